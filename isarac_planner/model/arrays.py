@@ -1,0 +1,17 @@
+"""The array type and the unit conversions that the model shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+
+
+def from_db(value_db: float) -> float:
+    return float(10.0 ** (value_db / 10.0))
+
+
+def wrap_rad(angle_rad: Array | float) -> Array:
+    """The same angle in [-pi, pi)."""
+    return (np.asarray(angle_rad) + np.pi) % (2 * np.pi) - np.pi

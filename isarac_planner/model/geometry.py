@@ -1,0 +1,53 @@
+"""Where the platform is and where the UAV's beam meets the ground."""
+
+import math
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.scenario.schema import Haps, Radar, Scenario
+
+
+def nadir_m(haps: Haps, time_s: Array) -> Array:
+    """The point (x, y) under the platform, eq. (5)."""
+    rate_radps = haps.speed_mps / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
+    angle_rad = math.radians(haps.start_angle_deg) + rate_radps * time_s
+    return np.array(haps.orbit_center_m) + haps.orbit_radius_m * direction(angle_rad)
+
+
+def direction(angle_rad: Array) -> Array:
+    """Unit vectors (x, y) at angles anticlockwise from east."""
+    return np.stack([np.cos(angle_rad), np.sin(angle_rad)], axis=-1)
+
+
+def course_rad(velocity_mps: Array) -> Array:
+    return np.asarray(np.arctan2(velocity_mps[..., 1], velocity_mps[..., 0]))
+
+
+def ground_speed_mps(velocity_mps: Array) -> Array:
+    return np.asarray(np.hypot(velocity_mps[..., 0], velocity_mps[..., 1]))
+
+
+def beam_reach(radar: Radar) -> float:
+    """How far to the right the beam lands for each metre of altitude: s tan(alpha)."""
+    side = 1.0 if radar.look_side == "right" else -1.0
+    return side * math.tan(math.radians(radar.look_angle_deg))
+
+
+def beam_center_m(radar: Radar, position_m: Array, heading_rad: Array) -> Array:
+    """The beam centre (x, y), eq. (3)."""
+    right = direction(heading_rad - np.pi / 2)
+    return position_m[..., :2] + beam_reach(radar) * position_m[..., 2:] * right
+
+
+def ground_range_m(
+    scenario: Scenario, time_s: Array, position_m: Array, heading_rad: Array
+) -> Array:
+    """The distance from the beam centre to the platform's nadir."""
+    center_m = beam_center_m(scenario.radar, position_m, heading_rad)
+    return np.asarray(np.linalg.norm(nadir_m(scenario.haps, time_s) - center_m, axis=-1))
+
+
+def transmit_range_m(haps: Haps, ground_range_m: Array) -> Array:
+    """d1, from the platform to the beam centre."""
+    return np.asarray(np.hypot(haps.altitude_m, ground_range_m))

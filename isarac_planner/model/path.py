@@ -1,0 +1,121 @@
+"""A stretch of the pass: where it starts, and the state at the end of each slot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isarac_planner.model import geometry, link, propulsion, radar
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.scenario.schema import Scenario
+
+AT_REST_MPS = 0.1  # slower than this, a vehicle has no course to turn from
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The state and the energy left after `slot` slots of the pass."""
+
+    slot: int
+    position_m: Array
+    velocity_mps: Array
+    acceleration_mps2: Array
+    uav_energy_j: float
+    haps_energy_j: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Start":
+        uav = scenario.uav
+        return cls(
+            slot=0,
+            position_m=np.array(uav.start_position_m),
+            velocity_mps=np.array(uav.start_velocity_mps),
+            acceleration_mps2=np.zeros(3),
+            uav_energy_j=uav.energy_j,
+            haps_energy_j=scenario.haps.energy_j,
+        )
+
+    @property
+    def has_course(self) -> bool:
+        return bool(geometry.ground_speed_mps(self.velocity_mps) > AT_REST_MPS)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Planned or flown states, a row for each slot after `start`, and what follows from them."""
+
+    scenario: Scenario
+    start: Start
+    position_m: Array
+    velocity_mps: Array
+
+    @classmethod
+    def from_velocity(cls, scenario: Scenario, start: Start, velocity_mps: Array) -> "Path":
+        """Integrate C1: acceleration is constant within a slot."""
+        mean_mps = (np.vstack([start.velocity_mps, velocity_mps[:-1]]) + velocity_mps) / 2
+        position_m = start.position_m + scenario.mission.slot_s * np.cumsum(mean_mps, axis=0)
+        return cls(scenario, start, position_m, velocity_mps)
+
+    def __len__(self) -> int:
+        return len(self.position_m)
+
+    @property
+    def slot_s(self) -> float:
+        return self.scenario.mission.slot_s
+
+    @cached_property
+    def time_s(self) -> Array:
+        return (self.start.slot + np.arange(1.0, len(self) + 1)) * self.slot_s
+
+    @property
+    def altitude_m(self) -> Array:
+        return self.position_m[:, 2]
+
+    @cached_property
+    def speed_mps(self) -> Array:
+        return np.asarray(np.linalg.norm(self.velocity_mps, axis=1))
+
+    @cached_property
+    def ground_speed_mps(self) -> Array:
+        return geometry.ground_speed_mps(self.velocity_mps)
+
+    @cached_property
+    def heading_rad(self) -> Array:
+        return geometry.course_rad(self.velocity_mps)
+
+    @cached_property
+    def turn_rad(self) -> Array:
+        """The change of heading in each slot, the short way round."""
+        first = geometry.course_rad(self.start.velocity_mps)
+        before = first if self.start.has_course else self.heading_rad[0]
+        return wrap_rad(np.diff(self.heading_rad, prepend=before))
+
+    @cached_property
+    def acceleration_mps2(self) -> Array:
+        return np.diff(self.velocity_mps, axis=0, prepend=[self.start.velocity_mps]) / self.slot_s
+
+    @cached_property
+    def jerk_mps3(self) -> Array:
+        before = [self.start.acceleration_mps2]
+        return np.diff(self.acceleration_mps2, axis=0, prepend=before) / self.slot_s
+
+    @cached_property
+    def ground_range_m(self) -> Array:
+        return geometry.ground_range_m(
+            self.scenario, self.time_s, self.position_m, self.heading_rad
+        )
+
+    @cached_property
+    def power_floor_w(self) -> Array:
+        return radar.power_floor_w(self.scenario, self.ground_range_m, self.altitude_m)
+
+    @cached_property
+    def uav_energy_j(self) -> Array:
+        """What each slot costs the UAV."""
+        return propulsion.flight_power_w(self.scenario.uav, self.velocity_mps) * self.slot_s
+
+    def sum_rate_bps(self, power_w: Array) -> float:
+        return float(link.rate_bps(self.scenario, self.ground_range_m, power_w).sum())
+
+    def without_margins(self) -> "Path":
+        return Path(self.scenario.without_margins(), self.start, self.position_m, self.velocity_mps)

@@ -1,0 +1,36 @@
+"""What flying costs the UAV."""
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.scenario.schema import Propulsion, Uav
+
+GRAVITY_MPS2 = 9.80665
+
+
+def induced_ratio(rotor: Propulsion, speed_mps: Array) -> Array:
+    """The induced power over its value in hover: the root in eq. (4)."""
+    half_square = 0.5 * (speed_mps / rotor.hover_induced_velocity_mps) ** 2
+    # Equal to sqrt(1 + x^2) - x, without its cancellation at high speed.
+    return np.asarray((np.sqrt(1 + half_square**2) + half_square) ** -0.5)
+
+
+def parasite_kgpm(rotor: Propulsion) -> float:
+    """The factor of V^3 in eq. (4)."""
+    area_m2 = rotor.fuselage_drag_ratio * rotor.rotor_solidity * rotor.rotor_disc_area_m2
+    return 0.5 * rotor.air_density_kgpm3 * area_m2
+
+
+def level_power_w(rotor: Propulsion, speed_mps: Array) -> Array:
+    """Propulsion power in level flight, eq. (4)."""
+    return (
+        rotor.blade_profile_power_w * (1 + 3 * (speed_mps / rotor.tip_speed_mps) ** 2)
+        + parasite_kgpm(rotor) * speed_mps**3
+        + rotor.induced_power_w * induced_ratio(rotor, speed_mps)
+    )
+
+
+def flight_power_w(uav: Uav, velocity_mps: Array) -> Array:
+    """Eq. (4) plus the work of climbing, m g max(v_z, 0). Descent gives nothing back."""
+    climb_w = uav.dynamics.mass_kg * GRAVITY_MPS2 * np.maximum(velocity_mps[..., 2], 0.0)
+    return level_power_w(uav.propulsion, np.linalg.norm(velocity_mps, axis=-1)) + climb_w

@@ -1,0 +1,126 @@
+"""Why a mission is impossible: the limit, the value that it needs and the key to change."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from isarac_planner.model import geometry, propulsion, radar
+from isarac_planner.model.limits import Limit
+from isarac_planner.model.path import Start
+from isarac_planner.planning.acceptance import Candidate
+from isarac_planner.planning.errors import Infeasible
+from isarac_planner.scenario import Scenario
+
+_MARGIN_KEYS = {
+    "C2": "speed_mps",
+    "ground_speed": "speed_mps",
+    "C7_low": "position_m",
+    "C7_high": "position_m",
+}
+
+
+def refuse_hopeless(scenario: Scenario, start: Start) -> None:
+    """Raise Infeasible for what no path can mend, before any time goes into a search."""
+    uav, margins, mission = scenario.uav, scenario.margins, scenario.mission
+    slowest_mps = uav.dynamics.min_ground_speed_mps + margins.speed_mps
+    fastest_mps = uav.max_speed_mps - margins.speed_mps
+    if slowest_mps > fastest_mps:
+        needed_mps = slowest_mps + margins.speed_mps
+        advice = f"Raise uav.max_speed_mps to {_up(needed_mps)}, or lower "
+        advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
+        raise Infeasible(
+            "C2", start.slot + 1, needed_mps, uav.max_speed_mps, "speed", "m/s", "uav.max_speed_mps", advice
+        )
+    if (needed_m := uav.min_altitude_m + 2 * margins.position_m) > uav.max_altitude_m:
+        advice = f"Raise uav.max_altitude_m to {_up(needed_m)}, or lower margins.position_m."
+        raise Infeasible(
+            "C7_high", start.slot + 1, needed_m, uav.max_altitude_m, "altitude", "m", "uav.max_altitude_m", advice
+        )
+    if math.isinf(radar.keep_out_radius_m(scenario)):
+        nadir_m = geometry.nadir_m(scenario.haps, np.array((start.slot + 1) * mission.slot_s))
+        center_m = geometry.beam_center_m(
+            scenario.radar, start.position_m, geometry.course_rad(start.velocity_mps)
+        )
+        needed_m = float(radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1)))
+        key, allowed_m = "radar.range_resolution_m", scenario.radar.range_resolution_m
+        advice = f"Raise {key} to {_up(1.001 * needed_m)}, or raise radar.bandwidth_hz."
+        raise Infeasible("C5", start.slot + 1, needed_m, allowed_m, "range resolution", "m", key, advice)
+    duration_s = (mission.slot_count - start.slot) * mission.slot_s
+    if start.haps_energy_j <= 0:
+        floor_w = radar.power_floor_w(scenario, np.zeros(1), np.array([uav.min_altitude_m]))
+        raise _platform_energy(float(floor_w[0]) * duration_s, start.haps_energy_j)
+    if start.uav_energy_j <= 0:
+        least_w = propulsion.level_power_w(uav.propulsion, np.linspace(0, fastest_mps, 100)).min()
+        raise _uav_energy(scenario, float(least_w) * duration_s, start.uav_energy_j)
+
+
+def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
+    """Name the limit that the closest path breaks most."""
+    path, scenario = closest.path, closest.path.scenario
+    broken = {limit.name: limit for limit in closest.limits if not limit.holds}
+    # The image gives way first, so a broken limit of the aircraft is the deeper cause.
+    aircraft = [limit for name, limit in broken.items() if name not in ("C3", "C4", "C5", "C6")]
+    worst = min(broken.values(), key=lambda limit: limit.room)
+    if aircraft and (deepest := min(aircraft, key=lambda limit: limit.room)).room < -1e-3:
+        worst = deepest
+    if in_flight and "C3" in broken:
+        worst = broken["C3"]
+    if worst.name == "C3":
+        return _uav_energy(scenario, worst.worst_value, path.start.uav_energy_j)
+    if worst.name != "C4":
+        return _plain(scenario, worst, worst.worst_slot(path))
+    floor_w, cap_w = path.power_floor_w, scenario.haps.max_power_w
+    if floor_w.max() <= cap_w:
+        return _platform_energy(float(floor_w.sum()) * path.slot_s, path.start.haps_energy_j)
+    mean_cap_w = path.start.haps_energy_j / (len(path) * path.slot_s)
+    short_db = 10 * math.log10(max(floor_w.max() / cap_w, floor_w.mean() / mean_cap_w))
+    advice = f"Lower radar.min_snr_db to {_down(scenario.radar.min_snr_db - short_db)}, "
+    advice += f"or raise haps.max_power_w to {_up(floor_w.max())}"
+    if floor_w.mean() > mean_cap_w:
+        advice += f" and haps.energy_j to {_up(floor_w.sum() * path.slot_s)}"
+    slot = path.start.slot + int(floor_w.argmax()) + 1
+    return Infeasible(
+        "C4", slot, float(floor_w.max()), cap_w, worst.quantity, "W", worst.key, f"{advice}."
+    )
+
+
+def _plain(scenario: Scenario, limit: Limit, slot: int | None) -> Infeasible:
+    margin = getattr(scenario.margins, _MARGIN_KEYS.get(limit.name, ""), 0.0)
+    sign = -1.0 if limit.is_floor else 1.0
+    needed, allowed = limit.worst_value + sign * margin, limit.worst_bound + sign * margin
+    advice = f"Lower {limit.key} to {_down(needed)}" if limit.is_floor else f"Raise {limit.key} to {_up(needed)}"
+    if margin:
+        advice += f" (with margins.{_MARGIN_KEYS[limit.name]} of {margin:g})"
+    if slot is not None and slot * scenario.mission.slot_s <= 5:
+        by_position = limit.name.startswith(("C5", "C7"))
+        advice += f", or change uav.start_{'position_m' if by_position else 'velocity_mps'}"
+    return Infeasible(
+        limit.name, slot, needed, allowed, limit.quantity, limit.unit, limit.key, f"{advice}."
+    )
+
+
+def _uav_energy(scenario: Scenario, flown_j: float, allowed_j: float) -> Infeasible:
+    needed_j = flown_j / (1 - scenario.margins.energy_fraction)
+    advice = f"Raise uav.energy_j to {_up(needed_j)}, or shorten mission.duration_s."
+    return Infeasible("C3", None, needed_j, allowed_j, "UAV energy", "J", "uav.energy_j", advice)
+
+
+def _platform_energy(needed_j: float, allowed_j: float) -> Infeasible:
+    advice = f"Raise haps.energy_j to {_up(needed_j)}, or lower radar.min_snr_db."
+    quantity = "platform energy for radar SNR"
+    return Infeasible("C9", None, needed_j, allowed_j, quantity, "J", "haps.energy_j", advice)
+
+
+def _up(value: float) -> str:
+    return _rounded(value + 1e-4 * abs(value), math.ceil)
+
+
+def _down(value: float) -> str:
+    return _rounded(value - 1e-4 * abs(value), math.floor)
+
+
+def _rounded(value: float, towards: Callable[[float], int]) -> str:
+    """Four figures, rounded the way that leaves the advice sufficient."""
+    step = 10.0 ** (math.floor(math.log10(max(abs(value), 1e-12))) - 3)
+    return f"{towards(value / step) * step:.10g}"

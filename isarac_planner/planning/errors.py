@@ -1,0 +1,37 @@
+"""The ways in which planning can end without a plan."""
+
+from dataclasses import dataclass
+
+
+class PlanningError(Exception):
+    """No plan was produced."""
+
+
+class SolverError(PlanningError):
+    """The search broke down or ran out of time; the mission itself may be possible."""
+
+
+@dataclass(eq=False)
+class Infeasible(PlanningError):  # noqa: N818
+    """No path was found that holds `limit`: it needs `needed` where `allowed` is the bound."""
+
+    limit: str
+    slot: int | None
+    needed: float
+    allowed: float
+    quantity: str = ""
+    unit: str = ""
+    key: str = ""
+    advice: str = ""
+
+    def __str__(self) -> str:
+        where = "the pass" if self.slot is None else f"slot {self.slot}"
+        return (
+            f"no feasible plan: {self.limit} ({self.quantity}): {where} needs "
+            f"{self.needed:.5g} {self.unit}, and the limit is {self.allowed:.5g} {self.unit}. "
+            f"{self.advice}"
+        )
+
+    def __reduce__(self) -> tuple[type["Infeasible"], tuple[object, ...]]:
+        # Lets the exception cross between processes when it was built from keywords.
+        return Infeasible, tuple(vars(self)[name] for name in self.__dataclass_fields__)

@@ -1,0 +1,65 @@
+"""First guesses. They only choose which local optimum the convex steps walk to."""
+
+import math
+
+import numpy as np
+
+from isarac_planner.model import geometry, radar
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.path import Path, Start
+from isarac_planner.scenario import Scenario
+
+
+def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
+    """Turn towards the platform the short way round, and the long way round."""
+    mission = scenario.mission
+    middle_s = np.array((start.slot + mission.slot_count) * mission.slot_s / 2)
+    to_nadir_m = geometry.nadir_m(scenario.haps, middle_s) - start.position_m[:2]
+    short_rad = float(wrap_rad(geometry.course_rad(to_nadir_m) - _start_heading_rad(start)))
+    long_rad = short_rad - math.copysign(2 * math.pi, short_rad)
+    count = mission.slot_count - start.slot
+    return [
+        _steered(scenario, start, np.full(count, turn_rad), np.full(count, _cruise_mps(scenario)))
+        for turn_rad in (short_rad, long_rad)
+    ]
+
+
+def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:
+    """Steer from `start` towards the headings and speeds of an earlier plan."""
+    rows = np.arange(start.slot, scenario.mission.slot_count) - previous.start.slot
+    rows = np.maximum(rows, 0)
+    turn_rad = np.unwrap(wrap_rad(previous.heading_rad[rows] - _start_heading_rad(start)))
+    return _steered(scenario, start, turn_rad, previous.ground_speed_mps[rows])
+
+
+def _start_heading_rad(start: Start) -> float:
+    return float(geometry.course_rad(start.velocity_mps))
+
+
+def _cruise_mps(scenario: Scenario) -> float:
+    return scenario.uav.max_speed_mps - scenario.margins.speed_mps
+
+
+def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array) -> Path:
+    """Fly level towards each slot's turn from the start heading, and its speed."""
+    dynamics, slot_s = scenario.uav.dynamics, scenario.mission.slot_s
+    max_change_mps = 0.7 * dynamics.max_horizontal_accel_mps2 * slot_s
+    max_turn_rad = math.radians(dynamics.max_turn_rate_dps) * slot_s
+    turned_rad, now_mps = 0.0, float(geometry.ground_speed_mps(start.velocity_mps))
+    velocity_mps = np.zeros((len(turn_rad), 3))
+    for row, (target_rad, target_mps) in enumerate(zip(turn_rad, speed_mps, strict=True)):
+        turning = abs(target_rad - turned_rad) > math.pi / 2
+        if turning:  # heading the wrong way: stay slow enough to turn at the full rate
+            target_mps = min(target_mps, max(_slowest_mps(scenario, start), max_change_mps / max_turn_rad))
+        now_mps += min(max(target_mps - now_mps, -max_change_mps), max_change_mps)
+        step_rad = min(max_turn_rad, 1.3 * max_change_mps / now_mps, 0.9 * math.pi)
+        turned_rad += min(max(target_rad - turned_rad, -step_rad), step_rad)
+        heading_rad = _start_heading_rad(start) + turned_rad
+        velocity_mps[row, :2] = now_mps * math.cos(heading_rad), now_mps * math.sin(heading_rad)
+    return Path.from_velocity(scenario, start, velocity_mps)
+
+
+def _slowest_mps(scenario: Scenario, start: Start) -> float:
+    per_m = radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
+    imaging_mps = per_m * float(start.position_m[2])
+    return max(scenario.uav.dynamics.min_ground_speed_mps, imaging_mps) + scenario.margins.speed_mps

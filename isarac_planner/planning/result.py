@@ -1,0 +1,67 @@
+"""The Plan: a path with its power schedule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.limits import TOLERANCE, Limit, check_limits
+from isarac_planner.model.path import Path, Start
+from isarac_planner.planning.water_filling import parked_sum_rate_bps
+from isarac_planner.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Every array has a row for each slot after `start`, to the end of the pass."""
+
+    path: Path
+    power_w: Array
+    steps: int = 0  # convex steps taken, over all guesses
+    solve_time_s: float = 0.0
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.path.scenario
+
+    @property
+    def start(self) -> Start:
+        return self.path.start
+
+    @property
+    def time_s(self) -> Array:
+        return self.path.time_s
+
+    @property
+    def position_m(self) -> Array:
+        return self.path.position_m
+
+    @property
+    def velocity_mps(self) -> Array:
+        return self.path.velocity_mps
+
+    @property
+    def speed_mps(self) -> Array:
+        return self.path.speed_mps
+
+    @cached_property
+    def sum_rate_bps(self) -> float:
+        return self.path.sum_rate_bps(self.power_w)
+
+    @cached_property
+    def parked_sum_rate_bps(self) -> float:
+        """The yardstick for a whole pass: the beam held where the scenario starts it."""
+        return parked_sum_rate_bps(self.scenario)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """Every limit as the scenario writes it, without margins."""
+        return check_limits(self.path.without_margins(), self.power_w)
+
+    @cached_property
+    def recovery_slots(self) -> int:
+        """How many slots pass before every limit holds for good; 0 unless the start is outside one."""
+        broken = [limit.excess > TOLERANCE for limit in self.limits if not limit.is_total]
+        rows = np.flatnonzero(np.any(broken, axis=0))
+        return int(rows[-1]) + 1 if len(rows) else 0

@@ -1,0 +1,93 @@
+"""Successive convex steps from several guesses, keeping the best iterate that passes the check."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from isarac_planner.model.path import Path
+from isarac_planner.planning.acceptance import Candidate, Grade
+from isarac_planner.planning.convex_step import Caution, convex_step
+from isarac_planner.planning.diagnosis import explain
+from isarac_planner.planning.errors import SolverError
+from isarac_planner.planning.merit import Scales
+
+MAX_STEPS = 60
+_SETTLED = 1e-4  # a step that gains less than this share of the distance so far ends a walk
+_MAX_STRICTNESS = 100.0
+
+Progress = Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Found:
+    candidate: Candidate
+    steps: int
+    solve_time_s: float
+
+
+def search(
+    guesses: list[Path], *, in_flight: bool, deadline_s: float | None, progress: Progress | None
+) -> Found:
+    """Walk from each guess in turn, for at most about `deadline_s` in all."""
+    began_s = time.monotonic()
+    scales = Scales.of(guesses[0])
+    best: tuple[tuple[Grade, float], Candidate] | None = None
+    steps, failure = 0, None
+    for iterate in _iterates(guesses, scales, in_flight):
+        if isinstance(iterate, SolverError):
+            failure = iterate
+            continue
+        steps += 1
+        rank = (iterate.grade, _merit(iterate, replace(scales, strictness=_MAX_STRICTNESS)))
+        if best is None or rank > best[0]:
+            best = rank, iterate
+        if progress:
+            progress(steps)
+        spent_s = time.monotonic() - began_s
+        if deadline_s is not None and spent_s + spent_s / steps > deadline_s:
+            failure = SolverError(f"no checked plan was found within {deadline_s:.2f} s")
+            break
+    if best and best[1].grade > Grade.REJECTED:
+        return Found(best[1], steps, time.monotonic() - began_s)
+    if failure and (best is None or deadline_s is not None):
+        raise failure
+    assert best is not None
+    raise explain(best[1], in_flight=in_flight)
+
+
+def _iterates(
+    guesses: list[Path], scales: Scales, in_flight: bool
+) -> Iterator[Candidate | SolverError]:
+    for guess in guesses:
+        try:
+            yield from _walk(guess, scales, in_flight)
+        except SolverError as error:  # the next guess may fare better
+            yield error
+
+
+def _merit(candidate: Candidate, scales: Scales) -> float:
+    gain = scales.gain(candidate.path, candidate.sum_rate_bps)
+    if candidate.grade == Grade.HOLDS:
+        return gain
+    return gain - scales.fine(candidate.path, candidate.power_w, candidate.limits)
+
+
+def _walk(guess: Path, scales: Scales, in_flight: bool) -> Iterator[Candidate]:
+    """Take full steps until they stop paying, damping them when they overshoot."""
+    last = Candidate.judge(guess, in_flight=in_flight)
+    caution = Caution(damping=0.003, backoff=0.03)
+    for step in range(MAX_STEPS):
+        path = convex_step(last.path, last.power_w, scales, caution)
+        new = Candidate.judge(path, in_flight=in_flight)
+        yield new
+        change = _merit(new, scales) - _merit(last, scales)
+        last = new
+        fine = scales.fine(path, new.power_w, new.limits)
+        if step >= 2 and abs(change) < _SETTLED * (0.1 * len(path) + fine):
+            if new.grade >= Grade.RECOVERS or scales.strictness >= _MAX_STRICTNESS:
+                return
+            scales = replace(scales, strictness=10 * scales.strictness)
+        caution = Caution(
+            damping=caution.damping * (4.0 if change < 0 and step > 0 else 0.7),
+            backoff=max(0.2 * caution.backoff, 2e-4),
+        )

@@ -1,0 +1,71 @@
+"""The best power schedule for a fixed path: the paper's Proposition 1."""
+
+import numpy as np
+
+from isarac_planner.model import geometry, link
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.path import Path
+from isarac_planner.scenario import Scenario
+
+
+def water_fill(snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float) -> Array:
+    """Maximise sum log(1 + a P) with floor <= P <= cap and sum P <= total, eq. (21).
+
+    `total_w` is the energy over the slot length. Raises ValueError if the floors do not fit.
+    """
+    if (floor_w > cap_w).any() or floor_w.sum() > total_w * (1 + 1e-12):
+        raise ValueError("the power floors exceed the cap or the energy")
+    if cap_w * len(floor_w) <= total_w:
+        return np.full_like(floor_w, cap_w)
+    # Only differences of 1/a matter, and on a weak link 1/a itself dwarfs the power.
+    bottom_w = 1 / snr_per_w - np.min(1 / snr_per_w)
+    # The power spent is piecewise linear in the water level: find the level between its corners.
+    corners_w = np.concatenate([bottom_w + floor_w, bottom_w + cap_w])
+    order = np.argsort(corners_w, kind="stable")
+    filling = np.cumsum(np.where(order < len(floor_w), 1, -1))
+    spent_w = floor_w.sum() + np.cumsum(np.r_[0.0, filling[:-1] * np.diff(corners_w[order])])
+    level_w = np.interp(total_w, spent_w, corners_w[order])
+    extra_w = np.clip(level_w - bottom_w, floor_w, cap_w) - floor_w
+    spare_w = max(total_w - floor_w.sum(), 0.0)
+    if extra_w.sum() > spare_w:  # by rounding
+        extra_w *= spare_w / extra_w.sum()
+    return np.asarray(np.minimum(floor_w + extra_w, cap_w))
+
+
+def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
+    """Water-fill along a path, never past the cap or the energy.
+
+    Floors that do not fit give way in this order: slots that even the cap cannot serve, then the
+    margins, then the last slots of the pass.
+    """
+    total_w = max(energy_j, 0.0) / path.slot_s
+    floor_w = np.minimum(path.power_floor_w, cap_w)
+    if floor_w.sum() > total_w:
+        bare_w = path.without_margins().power_floor_w
+        floor_w, bare_w = (np.where(bare_w > cap_w, 0.0, each) for each in (floor_w, bare_w))
+        if bare_w.sum() >= total_w:
+            return np.clip(total_w - (np.cumsum(bare_w) - bare_w), 0.0, bare_w)
+        if floor_w.sum() > total_w:
+            floor_w = bare_w + (floor_w - bare_w) * (
+                (total_w - bare_w.sum()) / (floor_w - bare_w).sum()
+            )
+    snr_per_w = link.link_snr_per_w(path.scenario, path.ground_range_m)
+    return water_fill(snr_per_w, floor_w, cap_w, total_w)
+
+
+def parked_sum_rate_bps(scenario: Scenario) -> float:
+    """The sum rate with the beam centre held where it starts and no floor on power."""
+    mission, uav, haps = scenario.mission, scenario.uav, scenario.haps
+    range_m = geometry.ground_range_m(
+        scenario,
+        np.arange(1.0, mission.slot_count + 1) * mission.slot_s,
+        np.array(uav.start_position_m),
+        geometry.course_rad(np.array(uav.start_velocity_mps)),
+    )
+    power_w = water_fill(
+        link.link_snr_per_w(scenario, range_m),
+        np.zeros_like(range_m),
+        haps.max_power_w,
+        haps.energy_j / mission.slot_s,
+    )
+    return float(link.rate_bps(scenario, range_m, power_w).sum())

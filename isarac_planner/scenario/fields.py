@@ -1,0 +1,49 @@
+"""The kinds of value that a scenario holds."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _sized(axes: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        items = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(items, list | tuple) or len(items) != len(axes):
+            raise ValueError(f"should be {len(axes)} numbers, [{', '.join(axes)}]")
+        return items
+
+    return BeforeValidator(check)
+
+
+# The bounds are far beyond real use. They keep every product in the model finite.
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Signed = Annotated[Number, Field(ge=-1e7, le=1e7)]
+Positive = Annotated[Number, Field(gt=0), Field(ge=1e-9, le=1e12)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e12)]
+Fraction = Annotated[Number, Field(ge=0, lt=1)]
+Decibels = Annotated[Number, Field(ge=-250, le=250)]
+Vector2 = Annotated[tuple[Signed, Signed], _sized("xy")]
+Vector3 = Annotated[tuple[Signed, Signed, Signed], _sized("xyz")]
+AnyCase = BeforeValidator(_word)
+
+
+class Section(BaseModel):
+    """A group of keys. It is frozen, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_heading(cls, value: Any) -> Any:
+        # A heading whose keys are all commented out reads as null.
+        return {} if value is None else value

@@ -1,0 +1,113 @@
+"""From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from isarac_planner.files import BadInputError, read_text
+from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
+from isarac_planner.scenario.yaml_text import parse_yaml
+from isarac_planner.share import share_path
+
+MAX_SCENARIO_BYTES = 1_000_000
+_MAX_ERRORS_SHOWN = 10
+
+
+def load_scenario(
+    path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario, by default the shipped mission, and apply overrides by dotted key.
+
+    Raises BadInputError, which names the file, the key and the cause.
+    """
+    file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
+    data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
+    if data is None:
+        raise BadInputError(f"{file}: is empty")
+    if isinstance(data, dict) and data.get("format") == "isarac-plan":
+        raise BadInputError(f"{file}: is a plan, where a scenario is expected")
+    return parse_scenario(data, str(file), overrides)
+
+
+def parse_scenario(data: Any, source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Check data that has been parsed already. `source` names it in an error."""
+    if not isinstance(data, dict):
+        raise BadInputError(
+            f"{source}: a scenario is a mapping of keys to values, not {reprlib.repr(data)}"
+        )
+    overrides = overrides or {}
+    for key, value in overrides.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        data = _merged(data, value)
+    version = data.get("version")
+    if isinstance(version, int) and version > SCENARIO_VERSION:
+        raise BadInputError(
+            f"{source}: version: {version} is newer than this release reads "
+            f"({SCENARIO_VERSION}); upgrade isarac_planner"
+        )
+    try:
+        return Scenario.model_validate(data)
+    except ValidationError as error:
+        lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
+        raise BadInputError("\n".join(lines)) from None
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """Turn `KEY=VALUE` texts, each with a YAML value, into overrides for load_scenario."""
+    overrides = {}
+    for setting in settings:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if not key or not value:
+            raise BadInputError(f"--set {setting}: expected KEY=VALUE, as in haps.max_power_w=60")
+        overrides[key] = parse_yaml(value, f"--set {key}")
+    return overrides
+
+
+def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
+    """Every dotted key, headings included."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        if isinstance(field.default, BaseModel):
+            yield from scenario_keys(type(field.default), f"{prefix}{name}.")
+
+
+def _merged(base: Any, change: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(change, Mapping)):
+        return change
+    return base | {key: _merged(base.get(key), value) for key, value in change.items()}
+
+
+def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, Any]) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    key = key.removeprefix(".")
+    overridden = [name for name in overrides if f"{name}.".startswith(f"{key.split('[')[0]}.")]
+    if error["type"] == "extra_forbidden":
+        key = overridden[0] if overridden else key
+        cause = f"unknown key; did you mean {_nearest_key(key)}?"
+    elif error["type"] == "model_type":
+        cause = f"is a heading and should hold keys (got {reprlib.repr(error['input'])})"
+    else:
+        cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        cause = cause.removesuffix(", unable to parse string as a number")
+        if error["input"] is None:
+            cause += " (got no value)"
+        elif error["type"] != "value_error" or not isinstance(error["input"], dict):
+            cause += f" (got {reprlib.repr(error['input'])})"
+    where = f"{source} (as overridden)" if overridden else source
+    return f"{where}: {key}: {cause}" if key else f"{where}: {cause}"
+
+
+def _nearest_key(key: str) -> str:
+    def likeness(known: str) -> float:
+        # The last part counts on its own too, to find a right name under a wrong heading.
+        pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
+        return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
+
+    return max(scenario_keys(), key=likeness)

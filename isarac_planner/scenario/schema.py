@@ -1,0 +1,179 @@
+"""Every scenario key and its default. docs/scenario.md explains them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from isarac_planner.scenario.fields import (
+    AnyCase,
+    Decibels,
+    Fraction,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Signed,
+    Vector2,
+    Vector3,
+)
+
+SCENARIO_VERSION = 1
+MAX_SLOTS = 20_000
+
+
+class Mission(Section):
+    duration_s: Positive = 30.0
+    slot_s: Positive = 0.5
+
+    @property
+    def slot_count(self) -> int:
+        return round(self.duration_s / self.slot_s)
+
+    @model_validator(mode="after")
+    def _whole_slots(self) -> Self:
+        slots = self.duration_s / self.slot_s
+        ratio = f"duration_s {self.duration_s:g} over slot_s {self.slot_s:g}"
+        if self.slot_count > MAX_SLOTS:
+            raise ValueError(
+                f"{ratio} is {slots:,.0f} slots, and the limit is {MAX_SLOTS:,}; "
+                "shorten mission.duration_s or lengthen mission.slot_s"
+            )
+        if self.slot_count < 1 or abs(slots - self.slot_count) > 1e-6:
+            raise ValueError(
+                f"{ratio} is {slots:.6g} slots; "
+                "mission.duration_s must be a whole multiple of mission.slot_s"
+            )
+        return self
+
+
+class Propulsion(Section):
+    blade_profile_power_w: NonNegative = 3.4
+    induced_power_w: NonNegative = 118.0
+    tip_speed_mps: Positive = 60.0
+    hover_induced_velocity_mps: Positive = 5.4
+    fuselage_drag_ratio: NonNegative = 0.3
+    air_density_kgpm3: Positive = 1.225
+    rotor_solidity: NonNegative = 0.02
+    rotor_disc_area_m2: Positive = 0.5
+
+
+class Dynamics(Section):
+    mass_kg: Positive = 2.0
+    min_ground_speed_mps: Positive = 3.0
+    max_climb_mps: Positive = 2.5
+    max_descent_mps: Positive = 1.2
+    max_horizontal_accel_mps2: Positive = 2.5
+    max_vertical_accel_mps2: Positive = 1.5
+    max_jerk_mps3: Positive = 3.0
+    max_turn_rate_dps: Positive = 25.0
+
+
+class Uav(Section):
+    start_position_m: Vector3 = (0.0, 0.0, 30.0)
+    start_velocity_mps: Vector3 = (5.0, 0.0, 0.0)
+    min_altitude_m: Positive = 20.0
+    max_altitude_m: Positive = 120.0
+    max_speed_mps: Positive = 11.0
+    energy_j: Positive = 3000.0
+    propulsion: Propulsion = Propulsion()
+    dynamics: Dynamics = Dynamics()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_altitude_m > self.max_altitude_m:
+            raise ValueError(
+                f"uav.min_altitude_m ({self.min_altitude_m:g}) is above "
+                f"uav.max_altitude_m ({self.max_altitude_m:g})"
+            )
+        if self.start_position_m[2] <= 0:
+            raise ValueError(
+                f"uav.start_position_m has z = {self.start_position_m[2]:g}, "
+                "but z is the height above the ground and must be positive"
+            )
+        return self
+
+
+class Haps(Section):
+    altitude_m: Positive = 10_000.0
+    orbit_center_m: Vector2 = (0.0, 0.0)
+    orbit_radius_m: NonNegative = 3000.0
+    speed_mps: Signed = 30.0
+    start_angle_deg: Signed = 60.0
+    transmit_gain_dbi: Decibels = 20.0
+    max_power_w: Positive = 55.0
+    energy_j: Positive = 1500.0
+    command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
+
+
+class Radar(Section):
+    carrier_hz: Positive = 2.0e9
+    bandwidth_hz: Positive = 150.0e6
+    look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
+    look_side: Annotated[Literal["left", "right"], AnyCase] = "right"
+    receive_gain_dbi: Decibels = 20.0
+    cross_section: Positive = 0.1
+    processing_gain_db: Decibels = 60.0
+    system_loss_db: Decibels = 3.0
+    noise_figure_db: Decibels = 4.0
+    temperature_k: Positive = 290.0
+    cpi_s: Positive = 1.0
+    min_snr_db: Decibels = 42.0
+    range_resolution_m: Positive = 3.0
+    azimuth_resolution_m: Positive = 2.0
+
+
+class Link(Section):
+    bandwidth_hz: Positive = 150.0e6
+    receive_gain_dbi: Decibels = 0.0
+    reference_gain_db: Decibels = -60.0
+    noise_power_dbm: Decibels = -60.0
+
+
+class Margins(Section):
+    """Room for tracking error. The defaults cover what PX4 shows on the default mission."""
+
+    position_m: NonNegative = 2.0
+    speed_mps: NonNegative = 1.0
+    snr_db: Annotated[Number, Field(ge=0, le=100)] = 0.5
+    energy_fraction: Fraction = 0.05
+
+
+NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0)
+
+
+class Replanning(Section):
+    position_error_m: Positive = 3.0
+    velocity_error_mps: Positive = 2.5
+    persist_s: NonNegative = 0.5
+    min_lead_s: Annotated[Number, Field(ge=0.5, le=60)] = 1.0
+
+
+class Sortie(Section):
+    return_battery_fraction: Fraction = 0.25
+    max_tracking_error_m: Positive = 30.0
+
+
+class Scenario(Section):
+    version: Literal[1] = 1
+    name: str = ""
+    model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
+    mission: Mission = Mission()
+    uav: Uav = Uav()
+    haps: Haps = Haps()
+    radar: Radar = Radar()
+    link: Link = Link()
+    margins: Margins = Margins()
+    replanning: Replanning = Replanning()
+    sortie: Sortie = Sortie()
+
+    def without_margins(self) -> "Scenario":
+        return self.model_copy(update={"margins": NO_MARGINS})
+
+    @model_validator(mode="after")
+    def _platform_on_top(self) -> Self:
+        if self.haps.altitude_m <= self.uav.max_altitude_m:
+            raise ValueError(
+                f"haps.altitude_m ({self.haps.altitude_m:g}) must be above "
+                f"uav.max_altitude_m ({self.uav.max_altitude_m:g}); both are in metres"
+            )
+        return self

@@ -1,0 +1,78 @@
+"""YAML as people mean it: `2e9` is a number, `045` is 45, and a repeated key is an error."""
+
+import json
+import re
+from typing import Any
+
+import yaml
+
+from isarac_planner.files import BadInputError
+
+_TAG = "tag:yaml.org,2002:"
+_MAX_ALIASES = 20  # merged aliases double at each level
+
+
+class _Loader(yaml.SafeLoader):
+    """PyYAML follows YAML 1.1, whose octal and base-60 numbers would misread values silently."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [
+            (tag, pattern)
+            for tag, pattern in resolvers
+            if tag.removeprefix(_TAG) in ("null", "merge")
+        ]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+    aliases = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        self.aliases += self.check_event(yaml.AliasEvent)
+        if self.aliases > _MAX_ALIASES:
+            raise yaml.YAMLError(f"it has more than {_MAX_ALIASES} aliases")
+        return super().compose_node(parent, index)
+
+    def compose_mapping_node(self, anchor: dict[Any, yaml.Node]) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        seen: set[str] = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key {key.value} is repeated", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return node
+
+
+for _kind, _pattern in {
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?\d+(_\d+)*",
+    "float": r"[-+]?((\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?|\.inf)|\.nan",
+}.items():
+    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), "+-.0123456789tTfF")
+_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """Parse YAML or JSON. `source` names the text in an error."""
+    try:
+        return yaml.load(_without_tabs(text), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
+        raise BadInputError(f"{source}{line}: not valid YAML: {error.problem}{hint}") from None
+    except RecursionError:
+        raise BadInputError(f"{source}: is nested too deeply") from None
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, TypeError) as error:
+        # PyYAML lets the last four escape from a value with an explicit tag.
+        raise BadInputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _without_tabs(text: str) -> str:
+    """Turn tabs into spaces wherever that cannot change the nesting."""
+    try:
+        json.loads(text)
+    except ValueError:
+        text = re.sub(r"(?m)^[ \t]+(?=#|\r?$)", "", text)
+        return re.sub(r"(?<=\S)[ \t]+", lambda gap: gap[0].replace("\t", " "), text)
+    return text.replace("\t", " ")
