@@ -1,6 +1,6 @@
 """A stretch of the pass: where it starts, and the state at the end of each slot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -119,3 +119,16 @@ class Path:
 
     def without_margins(self) -> "Path":
         return Path(self.scenario.without_margins(), self.start, self.position_m, self.velocity_mps)
+
+    def after(self, rows: int) -> "Path":
+        """The path without its first `rows` slots. The energies of its start are not reduced."""
+        if rows == 0:
+            return self
+        start = replace(
+            self.start,
+            slot=self.start.slot + rows,
+            position_m=self.position_m[rows - 1],
+            velocity_mps=self.velocity_mps[rows - 1],
+            acceleration_mps2=self.acceleration_mps2[rows - 1],
+        )
+        return Path(self.scenario, start, self.position_m[rows:], self.velocity_mps[rows:])

@@ -30,22 +30,40 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
         advice = f"Raise uav.max_speed_mps to {_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
         raise Infeasible(
-            "C2", start.slot + 1, needed_mps, uav.max_speed_mps, "speed", "m/s", "uav.max_speed_mps", advice
+            "C2",
+            start.slot + 1,
+            needed_mps,
+            uav.max_speed_mps,
+            "speed",
+            "m/s",
+            "uav.max_speed_mps",
+            advice,
         )
     if (needed_m := uav.min_altitude_m + 2 * margins.position_m) > uav.max_altitude_m:
         advice = f"Raise uav.max_altitude_m to {_up(needed_m)}, or lower margins.position_m."
         raise Infeasible(
-            "C7_high", start.slot + 1, needed_m, uav.max_altitude_m, "altitude", "m", "uav.max_altitude_m", advice
+            "C7_high",
+            start.slot + 1,
+            needed_m,
+            uav.max_altitude_m,
+            "altitude",
+            "m",
+            "uav.max_altitude_m",
+            advice,
         )
     if math.isinf(radar.keep_out_radius_m(scenario)):
         nadir_m = geometry.nadir_m(scenario.haps, np.array((start.slot + 1) * mission.slot_s))
         center_m = geometry.beam_center_m(
             scenario.radar, start.position_m, geometry.course_rad(start.velocity_mps)
         )
-        needed_m = float(radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1)))
+        needed_m = float(
+            radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
+        )
         key, allowed_m = "radar.range_resolution_m", scenario.radar.range_resolution_m
         advice = f"Raise {key} to {_up(1.001 * needed_m)}, or raise radar.bandwidth_hz."
-        raise Infeasible("C5", start.slot + 1, needed_m, allowed_m, "range resolution", "m", key, advice)
+        raise Infeasible(
+            "C5", start.slot + 1, needed_m, allowed_m, "range resolution", "m", key, advice
+        )
     duration_s = (mission.slot_count - start.slot) * mission.slot_s
     if start.haps_energy_j <= 0:
         floor_w = radar.power_floor_w(scenario, np.zeros(1), np.array([uav.min_altitude_m]))
@@ -89,7 +107,11 @@ def _plain(scenario: Scenario, limit: Limit, slot: int | None) -> Infeasible:
     margin = getattr(scenario.margins, _MARGIN_KEYS.get(limit.name, ""), 0.0)
     sign = -1.0 if limit.is_floor else 1.0
     needed, allowed = limit.worst_value + sign * margin, limit.worst_bound + sign * margin
-    advice = f"Lower {limit.key} to {_down(needed)}" if limit.is_floor else f"Raise {limit.key} to {_up(needed)}"
+    advice = (
+        f"Lower {limit.key} to {_down(needed)}"
+        if limit.is_floor
+        else f"Raise {limit.key} to {_up(needed)}"
+    )
     if margin:
         advice += f" (with margins.{_MARGIN_KEYS[limit.name]} of {margin:g})"
     if slot is not None and slot * scenario.mission.slot_s <= 5:

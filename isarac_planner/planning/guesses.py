@@ -50,7 +50,9 @@ def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array
     for row, (target_rad, target_mps) in enumerate(zip(turn_rad, speed_mps, strict=True)):
         turning = abs(target_rad - turned_rad) > math.pi / 2
         if turning:  # heading the wrong way: stay slow enough to turn at the full rate
-            target_mps = min(target_mps, max(_slowest_mps(scenario, start), max_change_mps / max_turn_rad))
+            target_mps = min(
+                target_mps, max(_slowest_mps(scenario, start), max_change_mps / max_turn_rad)
+            )
         now_mps += min(max(target_mps - now_mps, -max_change_mps), max_change_mps)
         step_rad = min(max_turn_rad, 1.3 * max_change_mps / now_mps, 0.9 * math.pi)
         turned_rad += min(max(target_rad - turned_rad, -step_rad), step_rad)

@@ -37,7 +37,9 @@ class Scales:
         power_w = min(scenario.haps.max_power_w, path.start.haps_energy_j / duration_s)
         range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
         snr = power_w * link.link_snr_per_w(scenario, range_m)
-        per_m = snr / (1 + snr) * 2 * range_m / geometry.transmit_range_m(scenario.haps, range_m) ** 2
+        per_m = (
+            snr / (1 + snr) * 2 * range_m / geometry.transmit_range_m(scenario.haps, range_m) ** 2
+        )
         return cls(length_m, power_w, float(per_m * length_m), len(path))
 
     def penalty(self, name: str) -> float:

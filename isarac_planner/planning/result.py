@@ -65,3 +65,8 @@ class Plan:
         broken = [limit.excess > TOLERANCE for limit in self.limits if not limit.is_total]
         rows = np.flatnonzero(np.any(broken, axis=0))
         return int(rows[-1]) + 1 if len(rows) else 0
+
+    @cached_property
+    def binding_limits(self) -> list[Limit]:
+        """The limits that the plan presses against, margins included."""
+        return [limit for limit in check_limits(self.path, self.power_w) if limit.room < 1e-3]

@@ -79,7 +79,9 @@ def level_power_w(
     rotor = last.scenario.uav.propulsion
     hover_mps = rotor.hover_induced_velocity_mps
     last_mps = np.maximum(last.speed_mps, 1e-9)
-    step = (_rowwise_dot(last.velocity_mps / last_mps[:, None], velocity_mps) - last_mps) / hover_mps
+    step = (
+        _rowwise_dot(last.velocity_mps / last_mps[:, None], velocity_mps) - last_mps
+    ) / hover_mps
     ratio = propulsion.induced_ratio(rotor, last_mps)
     slope = -(last_mps / hover_mps) * ratio**3 / (1 + ratio**4)
     induced = ratio + cp.multiply(slope, step) + 0.5 * _MAX_INDUCED_CURVATURE * cp.square(step)

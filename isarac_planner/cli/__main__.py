@@ -1,0 +1,3 @@
+from isarac_planner.cli import main
+
+main()

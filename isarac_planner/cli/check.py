@@ -1,0 +1,62 @@
+"""isarac check"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.model.limits import Limit
+from isarac_planner.planning import Plan, load_plan
+
+
+def check(file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json.")]) -> None:
+    """Show every limit of a plan, its worst slot and the room left. Exits 3 if one is broken."""
+    plan = load_plan(file)
+    table = Table("limit", "slot", "worst", "bound", "unit", "room", "", box=None, pad_edge=False)
+    for column in table.columns[1:4] + table.columns[5:6]:
+        column.justify = "right"
+    for limit in plan.limits:
+        table.add_row(*_row(plan, limit), style=None if limit.holds else "red")
+    console().print(table)
+    show_figures(plan_figures(plan))
+    if broken := [limit.name for limit in plan.limits if not limit.holds]:
+        say(f"Broken: {', '.join(broken)}.", "red")
+        if plan.start.slot and plan.recovery_slots < len(plan.path):
+            say(f"This replan is back inside after {plan.recovery_slots} slots.")
+        raise typer.Exit(3)
+    say("Every limit holds.", "green")
+
+
+def plan_figures(plan: Plan) -> list[tuple[str, str]]:
+    path, start = plan.path, plan.start
+    rate = mbps(plan.sum_rate_bps)
+    if start.slot == 0:
+        rate += f", {plan.sum_rate_bps / plan.parked_sum_rate_bps - 1:+.2%} on the parked rate"
+    binding = [limit.name for limit in plan.binding_limits]
+    return [
+        ("slots", f"{start.slot + 1} to {start.slot + len(path)}, of {path.slot_s:g} s each"),
+        ("sum rate", rate),
+        ("UAV energy", f"{path.uav_energy_j.sum():.0f} of {start.uav_energy_j:.0f} J"),
+        ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
+        ("binding", ", ".join(binding) or "none"),
+    ]
+
+
+def _row(plan: Plan, limit: Limit) -> list[str]:
+    value, bound, unit, quantity = limit.worst_value, limit.worst_bound, limit.unit, limit.quantity
+    if limit.name == "C4":  # the scenario states it in dB
+        floor_db = plan.scenario.radar.min_snr_db
+        value = floor_db + 10 * math.log10(value / bound) if value > 0 else -math.inf
+        bound, unit, quantity = floor_db, "dB", "radar SNR"
+    return [
+        f"{limit.name} {quantity}" if limit.name.startswith("C") else limit.name,
+        str(limit.worst_slot(plan.path) or "all"),
+        f"{round(value, 6):.5g}",
+        f"{'>=' if limit.is_floor else '<='} {bound:.5g}",
+        unit,
+        f"{max(limit.room, 0.0) if limit.holds else limit.room:z.1%}",
+        "ok" if limit.holds else "BROKEN",
+    ]

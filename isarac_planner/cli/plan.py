@@ -1,0 +1,41 @@
+"""isarac plan"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isarac_planner import planning
+from isarac_planner.cli.check import plan_figures
+from isarac_planner.cli.console import console, say, show_figures
+from isarac_planner.cli.options import ScenarioFile, Settings
+from isarac_planner.files import BadInputError
+from isarac_planner.scenario import load_scenario, parse_overrides
+
+
+def plan(
+    scenario: ScenarioFile = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The plan file.")] = Path(
+        "plan.json"
+    ),
+    settings: Settings = None,
+    no_margins: Annotated[
+        bool, typer.Option("--no-margins", help="Plan right up to the limits.")
+    ] = False,
+) -> None:
+    """Compute the best path and power schedule."""
+    loaded = load_scenario(scenario, parse_overrides(settings or []))
+    if output.is_dir() or not output.parent.is_dir():
+        raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
+    if scenario and output.exists() and output.samefile(scenario):
+        raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
+    with console(stderr=True).status("planning") as status:
+        solved = planning.plan(
+            loaded,
+            margins=not no_margins,
+            progress=lambda steps: status.update(f"planning: step {steps}"),
+        )
+    planning.save_plan(solved, output)
+    search = f"{solved.steps} convex steps in {solved.solve_time_s:.1f} s"
+    show_figures([*plan_figures(solved), ("search", search)])
+    say(f"Wrote {output}")

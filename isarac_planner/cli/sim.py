@@ -1,0 +1,39 @@
+"""isarac sim"""
+
+import contextlib
+import signal
+from typing import Annotated
+
+import typer
+
+from isarac_planner.cli.console import say
+from isarac_planner.cli.options import Faults, Seed
+from isarac_planner.files import BadInputError
+
+
+def sim(
+    connection: Annotated[
+        str, typer.Option(metavar="URL", help="Where to send MAVLink.")
+    ] = "udpout:127.0.0.1:14540",
+    speedup: Annotated[float, typer.Option(help="Simulated seconds in a wall second.")] = 1.0,
+    faults: Faults = None,
+    seed: Seed = 0,
+) -> None:
+    """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
+    from isarac_planner.nodes.graph import check_simulator_options
+    from isarac_planner.px4.url import Url
+    from isarac_sim.autopilot import Autopilot
+    from isarac_sim.server import serve
+
+    if Url.parse(connection).baud:
+        raise BadInputError(f"connection: the simulator speaks UDP or TCP, not {connection}")
+    autopilot = Autopilot(seed=seed, faults=check_simulator_options(speedup, faults or []))
+    say(f"A stand-in for PX4 on {connection}, at {speedup:g} times real time.")
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if hasattr(signal, "pthread_sigmask"):  # `isarac fly` holds signals back until now
+            signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        try:
+            serve(autopilot, connection, speedup, say)
+        except OSError as error:
+            raise BadInputError(f"connection: {connection} failed: {error}") from None

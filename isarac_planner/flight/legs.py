@@ -1,0 +1,108 @@
+"""The legs before and after the pass: the run-in and the way home."""
+
+import math
+
+import numpy as np
+
+from isarac_planner.flight.track import Track
+from isarac_planner.flight.vehicle import Motion, Setpoint
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.geometry import course_rad
+from isarac_planner.scenario.schema import Uav
+
+_STEADY_S = 3.0  # straight flight before the pass, for the vehicle's loops to settle
+_CRUISE_SHARE = 0.75  # of the top speed
+_ACCEL_SHARE = 0.6  # of the limits on acceleration
+_FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
+_REST = np.zeros(3)
+
+
+def run_in_point_m(uav: Uav, entry: Setpoint) -> Array:
+    """Where the vehicle must start from rest, to arrive at `entry` with its velocity."""
+    leg = _Leg(uav, Motion(0.0, _REST, _REST), entry.yaw_rad)
+    leg.speed_up_to(entry.velocity_mps)
+    return entry.position_m - leg.position_m
+
+
+def run_in(uav: Uav, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
+    """Climb straight up, cross to the run-in point, and gather speed. It ends exactly on `entry`."""
+    point_m = run_in_point_m(uav, entry)
+    leg = _Leg(uav, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
+    leg.go_to(np.r_[hover.position_m[:2], point_m[2]], entry.yaw_rad)
+    leg.go_to(point_m)
+    leg.go_to(point_m, entry.yaw_rad)
+    leg.speed_up_to(entry.velocity_mps)
+    return leg.track()
+
+
+def way_home(uav: Uav, time_s: float, now: Setpoint) -> Track:
+    """Brake, then fly straight to the start altitude above the take-off point."""
+    dynamics = uav.dynamics
+    leg = _Leg(uav, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
+    # Level off first and at the full rate: the plan left room for no more than that.
+    level_mps = np.r_[now.velocity_mps[:2], 0.0]
+    leg.change(abs(now.velocity_mps[2]) / dynamics.max_vertical_accel_mps2, level_mps)
+    leg.change(math.hypot(*level_mps) / (_ACCEL_SHARE * dynamics.max_horizontal_accel_mps2), _REST)
+    leg.go_to(np.array([0.0, 0.0, max(uav.start_position_m[2], uav.min_altitude_m)]))
+    return leg.track()
+
+
+class _Leg:
+    """Builds a Track one stretch of constant acceleration at a time."""
+
+    def __init__(self, uav: Uav, start: Motion, yaw_rad: float) -> None:
+        self._uav = uav
+        self._knots = [(start.time_s, start.position_m, start.velocity_mps, yaw_rad)]
+
+    @property
+    def position_m(self) -> Array:
+        return self._knots[-1][1]
+
+    def track(self) -> Track:
+        return Track(*(np.array(column) for column in zip(*self._knots, strict=True)))
+
+    def change(self, duration_s: float, velocity_mps: Array, turn_rad: float = 0.0) -> None:
+        if duration_s > 1e-6:
+            time_s, position_m, before_mps, yaw_rad = self._knots[-1]
+            position_m = position_m + (before_mps + velocity_mps) / 2 * duration_s
+            self._knots.append((time_s + duration_s, position_m, velocity_mps, yaw_rad + turn_rad))
+
+    def speed_up_to(self, velocity_mps: Array) -> None:
+        dynamics, level_mps = self._uav.dynamics, np.r_[velocity_mps[:2], 0.0]
+        accel_mps2 = _ACCEL_SHARE * dynamics.max_horizontal_accel_mps2
+        self.change(math.hypot(*level_mps) / accel_mps2, level_mps)
+        self.change(_STEADY_S, level_mps)
+        self.change(abs(velocity_mps[2]) / dynamics.max_vertical_accel_mps2, velocity_mps)
+
+    def go_to(self, target_m: Array, yaw_rad: float | None = None) -> None:
+        """From rest to rest in a straight line, turning on the way to `yaw_rad`."""
+        dynamics, offset_m = self._uav.dynamics, target_m - self.position_m
+        across_m, up_m = math.hypot(*offset_m[:2]), abs(offset_m[2])
+        if yaw_rad is None and across_m > _FACE_TRAVEL_M:
+            yaw_rad = float(course_rad(offset_m))
+        turn_rad = 0.0 if yaw_rad is None else float(wrap_rad(yaw_rad - self._knots[-1][3]))
+        turn_s = abs(turn_rad) / math.radians(dynamics.max_turn_rate_dps)
+        vertical_mps = dynamics.max_climb_mps if offset_m[2] > 0 else dynamics.max_descent_mps
+        # The trapezoid covers the offset in `span_s` at its top speed, and takes `ramp_s` to reach it.
+        squared_s2 = max(
+            across_m / dynamics.max_horizontal_accel_mps2, up_m / dynamics.max_vertical_accel_mps2
+        )
+        squared_s2 /= _ACCEL_SHARE
+        span_s = max(
+            math.hypot(across_m, up_m) / (_CRUISE_SHARE * self._uav.max_speed_mps),
+            up_m / vertical_mps,
+            math.sqrt(squared_s2),
+            1e-3,
+        )
+        ramp_s = max(squared_s2 / span_s, 1e-3)
+        cruise_mps = offset_m / span_s
+        stretches = [(ramp_s, cruise_mps), (span_s - ramp_s, cruise_mps), (ramp_s, _REST)]
+        for duration_s, velocity_mps in [*stretches, (turn_s - span_s - ramp_s, _REST)]:
+            turning_s = min(max(duration_s, 0.0), turn_s)
+            if turning_s > 1e-6:
+                before_mps = self._knots[-1][2]
+                partway_mps = before_mps + (velocity_mps - before_mps) * turning_s / duration_s
+                part_rad = turn_rad * turning_s / turn_s
+                self.change(turning_s, partway_mps, part_rad)
+                turn_s, turn_rad = turn_s - turning_s, turn_rad - part_rad
+            self.change(duration_s - turning_s, velocity_mps)

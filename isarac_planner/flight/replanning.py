@@ -1,0 +1,201 @@
+"""When to replan, and from what state. Times run from the start of the pass."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from isarac_planner.flight.forecast import Reference
+from isarac_planner.flight.power_control import PowerControl, PowerSchedule
+from isarac_planner.flight.slots import PayloadReport, SlotSampler
+from isarac_planner.flight.vehicle import Motion
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.path import Path
+from isarac_planner.model.propulsion import flight_power_w
+from isarac_planner.planning import Plan, replan
+
+_STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
+_DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
+_REST_S = 2.0  # after a replan, for the setpoint to settle on it
+_MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
+
+
+class Result(StrEnum):
+    ADOPTED = "adopted"
+    FAILED = "failed"
+    LATE = "late"
+    OUTDATED = "outdated"  # the vehicle went elsewhere while the solver ran
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A replan to solve. It shares nothing that changes, so another thread may solve it."""
+
+    trajectory_id: int
+    cause: str
+    asked_s: float
+    previous: Plan
+    start: Motion
+    acceleration_mps2: Array
+    uav_energy_j: float
+    haps_energy_j: float
+    deadline_wall_s: float
+
+    def solve(self) -> Plan:
+        return replan(
+            self.previous,
+            time_s=self.start.time_s,
+            position_m=self.start.position_m,
+            velocity_mps=self.start.velocity_mps,
+            acceleration_mps2=self.acceleration_mps2,
+            uav_energy_j=self.uav_energy_j,
+            haps_energy_j=self.haps_energy_j,
+            deadline_s=self.deadline_wall_s,
+        )
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How a request ended."""
+
+    trajectory_id: int
+    cause: str
+    result: Result
+    detail: str
+    asked_s: float
+    takeover_s: float
+    solve_wall_s: float
+
+
+class PassMonitor:
+    """Watches the pass. A replan counts only once the bridge has accepted it."""
+
+    def __init__(self, first: Plan) -> None:
+        self._scenario = first.scenario
+        self.reference = Reference(first)
+        self.attempts: list[Attempt] = []
+        self._power = PowerControl(first.scenario)
+        self._flown = SlotSampler(first.scenario.mission)
+        self._step_wall_s = first.solve_time_s / max(first.steps, 1)
+        self._observed: Motion | None = None
+        self._request: Request | None = None
+        self._offered: Plan | None = None
+        self._on_track_s = self._rest_until_s = 0.0
+        self._setbacks = 0
+
+    def step(
+        self, observed: Motion, report: PayloadReport, clock_rate: float
+    ) -> tuple[PowerSchedule | None, Request | None]:
+        """Take one observation. Returns a power command to send and a replan to solve, if due."""
+        self._observed, now_s = observed, observed.time_s
+        self._flown.add_motion(now_s, observed)
+        cause, schedule = self._deviation(observed), None
+        if (row := self._power.due_row(now_s)) is not None:
+            forecast = self.reference.forecast(observed)
+            schedule = self._power.schedule(row, forecast, report)
+            cause = cause or self._shortage(forecast, report, row)
+        if cause is None or self._request or now_s < self._rest_until_s:
+            return schedule, None
+        self._request = self._ask(cause, observed, report, clock_rate)
+        return schedule, self._request
+
+    def solved(self, plan: Plan) -> bool:
+        """The solver has answered. Returns whether to offer the plan to the bridge."""
+        assert self._request and self._observed
+        start = self._request.start
+        expected_m = self.reference.forecast(self._observed).position_m[plan.start.slot - 1]
+        miss_m = math.dist(expected_m, start.position_m)
+        if self._observed.time_s >= start.time_s:
+            self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
+        elif miss_m > self._scenario.replanning.position_error_m:
+            self._conclude(Result.OUTDATED, f"its start was {miss_m:.1f} m off", plan.solve_time_s)
+        else:
+            self._offered = plan
+        return self._offered is not None
+
+    def failed(self, detail: str, solve_wall_s: float) -> None:
+        self._conclude(Result.FAILED, detail, solve_wall_s)
+
+    def bridge_says(self, time_s: float, accepted_id: int) -> None:
+        if self._request and (plan := self._offered):
+            if accepted_id == self._request.trajectory_id:
+                self.reference.adopt(plan)
+                self._conclude(Result.ADOPTED, "", plan.solve_time_s)
+            elif time_s > self._request.start.time_s:
+                self._conclude(
+                    Result.LATE, "the bridge did not accept it in time", plan.solve_time_s
+                )
+
+    def _conclude(self, result: Result, detail: str, solve_wall_s: float) -> None:
+        assert self._request and self._observed
+        request, takeover_s = self._request, self._request.start.time_s
+        self.attempts.append(
+            Attempt(
+                request.trajectory_id,
+                request.cause,
+                result,
+                detail,
+                request.asked_s,
+                takeover_s,
+                solve_wall_s,
+            )
+        )
+        self._request = self._offered = None
+        if result == Result.ADOPTED:
+            self._rest_until_s = takeover_s + _REST_S
+        elif result != Result.OUTDATED:  # try again later, and with more time
+            self._setbacks += 1
+            self._rest_until_s = self._observed.time_s + 2.0 ** (self._setbacks - 2)
+
+    def _deviation(self, observed: Motion) -> str | None:
+        limits = self._scenario.replanning
+        error_m, error_mps = (math.hypot(*error) for error in self.reference.error(observed))
+        if error_m <= limits.position_error_m and error_mps <= limits.velocity_error_mps:
+            self._on_track_s = observed.time_s
+        elif observed.time_s - self._on_track_s >= limits.persist_s:
+            return f"tracking error of {error_m:.1f} m and {error_mps:.1f} m/s"
+        return None
+
+    def _uav_energy_left_j(self, forecast: Path, row: int) -> float:
+        """C3 on the slots flown so far, and on the forecast from there until `row` begins."""
+        flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
+        flown_j = flight_power_w(self._scenario.uav, flown_mps).sum() * forecast.slot_s
+        coming_j = forecast.uav_energy_j[len(flown_mps) : row].sum()
+        return float(self._scenario.uav.energy_j - flown_j - coming_j)
+
+    def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
+        rest = forecast.after(row).without_margins()
+        needed_j, left_j = rest.uav_energy_j.sum(), self._uav_energy_left_j(forecast, row)
+        # Act while a quarter of the margin is left, for the errors still to come.
+        if needed_j > left_j * (1 - self._scenario.margins.energy_fraction / 4):
+            return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
+        needed_j = np.minimum(rest.power_floor_w, report.max_power_w).sum() * rest.slot_s
+        if needed_j > (left_j := self._power.energy_left_j(report, row)):
+            return f"the platform needs {needed_j:.0f} J and has {left_j:.0f} J"
+        return None
+
+    def _ask(
+        self, cause: str, observed: Motion, report: PayloadReport, clock_rate: float
+    ) -> Request | None:
+        mission, now_s = self._scenario.mission, observed.time_s
+        solve_s = _STEPS_ALLOWED * self._step_wall_s * clock_rate
+        lead_s = max(self._scenario.replanning.min_lead_s, solve_s + _DELIVERY_S)
+        slot = math.ceil((now_s + lead_s * 1.5**self._setbacks) / mission.slot_s)
+        takeover_s = slot * mission.slot_s
+        if now_s < 0 or takeover_s > mission.duration_s - _MIN_LEFT_S:
+            return None
+        forecast = self.reference.forecast(observed)
+        return Request(
+            trajectory_id=len(self.attempts) + 1,
+            cause=cause,
+            asked_s=now_s,
+            previous=self.reference.plan,
+            start=Motion(
+                takeover_s, forecast.position_m[slot - 1], forecast.velocity_mps[slot - 1]
+            ),
+            acceleration_mps2=self.reference.path.acceleration_mps2[slot - 1],
+            uav_energy_j=self._uav_energy_left_j(forecast, slot),
+            haps_energy_j=self._power.energy_left_j(report, slot),
+            deadline_wall_s=(takeover_s - now_s - _DELIVERY_S) / clock_rate,
+        )

@@ -1,0 +1,245 @@
+"""The sortie, from the ground to the ground. Times are the autopilot's."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.flight import legs
+from isarac_planner.flight.guidance import Guidance
+from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.track import Track
+from isarac_planner.flight.vehicle import Command, Mode, Motion, Setpoint, Vehicle
+from isarac_planner.scenario import Scenario
+
+_RETRY_S = 1.0
+_COMMAND_TIMEOUT_S = 10.0
+_ARMABLE_TIMEOUT_S = 60.0
+_TAKEOFF_TIMEOUT_S = 60.0
+_STRAY_TIMEOUT_S = 5.0
+_ARRIVAL_M = 2.0
+_ARRIVAL_TIMEOUT_S = 15.0
+_SLOWEST_LANDING_MPS = 0.25
+_SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
+
+
+class Sortie:
+    """A command counts as done only when telemetry shows its effect; an ack proves nothing."""
+
+    def __init__(self, scenario: Scenario, *, may_arm: bool) -> None:
+        self._scenario, self._may_arm = scenario, may_arm
+        self.phase = Phase.PREFLIGHT
+        self.outcome: Outcome | None = None  # the flight may go on after this is settled
+        self.reason = ""
+        self.plan: Track | None = None  # the first one, timed from the start of the pass
+        self.trajectory_id = -1  # the newest one accepted
+        self.pass_start_s: float | None = None
+        self.origin_m = np.zeros(3)  # the take-off point in the autopilot's frame
+        self.guidance: Guidance | None = None
+        self.our_modes: set[Mode] = set()  # any other means that someone else has the vehicle
+        self._since_s = self._on_track_s = self._airborne_s = 0.0
+        self._asked: tuple[Command, float, float] | None = None  # with its first and last time
+
+    def motion(self, vehicle: Vehicle) -> Motion:
+        """The vehicle's motion in the plan's frame."""
+        return replace(vehicle.motion, position_m=vehicle.motion.position_m - self.origin_m)
+
+    def setpoint(self, now_s: float) -> Setpoint | None:
+        """What to stream now, in the autopilot's frame."""
+        if self.guidance is None:
+            return None
+        setpoint = self.guidance.setpoint(now_s)
+        return replace(setpoint, position_m=setpoint.position_m + self.origin_m)
+
+    def offer(
+        self, trajectory_id: int, track: Track, vehicle: Vehicle | None, now_s: float
+    ) -> bool:
+        """Accept a trajectory unless it is unsound, stale, too late or out of the vehicle's reach."""
+        scenario = self._scenario
+        if trajectory_id <= self.trajectory_id or not track.is_sound:
+            return False
+        if not math.isclose(track.end_s, scenario.mission.duration_s, abs_tol=1e-3):
+            return False
+        if self.phase == Phase.PREFLIGHT and track.start_s == 0:
+            self.plan = track
+        elif self.phase == Phase.PASS and vehicle and self.guidance and self.pass_start_s:
+            track = track.delayed(self.pass_start_s)
+            lead_s = track.start_s - now_s
+            reach_m = scenario.sortie.max_tracking_error_m + scenario.uav.max_speed_mps * lead_s
+            if (
+                lead_s <= 0
+                or math.dist(track.position_m[0], self.motion(vehicle).position_m) > reach_m
+            ):
+                return False
+            self.guidance.queue(track)
+        else:
+            return False
+        self.trajectory_id = trajectory_id
+        return True
+
+    def start(self, now_s: float) -> None:
+        """Preflight has passed."""
+        self._enter(Phase.ARMING, now_s)
+
+    def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
+        """Cut the run-in or the pass short, fly home and land."""
+        if self.phase == Phase.TAKEOFF:
+            self.give_up(outcome, reason)
+        elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
+            self.outcome, self.reason = outcome, reason
+            home = legs.way_home(self._scenario.uav, now_s, self.guidance.setpoint(now_s))
+            self.guidance = Guidance(home)
+            self._enter(Phase.RETURN, now_s)
+
+    def give_up(self, outcome: Outcome, reason: str) -> None:
+        """Stop flying the mission. What the vehicle does next is for the handover to settle."""
+        if self.phase not in (Phase.HANDOVER, Phase.DONE):
+            if self.outcome in (None, Outcome.COMPLETED):
+                self.outcome, self.reason = outcome, reason
+            else:
+                self.outcome, self.reason = outcome, f"{self.reason} {reason}"
+            self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
+
+    def step(self, vehicle: Vehicle, now_s: float) -> Command | None:
+        """Advance, and return the command to send now, if any."""
+        if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
+            self.origin_m = vehicle.motion.position_m
+        elif self.phase not in (Phase.HANDOVER, Phase.DONE):
+            self._watch(vehicle, now_s)
+        match self.phase:
+            case Phase.ARMING:
+                return self._arm(vehicle, now_s)
+            case Phase.TAKEOFF:
+                return self._take_off(vehicle, now_s)
+            case Phase.RUN_IN | Phase.PASS | Phase.RETURN:
+                self._follow(vehicle, now_s)
+            case Phase.LANDING:
+                return self._land(vehicle, now_s)
+        return None
+
+    def _enter(self, phase: Phase, now_s: float) -> None:
+        self.phase, self._asked = phase, None
+        self._since_s = self._on_track_s = self._airborne_s = now_s
+
+    def _ask(self, command: Command, vehicle: Vehicle, now_s: float) -> Command | None:
+        """Repeat a command for a bounded time."""
+        first_s, last_s = (
+            self._asked[1:] if self._asked and self._asked[0] == command else (now_s, -math.inf)
+        )
+        if now_s - first_s > _COMMAND_TIMEOUT_S:
+            self._stuck(f"did not {command} within {_COMMAND_TIMEOUT_S:g} s", vehicle)
+        elif now_s - last_s >= _RETRY_S:
+            self._asked = command, first_s, now_s
+            return command
+        return None
+
+    def _stuck(self, what: str, vehicle: Vehicle) -> None:
+        remark = f" The autopilot said: {vehicle.remark}." if vehicle.remark else ""
+        outcome = (
+            Outcome.REFUSED if self.phase in (Phase.ARMING, Phase.TAKEOFF) else Outcome.ABORTED
+        )
+        self.give_up(outcome, f"The vehicle {what}.{remark}")
+
+    def _watch(self, vehicle: Vehicle, now_s: float) -> None:
+        """Notice when the vehicle is no longer ours, or should come home."""
+        battery = vehicle.battery_fraction
+        low = battery is not None and battery <= self._scenario.sortie.return_battery_fraction
+        if not vehicle.armed:
+            if self.phase == Phase.TAKEOFF:
+                self._stuck("disarmed before it left the ground", vehicle)
+            elif self.phase != Phase.LANDING or not vehicle.landed:
+                self.give_up(Outcome.FAILSAFE, "The vehicle disarmed in flight.")
+        elif vehicle.failsafe:
+            cause = f" with the battery at {battery:.0%}" if low else ""
+            reason = f"The autopilot's failsafe took over{cause}, in {vehicle.mode}."
+            self.give_up(Outcome.LOW_BATTERY if low else Outcome.FAILSAFE, reason)
+            self.our_modes = set()
+        elif vehicle.mode not in self.our_modes:
+            self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot switched to {vehicle.mode}.")
+            self.our_modes = set()
+        elif low:
+            self.go_home(Outcome.LOW_BATTERY, f"The battery fell to {battery:.0%}.", now_s)
+
+    def _arm(self, vehicle: Vehicle, now_s: float) -> Command | None:
+        if vehicle.armed:
+            self.our_modes = {vehicle.mode, Mode.TAKEOFF, Mode.HOLD}
+            self._enter(Phase.TAKEOFF, now_s)
+        elif self._may_arm:
+            self.our_modes = {Mode.HOLD}
+            if vehicle.mode != Mode.HOLD:  # PX4 will not arm in a mode that lacks its input
+                return self._ask(Command.HOLD, vehicle, now_s)
+            # Past the wait, asking anyway makes the autopilot say what is wrong.
+            if vehicle.can_arm or now_s - self._since_s > _ARMABLE_TIMEOUT_S:
+                return self._ask(Command.ARM, vehicle, now_s)
+        return None
+
+    def _take_off(self, vehicle: Vehicle, now_s: float) -> Command | None:
+        """The autopilot's own take-off to a low hover, then Offboard."""
+        assert self.plan
+        if vehicle.mode == Mode.OFFBOARD and self.guidance:
+            self.our_modes = {Mode.OFFBOARD}
+            hover = self.guidance.setpoint(now_s)
+            start = Motion(now_s, hover.position_m, hover.velocity_mps)
+            leg = legs.run_in(self._scenario.uav, start, hover.yaw_rad, self.plan.sample(0.0))
+            # A whole millisecond, like the autopilot's own stamps.
+            self.pass_start_s = math.ceil(leg.end_s * 1000) / 1000
+            self.guidance.queue(leg.delayed(self.pass_start_s - leg.end_s))
+            self.guidance.queue(self.plan.delayed(self.pass_start_s))
+            self._enter(Phase.RUN_IN, now_s)
+        elif now_s - self._since_s > _TAKEOFF_TIMEOUT_S:
+            self._stuck(f"did not finish its take-off within {_TAKEOFF_TIMEOUT_S:g} s", vehicle)
+        elif vehicle.mode == Mode.TAKEOFF:
+            self.our_modes = {Mode.TAKEOFF, Mode.HOLD}
+        elif vehicle.mode != Mode.HOLD or vehicle.landed:
+            return self._ask(Command.TAKEOFF, vehicle, now_s)
+        elif self.guidance is None:  # Offboard is granted only once setpoints flow
+            position_m = self.motion(vehicle).position_m[None]
+            hold = Track(
+                np.array([now_s]), position_m, np.zeros((1, 3)), np.array([vehicle.yaw_rad])
+            )
+            self.guidance, self.our_modes = Guidance(hold), {Mode.HOLD, Mode.OFFBOARD}
+        elif now_s - self.guidance.track.start_s > _RETRY_S:
+            return self._ask(Command.OFFBOARD, vehicle, now_s)
+        return None
+
+    def _follow(self, vehicle: Vehicle, now_s: float) -> None:
+        assert self.guidance and self.pass_start_s is not None
+        self.guidance.setpoint(now_s)
+        track, max_error_m = self.guidance.track, self._scenario.sortie.max_tracking_error_m
+        error_m = math.dist(track.sample(now_s).position_m, self.motion(vehicle).position_m)
+        if error_m <= max_error_m:
+            self._on_track_s = now_s
+        if now_s - self._on_track_s > _STRAY_TIMEOUT_S:
+            reason = (
+                f"The vehicle was {error_m:.0f} m off its track, past sortie.max_tracking_error_m."
+            )
+            self.give_up(Outcome.ABORTED, reason)
+        elif self.phase == Phase.RUN_IN and now_s >= self.pass_start_s:
+            self.phase = Phase.PASS
+        elif (
+            self.phase == Phase.PASS
+            and now_s >= self.pass_start_s + self._scenario.mission.duration_s
+        ):
+            self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
+        elif self.phase == Phase.RETURN and now_s >= track.end_s:
+            if error_m < _ARRIVAL_M or now_s > track.end_s + _ARRIVAL_TIMEOUT_S:
+                self.our_modes = {Mode.OFFBOARD, Mode.LAND}
+                self._enter(Phase.LANDING, now_s)
+
+    def _land(self, vehicle: Vehicle, now_s: float) -> Command | None:
+        uav = self._scenario.uav
+        timeout_s = 60 + max(uav.start_position_m[2], uav.min_altitude_m) / _SLOWEST_LANDING_MPS
+        if not vehicle.landed:
+            self._airborne_s = now_s
+        if not vehicle.armed:
+            self.phase, self.guidance = Phase.DONE, None
+            self.reason += " The vehicle came home, landed and disarmed."
+        elif now_s - self._since_s > timeout_s:
+            self._stuck(f"did not land within {timeout_s:.0f} s", vehicle)
+        elif vehicle.mode != Mode.LAND:
+            return self._ask(Command.LAND, vehicle, now_s)
+        else:
+            self.guidance, self.our_modes = None, {Mode.LAND}
+            if now_s - self._airborne_s > _SELF_DISARM_S:
+                return self._ask(Command.DISARM, vehicle, now_s)
+        return None

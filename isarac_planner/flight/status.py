@@ -1,0 +1,23 @@
+"""The state of the sortie, as the bridge reports it."""
+
+from dataclasses import dataclass
+
+from isarac_planner.flight.outcome import Outcome, Phase
+
+
+@dataclass(frozen=True)
+class Status:
+    """The fields of MissionStatus.msg."""
+
+    time_s: float = 0.0
+    phase: Phase = Phase.CONNECTING
+    waiting_for: str = ""
+    pass_start_s: float | None = None
+    trajectory_id: int = -1
+    mode: str = ""
+    armed: bool = False
+    battery_fraction: float | None = None
+    clock_rate: float = 1.0
+    longest_setpoint_gap_s: float = 0.0
+    outcome: Outcome | None = None
+    reason: str = ""

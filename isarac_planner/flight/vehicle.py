@@ -1,0 +1,65 @@
+"""What the flight logic knows of the vehicle and may ask of it. Everything is ENU."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from isarac_planner.model.arrays import Array
+
+
+class Mode(StrEnum):
+    MANUAL = "Manual"
+    ALTITUDE = "Altitude"
+    POSITION = "Position"
+    ACRO = "Acro"
+    STABILIZED = "Stabilized"
+    OFFBOARD = "Offboard"
+    TAKEOFF = "Takeoff"
+    HOLD = "Hold"
+    MISSION = "Mission"
+    RETURN = "Return"
+    LAND = "Land"
+    OTHER = "another mode"
+
+
+class Command(StrEnum):
+    ARM = "arm"
+    DISARM = "disarm"
+    TAKEOFF = "take off"
+    HOLD = "hold"
+    OFFBOARD = "enter Offboard"
+    LAND = "land"
+    RETURN = "return"
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A position and a velocity at one time."""
+
+    time_s: float
+    position_m: Array
+    velocity_mps: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoint:
+    position_m: Array
+    velocity_mps: Array
+    acceleration_mps2: Array
+    yaw_rad: float  # anticlockwise from east
+    yaw_rate_radps: float
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    """The newest telemetry. `motion` is on the autopilot's clock and in its local frame."""
+
+    motion: Motion
+    yaw_rad: float
+    mode: Mode
+    armed: bool
+    can_arm: bool
+    failsafe: bool
+    landed: bool
+    heartbeats: int  # how many have come; mode, armed and failsafe are only as new as the last
+    battery_fraction: float | None
+    remark: str  # what the autopilot last said, for the message when a command gets nowhere

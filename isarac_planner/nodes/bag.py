@@ -1,0 +1,66 @@
+"""An MCAP bag of serialised messages, written with `rosbags`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import cast
+
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2.storage_mcap import McapWriter
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from isarac_planner.nodes.topics import Topic
+from isarac_planner.share import share_path
+
+
+class Bag:
+    def __init__(self, path: Path, names: Mapping[Topic, str]) -> None:
+        types = get_typestore(Stores.ROS2_JAZZY)
+        ours = {}
+        for file in share_path("msg/Trajectory.msg").parent.glob("*.msg"):
+            ours |= get_types_from_msg(
+                file.read_text(encoding="utf-8"), f"isarac_planner/msg/{file.stem}"
+            )
+        types.register(ours)
+        self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._writer.open()
+        self._connections = {
+            topic: self._writer.add_connection(
+                name, _type_name(topic), typestore=types, offered_qos_profiles=[_qos(topic)]
+            )
+            for topic, name in names.items()
+        }
+
+    def write(self, topic: Topic, time_s: float, data: bytes) -> None:
+        self._writer.write(self._connections[topic], round(time_s * 1e9), data)
+
+    def flush(self) -> None:
+        """Put what is held in memory on the disk, where `mcap recover` finds it after a crash."""
+        storage = cast(McapWriter, self._writer.storage)
+        if storage.chunk.msgs:
+            storage.close_chunk()
+            storage.bio.flush()
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def _type_name(topic: Topic) -> str:
+    return f"{topic.type.__module__.split('.')[0]}/msg/{topic.type.__name__}"
+
+
+def _qos(topic: Topic) -> Qos:
+    """So that a replay latches what the flight latched."""
+    durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
+    never = QosTime(0, 0)
+    return Qos(
+        QosHistory.KEEP_LAST, topic.latched or 10, QosReliability.RELIABLE, durability,
+        never, never, QosLiveliness.AUTOMATIC, never, False,
+    )  # fmt: skip

@@ -1,0 +1,159 @@
+"""Between ROS messages and the flight logic's own types."""
+
+import math
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
+from nav_msgs.msg import Odometry, Path
+from std_msgs.msg import Header
+from transforms3d import euler, quaternions
+
+from isarac_planner import msg
+from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.replanning import Attempt, Result
+from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.status import Status
+from isarac_planner.flight.track import Track
+from isarac_planner.flight.vehicle import Motion
+from isarac_planner.model.arrays import Array
+
+WORLD_FRAME, BODY_FRAME = "map", "base_link"
+_PLAIN_STATUS = (
+    "waiting_for",
+    "trajectory_id",
+    "mode",
+    "armed",
+    "clock_rate",
+    "longest_setpoint_gap_s",
+    "reason",
+)
+
+
+def to_stamp(time_s: float) -> Time:
+    sec, nanosec = divmod(round(time_s * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def from_stamp(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def header(time_s: float) -> Header:
+    return Header(stamp=to_stamp(time_s), frame_id=WORLD_FRAME)
+
+
+def _filled(kind: Any, names: str, values: Array) -> Any:
+    return kind(**dict(zip(names, map(float, values), strict=True)))
+
+
+def _array(message: Any, names: str = "xyz") -> Array:
+    return np.array([getattr(message, name) for name in names])
+
+
+def _pose(position_m: Array, attitude_wxyz: Array) -> Pose:
+    return Pose(
+        position=_filled(Point, "xyz", position_m),
+        orientation=_filled(Quaternion, "wxyz", attitude_wxyz),
+    )
+
+
+def to_odometry(motion: Motion, attitude_wxyz: Array, body_rates_radps: Array) -> Odometry:
+    """The twist is in the body frame, as nav_msgs/Odometry requires."""
+    odometry = Odometry(header=header(motion.time_s), child_frame_id=BODY_FRAME)
+    odometry.pose.pose = _pose(motion.position_m, attitude_wxyz)
+    body_mps = quaternions.quat2mat(attitude_wxyz).T @ motion.velocity_mps
+    odometry.twist.twist.linear = _filled(Vector3, "xyz", body_mps)
+    odometry.twist.twist.angular = _filled(Vector3, "xyz", body_rates_radps)
+    return odometry
+
+
+def from_odometry(odometry: Odometry) -> Motion:
+    pose = odometry.pose.pose
+    world_from_body = quaternions.quat2mat(_array(pose.orientation, "wxyz"))
+    velocity_mps = world_from_body @ _array(odometry.twist.twist.linear)
+    return Motion(from_stamp(odometry.header.stamp), _array(pose.position), velocity_mps)
+
+
+def to_trajectory(trajectory_id: int, track: Track, now_s: float) -> Any:
+    rows = zip(track.time_s, track.position_m, track.velocity_mps, track.yaw_rad, strict=True)
+    waypoints = [
+        msg.Waypoint(
+            time_s=float(time_s),
+            position=_filled(Point, "xyz", position_m),
+            velocity=_filled(Vector3, "xyz", velocity_mps),
+            yaw_rad=float(yaw_rad),
+        )
+        for time_s, position_m, velocity_mps, yaw_rad in rows
+    ]
+    return msg.Trajectory(header=header(now_s), id=trajectory_id, waypoints=waypoints)
+
+
+def from_trajectory(trajectory: Any) -> Track:
+    waypoints = trajectory.waypoints
+    return Track(
+        np.array([each.time_s for each in waypoints]),
+        np.array([_array(each.position) for each in waypoints]),
+        np.array([_array(each.velocity) for each in waypoints]),
+        np.array([each.yaw_rad for each in waypoints]),
+    )
+
+
+def to_path(track: Track, now_s: float) -> Path:
+    poses = [
+        PoseStamped(header=header(now_s), pose=_pose(position_m, euler.euler2quat(0, 0, yaw_rad)))
+        for position_m, yaw_rad in zip(track.position_m, track.yaw_rad, strict=True)
+    ]
+    return Path(header=header(now_s), poses=poses)
+
+
+def to_status(status: Status) -> Any:
+    return msg.MissionStatus(
+        header=header(status.time_s),
+        phase=status.phase.value,
+        pass_start=to_stamp(status.pass_start_s or 0.0),
+        battery_fraction=math.nan if status.battery_fraction is None else status.battery_fraction,
+        outcome=status.outcome.value if status.outcome else "",
+        **{name: getattr(status, name) for name in _PLAIN_STATUS},
+    )
+
+
+def from_status(message: Any) -> Status:
+    return Status(
+        time_s=from_stamp(message.header.stamp),
+        phase=Phase(message.phase),
+        pass_start_s=from_stamp(message.pass_start) or None,
+        battery_fraction=None if math.isnan(message.battery_fraction) else message.battery_fraction,
+        outcome=Outcome(message.outcome) if message.outcome else None,
+        **{name: getattr(message, name) for name in _PLAIN_STATUS},
+    )
+
+
+def to_diagnostics(status: Status) -> DiagnosticArray:
+    troubled = status.phase == Phase.HANDOVER or status.outcome not in (None, Outcome.COMPLETED)
+    entry = DiagnosticStatus(
+        level=DiagnosticStatus.ERROR if troubled else DiagnosticStatus.OK,
+        name="isarac: mission",
+        message=status.reason or status.phase.value,
+        values=[KeyValue(key=key, value=str(value)) for key, value in asdict(status).items()],
+    )
+    return DiagnosticArray(header=header(status.time_s), status=[entry])
+
+
+def from_payload_status(message: Any) -> PayloadReport:
+    values = (getattr(message, field.name) for field in fields(PayloadReport)[1:])
+    return PayloadReport(from_stamp(message.header.stamp), *values)
+
+
+def to_replan_report(attempt: Attempt, now_s: float) -> Any:
+    return msg.ReplanReport(
+        header=header(now_s), **asdict(attempt) | {"result": attempt.result.value}
+    )
+
+
+def from_replan_report(message: Any) -> Attempt:
+    values = {field.name: getattr(message, field.name) for field in fields(Attempt)}
+    return Attempt(**values | {"result": Result(message.result)})

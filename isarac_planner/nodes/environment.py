@@ -1,0 +1,68 @@
+"""The ROS environment for a mission's processes. Nothing here imports ROS."""
+
+import importlib.util
+import os
+import random
+import socket
+import sys
+from pathlib import Path
+
+from isarac_planner.files import BadInputError
+from isarac_planner.share import share_path
+
+_PRIVATE_DOMAINS = range(20, 100)  # above 101, DDS's ports fall among the ephemeral ones
+
+
+def require_ros() -> None:
+    if not all(map(importlib.util.find_spec, ("rclpy", "isarac_planner.msg"))):
+        raise BadInputError(
+            "flying needs ROS 2, and pip can install that only on Linux x86_64. Install ROS 2 Jazzy "
+            "(https://docs.ros.org/en/jazzy/Installation.html), build this package with `colcon "
+            "build`, and source install/setup.bash. `isarac plan` and `isarac check` work as it is."
+        )
+
+
+class Domain:
+    """A ROS domain that no other mission on this machine uses, for as long as this object lives.
+
+    In a shared domain, one mission's bridge would hear the other's planner.
+    """
+
+    def __init__(self, wanted: str | None) -> None:
+        if wanted and not (wanted.isdecimal() and int(wanted) <= 232):
+            raise BadInputError(f"ROS_DOMAIN_ID: should be from 0 to 232 (got {wanted!r})")
+        self._lock = socket.socket(socket.AF_UNIX)
+        choices = (
+            [int(wanted)] if wanted else random.sample(_PRIVATE_DOMAINS, len(_PRIVATE_DOMAINS))
+        )
+        for self.id in choices:
+            try:
+                self._lock.bind(f"\0isarac-ros-domain-{self.id}")  # freed even if we are killed
+                return
+            except OSError:
+                continue
+        self._lock.close()
+        raise BadInputError(
+            f"ROS_DOMAIN_ID: another mission is flying in domain {self.id}; choose another"
+        )
+
+    def release(self) -> None:
+        self._lock.close()
+
+
+def private_environment(domain: Domain, log_folder: Path) -> dict[str, str]:
+    """Our own environment, with DDS kept on loopback unless the user has a Fast DDS profile."""
+    environment = dict(os.environ, ROS_DOMAIN_ID=str(domain.id), ROS_LOG_DIR=str(log_folder))
+    if "FASTRTPS_DEFAULT_PROFILES_FILE" not in environment:
+        # The range LOCALHOST would still bind every interface.
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+        environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(
+            share_path("config/fastdds_loopback.xml")
+        )
+    # The ROS wheels' own start-up hook misses some ways of starting Python.
+    wheels = [each for entry in sys.path for each in Path(entry).glob("ros_*.libs")]
+    if wheels:
+        folders = [*sorted({each.parents[2] for each in wheels}), *wheels]
+        paths = [*map(str, folders), *filter(None, [environment.get("LD_LIBRARY_PATH")])]
+        environment["LD_LIBRARY_PATH"] = os.pathsep.join(paths)
+    return environment

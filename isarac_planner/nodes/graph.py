@@ -1,0 +1,124 @@
+"""The one description of a mission's processes, which `isarac fly` and the launch file both start.
+
+Nothing here imports ROS.
+"""
+
+import math
+import socket
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from isarac_sim.faults import Fault
+
+from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.px4.url import Url
+from isarac_planner.scenario import Scenario
+
+NAMESPACE = "/isarac"
+BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
+RECORDER = "recorder"
+SIMULATOR = "simulator"
+DEFAULT_SPEEDUP = 3.0
+MAX_SPEEDUP = 20.0
+
+NODE_MODULES = {
+    "planner": "isarac_planner.nodes.planner",
+    BRIDGE: "isarac_planner.nodes.px4_bridge",
+    "haps_payload": "isarac_sim.payload_node",
+    RECORDER: "isarac_planner.nodes.recorder",
+}
+# Threads would take the cores from the bridge, and the matrices are too small to gain by them.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    command: list[str]
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path | None = None
+    connection: str | None = None  # None starts the simulator
+    arm: bool = False
+    speedup: float | None = None
+    faults: Sequence[str] = ()
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Graph:
+    run: RunFolder
+    processes: list[Process]
+
+
+def describe(scenario: Scenario, options: Options) -> Graph:
+    """Check the options, claim the run folder, and list what to start."""
+    _check(scenario, options)
+    run = RunFolder.create(scenario, options.out)
+    port = _free_udp_port()
+    parameters: dict[str, dict[str, Any]] = {
+        name: {"scenario": str(run.scenario)} for name in NODE_MODULES
+    }
+    parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
+    parameters[BRIDGE] |= {
+        "connection": options.connection or f"udpin:127.0.0.1:{port}",
+        "arm": options.arm or options.connection is None,
+    }
+    file = run.logs / "parameters.yaml"
+    nested = {f"{NAMESPACE}/{name}": {"ros__parameters": each} for name, each in parameters.items()}
+    replace_text(file, yaml.safe_dump(nested, allow_unicode=True, width=math.inf))
+    ros_arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}", "--params-file", str(file)]
+    processes = [
+        Process(name, _python(module, *ros_arguments)) for name, module in NODE_MODULES.items()
+    ]
+    if options.connection is None:
+        arguments = [f"--connection=udpout:127.0.0.1:{port}", f"--seed={options.seed}"]
+        arguments.append(f"--speedup={options.speedup or DEFAULT_SPEEDUP}")
+        arguments += [f"--fault={fault}" for fault in options.faults]
+        processes.append(Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments)))
+    return Graph(run, processes)
+
+
+def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> list[Fault]:
+    if speedup is not None and not 0 < speedup <= MAX_SPEEDUP:
+        raise BadInputError(
+            f"speedup: should be above 0 and at most {MAX_SPEEDUP:g} (got {speedup:g})"
+        )
+    try:
+        return [Fault.parse(text) for text in faults]
+    except ValueError as error:
+        raise BadInputError(f"fault {error}") from None
+
+
+def _check(scenario: Scenario, options: Options) -> None:
+    if scenario.model != "flight":
+        raise BadInputError(
+            f"model: {scenario.model} sets no limit on acceleration, so no aircraft can fly its "
+            "plans; use model: flight"
+        )
+    check_simulator_options(options.speedup, options.faults)
+    if options.connection is not None:
+        Url.parse(options.connection)
+        if options.faults or options.speedup is not None:
+            raise BadInputError(
+                "faults and speedup belong to the simulator, which is not started when a "
+                "connection is given; pass them to `isarac sim`"
+            )
+
+
+def _python(module: str, *arguments: str) -> list[str]:
+    # -P keeps a checkout in the working directory from shadowing the installed package.
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def _free_udp_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,131 @@
+"""Plans, watches the flight, replans, and commands the transmit power."""
+
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from isarac_planner import msg
+from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.replanning import PassMonitor
+from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.status import Status
+from isarac_planner.flight.track import Track
+from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.planning import Infeasible, Plan, PlanningError, plan
+from isarac_planner.planning.plan_file import plan_to_json
+
+
+class Planner(MissionNode):
+    """Solves in a second thread, so that power commands go on during a replan."""
+
+    niceness = 5
+
+    def __init__(self) -> None:
+        super().__init__("planner")
+        self._monitor: PassMonitor | None = None
+        self._mission = Status()
+        self._payload: PayloadReport | None = None
+        self._state, self._detail = msg.PlannerStatus.PLANNING, ""
+        self._reported = 0
+        self._trajectory_out = topics.TRAJECTORY.publisher(self)
+        self._path_out = topics.PATH.publisher(self)
+        self._plan_out = topics.PLAN.publisher(self)
+        self._power_out = topics.POWER_COMMAND.publisher(self)
+        self._status_out = topics.PLANNER_STATUS.publisher(self)
+        self._report_out = topics.REPLAN_REPORT.publisher(self)
+        topics.ODOMETRY.subscribe(self, self._on_odometry)
+        topics.MISSION_STATUS.subscribe(self, self._on_mission)
+        topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
+        self.create_timer(0.5, self._publish_status)
+        self._solver = ThreadPoolExecutor(max_workers=1)
+        self._solved = self.create_guard_condition(self._on_solved)
+        self._solve(0, lambda: plan(self.scenario))
+
+    def _solve(self, trajectory_id: int, job: Callable[[], Plan]) -> None:
+        self._trajectory_id, self._began_wall_s = trajectory_id, time.monotonic()
+        self._solution: Future[Plan] = self._solver.submit(job)
+        self._solution.add_done_callback(lambda _: self._solved.trigger())
+
+    def _on_solved(self) -> None:
+        self._state = msg.PlannerStatus.READY
+        if error := self._solution.exception():
+            known = isinstance(error, PlanningError)
+            detail = str(error) if known else f"the planner failed: {error!r}"
+            self.get_logger().warning(
+                detail if known else "".join(traceback.format_exception(error))
+            )
+            if self._monitor:
+                self._monitor.failed(detail, time.monotonic() - self._began_wall_s)
+            else:
+                impossible = isinstance(error, Infeasible)
+                self._state = (
+                    msg.PlannerStatus.INFEASIBLE if impossible else msg.PlannerStatus.FAILED
+                )
+                self._detail = detail[0].upper() + detail[1:]
+        elif self._monitor is None:
+            self._monitor = PassMonitor(self._solution.result())
+            self._publish_plan(self._solution.result())
+        elif self._monitor.solved(self._solution.result()):
+            self._publish_plan(self._solution.result())
+        self._publish_status()
+
+    def _publish_plan(self, solved: Plan) -> None:
+        now_s, track, number = self._mission.time_s, Track.of(solved), self._trajectory_id
+        self._trajectory_out.publish(convert.to_trajectory(number, track, now_s))
+        document = plan_to_json(solved)
+        self._plan_out.publish(
+            msg.PlanDocument(header=convert.header(now_s), trajectory_id=number, json=document)
+        )
+        self._path_out.publish(convert.to_path(track, now_s))
+
+    def _publish_status(self) -> None:
+        now_s = self._mission.time_s
+        self._status_out.publish(
+            msg.PlannerStatus(header=convert.header(now_s), state=self._state, detail=self._detail)
+        )
+        for attempt in self._monitor.attempts[self._reported :] if self._monitor else []:
+            self._reported += 1
+            self._report_out.publish(convert.to_replan_report(attempt, now_s))
+            self.get_logger().info(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
+
+    def _on_mission(self, message: Any) -> None:
+        self._mission = status = convert.from_status(message)
+        if self._monitor and status.pass_start_s:
+            self._monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
+
+    def _on_payload(self, message: Any) -> None:
+        self._payload = convert.from_payload_status(message)
+
+    def _on_odometry(self, message: Any) -> None:
+        start_s, flying = (
+            self._mission.pass_start_s,
+            self._mission.phase in (Phase.RUN_IN, Phase.PASS),
+        )
+        if not (flying and start_s and self._monitor and self._payload):
+            return
+        motion = convert.from_odometry(message)
+        schedule, request = self._monitor.step(
+            replace(motion, time_s=motion.time_s - start_s),
+            replace(self._payload, time_s=self._payload.time_s - start_s),
+            self._mission.clock_rate,
+        )
+        if schedule:
+            self._power_out.publish(
+                msg.PowerCommand(
+                    header=convert.header(motion.time_s),
+                    start=convert.to_stamp(start_s + schedule.start_s),
+                    slot_s=schedule.slot_s,
+                    power_w=schedule.power_w.tolist(),
+                )
+            )
+        if request:
+            self._state = msg.PlannerStatus.REPLANNING
+            self._solve(request.trajectory_id, request.solve)
+
+
+if __name__ == "__main__":
+    Planner.main()

@@ -1,0 +1,185 @@
+"""Owns the MAVLink link and the sortie, and streams setpoints from the last good trajectory."""
+
+import gc
+import queue
+import struct
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.duration import Duration
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from isarac_planner import msg
+from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.status import Status
+from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.px4.client import Client
+from isarac_planner.px4.link import Link
+from isarac_planner.px4.pilot import SETPOINT_PERIOD_S, Pilot
+from isarac_planner.px4.url import Url
+
+_ODOMETRY_PERIOD_S = 0.03
+_STATUS_PERIOD_WALL_S = 0.2
+_FAREWELL_WALL_S = 5.0
+
+
+class Px4Bridge(MissionNode):
+    """The main thread runs the link. ROS callbacks run in another and only queue work for it."""
+
+    def __init__(self) -> None:
+        super().__init__("px4_bridge")
+        self._url = Url.parse(self.setting("connection", "udpin:127.0.0.1:14540", "A MAVLink URL"))
+        may_arm = self.setting("arm", False, "Arm the vehicle, rather than wait for its operator")
+        self._link: Link | None = None
+        self._client = Client(self._send, self._log_packet)
+        self._pilot = Pilot(
+            self.scenario, self._client, str(self._url), time.monotonic(), may_arm=may_arm
+        )
+        self._jobs: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._tlog = bytearray()
+        self._epoch_s = (
+            time.time() - time.monotonic()
+        )  # so that a step of the wall clock is ignored
+        self._shown = Status(trajectory_id=-2)
+        self._status_wall_s = self._odometry_s = 0.0
+        self._texts_shown = 0
+        self._clock_out = topics.CLOCK.publisher(self)
+        self._odometry_out = topics.ODOMETRY.publisher(self)
+        self._status_out = topics.MISSION_STATUS.publisher(self)
+        self._tlog_out = topics.MAVLINK_LOG.publisher(self)
+        self._diagnostics_out = topics.DIAGNOSTICS.publisher(self)
+        topics.TRAJECTORY.subscribe(self, self._on_trajectory)
+        topics.PLANNER_STATUS.subscribe(self, self._on_planner)
+        topics.PAYLOAD_STATUS.subscribe(self, lambda _: self._heard("payload"), raw=True)
+        self.create_service(Trigger, "abort", self._on_abort)
+        self.create_timer(0.5, self._look_around)
+
+    def run(self) -> int:
+        pilot = self._pilot
+        try:
+            self._link = Link(self._url)
+        except OSError as error:
+            pilot.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
+        gc.freeze()  # a full collection of all that was imported would outlast a setpoint
+        finished = threading.Event()
+        listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)
+        listener.start()
+        try:
+            self._fly()
+        except Exception as error:
+            self.get_logger().error(traceback.format_exc())
+            pilot.sortie.guidance = None
+            pilot.sortie.give_up(Outcome.ABORTED, f"The bridge failed: {error!r}.")
+            self._fly()
+        self._farewell()
+        finished.set()
+        listener.join()
+        return (pilot.sortie.outcome or Outcome.ABORTED).exit_status
+
+    def _listen(self, finished: threading.Event) -> None:
+        while not finished.is_set():
+            self.spinner.spin_once(timeout_sec=0.1)
+
+    def _fly(self) -> None:
+        pilot = self._pilot
+        while self._link and pilot.phase != Phase.DONE:
+            rate = max(pilot.clock.rate, 1.0) if pilot.clock else 1.0
+            for data in self._link.read(SETPOINT_PERIOD_S / 2 / rate):
+                self._client.receive(data)
+            if self.stop_signal:
+                pilot.sortie.give_up(Outcome.ABORTED, f"Stopped by {self.stop_signal.name}.")
+            pilot.tick(time.monotonic())
+            while not self._jobs.empty():
+                self._jobs.get()()
+            if pilot.phase != Phase.DONE:
+                self._publish()
+
+    def _publish(self) -> None:
+        pilot, telemetry, shown = self._pilot, self._client.telemetry, self._shown
+        if pilot.vehicle and pilot.vehicle.motion.time_s >= self._odometry_s + _ODOMETRY_PERIOD_S:
+            motion = pilot.sortie.motion(pilot.vehicle)
+            self._odometry_s = motion.time_s
+            self._clock_out.publish(Clock(clock=convert.to_stamp(motion.time_s)))
+            self._odometry_out.publish(
+                convert.to_odometry(motion, telemetry.attitude_wxyz, telemetry.body_rates_flu_radps)
+            )
+        news = (pilot.phase, pilot.sortie.trajectory_id) != (shown.phase, shown.trajectory_id)
+        if news or time.monotonic() - self._status_wall_s >= _STATUS_PERIOD_WALL_S:
+            self._shown, self._status_wall_s = pilot.status(), time.monotonic()
+            self._flush_tlog()
+            self._status_out.publish(convert.to_status(self._shown))
+
+    def _farewell(self) -> None:
+        """Stay until the recorder has the last of the log, and then the outcome."""
+        deadline_s = time.monotonic() + _FAREWELL_WALL_S
+        while not self._tlog_out.get_subscription_count() and time.monotonic() < deadline_s:
+            time.sleep(0.05)
+        self._flush_tlog()
+        self._tlog_out.wait_for_all_acked(Duration(seconds=1))
+        status = self._pilot.status()
+        self.get_logger().info(f"{status.outcome}: {status.reason}")
+        self._diagnostics_out.publish(convert.to_diagnostics(status))
+        # The recorder leaves once it has the outcome.
+        while True:
+            self._status_out.publish(convert.to_status(status))
+            time.sleep(0.1)
+            if not self._tlog_out.get_subscription_count() or time.monotonic() > deadline_s:
+                return
+
+    def _send(self, packet: bytes) -> None:
+        if self._link:
+            self._link.write(packet)
+
+    def _log_packet(self, packet: bytes) -> None:
+        self._tlog += struct.pack(">Q", int((self._epoch_s + time.monotonic()) * 1e6)) + packet
+
+    def _flush_tlog(self) -> None:
+        if self._tlog:
+            batch = msg.MavlinkLog()
+            batch.data.frombytes(self._tlog)
+            self._tlog_out.publish(batch)
+            self._tlog.clear()
+
+    def _heard(self, peer: str) -> None:
+        self._jobs.put(lambda: self._pilot.heard(peer, time.monotonic()))
+
+    def _give_up(self, outcome: Outcome, reason: str) -> None:
+        self._jobs.put(lambda: self._pilot.sortie.give_up(outcome, reason))
+
+    def _look_around(self) -> None:
+        """Housekeeping that the setpoints should not wait for."""
+        status, texts = self._shown, self._client.telemetry.texts
+        self._diagnostics_out.publish(convert.to_diagnostics(status))
+        for text in texts[self._texts_shown :]:
+            self._texts_shown += 1
+            self.get_logger().info(f"autopilot: {text}")
+        if status.phase in (Phase.CONNECTING, Phase.PREFLIGHT):
+            if self._tlog_out.get_subscription_count():
+                self._heard("recorder")
+            if self.count_publishers(topics.MISSION_STATUS.name) > 1:
+                self._give_up(Outcome.REFUSED, "Another mission is running in this ROS domain.")
+
+    def _on_trajectory(self, message: Any) -> None:
+        track = convert.from_trajectory(message)
+        self._jobs.put(lambda: self._pilot.offer(message.id, track))
+
+    def _on_planner(self, message: Any) -> None:
+        self._heard("planner")
+        if message.state == msg.PlannerStatus.INFEASIBLE:
+            self._give_up(Outcome.INFEASIBLE, message.detail)
+        elif message.state == msg.PlannerStatus.FAILED:
+            self._give_up(Outcome.PLANNER_LOST, message.detail)
+
+    def _on_abort(self, _: Any, response: Any) -> Any:
+        self._give_up(Outcome.ABORTED, "The abort service was called.")
+        response.success, response.message = True, "Aborting; see mission_status for the result."
+        return response
+
+
+if __name__ == "__main__":
+    Px4Bridge.main()

@@ -1,0 +1,104 @@
+"""Writes the run folder as the flight goes."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from isarac_planner.files import BadInputError
+from isarac_planner.flight.outcome import Outcome
+from isarac_planner.flight.record import Record
+from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes.bag import Bag
+from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.planning.plan_file import plan_from_json
+
+_BRIDGE_SILENCE_WALL_S = 3.0
+_PATIENCE_WALL_S = 8.0  # after a signal, for the bridge to hand the vehicle over
+
+
+class Recorder(MissionNode):
+    niceness = 10
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        path = self.setting("run", "", "The run folder; empty for a new one under runs/")
+        claimed = self.setting("claimed", False, "Whoever started the graph has made the folder")
+        self._run = (
+            RunFolder(Path(path))
+            if claimed
+            else RunFolder.create(self.scenario, Path(path) if path else None)
+        )
+        if self._run.bag.exists():
+            raise BadInputError(f"{path}: holds a run already, and a run is never overwritten")
+        self._record = record = Record(self.scenario)
+        self._bag = Bag(
+            self._run.bag, {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
+        )
+        self._now_s, self._status_wall_s = 0.0, time.monotonic()
+        self._readers: dict[topics.Topic, Callable[[Any], None]] = {
+            topics.ODOMETRY: lambda m: record.add_motion(convert.from_odometry(m)),
+            topics.PAYLOAD_STATUS: lambda m: record.add_payload(convert.from_payload_status(m)),
+            topics.PLAN: lambda m: record.add_plan(m.trajectory_id, plan_from_json(m.json, "plan")),
+            topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
+            topics.MISSION_STATUS: self._on_status,
+        }
+        for topic in topics.RECORDED:
+            topic.subscribe(self, partial(self._on_message, topic), raw=True)
+        topics.MAVLINK_LOG.subscribe(self, self._on_mavlink)
+        self.create_timer(0.25, lambda: self._run.save(record))
+        self.create_timer(2.0, self._bag.flush)
+
+    def run(self) -> int:
+        try:
+            self._spin_until(lambda: bool(self._record.status.outcome or self.stop_signal))
+            deadline_s = time.monotonic() + _PATIENCE_WALL_S
+            self._spin_until(
+                lambda: (
+                    bool(self._record.status.outcome)
+                    or time.monotonic()
+                    > min(deadline_s, self._status_wall_s + _BRIDGE_SILENCE_WALL_S)
+                )
+            )
+            deadline_s = time.monotonic() + 0.3  # for what was sent just before the outcome
+            self._spin_until(lambda: time.monotonic() > deadline_s)
+        finally:
+            self._bag.close()
+            self._run.save(self._record)
+        phase = self._record.status.phase
+        summary = self._run.conclude(
+            Outcome.ABORTED, f"The bridge stopped without a word, in the phase {phase}."
+        )
+        self.get_logger().info(f"{summary['outcome']}; the run is in {self._run.path}")
+        return 0
+
+    def _spin_until(self, done: Callable[[], bool]) -> None:
+        while not done():
+            self.spinner.spin_once(timeout_sec=0.1)
+
+    def _on_message(self, topic: topics.Topic, data: bytes) -> None:
+        if reader := self._readers.get(topic):
+            message = deserialize_message(data, topic.type)
+            self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
+            reader(message)
+        self._bag.write(topic, self._now_s, data)
+
+    def _on_status(self, message: Any) -> None:
+        status, before = convert.from_status(message), self._record.status
+        if (status.phase, status.waiting_for) != (before.phase, before.waiting_for):
+            waiting = f": waiting for {status.waiting_for}" if status.waiting_for else ""
+            self.get_logger().info(f"{status.phase}{waiting}")
+        self._record.add_status(status)
+        self._status_wall_s = time.monotonic()
+
+    def _on_mavlink(self, message: Any) -> None:
+        with self._run.tlog.open("ab") as file:
+            file.write(message.data)
+
+
+if __name__ == "__main__":
+    Recorder.main()

@@ -1,0 +1,73 @@
+"""What every node shares: its parameters, its signals and its main function."""
+
+import os
+import signal
+import sys
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from isarac_planner.files import BadInputError
+from isarac_planner.scenario import load_scenario
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class MissionNode(Node):
+    """A signal only sets `stop_signal`, so that the node can finish what it must."""
+
+    niceness = 0
+    stop_signal: signal.Signals | None = None
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.spinner = SingleThreadedExecutor()
+        self.spinner.add_node(self)
+        path = self.setting("scenario", "", "The scenario file; empty for the default mission")
+        self.scenario = load_scenario(path or None)
+
+    def setting(self, name: str, default: Any, description: str) -> Any:
+        """Declare and read a parameter. A whole number will do for a float."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if isinstance(default, float) and type(value) is int:
+            return float(value)
+        if type(value) is not type(default):
+            raise BadInputError(
+                f"parameter {name}: should be a {type(default).__name__} (got {value!r})"
+            )
+        return value
+
+    def run(self) -> int:
+        """Returns the exit status."""
+        while not self.stop_signal:
+            self.spinner.spin_once(timeout_sec=0.1)
+        return 0
+
+    @classmethod
+    def main(cls) -> None:
+        def note(number: int, _: object) -> None:
+            cls.stop_signal = signal.Signals(number)
+
+        for number in STOP_SIGNALS:
+            signal.signal(number, note)
+        # `isarac fly` holds signals back until a node is ready for them.
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        os.nice(cls.niceness)
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        try:
+            node = cls()  # type: ignore[call-arg]
+            status = node.run()
+            node.destroy_node()
+        except BadInputError as error:
+            print(error, file=sys.stderr)
+            status = 2
+        rclpy.try_shutdown()
+        sys.stdout.flush()
+        os._exit(status)  # a solver's thread may be in the middle of a step

@@ -1,0 +1,75 @@
+"""Starts a mission's processes, and sees to it that none outlives the mission."""
+
+import ctypes
+import signal
+import subprocess
+from collections.abc import Mapping
+from types import TracebackType
+from typing import Self
+
+from isarac_planner.nodes.graph import BRIDGE, ENVIRONMENT, RECORDER, SIMULATOR, Graph
+
+_PR_SET_PDEATHSIG = 1
+_EXIT_TIMEOUT_S = 20.0
+
+
+class Supervisor:
+    """Each process has a session of its own, so that Ctrl-C reaches them in the order that we choose."""
+
+    def __init__(self, graph: Graph, environment: Mapping[str, str]) -> None:
+        self._graph, self._environment = graph, {**environment, **ENVIRONMENT}
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        self._prctl = ctypes.CDLL(None).prctl
+
+    def __enter__(self) -> Self:
+        try:
+            for process in self._graph.processes:
+                with (self._graph.run.logs / f"{process.name}.log").open("wb") as log:
+                    self._children[process.name] = subprocess.Popen(
+                        process.command,
+                        stdin=subprocess.DEVNULL,
+                        stdout=log,
+                        stderr=subprocess.STDOUT,
+                        env=self._environment,
+                        start_new_session=True,
+                        preexec_fn=self._in_child,  # noqa: PLW1509
+                    )
+        except BaseException:
+            self._stop_all()
+            raise
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stop_all()
+
+    def ended(self) -> dict[str, int]:
+        """The exit status of each process that has ended."""
+        statuses = {name: child.poll() for name, child in self._children.items()}
+        return {name: status for name, status in statuses.items() if status is not None}
+
+    def abort(self, number: int) -> None:
+        """Ask the bridge to hand the vehicle over and end the mission."""
+        if BRIDGE in self._children:
+            self._children[BRIDGE].send_signal(number)
+
+    def _in_child(self) -> None:
+        # If we are killed outright, the bridge must still get to command Return.
+        self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        # A signal waits until the child has its handlers, so even an early one leaves whole files.
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
+
+    def _stop_all(self) -> None:
+        """The bridge first, while there is still a vehicle to command and a recorder to tell."""
+        order = {BRIDGE: 0, RECORDER: 1, SIMULATOR: 3}
+        for _, child in sorted(self._children.items(), key=lambda item: order.get(item[0], 2)):
+            child.terminate()
+            try:
+                child.wait(_EXIT_TIMEOUT_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()

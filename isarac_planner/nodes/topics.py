@@ -1,0 +1,63 @@
+"""Every topic with its type and quality of service. docs/ros.md describes them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry, Path
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from isarac_planner import msg
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type: Any
+    latched: int = 0  # how many messages a late subscriber still gets
+
+    def publisher(self, node: Node) -> Publisher:
+        return node.create_publisher(self.type, self.name, self._qos(ReliabilityPolicy.RELIABLE))
+
+    def subscribe(self, node: Node, callback: Callable[[Any], None], *, raw: bool = False) -> None:
+        # A best-effort subscriber hears both kinds of publisher; only history needs reliability.
+        reliability = ReliabilityPolicy.RELIABLE if self.latched else ReliabilityPolicy.BEST_EFFORT
+        node.create_subscription(
+            self.type, self.name, callback, self._qos(reliability, 500), raw=raw
+        )
+
+    def _qos(self, reliability: ReliabilityPolicy, depth: int = 0) -> QoSProfile:
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
+        return QoSProfile(
+            depth=depth or self.latched or 50, reliability=reliability, durability=durability
+        )
+
+
+CLOCK = Topic("/clock", Clock)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray)
+ODOMETRY = Topic("odometry", Odometry)
+MISSION_STATUS = Topic("mission_status", msg.MissionStatus, latched=1)
+MAVLINK_LOG = Topic("mavlink_log", msg.MavlinkLog, latched=500)
+TRAJECTORY = Topic("trajectory", msg.Trajectory, latched=1)
+PATH = Topic("path", Path, latched=1)
+PLAN = Topic("plan", msg.PlanDocument, latched=1)
+PLANNER_STATUS = Topic("planner_status", msg.PlannerStatus, latched=1)
+REPLAN_REPORT = Topic("replan_report", msg.ReplanReport, latched=10)
+POWER_COMMAND = Topic("power_command", msg.PowerCommand)
+PAYLOAD_STATUS = Topic("payload_status", msg.PayloadStatus)
+
+RECORDED = (
+    ODOMETRY,
+    MISSION_STATUS,
+    TRAJECTORY,
+    PATH,
+    PLAN,
+    PLANNER_STATUS,
+    REPLAN_REPORT,
+    POWER_COMMAND,
+    PAYLOAD_STATUS,
+)

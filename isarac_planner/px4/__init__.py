@@ -1,0 +1,1 @@
+"""The MAVLink client. Outside the simulator, only this package knows NED."""

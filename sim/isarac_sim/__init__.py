@@ -1,0 +1,1 @@
+"""Stand-in hardware: a PX4-like autopilot with its airframe, and the HAPS payload."""

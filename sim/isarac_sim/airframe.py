@@ -1,0 +1,83 @@
+"""A quadrotor as a point mass whose thrust lags its command, with drag, noise and a battery. NED."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_sim.parameters import Parameters
+
+Vector: TypeAlias = NDArray[np.floating[Any]]
+
+STEP_S = 0.02
+GRAVITY_MPS2 = 9.80665
+_TILT_LAG_S = 0.17  # the attitude loop (MC_ROLL_P 6.5) and the rate loop under it
+_MOTOR_LAG_S = 0.04
+_YAW_RATE_LAG_S = 0.1
+_HOVER_ENDURANCE_S = 1500.0
+# Size and correlation time of the errors in estimated position and velocity, and of gusts.
+_NOISE_SIGMA = np.array([[0.12, 0.12, 0.15], [0.12, 0.12, 0.08], [0.35, 0.35, 0.3]])
+_NOISE_TIME_S = np.array([[3.0], [0.4], [0.6]])
+
+
+class Airframe:
+    def __init__(self, parameters: Parameters, seed: int, ground_ned_m: Vector) -> None:
+        self._parameters = parameters
+        self._random = np.random.default_rng(seed)
+        self._noise = np.zeros((3, 3))
+        self._keep = np.exp(-STEP_S / _NOISE_TIME_S)
+        self._kick = _NOISE_SIGMA * np.sqrt(1 - self._keep**2)
+        self._follow = 1 - np.exp(-STEP_S / np.array([_TILT_LAG_S, _TILT_LAG_S, _MOTOR_LAG_S]))
+        self.ground_ned_m = ground_ned_m
+        self.position_m = ground_ned_m.copy()
+        self.velocity_mps = np.zeros(3)
+        self.thrust_mps2 = np.zeros(3)
+        self.yaw_rad = self.yaw_rate_radps = 0.0
+        self.wind_mps = np.zeros(3)
+        self.battery_fraction = 1.0
+
+    @property
+    def on_ground(self) -> bool:
+        return bool(self.position_m[2] >= self.ground_ned_m[2])
+
+    @property
+    def estimated_position_m(self) -> Vector:
+        return np.asarray(self.position_m + self._noise[0])
+
+    @property
+    def estimated_velocity_mps(self) -> Vector:
+        return np.asarray(self.velocity_mps + self._noise[1])
+
+    def step(self, thrust_mps2: Vector, yaw_rate_radps: float) -> None:
+        """Advance by STEP_S under the commanded thrust per unit mass and yaw rate."""
+        self._noise = self._keep * self._noise + self._kick * self._random.standard_normal((3, 3))
+        self.thrust_mps2 += self._follow * (thrust_mps2 - self.thrust_mps2)
+        load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
+        self.battery_fraction = max(
+            self.battery_fraction - load**1.5 * STEP_S / _HOVER_ENDURANCE_S, 0.0
+        )
+        if self.on_ground and self.thrust_mps2[2] > -GRAVITY_MPS2:
+            self.position_m[2] = self.ground_ned_m[2]
+            self.velocity_mps, self.yaw_rate_radps = np.zeros(3), 0.0
+            return
+        drag_mps2 = self._parameters["SIH_KDV"] * (self.wind_mps - self.velocity_mps)
+        acceleration = self.thrust_mps2 + drag_mps2 + self._noise[2]
+        acceleration[2] += GRAVITY_MPS2
+        self.position_m += (self.velocity_mps + acceleration * STEP_S / 2) * STEP_S
+        self.velocity_mps += acceleration * STEP_S
+        self.yaw_rate_radps += (yaw_rate_radps - self.yaw_rate_radps) * STEP_S / _YAW_RATE_LAG_S
+        self.yaw_rad = math.remainder(self.yaw_rad + self.yaw_rate_radps * STEP_S, math.tau)
+
+    def euler_rad(self) -> tuple[float, float, float]:
+        """The roll, pitch and yaw that point the rotors along the thrust."""
+        north, east, down = self.thrust_mps2
+        if self.on_ground:
+            return 0.0, 0.0, self.yaw_rad
+        forward = north * math.cos(self.yaw_rad) + east * math.sin(self.yaw_rad)
+        right = east * math.cos(self.yaw_rad) - north * math.sin(self.yaw_rad)
+        return (
+            math.atan2(right, math.hypot(forward, down)),
+            math.atan2(-forward, -down),
+            self.yaw_rad,
+        )

@@ -1,0 +1,125 @@
+"""The stand-in for PX4 as its clients see it: MAVLink bytes in, MAVLink bytes out."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
+
+from isarac_sim.airframe import STEP_S, Airframe
+from isarac_sim.commander import Commander
+from isarac_sim.commands import decode_setpoint, obey
+from isarac_sim.faults import Fault
+from isarac_sim.navigator import Mode
+from isarac_sim.parameters import DEFAULTS
+from isarac_sim.streams import Streams
+
+SYSTEM_ID = COMPONENT_ID = 1
+_PUSH_S = 0.8
+_GROUND_STATION_TIMEOUT_S = 2.5
+
+
+class Autopilot:
+    def __init__(
+        self,
+        *,
+        seed: int = 0,
+        faults: Iterable[Fault] = (),
+        parameters: Mapping[str, float] | None = None,
+        ground_ned_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
+    ) -> None:
+        self.parameters = DEFAULTS | dict(parameters or {})
+        self.airframe = Airframe(self.parameters, seed, np.array(ground_ned_m, dtype=float))
+        self.commander = Commander(self.parameters, self.airframe)
+        self._streams = Streams(self.commander, self.airframe)
+        self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
+        self._mav.robust_parsing = True
+        self._outbox: list[bytes] = []
+        self._faults = sorted(faults, key=lambda fault: fault.time_s)
+        self._pushes: list[Any] = []  # the displacement for each step to come
+        self._pass_start_s = math.inf
+        self._link_back_s = self._ground_station_s = -math.inf
+
+    def write(self, packet: bytes) -> None:
+        """Called by pymavlink with each packet that it has encoded."""
+        if self.commander.time_s >= self._link_back_s:
+            self._outbox.append(packet)
+
+    def receive(self, data: bytes) -> None:
+        if self.commander.time_s >= self._link_back_s:
+            for message in self._mav.parse_buffer(data) or []:
+                if getattr(message, "target_system", 0) in (0, SYSTEM_ID):
+                    self._handle(message)
+
+    def step(self) -> list[bytes]:
+        """Advance by STEP_S, and return the packets to send."""
+        commander = self.commander
+        while self._faults and commander.time_s >= self._pass_start_s + self._faults[0].time_s:
+            self._inject(self._faults.pop(0))
+        if self._pushes:
+            self.airframe.position_m += self._pushes.pop()
+        commander.step()
+        for message in self._streams.due():
+            self._mav.send(message)
+        if commander.time_s - self._ground_station_s < _GROUND_STATION_TIMEOUT_S:
+            for text in commander.texts:
+                self._send_text(f"{text}\t".encode())
+        commander.texts.clear()
+        packets, self._outbox = self._outbox, []
+        return packets
+
+    def _send_text(self, text: bytes) -> None:
+        for chunk, start in enumerate(range(0, len(text), 50)):
+            text_id = int(len(text) > 50)
+            self._mav.statustext_send(
+                mavlink.MAV_SEVERITY_INFO, text[start : start + 50], text_id, chunk
+            )
+
+    def _handle(self, message: Any) -> None:
+        match message.get_type():
+            case "HEARTBEAT" if message.type == mavlink.MAV_TYPE_GCS:
+                self._ground_station_s = self.commander.time_s
+            case "COMMAND_LONG":
+                self._command(message, [getattr(message, f"param{n}") for n in range(1, 8)])
+            case "COMMAND_INT":
+                leading = [getattr(message, f"param{n}") for n in range(1, 5)]
+                self._command(message, [*leading, message.x, message.y, message.z])
+            case "SET_POSITION_TARGET_LOCAL_NED":
+                try:
+                    self.commander.take_setpoint(decode_setpoint(message, self.airframe.yaw_rad))
+                except ValueError as error:
+                    self.commander.texts.append(f"SET_POSITION_TARGET_LOCAL_NED {error}")
+            case "NAMED_VALUE_FLOAT" if message.name == "pass_start":
+                self._pass_start_s = message.time_boot_ms / 1000 + message.value
+
+    def _command(self, message: Any, parameters: list[float]) -> None:
+        result: int | None
+        message_id = int(parameters[0]) if math.isfinite(parameters[0]) else -1
+        if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+            known = self._streams.set_interval(message_id, parameters[1])
+            result = mavlink.MAV_RESULT_ACCEPTED if known else mavlink.MAV_RESULT_FAILED
+        elif message.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
+            if reply := self._streams.one(message_id):
+                self._mav.send(reply)
+            result = mavlink.MAV_RESULT_ACCEPTED if reply else mavlink.MAV_RESULT_DENIED
+        else:
+            result = obey(self.commander, message.command, parameters)
+        if result is not None:
+            sender = message.get_srcSystem(), message.get_srcComponent()
+            self._mav.command_ack_send(message.command, result, 0, 0, *sender)
+
+    def _inject(self, fault: Fault) -> None:
+        match fault.name:
+            case "push":
+                steps = round(_PUSH_S / STEP_S)
+                self._pushes += [np.array(fault.vector_ned) / steps] * steps
+            case "wind":
+                self.airframe.wind_mps = np.array(fault.vector_ned)
+            case "link_loss":
+                self._link_back_s = self.commander.time_s + fault.arguments[0]
+            case "takeover":
+                self.commander.has_sticks = True
+                self.commander.select(Mode.POSITION)
+            case "battery":
+                self.airframe.battery_fraction = fault.arguments[0]

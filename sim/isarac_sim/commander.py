@@ -1,0 +1,170 @@
+"""Arming, modes, take-off, landing and failsafes, by the rules measured on PX4."""
+
+import math
+
+import numpy as np
+
+from isarac_sim.airframe import GRAVITY_MPS2, STEP_S, Airframe
+from isarac_sim.controller import Controller, Target
+from isarac_sim.navigator import Mode, Navigator
+from isarac_sim.parameters import Parameters
+
+_BOOT_S = 4.2  # until the estimator is ready
+_TOUCHDOWN_S = 1.0
+_OFFBOARD_LOSS_MODES = {3: Mode.RETURN, 4: Mode.LAND, 5: Mode.HOLD}  # by COM_OBL_RC_ACT
+
+
+class Commander:
+    def __init__(self, parameters: Parameters, airframe: Airframe) -> None:
+        self._parameters, self._airframe = parameters, airframe
+        self._controller = Controller(parameters)
+        self.navigator = Navigator(parameters, airframe)
+        self.time_s = 0.0
+        self.intended = self.mode = Mode.HOLD  # a failsafe overrides the intention, and keeps it
+        self.armed = self.failsafe = self.has_sticks = False
+        self.landed = True
+        self.texts: list[str] = []
+        self._before_landing = Mode.HOLD
+        self._offboard = Target()
+        self._offboard_s = -math.inf
+        self._armed_s = self._aloft_s = 0.0
+        self._has_flown = False
+        self._ramp = 0.0
+        self._critical_s: float | None = None
+
+    @property
+    def can_arm(self) -> bool:
+        ready = (
+            self.time_s >= _BOOT_S
+            and self._airframe.battery_fraction > self._parameters["BAT_CRIT_THR"]
+        )
+        return (
+            ready and self._can_run(self.intended) and self.intended not in (Mode.LAND, Mode.RETURN)
+        )
+
+    def arm(self) -> bool:
+        if not self.armed:
+            if not self.can_arm:
+                self.texts.append("Arming denied: Resolve system health failures first")
+                return False
+            self.armed, self._armed_s, self._has_flown = True, self.time_s, False
+            self.navigator.home_m = self._airframe.estimated_position_m
+            self.navigator.begin(self.mode)
+            self.texts.append("Armed by external command")
+        return True
+
+    def disarm(self, *, force: bool = False) -> bool:
+        if self.armed and not (self.landed or force):
+            self.texts.append("Disarming denied: not landed")
+            return False
+        if self.armed and self.intended in (Mode.LAND, Mode.RETURN, Mode.TAKEOFF):
+            self.intended = self._before_landing
+        self.armed, self._critical_s, self._ramp = False, None, 0.0
+        return True
+
+    def select(self, mode: Mode) -> bool:
+        """On the ground any mode may be chosen; in flight, only one that can run."""
+        if self.armed and not self._can_run(mode):
+            return False
+        if mode not in (Mode.LAND, Mode.RETURN, Mode.TAKEOFF):
+            self._before_landing = mode
+        if mode == Mode.TAKEOFF and self.intended != mode:
+            self.navigator.takeoff_height_m = self._parameters["MIS_TAKEOFF_ALT"]
+        self.intended = mode
+        return True
+
+    def take_off(self, height_m: float) -> None:
+        """`height_m` is above home; NaN takes the default."""
+        self.select(Mode.TAKEOFF)
+        if math.isfinite(height_m):
+            self.navigator.takeoff_height_m = height_m
+        if height_m <= 0:
+            self.texts.append("Already higher than takeoff altitude")
+        self.navigator.begin(self.mode)
+
+    def take_setpoint(self, target: Target) -> None:
+        """Outside Offboard a setpoint only proves that its sender is alive."""
+        self._offboard_s = self.time_s
+        if self.mode == Mode.OFFBOARD:
+            self._offboard = target
+
+    def step(self) -> None:
+        self.time_s += STEP_S
+        override = self._failsafe_mode() if self.armed else None
+        if override and not self.failsafe:
+            self.texts.append("Failsafe activated")
+        self.failsafe = override is not None
+        if (mode := override or self.intended) != self.mode:
+            self.mode, self._offboard = mode, Target()
+            self.navigator.begin(mode)
+        if not self.armed:
+            self.landed = self._airframe.on_ground
+            self._airframe.step(np.zeros(3), 0.0)
+        elif self.landed:
+            self._stand(self._target())
+        else:
+            self._fly(self._target())
+
+    def _can_run(self, mode: Mode) -> bool:
+        if mode == Mode.OFFBOARD:
+            return self.time_s - self._offboard_s < self._parameters["COM_OF_LOSS_T"]
+        return self.has_sticks if mode.needs_sticks else mode != Mode.MISSION
+
+    def _failsafe_mode(self) -> Mode | None:
+        limit, battery = self._parameters, self._airframe.battery_fraction
+        if battery < limit["BAT_CRIT_THR"]:
+            self._critical_s = self._critical_s or self.time_s
+            if self.time_s - self._critical_s < limit["COM_FAIL_ACT_T"]:
+                return Mode.HOLD
+            return Mode.LAND if battery < limit["BAT_EMERGEN_THR"] else Mode.RETURN
+        if not self._can_run(self.intended):
+            return _OFFBOARD_LOSS_MODES.get(int(limit["COM_OBL_RC_ACT"]), Mode.POSITION)
+        return None
+
+    def _target(self) -> Target:
+        if self.mode == Mode.OFFBOARD:
+            return (
+                self._offboard if self._offboard.is_complete else Target(velocity_mps=np.zeros(3))
+            )
+        if self.mode.needs_sticks and not self.has_sticks:
+            return self.navigator.blind_descent()
+        return self.navigator.target()  # a pilot's sticks are taken to be centred
+
+    def _stand(self, target: Target) -> None:
+        """Armed on the ground: spool up and lift off, or disarm."""
+        limit, armed_s = self._parameters, self.time_s - self._armed_s
+        climbs = target.position_m[2] < self._airframe.estimated_position_m[2] - 0.2
+        climbs |= target.velocity_mps[2] < -0.2
+        wanted = climbs and self.mode in (Mode.TAKEOFF, Mode.OFFBOARD, Mode.MISSION)
+        spooled = armed_s > limit["COM_SPOOLUP_TIME"]
+        self._ramp = self._ramp + STEP_S / limit["MPC_TKO_RAMP_T"] if wanted and spooled else 0.0
+        self._controller.reset()
+        self._airframe.step(np.array([0.0, 0.0, -GRAVITY_MPS2 * min(self._ramp, 1.0)]), 0.0)
+        if self._ramp >= 1:
+            self.landed, self._has_flown, self._aloft_s = False, True, self.time_s
+            self.texts.append("Takeoff detected")
+        elif (
+            self._has_flown
+            and not wanted
+            and self.time_s - self._aloft_s > _TOUCHDOWN_S + limit["COM_DISARM_LAND"]
+        ):
+            self.texts.append("Disarmed by landing")
+            self.disarm()
+        elif (
+            not self._has_flown and armed_s > limit["COM_DISARM_PRFLT"] + limit["COM_SPOOLUP_TIME"]
+        ):
+            self.texts.append("Disarmed by auto preflight disarming")
+            self.disarm()
+
+    def _fly(self, target: Target) -> None:
+        airframe, navigator = self._airframe, self.navigator
+        thrust_mps2 = self._controller.thrust_mps2(target, airframe)
+        airframe.step(thrust_mps2, self._controller.yaw_rate_radps(target, airframe))
+        if not airframe.on_ground:
+            self._aloft_s = self.time_s
+        elif self.time_s - self._aloft_s > _TOUCHDOWN_S:
+            self.landed, self._ramp = True, 0.0
+            self.texts.append("Landing detected")
+        high_enough_m = navigator.takeoff_height_m - self._parameters["NAV_MC_ALT_RAD"]
+        if self.mode == Mode.TAKEOFF and navigator.height_m > high_enough_m:
+            self.select(Mode.HOLD)

@@ -1,0 +1,60 @@
+"""A HAPS transmitter with its own power cap, energy meter and command delay."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The meter at `time_s`, and the power applied from then on."""
+
+    time_s: float
+    power_w: float
+    energy_used_j: float
+    limited: bool  # the command asked for more
+
+
+class Payload:
+    """Outside the slots that it was commanded, it sends nothing."""
+
+    def __init__(self, max_power_w: float, energy_j: float, command_delay_s: float) -> None:
+        self.max_power_w, self.energy_j, self._delay_s = max_power_w, energy_j, command_delay_s
+        self._time_s: float | None = None
+        self._used_j = 0.0
+        self._steps = [(-math.inf, 0.0)]  # (from when, commanded power)
+
+    def command(self, start_s: float, slot_s: float, power_w: Sequence[float]) -> bool:
+        """Replace the schedule from `start_s`, or from the end of the delay if that is later."""
+        numbers = [start_s, slot_s, *power_w]
+        if self._time_s is None or slot_s <= 0 or not all(map(math.isfinite, numbers)):
+            return False
+        from_s = max(start_s, self._time_s + self._delay_s)
+        self._steps = [step for step in self._steps if step[0] < from_s] + [
+            (max(start_s + slot * slot_s, from_s), max(watts, 0.0))
+            for slot, watts in enumerate([*power_w, 0.0])
+        ]
+        return True
+
+    def advance(self, time_s: float) -> list[Reading]:
+        """Run until `time_s`. Returns a reading at each change on the way, and one at the end."""
+        now_s = time_s if self._time_s is None else self._time_s
+        readings = []
+        while now_s < time_s:
+            power_w = self._reading(now_s).power_w
+            change_s = self._steps[1][0] if len(self._steps) > 1 else math.inf
+            empty_s = now_s + (self.energy_j - self._used_j) / power_w if power_w else math.inf
+            until_s = min(time_s, change_s, empty_s)
+            spent_j = self._used_j + power_w * (until_s - now_s)
+            self._used_j = self.energy_j if until_s == empty_s else min(spent_j, self.energy_j)
+            now_s = until_s
+            readings.append(self._reading(now_s))
+        self._time_s = now_s
+        return readings
+
+    def _reading(self, time_s: float) -> Reading:
+        del self._steps[: bisect.bisect_right(self._steps, time_s, key=lambda step: step[0]) - 1]
+        asked_w = self._steps[0][1]
+        power_w = min(asked_w, self.max_power_w) if self._used_j < self.energy_j else 0.0
+        return Reading(time_s, power_w, self._used_j, power_w < asked_w)

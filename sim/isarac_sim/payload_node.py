@@ -1,0 +1,66 @@
+"""The stand-in payload as a ROS node. A real one replaces it on the same two topics."""
+
+import math
+from typing import Any
+
+from isarac_planner import msg
+from isarac_planner.files import BadInputError
+from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes.shell import MissionNode
+from isarac_sim.payload import Payload, Reading
+
+_REPORT_PERIOD_S = 0.1
+
+
+class HapsPayload(MissionNode):
+    def __init__(self) -> None:
+        super().__init__("haps_payload")
+        haps = self.scenario.haps
+        self._payload = Payload(
+            self._amount("max_power_w", haps.max_power_w, "The cap on transmit power"),
+            self._amount("energy_j", haps.energy_j, "The energy that it may send"),
+            self._amount("command_delay_s", haps.command_delay_s, "Before a command can act"),
+        )
+        self._reported = Reading(0.0, 0.0, 0.0, limited=False)
+        self._status_out = topics.PAYLOAD_STATUS.publisher(self)
+        topics.CLOCK.subscribe(self, self._on_clock)
+        topics.POWER_COMMAND.subscribe(self, self._on_command)
+        # Shows that the payload is alive even while the autopilot's clock stands still.
+        self.create_timer(0.5, lambda: self._report(self._reported))
+
+    def _amount(self, name: str, default: float, description: str) -> float:
+        value = float(self.setting(name, default, description))
+        if not 0 <= value < math.inf:
+            raise BadInputError(f"parameter {name}: should be zero or more (got {value})")
+        return value
+
+    def _on_clock(self, message: Any) -> None:
+        for reading in self._payload.advance(convert.from_stamp(message.clock)):
+            changed = reading.power_w != self._reported.power_w
+            if changed or reading.time_s >= self._reported.time_s + _REPORT_PERIOD_S:
+                self._report(reading)
+
+    def _on_command(self, message: Any) -> None:
+        if not self._payload.command(
+            convert.from_stamp(message.start), message.slot_s, message.power_w
+        ):
+            self.get_logger().warning(
+                "dropped a power command that was malformed or came before the clock"
+            )
+
+    def _report(self, reading: Reading) -> None:
+        self._reported = reading
+        self._status_out.publish(
+            msg.PayloadStatus(
+                header=convert.header(reading.time_s),
+                power_w=reading.power_w,
+                max_power_w=self._payload.max_power_w,
+                energy_used_j=reading.energy_used_j,
+                energy_left_j=self._payload.energy_j - reading.energy_used_j,
+                limited=reading.limited,
+            )
+        )
+
+
+if __name__ == "__main__":
+    HapsPayload.main()

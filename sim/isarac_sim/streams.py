@@ -1,0 +1,148 @@
+"""The telemetry that the stand-in sends, at PX4's default rates up to one message a step."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pymavlink.dialects.v20 import common as mavlink
+from transforms3d.euler import euler2quat
+
+from isarac_sim.airframe import Airframe, Vector
+from isarac_sim.commander import Commander
+from isarac_sim.navigator import Mode
+
+ORIGIN_LATITUDE_DEG, ORIGIN_LONGITUDE_DEG, ORIGIN_AMSL_M = 47.397742, 8.545594, 489.0  # as PX4 SITL
+_EARTH_RADIUS_M = 6_371_000.0  # the sphere of PX4's map projection
+_PREARM_CHECK = 1 << 28
+
+
+class Streams:
+    def __init__(self, commander: Commander, airframe: Airframe) -> None:
+        self._commander, self._airframe = commander, airframe
+        self._sources: dict[int, tuple[Callable[[], Any], float]] = {
+            mavlink.MAVLINK_MSG_ID_HEARTBEAT: (self._heartbeat, 1),
+            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (self._local_position, 30),
+            mavlink.MAVLINK_MSG_ID_ATTITUDE: (self._attitude, 100),
+            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: (self._quaternion, 50),
+            mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: (self._global_position, 50),
+            mavlink.MAVLINK_MSG_ID_SYS_STATUS: (self._status, 5),
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (self._extended_state, 5),
+            mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: (self._battery, 0.5),
+            mavlink.MAVLINK_MSG_ID_HOME_POSITION: (self._home, 0.5),
+        }
+        self._period_s = {key: 1 / rate_hz for key, (_, rate_hz) in self._sources.items()}
+        self._due_s = dict.fromkeys(self._sources, 0.0)
+
+    def set_interval(self, message_id: int, interval_us: float) -> bool:
+        """As MAV_CMD_SET_MESSAGE_INTERVAL: negative stops the stream, and zero restores it."""
+        if message_id not in self._sources:
+            return False
+        period_s = interval_us / 1e6 or 1 / self._sources[message_id][1]
+        self._period_s[message_id] = period_s
+        self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
+        return True
+
+    def one(self, message_id: int) -> Any | None:
+        return self._sources[message_id][0]() if message_id in self._sources else None
+
+    def due(self) -> list[Any]:
+        now_s = self._commander.time_s
+        ready = [key for key, due_s in self._due_s.items() if due_s <= now_s + 1e-6]
+        for key in ready:
+            self._due_s[key] = max(self._due_s[key] + self._period_s[key], now_s)
+        return [self.one(key) for key in ready]
+
+    @property
+    def _boot_ms(self) -> int:
+        return round(self._commander.time_s * 1000) % 2**32
+
+    def _heartbeat(self) -> Any:
+        commander = self._commander
+        flags = 81 if commander.mode.needs_sticks else 17 if commander.mode == Mode.OFFBOARD else 29
+        if commander.armed:
+            flags |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+            state = mavlink.MAV_STATE_CRITICAL if commander.failsafe else mavlink.MAV_STATE_ACTIVE
+        else:
+            state = mavlink.MAV_STATE_STANDBY if commander.can_arm else mavlink.MAV_STATE_UNINIT
+        return mavlink.MAVLink_heartbeat_message(
+            mavlink.MAV_TYPE_QUADROTOR,
+            mavlink.MAV_AUTOPILOT_PX4,
+            flags,
+            commander.mode.custom_mode,
+            state,
+            3,
+        )
+
+    def _local_position(self) -> Any:
+        airframe = self._airframe
+        return mavlink.MAVLink_local_position_ned_message(
+            self._boot_ms, *airframe.estimated_position_m, *airframe.estimated_velocity_mps
+        )
+
+    def _attitude(self) -> Any:
+        rates = 0.0, 0.0, self._airframe.yaw_rate_radps
+        return mavlink.MAVLink_attitude_message(self._boot_ms, *self._airframe.euler_rad(), *rates)
+
+    def _quaternion(self) -> Any:
+        rates = 0.0, 0.0, self._airframe.yaw_rate_radps
+        attitude = euler2quat(*self._airframe.euler_rad())
+        return mavlink.MAVLink_attitude_quaternion_message(self._boot_ms, *attitude, *rates)
+
+    def _global_position(self) -> Any:
+        airframe = self._airframe
+        return mavlink.MAVLink_global_position_int_message(
+            self._boot_ms,
+            *_geodetic(airframe.estimated_position_m),
+            round(self._commander.navigator.height_m * 1000),
+            *(
+                min(max(round(speed * 100), -32767), 32767)
+                for speed in airframe.estimated_velocity_mps
+            ),
+            round(math.degrees(airframe.yaw_rad) * 100) % 36000,
+        )
+
+    def _home(self) -> Any:
+        home_m = self._commander.navigator.home_m
+        return mavlink.MAVLink_home_position_message(
+            *_geodetic(home_m), *home_m, [1, 0, 0, 0], 0, 0, 0
+        )
+
+    def _charge(self) -> tuple[int, int]:
+        """A four-cell pack's millivolts and percent."""
+        fraction = self._airframe.battery_fraction
+        return round(14_400 + 1800 * fraction), round(100 * fraction)
+
+    def _status(self) -> Any:
+        millivolts, percent = self._charge()
+        health = _PREARM_CHECK if self._commander.can_arm else 0
+        return mavlink.MAVLink_sys_status_message(
+            _PREARM_CHECK, _PREARM_CHECK, health, 0, millivolts, -1, percent, 0, 0, 0, 0, 0, 0
+        )
+
+    def _battery(self) -> Any:
+        millivolts, percent = self._charge()
+        return mavlink.MAVLink_battery_status_message(
+            0, 0, 0, 32767, [millivolts] + [65535] * 9, -1, -1, -1, percent
+        )
+
+    def _extended_state(self) -> Any:
+        commander = self._commander
+        state = mavlink.MAV_LANDED_STATE_IN_AIR
+        if commander.landed:
+            state = mavlink.MAV_LANDED_STATE_ON_GROUND
+        elif commander.mode == Mode.TAKEOFF:
+            state = mavlink.MAV_LANDED_STATE_TAKEOFF
+        elif commander.navigator.is_landing:
+            state = mavlink.MAV_LANDED_STATE_LANDING
+        return mavlink.MAVLink_extended_sys_state_message(0, state)
+
+
+def _geodetic(position_ned_m: Vector) -> tuple[int, int, int]:
+    """Latitude and longitude in 1e-7 degrees, and millimetres above the sea."""
+    north_m, east_m, down_m = position_ned_m
+    parallel_m = _EARTH_RADIUS_M * math.cos(math.radians(ORIGIN_LATITUDE_DEG))
+    return (
+        round((ORIGIN_LATITUDE_DEG + math.degrees(north_m / _EARTH_RADIUS_M)) * 1e7),
+        round((ORIGIN_LONGITUDE_DEG + math.degrees(east_m / parallel_m)) * 1e7),
+        round((ORIGIN_AMSL_M - down_m) * 1000),
+    )
