@@ -41,8 +41,8 @@ class FlightView:
         if status["waiting_for"]:
             self._once(status["time_s"], f"  waiting for {status['waiting_for']}")
         for each in summary["replan_attempts"]:
-            text = f"  replan for {each['takeover_s']:g} s into the pass ({each['cause']}): {each['result']}"
-            self._once(status["time_s"], f"{text}; {each['detail']}".removesuffix("; "))
+            text = "  replan from {takeover_s:g} s of the pass ({cause}): {result}; {detail}"
+            self._once(status["time_s"], text.format(**each).removesuffix("; "))
         if status["position_m"] is None:
             self._progress.refresh()
             return
@@ -83,7 +83,7 @@ def show_summary(summary: Summary, run: Path) -> None:
 def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
     error, share = summary["tracking_error"], summary["gain_share"]
     broken = [
-        f"{each['limit']} {each['quantity']}: {each['value']:.4g} against {each['bound']:.4g} {each['unit']}"
+        "{limit} {quantity}: {value:.4g} against {bound:.4g} {unit}".format(**each)
         + (f" in slot {each['slot']}" if each["slot"] else "")
         for each in summary["broken_limits"]
     ]

@@ -53,7 +53,7 @@ def fly(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:
         bridge_status = _watch(supervisor, mission, signals)
-    reason = f"The record breaks off, and the bridge ended with status {bridge_status}; see {mission.run.logs}."
+    reason = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
     summary = mission.run.conclude(Outcome.ABORTED, reason)
     show_summary(summary, mission.run.path)
     raise typer.Exit(Outcome(summary["outcome"]).exit_status)
@@ -61,7 +61,7 @@ def fly(
 
 def _watch(supervisor: Supervisor, mission: graph.Graph, signals: list[int]) -> int:
     """Show progress until the bridge ends, and return its exit status."""
-    noted = set()
+    noted: set[str] = set()
     with FlightView() as view:
         while graph.BRIDGE not in (ended := supervisor.ended()):
             if signals:

@@ -1,11 +1,15 @@
 """The stream of setpoints, which passes from one track to the next without a jump."""
 
+import math
+
 import numpy as np
 
 from isarac_planner.flight.settling import settle
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Setpoint
-from isarac_planner.model.arrays import wrap_rad
+from isarac_planner.model.arrays import Array, wrap_rad
+
+_MAX_GLIDE_MPS2 = 5.0  # beyond about this the loops saturate, so a larger offset glides slower
 
 
 class Guidance:
@@ -21,6 +25,7 @@ class Guidance:
         self._waiting: list[Track] = []
         self._offset = np.zeros(4)  # x, y, z and yaw, at the track's start
         self._offset_rate = np.zeros(4)
+        self._pace = 1.0
 
     def queue(self, track: Track) -> None:
         """Take over at `track.start_s`, in place of whatever was queued for then or later."""
@@ -34,13 +39,19 @@ class Guidance:
             turn_rad = wrap_rad(old.yaw_rad - new.yaw_rad)
             self._offset = np.r_[old.position_m - new.position_m, turn_rad]
             self._offset_rate = np.r_[old.velocity_mps - new.velocity_mps, 0.0]
-            self.track = track
+            self.track, self._pace = track, 1.0
+            while math.hypot(*self._glide(0.0)[2][:3]) > _MAX_GLIDE_MPS2:
+                self._pace *= 0.9
         return self._blended(time_s)
+
+    def _glide(self, since_s: float) -> tuple[Array, Array, Array]:
+        pace = self._pace
+        offset, rate, acceleration = settle(self._offset, self._offset_rate / pace, since_s * pace)
+        return offset, rate * pace, acceleration * pace**2
 
     def _blended(self, time_s: float) -> Setpoint:
         base = self.track.sample(time_s)
-        since_s = max(time_s - self.track.start_s, 0.0)
-        offset, rate, acceleration = settle(self._offset, self._offset_rate, since_s)
+        offset, rate, acceleration = self._glide(max(time_s - self.track.start_s, 0.0))
         return Setpoint(
             base.position_m + offset[:3],
             base.velocity_mps + rate[:3],

@@ -25,7 +25,7 @@ def run_in_point_m(uav: Uav, entry: Setpoint) -> Array:
 
 
 def run_in(uav: Uav, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
-    """Climb straight up, cross to the run-in point, and gather speed. It ends exactly on `entry`."""
+    """Climb straight up, cross to the run-in point, and gather speed to end on `entry`."""
     point_m = run_in_point_m(uav, entry)
     leg = _Leg(uav, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
     leg.go_to(np.r_[hover.position_m[:2], point_m[2]], entry.yaw_rad)
@@ -83,7 +83,7 @@ class _Leg:
         turn_rad = 0.0 if yaw_rad is None else float(wrap_rad(yaw_rad - self._knots[-1][3]))
         turn_s = abs(turn_rad) / math.radians(dynamics.max_turn_rate_dps)
         vertical_mps = dynamics.max_climb_mps if offset_m[2] > 0 else dynamics.max_descent_mps
-        # The trapezoid covers the offset in `span_s` at its top speed, and takes `ramp_s` to reach it.
+        # The top speed would cover the offset in `span_s`, and takes `ramp_s` to reach.
         squared_s2 = max(
             across_m / dynamics.max_horizontal_accel_mps2, up_m / dynamics.max_vertical_accel_mps2
         )

@@ -54,7 +54,7 @@ class Sortie:
     def offer(
         self, trajectory_id: int, track: Track, vehicle: Vehicle | None, now_s: float
     ) -> bool:
-        """Accept a trajectory unless it is unsound, stale, too late or out of the vehicle's reach."""
+        """Accept a trajectory unless it is unsound, stale, too late or out of reach."""
         scenario = self._scenario
         if trajectory_id <= self.trajectory_id or not track.is_sound:
             return False
@@ -221,8 +221,9 @@ class Sortie:
             and now_s >= self.pass_start_s + self._scenario.mission.duration_s
         ):
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
-        elif self.phase == Phase.RETURN and now_s >= track.end_s:
-            if error_m < _ARRIVAL_M or now_s > track.end_s + _ARRIVAL_TIMEOUT_S:
+        elif self.phase == Phase.RETURN:
+            patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
+            if now_s >= track.end_s + patience_s:
                 self.our_modes = {Mode.OFFBOARD, Mode.LAND}
                 self._enter(Phase.LANDING, now_s)
 

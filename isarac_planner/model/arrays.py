@@ -1,11 +1,11 @@
 """The array type and the unit conversions that the model shares."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.floating[Any]]
+Array: TypeAlias = NDArray[np.float64]
 
 
 def from_db(value_db: float) -> float:

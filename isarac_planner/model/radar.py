@@ -1,6 +1,7 @@
 """The bistatic image: its signal-to-noise ratio and its resolution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -60,3 +61,12 @@ def azimuth_factor_mps(radar: Radar) -> float:
 def azimuth_resolution_m(radar: Radar, altitude_m: Array, speed_mps: Array) -> Array:
     """Eq. (9). At rest it is very coarse rather than infinite."""
     return azimuth_factor_mps(radar) * altitude_m / np.maximum(speed_mps, 1e-6)
+
+
+def speed_floor_mps(scenario: Scenario, altitude_m: Any) -> Any:
+    """The least ground speed that meets C6, with the scenario's margins.
+
+    It is affine in the altitude, which may be a number, an array or a cvxpy expression.
+    """
+    per_m = azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
+    return per_m * (altitude_m + scenario.margins.position_m) + scenario.margins.speed_mps

@@ -23,12 +23,9 @@ from isarac_planner.share import share_path
 class Bag:
     def __init__(self, path: Path, names: Mapping[Topic, str]) -> None:
         types = get_typestore(Stores.ROS2_JAZZY)
-        ours = {}
         for file in share_path("msg/Trajectory.msg").parent.glob("*.msg"):
-            ours |= get_types_from_msg(
-                file.read_text(encoding="utf-8"), f"isarac_planner/msg/{file.stem}"
-            )
-        types.register(ours)
+            text = file.read_text(encoding="utf-8")
+            types.register(get_types_from_msg(text, f"isarac_planner/msg/{file.stem}"))
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
         self._connections = {

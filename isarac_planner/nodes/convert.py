@@ -156,4 +156,5 @@ def to_replan_report(attempt: Attempt, now_s: float) -> Any:
 
 def from_replan_report(message: Any) -> Attempt:
     values = {field.name: getattr(message, field.name) for field in fields(Attempt)}
-    return Attempt(**values | {"result": Result(message.result)})
+    values["result"] = Result(message.result)
+    return Attempt(**values)

@@ -16,9 +16,9 @@ _PRIVATE_DOMAINS = range(20, 100)  # above 101, DDS's ports fall among the ephem
 def require_ros() -> None:
     if not all(map(importlib.util.find_spec, ("rclpy", "isarac_planner.msg"))):
         raise BadInputError(
-            "flying needs ROS 2, and pip can install that only on Linux x86_64. Install ROS 2 Jazzy "
-            "(https://docs.ros.org/en/jazzy/Installation.html), build this package with `colcon "
-            "build`, and source install/setup.bash. `isarac plan` and `isarac check` work as it is."
+            "flying needs ROS 2, which pip can install only on Linux x86_64. Install ROS 2 Jazzy "
+            "(https://docs.ros.org/en/jazzy/Installation.html), build this package with "
+            "`colcon build`, and source install/setup.bash. Planning works without it."
         )
 
 

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from isarac_sim.faults import Fault
 
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.px4.url import Url
 from isarac_planner.scenario import Scenario
+from isarac_sim.faults import Fault
 
 NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then

@@ -96,11 +96,12 @@ class Px4Bridge(MissionNode):
             pilot.tick(time.monotonic())
             while not self._jobs.empty():
                 self._jobs.get()()
-            if pilot.phase != Phase.DONE:
-                self._publish()
+            self._publish()
 
     def _publish(self) -> None:
         pilot, telemetry, shown = self._pilot, self._client.telemetry, self._shown
+        if pilot.phase == Phase.DONE:
+            return  # the outcome waits for the farewell
         if pilot.vehicle and pilot.vehicle.motion.time_s >= self._odometry_s + _ODOMETRY_PERIOD_S:
             motion = pilot.sortie.motion(pilot.vehicle)
             self._odometry_s = motion.time_s

@@ -14,7 +14,7 @@ _EXIT_TIMEOUT_S = 20.0
 
 
 class Supervisor:
-    """Each process has a session of its own, so that Ctrl-C reaches them in the order that we choose."""
+    """Each child is detached from the terminal, so that Ctrl-C reaches them in our order."""
 
     def __init__(self, graph: Graph, environment: Mapping[str, str]) -> None:
         self._graph, self._environment = graph, {**environment, **ENVIRONMENT}

@@ -33,7 +33,7 @@ class Candidate:
 
     @classmethod
     def judge(cls, path: Path, *, in_flight: bool) -> "Candidate":
-        """Before the flight the limits as written must hold in every slot; in flight they may not."""
+        """Only in flight may a path start outside the limits as written."""
         power_w = allocate_power_w(path, path.scenario.haps.max_power_w, path.start.haps_energy_j)
         limits = check_limits(path, power_w)
         grade = Grade.HOLDS
@@ -54,7 +54,7 @@ def _recovers(path: Path, limits: list[Limit]) -> bool:
 
 
 def _steers_back(path: Path, limit: Limit) -> bool:
-    """Whether `limit` is broken in one early stretch only, which ends or is on its way to ending."""
+    """Whether `limit` is broken in one early stretch only, which ends or is about to."""
     if limit.name not in _STATE_LIMITS or not np.isfinite(limit.excess).all():
         return False
     rows = np.flatnonzero(limit.excess > TOLERANCE)

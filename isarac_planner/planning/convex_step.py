@@ -16,6 +16,7 @@ from isarac_planner.planning.merit import Scales
 
 _KEEP_OUT_BACKOFF_M = 0.02
 _FLOOR_BACKOFF = 2e-5
+_PLENTY = 1000.0  # a budget this many times its use cannot bind, and a larger one upsets the solver
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def convex_step(last: Path, power_w: Array, scales: Scales, caution: Caution) ->
 
 
 class _Step:
-    """The variables, cost and constraints. Limits on the state are soft, so a step always exists."""
+    """The variables, cost and constraints. Limits on the state are soft, so a step exists."""
 
     def __init__(self, last: Path, power_w: Array, scales: Scales, caution: Caution) -> None:
         self.last, self.scenario, self.scales, self.caution = last, last.scenario, scales, caution
@@ -66,7 +67,7 @@ class _Step:
         self._imaging()
 
     def _soft(self, name: str, *excesses: cp.Expression) -> None:
-        """Ask that each excess, a share of its limit, be at most zero, and charge for what is not."""
+        """Ask that each excess be at most zero, and charge for what is not."""
         slack = cp.Variable(excesses[0].shape, nonneg=True)
         self.constraints += [excess <= slack for excess in excesses]
         self.cost += self.scales.penalty(name) * cp.sum(slack)
@@ -138,26 +139,27 @@ class _Step:
         flight_w = surrogates.level_power_w(last, self.speed_mps, self.velocity_mps)
         flight_w += weight_n * cp.pos(self.velocity_mps[:, 2])
         allowed_j = last.start.uav_energy_j * (1 - self.scenario.margins.energy_fraction)
-        self._soft("C3", cp.sum(flight_w) * last.slot_s / allowed_j - 1)
-        unit_w = self.scales.power_w
+        allowed_j = min(allowed_j, _PLENTY * last.uav_energy_j.sum() + 1)
+        self._soft("C3", (cp.sum(flight_w) * last.slot_s - allowed_j) / self.scales.slot_energy_j)
+        unit_w, cap_w = self.scales.power_w, self.scenario.haps.max_power_w
+        total_w = min(last.start.haps_energy_j / last.slot_s, cap_w * len(last))
         self.constraints += [
-            self.power_w / unit_w <= self.scenario.haps.max_power_w / unit_w,
-            cp.sum(self.power_w) / unit_w <= last.start.haps_energy_j / last.slot_s / unit_w,
+            self.power_w / unit_w <= min(cap_w, total_w) / unit_w,
+            cp.sum(self.power_w) / unit_w <= total_w / unit_w,
         ]
 
     def _imaging(self) -> None:
         """C4, C5 and C6."""
-        last, scenario, margins = self.last, self.scenario, self.scenario.margins
+        last, scenario = self.last, self.scenario
         growth = surrogates.relative_power_floor(last, self.outward_m, self.shift_m[:, 2])
         floor_w = cp.multiply(last.power_floor_w * (1 + _FLOOR_BACKOFF), growth)
-        self._soft("C4", (floor_w - self.power_w) / self.scales.power_w)
+        self._soft("C4", (floor_w - self.power_w) / self.scales.floor_w)
         if (radius_m := radar.keep_out_radius_m(scenario)) > 0:
             # The tangent to the disc about the nadir.
             inside_m = radius_m + _KEEP_OUT_BACKOFF_M - last.ground_range_m - self.outward_m
             self._soft("C5", inside_m / self.scales.length_m)
-        per_m = radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
-        needed_mps = per_m * (self.altitude_m + margins.position_m) + margins.speed_mps
-        self._soft("C6", (needed_mps - self.along_mps) / scenario.uav.max_speed_mps)
+        needed_mps = radar.speed_floor_mps(scenario, self.altitude_m)
+        self._soft("C6", (needed_mps - self.along_mps) / self.scales.speed_mps)
 
 
 def _previous(rows: cp.Expression, first: Array) -> cp.Expression:

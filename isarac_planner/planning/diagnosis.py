@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from isarac_planner.model import geometry, propulsion, radar
-from isarac_planner.model.limits import Limit
+from isarac_planner.model.limits import Limit, check_limits
 from isarac_planner.model.path import Start
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.errors import Infeasible
 from isarac_planner.scenario import Scenario
 
+_EARLY_S = 5.0
 _MARGIN_KEYS = {
     "C2": "speed_mps",
     "ground_speed": "speed_mps",
@@ -87,7 +88,7 @@ def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
     if worst.name == "C3":
         return _uav_energy(scenario, worst.worst_value, path.start.uav_energy_j)
     if worst.name != "C4":
-        return _plain(scenario, worst, worst.worst_slot(path))
+        return _plain(closest, worst)
     floor_w, cap_w = path.power_floor_w, scenario.haps.max_power_w
     if floor_w.max() <= cap_w:
         return _platform_energy(float(floor_w.sum()) * path.slot_s, path.start.haps_energy_j)
@@ -103,22 +104,29 @@ def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
     )
 
 
-def _plain(scenario: Scenario, limit: Limit, slot: int | None) -> Infeasible:
-    margin = getattr(scenario.margins, _MARGIN_KEYS.get(limit.name, ""), 0.0)
-    sign = -1.0 if limit.is_floor else 1.0
-    needed, allowed = limit.worst_value + sign * margin, limit.worst_bound + sign * margin
+def _plain(closest: Candidate, limit: Limit) -> Infeasible:
+    path, key = closest.path, limit.key
+    bare = check_limits(path.without_margins(), closest.power_w)
+    written = next(each for each in bare if each.name == limit.name)
+    margin_key = _MARGIN_KEYS.get(limit.name)
+    # A start inside a margin is allowed, so where the start is to blame the margin is not needed.
+    by_start = not written.holds and written.worst_row * path.slot_s < _EARLY_S
+    if by_start:
+        limit, margin_key = written, None
+    margin = getattr(path.scenario.margins, margin_key) if margin_key else 0.0
+    shift = -margin if limit.is_floor else margin
+    needed, allowed = limit.worst_value + shift, limit.worst_bound + shift
     advice = (
-        f"Lower {limit.key} to {_down(needed)}"
-        if limit.is_floor
-        else f"Raise {limit.key} to {_up(needed)}"
+        f"Lower {key} to {_down(needed)}" if limit.is_floor else f"Raise {key} to {_up(needed)}"
     )
     if margin:
-        advice += f" (with margins.{_MARGIN_KEYS[limit.name]} of {margin:g})"
-    if slot is not None and slot * scenario.mission.slot_s <= 5:
+        advice += f", or lower margins.{margin_key}"
+    if by_start:
         by_position = limit.name.startswith(("C5", "C7"))
         advice += f", or change uav.start_{'position_m' if by_position else 'velocity_mps'}"
+    slot = limit.worst_slot(path)
     return Infeasible(
-        limit.name, slot, needed, allowed, limit.quantity, limit.unit, limit.key, f"{advice}."
+        limit.name, slot, needed, allowed, limit.quantity, limit.unit, key, f"{advice}."
     )
 
 

@@ -26,8 +26,9 @@ class Infeasible(PlanningError):  # noqa: N818
 
     def __str__(self) -> str:
         where = "the pass" if self.slot is None else f"slot {self.slot}"
+        verb = "needs" if self.needed >= self.allowed else "reaches only"
         return (
-            f"no feasible plan: {self.limit} ({self.quantity}): {where} needs "
+            f"no feasible plan: {self.limit} ({self.quantity}): {where} {verb} "
             f"{self.needed:.5g} {self.unit}, and the limit is {self.allowed:.5g} {self.unit}. "
             f"{self.advice}"
         )

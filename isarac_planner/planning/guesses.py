@@ -11,17 +11,28 @@ from isarac_planner.scenario import Scenario
 
 
 def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
-    """Turn towards the platform the short way round, and the long way round."""
+    """Turn towards the platform the short way round and the long way round; skirt C5 both ways."""
     mission = scenario.mission
     middle_s = np.array((start.slot + mission.slot_count) * mission.slot_s / 2)
     to_nadir_m = geometry.nadir_m(scenario.haps, middle_s) - start.position_m[:2]
     short_rad = float(wrap_rad(geometry.course_rad(to_nadir_m) - _start_heading_rad(start)))
     long_rad = short_rad - math.copysign(2 * math.pi, short_rad)
-    count = mission.slot_count - start.slot
-    return [
-        _steered(scenario, start, np.full(count, turn_rad), np.full(count, _cruise_mps(scenario)))
-        for turn_rad in (short_rad, long_rad)
-    ]
+    slots = np.ones(mission.slot_count - start.slot)
+
+    def turned(turn_rad: Array) -> Path:
+        return _steered(scenario, start, turn_rad, _cruise_mps(scenario) * slots)
+
+    guesses = [turned(short_rad * slots), turned(long_rad * slots)]
+    # Where C5's disc is in the way, each side of it is an optimum of its own.
+    swing_m = abs(geometry.beam_reach(scenario.radar)) * scenario.uav.max_altitude_m
+    clearance_m = guesses[0].ground_range_m - radar.keep_out_radius_m(scenario)
+    if radar.keep_out_radius_m(scenario) > 0 and clearance_m.min() < swing_m:
+        arrived = np.maximum.accumulate(clearance_m < max(clearance_m.min(), 0) + swing_m / 2)
+        for side_rad in (math.pi / 2, -math.pi / 2):
+            guesses.append(turned((short_rad + side_rad) * slots))
+            if not arrived[0]:
+                guesses.append(turned(short_rad + side_rad * arrived))
+    return guesses
 
 
 def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:
@@ -62,6 +73,5 @@ def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array
 
 
 def _slowest_mps(scenario: Scenario, start: Start) -> float:
-    per_m = radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
-    imaging_mps = per_m * float(start.position_m[2])
-    return max(scenario.uav.dynamics.min_ground_speed_mps, imaging_mps) + scenario.margins.speed_mps
+    least_mps = scenario.uav.dynamics.min_ground_speed_mps + scenario.margins.speed_mps
+    return float(max(least_mps, radar.speed_floor_mps(scenario, start.position_m[2])))

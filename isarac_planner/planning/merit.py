@@ -11,9 +11,9 @@ from isarac_planner.model.limits import Limit
 from isarac_planner.model.path import Path
 
 _MIN_GROUND_RANGE_M = 300.0
-_IMAGE_LIMITS = ("C4", "C5", "C6")
-_IMAGE_PENALTY = 30.0
-_SAFETY_PENALTY = 1000.0  # where not all can hold, the image gives way before the aircraft does
+_MISSION_LIMITS = ("C3", "C4", "C5", "C6")
+_MISSION_PENALTY = 30.0
+_SAFETY_PENALTY = 1000.0  # where not all can hold, the mission gives way before the aircraft does
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Scales:
     length_m: float  # how far the beam centre can travel
     power_w: float
     rate: float  # what that travel adds to one slot's ln(1 + SNR)
-    slot_count: int
+    # The units of C3, C4 and C6 grow with an impossible demand, which would else outweigh safety.
+    slot_energy_j: float
+    floor_w: float
+    speed_mps: float
     strictness: float = 1.0
 
     @classmethod
@@ -37,31 +40,36 @@ class Scales:
         power_w = min(scenario.haps.max_power_w, path.start.haps_energy_j / duration_s)
         range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
         snr = power_w * link.link_snr_per_w(scenario, range_m)
-        per_m = (
-            snr / (1 + snr) * 2 * range_m / geometry.transmit_range_m(scenario.haps, range_m) ** 2
+        d1_m = geometry.transmit_range_m(scenario.haps, range_m)
+        return cls(
+            length_m=length_m,
+            power_w=power_w,
+            rate=float(snr / (1 + snr) * 2 * range_m / d1_m**2 * length_m),
+            slot_energy_j=max(float(path.uav_energy_j.mean()), 1e-9),
+            floor_w=max(power_w, path.power_floor_w.max()),
+            speed_mps=max(
+                scenario.uav.max_speed_mps, radar.speed_floor_mps(scenario, path.altitude_m).max()
+            ),
         )
-        return cls(length_m, power_w, float(per_m * length_m), len(path))
 
     def penalty(self, name: str) -> float:
-        """The price of exceeding a limit, in one slot, by all of itself."""
-        if name in ("C3", "C5"):  # relaxing either of these once can improve every slot
-            return self.strictness * _IMAGE_PENALTY * max(self.slot_count, 10)
+        """The price of exceeding a limit, in one slot, by one of its units."""
         if name == "level_off":
-            return _IMAGE_PENALTY
-        return self.strictness * (_IMAGE_PENALTY if name in _IMAGE_LIMITS else _SAFETY_PENALTY)
+            return _MISSION_PENALTY
+        return self.strictness * (_MISSION_PENALTY if name in _MISSION_LIMITS else _SAFETY_PENALTY)
 
     def gain(self, path: Path, sum_rate_bps: float) -> float:
         return sum_rate_bps * math.log(2) / path.scenario.link.bandwidth_hz / self.rate
 
     def fine(self, path: Path, power_w: Array, limits: list[Limit]) -> float:
         """What the convex step would charge for the limits that `path` truly breaks."""
-        scenario, margins = path.scenario, path.scenario.margins
-        per_m = radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
-        needed_mps = per_m * (path.altitude_m + margins.position_m) + margins.speed_mps
+        energy = next(limit for limit in limits if limit.name == "C3")
+        needed_mps = radar.speed_floor_mps(path.scenario, path.altitude_m)
         excess = {limit.name: limit.excess for limit in limits} | {
-            "C4": (path.power_floor_w - power_w) / self.power_w,
-            "C5": (radar.keep_out_radius_m(scenario) - path.ground_range_m) / self.length_m,
-            "C6": (needed_mps - path.ground_speed_mps) / scenario.uav.max_speed_mps,
+            "C3": (energy.values - energy.bound) / self.slot_energy_j,
+            "C4": (path.power_floor_w - power_w) / self.floor_w,
+            "C5": (radar.keep_out_radius_m(path.scenario) - path.ground_range_m) / self.length_m,
+            "C6": (needed_mps - path.ground_speed_mps) / self.speed_mps,
         }
         return sum(
             self.penalty(name) * float(np.maximum(values, 0).sum())

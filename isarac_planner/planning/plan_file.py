@@ -72,7 +72,7 @@ def plan_from_json(text: str, source: str) -> Plan:
     for name, rows in slots:
         if len(rows) != expected or not rows:
             raise BadInputError(
-                f"{source}: slots.{name}: has {len(rows)} rows, and the mission has {expected} slots"
+                f"{source}: slots.{name}: has {len(rows)} rows for {expected} slots"
             )
     path = Path(scenario, start, np.array(slots.position_m), np.array(slots.velocity_mps))
     if not np.allclose(slots.time_s, path.time_s):

@@ -75,7 +75,7 @@ def replan(
 def _vector(name: str, value: ArrayLike) -> Array:
     vector = np.array(value, dtype=float)
     if vector.shape != (3,) or not np.isfinite(vector).all():
-        raise BadInputError(f"{name}: should be three finite numbers (got {value})")
+        raise BadInputError(f"{name}: should be three finite numbers (got {value!r})")
     return vector
 
 

@@ -61,7 +61,7 @@ class Plan:
 
     @cached_property
     def recovery_slots(self) -> int:
-        """How many slots pass before every limit holds for good; 0 unless the start is outside one."""
+        """How many slots pass before every limit holds for good; 0 from a start inside them."""
         broken = [limit.excess > TOLERANCE for limit in self.limits if not limit.is_total]
         rows = np.flatnonzero(np.any(broken, axis=0))
         return int(rows[-1]) + 1 if len(rows) else 0

@@ -1,8 +1,11 @@
 """Successive convex steps from several guesses, keeping the best iterate that passes the check."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate, Grade
@@ -13,6 +16,7 @@ from isarac_planner.planning.merit import Scales
 
 MAX_STEPS = 60
 _SETTLED = 1e-4  # a step that gains less than this share of the distance so far ends a walk
+_CATCH_UP_STEPS = 25  # a walk that would need more to draw level, at its present pace, is dropped
 _MAX_STRICTNESS = 100.0
 
 Progress = Callable[[int], None]
@@ -58,9 +62,17 @@ def search(
 def _iterates(
     guesses: list[Path], scales: Scales, in_flight: bool
 ) -> Iterator[Candidate | SolverError]:
+    lead = -math.inf  # the best gain of a plan that holds
     for guess in guesses:
+        gains: list[float] = []
         try:
-            yield from _walk(guess, scales, in_flight)
+            for candidate in _walk(guess, scales, in_flight):
+                yield candidate
+                gains.append(scales.gain(candidate.path, candidate.sum_rate_bps))
+                if candidate.grade == Grade.HOLDS:
+                    lead = max(lead, gains[-1])
+                if len(gains) > 3 and lead - gains[-1] > _CATCH_UP_STEPS * np.ptp(gains[-3:]) / 2:
+                    break
         except SolverError as error:  # the next guess may fare better
             yield error
 
@@ -83,7 +95,7 @@ def _walk(guess: Path, scales: Scales, in_flight: bool) -> Iterator[Candidate]:
         change = _merit(new, scales) - _merit(last, scales)
         last = new
         fine = scales.fine(path, new.power_w, new.limits)
-        if step >= 2 and abs(change) < _SETTLED * (0.1 * len(path) + fine):
+        if step >= 2 and abs(change) < _SETTLED * (0.1 * len(path) + 10 * fine):
             if new.grade >= Grade.RECOVERS or scales.strictness >= _MAX_STRICTNESS:
                 return
             scales = replace(scales, strictness=10 * scales.strictness)

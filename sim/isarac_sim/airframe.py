@@ -1,14 +1,14 @@
-"""A quadrotor as a point mass whose thrust lags its command, with drag, noise and a battery. NED."""
+"""A quadrotor as a point mass with lagging thrust, drag, noise and a battery. NED."""
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isarac_sim.parameters import Parameters
 
-Vector: TypeAlias = NDArray[np.floating[Any]]
+Vector: TypeAlias = NDArray[np.float64]
 
 STEP_S = 0.02
 GRAVITY_MPS2 = 9.80665

@@ -1,0 +1,109 @@
+"""The model written a second time, slot by slot, sharing no code with the package."""
+
+import math
+
+C0, BOLTZMANN, G = 299_792_458.0, 1.380649e-23, 9.80665
+
+
+def linear(db):
+    return 10 ** (db / 10)
+
+
+def propulsion_w(rotor, speed):
+    v0 = rotor["hover_induced_velocity_mps"]
+    drag = rotor["fuselage_drag_ratio"] * rotor["air_density_kgpm3"] * rotor["rotor_solidity"]
+    induced = math.sqrt(math.sqrt(1 + speed**4 / (4 * v0**4)) - speed**2 / (2 * v0**2))
+    return (
+        rotor["blade_profile_power_w"] * (1 + 3 * speed**2 / rotor["tip_speed_mps"] ** 2)
+        + 0.5 * drag * rotor["rotor_disc_area_m2"] * speed**3
+        + rotor["induced_power_w"] * induced
+    )
+
+
+def slot_figures(scenario, time, position, heading, speed, power):
+    """The rate, the radar SNR, and the range and azimuth resolutions."""
+    haps, radar, link = scenario["haps"], scenario["radar"], scenario["link"]
+    x, y, z = position
+    alpha, side = (
+        math.radians(radar["look_angle_deg"]),
+        {"right": 1, "left": -1}[radar["look_side"]],
+    )
+    theta = (
+        math.radians(haps["start_angle_deg"]) + time * haps["speed_mps"] / haps["orbit_radius_m"]
+    )
+    across = math.hypot(
+        haps["orbit_center_m"][0] + haps["orbit_radius_m"] * math.cos(theta)
+        - (x + side * z * math.tan(alpha) * math.sin(heading)),
+        haps["orbit_center_m"][1] + haps["orbit_radius_m"] * math.sin(theta)
+        - (y - side * z * math.tan(alpha) * math.cos(heading)),
+    )  # fmt: skip
+    d1, d2 = math.hypot(across, haps["altitude_m"]), z / math.cos(alpha)
+    wavelength, sent = C0 / radar["carrier_hz"], power * linear(haps["transmit_gain_dbi"])
+    echo = sent * linear(radar["receive_gain_dbi"] + radar["processing_gain_db"])
+    echo *= wavelength**3 * radar["cross_section"] / ((4 * math.pi) ** 3 * d1**2 * d2**2)
+    noise = BOLTZMANN * radar["temperature_k"] * radar["bandwidth_hz"]
+    noise *= linear(radar["noise_figure_db"]) * linear(radar["system_loss_db"])
+    received = sent * linear(link["receive_gain_dbi"]) * linear(link["reference_gain_db"]) / d1**2
+    return (
+        link["bandwidth_hz"] * math.log2(1 + received / (1e-3 * linear(link["noise_power_dbm"]))),
+        echo / noise,
+        C0 / (radar["bandwidth_hz"] * (math.sin(alpha) + across / d1)),
+        wavelength * z / (radar["cpi_s"] * speed * math.cos(alpha)),
+    )
+
+
+def judge(scenario, times, positions, velocities, powers):
+    """The sum rate, and each of C2 to C9 as its worst use of the limit: 1 is on it."""
+    uav, haps, radar = scenario["uav"], scenario["haps"], scenario["radar"]
+    slot, rate, flight_j, use = scenario["mission"]["slot_s"], 0.0, 0.0, {}
+    for time, position, v, power in zip(times, positions, velocities, powers, strict=True):
+        heading, speed = math.atan2(v[1], v[0]), math.hypot(*v)
+        slot_rate, snr, range_m, azimuth_m = slot_figures(
+            scenario, time, position, heading, math.hypot(*v[:2]), power
+        )
+        rate += slot_rate
+        flight_j += slot * propulsion_w(uav["propulsion"], speed)
+        flight_j += slot * uav["dynamics"]["mass_kg"] * G * max(v[2], 0)
+        now = {
+            "C2": speed / uav["max_speed_mps"],
+            "C4": linear(radar["min_snr_db"]) / snr if snr else math.inf,
+            "C5": range_m / radar["range_resolution_m"],
+            "C6": azimuth_m / radar["azimuth_resolution_m"],
+            "C7": max(position[2] / uav["max_altitude_m"], uav["min_altitude_m"] / position[2]),
+            "C8": power / haps["max_power_w"],
+        }
+        use = {name: max(value, use.get(name, 0)) for name, value in now.items()}
+    return rate, use | {
+        "C3": flight_j / uav["energy_j"],
+        "C9": sum(powers) * slot / haps["energy_j"],
+    }
+
+
+def judge_plan(document):
+    """As `judge`, with the dynamics too, for the contents of a plan.json."""
+    scenario, slots = document["scenario"], document["slots"]
+    uav, slot = scenario["uav"], scenario["mission"]["slot_s"]
+    limit = uav["dynamics"]
+    rate, use = judge(
+        scenario, *(slots[key] for key in ("time_s", "position_m", "velocity_mps", "power_w"))
+    )
+    q0, v0, a0 = uav["start_position_m"], uav["start_velocity_mps"], [0, 0, 0]
+    for q, v in zip(slots["position_m"], slots["velocity_mps"], strict=True):
+        a = [(v[i] - v0[i]) / slot for i in range(3)]
+        turn = math.remainder(math.atan2(v[1], v[0]) - math.atan2(v0[1], v0[0]), math.tau)
+        now = {
+            "C1": 1 + math.dist(q, [q0[i] + slot * (v0[i] + v[i]) / 2 for i in range(3)]),
+            "ground_speed": limit["min_ground_speed_mps"] / math.hypot(*v[:2]),
+            "climb": max(v[2] / limit["max_climb_mps"], -v[2] / limit["max_descent_mps"]),
+            "horizontal_accel": math.hypot(*a[:2]) / limit["max_horizontal_accel_mps2"],
+            "vertical_accel": abs(a[2]) / limit["max_vertical_accel_mps2"],
+            "jerk": math.dist(a, a0) / slot / limit["max_jerk_mps3"],
+            "turn_rate": math.degrees(abs(turn)) / slot / limit["max_turn_rate_dps"],
+        }
+        use |= {name: max(value, use.get(name, 0)) for name, value in now.items()}
+        q0, v0, a0 = q, v, a
+    return rate, use
+
+
+def broken(use, tolerance=1e-4):
+    return {name: value for name, value in use.items() if value > 1 + tolerance}

@@ -1,0 +1,121 @@
+"""A whole mission on a fake clock: the nodes' logic and the simulator, joined by MAVLink bytes."""
+
+from dataclasses import replace
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.record import Record
+from isarac_planner.flight.replanning import PassMonitor
+from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.track import Track
+from isarac_planner.px4.client import Client
+from isarac_planner.px4.pilot import PEERS, Pilot
+from isarac_sim.airframe import STEP_S
+from isarac_sim.autopilot import Autopilot
+from isarac_sim.faults import Fault
+from isarac_sim.payload import Payload
+
+
+def decode(packets):
+    parser = mavlink.MAVLink(None)
+    return [message for packet in packets for message in parser.parse_buffer(packet)]
+
+
+class Rig:
+    def __init__(self, first, *faults, may_arm=True, **simulator):
+        scenario, haps = first.scenario, first.scenario.haps
+        self.autopilot = Autopilot(faults=map(Fault.parse, faults), **simulator)
+        self.uplink = self.downlink = lambda packet: True  # whether a packet gets through
+        self.solve = lambda request: replace(request, deadline_wall_s=None).solve()
+        self.solve_s = 0.5
+        self.peers = set(PEERS)
+        self.sent = []
+        self.wall_s = 0.0
+        self.client = Client(self._send, lambda packet: None)
+        self.pilot = Pilot(scenario, self.client, "the rig", self.wall_s, may_arm=may_arm)
+        self.monitor = PassMonitor(replace(first, solve_time_s=0.0))
+        self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
+        self.record = Record(scenario)
+        self.record.attempts = self.monitor.attempts
+        self._report = self._request = None
+        self._offer(0, first)
+
+    @property
+    def pass_s(self):
+        start_s = self.pilot.sortie.pass_start_s
+        return self.autopilot.commander.time_s - start_s if start_s else -1e9
+
+    def messages(self, kind):
+        return [message for message in decode(self.sent) if message.get_type() == kind]
+
+    def run(self, until=lambda: False, limit_s=900):
+        while self.pilot.phase != Phase.DONE and not until():
+            assert self.wall_s < limit_s, f"hung in {self.pilot.phase}"
+            self.step()
+        return self.record.summary()
+
+    def run_for(self, duration_s):
+        for _ in range(round(duration_s / STEP_S)):
+            self.step()
+
+    def step(self):
+        self.wall_s += STEP_S
+        for packet in filter(self.downlink, self.autopilot.step()):
+            self.client.receive(packet)
+        for peer in self.peers:
+            self.pilot.heard(peer, self.wall_s)
+        if self.pilot.phase == Phase.DONE:
+            return
+        self.pilot.tick(self.wall_s)
+        status = self.pilot.status()
+        self.record.add_status(status)
+        if self.pilot.vehicle:
+            motion = self.pilot.sortie.motion(self.pilot.vehicle)
+            self.record.add_motion(motion)
+            self._run_payload(motion.time_s)
+            if "planner" in self.peers and status.phase in (Phase.RUN_IN, Phase.PASS):
+                self._run_planner(status, motion)
+
+    def _send(self, packet):
+        self.sent.append(packet)
+        if self.uplink(packet):
+            self.autopilot.receive(packet)
+
+    def _offer(self, trajectory_id, plan):
+        self.pilot.offer(trajectory_id, Track.of(plan))
+        self.record.add_plan(trajectory_id, plan)
+
+    def _run_payload(self, time_s):
+        payload = self.payload
+        for reading in payload.advance(time_s):
+            used_j = reading.energy_used_j
+            self._report = PayloadReport(
+                reading.time_s,
+                reading.power_w,
+                payload.max_power_w,
+                used_j,
+                payload.energy_j - used_j,
+            )
+            self.record.add_payload(self._report)
+
+    def _run_planner(self, status, motion):
+        start_s, monitor = status.pass_start_s, self.monitor
+        monitor.bridge_says(status.time_s - start_s, status.trajectory_id)
+        schedule, request = monitor.step(
+            replace(motion, time_s=motion.time_s - start_s),
+            replace(self._report, time_s=self._report.time_s - start_s),
+            status.clock_rate,
+        )
+        if schedule:
+            self.payload.command(start_s + schedule.start_s, schedule.slot_s, schedule.power_w)
+        self._request = request or self._request
+        if self._request and self.pass_s >= self._request.asked_s + self.solve_s:
+            request, self._request = self._request, None
+            try:
+                plan = self.solve(request)
+            except Exception as error:
+                monitor.failed(str(error), self.solve_s)
+                return
+            if monitor.solved(plan):
+                self._offer(request.trajectory_id, plan)

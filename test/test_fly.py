@@ -1,0 +1,151 @@
+"""`isarac fly` as real processes: rclpy nodes, DDS, and MAVLink over UDP."""
+
+import importlib.util
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from isarac_planner.planning import load_plan
+from oracle import broken
+from processes import (
+    bag_messages,
+    children_of,
+    finish,
+    flown_rows,
+    free_udp_port,
+    is_gone,
+    judge_run,
+    started,
+    summary_of,
+    tlog_messages,
+    wait_for,
+    wait_for_slot,
+)
+
+pytestmark = [
+    pytest.mark.processes,
+    pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is not installed"),
+]
+LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
+
+
+def setpoint_gaps_s(run):
+    sent = tlog_messages(run, "SET_POSITION_TARGET_LOCAL_NED")
+    assert {message.type_mask for message in sent} == {0}
+    return np.diff([message.time_boot_ms / 1000 for message in sent])
+
+
+def test_the_default_flight(tmp_path):
+    with started("fly", "--out", tmp_path) as process:
+        wait_for_slot(process, tmp_path, 10)
+        children = children_of(process)
+        assert {each.laddr.ip for child in children for each in child.net_connections()} == {
+            "127.0.0.1"
+        }
+        assert len(flown_rows(tmp_path)) >= 10  # written as the flight goes
+        assert (tmp_path / "flight.tlog").stat().st_size > 0
+        assert load_plan(tmp_path / "plan.json").start.slot == 0
+        status, output = finish(process)
+    assert status == 0, output
+    assert all(
+        word in output for word in ("takeoff", "pass", "landing", "completed", "planned gain")
+    )
+    assert len(children) == 5
+    assert all(map(is_gone, children))
+
+    summary, (share, use) = summary_of(tmp_path), judge_run(tmp_path)
+    assert (summary["outcome"], summary["replans"], summary["broken_limits"]) == (
+        "completed",
+        0,
+        [],
+    )
+    assert broken(use, tolerance=0) == {}
+    assert share >= 0.97
+    assert summary["gain_share"] == pytest.approx(share)
+    assert summary["tracking_error"]["position_rms_m"] > 0.1  # it does not just echo the setpoints
+    assert setpoint_gaps_s(tmp_path).mean() <= 1 / 20
+    assert not tlog_messages(tmp_path, "HEARTBEAT")[-1].base_mode & 128
+
+    bag = bag_messages(tmp_path)
+    assert len(bag["/isarac/trajectory"][0].waypoints) == 61
+    assert len(bag["/isarac/power_command"]) >= 55
+    assert bag["/isarac/mission_status"][-1].outcome == "completed"
+
+
+def test_the_pushed_flight(tmp_path):
+    with started("fly", "--out", tmp_path, "--fault", "push@10:8,0,0") as process:
+        status, output = finish(process)
+    assert status == 0, output
+    summary, (share, use) = summary_of(tmp_path), judge_run(tmp_path)
+    assert 1 <= summary["replans"] <= 5, summary["replan_attempts"]
+    assert len(list(tmp_path.glob("plan*.json"))) == summary["replans"] + 1
+    assert load_plan(tmp_path / "plan_001.json").start.slot * 0.5 == summary["replan_times_s"][0]
+    assert max(use["C3"], use["C9"]) <= 1
+    assert share >= 0.85
+    assert setpoint_gaps_s(tmp_path).max() <= 0.2
+    assert summary["longest_setpoint_gap_s"] == pytest.approx(
+        setpoint_gaps_s(tmp_path).max(), abs=0.002
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_signal_sends_the_vehicle_home_and_leaves_whole_files(tmp_path, number):
+    with started("fly", "--out", tmp_path, *LOW) as process:
+        wait_for_slot(process, tmp_path, 4)
+        children = children_of(process)
+        os.killpg(process.pid, number)  # as a terminal does
+        status, output = finish(process)
+    if number == signal.SIGINT:
+        assert status == 4, output
+        assert all(map(is_gone, children))
+        assert "left in Return" in summary_of(tmp_path)["reason"]
+    wait_for(lambda: all(map(is_gone, children)), "the nodes to end")
+    assert summary_of(tmp_path)["outcome"] == "aborted"
+    assert len(flown_rows(tmp_path)) == summary_of(tmp_path)["slots_flown"] >= 4
+    assert tlog_messages(tmp_path, "SET_POSITION_TARGET_LOCAL_NED")
+    assert bag_messages(tmp_path)["/isarac/mission_status"][-1].outcome == "aborted"
+
+
+def test_ctrl_c_while_the_nodes_start(tmp_path):
+    with started("fly", "--out", tmp_path) as process:
+        children = wait_for(lambda: children_of(process), "a node to start")
+        process.send_signal(signal.SIGINT)
+        status, output = finish(process)
+    assert (status, summary_of(tmp_path)["outcome"], flown_rows(tmp_path)) == (4, "aborted", [])
+    assert "Traceback" not in output
+    assert all(map(is_gone, children))
+    assert bag_messages(tmp_path)["/isarac/mission_status"][-1].reason.startswith(
+        "Stopped by SIGINT"
+    )
+
+
+def test_an_impossible_mission_never_arms(tmp_path):
+    with started("fly", "--out", tmp_path, "--set", "radar.min_snr_db=60") as process:
+        status, output = finish(process)
+    assert (status, summary_of(tmp_path)["outcome"]) == (3, "infeasible")
+    assert "radar.min_snr_db" in output
+    assert not any(each.base_mode & 128 for each in tlog_messages(tmp_path, "HEARTBEAT"))
+
+
+def test_an_outside_vehicle_is_brought_home_when_the_planner_dies(tmp_path):
+    address = f"127.0.0.1:{free_udp_port()}"
+    with (
+        started("sim", f"--connection=udpout:{address}", "--speedup=3"),
+        started(
+            "fly", "--out", tmp_path, f"--connection=udpin:{address}", "--arm", *LOW
+        ) as process,
+    ):
+        wait_for_slot(process, tmp_path, 2)
+        (planner,) = (
+            each
+            for each in children_of(process)
+            if "isarac_planner.nodes.planner" in each.cmdline()
+        )
+        planner.kill()
+        status, output = finish(process)
+    summary = summary_of(tmp_path)
+    assert (status, summary["outcome"]) == (4, "planner_lost"), output
+    assert not summary["last_status"]["armed"]
+    assert summary["last_status"]["position_m"] == pytest.approx([0, 0, 0], abs=2.5)
