@@ -96,6 +96,5 @@ def test_a_bad_override_is_not_blamed_on_the_file():
 
 def test_every_key_is_documented():
     page = (Path(__file__).parents[1] / "docs/scenario.md").read_text()
-    assert [
-        key for key in scenario_keys() if not re.search(rf"`(\S+\.)?{key.split('.')[-1]}`", page)
-    ] == []
+    named = {part for text in re.findall(r"`([\w.]+)`", page) for part in text.split(".")}
+    assert {key.split(".")[-1] for key in scenario_keys()} <= named
