@@ -53,7 +53,7 @@ def test_the_last_good_plan_flies_on(default_plan, trouble):
     if trouble == "failed":
         rig.solve = break_down
     else:
-        rig.solve_s = 3.0
+        rig.solve_s = 6.0
     summary = fly_the_pass(rig)
     assert set(results(summary)) == {trouble}
     assert summary["replans"] == 0
@@ -105,3 +105,9 @@ def test_a_large_push_settles_within_a_few_replans(default_plan, push):
     summary = fly_the_pass(rig)
     assert 1 <= summary["replans"] <= 5
     assert rig.record.rows()[-1, 1:4] == pytest.approx(rig.record.plans[-1].position_m[-1], abs=2)
+
+
+def test_a_slow_solver_is_given_more_time(default_plan):
+    rig = Rig(default_plan, PUSH)
+    rig.solve_s = 1.8
+    assert results(fly_the_pass(rig)) == ["late", "adopted"]

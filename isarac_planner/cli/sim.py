@@ -30,7 +30,8 @@ def sim(
     autopilot = Autopilot(seed=seed, faults=check_simulator_options(speedup, faults or []))
     say(f"A stand-in for PX4 on {connection}, at {speedup:g} times real time.")
     with contextlib.suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored
+            signal.signal(number, signal.default_int_handler)
         if hasattr(signal, "pthread_sigmask"):  # `isarac fly` holds signals back until now
             signal.pthread_sigmask(signal.SIG_SETMASK, ())
         try:

@@ -18,6 +18,7 @@ from isarac_planner.planning import Plan, replan
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
 _REST_S = 2.0  # after a replan, for the setpoint to settle on it
+_RETRIES = 2  # after a setback, even if the error has died away meanwhile
 _MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
 
 
@@ -83,6 +84,7 @@ class PassMonitor:
         self._offered: Plan | None = None
         self._on_track_s = self._rest_until_s = 0.0
         self._setbacks = 0
+        self._unanswered: str | None = None
 
     def step(
         self, observed: Motion, report: PayloadReport, clock_rate: float
@@ -90,7 +92,7 @@ class PassMonitor:
         """Take one observation. Returns a power command to send and a replan to solve, if due."""
         self._observed, now_s = observed, observed.time_s
         self._flown.add_motion(now_s, observed)
-        cause, schedule = self._deviation(observed), None
+        cause, schedule = self._deviation(observed) or self._unanswered, None
         if (row := self._power.due_row(now_s)) is not None:
             forecast = self.reference.forecast(observed)
             schedule = self._power.schedule(row, forecast, report)
@@ -141,11 +143,12 @@ class PassMonitor:
                 solve_wall_s,
             )
         )
-        self._request = self._offered = None
+        self._request = self._offered = self._unanswered = None
         if result == Result.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
         elif result != Result.OUTDATED:  # try again later, and with more time
             self._setbacks += 1
+            self._unanswered = request.cause if self._setbacks <= _RETRIES else None
             self._rest_until_s = self._observed.time_s + 2.0 ** (self._setbacks - 2)
 
     def _deviation(self, observed: Motion) -> str | None:
@@ -181,7 +184,7 @@ class PassMonitor:
         mission, now_s = self._scenario.mission, observed.time_s
         solve_s = _STEPS_ALLOWED * self._step_wall_s * clock_rate
         lead_s = max(self._scenario.replanning.min_lead_s, solve_s + _DELIVERY_S)
-        slot = math.ceil((now_s + lead_s * 1.5**self._setbacks) / mission.slot_s)
+        slot = math.ceil((now_s + lead_s * 2 ** min(self._setbacks, _RETRIES)) / mission.slot_s)
         takeover_s = slot * mission.slot_s
         if now_s < 0 or takeover_s > mission.duration_s - _MIN_LEFT_S:
             return None

@@ -22,7 +22,7 @@ from isarac_planner.planning.plan_file import plan_to_json
 class Planner(MissionNode):
     """Solves in a second thread, so that power commands go on during a replan."""
 
-    niceness = 5
+    niceness = 2
 
     def __init__(self) -> None:
         super().__init__("planner")
