@@ -82,6 +82,7 @@ setup(
     packages=[*find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]), "isarac_sim"],
     package_dir={NAME: NAME, "isarac_sim": "sim/isarac_sim"},
     include_package_data=False,
+    package_data={f"{NAME}.report": ["*.jinja"]},
     # The empty extension gives the wheel its platform tag.
     ext_modules=[Extension(f"{NAME}._messages", sources=[])] if ROSIDL else [],
     cmdclass={"build_ext": BuildMessages, "build_py": BuildWithShare},

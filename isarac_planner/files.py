@@ -1,12 +1,22 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import codecs
+import csv
+import io
+import json
+import math
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 
 class BadInputError(ValueError):
     """Something that the user gave cannot be used. The message says where and why."""
+
+
+class CutShortError(BadInputError):
+    """One of our JSON files does not parse, most likely because its writer was stopped."""
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -50,3 +60,39 @@ def replace_text(path: Path, text: str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table in which no text can be taken for a formula. None and NaN are left empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in [header, *rows])
+    replace_text(path, text.getvalue())
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def read_stamped_json(text: str, source: str, kind: str, version: int) -> dict[str, Any]:
+    """Parse one of our JSON files, whose `format` must be `kind`."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CutShortError(f"{source}: is not JSON, or is cut short: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise BadInputError(f'{source}: format: is not "{kind}"')
+    if document.get("version") != version:
+        raise BadInputError(
+            f"{source}: version: is {document.get('version')}, and this release reads "
+            f"{version}; a newer file needs a newer isarac_planner"
+        )
+    return document
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot be made a folder: {error.strerror}") from None

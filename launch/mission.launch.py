@@ -59,7 +59,7 @@ def _mission(context: LaunchContext) -> list[Action]:
             name=process.name,
             output="both",
             additional_env=graph.ENVIRONMENT,
-            sigterm_timeout="15",  # the bridge hands the vehicle over before it exits
+            sigterm_timeout="60",  # the bridge hands the vehicle over, and the recorder reports
             on_exit=finish if process.name == graph.BRIDGE else None,
         )
         for process in mission.processes

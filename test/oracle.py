@@ -1,5 +1,6 @@
 """The model written a second time, slot by slot, sharing no code with the package."""
 
+import itertools
 import math
 
 C0, BOLTZMANN, G = 299_792_458.0, 1.380649e-23, 9.80665
@@ -107,3 +108,16 @@ def judge_plan(document):
 
 def broken(use, tolerance=1e-4):
     return {name: value for name, value in use.items() if value > 1 + tolerance}
+
+
+def judge_paper_plan(document):
+    """The paper's P1: the heading is the start's, and V is a variable of its own."""
+    scenario, slots = document["scenario"], document["slots"]
+    east, north, _ = scenario["uav"]["start_velocity_mps"]
+    heading, speeds = math.atan2(north, east), slots["speed_mps"]
+    velocities = [[v * math.cos(heading), v * math.sin(heading), 0] for v in speeds]
+    rate, use = judge(scenario, slots["time_s"], slots["position_m"], velocities, slots["power_w"])
+    steps = itertools.pairwise([scenario["uav"]["start_position_m"], *slots["position_m"]])
+    slot = scenario["mission"]["slot_s"]
+    motion = max(math.dist(*step) / (v * slot) for step, v in zip(steps, speeds, strict=True))
+    return rate, use | {"C1": motion}

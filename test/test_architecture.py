@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["scenario", "model", "planning", "flight", "px4", "nodes", "cli"]
+LAYERS = ["scenario", "model", "planning", "flight", "report", "studies", "px4", "nodes", "cli"]
 
 
 def imports(file):

@@ -65,7 +65,7 @@ def test_check_refuses_what_is_not_a_whole_plan(isarac, default_plan, spoil, wor
         ("fly --speedup 0", "speedup"),
         ("fly --connection flight.elf", "not a MAVLink URL"),
         ("fly --connection udpin:127.0.0.1:1 --fault takeover@1", "isarac sim"),
-        ("fly --set model=paper", "no aircraft can fly"),
+        ("fly --set model=paper", "no aircraft can follow"),
         ("sim --fault battery@1:50", "FRACTION must be from 0 to 1"),
     ],
 )

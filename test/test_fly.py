@@ -68,6 +68,7 @@ def test_the_default_flight(tmp_path):
     assert setpoint_gaps_s(tmp_path).mean() <= 1 / 20
     assert not tlog_messages(tmp_path, "HEARTBEAT")[-1].base_mode & 128
 
+    assert "Flight: completed" in (tmp_path / "report.html").read_text()
     bag = bag_messages(tmp_path)
     assert len(bag["/isarac/trajectory"][0].waypoints) == 61
     assert len(bag["/isarac/power_command"]) >= 55

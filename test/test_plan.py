@@ -11,16 +11,17 @@ from isarac_planner.planning import Infeasible, SolverError, plan, search
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
-from oracle import broken, judge_plan
+from oracle import broken, judge_paper_plan, judge_plan
 
 CASES = yaml.safe_load((Path(__file__).parent / "data/cases.yaml").read_text())
 
 
 def judged(solved):
-    return judge_plan(json.loads(plan_to_json(solved)))
+    judge = judge_paper_plan if solved.scenario.model == "paper" else judge_plan
+    return judge(json.loads(plan_to_json(solved)))
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("flight")])
+@pytest.mark.parametrize("name", CASES)
 def test_reaches_the_best_known_gain(name):
     case = CASES[name]
     solved = plan(load_scenario(share_path(f"config/{case['base']}"), case["set"]), margins=False)

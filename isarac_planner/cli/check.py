@@ -1,6 +1,5 @@
 """isarac check"""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ from rich.table import Table
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.model.limits import Limit
+from isarac_planner.model.resolution import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 
 
@@ -21,7 +21,7 @@ def check(file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json
     for limit in plan.limits:
         table.add_row(*_row(plan, limit), style=None if limit.holds else "red")
     console().print(table)
-    show_figures(plan_figures(plan))
+    show_plan(plan)
     if broken := [limit.name for limit in plan.limits if not limit.holds]:
         say(f"Broken: {', '.join(broken)}.", "red")
         if plan.start.slot and plan.recovery_slots < len(plan.path):
@@ -30,27 +30,27 @@ def check(file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json
     say("Every limit holds.", "green")
 
 
-def plan_figures(plan: Plan) -> list[tuple[str, str]]:
+def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     path, start = plan.path, plan.start
     rate = mbps(plan.sum_rate_bps)
     if start.slot == 0:
         rate += f", {plan.sum_rate_bps / plan.parked_sum_rate_bps - 1:+.2%} on the parked rate"
     binding = [limit.name for limit in plan.binding_limits]
-    return [
+    rows = [
         ("slots", f"{start.slot + 1} to {start.slot + len(path)}, of {path.slot_s:g} s each"),
         ("sum rate", rate),
         ("UAV energy", f"{path.uav_energy_j.sum():.0f} of {start.uav_energy_j:.0f} J"),
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
+    show_figures([*rows, *more])
+    for warning in resolution_warnings(path):
+        say(f"Warning: {warning}", "yellow")
 
 
 def _row(plan: Plan, limit: Limit) -> list[str]:
-    value, bound, unit, quantity = limit.worst_value, limit.worst_bound, limit.unit, limit.quantity
-    if limit.name == "C4":  # the scenario states it in dB
-        floor_db = plan.scenario.radar.min_snr_db
-        value = floor_db + 10 * math.log10(value / bound) if value > 0 else -math.inf
-        bound, unit, quantity = floor_db, "dB", "radar SNR"
+    shown = limit.as_written(plan.scenario)
+    value, bound, unit, quantity = shown.worst_value, shown.worst_bound, shown.unit, shown.quantity
     return [
         f"{limit.name} {quantity}" if limit.name.startswith("C") else limit.name,
         str(limit.worst_slot(plan.path) or "all"),

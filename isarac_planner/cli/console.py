@@ -1,8 +1,10 @@
 """Terminal output. Markup is off, so that a user's text is shown as it is."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 
@@ -29,3 +31,20 @@ def show_figures(rows: Iterable[tuple[str, str]]) -> None:
 
 def mbps(rate_bps: float) -> str:
     return f"{rate_bps / 1e6:.6g} Mbit/s"
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). Without a terminal it prints a line for each tenth."""
+    output = console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=output, disable=not output.is_terminal) as bar:
+        task, tenths = bar.add_task(description, total=None), set()
+
+        def show(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if bar.disable and (tenth := 10 * done // max(total, 1)) not in tenths:
+                tenths.add(tenth)
+                output.print(f"{description}: {done} of {total}")
+
+        yield show

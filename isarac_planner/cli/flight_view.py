@@ -77,7 +77,7 @@ def show_summary(summary: Summary, run: Path) -> None:
         rows += _flown_figures(summary)
     show_figures(rows)
     say(summary["reason"], "green" if summary["outcome"] == "completed" else "red")
-    say(f"The run is in {run}")
+    say(f"The run and its report.html are in {run}")
 
 
 def _flown_figures(summary: Summary) -> list[tuple[str, str]]:

@@ -55,6 +55,10 @@ def fly(
         bridge_status = _watch(supervisor, mission, signals)
     reason = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
     summary = mission.run.conclude(Outcome.ABORTED, reason)
+    if not mission.run.report.exists():  # the recorder did not get that far
+        from isarac_planner.report import write_report
+
+        write_report(mission.run.path)
     show_summary(summary, mission.run.path)
     raise typer.Exit(Outcome(summary["outcome"]).exit_status)
 

@@ -20,3 +20,5 @@ Faults = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the simulator's noise.")]
+NoMargins = Annotated[bool, typer.Option("--no-margins", help="Plan right up to the limits.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="How many cores to use.", show_default="all")]

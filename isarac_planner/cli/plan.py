@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from isarac_planner import planning
-from isarac_planner.cli.check import plan_figures
-from isarac_planner.cli.console import console, say, show_figures
-from isarac_planner.cli.options import ScenarioFile, Settings
+from isarac_planner.cli.check import show_plan
+from isarac_planner.cli.console import console, say
+from isarac_planner.cli.options import NoMargins, ScenarioFile, Settings
 from isarac_planner.files import BadInputError
 from isarac_planner.scenario import load_scenario, parse_overrides
 
@@ -19,9 +19,7 @@ def plan(
         "plan.json"
     ),
     settings: Settings = None,
-    no_margins: Annotated[
-        bool, typer.Option("--no-margins", help="Plan right up to the limits.")
-    ] = False,
+    no_margins: NoMargins = False,
 ) -> None:
     """Compute the best path and power schedule."""
     loaded = load_scenario(scenario, parse_overrides(settings or []))
@@ -37,5 +35,5 @@ def plan(
         )
     planning.save_plan(solved, output)
     search = f"{solved.steps} convex steps in {solved.solve_time_s:.1f} s"
-    show_figures([*plan_figures(solved), ("search", search)])
+    show_plan(solved, ("search", search))
     say(f"Wrote {output}")

@@ -25,6 +25,7 @@ class RunFolder:
         self.summary = self.path / "summary.json"
         self.tlog = self.path / "flight.tlog"
         self.bag = self.path / "bag"
+        self.report = self.path / "report.html"
         self.logs = self.path / "logs"
         self._plans_saved = self._rows_saved = 0
 

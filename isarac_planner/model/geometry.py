@@ -10,8 +10,7 @@ from isarac_planner.scenario.schema import Haps, Radar, Scenario
 
 def nadir_m(haps: Haps, time_s: Array) -> Array:
     """The point (x, y) under the platform, eq. (5)."""
-    rate_radps = haps.speed_mps / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
-    angle_rad = math.radians(haps.start_angle_deg) + rate_radps * time_s
+    angle_rad = math.radians(haps.start_angle_deg) + _orbit_rate_radps(haps) * time_s
     return np.array(haps.orbit_center_m) + haps.orbit_radius_m * direction(angle_rad)
 
 
@@ -51,3 +50,13 @@ def ground_range_m(
 def transmit_range_m(haps: Haps, ground_range_m: Array) -> Array:
     """d1, from the platform to the beam centre."""
     return np.asarray(np.hypot(haps.altitude_m, ground_range_m))
+
+
+def platform_velocity_mps(haps: Haps, time_s: Array) -> Array:
+    """The platform's velocity (x, y), along its orbit."""
+    outward = nadir_m(haps, time_s) - np.array(haps.orbit_center_m)
+    return _orbit_rate_radps(haps) * np.stack([-outward[..., 1], outward[..., 0]], axis=-1)
+
+
+def _orbit_rate_radps(haps: Haps) -> float:
+    return haps.speed_mps / haps.orbit_radius_m if haps.orbit_radius_m else 0.0

@@ -1,13 +1,14 @@
 """The true constraints. Every plan and every flown track is judged here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from isarac_planner.model import radar
+from isarac_planner.model import resolution
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path
+from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.scenario.schema import Scenario
 
 TOLERANCE = 1e-5  # of the limit itself; covers a solver's rounding and nothing more
 _MOTION_TOLERANCE_M = 1e-3
@@ -54,13 +55,27 @@ class Limit:
     def holds(self) -> bool:
         return self.room >= -TOLERANCE
 
+    def as_written(self, scenario: Scenario) -> "Limit":
+        """For display: C4 is held as a floor on power, but the scenario states it in dB."""
+        if self.name != "C4":
+            return self
+        least_db = scenario.radar.min_snr_db
+        snr_db = least_db + 10 * np.log10(np.maximum(self.values / self.bound, 1e-30))
+        return replace(self, quantity="radar SNR", unit="dB", values=snr_db, bound=least_db)
+
     def worst_slot(self, path: Path) -> int | None:
         """The worst slot's number in the pass, from 1; None for a total."""
         return None if self.is_total else path.start.slot + self.worst_row + 1
 
 
 def check_limits(path: Path, power_w: Array) -> list[Limit]:
-    """Every constraint of the flight model, tightened by the margins of `path.scenario`."""
+    """Every constraint of the path's model, tightened by the margins of `path.scenario`."""
+    if isinstance(path, PaperPath):
+        steps_m = np.linalg.norm(
+            np.diff(path.position_m, axis=0, prepend=[path.start.position_m]), axis=1
+        )
+        motion = Limit("C1", "step", "mission.slot_s", "m", steps_m, path.speed_mps * path.slot_s)
+        return [motion, *mission_limits(path, power_w)]
     integrated = Path.from_velocity(path.scenario, path.start, path.velocity_mps)
     slip_m = np.linalg.norm(path.position_m - integrated.position_m, axis=1)
     motion = Limit("C1", "motion error", "mission.slot_s", "m", slip_m, _MOTION_TOLERANCE_M)
@@ -71,12 +86,7 @@ def mission_limits(path: Path, power_w: Array) -> list[Limit]:
     """C2 to C9, which a flown track must hold as well as a plan."""
     scenario, start = path.scenario, path.start
     uav, margins = scenario.uav, scenario.margins
-    range_m = radar.range_resolution_m(scenario, path.ground_range_m)
-    azimuth_m = radar.azimuth_resolution_m(
-        scenario.radar,
-        path.altitude_m + margins.position_m,
-        path.ground_speed_mps - margins.speed_mps,
-    )
+    range_m, azimuth_m = resolution.planned_resolution_m(path)
     uav_j, haps_j = path.uav_energy_j.sum(keepdims=True), power_w.sum(keepdims=True) * path.slot_s
     # fmt: off
     return [

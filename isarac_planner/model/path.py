@@ -73,15 +73,20 @@ class Path:
 
     @cached_property
     def speed_mps(self) -> Array:
-        return np.asarray(np.linalg.norm(self.velocity_mps, axis=1))
+        return np.linalg.norm(self.antenna_velocity_mps, axis=1)
+
+    @property
+    def antenna_velocity_mps(self) -> Array:
+        """The velocity that points the beam and sweeps out the aperture."""
+        return self.velocity_mps
 
     @cached_property
     def ground_speed_mps(self) -> Array:
-        return geometry.ground_speed_mps(self.velocity_mps)
+        return geometry.ground_speed_mps(self.antenna_velocity_mps)
 
     @cached_property
     def heading_rad(self) -> Array:
-        return geometry.course_rad(self.velocity_mps)
+        return geometry.course_rad(self.antenna_velocity_mps)
 
     @cached_property
     def turn_rad(self) -> Array:
@@ -106,19 +111,23 @@ class Path:
         )
 
     @cached_property
+    def beam_center_m(self) -> Array:
+        return geometry.beam_center_m(self.scenario.radar, self.position_m, self.heading_rad)
+
+    @cached_property
     def power_floor_w(self) -> Array:
         return radar.power_floor_w(self.scenario, self.ground_range_m, self.altitude_m)
 
     @cached_property
     def uav_energy_j(self) -> Array:
         """What each slot costs the UAV."""
-        return propulsion.flight_power_w(self.scenario.uav, self.velocity_mps) * self.slot_s
+        return propulsion.flight_power_w(self.scenario.uav, self.antenna_velocity_mps) * self.slot_s
 
     def sum_rate_bps(self, power_w: Array) -> float:
         return float(link.rate_bps(self.scenario, self.ground_range_m, power_w).sum())
 
     def without_margins(self) -> "Path":
-        return Path(self.scenario.without_margins(), self.start, self.position_m, self.velocity_mps)
+        return replace(self, scenario=self.scenario.without_margins())
 
     def after(self, rows: int) -> "Path":
         """The path without its first `rows` slots. The energies of its start are not reduced."""
@@ -132,3 +141,24 @@ class Path:
             acceleration_mps2=self.acceleration_mps2[rows - 1],
         )
         return Path(self.scenario, start, self.position_m[rows:], self.velocity_mps[rows:])
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPath(Path):
+    """The paper's P1: the heading never changes, and the speed V is free to exceed the motion."""
+
+    free_speed_mps: Array
+
+    @classmethod
+    def of(cls, scenario: Scenario, position_m: Array, speed_mps: Array) -> "PaperPath":
+        start = Start.of(scenario)
+        steps_m = np.diff(position_m, axis=0, prepend=[start.position_m])
+        return cls(scenario, start, position_m, steps_m / scenario.mission.slot_s, speed_mps)
+
+    @property
+    def forward(self) -> Array:
+        return np.r_[geometry.direction(geometry.course_rad(self.start.velocity_mps)), 0.0]
+
+    @cached_property
+    def antenna_velocity_mps(self) -> Array:
+        return np.outer(np.maximum(self.free_speed_mps, 1e-9), self.forward)

@@ -15,6 +15,7 @@ import yaml
 
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4.url import Url
 from isarac_planner.scenario import Scenario
 from isarac_sim.faults import Fault
@@ -98,11 +99,7 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> lis
 
 
 def _check(scenario: Scenario, options: Options) -> None:
-    if scenario.model != "flight":
-        raise BadInputError(
-            f"model: {scenario.model} sets no limit on acceleration, so no aircraft can fly its "
-            "plans; use model: flight"
-        )
+    require_flyable(scenario)
     check_simulator_options(options.speedup, options.faults)
     if options.connection is not None:
         Url.parse(options.connection)

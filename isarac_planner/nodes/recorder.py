@@ -73,6 +73,9 @@ class Recorder(MissionNode):
         summary = self._run.conclude(
             Outcome.ABORTED, f"The bridge stopped without a word, in the phase {phase}."
         )
+        from isarac_planner.report import write_report  # Matplotlib would slow the start
+
+        write_report(self._run.path)
         self.get_logger().info(f"{summary['outcome']}; the run is in {self._run.path}")
         return 0
 

@@ -10,7 +10,7 @@ from typing import Self
 from isarac_planner.nodes.graph import BRIDGE, ENVIRONMENT, RECORDER, SIMULATOR, Graph
 
 _PR_SET_PDEATHSIG = 1
-_EXIT_TIMEOUT_S = 20.0
+_EXIT_TIMEOUT_S = 60.0  # the recorder draws the report before it ends
 
 
 class Supervisor:

@@ -1,20 +1,27 @@
 """Water-filling, the convex steps, replanning, the Plan and its file."""
 
+from isarac_planner.planning.baselines import (
+    communication_only_sum_rate_bps,
+    parked_sum_rate_bps,
+    single_platform,
+)
 from isarac_planner.planning.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.planning.plan_file import load_plan, save_plan
 from isarac_planner.planning.planner import plan, replan
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.water_filling import parked_sum_rate_bps, water_fill
+from isarac_planner.planning.water_filling import water_fill
 
 __all__ = [
     "Infeasible",
     "Plan",
     "PlanningError",
     "SolverError",
+    "communication_only_sum_rate_bps",
     "load_plan",
     "parked_sum_rate_bps",
     "plan",
     "replan",
     "save_plan",
+    "single_platform",
     "water_fill",
 ]

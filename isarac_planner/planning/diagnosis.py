@@ -26,7 +26,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
     uav, margins, mission = scenario.uav, scenario.margins, scenario.mission
     slowest_mps = uav.dynamics.min_ground_speed_mps + margins.speed_mps
     fastest_mps = uav.max_speed_mps - margins.speed_mps
-    if slowest_mps > fastest_mps:
+    if scenario.model == "flight" and slowest_mps > fastest_mps:
         needed_mps = slowest_mps + margins.speed_mps
         advice = f"Raise uav.max_speed_mps to {_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from isarac_planner.model import geometry, radar
+from isarac_planner.model import geometry, propulsion, radar
 from isarac_planner.model.arrays import Array, wrap_rad
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.path import PaperPath, Path, Start
 from isarac_planner.scenario import Scenario
 
 
@@ -33,6 +33,15 @@ def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
             if not arrived[0]:
                 guesses.append(turned(short_rad + side_rad * arrived))
     return guesses
+
+
+def standing_guess(scenario: Scenario) -> Path:
+    """For the paper model: stay at the start, with V at the cheapest value that meets C6."""
+    uav, slots = scenario.uav, np.ones(scenario.mission.slot_count)
+    slowest_mps = min(radar.speed_floor_mps(scenario, uav.start_position_m[2]), uav.max_speed_mps)
+    speeds_mps = np.linspace(slowest_mps, uav.max_speed_mps, 1000)
+    cheapest_mps = speeds_mps[propulsion.level_power_w(uav.propulsion, speeds_mps).argmin()]
+    return PaperPath.of(scenario, np.outer(slots, uav.start_position_m), cheapest_mps * slots)
 
 
 def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:

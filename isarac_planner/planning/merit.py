@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isarac_planner.model import geometry, link, radar
-from isarac_planner.model.arrays import Array
-from isarac_planner.model.limits import Limit
 from isarac_planner.model.path import Path
+from isarac_planner.planning.acceptance import Candidate, Grade
 
+MAX_STRICTNESS = 100.0
 _MIN_GROUND_RANGE_M = 300.0
 _MISSION_LIMITS = ("C3", "C4", "C5", "C6")
 _MISSION_PENALTY = 30.0
@@ -40,11 +40,11 @@ class Scales:
         power_w = min(scenario.haps.max_power_w, path.start.haps_energy_j / duration_s)
         range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
         snr = power_w * link.link_snr_per_w(scenario, range_m)
-        d1_m = geometry.transmit_range_m(scenario.haps, range_m)
+        per_m = 2 * range_m * link.link_snr_falloff(scenario, range_m)
         return cls(
             length_m=length_m,
             power_w=power_w,
-            rate=float(snr / (1 + snr) * 2 * range_m / d1_m**2 * length_m),
+            rate=float(snr / (1 + snr) * per_m * length_m),
             slot_energy_j=max(float(path.uav_energy_j.mean()), 1e-9),
             floor_w=max(power_w, path.power_floor_w.max()),
             speed_mps=max(
@@ -61,8 +61,13 @@ class Scales:
     def gain(self, path: Path, sum_rate_bps: float) -> float:
         return sum_rate_bps * math.log(2) / path.scenario.link.bandwidth_hz / self.rate
 
-    def fine(self, path: Path, power_w: Array, limits: list[Limit]) -> float:
-        """What the convex step would charge for the limits that `path` truly breaks."""
+    def merit(self, candidate: Candidate) -> float:
+        gain = self.gain(candidate.path, candidate.sum_rate_bps)
+        return gain if candidate.grade == Grade.HOLDS else gain - self.fine(candidate)
+
+    def fine(self, candidate: Candidate) -> float:
+        """What the convex step would charge for the limits that are truly broken."""
+        path, power_w, limits = candidate.path, candidate.power_w, candidate.limits
         energy = next(limit for limit in limits if limit.name == "C3")
         needed_mps = radar.speed_floor_mps(path.scenario, path.altitude_m)
         excess = {limit.name: limit.excess for limit in limits} | {
@@ -71,6 +76,9 @@ class Scales:
             "C5": (radar.keep_out_radius_m(path.scenario) - path.ground_range_m) / self.length_m,
             "C6": (needed_mps - path.ground_speed_mps) / self.speed_mps,
         }
+        if path.scenario.radar.resolution_model == "gradient":
+            image = (limit for limit in limits if limit.name in ("C5", "C6"))
+            excess |= {limit.name: 1 - limit.bound / limit.values for limit in image}
         return sum(
             self.penalty(name) * float(np.maximum(values, 0).sum())
             for name, values in excess.items()

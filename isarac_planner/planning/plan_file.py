@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from isarac_planner.files import BadInputError, read_text, replace_text
-from isarac_planner.model.path import Path, Start
+from isarac_planner.files import BadInputError, read_stamped_json, read_text, replace_text
+from isarac_planner.model.path import PaperPath, Path, Start
 from isarac_planner.planning.result import Plan
 from isarac_planner.scenario import parse_scenario
 from isarac_planner.scenario.fields import NonNegative, Number, Vector3
@@ -42,6 +42,7 @@ class _Stored(BaseModel):
     replan_start: _StoredStart | None = None
     steps: int = 0
     solve_time_s: Number = 0.0
+    history_bps: tuple[Number, ...] = ()
 
 
 def plan_to_json(plan: Plan) -> str:
@@ -53,6 +54,7 @@ def plan_to_json(plan: Plan) -> str:
         "parked_sum_rate_bps": plan.parked_sum_rate_bps,
         "steps": plan.steps,
         "solve_time_s": plan.solve_time_s,
+        "history_bps": plan.history_bps,
         "slots": {name: getattr(plan, name).tolist() for name in _StoredSlots.model_fields},
     }
     if (start := _plain(plan.start)) != _plain(Start.of(plan.scenario)):
@@ -65,7 +67,7 @@ def plan_from_json(text: str, source: str) -> Plan:
     stored = _validated(text, source)
     scenario = parse_scenario(stored.scenario, f"{source}: scenario")
     start = Start.of(scenario)
-    if stored.replan_start:
+    if stored.replan_start and scenario.model == "flight":
         fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}
         start = Start(**fields)  # type: ignore[arg-type]
     slots, expected = stored.slots, scenario.mission.slot_count - start.slot
@@ -75,9 +77,13 @@ def plan_from_json(text: str, source: str) -> Plan:
                 f"{source}: slots.{name}: has {len(rows)} rows for {expected} slots"
             )
     path = Path(scenario, start, np.array(slots.position_m), np.array(slots.velocity_mps))
+    if scenario.model == "paper":
+        path = PaperPath.of(scenario, path.position_m, np.array(slots.speed_mps))
     if not np.allclose(slots.time_s, path.time_s):
         raise BadInputError(f"{source}: slots.time_s: does not step by mission.slot_s")
-    return Plan(path, np.array(slots.power_w), stored.steps, stored.solve_time_s)
+    return Plan(
+        path, np.array(slots.power_w), stored.steps, stored.solve_time_s, stored.history_bps
+    )
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -96,17 +102,7 @@ def _plain(start: Start) -> dict[str, Any]:
 
 
 def _validated(text: str, source: str) -> _Stored:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise BadInputError(f"{source}: is not a plan, or is cut short: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != PLAN_FORMAT:
-        raise BadInputError(f'{source}: format: is not "{PLAN_FORMAT}"; `isarac plan` writes one')
-    if document.get("version") != PLAN_VERSION:
-        raise BadInputError(
-            f"{source}: version: is {document.get('version')}, and this release reads "
-            f"{PLAN_VERSION}; a newer plan needs a newer isarac_planner"
-        )
+    document = read_stamped_json(text, source, PLAN_FORMAT, PLAN_VERSION)
     try:
         return _Stored.model_validate(document)
     except ValidationError as error:

@@ -10,7 +10,7 @@ from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning.diagnosis import refuse_hopeless
-from isarac_planner.planning.guesses import rejoining_guess, turning_guesses
+from isarac_planner.planning.guesses import rejoining_guess, standing_guess, turning_guesses
 from isarac_planner.planning.result import Plan
 from isarac_planner.scenario import Scenario
 
@@ -27,12 +27,12 @@ def plan(
     With `deadline_s`, the best checked plan found in about that much wall time. `progress` is
     called with the count of convex steps so far. Raises Infeasible, or SolverError.
     """
-    if scenario.model != "flight":
-        raise BadInputError(f"model: {scenario.model} cannot be planned by this release")
-    scenario = scenario if margins else scenario.without_margins()
+    is_paper = scenario.model == "paper"
+    scenario = scenario if margins and not is_paper else scenario.without_margins()
     start = Start.of(scenario)
     refuse_hopeless(scenario, start)
-    return _solve(turning_guesses(scenario, start), False, deadline_s, progress)
+    guesses = [standing_guess(scenario)] if is_paper else turning_guesses(scenario, start)
+    return _solve(guesses, False, deadline_s, progress)
 
 
 def replan(
@@ -52,6 +52,7 @@ def replan(
     back, and `recovery_slots` says how long that takes. Raises Infeasible, or SolverError.
     """
     scenario = previous.scenario
+    require_flyable(scenario)
     mission, dynamics = scenario.mission, scenario.uav.dynamics
     if not all(map(math.isfinite, (time_s, uav_energy_j, haps_energy_j))):
         raise BadInputError("time_s, uav_energy_j and haps_energy_j must be finite")
@@ -72,6 +73,14 @@ def replan(
     return _solve(guesses, True, deadline_s, None)
 
 
+def require_flyable(scenario: Scenario) -> None:
+    if scenario.model != "flight":
+        raise BadInputError(
+            f"model: {scenario.model} fixes the heading and sets no limit on acceleration, so no "
+            "aircraft can follow its plans; use model: flight"
+        )
+
+
 def _vector(name: str, value: ArrayLike) -> Array:
     vector = np.array(value, dtype=float)
     if vector.shape != (3,) or not np.isfinite(vector).all():
@@ -88,5 +97,4 @@ def _solve(
     # cvxpy takes seconds to import, and reading or checking a plan does not need it.
     from isarac_planner.planning.search import search
 
-    found = search(guesses, in_flight=in_flight, deadline_s=deadline_s, progress=progress)
-    return Plan(found.candidate.path, found.candidate.power_w, found.steps, found.solve_time_s)
+    return search(guesses, in_flight=in_flight, deadline_s=deadline_s, progress=progress)

@@ -8,7 +8,7 @@ import numpy as np
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.limits import TOLERANCE, Limit, check_limits
 from isarac_planner.model.path import Path, Start
-from isarac_planner.planning.water_filling import parked_sum_rate_bps
+from isarac_planner.planning.baselines import parked_sum_rate_bps
 from isarac_planner.scenario import Scenario
 
 
@@ -20,6 +20,7 @@ class Plan:
     power_w: Array
     steps: int = 0  # convex steps taken, over all guesses
     solve_time_s: float = 0.0
+    history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
 
     @property
     def scenario(self) -> Scenario:

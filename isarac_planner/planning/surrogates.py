@@ -6,12 +6,14 @@ Each equals its true term, with the same slope, on the path `last` about which i
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import geometry, link, propulsion
+from isarac_planner.model import geometry, link, propulsion, resolution
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import AT_REST_MPS, Path
+from isarac_planner.scenario.schema import Propulsion
 
 # The second derivative of induced_ratio in V / v0 peaks at 0.187, near V = 1.66 v0.
 _MAX_INDUCED_CURVATURE = 0.19
+_NUDGE = 1e-4  # m and m/s, for central differences
 
 
 def _rowwise_dot(rows: Array, expression: cp.Expression) -> cp.Expression:
@@ -52,8 +54,7 @@ def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
     """The slopes of ln(1 + SNR), eq. (13): its fall with d1^2, and its rise with power."""
     snr_per_w = link.link_snr_per_w(last.scenario, last.ground_range_m)
     per_w = snr_per_w / (1 + snr_per_w * power_w)
-    d1_m = geometry.transmit_range_m(last.scenario.haps, last.ground_range_m)
-    return per_w * power_w / d1_m**2, per_w
+    return per_w * power_w * link.link_snr_falloff(last.scenario, last.ground_range_m), per_w
 
 
 def relative_power_floor(
@@ -85,10 +86,40 @@ def level_power_w(
     ratio = propulsion.induced_ratio(rotor, last_mps)
     slope = -(last_mps / hover_mps) * ratio**3 / (1 + ratio**4)
     induced = ratio + cp.multiply(slope, step) + 0.5 * _MAX_INDUCED_CURVATURE * cp.square(step)
-    scaled = speed_mps / hover_mps
-    return (
-        rotor.blade_profile_power_w
-        * (1 + 3 * (hover_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled))
-        + propulsion.parasite_kgpm(rotor) * hover_mps**3 * cp.power(scaled, 3)
-        + rotor.induced_power_w * induced
+    return profile_and_parasite_w(rotor, speed_mps, hover_mps) + rotor.induced_power_w * induced
+
+
+def profile_and_parasite_w(
+    rotor: Propulsion, speed_mps: cp.Expression, unit_mps: float
+) -> cp.Expression:
+    """The terms of eq. (4) that are convex as they stand. `unit_mps` scales their cones."""
+    scaled = speed_mps / unit_mps
+    profile = 1 + 3 * (unit_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled)
+    parasite_w = propulsion.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
+    return rotor.blade_profile_power_w * profile + parasite_w
+
+
+def rate_from_power(
+    last: Path, last_w: Array, power_w: cp.Expression, unit: float
+) -> cp.Expression:
+    """What a change of power adds to the sum of ln(1 + SNR), to second order, over `unit`."""
+    _, per_w = rate_slopes(last, last_w)
+    more_w = power_w - last_w
+    return (per_w / unit) @ more_w - cp.sum_squares(cp.multiply(per_w / np.sqrt(2 * unit), more_w))
+
+
+def sharpness(
+    last: Path, shift_m: cp.Expression, antenna_velocity_mps: cp.Expression
+) -> list[tuple[str, cp.Expression]]:
+    """The true bistatic C5 and C6, each met at 1 or more, to first order."""
+    state = np.hstack([last.position_m, last.antenna_velocity_mps])
+
+    def at(nudge: Array) -> Array:
+        return resolution.sharpness(last.scenario, last.time_s, *np.hsplit(state + nudge, 2))
+
+    slopes = np.stack([at(nudge) - at(-nudge) for nudge in _NUDGE * np.eye(6)], axis=-1) / (
+        2 * _NUDGE
     )
+    change = cp.hstack([shift_m, antenna_velocity_mps - last.antenna_velocity_mps])
+    rows = zip(resolution.SHARPNESS_LIMITS, at(np.zeros(6)), slopes, strict=True)
+    return [(name, value + _rowwise_dot(slope, change)) for name, value, slope in rows]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from isarac_planner.model import geometry, link
+from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
-from isarac_planner.scenario import Scenario
 
 
 def water_fill(snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float) -> Array:
@@ -13,13 +12,16 @@ def water_fill(snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float) -
 
     `total_w` is the energy over the slot length. Raises ValueError if the floors do not fit.
     """
+    # Case 3. The paper counts equality in here too, but then every slot can sit on its floor.
     if (floor_w > cap_w).any() or floor_w.sum() > total_w * (1 + 1e-12):
         raise ValueError("the power floors exceed the cap or the energy")
+    # Case 2: there is energy to spare.
     if cap_w * len(floor_w) <= total_w:
         return np.full_like(floor_w, cap_w)
+    # Case 1: find the water level at which eq. (22) spends all of it.
     # Only differences of 1/a matter, and on a weak link 1/a itself dwarfs the power.
     bottom_w = 1 / snr_per_w - np.min(1 / snr_per_w)
-    # The power spent is piecewise linear in the water level: find the level between its corners.
+    # Eq. (22) is piecewise linear, so the level lies on a line between two of its corners.
     corners_w = np.concatenate([bottom_w + floor_w, bottom_w + cap_w])
     order = np.argsort(corners_w, kind="stable")
     filling = np.cumsum(np.where(order < len(floor_w), 1, -1))
@@ -51,21 +53,3 @@ def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
             )
     snr_per_w = link.link_snr_per_w(path.scenario, path.ground_range_m)
     return water_fill(snr_per_w, floor_w, cap_w, total_w)
-
-
-def parked_sum_rate_bps(scenario: Scenario) -> float:
-    """The sum rate with the beam centre held where it starts and no floor on power."""
-    mission, uav, haps = scenario.mission, scenario.uav, scenario.haps
-    range_m = geometry.ground_range_m(
-        scenario,
-        np.arange(1.0, mission.slot_count + 1) * mission.slot_s,
-        np.array(uav.start_position_m),
-        geometry.course_rad(np.array(uav.start_velocity_mps)),
-    )
-    power_w = water_fill(
-        link.link_snr_per_w(scenario, range_m),
-        np.zeros_like(range_m),
-        haps.max_power_w,
-        haps.energy_j / mission.slot_s,
-    )
-    return float(link.rate_bps(scenario, range_m, power_w).sum())

@@ -31,7 +31,7 @@ def load_scenario(
     if data is None:
         raise BadInputError(f"{file}: is empty")
     if isinstance(data, dict) and data.get("format") == "isarac-plan":
-        raise BadInputError(f"{file}: is a plan, where a scenario is expected")
+        data = data.get("scenario")  # a plan stands for the scenario that it holds
     return parse_scenario(data, str(file), overrides)
 
 

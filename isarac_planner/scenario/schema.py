@@ -120,6 +120,7 @@ class Radar(Section):
     min_snr_db: Decibels = 42.0
     range_resolution_m: Positive = 3.0
     azimuth_resolution_m: Positive = 2.0
+    resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "coplanar"
 
 
 class Link(Section):
@@ -127,6 +128,13 @@ class Link(Section):
     receive_gain_dbi: Decibels = 0.0
     reference_gain_db: Decibels = -60.0
     noise_power_dbm: Decibels = -60.0
+    # Eq. (11). All of it is off by default.
+    gas_loss: bool = False
+    rain_rate_mmph: Annotated[Number, Field(ge=0, le=500)] = 0.0
+    rain_height_m: Positive = 3000.0
+    extra_loss_db: Annotated[Number, Field(ge=0, le=200)] = 0.0
+    rician_k_db: Annotated[Number, Field(ge=-60, le=60)] | None = None
+    outage_probability: Annotated[Number, Field(ge=1e-9, lt=1)] = 0.01
 
 
 class Margins(Section):
@@ -175,5 +183,15 @@ class Scenario(Section):
             raise ValueError(
                 f"haps.altitude_m ({self.haps.altitude_m:g}) must be above "
                 f"uav.max_altitude_m ({self.uav.max_altitude_m:g}); both are in metres"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _carrier_within_itu(self) -> Self:
+        weather = self.link.gas_loss or self.link.rain_rate_mmph
+        if weather and not 1e9 <= self.radar.carrier_hz <= 1e12:
+            raise ValueError(
+                f"radar.carrier_hz ({self.radar.carrier_hz:g}) is outside the 1 to 1000 GHz for "
+                "which ITU-R gives link.gas_loss and link.rain_rate_mmph"
             )
         return self

@@ -1,0 +1,64 @@
+"""What a plan is measured against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isarac_planner.model import geometry, link, radar
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.path import Path
+from isarac_planner.planning.water_filling import water_fill
+from isarac_planner.scenario import Scenario
+
+
+def parked_sum_rate_bps(scenario: Scenario) -> float:
+    """The sum rate with the beam centre held where it starts and no floor on power."""
+    mission, uav = scenario.mission, scenario.uav
+    range_m = geometry.ground_range_m(
+        scenario,
+        np.arange(1.0, mission.slot_count + 1) * mission.slot_s,
+        np.array(uav.start_position_m),
+        geometry.course_rad(np.array(uav.start_velocity_mps)),
+    )
+    return _best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), scenario.haps.energy_j)
+
+
+def communication_only_sum_rate_bps(scenario: Scenario) -> float:
+    """Problem (59): no radar, and the user at the centre of the orbit."""
+    range_m = np.full(scenario.mission.slot_count, scenario.haps.orbit_radius_m)
+    return _best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), scenario.haps.energy_j)
+
+
+@dataclass(frozen=True)
+class SinglePlatform:
+    sum_rate_bps: float | None  # None if the image needs more than the cap or the energy
+    floor_energy_j: float
+    peak_floor_w: float
+
+
+def single_platform(path: Path) -> SinglePlatform:
+    """Eqs. (60) to (64): the platform lights the path's beam centres and hears its own echo."""
+    scenario, range_m, energy_j = (
+        path.scenario.without_margins(),
+        path.ground_range_m,
+        path.start.haps_energy_j,
+    )
+    # Eq. (62) is eq. (17) with a receiver as far from the scene as the platform is.
+    cos_look = np.cos(np.radians(scenario.radar.look_angle_deg))
+    floor_w = radar.power_floor_w(
+        scenario, range_m, geometry.transmit_range_m(scenario.haps, range_m) * cos_look
+    )
+    floor_j, peak_w = float(floor_w.sum()) * path.slot_s, float(floor_w.max())
+    feasible = floor_j <= energy_j and peak_w <= scenario.haps.max_power_w
+    rate_bps = _best_sum_rate_bps(scenario, range_m, floor_w, energy_j) if feasible else None
+    return SinglePlatform(rate_bps, floor_j, peak_w)
+
+
+def _best_sum_rate_bps(
+    scenario: Scenario, ground_range_m: Array, floor_w: Array, energy_j: float
+) -> float:
+    snr_per_w = link.link_snr_per_w(scenario, ground_range_m)
+    power_w = water_fill(
+        snr_per_w, floor_w, scenario.haps.max_power_w, energy_j / scenario.mission.slot_s
+    )
+    return float(link.rate_bps(scenario, ground_range_m, power_w).sum())

@@ -1,0 +1,5 @@
+"""One HTML page for a plan or a run, which needs no network and runs no script."""
+
+from isarac_planner.report.page import write_report
+
+__all__ = ["write_report"]

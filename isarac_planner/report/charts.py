@@ -1,0 +1,128 @@
+"""Each quantity against time, beside its limit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from isarac_planner.model import resolution
+from isarac_planner.report import style
+from isarac_planner.report.maps import LOOKS
+from isarac_planner.report.subject import Subject
+
+
+def power(sheet: Figure, subject: Subject) -> None:
+    axes = _timeline(sheet.subplots(), subject, "Transmit power", "power (W)")
+    for trace in subject.traces:
+        edges_s = np.r_[trace.path.time_s[0] - trace.path.slot_s, trace.path.time_s]
+        axes.stairs(
+            trace.power_w,
+            edges_s,
+            baseline=None,
+            linewidth=1.5,
+            label=trace.label,
+            **LOOKS[trace.label],
+        )
+    floor_w = subject.traces[-1].path.power_floor_w
+    axes.stairs(floor_w, edges_s, fill=True, color=style.GREY, alpha=0.25, label="floor (C4)")
+    _limit(axes, subject.scenario.haps.max_power_w, "cap (C8)")
+    axes.set_ylim(bottom=0)
+
+
+def radar_snr(sheet: Figure, subject: Subject) -> None:
+    axes = _timeline(sheet.subplots(), subject, "Radar SNR", "SNR (dB)")
+    least_db = subject.scenario.radar.min_snr_db
+    for trace in subject.traces:
+        lit_w = np.where(trace.power_w > 0, trace.power_w, math.nan)
+        snr_db = least_db + 10 * np.log10(lit_w / trace.path.power_floor_w)
+        axes.plot(trace.path.time_s, snr_db, label=trace.label, **LOOKS[trace.label])
+    _limit(axes, least_db, "least allowed (C4)")
+
+
+def resolutions(sheet: Figure, subject: Subject) -> None:
+    trace, radar = subject.traces[-1], subject.scenario.radar
+    path = trace.path
+    true_m = resolution.true_resolution_m(
+        path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
+    )
+    bounds_m = {"Range": radar.range_resolution_m, "Azimuth": radar.azimuth_resolution_m}
+    panels = zip(
+        sheet.subplots(1, 2), bounds_m, resolution.coplanar_resolution_m(path), true_m, strict=True
+    )
+    for axes, name, paper_m, actual_m in panels:
+        _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
+        axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
+        axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
+        _limit(axes, bounds_m[name], "limit (C5, C6)")
+        axes.set_ylim(0, min(axes.get_ylim()[1] * 1.05, 10 * bounds_m[name]))
+
+
+def energies(sheet: Figure, subject: Subject) -> None:
+    uav, haps = sheet.subplots(1, 2)
+    for trace in subject.traces:
+        for axes, slot_j in (
+            (uav, trace.path.uav_energy_j),
+            (haps, trace.power_w * trace.path.slot_s),
+        ):
+            axes.plot(trace.path.time_s, np.cumsum(slot_j), label=trace.label, **LOOKS[trace.label])
+    start = subject.traces[0].path.start
+    for axes, title, budget_j in (
+        (uav, "UAV energy", start.uav_energy_j),
+        (haps, "HAPS energy", start.haps_energy_j),
+    ):
+        _limit(_timeline(axes, subject, title, "used (J)"), budget_j, "budget (C3, C9)")
+        axes.set_ylim(bottom=0)
+
+
+def envelope(sheet: Figure, subject: Subject) -> None:
+    speed, altitude = sheet.subplots(1, 2)
+    uav = subject.scenario.uav
+    for trace in subject.traces:
+        speed.plot(trace.path.time_s, trace.path.speed_mps, label=trace.label, **LOOKS[trace.label])
+        altitude.plot(trace.path.time_s, trace.path.altitude_m, **LOOKS[trace.label])
+    _limit(_timeline(speed, subject, "Speed", "speed (m/s)"), uav.max_speed_mps, "limit (C2, C7)")
+    _timeline(altitude, subject, "Altitude", "altitude (m)")
+    for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
+        _limit(altitude, bound_m, "limit (C2, C7)")
+
+
+def tracking_error(sheet: Figure, subject: Subject) -> None:
+    flown, wanted, limits = subject.traces[-1].path, subject.in_force(), subject.scenario.replanning
+    panels = [
+        (
+            "Position error",
+            "m",
+            flown.position_m - wanted.position_m[: len(flown)],
+            limits.position_error_m,
+        ),
+        (
+            "Velocity error",
+            "m/s",
+            flown.velocity_mps - wanted.velocity_mps[: len(flown)],
+            limits.velocity_error_mps,
+        ),
+    ]
+    for axes, (title, unit, error, threshold) in zip(sheet.subplots(1, 2), panels, strict=True):
+        _timeline(axes, subject, title, f"error ({unit})")
+        axes.plot(
+            flown.time_s,
+            np.linalg.norm(error, axis=1),
+            label="from the plan in force",
+            **LOOKS["flown"],
+        )
+        _limit(axes, threshold, "threshold to replan")
+        axes.set_ylim(bottom=0)
+
+
+def _timeline(axes: Any, subject: Subject, title: str, ylabel: str) -> Any:
+    axes.set(title=title, xlabel="time in the pass (s)", ylabel=ylabel)
+    for plan in subject.plans[1:]:
+        axes.axvline(
+            plan.start.slot * plan.path.slot_s, color=style.PURPLE, linewidth=1, label="replan"
+        )
+    return axes
+
+
+def _limit(axes: Any, value: float, label: str) -> None:
+    axes.axhline(value, color=style.RED, linestyle=":", label=label)

@@ -1,0 +1,72 @@
+"""Draws the charts and fills the page."""
+
+import base64
+import io
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+import yaml
+from matplotlib.figure import Figure
+
+from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.report import charts, maps, style
+from isarac_planner.report.subject import Subject, load_subject
+from isarac_planner.report.verdict import judge
+
+Chart = Callable[[Figure, Subject], None]
+
+_CHARTS: dict[Chart, str] = {
+    maps.path_3d: "The path in three dimensions, with the beam's centre on the ground",
+    maps.ground_map: "A map of the path, the beam's track and the platform",
+    charts.power: "Transmit power between its floor and its cap",
+    charts.radar_snr: "Radar SNR against its limit",
+    charts.resolutions: "The paper's and the true resolution against their limits",
+    charts.energies: "The energy used by both platforms",
+    charts.envelope: "Speed and altitude against their limits",
+    charts.tracking_error: "Tracking error in position and velocity",
+}
+
+
+def write_report(source: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
+    """Report on a plan file or a run folder; by default beside the plan, or in the folder."""
+    source = Path(source)
+    subject = load_subject(source)
+    beside = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
+    target = Path(output) if output else beside
+    if (target.exists() and target.suffix.lower() not in (".html", ".htm")) or target == source:
+        raise BadInputError(f"{target}: exists and is not a report; name an .html file")
+    try:
+        replace_text(target, render(subject))
+    except OSError as error:
+        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    return target
+
+
+def render(subject: Subject) -> str:
+    wanted = list(_CHARTS) if subject.traces else []
+    if wanted and not (subject.flown and subject.plans):
+        wanted.remove(charts.tracking_error)
+    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.from_string(template).render(
+        subject=subject,
+        verdict=judge(subject),
+        charts=[(_CHARTS[chart], _svg_base64(chart, subject)) for chart in wanted],
+        scenario=yaml.safe_dump(
+            subject.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
+        ),
+    )
+
+
+def _svg_base64(chart: Chart, subject: Subject) -> str:
+    is_map = chart in (maps.path_3d, maps.ground_map)
+    with style.figure(height_in=4.6 if is_map else 3.2) as sheet, io.BytesIO() as image:
+        chart(sheet, subject)
+        style.legend_below(sheet, columns=4 if is_map else 5)
+        sheet.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        return base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,72 @@
+"""How every chart looks. Figures are made without pyplot, so none needs a display."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#666666"
+
+_SETTINGS: Any = {
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "font.size": 9.5,
+    "grid.alpha": 0.3,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+    "text.parse_math": False,  # a user's dollar signs are not TeX
+}
+
+
+@contextlib.contextmanager
+def figure(width_in: float = 6.0, height_in: float = 3.6) -> Iterator[Figure]:
+    """Draw and save inside the `with`, where the style is in force."""
+    with mpl.rc_context(_SETTINGS):
+        yield Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def legend_below(sheet: Figure, columns: int = 3) -> None:
+    """One legend for all of a figure's axes, where it can hide no data."""
+    entries = {
+        label: handle
+        for axes in sheet.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        sheet.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def space_axes(sheet: Figure, title: str, unit: str = "m") -> Any:
+    axes: Any = sheet.add_subplot(projection="3d")
+    axes.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})", zlabel=f"up ({unit})", title=title)
+    axes.set_box_aspect((1, 1, 0.65), zoom=0.92)
+    axes.locator_params(nbins=5)
+    axes.view_init(elev=24, azim=-55)
+    return axes
+
+
+def square_ground(axes: Any) -> None:
+    """Give east and north one scale, once everything is drawn, and stand the axes on the ground."""
+    half = max(high - low for low, high in (axes.get_xlim(), axes.get_ylim())) / 2
+    east, north = sum(axes.get_xlim()) / 2, sum(axes.get_ylim()) / 2
+    axes.set(xlim=(east - half, east + half), ylim=(north - half, north + half))
+    axes.set_zlim(0, axes.get_zlim()[1])

@@ -1,0 +1,168 @@
+"""A grid of plans, with a journal from which an interrupted sweep resumes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from isarac_planner.files import (
+    BadInputError,
+    make_folder,
+    read_stamped_json,
+    read_text,
+    replace_text,
+    write_csv,
+)
+from isarac_planner.model.resolution import true_resolution_m
+from isarac_planner.planning import Infeasible, Plan, SolverError, baselines, plan
+from isarac_planner.scenario import Scenario, parse_scenario
+from isarac_planner.studies import batch, grid
+from isarac_planner.studies.sweep_plot import plot_sweep
+
+SWEEP_FORMAT = "isarac-sweep"
+SWEEP_VERSION = 1
+COLUMNS = (
+    "status",
+    "sum_rate_bps",
+    "parked_sum_rate_bps",
+    "communication_only_sum_rate_bps",
+    "single_platform_sum_rate_bps",
+    "uav_energy_j",
+    "haps_energy_j",
+    "true_range_resolution_m",
+    "true_azimuth_resolution_m",
+    "solve_time_s",
+    "limits",
+    "cause",
+)
+Row = dict[str, Any]
+
+
+def sweep(
+    base: Scenario,
+    axes: Mapping[str, Sequence[Any]],
+    out: Path,
+    *,
+    margins: bool = True,
+    jobs: int | None = None,
+    dask: str | None = None,
+    progress: batch.Progress = lambda done, total: None,
+) -> list[Row]:
+    """Plan every point that `out` does not hold yet, and write sweep.csv and sweep.png there."""
+    settings, points = base.model_dump(mode="json"), grid.points(axes)
+    _refuse_if_none_is_valid(settings, points)
+    journal = _open(out, {"scenario": settings, "keys": sorted(axes), "margins": margins})
+    known = _finished(journal)
+    todo = list({_name(point): point for point in points if _name(point) not in known}.values())
+    progress(len(points) - len(todo), len(points))
+    try:
+        with journal.open("a", encoding="utf-8") as file:
+            answers = batch.as_completed(
+                _evaluate, [(settings, each, margins) for each in todo], jobs, dask
+            )
+            for done, (index, row) in enumerate(answers, start=len(points) - len(todo) + 1):
+                known[_name(todo[index])] = row
+                # The line break comes first, to close a line that a crash left unfinished.
+                file.write("\n" + json.dumps({"point": todo[index], "row": row}))
+                file.flush()
+                progress(done, len(points))
+    finally:
+        rows = [point | known[_name(point)] for point in points if _name(point) in known]
+        header = [*axes, *COLUMNS]
+        write_csv(
+            out / "sweep.csv", header, ([_flat(row.get(name)) for name in header] for row in rows)
+        )
+    plot_sweep(rows, list(axes), out / "sweep.png")
+    return rows
+
+
+def _evaluate(job: tuple[dict[str, Any], dict[str, Any], bool]) -> Row:
+    settings, point, margins = job
+    try:
+        return _figures(plan(parse_scenario(settings, "scenario", point), margins=margins))
+    except Infeasible as error:
+        return {"status": "infeasible", "limits": error.limit, "cause": str(error)}
+    except BadInputError as error:
+        return {"status": "invalid", "cause": str(error)}
+    except SolverError as error:
+        return {"status": "failed", "cause": str(error)}
+
+
+def _figures(solved: Plan) -> Row:
+    path = solved.path
+    range_m, azimuth_m = true_resolution_m(
+        path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
+    )
+    return {
+        "status": "ok",
+        "sum_rate_bps": solved.sum_rate_bps,
+        "parked_sum_rate_bps": solved.parked_sum_rate_bps,
+        "communication_only_sum_rate_bps": baselines.communication_only_sum_rate_bps(path.scenario),
+        "single_platform_sum_rate_bps": baselines.single_platform(path).sum_rate_bps,
+        "uav_energy_j": float(path.uav_energy_j.sum()),
+        "haps_energy_j": float(solved.power_w.sum()) * path.slot_s,
+        "true_range_resolution_m": float(range_m.max()),
+        "true_azimuth_resolution_m": float(azimuth_m.max()),
+        "solve_time_s": solved.solve_time_s,
+        "limits": " ".join(limit.name for limit in solved.binding_limits),
+    }
+
+
+def _refuse_if_none_is_valid(settings: dict[str, Any], points: list[dict[str, Any]]) -> None:
+    """A mistyped key should stop the sweep; one senseless corner of the grid should not."""
+    errors = []
+    for point in points:
+        try:
+            parse_scenario(settings, "--vary", point)
+            return
+        except BadInputError as error:
+            errors.append(error)
+            if "unknown key" in str(error):
+                break
+    raise errors[0]
+
+
+def _open(out: Path, identity: dict[str, Any]) -> Path:
+    """Start a sweep in `out`, or make sure that the one there is this one. Returns its journal."""
+    manifest = out / "sweep.json"
+    if manifest.exists():
+        stored = read_stamped_json(
+            read_text(manifest, 10**7), str(manifest), SWEEP_FORMAT, SWEEP_VERSION
+        )
+        # Read through the schema, so that keys added by a later release do not count as a change.
+        stored["scenario"] = parse_scenario(stored.get("scenario"), str(manifest)).model_dump(
+            mode="json"
+        )
+        if changed := [name for name in identity if stored.get(name) != identity[name]]:
+            raise BadInputError(
+                f"{out}: holds a sweep that differs in its {changed[0]}; name a new folder"
+            )
+    else:
+        make_folder(out)
+        if any(out.glob("sweep.*")):
+            raise BadInputError(f"{out}: holds sweep files that are not ours; name a new folder")
+        stamp = {"format": SWEEP_FORMAT, "version": SWEEP_VERSION}
+        replace_text(manifest, json.dumps(stamp | identity, indent=1) + "\n")
+    return out / "sweep.jsonl"
+
+
+def _finished(journal: Path) -> dict[str, Row]:
+    """A point that failed or was invalid is tried again, since its cause may have been mended."""
+    known = {}
+    for line in journal.read_text(encoding="utf-8").splitlines() if journal.exists() else []:
+        try:
+            entry = json.loads(line)
+        except ValueError:
+            continue
+        if entry["row"]["status"] in ("ok", "infeasible"):
+            known[_name(entry["point"])] = entry["row"]
+    return known
+
+
+def _name(point: Mapping[str, Any]) -> str:
+    """The same for 50 and 50.0, and for any order of the keys."""
+    return json.dumps(json.loads(json.dumps(point), parse_int=float), sort_keys=True)
+
+
+def _flat(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | tuple | dict) else value

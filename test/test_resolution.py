@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from isarac_planner.model import geometry, radar
+from isarac_planner.model.resolution import resolution_warnings, true_resolution_m
+from isarac_planner.planning import plan, save_plan
+from isarac_planner.scenario import load_scenario
+from isarac_planner.share import share_path
+
+
+def true_m(path):
+    return true_resolution_m(path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps)
+
+
+def test_in_one_plane_it_is_the_papers():
+    still = {"haps.speed_mps": 0, "haps.start_angle_deg": 90}  # due north, as the UAV is
+    scenario = load_scenario(None, still)
+    found = true_resolution_m(scenario, np.zeros(1), np.array([[0, 0, 30]]), np.array([[5, 0, 0]]))
+    assert found[0] == pytest.approx(radar.range_resolution_m(scenario, np.array(3030.0)))
+    assert found[1] == pytest.approx(radar.azimuth_resolution_m(scenario.radar, 30, 5))
+
+
+def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
+    path, row, step = default_plan.path, 40, 1e-2
+    scenario, time_s = path.scenario, path.time_s[row]
+
+    def two_legs_m(offset_m, later_s):
+        point_m = np.r_[path.beam_center_m[row] + offset_m, 0]
+        haps_m = np.r_[geometry.nadir_m(scenario.haps, np.array(time_s + later_s)), 10_000]
+        uav_m = path.position_m[row] + later_s * path.velocity_mps[row]
+        return np.linalg.norm(haps_m - point_m) + np.linalg.norm(uav_m - point_m)
+
+    def slope(later_s):
+        ends = [two_legs_m(at, later_s) - two_legs_m(-at, later_s) for at in step * np.eye(2)]
+        return np.array(ends) / (2 * step)
+
+    sweep = np.linalg.norm(slope(step) - slope(-step)) / (2 * step)
+    expected = 299_792_458 / np.array([150e6 * np.linalg.norm(slope(0)), 2e9 * sweep])
+    assert np.array(true_m(path))[:, row] == pytest.approx(expected, rel=1e-3)
+
+
+def test_check_warns_where_the_papers_figure_hides_a_broken_limit(isarac, default_plan):
+    save_plan(default_plan, "plan.json")
+    status, output = isarac("check", "plan.json")
+    assert status == 0
+    assert "true bistatic range resolution is past its limit of 3 m" in output
+
+
+@pytest.mark.parametrize(
+    ("config", "overrides"),
+    [
+        ("mission", {}),
+        ("mission", {"radar.azimuth_resolution_m": 1.4, "uav.energy_j": 6000}),
+        ("paper", {"radar.range_resolution_m": 2.7}),
+    ],
+)
+def test_the_gradient_model_holds_the_true_figure(config, overrides):
+    gradient = overrides | {"radar.resolution_model": "gradient"}
+    solved = plan(load_scenario(share_path(f"config/{config}.yaml"), gradient), margins=False)
+    limits = solved.scenario.radar
+    use = np.max(true_m(solved.path), axis=1) / [
+        limits.range_resolution_m,
+        limits.azimuth_resolution_m,
+    ]
+    assert 0.995 < use.max() <= 1 + 1e-4
+    assert solved.sum_rate_bps > 1.001 * solved.parked_sum_rate_bps
+    assert resolution_warnings(solved.path) == []
