@@ -85,7 +85,7 @@ def read_stamped_json(text: str, source: str, kind: str, version: int) -> dict[s
         raise BadInputError(f'{source}: format: is not "{kind}"')
     if document.get("version") != version:
         raise BadInputError(
-            f"{source}: version: is {document.get('version')}, and this release reads "
+            f"{source}: version: is {document.get('version')!r}, and this release reads "
             f"{version}; a newer file needs a newer isarac_planner"
         )
     return document

@@ -27,7 +27,9 @@ def test_gas_and_rain_follow_itu_r_and_the_elevation():
         np.array([3, 6]) * 0.0939 * 25**1.020, rel=0.01
     )
     # The library's own slant path goes on to space, through the little air above 10 km.
-    slant = itur.models.itu676.gaseous_attenuation_slant_path(20, 30, 7.5, 1013.25, 288.15, "exact")
+    slant = itur.models.itu676.gaseous_attenuation_slant_path(
+        20, 30, 7.5, 1013.25, 288.15, mode="exact"
+    )
     assert 0.9 * slant.value < loss_db(20e3, gas_loss=True) < slant.value
 
 

@@ -51,7 +51,7 @@ def test_check_warns_where_the_papers_figure_hides_a_broken_limit(isarac, defaul
     [
         ("mission", {}),
         ("mission", {"radar.azimuth_resolution_m": 1.4, "uav.energy_j": 6000}),
-        ("paper", {"radar.range_resolution_m": 2.7}),
+        ("paper", {"radar.range_resolution_m": 2.59}),
     ],
 )
 def test_the_gradient_model_holds_the_true_figure(config, overrides):

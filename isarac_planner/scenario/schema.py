@@ -162,7 +162,7 @@ class Sortie(Section):
 
 
 class Scenario(Section):
-    version: Literal[1] = 1
+    version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
     name: str = ""
     model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
     mission: Mission = Mission()

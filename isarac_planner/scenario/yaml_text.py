@@ -73,6 +73,8 @@ def _without_tabs(text: str) -> str:
     try:
         json.loads(text)
     except ValueError:
+        # Text that is pasted from a page brings no-break spaces, in indents and after colons.
+        text = re.sub(r"(?m)(^|(?<=:))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
         text = re.sub(r"(?m)^[ \t]+(?=#|\r?$)", "", text)
         return re.sub(r"(?<=\S)[ \t]+", lambda gap: gap[0].replace("\t", " "), text)
     return text.replace("\t", " ")

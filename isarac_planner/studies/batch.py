@@ -1,7 +1,7 @@
 """Planning many scenarios, on this machine's cores or on a Dask cluster."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -21,28 +21,28 @@ def as_completed(
     dask: str | None = None,
 ) -> Iterator[tuple[int, Answer]]:
     """Yield each job's index and answer as it finishes. `dask` is a scheduler's address."""
-    if jobs:
-        with _backend(dask):
-            parallel = joblib.Parallel(cores or -1, return_as="generator_unordered", batch_size=1)
-            yield from parallel(joblib.delayed(_indexed)(work, *each) for each in enumerate(jobs))
+    if jobs and dask:
+        yield from _on_cluster(work, jobs, dask)
+    elif jobs:
+        parallel = joblib.Parallel(cores or -1, return_as="generator_unordered", batch_size=1)
+        yield from parallel(joblib.delayed(_indexed)(work, *each) for each in enumerate(jobs))
 
 
 def _indexed(work: Callable[[Any], Any], index: int, job: Any) -> tuple[int, Any]:
     return index, work(job)
 
 
-@contextlib.contextmanager
-def _backend(dask: str | None) -> Iterator[None]:
-    if dask is None:
-        yield
-        return
+def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Iterator[Any]:
+    """Not through joblib, which would plan here if the cluster had a single thread."""
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         raise BadInputError("--dask needs the extra `cluster`: pip install distributed") from None
     try:
-        client = Client(dask, timeout=_CONNECT_TIMEOUT_S)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
-        raise BadInputError(f"--dask {dask}: no scheduler answers: {error}") from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield
+        raise BadInputError(f"--dask {address}: no scheduler answers: {error}") from None
+    with client:
+        futures = client.map(partial(_indexed, work), range(len(jobs)), list(jobs), pure=False)
+        for future in distributed.as_completed(futures):
+            yield future.result()

@@ -62,7 +62,7 @@ def _tracks(runs: Runs) -> list[Plan]:
 
 
 def _capped(runs: Runs, which: slice = slice(None)) -> list[Plan]:
-    return [runs.by_power.plans[cap_w] for cap_w in SCHEDULE_POWERS_W[which]]
+    return [runs.by_power.plans[cap_w] for cap_w in list(SCHEDULE_POWERS_W)[which]]
 
 
 def _slopes(series: Series) -> Array:
