@@ -19,3 +19,4 @@ float64 longest_setpoint_gap_s
 # link_lost, failsafe, low_battery or planner_lost.
 string outcome
 string reason                       # in words
+string[] warnings                   # from the preflight checks

@@ -13,6 +13,13 @@ def default_plan():
     return plan(load_scenario())
 
 
+@pytest.fixture(scope="session")
+def short_plan():
+    """A low pass of 10 s, for tests that fly many sorties."""
+    low = {"uav.min_altitude_m": 3, "uav.max_altitude_m": 12, "uav.start_position_m": [0, 0, 6]}
+    return plan(load_scenario(None, low | {"mission.duration_s": 10, "haps.energy_j": 400}))
+
+
 @pytest.fixture
 def isarac(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in an empty folder. Returns its status and its output."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
 from isarac_planner.flight.outcome import Phase
@@ -11,6 +12,7 @@ from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.track import Track
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.pilot import PEERS, Pilot
+from isarac_planner.scenario import parse_scenario
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.faults import Fault
@@ -22,17 +24,24 @@ def decode(packets):
     return [message for packet in packets for message in parser.parse_buffer(packet)]
 
 
+def changed(plan, overrides):
+    """The same path under another scenario, for keys that the planner does not read."""
+    scenario = parse_scenario(plan.scenario.model_dump(), "the test", overrides)
+    return replace(plan, path=replace(plan.path, scenario=scenario))
+
+
 class Rig:
-    def __init__(self, first, *faults, may_arm=True, **simulator):
+    def __init__(self, first, *faults, may_arm=True, system_id=0, **simulator):
         scenario, haps = first.scenario, first.scenario.haps
-        self.autopilot = Autopilot(faults=map(Fault.parse, faults), **simulator)
+        self.faults = [Fault.parse(text) for text in faults]
+        self.autopilot = Autopilot(faults=self.faults, **simulator)
         self.uplink = self.downlink = lambda packet: True  # whether a packet gets through
         self.solve = lambda request: replace(request, deadline_wall_s=None).solve()
         self.solve_s = 0.5
         self.peers = set(PEERS)
-        self.sent = []
+        self.sent, self.log = [], []
         self.wall_s = 0.0
-        self.client = Client(self._send, lambda packet: None)
+        self.client = Client(self._send, self.log.append, system_id)
         self.pilot = Pilot(scenario, self.client, "the rig", self.wall_s, may_arm=may_arm)
         self.monitor = PassMonitor(replace(first, solve_time_s=0.0))
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
@@ -49,6 +58,15 @@ class Rig:
     def messages(self, kind):
         return [message for message in decode(self.sent) if message.get_type() == kind]
 
+    def commands(self, since=0):
+        sent = (each for each in decode(self.sent[since:]) if each.get_type() == "COMMAND_LONG")
+        return [each for each in sent if each.command != mavlink.MAV_CMD_SET_MESSAGE_INTERVAL]
+
+    def assert_home(self):
+        airframe = self.autopilot.airframe
+        assert not self.autopilot.commander.armed
+        assert airframe.position_m == pytest.approx(airframe.ground_ned_m, abs=2.5)
+
     def run(self, until=lambda: False, limit_s=900):
         while self.pilot.phase != Phase.DONE and not until():
             assert self.wall_s < limit_s, f"hung in {self.pilot.phase}"
@@ -63,6 +81,8 @@ class Rig:
         self.wall_s += STEP_S
         for packet in filter(self.downlink, self.autopilot.step()):
             self.client.receive(packet)
+        if any(each.name == "planner_crash" and self.pass_s >= each.time_s for each in self.faults):
+            self.peers.discard("planner")
         for peer in self.peers:
             self.pilot.heard(peer, self.wall_s)
         if self.pilot.phase == Phase.DONE:
@@ -70,6 +90,8 @@ class Rig:
         self.pilot.tick(self.wall_s)
         status = self.pilot.status()
         self.record.add_status(status)
+        if status.pass_start_s:
+            self.payload.inject(self.faults, status.pass_start_s)
         if self.pilot.vehicle:
             motion = self.pilot.sortie.motion(self.pilot.vehicle)
             self.record.add_motion(motion)

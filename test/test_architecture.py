@@ -6,7 +6,19 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["scenario", "model", "planning", "flight", "report", "studies", "px4", "nodes", "cli"]
+LAYERS = [
+    "site",
+    "scenario",
+    "model",
+    "planning",
+    "flight",
+    "export",
+    "report",
+    "studies",
+    "px4",
+    "nodes",
+    "cli",
+]
 
 
 def imports(file):
@@ -36,4 +48,4 @@ def test_the_simulated_autopilot_shares_no_code_with_the_planner():
     sharing = [
         file.name for file in files if any("isarac_planner" in name for name in imports(file))
     ]
-    assert sharing == ["payload_node.py"]
+    assert sorted(sharing) == ["crashing_node.py", "payload_node.py"]

@@ -3,6 +3,9 @@
 import importlib.util
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +17,7 @@ from processes import (
     children_of,
     finish,
     flown_rows,
-    free_udp_port,
+    free_port,
     is_gone,
     judge_run,
     started,
@@ -91,14 +94,14 @@ def test_the_pushed_flight(tmp_path):
     )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_sends_the_vehicle_home_and_leaves_whole_files(tmp_path, number):
     with started("fly", "--out", tmp_path, *LOW) as process:
         wait_for_slot(process, tmp_path, 4)
         children = children_of(process)
         os.killpg(process.pid, number)  # as a terminal does
         status, output = finish(process)
-    if number == signal.SIGINT:
+    if number != signal.SIGKILL:
         assert status == 4, output
         assert all(map(is_gone, children))
         assert "left in Return" in summary_of(tmp_path)["reason"]
@@ -130,23 +133,36 @@ def test_an_impossible_mission_never_arms(tmp_path):
     assert not any(each.base_mode & 128 for each in tlog_messages(tmp_path, "HEARTBEAT"))
 
 
-def test_an_outside_vehicle_is_brought_home_when_the_planner_dies(tmp_path):
-    address = f"127.0.0.1:{free_udp_port()}"
+def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
+    address = f"127.0.0.1:{free_port()}"
     with (
         started("sim", f"--connection=udpout:{address}", "--speedup=3"),
         started(
             "fly", "--out", tmp_path, f"--connection=udpin:{address}", "--arm", *LOW
         ) as process,
     ):
-        wait_for_slot(process, tmp_path, 2)
-        (planner,) = (
-            each
-            for each in children_of(process)
-            if "isarac_planner.nodes.planner" in each.cmdline()
+        wait_for_slot(process, tmp_path, 1)
+        environment = children_of(process)[0].environ()
+        script = Path(__file__).with_name("node_checks.py")
+        subprocess.run(
+            [sys.executable, script, "call_abort"], env=environment, check=True, timeout=120
         )
-        planner.kill()
         status, output = finish(process)
-    summary = summary_of(tmp_path)
-    assert (status, summary["outcome"]) == (4, "planner_lost"), output
-    assert not summary["last_status"]["armed"]
+    assert (status, summary_of(tmp_path)["outcome"]) == (4, "aborted"), output
+    assert "abort service was called. The vehicle was left in" in summary_of(tmp_path)["reason"]
+    assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
+
+
+def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):
+    faults = "frame_reset@0.5:7,0,0", "payload_drop@1:1", "planner_crash@4"
+    site = "--set=site.origin=[-33.9,151.2,488]"
+    with started(
+        "fly", "--out", tmp_path, site, *LOW, *(f"--fault={each}" for each in faults)
+    ) as process:
+        status, output = finish(process)
+    summary, power_w = summary_of(tmp_path), [row[7] for row in flown_rows(tmp_path)]
+    assert (status, summary["outcome"], summary["replans"]) == (4, "planner_lost", 0), output
+    assert "COM_OBL_RC_ACT" in output
+    assert [watts > 1 for watts in power_w[:6]] == [True, True, False, False, True, True]
+    assert summary["tracking_error"]["position_max_m"] < 3
     assert summary["last_status"]["position_m"] == pytest.approx([0, 0, 0], abs=2.5)

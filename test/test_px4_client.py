@@ -1,7 +1,14 @@
 """The client, judged on the decoded wire messages."""
 
+import gzip
+import itertools
 import math
+import os
 import socket
+import struct
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +17,11 @@ from transforms3d.euler import euler2quat, quat2euler
 
 from isarac_planner.flight.vehicle import Mode, Setpoint
 from isarac_planner.px4.client import Client
+from isarac_planner.px4.exchange import Exchange
 from isarac_planner.px4.link import Link
+from isarac_planner.px4.parameters import read_parameters
 from isarac_planner.px4.url import Url
+from processes import free_port
 from rig import decode
 
 
@@ -102,3 +112,86 @@ def test_serial_urls():
         == Url.parse("/dev/ttyACM0:921600")
         == Url("/dev/ttyACM0", 921600)
     )
+
+
+def test_our_first_packet_is_mavlink_2_whatever_was_imported_before():
+    script = """
+import os, socket
+from pymavlink import mavutil
+assert mavutil.mavlink.WIRE_PROTOCOL_VERSION == "1.0"
+from isarac_planner.px4 import client, link, url
+with socket.socket(type=socket.SOCK_DGRAM) as vehicle:
+    vehicle.bind(("127.0.0.1", 0))
+    ours = link.Link(url.Url.parse(f"udpout:127.0.0.1:{vehicle.getsockname()[1]}"))
+    client.Client(ours.write, len).send_heartbeat()
+    print(vehicle.recv(99)[0])
+"""
+    environment = {name: value for name, value in os.environ.items() if name != "MAVLINK20"}
+    first = subprocess.check_output([sys.executable, "-c", script], env=environment, timeout=120)
+    assert int(first) == mavlink.PROTOCOL_MARKER_V2
+
+
+@pytest.mark.parametrize("value", [-1, 0, 1, 5, 0x7F800001, -(2**31)])
+def test_an_integer_parameter_is_read_from_its_raw_bytes(value):
+    wire = Wire()
+    exchange = Exchange(wire.client, read_parameters(wire.client, ["COM_X", "ABSENT"]), 0.0)
+    message = mavlink.MAVLink_param_value_message(b"COM_X", 0, 6, 1, 0)
+    payload = struct.pack("<iHH16sB", value, 1, 0, b"COM_X", 6)
+    wire.write(message._pack(wire.px4, message.crc_extra, payload))
+    assert not exchange.poll(0.1)
+    assert exchange.poll(10)
+    assert exchange.result == {"COM_X": value}
+
+
+def test_of_500_queued_positions_the_newest_is_used():
+    port = free_port(socket.SOCK_STREAM)
+    link, wire = Link(Url.parse(f"tcpin:127.0.0.1:{port}")), Wire()
+    with socket.create_connection(("127.0.0.1", port)) as vehicle:
+        queued = [
+            mavlink.MAVLink_local_position_ned_message(20 * n, n / 5, 0, 0, 10, 0, 0)
+            for n in range(1, 501)
+        ]
+        vehicle.sendall(b"".join(message.pack(wire.px4) for message in queued))
+        for chunk in link.read(30):
+            wire.client.receive(chunk)
+    link.close()
+    assert (wire.vehicle.motion.time_s, wire.vehicle.motion.position_m[1]) == (10, 100)
+
+
+@pytest.mark.parametrize("jump_m", [7, 0.5])
+@pytest.mark.parametrize("odometry_lead", [-3, 0, 2])
+def test_a_jump_of_the_frame_is_taken_out_whichever_message_shows_it_first(jump_m, odometry_lead):
+    wire, errors_m = Wire(), []
+    for tick in range(1, 60):
+        ahead = tick + odometry_lead
+        if ahead % 2 and ahead > 0:
+            north_m, counter = (ahead / 5 + jump_m, 0) if ahead >= 20 else (ahead / 5, 255)
+            unused = [1, 0, 0, 0], *[0] * 6, [0] * 21, [0] * 21
+            wire.px4.odometry_send(20_000 * ahead, 1, 1, north_m, 0, 0, *unused, counter)
+        wire.px4.local_position_ned_send(
+            20 * tick, tick / 5 + jump_m * (tick >= 20), 0, 0, 10, 0, 0
+        )
+        motion = wire.vehicle.motion
+        errors_m.append(abs(motion.position_m[1] - 10 * motion.time_s))
+    assert max(errors_m) < 0.6
+    assert (errors_m[-1], motion.time_s) == pytest.approx((0, 1.18), abs=1e-4)
+    wire.client.send_setpoint(1.2, Setpoint(*np.zeros((3, 3)), 0.0, 0.0))
+    assert decode(wire.sent)[-1].x == pytest.approx(jump_m, abs=1e-4)
+
+
+def test_a_recording_of_px4_gives_the_states_that_it_went_through():
+    data = gzip.decompress(
+        (Path(__file__).parent / "data/px4_offboard_refused.tlog.gz").read_bytes()
+    )
+    client, at, states, remarks = Client(len, len), 0, [], set()
+    while at < len(data):
+        end = at + 8 + (12 if data[at + 8] == mavlink.PROTOCOL_MARKER_V2 else 8) + data[at + 9]
+        client.receive(data[at + 8 : end])
+        at = end
+        if vehicle := client.telemetry.vehicle():
+            states.append((vehicle.mode.value, vehicle.armed))
+            remarks.add(vehicle.remark)
+    flown = [mode for (mode, armed), _ in itertools.groupby(states) if armed]
+    assert flown[-4:] == ["Hold", "Takeoff", "Hold", "Offboard"]
+    assert any("TEMPORARILY_REJECTED" in each and "Arming denied" in each for each in remarks)
+    assert vehicle.fix == pytest.approx((47.39774, 8.54559, 489), rel=5e-3)

@@ -8,19 +8,17 @@ from browser import evaluate
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning import save_plan
 from isarac_planner.report import page, write_report
-from rig import Rig
+from rig import Rig, changed
 
 NAME = '</title><script>document.write("x")</script><img src=x> {{ 7*7 }} $\\bad{$'
 
 
 @pytest.fixture(scope="module")
 def pushed_run(default_plan, tmp_path_factory):
-    scenario = default_plan.scenario.model_copy(update={"name": NAME})
-    rig = Rig(
-        replace(default_plan, path=replace(default_plan.path, scenario=scenario)), "push@10:8,0,0"
-    )
+    first = changed(default_plan, {"name": NAME})
+    rig = Rig(first, "push@10:8,0,0")
     rig.run()
-    run = RunFolder.create(scenario, tmp_path_factory.mktemp("run"))
+    run = RunFolder.create(first.scenario, tmp_path_factory.mktemp("run"))
     run.save(rig.record)
     return run
 

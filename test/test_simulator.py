@@ -1,67 +1,29 @@
 """The stand-in against what was measured on PX4, through nothing but MAVLink."""
 
+import gzip
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
 
-from isarac_sim.airframe import STEP_S
-from isarac_sim.autopilot import Autopilot
 from isarac_sim.faults import Fault
-from rig import decode
-
-HOLD, OFFBOARD, POSITION, RETURN = 50593792, 393216, 196608, 84148224
-ARM, SET_MODE, NAV_TAKEOFF = 400, 176, 22
-ACCEPTED, REJECTED, UNSUPPORTED = 0, 1, 3
-POSITION_ONLY, VELOCITY_ONLY = 2552, 2503
-
-
-class Station:
-    def __init__(self, **options):
-        self.autopilot, self.last, self.setpoint = Autopilot(**options), {}, None
-        self.mav = mavlink.MAVLink(self, 255, 190)
-
-    def write(self, packet):
-        self.autopilot.receive(packet)
-
-    def wait(self, duration_s):
-        """Returns the position and velocity, NED, in each message that came."""
-        states = []
-        for _ in range(round(duration_s / STEP_S)):
-            if self.setpoint:
-                mask, *values = self.setpoint
-                self.mav.set_position_target_local_ned_send(
-                    0, 1, 1, 1, mask, *values, 0, 0, 0, 0, 0
-                )
-            for message in decode(self.autopilot.step()):
-                self.last[message.get_type()] = message
-                if message.get_type() == "LOCAL_POSITION_NED":
-                    states.append(
-                        [getattr(message, name) for name in ("x", "y", "z", "vx", "vy", "vz")]
-                    )
-        return np.array(states)
-
-    def command(self, command, *parameters):
-        self.last.pop("COMMAND_ACK", None)
-        self.mav.command_long_send(1, 1, command, 0, *[*parameters, *[math.nan] * 7][:7])
-        self.wait(STEP_S)
-        return self.last["COMMAND_ACK"].result
-
-    @property
-    def state(self):
-        self.command(mavlink.MAV_CMD_REQUEST_MESSAGE, 0)
-        beat = self.last["HEARTBEAT"]
-        return beat.custom_mode, beat.base_mode, beat.system_status
-
-
-def hovering(**options):
-    station = Station(**options)
-    station.setpoint = (POSITION_ONLY, 0, 0, -20, 0, 0, 0)
-    station.wait(5)
-    assert (station.command(SET_MODE, 1, 6, 0), station.command(ARM, 1)) == (ACCEPTED, ACCEPTED)
-    station.wait(16)
-    return station
+from station import (
+    ACCEPTED,
+    ARM,
+    HOLD,
+    NAV_TAKEOFF,
+    OFFBOARD,
+    POSITION,
+    POSITION_ONLY,
+    REJECTED,
+    RETURN,
+    SET_MODE,
+    UNSUPPORTED,
+    VELOCITY_ONLY,
+    Station,
+    hovering,
+)
 
 
 def test_it_boots_as_px4_does():
@@ -175,3 +137,29 @@ def test_push_and_wind_are_given_in_enu_and_timed_from_the_pass():
         station.wait(0.1)
         pitches.append(station.last["ATTITUDE"].pitch)
     assert np.mean(pitches) == pytest.approx(math.atan(0.2 * 10 / 9.81), abs=0.03)  # leaning south
+
+
+@pytest.mark.parametrize(("recording", "drag"), [("tracking", 0.2), ("tracking_stock_drag", 1.0)])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_it_tracks_about_as_well_as_px4(recording, drag, seed):
+    with gzip.open(Path(__file__).parent / f"data/px4_{recording}.csv.gz") as file:
+        time_s, wanted, px4 = np.split(np.loadtxt(file, delimiter=",", skiprows=1), [1, 11], axis=1)
+
+    def setpoint(at_s):
+        return np.array([np.interp(at_s, time_s[:, 0], column) for column in wanted.T])
+
+    station = hovering(seed=seed, parameters={"SIH_KDV": drag})
+    station.setpoint = (2048, *setpoint(0))
+    station.wait(15)
+    errors = []
+    for tick in range(round(time_s[-1, 0] / 0.02)):
+        if tick % 5 in (0, 3):  # 20 Hz
+            station.setpoint = (2048, *setpoint(tick * 0.02))
+        errors += [state - setpoint((tick + 1) * 0.02)[:6] for state in station.wait(0.02)]
+
+    def rms(error):
+        return np.sqrt(np.mean(np.square(error).reshape(-1, 2, 3).sum(axis=2), axis=0))
+
+    ratio = rms(errors) / rms(px4 - wanted[:, :6])
+    print(f"position and velocity error, over PX4's: {ratio.round(2)}")
+    assert np.abs(np.log(ratio)).max() < math.log(1.5)

@@ -4,23 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
 
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.track import Track
 from isarac_sim.navigator import Mode
 from rig import Rig, decode
-
-
-def commands(rig, since=0):
-    sent = (message for message in decode(rig.sent[since:]) if message.get_type() == "COMMAND_LONG")
-    return [each for each in sent if each.command != mavlink.MAV_CMD_SET_MESSAGE_INTERVAL]
-
-
-def assert_home(rig):
-    airframe = rig.autopilot.airframe
-    assert not rig.autopilot.commander.armed
-    assert airframe.position_m == pytest.approx(airframe.ground_ned_m, abs=2.5)
 
 
 def test_a_whole_sortie_from_a_spot_that_is_not_the_autopilots_origin(default_plan):
@@ -38,13 +26,13 @@ def test_a_whole_sortie_from_a_spot_that_is_not_the_autopilots_origin(default_pl
     assert [each["phase"] for each in summary["phases"]][-6:] == [
         "takeoff", "run_in", "pass", "return", "landing", "done",
     ]  # fmt: skip
-    assert_home(rig)
+    rig.assert_home()
 
 
 def test_without_leave_to_arm_it_waits_for_the_operator(default_plan):
     rig = Rig(default_plan, may_arm=False)
     rig.run_for(90)
-    assert (rig.pilot.phase, commands(rig)) == (Phase.ARMING, [])
+    assert (rig.pilot.phase, rig.commands()) == (Phase.ARMING, [])
     rig.autopilot.commander.arm()
     rig.run(until=lambda: rig.pilot.phase == Phase.RUN_IN)
     assert rig.autopilot.commander.mode == Mode.OFFBOARD
@@ -59,14 +47,14 @@ def test_it_refuses_a_vehicle_that_is_flying_already(default_plan):
     rig.run_for(10)
     rig.peers.add("recorder")
     summary = rig.run()
-    assert (summary["outcome"], commands(rig)) == ("refused", [])
+    assert (summary["outcome"], rig.commands()) == ("refused", [])
     assert "already in the air" in summary["reason"]
 
 
 def test_it_refuses_a_flat_battery(default_plan):
     rig = Rig(default_plan)
     rig.autopilot.airframe.battery_fraction = 0.2
-    assert (rig.run()["outcome"], commands(rig)) == ("refused", [])
+    assert (rig.run()["outcome"], rig.commands()) == ("refused", [])
 
 
 def test_it_gives_up_on_a_silent_link(default_plan):
@@ -74,7 +62,7 @@ def test_it_gives_up_on_a_silent_link(default_plan):
     rig.downlink = lambda packet: False
     summary = rig.run(limit_s=40)
     assert summary["outcome"] == "refused"
-    assert "No HEARTBEAT" in summary["reason"]
+    assert "Nothing arrived" in summary["reason"]
 
 
 def test_offboard_refused_for_ever_ends_after_bounded_retries(default_plan):
@@ -106,7 +94,7 @@ def test_it_never_takes_the_vehicle_back(default_plan, fault, outcome, mode):
     before = len(rig.sent)
     assert rig.run()["outcome"] == outcome
     rig.run_for(3)
-    assert (rig.autopilot.commander.mode, commands(rig, before)) == (mode, [])
+    assert (rig.autopilot.commander.mode, rig.commands(before)) == (mode, [])
 
 
 def test_a_short_break_in_the_link_is_flown_through(default_plan):
@@ -130,13 +118,13 @@ def test_it_brings_the_vehicle_home_when_a_node_dies(default_plan, peer, outcome
     rig.peers.remove(peer)
     summary = rig.run()
     assert (summary["outcome"], summary["slots_flown"]) == (outcome, 16)
-    assert_home(rig)
+    rig.assert_home()
 
 
 def test_a_low_battery_turns_it_home(default_plan):
     rig = Rig(default_plan, "battery@5:0.2")
     assert rig.run()["outcome"] == "low_battery"
-    assert_home(rig)
+    rig.assert_home()
 
 
 def test_a_gale_that_it_cannot_fly_against_ends_the_mission(default_plan):
@@ -157,7 +145,7 @@ def test_an_abort_in_any_phase_ends_with_the_vehicle_safe(default_plan, phase):
     assert summary["outcome"] == "aborted"
     assert "unconfirmed" not in summary["reason"]
     rig.run_for(60)
-    assert_home(rig)
+    rig.assert_home()
 
 
 def test_the_bridge_declines_a_trajectory_that_it_should_not_fly(default_plan):

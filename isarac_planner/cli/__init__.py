@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from isarac_planner.cli import check, fly, paper, plan, report, sim, sweep
+from isarac_planner.cli import check, export, fly, paper, plan, report, sim, sweep, upload
 from isarac_planner.cli.console import complain
 from isarac_planner.files import BadInputError
 from isarac_planner.planning import PlanningError
@@ -17,8 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (plan.plan, check.check, fly.fly, sim.sim, report.report, sweep.sweep, paper.paper):
-    app.command()(_command)
+for _module in (plan, check, fly, sim, export, upload, report, sweep, paper):
+    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
 def main() -> None:

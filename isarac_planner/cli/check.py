@@ -1,18 +1,16 @@
 """isarac check"""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 from rich.table import Table
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.cli.options import PlanFile
 from isarac_planner.model.limits import Limit
 from isarac_planner.model.resolution import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 
 
-def check(file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json.")]) -> None:
+def check(file: PlanFile) -> None:
     """Show every limit of a plan, its worst slot and the room left. Exits 3 if one is broken."""
     plan = load_plan(file)
     table = Table("limit", "slot", "worst", "bound", "unit", "room", "", box=None, pad_edge=False)

@@ -38,6 +38,8 @@ class FlightView:
         status = summary["last_status"]
         for phase in summary["phases"]:
             self._once(phase["time_s"], phase["phase"], f"{phase}")
+        for warning in summary["warnings"]:
+            self._once(status["time_s"], f"  warning: {warning}")
         if status["waiting_for"]:
             self._once(status["time_s"], f"  waiting for {status['waiting_for']}")
         for each in summary["replan_attempts"]:

@@ -10,7 +10,7 @@ import typer
 
 from isarac_planner.cli.console import complain, say
 from isarac_planner.cli.flight_view import FlightView, show_summary
-from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings
+from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SystemId
 from isarac_planner.flight.outcome import Outcome
 from isarac_planner.nodes import environment, graph
 from isarac_planner.nodes.supervisor import Supervisor
@@ -36,6 +36,10 @@ def fly(
     ] = None,
     faults: Faults = None,
     seed: Seed = 0,
+    system_id: SystemId = 0,
+    params: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Node parameters, as in config/nodes.yaml.")
+    ] = None,
 ) -> None:
     """Plan the mission and fly it, from take-off to landing."""
     loaded = load_scenario(scenario, parse_overrides(settings or []))
@@ -45,7 +49,7 @@ def fly(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     mission = graph.describe(
-        loaded, graph.Options(out, connection, arm, speedup, faults or [], seed)
+        loaded, graph.Options(out, connection, arm, speedup, faults or [], seed, system_id, params)
     )
     vehicle = connection or "the simulator, a stand-in for PX4"
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")

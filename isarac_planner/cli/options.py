@@ -1,9 +1,13 @@
 """The arguments that several commands share."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from isarac_planner.planning import Plan, load_plan
+from isarac_planner.scenario import parse_overrides, parse_scenario
 
 ScenarioFile = Annotated[
     Path | None,
@@ -22,3 +26,27 @@ Faults = Annotated[
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the simulator's noise.")]
 NoMargins = Annotated[bool, typer.Option("--no-margins", help="Plan right up to the limits.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="How many cores to use.", show_default="all")]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json.")]
+OriginText = Annotated[
+    str | None,
+    typer.Option("--origin", metavar="LAT,LON,HEIGHT", help="In place of the plan's site.origin."),
+]
+Tolerance = Annotated[float, typer.Option(help="How many metres the legs may stray from the plan.")]
+MaxItems = Annotated[int, typer.Option(min=1, max=65_534, help="How many the vehicle can store.")]
+SystemId = Annotated[
+    int,
+    typer.Option(
+        min=0, max=255, help="Which vehicle, if the link has several.", show_default=False
+    ),
+]
+
+
+def parse_origin(text: str | None) -> dict[str, Any]:
+    """As an override of the scenario."""
+    return {} if text is None else parse_overrides([f"site.origin=[{text.strip('[]() ')}]"])
+
+
+def load_anchored_plan(file: Path, origin: str | None) -> Plan:
+    plan = load_plan(file)
+    scenario = parse_scenario(plan.scenario.model_dump(), "--origin", parse_origin(origin))
+    return replace(plan, path=replace(plan.path, scenario=scenario))

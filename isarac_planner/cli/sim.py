@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from isarac_planner.cli.console import say
-from isarac_planner.cli.options import Faults, Seed
+from isarac_planner.cli.options import Faults, Seed, parse_origin
 from isarac_planner.files import BadInputError
+from isarac_planner.scenario import parse_scenario
 
 
 def sim(
@@ -18,16 +19,36 @@ def sim(
     speedup: Annotated[float, typer.Option(help="Simulated seconds in a wall second.")] = 1.0,
     faults: Faults = None,
     seed: Seed = 0,
+    origin: Annotated[
+        str | None, typer.Option(metavar="LAT,LON,HEIGHT", help="Where the vehicle stands.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--param", metavar="NAME=VALUE", help="A PX4 parameter, such as SIH_KDV=1."),
+    ] = None,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
     from isarac_planner.nodes.graph import check_simulator_options
     from isarac_planner.px4.url import Url
     from isarac_sim.autopilot import Autopilot
+    from isarac_sim.faults import NODE_FAULTS
+    from isarac_sim.globe import Globe
+    from isarac_sim.parameters import parse_setting
     from isarac_sim.server import serve
 
     if Url.parse(connection).baud:
         raise BadInputError(f"connection: the simulator speaks UDP or TCP, not {connection}")
-    autopilot = Autopilot(seed=seed, faults=check_simulator_options(speedup, faults or []))
+    parsed = check_simulator_options(speedup, faults or [])
+    if foreign := [fault.name for fault in parsed if fault.name in NODE_FAULTS]:
+        raise BadInputError(f"fault {foreign[0]} strikes a ROS node; pass it to `isarac fly`")
+    try:
+        parameters = dict(map(parse_setting, settings or []))
+    except ValueError as error:
+        raise BadInputError(f"--param {error}") from None
+    place = parse_scenario({}, "--origin", parse_origin(origin)).site.origin
+    autopilot = Autopilot(
+        seed=seed, faults=parsed, parameters=parameters, globe=Globe(*place or ())
+    )
     say(f"A stand-in for PX4 on {connection}, at {speedup:g} times real time.")
     with contextlib.suppress(KeyboardInterrupt):
         for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored

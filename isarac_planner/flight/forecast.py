@@ -36,11 +36,13 @@ class Reference:
         wanted = self.track_at(observed.time_s).sample(observed.time_s)
         return observed.position_m - wanted.position_m, observed.velocity_mps - wanted.velocity_mps
 
-    def forecast(self, observed: Motion) -> Path:
-        """The whole pass, with the error seen now dying away over the slots to come."""
-        path = self.path
-        ahead_s = path.time_s - observed.time_s
-        position_m, velocity_mps, _ = settle(*self.error(observed), np.maximum(ahead_s, 0)[:, None])
+    def forecast(self, observed: Motion, *, lagging: bool = False) -> Path:
+        """The whole pass. The error seen now dies away, or grows for a vehicle that is lagging."""
+        path, (error_m, error_mps) = self.path, self.error(observed)
+        ahead_s = np.maximum(path.time_s - observed.time_s, 0)[:, None]
+        position_m, velocity_mps, _ = settle(error_m, error_mps, ahead_s)
+        if lagging:
+            position_m, velocity_mps = error_m + error_mps * ahead_s, error_mps + 0 * ahead_s
         # A replan that has yet to take over has allowed for the error already.
         takeover_s = self._tracks[-1].start_s
         applies = ((takeover_s <= observed.time_s) | (path.time_s <= takeover_s))[:, None]

@@ -8,12 +8,13 @@ from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Motion, Setpoint
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.geometry import course_rad
-from isarac_planner.scenario.schema import Uav
+from isarac_planner.scenario.schema import Scenario, Uav
 
 _STEADY_S = 3.0  # straight flight before the pass, for the vehicle's loops to settle
 _CRUISE_SHARE = 0.75  # of the top speed
 _ACCEL_SHARE = 0.6  # of the limits on acceleration
 _FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
+_SAMPLE_S = 0.1
 _REST = np.zeros(3)
 
 
@@ -24,34 +25,67 @@ def run_in_point_m(uav: Uav, entry: Setpoint) -> Array:
     return entry.position_m - leg.position_m
 
 
-def run_in(uav: Uav, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
+def transit_mps(uav: Uav) -> float:
+    return _CRUISE_SHARE * uav.max_speed_mps
+
+
+def corners_out_m(scenario: Scenario, entry: Setpoint, home_m: Array) -> Array:
+    """From straight above the take-off point to the run-in point."""
+    point_m = run_in_point_m(scenario.uav, entry)
+    return np.array([np.r_[home_m[:2], point_m[2]], point_m])
+
+
+def corners_home_m(scenario: Scenario, from_m: Array, home_m: Array) -> Array:
+    """The corners after `from_m`, to the start altitude above the take-off point."""
+    uav = scenario.uav
+    return np.array([np.r_[home_m[:2], max(uav.start_position_m[2], uav.min_altitude_m)]])
+
+
+def run_in(scenario: Scenario, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
     """Climb straight up, cross to the run-in point, and gather speed to end on `entry`."""
-    point_m = run_in_point_m(uav, entry)
-    leg = _Leg(uav, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
-    leg.go_to(np.r_[hover.position_m[:2], point_m[2]], entry.yaw_rad)
-    leg.go_to(point_m)
-    leg.go_to(point_m, entry.yaw_rad)
+    above_m, *corners_m = corners_out_m(scenario, entry, hover.position_m)
+    leg = _Leg(scenario.uav, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
+    leg.go_to(above_m, entry.yaw_rad)
+    for corner_m in corners_m:
+        leg.go_to(corner_m)
+    leg.go_to(corners_m[-1], entry.yaw_rad)
     leg.speed_up_to(entry.velocity_mps)
     return leg.track()
 
 
-def way_home(uav: Uav, time_s: float, now: Setpoint) -> Track:
-    """Brake, then fly straight to the start altitude above the take-off point."""
-    dynamics = uav.dynamics
-    leg = _Leg(uav, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
+def way_home(
+    scenario: Scenario, time_s: float, now: Setpoint, home_m: Array, speed_mps: float = math.inf
+) -> Track:
+    """Brake, then fly home at no more than `speed_mps`."""
+    dynamics = scenario.uav.dynamics
+    leg = _Leg(scenario.uav, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
+    leg.cruise_mps = min(leg.cruise_mps, speed_mps)
     # Level off first and at the full rate: the plan left room for no more than that.
     level_mps = np.r_[now.velocity_mps[:2], 0.0]
     leg.change(abs(now.velocity_mps[2]) / dynamics.max_vertical_accel_mps2, level_mps)
     leg.change(math.hypot(*level_mps) / (_ACCEL_SHARE * dynamics.max_horizontal_accel_mps2), _REST)
-    leg.go_to(np.array([0.0, 0.0, max(uav.start_position_m[2], uav.min_altitude_m)]))
+    for corner_m in corners_home_m(scenario, leg.position_m, home_m):
+        leg.go_to(corner_m)
     return leg.track()
+
+
+def onward_route(scenario: Scenario, plan: Track, home_m: Array) -> Track:
+    """A plan and its way home, densely sampled."""
+    home = way_home(scenario, plan.end_s, plan.sample(plan.end_s), home_m)
+    return plan.dense(_SAMPLE_S).then(home.dense(_SAMPLE_S))
+
+
+def whole_route(scenario: Scenario, plan: Track, home_m: Array) -> Track:
+    """From the ground until the landing begins, densely sampled and timed from the pass."""
+    out = run_in(scenario, Motion(0.0, home_m, _REST), 0.0, plan.sample(0.0))
+    return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(scenario, plan, home_m))
 
 
 class _Leg:
     """Builds a Track one stretch of constant acceleration at a time."""
 
     def __init__(self, uav: Uav, start: Motion, yaw_rad: float) -> None:
-        self._uav = uav
+        self._uav, self.cruise_mps = uav, transit_mps(uav)
         self._knots = [(start.time_s, start.position_m, start.velocity_mps, yaw_rad)]
 
     @property
@@ -89,7 +123,7 @@ class _Leg:
         )
         squared_s2 /= _ACCEL_SHARE
         span_s = max(
-            math.hypot(across_m, up_m) / (_CRUISE_SHARE * self._uav.max_speed_mps),
+            math.hypot(across_m, up_m) / self.cruise_mps,
             up_m / vertical_mps,
             math.sqrt(squared_s2),
             1e-3,

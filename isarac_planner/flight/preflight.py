@@ -1,27 +1,111 @@
 """What must be true before the vehicle is armed."""
 
-from isarac_planner.flight.legs import run_in_point_m
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isarac_planner.flight import legs
+from isarac_planner.flight.anchor import Anchor
+from isarac_planner.flight.setup import PARAMETERS, SPEED_LIMITS, Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.model.geometry import ground_speed_mps
+from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.scenario import Scenario
 
 _MIN_RUN_IN_ALTITUDE_M = 3.0
+_LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
+_TAKEOFF_S = 15.0
 
 
-def refusal(scenario: Scenario, vehicle: Vehicle, track: Track) -> str | None:
-    """A sentence on why the sortie must not start, if there is a reason."""
+def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
+    """Every reason why the sortie must not start, if there is one."""
     if vehicle.armed and not vehicle.landed:
-        return "The vehicle is already in the air; the plan's origin is the take-off point."
-    reserve = scenario.sortie.return_battery_fraction
-    if vehicle.battery_fraction is not None and vehicle.battery_fraction <= reserve:
+        return "The vehicle is already in the air; a sortie starts from the ground."
+    if not vehicle.is_multirotor:
+        return "The vehicle is not a multirotor."
+    anchor = Anchor.of(scenario, vehicle)
+    distance_m, allowed_m = math.hypot(*anchor.home_m), scenario.sortie.max_origin_distance_m
+    if vehicle.fix and distance_m > allowed_m:
         return (
-            f"The battery is at {vehicle.battery_fraction:.0%}, and "
-            f"sortie.return_battery_fraction turns the vehicle home at {reserve:.0%}."
+            f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
+            f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from site.origin; "
+            f"sortie.max_origin_distance_m allows {allowed_m:g} m."
         )
-    altitude_m = run_in_point_m(scenario.uav, track.sample(0.0))[2]
+    route = legs.whole_route(scenario, plan, anchor.home_m)
+    reasons = [
+        *_too_low(scenario, plan),
+        *_too_fast(route, setup),
+        *_outside_fence(scenario, route, setup, anchor),
+        *_short_of_charge(scenario, route, setup, vehicle.battery_fraction),
+    ]
+    return " ".join(reasons) or None
+
+
+def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
+    """A warning for each check that the vehicle gave too little for."""
+    warnings = []
+    missing = [name for name in PARAMETERS if name not in setup.parameters]
+    if missing := missing + ["its fence"] * (setup.fence is None):
+        warnings.append(f"The vehicle did not report {', '.join(missing)}; check by hand.")
+    if vehicle.battery_fraction is None:
+        warnings.append("The vehicle does not report its charge; check the battery by hand.")
+    elif not (scenario.uav.battery_j or setup.battery_j):
+        warnings.append(
+            "The battery's size is unknown, so the sortie was not checked against it. "
+            "Set uav.battery_j, or BAT1_CAPACITY on the vehicle."
+        )
+    return warnings
+
+
+def sortie_energy_j(scenario: Scenario, route: Track) -> float:
+    """Eq. (4) from the ground to the ground, with take-off and landing taken as hover."""
+    flying_w = flight_power_w(scenario.uav, route.velocity_mps)
+    hover_s = _TAKEOFF_S + route.position_m[-1, 2] / _LANDING_MPS
+    hover_j = flight_power_w(scenario.uav, np.zeros(3)) * hover_s
+    return float(hover_j + np.diff(route.time_s) @ (flying_w[1:] + flying_w[:-1]) / 2)
+
+
+def _too_low(scenario: Scenario, plan: Track) -> Iterator[str]:
+    altitude_m = legs.run_in_point_m(scenario.uav, plan.sample(0.0))[2]
     if altitude_m < _MIN_RUN_IN_ALTITUDE_M:
-        return (
+        yield (
             f"The run-in would be flown at {altitude_m:.1f} m, under {_MIN_RUN_IN_ALTITUDE_M:g} m; "
             "raise uav.start_position_m."
         )
-    return None
+
+
+def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
+    climb_mps = route.velocity_mps[:, 2]
+    peaks_mps = ground_speed_mps(route.velocity_mps).max(), climb_mps.max(), -climb_mps.min()
+    for (name, key), peak_mps in zip(SPEED_LIMITS.items(), peaks_mps, strict=True):
+        if peak_mps > (limit_mps := setup.parameters.get(name, math.inf)) + 1e-3:
+            yield (
+                f"The sortie needs {peak_mps:.3g} m/s, and the vehicle's {name} is "
+                f"{limit_mps:g} m/s; lower {key} to that."
+            )
+
+
+def _outside_fence(scenario: Scenario, route: Track, setup: Setup, anchor: Anchor) -> Iterator[str]:
+    try:
+        fence = setup.fence_about(anchor)
+    except ValueError as error:
+        yield f"The fence cannot be checked: {error}."
+        return
+    if words := fence.breach(route.position_m, scenario.margins.position_m):
+        yield f"The sortie does not clear the vehicle's fence: it goes {words}."
+
+
+def _short_of_charge(
+    scenario: Scenario, route: Track, setup: Setup, charge: float | None
+) -> Iterator[str]:
+    reserve, battery_j = scenario.sortie.return_battery_fraction, scenario.uav.battery_j
+    battery_j = battery_j or setup.battery_j
+    needed = sortie_energy_j(scenario, route) / battery_j if battery_j else 0.0
+    if charge is not None and charge <= needed + reserve:
+        use = f"the sortie needs {needed:.0%} with its way home, and " if needed else ""
+        yield (
+            f"The battery is at {charge:.0%}; {use}"
+            f"sortie.return_battery_fraction keeps {reserve:.0%} in reserve."
+        )

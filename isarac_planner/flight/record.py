@@ -90,6 +90,7 @@ class Record:
             "version": RUN_VERSION,
             "outcome": status.outcome,
             "reason": status.reason,
+            "warnings": status.warnings,
             "slots_flown": len(rows),
             "slots_planned": scenario.mission.slot_count,
             **self._rates(flown, rows[:, 7]),

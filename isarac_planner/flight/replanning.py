@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from isarac_planner.flight.forecast import Reference
+from isarac_planner.flight.lag import LagWatch, least_energy_j
 from isarac_planner.flight.power_control import PowerControl, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.flight.vehicle import Motion
@@ -14,6 +15,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.planning import Plan, replan
+from isarac_planner.scenario import Scenario
 
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
@@ -42,6 +44,7 @@ class Request:
     uav_energy_j: float
     haps_energy_j: float
     deadline_wall_s: float
+    max_speed_mps: float = math.inf
 
     def solve(self) -> Plan:
         return replan(
@@ -52,6 +55,7 @@ class Request:
             acceleration_mps2=self.acceleration_mps2,
             uav_energy_j=self.uav_energy_j,
             haps_energy_j=self.haps_energy_j,
+            max_speed_mps=self.max_speed_mps,
             deadline_s=self.deadline_wall_s,
         )
 
@@ -78,6 +82,7 @@ class PassMonitor:
         self.attempts: list[Attempt] = []
         self._power = PowerControl(first.scenario)
         self._flown = SlotSampler(first.scenario.mission)
+        self._lag = LagWatch()
         self._step_wall_s = first.solve_time_s / max(first.steps, 1)
         self._observed: Motion | None = None
         self._request: Request | None = None
@@ -92,6 +97,7 @@ class PassMonitor:
         """Take one observation. Returns a power command to send and a replan to solve, if due."""
         self._observed, now_s = observed, observed.time_s
         self._flown.add_motion(now_s, observed)
+        self._lag.add(observed, *self.reference.error(observed))
         cause, schedule = self._deviation(observed) or self._unanswered, None
         if (row := self._power.due_row(now_s)) is not None:
             forecast = self.reference.forecast(observed)
@@ -106,7 +112,8 @@ class PassMonitor:
         """The solver has answered. Returns whether to offer the plan to the bridge."""
         assert self._request and self._observed
         start = self._request.start
-        expected_m = self.reference.forecast(self._observed).position_m[plan.start.slot - 1]
+        forecast = self.reference.forecast(self._observed, lagging=self._lag.is_lagging)
+        expected_m = forecast.position_m[plan.start.slot - 1]
         miss_m = math.dist(expected_m, start.position_m)
         if self._observed.time_s >= start.time_s:
             self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
@@ -126,7 +133,7 @@ class PassMonitor:
                 self._conclude(Result.ADOPTED, "", plan.solve_time_s)
             elif time_s > self._request.start.time_s:
                 self._conclude(
-                    Result.LATE, "the bridge did not accept it in time", plan.solve_time_s
+                    Result.LATE, "the bridge declined it, or got it too late", plan.solve_time_s
                 )
 
     def _conclude(self, result: Result, detail: str, solve_wall_s: float) -> None:
@@ -160,16 +167,18 @@ class PassMonitor:
             return f"tracking error of {error_m:.1f} m and {error_mps:.1f} m/s"
         return None
 
-    def _uav_energy_left_j(self, forecast: Path, row: int) -> float:
+    def _uav_energy_left_j(self, forecast: Path, row: int, onward: Scenario) -> float:
         """C3 on the slots flown so far, and on the forecast from there until `row` begins."""
         flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
         flown_j = flight_power_w(self._scenario.uav, flown_mps).sum() * forecast.slot_s
         coming_j = forecast.uav_energy_j[len(flown_mps) : row].sum()
-        return float(self._scenario.uav.energy_j - flown_j - coming_j)
+        left_j = float(self._scenario.uav.energy_j - flown_j - coming_j)
+        return max(left_j, least_energy_j(onward, len(forecast) - row))
 
     def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
         rest = forecast.after(row).without_margins()
-        needed_j, left_j = rest.uav_energy_j.sum(), self._uav_energy_left_j(forecast, row)
+        needed_j = rest.uav_energy_j.sum()
+        left_j = self._uav_energy_left_j(forecast, row, self.reference.plan.scenario)
         # Act while a quarter of the margin is left, for the errors still to come.
         if needed_j > left_j * (1 - self._scenario.margins.energy_fraction / 4):
             return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
@@ -188,7 +197,13 @@ class PassMonitor:
         takeover_s = slot * mission.slot_s
         if now_s < 0 or takeover_s > mission.duration_s - _MIN_LEFT_S:
             return None
-        forecast = self.reference.forecast(observed)
+        forecast = self.reference.forecast(observed, lagging=self._lag.is_lagging)
+        max_speed_mps = math.inf
+        if self._lag.is_lagging:
+            if (slower_mps := self._lag.slower_mps(self.reference.plan.scenario)) is None:
+                return None  # a further replan would fall behind in the same way
+            max_speed_mps = slower_mps
+            cause += f"; it cannot keep up, and slows to {max_speed_mps:.1f} m/s"
         return Request(
             trajectory_id=len(self.attempts) + 1,
             cause=cause,
@@ -198,7 +213,10 @@ class PassMonitor:
                 takeover_s, forecast.position_m[slot - 1], forecast.velocity_mps[slot - 1]
             ),
             acceleration_mps2=self.reference.path.acceleration_mps2[slot - 1],
-            uav_energy_j=self._uav_energy_left_j(forecast, slot),
+            uav_energy_j=self._uav_energy_left_j(
+                forecast, slot, self.reference.plan.scenario.slowed_to(max_speed_mps)
+            ),
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=(takeover_s - now_s - _DELIVERY_S) / clock_rate,
+            max_speed_mps=max_speed_mps,
         )

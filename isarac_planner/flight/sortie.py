@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from isarac_planner.flight import legs
+from isarac_planner.flight.anchor import Anchor
 from isarac_planner.flight.guidance import Guidance
 from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.setup import Fence
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Command, Mode, Motion, Setpoint, Vehicle
 from isarac_planner.scenario import Scenario
@@ -18,6 +20,8 @@ _ARMABLE_TIMEOUT_S = 60.0
 _TAKEOFF_TIMEOUT_S = 60.0
 _STRAY_TIMEOUT_S = 5.0
 _ARRIVAL_M = 2.0
+_LAG_M = 10.0
+_SLOWEST_HOME_MPS = 2.0
 _ARRIVAL_TIMEOUT_S = 15.0
 _SLOWEST_LANDING_MPS = 0.25
 _SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
@@ -34,7 +38,9 @@ class Sortie:
         self.plan: Track | None = None  # the first one, timed from the start of the pass
         self.trajectory_id = -1  # the newest one accepted
         self.pass_start_s: float | None = None
-        self.origin_m = np.zeros(3)  # the take-off point in the autopilot's frame
+        self.anchor = Anchor()
+        self.fence = Fence()
+        self.home_speed_mps = legs.transit_mps(scenario.uav)
         self.guidance: Guidance | None = None
         self.our_modes: set[Mode] = set()  # any other means that someone else has the vehicle
         self._since_s = self._on_track_s = self._airborne_s = 0.0
@@ -42,19 +48,19 @@ class Sortie:
 
     def motion(self, vehicle: Vehicle) -> Motion:
         """The vehicle's motion in the plan's frame."""
-        return replace(vehicle.motion, position_m=vehicle.motion.position_m - self.origin_m)
+        return replace(vehicle.motion, position_m=self.anchor.to_plan_m(vehicle.motion.position_m))
 
     def setpoint(self, now_s: float) -> Setpoint | None:
         """What to stream now, in the autopilot's frame."""
         if self.guidance is None:
             return None
         setpoint = self.guidance.setpoint(now_s)
-        return replace(setpoint, position_m=setpoint.position_m + self.origin_m)
+        return replace(setpoint, position_m=self.anchor.to_autopilot_m(setpoint.position_m))
 
     def offer(
         self, trajectory_id: int, track: Track, vehicle: Vehicle | None, now_s: float
     ) -> bool:
-        """Accept a trajectory unless it is unsound, stale, too late or out of reach."""
+        """Accept a trajectory unless it is unsound, stale, too late, out of reach or fenced off."""
         scenario = self._scenario
         if trajectory_id <= self.trajectory_id or not track.is_sound:
             return False
@@ -70,6 +76,9 @@ class Sortie:
                 lead_s <= 0
                 or math.dist(track.position_m[0], self.motion(vehicle).position_m) > reach_m
             ):
+                return False
+            route = legs.onward_route(scenario, track, self.anchor.home_m)
+            if self.fence.breach(route.position_m, 0.0):
                 return False
             self.guidance.queue(track)
         else:
@@ -87,8 +96,7 @@ class Sortie:
             self.give_up(outcome, reason)
         elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
             self.outcome, self.reason = outcome, reason
-            home = legs.way_home(self._scenario.uav, now_s, self.guidance.setpoint(now_s))
-            self.guidance = Guidance(home)
+            self.guidance = Guidance(self._way_home(self.guidance.setpoint(now_s), now_s))
             self._enter(Phase.RETURN, now_s)
 
     def give_up(self, outcome: Outcome, reason: str) -> None:
@@ -103,9 +111,12 @@ class Sortie:
     def step(self, vehicle: Vehicle, now_s: float) -> Command | None:
         """Advance, and return the command to send now, if any."""
         if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
-            self.origin_m = vehicle.motion.position_m
+            self.anchor = Anchor.of(self._scenario, vehicle)
         elif self.phase not in (Phase.HANDOVER, Phase.DONE):
             self._watch(vehicle, now_s)
+        if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come second
+            self.outcome = Outcome.LOW_BATTERY
+            self.reason += f" The battery was at {vehicle.battery_fraction:.0%}."
         match self.phase:
             case Phase.ARMING:
                 return self._arm(vehicle, now_s)
@@ -142,23 +153,26 @@ class Sortie:
 
     def _watch(self, vehicle: Vehicle, now_s: float) -> None:
         """Notice when the vehicle is no longer ours, or should come home."""
-        battery = vehicle.battery_fraction
-        low = battery is not None and battery <= self._scenario.sortie.return_battery_fraction
         if not vehicle.armed:
             if self.phase == Phase.TAKEOFF:
                 self._stuck("disarmed before it left the ground", vehicle)
             elif self.phase != Phase.LANDING or not vehicle.landed:
                 self.give_up(Outcome.FAILSAFE, "The vehicle disarmed in flight.")
         elif vehicle.failsafe:
-            cause = f" with the battery at {battery:.0%}" if low else ""
-            reason = f"The autopilot's failsafe took over{cause}, in {vehicle.mode}."
-            self.give_up(Outcome.LOW_BATTERY if low else Outcome.FAILSAFE, reason)
+            self.give_up(
+                Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
+            )
             self.our_modes = set()
         elif vehicle.mode not in self.our_modes:
             self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot switched to {vehicle.mode}.")
             self.our_modes = set()
-        elif low:
-            self.go_home(Outcome.LOW_BATTERY, f"The battery fell to {battery:.0%}.", now_s)
+        elif self._is_low(vehicle):
+            reason = f"The battery fell to {vehicle.battery_fraction:.0%}."
+            self.go_home(Outcome.LOW_BATTERY, reason, now_s)
+
+    def _is_low(self, vehicle: Vehicle) -> bool:
+        charge = vehicle.battery_fraction
+        return charge is not None and charge <= self._scenario.sortie.return_battery_fraction
 
     def _arm(self, vehicle: Vehicle, now_s: float) -> Command | None:
         if vehicle.armed:
@@ -180,7 +194,7 @@ class Sortie:
             self.our_modes = {Mode.OFFBOARD}
             hover = self.guidance.setpoint(now_s)
             start = Motion(now_s, hover.position_m, hover.velocity_mps)
-            leg = legs.run_in(self._scenario.uav, start, hover.yaw_rad, self.plan.sample(0.0))
+            leg = legs.run_in(self._scenario, start, hover.yaw_rad, self.plan.sample(0.0))
             # A whole millisecond, like the autopilot's own stamps.
             self.pass_start_s = math.ceil(leg.end_s * 1000) / 1000
             self.guidance.queue(leg.delayed(self.pass_start_s - leg.end_s))
@@ -222,10 +236,23 @@ class Sortie:
         ):
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
         elif self.phase == Phase.RETURN:
-            patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
-            if now_s >= track.end_s + patience_s:
-                self.our_modes = {Mode.OFFBOARD, Mode.LAND}
-                self._enter(Phase.LANDING, now_s)
+            self._return(self.guidance, self.motion(vehicle), error_m, now_s)
+
+    def _way_home(self, now: Setpoint, now_s: float) -> Track:
+        return legs.way_home(self._scenario, now_s, now, self.anchor.home_m, self.home_speed_mps)
+
+    def _return(self, guidance: Guidance, motion: Motion, error_m: float, now_s: float) -> None:
+        track = guidance.track
+        patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
+        if now_s >= track.end_s + patience_s:
+            self.our_modes = {Mode.OFFBOARD, Mode.LAND}
+            self._enter(Phase.LANDING, now_s)
+        elif error_m > _LAG_M and now_s > track.start_s + _STRAY_TIMEOUT_S:
+            slower_mps = max(0.8 * math.hypot(*motion.velocity_mps), _SLOWEST_HOME_MPS)
+            if slower_mps < 0.8 * self.home_speed_mps:  # it cannot keep up
+                self.home_speed_mps, here = slower_mps, guidance.setpoint(now_s)
+                here = replace(here, position_m=motion.position_m, velocity_mps=motion.velocity_mps)
+                guidance.queue(self._way_home(here, now_s))
 
     def _land(self, vehicle: Vehicle, now_s: float) -> Command | None:
         uav = self._scenario.uav

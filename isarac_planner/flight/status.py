@@ -21,3 +21,4 @@ class Status:
     longest_setpoint_gap_s: float = 0.0
     outcome: Outcome | None = None
     reason: str = ""
+    warnings: tuple[str, ...] = ()

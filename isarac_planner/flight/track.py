@@ -53,6 +53,23 @@ class Track:
     def delayed(self, delay_s: float) -> "Track":
         return replace(self, time_s=self.time_s + delay_s)
 
+    def dense(self, step_s: float) -> "Track":
+        """The same track, with further waypoints no more than `step_s` apart."""
+        spans_s = np.diff(self.time_s)
+        counts = np.ceil(spans_s / step_s - 1e-9).astype(int).clip(1)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        share = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1) / counts[rows]
+        before_mps, into_s = self.velocity_mps[rows], share * spans_s[rows]
+        velocity_mps = before_mps + share[:, None] * np.diff(self.velocity_mps, axis=0)[rows]
+        position_m = self.position_m[rows] + (before_mps + velocity_mps) / 2 * into_s[:, None]
+        yaw_rad = self.yaw_rad[rows] + share * wrap_rad(np.diff(self.yaw_rad))[rows]
+        first = Track(*(column[:1] for column in vars(self).values()))
+        return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
+
+    def then(self, later: "Track") -> "Track":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Track(*map(np.concatenate, pairs))
+
     def sample(self, time_s: float) -> Setpoint:
         """The reference at `time_s`. Past the last waypoint it coasts."""
         row = max(int(np.searchsorted(self.time_s, time_s, side="right")) - 1, 0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from isarac_planner.model.arrays import Array
+from isarac_planner.site.geodesy import Origin
 
 
 class Mode(StrEnum):
@@ -62,4 +63,6 @@ class Vehicle:
     landed: bool
     heartbeats: int  # how many have come; mode, armed and failsafe are only as new as the last
     battery_fraction: float | None
+    fix: Origin | None  # where it is on the Earth
+    is_multirotor: bool
     remark: str  # what the autopilot last said, for the message when a command gets nowhere

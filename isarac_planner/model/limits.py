@@ -91,7 +91,7 @@ def mission_limits(path: Path, power_w: Array) -> list[Limit]:
     # fmt: off
     return [
         Limit("C2", "speed", "uav.max_speed_mps", "m/s",
-              path.speed_mps, uav.max_speed_mps - margins.speed_mps),
+              path.speed_mps, scenario.top_speed_mps),
         Limit("C3", "UAV energy", "uav.energy_j", "J",
               uav_j, start.uav_energy_j * (1 - margins.energy_fraction), is_total=True),
         Limit("C4", "power for radar SNR", "radar.min_snr_db", "W",
@@ -124,7 +124,7 @@ def _dynamic_limits(path: Path) -> list[Limit]:
     return [
         Limit("ground_speed", "ground speed", "uav.dynamics.min_ground_speed_mps", "m/s",
               path.ground_speed_mps,
-              dynamics.min_ground_speed_mps + path.scenario.margins.speed_mps, is_floor=True),
+              path.scenario.least_speed_mps, is_floor=True),
         ceiling("climb", "max_climb_mps", "m/s", climb_mps),
         ceiling("descent", "max_descent_mps", "m/s", -climb_mps),
         ceiling("horizontal_accel", "max_horizontal_accel_mps2", "m/s^2",

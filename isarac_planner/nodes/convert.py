@@ -117,6 +117,7 @@ def to_status(status: Status) -> Any:
         pass_start=to_stamp(status.pass_start_s or 0.0),
         battery_fraction=math.nan if status.battery_fraction is None else status.battery_fraction,
         outcome=status.outcome.value if status.outcome else "",
+        warnings=list(status.warnings),
         **{name: getattr(status, name) for name in _PLAIN_STATUS},
     )
 
@@ -128,14 +129,16 @@ def from_status(message: Any) -> Status:
         pass_start_s=from_stamp(message.pass_start) or None,
         battery_fraction=None if math.isnan(message.battery_fraction) else message.battery_fraction,
         outcome=Outcome(message.outcome) if message.outcome else None,
+        warnings=tuple(message.warnings),
         **{name: getattr(message, name) for name in _PLAIN_STATUS},
     )
 
 
 def to_diagnostics(status: Status) -> DiagnosticArray:
     troubled = status.phase == Phase.HANDOVER or status.outcome not in (None, Outcome.COMPLETED)
+    calm = DiagnosticStatus.WARN if status.warnings else DiagnosticStatus.OK
     entry = DiagnosticStatus(
-        level=DiagnosticStatus.ERROR if troubled else DiagnosticStatus.OK,
+        level=DiagnosticStatus.ERROR if troubled else calm,
         name="isarac: mission",
         message=status.reason or status.phase.value,
         values=[KeyValue(key=key, value=str(value)) for key, value in asdict(status).items()],

@@ -13,12 +13,14 @@ from typing import Any
 
 import yaml
 
-from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.files import BadInputError, read_text, replace_text
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4.url import Url
 from isarac_planner.scenario import Scenario
-from isarac_sim.faults import Fault
+from isarac_planner.scenario.yaml_text import parse_yaml
+from isarac_planner.share import share_path
+from isarac_sim.faults import NODE_FAULTS, Fault
 
 NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
@@ -51,6 +53,8 @@ class Options:
     speedup: float | None = None
     faults: Sequence[str] = ()
     seed: int = 0
+    system_id: int = 0
+    parameters: Path | None = None  # of the nodes, on top of config/nodes.yaml
 
 
 @dataclass(frozen=True)
@@ -61,30 +65,49 @@ class Graph:
 
 def describe(scenario: Scenario, options: Options) -> Graph:
     """Check the options, claim the run folder, and list what to start."""
-    _check(scenario, options)
+    faults = _check(scenario, options)
     run = RunFolder.create(scenario, options.out)
-    port = _free_udp_port()
+    port, modules = _free_udp_port(), dict(NODE_MODULES)
     parameters: dict[str, dict[str, Any]] = {
-        name: {"scenario": str(run.scenario)} for name in NODE_MODULES
+        name: {"scenario": str(run.scenario)} for name in modules
     }
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
     parameters[BRIDGE] |= {
         "connection": options.connection or f"udpin:127.0.0.1:{port}",
         "arm": options.arm or options.connection is None,
     }
-    file = run.logs / "parameters.yaml"
-    nested = {f"{NAMESPACE}/{name}": {"ros__parameters": each} for name, each in parameters.items()}
-    replace_text(file, yaml.safe_dump(nested, allow_unicode=True, width=math.inf))
-    ros_arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}", "--params-file", str(file)]
-    processes = [
-        Process(name, _python(module, *ros_arguments)) for name, module in NODE_MODULES.items()
-    ]
+    if options.system_id:
+        parameters[BRIDGE]["system_id"] = options.system_id
+    if drops := [text for text, fault in faults.items() if fault.name == "payload_drop"]:
+        parameters["haps_payload"]["faults"] = " ".join(text.replace(" ", "") for text in drops)
+    if crashes_s := [fault.time_s for fault in faults.values() if fault.name == "planner_crash"]:
+        modules["planner"] = "isarac_sim.crashing_node"
+        parameters["planner"]["crash_s"] = min(crashes_s)
+    ros_arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}"]
+    for file in _parameter_files(parameters, options, run):
+        ros_arguments += ["--params-file", str(file)]
+    processes = [Process(name, _python(module, *ros_arguments)) for name, module in modules.items()]
     if options.connection is None:
         arguments = [f"--connection=udpout:127.0.0.1:{port}", f"--seed={options.seed}"]
         arguments.append(f"--speedup={options.speedup or DEFAULT_SPEEDUP}")
-        arguments += [f"--fault={fault}" for fault in options.faults]
+        arguments += [
+            f"--fault={text}" for text in options.faults if faults[text].name not in NODE_FAULTS
+        ]
+        if scenario.site.origin:
+            arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
         processes.append(Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments)))
     return Graph(run, processes)
+
+
+def _parameter_files(
+    own: dict[str, dict[str, Any]], options: Options, run: RunFolder
+) -> list[Path]:
+    """Each overrides the one before."""
+    file = run.logs / "parameters.yaml"
+    nested = {f"{NAMESPACE}/{name}": {"ros__parameters": each} for name, each in own.items()}
+    replace_text(file, yaml.safe_dump(nested, allow_unicode=True, width=math.inf))
+    users = [options.parameters.absolute()] if options.parameters else []
+    return [share_path("config/nodes.yaml"), *users, file]
 
 
 def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> list[Fault]:
@@ -98,9 +121,13 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> lis
         raise BadInputError(f"fault {error}") from None
 
 
-def _check(scenario: Scenario, options: Options) -> None:
+def _check(scenario: Scenario, options: Options) -> dict[str, Fault]:
     require_flyable(scenario)
-    check_simulator_options(options.speedup, options.faults)
+    faults = check_simulator_options(options.speedup, options.faults)
+    if file := options.parameters:
+        nodes = parse_yaml(read_text(file, 10**6), str(file))
+        if not isinstance(nodes, dict) or "ros__parameters" not in str(nodes):
+            raise BadInputError(f"{file}: is not a ROS parameter file; see config/nodes.yaml")
     if options.connection is not None:
         Url.parse(options.connection)
         if options.faults or options.speedup is not None:
@@ -108,6 +135,7 @@ def _check(scenario: Scenario, options: Options) -> None:
                 "faults and speedup belong to the simulator, which is not started when a "
                 "connection is given; pass them to `isarac sim`"
             )
+    return dict(zip(options.faults, faults, strict=True))
 
 
 def _python(module: str, *arguments: str) -> list[str]:

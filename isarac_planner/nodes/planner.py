@@ -7,8 +7,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from isarac_planner import msg
 from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.power_control import PowerSchedule
 from isarac_planner.flight.replanning import PassMonitor
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.status import Status
@@ -40,7 +43,7 @@ class Planner(MissionNode):
         topics.ODOMETRY.subscribe(self, self._on_odometry)
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
-        self.create_timer(0.5, self._publish_status)
+        self.every(0.5, self._publish_status)
         self._solver = ThreadPoolExecutor(max_workers=1)
         self._solved = self.create_guard_condition(self._on_solved)
         self._solve(0, lambda: plan(self.scenario))
@@ -93,7 +96,10 @@ class Planner(MissionNode):
             self.get_logger().info(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
 
     def _on_mission(self, message: Any) -> None:
-        self._mission = status = convert.from_status(message)
+        status, was_flying = convert.from_status(message), self._is_flying
+        self._mission = status
+        if was_flying and not self._is_flying:  # an empty schedule silences the payload
+            self._command(PowerSchedule(0.0, 1.0, np.zeros(0)), status.time_s, status.time_s)
         if self._monitor and status.pass_start_s:
             self._monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
 
@@ -101,11 +107,8 @@ class Planner(MissionNode):
         self._payload = convert.from_payload_status(message)
 
     def _on_odometry(self, message: Any) -> None:
-        start_s, flying = (
-            self._mission.pass_start_s,
-            self._mission.phase in (Phase.RUN_IN, Phase.PASS),
-        )
-        if not (flying and start_s and self._monitor and self._payload):
+        start_s = self._mission.pass_start_s
+        if not (self._is_flying and start_s and self._monitor and self._payload):
             return
         motion = convert.from_odometry(message)
         schedule, request = self._monitor.step(
@@ -114,17 +117,24 @@ class Planner(MissionNode):
             self._mission.clock_rate,
         )
         if schedule:
-            self._power_out.publish(
-                msg.PowerCommand(
-                    header=convert.header(motion.time_s),
-                    start=convert.to_stamp(start_s + schedule.start_s),
-                    slot_s=schedule.slot_s,
-                    power_w=schedule.power_w.tolist(),
-                )
-            )
+            self._command(schedule, start_s, motion.time_s)
         if request:
             self._state = msg.PlannerStatus.REPLANNING
             self._solve(request.trajectory_id, request.solve)
+
+    @property
+    def _is_flying(self) -> bool:
+        return self._mission.phase in (Phase.RUN_IN, Phase.PASS)
+
+    def _command(self, schedule: PowerSchedule, zero_s: float, now_s: float) -> None:
+        self._power_out.publish(
+            msg.PowerCommand(
+                header=convert.header(now_s),
+                start=convert.to_stamp(zero_s + schedule.start_s),
+                slot_s=schedule.slot_s,
+                power_w=schedule.power_w.tolist(),
+            )
+        )
 
 
 if __name__ == "__main__":

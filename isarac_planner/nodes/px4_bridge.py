@@ -20,7 +20,7 @@ from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.pilot import SETPOINT_PERIOD_S, Pilot
+from isarac_planner.px4.pilot import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Pilot
 from isarac_planner.px4.url import Url
 
 _ODOMETRY_PERIOD_S = 0.03
@@ -35,16 +35,23 @@ class Px4Bridge(MissionNode):
         super().__init__("px4_bridge")
         self._url = Url.parse(self.setting("connection", "udpin:127.0.0.1:14540", "A MAVLink URL"))
         may_arm = self.setting("arm", False, "Arm the vehicle, rather than wait for its operator")
+        system_id = self.setting("system_id", 0, "Which vehicle, if the link has several")
+        timeout_s = self.setting(
+            "connect_timeout_s", CONNECT_TIMEOUT_WALL_S, "How long to wait for the vehicle"
+        )
         self._link: Link | None = None
-        self._client = Client(self._send, self._log_packet)
+        self._client = Client(self._send, self._log_packet, system_id)
         self._pilot = Pilot(
-            self.scenario, self._client, str(self._url), time.monotonic(), may_arm=may_arm
+            self.scenario,
+            self._client,
+            str(self._url),
+            time.monotonic(),
+            may_arm=may_arm,
+            connect_timeout_wall_s=timeout_s,
         )
         self._jobs: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._tlog = bytearray()
-        self._epoch_s = (
-            time.time() - time.monotonic()
-        )  # so that a step of the wall clock is ignored
+        self._epoch_s = time.time() - time.monotonic()  # a later step of the clock is ignored
         self._shown = Status(trajectory_id=-2)
         self._status_wall_s = self._odometry_s = 0.0
         self._texts_shown = 0
@@ -57,7 +64,7 @@ class Px4Bridge(MissionNode):
         topics.PLANNER_STATUS.subscribe(self, self._on_planner)
         topics.PAYLOAD_STATUS.subscribe(self, lambda _: self._heard("payload"), raw=True)
         self.create_service(Trigger, "abort", self._on_abort)
-        self.create_timer(0.5, self._look_around)
+        self.every(0.5, self._look_around)
 
     def run(self) -> int:
         pilot = self._pilot

@@ -50,8 +50,8 @@ class Recorder(MissionNode):
         for topic in topics.RECORDED:
             topic.subscribe(self, partial(self._on_message, topic), raw=True)
         topics.MAVLINK_LOG.subscribe(self, self._on_mavlink)
-        self.create_timer(0.25, lambda: self._run.save(record))
-        self.create_timer(2.0, self._bag.flush)
+        self.every(0.25, lambda: self._run.save(record))
+        self.every(2.0, self._bag.flush)
 
     def run(self) -> int:
         try:
@@ -95,6 +95,9 @@ class Recorder(MissionNode):
         if (status.phase, status.waiting_for) != (before.phase, before.waiting_for):
             waiting = f": waiting for {status.waiting_for}" if status.waiting_for else ""
             self.get_logger().info(f"{status.phase}{waiting}")
+        for warning in status.warnings:
+            if warning not in before.warnings:
+                self.get_logger().warning(warning)
         self._record.add_status(status)
         self._status_wall_s = time.monotonic()
 

@@ -3,10 +3,12 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -43,6 +45,10 @@ class MissionNode(Node):
                 f"parameter {name}: should be a {type(default).__name__} (got {value!r})"
             )
         return value
+
+    def every(self, period_wall_s: float, callback: Callable[[], object]) -> None:
+        """A timer on the steady clock. ROS's default one stalls when the wall clock steps back."""
+        self.create_timer(period_wall_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def run(self) -> int:
         """Returns the exit status."""

@@ -6,12 +6,15 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
 from isarac_planner import msg
+
+_INBOX = 500
 
 
 @dataclass(frozen=True)
@@ -21,20 +24,32 @@ class Topic:
     latched: int = 0  # how many messages a late subscriber still gets
 
     def publisher(self, node: Node) -> Publisher:
-        return node.create_publisher(self.type, self.name, self._qos(ReliabilityPolicy.RELIABLE))
+        return node.create_publisher(self.type, self.name, self._qos(self.latched or 50))
 
     def subscribe(self, node: Node, callback: Callable[[Any], None], *, raw: bool = False) -> None:
-        # A best-effort subscriber hears both kinds of publisher; only history needs reliability.
-        reliability = ReliabilityPolicy.RELIABLE if self.latched else ReliabilityPolicy.BEST_EFFORT
-        node.create_subscription(
-            self.type, self.name, callback, self._qos(reliability, 500), raw=raw
-        )
+        """Hears every kind of publisher."""
 
-    def _qos(self, reliability: ReliabilityPolicy, depth: int = 0) -> QoSProfile:
+        def listen(qos: QoSProfile, **options: Any) -> None:
+            node.create_subscription(self.type, self.name, callback, qos, raw=raw, **options)
+
+        lenient = QoSProfile(depth=_INBOX, reliability=ReliabilityPolicy.BEST_EFFORT)
+        if not self.latched:
+            listen(lenient)
+            return
+        # History needs a strict subscription. One that is not, added from the start, would hear
+        # each message a second time, so it waits until a publisher calls for it.
+        spare = [lenient]
+
+        def widen(_: object) -> None:
+            if spare:
+                listen(spare.pop())
+
+        events = SubscriptionEventCallbacks(incompatible_qos=widen)
+        listen(self._qos(_INBOX), event_callbacks=events)
+
+    def _qos(self, depth: int) -> QoSProfile:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
-        return QoSProfile(
-            depth=depth or self.latched or 50, reliability=reliability, durability=durability
-        )
+        return QoSProfile(depth=depth, durability=durability)
 
 
 CLOCK = Topic("/clock", Clock)

@@ -90,11 +90,10 @@ class _Step(Program):
         dynamics, climb_mps = uav.dynamics, self.velocity_mps[:, 2]
         lowest_m = uav.min_altitude_m + margins.position_m
         highest_m = uav.max_altitude_m - margins.position_m
-        slowest_mps = dynamics.min_ground_speed_mps + margins.speed_mps
-        self.soft("C2", self.speed_mps / (uav.max_speed_mps - margins.speed_mps) - 1)
+        self.soft("C2", self.speed_mps / self.scenario.top_speed_mps - 1)
         self.soft("C7_low", 1 - self.altitude_m / lowest_m)
         self.soft("C7_high", self.altitude_m / highest_m - 1)
-        self.soft("ground_speed", 1 - self.along_mps / slowest_mps)
+        self.soft("ground_speed", 1 - self.along_mps / self.scenario.least_speed_mps)
         self.soft("climb", climb_mps / dynamics.max_climb_mps - 1)
         self.soft("descent", -climb_mps / dynamics.max_descent_mps - 1)
         if margins.position_m > 0:

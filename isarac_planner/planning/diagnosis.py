@@ -24,10 +24,9 @@ _MARGIN_KEYS = {
 def refuse_hopeless(scenario: Scenario, start: Start) -> None:
     """Raise Infeasible for what no path can mend, before any time goes into a search."""
     uav, margins, mission = scenario.uav, scenario.margins, scenario.mission
-    slowest_mps = uav.dynamics.min_ground_speed_mps + margins.speed_mps
-    fastest_mps = uav.max_speed_mps - margins.speed_mps
+    slowest_mps, fastest_mps = scenario.least_speed_mps, scenario.top_speed_mps
     if scenario.model == "flight" and slowest_mps > fastest_mps:
-        needed_mps = slowest_mps + margins.speed_mps
+        needed_mps = uav.max_speed_mps + slowest_mps - fastest_mps
         advice = f"Raise uav.max_speed_mps to {_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
         raise Infeasible(

@@ -20,7 +20,7 @@ def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
     slots = np.ones(mission.slot_count - start.slot)
 
     def turned(turn_rad: Array) -> Path:
-        return _steered(scenario, start, turn_rad, _cruise_mps(scenario) * slots)
+        return _steered(scenario, start, turn_rad, scenario.top_speed_mps * slots)
 
     guesses = [turned(short_rad * slots), turned(long_rad * slots)]
     # Where C5's disc is in the way, each side of it is an optimum of its own.
@@ -49,15 +49,12 @@ def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:
     rows = np.arange(start.slot, scenario.mission.slot_count) - previous.start.slot
     rows = np.maximum(rows, 0)
     turn_rad = np.unwrap(wrap_rad(previous.heading_rad[rows] - _start_heading_rad(start)))
-    return _steered(scenario, start, turn_rad, previous.ground_speed_mps[rows])
+    speed_mps = np.minimum(previous.ground_speed_mps[rows], scenario.top_speed_mps)
+    return _steered(scenario, start, turn_rad, speed_mps)
 
 
 def _start_heading_rad(start: Start) -> float:
     return float(geometry.course_rad(start.velocity_mps))
-
-
-def _cruise_mps(scenario: Scenario) -> float:
-    return scenario.uav.max_speed_mps - scenario.margins.speed_mps
 
 
 def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array) -> Path:
@@ -82,5 +79,6 @@ def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array
 
 
 def _slowest_mps(scenario: Scenario, start: Start) -> float:
-    least_mps = scenario.uav.dynamics.min_ground_speed_mps + scenario.margins.speed_mps
-    return float(max(least_mps, radar.speed_floor_mps(scenario, start.position_m[2])))
+    return float(
+        max(scenario.least_speed_mps, radar.speed_floor_mps(scenario, start.position_m[2]))
+    )

@@ -44,14 +44,16 @@ def replan(
     uav_energy_j: float,
     haps_energy_j: float,
     acceleration_mps2: ArrayLike = (0.0, 0.0, 0.0),
+    max_speed_mps: float = math.inf,
     deadline_s: float | None = None,
 ) -> Plan:
     """Plan the rest of the pass from the state observed at `time_s`, with the energy left then.
 
     A time within a slot coasts to that slot's end. From a state outside a limit the plan steers
-    back, and `recovery_slots` says how long that takes. Raises Infeasible, or SolverError.
+    back, and `recovery_slots` says how long that takes. `max_speed_mps` slows this plan and those
+    that follow from it. Raises Infeasible, or SolverError.
     """
-    scenario = previous.scenario
+    scenario = previous.scenario.slowed_to(max_speed_mps)
     require_flyable(scenario)
     mission, dynamics = scenario.mission, scenario.uav.dynamics
     if not all(map(math.isfinite, (time_s, uav_energy_j, haps_energy_j))):

@@ -1,5 +1,6 @@
 """Bytes to and from the vehicle, over any of pymavlink's transports."""
 
+import contextlib
 import select
 import socket
 import time
@@ -33,14 +34,16 @@ class Link:
     def read(self, timeout_s: float) -> list[bytes]:
         """Everything that has arrived, after waiting up to `timeout_s` for the first of it."""
         chunks: list[bytes] = []
-        try:
-            if select.select([self._port.fd], [], [], timeout_s)[0]:
+        with contextlib.suppress(OSError):  # a broken link reads as silence, which has an outcome
+            # A serial port on Windows has no descriptor, and is polled.
+            if (
+                self._port.fd is not None
+                and not select.select([self._port.fd], [], [], timeout_s)[0]
+            ):
+                return chunks
+            with contextlib.redirect_stdout(None):  # pymavlink prints at each read of a closed one
                 while len(chunks) < _MAX_READS and (chunk := self._port.recv(4096)):
                     chunks.append(chunk)
-            else:
-                return chunks
-        except OSError:
-            pass  # a broken link reads as silence, which the pilot deals with
         if not chunks:
             time.sleep(timeout_s)  # a closed stream is always readable
         return chunks

@@ -2,7 +2,6 @@
 
 import math
 
-from isarac_planner.flight import preflight
 from isarac_planner.flight.clock import AutopilotClock
 from isarac_planner.flight.handover import Handover
 from isarac_planner.flight.outcome import Outcome, Phase
@@ -10,14 +9,15 @@ from isarac_planner.flight.sortie import Sortie
 from isarac_planner.flight.status import Status
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
-from isarac_planner.px4.client import Client
+from isarac_planner.px4.checklist import FIX_TIMEOUT_WALL_S, Checklist
+from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.scenario import Scenario
 
 SETPOINT_PERIOD_S = 0.03
-OFFBOARD_LOSS_S = 1.0  # PX4 default COM_OF_LOSS_T
+_OFFBOARD_LOSS_S = 1.0  # PX4 default COM_OF_LOSS_T
 CONNECT_TIMEOUT_WALL_S = 30.0
+_POSITION_LOSS_S = 0.25
 _SILENCE_WALL_S = 5.0
-_LISTEN_WALL_S = 1.5  # long enough to hear a second vehicle's heartbeat
 _PEER_START_WALL_S = 60.0
 _PEER_SILENCE_WALL_S = 3.0
 PEERS = ("planner", "payload", "recorder")
@@ -27,10 +27,18 @@ class Pilot:
     """`wall_s` is always a monotonic wall time, and `now_s` the autopilot's."""
 
     def __init__(
-        self, scenario: Scenario, client: Client, link_name: str, wall_s: float, *, may_arm: bool
+        self,
+        scenario: Scenario,
+        client: Client,
+        link_name: str,
+        wall_s: float,
+        *,
+        may_arm: bool,
+        connect_timeout_wall_s: float = CONNECT_TIMEOUT_WALL_S,
     ) -> None:
-        self._scenario, self._client, self._link_name = scenario, client, link_name
-        self._may_arm = may_arm
+        self._client, self._link_name = client, link_name
+        self._may_arm, self._connect_timeout_wall_s = may_arm, connect_timeout_wall_s
+        self._checklist = Checklist(scenario, client)
         self.sortie = Sortie(scenario, may_arm=may_arm)
         self.vehicle: Vehicle | None = None
         self.clock: AutopilotClock | None = None
@@ -38,6 +46,7 @@ class Pilot:
         self.longest_gap_s = 0.0
         self.waiting_for = f"the vehicle on {link_name}"
         self._began_wall_s = self._connected_wall_s = self._heartbeat_wall_s = wall_s
+        self._lone_heartbeat_wall_s = wall_s
         self._chores_wall_s = self._setpoint_wall_s = -math.inf
         self._heard_wall_s: dict[str, float] = {}
         self._setpoint_s: float | None = None
@@ -64,6 +73,7 @@ class Pilot:
             longest_setpoint_gap_s=self.longest_gap_s,
             outcome=sortie.outcome if done else None,
             reason=sortie.reason if done else "",
+            warnings=self._checklist.warnings,
         )
 
     def heard(self, peer: str, wall_s: float) -> None:
@@ -109,36 +119,48 @@ class Pilot:
     def _chores(self, wall_s: float) -> None:
         self._chores_wall_s = wall_s
         self._client.send_heartbeat()
-        settling_in = self.vehicle is None or wall_s - self._connected_wall_s < _LISTEN_WALL_S
-        if self._client.autopilots and settling_in:  # repeated, since a request can be lost
+        settling_in = self.vehicle is None or self.phase == Phase.PREFLIGHT
+        if self._client.has_target and settling_in:  # repeated, since a request can be lost
             self._client.request_streams()
         if self.phase == Phase.RUN_IN and self.sortie.pass_start_s is not None:
             self._client.announce_pass(self.now_s, self.sortie.pass_start_s)
 
     def _await_vehicle(self, wall_s: float) -> None:
-        if wall_s - self._began_wall_s > CONNECT_TIMEOUT_WALL_S:
-            missing = self._client.telemetry.missing[0]
-            reason = f"No {missing} came from a PX4 autopilot on {self._link_name}"
-            self.sortie.give_up(Outcome.REFUSED, f"{reason} within {CONNECT_TIMEOUT_WALL_S:g} s.")
+        if wall_s - self._began_wall_s > self._connect_timeout_wall_s:
+            reason = self._client.silence(self._link_name, self._connect_timeout_wall_s)
+            self.sortie.give_up(Outcome.REFUSED, self._client.ambiguity() or reason)
 
     def _preflight(self, vehicle: Vehicle, wall_s: float) -> None:
         """Goes on while arming, since an operator may take long."""
-        sortie = self.sortie
+        sortie, checklist, waited_s = self.sortie, self._checklist, wall_s - self._connected_wall_s
+        lacking = checklist.awaits(vehicle, wall_s)
         absent = [f"the {peer}" for peer in PEERS if peer not in self._heard_wall_s]
-        self.waiting_for = " and ".join(absent) or "the plan"
-        if len(self._client.autopilots) > 1:
-            systems = ", ".join(str(system) for system, _ in self._client.autopilots)
-            sortie.give_up(Outcome.REFUSED, f"Several vehicles share the link: systems {systems}.")
-        elif sortie.plan and not absent and wall_s - self._connected_wall_s > _LISTEN_WALL_S:
+        self.waiting_for = " and ".join(absent) or lacking or "the plan"
+        if reason := self._client.ambiguity():
+            sortie.give_up(Outcome.REFUSED, reason)
+        elif lacking:
+            if waited_s > FIX_TIMEOUT_WALL_S or sortie.phase == Phase.ARMING:
+                sortie.give_up(Outcome.REFUSED, f"The preflight checks lack {lacking}.")
+        elif sortie.plan and checklist.setup and not absent and waited_s > LISTEN_WALL_S:
             self.waiting_for = (
                 "the vehicle to arm"
                 if self._may_arm
                 else "the operator to arm; it then takes off at once"
             )
-            if reason := preflight.refusal(self._scenario, vehicle, sortie.plan):
+            if reason := checklist.refusal(vehicle, sortie.plan, wall_s):
                 sortie.give_up(Outcome.REFUSED, reason)
-            elif sortie.phase == Phase.PREFLIGHT:
+                return
+            if sortie.phase == Phase.PREFLIGHT:
                 sortie.start(self.now_s)
+            if vehicle.armed:
+                sortie.fence = checklist.setup.fence_about(sortie.anchor)
+
+    @property
+    def _offboard_loss_s(self) -> float:
+        """How long the vehicle flies on without a setpoint."""
+        setup = self._checklist.setup
+        delay_s = setup.parameters.get("COM_OF_LOSS_T") if setup else None
+        return _OFFBOARD_LOSS_S if delay_s is None else max(delay_s, 0.2)
 
     def _watch_peers(self, wall_s: float) -> None:
         """The recorder is needed to start, but its loss is no reason to turn back."""
@@ -157,9 +179,12 @@ class Pilot:
         silent_wall_s = clock.silent_wall_s(wall_s)
         heartbeat_age_s = wall_s - self._heartbeat_wall_s
         streaming = self.sortie.guidance is not None
-        if streaming and step_s > OFFBOARD_LOSS_S:
+        # When a link comes back a heartbeat may lead, so the positions get a moment to follow it.
+        if (silent_wall_s - heartbeat_age_s) * clock.rate < _POSITION_LOSS_S:
+            self._lone_heartbeat_wall_s = wall_s
+        if streaming and step_s > self._offboard_loss_s:
             reason = f"Telemetry broke off for {step_s:.1f} s, longer than Offboard survives."
-        elif streaming and (silent_wall_s - heartbeat_age_s) * clock.rate > OFFBOARD_LOSS_S / 2:
+        elif streaming and (wall_s - self._lone_heartbeat_wall_s) * clock.rate > _POSITION_LOSS_S:
             reason = "Positions stopped while heartbeats went on."
         elif max(silent_wall_s, heartbeat_age_s) > _SILENCE_WALL_S:
             reason = f"Telemetry on {self._link_name} stopped for {_SILENCE_WALL_S:g} s."
@@ -170,7 +195,7 @@ class Pilot:
 
     def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
         # Blind for longer, the failsafe may have fired unseen, and a setpoint would cancel it.
-        if clock.silent_wall_s(wall_s) * clock.rate > 0.9 * OFFBOARD_LOSS_S:
+        if clock.silent_wall_s(wall_s) * clock.rate > 0.9 * self._offboard_loss_s:
             return
         gap_s = SETPOINT_PERIOD_S if self._setpoint_s is None else self.now_s - self._setpoint_s
         due = max(gap_s, (wall_s - self._setpoint_wall_s) * clock.rate) >= SETPOINT_PERIOD_S

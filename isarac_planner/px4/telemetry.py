@@ -7,9 +7,12 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from isarac_planner.flight.vehicle import Motion, Vehicle
 from isarac_planner.px4 import frames
+from isarac_planner.px4.frame_resets import FrameResets
 from isarac_planner.px4.modes import decode_mode
+from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
+_MULTIROTORS = (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE, helicopters included
 
 
 class Telemetry:
@@ -17,6 +20,8 @@ class Telemetry:
         self.motion: Motion | None = None
         self.attitude_wxyz = np.zeros(0)  # ENU from FLU; empty until it is known
         self.body_rates_flu_radps = np.zeros(3)
+        self.resets = FrameResets()
+        self.fix: Origin | None = None
         self.heartbeats = 0
         self.texts: list[str] = []
         self._heartbeat: Any = None
@@ -51,6 +56,8 @@ class Telemetry:
             landed=bool(self._landed),
             heartbeats=self.heartbeats,
             battery_fraction=self._battery_fraction,
+            fix=self.fix,
+            is_multirotor=self._heartbeat.type in _MULTIROTORS,
             remark="; ".join(filter(None, [self._refusal, *self.texts[-2:]])),
         )
 
@@ -61,6 +68,12 @@ class Telemetry:
                 self.heartbeats += 1
             case "LOCAL_POSITION_NED":
                 self._position(message)
+            case "ODOMETRY" if message.frame_id == mavlink.MAV_FRAME_LOCAL_NED:
+                position_m = frames.ned_to_enu(np.array([message.x, message.y, message.z]))
+                if np.isfinite(position_m).all():
+                    self.resets.count(message.reset_counter, message.time_usec / 1e6, position_m)
+            case "GLOBAL_POSITION_INT" if message.lat or message.lon:
+                self.fix = Origin(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
             case "ATTITUDE_QUATERNION":
                 self._attitude(message)
             case "EXTENDED_SYS_STATE":
@@ -84,7 +97,8 @@ class Telemetry:
         overtaken = self.motion is not None and not 0 < step_ms < _WRAP_MS // 2
         if np.isfinite(state_ned).all() and not overtaken:
             self._boot_ms += step_ms
-            self.motion = Motion(self._boot_ms / 1000, *map(frames.ned_to_enu, state_ned))
+            motion = Motion(self._boot_ms / 1000, *map(frames.ned_to_enu, state_ned))
+            self.motion = self.resets.steady(motion) or self.motion
 
     def _attitude(self, message: Any) -> None:
         ned_from_frd = np.array([message.q1, message.q2, message.q3, message.q4])

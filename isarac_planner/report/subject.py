@@ -34,6 +34,7 @@ class Summary(BaseModel):
     slots_flown: int = 0
     longest_setpoint_gap_s: float | None = None
     replan_attempts: list[Attempt] = []
+    warnings: list[str] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,8 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
         except CutShortError:
             gaps.append(f"{file.name} is cut short, and is left out with the plans after it.")
             break
-        if plan.scenario != (plans or [plan])[0].scenario or (plan.start.slot and not plans):
+        first = (plans or [plan])[0]  # a replan may have been slowed, which is a margin
+        if plan.scenario.without_margins() != first.scenario.without_margins() or first.start.slot:
             raise BadInputError(f"{file}: does not belong to this run")
         plans.append(plan)
     return plans

@@ -1,5 +1,6 @@
 """The kinds of value that a scenario holds."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -15,7 +16,18 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _sized(axes: str) -> BeforeValidator:
+def _named_place(value: Any) -> Any:
+    """Takes {lat: ..., lon: ..., height_m: ...} and its usual spellings for the list."""
+    if not isinstance(value, dict):
+        return value
+    spellings = ("lat",), ("lon", "lng"), ("height", "alt", "elev", "amsl")
+    found = [[value[key] for key in value if str(key).lower().startswith(s)] for s in spellings]
+    if len(value) != 3 or any(len(each) != 1 for each in found):
+        raise ValueError("should have the keys latitude_deg, longitude_deg and height_m")
+    return [each[0] for each in found]
+
+
+def _sized(axes: Sequence[str]) -> BeforeValidator:
     def check(value: Any) -> Any:
         items = value.tolist() if hasattr(value, "tolist") else value
         if not isinstance(items, list | tuple) or len(items) != len(axes):
@@ -35,6 +47,16 @@ Decibels = Annotated[Number, Field(ge=-250, le=250)]
 Vector2 = Annotated[tuple[Signed, Signed], _sized("xy")]
 Vector3 = Annotated[tuple[Signed, Signed, Signed], _sized("xyz")]
 AnyCase = BeforeValidator(_word)
+
+Geodetic = Annotated[
+    tuple[
+        Annotated[Number, Field(ge=-89, le=89)],
+        Annotated[Number, Field(ge=-180, le=180)],
+        Annotated[Number, Field(ge=-500, le=9000)],
+    ],
+    _sized(["latitude", "longitude", "height"]),
+    BeforeValidator(_named_place),
+]
 
 
 class Section(BaseModel):

@@ -8,6 +8,7 @@ from isarac_planner.scenario.fields import (
     AnyCase,
     Decibels,
     Fraction,
+    Geodetic,
     NonNegative,
     Number,
     Positive,
@@ -75,6 +76,7 @@ class Uav(Section):
     max_altitude_m: Positive = 120.0
     max_speed_mps: Positive = 11.0
     energy_j: Positive = 3000.0
+    battery_j: Positive | None = None
     propulsion: Propulsion = Propulsion()
     dynamics: Dynamics = Dynamics()
 
@@ -144,6 +146,7 @@ class Margins(Section):
     speed_mps: NonNegative = 1.0
     snr_db: Annotated[Number, Field(ge=0, le=100)] = 0.5
     energy_fraction: Fraction = 0.05
+    slowdown_mps: NonNegative = 0.0
 
 
 NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0)
@@ -159,6 +162,11 @@ class Replanning(Section):
 class Sortie(Section):
     return_battery_fraction: Fraction = 0.25
     max_tracking_error_m: Positive = 30.0
+    max_origin_distance_m: Positive = 100.0
+
+
+class Site(Section):
+    origin: Geodetic | None = None
 
 
 class Scenario(Section):
@@ -173,6 +181,22 @@ class Scenario(Section):
     margins: Margins = Margins()
     replanning: Replanning = Replanning()
     sortie: Sortie = Sortie()
+    site: Site = Site()
+
+    @property
+    def top_speed_mps(self) -> float:
+        """C2 with its margins."""
+        return self.uav.max_speed_mps - self.margins.speed_mps - self.margins.slowdown_mps
+
+    @property
+    def least_speed_mps(self) -> float:
+        """The least ground speed with its margin."""
+        return self.uav.dynamics.min_ground_speed_mps + self.margins.speed_mps
+
+    def slowed_to(self, top_speed_mps: float) -> "Scenario":
+        slowdown_mps = self.margins.slowdown_mps + max(self.top_speed_mps - top_speed_mps, 0.0)
+        margins = self.margins.model_copy(update={"slowdown_mps": slowdown_mps})
+        return self.model_copy(update={"margins": margins})
 
     def without_margins(self) -> "Scenario":
         return self.model_copy(update={"margins": NO_MARGINS})

@@ -16,6 +16,7 @@ _TILT_LAG_S = 0.17  # the attitude loop (MC_ROLL_P 6.5) and the rate loop under 
 _MOTOR_LAG_S = 0.04
 _YAW_RATE_LAG_S = 0.1
 _HOVER_ENDURANCE_S = 1500.0
+_DRIFT_MPS2 = 0.1  # of the estimate, without GPS
 # Size and correlation time of the errors in estimated position and velocity, and of gusts.
 _NOISE_SIGMA = np.array([[0.12, 0.12, 0.15], [0.12, 0.12, 0.08], [0.35, 0.35, 0.3]])
 _NOISE_TIME_S = np.array([[3.0], [0.4], [0.6]])
@@ -36,21 +37,31 @@ class Airframe:
         self.yaw_rad = self.yaw_rate_radps = 0.0
         self.wind_mps = np.zeros(3)
         self.battery_fraction = 1.0
+        self.has_gps = True
+        self.unaided_s = 0.0
+        self._drift_m = np.zeros(3)
+        self.estimated_position_m: Vector = self.position_m.copy()
+        self.estimated_velocity_mps: Vector = np.zeros(3)
+        # Added to every position that goes out, and taken from every one that comes in.
+        self.frame_shift_m = np.zeros(3)
+        self.frame_resets = 0
 
     @property
     def on_ground(self) -> bool:
         return bool(self.position_m[2] >= self.ground_ned_m[2])
 
-    @property
-    def estimated_position_m(self) -> Vector:
-        return np.asarray(self.position_m + self._noise[0])
-
-    @property
-    def estimated_velocity_mps(self) -> Vector:
-        return np.asarray(self.velocity_mps + self._noise[1])
-
     def step(self, thrust_mps2: Vector, yaw_rate_radps: float) -> None:
         """Advance by STEP_S under the commanded thrust per unit mass and yaw rate."""
+        self._move(thrust_mps2, yaw_rate_radps)
+        if self.has_gps:
+            self.unaided_s, self._drift_m = 0.0, self._drift_m * (1 - STEP_S)
+        else:
+            self.unaided_s += STEP_S
+            self._drift_m[0] += _DRIFT_MPS2 * min(self.unaided_s, 10.0) * STEP_S
+        self.estimated_position_m = self.position_m + self._noise[0] + self._drift_m
+        self.estimated_velocity_mps = self.velocity_mps + self._noise[1]
+
+    def _move(self, thrust_mps2: Vector, yaw_rate_radps: float) -> None:
         self._noise = self._keep * self._noise + self._kick * self._random.standard_normal((3, 3))
         self.thrust_mps2 += self._follow * (thrust_mps2 - self.thrust_mps2)
         load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2

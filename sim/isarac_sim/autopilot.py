@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from isarac_sim import parameter_protocol
 from isarac_sim.airframe import STEP_S, Airframe
 from isarac_sim.commander import Commander
 from isarac_sim.commands import decode_setpoint, obey
+from isarac_sim.failsafes import GROUND_STATION_TIMEOUT_S
 from isarac_sim.faults import Fault
+from isarac_sim.globe import Globe
+from isarac_sim.mission_protocol import MissionProtocol
 from isarac_sim.navigator import Mode
 from isarac_sim.parameters import DEFAULTS
+from isarac_sim.storage import Storage
 from isarac_sim.streams import Streams
 
 SYSTEM_ID = COMPONENT_ID = 1
 _PUSH_S = 0.8
-_GROUND_STATION_TIMEOUT_S = 2.5
 
 
 class Autopilot:
@@ -28,18 +32,21 @@ class Autopilot:
         faults: Iterable[Fault] = (),
         parameters: Mapping[str, float] | None = None,
         ground_ned_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        globe: Globe | None = None,
     ) -> None:
         self.parameters = DEFAULTS | dict(parameters or {})
         self.airframe = Airframe(self.parameters, seed, np.array(ground_ned_m, dtype=float))
-        self.commander = Commander(self.parameters, self.airframe)
+        self.commander = Commander(self.parameters, self.airframe, Storage(globe or Globe()))
         self._streams = Streams(self.commander, self.airframe)
         self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
         self._mav.robust_parsing = True
+        self._missions = MissionProtocol(self.commander, self._mav)
         self._outbox: list[bytes] = []
         self._faults = sorted(faults, key=lambda fault: fault.time_s)
         self._pushes: list[Any] = []  # the displacement for each step to come
         self._pass_start_s = math.inf
-        self._link_back_s = self._ground_station_s = -math.inf
+        self._link_back_s = self._gps_back_s = -math.inf
+        self._has_pilot = False
 
     def write(self, packet: bytes) -> None:
         """Called by pymavlink with each packet that it has encoded."""
@@ -59,10 +66,14 @@ class Autopilot:
             self._inject(self._faults.pop(0))
         if self._pushes:
             self.airframe.position_m += self._pushes.pop()
+        if self._has_pilot:
+            commander.take_sticks(0.0)
+        self.airframe.has_gps = commander.time_s >= self._gps_back_s
         commander.step()
+        self._missions.step()
         for message in self._streams.due():
             self._mav.send(message)
-        if commander.time_s - self._ground_station_s < _GROUND_STATION_TIMEOUT_S:
+        if commander.time_s - commander.failsafes.ground_station_s < GROUND_STATION_TIMEOUT_S:
             for text in commander.texts:
                 self._send_text(f"{text}\t".encode())
         commander.texts.clear()
@@ -79,19 +90,34 @@ class Autopilot:
     def _handle(self, message: Any) -> None:
         match message.get_type():
             case "HEARTBEAT" if message.type == mavlink.MAV_TYPE_GCS:
-                self._ground_station_s = self.commander.time_s
+                self.commander.failsafes.ground_station_s = self.commander.time_s
             case "COMMAND_LONG":
                 self._command(message, [getattr(message, f"param{n}") for n in range(1, 8)])
             case "COMMAND_INT":
                 leading = [getattr(message, f"param{n}") for n in range(1, 5)]
                 self._command(message, [*leading, message.x, message.y, message.z])
             case "SET_POSITION_TARGET_LOCAL_NED":
-                try:
-                    self.commander.take_setpoint(decode_setpoint(message, self.airframe.yaw_rad))
-                except ValueError as error:
-                    self.commander.texts.append(f"SET_POSITION_TARGET_LOCAL_NED {error}")
+                self._setpoint(message)
+            case "MANUAL_CONTROL":
+                self.commander.take_sticks(max(abs(message.x), abs(message.y)) / 1000)
+            case "PARAM_REQUEST_READ" | "PARAM_REQUEST_LIST" | "PARAM_SET":
+                for reply in parameter_protocol.answer(self.parameters, message):
+                    self._mav.send(reply)
+            case "MISSION_SET_CURRENT":
+                self.commander.navigator.mission_index = message.seq
+            case kind if kind.startswith("MISSION_"):
+                self._missions.handle(message)
             case "NAMED_VALUE_FLOAT" if message.name == "pass_start":
                 self._pass_start_s = message.time_boot_ms / 1000 + message.value
+
+    def _setpoint(self, message: Any) -> None:
+        try:
+            target = decode_setpoint(message, self.airframe.yaw_rad)
+        except ValueError as error:
+            self.commander.texts.append(f"SET_POSITION_TARGET_LOCAL_NED {error}")
+        else:
+            target.position_m = target.position_m - self.airframe.frame_shift_m
+            self.commander.take_setpoint(target)
 
     def _command(self, message: Any, parameters: list[float]) -> None:
         result: int | None
@@ -118,8 +144,14 @@ class Autopilot:
                 self.airframe.wind_mps = np.array(fault.vector_ned)
             case "link_loss":
                 self._link_back_s = self.commander.time_s + fault.arguments[0]
+            case "gps_loss":
+                self._gps_back_s = self.commander.time_s + fault.arguments[0]
+            case "frame_reset":
+                self.airframe.frame_shift_m += fault.vector_ned
+                self.airframe.frame_resets += 1
             case "takeover":
-                self.commander.has_sticks = True
+                self._has_pilot = True
+                self.commander.take_sticks(0.0)
                 self.commander.select(Mode.POSITION)
             case "battery":
                 self.airframe.battery_fraction = fault.arguments[0]

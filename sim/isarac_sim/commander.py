@@ -6,22 +6,24 @@ import numpy as np
 
 from isarac_sim.airframe import GRAVITY_MPS2, STEP_S, Airframe
 from isarac_sim.controller import Controller, Target
+from isarac_sim.failsafes import Failsafes
 from isarac_sim.navigator import Mode, Navigator
 from isarac_sim.parameters import Parameters
+from isarac_sim.storage import Storage
 
 _BOOT_S = 4.2  # until the estimator is ready
 _TOUCHDOWN_S = 1.0
-_OFFBOARD_LOSS_MODES = {3: Mode.RETURN, 4: Mode.LAND, 5: Mode.HOLD}  # by COM_OBL_RC_ACT
 
 
 class Commander:
-    def __init__(self, parameters: Parameters, airframe: Airframe) -> None:
-        self._parameters, self._airframe = parameters, airframe
+    def __init__(self, parameters: Parameters, airframe: Airframe, storage: Storage) -> None:
+        self._parameters, self._airframe, self.storage = parameters, airframe, storage
         self._controller = Controller(parameters)
-        self.navigator = Navigator(parameters, airframe)
+        self.navigator = Navigator(parameters, airframe, storage)
+        self.failsafes = Failsafes(parameters, airframe, self.navigator)
         self.time_s = 0.0
         self.intended = self.mode = Mode.HOLD  # a failsafe overrides the intention, and keeps it
-        self.armed = self.failsafe = self.has_sticks = False
+        self.armed = self.failsafe = False
         self.landed = True
         self.texts: list[str] = []
         self._before_landing = Mode.HOLD
@@ -30,13 +32,15 @@ class Commander:
         self._armed_s = self._aloft_s = 0.0
         self._has_flown = False
         self._ramp = 0.0
-        self._critical_s: float | None = None
+
+    @property
+    def has_position(self) -> bool:
+        return self.time_s >= _BOOT_S and self._airframe.has_gps
 
     @property
     def can_arm(self) -> bool:
         ready = (
-            self.time_s >= _BOOT_S
-            and self._airframe.battery_fraction > self._parameters["BAT_CRIT_THR"]
+            self.has_position and self._airframe.battery_fraction > self._parameters["BAT_CRIT_THR"]
         )
         return (
             ready and self._can_run(self.intended) and self.intended not in (Mode.LAND, Mode.RETURN)
@@ -59,7 +63,8 @@ class Commander:
             return False
         if self.armed and self.intended in (Mode.LAND, Mode.RETURN, Mode.TAKEOFF):
             self.intended = self._before_landing
-        self.armed, self._critical_s, self._ramp = False, None, 0.0
+        self.armed, self._ramp = False, 0.0
+        self.failsafes.reset()
         return True
 
     def select(self, mode: Mode) -> bool:
@@ -71,7 +76,20 @@ class Commander:
         if mode == Mode.TAKEOFF and self.intended != mode:
             self.navigator.takeoff_height_m = self._parameters["MIS_TAKEOFF_ALT"]
         self.intended = mode
+        self.failsafes.release()
         return True
+
+    def start_mission(self) -> bool:
+        """It arms by itself."""
+        return self._can_run(Mode.MISSION) and self.select(Mode.MISSION) and self.arm()
+
+    def take_sticks(self, deflection: float) -> None:
+        """`deflection` is from 0 to 1. COM_RC_OVERRIDE says in which modes it takes the vehicle."""
+        self.failsafes.sticks_s, limit = self.time_s, self._parameters
+        bit = 0 if self.mode.needs_sticks else 2 if self.mode == Mode.OFFBOARD else 1
+        moved = 100 * deflection > limit["COM_RC_STICK_OV"]
+        if self.armed and moved and int(limit["COM_RC_OVERRIDE"]) & bit:
+            self.select(Mode.POSITION)
 
     def take_off(self, height_m: float) -> None:
         """`height_m` is above home; NaN takes the default."""
@@ -90,7 +108,9 @@ class Commander:
 
     def step(self) -> None:
         self.time_s += STEP_S
-        override = self._failsafe_mode() if self.armed else None
+        override = None
+        if self.armed:
+            override = self.failsafes.mode(self.intended, self._can_run(self.intended), self.time_s)
         if override and not self.failsafe:
             self.texts.append("Failsafe activated")
         self.failsafe = override is not None
@@ -108,25 +128,16 @@ class Commander:
     def _can_run(self, mode: Mode) -> bool:
         if mode == Mode.OFFBOARD:
             return self.time_s - self._offboard_s < self._parameters["COM_OF_LOSS_T"]
-        return self.has_sticks if mode.needs_sticks else mode != Mode.MISSION
-
-    def _failsafe_mode(self) -> Mode | None:
-        limit, battery = self._parameters, self._airframe.battery_fraction
-        if battery < limit["BAT_CRIT_THR"]:
-            self._critical_s = self._critical_s or self.time_s
-            if self.time_s - self._critical_s < limit["COM_FAIL_ACT_T"]:
-                return Mode.HOLD
-            return Mode.LAND if battery < limit["BAT_EMERGEN_THR"] else Mode.RETURN
-        if not self._can_run(self.intended):
-            return _OFFBOARD_LOSS_MODES.get(int(limit["COM_OBL_RC_ACT"]), Mode.POSITION)
-        return None
+        if mode == Mode.MISSION and not (self.armed and self.mode == mode):
+            return self.storage.is_flyable(self.navigator.home_m)
+        return not mode.needs_sticks or self.failsafes.has_sticks(self.time_s)
 
     def _target(self) -> Target:
         if self.mode == Mode.OFFBOARD:
             return (
                 self._offboard if self._offboard.is_complete else Target(velocity_mps=np.zeros(3))
             )
-        if self.mode.needs_sticks and not self.has_sticks:
+        if self.mode.needs_sticks and not self.failsafes.has_sticks(self.time_s):
             return self.navigator.blind_descent()
         return self.navigator.target()  # a pilot's sticks are taken to be centred
 
@@ -166,5 +177,6 @@ class Commander:
             self.landed, self._ramp = True, 0.0
             self.texts.append("Landing detected")
         high_enough_m = navigator.takeoff_height_m - self._parameters["NAV_MC_ALT_RAD"]
-        if self.mode == Mode.TAKEOFF and navigator.height_m > high_enough_m:
+        took_off = self.mode == Mode.TAKEOFF and navigator.height_m > high_enough_m
+        if took_off or navigator.mission_is_over:
             self.select(Mode.HOLD)

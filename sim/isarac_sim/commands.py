@@ -9,7 +9,6 @@ from pymavlink.dialects.v20 import common as mavlink
 from isarac_sim.commander import Commander
 from isarac_sim.controller import Target
 from isarac_sim.navigator import Mode
-from isarac_sim.streams import ORIGIN_AMSL_M
 
 _FORCE = 21196
 _AUTO = 4
@@ -27,7 +26,7 @@ def obey(commander: Commander, command: int, parameters: list[float]) -> int | N
         case mavlink.MAV_CMD_DO_SET_MODE:
             done = _set_mode(commander, parameters[1], parameters[2])
         case mavlink.MAV_CMD_NAV_TAKEOFF:
-            home_amsl_m = ORIGIN_AMSL_M - commander.navigator.home_m[2]
+            home_amsl_m = commander.storage.globe.amsl_m - commander.navigator.home_m[2]
             nowhere = parameters[4] == parameters[5] == 0  # accepted, but it never lifts
             commander.take_off(0.0 if nowhere else parameters[6] - home_amsl_m)
             done = True
@@ -35,6 +34,10 @@ def obey(commander: Commander, command: int, parameters: list[float]) -> int | N
             done = commander.select(Mode.LAND)
         case mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
             done = commander.select(Mode.RETURN)
+        case mavlink.MAV_CMD_MISSION_START:
+            if not commander.storage.is_flyable(commander.navigator.home_m):
+                return int(mavlink.MAV_RESULT_DENIED)
+            done = commander.start_mission()
         case _:
             return int(mavlink.MAV_RESULT_UNSUPPORTED)
     return int(mavlink.MAV_RESULT_ACCEPTED if done else mavlink.MAV_RESULT_TEMPORARILY_REJECTED)

@@ -8,9 +8,14 @@ ARGUMENTS = {
     "push": ("DX", "DY", "DZ"),
     "wind": ("VX", "VY", "VZ"),
     "link_loss": ("SECONDS",),
+    "gps_loss": ("SECONDS",),
     "takeover": (),
+    "frame_reset": ("DX", "DY", "DZ"),
     "battery": ("FRACTION",),
+    "payload_drop": ("SECONDS",),
+    "planner_crash": (),
 }
+NODE_FAULTS = ("payload_drop", "planner_crash")  # these strike a ROS node, not the vehicle
 _RANGES = {"SECONDS": (0.0, 1e6), "FRACTION": (0.0, 1.0)}
 _VECTOR_RANGE = (-1e4, 1e4)
 

@@ -4,10 +4,12 @@ import math
 from enum import Enum
 
 import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
 
 from isarac_sim.airframe import STEP_S, Airframe, Vector
 from isarac_sim.controller import Target
 from isarac_sim.parameters import Parameters
+from isarac_sim.storage import MISSION, Storage
 
 
 class Mode(Enum):
@@ -36,13 +38,16 @@ class Mode(Enum):
 
 
 class Navigator:
-    def __init__(self, parameters: Parameters, airframe: Airframe) -> None:
-        self._parameters, self._airframe = parameters, airframe
+    def __init__(self, parameters: Parameters, airframe: Airframe, storage: Storage) -> None:
+        self._parameters, self._airframe, self.storage = parameters, airframe, storage
         self.home_m = airframe.estimated_position_m
         self.takeoff_height_m = 0.0
+        self.mission_index = 0
+        self.reached: list[int] = []  # mission items, until they are reported
         self._mode = Mode.HOLD
         self._route: list[Vector] = [self.home_m]
         self._velocity_mps = np.zeros(3)
+        self._cruise_mps = 0.0
 
     @property
     def height_m(self) -> float:
@@ -66,26 +71,32 @@ class Navigator:
             )
             self._route = [np.r_[stop_m[:2], down_m], np.r_[self.home_m[:2], down_m]]
         self._mode, self._velocity_mps = mode, velocity_mps
+        self._cruise_mps = self._parameters["MPC_XY_CRUISE"]
+
+    @property
+    def mission_is_over(self) -> bool:
+        return self._mode == Mode.MISSION and self.mission_index >= len(self.storage.items[MISSION])
 
     @property
     def is_landing(self) -> bool:
         return self._mode == Mode.LAND
 
     def target(self) -> Target:
-        gain = self._parameters
-        offset_m = self._route[0] - self._airframe.estimated_position_m
-        if self._mode == Mode.RETURN and math.hypot(*offset_m) < gain["NAV_ACC_RAD"]:
-            self._route = self._route[1:] or self._route
-            if (
-                len(self._route) == 1
-                and math.dist(self._route[0], self._airframe.estimated_position_m)
-                < gain["NAV_ACC_RAD"]
-            ):
-                self._mode = Mode.LAND
-        wanted_mps = 0.6 * offset_m
-        wanted_mps[:2] *= min(1.0, gain["MPC_XY_CRUISE"] / max(math.hypot(*wanted_mps[:2]), 1e-9))
+        gain, position_m = self._parameters, self._airframe.estimated_position_m
+        if self._mode == Mode.MISSION and not self.mission_is_over:
+            self._run_item()
+        elif self._mode == Mode.RETURN and self._is_reached(self._route[0]):
+            self._mode = Mode.LAND if len(self._route) == 1 else self._mode
+            self._route = self._route[-1:]
+        offset_m = self._route[0] - position_m
+        across_m = max(math.hypot(*offset_m[:2]), 1e-9)
+        # A waypoint is flown through; any other goal is crept up to.
+        passing = self._mode == Mode.MISSION and across_m > gain["NAV_ACC_RAD"]
+        speed_mps = self._cruise_mps if passing else min(0.6 * across_m, self._cruise_mps)
+        wanted_mps = offset_m * speed_mps / across_m
         climb_mps = gain["MPC_TKO_SPEED" if self._mode == Mode.TAKEOFF else "MPC_Z_VEL_MAX_UP"]
-        wanted_mps[2] = min(max(offset_m[2], -climb_mps), gain["MPC_Z_VEL_MAX_DN"])
+        down_mps = wanted_mps[2] if passing else offset_m[2]
+        wanted_mps[2] = min(max(down_mps, -climb_mps), gain["MPC_Z_VEL_MAX_DN"])
         if self.is_landing:
             heights_m = [gain["MPC_LAND_ALT2"], gain["MPC_LAND_ALT1"]]
             speeds_mps = [gain["MPC_LAND_SPEED"], gain["MPC_Z_VEL_MAX_DN"]]
@@ -94,6 +105,29 @@ class Navigator:
         share = min(1.0, gain["MPC_ACC_HOR"] * STEP_S / max(math.hypot(*change_mps), 1e-9))
         self._velocity_mps = self._velocity_mps + share * change_mps
         return Target(velocity_mps=self._velocity_mps)
+
+    def _is_reached(self, goal_m: Vector) -> bool:
+        offset_m, gain = goal_m - self._airframe.estimated_position_m, self._parameters
+        near = math.hypot(*offset_m[:2]) < gain["NAV_ACC_RAD"]
+        return bool(near and abs(offset_m[2]) < gain["NAV_MC_ALT_RAD"])
+
+    def _run_item(self) -> None:
+        item = self.storage.items[MISSION][self.mission_index]
+        if item.has_position:
+            goal_m = self.storage.position_m(item, self.home_m)
+            if item.command == mavlink.MAV_CMD_NAV_LAND:
+                goal_m[2] = self._route[0][2]
+            self._route = [goal_m]
+            if not self._is_reached(goal_m):
+                return
+        self.reached.append(self.mission_index)
+        self.mission_index += 1
+        if item.command == mavlink.MAV_CMD_DO_CHANGE_SPEED and item.parameters[1] > 0:
+            self._cruise_mps = item.parameters[1]
+        elif item.command == mavlink.MAV_CMD_NAV_LAND:
+            self._mode = Mode.LAND
+        elif item.command == mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
+            self.begin(Mode.RETURN)
 
     def blind_descent(self) -> Target:
         """What is left without sticks or a position: level, sinking and drifting."""

@@ -1,14 +1,30 @@
 """The PX4 parameters that the stand-in obeys, at PX4's defaults unless a comment says otherwise."""
 
+import contextlib
+
 DEFAULTS: dict[str, float | int] = {
+    "BAT1_CAPACITY": 3300.0,  # mAh, for the airframe's 25 minutes of hover; PX4's default is unset
+    "BAT1_N_CELLS": 4,
+    "BAT1_V_CHARGED": 4.05,
+    "BAT1_V_EMPTY": 3.6,
     "BAT_CRIT_THR": 0.07,
     "BAT_EMERGEN_THR": 0.05,
     "COM_DISARM_LAND": 2.0,
     "COM_DISARM_PRFLT": 10.0,
+    "COM_DL_LOSS_T": 10,
     "COM_FAIL_ACT_T": 5.0,
+    "COM_LOW_BAT_ACT": 3,  # as in SITL
     "COM_OBL_RC_ACT": 0,
     "COM_OF_LOSS_T": 1.0,
+    "COM_RCL_EXCEPT": 0,
+    "COM_RC_LOSS_T": 0.5,
+    "COM_RC_OVERRIDE": 1,
+    "COM_RC_STICK_OV": 30.0,
     "COM_SPOOLUP_TIME": 1.0,
+    "EKF2_NOAID_TOUT": 5_000_000,
+    "GF_ACTION": 2,
+    "GF_MAX_HOR_DIST": 0.0,
+    "GF_MAX_VER_DIST": 0.0,
     "MC_YAWRATE_MAX": 200.0,
     "MC_YAW_P": 2.8,
     "MIS_TAKEOFF_ALT": 2.5,
@@ -31,9 +47,23 @@ DEFAULTS: dict[str, float | int] = {
     "MPC_Z_VEL_MAX_UP": 3.0,
     "MPC_Z_VEL_P_ACC": 4.0,
     "NAV_ACC_RAD": 2.0,
+    "NAV_DLL_ACT": 0,
     "NAV_MC_ALT_RAD": 0.8,
+    "NAV_RCL_ACT": 2,
     "RTL_RETURN_ALT": 30.0,
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s
 }
 
 Parameters = dict[str, float | int]
+
+
+def parse_setting(text: str) -> tuple[str, float | int]:
+    """Read NAME=VALUE. Raises ValueError, which says what was expected."""
+    name, _, value = text.partition("=")
+    if name not in DEFAULTS:
+        raise ValueError(f"{text}: the stand-in has only {', '.join(DEFAULTS)}")
+    kind = type(DEFAULTS[name])
+    with contextlib.suppress(ValueError):
+        if abs(kind(value)) < 2**31:
+            return name, kind(value)
+    raise ValueError(f"{text}: expected {name}={'INTEGER' if kind is int else 'NUMBER'}")

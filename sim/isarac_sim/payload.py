@@ -2,8 +2,10 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from isarac_sim.faults import Fault
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Payload:
         self._time_s: float | None = None
         self._used_j = 0.0
         self._steps = [(-math.inf, 0.0)]  # (from when, commanded power)
+        self.outages_s: list[tuple[float, float]] = []  # from and until; it sends nothing then
 
     def command(self, start_s: float, slot_s: float, power_w: Sequence[float]) -> bool:
         """Replace the schedule from `start_s`, or from the end of the delay if that is later."""
@@ -37,6 +40,13 @@ class Payload:
         ]
         return True
 
+    def inject(self, faults: Iterable[Fault], pass_start_s: float) -> None:
+        self.outages_s = [
+            (pass_start_s + fault.time_s, pass_start_s + fault.time_s + fault.arguments[0])
+            for fault in faults
+            if fault.name == "payload_drop"
+        ]
+
     def advance(self, time_s: float) -> list[Reading]:
         """Run until `time_s`. Returns a reading at each change on the way, and one at the end."""
         now_s = time_s if self._time_s is None else self._time_s
@@ -45,7 +55,8 @@ class Payload:
             power_w = self._reading(now_s).power_w
             change_s = self._steps[1][0] if len(self._steps) > 1 else math.inf
             empty_s = now_s + (self.energy_j - self._used_j) / power_w if power_w else math.inf
-            until_s = min(time_s, change_s, empty_s)
+            edges_s = [edge_s for each in self.outages_s for edge_s in each if edge_s > now_s]
+            until_s = min(time_s, change_s, empty_s, *edges_s)
             spent_j = self._used_j + power_w * (until_s - now_s)
             self._used_j = self.energy_j if until_s == empty_s else min(spent_j, self.energy_j)
             now_s = until_s
@@ -56,5 +67,6 @@ class Payload:
     def _reading(self, time_s: float) -> Reading:
         del self._steps[: bisect.bisect_right(self._steps, time_s, key=lambda step: step[0]) - 1]
         asked_w = self._steps[0][1]
-        power_w = min(asked_w, self.max_power_w) if self._used_j < self.energy_j else 0.0
+        is_out = any(from_s <= time_s < until_s for from_s, until_s in self.outages_s)
+        power_w = 0.0 if is_out or self._used_j >= self.energy_j else min(asked_w, self.max_power_w)
         return Reading(time_s, power_w, self._used_j, power_w < asked_w)

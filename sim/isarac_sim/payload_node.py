@@ -7,6 +7,7 @@ from isarac_planner import msg
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
+from isarac_sim.faults import Fault
 from isarac_sim.payload import Payload, Reading
 
 _REPORT_PERIOD_S = 0.1
@@ -25,8 +26,11 @@ class HapsPayload(MissionNode):
         self._status_out = topics.PAYLOAD_STATUS.publisher(self)
         topics.CLOCK.subscribe(self, self._on_clock)
         topics.POWER_COMMAND.subscribe(self, self._on_command)
+        if faults := self.setting("faults", "", "Simulated faults, separated by spaces").split():
+            self._faults = [Fault.parse(text) for text in faults]
+            topics.MISSION_STATUS.subscribe(self, self._on_mission)
         # Shows that the payload is alive even while the autopilot's clock stands still.
-        self.create_timer(0.5, lambda: self._report(self._reported))
+        self.every(0.5, lambda: self._report(self._reported))
 
     def _amount(self, name: str, default: float, description: str) -> float:
         value = float(self.setting(name, default, description))
@@ -39,6 +43,10 @@ class HapsPayload(MissionNode):
             changed = reading.power_w != self._reported.power_w
             if changed or reading.time_s >= self._reported.time_s + _REPORT_PERIOD_S:
                 self._report(reading)
+
+    def _on_mission(self, message: Any) -> None:
+        if start_s := convert.from_stamp(message.pass_start):
+            self._payload.inject(self._faults, start_s)
 
     def _on_command(self, message: Any) -> None:
         if not self._payload.command(

@@ -7,21 +7,22 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 from transforms3d.euler import euler2quat
 
-from isarac_sim.airframe import Airframe, Vector
+from isarac_sim.airframe import Airframe
 from isarac_sim.commander import Commander
 from isarac_sim.navigator import Mode
+from isarac_sim.storage import MISSION
 
-ORIGIN_LATITUDE_DEG, ORIGIN_LONGITUDE_DEG, ORIGIN_AMSL_M = 47.397742, 8.545594, 489.0  # as PX4 SITL
-_EARTH_RADIUS_M = 6_371_000.0  # the sphere of PX4's map projection
 _PREARM_CHECK = 1 << 28
+_INERTIAL, _GPS = 0b1111, 1 << 5  # bits of SYS_STATUS
 
 
 class Streams:
     def __init__(self, commander: Commander, airframe: Airframe) -> None:
-        self._commander, self._airframe = commander, airframe
+        self._commander, self._airframe, self._globe = commander, airframe, commander.storage.globe
         self._sources: dict[int, tuple[Callable[[], Any], float]] = {
             mavlink.MAVLINK_MSG_ID_HEARTBEAT: (self._heartbeat, 1),
             mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (self._local_position, 30),
+            mavlink.MAVLINK_MSG_ID_ODOMETRY: (self._odometry, 30),
             mavlink.MAVLINK_MSG_ID_ATTITUDE: (self._attitude, 100),
             mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: (self._quaternion, 50),
             mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: (self._global_position, 50),
@@ -29,15 +30,21 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (self._extended_state, 5),
             mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: (self._battery, 0.5),
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: (self._home, 0.5),
+            mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: (self._mission_current, 1),
+            mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: (self._origin, 0),
+            mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION: (self._version, 0),
         }
-        self._period_s = {key: 1 / rate_hz for key, (_, rate_hz) in self._sources.items()}
-        self._due_s = dict.fromkeys(self._sources, 0.0)
+        self._period_s: dict[int, float] = {}
+        self._due_s: dict[int, float] = {}
+        for message_id in self._sources:
+            self.set_interval(message_id, 0)
 
     def set_interval(self, message_id: int, interval_us: float) -> bool:
         """As MAV_CMD_SET_MESSAGE_INTERVAL: negative stops the stream, and zero restores it."""
         if message_id not in self._sources:
             return False
-        period_s = interval_us / 1e6 or 1 / self._sources[message_id][1]
+        default_hz = self._sources[message_id][1]  # zero for a message that must be asked for
+        period_s = interval_us / 1e6 or (1 / default_hz if default_hz else -1)
         self._period_s[message_id] = period_s
         self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
         return True
@@ -50,7 +57,10 @@ class Streams:
         ready = [key for key, due_s in self._due_s.items() if due_s <= now_s + 1e-6]
         for key in ready:
             self._due_s[key] = max(self._due_s[key] + self._period_s[key], now_s)
-        return [self.one(key) for key in ready]
+        reached = self._commander.navigator.reached
+        events = [mavlink.MAVLink_mission_item_reached_message(index) for index in reached]
+        reached.clear()
+        return [*map(self.one, ready), *events]
 
     @property
     def _boot_ms(self) -> int:
@@ -73,10 +83,47 @@ class Streams:
             3,
         )
 
-    def _local_position(self) -> Any:
+    def _state(self) -> tuple[float, ...]:
         airframe = self._airframe
-        return mavlink.MAVLink_local_position_ned_message(
-            self._boot_ms, *airframe.estimated_position_m, *airframe.estimated_velocity_mps
+        position_m = airframe.estimated_position_m + airframe.frame_shift_m
+        return *position_m.tolist(), *airframe.estimated_velocity_mps.tolist()
+
+    def _local_position(self) -> Any:
+        return mavlink.MAVLink_local_position_ned_message(self._boot_ms, *self._state())
+
+    def _odometry(self) -> Any:
+        airframe, state, unknown = self._airframe, self._state(), [math.nan] * 21
+        return mavlink.MAVLink_odometry_message(
+            round(self._commander.time_s * 1e6),
+            *[mavlink.MAV_FRAME_LOCAL_NED] * 2,
+            *state[:3],
+            euler2quat(*airframe.euler_rad()),
+            *state[3:],
+            *(0.0, 0.0, airframe.yaw_rate_radps),
+            *(unknown, unknown),
+            airframe.frame_resets % 256,
+        )
+
+    def _origin(self) -> Any:
+        origin = self._globe.geodetic(-self._airframe.frame_shift_m)
+        return mavlink.MAVLink_gps_global_origin_message(*origin)
+
+    def _mission_current(self) -> Any:
+        total = len(self._commander.storage.items[MISSION])
+        index = min(self._commander.navigator.mission_index, max(total - 1, 0))
+        return mavlink.MAVLink_mission_current_message(index, total or 65535)
+
+    def _version(self) -> Any:
+        abilities = (
+            mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT
+            | mavlink.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
+            | mavlink.MAV_PROTOCOL_CAPABILITY_PARAM_ENCODE_BYTEWISE
+            | mavlink.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_LOCAL_NED
+            | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+            | mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_FENCE
+        )
+        return mavlink.MAVLink_autopilot_version_message(
+            abilities, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 1
         )
 
     def _attitude(self) -> Any:
@@ -92,7 +139,7 @@ class Streams:
         airframe = self._airframe
         return mavlink.MAVLink_global_position_int_message(
             self._boot_ms,
-            *_geodetic(airframe.estimated_position_m),
+            *self._globe.geodetic(airframe.estimated_position_m),
             round(self._commander.navigator.height_m * 1000),
             *(
                 min(max(round(speed * 100), -32767), 32767)
@@ -104,7 +151,12 @@ class Streams:
     def _home(self) -> Any:
         home_m = self._commander.navigator.home_m
         return mavlink.MAVLink_home_position_message(
-            *_geodetic(home_m), *home_m, [1, 0, 0, 0], 0, 0, 0
+            *self._globe.geodetic(home_m),
+            *(home_m + self._airframe.frame_shift_m),
+            [1, 0, 0, 0],
+            0,
+            0,
+            0,
         )
 
     def _charge(self) -> tuple[int, int]:
@@ -114,9 +166,10 @@ class Streams:
 
     def _status(self) -> Any:
         millivolts, percent = self._charge()
-        health = _PREARM_CHECK if self._commander.can_arm else 0
+        commander, present = self._commander, _PREARM_CHECK | _INERTIAL | _GPS
+        health = _INERTIAL | _GPS * commander.has_position | _PREARM_CHECK * commander.can_arm
         return mavlink.MAVLink_sys_status_message(
-            _PREARM_CHECK, _PREARM_CHECK, health, 0, millivolts, -1, percent, 0, 0, 0, 0, 0, 0
+            present, present, health, 0, millivolts, -1, percent, 0, 0, 0, 0, 0, 0
         )
 
     def _battery(self) -> Any:
@@ -135,14 +188,3 @@ class Streams:
         elif commander.navigator.is_landing:
             state = mavlink.MAV_LANDED_STATE_LANDING
         return mavlink.MAVLink_extended_sys_state_message(0, state)
-
-
-def _geodetic(position_ned_m: Vector) -> tuple[int, int, int]:
-    """Latitude and longitude in 1e-7 degrees, and millimetres above the sea."""
-    north_m, east_m, down_m = position_ned_m
-    parallel_m = _EARTH_RADIUS_M * math.cos(math.radians(ORIGIN_LATITUDE_DEG))
-    return (
-        round((ORIGIN_LATITUDE_DEG + math.degrees(north_m / _EARTH_RADIUS_M)) * 1e7),
-        round((ORIGIN_LONGITUDE_DEG + math.degrees(east_m / parallel_m)) * 1e7),
-        round((ORIGIN_AMSL_M - down_m) * 1000),
-    )

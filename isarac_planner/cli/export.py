@@ -1,0 +1,56 @@
+"""isarac export"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isarac_planner.cli.console import say
+from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
+from isarac_planner.files import BadInputError
+
+if TYPE_CHECKING:
+    from isarac_planner.export.waypoints import Mission
+
+
+def export(
+    file: PlanFile,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="Ends in .plan, .waypoints, .kml, .geojson or .csv."),
+    ],
+    origin: OriginText = None,
+    tolerance: Tolerance = 0.5,
+    max_items: MaxItems = 500,
+) -> None:
+    """Write a plan as a waypoint mission, with its power schedule beside it."""
+    from isarac_planner.export.formats import write_mission
+    from isarac_planner.export.waypoints import make_mission
+    from isarac_planner.site.geodesy import Origin
+
+    plan = load_anchored_plan(file, origin)
+    if plan.scenario.site.origin is None:
+        raise BadInputError(
+            f"{file}: site.origin: is not set, so the plan has no place on the Earth; "
+            "set it in the scenario, or give --origin LATITUDE,LONGITUDE,HEIGHT"
+        )
+    if output.exists() and output.samefile(file):
+        raise BadInputError(f"{output}: is the plan itself; name another file")
+    mission = make_mission(plan, Origin(*plan.scenario.site.origin), tolerance, max_items)
+    power_file = write_mission(mission, output)
+    show_mission(mission, tolerance)
+    say(f"Wrote {output} and {power_file}")
+
+
+def show_mission(mission: "Mission", tolerance_m: float) -> None:
+    say(
+        f"{len(mission.items)} items, whose legs stay within {mission.error_m:.2f} m of the plan "
+        f"(tolerance {tolerance_m:g} m)."
+    )
+    if mission.error_m > tolerance_m:
+        say("Warning: the limit on items does not allow that tolerance.", "yellow")
+    say(
+        "Against Offboard (`isarac fly`), a waypoint mission gives up the plan's timing, "
+        "replanning and the power commands. PX4 picks its own accelerations and slows at "
+        "corners, so the image's limits and the planned rate are not assured."
+    )

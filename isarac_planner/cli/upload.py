@@ -1,0 +1,55 @@
+"""isarac upload"""
+
+from typing import Annotated
+
+import typer
+
+from isarac_planner.cli.console import complain, say
+from isarac_planner.cli.export import show_mission
+from isarac_planner.cli.options import (
+    MaxItems,
+    OriginText,
+    PlanFile,
+    SystemId,
+    Tolerance,
+    load_anchored_plan,
+)
+
+
+def upload(
+    file: PlanFile,
+    connection: Annotated[str, typer.Option(metavar="URL", help="The PX4 vehicle.")],
+    origin: OriginText = None,
+    tolerance: Tolerance = 0.5,
+    max_items: MaxItems = 500,
+    system_id: SystemId = 0,
+    timeout: Annotated[
+        float, typer.Option(min=0.1, max=3600, help="Seconds to wait for the vehicle.")
+    ] = 30.0,
+) -> None:
+    """Send a plan to the vehicle as a waypoint mission, and read it back. It is not started."""
+    from isarac_planner.export.waypoints import require_exportable
+    from isarac_planner.px4.missions import TransferError
+    from isarac_planner.px4.upload import Options, converse, upload_plan
+    from isarac_planner.px4.url import Url
+
+    plan, url = load_anchored_plan(file, origin), Url.parse(connection)
+    require_exportable(plan, tolerance)
+    options = Options(tolerance, max_items, timeout)
+    try:
+        done = converse(
+            url, system_id, lambda client: upload_plan(client, str(url), plan, options, say)
+        )
+    except TransferError as error:
+        complain(str(error))
+        raise typer.Exit(4) from None
+    for warning in done.warnings:
+        say(f"Warning: {warning}", "yellow")
+    show_mission(done.mission, tolerance)
+    say(
+        "The mission is on the vehicle, anchored at {:.7f}, {:.7f}, and reads back within "
+        "{:.1f} cm. Start it from your ground station.".format(
+            *done.mission.origin[:2], 100 * done.worst_m
+        ),
+        "green",
+    )

@@ -1,0 +1,123 @@
+"""A plan as a PX4 mission: take-off, waypoints with their speeds, and return."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from isarac_planner.export.thinning import thin
+from isarac_planner.files import BadInputError
+from isarac_planner.flight import legs
+from isarac_planner.flight.track import Track
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.geometry import course_rad
+from isarac_planner.planning import Plan
+from isarac_planner.planning.planner import require_flyable
+from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.items import Action, Frame, Item
+
+TOLERANCE_M = 0.5
+MAX_ITEMS = 500  # on a PX4 flight controller; small boards hold 50
+_SPEED_STEP_MPS = 0.5  # a smaller change of speed is not worth an item
+_GROUND_SPEED, _SAME_THROTTLE = 1.0, -1.0
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    item: int
+    position_m: Array
+    speed_mps: float  # on the way to it
+    time_s: float | None  # when the plan is there; None outside the pass
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    plan: Plan
+    origin: Origin
+    items: list[Item]
+    waypoints: list[Waypoint]
+    error_m: float  # the plan lies at most this far from the straight legs
+
+
+def make_mission(
+    plan: Plan,
+    origin: Origin,
+    tolerance_m: float = TOLERANCE_M,
+    max_items: int = MAX_ITEMS,
+    home_m: Array | None = None,
+) -> Mission:
+    """Where `max_items` does not allow the tolerance, `error_m` is the best that it does."""
+    require_exportable(plan, tolerance_m)
+    route = _Route(plan, origin, np.zeros(3) if home_m is None else home_m)
+    most = max_items
+    while len((mission := route.mission(tolerance_m, most)).items) > max_items:
+        if most <= 2:
+            raise BadInputError(
+                f"max-items: is {max_items}, and even a straight pass needs {len(mission.items)}"
+            )
+        most = max(min(most - 1, most * max_items // len(mission.items)), 2)
+    return mission
+
+
+def require_exportable(plan: Plan, tolerance_m: float) -> None:
+    require_flyable(plan.scenario)
+    if plan.start.slot:
+        raise BadInputError("the plan is a replan, which starts in the air; use the first plan")
+    if broken := [limit.name for limit in plan.limits if not limit.holds]:
+        raise BadInputError(f"the plan breaks {', '.join(broken)}; see `isarac check`")
+    if not 0 < tolerance_m < math.inf:
+        raise BadInputError(f"tolerance: should be above 0 m (got {tolerance_m:g})")
+
+
+class _Route:
+    def __init__(self, plan: Plan, origin: Origin, home_m: Array) -> None:
+        self._plan, self._origin = plan, origin
+        track = Track.of(plan)
+        self._dense = track.dense(min(plan.path.slot_s / 4, 0.125))
+        self._speed_mps = np.linalg.norm(self._dense.velocity_mps, axis=1)
+        self._out_m = legs.corners_out_m(plan.scenario, track.sample(0.0), home_m)
+        self._back_m = legs.corners_home_m(plan.scenario, track.position_m[-1], home_m)
+
+    def mission(self, tolerance_m: float, most: int) -> Mission:
+        dense, transit_mps = self._dense, legs.transit_mps(self._plan.scenario.uav)
+        ends = [0, len(dense.time_s) - 1]
+        # With speed as a fourth axis, a straight leg is split where the speed changes.
+        speed_m = self._speed_mps * tolerance_m / (2 * _SPEED_STEP_MPS)
+        rows, _ = thin(np.column_stack([dense.position_m, speed_m]), ends, tolerance_m, most)
+        _, error_m = thin(dense.position_m, rows, math.inf, 0)
+        stops: list[tuple[Array, float, float | None]] = [
+            (corner_m, transit_mps, None) for corner_m in self._out_m
+        ]
+        for before, row in zip([0, *rows], rows, strict=False):
+            speed_mps = float(self._speed_mps[before : row + 1].mean())
+            stops.append((dense.position_m[row], speed_mps, float(dense.time_s[row])))
+        stops += [(corner_m, transit_mps, None) for corner_m in self._back_m]
+        return Mission(self._plan, self._origin, *self._items(stops), error_m)
+
+    def _items(
+        self, stops: list[tuple[Array, float, float | None]]
+    ) -> tuple[list[Item], list[Waypoint]]:
+        points_m = np.array([stop[0] for stop in stops])
+        steps_m = np.diff(points_m, axis=0)
+        # Each waypoint faces along the leg that leads to it, since the antenna looks sideways.
+        bearings_deg = (90 - np.degrees(course_rad(np.vstack([steps_m[0], steps_m])))) % 360
+        items: list[Item] = []
+        waypoints, set_mps = [], math.inf
+        places = zip(stops, self._origin.to_degrees(points_m).round(8), bearings_deg, strict=True)
+        for (position_m, speed_mps, time_s), degrees, bearing_deg in places:
+            if items and abs(speed_mps - set_mps) > _SPEED_STEP_MPS:
+                set_mps = round(max(speed_mps, _SPEED_STEP_MPS), 2)
+                change = _GROUND_SPEED, set_mps, _SAME_THROTTLE, 0.0
+                items.append(Item(Action.CHANGE_SPEED, parameters=change))
+            waypoints.append(Waypoint(len(items), position_m, set_mps if items else 0.0, time_s))
+            items.append(
+                Item(
+                    Action.WAYPOINT if items else Action.TAKEOFF,
+                    Frame.ABOVE_HOME,
+                    (0.0, 0.0, 0.0, round(float(bearing_deg), 2)),
+                    float(degrees[0]),
+                    float(degrees[1]),
+                    round(float(position_m[2]), 3),
+                )
+            )
+        return [*items, Item(Action.RETURN)], waypoints

@@ -1,0 +1,56 @@
+"""Tells a vehicle that cannot keep up from one that was only pushed off its plan."""
+
+from collections import deque
+
+import numpy as np
+
+from isarac_planner.flight.vehicle import Motion
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.propulsion import level_power_w
+from isarac_planner.scenario import Scenario
+
+_WINDOW_S = 1.0
+_BEHIND_M = 1.5
+_SHORT_MPS = 0.3
+# Of the speed that it reaches. The first lag may be no more than a slow integrator.
+_FIRST_SHARE, _LATER_SHARE = 0.97, 0.85
+
+
+class LagWatch:
+    """A pushed vehicle closes on its plan. One that lags is behind it, and slower than it too."""
+
+    def __init__(self) -> None:
+        self._samples: deque[tuple[float, float, float, float]] = deque()
+
+    def add(self, observed: Motion, error_m: Array, error_mps: Array) -> None:
+        wanted_mps = (observed.velocity_mps - error_mps)[:2]
+        ahead = wanted_mps / max(float(np.hypot(*wanted_mps)), 1e-9)
+        along = (each[:2] @ ahead for each in (error_m, error_mps, observed.velocity_mps))
+        self._samples.append((observed.time_s, *along))  # type: ignore[arg-type]
+        while observed.time_s - self._samples[0][0] > _WINDOW_S:
+            self._samples.popleft()
+
+    @property
+    def is_lagging(self) -> bool:
+        _, lead_m, lead_mps, _ = np.array(self._samples).T
+        return bool(lead_m[-1] < -_BEHIND_M and lead_mps.mean() < -_SHORT_MPS)
+
+    def slower_mps(self, scenario: Scenario) -> float | None:
+        """A top speed that it can hold, or None if the plan is as slow as it may be."""
+        slowest_mps = 1.05 * scenario.least_speed_mps
+        reached_mps = min(self._samples[-1][3], scenario.top_speed_mps)
+        is_slowest = scenario.top_speed_mps <= slowest_mps + 1e-6
+        share = _LATER_SHARE if scenario.margins.slowdown_mps else _FIRST_SHARE
+        return None if is_slowest else max(share * reached_mps, slowest_mps)
+
+
+def least_energy_j(scenario: Scenario, slots: int) -> float:
+    """What a slowed plan must be granted, whatever is left of C3.
+
+    Slow flight costs more. The vehicle will spend that in any case, and is safer on a plan.
+    """
+    if not scenario.margins.slowdown_mps:
+        return 0.0
+    speeds_mps = np.linspace(scenario.least_speed_mps, scenario.top_speed_mps, 20)
+    least_w = float(level_power_w(scenario.uav.propulsion, speeds_mps).min())
+    return 1.01 * least_w * slots * scenario.mission.slot_s / (1 - scenario.margins.energy_fraction)

@@ -1,0 +1,77 @@
+"""How the vehicle is set up, as it reports before a flight. We only ever read this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from isarac_planner.flight.anchor import Anchor
+from isarac_planner.model.arrays import Array
+from isarac_planner.site.airspace import Zone, breach
+from isarac_planner.site.items import Item, fence_zones
+
+SPEED_LIMITS = {
+    "MPC_XY_VEL_MAX": "uav.max_speed_mps",
+    "MPC_Z_VEL_MAX_UP": "uav.dynamics.max_climb_mps",
+    "MPC_Z_VEL_MAX_DN": "uav.dynamics.max_descent_mps",
+}
+FENCE = ("GF_MAX_HOR_DIST", "GF_MAX_VER_DIST")
+_BATTERY = ("BAT1_CAPACITY", "BAT1_N_CELLS", "BAT1_V_CHARGED", "BAT1_V_EMPTY")
+_OFFBOARD = ("COM_OBL_RC_ACT", "COM_RC_OVERRIDE", "COM_RCL_EXCEPT", "COM_OF_LOSS_T")
+PARAMETERS = (*SPEED_LIMITS, *FENCE, *_BATTERY, *_OFFBOARD)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    parameters: Mapping[str, float]  # without those that got no answer
+    fence: Sequence[Item] | None  # None if it got no answer
+
+    @property
+    def battery_j(self) -> float | None:
+        mah, cells, full_v, empty_v = (self.parameters.get(name, 0) for name in _BATTERY)
+        return 3.6 * mah * cells * (full_v + empty_v) / 2 if min(mah, cells, full_v) > 0 else None
+
+    def fence_about(self, anchor: Anchor) -> "Fence":
+        radius_m, ceiling_m = (self.parameters.get(name, 0) for name in FENCE)
+        zones = []
+        if self.fence and anchor.origin:
+            zones = fence_zones(self.fence, anchor.origin, "the vehicle's fence")
+        if radius_m > 0:
+            name = f"GF_MAX_HOR_DIST ({radius_m:g} m from home)"
+            zones.append(Zone(name, True, anchor.home_m[None, :2], radius_m))
+        return Fence(zones, ceiling_m if ceiling_m > 0 else np.inf)
+
+    def offboard_warnings(self) -> list[str]:
+        """Settings that PX4 ships with, and that an Offboard flight should not rely on."""
+        action, override, exempt = (self.parameters.get(name) for name in _OFFBOARD[:3])
+        warnings = []
+        if action is not None and action not in (3, 4, 5):
+            effect = "stops its motors" if action > 5 else "may sink and drift, without RC"
+            warnings.append(
+                f"COM_OBL_RC_ACT is {action:g}: if setpoints stop, the vehicle {effect}. "
+                "Set it to 3 (Return) or 5 (Hold)."
+            )
+        if override is not None and not int(override) & 2:
+            warnings.append(
+                f"COM_RC_OVERRIDE is {override:g}: the sticks do not override Offboard, only the "
+                f"mode switch does. Set it to {int(override) | 2}."
+            )
+        if exempt is not None and not int(exempt) & 4:
+            warnings.append(
+                f"COM_RCL_EXCEPT is {exempt:g}: a loss of RC ends the mission in a failsafe. "
+                f"Set it to {int(exempt) | 4} only if the vehicle may fly on without its pilot."
+            )
+        return warnings
+
+
+@dataclass(frozen=True, eq=False)
+class Fence:
+    """The vehicle's own fence, in the plan's frame."""
+
+    zones: Sequence[Zone] = ()
+    ceiling_m: float = np.inf
+
+    def breach(self, points_m: Array, margin_m: float) -> str | None:
+        if (top_m := points_m[:, 2].max()) + margin_m > self.ceiling_m:
+            return f"up to {top_m:.1f} m, and GF_MAX_VER_DIST is {self.ceiling_m:g} m"
+        return breach(self.zones, points_m, margin_m)

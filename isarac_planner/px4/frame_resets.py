@@ -1,0 +1,57 @@
+"""Takes the jumps of the estimator's frame out of the position. Everything here is ENU.
+
+Only ODOMETRY counts the resets, and LOCAL_POSITION_NED may show one before or after it does.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.flight.vehicle import Motion
+from isarac_planner.model.arrays import Array
+
+_SUSPECT_M = 1.0  # a step this far from what the velocity explains waits for the counter
+_WAIT_S = 0.3
+
+
+class FrameResets:
+    def __init__(self) -> None:
+        self.shift_m = np.zeros(3)  # from the steady frame to the autopilot's
+        self._counter: int | None = None
+        self._odometry: Motion | None = None
+        self._accepted: Motion | None = None  # in the autopilot's frame
+        self._jump: tuple[Array, float] | None = None  # counted but not yet seen, and since when
+        self._held: tuple[float, int] | None = None  # since when, and the ODOMETRY count then
+        self._odometry_count = 0
+
+    def count(self, counter: int, time_s: float, position_m: Array) -> None:
+        """Take an ODOMETRY. Its clock is its own, and its velocity's frame varies."""
+        if self._accepted is None or (self._odometry and time_s <= self._odometry.time_s):
+            return
+        odometry = Motion(time_s, position_m, self._accepted.velocity_mps)
+        if self._odometry and counter != self._counter:
+            jump_m = _unexplained_m(self._odometry, odometry)
+            self._jump = jump_m + (self._jump[0] if self._jump else 0), self._accepted.time_s
+        self._counter, self._odometry = counter, odometry
+        self._odometry_count += 1
+
+    def steady(self, motion: Motion) -> Motion | None:
+        """The motion in a frame that never jumps, or None while that cannot be told."""
+        step_m = _unexplained_m(self._accepted or motion, motion)
+        if self._jump:
+            jump_m, since_s = self._jump
+            is_seen = math.dist(step_m, jump_m) < math.hypot(*step_m)
+            if is_seen or motion.time_s - since_s > _WAIT_S:
+                self.shift_m, self._jump = self.shift_m + jump_m, None
+        elif self._odometry and math.hypot(*step_m) > _SUSPECT_M:
+            since_s, count = self._held = self._held or (motion.time_s, self._odometry_count)
+            if motion.time_s - since_s < _WAIT_S and self._odometry_count < count + 2:
+                return None
+        self._accepted, self._held = motion, None
+        return replace(motion, position_m=motion.position_m - self.shift_m)
+
+
+def _unexplained_m(before: Motion, after: Motion) -> Array:
+    flown_m = (before.velocity_mps + after.velocity_mps) / 2 * (after.time_s - before.time_s)
+    return after.position_m - before.position_m - flown_m

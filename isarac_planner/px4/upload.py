@@ -1,0 +1,128 @@
+"""Puts a plan on the vehicle as a waypoint mission, and reads it back."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from isarac_planner.export.waypoints import Mission, make_mission
+from isarac_planner.flight import preflight
+from isarac_planner.flight.anchor import Anchor
+from isarac_planner.flight.track import Track
+from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.planning import Plan
+from isarac_planner.px4 import missions
+from isarac_planner.px4.client import LISTEN_WALL_S, Client
+from isarac_planner.px4.exchange import Dialogue, Exchange, Result, pause
+from isarac_planner.px4.link import Link
+from isarac_planner.px4.missions import TransferError
+from isarac_planner.px4.parameters import read_setup
+from isarac_planner.px4.url import Url
+from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.items import Item
+
+_MATCH_M = 0.02
+
+
+@dataclass(frozen=True)
+class Options:
+    tolerance_m: float
+    max_items: int
+    timeout_wall_s: float
+
+
+@dataclass(frozen=True)
+class Uploaded:
+    mission: Mission
+    worst_m: float  # between an item as planned and as read back
+    warnings: list[str]
+
+
+def upload_plan(
+    client: Client, link_name: str, plan: Plan, options: Options, say: Callable[[str], None]
+) -> Dialogue[Uploaded]:
+    """Raises TransferError. It never arms the vehicle, nor starts the mission."""
+    say(f"waiting for the vehicle on {link_name}")
+    vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
+    say("checking the plan against the vehicle")
+    setup, scenario = (yield from read_setup(client)), plan.scenario
+    if reason := preflight.refusal(scenario, vehicle, setup, Track.of(plan)):
+        raise TransferError(f"{reason} Nothing was sent.")
+    anchor = Anchor.of(scenario, vehicle)
+    assert anchor.origin
+    mission = make_mission(
+        plan, anchor.origin, options.tolerance_m, options.max_items, anchor.home_m
+    )
+    say(f"sending {len(mission.items)} items")
+    worst_m = yield from _store(client, missions.MISSION, mission.items, anchor.origin)
+    return Uploaded(mission, worst_m, preflight.unchecked(scenario, vehicle, setup))
+
+
+def converse(url: Url, system_id: int, dialogue: Callable[[Client], Dialogue[Result]]) -> Result:
+    """Run a dialogue to its end over a link of its own."""
+    try:
+        link = Link(url)
+    except OSError as error:
+        raise TransferError(f"{url} cannot be opened: {error}.") from None
+    try:
+        client, greeted_wall_s = Client(link.write, lambda _: None, system_id), -math.inf
+        exchange = Exchange(client, dialogue(client), time.monotonic())
+        while not exchange.poll(wall_s := time.monotonic()):
+            if wall_s - greeted_wall_s > 0.5:
+                greeted_wall_s = wall_s
+                client.send_heartbeat()
+            for data in link.read(0.02):
+                client.receive(data)
+        return exchange.result
+    finally:
+        link.close()
+
+
+def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[Vehicle]:
+    heard_wall_s, step_s = 0.0, 0.25
+    for _ in range(math.ceil((timeout_wall_s + LISTEN_WALL_S) / step_s)):
+        yield pause(step_s)
+        if reason := client.ambiguity():
+            raise TransferError(reason)
+        heard_wall_s += step_s * client.has_target
+        vehicle = client.telemetry.vehicle()
+        if vehicle and vehicle.fix and heard_wall_s >= LISTEN_WALL_S:
+            return vehicle
+        if client.has_target and heard_wall_s >= LISTEN_WALL_S:
+            client.request_streams()
+    raise TransferError(client.silence(link_name, timeout_wall_s))
+
+
+def _store(client: Client, kind: int, items: Sequence[Item], origin: Origin) -> Dialogue[float]:
+    """Returns the largest distance between an item and its copy on the vehicle."""
+    name = "mission" if kind == missions.MISSION else "fence"
+    try:
+        yield from missions.upload(client, kind, items)
+    except TransferError as error:
+        raise TransferError(f"The {name} was not stored: {error}.") from None
+    stored = yield from missions.download(client, kind)
+    if stored is None or len(stored) != len(items):
+        found = "no answer" if stored is None else f"{len(stored)} of {len(items)} items"
+        raise TransferError(f"Reading the {name} back gave {found}; do not fly it.")
+    gaps_m = [_gap_m(*pair, origin) for pair in zip(items, stored, strict=True)]
+    for index, gap_m in enumerate(gaps_m):
+        if not gap_m <= _MATCH_M:
+            raise TransferError(
+                f"Item {index} of the {name} reads back as {stored[index]}; do not fly it."
+            )
+    return max(gaps_m, default=0.0)
+
+
+def _gap_m(sent: Item, stored: Item, origin: Origin) -> float:
+    """Infinite for an item that differs in more than its position."""
+    # PX4 turns a yaw into radians and back, and wraps it.
+    differences = [
+        abs(math.remainder(ours - theirs, 360) if math.isfinite(theirs) else math.inf)
+        for ours, theirs in zip(sent.parameters, stored.parameters, strict=True)
+    ]
+    if (sent.action, sent.frame) != (stored.action, stored.frame) or max(differences) > 0.01:
+        return math.inf
+    if not sent.has_position:
+        return 0.0
+    ours_m, theirs_m = origin.to_metres([sent.degrees, stored.degrees])
+    return math.hypot(*ours_m - theirs_m, sent.altitude_m - stored.altitude_m)

@@ -1,0 +1,36 @@
+"""Between the local ENU frame and latitude and longitude on WGS 84. The ground is flat."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pymap3d
+import pymap3d.rcurve
+from numpy.typing import ArrayLike, NDArray
+
+
+class Origin(NamedTuple):
+    latitude_deg: float
+    longitude_deg: float
+    height_m: float  # of the ground, above the sea
+
+    def to_degrees(self, points_m: ArrayLike) -> NDArray[np.float64]:
+        """Latitude and longitude for each east and north."""
+        east_m, north_m = np.asarray(points_m, dtype=float).T[:2]
+        latitude_deg, longitude_deg, _ = pymap3d.enu2geodetic(east_m, north_m, 0 * east_m, *self)
+        return np.stack([latitude_deg, longitude_deg], axis=-1)
+
+    def to_metres(self, points_deg: ArrayLike) -> NDArray[np.float64]:
+        """East and north for each latitude and longitude."""
+        latitude_deg, longitude_deg = np.asarray(points_deg, dtype=float).T[:2]
+        east_m, north_m, up_m = pymap3d.geodetic2enu(
+            latitude_deg, longitude_deg, self.height_m, *self
+        )
+        # By the chord, or the far side of the Earth would land next to the origin.
+        across_m = np.maximum(np.hypot(east_m, north_m), 1e-9)
+        stretch = np.hypot(across_m, up_m) / across_m
+        return np.stack([east_m * stretch, north_m * stretch], axis=-1)
+
+    def radii_m(self) -> NDArray[np.float64]:
+        """The Earth's radii of curvature here, eastwards and northwards."""
+        radii = pymap3d.rcurve.transverse, pymap3d.rcurve.meridian
+        return np.array([radius(self.latitude_deg) for radius in radii]) + self.height_m

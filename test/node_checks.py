@@ -1,0 +1,87 @@
+"""Checks that need rclpy, which reads its domain once in a process. test_nodes.py starts them."""
+
+import os
+import sys
+
+import rclpy
+import yaml
+from rclpy.clock import ClockType
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from std_srvs.srv import Trigger
+
+from isarac_planner.nodes import topics
+from isarac_planner.nodes.planner import Planner
+from isarac_planner.nodes.px4_bridge import Px4Bridge
+from isarac_planner.nodes.recorder import Recorder
+from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.share import share_path
+from isarac_sim.payload_node import HapsPayload
+from processes import wait_for
+
+
+def spin_until(node, condition, what):
+    wait_for(lambda: node.spinner.spin_once(0.05) or condition(), what, 120)
+
+
+def a_best_effort_publisher_reaches_every_input():
+    rclpy.init()
+    node = MissionNode("listener")
+    for topic in (*topics.RECORDED, topics.CLOCK):
+        heard = []
+        topic.subscribe(node, heard.append)
+        sender = node.create_publisher(topic.type, topic.name, qos_profile_sensor_data)
+        spin_until(node, lambda: sender.publish(topic.type()) or heard, topic.name)  # noqa: B023
+
+
+def a_late_subscriber_still_gets_the_plan():
+    rclpy.init(args=["--ros-args", "-r", "__ns:=/isarac"])
+    planner, latched = Planner(), QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    spin_until(planner, lambda: planner._monitor, "the plan")
+    late, heard = MissionNode("late"), {}
+    for topic in (topics.TRAJECTORY, topics.PATH, topics.PLAN):
+        late.create_subscription(
+            topic.type, topic.name, lambda m, name=topic.name: heard.update({name: m}), latched
+        )
+    spin_until(late, lambda: len(heard) == 3, "the latched topics")
+    assert len(heard["trajectory"].waypoints) == len(heard["path"].poses) == 61
+
+
+def a_whole_number_is_a_float():
+    rclpy.init(args=["--ros-args", "-p", "max_power_w:=50"])
+    payload, heard = HapsPayload(), []
+    topics.PAYLOAD_STATUS.subscribe(payload, heard.append)
+    spin_until(payload, lambda: heard, "the payload's status")
+    assert repr(heard[0].max_power_w) == "50.0"
+
+
+def no_timer_follows_the_wall_clock():
+    rclpy.init()
+    for node in (Planner(), Px4Bridge(), HapsPayload(), Recorder()):
+        assert {timer.clock.clock_type for timer in node.timers} == {ClockType.STEADY_TIME}
+
+
+def the_shipped_parameters_and_layout_fit_the_nodes():
+    rclpy.init(args=["--ros-args", "-r", "__ns:=/isarac"])
+    bridge, planner = Px4Bridge(), Planner()
+    shipped = yaml.safe_load(share_path("config/nodes.yaml").read_text())
+    for name, value in shipped[bridge.get_fully_qualified_name()]["ros__parameters"].items():
+        assert bridge.get_parameter(name).value == value
+    layout = yaml.safe_load(share_path("config/mission.rviz").read_text())["Visualization Manager"]
+    shown = {each["Topic"]["Value"] for each in layout["Displays"] if "Topic" in each}
+    assert shown and shown <= {each.topic_name for n in (bridge, planner) for each in n.publishers}
+
+
+def call_abort():
+    rclpy.init()
+    node = MissionNode("operator")
+    client = node.create_client(Trigger, "/isarac/abort")
+    assert client.wait_for_service(60)
+    answer = client.call_async(Trigger.Request())
+    spin_until(node, answer.done, "the answer")
+    assert answer.result().success
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    print("held", flush=True)
+    os._exit(0)  # the planner's thread may still be solving

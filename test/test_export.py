@@ -1,0 +1,113 @@
+import csv
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from isarac_planner.export.waypoints import make_mission
+from isarac_planner.flight.track import Track
+from isarac_planner.planning import save_plan
+from isarac_planner.site.geodesy import Origin
+from rig import changed
+
+ORIGIN = [47.4, 8.5, 488]
+NAME = "=a <b> & ]]> \x01 Zürich"
+
+
+def local_m(latitude_deg, longitude_deg):
+    """From the lengths of a degree at 47.4 N on WGS 84, 488 m up."""
+    return [(longitude_deg - 8.5) * 75_492.5, (latitude_deg - 47.4) * 111_187.2]
+
+
+def distance_to_line_m(points_m, corners_m):
+    starts, steps = corners_m[:-1], np.diff(corners_m, axis=0)
+    offsets = points_m[:, None] - starts
+    along = np.clip((offsets * steps).sum(-1) / np.maximum((steps**2).sum(-1), 1e-12), 0, 1)
+    return np.linalg.norm(offsets - along[..., None] * steps, axis=-1).min(axis=1)
+
+
+def corners_m(file):
+    """East, north and height above home, read without the package."""
+    text = file.read_text(encoding="utf-8")
+    match file.suffix:
+        case ".plan":
+            items = json.loads(text)["mission"]["items"]
+            places = [item["params"][4:] for item in items if item["frame"] == 3]
+        case ".waypoints":
+            rows = [line.split("\t") for line in text.splitlines()[1:]]
+            assert (text[:12], {len(row) for row in rows}) == ("QGC WPL 110\n", {12})
+            places = [row[8:11] for row in rows if row[2] == "3"]
+        case ".csv":
+            places = [row[2:5] for row in list(csv.reader(text.splitlines()))[1:]]
+        case ".geojson":
+            line = json.loads(text)["features"][0]["geometry"]["coordinates"]
+            places = [[lat, lon, height - 488] for lon, lat, height in line]
+        case ".kml":
+            line = ElementTree.fromstring(text).find(".//{*}LineString/{*}coordinates").text
+            places = [np.take(each.split(","), [1, 0, 2]) for each in line.split()]
+    return np.array([[*local_m(lat, lon), up] for lat, lon, up in np.array(places, dtype=float)])
+
+
+@pytest.fixture
+def anchored(default_plan, isarac):
+    save_plan(changed(default_plan, {"site.origin": ORIGIN, "name": NAME}), "plan.json")
+
+
+@pytest.mark.usefixtures("anchored")
+@pytest.mark.parametrize("suffix", [".plan", ".waypoints", ".kml", ".geojson", ".csv"])
+def test_each_format_holds_the_path_within_the_tolerance(isarac, default_plan, suffix):
+    file = Path(f"out{suffix}")
+    status, output = isarac("export", "plan.json", "-o", file, "--tolerance", "0.3")
+    assert (status, "tolerance 0.3 m" in output) == (0, True)
+    assert not re.search(r"(?i)\b(nan|inf)", file.read_text(encoding="utf-8"))
+    track = Track.of(default_plan)
+    dense_m = np.array([track.sample(time_s).position_m for time_s in np.arange(0, 30.01, 0.05)])
+    corners = corners_m(file)
+    assert 0.1 < distance_to_line_m(dense_m, corners).max() < 0.32
+    assert corners[[0, -1], :2] == pytest.approx(0, abs=0.01)
+    with Path("out.power.csv").open() as power:
+        rows = list(csv.DictReader(power))
+    assert [float(row["power_w"]) for row in rows] == default_plan.power_w.tolist()
+
+
+@pytest.mark.usefixtures("anchored")
+def test_a_mission_takes_off_sets_speeds_faces_ahead_and_returns(isarac, default_plan):
+    isarac("export", "plan.json", "-o", "m.plan")
+    mission = json.loads(Path("m.plan").read_text())["mission"]
+    commands = [item["command"] for item in mission["items"]]
+    assert (commands[:2], commands[-1], mission["plannedHomePosition"]) == ([22, 178], 20, ORIGIN)
+    speeds = [item["params"][1] for item in mission["items"] if item["command"] == 178]
+    assert (min(speeds), max(speeds)) == pytest.approx((5, 10), abs=0.6)
+    bearings = [item["params"][3] for item in mission["items"] if item["command"] == 16]
+    assert bearings[1] == pytest.approx(90)  # the pass starts eastwards
+
+
+@pytest.mark.parametrize("max_items", [500, 50, 12])
+def test_it_fits_the_vehicle_and_says_what_that_cost(default_plan, max_items):
+    mission = make_mission(default_plan, Origin(*ORIGIN), 1e-5, max_items)
+    assert max(0.4 * max_items, 8) < len(mission.items) <= max_items
+    corners = np.array([each.position_m for each in mission.waypoints if each.time_s is not None])
+    assert distance_to_line_m(default_plan.position_m, corners).max() <= mission.error_m + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("plan.json -o m.plan", "site.origin: is not set"),
+        ("plan.json -o m.plan --origin 151.2,-33.9,5", "site.origin[0]"),
+        ("plan.json -o m.plan --origin 47,8", "[latitude, longitude, height]"),
+        ("plan.json -o m.gpx --origin 47,8,0", "should end in"),
+        ("plan.json -o plan.json --origin 47,8,0", "the plan itself"),
+        ("plan.json -o m.plan --origin 47,8,0 --max-items 3", "even a straight pass"),
+        ("weak.json -o m.plan --origin 47,8,0", "breaks C4"),
+    ],
+)
+def test_what_cannot_be_exported(isarac, default_plan, tmp_path, arguments, words):
+    save_plan(default_plan, "plan.json")
+    save_plan(replace(default_plan, power_w=default_plan.power_w / 9), "weak.json")
+    status, output = isarac("export", *arguments.split())
+    assert (status, words in output, len(list(tmp_path.iterdir()))) == (2, True, 2), output

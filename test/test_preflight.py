@@ -1,0 +1,125 @@
+"""What the bridge checks before it arms, against the simulator on a fake clock."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pymavlink.dialects.v20 import common as mavlink
+
+from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.track import Track
+from isarac_sim.globe import Globe
+from isarac_sim.storage import FENCE, Item
+from rig import Rig, changed, decode
+
+ORIGIN = [-33.9, 151.2, 488]
+
+
+def fence(rig, command, size, *points_ned_m):
+    storage = rig.autopilot.commander.storage
+    places = (storage.globe.geodetic([*each, 0])[:2] for each in points_ned_m)
+    items = [Item(command, 5, (size, 0, 0, 0), *place, 0) for place in places]
+    storage.store(FENCE, items, np.zeros(3))
+
+
+def refusal(rig):
+    summary = rig.run(limit_s=90)
+    assert (summary["outcome"], rig.commands()) == ("refused", [])
+    return summary["reason"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"MPC_XY_VEL_MAX": 8.0}, "MPC_XY_VEL_MAX is 8 m/s; lower uav.max_speed_mps"),
+        ({"MPC_Z_VEL_MAX_UP": 2.0}, "uav.dynamics.max_climb_mps"),
+        ({"MPC_Z_VEL_MAX_DN": 1.0}, "uav.dynamics.max_descent_mps"),  # only on the way home
+        ({"GF_MAX_HOR_DIST": 150.0}, "outside GF_MAX_HOR_DIST (150 m from home)"),
+        ({"GF_MAX_VER_DIST": 50.0}, "GF_MAX_VER_DIST is 50 m"),
+        ({"BAT1_CAPACITY": 300.0}, "with its way home"),  # five times what the pass takes
+    ],
+)
+def test_a_plan_beyond_the_vehicles_own_limits(default_plan, parameters, words):
+    assert words in refusal(Rig(default_plan, parameters=parameters))
+
+
+def test_the_reserve_comes_on_top_of_the_sortie(default_plan):
+    rig = Rig(default_plan)
+    rig.autopilot.airframe.battery_fraction = 0.3
+    assert "keeps 25% in reserve" in refusal(rig)
+    assert "battery" in refusal(Rig(changed(default_plan, {"uav.battery_j": 15_000})))
+
+
+def test_an_uploaded_fence_is_held_against_the_run_in_too(default_plan):
+    rig = Rig(default_plan)
+    fence(rig, 5004, 4, (0, -15))
+    assert "inside shape 1 of the vehicle's fence, a keep-out" in refusal(rig)
+    rig = Rig(default_plan)
+    fence(rig, 5001, 4, (-50, -50), (-50, 200), (100, 200), (100, -50))
+    assert "outside shape 1" in refusal(rig)
+
+
+def test_a_replan_through_the_vehicles_fence_is_declined(default_plan):
+    rig = Rig(default_plan)
+    east_m, north_m, _ = default_plan.position_m[40]
+    fence(rig, 5004, 3, (north_m, east_m - 20))
+    rig.run(until=lambda: rig.pass_s > 5)
+    good = Track.of(replace(default_plan, path=default_plan.path.after(12)))
+    assert not rig.pilot.offer(1, replace(good, position_m=good.position_m - [20, 0, 0]))
+    assert rig.pilot.offer(1, good)
+
+
+def test_a_plan_anchored_far_away(short_plan):
+    assert "from site.origin" in refusal(Rig(changed(short_plan, {"site.origin": ORIGIN})))
+    antipode = [-47.397742, 8.545594 - 180, 489]
+    assert "from site.origin" in refusal(Rig(changed(short_plan, {"site.origin": antipode})))
+
+
+def test_with_an_origin_the_plan_stays_put_and_the_vehicle_lands_where_it_stood(short_plan):
+    first = changed(short_plan, {"site.origin": ORIGIN})
+    rig = Rig(first, globe=Globe(*ORIGIN), ground_ned_m=(30, -20, -4))
+    rig.run(until=lambda: rig.pass_s >= 0)
+    assert rig.autopilot.airframe.position_m == pytest.approx([0, 0, -10], abs=1.5)
+    assert rig.run()["outcome"] == "completed"
+    rig.assert_home()
+
+
+def test_it_warns_with_the_value_to_set_and_changes_nothing(short_plan):
+    rig = Rig(short_plan, may_arm=False)
+    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING)
+    warnings = rig.record.summary()["warnings"]
+    assert [(each.split()[0], each.split("Set it to ")[1][0]) for each in warnings] == [
+        ("COM_OBL_RC_ACT", "3"),
+        ("COM_RC_OVERRIDE", "3"),
+        ("COM_RCL_EXCEPT", "4"),
+    ]
+    rig.autopilot.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_RCL_EXCEPT=-1)
+    rig.run_for(8)
+    assert rig.record.summary()["warnings"] == ()
+    rig.autopilot.parameters["MPC_XY_VEL_MAX"] = 5.0  # while it waits for the operator
+    assert "MPC_XY_VEL_MAX" in refusal(rig)
+    assert rig.messages("PARAM_SET") == rig.messages("MISSION_COUNT") == []
+
+
+def test_what_it_could_not_check_is_said(short_plan):
+    rig = Rig(short_plan, parameters={"BAT1_CAPACITY": -1.0})
+    del rig.autopilot.parameters["COM_RC_OVERRIDE"]
+    rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    warnings = " ".join(rig.record.summary()["warnings"])
+    assert "did not report COM_RC_OVERRIDE" in warnings
+    assert "Set uav.battery_j" in warnings
+
+
+def second_vehicle(rig):
+    beat = mavlink.MAVLink_heartbeat_message(2, 12, 29, 0, 3, 3)
+    rig.client.receive(beat.pack(mavlink.MAVLink(None, 9, 1)))
+    return rig
+
+
+def test_of_two_vehicles_one_must_be_chosen(short_plan):
+    rig = second_vehicle(Rig(short_plan))
+    assert "system 1, system 9" in refusal(rig)
+    assert "System 4 was not heard" in refusal(second_vehicle(Rig(short_plan, system_id=4)))
+    rig = second_vehicle(Rig(short_plan, system_id=1))
+    assert rig.run()["outcome"] == "completed"
+    assert {getattr(each, "target_system", 1) for each in decode(rig.sent)} == {1}

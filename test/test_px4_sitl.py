@@ -1,0 +1,146 @@
+"""Against real PX4 SITL. These arm whatever ISARAC_PX4 names, so never name an aircraft.
+
+They set SIH_KDV first, and stop if the vehicle lacks it or is not a simulation.
+"""
+
+import os
+import signal
+import struct
+import time
+
+import numpy as np
+import pytest
+from pymavlink.dialects.v20 import common as mavlink
+
+from isarac_planner.flight.vehicle import Command, Mode
+from isarac_planner.planning import save_plan
+from isarac_planner.px4.exchange import Ask, pause
+from isarac_planner.px4.parameters import read_parameters
+from isarac_planner.px4.upload import converse
+from isarac_planner.px4.url import Url
+from oracle import broken
+from processes import (
+    children_of,
+    finish,
+    judge_run,
+    started,
+    summary_of,
+    tlog_messages,
+    wait_for_slot,
+)
+
+CONNECTION = os.environ.get("ISARAC_PX4")
+pytestmark = [
+    pytest.mark.processes,
+    pytest.mark.xdist_group("px4"),
+    pytest.mark.skipif(not CONNECTION, reason="ISARAC_PX4 does not name a PX4 SITL connection"),
+]
+
+
+def talk(dialogue):
+    return converse(Url.parse(CONNECTION), 0, dialogue)
+
+
+def until(client, condition, what):
+    deadline_s = time.monotonic() + 600
+    while not ((vehicle := client.telemetry.vehicle()) and condition(vehicle)):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        yield pause(0.02)
+    return vehicle
+
+
+def prepare(drag):
+    def dialogue(client):
+        yield from until(client, lambda vehicle: not vehicle.armed, "a disarmed vehicle")
+        found = yield from read_parameters(client, ["SIH_KDV", "SYS_HITL", "SIM_BAT_DRAIN"])
+        assert (len(found), found.get("SYS_HITL")) == (3, 0), "this is not PX4 SITL with SIH"
+        (return_mode,) = struct.unpack("<f", struct.pack("<i", 3))
+        settings = [
+            ("SIH_KDV", drag, 9),
+            ("COM_OF_LOSS_T", 1, 9),
+            ("COM_OBL_RC_ACT", return_mode, 6),
+        ]
+        for name, value, kind in settings:
+            request = mavlink.MAVLink_param_set_message(*client.target, name.encode(), value, kind)
+            assert (yield Ask([request], lambda reply, n=name: getattr(reply, "param_id", "") == n))
+
+    talk(dialogue)
+
+
+def flying(run, *arguments):
+    return started("fly", "--out", run, "--connection", CONNECTION, "--arm", *arguments)
+
+
+def fly(run, *arguments):
+    with flying(run, *arguments) as process:
+        status, output = finish(process)
+    print(output)
+    assert status == 0
+    return summary_of(run)
+
+
+def test_the_default_mission(tmp_path):
+    prepare(0.2)
+    summary, (share, use) = fly(tmp_path), judge_run(tmp_path)
+    assert (summary["replans"], broken(use, tolerance=0)) == (0, {})
+    assert share >= 0.97
+
+
+def test_the_default_mission_with_stock_drag(tmp_path):
+    prepare(1.0)
+    assert fly(tmp_path)["replans"] <= 3
+
+
+def test_a_forced_replan(tmp_path):
+    prepare(0.2)
+    summary = fly(tmp_path, "--set=replanning.position_error_m=0.5")
+    assert summary["replans"] >= 1
+    assert summary["longest_setpoint_gap_s"] <= 0.2
+    assert judge_run(tmp_path)[0] >= 0.85
+
+
+def test_after_a_setpoint_loss_the_vehicle_is_not_taken_back(tmp_path):
+    prepare(0.2)
+    with flying(tmp_path) as process:
+        wait_for_slot(process, tmp_path, 6)
+        (bridge,) = (each for each in children_of(process) if "px4_bridge" in str(each.cmdline()))
+        bridge.send_signal(signal.SIGSTOP)
+        time.sleep(3)  # the length of the fault
+        bridge.send_signal(signal.SIGCONT)
+        status, output = finish(process)
+    print(output)
+    assert (status, summary_of(tmp_path)["outcome"]) == (4, "link_lost")
+    modes = [
+        each.custom_mode for each in tlog_messages(tmp_path, "HEARTBEAT") if each.autopilot == 12
+    ]
+    assert set(modes[modes.index(84148224) :]) == {84148224}  # Return
+    talk(lambda client: until(client, lambda vehicle: not vehicle.armed, "the landing"))
+
+
+def test_an_uploaded_mission(isarac, default_plan):
+    prepare(0.2)
+    save_plan(default_plan, "plan.json")
+    status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
+    print(output)
+    assert status == 0
+    flown = []
+
+    def dialogue(client):
+        ground = yield from until(client, bool, "the vehicle")
+        client.send_command(Command.HOLD)
+        yield from until(client, lambda vehicle: vehicle.can_arm, "its health")
+        start = [*client.target, mavlink.MAV_CMD_MISSION_START, *[0] * 8]
+        client.send(mavlink.MAVLink_command_long_message(*start))
+        yield from until(client, lambda each: each.armed and each.mode == Mode.MISSION, "the start")
+        yield from until(
+            client, lambda each: flown.append(each.motion) or not each.armed, "the end"
+        )
+        return ground.motion.position_m
+
+    home_m = talk(dialogue)
+    flown_m = np.array([each.position_m for each in flown]) - home_m
+    apart_m = np.linalg.norm(default_plan.position_m[:, None] - flown_m, axis=2)
+    first_s, last_s = (flown[apart_m[row].argmin()].time_s for row in (0, -1))
+    print(f"within {apart_m.min(axis=1).max():.2f} m; slots 1 to 60 took {last_s - first_s:.1f} s")
+    assert apart_m.min(axis=1).max() < 4
+    assert flown_m[-1] == pytest.approx([0, 0, 0], abs=2.5)
