@@ -10,7 +10,7 @@ import sys
 import time
 
 import psutil
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 from rosbags.highlevel import AnyReader
 
 from oracle import judge

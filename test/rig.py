@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.record import Record
@@ -17,6 +17,8 @@ from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.faults import Fault
 from isarac_sim.payload import Payload
+
+REQUESTS = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE
 
 
 def decode(packets):
@@ -60,7 +62,7 @@ class Rig:
 
     def commands(self, since=0):
         sent = (each for each in decode(self.sent[since:]) if each.get_type() == "COMMAND_LONG")
-        return [each for each in sent if each.command != mavlink.MAV_CMD_SET_MESSAGE_INTERVAL]
+        return [each for each in sent if each.command not in REQUESTS]
 
     def assert_home(self):
         airframe = self.autopilot.airframe

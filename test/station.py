@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.run_folder import RunFolder
@@ -47,11 +47,13 @@ def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
 @pytest.mark.parametrize("at_s", [-6, 4.49, 15])
 def test_after_a_frame_reset_it_flies_the_same_path_over_the_ground(short_plan, at_s):
     calm, reset = Rig(short_plan), Rig(short_plan, f"frame_reset@{at_s}:4,-5,2.8")
-    while calm.pilot.phase != Phase.DONE:
+    while calm.pilot.phase not in (Phase.LANDING, Phase.DONE):
         calm.step(), reset.step()
         apart_m = calm.autopilot.airframe.position_m - reset.autopilot.airframe.position_m
         assert np.linalg.norm(apart_m) < 0.5
     assert (reset.run()["outcome"], reset.record.attempts) == ("completed", [])
+    reset.assert_home()
+    calm.run()
     assert reset.record.rows() == pytest.approx(calm.record.rows(), abs=0.6)
     before, after = (rig.messages("SET_POSITION_TARGET_LOCAL_NED")[-1] for rig in (calm, reset))
     moved = after.x - before.x, after.y - before.y, after.z - before.z

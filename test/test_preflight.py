@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
+from isarac_planner.flight.legs import whole_route
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.track import Track
 from isarac_sim.globe import Globe
@@ -36,6 +37,8 @@ def refusal(rig):
         ({"MPC_Z_VEL_MAX_DN": 1.0}, "uav.dynamics.max_descent_mps"),  # only on the way home
         ({"GF_MAX_HOR_DIST": 150.0}, "outside GF_MAX_HOR_DIST (150 m from home)"),
         ({"GF_MAX_VER_DIST": 50.0}, "GF_MAX_VER_DIST is 50 m"),
+        ({"COM_OBL_RC_ACT": 6}, "stops the motors"),
+        ({"COM_TAKEOFF_ACT": 1}, "starts the stored mission"),
         ({"BAT1_CAPACITY": 300.0}, "with its way home"),  # five times what the pass takes
     ],
 )
@@ -67,6 +70,15 @@ def test_a_replan_through_the_vehicles_fence_is_declined(default_plan):
     good = Track.of(replace(default_plan, path=default_plan.path.after(12)))
     assert not rig.pilot.offer(1, replace(good, position_m=good.position_m - [20, 0, 0]))
     assert rig.pilot.offer(1, good)
+
+
+def test_a_frame_reset_larger_than_the_room_to_the_fence_ends_the_sortie(short_plan):
+    reach_m = np.hypot(
+        *whole_route(short_plan.scenario, Track.of(short_plan), np.zeros(3)).position_m.T[:2]
+    ).max()
+    rig = Rig(short_plan, "frame_reset@2:7,0,0", parameters={"GF_MAX_HOR_DIST": reach_m + 4})
+    assert "The estimate jumped by 7 m" in rig.run()["reason"]
+    assert rig.autopilot.commander.mode.name == "RETURN"
 
 
 def test_a_plan_anchored_far_away(short_plan):

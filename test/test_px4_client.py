@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 from transforms3d.euler import euler2quat, quat2euler
 
 from isarac_planner.flight.vehicle import Mode, Setpoint
@@ -194,4 +194,4 @@ def test_a_recording_of_px4_gives_the_states_that_it_went_through():
     flown = [mode for (mode, armed), _ in itertools.groupby(states) if armed]
     assert flown[-4:] == ["Hold", "Takeoff", "Hold", "Offboard"]
     assert any("TEMPORARILY_REJECTED" in each and "Arming denied" in each for each in remarks)
-    assert vehicle.fix == pytest.approx((47.39774, 8.54559, 489), rel=5e-3)
+    assert vehicle.fix[:2] == pytest.approx((47.39774, 8.54559), abs=1e-4)

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Mode
 from isarac_planner.planning import save_plan

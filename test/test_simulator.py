@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.faults import Fault
 from station import (
@@ -40,6 +41,9 @@ def test_it_boots_as_px4_does():
     station.wait(4.5)
     assert station.state == (HOLD, 29, 3)
     assert station.command(31000) == UNSUPPORTED
+    assert (
+        station.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, 1e5) == mavlink.MAV_RESULT_FAILED
+    )
     assert station.command(ARM, 1) == ACCEPTED
     station.wait(10.8)
     assert station.state == (HOLD, 157, 4)

@@ -3,7 +3,7 @@
 import struct
 
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from station import (
     ACCEPTED,

@@ -161,3 +161,53 @@ def test_the_bridge_declines_a_trajectory_that_it_should_not_fly(default_plan):
     assert not rig.pilot.offer(1, replace(good, position_m=good.position_m + 100))
     assert not rig.pilot.offer(1, replace(good, yaw_rad=good.yaw_rad * np.nan))
     assert rig.pilot.offer(1, good)
+
+
+@pytest.mark.parametrize("mode", [Mode.HOLD, Mode.POSITION])
+@pytest.mark.parametrize("airborne", [False, True])
+def test_a_pilot_who_breaks_off_the_take_off_keeps_the_vehicle(short_plan, mode, airborne):
+    rig = Rig(short_plan)
+    commander = rig.autopilot.commander
+    rig.run(until=lambda: commander.mode == Mode.TAKEOFF)
+    rig.run_for(1)
+    rig.run(until=lambda: not (airborne and commander.landed))
+    commander.take_sticks(0)
+    commander.select(mode)
+    before = len(rig.sent)
+    outcome = rig.run(until=lambda: commander.take_sticks(0))["outcome"]
+    assert (outcome, rig.commands(before)) == ("pilot_takeover", [])
+
+
+@pytest.mark.parametrize("has_current_mode", [True, False])
+def test_a_takeover_just_before_a_command_is_seen_in_time(short_plan, has_current_mode):
+    rig = Rig(short_plan)
+    rig.downlink = lambda packet: (
+        has_current_mode or decode([packet])[0].get_type() != "CURRENT_MODE"
+    )
+    rig.run(until=lambda: rig.pilot.phase == Phase.RETURN)
+    commander, due_s = rig.autopilot.commander, rig.pilot.sortie.guidance.track.end_s
+    rig.run(until=lambda: commander.time_s > due_s - 0.3)
+    commander.take_sticks(0)
+    commander.select(Mode.POSITION)
+    before = len(rig.sent)
+    outcome = rig.run(until=lambda: commander.take_sticks(0))["outcome"]
+    assert (outcome, rig.commands(before)) == ("pilot_takeover", [])
+
+
+def test_an_operator_arms_in_position_mode_with_the_sticks(short_plan):
+    rig = Rig(short_plan, may_arm=False)
+    commander = rig.autopilot.commander
+    rig.run(until=lambda: rig.wall_s > 6)
+    commander.take_sticks(0)
+    assert commander.select(Mode.POSITION) and commander.arm()
+    assert rig.run(until=lambda: commander.take_sticks(0))["outcome"] == "completed"
+
+
+def test_if_return_is_refused_it_holds(short_plan, monkeypatch):
+    rig = Rig(short_plan)
+    rig.run(until=lambda: rig.pass_s > 2)
+    commander, select = rig.autopilot.commander, rig.autopilot.commander.select
+    monkeypatch.setattr(commander, "select", lambda mode: mode != Mode.RETURN and select(mode))
+    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    assert "left in Hold" in rig.run()["reason"]
+    assert not commander.failsafe

@@ -1,5 +1,6 @@
 """A plan as a PX4 mission: take-off, waypoints with their speeds, and return."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -37,6 +38,11 @@ class Mission:
     items: list[Item]
     waypoints: list[Waypoint]
     error_m: float  # the plan lies at most this far from the straight legs
+
+    def dense_m(self) -> Array:
+        """Points along the legs, a metre apart at most."""
+        legs_m = itertools.pairwise(each.position_m for each in self.waypoints)
+        return np.vstack([np.linspace(a, b, 2 + int(math.dist(a, b))) for a, b in legs_m])
 
 
 def make_mission(

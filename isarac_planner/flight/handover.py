@@ -3,21 +3,21 @@
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 
 _RETRY_WALL_S = 0.4
-_TIMEOUT_WALL_S = 4.0
+_TIMEOUT_WALL_S = 8.0
 # Return needs a global position and Hold a local one; Land needs neither.
-_FALLBACKS = [Command.RETURN] * 4 + [Command.HOLD] * 3 + [Command.LAND]
+_FALLBACKS = [Command.RETURN] * 3 + [Command.HOLD] * 2 + [Command.LAND]
 
 
 class Handover:
     """Runs on wall time, since the autopilot's clock may be what was lost.
 
-    It commands only a vehicle that a fresh heartbeat shows to be still in one of our modes, so it
+    It commands only a vehicle that a fresh report shows to be still in one of our modes, so it
     never overrides a pilot or a failsafe.
     """
 
     def __init__(self, our_modes: set[Mode], vehicle: Vehicle, wall_s: float) -> None:
         self._our_modes = our_modes
-        self._heartbeats = vehicle.heartbeats
+        self._mode_reports = vehicle.mode_reports
         self._began_wall_s = self._due_wall_s = wall_s
         self._sent: list[Command] = []
         self.result: str | None = None  # a sentence, once it is over
@@ -28,14 +28,14 @@ class Handover:
     def step(self, vehicle: Vehicle, wall_s: float) -> Command | None:
         if wall_s - self._began_wall_s > _TIMEOUT_WALL_S:
             self.result = f"Its state is unconfirmed (last seen in {vehicle.mode}): take control."
-        elif vehicle.heartbeats == self._heartbeats:
+        elif vehicle.mode_reports == self._mode_reports:
             pass
         elif not vehicle.armed:
             self.result = "The vehicle is disarmed."
         elif not self.owns(vehicle) or self._is_settled(vehicle):
             self.result = f"The vehicle was left in {vehicle.mode}."
         elif wall_s >= self._due_wall_s:
-            self._heartbeats, self._due_wall_s = vehicle.heartbeats, wall_s + _RETRY_WALL_S
+            self._mode_reports, self._due_wall_s = vehicle.mode_reports, wall_s + _RETRY_WALL_S
             fallback = _FALLBACKS[min(len(self._sent), len(_FALLBACKS) - 1)]
             self._sent.append(Command.DISARM if vehicle.landed else fallback)
             return self._sent[-1]

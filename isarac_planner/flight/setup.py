@@ -18,7 +18,8 @@ SPEED_LIMITS = {
 FENCE = ("GF_MAX_HOR_DIST", "GF_MAX_VER_DIST")
 _BATTERY = ("BAT1_CAPACITY", "BAT1_N_CELLS", "BAT1_V_CHARGED", "BAT1_V_EMPTY")
 _OFFBOARD = ("COM_OBL_RC_ACT", "COM_RC_OVERRIDE", "COM_RCL_EXCEPT", "COM_OF_LOSS_T")
-PARAMETERS = (*SPEED_LIMITS, *FENCE, *_BATTERY, *_OFFBOARD)
+_MODES = ("COM_TAKEOFF_ACT", "MIS_TAKEOFF_ALT", "NAV_MC_ALT_RAD", "NAV_DLL_ACT", "RTL_TYPE")
+PARAMETERS = (*SPEED_LIMITS, *FENCE, *_BATTERY, *_OFFBOARD, *_MODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +42,36 @@ class Setup:
             zones.append(Zone(name, True, anchor.home_m[None, :2], radius_m))
         return Fence(zones, ceiling_m if ceiling_m > 0 else np.inf)
 
+    @property
+    def hover_height_m(self) -> float:
+        """Above this, PX4 takes its own take-off for finished."""
+        return self.parameters.get("MIS_TAKEOFF_ALT", 2.5) - self.parameters.get(
+            "NAV_MC_ALT_RAD", 0.8
+        )
+
+    def offboard_refusal(self) -> str | None:
+        if (action := self.parameters.get("COM_OBL_RC_ACT", 0)) > 5:
+            return (
+                f"COM_OBL_RC_ACT is {action:g}, which stops the motors when setpoints stop, as "
+                "they do after any failsafe. Set it to 3 (Return) or 5 (Hold)."
+            )
+        if self.parameters.get("COM_TAKEOFF_ACT"):
+            return "COM_TAKEOFF_ACT starts the stored mission after a take-off. Set it to 0."
+        return None
+
+    def return_warnings(self) -> list[str]:
+        kind = self.parameters.get("RTL_TYPE")
+        text = (
+            f"RTL_TYPE is {kind}: Return may follow the stored mission, not fly home. Set it to 0."
+        )
+        return [text] if kind else []
+
     def offboard_warnings(self) -> list[str]:
         """Settings that PX4 ships with, and that an Offboard flight should not rely on."""
         action, override, exempt = (self.parameters.get(name) for name in _OFFBOARD[:3])
         warnings = []
-        if action is not None and action not in (3, 4, 5):
-            effect = "stops its motors" if action > 5 else "may sink and drift, without RC"
+        if action is not None and action not in (3, 5):
+            effect = "lands wherever it is" if action == 4 else "may sink and drift, without RC"
             warnings.append(
                 f"COM_OBL_RC_ACT is {action:g}: if setpoints stop, the vehicle {effect}. "
                 "Set it to 3 (Return) or 5 (Hold)."
@@ -61,7 +86,12 @@ class Setup:
                 f"COM_RCL_EXCEPT is {exempt:g}: a loss of RC ends the mission in a failsafe. "
                 f"Set it to {int(exempt) | 4} only if the vehicle may fly on without its pilot."
             )
-        return warnings
+        if self.parameters.get("NAV_DLL_ACT"):
+            warnings.append(
+                "NAV_DLL_ACT is set, but PX4 counts the bridge as a ground station, so the loss "
+                "of another one goes unnoticed while the bridge runs."
+            )
+        return warnings + self.return_warnings()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,18 @@ from isarac_planner.flight import legs
 from isarac_planner.flight.anchor import Anchor
 from isarac_planner.flight.guidance import Guidance
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.setup import Fence
+from isarac_planner.flight.setup import Fence, Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Command, Mode, Motion, Setpoint, Vehicle
 from isarac_planner.scenario import Scenario
+from isarac_planner.site.airspace import breach
 
 _RETRY_S = 1.0
 _COMMAND_TIMEOUT_S = 10.0
 _ARMABLE_TIMEOUT_S = 60.0
 _TAKEOFF_TIMEOUT_S = 60.0
 _STRAY_TIMEOUT_S = 5.0
+_HEIGHT_ERROR_M = 1.0
 _ARRIVAL_M = 2.0
 _LAG_M = 10.0
 _SLOWEST_HOME_MPS = 2.0
@@ -39,7 +41,13 @@ class Sortie:
         self.trajectory_id = -1  # the newest one accepted
         self.pass_start_s: float | None = None
         self.anchor = Anchor()
-        self.fence = Fence()
+        self._fence = Fence()
+        self._hover_height_m = 0.0
+        self._route_m = np.zeros((1, 3))  # of the newest plan and its way home
+        self._cleared_shift_m = 0.0  # of the frame, by which the fence is known to be cleared
+        self._armed_shift_m = np.zeros(3)
+        self._saw_takeoff = False
+        self._landing = Command.LAND
         self.home_speed_mps = legs.transit_mps(scenario.uav)
         self.guidance: Guidance | None = None
         self.our_modes: set[Mode] = set()  # any other means that someone else has the vehicle
@@ -78,8 +86,9 @@ class Sortie:
             ):
                 return False
             route = legs.onward_route(scenario, track, self.anchor.home_m)
-            if self.fence.breach(route.position_m, 0.0):
+            if self._fence.breach(route.position_m, self._cleared_shift_m):
                 return False
+            self._route_m = route.position_m
             self.guidance.queue(track)
         else:
             return False
@@ -89,6 +98,12 @@ class Sortie:
     def start(self, now_s: float) -> None:
         """Preflight has passed."""
         self._enter(Phase.ARMING, now_s)
+
+    def learn(self, setup: Setup) -> None:
+        """Take the set-up that passed the last check."""
+        assert self.plan
+        self._fence, self._hover_height_m = setup.fence_about(self.anchor), setup.hover_height_m
+        self._route_m = legs.whole_route(self._scenario, self.plan, self.anchor.home_m).position_m
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
@@ -112,6 +127,7 @@ class Sortie:
         """Advance, and return the command to send now, if any."""
         if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
             self.anchor = Anchor.of(self._scenario, vehicle)
+            self._armed_shift_m = vehicle.frame_shift_m
         elif self.phase not in (Phase.HANDOVER, Phase.DONE):
             self._watch(vehicle, now_s)
         if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come second
@@ -158,17 +174,30 @@ class Sortie:
                 self._stuck("disarmed before it left the ground", vehicle)
             elif self.phase != Phase.LANDING or not vehicle.landed:
                 self.give_up(Outcome.FAILSAFE, "The vehicle disarmed in flight.")
+        elif self.phase == Phase.LANDING and vehicle.landed and self.guidance is None:
+            pass  # PX4 restores its earlier mode as it disarms, and reports the mode first
         elif vehicle.failsafe:
             self.give_up(
                 Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
             )
             self.our_modes = set()
         elif vehicle.mode not in self.our_modes:
-            self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot switched to {vehicle.mode}.")
-            self.our_modes = set()
+            self._yield_to_pilot(vehicle)
         elif self._is_low(vehicle):
             reason = f"The battery fell to {vehicle.battery_fraction:.0%}."
             self.go_home(Outcome.LOW_BATTERY, reason, now_s)
+        elif (shift_m := math.dist(vehicle.frame_shift_m[:2], self._armed_shift_m[:2])) > (
+            self._cleared_shift_m + self._scenario.margins.position_m
+        ):
+            # If the reset corrected a drift, the path now lies that far off against the fence.
+            self._cleared_shift_m = shift_m
+            if words := breach(self._fence.zones, self._route_m, shift_m):
+                reason = f"The estimate jumped by {shift_m:.0f} m, and the path goes {words}."
+                self.give_up(Outcome.ABORTED, reason)
+
+    def _yield_to_pilot(self, vehicle: Vehicle) -> None:
+        self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot has the vehicle, in {vehicle.mode}.")
+        self.our_modes = set()
 
     def _is_low(self, vehicle: Vehicle) -> bool:
         charge = vehicle.battery_fraction
@@ -203,9 +232,11 @@ class Sortie:
         elif now_s - self._since_s > _TAKEOFF_TIMEOUT_S:
             self._stuck(f"did not finish its take-off within {_TAKEOFF_TIMEOUT_S:g} s", vehicle)
         elif vehicle.mode == Mode.TAKEOFF:
-            self.our_modes = {Mode.TAKEOFF, Mode.HOLD}
-        elif vehicle.mode != Mode.HOLD or vehicle.landed:
+            self.our_modes, self._saw_takeoff = {Mode.TAKEOFF, Mode.HOLD}, True
+        elif not self._saw_takeoff and vehicle.landed:
             return self._ask(Command.TAKEOFF, vehicle, now_s)
+        elif self.guidance is None and not self._has_taken_off(vehicle):
+            self._yield_to_pilot(vehicle)
         elif self.guidance is None:  # Offboard is granted only once setpoints flow
             position_m = self.motion(vehicle).position_m[None]
             hold = Track(
@@ -215,6 +246,11 @@ class Sortie:
         elif now_s - self.guidance.track.start_s > _RETRY_S:
             return self._ask(Command.OFFBOARD, vehicle, now_s)
         return None
+
+    def _has_taken_off(self, vehicle: Vehicle) -> bool:
+        """A pilot's Hold looks like the end of a take-off, but for its height."""
+        high_enough = self.motion(vehicle).position_m[2] > self._hover_height_m - _HEIGHT_ERROR_M
+        return vehicle.mode == Mode.HOLD and not vehicle.landed and bool(high_enough)
 
     def _follow(self, vehicle: Vehicle, now_s: float) -> None:
         assert self.guidance and self.pass_start_s is not None
@@ -245,7 +281,9 @@ class Sortie:
         track = guidance.track
         patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
         if now_s >= track.end_s + patience_s:
-            self.our_modes = {Mode.OFFBOARD, Mode.LAND}
+            # After a jump of the estimate, only the autopilot knows where home is.
+            self._landing = Command.RETURN if self._cleared_shift_m else Command.LAND
+            self.our_modes = {Mode.OFFBOARD, Mode[self._landing.name]}
             self._enter(Phase.LANDING, now_s)
         elif error_m > _LAG_M and now_s > track.start_s + _STRAY_TIMEOUT_S:
             slower_mps = max(0.8 * math.hypot(*motion.velocity_mps), _SLOWEST_HOME_MPS)
@@ -264,10 +302,10 @@ class Sortie:
             self.reason += " The vehicle came home, landed and disarmed."
         elif now_s - self._since_s > timeout_s:
             self._stuck(f"did not land within {timeout_s:.0f} s", vehicle)
-        elif vehicle.mode != Mode.LAND:
-            return self._ask(Command.LAND, vehicle, now_s)
+        elif self.guidance and vehicle.mode != Mode[self._landing.name]:
+            return self._ask(self._landing, vehicle, now_s)
         else:
-            self.guidance, self.our_modes = None, {Mode.LAND}
+            self.guidance, self.our_modes = None, {Mode[self._landing.name]}
             if now_s - self._airborne_s > _SELF_DISARM_S:
                 return self._ask(Command.DISARM, vehicle, now_s)
         return None

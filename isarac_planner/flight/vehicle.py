@@ -61,7 +61,8 @@ class Vehicle:
     can_arm: bool
     failsafe: bool
     landed: bool
-    heartbeats: int  # how many have come; mode, armed and failsafe are only as new as the last
+    mode_reports: int  # how many have come; mode and failsafe are only as new as the last
+    frame_shift_m: Array  # of the estimator's frame by resets, which `motion` does not show
     battery_fraction: float | None
     fix: Origin | None  # where it is on the Earth
     is_multirotor: bool

@@ -18,7 +18,7 @@ from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import plan_from_json
 
 _BRIDGE_SILENCE_WALL_S = 3.0
-_PATIENCE_WALL_S = 8.0  # after a signal, for the bridge to hand the vehicle over
+_PATIENCE_WALL_S = 12.0  # after a signal, for the bridge to hand the vehicle over
 
 
 class Recorder(MissionNode):

@@ -46,4 +46,7 @@ class Checklist:
         self._checked_wall_s = wall_s
         unchecked = preflight.unchecked(self._scenario, vehicle, self.setup)
         self.warnings = (*self.setup.offboard_warnings(), *unchecked)
-        return preflight.refusal(self._scenario, vehicle, self.setup, plan)
+        return (
+            preflight.refusal(self._scenario, vehicle, self.setup, plan)
+            or self.setup.offboard_refusal()
+        )

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Setpoint
 from isarac_planner.px4 import frames
@@ -17,7 +17,9 @@ PASS_START_NAME = b"pass_start"
 LISTEN_WALL_S = 1.5  # long enough to hear a second vehicle's heartbeat
 
 _STREAM_RATES_HZ = {
-    mavlink.MAVLINK_MSG_ID_HEARTBEAT: 5,  # at PX4's 1 Hz, a takeover would go unseen for a second
+    # PX4 will not speed HEARTBEAT up, and at 1 Hz a takeover would go unseen for a second. This
+    # message, of the development dialect, comes at each change and twice a second otherwise.
+    mavlink.MAVLINK_MSG_ID_CURRENT_MODE: 20,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 50,
     mavlink.MAVLINK_MSG_ID_ODOMETRY: 20,
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 5,
@@ -110,6 +112,9 @@ class Client:
     def request_streams(self) -> None:
         for message_id, rate_hz in _STREAM_RATES_HZ.items():
             self._command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, [message_id, 1e6 / rate_hz])
+
+    def request_heartbeat(self) -> None:
+        self._command_long(mavlink.MAV_CMD_REQUEST_MESSAGE, [mavlink.MAVLINK_MSG_ID_HEARTBEAT])
 
     def send_command(self, command: Command) -> None:
         self._command_long(*encode_command(command))

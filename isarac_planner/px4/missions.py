@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.exchange import Ask, Dialogue, pause

@@ -2,7 +2,7 @@
 
 import math
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Mode
 

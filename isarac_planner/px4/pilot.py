@@ -11,13 +11,11 @@ from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4.checklist import FIX_TIMEOUT_WALL_S, Checklist
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
+from isarac_planner.px4.link_watch import LinkWatch
 from isarac_planner.scenario import Scenario
 
 SETPOINT_PERIOD_S = 0.03
-_OFFBOARD_LOSS_S = 1.0  # PX4 default COM_OF_LOSS_T
 CONNECT_TIMEOUT_WALL_S = 30.0
-_POSITION_LOSS_S = 0.25
-_SILENCE_WALL_S = 5.0
 _PEER_START_WALL_S = 60.0
 _PEER_SILENCE_WALL_S = 3.0
 PEERS = ("planner", "payload", "recorder")
@@ -45,8 +43,8 @@ class Pilot:
         self.now_s = 0.0
         self.longest_gap_s = 0.0
         self.waiting_for = f"the vehicle on {link_name}"
-        self._began_wall_s = self._connected_wall_s = self._heartbeat_wall_s = wall_s
-        self._lone_heartbeat_wall_s = wall_s
+        self._began_wall_s = self._connected_wall_s = wall_s
+        self._link = LinkWatch(client, link_name)
         self._chores_wall_s = self._setpoint_wall_s = -math.inf
         self._heard_wall_s: dict[str, float] = {}
         self._setpoint_s: float | None = None
@@ -86,7 +84,7 @@ class Pilot:
         """Call after feeding the client, and at least every SETPOINT_PERIOD_S."""
         if wall_s - self._chores_wall_s >= 0.5:
             self._chores(wall_s)
-        previous, self.vehicle = self.vehicle, self._client.telemetry.vehicle()
+        self.vehicle = self._client.telemetry.vehicle()
         if (vehicle := self.vehicle) is None:
             self._await_vehicle(wall_s)
             return
@@ -95,10 +93,12 @@ class Pilot:
                 AutopilotClock(vehicle.motion.time_s, wall_s),
                 wall_s,
             )
-        if previous is None or vehicle.heartbeats != previous.heartbeats:
-            self._heartbeat_wall_s = wall_s
-        self._watch_link(self.clock, self.clock.observe(vehicle.motion.time_s, wall_s), wall_s)
+        step_s = self.clock.observe(vehicle.motion.time_s, wall_s)
         self.now_s = self.clock.now_s(wall_s)
+        streaming = self.sortie.guidance is not None
+        if reason := self._link.fault(self.clock, step_s, wall_s, streaming=streaming):
+            self.sortie.give_up(Outcome.LINK_LOST, reason)
+            self.sortie.guidance = None
         if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
             self._preflight(vehicle, wall_s)
         self._watch_peers(wall_s)
@@ -153,14 +153,8 @@ class Pilot:
             if sortie.phase == Phase.PREFLIGHT:
                 sortie.start(self.now_s)
             if vehicle.armed:
-                sortie.fence = checklist.setup.fence_about(sortie.anchor)
-
-    @property
-    def _offboard_loss_s(self) -> float:
-        """How long the vehicle flies on without a setpoint."""
-        setup = self._checklist.setup
-        delay_s = setup.parameters.get("COM_OF_LOSS_T") if setup else None
-        return _OFFBOARD_LOSS_S if delay_s is None else max(delay_s, 0.2)
+                sortie.learn(checklist.setup)
+                self._link.learn(checklist.setup)
 
     def _watch_peers(self, wall_s: float) -> None:
         """The recorder is needed to start, but its loss is no reason to turn back."""
@@ -175,27 +169,8 @@ class Pilot:
                 else:
                     self.sortie.go_home(lost or Outcome.ABORTED, reason, self.now_s)
 
-    def _watch_link(self, clock: AutopilotClock, step_s: float, wall_s: float) -> None:
-        silent_wall_s = clock.silent_wall_s(wall_s)
-        heartbeat_age_s = wall_s - self._heartbeat_wall_s
-        streaming = self.sortie.guidance is not None
-        # When a link comes back a heartbeat may lead, so the positions get a moment to follow it.
-        if (silent_wall_s - heartbeat_age_s) * clock.rate < _POSITION_LOSS_S:
-            self._lone_heartbeat_wall_s = wall_s
-        if streaming and step_s > self._offboard_loss_s:
-            reason = f"Telemetry broke off for {step_s:.1f} s, longer than Offboard survives."
-        elif streaming and (wall_s - self._lone_heartbeat_wall_s) * clock.rate > _POSITION_LOSS_S:
-            reason = "Positions stopped while heartbeats went on."
-        elif max(silent_wall_s, heartbeat_age_s) > _SILENCE_WALL_S:
-            reason = f"Telemetry on {self._link_name} stopped for {_SILENCE_WALL_S:g} s."
-        else:
-            return
-        self.sortie.give_up(Outcome.LINK_LOST, reason)
-        self.sortie.guidance = None
-
     def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
-        # Blind for longer, the failsafe may have fired unseen, and a setpoint would cancel it.
-        if clock.silent_wall_s(wall_s) * clock.rate > 0.9 * self._offboard_loss_s:
+        if self._link.is_blind(clock, wall_s):
             return
         gap_s = SETPOINT_PERIOD_S if self._setpoint_s is None else self.now_s - self._setpoint_s
         due = max(gap_s, (wall_s - self._setpoint_wall_s) * clock.rate) >= SETPOINT_PERIOD_S

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Motion, Vehicle
 from isarac_planner.px4 import frames
@@ -12,6 +12,7 @@ from isarac_planner.px4.modes import decode_mode
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
+_REQUESTS = (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE)
 _MULTIROTORS = (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE, helicopters included
 
 
@@ -22,7 +23,9 @@ class Telemetry:
         self.body_rates_flu_radps = np.zeros(3)
         self.resets = FrameResets()
         self.fix: Origin | None = None
-        self.heartbeats = 0
+        self.messages = self.mode_reports = 0  # how many have come
+        self.streams_mode = False  # PX4 before 1.15 has no CURRENT_MODE
+        self._custom_mode, self._is_overridden = 0, False
         self.texts: list[str] = []
         self._heartbeat: Any = None
         self._landed: bool | None = None
@@ -46,15 +49,17 @@ class Telemetry:
         if self.missing or self.motion is None:
             return None
         status = self._heartbeat.system_status
+        armed = bool(self._heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         return Vehicle(
             motion=self.motion,
             yaw_rad=self._yaw_rad,
-            mode=decode_mode(self._heartbeat.custom_mode),
-            armed=bool(self._heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED),
+            mode=decode_mode(self._custom_mode),
+            armed=armed,
             can_arm=status == mavlink.MAV_STATE_STANDBY,
-            failsafe=status >= mavlink.MAV_STATE_CRITICAL,
+            failsafe=status >= mavlink.MAV_STATE_CRITICAL or (armed and self._is_overridden),
             landed=bool(self._landed),
-            heartbeats=self.heartbeats,
+            mode_reports=self.mode_reports,
+            frame_shift_m=self.resets.shift_m,
             battery_fraction=self._battery_fraction,
             fix=self.fix,
             is_multirotor=self._heartbeat.type in _MULTIROTORS,
@@ -62,10 +67,15 @@ class Telemetry:
         )
 
     def update(self, message: Any) -> None:
+        self.messages += 1
         match message.get_type():
             case "HEARTBEAT":
-                self._heartbeat = message
-                self.heartbeats += 1
+                self._heartbeat, self._custom_mode = message, message.custom_mode
+                self.mode_reports += 1
+            case "CURRENT_MODE":
+                self._custom_mode, self.streams_mode = message.custom_mode, True
+                self._is_overridden = message.intended_custom_mode not in (0, message.custom_mode)
+                self.mode_reports += 1
             case "LOCAL_POSITION_NED":
                 self._position(message)
             case "ODOMETRY" if message.frame_id == mavlink.MAV_FRAME_LOCAL_NED:
@@ -85,7 +95,7 @@ class Telemetry:
                 # PX4 splits a long text into numbered chunks.
                 head = self.texts.pop() if message.chunk_seq and self.texts else ""
                 self.texts.append((head + message.text).rstrip("\t\n"))
-            case "COMMAND_ACK" if message.command != mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+            case "COMMAND_ACK" if message.command not in _REQUESTS:
                 result = mavlink.enums["MAV_RESULT"].get(message.result)
                 self._refusal = result.name if result and message.result else ""
 

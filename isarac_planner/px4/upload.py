@@ -53,9 +53,14 @@ def upload_plan(
     mission = make_mission(
         plan, anchor.origin, options.tolerance_m, options.max_items, anchor.home_m
     )
+    # PX4 checks a mission's waypoints against its fence, but not the legs between them.
+    if words := setup.fence_about(anchor).breach(mission.dense_m(), 0.0):
+        raise TransferError(f"A leg of the mission goes {words}. Nothing was sent.")
     say(f"sending {len(mission.items)} items")
     worst_m = yield from _store(client, missions.MISSION, mission.items, anchor.origin)
-    return Uploaded(mission, worst_m, preflight.unchecked(scenario, vehicle, setup))
+    return Uploaded(
+        mission, worst_m, preflight.unchecked(scenario, vehicle, setup) + setup.return_warnings()
+    )
 
 
 def converse(url: Url, system_id: int, dialogue: Callable[[Client], Dialogue[Result]]) -> Result:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.commander import Commander
 from isarac_sim.controller import Target

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.commander import Commander
 from isarac_sim.storage import FENCE, MISSION, POLYGON_IN, POLYGON_OUT, RALLY, Item

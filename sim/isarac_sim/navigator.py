@@ -4,7 +4,7 @@ import math
 from enum import Enum
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.airframe import STEP_S, Airframe, Vector
 from isarac_sim.controller import Target

@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim.parameters import Parameters
 

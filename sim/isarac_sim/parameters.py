@@ -21,6 +21,7 @@ DEFAULTS: dict[str, float | int] = {
     "COM_RC_OVERRIDE": 1,
     "COM_RC_STICK_OV": 30.0,
     "COM_SPOOLUP_TIME": 1.0,
+    "COM_TAKEOFF_ACT": 0,  # only reported
     "EKF2_NOAID_TOUT": 5_000_000,
     "GF_ACTION": 2,
     "GF_MAX_HOR_DIST": 0.0,
@@ -51,6 +52,7 @@ DEFAULTS: dict[str, float | int] = {
     "NAV_MC_ALT_RAD": 0.8,
     "NAV_RCL_ACT": 2,
     "RTL_RETURN_ALT": 30.0,
+    "RTL_TYPE": 0,  # only reported
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s
 }
 

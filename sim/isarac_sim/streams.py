@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 from transforms3d.euler import euler2quat
 
 from isarac_sim.airframe import Airframe
@@ -30,24 +30,30 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (self._extended_state, 5),
             mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: (self._battery, 0.5),
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: (self._home, 0.5),
+            mavlink.MAVLINK_MSG_ID_CURRENT_MODE: (self._current_mode, 0.5),
             mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: (self._mission_current, 1),
             mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: (self._origin, 0),
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION: (self._version, 0),
         }
         self._period_s: dict[int, float] = {}
         self._due_s: dict[int, float] = {}
+        self._shown_modes: tuple[Mode, Mode] | None = None
+        self._shown_modes_s = 0.0
         for message_id in self._sources:
-            self.set_interval(message_id, 0)
+            self._set_interval(message_id, 0)
 
     def set_interval(self, message_id: int, interval_us: float) -> bool:
         """As MAV_CMD_SET_MESSAGE_INTERVAL: negative stops the stream, and zero restores it."""
-        if message_id not in self._sources:
+        if message_id not in self._sources or message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             return False
+        self._set_interval(message_id, interval_us)
+        return True
+
+    def _set_interval(self, message_id: int, interval_us: float) -> None:
         default_hz = self._sources[message_id][1]  # zero for a message that must be asked for
         period_s = interval_us / 1e6 or (1 / default_hz if default_hz else -1)
         self._period_s[message_id] = period_s
         self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
-        return True
 
     def one(self, message_id: int) -> Any | None:
         return self._sources[message_id][0]() if message_id in self._sources else None
@@ -60,7 +66,7 @@ class Streams:
         reached = self._commander.navigator.reached
         events = [mavlink.MAVLink_mission_item_reached_message(index) for index in reached]
         reached.clear()
-        return [*map(self.one, ready), *events]
+        return [*filter(None, map(self.one, ready)), *events]
 
     @property
     def _boot_ms(self) -> int:
@@ -82,6 +88,15 @@ class Streams:
             state,
             3,
         )
+
+    def _current_mode(self) -> Any | None:
+        """Whatever its rate, it is sent only on a change or every half second."""
+        commander = self._commander
+        modes = commander.mode, commander.intended if commander.failsafe else commander.mode
+        if modes == self._shown_modes and commander.time_s < self._shown_modes_s + 0.5:
+            return None
+        self._shown_modes, self._shown_modes_s = modes, commander.time_s
+        return mavlink.MAVLink_current_mode_message(0, *(each.custom_mode for each in modes))
 
     def _state(self) -> tuple[float, ...]:
         airframe = self._airframe

@@ -1,0 +1,54 @@
+"""Whether the link is still good enough to fly by."""
+
+import math
+
+from isarac_planner.flight.clock import AutopilotClock
+from isarac_planner.flight.setup import Setup
+from isarac_planner.px4.client import Client
+
+_POSITION_LOSS_S = 0.25
+_SILENCE_WALL_S = 5.0
+_POLL_S = 0.2
+
+
+class LinkWatch:
+    def __init__(self, client: Client, link_name: str) -> None:
+        self._client, self._link_name = client, link_name
+        self._offboard_loss_s = 1.0  # PX4 default COM_OF_LOSS_T
+        self._messages = self._mode_reports = 0
+        self._message_wall_s = self._mode_wall_s = self._polled_wall_s = -math.inf
+        self._in_step_wall_s = math.inf  # when the positions last kept up with the other messages
+
+    def learn(self, setup: Setup) -> None:
+        self._offboard_loss_s = max(setup.parameters.get("COM_OF_LOSS_T", 1.0), 0.2)
+
+    def is_blind(self, clock: AutopilotClock, wall_s: float) -> bool:
+        """For so long that the failsafe may have fired unseen, and a setpoint would cancel it."""
+        return clock.silent_wall_s(wall_s) * clock.rate > 0.9 * self._offboard_loss_s
+
+    def fault(
+        self, clock: AutopilotClock, step_s: float, wall_s: float, *, streaming: bool
+    ) -> str | None:
+        """A sentence, if the link is lost. `step_s` is how far the newest position moved time."""
+        self._note(clock, wall_s)
+        silent_wall_s = clock.silent_wall_s(wall_s)
+        # When a link comes back another message may lead, so the positions get a moment to follow.
+        if (silent_wall_s - (wall_s - self._message_wall_s)) * clock.rate < _POSITION_LOSS_S:
+            self._in_step_wall_s = wall_s
+        if streaming and step_s > self._offboard_loss_s:
+            return f"Telemetry broke off for {step_s:.1f} s, longer than Offboard survives."
+        if streaming and (wall_s - self._in_step_wall_s) * clock.rate > _POSITION_LOSS_S:
+            return "Positions stopped while other messages went on."
+        if max(silent_wall_s, wall_s - self._mode_wall_s) > _SILENCE_WALL_S:
+            return f"Telemetry on {self._link_name} stopped for {_SILENCE_WALL_S:g} s."
+        return None
+
+    def _note(self, clock: AutopilotClock, wall_s: float) -> None:
+        telemetry = self._client.telemetry
+        if telemetry.messages != self._messages:
+            self._messages, self._message_wall_s = telemetry.messages, wall_s
+        if telemetry.mode_reports != self._mode_reports:
+            self._mode_reports, self._mode_wall_s = telemetry.mode_reports, wall_s
+        if not telemetry.streams_mode and (wall_s - self._polled_wall_s) * clock.rate >= _POLL_S:
+            self._polled_wall_s = wall_s
+            self._client.request_heartbeat()
