@@ -23,7 +23,7 @@ def short_plan():
 @pytest.fixture
 def isarac(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in an empty folder. Returns its status and its output."""
-    from isarac_planner.cli import main
+    from isarac_planner.cli.app import run as main
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["isarac", *map(str, arguments)])

@@ -104,7 +104,7 @@ def test_a_solver_that_breaks_during_a_replan(default_plan, monkeypatch, trouble
             raise ZeroDivisionError
         return last.from_velocity(last.scenario, last.start, last.velocity_mps * np.nan)
 
-    monkeypatch.setattr(search, "convex_step", broken)
+    monkeypatch.setattr(search, "make_step", lambda _: broken)
     rig = Rig(default_plan, "push@10:8,0,0")
     summary = rig.run(until=lambda: rig.pass_s > 31)
     assert {each["result"] for each in summary["replan_attempts"]} == {"failed"}

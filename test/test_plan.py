@@ -1,13 +1,17 @@
 import json
 import pickle
 import re
+import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
 
-from isarac_planner.planning import Infeasible, SolverError, plan, search
+from isarac_planner.planning import Infeasible, SolverError, cone_program, plan, planner, search
+from isarac_planner.planning.fast_step import FastStep
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
@@ -92,13 +96,11 @@ def test_an_impossible_mission_gets_advice_that_works(overrides, limit, key):
 
 
 def test_an_iterate_that_breaks_a_limit_is_never_returned(monkeypatch):
-    true_step = search.convex_step
-
     def too_fast(last, *arguments):
-        path = true_step(last, *arguments)
+        path = FastStep()(last, *arguments)
         return path.from_velocity(path.scenario, path.start, 1.3 * path.velocity_mps)
 
-    monkeypatch.setattr(search, "convex_step", too_fast)
+    monkeypatch.setattr(search, "make_step", lambda _: too_fast)
     monkeypatch.setattr(search, "MAX_STEPS", 4)
     with pytest.raises(Infeasible):
         plan(load_scenario())
@@ -107,4 +109,32 @@ def test_an_iterate_that_breaks_a_limit_is_never_returned(monkeypatch):
 def test_a_solver_that_breaks_down_is_not_called_an_impossible_mission(monkeypatch):
     monkeypatch.setattr("cvxpy.Problem.solve", lambda *_, **__: None)
     with pytest.raises(SolverError):
-        plan(load_scenario())
+        plan(load_scenario(None, {"solver": "cvxpy"}))
+
+
+def test_where_the_fast_solver_fails_the_sturdy_one_takes_over(default_plan, monkeypatch):
+    monkeypatch.setitem(cone_program._SETTINGS, "max_iters", 2)
+    assert plan(load_scenario()).sum_rate_bps == pytest.approx(default_plan.sum_rate_bps, rel=1e-6)
+
+
+def test_a_deadline_gives_the_best_checked_plan_so_far(default_plan, monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+    for module in (planner, search):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+
+    def a_second_a_step(_):
+        clock.now_s += 1
+
+    early = plan(load_scenario(), deadline_s=2.5, progress=a_second_a_step)
+    assert (early.steps, early.solve_time_s) == (2, 2)
+    assert early.parked_sum_rate_bps < early.sum_rate_bps < default_plan.sum_rate_bps
+    assert broken(judged(early)[1]) == {}
+    with pytest.raises(SolverError, match="within"):
+        plan(load_scenario(None, {"uav.energy_j": 300}), deadline_s=2.5, progress=a_second_a_step)
+
+
+def test_planning_does_not_import_cvxpy(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "isarac_planner.cli", "plan"]
+    imports = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "qoco" in imports.stderr
+    assert not re.search("cvxpy|matplotlib|pymavlink|shapely", imports.stderr)

@@ -1,29 +1,16 @@
 """The `isarac` command: a file for each subcommand."""
 
-import sys
-
-import typer
-
-from isarac_planner.cli import check, export, fly, paper, plan, report, sim, sweep, upload
-from isarac_planner.cli.console import complain
-from isarac_planner.files import BadInputError
-from isarac_planner.planning import PlanningError
-
-app = typer.Typer(
-    help="Plan and fly HAPS-UAV bistatic radar and communication missions.",
-    epilog="Exit status: 0 done; 2 bad input; 3 no feasible plan; 4 the flight did not complete.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _module in (plan, check, fly, sim, export, upload, report, sweep, paper):
-    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
+import gc
+import os
 
 
 def main() -> None:
-    try:
-        app(prog_name="isarac")
-    except (BadInputError, PlanningError) as error:
-        complain(str(error))
-        sys.exit(2 if isinstance(error, BadInputError) else 3)
+    # Start-up is most of a plan's time. Our matrices are too small to gain from BLAS threads, and
+    # collecting garbage among the imports, then or at exit, finds none.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    from isarac_planner.cli.app import run
+
+    gc.freeze()
+    gc.enable()
+    run()

@@ -37,6 +37,7 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     rows = [
         ("slots", f"{start.slot + 1} to {start.slot + len(path)}, of {path.slot_s:g} s each"),
         ("sum rate", rate),
+        ("upper bound", f"{mbps(plan.upper_bound_bps)}, a gap of {plan.gap:.2%}"),
         ("UAV energy", f"{path.uav_energy_j.sum():.0f} of {start.uav_energy_j:.0f} J"),
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),

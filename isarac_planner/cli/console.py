@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 
@@ -36,6 +35,8 @@ def mbps(rate_bps: float) -> str:
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yields a function of (done, total). Without a terminal it prints a line for each tenth."""
+    from rich.progress import MofNCompleteColumn, Progress
+
     output = console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=output, disable=not output.is_terminal) as bar:

@@ -4,17 +4,18 @@ import os
 import signal
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from isarac_planner.cli.console import complain, say
-from isarac_planner.cli.flight_view import FlightView, show_summary
 from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SystemId
 from isarac_planner.flight.outcome import Outcome
-from isarac_planner.nodes import environment, graph
-from isarac_planner.nodes.supervisor import Supervisor
 from isarac_planner.scenario import load_scenario, parse_overrides
+
+if TYPE_CHECKING:
+    from isarac_planner.nodes.graph import Graph
+    from isarac_planner.nodes.supervisor import Supervisor
 
 
 def fly(
@@ -32,7 +33,7 @@ def fly(
     ] = False,
     speedup: Annotated[
         float | None,
-        typer.Option(help="The simulator's pace.", show_default=f"{graph.DEFAULT_SPEEDUP:g}"),
+        typer.Option(help="The simulator's pace.", show_default="3"),
     ] = None,
     faults: Faults = None,
     seed: Seed = 0,
@@ -42,6 +43,10 @@ def fly(
     ] = None,
 ) -> None:
     """Plan the mission and fly it, from take-off to landing."""
+    from isarac_planner.cli.flight_view import show_summary
+    from isarac_planner.nodes import environment, graph
+    from isarac_planner.nodes.supervisor import Supervisor
+
     loaded = load_scenario(scenario, parse_overrides(settings or []))
     environment.require_ros()
     domain = environment.Domain(os.environ.get("ROS_DOMAIN_ID"))
@@ -67,11 +72,14 @@ def fly(
     raise typer.Exit(Outcome(summary["outcome"]).exit_status)
 
 
-def _watch(supervisor: Supervisor, mission: graph.Graph, signals: list[int]) -> int:
+def _watch(supervisor: "Supervisor", mission: "Graph", signals: list[int]) -> int:
     """Show progress until the bridge ends, and return its exit status."""
+    from isarac_planner.cli.flight_view import FlightView
+    from isarac_planner.nodes.graph import BRIDGE
+
     noted: set[str] = set()
     with FlightView() as view:
-        while graph.BRIDGE not in (ended := supervisor.ended()):
+        while BRIDGE not in (ended := supervisor.ended()):
             if signals:
                 supervisor.abort(signals.pop())
             summary = mission.run.read_summary()
@@ -83,4 +91,4 @@ def _watch(supervisor: Supervisor, mission: graph.Graph, signals: list[int]) -> 
                     if not summary["last_status"]["armed"]:
                         supervisor.abort(signal.SIGTERM)
             time.sleep(0.2)
-    return ended[graph.BRIDGE]
+    return ended[BRIDGE]

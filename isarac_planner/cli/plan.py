@@ -20,9 +20,17 @@ def plan(
     ),
     settings: Settings = None,
     no_margins: NoMargins = False,
+    solver: Annotated[
+        str | None, typer.Option(metavar="fast|cvxpy", help="cvxpy is the slower reference.")
+    ] = None,
+    deadline: Annotated[
+        float | None, typer.Option(min=0, help="Take the best plan found in so many seconds.")
+    ] = None,
 ) -> None:
     """Compute the best path and power schedule."""
-    loaded = load_scenario(scenario, parse_overrides(settings or []))
+    loaded = load_scenario(
+        scenario, parse_overrides(settings or []) | ({"solver": solver} if solver else {})
+    )
     if output.is_dir() or not output.parent.is_dir():
         raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
     if scenario and output.exists() and output.samefile(scenario):
@@ -31,9 +39,10 @@ def plan(
         solved = planning.plan(
             loaded,
             margins=not no_margins,
+            deadline_s=deadline,
             progress=lambda steps: status.update(f"planning: step {steps}"),
         )
     planning.save_plan(solved, output)
-    search = f"{solved.steps} convex steps in {solved.solve_time_s:.1f} s"
+    search = f"{solved.steps} convex steps in {solved.solve_time_s:.2f} s"
     show_plan(solved, ("search", search))
     say(f"Wrote {output}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.propulsion import level_power_w
+from isarac_planner.model.propulsion import least_level_power_w
 from isarac_planner.scenario import Scenario
 
 _WINDOW_S = 1.0
@@ -51,6 +51,5 @@ def least_energy_j(scenario: Scenario, slots: int) -> float:
     """
     if not scenario.margins.slowdown_mps:
         return 0.0
-    speeds_mps = np.linspace(scenario.least_speed_mps, scenario.top_speed_mps, 20)
-    least_w = float(level_power_w(scenario.uav.propulsion, speeds_mps).min())
+    least_w = least_level_power_w(scenario.uav.propulsion, scenario.top_speed_mps)
     return 1.01 * least_w * slots * scenario.mission.slot_s / (1 - scenario.margins.energy_fraction)

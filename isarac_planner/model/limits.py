@@ -32,11 +32,11 @@ class Limit:
         """How far each value is past the bound, as a share of the bound. Negative is room."""
         past = self.bound - self.values if self.is_floor else self.values - self.bound
         share = past / np.maximum(np.abs(self.bound), 1e-9)
-        return np.asarray(np.nan_to_num(share, nan=np.inf))
+        return np.where(np.isnan(share), np.inf, share)
 
-    @property
+    @cached_property
     def worst_row(self) -> int:
-        return int(np.argmax(self.excess))
+        return int(self.excess.argmax())
 
     @property
     def worst_value(self) -> float:

@@ -1,5 +1,7 @@
 """What flying costs the UAV."""
 
+import functools
+
 import numpy as np
 
 from isarac_planner.model.arrays import Array
@@ -28,6 +30,32 @@ def level_power_w(rotor: Propulsion, speed_mps: Array) -> Array:
         + parasite_kgpm(rotor) * speed_mps**3
         + rotor.induced_power_w * induced_ratio(rotor, speed_mps)
     )
+
+
+def level_power_slope(rotor: Propulsion, speed_mps: Array) -> Array:
+    """The derivative of eq. (4), in W per m/s."""
+    ratio, hover_mps = induced_ratio(rotor, speed_mps), rotor.hover_induced_velocity_mps
+    return speed_mps * (
+        6 * rotor.blade_profile_power_w / rotor.tip_speed_mps**2
+        + 3 * parasite_kgpm(rotor) * speed_mps
+        - rotor.induced_power_w / hover_mps**2 * ratio**3 / (1 + ratio**4)
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def max_level_power_curvature(rotor: Propulsion, max_speed_mps: float) -> float:
+    """The most that the second derivative of eq. (4) reaches up to that speed, or zero."""
+    speed_mps, step_mps = np.linspace(0, max_speed_mps, 400, retstep=True)
+    return 1.01 * float(np.diff(level_power_slope(rotor, speed_mps)).max(initial=0) / step_mps)
+
+
+@functools.lru_cache(maxsize=16)
+def least_level_power_w(rotor: Propulsion, max_speed_mps: float) -> float:
+    """A lower bound on eq. (4) up to that speed: its induced term falls, and the rest rises."""
+    speed_mps = np.linspace(0, max_speed_mps, 500)
+    induced_w = rotor.induced_power_w * induced_ratio(rotor, speed_mps)
+    rising_w = level_power_w(rotor, speed_mps) - induced_w
+    return float((rising_w[:-1] + induced_w[1:]).min())
 
 
 def flight_power_w(uav: Uav, velocity_mps: Array) -> Array:

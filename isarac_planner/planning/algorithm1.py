@@ -9,7 +9,7 @@ import numpy as np
 from isarac_planner.model import geometry, propulsion
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import PaperPath, Path
-from isarac_planner.planning import surrogates
+from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.merit import MAX_STRICTNESS, Scales
 from isarac_planner.planning.program import Program, previous
@@ -26,18 +26,16 @@ def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
     yield last
     power_is_free = False
     for _ in range(_MAX_ITERATIONS):
-        path = _P8(
-            last.path, last.power_w, scales, guess.forward, power_is_free
-        ).solution()  # line 6
-        new = Candidate.judge(path, in_flight=False)  # line 7
+        problem = _P8(last.path, last.power_w, scales, guess.forward, power_is_free)
+        new = Candidate.judge(problem.solution(), in_flight=False)  # lines 6 and 7
         yield new
-        change = abs(scales.merit(new) - scales.merit(last)) / len(path)  # line 8
+        change = abs(scales.merit(new) - scales.merit(last)) / len(guess)  # line 8
         last = new
         on_floor = any(limit.name == "C4" and limit.room < 1e-3 for limit in new.limits)
         if on_floor and not power_is_free and change < _STALLING:
             # Neither half can move on its own along C4, so from here on they move together.
             power_is_free = True
-        elif change < _SETTLED * (1 + 100 * scales.fine(new) / len(path)):
+        elif change < _SETTLED * (1 + 100 * scales.fine(new) / len(guess)):
             if new.grade == Grade.HOLDS or scales.strictness >= MAX_STRICTNESS:
                 return
             scales = replace(scales, strictness=10 * scales.strictness)
@@ -49,18 +47,16 @@ class _P8(Program):
     def __init__(
         self, last: Path, last_w: Array, scales: Scales, forward: Array, power_is_free: bool
     ) -> None:
-        super().__init__(last, scales)
-        uav, count = self.scenario.uav, len(last)
-        self.speed_mps = uav.max_speed_mps * cp.Variable(count, nonneg=True)  # V
+        self.speed_mps = last.scenario.uav.max_speed_mps * cp.Variable(len(last), nonneg=True)  # V
+        super().__init__(last, scales, cp.outer(self.speed_mps, forward))
+        self.altitude_m = last.altitude_m + self.shift_m[:, 2]
         # With the heading fixed, eq. (3) is linear and these are exact.
-        self.outward_m, self.across_m = surrogates.beam_shift_m(last, self.shift_m, np.zeros(count))
+        self.outward_m, self.across_m = map(self.along, linear.beam_slopes(last))
         self._rate_28(last_w)
         self._motion_c1_c2_c7()
         self._energy_34_36()
         self._radar_snr_49(self.free_power_w(last_w) if power_is_free else last_w)
-        self.hold_resolution(
-            self.outward_m, cp.outer(self.speed_mps, forward), self.speed_mps, 1e-4
-        )
+        self.hold(*linear.resolution_bounds(last, scales, 1e-4))
 
     def solution(self) -> PaperPath:
         self.solve()
@@ -72,7 +68,7 @@ class _P8(Program):
 
     def _rate_28(self, power_w: Array) -> None:
         """The rate is convex in d1^2, so its tangent there, with the slope (30), lies below it."""
-        slope = surrogates.rate_slopes(self.last, power_w)[0] / self.scales.rate
+        slope = linear.rate_slopes(self.last, power_w)[0] / self.scales.rate
         self.cost += (2 * slope * self.last.ground_range_m) @ self.outward_m
         for move_m in (self.outward_m, self.across_m):
             self.cost += cp.sum_squares(cp.multiply(np.sqrt(slope), move_m))
@@ -96,8 +92,13 @@ class _P8(Program):
         g4 += cp.multiply(last_mps / hover_mps**2, 2 * self.speed_mps - last_mps)
         self.constraints.append(cp.power(growth, -2) <= cp.multiply(last_h**2, g4))
         unit_mps = max(float(last_mps.mean()), hover_mps)
-        flight_w = surrogates.profile_and_parasite_w(rotor, self.speed_mps, unit_mps)
-        self.hold_uav_energy(flight_w + rotor.induced_power_w * cp.multiply(last_h, growth))
+        scaled = self.speed_mps / unit_mps  # keeps the cones near 1
+        profile = 1 + 3 * (unit_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled)
+        self.hold_uav_energy(
+            rotor.blade_profile_power_w * profile
+            + propulsion.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
+            + rotor.induced_power_w * cp.multiply(last_h, growth)
+        )
 
     def _radar_snr_49(self, power_w: Array | cp.Expression) -> None:
         """C4 as g5 g6 <= sqrt(P zeta), eq. (38), with both ranges over their last values.

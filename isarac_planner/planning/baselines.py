@@ -6,27 +6,32 @@ import numpy as np
 
 from isarac_planner.model import geometry, link, radar
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path
+from isarac_planner.model.path import Path, Start
 from isarac_planner.planning.water_filling import water_fill
 from isarac_planner.scenario import Scenario
 
 
 def parked_sum_rate_bps(scenario: Scenario) -> float:
     """The sum rate with the beam centre held where it starts and no floor on power."""
-    mission, uav = scenario.mission, scenario.uav
-    range_m = geometry.ground_range_m(
-        scenario,
-        np.arange(1.0, mission.slot_count + 1) * mission.slot_s,
-        np.array(uav.start_position_m),
-        geometry.course_rad(np.array(uav.start_velocity_mps)),
-    )
-    return _best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), scenario.haps.energy_j)
+    time_s = np.arange(1.0, scenario.mission.slot_count + 1) * scenario.mission.slot_s
+    return _held_sum_rate_bps(scenario, Start.of(scenario), time_s)
+
+
+def held_sum_rate_bps(path: Path) -> float:
+    """The parked rate of the slots that a path covers, from its own start."""
+    return _held_sum_rate_bps(path.scenario, path.start, path.time_s)
+
+
+def _held_sum_rate_bps(scenario: Scenario, start: Start, time_s: Array) -> float:
+    heading_rad = geometry.course_rad(start.velocity_mps)
+    range_m = geometry.ground_range_m(scenario, time_s, start.position_m, heading_rad)
+    return best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), start.haps_energy_j)
 
 
 def communication_only_sum_rate_bps(scenario: Scenario) -> float:
     """Problem (59): no radar, and the user at the centre of the orbit."""
     range_m = np.full(scenario.mission.slot_count, scenario.haps.orbit_radius_m)
-    return _best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), scenario.haps.energy_j)
+    return best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), scenario.haps.energy_j)
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,11 @@ def single_platform(path: Path) -> SinglePlatform:
     )
     floor_j, peak_w = float(floor_w.sum()) * path.slot_s, float(floor_w.max())
     feasible = floor_j <= energy_j and peak_w <= scenario.haps.max_power_w
-    rate_bps = _best_sum_rate_bps(scenario, range_m, floor_w, energy_j) if feasible else None
+    rate_bps = best_sum_rate_bps(scenario, range_m, floor_w, energy_j) if feasible else None
     return SinglePlatform(rate_bps, floor_j, peak_w)
 
 
-def _best_sum_rate_bps(
+def best_sum_rate_bps(
     scenario: Scenario, ground_range_m: Array, floor_w: Array, energy_j: float
 ) -> float:
     snr_per_w = link.link_snr_per_w(scenario, ground_range_m)

@@ -13,6 +13,7 @@ from isarac_planner.planning.errors import Infeasible
 from isarac_planner.scenario import Scenario
 
 _EARLY_S = 5.0
+_HOPELESS = 0.9  # a vehicle that starts too fast flies more cheaply than its limits allow
 _MARGIN_KEYS = {
     "C2": "speed_mps",
     "ground_speed": "speed_mps",
@@ -68,9 +69,10 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
     if start.haps_energy_j <= 0:
         floor_w = radar.power_floor_w(scenario, np.zeros(1), np.array([uav.min_altitude_m]))
         raise _platform_energy(float(floor_w[0]) * duration_s, start.haps_energy_j)
-    if start.uav_energy_j <= 0:
-        least_w = propulsion.level_power_w(uav.propulsion, np.linspace(0, fastest_mps, 100)).min()
-        raise _uav_energy(scenario, float(least_w) * duration_s, start.uav_energy_j)
+    # Before the flight a search is worth its time, since it finds the energy that would do.
+    least_j = propulsion.least_level_power_w(uav.propulsion, uav.max_speed_mps) * duration_s
+    if start.uav_energy_j <= (_HOPELESS * least_j if start.slot else 0):
+        raise _uav_energy(scenario, least_j, start.uav_energy_j)
 
 
 def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:

@@ -9,6 +9,9 @@ from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.path import PaperPath, Path, Start
 from isarac_planner.scenario import Scenario
 
+_NEAR_PLAN_M = 50.0
+_COARSE_SLOT_S, _COARSE_TURN_DEG, _COARSE_SLOTS = 2.0, 50.0, 60
+
 
 def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
     """Turn towards the platform the short way round and the long way round; skirt C5 both ways."""
@@ -45,12 +48,44 @@ def standing_guess(scenario: Scenario) -> Path:
 
 
 def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:
-    """Steer from `start` towards the headings and speeds of an earlier plan."""
+    """Steer from `start` towards the headings, speeds and climbs of an earlier plan."""
     rows = np.arange(start.slot, scenario.mission.slot_count) - previous.start.slot
     rows = np.maximum(rows, 0)
     turn_rad = np.unwrap(wrap_rad(previous.heading_rad[rows] - _start_heading_rad(start)))
     speed_mps = np.minimum(previous.ground_speed_mps[rows], scenario.top_speed_mps)
-    return _steered(scenario, start, turn_rad, speed_mps)
+    level = _steered(scenario, start, turn_rad, speed_mps)
+    climb_mps = previous.velocity_mps[rows, 2]
+    velocity_mps = np.column_stack([level.velocity_mps[:, :2], climb_mps])
+    return Path.from_velocity(scenario, start, velocity_mps)
+
+
+def is_same_optimum(scenario: Scenario, start: Start, previous: Path) -> bool:
+    """Whether the state is so near the earlier plan that its choices of side still stand."""
+    rest = previous.after(max(start.slot - previous.start.slot, 0))
+    off_rad = abs(wrap_rad(_start_heading_rad(start) - _start_heading_rad(rest.start)))
+    # A turn of about half a circle can go either way round.
+    off_rad += max(np.abs(np.cumsum(rest.turn_rad)).max() - math.radians(120), 0)
+    near = math.dist(start.position_m, rest.start.position_m) < _NEAR_PLAN_M
+    clear = rest.ground_range_m.min() > radar.keep_out_radius_m(scenario) + _NEAR_PLAN_M
+    return bool(start.has_course and off_rad < math.radians(45) and near and clear)
+
+
+def coarsened(scenario: Scenario) -> Scenario | None:
+    """The same pass in fewer slots, if it has many and can still turn smoothly in longer ones."""
+    mission, turn_dps = scenario.mission, scenario.uav.dynamics.max_turn_rate_dps
+    longest_s = min(_COARSE_SLOT_S, _COARSE_TURN_DEG / turn_dps)
+    count = max(math.ceil(mission.duration_s / longest_s), _COARSE_SLOTS)
+    if 2 * count > mission.slot_count:
+        return None
+    coarse = mission.model_copy(update={"slot_s": mission.duration_s / count})
+    return scenario.model_copy(update={"mission": coarse})
+
+
+def refined_guess(scenario: Scenario, coarse: Path) -> Path:
+    time_s = np.arange(1.0, scenario.mission.slot_count + 1) * scenario.mission.slot_s
+    knots_mps = np.vstack([coarse.start.velocity_mps, coarse.velocity_mps])
+    columns = [np.interp(time_s, np.r_[0, coarse.time_s], each) for each in knots_mps.T]
+    return Path.from_velocity(scenario, coarse.start, np.column_stack(columns))
 
 
 def _start_heading_rad(start: Start) -> float:

@@ -19,7 +19,7 @@ PLAN_VERSION = 1
 MAX_PLAN_BYTES = 50_000_000
 
 
-class _StoredStart(BaseModel):
+class _StoredStart(BaseModel, defer_build=True):
     slot: Annotated[int, Field(ge=0)]
     position_m: Vector3
     velocity_mps: Vector3
@@ -28,7 +28,7 @@ class _StoredStart(BaseModel):
     haps_energy_j: NonNegative
 
 
-class _StoredSlots(BaseModel):
+class _StoredSlots(BaseModel, defer_build=True):
     time_s: list[Number]
     position_m: list[Vector3]
     velocity_mps: list[Vector3]
@@ -36,7 +36,7 @@ class _StoredSlots(BaseModel):
     power_w: list[NonNegative]
 
 
-class _Stored(BaseModel):
+class _Stored(BaseModel, defer_build=True):
     scenario: dict[str, Any]
     slots: _StoredSlots
     replan_start: _StoredStart | None = None
@@ -52,6 +52,7 @@ def plan_to_json(plan: Plan) -> str:
         "scenario": plan.scenario.model_dump(mode="json"),
         "sum_rate_bps": plan.sum_rate_bps,
         "parked_sum_rate_bps": plan.parked_sum_rate_bps,
+        "upper_bound_bps": plan.upper_bound_bps,
         "steps": plan.steps,
         "solve_time_s": plan.solve_time_s,
         "history_bps": plan.history_bps,

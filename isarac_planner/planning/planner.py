@@ -1,17 +1,27 @@
 """plan and replan."""
 
 import math
-from collections.abc import Callable
+import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.path import Start
 from isarac_planner.planning.diagnosis import refuse_hopeless
-from isarac_planner.planning.guesses import rejoining_guess, standing_guess, turning_guesses
+from isarac_planner.planning.errors import PlanningError
+from isarac_planner.planning.guesses import (
+    coarsened,
+    is_same_optimum,
+    refined_guess,
+    rejoining_guess,
+    standing_guess,
+    turning_guesses,
+)
 from isarac_planner.planning.result import Plan
+from isarac_planner.planning.search import Progress, Starts, search
 from isarac_planner.scenario import Scenario
 
 
@@ -20,19 +30,38 @@ def plan(
     *,
     margins: bool = True,
     deadline_s: float | None = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
     """The path and power with the highest sum rate that hold every limit.
 
     With `deadline_s`, the best checked plan found in about that much wall time. `progress` is
     called with the count of convex steps so far. Raises Infeasible, or SolverError.
     """
-    is_paper = scenario.model == "paper"
+    began_s, is_paper = time.monotonic(), scenario.model == "paper"
     scenario = scenario if margins and not is_paper else scenario.without_margins()
     start = Start.of(scenario)
     refuse_hopeless(scenario, start)
-    guesses = [standing_guess(scenario)] if is_paper else turning_guesses(scenario, start)
-    return _solve(guesses, False, deadline_s, progress)
+    if is_paper:
+        starts, steps = Starts(lambda: [standing_guess(scenario)]), 0
+    else:
+        rough = _coarse_plan(scenario, deadline_s and deadline_s / 3, progress)
+        warm, steps = (refined_guess(scenario, rough.path), rough.steps) if rough else (None, 0)
+        starts = Starts(lambda: turning_guesses(scenario, start), warm, warm_will_do=True)
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
+    return replace(found, steps=steps + found.steps, solve_time_s=time.monotonic() - began_s)
+
+
+def _coarse_plan(
+    scenario: Scenario, deadline_s: float | None, progress: Progress | None
+) -> Plan | None:
+    """A long pass is first planned on longer slots, where trying each direction costs less."""
+    if (coarse := coarsened(scenario)) is None:
+        return None
+    try:
+        return plan(coarse, deadline_s=deadline_s, progress=progress)
+    except PlanningError:  # the slots as written may still allow a plan
+        return None
 
 
 def replan(
@@ -71,8 +100,12 @@ def replan(
     position = _vector("position_m", position_m) + velocity * (slot * mission.slot_s - time_s)
     start = Start(slot, position, velocity, acceleration, uav_energy_j, haps_energy_j)
     refuse_hopeless(scenario, start)
-    guesses = [rejoining_guess(scenario, start, previous.path), *turning_guesses(scenario, start)]
-    return _solve(guesses, True, deadline_s, None)
+    starts = Starts(
+        lambda: turning_guesses(scenario, start),
+        rejoining_guess(scenario, start, previous.path),
+        warm_will_do=is_same_optimum(scenario, start, previous.path),
+    )
+    return search(starts, in_flight=True, deadline_s=deadline_s, progress=None)
 
 
 def require_flyable(scenario: Scenario) -> None:
@@ -88,15 +121,3 @@ def _vector(name: str, value: ArrayLike) -> Array:
     if vector.shape != (3,) or not np.isfinite(vector).all():
         raise BadInputError(f"{name}: should be three finite numbers (got {value!r})")
     return vector
-
-
-def _solve(
-    guesses: list[Path],
-    in_flight: bool,
-    deadline_s: float | None,
-    progress: Callable[[int], None] | None,
-) -> Plan:
-    # cvxpy takes seconds to import, and reading or checking a plan does not need it.
-    from isarac_planner.planning.search import search
-
-    return search(guesses, in_flight=in_flight, deadline_s=deadline_s, progress=progress)

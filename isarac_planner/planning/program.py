@@ -1,75 +1,55 @@
-"""What the convex steps of both models share: scaling, soft limits, the budgets and the solve."""
+"""What both models' steps share in cvxpy: scaling, soft limits, the budgets and the solve."""
 
 import warnings
 
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
-from isarac_planner.planning import surrogates
+from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.errors import SolverError
 from isarac_planner.planning.merit import Scales
-
-_KEEP_OUT_BACKOFF_M = 0.02
-_PLENTY = 1000.0  # a budget this many times its use cannot bind, and a larger one upsets the solver
 
 
 class Program:
     """A convex problem about the iterate `last`. Soft limits let that be infeasible."""
 
-    def __init__(self, last: Path, scales: Scales) -> None:
+    def __init__(self, last: Path, scales: Scales, antenna_velocity_mps: cp.Expression) -> None:
         self.last, self.scenario, self.scales = last, last.scenario, scales
         # Positions enter as shifts from the last path, which keeps the numbers small.
         self.shift_m = scales.length_m * cp.Variable((len(last), 3))
-        self.altitude_m = last.altitude_m + self.shift_m[:, 2]
+        self._change = cp.hstack([self.shift_m, antenna_velocity_mps - last.antenna_velocity_mps])
         self.cost: cp.Expression = 0.0
         self.constraints: list[cp.Constraint] = []
 
-    def soft(self, name: str, *excesses: cp.Expression) -> None:
-        """Ask that each excess be at most zero, and charge for what is not."""
-        slack = cp.Variable(excesses[0].shape, nonneg=True)
-        self.constraints += [excess <= slack for excess in excesses]
-        self.cost += self.scales.penalty(name) * cp.sum(slack)
+    def along(self, slope: Array, rows: linear.Slots = slice(None)) -> cp.Expression:
+        """The first-order change, in each slot, of a term with that slope."""
+        change = self._change[rows]
+        return cp.sum(cp.multiply(np.broadcast_to(slope, change.shape), change), axis=1)
+
+    def soft(self, name: str, excess: cp.Expression) -> None:
+        """Ask that the excess be at most zero, and charge for what is not."""
+        self.cost += self.scales.penalty(name) * cp.sum(cp.pos(excess))
+
+    def hold(self, *bounds: linear.Bound) -> None:
+        for bound in bounds:
+            self.soft(bound.name, bound.excess + self.along(bound.slope, bound.rows))
 
     def free_power_w(self, last_w: Array) -> cp.Expression:
-        """Make the power a variable under C8 and C9, and add what it earns to the objective."""
-        last, unit_w, cap_w = self.last, self.scales.power_w, self.scenario.haps.max_power_w
-        total_w = min(last.start.haps_energy_j / last.slot_s, cap_w * len(last))
-        power = cp.Variable(len(last), nonneg=True)
-        self.constraints += [
-            power <= min(cap_w, total_w) / unit_w,
-            cp.sum(power) <= total_w / unit_w,
-        ]
-        self.cost -= surrogates.rate_from_power(last, last_w, unit_w * power, self.scales.rate)
+        """Make the power a variable under C8 and C9, and add what it earns, to second order."""
+        unit_w, (cap_w, total_w) = self.scales.power_w, linear.power_bounds_w(self.last)
+        power = cp.Variable(len(last_w), nonneg=True)
+        self.constraints += [power <= cap_w / unit_w, cp.sum(power) <= total_w / unit_w]
+        per_w, more_w = linear.rate_slopes(self.last, last_w)[1], unit_w * power - last_w
+        self.cost -= (per_w / self.scales.rate) @ more_w
+        self.cost += cp.sum_squares(cp.multiply(per_w / np.sqrt(2 * self.scales.rate), more_w))
         return unit_w * power
 
     def hold_uav_energy(self, flight_w: cp.Expression) -> None:
         """C3."""
-        last = self.last
-        allowed_j = last.start.uav_energy_j * (1 - self.scenario.margins.energy_fraction)
-        allowed_j = min(allowed_j, _PLENTY * last.uav_energy_j.sum() + 1)
-        self.soft("C3", (cp.sum(flight_w) * last.slot_s - allowed_j) / self.scales.slot_energy_j)
-
-    def hold_resolution(
-        self,
-        outward_m: cp.Expression,
-        velocity_mps: cp.Expression,
-        speed_mps: cp.Expression,
-        backoff: float,
-    ) -> None:
-        """C5 and C6, given the beam's move away from the nadir and the antenna's motion."""
-        if self.scenario.radar.resolution_model == "gradient":
-            for name, sharpness in surrogates.sharpness(self.last, self.shift_m, velocity_mps):
-                self.soft(name, 1 + backoff / 4 - sharpness)
-            return
-        if (radius_m := radar.keep_out_radius_m(self.scenario)) > 0:
-            # Eqs. (51) to (53), corrected: stay beyond the tangent to a disc about the nadir.
-            inside_m = radius_m + _KEEP_OUT_BACKOFF_M - self.last.ground_range_m - outward_m
-            self.soft("C5", inside_m / self.scales.length_m)
-        needed_mps = radar.speed_floor_mps(self.scenario, self.altitude_m)
-        self.soft("C6", (needed_mps - speed_mps) / self.scales.speed_mps)
+        over_j = cp.sum(flight_w) * self.last.slot_s - linear.allowed_uav_energy_j(self.last)
+        self.soft("C3", over_j / self.scales.slot_energy_j)
 
     def solve(self) -> None:
         problem = cp.Problem(cp.Minimize(self.cost / len(self.last)), self.constraints)

@@ -1,5 +1,6 @@
 """The Plan: a path with its power schedule."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.limits import TOLERANCE, Limit, check_limits
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning.baselines import parked_sum_rate_bps
+from isarac_planner.planning.upper_bound import upper_bound_bps
 from isarac_planner.scenario import Scenario
 
 
@@ -54,6 +56,16 @@ class Plan:
     def parked_sum_rate_bps(self) -> float:
         """The yardstick for a whole pass: the beam held where the scenario starts it."""
         return parked_sum_rate_bps(self.scenario)
+
+    @cached_property
+    def upper_bound_bps(self) -> float:
+        """No plan from this start that holds the limits as written has a higher sum rate."""
+        return upper_bound_bps(self.scenario, self.start, starts_inside=not self.recovery_slots)
+
+    @property
+    def gap(self) -> float:
+        """The most that a better plan could add, as a share of this one's sum rate."""
+        return self.upper_bound_bps / self.sum_rate_bps - 1 if self.sum_rate_bps else math.inf
 
     @cached_property
     def limits(self) -> list[Limit]:

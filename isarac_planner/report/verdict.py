@@ -89,4 +89,12 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
             "for a single platform",
             f"it would need {short:,.{0 if short > 100 else 2}f} times the power",
         ),
+        *(
+            Gain(
+                f"{plan.gap:.2%}",
+                "gap from the plan to its upper bound",
+                f"{plan.upper_bound_bps / 1e6:.6g} Mbit/s",
+            )
+            for plan in subject.plans[:1]
+        ),
     ]

@@ -173,6 +173,7 @@ class Scenario(Section):
     version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
     name: str = ""
     model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
+    solver: Annotated[Literal["fast", "cvxpy"], AnyCase] = "fast"
     mission: Mission = Mission()
     uav: Uav = Uav()
     haps: Haps = Haps()

@@ -1,0 +1,128 @@
+"""A second-order cone program, written row by row into the matrices that its solver takes."""
+
+import itertools
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+import qoco
+from numpy.typing import NDArray
+from scipy import sparse
+
+from isarac_planner.model.arrays import Array
+
+Columns = NDArray[np.int64]
+_SETTINGS = {"abstol": 1e-5, "reltol": 1e-6, "max_iters": 50}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Affine expressions: constant + the sum of values * x[columns]. A column below 0 is zero."""
+
+    constant: Array
+    columns: Columns
+    values: Array
+
+    def plus(self, columns: Columns, weight: Array | float) -> "Rows":
+        """With one more variable in each."""
+        values = np.empty((len(columns), self.values.shape[1] + 1))
+        values[:, :-1], values[:, -1] = self.values, weight
+        return Rows(self.constant, np.column_stack([self.columns, columns]), values)
+
+    def at(self, x: Array) -> Array:
+        return self.constant + (self.values * x[self.columns] * (self.columns >= 0)).sum(axis=1)
+
+    @classmethod
+    def of(cls, constant: Array) -> "Rows":
+        return cls(constant, np.empty((len(constant), 0), int), np.empty((len(constant), 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: Array
+    prices: Array  # of the inequalities, and then of the cones' rows
+    is_solved: bool
+
+
+class ConeProgram:
+    def __init__(self) -> None:
+        self._costs: list[Array] = []
+        self._squares: list[Rows] = []
+        self._size = self._inequality_count = 0
+        self._inequalities: list[Rows] = []
+        self._cones: list[list[Rows]] = []
+
+    def variables(self, costs: Array) -> Columns:
+        """New variables, each with its linear cost."""
+        self._costs.append(costs)
+        self._size += len(costs)
+        return np.arange(self._size - len(costs), self._size)
+
+    def add_squares(self, rows: Rows) -> None:
+        """Add the square of each to the cost. Their constants must be zero."""
+        self._squares.append(rows)
+
+    def at_most_zero(self, rows: Rows) -> slice:
+        """Returns where their prices will be."""
+        self._inequalities.append(rows)
+        self._inequality_count += len(rows.constant)
+        return slice(self._inequality_count - len(rows.constant), self._inequality_count)
+
+    def norm_at_most(self, bound: Rows, *parts: Rows) -> None:
+        """For each row: the norm of the parts is at most the bound."""
+        self._cones.append([bound, *parts])
+
+    def solve(self, *, stubborn: bool = False) -> Solution:
+        """By QOCO. With `stubborn`, the slower and sturdier Clarabel tries where that fails."""
+        matrix, limits, cones = self._constraints()
+        heights = np.cumsum([0, *(len(rows.constant) for rows in self._squares)])
+        places = (np.arange(*ends) for ends in itertools.pairwise(heights))
+        factor = self._matrix(
+            [(*each, 2**0.5) for each in zip(self._squares, places, strict=True)], heights[-1]
+        )
+        hessian, costs, count = (
+            factor.T @ factor,
+            np.concatenate(self._costs),
+            self._inequality_count,
+        )
+        solver = qoco.QOCO()
+        solver.setup(
+            self._size, len(limits), 0, hessian, costs, None, None, matrix, limits,
+            count, len(cones), cones, **_SETTINGS,
+        )  # fmt: skip
+        found = solver.solve()
+        is_solved = found.status in ("QOCO_SOLVED", "QOCO_SOLVED_INACCURATE")
+        if is_solved or not stubborn:
+            return Solution(found.x, found.z, is_solved)
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        kinds = [clarabel.NonnegativeConeT(count), *map(clarabel.SecondOrderConeT, cones.tolist())]
+        upper = sparse.triu(hessian, format="csc")
+        other = clarabel.DefaultSolver(upper, costs, matrix, limits, kinds, settings).solve()
+        return Solution(np.array(other.x), np.array(other.z), "Solved" in str(other.status))
+
+    def _constraints(self) -> tuple[sparse.csc_matrix, Array, Columns]:
+        """G and h of h - G x, which must lie in the cones; and the size of each cone."""
+        placed, height, sizes = [], 0, []
+        for rows in self._inequalities:
+            placed.append((rows, height + np.arange(len(rows.constant)), 1.0))
+            height += len(rows.constant)
+        for cone in self._cones:
+            count, size = len(cone[0].constant), len(cone)
+            firsts = height + size * np.arange(count)
+            placed += [(rows, firsts + at, -1.0) for at, rows in enumerate(cone)]
+            sizes.append(np.full(count, size))
+            height += count * size
+        limits = np.empty(height)
+        for rows, places, sign in placed:
+            limits[places] = -sign * rows.constant
+        return self._matrix(placed, height), limits, np.concatenate(sizes)
+
+    def _matrix(self, placed: list[tuple[Rows, Columns, float]], height: int) -> sparse.csc_matrix:
+        values = np.concatenate([sign * rows.values.ravel() for rows, _, sign in placed])
+        columns = np.concatenate([rows.columns.ravel() for rows, _, _ in placed])
+        places = np.concatenate([np.repeat(at, rows.columns.shape[1]) for rows, at, _ in placed])
+        kept = (columns >= 0) & (values != 0)
+        return sparse.csc_matrix(
+            (values[kept], (places[kept], columns[kept])), (height, self._size)
+        )

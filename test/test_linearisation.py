@@ -1,0 +1,69 @@
+"""Each model touches its true function: its error grows as the step squared."""
+
+import numpy as np
+import pytest
+
+from isarac_planner.model import link, propulsion
+from isarac_planner.model.arrays import wrap_rad
+from isarac_planner.model.path import Path
+from isarac_planner.planning import linearisation as linear
+from isarac_planner.planning import plan
+from isarac_planner.planning.merit import Scales
+from isarac_planner.scenario import load_scenario
+
+
+def pairs(last, size):
+    """Each term's (model, true value) on a path `size` away from `last`."""
+    change = size * np.random.default_rng(1).uniform(-1, 1, (len(last), 6))
+    state = np.hstack([last.position_m, last.velocity_mps]) + change
+    new, scales = Path(last.scenario, last.start, *np.hsplit(state, 2)), Scales.of(last)
+    power_w, more_w = np.full(len(last), 40.0), change[:, 0]
+
+    def along(slope):
+        return (slope * change).sum(axis=1)
+
+    def log_rate(path, watts):
+        return np.log1p(watts * link.link_snr_per_w(path.scenario, path.ground_range_m))
+
+    level, loss = linear.LevelPower.of(last), linear.RateLoss.of(last, power_w, scales, 0)
+    _, snr, per_w = linear.radar_snr_bounds(last, power_w, scales)
+    short = np.sqrt(new.power_floor_w * (1 + 2e-5)) - np.sqrt(power_w + more_w)
+    return {
+        "heading": (
+            along(linear.heading_slope(last)),
+            wrap_rad(new.heading_rad - last.heading_rad),
+        ),
+        "ground speed": (
+            last.ground_speed_mps + along(linear.ground_speed_slope(last)),
+            new.ground_speed_mps,
+        ),
+        "beam": (last.ground_range_m + along(linear.beam_slopes(last)[0]), new.ground_range_m),
+        "floor": (
+            snr.excess + along(snr.slope) + per_w * more_w,
+            short * 2 * np.sqrt(last.power_floor_w * (1 + 2e-5)) / scales.floor_w,
+        ),
+        "propulsion": (
+            level.power_w + along(level.gradient) + sum(along(each) ** 2 for each in level.factors),
+            propulsion.level_power_w(last.scenario.uav.propulsion, new.speed_mps),
+        ),
+        "rate": (
+            linear.rate_slopes(last, power_w)[1] * more_w - scales.rate * along(loss.gradient),
+            log_rate(new, power_w + more_w) - log_rate(last, power_w),
+        ),
+    }
+
+
+@pytest.mark.parametrize("term", ["heading", "ground speed", "beam", "floor", "propulsion", "rate"])
+def test_touches_the_true_function(default_plan, term):
+    errors = [
+        np.abs(np.subtract(*pairs(default_plan.path, size)[term])).max() for size in (0, 0.01, 0.1)
+    ]
+    assert errors[0] < 1e-9
+    assert errors[1] < errors[2] / 70
+
+
+@pytest.mark.parametrize(("top_mps", "size"), [(11, 0.1), (11, 1), (11, 3), (30, 0.1)])
+def test_the_bounds_are_on_the_safe_side(top_mps, size):
+    terms = pairs(plan(load_scenario(None, {"uav.max_speed_mps": top_mps})).path, size)
+    assert (np.subtract(*terms["propulsion"]) >= -1e-9).all()
+    assert (np.subtract(*terms["ground speed"]) <= 1e-9).all()
