@@ -180,7 +180,9 @@ def test_a_campaign_of_random_faults(short_plan, tmp_path, seed):
         rig.step()
         if commander.failsafe or commander.mode.needs_sticks:
             left_at = left_at or commander.time_s
-        assert not (left_at and commander.mode == Mode.OFFBOARD), f"{faults}: taken back"
+        # After a very short failsafe PX4 resumes on a setpoint from before it, which is not ours.
+        fed = left_at and commander._offboard_s > left_at + 0.1
+        assert not (fed and commander.mode == Mode.OFFBOARD), f"{faults}: taken back"
     run = RunFolder.create(short_plan.scenario, tmp_path)
     run.save(rig.record)
     summary, subject = json.loads(run.summary.read_text()), load_subject(run.path)
