@@ -21,6 +21,10 @@ class CutShortError(BadInputError):
 
 def read_text(path: Path, max_bytes: int) -> str:
     """Decode a file of at most `max_bytes` by its byte-order mark, else as UTF-8 or cp1252."""
+    return decode_text(read_bytes(path, max_bytes), str(path))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -28,14 +32,18 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:
         raise BadInputError(f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB")
+    return raw
+
+
+def decode_text(raw: bytes, source: str) -> str:
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so the choice of code page can alter only free text.
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise BadInputError(f"{path}: is not a text file")
-    return text
+        raise BadInputError(f"{source}: is not a text file")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def _encoding(raw: bytes) -> str:

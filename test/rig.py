@@ -36,7 +36,11 @@ class Rig:
     def __init__(self, first, *faults, may_arm=True, system_id=0, **simulator):
         scenario, haps = first.scenario, first.scenario.haps
         self.faults = [Fault.parse(text) for text in faults]
-        self.autopilot = Autopilot(faults=self.faults, **simulator)
+        self.autopilot = Autopilot(
+            faults=self.faults, wind_enu_mps=scenario.site.wind_mps, **simulator
+        )
+        # Nothing here reads ATTITUDE, and coding it would be a fifth of each test's time.
+        self.autopilot._streams.set_interval(mavlink.MAVLINK_MSG_ID_ATTITUDE, -1)
         self.uplink = self.downlink = lambda packet: True  # whether a packet gets through
         self.solve = lambda request: replace(request, deadline_wall_s=None).solve()
         self.solve_s = 0.5

@@ -37,7 +37,7 @@ def test_imports_run_one_way(layer):
     banned = [f"isarac_planner.{above}." for above in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += ["rclpy"] * (layer != "nodes") + ["pymavlink"] * (layer != "px4")
     used = {
-        name for file in (ROOT / "isarac_planner" / layer).glob("*.py") for name in imports(file)
+        name for file in (ROOT / "isarac_planner" / layer).rglob("*.py") for name in imports(file)
     }
     assert used
     assert [name for name in used if name.startswith(tuple(banned))] == []

@@ -27,6 +27,8 @@ from random_missions import pushed_state, random_scenario
         {"uav.max_speed_mps": 30, "uav.energy_j": 900, "uav.start_velocity_mps": [22, 0, 0]},
         {"uav.start_position_m": [0, 0, 12], "uav.start_velocity_mps": [13, 0, -2]},  # outside
         {"uav.energy_j": 300},  # impossible
+        {"site.wind_mps": [1, 4], "site.keep_out": [{"center_m": [45, 30], "radius_m": 12}]},
+        {"link.users": [[0, 0], [900, 0]], "radar.min_snr_db": 51},
     ],
 )
 def test_each_step_lands_where_the_reference_does(overrides):

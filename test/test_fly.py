@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from isarac_planner.planning import load_plan
+from isarac_planner.share import share_path
 from oracle import broken
 from processes import (
     bag_messages,
@@ -151,6 +152,17 @@ def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
     assert (status, summary_of(tmp_path)["outcome"]) == (4, "aborted"), output
     assert "abort service was called. The vehicle was left in" in summary_of(tmp_path)["reason"]
     assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
+
+
+def test_a_survey_among_zones_with_users_and_wind(tmp_path):
+    small = "--set=survey.area={polygon_m: [[40, -35], [90, -35], [90, -20], [40, -20]]}"
+    example = share_path("config/flood_survey.yaml")
+    with started("fly", example, "--out", tmp_path, small, "--speedup=5") as process:
+        status, output = finish(process)
+    summary = summary_of(tmp_path)
+    assert (status, summary["broken_limits"], len(summary["users"])) == (0, [], 12), output
+    assert summary["coverage"] >= 0.98
+    assert "of the area imaged, flown" in (tmp_path / "report.html").read_text()
 
 
 def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):

@@ -6,8 +6,8 @@ import pytest
 from isarac_planner.model import link, propulsion
 from isarac_planner.model.arrays import wrap_rad
 from isarac_planner.model.path import Path
+from isarac_planner.planning import bounds, plan
 from isarac_planner.planning import linearisation as linear
-from isarac_planner.planning import plan
 from isarac_planner.planning.merit import Scales
 from isarac_planner.scenario import load_scenario
 
@@ -25,8 +25,11 @@ def pairs(last, size):
     def log_rate(path, watts):
         return np.log1p(watts * link.link_snr_per_w(path.scenario, path.ground_range_m))
 
-    level, loss = linear.LevelPower.of(last), linear.RateLoss.of(last, power_w, scales, 0)
-    _, snr, per_w = linear.radar_snr_bounds(last, power_w, scales)
+    level, loss = (
+        linear.LevelPower.of(last),
+        linear.RateLoss.of(last, power_w, scales, linear.Caution(0, 0)),
+    )
+    _, snr, per_w = bounds.radar_snr_bounds(last, power_w, scales)
     short = np.sqrt(new.power_floor_w * (1 + 2e-5)) - np.sqrt(power_w + more_w)
     return {
         "heading": (

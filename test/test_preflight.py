@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.legs import whole_route
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.track import Track
@@ -32,7 +33,10 @@ def refusal(rig):
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
-        ({"MPC_XY_VEL_MAX": 8.0}, "MPC_XY_VEL_MAX is 8 m/s; lower uav.max_speed_mps"),
+        (
+            {"MPC_XY_VEL_MAX": 8.0},
+            "MPC_XY_VEL_MAX is 8 m/s; lower uav.dynamics.max_ground_speed_mps",
+        ),
         ({"MPC_Z_VEL_MAX_UP": 2.0}, "uav.dynamics.max_climb_mps"),
         ({"MPC_Z_VEL_MAX_DN": 1.0}, "uav.dynamics.max_descent_mps"),  # only on the way home
         ({"GF_MAX_HOR_DIST": 150.0}, "outside GF_MAX_HOR_DIST (150 m from home)"),
@@ -74,7 +78,7 @@ def test_a_replan_through_the_vehicles_fence_is_declined(default_plan):
 
 def test_a_frame_reset_larger_than_the_room_to_the_fence_ends_the_sortie(short_plan):
     reach_m = np.hypot(
-        *whole_route(short_plan.scenario, Track.of(short_plan), np.zeros(3)).position_m.T[:2]
+        *whole_route(Airways(short_plan.scenario), Track.of(short_plan)).position_m.T[:2]
     ).max()
     rig = Rig(short_plan, "frame_reset@2:7,0,0", parameters={"GF_MAX_HOR_DIST": reach_m + 4})
     assert "The estimate jumped by 7 m" in rig.run()["reason"]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from isarac_planner.model import geometry, radar
-from isarac_planner.model.resolution import resolution_warnings, true_resolution_m
+from isarac_planner.model.image_quality import resolution_warnings
+from isarac_planner.model.resolution import true_resolution_m
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path

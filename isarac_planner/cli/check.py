@@ -5,8 +5,9 @@ from rich.table import Table
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.cli.options import PlanFile
+from isarac_planner.flight.site_figures import plan_warnings, survey_rows, user_rows
+from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import Limit
-from isarac_planner.model.resolution import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 
 
@@ -31,7 +32,7 @@ def check(file: PlanFile) -> None:
 def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     path, start = plan.path, plan.start
     rate = mbps(plan.sum_rate_bps)
-    if start.slot == 0:
+    if start.slot == 0 and not plan.scenario.link.users:
         rate += f", {plan.sum_rate_bps / plan.parked_sum_rate_bps - 1:+.2%} on the parked rate"
     binding = [limit.name for limit in plan.binding_limits]
     rows = [
@@ -42,8 +43,14 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
+    rows += survey_rows(plan)
+    if users := user_rows(path, plan.power_w):
+        rates_bps = [float(each["mean_rate_bps"]) for each in users]
+        rows.append(
+            ("users", f"{len(users)}, at {mbps(min(rates_bps))} to {mbps(max(rates_bps))} each")
+        )
     show_figures([*rows, *more])
-    for warning in resolution_warnings(path):
+    for warning in resolution_warnings(path) + plan_warnings(plan):
         say(f"Warning: {warning}", "yellow")
 
 

@@ -8,6 +8,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
+from isarac_planner.flight.site_figures import plan_warnings
 
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission
@@ -37,9 +38,9 @@ def export(
     if output.exists() and output.samefile(file):
         raise BadInputError(f"{output}: is the plan itself; name another file")
     mission = make_mission(plan, Origin(*plan.scenario.site.origin), tolerance, max_items)
-    power_file = write_mission(mission, output)
+    files = write_mission(mission, output)
     show_mission(mission, tolerance)
-    say(f"Wrote {output} and {power_file}")
+    say(f"Wrote {', '.join(map(str, files))}")
 
 
 def show_mission(mission: "Mission", tolerance_m: float) -> None:
@@ -49,6 +50,8 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
     )
     if mission.error_m > tolerance_m:
         say("Warning: the limit on items does not allow that tolerance.", "yellow")
+    for warning in plan_warnings(mission.plan):
+        say(f"Warning: {warning}", "yellow")
     say(
         "Against Offboard (`isarac fly`), a waypoint mission gives up the plan's timing, "
         "replanning and the power commands. PX4 picks its own accelerations and slows at "

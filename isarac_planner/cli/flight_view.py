@@ -97,6 +97,10 @@ def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
     ]
     if share is not None:
         rows.append(("planned gain kept", f"{share:.3f}"))
+    if "coverage" in summary:
+        rows.append(
+            ("coverage", "{coverage:.1%} flown, {planned_coverage:.1%} planned".format(**summary))
+        )
     if error:
         rows.append(
             (
@@ -108,7 +112,7 @@ def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
         *rows,
         ("UAV energy", "{uav_energy_j:.0f} of {uav_energy_budget_j:.0f} J".format(**summary)),
         ("HAPS energy", "{haps_energy_j:.0f} of {haps_energy_budget_j:.0f} J".format(**summary)),
-        ("broken limits", "\n".join(broken) or "none of C2 to C9"),
+        ("broken limits", "\n".join(broken) or "none"),
         ("replans", str(summary["replans"])),
         ("longest setpoint gap", f"{summary['longest_setpoint_gap_s']:.3f} s"),
     ]

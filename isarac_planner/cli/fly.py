@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isarac_planner.cli.console import complain, say
+from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SystemId
 from isarac_planner.flight.outcome import Outcome
 from isarac_planner.scenario import load_scenario, parse_overrides
@@ -51,11 +51,19 @@ def fly(
     environment.require_ros()
     domain = environment.Domain(os.environ.get("ROS_DOMAIN_ID"))
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
-    mission = graph.describe(
-        loaded, graph.Options(out, connection, arm, speedup, faults or [], seed, system_id, params)
-    )
+
+    def note_signals() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda number, _: signals.append(number))
+
+    options = graph.Options(out, connection, arm, speedup, faults or [], seed, system_id, params)
+    if loaded.survey.area:  # this takes a while, and Ctrl-C may simply end it
+        with progress_bar("trying surveys") as progress:
+            mission = graph.describe(loaded, options, progress)
+        note_signals()
+    else:
+        note_signals()
+        mission = graph.describe(loaded, options)
     vehicle = connection or "the simulator, a stand-in for PX4"
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
     with Supervisor(

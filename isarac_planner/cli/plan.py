@@ -7,10 +7,10 @@ import typer
 
 from isarac_planner import planning
 from isarac_planner.cli.check import show_plan
-from isarac_planner.cli.console import console, say
+from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import NoMargins, ScenarioFile, Settings
 from isarac_planner.files import BadInputError
-from isarac_planner.scenario import load_scenario, parse_overrides
+from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
 
 
 def plan(
@@ -35,6 +35,9 @@ def plan(
         raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
+    if loaded.survey.area:
+        _plan_survey(loaded, output, margins=not no_margins, deadline_s=deadline)
+        return
     with console(stderr=True).status("planning") as status:
         solved = planning.plan(
             loaded,
@@ -46,3 +49,18 @@ def plan(
     search = f"{solved.steps} convex steps in {solved.solve_time_s:.2f} s"
     show_plan(solved, ("search", search))
     say(f"Wrote {output}")
+
+
+def _plan_survey(
+    scenario: Scenario, output: Path, *, margins: bool, deadline_s: float | None
+) -> None:
+    """The first sortie goes to `output`, and the others beside it."""
+    with progress_bar("trying surveys") as progress:
+        sorties = planning.plan_survey(
+            scenario, margins=margins, deadline_s=deadline_s, progress=progress
+        )
+    for number, sortie in enumerate(sorties, start=1):
+        file = output.with_stem(f"{output.stem}_sortie{number}") if number > 1 else output
+        planning.save_plan(sortie, file)
+        show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
+        say(f"Wrote {file}")

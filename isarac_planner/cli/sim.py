@@ -9,7 +9,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import Faults, Seed, parse_origin
 from isarac_planner.files import BadInputError
-from isarac_planner.scenario import parse_scenario
+from isarac_planner.scenario import parse_overrides, parse_scenario
 
 
 def sim(
@@ -22,6 +22,7 @@ def sim(
     origin: Annotated[
         str | None, typer.Option(metavar="LAT,LON,HEIGHT", help="Where the vehicle stands.")
     ] = None,
+    wind: Annotated[str, typer.Option(metavar="EAST,NORTH", help="A steady wind, in m/s.")] = "0,0",
     settings: Annotated[
         list[str] | None,
         typer.Option("--param", metavar="NAME=VALUE", help="A PX4 parameter, such as SIH_KDV=1."),
@@ -45,9 +46,14 @@ def sim(
         parameters = dict(map(parse_setting, settings or []))
     except ValueError as error:
         raise BadInputError(f"--param {error}") from None
-    place = parse_scenario({}, "--origin", parse_origin(origin)).site.origin
+    overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
+    site = parse_scenario({}, "the simulator", overrides).site
     autopilot = Autopilot(
-        seed=seed, faults=parsed, parameters=parameters, globe=Globe(*place or ())
+        seed=seed,
+        faults=parsed,
+        parameters=parameters,
+        globe=Globe(*site.origin or ()),
+        wind_enu_mps=site.wind_mps,
     )
     say(f"A stand-in for PX4 on {connection}, at {speedup:g} times real time.")
     with contextlib.suppress(KeyboardInterrupt):

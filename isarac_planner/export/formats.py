@@ -1,34 +1,35 @@
 """A mission as a file. The name's ending chooses the format."""
 
 import json
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
+from isarac_planner.export.maps import geojson_text, kml_text
 from isarac_planner.export.waypoints import Mission
 from isarac_planner.files import BadInputError, csv_text, replace_text
-from isarac_planner.flight.legs import transit_mps
 from isarac_planner.model.arrays import Array
-from isarac_planner.site.items import Action, Frame, Item
+from isarac_planner.model.zones import transit_mps
+from isarac_planner.site.items import Action, Frame, Item, fence_groups
 
 _PX4, _QUADROTOR = 12, 2  # MAV_AUTOPILOT and MAV_TYPE
 
 
-def write_mission(mission: Mission, file: Path) -> Path:
-    """Returns the power schedule, which is written beside it."""
+def write_mission(mission: Mission, file: Path) -> list[Path]:
+    """Returns the files: it, the power schedule, and any fence that it has no place for."""
     if (render := FORMATS.get(file.suffix.lower())) is None:
         raise BadInputError(f"{file}: should end in one of {', '.join(FORMATS)}")
-    power_file = file.with_suffix(".power.csv")
-    for path, text in ((file, render(mission)), (power_file, power_schedule(mission))):
+    texts = {file: render(mission), file.with_suffix(".power.csv"): power_schedule(mission)}
+    if mission.fence and render in (_wpl, _csv):
+        texts[file.with_suffix(".fence.waypoints")] = _wpl_rows(mission.fence)
+    for path, text in texts.items():
         try:
             replace_text(path, text)
         except OSError as error:
             raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
-    return power_file
+    return list(texts)
 
 
 def power_schedule(mission: Mission) -> str:
@@ -64,7 +65,7 @@ def _qgc_plan(mission: Mission) -> str:
         )
         for number, item in enumerate(mission.items, start=1)
     ]
-    speed_mps = transit_mps(mission.plan.scenario.uav)
+    speed_mps = transit_mps(mission.plan.scenario)
     return _json(
         {
             "fileType": "Plan",
@@ -80,19 +81,35 @@ def _qgc_plan(mission: Mission) -> str:
                 "plannedHomePosition": [*mission.items[0].degrees, mission.origin.height_m],
                 "items": items,
             },
-            "geoFence": {"version": 2, "circles": [], "polygons": []},
+            "geoFence": _qgc_fence(mission),
             "rallyPoints": {"version": 2, "points": []},
         }
     )
 
 
+def _qgc_fence(mission: Mission) -> dict[str, Any]:
+    fence: dict[str, Any] = {"version": 2, "circles": [], "polygons": []}
+    for keep_in, corners, radius_m in fence_groups(mission.fence):
+        shape = (
+            {"circle": {"center": corners[0], "radius": radius_m}}
+            if radius_m
+            else {"polygon": corners}
+        )
+        fence["circles" if radius_m else "polygons"].append(
+            {"version": 1, "inclusion": keep_in, **shape}
+        )
+    return fence
+
+
 def _wpl(mission: Mission) -> str:
     """By this format's custom, row 0 is home and not a step of the mission."""
     place = *mission.items[0].degrees, mission.origin.height_m
+    return _wpl_rows([Item(Action.WAYPOINT, Frame.ABOVE_SEA, (0, 0, 0, 0), *place), *mission.items])
+
+
+def _wpl_rows(items: list[Item]) -> str:
     lines = ["QGC WPL 110"]
-    for row, item in enumerate(
-        [Item(Action.WAYPOINT, Frame.ABOVE_SEA, (0, 0, 0, 0), *place), *mission.items]
-    ):
+    for row, item in enumerate(items):
         numbers = (f"{each:.8f}" for each in (*item.parameters, *item.degrees, item.altitude_m))
         head = (str(int(each)) for each in (row, row == 0, item.frame, item.action))
         lines.append("\t".join([*head, *numbers, "1"]))
@@ -117,72 +134,6 @@ def _csv(mission: Mission) -> str:
     return csv_text(header.split(","), [*rows, [*home, None]])
 
 
-def _geojson(mission: Mission) -> str:
-    """Heights are above the sea."""
-
-    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
-        geometry = {"type": kind, "coordinates": coordinates}
-        return {"type": "Feature", "geometry": geometry, "properties": properties}
-
-    lines = {
-        name: _places(mission, each_m, mission.origin.height_m)
-        for name, each_m in _lines_m(mission).items()
-    }
-    features = [feature("LineString", line, name=name) for name, line in lines.items()]
-    features += [
-        feature("Point", place, item=each.item, speed_mps=each.speed_mps, time_s=each.time_s)
-        for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True)
-    ]
-    name = mission.plan.scenario.name
-    return _json({"type": "FeatureCollection", "name": name, "features": features})
-
-
-def _kml(mission: Mission) -> str:
-    """Heights are above the ground, which keeps a viewer's terrain from burying the path."""
-    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = ElementTree.SubElement(root, "Document")
-
-    def child(parent: ElementTree.Element, tag: str, text: str = "") -> ElementTree.Element:
-        element = ElementTree.SubElement(parent, tag)
-        element.text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", text)  # not XML
-        return element
-
-    def placemark(name: str, kind: str, places: list[list[float]], note: str = "") -> None:
-        mark = child(document, "Placemark")
-        child(mark, "name", name)
-        child(mark, "description", note)
-        geometry = child(mark, kind)
-        child(geometry, "altitudeMode", "relativeToGround")
-        text = " ".join("{:.8f},{:.8f},{:.3f}".format(*place) for place in places)
-        child(geometry, "coordinates", text)
-
-    child(document, "name", mission.plan.scenario.name or "isarac mission")
-    lines = {name: _places(mission, each_m, 0.0) for name, each_m in _lines_m(mission).items()}
-    for name, line in lines.items():
-        placemark(name, "LineString", line)
-    for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True):
-        note = f"{each.speed_mps:g} m/s" if each.item else "take-off"
-        placemark(str(each.item), "Point", [place], note)
-    ElementTree.indent(root)
-    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True).decode() + "\n"
-
-
-def _lines_m(mission: Mission) -> dict[str, Array]:
-    home_m = mission.waypoints[0].position_m * [1, 1, 0]
-    beam_m = mission.plan.path.beam_center_m
-    beam_m = beam_m if len(beam_m) > 1 else np.repeat(beam_m, 2, axis=0)
-    return {
-        "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
-        "beam centre": np.column_stack([beam_m, np.zeros(len(beam_m))]),
-    }
-
-
-def _places(mission: Mission, points_m: Array, ground_m: float) -> list[list[float]]:
-    """Longitude, latitude and height."""
-    degrees = mission.origin.to_degrees(points_m).round(8)
-    return np.column_stack([degrees[:, ::-1], (points_m[:, 2] + ground_m).round(3)]).tolist()
-
-
 def _degree_columns(mission: Mission, points_m: Array) -> dict[str, Array]:
     latitude_deg, longitude_deg = mission.origin.to_degrees(points_m).round(8).T
     return {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
@@ -197,7 +148,7 @@ FORMATS: dict[str, Callable[[Mission], str]] = {
     ".waypoints": _wpl,
     ".txt": _wpl,
     ".wpl": _wpl,
-    ".kml": _kml,
-    ".geojson": _geojson,
+    ".kml": kml_text,
+    ".geojson": geojson_text,
     ".csv": _csv,
 }

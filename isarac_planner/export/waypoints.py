@@ -9,13 +9,16 @@ import numpy as np
 from isarac_planner.export.thinning import thin
 from isarac_planner.files import BadInputError
 from isarac_planner.flight import legs
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.track import Track
+from isarac_planner.model import zones
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.planning import Plan
 from isarac_planner.planning.planner import require_flyable
+from isarac_planner.site.airspace import Zone
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.items import Action, Frame, Item
+from isarac_planner.site.items import Action, Frame, Item, fence_items
 
 TOLERANCE_M = 0.5
 MAX_ITEMS = 500  # on a PX4 flight controller; small boards hold 50
@@ -39,6 +42,16 @@ class Mission:
     waypoints: list[Waypoint]
     error_m: float  # the plan lies at most this far from the straight legs
 
+    @property
+    def zones(self) -> list[Zone]:
+        """The scenario's."""
+        airspace = zones.airspace_of(self.plan.scenario)
+        return airspace.zones if airspace else []
+
+    @property
+    def fence(self) -> list[Item]:
+        return fence_items(self.zones, self.origin)
+
     def dense_m(self) -> Array:
         """Points along the legs, a metre apart at most."""
         legs_m = itertools.pairwise(each.position_m for each in self.waypoints)
@@ -50,11 +63,11 @@ def make_mission(
     origin: Origin,
     tolerance_m: float = TOLERANCE_M,
     max_items: int = MAX_ITEMS,
-    home_m: Array | None = None,
+    airways: Airways | None = None,
 ) -> Mission:
     """Where `max_items` does not allow the tolerance, `error_m` is the best that it does."""
     require_exportable(plan, tolerance_m)
-    route = _Route(plan, origin, np.zeros(3) if home_m is None else home_m)
+    route = _Route(plan, origin, airways := airways or Airways(plan.scenario))
     most = max_items
     while len((mission := route.mission(tolerance_m, most)).items) > max_items:
         if most <= 2:
@@ -62,6 +75,12 @@ def make_mission(
                 f"max-items: is {max_items}, and even a straight pass needs {len(mission.items)}"
             )
         most = max(min(most - 1, most * max_items // len(mission.items)), 2)
+    # PX4 checks a mission's waypoints against its fence, but not the legs between them.
+    if words := airways.breach(mission.dense_m(), 0.0):
+        raise BadInputError(
+            f"a leg of the mission goes {words}; "
+            "see --tolerance, --max-items and margins.position_m"
+        )
     return mission
 
 
@@ -76,16 +95,16 @@ def require_exportable(plan: Plan, tolerance_m: float) -> None:
 
 
 class _Route:
-    def __init__(self, plan: Plan, origin: Origin, home_m: Array) -> None:
+    def __init__(self, plan: Plan, origin: Origin, airways: Airways) -> None:
         self._plan, self._origin = plan, origin
         track = Track.of(plan)
         self._dense = track.dense(min(plan.path.slot_s / 4, 0.125))
         self._speed_mps = np.linalg.norm(self._dense.velocity_mps, axis=1)
-        self._out_m = legs.corners_out_m(plan.scenario, track.sample(0.0), home_m)
-        self._back_m = legs.corners_home_m(plan.scenario, track.position_m[-1], home_m)
+        self._out_m = legs.corners_out_m(airways, track.sample(0.0), airways.home_m)
+        self._back_m = legs.corners_home_m(airways, track.position_m[-1])
 
     def mission(self, tolerance_m: float, most: int) -> Mission:
-        dense, transit_mps = self._dense, legs.transit_mps(self._plan.scenario.uav)
+        dense, transit_mps = self._dense, zones.transit_mps(self._plan.scenario)
         ends = [0, len(dense.time_s) - 1]
         # With speed as a fourth axis, a straight leg is split where the speed changes.
         speed_m = self._speed_mps * tolerance_m / (2 * _SPEED_STEP_MPS)

@@ -22,7 +22,9 @@ class Reference:
         kept, old = plan.start.slot, self.path
         position_m = np.vstack([old.position_m[:kept], plan.position_m])
         velocity_mps = np.vstack([old.velocity_mps[:kept], plan.velocity_mps])
-        self.plan, self.path = plan, Path(old.scenario, old.start, position_m, velocity_mps)
+        imaging = None if old.imaging is None else np.r_[old.imaging[:kept], plan.path.imaging]
+        self.path = Path(old.scenario, old.start, position_m, velocity_mps, imaging=imaging)
+        self.plan = plan
         self._tracks.append(Track.of(plan))
 
     def track_at(self, time_s: float) -> Track:
@@ -51,4 +53,5 @@ class Reference:
             path.start,
             path.position_m + applies * position_m,
             path.velocity_mps + applies * velocity_mps,
+            imaging=path.imaging,
         )

@@ -5,7 +5,7 @@ from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 _RETRY_WALL_S = 0.4
 _TIMEOUT_WALL_S = 8.0
 # Return needs a global position and Hold a local one; Land needs neither.
-_FALLBACKS = [Command.RETURN] * 3 + [Command.HOLD] * 2 + [Command.LAND]
+_FALLBACKS = [Command.HOLD] * 2 + [Command.LAND]
 
 
 class Handover:
@@ -15,8 +15,12 @@ class Handover:
     never overrides a pilot or a failsafe.
     """
 
-    def __init__(self, our_modes: set[Mode], vehicle: Vehicle, wall_s: float) -> None:
+    def __init__(
+        self, our_modes: set[Mode], vehicle: Vehicle, wall_s: float, *, may_return: bool
+    ) -> None:
         self._our_modes = our_modes
+        self._fallbacks = [Command.RETURN if may_return else Command.HOLD] * 3 + _FALLBACKS
+        self._note = "" if may_return else " Return would cross a fence: fly it home by hand."
         self._mode_reports = vehicle.mode_reports
         self._began_wall_s = self._due_wall_s = wall_s
         self._sent: list[Command] = []
@@ -33,10 +37,10 @@ class Handover:
         elif not vehicle.armed:
             self.result = "The vehicle is disarmed."
         elif not self.owns(vehicle) or self._is_settled(vehicle):
-            self.result = f"The vehicle was left in {vehicle.mode}."
+            self.result = f"The vehicle was left in {vehicle.mode}.{self._note}"
         elif wall_s >= self._due_wall_s:
             self._mode_reports, self._due_wall_s = vehicle.mode_reports, wall_s + _RETRY_WALL_S
-            fallback = _FALLBACKS[min(len(self._sent), len(_FALLBACKS) - 1)]
+            fallback = self._fallbacks[min(len(self._sent), len(self._fallbacks) - 1)]
             self._sent.append(Command.DISARM if vehicle.landed else fallback)
             return self._sent[-1]
         return None

@@ -1,6 +1,8 @@
 """Tells a vehicle that cannot keep up from one that was only pushed off its plan."""
 
+import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,14 +21,22 @@ _FIRST_SHARE, _LATER_SHARE = 0.97, 0.85
 class LagWatch:
     """A pushed vehicle closes on its plan. One that lags is behind it, and slower than it too."""
 
-    def __init__(self) -> None:
+    def __init__(self, wind_mps: Sequence[float]) -> None:
+        self._wind_mps = wind_mps  # as planned for, since the top speed is an airspeed
         self._samples: deque[tuple[float, float, float, float]] = deque()
 
     def add(self, observed: Motion, error_m: Array, error_mps: Array) -> None:
         wanted_mps = (observed.velocity_mps - error_mps)[:2]
         ahead = wanted_mps / max(float(np.hypot(*wanted_mps)), 1e-9)
-        along = (each[:2] @ ahead for each in (error_m, error_mps, observed.velocity_mps))
-        self._samples.append((observed.time_s, *along))  # type: ignore[arg-type]
+        airspeed_mps = math.dist(observed.velocity_mps[:2], self._wind_mps[:2])
+        self._samples.append(
+            (
+                observed.time_s,
+                float(error_m[:2] @ ahead),
+                float(error_mps[:2] @ ahead),
+                airspeed_mps,
+            )
+        )
         while observed.time_s - self._samples[0][0] > _WINDOW_S:
             self._samples.popleft()
 
@@ -37,7 +47,7 @@ class LagWatch:
 
     def slower_mps(self, scenario: Scenario) -> float | None:
         """A top speed that it can hold, or None if the plan is as slow as it may be."""
-        slowest_mps = 1.05 * scenario.least_speed_mps
+        slowest_mps = 1.05 * scenario.least_speed_mps + math.hypot(*self._wind_mps)
         reached_mps = min(self._samples[-1][3], scenario.top_speed_mps)
         is_slowest = scenario.top_speed_mps <= slowest_mps + 1e-6
         share = _LATER_SHARE if scenario.margins.slowdown_mps else _FIRST_SHARE

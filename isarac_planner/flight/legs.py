@@ -4,47 +4,45 @@ import math
 
 import numpy as np
 
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Motion, Setpoint
+from isarac_planner.model import zones
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.geometry import course_rad
-from isarac_planner.scenario.schema import Scenario, Uav
+from isarac_planner.scenario.schema import Scenario
 
-_STEADY_S = 3.0  # straight flight before the pass, for the vehicle's loops to settle
-_CRUISE_SHARE = 0.75  # of the top speed
 _ACCEL_SHARE = 0.6  # of the limits on acceleration
 _FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
 _SAMPLE_S = 0.1
 _REST = np.zeros(3)
 
 
-def run_in_point_m(uav: Uav, entry: Setpoint) -> Array:
+def run_in_point_m(scenario: Scenario, entry: Setpoint) -> Array:
     """Where the vehicle must start from rest, to arrive at `entry` with its velocity."""
-    leg = _Leg(uav, Motion(0.0, _REST, _REST), entry.yaw_rad)
+    leg = _Leg(scenario, Motion(0.0, _REST, _REST), entry.yaw_rad)
     leg.speed_up_to(entry.velocity_mps)
     return entry.position_m - leg.position_m
 
 
-def transit_mps(uav: Uav) -> float:
-    return _CRUISE_SHARE * uav.max_speed_mps
+def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
+    """From straight above `from_m` to the run-in point."""
+    point_m = run_in_point_m(airways.scenario, entry)
+    above_m = np.r_[from_m[:2], point_m[2]]
+    return np.vstack([above_m, airways.corners_m(above_m, point_m)])
 
 
-def corners_out_m(scenario: Scenario, entry: Setpoint, home_m: Array) -> Array:
-    """From straight above the take-off point to the run-in point."""
-    point_m = run_in_point_m(scenario.uav, entry)
-    return np.array([np.r_[home_m[:2], point_m[2]], point_m])
-
-
-def corners_home_m(scenario: Scenario, from_m: Array, home_m: Array) -> Array:
+def corners_home_m(airways: Airways, from_m: Array) -> Array:
     """The corners after `from_m`, to the start altitude above the take-off point."""
-    uav = scenario.uav
-    return np.array([np.r_[home_m[:2], max(uav.start_position_m[2], uav.min_altitude_m)]])
+    uav = airways.scenario.uav
+    height_m = max(uav.start_position_m[2], uav.min_altitude_m)
+    return airways.corners_m(from_m, np.r_[airways.home_m[:2], height_m])
 
 
-def run_in(scenario: Scenario, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
+def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
     """Climb straight up, cross to the run-in point, and gather speed to end on `entry`."""
-    above_m, *corners_m = corners_out_m(scenario, entry, hover.position_m)
-    leg = _Leg(scenario.uav, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
+    above_m, *corners_m = corners_out_m(airways, entry, hover.position_m)
+    leg = _Leg(airways.scenario, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
     leg.go_to(above_m, entry.yaw_rad)
     for corner_m in corners_m:
         leg.go_to(corner_m)
@@ -53,39 +51,37 @@ def run_in(scenario: Scenario, hover: Motion, yaw_rad: float, entry: Setpoint) -
     return leg.track()
 
 
-def way_home(
-    scenario: Scenario, time_s: float, now: Setpoint, home_m: Array, speed_mps: float = math.inf
-) -> Track:
-    """Brake, then fly home at no more than `speed_mps`."""
-    dynamics = scenario.uav.dynamics
-    leg = _Leg(scenario.uav, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
+def way_home(airways: Airways, time_s: float, now: Setpoint, speed_mps: float = math.inf) -> Track:
+    """Brake in a straight line, then fly home at no more than `speed_mps`."""
+    leg = _Leg(airways.scenario, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
     leg.cruise_mps = min(leg.cruise_mps, speed_mps)
-    # Level off first and at the full rate: the plan left room for no more than that.
-    level_mps = np.r_[now.velocity_mps[:2], 0.0]
-    leg.change(abs(now.velocity_mps[2]) / dynamics.max_vertical_accel_mps2, level_mps)
-    leg.change(math.hypot(*level_mps) / (_ACCEL_SHARE * dynamics.max_horizontal_accel_mps2), _REST)
-    for corner_m in corners_home_m(scenario, leg.position_m, home_m):
+    leg.brake()
+    for corner_m in corners_home_m(airways, leg.position_m):
         leg.go_to(corner_m)
     return leg.track()
 
 
-def onward_route(scenario: Scenario, plan: Track, home_m: Array) -> Track:
+def onward_route(airways: Airways, plan: Track) -> Track:
     """A plan and its way home, densely sampled."""
-    home = way_home(scenario, plan.end_s, plan.sample(plan.end_s), home_m)
+    home = way_home(airways, plan.end_s, plan.sample(plan.end_s))
     return plan.dense(_SAMPLE_S).then(home.dense(_SAMPLE_S))
 
 
-def whole_route(scenario: Scenario, plan: Track, home_m: Array) -> Track:
+def whole_route(airways: Airways, plan: Track) -> Track:
     """From the ground until the landing begins, densely sampled and timed from the pass."""
-    out = run_in(scenario, Motion(0.0, home_m, _REST), 0.0, plan.sample(0.0))
-    return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(scenario, plan, home_m))
+    out = run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, plan.sample(0.0))
+    return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 
 
 class _Leg:
     """Builds a Track one stretch of constant acceleration at a time."""
 
-    def __init__(self, uav: Uav, start: Motion, yaw_rad: float) -> None:
-        self._uav, self.cruise_mps = uav, transit_mps(uav)
+    def __init__(self, scenario: Scenario, start: Motion, yaw_rad: float) -> None:
+        self._scenario, self._uav, self.cruise_mps = (
+            scenario,
+            scenario.uav,
+            zones.transit_mps(scenario),
+        )
         self._knots = [(start.time_s, start.position_m, start.velocity_mps, yaw_rad)]
 
     @property
@@ -103,10 +99,22 @@ class _Leg:
 
     def speed_up_to(self, velocity_mps: Array) -> None:
         dynamics, level_mps = self._uav.dynamics, np.r_[velocity_mps[:2], 0.0]
-        accel_mps2 = _ACCEL_SHARE * dynamics.max_horizontal_accel_mps2
-        self.change(math.hypot(*level_mps) / accel_mps2, level_mps)
-        self.change(_STEADY_S, level_mps)
+        steady_s, share = zones.choose_run_up(self._scenario)
+        self.change(
+            math.hypot(*level_mps) / (share * dynamics.max_horizontal_accel_mps2), level_mps
+        )
+        self.change(steady_s, level_mps)
         self.change(abs(velocity_mps[2]) / dynamics.max_vertical_accel_mps2, velocity_mps)
+
+    def brake(self) -> None:
+        """Level off at the full rate, since the plan left room for no more, while slowing down."""
+        velocity_mps = self._knots[-1][2]
+        level_s = abs(velocity_mps[2]) / self._uav.dynamics.max_vertical_accel_mps2
+        stop_s = zones.braking_s(self._uav, math.hypot(*velocity_mps[:2]))
+        first_s = min(level_s, stop_s)
+        left = 1 - first_s / np.maximum([stop_s, stop_s, level_s], 1e-9)
+        self.change(first_s, velocity_mps * left)
+        self.change(abs(level_s - stop_s), _REST)
 
     def go_to(self, target_m: Array, yaw_rad: float | None = None) -> None:
         """From rest to rest in a straight line, turning on the way to `yaw_rad`."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isarac_planner.flight import legs
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.anchor import Anchor
 from isarac_planner.flight.setup import PARAMETERS, SPEED_LIMITS, Setup
 from isarac_planner.flight.track import Track
@@ -33,11 +34,15 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
             f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from site.origin; "
             f"sortie.max_origin_distance_m allows {allowed_m:g} m."
         )
-    route = legs.whole_route(scenario, plan, anchor.home_m)
+    try:
+        airways = setup.airways(scenario, anchor)
+    except ValueError as error:
+        return f"The vehicle's fence cannot be checked: {error}."
+    route = legs.whole_route(airways, plan)
     reasons = [
         *_too_low(scenario, plan),
         *_too_fast(route, setup),
-        *_outside_fence(scenario, route, setup, anchor),
+        *_outside_fence(route, airways, setup),
         *_short_of_charge(scenario, route, setup, vehicle.battery_fraction),
     ]
     return " ".join(reasons) or None
@@ -61,14 +66,14 @@ def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
 
 def sortie_energy_j(scenario: Scenario, route: Track) -> float:
     """Eq. (4) from the ground to the ground, with take-off and landing taken as hover."""
-    flying_w = flight_power_w(scenario.uav, route.velocity_mps)
+    flying_w = flight_power_w(scenario.uav, route.velocity_mps - scenario.site.wind_mps)
     hover_s = _TAKEOFF_S + route.position_m[-1, 2] / _LANDING_MPS
     hover_j = flight_power_w(scenario.uav, np.zeros(3)) * hover_s
     return float(hover_j + np.diff(route.time_s) @ (flying_w[1:] + flying_w[:-1]) / 2)
 
 
 def _too_low(scenario: Scenario, plan: Track) -> Iterator[str]:
-    altitude_m = legs.run_in_point_m(scenario.uav, plan.sample(0.0))[2]
+    altitude_m = legs.run_in_point_m(scenario, plan.sample(0.0))[2]
     if altitude_m < _MIN_RUN_IN_ALTITUDE_M:
         yield (
             f"The run-in would be flown at {altitude_m:.1f} m, under {_MIN_RUN_IN_ALTITUDE_M:g} m; "
@@ -87,14 +92,12 @@ def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
             )
 
 
-def _outside_fence(scenario: Scenario, route: Track, setup: Setup, anchor: Anchor) -> Iterator[str]:
-    try:
-        fence = setup.fence_about(anchor)
-    except ValueError as error:
-        yield f"The fence cannot be checked: {error}."
-        return
-    if words := fence.breach(route.position_m, scenario.margins.position_m):
-        yield f"The sortie does not clear the vehicle's fence: it goes {words}."
+def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str]:
+    margin_m, top_m = airways.scenario.margins.position_m, route.position_m[:, 2].max()
+    if top_m + margin_m > setup.ceiling_m:
+        yield f"The sortie goes up to {top_m:.1f} m, and GF_MAX_VER_DIST is {setup.ceiling_m:g} m."
+    if words := airways.breach(route.position_m, margin_m):
+        yield f"The sortie does not clear the fence: it goes {words}."
 
 
 def _short_of_charge(

@@ -8,11 +8,13 @@ import numpy as np
 from isarac_planner.flight.forecast import Reference
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.replanning import Attempt
+from isarac_planner.flight.site_figures import user_rows
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.flight.status import Status
 from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.limits import mission_limits
+from isarac_planner.model.coverage import coverage, imaged_ground
+from isarac_planner.model.limits import flown_limits
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning import Plan
 from isarac_planner.scenario import Scenario
@@ -85,6 +87,8 @@ class Record:
     def summary(self) -> dict[str, Any]:
         status, rows, scenario = self.status, self.rows(), self._scenario.without_margins()
         flown = Path(scenario, Start.of(scenario), rows[:, 1:4], rows[:, 4:7])
+        if self._reference:
+            flown = self._reference.path.flown(rows[:, 1:4], rows[:, 4:7])
         return {
             "format": RUN_FORMAT,
             "version": RUN_VERSION,
@@ -94,6 +98,7 @@ class Record:
             "slots_flown": len(rows),
             "slots_planned": scenario.mission.slot_count,
             **self._rates(flown, rows[:, 7]),
+            **self._site(flown, rows[:, 7]),
             "tracking_error": self._tracking_error(rows),
             "uav_energy_j": float(flown.uav_energy_j.sum()),
             "uav_energy_budget_j": scenario.uav.energy_j,
@@ -114,7 +119,11 @@ class Record:
         planned = parked = share = None
         if self.plans:
             planned, parked = self.plans[0].sum_rate_bps, self.plans[0].parked_sum_rate_bps
-            if len(flown) == self._scenario.mission.slot_count and planned > parked:
+            if (
+                len(flown) == self._scenario.mission.slot_count
+                and planned > parked
+                and not flown.scenario.survey.area
+            ):
                 share = (achieved - parked) / (planned - parked)
         return {
             "planned_sum_rate_bps": planned,
@@ -122,6 +131,20 @@ class Record:
             "parked_sum_rate_bps": parked,
             "gain_share": share,
         }
+
+    def _site(self, flown: Path, power_w: Array) -> dict[str, Any]:
+        """Coverage takes a while, so it waits for the outcome."""
+        figures: dict[str, Any] = {}
+        if len(flown) and flown.scenario.link.users:
+            figures["users"] = user_rows(flown, power_w)
+        if len(flown) and flown.imaging is not None and self.status.outcome:
+            first = self.plans[0]
+            for key, path, watts in (
+                ("coverage", flown, power_w),
+                ("planned_coverage", first.path, first.power_w),
+            ):
+                figures[key] = coverage(flown.scenario, imaged_ground(path, watts))
+        return figures
 
     def _tracking_error(self, rows: Array) -> dict[str, float] | None:
         """At the slot ends, against the plan in force in each slot."""
@@ -148,6 +171,6 @@ def _broken_limits(flown: Path, power_w: Array) -> list[dict[str, Any]]:
             "bound": limit.worst_bound,
             "unit": limit.unit,
         }
-        for limit in (mission_limits(flown, power_w) if len(flown) else [])
+        for limit in (flown_limits(flown, power_w) if len(flown) else [])
         if not limit.holds
     ]

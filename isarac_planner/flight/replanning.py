@@ -18,6 +18,7 @@ from isarac_planner.planning import Plan, replan
 from isarac_planner.scenario import Scenario
 
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
+_UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
 _REST_S = 2.0  # after a replan, for the setpoint to settle on it
 _RETRIES = 2  # after a setback, even if the error has died away meanwhile
@@ -82,8 +83,8 @@ class PassMonitor:
         self.attempts: list[Attempt] = []
         self._power = PowerControl(first.scenario)
         self._flown = SlotSampler(first.scenario.mission)
-        self._lag = LagWatch()
-        self._step_wall_s = first.solve_time_s / max(first.steps, 1)
+        self._lag = LagWatch(first.scenario.site.wind_mps)
+        self._step_wall_s = first.solve_time_s / first.steps if first.steps else _UNTIMED_STEP_S
         self._observed: Motion | None = None
         self._request: Request | None = None
         self._offered: Plan | None = None
@@ -170,7 +171,10 @@ class PassMonitor:
     def _uav_energy_left_j(self, forecast: Path, row: int, onward: Scenario) -> float:
         """C3 on the slots flown so far, and on the forecast from there until `row` begins."""
         flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
-        flown_j = flight_power_w(self._scenario.uav, flown_mps).sum() * forecast.slot_s
+        flown_j = (
+            flight_power_w(self._scenario.uav, flown_mps - self._scenario.site.wind_mps).sum()
+            * forecast.slot_s
+        )
         coming_j = forecast.uav_energy_j[len(flown_mps) : row].sum()
         left_j = float(self._scenario.uav.energy_j - flown_j - coming_j)
         return max(left_j, least_energy_j(onward, len(forecast) - row))

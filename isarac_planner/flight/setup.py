@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.anchor import Anchor
-from isarac_planner.model.arrays import Array
-from isarac_planner.site.airspace import Zone, breach
+from isarac_planner.scenario import Scenario
+from isarac_planner.site.airspace import Zone
 from isarac_planner.site.items import Item, fence_zones
 
 SPEED_LIMITS = {
-    "MPC_XY_VEL_MAX": "uav.max_speed_mps",
+    "MPC_XY_VEL_MAX": "uav.dynamics.max_ground_speed_mps",
     "MPC_Z_VEL_MAX_UP": "uav.dynamics.max_climb_mps",
     "MPC_Z_VEL_MAX_DN": "uav.dynamics.max_descent_mps",
 }
@@ -32,15 +33,20 @@ class Setup:
         mah, cells, full_v, empty_v = (self.parameters.get(name, 0) for name in _BATTERY)
         return 3.6 * mah * cells * (full_v + empty_v) / 2 if min(mah, cells, full_v) > 0 else None
 
-    def fence_about(self, anchor: Anchor) -> "Fence":
-        radius_m, ceiling_m = (self.parameters.get(name, 0) for name in FENCE)
+    @property
+    def ceiling_m(self) -> float:
+        ceiling_m = self.parameters.get("GF_MAX_VER_DIST", 0)
+        return ceiling_m if ceiling_m > 0 else np.inf
+
+    def airways(self, scenario: Scenario, anchor: Anchor) -> Airways:
+        """With the vehicle's own fence. Raises ValueError if that is malformed."""
         zones = []
         if self.fence and anchor.origin:
             zones = fence_zones(self.fence, anchor.origin, "the vehicle's fence")
-        if radius_m > 0:
+        if (radius_m := self.parameters.get("GF_MAX_HOR_DIST", 0)) > 0:
             name = f"GF_MAX_HOR_DIST ({radius_m:g} m from home)"
             zones.append(Zone(name, True, anchor.home_m[None, :2], radius_m))
-        return Fence(zones, ceiling_m if ceiling_m > 0 else np.inf)
+        return Airways(scenario, anchor.home_m, zones)
 
     @property
     def hover_height_m(self) -> float:
@@ -92,16 +98,3 @@ class Setup:
                 "of another one goes unnoticed while the bridge runs."
             )
         return warnings + self.return_warnings()
-
-
-@dataclass(frozen=True, eq=False)
-class Fence:
-    """The vehicle's own fence, in the plan's frame."""
-
-    zones: Sequence[Zone] = ()
-    ceiling_m: float = np.inf
-
-    def breach(self, points_m: Array, margin_m: float) -> str | None:
-        if (top_m := points_m[:, 2].max()) + margin_m > self.ceiling_m:
-            return f"up to {top_m:.1f} m, and GF_MAX_VER_DIST is {self.ceiling_m:g} m"
-        return breach(self.zones, points_m, margin_m)

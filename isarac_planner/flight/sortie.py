@@ -7,13 +7,14 @@ import numpy as np
 
 from isarac_planner.flight import legs
 from isarac_planner.flight.anchor import Anchor
+from isarac_planner.flight.clearance import Clearance
 from isarac_planner.flight.guidance import Guidance
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.setup import Fence, Setup
+from isarac_planner.flight.setup import Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Command, Mode, Motion, Setpoint, Vehicle
+from isarac_planner.model.zones import transit_mps
 from isarac_planner.scenario import Scenario
-from isarac_planner.site.airspace import breach
 
 _RETRY_S = 1.0
 _COMMAND_TIMEOUT_S = 10.0
@@ -41,14 +42,12 @@ class Sortie:
         self.trajectory_id = -1  # the newest one accepted
         self.pass_start_s: float | None = None
         self.anchor = Anchor()
-        self._fence = Fence()
+        self._clearance: Clearance  # from the moment of arming
         self._hover_height_m = 0.0
-        self._route_m = np.zeros((1, 3))  # of the newest plan and its way home
-        self._cleared_shift_m = 0.0  # of the frame, by which the fence is known to be cleared
-        self._armed_shift_m = np.zeros(3)
+        self._home: Track | None = None
         self._saw_takeoff = False
         self._landing = Command.LAND
-        self.home_speed_mps = legs.transit_mps(scenario.uav)
+        self.home_speed_mps = transit_mps(scenario)
         self.guidance: Guidance | None = None
         self.our_modes: set[Mode] = set()  # any other means that someone else has the vehicle
         self._since_s = self._on_track_s = self._airborne_s = 0.0
@@ -85,10 +84,8 @@ class Sortie:
                 or math.dist(track.position_m[0], self.motion(vehicle).position_m) > reach_m
             ):
                 return False
-            route = legs.onward_route(scenario, track, self.anchor.home_m)
-            if self._fence.breach(route.position_m, self._cleared_shift_m):
+            if not self._clearance.admit(track):
                 return False
-            self._route_m = route.position_m
             self.guidance.queue(track)
         else:
             return False
@@ -99,11 +96,19 @@ class Sortie:
         """Preflight has passed."""
         self._enter(Phase.ARMING, now_s)
 
-    def learn(self, setup: Setup) -> None:
-        """Take the set-up that passed the last check."""
+    def learn(self, setup: Setup, vehicle: Vehicle) -> None:
+        """Take the set-up that passed the last check, as the vehicle is armed."""
         assert self.plan
-        self._fence, self._hover_height_m = setup.fence_about(self.anchor), setup.hover_height_m
-        self._route_m = legs.whole_route(self._scenario, self.plan, self.anchor.home_m).position_m
+        airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
+        self._clearance = Clearance(airways, setup.ceiling_m, self.plan, vehicle.frame_shift_m)
+        self._hover_height_m = setup.hover_height_m
+
+    def may_return(self, vehicle: Vehicle) -> bool:
+        """Whether the autopilot's straight Return is clear from here."""
+        flying = self.pass_start_s is not None
+        return not flying or self._clearance.airways.can_return_straight(
+            self.motion(vehicle).position_m
+        )
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
@@ -111,7 +116,9 @@ class Sortie:
             self.give_up(outcome, reason)
         elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
             self.outcome, self.reason = outcome, reason
-            self.guidance = Guidance(self._way_home(self.guidance.setpoint(now_s), now_s))
+            end_s = (self.pass_start_s or now_s) + self._scenario.mission.duration_s
+            self._home = self._clearance.way_home(self.guidance, now_s, end_s, self.home_speed_mps)
+            self.guidance.queue(self._home)
             self._enter(Phase.RETURN, now_s)
 
     def give_up(self, outcome: Outcome, reason: str) -> None:
@@ -127,7 +134,6 @@ class Sortie:
         """Advance, and return the command to send now, if any."""
         if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
             self.anchor = Anchor.of(self._scenario, vehicle)
-            self._armed_shift_m = vehicle.frame_shift_m
         elif self.phase not in (Phase.HANDOVER, Phase.DONE):
             self._watch(vehicle, now_s)
         if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come second
@@ -186,14 +192,8 @@ class Sortie:
         elif self._is_low(vehicle):
             reason = f"The battery fell to {vehicle.battery_fraction:.0%}."
             self.go_home(Outcome.LOW_BATTERY, reason, now_s)
-        elif (shift_m := math.dist(vehicle.frame_shift_m[:2], self._armed_shift_m[:2])) > (
-            self._cleared_shift_m + self._scenario.margins.position_m
-        ):
-            # If the reset corrected a drift, the path now lies that far off against the fence.
-            self._cleared_shift_m = shift_m
-            if words := breach(self._fence.zones, self._route_m, shift_m):
-                reason = f"The estimate jumped by {shift_m:.0f} m, and the path goes {words}."
-                self.give_up(Outcome.ABORTED, reason)
+        elif lost := self._clearance.lost_by(vehicle.frame_shift_m):
+            self.give_up(Outcome.ABORTED, lost)
 
     def _yield_to_pilot(self, vehicle: Vehicle) -> None:
         self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot has the vehicle, in {vehicle.mode}.")
@@ -223,7 +223,7 @@ class Sortie:
             self.our_modes = {Mode.OFFBOARD}
             hover = self.guidance.setpoint(now_s)
             start = Motion(now_s, hover.position_m, hover.velocity_mps)
-            leg = legs.run_in(self._scenario, start, hover.yaw_rad, self.plan.sample(0.0))
+            leg = legs.run_in(self._clearance.airways, start, hover.yaw_rad, self.plan.sample(0.0))
             # A whole millisecond, like the autopilot's own stamps.
             self.pass_start_s = math.ceil(leg.end_s * 1000) / 1000
             self.guidance.queue(leg.delayed(self.pass_start_s - leg.end_s))
@@ -271,18 +271,15 @@ class Sortie:
             and now_s >= self.pass_start_s + self._scenario.mission.duration_s
         ):
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
-        elif self.phase == Phase.RETURN:
+        elif self.phase == Phase.RETURN and track is self._home:
             self._return(self.guidance, self.motion(vehicle), error_m, now_s)
-
-    def _way_home(self, now: Setpoint, now_s: float) -> Track:
-        return legs.way_home(self._scenario, now_s, now, self.anchor.home_m, self.home_speed_mps)
 
     def _return(self, guidance: Guidance, motion: Motion, error_m: float, now_s: float) -> None:
         track = guidance.track
         patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
         if now_s >= track.end_s + patience_s:
             # After a jump of the estimate, only the autopilot knows where home is.
-            self._landing = Command.RETURN if self._cleared_shift_m else Command.LAND
+            self._landing = Command.RETURN if self._clearance.shift_m else Command.LAND
             self.our_modes = {Mode.OFFBOARD, Mode[self._landing.name]}
             self._enter(Phase.LANDING, now_s)
         elif error_m > _LAG_M and now_s > track.start_s + _STRAY_TIMEOUT_S:
@@ -290,7 +287,8 @@ class Sortie:
             if slower_mps < 0.8 * self.home_speed_mps:  # it cannot keep up
                 self.home_speed_mps, here = slower_mps, guidance.setpoint(now_s)
                 here = replace(here, position_m=motion.position_m, velocity_mps=motion.velocity_mps)
-                guidance.queue(self._way_home(here, now_s))
+                self._home = legs.way_home(self._clearance.airways, now_s, here, slower_mps)
+                guidance.queue(self._home)
 
     def _land(self, vehicle: Vehicle, now_s: float) -> Command | None:
         uav = self._scenario.uav

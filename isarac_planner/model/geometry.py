@@ -33,10 +33,15 @@ def beam_reach(radar: Radar) -> float:
     return side * math.tan(math.radians(radar.look_angle_deg))
 
 
-def beam_center_m(radar: Radar, position_m: Array, heading_rad: Array) -> Array:
-    """The beam centre (x, y), eq. (3)."""
+def beam_center_m(
+    radar: Radar, position_m: Array, heading_rad: Array, reach: Array | None = None
+) -> Array:
+    """The beam centre (x, y), eq. (3); or the point of the swath that many altitudes aside."""
     right = direction(heading_rad - np.pi / 2)
-    return position_m[..., :2] + beam_reach(radar) * position_m[..., 2:] * right
+    return (
+        position_m[..., :2]
+        + (beam_reach(radar) if reach is None else reach) * position_m[..., 2:] * right
+    )
 
 
 def ground_range_m(

@@ -1,17 +1,19 @@
 """The true constraints. Every plan and every flown track is judged here."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from isarac_planner.model import resolution
+from isarac_planner.model import image_quality, link, zones
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.model.path import Mask, PaperPath, Path
 from isarac_planner.scenario.schema import Scenario
 
 TOLERANCE = 1e-5  # of the limit itself; covers a solver's rounding and nothing more
 _MOTION_TOLERANCE_M = 1e-3
+_AIRSPACE_STEP_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +28,16 @@ class Limit:
     bound: Array | float
     is_floor: bool = False
     is_total: bool = False
+    applies: Mask | None = None  # to these slots alone
+    least_unit: float = 1e-9  # what the excess is a share of, where the bound is smaller
 
     @cached_property
     def excess(self) -> Array:
         """How far each value is past the bound, as a share of the bound. Negative is room."""
         past = self.bound - self.values if self.is_floor else self.values - self.bound
-        share = past / np.maximum(np.abs(self.bound), 1e-9)
-        return np.where(np.isnan(share), np.inf, share)
+        share = past / np.maximum(np.abs(self.bound), self.least_unit)
+        share = np.where(np.isnan(share), np.inf, share)
+        return share if self.applies is None else np.where(self.applies, share, -1.0)
 
     @cached_property
     def worst_row(self) -> int:
@@ -60,7 +65,9 @@ class Limit:
         if self.name != "C4":
             return self
         least_db = scenario.radar.min_snr_db
-        snr_db = least_db + 10 * np.log10(np.maximum(self.values / self.bound, 1e-30))
+        snr_db = least_db + 10 * np.log10(
+            np.maximum(self.values / np.maximum(self.bound, 1e-30), 1e-30)
+        )
         return replace(self, quantity="radar SNR", unit="dB", values=snr_db, bound=least_db)
 
     def worst_slot(self, path: Path) -> int | None:
@@ -79,27 +86,33 @@ def check_limits(path: Path, power_w: Array) -> list[Limit]:
     integrated = Path.from_velocity(path.scenario, path.start, path.velocity_mps)
     slip_m = np.linalg.norm(path.position_m - integrated.position_m, axis=1)
     motion = Limit("C1", "motion error", "mission.slot_s", "m", slip_m, _MOTION_TOLERANCE_M)
-    return [motion, *mission_limits(path, power_w), *_dynamic_limits(path)]
+    return [
+        motion,
+        *mission_limits(path, power_w),
+        *_dynamic_limits(path),
+        *_airspace(path, with_stop=True),
+    ]
 
 
 def mission_limits(path: Path, power_w: Array) -> list[Limit]:
     """C2 to C9, which a flown track must hold as well as a plan."""
     scenario, start = path.scenario, path.start
     uav, margins = scenario.uav, scenario.margins
-    range_m, azimuth_m = resolution.planned_resolution_m(path)
+    range_m, azimuth_m = image_quality.planned_resolution_m(path)
     uav_j, haps_j = path.uav_energy_j.sum(keepdims=True), power_w.sum(keepdims=True) * path.slot_s
+    speed = "airspeed" if any(scenario.site.wind_mps) else "speed"
     # fmt: off
     return [
-        Limit("C2", "speed", "uav.max_speed_mps", "m/s",
-              path.speed_mps, scenario.top_speed_mps),
+        Limit("C2", speed, "uav.max_speed_mps", "m/s",
+              path.airspeed_mps, scenario.top_speed_mps),
         Limit("C3", "UAV energy", "uav.energy_j", "J",
               uav_j, start.uav_energy_j * (1 - margins.energy_fraction), is_total=True),
         Limit("C4", "power for radar SNR", "radar.min_snr_db", "W",
-              power_w, path.power_floor_w, is_floor=True),
+              power_w, path.power_floor_w, is_floor=True, applies=path.imaging),
         Limit("C5", "range resolution", "radar.range_resolution_m", "m",
-              range_m, scenario.radar.range_resolution_m),
+              range_m, scenario.radar.range_resolution_m, applies=path.imaging),
         Limit("C6", "azimuth resolution", "radar.azimuth_resolution_m", "m",
-              azimuth_m, scenario.radar.azimuth_resolution_m),
+              azimuth_m, scenario.radar.azimuth_resolution_m, applies=path.imaging),
         Limit("C7_low", "altitude", "uav.min_altitude_m", "m",
               path.altitude_m, uav.min_altitude_m + margins.position_m, is_floor=True),
         Limit("C7_high", "altitude", "uav.max_altitude_m", "m",
@@ -112,6 +125,56 @@ def mission_limits(path: Path, power_w: Array) -> list[Limit]:
     # fmt: on
 
 
+def flown_limits(path: Path, power_w: Array) -> list[Limit]:
+    """All that a flown track is judged by."""
+    return [
+        *mission_limits(path, power_w),
+        *_airspace(path, with_stop=False),
+        *user_limits(path, power_w),
+    ]
+
+
+def user_limits(path: Path, power_w: Array) -> list[Limit]:
+    """The least mean rates, which only a whole pass can be held to."""
+    least_bps = np.array([user.min_rate_bps for user in path.scenario.link.users])
+    if not least_bps.any() or len(path) < path.scenario.mission.slot_count:
+        return []
+    mean_bps = link.user_rates_bps(path.scenario, path.user_range_m, power_w).mean(axis=0)
+    limit = Limit(
+        "user_rate", "", "link.users", "bit/s", mean_bps, least_bps, True, True, least_bps > 0
+    )
+    return [
+        replace(limit, quantity=f"mean rate of {link.user_name(path.scenario, limit.worst_row)}")
+    ]
+
+
+def _airspace(path: Path, *, with_stop: bool) -> list[Limit]:
+    """The least room to any zone within each slot; in the last, with the braking after it."""
+    if (airspace := zones.airspace_of(path.scenario)) is None:
+        return []
+    fastest_mps = float(np.nan_to_num(path.ground_speed_mps).max())
+    count = min(max(math.ceil(fastest_mps * path.slot_s / _AIRSPACE_STEP_M), 2), 200)
+    room_m = (
+        airspace.clearance_m(path.between_m(count).reshape(-1, 3)).reshape(-1, count).min(axis=1)
+    )
+    if with_stop and np.isfinite(room_m[-1]):
+        stop_m = zones.braking_run_m(path.scenario.uav, path.position_m[-1], path.velocity_mps[-1])
+        room_m[-1] = min(room_m[-1], airspace.clearance_m(stop_m).min())
+    margin_m = path.scenario.margins.position_m
+    return [
+        Limit(
+            "airspace",
+            "room to the zones",
+            "site",
+            "m",
+            room_m,
+            margin_m,
+            is_floor=True,
+            least_unit=max(margin_m, 1.0),
+        )
+    ]
+
+
 def _dynamic_limits(path: Path) -> list[Limit]:
     dynamics = path.scenario.uav.dynamics
     acceleration, climb_mps = path.acceleration_mps2, path.velocity_mps[:, 2]
@@ -120,8 +183,18 @@ def _dynamic_limits(path: Path) -> list[Limit]:
         quantity = name.replace("_", " ")
         return Limit(name, quantity, f"uav.dynamics.{key}", unit, values, getattr(dynamics, key))
 
+    most_mps = path.scenario.top_ground_speed_mps
+    fastest = Limit(
+        "top_ground_speed",
+        "ground speed",
+        "uav.dynamics.max_ground_speed_mps",
+        "m/s",
+        path.ground_speed_mps,
+        most_mps,
+    )
     # fmt: off
     return [
+        *([fastest] if most_mps < math.inf else []),
         Limit("ground_speed", "ground speed", "uav.dynamics.min_ground_speed_mps", "m/s",
               path.ground_speed_mps,
               path.scenario.least_speed_mps, is_floor=True),

@@ -1,13 +1,17 @@
 """A stretch of the pass: where it starts, and the state at the end of each slot."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isarac_planner.model import geometry, link, propulsion, radar
+from isarac_planner.model import geometry, link, propulsion, radar, swath
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.scenario.schema import Scenario
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 AT_REST_MPS = 0.1  # slower than this, a vehicle has no course to turn from
 
@@ -48,13 +52,17 @@ class Path:
     start: Start
     position_m: Array
     velocity_mps: Array
+    # In a survey, the slots that image, across their whole swath. None: every slot, at its centre.
+    imaging: Mask | None = field(default=None, kw_only=True)
 
     @classmethod
-    def from_velocity(cls, scenario: Scenario, start: Start, velocity_mps: Array) -> "Path":
+    def from_velocity(
+        cls, scenario: Scenario, start: Start, velocity_mps: Array, imaging: Mask | None = None
+    ) -> "Path":
         """Integrate C1: acceleration is constant within a slot."""
         mean_mps = (np.vstack([start.velocity_mps, velocity_mps[:-1]]) + velocity_mps) / 2
         position_m = start.position_m + scenario.mission.slot_s * np.cumsum(mean_mps, axis=0)
-        return cls(scenario, start, position_m, velocity_mps)
+        return cls(scenario, start, position_m, velocity_mps, imaging=imaging)
 
     def __len__(self) -> int:
         return len(self.position_m)
@@ -74,6 +82,14 @@ class Path:
     @cached_property
     def speed_mps(self) -> Array:
         return np.linalg.norm(self.antenna_velocity_mps, axis=1)
+
+    @cached_property
+    def air_velocity_mps(self) -> Array:
+        return self.antenna_velocity_mps - self.scenario.site.wind_mps
+
+    @cached_property
+    def airspeed_mps(self) -> Array:
+        return np.linalg.norm(self.air_velocity_mps, axis=1)
 
     @property
     def antenna_velocity_mps(self) -> Array:
@@ -116,15 +132,22 @@ class Path:
 
     @cached_property
     def power_floor_w(self) -> Array:
-        return radar.power_floor_w(self.scenario, self.ground_range_m, self.altitude_m)
+        if self.imaging is None:
+            return radar.power_floor_w(self.scenario, self.ground_range_m, self.altitude_m)
+        state = self.time_s, self.position_m, self.velocity_mps
+        return self.imaging * swath.power_floor_w(self.scenario, *state)
+
+    @cached_property
+    def user_range_m(self) -> Array:
+        return link.user_range_m(self.scenario, self.time_s, self.ground_range_m)
 
     @cached_property
     def uav_energy_j(self) -> Array:
         """What each slot costs the UAV."""
-        return propulsion.flight_power_w(self.scenario.uav, self.antenna_velocity_mps) * self.slot_s
+        return propulsion.flight_power_w(self.scenario.uav, self.air_velocity_mps) * self.slot_s
 
     def sum_rate_bps(self, power_w: Array) -> float:
-        return float(link.rate_bps(self.scenario, self.ground_range_m, power_w).sum())
+        return float(link.user_rates_bps(self.scenario, self.user_range_m, power_w).sum())
 
     def without_margins(self) -> "Path":
         return replace(self, scenario=self.scenario.without_margins())
@@ -140,7 +163,23 @@ class Path:
             velocity_mps=self.velocity_mps[rows - 1],
             acceleration_mps2=self.acceleration_mps2[rows - 1],
         )
-        return Path(self.scenario, start, self.position_m[rows:], self.velocity_mps[rows:])
+        imaging = None if self.imaging is None else self.imaging[rows:]
+        return Path(
+            self.scenario, start, self.position_m[rows:], self.velocity_mps[rows:], imaging=imaging
+        )
+
+    def flown(self, position_m: Array, velocity_mps: Array) -> "Path":
+        """Other states for its first slots, to be judged by the limits as written."""
+        imaging = None if self.imaging is None else self.imaging[: len(position_m)]
+        return Path(
+            self.scenario.without_margins(), self.start, position_m, velocity_mps, imaging=imaging
+        )
+
+    def between_m(self, count: int) -> Array:
+        """By slot, positions at `count` even steps through it, the last at its end."""
+        into_s = (np.arange(1, count + 1) / count - 1)[:, None] * self.slot_s
+        mean_mps = self.velocity_mps[:, None] + self.acceleration_mps2[:, None] * into_s / 2
+        return self.position_m[:, None] + mean_mps * into_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,22 +4,27 @@ import numpy as np
 
 from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path
 from isarac_planner.scenario.schema import Scenario
 
 SHARPNESS_LIMITS = ("C5", "C5", "C6")
 
 
 def true_resolution_m(
-    scenario: Scenario, time_s: Array, position_m: Array, velocity_mps: Array
+    scenario: Scenario,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    reach: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Range and azimuth resolution on the ground at the beam centre.
+    """Range and azimuth resolution on the ground at the beam centre, or `reach` altitudes aside.
 
     With unit vectors u from there to each platform, and their rates of turn w, these are
     c / (B |u_T + u_R|) and lambda / (T_w |w_T + w_R|), taking each sum's horizontal part.
     """
     haps = scenario.haps
-    center_m = geometry.beam_center_m(scenario.radar, position_m, geometry.course_rad(velocity_mps))
+    center_m = geometry.beam_center_m(
+        scenario.radar, position_m, geometry.course_rad(velocity_mps), reach
+    )
     scene_m = _lifted(center_m, 0.0)
     to_haps, haps_turn = _sight(
         _lifted(geometry.nadir_m(haps, time_s), haps.altitude_m) - scene_m,
@@ -36,7 +41,14 @@ def true_resolution_m(
     )
 
 
-def sharpness(scenario: Scenario, time_s: Array, position_m: Array, velocity_mps: Array) -> Array:
+def sharpness(
+    scenario: Scenario,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    *,
+    reach: Array | None = None,
+) -> Array:
     """Each limit over the true resolution, with margins: a row for each of SHARPNESS_LIMITS.
 
     The true range resolution turns on the heading, so C5 must hold with the speed margin taken
@@ -48,50 +60,12 @@ def sharpness(scenario: Scenario, time_s: Array, position_m: Array, velocity_mps
         margins.speed_mps * _lifted(geometry.direction(course_rad + turn_rad), 0.0)
         for turn_rad in (0, np.pi / 2)
     )
-    left_m, _ = true_resolution_m(scenario, time_s, position_m, velocity_mps + aside_mps)
-    right_m, _ = true_resolution_m(scenario, time_s, position_m, velocity_mps - aside_mps)
+    left_m, _ = true_resolution_m(scenario, time_s, position_m, velocity_mps + aside_mps, reach)
+    right_m, _ = true_resolution_m(scenario, time_s, position_m, velocity_mps - aside_mps, reach)
     higher_m = position_m + np.array([0.0, 0.0, margins.position_m])
-    _, azimuth_m = true_resolution_m(scenario, time_s, higher_m, velocity_mps - ahead_mps)
+    _, azimuth_m = true_resolution_m(scenario, time_s, higher_m, velocity_mps - ahead_mps, reach)
     range_m = limits.range_resolution_m
     return np.array([range_m / left_m, range_m / right_m, limits.azimuth_resolution_m / azimuth_m])
-
-
-def coplanar_resolution_m(path: Path) -> tuple[Array, Array]:
-    """Eqs. (8) and (9), with margins."""
-    scenario, margins = path.scenario, path.scenario.margins
-    return radar.range_resolution_m(scenario, path.ground_range_m), radar.azimuth_resolution_m(
-        scenario.radar,
-        path.altitude_m + margins.position_m,
-        path.ground_speed_mps - margins.speed_mps,
-    )
-
-
-def planned_resolution_m(path: Path) -> tuple[Array, Array]:
-    """What C5 and C6 judge, by the scenario's resolution model and with its margins."""
-    limits = path.scenario.radar
-    if limits.resolution_model == "coplanar":
-        return coplanar_resolution_m(path)
-    rows = sharpness(path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps)
-    return limits.range_resolution_m / rows[:2].min(axis=0), limits.azimuth_resolution_m / rows[2]
-
-
-def resolution_warnings(path: Path) -> list[str]:
-    """A sentence for each limit that the true resolution breaks, unseen by eqs. (8) and (9)."""
-    limits = path.scenario.radar
-    if limits.resolution_model == "gradient":
-        return []
-    true_m = true_resolution_m(
-        path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
-    )
-    bounds_m = {"range": limits.range_resolution_m, "azimuth": limits.azimuth_resolution_m}
-    return [
-        f"the true bistatic {axis} resolution is past its limit of {bound_m:g} m in {count} of "
-        f"{len(path)} slots, and reaches {values_m.max():.2f} m in slot "
-        f"{path.start.slot + values_m.argmax() + 1}. "
-        "Set radar.resolution_model to gradient to hold it."
-        for (axis, bound_m), values_m in zip(bounds_m.items(), true_m, strict=True)
-        if (count := int((values_m > bound_m * (1 + 1e-4)).sum()))
-    ]
 
 
 def _lifted(horizontal: Array, height: float) -> Array:

@@ -6,7 +6,7 @@ Nothing here imports ROS.
 import math
 import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ import yaml
 
 from isarac_planner.files import BadInputError, read_text, replace_text
 from isarac_planner.flight.run_folder import RunFolder
-from isarac_planner.planning.planner import require_flyable
+from isarac_planner.planning import plan_survey, save_plan
+from isarac_planner.planning.planner import chosen_sortie, require_flyable
 from isarac_planner.px4.url import Url
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
 from isarac_sim.faults import NODE_FAULTS, Fault
+from isarac_sim.parameters import JOULES_PER_MAH
 
 NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
@@ -63,9 +65,17 @@ class Graph:
     processes: list[Process]
 
 
-def describe(scenario: Scenario, options: Options) -> Graph:
-    """Check the options, claim the run folder, and list what to start."""
-    faults = _check(scenario, options)
+def describe(
+    scenario: Scenario, options: Options, progress: Callable[[int, int], None] = lambda *_: None
+) -> Graph:
+    """Check the options, claim the run folder, and list what to start.
+
+    A survey is planned here, since every node needs the duration that it chooses.
+    """
+    faults, first = _check(scenario, options), None
+    if scenario.survey.area:
+        first = chosen_sortie(scenario, plan_survey(scenario, progress=progress))
+        scenario = first.scenario
     run = RunFolder.create(scenario, options.out)
     port, modules = _free_udp_port(), dict(NODE_MODULES)
     parameters: dict[str, dict[str, Any]] = {
@@ -76,6 +86,9 @@ def describe(scenario: Scenario, options: Options) -> Graph:
         "connection": options.connection or f"udpin:127.0.0.1:{port}",
         "arm": options.arm or options.connection is None,
     }
+    if first:
+        save_plan(first, file := run.logs / "survey_plan.json")
+        parameters["planner"]["plan"] = str(file)
     if options.system_id:
         parameters[BRIDGE]["system_id"] = options.system_id
     if drops := [text for text, fault in faults.items() if fault.name == "payload_drop"]:
@@ -95,6 +108,9 @@ def describe(scenario: Scenario, options: Options) -> Graph:
         ]
         if scenario.site.origin:
             arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
+        arguments.append("--wind={},{}".format(*scenario.site.wind_mps))
+        if battery_j := scenario.uav.battery_j:
+            arguments.append(f"--param=BAT1_CAPACITY={min(battery_j / JOULES_PER_MAH, 1e9)}")
         processes.append(Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments)))
     return Graph(run, processes)
 

@@ -18,7 +18,7 @@ from isarac_planner.flight.status import Status
 from isarac_planner.flight.track import Track
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
-from isarac_planner.planning import Infeasible, Plan, PlanningError, plan
+from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
 from isarac_planner.planning.plan_file import plan_to_json
 
 
@@ -46,7 +46,8 @@ class Planner(MissionNode):
         self.every(0.5, self._publish_status)
         self._solver = ThreadPoolExecutor(max_workers=1)
         self._solved = self.create_guard_condition(self._on_solved)
-        self._solve(0, lambda: plan(self.scenario))
+        stored = self.setting("plan", "", "A plan.json of that scenario; empty plans it here")
+        self._solve(0, lambda: load_plan(stored) if stored else plan(self.scenario))
 
     def _solve(self, trajectory_id: int, job: Callable[[], Plan]) -> None:
         self._trajectory_id, self._began_wall_s = trajectory_id, time.monotonic()

@@ -7,7 +7,7 @@ from isarac_planner.planning.baselines import (
 )
 from isarac_planner.planning.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.planning.plan_file import load_plan, save_plan
-from isarac_planner.planning.planner import plan, replan
+from isarac_planner.planning.planner import plan, plan_survey, replan
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.water_filling import water_fill
 
@@ -20,6 +20,7 @@ __all__ = [
     "load_plan",
     "parked_sum_rate_bps",
     "plan",
+    "plan_survey",
     "replan",
     "save_plan",
     "single_platform",

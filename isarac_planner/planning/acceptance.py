@@ -11,7 +11,19 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning.water_filling import allocate_power_w
 
 # A vehicle can find itself outside these through no choice of the planner.
-_STATE_LIMITS = {"C2", "C4", "C5", "C6", "C7_low", "C7_high", "ground_speed", "climb", "descent"}
+_STATE_LIMITS = {
+    "C2",
+    "C4",
+    "C5",
+    "C6",
+    "C7_low",
+    "C7_high",
+    "ground_speed",
+    "climb",
+    "descent",
+    "top_ground_speed",
+    "airspace",
+}
 
 
 class Grade(IntEnum):

@@ -9,6 +9,7 @@ import numpy as np
 from isarac_planner.model import geometry, propulsion
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.planning import bounds
 from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.merit import MAX_STRICTNESS, Scales
@@ -56,7 +57,7 @@ class _P8(Program):
         self._motion_c1_c2_c7()
         self._energy_34_36()
         self._radar_snr_49(self.free_power_w(last_w) if power_is_free else last_w)
-        self.hold(*linear.resolution_bounds(last, scales, 1e-4))
+        self.hold(*bounds.resolution_bounds(last, scales, 1e-4))
 
     def solution(self) -> PaperPath:
         self.solve()

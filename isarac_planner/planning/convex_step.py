@@ -9,6 +9,7 @@ import numpy as np
 from isarac_planner.model import propulsion
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.planning import bounds
 from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.linearisation import Caution
 from isarac_planner.planning.merit import Scales
@@ -26,10 +27,10 @@ class _Step(Program):
     def __init__(self, last: Path, power_w: Array, scales: Scales, caution: Caution) -> None:
         self.velocity_mps = cp.Variable((len(last), 3))
         super().__init__(last, scales, self.velocity_mps)
-        loss = linear.RateLoss.of(last, power_w, scales, caution.damping)
+        loss = linear.RateLoss.of(last, power_w, scales, caution)
         self.cost += cp.sum(self.along(loss.gradient) + self._squares(loss.factors))
         self._dynamics(caution.backoff)
-        self.hold(*linear.state_bounds(last, scales, caution.backoff))
+        self.hold(*bounds.state_bounds(last, scales, caution))
         self._energy()
         self._radar_snr(power_w)
 
@@ -51,11 +52,14 @@ class _Step(Program):
             cp.abs(acceleration[:, 2]) <= dynamics.max_vertical_accel_mps2,
             cp.norm(jerk, axis=1) <= dynamics.max_jerk_mps3,
         ]
-        self.soft("C2", cp.norm(self.velocity_mps, axis=1) / self.scenario.top_speed_mps - 1)
+        air_mps = self.velocity_mps - np.tile(self.scenario.site.wind_mps, (len(last), 1))
+        self.soft("C2", cp.norm(air_mps, axis=1) / self.scenario.top_speed_mps - 1)
+        if (most_mps := self.scenario.top_ground_speed_mps) < np.inf:
+            self.soft("top_ground_speed", cp.norm(self.velocity_mps[:, :2], axis=1) / most_mps - 1)
         heading_step = self.along(linear.heading_slope(last))
         first_step = np.zeros(1) if start.has_course else heading_step[:1]
         turn_rad = last.turn_rad + cp.diff(cp.hstack([first_step, heading_step]))
-        self.soft("turn_rate", cp.abs(turn_rad) / linear.max_turn_rad(last, backoff) - 1)
+        self.soft("turn_rate", cp.abs(turn_rad) / bounds.max_turn_rad(last, backoff) - 1)
 
     def _energy(self) -> None:
         """C3."""
@@ -66,7 +70,7 @@ class _Step(Program):
 
     def _radar_snr(self, power_w: Array) -> None:
         """C4, with the power free under C8 and C9."""
-        capped, tangent, per_w = linear.radar_snr_bounds(self.last, power_w, self.scales)
+        capped, tangent, per_w = bounds.radar_snr_bounds(self.last, power_w, self.scales)
         more_w = self.free_power_w(power_w) - power_w
         self.hold(capped)
         self.soft("C4", tangent.excess + self.along(tangent.slope) + cp.multiply(per_w, more_w))

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isarac_planner.model import geometry, propulsion, radar
+from isarac_planner.model import geometry, propulsion, radar, zones
 from isarac_planner.model.limits import Limit, check_limits
 from isarac_planner.model.path import Start
 from isarac_planner.planning.acceptance import Candidate
-from isarac_planner.planning.errors import Infeasible
+from isarac_planner.planning.errors import Infeasible, ZoneError
 from isarac_planner.scenario import Scenario
 
 _EARLY_S = 5.0
@@ -17,6 +17,7 @@ _HOPELESS = 0.9  # a vehicle that starts too fast flies more cheaply than its li
 _MARGIN_KEYS = {
     "C2": "speed_mps",
     "ground_speed": "speed_mps",
+    "top_ground_speed": "speed_mps",
     "C7_low": "position_m",
     "C7_high": "position_m",
 }
@@ -28,7 +29,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
     slowest_mps, fastest_mps = scenario.least_speed_mps, scenario.top_speed_mps
     if scenario.model == "flight" and slowest_mps > fastest_mps:
         needed_mps = uav.max_speed_mps + slowest_mps - fastest_mps
-        advice = f"Raise uav.max_speed_mps to {_up(needed_mps)}, or lower "
+        advice = f"Raise uav.max_speed_mps to {rounded_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
         raise Infeasible(
             "C2",
@@ -41,7 +42,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
             advice,
         )
     if (needed_m := uav.min_altitude_m + 2 * margins.position_m) > uav.max_altitude_m:
-        advice = f"Raise uav.max_altitude_m to {_up(needed_m)}, or lower margins.position_m."
+        advice = f"Raise uav.max_altitude_m to {rounded_up(needed_m)}, or lower margins.position_m."
         raise Infeasible(
             "C7_high",
             start.slot + 1,
@@ -52,7 +53,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
             "uav.max_altitude_m",
             advice,
         )
-    if math.isinf(radar.keep_out_radius_m(scenario)):
+    if math.isinf(radar.keep_out_radius_m(scenario)) and not scenario.survey.area:
         nadir_m = geometry.nadir_m(scenario.haps, np.array((start.slot + 1) * mission.slot_s))
         center_m = geometry.beam_center_m(
             scenario.radar, start.position_m, geometry.course_rad(start.velocity_mps)
@@ -61,7 +62,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
             radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
         )
         key, allowed_m = "radar.range_resolution_m", scenario.radar.range_resolution_m
-        advice = f"Raise {key} to {_up(1.001 * needed_m)}, or raise radar.bandwidth_hz."
+        advice = f"Raise {key} to {rounded_up(1.001 * needed_m)}, or raise radar.bandwidth_hz."
         raise Infeasible(
             "C5", start.slot + 1, needed_m, allowed_m, "range resolution", "m", key, advice
         )
@@ -75,6 +76,21 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
         raise _uav_energy(scenario, least_j, start.uav_energy_j)
 
 
+def refuse_closed_start(scenario: Scenario) -> None:
+    """The start, and the straight run up to it, must be on the right side of every zone."""
+    if (airspace := zones.airspace_of(scenario)) is None:
+        return
+    start = Start.of(scenario)
+    run_m = zones.run_up_m(scenario.uav, start.position_m, start.velocity_mps, zones.RUN_UPS[-1])
+    if words := airspace.breach(run_m[:1], 0.0):
+        raise ZoneError.of(f"uav.start_position_m is {words}. Move the start, or the zone.")
+    if words := airspace.breach(run_m, scenario.margins.position_m):
+        raise ZoneError.of(
+            f"the run-in, straight behind the start, passes {words}. Move uav.start_position_m, "
+            "turn or slow uav.start_velocity_mps, or lower margins.position_m."
+        )
+
+
 def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
     """Name the limit that the closest path breaks most."""
     path, scenario = closest.path, closest.path.scenario
@@ -86,6 +102,12 @@ def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
         worst = deepest
     if in_flight and "C3" in broken:
         worst = broken["C3"]
+    if worst.name == "airspace" and (airspace := zones.airspace_of(scenario)):
+        stop_m = zones.braking_run_m(scenario.uav, path.position_m[-1], path.velocity_mps[-1])
+        points_m = np.vstack([path.between_m(20).reshape(-1, 3), stop_m])
+        raise_to = "Give it more room, or change uav.start_position_m or uav.start_velocity_mps."
+        words = airspace.breach(points_m, scenario.margins.position_m)
+        return ZoneError.of(f"the closest path passes {words}. {raise_to}")
     if worst.name == "C3":
         return _uav_energy(scenario, worst.worst_value, path.start.uav_energy_j)
     if worst.name != "C4":
@@ -95,10 +117,10 @@ def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
         return _platform_energy(float(floor_w.sum()) * path.slot_s, path.start.haps_energy_j)
     mean_cap_w = path.start.haps_energy_j / (len(path) * path.slot_s)
     short_db = 10 * math.log10(max(floor_w.max() / cap_w, floor_w.mean() / mean_cap_w))
-    advice = f"Lower radar.min_snr_db to {_down(scenario.radar.min_snr_db - short_db)}, "
-    advice += f"or raise haps.max_power_w to {_up(floor_w.max())}"
+    advice = f"Lower radar.min_snr_db to {rounded_down(scenario.radar.min_snr_db - short_db)}, "
+    advice += f"or raise haps.max_power_w to {rounded_up(floor_w.max())}"
     if floor_w.mean() > mean_cap_w:
-        advice += f" and haps.energy_j to {_up(floor_w.sum() * path.slot_s)}"
+        advice += f" and haps.energy_j to {rounded_up(floor_w.sum() * path.slot_s)}"
     slot = path.start.slot + int(floor_w.argmax()) + 1
     return Infeasible(
         "C4", slot, float(floor_w.max()), cap_w, worst.quantity, "W", worst.key, f"{advice}."
@@ -118,7 +140,9 @@ def _plain(closest: Candidate, limit: Limit) -> Infeasible:
     shift = -margin if limit.is_floor else margin
     needed, allowed = limit.worst_value + shift, limit.worst_bound + shift
     advice = (
-        f"Lower {key} to {_down(needed)}" if limit.is_floor else f"Raise {key} to {_up(needed)}"
+        f"Lower {key} to {rounded_down(needed)}"
+        if limit.is_floor
+        else f"Raise {key} to {rounded_up(needed)}"
     )
     if margin:
         advice += f", or lower margins.{margin_key}"
@@ -133,21 +157,21 @@ def _plain(closest: Candidate, limit: Limit) -> Infeasible:
 
 def _uav_energy(scenario: Scenario, flown_j: float, allowed_j: float) -> Infeasible:
     needed_j = flown_j / (1 - scenario.margins.energy_fraction)
-    advice = f"Raise uav.energy_j to {_up(needed_j)}, or shorten mission.duration_s."
+    advice = f"Raise uav.energy_j to {rounded_up(needed_j)}, or shorten mission.duration_s."
     return Infeasible("C3", None, needed_j, allowed_j, "UAV energy", "J", "uav.energy_j", advice)
 
 
 def _platform_energy(needed_j: float, allowed_j: float) -> Infeasible:
-    advice = f"Raise haps.energy_j to {_up(needed_j)}, or lower radar.min_snr_db."
+    advice = f"Raise haps.energy_j to {rounded_up(needed_j)}, or lower radar.min_snr_db."
     quantity = "platform energy for radar SNR"
     return Infeasible("C9", None, needed_j, allowed_j, quantity, "J", "haps.energy_j", advice)
 
 
-def _up(value: float) -> str:
+def rounded_up(value: float) -> str:
     return _rounded(value + 1e-4 * abs(value), math.ceil)
 
 
-def _down(value: float) -> str:
+def rounded_down(value: float) -> str:
     return _rounded(value - 1e-4 * abs(value), math.floor)
 
 

@@ -1,5 +1,6 @@
 """The ways in which planning can end without a plan."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -35,4 +36,15 @@ class Infeasible(PlanningError):  # noqa: N818
 
     def __reduce__(self) -> tuple[type["Infeasible"], tuple[object, ...]]:
         # Lets the exception cross between processes when it was built from keywords.
-        return Infeasible, tuple(vars(self)[name] for name in self.__dataclass_fields__)
+        return type(self), tuple(vars(self)[name] for name in self.__dataclass_fields__)
+
+
+class ZoneError(Infeasible):
+    """The zones leave no way. Its advice says all, since no one figure would mend it."""
+
+    @classmethod
+    def of(cls, advice: str, limit: str = "airspace", key: str = "site") -> "ZoneError":
+        return cls(limit, None, math.nan, math.nan, key=key, advice=advice)
+
+    def __str__(self) -> str:
+        return f"no feasible plan: {self.limit}: {self.advice}"

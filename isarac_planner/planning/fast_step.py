@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from isarac_planner.model import propulsion
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.planning import bounds
 from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.cone_program import Columns, ConeProgram, Rows, Solution
 from isarac_planner.planning.errors import SolverError
-from isarac_planner.planning.linearisation import Bound, Caution
+from isarac_planner.planning.linearisation import Caution
 from isarac_planner.planning.merit import Scales
 
 _NEAR = 0.1  # of a limit itself
@@ -70,12 +71,12 @@ class _Problem:
         self._points = (
             3 * np.arange(len(last))[:, None, None] - 3 * np.arange(4)[:, None] + np.arange(3)
         )
-        loss = linear.RateLoss.of(last, power_w, scales, caution.damping)
+        loss = linear.RateLoss.of(last, power_w, scales, caution)
         self.program.variables(self._summed(self._linear(loss.gradient)))
         for factor in loss.factors:
             self.program.add_squares(self._linear(factor))
         self._dynamics(caution.backoff)
-        for bound in linear.state_bounds(last, scales, caution.backoff):
+        for bound in bounds.state_bounds(last, scales, caution):
             self._limit(bound.name, self._bound(bound))
         self._energy()
         self._radar_snr(power_w)
@@ -93,7 +94,7 @@ class _Problem:
         return all(solution.prices[at].max(initial=0) <= penalty for at, penalty in self._hard)
 
     def _linear(
-        self, slope: Array, constant: Array | None = None, rows: linear.Slots = slice(None)
+        self, slope: Array, constant: Array | None = None, rows: bounds.Slots = slice(None)
     ) -> Rows:
         """Position is the mean of two control points, and velocity their difference."""
         columns = self._points[rows, :2].reshape(-1, 6)
@@ -105,7 +106,7 @@ class _Problem:
         values[:, :3], values[:, 3:] = by_mean + by_step, by_mean - by_step
         return Rows(np.zeros(len(values)) if constant is None else constant, columns, values)
 
-    def _bound(self, bound: Bound) -> Rows:
+    def _bound(self, bound: bounds.Bound) -> Rows:
         return self._linear(bound.slope, bound.excess, bound.rows)
 
     def _derivative(self, order: int, axis: int, last: Array, unit: float) -> Rows:
@@ -163,9 +164,15 @@ class _Problem:
         for unit in (up_mps2, -up_mps2):
             rows = self._derivative(2, 2, accel, unit)
             program.at_most_zero(Rows(rows.constant - 1, rows.columns, rows.values))
-        soft = self._is_soft(last.speed_mps / top_mps - 1)
-        velocity = (self._derivative(1, axis, last.velocity_mps, top_mps) for axis in range(3))
-        program.norm_at_most(one.plus(*self._slack("C2", soft)), *velocity)
+        speeds = [("C2", last.air_velocity_mps, top_mps)]
+        if (most_mps := last.scenario.top_ground_speed_mps) < math.inf:
+            speeds.append(("top_ground_speed", last.velocity_mps[:, :2], most_mps))
+        for name, last_mps, limit_mps in speeds:
+            soft = self._is_soft(np.linalg.norm(last_mps, axis=1) / limit_mps - 1)
+            parts = (
+                self._derivative(1, axis, last_mps, limit_mps) for axis in range(last_mps.shape[1])
+            )
+            program.norm_at_most(one.plus(*self._slack(name, soft)), *parts)
 
         heading = self._linear(linear.heading_slope(last))
         before = np.roll(heading.values, 1, axis=0)
@@ -174,7 +181,7 @@ class _Problem:
             np.hstack([heading.columns, heading.columns - 3]),
         )
         values[0] *= last.start.has_course
-        for most_rad in np.array([1, -1]) * linear.max_turn_rad(last, backoff):
+        for most_rad in np.array([1, -1]) * bounds.max_turn_rad(last, backoff):
             self._limit("turn_rate", Rows(last.turn_rad / most_rad - 1, columns, values / most_rad))
 
     def _energy(self) -> None:
@@ -195,7 +202,7 @@ class _Problem:
             Rows.of(-knee).plus(squares, 1.0),
             *(self._linear(factor * 2 * np.sqrt(_KNEE / unit_w)) for factor in level.factors),
         )
-        spare = (level.power_w.sum() - linear.allowed_uav_energy_j(last) / last.slot_s) / unit_w
+        spare = (level.power_w.sum() - bounds.allowed_uav_energy_j(last) / last.slot_s) / unit_w
         columns = np.concatenate([np.arange(3 * count), climb, squares])
         values = np.concatenate(
             [self._summed(self._linear(level.gradient / unit_w)), np.ones(2 * count)]
@@ -205,7 +212,7 @@ class _Problem:
     def _radar_snr(self, power_w: Array) -> None:
         """C4, C8 and C9. While no slot is on its floor, the power has no bearing on the path."""
         last, program, scales = self._last, self.program, self._scales
-        capped, tangent, per_w = linear.radar_snr_bounds(last, power_w, scales)
+        capped, tangent, per_w = bounds.radar_snr_bounds(last, power_w, scales)
         self._limit("C4", self._bound(capped))
         rows = self._bound(tangent)
         if "power" not in self._in_play and (rows.constant < -1e-3).all():
@@ -213,7 +220,7 @@ class _Problem:
             return
         self._in_play.add("C4")
         gain = linear.rate_slopes(last, power_w)[1] * scales.power_w
-        more, (cap_w, total_w) = program.variables(-gain / scales.rate), linear.power_bounds_w(last)
+        more, (cap_w, total_w) = program.variables(-gain / scales.rate), bounds.power_bounds_w(last)
         program.add_squares(
             Rows.of(np.zeros(len(last))).plus(more, gain / np.sqrt(2 * scales.rate))
         )

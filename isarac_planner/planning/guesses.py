@@ -1,6 +1,7 @@
 """First guesses. They only choose which local optimum the convex steps walk to."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from isarac_planner.model import geometry, propulsion, radar
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.path import PaperPath, Path, Start
 from isarac_planner.scenario import Scenario
+
+# From the row, the position and the turn so far.
+Aim = Callable[[int, Array, float], tuple[float, float]]
 
 _NEAR_PLAN_M = 50.0
 _COARSE_SLOT_S, _COARSE_TURN_DEG, _COARSE_SLOTS = 2.0, 50.0, 60
@@ -23,7 +27,7 @@ def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
     slots = np.ones(mission.slot_count - start.slot)
 
     def turned(turn_rad: Array) -> Path:
-        return _steered(scenario, start, turn_rad, scenario.top_speed_mps * slots)
+        return _steered(scenario, start, turn_rad, cruise_mps(scenario) * slots)
 
     guesses = [turned(short_rad * slots), turned(long_rad * slots)]
     # Where C5's disc is in the way, each side of it is an optimum of its own.
@@ -35,7 +39,17 @@ def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:
             guesses.append(turned((short_rad + side_rad) * slots))
             if not arrived[0]:
                 guesses.append(turned(short_rad + side_rad * arrived))
+    if scenario.has_zones:
+        from isarac_planner.planning.detours import detour_guesses  # Shapely is slow to import
+
+        return detour_guesses(scenario, start, guesses) + guesses
     return guesses
+
+
+def cruise_mps(scenario: Scenario) -> float:
+    """A ground speed that holds in any direction, if the wind leaves one."""
+    calm_mps = scenario.top_speed_mps - math.hypot(*scenario.site.wind_mps)
+    return max(min(calm_mps, scenario.top_ground_speed_mps), scenario.least_speed_mps)
 
 
 def standing_guess(scenario: Scenario) -> Path:
@@ -52,7 +66,10 @@ def rejoining_guess(scenario: Scenario, start: Start, previous: Path) -> Path:
     rows = np.arange(start.slot, scenario.mission.slot_count) - previous.start.slot
     rows = np.maximum(rows, 0)
     turn_rad = np.unwrap(wrap_rad(previous.heading_rad[rows] - _start_heading_rad(start)))
-    speed_mps = np.minimum(previous.ground_speed_mps[rows], scenario.top_speed_mps)
+    speed_mps = np.minimum(
+        previous.ground_speed_mps[rows],
+        scenario.top_speed_mps + math.hypot(*scenario.site.wind_mps),
+    )
     level = _steered(scenario, start, turn_rad, speed_mps)
     climb_mps = previous.velocity_mps[rows, 2]
     velocity_mps = np.column_stack([level.velocity_mps[:, :2], climb_mps])
@@ -67,7 +84,13 @@ def is_same_optimum(scenario: Scenario, start: Start, previous: Path) -> bool:
     off_rad += max(np.abs(np.cumsum(rest.turn_rad)).max() - math.radians(120), 0)
     near = math.dist(start.position_m, rest.start.position_m) < _NEAR_PLAN_M
     clear = rest.ground_range_m.min() > radar.keep_out_radius_m(scenario) + _NEAR_PLAN_M
-    return bool(start.has_course and off_rad < math.radians(45) and near and clear)
+    return bool(
+        start.has_course
+        and off_rad < math.radians(45)
+        and near
+        and clear
+        and not scenario.has_zones
+    )
 
 
 def coarsened(scenario: Scenario) -> Scenario | None:
@@ -93,13 +116,20 @@ def _start_heading_rad(start: Start) -> float:
 
 
 def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array) -> Path:
-    """Fly level towards each slot's turn from the start heading, and its speed."""
+    targets = list(zip(turn_rad.tolist(), speed_mps.tolist(), strict=True))
+    return steered(scenario, start, lambda row, *_: targets[row])
+
+
+def steered(scenario: Scenario, start: Start, aim: Aim) -> Path:
+    """Fly level towards the turn from the start heading, and the speed, that `aim` gives."""
     dynamics, slot_s = scenario.uav.dynamics, scenario.mission.slot_s
     max_change_mps = 0.7 * dynamics.max_horizontal_accel_mps2 * slot_s
     max_turn_rad = math.radians(dynamics.max_turn_rate_dps) * slot_s
     turned_rad, now_mps = 0.0, float(geometry.ground_speed_mps(start.velocity_mps))
-    velocity_mps = np.zeros((len(turn_rad), 3))
-    for row, (target_rad, target_mps) in enumerate(zip(turn_rad, speed_mps, strict=True)):
+    velocity_mps = np.zeros((scenario.mission.slot_count - start.slot, 3))
+    first_rad, position_m = _start_heading_rad(start), start.position_m[:2]
+    for row in range(len(velocity_mps)):
+        target_rad, target_mps = aim(row, position_m, turned_rad)
         turning = abs(target_rad - turned_rad) > math.pi / 2
         if turning:  # heading the wrong way: stay slow enough to turn at the full rate
             target_mps = min(
@@ -108,8 +138,9 @@ def _steered(scenario: Scenario, start: Start, turn_rad: Array, speed_mps: Array
         now_mps += min(max(target_mps - now_mps, -max_change_mps), max_change_mps)
         step_rad = min(max_turn_rad, 1.3 * max_change_mps / now_mps, 0.9 * math.pi)
         turned_rad += min(max(target_rad - turned_rad, -step_rad), step_rad)
-        heading_rad = _start_heading_rad(start) + turned_rad
+        heading_rad = first_rad + turned_rad
         velocity_mps[row, :2] = now_mps * math.cos(heading_rad), now_mps * math.sin(heading_rad)
+        position_m = position_m + slot_s * velocity_mps[row, :2]
     return Path.from_velocity(scenario, start, velocity_mps)
 
 

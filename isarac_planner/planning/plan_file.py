@@ -2,6 +2,7 @@
 
 import json
 import pathlib
+from dataclasses import asdict
 from os import PathLike
 from typing import Annotated, Any
 
@@ -10,13 +11,13 @@ from pydantic import BaseModel, Field, ValidationError
 
 from isarac_planner.files import BadInputError, read_stamped_json, read_text, replace_text
 from isarac_planner.model.path import PaperPath, Path, Start
-from isarac_planner.planning.result import Plan
+from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.scenario import parse_scenario
 from isarac_planner.scenario.fields import NonNegative, Number, Vector3
+from isarac_planner.scenario.load import MAX_PLAN_BYTES
 
 PLAN_FORMAT = "isarac-plan"
 PLAN_VERSION = 1
-MAX_PLAN_BYTES = 50_000_000
 
 
 class _StoredStart(BaseModel, defer_build=True):
@@ -34,6 +35,7 @@ class _StoredSlots(BaseModel, defer_build=True):
     velocity_mps: list[Vector3]
     speed_mps: list[Number]
     power_w: list[NonNegative]
+    imaging: list[bool] | None = None  # in a survey
 
 
 class _Stored(BaseModel, defer_build=True):
@@ -43,10 +45,11 @@ class _Stored(BaseModel, defer_build=True):
     steps: int = 0
     solve_time_s: Number = 0.0
     history_bps: tuple[Number, ...] = ()
+    survey: SurveyFigures | None = None
 
 
 def plan_to_json(plan: Plan) -> str:
-    document = {
+    document: dict[str, Any] = {
         "format": PLAN_FORMAT,
         "version": PLAN_VERSION,
         "scenario": plan.scenario.model_dump(mode="json"),
@@ -56,8 +59,13 @@ def plan_to_json(plan: Plan) -> str:
         "steps": plan.steps,
         "solve_time_s": plan.solve_time_s,
         "history_bps": plan.history_bps,
-        "slots": {name: getattr(plan, name).tolist() for name in _StoredSlots.model_fields},
+        "slots": {
+            name: getattr(plan, name).tolist() for name in list(_StoredSlots.model_fields)[:-1]
+        },
     }
+    if plan.path.imaging is not None:
+        document["slots"]["imaging"] = plan.path.imaging.tolist()
+        document["survey"] = asdict(plan.survey) if plan.survey else None
     if (start := _plain(plan.start)) != _plain(Start.of(plan.scenario)):
         document |= {"replan_start": start, "recovery_slots": plan.recovery_slots}
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
@@ -73,17 +81,27 @@ def plan_from_json(text: str, source: str) -> Plan:
         start = Start(**fields)  # type: ignore[arg-type]
     slots, expected = stored.slots, scenario.mission.slot_count - start.slot
     for name, rows in slots:
-        if len(rows) != expected or not rows:
+        if rows is not None and (len(rows) != expected or not rows):
             raise BadInputError(
                 f"{source}: slots.{name}: has {len(rows)} rows for {expected} slots"
             )
-    path = Path(scenario, start, np.array(slots.position_m), np.array(slots.velocity_mps))
+    if (slots.imaging is None) != (scenario.survey.area is None):
+        raise BadInputError(f"{source}: slots.imaging: belongs in a survey's plan, and in no other")
+    imaging = None if slots.imaging is None else np.array(slots.imaging)
+    path = Path(
+        scenario, start, np.array(slots.position_m), np.array(slots.velocity_mps), imaging=imaging
+    )
     if scenario.model == "paper":
         path = PaperPath.of(scenario, path.position_m, np.array(slots.speed_mps))
     if not np.allclose(slots.time_s, path.time_s):
         raise BadInputError(f"{source}: slots.time_s: does not step by mission.slot_s")
     return Plan(
-        path, np.array(slots.power_w), stored.steps, stored.solve_time_s, stored.history_bps
+        path,
+        np.array(slots.power_w),
+        stored.steps,
+        stored.solve_time_s,
+        stored.history_bps,
+        stored.survey,
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Start
-from isarac_planner.planning.diagnosis import refuse_hopeless
+from isarac_planner.planning.diagnosis import refuse_closed_start, refuse_hopeless
 from isarac_planner.planning.errors import PlanningError
 from isarac_planner.planning.guesses import (
     coarsened,
@@ -22,6 +23,7 @@ from isarac_planner.planning.guesses import (
 )
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.search import Progress, Starts, search
+from isarac_planner.planning.users import serve_users
 from isarac_planner.scenario import Scenario
 
 
@@ -35,12 +37,20 @@ def plan(
     """The path and power with the highest sum rate that hold every limit.
 
     With `deadline_s`, the best checked plan found in about that much wall time. `progress` is
-    called with the count of convex steps so far. Raises Infeasible, or SolverError.
+    called with the count of convex steps so far. For a survey, it is the plan of `survey.sortie`.
+    Raises Infeasible, or SolverError.
     """
+    if scenario.survey.area:
+        report = progress or (lambda _: None)
+        sorties = plan_survey(
+            scenario, margins=margins, deadline_s=deadline_s, progress=lambda done, _: report(done)
+        )
+        return chosen_sortie(scenario, sorties)
     began_s, is_paper = time.monotonic(), scenario.model == "paper"
     scenario = scenario if margins and not is_paper else scenario.without_margins()
     start = Start.of(scenario)
     refuse_hopeless(scenario, start)
+    refuse_closed_start(scenario)
     if is_paper:
         starts, steps = Starts(lambda: [standing_guess(scenario)]), 0
     else:
@@ -49,7 +59,32 @@ def plan(
         starts = Starts(lambda: turning_guesses(scenario, start), warm, warm_will_do=True)
     left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
     found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
+    found = serve_users(found)
     return replace(found, steps=steps + found.steps, solve_time_s=time.monotonic() - began_s)
+
+
+def plan_survey(
+    scenario: Scenario,
+    *,
+    margins: bool = True,
+    deadline_s: float | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Plan]:
+    """A plan for each sortie of the survey of `survey.area`. Raises Infeasible, or SolverError."""
+    from isarac_planner.planning.survey.choice import choose_survey  # Shapely is slow to import
+
+    if not scenario.survey.area:
+        raise BadInputError("survey.area: is not set")
+    scenario = scenario if margins else scenario.without_margins()
+    refuse_hopeless(scenario, Start.of(scenario))
+    refuse_closed_start(scenario)
+    return [serve_users(sortie) for sortie in choose_survey(scenario, deadline_s, progress)]
+
+
+def chosen_sortie(scenario: Scenario, sorties: list[Plan]) -> Plan:
+    if (number := scenario.survey.sortie) > len(sorties):
+        raise BadInputError(f"survey.sortie: is {number}, and the survey has {len(sorties)}")
+    return sorties[number - 1]
 
 
 def _coarse_plan(
@@ -100,6 +135,12 @@ def replan(
     position = _vector("position_m", position_m) + velocity * (slot * mission.slot_s - time_s)
     start = Start(slot, position, velocity, acceleration, uav_energy_j, haps_energy_j)
     refuse_hopeless(scenario, start)
+    if previous.path.imaging is not None:
+        from isarac_planner.planning.survey.rejoin import rejoin
+
+        if slot < previous.start.slot:
+            raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")
+        return rejoin(previous, scenario, start, deadline_s)
     starts = Starts(
         lambda: turning_guesses(scenario, start),
         rejoining_guess(scenario, start, previous.path),

@@ -7,6 +7,7 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.planning import bounds
 from isarac_planner.planning import linearisation as linear
 from isarac_planner.planning.errors import SolverError
 from isarac_planner.planning.merit import Scales
@@ -23,7 +24,7 @@ class Program:
         self.cost: cp.Expression = 0.0
         self.constraints: list[cp.Constraint] = []
 
-    def along(self, slope: Array, rows: linear.Slots = slice(None)) -> cp.Expression:
+    def along(self, slope: Array, rows: bounds.Slots = slice(None)) -> cp.Expression:
         """The first-order change, in each slot, of a term with that slope."""
         change = self._change[rows]
         return cp.sum(cp.multiply(np.broadcast_to(slope, change.shape), change), axis=1)
@@ -32,13 +33,13 @@ class Program:
         """Ask that the excess be at most zero, and charge for what is not."""
         self.cost += self.scales.penalty(name) * cp.sum(cp.pos(excess))
 
-    def hold(self, *bounds: linear.Bound) -> None:
-        for bound in bounds:
+    def hold(self, *linear_limits: bounds.Bound) -> None:
+        for bound in linear_limits:
             self.soft(bound.name, bound.excess + self.along(bound.slope, bound.rows))
 
     def free_power_w(self, last_w: Array) -> cp.Expression:
         """Make the power a variable under C8 and C9, and add what it earns, to second order."""
-        unit_w, (cap_w, total_w) = self.scales.power_w, linear.power_bounds_w(self.last)
+        unit_w, (cap_w, total_w) = self.scales.power_w, bounds.power_bounds_w(self.last)
         power = cp.Variable(len(last_w), nonneg=True)
         self.constraints += [power <= cap_w / unit_w, cp.sum(power) <= total_w / unit_w]
         per_w, more_w = linear.rate_slopes(self.last, last_w)[1], unit_w * power - last_w
@@ -48,7 +49,7 @@ class Program:
 
     def hold_uav_energy(self, flight_w: cp.Expression) -> None:
         """C3."""
-        over_j = cp.sum(flight_w) * self.last.slot_s - linear.allowed_uav_energy_j(self.last)
+        over_j = cp.sum(flight_w) * self.last.slot_s - bounds.allowed_uav_energy_j(self.last)
         self.soft("C3", over_j / self.scales.slot_energy_j)
 
     def solve(self) -> None:

@@ -7,11 +7,31 @@ from functools import cached_property
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.limits import TOLERANCE, Limit, check_limits
+from isarac_planner.model.limits import TOLERANCE, Limit, check_limits, user_limits
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning.baselines import parked_sum_rate_bps
 from isarac_planner.planning.upper_bound import upper_bound_bps
 from isarac_planner.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class SurveyFigures:
+    """Of the whole survey, over all of its sorties."""
+
+    sorties: int
+    legs: int
+    bearing_deg: float  # of the legs, clockwise from north
+    altitude_m: float
+    coverage: float
+    coverage_outside_keep_outs: float
+    total_energy_j: float  # with an estimate for each take-off, way home and landing
+    lawnmower_energy_j: float | None = None  # of the best north-south or east-west one, if any
+
+    @property
+    def saving(self) -> float | None:
+        return (
+            1 - self.total_energy_j / self.lawnmower_energy_j if self.lawnmower_energy_j else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +43,7 @@ class Plan:
     steps: int = 0  # convex steps taken, over all guesses
     solve_time_s: float = 0.0
     history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
+    survey: SurveyFigures | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -70,7 +91,8 @@ class Plan:
     @cached_property
     def limits(self) -> list[Limit]:
         """Every limit as the scenario writes it, without margins."""
-        return check_limits(self.path.without_margins(), self.power_w)
+        bare = self.path.without_margins()
+        return [*check_limits(bare, self.power_w), *user_limits(bare, self.power_w)]
 
     @cached_property
     def recovery_slots(self) -> int:

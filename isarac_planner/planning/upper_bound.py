@@ -23,7 +23,8 @@ def upper_bound_bps(scenario: Scenario, start: Start, *, starts_inside: bool = T
     """Without `starts_inside`, only the limits that a recovering replan must hold are used."""
     scenario, mission = scenario.without_margins(), scenario.mission
     elapsed_s = np.arange(1.0, mission.slot_count - start.slot + 1) * mission.slot_s
-    nadir_m = geometry.nadir_m(scenario.haps, start.slot * mission.slot_s + elapsed_s)
+    time_s = start.slot * mission.slot_s + elapsed_s
+    nadir_m = geometry.nadir_m(scenario.haps, time_s)
     to_nadir_m = nadir_m - start.position_m[:2]
     picked = np.unique(np.linspace(0, len(elapsed_s) - 1, _DIRECTIONS).astype(int))
     bearing_rad = geometry.course_rad(to_nadir_m[picked])[:, None]
@@ -38,7 +39,9 @@ def upper_bound_bps(scenario: Scenario, start: Start, *, starts_inside: bool = T
         lenient = scenario.radar.model_copy(update={"range_resolution_m": allowed_m})
         keep_out_m = radar.keep_out_radius_m(scenario.model_copy(update={"radar": lenient}))
     range_m = np.maximum(least_m, keep_out_m if math.isfinite(keep_out_m) else 0.0)
-    rate_bps = best_sum_rate_bps(scenario, range_m, np.zeros_like(range_m), start.haps_energy_j)
+    rate_bps = best_sum_rate_bps(
+        scenario, time_s, range_m, np.zeros_like(range_m), start.haps_energy_j
+    )
     return rate_bps * (1 + TOLERANCE)
 
 
@@ -48,7 +51,7 @@ def _flight_gain_m(
     """The most that the beam centre can be ahead of the start, for each bearing and slot."""
     uav, limits, slot_s = scenario.uav, scenario.uav.dynamics, scenario.mission.slot_s
     first_mps, first_mps2 = start.velocity_mps, start.acceleration_mps2
-    top_mps = uav.max_speed_mps if starts_inside else math.inf
+    top_mps = uav.max_speed_mps + math.hypot(*scenario.site.wind_mps) if starts_inside else math.inf
 
     def change_mps(start_mps2: float, most_mps2: float) -> Array:
         return slot_s * np.cumsum(
@@ -98,7 +101,9 @@ def _ceiling_m(scenario: Scenario, start: Start, slots: int) -> float:
     )
     climb_m = spare_j / (uav.dynamics.mass_kg * propulsion.GRAVITY_MPS2)
     climb_m += max(start.velocity_mps[2], 0) * slot_s / 2
-    by_snr_m = math.sqrt(scenario.haps.max_power_w / floor_at_1m_w)
+    by_snr_m = (
+        math.inf if scenario.survey.area else math.sqrt(scenario.haps.max_power_w / floor_at_1m_w)
+    )
     return float(min(uav.max_altitude_m, by_snr_m, start.position_m[2] + climb_m))
 
 

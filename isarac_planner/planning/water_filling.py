@@ -5,6 +5,9 @@ import numpy as np
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.scenario import Scenario
+
+_SHARED_ROUNDS = 4
 
 
 def water_fill(snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float) -> Array:
@@ -51,5 +54,19 @@ def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
             floor_w = bare_w + (floor_w - bare_w) * (
                 (total_w - bare_w.sum()) / (floor_w - bare_w).sum()
             )
-    snr_per_w = link.link_snr_per_w(path.scenario, path.ground_range_m)
-    return water_fill(snr_per_w, floor_w, cap_w, total_w)
+    return fill_for_users(path.scenario, path.user_range_m, floor_w, cap_w, total_w)
+
+
+def fill_for_users(
+    scenario: Scenario, user_range_m: Array, floor_w: Array, cap_w: float, total_w: float
+) -> Array:
+    """Users who share a slot act as one user, whose gain matches their slope at the power given.
+
+    That gain barely moves with the power, so a few rounds meet the optimality conditions.
+    """
+    snr_per_w, weights = link.link_snr_per_w(scenario, user_range_m), link.shares(scenario)
+    power_w = water_fill(snr_per_w @ weights, floor_w, cap_w, total_w)
+    for _ in range(_SHARED_ROUNDS if len(weights) > 1 else 0):
+        bottom_w = 1 / link.rate_per_w(snr_per_w, weights, power_w) - power_w
+        power_w = water_fill(1 / np.maximum(bottom_w, 1e-300), floor_w, cap_w, total_w)
+    return power_w

@@ -3,6 +3,7 @@
 import math
 
 from isarac_planner.flight import preflight
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.setup import Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
@@ -21,6 +22,7 @@ class Checklist:
         self._scenario, self._client = scenario, client
         self.setup: Setup | None = None
         self.warnings: tuple[str, ...] = ()
+        self._crossings: list[str] | None = None
         self._reading: Exchange[Setup] | None = None
         self._read_wall_s = self._checked_wall_s = -math.inf
 
@@ -44,8 +46,10 @@ class Checklist:
         if wall_s - self._checked_wall_s < _RECHECK_WALL_S and not vehicle.armed:
             return None
         self._checked_wall_s = wall_s
+        if self._crossings is None:
+            self._crossings = Airways(self._scenario).return_warnings(plan.time_s, plan.position_m)
         unchecked = preflight.unchecked(self._scenario, vehicle, self.setup)
-        self.warnings = (*self.setup.offboard_warnings(), *unchecked)
+        self.warnings = (*self.setup.offboard_warnings(), *unchecked, *self._crossings)
         return (
             preflight.refusal(self._scenario, vehicle, self.setup, plan)
             or self.setup.offboard_refusal()

@@ -104,7 +104,9 @@ class Pilot:
         self._watch_peers(wall_s)
         command = self.sortie.step(vehicle, self.now_s)
         if self.phase == Phase.HANDOVER:
-            self._handover = self._handover or Handover(self.sortie.our_modes, vehicle, wall_s)
+            self._handover = self._handover or Handover(
+                self.sortie.our_modes, vehicle, wall_s, may_return=self.sortie.may_return(vehicle)
+            )
             command = self._handover.step(vehicle, wall_s)
             if self._handover.result or not self._handover.owns(vehicle):
                 # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
@@ -153,7 +155,7 @@ class Pilot:
             if sortie.phase == Phase.PREFLIGHT:
                 sortie.start(self.now_s)
             if vehicle.armed:
-                sortie.learn(checklist.setup)
+                sortie.learn(checklist.setup, vehicle)
                 self._link.learn(checklist.setup)
 
     def _watch_peers(self, wall_s: float) -> None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from isarac_planner.export.waypoints import Mission, make_mission
 from isarac_planner.flight import preflight
@@ -46,16 +46,17 @@ def upload_plan(
     vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
     say("checking the plan against the vehicle")
     setup, scenario = (yield from read_setup(client)), plan.scenario
+    if scenario.has_zones:  # they will replace the fence that it has
+        setup = replace(setup, fence=[])
     if reason := preflight.refusal(scenario, vehicle, setup, Track.of(plan)):
         raise TransferError(f"{reason} Nothing was sent.")
     anchor = Anchor.of(scenario, vehicle)
     assert anchor.origin
-    mission = make_mission(
-        plan, anchor.origin, options.tolerance_m, options.max_items, anchor.home_m
-    )
-    # PX4 checks a mission's waypoints against its fence, but not the legs between them.
-    if words := setup.fence_about(anchor).breach(mission.dense_m(), 0.0):
-        raise TransferError(f"A leg of the mission goes {words}. Nothing was sent.")
+    airways = setup.airways(scenario, anchor)
+    mission = make_mission(plan, anchor.origin, options.tolerance_m, options.max_items, airways)
+    if mission.fence:
+        say(f"sending a fence of {len(mission.fence)} points, in place of the vehicle's")
+        yield from _store(client, missions.FENCE, mission.fence, anchor.origin)
     say(f"sending {len(mission.items)} items")
     worst_m = yield from _store(client, missions.MISSION, mission.items, anchor.origin)
     return Uploaded(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from isarac_planner.model import resolution
+from isarac_planner.model import image_quality
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
 from isarac_planner.report.subject import Subject
@@ -34,7 +34,7 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
     axes = _timeline(sheet.subplots(), subject, "Radar SNR", "SNR (dB)")
     least_db = subject.scenario.radar.min_snr_db
     for trace in subject.traces:
-        lit_w = np.where(trace.power_w > 0, trace.power_w, math.nan)
+        lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
         snr_db = least_db + 10 * np.log10(lit_w / trace.path.power_floor_w)
         axes.plot(trace.path.time_s, snr_db, label=trace.label, **LOOKS[trace.label])
     _limit(axes, least_db, "least allowed (C4)")
@@ -43,16 +43,19 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
 def resolutions(sheet: Figure, subject: Subject) -> None:
     trace, radar = subject.traces[-1], subject.scenario.radar
     path = trace.path
-    true_m = resolution.true_resolution_m(
-        path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
-    )
+    true_m = image_quality.true_along_m(path)
     bounds_m = {"Range": radar.range_resolution_m, "Azimuth": radar.azimuth_resolution_m}
     panels = zip(
-        sheet.subplots(1, 2), bounds_m, resolution.coplanar_resolution_m(path), true_m, strict=True
+        sheet.subplots(1, 2),
+        bounds_m,
+        image_quality.coplanar_resolution_m(path),
+        true_m,
+        strict=True,
     )
     for axes, name, paper_m, actual_m in panels:
         _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
-        axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
+        if path.imaging is None:
+            axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
         axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
         _limit(axes, bounds_m[name], "limit (C5, C6)")
         axes.set_ylim(0, min(axes.get_ylim()[1] * 1.05, 10 * bounds_m[name]))
@@ -79,9 +82,20 @@ def envelope(sheet: Figure, subject: Subject) -> None:
     speed, altitude = sheet.subplots(1, 2)
     uav = subject.scenario.uav
     for trace in subject.traces:
-        speed.plot(trace.path.time_s, trace.path.speed_mps, label=trace.label, **LOOKS[trace.label])
+        speed.plot(
+            trace.path.time_s, trace.path.airspeed_mps, label=trace.label, **LOOKS[trace.label]
+        )
         altitude.plot(trace.path.time_s, trace.path.altitude_m, **LOOKS[trace.label])
-    _limit(_timeline(speed, subject, "Speed", "speed (m/s)"), uav.max_speed_mps, "limit (C2, C7)")
+    _limit(
+        _timeline(
+            speed,
+            subject,
+            "Airspeed" if any(subject.scenario.site.wind_mps) else "Speed",
+            "speed (m/s)",
+        ),
+        uav.max_speed_mps,
+        "limit (C2, C7)",
+    )
     _timeline(altitude, subject, "Altitude", "altitude (m)")
     for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
         _limit(altitude, bound_m, "limit (C2, C7)")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
+from isarac_planner.report.site_layers import draw_site
 from isarac_planner.report.subject import Subject
 
 LOOKS: dict[str, dict[str, Any]] = {
@@ -27,6 +28,8 @@ def path_3d(sheet: Figure, subject: Subject) -> None:
     _draw_paths(axes, subject, 3)
     path = subject.traces[-1].path
     ground_m = np.column_stack([path.beam_center_m, np.zeros(len(path))])
+    if path.imaging is not None:
+        ground_m[~path.imaging] = np.nan
     axes.plot(*ground_m.T, color=style.GREEN, label="beam centre")
     for row in np.linspace(0, len(path) - 1, 12).astype(int):
         ray_m = np.array([path.position_m[row], ground_m[row]])
@@ -38,7 +41,9 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
     near, far = sheet.subplots(1, 2, width_ratios=[3, 2])
     haps, path = subject.scenario.haps, subject.traces[-1].path
     _draw_paths(near, subject, 2)
-    near.plot(*path.beam_center_m.T, color=style.GREEN, label="beam centre")
+    if path.imaging is None:
+        near.plot(*path.beam_center_m.T, color=style.GREEN, label="beam centre")
+    draw_site(near, subject)
     near.set(title="Map", xlabel="east (m)", ylabel="north (m)")
     nadir_km = geometry.nadir_m(haps, subject.traces[0].path.time_s) / 1000
     ring = geometry.direction(np.linspace(0, 2 * np.pi, 200))
@@ -48,7 +53,10 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
         *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="platform"
     )
     far.plot(*path.beam_center_m.T / 1000, color=style.GREEN, linewidth=2.5)
-    if 0 < (keep_out_m := radar.keep_out_radius_m(subject.scenario)) < np.inf:
+    if (
+        0 < (keep_out_m := radar.keep_out_radius_m(subject.scenario)) < np.inf
+        and subject.scenario.radar.resolution_model == "coplanar"
+    ):
         far.fill(
             *(nadir_km[-1] + keep_out_m / 1000 * ring).T,
             color=style.RED,
@@ -72,6 +80,7 @@ def _draw_paths(axes: Any, subject: Subject, dimensions: int) -> None:
             **LOOKS[trace.label],
         )
     for plan in subject.plans[1:]:
-        draw(plan.start.position_m, plan.position_m, label="replan", **_REPLAN_LOOK)
+        shown_m = plan.position_m[: 40 if plan.survey else None]  # a survey soon rejoins its legs
+        draw(plan.start.position_m, shown_m, label="replan", **_REPLAN_LOOK)
     start_m = subject.traces[0].path.start.position_m
     draw(start_m, start_m, color="black", marker="o", linestyle="", label="start")

@@ -15,8 +15,8 @@ from isarac_planner.flight.run_folder import FLOWN_HEADER, RunFolder
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning import Plan, load_plan
-from isarac_planner.planning.plan_file import MAX_PLAN_BYTES
 from isarac_planner.scenario import Scenario, load_scenario
+from isarac_planner.scenario.load import MAX_PLAN_BYTES
 
 
 class Attempt(BaseModel):
@@ -93,8 +93,10 @@ def _load_run(run: RunFolder) -> Subject:
         gaps.append(
             f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
         )
-    if len(rows):
+    if len(rows) and (plans or not scenario.survey.area):
         flown = Path(scenario.without_margins(), Start.of(scenario), rows[:, 1:4], rows[:, 4:7])
+        if plans:
+            flown = subject.in_force().flown(flown.position_m, flown.velocity_mps)
         subject.flown = Trace("flown", flown, rows[:, 7])
     return subject
 

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from isarac_planner.model.limits import Limit, check_limits, mission_limits
-from isarac_planner.model.resolution import resolution_warnings
+from isarac_planner.flight.site_figures import plan_warnings, survey_rows, user_rows
+from isarac_planner.model.coverage import coverage, imaged_ground
+from isarac_planner.model.image_quality import resolution_warnings
+from isarac_planner.model.limits import Limit, flown_limits
 from isarac_planner.planning import baselines
 from isarac_planner.report.subject import Subject, Trace
 
@@ -23,6 +25,8 @@ class Verdict:
     gains: list[Gain]
     limits: list[tuple[Limit, int | None]]  # each with its worst slot
     warnings: list[str]
+    survey: list[tuple[str, str]]
+    users: list[dict[str, str | float]]
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -33,7 +37,9 @@ def judge(subject: Subject) -> Verdict:
     trace = subject.flown if subject.summary else subject.planned
     limits: list[Limit] = []
     if trace:
-        limits = (mission_limits if subject.summary else check_limits)(trace.path, trace.power_w)
+        limits = (
+            flown_limits(trace.path, trace.power_w) if subject.summary else subject.plans[0].limits
+        )
     holds = all(limit.holds for limit in limits)
     if subject.summary:
         outcome = subject.summary.outcome or "unfinished"
@@ -56,10 +62,25 @@ def judge(subject: Subject) -> Verdict:
         headline,
         is_good,
         reason,
-        _gains(subject, whole[-1]) if whole else [],
+        _coverage(subject, trace) + (_gains(subject, whole[-1]) if whole else []),
         [(limit, limit.worst_slot(trace.path)) for limit in limits if trace],
-        resolution_warnings(trace.path) if trace else [],
+        (resolution_warnings(trace.path) if trace else [])
+        + [
+            text
+            for plan in subject.plans[:1]
+            if not subject.summary
+            for text in plan_warnings(plan)
+        ],
+        survey_rows(subject.plans[0]) if subject.plans else [],
+        user_rows(trace.path, trace.power_w) if trace else [],
     )
+
+
+def _coverage(subject: Subject, trace: Trace | None) -> list[Gain]:
+    if trace is None or trace.path.imaging is None:
+        return []
+    share = coverage(subject.scenario, imaged_ground(trace.path, trace.power_w))
+    return [Gain(f"{share:.1%}", f"of the area imaged, {trace.label}", "by this sortie")]
 
 
 def _gains(subject: Subject, trace: Trace) -> list[Gain]:
@@ -72,7 +93,12 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
 
     parked_bps = baselines.parked_sum_rate_bps(scenario)
     note = "of the whole pass"
-    if trace is subject.flown and subject.plans and subject.plans[0].sum_rate_bps > parked_bps:
+    if (
+        trace is subject.flown
+        and subject.plans
+        and subject.plans[0].sum_rate_bps > parked_bps
+        and not scenario.survey.area
+    ):
         share = (rate_bps - parked_bps) / (subject.plans[0].sum_rate_bps - parked_bps)
         note = f"{share:.3f} of the planned gain"
     single = baselines.single_platform((subject.planned or trace).path)

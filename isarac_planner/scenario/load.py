@@ -1,6 +1,7 @@
 """From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
@@ -10,12 +11,14 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from isarac_planner.files import BadInputError, read_text
+from isarac_planner.files import BadInputError, read_stamped_json, read_text
+from isarac_planner.scenario.places import Area, User
 from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
 
-MAX_SCENARIO_BYTES = 1_000_000
+MAX_SCENARIO_BYTES = 2_000_000
+MAX_PLAN_BYTES = 50_000_000
 _MAX_ERRORS_SHOWN = 10
 
 
@@ -27,16 +30,23 @@ def load_scenario(
     Raises BadInputError, which names the file, the key and the cause.
     """
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
-    data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
-    if data is None:
+    text = read_text(file, MAX_PLAN_BYTES)
+    if re.match(r'\s*{\s*"format":\s*"isarac-plan"', text):  # it stands for its scenario
+        data = read_stamped_json(text, str(file), "isarac-plan", 1).get("scenario")
+    elif len(text) > MAX_SCENARIO_BYTES:
+        raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
+    elif (data := parse_yaml(text, str(file))) is None:
         raise BadInputError(f"{file}: is empty")
-    if isinstance(data, dict) and data.get("format") == "isarac-plan":
-        data = data.get("scenario")  # a plan stands for the scenario that it holds
-    return parse_scenario(data, str(file), overrides)
+    return parse_scenario(data, str(file), overrides, file.parent)
 
 
-def parse_scenario(data: Any, source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Check data that has been parsed already. `source` names it in an error."""
+def parse_scenario(
+    data: Any, source: str, overrides: Mapping[str, Any] | None = None, folder: Path | None = None
+) -> Scenario:
+    """Check data that has been parsed already. `source` names it in an error.
+
+    A file that it names is looked for in `folder`, and for an override then in the working one.
+    """
     if not isinstance(data, dict):
         raise BadInputError(
             f"{source}: a scenario is a mapping of keys to values, not {reprlib.repr(data)}"
@@ -53,7 +63,8 @@ def parse_scenario(data: Any, source: str, overrides: Mapping[str, Any] | None =
             f"({SCENARIO_VERSION}); upgrade isarac_planner"
         )
     try:
-        return Scenario.model_validate(data)
+        folders = [folder or Path(), *([Path()] if overrides else [])]
+        return Scenario.model_validate(_with_files_read(data, source, folders))
     except ValidationError as error:
         lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
         raise BadInputError("\n".join(lines)) from None
@@ -78,8 +89,35 @@ def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iter
             yield from scenario_keys(type(field.default), f"{prefix}{name}.")
 
 
+def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    site, survey, link, uav = (
+        section if isinstance(section := data.get(name), dict) else {}
+        for name in ("site", "survey", "link", "uav")
+    )
+    wanted = site.get("keep_in"), site.get("keep_out"), survey.get("area"), link.get("users")
+    if not any(wanted) and not uav.get("px4_params"):
+        return data
+    # Geometry takes a while to import, and most scenarios have none.
+    from isarac_planner.scenario.site_files import SiteFiles, file_name
+    from isarac_planner.site.geodesy import Origin
+
+    origin = Scenario.model_validate({"site": {"origin": site.get("origin")}}).site.origin
+    files, data = SiteFiles(source, folders, Origin(*origin) if origin else None), dict(data)
+    if site:
+        data["site"] = files.zones(site)
+    if name := file_name(survey.get("area")):
+        data["survey"] = survey | {"area": files.area(name)}
+    if link.get("users"):
+        data["link"] = link | {"users": files.users(link["users"])}
+    if name := file_name(uav.get("px4_params")):
+        data["uav"] = files.uav(uav, name)
+    return data
+
+
 def _merged(base: Any, change: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(change, Mapping)):
+        return change
+    if {"file", "polygon_m", "center_m"} & change.keys():  # another shape, not a change to this one
         return change
     return base | {key: _merged(base.get(key), value) for key, value in change.items()}
 
@@ -110,4 +148,13 @@ def _nearest_key(key: str) -> str:
         pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
         return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
 
-    return max(scenario_keys(), key=likeness)
+    # The keys within an entry of a list, or within the area, are not among the dotted ones.
+    entry = key.rpartition(".")[0]
+    inner = (
+        User
+        if entry.startswith("link.users[")
+        else Area
+        if "[" in entry or entry == "survey.area"
+        else None
+    )
+    return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(), key=likeness)

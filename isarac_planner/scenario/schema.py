@@ -1,5 +1,6 @@
 """Every scenario key and its default. docs/scenario.md explains them."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +9,6 @@ from isarac_planner.scenario.fields import (
     AnyCase,
     Decibels,
     Fraction,
-    Geodetic,
     NonNegative,
     Number,
     Positive,
@@ -17,9 +17,11 @@ from isarac_planner.scenario.fields import (
     Vector2,
     Vector3,
 )
+from isarac_planner.scenario.places import Site, Survey, Users
 
 SCENARIO_VERSION = 1
 MAX_SLOTS = 20_000
+_PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
 
 
 class Mission(Section):
@@ -61,6 +63,7 @@ class Propulsion(Section):
 class Dynamics(Section):
     mass_kg: Positive = 2.0
     min_ground_speed_mps: Positive = 3.0
+    max_ground_speed_mps: Positive | None = None
     max_climb_mps: Positive = 2.5
     max_descent_mps: Positive = 1.2
     max_horizontal_accel_mps2: Positive = 2.5
@@ -77,6 +80,7 @@ class Uav(Section):
     max_speed_mps: Positive = 11.0
     energy_j: Positive = 3000.0
     battery_j: Positive | None = None
+    px4_params: None = None  # a file, which is read into the limits as the scenario is loaded
     propulsion: Propulsion = Propulsion()
     dynamics: Dynamics = Dynamics()
 
@@ -112,6 +116,7 @@ class Radar(Section):
     bandwidth_hz: Positive = 150.0e6
     look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
     look_side: Annotated[Literal["left", "right"], AnyCase] = "right"
+    elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
     receive_gain_dbi: Decibels = 20.0
     cross_section: Positive = 0.1
     processing_gain_db: Decibels = 60.0
@@ -130,6 +135,7 @@ class Link(Section):
     receive_gain_dbi: Decibels = 0.0
     reference_gain_db: Decibels = -60.0
     noise_power_dbm: Decibels = -60.0
+    users: Users = ()  # none puts one at the beam centre
     # Eq. (11). All of it is off by default.
     gas_loss: bool = False
     rain_rate_mmph: Annotated[Number, Field(ge=0, le=500)] = 0.0
@@ -165,10 +171,6 @@ class Sortie(Section):
     max_origin_distance_m: Positive = 100.0
 
 
-class Site(Section):
-    origin: Geodetic | None = None
-
-
 class Scenario(Section):
     version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
     name: str = ""
@@ -183,11 +185,24 @@ class Scenario(Section):
     replanning: Replanning = Replanning()
     sortie: Sortie = Sortie()
     site: Site = Site()
+    survey: Survey = Survey()
 
     @property
     def top_speed_mps(self) -> float:
         """C2 with its margins."""
         return self.uav.max_speed_mps - self.margins.speed_mps - self.margins.slowdown_mps
+
+    @property
+    def top_ground_speed_mps(self) -> float:
+        """With its margins. Without wind, C2 is limit enough."""
+        most_mps = self.uav.dynamics.max_ground_speed_mps or math.inf
+        if any(self.site.wind_mps) and math.isinf(most_mps):
+            most_mps = max(self.uav.max_speed_mps, _PX4_GROUND_SPEED_MPS)
+        return most_mps - self.margins.speed_mps
+
+    @property
+    def has_zones(self) -> bool:
+        return bool(self.site.keep_in or self.site.keep_out)
 
     @property
     def least_speed_mps(self) -> float:
@@ -208,6 +223,19 @@ class Scenario(Section):
             raise ValueError(
                 f"haps.altitude_m ({self.haps.altitude_m:g}) must be above "
                 f"uav.max_altitude_m ({self.uav.max_altitude_m:g}); both are in metres"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _real_sites_are_flown(self) -> Self:
+        real = self.has_zones or any(self.site.wind_mps) or self.survey.area or self.link.users
+        if real and self.model == "paper":
+            raise ValueError("zones, wind, users and surveys need model: flight")
+        look_deg, half_deg = self.radar.look_angle_deg, self.radar.elevation_beamwidth_deg / 2
+        if self.survey.area and not half_deg < look_deg < 89 - half_deg:
+            raise ValueError(
+                f"radar.elevation_beamwidth_deg ({2 * half_deg:g}) about radar.look_angle_deg "
+                f"({look_deg:g}) must stay between straight down and the horizon"
             )
         return self
 

@@ -1,5 +1,6 @@
 """Where the aircraft may fly: inside every keep-in and outside every keep-out, as PX4 has it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,8 @@ import shapely
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+_ROUNDNESS_M = 0.03
+_WORLD_M = 1e6  # half the side of the free space, where there is no keep-in
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +24,15 @@ class Zone:
     radius_m: float = 0.0
 
     @cached_property
-    def _polygon(self) -> shapely.Polygon:
-        return shapely.Polygon(self.corners_m)
+    def polygon(self) -> shapely.Polygon:
+        """A circle becomes a polygon that errs on the safe side."""
+        if not self.radius_m:
+            return shapely.Polygon(self.corners_m)
+        half_rad = max(math.acos(1 / (1 + _ROUNDNESS_M / self.radius_m)), math.pi / 2000)
+        count = max(math.ceil(math.pi / half_rad), 8)
+        radius_m = self.radius_m / (1 if self.keep_in else math.cos(math.pi / count))
+        rim = radius_m * np.exp(2j * np.pi * np.arange(count) / count)
+        return shapely.Polygon(self.corners_m[0] + np.column_stack([rim.real, rim.imag]))
 
     def clearance_m(self, points_m: Array) -> Array:
         """How far each point is from the edge; negative on the wrong side."""
@@ -30,8 +40,8 @@ class Zone:
         if self.radius_m:
             outside_m = np.linalg.norm(flat_m - self.corners_m[0], axis=1) - self.radius_m
         else:
-            edge_m = shapely.distance(self._polygon.exterior, shapely.points(flat_m))
-            outside_m = np.where(shapely.contains_xy(self._polygon, *flat_m.T), -edge_m, edge_m)
+            edge_m = shapely.distance(self.polygon.exterior, shapely.points(flat_m))
+            outside_m = np.where(shapely.contains_xy(self.polygon, *flat_m.T), -edge_m, edge_m)
         return -outside_m if self.keep_in else outside_m
 
 
@@ -45,3 +55,67 @@ def breach(zones: Sequence[Zone], points_m: Array, margin_m: float) -> str | Non
             how = f"{-least_m:.1f} m {side}" if least_m < 0 else f"within {least_m:.1f} m of"
             return f"{how} {zone.name}, at {east_m:z.0f} m east and {north_m:z.0f} m north"
     return None
+
+
+class Airspace:
+    def __init__(self, zones: Sequence[Zone]) -> None:
+        self.zones = list(zones)
+
+    def clearance_m(self, points_m: Array) -> Array:
+        return np.min([zone.clearance_m(points_m) for zone in self.zones], axis=0)
+
+    def breach(self, points_m: Array, margin_m: float) -> str | None:
+        return breach(self.zones, points_m, margin_m)
+
+    def free(self, margin_m: float) -> shapely.Geometry:
+        """Where the aircraft may be with that much room."""
+        # The arcs of a buffer are chords, which would cut into the margin.
+        return self._free.buffer(-margin_m * 1.005, quad_segs=8) if margin_m else self._free
+
+    @cached_property
+    def forbidden(self) -> shapely.Geometry:
+        """The keep-outs."""
+        return shapely.union_all(
+            [each.polygon.buffer(0) for each in self.zones if not each.keep_in]
+        )
+
+    @cached_property
+    def _free(self) -> shapely.Geometry:
+        allowed = [zone.polygon.buffer(0) for zone in self.zones if zone.keep_in]
+        world = shapely.box(-_WORLD_M, -_WORLD_M, _WORLD_M, _WORLD_M)
+        return shapely.intersection_all([world, *allowed]).difference(self.forbidden)
+
+    @cached_property
+    def _edges_m(self) -> Array:
+        rings = shapely.get_rings(shapely.get_parts(self._free))
+        corners = [shapely.get_coordinates(ring) for ring in rings]
+        return np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in corners])
+
+    def walls(self, points_m: Array, count: int) -> list[tuple[NDArray[np.int64], Array, Array]]:
+        """Up to `count` lines about each point, between which the space is free.
+
+        Each wall has the rows of the points that it is for, its unit normals into the free space,
+        and the points' distances from it. The nearest edge gives the first; what that hides is
+        dropped, and the nearest edge left gives the next. A point on the wrong side gets only one.
+        """
+        parts: list[list[tuple[NDArray[np.int64], Array, Array]]] = [[] for _ in range(count)]
+        edges_m = self._edges_m
+        along_m = edges_m[:, 1] - edges_m[:, 0]
+        is_free = shapely.intersects_xy(self._free, *points_m.T)
+        chunks = math.ceil(len(points_m) * len(edges_m) / 500_000)
+        for rows in np.array_split(np.arange(len(points_m)), min(chunks, len(points_m))):
+            ends_m = points_m[rows, None, None] - edges_m
+            share = (ends_m[:, :, 0] * along_m).sum(-1) / np.maximum((along_m**2).sum(-1), 1e-18)
+            away_m = ends_m[:, :, 0] - np.clip(share, 0, 1)[..., None] * along_m
+            distance_m, each = np.linalg.norm(away_m, axis=-1), np.arange(len(rows))
+            for part in parts:
+                nearest = distance_m.argmin(axis=1)
+                gap_m = distance_m[each, nearest]
+                signed_m = np.where(is_free[rows], 1, -1) * np.clip(gap_m, 1e-9, _WORLD_M)
+                normal = away_m[each, nearest] / signed_m[:, None]
+                is_near = gap_m < _WORLD_M / 10
+                part.append((rows[is_near], normal[is_near], signed_m[is_near]))
+                behind_m = np.einsum("peij,pj->pei", ends_m, normal).min(axis=-1)
+                distance_m[(behind_m > signed_m[:, None] - 1e-6) | ~is_free[rows, None]] = np.inf
+        found = [tuple(map(np.concatenate, zip(*part, strict=True))) for part in parts]
+        return [(rows, normal, gap_m) for rows, normal, gap_m in found if len(rows)]

@@ -1,6 +1,6 @@
 """MAVLink mission items: what a waypoint mission and a fence are both made of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -48,21 +48,47 @@ class Item:
         return self.latitude_deg, self.longitude_deg
 
 
-def fence_zones(items: Sequence[Item], origin: Origin, name: str) -> list[Zone]:
-    """A polygon is a run of items, each of which gives their count; a circle is one item."""
-    zones: list[Zone] = []
-    rest = [
-        each for each in items if Action.KEEP_IN_CORNER <= each.action <= Action.KEEP_OUT_CIRCLE
-    ]
+def fence_groups(items: Sequence[Item]) -> Iterator[tuple[bool, list[tuple[float, float]], float]]:
+    """Whether each shape keeps in, its corners, and its radius or zero. Raises ValueError.
+
+    A polygon is a run of items, each of which gives their count; a circle is one item.
+    """
+    rest = [it for it in items if Action.KEEP_IN_CORNER <= it.action <= Action.KEEP_OUT_CIRCLE]
     while rest:
         action, size = rest[0].action, rest[0].parameters[0]
         is_circle = action >= Action.KEEP_IN_CIRCLE
-        if not (size > 0 if is_circle else 3 <= size <= len(rest)):
-            raise ValueError(f"shape {len(zones) + 1} of {name} has a size of {size:g}")
-        count = 1 if is_circle else int(size)
-        corners_m = origin.to_metres([each.degrees for each in rest[:count]])
+        count = 1 if is_circle else int(size) if 3 <= size <= len(rest) else 0
+        if not (count and size > 0) or any(
+            (it.action, it.parameters[0]) != (action, size) for it in rest[:count]
+        ):
+            kind = (
+                "a circle of radius" if is_circle else "a polygon that lacks some of its corners:"
+            )
+            raise ValueError(f"the fence has {kind} {size:g}")
         keep_in = action in (Action.KEEP_IN_CORNER, Action.KEEP_IN_CIRCLE)
-        label = f"shape {len(zones) + 1} of {name}, a keep-{'in' if keep_in else 'out'}"
-        zones.append(Zone(label, keep_in, corners_m, size if is_circle else 0.0))
+        yield keep_in, [each.degrees for each in rest[:count]], size if is_circle else 0.0
         rest = rest[count:]
-    return zones
+
+
+def fence_zones(items: Sequence[Item], origin: Origin, name: str) -> list[Zone]:
+    return [
+        Zone(
+            f"shape {number} of {name}, a keep-{'in' if keep_in else 'out'}",
+            keep_in,
+            origin.to_metres(corners),
+            radius_m,
+        )
+        for number, (keep_in, corners, radius_m) in enumerate(fence_groups(items), start=1)
+    ]
+
+
+def fence_items(zones: Sequence[Zone], origin: Origin) -> list[Item]:
+    items = []
+    for zone in zones:
+        first = Action.KEEP_IN_CIRCLE if zone.radius_m else Action.KEEP_IN_CORNER
+        size = round(zone.radius_m, 3) or float(len(zone.corners_m))
+        items += [
+            Item(first + (not zone.keep_in), Frame.ABOVE_SEA, (size, 0.0, 0.0, 0.0), *degrees)
+            for degrees in origin.to_degrees(zone.corners_m).round(8).tolist()
+        ]
+    return items

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isarac_planner.files import (
     BadInputError,
     make_folder,
@@ -13,7 +15,7 @@ from isarac_planner.files import (
     replace_text,
     write_csv,
 )
-from isarac_planner.model.resolution import true_resolution_m
+from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.planning import Infeasible, Plan, SolverError, baselines, plan
 from isarac_planner.scenario import Scenario, parse_scenario
 from isarac_planner.studies import batch, grid
@@ -90,9 +92,7 @@ def _evaluate(job: tuple[dict[str, Any], dict[str, Any], bool]) -> Row:
 
 def _figures(solved: Plan) -> Row:
     path = solved.path
-    range_m, azimuth_m = true_resolution_m(
-        path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
-    )
+    range_m, azimuth_m = true_along_m(path)
     return {
         "status": "ok",
         "sum_rate_bps": solved.sum_rate_bps,
@@ -101,8 +101,8 @@ def _figures(solved: Plan) -> Row:
         "single_platform_sum_rate_bps": baselines.single_platform(path).sum_rate_bps,
         "uav_energy_j": float(path.uav_energy_j.sum()),
         "haps_energy_j": float(solved.power_w.sum()) * path.slot_s,
-        "true_range_resolution_m": float(range_m.max()),
-        "true_azimuth_resolution_m": float(azimuth_m.max()),
+        "true_range_resolution_m": float(np.nanmax(range_m)),
+        "true_azimuth_resolution_m": float(np.nanmax(azimuth_m)),
         "solve_time_s": solved.solve_time_s,
         "limits": " ".join(limit.name for limit in solved.binding_limits),
     }

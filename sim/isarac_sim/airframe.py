@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_sim.parameters import Parameters
+from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH, Parameters
 
 Vector: TypeAlias = NDArray[np.float64]
 
@@ -15,7 +15,7 @@ GRAVITY_MPS2 = 9.80665
 _TILT_LAG_S = 0.17  # the attitude loop (MC_ROLL_P 6.5) and the rate loop under it
 _MOTOR_LAG_S = 0.04
 _YAW_RATE_LAG_S = 0.1
-_HOVER_ENDURANCE_S = 1500.0
+_HOVER_W, _DOWNWASH_MPS = 121.0, 5.4  # a 2 kg quadcopter
 _DRIFT_MPS2 = 0.1  # of the estimate, without GPS
 # Size and correlation time of the errors in estimated position and velocity, and of gusts.
 _NOISE_SIGMA = np.array([[0.12, 0.12, 0.15], [0.12, 0.12, 0.08], [0.35, 0.35, 0.3]])
@@ -64,10 +64,7 @@ class Airframe:
     def _move(self, thrust_mps2: Vector, yaw_rate_radps: float) -> None:
         self._noise = self._keep * self._noise + self._kick * self._random.standard_normal((3, 3))
         self.thrust_mps2 += self._follow * (thrust_mps2 - self.thrust_mps2)
-        load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
-        self.battery_fraction = max(
-            self.battery_fraction - load**1.5 * STEP_S / _HOVER_ENDURANCE_S, 0.0
-        )
+        self._drain()
         if self.on_ground and self.thrust_mps2[2] > -GRAVITY_MPS2:
             self.position_m[2] = self.ground_ned_m[2]
             self.velocity_mps, self.yaw_rate_radps = np.zeros(3), 0.0
@@ -79,6 +76,16 @@ class Airframe:
         self.velocity_mps += acceleration * STEP_S
         self.yaw_rate_radps += (yaw_rate_radps - self.yaw_rate_radps) * STEP_S / _YAW_RATE_LAG_S
         self.yaw_rad = math.remainder(self.yaw_rad + self.yaw_rate_radps * STEP_S, math.tau)
+
+    def _drain(self) -> None:
+        """By momentum theory, forward flight eases the rotors' load. Climbing adds its work."""
+        load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
+        forward = (math.dist(self.velocity_mps, self.wind_mps) / _DOWNWASH_MPS) ** 2 / 2
+        power_w = _HOVER_W * load**1.5 / math.sqrt(math.hypot(1, forward) + forward)
+        power_w += load * 2 * GRAVITY_MPS2 * max(-self.velocity_mps[2], 0.0)
+        capacity_mah = self._parameters["BAT1_CAPACITY"]
+        full_j = JOULES_PER_MAH * (capacity_mah if capacity_mah > 0 else DEFAULTS["BAT1_CAPACITY"])
+        self.battery_fraction = max(self.battery_fraction - power_w * STEP_S / full_j, 0.0)
 
     def euler_rad(self) -> tuple[float, float, float]:
         """The roll, pitch and yaw that point the rotors along the thrust."""

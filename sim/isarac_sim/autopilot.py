@@ -33,9 +33,11 @@ class Autopilot:
         parameters: Mapping[str, float] | None = None,
         ground_ned_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
         globe: Globe | None = None,
+        wind_enu_mps: tuple[float, float, float] = (0.0, 0.0, 0.0),
     ) -> None:
         self.parameters = DEFAULTS | dict(parameters or {})
         self.airframe = Airframe(self.parameters, seed, np.array(ground_ned_m, dtype=float))
+        self.airframe.wind_mps = np.array(wind_enu_mps)[[1, 0, 2]] * [1, 1, -1]
         self.commander = Commander(self.parameters, self.airframe, Storage(globe or Globe()))
         self._streams = Streams(self.commander, self.airframe)
         self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)

@@ -3,7 +3,7 @@
 import contextlib
 
 DEFAULTS: dict[str, float | int] = {
-    "BAT1_CAPACITY": 3300.0,  # mAh, for the airframe's 25 minutes of hover; PX4's default is unset
+    "BAT1_CAPACITY": 3300.0,  # mAh, 25 minutes of hover; PX4's default is unset
     "BAT1_N_CELLS": 4,
     "BAT1_V_CHARGED": 4.05,
     "BAT1_V_EMPTY": 3.6,
@@ -55,6 +55,8 @@ DEFAULTS: dict[str, float | int] = {
     "RTL_TYPE": 0,  # only reported
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s
 }
+
+JOULES_PER_MAH = 3.6 * 4 * (4.05 + 3.6) / 2  # of that four-cell pack
 
 Parameters = dict[str, float | int]
 

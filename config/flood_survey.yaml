@@ -1,0 +1,20 @@
+# An invented flood at PX4 SITL's site: image the water, keep a dozen places connected, and stay
+# away from the rescue helicopter's landing place. docs/survey.md walks through it.
+version: 1
+name: Flood survey
+site:
+  origin: [47.397742, 8.545594, 489]
+  wind_mps: [1.5, -1]
+  keep_in:
+    - {name: operating area, center_m: [150, 130], radius_m: 380}
+  keep_out:
+    - {name: helipad, center_m: [215, 150], radius_m: 25}
+survey:
+  area:
+    polygon_m: [[50, 50], [180, 25], [290, 80], [310, 190], [220, 235], [160, 175], [70, 200]]
+link:
+  users: flood_users.csv
+uav:
+  battery_j: 180000
+haps:
+  energy_j: 20000

@@ -1,0 +1,108 @@
+"""A mission and its zones for a map: GeoJSON and KML."""
+
+import json
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from shapely.geometry.polygon import orient
+
+from isarac_planner.export.waypoints import Mission
+from isarac_planner.model.arrays import Array
+from isarac_planner.site.airspace import Zone
+
+
+def geojson_text(mission: Mission) -> str:
+    """Heights are above the sea."""
+
+    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+        geometry = {"type": kind, "coordinates": coordinates}
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    lines = {
+        name: _places(mission, each_m, mission.origin.height_m)
+        for name, each_m in _lines_m(mission).items()
+    }
+    features = [feature("LineString", line, name=name) for name, line in lines.items()]
+    features += [
+        feature("Point", place, item=each.item, speed_mps=each.speed_mps, time_s=each.time_s)
+        for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True)
+    ]
+    features += [
+        feature("Polygon", [[place[:2] for place in ring]], name=zone.name, keep_in=zone.keep_in)
+        for zone, ring in _rings(mission)
+    ]
+    name = mission.plan.scenario.name
+    return (
+        json.dumps(
+            {"type": "FeatureCollection", "name": name, "features": features}, allow_nan=False
+        )
+        + "\n"
+    )
+
+
+def kml_text(mission: Mission) -> str:
+    """Heights are above the ground, which keeps a viewer's terrain from burying the path."""
+    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = ElementTree.SubElement(root, "Document")
+
+    def child(parent: ElementTree.Element, tag: str, text: str = "") -> ElementTree.Element:
+        element = ElementTree.SubElement(parent, tag)
+        element.text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", text)  # not XML
+        return element
+
+    def placemark(name: str, kind: str, places: list[list[float]], note: str = "") -> None:
+        mark = child(document, "Placemark")
+        child(mark, "name", name)
+        child(mark, "description", note)
+        geometry = child(mark, kind)
+        child(
+            geometry, "altitudeMode", "clampToGround" if kind == "Polygon" else "relativeToGround"
+        )
+        if kind == "Polygon":
+            geometry = child(child(geometry, "outerBoundaryIs"), "LinearRing")
+        text = " ".join("{:.8f},{:.8f},{:.3f}".format(*place) for place in places)
+        child(geometry, "coordinates", text)
+
+    child(document, "name", mission.plan.scenario.name or "isarac mission")
+    lines = {name: _places(mission, each_m, 0.0) for name, each_m in _lines_m(mission).items()}
+    for name, line in lines.items():
+        placemark(name, "LineString", line)
+    for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True):
+        note = f"{each.speed_mps:g} m/s" if each.item else "take-off"
+        placemark(str(each.item), "Point", [place], note)
+    for zone, ring in _rings(mission):
+        placemark(zone.name, "Polygon", ring)
+        child(
+            child(ElementTree.SubElement(document[-1], "Style"), "PolyStyle"),
+            "color",
+            "000000ff" if zone.keep_in else "660000ff",
+        )
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True).decode() + "\n"
+
+
+def _rings(mission: Mission) -> list[tuple[Zone, list[list[float]]]]:
+    """Closed, and anticlockwise."""
+    rings_m = (np.array(orient(zone.polygon).exterior.coords) for zone in mission.zones)
+    return [
+        (zone, _places(mission, np.column_stack([ring_m, np.zeros(len(ring_m))]), 0.0))
+        for zone, ring_m in zip(mission.zones, rings_m, strict=True)
+    ]
+
+
+def _lines_m(mission: Mission) -> dict[str, Array]:
+    home_m = mission.waypoints[0].position_m * [1, 1, 0]
+    beam_m = mission.plan.path.beam_center_m
+    beam_m = beam_m if len(beam_m) > 1 else np.repeat(beam_m, 2, axis=0)
+    return {
+        "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
+        "beam centre": np.column_stack([beam_m, np.zeros(len(beam_m))]),
+    }
+
+
+def _places(mission: Mission, points_m: Array, ground_m: float) -> list[list[float]]:
+    """Longitude, latitude and height."""
+    degrees = mission.origin.to_degrees(points_m).round(8)
+    return np.column_stack([degrees[:, ::-1], (points_m[:, 2] + ground_m).round(3)]).tolist()

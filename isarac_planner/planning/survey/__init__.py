@@ -1,0 +1,1 @@
+"""Imaging an area: straight legs and turns, in as many sorties as the battery needs."""

@@ -1,0 +1,85 @@
+"""The shortest ways between two poses, in arcs of one radius and straights. Points are complex."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Pose(NamedTuple):
+    point_m: complex
+    heading_rad: float
+
+    def center_m(self, turn: int, radius_m: float) -> complex:
+        return self.point_m + 1j * turn * cmath.rect(radius_m, self.heading_rad)
+
+    def after(self, turn: int, length_m: float, radius_m: float) -> "Pose":
+        if not turn:
+            return Pose(self.point_m + cmath.rect(length_m, self.heading_rad), self.heading_rad)
+        heading_rad = self.heading_rad + turn * length_m / radius_m
+        return Pose(
+            self.center_m(turn, radius_m) - 1j * turn * cmath.rect(radius_m, heading_rad),
+            heading_rad,
+        )
+
+    def points_m(
+        self, turn: int, along_m: NDArray[np.float64], radius_m: float
+    ) -> NDArray[np.complex128]:
+        if not turn:
+            return self.point_m + along_m * cmath.rect(1, self.heading_rad)
+        heading_rad = self.heading_rad + turn * along_m / radius_m
+        return self.center_m(turn, radius_m) - 1j * turn * radius_m * np.exp(1j * heading_rad)
+
+
+Way = list[tuple[int, float]]  # a turn (1 left, -1 right, 0 straight) and its length in metres
+
+
+def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
+    """Every one of Dubins's paths, the shortest first."""
+
+    def arc(turn: int, from_rad: float, to_rad: float) -> tuple[int, float]:
+        return turn, radius_m * max((turn * (to_rad - from_rad) + 1e-9) % math.tau - 1e-9, 0.0)
+
+    found = []
+    for first, last in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
+        center_m = start.center_m(first, radius_m)
+        apart_m, bearing_rad = cmath.polar(end.center_m(last, radius_m) - center_m)
+        offset_m = abs(first - last) * radius_m
+        if apart_m >= offset_m:
+            straight_m = math.sqrt(apart_m**2 - offset_m**2)
+            along_rad = bearing_rad + first * math.atan2(offset_m, straight_m)
+            found.append(
+                [
+                    arc(first, start.heading_rad, along_rad),
+                    (0, straight_m),
+                    arc(last, along_rad, end.heading_rad),
+                ]
+            )
+        if first == last and apart_m < 4 * radius_m:
+            spread_rad = first * (math.acos(apart_m / (4 * radius_m)) + math.pi / 2)
+            into_rad, out_rad = bearing_rad + spread_rad, bearing_rad - spread_rad
+            found.append(
+                [
+                    arc(first, start.heading_rad, into_rad),
+                    arc(-first, into_rad, out_rad),
+                    arc(last, out_rad, end.heading_rad),
+                ]
+            )
+    return sorted(found, key=length_m)
+
+
+def length_m(way: Way) -> float:
+    return sum(each_m for _, each_m in way)
+
+
+def trace_m(start: Pose, way: Way, radius_m: float) -> NDArray[np.float64]:
+    """A line of (x, y) that stays within a hundredth of the radius of the way."""
+    parts = []
+    for turn, along_m in way:
+        count = 2 + (int(4 * along_m / radius_m) if turn else 0)
+        parts.append(start.points_m(turn, np.linspace(0, along_m, count), radius_m))
+        start = start.after(turn, along_m, radius_m)
+    points_m = np.concatenate(parts)
+    return np.column_stack([points_m.real, points_m.imag])

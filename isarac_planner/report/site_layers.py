@@ -1,0 +1,56 @@
+"""The zones, the survey's area and the users, on a map."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.plotting import patch_from_polygon
+
+from isarac_planner.model import coverage
+from isarac_planner.model.zones import airspace_of
+from isarac_planner.report import style
+from isarac_planner.report.subject import Subject
+
+
+def draw_site(axes: Any, subject: Subject) -> None:
+    """Call once the paths are drawn. A zone far away does not widen the view."""
+    scenario, trace = subject.scenario, subject.traces[-1]
+    if scenario.survey.area:
+        imaged = coverage.imaged_ground(trace.path, trace.power_w)
+        _fill(
+            axes,
+            imaged,
+            facecolor=style.GREEN,
+            alpha=0.25,
+            linewidth=0,
+            label=f"imaged, {trace.label}",
+        )
+        area = scenario.survey.area.shape()
+        _fill(axes, area, facecolor="none", edgecolor="black", label="area")
+        axes.update_datalim(shapely.get_coordinates(area))
+    if users := scenario.link.users:
+        places_m = np.array([user.position_m for user in users])
+        axes.plot(*places_m.T, "^", color="black", markersize=4, label="user")
+    airspace = airspace_of(scenario)
+    for zone in airspace.zones if airspace else ():
+        look = (
+            {"facecolor": "none", "linestyle": "-."}
+            if zone.keep_in
+            else {"facecolor": (style.RED, 0.3)}
+        )
+        _fill(
+            axes,
+            zone.polygon,
+            edgecolor=style.RED,
+            label="keep in" if zone.keep_in else "keep out",
+            **look,
+        )
+    axes.autoscale_view()
+
+
+def _fill(axes: Any, ground: Any, **look: Any) -> None:
+    parts = [each for each in shapely.get_parts(ground) if each.geom_type == "Polygon"]
+    if parts:
+        limits = axes.dataLim.frozen()
+        axes.add_patch(patch_from_polygon(shapely.MultiPolygon(parts).normalize(), **look))
+        axes.dataLim.set(limits)

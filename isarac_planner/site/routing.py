@@ -1,0 +1,92 @@
+"""Short ways round the zones, as straight legs."""
+
+import heapq
+import math
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from isarac_planner.site.airspace import Airspace
+
+Array = NDArray[np.float64]
+_ROUGHNESS_M = 2.0, 0.1  # few corners are tried first, since the vehicle stops at each
+
+
+class Router:
+    def __init__(self, airspace: Airspace, margin_m: float) -> None:
+        self._airspace, self._margin_m = airspace, margin_m
+        self.space = airspace.free(margin_m)
+        shapely.prepare(self.space)
+
+    def is_clear(self, points_m: Array) -> bool:
+        """Whether the line through the points keeps the margin."""
+        return bool(self.space.covers(shapely.linestrings(points_m[:, :2])))
+
+    def nearest_m(self, point_m: Array) -> Array:
+        """The point itself if it keeps the margin, or else the nearest one that does."""
+        if self.space.is_empty or shapely.intersects_xy(self.space, *point_m[:2]):
+            return point_m[:2]
+        edge_m = shapely.get_coordinates(
+            shapely.shortest_line(self.space, shapely.points(point_m[:2]))
+        )[0]
+        return edge_m + 0.01 * (edge_m - point_m[:2]) / max(math.dist(edge_m, point_m[:2]), 1e-9)
+
+    def route_m(self, from_m: Array, to_m: Array) -> Array | None:
+        """The corners (x, y) from one point to the other, both included, if there is a way."""
+        ends_m = np.array([self.nearest_m(from_m), self.nearest_m(to_m)])
+        way_m = ends_m if self.is_clear(ends_m) else None
+        for corners_m in self._corners_m if way_m is None else []:
+            if (way_m := self._search(np.vstack([ends_m, corners_m]))) is not None:
+                break
+        if way_m is None:
+            return None
+        way_m = np.vstack([from_m[:2], way_m, to_m[:2]])
+        is_new = np.linalg.norm(np.diff(way_m, axis=0), axis=1) > 1e-6
+        is_new[-1] |= not is_new.any()
+        return way_m[np.r_[True, is_new]]
+
+    @cached_property
+    def _corners_m(self) -> list[Array]:
+        """Only a corner that juts into the free space can be on a shortest way."""
+        found = []
+        for rough_m in _ROUGHNESS_M:
+            space = shapely.simplify(self._airspace.free(self._margin_m + 1.5 * rough_m), rough_m)
+            jutting = [np.empty((0, 2))]
+            for part in shapely.get_parts(space):
+                for ring in (
+                    []
+                    if part.is_empty
+                    else shapely.get_rings(shapely.geometry.polygon.orient(part))
+                ):
+                    points_m = shapely.get_coordinates(ring)[:-1]
+                    into, out = (
+                        points_m - np.roll(points_m, 1, 0),
+                        np.roll(points_m, -1, 0) - points_m,
+                    )
+                    jutting.append(points_m[into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]])
+            found.append(np.vstack(jutting))
+        return found
+
+    def _search(self, nodes_m: Array) -> Array | None:
+        """A*, from node 0 to node 1, looking along a line only when it would shorten a way."""
+        to_go_m = np.linalg.norm(nodes_m - nodes_m[1], axis=1)
+        best_m, before = np.r_[0.0, np.full(len(nodes_m) - 1, np.inf)], {0: 0}
+        waiting = [(to_go_m[0], 0)]
+        while waiting:
+            estimate_m, node = heapq.heappop(waiting)
+            if node == 1:
+                way = [1]
+                while way[-1]:
+                    way.append(before[way[-1]])
+                return nodes_m[way[::-1]]
+            if estimate_m > best_m[node] + to_go_m[node] + 1e-9:
+                continue
+            via_m = best_m[node] + np.linalg.norm(nodes_m - nodes_m[node], axis=1)
+            others = np.flatnonzero(via_m < best_m - 1e-9)
+            lines = np.stack(np.broadcast_arrays(nodes_m[node], nodes_m[others]), axis=1)
+            for other in others[shapely.covers(self.space, shapely.linestrings(lines))].tolist():
+                best_m[other], before[other] = via_m[other], node
+                heapq.heappush(waiting, (via_m[other] + to_go_m[other], other))
+        return None

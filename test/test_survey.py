@@ -1,0 +1,175 @@
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+from browser import evaluate
+from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.planning import Infeasible, load_plan, plan, plan_survey
+from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.planning.survey import dubins
+from isarac_planner.report import write_report
+from isarac_planner.scenario import load_scenario
+from isarac_planner.share import share_path
+from oracle import broken, judge_plan
+from rig import Rig
+from test_airspace import room_m, streamed_m
+
+SLANT = [[20, 20], [260, 200], [225, 250], [-15, 70]]
+BASE = {"survey.area": SLANT, "haps.energy_j": 50_000}
+
+
+@pytest.fixture(scope="module")
+def flood():
+    return plan(load_scenario(share_path("config/flood_survey.yaml")))
+
+
+def imaged_share(plans):
+    """Judged point by point: some slot must sweep it, with C4 to C6 met at that very point."""
+    scenario = plans[0].scenario
+    area, radar, haps = scenario.survey.area.shape(), scenario.radar, scenario.haps
+    points = np.random.default_rng(0).uniform(area.bounds[:2], area.bounds[2:], (6000, 2))
+    points = np.column_stack([points, np.zeros(6000)])[shapely.contains_xy(area, *points.T)]
+    seen, side = np.zeros(len(points), bool), 1 if radar.look_side == "right" else -1
+    for each in plans:
+        for time_s, q, v, power_w in zip(
+            each.time_s, each.position_m, each.velocity_mps, each.power_w, strict=True
+        ):
+            ahead = v[:2] / math.hypot(*v[:2])
+            offsets = points[:, :2] - q[:2]
+            look_deg = np.degrees(np.arctan2(side * offsets @ [ahead[1], -ahead[0]], q[2]))
+            swept = np.abs(offsets @ ahead) <= 0.51 * math.hypot(*v[:2]) * scenario.mission.slot_s
+            swept &= np.abs(look_deg - radar.look_angle_deg) <= radar.elevation_beamwidth_deg / 2
+            angle = math.radians(haps.start_angle_deg) + time_s * haps.speed_mps / 3000
+            platform = np.array([3000 * math.cos(angle), 3000 * math.sin(angle), 10_000])
+            moving = haps.speed_mps * np.array([-math.sin(angle), math.cos(angle), 0])
+            units, turns, ranges = 0, 0, 1
+            for at, velocity in ((platform, moving), (q, v)):
+                distance = np.linalg.norm(at - points[swept], axis=1, keepdims=True)
+                unit = (at - points[swept]) / distance
+                units, ranges = units + unit, ranges * distance[:, 0]
+                turns = turns + (velocity - (unit @ velocity)[:, None] * unit) / distance
+            wavelength = 299_792_458 / 2e9
+            snr = power_w * 1e10 * wavelength**3 * 0.1 / ((4 * math.pi) ** 3 * ranges**2)
+            snr /= 1.380649e-23 * 290 * 150e6 * 10**0.7
+            seen[swept] |= (
+                (snr >= 10 ** (radar.min_snr_db / 10))
+                & (299_792_458 / 150e6 / np.hypot(*units[:, :2].T) <= radar.range_resolution_m)
+                & (wavelength / np.hypot(*turns[:, :2].T) <= radar.azimuth_resolution_m)
+            )
+    return seen.mean()
+
+
+def aircraft_limits(solved):
+    use = judge_plan(json.loads(plan_to_json(solved)))[1]
+    return broken({name: value for name, value in use.items() if name not in ("C4", "C5", "C6")})
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"radar.look_side": "left", "haps.speed_mps": 0, "uav.start_velocity_mps": [-3, 9, -1]},
+        {"radar.elevation_beamwidth_deg": 35, "radar.range_resolution_m": 5, "mission.slot_s": 1},
+        {"uav.dynamics.max_jerk_mps3": 1, "uav.start_position_m": [0, 0, 100]},
+        {"survey.area": {"center_m": [80, 80], "radius_m": 60}, "haps.energy_j": 1500},
+    ],
+)
+def test_it_images_the_area_within_the_aircrafts_limits(overrides):
+    (solved,) = plan_survey(load_scenario(None, BASE | overrides))
+    assert aircraft_limits(solved) == {}
+    assert min(imaged_share([solved]), solved.survey.coverage) >= 0.99
+    assert (solved.power_w >= solved.path.power_floor_w).all()
+    assert solved.survey.saving is None or solved.survey.saving >= 0
+
+
+def test_along_a_slanting_strip_it_beats_the_lawnmowers():
+    survey = plan(load_scenario(None, BASE)).survey
+    assert survey.bearing_deg == pytest.approx(53, abs=10)
+    assert survey.saving > 0.1
+
+
+def test_an_area_beyond_one_battery_is_split_and_each_sortie_gets_home(isarac):
+    square = [[0, 30], [250, 30], [250, 280], [0, 280]]
+    keys = BASE | {"survey.area": square, "uav.battery_j": 55_000}
+    status, output = isarac("plan", *(f"--set={key}={value}" for key, value in keys.items()))
+    assert (status, "trying surveys" in output, "lawnmower" in output) == (0, True, True)
+    plans = [load_plan(file) for file in sorted(Path().glob("plan*.json"))]
+    assert len(plans) == plans[0].survey.sorties > 1
+    assert imaged_share(plans) >= 0.99 > imaged_share(plans[:1])
+    assert plan(load_scenario("plan_sortie2.json")).position_m == pytest.approx(plans[1].position_m)
+    rig = Rig(plans[0], parameters={"BAT1_CAPACITY": 55_000 / 55.08})
+    assert rig.run()["outcome"] == "completed"
+    assert rig.autopilot.airframe.battery_fraction > 0.25
+
+
+@pytest.mark.parametrize(
+    ("overrides", "limit"),
+    [
+        ({"haps.energy_j": 50}, "C9"),
+        ({"uav.battery_j": 9000}, "C3"),
+        ({"radar.range_resolution_m": 2}, "C5"),
+        ({"radar.min_snr_db": 60}, "C4"),
+        ({"radar.azimuth_resolution_m": 0.3}, "C6"),
+        ({"site.wind_mps": [8, 0]}, "C2"),
+        ({"site.keep_in": [{"center_m": [0, 0], "radius_m": 80}]}, "coverage"),
+    ],
+)
+def test_an_impossible_survey_names_its_limit(overrides, limit):
+    small = {"survey.area": [[100, 20], [160, 20], [160, 60], [100, 60]]}
+    with pytest.raises(Infeasible) as raised:
+        plan(load_scenario(None, BASE | small | overrides))
+    assert raised.value.limit == limit
+
+
+def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
+    assert imaged_share([flood]) >= 0.99
+    rig = Rig(flood, "push@40:0,8,0")
+    summary = rig.run()
+    assert (summary["outcome"], summary["replans"]) == ("completed", 1)
+    assert 0.98 <= summary["coverage"] <= summary["planned_coverage"]
+    assert all(each["mean_rate_bps"] >= each["min_rate_bps"] for each in summary["users"])
+    assert room_m(flood.scenario, streamed_m(rig)) > 1.99
+    run = RunFolder.create(flood.scenario, tmp_path)
+    run.save(rig.record)
+    text = evaluate(write_report(run.path), "d.body.innerText")
+    assert all(
+        words in text for words in (f"{summary['coverage']:.1%}", "Field hospital", "lawnmower")
+    )
+
+
+def test_coverage_is_of_what_was_flown_and_lit():
+    first = plan(load_scenario(None, BASE))
+    lit_s = first.time_s[first.path.imaging][4]
+    summary = Rig(first, f"payload_drop@{lit_s}:12").run()
+    assert 0.5 < summary["coverage"] < 0.9
+
+
+def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
+    rig = Rig(plan(load_scenario(None, BASE)), parameters={"SIH_KDV": 1.4})
+    summary = rig.run()
+    assert (summary["outcome"], 1 <= summary["replans"] <= 8) == ("completed", True)
+    assert rig.record.plans[-1].scenario.top_speed_mps < 9
+    assert summary["coverage"] < summary["planned_coverage"]
+
+
+def test_a_survey_exports(flood, isarac):
+    Path("plan.json").write_text(plan_to_json(flood))
+    assert isarac("check", "plan.json")[0] == isarac("export", "plan.json", "-o", "m.plan")[0] == 0
+    assert 50 < len(json.loads(Path("m.plan").read_text())["mission"]["items"]) <= 500
+
+
+@given(*[st.floats(-60, 60)] * 2, *[st.floats(-7, 7)] * 2)
+def test_every_dubins_way_arrives(east_m, north_m, from_rad, to_rad):
+    goal = dubins.Pose(complex(east_m, north_m), to_rad)
+    for way in dubins.ways(dubins.Pose(0j, from_rad), goal, 12.0):
+        pose = dubins.Pose(0j, from_rad)
+        for turn, length_m in way:
+            pose = pose.after(turn, length_m, 12.0)
+        assert abs(pose.point_m - goal.point_m) < 1e-5
+        assert math.remainder(pose.heading_rad - to_rad, math.tau) == pytest.approx(0, abs=1e-6)
