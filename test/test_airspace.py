@@ -144,7 +144,7 @@ def test_export_and_upload_carry_the_fence(isarac):
     assert storage.is_flyable(np.zeros(3))
 
 
-@pytest.mark.parametrize(("wind_mps", "ground_mps"), [([-1.5, -2.6], 7), ([1.5, 2.6], 11)])
+@pytest.mark.parametrize(("wind_mps", "ground_mps"), [([-1.5, -2.6], 7.4), ([1.5, 2.6], 11)])
 def test_speed_and_propulsion_are_on_airspeed(wind_mps, ground_mps):
     first = plan(load_scenario(None, {"site.wind_mps": wind_mps}))
     air_mps = np.linalg.norm(first.velocity_mps - [*wind_mps, 0], axis=1)

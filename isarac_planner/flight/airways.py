@@ -53,7 +53,7 @@ class Airways:
         if not len(blocked_s):
             return []
         return [
-            f"PX4's own straight Return would cross a fence from {len(blocked_s) / len(time_s):.0%} "
-            f"of the pass, between {blocked_s[0]:g} s and {blocked_s[-1]:g} s. Have its "
-            "failsafes Hold instead (COM_OBL_RC_ACT 5, NAV_RCL_ACT 1), with a pilot at hand."
+            f"PX4's own straight Return would cross a fence from {len(blocked_s)} slots between "
+            f"{blocked_s[0]:g} s and {blocked_s[-1]:g} s of the pass. Have its failsafes Hold "
+            "instead (COM_OBL_RC_ACT 5, NAV_RCL_ACT 1), with a pilot at hand."
         ]

@@ -127,7 +127,7 @@ def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, Any]) -> 
     key = key.removeprefix(".")
     overridden = [name for name in overrides if f"{name}.".startswith(f"{key.split('[')[0]}.")]
     if error["type"] == "extra_forbidden":
-        key = overridden[0] if overridden else key
+        key = overridden[0] if overridden and "[" not in key else key
         cause = f"unknown key; did you mean {_nearest_key(key)}?"
     elif error["type"] == "model_type":
         cause = f"is a heading and should hold keys (got {reprlib.repr(error['input'])})"

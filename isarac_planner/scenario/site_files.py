@@ -38,7 +38,7 @@ class SiteFiles:
         found: dict[str, list[Any]] = {"keep_in": [], "keep_out": []}
         for key in found:
             entries = site.get(key) or []
-            for entry in entries if isinstance(entries, list) else [entries]:
+            for entry in entries if isinstance(entries, list | tuple) else [entries]:
                 if (name := file_name(entry)) is None:
                     found[key].append(entry)
                     continue
@@ -64,7 +64,7 @@ class SiteFiles:
         if (name := file_name(users)) is not None:
             with self._reading("link.users", name) as file:
                 return self._users(sources.read_users(file))
-        if not isinstance(users, list):
+        if not isinstance(users, list | tuple):
             return users
         with self._reading("link.users", ""):
             return [self._listed_user(each) for each in users]

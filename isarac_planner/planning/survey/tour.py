@@ -161,7 +161,7 @@ class Tour:
         return None
 
     def _use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
-        """C4 to C6 over their limits, by time of entry; and the energy that C4 needs at the first."""
+        """C4 to C6 over their limits, by time of entry; and C4's energy at the first."""
         scenario, at = (
             self.pace.scenario,
             next(i for i, each in enumerate(leg.phases) if each.images),
