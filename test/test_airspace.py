@@ -110,8 +110,10 @@ def test_the_run_in_goes_round_to_a_start_behind_a_zone():
     assert room_m(first.scenario, streamed_m(rig)) > 1.99
 
 
-def test_where_return_would_cross_a_fence_it_is_said_and_an_abort_holds():
-    rig = Rig(plan(load_scenario(None, SITES["elbow"])))
+def test_where_return_would_cross_a_fence_it_is_said_and_an_abort_holds(isarac):
+    save_plan(first := plan(load_scenario(None, SITES["elbow"])), "plan.json")
+    assert "straight Return would" in isarac("export", "plan.json", "-om.plan", "--origin=1,2,3")[1]
+    rig = Rig(first)
     rig.run(until=lambda: rig.pass_s > 27)
     rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
     summary = rig.run()
@@ -124,8 +126,7 @@ def test_export_and_upload_carry_the_fence(isarac):
     first = plan(load_scenario(None, sites | {"site.origin": [47.397742, 8.545594, 489]}))
     save_plan(first, "plan.json")
     for suffix, fence in {".plan": ".plan", ".waypoints": ".fence.waypoints"}.items():
-        status, output = isarac("export", "plan.json", "-o", f"m{suffix}")
-        assert (status, "straight Return would cross" in output) == (0, True)
+        assert isarac("export", "plan.json", "-o", f"m{suffix}")[0] == 0
         again = load_scenario(
             "plan.json", {"site.keep_in": [f"m{fence}"], "site.keep_out": []}
         ).site

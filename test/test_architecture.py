@@ -14,6 +14,7 @@ LAYERS = [
     "flight",
     "export",
     "report",
+    "imaging",
     "studies",
     "px4",
     "nodes",

@@ -1,6 +1,8 @@
 """`isarac fly` as real processes: rclpy nodes, DDS, and MAVLink over UDP."""
 
 import importlib.util
+import itertools
+import json
 import os
 import signal
 import subprocess
@@ -41,7 +43,7 @@ def setpoint_gaps_s(run):
     return np.diff([message.time_boot_ms / 1000 for message in sent])
 
 
-def test_the_default_flight(tmp_path):
+def test_the_default_flight(tmp_path, isarac):
     with started("fly", "--out", tmp_path) as process:
         wait_for_slot(process, tmp_path, 10)
         children = children_of(process)
@@ -77,6 +79,17 @@ def test_the_default_flight(tmp_path):
     assert len(bag["/isarac/trajectory"][0].waypoints) == 61
     assert len(bag["/isarac/power_command"]) >= 55
     assert bag["/isarac/mission_status"][-1].outcome == "completed"
+
+    def peak_losses_db(*options):
+        assert isarac("image", tmp_path, "--pixel=1", *options)[0] == 0
+        targets = json.loads((tmp_path / "image.json").read_text())["targets"]
+        return [each["predicted_snr_db"] - each["snr_db"] for each in targets], targets
+
+    losses_db, targets = peak_losses_db()
+    assert max(losses_db) < 1.5
+    for target, key in itertools.product(targets, ("range_resolution_m", "azimuth_resolution_m")):
+        assert target[key] == pytest.approx(target[f"predicted_{key}"], rel=0.1)
+    assert np.mean(peak_losses_db("--focus-with=planned")[0]) > 2
 
 
 def test_the_pushed_flight(tmp_path):

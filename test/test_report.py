@@ -103,7 +103,7 @@ def test_a_foreign_or_newer_run_is_refused(isarac, run, file, content, words):
 
 
 def test_it_overwrites_nothing_but_a_page(isarac, run, monkeypatch):
-    monkeypatch.setattr(page, "render", lambda subject: "page")
+    monkeypatch.setattr(page, "render", lambda *_: "page")
     before = run.flown.read_bytes()
     assert isarac("report", run.path, "-o", run.flown)[0] == 2
     assert run.flown.read_bytes() == before

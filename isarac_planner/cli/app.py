@@ -1,10 +1,11 @@
 """Gathers the subcommands, and turns their errors into exit statuses."""
 
+import io
 import sys
 
 import typer
 
-from isarac_planner.cli import check, export, fly, paper, plan, report, sim, sweep, upload
+from isarac_planner.cli import check, export, fly, image, paper, plan, report, sim, sweep, upload
 from isarac_planner.cli.console import complain
 from isarac_planner.files import BadInputError
 from isarac_planner.planning import PlanningError
@@ -17,11 +18,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (plan, check, fly, sim, export, upload, report, sweep, paper):
+for _module in (plan, check, fly, sim, export, upload, report, image, sweep, paper):
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
 def run() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's text may not fit its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="isarac")
     except (BadInputError, PlanningError) as error:

@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import yaml
@@ -13,11 +14,13 @@ from matplotlib.figure import Figure
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.report import charts, maps, style
+from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
 from isarac_planner.report.subject import Subject, load_subject
 from isarac_planner.report.verdict import judge
 
 Chart = Callable[[Figure, Subject], None]
 
+_MAPS = maps.path_3d, maps.ground_map
 _CHARTS: dict[Chart, str] = {
     maps.path_3d: "The path in three dimensions, with the beam's centre on the ground",
     maps.ground_map: "A map of the path, the beam's track and the platform",
@@ -38,14 +41,18 @@ def write_report(source: str | PathLike[str], output: str | PathLike[str] | None
     target = Path(output) if output else beside
     if (target.exists() and target.suffix.lower() not in (".html", ".htm")) or target == source:
         raise BadInputError(f"{target}: exists and is not a report; name an .html file")
-    try:
-        replace_text(target, render(subject))
-    except OSError as error:
-        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    write_page(subject, image_folder(source), target)
     return target
 
 
-def render(subject: Subject) -> str:
+def write_page(subject: Subject, images: Path, target: Path) -> None:
+    try:
+        replace_text(target, render(subject, load_image(images, subject)))
+    except OSError as error:
+        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+
+
+def render(subject: Subject, image: ImageSection | None) -> str:
     wanted = list(_CHARTS) if subject.traces else []
     if wanted and not (subject.flown and subject.plans):
         wanted.remove(charts.tracking_error)
@@ -56,17 +63,23 @@ def render(subject: Subject) -> str:
     return environment.from_string(template).render(
         subject=subject,
         verdict=judge(subject),
-        charts=[(_CHARTS[chart], _svg_base64(chart, subject)) for chart in wanted],
+        charts=[
+            (_CHARTS[chart], _svg_base64(chart, subject, 4.6 if chart in _MAPS else 3.2))
+            for chart in wanted
+        ],
+        image=image,
+        cuts=image
+        and image.targets
+        and _svg_base64(draw_cuts, image, 1 + 0.9 * len(image.targets)),
         scenario=yaml.safe_dump(
             subject.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
         ),
     )
 
 
-def _svg_base64(chart: Chart, subject: Subject) -> str:
-    is_map = chart in (maps.path_3d, maps.ground_map)
-    with style.figure(height_in=4.6 if is_map else 3.2) as sheet, io.BytesIO() as image:
-        chart(sheet, subject)
-        style.legend_below(sheet, columns=4 if is_map else 5)
+def _svg_base64(chart: Callable[[Figure, Any], None], about: object, height_in: float) -> str:
+    with style.figure(height_in=height_in) as sheet, io.BytesIO() as image:
+        chart(sheet, about)
+        style.legend_below(sheet, columns=4 if chart in _MAPS else 5)
         sheet.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
         return base64.b64encode(image.getvalue()).decode()

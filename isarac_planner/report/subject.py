@@ -26,6 +26,10 @@ class Attempt(BaseModel):
     solve_wall_s: float
 
 
+class LastStatus(BaseModel):
+    pass_start_s: float | None = None
+
+
 class Summary(BaseModel):
     """The part of summary.json that cannot be worked out from the other files."""
 
@@ -35,6 +39,7 @@ class Summary(BaseModel):
     longest_setpoint_gap_s: float | None = None
     replan_attempts: list[Attempt] = []
     warnings: list[str] = []
+    last_status: LastStatus = LastStatus()
 
 
 @dataclass(frozen=True, eq=False)

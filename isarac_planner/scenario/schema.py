@@ -116,6 +116,7 @@ class Radar(Section):
     bandwidth_hz: Positive = 150.0e6
     look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
     look_side: Annotated[Literal["left", "right"], AnyCase] = "right"
+    azimuth_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=180)] = 40.0
     elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
     receive_gain_dbi: Decibels = 20.0
     cross_section: Positive = 0.1

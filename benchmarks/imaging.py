@@ -1,0 +1,72 @@
+"""Backprojection against plain NumPy, and a long pass against a short one. See docs/imaging.md."""
+
+import statistics
+import time
+import tracemalloc
+from functools import partial
+
+import numba
+import numpy as np
+
+from isarac_planner.imaging import mosaic, motion
+from isarac_planner.imaging.aperture import aperture_at
+from isarac_planner.imaging.backprojection import focus, focus_plainly
+from isarac_planner.imaging.echoes import Receiver
+from isarac_planner.model.path import Path, Start
+from isarac_planner.scenario import load_scenario
+
+
+def straight_flight(duration_s: float) -> motion.Flight:
+    keys = {"uav.start_position_m": [0, 0, 60], "uav.start_velocity_mps": [10, 0, 0]}
+    scenario = load_scenario(None, keys | {"mission.duration_s": duration_s, "haps.speed_mps": 0})
+    velocity_mps = np.tile([10.0, 0, 0], (scenario.mission.slot_count, 1))
+    path = Path.from_velocity(scenario, Start.of(scenario), velocity_mps)
+    return motion.Flight(path, np.full(len(path), 50.0), motion.along(path), motion.along(path))
+
+
+def kernel() -> None:
+    rng, aperture = np.random.default_rng(0), aperture_at(straight_flight(4), 2.0)
+    echoes = Receiver(aperture, 45).hear(rng.uniform(-30, 30, (500, 2)), np.ones(500, complex))
+    axis_m = np.linspace(-30, 30, 256)
+    points_m = np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2)
+    ours, plain = (each(aperture, echoes, points_m) for each in (focus, focus_plainly))
+    print(f"largest difference: {np.abs(ours - plain).max() / np.abs(plain).max():.1e} of the peak")
+    for threads in dict.fromkeys((1, numba.get_num_threads())):
+        numba.set_num_threads(threads)
+        rates: list[list[float]] = [[], []]
+        for _ in range(9):
+            for found, job in zip(rates, (focus, focus_plainly), strict=True):
+                began_s = time.perf_counter()
+                job(aperture, echoes, points_m)
+                found.append(len(points_m) * len(echoes.profiles) / (time.perf_counter() - began_s))
+        fast, slow = (statistics.median(each) / 1e6 for each in rates)
+        print(
+            f"{threads} threads: {fast:.0f} against {slow:.1f} M pixel-pulses/s = {fast / slow:.1f}"
+        )
+
+
+def length() -> None:
+    figures = []
+    for duration_s in (30, 30, 300):  # the first warms
+        form = partial(
+            mosaic.form_image, straight_flight(duration_s), mosaic.Options(0.4), lambda *_: None
+        )
+        began_s = time.perf_counter()
+        form()
+        spent_s = time.perf_counter() - began_s
+        tracemalloc.start()
+        output_mb = (
+            1.25 * form().power.nbytes / 1e6
+        )  # with a byte a pixel for the choice of aperture
+        figures.append((spent_s, tracemalloc.get_traced_memory()[1] / 1e6 - output_mb))
+        tracemalloc.stop()
+    (short_s, short_mb), (long_s, long_mb) = figures[1:]
+    print(f"300 s against 30 s: {long_s:.1f} s / {short_s:.1f} s = {long_s / short_s:.1f}")
+    print(
+        f"memory beside the output: {long_mb:.1f} MB / {short_mb:.1f} MB = {long_mb / short_mb:.2f}"
+    )
+
+
+if __name__ == "__main__":
+    kernel()
+    length()

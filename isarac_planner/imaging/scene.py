@@ -1,0 +1,81 @@
+"""The invented ground: its brightness, and the scatterers that make it up."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from isarac_planner.files import BadInputError
+from isarac_planner.imaging.echoes import Complex
+from isarac_planner.model.arrays import Array
+
+# Power for each square metre at points (x, y), where a point target has 1.
+Reflectivity = Callable[[Array], Array]
+_FIELD_M, _ROAD_M, _FARM_M = 22.0, 88.0, 11.0
+_BRIGHTEST = 10 ** (-22 / 10)
+_MAX_PICTURE_SIDE = 4096
+
+
+def scatterers(
+    low_m: Array, high_m: Array, spacing_m: float, reflectivity: Reflectivity, seed: int
+) -> tuple[Array, Complex]:
+    """One in each square of a lattice. Each is the same whichever aperture asks for it."""
+    axes = (
+        np.arange(low // spacing_m, high // spacing_m + 1)
+        for low, high in zip(low_m, high_m, strict=True)
+    )
+    squares = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    east, north, turn = (_random(squares, 4 * seed + each) for each in range(3))
+    points_m = (squares + np.column_stack([east, north])) * spacing_m
+    return points_m, spacing_m * np.sqrt(reflectivity(points_m)) * np.exp(2j * np.pi * turn)
+
+
+def farmland(points_m: Array) -> Array:
+    """Fields of several brightnesses, dark roads, a winding river and a few bright buildings."""
+    turned_m = points_m @ np.array([[0.94, -0.34], [0.34, 0.94]])
+    level_db = -38 + 13 * _random(turned_m // [_FIELD_M, 2 * _FIELD_M], -1)
+    is_farm = (_random(turned_m // _FARM_M, -2) < 0.05) & (turned_m % _FARM_M < 4).all(axis=1)
+    level_db[is_farm] = -17
+    level_db[(turned_m % _ROAD_M < 5).any(axis=1)] = -52
+    bank_m = points_m[:, 1] - 25 * np.sin(points_m[:, 0] / 33) - 0.3 * points_m[:, 0]
+    level_db[(bank_m - 95) % 400 < 14] = -60
+    return 10 ** (level_db / 10)
+
+
+def picture(file: Path, low_m: Array, high_m: Array) -> Reflectivity:
+    """A picture with north up, enlarged until it covers that box. Its grey level is amplitude."""
+    try:
+        with Image.open(file) as opened:
+            upright = ImageOps.exif_transpose(opened)
+            is_deep = upright.mode.startswith(("I", "F"))
+            if not is_deep:  # what is transparent gives no echo
+                upright = Image.alpha_composite(
+                    Image.new("RGBA", upright.size, "black"), upright.convert("RGBA")
+                )
+            flat = upright.convert("F")
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise BadInputError(f"{file}: cannot be read as a picture: {error}") from None
+    flat.thumbnail((_MAX_PICTURE_SIDE, _MAX_PICTURE_SIDE))
+    grey = np.nan_to_num(np.asarray(flat), posinf=0)[::-1].clip(0)
+    power, size = _BRIGHTEST * (grey / max(grey.max(), 1e-30)) ** 2, np.array(flat.size)
+    pixel_m = ((high_m - low_m) / size).max()
+
+    def reflectivity(points_m: Array) -> Array:
+        column, row = (
+            ((points_m - (low_m + high_m) / 2) / pixel_m + size / 2).astype(int).clip(0, size - 1).T
+        )
+        return np.asarray(power[row, column], dtype=float)
+
+    return reflectivity
+
+
+def _random(squares: Array, salt: int) -> Array:
+    """Uniform in [0, 1), from a square's two whole numbers alone, by SplitMix64's mixing."""
+    east, north = squares.astype(np.int64).T.view(np.uint64)
+    state = (
+        east * 0x9E3779B97F4A7C15 + north * 0xD1B54A32D192ED03 + (salt * 0x8CB92BA72F3D8DD7) % 2**64
+    )
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state = (state ^ state >> shift) * factor
+    return np.asarray((state ^ state >> 31) / 2.0**64)

@@ -1,0 +1,84 @@
+"""The part of a report that shows what `isarac image` left."""
+
+import base64
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from pydantic import BaseModel, ValidationError
+
+from isarac_planner.files import BadInputError, read_bytes, read_stamped_json, read_text
+from isarac_planner.report import style
+from isarac_planner.report.subject import Subject
+
+IMAGE_FORMAT, IMAGE_VERSION = "isarac-image", 1
+_MAX_BYTES = 50_000_000
+
+
+class _Cut(BaseModel):
+    offset_m: list[float]
+    level_db: list[float]
+
+
+class _Target(BaseModel):
+    time_s: float
+    range_resolution_m: float | None
+    azimuth_resolution_m: float | None
+    predicted_range_resolution_m: float
+    predicted_azimuth_resolution_m: float
+    pslr_db: float | None
+    islr_db: float | None
+    snr_db: float
+    predicted_snr_db: float
+    position_error_m: float
+    cuts: dict[str, _Cut]
+
+
+class _Stored(BaseModel):
+    caption: str
+    sum_rate_bps: float  # of the plan that it was made for
+    targets: list[_Target]
+
+
+@dataclass(frozen=True)
+class ImageSection:
+    png_base64: str
+    caption: str
+    targets: list[_Target]
+
+
+def image_folder(source: Path) -> Path:
+    return source if source.is_dir() else source.with_name(f"{source.stem}_image")
+
+
+def load_image(folder: Path, subject: Subject) -> ImageSection | None:
+    """An image that cannot be shown becomes a gap in the subject's record."""
+    if not (file := folder / "image.json").exists() or not subject.plans:
+        return None
+    try:
+        document = read_stamped_json(
+            read_text(file, _MAX_BYTES), file.name, IMAGE_FORMAT, IMAGE_VERSION
+        )
+        stored, png = _Stored.model_validate(document), read_bytes(folder / "image.png", _MAX_BYTES)
+    except (BadInputError, ValidationError) as error:
+        subject.gaps.append(f"The image is left out: {str(error).splitlines()[0]}")
+        return None
+    if not math.isclose(stored.sum_rate_bps, subject.plans[0].sum_rate_bps, rel_tol=1e-12):
+        return None  # of a plan that has since been replaced
+    return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets)
+
+
+def draw_cuts(sheet: Figure, image: ImageSection) -> None:
+    panels = sheet.subplots(len(image.targets), 2, sharex="col", sharey=True, squeeze=False)
+    for number, (row, target) in enumerate(zip(panels, image.targets, strict=True), start=1):
+        for axes, (axis, cut) in zip(row, target.cuts.items(), strict=False):
+            axes.plot(
+                *zip(*zip(cut.offset_m, cut.level_db, strict=False), strict=True), linewidth=1
+            )
+            axes.axhline(-13.26, color=style.RED, linestyle=":", label="an ideal first sidelobe")
+            axes.set_ylim(-42, 3)
+            if number == len(image.targets):
+                axes.set_xlabel(f"{axis} (m)")
+        row[0].set_ylabel(f"{number} (dB)")
+    sheet.suptitle("Cuts through each simulated target", x=0.02, ha="left", weight="bold", size=11)

@@ -1,0 +1,192 @@
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from browser import evaluate
+from isarac_planner.imaging import motion
+from isarac_planner.model.path import Path as FlightPath
+from isarac_planner.model.path import Start
+from isarac_planner.model.resolution import true_resolution_m
+from isarac_planner.planning import Plan, save_plan
+from isarac_planner.scenario import load_scenario
+from oracle import slot_figures
+
+tifffile = pytest.importorskip("tifffile", reason="the extra `image` is not installed")
+pytest.importorskip("numba", reason="the extra `image` is not installed")
+
+from isarac_planner.imaging import mosaic, quality  # noqa: E402
+from isarac_planner.imaging.aperture import aperture_at  # noqa: E402
+from isarac_planner.imaging.backprojection import focus, focus_plainly  # noqa: E402
+from isarac_planner.imaging.echoes import Receiver  # noqa: E402
+
+
+def straight(**keys):
+    """Eastwards at 60 m and 8 m/s, so that looking right is looking south."""
+    start = {"uav.start_position_m": [0, 0, 60], "uav.start_velocity_mps": [8, 0, 0]}
+    scenario = load_scenario(None, start | {"mission.duration_s": 4} | keys)
+    velocity_mps = np.tile([8.0, 0, 0], (scenario.mission.slot_count, 1))
+    path = FlightPath.from_velocity(scenario, Start.of(scenario), velocity_mps)
+    return Plan(path, np.full(len(path), 50.0))
+
+
+def flight_of(plan, error_m=0.0):
+    true_m = motion.along(plan.path)
+    return motion.Flight(plan.path, plan.power_w, true_m, motion.with_error(true_m, 30, error_m, 0))
+
+
+def formed(plan, error_m=0.0, **options):
+    return mosaic.form_image(flight_of(plan, error_m), mosaic.Options(**options), lambda *_: None)
+
+
+def lone_target(plan):
+    aperture = aperture_at(flight_of(plan), 2.0)
+    receiver = Receiver(aperture, 90)
+    return aperture, receiver.hear(np.zeros((1, 2)), np.ones(1, complex)), receiver.noise([3])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"haps.start_angle_deg": 90},  # away from the platform
+        {"haps.start_angle_deg": -90},  # towards it
+        {"haps.start_angle_deg": 0},  # the axes are skewed
+        {"radar.look_side": "left", "radar.carrier_hz": 9.6e9, "radar.processing_gain_db": 80},
+    ],
+)
+def test_a_straight_aperture_gives_what_the_model_says(keys):
+    plan = straight(**keys)
+    response, path = quality.measure(*lone_target(plan)), plan.path
+    expected_m = np.array(
+        true_resolution_m(path.scenario, path.time_s, path.position_m, path.velocity_mps)
+    )[:, 3]
+    cuts = response.range, response.azimuth
+    assert [cut.resolution_m for cut in cuts] == pytest.approx(expected_m, rel=0.05)
+    assert [cut.pslr_db for cut in cuts] == pytest.approx([-13.3, -13.3], abs=1)
+    snr = slot_figures(path.scenario.model_dump(), 2.0, path.position_m[3], 0, 8, 50)[1]
+    assert response.snr_db == pytest.approx(10 * math.log10(snr), abs=1)
+    assert response.position_error_m < 0.1 * expected_m.min()
+
+
+def test_perseo_agrees_on_the_sidelobes():
+    irf = pytest.importorskip("perseo_quality.point_targets_analysis.core.irf")
+    aperture, target, noise = lone_target(straight(**{"haps.start_angle_deg": 20}))
+    ours, cells = quality.measure(aperture, target, noise), np.arange(-96, 97) / 8
+    points_m = np.stack(np.meshgrid(cells, cells, indexing="ij"), axis=-1) @ quality.cell_steps_m(
+        aperture
+    )
+    chip = focus(aperture, target + noise, points_m.reshape(-1, 2)).reshape(len(cells), -1)
+    widths = (0.886 * 8,) * 2
+    assert irf.compute_pslr_2d(chip, widths)[:2] == pytest.approx(
+        (ours.range.pslr_db, ours.azimuth.pslr_db), abs=0.3
+    )
+    assert irf.compute_islr_2d(chip, widths)[:2] == pytest.approx(
+        (ours.range.islr_db, ours.azimuth.islr_db), abs=0.5
+    )
+
+
+def test_the_compiled_kernel_equals_plain_numpy():
+    aperture, target, noise = lone_target(straight())
+    points_m = np.vstack([[0, 0], np.random.default_rng(0).uniform(-60, 60, (1500, 2))])
+    ours, plain = (each(aperture, target + noise, points_m) for each in (focus, focus_plainly))
+    assert np.abs(ours - plain).max() < 2e-4 * np.abs(plain).max()
+
+
+def test_the_antenna_has_half_the_power_at_the_swaths_edge_and_the_power_of_each_slot_counts():
+    plan = straight()
+    aperture, edge_m = (
+        aperture_at(flight_of(plan), 2.0),
+        np.array([[0, 60 - 60 * math.tan(math.radians(55))]]),
+    )
+    echoes = Receiver(aperture, 40).hear(edge_m, np.ones(1, complex))
+    snr = abs(focus(aperture, echoes, edge_m)[0]) ** 2
+    assert snr == pytest.approx(0.5 * 50 * aperture.snr_per_w(edge_m)[0], rel=0.03)
+    plan.power_w[4] = 0  # half of the aperture is dark
+    halved = quality.measure(*lone_target(plan))
+    assert halved.azimuth.resolution_m == pytest.approx(2 * aperture.resolution_m[1], rel=0.05)
+
+
+def test_a_navigation_error_blurs_and_autofocus_wins_most_of_it_back():
+    plan = straight(**{"mission.duration_s": 12})
+    sharp, blurred, mended = (
+        np.mean(
+            [
+                each.response.snr_db
+                for each in formed(plan, error_m, autofocus=mend, pixel_m=2).targets
+            ]
+        )
+        for error_m, mend in ((0, False), (0.12, False), (0.12, True))
+    )
+    assert sharp - blurred > 2
+    assert sharp - mended < 0.25 * (sharp - blurred)
+
+
+def test_the_error_has_the_stated_size():
+    errors_m = motion.with_error(lambda time_s: 0, 3000, 0.05, 1)(np.arange(3000.0))
+    assert errors_m.std(axis=0) == pytest.approx([0.05] * 3, rel=0.06)
+
+
+def test_the_default_plan_from_the_command(isarac, default_plan):
+    save_plan(default_plan, "plan.json")
+    status, output = isarac("image", "plan.json")
+    assert (status, "simulated echoes" in output, "focusing" in output) == (0, True, True)
+    document = json.loads(Path("plan_image/image.json").read_text())
+    assert (document["simulated"], len(document["targets"])) == (True, 7)
+    for target in document["targets"]:
+        for key in ("range_resolution_m", "azimuth_resolution_m"):
+            assert target[key] == pytest.approx(target[f"predicted_{key}"], rel=0.1)
+        assert (target["pslr_db"], target["islr_db"]) == pytest.approx((-13.3, -10.2), abs=1)
+        assert (target["snr_db"] >= 42, target["position_error_m"] < 0.15) == (True, True)
+    assert "Simulated" in Image.open("plan_image/image.png").info["Description"]
+    assert not Path("plan_image/image.tif").exists()
+    assert isarac("report", "plan.json")[0] == 0
+    seen = """[d.querySelector('#targets').rows.length,
+        [...d.querySelectorAll('#radar img')].map(i => i.naturalWidth > 0)]"""
+    assert evaluate(Path("plan.html"), seen) == [8, [True, True]]
+
+
+def test_a_users_picture_lands_north_up_in_the_geotiff(isarac):
+    save_plan(straight(**{"mission.duration_s": 8, "site.origin": [47.4, 8.5, 488]}), "plan.json")
+    drawing = np.full((44, 60, 3), 8, np.uint8)
+    drawing[:22, :30] = 255  # the north-west
+    Image.fromarray(drawing).save("scene.jpg")
+    assert isarac("image", "plan.json", "--scene=scene.jpg", "--out=o", "--pixel=0.5")[0] == 0
+    with tifffile.TiffFile("o/image.tif") as file:
+        level_db, place, words = file.asarray(), file.geotiff_metadata, file.pages[0].description
+    rows, columns = level_db.shape
+    (north_west, north_east), (south_west, south_east) = (
+        [np.nanmedian(part) for part in np.array_split(half, 2, axis=1)]
+        for half in np.array_split(level_db, 2)
+    )
+    assert north_west - max(north_east, south_west, south_east) > 8
+    assert (place["ProjNatOriginLatGeoKey"], place["ProjNatOriginLongGeoKey"]) == (47.4, 8.5)
+    assert place["ModelTiepoint"][3:5] == pytest.approx([1.6, -42], abs=0.5)
+    assert (rows, columns, place["ModelPixelScale"][0]) == pytest.approx((88, 122, 0.5), abs=1)
+    assert "Simulated" in words
+    # The fourth target is at the beam's centre, 60 m south of the track.
+    east_m, north_m = json.loads(Path("o/image.json").read_text())["targets"][3]["position_m"]
+    west_m, top_m = place["ModelTiepoint"][3:5]
+    assert (
+        north_m,
+        level_db[int((top_m - north_m) / 0.5), int((east_m - west_m) / 0.5)],
+    ) == pytest.approx((-60, 0), abs=3)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("--pixel=0.001", "m would fit"),
+        ("--pixel=0", "above 0"),
+        ("--scene=plan.json", "cannot be read as a picture"),
+        ("--focus-with=planned", "only a run"),
+        ("--nav-error=-1", "nav-error"),
+        ("--out=plan.json", "name a folder"),
+    ],
+)
+def test_bad_options_write_nothing(isarac, tmp_path, option, words):
+    save_plan(straight(), "plan.json")
+    status, output = isarac("image", "plan.json", option)
+    assert (status, words in output, len(list(tmp_path.iterdir()))) == (2, True, 1), output
