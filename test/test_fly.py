@@ -43,6 +43,7 @@ def setpoint_gaps_s(run):
     return np.diff([message.time_boot_ms / 1000 for message in sent])
 
 
+@pytest.mark.alone
 def test_the_default_flight(tmp_path, isarac):
     with started("fly", "--out", tmp_path) as process:
         wait_for_slot(process, tmp_path, 10)
@@ -92,6 +93,7 @@ def test_the_default_flight(tmp_path, isarac):
     assert np.mean(peak_losses_db("--focus-with=planned")[0]) > 2
 
 
+@pytest.mark.alone
 def test_the_pushed_flight(tmp_path):
     with started("fly", "--out", tmp_path, "--fault", "push@10:8,0,0") as process:
         status, output = finish(process)
@@ -167,6 +169,7 @@ def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
     assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
 
 
+@pytest.mark.alone
 def test_a_survey_among_zones_with_users_and_wind(tmp_path):
     small = "--set=survey.area={polygon_m: [[40, -35], [90, -35], [90, -20], [40, -20]]}"
     example = share_path("config/flood_survey.yaml")

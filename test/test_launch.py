@@ -10,7 +10,7 @@ from processes import judge_run, summary_of, wait_for
 launch_pytest = pytest.importorskip(
     "launch_pytest", reason="launch_pytest comes with ROS 2, and has no wheel"
 )
-pytestmark = pytest.mark.processes
+pytestmark = [pytest.mark.processes, pytest.mark.alone]
 
 
 @launch_pytest.fixture

@@ -32,7 +32,7 @@ from processes import (
 CONNECTION = os.environ.get("ISARAC_PX4")
 pytestmark = [
     pytest.mark.processes,
-    pytest.mark.xdist_group("px4"),
+    pytest.mark.alone,
     pytest.mark.skipif(not CONNECTION, reason="ISARAC_PX4 does not name a PX4 SITL connection"),
 ]
 
