@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isarac_planner.flight import legs
+from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.guidance import Guidance
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Motion, Setpoint
 from isarac_planner.scenario import Scenario
 
-UAV = Scenario().uav
+AIRWAYS = Airways(Scenario())
 states = st.builds(
     lambda x, y, z, speed, course, climb: Setpoint(
         np.array([x, y, z]),
@@ -45,7 +46,9 @@ def assert_flyable(track):
 
 @given(states, st.floats(-3.14, 3.14))
 def test_the_run_in_ends_on_the_start_state(entry, yaw_rad):
-    track = legs.run_in(UAV, Motion(7.0, np.array([0.3, -0.2, 2.0]), np.zeros(3)), yaw_rad, entry)
+    track = legs.run_in(
+        AIRWAYS, Motion(7.0, np.array([0.3, -0.2, 2.0]), np.zeros(3)), yaw_rad, entry
+    )
     assert_flyable(track)
     assert track.position_m[-1] == pytest.approx(entry.position_m, abs=1e-3)
     assert track.velocity_mps[-1] == pytest.approx(entry.velocity_mps, abs=1e-5)
@@ -58,7 +61,7 @@ def test_the_run_in_ends_on_the_start_state(entry, yaw_rad):
 
 @given(states)
 def test_the_way_home_ends_at_rest_above_the_take_off_point(state):
-    track = legs.way_home(UAV, 50.0, state)
+    track = legs.way_home(AIRWAYS, 50.0, state)
     assert_flyable(track)
     assert np.r_[track.position_m[-1], track.velocity_mps[-1]] == pytest.approx(
         [0, 0, 30, 0, 0, 0], abs=1e-3

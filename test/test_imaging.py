@@ -68,7 +68,8 @@ def test_a_straight_aperture_gives_what_the_model_says(keys):
     assert [cut.pslr_db for cut in cuts] == pytest.approx([-13.3, -13.3], abs=1)
     snr = slot_figures(path.scenario.model_dump(), 2.0, path.position_m[3], 0, 8, 50)[1]
     assert response.snr_db == pytest.approx(10 * math.log10(snr), abs=1)
-    assert response.position_error_m < 0.1 * expected_m.min()
+    assert response.position_error_cells < 0.1
+    assert response.position_error_m < 0.1 * expected_m.max()
 
 
 def test_perseo_agrees_on_the_sidelobes():

@@ -124,6 +124,7 @@ def _figures(target: Target) -> dict[str, Any]:
         "snr_db": response.snr_db,
         "predicted_snr_db": aperture.predicted_snr_db,
         "position_error_m": response.position_error_m,
+        "position_error_cells": response.position_error_cells,
         "axis_angle_deg": math.degrees(math.acos(min(cosine, 1))),
         "cuts": {axis: _listed(cut) for axis, cut in cuts.items()},
     }

@@ -38,6 +38,7 @@ class Response:
     azimuth: Cut
     snr_db: float
     position_error_m: float
+    position_error_cells: float  # along the worse axis
 
 
 def cell_steps_m(aperture: Aperture) -> Array:
@@ -67,7 +68,8 @@ def measure(aperture: Aperture, target: Echoes, noise: Echoes) -> Response:
         _cut(cells * cell_m, np.abs(focus(aperture, both, peak_m + np.outer(cells, step_m))) ** 2)
         for cell_m, step_m in zip(aperture.resolution_m, steps_m, strict=True)
     ]
-    return Response(cuts[0], cuts[1], _db(power.max() / noise_power), math.hypot(*peak_m))
+    snr_db, off_cells = _db(power.max() / noise_power), np.abs(peak_m @ aperture.cells_per_m).max()
+    return Response(cuts[0], cuts[1], snr_db, math.hypot(*peak_m), float(off_cells))
 
 
 def _cut(offset_m: Array, power: Array) -> Cut:

@@ -92,7 +92,9 @@ class Navigator:
         across_m = max(math.hypot(*offset_m[:2]), 1e-9)
         # A waypoint is flown through; any other goal is crept up to.
         passing = self._mode == Mode.MISSION and across_m > gain["NAV_ACC_RAD"]
-        speed_mps = self._cruise_mps if passing else min(0.6 * across_m, self._cruise_mps)
+        speed_mps = min(
+            self._turning_mps(offset_m) if passing else 0.6 * across_m, self._cruise_mps
+        )
         wanted_mps = offset_m * speed_mps / across_m
         climb_mps = gain["MPC_TKO_SPEED" if self._mode == Mode.TAKEOFF else "MPC_Z_VEL_MAX_UP"]
         down_mps = wanted_mps[2] if passing else offset_m[2]
@@ -104,7 +106,18 @@ class Navigator:
         change_mps = wanted_mps - self._velocity_mps
         share = min(1.0, gain["MPC_ACC_HOR"] * STEP_S / max(math.hypot(*change_mps), 1e-9))
         self._velocity_mps = self._velocity_mps + share * change_mps
+        if passing:  # a lag here would miss the waypoint
+            lead_mps2 = share * change_mps / STEP_S
+            return Target(velocity_mps=self._velocity_mps, acceleration_mps2=lead_mps2)
         return Target(velocity_mps=self._velocity_mps)
+
+    def _turning_mps(self, offset_m: Vector) -> float:
+        """The most at which an arc still meets the goal. Any faster, it would circle round it."""
+        north_mps, east_mps, _ = self._airframe.estimated_velocity_mps
+        off_rad = math.atan2(offset_m[1], offset_m[0]) - math.atan2(east_mps, north_mps)
+        sine = abs(math.sin(off_rad)) if math.cos(off_rad) > 0 else 1.0
+        radius_m = math.hypot(*offset_m[:2]) / max(2 * sine, 1e-9)
+        return math.sqrt(self._parameters["MPC_ACC_HOR"] * radius_m)
 
     def _is_reached(self, goal_m: Vector) -> bool:
         offset_m, gain = goal_m - self._airframe.estimated_position_m, self._parameters
