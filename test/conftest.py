@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from hypothesis import settings
 
@@ -6,6 +8,21 @@ from isarac_planner.scenario import load_scenario
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="fewer cases of the longest tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        seen, kept, dropped = Counter(), [], []
+        for item in items:
+            seen[item.function] += 1
+            mark = item.get_closest_marker("quick_cases")
+            (dropped if mark and seen[item.function] > mark.args[0] else kept).append(item)
+        config.hook.pytest_deselected(items=dropped)
+        items[:] = kept
 
 
 @pytest.fixture(scope="session")

@@ -94,6 +94,11 @@ class Rig:
         if self.pilot.phase == Phase.DONE:
             return
         self.pilot.tick(self.wall_s)
+        # The other nodes hear the bridge at every second position, as in the real graph.
+        if round(self.wall_s / STEP_S) % 2 == 0 or self.pilot.phase == Phase.DONE:
+            self._run_nodes()
+
+    def _run_nodes(self):
         status = self.pilot.status()
         self.record.add_status(status)
         if status.pass_start_s:

@@ -52,6 +52,7 @@ def streamed_m(rig):
     return [rig.pilot.sortie.anchor.to_plan_m(np.array([each.y, each.x, -each.z])) for each in sent]
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("site", SITES)
 def test_the_whole_sortie_keeps_the_margin(site):
     first = plan(load_scenario(None, SITES[site]))
@@ -93,6 +94,7 @@ def test_a_replan_stays_clear():
             )
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("crash_s", [-9, 8, 12, 16])
 def test_an_early_way_home_goes_round_too(crash_s):
     first = plan(load_scenario(None, SITES["elbow"]))

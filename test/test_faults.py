@@ -9,8 +9,9 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.run_folder import RunFolder
-from isarac_planner.planning import search
+from isarac_planner.planning import plan, search
 from isarac_planner.report.subject import load_subject
+from isarac_planner.scenario import load_scenario
 from isarac_sim import autopilot
 from isarac_sim.faults import ARGUMENTS
 from isarac_sim.navigator import Mode
@@ -44,7 +45,8 @@ def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
     assert rig.run()["outcome"] == "completed"
 
 
-@pytest.mark.parametrize("at_s", [-6, 4.49, 15])
+@pytest.mark.quick_cases(1)
+@pytest.mark.parametrize("at_s", [4.49, -6, 15])
 def test_after_a_frame_reset_it_flies_the_same_path_over_the_ground(short_plan, at_s):
     calm, reset = Rig(short_plan), Rig(short_plan, f"frame_reset@{at_s}:4,-5,2.8")
     while calm.pilot.phase not in (Phase.LANDING, Phase.DONE):
@@ -75,6 +77,7 @@ def test_the_payload_falls_silent_when_commands_stop(short_plan):
     assert 0 < used_j == rig.run()["haps_energy_j"] < 300
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("fault", "drag"), [("wind@5:-2,-4,0", 1.0), ("wind@3:-16,-39,0", 0.2), ("wind@5:0,0,0", 1.4)]
 )
@@ -166,14 +169,30 @@ def random_fault(rng):
     values = [draw.get(label, lambda: rng.uniform(-size, size))() for label in ARGUMENTS[name]]
     if name in ("push", "wind"):
         values[2] /= 10
-    return f"{name}@{rng.uniform(-8, 22):.2f}:{','.join(f'{v:.2f}' for v in values)}".rstrip(":")
+    return f"{name}@{rng.uniform(-4, 14):.2f}:{','.join(f'{v:.2f}' for v in values)}".rstrip(":")
 
 
+@pytest.fixture(scope="module")
+def hop():
+    """A low pass of 6 s by a nimble aircraft, with its run-in straight from the take-off point."""
+    keys = {
+        "mission.duration_s": 6,
+        "haps.energy_j": 240,
+        "uav.min_altitude_m": 3,
+        "uav.max_altitude_m": 8,
+        "uav.start_position_m": [12, 0, 4],
+        "uav.dynamics.max_turn_rate_dps": 90,
+        "uav.dynamics.max_horizontal_accel_mps2": 5,
+    }
+    return plan(load_scenario(None, keys))
+
+
+@pytest.mark.quick_cases(50)
 @pytest.mark.parametrize("seed", range(200))
-def test_a_campaign_of_random_faults(short_plan, tmp_path, seed):
+def test_a_campaign_of_random_faults(hop, tmp_path, seed):
     rng = random.Random(seed)
     faults = [random_fault(rng) for _ in range(rng.randint(1, 3))]
-    rig = Rig(short_plan, *faults, seed=seed, parameters={"COM_OBL_RC_ACT": rng.choice([0, 3, 5])})
+    rig = Rig(hop, *faults, seed=seed, parameters={"COM_OBL_RC_ACT": rng.choice([0, 3, 5])})
     commander, left_at = rig.autopilot.commander, None
     while rig.pilot.phase != Phase.DONE:
         assert rig.wall_s < 400, f"{faults}: hung in {rig.pilot.phase}"
@@ -183,13 +202,13 @@ def test_a_campaign_of_random_faults(short_plan, tmp_path, seed):
         # After a very short failsafe PX4 resumes on a setpoint from before it, which is not ours.
         fed = left_at and commander._offboard_s > left_at + 0.1
         assert not (fed and commander.mode == Mode.OFFBOARD), f"{faults}: taken back"
-    run = RunFolder.create(short_plan.scenario, tmp_path)
+    run = RunFolder.create(hop.scenario, tmp_path)
     run.save(rig.record)
     summary, subject = json.loads(run.summary.read_text()), load_subject(run.path)
     print(faults, summary["outcome"], summary["reason"])
     assert summary["outcome"] in set(Outcome)
     assert summary["reason"].endswith(".")
     assert (subject.gaps, len(decode(rig.log[-50:]))) == ([], 50)
-    assert rig.record.rows()[:, 7].sum() * 0.5 <= summary["haps_energy_j"] + 1e-3 <= 400.001
+    assert rig.record.rows()[:, 7].sum() * 0.5 <= summary["haps_energy_j"] + 1e-3 <= 240.001
     if summary["outcome"] == "completed":
-        assert (summary["slots_flown"], commander.armed) == (20, False)
+        assert (summary["slots_flown"], commander.armed) == (12, False)

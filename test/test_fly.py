@@ -110,6 +110,7 @@ def test_the_pushed_flight(tmp_path):
     )
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_sends_the_vehicle_home_and_leaves_whole_files(tmp_path, number):
     with started("fly", "--out", tmp_path, *LOW) as process:
@@ -169,6 +170,7 @@ def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
     assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.alone
 def test_a_survey_among_zones_with_users_and_wind(tmp_path):
     small = "--set=survey.area={polygon_m: [[40, -35], [90, -35], [90, -20], [40, -20]]}"

@@ -70,6 +70,7 @@ def aircraft_limits(solved):
     return broken({name: value for name, value in use.items() if name not in ("C4", "C5", "C6")})
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -150,6 +151,7 @@ def test_coverage_is_of_what_was_flown_and_lit():
     assert 0.5 < summary["coverage"] < 0.9
 
 
+@pytest.mark.quick_cases(0)
 def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
     rig = Rig(plan(load_scenario(None, BASE)), parameters={"SIH_KDV": 1.4})
     summary = rig.run()
