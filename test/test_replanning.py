@@ -104,7 +104,8 @@ def test_it_replans_when_the_uav_runs_short():
 def test_a_large_push_settles_within_a_few_replans(default_plan, push):
     rig = Rig(default_plan, f"push@8:{push}")
     summary = fly_the_pass(rig)
-    assert 1 <= summary["replans"] <= 5
+    assert 1 <= summary["replans"] <= len(summary["replan_attempts"]) <= 5
+    assert max(np.hypot(*each.start.velocity_mps[:2]) for each in rig.record.plans) < 12.5
     assert rig.record.rows()[-1, 1:4] == pytest.approx(rig.record.plans[-1].position_m[-1], abs=2)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isarac_planner.flight.settling import settle
+from isarac_planner.flight.settling import chase, settle
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
@@ -38,13 +38,20 @@ class Reference:
         wanted = self.track_at(observed.time_s).sample(observed.time_s)
         return observed.position_m - wanted.position_m, observed.velocity_mps - wanted.velocity_mps
 
-    def forecast(self, observed: Motion, *, lagging: bool = False) -> Path:
-        """The whole pass. The error seen now dies away, or grows for a vehicle that is lagging."""
+    def motion_at(self, observed: Motion, time_s: float, *, lagging: bool) -> Motion:
+        """A moment just ahead. A vehicle that is lagging goes on falling behind."""
+        track = self.track_at(observed.time_s)
+        if not lagging:
+            return chase(self.plan.scenario.uav, track, observed, time_s)
+        wanted, (error_m, error_mps) = track.sample(time_s), self.error(observed)
+        position_m = wanted.position_m + error_m + error_mps * (time_s - observed.time_s)
+        return Motion(time_s, position_m, wanted.velocity_mps + error_mps)
+
+    def forecast(self, observed: Motion) -> Path:
+        """The whole pass, with the error seen now dying away."""
         path, (error_m, error_mps) = self.path, self.error(observed)
         ahead_s = np.maximum(path.time_s - observed.time_s, 0)[:, None]
         position_m, velocity_mps, _ = settle(error_m, error_mps, ahead_s)
-        if lagging:
-            position_m, velocity_mps = error_m + error_mps * ahead_s, error_mps + 0 * ahead_s
         # A replan that has yet to take over has allowed for the error already.
         takeover_s = self._tracks[-1].start_s
         applies = ((takeover_s <= observed.time_s) | (path.time_s <= takeover_s))[:, None]

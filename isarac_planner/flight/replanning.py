@@ -113,9 +113,10 @@ class PassMonitor:
         """The solver has answered. Returns whether to offer the plan to the bridge."""
         assert self._request and self._observed
         start = self._request.start
-        forecast = self.reference.forecast(self._observed, lagging=self._lag.is_lagging)
-        expected_m = forecast.position_m[plan.start.slot - 1]
-        miss_m = math.dist(expected_m, start.position_m)
+        expected = self.reference.motion_at(
+            self._observed, start.time_s, lagging=self._lag.is_lagging
+        )
+        miss_m = math.dist(expected.position_m, start.position_m)
         if self._observed.time_s >= start.time_s:
             self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
         elif miss_m > self._scenario.replanning.position_error_m:
@@ -201,7 +202,7 @@ class PassMonitor:
         takeover_s = slot * mission.slot_s
         if now_s < 0 or takeover_s > mission.duration_s - _MIN_LEFT_S:
             return None
-        forecast = self.reference.forecast(observed, lagging=self._lag.is_lagging)
+        forecast = self.reference.forecast(observed)
         max_speed_mps = math.inf
         if self._lag.is_lagging:
             if (slower_mps := self._lag.slower_mps(self.reference.plan.scenario)) is None:
@@ -213,9 +214,7 @@ class PassMonitor:
             cause=cause,
             asked_s=now_s,
             previous=self.reference.plan,
-            start=Motion(
-                takeover_s, forecast.position_m[slot - 1], forecast.velocity_mps[slot - 1]
-            ),
+            start=self.reference.motion_at(observed, takeover_s, lagging=self._lag.is_lagging),
             acceleration_mps2=self.reference.path.acceleration_mps2[slot - 1],
             uav_energy_j=self._uav_energy_left_j(
                 forecast, slot, self.reference.plan.scenario.slowed_to(max_speed_mps)

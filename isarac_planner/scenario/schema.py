@@ -21,7 +21,7 @@ from isarac_planner.scenario.places import Site, Survey, Users
 
 SCENARIO_VERSION = 1
 MAX_SLOTS = 20_000
-_PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
+PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
 
 
 class Mission(Section):
@@ -198,7 +198,7 @@ class Scenario(Section):
         """With its margins. Without wind, C2 is limit enough."""
         most_mps = self.uav.dynamics.max_ground_speed_mps or math.inf
         if any(self.site.wind_mps) and math.isinf(most_mps):
-            most_mps = max(self.uav.max_speed_mps, _PX4_GROUND_SPEED_MPS)
+            most_mps = max(self.uav.max_speed_mps, PX4_GROUND_SPEED_MPS)
         return most_mps - self.margins.speed_mps
 
     @property
