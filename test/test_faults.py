@@ -40,6 +40,26 @@ def test_each_fault(short_plan, fault, outcome):
     assert Rig(short_plan, fault).run()["outcome"] == outcome
 
 
+@pytest.mark.parametrize("wakes_in", ["read", "tick"])
+@pytest.mark.parametrize("aborting", [False, True])
+def test_after_a_stall_the_queued_telemetry_is_not_taken_for_news(short_plan, wakes_in, aborting):
+    rig = Rig(short_plan, "takeover@5")
+    rig.run(until=lambda: rig.pass_s > 3)
+    if aborting:
+        rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+        rig.step()
+    sent, backlog = len(rig.sent), [rig.autopilot.step() for _ in range(150)]
+    rig.wall_s += 3
+    if wakes_in == "tick":
+        rig.pilot.tick(rig.wall_s)
+    for packets in backlog[:35]:  # a socket keeps the oldest, which still say Offboard
+        rig.client.receive(b"".join(packets))
+    rig.pilot.tick(rig.wall_s)
+    assert "left in Position" in rig.run()["reason"]
+    assert rig.commands(sent) == []
+    assert "SET_POSITION_TARGET_LOCAL_NED" not in {it.get_type() for it in decode(rig.sent[sent:])}
+
+
 def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
     rig = Rig(short_plan, "link_loss@3:1.3", parameters={"COM_OF_LOSS_T": 2.0})
     assert rig.run()["outcome"] == "completed"

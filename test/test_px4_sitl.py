@@ -13,11 +13,13 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Mode
-from isarac_planner.planning import save_plan
+from isarac_planner.planning import plan, save_plan
+from isarac_planner.px4 import missions
 from isarac_planner.px4.exchange import Ask, pause
 from isarac_planner.px4.parameters import read_parameters
 from isarac_planner.px4.upload import converse
 from isarac_planner.px4.url import Url
+from isarac_planner.scenario import load_scenario
 from oracle import broken
 from processes import (
     children_of,
@@ -110,11 +112,35 @@ def test_after_a_setpoint_loss_the_vehicle_is_not_taken_back(tmp_path):
         status, output = finish(process)
     print(output)
     assert (status, summary_of(tmp_path)["outcome"]) == (4, "link_lost")
-    modes = [
-        each.custom_mode for each in tlog_messages(tmp_path, "HEARTBEAT") if each.autopilot == 12
-    ]
-    assert set(modes[modes.index(84148224) :]) == {84148224}  # Return
+    assert "left in Return" in summary_of(tmp_path)["reason"]
+    commands = [each for each in tlog_messages(tmp_path, "COMMAND_LONG") if each.command == 176]
+    assert commands[-1].param2 == 6  # Offboard was the last mode that we asked for
+    sent_ms = [it.time_boot_ms for it in tlog_messages(tmp_path, "SET_POSITION_TARGET_LOCAL_NED")]
+    assert np.diff(sent_ms).max() < 1000
     talk(lambda client: until(client, lambda vehicle: not vehicle.armed, "the landing"))
+
+
+def test_an_uploaded_fence_bars_a_plan_that_crosses_it(isarac, tmp_path):
+    prepare(0.2)
+    zones = {
+        "site.keep_in": [[[-90, -90], [400, -90], [400, 400], [-90, 400]]],
+        "site.keep_out": [{"center_m": [60, 110], "radius_m": 40}],
+    }
+    save_plan(plan(load_scenario(None, zones)), "plan.json")
+    try:
+        status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
+        assert (status, "a fence of 5 points" in output) == (0, True), output
+        with flying(tmp_path / "run") as process:
+            status, output = finish(process)
+        summary = summary_of(tmp_path / "run")
+        assert (summary["outcome"], "fence" in summary["reason"]) == ("refused", True), output
+    finally:
+        talk(clear_fence)
+
+
+def clear_fence(client):
+    yield from until(client, bool, "the vehicle")
+    yield from missions.upload(client, missions.FENCE, [])
 
 
 def test_an_uploaded_mission(isarac, default_plan):

@@ -26,6 +26,10 @@ class Handover:
         self._sent: list[Command] = []
         self.result: str | None = None  # a sentence, once it is over
 
+    def await_report(self, vehicle: Vehicle) -> None:
+        """Act on no report of the mode that has come so far."""
+        self._mode_reports = vehicle.mode_reports
+
     def owns(self, vehicle: Vehicle) -> bool:
         return vehicle.armed and vehicle.mode in self._our_modes and not vehicle.failsafe
 
@@ -39,7 +43,8 @@ class Handover:
         elif not self.owns(vehicle) or self._is_settled(vehicle):
             self.result = f"The vehicle was left in {vehicle.mode}.{self._note}"
         elif wall_s >= self._due_wall_s:
-            self._mode_reports, self._due_wall_s = vehicle.mode_reports, wall_s + _RETRY_WALL_S
+            self.await_report(vehicle)
+            self._due_wall_s = wall_s + _RETRY_WALL_S
             fallback = self._fallbacks[min(len(self._sent), len(self._fallbacks) - 1)]
             self._sent.append(Command.DISARM if vehicle.landed else fallback)
             return self._sent[-1]

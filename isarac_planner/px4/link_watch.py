@@ -9,6 +9,7 @@ from isarac_planner.px4.client import Client
 _POSITION_LOSS_S = 0.25
 _SILENCE_WALL_S = 5.0
 _POLL_S = 0.2
+_CATCH_UP_S = 0.1
 
 
 class LinkWatch:
@@ -17,10 +18,18 @@ class LinkWatch:
         self._offboard_loss_s = 1.0  # PX4 default COM_OF_LOSS_T
         self._messages = self._mode_reports = 0
         self._message_wall_s = self._mode_wall_s = self._polled_wall_s = -math.inf
+        self._awake_wall_s, self._current_wall_s = math.inf, -math.inf
         self._in_step_wall_s = math.inf  # when the positions last kept up with the other messages
 
     def learn(self, setup: Setup) -> None:
         self._offboard_loss_s = max(setup.parameters.get("COM_OF_LOSS_T", 1.0), 0.2)
+
+    def is_catching_up(self, clock: AutopilotClock, wall_s: float) -> bool:
+        """After a stall of our own. A full queue drops the newest, so what it held is not news."""
+        if (wall_s - self._awake_wall_s) * clock.rate > 0.5 * self._offboard_loss_s:
+            self._current_wall_s = wall_s + _CATCH_UP_S / clock.rate
+        self._awake_wall_s = wall_s
+        return wall_s < self._current_wall_s
 
     def is_blind(self, clock: AutopilotClock, wall_s: float) -> bool:
         """For so long that the failsafe may have fired unseen, and a setpoint would cancel it."""

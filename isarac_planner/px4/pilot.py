@@ -93,6 +93,10 @@ class Pilot:
                 AutopilotClock(vehicle.motion.time_s, wall_s),
                 wall_s,
             )
+        if self._link.is_catching_up(self.clock, wall_s):
+            if self._handover:
+                self._handover.await_report(vehicle)
+            return
         step_s = self.clock.observe(vehicle.motion.time_s, wall_s)
         self.now_s = self.clock.now_s(wall_s)
         streaming = self.sortie.guidance is not None
