@@ -60,9 +60,16 @@ def test_after_a_stall_the_queued_telemetry_is_not_taken_for_news(short_plan, wa
     assert "SET_POSITION_TARGET_LOCAL_NED" not in {it.get_type() for it in decode(rig.sent[sent:])}
 
 
+def test_slots_that_a_lost_link_hid_are_not_made_up(short_plan):
+    rig, counts = Rig(short_plan, "link_loss@3.2:4"), []
+    summary = rig.run(until=lambda: counts.append(len(rig.record.rows())))
+    assert summary["slots_flown"] == max(counts) == 6  # flown.csv cannot take a row back
+
+
 def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
     rig = Rig(short_plan, "link_loss@3:1.3", parameters={"COM_OF_LOSS_T": 2.0})
-    assert rig.run()["outcome"] == "completed"
+    summary = rig.run()
+    assert (summary["outcome"], summary["slots_flown"]) == ("completed", 20)
 
 
 @pytest.mark.quick_cases(1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isarac_planner.flight.forecast import Reference
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.replanning import Attempt
 from isarac_planner.flight.site_figures import user_rows
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
@@ -21,6 +21,7 @@ from isarac_planner.scenario import Scenario
 
 RUN_FORMAT = "isarac-run"
 RUN_VERSION = 1
+_GAP_S = 1.0
 
 
 class Record:
@@ -40,6 +41,7 @@ class Record:
         self._states = SlotSampler(scenario.mission)
         self._meter = SlotSampler(scenario.mission)
         self._on_pass_until_s = np.inf
+        self._gaps_s: list[tuple[float, float]] = []  # in the telemetry: from, and until
 
     def add_plan(self, trajectory_id: int, plan: Plan) -> None:
         self._offered[trajectory_id] = plan
@@ -56,8 +58,10 @@ class Record:
         self._adopt()
 
     def add_motion(self, motion: Motion) -> None:
-        self._motion = motion
+        before, self._motion = self._motion or motion, motion
         if (start_s := self.status.pass_start_s) is not None:
+            if motion.time_s - before.time_s > _GAP_S:
+                self._gaps_s.append((before.time_s - start_s, motion.time_s - start_s))
             self._states.add_motion(motion.time_s - start_s, motion)
 
     def add_payload(self, report: PayloadReport) -> None:
@@ -78,7 +82,12 @@ class Record:
         """The rows of flown.csv so far: time, position, velocity and the slot's mean power."""
         slot_s = self._scenario.mission.slot_s
         count = min(len(self._states.rows), len(self._meter.rows)) - 1
-        count = int(max(min(count, (self._on_pass_until_s + 1e-6) / slot_s), 0))
+        until_s = self._on_pass_until_s
+        if self.status.outcome in (None, Outcome.LINK_LOST):
+            # A gap is bridged only once the pass is seen to go on after it.
+            seen_s = min(until_s, count * slot_s)
+            until_s = min([until_s, *(gap[0] for gap in self._gaps_s if gap[1] > seen_s - _GAP_S)])
+        count = int(max(min(count, (until_s + 1e-6) / slot_s), 0))
         states = np.reshape(self._states.rows[1 : count + 1], (-1, 6))
         power_w = np.diff(np.ravel(self._meter.rows[: count + 1])) / slot_s
         # Rounding hides the nanosecond steps of the stamps, which would put 55 W at 55.0000001.
