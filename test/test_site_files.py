@@ -148,6 +148,12 @@ LAUGHS = '<!DOCTYPE k [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>'
         ("a.poly", lines(RING * 2001), "10,005 corners"),
         ("a.csv", "lat,lon\n47,4,8,5\n", "more cells than the header"),
         ("a.csv", "lat,Latitude,lon\n", "both"),
+        ("a.csv", FORMS["local.csv"] + "\n#VALUE!,4\n", "'#VALUE!' is not a decimal"),
+        ("a.csv", FORMS["local.csv"] + "\n#NV,#NV\n", "'#NV' is not a decimal"),
+        ("a.csv", FORMS["local.csv"] + "\n#####,4\n", "'#####' is not a decimal"),
+        ("a.poly", "#N/A 8.5\n" + lines(RING), "line 1: '#N/A'"),
+        ("a.geojson", geojson().replace("Polygon", "polygon"), "polygon' is none of its types"),
+        ("a.geojson", "```json\n" + geojson(), "other text before its JSON"),
     ],
     ids=lambda each: each[:12] if isinstance(each, str) else "",
 )
@@ -197,11 +203,18 @@ def test_users_as_people_save_them(tmp_path, content, encoding):
         (f"lat,lon\n{A[0]},n/a\n", "line 2: 'n/a'"),
         ("x_m;y_m;min_rate_bps\n1;2;1.500\n", "a decimal mark"),
         ("a,b\n1,2\n", "no header"),
+        ("name,x_m,y_m\n#school,1,2\n", "a name or a comment"),
     ],
 )
 def test_users_that_cannot_be_read(tmp_path, content, words):
     with pytest.raises(BadInputError, match=words):
         load(tmp_path, "u.csv", content, "link.users")
+
+
+def test_a_numbered_name_is_no_comment(tmp_path):
+    content = "name,x_m,y_m\n#north bank\n#1,1,2\n# gone,3,4\n#####\n#N/A,5,6\n"
+    users = load(tmp_path, "u.csv", content, "link.users").link.users
+    assert [(it.name, it.position_m) for it in users] == [("#1", (1, 2)), ("#N/A", (5, 6))]
 
 
 def test_users_in_the_scenario_itself():

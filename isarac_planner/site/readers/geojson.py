@@ -7,6 +7,7 @@ from typing import Any
 from isarac_planner.site.readers.shape import MAX_DEPTH, Shape, UnreadableError, number, pairs
 
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
+_GEOMETRY = r"(Multi)?(Point|LineString|Polygon)"
 
 
 def geometries(
@@ -26,6 +27,8 @@ def geometries(
         own = node.get("properties")
         if node.get("geometry") is not None:
             yield from geometries(node["geometry"], own if isinstance(own, dict) else {}, depth + 1)
+    elif not re.fullmatch(_GEOMETRY, kind):
+        raise UnreadableError(f"is not GeoJSON: {kind[:40]!r} is none of its types (case counts)")
     else:
         parts = node.get("coordinates")
         for part in _listed(parts) if kind.startswith("Multi") else [parts]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from isarac_planner.site.items import Item, fence_groups
 from isarac_planner.site.readers.shape import Shape, UnreadableError, number, pairs
-from isarac_planner.site.readers.table import cell_number
+from isarac_planner.site.readers.table import CELL_ERROR, cell_number
 
 
 def plan_shapes(document: dict[str, Any]) -> list[Shape]:
@@ -52,7 +52,7 @@ def wpl_shapes(text: str) -> list[Shape]:
 def list_shapes(text: str, suffix: str) -> list[Shape]:
     """Lines of latitude and longitude: a .poly, or a fence list, led by a return point."""
     rows = _rows(text)
-    while rows and not re.match(r"[-+\u2212]?\d", rows[0][1][0]):  # a title
+    while rows and not re.match(r"[-+\u2212]?\d|#", rows[0][1][0]):  # a title
         del rows[0]
     if not rows:
         raise UnreadableError("holds no coordinates in any format that is known here")
@@ -89,6 +89,7 @@ def parameters(text: str) -> dict[str, float]:
 
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
-    lines = (re.split(r'[\s;"]+', line.partition("#")[0]) for line in text.splitlines())
+    text = re.sub(rf"({CELL_ERROR})|#[^\r\n]*", lambda found: found[1] or "", text)
+    lines = (re.split(r'[\s;"]+', line) for line in text.splitlines())
     rows = ((at, [cell for cell in cells if cell.strip(",")]) for at, cells in enumerate(lines, 1))
     return [row for row in rows if row[1]]

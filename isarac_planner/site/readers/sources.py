@@ -1,5 +1,6 @@
 """Tells a file's format by its content, and reads it."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ def _shapes(text: str, suffix: str) -> list[Shape]:
         if isinstance(document, dict) and ("fileType" in document or "geoFence" in document):
             return ground_station.plan_shapes(document)
         return geojson.shapes(document)
+    if re.search(r'^[ \t]*(\{[ \t]*("|\r?$)|<\?xml|<kml)', text[:2000], re.MULTILINE):
+        raise UnreadableError(f"has other text before its JSON or XML; delete {head!r}")
     if text.count("\n") > 20 * MAX_CORNERS:
         raise UnreadableError(f"has far more lines than the limit of {MAX_CORNERS:,} corners")
     if head.startswith("QGC WPL"):

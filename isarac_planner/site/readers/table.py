@@ -20,6 +20,8 @@ _HEADINGS = {
 }
 _RATE_UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _MAX_TITLE_ROWS = 50
+# What a failed formula leaves in its cell, in any language: #VALUE!, #NAME?, #N/A, #NV.
+CELL_ERROR = r"#(?:[^\s,;a-z]+[!?]|N/?[A-Z]{1,2}\b|PUUTTUU|SAKNAS|HIÁNYZIK|YOK|\w/\w\b)"
 
 
 def roles(headings: Iterable[Any]) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def _places(
     axes = [role for role in columns if role not in ("name", "rate")]
     places = []
     for line, row in rows:
-        if row == header or row[0].startswith("#"):
+        if row == header or _is_comment(row, line, [columns[role] for role in axes]):
             continue
         if "".join(row[len(header) :]).strip():
             raise UnreadableError(
@@ -82,6 +84,22 @@ def _places(
             place["rate"] = _amount(rate, marks, line) * rate_unit_bps(known["rate"])
         places.append(place)
     return places
+
+
+def _is_comment(row: list[str], line: int, axis_columns: list[int]) -> bool:
+    """A # also leads a failed formula, a column too narrow to show, and a name such as #3."""
+    first, is_alone = row[0].strip(), not "".join(row[1:]).strip()
+    if not first.startswith("#") or re.match(CELL_ERROR, first):
+        return False
+    if is_alone or first.startswith("# "):
+        return True
+    if 0 in axis_columns:
+        return bool(first.strip("#"))
+    if re.match(r"#+(\d|$)", first):
+        return False
+    raise UnreadableError(
+        f"line {line}: is {first[:40]!r} a name or a comment? Drop the #, or put a space after it."
+    )
 
 
 def cell_number(cell: str, line: int) -> float:
