@@ -49,7 +49,7 @@ def main() -> None:
         (0.2, True): "With autofocus",
     }
     for file in sys.argv[1:]:
-        with style.figure(9, 4.6) as sheet:
+        with style.figure(9, 5.2) as sheet:
             for axes, (key, title) in zip(
                 sheet.subplots(1, 3, sharey=True), titles.items(), strict=True
             ):
@@ -73,8 +73,8 @@ def main() -> None:
                 )
                 axes.grid(False)
             sheet.supylabel("north (m)", size=9.5)
-            sheet.suptitle("Simulated echoes; black to white is -35 to 0 dB", size=9.5)
-            sheet.savefig(file, dpi=90)
+            sheet.supxlabel("Simulated echoes; black to white is -35 to 0 dB", size=9.5)
+            sheet.savefig(file, dpi=90, bbox_inches="tight")
 
 
 if __name__ == "__main__":
