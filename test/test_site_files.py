@@ -203,6 +203,7 @@ def test_users_as_people_save_them(tmp_path, content, encoding):
         (f"lat,lon\n{A[0]},n/a\n", "line 2: 'n/a'"),
         ("x_m;y_m;min_rate_bps\n1;2;1.500\n", "a decimal mark"),
         ("a,b\n1,2\n", "no header"),
+        ("x_m,y_m\n1,2\n3,\n", "line 3: has nothing under 'y_m'"),
         ("name,x_m,y_m\n#school,1,2\n", "a name or a comment"),
     ],
 )

@@ -77,6 +77,8 @@ def _places(
                 "cells by semicolons"
             )
         cells = {role: "".join(row[at : at + 1]).strip() for role, at in columns.items()}
+        if missing := [role for role in axes if not cells[role]]:
+            raise UnreadableError(f"line {line}: has nothing under {known[missing[0]]!r}")
         place: dict[str, Any] = {role: cell_number(cells[role], line) for role in axes}
         place["name"] = cells.get("name", "")
         if rate := cells.get("rate"):
