@@ -6,7 +6,7 @@ import pytest
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.planning import SolverError, plan
 from isarac_planner.scenario import load_scenario
-from rig import Rig
+from rig import Rig, changed
 
 PUSH = "push@10:8,0,0"
 
@@ -38,6 +38,12 @@ def test_a_push_is_met_by_a_replan_and_the_setpoints_do_not_jump(default_plan):
     )
     assert np.abs(np.diff(position, axis=0) - velocity[1:] * step_s).max() < 0.02
     assert np.abs(np.diff(velocity, axis=0)).max() < 0.5
+
+
+def test_many_replans_do_not_eat_the_energy_margin(default_plan):
+    summary = fly_the_pass(Rig(changed(default_plan, {"replanning.position_error_m": 0.5})))
+    assert summary["replans"] >= 3
+    assert summary["uav_energy_j"] <= 0.98 * 3000
 
 
 def test_a_brief_error_is_left_to_the_autopilot(default_plan):

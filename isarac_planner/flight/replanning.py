@@ -180,6 +180,24 @@ class PassMonitor:
         left_j = float(self._scenario.uav.energy_j - flown_j - coming_j)
         return max(left_j, least_energy_j(onward, len(forecast) - row))
 
+    def _uav_energy_offered_j(self, forecast: Path, row: int, onward: Scenario) -> float:
+        """What a replan may count on.
+
+        Its margin is a share of what is left, so each replan would release the margin of the slots
+        behind it. Half of that is held back, unless the plan in force needs it.
+        """
+        left_j = self._uav_energy_left_j(forecast, row, onward)
+        # A survey spends no more for being offered more; a failed replan may have needed it all.
+        if onward.survey.area or self._setbacks:
+            return left_j
+        share = onward.margins.energy_fraction / 2
+        held_j = share * max(onward.uav.energy_j - left_j, 0)
+        needed_j = max(
+            forecast.uav_energy_j[row:].sum() / (1 - share),
+            least_energy_j(onward, len(forecast) - row),
+        )
+        return float(min(left_j, max(left_j - held_j, needed_j)))
+
     def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
         rest = forecast.after(row).without_margins()
         needed_j = rest.uav_energy_j.sum()
@@ -216,7 +234,7 @@ class PassMonitor:
             previous=self.reference.plan,
             start=self.reference.motion_at(observed, takeover_s, lagging=self._lag.is_lagging),
             acceleration_mps2=self.reference.path.acceleration_mps2[slot - 1],
-            uav_energy_j=self._uav_energy_left_j(
+            uav_energy_j=self._uav_energy_offered_j(
                 forecast, slot, self.reference.plan.scenario.slowed_to(max_speed_mps)
             ),
             haps_energy_j=self._power.energy_left_j(report, slot),
