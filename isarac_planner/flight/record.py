@@ -21,7 +21,7 @@ from isarac_planner.scenario import Scenario
 
 RUN_FORMAT = "isarac-run"
 RUN_VERSION = 1
-_GAP_S = 1.0
+_GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 
 
 class Record:

@@ -52,7 +52,8 @@ def wpl_shapes(text: str) -> list[Shape]:
 def list_shapes(text: str, suffix: str) -> list[Shape]:
     """Lines of latitude and longitude: a .poly, or a fence list, led by a return point."""
     rows = _rows(text)
-    while rows and not re.match(r"[-+\u2212]?\d|#", rows[0][1][0]):  # a title
+    # Pass over a title, but not a failed formula, which stands where a corner should.
+    while rows and not re.match(r"[-+\u2212]?\d|#", rows[0][1][0]):
         del rows[0]
     if not rows:
         raise UnreadableError("holds no coordinates in any format that is known here")

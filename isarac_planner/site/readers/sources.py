@@ -40,7 +40,7 @@ def _shapes(text: str, suffix: str) -> list[Shape]:
             return ground_station.plan_shapes(document)
         return geojson.shapes(document)
     if re.search(r'^[ \t]*(\{[ \t]*("|\r?$)|<\?xml|<kml)', text[:2000], re.MULTILINE):
-        raise UnreadableError(f"has other text before its JSON or XML; delete {head!r}")
+        raise UnreadableError(f"has other text before its JSON or XML: {head.splitlines()[0]!r}")
     if text.count("\n") > 20 * MAX_CORNERS:
         raise UnreadableError(f"has far more lines than the limit of {MAX_CORNERS:,} corners")
     if head.startswith("QGC WPL"):

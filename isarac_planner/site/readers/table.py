@@ -67,9 +67,10 @@ def _places(
 ) -> list[dict[str, Any]]:
     columns = {role: header.index(heading) for role, heading in known.items()}
     axes = [role for role in columns if role not in ("name", "rate")]
+    leads_with_axis = any(columns[role] == 0 for role in axes)
     places = []
     for line, row in rows:
-        if row == header or _is_comment(row, line, [columns[role] for role in axes]):
+        if row == header or _is_comment(row, line, leads_with_axis=leads_with_axis):
             continue
         if "".join(row[len(header) :]).strip():
             raise UnreadableError(
@@ -88,14 +89,14 @@ def _places(
     return places
 
 
-def _is_comment(row: list[str], line: int, axis_columns: list[int]) -> bool:
+def _is_comment(row: list[str], line: int, *, leads_with_axis: bool) -> bool:
     """A # also leads a failed formula, a column too narrow to show, and a name such as #3."""
     first, is_alone = row[0].strip(), not "".join(row[1:]).strip()
     if not first.startswith("#") or re.match(CELL_ERROR, first):
         return False
     if is_alone or first.startswith("# "):
         return True
-    if 0 in axis_columns:
+    if leads_with_axis:
         return bool(first.strip("#"))
     if re.match(r"#+(\d|$)", first):
         return False
