@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from isarac_planner._migrations import migrate
+
 
 class BadInputError(ValueError):
     """Something that the user gave cannot be used. The message says where and why."""
@@ -88,13 +90,14 @@ def _cell(value: object) -> object:
 
 
 def read_stamped_json(text: str, source: str, kind: str, version: int) -> dict[str, Any]:
-    """Parse one of our JSON files, whose `format` must be `kind`."""
+    """Parse one of our JSON files, whose `format` must be `kind`, and migrate it to `version`."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise CutShortError(f"{source}: is not JSON, or is cut short: {error}") from None
     if not isinstance(document, dict) or document.get("format") != kind:
         raise BadInputError(f'{source}: format: is not "{kind}"')
+    document = migrate(document, kind)
     if document.get("version") != version:
         raise BadInputError(
             f"{source}: version: is {document.get('version')!r}, and this release reads "

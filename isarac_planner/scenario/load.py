@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from isarac_planner._migrations import migrate
 from isarac_planner.files import BadInputError, read_stamped_json, read_text
 from isarac_planner.scenario.places import Area, User
 from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
@@ -51,6 +52,7 @@ def parse_scenario(
         raise BadInputError(
             f"{source}: a scenario is a mapping of keys to values, not {reprlib.repr(data)}"
         )
+    data = migrate(data, "isarac-scenario")
     overrides = overrides or {}
     for key, value in overrides.items():
         for part in reversed(key.split(".")):

@@ -1,0 +1,170 @@
+"""What was released keeps working: its stored files open whole, and its names can be called."""
+
+import importlib
+import importlib.util
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import public_names
+from isarac_planner import _migrations
+from isarac_planner.files import BadInputError, read_stamped_json
+from isarac_planner.planning import load_plan, plan, replan, save_plan
+from isarac_planner.report.image_section import load_image
+from isarac_planner.report.subject import load_subject
+from isarac_planner.scenario import load_scenario
+
+RELEASE = Path(__file__).parent / "data/release_e3ef573"
+NAMES = json.loads((RELEASE / "names.json").read_text())
+PLANS = ["plan.json", "survey.json", "survey_sortie2.json", "run/plan.json", "run/plan_001.json"]
+needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is absent")
+
+
+def assert_holds(new, old, key=""):
+    """Every key of `old` is in `new` with its value. `new` may have more."""
+    if isinstance(old, dict):
+        for name, value in old.items():
+            assert_holds(new[name], value, f"{key}.{name}")
+    elif isinstance(old, list):
+        for ours, theirs in zip(new, old, strict=True):
+            assert_holds(ours, theirs, key)
+    else:
+        assert new == (pytest.approx(old, rel=1e-6) if isinstance(old, float) else old), key
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_released_plan_opens_whole(tmp_path, name):
+    save_plan(load_plan(RELEASE / name), tmp_path / "again.json")
+    stored = json.loads((RELEASE / name).read_text())
+    del stored["version"]
+    assert_holds(json.loads((tmp_path / "again.json").read_text()), stored)
+
+
+@pytest.mark.parametrize("name", PLANS[:3])
+def test_a_released_plan_is_checked_and_exported(isarac, name):
+    assert isarac("check", RELEASE / name)[0] == 0
+    assert isarac("export", RELEASE / name, "-o", "mission.plan")[0] == 0
+    assert len(json.loads(Path("mission.plan").read_text())["mission"]["items"]) > 5
+
+
+@pytest.mark.parametrize("name", ["pass.yaml", "run/scenario.yaml", "plan.json"])
+def test_a_released_scenario_gives_the_released_plan(name):
+    released = load_plan(RELEASE / "plan.json")
+    again = plan(load_scenario(RELEASE / name))
+    assert again.position_m == pytest.approx(released.position_m, abs=0.05)
+    assert again.sum_rate_bps == pytest.approx(released.sum_rate_bps, rel=1e-6)
+
+
+def test_a_released_survey_is_still_two_sorties():
+    first = plan(load_scenario(RELEASE / "survey.yaml"))
+    released = load_plan(RELEASE / "survey.json").survey
+    assert first.survey.sorties == released.sorties == 2
+    assert first.survey.total_energy_j <= 1.02 * released.total_energy_j
+
+
+def test_a_released_plan_can_be_replanned():
+    first = load_plan(RELEASE / "plan.json")
+    rest = replan(
+        first,
+        time_s=4,
+        position_m=first.position_m[7] + [0, 2, 0],
+        velocity_mps=first.velocity_mps[7],
+        uav_energy_j=2000,
+        haps_energy_j=240,
+    )
+    assert len(rest.time_s) == 12
+    assert all(limit.holds for limit in rest.limits)
+
+
+def test_a_released_run_and_its_image_open_whole(isarac):
+    run = Path(shutil.copytree(RELEASE / "run", "run"))
+    subject = load_subject(run)
+    image = load_image(run, subject)
+    assert (subject.gaps, len(subject.plans), len(image.targets)) == ([], 2, 7)
+    rows = np.loadtxt(run / "flown.csv", delimiter=",", skiprows=1)
+    assert subject.flown.path.position_m == pytest.approx(rows[:, 1:4])
+    summary = json.loads((run / "summary.json").read_text())
+    assert isarac("report", run)[0] == 0
+    page = (run / "report.html").read_text()
+    assert "Flight: completed" in page
+    assert f"{summary['gain_share']:.3f} of the planned gain" in page
+    assert "Radar image" in page
+
+
+def takes_every_call(new, old):
+    """Whether each call that fits the arguments `old` fits `new`, with the same defaults."""
+    if new is None:  # no longer a function
+        return False
+
+    def split(words):
+        stars = [index for index, word in enumerate(words) if word[0] == "*"]
+        positional = words[: min(stars, default=len(words))]
+        return [word.split("=")[0] for word in positional]
+
+    defaults = {word.partition("=")[0]: word.partition("=")[2] for word in new}
+    released = {word.partition("=")[0]: word.partition("=")[2] for word in old if word != "*"}
+    in_order = split(new)[: len(split(old))] == split(old)
+    kept = all(name in defaults and was in ("", defaults[name]) for name, was in released.items())
+    added = defaults.keys() - released.keys()
+    return in_order and kept and all(defaults[name] or name[0] == "*" for name in added)
+
+
+@pytest.mark.parametrize(
+    ("new", "fits"),
+    [
+        (["a", "b=1", "*", "c", "d=2"], True),
+        (["a=0", "b=1", "c=3"], True),
+        (["a", "b=2", "*", "c"], False),
+        (["a", "b", "*", "c"], False),
+        (["a", "*", "b=1", "c"], False),
+        (["a", "x=0", "b=1", "*", "c"], False),
+        (["a", "b=1", "*", "c", "d"], False),
+        (["a", "b=1"], False),
+    ],
+)
+def test_the_check_of_a_signature_tells_a_break(new, fits):
+    assert takes_every_call(new, ["a", "b=1", "*", "c"]) == fits
+
+
+@needs_ros
+def test_every_released_name_takes_its_released_arguments():
+    current, broken = {}, []
+    for name, released in NAMES["python_names"].items():
+        module, _, path = name.partition(":")
+        if "." not in path and hasattr(imported := importlib.import_module(module), path):
+            current |= public_names.describe(name, getattr(imported, path))
+        if name not in current:
+            broken.append(f"{name} is gone")
+        elif released is not None and not takes_every_call(current[name], released):
+            broken.append(f"{name} took {released}, and takes {current[name]}")
+    assert broken == []
+
+
+def test_the_released_flags_keys_and_messages_stay():
+    assert set(NAMES["flags"]) <= set(public_names.flags())
+    assert set(NAMES["launch_arguments"]) <= set(public_names.launch_arguments())
+    assert_holds(public_names.scenario_defaults(), NAMES["scenario_defaults"])
+    assert_holds(public_names.messages(), NAMES["messages"])
+
+
+@needs_ros
+def test_the_released_topics_stay():
+    assert_holds(public_names.topics(), NAMES["topics"])
+
+
+def test_an_older_file_is_migrated_step_by_step(monkeypatch):
+    steps = {1: lambda old: old | {"b": old["a"] + 1}, 2: lambda old: old | {"c": old["b"] * 2}}
+    monkeypatch.setitem(_migrations.STEPS, "trial", steps)
+
+    def read(version):
+        text = json.dumps({"format": "trial", "version": version, "a": 1, "b": 5})
+        return read_stamped_json(text, "the file", "trial", 3)
+
+    assert (read(1)["c"], read(2)["c"], read(1)["version"]) == (4, 10, 3)
+    assert "c" not in read(3)
+    for version in (0, 4, "1", None):
+        with pytest.raises(BadInputError, match="version"):
+            read(version)
