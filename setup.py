@@ -18,10 +18,10 @@ ROOT = Path(__file__).resolve().parent
 ROSIDL = importlib.util.find_spec("rosidl_adapter")  # absent where the ROS wheels do not exist
 
 # rosidl opens the DDS type support by its bare file name; loading it first makes that succeed.
-PRELOAD = f"""
+PRELOAD = """
 import ctypes as _ctypes, pathlib as _pathlib
 for _kind in ("fastrtps_c", "introspection_c"):
-    _name = f"lib{NAME}__rosidl_typesupport_{{_kind}}.so"
+    _name = f"lib{package}__rosidl_typesupport_{{_kind}}.so"
     _ctypes.CDLL(str(_pathlib.Path(__file__).parents[1] / _name))
 """
 
@@ -41,33 +41,41 @@ class BuildMessages(build_ext):
         if not Path(sysconfig.get_path("include"), "Python.h").exists():
             sys.exit("Building the ROS messages needs Python's headers: install python3-dev.")
         package = (ROOT if self.editable_mode or self.inplace else Path(self.build_lib)) / NAME
-        package.mkdir(parents=True, exist_ok=True)
+        self.generate(NAME, ROOT, package)
+        # There is no tf2_msgs wheel. Ours stays off sys.path, where it could hide a real one.
+        self.generate("tf2_msgs", ROOT / "tf2_fallback", package / "msg/_fallback/tf2_msgs")
+
+    def generate(self, name: str, source: Path, target: Path) -> None:
+        """Build the ROS package `name` in `source`; put its msg/ and its libraries in `target`."""
+        target.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as scratch:
-            stage = self.cmake(Path(scratch))
-            generated = next(stage.glob(f"**/*-packages/{NAME}"))
-            shutil.rmtree(package / "msg", ignore_errors=True)
+            stage = self.cmake(source, Path(scratch))
+            generated = next(stage.glob(f"**/*-packages/{name}"))
+            shutil.rmtree(target / "msg", ignore_errors=True)
             unwanted = shutil.ignore_patterns("__pycache__", "*.c")
-            shutil.copytree(generated / "msg", package / "msg", ignore=unwanted)
+            shutil.copytree(generated / "msg", target / "msg", ignore=unwanted)
             for library in [*generated.glob("*.so"), *stage.glob("lib/*.so")]:
                 if not library.stem.endswith("_cpp"):
-                    (package / library.name).unlink(missing_ok=True)  # a node may have it mapped
-                    shutil.copy(library, package)
-        with (package / "msg/__init__.py").open("a") as init:
-            init.write(PRELOAD)
+                    (target / library.name).unlink(missing_ok=True)  # a node may have it mapped
+                    shutil.copy(library, target)
+        with (target / "msg/__init__.py").open("a") as init:
+            init.write(PRELOAD.format(package=name))
 
-    def cmake(self, scratch: Path) -> Path:
+    def cmake(self, source: Path, scratch: Path) -> Path:
+        """Build and install the CMake project in `source`, and return the prefix that it filled."""
         # Not sys.prefix: pip puts build requirements in a prefix of their own.
         prefix = str(Path(ROSIDL.origin).parents[4])
         env = dict(os.environ, AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)
         build, stage = scratch / "build", scratch / "stage"
         options = [
+            "-GNinja",
             "-DBUILD_TESTING=OFF",
             f"-DPython3_EXECUTABLE={sys.executable}",
             f"-DCMAKE_INSTALL_PREFIX={stage}",
             "-DCMAKE_INSTALL_RPATH=$ORIGIN",
             "-DCMAKE_INSTALL_MESSAGE=NEVER",
         ]
-        subprocess.run(["cmake", "-S", ROOT, "-B", build, "-GNinja", *options], env=env, check=True)
+        subprocess.run(["cmake", "-S", source, "-B", build, *options], env=env, check=True)
         subprocess.run(["cmake", "--build", build, "--target", "install"], env=env, check=True)
         return stage
 
