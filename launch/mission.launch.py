@@ -1,5 +1,6 @@
 """Starts the same graph as `isarac fly`, in the ROS environment that it is given."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,12 @@ from launch.actions import (
     OpaqueFunction,
     Shutdown,
 )
+from launch_ros.actions import Node
 
+from isarac_planner.cli.flight_view import show_summary
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import graph
+from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes.environment import Domain
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
@@ -26,9 +30,13 @@ ARGUMENTS = {
     "out": "A new run folder; empty for one under runs/",
     "system_id": "Which vehicle, if the link has several",
     "params": "A file of node parameters, on top of config/nodes.yaml",
+    "signing_key": "The file of the MAVLink signing key; empty for an unsigned link",
+    "namespace": "The nodes' namespace; empty for /isarac",
+    "payload": "external leaves the simulated payload out",
     "rviz": "true opens RViz with config/mission.rviz",
     "speedup": "The simulator's pace",
     "faults": "Simulated faults, separated by spaces",
+    "seed": "Seeds the simulator's noise",
 }
 
 
@@ -50,28 +58,69 @@ def _mission(context: LaunchContext) -> list[Action]:
         faults=given["faults"].split(),
         system_id=_number(given, "system_id", int) or 0,
         parameters=Path(given["params"]) if given["params"] else None,
+        seed=_number(given, "seed", int) or 0,
+        signing_key=Path(given["signing_key"]) if given["signing_key"] else None,
+        namespace=given["namespace"] or graph.NAMESPACE,
+        payload=given["payload"] or "simulated",
     )
-    layout = str(share_path("config/mission.rviz"))
-    viewers = [ExecuteProcess(cmd=["rviz2", "-d", layout])] if _flag(given, "rviz") else []
+    wants_rviz = _flag(given, "rviz")
     scenario = load_scenario(given["scenario"] or None)
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
     mission = graph.describe(scenario, options)
-    finish = [
-        OpaqueFunction(function=lambda _: domain.release()),
-        Shutdown(reason="the mission ended"),
+    running = {graph.BRIDGE, graph.RECORDER}
+
+    def on_exit(name: str) -> list[Action]:
+        """The mission ends with the bridge. Its table waits for the recorder too."""
+
+        def note_exit(_: LaunchContext) -> None:
+            running.discard(name)
+            if not running:
+                domain.release()
+                summary = close_run(mission.run, "The record breaks off.")
+                with contextlib.suppress(OSError):  # the terminal may be gone
+                    show_summary(summary, mission.run.path)
+
+        ending = [Shutdown(reason="the mission ended")] if name == graph.BRIDGE else []
+        return [OpaqueFunction(function=note_exit), *ending] if name in running else []
+
+    return [
+        LogInfo(msg=f"The run is in {mission.run.path}"),
+        *(_start(each, mission.namespace, on_exit(each.name)) for each in mission.processes),
+        *([_rviz(mission.namespace)] if wants_rviz else []),
     ]
-    processes = [
-        ExecuteProcess(
-            cmd=process.command,
-            name=process.name,
-            output="both",
-            additional_env=graph.ENVIRONMENT,
-            sigterm_timeout="60",  # the bridge hands the vehicle over, and the recorder reports
-            on_exit=finish if process.name == graph.BRIDGE else None,
-        )
-        for process in mission.processes
-    ]
-    return [LogInfo(msg=f"The run is in {mission.run.path}"), *processes, *viewers]
+
+
+def _start(process: graph.Process, namespace: str, on_exit: list[Action]) -> Action:
+    common = {
+        "name": process.name,
+        "output": "both",
+        "additional_env": graph.ENVIRONMENT,
+        "sigterm_timeout": "60",  # the bridge hands the vehicle over, and the recorder reports
+        "sigkill_timeout": "45",
+        "on_exit": on_exit or None,
+    }
+    if process.executable is None:
+        return ExecuteProcess(cmd=process.command, **common)
+    return Node(
+        package="isarac_planner",
+        executable=process.executable,
+        namespace=namespace,
+        parameters=list(process.parameter_files),
+        **common,
+    )
+
+
+def _rviz(namespace: str) -> Action:
+    """The layout names its topics in the usual namespace."""
+    topics = ("odometry", "path")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", str(share_path("config/mission.rviz"))],
+        remappings=[
+            (f"{graph.NAMESPACE}/{topic}", f"{namespace.rstrip('/')}/{topic}") for topic in topics
+        ],
+    )
 
 
 def _flag(given: dict[str, str], name: str) -> bool:

@@ -1,12 +1,15 @@
 """Checks that need rclpy, which reads its domain once in a process. test_nodes.py starts them."""
 
+import json
 import os
 import sys
+import time
 
 import rclpy
 import yaml
 from rclpy.clock import ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState, NavSatFix
 from std_srvs.srv import Trigger
 
 from isarac_planner.nodes import topics
@@ -69,6 +72,33 @@ def the_shipped_parameters_and_layout_fit_the_nodes():
     layout = yaml.safe_load(share_path("config/mission.rviz").read_text())["Visualization Manager"]
     shown = {each["Topic"]["Value"] for each in layout["Displays"] if "Topic" in each}
     assert shown and shown <= {each.topic_name for n in (bridge, planner) for each in n.publishers}
+
+
+def be_an_external_payload():
+    """In the namespace /north. Prints the standard topics' newest, and when the power stopped."""
+    rclpy.init(args=["--ros-args", "-r", "__ns:=/north"])
+    payload, heard, lit_s = HapsPayload(), {}, []
+    kinds = {"/tf": topics.TF.type, "battery": BatteryState, "fix": NavSatFix}
+    for name, kind in kinds.items():
+        payload.create_subscription(kind, name, lambda m, key=name: heard.update({key: m}), 10)
+    topics.ODOMETRY.subscribe(payload, lambda message: heard.update(odometry=message))
+
+    def is_dark_again():
+        if payload._reported.power_w > 0:
+            lit_s.append(time.monotonic())
+        return lit_s and not payload._reported.power_w
+
+    wait_for(lambda: payload.spinner.spin_once(0.05) or is_dark_again(), "the power", 300, 0)
+    (transform,) = heard["/tf"].transforms
+    place, fix = transform.transform.translation, heard["fix"]
+    seen = {
+        "frames": [transform.header.frame_id, transform.child_frame_id],
+        "position_m": [place.x, place.y, place.z],
+        "fix": [fix.latitude, fix.longitude, fix.altitude],
+        "battery": [heard["battery"].percentage, heard["battery"].voltage],
+        "last_lit_s": lit_s[-1],
+    }
+    print(json.dumps(seen))
 
 
 def call_abort():

@@ -18,11 +18,11 @@ from oracle import judge
 ISARAC = [sys.executable, "-P", "-m", "isarac_planner.cli"]
 
 
-def wait_for(condition, what, timeout_s=300):
+def wait_for(condition, what, timeout_s=300, pause_s=0.05):
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause_s)
     return value
 
 
@@ -33,12 +33,16 @@ def free_port(kind=socket.SOCK_DGRAM):
 
 
 @contextlib.contextmanager
-def started(*arguments):
-    """`isarac` as a process, which picks a ROS domain of its own and stays on loopback."""
+def started(*arguments, through=(), domain=None):
+    """`isarac` as a process, which picks a ROS domain of its own and stays on loopback.
+
+    `through` is a command that starts it, such as nohup.
+    """
     foreign = ("ROS_DOMAIN_ID", "FASTRTPS_DEFAULT_PROFILES_FILE")
+    environment = {name: value for name, value in os.environ.items() if name not in foreign}
     process = subprocess.Popen(
-        [*ISARAC, *map(str, arguments)],
-        env={name: value for name, value in os.environ.items() if name not in foreign},
+        [*through, *ISARAC, *map(str, arguments)],
+        env=environment | ({"ROS_DOMAIN_ID": str(domain)} if domain else {}),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -73,6 +77,11 @@ def children_of(process):
     return psutil.Process(process.pid).children(recursive=True)
 
 
+def child_named(process, name):
+    (child,) = (each for each in children_of(process) if each.cmdline()[3].endswith(name))
+    return child
+
+
 def is_gone(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
@@ -85,7 +94,7 @@ def tlog_messages(run, kind):
     data, parser, at, messages = (run / "flight.tlog").read_bytes(), mavlink.MAVLink(None), 0, []
     while at < len(data):
         assert data[at + 8] == mavlink.PROTOCOL_MARKER_V2
-        end = at + 8 + 12 + data[at + 9]
+        end = at + 8 + 12 + data[at + 9] + 13 * data[at + 10]  # a signature takes 13 bytes
         messages.append(parser.decode(bytearray(data[at + 8 : end])))
         at = end
     return [message for message in messages if message.get_type() == kind]

@@ -1,20 +1,12 @@
 """Every fault has an outcome. The sorties are whole, and run on a fake clock."""
 
-import json
-import random
-
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.run_folder import RunFolder
-from isarac_planner.planning import plan, search
-from isarac_planner.report.subject import load_subject
-from isarac_planner.scenario import load_scenario
+from isarac_planner.planning import search
 from isarac_sim import autopilot
-from isarac_sim.faults import ARGUMENTS
-from isarac_sim.navigator import Mode
 from rig import Rig, decode
 
 
@@ -184,58 +176,3 @@ def test_the_autopilots_clock_wraps_during_the_pass(short_plan):
     )
     assert (np.diff(stamps_ms) < 0).sum() == 1
     assert (np.diff(stamps_ms) % 2**32).max() <= 60
-
-
-def random_fault(rng):
-    name = rng.choice(list(ARGUMENTS))
-    draw = {
-        "SECONDS": lambda: 10 ** rng.uniform(-0.7, 1.3),
-        "FRACTION": lambda: rng.uniform(0, 0.5),
-    }
-    size = rng.choice([3, 10, 40])
-    values = [draw.get(label, lambda: rng.uniform(-size, size))() for label in ARGUMENTS[name]]
-    if name in ("push", "wind"):
-        values[2] /= 10
-    return f"{name}@{rng.uniform(-4, 14):.2f}:{','.join(f'{v:.2f}' for v in values)}".rstrip(":")
-
-
-@pytest.fixture(scope="module")
-def hop():
-    """A low pass of 6 s by a nimble aircraft, with its run-in straight from the take-off point."""
-    keys = {
-        "mission.duration_s": 6,
-        "haps.energy_j": 240,
-        "uav.min_altitude_m": 3,
-        "uav.max_altitude_m": 8,
-        "uav.start_position_m": [12, 0, 4],
-        "uav.dynamics.max_turn_rate_dps": 90,
-        "uav.dynamics.max_horizontal_accel_mps2": 5,
-    }
-    return plan(load_scenario(None, keys))
-
-
-@pytest.mark.quick_cases(50)
-@pytest.mark.parametrize("seed", range(200))
-def test_a_campaign_of_random_faults(hop, tmp_path, seed):
-    rng = random.Random(seed)
-    faults = [random_fault(rng) for _ in range(rng.randint(1, 3))]
-    rig = Rig(hop, *faults, seed=seed, parameters={"COM_OBL_RC_ACT": rng.choice([0, 3, 5])})
-    commander, left_at = rig.autopilot.commander, None
-    while rig.pilot.phase != Phase.DONE:
-        assert rig.wall_s < 400, f"{faults}: hung in {rig.pilot.phase}"
-        rig.step()
-        if commander.failsafe or commander.mode.needs_sticks:
-            left_at = left_at or commander.time_s
-        # After a very short failsafe PX4 resumes on a setpoint from before it, which is not ours.
-        fed = left_at and commander._offboard_s > left_at + 0.1
-        assert not (fed and commander.mode == Mode.OFFBOARD), f"{faults}: taken back"
-    run = RunFolder.create(hop.scenario, tmp_path)
-    run.save(rig.record)
-    summary, subject = json.loads(run.summary.read_text()), load_subject(run.path)
-    print(faults, summary["outcome"], summary["reason"])
-    assert summary["outcome"] in set(Outcome)
-    assert summary["reason"].endswith(".")
-    assert (subject.gaps, len(decode(rig.log[-50:]))) == ([], 50)
-    assert rig.record.rows()[:, 7].sum() * 0.5 <= summary["haps_energy_j"] + 1e-3 <= 240.001
-    if summary["outcome"] == "completed":
-        assert (summary["slots_flown"], commander.armed) == (12, False)

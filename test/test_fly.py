@@ -68,6 +68,10 @@ def test_the_default_flight(tmp_path, isarac):
         0,
         [],
     )
+    assert (summary["warnings"], "warning" in output) == ([], False)
+    flight = summary["flight"]
+    assert (flight["vehicle"], flight["faults"], flight["seed"]) == ("simulator", [], 0)
+    assert flight["connection"].startswith("udpin:127.0.0.1:")
     assert broken(use, tolerance=0) == {}
     assert share >= 0.97
     assert summary["gain_share"] == pytest.approx(share)
@@ -75,7 +79,9 @@ def test_the_default_flight(tmp_path, isarac):
     assert setpoint_gaps_s(tmp_path).mean() <= 1 / 20
     assert not tlog_messages(tmp_path, "HEARTBEAT")[-1].base_mode & 128
 
-    assert "Flight: completed" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    facts = flight["started_utc"], flight["isarac_version"], "the simulator, standing in for PX4"
+    assert all(words in page for words in ("Flight: completed", *facts))
     bag = bag_messages(tmp_path)
     assert len(bag["/isarac/trajectory"][0].waypoints) == 61
     assert len(bag["/isarac/power_command"]) >= 55
@@ -192,7 +198,7 @@ def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):
         status, output = finish(process)
     summary, power_w = summary_of(tmp_path), [row[7] for row in flown_rows(tmp_path)]
     assert (status, summary["outcome"], summary["replans"]) == (4, "planner_lost", 0), output
-    assert "COM_OBL_RC_ACT" in output
+    assert " ".join(faults[:2]) in " ".join(summary["flight"]["faults"])
     assert [watts > 1 for watts in power_w[:6]] == [True, True, False, False, True, True]
     assert summary["tracking_error"]["position_max_m"] < 3
     assert summary["last_status"]["position_m"] == pytest.approx([0, 0, 0], abs=2.5)

@@ -5,7 +5,7 @@ import pytest
 from isarac_planner.nodes.environment import Domain, private_environment
 from isarac_planner.share import share_path
 from oracle import broken
-from processes import judge_run, summary_of, wait_for
+from processes import bag_messages, judge_run, summary_of, wait_for
 
 launch_pytest = pytest.importorskip(
     "launch_pytest", reason="launch_pytest comes with ROS 2, and has no wheel"
@@ -25,7 +25,7 @@ def mission(tmp_path, monkeypatch):
         monkeypatch.setenv(name, value)
     domain.release()
     source = PythonLaunchDescriptionSource(str(share_path("launch/mission.launch.py")))
-    arguments = {"out": str(tmp_path / "run")}.items()
+    arguments = {"out": str(tmp_path / "run"), "namespace": "north"}.items()
     return LaunchDescription(
         [
             IncludeLaunchDescription(source, launch_arguments=arguments),
@@ -41,3 +41,5 @@ def test_the_launched_mission_completes(tmp_path):
     share, use = judge_run(run)
     assert (summary_of(run)["outcome"], broken(use)) == ("completed", {})
     assert share >= 0.97
+    wait_for((run / "report.html").exists, "the report")
+    assert {"/north/odometry", "/north/battery", "/north/fix"} <= set(bag_messages(run))

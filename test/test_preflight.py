@@ -8,11 +8,11 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.legs import whole_route
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.track import Track
 from isarac_sim.globe import Globe
-from isarac_sim.storage import FENCE, Item
-from rig import Rig, changed, decode
+from isarac_sim.storage import FENCE, RALLY, Item
+from rig import Rig, changed, decode, refusal
 
 ORIGIN = [-33.9, 151.2, 488]
 
@@ -22,12 +22,6 @@ def fence(rig, command, size, *points_ned_m):
     places = (storage.globe.geodetic([*each, 0])[:2] for each in points_ned_m)
     items = [Item(command, 5, (size, 0, 0, 0), *place, 0) for place in places]
     storage.store(FENCE, items, np.zeros(3))
-
-
-def refusal(rig):
-    summary = rig.run(limit_s=90)
-    assert (summary["outcome"], rig.commands()) == ("refused", [])
-    return summary["reason"]
 
 
 @pytest.mark.parametrize(
@@ -41,6 +35,10 @@ def refusal(rig):
         ({"MPC_Z_VEL_MAX_DN": 1.0}, "uav.dynamics.max_descent_mps"),  # only on the way home
         ({"GF_MAX_HOR_DIST": 150.0}, "outside GF_MAX_HOR_DIST (150 m from home)"),
         ({"GF_MAX_VER_DIST": 50.0}, "GF_MAX_VER_DIST is 50 m"),
+        ({"COM_OBL_RC_ACT": 2}, "hands the throttle to the stick"),
+        ({"COM_OBL_RC_ACT": 8}, "no action that we know"),
+        ({"RTL_TYPE": 2}, "cannot tell where Return would go"),
+        ({"GF_MAX_VER_DIST": 100.0, "RTL_RETURN_ALT": 110.0}, "RTL_RETURN_ALT from 110 to 98"),
         ({"COM_OBL_RC_ACT": 6}, "stops the motors"),
         ({"COM_TAKEOFF_ACT": 1}, "starts the stored mission"),
         ({"BAT1_CAPACITY": 300.0}, "with its way home"),  # five times what the pass takes
@@ -118,12 +116,62 @@ def test_it_warns_with_the_value_to_set_and_changes_nothing(short_plan):
 
 
 def test_what_it_could_not_check_is_said(short_plan):
-    rig = Rig(short_plan, parameters={"BAT1_CAPACITY": -1.0})
-    del rig.autopilot.parameters["COM_RC_OVERRIDE"]
+    doubtful = {"BAT1_CAPACITY": -1.0, "RTL_LAND_DELAY": -1.0, "RTL_RETURN_ALT": 60.0}
+    rig = Rig(short_plan, parameters=doubtful)
     rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
     warnings = " ".join(rig.record.summary()["warnings"])
-    assert "did not report COM_RC_OVERRIDE" in warnings
+    assert "never lands" in warnings
+    assert "would climb to 60 m, above uav.max_altitude_m (12 m)" in warnings
     assert "Set uav.battery_j" in warnings
+
+
+def rally(rig, north_m, east_m, frame=6, altitude_m=0):
+    storage = rig.autopilot.commander.storage
+    place = storage.globe.geodetic([north_m, east_m, 0])[:2]
+    storage.items[RALLY].append(Item(5100, frame, (0, 0, 0, 0), *place, altitude_m))
+
+
+def test_it_says_where_return_really_goes(default_plan):
+    rig = Rig(default_plan)
+    east_m, north_m, _ = default_plan.position_m[-1]
+    rally(rig, -500, -500)
+    rally(rig, north_m + 30, east_m)
+    summary = rig.run(until=lambda: rig.pass_s > 25)
+    assert any("to home or rally point 2 (" in each for each in summary["warnings"])
+    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    assert "From there Return goes to rally point 2" in rig.run()["reason"]
+    rig.run_for(40)
+    assert rig.autopilot.airframe.position_m[:2] == pytest.approx([north_m + 30, east_m], abs=3)
+
+
+@pytest.mark.parametrize(("frame", "altitude_m"), [(6, 80), (5, 489 + 80)])
+def test_a_rally_point_on_a_hill_lifts_return_through_the_ceiling(default_plan, frame, altitude_m):
+    rig = Rig(default_plan, parameters={"GF_MAX_VER_DIST": 100.0})
+    rally(rig, 250, 150, frame, altitude_m)
+    assert "Return would climb to 110 m" in refusal(rig)
+
+
+def test_return_is_not_commanded_to_a_rally_point_beyond_a_fence(default_plan):
+    rig = Rig(default_plan)
+    east_m, north_m, _ = default_plan.position_m[-1]
+    fence(rig, 5004, 25, (north_m + 90, east_m))
+    rally(rig, north_m + 130, east_m)
+    summary = rig.run(until=lambda: rig.pass_s > 28)
+    assert any("Return would cross a fence" in each for each in summary["warnings"])
+    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    assert "left in Hold" in rig.run()["reason"]
+
+
+@pytest.mark.parametrize("latitude_deg", [0, 70])
+def test_without_an_origin_a_far_fence_lies_where_the_vehicle_has_it(short_plan, latitude_deg):
+    rig = Rig(short_plan, globe=Globe(latitude_deg, 8, 0))
+    corners_ned_m = [(-2000, -2000), (-2000, 2000), (2000, 2000), (2000, -2000)]
+    fence(rig, 5001, 4, *corners_ned_m)
+    rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    sortie = rig.pilot.sortie
+    (zone,) = sortie._clearance.airways.zones
+    flown_to_m = [sortie.anchor.to_autopilot_m(np.r_[each, 0])[[1, 0]] for each in zone.corners_m]
+    assert np.array(flown_to_m) == pytest.approx(np.array(corners_ned_m), abs=0.1)
 
 
 def second_vehicle(rig):

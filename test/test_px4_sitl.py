@@ -28,8 +28,10 @@ from processes import (
     started,
     summary_of,
     tlog_messages,
+    wait_for,
     wait_for_slot,
 )
+from relay import Relay
 
 CONNECTION = os.environ.get("ISARAC_PX4")
 pytestmark = [
@@ -51,7 +53,7 @@ def until(client, condition, what):
     return vehicle
 
 
-def prepare(drag):
+def prepare(drag, least_charge_percent=50, drain_s=60):
     def dialogue(client):
         yield from until(client, lambda vehicle: not vehicle.armed, "a disarmed vehicle")
         found = yield from read_parameters(client, ["SIH_KDV", "SYS_HITL", "SIM_BAT_DRAIN"])
@@ -59,6 +61,8 @@ def prepare(drag):
         (return_mode,) = struct.unpack("<f", struct.pack("<i", 3))
         settings = [
             ("SIH_KDV", drag, 9),
+            ("SIM_BAT_MIN_PCT", least_charge_percent, 9),
+            ("SIM_BAT_DRAIN", drain_s, 9),
             ("COM_OF_LOSS_T", 1, 9),
             ("COM_OBL_RC_ACT", return_mode, 6),
         ]
@@ -69,12 +73,22 @@ def prepare(drag):
     talk(dialogue)
 
 
-def flying(run, *arguments):
-    return started("fly", "--out", run, "--connection", CONNECTION, "--arm", *arguments)
+def flying(run, *arguments, connection=CONNECTION):
+    return started("fly", "--out", run, "--connection", connection, "--arm", *arguments)
 
 
-def fly(run, *arguments):
-    with flying(run, *arguments) as process:
+def relay(radio=None):
+    if not CONNECTION.startswith("udpin:"):
+        pytest.skip("the relay stands where the bridge would listen")
+    return Relay(int(CONNECTION.rpartition(":")[2]), radio)
+
+
+def await_landing():
+    return talk(lambda client: until(client, lambda vehicle: not vehicle.armed, "the landing"))
+
+
+def fly(run, *arguments, connection=CONNECTION):
+    with flying(run, *arguments, connection=connection) as process:
         status, output = finish(process)
     print(output)
     assert status == 0
@@ -117,7 +131,48 @@ def test_after_a_setpoint_loss_the_vehicle_is_not_taken_back(tmp_path):
     assert commands[-1].param2 == 6  # Offboard was the last mode that we asked for
     sent_ms = [it.time_boot_ms for it in tlog_messages(tmp_path, "SET_POSITION_TARGET_LOCAL_NED")]
     assert np.diff(sent_ms).max() < 1000
-    talk(lambda client: until(client, lambda vehicle: not vehicle.armed, "the landing"))
+    await_landing()
+
+
+def test_a_thin_link(tmp_path):
+    """SITL must run in real time for this, since the relay does."""
+    prepare(0.2)
+    with relay("5000,0.1,0.05") as link:
+        summary = fly(tmp_path, connection=link.url)
+    share, use = judge_run(tmp_path)
+    assert (summary["replans"], broken(use, tolerance=0), share >= 0.95) == (0, {}, True)
+    assert not any("old rates" in each for each in summary["warnings"])
+
+
+@pytest.mark.parametrize("phase", ["takeoff", "pass"])
+def test_a_cut_tcp_link(tmp_path, phase):
+    """After the take-off it hovers, and waits for our Return. In the pass its failsafe has it."""
+    prepare(0.2)
+    with relay() as link, flying(tmp_path, connection=link.url) as process:
+        wait_for((tmp_path / "summary.json").exists, "the run")
+        wait_for(lambda: summary_of(tmp_path)["last_status"]["phase"] == phase, phase)
+        wait_for(lambda: summary_of(tmp_path)["last_status"]["mode"] != "Hold", "the climb")
+        link.is_up = False
+        time.sleep(12)  # the length of the fault
+        link.is_up = True
+        status, output = finish(process)
+    print(output)
+    assert (status, summary_of(tmp_path)["outcome"]) == (4, "link_lost")
+    assert "left in Return" in summary_of(tmp_path)["reason"]
+    assert ((4, 5) in link.modes_commanded()) == (phase == "takeoff")
+    await_landing()
+
+
+def test_a_battery_that_runs_low(tmp_path):
+    prepare(0.2, least_charge_percent=0, drain_s=150)
+    with flying(tmp_path) as process:
+        output = finish(process)[1]
+    print(output)
+    summary = summary_of(tmp_path)
+    assert (summary["outcome"], "came home" in summary["reason"]) == ("low_battery", True)
+    charges = [each.battery_remaining for each in tlog_messages(tmp_path, "SYS_STATUS")]
+    print(f"it landed with {min(charges)}%")
+    assert min(charges) >= 15
 
 
 def test_an_uploaded_fence_bars_a_plan_that_crosses_it(isarac, tmp_path):

@@ -5,6 +5,7 @@ import socket
 import threading
 import tty
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -70,6 +71,31 @@ def test_a_plan_that_fails_preflight_is_not_sent(default_plan):
     with pytest.raises(TransferError, match=r"fence.*Nothing was sent"):
         upload(default_plan, autopilot)
     assert autopilot.commander.storage.items[MISSION] == []
+
+
+def test_nothing_is_sent_to_a_vehicle_that_could_not_be_checked(default_plan):
+    autopilot = Autopilot()
+    del autopilot.parameters["GF_MAX_VER_DIST"]
+    with pytest.raises(TransferError, match=r"did not report GF_MAX_VER_DIST\. Nothing was sent"):
+        upload(default_plan, autopilot)
+
+
+@pytest.mark.processes
+def test_over_a_signed_link_too_thin_for_offboard(isarac, default_plan):
+    save_plan(default_plan, "plan.json")
+    Path("key").write_text("5a" * 32)
+    address = f"127.0.0.1:{free_port()}"
+    with started(
+        "sim",
+        f"--connection=udpout:{address}",
+        "--radio=4000,0.3,0.05",
+        "--speedup=3",
+        "--signing-key=key",
+    ):
+        status, output = isarac(
+            "upload", "plan.json", f"--connection=udpin:{address}", "--signing-key=key"
+        )
+    assert (status, "reads back within" in output) == (0, True), output
 
 
 def test_a_link_that_dies_midway_leaves_the_old_mission(default_plan):

@@ -7,6 +7,7 @@ from typing import Any, Self
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.flight._provenance import Provenance
 
 Summary = dict[str, Any]
 _LOG_PERIOD_S = 15.0  # of flight time between progress lines, where there is no terminal
@@ -75,11 +76,16 @@ class FlightView:
 
 def show_summary(summary: Summary, run: Path) -> None:
     rows = [("outcome", summary["outcome"])]
+    rows += Provenance.model_validate(summary.get("flight", {})).rows()
     if summary["slots_flown"]:
         rows += _flown_figures(summary)
     show_figures(rows)
     say(summary["reason"], "green" if summary["outcome"] == "completed" else "red")
-    say(f"The run and its report.html are in {run}")
+    failed = summary.get("failed_outputs", {})
+    for name, cause in failed.items():
+        say(f"Warning: {name} is incomplete or missing: {cause}.", "yellow")
+    contents = "The run is" if "report.html" in failed else "The run and its report.html are"
+    say(f"{contents} in {run}")
 
 
 def _flown_figures(summary: Summary) -> list[tuple[str, str]]:

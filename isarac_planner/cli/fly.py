@@ -1,15 +1,18 @@
 """isarac fly"""
 
+import contextlib
 import os
 import signal
+import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from isarac_planner.cli.console import complain, progress_bar, say
-from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SystemId
+from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SigningKey, SystemId
 from isarac_planner.flight.outcome import Outcome
 from isarac_planner.scenario import load_scenario, parse_overrides
 
@@ -41,22 +44,44 @@ def fly(
     params: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Node parameters, as in config/nodes.yaml.")
     ] = None,
+    signing_key: SigningKey = None,
+    namespace: Annotated[str, typer.Option(help="The nodes' ROS namespace.")] = "/isarac",
+    payload: Annotated[
+        str, typer.Option(metavar="simulated|external", help="external leaves ours out.")
+    ] = "simulated",
 ) -> None:
     """Plan the mission and fly it, from take-off to landing."""
     from isarac_planner.cli.flight_view import show_summary
     from isarac_planner.nodes import environment, graph
+    from isarac_planner.nodes._closing import close_run
     from isarac_planner.nodes.supervisor import Supervisor
 
     loaded = load_scenario(scenario, parse_overrides(settings or []))
     environment.require_ros()
-    domain = environment.Domain(os.environ.get("ROS_DOMAIN_ID"))
+    # An external payload could not guess a domain of our choosing, so it gets ROS's default.
+    usual_domain = "0" if payload == "external" else None
+    domain = environment.Domain(os.environ.get("ROS_DOMAIN_ID") or usual_domain)
     signals: list[int] = []
 
     def note_signals() -> None:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda number, _: signals.append(number))
+            is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+            if not is_nohup:
+                signal.signal(number, lambda number, _: signals.append(number))
 
-    options = graph.Options(out, connection, arm, speedup, faults or [], seed, system_id, params)
+    options = graph.Options(
+        out=out,
+        connection=connection,
+        arm=arm,
+        speedup=speedup,
+        faults=faults or [],
+        seed=seed,
+        system_id=system_id,
+        parameters=params,
+        signing_key=signing_key,
+        namespace=namespace,
+        payload=payload,
+    )
     if loaded.survey.area:  # this takes a while, and Ctrl-C may simply end it
         with progress_bar("trying surveys") as progress:
             mission = graph.describe(loaded, options, progress)
@@ -70,13 +95,10 @@ def fly(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:
         bridge_status = _watch(supervisor, mission, signals)
-    reason = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
-    summary = mission.run.conclude(Outcome.ABORTED, reason)
-    if not mission.run.report.exists():  # the recorder did not get that far
-        from isarac_planner.report import write_report
-
-        write_report(mission.run.path)
-    show_summary(summary, mission.run.path)
+    silence = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
+    summary = close_run(mission.run, silence)
+    with _outliving_the_terminal():
+        show_summary(summary, mission.run.path)
     raise typer.Exit(Outcome(summary["outcome"]).exit_status)
 
 
@@ -86,17 +108,32 @@ def _watch(supervisor: "Supervisor", mission: "Graph", signals: list[int]) -> in
     from isarac_planner.nodes.graph import BRIDGE
 
     noted: set[str] = set()
-    with FlightView() as view:
+    summary = mission.run.read_summary()
+    with _outliving_the_terminal(), FlightView() as view:
         while BRIDGE not in (ended := supervisor.ended()):
             if signals:
                 supervisor.abort(signals.pop())
-            summary = mission.run.read_summary()
-            view.update(summary)
+            with contextlib.suppress(OSError, ValueError):  # its disk may have been pulled out
+                summary = mission.run.read_summary()
+            with _outliving_the_terminal():
+                view.update(summary)
             for name in ended.keys() - noted:
                 noted.add(name)
                 if ended[name] != 0:
-                    complain(f"{name} ended early; see {mission.run.logs / name}.log")
+                    with _outliving_the_terminal():
+                        complain(f"{name} ended early; see {mission.run.logs / name}.log")
                     if not summary["last_status"]["armed"]:
                         supervisor.abort(signal.SIGTERM)
             time.sleep(0.2)
-    return ended[BRIDGE]
+    return supervisor.ended()[BRIDGE]
+
+
+@contextlib.contextmanager
+def _outliving_the_terminal() -> Iterator[None]:
+    """Output that has nowhere to go is no reason to end a flight; it is dropped from then on."""
+    try:
+        yield
+    except (OSError, SystemExit):  # Rich exits on a broken pipe
+        with Path(os.devnull).open("w") as nowhere:
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(nowhere.fileno(), stream.fileno())

@@ -39,6 +39,10 @@ SystemId = Annotated[
         min=0, max=255, help="Which vehicle, if the link has several.", show_default=False
     ),
 ]
+SigningKey = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Sign MAVLink with the key in this file, and hear no other."),
+]
 
 
 def parse_origin(text: str | None) -> dict[str, Any]:

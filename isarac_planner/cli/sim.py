@@ -2,12 +2,13 @@
 
 import contextlib
 import signal
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
 from isarac_planner.cli.console import say
-from isarac_planner.cli.options import Faults, Seed, parse_origin
+from isarac_planner.cli.options import Faults, Seed, SigningKey, parse_origin
 from isarac_planner.files import BadInputError
 from isarac_planner.scenario import parse_overrides, parse_scenario
 
@@ -27,10 +28,21 @@ def sim(
         list[str] | None,
         typer.Option("--param", metavar="NAME=VALUE", help="A PX4 parameter, such as SIH_KDV=1."),
     ] = None,
+    px4_version: Annotated[
+        str, typer.Option(metavar="1.14..1.18", help="The version to stand in for.")
+    ] = "1.17",
+    radio: Annotated[
+        str | None,
+        typer.Option(metavar="B/S,DELAY_S,LOSS", help="A thin link, such as 5000,0.1,0.05."),
+    ] = None,
+    signing_key: SigningKey = None,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
     from isarac_planner.nodes.graph import check_simulator_options
+    from isarac_planner.px4._signing import read_key
     from isarac_planner.px4.url import Url
+    from isarac_sim._radio import RadioSpec
+    from isarac_sim._versions import Version
     from isarac_sim.autopilot import Autopilot
     from isarac_sim.faults import NODE_FAULTS
     from isarac_sim.globe import Globe
@@ -42,10 +54,12 @@ def sim(
     parsed = check_simulator_options(speedup, faults or [])
     if foreign := [fault.name for fault in parsed if fault.name in NODE_FAULTS]:
         raise BadInputError(f"fault {foreign[0]} strikes a ROS node; pass it to `isarac fly`")
-    try:
-        parameters = dict(map(parse_setting, settings or []))
-    except ValueError as error:
-        raise BadInputError(f"--param {error}") from None
+    with _as_bad_input("--px4-version"):
+        known = Version.parse(px4_version).parameters()
+    with _as_bad_input("--param"):
+        parameters = dict(parse_setting(text, known) for text in settings or [])
+    with _as_bad_input("--radio"):
+        radio_spec = RadioSpec.parse(radio) if radio else None
     overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
     site = parse_scenario({}, "the simulator", overrides).site
     autopilot = Autopilot(
@@ -54,6 +68,8 @@ def sim(
         parameters=parameters,
         globe=Globe(*site.origin or ()),
         wind_enu_mps=site.wind_mps,
+        version=px4_version,
+        signing_key=read_key(signing_key) if signing_key else None,
     )
     say(f"A stand-in for PX4 on {connection}, at {speedup:g} times real time.")
     with contextlib.suppress(KeyboardInterrupt):
@@ -62,6 +78,14 @@ def sim(
         if hasattr(signal, "pthread_sigmask"):  # `isarac fly` holds signals back until now
             signal.pthread_sigmask(signal.SIG_SETMASK, ())
         try:
-            serve(autopilot, connection, speedup, say)
+            serve(autopilot, connection, speedup, say, radio_spec)
         except OSError as error:
             raise BadInputError(f"connection: {connection} failed: {error}") from None
+
+
+@contextlib.contextmanager
+def _as_bad_input(flag: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise BadInputError(f"{flag} {error}") from None

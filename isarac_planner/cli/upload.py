@@ -10,6 +10,7 @@ from isarac_planner.cli.options import (
     MaxItems,
     OriginText,
     PlanFile,
+    SigningKey,
     SystemId,
     Tolerance,
     load_anchored_plan,
@@ -26,9 +27,11 @@ def upload(
     timeout: Annotated[
         float, typer.Option(min=0.1, max=3600, help="Seconds to wait for the vehicle.")
     ] = 30.0,
+    signing_key: SigningKey = None,
 ) -> None:
     """Send a plan to the vehicle as a waypoint mission, and read it back. It is not started."""
     from isarac_planner.export.waypoints import require_exportable
+    from isarac_planner.px4._signing import read_key
     from isarac_planner.px4.missions import TransferError
     from isarac_planner.px4.upload import Options, converse, upload_plan
     from isarac_planner.px4.url import Url
@@ -36,9 +39,10 @@ def upload(
     plan, url = load_anchored_plan(file, origin), Url.parse(connection)
     require_exportable(plan, tolerance)
     options = Options(tolerance, max_items, timeout)
+    key = read_key(signing_key) if signing_key else None
     try:
         done = converse(
-            url, system_id, lambda client: upload_plan(client, str(url), plan, options, say)
+            url, system_id, lambda client: upload_plan(client, str(url), plan, options, say), key
         )
     except TransferError as error:
         complain(str(error))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from isarac_planner.flight._return_route import ReturnRoute
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.zones import airspace_of
 from isarac_planner.scenario import Scenario
@@ -13,10 +14,18 @@ from isarac_planner.site.routing import Router
 
 class Airways:
     def __init__(
-        self, scenario: Scenario, home_m: Array | None = None, zones: Sequence[Zone] = ()
+        self,
+        scenario: Scenario,
+        home_m: Array | None = None,
+        zones: Sequence[Zone] = (),
+        return_route: ReturnRoute | None = None,
     ) -> None:
-        """`home_m` is the take-off point, by default the origin. `zones` add to the scenario's."""
+        """`home_m` is the take-off point, by default the origin. `zones` add to the scenario's.
+
+        Without `return_route`, PX4's Return is taken to go home.
+        """
         self.scenario, self.home_m = scenario, np.zeros(3) if home_m is None else home_m
+        self.return_route = return_route or ReturnRoute(self.home_m)
         site = airspace_of(scenario)
         self.zones = [*(site.zones if site else ()), *zones]
         self._roomy = self._bare = None
@@ -43,10 +52,12 @@ class Airways:
         return breach(self.zones, points_m, margin_m - 1e-3)
 
     def can_return_straight(self, from_m: Array) -> bool:
-        """PX4's Return flies straight home, whatever is in the way."""
+        """PX4's Return flies straight to its destination, whatever is in the way."""
         if self._bare is None:
             return True
-        return self._bare.is_clear(np.array([self._bare.nearest_m(from_m), self.home_m[:2]]))
+        start_m = self._bare.nearest_m(from_m)
+        ends_m = self.return_route.places_m[self.return_route.destinations(from_m[None]), :2]
+        return all(self._bare.is_clear(np.array([start_m, end_m])) for end_m in ends_m)
 
     def return_warnings(self, time_s: Array, position_m: Array) -> list[str]:
         blocked_s = time_s[[not self.can_return_straight(each_m) for each_m in position_m]]

@@ -21,18 +21,20 @@ class Anchor:
     # PX4 maps onto a sphere, so that its metres differ from true ones by up to 0.6%.
     scale: Array = field(default_factory=lambda: np.ones(3))
     origin: Origin | None = None
+    ground_amsl_m: float = 0.0  # of the take-off point, as the autopilot has it
 
     @classmethod
     def of(cls, scenario: Scenario, vehicle: Vehicle) -> "Anchor":
         """For a vehicle that stands at its take-off point."""
-        if scenario.site.origin is None or vehicle.fix is None:
-            return cls(vehicle.motion.position_m, origin=vehicle.fix)
-        origin = Origin(*scenario.site.origin)
+        if vehicle.fix is None:
+            return cls(vehicle.motion.position_m)
+        origin = Origin(*scenario.site.origin or vehicle.fix)
         return cls(
             vehicle.motion.position_m,
             np.r_[origin.to_metres(vehicle.fix), 0.0],
             np.r_[origin.radii_m() / _PX4_EARTH_RADIUS_M, 1.0],
             origin,
+            vehicle.fix.height_m,
         )
 
     def to_plan_m(self, position_m: Array) -> Array:

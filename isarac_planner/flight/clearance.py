@@ -9,6 +9,7 @@ from isarac_planner.flight import legs
 from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.guidance import Guidance
 from isarac_planner.flight.track import Track
+from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.zones import braking_run_m
 
@@ -44,9 +45,24 @@ class Clearance:
         """It leaves the track at the first moment when it can brake clear, by `end_s` at most."""
         scenario, ahead = self.airways.scenario, copy.deepcopy(guidance)
         last_s = min(max(end_s, now_s), now_s + _LOOK_AHEAD_S)
+        before_m = []
         for leave_s in [*np.arange(now_s, last_s, _LOOK_STEP_S).tolist(), last_s]:
             there = ahead.setpoint(leave_s)
+            before_m.append(there.position_m)
             stop_m = braking_run_m(scenario.uav, there.position_m, there.velocity_mps)
             if not self.airways.breach(stop_m, scenario.margins.position_m):
                 break
-        return legs.way_home(self.airways, leave_s, there, speed_mps)
+        home = legs.way_home(self.airways, leave_s, there, speed_mps)
+        self._route_m = np.vstack([*before_m, home.dense(_LOOK_STEP_S).position_m])
+        return home
+
+    def may_return(self, motion: Motion, frame_shift_m: Array) -> bool:
+        """Whether PX4's straight Return is clear, from here and from where the vehicle can stop.
+
+        After a jump of the estimate, PX4 sets out from where it now believes that it is.
+        """
+        uav = self.airways.scenario.uav
+        stop_m = braking_run_m(uav, motion.position_m, motion.velocity_mps)[-1]
+        jump_m = frame_shift_m - self._armed_shift_m
+        starts_m = motion.position_m, stop_m, stop_m + jump_m
+        return all(map(self.airways.can_return_straight, starts_m))

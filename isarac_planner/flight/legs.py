@@ -52,9 +52,10 @@ def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> 
 
 
 def way_home(airways: Airways, time_s: float, now: Setpoint, speed_mps: float = math.inf) -> Track:
-    """Brake in a straight line, then fly home at no more than `speed_mps`."""
+    """Brake in a straight line, then fly home at `speed_mps`; by default at the transit speed."""
     leg = _Leg(airways.scenario, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
-    leg.cruise_mps = min(leg.cruise_mps, speed_mps)
+    if math.isfinite(speed_mps):
+        leg.cruise_mps = speed_mps
     leg.brake()
     for corner_m in corners_home_m(airways, leg.position_m):
         leg.go_to(corner_m)

@@ -12,7 +12,7 @@ from isarac_planner.planning.water_filling import allocate_power_w
 from isarac_planner.scenario import Scenario
 
 _TRANSPORT_S = 0.2  # allowed for a command to reach the payload, on top of its own delay
-_HORIZON_S = 4.0  # the payload falls silent this long after the last command
+_HORIZON_S = 4.0  # what one command covers, should the next ones be late
 _RESERVE = 1e-6  # of the energy, so that rounding cannot overspend it
 
 

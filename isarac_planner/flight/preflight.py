@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isarac_planner.flight import legs
+from isarac_planner.flight import _return_checks, legs
+from isarac_planner.flight._battery import route_energy_j
 from isarac_planner.flight.airways import Airways
 from isarac_planner.flight.anchor import Anchor
-from isarac_planner.flight.setup import PARAMETERS, SPEED_LIMITS, Setup
+from isarac_planner.flight.setup import SPEED_LIMITS, Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.model.geometry import ground_speed_mps
@@ -16,12 +17,13 @@ from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.scenario import Scenario
 
 _MIN_RUN_IN_ALTITUDE_M = 3.0
-_LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
 _TAKEOFF_S = 15.0
 
 
 def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
     """Every reason why the sortie must not start, if there is one."""
+    if setup.missing:
+        return f"The vehicle did not report {', '.join(setup.missing)}."
     if vehicle.armed and not vehicle.landed:
         return "The vehicle is already in the air; a sortie starts from the ground."
     if not vehicle.is_multirotor:
@@ -43,6 +45,7 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         *_too_low(scenario, plan),
         *_too_fast(route, setup),
         *_outside_fence(route, airways, setup),
+        *_return_checks.refusals(airways, route, setup.ceiling_m),
         *_short_of_charge(scenario, route, setup, vehicle.battery_fraction),
     ]
     return " ".join(reasons) or None
@@ -51,11 +54,12 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
 def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
     """A warning for each check that the vehicle gave too little for."""
     warnings = []
-    missing = [name for name in PARAMETERS if name not in setup.parameters]
-    if missing := missing + ["its fence"] * (setup.fence is None):
-        warnings.append(f"The vehicle did not report {', '.join(missing)}; check by hand.")
+    if vehicle.fix is None:
+        warnings.append("The vehicle has no global position, so its Return cannot work.")
     if vehicle.battery_fraction is None:
-        warnings.append("The vehicle does not report its charge; check the battery by hand.")
+        warnings.append(
+            "The vehicle does not report its charge, so nothing turns it home on a low battery."
+        )
     elif not (scenario.uav.battery_j or setup.battery_j):
         warnings.append(
             "The battery's size is unknown, so the sortie was not checked against it. "
@@ -66,10 +70,8 @@ def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
 
 def sortie_energy_j(scenario: Scenario, route: Track) -> float:
     """Eq. (4) from the ground to the ground, with take-off and landing taken as hover."""
-    flying_w = flight_power_w(scenario.uav, route.velocity_mps - scenario.site.wind_mps)
-    hover_s = _TAKEOFF_S + route.position_m[-1, 2] / _LANDING_MPS
-    hover_j = flight_power_w(scenario.uav, np.zeros(3)) * hover_s
-    return float(hover_j + np.diff(route.time_s) @ (flying_w[1:] + flying_w[:-1]) / 2)
+    takeoff_j = float(flight_power_w(scenario.uav, np.zeros(3))) * _TAKEOFF_S
+    return takeoff_j + route_energy_j(scenario, route)
 
 
 def _too_low(scenario: Scenario, plan: Track) -> Iterator[str]:

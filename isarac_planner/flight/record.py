@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.forecast import Reference
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.replanning import Attempt
@@ -27,8 +28,9 @@ _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 class Record:
     """Collects what the nodes report. Times are the autopilot's."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, provenance: Provenance | None = None) -> None:
         self._scenario = scenario
+        self.provenance = provenance or Provenance.begin()
         self.status = Status()
         self.plans: list[Plan] = []  # those that the bridge accepted
         self.attempts: list[Attempt] = []
@@ -104,6 +106,7 @@ class Record:
             "outcome": status.outcome,
             "reason": status.reason,
             "warnings": status.warnings,
+            "flight": self.provenance.model_dump(mode="json"),
             "slots_flown": len(rows),
             "slots_planned": scenario.mission.slot_count,
             **self._rates(flown, rows[:, 7]),

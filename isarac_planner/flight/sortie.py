@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from isarac_planner.flight import legs
+from isarac_planner.flight._battery import BatteryWatch
+from isarac_planner.flight._control_watch import ControlWatch
 from isarac_planner.flight.anchor import Anchor
 from isarac_planner.flight.clearance import Clearance
 from isarac_planner.flight.guidance import Guidance
@@ -27,6 +29,8 @@ _LAG_M = 10.0
 _SLOWEST_HOME_MPS = 2.0
 _ARRIVAL_TIMEOUT_S = 15.0
 _SLOWEST_LANDING_MPS = 0.25
+_AT_HOME_M = 5.0
+_WORTH_HURRYING_S = 30.0  # of the way home; a change of speed begins with a stop
 _SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
 
 
@@ -43,9 +47,15 @@ class Sortie:
         self.pass_start_s: float | None = None
         self.anchor = Anchor()
         self._clearance: Clearance  # from the moment of arming
+        self._battery: BatteryWatch  # likewise
+        self._control = ControlWatch()
+        self._vehicle: Vehicle | None = None  # as of the last step
+        self._mode_reports = -1
+        self._has_news = False  # a report of the mode has come since the last step
         self._hover_height_m = 0.0
         self._home: Track | None = None
-        self._saw_takeoff = False
+        self._saw_takeoff = self._has_lifted = self._had_charge = False
+        self._is_aborting = self._has_changed_speed = False
         self._landing = Command.LAND
         self.home_speed_mps = transit_mps(scenario)
         self.guidance: Guidance | None = None
@@ -96,42 +106,71 @@ class Sortie:
         """Preflight has passed."""
         self._enter(Phase.ARMING, now_s)
 
+    def wait_again(self) -> None:
+        """Preflight has not passed after all. Only for a vehicle that we have not told to arm."""
+        self.phase = Phase.PREFLIGHT
+
+    def await_report(self, vehicle: Vehicle) -> None:
+        """Command nothing on the strength of the reports of the mode that have come so far."""
+        self._mode_reports = vehicle.mode_reports
+
     def learn(self, setup: Setup, vehicle: Vehicle) -> None:
         """Take the set-up that passed the last check, as the vehicle is armed."""
         assert self.plan
         airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
         self._clearance = Clearance(airways, setup.ceiling_m, self.plan, vehicle.frame_shift_m)
+        self._battery = BatteryWatch(airways, setup)
+        self._had_charge = vehicle.battery_fraction is not None
         self._hover_height_m = setup.hover_height_m
 
     def may_return(self, vehicle: Vehicle) -> bool:
         """Whether the autopilot's straight Return is clear from here."""
         flying = self.pass_start_s is not None
-        return not flying or self._clearance.airways.can_return_straight(
-            self.motion(vehicle).position_m
-        )
+        return not flying or self._clearance.may_return(self.motion(vehicle), vehicle.frame_shift_m)
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
         if self.phase == Phase.TAKEOFF:
-            self.give_up(outcome, reason)
+            self._let_go(outcome, reason)
         elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
-            self.outcome, self.reason = outcome, reason
+            self._settle(outcome, reason)
             end_s = (self.pass_start_s or now_s) + self._scenario.mission.duration_s
-            self._home = self._clearance.way_home(self.guidance, now_s, end_s, self.home_speed_mps)
-            self.guidance.queue(self._home)
+            self._head_home(self.guidance, now_s, end_s)
             self._enter(Phase.RETURN, now_s)
 
     def give_up(self, outcome: Outcome, reason: str) -> None:
-        """Stop flying the mission. What the vehicle does next is for the handover to settle."""
-        if self.phase not in (Phase.HANDOVER, Phase.DONE):
-            if self.outcome in (None, Outcome.COMPLETED):
-                self.outcome, self.reason = outcome, reason
-            else:
-                self.outcome, self.reason = outcome, f"{self.reason} {reason}"
-            self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
+        """Stop flying the mission. What the vehicle does next is for the handover to settle.
+
+        A first abort lets the way home go on, if the autopilot's Return could not take its place.
+        """
+        is_on_way_home = self.phase == Phase.RETURN and self.guidance is not None
+        is_first_abort = outcome == Outcome.ABORTED and not self._is_aborting
+        if (
+            is_on_way_home
+            and is_first_abort
+            and self._vehicle
+            and not self.may_return(self._vehicle)
+        ):
+            self._is_aborting = True
+            self._settle(outcome, f"{reason} Return would cross a fence, so the way home went on.")
+        else:
+            self._let_go(outcome, reason)
+
+    def finish(self, last_words: str, vehicle: Vehicle) -> None:
+        """The handover is over, and says how it left the vehicle."""
+        self.phase = Phase.DONE
+        self.reason += f" {last_words}"
+        if vehicle.mode == Mode.RETURN and vehicle.armed and self.pass_start_s is not None:
+            route = self._clearance.airways.return_route
+            here_m = self.motion(vehicle).position_m[None]
+            if not route.is_home(here_m):
+                self.reason += f" From there Return goes to {route.names(here_m)}."
 
     def step(self, vehicle: Vehicle, now_s: float) -> Command | None:
         """Advance, and return the command to send now, if any."""
+        self._vehicle = vehicle
+        self._has_news = vehicle.mode_reports != self._mode_reports
+        self._mode_reports = vehicle.mode_reports
         if self.phase in (Phase.PREFLIGHT, Phase.ARMING):
             self.anchor = Anchor.of(self._scenario, vehicle)
         elif self.phase not in (Phase.HANDOVER, Phase.DONE):
@@ -139,6 +178,8 @@ class Sortie:
         if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come second
             self.outcome = Outcome.LOW_BATTERY
             self.reason += f" The battery was at {vehicle.battery_fraction:.0%}."
+        if self._control.is_in_doubt:
+            return None
         match self.phase:
             case Phase.ARMING:
                 return self._arm(vehicle, now_s)
@@ -150,20 +191,36 @@ class Sortie:
                 return self._land(vehicle, now_s)
         return None
 
+    def _settle(self, outcome: Outcome, reason: str) -> None:
+        """The reasons add up, but for that of a pass that went well."""
+        is_first = self.outcome in (None, Outcome.COMPLETED)
+        self.reason = reason if is_first else f"{self.reason} {reason}"
+        self.outcome = outcome
+
+    def _let_go(self, outcome: Outcome, reason: str) -> None:
+        if self.phase not in (Phase.HANDOVER, Phase.DONE):
+            self._settle(outcome, reason)
+            self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
+
+    def _head_home(self, guidance: Guidance, now_s: float, latest_s: float) -> None:
+        self._home = self._clearance.way_home(guidance, now_s, latest_s, self.home_speed_mps)
+        guidance.queue(self._home)
+
     def _enter(self, phase: Phase, now_s: float) -> None:
         self.phase, self._asked = phase, None
         self._since_s = self._on_track_s = self._airborne_s = now_s
 
     def _ask(self, command: Command, vehicle: Vehicle, now_s: float) -> Command | None:
-        """Repeat a command for a bounded time."""
+        """Repeat a command for a bounded time, and only just as a report shows that we may."""
         first_s, last_s = (
             self._asked[1:] if self._asked and self._asked[0] == command else (now_s, -math.inf)
         )
         if now_s - first_s > _COMMAND_TIMEOUT_S:
             self._stuck(f"did not {command} within {_COMMAND_TIMEOUT_S:g} s", vehicle)
-        elif now_s - last_s >= _RETRY_S:
+        elif now_s - last_s >= _RETRY_S and self._has_news:
             self._asked = command, first_s, now_s
             return command
+        self._asked = command, first_s, last_s
         return None
 
     def _stuck(self, what: str, vehicle: Vehicle) -> None:
@@ -171,33 +228,83 @@ class Sortie:
         outcome = (
             Outcome.REFUSED if self.phase in (Phase.ARMING, Phase.TAKEOFF) else Outcome.ABORTED
         )
-        self.give_up(outcome, f"The vehicle {what}.{remark}")
+        if self.guidance:  # it ignores Land, so the handover must not begin with that
+            self.our_modes.discard(Mode.LAND)
+        self._let_go(outcome, f"The vehicle {what}.{remark}")
 
     def _watch(self, vehicle: Vehicle, now_s: float) -> None:
         """Notice when the vehicle is no longer ours, or should come home."""
+        self._has_lifted |= not vehicle.landed
         if not vehicle.armed:
-            if self.phase == Phase.TAKEOFF:
+            if not self._has_lifted:
                 self._stuck("disarmed before it left the ground", vehicle)
             elif self.phase != Phase.LANDING or not vehicle.landed:
-                self.give_up(Outcome.FAILSAFE, "The vehicle disarmed in flight.")
-        elif self.phase == Phase.LANDING and vehicle.landed and self.guidance is None:
-            pass  # PX4 restores its earlier mode as it disarms, and reports the mode first
-        elif vehicle.failsafe:
-            self.give_up(
-                Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
-            )
+                self._let_go(Outcome.FAILSAFE, "The vehicle disarmed before its landing.")
+            return
+        if self.phase == Phase.LANDING and vehicle.landed and self.guidance is None:
+            return  # PX4 restores its earlier mode as it disarms, and reports the mode first
+        loss = self._control.loss(vehicle, self._is_our_mode(vehicle), now_s)
+        if loss or self._control.is_in_doubt:
             self.our_modes = set()
-        elif vehicle.mode not in self.our_modes:
-            self._yield_to_pilot(vehicle)
-        elif self._is_low(vehicle):
-            reason = f"The battery fell to {vehicle.battery_fraction:.0%}."
-            self.go_home(Outcome.LOW_BATTERY, reason, now_s)
+        if loss:
+            self._let_go(*loss)
+        elif self._control.is_in_doubt:
+            pass
+        elif (
+            vehicle.alert and self.phase == Phase.TAKEOFF
+        ):  # a failsafe's Hold would look like ours
+            self._let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
         elif lost := self._clearance.lost_by(vehicle.frame_shift_m):
-            self.give_up(Outcome.ABORTED, lost)
+            self._let_go(Outcome.ABORTED, lost)
+        elif self.phase != Phase.LANDING:
+            self._watch_battery(vehicle, now_s)
 
-    def _yield_to_pilot(self, vehicle: Vehicle) -> None:
-        self.give_up(Outcome.PILOT_TAKEOVER, f"The pilot has the vehicle, in {vehicle.mode}.")
-        self.our_modes = set()
+    def _is_our_mode(self, vehicle: Vehicle) -> bool:
+        """A pilot's Hold looks like the end of a take-off, but for its height."""
+        is_climbing = self.phase == Phase.TAKEOFF and self.guidance is None
+        has_begun = self._saw_takeoff or not vehicle.landed
+        if is_climbing and has_begun and vehicle.mode != Mode.TAKEOFF:
+            return self._has_taken_off(vehicle)
+        return vehicle.mode in self.our_modes
+
+    def _watch_battery(self, vehicle: Vehicle, now_s: float) -> None:
+        if (charge := vehicle.battery_fraction) is None:
+            if self._had_charge:
+                self.go_home(Outcome.ABORTED, "The vehicle stopped reporting its charge.", now_s)
+            return
+        battery = self._battery
+        motion = self.motion(vehicle)
+        is_sampled = not vehicle.landed and battery.observe(motion, charge)
+        if self.phase == Phase.RETURN:
+            if is_sampled:
+                self._hurry_if_short(motion, charge, now_s)
+            return
+        if not is_sampled and not self._is_low(vehicle):
+            return
+        speed_mps = battery.best_range_mps(motion.position_m)
+        left = battery.landing_charge(motion, charge, speed_mps)
+        reason = f"The battery fell to {charge:.0%}."
+        if left <= battery.reserve:
+            self.home_speed_mps = speed_mps
+            reason += (
+                f" The way home was to take {charge - left:.0%}, and the landing reserve is "
+                f"{battery.reserve:.0%}."
+            )
+        if left <= battery.reserve or self._is_low(vehicle):
+            self.go_home(Outcome.LOW_BATTERY, reason, now_s)
+
+    def _hurry_if_short(self, motion: Motion, charge: float, now_s: float) -> None:
+        """On the way home, change once to the speed that goes furthest, if the charge needs it."""
+        assert self.guidance and self._home
+        if self._has_changed_speed or self._home.end_s - now_s < _WORTH_HURRYING_S:
+            return
+        battery = self._battery
+        if battery.landing_charge(motion, charge, self.home_speed_mps) <= battery.reserve:
+            self._has_changed_speed = True
+            speed_mps = battery.best_range_mps(motion.position_m)
+            if speed_mps > 1.05 * self.home_speed_mps:
+                self.home_speed_mps = speed_mps
+                self._head_home(self.guidance, now_s, self._home.end_s)
 
     def _is_low(self, vehicle: Vehicle) -> bool:
         charge = vehicle.battery_fraction
@@ -235,8 +342,6 @@ class Sortie:
             self.our_modes, self._saw_takeoff = {Mode.TAKEOFF, Mode.HOLD}, True
         elif not self._saw_takeoff and vehicle.landed:
             return self._ask(Command.TAKEOFF, vehicle, now_s)
-        elif self.guidance is None and not self._has_taken_off(vehicle):
-            self._yield_to_pilot(vehicle)
         elif self.guidance is None:  # Offboard is granted only once setpoints flow
             position_m = self.motion(vehicle).position_m[None]
             hold = Track(
@@ -248,7 +353,6 @@ class Sortie:
         return None
 
     def _has_taken_off(self, vehicle: Vehicle) -> bool:
-        """A pilot's Hold looks like the end of a take-off, but for its height."""
         high_enough = self.motion(vehicle).position_m[2] > self._hover_height_m - _HEIGHT_ERROR_M
         return vehicle.mode == Mode.HOLD and not vehicle.landed and bool(high_enough)
 
@@ -256,14 +360,15 @@ class Sortie:
         assert self.guidance and self.pass_start_s is not None
         self.guidance.setpoint(now_s)
         track, max_error_m = self.guidance.track, self._scenario.sortie.max_tracking_error_m
-        error_m = math.dist(track.sample(now_s).position_m, self.motion(vehicle).position_m)
+        motion = self.motion(vehicle)
+        error_m = math.dist(track.sample(motion.time_s).position_m, motion.position_m)
         if error_m <= max_error_m:
             self._on_track_s = now_s
         if now_s - self._on_track_s > _STRAY_TIMEOUT_S:
             reason = (
                 f"The vehicle was {error_m:.0f} m off its track, past sortie.max_tracking_error_m."
             )
-            self.give_up(Outcome.ABORTED, reason)
+            self._let_go(Outcome.ABORTED, reason)
         elif self.phase == Phase.RUN_IN and now_s >= self.pass_start_s:
             self.phase = Phase.PASS
         elif (
@@ -272,20 +377,24 @@ class Sortie:
         ):
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
         elif self.phase == Phase.RETURN and track is self._home:
-            self._return(self.guidance, self.motion(vehicle), error_m, now_s)
+            self._return(self.guidance, vehicle, error_m, now_s)
 
-    def _return(self, guidance: Guidance, motion: Motion, error_m: float, now_s: float) -> None:
+    def _return(self, guidance: Guidance, vehicle: Vehicle, error_m: float, now_s: float) -> None:
         track = guidance.track
+        motion = self.motion(vehicle)
         patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
         if now_s >= track.end_s + patience_s:
             # After a jump of the estimate, only the autopilot knows where home is.
-            self._landing = Command.RETURN if self._clearance.shift_m else Command.LAND
+            is_lost = self._clearance.shift_m and self.may_return(vehicle)
+            self._landing = Command.RETURN if is_lost else Command.LAND
             self.our_modes = {Mode.OFFBOARD, Mode[self._landing.name]}
             self._enter(Phase.LANDING, now_s)
         elif error_m > _LAG_M and now_s > track.start_s + _STRAY_TIMEOUT_S:
             slower_mps = max(0.8 * math.hypot(*motion.velocity_mps), _SLOWEST_HOME_MPS)
             if slower_mps < 0.8 * self.home_speed_mps:  # it cannot keep up
-                self.home_speed_mps, here = slower_mps, guidance.setpoint(now_s)
+                self.home_speed_mps = slower_mps
+                self._has_changed_speed = True
+                here = guidance.setpoint(now_s)
                 here = replace(here, position_m=motion.position_m, velocity_mps=motion.velocity_mps)
                 self._home = legs.way_home(self._clearance.airways, now_s, here, slower_mps)
                 guidance.queue(self._home)
@@ -297,7 +406,7 @@ class Sortie:
             self._airborne_s = now_s
         if not vehicle.armed:
             self.phase, self.guidance = Phase.DONE, None
-            self.reason += " The vehicle came home, landed and disarmed."
+            self.reason += f" The vehicle {self._landing_in_words(vehicle)} and disarmed."
         elif now_s - self._since_s > timeout_s:
             self._stuck(f"did not land within {timeout_s:.0f} s", vehicle)
         elif self.guidance and vehicle.mode != Mode[self._landing.name]:
@@ -307,3 +416,9 @@ class Sortie:
             if now_s - self._airborne_s > _SELF_DISARM_S:
                 return self._ask(Command.DISARM, vehicle, now_s)
         return None
+
+    def _landing_in_words(self, vehicle: Vehicle) -> str:
+        off_m = math.dist(self.motion(vehicle).position_m[:2], self.anchor.home_m[:2])
+        if self._landing == Command.RETURN:
+            return "landed by its own Return"
+        return "came home, landed" if off_m <= _AT_HOME_M else f"landed {off_m:.0f} m from home"

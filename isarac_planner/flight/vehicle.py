@@ -67,3 +67,6 @@ class Vehicle:
     fix: Origin | None  # where it is on the Earth
     is_multirotor: bool
     remark: str  # what the autopilot last said, for the message when a command gets nowhere
+    # A failsafe or a mere warning: PX4 before v1.15 reports both alike, and only the mode tells.
+    alert: bool = False
+    refusals: int = 0  # how many commands the autopilot has answered with a no

@@ -1,5 +1,6 @@
 """An MCAP bag of serialised messages, written with `rosbags`."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
@@ -16,6 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from isarac_planner._disk import sync
 from isarac_planner.nodes.topics import Topic
 from isarac_planner.share import share_path
 
@@ -44,9 +46,12 @@ class Bag:
         if storage.chunk.msgs:
             storage.close_chunk()
             storage.bio.flush()
+            os.fsync(storage.bio.fileno())
 
     def close(self) -> None:
         self._writer.close()
+        for file in (*self._writer.path.iterdir(), self._writer.path):
+            sync(file)
 
 
 def _type_name(topic: Topic) -> str:

@@ -13,6 +13,7 @@ from std_msgs.msg import Header
 from transforms3d import euler, quaternions
 
 from isarac_planner import msg
+from isarac_planner.flight._provenance import LinkFigures, Provenance
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.replanning import Attempt, Result
 from isarac_planner.flight.slots import PayloadReport
@@ -22,6 +23,7 @@ from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
 
 WORLD_FRAME, BODY_FRAME = "map", "base_link"
+_FLIGHT_TEXTS = ("vehicle", "firmware", "connection", "return_route")
 _PLAIN_STATUS = (
     "waiting_for",
     "trajectory_id",
@@ -132,6 +134,30 @@ def from_status(message: Any) -> Status:
         warnings=tuple(message.warnings),
         **{name: getattr(message, name) for name in _PLAIN_STATUS},
     )
+
+
+def to_flight_info(known: Provenance, now_s: float) -> Any:
+    link = known.link.model_dump() if known.link else {}
+    return msg.FlightInfo(
+        header=header(now_s),
+        is_signed=bool(known.signed),
+        **{name: getattr(known, name) or "" for name in _FLIGHT_TEXTS},
+        **{
+            name: math.nan if link.get(name) is None else link[name]
+            for name in LinkFigures.model_fields
+        },
+    )
+
+
+def from_flight_info(message: Any) -> Provenance:
+    link = None
+    if not math.isnan(message.position_rate_hz):
+        figures = {name: getattr(message, name) for name in LinkFigures.model_fields}
+        link = LinkFigures.model_validate(
+            {name: None if math.isnan(value) else value for name, value in figures.items()}
+        )
+    texts: dict[str, Any] = {name: getattr(message, name) or None for name in _FLIGHT_TEXTS}
+    return Provenance(signed=message.is_signed, link=link, **texts)
 
 
 def to_diagnostics(status: Status) -> DiagnosticArray:

@@ -4,6 +4,7 @@ Nothing here imports ROS.
 """
 
 import math
+import re
 import socket
 import sys
 from collections.abc import Callable, Sequence
@@ -14,27 +15,34 @@ from typing import Any
 import yaml
 
 from isarac_planner.files import BadInputError, read_text, replace_text
+from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning import plan_survey, save_plan
 from isarac_planner.planning.planner import chosen_sortie, require_flyable
+from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.url import Url
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
 from isarac_sim.faults import NODE_FAULTS, Fault
-from isarac_sim.parameters import JOULES_PER_MAH
+from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
 
 NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
 RECORDER = "recorder"
 SIMULATOR = "simulator"
+_PAYLOAD = "haps_payload"
+_PAYLOADS = ("simulated", "external")
+_CRASHING_PLANNER = "isarac_sim.crashing_node"
+# As docs/checklist.md has a vehicle set up.
+_CHECKLIST_PARAMETERS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
 DEFAULT_SPEEDUP = 3.0
 MAX_SPEEDUP = 20.0
 
 NODE_MODULES = {
     "planner": "isarac_planner.nodes.planner",
     BRIDGE: "isarac_planner.nodes.px4_bridge",
-    "haps_payload": "isarac_sim.payload_node",
+    _PAYLOAD: "isarac_sim.payload_node",
     RECORDER: "isarac_planner.nodes.recorder",
 }
 # Threads would take the cores from the bridge, and the matrices are too small to gain by them.
@@ -45,6 +53,9 @@ ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONUNBUF
 class Process:
     name: str
     command: list[str]
+    # For a node, the same in the terms of launch_ros.
+    executable: str | None = None
+    parameter_files: Sequence[Path] = ()
 
 
 @dataclass(frozen=True)
@@ -57,12 +68,16 @@ class Options:
     seed: int = 0
     system_id: int = 0
     parameters: Path | None = None  # of the nodes, on top of config/nodes.yaml
+    signing_key: Path | None = None  # the key's file
+    namespace: str = NAMESPACE
+    payload: str = "simulated"  # or external, which leaves that node out
 
 
 @dataclass(frozen=True)
 class Graph:
     run: RunFolder
     processes: list[Process]
+    namespace: str = NAMESPACE
 
 
 def describe(
@@ -72,58 +87,117 @@ def describe(
 
     A survey is planned here, since every node needs the duration that it chooses.
     """
-    faults, first = _check(scenario, options), None
+    faults = _check(scenario, options)
+    first = None
     if scenario.survey.area:
         first = chosen_sortie(scenario, plan_survey(scenario, progress=progress))
         scenario = first.scenario
-    run = RunFolder.create(scenario, options.out)
-    port, modules = _free_udp_port(), dict(NODE_MODULES)
+    run = RunFolder.create(scenario, options.out, _provenance(options))
+    namespace = "/" + options.namespace.strip("/")
+    port = _free_udp_port()
+    modules = dict(NODE_MODULES)
+    if options.payload == "external":
+        del modules[_PAYLOAD]
     parameters: dict[str, dict[str, Any]] = {
         name: {"scenario": str(run.scenario)} for name in modules
     }
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
-    parameters[BRIDGE] |= {
-        "connection": options.connection or f"udpin:127.0.0.1:{port}",
-        "arm": options.arm or options.connection is None,
-    }
+    parameters[BRIDGE] |= _bridge_parameters(options, port) | {"run": str(run.path)}
     if first:
         save_plan(first, file := run.logs / "survey_plan.json")
         parameters["planner"]["plan"] = str(file)
-    if options.system_id:
-        parameters[BRIDGE]["system_id"] = options.system_id
     if drops := [text for text, fault in faults.items() if fault.name == "payload_drop"]:
-        parameters["haps_payload"]["faults"] = " ".join(text.replace(" ", "") for text in drops)
+        parameters[_PAYLOAD]["faults"] = " ".join(text.replace(" ", "") for text in drops)
     if crashes_s := [fault.time_s for fault in faults.values() if fault.name == "planner_crash"]:
-        modules["planner"] = "isarac_sim.crashing_node"
+        modules["planner"] = _CRASHING_PLANNER
         parameters["planner"]["crash_s"] = min(crashes_s)
-    ros_arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}"]
-    for file in _parameter_files(parameters, options, run):
-        ros_arguments += ["--params-file", str(file)]
-    processes = [Process(name, _python(module, *ros_arguments)) for name, module in modules.items()]
+    files = _parameter_files(parameters, options.parameters, run, namespace)
+    processes = [_node(name, module, namespace, files) for name, module in modules.items()]
     if options.connection is None:
-        arguments = [f"--connection=udpout:127.0.0.1:{port}", f"--seed={options.seed}"]
-        arguments.append(f"--speedup={options.speedup or DEFAULT_SPEEDUP}")
-        arguments += [
-            f"--fault={text}" for text in options.faults if faults[text].name not in NODE_FAULTS
-        ]
-        if scenario.site.origin:
-            arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
-        arguments.append("--wind={},{}".format(*scenario.site.wind_mps))
-        if battery_j := scenario.uav.battery_j:
-            arguments.append(f"--param=BAT1_CAPACITY={min(battery_j / JOULES_PER_MAH, 1e9)}")
-        processes.append(Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments)))
-    return Graph(run, processes)
+        vehicle_faults = [text for text in options.faults if faults[text].name not in NODE_FAULTS]
+        processes.append(_simulator(scenario, options, vehicle_faults, port))
+    return Graph(run, processes, namespace)
+
+
+def _provenance(options: Options) -> Provenance:
+    known = Provenance(payload=options.payload)
+    if options.connection is None:
+        known = Provenance(
+            payload=options.payload,
+            faults=tuple(options.faults),
+            seed=options.seed,
+            speedup=options.speedup or DEFAULT_SPEEDUP,
+        )
+    return Provenance.begin().completed_by(known)
+
+
+def _bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
+    parameters: dict[str, Any] = {
+        "connection": options.connection or f"udpin:127.0.0.1:{simulator_port}",
+        "arm": options.arm or options.connection is None,
+    }
+    if options.system_id:
+        parameters["system_id"] = options.system_id
+    if options.signing_key:
+        parameters["signing_key"] = str(options.signing_key.absolute())
+    return parameters
+
+
+def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
+    arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
+    for file in files:
+        arguments += ["--params-file", str(file)]
+    executable = "crashing_planner" if module == _CRASHING_PLANNER else name
+    return Process(name, _python(module, *arguments), executable, files)
+
+
+def _simulator(scenario: Scenario, options: Options, faults: list[str], port: int) -> Process:
+    parameters: dict[str, float] = dict(_CHECKLIST_PARAMETERS)
+    parameters["RTL_RETURN_ALT"] = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
+    if battery_j := scenario.uav.battery_j:
+        parameters["BAT1_CAPACITY"] = min(battery_j / JOULES_PER_MAH, 1e9)
+    arguments = [
+        f"--connection=udpout:127.0.0.1:{port}",
+        f"--seed={options.seed}",
+        f"--speedup={options.speedup or DEFAULT_SPEEDUP}",
+        "--wind={},{}".format(*scenario.site.wind_mps),
+        *(f"--fault={text}" for text in faults),
+        *(f"--param={name}={value}" for name, value in parameters.items()),
+    ]
+    if scenario.site.origin:
+        arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
+    if options.signing_key:
+        arguments.append(f"--signing-key={options.signing_key.absolute()}")
+    return Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments))
 
 
 def _parameter_files(
-    own: dict[str, dict[str, Any]], options: Options, run: RunFolder
+    own: dict[str, dict[str, Any]], users: Path | None, run: RunFolder, namespace: str
 ) -> list[Path]:
     """Each overrides the one before."""
-    file = run.logs / "parameters.yaml"
-    nested = {f"{NAMESPACE}/{name}": {"ros__parameters": each} for name, each in own.items()}
-    replace_text(file, yaml.safe_dump(nested, allow_unicode=True, width=math.inf))
-    users = [options.parameters.absolute()] if options.parameters else []
-    return [share_path("config/nodes.yaml"), *users, file]
+    prefix = namespace.rstrip("/")
+    files = [share_path("config/nodes.yaml"), *([users.absolute()] if users else [])]
+    if namespace != NAMESPACE:  # or what was written for the usual namespace would be ignored
+        for index, file in enumerate(files):
+            moved = {
+                re.sub(f"^/?{NAMESPACE[1:]}(?=/|$)", prefix, str(key)) or "/": value
+                for key, value in _read_parameters(file).items()
+            }
+            files[index] = _write_parameters(run.logs / f"parameters_{index}.yaml", moved)
+    nested = {f"{prefix}/{name}": {"ros__parameters": each} for name, each in own.items()}
+    return [*files, _write_parameters(run.logs / "parameters.yaml", nested)]
+
+
+def _read_parameters(file: Path) -> dict[Any, Any]:
+    nodes = parse_yaml(read_text(file, 10**6), str(file))
+    if not isinstance(nodes, dict) or "ros__parameters" not in str(nodes):
+        raise BadInputError(f"{file}: is not a ROS parameter file; see config/nodes.yaml")
+    return nodes
+
+
+def _write_parameters(file: Path, nodes: dict[str, Any]) -> Path:
+    replace_text(file, yaml.safe_dump(nodes, allow_unicode=True, width=math.inf))
+    return file
 
 
 def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> list[Fault]:
@@ -140,10 +214,19 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> lis
 def _check(scenario: Scenario, options: Options) -> dict[str, Fault]:
     require_flyable(scenario)
     faults = check_simulator_options(options.speedup, options.faults)
-    if file := options.parameters:
-        nodes = parse_yaml(read_text(file, 10**6), str(file))
-        if not isinstance(nodes, dict) or "ros__parameters" not in str(nodes):
-            raise BadInputError(f"{file}: is not a ROS parameter file; see config/nodes.yaml")
+    if options.parameters:
+        _read_parameters(options.parameters)
+    if options.signing_key:
+        read_key(options.signing_key)
+    if not re.fullmatch(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", options.namespace, re.ASCII):
+        raise BadInputError(
+            "namespace: should be names of letters, digits and _ between slashes, none starting "
+            f"with a digit (got {options.namespace!r})"
+        )
+    if options.payload not in _PAYLOADS:
+        raise BadInputError(f"payload: should be simulated or external (got {options.payload!r})")
+    if options.payload == "external" and any(each.name == "payload_drop" for each in faults):
+        raise BadInputError("fault payload_drop strikes the simulated payload, not an external one")
     if options.connection is not None:
         Url.parse(options.connection)
         if options.faults or options.speedup is not None:

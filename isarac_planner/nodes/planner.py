@@ -7,9 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from rclpy.duration import Duration
 
 from isarac_planner import msg
+from isarac_planner.flight._power_lease import STOP, PowerLease
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.power_control import PowerSchedule
 from isarac_planner.flight.replanning import PassMonitor
@@ -34,6 +35,7 @@ class Planner(MissionNode):
         self._payload: PayloadReport | None = None
         self._state, self._detail = msg.PlannerStatus.PLANNING, ""
         self._reported = 0
+        self._lease = PowerLease(self.scenario.mission.duration_s)
         self._trajectory_out = topics.TRAJECTORY.publisher(self)
         self._path_out = topics.PATH.publisher(self)
         self._plan_out = topics.PLAN.publisher(self)
@@ -44,10 +46,19 @@ class Planner(MissionNode):
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
         self.every(0.5, self._publish_status)
+        self.every(0.1, self._tend_lease)
         self._solver = ThreadPoolExecutor(max_workers=1)
         self._solved = self.create_guard_condition(self._on_solved)
         stored = self.setting("plan", "", "A plan.json of that scenario; empty plans it here")
         self._solve(0, lambda: load_plan(stored) if stored else plan(self.scenario))
+
+    def run(self) -> int:
+        try:
+            return super().run()
+        finally:
+            if self._mission.pass_start_s:
+                self._command(STOP)
+                self._power_out.wait_for_all_acked(Duration(seconds=1))
 
     def _solve(self, trajectory_id: int, job: Callable[[], Plan]) -> None:
         self._trajectory_id, self._began_wall_s = trajectory_id, time.monotonic()
@@ -97,10 +108,8 @@ class Planner(MissionNode):
             self.get_logger().info(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
 
     def _on_mission(self, message: Any) -> None:
-        status, was_flying = convert.from_status(message), self._is_flying
-        self._mission = status
-        if was_flying and not self._is_flying:  # an empty schedule silences the payload
-            self._command(PowerSchedule(0.0, 1.0, np.zeros(0)), status.time_s, status.time_s)
+        status = self._mission = convert.from_status(message)
+        self._tend_lease()
         if self._monitor and status.pass_start_s:
             self._monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
 
@@ -108,6 +117,7 @@ class Planner(MissionNode):
         self._payload = convert.from_payload_status(message)
 
     def _on_odometry(self, message: Any) -> None:
+        self._lease.observe(convert.from_stamp(message.header.stamp), time.monotonic())
         start_s = self._mission.pass_start_s
         if not (self._is_flying and start_s and self._monitor and self._payload):
             return
@@ -118,7 +128,9 @@ class Planner(MissionNode):
             self._mission.clock_rate,
         )
         if schedule:
-            self._command(schedule, start_s, motion.time_s)
+            schedule = replace(schedule, start_s=start_s + schedule.start_s)
+            self._command(schedule)
+            self._lease.grant(schedule, time.monotonic())
         if request:
             self._state = msg.PlannerStatus.REPLANNING
             self._solve(request.trajectory_id, request.solve)
@@ -127,11 +139,17 @@ class Planner(MissionNode):
     def _is_flying(self) -> bool:
         return self._mission.phase in (Phase.RUN_IN, Phase.PASS)
 
-    def _command(self, schedule: PowerSchedule, zero_s: float, now_s: float) -> None:
+    def _tend_lease(self) -> None:
+        payload_w = self._payload.power_w if self._payload else 0.0
+        if schedule := self._lease.due(self._mission, payload_w, time.monotonic()):
+            self._command(schedule)
+
+    def _command(self, schedule: PowerSchedule) -> None:
+        """`schedule` is timed on the autopilot's clock."""
         self._power_out.publish(
             msg.PowerCommand(
-                header=convert.header(now_s),
-                start=convert.to_stamp(zero_s + schedule.start_s),
+                header=convert.header(self._mission.time_s),
+                start=convert.to_stamp(schedule.start_s),
                 slot_s=schedule.slot_s,
                 power_w=schedule.power_w.tolist(),
             )

@@ -1,29 +1,33 @@
 """Owns the MAVLink link and the sortie, and streams setpoints from the last good trajectory."""
 
 import gc
+import math
 import queue
 import struct
 import threading
 import time
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rclpy.duration import Duration
-from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from isarac_planner import msg
+from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Status
-from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes import _last_word, convert, topics
+from isarac_planner.nodes._vehicle_topics import VehicleTopics
 from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.pilot import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Pilot
 from isarac_planner.px4.url import Url
 
-_ODOMETRY_PERIOD_S = 0.03
+_SAME_SIGNAL_WALL_S = 1.0  # a terminal and a launcher may both pass on one Ctrl-C
 _STATUS_PERIOD_WALL_S = 0.2
 _FAREWELL_WALL_S = 5.0
 
@@ -39,8 +43,12 @@ class Px4Bridge(MissionNode):
         timeout_s = self.setting(
             "connect_timeout_s", CONNECT_TIMEOUT_WALL_S, "How long to wait for the vehicle"
         )
+        key_file = self.setting("signing_key", "", "The file of the MAVLink signing key, if any")
+        run = self.setting("run", "", "The run folder, whose free space is checked; may be empty")
+        self._run = Path(run) if run else None
         self._link: Link | None = None
-        self._client = Client(self._send, self._log_packet, system_id)
+        key = read_key(Path(key_file)) if key_file else None
+        self._client = Client(self._send, self._log_packet, system_id, key)
         self._pilot = Pilot(
             self.scenario,
             self._client,
@@ -53,10 +61,12 @@ class Px4Bridge(MissionNode):
         self._tlog = bytearray()
         self._epoch_s = time.time() - time.monotonic()  # a later step of the clock is ignored
         self._shown = Status(trajectory_id=-2)
-        self._status_wall_s = self._odometry_s = 0.0
+        self._shown_info = Provenance()
+        self._status_wall_s = 0.0
+        self._signal_wall_s = -math.inf
         self._texts_shown = 0
-        self._clock_out = topics.CLOCK.publisher(self)
-        self._odometry_out = topics.ODOMETRY.publisher(self)
+        self._vehicle_out = VehicleTopics(self)
+        self._info_out = topics.FLIGHT_INFO.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
         self._tlog_out = topics.MAVLINK_LOG.publisher(self)
         self._diagnostics_out = topics.DIAGNOSTICS.publisher(self)
@@ -72,6 +82,10 @@ class Px4Bridge(MissionNode):
             self._link = Link(self._url)
         except OSError as error:
             pilot.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
+        if self._run:
+            _last_word.prepare(self._run)
+            if reason := _last_word.lack_of_space(self._run, self.scenario):
+                pilot.sortie.give_up(Outcome.REFUSED, reason)
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
         listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)
@@ -83,10 +97,15 @@ class Px4Bridge(MissionNode):
             pilot.sortie.guidance = None
             pilot.sortie.give_up(Outcome.ABORTED, f"The bridge failed: {error!r}.")
             self._fly()
+        if self._link:
+            self._link.close()
+        outcome = pilot.sortie.outcome or Outcome.ABORTED
+        if self._run:
+            _last_word.write(self._run, outcome, pilot.sortie.reason)
         self._farewell()
         finished.set()
         listener.join()
-        return (pilot.sortie.outcome or Outcome.ABORTED).exit_status
+        return outcome.exit_status
 
     def _listen(self, finished: threading.Event) -> None:
         while not finished.is_set():
@@ -96,37 +115,47 @@ class Px4Bridge(MissionNode):
         pilot = self._pilot
         while self._link and pilot.phase != Phase.DONE:
             rate = max(pilot.clock.rate, 1.0) if pilot.clock else 1.0
-            for data in self._link.read(SETPOINT_PERIOD_S / 2 / rate):
-                self._client.receive(data)
-            if self.stop_signal:
-                pilot.sortie.give_up(Outcome.ABORTED, f"Stopped by {self.stop_signal.name}.")
+            self._link.feed(self._client, SETPOINT_PERIOD_S / 2 / rate)
+            self._heed_signal()
             pilot.tick(time.monotonic())
             while not self._jobs.empty():
                 self._jobs.get()()
             self._publish()
 
+    def _heed_signal(self) -> None:
+        """Each counts once, since a second abort does more than the first."""
+        if number := self.stop_signal:
+            type(self).stop_signal = None
+            if time.monotonic() - self._signal_wall_s > _SAME_SIGNAL_WALL_S:
+                self._signal_wall_s = time.monotonic()
+                self._pilot.sortie.give_up(Outcome.ABORTED, f"Stopped by {number.name}.")
+
     def _publish(self) -> None:
-        pilot, telemetry, shown = self._pilot, self._client.telemetry, self._shown
+        pilot = self._pilot
         if pilot.phase == Phase.DONE:
             return  # the outcome waits for the farewell
-        if pilot.vehicle and pilot.vehicle.motion.time_s >= self._odometry_s + _ODOMETRY_PERIOD_S:
-            motion = pilot.sortie.motion(pilot.vehicle)
-            self._odometry_s = motion.time_s
-            self._clock_out.publish(Clock(clock=convert.to_stamp(motion.time_s)))
-            self._odometry_out.publish(
-                convert.to_odometry(motion, telemetry.attitude_wxyz, telemetry.body_rates_flu_radps)
-            )
-        news = (pilot.phase, pilot.sortie.trajectory_id) != (shown.phase, shown.trajectory_id)
+        if pilot.vehicle and pilot.sortie.phase != Phase.DONE:
+            self._vehicle_out.publish(pilot.sortie.motion(pilot.vehicle), self._client.telemetry)
+        shown = self._shown.phase, self._shown.trajectory_id
+        news = (pilot.phase, pilot.sortie.trajectory_id) != shown
         if news or time.monotonic() - self._status_wall_s >= _STATUS_PERIOD_WALL_S:
-            self._shown, self._status_wall_s = pilot.status(), time.monotonic()
+            self._shown = pilot.status()
+            self._status_wall_s = time.monotonic()
             self._flush_tlog()
+            self._publish_info()
             self._status_out.publish(convert.to_status(self._shown))
+
+    def _publish_info(self) -> None:
+        if (known := self._pilot.provenance()) != self._shown_info:
+            self._shown_info = known
+            self._info_out.publish(convert.to_flight_info(known, self._pilot.now_s))
 
     def _farewell(self) -> None:
         """Stay until the recorder has the last of the log, and then the outcome."""
         deadline_s = time.monotonic() + _FAREWELL_WALL_S
         while not self._tlog_out.get_subscription_count() and time.monotonic() < deadline_s:
             time.sleep(0.05)
+        self._publish_info()
         self._flush_tlog()
         self._tlog_out.wait_for_all_acked(Duration(seconds=1))
         status = self._pilot.status()

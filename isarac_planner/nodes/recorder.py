@@ -8,17 +8,19 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
+from isarac_planner._disk import append_whole, sync
 from isarac_planner.files import BadInputError
-from isarac_planner.flight.outcome import Outcome
+from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.record import Record
 from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes.bag import Bag
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import plan_from_json
 
 _BRIDGE_SILENCE_WALL_S = 3.0
-_PATIENCE_WALL_S = 12.0  # after a signal, for the bridge to hand the vehicle over
+_PATIENCE_WALL_S = 55.0  # after a signal, for the bridge to hand the vehicle over
 
 
 class Recorder(MissionNode):
@@ -35,10 +37,14 @@ class Recorder(MissionNode):
         )
         if self._run.bag.exists():
             raise BadInputError(f"{path}: holds a run already, and a run is never overwritten")
-        self._record = record = Record(self.scenario)
-        self._bag = Bag(
-            self._run.bag, {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
+        self._record = record = Record(
+            self.scenario, Provenance.model_validate(self._run.read_summary().get("flight", {}))
         )
+        names = {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
+        self._bag: Bag | None = None
+        with self._run.writing(self._run.bag):
+            self._bag = Bag(self._run.bag, names)
+        self._failures_shown: set[str] = set()
         self._now_s, self._status_wall_s = 0.0, time.monotonic()
         self._readers: dict[topics.Topic, Callable[[Any], None]] = {
             topics.ODOMETRY: lambda m: record.add_motion(convert.from_odometry(m)),
@@ -46,38 +52,38 @@ class Recorder(MissionNode):
             topics.PLAN: lambda m: record.add_plan(m.trajectory_id, plan_from_json(m.json, "plan")),
             topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
             topics.MISSION_STATUS: self._on_status,
+            topics.FLIGHT_INFO: self._on_flight_info,
         }
         for topic in topics.RECORDED:
             topic.subscribe(self, partial(self._on_message, topic), raw=True)
         topics.MAVLINK_LOG.subscribe(self, self._on_mavlink)
-        self.every(0.25, lambda: self._run.save(record))
-        self.every(2.0, self._bag.flush)
+        self.every(0.25, self._save)
+        self.every(2.0, self._flush)
 
     def run(self) -> int:
         try:
-            self._spin_until(lambda: bool(self._record.status.outcome or self.stop_signal))
-            deadline_s = time.monotonic() + _PATIENCE_WALL_S
-            self._spin_until(
-                lambda: (
-                    bool(self._record.status.outcome)
-                    or time.monotonic()
-                    > min(deadline_s, self._status_wall_s + _BRIDGE_SILENCE_WALL_S)
-                )
-            )
-            deadline_s = time.monotonic() + 0.3  # for what was sent just before the outcome
-            self._spin_until(lambda: time.monotonic() > deadline_s)
+            with self._run.reserving_space():
+                self._record_until_the_end()
         finally:
-            self._bag.close()
-            self._run.save(self._record)
-        phase = self._record.status.phase
-        summary = self._run.conclude(
-            Outcome.ABORTED, f"The bridge stopped without a word, in the phase {phase}."
-        )
-        from isarac_planner.report import write_report  # Matplotlib would slow the start
-
-        write_report(self._run.path)
+            self._save()
+            self._write_bag(Bag.close)
+            sync(self._run.tlog)
+        silence = f"The bridge stopped without a word, in the phase {self._record.status.phase}."
+        summary = close_run(self._run, silence)
         self.get_logger().info(f"{summary['outcome']}; the run is in {self._run.path}")
         return 0
+
+    def _record_until_the_end(self) -> None:
+        self._spin_until(lambda: bool(self._record.status.outcome or self.stop_signal))
+        deadline_s = time.monotonic() + _PATIENCE_WALL_S
+        self._spin_until(
+            lambda: (
+                bool(self._record.status.outcome)
+                or time.monotonic() > min(deadline_s, self._status_wall_s + _BRIDGE_SILENCE_WALL_S)
+            )
+        )
+        deadline_s = time.monotonic() + 0.3  # for what was sent just before the outcome
+        self._spin_until(lambda: time.monotonic() > deadline_s)
 
     def _spin_until(self, done: Callable[[], bool]) -> None:
         while not done():
@@ -88,7 +94,11 @@ class Recorder(MissionNode):
             message = deserialize_message(data, topic.type)
             self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
             reader(message)
-        self._bag.write(topic, self._now_s, data)
+        self._write_bag(lambda bag: bag.write(topic, self._now_s, data))
+
+    def _on_flight_info(self, message: Any) -> None:
+        record = self._record
+        record.provenance = record.provenance.completed_by(convert.from_flight_info(message))
 
     def _on_status(self, message: Any) -> None:
         status, before = convert.from_status(message), self._record.status
@@ -102,8 +112,30 @@ class Recorder(MissionNode):
         self._status_wall_s = time.monotonic()
 
     def _on_mavlink(self, message: Any) -> None:
-        with self._run.tlog.open("ab") as file:
-            file.write(message.data)
+        tlog = self._run.tlog
+        self._write_bulk(tlog, lambda: append_whole(tlog, message.data.tobytes(), synced=False))
+
+    def _write_bag(self, write: Callable[[Bag], None]) -> None:
+        if self._bag:
+            self._write_bulk(self._run.bag, partial(write, self._bag))
+
+    def _write_bulk(self, file: Path, write: Callable[[], None]) -> None:
+        """The bag and the tlog end at their first failure, and leave a full disk to the rest."""
+        if self._run.is_disk_full:
+            self._run.failures.setdefault(file.name, "the disk is full")
+        if file.name not in self._run.failures:
+            with self._run.writing(file):
+                write()
+
+    def _flush(self) -> None:
+        self._write_bag(Bag.flush)
+        sync(self._run.tlog)
+
+    def _save(self) -> None:
+        self._run.save(self._record)
+        for name in self._run.failures.keys() - self._failures_shown:
+            self._failures_shown.add(name)
+            self.get_logger().warning(f"{name} cannot be written: {self._run.failures[name]}")
 
 
 if __name__ == "__main__":

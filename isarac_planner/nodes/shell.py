@@ -1,5 +1,6 @@
 """What every node shares: its parameters, its signals and its main function."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -62,7 +63,9 @@ class MissionNode(Node):
             cls.stop_signal = signal.Signals(number)
 
         for number in STOP_SIGNALS:
-            signal.signal(number, note)
+            is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+            if not is_nohup:
+                signal.signal(number, note)
         # `isarac fly` holds signals back until a node is ready for them.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         os.nice(cls.niceness)
@@ -75,5 +78,6 @@ class MissionNode(Node):
             print(error, file=sys.stderr)
             status = 2
         rclpy.try_shutdown()
-        sys.stdout.flush()
+        with contextlib.suppress(OSError):  # the log's disk may be full, or its terminal gone
+            sys.stdout.flush()
         os._exit(status)  # a solver's thread may be in the middle of a step

@@ -11,8 +11,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState, NavSatFix
 
 from isarac_planner import msg
+from isarac_planner.nodes.tf_message import TFMessage
 
 _INBOX = 500
 
@@ -54,7 +56,11 @@ class Topic:
 
 CLOCK = Topic("/clock", Clock)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray)
+TF = Topic("/tf", TFMessage)  # its type is None where there is no tf2_msgs
 ODOMETRY = Topic("odometry", Odometry)
+BATTERY = Topic("battery", BatteryState)
+FIX = Topic("fix", NavSatFix)
+FLIGHT_INFO = Topic("flight_info", msg.FlightInfo, latched=1)
 MISSION_STATUS = Topic("mission_status", msg.MissionStatus, latched=1)
 MAVLINK_LOG = Topic("mavlink_log", msg.MavlinkLog, latched=500)
 TRAJECTORY = Topic("trajectory", msg.Trajectory, latched=1)
@@ -75,4 +81,7 @@ RECORDED = (
     REPLAN_REPORT,
     POWER_COMMAND,
     PAYLOAD_STATUS,
+    BATTERY,
+    FIX,
+    FLIGHT_INFO,
 )

@@ -1,9 +1,10 @@
 """Reads the vehicle's set-up and runs the preflight checks, for as long as it stands waiting."""
 
 import math
+from dataclasses import replace
 
-from isarac_planner.flight import preflight
-from isarac_planner.flight.airways import Airways
+from isarac_planner.flight import _return_checks, preflight
+from isarac_planner.flight.anchor import Anchor
 from isarac_planner.flight.setup import Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
@@ -13,32 +14,47 @@ from isarac_planner.px4.parameters import read_setup
 from isarac_planner.scenario import Scenario
 
 _REREAD_WALL_S = 5.0  # an operator may act on a warning, or draw a fence, before arming
+_RETRY_WALL_S = 0.5
 _RECHECK_WALL_S = 1.0
+_HOME_ERROR_M = 10.0  # PX4 moves its home with a disarmed vehicle, unless someone has set it
 FIX_TIMEOUT_WALL_S = 60.0
 
 
 class Checklist:
     def __init__(self, scenario: Scenario, client: Client) -> None:
-        self._scenario, self._client = scenario, client
-        self.setup: Setup | None = None
+        self._scenario = scenario
+        self._client = client
+        self.setup: Setup | None = None  # the newest reading, which may be incomplete
         self.warnings: tuple[str, ...] = ()
-        self._crossings: list[str] | None = None
+        self.return_route: str | None = None  # in words
+        self._return_warnings: list[str] = []
+        self._return_basis: object = None  # what those were worked out from
+        self._was_unwatched = False
         self._reading: Exchange[Setup] | None = None
         self._read_wall_s = self._checked_wall_s = -math.inf
 
     def awaits(self, vehicle: Vehicle, wall_s: float) -> str | None:
         """Go on reading. Returns what the checks still lack."""
-        if not self._reading and wall_s - self._read_wall_s > _REREAD_WALL_S:
-            self._reading = Exchange(self._client, read_setup(self._client), wall_s)
-        if self._reading and self._reading.poll(wall_s):
-            new, old = self._reading.result, self.setup or Setup({}, None)
-            fence = old.fence if new.fence is None else new.fence
-            self.setup = Setup({**old.parameters, **new.parameters}, fence)
-            self._reading, self._read_wall_s = None, wall_s
+        self._read(wall_s)
+        telemetry = self._client.telemetry
         if self.setup is None:
-            return "the vehicle's parameters"
-        needs_fix = self._scenario.site.origin or self.setup.fence
-        return "a global position" if needs_fix and vehicle.fix is None else None
+            return "the vehicle's parameters, fence and rally points"
+        if self.setup.missing:
+            return f"the vehicle to report {', '.join(self.setup.missing)}"
+        if "SYS_STATUS" not in telemetry.newest:
+            return "the vehicle to report its charge (SYS_STATUS)"
+        if vehicle.fix is None:
+            needs_fix = self._scenario.site.origin or self.setup.fence or self.setup.rally
+            return "a global position" if needs_fix else None
+        if telemetry.home is None:
+            return "the vehicle to report its home (HOME_POSITION)"
+        across_m = vehicle.fix.to_metres(telemetry.home)
+        if math.hypot(*across_m, telemetry.home.height_m - vehicle.fix.height_m) > _HOME_ERROR_M:
+            return (
+                f"the vehicle's home, where Return goes, to be within {_HOME_ERROR_M:g} m of "
+                "where it stands"
+            )
+        return None
 
     def refusal(self, vehicle: Vehicle, plan: Track, wall_s: float) -> str | None:
         """Checks once a second, and without fail once the vehicle is armed."""
@@ -46,11 +62,51 @@ class Checklist:
         if wall_s - self._checked_wall_s < _RECHECK_WALL_S and not vehicle.armed:
             return None
         self._checked_wall_s = wall_s
-        if self._crossings is None:
-            self._crossings = Airways(self._scenario).return_warnings(plan.time_s, plan.position_m)
-        unchecked = preflight.unchecked(self._scenario, vehicle, self.setup)
-        self.warnings = (*self.setup.offboard_warnings(), *unchecked, *self._crossings)
-        return (
-            preflight.refusal(self._scenario, vehicle, self.setup, plan)
-            or self.setup.offboard_refusal()
+        # PX4 announces a parameter that a ground station has changed since our reading.
+        heard = self._client.telemetry.parameters
+        current = {name: heard.get(name, value) for name, value in self.setup.parameters.items()}
+        setup = self.setup = replace(self.setup, parameters=current)
+        reasons = [
+            preflight.refusal(self._scenario, vehicle, setup, plan),
+            setup.offboard_refusal(),
+            self._stands_in_for_ground_station(setup),
+        ]
+        if not any(reasons):
+            self._work_out_return(vehicle, setup, plan)
+        unchecked = preflight.unchecked(self._scenario, vehicle, setup)
+        self.warnings = (*setup.offboard_warnings(), *unchecked, *self._return_warnings)
+        return " ".join(filter(None, reasons)) or None
+
+    def _read(self, wall_s: float) -> None:
+        is_whole = self.setup is not None and not self.setup.missing
+        pause_wall_s = _REREAD_WALL_S if is_whole else _RETRY_WALL_S
+        if not self._reading and wall_s - self._read_wall_s > pause_wall_s:
+            self._reading = Exchange(self._client, read_setup(self._client), wall_s)
+        if self._reading and self._reading.poll(wall_s):
+            self.setup = self._reading.result
+            self._reading = None
+            self._read_wall_s = wall_s
+
+    def _stands_in_for_ground_station(self, setup: Setup) -> str | None:
+        is_watched = bool(setup.parameters.get("NAV_DLL_ACT"))
+        self._was_unwatched |= not is_watched
+        if is_watched and self._was_unwatched:
+            return (
+                "NAV_DLL_ACT was set while the bridge passed for a ground station, so PX4 may "
+                "still count it as one. Start again."
+            )
+        return None
+
+    def _work_out_return(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
+        """Only when something has changed, since a long survey takes a while."""
+        anchor = Anchor.of(self._scenario, vehicle)
+        place = (
+            None if vehicle.fix is None else (round(vehicle.fix[0], 4), round(vehicle.fix[1], 4))
         )
+        # By their text, since an item may hold a NaN.
+        basis = repr((sorted(setup.parameters.items()), setup.fence, setup.rally, place))
+        if basis != self._return_basis:
+            self._return_basis = basis
+            airways = setup.airways(self._scenario, anchor)
+            self._return_warnings = _return_checks.warnings(airways, plan)
+            self.return_route = _return_checks.in_words(airways, plan)

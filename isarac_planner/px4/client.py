@@ -1,13 +1,15 @@
 """MAVLink 2 to and from one PX4 vehicle. It owns no socket: bytes come in and go out."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Setpoint
 from isarac_planner.px4 import frames
+from isarac_planner.px4._rates import FULL_RATES_HZ
+from isarac_planner.px4._signing import Signing
 from isarac_planner.px4.modes import encode_command
 from isarac_planner.px4.telemetry import Telemetry
 
@@ -16,39 +18,44 @@ COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
 PASS_START_NAME = b"pass_start"
 LISTEN_WALL_S = 1.5  # long enough to hear a second vehicle's heartbeat
 
-_STREAM_RATES_HZ = {
-    # PX4 will not speed HEARTBEAT up, and at 1 Hz a takeover would go unseen for a second. This
-    # message, of the development dialect, comes at each change and twice a second otherwise.
-    mavlink.MAVLINK_MSG_ID_CURRENT_MODE: 20,
-    mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 50,
-    mavlink.MAVLINK_MSG_ID_ODOMETRY: 20,
-    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 5,
-    mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: 10,
-    mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5,
-    mavlink.MAVLINK_MSG_ID_SYS_STATUS: 5,
-}
+_REPLIES = ("AUTOPILOT_VERSION", "PARAM_VALUE", "PARAM_ERROR")
 
 
 class Client:
     def __init__(
-        self, write: Callable[[bytes], None], log: Callable[[bytes], None], system_id: int = 0
+        self,
+        write: Callable[[bytes], None],
+        log: Callable[[bytes], None],
+        system_id: int = 0,
+        signing_key: bytes | None = None,
     ) -> None:
-        """`write` sends a packet; `log` is given every packet, sent or received.
+        """`write` sends a packet; `log` is given every packet, sent or accepted.
 
-        `system_id` chooses the vehicle; 0 takes the only one.
+        `system_id` chooses the vehicle; 0 takes the only one. With `signing_key`, of 32 bytes, we
+        sign what we send and accept only what is signed with it.
         """
-        self._write, self._log, self._system_id = write, log, system_id
-        self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
-        self._mav.robust_parsing = True
+        self._write = write
+        self._log = log
+        self._system_id = system_id
+        self._signing = Signing(signing_key) if signing_key else None
+        self._sender = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
+        self._parser = _new_parser()
         self.telemetry = Telemetry()
         self.target = 0, 0  # the system and component of our vehicle's autopilot
         self.replies: deque[Any] = deque(maxlen=2000)  # on parameters and missions
+        self.byte_count = 0  # received
+        self.link_trouble = ""  # what the link knows of why it is silent
         self._systems: set[int] = set()  # every PX4 that was heard
-        self._byte_count = self._message_count = 0
+        self._other_autopilots: dict[int, int] = {}  # MAV_AUTOPILOT, by system
+        self._message_count = 0
 
     @property
     def has_target(self) -> bool:
         return self.target != (0, 0)
+
+    @property
+    def is_signed(self) -> bool:
+        return self._signing is not None
 
     def write(self, packet: bytes) -> None:
         """Called by pymavlink with each packet that it has encoded."""
@@ -56,31 +63,57 @@ class Client:
         self._log(packet)
 
     def send(self, message: Any) -> None:
-        self._mav.send(message)
+        if self._signing:
+            self._signing.prepare(self._sender)
+        self._sender.send(message)
 
     def receive(self, data: bytes) -> None:
-        self._byte_count += len(data)
-        for message in self._mav.parse_buffer(data) or []:
-            if (kind := message.get_type()) != "BAD_DATA":
+        self.byte_count += len(data)
+        for message in self._parse(self._parser, data):
+            if message.get_type() != "SETUP_SIGNING":  # it holds a key
                 self._log(bytes(message.get_msgbuf()))
-                if not kind.startswith("UNKNOWN"):  # these pass unchecked, so noise makes them too
-                    self._dispatch(kind, message)
+            if not message.get_type().startswith("UNKNOWN"):  # unchecked, so noise makes them too
+                self._dispatch(message)
 
-    def _dispatch(self, kind: str, message: Any) -> None:
+    def overhear(self, datagram: bytes) -> None:
+        """Note any vehicle in what came from another peer, and take nothing else from it."""
+        if not self._signing:  # with a key, a stranger must not even stop a take-off
+            for message in self._parse(_new_parser(), datagram):
+                self._note_autopilot(message)
+
+    def _parse(self, parser: mavlink.MAVLink, data: bytes) -> Iterator[Any]:
+        if self._signing:
+            data = self._signing.authentic(data)
+        for message in parser.parse_buffer(data) or []:
+            if message.get_type() != "BAD_DATA":
+                yield message
+
+    def _note_autopilot(self, message: Any) -> bool:
+        """Returns whether the message is a heartbeat of PX4."""
+        if message.get_type() != "HEARTBEAT" or message.type == mavlink.MAV_TYPE_GCS:
+            return False
+        if message.autopilot == mavlink.MAV_AUTOPILOT_PX4:
+            self._systems.add(message.get_srcSystem())
+            return True
+        is_autopilot = message.autopilot != mavlink.MAV_AUTOPILOT_INVALID
+        if is_autopilot and message.get_srcComponent() == mavlink.MAV_COMP_ID_AUTOPILOT1:
+            self._other_autopilots[message.get_srcSystem()] = message.autopilot
+        return False
+
+    def _dispatch(self, message: Any) -> None:
         self._message_count += 1
+        kind = message.get_type()
         source = message.get_srcSystem(), message.get_srcComponent()
-        if kind == "HEARTBEAT" and message.autopilot == mavlink.MAV_AUTOPILOT_PX4:
-            self._systems.add(source[0])
-            if not self.has_target and self._system_id in (0, source[0]):
-                self.target = source
+        is_px4 = self._note_autopilot(message)
+        if is_px4 and not self.has_target and self._system_id in (0, source[0]):
+            self.target = source
         if source != self.target:
             return
-        if kind == "PARAM_VALUE" or (
+        self.telemetry.update(message)
+        if kind in _REPLIES or (
             kind.startswith("MISSION_") and getattr(message, "target_system", None) == SYSTEM_ID
         ):
             self.replies.append(message)
-        else:
-            self.telemetry.update(message)
 
     def ambiguity(self) -> str | None:
         """A sentence, if there is more than one vehicle to take for ours."""
@@ -88,11 +121,29 @@ class Client:
             return None
         return f"Several vehicles share the link: {self._listed()}. Choose one by its system id."
 
+    def wrong_autopilot(self) -> str | None:
+        """A sentence, if the only vehicle that could be ours does not run PX4."""
+        for system, autopilot in self._other_autopilots.items():
+            if not self.has_target and self._system_id in (0, system):
+                known = mavlink.enums["MAV_AUTOPILOT"].get(autopilot)
+                name = known.name if known else f"autopilot {autopilot}"
+                name = name.replace("MAV_AUTOPILOT_ARDUPILOTMEGA", "ArduPilot")
+                return f"System {system} runs {name}, and only PX4 can be flown."
+        return None
+
     def silence(self, link_name: str, waited_s: float) -> str:
         """A sentence on why there is no vehicle yet."""
         where = f"on {link_name} within {waited_s:g} s"
-        if not self._byte_count:
+        if not self.byte_count:
+            where += f": {self.link_trouble}" if self.link_trouble else ""
             return f"Nothing arrived {where}. Check the power, the cable and the address."
+        if not self.has_target and self._signing and self._signing.rejected["stale"]:
+            return (
+                f"Only signed packets from before this start arrived {where}. They are "
+                "replayed, or the vehicle does not hear us."
+            )
+        if not self.has_target and self._signing and self._signing.rejected["unsigned"]:
+            return f"What arrived {where} was unsigned, or signed with another key."
         if not self._message_count:
             return f"Only noise arrived {where}: bytes, but no MAVLink. Check the baud rate."
         if self._systems and not self.has_target:
@@ -104,24 +155,33 @@ class Client:
         return ", ".join(f"system {number}" for number in sorted(self._systems))
 
     def send_heartbeat(self) -> None:
-        # PX4 sends its texts only to a link with a ground station on it.
-        self._mav.heartbeat_send(
-            mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE
+        """PX4 sends its texts only to a ground station, but it may also watch for the loss of one.
+
+        So we pass for one only while NAV_DLL_ACT is known to be off.
+        """
+        is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0
+        role = mavlink.MAV_TYPE_GCS if is_unwatched else mavlink.MAV_TYPE_ONBOARD_CONTROLLER
+        self.send(
+            self._sender.heartbeat_encode(
+                role, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE
+            )
         )
 
     def request_streams(self) -> None:
-        for message_id, rate_hz in _STREAM_RATES_HZ.items():
-            self._command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, [message_id, 1e6 / rate_hz])
+        """Ask once for the streams of a fast link. Nothing confirms or undoes this."""
+        for message_id, rate_hz in FULL_RATES_HZ.items():
+            self.command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
 
     def request_heartbeat(self) -> None:
-        self._command_long(mavlink.MAV_CMD_REQUEST_MESSAGE, [mavlink.MAVLINK_MSG_ID_HEARTBEAT])
+        self.command_long(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def send_command(self, command: Command) -> None:
-        self._command_long(*encode_command(command))
+        number, parameters = encode_command(command)
+        self.command_long(number, *parameters)
 
     def send_setpoint(self, time_s: float, setpoint: Setpoint) -> None:
-        self._mav.set_position_target_local_ned_send(
-            _wrapped_ms(time_s),
+        message = mavlink.MAVLink_set_position_target_local_ned_message(
+            self._boot_ms(time_s),
             *self.target,
             mavlink.MAV_FRAME_LOCAL_NED,
             0,  # no field is to be ignored
@@ -131,17 +191,26 @@ class Client:
             frames.yaw_enu_to_ned(setpoint.yaw_rad),
             -setpoint.yaw_rate_radps,
         )
+        self.send(message)
 
     def announce_pass(self, time_s: float, pass_start_s: float) -> None:
         """Put the seconds until the pass in the logs. The simulator times its faults from this."""
-        self._mav.named_value_float_send(
-            _wrapped_ms(time_s), PASS_START_NAME, pass_start_s - time_s
+        self.send(
+            mavlink.MAVLink_named_value_float_message(
+                self._boot_ms(time_s), PASS_START_NAME, pass_start_s - time_s
+            )
         )
 
-    def _command_long(self, command: int, parameters: list[float]) -> None:
+    def command_long(self, command: int, *parameters: float) -> None:
+        """Send a MAV_CMD once, with its leading parameters."""
         padded = [*parameters, *[0.0] * (7 - len(parameters))]
-        self._mav.command_long_send(*self.target, command, 0, *padded)
+        self.send(mavlink.MAVLink_command_long_message(*self.target, command, 0, *padded))
+
+    def _boot_ms(self, time_s: float) -> int:
+        return round((time_s - self.telemetry.booted_s) * 1000) % 2**32
 
 
-def _wrapped_ms(time_s: float) -> int:
-    return round(time_s * 1000) % 2**32
+def _new_parser() -> mavlink.MAVLink:
+    parser = mavlink.MAVLink(None)
+    parser.robust_parsing = True
+    return parser

@@ -12,7 +12,8 @@ from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
 
 _SUSPECT_M = 1.0  # a step this far from what the velocity explains waits for the counter
-_WAIT_S = 0.3
+_WAIT_S = 0.3  # for a counted jump to show in the position
+_COUNTER_WAIT_S = 1.5  # on a thin link ODOMETRY comes three times a second, and some are lost
 
 
 class FrameResets:
@@ -46,7 +47,7 @@ class FrameResets:
                 self.shift_m, self._jump = self.shift_m + jump_m, None
         elif self._odometry and math.hypot(*step_m) > _SUSPECT_M:
             since_s, count = self._held = self._held or (motion.time_s, self._odometry_count)
-            if motion.time_s - since_s < _WAIT_S and self._odometry_count < count + 2:
+            if motion.time_s - since_s < _COUNTER_WAIT_S and self._odometry_count < count + 2:
                 return None
         self._accepted, self._held = motion, None
         return replace(motion, position_m=motion.position_m - self.shift_m)

@@ -1,55 +1,55 @@
-"""Bytes to and from the vehicle, over any of pymavlink's transports."""
+"""Bytes to and from the vehicle, over UDP, TCP or a serial port."""
 
-import contextlib
-import select
-import socket
 import time
-from typing import Any
 
-from pymavlink import mavutil
-
+from isarac_planner.px4._transports import Peer, open_transport
+from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.url import Url
-
-_MAX_READS = 2000  # bounds one call, should a peer flood the link
 
 
 class Link:
-    """Only moves bytes: pymavlink's own parser picks its MAVLink version by import order."""
+    """It never blocks on a write, opens again when it closes, and keeps to one peer."""
 
     def __init__(self, url: Url) -> None:
-        """Raises OSError if the port or the device cannot be opened."""
-        self._port: Any
-        if url.baud:
-            self._port = mavutil.mavserial(url.device, baud=url.baud)
-            return
-        scheme, host, port = url.device.split(":")
-        if scheme in ("udp", "udpin"):
-            # pymavlink would share a busy port, and so take the telemetry from whoever has it.
-            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-                probe.bind((host, int(port)))
-        self._port = mavutil.mavlink_connection(url.device, retries=0)
-        if scheme == "udpout" and socket.gethostbyname(host).startswith("127."):
-            self._port.port.bind(("127.0.0.1", 0))  # unbound, it would listen on every interface
+        """Raises OSError if the port cannot be had. A server or a device may come up later."""
+        self._transport = open_transport(url)
+        self._peer: Peer | None = None
+        self._chosen_wall_s = 0.0
+        self._stranger: Peer | None = None
 
     def read(self, timeout_s: float) -> list[bytes]:
-        """Everything that has arrived, after waiting up to `timeout_s` for the first of it."""
-        chunks: list[bytes] = []
-        with contextlib.suppress(OSError):  # a broken link reads as silence, which has an outcome
-            # A serial port on Windows has no descriptor, and is polled.
-            if (
-                self._port.fd is not None
-                and not select.select([self._port.fd], [], [], timeout_s)[0]
-            ):
-                return chunks
-            with contextlib.redirect_stdout(None):  # pymavlink prints at each read of a closed one
-                while len(chunks) < _MAX_READS and (chunk := self._port.recv(4096)):
-                    chunks.append(chunk)
-        if not chunks:
-            time.sleep(timeout_s)  # a closed stream is always readable
-        return chunks
+        """Everything that the first peer to speak has sent, after waiting up to `timeout_s`."""
+        arrived = self._transport.read(timeout_s)
+        if arrived and self._peer is None:
+            self._choose(arrived[0][0])
+        return [data for peer, data in arrived if peer == self._peer]
+
+    def feed(self, client: Client, timeout_s: float) -> None:
+        """As `read`, but into a client, and the peer is the one on which it finds its vehicle."""
+        for peer, data in self._transport.read(timeout_s):
+            if self._peer in (None, peer):
+                client.receive(data)
+                if self._peer is None and client.has_target:
+                    self._choose(peer)
+            else:
+                self._stranger = peer
+                # A second vehicle may call from another port, and must not go unnoticed.
+                if time.monotonic() - self._chosen_wall_s < LISTEN_WALL_S:
+                    client.overhear(data)
+        client.link_trouble = self._trouble()
 
     def write(self, packet: bytes) -> None:
-        self._port.write(packet)
+        self._transport.write(packet)
 
     def close(self) -> None:
-        self._port.close()
+        self._transport.close()
+
+    def _choose(self, peer: Peer) -> None:
+        self._peer = peer
+        self._chosen_wall_s = time.monotonic()
+        self._transport.keep_to(peer)
+
+    def _trouble(self) -> str:
+        if self._stranger and self._peer:
+            return "it keeps to {}:{}, and ignores {}:{}".format(*self._peer, *self._stranger)
+        return self._transport.trouble

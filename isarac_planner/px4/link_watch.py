@@ -6,7 +6,7 @@ from isarac_planner.flight.clock import AutopilotClock
 from isarac_planner.flight.setup import Setup
 from isarac_planner.px4.client import Client
 
-_POSITION_LOSS_S = 0.25
+_POSITION_LOSS_S = 0.5
 _SILENCE_WALL_S = 5.0
 _POLL_S = 0.2
 _CATCH_UP_S = 0.1
@@ -58,6 +58,7 @@ class LinkWatch:
             self._messages, self._message_wall_s = telemetry.messages, wall_s
         if telemetry.mode_reports != self._mode_reports:
             self._mode_reports, self._mode_wall_s = telemetry.mode_reports, wall_s
-        if not telemetry.streams_mode and (wall_s - self._polled_wall_s) * clock.rate >= _POLL_S:
+        # PX4 will not speed HEARTBEAT up, and at 1 Hz its arming state would be a second old.
+        if (wall_s - self._polled_wall_s) * clock.rate >= _POLL_S:
             self._polled_wall_s = wall_s
             self._client.request_heartbeat()

@@ -1,44 +1,71 @@
 """One autopilot's messages, folded into its newest state."""
 
+import struct
+from collections import deque
 from typing import Any
 
 import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.vehicle import Motion, Vehicle
+from isarac_planner.flight._firmware import Firmware
+from isarac_planner.flight.vehicle import Mode, Motion, Vehicle
 from isarac_planner.px4 import frames
+from isarac_planner.px4._version import decode_firmware
 from isarac_planner.px4.frame_resets import FrameResets
 from isarac_planner.px4.modes import decode_mode
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
-_REQUESTS = (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE)
+_REORDERED_MS = 1000  # a stamp further behind than this was not merely overtaken
+_STAMPS_OF_A_REBOOT = 3
+_REQUESTS = (
+    mavlink.MAV_CMD_SET_MESSAGE_INTERVAL,
+    mavlink.MAV_CMD_GET_MESSAGE_INTERVAL,
+    mavlink.MAV_CMD_REQUEST_MESSAGE,
+)
 _MULTIROTORS = (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE, helicopters included
+_NO_SUCH_PARAMETER = 1  # MAV_PARAM_ERROR_DOES_NOT_EXIST
 
 
 class Telemetry:
+    """Its times never run backwards: after a reboot they go on from where they were."""
+
     def __init__(self) -> None:
         self.motion: Motion | None = None
         self.attitude_wxyz = np.zeros(0)  # ENU from FLU; empty until it is known
         self.body_rates_flu_radps = np.zeros(3)
         self.resets = FrameResets()
         self.fix: Origin | None = None
-        self.messages = self.mode_reports = 0  # how many have come
-        self.streams_mode = False  # PX4 before 1.15 has no CURRENT_MODE
-        self._custom_mode, self._is_overridden = 0, False
+        self.home: Origin | None = None  # where the autopilot takes home to be
+        self.firmware: Firmware | None = None
+        self.parameters: dict[str, float] = {}  # every one that was reported, to whomever
+        self.absent_parameters: set[str] = set()  # those that PX4 said it does not have
+        self.newest: dict[str, Any] = {}  # the newest message of each type
+        self.message_ids: set[int] = set()  # of all that have come
+        self.intervals_us: deque[tuple[int, int]] = deque(maxlen=200)  # by message id, as answered
+        # Of each answered TIMESYNC request: its stamp, and the autopilot's time as it answered.
+        self.echoes: deque[tuple[int, float]] = deque(maxlen=200)
+        # How many have come. Only a heartbeat reports the mode together with the arming state.
+        self.messages = self.mode_reports = self.positions = self.reboots = 0
+        self.booted_s = 0.0  # when the autopilot's own clock was last at zero
+        self.streams_mode = False  # PX4 before 1.16 mostly has no CURRENT_MODE
         self.texts: list[str] = []
-        self._heartbeat: Any = None
+        self._custom_mode = 0
+        self._is_overridden = False
+        self._warns_as_critical = False
         self._landed: bool | None = None
         self._battery_fraction: float | None = None
         self._boot_ms = 0  # not wrapped
+        self._early_stamps = 0  # in a row, and far behind `_boot_ms`
         self._yaw_rad = 0.0
         self._refusal = ""
+        self._refusals = 0
 
     @property
     def missing(self) -> list[str]:
         """The messages still awaited before there is a Vehicle."""
         known = {
-            "HEARTBEAT": self._heartbeat is not None,
+            "HEARTBEAT": "HEARTBEAT" in self.newest,
             "LOCAL_POSITION_NED": self.motion is not None,
             "ATTITUDE_QUATERNION": self.attitude_wxyz.size > 0,
             "EXTENDED_SYS_STATE": self._landed is not None,
@@ -48,34 +75,48 @@ class Telemetry:
     def vehicle(self) -> Vehicle | None:
         if self.missing or self.motion is None:
             return None
-        status = self._heartbeat.system_status
-        armed = bool(self._heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        heartbeat = self.newest["HEARTBEAT"]
+        status = heartbeat.system_status
+        armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        alert = status == mavlink.MAV_STATE_CRITICAL and self._warns_as_critical
+        is_grave = status >= mavlink.MAV_STATE_CRITICAL and not alert
         return Vehicle(
             motion=self.motion,
             yaw_rad=self._yaw_rad,
             mode=decode_mode(self._custom_mode),
             armed=armed,
             can_arm=status == mavlink.MAV_STATE_STANDBY,
-            failsafe=status >= mavlink.MAV_STATE_CRITICAL or (armed and self._is_overridden),
+            failsafe=is_grave or (armed and self._is_overridden),
             landed=bool(self._landed),
             mode_reports=self.mode_reports,
             frame_shift_m=self.resets.shift_m,
             battery_fraction=self._battery_fraction,
             fix=self.fix,
-            is_multirotor=self._heartbeat.type in _MULTIROTORS,
+            is_multirotor=heartbeat.type in _MULTIROTORS,
             remark="; ".join(filter(None, [self._refusal, *self.texts[-2:]])),
+            alert=alert,
+            refusals=self._refusals,
         )
+
+    def forget_setup(self) -> None:
+        """Drop what a restarted vehicle must tell us anew."""
+        self.firmware = self.fix = self.home = None
+        self.parameters.clear()
+        self.absent_parameters.clear()
+        self.newest.pop("SYS_STATUS", None)
 
     def update(self, message: Any) -> None:
         self.messages += 1
-        match message.get_type():
+        self.newest[kind := message.get_type()] = message
+        if kind != "TIMESYNC" or not message.tc1:  # an echo is not of the stream
+            self.message_ids.add(message.get_msgId())
+        match kind:
             case "HEARTBEAT":
-                self._heartbeat, self._custom_mode = message, message.custom_mode
-                self.mode_reports += 1
+                self._heartbeat(message)
             case "CURRENT_MODE":
-                self._custom_mode, self.streams_mode = message.custom_mode, True
+                self._custom_mode = message.custom_mode
+                self.streams_mode = True
                 self._is_overridden = message.intended_custom_mode not in (0, message.custom_mode)
-                self.mode_reports += 1
             case "LOCAL_POSITION_NED":
                 self._position(message)
             case "ODOMETRY" if message.frame_id == mavlink.MAV_FRAME_LOCAL_NED:
@@ -84,6 +125,10 @@ class Telemetry:
                     self.resets.count(message.reset_counter, message.time_usec / 1e6, position_m)
             case "GLOBAL_POSITION_INT" if message.lat or message.lon:
                 self.fix = Origin(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
+            case "HOME_POSITION":
+                self.home = Origin(
+                    message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1000
+                )
             case "ATTITUDE_QUATERNION":
                 self._attitude(message)
             case "EXTENDED_SYS_STATE":
@@ -91,6 +136,12 @@ class Telemetry:
             case "SYS_STATUS":
                 percent = message.battery_remaining
                 self._battery_fraction = percent / 100 if percent >= 0 else None
+            case _:
+                self._answer(kind, message)
+
+    def _answer(self, kind: str, message: Any) -> None:
+        """The messages that come when asked for, or on an event."""
+        match kind:
             case "STATUSTEXT":
                 # PX4 splits a long text into numbered chunks.
                 head = self.texts.pop() if message.chunk_seq and self.texts else ""
@@ -98,17 +149,60 @@ class Telemetry:
             case "COMMAND_ACK" if message.command not in _REQUESTS:
                 result = mavlink.enums["MAV_RESULT"].get(message.result)
                 self._refusal = result.name if result and message.result else ""
+                self._refusals += bool(self._refusal)
+            case "AUTOPILOT_VERSION" if heartbeat := self.newest.get("HEARTBEAT"):
+                in_loop = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
+                self.firmware = decode_firmware(message, is_in_the_loop=in_loop)
+                if self.firmware.version and self.firmware.is_before(1, 15):
+                    self._warns_as_critical = True
+            case "PARAM_VALUE":
+                self.parameters[message.param_id] = _parameter_value(message)
+            case "PARAM_ERROR" if message.error == _NO_SUCH_PARAMETER:
+                self.absent_parameters.add(message.param_id)
+            case "MESSAGE_INTERVAL":
+                self.intervals_us.append((message.message_id, message.interval_us))
+            case "TIMESYNC" if message.tc1:
+                self.echoes.append((message.ts1, message.tc1 / 1e9))
+
+    def _heartbeat(self, message: Any) -> None:
+        self._custom_mode = message.custom_mode
+        self.mode_reports += 1
+        # Every real failsafe leaves Offboard, so this one is a warning, whatever the version.
+        is_critical = message.system_status == mavlink.MAV_STATE_CRITICAL
+        if is_critical and decode_mode(message.custom_mode) == Mode.OFFBOARD:
+            self._warns_as_critical = True
 
     def _position(self, message: Any) -> None:
         state_ned = np.array(
             [[message.x, message.y, message.z], [message.vx, message.vy, message.vz]]
         )
-        step_ms = (message.time_boot_ms - self._boot_ms) % _WRAP_MS
-        overtaken = self.motion is not None and not 0 < step_ms < _WRAP_MS // 2
-        if np.isfinite(state_ned).all() and not overtaken:
+        if not np.isfinite(state_ned).all() or not self._advance(message.time_boot_ms):
+            return
+        self.positions += 1
+        time_s = self.booted_s + self._boot_ms / 1000
+        motion = Motion(time_s, *map(frames.ned_to_enu, state_ned))
+        if steady := self.resets.steady(motion):
+            self.motion = steady
+        elif last := self.motion:  # it may be a jump of the frame; coast until that is known
+            flown_m = (last.velocity_mps + motion.velocity_mps) / 2 * (time_s - last.time_s)
+            self.motion = Motion(time_s, last.position_m + flown_m, motion.velocity_mps)
+
+    def _advance(self, stamp_ms: int) -> bool:
+        """Move the clock to a position's stamp. Returns False for one that is not the newest."""
+        step_ms = (stamp_ms - self._boot_ms) % _WRAP_MS
+        if self.motion is None or 0 < step_ms < _WRAP_MS // 2:
             self._boot_ms += step_ms
-            motion = Motion(self._boot_ms / 1000, *map(frames.ned_to_enu, state_ned))
-            self.motion = self.resets.steady(motion) or self.motion
+            self._early_stamps = 0
+            return True
+        self._early_stamps += 0 < step_ms < _WRAP_MS - _REORDERED_MS
+        if self._early_stamps < _STAMPS_OF_A_REBOOT:
+            return False
+        self.reboots += 1
+        self.booted_s = self.motion.time_s
+        self._boot_ms = stamp_ms
+        self._early_stamps = 0
+        self.resets = FrameResets()
+        return True
 
     def _attitude(self, message: Any) -> None:
         ned_from_frd = np.array([message.q1, message.q2, message.q3, message.q4])
@@ -117,3 +211,13 @@ class Telemetry:
             self._yaw_rad = frames.yaw_of(self.attitude_wxyz)
             rates_frd = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
             self.body_rates_flu_radps = frames.frd_to_flu(rates_frd)
+
+
+def _parameter_value(message: Any) -> float:
+    """PX4 puts an integer's own bytes in the float field. As a float, -1 would be a NaN."""
+    if message.param_type != mavlink.MAV_PARAM_TYPE_INT32:
+        return float(message.param_value)
+    packet = message.get_msgbuf()
+    is_v2 = packet[0] == mavlink.PROTOCOL_MARKER_V2
+    header = mavlink.HEADER_LEN_V2 if is_v2 else mavlink.HEADER_LEN_V1
+    return int(struct.unpack_from("<i", packet, header)[0])

@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from isarac_planner.export.waypoints import Mission, make_mission
-from isarac_planner.flight import preflight
+from isarac_planner.flight import _return_checks, preflight
 from isarac_planner.flight.anchor import Anchor
+from isarac_planner.flight.setup import Setup
 from isarac_planner.flight.track import Track
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.planning import Plan
 from isarac_planner.px4 import missions
+from isarac_planner.px4._contact import Contact
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.exchange import Dialogue, Exchange, Result, pause
 from isarac_planner.px4.link import Link
@@ -22,6 +24,8 @@ from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.items import Item
 
 _MATCH_M = 0.02
+_READ_WALL_S = 0.02
+_FAILED_READING_WALL_S = 3.0  # at least so long does a reading wait for what is missing
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ def upload_plan(
     say(f"waiting for the vehicle on {link_name}")
     vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
     say("checking the plan against the vehicle")
-    setup, scenario = (yield from read_setup(client)), plan.scenario
+    setup = yield from _whole_setup(client, options.timeout_wall_s)
+    scenario = plan.scenario
     if scenario.has_zones:  # they will replace the fence that it has
         setup = replace(setup, fence=[])
     if reason := preflight.refusal(scenario, vehicle, setup, Track.of(plan)):
@@ -59,44 +64,66 @@ def upload_plan(
         yield from _store(client, missions.FENCE, mission.fence, anchor.origin)
     say(f"sending {len(mission.items)} items")
     worst_m = yield from _store(client, missions.MISSION, mission.items, anchor.origin)
-    return Uploaded(
-        mission, worst_m, preflight.unchecked(scenario, vehicle, setup) + setup.return_warnings()
-    )
+    warnings = [
+        *preflight.unchecked(scenario, vehicle, setup),
+        *setup.return_warnings(),
+        *_return_checks.destination_warnings(airways, Track.of(plan)),
+    ]
+    return Uploaded(mission, worst_m, warnings)
 
 
-def converse(url: Url, system_id: int, dialogue: Callable[[Client], Dialogue[Result]]) -> Result:
-    """Run a dialogue to its end over a link of its own."""
+def converse(
+    url: Url,
+    system_id: int,
+    dialogue: Callable[[Client], Dialogue[Result]],
+    signing_key: bytes | None = None,
+) -> Result:
+    """Run a dialogue to its end over a link of its own, with the streams thinned meanwhile."""
     try:
         link = Link(url)
     except OSError as error:
         raise TransferError(f"{url} cannot be opened: {error}.") from None
+    client = Client(link.write, lambda _: None, system_id, signing_key)
+    contact = Contact(client, thin_only=True)
     try:
-        client, greeted_wall_s = Client(link.write, lambda _: None, system_id), -math.inf
         exchange = Exchange(client, dialogue(client), time.monotonic())
         while not exchange.poll(wall_s := time.monotonic()):
-            if wall_s - greeted_wall_s > 0.5:
-                greeted_wall_s = wall_s
-                client.send_heartbeat()
-            for data in link.read(0.02):
-                client.receive(data)
+            contact.greet(wall_s)
+            contact.prepare(wall_s)
+            link.feed(client, _READ_WALL_S)
         return exchange.result
     finally:
+        while not contact.has_left:
+            contact.leave(time.monotonic())
+            link.feed(client, _READ_WALL_S)
         link.close()
 
 
 def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[Vehicle]:
-    heard_wall_s, step_s = 0.0, 0.25
+    step_s = 0.25
+    heard_wall_s = stranger_wall_s = 0.0
     for _ in range(math.ceil((timeout_wall_s + LISTEN_WALL_S) / step_s)):
         yield pause(step_s)
         if reason := client.ambiguity():
             raise TransferError(reason)
+        if reason := client.wrong_autopilot():
+            stranger_wall_s += step_s
+            if stranger_wall_s > LISTEN_WALL_S:
+                raise TransferError(reason)
         heard_wall_s += step_s * client.has_target
         vehicle = client.telemetry.vehicle()
         if vehicle and vehicle.fix and heard_wall_s >= LISTEN_WALL_S:
             return vehicle
-        if client.has_target and heard_wall_s >= LISTEN_WALL_S:
-            client.request_streams()
     raise TransferError(client.silence(link_name, timeout_wall_s))
+
+
+def _whole_setup(client: Client, timeout_wall_s: float) -> Dialogue[Setup]:
+    """Reads until nothing is missing, or for about that long."""
+    for _ in range(math.ceil(timeout_wall_s / _FAILED_READING_WALL_S)):
+        setup = yield from read_setup(client)
+        if not setup.missing:
+            break
+    return setup
 
 
 def _store(client: Client, kind: int, items: Sequence[Item], origin: Origin) -> Dialogue[float]:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from isarac_planner.files import BadInputError, CutShortError, read_stamped_json, read_text
+from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.forecast import Reference
 from isarac_planner.flight.record import RUN_FORMAT, RUN_VERSION
 from isarac_planner.flight.run_folder import FLOWN_HEADER, RunFolder
@@ -40,6 +41,7 @@ class Summary(BaseModel):
     replan_attempts: list[Attempt] = []
     warnings: list[str] = []
     last_status: LastStatus = LastStatus()
+    flight: Provenance = Provenance()
 
 
 @dataclass(frozen=True, eq=False)

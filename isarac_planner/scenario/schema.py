@@ -168,6 +168,7 @@ class Replanning(Section):
 
 class Sortie(Section):
     return_battery_fraction: Fraction = 0.25
+    landing_battery_fraction: Fraction = 0.15
     max_tracking_error_m: Positive = 30.0
     max_origin_distance_m: Positive = 100.0
 

@@ -8,6 +8,7 @@ import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim import parameter_protocol
+from isarac_sim._versions import USUAL, Version
 from isarac_sim.airframe import STEP_S, Airframe
 from isarac_sim.commander import Commander
 from isarac_sim.commands import decode_setpoint, obey
@@ -16,7 +17,6 @@ from isarac_sim.faults import Fault
 from isarac_sim.globe import Globe
 from isarac_sim.mission_protocol import MissionProtocol
 from isarac_sim.navigator import Mode
-from isarac_sim.parameters import DEFAULTS
 from isarac_sim.storage import Storage
 from isarac_sim.streams import Streams
 
@@ -34,21 +34,40 @@ class Autopilot:
         ground_ned_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
         globe: Globe | None = None,
         wind_enu_mps: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        version: str = USUAL,
+        signing_key: bytes | None = None,
     ) -> None:
-        self.parameters = DEFAULTS | dict(parameters or {})
+        """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed."""
+        self._version = Version.parse(version)
+        self._signing_key = signing_key
+        self.parameters = self._version.parameters() | dict(parameters or {})
         self.airframe = Airframe(self.parameters, seed, np.array(ground_ned_m, dtype=float))
         self.airframe.wind_mps = np.array(wind_enu_mps)[[1, 0, 2]] * [1, 1, -1]
-        self.commander = Commander(self.parameters, self.airframe, Storage(globe or Globe()))
+        self._faults = sorted(faults, key=lambda fault: fault.time_s)
+        self._pushes: list[Any] = []  # the displacement for each step to come
+        self._has_pilot = False
+        self._off_steps = 0
+        self._boot(Storage(globe or Globe()))
+
+    def reboot(self, off_s: float = 0.0) -> None:
+        """Cut the power for that long. Only the parameters and what is stored outlast it."""
+        self._off_steps = round(off_s / STEP_S)
+        self.airframe.frame_shift_m = -self.airframe.position_m  # the estimator starts from here
+        self._boot(self.commander.storage)
+
+    def _boot(self, storage: Storage) -> None:
+        self.commander = Commander(self.parameters, self.airframe, storage)
+        self.commander.failsafes.version = self._version
         self._streams = Streams(self.commander, self.airframe)
         self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
         self._mav.robust_parsing = True
+        # As in PX4, its timestamps are old until it has heard a newer one.
+        self._mav.signing.secret_key = self._signing_key
+        self._mav.signing.sign_outgoing = bool(self._signing_key)
         self._missions = MissionProtocol(self.commander, self._mav)
         self._outbox: list[bytes] = []
-        self._faults = sorted(faults, key=lambda fault: fault.time_s)
-        self._pushes: list[Any] = []  # the displacement for each step to come
         self._pass_start_s = math.inf
         self._link_back_s = self._gps_back_s = -math.inf
-        self._has_pilot = False
 
     def write(self, packet: bytes) -> None:
         """Called by pymavlink with each packet that it has encoded."""
@@ -56,13 +75,21 @@ class Autopilot:
             self._outbox.append(packet)
 
     def receive(self, data: bytes) -> None:
-        if self.commander.time_s >= self._link_back_s:
-            for message in self._mav.parse_buffer(data) or []:
-                if getattr(message, "target_system", 0) in (0, SYSTEM_ID):
-                    self._handle(message)
+        if self._off_steps or self.commander.time_s < self._link_back_s:
+            return
+        stamps = dict(self._mav.signing.stream_timestamps)
+        for message in self._mav.parse_buffer(data) or []:
+            if message.get_type() == "BAD_DATA":  # pymavlink keeps even a forgery's timestamp
+                self._mav.signing.stream_timestamps = dict(stamps)
+            elif getattr(message, "target_system", 0) in (0, SYSTEM_ID):
+                self._handle(message)
 
     def step(self) -> list[bytes]:
         """Advance by STEP_S, and return the packets to send."""
+        if self._off_steps:
+            self._off_steps -= 1
+            self.airframe.step(np.zeros(3), 0.0)
+            return []
         commander = self.commander
         while self._faults and commander.time_s >= self._pass_start_s + self._faults[0].time_s:
             self._inject(self._faults.pop(0))
@@ -103,8 +130,13 @@ class Autopilot:
             case "MANUAL_CONTROL":
                 self.commander.take_sticks(max(abs(message.x), abs(message.y)) / 1000)
             case "PARAM_REQUEST_READ" | "PARAM_REQUEST_LIST" | "PARAM_SET":
-                for reply in parameter_protocol.answer(self.parameters, message):
+                reports = self._version.reports_unknown_parameters
+                for reply in parameter_protocol.answer(
+                    self.parameters, message, reports_unknown=reports
+                ):
                     self._mav.send(reply)
+            case "TIMESYNC" if not message.tc1:
+                self._mav.timesync_send(round(self.commander.time_s * 1e9), message.ts1)
             case "MISSION_SET_CURRENT":
                 self.commander.navigator.mission_index = message.seq
             case kind if kind.startswith("MISSION_"):
@@ -123,12 +155,21 @@ class Autopilot:
 
     def _command(self, message: Any, parameters: list[float]) -> None:
         result: int | None
-        message_id = int(parameters[0]) if math.isfinite(parameters[0]) else -1
+        message_id, second_id = (
+            int(it) % 2**16 if math.isfinite(it) else 0 for it in parameters[:2]
+        )
         if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             known = self._streams.set_interval(message_id, parameters[1])
             result = mavlink.MAV_RESULT_ACCEPTED if known else mavlink.MAV_RESULT_FAILED
+        elif message.command == mavlink.MAV_CMD_GET_MESSAGE_INTERVAL:
+            self._mav.send(self._streams.interval(message_id))
+            result = mavlink.MAV_RESULT_ACCEPTED
         elif message.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
-            if reply := self._streams.one(message_id):
+            reply = self._streams.one(message_id)
+            is_interval = message_id == mavlink.MAVLINK_MSG_ID_MESSAGE_INTERVAL
+            if is_interval and self._version.gives_interval_on_request:
+                reply = self._streams.interval(second_id)
+            if reply:
                 self._mav.send(reply)
             result = mavlink.MAV_RESULT_ACCEPTED if reply else mavlink.MAV_RESULT_DENIED
         else:

@@ -18,6 +18,7 @@ _TOUCHDOWN_S = 1.0
 class Commander:
     def __init__(self, parameters: Parameters, airframe: Airframe, storage: Storage) -> None:
         self._parameters, self._airframe, self.storage = parameters, airframe, storage
+        self.parameters = parameters
         self._controller = Controller(parameters)
         self.navigator = Navigator(parameters, airframe, storage)
         self.failsafes = Failsafes(parameters, airframe, self.navigator)
@@ -87,8 +88,12 @@ class Commander:
         """`deflection` is from 0 to 1. COM_RC_OVERRIDE says in which modes it takes the vehicle."""
         self.failsafes.sticks_s, limit = self.time_s, self._parameters
         bit = 0 if self.mode.needs_sticks else 2 if self.mode == Mode.OFFBOARD else 1
-        moved = 100 * deflection > limit["COM_RC_STICK_OV"]
-        if self.armed and moved and int(limit["COM_RC_OVERRIDE"]) & bit:
+        if "MAN_OVERRIDE_SPD" in limit:  # we take a large deflection for a fast one
+            overrides = bool(bit) and limit["MAN_OVERRIDE_SPD"] >= 0 and deflection > 0.3
+        else:
+            moved = 100 * deflection > limit["COM_RC_STICK_OV"]
+            overrides = moved and bool(int(limit["COM_RC_OVERRIDE"]) & bit)
+        if self.armed and overrides:
             self.select(Mode.POSITION)
 
     def take_off(self, height_m: float) -> None:

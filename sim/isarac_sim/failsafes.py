@@ -2,11 +2,19 @@
 
 import math
 
+from isarac_sim._versions import USUAL, Version
 from isarac_sim.airframe import Airframe
 from isarac_sim.navigator import Mode, Navigator
 from isarac_sim.parameters import Parameters
 
-_OFFBOARD_LOSS_MODES = {3: Mode.RETURN, 4: Mode.LAND, 5: Mode.HOLD}  # by COM_OBL_RC_ACT
+# By COM_OBL_RC_ACT.
+_OFFBOARD_LOSS_MODES = {
+    1: Mode.ALTITUDE,
+    2: Mode.STABILIZED,
+    3: Mode.RETURN,
+    4: Mode.LAND,
+    5: Mode.HOLD,
+}
 _LINK_LOSS_MODES = {1: Mode.HOLD, 2: Mode.RETURN, 3: Mode.LAND}  # by NAV_RCL_ACT and NAV_DLL_ACT
 _FENCE_MODES = {2: Mode.HOLD, 3: Mode.RETURN, 5: Mode.LAND}  # by GF_ACTION
 _RC_EXEMPT_BITS = {Mode.MISSION: 1, Mode.HOLD: 2, Mode.OFFBOARD: 4}  # of COM_RCL_EXCEPT
@@ -16,6 +24,7 @@ GROUND_STATION_TIMEOUT_S = 2.5
 class Failsafes:
     def __init__(self, parameters: Parameters, airframe: Airframe, navigator: Navigator) -> None:
         self._parameters, self._airframe, self._navigator = parameters, airframe, navigator
+        self.version = Version.parse(USUAL)
         # When each was last heard. A link that never was there cannot be lost.
         self.sticks_s = self.ground_station_s = -math.inf
         self._causes: set[str] = set()
@@ -23,6 +32,13 @@ class Failsafes:
 
     def has_sticks(self, now_s: float) -> bool:
         return now_s - self.sticks_s < self._parameters["COM_RC_LOSS_T"]
+
+    @property
+    def has_warning(self) -> bool:
+        """Of a cause whose action is only to warn."""
+        limit = self._parameters
+        is_low = self._airframe.battery_fraction < limit["BAT_LOW_THR"]
+        return is_low or (limit["GF_ACTION"] == 1 and self._is_outside())
 
     def release(self) -> None:
         """A mode was chosen. What has fired already does not fire again while its cause lasts."""
@@ -44,9 +60,12 @@ class Failsafes:
                 return Mode.HOLD
             empty = self._airframe.battery_fraction < limit["BAT_EMERGEN_THR"]
             return Mode.LAND if empty else mode
-        if not can_run:
-            return _OFFBOARD_LOSS_MODES.get(int(limit["COM_OBL_RC_ACT"]), Mode.POSITION)
-        return None
+        if can_run:
+            return None
+        mode = _OFFBOARD_LOSS_MODES.get(int(limit["COM_OBL_RC_ACT"]), Mode.POSITION)
+        if mode.needs_sticks and not self.has_sticks(now_s) and self.version.acts_on_missing_sticks:
+            return _LINK_LOSS_MODES.get(int(limit["NAV_RCL_ACT"]), mode)
+        return mode
 
     def _active(self, intended: Mode, now_s: float) -> dict[str, Mode]:
         limit, causes = self._parameters, dict[str, Mode | None]()

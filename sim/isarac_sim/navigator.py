@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import development as mavlink
 from isarac_sim.airframe import STEP_S, Airframe, Vector
 from isarac_sim.controller import Target
 from isarac_sim.parameters import Parameters
-from isarac_sim.storage import MISSION, Storage
+from isarac_sim.storage import MISSION, RALLY, Storage
 
 
 class Mode(Enum):
@@ -63,13 +63,12 @@ class Navigator:
         if (self._mode, mode) != (Mode.TAKEOFF, Mode.HOLD):  # Hold finishes the climb
             self._route = [stop_m]
         if mode == Mode.RETURN:
-            near = math.dist(stop_m[:2], self.home_m[:2]) < self._parameters["NAV_ACC_RAD"]
-            down_m = (
-                stop_m[2]
-                if near
-                else min(stop_m[2], self.home_m[2] - self._parameters["RTL_RETURN_ALT"])
-            )
-            self._route = [np.r_[stop_m[:2], down_m], np.r_[self.home_m[:2], down_m]]
+            rally_m = [self.storage.position_m(it, self.home_m) for it in self.storage.items[RALLY]]
+            goal_m = min([self.home_m, *rally_m], key=lambda each: math.dist(each[:2], stop_m[:2]))
+            down_m = stop_m[2]
+            if math.dist(stop_m[:2], goal_m[:2]) >= self._parameters["NAV_ACC_RAD"]:
+                down_m = min(down_m, goal_m[2] - self._parameters["RTL_RETURN_ALT"])
+            self._route = [np.r_[stop_m[:2], down_m], np.r_[goal_m[:2], down_m]]
         self._mode, self._velocity_mps = mode, velocity_mps
         self._cruise_mps = self._parameters["MPC_XY_CRUISE"]
 

@@ -10,13 +10,17 @@ from isarac_sim.parameters import Parameters
 _INT, _REAL = mavlink.MAV_PARAM_TYPE_INT32, mavlink.MAV_PARAM_TYPE_REAL32
 
 
-def answer(parameters: Parameters, message: Any) -> list[Any]:
-    """An unknown name, or a value of the wrong type, gets no reply."""
+def answer(parameters: Parameters, message: Any, *, reports_unknown: bool = False) -> list[Any]:
+    """A value of the wrong type gets no reply, and by default nor does an unknown name."""
     names = list(parameters)
     if message.get_type() == "PARAM_REQUEST_LIST":
         return [_Value(parameters, name) for name in names]
     index = getattr(message, "param_index", -1)
     name = names[index] if 0 <= index < len(names) else message.param_id
+    if name not in parameters and reports_unknown:
+        asker = message.get_srcSystem(), message.get_srcComponent()
+        error = mavlink.MAV_PARAM_ERROR_DOES_NOT_EXIST
+        return [mavlink.MAVLink_param_error_message(*asker, name.encode(), -1, error)]
     if name not in parameters:
         return []
     if message.get_type() == "PARAM_SET":

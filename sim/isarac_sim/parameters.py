@@ -9,6 +9,7 @@ DEFAULTS: dict[str, float | int] = {
     "BAT1_V_EMPTY": 3.6,
     "BAT_CRIT_THR": 0.07,
     "BAT_EMERGEN_THR": 0.05,
+    "BAT_LOW_THR": 0.15,
     "COM_DISARM_LAND": 2.0,
     "COM_DISARM_PRFLT": 10.0,
     "COM_DL_LOSS_T": 10,
@@ -26,6 +27,7 @@ DEFAULTS: dict[str, float | int] = {
     "GF_ACTION": 2,
     "GF_MAX_HOR_DIST": 0.0,
     "GF_MAX_VER_DIST": 0.0,
+    "MAV_0_RATE": 0,  # B/s; 0 is no limit here, and a radio port of PX4 has 1200
     "MC_YAWRATE_MAX": 200.0,
     "MC_YAW_P": 2.8,
     "MIS_TAKEOFF_ALT": 2.5,
@@ -51,6 +53,7 @@ DEFAULTS: dict[str, float | int] = {
     "NAV_DLL_ACT": 0,
     "NAV_MC_ALT_RAD": 0.8,
     "NAV_RCL_ACT": 2,
+    "RTL_LAND_DELAY": 0.0,  # only reported
     "RTL_RETURN_ALT": 30.0,
     "RTL_TYPE": 0,  # only reported
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s
@@ -61,12 +64,12 @@ JOULES_PER_MAH = 3.6 * 4 * (4.05 + 3.6) / 2  # of that four-cell pack
 Parameters = dict[str, float | int]
 
 
-def parse_setting(text: str) -> tuple[str, float | int]:
-    """Read NAME=VALUE. Raises ValueError, which says what was expected."""
+def parse_setting(text: str, known: Parameters = DEFAULTS) -> tuple[str, float | int]:
+    """Read NAME=VALUE for a `known` name. Raises ValueError, which says what was expected."""
     name, _, value = text.partition("=")
-    if name not in DEFAULTS:
-        raise ValueError(f"{text}: the stand-in has only {', '.join(DEFAULTS)}")
-    kind = type(DEFAULTS[name])
+    if name not in known:
+        raise ValueError(f"{text}: the stand-in has only {', '.join(known)}")
+    kind = type(known[name])
     with contextlib.suppress(ValueError):
         if abs(kind(value)) < 2**31:
             return name, kind(value)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from isarac_sim.faults import Fault
 
+_LIFETIME_S = 3.0  # of a command, and of the autopilot's clock, by the payload's own
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -25,14 +27,27 @@ class Payload:
         self.max_power_w, self.energy_j, self._delay_s = max_power_w, energy_j, command_delay_s
         self._time_s: float | None = None
         self._used_j = 0.0
+        # By its own clock: now, and when a command and a step of the other clock last came.
+        self._own_s = self._commanded_own_s = self._advanced_own_s = 0.0
+        self._metered_own_s = 0.0  # until when the meter has run
+        self._unreported: list[Reading] = []
         self._steps = [(-math.inf, 0.0)]  # (from when, commanded power)
         self.outages_s: list[tuple[float, float]] = []  # from and until; it sends nothing then
 
     def command(self, start_s: float, slot_s: float, power_w: Sequence[float]) -> bool:
-        """Replace the schedule from `start_s`, or from the end of the delay if that is later."""
+        """Replace the schedule from `start_s`, or from the end of the delay if that is later.
+
+        A command without slots is a stop, which acts at once and needs no clock.
+        """
+        if not len(power_w):
+            self._stop()
+            return True
         numbers = [start_s, slot_s, *power_w]
         if self._time_s is None or slot_s <= 0 or not all(map(math.isfinite, numbers)):
             return False
+        if self._own_s - self._advanced_own_s > _LIFETIME_S:  # it could not tell when to stop
+            return False
+        self._commanded_own_s = self._own_s
         from_s = max(start_s, self._time_s + self._delay_s)
         self._steps = [step for step in self._steps if step[0] < from_s] + [
             (max(start_s + slot * slot_s, from_s), max(watts, 0.0))
@@ -47,8 +62,33 @@ class Payload:
             if fault.name == "payload_drop"
         ]
 
+    def watch(self, own_s: float) -> list[Reading]:
+        """Take the time of its own clock, by which a command expires. Returns any new readings."""
+        self._own_s = own_s
+        if own_s - min(self._commanded_own_s, self._advanced_own_s) > _LIFETIME_S:
+            self._stop()
+        readings, self._unreported = self._unreported, []
+        return readings
+
     def advance(self, time_s: float) -> list[Reading]:
         """Run until `time_s`. Returns a reading at each change on the way, and one at the end."""
+        if self._time_s is None or time_s > self._time_s:
+            self._advanced_own_s = self._metered_own_s = self._own_s
+        readings, self._unreported = self._unreported, []
+        return readings + self._run_until(time_s)
+
+    def _stop(self) -> None:
+        if self._time_s is None or not any(watts for _, watts in self._steps):
+            return
+        # While the other clock stood still, the power went out all the same.
+        held_s = self._own_s - self._metered_own_s
+        self._steps = [step for step in self._steps if step[0] <= self._time_s]
+        self._unreported += self._run_until(self._time_s + held_s)[:-1]
+        self._metered_own_s = self._own_s
+        self._steps = [(-math.inf, 0.0)]
+        self._unreported.append(self._reading(self._time_s))
+
+    def _run_until(self, time_s: float) -> list[Reading]:
         now_s = time_s if self._time_s is None else self._time_s
         readings = []
         while now_s < time_s:

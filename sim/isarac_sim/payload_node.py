@@ -1,6 +1,7 @@
 """The stand-in payload as a ROS node. A real one replaces it on the same two topics."""
 
 import math
+import time
 from typing import Any
 
 from isarac_planner import msg
@@ -29,6 +30,7 @@ class HapsPayload(MissionNode):
         if faults := self.setting("faults", "", "Simulated faults, separated by spaces").split():
             self._faults = [Fault.parse(text) for text in faults]
             topics.MISSION_STATUS.subscribe(self, self._on_mission)
+        self.every(0.1, self._watch)
         # Shows that the payload is alive even while the autopilot's clock stands still.
         self.every(0.5, lambda: self._report(self._reported))
 
@@ -38,8 +40,15 @@ class HapsPayload(MissionNode):
             raise BadInputError(f"parameter {name}: should be zero or more (got {value})")
         return value
 
+    def _watch(self) -> None:
+        self._report_changes(self._payload.watch(time.monotonic()))
+
     def _on_clock(self, message: Any) -> None:
-        for reading in self._payload.advance(convert.from_stamp(message.clock)):
+        self._watch()
+        self._report_changes(self._payload.advance(convert.from_stamp(message.clock)))
+
+    def _report_changes(self, readings: list[Reading]) -> None:
+        for reading in readings:
             changed = reading.power_w != self._reported.power_w
             if changed or reading.time_s >= self._reported.time_s + _REPORT_PERIOD_S:
                 self._report(reading)
@@ -49,12 +58,14 @@ class HapsPayload(MissionNode):
             self._payload.inject(self._faults, start_s)
 
     def _on_command(self, message: Any) -> None:
+        self._watch()
         if not self._payload.command(
             convert.from_stamp(message.start), message.slot_s, message.power_w
         ):
             self.get_logger().warning(
-                "dropped a power command that was malformed or came before the clock"
+                "dropped a power command that was malformed, or came without the clock"
             )
+        self._watch()
 
     def _report(self, reading: Reading) -> None:
         self._reported = reading

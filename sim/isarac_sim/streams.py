@@ -14,11 +14,13 @@ from isarac_sim.storage import MISSION
 
 _PREARM_CHECK = 1 << 28
 _INERTIAL, _GPS = 0b1111, 1 << 5  # bits of SYS_STATUS
+_MARK = list(b"isarac stand-in".ljust(18, b"\0"))  # as uid2, so that no one takes us for PX4
 
 
 class Streams:
     def __init__(self, commander: Commander, airframe: Airframe) -> None:
         self._commander, self._airframe, self._globe = commander, airframe, commander.storage.globe
+        self._px4 = commander.failsafes.version
         self._sources: dict[int, tuple[Callable[[], Any], float]] = {
             mavlink.MAVLINK_MSG_ID_HEARTBEAT: (self._heartbeat, 1),
             mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (self._local_position, 30),
@@ -26,6 +28,7 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_ATTITUDE: (self._attitude, 100),
             mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: (self._quaternion, 50),
             mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: (self._global_position, 50),
+            mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: (self._receiver, 8),
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: (self._status, 5),
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (self._extended_state, 5),
             mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: (self._battery, 0.5),
@@ -35,6 +38,8 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: (self._origin, 0),
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION: (self._version, 0),
         }
+        if not self._px4.has_current_mode:
+            del self._sources[mavlink.MAVLINK_MSG_ID_CURRENT_MODE]
         self._period_s: dict[int, float] = {}
         self._due_s: dict[int, float] = {}
         self._shown_modes: tuple[Mode, Mode] | None = None
@@ -55,14 +60,33 @@ class Streams:
         self._period_s[message_id] = period_s
         self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
 
+    def interval(self, message_id: int) -> Any:
+        """The MESSAGE_INTERVAL of a stream, which is -1 for one that is off."""
+        period_s = self._period_s.get(message_id, -1)
+        interval_us = round(period_s * 1e6) if period_s > 0 else -1
+        return mavlink.MAVLink_message_interval_message(message_id, interval_us)
+
+    def _slowing(self) -> float:
+        """By what PX4 stretches every period but the heartbeat's, to fit MAV_0_RATE."""
+        if not (allowed_bytes_per_s := self._commander.parameters["MAV_0_RATE"]):
+            return 1.0
+        bytes_per_s = sum(
+            (mavlink.mavlink_map[key].unpacker.size + 12) / period_s
+            for key, period_s in self._period_s.items()
+            if period_s > 0
+        )
+        return min(max(bytes_per_s / allowed_bytes_per_s, 1.0), 20.0)
+
     def one(self, message_id: int) -> Any | None:
         return self._sources[message_id][0]() if message_id in self._sources else None
 
     def due(self) -> list[Any]:
         now_s = self._commander.time_s
         ready = [key for key, due_s in self._due_s.items() if due_s <= now_s + 1e-6]
+        slowing = self._slowing()
         for key in ready:
-            self._due_s[key] = max(self._due_s[key] + self._period_s[key], now_s)
+            period_s = self._period_s[key] * (slowing if key else 1.0)  # HEARTBEAT's id is 0
+            self._due_s[key] = max(self._due_s[key] + period_s, now_s)
         reached = self._commander.navigator.reached
         events = [mavlink.MAVLink_mission_item_reached_message(index) for index in reached]
         reached.clear()
@@ -77,7 +101,9 @@ class Streams:
         flags = 81 if commander.mode.needs_sticks else 17 if commander.mode == Mode.OFFBOARD else 29
         if commander.armed:
             flags |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED
-            state = mavlink.MAV_STATE_CRITICAL if commander.failsafe else mavlink.MAV_STATE_ACTIVE
+            warns = self._px4.warns_as_critical and commander.failsafes.has_warning
+            is_critical = commander.failsafe or warns
+            state = mavlink.MAV_STATE_CRITICAL if is_critical else mavlink.MAV_STATE_ACTIVE
         else:
             state = mavlink.MAV_STATE_STANDBY if commander.can_arm else mavlink.MAV_STATE_UNINIT
         return mavlink.MAVLink_heartbeat_message(
@@ -138,7 +164,7 @@ class Streams:
             | mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_FENCE
         )
         return mavlink.MAVLink_autopilot_version_message(
-            abilities, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 1
+            abilities, self._px4.number, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 1, _MARK
         )
 
     def _attitude(self) -> Any:
@@ -161,6 +187,15 @@ class Streams:
                 for speed in airframe.estimated_velocity_mps
             ),
             round(math.degrees(airframe.yaw_rad) * 100) % 36000,
+        )
+
+    def _receiver(self) -> Any:
+        """Our globe has no geoid, so its sea lies on the ellipsoid."""
+        place = self._globe.geodetic(self._airframe.estimated_position_m)
+        fix_type = mavlink.GPS_FIX_TYPE_3D_FIX if self._airframe.has_gps else 0
+        time_us = round(self._commander.time_s * 1e6)
+        return mavlink.MAVLink_gps_raw_int_message(
+            time_us, fix_type, *place, *[65535] * 4, 255, alt_ellipsoid=place[2]
         )
 
     def _home(self) -> Any:

@@ -1,0 +1,112 @@
+"""Measures the link before arming, under the load of a flight."""
+
+import math
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+from pymavlink.dialects.v20 import development as mavlink
+
+from isarac_planner.flight._provenance import LinkFigures
+from isarac_planner.px4.client import Client
+
+# The limits of a link that we fly on. docs/results.md has flights at each.
+MIN_POSITION_RATE_HZ = 15.0
+MAX_ROUND_TRIP_S = 0.4
+MAX_QUEUEING_S = 0.1  # more shows a link at its capacity, whose delay will not hold
+MAX_LOSS_FRACTION = 0.25
+
+_PROBE_PERIOD_S = 0.05
+_LEAST_PROBES = 40
+_MOST_PROBES = 120
+_LOST_AFTER_S = 2.0
+# With its probe and the headers, this much padding is the 2.2 kB/s that setpoints will take.
+_PADDING = [1] * 70 + [0] * 179
+_EXPERIMENTAL_TYPE = 0xFFFF  # of V2_EXTENSION, which PX4 ignores
+
+
+@dataclass
+class _Probe:
+    stamp: int
+    sent_wall_s: float
+    positions: int  # how many had come by then
+    position_s: float  # the stamp of the newest
+    round_trip_wall_s: float | None = None
+    answered_s: float = 0.0  # on the autopilot's clock
+
+
+class LinkMeter:
+    """The probes are TIMESYNC requests, which PX4 echoes at once.
+
+    `clock_rate` is autopilot seconds in a wall second, since a simulator may run fast.
+    """
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._probes: deque[_Probe] = deque(maxlen=_MOST_PROBES)
+        self._stamp = 0
+        self._due_wall_s = -math.inf
+
+    def reset(self) -> None:
+        self._probes.clear()
+
+    def poll(self, wall_s: float, clock_rate: float) -> None:
+        client = self._client
+        while client.telemetry.echoes:
+            stamp, answered_s = client.telemetry.echoes.popleft()
+            for probe in self._probes:
+                if probe.stamp == stamp and probe.round_trip_wall_s is None:
+                    probe.round_trip_wall_s = wall_s - probe.sent_wall_s
+                    probe.answered_s = answered_s
+        if wall_s < self._due_wall_s:
+            return
+        period_wall_s = _PROBE_PERIOD_S / clock_rate
+        self._due_wall_s = max(self._due_wall_s, wall_s - period_wall_s) + period_wall_s
+        self._stamp += 1
+        telemetry = client.telemetry
+        position_s = telemetry.motion.time_s if telemetry.motion else 0.0
+        self._probes.append(_Probe(self._stamp, wall_s, telemetry.positions, position_s))
+        client.send(mavlink.MAVLink_timesync_message(0, self._stamp))
+        client.send(
+            mavlink.MAVLink_v2_extension_message(0, *client.target, _EXPERIMENTAL_TYPE, _PADDING)
+        )
+
+    def figures(self, wall_s: float, clock_rate: float) -> LinkFigures | None:
+        """Over the last few seconds, or None until enough probes have had their time."""
+        probes = list(self._probes)
+        # A probe that is neither answered, nor overtaken, nor overdue may still come back.
+        while probes and probes[-1].round_trip_wall_s is None:
+            if (wall_s - probes[-1].sent_wall_s) * clock_rate > _LOST_AFTER_S:
+                break
+            probes.pop()
+        if len(probes) < _LEAST_PROBES:
+            return None
+        answered = [each for each in probes if each.round_trip_wall_s is not None]
+        if (
+            len(answered) >= _LEAST_PROBES / 2
+        ):  # a draining queue makes telemetry run fast
+            passed_s = answered[-1].answered_s - answered[0].answered_s
+            clock_rate = passed_s / (answered[-1].sent_wall_s - answered[0].sent_wall_s)
+        trips_s = [
+            each.round_trip_wall_s * clock_rate
+            for each in probes
+            if each.round_trip_wall_s is not None
+        ]
+        span_s = (probes[-1].sent_wall_s - probes[0].sent_wall_s) * clock_rate
+        span_s = max(span_s, probes[-1].position_s - probes[0].position_s, _PROBE_PERIOD_S)
+        return LinkFigures(
+            position_rate_hz=(probes[-1].positions - probes[0].positions) / span_s,
+            round_trip_s=statistics.median(trips_s) if trips_s else None,
+            queueing_s=statistics.median(trips_s) - min(trips_s) if trips_s else None,
+            loss_fraction=1 - math.sqrt(len(trips_s) / len(probes)),
+        )
+
+
+def is_good_enough(figures: LinkFigures) -> bool:
+    return (
+        figures.position_rate_hz >= MIN_POSITION_RATE_HZ
+        and figures.round_trip_s is not None
+        and figures.round_trip_s <= MAX_ROUND_TRIP_S
+        and (figures.queueing_s or 0.0) <= MAX_QUEUEING_S
+        and figures.loss_fraction <= MAX_LOSS_FRACTION
+    )

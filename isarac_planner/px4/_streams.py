@@ -1,0 +1,119 @@
+"""Sets the rates of the vehicle's streams, confirms them, and puts them back as they were."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from pymavlink.dialects.v20 import development as mavlink
+
+from isarac_planner.px4._rates import SPARE_RATE_HZ, SPARE_STREAMS
+from isarac_planner.px4.client import Client
+
+_OFF_US = -1  # PX4 also answers this for a stream that has no limit
+_DEFAULT_US = 0
+_RETRY_WALL_S = 0.4
+_AT_ONCE = 8  # more would overflow a radio's buffer
+_MAX_TRIES = 16
+
+
+class Streams:
+    """An ack does not say which request it answers, so each interval is read back."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._found_us: dict[int, int] = {}  # each stream's interval before we came
+        self._changed_us: dict[int, int] = {}  # what we have asked for in its place
+        self._pending_us: dict[int, int] = {}
+        self._tries: Counter[int] = Counter()
+        self._slowed: set[int] = set()
+        self._is_restoring = False
+        self._sent_wall_s = -math.inf
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether nothing waits to be confirmed, but a stream that PX4 may well not have."""
+        return self._pending_us.keys() <= {mavlink.MAVLINK_MSG_ID_CURRENT_MODE}
+
+    @property
+    def is_as_found(self) -> bool:
+        return not self._changed_us
+
+    def want(self, rates_hz: Mapping[int, float]) -> None:
+        """Start over with these rates, by message id. The spare streams are slowed as they show."""
+        self._begin({key: round(1e6 / rate_hz) for key, rate_hz in rates_hz.items()})
+        self._slowed.clear()
+
+    def restore(self) -> None:
+        """Ask for the old intervals from now on; the fastest last, since it may flood the link."""
+        if not self._is_restoring:
+            self._is_restoring = True
+            slowest_first = sorted(self._changed_us, key=lambda key: -self._found_us[key])
+            self._begin({key: self._found_us[key] for key in slowest_first})
+
+    def poll(self, wall_s: float) -> None:
+        telemetry = self._client.telemetry
+        if not self._is_restoring:
+            for key in (SPARE_STREAMS & telemetry.message_ids) - self._slowed:
+                self._slowed.add(key)
+                self._pending_us[key] = round(1e6 / SPARE_RATE_HZ)
+        while telemetry.intervals_us:
+            key, interval_us = telemetry.intervals_us.popleft()
+            if key in self._pending_us:
+                self._take_answer(key, interval_us)
+        if self._pending_us and wall_s - self._sent_wall_s >= _RETRY_WALL_S:
+            self._sent_wall_s = wall_s
+            least_tried = sorted(self._pending_us, key=self._tries.__getitem__)
+            for key in least_tried if self._is_restoring else least_tried[:_AT_ONCE]:
+                self._ask(key)
+
+    def _begin(self, intervals_us: dict[int, int]) -> None:
+        self._pending_us = intervals_us
+        self._tries.clear()
+        self._sent_wall_s = -math.inf
+
+    def _take_answer(self, key: int, interval_us: int) -> None:
+        wanted_us = self._pending_us[key]
+        if key not in self._found_us:
+            is_unlimited = interval_us <= 0 and key in self._client.telemetry.message_ids
+            self._found_us[key] = _DEFAULT_US if is_unlimited else interval_us or _OFF_US
+        if wanted_us == _DEFAULT_US:
+            is_done = not _is_close(interval_us, self._changed_us[key])
+        elif key in SPARE_STREAMS and not self._is_restoring:
+            is_done = interval_us >= 0.99 * wanted_us
+        else:
+            is_done = _is_close(interval_us, wanted_us)
+        if not is_done:
+            self._ask(key)
+            return
+        del self._pending_us[key]
+        if self._is_restoring:
+            del self._changed_us[key]
+        if not self._is_restoring and (untried := self._pending_us.keys() - self._tries.keys()):
+            self._ask(min(untried))
+
+    def _ask(self, key: int) -> None:
+        self._tries[key] += 1
+        if self._tries[key] > _MAX_TRIES:
+            del self._pending_us[key]
+            return
+        if self._tries[key] > _MAX_TRIES / 2:  # a flooded link may drop every answer
+            self._found_us.setdefault(key, _DEFAULT_US)
+        if key in self._found_us:
+            wanted_us = self._pending_us[key]
+            self._client.command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, key, wanted_us)
+            if not self._is_restoring:
+                self._changed_us[key] = wanted_us
+        # MAVLink has replaced the first of these with the second, which PX4 has since v1.17.
+        firmware = self._client.telemetry.firmware
+        is_old = not (firmware and firmware.version and firmware.version[:2] >= (1, 17))
+        if is_old or self._tries[key] > _MAX_TRIES / 4:
+            self._client.command_long(mavlink.MAV_CMD_GET_MESSAGE_INTERVAL, key)
+        else:
+            self._client.command_long(
+                mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_MESSAGE_INTERVAL, key
+            )
+
+
+def _is_close(ours_us: int, theirs_us: int) -> bool:
+    """PX4 takes an interval to a rate and back, in single precision."""
+    return math.isclose(ours_us, theirs_us, rel_tol=0.01)

@@ -1,0 +1,56 @@
+"""How PX4's versions differ, in what a client can see."""
+
+from dataclasses import dataclass
+
+from isarac_sim.parameters import DEFAULTS, Parameters
+
+KNOWN = ("1.14", "1.15", "1.16", "1.17", "1.18")
+USUAL = "1.17"
+
+
+@dataclass(frozen=True)
+class Version:
+    minor: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Version":
+        """Raises ValueError, which says what was expected."""
+        if (name := text.removeprefix("v")) not in KNOWN:
+            raise ValueError(f"{text}: the stand-in knows {', '.join(KNOWN)}")
+        return cls(int(name.split(".")[1]))
+
+    @property
+    def number(self) -> int:
+        """As AUTOPILOT_VERSION gives a release."""
+        return 1 << 24 | self.minor << 16 | 0xFF
+
+    @property
+    def warns_as_critical(self) -> bool:
+        return self.minor < 15
+
+    @property
+    def has_current_mode(self) -> bool:
+        return self.minor >= 16
+
+    @property
+    def gives_interval_on_request(self) -> bool:
+        """Besides by MAV_CMD_GET_MESSAGE_INTERVAL, which every version has."""
+        return self.minor >= 17
+
+    @property
+    def acts_on_missing_sticks(self) -> bool:
+        """With NAV_RCL_ACT, if it would fall back to a stick mode. v1.17 is given the worse way."""
+        return self.minor >= 18
+
+    @property
+    def reports_unknown_parameters(self) -> bool:
+        return self.minor >= 18
+
+    def parameters(self) -> Parameters:
+        """Its own names, at their defaults."""
+        own = dict(DEFAULTS)
+        if self.minor >= 18:
+            for gone in ("COM_RC_OVERRIDE", "COM_RC_STICK_OV", "COM_TAKEOFF_ACT"):
+                del own[gone]
+            own["MAN_OVERRIDE_SPD"] = 1.0
+        return own

@@ -1,0 +1,49 @@
+"""A sample of the fault campaign, and proof that its checks can fail."""
+
+import json
+
+import pytest
+
+from campaign import Draw, Flight, hop
+from isarac_planner.flight import handover
+from isarac_planner.flight.run_folder import RunFolder
+from isarac_planner.report.subject import load_subject
+from isarac_sim import payload
+from rig import decode
+
+
+@pytest.mark.quick_cases(40)
+@pytest.mark.parametrize("seed", range(200))
+def test_a_random_flight_keeps_every_promise(tmp_path, seed):
+    flight = Flight(Draw.of(seed)).fly()
+    assert flight.broken == [], flight.draw
+    run, record = RunFolder.create(hop().scenario, tmp_path), flight.rig.record
+    run.save(record)
+    summary = json.loads(run.summary.read_text())
+    assert summary["reason"].endswith(".")
+    assert (load_subject(run.path).gaps, len(decode(flight.rig.log[-50:]))) == ([], 50)
+    assert record.rows()[:, 7].sum() * 0.5 <= summary["haps_energy_j"] + 1e-3 <= 240.001
+
+
+@pytest.mark.parametrize(
+    ("target", "name", "defect", "faults", "events", "complaint"),
+    [
+        (handover.Handover, "owns", lambda *_: True, ["takeover@2.1"], [], "overruled the pilot"),
+        (handover.Handover, "owns", lambda *_: False, [], [(9, "abort", 0)], "left it airborne"),
+        (payload.Payload, "_stop", lambda _: None, ["link_loss@2:20"], [], "transmitted without"),
+        (
+            handover.Handover,
+            "_state_in_words",
+            lambda *_: "The vehicle is disarmed.",
+            ["takeover@2"],
+            [],
+            "called an armed vehicle disarmed",
+        ),
+    ],
+)
+def test_the_campaign_notices_a_defect(
+    monkeypatch, target, name, defect, faults, events, complaint
+):
+    monkeypatch.setattr(target, name, defect)
+    draw = Draw(0, "1.17", None, {"NAV_DLL_ACT": 0}, True, faults, events)
+    assert any(complaint in each for each in Flight(draw).fly().broken)
