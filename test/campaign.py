@@ -23,7 +23,7 @@ from rig import REQUESTS, Rig, dropping
 SILENT_WITHIN_S = 4.0
 # These may strike in any phase, unlike the simulator's own faults, which are timed from the pass.
 EVENTS = ("abort", "pilot", "reboot", "uplink", "downlink", "parameters", "payload", "battery")
-PILOT_MODES = (Mode.POSITION, Mode.POSITION, Mode.ALTITUDE, Mode.RETURN, Mode.LAND)
+PILOT_MODES = (Mode.POSITION, Mode.POSITION, Mode.ALTITUDE, Mode.HOLD, Mode.RETURN, Mode.LAND)
 
 
 @functools.cache
@@ -112,11 +112,12 @@ class Flight:
         self._cut_until_s = {"uplink": 0.0, "downlink": 0.0, "parameters": 0.0}
         self._delay_s = float(draw.radio.split(",")[1]) + 0.15 if draw.radio else 0.03  # one way
         self._pilot_s = self._ended_s = math.inf
-        self._last_s = dict.fromkeys(("position", "planner", "pass", "offboard"), 0.0)
+        self._last_s = dict.fromkeys(("position", "planner", "pass", "offboard", "link"), 0.0)
         self._link_up_s = 0.0  # last, before the sortie ended
         self._history = []  # the vehicle's true armed state and mode, at each step
         self._intervals_s = dict(rig.autopilot._streams._period_s)
         self._positions = 0
+        self._has_sticks = False
         self._handle, rig.autopilot._handle = rig.autopilot._handle, self._overhear
         rig.uplink = lambda _: rig.wall_s >= self._cut_until_s["uplink"]
         rig.downlink = self._passes_down
@@ -146,7 +147,13 @@ class Flight:
         if self._pilot_s < math.inf:
             commander.take_sticks(0)
         elif not self.draw.may_arm and rig.pilot.sortie.phase == Phase.ARMING and commander.can_arm:
+            if not commander.armed and self.draw.seed % 2:  # with the sticks, as the checklist says
+                self._has_sticks = True
+                commander.take_sticks(0)
+                commander.select(Mode.POSITION)
             commander.arm()
+        if self._has_sticks:
+            commander.take_sticks(0)
         rig.step()
         if rig.autopilot._has_pilot:
             self._pilot_s = min(self._pilot_s, rig.wall_s)
@@ -166,9 +173,12 @@ class Flight:
         if name == "abort":
             rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
         elif name == "pilot" and commander.armed:
-            self._pilot_s = min(self._pilot_s, rig.wall_s)
-            commander.take_sticks(0)
-            commander.select(PILOT_MODES[int(share * len(PILOT_MODES))])
+            mode = PILOT_MODES[int(share * len(PILOT_MODES))]
+            # A switch to a mode that we expect just then shows in no message, to anyone.
+            if mode not in {commander.mode, *rig.pilot.sortie.our_modes} - {Mode.RETURN, Mode.LAND}:
+                self._pilot_s = min(self._pilot_s, rig.wall_s)
+                commander.take_sticks(0)
+                commander.select(mode)
         elif name == "reboot":
             rig.autopilot.reboot(40 * share**3)
         elif name == "payload":
@@ -204,6 +214,7 @@ class Flight:
             "planner": "planner" in rig.peers,
             "pass": rig.pilot.sortie.phase == Phase.PASS,
             "offboard": commander.mode == Mode.OFFBOARD,
+            "link": self._is_link_up(),
         }
         self._positions = rig.client.telemetry.positions
         last_s |= {name: rig.wall_s for name, is_alive in alive.items() if is_alive}
@@ -218,6 +229,7 @@ class Flight:
         return not (is_cut or is_lost or autopilot._off_steps)
 
     def _judge_vehicle(self):
+        rig = self.rig
         commander = self.rig.autopilot.commander
         is_looked_after = (
             commander.failsafe
@@ -226,6 +238,12 @@ class Flight:
         )
         # Only a link that stayed down excuses us, and the run must then say so.
         is_excused = self._was_cut_at_end and "take control" in self.summary["reason"]
+        # So does the Hold of a v1.14 that reports CRITICAL, which may be its failsafe's.
+        is_excused |= (
+            rig.pilot.vehicle is not None
+            and rig.pilot.vehicle.alert
+            and "by hand" in self.summary["reason"]
+        )
         if commander.armed and not (commander.landed or is_looked_after or is_excused):
             self.broken.append(f"left it airborne in {commander.mode.name}")
         streams = self.rig.autopilot._streams._period_s

@@ -182,3 +182,73 @@ def test_a_reboot_in_flight_is_named_and_gets_no_command(short_plan):
     before = len(rig.sent)
     rig.autopilot.reboot()
     assert (rig.run()["outcome"], rig.commands(before)) == ("failsafe", [])
+
+
+def cut(rig, for_s, *ways):
+    back_s = rig.wall_s + for_s
+    for way in ways or ("uplink", "downlink"):
+        setattr(rig, way, lambda _: rig.wall_s > back_s)
+
+
+@pytest.mark.parametrize("mode", [Mode.POSITION, Mode.HOLD])
+def test_what_a_pilot_did_while_the_link_was_down_is_not_undone(short_plan, mode):
+    rig = Rig(short_plan, may_arm=False)
+    commander, airframe = rig.autopilot.commander, rig.autopilot.airframe
+    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING and commander.can_arm)
+    commander.take_sticks(0)
+    assert commander.select(Mode.POSITION) and commander.arm()
+    rig.run(until=lambda: commander.take_sticks(0) or rig.pilot.phase == Phase.TAKEOFF)
+    cut(rig, 15)
+    commander.take_off(8)
+    rig.run(until=lambda: commander.take_sticks(0) or airframe.position_m[2] < -6)
+    commander.select(mode)
+    summary = rig.run(until=lambda: commander.take_sticks(0))
+    assert (summary["outcome"], commander.intended) == ("link_lost", mode)
+
+
+def test_a_vehicle_that_did_not_hear_return_gets_it_again(short_plan):
+    rig = Rig(short_plan)
+    rig.run(until=lambda: not rig.autopilot.commander.landed)
+    cut(rig, 12, "uplink")
+    abort(rig)
+    assert "left in Return" in rig.run()["reason"]
+
+
+def test_another_stations_refusals_are_not_ours(short_plan):
+    rig = Rig(short_plan)
+    rig.run(until=lambda: rig.pass_s > 2)
+    abort(rig)
+    cut(rig, 0.5, "uplink")
+    rig.run_for(0.3)
+    for _ in range(3):
+        rig.autopilot._mav.command_ack_send(176, mavlink.MAV_RESULT_DENIED, 0, 0, 255, 190)
+    assert "left in Return" in rig.run()["reason"]
+
+
+def test_a_dead_uplink_ends_the_pass_however_patient_the_vehicle(short_plan):
+    rig = Rig(short_plan, parameters={"COM_OF_LOSS_T": 20.0})
+    rig.run(until=lambda: rig.pass_s > 2)
+    cut(rig, 8, "uplink")
+    rig.run_for(3)
+    assert rig.payload_w == 0
+    assert "stopped hearing us" in (reason := rig.run()["reason"]) and "left in Return" in reason
+
+
+def test_a_pilot_who_takes_over_after_touchdown_is_not_disarmed(short_plan):
+    rig = Rig(short_plan, parameters={"COM_DISARM_LAND": 60.0})
+    commander = rig.autopilot.commander
+    rig.run(until=lambda: rig.pilot.phase == Phase.LANDING and commander.landed)
+    commander.take_sticks(0)
+    commander.select(Mode.POSITION)
+    summary = rig.run(until=lambda: commander.take_sticks(0))
+    assert (summary["outcome"], commander.armed) == ("pilot_takeover", True)
+
+
+@pytest.mark.parametrize(("version", "gap_s"), [("1.17", 4.0), ("1.15", 3.5)])
+def test_a_gap_across_the_touchdown_is_still_a_completed_flight(short_plan, version, gap_s):
+    rig = Rig(short_plan, version=version)
+    rig.run(until=lambda: rig.pilot.phase == Phase.LANDING and rig.autopilot.airframe.on_ground)
+    back_s = rig.wall_s + gap_s
+    late = mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
+    rig.downlink = lambda packet: rig.wall_s > back_s + 0.4 * (packet[7] == late)
+    assert rig.run()["outcome"] == "completed"

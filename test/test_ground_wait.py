@@ -117,3 +117,12 @@ def test_we_pass_for_a_ground_station_only_while_none_is_watched_for(short_plan)
     assert [each.type for each in rig.messages("HEARTBEAT")][::30] == [18, 6]
     rig.autopilot.parameters["NAV_DLL_ACT"] = 2
     assert "NAV_DLL_ACT was set while" in refusal(rig)
+
+
+def test_a_stall_of_our_own_is_not_laid_on_the_vehicle(short_plan):
+    rig = waiting_for_the_operator(short_plan)
+    for _ in range(150):
+        rig.autopilot.step()
+    rig.wall_s += 3
+    rig.run_for(2)
+    assert not any("fell silent" in each for each in rig.pilot.status().warnings)

@@ -23,9 +23,10 @@ def test_the_streams_are_set_and_put_back_as_they_were(short_plan, version, radi
     rig.autopilot._streams.set_interval(QUATERNION, -1)
     found_us = intervals_us(rig)
     rig.run(until=lambda: rig.pilot.phase == Phase.PASS)
-    assert intervals_us(rig)[ATTITUDE] == 1_000_000
-    assert intervals_us(rig)[POSITION] == (40_000 if radio else 20_000)
-    assert rig.run()["outcome"] == "pilot_takeover"
+    assert intervals_us(rig)[ATTITUDE] == (2_000_000 if radio else 1_000_000)
+    assert intervals_us(rig)[POSITION] == (50_000 if radio else 20_000)
+    summary = rig.run()
+    assert (summary["outcome"], "confirm" in str(summary["warnings"])) == ("pilot_takeover", False)
     assert intervals_us(rig) == found_us
 
 
@@ -50,13 +51,13 @@ def test_a_thin_link_keeps_the_gain_and_every_limit(default_plan, radio, seed):
         2 * delay_s + 0.03, abs=0.04
     )
     assert measured["loss_fraction"] == pytest.approx(loss, abs=0.07)
-    assert measured["position_rate_hz"] == pytest.approx(25 * (1 - loss), abs=3)
+    assert measured["position_rate_hz"] == pytest.approx(20 * (1 - loss), abs=3)
 
 
 @pytest.mark.parametrize(
     ("options", "figure"),
     [
-        ({"parameters": {"MAV_0_RATE": 1200}}, ": 10 positions a second"),
+        ({"parameters": {"MAV_0_RATE": 1200}}, "positions a second, a round trip of 20 ms"),
         ({"radio": "50000,0.3,0"}, "a round trip of 640 ms"),
         ({"radio": "50000,0.01,0.45"}, "% loss"),
         ({"radio": "2000,0.02,0"}, "ms of it in queues"),
@@ -87,10 +88,17 @@ def test_a_vehicle_without_odometry_is_warned_of(short_plan):
     assert any("sends no ODOMETRY" in each for each in summary["warnings"])
 
 
+def test_rates_that_were_never_confirmed_are_warned_of(short_plan):
+    rig = Rig(short_plan)
+    rig.downlink = dropping("MESSAGE_INTERVAL")
+    summary = rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    assert any("did not confirm" in it and "LOCAL_POSITION_NED" in it for it in summary["warnings"])
+
+
 def test_a_frame_reset_is_taken_out_on_a_thin_link_too(short_plan):
     rig = Rig(short_plan, "frame_reset@3:7,0,0", radio="5000,0.1,0.05")
     summary = rig.run()
-    assert (summary["outcome"], summary["tracking_error"]["position_max_m"] < 3.5) == (
+    assert (summary["outcome"], summary["tracking_error"]["position_max_m"] < 2.5) == (
         "completed",
         True,
     )

@@ -116,3 +116,12 @@ def test_a_real_failsafe_of_v1_14_is_left_alone(short_plan):
     before = len(rig.sent)
     assert "left in Hold" in rig.run()["reason"]
     assert (rig.commands(before), rig.autopilot.commander.intended) == ([], Mode.OFFBOARD)
+
+
+def test_a_failsafe_of_v1_14_in_the_hover_after_the_take_off_is_left_alone(short_plan):
+    rig = Rig(short_plan, version="1.14", parameters={"COM_LOW_BAT_ACT": 2})
+    rig.run(until=lambda: rig.pilot.sortie.guidance)
+    before = len(rig.sent)
+    rig.autopilot.airframe.battery_fraction = 0.06
+    rig.run()
+    assert (rig.commands(before), rig.autopilot.commander.failsafe) == ([], True)

@@ -67,6 +67,25 @@ class BatteryWatch:
             self._used_charge += last_charge - charge
         return True
 
+    def turn(self, motion: Motion, charge: float) -> tuple[str, float] | None:
+        """If it is time to turn home: the reason, and the ground speed to fly at."""
+        left = self.landing_charge(motion, charge, self.best_range_mps(motion.position_m))
+        reason = f"The battery fell to {charge:.0%}."
+        if left <= self.reserve:
+            reason += (
+                f" The way home was to take {charge - left:.0%}, and the landing reserve is "
+                f"{self.reserve:.0%}."
+            )
+        elif charge > self._scenario.sortie.return_battery_fraction:
+            return None
+        return reason, self.home_speed_mps(motion, charge, transit_mps(self._scenario))
+
+    def home_speed_mps(self, motion: Motion, charge: float, usual_mps: float) -> float:
+        """The usual speed if that keeps the reserve, or else the one that goes furthest."""
+        if self.landing_charge(motion, charge, usual_mps) > self.reserve:
+            return usual_mps
+        return self.best_range_mps(motion.position_m)
+
     def landing_charge(self, motion: Motion, charge: float, speed_mps: float) -> float:
         """The charge that is left after flying home from here at that ground speed, and landing."""
         here = Setpoint(motion.position_m, motion.velocity_mps, np.zeros(3), 0.0, 0.0)

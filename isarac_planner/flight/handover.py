@@ -7,9 +7,12 @@ from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 _RETRY_WALL_S = 0.4
 _TRIES = 8  # of one command that has no effect, before the next is tried
 _REFUSALS = 2  # likewise, of one that the autopilot says no to
-_MAX_COMMANDS = 30
+_MAX_TRIES = 30  # of all commands
+_GAP_WALL_S = 1.5  # in the reports; a pilot may have done anything meanwhile
+_REFRESH_WALL_S = 0.6  # after a gap, for the position and the landed state to follow the mode
 _EFFECT_WALL_S = 0.5  # on top of the round trip, for a command to show in the telemetry
 _OFFBOARD_LOSS_WALL_S = 8.0  # for the failsafe to follow our last setpoint
+_ONLY_OURS = (Mode.TAKEOFF, Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
 
 class Handover:
@@ -30,14 +33,20 @@ class Handover:
         commanded_wall_s: float = -math.inf,
         round_trip_wall_s: float = 0.0,
         patience_wall_s: float = 8.0,
+        is_after_gap: bool = False,
     ) -> None:
         """`is_landing` means that the vehicle is over home, and should get Land and not Return.
 
         `commanded_wall_s` is when the sortie sent its last command, which may yet take effect.
-        `patience_wall_s` is how long a silent vehicle is waited for.
+        `patience_wall_s` is how long a silent or deaf vehicle is waited for. `is_after_gap` means
+        that reports have been missed.
         """
         self._our_modes = our_modes
-        self.may_return = may_return  # to be kept current as the vehicle moves
+        # These two are to be kept current as the vehicle moves.
+        self.may_return = may_return
+        self.is_at_hover = True  # where the autopilot's take-off ends
+        self._is_after_gap = is_after_gap
+        self._gap: tuple[float, float] | None = None  # its end, and the newest position's time then
         self._is_landing = is_landing
         self._effect_wall_s = round_trip_wall_s + _EFFECT_WALL_S
         self._patience_wall_s = patience_wall_s
@@ -45,6 +54,9 @@ class Handover:
         self._began_wall_s = self._heard_wall_s = self._due_wall_s = wall_s
         self._commanded_wall_s = commanded_wall_s
         self._sent: list[Command] = []
+        self._heard: list[Command] = []  # those that went out while the vehicle was hearing us
+        self._acks = vehicle.acks
+        self._acked_wall_s = wall_s
         self._refusals = vehicle.refusals  # before the command that is being tried
         self._failed: set[Command] = set()
         self.result: str | None = None  # a sentence, once it is over
@@ -54,7 +66,8 @@ class Handover:
         self._mode_reports = vehicle.mode_reports
 
     def owns(self, vehicle: Vehicle) -> bool:
-        return vehicle.armed and vehicle.mode in self._our_modes and not vehicle.failsafe
+        may_be_failsafe = vehicle.failsafe or (vehicle.alert and vehicle.mode == Mode.HOLD)
+        return vehicle.armed and vehicle.mode in self._our_modes and not may_be_failsafe
 
     def step(self, vehicle: Vehicle, wall_s: float) -> Command | None:
         if vehicle.mode_reports == self._mode_reports:
@@ -64,7 +77,14 @@ class Handover:
                 )
             return None
         self.await_report(vehicle)
+        if self._is_after_gap or wall_s - self._heard_wall_s > _GAP_WALL_S:
+            self._is_after_gap = False
+            self._gap = wall_s, vehicle.motion.time_s
+            self._acked_wall_s = wall_s
         self._heard_wall_s = wall_s
+        if self._gap and wall_s - self._gap[0] < _REFRESH_WALL_S:
+            return None
+        self._give_up_doubtful_modes(vehicle)
         if self.owns(vehicle) and not self._is_settled(vehicle):
             return self._command(vehicle, wall_s)
         if vehicle.armed:  # once someone else has had it, no mode is ours again
@@ -78,6 +98,15 @@ class Handover:
             self.result = self._state_in_words(vehicle)
         return None
 
+    def _give_up_doubtful_modes(self, vehicle: Vehicle) -> None:
+        """The mode that the vehicle was armed in, and Hold, are a pilot's as well as ours."""
+        if self._gap or not vehicle.landed:
+            self._our_modes = self._our_modes & {Mode.HOLD, *_ONLY_OURS}
+        if self._gap and vehicle.mode == Mode.HOLD and not vehicle.landed:
+            is_position_new = vehicle.motion.time_s > self._gap[1]
+            if not (is_position_new and self.is_at_hover):
+                self._our_modes = set()
+
     def _is_settled(self, vehicle: Vehicle) -> bool:
         holding = vehicle.mode == Mode.HOLD and Command.HOLD in self._sent
         return not vehicle.landed and (holding or vehicle.mode in (Mode.RETURN, Mode.LAND))
@@ -85,13 +114,17 @@ class Handover:
     def _command(self, vehicle: Vehicle, wall_s: float) -> Command | None:
         if wall_s < self._due_wall_s:
             return None
-        if len(self._sent) >= _MAX_COMMANDS:
-            self.result = (
-                f"The vehicle does not obey, and is armed in {vehicle.mode}: take control."
-            )
+        if vehicle.acks is None or vehicle.acks != self._acks:
+            self._acks = vehicle.acks
+            self._acked_wall_s = wall_s
+            self._heard += self._sent[-1:]
+        is_deaf = wall_s - self._acked_wall_s > self._patience_wall_s
+        if is_deaf or len(self._heard) >= _MAX_TRIES:
+            fault = "hear us" if is_deaf else "obey"
+            self.result = f"It does not {fault}, and is armed in {vehicle.mode}: take control."
             return None
         if self._sent and (
-            self._sent.count(self._sent[-1]) >= _TRIES
+            self._heard.count(self._sent[-1]) >= _TRIES
             or vehicle.refusals - self._refusals >= _REFUSALS
         ):
             self._failed.add(self._sent[-1])
@@ -118,6 +151,6 @@ class Handover:
         if vehicle.mode == Mode.HOLD and Command.HOLD in self._sent:
             why = "did not start" if Command.RETURN in self._failed else "would cross a fence"
             return f"{left}. Return {why}: fly it home by hand."
-        if vehicle.mode == Mode.HOLD and (vehicle.failsafe or vehicle.alert):
-            return f"{left}. Unless its failsafe moves on, fly it home by hand."
+        if vehicle.mode == Mode.HOLD:
+            return f"{left}. Unless a failsafe moves it on, fly it home by hand."
         return f"{left}."

@@ -18,14 +18,13 @@ from isarac_planner.scenario import Scenario
 
 _MIN_RUN_IN_ALTITUDE_M = 3.0
 _TAKEOFF_S = 15.0
+_AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
 
 
 def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
-    """Every reason why the sortie must not start, if there is one."""
-    if setup.missing:
-        return f"The vehicle did not report {', '.join(setup.missing)}."
+    """Every reason why the sortie must not start, in as much of the set-up as was reported."""
     if vehicle.armed and not vehicle.landed:
-        return "The vehicle is already in the air; a sortie starts from the ground."
+        return _AIRBORNE
     if not vehicle.is_multirotor:
         return "The vehicle is not a multirotor."
     anchor = Anchor.of(scenario, vehicle)
@@ -54,6 +53,8 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
 def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
     """A warning for each check that the vehicle gave too little for."""
     warnings = []
+    if setup.missing:
+        warnings.append(f"The vehicle did not report {', '.join(setup.missing)}; check by hand.")
     if vehicle.fix is None:
         warnings.append("The vehicle has no global position, so its Return cannot work.")
     if vehicle.battery_fraction is None:

@@ -30,6 +30,7 @@ _SLOWEST_HOME_MPS = 2.0
 _ARRIVAL_TIMEOUT_S = 15.0
 _SLOWEST_LANDING_MPS = 0.25
 _AT_HOME_M = 5.0
+_AT_HOVER_M = 2.0
 _WORTH_HURRYING_S = 30.0  # of the way home; a change of speed begins with a stop
 _SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
 
@@ -127,6 +128,11 @@ class Sortie:
         """Whether the autopilot's straight Return is clear from here."""
         flying = self.pass_start_s is not None
         return not flying or self._clearance.may_return(self.motion(vehicle), vehicle.frame_shift_m)
+
+    def is_at_hover(self, vehicle: Vehicle) -> bool:
+        """Whether the vehicle is where the autopilot's take-off would have left it."""
+        offset_m = self.motion(vehicle).position_m - self.anchor.home_m
+        return math.dist(offset_m, (0, 0, self._hover_height_m + _HEIGHT_ERROR_M)) < _AT_HOVER_M
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
@@ -235,28 +241,30 @@ class Sortie:
     def _watch(self, vehicle: Vehicle, now_s: float) -> None:
         """Notice when the vehicle is no longer ours, or should come home."""
         self._has_lifted |= not vehicle.landed
-        if not vehicle.armed:
-            if not self._has_lifted:
-                self._stuck("disarmed before it left the ground", vehicle)
-            elif self.phase != Phase.LANDING or not vehicle.landed:
-                self._let_go(Outcome.FAILSAFE, "The vehicle disarmed before its landing.")
+        is_landing = self.phase == Phase.LANDING
+        if not vehicle.armed and not self._has_lifted:
+            self._stuck("disarmed before it left the ground", vehicle)
             return
-        if self.phase == Phase.LANDING and vehicle.landed and self.guidance is None:
-            return  # PX4 restores its earlier mode as it disarms, and reports the mode first
-        loss = self._control.loss(vehicle, self._is_our_mode(vehicle), now_s)
-        if loss or self._control.is_in_doubt:
+        if not vehicle.armed and is_landing and vehicle.landed:
+            self.phase = Phase.DONE
+            self.guidance = None
+            self.reason += f" The vehicle {self._landing_in_words(vehicle)} and disarmed."
+            return
+        loss = self._control.loss(
+            vehicle,
+            is_our_mode=self._is_our_mode(vehicle),
+            may_be_down=self.guidance is None and (vehicle.landed or is_landing),
+        )
+        if self._control.is_in_doubt:
             self.our_modes = set()
-        if loss:
-            self._let_go(*loss)
-        elif self._control.is_in_doubt:
-            pass
-        elif (
-            vehicle.alert and self.phase == Phase.TAKEOFF
-        ):  # a failsafe's Hold would look like ours
+            if loss:
+                self._let_go(*loss)
+        elif vehicle.alert and self.phase == Phase.TAKEOFF:
+            # We could not tell a failsafe's Hold from the one that ends the take-off.
             self._let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
         elif lost := self._clearance.lost_by(vehicle.frame_shift_m):
             self._let_go(Outcome.ABORTED, lost)
-        elif self.phase != Phase.LANDING:
+        elif not is_landing:
             self._watch_battery(vehicle, now_s)
 
     def _is_our_mode(self, vehicle: Vehicle) -> bool:
@@ -272,25 +280,13 @@ class Sortie:
             if self._had_charge:
                 self.go_home(Outcome.ABORTED, "The vehicle stopped reporting its charge.", now_s)
             return
-        battery = self._battery
         motion = self.motion(vehicle)
-        is_sampled = not vehicle.landed and battery.observe(motion, charge)
+        is_sampled = not vehicle.landed and self._battery.observe(motion, charge)
         if self.phase == Phase.RETURN:
             if is_sampled:
                 self._hurry_if_short(motion, charge, now_s)
-            return
-        if not is_sampled and not self._is_low(vehicle):
-            return
-        speed_mps = battery.best_range_mps(motion.position_m)
-        left = battery.landing_charge(motion, charge, speed_mps)
-        reason = f"The battery fell to {charge:.0%}."
-        if left <= battery.reserve:
-            self.home_speed_mps = speed_mps
-            reason += (
-                f" The way home was to take {charge - left:.0%}, and the landing reserve is "
-                f"{battery.reserve:.0%}."
-            )
-        if left <= battery.reserve or self._is_low(vehicle):
+        elif (is_sampled or self._is_low(vehicle)) and (turn := self._battery.turn(motion, charge)):
+            reason, self.home_speed_mps = turn
             self.go_home(Outcome.LOW_BATTERY, reason, now_s)
 
     def _hurry_if_short(self, motion: Motion, charge: float, now_s: float) -> None:
@@ -298,13 +294,11 @@ class Sortie:
         assert self.guidance and self._home
         if self._has_changed_speed or self._home.end_s - now_s < _WORTH_HURRYING_S:
             return
-        battery = self._battery
-        if battery.landing_charge(motion, charge, self.home_speed_mps) <= battery.reserve:
+        speed_mps = self._battery.home_speed_mps(motion, charge, self.home_speed_mps)
+        if speed_mps > 1.05 * self.home_speed_mps:
             self._has_changed_speed = True
-            speed_mps = battery.best_range_mps(motion.position_m)
-            if speed_mps > 1.05 * self.home_speed_mps:
-                self.home_speed_mps = speed_mps
-                self._head_home(self.guidance, now_s, self._home.end_s)
+            self.home_speed_mps = speed_mps
+            self._head_home(self.guidance, now_s, self._home.end_s)
 
     def _is_low(self, vehicle: Vehicle) -> bool:
         charge = vehicle.battery_fraction
@@ -404,10 +398,7 @@ class Sortie:
         timeout_s = 60 + max(uav.start_position_m[2], uav.min_altitude_m) / _SLOWEST_LANDING_MPS
         if not vehicle.landed:
             self._airborne_s = now_s
-        if not vehicle.armed:
-            self.phase, self.guidance = Phase.DONE, None
-            self.reason += f" The vehicle {self._landing_in_words(vehicle)} and disarmed."
-        elif now_s - self._since_s > timeout_s:
+        if now_s - self._since_s > timeout_s:
             self._stuck(f"did not land within {timeout_s:.0f} s", vehicle)
         elif self.guidance and vehicle.mode != Mode[self._landing.name]:
             return self._ask(self._landing, vehicle, now_s)

@@ -70,3 +70,4 @@ class Vehicle:
     # A failsafe or a mere warning: PX4 before v1.15 reports both alike, and only the mode tells.
     alert: bool = False
     refusals: int = 0  # how many commands the autopilot has answered with a no
+    acks: int | None = None  # how many of our commands and requests it has answered at all

@@ -22,6 +22,8 @@ from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
 from isarac_planner.planning.plan_file import plan_to_json
 
+_GAP_S = 1.0
+
 
 class Planner(MissionNode):
     """Solves in a second thread, so that power commands go on during a replan."""
@@ -35,6 +37,7 @@ class Planner(MissionNode):
         self._payload: PayloadReport | None = None
         self._state, self._detail = msg.PlannerStatus.PLANNING, ""
         self._reported = 0
+        self._odometry_s = self._gap_end_s = 0.0
         self._lease = PowerLease(self.scenario.mission.duration_s)
         self._trajectory_out = topics.TRAJECTORY.publisher(self)
         self._path_out = topics.PATH.publisher(self)
@@ -117,7 +120,13 @@ class Planner(MissionNode):
         self._payload = convert.from_payload_status(message)
 
     def _on_odometry(self, message: Any) -> None:
-        self._lease.observe(convert.from_stamp(message.header.stamp), time.monotonic())
+        time_s = convert.from_stamp(message.header.stamp)
+        self._lease.observe(time_s, time.monotonic())
+        if time_s - self._odometry_s > _GAP_S:
+            self._gap_end_s = time_s
+        self._odometry_s = time_s
+        if self._mission.time_s < self._gap_end_s:  # the bridge may be about to call the link lost
+            return
         start_s = self._mission.pass_start_s
         if not (self._is_flying and start_s and self._monitor and self._payload):
             return

@@ -14,7 +14,7 @@ _ASK_WALL_S = 0.25
 _VERSION_PATIENCE_WALL_S = 2.0  # before we go on to thin a flood that may be hiding the answer
 _GAUGE_S = 0.4  # of the autopilot's time, over which its traffic shows what the link carries
 _GAUGE_PATIENCE_WALL_S = 1.0
-_POOR_WALL_S = 6.0  # a link gets this long to show that a bad moment was only that
+_POOR_WALL_S = 10.0  # a link gets this long to show that a bad moment was only that
 _LEAVE_WALL_S = 4.0
 _OWN_PACE_S = 0.03  # a shorter round trip is mostly the pace of our own loop
 
@@ -39,14 +39,13 @@ class Contact:
         self._heard_wall_s: float | None = None
         self._asked_wall_s = -math.inf
         self._gauge: tuple[float, int] | None = None  # a time, and the bytes received by then
-        self._rates_hz: dict[int, float] | None = None
+        self._wanted: _rates.Rates | None = None
         self._poor_since_wall_s: float | None = None
         self._is_measured = False
-        self._meter.reset()
 
     @property
     def is_tuned(self) -> bool:
-        return self._rates_hz is not None and self._streams.is_settled
+        return self._wanted is not None and self._streams.is_settled
 
     @property
     def has_left(self) -> bool:
@@ -79,19 +78,22 @@ class Contact:
 
     @property
     def warnings(self) -> list[str]:
-        if self._gave_up_restoring:
-            return [
-                "The vehicle did not confirm that its streams are back at their old rates; "
-                "a reboot restores them."
-            ]
-        if self._is_measured and (
-            mavlink.MAVLINK_MSG_ID_ODOMETRY not in self._client.telemetry.message_ids
-        ):
-            return [
+        warnings = []
+        odometry = mavlink.MAVLINK_MSG_ID_ODOMETRY
+        if self._is_measured and odometry not in self._client.telemetry.message_ids:
+            warnings.append(
                 "The vehicle sends no ODOMETRY, so a reset of its estimator cannot be told from a "
                 "gust, and would move the path by as much."
-            ]
-        return []
+            )
+        if keys := sorted(self._streams.unconfirmed):
+            names = ", ".join(mavlink.mavlink_map[key].msgname for key in keys)
+            warnings.append(f"The vehicle did not confirm the rates that we asked for of {names}.")
+        if self._gave_up_restoring:
+            warnings.append(
+                "The vehicle did not confirm that its streams are back at their old rates; "
+                "a reboot restores them."
+            )
+        return warnings
 
     def greet(self, wall_s: float) -> None:
         if wall_s - self._greeted_wall_s >= _HEARTBEAT_WALL_S:
@@ -111,14 +113,14 @@ class Contact:
             self._client.command_long(
                 mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
             )
-        if self._rates_hz is not None:
+        if self._wanted is not None:
             self._streams.poll(wall_s)
             return
         bytes_per_s = self._gauge_bytes_per_s()
         is_gauged = bytes_per_s is not None or waited_s > _GAUGE_PATIENCE_WALL_S
         if is_gauged and (is_known or waited_s > _VERSION_PATIENCE_WALL_S):
-            is_fast = (bytes_per_s or 0) >= _rates.FULL_BYTES_PER_S and not self._thin_only
-            self._want(_rates.FULL_RATES_HZ if is_fast else _rates.THIN_RATES_HZ)
+            is_fast = (bytes_per_s or 0) >= _rates.FULL.bytes_per_s and not self._thin_only
+            self._want(_rates.FULL if is_fast else _rates.THIN)
 
     def measure(self, wall_s: float, clock_rate: float) -> str | None:
         """Go on measuring the link. Returns a refusal, if it stays too poor."""
@@ -131,8 +133,8 @@ class Contact:
         self._is_measured = True
         if _link_meter.is_good_enough(figures):
             self._poor_since_wall_s = None
-        elif self._rates_hz is _rates.FULL_RATES_HZ:
-            self._want(_rates.THIN_RATES_HZ)
+        elif self._wanted is _rates.FULL:
+            self._want(_rates.THIN)
         elif self._poor_since_wall_s is None:
             self._poor_since_wall_s = wall_s
         elif wall_s - self._poor_since_wall_s > _POOR_WALL_S:
@@ -149,7 +151,7 @@ class Contact:
             f"{1000 * _link_meter.MAX_ROUND_TRIP_S:g} ms ({1000 * _link_meter.MAX_QUEUEING_S:g} in "
             f"queues) and {_link_meter.MAX_LOSS_FRACTION:.0%} loss. Set MAV_0_RATE (or MAV_1_RATE "
             "or MAV_2_RATE, whichever has this port) to "
-            f"{_rates.THIN_BYTES_PER_S} B/s or more, on a radio that carries that both ways. "
+            f"{_rates.THIN.bytes_per_s} B/s or more, on a radio that carries that both ways. "
             "Or send the plan as a mission with `isarac upload`, which needs no link in flight."
         )
 
@@ -162,10 +164,10 @@ class Contact:
         is_overdue = wall_s - self._leaving_wall_s > _LEAVE_WALL_S
         self._gave_up_restoring = is_overdue and not self._streams.is_as_found
 
-    def _want(self, rates_hz: dict[int, float]) -> None:
-        self._rates_hz = rates_hz
-        self._streams.want(rates_hz)
-        self._meter.reset()
+    def _want(self, rates: _rates.Rates) -> None:
+        self._wanted = rates
+        self._streams.want(rates)
+        self._meter.begin(rates.probe_hz)
         self._is_measured = False
 
     def _gauge_bytes_per_s(self) -> float | None:

@@ -3,6 +3,7 @@
 import math
 
 from isarac_planner.flight._firmware import Platform
+from isarac_planner.flight.preflight import _AIRBORNE
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4._contact import Contact
 from isarac_planner.px4.checklist import FIX_TIMEOUT_WALL_S, Checklist
@@ -12,7 +13,7 @@ from isarac_planner.scenario import Scenario
 _STALE_WALL_S = 1.0
 _SILENCE_WALL_S = 2.5  # long enough to have hidden a reboot
 _SWAP_TIMEOUTS = 4  # a battery swap is given this many of the connection's timeouts
-_LINK_TIMEOUT_WALL_S = 20.0  # setting the streams and measuring take their time on a thin link
+_LINK_TIMEOUT_WALL_S = 30.0  # setting the streams and measuring take their time on a thin link
 _SWAP_STEP = 0.1  # of the charge
 
 
@@ -40,7 +41,7 @@ class GroundWait:
         self._since_wall_s: dict[str, float] = {}  # how long each kind of thing has been lacking
         self._messages = self._reboots = self._positions = 0
         self._heard_wall_s = math.inf
-        self._position_wall_s = -math.inf
+        self._position_wall_s = self._looked_wall_s = -math.inf
         self._charge: float | None = None  # the last that was known
         self._is_simulated = False
 
@@ -71,6 +72,8 @@ class GroundWait:
         if telemetry.positions != self._positions:
             self._positions = telemetry.positions
             self._position_wall_s = wall_s
+        if vehicle.armed and not vehicle.landed:
+            self.refusal = self.refusal or _AIRBORNE
         lacks = self._lacks(vehicle, wall_s, clock_rate)
         self._since_wall_s = {kind: self._since_wall_s.get(kind, wall_s) for kind in lacks}
         self.lacking = next((words for words, _ in lacks.values()), None)
@@ -116,9 +119,11 @@ class GroundWait:
             self._charge = charge
         if telemetry.messages != self._messages:
             self._messages = telemetry.messages
-            if wall_s - self._heard_wall_s > _SILENCE_WALL_S:
+            # Measured to our last look, since a stall of our own is no silence of the vehicle's.
+            if self._looked_wall_s - self._heard_wall_s > _SILENCE_WALL_S:
                 events.append("fell silent and came back")
             self._heard_wall_s = wall_s
+        self._looked_wall_s = wall_s
         return events[0] if events else None
 
     def _gave_up(self, words: str, waited_s: float) -> str:

@@ -11,17 +11,17 @@ from isarac_planner.flight._provenance import LinkFigures
 from isarac_planner.px4.client import Client
 
 # The limits of a link that we fly on. docs/results.md has flights at each.
-MIN_POSITION_RATE_HZ = 15.0
+MIN_POSITION_RATE_HZ = 12.0
 MAX_ROUND_TRIP_S = 0.4
 MAX_QUEUEING_S = 0.1  # more shows a link at its capacity, whose delay will not hold
 MAX_LOSS_FRACTION = 0.25
 
-_PROBE_PERIOD_S = 0.05
 _LEAST_PROBES = 40
-_MOST_PROBES = 120
+_MOST_PROBES = 80
 _LOST_AFTER_S = 2.0
-# With its probe and the headers, this much padding is the 2.2 kB/s that setpoints will take.
-_PADDING = [1] * 70 + [0] * 179
+_SETPOINT_BYTES_PER_S = 2200  # padding makes the probes as heavy as this
+_PROBE_BYTES = 38  # a probe, and the padding's own header
+_MOST_PADDING_BYTES = 249
 _EXPERIMENTAL_TYPE = 0xFFFF  # of V2_EXTENSION, which PX4 ignores
 
 
@@ -44,11 +44,17 @@ class LinkMeter:
     def __init__(self, client: Client) -> None:
         self._client = client
         self._probes: deque[_Probe] = deque(maxlen=_MOST_PROBES)
+        self._period_s = math.inf
+        self._padding: list[int] = []
         self._stamp = 0
         self._due_wall_s = -math.inf
 
-    def reset(self) -> None:
+    def begin(self, probe_hz: float) -> None:
+        """Forget what was measured so far."""
         self._probes.clear()
+        self._period_s = 1 / probe_hz
+        size = round(_SETPOINT_BYTES_PER_S / probe_hz) - _PROBE_BYTES
+        self._padding = list((b"\1" * size).ljust(_MOST_PADDING_BYTES, b"\0"))  # zeros are not sent
 
     def poll(self, wall_s: float, clock_rate: float) -> None:
         client = self._client
@@ -60,7 +66,7 @@ class LinkMeter:
                     probe.answered_s = answered_s
         if wall_s < self._due_wall_s:
             return
-        period_wall_s = _PROBE_PERIOD_S / clock_rate
+        period_wall_s = self._period_s / clock_rate
         self._due_wall_s = max(self._due_wall_s, wall_s - period_wall_s) + period_wall_s
         self._stamp += 1
         telemetry = client.telemetry
@@ -68,7 +74,9 @@ class LinkMeter:
         self._probes.append(_Probe(self._stamp, wall_s, telemetry.positions, position_s))
         client.send(mavlink.MAVLink_timesync_message(0, self._stamp))
         client.send(
-            mavlink.MAVLink_v2_extension_message(0, *client.target, _EXPERIMENTAL_TYPE, _PADDING)
+            mavlink.MAVLink_v2_extension_message(
+                0, *client.target, _EXPERIMENTAL_TYPE, self._padding
+            )
         )
 
     def figures(self, wall_s: float, clock_rate: float) -> LinkFigures | None:
@@ -82,9 +90,7 @@ class LinkMeter:
         if len(probes) < _LEAST_PROBES:
             return None
         answered = [each for each in probes if each.round_trip_wall_s is not None]
-        if (
-            len(answered) >= _LEAST_PROBES / 2
-        ):  # a draining queue makes telemetry run fast
+        if len(answered) >= _LEAST_PROBES / 2:  # a draining queue makes telemetry run fast
             passed_s = answered[-1].answered_s - answered[0].answered_s
             clock_rate = passed_s / (answered[-1].sent_wall_s - answered[0].sent_wall_s)
         trips_s = [
@@ -93,7 +99,7 @@ class LinkMeter:
             if each.round_trip_wall_s is not None
         ]
         span_s = (probes[-1].sent_wall_s - probes[0].sent_wall_s) * clock_rate
-        span_s = max(span_s, probes[-1].position_s - probes[0].position_s, _PROBE_PERIOD_S)
+        span_s = max(span_s, probes[-1].position_s - probes[0].position_s, self._period_s)
         return LinkFigures(
             position_rate_hz=(probes[-1].positions - probes[0].positions) / span_s,
             round_trip_s=statistics.median(trips_s) if trips_s else None,

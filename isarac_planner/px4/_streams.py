@@ -2,18 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.px4._rates import SPARE_RATE_HZ, SPARE_STREAMS
+from isarac_planner.px4._rates import SPARE_STREAMS, Rates
 from isarac_planner.px4.client import Client
 
-_OFF_US = -1  # PX4 also answers this for a stream that has no limit
+_OFF_US = -1  # PX4 also answers this for a stream without a limit, and before v1.17 it answers 0
 _DEFAULT_US = 0
 _RETRY_WALL_S = 0.4
 _AT_ONCE = 8  # more would overflow a radio's buffer
 _MAX_TRIES = 16
+_OPTIONAL = mavlink.MAVLINK_MSG_ID_CURRENT_MODE
 
 
 class Streams:
@@ -26,21 +26,25 @@ class Streams:
         self._pending_us: dict[int, int] = {}
         self._tries: Counter[int] = Counter()
         self._slowed: set[int] = set()
+        self._spare_us = 0
         self._is_restoring = False
+        self.unconfirmed: set[int] = set()  # the streams that we need, and gave up on
         self._sent_wall_s = -math.inf
 
     @property
     def is_settled(self) -> bool:
         """Whether nothing waits to be confirmed, but a stream that PX4 may well not have."""
-        return self._pending_us.keys() <= {mavlink.MAVLINK_MSG_ID_CURRENT_MODE}
+        return self._pending_us.keys() <= {_OPTIONAL}
 
     @property
     def is_as_found(self) -> bool:
         return not self._changed_us
 
-    def want(self, rates_hz: Mapping[int, float]) -> None:
-        """Start over with these rates, by message id. The spare streams are slowed as they show."""
-        self._begin({key: round(1e6 / rate_hz) for key, rate_hz in rates_hz.items()})
+    def want(self, rates: Rates) -> None:
+        """Start over with these rates. The spare streams are slowed as they show."""
+        self._spare_us = round(1e6 / rates.spare_hz)
+        self.unconfirmed.clear()
+        self._begin({key: round(1e6 / rate_hz) for key, rate_hz in rates.needed_hz.items()})
         self._slowed.clear()
 
     def restore(self) -> None:
@@ -55,7 +59,7 @@ class Streams:
         if not self._is_restoring:
             for key in (SPARE_STREAMS & telemetry.message_ids) - self._slowed:
                 self._slowed.add(key)
-                self._pending_us[key] = round(1e6 / SPARE_RATE_HZ)
+                self._pending_us[key] = self._spare_us
         while telemetry.intervals_us:
             key, interval_us = telemetry.intervals_us.popleft()
             if key in self._pending_us:
@@ -78,6 +82,8 @@ class Streams:
             self._found_us[key] = _DEFAULT_US if is_unlimited else interval_us or _OFF_US
         if wanted_us == _DEFAULT_US:
             is_done = not _is_close(interval_us, self._changed_us[key])
+        elif wanted_us == _OFF_US:
+            is_done = interval_us <= 0
         elif key in SPARE_STREAMS and not self._is_restoring:
             is_done = interval_us >= 0.99 * wanted_us
         else:
@@ -95,6 +101,8 @@ class Streams:
         self._tries[key] += 1
         if self._tries[key] > _MAX_TRIES:
             del self._pending_us[key]
+            if not self._is_restoring and key not in {*SPARE_STREAMS, _OPTIONAL}:
+                self.unconfirmed.add(key)
             return
         if self._tries[key] > _MAX_TRIES / 2:  # a flooded link may drop every answer
             self._found_us.setdefault(key, _DEFAULT_US)

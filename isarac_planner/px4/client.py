@@ -7,8 +7,7 @@ from typing import Any
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Setpoint
-from isarac_planner.px4 import frames
-from isarac_planner.px4._rates import FULL_RATES_HZ
+from isarac_planner.px4 import _rates, frames
 from isarac_planner.px4._signing import Signing
 from isarac_planner.px4.modes import encode_command
 from isarac_planner.px4.telemetry import Telemetry
@@ -107,7 +106,8 @@ class Client:
         is_px4 = self._note_autopilot(message)
         if is_px4 and not self.has_target and self._system_id in (0, source[0]):
             self.target = source
-        if source != self.target:
+        is_for_another = kind == "COMMAND_ACK" and message.target_system not in (0, SYSTEM_ID)
+        if source != self.target or is_for_another:
             return
         self.telemetry.update(message)
         if kind in _REPLIES or (
@@ -169,7 +169,7 @@ class Client:
 
     def request_streams(self) -> None:
         """Ask once for the streams of a fast link. Nothing confirms or undoes this."""
-        for message_id, rate_hz in FULL_RATES_HZ.items():
+        for message_id, rate_hz in _rates.FULL.needed_hz.items():
             self.command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
 
     def request_heartbeat(self) -> None:
@@ -180,12 +180,14 @@ class Client:
         self.command_long(number, *parameters)
 
     def send_setpoint(self, time_s: float, setpoint: Setpoint) -> None:
+        # On a thin link the vehicle would chase the old frame for long, if we waited to be sure.
+        shift_m = self.telemetry.resets.shift_m + self.telemetry.resets.suspected_m
         message = mavlink.MAVLink_set_position_target_local_ned_message(
             self._boot_ms(time_s),
             *self.target,
             mavlink.MAV_FRAME_LOCAL_NED,
             0,  # no field is to be ignored
-            *frames.enu_to_ned(setpoint.position_m + self.telemetry.resets.shift_m),
+            *frames.enu_to_ned(setpoint.position_m + shift_m),
             *frames.enu_to_ned(setpoint.velocity_mps),
             *frames.enu_to_ned(setpoint.acceleration_mps2),
             frames.yaw_enu_to_ned(setpoint.yaw_rad),

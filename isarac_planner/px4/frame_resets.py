@@ -13,12 +13,13 @@ from isarac_planner.model.arrays import Array
 
 _SUSPECT_M = 1.0  # a step this far from what the velocity explains waits for the counter
 _WAIT_S = 0.3  # for a counted jump to show in the position
-_COUNTER_WAIT_S = 1.5  # on a thin link ODOMETRY comes three times a second, and some are lost
+_COUNTER_WAIT_S = 1.5  # on a thin link ODOMETRY comes twice a second, and some are lost
 
 
 class FrameResets:
     def __init__(self) -> None:
         self.shift_m = np.zeros(3)  # from the steady frame to the autopilot's
+        self.suspected_m = np.zeros(3)  # a further shift that the counter has yet to confirm
         self._counter: int | None = None
         self._odometry: Motion | None = None
         self._accepted: Motion | None = None  # in the autopilot's frame
@@ -46,10 +47,14 @@ class FrameResets:
             if is_seen or motion.time_s - since_s > _WAIT_S:
                 self.shift_m, self._jump = self.shift_m + jump_m, None
         elif self._odometry and math.hypot(*step_m) > _SUSPECT_M:
+            is_sudden = self._accepted and motion.time_s - self._accepted.time_s < _WAIT_S
+            if is_sudden and not self._held:
+                self.suspected_m = step_m
             since_s, count = self._held = self._held or (motion.time_s, self._odometry_count)
             if motion.time_s - since_s < _COUNTER_WAIT_S and self._odometry_count < count + 2:
                 return None
         self._accepted, self._held = motion, None
+        self.suspected_m = np.zeros(3)
         return replace(motion, position_m=motion.position_m - self.shift_m)
 
 

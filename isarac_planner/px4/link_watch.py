@@ -9,6 +9,7 @@ from isarac_planner.px4.client import Client
 _POSITION_LOSS_S = 0.5
 _SILENCE_WALL_S = 5.0
 _POLL_S = 0.2
+_DEAF_S = 2.5  # without an answer to any poll; short, since the transmitter stays on until then
 _CATCH_UP_S = 0.1
 
 
@@ -16,7 +17,8 @@ class LinkWatch:
     def __init__(self, client: Client, link_name: str) -> None:
         self._client, self._link_name = client, link_name
         self._offboard_loss_s = 1.0  # PX4 default COM_OF_LOSS_T
-        self._messages = self._mode_reports = 0
+        self._messages = self._mode_reports = self._acks = 0
+        self._acked_wall_s = math.inf
         self._message_wall_s = self._mode_wall_s = self._polled_wall_s = -math.inf
         self._awake_wall_s, self._current_wall_s = math.inf, -math.inf
         self._in_step_wall_s = math.inf  # when the positions last kept up with the other messages
@@ -48,12 +50,18 @@ class LinkWatch:
             return f"Telemetry broke off for {step_s:.1f} s, longer than Offboard survives."
         if streaming and (wall_s - self._in_step_wall_s) * clock.rate > _POSITION_LOSS_S:
             return "Positions stopped while other messages went on."
+        if streaming and (self._message_wall_s - self._acked_wall_s) * max(clock.rate, 1) > _DEAF_S:
+            return "The vehicle stopped hearing us, while its telemetry went on."
         if max(silent_wall_s, wall_s - self._mode_wall_s) > _SILENCE_WALL_S:
             return f"Telemetry on {self._link_name} stopped for {_SILENCE_WALL_S:g} s."
         return None
 
     def _note(self, clock: AutopilotClock, wall_s: float) -> None:
         telemetry = self._client.telemetry
+        was_silent = (wall_s - self._message_wall_s) * clock.rate > _POSITION_LOSS_S
+        if telemetry.acks != self._acks or (was_silent and self._acks):
+            self._acks = telemetry.acks
+            self._acked_wall_s = wall_s
         if telemetry.messages != self._messages:
             self._messages, self._message_wall_s = telemetry.messages, wall_s
         if telemetry.mode_reports != self._mode_reports:

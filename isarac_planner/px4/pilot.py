@@ -188,8 +188,9 @@ class Pilot:
             self._reboots = reboots
         elif reboots != self._reboots:
             self._reboots = reboots
-            sortie.give_up(Outcome.FAILSAFE, "The autopilot rebooted.")
-            sortie.our_modes.clear()
+            outcome = Outcome.REFUSED if sortie.phase == Phase.ARMING else Outcome.FAILSAFE
+            sortie.give_up(outcome, "The autopilot rebooted.")
+            sortie.our_modes = set()
             sortie.guidance = None
         elif fault:
             sortie.give_up(Outcome.LINK_LOST, fault)
@@ -251,7 +252,9 @@ class Pilot:
             commanded_wall_s=self._commanded_wall_s,
             round_trip_wall_s=self._contact.round_trip_s / clock.rate,
             patience_wall_s=self._connect_timeout_wall_s,
+            is_after_gap=sortie.outcome == Outcome.LINK_LOST,
         )
+        handover.is_at_hover = sortie.is_at_hover(vehicle)
         handover.may_return = sortie.may_return(vehicle)
         command = handover.step(vehicle, wall_s)
         if handover.result or not handover.owns(vehicle):

@@ -46,7 +46,7 @@ class Telemetry:
         # Of each answered TIMESYNC request: its stamp, and the autopilot's time as it answered.
         self.echoes: deque[tuple[int, float]] = deque(maxlen=200)
         # How many have come. Only a heartbeat reports the mode together with the arming state.
-        self.messages = self.mode_reports = self.positions = self.reboots = 0
+        self.messages = self.mode_reports = self.positions = self.acks = self.reboots = 0
         self.booted_s = 0.0  # when the autopilot's own clock was last at zero
         self.streams_mode = False  # PX4 before 1.16 mostly has no CURRENT_MODE
         self.texts: list[str] = []
@@ -96,6 +96,7 @@ class Telemetry:
             remark="; ".join(filter(None, [self._refusal, *self.texts[-2:]])),
             alert=alert,
             refusals=self._refusals,
+            acks=self.acks,
         )
 
     def forget_setup(self) -> None:
@@ -146,7 +147,10 @@ class Telemetry:
                 # PX4 splits a long text into numbered chunks.
                 head = self.texts.pop() if message.chunk_seq and self.texts else ""
                 self.texts.append((head + message.text).rstrip("\t\n"))
-            case "COMMAND_ACK" if message.command not in _REQUESTS:
+            case "COMMAND_ACK" if message.command in _REQUESTS:
+                self.acks += 1
+            case "COMMAND_ACK":
+                self.acks += 1
                 result = mavlink.enums["MAV_RESULT"].get(message.result)
                 self._refusal = result.name if result and message.result else ""
                 self._refusals += bool(self._refusal)

@@ -118,12 +118,12 @@ def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[
 
 
 def _whole_setup(client: Client, timeout_wall_s: float) -> Dialogue[Setup]:
-    """Reads until nothing is missing, or for about that long."""
+    """Reads until nothing is missing. Raises TransferError after about that long."""
     for _ in range(math.ceil(timeout_wall_s / _FAILED_READING_WALL_S)):
         setup = yield from read_setup(client)
         if not setup.missing:
-            break
-    return setup
+            return setup
+    raise TransferError(f"The vehicle did not report {', '.join(setup.missing)}. Nothing was sent.")
 
 
 def _store(client: Client, kind: int, items: Sequence[Item], origin: Origin) -> Dialogue[float]:

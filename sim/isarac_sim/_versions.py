@@ -38,6 +38,10 @@ class Version:
         return self.minor >= 17
 
     @property
+    def interval_when_off(self) -> int:
+        return -1 if self.minor >= 17 else 0
+
+    @property
     def acts_on_missing_sticks(self) -> bool:
         """With NAV_RCL_ACT, if it would fall back to a stick mode. v1.17 is given the worse way."""
         return self.minor >= 18

@@ -61,9 +61,9 @@ class Streams:
         self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
 
     def interval(self, message_id: int) -> Any:
-        """The MESSAGE_INTERVAL of a stream, which is -1 for one that is off."""
+        """The MESSAGE_INTERVAL of a stream."""
         period_s = self._period_s.get(message_id, -1)
-        interval_us = round(period_s * 1e6) if period_s > 0 else -1
+        interval_us = round(period_s * 1e6) if period_s > 0 else self._px4.interval_when_off
         return mavlink.MAVLink_message_interval_message(message_id, interval_us)
 
     def _slowing(self) -> float:
