@@ -3,7 +3,7 @@
 /isarac/px4_bridge:
   ros__parameters:
     system_id: 0            # which vehicle, if the link has several; 0 takes the only one
-    connect_timeout_s: 30   # how long to wait for it
+    connect_timeout_s: 30   # how long to wait for it, for its answers, and for a lost link
 
 # The stand-in payload is as the scenario says, unless these make it differ.
 # /isarac/haps_payload:

@@ -5,6 +5,7 @@
 
 import functools
 import math
+import multiprocessing
 import random
 import re
 import sys
@@ -106,6 +107,7 @@ class Flight:
             parameters=draw.parameters,
         )
         self.broken = []
+        self.summary = rig.record.summary()
         self.crossed_a_pilot = False  # a command was already on its way as the pilot took over
         self._events = list(draw.events)
         self._struck = set()
@@ -293,31 +295,20 @@ class Flight:
 
 def _flown(seed):
     flight = Flight(Draw.of(seed)).fly()
-    outcome = getattr(flight, "summary", {"outcome": "hung", "reason": ""})
-    broken = sorted(set(flight.broken))
-    return (
-        seed,
-        flight.draw,
-        str(outcome["outcome"]),
-        outcome["reason"],
-        broken,
-        flight.crossed_a_pilot,
-    )
+    outcome, reason = str(flight.summary["outcome"]), flight.summary["reason"]
+    return flight.draw, outcome, reason, sorted(set(flight.broken)), flight.crossed_a_pilot
 
 
 if __name__ == "__main__":
-    from joblib import Parallel, delayed
-
-    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
-    seeds = range(first, first + int(sys.argv[1]))
     outcomes, failures, crossings = Counter(), 0, 0
-    flights = Parallel(n_jobs=-1, backend="multiprocessing")(map(delayed(_flown), seeds))
-    for seed, draw, outcome, reason, broken, crossed in flights:
-        outcomes[outcome] += 1
-        failures += bool(broken)
-        crossings += crossed
-        if broken:
-            print(f"seed {seed}: {'; '.join(broken)}\n  {draw}\n  {outcome}: {reason}")
+    with multiprocessing.Pool() as pool:
+        for flight in pool.imap_unordered(_flown, range(int(sys.argv[1]))):
+            draw, outcome, reason, broken, has_crossed = flight
+            outcomes[outcome] += 1
+            failures += bool(broken)
+            crossings += has_crossed
+            if broken:
+                print(f"{'; '.join(broken)}\n  {draw}\n  {outcome}: {reason}", flush=True)
     print(dict(outcomes.most_common()))
     print(f"{failures} flights broke a promise; in {crossings} a command crossed with a takeover")
     sys.exit(bool(failures))

@@ -18,7 +18,10 @@ _OTHER_BYTES = 5_000_000  # the plans, the report and the logs
 def lack_of_space(run: Path, scenario: Scenario) -> str | None:
     """A refusal, if the run's disk has too little room for this flight's record."""
     needed = _OTHER_BYTES + _BYTES_PER_S * (scenario.mission.duration_s + _LEGS_S)
-    free = shutil.disk_usage(run).free
+    try:
+        free = shutil.disk_usage(run).free
+    except OSError as error:
+        return f"The free space in {run} cannot be checked: {error.strerror}."
     if free >= needed:
         return None
     return (

@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import development as mavlink
 from isarac_planner.flight._provenance import LinkFigures
 from isarac_planner.px4.client import Client
 
-# The limits of a link that we fly on. docs/results.md has flights at each.
+# The limits of a link that we fly on. docs/results.md has flights near them.
 MIN_POSITION_RATE_HZ = 12.0
 MAX_ROUND_TRIP_S = 0.4
 MAX_QUEUEING_S = 0.1  # more shows a link at its capacity, whose delay will not hold
