@@ -176,8 +176,9 @@ class Flight:
             rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
         elif name == "pilot" and commander.armed:
             mode = PILOT_MODES[int(share * len(PILOT_MODES))]
-            # A switch to a mode that we expect just then shows in no message, to anyone.
-            if mode not in {commander.mode, *rig.pilot.sortie.our_modes} - {Mode.RETURN, Mode.LAND}:
+            # No message tells a pilot's Hold from the one in which the take-off ends.
+            is_at_its_end = commander.mode == Mode.TAKEOFF and commander.navigator.height_m > 0.5
+            if mode != Mode.HOLD or not (commander.mode == Mode.HOLD or is_at_its_end):
                 self._pilot_s = min(self._pilot_s, rig.wall_s)
                 commander.take_sticks(0)
                 commander.select(mode)
@@ -214,7 +215,7 @@ class Flight:
         alive = {
             "position": rig.client.telemetry.positions != self._positions,
             "planner": "planner" in rig.peers,
-            "pass": rig.pilot.sortie.phase == Phase.PASS,
+            "pass": rig.pilot.sortie.phase in (Phase.RUN_IN, Phase.PASS) and rig.pass_s > -1,
             "offboard": commander.mode == Mode.OFFBOARD,
             "link": self._is_link_up(),
         }

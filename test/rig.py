@@ -119,6 +119,7 @@ class Rig:
         for peer in self.peers:
             self.pilot.heard(peer, self.wall_s)
         if self.pilot.phase == Phase.DONE:
+            self.record.add_status(self.pilot.status())
             return
         self.pilot.tick(self.wall_s)
         # The other nodes hear the bridge at every second position, as in the real graph.

@@ -12,6 +12,8 @@ from isarac_planner.model.propulsion import least_level_power_w
 from isarac_planner.scenario import Scenario
 
 _WINDOW_S = 1.0
+_GAP_S = 0.5  # in the telemetry; the setpoints stood still meanwhile
+_CATCH_UP_S = 5.0
 _BEHIND_M = 1.5
 _SHORT_MPS = 0.3
 # Of the speed that it reaches. The first lag may be no more than a slow integrator.
@@ -24,8 +26,11 @@ class LagWatch:
     def __init__(self, wind_mps: Sequence[float]) -> None:
         self._wind_mps = wind_mps  # as planned for, since the top speed is an airspeed
         self._samples: deque[tuple[float, float, float, float]] = deque()
+        self._excused_until_s = -math.inf  # a lag until then is the link's doing
 
     def add(self, observed: Motion, error_m: Array, error_mps: Array) -> None:
+        if self._samples and observed.time_s - self._samples[-1][0] > _GAP_S:
+            self._excused_until_s = observed.time_s + _CATCH_UP_S
         wanted_mps = (observed.velocity_mps - error_mps)[:2]
         ahead = wanted_mps / max(float(np.hypot(*wanted_mps)), 1e-9)
         airspeed_mps = math.dist(observed.velocity_mps[:2], self._wind_mps[:2])
@@ -42,7 +47,9 @@ class LagWatch:
 
     @property
     def is_lagging(self) -> bool:
-        _, lead_m, lead_mps, _ = np.array(self._samples).T
+        time_s, lead_m, lead_mps, _ = np.array(self._samples).T
+        if time_s[-1] < self._excused_until_s:
+            return False
         return bool(lead_m[-1] < -_BEHIND_M and lead_mps.mean() < -_SHORT_MPS)
 
     def slower_mps(self, scenario: Scenario) -> float | None:

@@ -23,7 +23,7 @@ _COMMAND_TIMEOUT_S = 10.0
 _ARMABLE_TIMEOUT_S = 60.0
 _TAKEOFF_TIMEOUT_S = 60.0
 _STRAY_TIMEOUT_S = 5.0
-_HEIGHT_ERROR_M = 1.0
+_HEIGHT_ERROR_M = 0.5  # SITL ends its take-off within 0.2 m of the height that we expect
 _ARRIVAL_M = 2.0
 _LAG_M = 10.0
 _SLOWEST_HOME_MPS = 2.0
@@ -31,6 +31,7 @@ _ARRIVAL_TIMEOUT_S = 15.0
 _SLOWEST_LANDING_MPS = 0.25
 _AT_HOME_M = 5.0
 _AT_HOVER_M = 2.0
+_LAST_CLIMB_M = 0.8  # in Hold; PX4 default NAV_MC_ALT_RAD
 _WORTH_HURRYING_S = 30.0  # of the way home; a change of speed begins with a stop
 _SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
 
@@ -132,7 +133,7 @@ class Sortie:
     def is_at_hover(self, vehicle: Vehicle) -> bool:
         """Whether the vehicle is where the autopilot's take-off would have left it."""
         offset_m = self.motion(vehicle).position_m - self.anchor.home_m
-        return math.dist(offset_m, (0, 0, self._hover_height_m + _HEIGHT_ERROR_M)) < _AT_HOVER_M
+        return math.dist(offset_m, (0, 0, self._hover_height_m + _LAST_CLIMB_M)) < _AT_HOVER_M
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
