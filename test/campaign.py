@@ -149,15 +149,16 @@ class Flight:
         if self._pilot_s < math.inf:
             commander.take_sticks(0)
         elif not self.draw.may_arm and rig.pilot.sortie.phase == Phase.ARMING and commander.can_arm:
-            if not commander.armed and self.draw.seed % 2:  # with the sticks, as the checklist says
+            if self.draw.seed % 2 and not self._has_sticks:  # in Position, as the checklist says
                 self._has_sticks = True
                 commander.take_sticks(0)
                 commander.select(Mode.POSITION)
-            commander.arm()
+            else:
+                commander.arm()
         if self._has_sticks:
             commander.take_sticks(0)
         rig.step()
-        if rig.autopilot._has_pilot:
+        if rig.autopilot._has_pilot and not self.crossed_a_pilot:
             self._pilot_s = min(self._pilot_s, rig.wall_s)
         if commander.failsafe:
             self._struck.add("failsafe")
@@ -206,7 +207,9 @@ class Flight:
             is_our_own = rig.autopilot.commander.intended == Mode.LAND and message.command == 400
             if rig.wall_s > self._pilot_s + 2 * self._delay_s and not is_our_own:
                 self.broken.append(f"overruled the pilot with command {message.command}")
-            self.crossed_a_pilot |= rig.wall_s > self._pilot_s and not is_our_own
+            elif rig.wall_s > self._pilot_s and not is_our_own:
+                self.crossed_a_pilot = self._has_sticks = True
+                self._pilot_s = math.inf  # the vehicle is ours again, until the pilot switches anew
         self._handle(message)
 
     def _judge_transmitter(self):
@@ -267,7 +270,7 @@ class Flight:
             "completed": summary["slots_flown"] == 12 and not commander.armed,
             "refused": rig.pilot.sortie.pass_start_s is None,
             "aborted": {"abort", "payload", "wind", "push", "gps_loss", "uplink"} & struck,
-            "pilot_takeover": self._pilot_s < math.inf or is_unsure,
+            "pilot_takeover": self._pilot_s < math.inf or self.crossed_a_pilot or is_unsure,
             "link_lost": cut,
             "failsafe": {"failsafe", "reboot"} & struck or is_unsure or "alert" in reason,
             "low_battery": "battery" in struck,
@@ -288,7 +291,8 @@ class Flight:
         if "came home" in reason and off_m > 6 and "gps_loss" not in struck:
             self.broken.append(f"said home of a vehicle {off_m:.0f} m away")
         is_blamed = any("cannot keep up" in each["cause"] for each in summary["replan_attempts"])
-        if is_blamed and not {"wind", "push", "gps_loss", "frame_reset"} & struck:
+        # Until a dead uplink is noticed, the planner cannot tell it from a slow vehicle.
+        if is_blamed and not {"wind", "push", "gps_loss", "frame_reset", "uplink"} & struck:
             self.broken.append("blamed the vehicle for not keeping up")
         if summary["flight"]["firmware"] not in (None, f"PX4 v{self.draw.version}.0"):
             self.broken.append(f"recorded {summary['flight']['firmware']}")

@@ -16,6 +16,7 @@ from rosbags.highlevel import AnyReader
 from oracle import judge
 
 ISARAC = [sys.executable, "-P", "-m", "isarac_planner.cli"]
+LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
 
 
 def wait_for(condition, what, timeout_s=300, pause_s=0.05):

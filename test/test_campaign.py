@@ -47,3 +47,8 @@ def test_the_campaign_notices_a_defect(
     monkeypatch.setattr(target, name, defect)
     draw = Draw(0, "1.17", None, {"NAV_DLL_ACT": 0}, True, faults, events)
     assert any(complaint in each for each in Flight(draw).fly().broken)
+
+
+@pytest.mark.parametrize("seed", [315, 499, 897, 1440, 1584, 1696])
+def test_a_draw_with_a_rare_pair_of_faults(seed):
+    assert Flight(Draw.of(seed)).fly().broken == []

@@ -16,6 +16,7 @@ from isarac_planner.planning import load_plan
 from isarac_planner.share import share_path
 from oracle import broken
 from processes import (
+    LOW,
     bag_messages,
     children_of,
     finish,
@@ -34,7 +35,6 @@ pytestmark = [
     pytest.mark.processes,
     pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is not installed"),
 ]
-LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
 
 
 def setpoint_gaps_s(run):

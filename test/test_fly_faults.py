@@ -13,8 +13,11 @@ from pathlib import Path
 
 import pytest
 
+from isarac_planner.nodes._last_word import lack_of_space
 from isarac_planner.nodes.environment import Domain, private_environment
+from isarac_planner.scenario import load_scenario
 from processes import (
+    LOW,
     bag_messages,
     child_named,
     finish,
@@ -32,7 +35,6 @@ pytestmark = [
     pytest.mark.processes,
     pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is not installed"),
 ]
-LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
 SHORT = (*LOW, "--set=uav.max_altitude_m=10", "--set=mission.duration_s=8")
 
 
@@ -56,9 +58,6 @@ def test_a_signed_flight_under_nohup_with_its_files_capped(tmp_path):
 
 
 def test_too_little_free_space_is_refused(tmp_path, monkeypatch):
-    from isarac_planner.nodes._last_word import lack_of_space
-    from isarac_planner.scenario import load_scenario
-
     assert lack_of_space(tmp_path, load_scenario()) is None
     usage = shutil.disk_usage(tmp_path)._replace(free=3_000_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)

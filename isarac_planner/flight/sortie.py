@@ -307,7 +307,9 @@ class Sortie:
 
     def _arm(self, vehicle: Vehicle, now_s: float) -> Command | None:
         if vehicle.armed:
-            self.our_modes = {vehicle.mode, Mode.TAKEOFF, Mode.HOLD}
+            # We arm only in Hold, so any other mode is then a pilot's.
+            is_by_us = self._asked is not None and self._asked[0] == Command.ARM
+            self.our_modes = {Mode.HOLD if is_by_us else vehicle.mode, Mode.TAKEOFF, Mode.HOLD}
             self._enter(Phase.TAKEOFF, now_s)
         elif self._may_arm:
             self.our_modes = {Mode.HOLD}

@@ -13,6 +13,7 @@ _DEFAULT_US = 0
 _RETRY_WALL_S = 0.4
 _AT_ONCE = 8  # more would overflow a radio's buffer
 _MAX_TRIES = 16
+_LATE_ANSWERS = 3
 _OPTIONAL = mavlink.MAVLINK_MSG_ID_CURRENT_MODE
 
 
@@ -25,6 +26,7 @@ class Streams:
         self._changed_us: dict[int, int] = {}  # what we have asked for in its place
         self._pending_us: dict[int, int] = {}
         self._tries: Counter[int] = Counter()
+        self._doubts: Counter[int] = Counter()
         self._slowed: set[int] = set()
         self._spare_us = 0
         self._is_restoring = False
@@ -51,6 +53,8 @@ class Streams:
         """Ask for the old intervals from now on; the fastest last, since it may flood the link."""
         if not self._is_restoring:
             self._is_restoring = True
+            # A match for one of these may be a late answer from before our change.
+            self._doubts = Counter(dict.fromkeys(self._pending_us, _LATE_ANSWERS))
             slowest_first = sorted(self._changed_us, key=lambda key: -self._found_us[key])
             self._begin({key: self._found_us[key] for key in slowest_first})
 
@@ -88,7 +92,8 @@ class Streams:
             is_done = interval_us >= 0.99 * wanted_us
         else:
             is_done = _is_close(interval_us, wanted_us)
-        if not is_done:
+        self._doubts[key] -= 1
+        if not is_done or self._doubts[key] >= 0:
             self._ask(key)
             return
         del self._pending_us[key]

@@ -41,14 +41,15 @@ class FrameResets:
     def steady(self, motion: Motion) -> Motion | None:
         """The motion in a frame that never jumps, or None while that cannot be told."""
         step_m = _unexplained_m(self._accepted or motion, motion)
+        # Across a gap in the telemetry, the velocity explains little anyway.
+        is_sudden = motion.time_s - (self._accepted or motion).time_s < _WAIT_S
         if self._jump:
             jump_m, since_s = self._jump
             is_seen = math.dist(step_m, jump_m) < math.hypot(*step_m)
             if is_seen or motion.time_s - since_s > _WAIT_S:
                 self.shift_m, self._jump = self.shift_m + jump_m, None
-        elif self._odometry and math.hypot(*step_m) > _SUSPECT_M:
-            is_sudden = self._accepted and motion.time_s - self._accepted.time_s < _WAIT_S
-            if is_sudden and not self._held:
+        elif self._odometry and math.hypot(*step_m) > _SUSPECT_M and (self._held or is_sudden):
+            if not self._held:
                 self.suspected_m = step_m
             since_s, count = self._held = self._held or (motion.time_s, self._odometry_count)
             if motion.time_s - since_s < _COUNTER_WAIT_S and self._odometry_count < count + 2:

@@ -9,6 +9,7 @@ from isarac_planner.px4.client import Client
 _POSITION_LOSS_S = 0.5
 _SILENCE_WALL_S = 5.0
 _POLL_S = 0.2
+_RESUME_S = 0.6
 _DEAF_S = 2.5  # without an answer to any poll; short, since the transmitter stays on until then
 _CATCH_UP_S = 0.1
 
@@ -19,6 +20,7 @@ class LinkWatch:
         self._offboard_loss_s = 1.0  # PX4 default COM_OF_LOSS_T
         self._messages = self._mode_reports = self._acks = 0
         self._acked_wall_s = math.inf
+        self._resumed_wall_s = -math.inf
         self._message_wall_s = self._mode_wall_s = self._polled_wall_s = -math.inf
         self._awake_wall_s, self._current_wall_s = math.inf, -math.inf
         self._in_step_wall_s = math.inf  # when the positions last kept up with the other messages
@@ -32,6 +34,10 @@ class LinkWatch:
             self._current_wall_s = wall_s + _CATCH_UP_S / clock.rate
         self._awake_wall_s = wall_s
         return wall_s < self._current_wall_s
+
+    def is_resuming(self, clock: AutopilotClock, wall_s: float) -> bool:
+        """Just after a gap, when the mode may be newer than the position and the landed state."""
+        return (wall_s - self._resumed_wall_s) * clock.rate < _RESUME_S
 
     def is_blind(self, clock: AutopilotClock, wall_s: float) -> bool:
         """For so long that the failsafe may have fired unseen, and a setpoint would cancel it."""
@@ -63,6 +69,7 @@ class LinkWatch:
             self._acks = telemetry.acks
             self._acked_wall_s = wall_s
         if telemetry.messages != self._messages:
+            self._resumed_wall_s = wall_s if was_silent else self._resumed_wall_s
             self._messages, self._message_wall_s = telemetry.messages, wall_s
         if telemetry.mode_reports != self._mode_reports:
             self._mode_reports, self._mode_wall_s = telemetry.mode_reports, wall_s

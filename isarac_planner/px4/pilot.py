@@ -151,6 +151,10 @@ class Pilot:
         if self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING):
             self._preflight(vehicle, self.clock, wall_s)
         self._watch_peers(wall_s)
+        if self.sortie.phase == Phase.TAKEOFF and self._link.is_resuming(self.clock, wall_s):
+            self.sortie.await_report(vehicle)
+            self._stream(self.clock, wall_s)
+            return
         command = self.sortie.step(vehicle, self.now_s)
         if self.sortie.phase == Phase.HANDOVER:
             command = self._hand_over(vehicle, self.clock, wall_s)
