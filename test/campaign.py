@@ -193,9 +193,9 @@ class Flight:
             self._cut_until_s[name] = rig.wall_s + 45 * share**3
 
     def _passes_down(self, packet):
-        if self.rig.wall_s < self._cut_until_s["parameters"]:
-            return dropping("PARAM_VALUE")(packet)
-        return self.rig.wall_s >= self._cut_until_s["downlink"]
+        if self.rig.wall_s < self._cut_until_s["downlink"]:
+            return False
+        return self.rig.wall_s >= self._cut_until_s["parameters"] or dropping("PARAM_VALUE")(packet)
 
     def _overhear(self, message):
         """Each of our messages, as it reaches the autopilot."""
