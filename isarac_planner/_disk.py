@@ -5,6 +5,11 @@ import os
 from pathlib import Path
 
 
+def failure_in_words(name: str, cause: str) -> str:
+    """The warning for a file that could not be written."""
+    return f"{name} is incomplete or missing: {cause}."
+
+
 def sync(path: Path) -> None:
     """Put a file's contents, or a folder's names, on the disk."""
     with contextlib.suppress(OSError):  # Windows opens no folder, and some file systems sync none

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
+from isarac_planner._disk import failure_in_words
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.flight._provenance import Provenance
 
@@ -83,7 +84,7 @@ def show_summary(summary: Summary, run: Path) -> None:
     say(summary["reason"], "green" if summary["outcome"] == "completed" else "red")
     failed = summary.get("failed_outputs", {})
     for name, cause in failed.items():
-        say(f"Warning: {name} is incomplete or missing: {cause}.", "yellow")
+        say(f"Warning: {failure_in_words(name, cause)}", "yellow")
     contents = "The run is" if "report.html" in failed else "The run and its report.html are"
     say(f"{contents} in {run}")
 

@@ -54,6 +54,7 @@ def fly(
     from isarac_planner.cli.flight_view import show_summary
     from isarac_planner.nodes import environment, graph
     from isarac_planner.nodes._closing import close_run
+    from isarac_planner.nodes._signals import on_stop_signal
     from isarac_planner.nodes.supervisor import Supervisor
 
     loaded = load_scenario(scenario, parse_overrides(settings or []))
@@ -64,10 +65,7 @@ def fly(
     signals: list[int] = []
 
     def note_signals() -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
-            if not is_nohup:
-                signal.signal(number, lambda number, _: signals.append(number))
+        on_stop_signal(lambda number, _: signals.append(number))
 
     options = graph.Options(
         out=out,

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from isarac_planner._disk import append_whole
+from isarac_planner._disk import append_whole, failure_in_words
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.outcome import Outcome
@@ -132,7 +132,7 @@ class RunFolder:
         """Returns it as it was to be written, with a warning for each file that failed."""
         failed = {name: cause for name, cause in self.failures.items() if name != self.summary.name}
         failed = summary.get("failed_outputs", {}) | failed
-        warnings = [*summary["warnings"], *map(_failure_in_words, failed.items())]
+        warnings = [*summary["warnings"], *itertools.starmap(failure_in_words, failed.items())]
         summary = summary | {"warnings": list(dict.fromkeys(warnings)), "failed_outputs": failed}
         with self.writing(self.summary):
             replace_text(self.summary, _summary_text(summary))
@@ -141,10 +141,6 @@ class RunFolder:
     def _release_reserve(self) -> None:
         with contextlib.suppress(OSError):
             self._reserve.unlink()
-
-
-def _failure_in_words(failure: tuple[str, str]) -> str:
-    return "{} is incomplete or missing: {}.".format(*failure)
 
 
 def _summary_text(summary: dict[str, Any]) -> str:

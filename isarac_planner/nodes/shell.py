@@ -15,9 +15,10 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from isarac_planner.files import BadInputError
+from isarac_planner.nodes import _signals
 from isarac_planner.scenario import load_scenario
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = _signals.STOP_SIGNALS
 
 
 class MissionNode(Node):
@@ -62,10 +63,7 @@ class MissionNode(Node):
         def note(number: int, _: object) -> None:
             cls.stop_signal = signal.Signals(number)
 
-        for number in STOP_SIGNALS:
-            is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
-            if not is_nohup:
-                signal.signal(number, note)
+        _signals.on_stop_signal(note)
         # `isarac fly` holds signals back until a node is ready for them.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         os.nice(cls.niceness)
