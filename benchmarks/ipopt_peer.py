@@ -12,8 +12,8 @@ import numpy as np
 from isarac_planner.model import geometry, link, propulsion, radar
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning.acceptance import Candidate
-from isarac_planner.planning.merit import Scales
-from isarac_planner.planning.water_filling import allocate_power_w
+from isarac_planner.planning.power.water_filling import allocate_power_w
+from isarac_planner.planning.sca._merit import Scales
 
 # Of the barrier settings tried, this took the fewest iterations over both directions.
 _OPTIONS = {

@@ -10,8 +10,8 @@ import ipopt_peer
 from isarac_planner.model.path import Start
 from isarac_planner.planning import Plan, PlanningError, plan, replan
 from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.guesses import turning_guesses
-from isarac_planner.planning.search import Starts, search
+from isarac_planner.planning.sca._guesses import turning_guesses
+from isarac_planner.planning.sca.search import Starts, search
 from random_missions import pushed_state, random_scenario
 
 

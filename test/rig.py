@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight._power_lease import PowerLease
+from isarac_planner.flight.monitor._power_lease import PowerLease
+from isarac_planner.flight.monitor.replanning import PassMonitor
 from isarac_planner.flight.outcome import Phase
-from isarac_planner.flight.record import Record
-from isarac_planner.flight.replanning import PassMonitor
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.track import Track
+from isarac_planner.px4.bridge import PEERS, Pilot
 from isarac_planner.px4.client import Client
-from isarac_planner.px4.pilot import PEERS, Pilot
+from isarac_planner.route.track import Track
+from isarac_planner.runs.record import Record
 from isarac_planner.scenario import parse_scenario
 from isarac_sim._radio import Radio, RadioSpec
 from isarac_sim.airframe import STEP_S

@@ -9,9 +9,9 @@ import shapely
 from scipy.optimize import minimize
 
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.track import Track
 from isarac_planner.planning import Infeasible, plan, replan, save_plan
 from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.route.track import Track
 from isarac_planner.scenario import load_scenario
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.storage import FENCE

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from campaign import Draw, Flight, hop
-from isarac_planner.flight import handover
-from isarac_planner.flight.run_folder import RunFolder
-from isarac_planner.report.subject import load_subject
+from isarac_planner.flight.control import handover
+from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.subject import load_subject
 from isarac_sim import payload
 from rig import decode
 

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.nodes.environment import Domain
 from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from isarac_planner.export.waypoints import make_mission
-from isarac_planner.flight.track import Track
 from isarac_planner.planning import save_plan
+from isarac_planner.route.track import Track
 from isarac_planner.site.geodesy import Origin
 from rig import changed
 

@@ -7,12 +7,12 @@ from isarac_planner.model.path import Start
 from isarac_planner.planning import plan, replan
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.convex_step import convex_step
-from isarac_planner.planning.fast_step import FastStep
-from isarac_planner.planning.guesses import turning_guesses
-from isarac_planner.planning.linearisation import Caution
-from isarac_planner.planning.merit import Scales
-from isarac_planner.planning.search import Starts, search
+from isarac_planner.planning.sca._guesses import turning_guesses
+from isarac_planner.planning.sca._linearisation import Caution
+from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.sca.convex_step import convex_step
+from isarac_planner.planning.sca.fast_step import FastStep
+from isarac_planner.planning.sca.search import Starts, search
 from isarac_planner.scenario import load_scenario
 from random_missions import pushed_state, random_scenario
 

@@ -5,7 +5,7 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.planning import search
+from isarac_planner.planning.sca import search
 from isarac_sim import autopilot
 from rig import Rig, decode
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isarac_planner.flight import legs
-from isarac_planner.flight.airways import Airways
-from isarac_planner.flight.guidance import Guidance
-from isarac_planner.flight.track import Track
-from isarac_planner.flight.vehicle import Motion, Setpoint
+from isarac_planner.flight.control.guidance import Guidance
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.motion import Motion, Setpoint
+from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
 AIRWAYS = Airways(Scenario())

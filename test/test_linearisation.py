@@ -6,9 +6,10 @@ import pytest
 from isarac_planner.model import link, propulsion
 from isarac_planner.model.arrays import wrap_rad
 from isarac_planner.model.path import Path
-from isarac_planner.planning import bounds, plan
-from isarac_planner.planning import linearisation as linear
-from isarac_planner.planning.merit import Scales
+from isarac_planner.planning import plan
+from isarac_planner.planning.sca import _bounds as bounds
+from isarac_planner.planning.sca import _linearisation as linear
+from isarac_planner.planning.sca._merit import Scales
 from isarac_planner.scenario import load_scenario
 
 

@@ -18,9 +18,9 @@ from isarac_planner.planning import (
     single_platform,
 )
 from isarac_planner.planning.acceptance import Grade
-from isarac_planner.planning.algorithm1 import alternate
-from isarac_planner.planning.guesses import standing_guess
-from isarac_planner.planning.merit import Scales
+from isarac_planner.planning.sca._guesses import standing_guess
+from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.sca.algorithm1 import alternate
 from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.share import share_path
 from isarac_planner.studies import paper_claims, paper_runs

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 import yaml
 
-from isarac_planner.planning import Infeasible, SolverError, cone_program, plan, planner, search
-from isarac_planner.planning.fast_step import FastStep
+from isarac_planner.planning import Infeasible, SolverError, plan, planner
 from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.planning.sca import cone_program, search
+from isarac_planner.planning.sca.fast_step import FastStep
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
 from oracle import broken, judge_paper_plan, judge_plan

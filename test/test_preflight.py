@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.airways import Airways
-from isarac_planner.flight.legs import whole_route
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.track import Track
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.legs import whole_route
+from isarac_planner.route.track import Track
 from isarac_sim.globe import Globe
 from isarac_sim.storage import FENCE, RALLY, Item
 from rig import Rig, changed, decode, refusal

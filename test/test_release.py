@@ -14,7 +14,7 @@ from isarac_planner import _migrations
 from isarac_planner.files import BadInputError, read_stamped_json
 from isarac_planner.planning import load_plan, plan, replan, save_plan
 from isarac_planner.report.image_section import load_image
-from isarac_planner.report.subject import load_subject
+from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
 
 RELEASE = Path(__file__).parent / "data/release_e3ef573"

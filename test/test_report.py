@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from browser import evaluate
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning import save_plan
 from isarac_planner.report import page, write_report
+from isarac_planner.runs.folder import RunFolder
 from rig import Rig, changed
 
 NAME = '</title><script>document.write("x")</script><img src=x> {{ 7*7 }} $\\bad{$'

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.track import Track
+from isarac_planner.route.track import Track
 from isarac_sim.navigator import Mode
 from rig import Rig, decode
 

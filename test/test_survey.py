@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from browser import evaluate
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_survey
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.survey import dubins
 from isarac_planner.report import write_report
+from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
 from oracle import broken, judge_plan

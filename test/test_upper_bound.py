@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from isarac_planner.model.limits import check_limits
 from isarac_planner.model.path import Path, Start
 from isarac_planner.planning import Infeasible, Plan, plan, replan, save_plan
-from isarac_planner.planning.water_filling import allocate_power_w
+from isarac_planner.planning.power.water_filling import allocate_power_w
 from isarac_planner.scenario import load_scenario, parse_scenario
 from isarac_planner.share import share_path
 from random_missions import pushed_state, random_scenario

@@ -5,10 +5,10 @@ from rich.table import Table
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.cli.options import PlanFile
-from isarac_planner.flight.site_figures import plan_warnings, survey_rows, user_rows
 from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import Limit
 from isarac_planner.planning import Plan, load_plan
+from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
 
 
 def check(file: PlanFile) -> None:

@@ -8,7 +8,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
-from isarac_planner.flight.site_figures import plan_warnings
+from isarac_planner.runs.site_figures import plan_warnings
 
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission

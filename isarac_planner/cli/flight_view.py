@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from isarac_planner._disk import failure_in_words
 from isarac_planner.cli.console import console, mbps, say, show_figures
-from isarac_planner.flight._provenance import Provenance
+from isarac_planner.runs._provenance import Provenance
 
 Summary = dict[str, Any]
 _LOG_PERIOD_S = 15.0  # of flight time between progress lines, where there is no terminal

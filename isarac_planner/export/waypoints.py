@@ -8,14 +8,14 @@ import numpy as np
 
 from isarac_planner.export.thinning import thin
 from isarac_planner.files import BadInputError
-from isarac_planner.flight import legs
-from isarac_planner.flight.airways import Airways
-from isarac_planner.flight.track import Track
 from isarac_planner.model import zones
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.planning import Plan
 from isarac_planner.planning.planner import require_flyable
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.items import Action, Frame, Item, fence_items

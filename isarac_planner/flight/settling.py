@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from isarac_planner.flight.track import Track
-from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
+from isarac_planner.route.motion import Motion
+from isarac_planner.route.track import Track
 from isarac_planner.scenario.schema import PX4_GROUND_SPEED_MPS, Uav
 
 _POSITION_GAIN = 0.95  # PX4 default MPC_XY_P

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
+from isarac_planner.route.motion import Motion
 from isarac_planner.scenario.schema import Mission
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from isarac_planner.model.arrays import Array
+from isarac_planner.route.motion import Motion
 from isarac_planner.site.geodesy import Origin
 
 
@@ -30,24 +31,6 @@ class Command(StrEnum):
     OFFBOARD = "enter Offboard"
     LAND = "land"
     RETURN = "return"
-
-
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """A position and a velocity at one time."""
-
-    time_s: float
-    position_m: Array
-    velocity_mps: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Setpoint:
-    position_m: Array
-    velocity_mps: Array
-    acceleration_mps2: Array
-    yaw_rad: float  # anticlockwise from east
-    yaw_rate_radps: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from isarac_planner.files import BadInputError, make_folder
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.imaging import motion
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
-from isarac_planner.report.subject import Subject, load_subject
+from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.subject import Subject, load_subject
 from isarac_planner.site.geodesy import Origin
 
 

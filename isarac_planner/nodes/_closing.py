@@ -3,8 +3,8 @@
 from typing import Any
 
 from isarac_planner.flight.outcome import Outcome
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.nodes import _last_word
+from isarac_planner.runs.folder import RunFolder
 
 
 def close_run(run: RunFolder, silence: str) -> dict[str, Any]:

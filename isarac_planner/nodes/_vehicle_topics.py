@@ -5,9 +5,9 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from isarac_planner.flight.vehicle import Motion
 from isarac_planner.nodes import _sensors, convert, topics
 from isarac_planner.px4.telemetry import Telemetry
+from isarac_planner.route.motion import Motion
 
 _ODOMETRY_PERIOD_S = 0.03
 _SENSOR_PERIOD_S = 0.2

@@ -13,14 +13,14 @@ from std_msgs.msg import Header
 from transforms3d import euler, quaternions
 
 from isarac_planner import msg
-from isarac_planner.flight._provenance import LinkFigures, Provenance
+from isarac_planner.flight.monitor.replanning import Attempt, Result
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.replanning import Attempt, Result
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.status import Status
-from isarac_planner.flight.track import Track
-from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
+from isarac_planner.route.motion import Motion
+from isarac_planner.route.track import Track
+from isarac_planner.runs._provenance import LinkFigures, Provenance
 
 WORLD_FRAME, BODY_FRAME = "map", "base_link"
 _FLIGHT_TEXTS = ("vehicle", "firmware", "connection", "return_route")

@@ -15,12 +15,12 @@ from typing import Any
 import yaml
 
 from isarac_planner.files import BadInputError, read_text, replace_text
-from isarac_planner.flight._provenance import Provenance
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.planning import plan_survey, save_plan
 from isarac_planner.planning.planner import chosen_sortie, require_flyable
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.url import Url
+from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path

@@ -10,17 +10,17 @@ from typing import Any
 from rclpy.duration import Duration
 
 from isarac_planner import msg
-from isarac_planner.flight._power_lease import STOP, PowerLease
+from isarac_planner.flight.monitor._power_lease import STOP, PowerLease
+from isarac_planner.flight.monitor.power_control import PowerSchedule
+from isarac_planner.flight.monitor.replanning import PassMonitor
 from isarac_planner.flight.outcome import Phase
-from isarac_planner.flight.power_control import PowerSchedule
-from isarac_planner.flight.replanning import PassMonitor
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.status import Status
-from isarac_planner.flight.track import Track
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
 from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.route.track import Track
 
 _GAP_S = 1.0
 

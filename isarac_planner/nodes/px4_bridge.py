@@ -15,17 +15,17 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from isarac_planner import msg
-from isarac_planner.flight._provenance import Provenance
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Status
 from isarac_planner.nodes import _last_word, convert, topics
 from isarac_planner.nodes._vehicle_topics import VehicleTopics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.px4._signing import read_key
+from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Pilot
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.pilot import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Pilot
 from isarac_planner.px4.url import Url
+from isarac_planner.runs._provenance import Provenance
 
 _SAME_SIGNAL_WALL_S = 1.0  # a terminal and a launcher may both pass on one Ctrl-C
 _STATUS_PERIOD_WALL_S = 0.2

@@ -10,14 +10,14 @@ from rclpy.serialization import deserialize_message
 
 from isarac_planner._disk import append_whole, sync
 from isarac_planner.files import BadInputError
-from isarac_planner.flight._provenance import Provenance
-from isarac_planner.flight.record import Record
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes.bag import Bag
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import plan_from_json
+from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.record import Record
 
 _BRIDGE_SILENCE_WALL_S = 3.0
 _PATIENCE_WALL_S = 55.0  # after a signal, for the bridge to hand the vehicle over

@@ -1,15 +1,16 @@
 """Water-filling, the convex steps, replanning, the Plan and its file."""
 
+from isarac_planner._release import serve_released_names
+from isarac_planner.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.planning.baselines import (
     communication_only_sum_rate_bps,
     parked_sum_rate_bps,
     single_platform,
 )
-from isarac_planner.planning.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.planning.plan_file import load_plan, save_plan
 from isarac_planner.planning.planner import plan, plan_survey, replan
+from isarac_planner.planning.power.water_filling import water_fill
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.water_filling import water_fill
 
 __all__ = [
     "Infeasible",
@@ -26,3 +27,5 @@ __all__ = [
     "single_platform",
     "water_fill",
 ]
+
+serve_released_names(__name__)

@@ -8,7 +8,7 @@ import numpy as np
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.limits import TOLERANCE, Limit, check_limits
 from isarac_planner.model.path import Path
-from isarac_planner.planning.water_filling import allocate_power_w
+from isarac_planner.planning.power.water_filling import allocate_power_w
 
 # A vehicle can find itself outside these through no choice of the planner.
 _STATE_LIMITS = {

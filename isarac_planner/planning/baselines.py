@@ -7,7 +7,7 @@ import numpy as np
 from isarac_planner.model import geometry, link, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path, Start
-from isarac_planner.planning.water_filling import fill_for_users
+from isarac_planner.planning.power.water_filling import fill_for_users
 from isarac_planner.scenario import Scenario
 
 

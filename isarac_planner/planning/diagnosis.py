@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from isarac_planner.errors import Infeasible, ZoneError
 from isarac_planner.model import geometry, propulsion, radar, zones
 from isarac_planner.model.limits import Limit, check_limits
 from isarac_planner.model.path import Start
 from isarac_planner.planning.acceptance import Candidate
-from isarac_planner.planning.errors import Infeasible, ZoneError
 from isarac_planner.scenario import Scenario
 
 _EARLY_S = 5.0

@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isarac_planner.errors import PlanningError
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Start
 from isarac_planner.planning.diagnosis import refuse_closed_start, refuse_hopeless
-from isarac_planner.planning.errors import PlanningError
-from isarac_planner.planning.guesses import (
+from isarac_planner.planning.power.shares import serve_users
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.sca._guesses import (
     coarsened,
     is_same_optimum,
     refined_guess,
@@ -21,9 +23,7 @@ from isarac_planner.planning.guesses import (
     standing_guess,
     turning_guesses,
 )
-from isarac_planner.planning.result import Plan
-from isarac_planner.planning.search import Progress, Starts, search
-from isarac_planner.planning.users import serve_users
+from isarac_planner.planning.sca.search import Progress, Starts, search
 from isarac_planner.scenario import Scenario
 
 
@@ -71,7 +71,7 @@ def plan_survey(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Plan]:
     """A plan for each sortie of the survey of `survey.area`. Raises Infeasible, or SolverError."""
-    from isarac_planner.planning.survey.choice import choose_survey  # Shapely is slow to import
+    from isarac_planner.planning.survey._choice import choose_survey  # Shapely is slow to import
 
     if not scenario.survey.area:
         raise BadInputError("survey.area: is not set")
@@ -136,7 +136,7 @@ def replan(
     start = Start(slot, position, velocity, acceleration, uav_energy_j, haps_energy_j)
     refuse_hopeless(scenario, start)
     if previous.path.imaging is not None:
-        from isarac_planner.planning.survey.rejoin import rejoin
+        from isarac_planner.planning.survey._rejoin import rejoin
 
         if slot < previous.start.slot:
             raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")

@@ -4,10 +4,10 @@ import math
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight._provenance import LinkFigures
 from isarac_planner.px4 import _link_meter, _rates
 from isarac_planner.px4._streams import Streams
 from isarac_planner.px4.client import Client
+from isarac_planner.runs._provenance import LinkFigures
 
 _HEARTBEAT_WALL_S = 0.5
 _ASK_WALL_S = 0.25

@@ -3,7 +3,7 @@
 import math
 
 from isarac_planner.flight._firmware import Platform
-from isarac_planner.flight.preflight import _AIRBORNE
+from isarac_planner.flight.control.preflight import _AIRBORNE
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4._contact import Contact
 from isarac_planner.px4.checklist import FIX_TIMEOUT_WALL_S, Checklist

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight._provenance import LinkFigures
 from isarac_planner.px4.client import Client
+from isarac_planner.runs._provenance import LinkFigures
 
 # The limits of a link that we fly on. docs/results.md has flights near them.
 MIN_POSITION_RATE_HZ = 12.0

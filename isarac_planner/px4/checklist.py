@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 
-from isarac_planner.flight import _return_checks, preflight
-from isarac_planner.flight.anchor import Anchor
-from isarac_planner.flight.setup import Setup
-from isarac_planner.flight.track import Track
+from isarac_planner.flight.control import _return_checks, preflight
+from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.exchange import Exchange
 from isarac_planner.px4.parameters import read_setup
+from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
 _REREAD_WALL_S = 5.0  # an operator may act on a warning, or draw a fence, before arming

@@ -6,11 +6,12 @@ from typing import Any
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.vehicle import Command, Setpoint
+from isarac_planner.flight.vehicle import Command
 from isarac_planner.px4 import _rates, frames
 from isarac_planner.px4._signing import Signing
 from isarac_planner.px4.modes import encode_command
 from isarac_planner.px4.telemetry import Telemetry
+from isarac_planner.route.motion import Setpoint
 
 SYSTEM_ID = 245
 COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from isarac_planner.flight.vehicle import Motion
 from isarac_planner.model.arrays import Array
+from isarac_planner.route.motion import Motion
 
 _SUSPECT_M = 1.0  # a step this far from what the velocity explains waits for the counter
 _WAIT_S = 0.3  # for a counted jump to show in the position

@@ -2,8 +2,8 @@
 
 import math
 
-from isarac_planner.flight.clock import AutopilotClock
-from isarac_planner.flight.setup import Setup
+from isarac_planner.flight.control.clock import AutopilotClock
+from isarac_planner.flight.control.setup import Setup
 from isarac_planner.px4.client import Client
 
 _POSITION_LOSS_S = 0.5

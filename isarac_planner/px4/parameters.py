@@ -5,8 +5,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight import _parameter_names
-from isarac_planner.flight.setup import Setup
+from isarac_planner.flight.control import _parameter_names
+from isarac_planner.flight.control.setup import Setup
 from isarac_planner.px4 import missions
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.exchange import Ask, Dialogue

@@ -8,11 +8,12 @@ import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight._firmware import Firmware
-from isarac_planner.flight.vehicle import Mode, Motion, Vehicle
+from isarac_planner.flight.vehicle import Mode, Vehicle
 from isarac_planner.px4 import frames
 from isarac_planner.px4._version import decode_firmware
 from isarac_planner.px4.frame_resets import FrameResets
 from isarac_planner.px4.modes import decode_mode
+from isarac_planner.route.motion import Motion
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from isarac_planner.export.waypoints import Mission, make_mission
-from isarac_planner.flight import _return_checks, preflight
-from isarac_planner.flight.anchor import Anchor
-from isarac_planner.flight.setup import Setup
-from isarac_planner.flight.track import Track
+from isarac_planner.flight.control import _return_checks, preflight
+from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.planning import Plan
 from isarac_planner.px4 import missions
@@ -20,6 +19,7 @@ from isarac_planner.px4.link import Link
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.px4.parameters import read_setup
 from isarac_planner.px4.url import Url
+from isarac_planner.route.track import Track
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.items import Item
 

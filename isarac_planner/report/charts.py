@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from isarac_planner.model import image_quality
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
-from isarac_planner.report.subject import Subject
+from isarac_planner.runs.subject import Subject
 
 
 def power(sheet: Figure, subject: Subject) -> None:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from isarac_planner.files import BadInputError, read_bytes, read_stamped_json, read_text
 from isarac_planner.report import style
-from isarac_planner.report.subject import Subject
+from isarac_planner.runs.subject import Subject
 
 IMAGE_FORMAT, IMAGE_VERSION = "isarac-image", 1
 _MAX_BYTES = 50_000_000

@@ -9,7 +9,7 @@ from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
 from isarac_planner.report.site_layers import draw_site
-from isarac_planner.report.subject import Subject
+from isarac_planner.runs.subject import Subject
 
 LOOKS: dict[str, dict[str, Any]] = {
     "planned": {"color": style.BLUE, "linestyle": "--"},

@@ -12,11 +12,11 @@ import yaml
 from matplotlib.figure import Figure
 
 from isarac_planner.files import BadInputError, replace_text
-from isarac_planner.flight.run_folder import RunFolder
 from isarac_planner.report import charts, maps, style
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
-from isarac_planner.report.subject import Subject, load_subject
 from isarac_planner.report.verdict import judge
+from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.subject import Subject, load_subject
 
 Chart = Callable[[Figure, Subject], None]
 

@@ -9,7 +9,7 @@ from shapely.plotting import patch_from_polygon
 from isarac_planner.model import coverage
 from isarac_planner.model.zones import airspace_of
 from isarac_planner.report import style
-from isarac_planner.report.subject import Subject
+from isarac_planner.runs.subject import Subject
 
 
 def draw_site(axes: Any, subject: Subject) -> None:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from isarac_planner.flight.site_figures import plan_warnings, survey_rows, user_rows
 from isarac_planner.model.coverage import coverage, imaged_ground
 from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import Limit, flown_limits
 from isarac_planner.planning import baselines
-from isarac_planner.report.subject import Subject, Trace
+from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
+from isarac_planner.runs.subject import Subject, Trace
 
 
 @dataclass(frozen=True)

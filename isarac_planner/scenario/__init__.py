@@ -1,5 +1,6 @@
 """What the user asks for: the schema, reading files, overrides."""
 
+from isarac_planner._release import serve_released_names
 from isarac_planner.files import BadInputError
 from isarac_planner.scenario.load import load_scenario, parse_overrides, parse_scenario
 from isarac_planner.scenario.schema import MAX_SLOTS, Margins, Scenario
@@ -13,3 +14,5 @@ __all__ = [
     "parse_overrides",
     "parse_scenario",
 ]
+
+serve_released_names(__name__)

@@ -1,0 +1,61 @@
+"""The stream of setpoints, which passes from one track to the next without a jump."""
+
+import math
+
+import numpy as np
+
+from isarac_planner.flight.settling import settle
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.route.motion import Setpoint
+from isarac_planner.route.track import Track
+
+_MAX_GLIDE_MPS2 = 5.0  # beyond about this the loops saturate, so a larger offset glides slower
+
+
+class Guidance:
+    """Follows each track from its start time.
+
+    A replan starts where the vehicle is, which is not where the setpoint is. The difference is
+    added to the new track and dies away as the autopilot's own error would. Its loops then see
+    nothing to correct, so the vehicle flies the new track while the setpoint glides on to it.
+    """
+
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self._waiting: list[Track] = []
+        self._offset = np.zeros(4)  # x, y, z and yaw, at the track's start
+        self._offset_rate = np.zeros(4)
+        self._pace = 1.0
+
+    def queue(self, track: Track) -> None:
+        """Take over at `track.start_s`, in place of whatever was queued for then or later."""
+        self._waiting = [each for each in self._waiting if each.start_s < track.start_s] + [track]
+
+    def setpoint(self, time_s: float) -> Setpoint:
+        """Times must not run backwards across the start of a track."""
+        while self._waiting and self._waiting[0].start_s <= time_s:
+            track = self._waiting.pop(0)
+            old, new = self._blended(track.start_s), track.sample(track.start_s)
+            turn_rad = wrap_rad(old.yaw_rad - new.yaw_rad)
+            self._offset = np.r_[old.position_m - new.position_m, turn_rad]
+            self._offset_rate = np.r_[old.velocity_mps - new.velocity_mps, 0.0]
+            self.track, self._pace = track, 1.0
+            while math.hypot(*self._glide(0.0)[2][:3]) > _MAX_GLIDE_MPS2:
+                self._pace *= 0.9
+        return self._blended(time_s)
+
+    def _glide(self, since_s: float) -> tuple[Array, Array, Array]:
+        pace = self._pace
+        offset, rate, acceleration = settle(self._offset, self._offset_rate / pace, since_s * pace)
+        return offset, rate * pace, acceleration * pace**2
+
+    def _blended(self, time_s: float) -> Setpoint:
+        base = self.track.sample(time_s)
+        offset, rate, acceleration = self._glide(max(time_s - self.track.start_s, 0.0))
+        return Setpoint(
+            base.position_m + offset[:3],
+            base.velocity_mps + rate[:3],
+            base.acceleration_mps2 + acceleration[:3],
+            float(wrap_rad(base.yaw_rad + offset[3])),
+            base.yaw_rate_radps + float(rate[3]),
+        )

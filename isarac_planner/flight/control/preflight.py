@@ -1,0 +1,118 @@
+"""What must be true before the vehicle is armed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isarac_planner.flight.control import _return_checks
+from isarac_planner.flight.control._battery import route_energy_j
+from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
+from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.model.geometry import ground_speed_mps
+from isarac_planner.model.propulsion import flight_power_w
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.scenario import Scenario
+
+_MIN_RUN_IN_ALTITUDE_M = 3.0
+_TAKEOFF_S = 15.0
+_AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
+
+
+def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
+    """Every reason why the sortie must not start, in as much of the set-up as was reported."""
+    if vehicle.armed and not vehicle.landed:
+        return _AIRBORNE
+    if not vehicle.is_multirotor:
+        return "The vehicle is not a multirotor."
+    anchor = Anchor.of(scenario, vehicle)
+    distance_m, allowed_m = math.hypot(*anchor.home_m), scenario.sortie.max_origin_distance_m
+    if vehicle.fix and distance_m > allowed_m:
+        return (
+            f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
+            f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from site.origin; "
+            f"sortie.max_origin_distance_m allows {allowed_m:g} m."
+        )
+    try:
+        airways = setup.airways(scenario, anchor)
+    except ValueError as error:
+        return f"The vehicle's fence cannot be checked: {error}."
+    route = legs.whole_route(airways, plan)
+    reasons = [
+        *_too_low(scenario, plan),
+        *_too_fast(route, setup),
+        *_outside_fence(route, airways, setup),
+        *_return_checks.refusals(airways, route, setup.ceiling_m),
+        *_short_of_charge(scenario, route, setup, vehicle.battery_fraction),
+    ]
+    return " ".join(reasons) or None
+
+
+def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
+    """A warning for each check that the vehicle gave too little for."""
+    warnings = []
+    if setup.missing:
+        warnings.append(f"The vehicle did not report {', '.join(setup.missing)}; check by hand.")
+    if vehicle.fix is None:
+        warnings.append("The vehicle has no global position, so its Return cannot work.")
+    if vehicle.battery_fraction is None:
+        warnings.append(
+            "The vehicle does not report its charge, so nothing turns it home on a low battery."
+        )
+    elif not (scenario.uav.battery_j or setup.battery_j):
+        warnings.append(
+            "The battery's size is unknown, so the sortie was not checked against it. "
+            "Set uav.battery_j, or BAT1_CAPACITY on the vehicle."
+        )
+    return warnings
+
+
+def sortie_energy_j(scenario: Scenario, route: Track) -> float:
+    """Eq. (4) from the ground to the ground, with take-off and landing taken as hover."""
+    takeoff_j = float(flight_power_w(scenario.uav, np.zeros(3))) * _TAKEOFF_S
+    return takeoff_j + route_energy_j(scenario, route)
+
+
+def _too_low(scenario: Scenario, plan: Track) -> Iterator[str]:
+    altitude_m = legs.run_in_point_m(scenario, plan.sample(0.0))[2]
+    if altitude_m < _MIN_RUN_IN_ALTITUDE_M:
+        yield (
+            f"The run-in would be flown at {altitude_m:.1f} m, under {_MIN_RUN_IN_ALTITUDE_M:g} m; "
+            "raise uav.start_position_m."
+        )
+
+
+def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
+    climb_mps = route.velocity_mps[:, 2]
+    peaks_mps = ground_speed_mps(route.velocity_mps).max(), climb_mps.max(), -climb_mps.min()
+    for (name, key), peak_mps in zip(SPEED_LIMITS.items(), peaks_mps, strict=True):
+        if peak_mps > (limit_mps := setup.parameters.get(name, math.inf)) + 1e-3:
+            yield (
+                f"The sortie needs {peak_mps:.3g} m/s, and the vehicle's {name} is "
+                f"{limit_mps:g} m/s; lower {key} to that."
+            )
+
+
+def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str]:
+    margin_m, top_m = airways.scenario.margins.position_m, route.position_m[:, 2].max()
+    if top_m + margin_m > setup.ceiling_m:
+        yield f"The sortie goes up to {top_m:.1f} m, and GF_MAX_VER_DIST is {setup.ceiling_m:g} m."
+    if words := airways.breach(route.position_m, margin_m):
+        yield f"The sortie does not clear the fence: it goes {words}."
+
+
+def _short_of_charge(
+    scenario: Scenario, route: Track, setup: Setup, charge: float | None
+) -> Iterator[str]:
+    reserve, battery_j = scenario.sortie.return_battery_fraction, scenario.uav.battery_j
+    battery_j = battery_j or setup.battery_j
+    needed = sortie_energy_j(scenario, route) / battery_j if battery_j else 0.0
+    if charge is not None and charge <= needed + reserve:
+        use = f"the sortie needs {needed:.0%} with its way home, and " if needed else ""
+        yield (
+            f"The battery is at {charge:.0%}; {use}"
+            f"sortie.return_battery_fraction keeps {reserve:.0%} in reserve."
+        )

@@ -1,0 +1,1 @@
+"""Successive convex approximation: first guesses, convex steps, merit, and the two solvers."""

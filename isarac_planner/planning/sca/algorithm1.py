@@ -1,0 +1,128 @@
+"""The paper's Algorithm 1 for `model: paper`, with the corrections of docs/model.md."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from isarac_planner.model import geometry, propulsion
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.planning.acceptance import Candidate, Grade
+from isarac_planner.planning.sca import _bounds as bounds
+from isarac_planner.planning.sca import _linearisation as linear
+from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
+from isarac_planner.planning.sca._program import Program, previous
+
+_MAX_ITERATIONS = 80
+_SETTLED = 2e-6  # of the most that a path can gain; the paper's 1e-10 is below the solver's noise
+_STALLING = 1e-3
+_BACKOFF = 1e-6
+
+
+def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
+    """Yield the start and then each iterate. Judging a path water-fills it, which is line 5."""
+    last = Candidate.judge(guess, in_flight=False)
+    yield last
+    power_is_free = False
+    for _ in range(_MAX_ITERATIONS):
+        problem = _P8(last.path, last.power_w, scales, guess.forward, power_is_free)
+        new = Candidate.judge(problem.solution(), in_flight=False)  # lines 6 and 7
+        yield new
+        change = abs(scales.merit(new) - scales.merit(last)) / len(guess)  # line 8
+        last = new
+        on_floor = any(limit.name == "C4" and limit.room < 1e-3 for limit in new.limits)
+        if on_floor and not power_is_free and change < _STALLING:
+            # Neither half can move on its own along C4, so from here on they move together.
+            power_is_free = True
+        elif change < _SETTLED * (1 + 100 * scales.fine(new) / len(guess)):
+            if new.grade == Grade.HOLDS or scales.strictness >= MAX_STRICTNESS:
+                return
+            scales = replace(scales, strictness=10 * scales.strictness)
+
+
+class _P8(Program):
+    """Problem (54). Each bound touches its true function at the last iterate."""
+
+    def __init__(
+        self, last: Path, last_w: Array, scales: Scales, forward: Array, power_is_free: bool
+    ) -> None:
+        self.speed_mps = last.scenario.uav.max_speed_mps * cp.Variable(len(last), nonneg=True)  # V
+        super().__init__(last, scales, cp.outer(self.speed_mps, forward))
+        self.altitude_m = last.altitude_m + self.shift_m[:, 2]
+        # With the heading fixed, eq. (3) is linear and these are exact.
+        self.outward_m, self.across_m = map(self.along, linear.beam_slopes(last))
+        self._rate_28(last_w)
+        self._motion_c1_c2_c7()
+        self._energy_34_36()
+        self._radar_snr_49(self.free_power_w(last_w) if power_is_free else last_w)
+        self.hold(*bounds.resolution_bounds(last, scales, 1e-4))
+
+    def solution(self) -> PaperPath:
+        self.solve()
+        path = PaperPath.of(
+            self.scenario, self.last.position_m + self.shift_m.value, self.speed_mps.value
+        )
+        moved_mps = np.linalg.norm(path.velocity_mps, axis=1)  # may pass V by the solver's rounding
+        return replace(path, free_speed_mps=np.maximum(path.free_speed_mps, moved_mps))
+
+    def _rate_28(self, power_w: Array) -> None:
+        """The rate is convex in d1^2, so its tangent there, with the slope (30), lies below it."""
+        slope = linear.rate_slopes(self.last, power_w)[0] / self.scales.rate
+        self.cost += (2 * slope * self.last.ground_range_m) @ self.outward_m
+        for move_m in (self.outward_m, self.across_m):
+            self.cost += cp.sum_squares(cp.multiply(np.sqrt(slope), move_m))
+
+    def _motion_c1_c2_c7(self) -> None:
+        last, uav = self.last, self.scenario.uav
+        position_m = last.position_m + self.shift_m
+        moved_mps = (position_m - previous(position_m, last.start.position_m)) / last.slot_s
+        self.constraints.append(cp.norm(moved_mps, axis=1) <= self.speed_mps)
+        self.soft("C2", self.speed_mps / uav.max_speed_mps - 1)
+        self.soft("C7_low", 1 - self.altitude_m / uav.min_altitude_m)
+        self.soft("C7_high", self.altitude_m / uav.max_altitude_m - 1)
+
+    def _energy_34_36(self) -> None:
+        """C3a, with the induced power in the slack h of (32), and C3b by the tangent (36)."""
+        rotor, last_mps = self.scenario.uav.propulsion, self.last.speed_mps
+        last_h = propulsion.induced_ratio(rotor, last_mps)
+        growth = cp.Variable(len(last_h))  # h over its last value
+        hover_mps = rotor.hover_induced_velocity_mps
+        g4 = cp.multiply(last_h**2, 2 * growth - 1)
+        g4 += cp.multiply(last_mps / hover_mps**2, 2 * self.speed_mps - last_mps)
+        self.constraints.append(cp.power(growth, -2) <= cp.multiply(last_h**2, g4))
+        unit_mps = max(float(last_mps.mean()), hover_mps)
+        scaled = self.speed_mps / unit_mps  # keeps the cones near 1
+        profile = 1 + 3 * (unit_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled)
+        self.hold_uav_energy(
+            rotor.blade_profile_power_w * profile
+            + propulsion.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
+            + rotor.induced_power_w * cp.multiply(last_h, growth)
+        )
+
+    def _radar_snr_49(self, power_w: Array | cp.Expression) -> None:
+        """C4 as g5 g6 <= sqrt(P zeta), eq. (38), with both ranges over their last values.
+
+        Unscaled, g5 is a hundred times g6 and the split (41) would allow only tiny steps.
+        """
+        last, haps = self.last, self.scenario.haps
+        d1_m = geometry.transmit_range_m(haps, last.ground_range_m)
+        parts_m = cp.vstack(
+            [
+                last.ground_range_m + self.outward_m,
+                self.across_m,
+                np.full(len(last), haps.altitude_m),
+            ]
+        )
+        g5 = cp.norm(cp.multiply(1 / d1_m[None, :], parts_m), axis=0)  # (39)
+        g6 = cp.multiply(1 / last.altitude_m, self.altitude_m)  # (40)
+        g5_squared = 1 + cp.multiply(
+            2 * last.ground_range_m / d1_m**2, self.outward_m
+        )  # (42), (47)
+        g6_squared = 2 * g6 - 1  # (43), (48)
+        product = (cp.square(cp.pos(g5 + g6)) - g5_squared - g6_squared) / 2  # (41), with its half
+        # Both sides are taken times sqrt(floor / unit), which keeps a slack C4 well scaled.
+        unit_w = self.scales.floor_w
+        needed = cp.multiply(np.sqrt(last.power_floor_w / unit_w) * (1 + _BACKOFF), product)
+        self.soft("C4", needed - cp.sqrt(power_w / unit_w))

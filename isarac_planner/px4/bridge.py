@@ -1,0 +1,286 @@
+"""Flies a Sortie over a MAVLink client, and watches the link and the other nodes while it does."""
+
+import math
+
+from isarac_planner.flight._firmware import Firmware
+from isarac_planner.flight.control.clock import AutopilotClock
+from isarac_planner.flight.control.handover import Handover
+from isarac_planner.flight.control.sortie import Sortie
+from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.status import Status
+from isarac_planner.flight.vehicle import Command, Mode, Vehicle
+from isarac_planner.px4._contact import Contact
+from isarac_planner.px4._ground_wait import GroundWait
+from isarac_planner.px4.client import LISTEN_WALL_S, Client
+from isarac_planner.px4.link_watch import LinkWatch
+from isarac_planner.route.track import Track
+from isarac_planner.runs._provenance import Provenance
+from isarac_planner.scenario import Scenario
+
+SETPOINT_PERIOD_S = 0.03
+CONNECT_TIMEOUT_WALL_S = 30.0
+_PEER_START_WALL_S = 60.0
+_PEER_SILENCE_WALL_S = 3.0
+_ANNOUNCE_WALL_S = 0.5
+_GAP_S = 1.0
+PEERS = ("planner", "payload", "recorder")
+
+
+class Pilot:
+    """`wall_s` is always a monotonic wall time, and `now_s` the autopilot's.
+
+    From arming on, `now_s` is a round trip ahead of the telemetry: it is the time at which what
+    we send now takes effect.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        client: Client,
+        link_name: str,
+        wall_s: float,
+        *,
+        may_arm: bool,
+        connect_timeout_wall_s: float = CONNECT_TIMEOUT_WALL_S,
+    ) -> None:
+        self._client = client
+        self._link_name = link_name
+        self._may_arm = may_arm
+        self._connect_timeout_wall_s = connect_timeout_wall_s
+        self._contact = Contact(client)
+        self._ground = GroundWait(
+            scenario, client, self._contact, may_arm=may_arm, timeout_wall_s=connect_timeout_wall_s
+        )
+        self._link = LinkWatch(client, link_name)
+        self.sortie = Sortie(scenario, may_arm=may_arm)
+        self.vehicle: Vehicle | None = None
+        self.clock: AutopilotClock | None = None
+        self.now_s = 0.0
+        self.longest_gap_s = 0.0
+        self.waiting_for = f"the vehicle on {link_name}"
+        self._began_wall_s = wall_s
+        self._connected_wall_s = math.inf
+        self._announced_wall_s = self._setpoint_wall_s = self._commanded_wall_s = -math.inf
+        self._stranger_wall_s = math.inf  # since when only another autopilot has been heard
+        self._heard_wall_s: dict[str, float] = {}
+        self._setpoint_s: float | None = None
+        self._lead_s = 0.0
+        self._reboots = 0  # before we committed ourselves
+        self._has_sent_arm = False
+        self._firmware: Firmware | None = None
+        self._handover: Handover | None = None
+        self._last_phase = Phase.CONNECTING
+
+    @property
+    def phase(self) -> Phase:
+        """The sortie's, but it is done only when the vehicle's streams have been put back."""
+        if self.sortie.phase == Phase.DONE and not self._contact.has_left:
+            return self._last_phase
+        connecting = self.vehicle is None and self.sortie.phase == Phase.PREFLIGHT
+        return Phase.CONNECTING if connecting else self.sortie.phase
+
+    def status(self) -> Status:
+        sortie = self.sortie
+        vehicle = self.vehicle
+        done = self.phase == Phase.DONE
+        waiting = sortie.phase in (Phase.PREFLIGHT, Phase.ARMING)
+        return Status(
+            time_s=self.now_s,
+            phase=self.phase,
+            waiting_for=self.waiting_for if waiting else "",
+            pass_start_s=sortie.pass_start_s,
+            trajectory_id=sortie.trajectory_id,
+            mode=vehicle.mode.value if vehicle else "",
+            armed=bool(vehicle and vehicle.armed),
+            battery_fraction=vehicle.battery_fraction if vehicle else None,
+            clock_rate=self.clock.rate if self.clock else 1.0,
+            longest_setpoint_gap_s=self.longest_gap_s,
+            outcome=sortie.outcome if done else None,
+            reason=sortie.reason if done else "",
+            warnings=(
+                *self._ground.warnings,
+                *self._ground.checklist.warnings,
+                *self._contact.warnings,
+            ),
+        )
+
+    def provenance(self) -> Provenance:
+        """What the bridge knows of the vehicle and the link."""
+        return Provenance(
+            vehicle=self._firmware.platform.value if self._firmware else None,
+            firmware=str(self._firmware) if self._firmware else None,
+            connection=self._link_name,
+            signed=self._client.is_signed,
+            link=self._contact.figures,
+            return_route=self._ground.checklist.return_route,
+        )
+
+    def heard(self, peer: str, wall_s: float) -> None:
+        self._heard_wall_s[peer] = wall_s
+
+    def offer(self, trajectory_id: int, track: Track) -> bool:
+        return self.sortie.offer(trajectory_id, track, self.vehicle, self.now_s)
+
+    def tick(self, wall_s: float) -> None:
+        """Call after feeding the client, and at least every SETPOINT_PERIOD_S."""
+        self._contact.greet(wall_s)
+        if self.sortie.phase == Phase.DONE:
+            self._contact.leave(wall_s)
+            return
+        self._last_phase = self.phase
+        if self._is_waiting:
+            self._contact.prepare(wall_s)
+            self._firmware = self._client.telemetry.firmware or self._firmware
+        self.vehicle = self._client.telemetry.vehicle()
+        if (vehicle := self.vehicle) is None:
+            self._await_vehicle(wall_s)
+            return
+        if self._is_waiting:
+            self._ground.notice_events(vehicle, wall_s)
+        # Across a gap on the ground, which may hide a reboot, the clock's rate cannot be told.
+        is_after_gap = self._is_waiting and vehicle.motion.time_s - self.now_s > _GAP_S
+        if self.clock is None or is_after_gap:
+            self.clock = AutopilotClock(vehicle.motion.time_s, wall_s)
+        self._connected_wall_s = min(self._connected_wall_s, wall_s)
+        if self._link.is_catching_up(self.clock, wall_s):
+            self.sortie.await_report(vehicle)
+            if self._handover:
+                self._handover.await_report(vehicle)
+            return
+        self._watch_link(vehicle, self.clock, wall_s)
+        if self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING):
+            self._preflight(vehicle, self.clock, wall_s)
+        self._watch_peers(wall_s)
+        if self.sortie.phase == Phase.TAKEOFF and self._link.is_resuming(self.clock, wall_s):
+            self.sortie.await_report(vehicle)
+            self._stream(self.clock, wall_s)
+            return
+        command = self.sortie.step(vehicle, self.now_s)
+        if self.sortie.phase == Phase.HANDOVER:
+            command = self._hand_over(vehicle, self.clock, wall_s)
+        self._stream(self.clock, wall_s)
+        if command:
+            self._client.send_command(command)
+            self._commanded_wall_s = wall_s
+            self._has_sent_arm |= command == Command.ARM
+
+    @property
+    def _is_waiting(self) -> bool:
+        """On the ground, and with nothing sent that could start the motors."""
+        return self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING) and not self._has_sent_arm
+
+    def _await_vehicle(self, wall_s: float) -> None:
+        client = self._client
+        self.waiting_for = f"the vehicle on {self._link_name}"
+        self.waiting_for += f" ({client.link_trouble})" if client.link_trouble else ""
+        if reason := client.wrong_autopilot():
+            self._stranger_wall_s = min(self._stranger_wall_s, wall_s)
+            if wall_s - self._stranger_wall_s > LISTEN_WALL_S:  # a PX4 may share the link
+                self.sortie.give_up(Outcome.REFUSED, reason)
+        elif wall_s - self._began_wall_s > self._connect_timeout_wall_s:
+            reason = client.silence(self._link_name, self._connect_timeout_wall_s)
+            self.sortie.give_up(Outcome.REFUSED, client.ambiguity() or reason)
+
+    def _watch_link(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> None:
+        """Also moves `now_s` on."""
+        sortie = self.sortie
+        step_s = clock.observe(vehicle.motion.time_s, wall_s)
+        self.now_s = clock.now_s(wall_s) + self._lead_s
+        fault = self._link.fault(clock, step_s, wall_s, streaming=sortie.guidance is not None)
+        reboots = self._client.telemetry.reboots
+        if self._is_waiting:  # the wait has its own patience
+            self._reboots = reboots
+        elif reboots != self._reboots:
+            self._reboots = reboots
+            outcome = Outcome.REFUSED if sortie.phase == Phase.ARMING else Outcome.FAILSAFE
+            sortie.give_up(outcome, "The autopilot rebooted.")
+            sortie.our_modes = set()
+            sortie.guidance = None
+        elif fault:
+            sortie.give_up(Outcome.LINK_LOST, fault)
+            sortie.guidance = None
+
+    def _preflight(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> None:
+        """Goes on while arming, since an operator may take long."""
+        sortie = self.sortie
+        ground = self._ground
+        if self._is_waiting:
+            ground.step(vehicle, wall_s, clock.rate)
+        absent = [f"the {peer}" for peer in PEERS if peer not in self._heard_wall_s]
+        self.waiting_for = " and ".join(absent) or ground.lacking or "the plan"
+        if reason := self._client.ambiguity() or ground.refusal:
+            sortie.give_up(Outcome.REFUSED, reason)
+        elif ground.lacking:
+            sortie.wait_again()
+        elif sortie.plan and not absent and wall_s - self._connected_wall_s > LISTEN_WALL_S:
+            self._check(vehicle, sortie.plan, wall_s)
+
+    def _check(self, vehicle: Vehicle, plan: Track, wall_s: float) -> None:
+        sortie = self.sortie
+        checklist = self._ground.checklist
+        self.waiting_for = "the operator to arm; it then takes off at once"
+        if self._may_arm:
+            self.waiting_for = "the vehicle to arm"
+        if reason := checklist.refusal(vehicle, plan, wall_s):
+            sortie.give_up(Outcome.REFUSED, reason)
+            return
+        if sortie.phase == Phase.PREFLIGHT:
+            sortie.start(self.now_s)
+        if vehicle.armed:
+            assert checklist.setup
+            sortie.learn(checklist.setup, vehicle)
+            self._link.learn(checklist.setup)
+            self._lead_s = self._contact.lead_s
+
+    def _watch_peers(self, wall_s: float) -> None:
+        """The recorder is needed to start, but its loss is no reason to turn back."""
+        starting = self.sortie.phase == Phase.PREFLIGHT
+        patience_s = _PEER_START_WALL_S if starting else _PEER_SILENCE_WALL_S
+        for peer in PEERS if starting else PEERS[:2]:
+            if wall_s - self._heard_wall_s.get(peer, self._began_wall_s) > patience_s:
+                reason = f"The {peer} was silent for {patience_s:g} s."
+                lost = Outcome.PLANNER_LOST if peer == "planner" else None
+                if self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING):
+                    self.sortie.give_up(lost or Outcome.REFUSED, reason)
+                else:
+                    self.sortie.go_home(lost or Outcome.ABORTED, reason, self.now_s)
+
+    def _hand_over(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> Command | None:
+        sortie = self.sortie
+        handover = self._handover = self._handover or Handover(
+            sortie.our_modes,
+            vehicle,
+            wall_s,
+            may_return=True,
+            is_landing=Mode.LAND in sortie.our_modes,
+            commanded_wall_s=self._commanded_wall_s,
+            round_trip_wall_s=self._contact.round_trip_s / clock.rate,
+            patience_wall_s=self._connect_timeout_wall_s,
+            is_after_gap=sortie.outcome == Outcome.LINK_LOST,
+        )
+        handover.is_at_hover = sortie.is_at_hover(vehicle)
+        handover.may_return = sortie.may_return(vehicle)
+        command = handover.step(vehicle, wall_s)
+        if handover.result or not handover.owns(vehicle):
+            # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
+            sortie.guidance = None
+        if handover.result:
+            self._last_phase = Phase.HANDOVER
+            sortie.finish(handover.result, vehicle)
+        return command
+
+    def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
+        if self._link.is_blind(clock, wall_s):
+            return
+        gap_s = SETPOINT_PERIOD_S if self._setpoint_s is None else self.now_s - self._setpoint_s
+        due = max(gap_s, (wall_s - self._setpoint_wall_s) * clock.rate) >= SETPOINT_PERIOD_S
+        if due and (setpoint := self.sortie.setpoint(self.now_s)):
+            self._client.send_setpoint(self.now_s, setpoint)
+            self._setpoint_s = self.now_s
+            self._setpoint_wall_s = wall_s
+            self.longest_gap_s = max(self.longest_gap_s, gap_s)
+        start_s = self.sortie.pass_start_s
+        is_due = wall_s - self._announced_wall_s >= _ANNOUNCE_WALL_S
+        if self.sortie.phase == Phase.RUN_IN and start_s is not None and is_due:
+            self._announced_wall_s = wall_s
+            self._client.announce_pass(self.now_s, start_s)

@@ -1,0 +1,70 @@
+"""The ways to and from the pass, round the site's zones and the vehicle's own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.zones import airspace_of
+from isarac_planner.route._return_route import ReturnRoute
+from isarac_planner.scenario import Scenario
+from isarac_planner.site.airspace import Airspace, Zone, breach
+from isarac_planner.site.routing import Router
+
+
+class Airways:
+    def __init__(
+        self,
+        scenario: Scenario,
+        home_m: Array | None = None,
+        zones: Sequence[Zone] = (),
+        return_route: ReturnRoute | None = None,
+    ) -> None:
+        """`home_m` is the take-off point, by default the origin. `zones` add to the scenario's.
+
+        Without `return_route`, PX4's Return is taken to go home.
+        """
+        self.scenario, self.home_m = scenario, np.zeros(3) if home_m is None else home_m
+        self.return_route = return_route or ReturnRoute(self.home_m)
+        site = airspace_of(scenario)
+        self.zones = [*(site.zones if site else ()), *zones]
+        self._roomy = self._bare = None
+        if self.zones:
+            airspace = Airspace(self.zones)
+            self._roomy, self._bare = (
+                Router(airspace, scenario.margins.position_m),
+                Router(airspace, 0.0),
+            )
+
+    def corners_m(self, from_m: Array, to_m: Array) -> Array:
+        """The corners after `from_m`, with the height changing evenly along the way.
+
+        Where there is no way, it is the straight line, which the checks then refuse.
+        """
+        if (way_m := self._roomy.route_m(from_m, to_m) if self._roomy else None) is None:
+            return to_m[None]
+        along_m = np.cumsum(np.linalg.norm(np.diff(way_m, axis=0), axis=1)) + 1e-9
+        return np.column_stack(
+            [way_m[1:], from_m[2] + (to_m[2] - from_m[2]) * along_m / along_m[-1]]
+        )
+
+    def breach(self, points_m: Array, margin_m: float) -> str | None:
+        return breach(self.zones, points_m, margin_m - 1e-3)
+
+    def can_return_straight(self, from_m: Array) -> bool:
+        """PX4's Return flies straight to its destination, whatever is in the way."""
+        if self._bare is None:
+            return True
+        start_m = self._bare.nearest_m(from_m)
+        ends_m = self.return_route.places_m[self.return_route.destinations(from_m[None]), :2]
+        return all(self._bare.is_clear(np.array([start_m, end_m])) for end_m in ends_m)
+
+    def return_warnings(self, time_s: Array, position_m: Array) -> list[str]:
+        blocked_s = time_s[[not self.can_return_straight(each_m) for each_m in position_m]]
+        if not len(blocked_s):
+            return []
+        return [
+            f"PX4's own straight Return would cross a fence from {len(blocked_s)} slots between "
+            f"{blocked_s[0]:g} s and {blocked_s[-1]:g} s of the pass. Have its failsafes Hold "
+            "instead (COM_OBL_RC_ACT 5, NAV_RCL_ACT 1), with a pilot at hand."
+        ]

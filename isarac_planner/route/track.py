@@ -1,0 +1,89 @@
+"""A reference to fly: waypoints joined by constant acceleration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.geometry import course_rad
+from isarac_planner.planning import Plan
+from isarac_planner.route.motion import Setpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    time_s: Array
+    position_m: Array
+    velocity_mps: Array
+    yaw_rad: Array
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Track":
+        """A plan from its start state on, timed from the start of the pass, facing its course."""
+        velocity_mps = np.vstack([plan.start.velocity_mps, plan.velocity_mps])
+        yaw_rad = course_rad(velocity_mps)
+        if not plan.start.has_course:
+            yaw_rad[0] = yaw_rad[1]
+        return cls(
+            np.r_[plan.start.slot * plan.path.slot_s, plan.time_s],
+            np.vstack([plan.start.position_m, plan.position_m]),
+            velocity_mps,
+            yaw_rad,
+        )
+
+    @property
+    def start_s(self) -> float:
+        return float(self.time_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.time_s[-1])
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it is finite, runs forwards, and its velocities lead to its positions."""
+        arrays = (self.time_s, self.position_m, self.velocity_mps, self.yaw_rad)
+        if len(self.time_s) < 2 or not all(np.isfinite(array).all() for array in arrays):
+            return False
+        step_s = np.diff(self.time_s)[:, None]
+        flown_m = step_s * (self.velocity_mps[1:] + self.velocity_mps[:-1]) / 2
+        slip_m = np.abs(np.diff(self.position_m, axis=0) - flown_m)
+        return bool((step_s > 0).all() and slip_m.max() < 0.1)
+
+    def delayed(self, delay_s: float) -> "Track":
+        return replace(self, time_s=self.time_s + delay_s)
+
+    def dense(self, step_s: float) -> "Track":
+        """The same track, with further waypoints no more than `step_s` apart."""
+        spans_s = np.diff(self.time_s)
+        counts = np.ceil(spans_s / step_s - 1e-9).astype(int).clip(1)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        share = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1) / counts[rows]
+        before_mps, into_s = self.velocity_mps[rows], share * spans_s[rows]
+        velocity_mps = before_mps + share[:, None] * np.diff(self.velocity_mps, axis=0)[rows]
+        position_m = self.position_m[rows] + (before_mps + velocity_mps) / 2 * into_s[:, None]
+        yaw_rad = self.yaw_rad[rows] + share * wrap_rad(np.diff(self.yaw_rad))[rows]
+        first = Track(*(column[:1] for column in vars(self).values()))
+        return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
+
+    def then(self, later: "Track") -> "Track":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Track(*map(np.concatenate, pairs))
+
+    def sample(self, time_s: float) -> Setpoint:
+        """The reference at `time_s`. Past the last waypoint it coasts."""
+        row = max(int(np.searchsorted(self.time_s, time_s, side="right")) - 1, 0)
+        into_s = max(time_s - float(self.time_s[row]), 0.0)
+        acceleration, yaw_rate = np.zeros(3), 0.0
+        if row + 1 < len(self.time_s):
+            span_s = float(self.time_s[row + 1] - self.time_s[row])
+            acceleration = (self.velocity_mps[row + 1] - self.velocity_mps[row]) / span_s
+            yaw_rate = float(wrap_rad(self.yaw_rad[row + 1] - self.yaw_rad[row])) / span_s
+        velocity = self.velocity_mps[row] + acceleration * into_s
+        return Setpoint(
+            self.position_m[row] + (self.velocity_mps[row] + velocity) / 2 * into_s,
+            velocity,
+            acceleration,
+            float(wrap_rad(self.yaw_rad[row] + yaw_rate * into_s)),
+            yaw_rate,
+        )

@@ -1,0 +1,147 @@
+"""The files of one run. docs/files.md describes them."""
+
+import contextlib
+import errno
+import itertools
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from isarac_planner._disk import append_whole, failure_in_words
+from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.flight.outcome import Outcome
+from isarac_planner.planning import plan_file
+from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs.record import Record
+from isarac_planner.scenario import Scenario
+
+FLOWN_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps,power_w"
+_RESERVE_BYTES = 250_000
+
+
+class RunFolder:
+    """Each file fails alone: `failures` notes it, and summary.json then warns of it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.scenario = self.path / "scenario.yaml"
+        self.flown = self.path / "flown.csv"
+        self.summary = self.path / "summary.json"
+        self.tlog = self.path / "flight.tlog"
+        self.bag = self.path / "bag"
+        self.report = self.path / "report.html"
+        self.logs = self.path / "logs"
+        self.failures: dict[str, str] = {}  # the cause, by the file's name
+        self.is_disk_full = False
+        self._reserve = self.logs / "reserve"
+        self._plans_saved = self._rows_saved = 0
+
+    @classmethod
+    def create(
+        cls, scenario: Scenario, path: Path | None, provenance: Provenance | None = None
+    ) -> "RunFolder":
+        """Claim `path`, which must be new or empty, or else a new folder under runs/."""
+        stamp = time.strftime("runs/%Y%m%d-%H%M%S")
+        fresh = (Path(f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
+        for candidate in [path.expanduser()] if path else fresh:
+            run = cls(candidate)
+            try:
+                if run._claim(Record(scenario, provenance), scenario):
+                    return run
+            except OSError as error:
+                raise BadInputError(f"{candidate}: cannot be written: {error.strerror}") from None
+        raise BadInputError(
+            f"{path}: is not empty, and a run is never overwritten; name a new folder"
+        )
+
+    def _claim(self, record: Record, scenario: Scenario) -> bool:
+        self.path.mkdir(parents=True, exist_ok=True)
+        if any(self.path.iterdir()):
+            return False
+        try:
+            self.logs.mkdir()  # of two flights that race for the folder, only one gets past this
+        except FileExistsError:
+            return False
+        settings = scenario.model_dump(mode="json")
+        # Quoted, or a name such as 1e3 would be read back as a number.
+        name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"
+        replace_text(self.scenario, name + yaml.safe_dump(settings, sort_keys=False))
+        replace_text(self.flown, FLOWN_HEADER + "\n")
+        self.tlog.touch()
+        replace_text(self.summary, _summary_text(record.summary()))
+        return True
+
+    def plan(self, index: int) -> Path:
+        return self.path / (f"plan_{index:03d}.json" if index else "plan.json")
+
+    @contextlib.contextmanager
+    def reserving_space(self) -> Iterator[None]:
+        """Hold some space, and give it up when the disk fills, so that the outcome still fits."""
+        with contextlib.suppress(OSError):
+            self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # zeros might take no space
+        try:
+            yield
+        finally:
+            self._release_reserve()
+
+    @contextlib.contextmanager
+    def writing(self, file: Path) -> Iterator[None]:
+        """Whatever goes wrong inside is noted against that file, and goes no further."""
+        try:
+            yield
+        except Exception as error:
+            cause = error.__context__ if isinstance(error.__context__, OSError) else error
+            self.failures[file.name] = getattr(cause, "strerror", None) or repr(cause)
+            if getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                self.is_disk_full = True
+                self._release_reserve()
+        else:
+            self.failures.pop(file.name, None)
+
+    def save(self, record: Record) -> None:
+        """Bring flown.csv, summary.json and the plans up to date. What fails is tried next time."""
+        with self.writing(self.flown):
+            if len(rows := record.rows()[self._rows_saved :]):
+                lines = (",".join(map(str, row)) + "\n" for row in rows.tolist())
+                append_whole(self.flown, "".join(lines).encode())
+                self._rows_saved += len(rows)
+        self._write_summary(record.summary())
+        for plan in record.plans[self._plans_saved :]:
+            with self.writing(file := self.plan(self._plans_saved)):
+                replace_text(file, plan_file.plan_to_json(plan))
+            if file.name in self.failures:
+                break
+            self._plans_saved += 1
+
+    def read_summary(self) -> dict[str, Any]:
+        return dict(json.loads(self.summary.read_text(encoding="utf-8")))
+
+    def conclude(self, outcome: Outcome, reason: str) -> dict[str, Any]:
+        """The final summary. `outcome` and `reason` stand in if the recorder left none."""
+        summary = self.read_summary()
+        if summary["outcome"] is None:
+            summary |= {"outcome": outcome, "reason": reason}
+        return self._write_summary(summary)
+
+    def _write_summary(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Returns it as it was to be written, with a warning for each file that failed."""
+        failed = {name: cause for name, cause in self.failures.items() if name != self.summary.name}
+        failed = summary.get("failed_outputs", {}) | failed
+        warnings = [*summary["warnings"], *itertools.starmap(failure_in_words, failed.items())]
+        summary = summary | {"warnings": list(dict.fromkeys(warnings)), "failed_outputs": failed}
+        with self.writing(self.summary):
+            replace_text(self.summary, _summary_text(summary))
+        return summary
+
+    def _release_reserve(self) -> None:
+        with contextlib.suppress(OSError):
+            self._reserve.unlink()
+
+
+def _summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=1, allow_nan=False) + "\n"

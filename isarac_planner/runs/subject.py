@@ -1,0 +1,162 @@
+"""What a report is about: a plan, or as much of a run as can be read."""
+
+import csv
+import math
+import pathlib
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from isarac_planner.files import BadInputError, CutShortError, read_stamped_json, read_text
+from isarac_planner.flight.monitor.forecast import Reference
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.path import Path, Start
+from isarac_planner.planning import Plan, load_plan
+from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs.folder import FLOWN_HEADER, RunFolder
+from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
+from isarac_planner.scenario import Scenario, load_scenario
+from isarac_planner.scenario.load import MAX_PLAN_BYTES
+
+
+class Attempt(BaseModel):
+    takeover_s: float
+    cause: str
+    result: str
+    solve_wall_s: float
+
+
+class LastStatus(BaseModel):
+    pass_start_s: float | None = None
+
+
+class Summary(BaseModel):
+    """The part of summary.json that cannot be worked out from the other files."""
+
+    outcome: str | None = None
+    reason: str = ""
+    slots_flown: int = 0
+    longest_setpoint_gap_s: float | None = None
+    replan_attempts: list[Attempt] = []
+    warnings: list[str] = []
+    last_status: LastStatus = LastStatus()
+    flight: Provenance = Provenance()
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """States and power for each slot, to be judged by the limits as written."""
+
+    label: str
+    path: Path
+    power_w: Array
+
+
+@dataclass(eq=False)
+class Subject:
+    name: str
+    scenario: Scenario
+    plans: list[Plan]
+    summary: Summary | None = None  # for a run
+    flown: Trace | None = None
+    gaps: list[str] = field(default_factory=list)  # what could not be read
+
+    @property
+    def planned(self) -> Trace | None:
+        if not self.plans:
+            return None
+        return Trace("planned", self.plans[0].path.without_margins(), self.plans[0].power_w)
+
+    @property
+    def traces(self) -> list[Trace]:
+        """The last is the one that the verdict is about."""
+        return [trace for trace in (self.planned, self.flown) if trace]
+
+    def in_force(self) -> Path:
+        """The first plan, overwritten by each replan from its start."""
+        reference = Reference(self.plans[0])
+        for plan in self.plans[1:]:
+            reference.adopt(plan)
+        return reference.path
+
+
+def load_subject(path: pathlib.Path) -> Subject:
+    if path.is_dir():
+        return _load_run(RunFolder(path))
+    plan = load_plan(path)
+    return Subject(path.name, plan.scenario, [plan])
+
+
+def _load_run(run: RunFolder) -> Subject:
+    if not run.summary.exists() and not run.flown.exists():
+        raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
+    gaps: list[str] = []
+    summary, plans = _read_summary(run, gaps), _read_plans(run, gaps)
+    scenario = plans[0].scenario if plans else load_scenario(run.scenario)
+    subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
+    rows = _read_rows(run, scenario, gaps)
+    if len(rows) < summary.slots_flown:
+        gaps.append(
+            f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
+        )
+    if len(rows) and (plans or not scenario.survey.area):
+        flown = Path(scenario.without_margins(), Start.of(scenario), rows[:, 1:4], rows[:, 4:7])
+        if plans:
+            flown = subject.in_force().flown(flown.position_m, flown.velocity_mps)
+        subject.flown = Trace("flown", flown, rows[:, 7])
+    return subject
+
+
+def _read_summary(run: RunFolder, gaps: list[str]) -> Summary:
+    text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
+    try:
+        return Summary.model_validate(
+            read_stamped_json(text, str(run.summary), RUN_FORMAT, RUN_VERSION)
+        )
+    except ValidationError as error:
+        raise BadInputError(
+            f"{run.summary}: {error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}"
+        ) from None
+    except CutShortError:
+        gaps.append("summary.json is missing or cut short, so the outcome is not known.")
+        return Summary()
+
+
+def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
+    plans: list[Plan] = []
+    while (file := run.plan(len(plans))).exists():
+        try:
+            plan = load_plan(file)
+        except CutShortError:
+            gaps.append(f"{file.name} is cut short, and is left out with the plans after it.")
+            break
+        first = (plans or [plan])[0]  # a replan may have been slowed, which is a margin
+        if plan.scenario.without_margins() != first.scenario.without_margins() or first.start.slot:
+            raise BadInputError(f"{file}: does not belong to this run")
+        plans.append(plan)
+    return plans
+
+
+def _read_rows(run: RunFolder, scenario: Scenario, gaps: list[str]) -> Array:
+    text = read_text(run.flown, MAX_PLAN_BYTES) if run.flown.exists() else ""
+    header, *lines = [line for line in text.splitlines() if line.strip()] or [""]
+    names = FLOWN_HEADER.split(",")
+    if next(csv.reader([header])) != names and not FLOWN_HEADER.startswith(header):
+        raise BadInputError(f"{run.flown}: line 1: should be {FLOWN_HEADER}")
+    if lines and not text.endswith(("\n", "\r")):
+        gaps.append("The last line of flown.csv is unfinished, and is left out.")
+        lines.pop()
+    rows: list[list[float]] = []
+    for slot, cells in enumerate(csv.reader(lines), start=1):
+        try:
+            row = [float(cell) for cell in cells]
+        except ValueError:
+            row = []
+        whole = len(row) == len(names) and all(map(math.isfinite, row)) and row[-1] >= 0
+        in_turn = whole and math.isclose(row[0], slot * scenario.mission.slot_s, abs_tol=1e-5)
+        if not in_turn or slot > scenario.mission.slot_count:
+            gaps.append(f"flown.csv is left out from row {slot} on, which is not slot {slot}.")
+            break
+        rows.append(row)
+    return np.reshape(rows, (-1, len(names)))
