@@ -10,9 +10,10 @@ import numpy as np
 
 from isarac_planner.imaging import mosaic, motion
 from isarac_planner.imaging.aperture import aperture_at
-from isarac_planner.imaging.backprojection import focus, focus_plainly
+from isarac_planner.imaging.backprojection import backproject, backproject_plainly
 from isarac_planner.imaging.echoes import Receiver
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
 from isarac_planner.scenario import load_scenario
 
 
@@ -20,7 +21,7 @@ def straight_flight(duration_s: float) -> motion.Flight:
     keys = {"uav.start_position_m": [0, 0, 60], "uav.start_velocity_mps": [10, 0, 0]}
     scenario = load_scenario(None, keys | {"mission.duration_s": duration_s, "haps.speed_mps": 0})
     velocity_mps = np.tile([10.0, 0, 0], (scenario.mission.slot_count, 1))
-    path = Path.from_velocity(scenario, Start.of(scenario), velocity_mps)
+    path = Path.integrate(Assignment.of(scenario), velocity_mps)
     return motion.Flight(path, np.full(len(path), 50.0), motion.along(path), motion.along(path))
 
 
@@ -29,15 +30,17 @@ def kernel() -> None:
     echoes = Receiver(aperture, 45).hear(rng.uniform(-30, 30, (500, 2)), np.ones(500, complex))
     axis_m = np.linspace(-30, 30, 256)
     points_m = np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2)
-    ours, plain = (each(aperture, echoes, points_m) for each in (focus, focus_plainly))
+    ours, plain = (
+        each(aperture.history(echoes), points_m) for each in (backproject, backproject_plainly)
+    )
     print(f"largest difference: {np.abs(ours - plain).max() / np.abs(plain).max():.1e} of the peak")
     for threads in dict.fromkeys((1, numba.get_num_threads())):
         numba.set_num_threads(threads)
         rates: list[list[float]] = [[], []]
         for _ in range(9):
-            for found, job in zip(rates, (focus, focus_plainly), strict=True):
+            for found, job in zip(rates, (backproject, backproject_plainly), strict=True):
                 began_s = time.perf_counter()
-                job(aperture, echoes, points_m)
+                job(aperture.history(echoes), points_m)
                 found.append(len(points_m) * len(echoes.profiles) / (time.perf_counter() - began_s))
         fast, slow = (statistics.median(each) / 1e6 for each in rates)
         print(

@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 
 from isarac_planner.model import geometry, link, propulsion, radar
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.assignment import Start
+from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.power.water_filling import allocate_power_w
 from isarac_planner.planning.sca._merit import Scales
@@ -107,9 +108,7 @@ class Peer:
         self.iterations = self._solver.stats()["iter_count"]
         speed_mps, heading_rad, climb_mps = (found * self._units[:, None])[3:6]
         level_mps = speed_mps[:, None] * geometry.direction(heading_rad)
-        return Path.from_velocity(
-            self._scenario, self._start, np.column_stack([level_mps, climb_mps])
-        )
+        return Path.integrate(guess.assignment, np.column_stack([level_mps, climb_mps]))
 
 
 def best_sum_rate_bps(guesses: list[Path]) -> float | None:

@@ -7,25 +7,25 @@ import joblib
 import numpy as np
 
 import ipopt_peer
-from isarac_planner.model.path import Start
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan, PlanningError, plan, replan
 from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.sca._guesses import turning_guesses
+from isarac_planner.planning.sca._guesses import cold_guesses
 from isarac_planner.planning.sca.search import Starts, search
 from random_missions import pushed_state, random_scenario
 
 
 def share(ours: Plan, other_bps: float) -> float:
-    """Of the better gain over the parked rate."""
+    """Our share of the better of the two gains over the parked rate."""
     best_bps = max(ours.sum_rate_bps, other_bps)
     return 1 - (best_bps - ours.sum_rate_bps) / abs(best_bps - held_sum_rate_bps(ours.path))
 
 
 def replan_share(first: Plan, seed: int) -> float | None:
-    """Against a cold plan from the same state; None if the push leaves no plan."""
+    """A replan's share against a cold plan from its state; None if the push leaves no plan."""
     try:
         warm = replan(first, **pushed_state(first, seed))
-        starts = Starts(lambda: turning_guesses(warm.scenario, warm.start))
+        starts = Starts(lambda: cold_guesses(warm.assignment))
         cold = search(starts, in_flight=True, deadline_s=None, progress=None)
     except PlanningError:
         return None
@@ -34,7 +34,7 @@ def replan_share(first: Plan, seed: int) -> float | None:
 
 def compare(seed: int) -> dict[str, object]:
     scenario = random_scenario(seed)
-    theirs_bps = ipopt_peer.best_sum_rate_bps(turning_guesses(scenario, Start.of(scenario)))
+    theirs_bps = ipopt_peer.best_sum_rate_bps(cold_guesses(Assignment.of(scenario)))
     try:
         ours = plan(scenario)
     except PlanningError:

@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 
 from ipopt_peer import Peer
-from isarac_planner.model.path import Start
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, replan
-from isarac_planner.planning.sca._guesses import turning_guesses
+from isarac_planner.planning.sca._guesses import cold_guesses
 from isarac_planner.scenario import load_scenario
 from random_missions import pushed_state
 
@@ -54,7 +54,7 @@ def main() -> None:
         load_scenario().without_margins(),
         load_scenario(None, FIVE_MINUTES).without_margins(),
     )
-    guesses = turning_guesses(short, Start.of(short))
+    guesses = cold_guesses(Assignment.of(short))
     peer = Peer(guesses[0])
     print("IPOPT's iterations:", [peer.solve(guess) and peer.iterations for guess in guesses])
 

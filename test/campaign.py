@@ -126,9 +126,9 @@ class Flight:
 
     def fly(self):
         rig = self.rig
-        while rig.pilot.phase != Phase.DONE:
+        while rig.bridge.phase != Phase.DONE:
             if rig.wall_s > 400:
-                self.broken.append(f"hung in {rig.pilot.phase}")
+                self.broken.append(f"hung in {rig.bridge.phase}")
                 return self
             self._step()
         self.summary = rig.record.summary()
@@ -148,7 +148,9 @@ class Flight:
             commander.failsafes.ground_station_s = commander.time_s
         if self._pilot_s < math.inf:
             commander.take_sticks(0)
-        elif not self.draw.may_arm and rig.pilot.sortie.phase == Phase.ARMING and commander.can_arm:
+        elif (
+            not self.draw.may_arm and rig.bridge.sortie.phase == Phase.ARMING and commander.can_arm
+        ):
             if self.draw.seed % 2 and not self._has_sticks:  # in Position, as the checklist says
                 self._has_sticks = True
                 commander.take_sticks(0)
@@ -163,7 +165,7 @@ class Flight:
         if commander.failsafe:
             self._struck.add("failsafe")
         self._history.append((commander.armed, commander.mode))
-        if rig.pilot.sortie.phase == Phase.DONE:
+        if rig.bridge.sortie.phase == Phase.DONE:
             self._ended_s = min(self._ended_s, rig.wall_s)
         elif self._is_link_up():
             self._link_up_s = rig.wall_s
@@ -174,7 +176,7 @@ class Flight:
         commander = rig.autopilot.commander
         self._struck.add(name)
         if name == "abort":
-            rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+            rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
         elif name == "pilot" and commander.armed:
             mode = PILOT_MODES[int(share * len(PILOT_MODES))]
             # No message tells a pilot's Hold from the one in which the take-off ends.
@@ -218,7 +220,7 @@ class Flight:
         alive = {
             "position": rig.client.telemetry.positions != self._positions,
             "planner": "planner" in rig.peers,
-            "pass": rig.pilot.sortie.phase in (Phase.RUN_IN, Phase.PASS) and rig.pass_s > -1,
+            "pass": rig.bridge.sortie.phase in (Phase.RUN_IN, Phase.PASS) and rig.pass_s > -1,
             "offboard": commander.mode == Mode.OFFBOARD,
             "link": self._is_link_up(),
         }
@@ -246,8 +248,8 @@ class Flight:
         is_excused = self._was_cut_at_end and "take control" in self.summary["reason"]
         # So does the Hold of a v1.14 that reports CRITICAL, which may be its failsafe's.
         is_excused |= (
-            rig.pilot.vehicle is not None
-            and rig.pilot.vehicle.alert
+            rig.bridge.vehicle is not None
+            and rig.bridge.vehicle.alert
             and "by hand" in self.summary["reason"]
         )
         if commander.armed and not (commander.landed or is_looked_after or is_excused):
@@ -268,7 +270,7 @@ class Flight:
         cut = {"link_loss", "uplink", "downlink", "reboot"} & struck
         causes = {
             "completed": summary["slots_flown"] == 12 and not commander.armed,
-            "refused": rig.pilot.sortie.pass_start_s is None,
+            "refused": rig.bridge.sortie.pass_start_s is None,
             "aborted": {"abort", "payload", "wind", "push", "gps_loss", "uplink"} & struck,
             "pilot_takeover": self._pilot_s < math.inf or self.crossed_a_pilot or is_unsure,
             "link_lost": cut,

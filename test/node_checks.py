@@ -39,7 +39,7 @@ def a_best_effort_publisher_reaches_every_input():
 def a_late_subscriber_still_gets_the_plan():
     rclpy.init(args=["--ros-args", "-r", "__ns:=/isarac"])
     planner, latched = Planner(), QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    spin_until(planner, lambda: planner._monitor, "the plan")
+    spin_until(planner, lambda: planner._logic.monitor, "the plan")
     late, heard = MissionNode("late"), {}
     for topic in (topics.TRAJECTORY, topics.PATH, topics.PLAN):
         late.create_subscription(

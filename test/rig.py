@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.monitor._power_lease import PowerLease
-from isarac_planner.flight.monitor.replanning import PassMonitor
+from isarac_planner.flight.monitor._planner_logic import PlannerLogic
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.px4.bridge import PEERS, Pilot
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.px4.bridge import PEERS, Bridge
 from isarac_planner.px4.client import Client
 from isarac_planner.route.track import Track
 from isarac_planner.runs.record import Record
@@ -41,15 +41,36 @@ def dropping(*kinds):
 def changed(plan, overrides):
     """The same path under another scenario, for keys that the planner does not read."""
     scenario = parse_scenario(plan.scenario.model_dump(), "the test", overrides)
-    return replace(plan, path=replace(plan.path, scenario=scenario))
+    return replace(plan, path=plan.path.under(Assignment.of(scenario)))
+
+
+class _PlannerOutputs:
+    """Stands in for the planner node's topics, and for its solver's thread."""
+
+    def __init__(self, rig):
+        self._rig = rig
+
+    def offer(self, trajectory_id, solved):
+        self._rig.bridge.offer(trajectory_id, Track.of(solved))
+        self._rig.record.add_plan(trajectory_id, solved)
+
+    def command_power(self, schedule):
+        self._rig.payload.command(schedule.start_s, schedule.slot_s, schedule.power_w)
+
+    def solve(self, request):
+        self._rig.request = request
 
 
 class Rig:
     def __init__(
         self, first, *faults, may_arm=True, system_id=0, radio=None, key=None, **simulator
     ):
-        """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key."""
-        scenario, haps = first.scenario, first.scenario.haps
+        """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
+
+        The bridge and the record get the user's scenario, so they learn the rest from the plan.
+        """
+        scenario = first.user_scenario
+        haps = scenario.haps
         self.faults = [Fault.parse(text) for text in faults]
         self.autopilot = Autopilot(
             faults=self.faults, wind_enu_mps=scenario.site.wind_mps, **simulator
@@ -63,20 +84,19 @@ class Rig:
         self.sent, self.log = [], []
         self.wall_s = 0.0
         self.client = Client(self._send, self.log.append, system_id, key)
-        self.pilot = Pilot(scenario, self.client, "the rig", self.wall_s, may_arm=may_arm)
-        self.monitor = PassMonitor(replace(first, solve_time_s=0.0))
+        self.bridge = Bridge(scenario, self.client, "the rig", self.wall_s, may_arm=may_arm)
+        self.planner = PlannerLogic(_PlannerOutputs(self))
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = 0.0
-        self._lease = PowerLease(scenario.mission.duration_s)
         self.record = Record(scenario)
-        self.record.attempts = self.monitor.attempts
-        self._report = self._request = None
+        self.request = None  # the replan that the solver is busy with
         self._odometry_s = 0.0
-        self._offer(0, first)
+        self.planner.solved(replace(first, solve_time_s=0.0))
+        self.record.attempts = self.planner.monitor.attempts
 
     @property
     def pass_s(self):
-        start_s = self.pilot.sortie.pass_start_s
+        start_s = self.bridge.sortie.pass_start_s
         now_s = self.autopilot.commander.time_s + self.client.telemetry.booted_s
         return now_s - start_s if start_s else -1e9
 
@@ -93,8 +113,8 @@ class Rig:
         assert airframe.position_m == pytest.approx(airframe.ground_ned_m, abs=2.5)
 
     def run(self, until=lambda: False, limit_s=900):
-        while self.pilot.phase != Phase.DONE and not until():
-            assert self.wall_s < limit_s, f"hung in {self.pilot.phase}"
+        while self.bridge.phase != Phase.DONE and not until():
+            assert self.wall_s < limit_s, f"hung in {self.bridge.phase}"
             self.step()
         return self.record.summary()
 
@@ -117,33 +137,32 @@ class Rig:
         if any(each.name == "planner_crash" and self.pass_s >= each.time_s for each in self.faults):
             self.peers.discard("planner")
         for peer in self.peers:
-            self.pilot.heard(peer, self.wall_s)
-        if self.pilot.phase == Phase.DONE:
-            self.record.add_status(self.pilot.status())
+            self.bridge.heard(peer, self.wall_s)
+        if self.bridge.phase == Phase.DONE:
+            self.record.add_status(self.bridge.status())
             return
-        self.pilot.tick(self.wall_s)
+        self.bridge.tick(self.wall_s)
         # The other nodes hear the bridge at every second position, as in the real graph.
-        if round(self.wall_s / STEP_S) % 2 == 0 or self.pilot.phase == Phase.DONE:
+        if round(self.wall_s / STEP_S) % 2 == 0 or self.bridge.phase == Phase.DONE:
             self._run_nodes()
 
     def _run_nodes(self):
-        status = self.pilot.status()
+        status = self.bridge.status()
         self.record.add_status(status)
-        self.record.provenance = self.record.provenance.completed_by(self.pilot.provenance())
+        self.record.provenance = self.record.provenance.completed_by(self.bridge.provenance())
+        has_planner = "planner" in self.peers
+        if has_planner:
+            self.planner.hear_status(status, self.wall_s)
         if status.pass_start_s:
             self.payload.inject(self.faults, status.pass_start_s)
-        if self.pilot.vehicle and self.pilot.vehicle.motion.time_s > self._odometry_s:
-            motion = self.pilot.sortie.motion(self.pilot.vehicle)
+        if self.bridge.vehicle and self.bridge.vehicle.motion.time_s > self._odometry_s:
+            motion = self.bridge.sortie.motion(self.bridge.vehicle)
             self._odometry_s = motion.time_s
             self.record.add_motion(motion)
             self._report_payload(self.payload.advance(motion.time_s))
-            self._lease.observe(motion.time_s, self.wall_s)
-            if "planner" in self.peers and status.phase in (Phase.RUN_IN, Phase.PASS):
-                self._run_planner(status, motion)
-        if "planner" in self.peers and (
-            due := self._lease.due(status, self.payload_w, self.wall_s)
-        ):
-            self.payload.command(due.start_s, due.slot_s, due.power_w)
+            if has_planner:
+                self.planner.hear_motion(motion, self.wall_s)
+                self._finish_solving()
 
     def _send(self, packet):
         self.sent.append(packet)
@@ -154,46 +173,30 @@ class Rig:
         else:
             self.autopilot.receive(packet)
 
-    def _offer(self, trajectory_id, plan):
-        self.pilot.offer(trajectory_id, Track.of(plan))
-        self.record.add_plan(trajectory_id, plan)
-
     def _report_payload(self, readings):
         payload = self.payload
         for reading in readings:
             self.payload_w = reading.power_w
             used_j = reading.energy_used_j
-            self._report = PayloadReport(
+            report = PayloadReport(
                 reading.time_s,
                 reading.power_w,
                 payload.max_power_w,
                 used_j,
                 payload.energy_j - used_j,
             )
-            self.record.add_payload(self._report)
+            self.record.add_payload(report)
+            self.planner.hear_payload(report)
 
-    def _run_planner(self, status, motion):
-        start_s, monitor = status.pass_start_s, self.monitor
-        monitor.bridge_says(status.time_s - start_s, status.trajectory_id)
-        schedule, request = monitor.step(
-            replace(motion, time_s=motion.time_s - start_s),
-            replace(self._report, time_s=self._report.time_s - start_s),
-            status.clock_rate,
-        )
-        if schedule:
-            schedule = replace(schedule, start_s=start_s + schedule.start_s)
-            self.payload.command(schedule.start_s, schedule.slot_s, schedule.power_w)
-            self._lease.grant(schedule, self.wall_s)
-        self._request = request or self._request
-        if self._request and self.pass_s >= self._request.asked_s + self.solve_s:
-            request, self._request = self._request, None
+    def _finish_solving(self):
+        if self.request and self.pass_s >= self.request.asked_s + self.solve_s:
+            request, self.request = self.request, None
             try:
                 plan = self.solve(request)
             except Exception as error:
-                monitor.failed(str(error), self.solve_s)
-                return
-            if monitor.solved(plan):
-                self._offer(request.trajectory_id, plan)
+                self.planner.failed(str(error), self.solve_s)
+            else:
+                self.planner.solved(plan)
 
 
 def refusal(rig):

@@ -49,7 +49,9 @@ def room_m(scenario, points_m):
 
 def streamed_m(rig):
     sent = rig.messages("SET_POSITION_TARGET_LOCAL_NED")
-    return [rig.pilot.sortie.anchor.to_plan_m(np.array([each.y, each.x, -each.z])) for each in sent]
+    return [
+        rig.bridge.sortie.anchor.to_plan_m(np.array([each.y, each.x, -each.z])) for each in sent
+    ]
 
 
 @pytest.mark.quick_cases(2)
@@ -84,14 +86,14 @@ def test_a_start_or_a_run_in_inside_a_keep_out_names_it():
 
 
 def test_a_replan_stays_clear():
+    """A push to within a turn of the zone may leave no clear way, so those are left out."""
     first = plan(load_scenario(None, DISC))
-    for seed in range(10):
-        state = pushed_state(first, seed)
-        if room_m(first.scenario, [state["position_m"]] * 2) > 12:
-            assert (
-                room_m(first.scenario, Track.of(replan(first, **state)).dense(0.02).position_m)
-                > 1.99
-            )
+    pushes = [pushed_state(first, seed) for seed in range(16)]
+    states = [each for each in pushes if room_m(first.scenario, [each["position_m"]] * 2) > 12]
+    tracks = [Track.of(replan(first, **state)).dense(0.02) for state in states]
+    rooms_m = [room_m(first.scenario, track.position_m) for track in tracks]
+    assert len(rooms_m) >= 8
+    assert 1.99 < min(rooms_m) < 2.5  # the zone is in the way of some
 
 
 @pytest.mark.quick_cases(2)
@@ -107,7 +109,7 @@ def test_an_early_way_home_goes_round_too(crash_s):
 def test_the_run_in_goes_round_to_a_start_behind_a_zone():
     first = plan(load_scenario(None, DISC | {"uav.start_position_m": [130, 190, 30]}))
     rig = Rig(first)
-    rig.run(until=lambda: rig.pilot.phase == Phase.PASS)
+    rig.run(until=lambda: rig.bridge.phase == Phase.PASS)
     assert rig.pass_s >= 0
     assert room_m(first.scenario, streamed_m(rig)) > 1.99
 
@@ -117,7 +119,7 @@ def test_where_return_would_cross_a_fence_it_is_said_and_an_abort_holds(isarac):
     assert "straight Return would" in isarac("export", "plan.json", "-om.plan", "--origin=1,2,3")[1]
     rig = Rig(first)
     rig.run(until=lambda: rig.pass_s > 27)
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     summary = rig.run()
     assert "left in Hold. Return would cross" in summary["reason"]
     assert any("straight Return would cross" in each for each in summary["warnings"])

@@ -28,7 +28,7 @@ WALL = {"site.keep_out": [{"polygon_m": [[-40, 60], [90, 60], [90, 70], [-40, 70
 
 
 def abort(rig):
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
 
 
 def modes_commanded(rig, since):
@@ -47,7 +47,7 @@ def test_a_battery_that_sags_far_out_still_brings_it_home():
 def test_a_battery_smaller_than_stated_turns_it_by_the_measured_drain():
     # 20 kJ, where the scenario says 180. A fixed 25% would turn it 1 km out, with 5 kJ left.
     rig = Rig(plan(load_scenario(None, NEAR)), parameters={"BAT1_CAPACITY": 20_000 / 55.08})
-    rig.run(until=lambda: rig.pilot.phase == Phase.RETURN)
+    rig.run(until=lambda: rig.bridge.phase == Phase.RETURN)
     assert rig.autopilot.airframe.battery_fraction > 0.4
     summary = rig.run()
     assert (summary["outcome"], "landing reserve is 15%" in summary["reason"]) == (
@@ -74,7 +74,7 @@ def test_the_way_home_is_reckoned_in_the_wind(wind_mps):
 def test_it_speeds_up_on_the_way_home_if_the_charge_runs_short():
     rig = Rig(plan(load_scenario(None, NEAR)), "planner_crash@80", "battery@90:0.17")
     rig.run(until=lambda: rig.pass_s > 89)
-    usual_mps = rig.pilot.sortie.home_speed_mps
+    usual_mps = rig.bridge.sortie.home_speed_mps
     rig.run(until=lambda: rig.pass_s > 110)
     assert np.hypot(*rig.autopilot.airframe.velocity_mps[:2]) > usual_mps + 1
 
@@ -112,7 +112,7 @@ def test_a_low_battery_leaves_the_guard_against_frame_jumps_on(short_plan):
 def test_an_abort_lets_a_landing_or_a_return_go_on(short_plan, faults, mode, has_begun):
     rig = Rig(short_plan, *faults)
     commander = rig.autopilot.commander
-    rig.run(until=lambda: rig.pilot.phase == Phase.LANDING)
+    rig.run(until=lambda: rig.bridge.phase == Phase.LANDING)
     rig.run(until=lambda: not has_begun or commander.mode == mode)
     before = len(rig.sent)
     abort(rig)
@@ -123,7 +123,7 @@ def test_an_abort_lets_a_landing_or_a_return_go_on(short_plan, faults, mode, has
 @pytest.mark.parametrize("aborts", [1, 2])
 def test_only_a_second_abort_stops_a_way_home_that_return_could_not_fly(aborts):
     rig = Rig(plan(load_scenario(None, WALL)), "planner_crash@25")
-    rig.run(until=lambda: rig.pilot.phase == Phase.RETURN)
+    rig.run(until=lambda: rig.bridge.phase == Phase.RETURN)
     for _ in range(aborts):
         rig.run_for(1)
         abort(rig)
@@ -154,7 +154,7 @@ def test_a_link_that_comes_back_late_still_brings_a_return(short_plan):
 @pytest.mark.parametrize("after_s", [0, 0.1, 0.4])
 def test_an_abort_just_after_arming_disarms(short_plan, radio, after_s):
     rig = Rig(short_plan, radio=radio)
-    rig.run(until=lambda: rig.pilot._has_sent_arm)
+    rig.run(until=lambda: rig.bridge._has_sent_arm)
     rig.run_for(after_s)
     abort(rig)
     assert rig.run()["reason"] == "Stopped. The vehicle is disarmed."
@@ -194,10 +194,10 @@ def cut(rig, for_s, *ways):
 def test_what_a_pilot_did_while_the_link_was_down_is_not_undone(short_plan, mode):
     rig = Rig(short_plan, may_arm=False)
     commander, airframe = rig.autopilot.commander, rig.autopilot.airframe
-    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING and commander.can_arm)
+    rig.run(until=lambda: rig.bridge.phase == Phase.ARMING and commander.can_arm)
     commander.take_sticks(0)
     assert commander.select(Mode.POSITION) and commander.arm()
-    rig.run(until=lambda: commander.take_sticks(0) or rig.pilot.phase == Phase.TAKEOFF)
+    rig.run(until=lambda: commander.take_sticks(0) or rig.bridge.phase == Phase.TAKEOFF)
     cut(rig, 15)
     commander.take_off(8)
     rig.run(until=lambda: commander.take_sticks(0) or airframe.position_m[2] < -6)
@@ -237,7 +237,7 @@ def test_a_dead_uplink_ends_the_pass_however_patient_the_vehicle(short_plan):
 def test_a_pilot_who_takes_over_after_touchdown_is_not_disarmed(short_plan):
     rig = Rig(short_plan, parameters={"COM_DISARM_LAND": 60.0})
     commander = rig.autopilot.commander
-    rig.run(until=lambda: rig.pilot.phase == Phase.LANDING and commander.landed)
+    rig.run(until=lambda: rig.bridge.phase == Phase.LANDING and commander.landed)
     commander.take_sticks(0)
     commander.select(Mode.POSITION)
     summary = rig.run(until=lambda: commander.take_sticks(0))
@@ -247,7 +247,7 @@ def test_a_pilot_who_takes_over_after_touchdown_is_not_disarmed(short_plan):
 @pytest.mark.parametrize(("version", "gap_s"), [("1.17", 4.0), ("1.15", 3.5)])
 def test_a_gap_across_the_touchdown_is_still_a_completed_flight(short_plan, version, gap_s):
     rig = Rig(short_plan, version=version)
-    rig.run(until=lambda: rig.pilot.phase == Phase.LANDING and rig.autopilot.airframe.on_ground)
+    rig.run(until=lambda: rig.bridge.phase == Phase.LANDING and rig.autopilot.airframe.on_ground)
     back_s = rig.wall_s + gap_s
     late = mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
     rig.downlink = lambda packet: rig.wall_s > back_s + 0.4 * (packet[7] == late)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from isarac_planner.model.path import Start
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, replan
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.sca._guesses import turning_guesses
-from isarac_planner.planning.sca._linearisation import Caution
+from isarac_planner.planning.sca._guesses import cold_guesses
+from isarac_planner.planning.sca._linearisation import StepSettings
 from isarac_planner.planning.sca._merit import Scales
 from isarac_planner.planning.sca.convex_step import convex_step
 from isarac_planner.planning.sca.fast_step import FastStep
@@ -33,10 +33,15 @@ from random_missions import pushed_state, random_scenario
 )
 def test_each_step_lands_where_the_reference_does(overrides):
     scenario = load_scenario(None, {"mission.duration_s": 10} | overrides)
-    path = turning_guesses(scenario, Start.of(scenario))[0]
+    path = cold_guesses(Assignment.of(scenario))[0]
     fast, scales = FastStep(), Scales.of(path)
     for _ in range(3):
-        about = path, Candidate.judge(path, in_flight=False).power_w, scales, Caution(0.003, 0.01)
+        about = (
+            path,
+            Candidate.judge(path, in_flight=False).power_w,
+            scales,
+            StepSettings(0.003, 0.01),
+        )
         ours, path = fast(*about), convex_step(*about)
         gains = [scales.gain(each, each.sum_rate_bps(about[1])) for each in (ours, path)]
         assert gains[0] == pytest.approx(gains[1], abs=5e-4 * len(path))
@@ -54,7 +59,7 @@ def share(ours, other):
 def test_random_missions_do_as_well_as_the_reference_from_every_guess(seed):
     scenario = random_scenario(seed, duration_s=12)
     ours, reference = plan(scenario), scenario.model_copy(update={"solver": "cvxpy"})
-    for guess in turning_guesses(reference, Start.of(reference))[:3]:
+    for guess in cold_guesses(Assignment.of(reference))[:3]:
         starts = Starts(lambda guess=guess: [guess])
         assert share(ours, search(starts, in_flight=False, deadline_s=None, progress=None)) >= 0.99
 
@@ -62,7 +67,7 @@ def test_random_missions_do_as_well_as_the_reference_from_every_guess(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_replan_does_as_well_as_a_cold_plan_from_its_state(default_plan, seed):
     warm = replan(default_plan, **pushed_state(default_plan, seed))
-    starts = Starts(lambda: turning_guesses(warm.scenario, warm.start))
+    starts = Starts(lambda: cold_guesses(warm.assignment))
     assert share(warm, search(starts, in_flight=True, deadline_s=None, progress=None)) >= 0.99
 
 

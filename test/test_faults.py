@@ -38,15 +38,15 @@ def test_after_a_stall_the_queued_telemetry_is_not_taken_for_news(short_plan, wa
     rig = Rig(short_plan, "takeover@5")
     rig.run(until=lambda: rig.pass_s > 3)
     if aborting:
-        rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+        rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
         rig.step()
     sent, backlog = len(rig.sent), [rig.autopilot.step() for _ in range(150)]
     rig.wall_s += 3
     if wakes_in == "tick":
-        rig.pilot.tick(rig.wall_s)
+        rig.bridge.tick(rig.wall_s)
     for packets in backlog[:35]:  # a socket keeps the oldest, which still say Offboard
         rig.client.receive(b"".join(packets))
-    rig.pilot.tick(rig.wall_s)
+    rig.bridge.tick(rig.wall_s)
     assert "left in Position" in rig.run()["reason"]
     assert rig.commands(sent) == []
     assert "SET_POSITION_TARGET_LOCAL_NED" not in {it.get_type() for it in decode(rig.sent[sent:])}
@@ -68,7 +68,7 @@ def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
 @pytest.mark.parametrize("at_s", [4.49, -6, 15])
 def test_after_a_frame_reset_it_flies_the_same_path_over_the_ground(short_plan, at_s):
     calm, reset = Rig(short_plan), Rig(short_plan, f"frame_reset@{at_s}:4,-5,2.8")
-    while calm.pilot.phase not in (Phase.LANDING, Phase.DONE):
+    while calm.bridge.phase not in (Phase.LANDING, Phase.DONE):
         calm.step(), reset.step()
         apart_m = calm.autopilot.airframe.position_m - reset.autopilot.airframe.position_m
         assert np.linalg.norm(apart_m) < 0.5
@@ -116,7 +116,7 @@ def test_a_vehicle_that_cannot_keep_up_gets_a_slower_plan(default_plan, fault, d
 def test_a_headwind_on_the_way_home_slows_that_too(default_plan):
     rig = Rig(default_plan, "wind@30:2,5,0", parameters={"SIH_KDV": 1.0})
     assert rig.run()["outcome"] == "completed"
-    assert rig.pilot.sortie.home_speed_mps < 5
+    assert rig.bridge.sortie.home_speed_mps < 5
 
 
 @pytest.mark.parametrize("trouble", ["throws", "nan"])
@@ -124,13 +124,13 @@ def test_a_solver_that_breaks_during_a_replan(default_plan, monkeypatch, trouble
     def broken(last, *_):
         if trouble == "throws":
             raise ZeroDivisionError
-        return last.from_velocity(last.scenario, last.start, last.velocity_mps * np.nan)
+        return last.integrate(last.assignment, last.velocity_mps * np.nan)
 
     monkeypatch.setattr(search, "make_step", lambda _: broken)
     rig = Rig(default_plan, "push@10:8,0,0")
     summary = rig.run(until=lambda: rig.pass_s > 31)
     assert {each["result"] for each in summary["replan_attempts"]} == {"failed"}
-    assert (rig.pilot.sortie.outcome, summary["slots_flown"]) == ("completed", 60)
+    assert (rig.bridge.sortie.outcome, summary["slots_flown"]) == ("completed", 60)
     sent = rig.messages("SET_POSITION_TARGET_LOCAL_NED")
     assert np.isfinite([[each.x, each.vy, each.afz, each.yaw] for each in sent]).all()
 
@@ -170,7 +170,7 @@ def test_the_autopilots_clock_wraps_during_the_pass(short_plan):
     rig.autopilot.commander.time_s = 2**32 / 1000 - 30
     summary = rig.run()
     assert (summary["outcome"], summary["broken_limits"]) == ("completed", [])
-    assert 0 < 2**32 / 1000 - rig.pilot.sortie.pass_start_s < 10
+    assert 0 < 2**32 / 1000 - rig.bridge.sortie.pass_start_s < 10
     stamps_ms = np.array(
         [each.time_boot_ms for each in rig.messages("SET_POSITION_TARGET_LOCAL_NED")]
     )

@@ -47,7 +47,7 @@ def test_a_home_that_was_set_elsewhere(short_plan):
 def waiting_for_the_operator(plan, **options):
     rig = Rig(plan, may_arm=False, **options)
     rig.run(until=lambda: rig.wall_s > 20)
-    assert rig.pilot.phase == Phase.ARMING
+    assert rig.bridge.phase == Phase.ARMING
     return rig
 
 
@@ -58,8 +58,8 @@ def test_after_a_reboot_it_flies_from_where_the_vehicle_now_stands(short_plan, o
     airframe.position_m[:2] = airframe.ground_ned_m[:2] = 20, -30  # carried to the car and back
     airframe.step(np.zeros(3), 0.0)
     rig.autopilot.reboot(off_s)
-    rig.run(until=lambda: rig.pilot.phase == Phase.PREFLIGHT)
-    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING and rig.autopilot.commander.arm())
+    rig.run(until=lambda: rig.bridge.phase == Phase.PREFLIGHT)
+    rig.run(until=lambda: rig.bridge.phase == Phase.ARMING and rig.autopilot.commander.arm())
     summary = rig.run()
     assert (summary["outcome"], summary["broken_limits"]) == ("completed", [])
     assert any("rebooted while we waited" in each for each in summary["warnings"])
@@ -125,4 +125,4 @@ def test_a_stall_of_our_own_is_not_laid_on_the_vehicle(short_plan):
         rig.autopilot.step()
     rig.wall_s += 3
     rig.run_for(2)
-    assert not any("fell silent" in each for each in rig.pilot.status().warnings)
+    assert not any("fell silent" in each for each in rig.bridge.status().warnings)

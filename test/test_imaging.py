@@ -8,9 +8,10 @@ from PIL import Image
 
 from browser import evaluate
 from isarac_planner.imaging import motion
+from isarac_planner.imaging.phase_history import Echoes, PhaseHistory
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.model.path import Path as FlightPath
-from isarac_planner.model.path import Start
-from isarac_planner.model.resolution import true_resolution_m
 from isarac_planner.planning import Plan, save_plan
 from isarac_planner.scenario import load_scenario
 from oracle import slot_figures
@@ -20,7 +21,7 @@ pytest.importorskip("numba", reason="the extra `image` is not installed")
 
 from isarac_planner.imaging import mosaic, quality  # noqa: E402
 from isarac_planner.imaging.aperture import aperture_at  # noqa: E402
-from isarac_planner.imaging.backprojection import focus, focus_plainly  # noqa: E402
+from isarac_planner.imaging.backprojection import backproject, backproject_plainly  # noqa: E402
 from isarac_planner.imaging.echoes import Receiver  # noqa: E402
 
 
@@ -29,7 +30,7 @@ def straight(**keys):
     start = {"uav.start_position_m": [0, 0, 60], "uav.start_velocity_mps": [8, 0, 0]}
     scenario = load_scenario(None, start | {"mission.duration_s": 4} | keys)
     velocity_mps = np.tile([8.0, 0, 0], (scenario.mission.slot_count, 1))
-    path = FlightPath.from_velocity(scenario, Start.of(scenario), velocity_mps)
+    path = FlightPath.integrate(Assignment.of(scenario), velocity_mps)
     return Plan(path, np.full(len(path), 50.0))
 
 
@@ -48,6 +49,10 @@ def lone_target(plan):
     return aperture, receiver.hear(np.zeros((1, 2)), np.ones(1, complex)), receiver.noise([3])
 
 
+def measured(aperture, target, noise):
+    return quality.point_response(aperture.history(target), noise, aperture.cells_per_m)
+
+
 @pytest.mark.parametrize(
     "keys",
     [
@@ -59,10 +64,8 @@ def lone_target(plan):
 )
 def test_a_straight_aperture_gives_what_the_model_says(keys):
     plan = straight(**keys)
-    response, path = quality.measure(*lone_target(plan)), plan.path
-    expected_m = np.array(
-        true_resolution_m(path.scenario, path.time_s, path.position_m, path.velocity_mps)
-    )[:, 3]
+    response, path = measured(*lone_target(plan)), plan.path
+    expected_m = np.array(true_along_m(path))[:, 3]
     cuts = response.range, response.azimuth
     assert [cut.resolution_m for cut in cuts] == pytest.approx(expected_m, rel=0.05)
     assert [cut.pslr_db for cut in cuts] == pytest.approx([-13.3, -13.3], abs=1)
@@ -75,11 +78,13 @@ def test_a_straight_aperture_gives_what_the_model_says(keys):
 def test_perseo_agrees_on_the_sidelobes():
     irf = pytest.importorskip("perseo_quality.point_targets_analysis.core.irf")
     aperture, target, noise = lone_target(straight(**{"haps.start_angle_deg": 20}))
-    ours, cells = quality.measure(aperture, target, noise), np.arange(-96, 97) / 8
-    points_m = np.stack(np.meshgrid(cells, cells, indexing="ij"), axis=-1) @ quality.cell_steps_m(
-        aperture
+    ours, cells = measured(aperture, target, noise), np.arange(-96, 97) / 8
+    points_m = np.stack(np.meshgrid(cells, cells, indexing="ij"), axis=-1) @ np.linalg.inv(
+        aperture.cells_per_m
     )
-    chip = focus(aperture, target + noise, points_m.reshape(-1, 2)).reshape(len(cells), -1)
+    chip = backproject(aperture.history(target + noise), points_m.reshape(-1, 2)).reshape(
+        len(cells), -1
+    )
     widths = (0.886 * 8,) * 2
     assert irf.compute_pslr_2d(chip, widths)[:2] == pytest.approx(
         (ours.range.pslr_db, ours.azimuth.pslr_db), abs=0.3
@@ -92,8 +97,31 @@ def test_perseo_agrees_on_the_sidelobes():
 def test_the_compiled_kernel_equals_plain_numpy():
     aperture, target, noise = lone_target(straight())
     points_m = np.vstack([[0, 0], np.random.default_rng(0).uniform(-60, 60, (1500, 2))])
-    ours, plain = (each(aperture, target + noise, points_m) for each in (focus, focus_plainly))
+    ours, plain = (
+        each(aperture.history(target + noise), points_m)
+        for each in (backproject, backproject_plainly)
+    )
     assert np.abs(ours - plain).max() < 2e-4 * np.abs(plain).max()
+
+
+def test_a_phase_history_from_elsewhere_focuses_without_a_scenario():
+    """Profiles written out here: a sinc at the target's two-leg path, with that path's phase."""
+    along_m = np.linspace(-5, 5, 200)
+    receiver_m = np.column_stack([along_m, np.full(200, 50), np.full(200, 50)])
+    transmitter_m = np.tile([0.0, 3000, 10_000], (200, 1))
+    target_m = np.array([3.0, -7.0, 0.0])
+    paths_m = sum(np.linalg.norm(each - target_m, axis=1) for each in (transmitter_m, receiver_m))
+    paths_m = paths_m[:, None] - math.hypot(3000, 10_000)
+    profiles = np.sinc((np.arange(480) / 4 + 20 - paths_m) / 2) * np.exp(
+        -2j * np.pi * paths_m / 0.15
+    )
+    history = PhaseHistory(
+        Echoes(profiles.astype(np.complex64), 20, 4, 0.15), transmitter_m, receiver_m
+    )
+    points_m = np.mgrid[-20:20:0.25, -20:20:0.25].reshape(2, -1).T
+    image = np.abs(backproject(history, points_m))
+    assert points_m[image.argmax()] == pytest.approx(target_m[:2])
+    assert image.max() == pytest.approx(math.sqrt(200), rel=0.01)
 
 
 def test_the_antenna_has_half_the_power_at_the_swaths_edge_and_the_power_of_each_slot_counts():
@@ -103,10 +131,10 @@ def test_the_antenna_has_half_the_power_at_the_swaths_edge_and_the_power_of_each
         np.array([[0, 60 - 60 * math.tan(math.radians(55))]]),
     )
     echoes = Receiver(aperture, 40).hear(edge_m, np.ones(1, complex))
-    snr = abs(focus(aperture, echoes, edge_m)[0]) ** 2
+    snr = abs(backproject(aperture.history(echoes), edge_m)[0]) ** 2
     assert snr == pytest.approx(0.5 * 50 * aperture.snr_per_w(edge_m)[0], rel=0.03)
     plan.power_w[4] = 0  # half of the aperture is dark
-    halved = quality.measure(*lone_target(plan))
+    halved = measured(*lone_target(plan))
     assert halved.azimuth.resolution_m == pytest.approx(2 * aperture.resolution_m[1], rel=0.05)
 
 

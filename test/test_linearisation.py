@@ -1,23 +1,35 @@
 """Each model touches its true function: its error grows as the step squared."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from isarac_planner.model import link, propulsion
 from isarac_planner.model.arrays import wrap_rad
-from isarac_planner.model.path import Path
+from isarac_planner.model.constraints import StepContext, _slopes
+from isarac_planner.model.constraints._base import HeldBySolvers
+from isarac_planner.model.constraints._catalogue import FLIGHT_MODEL
+from isarac_planner.model.constraints._image import RADAR_SNR
 from isarac_planner.planning import plan
-from isarac_planner.planning.sca import _bounds as bounds
 from isarac_planner.planning.sca import _linearisation as linear
 from isarac_planner.planning.sca._merit import Scales
 from isarac_planner.scenario import load_scenario
+from rig import changed
+
+
+def nudged(last, size):
+    change = size * np.random.default_rng(1).uniform(-1, 1, (len(last), 6))
+    position_m = last.position_m + change[:, :3]
+    return replace(
+        last, position_m=position_m, velocity_mps=last.velocity_mps + change[:, 3:]
+    ), change
 
 
 def pairs(last, size):
     """Each term's (model, true value) on a path `size` away from `last`."""
-    change = size * np.random.default_rng(1).uniform(-1, 1, (len(last), 6))
-    state = np.hstack([last.position_m, last.velocity_mps]) + change
-    new, scales = Path(last.scenario, last.start, *np.hsplit(state, 2)), Scales.of(last)
+    new, change = nudged(last, size)
+    scales = Scales.of(last)
     power_w, more_w = np.full(len(last), 40.0), change[:, 0]
 
     def along(slope):
@@ -28,20 +40,20 @@ def pairs(last, size):
 
     level, loss = (
         linear.LevelPower.of(last),
-        linear.RateLoss.of(last, power_w, scales, linear.Caution(0, 0)),
+        linear.RateLoss.of(last, power_w, scales, linear.StepSettings(0, 0)),
     )
-    _, snr, per_w = bounds.radar_snr_bounds(last, power_w, scales)
+    snr, per_w = RADAR_SNR.at_power(last, power_w, scales)
     short = np.sqrt(new.power_floor_w * (1 + 2e-5)) - np.sqrt(power_w + more_w)
     return {
         "heading": (
-            along(linear.heading_slope(last)),
+            along(_slopes.heading_slope(last)),
             wrap_rad(new.heading_rad - last.heading_rad),
         ),
         "ground speed": (
-            last.ground_speed_mps + along(linear.ground_speed_slope(last)),
+            last.ground_speed_mps + along(_slopes.ground_speed_slope(last)),
             new.ground_speed_mps,
         ),
-        "beam": (last.ground_range_m + along(linear.beam_slopes(last)[0]), new.ground_range_m),
+        "beam": (last.ground_range_m + along(_slopes.beam_slopes(last)[0]), new.ground_range_m),
         "floor": (
             snr.excess + along(snr.slope) + per_w * more_w,
             short * 2 * np.sqrt(last.power_floor_w * (1 + 2e-5)) / scales.floor_w,
@@ -71,3 +83,35 @@ def test_the_bounds_are_on_the_safe_side(top_mps, size):
     terms = pairs(plan(load_scenario(None, {"uav.max_speed_mps": top_mps})).path, size)
     assert (np.subtract(*terms["propulsion"]) >= -1e-9).all()
     assert (np.subtract(*terms["ground speed"]) <= 1e-9).all()
+
+
+# C4's true value depends on the power, and is the "floor" above. The airspace's bounds are for
+# points between the slots, and test_airspace.py holds them against Shapely.
+LINEAR = [
+    each
+    for each in FLIGHT_MODEL
+    if not isinstance(each, HeldBySolvers) and each.name not in ("C4", "airspace")
+]
+
+
+@pytest.mark.parametrize("model", ["coplanar", "gradient"])
+@pytest.mark.parametrize("constraint", LINEAR, ids=lambda each: each.name)
+def test_a_constraints_linear_form_touches_its_true_value(default_plan, constraint, model):
+    keys = {"radar.resolution_model": model, "radar.range_resolution_m": 2.1}
+    last = changed(default_plan, keys).path
+    units = Scales.of(last)
+    bounds = constraint.linearise(last, StepContext(units, backoff=0.0))
+
+    def error(size):
+        new, change = nudged(last, size)
+        true = constraint.scaled_excess(constraint.evaluate(new, default_plan.power_w), new, units)
+        rows = [
+            each.excess + (each.slope * change).sum(axis=1)
+            for each in bounds
+            if each.name == constraint.name
+        ]
+        return np.max(rows, axis=0) - true
+
+    assert error(0).min() + 1e-9 >= 0 and error(0).max() < 1e-4  # what is held back for rounding
+    small, large = (np.abs(error(size) - error(0)).max() for size in (0.01, 0.1))
+    assert small < large / 50 + 1e-9

@@ -9,6 +9,7 @@ import pytest
 from matplotlib.image import imread
 from scipy.optimize import minimize
 
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import (
     communication_only_sum_rate_bps,
     load_plan,
@@ -34,7 +35,7 @@ PAPER = share_path("config/paper.yaml")
     [{}, {"haps.start_angle_deg": -90, "radar.min_snr_db": 36}, {"radar.range_resolution_m": 2.15}],
 )
 def test_no_iterate_is_worse_than_the_one_before(overrides):
-    guess = standing_guess(load_scenario(PAPER, overrides).without_margins())
+    guess = standing_guess(Assignment.of(load_scenario(PAPER, overrides)).without_margins())
     iterates = list(alternate(guess, Scales.of(guess)))
     assert {each.grade for each in iterates} == {Grade.HOLDS}
     rates_bps = np.array([each.sum_rate_bps for each in iterates])
@@ -72,7 +73,7 @@ def test_the_single_platform_hears_its_own_echo():
         rows = zip(path.time_s, path.position_m, power_w, strict=True)
         return np.array([slot_figures(scenario, t, q, 0, 1, p)[:2] for t, q, p in rows]).T
 
-    d2_over_d1 = 2**0.5 * path.altitude_m / np.hypot(path.ground_range_m, 10_000)
+    d2_over_d1 = 2**0.5 * path.height_above_ground_m / np.hypot(path.ground_range_m, 10_000)
     floor_w = linear(3) / (figures(np.ones(10))[1] * d2_over_d1**2)
     best = minimize(
         lambda power_w: -figures(power_w)[0].sum() / 1e6,
@@ -85,7 +86,7 @@ def test_the_single_platform_hears_its_own_echo():
     assert single.floor_energy_j == pytest.approx(floor_w.sum() / 2)
     assert single.sum_rate_bps == pytest.approx(-1e6 * best.fun, rel=1e-6)
     harder = load_scenario(PAPER, short | {"radar.min_snr_db": 10})
-    assert single_platform(replace(path, scenario=harder)).sum_rate_bps is None
+    assert single_platform(path.under(Assignment.of(harder))).sum_rate_bps is None
 
 
 def test_the_command_writes_every_figure_and_the_data_decides_each_claim(isarac, monkeypatch):

@@ -99,7 +99,7 @@ def test_an_impossible_mission_gets_advice_that_works(overrides, limit, key):
 def test_an_iterate_that_breaks_a_limit_is_never_returned(monkeypatch):
     def too_fast(last, *arguments):
         path = FastStep()(last, *arguments)
-        return path.from_velocity(path.scenario, path.start, 1.3 * path.velocity_mps)
+        return path.integrate(path.assignment, 1.3 * path.velocity_mps)
 
     monkeypatch.setattr(search, "make_step", lambda _: too_fast)
     monkeypatch.setattr(search, "MAX_STEPS", 4)

@@ -70,8 +70,8 @@ def test_a_replan_through_the_vehicles_fence_is_declined(default_plan):
     fence(rig, 5004, 3, (north_m, east_m - 20))
     rig.run(until=lambda: rig.pass_s > 5)
     good = Track.of(replace(default_plan, path=default_plan.path.after(12)))
-    assert not rig.pilot.offer(1, replace(good, position_m=good.position_m - [20, 0, 0]))
-    assert rig.pilot.offer(1, good)
+    assert not rig.bridge.offer(1, replace(good, position_m=good.position_m - [20, 0, 0]))
+    assert rig.bridge.offer(1, good)
 
 
 def test_a_frame_reset_larger_than_the_room_to_the_fence_ends_the_sortie(short_plan):
@@ -100,7 +100,7 @@ def test_with_an_origin_the_plan_stays_put_and_the_vehicle_lands_where_it_stood(
 
 def test_it_warns_with_the_value_to_set_and_changes_nothing(short_plan):
     rig = Rig(short_plan, may_arm=False)
-    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING)
+    rig.run(until=lambda: rig.bridge.phase == Phase.ARMING)
     warnings = rig.record.summary()["warnings"]
     assert [(each.split()[0], each.split("Set it to ")[1][0]) for each in warnings] == [
         ("COM_OBL_RC_ACT", "3"),
@@ -118,7 +118,7 @@ def test_it_warns_with_the_value_to_set_and_changes_nothing(short_plan):
 def test_what_it_could_not_check_is_said(short_plan):
     doubtful = {"BAT1_CAPACITY": -1.0, "RTL_LAND_DELAY": -1.0, "RTL_RETURN_ALT": 60.0}
     rig = Rig(short_plan, parameters=doubtful)
-    rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     warnings = " ".join(rig.record.summary()["warnings"])
     assert "never lands" in warnings
     assert "would climb to 60 m, above uav.max_altitude_m (12 m)" in warnings
@@ -138,7 +138,7 @@ def test_it_says_where_return_really_goes(default_plan):
     rally(rig, north_m + 30, east_m)
     summary = rig.run(until=lambda: rig.pass_s > 25)
     assert any("to home or rally point 2 (" in each for each in summary["warnings"])
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     assert "From there Return goes to rally point 2" in rig.run()["reason"]
     rig.run_for(40)
     assert rig.autopilot.airframe.position_m[:2] == pytest.approx([north_m + 30, east_m], abs=3)
@@ -158,7 +158,7 @@ def test_return_is_not_commanded_to_a_rally_point_beyond_a_fence(default_plan):
     rally(rig, north_m + 130, east_m)
     summary = rig.run(until=lambda: rig.pass_s > 28)
     assert any("Return would cross a fence" in each for each in summary["warnings"])
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     assert "left in Hold" in rig.run()["reason"]
 
 
@@ -167,8 +167,8 @@ def test_without_an_origin_a_far_fence_lies_where_the_vehicle_has_it(short_plan,
     rig = Rig(short_plan, globe=Globe(latitude_deg, 8, 0))
     corners_ned_m = [(-2000, -2000), (-2000, 2000), (2000, 2000), (2000, -2000)]
     fence(rig, 5001, 4, *corners_ned_m)
-    rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
-    sortie = rig.pilot.sortie
+    rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
+    sortie = rig.bridge.sortie
     (zone,) = sortie._clearance.airways.zones
     flown_to_m = [sortie.anchor.to_autopilot_m(np.r_[each, 0])[[1, 0]] for each in zone.corners_m]
     assert np.array(flown_to_m) == pytest.approx(np.array(corners_ned_m), abs=0.1)

@@ -4,12 +4,15 @@ import importlib
 import importlib.util
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import public_names
+import release_calls
 from isarac_planner import _migrations
 from isarac_planner.files import BadInputError, read_stamped_json
 from isarac_planner.planning import load_plan, plan, replan, save_plan
@@ -23,16 +26,16 @@ PLANS = ["plan.json", "survey.json", "survey_sortie2.json", "run/plan.json", "ru
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is absent")
 
 
-def assert_holds(new, old, key=""):
+def assert_holds(new, old, key="", rel=1e-6):
     """Every key of `old` is in `new` with its value. `new` may have more."""
     if isinstance(old, dict):
         for name, value in old.items():
-            assert_holds(new[name], value, f"{key}.{name}")
+            assert_holds(new[name], value, f"{key}.{name}", rel)
     elif isinstance(old, list):
         for ours, theirs in zip(new, old, strict=True):
-            assert_holds(ours, theirs, key)
+            assert_holds(ours, theirs, key, rel)
     else:
-        assert new == (pytest.approx(old, rel=1e-6) if isinstance(old, float) else old), key
+        assert new == (pytest.approx(old, rel, 1e-9) if isinstance(old, float) else old), key
 
 
 @pytest.mark.parametrize("name", PLANS)
@@ -141,6 +144,28 @@ def test_every_released_name_takes_its_released_arguments():
         elif released is not None and not takes_every_call(current[name], released):
             broken.append(f"{name} took {released}, and takes {current[name]}")
     assert broken == []
+
+
+@pytest.mark.parametrize("group", release_calls.GROUPS)
+def test_released_calls_give_the_released_answers(group):
+    released = json.loads((RELEASE / "calls.json").read_text())[group]
+    assert_holds(release_calls.answers(group), released, group, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "planning.baselines:best_sum_rate_bps",
+        "scenario.schema:Scenario.slowed_to",
+        "model.path:Path.from_velocity",
+        "model.zones:transit_mps",
+        "site.airspace:Airspace.walls",
+        "flight.sortie:Sortie",
+    ],
+)
+def test_a_released_name_is_there_for_a_program_that_imports_nothing_else(name):
+    program = f"import pkgutil; print(callable(pkgutil.resolve_name('isarac_planner.{name}')))"
+    assert subprocess.check_output([sys.executable, "-P", "-c", program], text=True) == "True\n"
 
 
 def test_the_released_flags_keys_and_messages_stay():

@@ -13,7 +13,7 @@ PUSH = "push@10:8,0,0"
 
 def fly_the_pass(rig):
     summary = rig.run(until=lambda: rig.pass_s > 31)
-    assert (rig.pilot.phase, summary["slots_flown"]) == (Phase.RETURN, 60)
+    assert (rig.bridge.phase, summary["slots_flown"]) == (Phase.RETURN, 60)
     return summary
 
 

@@ -2,23 +2,34 @@ import numpy as np
 import pytest
 
 from isarac_planner.model import geometry, radar
-from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.model.resolution import true_resolution_m
+from isarac_planner.model.image_quality import resolution_warnings, true_along_m
+from isarac_planner.model.look import Look
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
 
 
-def true_m(path):
-    return true_resolution_m(path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps)
-
-
 def test_in_one_plane_it_is_the_papers():
-    still = {"haps.speed_mps": 0, "haps.start_angle_deg": 90}  # due north, as the UAV is
-    scenario = load_scenario(None, still)
-    found = true_resolution_m(scenario, np.zeros(1), np.array([[0, 0, 30]]), np.array([[5, 0, 0]]))
+    scenario = load_scenario()
+    look = Look(np.array([0, 3000, 10_000]), np.array([0, 0, 30]), np.array([0, -30, 0]))
+    found = look.resolution_m(scenario.radar, np.zeros(3), np.array([5, 0, 0]))
     assert found[0] == pytest.approx(radar.range_resolution_m(scenario, np.array(3030.0)))
     assert found[1] == pytest.approx(radar.azimuth_resolution_m(scenario.radar, 30, 5))
+
+
+def test_over_flat_ground_a_looks_snr_is_the_papers(default_plan):
+    path = default_plan.path
+    heights_m = path.position_m[:, 2]
+    papers_w = radar.power_floor_w(path.scenario, path.ground_range_m, heights_m)
+    assert path.power_floor_w == pytest.approx(papers_w, rel=1e-12)
+
+
+def test_a_look_takes_its_ranges_to_the_ground_point_at_any_height():
+    """A hill 20 m high, seen from 50 m, is as near as flat ground is from 30 m."""
+    scenario = load_scenario()
+    hill = Look(np.array([0, 3000, 10_020]), np.array([0, 0, 50]), np.array([0, -30, 20]))
+    flat = radar.radar_snr_per_w(scenario, np.array(3030.0), np.array(30.0))
+    assert hill.snr_per_w(scenario) == pytest.approx(flat)
 
 
 def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
@@ -37,7 +48,7 @@ def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
 
     sweep = np.linalg.norm(slope(step) - slope(-step)) / (2 * step)
     expected = 299_792_458 / np.array([150e6 * np.linalg.norm(slope(0)), 2e9 * sweep])
-    assert np.array(true_m(path))[:, row] == pytest.approx(expected, rel=1e-3)
+    assert np.array(true_along_m(path))[:, row] == pytest.approx(expected, rel=1e-3)
 
 
 def test_check_warns_where_the_papers_figure_hides_a_broken_limit(isarac, default_plan):
@@ -59,7 +70,7 @@ def test_the_gradient_model_holds_the_true_figure(config, overrides):
     gradient = overrides | {"radar.resolution_model": "gradient"}
     solved = plan(load_scenario(share_path(f"config/{config}.yaml"), gradient), margins=False)
     limits = solved.scenario.radar
-    use = np.max(true_m(solved.path), axis=1) / [
+    use = np.max(true_along_m(solved.path), axis=1) / [
         limits.range_resolution_m,
         limits.azimuth_resolution_m,
     ]

@@ -32,9 +32,9 @@ def test_a_whole_sortie_from_a_spot_that_is_not_the_autopilots_origin(default_pl
 def test_without_leave_to_arm_it_waits_for_the_operator(default_plan):
     rig = Rig(default_plan, may_arm=False)
     rig.run_for(90)
-    assert (rig.pilot.phase, rig.commands()) == (Phase.ARMING, [])
+    assert (rig.bridge.phase, rig.commands()) == (Phase.ARMING, [])
     rig.autopilot.commander.arm()
-    rig.run(until=lambda: rig.pilot.phase == Phase.RUN_IN)
+    rig.run(until=lambda: rig.bridge.phase == Phase.RUN_IN)
     assert rig.autopilot.commander.mode == Mode.OFFBOARD
 
 
@@ -100,7 +100,7 @@ def test_it_never_takes_the_vehicle_back(default_plan, fault, outcome, mode):
 def test_a_short_break_in_the_link_is_flown_through(default_plan):
     rig = Rig(default_plan, "link_loss@5:0.6")
     assert rig.run(until=lambda: rig.pass_s > 10)["outcome"] is None
-    assert rig.pilot.phase == Phase.PASS
+    assert rig.bridge.phase == Phase.PASS
 
 
 def test_when_only_positions_stop_it_commands_return(default_plan):
@@ -139,8 +139,8 @@ def test_a_gale_that_it_cannot_fly_against_ends_the_mission(default_plan):
 )
 def test_an_abort_in_any_phase_ends_with_the_vehicle_safe(default_plan, phase):
     rig = Rig(default_plan)
-    rig.run(until=lambda: rig.pilot.phase == phase)
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.run(until=lambda: rig.bridge.phase == phase)
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     summary = rig.run()
     assert summary["outcome"] == "aborted"
     assert "unconfirmed" not in summary["reason"]
@@ -156,11 +156,11 @@ def test_the_bridge_declines_a_trajectory_that_it_should_not_fly(default_plan):
         return Track.of(replace(default_plan, path=default_plan.path.after(slot)))
 
     good = rest(12)
-    assert not rig.pilot.offer(1, rest(10))  # late
-    assert not rig.pilot.offer(0, good)  # stale
-    assert not rig.pilot.offer(1, replace(good, position_m=good.position_m + 100))
-    assert not rig.pilot.offer(1, replace(good, yaw_rad=good.yaw_rad * np.nan))
-    assert rig.pilot.offer(1, good)
+    assert not rig.bridge.offer(1, rest(10))  # late
+    assert not rig.bridge.offer(0, good)  # stale
+    assert not rig.bridge.offer(1, replace(good, position_m=good.position_m + 100))
+    assert not rig.bridge.offer(1, replace(good, yaw_rad=good.yaw_rad * np.nan))
+    assert rig.bridge.offer(1, good)
 
 
 @pytest.mark.parametrize("mode", [Mode.HOLD, Mode.POSITION])
@@ -184,8 +184,8 @@ def test_a_takeover_just_before_a_command_is_seen_in_time(short_plan, has_curren
     rig.downlink = lambda packet: (
         has_current_mode or decode([packet])[0].get_type() != "CURRENT_MODE"
     )
-    rig.run(until=lambda: rig.pilot.phase == Phase.RETURN)
-    commander, due_s = rig.autopilot.commander, rig.pilot.sortie.guidance.track.end_s
+    rig.run(until=lambda: rig.bridge.phase == Phase.RETURN)
+    commander, due_s = rig.autopilot.commander, rig.bridge.sortie.guidance.track.end_s
     rig.run(until=lambda: commander.time_s > due_s - 0.3)
     commander.take_sticks(0)
     commander.select(Mode.POSITION)
@@ -208,6 +208,6 @@ def test_if_return_is_refused_it_holds(short_plan, monkeypatch):
     rig.run(until=lambda: rig.pass_s > 2)
     commander, select = rig.autopilot.commander, rig.autopilot.commander.select
     monkeypatch.setattr(commander, "select", lambda mode: mode != Mode.RETURN and select(mode))
-    rig.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     assert "left in Hold" in rig.run()["reason"]
     assert not commander.failsafe

@@ -9,10 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from browser import evaluate
-from isarac_planner.planning import Infeasible, load_plan, plan, plan_survey
+from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, plan_survey
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.planning.survey import dubins
+from isarac_planner.planning.survey import _choice, dubins
 from isarac_planner.report import write_report
+from isarac_planner.route import legs
+from isarac_planner.route._energy import sortie_energy_j
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
@@ -86,13 +90,49 @@ def test_it_images_the_area_within_the_aircrafts_limits(overrides):
     assert aircraft_limits(solved) == {}
     assert min(imaged_share([solved]), solved.survey.coverage) >= 0.99
     assert (solved.power_w >= solved.path.power_floor_w).all()
-    assert solved.survey.saving is None or solved.survey.saving >= 0
 
 
 def test_along_a_slanting_strip_it_beats_the_lawnmowers():
     survey = plan(load_scenario(None, BASE)).survey
     assert survey.bearing_deg == pytest.approx(53, abs=10)
     assert survey.saving > 0.1
+
+
+def test_the_saving_is_against_a_lawnmower_that_is_planned_and_flown(monkeypatch):
+    scenario = load_scenario(None, BASE)
+    best = plan(scenario)
+    monkeypatch.setattr(_choice, "_headings_rad", lambda _: [0.0, math.pi / 2])
+    square = plan(scenario)
+    assert square.survey.bearing_deg in (0, 90)
+    assert square.survey.total_energy_j <= best.survey.lawnmower_energy_j
+    used = []
+    for each in (best, square):
+        rig = Rig(each)
+        assert rig.run()["outcome"] == "completed"
+        used.append(1 - rig.autopilot.airframe.battery_fraction)
+    assert 1 - used[0] / used[1] == pytest.approx(best.survey.saving, abs=0.05)
+
+
+def test_a_survey_counts_the_energy_that_preflight_counts(flood):
+    route = legs.whole_route(Airways(flood.user_scenario), Track.of(flood))
+    assert flood.survey.total_energy_j == pytest.approx(sortie_energy_j(flood.assignment, route))
+
+
+def test_a_campaign_has_each_legs_ground_and_what_is_left():
+    mast = {"site.keep_out": [{"center_m": [120, 135], "radius_m": 40}], "uav.max_altitude_m": 34}
+    scenario = load_scenario(None, BASE | mast | {"survey.min_coverage": 0.8})
+    campaign = plan_campaign(scenario)
+    area = shapely.Polygon(SLANT)
+    assert len(campaign.legs) == campaign.plans[0].survey.legs
+    for leg in campaign.legs:
+        path = campaign.sortie(leg.sortie_number).path
+        centers_m = path.beam_center_m[leg.first_slot : leg.last_slot - 1]
+        assert leg.ground.covers(shapely.MultiPoint(centers_m))
+    assert campaign.ground_left.area / area.area == pytest.approx(1 - campaign.coverage())
+    assert campaign.coverage(outside_keep_outs=True) >= 0.8
+    assert campaign.coverage() <= imaged_share(campaign.plans)  # which counts the turns too
+    assert campaign.ground_left.area > 100
+    assert all(each.user_scenario is scenario for each in campaign.plans)
 
 
 def test_an_area_beyond_one_battery_is_split_and_each_sortie_gets_home(isarac):
@@ -156,7 +196,7 @@ def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
     rig = Rig(plan(load_scenario(None, BASE)), parameters={"SIH_KDV": 1.4})
     summary = rig.run()
     assert (summary["outcome"], 1 <= summary["replans"] <= 8) == ("completed", True)
-    assert rig.record.plans[-1].scenario.top_speed_mps < 9
+    assert rig.record.plans[-1].assignment.top_speed_mps < 9
     assert summary["coverage"] < summary["planned_coverage"]
 
 
@@ -169,9 +209,26 @@ def test_a_survey_exports(flood, isarac):
 @given(*[st.floats(-60, 60)] * 2, *[st.floats(-7, 7)] * 2)
 def test_every_dubins_way_arrives(east_m, north_m, from_rad, to_rad):
     goal = dubins.Pose(complex(east_m, north_m), to_rad)
-    for way in dubins.ways(dubins.Pose(0j, from_rad), goal, 12.0):
+    ways = dubins.ways(dubins.Pose(0j, from_rad), goal, 12.0)
+    assert len(ways) >= 2  # left-straight-left and right-straight-right always exist
+    for way in ways:
         pose = dubins.Pose(0j, from_rad)
         for turn, length_m in way:
             pose = pose.after(turn, length_m, 12.0)
         assert abs(pose.point_m - goal.point_m) < 1e-5
         assert math.remainder(pose.heading_rad - to_rad, math.tau) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("point_m", "heading_rad", "length_m"),
+    [
+        (50, 0, 50),
+        (20j, math.pi, 10 * math.pi),  # half a circle
+        (-50j, math.pi, 10 * math.pi + 30),  # two quarters, and a straight between
+        (20 + 20j, 0, 10 * math.pi),  # a quarter to the left, and one to the right
+        (0, math.pi, 70 * math.pi / 3),  # about turn on the spot: 60, 300 and 60 degrees
+    ],
+)
+def test_the_first_dubins_way_is_the_shortest(point_m, heading_rad, length_m):
+    shortest = dubins.ways(dubins.Pose(0j, 0), dubins.Pose(point_m, heading_rad), 10.0)[0]
+    assert dubins.length_m(shortest) == pytest.approx(length_m)

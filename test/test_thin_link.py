@@ -22,7 +22,7 @@ def test_the_streams_are_set_and_put_back_as_they_were(short_plan, version, radi
     rig.autopilot._streams.set_interval(ATTITUDE, 125_000)  # the operator's own choices
     rig.autopilot._streams.set_interval(QUATERNION, -1)
     found_us = intervals_us(rig)
-    rig.run(until=lambda: rig.pilot.phase == Phase.PASS)
+    rig.run(until=lambda: rig.bridge.phase == Phase.PASS)
     assert intervals_us(rig)[ATTITUDE] == (2_000_000 if radio else 1_000_000)
     assert intervals_us(rig)[POSITION] == (50_000 if radio else 20_000)
     summary = rig.run()
@@ -76,7 +76,7 @@ def test_an_uplink_too_thin_for_the_setpoints_is_found_before_they_flow(short_pl
 
 def test_a_link_that_turns_poor_while_we_wait_for_the_operator(short_plan):
     rig = Rig(short_plan, may_arm=False)
-    rig.run(until=lambda: rig.pilot.phase == Phase.ARMING)
+    rig.run(until=lambda: rig.bridge.phase == Phase.ARMING)
     rig.autopilot.parameters["MAV_0_RATE"] = 1200
     assert "too poor" in refusal(rig)
 
@@ -84,14 +84,14 @@ def test_a_link_that_turns_poor_while_we_wait_for_the_operator(short_plan):
 def test_a_vehicle_without_odometry_is_warned_of(short_plan):
     rig = Rig(short_plan)
     rig.downlink = dropping("ODOMETRY")
-    summary = rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    summary = rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     assert any("sends no ODOMETRY" in each for each in summary["warnings"])
 
 
 def test_rates_that_were_never_confirmed_are_warned_of(short_plan):
     rig = Rig(short_plan)
     rig.downlink = dropping("MESSAGE_INTERVAL")
-    summary = rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    summary = rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     assert any("did not confirm" in it and "LOCAL_POSITION_NED" in it for it in summary["warnings"])
 
 

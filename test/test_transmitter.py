@@ -66,7 +66,7 @@ def test_a_lost_stop_is_repeated(short_plan, monkeypatch):
     rig.run(until=lambda: rig.pass_s >= 3)
     with monkeypatch.context() as deaf:
         deaf.setattr(rig.payload, "command", lambda *_: True)
-        rig.pilot.sortie.go_home(Outcome.ABORTED, "Stopped.", rig.pilot.now_s)
+        rig.bridge.sortie.go_home(Outcome.ABORTED, "Stopped.", rig.bridge.now_s)
         rig.run_for(0.3)
     assert rig.payload_w > 10
     rig.run_for(0.4)

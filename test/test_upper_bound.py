@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
+from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.limits import check_limits
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, Plan, plan, replan, save_plan
 from isarac_planner.planning.power.water_filling import allocate_power_w
 from isarac_planner.scenario import load_scenario, parse_scenario
@@ -40,7 +41,7 @@ def test_no_feasible_plan_exceeds_it_under_limits_drawn_tight_around_it(
     accel = pull * np.array([math.cos(pull_rad), math.sin(pull_rad), 0.1])
     accel = accel + rng.normal(0, 0.1, (slots, 3)) * [1, 1, 0.1]
     velocity_mps = start.velocity_mps + 0.5 * np.cumsum(accel, axis=0)
-    path = Path.from_velocity(scenario, start, velocity_mps)
+    path = Path.integrate(Assignment.of(scenario), velocity_mps)
     power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
     tight = {}
     for limit in check_limits(path, power_w):
@@ -51,7 +52,7 @@ def test_no_feasible_plan_exceeds_it_under_limits_drawn_tight_around_it(
         scenario.radar.min_snr_db + 10 * math.log10(lowest + 1e-99), -200
     )
     drawn = parse_scenario(scenario.model_dump(), "drawn", tight)
-    candidate = Plan(Path.from_velocity(drawn, Start.of(drawn), velocity_mps), power_w)
+    candidate = Plan(Path.integrate(Assignment.of(drawn), velocity_mps), power_w)
     assert [limit.name for limit in candidate.limits if not limit.holds] in ([], ["C4"])
     assert candidate.gap >= 0
 

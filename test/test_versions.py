@@ -22,7 +22,7 @@ def test_each_version_is_recorded_and_asked_for_its_own_names(short_plan, versio
         for name, value in AS_THE_CHECKLIST_SAYS.items()
         if name in rig.autopilot.parameters
     }
-    summary = rig.run(until=lambda: rig.pilot.phase == Phase.RUN_IN)
+    summary = rig.run(until=lambda: rig.bridge.phase == Phase.RUN_IN)
     assert (summary["outcome"], summary["warnings"]) == (None, ())
     assert summary["flight"]["firmware"] == f"PX4 v{version}.0"
     assert asked_for(rig) <= set(rig.autopilot.parameters)
@@ -31,7 +31,7 @@ def test_each_version_is_recorded_and_asked_for_its_own_names(short_plan, versio
 
 def test_the_stick_override_of_v1_18_is_checked(short_plan):
     rig = Rig(short_plan, version="1.18", parameters={"MAN_OVERRIDE_SPD": -1.0})
-    summary = rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    summary = rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     assert any(each.startswith("MAN_OVERRIDE_SPD is -1") for each in summary["warnings"])
 
 
@@ -45,7 +45,7 @@ def test_a_build_between_releases_has_either_name(
     if has_old_override:  # May and June 2026: COM_TAKEOFF_ACT had gone, and this had not
         del rig.autopilot.parameters["MAN_OVERRIDE_SPD"]
         rig.autopilot.parameters["COM_RC_OVERRIDE"] = 1
-    summary = rig.run(until=lambda: rig.pilot.phase == Phase.TAKEOFF)
+    summary = rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     warnings = " ".join(summary["warnings"])
     assert (summary["outcome"], "COM_RC_OVERRIDE is 1" in warnings) == (None, has_old_override)
     assert ("unknown version" in warnings) == (number == 0)
@@ -106,7 +106,7 @@ def test_during_that_warning_a_pilot_keeps_the_vehicle_and_an_abort_still_return
     assert (taken.run()["outcome"], taken.commands(before)) == ("pilot_takeover", [])
     aborted = Rig(short_plan, "battery@6:0.14", version="1.14")
     aborted.run(until=lambda: aborted.pass_s > 7)
-    aborted.pilot.sortie.give_up(Outcome.ABORTED, "Stopped.")
+    aborted.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     assert "left in Return" in aborted.run()["reason"]
 
 
@@ -120,7 +120,7 @@ def test_a_real_failsafe_of_v1_14_is_left_alone(short_plan):
 
 def test_a_failsafe_of_v1_14_in_the_hover_after_the_take_off_is_left_alone(short_plan):
     rig = Rig(short_plan, version="1.14", parameters={"COM_LOW_BAT_ACT": 2})
-    rig.run(until=lambda: rig.pilot.sortie.guidance)
+    rig.run(until=lambda: rig.bridge.sortie.guidance)
     before = len(rig.sent)
     rig.autopilot.airframe.battery_fraction = 0.06
     rig.run()

@@ -15,9 +15,10 @@ _PREFIX = "isarac_planner."
 
 
 def serve_released_names(package_name: str) -> None:
-    """Called by each subpackage as it is imported, since rosidl writes the top `__init__`."""
-    if _Finder not in sys.meta_path:
-        sys.meta_path.insert(0, _Finder)
+    """Let a subpackage give its moved modules as attributes.
+
+    Each subpackage calls this, and so installs the hook, since rosidl writes the top `__init__`.
+    """
     vars(sys.modules[package_name])["__getattr__"] = partial(_moved_submodule, package_name)
 
 
@@ -66,7 +67,7 @@ class _InPlaceLoader(SourceFileLoader):
         if name in REPLACED:
             vars(module)["__getattr__"] = partial(_released_name, name, module)
         if name in EXTENDED:
-            pkgutil.resolve_name(_PREFIX + EXTENDED[name])()
+            pkgutil.resolve_name(_PREFIX + EXTENDED[name])(module)
 
 
 def _released_name(module_name: str, current: ModuleType, name: str) -> Any:
@@ -87,3 +88,7 @@ def _moved_submodule(package_name: str, name: str) -> ModuleType:
     if fullname.removeprefix(_PREFIX) not in MOVED:
         raise AttributeError(f"module {package_name!r} has no attribute {name!r}")
     return importlib.import_module(fullname)
+
+
+# At once, since a subpackage imports modules of the table before it calls `serve_released_names`.
+sys.meta_path.insert(0, _Finder)

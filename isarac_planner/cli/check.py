@@ -5,8 +5,8 @@ from rich.table import Table
 
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.cli.options import PlanFile
+from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.model.limits import Limit
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
 
@@ -26,13 +26,14 @@ def check(file: PlanFile) -> None:
         if plan.start.slot and plan.recovery_slots < len(plan.path):
             say(f"This replan is back inside after {plan.recovery_slots} slots.")
         raise typer.Exit(3)
-    say("Every limit holds.", "green")
+    say("Every built-in limit holds." if plan.unloaded else "Every limit holds.", "green")
 
 
 def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
-    path, start = plan.path, plan.start
+    path = plan.path
+    start = plan.start
     rate = mbps(plan.sum_rate_bps)
-    if start.slot == 0 and not plan.scenario.link.users:
+    if start.slot == 0 and not plan.assignment.world.users:
         rate += f", {plan.sum_rate_bps / plan.parked_sum_rate_bps - 1:+.2%} on the parked rate"
     binding = [limit.name for limit in plan.binding_limits]
     rows = [
@@ -56,7 +57,10 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
 
 def _row(plan: Plan, limit: Limit) -> list[str]:
     shown = limit.as_written(plan.scenario)
-    value, bound, unit, quantity = shown.worst_value, shown.worst_bound, shown.unit, shown.quantity
+    value = shown.worst_value
+    bound = shown.worst_bound
+    unit = shown.unit
+    quantity = shown.quantity
     return [
         f"{limit.name} {quantity}" if limit.name.startswith("C") else limit.name,
         str(limit.worst_slot(plan.path) or "all"),

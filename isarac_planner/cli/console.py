@@ -40,7 +40,8 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     output = console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=output, disable=not output.is_terminal) as bar:
-        task, tenths = bar.add_task(description, total=None), set()
+        task = bar.add_task(description, total=None)
+        tenths = set()
 
         def show(done: int, total: int) -> None:
             bar.update(task, completed=done, total=total)

@@ -90,7 +90,8 @@ def show_summary(summary: Summary, run: Path) -> None:
 
 
 def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
-    error, share = summary["tracking_error"], summary["gain_share"]
+    error = summary["tracking_error"]
+    share = summary["gain_share"]
     broken = [
         "{limit} {quantity}: {value:.4g} against {bound:.4g} {unit}".format(**each)
         + (f" in slot {each['slot']}" if each["slot"] else "")

@@ -80,7 +80,7 @@ def fly(
         namespace=namespace,
         payload=payload,
     )
-    if loaded.survey.area:  # this takes a while, and Ctrl-C may simply end it
+    if loaded.is_survey:  # this takes a while, and Ctrl-C may simply end it
         with progress_bar("trying surveys") as progress:
             mission = graph.describe(loaded, options, progress)
         note_signals()

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from isarac_planner.model.world import World
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.scenario import parse_overrides, parse_scenario
 
@@ -46,11 +47,13 @@ SigningKey = Annotated[
 
 
 def parse_origin(text: str | None) -> dict[str, Any]:
-    """As an override of the scenario."""
+    """The text of --origin, as an override of the scenario."""
     return {} if text is None else parse_overrides([f"site.origin=[{text.strip('[]() ')}]"])
 
 
 def load_anchored_plan(file: Path, origin: str | None) -> Plan:
+    """A plan.json, with the text of --origin as an override of its scenario."""
     plan = load_plan(file)
-    scenario = parse_scenario(plan.scenario.model_dump(), "--origin", parse_origin(origin))
-    return replace(plan, path=replace(plan.path, scenario=scenario))
+    scenario = parse_scenario(plan.user_scenario.model_dump(), "--origin", parse_origin(origin))
+    assignment = replace(plan.assignment, scenario=scenario, world=World.of(scenario))
+    return replace(plan, path=plan.path.under(assignment))

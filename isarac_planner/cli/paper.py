@@ -33,7 +33,8 @@ def paper(
         runs = paper_runs.compute_runs(base, jobs, progress)
     paper_figures.write_figures(runs, out)
     claims = paper_claims.decide_claims(runs)
-    header, rows = [field.name for field in fields(paper_claims.Claim)], list(map(astuple, claims))
+    header = [field.name for field in fields(paper_claims.Claim)]
+    rows = list(map(astuple, claims))
     write_csv(out / "claims.csv", header, rows)
     lines = [[name.title() for name in header], ["---"] * len(header), *rows]
     replace_text(out / "claims.md", "".join(f"| {' | '.join(line)} |\n" for line in lines))

@@ -35,7 +35,7 @@ def plan(
         raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
-    if loaded.survey.area:
+    if loaded.is_survey:
         _plan_survey(loaded, output, margins=not no_margins, deadline_s=deadline)
         return
     with console(stderr=True).status("planning") as status:
@@ -56,10 +56,10 @@ def _plan_survey(
 ) -> None:
     """The first sortie goes to `output`, and the others beside it."""
     with progress_bar("trying surveys") as progress:
-        sorties = planning.plan_survey(
+        campaign = planning.plan_campaign(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
         )
-    for number, sortie in enumerate(sorties, start=1):
+    for number, sortie in enumerate(campaign.plans, start=1):
         file = output.with_stem(f"{output.stem}_sortie{number}") if number > 1 else output
         planning.save_plan(sortie, file)
         show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))

@@ -33,7 +33,8 @@ def sweep(
     from isarac_planner.studies import grid
     from isarac_planner.studies import sweep as study
 
-    base, axes = load_scenario(scenario, parse_overrides(settings or [])), grid.parse_axes(vary)
+    base = load_scenario(scenario, parse_overrides(settings or []))
+    axes = grid.parse_axes(vary)
     try:
         with progress_bar("planning") as progress:
             rows = study.sweep(

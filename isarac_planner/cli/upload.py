@@ -36,7 +36,8 @@ def upload(
     from isarac_planner.px4.upload import Options, converse, upload_plan
     from isarac_planner.px4.url import Url
 
-    plan, url = load_anchored_plan(file, origin), Url.parse(connection)
+    plan = load_anchored_plan(file, origin)
+    url = Url.parse(connection)
     require_exportable(plan, tolerance)
     options = Options(tolerance, max_items, timeout)
     key = read_key(signing_key) if signing_key else None

@@ -11,14 +11,14 @@ from isarac_planner.export.maps import geojson_text, kml_text
 from isarac_planner.export.waypoints import Mission
 from isarac_planner.files import BadInputError, csv_text, replace_text
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.zones import transit_mps
 from isarac_planner.site.items import Action, Frame, Item, fence_groups
 
-_PX4, _QUADROTOR = 12, 2  # MAV_AUTOPILOT and MAV_TYPE
+_PX4 = 12  # MAV_AUTOPILOT
+_QUADROTOR = 2  # MAV_TYPE
 
 
 def write_mission(mission: Mission, file: Path) -> list[Path]:
-    """Returns the files: it, the power schedule, and any fence that it has no place for."""
+    """Write the mission, its power schedule, and any fence that it cannot hold; list the files."""
     if (render := FORMATS.get(file.suffix.lower())) is None:
         raise BadInputError(f"{file}: should end in one of {', '.join(FORMATS)}")
     texts = {file: render(mission), file.with_suffix(".power.csv"): power_schedule(mission)}
@@ -65,7 +65,7 @@ def _qgc_plan(mission: Mission) -> str:
         )
         for number, item in enumerate(mission.items, start=1)
     ]
-    speed_mps = transit_mps(mission.plan.scenario)
+    speed_mps = mission.plan.assignment.transit_mps
     return _json(
         {
             "fileType": "Plan",

@@ -8,7 +8,6 @@ import numpy as np
 
 from isarac_planner.export.thinning import thin
 from isarac_planner.files import BadInputError
-from isarac_planner.model import zones
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.planning import Plan
@@ -23,7 +22,9 @@ from isarac_planner.site.items import Action, Frame, Item, fence_items
 TOLERANCE_M = 0.5
 MAX_ITEMS = 500  # on a PX4 flight controller; small boards hold 50
 _SPEED_STEP_MPS = 0.5  # a smaller change of speed is not worth an item
-_GROUND_SPEED, _SAME_THROTTLE = 1.0, -1.0
+# Parameters of MAV_CMD_DO_CHANGE_SPEED.
+_GROUND_SPEED = 1.0
+_SAME_THROTTLE = -1.0
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,8 @@ class Mission:
 
     @property
     def zones(self) -> list[Zone]:
-        """The scenario's."""
-        airspace = zones.airspace_of(self.plan.scenario)
-        return airspace.zones if airspace else []
+        """The zones of the plan's site."""
+        return self.plan.assignment.world.zones
 
     @property
     def fence(self) -> list[Item]:
@@ -65,9 +65,10 @@ def make_mission(
     max_items: int = MAX_ITEMS,
     airways: Airways | None = None,
 ) -> Mission:
-    """Where `max_items` does not allow the tolerance, `error_m` is the best that it does."""
+    """The plan as waypoints. If `max_items` is too few for the tolerance, `error_m` says so."""
     require_exportable(plan, tolerance_m)
-    route = _Route(plan, origin, airways := airways or Airways(plan.scenario))
+    airways = airways or Airways(plan.scenario)
+    route = _Route(plan, origin, airways)
     most = max_items
     while len((mission := route.mission(tolerance_m, most)).items) > max_items:
         if most <= 2:
@@ -96,7 +97,8 @@ def require_exportable(plan: Plan, tolerance_m: float) -> None:
 
 class _Route:
     def __init__(self, plan: Plan, origin: Origin, airways: Airways) -> None:
-        self._plan, self._origin = plan, origin
+        self._plan = plan
+        self._origin = origin
         track = Track.of(plan)
         self._dense = track.dense(min(plan.path.slot_s / 4, 0.125))
         self._speed_mps = np.linalg.norm(self._dense.velocity_mps, axis=1)
@@ -104,7 +106,8 @@ class _Route:
         self._back_m = legs.corners_home_m(airways, track.position_m[-1])
 
     def mission(self, tolerance_m: float, most: int) -> Mission:
-        dense, transit_mps = self._dense, zones.transit_mps(self._plan.scenario)
+        dense = self._dense
+        transit_mps = self._plan.assignment.transit_mps
         ends = [0, len(dense.time_s) - 1]
         # With speed as a fourth axis, a straight leg is split where the speed changes.
         speed_m = self._speed_mps * tolerance_m / (2 * _SPEED_STEP_MPS)
@@ -127,7 +130,8 @@ class _Route:
         # Each waypoint faces along the leg that leads to it, since the antenna looks sideways.
         bearings_deg = (90 - np.degrees(course_rad(np.vstack([steps_m[0], steps_m])))) % 360
         items: list[Item] = []
-        waypoints, set_mps = [], math.inf
+        waypoints = []
+        set_mps = math.inf
         places = zip(stops, self._origin.to_degrees(points_m).round(8), bearings_deg, strict=True)
         for (position_m, speed_mps, time_s), degrees, bearing_deg in places:
             if items and abs(speed_mps - set_mps) > _SPEED_STEP_MPS:

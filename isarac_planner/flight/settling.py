@@ -11,7 +11,8 @@ from isarac_planner.scenario.schema import PX4_GROUND_SPEED_MPS, Uav
 
 _POSITION_GAIN = 0.95  # PX4 default MPC_XY_P
 _VELOCITY_GAIN = 1.8  # PX4 default MPC_XY_VEL_P_ACC
-_CLIMB_MPS, _DESCENT_MPS = 3.0, 1.5  # PX4 defaults MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN
+_CLIMB_MPS = 3.0  # PX4 default MPC_Z_VEL_MAX_UP
+_DESCENT_MPS = 1.5  # PX4 default MPC_Z_VEL_MAX_DN
 _ACCEL_MPS2 = 9.8  # at PX4 default MPC_TILTMAX_AIR
 _STEP_S = 0.05
 _STIFFNESS = _POSITION_GAIN * _VELOCITY_GAIN
@@ -31,7 +32,9 @@ def settle(error: Array, rate: Array, after_s: Array | float) -> tuple[Array, Ar
 
 def chase(uav: Uav, track: Track, now: Motion, until_s: float) -> Motion:
     """Where the same loops take the vehicle, with the limits that a large error runs into."""
-    dynamics, position_m, velocity_mps = uav.dynamics, now.position_m, now.velocity_mps
+    dynamics = uav.dynamics
+    position_m = now.position_m
+    velocity_mps = now.velocity_mps
     top_mps = dynamics.max_ground_speed_mps or max(uav.max_speed_mps, PX4_GROUND_SPEED_MPS)
     up_mps = max(dynamics.max_climb_mps, _CLIMB_MPS)
     down_mps = max(dynamics.max_descent_mps, _DESCENT_MPS)

@@ -11,6 +11,8 @@ from isarac_planner.scenario.schema import Mission
 
 @dataclass(frozen=True)
 class PayloadReport:
+    """What the payload's meter reads at one time."""
+
     time_s: float
     power_w: float
     max_power_w: float
@@ -22,7 +24,8 @@ class SlotSampler:
     """Interpolates a signal at the slot boundaries 0 to N. Times run from the start of the pass."""
 
     def __init__(self, mission: Mission) -> None:
-        self._mission = mission
+        self._slot_s = mission.slot_s
+        self.slot_count = mission.slot_count  # N, which a survey's plan sets anew
         self._last: tuple[float, Array] | None = None
         self.rows: list[Array] = []
 
@@ -30,8 +33,8 @@ class SlotSampler:
         last_s, last = self._last or (-np.inf, value)
         if time_s <= last_s:
             return
-        while len(self.rows) <= self._mission.slot_count:
-            boundary_s = len(self.rows) * self._mission.slot_s
+        while len(self.rows) <= self.slot_count:
+            boundary_s = len(self.rows) * self._slot_s
             if boundary_s > time_s + 1e-7:
                 break
             self.rows.append(value + (last - value) * (time_s - boundary_s) / (time_s - last_s))

@@ -7,33 +7,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.imaging.motion import Flight
-from isarac_planner.model import geometry, radar, swath
+from isarac_planner.imaging.phase_history import Echoes, PhaseHistory, _cell_sizes_m
+from isarac_planner.model import _sensing, geometry, radar
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.look import Look
 from isarac_planner.scenario import Scenario
 
 SPACING = 0.5  # between the middles of two apertures, in coherent intervals
+_FOOTPRINT_SPACINGS = np.linspace(-0.6, 0.6, 5)  # a little over its share, so that they overlap
 _PULSES = 128, 4096  # at least and at most
-_GUARD_CELLS, _GUARD_M = 12, 40.0
+_PULSES_PER_CELL = 1.2  # of azimuth cells in view
+_GUARD_CELLS = 12
+_GUARD_M = 40.0  # at most
 
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
+    """What the simulation knows of one coherent interval. Focusing gets only its `history`."""
+
     scenario: Scenario
-    time_s: float
+    time_s: float  # of its middle
     center_m: Array  # (x, y) in the plan's frame
-    footprint_m: Array  # points whose hull it images
+    footprint_m: Array  # points (n, 2) whose hull it images
     platform_m: Array  # a row for each pulse, as are those that follow
-    true_m: Array
+    true_m: Array  # of the UAV
     believed_m: Array
     heading_rad: Array
     power_w: Array
     # A column for range and one for azimuth: cells for each metre east and north.
     cells_per_m: Array
 
+    def history(self, echoes: Echoes) -> PhaseHistory:
+        """Those echoes, with the positions that a processor would believe."""
+        return PhaseHistory(echoes, self.platform_m, self.believed_m)
+
     @property
     def resolution_m(self) -> Array:
-        """The true bistatic figures: the spacing of the lines of equal range, and equal Doppler."""
-        return 1 / np.maximum(np.linalg.norm(self.cells_per_m, axis=0), 1e-9)
+        """The true bistatic resolution, in range and in azimuth."""
+        return _cell_sizes_m(self.cells_per_m)
 
     @property
     def guard_m(self) -> float:
@@ -41,106 +52,107 @@ class Aperture:
         return float(min(_GUARD_CELLS * self.resolution_m.max(), _GUARD_M))
 
     def snr_per_w(self, points_m: Array) -> Array:
-        """Eq. (7) at points on the ground, from the middle of the aperture."""
-        middle = len(self.true_m) // 2
-        range_m = np.linalg.norm(points_m - self.platform_m[middle, :2], axis=1)
-        d2_m = np.hypot(
-            np.linalg.norm(points_m - self.true_m[middle, :2], axis=1), self.true_m[middle, 2]
-        )
-        cos_look = math.cos(math.radians(self.scenario.radar.look_angle_deg))
-        return radar.radar_snr_per_w(self.scenario, range_m, d2_m * cos_look)
+        """Eq. (7) at places (n, 2) on the ground, from the middle of the aperture."""
+        return self._look_at(points_m).snr_per_w(self.scenario)
 
     def beam_axes(self) -> Array:
-        """For each pulse, two vectors across the boresight, scaled by the beam's widths.
+        """For each pulse, two vectors A across the boresight, scaled by the beam's widths.
 
         The amplitude along a unit vector u is exp(-|A u|^2), which is half the power at the edges.
         """
-        antenna, ahead = self.scenario.radar, geometry.direction(self.heading_rad)
+        antenna = self.scenario.radar
         look_rad = math.copysign(math.radians(antenna.look_angle_deg), geometry.beam_reach(antenna))
-        axes = np.zeros((len(ahead), 2, 3))
-        axes[:, 0, :2] = ahead
+        axes = np.zeros((len(self.heading_rad), 2, 3))
+        axes[:, 0, :2] = geometry.direction(self.heading_rad)
         axes[:, 1, :2] = math.cos(look_rad) * geometry.direction(self.heading_rad - np.pi / 2)
         axes[:, 1, 2] = math.sin(look_rad)
         half_rad = np.radians([antenna.azimuth_beamwidth_deg, antenna.elevation_beamwidth_deg]) / 2
         return axes * (math.sqrt(math.log(2) / 2) / np.sin(half_rad))[:, None]
 
     def gain(self, points_m: Array) -> Array:
-        """The antenna's amplitude towards points on the ground, from the middle of the aperture."""
-        middle = len(self.true_m) // 2
-        sight_m = np.column_stack([points_m, np.zeros(len(points_m))]) - self.true_m[middle]
-        off = (sight_m @ self.beam_axes()[middle].T) ** 2
-        return np.exp(-off.sum(axis=1) / (sight_m**2).sum(axis=1))
+        """The antenna's amplitude towards places (n, 2), from the middle of the aperture."""
+        look = self._look_at(points_m)
+        sight_m = look.ground_m - look.receiver_m
+        off_axis = (sight_m @ self.beam_axes()[len(self.true_m) // 2].T) ** 2
+        return np.exp(-off_axis.sum(axis=1) / (sight_m**2).sum(axis=1))
 
     @property
     def predicted_snr_db(self) -> float:
+        """The SNR of a point target at the centre, by eq. (7)."""
         return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * self.power_w.mean())
+
+    def _look_at(self, points_m: Array) -> Look:
+        middle = len(self.true_m) // 2
+        return Look(self.platform_m[middle], self.true_m[middle], geometry.with_z(points_m, 0.0))
 
 
 def aperture_times_s(flight: Flight) -> Array:
     """The middle of each aperture that lies within the pass, images, and has power."""
-    path, cpi_s = flight.path, flight.path.scenario.radar.cpi_s
-    first_s, last_s = path.time_s[0] - path.slot_s + cpi_s / 2, path.time_s[-1] - cpi_s / 2
+    path = flight.path
+    cpi_s = path.assignment.scenario.radar.cpi_s
+    first_s = path.time_s[0] - path.slot_s + cpi_s / 2
+    last_s = path.time_s[-1] - cpi_s / 2
     if last_s < first_s:
         return np.zeros(0)
-    time_s = np.linspace(
-        first_s, last_s, 1 + math.ceil((last_s - first_s) / (SPACING * cpi_s) - 1e-9)
-    )
+    count = 1 + math.ceil((last_s - first_s) / (SPACING * cpi_s) - 1e-9)
+    time_s = np.linspace(first_s, last_s, count)
     rows = _slot_rows(flight, time_s)
-    lit = flight.power_w[rows] > 0
-    if path.imaging is not None:
-        lit &= path.imaging[rows] | path.imaging[np.maximum(rows - 1, 0)]
-    return time_s[lit]
+    is_lit = flight.power_w[rows] > 0
+    is_imaging = path.is_imaging[rows] | path.is_imaging[np.maximum(rows - 1, 0)]
+    return time_s[is_lit & is_imaging]
 
 
 def footprint_m(flight: Flight, time_s: float) -> Array:
-    """The swath's edges over a little more than this aperture's share of the pass."""
-    antenna = flight.path.scenario.radar
-    times_s = time_s + np.linspace(-0.6, 0.6, 5) * SPACING * antenna.cpi_s
-    edges_m = swath.ground_m(antenna, flight.true_m(times_s), _heading_rad(flight, times_s))
-    return edges_m[:, [0, -1]].reshape(-1, 2)
+    """Places (n, 2) on the swath's edges, over the share of the aperture at that time."""
+    assignment = flight.path.assignment
+    times_s = time_s + _FOOTPRINT_SPACINGS * SPACING * assignment.scenario.radar.cpi_s
+    heading_rad = _heading_rad(flight, times_s)
+    return _sensing.swath_edges_m(assignment, flight.true_m(times_s), heading_rad).reshape(-1, 2)
 
 
 def aperture_at(flight: Flight, time_s: float) -> Aperture:
-    scenario, cpi_s = flight.path.scenario.without_margins(), flight.path.scenario.radar.cpi_s
+    """The aperture whose middle is at that time of the pass."""
+    assignment = flight.path.assignment
+    cpi_s = assignment.scenario.radar.cpi_s
     now_s = np.array([time_s])
-    center_m = geometry.beam_center_m(
-        scenario.radar, flight.true_m(now_s), _heading_rad(flight, now_s)
+    origin_m = _sensing.beam_center_m(
+        assignment, flight.true_m(now_s), _heading_rad(flight, now_s)
     )[0]
-    origin_m, edges_m = np.r_[center_m, 0.0], footprint_m(flight, time_s) - center_m
-
-    def platform_m(times_s: Array) -> Array:
-        nadir_m = geometry.nadir_m(scenario.haps, times_s)
-        return (
-            np.column_stack([nadir_m, np.full(len(times_s), scenario.haps.altitude_m)]) - origin_m
-        )
-
-    ends_s = time_s + np.array([-0.5, 0, 0.5]) * cpi_s
-    sights_m = np.array([platform_m(ends_s), flight.true_m(ends_s) - origin_m])
-    first, middle, last = (sights_m / np.linalg.norm(sights_m, axis=2, keepdims=True)).sum(axis=0)[
-        :, :2
-    ]
-    per_m = (
-        np.column_stack(
-            [middle * scenario.radar.bandwidth_hz, (last - first) * scenario.radar.carrier_hz]
-        )
-        / radar.LIGHT_SPEED_MPS
-    )
+    edges_m = footprint_m(flight, time_s) - origin_m[:2]
+    cells_per_m = _cells_per_m(flight, time_s, origin_m)
     # The pulses stand for the whole waveform. There are enough that nothing in view aliases.
     span_m = np.ptp(edges_m, axis=0).max() + 2 * _GUARD_M
-    count = int(np.clip(1.2 * span_m * np.linalg.norm(per_m[:, 1]), *_PULSES))
+    count = int(np.clip(_PULSES_PER_CELL * span_m * np.linalg.norm(cells_per_m[:, 1]), *_PULSES))
     times_s = time_s + ((np.arange(count) + 0.5) / count - 0.5) * cpi_s
     return Aperture(
-        scenario,
-        time_s,
-        center_m,
-        edges_m,
-        platform_m(times_s),
-        flight.true_m(times_s) - origin_m,
-        flight.believed_m(times_s) - origin_m,
-        _heading_rad(flight, times_s),
-        flight.power_w[_slot_rows(flight, times_s)],
-        per_m,
+        scenario=assignment.scenario,
+        time_s=time_s,
+        center_m=origin_m[:2],
+        footprint_m=edges_m,
+        platform_m=assignment.world.platform_m(times_s) - origin_m,
+        true_m=flight.true_m(times_s) - origin_m,
+        believed_m=flight.believed_m(times_s) - origin_m,
+        heading_rad=_heading_rad(flight, times_s),
+        power_w=flight.power_w[_slot_rows(flight, times_s)],
+        cells_per_m=cells_per_m,
     )
+
+
+def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
+    """The image's axes at a point of the ground, from the sum of the two lines of sight.
+
+    Range follows that sum at the middle of the aperture, and azimuth its change from end to end.
+    """
+    assignment = flight.path.assignment
+    antenna = assignment.scenario.radar
+    times_s = time_s + np.array([-0.5, 0, 0.5]) * antenna.cpi_s
+    sights_m = np.array([assignment.world.platform_m(times_s), flight.true_m(times_s)]) - ground_m
+    sights = sights_m / np.linalg.norm(sights_m, axis=2, keepdims=True)
+    first, middle, last = sights.sum(axis=0)[:, :2]
+    gradients_hz = np.column_stack(
+        [middle * antenna.bandwidth_hz, (last - first) * antenna.carrier_hz]
+    )
+    return gradients_hz / radar.LIGHT_SPEED_MPS
 
 
 def _slot_rows(flight: Flight, time_s: Array) -> NDArray[np.int64]:

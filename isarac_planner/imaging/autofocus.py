@@ -3,28 +3,31 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from isarac_planner.imaging.aperture import Aperture
-from isarac_planner.imaging.backprojection import contributions, focus
-from isarac_planner.imaging.echoes import Echoes
+from isarac_planner.imaging.backprojection import _by_pulse, backproject
+from isarac_planner.imaging.phase_history import PhaseHistory
 from isarac_planner.model.arrays import Array
 
 _ORDERS = 6  # of the phase, from the second up; the first only moves the image, and is not seen
 _QUADRATIC_RAD = np.arange(-24, 24.1, 1.0)
-_BRIGHTEST = 1500
+_BRIGHTEST = 1500  # pixels, which alone are sharpened
 _MOST_POINTS = 60_000
 
 
-def phase_correction_rad(aperture: Aperture, echoes: Echoes, reach_m: float) -> Array:
-    """For each pulse. It maximises the sum of the squared intensities within `reach_m`."""
-    step_m = max(aperture.resolution_m.min() / 2, 2 * reach_m / _MOST_POINTS**0.5)
+def sharpening_phase_rad(history: PhaseHistory, reach_m: float, resolution_m: float) -> Array:
+    """The phase to add to each pulse, for the sharpest image within `reach_m` of the middle.
+
+    Sharpness is the sum of the squared intensities. `resolution_m` is the finest to be expected.
+    """
+    step_m = max(resolution_m / 2, 2 * reach_m / _MOST_POINTS**0.5)
     axis_m = np.arange(-reach_m, reach_m, step_m)
     points_m = np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2)
     # A blurred target's energy lies where it will come to a focus, so the dark pixels can go.
-    bright = np.argsort(np.abs(focus(aperture, echoes, points_m)))[-_BRIGHTEST:]
-    parts = contributions(aperture, echoes, points_m[bright])
+    bright = np.argsort(np.abs(backproject(history, points_m)))[-_BRIGHTEST:]
+    parts = _by_pulse(history, points_m[bright])
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(parts)), _ORDERS)[:, 2:]
 
     def blur(weights: Array) -> tuple[float, Array]:
+        """What is minimised, and its gradient, for those weights of the basis."""
         turn = np.exp(1j * basis @ weights)
         image = turn @ parts
         power = np.abs(image) ** 2

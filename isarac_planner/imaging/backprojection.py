@@ -1,42 +1,51 @@
-"""Time-domain backprojection on to the ground, along the believed track."""
+"""Time-domain backprojection on to level ground. Points are (x, y) from the scene's middle."""
 
 import numpy as np
 
 from isarac_planner.imaging import kernels
-from isarac_planner.imaging.aperture import Aperture
-from isarac_planner.imaging.echoes import Complex, Echoes, path_m
+from isarac_planner.imaging.phase_history import Complex, PhaseHistory, path_m
 from isarac_planner.model.arrays import Array
 
 
-def focus(aperture: Aperture, echoes: Echoes, points_m: Array) -> Complex:
-    """The image at each point, in which noise has unit power."""
-    platform_m, uav_m = aperture.platform_m, aperture.believed_m
-    t_m, r_m = np.linalg.norm(platform_m, axis=1), np.linalg.norm(uav_m, axis=1)
-    center = (r_m - echoes.first_m) * echoes.bins_per_m, (r_m / echoes.wavelength_m) % 1
-    legs = np.column_stack([platform_m[:, :2], t_m, uav_m[:, :2], r_m, *center]).astype(np.float32)
-    image = np.empty(len(points_m), np.complex128)
+def backproject(history: PhaseHistory, points_m: Array) -> Complex:
+    """The complex image at points (n, 2), scaled so that noise keeps its power."""
+    echoes = history.echoes
+    transmit_range_m = np.linalg.norm(history.transmitter_m, axis=1)
+    receive_range_m = np.linalg.norm(history.receiver_m, axis=1)
+    middle_bin = (receive_range_m - echoes.first_m) * echoes.bins_per_m
+    middle_cycles = (receive_range_m / echoes.wavelength_m) % 1
+    columns = [
+        history.transmitter_m[:, :2],
+        transmit_range_m,
+        history.receiver_m[:, :2],
+        receive_range_m,
+        middle_bin,
+        middle_cycles,
+    ]
+    legs = np.column_stack(columns).astype(np.float32)
     x_m, y_m = np.ascontiguousarray(points_m.T, np.float32)
     scale = np.float32(echoes.bins_per_m), np.float32(1 / echoes.wavelength_m)
+    image = np.empty(len(points_m), np.complex128)
     kernels.backproject(x_m, y_m, legs, scale, echoes.profiles.view(np.float32), image)
-    return image / np.sqrt(len(legs))
+    return image / np.sqrt(len(history))
 
 
-def contributions(
-    aperture: Aperture, echoes: Echoes, points_m: Array, pulses: slice = slice(None)
-) -> Complex:
-    """What each pulse adds to each point, in plain NumPy. Their sum over the pulses is `focus`."""
-    paths_m = path_m(aperture.platform_m[pulses], aperture.believed_m[pulses], points_m)
+def backproject_plainly(history: PhaseHistory, points_m: Array) -> Complex:
+    """The same image in plain NumPy, a pulse at a time. It is the reference for the kernel."""
+    image = np.zeros(len(points_m), np.complex128)
+    for pulse in range(len(history)):
+        image += _by_pulse(history, points_m, slice(pulse, pulse + 1))[0]
+    return image
+
+
+def _by_pulse(history: PhaseHistory, points_m: Array, pulses: slice = slice(None)) -> Complex:
+    """What each of those pulses adds to each point of the image, of shape (pulses, points)."""
+    echoes = history.echoes
+    paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], points_m)
     profiles = echoes.profiles[pulses]
     place = np.clip((paths_m - echoes.first_m) * echoes.bins_per_m, 0, profiles.shape[1] - 2)
     low = place.astype(int)
-    before, after = (np.take_along_axis(profiles, at, axis=1) for at in (low, low + 1))
+    before = np.take_along_axis(profiles, low, axis=1)
+    after = np.take_along_axis(profiles, low + 1, axis=1)
     turn = np.exp(2j * np.pi / echoes.wavelength_m * paths_m)
-    return (before + (place - low) * (after - before)) * turn / np.sqrt(len(echoes.profiles))
-
-
-def focus_plainly(aperture: Aperture, echoes: Echoes, points_m: Array) -> Complex:
-    """The reference for `focus`: a pulse at a time, over all the points at once."""
-    image = np.zeros(len(points_m), np.complex128)
-    for pulse in range(len(echoes.profiles)):
-        image += contributions(aperture, echoes, points_m, slice(pulse, pulse + 1))[0]
-    return image
+    return (before + (place - low) * (after - before)) * turn / np.sqrt(len(history))

@@ -27,10 +27,11 @@ class Settings:
     @property
     def caption(self) -> str:
         parts = [f"focused with the {'planned' if self.planned_track else 'true'} track"]
-        parts += (
-            [f"{100 * self.navigation_error_m:g} cm of error"] if self.navigation_error_m else []
-        )
-        return ", ".join([*parts, *["autofocus"] * self.autofocus])
+        if self.navigation_error_m:
+            parts.append(f"{100 * self.navigation_error_m:g} cm of error")
+        if self.autofocus:
+            parts.append("autofocus")
+        return ", ".join(parts)
 
 
 def write_image(
@@ -39,12 +40,13 @@ def write_image(
     settings: Settings,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
-    """Returns the folder, and what its image.json holds."""
+    """Form the image and write its files. Returns their folder, and what image.json holds."""
     if not all(map(importlib.util.find_spec, ("numba", "tifffile"))):
         raise BadInputError("imaging needs the extra `image`: pip install numba tifffile")
     from isarac_planner.imaging import mosaic, outputs
 
-    subject, folder = load_subject(source), out or image_folder(source)
+    subject = load_subject(source)
+    folder = out or image_folder(source)
     flight = _flight(source, subject, settings)
     if folder.exists() and (
         not folder.is_dir() or (RunFolder(folder).summary.exists() and not folder.samefile(source))
@@ -79,7 +81,8 @@ def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight
         trace = subject.traces[0]
         true_m = motion.along(trace.path)
     elif subject.flown and subject.plans and (start_s := subject.summary.last_status.pass_start_s):
-        trace, true_m = subject.flown, motion.recorded(RunFolder(source).bag, start_s)
+        trace = subject.flown
+        true_m = motion.recorded(RunFolder(source).bag, start_s)
     else:
         raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
     believed_m = motion.along(subject.in_force()) if settings.planned_track else true_m

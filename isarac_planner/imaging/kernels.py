@@ -31,7 +31,8 @@ def deposit(
         (ax, ay, _), (ex, ey, ez) = beam_axes[pulse]
         to_center_m = math.sqrt(tx * tx + ty * ty + tz * tz)
         for each in range(len(amplitudes)):
-            x, y = points_m[each, 0], points_m[each, 1]
+            x = points_m[each, 0]
+            y = points_m[each, 1]
             d1_m = math.sqrt((x - tx) ** 2 + (y - ty) ** 2 + tz * tz)
             d2_m = math.sqrt((x - rx) ** 2 + (y - ry) ** 2 + rz * rz)
             off = ((x - rx) * ax + (y - ry) * ay) ** 2 + (
@@ -88,15 +89,17 @@ def backproject(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image:
     bins_per_m, cycles_per_m = scale
     last_bin = _F(profiles.shape[1] // 2 - 2)
     for block in numba.prange((len(x_m) + _BLOCK - 1) // _BLOCK):
-        xs, ys = (
-            x_m[block * _BLOCK : (block + 1) * _BLOCK],
-            y_m[block * _BLOCK : (block + 1) * _BLOCK],
-        )
+        xs = x_m[block * _BLOCK : (block + 1) * _BLOCK]
+        ys = y_m[block * _BLOCK : (block + 1) * _BLOCK]
         count = len(xs)
-        squares, bins = xs * xs + ys * ys, np.empty(count, np.uint32)
-        shares, coss, sins = np.empty(count, _F), np.empty(count, _F), np.empty(count, _F)
+        squares = xs * xs + ys * ys
+        bins = np.empty(count, np.uint32)
+        shares = np.empty(count, _F)
+        coss = np.empty(count, _F)
+        sins = np.empty(count, _F)
         taps = np.empty((count, 4), _F)
-        real, imag = np.zeros(count, _F), np.zeros(count, _F)
+        real = np.zeros(count, _F)
+        imag = np.zeros(count, _F)
         for pulse in range(len(legs)):
             tx, ty, t_m, rx, ry, r_m, center_bin, center_cycles = legs[pulse]
             for at in range(count):  # the geometry, in vector registers
@@ -106,8 +109,10 @@ def backproject(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image:
                     np.sqrt(r_m * r_m + by_r) + r_m
                 )
                 place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
-                low, cycles = np.floor(place), center_cycles + path_m * cycles_per_m
-                bins[at], shares[at] = np.uint32(np.int32(low) * np.int32(2)), place - low
+                low = np.floor(place)
+                cycles = center_cycles + path_m * cycles_per_m
+                bins[at] = np.uint32(np.int32(low) * np.int32(2))
+                shares[at] = place - low
                 coss[at], sins[at] = _turn(cycles - np.floor(cycles + _F(0.5)))
             profile = profiles[pulse]
             for at in range(count):  # the only scattered reads: two bins, which lie together

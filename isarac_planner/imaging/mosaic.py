@@ -2,7 +2,7 @@
 
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,15 +13,18 @@ from numpy.typing import NDArray
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging import quality, scene
 from isarac_planner.imaging.aperture import Aperture, aperture_at, aperture_times_s, footprint_m
-from isarac_planner.imaging.autofocus import phase_correction_rad
-from isarac_planner.imaging.backprojection import focus
-from isarac_planner.imaging.echoes import Echoes, Receiver
+from isarac_planner.imaging.autofocus import sharpening_phase_rad
+from isarac_planner.imaging.backprojection import backproject
+from isarac_planner.imaging.echoes import Receiver
 from isarac_planner.imaging.motion import Flight
+from isarac_planner.imaging.phase_history import Complex, PhaseHistory
 from isarac_planner.model.arrays import Array
 
 MAX_PIXELS = 50_000_000
 TARGETS = 7
 _MAX_SCATTERERS = 60_000  # in one aperture
+_SCATTERERS_PER_CELL = 1.5  # along the finest axis
+_NOISE_STREAM = 2  # keeps the noise apart from what else the seed draws
 _CHUNK = 200_000  # pixels at a time
 
 
@@ -35,13 +38,15 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """A point target at the centre of an aperture, and what the image made of it."""
+
     aperture: Aperture
     response: quality.Response
 
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """Row 0 is the southernmost. Power is over a point target's, and NaN outside the swath."""
+    """The image, from south to north. Power is over a point target's, and NaN off the swath."""
 
     power: NDArray[np.float32]
     corner_m: Array  # the outer corner of the first pixel
@@ -49,51 +54,77 @@ class Mosaic:
     targets: list[Target]
 
 
+@dataclass(frozen=True, eq=False)
+class _Ground:
+    """The invented scene, with its point targets."""
+
+    reflectivity: scene.Reflectivity
+    spacing_m: float
+    targets_m: Array
+    seed: int
+
+    def scatterers(self, aperture: Aperture, reach_m: float) -> tuple[Array, Complex]:
+        """The places (n, 2) from the aperture's centre, and the amplitudes, of all it hears."""
+        low_m = aperture.footprint_m.min(axis=0) - aperture.guard_m + aperture.center_m
+        high_m = aperture.footprint_m.max(axis=0) + aperture.guard_m + aperture.center_m
+        points_m, amplitudes = scene.scatterers(
+            low_m, high_m, self.spacing_m, self.reflectivity, self.seed
+        )
+        points_m = np.vstack([points_m, self.targets_m]) - aperture.center_m
+        amplitudes = np.r_[amplitudes, np.ones(len(self.targets_m))]
+        is_near = np.hypot(*points_m.T) < reach_m + aperture.guard_m
+        return points_m[is_near], amplitudes[is_near]
+
+
 def form_image(flight: Flight, options: Options, progress: Callable[[int, int], None]) -> Mosaic:
-    if not len(times_s := aperture_times_s(flight)):
+    """Simulate and focus every aperture. `progress` gets the count done, and their total."""
+    times_s = aperture_times_s(flight)
+    if not len(times_s):
         raise BadInputError("there is nothing to image: no lit stretch is as long as radar.cpi_s")
     edges_m = np.vstack([footprint_m(flight, time_s) for time_s in times_s])
-    low_m, high_m = edges_m.min(axis=0), edges_m.max(axis=0)
+    low_m = edges_m.min(axis=0)
+    high_m = edges_m.max(axis=0)
+    # The apertures that have a point target at their centre, by their index.
     chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(times_s)).astype(int))
     marked = {index: aperture_at(flight, times_s[index]) for index in chosen.tolist()}
     finest_m = min(float(each.resolution_m.min()) for each in marked.values())
     pixel_m = _pixel_m(high_m - low_m, finest_m, options.pixel_m)
-    ground = scene.picture(options.picture, low_m, high_m) if options.picture else scene.farmland
-    span_m = max(
-        float(np.ptp(each.footprint_m, axis=0).max()) + 2 * each.guard_m for each in marked.values()
+    ground = _Ground(
+        reflectivity=scene.picture(options.picture, low_m, high_m)
+        if options.picture
+        else scene.farmland,
+        spacing_m=_scatterer_spacing_m(marked.values(), finest_m),
+        targets_m=np.array([each.center_m for each in marked.values()]),
+        seed=options.seed,
     )
-    spacing_m = max(finest_m / 1.5, span_m / math.sqrt(_MAX_SCATTERERS))
-    places_m = np.array([each.center_m for each in marked.values()])
     columns, rows = np.ceil((high_m - low_m) / pixel_m).astype(int).clip(1)
     mosaic = Mosaic(np.full((rows, columns), np.nan, np.float32), low_m, pixel_m, [])
     best_gain = np.zeros((rows, columns), np.uint8)
     for index, time_s in enumerate(times_s.tolist()):
         aperture = marked.get(index) or aperture_at(flight, time_s)
-        box_m = (
-            aperture.footprint_m.min(axis=0) - aperture.guard_m,
-            aperture.footprint_m.max(axis=0) + aperture.guard_m,
-        )
-        points_m, amplitudes = scene.scatterers(
-            *(each + aperture.center_m for each in box_m), spacing_m, ground, options.seed
-        )  # type: ignore[call-arg]
-        points_m = np.vstack([points_m, places_m]) - aperture.center_m
-        amplitudes = np.r_[amplitudes, np.ones(len(places_m))]
         reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
-        near = np.hypot(*points_m.T) < reach_m + aperture.guard_m
         receiver = Receiver(aperture, reach_m + max(aperture.guard_m, quality.SEARCH_M))
-        noise = receiver.noise([options.seed, 2, index])
-        echoes, phase_rad = (
-            receiver.hear(points_m[near], amplitudes[near]) + noise,
-            np.zeros(len(noise.profiles)),
-        )
+        noise = receiver.noise([options.seed, _NOISE_STREAM, index])
+        echoes = receiver.hear(*ground.scatterers(aperture, reach_m)) + noise
+        phase_rad = np.zeros(len(noise.profiles))
         if options.autofocus:
-            phase_rad = phase_correction_rad(aperture, echoes, reach_m)
-        _paint(mosaic, best_gain, aperture, echoes.turned(phase_rad))
+            resolution_m = aperture.resolution_m.min()
+            phase_rad = sharpening_phase_rad(aperture.history(echoes), reach_m, resolution_m)
+        _paint(mosaic, best_gain, aperture, aperture.history(echoes.turned(phase_rad)))
         if index in marked:  # measured without the ground, whose speckle would hide the sidelobes
             alone = receiver.hear(np.zeros((1, 2)), np.ones(1, complex)).turned(phase_rad)
-            mosaic.targets.append(Target(aperture, quality.measure(aperture, alone, noise)))
+            response = quality.point_response(aperture.history(alone), noise, aperture.cells_per_m)
+            mosaic.targets.append(Target(aperture, response))
         progress(index + 1, len(times_s))
     return mosaic
+
+
+def _scatterer_spacing_m(apertures: Iterable[Aperture], finest_m: float) -> float:
+    """Close enough for speckle, unless one aperture would then see too many."""
+    span_m = max(
+        float(np.ptp(each.footprint_m, axis=0).max()) + 2 * each.guard_m for each in apertures
+    )
+    return max(finest_m / _SCATTERERS_PER_CELL, span_m / math.sqrt(_MAX_SCATTERERS))
 
 
 def _pixel_m(size_m: Array, finest_m: float, wanted_m: float | None) -> float:
@@ -115,28 +146,30 @@ def _two_figures_up(value: float) -> str:
 
 
 def _paint(
-    mosaic: Mosaic, best_gain: NDArray[np.uint8], aperture: Aperture, echoes: Echoes
+    mosaic: Mosaic, best_gain: NDArray[np.uint8], aperture: Aperture, history: PhaseHistory
 ) -> None:
-    """A pixel keeps the aperture that saw it nearest the middle of its beam."""
+    """Focus one aperture into the mosaic.
+
+    A pixel keeps the aperture that saw it nearest the middle of its beam. `best_gain` has the
+    antenna's gain so far for each pixel, from 1 to 255.
+    """
     hull = shapely.multipoints(aperture.footprint_m).convex_hull.buffer(mosaic.pixel_m)
     shapely.prepare(hull)
-    shift_m, size = aperture.center_m - mosaic.corner_m, mosaic.power.shape[::-1]
-    low, high = (
-        ((np.reshape(hull.bounds, (2, 2)) + shift_m) // mosaic.pixel_m + [[0], [1]])
-        .astype(int)
-        .clip(0, size)
-    )
-    lines = max(_CHUNK // max(high[0] - low[0], 1), 1)
-    for first in range(low[1], high[1], lines):
-        row, column = np.mgrid[first : min(first + lines, high[1]), low[0] : high[0]].reshape(2, -1)
+    shift_m = aperture.center_m - mosaic.corner_m
+    size = mosaic.power.shape[::-1]
+    corners = ((np.reshape(hull.bounds, (2, 2)) + shift_m) // mosaic.pixel_m).astype(int)
+    west, south = corners[0].clip(0, size)
+    east, north = (corners[1] + 1).clip(0, size)
+    lines = max(_CHUNK // max(east - west, 1), 1)
+    for first in range(south, north, lines):
+        row, column = np.mgrid[first : min(first + lines, north), west:east].reshape(2, -1)
         points_m = (np.column_stack([column, row]) + 0.5) * mosaic.pixel_m - shift_m
         gain = aperture.gain(points_m)
         rank = np.ceil(255 * gain).astype(np.uint8)
-        ours = shapely.contains_xy(hull, *points_m.T) & (rank > best_gain[row, column])
-        at, points_m = (row[ours], column[ours]), points_m[ours]
+        is_ours = shapely.contains_xy(hull, *points_m.T) & (rank > best_gain[row, column])
+        pixels = row[is_ours], column[is_ours]
+        points_m = points_m[is_ours]
         # Eq. (7) and the pattern are taken out, so that the image shows the ground.
-        expected = aperture.snr_per_w(points_m) * aperture.power_w.mean() * gain[ours] ** 2
-        mosaic.power[at], best_gain[at] = (
-            np.abs(focus(aperture, echoes, points_m)) ** 2 / expected,
-            rank[ours],
-        )
+        expected = aperture.snr_per_w(points_m) * aperture.power_w.mean() * gain[is_ours] ** 2
+        mosaic.power[pixels] = np.abs(backproject(history, points_m)) ** 2 / expected
+        best_gain[pixels] = rank[is_ours]

@@ -19,6 +19,8 @@ _ERROR_STEP_S = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Flight:
+    """A pass as the radar flew it. Its tracks give ENU positions (n, 3) for times (n,)."""
+
     path: Path  # a row for each slot, which says where the beam is and which slots image
     power_w: Array
     true_m: Positions
@@ -26,7 +28,7 @@ class Flight:
 
 
 def along(path: Path) -> Positions:
-    """Constant acceleration within a slot, which is what a cubic through its ends comes to."""
+    """A path's positions at any time. A cubic through a slot's ends is its true curve."""
     start = path.start
     return CubicHermiteSpline(
         np.r_[start.slot * path.slot_s, path.time_s],
@@ -45,7 +47,8 @@ def recorded(bag: FilePath, pass_start_s: float) -> Positions:
             wanted = [each for each in reader.connections if each.topic.endswith("/odometry")]
             for connection, _, data in reader.messages(wanted) if wanted else ():
                 message = reader.deserialize(data, connection.msgtype)
-                stamp, at = message.header.stamp, message.pose.pose.position  # type: ignore[attr-defined]
+                stamp = message.header.stamp  # type: ignore[attr-defined]
+                at = message.pose.pose.position  # type: ignore[attr-defined]
                 rows.append((stamp.sec + stamp.nanosec / 1e9 - pass_start_s, at.x, at.y, at.z))
     except Exception as error:  # rosbags has an error of its own for each layer of the format
         raise BadInputError(f"{bag}: the flown track cannot be read: {error}") from None
@@ -56,7 +59,7 @@ def recorded(bag: FilePath, pass_start_s: float) -> Positions:
 
 
 def with_error(positions_m: Positions, end_s: float, error_m: float, seed: int) -> Positions:
-    """Plus a smooth random error, of that RMS on each axis."""
+    """The positions plus a smooth random error, whose RMS on each axis is `error_m`."""
     time_s = np.arange(-5, end_s + 5, _ERROR_STEP_S)
     width = NAVIGATION_TIME_S / _ERROR_STEP_S / 2**0.5
     white = np.random.default_rng([seed, 1]).standard_normal((len(time_s), 3))

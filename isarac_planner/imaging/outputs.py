@@ -22,17 +22,13 @@ _SHOWN_DB = -42, -5
 
 def write_png(mosaic: Mosaic, caption: str, file: Path) -> None:
     rows, columns = mosaic.power.shape
-    size_m, step = (
-        mosaic.pixel_m * np.array([columns, rows]),
-        math.ceil(max(rows, columns) / _SHOWN_PIXELS),
-    )
+    size_m = mosaic.pixel_m * np.array([columns, rows])
+    step = math.ceil(max(rows, columns) / _SHOWN_PIXELS)
     shown = np.array(
         [_block_means(mosaic.power[at : at + step], step) for at in range(0, rows, step)]
     )
-    (west_m, south_m), (east_m, north_m) = (
-        mosaic.corner_m,
-        mosaic.corner_m + step * mosaic.pixel_m * np.array(shown.shape[::-1]),
-    )
+    west_m, south_m = mosaic.corner_m
+    east_m, north_m = mosaic.corner_m + step * mosaic.pixel_m * np.array(shown.shape[::-1])
     width_in, height_in = np.maximum(7.5 * size_m / size_m.max(), [4.2, 2.5]) + np.array([1.9, 1.1])
     with style.figure(width_in, height_in) as sheet:
         axes = sheet.subplots()
@@ -63,7 +59,7 @@ def write_png(mosaic: Mosaic, caption: str, file: Path) -> None:
 
 
 def write_geotiff(mosaic: Mosaic, origin: Origin, file: Path) -> None:
-    """In a transverse Mercator projection about the origin, which is the plan's own frame."""
+    """Write the image in the plan's frame: a transverse Mercator projection about its origin."""
     doubles = [origin.longitude_deg, origin.latitude_deg, 0.0, 0.0, 1 + origin.height_m / 6_371_000]
     # Projected, pixels as areas, WGS 84, our own projection, transverse Mercator, metres.
     shorts = {1024: 1, 1025: 1, 2048: 4326, 3072: 32767, 3074: 32767, 3075: 1, 3076: 9001}
@@ -106,17 +102,16 @@ def write_json(mosaic: Mosaic, settings: dict[str, Any], file: Path) -> dict[str
 
 
 def _figures(target: Target) -> dict[str, Any]:
-    aperture, response = target.aperture, target.response
+    aperture = target.aperture
+    response = target.response
     cuts = {"range": response.range, "azimuth": response.azimuth}
     cosine = (
         abs(aperture.cells_per_m[:, 0] @ aperture.cells_per_m[:, 1]) * aperture.resolution_m.prod()
     )
     figures: dict[str, Any] = {"time_s": aperture.time_s, "position_m": aperture.center_m.tolist()}
     for (axis, cut), predicted_m in zip(cuts.items(), aperture.resolution_m.tolist(), strict=True):
-        figures[f"{axis}_resolution_m"], figures[f"predicted_{axis}_resolution_m"] = (
-            cut.resolution_m,
-            predicted_m,
-        )
+        figures[f"{axis}_resolution_m"] = cut.resolution_m
+        figures[f"predicted_{axis}_resolution_m"] = predicted_m
     for name in ("pslr_db", "islr_db"):
         each = {f"{axis}_{name}": getattr(cut, name) for axis, cut in cuts.items()}
         figures |= {name: None if None in each.values() else max(each.values()), **each}

@@ -6,24 +6,26 @@ width over 0.886, taken square to them.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isarac_planner.imaging.aperture import Aperture
-from isarac_planner.imaging.backprojection import focus
-from isarac_planner.imaging.echoes import Echoes
+from isarac_planner.imaging.backprojection import backproject
+from isarac_planner.imaging.phase_history import Echoes, PhaseHistory, _cell_sizes_m
 from isarac_planner.model.arrays import Array
 
 SEARCH_M = 25.0  # how far from its true place a target is looked for
 CUT_CELLS = 10
-_SINC_WIDTH = 0.8859
+_SINC_WIDTH = 0.8859  # at half power, in cells
 _SAMPLES_PER_CELL = 16
+_SEARCH_STEPS_CELLS = 0.5, 0.05, 0.005
+_MOST_SEARCH_CELLS = 100
+_NOISE_HALF_CELLS = np.array([8, 24])  # 833 independent samples give its power within 0.15 dB
 
 
 @dataclass(frozen=True)
 class Cut:
-    """A figure is None where the response has no main lobe within the cut."""
+    """The response along one axis. A figure is None if the cut holds no main lobe."""
 
     resolution_m: float | None
     pslr_db: float | None
@@ -34,6 +36,8 @@ class Cut:
 
 @dataclass(frozen=True)
 class Response:
+    """What the image makes of one point target."""
+
     range: Cut
     azimuth: Cut
     snr_db: float
@@ -41,53 +45,79 @@ class Response:
     position_error_cells: float  # along the worse axis
 
 
-def cell_steps_m(aperture: Aperture) -> Array:
-    """A row for each axis: the step that is one cell along it, and none along the other."""
-    return np.asarray(np.linalg.pinv(aperture.cells_per_m), dtype=float)
+def point_response(target: PhaseHistory, noise: Echoes, cells_per_m: Array) -> Response:
+    """The figures of one target in the middle of the scene, with that noise added to its echoes.
 
-
-def measure(aperture: Aperture, target: Echoes, noise: Echoes) -> Response:
-    """Of a target at the aperture's centre."""
-    both, steps_m = target + noise, cell_steps_m(aperture)
-
-    def around(center_m: Array, half_cells: Array, step: float) -> Array:
-        axes = (np.arange(-(half // step), half // step + 1) * step for half in half_cells)
-        return center_m + np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) @ steps_m
-
-    half_cells = np.clip(SEARCH_M / np.linalg.norm(steps_m, axis=1).clip(1e-9), 1, 100)
-    peak_m = np.zeros(2)
-    for step in (0.5, 0.05, 0.005):
-        points_m = around(peak_m, half_cells, step)
-        power = np.abs(focus(aperture, both, points_m)) ** 2
-        peak_m, half_cells = points_m[power.argmax()], np.full(2, step)
-    noise_power = np.mean(
-        np.abs(focus(aperture, noise, around(0 * peak_m, np.array([8, 24]), 1))) ** 2
-    )
+    `cells_per_m` has the image's axes, as in `Aperture`.
+    """
+    noisy = replace(target, echoes=target.echoes + noise)
+    steps_m = _cell_steps_m(cells_per_m)
+    peak_m, peak_power = _peak(noisy, steps_m)
+    noise_points_m = _grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, steps_m)
+    noise_power = _power(replace(target, echoes=noise), noise_points_m).mean()
     cells = np.linspace(-CUT_CELLS, CUT_CELLS, 2 * CUT_CELLS * _SAMPLES_PER_CELL + 1)
-    cuts = [
-        _cut(cells * cell_m, np.abs(focus(aperture, both, peak_m + np.outer(cells, step_m))) ** 2)
-        for cell_m, step_m in zip(aperture.resolution_m, steps_m, strict=True)
-    ]
-    snr_db, off_cells = _db(power.max() / noise_power), np.abs(peak_m @ aperture.cells_per_m).max()
-    return Response(cuts[0], cuts[1], snr_db, math.hypot(*peak_m), float(off_cells))
+    range_cut, azimuth_cut = (
+        _cut(cells * cell_m, _power(noisy, peak_m + np.outer(cells, step_m)))
+        for cell_m, step_m in zip(_cell_sizes_m(cells_per_m), steps_m, strict=True)
+    )
+    return Response(
+        range=range_cut,
+        azimuth=azimuth_cut,
+        snr_db=_db(peak_power / noise_power),
+        position_error_m=math.hypot(*peak_m),
+        position_error_cells=float(np.abs(peak_m @ cells_per_m).max()),
+    )
+
+
+def _cell_steps_m(cells_per_m: Array) -> Array:
+    """A row for each axis: the step (x, y) that is one cell along it, and none along the other."""
+    return np.asarray(np.linalg.pinv(cells_per_m), dtype=float)
+
+
+def _grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m: Array) -> Array:
+    """Points (n, 2) about a centre, reaching so many cells to each side along each axis."""
+    counts = half_cells // step_cells
+    axes = (np.arange(-count, count + 1) * step_cells for count in counts)
+    return center_m + np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) @ steps_m
+
+
+def _power(history: PhaseHistory, points_m: Array) -> Array:
+    return np.abs(backproject(history, points_m)) ** 2
+
+
+def _peak(history: PhaseHistory, steps_m: Array) -> tuple[Array, float]:
+    """The brightest place near the middle, and its power, by a search on ever finer grids."""
+    reach_cells = SEARCH_M / np.linalg.norm(steps_m, axis=1).clip(1e-9)
+    half_cells = np.clip(reach_cells, 1, _MOST_SEARCH_CELLS)
+    peak_m = np.zeros(2)
+    for step_cells in _SEARCH_STEPS_CELLS:
+        points_m = _grid_m(peak_m, half_cells, step_cells, steps_m)
+        power = _power(history, points_m)
+        peak_m = points_m[power.argmax()]
+        half_cells = np.full(2, step_cells)
+    return peak_m, power.max()
 
 
 def _cut(offset_m: Array, power: Array) -> Cut:
+    """The figures of evenly spaced samples, whose middle one is the peak."""
     middle = len(power) // 2
+    sample_m = offset_m[middle + 1]
     power = power / power[middle]
-    level_db, width_m, nulls = 10 * np.log10(power.clip(1e-9)), 0.0, []
+    level_db = 10 * np.log10(power.clip(1e-9))
+    width_m = 0.0
+    nulls = []  # the first on each side, in samples from the peak
     for side in (power[middle:], power[middle::-1]):
-        under = int(np.argmax(side < 0.5))
+        under = int(np.argmax(side < 0.5))  # the first sample under half power
         rises = np.flatnonzero(np.diff(side[under:]) > 0)
         if not under or not len(rises):
             return Cut(None, None, None, offset_m, level_db)
-        width_m += (under - (0.5 - side[under]) / (side[under - 1] - side[under])) * offset_m[
-            middle + 1
-        ]
+        overshoot = (0.5 - side[under]) / (side[under - 1] - side[under])
+        width_m += (under - overshoot) * sample_m
         nulls.append(under + rises[0])
     is_main = np.zeros(len(power), bool)
     is_main[middle - nulls[1] : middle + nulls[0] + 1] = True
-    pslr_db, islr_db = _db(power[~is_main].max()), _db(power[~is_main].sum() / power[is_main].sum())
+    pslr_db = _db(power[~is_main].max())
+    islr_db = _db(power[~is_main].sum() / power[is_main].sum())
     return Cut(float(width_m / _SINC_WIDTH), pslr_db, islr_db, offset_m, level_db)
 
 

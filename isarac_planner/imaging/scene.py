@@ -7,12 +7,14 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from isarac_planner.files import BadInputError
-from isarac_planner.imaging.echoes import Complex
+from isarac_planner.imaging.phase_history import Complex
 from isarac_planner.model.arrays import Array
 
 # Power for each square metre at points (x, y), where a point target has 1.
 Reflectivity = Callable[[Array], Array]
-_FIELD_M, _ROAD_M, _FARM_M = 22.0, 88.0, 11.0
+_FIELD_M = 22.0
+_ROAD_M = 88.0
+_FARM_M = 11.0
 _BRIGHTEST = 10 ** (-22 / 10)
 _MAX_PICTURE_SIDE = 4096
 
@@ -20,7 +22,10 @@ _MAX_PICTURE_SIDE = 4096
 def scatterers(
     low_m: Array, high_m: Array, spacing_m: float, reflectivity: Reflectivity, seed: int
 ) -> tuple[Array, Complex]:
-    """One in each square of a lattice. Each is the same whichever aperture asks for it."""
+    """The places (n, 2) and amplitudes of scatterers, one in each square of a lattice over a box.
+
+    Each is the same whichever aperture asks for it.
+    """
     axes = (
         np.arange(low // spacing_m, high // spacing_m + 1)
         for low, high in zip(low_m, high_m, strict=True)
@@ -58,7 +63,8 @@ def picture(file: Path, low_m: Array, high_m: Array) -> Reflectivity:
         raise BadInputError(f"{file}: cannot be read as a picture: {error}") from None
     flat.thumbnail((_MAX_PICTURE_SIDE, _MAX_PICTURE_SIDE))
     grey = np.nan_to_num(np.asarray(flat), posinf=0)[::-1].clip(0)
-    power, size = _BRIGHTEST * (grey / max(grey.max(), 1e-30)) ** 2, np.array(flat.size)
+    power = _BRIGHTEST * (grey / max(grey.max(), 1e-30)) ** 2
+    size = np.array(flat.size)
     pixel_m = ((high_m - low_m) / size).max()
 
     def reflectivity(points_m: Array) -> Array:

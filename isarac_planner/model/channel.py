@@ -29,11 +29,9 @@ def absorption_per_m(scenario: Scenario) -> float:
 
     Over flat ground the loss at elevation e is the zenith's over sin e, so it is this times d1.
     """
-    link, height_m, carrier_ghz = (
-        scenario.link,
-        scenario.haps.altitude_m,
-        scenario.radar.carrier_hz / 1e9,
-    )
+    link = scenario.link
+    height_m = scenario.haps.altitude_m
+    carrier_ghz = scenario.radar.carrier_hz / 1e9
     zenith_db = _gas_zenith_db(carrier_ghz, height_m) if link.gas_loss else 0.0
     if link.rain_rate_mmph:
         zenith_db += (
@@ -74,7 +72,7 @@ def _gas_zenith_db(carrier_ghz: float, height_m: float) -> float:
 
 @functools.cache
 def _rain_db_per_km(carrier_ghz: float, rate_mmph: float) -> float:
-    """ITU-R P.838."""
+    """The specific attenuation of rain, by ITU-R P.838."""
     attenuation = _itu_models().itu838.rain_specific_attenuation
     return float(attenuation(rate_mmph, carrier_ghz, 90.0, _CIRCULAR_TILT_DEG).value)
 

@@ -1,39 +1,42 @@
-"""The ground that a planned or a flown survey images."""
+"""The ground that a planned or a flown survey images, as Shapely geometry in ENU metres."""
 
 from typing import Any
 
 import numpy as np
 import shapely
 
-from isarac_planner.model import swath
+from isarac_planner.model import _sensing
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.limits import TOLERANCE, mission_limits
+from isarac_planner.model.constraints import TOLERANCE
+from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
 from isarac_planner.model.path import Mask, Path
-from isarac_planner.model.zones import airspace_of
+from isarac_planner.model.world import World
 from isarac_planner.scenario.schema import Scenario
 
 
 def sound_slots(path: Path, power_w: Array) -> Mask:
-    """Those that image, and hold C4 to C6 across their swath."""
-    assert path.imaging is not None
-    image = [each for each in mission_limits(path, power_w) if each.name in ("C4", "C5", "C6")]
-    return path.imaging & np.all([limit.excess <= TOLERANCE for limit in image], axis=0)
+    """The slots that image, and hold C4 to C6 across their swath."""
+    holds = [each.evaluate(path, power_w).excess <= TOLERANCE for each in IMAGE_CONSTRAINTS]
+    return path.is_imaging & np.all(holds, axis=0)
 
 
 def imaged_ground(path: Path, power_w: Array) -> Any:
     """What the swath sweeps between the ends of two sound slots, by the limits as written."""
-    sound = sound_slots(path.without_margins(), power_w)
-    edges_m = swath.ground_m(path.scenario.radar, path.position_m, path.heading_rad)[:, [0, -1]]
-    sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[sound[:-1] & sound[1:]]
-    return shapely.union_all(
-        shapely.convex_hull(shapely.multipoints(sweeps_m)) if len(sweeps_m) else []
-    )
+    return _swept_ground(path, sound_slots(path.without_margins(), power_w))
 
 
 def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False) -> float:
     """The share of the survey's area that `ground` covers."""
     assert scenario.survey.area
     area = scenario.survey.area.shape()
-    if outside_keep_outs and (airspace := airspace_of(scenario)):
+    if outside_keep_outs and (airspace := World.of(scenario).airspace):
         area = area.difference(airspace.forbidden)
     return min(float(area.intersection(ground).area / area.area), 1.0) if area.area else 0.0
+
+
+def _swept_ground(path: Path, counts: Mask) -> Any:
+    """What the swath sweeps between the ends of two slots that both count."""
+    edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.heading_rad)
+    sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[counts[:-1] & counts[1:]]
+    sweeps = shapely.convex_hull(shapely.multipoints(sweeps_m)) if len(sweeps_m) else []
+    return shapely.union_all(sweeps)

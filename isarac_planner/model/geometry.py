@@ -1,4 +1,4 @@
-"""Where the platform is and where the UAV's beam meets the ground."""
+"""Directions in the ENU frame, and the paper's geometry over flat ground: eqs. (3), (5) and (6)."""
 
 import math
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.scenario.schema import Haps, Radar, Scenario
+
+AT_REST_MPS = 0.1  # slower than this, a vehicle has no course
 
 
 def nadir_m(haps: Haps, time_s: Array) -> Array:
@@ -19,29 +21,41 @@ def direction(angle_rad: Array) -> Array:
     return np.stack([np.cos(angle_rad), np.sin(angle_rad)], axis=-1)
 
 
+def with_z(level: Array, z: float) -> Array:
+    """Vectors (..., 3) from their level parts (..., 2), all with the same z."""
+    vectors = np.empty((*level.shape[:-1], 3))
+    vectors[..., :2] = level
+    vectors[..., 2] = z
+    return vectors
+
+
 def course_rad(velocity_mps: Array) -> Array:
+    """The direction of each vector's level part, anticlockwise from east."""
     return np.asarray(np.arctan2(velocity_mps[..., 1], velocity_mps[..., 0]))
 
 
 def ground_speed_mps(velocity_mps: Array) -> Array:
+    """The length of each velocity's level part."""
     return np.asarray(np.hypot(velocity_mps[..., 0], velocity_mps[..., 1]))
 
 
 def beam_reach(radar: Radar) -> float:
-    """How far to the right the beam lands for each metre of altitude: s tan(alpha)."""
+    """How far to the right the beam lands for each metre of height: s tan(alpha)."""
     side = 1.0 if radar.look_side == "right" else -1.0
     return side * math.tan(math.radians(radar.look_angle_deg))
+
+
+def beam_ray(heading_rad: Array, reach: Array | float) -> Array:
+    """Directions (..., 3) that go `reach` metres to the right of a heading for each metre down."""
+    return with_z(np.asarray(reach)[..., None] * direction(heading_rad - np.pi / 2), -1.0)
 
 
 def beam_center_m(
     radar: Radar, position_m: Array, heading_rad: Array, reach: Array | None = None
 ) -> Array:
-    """The beam centre (x, y), eq. (3); or the point of the swath that many altitudes aside."""
-    right = direction(heading_rad - np.pi / 2)
-    return (
-        position_m[..., :2]
-        + (beam_reach(radar) if reach is None else reach) * position_m[..., 2:] * right
-    )
+    """The beam centre (x, y), eq. (3); or the point of the swath that many heights aside."""
+    aside_m = (beam_reach(radar) if reach is None else reach) * position_m[..., 2:]
+    return position_m[..., :2] + aside_m * direction(heading_rad - np.pi / 2)
 
 
 def ground_range_m(

@@ -1,56 +1,53 @@
-"""The resolution along a path, by the model that its scenario asks for."""
+"""The resolution along a path. Each pair is range and then azimuth, with a value for each slot."""
 
 import numpy as np
 
-from isarac_planner.model import radar, swath
+from isarac_planner.model import _sensing, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
-from isarac_planner.model.resolution import sharpness, true_resolution_m
+
+_ROUNDING = 1e-4  # of a limit; an excess this small is not worth a warning
 
 
 def coplanar_resolution_m(path: Path) -> tuple[Array, Array]:
-    """Eqs. (8) and (9), with margins."""
-    scenario, margins = path.scenario, path.scenario.margins
-    return radar.range_resolution_m(scenario, path.ground_range_m), radar.azimuth_resolution_m(
-        scenario.radar,
-        path.altitude_m + margins.position_m,
-        path.ground_speed_mps - margins.speed_mps,
-    )
+    """The paper's resolution, eqs. (8) and (9), with the path's margins."""
+    scenario = path.assignment.scenario
+    margins = path.assignment.margins
+    height_m = path.height_above_ground_m + margins.position_m
+    speed_mps = path.ground_speed_mps - margins.speed_mps
+    range_m = radar.range_resolution_m(scenario, path.ground_range_m)
+    return range_m, radar.azimuth_resolution_m(scenario.radar, height_m, speed_mps)
 
 
 def planned_resolution_m(path: Path) -> tuple[Array, Array]:
-    """What C5 and C6 judge, by the scenario's resolution model and with its margins."""
-    limits = path.scenario.radar
-    if path.imaging is not None:
-        return swath.resolution_m(path.scenario, path.time_s, path.position_m, path.velocity_mps)
-    if limits.resolution_model == "coplanar":
+    """The resolution that C5 and C6 judge, by the path's goal and with its margins."""
+    if path.assignment.goal.is_coplanar:
         return coplanar_resolution_m(path)
-    rows = sharpness(path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps)
-    return limits.range_resolution_m / rows[:2].min(axis=0), limits.azimuth_resolution_m / rows[2]
+    return _bistatic_resolution_m(path)
+
+
+def true_along_m(path: Path) -> tuple[Array, Array]:
+    """The true resolution without margins, and NaN in a slot that does not image."""
+    range_m, azimuth_m = _bistatic_resolution_m(path.without_margins())
+    return np.where(path.is_imaging, range_m, np.nan), np.where(path.is_imaging, azimuth_m, np.nan)
 
 
 def resolution_warnings(path: Path) -> list[str]:
     """A sentence for each limit that the true resolution breaks, unseen by eqs. (8) and (9)."""
-    limits = path.scenario.radar
-    if limits.resolution_model == "gradient":
+    if not path.assignment.goal.is_coplanar:
         return []
-    true_m = true_along_m(path)
-    bounds_m = {"range": limits.range_resolution_m, "azimuth": limits.azimuth_resolution_m}
+    settings = path.assignment.scenario.radar
+    bounds_m = {"range": settings.range_resolution_m, "azimuth": settings.azimuth_resolution_m}
     return [
         f"the true bistatic {axis} resolution is past its limit of {bound_m:g} m in {count} of "
         f"{len(path)} slots, and reaches {values_m.max():.2f} m in slot "
         f"{path.start.slot + values_m.argmax() + 1}. "
         "Set radar.resolution_model to gradient to hold it."
-        for (axis, bound_m), values_m in zip(bounds_m.items(), true_m, strict=True)
-        if (count := int((values_m > bound_m * (1 + 1e-4)).sum()))
+        for (axis, bound_m), values_m in zip(bounds_m.items(), true_along_m(path), strict=True)
+        if (count := int((values_m > bound_m * (1 + _ROUNDING)).sum()))
     ]
 
 
-def true_along_m(path: Path) -> tuple[Array, Array]:
-    """The true figures without margins: at the beam centre, or in a survey at the swath's worst."""
-    if path.imaging is None:
-        return true_resolution_m(
-            path.scenario, path.time_s, path.position_m, path.antenna_velocity_mps
-        )
-    range_m, azimuth_m = planned_resolution_m(path.without_margins())
-    return np.where(path.imaging, range_m, np.nan), np.where(path.imaging, azimuth_m, np.nan)
+def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:
+    velocity_mps = path.antenna_velocity_mps
+    return _sensing.resolution_m(path.assignment, path.time_s, path.position_m, velocity_mps)

@@ -1,12 +1,13 @@
 """The data link: to a user at the beam centre, or to fixed users who share each slot."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from isarac_planner.model import channel
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.model.geometry import nadir_m, transmit_range_m
+from isarac_planner.model.geometry import transmit_range_m
 from isarac_planner.scenario.schema import Scenario
 
 
@@ -31,27 +32,12 @@ def rate_bps(scenario: Scenario, ground_range_m: Array, power_w: Array) -> Array
     return np.asarray(scenario.link.bandwidth_hz * np.log1p(snr) / math.log(2))
 
 
-def user_range_m(scenario: Scenario, time_s: Array, beam_range_m: Array) -> Array:
-    """From the nadir to each user, by slot and by user."""
-    if not (users := scenario.link.users):
-        return beam_range_m[:, None]
-    offsets_m = (
-        np.array([user.position_m for user in users]) - nadir_m(scenario.haps, time_s)[:, None]
-    )
-    return np.hypot(offsets_m[..., 0], offsets_m[..., 1])
-
-
-def shares(scenario: Scenario) -> Array:
-    """Each user's part of every slot: equal, until the planner has set them."""
-    given = np.array([user.share for user in scenario.link.users] or [1.0], dtype=float)
-    if np.isnan(given).any():
-        return np.full(len(given), 1 / len(given))
-    return given / max(float(given.sum()), 1.0)
-
-
-def user_rates_bps(scenario: Scenario, user_range_m: Array, power_w: Array) -> Array:
-    """By slot and by user."""
-    return shares(scenario) * rate_bps(scenario, user_range_m, power_w[:, None])
+def normalised_shares(given: Sequence[float | None]) -> Array:
+    """Each user's part of every slot, of shape (users,). They are equal until all are given."""
+    parts = np.array(given or [1.0], dtype=float)
+    if np.isnan(parts).any():
+        return np.full(len(parts), 1 / len(parts))
+    return parts / max(float(parts.sum()), 1.0)
 
 
 def rate_per_w(snr_per_w: Array, weights: Array, power_w: Array) -> Array:
@@ -60,4 +46,5 @@ def rate_per_w(snr_per_w: Array, weights: Array, power_w: Array) -> Array:
 
 
 def user_name(scenario: Scenario, index: int) -> str:
+    """What messages call the fixed user at that index."""
     return scenario.link.users[index].name or f"user {index + 1}"

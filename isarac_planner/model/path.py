@@ -1,95 +1,74 @@
-"""A stretch of the pass: where it starts, and the state at the end of each slot."""
+"""A stretch of the pass: the state at the end of each slot, and all that follows from it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import geometry, link, propulsion, radar, swath
+from isarac_planner.model import _sensing, geometry
 from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.scenario.schema import Scenario
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-AT_REST_MPS = 0.1  # slower than this, a vehicle has no course to turn from
 
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """The state and the energy left after `slot` slots of the pass."""
-
-    slot: int
-    position_m: Array
-    velocity_mps: Array
-    acceleration_mps2: Array
-    uav_energy_j: float
-    haps_energy_j: float
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Start":
-        uav = scenario.uav
-        return cls(
-            slot=0,
-            position_m=np.array(uav.start_position_m),
-            velocity_mps=np.array(uav.start_velocity_mps),
-            acceleration_mps2=np.zeros(3),
-            uav_energy_j=uav.energy_j,
-            haps_energy_j=scenario.haps.energy_j,
-        )
-
-    @property
-    def has_course(self) -> bool:
-        return bool(geometry.ground_speed_mps(self.velocity_mps) > AT_REST_MPS)
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Path:
-    """Planned or flown states, a row for each slot after `start`, and what follows from them."""
+    """Planned or flown states, in ENU. Every array has a row for each slot after `start`."""
 
-    scenario: Scenario
-    start: Start
+    assignment: Assignment
     position_m: Array
     velocity_mps: Array
-    # In a survey, the slots that image, across their whole swath. None: every slot, at its centre.
-    imaging: Mask | None = field(default=None, kw_only=True)
+    imaging: Mask | None = None  # the slots that image, where the planner chooses; None for all
 
-    @classmethod
-    def from_velocity(
-        cls, scenario: Scenario, start: Start, velocity_mps: Array, imaging: Mask | None = None
+    @staticmethod
+    def integrate(
+        assignment: Assignment, velocity_mps: Array, imaging: Mask | None = None
     ) -> "Path":
-        """Integrate C1: acceleration is constant within a slot."""
+        """The path that has those velocities, by C1: acceleration is constant within a slot."""
+        start = assignment.start
         mean_mps = (np.vstack([start.velocity_mps, velocity_mps[:-1]]) + velocity_mps) / 2
-        position_m = start.position_m + scenario.mission.slot_s * np.cumsum(mean_mps, axis=0)
-        return cls(scenario, start, position_m, velocity_mps, imaging=imaging)
+        position_m = start.position_m + assignment.slot_s * np.cumsum(mean_mps, axis=0)
+        return Path(
+            assignment=assignment, position_m=position_m, velocity_mps=velocity_mps, imaging=imaging
+        )
 
     def __len__(self) -> int:
         return len(self.position_m)
 
     @property
+    def scenario(self) -> Scenario:
+        """The scenario with the planner's choices written in. `assignment` has the user's own."""
+        return self.assignment.restated
+
+    @property
+    def start(self) -> Start:
+        return self.assignment.start
+
+    @property
     def slot_s(self) -> float:
-        return self.scenario.mission.slot_s
+        return self.assignment.slot_s
 
     @cached_property
     def time_s(self) -> Array:
+        """The end of each slot, from the start of the pass."""
         return (self.start.slot + np.arange(1.0, len(self) + 1)) * self.slot_s
 
     @property
-    def altitude_m(self) -> Array:
-        return self.position_m[:, 2]
+    def ends_the_pass(self) -> bool:
+        return len(self) == self.assignment.slots_left
+
+    @property
+    def is_imaging(self) -> Mask:
+        """Whether each slot images."""
+        return np.ones(len(self), bool) if self.imaging is None else self.imaging
 
     @cached_property
-    def speed_mps(self) -> Array:
-        return np.linalg.norm(self.antenna_velocity_mps, axis=1)
-
-    @cached_property
-    def air_velocity_mps(self) -> Array:
-        return self.antenna_velocity_mps - self.scenario.site.wind_mps
-
-    @cached_property
-    def airspeed_mps(self) -> Array:
-        return np.linalg.norm(self.air_velocity_mps, axis=1)
+    def height_above_ground_m(self) -> Array:
+        return self.assignment.world.height_above_ground_m(self.position_m)
 
     @property
     def antenna_velocity_mps(self) -> Array:
@@ -97,11 +76,24 @@ class Path:
         return self.velocity_mps
 
     @cached_property
+    def speed_mps(self) -> Array:
+        return np.linalg.norm(self.antenna_velocity_mps, axis=1)
+
+    @cached_property
+    def air_velocity_mps(self) -> Array:
+        return self.antenna_velocity_mps - self.assignment.world.wind_mps
+
+    @cached_property
+    def airspeed_mps(self) -> Array:
+        return np.linalg.norm(self.air_velocity_mps, axis=1)
+
+    @cached_property
     def ground_speed_mps(self) -> Array:
         return geometry.ground_speed_mps(self.antenna_velocity_mps)
 
     @cached_property
     def heading_rad(self) -> Array:
+        """The course, anticlockwise from east."""
         return geometry.course_rad(self.antenna_velocity_mps)
 
     @cached_property
@@ -121,36 +113,54 @@ class Path:
         return np.diff(self.acceleration_mps2, axis=0, prepend=before) / self.slot_s
 
     @cached_property
-    def ground_range_m(self) -> Array:
-        return geometry.ground_range_m(
-            self.scenario, self.time_s, self.position_m, self.heading_rad
-        )
-
-    @cached_property
     def beam_center_m(self) -> Array:
-        return geometry.beam_center_m(self.scenario.radar, self.position_m, self.heading_rad)
+        """The place (x, y) where the middle of the beam meets the ground."""
+        return _sensing.beam_center_m(self.assignment, self.position_m, self.heading_rad)[:, :2]
 
     @cached_property
-    def power_floor_w(self) -> Array:
-        if self.imaging is None:
-            return radar.power_floor_w(self.scenario, self.ground_range_m, self.altitude_m)
-        state = self.time_s, self.position_m, self.velocity_mps
-        return self.imaging * swath.power_floor_w(self.scenario, *state)
+    def from_nadir_m(self) -> Array:
+        """The offset (x, y) of the beam centre from the place under the platform."""
+        return self.beam_center_m - self.assignment.world.nadir_m(self.time_s)
+
+    @cached_property
+    def ground_range_m(self) -> Array:
+        """The level distance from the platform to the beam centre."""
+        return np.linalg.norm(self.from_nadir_m, axis=1)
 
     @cached_property
     def user_range_m(self) -> Array:
-        return link.user_range_m(self.scenario, self.time_s, self.ground_range_m)
+        """The level distance from the platform to each user, of shape (slots, users)."""
+        return self.assignment.world.user_range_m(self.time_s, self.ground_range_m)
+
+    @cached_property
+    def power_floor_w(self) -> Array:
+        """The least transmit power that meets C4, and zero in a slot that does not image."""
+        velocity_mps = self.antenna_velocity_mps
+        floor_w = _sensing.power_floor_w(
+            self.assignment, self.time_s, self.position_m, velocity_mps
+        )
+        return self.is_imaging * floor_w
 
     @cached_property
     def uav_energy_j(self) -> Array:
         """What each slot costs the UAV."""
-        return propulsion.flight_power_w(self.scenario.uav, self.air_velocity_mps) * self.slot_s
+        return self.assignment.aircraft.power_w(self.air_velocity_mps) * self.slot_s
+
+    def user_rates_bps(self, power_w: Array) -> Array:
+        """Each user's rate at that transmit power, of shape (slots, users)."""
+        return self.assignment.user_rates_bps(self.user_range_m, power_w)
 
     def sum_rate_bps(self, power_w: Array) -> float:
-        return float(link.user_rates_bps(self.scenario, self.user_range_m, power_w).sum())
+        """The rates of all slots and users, added up: what the planner maximises."""
+        return float(self.user_rates_bps(power_w).sum())
 
-    def without_margins(self) -> "Path":
-        return replace(self, scenario=self.scenario.without_margins())
+    def under(self, assignment: Assignment) -> Self:
+        """The same states, judged by another assignment."""
+        return replace(self, assignment=assignment)
+
+    def without_margins(self) -> Self:
+        """The same states, judged by the limits as written."""
+        return self.under(self.assignment.without_margins())
 
     def after(self, rows: int) -> "Path":
         """The path without its first `rows` slots. The energies of its start are not reduced."""
@@ -163,39 +173,49 @@ class Path:
             velocity_mps=self.velocity_mps[rows - 1],
             acceleration_mps2=self.acceleration_mps2[rows - 1],
         )
-        imaging = None if self.imaging is None else self.imaging[rows:]
         return Path(
-            self.scenario, start, self.position_m[rows:], self.velocity_mps[rows:], imaging=imaging
+            assignment=self.assignment.starting_at(start),
+            position_m=self.position_m[rows:],
+            velocity_mps=self.velocity_mps[rows:],
+            imaging=None if self.imaging is None else self.imaging[rows:],
         )
 
     def flown(self, position_m: Array, velocity_mps: Array) -> "Path":
         """Other states for its first slots, to be judged by the limits as written."""
-        imaging = None if self.imaging is None else self.imaging[: len(position_m)]
         return Path(
-            self.scenario.without_margins(), self.start, position_m, velocity_mps, imaging=imaging
+            assignment=self.assignment.without_margins(),
+            position_m=position_m,
+            velocity_mps=velocity_mps,
+            imaging=None if self.imaging is None else self.imaging[: len(position_m)],
         )
 
     def between_m(self, count: int) -> Array:
-        """By slot, positions at `count` even steps through it, the last at its end."""
+        """Positions (slots, count, 3) at even steps through each slot, the last at its end."""
         into_s = (np.arange(1, count + 1) / count - 1)[:, None] * self.slot_s
         mean_mps = self.velocity_mps[:, None] + self.acceleration_mps2[:, None] * into_s / 2
         return self.position_m[:, None] + mean_mps * into_s
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class PaperPath(Path):
     """The paper's P1: the heading never changes, and the speed V is free to exceed the motion."""
 
     free_speed_mps: Array
 
-    @classmethod
-    def of(cls, scenario: Scenario, position_m: Array, speed_mps: Array) -> "PaperPath":
-        start = Start.of(scenario)
-        steps_m = np.diff(position_m, axis=0, prepend=[start.position_m])
-        return cls(scenario, start, position_m, steps_m / scenario.mission.slot_s, speed_mps)
+    @staticmethod
+    def through(assignment: Assignment, position_m: Array, speed_mps: Array) -> "PaperPath":
+        """The path through positions (slots, 3), with V for each slot."""
+        steps_m = np.diff(position_m, axis=0, prepend=[assignment.start.position_m])
+        return PaperPath(
+            assignment=assignment,
+            position_m=position_m,
+            velocity_mps=steps_m / assignment.slot_s,
+            free_speed_mps=speed_mps,
+        )
 
     @property
     def forward(self) -> Array:
+        """The unit vector (3,) of the fixed heading."""
         return np.r_[geometry.direction(geometry.course_rad(self.start.velocity_mps)), 0.0]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What flying costs the UAV."""
+"""The paper's rotorcraft, eq. (4). The planner reaches it through `Aircraft`."""
 
 import functools
 
@@ -34,7 +34,8 @@ def level_power_w(rotor: Propulsion, speed_mps: Array) -> Array:
 
 def level_power_slope(rotor: Propulsion, speed_mps: Array) -> Array:
     """The derivative of eq. (4), in W per m/s."""
-    ratio, hover_mps = induced_ratio(rotor, speed_mps), rotor.hover_induced_velocity_mps
+    ratio = induced_ratio(rotor, speed_mps)
+    hover_mps = rotor.hover_induced_velocity_mps
     return speed_mps * (
         6 * rotor.blade_profile_power_w / rotor.tip_speed_mps**2
         + 3 * parasite_kgpm(rotor) * speed_mps

@@ -12,7 +12,8 @@ def close_run(run: RunFolder, silence: str) -> dict[str, Any]:
 
     `silence` is the reason to give if the bridge has left no word either.
     """
-    outcome, reason = Outcome.ABORTED, f"{silence} The vehicle's state is unknown: take control."
+    outcome = Outcome.ABORTED
+    reason = f"{silence} The vehicle's state is unknown: take control."
     if last_word := _last_word.read(run.path):
         outcome = last_word[0]
         reason = f"{last_word[1]} The record breaks off before the end, and so do its figures."

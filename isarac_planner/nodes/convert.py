@@ -22,7 +22,8 @@ from isarac_planner.route.motion import Motion
 from isarac_planner.route.track import Track
 from isarac_planner.runs._provenance import LinkFigures, Provenance
 
-WORLD_FRAME, BODY_FRAME = "map", "base_link"
+WORLD_FRAME = "map"
+BODY_FRAME = "base_link"
 _FLIGHT_TEXTS = ("vehicle", "firmware", "connection", "return_route")
 _PLAIN_STATUS = (
     "waiting_for",

@@ -1,6 +1,6 @@
 """The one description of a mission's processes, which `isarac fly` and the launch file both start.
 
-Nothing here imports ROS.
+Nothing here imports ROS, and only a flight on the simulator imports that.
 """
 
 import math
@@ -10,13 +10,13 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from isarac_planner.files import BadInputError, read_text, replace_text
-from isarac_planner.planning import plan_survey, save_plan
-from isarac_planner.planning.planner import chosen_sortie, require_flyable
+from isarac_planner.planning import plan_campaign, save_plan
+from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.url import Url
 from isarac_planner.runs._provenance import Provenance
@@ -24,8 +24,9 @@ from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
-from isarac_sim.faults import NODE_FAULTS, Fault
-from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
+
+if TYPE_CHECKING:
+    from isarac_sim.faults import Fault
 
 NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
@@ -85,12 +86,13 @@ def describe(
 ) -> Graph:
     """Check the options, claim the run folder, and list what to start.
 
-    A survey is planned here, since every node needs the duration that it chooses.
+    A survey is planned here, so that its long search shows progress and is refused before any
+    node starts. The planner node would plan it just as well.
     """
     faults = _check(scenario, options)
     first = None
-    if scenario.survey.area:
-        first = chosen_sortie(scenario, plan_survey(scenario, progress=progress))
+    if scenario.is_survey:
+        first = plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
         scenario = first.scenario
     run = RunFolder.create(scenario, options.out, _provenance(options))
     namespace = "/" + options.namespace.strip("/")
@@ -114,8 +116,7 @@ def describe(
     files = _parameter_files(parameters, options.parameters, run, namespace)
     processes = [_node(name, module, namespace, files) for name, module in modules.items()]
     if options.connection is None:
-        vehicle_faults = [text for text in options.faults if faults[text].name not in NODE_FAULTS]
-        processes.append(_simulator(scenario, options, vehicle_faults, port))
+        processes.append(_simulator(scenario, options, faults, port))
     return Graph(run, processes, namespace)
 
 
@@ -151,7 +152,13 @@ def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
     return Process(name, _python(module, *arguments), executable, files)
 
 
-def _simulator(scenario: Scenario, options: Options, faults: list[str], port: int) -> Process:
+def _simulator(
+    scenario: Scenario, options: Options, faults: "dict[str, Fault]", port: int
+) -> Process:
+    from isarac_sim.faults import NODE_FAULTS
+    from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
+
+    vehicle_faults = [text for text in options.faults if faults[text].name not in NODE_FAULTS]
     parameters: dict[str, float] = dict(_CHECKLIST_PARAMETERS)
     parameters["RTL_RETURN_ALT"] = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
     if battery_j := scenario.uav.battery_j:
@@ -161,7 +168,7 @@ def _simulator(scenario: Scenario, options: Options, faults: list[str], port: in
         f"--seed={options.seed}",
         f"--speedup={options.speedup or DEFAULT_SPEEDUP}",
         "--wind={},{}".format(*scenario.site.wind_mps),
-        *(f"--fault={text}" for text in faults),
+        *(f"--fault={text}" for text in vehicle_faults),
         *(f"--param={name}={value}" for name, value in parameters.items()),
     ]
     if scenario.site.origin:
@@ -174,7 +181,7 @@ def _simulator(scenario: Scenario, options: Options, faults: list[str], port: in
 def _parameter_files(
     own: dict[str, dict[str, Any]], users: Path | None, run: RunFolder, namespace: str
 ) -> list[Path]:
-    """Each overrides the one before."""
+    """The nodes' parameter files, of which each overrides the one before."""
     prefix = namespace.rstrip("/")
     files = [share_path("config/nodes.yaml"), *([users.absolute()] if users else [])]
     if namespace != NAMESPACE:  # or what was written for the usual namespace would be ignored
@@ -200,18 +207,23 @@ def _write_parameters(file: Path, nodes: dict[str, Any]) -> Path:
     return file
 
 
-def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> list[Fault]:
+def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> "list[Fault]":
+    """The faults, parsed. Raises BadInputError for a bad one, or for a bad speedup."""
     if speedup is not None and not 0 < speedup <= MAX_SPEEDUP:
         raise BadInputError(
             f"speedup: should be above 0 and at most {MAX_SPEEDUP:g} (got {speedup:g})"
         )
+    if not faults:
+        return []
+    from isarac_sim.faults import Fault
+
     try:
         return [Fault.parse(text) for text in faults]
     except ValueError as error:
         raise BadInputError(f"fault {error}") from None
 
 
-def _check(scenario: Scenario, options: Options) -> dict[str, Fault]:
+def _check(scenario: Scenario, options: Options) -> "dict[str, Fault]":
     require_flyable(scenario)
     faults = check_simulator_options(options.speedup, options.faults)
     if options.parameters:

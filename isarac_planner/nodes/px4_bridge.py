@@ -21,7 +21,7 @@ from isarac_planner.nodes import _last_word, convert, topics
 from isarac_planner.nodes._vehicle_topics import VehicleTopics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.px4._signing import read_key
-from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Pilot
+from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Bridge
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.url import Url
@@ -49,7 +49,7 @@ class Px4Bridge(MissionNode):
         self._link: Link | None = None
         key = read_key(Path(key_file)) if key_file else None
         self._client = Client(self._send, self._log_packet, system_id, key)
-        self._pilot = Pilot(
+        self._bridge = Bridge(
             self.scenario,
             self._client,
             str(self._url),
@@ -77,15 +77,15 @@ class Px4Bridge(MissionNode):
         self.every(0.5, self._look_around)
 
     def run(self) -> int:
-        pilot = self._pilot
+        bridge = self._bridge
         try:
             self._link = Link(self._url)
         except OSError as error:
-            pilot.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
+            bridge.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
         if self._run:
             _last_word.prepare(self._run)
             if reason := _last_word.lack_of_space(self._run, self.scenario):
-                pilot.sortie.give_up(Outcome.REFUSED, reason)
+                bridge.sortie.give_up(Outcome.REFUSED, reason)
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
         listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)
@@ -94,14 +94,14 @@ class Px4Bridge(MissionNode):
             self._fly()
         except Exception as error:
             self.get_logger().error(traceback.format_exc())
-            pilot.sortie.guidance = None
-            pilot.sortie.give_up(Outcome.ABORTED, f"The bridge failed: {error!r}.")
+            bridge.sortie.stop_streaming()
+            bridge.sortie.give_up(Outcome.ABORTED, f"The bridge failed: {error!r}.")
             self._fly()
         if self._link:
             self._link.close()
-        outcome = pilot.sortie.outcome or Outcome.ABORTED
+        outcome = bridge.sortie.outcome or Outcome.ABORTED
         if self._run:
-            _last_word.write(self._run, outcome, pilot.sortie.reason)
+            _last_word.write(self._run, outcome, bridge.sortie.reason)
         self._farewell()
         finished.set()
         listener.join()
@@ -112,12 +112,12 @@ class Px4Bridge(MissionNode):
             self.spinner.spin_once(timeout_sec=0.1)
 
     def _fly(self) -> None:
-        pilot = self._pilot
-        while self._link and pilot.phase != Phase.DONE:
-            rate = max(pilot.clock.rate, 1.0) if pilot.clock else 1.0
+        bridge = self._bridge
+        while self._link and bridge.phase != Phase.DONE:
+            rate = max(bridge.clock.rate, 1.0) if bridge.clock else 1.0
             self._link.feed(self._client, SETPOINT_PERIOD_S / 2 / rate)
             self._heed_signal()
-            pilot.tick(time.monotonic())
+            bridge.tick(time.monotonic())
             while not self._jobs.empty():
                 self._jobs.get()()
             self._publish()
@@ -128,27 +128,27 @@ class Px4Bridge(MissionNode):
             type(self).stop_signal = None
             if time.monotonic() - self._signal_wall_s > _SAME_SIGNAL_WALL_S:
                 self._signal_wall_s = time.monotonic()
-                self._pilot.sortie.give_up(Outcome.ABORTED, f"Stopped by {number.name}.")
+                self._bridge.sortie.give_up(Outcome.ABORTED, f"Stopped by {number.name}.")
 
     def _publish(self) -> None:
-        pilot = self._pilot
-        if pilot.phase == Phase.DONE:
+        bridge = self._bridge
+        if bridge.phase == Phase.DONE:
             return  # the outcome waits for the farewell
-        if pilot.vehicle and pilot.sortie.phase != Phase.DONE:
-            self._vehicle_out.publish(pilot.sortie.motion(pilot.vehicle), self._client.telemetry)
+        if bridge.vehicle and bridge.sortie.phase != Phase.DONE:
+            self._vehicle_out.publish(bridge.sortie.motion(bridge.vehicle), self._client.telemetry)
         shown = self._shown.phase, self._shown.trajectory_id
-        news = (pilot.phase, pilot.sortie.trajectory_id) != shown
+        news = (bridge.phase, bridge.sortie.trajectory_id) != shown
         if news or time.monotonic() - self._status_wall_s >= _STATUS_PERIOD_WALL_S:
-            self._shown = pilot.status()
+            self._shown = bridge.status()
             self._status_wall_s = time.monotonic()
             self._flush_tlog()
             self._publish_info()
             self._status_out.publish(convert.to_status(self._shown))
 
     def _publish_info(self) -> None:
-        if (known := self._pilot.provenance()) != self._shown_info:
+        if (known := self._bridge.provenance()) != self._shown_info:
             self._shown_info = known
-            self._info_out.publish(convert.to_flight_info(known, self._pilot.now_s))
+            self._info_out.publish(convert.to_flight_info(known, self._bridge.now_s))
 
     def _farewell(self) -> None:
         """Stay until the recorder has the last of the log, and then the outcome."""
@@ -158,7 +158,7 @@ class Px4Bridge(MissionNode):
         self._publish_info()
         self._flush_tlog()
         self._tlog_out.wait_for_all_acked(Duration(seconds=1))
-        status = self._pilot.status()
+        status = self._bridge.status()
         self.get_logger().info(f"{status.outcome}: {status.reason}")
         self._diagnostics_out.publish(convert.to_diagnostics(status))
         # The recorder leaves once it has the outcome.
@@ -183,14 +183,15 @@ class Px4Bridge(MissionNode):
             self._tlog.clear()
 
     def _heard(self, peer: str) -> None:
-        self._jobs.put(lambda: self._pilot.heard(peer, time.monotonic()))
+        self._jobs.put(lambda: self._bridge.heard(peer, time.monotonic()))
 
     def _give_up(self, outcome: Outcome, reason: str) -> None:
-        self._jobs.put(lambda: self._pilot.sortie.give_up(outcome, reason))
+        self._jobs.put(lambda: self._bridge.sortie.give_up(outcome, reason))
 
     def _look_around(self) -> None:
         """Housekeeping that the setpoints should not wait for."""
-        status, texts = self._shown, self._client.telemetry.texts
+        status = self._shown
+        texts = self._client.telemetry.texts
         self._diagnostics_out.publish(convert.to_diagnostics(status))
         for text in texts[self._texts_shown :]:
             self._texts_shown += 1
@@ -203,7 +204,7 @@ class Px4Bridge(MissionNode):
 
     def _on_trajectory(self, message: Any) -> None:
         track = convert.from_trajectory(message)
-        self._jobs.put(lambda: self._pilot.offer(message.id, track))
+        self._jobs.put(lambda: self._bridge.offer(message.id, track))
 
     def _on_planner(self, message: Any) -> None:
         self._heard("planner")
@@ -214,7 +215,8 @@ class Px4Bridge(MissionNode):
 
     def _on_abort(self, _: Any, response: Any) -> Any:
         self._give_up(Outcome.ABORTED, "The abort service was called.")
-        response.success, response.message = True, "Aborting; see mission_status for the result."
+        response.success = True
+        response.message = "Aborting; see mission_status for the result."
         return response
 
 

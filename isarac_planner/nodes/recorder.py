@@ -45,7 +45,8 @@ class Recorder(MissionNode):
         with self._run.writing(self._run.bag):
             self._bag = Bag(self._run.bag, names)
         self._failures_shown: set[str] = set()
-        self._now_s, self._status_wall_s = 0.0, time.monotonic()
+        self._now_s = 0.0
+        self._status_wall_s = time.monotonic()
         self._readers: dict[topics.Topic, Callable[[Any], None]] = {
             topics.ODOMETRY: lambda m: record.add_motion(convert.from_odometry(m)),
             topics.PAYLOAD_STATUS: lambda m: record.add_payload(convert.from_payload_status(m)),
@@ -101,7 +102,8 @@ class Recorder(MissionNode):
         record.provenance = record.provenance.completed_by(convert.from_flight_info(message))
 
     def _on_status(self, message: Any) -> None:
-        status, before = convert.from_status(message), self._record.status
+        status = convert.from_status(message)
+        before = self._record.status
         if (status.phase, status.waiting_for) != (before.phase, before.waiting_for):
             waiting = f": waiting for {status.waiting_for}" if status.waiting_for else ""
             self.get_logger().info(f"{status.phase}{waiting}")

@@ -17,7 +17,8 @@ class Supervisor:
     """Each child is detached from the terminal, so that Ctrl-C reaches them in our order."""
 
     def __init__(self, graph: Graph, environment: Mapping[str, str]) -> None:
-        self._graph, self._environment = graph, {**environment, **ENVIRONMENT}
+        self._graph = graph
+        self._environment = {**environment, **ENVIRONMENT}
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._prctl = ctypes.CDLL(None).prctl
 

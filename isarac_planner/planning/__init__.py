@@ -1,4 +1,4 @@
-"""Water-filling, the convex steps, replanning, the Plan and its file."""
+"""Planning a pass or a survey, replanning in flight, the Plan and its file."""
 
 from isarac_planner._release import serve_released_names
 from isarac_planner.errors import Infeasible, PlanningError, SolverError
@@ -7,12 +7,14 @@ from isarac_planner.planning.baselines import (
     parked_sum_rate_bps,
     single_platform,
 )
+from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.plan_file import load_plan, save_plan
-from isarac_planner.planning.planner import plan, plan_survey, replan
+from isarac_planner.planning.planner import plan, plan_campaign, plan_survey, replan
 from isarac_planner.planning.power.water_filling import water_fill
 from isarac_planner.planning.result import Plan
 
 __all__ = [
+    "Campaign",
     "Infeasible",
     "Plan",
     "PlanningError",
@@ -21,6 +23,7 @@ __all__ = [
     "load_plan",
     "parked_sum_rate_bps",
     "plan",
+    "plan_campaign",
     "plan_survey",
     "replan",
     "save_plan",

@@ -2,7 +2,8 @@
 
 import json
 import pathlib
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Annotated, Any
 
@@ -10,14 +11,19 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from isarac_planner.files import BadInputError, read_stamped_json, read_text, replace_text
-from isarac_planner.model.path import PaperPath, Path, Start
+from isarac_planner.model.assignment import Assignment, Start
+from isarac_planner.model.constraints import Constraint
+from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.model.power_model import PowerModel
+from isarac_planner.planning._extensions import ExtensionNames, extended
 from isarac_planner.planning.result import Plan, SurveyFigures
-from isarac_planner.scenario import parse_scenario
+from isarac_planner.scenario import _restating, parse_scenario
 from isarac_planner.scenario.fields import NonNegative, Number, Vector3
 from isarac_planner.scenario.load import MAX_PLAN_BYTES
 
 PLAN_FORMAT = "isarac-plan"
 PLAN_VERSION = 1
+_COLUMNS = "time_s", "position_m", "velocity_mps", "speed_mps", "power_w"
 
 
 class _StoredStart(BaseModel, defer_build=True):
@@ -46,74 +52,100 @@ class _Stored(BaseModel, defer_build=True):
     solve_time_s: Number = 0.0
     history_bps: tuple[Number, ...] = ()
     survey: SurveyFigures | None = None
+    as_written: dict[str, Any] = {}
+    extensions: ExtensionNames = ExtensionNames()
 
 
 def plan_to_json(plan: Plan) -> str:
+    """The text of a plan.json."""
+    assignment = plan.assignment
     document: dict[str, Any] = {
         "format": PLAN_FORMAT,
         "version": PLAN_VERSION,
-        "scenario": plan.scenario.model_dump(mode="json"),
+        "scenario": assignment.restated.model_dump(mode="json"),
         "sum_rate_bps": plan.sum_rate_bps,
         "parked_sum_rate_bps": plan.parked_sum_rate_bps,
         "upper_bound_bps": plan.upper_bound_bps,
         "steps": plan.steps,
         "solve_time_s": plan.solve_time_s,
         "history_bps": plan.history_bps,
-        "slots": {
-            name: getattr(plan, name).tolist() for name in list(_StoredSlots.model_fields)[:-1]
-        },
+        "slots": {name: getattr(plan, name).tolist() for name in _COLUMNS},
     }
     if plan.path.imaging is not None:
         document["slots"]["imaging"] = plan.path.imaging.tolist()
         document["survey"] = asdict(plan.survey) if plan.survey else None
-    if (start := _plain(plan.start)) != _plain(Start.of(plan.scenario)):
+    if (start := _plain(plan.start)) != _plain(assignment.from_the_beginning().start):
         document |= {"replan_start": start, "recovery_slots": plan.recovery_slots}
+    if overrides := _restating.as_written(assignment.scenario, assignment.restated):
+        document["as_written"] = overrides
+    if extensions := plan.unloaded.plus(ExtensionNames.of(assignment)):
+        document["extensions"] = asdict(extensions)
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
 def plan_from_json(text: str, source: str) -> Plan:
     """Read a plan as it stands. Whether it holds its limits is for `Plan.limits` to say."""
     stored = _validated(text, source)
-    scenario = parse_scenario(stored.scenario, f"{source}: scenario")
-    start = Start.of(scenario)
-    if stored.replan_start and scenario.model == "flight":
-        fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}
-        start = Start(**fields)  # type: ignore[arg-type]
-    slots, expected = stored.slots, scenario.mission.slot_count - start.slot
-    for name, rows in slots:
-        if rows is not None and (len(rows) != expected or not rows):
-            raise BadInputError(
-                f"{source}: slots.{name}: has {len(rows)} rows for {expected} slots"
-            )
-    if (slots.imaging is None) != (scenario.survey.area is None):
-        raise BadInputError(f"{source}: slots.imaging: belongs in a survey's plan, and in no other")
-    imaging = None if slots.imaging is None else np.array(slots.imaging)
-    path = Path(
-        scenario, start, np.array(slots.position_m), np.array(slots.velocity_mps), imaging=imaging
-    )
-    if scenario.model == "paper":
-        path = PaperPath.of(scenario, path.position_m, np.array(slots.speed_mps))
-    if not np.allclose(slots.time_s, path.time_s):
-        raise BadInputError(f"{source}: slots.time_s: does not step by mission.slot_s")
     return Plan(
-        path,
-        np.array(slots.power_w),
-        stored.steps,
-        stored.solve_time_s,
-        stored.history_bps,
-        stored.survey,
+        _path(stored.slots, _assignment(stored, source), source),
+        np.array(stored.slots.power_w),
+        steps=stored.steps,
+        solve_time_s=stored.solve_time_s,
+        history_bps=stored.history_bps,
+        survey=stored.survey,
+        unloaded=stored.extensions,
+    )
+
+
+def _assignment(stored: _Stored, source: str) -> Assignment:
+    restated = parse_scenario(stored.scenario, f"{source}: scenario")
+    written = _restating.restored(restated, stored.as_written, f"{source}: as_written")
+    assignment = replace(Assignment.of(restated), scenario=written)
+    if stored.replan_start and assignment.scenario.model == "flight":
+        fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}
+        assignment = assignment.starting_at(Start(**fields))  # type: ignore[arg-type]
+    return assignment
+
+
+def _path(slots: _StoredSlots, assignment: Assignment, source: str) -> Path:
+    for name, rows in slots:
+        if rows is not None and (len(rows) != assignment.slots_left or not rows):
+            raise BadInputError(
+                f"{source}: slots.{name}: has {len(rows)} rows for {assignment.slots_left} slots"
+            )
+    if (slots.imaging is not None) != assignment.is_survey:
+        raise BadInputError(f"{source}: slots.imaging: belongs in a survey's plan, and in no other")
+    if not np.allclose(slots.time_s, assignment.time_s):
+        raise BadInputError(f"{source}: slots.time_s: does not step by mission.slot_s")
+    if assignment.scenario.model == "paper":
+        return PaperPath.through(assignment, np.array(slots.position_m), np.array(slots.speed_mps))
+    return Path(
+        assignment=assignment,
+        position_m=np.array(slots.position_m),
+        velocity_mps=np.array(slots.velocity_mps),
+        imaging=None if slots.imaging is None else np.array(slots.imaging),
     )
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
+    """Write a plan.json, whole or not at all. Raises BadInputError."""
     try:
         replace_text(pathlib.Path(path), plan_to_json(plan))
     except OSError as error:
         raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def load_plan(path: str | PathLike[str]) -> Plan:
-    return plan_from_json(read_text(pathlib.Path(path), MAX_PLAN_BYTES), str(path))
+def load_plan(
+    path: str | PathLike[str],
+    *,
+    constraints: Sequence[Constraint] = (),
+    power_model: PowerModel | None = None,
+) -> Plan:
+    """Read a plan.json, to be judged with those extensions too. Raises BadInputError."""
+    plan = plan_from_json(read_text(pathlib.Path(path), MAX_PLAN_BYTES), str(path))
+    assignment = extended(plan.assignment, constraints, power_model)
+    unloaded = plan.unloaded.less(ExtensionNames.of(assignment))
+    return replace(plan, path=plan.path.under(assignment), unloaded=unloaded)
 
 
 def _plain(start: Start) -> dict[str, Any]:

@@ -1,8 +1,8 @@
-"""plan and replan."""
+"""The planner's entry points: a pass, a survey, and a replan in flight."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 
 from isarac_planner.errors import PlanningError
 from isarac_planner.files import BadInputError
+from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Start
-from isarac_planner.planning.diagnosis import refuse_closed_start, refuse_hopeless
-from isarac_planner.planning.power.shares import serve_users
+from isarac_planner.model.assignment import Assignment, Start
+from isarac_planner.model.constraints import Constraint
+from isarac_planner.model.power_model import PowerModel
+from isarac_planner.planning._extensions import extended
+from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.diagnosis import _refuse_closed_start, _refuse_hopeless
+from isarac_planner.planning.power.shares import _share_slots
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.sca._guesses import (
-    coarsened,
-    is_same_optimum,
-    refined_guess,
-    rejoining_guess,
-    standing_guess,
-    turning_guesses,
-)
+from isarac_planner.planning.sca import _guesses
 from isarac_planner.planning.sca.search import Progress, Starts, search
 from isarac_planner.scenario import Scenario
+
+_COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
 def plan(
@@ -33,34 +33,24 @@ def plan(
     margins: bool = True,
     deadline_s: float | None = None,
     progress: Progress | None = None,
+    constraints: Sequence[Constraint] = (),
+    power_model: PowerModel | None = None,
 ) -> Plan:
     """The path and power with the highest sum rate that hold every limit.
 
     With `deadline_s`, the best checked plan found in about that much wall time. `progress` is
-    called with the count of convex steps so far. For a survey, it is the plan of `survey.sortie`.
-    Raises Infeasible, or SolverError.
+    called with the count of steps so far. For a survey, it is the plan of `survey.sortie`.
+    docs/extending.md explains `constraints` and `power_model`. Raises Infeasible, or SolverError.
     """
-    if scenario.survey.area:
-        report = progress or (lambda _: None)
-        sorties = plan_survey(
-            scenario, margins=margins, deadline_s=deadline_s, progress=lambda done, _: report(done)
-        )
-        return chosen_sortie(scenario, sorties)
-    began_s, is_paper = time.monotonic(), scenario.model == "paper"
-    scenario = scenario if margins and not is_paper else scenario.without_margins()
-    start = Start.of(scenario)
-    refuse_hopeless(scenario, start)
-    refuse_closed_start(scenario)
-    if is_paper:
-        starts, steps = Starts(lambda: [standing_guess(scenario)]), 0
-    else:
-        rough = _coarse_plan(scenario, deadline_s and deadline_s / 3, progress)
-        warm, steps = (refined_guess(scenario, rough.path), rough.steps) if rough else (None, 0)
-        starts = Starts(lambda: turning_guesses(scenario, start), warm, warm_will_do=True)
-    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
-    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
-    found = serve_users(found)
-    return replace(found, steps=steps + found.steps, solve_time_s=time.monotonic() - began_s)
+    campaign = plan_campaign(
+        scenario,
+        margins=margins,
+        deadline_s=deadline_s,
+        progress=lambda done, _: progress(done) if progress else None,
+        constraints=constraints,
+        power_model=power_model,
+    )
+    return campaign.sortie(scenario.survey.sortie if scenario.is_survey else 1)
 
 
 def plan_survey(
@@ -70,31 +60,72 @@ def plan_survey(
     deadline_s: float | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Plan]:
-    """A plan for each sortie of the survey of `survey.area`. Raises Infeasible, or SolverError."""
-    from isarac_planner.planning.survey._choice import choose_survey  # Shapely is slow to import
-
-    if not scenario.survey.area:
+    """The plans of `plan_campaign`, for a scenario that must be a survey."""
+    if not scenario.is_survey:
         raise BadInputError("survey.area: is not set")
-    scenario = scenario if margins else scenario.without_margins()
-    refuse_hopeless(scenario, Start.of(scenario))
-    refuse_closed_start(scenario)
-    return [serve_users(sortie) for sortie in choose_survey(scenario, deadline_s, progress)]
+    campaign = plan_campaign(scenario, margins=margins, deadline_s=deadline_s, progress=progress)
+    return list(campaign.plans)
 
 
-def chosen_sortie(scenario: Scenario, sorties: list[Plan]) -> Plan:
-    if (number := scenario.survey.sortie) > len(sorties):
-        raise BadInputError(f"survey.sortie: is {number}, and the survey has {len(sorties)}")
-    return sorties[number - 1]
+def plan_campaign(
+    scenario: Scenario,
+    *,
+    margins: bool = True,
+    deadline_s: float | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    constraints: Sequence[Constraint] = (),
+    power_model: PowerModel | None = None,
+) -> Campaign:
+    """Every sortie that the scenario needs: those of a survey, or its single pass.
+
+    `progress` is called with the steps done and their total, which is 0 where it is not known. The
+    other arguments are those of `plan`. Raises Infeasible, or SolverError.
+    """
+    assignment = extended(Assignment.of(scenario), constraints, power_model)
+    if not margins or scenario.model == "paper":
+        assignment = assignment.without_margins()
+    _refuse_hopeless(assignment)
+    _refuse_closed_start(assignment)
+    if assignment.is_survey:
+        from isarac_planner.planning.survey._choice import (
+            choose_survey,
+        )  # Shapely is slow to import
+
+        sorties = choose_survey(assignment, deadline_s, progress).plans
+    else:
+        sorties = (_plan_pass(assignment, deadline_s, lambda steps: progress(steps, 0)),)
+    return Campaign(tuple(map(_serving_users, sorties)))
+
+
+def _serving_users(plan: Plan) -> Plan:
+    """The plan with its users' shares set. Raises Infeasible."""
+    path, power_w = _share_slots(plan.path, plan.power_w)
+    return replace(plan, path=path, power_w=power_w)
+
+
+def _plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    began_s = time.monotonic()
+    coarse = None
+    if assignment.scenario.model == "paper":
+        starts = Starts(lambda: [_guesses.standing_guess(assignment)])
+    else:
+        coarse = _coarse_plan(assignment, deadline_s and deadline_s * _COARSE_SHARE, progress)
+        warm = _guesses.refined_guess(assignment, coarse.path) if coarse else None
+        starts = Starts(lambda: _guesses.cold_guesses(assignment), warm, warm_will_do=True)
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
+    steps = found.steps + (coarse.steps if coarse else 0)
+    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
 
 
 def _coarse_plan(
-    scenario: Scenario, deadline_s: float | None, progress: Progress | None
+    assignment: Assignment, deadline_s: float | None, progress: Progress
 ) -> Plan | None:
     """A long pass is first planned on longer slots, where trying each direction costs less."""
-    if (coarse := coarsened(scenario)) is None:
+    if (coarse := _guesses.coarsened(assignment)) is None:
         return None
     try:
-        return plan(coarse, deadline_s=deadline_s, progress=progress)
+        return _plan_pass(coarse, deadline_s, progress)
     except PlanningError:  # the slots as written may still allow a plan
         return None
 
@@ -117,43 +148,51 @@ def replan(
     back, and `recovery_slots` says how long that takes. `max_speed_mps` slows this plan and those
     that follow from it. Raises Infeasible, or SolverError.
     """
-    scenario = previous.scenario.slowed_to(max_speed_mps)
-    require_flyable(scenario)
-    mission, dynamics = scenario.mission, scenario.uav.dynamics
+    _require_replannable(previous)
+    assignment = previous.assignment.slowed_to(max_speed_mps)
     if not all(map(math.isfinite, (time_s, uav_energy_j, haps_energy_j))):
         raise BadInputError("time_s, uav_energy_j and haps_energy_j must be finite")
-    slot = math.ceil(time_s / mission.slot_s - 1e-6)
-    if not 0 <= slot < mission.slot_count:
+    slot = math.ceil(time_s / assignment.slot_s - 1e-6)
+    if not 0 <= slot < assignment.slot_count:
         raise BadInputError(
-            f"time_s: {time_s:g} leaves no whole slot of the {mission.duration_s:g} s pass to plan"
+            f"time_s: {time_s:g} leaves no whole slot of the {assignment.duration_s:g} s pass "
+            "to plan"
         )
     velocity = _vector("velocity_mps", velocity_mps)
-    # An acceleration past its limit could not be undone within the limit on jerk.
-    acceleration = _vector("acceleration_mps2", acceleration_mps2)
-    acceleration[:2] /= max(1.0, math.hypot(*acceleration[:2]) / dynamics.max_horizontal_accel_mps2)
-    acceleration[2] /= max(1.0, abs(acceleration[2]) / dynamics.max_vertical_accel_mps2)
-    position = _vector("position_m", position_m) + velocity * (slot * mission.slot_s - time_s)
+    acceleration = _capped(_vector("acceleration_mps2", acceleration_mps2), assignment.aircraft)
+    position = _vector("position_m", position_m) + velocity * (slot * assignment.slot_s - time_s)
     start = Start(slot, position, velocity, acceleration, uav_energy_j, haps_energy_j)
-    refuse_hopeless(scenario, start)
-    if previous.path.imaging is not None:
+    assignment = assignment.starting_at(start)
+    _refuse_hopeless(assignment)
+    if assignment.is_survey:
         from isarac_planner.planning.survey._rejoin import rejoin
 
         if slot < previous.start.slot:
             raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")
-        return rejoin(previous, scenario, start, deadline_s)
+        return rejoin(previous, assignment, deadline_s)
     starts = Starts(
-        lambda: turning_guesses(scenario, start),
-        rejoining_guess(scenario, start, previous.path),
-        warm_will_do=is_same_optimum(scenario, start, previous.path),
+        lambda: _guesses.cold_guesses(assignment),
+        _guesses.rejoining_guess(assignment, previous.path),
+        warm_will_do=_guesses.is_same_optimum(assignment, previous.path),
     )
     return search(starts, in_flight=True, deadline_s=deadline_s, progress=None)
 
 
 def require_flyable(scenario: Scenario) -> None:
+    """Raise BadInputError for a model whose plans no aircraft can follow."""
     if scenario.model != "flight":
         raise BadInputError(
             f"model: {scenario.model} fixes the heading and sets no limit on acceleration, so no "
             "aircraft can follow its plans; use model: flight"
+        )
+
+
+def _require_replannable(plan: Plan) -> None:
+    require_flyable(plan.assignment.scenario)
+    if plan.unloaded:
+        raise BadInputError(
+            f"the plan was made with {plan.unloaded}, which a replan would ignore; "
+            "pass what it was made with to load_plan"
         )
 
 
@@ -162,3 +201,11 @@ def _vector(name: str, value: ArrayLike) -> Array:
     if vector.shape != (3,) or not np.isfinite(vector).all():
         raise BadInputError(f"{name}: should be three finite numbers (got {value!r})")
     return vector
+
+
+def _capped(acceleration_mps2: Array, aircraft: Aircraft) -> Array:
+    """Within the limits on acceleration; a larger one could not be undone within that on jerk."""
+    dynamics = aircraft.dynamics
+    level_use = math.hypot(*acceleration_mps2[:2]) / dynamics.max_horizontal_accel_mps2
+    vertical_use = abs(acceleration_mps2[2]) / dynamics.max_vertical_accel_mps2
+    return acceleration_mps2 / np.maximum([level_use, level_use, vertical_use], 1.0)

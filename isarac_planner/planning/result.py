@@ -1,27 +1,32 @@
 """The Plan: a path with its power schedule."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.limits import TOLERANCE, Limit, check_limits, user_limits
-from isarac_planner.model.path import Path, Start
-from isarac_planner.planning.baselines import parked_sum_rate_bps
-from isarac_planner.planning.upper_bound import upper_bound_bps
+from isarac_planner.model.assignment import Assignment, Start
+from isarac_planner.model.constraints import TOLERANCE, Limit
+from isarac_planner.model.limits import check_limits, user_limits
+from isarac_planner.model.path import Path
+from isarac_planner.planning._extensions import ExtensionNames
+from isarac_planner.planning.baselines import _parked_bps
+from isarac_planner.planning.upper_bound import _bound_bps
 from isarac_planner.scenario import Scenario
+
+_BINDING_ROOM = 1e-3  # of a limit
 
 
 @dataclass(frozen=True)
 class SurveyFigures:
-    """Of the whole survey, over all of its sorties."""
+    """The figures of a whole survey, over all of its sorties."""
 
     sorties: int
     legs: int
     bearing_deg: float  # of the legs, clockwise from north
-    altitude_m: float
+    altitude_m: float  # of the legs, above the ground
     coverage: float
     coverage_outside_keep_outs: float
     total_energy_j: float  # with an estimate for each take-off, way home and landing
@@ -29,14 +34,15 @@ class SurveyFigures:
 
     @property
     def saving(self) -> float | None:
-        return (
-            1 - self.total_energy_j / self.lawnmower_energy_j if self.lawnmower_energy_j else None
-        )
+        """The share of the lawnmower's energy that this survey does without."""
+        if not self.lawnmower_energy_j:
+            return None
+        return 1 - self.total_energy_j / self.lawnmower_energy_j
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every array has a row for each slot after `start`, to the end of the pass."""
+    """One sortie's path and transmit power. Every array has a row for each slot after `start`."""
 
     path: Path
     power_w: Array
@@ -44,10 +50,22 @@ class Plan:
     solve_time_s: float = 0.0
     history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
     survey: SurveyFigures | None = None
+    # What a loaded plan was made with, and `load_plan` was not given. Its figures leave that out.
+    unloaded: ExtensionNames = field(default_factory=ExtensionNames)
+
+    @property
+    def assignment(self) -> Assignment:
+        return self.path.assignment
+
+    @property
+    def user_scenario(self) -> Scenario:
+        """The scenario as the user wrote it."""
+        return self.assignment.scenario
 
     @property
     def scenario(self) -> Scenario:
-        return self.path.scenario
+        """The scenario with the planner's choices written in, such as a survey's duration."""
+        return self.assignment.restated
 
     @property
     def start(self) -> Start:
@@ -76,12 +94,13 @@ class Plan:
     @cached_property
     def parked_sum_rate_bps(self) -> float:
         """The yardstick for a whole pass: the beam held where the scenario starts it."""
-        return parked_sum_rate_bps(self.scenario)
+        whole = self.assignment.from_the_beginning()
+        return _parked_bps(whole, whole.time_s)
 
     @cached_property
     def upper_bound_bps(self) -> float:
         """No plan from this start that holds the limits as written has a higher sum rate."""
-        return upper_bound_bps(self.scenario, self.start, starts_inside=not self.recovery_slots)
+        return _bound_bps(self.assignment, starts_inside=not self.recovery_slots)
 
     @property
     def gap(self) -> float:
@@ -104,4 +123,6 @@ class Plan:
     @cached_property
     def binding_limits(self) -> list[Limit]:
         """The limits that the plan presses against, margins included."""
-        return [limit for limit in check_limits(self.path, self.power_w) if limit.room < 1e-3]
+        return [
+            limit for limit in check_limits(self.path, self.power_w) if limit.room < _BINDING_ROOM
+        ]

@@ -1,11 +1,11 @@
-"""Flies a Sortie over a MAVLink client, and watches the link and the other nodes while it does."""
+"""Flies a sortie over a MAVLink client, and watches the link and the other nodes while it does."""
 
 import math
 
 from isarac_planner.flight._firmware import Firmware
 from isarac_planner.flight.control.clock import AutopilotClock
 from isarac_planner.flight.control.handover import Handover
-from isarac_planner.flight.control.sortie import Sortie
+from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Status
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
@@ -26,8 +26,10 @@ _GAP_S = 1.0
 PEERS = ("planner", "payload", "recorder")
 
 
-class Pilot:
-    """`wall_s` is always a monotonic wall time, and `now_s` the autopilot's.
+class Bridge:
+    """All that the bridge node decides, without ROS: it joins a `SortieMachine` to the link.
+
+    `wall_s` is always a monotonic wall time, and `now_s` the autopilot's.
 
     From arming on, `now_s` is a round trip ahead of the telemetry: it is the time at which what
     we send now takes effect.
@@ -52,7 +54,7 @@ class Pilot:
             scenario, client, self._contact, may_arm=may_arm, timeout_wall_s=connect_timeout_wall_s
         )
         self._link = LinkWatch(client, link_name)
-        self.sortie = Sortie(scenario, may_arm=may_arm)
+        self.sortie = SortieMachine(scenario, may_arm=may_arm)
         self.vehicle: Vehicle | None = None
         self.clock: AutopilotClock | None = None
         self.now_s = 0.0
@@ -73,7 +75,7 @@ class Pilot:
 
     @property
     def phase(self) -> Phase:
-        """The sortie's, but it is done only when the vehicle's streams have been put back."""
+        """The sortie's phase, but it is done only when the vehicle's streams have been put back."""
         if self.sortie.phase == Phase.DONE and not self._contact.has_left:
             return self._last_phase
         connecting = self.vehicle is None and self.sortie.phase == Phase.PREFLIGHT
@@ -122,7 +124,7 @@ class Pilot:
         return self.sortie.offer(trajectory_id, track, self.vehicle, self.now_s)
 
     def tick(self, wall_s: float) -> None:
-        """Call after feeding the client, and at least every SETPOINT_PERIOD_S."""
+        """Advance the flight. Call it after feeding the client, and every SETPOINT_PERIOD_S."""
         self._contact.greet(wall_s)
         if self.sortie.phase == Phase.DONE:
             self._contact.leave(wall_s)
@@ -166,7 +168,7 @@ class Pilot:
 
     @property
     def _is_waiting(self) -> bool:
-        """On the ground, and with nothing sent that could start the motors."""
+        """Whether we are on the ground, with nothing sent that could start the motors."""
         return self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING) and not self._has_sent_arm
 
     def _await_vehicle(self, wall_s: float) -> None:
@@ -182,7 +184,7 @@ class Pilot:
             self.sortie.give_up(Outcome.REFUSED, client.ambiguity() or reason)
 
     def _watch_link(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> None:
-        """Also moves `now_s` on."""
+        """Move `now_s` on, and tell the sortie of a reboot or a failed link."""
         sortie = self.sortie
         step_s = clock.observe(vehicle.motion.time_s, wall_s)
         self.now_s = clock.now_s(wall_s) + self._lead_s
@@ -192,16 +194,12 @@ class Pilot:
             self._reboots = reboots
         elif reboots != self._reboots:
             self._reboots = reboots
-            outcome = Outcome.REFUSED if sortie.phase == Phase.ARMING else Outcome.FAILSAFE
-            sortie.give_up(outcome, "The autopilot rebooted.")
-            sortie.our_modes = set()
-            sortie.guidance = None
+            sortie.notice_reboot()
         elif fault:
-            sortie.give_up(Outcome.LINK_LOST, fault)
-            sortie.guidance = None
+            sortie.lose_link(fault)
 
     def _preflight(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> None:
-        """Goes on while arming, since an operator may take long."""
+        """Check that the sortie may start. It goes on while arming, which may take long."""
         sortie = self.sortie
         ground = self._ground
         if self._is_waiting:
@@ -263,7 +261,7 @@ class Pilot:
         command = handover.step(vehicle, wall_s)
         if handover.result or not handover.owns(vehicle):
             # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
-            sortie.guidance = None
+            sortie.stop_streaming()
         if handover.result:
             self._last_phase = Phase.HANDOVER
             sortie.finish(handover.result, vehicle)

@@ -26,7 +26,8 @@ Dialogue: TypeAlias = Generator[Ask, Any, Result]
 
 class Exchange(Generic[Result]):
     def __init__(self, client: Client, dialogue: Dialogue[Result], wall_s: float) -> None:
-        self._client, self._dialogue = client, dialogue
+        self._client = client
+        self._dialogue = dialogue
         self._round_trip_s = 0.15
         self.is_done = False
         self.result: Result
@@ -55,7 +56,8 @@ class Exchange(Generic[Result]):
         try:
             self._ask: Ask = self._dialogue.send(reply)
         except StopIteration as stop:
-            self.result, self.is_done = stop.value, True
+            self.result = stop.value
+            self.is_done = True
             return
         self._asked_s = self._sent_s = wall_s
         if not self._ask.is_sent:

@@ -35,7 +35,8 @@ class FrameResets:
         if self._odometry and counter != self._counter:
             jump_m = _unexplained_m(self._odometry, odometry)
             self._jump = jump_m + (self._jump[0] if self._jump else 0), self._accepted.time_s
-        self._counter, self._odometry = counter, odometry
+        self._counter = counter
+        self._odometry = odometry
         self._odometry_count += 1
 
     def steady(self, motion: Motion) -> Motion | None:
@@ -47,14 +48,16 @@ class FrameResets:
             jump_m, since_s = self._jump
             is_seen = math.dist(step_m, jump_m) < math.hypot(*step_m)
             if is_seen or motion.time_s - since_s > _WAIT_S:
-                self.shift_m, self._jump = self.shift_m + jump_m, None
+                self.shift_m = self.shift_m + jump_m
+                self._jump = None
         elif self._odometry and math.hypot(*step_m) > _SUSPECT_M and (self._held or is_sudden):
             if not self._held:
                 self.suspected_m = step_m
             since_s, count = self._held = self._held or (motion.time_s, self._odometry_count)
             if motion.time_s - since_s < _COUNTER_WAIT_S and self._odometry_count < count + 2:
                 return None
-        self._accepted, self._held = motion, None
+        self._accepted = motion
+        self._held = None
         self.suspected_m = np.zeros(3)
         return replace(motion, position_m=motion.position_m - self.shift_m)
 

@@ -16,13 +16,15 @@ _CATCH_UP_S = 0.1
 
 class LinkWatch:
     def __init__(self, client: Client, link_name: str) -> None:
-        self._client, self._link_name = client, link_name
+        self._client = client
+        self._link_name = link_name
         self._offboard_loss_s = 1.0  # PX4 default COM_OF_LOSS_T
         self._messages = self._mode_reports = self._acks = 0
         self._acked_wall_s = math.inf
         self._resumed_wall_s = -math.inf
         self._message_wall_s = self._mode_wall_s = self._polled_wall_s = -math.inf
-        self._awake_wall_s, self._current_wall_s = math.inf, -math.inf
+        self._awake_wall_s = math.inf
+        self._current_wall_s = -math.inf
         self._in_step_wall_s = math.inf  # when the positions last kept up with the other messages
 
     def learn(self, setup: Setup) -> None:
@@ -70,9 +72,11 @@ class LinkWatch:
             self._acked_wall_s = wall_s
         if telemetry.messages != self._messages:
             self._resumed_wall_s = wall_s if was_silent else self._resumed_wall_s
-            self._messages, self._message_wall_s = telemetry.messages, wall_s
+            self._messages = telemetry.messages
+            self._message_wall_s = wall_s
         if telemetry.mode_reports != self._mode_reports:
-            self._mode_reports, self._mode_wall_s = telemetry.mode_reports, wall_s
+            self._mode_reports = telemetry.mode_reports
+            self._mode_wall_s = wall_s
         # PX4 will not speed HEARTBEAT up, and at 1 Hz its arming state would be a second old.
         if (wall_s - self._polled_wall_s) * clock.rate >= _POLL_S:
             self._polled_wall_s = wall_s

@@ -9,7 +9,8 @@ from isarac_planner.px4.client import Client
 from isarac_planner.px4.exchange import Ask, Dialogue, pause
 from isarac_planner.site.items import Frame, Item
 
-MISSION, FENCE = mavlink.MAV_MISSION_TYPE_MISSION, mavlink.MAV_MISSION_TYPE_FENCE
+MISSION = mavlink.MAV_MISSION_TYPE_MISSION
+FENCE = mavlink.MAV_MISSION_TYPE_FENCE
 _INT_FRAMES: dict[int, int] = {
     Frame.ABOVE_SEA: mavlink.MAV_FRAME_GLOBAL_INT,
     Frame.ABOVE_HOME: mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT,

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from isarac_planner.model import image_quality
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
+from isarac_planner.runs import _figures
 from isarac_planner.runs.subject import Subject
 
 
@@ -41,7 +42,8 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
 
 
 def resolutions(sheet: Figure, subject: Subject) -> None:
-    trace, radar = subject.traces[-1], subject.scenario.radar
+    trace = subject.traces[-1]
+    radar = subject.scenario.radar
     path = trace.path
     true_m = image_quality.true_along_m(path)
     bounds_m = {"Range": radar.range_resolution_m, "Azimuth": radar.azimuth_resolution_m}
@@ -54,7 +56,7 @@ def resolutions(sheet: Figure, subject: Subject) -> None:
     )
     for axes, name, paper_m, actual_m in panels:
         _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
-        if path.imaging is None:
+        if not path.assignment.is_survey:
             axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
         axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
         _limit(axes, bounds_m[name], "limit (C5, C6)")
@@ -85,7 +87,7 @@ def envelope(sheet: Figure, subject: Subject) -> None:
         speed.plot(
             trace.path.time_s, trace.path.airspeed_mps, label=trace.label, **LOOKS[trace.label]
         )
-        altitude.plot(trace.path.time_s, trace.path.altitude_m, **LOOKS[trace.label])
+        altitude.plot(trace.path.time_s, trace.path.height_above_ground_m, **LOOKS[trace.label])
     _limit(
         _timeline(
             speed,
@@ -102,29 +104,16 @@ def envelope(sheet: Figure, subject: Subject) -> None:
 
 
 def tracking_error(sheet: Figure, subject: Subject) -> None:
-    flown, wanted, limits = subject.traces[-1].path, subject.in_force(), subject.scenario.replanning
+    flown = subject.traces[-1].path
+    rules = subject.scenario.replanning
+    error_m, error_mps = _figures.tracking_error(flown, subject.in_force())
     panels = [
-        (
-            "Position error",
-            "m",
-            flown.position_m - wanted.position_m[: len(flown)],
-            limits.position_error_m,
-        ),
-        (
-            "Velocity error",
-            "m/s",
-            flown.velocity_mps - wanted.velocity_mps[: len(flown)],
-            limits.velocity_error_mps,
-        ),
+        ("Position error", "m", error_m, rules.position_error_m),
+        ("Velocity error", "m/s", error_mps, rules.velocity_error_mps),
     ]
     for axes, (title, unit, error, threshold) in zip(sheet.subplots(1, 2), panels, strict=True):
         _timeline(axes, subject, title, f"error ({unit})")
-        axes.plot(
-            flown.time_s,
-            np.linalg.norm(error, axis=1),
-            label="from the plan in force",
-            **LOOKS["flown"],
-        )
+        axes.plot(flown.time_s, error, label="from the plan in force", **LOOKS["flown"])
         _limit(axes, threshold, "threshold to replan")
         axes.set_ylim(bottom=0)
 

@@ -12,7 +12,8 @@ from isarac_planner.files import BadInputError, read_bytes, read_stamped_json, r
 from isarac_planner.report import style
 from isarac_planner.runs.subject import Subject
 
-IMAGE_FORMAT, IMAGE_VERSION = "isarac-image", 1
+IMAGE_FORMAT = "isarac-image"
+IMAGE_VERSION = 1
 _MAX_BYTES = 50_000_000
 
 
@@ -60,7 +61,8 @@ def load_image(folder: Path, subject: Subject) -> ImageSection | None:
         document = read_stamped_json(
             read_text(file, _MAX_BYTES), file.name, IMAGE_FORMAT, IMAGE_VERSION
         )
-        stored, png = _Stored.model_validate(document), read_bytes(folder / "image.png", _MAX_BYTES)
+        stored = _Stored.model_validate(document)
+        png = read_bytes(folder / "image.png", _MAX_BYTES)
     except (BadInputError, ValidationError) as error:
         subject.gaps.append(f"The image is left out: {str(error).splitlines()[0]}")
         return None

@@ -11,11 +11,12 @@ from isarac_planner.report import style
 from isarac_planner.report.site_layers import draw_site
 from isarac_planner.runs.subject import Subject
 
+_REJOINING_SLOTS = 40  # of a survey's replan are shown, since it soon rejoins its legs
 LOOKS: dict[str, dict[str, Any]] = {
     "planned": {"color": style.BLUE, "linestyle": "--"},
     "flown": {"color": style.ORANGE},
 }
-_REPLAN_LOOK: dict[str, Any] = {
+_REPLAN_STYLE: dict[str, Any] = {
     "color": style.PURPLE,
     "marker": "D",
     "markevery": [0],
@@ -27,9 +28,8 @@ def path_3d(sheet: Figure, subject: Subject) -> None:
     axes = style.space_axes(sheet, "Path")
     _draw_paths(axes, subject, 3)
     path = subject.traces[-1].path
-    ground_m = np.column_stack([path.beam_center_m, np.zeros(len(path))])
-    if path.imaging is not None:
-        ground_m[~path.imaging] = np.nan
+    ground_m = path.assignment.world.above_ground_m(path.beam_center_m, 0.0)
+    ground_m[~path.is_imaging] = np.nan
     axes.plot(*ground_m.T, color=style.GREEN, label="beam centre")
     for row in np.linspace(0, len(path) - 1, 12).astype(int):
         ray_m = np.array([path.position_m[row], ground_m[row]])
@@ -39,13 +39,14 @@ def path_3d(sheet: Figure, subject: Subject) -> None:
 
 def ground_map(sheet: Figure, subject: Subject) -> None:
     near, far = sheet.subplots(1, 2, width_ratios=[3, 2])
-    haps, path = subject.scenario.haps, subject.traces[-1].path
+    haps = subject.scenario.haps
+    path = subject.traces[-1].path
     _draw_paths(near, subject, 2)
-    if path.imaging is None:
+    if not path.assignment.is_survey:
         near.plot(*path.beam_center_m.T, color=style.GREEN, label="beam centre")
     draw_site(near, subject)
     near.set(title="Map", xlabel="east (m)", ylabel="north (m)")
-    nadir_km = geometry.nadir_m(haps, subject.traces[0].path.time_s) / 1000
+    nadir_km = path.assignment.world.nadir_m(subject.traces[0].path.time_s) / 1000
     ring = geometry.direction(np.linspace(0, 2 * np.pi, 200))
     orbit_km = (np.array(haps.orbit_center_m) + haps.orbit_radius_m * ring) / 1000
     far.plot(*orbit_km.T, color=style.GREY, linewidth=0.7, label="orbit")
@@ -53,10 +54,8 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
         *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="platform"
     )
     far.plot(*path.beam_center_m.T / 1000, color=style.GREEN, linewidth=2.5)
-    if (
-        0 < (keep_out_m := radar.keep_out_radius_m(subject.scenario)) < np.inf
-        and subject.scenario.radar.resolution_model == "coplanar"
-    ):
+    keep_out_m = radar.keep_out_radius_m(subject.scenario)
+    if path.assignment.goal.is_coplanar and 0 < keep_out_m < np.inf:
         far.fill(
             *(nadir_km[-1] + keep_out_m / 1000 * ring).T,
             color=style.RED,
@@ -69,8 +68,8 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
 
 
 def _draw_paths(axes: Any, subject: Subject, dimensions: int) -> None:
-    def draw(start_m: Array, position_m: Array, **look: Any) -> None:
-        axes.plot(*np.vstack([start_m, position_m]).T[:dimensions], **look)
+    def draw(start_m: Array, position_m: Array, **line: Any) -> None:
+        axes.plot(*np.vstack([start_m, position_m]).T[:dimensions], **line)
 
     for trace in subject.traces:
         draw(
@@ -80,7 +79,7 @@ def _draw_paths(axes: Any, subject: Subject, dimensions: int) -> None:
             **LOOKS[trace.label],
         )
     for plan in subject.plans[1:]:
-        shown_m = plan.position_m[: 40 if plan.survey else None]  # a survey soon rejoins its legs
-        draw(plan.start.position_m, shown_m, label="replan", **_REPLAN_LOOK)
+        shown_m = plan.position_m[: _REJOINING_SLOTS if plan.assignment.is_survey else None]
+        draw(plan.start.position_m, shown_m, label="replan", **_REPLAN_STYLE)
     start_m = subject.traces[0].path.start.position_m
     draw(start_m, start_m, color="black", marker="o", linestyle="", label="start")

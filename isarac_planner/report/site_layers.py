@@ -7,15 +7,15 @@ import shapely
 from shapely.plotting import patch_from_polygon
 
 from isarac_planner.model import coverage
-from isarac_planner.model.zones import airspace_of
 from isarac_planner.report import style
 from isarac_planner.runs.subject import Subject
 
 
 def draw_site(axes: Any, subject: Subject) -> None:
-    """Call once the paths are drawn. A zone far away does not widen the view."""
-    scenario, trace = subject.scenario, subject.traces[-1]
-    if scenario.survey.area:
+    """Draw the site, once the paths are drawn. A zone far away does not widen the view."""
+    scenario = subject.scenario
+    trace = subject.traces[-1]
+    if survey_area := trace.path.assignment.goal.area:
         imaged = coverage.imaged_ground(trace.path, trace.power_w)
         _fill(
             axes,
@@ -25,15 +25,14 @@ def draw_site(axes: Any, subject: Subject) -> None:
             linewidth=0,
             label=f"imaged, {trace.label}",
         )
-        area = scenario.survey.area.shape()
+        area = survey_area.shape()
         _fill(axes, area, facecolor="none", edgecolor="black", label="area")
         axes.update_datalim(shapely.get_coordinates(area))
     if users := scenario.link.users:
         places_m = np.array([user.position_m for user in users])
         axes.plot(*places_m.T, "^", color="black", markersize=4, label="user")
-    airspace = airspace_of(scenario)
-    for zone in airspace.zones if airspace else ():
-        look = (
+    for zone in trace.path.assignment.world.zones:
+        paint = (
             {"facecolor": "none", "linestyle": "-."}
             if zone.keep_in
             else {"facecolor": (style.RED, 0.3)}
@@ -43,14 +42,14 @@ def draw_site(axes: Any, subject: Subject) -> None:
             zone.polygon,
             edgecolor=style.RED,
             label="keep in" if zone.keep_in else "keep out",
-            **look,
+            **paint,
         )
     axes.autoscale_view()
 
 
-def _fill(axes: Any, ground: Any, **look: Any) -> None:
+def _fill(axes: Any, ground: Any, **paint: Any) -> None:
     parts = [each for each in shapely.get_parts(ground) if each.geom_type == "Polygon"]
     if parts:
         limits = axes.dataLim.frozen()
-        axes.add_patch(patch_from_polygon(shapely.MultiPolygon(parts).normalize(), **look))
+        axes.add_patch(patch_from_polygon(shapely.MultiPolygon(parts).normalize(), **paint))
         axes.dataLim.set(limits)

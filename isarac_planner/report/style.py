@@ -9,14 +9,12 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
 
 _SETTINGS: Any = {
@@ -67,6 +65,7 @@ def space_axes(sheet: Figure, title: str, unit: str = "m") -> Any:
 def square_ground(axes: Any) -> None:
     """Give east and north one scale, once everything is drawn, and stand the axes on the ground."""
     half = max(high - low for low, high in (axes.get_xlim(), axes.get_ylim())) / 2
-    east, north = sum(axes.get_xlim()) / 2, sum(axes.get_ylim()) / 2
+    east = sum(axes.get_xlim()) / 2
+    north = sum(axes.get_ylim()) / 2
     axes.set(xlim=(east - half, east + half), ylim=(north - half, north + half))
     axes.set_zlim(0, axes.get_zlim()[1])

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 
+from isarac_planner.model.constraints import Limit
 from isarac_planner.model.coverage import coverage, imaged_ground
 from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.model.limits import Limit, flown_limits
+from isarac_planner.model.limits import flown_limits
 from isarac_planner.planning import baselines
+from isarac_planner.runs import _figures
 from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
 from isarac_planner.runs.subject import Subject, Trace
 
 
 @dataclass(frozen=True)
 class Gain:
+    """One of the large figures at the top of the page."""
+
     figure: str
     label: str
     note: str
@@ -34,93 +38,85 @@ class Verdict:
 
 
 def judge(subject: Subject) -> Verdict:
+    """The verdict on a run's flight, or on a plan."""
     trace = subject.flown if subject.summary else subject.planned
-    limits: list[Limit] = []
-    if trace:
-        limits = (
-            flown_limits(trace.path, trace.power_w) if subject.summary else subject.plans[0].limits
-        )
-    holds = all(limit.holds for limit in limits)
+    first = subject.plans[0] if subject.plans else None
+    limits = _limits(subject, trace)
+    holds = all(limit.holds for limit, _ in limits)
+    warnings = resolution_warnings(trace.path) if trace else []
     if subject.summary:
         outcome = subject.summary.outcome or "unfinished"
-        headline = f"Flight: {outcome.replace('_', ' ')}" + (
-            "" if holds else ", with broken limits"
-        )
-        is_good, reason = (
-            holds and outcome == "completed" and not subject.gaps,
-            subject.summary.reason,
-        )
+        headline = f"Flight: {outcome.replace('_', ' ')}"
+        headline += "" if holds else ", with broken limits"
+        is_good = holds and outcome == "completed" and not subject.gaps
+        reason = subject.summary.reason
     else:
-        headline, is_good = f"Plan: {'every limit holds' if holds else 'limits are broken'}", holds
+        headline = f"Plan: {'every limit holds' if holds else 'limits are broken'}"
+        is_good = holds
         is_paper = subject.scenario.model == "paper"
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""
+        warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
-    whole = [
-        each for each in subject.traces if len(each.path) == subject.scenario.mission.slot_count
-    ]
+    whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
     return Verdict(
-        headline,
-        is_good,
-        reason,
-        _coverage(subject, trace) + (_gains(subject, whole[-1]) if whole else []),
-        [(limit, limit.worst_slot(trace.path)) for limit in limits if trace],
-        (resolution_warnings(trace.path) if trace else [])
-        + [
-            text
-            for plan in subject.plans[:1]
-            if not subject.summary
-            for text in plan_warnings(plan)
-        ],
-        survey_rows(subject.plans[0]) if subject.plans else [],
-        user_rows(trace.path, trace.power_w) if trace else [],
+        headline=headline,
+        is_good=is_good,
+        reason=reason,
+        gains=_coverage(subject, trace) + (_gains(subject, whole[-1]) if whole else []),
+        limits=limits,
+        warnings=warnings,
+        survey=survey_rows(first) if first else [],
+        users=user_rows(trace.path, trace.power_w) if trace else [],
     )
 
 
+def _limits(subject: Subject, trace: Trace | None) -> list[tuple[Limit, int | None]]:
+    if trace is None:
+        return []
+    limits = flown_limits(trace.path, trace.power_w) if subject.summary else subject.plans[0].limits
+    return [(limit, limit.worst_slot(trace.path)) for limit in limits]
+
+
 def _coverage(subject: Subject, trace: Trace | None) -> list[Gain]:
-    if trace is None or trace.path.imaging is None:
+    if trace is None or not subject.scenario.is_survey:
         return []
     share = coverage(subject.scenario, imaged_ground(trace.path, trace.power_w))
     return [Gain(f"{share:.1%}", f"of the area imaged, {trace.label}", "by this sortie")]
 
 
 def _gains(subject: Subject, trace: Trace) -> list[Gain]:
-    scenario, rate_bps = subject.scenario, trace.path.sum_rate_bps(trace.power_w)
-
-    def over(label: str, other_bps: float) -> Gain:
-        return Gain(
-            f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", f"{other_bps / 1e6:.6g} Mbit/s"
-        )
-
-    parked_bps = baselines.parked_sum_rate_bps(scenario)
-    note = "of the whole pass"
-    if (
-        trace is subject.flown
-        and subject.plans
-        and subject.plans[0].sum_rate_bps > parked_bps
-        and not scenario.survey.area
-    ):
-        share = (rate_bps - parked_bps) / (subject.plans[0].sum_rate_bps - parked_bps)
-        note = f"{share:.3f} of the planned gain"
-    single = baselines.single_platform((subject.planned or trace).path)
-    haps = scenario.haps
-    short = max(single.floor_energy_j / haps.energy_j, single.peak_floor_w / haps.max_power_w)
-    return [
+    """The sum rate of a whole pass, and then beside each baseline."""
+    scenario = subject.scenario
+    first = subject.plans[0] if subject.plans else None
+    rate_bps = trace.path.sum_rate_bps(trace.power_w)
+    share = None
+    if first and trace is subject.flown:
+        share = _figures.gain_share(first, trace.path, trace.power_w)
+    note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
+    gains = [
         Gain(f"{rate_bps / 1e6:.6g}", f"Mbit/s sum rate, {trace.label}", note),
-        over("a parked beam", parked_bps),
-        over("communication only", baselines.communication_only_sum_rate_bps(scenario)),
-        over("a single platform", single.sum_rate_bps)
-        if single.sum_rate_bps
-        else Gain(
-            "infeasible",
-            "for a single platform",
-            f"it would need {short:,.{0 if short > 100 else 2}f} times the power",
-        ),
-        *(
-            Gain(
-                f"{plan.gap:.2%}",
-                "gap from the plan to its upper bound",
-                f"{plan.upper_bound_bps / 1e6:.6g} Mbit/s",
-            )
-            for plan in subject.plans[:1]
-        ),
+        _over(rate_bps, "a parked beam", baselines.parked_sum_rate_bps(scenario)),
+        _over(rate_bps, "communication only", baselines.communication_only_sum_rate_bps(scenario)),
+        _over_single_platform(rate_bps, subject.planned or trace),
     ]
+    if first:
+        bound = f"{first.upper_bound_bps / 1e6:.6g} Mbit/s"
+        gains.append(Gain(f"{first.gap:.2%}", "gap from the plan to its upper bound", bound))
+    return gains
+
+
+def _over(rate_bps: float, label: str, other_bps: float) -> Gain:
+    return Gain(
+        f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", f"{other_bps / 1e6:.6g} Mbit/s"
+    )
+
+
+def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
+    single = baselines.single_platform(trace.path)
+    if single.sum_rate_bps:
+        return _over(rate_bps, "a single platform", single.sum_rate_bps)
+    haps = trace.path.assignment.scenario.haps
+    times = max(single.floor_energy_j / haps.energy_j, single.peak_floor_w / haps.max_power_w)
+    digits = 0 if times > 100 else 2
+    note = f"it would need {times:,.{digits}f} times the power"
+    return Gain("infeasible", "for a single platform", note)

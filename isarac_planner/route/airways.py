@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.zones import airspace_of
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.scenario import Scenario
 from isarac_planner.site.airspace import Airspace, Zone, breach
@@ -13,6 +13,8 @@ from isarac_planner.site.routing import Router
 
 
 class Airways:
+    """Where a sortie may fly outside its pass. Positions are ENU, in the plan's frame."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -24,20 +26,23 @@ class Airways:
 
         Without `return_route`, PX4's Return is taken to go home.
         """
-        self.scenario, self.home_m = scenario, np.zeros(3) if home_m is None else home_m
+        self.assignment = Assignment.of(scenario)
+        self.home_m = np.zeros(3) if home_m is None else home_m
         self.return_route = return_route or ReturnRoute(self.home_m)
-        site = airspace_of(scenario)
-        self.zones = [*(site.zones if site else ()), *zones]
-        self._roomy = self._bare = None
+        self.zones = [*self.assignment.world.zones, *zones]
+        self._roomy: Router | None = None  # keeps the position margin
+        self._bare: Router | None = None
         if self.zones:
             airspace = Airspace(self.zones)
-            self._roomy, self._bare = (
-                Router(airspace, scenario.margins.position_m),
-                Router(airspace, 0.0),
-            )
+            self._roomy = Router(airspace, self.assignment.margins.position_m)
+            self._bare = Router(airspace, 0.0)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.assignment.scenario
 
     def corners_m(self, from_m: Array, to_m: Array) -> Array:
-        """The corners after `from_m`, with the height changing evenly along the way.
+        """The corners after `from_m`, with z changing evenly along the way.
 
         Where there is no way, it is the straight line, which the checks then refuse.
         """
@@ -49,6 +54,7 @@ class Airways:
         )
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
+        """Words for the first zone that the points do not clear by the margin, if there is one."""
         return breach(self.zones, points_m, margin_m - 1e-3)
 
     def can_return_straight(self, from_m: Array) -> bool:
@@ -60,6 +66,7 @@ class Airways:
         return all(self._bare.is_clear(np.array([start_m, end_m])) for end_m in ends_m)
 
     def return_warnings(self, time_s: Array, position_m: Array) -> list[str]:
+        """A warning if PX4's Return would cross a zone from any of the pass's slots."""
         blocked_s = time_s[[not self.can_return_straight(each_m) for each_m in position_m]]
         if not len(blocked_s):
             return []

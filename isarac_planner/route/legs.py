@@ -1,48 +1,49 @@
-"""The legs before and after the pass: the run-in and the way home."""
+"""The flight before and after the pass: the run-in and the way home. Positions are ENU."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from isarac_planner.model import zones
+from isarac_planner.model.aircraft import _RUN_UPS, _RunUp
 from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.motion import Motion, Setpoint
 from isarac_planner.route.track import Track
-from isarac_planner.scenario.schema import Scenario
 
 _ACCEL_SHARE = 0.6  # of the limits on acceleration
 _FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
 _SAMPLE_S = 0.1
+_SHORTEST_S = 1e-3  # of a hop, or of its ramp
+_NO_TIME_S = 1e-6
 _REST = np.zeros(3)
 
 
-def run_in_point_m(scenario: Scenario, entry: Setpoint) -> Array:
+def run_up_point_m(assignment: Assignment, entry: Setpoint) -> Array:
     """Where the vehicle must start from rest, to arrive at `entry` with its velocity."""
-    leg = _Leg(scenario, Motion(0.0, _REST, _REST), entry.yaw_rad)
+    leg = _TrackBuilder(assignment, Motion(0.0, _REST, _REST), entry.yaw_rad)
     leg.speed_up_to(entry.velocity_mps)
     return entry.position_m - leg.position_m
 
 
 def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
-    """From straight above `from_m` to the run-in point."""
-    point_m = run_in_point_m(airways.scenario, entry)
+    """The corners from straight above `from_m` to the run-in point, both included."""
+    point_m = run_up_point_m(airways.assignment, entry)
     above_m = np.r_[from_m[:2], point_m[2]]
     return np.vstack([above_m, airways.corners_m(above_m, point_m)])
 
 
 def corners_home_m(airways: Airways, from_m: Array) -> Array:
-    """The corners after `from_m`, to the start altitude above the take-off point."""
-    uav = airways.scenario.uav
-    height_m = max(uav.start_position_m[2], uav.min_altitude_m)
-    return airways.corners_m(from_m, np.r_[airways.home_m[:2], height_m])
+    """The corners after `from_m`, to where the landing begins over the take-off point."""
+    return airways.corners_m(from_m, np.r_[airways.home_m[:2], airways.assignment.arrival_z_m])
 
 
 def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
     """Climb straight up, cross to the run-in point, and gather speed to end on `entry`."""
     above_m, *corners_m = corners_out_m(airways, entry, hover.position_m)
-    leg = _Leg(airways.scenario, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
+    leg = _TrackBuilder(airways.assignment, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
     leg.go_to(above_m, entry.yaw_rad)
     for corner_m in corners_m:
         leg.go_to(corner_m)
@@ -53,7 +54,9 @@ def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> 
 
 def way_home(airways: Airways, time_s: float, now: Setpoint, speed_mps: float = math.inf) -> Track:
     """Brake in a straight line, then fly home at `speed_mps`; by default at the transit speed."""
-    leg = _Leg(airways.scenario, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad)
+    leg = _TrackBuilder(
+        airways.assignment, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad
+    )
     if math.isfinite(speed_mps):
         leg.cruise_mps = speed_mps
     leg.brake()
@@ -70,82 +73,112 @@ def onward_route(airways: Airways, plan: Track) -> Track:
 
 def whole_route(airways: Airways, plan: Track) -> Track:
     """From the ground until the landing begins, densely sampled and timed from the pass."""
-    out = run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, plan.sample(0.0))
+    out = _way_out(airways, plan.sample(0.0))
     return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 
 
-class _Leg:
+def _way_out(airways: Airways, entry: Setpoint) -> Track:
+    """The run-in as it can be foreseen: from the ground at the take-off point, facing east."""
+    return run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, entry)
+
+
+def _gentlest_run_up(assignment: Assignment) -> _RunUp:
+    """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
+    airspace = assignment.world.airspace
+    if airspace is None:
+        return _RUN_UPS[0]
+    start = assignment.start
+    for run_up in _RUN_UPS:
+        points_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, run_up)
+        if airspace.clearance_m(points_m).min() >= assignment.margins.position_m:
+            break
+    return run_up
+
+
+class _Knot(NamedTuple):
+    time_s: float
+    position_m: Array
+    velocity_mps: Array
+    yaw_rad: float
+
+
+class _TrackBuilder:
     """Builds a Track one stretch of constant acceleration at a time."""
 
-    def __init__(self, scenario: Scenario, start: Motion, yaw_rad: float) -> None:
-        self._scenario, self._uav, self.cruise_mps = (
-            scenario,
-            scenario.uav,
-            zones.transit_mps(scenario),
-        )
-        self._knots = [(start.time_s, start.position_m, start.velocity_mps, yaw_rad)]
+    def __init__(self, assignment: Assignment, start: Motion, yaw_rad: float) -> None:
+        self._assignment = assignment
+        self._dynamics = assignment.aircraft.dynamics
+        self.cruise_mps = assignment.transit_mps
+        self._knots = [_Knot(start.time_s, start.position_m, start.velocity_mps, yaw_rad)]
 
     @property
     def position_m(self) -> Array:
-        return self._knots[-1][1]
+        return self._knots[-1].position_m
 
     def track(self) -> Track:
         return Track(*(np.array(column) for column in zip(*self._knots, strict=True)))
 
     def change(self, duration_s: float, velocity_mps: Array, turn_rad: float = 0.0) -> None:
-        if duration_s > 1e-6:
-            time_s, position_m, before_mps, yaw_rad = self._knots[-1]
-            position_m = position_m + (before_mps + velocity_mps) / 2 * duration_s
-            self._knots.append((time_s + duration_s, position_m, velocity_mps, yaw_rad + turn_rad))
+        """Add a stretch that ends with that velocity, and yaws by that much."""
+        if duration_s > _NO_TIME_S:
+            last = self._knots[-1]
+            position_m = last.position_m + (last.velocity_mps + velocity_mps) / 2 * duration_s
+            end_s = last.time_s + duration_s
+            self._knots.append(_Knot(end_s, position_m, velocity_mps, last.yaw_rad + turn_rad))
 
     def speed_up_to(self, velocity_mps: Array) -> None:
-        dynamics, level_mps = self._uav.dynamics, np.r_[velocity_mps[:2], 0.0]
-        steady_s, share = zones.choose_run_up(self._scenario)
-        self.change(
-            math.hypot(*level_mps) / (share * dynamics.max_horizontal_accel_mps2), level_mps
-        )
-        self.change(steady_s, level_mps)
-        self.change(abs(velocity_mps[2]) / dynamics.max_vertical_accel_mps2, velocity_mps)
+        """From rest: gather the level speed, fly steadily, and then take up the climb."""
+        level_mps = np.r_[velocity_mps[:2], 0.0]
+        run_up = _gentlest_run_up(self._assignment)
+        accel_mps2 = run_up.accel_share * self._dynamics.max_horizontal_accel_mps2
+        self.change(math.hypot(*level_mps) / accel_mps2, level_mps)
+        self.change(run_up.steady_s, level_mps)
+        self.change(abs(velocity_mps[2]) / self._dynamics.max_vertical_accel_mps2, velocity_mps)
 
     def brake(self) -> None:
         """Level off at the full rate, since the plan left room for no more, while slowing down."""
-        velocity_mps = self._knots[-1][2]
-        level_s = abs(velocity_mps[2]) / self._uav.dynamics.max_vertical_accel_mps2
-        stop_s = zones.braking_s(self._uav, math.hypot(*velocity_mps[:2]))
+        velocity_mps = self._knots[-1].velocity_mps
+        level_s = abs(velocity_mps[2]) / self._dynamics.max_vertical_accel_mps2
+        stop_s = self._assignment.aircraft.braking_s(math.hypot(*velocity_mps[:2]))
         first_s = min(level_s, stop_s)
-        left = 1 - first_s / np.maximum([stop_s, stop_s, level_s], 1e-9)
-        self.change(first_s, velocity_mps * left)
+        share_left = 1 - first_s / np.maximum([stop_s, stop_s, level_s], 1e-9)
+        self.change(first_s, velocity_mps * share_left)
         self.change(abs(level_s - stop_s), _REST)
 
     def go_to(self, target_m: Array, yaw_rad: float | None = None) -> None:
         """From rest to rest in a straight line, turning on the way to `yaw_rad`."""
-        dynamics, offset_m = self._uav.dynamics, target_m - self.position_m
-        across_m, up_m = math.hypot(*offset_m[:2]), abs(offset_m[2])
-        if yaw_rad is None and across_m > _FACE_TRAVEL_M:
+        offset_m = target_m - self.position_m
+        if yaw_rad is None and math.hypot(*offset_m[:2]) > _FACE_TRAVEL_M:
             yaw_rad = float(course_rad(offset_m))
-        turn_rad = 0.0 if yaw_rad is None else float(wrap_rad(yaw_rad - self._knots[-1][3]))
-        turn_s = abs(turn_rad) / math.radians(dynamics.max_turn_rate_dps)
-        vertical_mps = dynamics.max_climb_mps if offset_m[2] > 0 else dynamics.max_descent_mps
-        # The top speed would cover the offset in `span_s`, and takes `ramp_s` to reach.
-        squared_s2 = max(
-            across_m / dynamics.max_horizontal_accel_mps2, up_m / dynamics.max_vertical_accel_mps2
-        )
-        squared_s2 /= _ACCEL_SHARE
-        span_s = max(
-            math.hypot(across_m, up_m) / self.cruise_mps,
-            up_m / vertical_mps,
-            math.sqrt(squared_s2),
-            1e-3,
-        )
-        ramp_s = max(squared_s2 / span_s, 1e-3)
+        turn_rad = 0.0 if yaw_rad is None else float(wrap_rad(yaw_rad - self._knots[-1].yaw_rad))
+        turn_s = abs(turn_rad) / math.radians(self._dynamics.max_turn_rate_dps)
+        span_s, ramp_s = self._timing_s(offset_m)
         cruise_mps = offset_m / span_s
-        stretches = [(ramp_s, cruise_mps), (span_s - ramp_s, cruise_mps), (ramp_s, _REST)]
-        for duration_s, velocity_mps in [*stretches, (turn_s - span_s - ramp_s, _REST)]:
+        stretches = [
+            (ramp_s, cruise_mps),
+            (span_s - ramp_s, cruise_mps),
+            (ramp_s, _REST),
+            (turn_s - span_s - ramp_s, _REST),  # what is left of the turn, on the spot
+        ]
+        for duration_s, velocity_mps in stretches:
             turning_s = min(max(duration_s, 0.0), turn_s)
-            if turning_s > 1e-6:
-                before_mps = self._knots[-1][2]
+            if turning_s > _NO_TIME_S:
+                before_mps = self._knots[-1].velocity_mps
                 partway_mps = before_mps + (velocity_mps - before_mps) * turning_s / duration_s
                 part_rad = turn_rad * turning_s / turn_s
                 self.change(turning_s, partway_mps, part_rad)
-                turn_s, turn_rad = turn_s - turning_s, turn_rad - part_rad
+                turn_s -= turning_s
+                turn_rad -= part_rad
             self.change(duration_s - turning_s, velocity_mps)
+
+    def _timing_s(self, offset_m: Array) -> tuple[float, float]:
+        """How long a hop's top speed would take to cover the offset, and takes to be reached."""
+        dynamics = self._dynamics
+        level_m = math.hypot(*offset_m[:2])
+        up_m = abs(offset_m[2])
+        vertical_mps = dynamics.max_climb_mps if offset_m[2] > 0 else dynamics.max_descent_mps
+        level_s2 = level_m / dynamics.max_horizontal_accel_mps2
+        product_s2 = max(level_s2, up_m / dynamics.max_vertical_accel_mps2) / _ACCEL_SHARE
+        by_speed_s = max(math.hypot(level_m, up_m) / self.cruise_mps, up_m / vertical_mps)
+        span_s = max(by_speed_s, math.sqrt(product_s2), _SHORTEST_S)
+        return span_s, max(product_s2 / span_s, _SHORTEST_S)

@@ -1,31 +1,39 @@
 """A reference to fly: waypoints joined by constant acceleration."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.geometry import course_rad
-from isarac_planner.planning import Plan
+from isarac_planner.model.path import Path
 from isarac_planner.route.motion import Setpoint
+
+if TYPE_CHECKING:
+    from isarac_planner.planning import Plan
+
+_MOST_SLIP_M = 0.1  # between a step of position and what the velocities make of it
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
+    """Waypoints in time, with a row for each. Positions and velocities are ENU, of shape (n, 3)."""
+
     time_s: Array
     position_m: Array
     velocity_mps: Array
     yaw_rad: Array
 
     @classmethod
-    def of(cls, plan: Plan) -> "Track":
-        """A plan from its start state on, timed from the start of the pass, facing its course."""
+    def of(cls, plan: "Plan | Path") -> "Track":
+        """A plan or a path from its start on, timed from the start of the pass, facing ahead."""
         velocity_mps = np.vstack([plan.start.velocity_mps, plan.velocity_mps])
         yaw_rad = course_rad(velocity_mps)
         if not plan.start.has_course:
             yaw_rad[0] = yaw_rad[1]
         return cls(
-            np.r_[plan.start.slot * plan.path.slot_s, plan.time_s],
+            np.r_[plan.start.slot * plan.assignment.slot_s, plan.time_s],
             np.vstack([plan.start.position_m, plan.position_m]),
             velocity_mps,
             yaw_rad,
@@ -48,7 +56,7 @@ class Track:
         step_s = np.diff(self.time_s)[:, None]
         flown_m = step_s * (self.velocity_mps[1:] + self.velocity_mps[:-1]) / 2
         slip_m = np.abs(np.diff(self.position_m, axis=0) - flown_m)
-        return bool((step_s > 0).all() and slip_m.max() < 0.1)
+        return bool((step_s > 0).all() and slip_m.max() < _MOST_SLIP_M)
 
     def delayed(self, delay_s: float) -> "Track":
         return replace(self, time_s=self.time_s + delay_s)
@@ -59,7 +67,8 @@ class Track:
         counts = np.ceil(spans_s / step_s - 1e-9).astype(int).clip(1)
         rows = np.repeat(np.arange(len(counts)), counts)
         share = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1) / counts[rows]
-        before_mps, into_s = self.velocity_mps[rows], share * spans_s[rows]
+        before_mps = self.velocity_mps[rows]
+        into_s = share * spans_s[rows]
         velocity_mps = before_mps + share[:, None] * np.diff(self.velocity_mps, axis=0)[rows]
         position_m = self.position_m[rows] + (before_mps + velocity_mps) / 2 * into_s[:, None]
         yaw_rad = self.yaw_rad[rows] + share * wrap_rad(np.diff(self.yaw_rad))[rows]
@@ -67,6 +76,7 @@ class Track:
         return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
 
     def then(self, later: "Track") -> "Track":
+        """This track's waypoints, followed by those of another."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
         return Track(*map(np.concatenate, pairs))
 
@@ -74,7 +84,8 @@ class Track:
         """The reference at `time_s`. Past the last waypoint it coasts."""
         row = max(int(np.searchsorted(self.time_s, time_s, side="right")) - 1, 0)
         into_s = max(time_s - float(self.time_s[row]), 0.0)
-        acceleration, yaw_rate = np.zeros(3), 0.0
+        acceleration = np.zeros(3)
+        yaw_rate = 0.0
         if row + 1 < len(self.time_s):
             span_s = float(self.time_s[row + 1] - self.time_s[row])
             acceleration = (self.velocity_mps[row + 1] - self.velocity_mps[row]) / span_s

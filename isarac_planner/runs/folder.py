@@ -25,7 +25,7 @@ _RESERVE_BYTES = 250_000
 
 
 class RunFolder:
-    """Each file fails alone: `failures` notes it, and summary.json then warns of it."""
+    """Writes a run. Each file fails alone: `failures` notes it, and summary.json warns of it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -129,7 +129,7 @@ class RunFolder:
         return self._write_summary(summary)
 
     def _write_summary(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """Returns it as it was to be written, with a warning for each file that failed."""
+        """Write the summary, with a warning for each file that failed, and return it."""
         failed = {name: cause for name, cause in self.failures.items() if name != self.summary.name}
         failed = summary.get("failed_outputs", {}) | failed
         warnings = [*summary["warnings"], *itertools.starmap(failure_in_words, failed.items())]

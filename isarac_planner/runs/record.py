@@ -11,11 +11,13 @@ from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.flight.status import Status
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.coverage import coverage, imaged_ground
 from isarac_planner.model.limits import flown_limits
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
 from isarac_planner.route.motion import Motion
+from isarac_planner.runs import _figures
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.site_figures import user_rows
 from isarac_planner.scenario import Scenario
@@ -29,7 +31,7 @@ class Record:
     """Collects what the nodes report. Times are the autopilot's."""
 
     def __init__(self, scenario: Scenario, provenance: Provenance | None = None) -> None:
-        self._scenario = scenario
+        self._assignment = Assignment.of(scenario)  # until the first plan brings its own
         self.provenance = provenance or Provenance.begin()
         self.status = Status()
         self.plans: list[Plan] = []  # those that the bridge accepted
@@ -60,7 +62,8 @@ class Record:
         self._adopt()
 
     def add_motion(self, motion: Motion) -> None:
-        before, self._motion = self._motion or motion, motion
+        before = self._motion or motion
+        self._motion = motion
         if (start_s := self.status.pass_start_s) is not None:
             if motion.time_s - before.time_s > _GAP_S:
                 self._gaps_s.append((before.time_s - start_s, motion.time_s - start_s))
@@ -74,15 +77,18 @@ class Record:
     def _adopt(self) -> None:
         """A plan and the bridge's word on it come on different topics, in either order."""
         while self._accepted and self._accepted[0] in self._offered:
-            self.plans.append(plan := self._offered.pop(self._accepted.pop(0)))
+            plan = self._offered.pop(self._accepted.pop(0))
+            self.plans.append(plan)
             if self._reference:
                 self._reference.adopt(plan)
             else:
                 self._reference = Reference(plan)
+                self._assignment = plan.assignment
+                self._states.slot_count = self._meter.slot_count = plan.assignment.slot_count
 
     def rows(self) -> Array:
         """The rows of flown.csv so far: time, position, velocity and the slot's mean power."""
-        slot_s = self._scenario.mission.slot_s
+        slot_s = self._assignment.slot_s
         count = min(len(self._states.rows), len(self._meter.rows)) - 1
         until_s = self._on_pass_until_s
         if self.status.outcome in (None, Outcome.LINK_LOST):
@@ -96,10 +102,11 @@ class Record:
         return np.column_stack([np.arange(1, count + 1) * slot_s, states, power_w]).round(6)
 
     def summary(self) -> dict[str, Any]:
-        status, rows, scenario = self.status, self.rows(), self._scenario.without_margins()
-        flown = Path(scenario, Start.of(scenario), rows[:, 1:4], rows[:, 4:7])
-        if self._reference:
-            flown = self._reference.path.flown(rows[:, 1:4], rows[:, 4:7])
+        """The contents of summary.json so far. docs/files.md lists its keys."""
+        status = self.status
+        assignment = self._assignment
+        in_force = self._reference.path if self._reference else None
+        flown, power_w = _figures.flown_path(self.rows(), in_force, assignment)
         return {
             "format": RUN_FORMAT,
             "version": RUN_VERSION,
@@ -107,16 +114,16 @@ class Record:
             "reason": status.reason,
             "warnings": status.warnings,
             "flight": self.provenance.model_dump(mode="json"),
-            "slots_flown": len(rows),
-            "slots_planned": scenario.mission.slot_count,
-            **self._rates(flown, rows[:, 7]),
-            **self._site(flown, rows[:, 7]),
-            "tracking_error": self._tracking_error(rows),
+            "slots_flown": len(flown),
+            "slots_planned": assignment.slot_count,
+            **self._rates(flown, power_w),
+            **self._site(flown, power_w),
+            "tracking_error": self._tracking_error(flown),
             "uav_energy_j": float(flown.uav_energy_j.sum()),
-            "uav_energy_budget_j": scenario.uav.energy_j,
+            "uav_energy_budget_j": assignment.uav_energy_j,
             "haps_energy_j": self._haps_used_j,
-            "haps_energy_budget_j": scenario.haps.energy_j,
-            "broken_limits": _broken_limits(flown, rows[:, 7]),
+            "haps_energy_budget_j": assignment.scenario.haps.energy_j,
+            "broken_limits": _broken_limits(flown, power_w),
             "replans": len(self.plans[1:]),
             "replan_times_s": [plan.start.slot * flown.slot_s for plan in self.plans[1:]],
             "replan_attempts": [asdict(attempt) for attempt in self.attempts],
@@ -127,44 +134,32 @@ class Record:
         }
 
     def _rates(self, flown: Path, power_w: Array) -> dict[str, float | None]:
-        achieved = flown.sum_rate_bps(power_w)
-        planned = parked = share = None
-        if self.plans:
-            planned, parked = self.plans[0].sum_rate_bps, self.plans[0].parked_sum_rate_bps
-            if (
-                len(flown) == self._scenario.mission.slot_count
-                and planned > parked
-                and not flown.scenario.survey.area
-            ):
-                share = (achieved - parked) / (planned - parked)
+        first = self.plans[0] if self.plans else None
         return {
-            "planned_sum_rate_bps": planned,
-            "achieved_sum_rate_bps": achieved,
-            "parked_sum_rate_bps": parked,
-            "gain_share": share,
+            "planned_sum_rate_bps": first.sum_rate_bps if first else None,
+            "achieved_sum_rate_bps": flown.sum_rate_bps(power_w),
+            "parked_sum_rate_bps": first.parked_sum_rate_bps if first else None,
+            "gain_share": _figures.gain_share(first, flown, power_w) if first else None,
         }
 
     def _site(self, flown: Path, power_w: Array) -> dict[str, Any]:
-        """Coverage takes a while, so it waits for the outcome."""
+        """The users' rates and a survey's coverage. That takes a while, so it waits for the end."""
         figures: dict[str, Any] = {}
-        if len(flown) and flown.scenario.link.users:
+        if len(flown) and flown.assignment.world.users:
             figures["users"] = user_rows(flown, power_w)
-        if len(flown) and flown.imaging is not None and self.status.outcome:
+        if len(flown) and self.plans and self._assignment.is_survey and self.status.outcome:
+            scenario = self._assignment.scenario
             first = self.plans[0]
-            for key, path, watts in (
-                ("coverage", flown, power_w),
-                ("planned_coverage", first.path, first.power_w),
-            ):
-                figures[key] = coverage(flown.scenario, imaged_ground(path, watts))
+            figures["coverage"] = coverage(scenario, imaged_ground(flown, power_w))
+            figures["planned_coverage"] = coverage(
+                scenario, imaged_ground(first.path, first.power_w)
+            )
         return figures
 
-    def _tracking_error(self, rows: Array) -> dict[str, float] | None:
-        """At the slot ends, against the plan in force in each slot."""
-        if not (len(rows) and self._reference):
+    def _tracking_error(self, flown: Path) -> dict[str, float] | None:
+        if not (len(flown) and self._reference):
             return None
-        path = self._reference.path
-        error_m = np.linalg.norm(rows[:, 1:4] - path.position_m[: len(rows)], axis=1)
-        error_mps = np.linalg.norm(rows[:, 4:7] - path.velocity_mps[: len(rows)], axis=1)
+        error_m, error_mps = _figures.tracking_error(flown, self._reference.path)
         return {
             "position_rms_m": float(np.sqrt(np.mean(error_m**2))),
             "position_max_m": float(error_m.max()),

@@ -1,4 +1,4 @@
-"""What a report is about: a plan, or as much of a run as can be read."""
+"""The subject of a report or an image: a plan, or as much of a run as can be read."""
 
 import csv
 import math
@@ -11,8 +11,10 @@ from pydantic import BaseModel, ValidationError
 from isarac_planner.files import BadInputError, CutShortError, read_stamped_json, read_text
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
+from isarac_planner.runs import _figures
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import FLOWN_HEADER, RunFolder
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
@@ -55,6 +57,8 @@ class Trace:
 
 @dataclass(eq=False)
 class Subject:
+    """A plan file, or a run with its first plan and its replans."""
+
     name: str
     scenario: Scenario
     plans: list[Plan]
@@ -70,7 +74,7 @@ class Subject:
 
     @property
     def traces(self) -> list[Trace]:
-        """The last is the one that the verdict is about."""
+        """What was planned and what was flown. The verdict is about the last."""
         return [trace for trace in (self.planned, self.flown) if trace]
 
     def in_force(self) -> Path:
@@ -82,6 +86,7 @@ class Subject:
 
 
 def load_subject(path: pathlib.Path) -> Subject:
+    """Read a run's folder or a plan.json. Raises BadInputError."""
     if path.is_dir():
         return _load_run(RunFolder(path))
     plan = load_plan(path)
@@ -92,7 +97,8 @@ def _load_run(run: RunFolder) -> Subject:
     if not run.summary.exists() and not run.flown.exists():
         raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
     gaps: list[str] = []
-    summary, plans = _read_summary(run, gaps), _read_plans(run, gaps)
+    summary = _read_summary(run, gaps)
+    plans = _read_plans(run, gaps)
     scenario = plans[0].scenario if plans else load_scenario(run.scenario)
     subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
     rows = _read_rows(run, scenario, gaps)
@@ -100,11 +106,10 @@ def _load_run(run: RunFolder) -> Subject:
         gaps.append(
             f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
         )
-    if len(rows) and (plans or not scenario.survey.area):
-        flown = Path(scenario.without_margins(), Start.of(scenario), rows[:, 1:4], rows[:, 4:7])
-        if plans:
-            flown = subject.in_force().flown(flown.position_m, flown.velocity_mps)
-        subject.flown = Trace("flown", flown, rows[:, 7])
+    if len(rows) and (plans or not scenario.is_survey):  # only its plan says which slots image
+        in_force = subject.in_force() if plans else None
+        flown, power_w = _figures.flown_path(rows, in_force, Assignment.of(scenario))
+        subject.flown = Trace("flown", flown, power_w)
     return subject
 
 

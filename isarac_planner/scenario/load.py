@@ -33,7 +33,13 @@ def load_scenario(
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
     text = read_text(file, MAX_PLAN_BYTES)
     if re.match(r'\s*{\s*"format":\s*"isarac-plan"', text):  # it stands for its scenario
-        data = read_stamped_json(text, str(file), "isarac-plan", 1).get("scenario")
+        document = read_stamped_json(text, str(file), "isarac-plan", 1)
+        if document.get("extensions"):
+            raise BadInputError(
+                f"{file}: was planned with a constraint or a power model from Python, which its "
+                "scenario does not hold; planning it anew would ignore them"
+            )
+        data = document.get("scenario")
     elif len(text) > MAX_SCENARIO_BYTES:
         raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
     elif (data := parse_yaml(text, str(file))) is None:
@@ -104,7 +110,8 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
     from isarac_planner.site.geodesy import Origin
 
     origin = Scenario.model_validate({"site": {"origin": site.get("origin")}}).site.origin
-    files, data = SiteFiles(source, folders, Origin(*origin) if origin else None), dict(data)
+    files = SiteFiles(source, folders, Origin(*origin) if origin else None)
+    data = dict(data)
     if site:
         data["site"] = files.zones(site)
     if name := file_name(survey.get("area")):

@@ -131,7 +131,7 @@ class Radar(Section):
     resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "coplanar"
 
 
-class Link(Section):
+class DataLink(Section):
     bandwidth_hz: Positive = 150.0e6
     receive_gain_dbi: Decibels = 0.0
     reference_gain_db: Decibels = -60.0
@@ -155,6 +155,14 @@ class Margins(Section):
     energy_fraction: Fraction = 0.05
     slowdown_mps: NonNegative = 0.0
 
+    def top_speed_mps(self, max_speed_mps: float) -> float:
+        """What these margins leave of an aircraft's top speed."""
+        return max_speed_mps - self.speed_mps - self.slowdown_mps
+
+    def slowed_by(self, speed_mps: float) -> "Margins":
+        """These margins, with the top speed lower by that much more."""
+        return Margins(**dict(self) | {"slowdown_mps": self.slowdown_mps + speed_mps})
+
 
 NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0)
 
@@ -166,7 +174,7 @@ class Replanning(Section):
     min_lead_s: Annotated[Number, Field(ge=0.5, le=60)] = 1.0
 
 
-class Sortie(Section):
+class SortieRules(Section):
     return_battery_fraction: Fraction = 0.25
     landing_battery_fraction: Fraction = 0.15
     max_tracking_error_m: Positive = 30.0
@@ -174,6 +182,8 @@ class Sortie(Section):
 
 
 class Scenario(Section):
+    """What the user wrote. The planner's own choices go into an `Assignment`."""
+
     version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
     name: str = ""
     model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
@@ -182,41 +192,32 @@ class Scenario(Section):
     uav: Uav = Uav()
     haps: Haps = Haps()
     radar: Radar = Radar()
-    link: Link = Link()
+    link: DataLink = DataLink()
     margins: Margins = Margins()
     replanning: Replanning = Replanning()
-    sortie: Sortie = Sortie()
+    sortie: SortieRules = SortieRules()
     site: Site = Site()
     survey: Survey = Survey()
 
     @property
-    def top_speed_mps(self) -> float:
-        """C2 with its margins."""
-        return self.uav.max_speed_mps - self.margins.speed_mps - self.margins.slowdown_mps
-
-    @property
-    def top_ground_speed_mps(self) -> float:
-        """With its margins. Without wind, C2 is limit enough."""
-        most_mps = self.uav.dynamics.max_ground_speed_mps or math.inf
-        if any(self.site.wind_mps) and math.isinf(most_mps):
-            most_mps = max(self.uav.max_speed_mps, PX4_GROUND_SPEED_MPS)
-        return most_mps - self.margins.speed_mps
+    def is_survey(self) -> bool:
+        return self.survey.area is not None
 
     @property
     def has_zones(self) -> bool:
         return bool(self.site.keep_in or self.site.keep_out)
 
     @property
-    def least_speed_mps(self) -> float:
-        """The least ground speed with its margin."""
-        return self.uav.dynamics.min_ground_speed_mps + self.margins.speed_mps
-
-    def slowed_to(self, top_speed_mps: float) -> "Scenario":
-        slowdown_mps = self.margins.slowdown_mps + max(self.top_speed_mps - top_speed_mps, 0.0)
-        margins = self.margins.model_copy(update={"slowdown_mps": slowdown_mps})
-        return self.model_copy(update={"margins": margins})
+    def max_ground_speed_mps(self) -> float:
+        """The limit on ground speed. Without wind there need be none, since C2 is limit enough."""
+        if most_mps := self.uav.dynamics.max_ground_speed_mps:
+            return most_mps
+        if any(self.site.wind_mps):
+            return max(self.uav.max_speed_mps, PX4_GROUND_SPEED_MPS)
+        return math.inf
 
     def without_margins(self) -> "Scenario":
+        """The scenario that plans right up to its limits."""
         return self.model_copy(update={"margins": NO_MARGINS})
 
     @model_validator(mode="after")
@@ -230,11 +231,12 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _real_sites_are_flown(self) -> Self:
-        real = self.has_zones or any(self.site.wind_mps) or self.survey.area or self.link.users
+        real = self.has_zones or any(self.site.wind_mps) or self.is_survey or self.link.users
         if real and self.model == "paper":
             raise ValueError("zones, wind, users and surveys need model: flight")
-        look_deg, half_deg = self.radar.look_angle_deg, self.radar.elevation_beamwidth_deg / 2
-        if self.survey.area and not half_deg < look_deg < 89 - half_deg:
+        look_deg = self.radar.look_angle_deg
+        half_deg = self.radar.elevation_beamwidth_deg / 2
+        if self.is_survey and not half_deg < look_deg < 89 - half_deg:
             raise ValueError(
                 f"radar.elevation_beamwidth_deg ({2 * half_deg:g}) about radar.look_angle_deg "
                 f"({look_deg:g}) must stay between straight down and the horizon"

@@ -32,7 +32,9 @@ class SiteFiles:
     """Whatever is not a reference to a file is passed on as it is, for the schema to judge."""
 
     def __init__(self, source: str, folders: list[Path], origin: Origin | None) -> None:
-        self._source, self._folders, self._origin = source, folders, origin
+        self._source = source
+        self._folders = folders
+        self._origin = origin
 
     def zones(self, site: dict[str, Any]) -> dict[str, Any]:
         found: dict[str, list[Any]] = {"keep_in": [], "keep_out": []}
@@ -119,7 +121,8 @@ class SiteFiles:
                 )
 
     def _outline(self, shape: Shape, label: str) -> dict[str, Any]:
-        name, points_m = shape.name or label, self._metres(shape.corners, shape)
+        name = shape.name or label
+        points_m = self._metres(shape.corners, shape)
         if len(points_m) == 1:
             return {"name": name, "center_m": points_m[0], "radius_m": shape.radius_m}
         return {"name": name, "polygon_m": points_m}
@@ -135,7 +138,8 @@ class SiteFiles:
             axes = ("east", "north") if is_local else ("latitude", "longitude")
             point = Shape([(place[axes[0]], place[axes[1]])], place["name"], is_local=is_local)
             self._check_place([point])
-            position_m, rate_bps = self._metres(point.corners, point)[0], place.get("rate", 0.0)
+            position_m = self._metres(point.corners, point)[0]
+            rate_bps = place.get("rate", 0.0)
             users.append({"name": point.name, "position_m": position_m, "min_rate_bps": rate_bps})
         return users
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +13,15 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 _ROUNDNESS_M = 0.03
 _WORLD_M = 1e6  # half the side of the free space, where there is no keep-in
+_PAIRS_AT_A_TIME = 500_000  # of a point and an edge, which bounds the memory
+
+
+class HalfPlanes(NamedTuple):
+    """One half-plane for each of some points."""
+
+    rows: NDArray[np.int64]  # of the points
+    normal: Array  # (rows, 2): unit vectors into the free space
+    gap_m: Array  # from each point to its half-plane's edge; negative on the wrong side
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +68,13 @@ def breach(zones: Sequence[Zone], points_m: Array, margin_m: float) -> str | Non
 
 
 class Airspace:
+    """The space that a set of zones leaves free. Points are ENU rows, of which z is ignored."""
+
     def __init__(self, zones: Sequence[Zone]) -> None:
         self.zones = list(zones)
 
     def clearance_m(self, points_m: Array) -> Array:
+        """How far each point is from the nearest zone's edge; negative on the wrong side."""
         return np.min([zone.clearance_m(points_m) for zone in self.zones], axis=0)
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
@@ -74,7 +87,7 @@ class Airspace:
 
     @cached_property
     def forbidden(self) -> shapely.Geometry:
-        """The keep-outs."""
+        """The ground under the keep-outs."""
         return shapely.union_all(
             [each.polygon.buffer(0) for each in self.zones if not each.keep_in]
         )
@@ -91,31 +104,32 @@ class Airspace:
         corners = [shapely.get_coordinates(ring) for ring in rings]
         return np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in corners])
 
-    def walls(self, points_m: Array, count: int) -> list[tuple[NDArray[np.int64], Array, Array]]:
-        """Up to `count` lines about each point, between which the space is free.
+    def half_planes(self, points_m: Array, count: int) -> list[HalfPlanes]:
+        """Up to `count` half-planes about each of the points (n, 2), whose overlap is free space.
 
-        Each wall has the rows of the points that it is for, its unit normals into the free space,
-        and the points' distances from it. The nearest edge gives the first; what that hides is
-        dropped, and the nearest edge left gives the next. A point on the wrong side gets only one.
+        The nearest edge gives the first. The edges that it hides are dropped, and the nearest edge
+        left gives the next. A point on the wrong side of a zone gets only one.
         """
-        parts: list[list[tuple[NDArray[np.int64], Array, Array]]] = [[] for _ in range(count)]
+        ranks: list[list[HalfPlanes]] = [[] for _ in range(count)]
         edges_m = self._edges_m
         along_m = edges_m[:, 1] - edges_m[:, 0]
+        squared_m2 = np.maximum((along_m**2).sum(-1), 1e-18)
         is_free = shapely.intersects_xy(self._free, *points_m.T)
-        chunks = math.ceil(len(points_m) * len(edges_m) / 500_000)
+        chunks = math.ceil(len(points_m) * len(edges_m) / _PAIRS_AT_A_TIME)
         for rows in np.array_split(np.arange(len(points_m)), min(chunks, len(points_m))):
-            ends_m = points_m[rows, None, None] - edges_m
-            share = (ends_m[:, :, 0] * along_m).sum(-1) / np.maximum((along_m**2).sum(-1), 1e-18)
-            away_m = ends_m[:, :, 0] - np.clip(share, 0, 1)[..., None] * along_m
-            distance_m, each = np.linalg.norm(away_m, axis=-1), np.arange(len(rows))
-            for part in parts:
+            from_ends_m = points_m[rows, None, None] - edges_m  # by point, edge, end and axis
+            share = (from_ends_m[:, :, 0] * along_m).sum(-1) / squared_m2
+            away_m = from_ends_m[:, :, 0] - np.clip(share, 0, 1)[..., None] * along_m
+            distance_m = np.linalg.norm(away_m, axis=-1)
+            each = np.arange(len(rows))
+            for rank in ranks:
                 nearest = distance_m.argmin(axis=1)
                 gap_m = distance_m[each, nearest]
                 signed_m = np.where(is_free[rows], 1, -1) * np.clip(gap_m, 1e-9, _WORLD_M)
                 normal = away_m[each, nearest] / signed_m[:, None]
                 is_near = gap_m < _WORLD_M / 10
-                part.append((rows[is_near], normal[is_near], signed_m[is_near]))
-                behind_m = np.einsum("peij,pj->pei", ends_m, normal).min(axis=-1)
+                rank.append(HalfPlanes(rows[is_near], normal[is_near], signed_m[is_near]))
+                behind_m = np.einsum("peij,pj->pei", from_ends_m, normal).min(axis=-1)
                 distance_m[(behind_m > signed_m[:, None] - 1e-6) | ~is_free[rows, None]] = np.inf
-        found = [tuple(map(np.concatenate, zip(*part, strict=True))) for part in parts]
-        return [(rows, normal, gap_m) for rows, normal, gap_m in found if len(rows)]
+        joined = (HalfPlanes._make(map(np.concatenate, zip(*rank, strict=True))) for rank in ranks)
+        return [planes for planes in joined if len(planes.rows)]

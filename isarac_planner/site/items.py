@@ -55,7 +55,8 @@ def fence_groups(items: Sequence[Item]) -> Iterator[tuple[bool, list[tuple[float
     """
     rest = [it for it in items if Action.KEEP_IN_CORNER <= it.action <= Action.KEEP_OUT_CIRCLE]
     while rest:
-        action, size = rest[0].action, rest[0].parameters[0]
+        action = rest[0].action
+        size = rest[0].parameters[0]
         is_circle = action >= Action.KEEP_IN_CIRCLE
         count = 1 if is_circle else int(size) if 3 <= size <= len(rest) else 0
         if not (count and size > 0) or any(

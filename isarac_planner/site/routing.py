@@ -16,7 +16,8 @@ _ROUGHNESS_M = 2.0, 0.1  # few corners are tried first, since the vehicle stops 
 
 class Router:
     def __init__(self, airspace: Airspace, margin_m: float) -> None:
-        self._airspace, self._margin_m = airspace, margin_m
+        self._airspace = airspace
+        self._margin_m = margin_m
         self.space = airspace.free(margin_m)
         shapely.prepare(self.space)
 
@@ -61,10 +62,8 @@ class Router:
                     else shapely.get_rings(shapely.geometry.polygon.orient(part))
                 ):
                     points_m = shapely.get_coordinates(ring)[:-1]
-                    into, out = (
-                        points_m - np.roll(points_m, 1, 0),
-                        np.roll(points_m, -1, 0) - points_m,
-                    )
+                    into = points_m - np.roll(points_m, 1, 0)
+                    out = np.roll(points_m, -1, 0) - points_m
                     jutting.append(points_m[into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]])
             found.append(np.vstack(jutting))
         return found
@@ -72,7 +71,8 @@ class Router:
     def _search(self, nodes_m: Array) -> Array | None:
         """A*, from node 0 to node 1, looking along a line only when it would shorten a way."""
         to_go_m = np.linalg.norm(nodes_m - nodes_m[1], axis=1)
-        best_m, before = np.r_[0.0, np.full(len(nodes_m) - 1, np.inf)], {0: 0}
+        best_m = np.r_[0.0, np.full(len(nodes_m) - 1, np.inf)]
+        before = {0: 0}
         waiting = [(to_go_m[0], 0)]
         while waiting:
             estimate_m, node = heapq.heappop(waiting)
@@ -87,6 +87,7 @@ class Router:
             others = np.flatnonzero(via_m < best_m - 1e-9)
             lines = np.stack(np.broadcast_arrays(nodes_m[node], nodes_m[others]), axis=1)
             for other in others[shapely.covers(self.space, shapely.linestrings(lines))].tolist():
-                best_m[other], before[other] = via_m[other], node
+                best_m[other] = via_m[other]
+                before[other] = node
                 heapq.heappush(waiting, (via_m[other] + to_go_m[other], other))
         return None

@@ -40,7 +40,8 @@ def decide_claims(runs: Runs) -> list[Claim]:
         try:
             measured, holds = measure(runs)
         except (LookupError, ValueError):
-            measured, holds = "a run that it needs has no feasible plan", False
+            measured = "a run that it needs has no feasible plan"
+            holds = False
         claims.append(Claim(figure, claim, test, measured, "holds" if holds else "does not hold"))
     return claims
 
@@ -106,8 +107,8 @@ def _(runs: Runs) -> Finding:
 
 @_claim("4", "The path varies in altitude", "by over 10 m at 20 s")
 def _(runs: Runs) -> Finding:
-    altitude_m = _tracks(runs)[0].path.altitude_m
-    return f"from {altitude_m.min():.0f} to {altitude_m.max():.0f} m", np.ptp(altitude_m) > 10
+    height_m = _tracks(runs)[0].path.height_above_ground_m
+    return f"from {height_m.min():.0f} to {height_m.max():.0f} m", np.ptp(height_m) > 10
 
 
 @_claim("4", "More time takes the UAV farther", "its reach grows from 20 to 30 to 40 s")
@@ -154,7 +155,8 @@ def _(runs: Runs) -> Finding:
 
 @_claim("5", "C9 is what saturates it", "without C9 the last slope is over 5 times as steep")
 def _(runs: Runs) -> Finding:
-    free, bound = _slopes(runs.by_duration_without_c9)[-1], _slopes(runs.by_duration)[-1]
+    free = _slopes(runs.by_duration_without_c9)[-1]
+    bound = _slopes(runs.by_duration)[-1]
     return f"{free / 1e6:.1f} against {bound / 1e6:.1f} Mbit/s a second", free > 5 * abs(bound)
 
 
@@ -174,7 +176,8 @@ def _(runs: Runs) -> Finding:
 
 @_claim("6", "The gain saturates above 50 W", "every slope above is under 10% of the mean below")
 def _(runs: Runs) -> Finding:
-    slopes, above = _slopes(runs.by_power), runs.by_power.values[:-1] >= 50
+    slopes = _slopes(runs.by_power)
+    above = runs.by_power.values[:-1] >= 50
     ratio = slopes[above].max() / slopes[~above].mean()
     return f"at most {ratio:.1%} of it", ratio < 0.1
 

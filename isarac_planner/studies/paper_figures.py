@@ -65,7 +65,8 @@ def floor_share(plan: Plan) -> float:
 
 
 def _platform(plan: Plan, sheet: Figure) -> Columns:
-    haps, ring = plan.scenario.haps, geometry.direction(np.linspace(0, 2 * np.pi, 181))
+    haps = plan.scenario.haps
+    ring = geometry.direction(np.linspace(0, 2 * np.pi, 181))
     # The paper gives no beam width, so take an ideal cone with the antenna's gain.
     half_width_rad = math.acos(max(1 - 2 / from_db(haps.transmit_gain_dbi), 0.5))
     curves_m = {
@@ -128,11 +129,9 @@ def _track(plan: Plan | None, duration_s: float, sheet: Figure) -> Columns:
 
 
 def _rates(series: Series, name: str, label: str, sheet: Figure) -> Columns:
-    ours_bps, theirs_bps, axes = (
-        series.rate_bps,
-        series.of(communication_only_bps),
-        sheet.subplots(),
-    )
+    ours_bps = series.rate_bps
+    theirs_bps = series.of(communication_only_bps)
+    axes = sheet.subplots()
     axes.plot(series.values, ours_bps / 1e6, "o-", label="ISARAC")
     axes.plot(series.values, theirs_bps / 1e6, "s--", label="communication only")
     axes.set(title=f"Sum rate against {label.split(' (')[0]}", xlabel=label, ylabel=_RATE)
@@ -140,7 +139,8 @@ def _rates(series: Series, name: str, label: str, sheet: Figure) -> Columns:
 
 
 def _schedules(series: Series, name: str, label: str, sheet: Figure) -> Columns:
-    axes, rows = sheet.subplots(), []
+    axes = sheet.subplots()
+    rows = []
     for cap_w, dashes in zip(SCHEDULE_POWERS_W, _DASHES, strict=True):
         if plan := series.plans.get(cap_w):
             axes.plot(
@@ -157,7 +157,9 @@ def _schedules(series: Series, name: str, label: str, sheet: Figure) -> Columns:
 
 
 def _threshold_rates(series: Series, sheet: Figure) -> Columns:
-    ours_bps, single_bps, axes = series.rate_bps, series.of(single_platform_bps), sheet.subplots()
+    ours_bps = series.rate_bps
+    single_bps = series.of(single_platform_bps)
+    axes = sheet.subplots()
     axes.plot(series.values, ours_bps / 1e6, "o-", markersize=4, label="bistatic")
     axes.plot(series.values, single_bps / 1e6, "s--", markersize=4, label="single platform")
     if len(lost_db := series.values[np.isnan(single_bps)]):

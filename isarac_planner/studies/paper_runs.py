@@ -56,7 +56,9 @@ def compute_runs(base: Scenario, cores: int | None, progress: batch.Progress) ->
         ("haps.max_power_w", _POWERS_W, {}),
         ("radar.min_snr_db", _THRESHOLDS_DB, {}),
     ]
-    series, places, scenarios = [], [], []
+    series = []
+    places = []
+    scenarios = []
     for key, values, fixed in axes:
         series.append(Series(values, {}))
         for value in values.tolist():

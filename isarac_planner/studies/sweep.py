@@ -51,7 +51,8 @@ def sweep(
     progress: batch.Progress = lambda done, total: None,
 ) -> list[Row]:
     """Plan every point that `out` does not hold yet, and write sweep.csv and sweep.png there."""
-    settings, points = base.model_dump(mode="json"), grid.points(axes)
+    settings = base.model_dump(mode="json")
+    points = grid.points(axes)
     _refuse_if_none_is_valid(settings, points)
     journal = _open(out, {"scenario": settings, "keys": sorted(axes), "margins": margins})
     known = _finished(journal)

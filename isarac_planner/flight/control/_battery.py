@@ -6,43 +6,36 @@ import numpy as np
 
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.propulsion import flight_power_w
-from isarac_planner.model.zones import transit_mps
 from isarac_planner.route import legs
+from isarac_planner.route._energy import homeward_energy_j
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.motion import Motion, Setpoint
-from isarac_planner.route.track import Track
-from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.schema import PX4_GROUND_SPEED_MPS
 
-_LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
 _SAMPLE_S = 1.0
 _GAUGE_STEP = 0.01  # the charge comes in whole per cent
 _NOMINAL_WEIGHT = 0.02  # the battery's stated size counts as much as this much measured drain
 _FASTEST_DRAIN_PER_S = 0.04  # a faster fall is the gauge correcting itself, and not a drain
 _SAFETY_FACTOR = 1.1
-
-
-def route_energy_j(scenario: Scenario, route: Track) -> float:
-    """Eq. (4) along a densely sampled route in the site's wind, and a landing taken as hover."""
-    flying_w = flight_power_w(scenario.uav, route.velocity_mps - scenario.site.wind_mps)
-    flying_j = np.diff(route.time_s) @ (flying_w[1:] + flying_w[:-1]) / 2
-    landing_s = route.position_m[-1, 2] / _LANDING_MPS
-    return float(flying_j + flight_power_w(scenario.uav, np.zeros(3)) * landing_s)
+_SPEEDS_TRIED = 25
 
 
 class BatteryWatch:
-    """The drain is charge used per joule of eq. (4), so it makes up for a wrong model or size."""
+    """Says when to turn home, and how fast to fly there.
+
+    The drain is the charge used for each modelled joule, so it makes up for a wrong model or size.
+    """
 
     def __init__(self, airways: Airways, setup: Setup) -> None:
         self._airways = airways
-        self._scenario = scenario = airways.scenario
-        self._nominal_j = scenario.uav.battery_j or setup.battery_j
+        self._assignment = assignment = airways.assignment
+        self._rules = assignment.scenario.sortie
+        self._nominal_j = assignment.aircraft.battery_j or setup.battery_j
         # SITL's battery empties in a minute, but only down to this.
         self._least_charge = setup.parameters.get("SIM_BAT_MIN_PCT", -math.inf) / 100
         vehicle_mps = setup.parameters.get("MPC_XY_VEL_MAX", PX4_GROUND_SPEED_MPS)
         self._top_ground_speed_mps = min(
-            scenario.top_ground_speed_mps, vehicle_mps - scenario.margins.speed_mps
+            assignment.top_ground_speed_mps, vehicle_mps - assignment.margins.speed_mps
         )
         self._last: tuple[float, float] | None = None  # a time, and the charge then
         self._used_charge = 0.0
@@ -51,19 +44,19 @@ class BatteryWatch:
     @property
     def reserve(self) -> float:
         """The charge to land with. A survey is planned down to the floor, so it is no higher."""
-        sortie = self._scenario.sortie
-        return min(sortie.landing_battery_fraction, sortie.return_battery_fraction)
+        return min(self._rules.landing_battery_fraction, self._rules.return_battery_fraction)
 
     def observe(self, motion: Motion, charge: float) -> bool:
         """Take the state in flight. Returns whether it made a sample, as it does once a second."""
-        last_s, last_charge = self._last = self._last or (motion.time_s, charge)
+        self._last = self._last or (motion.time_s, charge)
+        last_s, last_charge = self._last
         span_s = motion.time_s - last_s
         if span_s < _SAMPLE_S:
             return False
         self._last = motion.time_s, charge
         if abs(last_charge - charge) <= _FASTEST_DRAIN_PER_S * span_s:
-            air_mps = motion.velocity_mps - self._scenario.site.wind_mps
-            self._used_j += float(flight_power_w(self._scenario.uav, air_mps)) * span_s
+            air_mps = motion.velocity_mps - self._assignment.world.wind_mps
+            self._used_j += float(self._assignment.aircraft.power_w(air_mps)) * span_s
             self._used_charge += last_charge - charge
         return True
 
@@ -76,9 +69,9 @@ class BatteryWatch:
                 f" The way home was to take {charge - left:.0%}, and the landing reserve is "
                 f"{self.reserve:.0%}."
             )
-        elif charge > self._scenario.sortie.return_battery_fraction:
+        elif charge > self._rules.return_battery_fraction:
             return None
-        return reason, self.home_speed_mps(motion, charge, transit_mps(self._scenario))
+        return reason, self.home_speed_mps(motion, charge, self._assignment.transit_mps)
 
     def home_speed_mps(self, motion: Motion, charge: float, usual_mps: float) -> float:
         """The usual speed if that keeps the reserve, or else the one that goes furthest."""
@@ -90,21 +83,23 @@ class BatteryWatch:
         """The charge that is left after flying home from here at that ground speed, and landing."""
         here = Setpoint(motion.position_m, motion.velocity_mps, np.zeros(3), 0.0, 0.0)
         route = legs.way_home(self._airways, 0.0, here, speed_mps).dense(_SAMPLE_S)
-        needed = _SAFETY_FACTOR * self._charge_per_j() * route_energy_j(self._scenario, route)
+        needed = _SAFETY_FACTOR * self._charge_per_j() * homeward_energy_j(self._assignment, route)
         return max(charge - needed, min(self._least_charge, charge))
 
     def best_range_mps(self, from_m: Array) -> float:
         """The ground speed at which the way home takes least, within the limits on speed."""
-        scenario = self._scenario
+        assignment = self._assignment
         corners_m = np.vstack([from_m, legs.corners_home_m(self._airways, from_m)])
         legs_m = np.diff(corners_m, axis=0) * [1, 1, 0]
         lengths_m = np.linalg.norm(legs_m, axis=1)
         courses = legs_m / np.maximum(lengths_m, 1e-9)[:, None]
-        usual_mps = transit_mps(scenario)
-        speeds_mps = np.linspace(usual_mps, max(self._top_ground_speed_mps, usual_mps), 25)
-        air_mps = speeds_mps[:, None, None] * courses - scenario.site.wind_mps
-        energy_j = flight_power_w(scenario.uav, air_mps) @ lengths_m / speeds_mps
-        is_too_fast = np.linalg.norm(air_mps, axis=2).max(axis=1) > scenario.top_speed_mps
+        usual_mps = assignment.transit_mps
+        speeds_mps = np.linspace(
+            usual_mps, max(self._top_ground_speed_mps, usual_mps), _SPEEDS_TRIED
+        )
+        air_mps = speeds_mps[:, None, None] * courses - assignment.world.wind_mps
+        energy_j = assignment.aircraft.power_w(air_mps) @ lengths_m / speeds_mps
+        is_too_fast = np.linalg.norm(air_mps, axis=2).max(axis=1) > assignment.top_speed_mps
         return float(speeds_mps[np.where(is_too_fast, np.inf, energy_j).argmin()])
 
     def _charge_per_j(self) -> float:

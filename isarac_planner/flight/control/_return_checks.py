@@ -10,7 +10,7 @@ _USUAL_CLIMB_M = 30.0  # RTL_RETURN_ALT of PX4's multirotors; a lower pass is no
 
 
 def refusals(airways: Airways, route: Track, ceiling_m: float) -> Iterator[str]:
-    """`route` is the whole sortie, and `ceiling_m` is GF_MAX_VER_DIST."""
+    """A refusal if Return would pass `ceiling_m`, GF_MAX_VER_DIST, from anywhere on the route."""
     way_back = airways.return_route
     height_m = way_back.height_m(route.position_m)
     excess_m = height_m + airways.scenario.margins.position_m - ceiling_m
@@ -24,12 +24,13 @@ def refusals(airways: Airways, route: Track, ceiling_m: float) -> Iterator[str]:
 
 
 def warnings(airways: Airways, plan: Track) -> list[str]:
+    """All that is doubtful about a Return from any slot of the plan."""
     crossings = airways.return_warnings(plan.time_s, plan.position_m)
     return crossings + destination_warnings(airways, plan)
 
 
 def destination_warnings(airways: Airways, plan: Track) -> list[str]:
-    """If Return would go elsewhere than home, or higher than the plan may."""
+    """A warning if Return would go elsewhere than home, and one if higher than the plan may."""
     way_back = airways.return_route
     found = []
     if not way_back.is_home(plan.position_m):
@@ -48,6 +49,7 @@ def destination_warnings(airways: Airways, plan: Track) -> list[str]:
 
 
 def in_words(airways: Airways, plan: Track) -> str:
+    """Where Return would go from the plan, for the run's record."""
     way_back = airways.return_route
     places = way_back.names(plan.position_m)
     return f"straight to {places}, climbing to {way_back.height_m(plan.position_m):.0f} m if lower"

@@ -25,7 +25,7 @@ class Anchor:
 
     @classmethod
     def of(cls, scenario: Scenario, vehicle: Vehicle) -> "Anchor":
-        """For a vehicle that stands at its take-off point."""
+        """The anchor of a vehicle that stands at its take-off point."""
         if vehicle.fix is None:
             return cls(vehicle.motion.position_m)
         origin = Origin(*scenario.site.origin or vehicle.fix)

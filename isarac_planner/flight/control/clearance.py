@@ -7,20 +7,24 @@ import numpy as np
 
 from isarac_planner.flight.control.guidance import Guidance
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.zones import braking_run_m
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.motion import Motion
 from isarac_planner.route.track import Track
 
-_LOOK_STEP_S, _LOOK_AHEAD_S = 0.5, 60.0
+_SEARCH_STEP_S = 0.5  # along the track, for a place to leave it
+_SEARCH_AHEAD_S = 60.0
 
 
 class Clearance:
+    """Knows the route that is still to be flown, and checks it against the zones."""
+
     def __init__(
         self, airways: Airways, ceiling_m: float, plan: Track, frame_shift_m: Array
     ) -> None:
-        self.airways, self._ceiling_m, self._armed_shift_m = airways, ceiling_m, frame_shift_m
+        self.airways = airways
+        self._ceiling_m = ceiling_m
+        self._armed_shift_m = frame_shift_m
         self._route_m = legs.whole_route(airways, plan).position_m
         self.shift_m = 0.0  # of the estimator's frame since arming, once that passes the margin
 
@@ -33,27 +37,31 @@ class Clearance:
         return True
 
     def lost_by(self, frame_shift_m: Array) -> str | None:
-        """If a reset corrected a drift, the path now lies that far off against the fence."""
+        """The reason to stop, if a jump of the estimate has put the route across a fence.
+
+        If the jump corrected a drift, the route now lies that far off against the fence.
+        """
         shift_m = math.dist(frame_shift_m[:2], self._armed_shift_m[:2])
-        if shift_m <= self.shift_m + self.airways.scenario.margins.position_m:
+        if shift_m <= self.shift_m + self.airways.assignment.margins.position_m:
             return None
         self.shift_m = shift_m
         words = self.airways.breach(self._route_m, shift_m)
         return words and f"The estimate jumped by {shift_m:.0f} m, and the path goes {words}."
 
     def way_home(self, guidance: Guidance, now_s: float, end_s: float, speed_mps: float) -> Track:
-        """It leaves the track at the first moment when it can brake clear, by `end_s` at most."""
-        scenario, ahead = self.airways.scenario, copy.deepcopy(guidance)
-        last_s = min(max(end_s, now_s), now_s + _LOOK_AHEAD_S)
+        """A way home that leaves the track as soon as it can brake clear, by `end_s` at most."""
+        assignment = self.airways.assignment
+        ahead = copy.deepcopy(guidance)
+        last_s = min(max(end_s, now_s), now_s + _SEARCH_AHEAD_S)
         before_m = []
-        for leave_s in [*np.arange(now_s, last_s, _LOOK_STEP_S).tolist(), last_s]:
+        for leave_s in [*np.arange(now_s, last_s, _SEARCH_STEP_S).tolist(), last_s]:
             there = ahead.setpoint(leave_s)
             before_m.append(there.position_m)
-            stop_m = braking_run_m(scenario.uav, there.position_m, there.velocity_mps)
-            if not self.airways.breach(stop_m, scenario.margins.position_m):
+            stop_m = assignment.aircraft.braking_run_m(there.position_m, there.velocity_mps)
+            if not self.airways.breach(stop_m, assignment.margins.position_m):
                 break
         home = legs.way_home(self.airways, leave_s, there, speed_mps)
-        self._route_m = np.vstack([*before_m, home.dense(_LOOK_STEP_S).position_m])
+        self._route_m = np.vstack([*before_m, home.dense(_SEARCH_STEP_S).position_m])
         return home
 
     def may_return(self, motion: Motion, frame_shift_m: Array) -> bool:
@@ -61,8 +69,8 @@ class Clearance:
 
         After a jump of the estimate, PX4 sets out from where it now believes that it is.
         """
-        uav = self.airways.scenario.uav
-        stop_m = braking_run_m(uav, motion.position_m, motion.velocity_mps)[-1]
+        aircraft = self.airways.assignment.aircraft
+        stop_m = aircraft.braking_run_m(motion.position_m, motion.velocity_mps)[-1]
         jump_m = frame_shift_m - self._armed_shift_m
         starts_m = motion.position_m, stop_m, stop_m + jump_m
         return all(map(self.airways.can_return_straight, starts_m))

@@ -7,7 +7,7 @@ _RATE_WINDOW_S = 2.0
 
 
 class AutopilotClock:
-    """Wall times come from a monotonic clock; only their differences matter."""
+    """Follows the autopilot's stamps. Wall times come from a monotonic clock."""
 
     def __init__(self, time_s: float, wall_s: float) -> None:
         self._samples = deque([(time_s, wall_s)])
@@ -30,7 +30,7 @@ class AutopilotClock:
         return wall_s - self._samples[-1][1]
 
     def now_s(self, wall_s: float) -> float:
-        """Never runs backwards."""
+        """The autopilot's time at that wall time. It never runs backwards."""
         guess_s = min(self.rate * self.silent_wall_s(wall_s), _MAX_GUESS_S)
         self._now_s = max(self._now_s, self._samples[-1][0] + guess_s)
         return self._now_s

@@ -25,29 +25,34 @@ class Guidance:
         self._waiting: list[Track] = []
         self._offset = np.zeros(4)  # x, y, z and yaw, at the track's start
         self._offset_rate = np.zeros(4)
-        self._pace = 1.0
+        self._glide_rate = 1.0  # how fast the offset dies away, against the autopilot's own loops
 
     def queue(self, track: Track) -> None:
         """Take over at `track.start_s`, in place of whatever was queued for then or later."""
         self._waiting = [each for each in self._waiting if each.start_s < track.start_s] + [track]
 
     def setpoint(self, time_s: float) -> Setpoint:
-        """Times must not run backwards across the start of a track."""
+        """The setpoint at that time, which must not run backwards across the start of a track."""
         while self._waiting and self._waiting[0].start_s <= time_s:
             track = self._waiting.pop(0)
-            old, new = self._blended(track.start_s), track.sample(track.start_s)
+            old = self._blended(track.start_s)
+            new = track.sample(track.start_s)
             turn_rad = wrap_rad(old.yaw_rad - new.yaw_rad)
             self._offset = np.r_[old.position_m - new.position_m, turn_rad]
             self._offset_rate = np.r_[old.velocity_mps - new.velocity_mps, 0.0]
-            self.track, self._pace = track, 1.0
+            self.track = track
+            self._glide_rate = 1.0
             while math.hypot(*self._glide(0.0)[2][:3]) > _MAX_GLIDE_MPS2:
-                self._pace *= 0.9
+                self._glide_rate *= 0.9
         return self._blended(time_s)
 
     def _glide(self, since_s: float) -> tuple[Array, Array, Array]:
-        pace = self._pace
-        offset, rate, acceleration = settle(self._offset, self._offset_rate / pace, since_s * pace)
-        return offset, rate * pace, acceleration * pace**2
+        """The offset and its first two derivatives, that long after the track began."""
+        scale = self._glide_rate
+        offset, rate, acceleration = settle(
+            self._offset, self._offset_rate / scale, since_s * scale
+        )
+        return offset, rate * scale, acceleration * scale**2
 
     def _blended(self, time_s: float) -> Setpoint:
         base = self.track.sample(time_s)

@@ -16,7 +16,7 @@ _ONLY_OURS = (Mode.TAKEOFF, Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
 
 class Handover:
-    """Runs on wall time, since the autopilot's clock may be what was lost.
+    """Commands Return, Hold or Land, on wall time, since the autopilot's clock may be lost.
 
     It commands only a vehicle that a report has just shown to be still in one of our modes, so it
     never overrides a pilot or a failsafe.

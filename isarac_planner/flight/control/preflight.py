@@ -3,22 +3,18 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from isarac_planner.flight.control import _return_checks
-from isarac_planner.flight.control._battery import route_energy_j
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
 from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
-from isarac_planner.model.propulsion import flight_power_w
-from isarac_planner.route import legs
+from isarac_planner.route import _energy, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
-_MIN_RUN_IN_ALTITUDE_M = 3.0
-_TAKEOFF_S = 15.0
+_MIN_RUN_IN_HEIGHT_M = 3.0
 _AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
 
 
@@ -29,7 +25,8 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
     if not vehicle.is_multirotor:
         return "The vehicle is not a multirotor."
     anchor = Anchor.of(scenario, vehicle)
-    distance_m, allowed_m = math.hypot(*anchor.home_m), scenario.sortie.max_origin_distance_m
+    distance_m = math.hypot(*anchor.home_m)
+    allowed_m = scenario.sortie.max_origin_distance_m
     if vehicle.fix and distance_m > allowed_m:
         return (
             f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
@@ -42,11 +39,11 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         return f"The vehicle's fence cannot be checked: {error}."
     route = legs.whole_route(airways, plan)
     reasons = [
-        *_too_low(scenario, plan),
+        *_too_low(airways.assignment, plan),
         *_too_fast(route, setup),
         *_outside_fence(route, airways, setup),
         *_return_checks.refusals(airways, route, setup.ceiling_m),
-        *_short_of_charge(scenario, route, setup, vehicle.battery_fraction),
+        *_short_of_charge(airways.assignment, route, setup, vehicle.battery_fraction),
     ]
     return " ".join(reasons) or None
 
@@ -70,17 +67,12 @@ def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
     return warnings
 
 
-def sortie_energy_j(scenario: Scenario, route: Track) -> float:
-    """Eq. (4) from the ground to the ground, with take-off and landing taken as hover."""
-    takeoff_j = float(flight_power_w(scenario.uav, np.zeros(3))) * _TAKEOFF_S
-    return takeoff_j + route_energy_j(scenario, route)
-
-
-def _too_low(scenario: Scenario, plan: Track) -> Iterator[str]:
-    altitude_m = legs.run_in_point_m(scenario, plan.sample(0.0))[2]
-    if altitude_m < _MIN_RUN_IN_ALTITUDE_M:
+def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
+    point_m = legs.run_up_point_m(assignment, plan.sample(0.0))
+    height_m = assignment.world.height_above_ground_m(point_m)
+    if height_m < _MIN_RUN_IN_HEIGHT_M:
         yield (
-            f"The run-in would be flown at {altitude_m:.1f} m, under {_MIN_RUN_IN_ALTITUDE_M:g} m; "
+            f"The run-in would be flown at {height_m:.1f} m, under {_MIN_RUN_IN_HEIGHT_M:g} m; "
             "raise uav.start_position_m."
         )
 
@@ -97,7 +89,8 @@ def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
 
 
 def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str]:
-    margin_m, top_m = airways.scenario.margins.position_m, route.position_m[:, 2].max()
+    margin_m = airways.scenario.margins.position_m
+    top_m = route.position_m[:, 2].max()
     if top_m + margin_m > setup.ceiling_m:
         yield f"The sortie goes up to {top_m:.1f} m, and GF_MAX_VER_DIST is {setup.ceiling_m:g} m."
     if words := airways.breach(route.position_m, margin_m):
@@ -105,11 +98,11 @@ def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str
 
 
 def _short_of_charge(
-    scenario: Scenario, route: Track, setup: Setup, charge: float | None
+    assignment: Assignment, route: Track, setup: Setup, charge: float | None
 ) -> Iterator[str]:
-    reserve, battery_j = scenario.sortie.return_battery_fraction, scenario.uav.battery_j
-    battery_j = battery_j or setup.battery_j
-    needed = sortie_energy_j(scenario, route) / battery_j if battery_j else 0.0
+    reserve = assignment.scenario.sortie.return_battery_fraction
+    battery_j = assignment.aircraft.battery_j or setup.battery_j
+    needed = _energy.sortie_energy_j(assignment, route) / battery_j if battery_j else 0.0
     if charge is not None and charge <= needed + reserve:
         use = f"the sortie needs {needed:.0%} with its way home, and " if needed else ""
         yield (

@@ -22,7 +22,10 @@ SPEED_LIMITS = {
 FENCE = _parameter_names.FENCE
 PARAMETERS = (*_parameter_names.IN_EVERY_VERSION, *_parameter_names.UNTIL_1_17)
 
-_RETURN, _LAND, _HOLD = 3, 4, 5  # values of COM_OBL_RC_ACT
+# Values of COM_OBL_RC_ACT.
+_RETURN = 3
+_LAND = 4
+_HOLD = 5
 _STOPS_THE_MOTORS = "stops the motors when setpoints stop, as they do after any failsafe"
 _BARRED_ACTIONS = {
     2: "hands the throttle to the stick when setpoints stop, wherever that stick stands",
@@ -35,7 +38,7 @@ _OFFBOARD_BIT_OF_EXCEPTIONS = 4
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """None stands for what got no answer."""
+    """The vehicle's parameters, fence and rally points. None stands for what got no answer."""
 
     parameters: Mapping[str, float]  # without those that got no answer
     fence: Sequence[Item] | None
@@ -70,7 +73,7 @@ class Setup:
         return ceiling_m if ceiling_m > 0 else np.inf
 
     def airways(self, scenario: Scenario, anchor: Anchor) -> Airways:
-        """With the vehicle's own fence and Return. Raises ValueError if the fence is malformed."""
+        """The airways with the vehicle's own fence and Return. A bad fence raises ValueError."""
         zones = []
         rally_m = np.empty((0, 3))
         if anchor.origin:
@@ -90,7 +93,7 @@ class Setup:
 
     @property
     def hover_height_m(self) -> float:
-        """Above this, PX4 takes its own take-off for finished."""
+        """The height above which PX4 takes its own take-off for finished."""
         takeoff_m = self.parameters.get("MIS_TAKEOFF_ALT", 2.5)
         return takeoff_m - self.parameters.get("NAV_MC_ALT_RAD", 0.8)
 

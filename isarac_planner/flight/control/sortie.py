@@ -1,7 +1,7 @@
-"""The sortie, from the ground to the ground. Times are the autopilot's."""
+"""The state machine of a sortie, from the ground to the ground. Times are the autopilot's."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from isarac_planner.flight.control.guidance import Guidance
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
-from isarac_planner.model.zones import transit_mps
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
 from isarac_planner.route.motion import Motion, Setpoint
 from isarac_planner.route.track import Track
@@ -30,6 +30,10 @@ _LAG_M = 10.0
 _SLOWEST_HOME_MPS = 2.0
 _ARRIVAL_TIMEOUT_S = 15.0
 _SLOWEST_LANDING_MPS = 0.25
+_LANDING_PATIENCE_S = 60.0  # on top of the slowest descent
+_SAME_END_S = 1e-3
+_WORTH_SPEEDING_UP = 1.05  # times the speed on the way home
+_SLOWED_SHARE = 0.8  # of the speed that a lagging vehicle reaches on its way home
 _AT_HOME_M = 5.0
 _AT_HOVER_M = 2.0
 _LAST_CLIMB_M = 0.8  # in Hold; PX4 default NAV_MC_ALT_RAD
@@ -37,11 +41,26 @@ _WORTH_HURRYING_S = 30.0  # of the way home; a change of speed begins with a sto
 _SELF_DISARM_S = 4.0  # PX4 disarms 2 s after landing by default (COM_DISARM_LAND)
 
 
-class Sortie:
-    """A command counts as done only when telemetry shows its effect; an ack proves nothing."""
+@dataclass
+class _Asked:
+    """The command that is being repeated."""
+
+    command: Command
+    first_s: float  # when it was first wanted
+    sent_s: float = -math.inf  # when it last went out
+
+
+class SortieMachine:
+    """Owns the state of the flight: events come in by its methods, and commands go out by `step`.
+
+    Others only read its attributes. A command counts as done only when telemetry shows its effect,
+    since an ack proves nothing.
+    """
 
     def __init__(self, scenario: Scenario, *, may_arm: bool) -> None:
-        self._scenario, self._may_arm = scenario, may_arm
+        self._scenario = scenario
+        self._assignment = Assignment.of(scenario)
+        self._may_arm = may_arm
         self.phase = Phase.PREFLIGHT
         self.outcome: Outcome | None = None  # the flight may go on after this is settled
         self.reason = ""
@@ -60,11 +79,11 @@ class Sortie:
         self._saw_takeoff = self._has_lifted = self._had_charge = False
         self._is_aborting = self._has_changed_speed = False
         self._landing = Command.LAND
-        self.home_speed_mps = transit_mps(scenario)
+        self.home_speed_mps = self._assignment.transit_mps
         self.guidance: Guidance | None = None
         self.our_modes: set[Mode] = set()  # any other means that someone else has the vehicle
         self._since_s = self._on_track_s = self._airborne_s = 0.0
-        self._asked: tuple[Command, float, float] | None = None  # with its first and last time
+        self._asked: _Asked | None = None
 
     def motion(self, vehicle: Vehicle) -> Motion:
         """The vehicle's motion in the plan's frame."""
@@ -84,7 +103,7 @@ class Sortie:
         scenario = self._scenario
         if trajectory_id <= self.trajectory_id or not track.is_sound:
             return False
-        if not math.isclose(track.end_s, scenario.mission.duration_s, abs_tol=1e-3):
+        if not self._ends_the_pass(track):
             return False
         if self.phase == Phase.PREFLIGHT and track.start_s == 0:
             self.plan = track
@@ -142,7 +161,7 @@ class Sortie:
             self._let_go(outcome, reason)
         elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
             self._settle(outcome, reason)
-            end_s = (self.pass_start_s or now_s) + self._scenario.mission.duration_s
+            end_s = (self.pass_start_s or now_s) + self._pass_s
             self._head_home(self.guidance, now_s, end_s)
             self._enter(Phase.RETURN, now_s)
 
@@ -163,6 +182,22 @@ class Sortie:
             self._settle(outcome, f"{reason} Return would cross a fence, so the way home went on.")
         else:
             self._let_go(outcome, reason)
+
+    def lose_link(self, reason: str) -> None:
+        """The link has failed, so no setpoint of ours can be trusted any more."""
+        self.give_up(Outcome.LINK_LOST, reason)
+        self.stop_streaming()
+
+    def notice_reboot(self) -> None:
+        """The autopilot has started anew, and nothing that it now does is on our command."""
+        outcome = Outcome.REFUSED if self.phase == Phase.ARMING else Outcome.FAILSAFE
+        self.give_up(outcome, "The autopilot rebooted.")
+        self.our_modes = set()
+        self.stop_streaming()
+
+    def stop_streaming(self) -> None:
+        """From now on `setpoint` gives nothing."""
+        self.guidance = None
 
     def finish(self, last_words: str, vehicle: Vehicle) -> None:
         """The handover is over, and says how it left the vehicle."""
@@ -199,6 +234,19 @@ class Sortie:
                 return self._land(vehicle, now_s)
         return None
 
+    @property
+    def _pass_s(self) -> float:
+        """The length of the pass, which the first trajectory sets."""
+        assert self.plan
+        return self.plan.end_s
+
+    def _ends_the_pass(self, track: Track) -> bool:
+        """A survey's first plan may have any length, since the planner chooses it."""
+        if self._assignment.is_survey and self.phase == Phase.PREFLIGHT:
+            return True
+        end_s = self.plan.end_s if self.plan else self._assignment.duration_s
+        return math.isclose(track.end_s, end_s, abs_tol=_SAME_END_S)
+
     def _settle(self, outcome: Outcome, reason: str) -> None:
         """The reasons add up, but for that of a pass that went well."""
         is_first = self.outcome in (None, Outcome.COMPLETED)
@@ -215,20 +263,19 @@ class Sortie:
         guidance.queue(self._home)
 
     def _enter(self, phase: Phase, now_s: float) -> None:
-        self.phase, self._asked = phase, None
+        self.phase = phase
+        self._asked = None
         self._since_s = self._on_track_s = self._airborne_s = now_s
 
     def _ask(self, command: Command, vehicle: Vehicle, now_s: float) -> Command | None:
         """Repeat a command for a bounded time, and only just as a report shows that we may."""
-        first_s, last_s = (
-            self._asked[1:] if self._asked and self._asked[0] == command else (now_s, -math.inf)
-        )
-        if now_s - first_s > _COMMAND_TIMEOUT_S:
+        if self._asked is None or self._asked.command != command:
+            self._asked = _Asked(command, first_s=now_s)
+        if now_s - self._asked.first_s > _COMMAND_TIMEOUT_S:
             self._stuck(f"did not {command} within {_COMMAND_TIMEOUT_S:g} s", vehicle)
-        elif now_s - last_s >= _RETRY_S and self._has_news:
-            self._asked = command, first_s, now_s
+        elif now_s - self._asked.sent_s >= _RETRY_S and self._has_news:
+            self._asked.sent_s = now_s
             return command
-        self._asked = command, first_s, last_s
         return None
 
     def _stuck(self, what: str, vehicle: Vehicle) -> None:
@@ -297,7 +344,7 @@ class Sortie:
         if self._has_changed_speed or self._home.end_s - now_s < _WORTH_HURRYING_S:
             return
         speed_mps = self._battery.home_speed_mps(motion, charge, self.home_speed_mps)
-        if speed_mps > 1.05 * self.home_speed_mps:
+        if speed_mps > _WORTH_SPEEDING_UP * self.home_speed_mps:
             self._has_changed_speed = True
             self.home_speed_mps = speed_mps
             self._head_home(self.guidance, now_s, self._home.end_s)
@@ -309,7 +356,7 @@ class Sortie:
     def _arm(self, vehicle: Vehicle, now_s: float) -> Command | None:
         if vehicle.armed:
             # We arm only in Hold, so any other mode is then a pilot's.
-            is_by_us = self._asked is not None and self._asked[0] == Command.ARM
+            is_by_us = self._asked is not None and self._asked.command == Command.ARM
             self.our_modes = {Mode.HOLD if is_by_us else vehicle.mode, Mode.TAKEOFF, Mode.HOLD}
             self._enter(Phase.TAKEOFF, now_s)
         elif self._may_arm:
@@ -337,7 +384,8 @@ class Sortie:
         elif now_s - self._since_s > _TAKEOFF_TIMEOUT_S:
             self._stuck(f"did not finish its take-off within {_TAKEOFF_TIMEOUT_S:g} s", vehicle)
         elif vehicle.mode == Mode.TAKEOFF:
-            self.our_modes, self._saw_takeoff = {Mode.TAKEOFF, Mode.HOLD}, True
+            self.our_modes = {Mode.TAKEOFF, Mode.HOLD}
+            self._saw_takeoff = True
         elif not self._saw_takeoff and vehicle.landed:
             return self._ask(Command.TAKEOFF, vehicle, now_s)
         elif self.guidance is None:  # Offboard is granted only once setpoints flow
@@ -345,7 +393,8 @@ class Sortie:
             hold = Track(
                 np.array([now_s]), position_m, np.zeros((1, 3)), np.array([vehicle.yaw_rad])
             )
-            self.guidance, self.our_modes = Guidance(hold), {Mode.HOLD, Mode.OFFBOARD}
+            self.guidance = Guidance(hold)
+            self.our_modes = {Mode.HOLD, Mode.OFFBOARD}
         elif now_s - self.guidance.track.start_s > _RETRY_S:
             return self._ask(Command.OFFBOARD, vehicle, now_s)
         return None
@@ -357,7 +406,8 @@ class Sortie:
     def _follow(self, vehicle: Vehicle, now_s: float) -> None:
         assert self.guidance and self.pass_start_s is not None
         self.guidance.setpoint(now_s)
-        track, max_error_m = self.guidance.track, self._scenario.sortie.max_tracking_error_m
+        track = self.guidance.track
+        max_error_m = self._scenario.sortie.max_tracking_error_m
         motion = self.motion(vehicle)
         error_m = math.dist(track.sample(motion.time_s).position_m, motion.position_m)
         if error_m <= max_error_m:
@@ -369,10 +419,7 @@ class Sortie:
             self._let_go(Outcome.ABORTED, reason)
         elif self.phase == Phase.RUN_IN and now_s >= self.pass_start_s:
             self.phase = Phase.PASS
-        elif (
-            self.phase == Phase.PASS
-            and now_s >= self.pass_start_s + self._scenario.mission.duration_s
-        ):
+        elif self.phase == Phase.PASS and now_s >= self.pass_start_s + self._pass_s:
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
         elif self.phase == Phase.RETURN and track is self._home:
             self._return(self.guidance, vehicle, error_m, now_s)
@@ -388,8 +435,8 @@ class Sortie:
             self.our_modes = {Mode.OFFBOARD, Mode[self._landing.name]}
             self._enter(Phase.LANDING, now_s)
         elif error_m > _LAG_M and now_s > track.start_s + _STRAY_TIMEOUT_S:
-            slower_mps = max(0.8 * math.hypot(*motion.velocity_mps), _SLOWEST_HOME_MPS)
-            if slower_mps < 0.8 * self.home_speed_mps:  # it cannot keep up
+            slower_mps = max(_SLOWED_SHARE * math.hypot(*motion.velocity_mps), _SLOWEST_HOME_MPS)
+            if slower_mps < _SLOWED_SHARE * self.home_speed_mps:  # it cannot keep up
                 self.home_speed_mps = slower_mps
                 self._has_changed_speed = True
                 here = guidance.setpoint(now_s)
@@ -398,8 +445,7 @@ class Sortie:
                 guidance.queue(self._home)
 
     def _land(self, vehicle: Vehicle, now_s: float) -> Command | None:
-        uav = self._scenario.uav
-        timeout_s = 60 + max(uav.start_position_m[2], uav.min_altitude_m) / _SLOWEST_LANDING_MPS
+        timeout_s = _LANDING_PATIENCE_S + self._assignment.arrival_z_m / _SLOWEST_LANDING_MPS
         if not vehicle.landed:
             self._airborne_s = now_s
         if now_s - self._since_s > timeout_s:
@@ -407,7 +453,8 @@ class Sortie:
         elif self.guidance and vehicle.mode != Mode[self._landing.name]:
             return self._ask(self._landing, vehicle, now_s)
         else:
-            self.guidance, self.our_modes = None, {Mode[self._landing.name]}
+            self.guidance = None
+            self.our_modes = {Mode[self._landing.name]}
             if now_s - self._airborne_s > _SELF_DISARM_S:
                 return self._ask(Command.DISARM, vehicle, now_s)
         return None

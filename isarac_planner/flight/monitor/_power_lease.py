@@ -20,6 +20,8 @@ _RUN_OUT_S = 0.5  # after a whole pass; a stop any sooner could cut its last slo
 
 
 class PowerLease:
+    """Repeats the schedule in force, and sends STOP when it must end."""
+
     def __init__(self, duration_s: float) -> None:
         """`duration_s` is that of the pass."""
         self._duration_s = duration_s

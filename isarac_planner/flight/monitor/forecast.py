@@ -1,5 +1,7 @@
 """Where the vehicle will be, given its plan and how far it is from it now."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isarac_planner.flight.settling import chase, settle
@@ -19,15 +21,18 @@ class Reference:
         self._tracks = [Track.of(first)]
 
     def adopt(self, plan: Plan) -> None:
-        kept, old = plan.start.slot, self.path
+        """Put a replan in force from its first slot on."""
+        kept = plan.start.slot
+        old = self.path
         position_m = np.vstack([old.position_m[:kept], plan.position_m])
         velocity_mps = np.vstack([old.velocity_mps[:kept], plan.velocity_mps])
         imaging = None if old.imaging is None else np.r_[old.imaging[:kept], plan.path.imaging]
-        self.path = Path(old.scenario, old.start, position_m, velocity_mps, imaging=imaging)
+        self.path = replace(old, position_m=position_m, velocity_mps=velocity_mps, imaging=imaging)
         self.plan = plan
         self._tracks.append(Track.of(plan))
 
     def track_at(self, time_s: float) -> Track:
+        """The track of the plan that is in force at that time."""
         started = [track for track in self._tracks if track.start_s <= time_s]
         return started[-1] if started else self._tracks[0]
 
@@ -39,26 +44,26 @@ class Reference:
         return observed.position_m - wanted.position_m, observed.velocity_mps - wanted.velocity_mps
 
     def motion_at(self, observed: Motion, time_s: float, *, lagging: bool) -> Motion:
-        """A moment just ahead. A vehicle that is lagging goes on falling behind."""
+        """The motion expected a moment ahead. A vehicle that is lagging goes on falling behind."""
         track = self.track_at(observed.time_s)
         if not lagging:
-            return chase(self.plan.scenario.uav, track, observed, time_s)
-        wanted, (error_m, error_mps) = track.sample(time_s), self.error(observed)
+            return chase(self.plan.user_scenario.uav, track, observed, time_s)
+        wanted = track.sample(time_s)
+        error_m, error_mps = self.error(observed)
         position_m = wanted.position_m + error_m + error_mps * (time_s - observed.time_s)
         return Motion(time_s, position_m, wanted.velocity_mps + error_mps)
 
     def forecast(self, observed: Motion) -> Path:
         """The whole pass, with the error seen now dying away."""
-        path, (error_m, error_mps) = self.path, self.error(observed)
+        path = self.path
+        error_m, error_mps = self.error(observed)
         ahead_s = np.maximum(path.time_s - observed.time_s, 0)[:, None]
         position_m, velocity_mps, _ = settle(error_m, error_mps, ahead_s)
         # A replan that has yet to take over has allowed for the error already.
         takeover_s = self._tracks[-1].start_s
         applies = ((takeover_s <= observed.time_s) | (path.time_s <= takeover_s))[:, None]
-        return Path(
-            path.scenario,
-            path.start,
-            path.position_m + applies * position_m,
-            path.velocity_mps + applies * velocity_mps,
-            imaging=path.imaging,
+        return replace(
+            path,
+            position_m=path.position_m + applies * position_m,
+            velocity_mps=path.velocity_mps + applies * velocity_mps,
         )

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.propulsion import least_level_power_w
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.motion import Motion
-from isarac_planner.scenario import Scenario
 
 _WINDOW_S = 1.0
 _GAP_S = 0.5  # in the telemetry; the setpoints stood still meanwhile
@@ -17,7 +17,16 @@ _CATCH_UP_S = 5.0
 _BEHIND_M = 1.5
 _SHORT_MPS = 0.3
 # Of the speed that it reaches. The first lag may be no more than a slow integrator.
-_FIRST_SHARE, _LATER_SHARE = 0.97, 0.85
+_FIRST_SHARE = 0.97
+_LATER_SHARE = 0.85
+_ABOVE_LEAST = 1.05  # times the least ground speed, so that a slowed plan has some speeds to use
+
+
+class _Sample(NamedTuple):
+    time_s: float
+    lead_m: float  # ahead of the plan, along its course
+    lead_mps: float
+    airspeed_mps: float
 
 
 class LagWatch:
@@ -25,24 +34,23 @@ class LagWatch:
 
     def __init__(self, wind_mps: Sequence[float]) -> None:
         self._wind_mps = wind_mps  # as planned for, since the top speed is an airspeed
-        self._samples: deque[tuple[float, float, float, float]] = deque()
+        self._samples: deque[_Sample] = deque()
         self._excused_until_s = -math.inf  # a lag until then is the link's doing
 
     def add(self, observed: Motion, error_m: Array, error_mps: Array) -> None:
-        if self._samples and observed.time_s - self._samples[-1][0] > _GAP_S:
+        """Take one observation, with its errors (3,) against the plan in force."""
+        if self._samples and observed.time_s - self._samples[-1].time_s > _GAP_S:
             self._excused_until_s = observed.time_s + _CATCH_UP_S
         wanted_mps = (observed.velocity_mps - error_mps)[:2]
         ahead = wanted_mps / max(float(np.hypot(*wanted_mps)), 1e-9)
-        airspeed_mps = math.dist(observed.velocity_mps[:2], self._wind_mps[:2])
-        self._samples.append(
-            (
-                observed.time_s,
-                float(error_m[:2] @ ahead),
-                float(error_mps[:2] @ ahead),
-                airspeed_mps,
-            )
+        sample = _Sample(
+            time_s=observed.time_s,
+            lead_m=float(error_m[:2] @ ahead),
+            lead_mps=float(error_mps[:2] @ ahead),
+            airspeed_mps=math.dist(observed.velocity_mps[:2], self._wind_mps[:2]),
         )
-        while observed.time_s - self._samples[0][0] > _WINDOW_S:
+        self._samples.append(sample)
+        while observed.time_s - self._samples[0].time_s > _WINDOW_S:
             self._samples.popleft()
 
     @property
@@ -52,21 +60,11 @@ class LagWatch:
             return False
         return bool(lead_m[-1] < -_BEHIND_M and lead_mps.mean() < -_SHORT_MPS)
 
-    def slower_mps(self, scenario: Scenario) -> float | None:
-        """A top speed that it can hold, or None if the plan is as slow as it may be."""
-        slowest_mps = 1.05 * scenario.least_speed_mps + math.hypot(*self._wind_mps)
-        reached_mps = min(self._samples[-1][3], scenario.top_speed_mps)
-        is_slowest = scenario.top_speed_mps <= slowest_mps + 1e-6
-        share = _LATER_SHARE if scenario.margins.slowdown_mps else _FIRST_SHARE
-        return None if is_slowest else max(share * reached_mps, slowest_mps)
-
-
-def least_energy_j(scenario: Scenario, slots: int) -> float:
-    """What a slowed plan must be granted, whatever is left of C3.
-
-    Slow flight costs more. The vehicle will spend that in any case, and is safer on a plan.
-    """
-    if not scenario.margins.slowdown_mps:
-        return 0.0
-    least_w = least_level_power_w(scenario.uav.propulsion, scenario.top_speed_mps)
-    return 1.01 * least_w * slots * scenario.mission.slot_s / (1 - scenario.margins.energy_fraction)
+    def speed_to_hold_mps(self, assignment: Assignment) -> float | None:
+        """A top speed that the vehicle can hold, or None if the plan is as slow as it may be."""
+        slowest_mps = _ABOVE_LEAST * assignment.least_speed_mps + math.hypot(*self._wind_mps)
+        if assignment.top_speed_mps <= slowest_mps + 1e-6:
+            return None
+        reached_mps = min(self._samples[-1].airspeed_mps, assignment.top_speed_mps)
+        share = _LATER_SHARE if assignment.margins.slowdown_mps else _FIRST_SHARE
+        return max(share * reached_mps, slowest_mps)

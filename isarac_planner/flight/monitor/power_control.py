@@ -26,6 +26,8 @@ class PowerSchedule:
 
 
 class PowerControl:
+    """Decides each slot's power just in time, and keeps account of what it has commanded."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._commanded_w = np.zeros(scenario.mission.slot_count)
@@ -33,7 +35,8 @@ class PowerControl:
 
     def energy_left_j(self, report: PayloadReport, row: int) -> float:
         """The energy left when `row` begins: the meter, less what is commanded until then."""
-        slot_s, budget_j = self._scenario.mission.slot_s, self._scenario.haps.energy_j
+        slot_s = self._scenario.mission.slot_s
+        budget_j = self._scenario.haps.energy_j
         unmetered_s = np.clip(np.arange(1, row + 1) * slot_s - report.time_s, 0.0, slot_s)
         metered_j = min(report.energy_left_j, budget_j - report.energy_used_j)
         return metered_j - float(unmetered_s @ self._commanded_w[:row]) - _RESERVE * budget_j
@@ -53,6 +56,7 @@ class PowerControl:
         """Share the energy left among the slots from `row` on, and command the first few."""
         cap_w = min(report.max_power_w, self._scenario.haps.max_power_w)
         power_w = allocate_power_w(forecast.after(row), cap_w, self.energy_left_j(report, row))
-        self._commanded_w[row:], self._next_row = power_w, row + 1
+        self._commanded_w[row:] = power_w
+        self._next_row = row + 1
         slot_s = forecast.slot_s
         return PowerSchedule(row * slot_s, slot_s, power_w[: math.ceil(_HORIZON_S / slot_s) + 1])

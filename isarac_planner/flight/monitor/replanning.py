@@ -7,15 +7,14 @@ from enum import StrEnum
 import numpy as np
 
 from isarac_planner.flight.monitor.forecast import Reference
-from isarac_planner.flight.monitor.lag import LagWatch, least_energy_j
+from isarac_planner.flight.monitor.lag import LagWatch
 from isarac_planner.flight.monitor.power_control import PowerControl, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
-from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.planning import Plan, replan
 from isarac_planner.route.motion import Motion
-from isarac_planner.scenario import Scenario
 
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
@@ -23,9 +22,12 @@ _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
 _REST_S = 2.0  # after a replan, for the setpoint to settle on it
 _RETRIES = 2  # after a setback, even if the error has died away meanwhile
 _MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
+_ABOVE_CHEAPEST = 1.01  # times the cheapest flight, which no real path quite reaches
 
 
 class Result(StrEnum):
+    """What became of a replan."""
+
     ADOPTED = "adopted"
     FAILED = "failed"
     LATE = "late"
@@ -78,12 +80,13 @@ class PassMonitor:
     """Watches the pass. A replan counts only once the bridge has accepted it."""
 
     def __init__(self, first: Plan) -> None:
-        self._scenario = first.scenario
+        self._assignment = first.assignment
+        self._rules = first.user_scenario.replanning
         self.reference = Reference(first)
         self.attempts: list[Attempt] = []
         self._power = PowerControl(first.scenario)
         self._flown = SlotSampler(first.scenario.mission)
-        self._lag = LagWatch(first.scenario.site.wind_mps)
+        self._lag = LagWatch(first.user_scenario.site.wind_mps)
         self._step_wall_s = first.solve_time_s / first.steps if first.steps else _UNTIMED_STEP_S
         self._observed: Motion | None = None
         self._request: Request | None = None
@@ -96,10 +99,12 @@ class PassMonitor:
         self, observed: Motion, report: PayloadReport, clock_rate: float
     ) -> tuple[PowerSchedule | None, Request | None]:
         """Take one observation. Returns a power command to send and a replan to solve, if due."""
-        self._observed, now_s = observed, observed.time_s
+        self._observed = observed
+        now_s = observed.time_s
         self._flown.add_motion(now_s, observed)
         self._lag.add(observed, *self.reference.error(observed))
-        cause, schedule = self._deviation(observed) or self._unanswered, None
+        cause = self._deviation(observed) or self._unanswered
+        schedule = None
         if (row := self._power.due_row(now_s)) is not None:
             forecast = self.reference.forecast(observed)
             schedule = self._power.schedule(row, forecast, report)
@@ -119,16 +124,18 @@ class PassMonitor:
         miss_m = math.dist(expected.position_m, start.position_m)
         if self._observed.time_s >= start.time_s:
             self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
-        elif miss_m > self._scenario.replanning.position_error_m:
+        elif miss_m > self._rules.position_error_m:
             self._conclude(Result.OUTDATED, f"its start was {miss_m:.1f} m off", plan.solve_time_s)
         else:
             self._offered = plan
         return self._offered is not None
 
     def failed(self, detail: str, solve_wall_s: float) -> None:
+        """The solver found no plan."""
         self._conclude(Result.FAILED, detail, solve_wall_s)
 
     def bridge_says(self, time_s: float, accepted_id: int) -> None:
+        """Take the number of the newest trajectory that the bridge has accepted by that time."""
         if self._request and (plan := self._offered):
             if accepted_id == self._request.trajectory_id:
                 self.reference.adopt(plan)
@@ -140,7 +147,8 @@ class PassMonitor:
 
     def _conclude(self, result: Result, detail: str, solve_wall_s: float) -> None:
         assert self._request and self._observed
-        request, takeover_s = self._request, self._request.start.time_s
+        request = self._request
+        takeover_s = self._request.start.time_s
         self.attempts.append(
             Attempt(
                 request.trajectory_id,
@@ -161,7 +169,8 @@ class PassMonitor:
             self._rest_until_s = self._observed.time_s + 2.0 ** (self._setbacks - 2)
 
     def _deviation(self, observed: Motion) -> str | None:
-        limits = self._scenario.replanning
+        """The tracking error in words, once it has been too large for long enough."""
+        limits = self._rules
         error_m, error_mps = (math.hypot(*error) for error in self.reference.error(observed))
         if error_m <= limits.position_error_m and error_mps <= limits.velocity_error_mps:
             self._on_track_s = observed.time_s
@@ -169,18 +178,16 @@ class PassMonitor:
             return f"tracking error of {error_m:.1f} m and {error_mps:.1f} m/s"
         return None
 
-    def _uav_energy_left_j(self, forecast: Path, row: int, onward: Scenario) -> float:
+    def _uav_energy_left_j(self, forecast: Path, row: int, onward: Assignment) -> float:
         """C3 on the slots flown so far, and on the forecast from there until `row` begins."""
         flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
-        flown_j = (
-            flight_power_w(self._scenario.uav, flown_mps - self._scenario.site.wind_mps).sum()
-            * forecast.slot_s
-        )
+        flown_w = onward.aircraft.power_w(flown_mps - onward.world.wind_mps)
+        flown_j = flown_w.sum() * forecast.slot_s
         coming_j = forecast.uav_energy_j[len(flown_mps) : row].sum()
-        left_j = float(self._scenario.uav.energy_j - flown_j - coming_j)
-        return max(left_j, least_energy_j(onward, len(forecast) - row))
+        left_j = float(self._assignment.uav_energy_j - flown_j - coming_j)
+        return max(left_j, _least_energy_j(onward, len(forecast) - row))
 
-    def _uav_energy_offered_j(self, forecast: Path, row: int, onward: Scenario) -> float:
+    def _uav_energy_offered_j(self, forecast: Path, row: int, onward: Assignment) -> float:
         """What a replan may count on.
 
         Its margin is a share of what is left, so each replan would release the margin of the slots
@@ -188,22 +195,23 @@ class PassMonitor:
         """
         left_j = self._uav_energy_left_j(forecast, row, onward)
         # A survey spends no more for being offered more; a failed replan may have needed it all.
-        if onward.survey.area or self._setbacks:
+        if onward.is_survey or self._setbacks:
             return left_j
         share = onward.margins.energy_fraction / 2
-        held_j = share * max(onward.uav.energy_j - left_j, 0)
+        held_j = share * max(onward.uav_energy_j - left_j, 0)
         needed_j = max(
             forecast.uav_energy_j[row:].sum() / (1 - share),
-            least_energy_j(onward, len(forecast) - row),
+            _least_energy_j(onward, len(forecast) - row),
         )
         return float(min(left_j, max(left_j - held_j, needed_j)))
 
     def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
+        """The shortage in words, if either energy will not last from `row` on."""
         rest = forecast.after(row).without_margins()
         needed_j = rest.uav_energy_j.sum()
-        left_j = self._uav_energy_left_j(forecast, row, self.reference.plan.scenario)
+        left_j = self._uav_energy_left_j(forecast, row, self.reference.plan.assignment)
         # Act while a quarter of the margin is left, for the errors still to come.
-        if needed_j > left_j * (1 - self._scenario.margins.energy_fraction / 4):
+        if needed_j > left_j * (1 - self._assignment.margins.energy_fraction / 4):
             return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
         needed_j = np.minimum(rest.power_floor_w, report.max_power_w).sum() * rest.slot_s
         if needed_j > (left_j := self._power.energy_left_j(report, row)):
@@ -213,17 +221,19 @@ class PassMonitor:
     def _ask(
         self, cause: str, observed: Motion, report: PayloadReport, clock_rate: float
     ) -> Request | None:
-        mission, now_s = self._scenario.mission, observed.time_s
+        """A request for a replan that takes over once it can be solved; None if none is of use."""
+        slot_s = self._assignment.slot_s
+        now_s = observed.time_s
         solve_s = _STEPS_ALLOWED * self._step_wall_s * clock_rate
-        lead_s = max(self._scenario.replanning.min_lead_s, solve_s + _DELIVERY_S)
-        slot = math.ceil((now_s + lead_s * 2 ** min(self._setbacks, _RETRIES)) / mission.slot_s)
-        takeover_s = slot * mission.slot_s
-        if now_s < 0 or takeover_s > mission.duration_s - _MIN_LEFT_S:
+        lead_s = max(self._rules.min_lead_s, solve_s + _DELIVERY_S)
+        slot = math.ceil((now_s + lead_s * 2 ** min(self._setbacks, _RETRIES)) / slot_s)
+        takeover_s = slot * slot_s
+        if now_s < 0 or takeover_s > self._assignment.duration_s - _MIN_LEFT_S:
             return None
         forecast = self.reference.forecast(observed)
         max_speed_mps = math.inf
         if self._lag.is_lagging:
-            if (slower_mps := self._lag.slower_mps(self.reference.plan.scenario)) is None:
+            if (slower_mps := self._lag.speed_to_hold_mps(self.reference.plan.assignment)) is None:
                 return None  # a further replan would fall behind in the same way
             max_speed_mps = slower_mps
             cause += f"; it cannot keep up, and slows to {max_speed_mps:.1f} m/s"
@@ -235,9 +245,21 @@ class PassMonitor:
             start=self.reference.motion_at(observed, takeover_s, lagging=self._lag.is_lagging),
             acceleration_mps2=self.reference.path.acceleration_mps2[slot - 1],
             uav_energy_j=self._uav_energy_offered_j(
-                forecast, slot, self.reference.plan.scenario.slowed_to(max_speed_mps)
+                forecast, slot, self.reference.plan.assignment.slowed_to(max_speed_mps)
             ),
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=(takeover_s - now_s - _DELIVERY_S) / clock_rate,
             max_speed_mps=max_speed_mps,
         )
+
+
+def _least_energy_j(assignment: Assignment, slots: int) -> float:
+    """What so many slots of a slowed plan must be granted, whatever is left of C3.
+
+    Slow flight costs more. The vehicle will spend that in any case, and is safer on a plan.
+    """
+    if not assignment.margins.slowdown_mps:
+        return 0.0
+    least_w = assignment.aircraft.power_model.least_power_w(assignment.top_speed_mps)
+    least_j = _ABOVE_CHEAPEST * least_w * slots * assignment.slot_s
+    return least_j / (1 - assignment.margins.energy_fraction)

@@ -4,8 +4,8 @@ import numpy as np
 
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
-from isarac_planner.scenario import Scenario
 
 _SHARED_ROUNDS = 4
 
@@ -47,24 +47,27 @@ def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
     floor_w = np.minimum(path.power_floor_w, cap_w)
     if floor_w.sum() > total_w:
         bare_w = path.without_margins().power_floor_w
-        floor_w, bare_w = (np.where(bare_w > cap_w, 0.0, each) for each in (floor_w, bare_w))
+        is_hopeless = bare_w > cap_w
+        floor_w = np.where(is_hopeless, 0.0, floor_w)
+        bare_w = np.where(is_hopeless, 0.0, bare_w)
         if bare_w.sum() >= total_w:
             return np.clip(total_w - (np.cumsum(bare_w) - bare_w), 0.0, bare_w)
         if floor_w.sum() > total_w:
-            floor_w = bare_w + (floor_w - bare_w) * (
-                (total_w - bare_w.sum()) / (floor_w - bare_w).sum()
-            )
-    return fill_for_users(path.scenario, path.user_range_m, floor_w, cap_w, total_w)
+            margin_w = floor_w - bare_w
+            floor_w = bare_w + margin_w * ((total_w - bare_w.sum()) / margin_w.sum())
+    return _fill_for_users(path.assignment, path.user_range_m, floor_w, cap_w, total_w)
 
 
-def fill_for_users(
-    scenario: Scenario, user_range_m: Array, floor_w: Array, cap_w: float, total_w: float
+def _fill_for_users(
+    assignment: Assignment, user_range_m: Array, floor_w: Array, cap_w: float, total_w: float
 ) -> Array:
-    """Users who share a slot act as one user, whose gain matches their slope at the power given.
+    """The best power for each slot, with users at level ranges of shape (slots, users).
 
-    That gain barely moves with the power, so a few rounds meet the optimality conditions.
+    Users who share a slot act as one user, whose gain matches their slope at the power given. That
+    gain barely moves with the power, so a few rounds meet the optimality conditions.
     """
-    snr_per_w, weights = link.link_snr_per_w(scenario, user_range_m), link.shares(scenario)
+    snr_per_w = link.link_snr_per_w(assignment.scenario, user_range_m)
+    weights = assignment.user_weights
     power_w = water_fill(snr_per_w @ weights, floor_w, cap_w, total_w)
     for _ in range(_SHARED_ROUNDS if len(weights) > 1 else 0):
         bottom_w = 1 / link.rate_per_w(snr_per_w, weights, power_w) - power_w

@@ -8,65 +8,93 @@ import shapely
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, wrap_rad
-from isarac_planner.model.path import Path, Start
-from isarac_planner.model.zones import airspace_of
-from isarac_planner.planning.sca._guesses import cruise_mps, steered
-from isarac_planner.scenario import Scenario
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
+from isarac_planner.planning.sca import _steering
+from isarac_planner.site.airspace import Zone
 from isarac_planner.site.routing import Router
 
 _OBSTACLES = 3  # the first so many in the way are each tried on both sides
-_NEAR_M = 15.0
+_NEAR_M = 15.0  # a zone this near a direct guess is in its way
+# The way's goal lies beyond the direct guess's end, so that the pursuit does not run out of it.
+_GOAL_FACTOR = 1.5
+_GOAL_SPARE_M = 100.0
+_CIRCLING_RADII = 2.5  # from a fence, for a vehicle that is to circle there
+_LEAST_ROOM_M = 1.0  # beyond the margin, for a way through a narrow gap
+_LOOK_AHEAD_S = np.array([1.2, 3.0])  # the pursuit steers by the first, and slows for either
+_BEND_RAD = 0.6
+_BEND_SPEED_FACTOR = 1.2  # on the least speed
 
 
-def detour_guesses(scenario: Scenario, start: Start, direct: list[Path]) -> list[Path]:
+def detour_guesses(assignment: Assignment, direct: list[Path]) -> list[Path]:
     """Guesses that follow a way round whatever the `direct` ones run into."""
-    airspace = airspace_of(scenario)
+    airspace = assignment.world.airspace
     assert airspace
     points_m = np.vstack([guess.position_m for guess in direct])
     in_way = [zone for zone in airspace.zones if zone.clearance_m(points_m).min() < _NEAR_M]
     if not in_way:
         return []
-    here_m, end_m = start.position_m[:2], direct[0].position_m[-1, :2]
-    nadir_m = geometry.nadir_m(scenario.haps, direct[0].time_s[len(direct[0]) // 2])
+    margin_m = assignment.margins.position_m
+    turn_radps = math.radians(assignment.aircraft.dynamics.max_turn_rate_dps)
+    radius_m = assignment.least_speed_mps / turn_radps
+    circling = Router(airspace, margin_m + _CIRCLING_RADII * radius_m)
+    routers = [Router(airspace, margin_m + room_m) for room_m in (radius_m / 2, _LEAST_ROOM_M)]
+    here_m = assignment.start.position_m[:2]
+    ahead, reach_m = _towards_the_platform(assignment, direct[0])
+    goal_m = circling.nearest_m(here_m + reach_m * ahead)
+    routes = [[here_m, goal_m]]
+    routes += [[here_m, beside_m, goal_m] for beside_m in _sides_m(in_way, here_m, ahead)]
+    ways = [way for stops_m in routes if (way := _way(routers, stops_m)) is not None]
+    ways.append(shapely.LineString([here_m, circling.nearest_m(here_m) + 0.1]))  # circle here
+    return [_pursuit(assignment, way) for way in ways]
+
+
+def _towards_the_platform(assignment: Assignment, direct: Path) -> tuple[Array, float]:
+    """The unit vector (x, y) from the start to the nadir at half time, and how far to go."""
+    here_m = assignment.start.position_m[:2]
+    nadir_m = assignment.world.nadir_m(direct.time_s[len(direct) // 2])
+    reach_m = _GOAL_FACTOR * math.dist(here_m, direct.position_m[-1, :2]) + _GOAL_SPARE_M
     ahead = geometry.direction(geometry.course_rad(nadir_m - here_m))
-    left, reach_m = np.array([-ahead[1], ahead[0]]), 1.5 * math.dist(here_m, end_m) + 100
-    goal_m = here_m + min(reach_m, math.dist(here_m, nadir_m)) * ahead
-    vias_m: list[list[Array]] = [[]]
+    return ahead, min(reach_m, math.dist(here_m, nadir_m))
+
+
+def _sides_m(in_way: list[Zone], here_m: Array, ahead: Array) -> list[Array]:
+    """A place just left and one just right of each of the nearest keep-outs."""
+    left = np.array([-ahead[1], ahead[0]])
     blocks = [zone.polygon for zone in in_way if not zone.keep_in]
+    places_m = []
     for block in sorted(blocks, key=shapely.Point(here_m).distance)[:_OBSTACLES]:
         corners_m = shapely.get_coordinates(block)
         for side in (left, -left):
-            vias_m.append([corners_m[(corners_m @ side).argmax()] + _NEAR_M / 2 * side])
-    guesses, margin_m = [], scenario.margins.position_m
-    turn_m = scenario.least_speed_mps / math.radians(scenario.uav.dynamics.max_turn_rate_dps)
-    wide, narrow = (Router(airspace, margin_m + room_m) for room_m in (2.5 * turn_m, 1.0))
-    near = Router(airspace, margin_m + turn_m / 2)
-    # Where the way ends at a fence, the vehicle must have room to circle.
-    for stops_m in ([here_m, *via_m, wide.nearest_m(goal_m)] for via_m in vias_m):
-        for router in (near, narrow):
-            legs_m = [router.route_m(a, b) for a, b in itertools.pairwise(stops_m)]
-            if all(leg_m is not None for leg_m in legs_m):
-                way = shapely.LineString(np.vstack(legs_m))  # type: ignore[arg-type]
-                guesses.append(_pursuit(scenario, start, way))
-                break
-    circling = shapely.LineString([here_m, wide.nearest_m(here_m) + 0.1])
-    return [*guesses, _pursuit(scenario, start, circling)]
+            places_m.append(corners_m[(corners_m @ side).argmax()] + _NEAR_M / 2 * side)
+    return places_m
 
 
-def _pursuit(scenario: Scenario, start: Start, way: shapely.LineString) -> Path:
-    """Steer at a point a little further along the way, and slow down for its bends and its end."""
-    first_rad, done_m = float(geometry.course_rad(start.velocity_mps)), 0.0
-    fastest_mps = cruise_mps(scenario)
+def _way(routers: list[Router], stops_m: list[Array]) -> shapely.LineString | None:
+    """The way through the stops, by the first router that finds one."""
+    for router in routers:
+        parts_m = [router.route_m(a, b) for a, b in itertools.pairwise(stops_m)]
+        if all(part_m is not None for part_m in parts_m):
+            return shapely.LineString(np.vstack(parts_m))  # type: ignore[arg-type]
+    return None
 
-    def aim(_: int, position_m: Array, turned_rad: float) -> tuple[float, float]:
+
+def _pursuit(assignment: Assignment, way: shapely.LineString) -> Path:
+    """Pure pursuit: steer at a point further along the way, and slow for its bends and its end."""
+    first_rad = _steering.start_heading_rad(assignment)
+    fast_mps = _steering.cruise_mps(assignment)
+    slow_mps = min(fast_mps, _BEND_SPEED_FACTOR * assignment.least_speed_mps)
+    look_ahead_m = _LOOK_AHEAD_S * fast_mps
+    done_m = 0.0
+
+    def aim(_: int, place_m: Array, turned_rad: float) -> tuple[float, float]:
         nonlocal done_m
-        done_m = min(max(way.project(shapely.Point(position_m)), done_m), done_m + fastest_mps)
-        marks = shapely.line_interpolate_point(way, done_m + np.array([1.2, 3.0]) * fastest_mps)
-        offsets_m = shapely.get_coordinates(marks) - position_m
+        # Where the way passes near itself, progress must neither jump ahead nor fall back.
+        done_m = min(max(way.project(shapely.Point(place_m)), done_m), done_m + fast_mps)
+        marks = shapely.line_interpolate_point(way, done_m + look_ahead_m)
+        offsets_m = shapely.get_coordinates(marks) - place_m
         off_rad = wrap_rad(geometry.course_rad(offsets_m) - first_rad - turned_rad)
-        is_free = np.abs(off_rad).max() < 0.6 and way.length - done_m > 3 * fastest_mps
-        return turned_rad + float(off_rad[0]), fastest_mps if is_free else min(
-            fastest_mps, 1.2 * scenario.least_speed_mps
-        )
+        is_straight = np.abs(off_rad).max() < _BEND_RAD and way.length - done_m > look_ahead_m[-1]
+        return turned_rad + float(off_rad[0]), fast_mps if is_straight else slow_mps
 
-    return steered(scenario, start, aim)
+    return _steering.steered(assignment, aim)

@@ -8,17 +8,24 @@ import numpy as np
 
 from isarac_planner.model import geometry, propulsion
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints import StepContext
+from isarac_planner.model.constraints._height import LEAST_HEIGHT, MOST_HEIGHT
+from isarac_planner.model.constraints._image import AZIMUTH_RESOLUTION, RADAR_SNR, RANGE_RESOLUTION
+from isarac_planner.model.constraints._motion import AIRSPEED
+from isarac_planner.model.constraints._slopes import beam_slopes
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.planning.acceptance import Candidate, Grade
-from isarac_planner.planning.sca import _bounds as bounds
-from isarac_planner.planning.sca import _linearisation as linear
+from isarac_planner.planning.sca._linearisation import rate_slopes
 from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
 from isarac_planner.planning.sca._program import Program, previous
 
 _MAX_ITERATIONS = 80
 _SETTLED = 2e-6  # of the most that a path can gain; the paper's 1e-10 is below the solver's noise
-_STALLING = 1e-3
-_BACKOFF = 1e-6
+_STALLING = 1e-3  # in the same unit
+_ON_FLOOR = 1e-3  # of C4
+# Shares of a limit that are held back for the solver's rounding.
+_SNR_BACKOFF = 1e-6
+_RESOLUTION_BACKOFF = 1e-4
 
 
 def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
@@ -32,7 +39,7 @@ def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
         yield new
         change = abs(scales.merit(new) - scales.merit(last)) / len(guess)  # line 8
         last = new
-        on_floor = any(limit.name == "C4" and limit.room < 1e-3 for limit in new.limits)
+        on_floor = RADAR_SNR.evaluate(new.path, new.power_w).room < _ON_FLOOR
         if on_floor and not power_is_free and change < _STALLING:
             # Neither half can move on its own along C4, so from here on they move together.
             power_is_free = True
@@ -48,44 +55,47 @@ class _P8(Program):
     def __init__(
         self, last: Path, last_w: Array, scales: Scales, forward: Array, power_is_free: bool
     ) -> None:
-        self.speed_mps = last.scenario.uav.max_speed_mps * cp.Variable(len(last), nonneg=True)  # V
+        self._scenario = last.assignment.scenario
+        self.speed_mps = self._scenario.uav.max_speed_mps * cp.Variable(len(last), nonneg=True)  # V
         super().__init__(last, scales, cp.outer(self.speed_mps, forward))
-        self.altitude_m = last.altitude_m + self.shift_m[:, 2]
+        self.height_m = last.height_above_ground_m + self.shift_m[:, 2]
         # With the heading fixed, eq. (3) is linear and these are exact.
-        self.outward_m, self.across_m = map(self.along, linear.beam_slopes(last))
+        self.outward_m, self.across_m = map(self.along, beam_slopes(last))
         self._rate_28(last_w)
         self._motion_c1_c2_c7()
         self._energy_34_36()
         self._radar_snr_49(self.free_power_w(last_w) if power_is_free else last_w)
-        self.hold(*bounds.resolution_bounds(last, scales, 1e-4))
+        for resolution in (AZIMUTH_RESOLUTION, RANGE_RESOLUTION):
+            self.hold(*resolution.linearise(last, StepContext(scales, _RESOLUTION_BACKOFF)))
 
     def solution(self) -> PaperPath:
         self.solve()
-        path = PaperPath.of(
-            self.scenario, self.last.position_m + self.shift_m.value, self.speed_mps.value
-        )
+        position_m = self.last.position_m + self.shift_m.value
+        path = PaperPath.through(self.last.assignment, position_m, self.speed_mps.value)
         moved_mps = np.linalg.norm(path.velocity_mps, axis=1)  # may pass V by the solver's rounding
         return replace(path, free_speed_mps=np.maximum(path.free_speed_mps, moved_mps))
 
     def _rate_28(self, power_w: Array) -> None:
         """The rate is convex in d1^2, so its tangent there, with the slope (30), lies below it."""
-        slope = linear.rate_slopes(self.last, power_w)[0] / self.scales.rate
+        slope = rate_slopes(self.last, power_w)[0] / self.scales.rate
         self.cost += (2 * slope * self.last.ground_range_m) @ self.outward_m
         for move_m in (self.outward_m, self.across_m):
             self.cost += cp.sum_squares(cp.multiply(np.sqrt(slope), move_m))
 
     def _motion_c1_c2_c7(self) -> None:
-        last, uav = self.last, self.scenario.uav
+        last = self.last
+        uav = self._scenario.uav
         position_m = last.position_m + self.shift_m
         moved_mps = (position_m - previous(position_m, last.start.position_m)) / last.slot_s
         self.constraints.append(cp.norm(moved_mps, axis=1) <= self.speed_mps)
-        self.soft("C2", self.speed_mps / uav.max_speed_mps - 1)
-        self.soft("C7_low", 1 - self.altitude_m / uav.min_altitude_m)
-        self.soft("C7_high", self.altitude_m / uav.max_altitude_m - 1)
+        self.charge(AIRSPEED.priority, self.speed_mps / uav.max_speed_mps - 1)
+        self.charge(LEAST_HEIGHT.priority, 1 - self.height_m / uav.min_altitude_m)
+        self.charge(MOST_HEIGHT.priority, self.height_m / uav.max_altitude_m - 1)
 
     def _energy_34_36(self) -> None:
         """C3a, with the induced power in the slack h of (32), and C3b by the tangent (36)."""
-        rotor, last_mps = self.scenario.uav.propulsion, self.last.speed_mps
+        rotor = self._scenario.uav.propulsion
+        last_mps = self.last.speed_mps
         last_h = propulsion.induced_ratio(rotor, last_mps)
         growth = cp.Variable(len(last_h))  # h over its last value
         hover_mps = rotor.hover_induced_velocity_mps
@@ -106,7 +116,8 @@ class _P8(Program):
 
         Unscaled, g5 is a hundred times g6 and the split (41) would allow only tiny steps.
         """
-        last, haps = self.last, self.scenario.haps
+        last = self.last
+        haps = self._scenario.haps
         d1_m = geometry.transmit_range_m(haps, last.ground_range_m)
         parts_m = cp.vstack(
             [
@@ -116,13 +127,12 @@ class _P8(Program):
             ]
         )
         g5 = cp.norm(cp.multiply(1 / d1_m[None, :], parts_m), axis=0)  # (39)
-        g6 = cp.multiply(1 / last.altitude_m, self.altitude_m)  # (40)
-        g5_squared = 1 + cp.multiply(
-            2 * last.ground_range_m / d1_m**2, self.outward_m
-        )  # (42), (47)
+        g6 = cp.multiply(1 / last.height_above_ground_m, self.height_m)  # (40)
+        g5_slope = 2 * last.ground_range_m / d1_m**2
+        g5_squared = 1 + cp.multiply(g5_slope, self.outward_m)  # (42), (47)
         g6_squared = 2 * g6 - 1  # (43), (48)
         product = (cp.square(cp.pos(g5 + g6)) - g5_squared - g6_squared) / 2  # (41), with its half
         # Both sides are taken times sqrt(floor / unit), which keeps a slack C4 well scaled.
         unit_w = self.scales.floor_w
-        needed = cp.multiply(np.sqrt(last.power_floor_w / unit_w) * (1 + _BACKOFF), product)
-        self.soft("C4", needed - cp.sqrt(power_w / unit_w))
+        needed = cp.multiply(np.sqrt(last.power_floor_w / unit_w) * (1 + _SNR_BACKOFF), product)
+        self.charge(RADAR_SNR.priority, needed - cp.sqrt(power_w / unit_w))

@@ -24,16 +24,19 @@ class Rows:
     values: Array
 
     def plus(self, columns: Columns, weight: Array | float) -> "Rows":
-        """With one more variable in each."""
+        """These rows, with one more weighted variable in each."""
         values = np.empty((len(columns), self.values.shape[1] + 1))
-        values[:, :-1], values[:, -1] = self.values, weight
+        values[:, :-1] = self.values
+        values[:, -1] = weight
         return Rows(self.constant, np.column_stack([self.columns, columns]), values)
 
     def at(self, x: Array) -> Array:
+        """The value of each row at a solution."""
         return self.constant + (self.values * x[self.columns] * (self.columns >= 0)).sum(axis=1)
 
     @classmethod
     def of(cls, constant: Array) -> "Rows":
+        """Rows without any variable."""
         return cls(constant, np.empty((len(constant), 0), int), np.empty((len(constant), 0)))
 
 
@@ -45,10 +48,13 @@ class Solution:
 
 
 class ConeProgram:
+    """Minimises a linear cost plus squares, under linear inequalities and norms."""
+
     def __init__(self) -> None:
         self._costs: list[Array] = []
         self._squares: list[Rows] = []
-        self._size = self._inequality_count = 0
+        self._size = 0
+        self._inequality_count = 0
         self._inequalities: list[Rows] = []
         self._cones: list[list[Rows]] = []
 
@@ -63,7 +69,7 @@ class ConeProgram:
         self._squares.append(rows)
 
     def at_most_zero(self, rows: Rows) -> slice:
-        """Returns where their prices will be."""
+        """Hold each row at most zero. Returns where their dual prices will be in the solution."""
         self._inequalities.append(rows)
         self._inequality_count += len(rows.constant)
         return slice(self._inequality_count - len(rows.constant), self._inequality_count)
@@ -73,18 +79,11 @@ class ConeProgram:
         self._cones.append([bound, *parts])
 
     def solve(self, *, stubborn: bool = False) -> Solution:
-        """By QOCO. With `stubborn`, the slower and sturdier Clarabel tries where that fails."""
+        """Solve by QOCO. With `stubborn`, the slower and sturdier Clarabel tries if that fails."""
         matrix, limits, cones = self._constraints()
-        heights = np.cumsum([0, *(len(rows.constant) for rows in self._squares)])
-        places = (np.arange(*ends) for ends in itertools.pairwise(heights))
-        factor = self._matrix(
-            [(*each, 2**0.5) for each in zip(self._squares, places, strict=True)], heights[-1]
-        )
-        hessian, costs, count = (
-            factor.T @ factor,
-            np.concatenate(self._costs),
-            self._inequality_count,
-        )
+        hessian = self._hessian()
+        costs = np.concatenate(self._costs)
+        count = self._inequality_count
         solver = qoco.QOCO()
         solver.setup(
             self._size, len(limits), 0, hessian, costs, None, None, matrix, limits,
@@ -101,14 +100,25 @@ class ConeProgram:
         other = clarabel.DefaultSolver(upper, costs, matrix, limits, kinds, settings).solve()
         return Solution(np.array(other.x), np.array(other.z), "Solved" in str(other.status))
 
+    def _hessian(self) -> sparse.csc_matrix:
+        """P of the cost x'Px / 2, which is the sum of the squares."""
+        heights = np.cumsum([0, *(len(rows.constant) for rows in self._squares)])
+        places = (np.arange(*ends) for ends in itertools.pairwise(heights))
+        placed = [(rows, at, 2**0.5) for rows, at in zip(self._squares, places, strict=True)]
+        factor = self._matrix(placed, heights[-1])
+        return factor.T @ factor
+
     def _constraints(self) -> tuple[sparse.csc_matrix, Array, Columns]:
         """G and h of h - G x, which must lie in the cones; and the size of each cone."""
-        placed, height, sizes = [], 0, []
+        placed = []
+        sizes = []
+        height = 0
         for rows in self._inequalities:
             placed.append((rows, height + np.arange(len(rows.constant)), 1.0))
             height += len(rows.constant)
         for cone in self._cones:
-            count, size = len(cone[0].constant), len(cone)
+            count = len(cone[0].constant)
+            size = len(cone)
             firsts = height + size * np.arange(count)
             placed += [(rows, firsts + at, -1.0) for at, rows in enumerate(cone)]
             sizes.append(np.full(count, size))
@@ -119,6 +129,7 @@ class ConeProgram:
         return self._matrix(placed, height), limits, np.concatenate(sizes)
 
     def _matrix(self, placed: list[tuple[Rows, Columns, float]], height: int) -> sparse.csc_matrix:
+        """The matrix that has each set of rows at its places, times its factor."""
         values = np.concatenate([sign * rows.values.ravel() for rows, _, sign in placed])
         columns = np.concatenate([rows.columns.ravel() for rows, _, _ in placed])
         places = np.concatenate([np.repeat(at, rows.columns.shape[1]) for rows, at, _ in placed])

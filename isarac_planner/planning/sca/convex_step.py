@@ -6,42 +6,47 @@ This is the reference. fast_step.py solves the same problem, and a test holds it
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import propulsion
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints._image import RADAR_SNR
+from isarac_planner.model.constraints._motion import AIRSPEED, TOP_GROUND_SPEED, TURN_RATE
+from isarac_planner.model.constraints._slopes import heading_slope
 from isarac_planner.model.path import Path
-from isarac_planner.planning.sca import _bounds as bounds
 from isarac_planner.planning.sca import _linearisation as linear
-from isarac_planner.planning.sca._linearisation import Caution
+from isarac_planner.planning.sca._linearisation import StepSettings
 from isarac_planner.planning.sca._merit import Scales
 from isarac_planner.planning.sca._program import Program, previous
 
 
-def convex_step(last: Path, power_w: Array, scales: Scales, caution: Caution) -> Path:
+def convex_step(last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> Path:
     """Solve the convex problem about `last`, which need not be feasible, for the next path."""
-    step = _Step(last, power_w, scales, caution)
+    step = _Step(last, power_w, scales, settings)
     step.solve()
-    return Path.from_velocity(last.scenario, last.start, step.velocity_mps.value)
+    return Path.integrate(last.assignment, step.velocity_mps.value)
 
 
 class _Step(Program):
-    def __init__(self, last: Path, power_w: Array, scales: Scales, caution: Caution) -> None:
+    def __init__(self, last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> None:
         self.velocity_mps = cp.Variable((len(last), 3))
         super().__init__(last, scales, self.velocity_mps)
-        loss = linear.RateLoss.of(last, power_w, scales, caution)
+        loss = linear.RateLoss.of(last, power_w, scales, settings)
         self.cost += cp.sum(self.along(loss.gradient) + self._squares(loss.factors))
-        self._dynamics(caution.backoff)
-        self.hold(*bounds.state_bounds(last, scales, caution))
+        self._motion()
+        self._speeds()
+        self._turn_rate(settings.backoff)
+        self.hold(*linear.linear_bounds(last, scales, settings.backoff))
         self._energy()
-        self._radar_snr(power_w)
+        if RADAR_SNR.applies_to(last.assignment):
+            self._radar_snr(power_w)
 
     def _squares(self, factors: list[Array]) -> cp.Expression:
         return sum(cp.square(self.along(factor)) for factor in factors)
 
-    def _dynamics(self, backoff: float) -> None:
-        """C1, C2, and the limits on acceleration, jerk and turn rate."""
-        last, start, slot_s = self.last, self.last.start, self.last.slot_s
-        dynamics = self.scenario.uav.dynamics
-        position_m = last.position_m + self.shift_m
+    def _motion(self) -> None:
+        """C1, and the limits on acceleration and jerk. These are never broken."""
+        start = self.last.start
+        slot_s = self.last.slot_s
+        dynamics = self.last.assignment.aircraft.dynamics
+        position_m = self.last.position_m + self.shift_m
         before_mps = previous(self.velocity_mps, start.velocity_mps)
         acceleration = (self.velocity_mps - before_mps) / slot_s
         jerk = (acceleration - previous(acceleration, start.acceleration_mps2)) / slot_s
@@ -52,25 +57,34 @@ class _Step(Program):
             cp.abs(acceleration[:, 2]) <= dynamics.max_vertical_accel_mps2,
             cp.norm(jerk, axis=1) <= dynamics.max_jerk_mps3,
         ]
-        air_mps = self.velocity_mps - np.tile(self.scenario.site.wind_mps, (len(last), 1))
-        self.soft("C2", cp.norm(air_mps, axis=1) / self.scenario.top_speed_mps - 1)
-        if (most_mps := self.scenario.top_ground_speed_mps) < np.inf:
-            self.soft("top_ground_speed", cp.norm(self.velocity_mps[:, :2], axis=1) / most_mps - 1)
-        heading_step = self.along(linear.heading_slope(last))
-        first_step = np.zeros(1) if start.has_course else heading_step[:1]
-        turn_rad = last.turn_rad + cp.diff(cp.hstack([first_step, heading_step]))
-        self.soft("turn_rate", cp.abs(turn_rad) / bounds.max_turn_rad(last, backoff) - 1)
+
+    def _speeds(self) -> None:
+        """C2, and the limit on ground speed."""
+        assignment = self.last.assignment
+        air_mps = self.velocity_mps - np.tile(assignment.world.wind_mps, (len(self.last), 1))
+        self.charge(AIRSPEED.priority, cp.norm(air_mps, axis=1) / assignment.top_speed_mps - 1)
+        if TOP_GROUND_SPEED.applies_to(assignment):
+            ground_mps = cp.norm(self.velocity_mps[:, :2], axis=1)
+            self.charge(TOP_GROUND_SPEED.priority, ground_mps / assignment.top_ground_speed_mps - 1)
+
+    def _turn_rate(self, backoff: float) -> None:
+        """From rest there is no first turn, so the heading before slot 1 moves with its own."""
+        last = self.last
+        change_rad = self.along(heading_slope(last))
+        first_rad = np.zeros(1) if last.start.has_course else change_rad[:1]
+        turn_rad = last.turn_rad + cp.diff(cp.hstack([first_rad, change_rad]))
+        self.charge(TURN_RATE.priority, cp.abs(turn_rad) / linear.max_turn_rad(last, backoff) - 1)
 
     def _energy(self) -> None:
-        """C3."""
+        """C3: level flight by the power model's convex form, and the work of climbing."""
         level = linear.LevelPower.of(self.last)
-        weight_n = self.scenario.uav.dynamics.mass_kg * propulsion.GRAVITY_MPS2
         level_w = level.power_w + self.along(level.gradient) + self._squares(level.factors)
-        self.hold_uav_energy(level_w + weight_n * cp.pos(self.velocity_mps[:, 2]))
+        climb_w = self.last.assignment.aircraft.weight_n * cp.pos(self.velocity_mps[:, 2])
+        self.hold_uav_energy(level_w + climb_w)
 
     def _radar_snr(self, power_w: Array) -> None:
         """C4, with the power free under C8 and C9."""
-        capped, tangent, per_w = bounds.radar_snr_bounds(self.last, power_w, self.scales)
+        tangent, per_w = RADAR_SNR.at_power(self.last, power_w, self.scales)
         more_w = self.free_power_w(power_w) - power_w
-        self.hold(capped)
-        self.soft("C4", tangent.excess + self.along(tangent.slope) + cp.multiply(per_w, more_w))
+        excess = tangent.excess + self.along(tangent.slope) + cp.multiply(per_w, more_w)
+        self.charge(tangent.priority, excess)

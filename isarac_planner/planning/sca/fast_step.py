@@ -3,7 +3,7 @@
 Three things make it smaller, and none changes its solution:
 - The unknowns are the control points of the path as a quadratic spline, so C1 holds by itself.
 - A limit that is far from binding is left out, and put in if the solution breaks it.
-- A limit that the last path holds gets no slack, unless its price passes the penalty.
+- A limit that the last path holds gets no slack, unless its dual price passes the penalty.
 """
 
 import math
@@ -12,220 +12,211 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.errors import SolverError
-from isarac_planner.model import propulsion
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints import Bound, Constraint, Priority, _energy
+from isarac_planner.model.constraints._catalogue import constraints_of
+from isarac_planner.model.constraints._image import RADAR_SNR
+from isarac_planner.model.constraints._motion import AIRSPEED, TOP_GROUND_SPEED, TURN_RATE
+from isarac_planner.model.constraints._slopes import heading_slope
 from isarac_planner.model.path import Path
-from isarac_planner.planning.sca import _bounds as bounds
 from isarac_planner.planning.sca import _linearisation as linear
-from isarac_planner.planning.sca._linearisation import Caution
+from isarac_planner.planning.sca._linearisation import StepSettings
 from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.sca._spline import Spline
 from isarac_planner.planning.sca.cone_program import Columns, ConeProgram, Rows, Solution
 
-_NEAR = 0.1  # of a limit itself
-_BROKEN = 1e-6
-_UNIT_M = 5.0
+_NEAR = 0.1  # a limit with less room than this share of itself is put in
+_BROKEN = 1e-6  # the excess at which a limit that was left out must come in
+_ON_FLOOR = 1e-3  # a slot whose power is this near its floor ties the power to the path
 _KNEE = 0.02  # a usual size of the squares in C3, about which their cones are scaled
 _REACTION_S = 2.0
+_FREE_POWER = "power"  # in the active set: the power is among the unknowns
 
 
 class FastStep:
-    """The steps of one walk. It remembers which limits have come into play."""
+    """The steps of one descent. It keeps the active set: the limits that have come into play."""
 
     def __init__(self) -> None:
-        self._in_play = {"turn_rate", "C2", "climb", "C3", "C6"}  # they nearly always bind
+        self._active: set[str] = set()
         self._is_all_soft = False
 
-    def __call__(self, last: Path, power_w: Array, scales: Scales, caution: Caution) -> Path:
+    def __call__(self, last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> Path:
+        """The next path. Raises SolverError."""
+        if not self._active:
+            self._active = {each.name for each in constraints_of(last) if each.usually_binds}
         while True:
-            problem = _Problem(last, power_w, scales, caution, self._in_play, self._is_all_soft)
+            problem = _Problem(last, power_w, scales, settings, self._active, self._is_all_soft)
             solution = problem.program.solve(stubborn=self._is_all_soft)
-            if not self._is_all_soft and not (
-                solution.is_solved and problem.is_affordable(solution)
-            ):
+            is_exact = solution.is_solved and problem.is_affordable(solution)
+            if not self._is_all_soft and not is_exact:
                 self._is_all_soft = True
             elif not (solution.is_solved and np.isfinite(solution.x).all()):
                 raise SolverError("the convex solver failed")
             elif broken := problem.broken(solution):
-                self._in_play |= broken
+                self._active |= broken
             else:
-                return problem.path(solution)
+                return problem.spline.path(solution.x)
 
 
 class _Problem:
+    """One cone program. A soft row has a slack with a price, and a hard one has none."""
+
     def __init__(
         self,
         last: Path,
         power_w: Array,
         scales: Scales,
-        caution: Caution,
-        in_play: set[str],
+        settings: StepSettings,
+        active: set[str],
         is_all_soft: bool,
     ) -> None:
-        self._last, self._scales, self._in_play = last, scales, in_play
-        self._is_all_soft, self.program = is_all_soft, ConeProgram()
+        self._last = last
+        self._scales = scales
+        self._active = active
+        self._is_all_soft = is_all_soft
         # In flight, momentum may carry the vehicle past a limit that the guess holds.
         self._reaction_slots = math.ceil(_REACTION_S / last.slot_s) if last.start.slot else 0
         self._left_out: list[tuple[str, Rows]] = []
-        self._hard: list[tuple[slice, float]] = []
-        # Control point n - lag of each slot n, by axis. Those before the first are fixed.
-        self._points = (
-            3 * np.arange(len(last))[:, None, None] - 3 * np.arange(4)[:, None] + np.arange(3)
-        )
-        loss = linear.RateLoss.of(last, power_w, scales, caution)
-        self.program.variables(self._summed(self._linear(loss.gradient)))
-        for factor in loss.factors:
-            self.program.add_squares(self._linear(factor))
-        self._dynamics(caution.backoff)
-        for bound in bounds.state_bounds(last, scales, caution):
-            self._limit(bound.name, self._bound(bound))
+        self._penalties: list[tuple[slice, float]] = []  # by the place of the rows' dual prices
+        self._ones = Rows.of(np.ones(len(last)))
+        self._zeros = Rows.of(np.zeros(len(last)))
+        self.spline = Spline(last)
+        self.program = ConeProgram()
+        self._cost(linear.RateLoss.of(last, power_w, scales, settings))
+        self._motion()
+        self._speeds()
+        self._turn_rate(settings.backoff)
+        for bound in linear.linear_bounds(last, scales, settings.backoff):
+            self._limit(bound, self.spline.rows(bound.slope, bound.excess, bound.rows))
         self._energy()
-        self._radar_snr(power_w)
-
-    def path(self, solution: Solution) -> Path:
-        last = self._last
-        moved_m = _UNIT_M * solution.x[: 3 * len(last)].reshape(-1, 3)
-        change_mps = np.diff(moved_m, axis=0, prepend=0.0) / last.slot_s
-        return Path.from_velocity(last.scenario, last.start, last.velocity_mps + change_mps)
+        if RADAR_SNR.applies_to(last.assignment):
+            self._radar_snr(power_w)
 
     def broken(self, solution: Solution) -> set[str]:
+        """The limits that were left out, and that the solution breaks."""
         return {name for name, rows in self._left_out if rows.at(solution.x).max() > _BROKEN}
 
     def is_affordable(self, solution: Solution) -> bool:
-        return all(solution.prices[at].max(initial=0) <= penalty for at, penalty in self._hard)
+        """Whether no hard row costs more to hold than its penalty would charge for breaking it."""
+        return all(solution.prices[at].max(initial=0) <= most for at, most in self._penalties)
 
-    def _linear(
-        self, slope: Array, constant: Array | None = None, rows: bounds.Slots = slice(None)
-    ) -> Rows:
-        """Position is the mean of two control points, and velocity their difference."""
-        columns = self._points[rows, :2].reshape(-1, 6)
-        by_mean, by_step = (
-            slope[..., :3] * (_UNIT_M / 2),
-            slope[..., 3:] * (_UNIT_M / self._last.slot_s),
-        )
-        values = np.empty(columns.shape)
-        values[:, :3], values[:, 3:] = by_mean + by_step, by_mean - by_step
-        return Rows(np.zeros(len(values)) if constant is None else constant, columns, values)
+    def _cost(self, loss: linear.RateLoss) -> None:
+        """Also makes the control points, which are so the first unknowns."""
+        self.program.variables(self.spline.summed(self.spline.rows(loss.gradient)))
+        for factor in loss.factors:
+            self.program.add_squares(self.spline.rows(factor))
 
-    def _bound(self, bound: bounds.Bound) -> Rows:
-        return self._linear(bound.slope, bound.excess, bound.rows)
-
-    def _derivative(self, order: int, axis: int, last: Array, unit: float) -> Rows:
-        """Velocity, acceleration or jerk along one axis, over `unit`."""
-        weights = np.array([(1, -1), (1, -2, 1), (1, -3, 3, -1)][order - 1])
-        columns = self._points[:, : order + 1, axis]
-        values = np.empty(columns.shape)
-        values[:] = weights * (_UNIT_M / self._last.slot_s**order / unit)
-        return Rows(last[:, axis] / unit, columns, values)
-
-    def _summed(self, rows: Rows) -> Array:
-        """The sum of the rows, as a weight on each control point."""
-        free = rows.columns >= 0
-        return np.bincount(rows.columns[free], rows.values[free], 3 * len(self._last)).astype(float)
-
-    def _slack(self, name: str, soft: NDArray[np.bool_]) -> tuple[Columns, float]:
-        """Returns each row's slack, if it has one, and the unit that gives it a cost near 1."""
-        columns, unit = np.full(len(soft), -1), 1 / self._scales.penalty(name)
-        if count := np.count_nonzero(soft):
-            columns[soft] = slack = self.program.variables(np.ones(count))
+    def _slack(self, priority: Priority, is_soft: NDArray[np.bool_]) -> tuple[Columns, float]:
+        """Each row's slack, or -1 if it is hard; and the unit that gives a slack a cost of 1."""
+        columns = np.full(len(is_soft), -1)
+        if count := np.count_nonzero(is_soft):
+            slack = self.program.variables(np.ones(count))
             self.program.at_most_zero(Rows.of(np.zeros(count)).plus(slack, -1.0))
-        return columns, unit
+            columns[is_soft] = slack
+        return columns, 1 / self._scales.price(priority)
 
     def _is_soft(self, excess: Array) -> NDArray[np.bool_]:
-        soft = self._is_all_soft | (excess > _NEAR / 2)
+        is_soft = self._is_all_soft | (excess > _NEAR / 2)
         if len(excess) == len(self._last):
-            soft[: self._reaction_slots] = True
-        return soft
+            is_soft[: self._reaction_slots] = True
+        return is_soft
 
-    def _limit(self, name: str, rows: Rows) -> None:
-        if name not in self._in_play and rows.constant.max() < -_NEAR:
-            self._left_out.append((name, rows))
+    def _limit(self, owner: Bound | Constraint, rows: Rows) -> None:
+        """Hold the rows at most zero, unless they are far from it."""
+        if owner.name not in self._active and rows.constant.max() < -_NEAR:
+            self._left_out.append((owner.name, rows))
             return
-        if (soft := self._is_soft(rows.constant)).any():
-            slack, unit = self._slack(name, soft)
+        if (is_soft := self._is_soft(rows.constant)).any():
+            slack, unit = self._slack(owner.priority, is_soft)
             rows = rows.plus(slack, -unit)
-        self._hard.append((self.program.at_most_zero(rows), 1.001 * self._scales.penalty(name)))
+        penalty = 1.001 * self._scales.price(owner.priority)  # a soft row's price is the penalty
+        self._penalties.append((self.program.at_most_zero(rows), penalty))
 
-    def _dynamics(self, backoff: float) -> None:
-        """C2, and the limits on acceleration, jerk and turn rate."""
-        last, program, limits = self._last, self.program, self._last.scenario.uav.dynamics
-        one, accel, top_mps = (
-            Rows.of(np.ones(len(last))),
-            last.acceleration_mps2,
-            last.scenario.top_speed_mps,
-        )
-        across_mps2, up_mps2 = limits.max_horizontal_accel_mps2, limits.max_vertical_accel_mps2
-        program.norm_at_most(
-            one, *(self._derivative(2, axis, accel, across_mps2) for axis in (0, 1))
-        )
-        program.norm_at_most(
-            one,
-            *(self._derivative(3, axis, last.jerk_mps3, limits.max_jerk_mps3) for axis in range(3)),
-        )
-        for unit in (up_mps2, -up_mps2):
-            rows = self._derivative(2, 2, accel, unit)
-            program.at_most_zero(Rows(rows.constant - 1, rows.columns, rows.values))
-        speeds = [("C2", last.air_velocity_mps, top_mps)]
-        if (most_mps := last.scenario.top_ground_speed_mps) < math.inf:
-            speeds.append(("top_ground_speed", last.velocity_mps[:, :2], most_mps))
-        for name, last_mps, limit_mps in speeds:
-            soft = self._is_soft(np.linalg.norm(last_mps, axis=1) / limit_mps - 1)
-            parts = (
-                self._derivative(1, axis, last_mps, limit_mps) for axis in range(last_mps.shape[1])
-            )
-            program.norm_at_most(one.plus(*self._slack(name, soft)), *parts)
+    def _motion(self) -> None:
+        """The limits on acceleration and jerk. These are never broken."""
+        last = self._last
+        dynamics = last.assignment.aircraft.dynamics
+        level_mps2 = last.acceleration_mps2[:, :2]
+        level = self.spline.derivatives(2, level_mps2, dynamics.max_horizontal_accel_mps2)
+        self.program.norm_at_most(self._ones, *level)
+        jerk = self.spline.derivatives(3, last.jerk_mps3, dynamics.max_jerk_mps3)
+        self.program.norm_at_most(self._ones, *jerk)
+        for most_mps2 in (dynamics.max_vertical_accel_mps2, -dynamics.max_vertical_accel_mps2):
+            use = self.spline.derivative(2, 2, last.acceleration_mps2, most_mps2)
+            self.program.at_most_zero(Rows(use.constant - 1, use.columns, use.values))
 
-        heading = self._linear(linear.heading_slope(last))
-        before = np.roll(heading.values, 1, axis=0)
-        values, columns = (
-            np.hstack([heading.values, -before]),
-            np.hstack([heading.columns, heading.columns - 3]),
-        )
-        values[0] *= last.start.has_course
-        for most_rad in np.array([1, -1]) * bounds.max_turn_rad(last, backoff):
-            self._limit("turn_rate", Rows(last.turn_rad / most_rad - 1, columns, values / most_rad))
+    def _speeds(self) -> None:
+        """C2, and the limit on ground speed."""
+        last = self._last
+        self._speed(AIRSPEED, last.air_velocity_mps, last.assignment.top_speed_mps)
+        if TOP_GROUND_SPEED.applies_to(last.assignment):
+            most_mps = last.assignment.top_ground_speed_mps
+            self._speed(TOP_GROUND_SPEED, last.velocity_mps[:, :2], most_mps)
+
+    def _speed(self, constraint: Constraint, last_mps: Array, most_mps: float) -> None:
+        is_soft = self._is_soft(np.linalg.norm(last_mps, axis=1) / most_mps - 1)
+        bound = self._ones.plus(*self._slack(constraint.priority, is_soft))
+        self.program.norm_at_most(bound, *self.spline.derivatives(1, last_mps, most_mps))
+
+    def _turn_rate(self, backoff: float) -> None:
+        """A turn is the change of this slot's heading, less that of the slot before."""
+        last = self._last
+        heading = self.spline.rows(heading_slope(last))
+        values = np.hstack([heading.values, -np.roll(heading.values, 1, axis=0)])
+        columns = np.hstack([heading.columns, heading.columns - 3])
+        if not last.start.has_course:  # there is no heading to turn from
+            values[0] = 0.0
+        left_rad = linear.max_turn_rad(last, backoff)
+        for most_rad in (left_rad, -left_rad):
+            self._limit(TURN_RATE, Rows(last.turn_rad / most_rad - 1, columns, values / most_rad))
 
     def _energy(self) -> None:
         """C3, with a variable in each slot for the climb, and one for the squares."""
-        last, program, count = self._last, self.program, len(self._last)
-        level, unit_w = linear.LevelPower.of(last), self._scales.slot_energy_j / last.slot_s
-        weight_n = last.scenario.uav.dynamics.mass_kg * propulsion.GRAVITY_MPS2
-        climb, squares = program.variables(np.zeros(count)), program.variables(np.zeros(count))
-        zero = Rows.of(np.zeros(count))
-        program.at_most_zero(zero.plus(climb, -1.0))
-        program.at_most_zero(
-            self._derivative(1, 2, last.velocity_mps, unit_w / weight_n).plus(climb, -1.0)
-        )
+        last = self._last
+        program = self.program
+        count = len(last)
+        level = linear.LevelPower.of(last)
+        unit_w = self._scales.slot_energy_j / last.slot_s
+        climb = program.variables(np.zeros(count))
+        squares = program.variables(np.zeros(count))
+        unit_mps = unit_w / last.assignment.aircraft.weight_n
+        rising = self.spline.derivative(1, 2, last.velocity_mps, unit_mps)
+        program.at_most_zero(self._zeros.plus(climb, -1.0))
+        program.at_most_zero(rising.plus(climb, -1.0))
         # |f|^2 <= s is |(s - k, 2 sqrt(k) f)| <= s + k.
         knee = np.full(count, _KNEE)
         program.norm_at_most(
             Rows.of(knee).plus(squares, 1.0),
             Rows.of(-knee).plus(squares, 1.0),
-            *(self._linear(factor * 2 * np.sqrt(_KNEE / unit_w)) for factor in level.factors),
+            *(self.spline.rows(factor * 2 * np.sqrt(_KNEE / unit_w)) for factor in level.factors),
         )
-        spare = (level.power_w.sum() - bounds.allowed_uav_energy_j(last) / last.slot_s) / unit_w
+        over_w = level.power_w.sum() - _energy.allowed_uav_energy_j(last) / last.slot_s
+        by_point = self.spline.summed(self.spline.rows(level.gradient / unit_w))
         columns = np.concatenate([np.arange(3 * count), climb, squares])
-        values = np.concatenate(
-            [self._summed(self._linear(level.gradient / unit_w)), np.ones(2 * count)]
-        )
-        self._limit("C3", Rows(np.array([spare]), columns[None], values[None]))
+        values = np.concatenate([by_point, np.ones(2 * count)])
+        total = Rows(np.array([over_w / unit_w]), columns[None], values[None])
+        self._limit(_energy.UAV_ENERGY, total)
 
     def _radar_snr(self, power_w: Array) -> None:
-        """C4, C8 and C9. While no slot is on its floor, the power has no bearing on the path."""
-        last, program, scales = self._last, self.program, self._scales
-        capped, tangent, per_w = bounds.radar_snr_bounds(last, power_w, scales)
-        self._limit("C4", self._bound(capped))
-        rows = self._bound(tangent)
-        if "power" not in self._in_play and (rows.constant < -1e-3).all():
-            self._left_out.append(("power", rows))
+        """C4 at the power. While no slot is on its floor, the power has no bearing on the path."""
+        tangent, per_w = RADAR_SNR.at_power(self._last, power_w, self._scales)
+        rows = self.spline.rows(tangent.slope, tangent.excess)
+        if _FREE_POWER not in self._active and (rows.constant < -_ON_FLOOR).all():
+            self._left_out.append((_FREE_POWER, rows))
             return
-        self._in_play.add("C4")
-        gain = linear.rate_slopes(last, power_w)[1] * scales.power_w
-        more, (cap_w, total_w) = program.variables(-gain / scales.rate), bounds.power_bounds_w(last)
-        program.add_squares(
-            Rows.of(np.zeros(len(last))).plus(more, gain / np.sqrt(2 * scales.rate))
-        )
-        program.at_most_zero(Rows.of(-power_w / scales.power_w).plus(more, -1.0))
-        program.at_most_zero(Rows.of((power_w - cap_w) / scales.power_w).plus(more, 1.0))
-        spare = (power_w.sum() - total_w) / scales.power_w
-        program.at_most_zero(Rows(np.array([spare]), more[None], np.ones((1, len(last)))))
-        self._limit("C4", rows.plus(more, per_w * scales.power_w))
+        self._active.add(RADAR_SNR.name)
+        self._limit(RADAR_SNR, rows.plus(self._free_power(power_w), per_w * self._scales.power_w))
+
+    def _free_power(self, power_w: Array) -> Columns:
+        """The changes of power, in its unit, with what they earn and under C8 and C9."""
+        program = self.program
+        unit_w = self._scales.power_w
+        gain = linear.rate_slopes(self._last, power_w)[1] * unit_w
+        more = program.variables(-gain / self._scales.rate)
+        program.add_squares(self._zeros.plus(more, gain / np.sqrt(2 * self._scales.rate)))
+        cap_w, total_w = _energy.power_bounds_w(self._last)
+        program.at_most_zero(Rows.of(-power_w / unit_w).plus(more, -1.0))
+        program.at_most_zero(Rows.of((power_w - cap_w) / unit_w).plus(more, 1.0))
+        over = np.array([power_w.sum() - total_w]) / unit_w
+        program.at_most_zero(Rows(over, more[None], np.ones((1, len(more)))))
+        return more

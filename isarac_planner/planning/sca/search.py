@@ -1,4 +1,8 @@
-"""Successive convex steps from several guesses, keeping the best iterate that passes the check."""
+"""Multi-start successive convex approximation. It keeps the best iterate that passes the check.
+
+A descent is the run of convex steps from one guess. The numbers below were tuned on the random
+missions of benchmarks/quality.py, which shows whether a change to them loses any gain.
+"""
 
 import math
 import time
@@ -12,24 +16,37 @@ from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.baselines import held_sum_rate_bps
 from isarac_planner.planning.diagnosis import explain
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.sca._linearisation import Caution
+from isarac_planner.planning.sca._linearisation import StepSettings
 from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
 
-MAX_STEPS = 60
-_SETTLED = 2e-3  # of the gain so far; the steps shrink about tenfold each, so little is left then
-# A walk is dropped when it trails by more than it can hope to gain. These err on the side of hope.
-_HOPE = 1.5  # times what the first walk gained from the same step on
-_SPARE = 0.1, 0.05, 0.005  # of the leader's gain, at the guess, the first step and later
+MAX_STEPS = 60  # of one descent
+
+_COLD = StepSettings(damping=0.003, backoff=0.03)
+_WARM = StepSettings(damping=0.002, backoff=0.005)
+_DAMPING_AFTER_LOSS = 4.0  # factors from one step to the next
+_DAMPING_AFTER_GAIN = 0.7
+_BACKOFF_FACTOR = 0.2
+_LEAST_BACKOFF = 2e-4  # well above the solver's tolerance
+
+# A descent has settled once a step changes its merit by less than these shares, added up.
+_SETTLED_SHARE_OF_GAIN = 2e-3  # the steps shrink about tenfold each, so little is left then
+_SETTLED_SHARE_OF_FINE = 1e-3
+_LEAST_GAIN_PER_SLOT = 0.005  # stands in for a gain near zero
+_STEPS_BEFORE_STRICTER = 3
+_STRICTNESS_FACTOR = 10
+
+# A descent is dropped when it trails by more than it can hope to gain. These err towards hope.
+_HOPE_FACTOR = 1.5  # on what the first descent still gained from the same step on
+_SPARE_SHARES = 0.1, 0.05, 0.005  # of the leader's gain: at the guess, the first step and later
 _CATCH_UP_STEPS = 10
-_COLD, _WARM = Caution(damping=0.003, backoff=0.03), Caution(damping=0.002, backoff=0.005)
 
 Progress = Callable[[int], None]
-Step = Callable[[Path, Array, Scales, Caution], Path]
+Step = Callable[[Path, Array, Scales, StepSettings], Path]
 
 
 @dataclass(frozen=True)
 class Starts:
-    """Where the walks begin."""
+    """The guesses from which the descents begin."""
 
     cold: Callable[[], list[Path]]  # made only if they are needed
     warm: Path | None = None  # already near an optimum
@@ -39,32 +56,35 @@ class Starts:
 def search(
     starts: Starts, *, in_flight: bool, deadline_s: float | None, progress: Progress | None
 ) -> Plan:
-    """Walk from each guess in turn, for at most about `deadline_s` in all."""
+    """Descend from each guess in turn, for at most about `deadline_s` in all.
+
+    Raises Infeasible, or SolverError.
+    """
     began_s = time.monotonic()
-    race = _Race(starts, in_flight)
+    descents = _MultiStart(starts, in_flight)
     history_bps: list[float] = []
-    for steps in race.run():
-        if race.best and race.best.grade == Grade.HOLDS:
-            history_bps.append(race.best.sum_rate_bps)
+    for steps in descents.run():
+        if descents.best and descents.best.grade == Grade.HOLDS:
+            history_bps.append(descents.best.sum_rate_bps)
         if progress:
             progress(steps)
         spent_s = time.monotonic() - began_s
         if deadline_s is not None and spent_s + spent_s / steps > deadline_s:
-            race.failure = SolverError(f"no checked plan was found within {deadline_s:.2f} s")
+            descents.failure = SolverError(f"no checked plan was found within {deadline_s:.2f} s")
             break
-    best = race.best
+    best = descents.best
     if best and best.grade > Grade.REJECTED:
         solve_time_s = time.monotonic() - began_s
-        return Plan(best.path, best.power_w, race.steps, solve_time_s, tuple(history_bps))
-    if race.failure and (best is None or deadline_s is not None):
-        raise race.failure
+        return Plan(best.path, best.power_w, descents.steps, solve_time_s, tuple(history_bps))
+    if descents.failure and (best is None or deadline_s is not None):
+        raise descents.failure
     assert best is not None
     raise explain(best, in_flight=in_flight)
 
 
 def make_step(last: Path) -> Step:
-    """The solver for one walk. Each is imported only if used: cvxpy takes over a second."""
-    if last.scenario.solver == "cvxpy":
+    """The solver for one descent. Each is imported only if used: cvxpy takes over a second."""
+    if last.assignment.scenario.solver == "cvxpy":
         from isarac_planner.planning.sca.convex_step import convex_step
 
         return convex_step
@@ -73,87 +93,106 @@ def make_step(last: Path) -> Step:
     return FastStep()
 
 
-class _Race:
+class _MultiStart:
+    """Runs the descents one after another, and keeps the best iterate of them all."""
+
     def __init__(self, starts: Starts, in_flight: bool) -> None:
-        self._starts, self._in_flight = starts, in_flight
+        self._starts = starts
+        self._in_flight = in_flight
         self._cold = [] if starts.warm else starts.cold()
         first = starts.warm or self._cold[0]
         self._scales = Scales.of(first)
-        self._held = self._scales.gain(first, held_sum_rate_bps(first))
+        self._parked_gain = self._scales.gain(first, held_sum_rate_bps(first))
         self.best: Candidate | None = None
         self.failure: SolverError | None = None
         self.steps = 0
-        self._rank = Grade.REJECTED, -math.inf
-        self._pacer: list[float] = []  # the gains along the first cold walk that was completed
+        self._best_rank = Grade.REJECTED, -math.inf
+        self._first_gains: list[float] = []  # along the first cold descent
 
     @property
     def has_plan(self) -> bool:
-        return self._rank[0] >= Grade.RECOVERS
+        return self.best is not None and self.best.grade >= Grade.RECOVERS
 
     def run(self) -> Iterator[int]:
-        """Yields the count of steps after each."""
+        """Take the steps, and yield their count after each."""
         if warm := self._starts.warm:
-            yield from self._run(warm, _WARM, [])
+            yield from self._try(warm, _WARM, [])
             if self.has_plan and self._starts.warm_will_do:
                 return
         for guess in self._cold or self._starts.cold():
             gains: list[float] = []
-            yield from self._run(guess, _COLD, gains)
-            self._pacer = self._pacer or gains
+            yield from self._try(guess, _COLD, gains)
+            self._first_gains = self._first_gains or gains
 
-    def _run(self, guess: Path, caution: Caution, gains: list[float]) -> Iterator[int]:
-        scales, strict = self._scales, replace(self._scales, strictness=MAX_STRICTNESS)
-        first, is_leading = Candidate.judge(guess, in_flight=self._in_flight), False
-        gains.append(scales.gain(guess, first.sum_rate_bps))
-        walk = self._walk(first, caution)
+    def _try(self, guess: Path, settings: StepSettings, gains: list[float]) -> Iterator[int]:
+        """Descend from a guess until it settles or is beaten. Each step's gain goes to `gains`."""
+        strictest = replace(self._scales, strictness=MAX_STRICTNESS)
+        first = Candidate.judge(guess, in_flight=self._in_flight)
+        gains.append(self._gain(first))
+        descent = self._descend(first, settings)
+        has_led = False
         try:
-            while (is_leading or not self._is_beaten(gains)) and (candidate := next(walk, None)):
+            while (has_led or not self._is_beaten(gains)) and (candidate := next(descent, None)):
                 self.steps += 1
-                gains.append(scales.gain(candidate.path, candidate.sum_rate_bps))
-                rank = candidate.grade, strict.merit(candidate)
-                if rank > self._rank or self.best is None:
-                    self._rank, self.best, is_leading = rank, candidate, True
+                gains.append(self._gain(candidate))
+                rank = candidate.grade, strictest.merit(candidate)
+                if rank > self._best_rank or self.best is None:
+                    self._best_rank = rank
+                    self.best = candidate
+                    has_led = True
                 yield self.steps
         except SolverError as error:  # the next guess may fare better
             self.failure = error
 
+    def _gain(self, candidate: Candidate) -> float:
+        return self._scales.gain(candidate.path, candidate.sum_rate_bps)
+
     def _is_beaten(self, gains: list[float]) -> bool:
-        """Whether a walk is further behind than it can hope to gain."""
+        """Whether a descent is further behind than it can hope to gain."""
         step = len(gains) - 1
-        if not (self.best and self.has_plan and (self._pacer or step >= 2)):
+        if not (self.best and self.has_plan and (self._first_gains or step >= 2)):
             return False
-        lead = self._scales.gain(self.best.path, self.best.sum_rate_bps)
-        hope = _SPARE[min(step, 2)] * abs(lead - self._held)
-        if pacer := self._pacer:  # it shows how much a walk still gains after so many steps
-            hope += _HOPE * max(pacer[-1] - pacer[min(step, len(pacer) - 1)], 0)
-        if step >= 2:  # the sum of its steps to come, should they go on shrinking as they do
-            before, now = abs(gains[-2] - gains[-3]), abs(gains[-1] - gains[-2])
+        lead = self._gain(self.best)
+        hope = _SPARE_SHARES[min(step, 2)] * abs(lead - self._parked_gain)
+        if first := self._first_gains:
+            hope += _HOPE_FACTOR * max(first[-1] - first[min(step, len(first) - 1)], 0)
+        if step >= 2:  # twice the sum of its steps to come, should they go on shrinking as they do
+            before = abs(gains[-2] - gains[-3])
+            now = abs(gains[-1] - gains[-2])
             hope += now * min(2 * now / max(before - now, 1e-12), _CATCH_UP_STEPS)
         return gains[-1] + hope < lead
 
-    def _walk(self, last: Candidate, caution: Caution) -> Iterator[Candidate]:
-        """Take full steps until they stop paying, damping them when they overshoot."""
+    def _descend(self, last: Candidate, settings: StepSettings) -> Iterator[Candidate]:
+        """Take full steps until they stop paying, and damp them when they overshoot."""
         if isinstance(last.path, PaperPath):
             from isarac_planner.planning.sca.algorithm1 import alternate
 
             yield from alternate(last.path, self._scales)
             return
-        scales, solve, count = self._scales, make_step(last.path), len(last.path)
+        scales = self._scales
+        solve = make_step(last.path)
         merit = scales.merit(last)
         for step in range(MAX_STEPS):
-            path = solve(last.path, last.power_w, scales, caution)
+            path = solve(last.path, last.power_w, scales, settings)
             last = Candidate.judge(path, in_flight=self._in_flight)
             yield last
-            before, merit = merit, scales.merit(last)
-            gain = scales.gain(path, last.sum_rate_bps)
-            settled = _SETTLED * max(abs(gain - self._held), 0.005 * count) + 1e-3 * (gain - merit)
-            if step >= 1 and abs(merit - before) < settled:
+            before = merit
+            merit = scales.merit(last)
+            if step >= 1 and abs(merit - before) < self._settled_change(last, merit):
                 if last.grade >= Grade.RECOVERS or scales.strictness >= MAX_STRICTNESS:
                     return
-                if step >= 3:
-                    scales = replace(scales, strictness=10 * scales.strictness)
+                if step >= _STEPS_BEFORE_STRICTER:
+                    scales = replace(scales, strictness=_STRICTNESS_FACTOR * scales.strictness)
                     merit = scales.merit(last)
-            caution = Caution(
-                damping=caution.damping * (4.0 if merit < before and step > 0 else 0.7),
-                backoff=max(0.2 * caution.backoff, 2e-4),
+            has_lost = merit < before and step > 0
+            settings = StepSettings(
+                damping=settings.damping
+                * (_DAMPING_AFTER_LOSS if has_lost else _DAMPING_AFTER_GAIN),
+                backoff=max(_BACKOFF_FACTOR * settings.backoff, _LEAST_BACKOFF),
             )
+
+    def _settled_change(self, candidate: Candidate, merit: float) -> float:
+        """The change of merit under which a descent counts as settled."""
+        gain = self._gain(candidate)
+        over_parked = max(abs(gain - self._parked_gain), _LEAST_GAIN_PER_SLOT * len(candidate.path))
+        return _SETTLED_SHARE_OF_GAIN * over_parked + _SETTLED_SHARE_OF_FINE * (gain - merit)

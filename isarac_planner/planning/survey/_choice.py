@@ -1,196 +1,241 @@
-"""Tries headings, altitudes, turns and orders, and keeps the survey that takes the least energy."""
+"""Tries headings, heights, turns and orders, and keeps the survey that takes the least energy."""
 
 import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from isarac_planner.errors import SolverError
-from isarac_planner.model import coverage, geometry, swath
-from isarac_planner.model.zones import airspace_of
+from isarac_planner.model import _sensing, coverage, geometry
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints._energy import PLATFORM_ENERGY
 from isarac_planner.planning.acceptance import Candidate, Grade
+from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.result import Plan, SurveyFigures
+from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._refusal import explain_survey
-from isarac_planner.planning.survey._speed_profile import Pace
+from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Strips
-from isarac_planner.planning.survey._tour import Sortie, Tour
-from isarac_planner.planning.survey._transitions import Links
-from isarac_planner.scenario import Scenario
+from isarac_planner.planning.survey._tour import SortieDraft, Tour
+from isarac_planner.planning.survey._transitions import Transitions
 
 _HEADING_STEP_DEG = 15
-_LOWER = 0.82  # each altitude that is tried, over the one before
-_ALTITUDES = 8
-_TURN_SHARES = 0.0, 0.5, 1.0
-_MAX_STRIPS = 1000
+_LONGEST_SIDES = 4  # of the area's hull, along which legs are tried too
+_HEIGHTS = 8
+_HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
+_HEIGHT_SAMPLES = 200
+_TOP_USE = 0.97  # of C4 and C6 at the greatest height, for places and times other than the probe's
+_TURN_SHARES = 0.0, 0.5, 1.0  # the first for every tour, and the others for the finalists
 _FINALISTS = 2
+_MAX_STRIPS = 1000
+_GIVE_UP_FACTOR = 1.02  # on the best energy so far, since a draft's energy is an estimate
+
+
+class _Found(NamedTuple):
+    """A tour that reaches the coverage."""
+
+    omits_keep_outs: bool  # it reaches the coverage only by leaving them out of the area
+    energy_j: float
+    tour: Tour
+
+
+class _Checked(NamedTuple):
+    """A tour whose paths have passed the check."""
+
+    figures: SurveyFigures
+    campaign: Campaign
 
 
 def choose_survey(
-    scenario: Scenario, deadline_s: float | None, progress: Callable[[int, int], None]
-) -> list[Plan]:
-    """A plan for each sortie. Raises Infeasible, or SolverError if the deadline leaves none."""
+    assignment: Assignment, deadline_s: float | None, progress: Callable[[int, int], None]
+) -> Campaign:
+    """The survey's sorties. Raises Infeasible, or SolverError if the deadline leaves none."""
     began_s = time.monotonic()
-    trials = _Trials(scenario, math.inf if deadline_s is None else began_s + deadline_s)
-    ladder_m, headings = _ladder_m(trials.paces[0], trials.area), _headings_rad(trials.area)
-    done, total = 0, len(ladder_m) * len(headings) + 1
-    for step, altitude_m in enumerate(ladder_m):
+    until_s = math.inf if deadline_s is None else began_s + deadline_s
+    trials = _Trials(assignment, until_s)
+    heights_m = _heights_m(trials.profiles[0], trials.area)
+    headings_rad = _headings_rad(trials.area)
+    total = len(heights_m) * len(headings_rad) + 1
+    for rung, height_m in enumerate(heights_m):
         before_j = trials.least_j()
-        for heading_rad in headings:
-            trials.add(heading_rad, altitude_m, trials.paces[:1])
-            progress(done := done + 1, total)
-        if step and before_j < math.inf and trials.least_j() >= before_j:
-            break
-    for tours in (trials.ranked(), trials.ranked(lawnmowers=True)):
-        for tour in tours[:_FINALISTS]:
-            trials.add(tour.strips.heading_rad, tour.strips.altitude_m + 1e-6, trials.paces[1:])
-    best, lawnmower = (
-        trials.first_sound(trials.ranked()),
-        trials.first_sound(trials.ranked(lawnmowers=True)),
-    )
+        for index, heading_rad in enumerate(headings_rad, start=1):
+            trials.add(heading_rad, height_m, trials.profiles[:1])
+            progress(rung * len(headings_rad) + index, total)
+        if before_j < math.inf and trials.least_j() >= before_j:
+            break  # lower still, there would only be more strips
+    finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:_FINALISTS]
+    for tour in finalists:
+        trials.add(tour.strips.heading_rad, tour.strips.height_m + 1e-6, trials.profiles[1:])
+    best = trials.first_sound(trials.ranked())
+    lawnmower = trials.first_sound(trials.ranked(lawnmowers=True))
     progress(total, total)
-    if lawnmower and (not best or lawnmower[0].total_energy_j < best[0].total_energy_j):
-        best = (
-            lawnmower
-            if not best or trials.tier(lawnmower[0].coverage) <= trials.tier(best[0].coverage)
-            else best
-        )
+    if lawnmower and (best is None or trials.is_better(lawnmower.figures, best.figures)):
+        best = lawnmower
+    if best is None and time.monotonic() > until_s:
+        raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
     if best is None:
-        if time.monotonic() > trials.until_s:
-            raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
-        raise explain_survey(scenario, trials.failed, trials.rejected)
-    figures = replace(
-        best[0], lawnmower_energy_j=lawnmower[0].total_energy_j if lawnmower else None
-    )
+        raise explain_survey(assignment, trials.failed, trials.rejected)
+    lawnmower_j = lawnmower.figures.total_energy_j if lawnmower else None
+    figures = replace(best.figures, lawnmower_energy_j=lawnmower_j)
     spent_s = time.monotonic() - began_s
-    return [Plan(each.path, each.power_w, solve_time_s=spent_s, survey=figures) for each in best[1]]
+    plans = (replace(each, solve_time_s=spent_s, survey=figures) for each in best.campaign.plans)
+    return Campaign(tuple(plans))
 
 
 class _Trials:
-    def __init__(self, scenario: Scenario, until_s: float) -> None:
-        assert scenario.survey.area
-        self._scenario, self.until_s, self.area = scenario, until_s, scenario.survey.area.shape()
-        self.paces = [Pace(scenario, share) for share in _TURN_SHARES]
-        self._links = {pace: Links(pace) for pace in self.paces}
-        self._tours: list[tuple[int, Tour]] = []  # each with its tier
+    """The tours that have been tried."""
+
+    def __init__(self, assignment: Assignment, until_s: float) -> None:
+        assert assignment.goal.area
+        self._assignment = assignment
+        self._until_s = until_s
+        self._min_coverage = assignment.scenario.survey.min_coverage
+        self.area = assignment.goal.area.shape()
+        self.profiles = [SpeedProfile(assignment, share) for share in _TURN_SHARES]
+        self._transitions = {profile: Transitions(profile) for profile in self.profiles}
+        self._overhead = Overhead(assignment)
+        self._found: list[_Found] = []
         self.failed: list[Tour] = []
-        self.rejected: list[Candidate] = []
-        airspace = airspace_of(scenario)
+        self.rejected: list[Candidate] = []  # by the check, once they were paths
+        airspace = assignment.world.airspace
         closed_m2 = self.area.intersection(airspace.forbidden).area if airspace else 0.0
-        self._give_up_m2 = closed_m2 + (1 - scenario.survey.min_coverage) * self.area.area
+        self._give_up_m2 = closed_m2 + (1 - self._min_coverage) * self.area.area
 
-    def tier(self, whole_coverage: float) -> int:
-        """1 for a survey that reaches its coverage only by leaving out the keep-outs."""
-        return int(whole_coverage < self._scenario.survey.min_coverage)
-
-    def add(self, heading_rad: float, altitude_m: float, paces: Iterable[Pace]) -> None:
-        for pace in paces:
-            strips = Strips(self.area, pace, heading_rad, altitude_m)
+    def add(self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]) -> None:
+        """Try strips at that heading, from at most that height, in each order."""
+        for profile in profiles:
+            strips = Strips(self.area, profile, heading_rad, height_m)
             for order in (1, -1, 0) if strips.count > 1 else (1,):
-                if strips.count > _MAX_STRIPS or time.monotonic() > self.until_s:
+                if strips.count > _MAX_STRIPS or time.monotonic() > self._until_s:
                     return
-                tour = Tour(strips, pace, self._links[pace], order)
-                # A little over the best, since these energies are estimates.
-                give_up_j = 1.02 * self.least_j(lawnmowers=_is_lawnmower(tour), tiers=(0,))
-                if tour.fly(give_up_j, self._give_up_m2) and self._is_affordable(tour):
-                    ground = self.area.difference(strips.ground(tour.missed))
-                    if self._covers(ground):
-                        self._tours.append(
-                            (self.tier(coverage.coverage(self._scenario, ground)), tour)
-                        )
-                        continue
-                self.failed.append(tour)
+                self._try(Tour(strips, profile, self._transitions[profile], self._overhead, order))
 
-    def least_j(self, *, lawnmowers: bool = False, tiers: tuple[int, ...] = (0, 1)) -> float:
-        chosen = (
-            t for tier, t in self._tours if tier in tiers and (_is_lawnmower(t) or not lawnmowers)
-        )
-        return min((tour.energy_j for tour in chosen), default=math.inf)
+    def _try(self, tour: Tour) -> None:
+        rivals = self._among(lawnmowers=_is_lawnmower(tour))
+        best_j = min((it.energy_j for it in rivals if not it.omits_keep_outs), default=math.inf)
+        if tour.fly(_GIVE_UP_FACTOR * best_j, self._give_up_m2) and self._is_affordable(tour):
+            ground = self.area.difference(tour.strips.ground(tour.missed))
+            if self._covers(ground):
+                share = coverage.coverage(self._assignment.scenario, ground)
+                self._found.append(_Found(share < self._min_coverage, tour.energy_j, tour))
+                return
+        self.failed.append(tour)
+
+    def _among(self, *, lawnmowers: bool) -> list[_Found]:
+        return [each for each in self._found if _is_lawnmower(each.tour) or not lawnmowers]
+
+    def least_j(self) -> float:
+        """The least energy of any tour so far."""
+        return min((each.energy_j for each in self._found), default=math.inf)
 
     def ranked(self, *, lawnmowers: bool = False) -> list[Tour]:
-        ranked = sorted(self._tours, key=lambda each: (each[0], each[1].energy_j))
-        return [tour for _, tour in ranked if _is_lawnmower(tour) or not lawnmowers]
+        """The tours, or only the lawnmowers among them, the best first."""
+        found = self._among(lawnmowers=lawnmowers)
+        found.sort(key=lambda each: (each.omits_keep_outs, each.energy_j))
+        return [each.tour for each in found]
 
-    def first_sound(self, tours: list[Tour]) -> tuple[SurveyFigures, list[Candidate]] | None:
+    def is_better(self, one: SurveyFigures, other: SurveyFigures) -> bool:
+        """Whether it takes less energy, without giving up a coverage that the other reaches."""
+        loses_coverage = one.coverage < self._min_coverage <= other.coverage
+        return one.total_energy_j < other.total_energy_j and not loses_coverage
+
+    def first_sound(self, tours: list[Tour]) -> _Checked | None:
         """The first whose paths, in slots, pass the check of every limit and of the coverage."""
-        for tour in tours:
-            flights = [self._in_slots(tour, *each) for each in enumerate(tour.sorties, start=1)]
-            if unsound := [each for each in flights if each.grade == Grade.REJECTED]:
-                self.rejected += unsound[:1]
-                continue
-            ground = shapely.union_all(
-                [coverage.imaged_ground(it.path, it.power_w) for it in flights]
-            )
-            if self._covers(ground):
-                passes_j = sum(float(each.path.uav_energy_j.sum()) for each in flights)
-                figures = SurveyFigures(
-                    sorties=len(flights),
-                    legs=sum(each.legs for each in tour.sorties),
-                    bearing_deg=round(90 - math.degrees(tour.strips.heading_rad), 6) % 180,
-                    altitude_m=float(tour.strips.altitude_m),
-                    coverage=coverage.coverage(self._scenario, ground),
-                    coverage_outside_keep_outs=coverage.coverage(
-                        self._scenario, ground, outside_keep_outs=True
-                    ),
-                    total_energy_j=float(passes_j + sum(each.overhead_j for each in tour.sorties)),
-                )
-                return figures, flights
-        return None
+        return next(filter(None, map(self._checked, tours)), None)
+
+    def _checked(self, tour: Tour) -> _Checked | None:
+        plans = []
+        total_j = 0.0
+        for number, draft in enumerate(tour.sorties, start=1):
+            candidate, overhead_j = self._in_slots(tour, number, draft)
+            if candidate.grade == Grade.REJECTED:
+                self.rejected.append(candidate)
+                return None
+            plans.append(Plan(candidate.path, candidate.power_w))
+            total_j += float(candidate.path.uav_energy_j.sum()) + overhead_j
+        campaign = Campaign(tuple(plans))
+        if not self._covers(campaign.imaged_ground):
+            return None
+        figures = SurveyFigures(
+            sorties=len(plans),
+            legs=sum(each.legs for each in tour.sorties),
+            bearing_deg=round(90 - math.degrees(tour.strips.heading_rad), 6) % 180,
+            altitude_m=float(tour.strips.height_m),
+            coverage=campaign.coverage(),
+            coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
+            total_energy_j=total_j,
+        )
+        return _Checked(figures, campaign)
+
+    def _in_slots(self, tour: Tour, number: int, draft: SortieDraft) -> tuple[Candidate, float]:
+        """One sortie's path, judged with the energy that its overhead leaves; and that overhead."""
+        slot_count = math.ceil(draft.time_s / self._assignment.slot_s)
+        sortie = replace(self._assignment, slot_count=slot_count, sortie_number=number)
+        path = tour.profile.path(sortie, draft.segments, tour.strips.height_m)
+        overhead_j = self._overhead.of_path_j(path)
+        granted_j = float(max(math.floor(tour.usable_j - overhead_j), 1))
+        sortie = replace(sortie, uav_energy_j=granted_j).from_the_beginning()
+        return Candidate.judge(path.under(sortie), in_flight=False), overhead_j
 
     def _covers(self, ground: Any) -> bool:
-        shares = (
-            coverage.coverage(self._scenario, ground, outside_keep_outs=it) for it in (False, True)
-        )
-        return max(shares) >= self._scenario.survey.min_coverage
+        scenario = self._assignment.scenario
+        whole = coverage.coverage(scenario, ground)
+        outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
+        return max(whole, outside) >= self._min_coverage
 
     def _is_affordable(self, tour: Tour) -> bool:
-        use = max(each.floor_j for each in tour.sorties) / self._scenario.haps.energy_j
+        """Whether the platform has the energy for each sortie's floors on power."""
+        use = max(each.floor_j for each in tour.sorties) / self._assignment.start.haps_energy_j
         if use > 1:
-            tour.shortfalls = {"C9": use}
+            tour.shortfalls = {PLATFORM_ENERGY.name: use}
         return use <= 1
-
-    def _in_slots(self, tour: Tour, number: int, sortie: Sortie) -> Candidate:
-        base, slot_s = self._scenario, self._scenario.mission.slot_s
-        changes: dict[str, dict[str, Any]] = {
-            "mission": {"duration_s": math.ceil(sortie.time_s / slot_s) * slot_s},
-            "uav": {"energy_j": float(math.floor(tour.usable_j - sortie.overhead_j))},
-            "radar": {"resolution_model": "gradient"},
-            "survey": {"sortie": number},
-        }
-        update = {name: getattr(base, name).model_copy(update=it) for name, it in changes.items()}
-        path = tour.pace.path(base.model_copy(update=update), sortie.phases, tour.strips.altitude_m)
-        return Candidate.judge(path, in_flight=False)
 
 
 def _is_lawnmower(tour: Tour) -> bool:
+    """Whether it goes strip by strip, north-south or east-west."""
     return bool(tour.order) and tour.strips.heading_rad in (0, math.pi / 2)
 
 
 def _headings_rad(area: Any) -> list[float]:
-    """East and north first; then along the longest sides, and all round."""
+    """The headings to try: east and north first, then along the longest sides, and all round."""
     sides_m = np.diff(shapely.get_coordinates(area.convex_hull), axis=0)
-    longest = np.argsort(-np.hypot(*sides_m.T))[:4]
+    longest = np.argsort(-np.hypot(*sides_m.T))[:_LONGEST_SIDES]
     sides_deg = np.degrees(geometry.course_rad(sides_m[longest])).round(3) % 180
     unique = dict.fromkeys([0.0, 90.0, *sides_deg.tolist(), *range(0, 180, _HEADING_STEP_DEG)])
     return [math.radians(each) for each in unique]
 
 
-def _ladder_m(pace: Pace, area: Any) -> list[float]:
-    """From the highest altitude at which C4 and C6 can hold, down to the lowest that C7 allows."""
-    scenario, margin_m = pace.scenario, pace.scenario.margins.position_m
-    uav, speed_mps = scenario.uav, min(pace.cruise_mps(each * math.pi / 4) for each in range(8))
-    low_m = uav.min_altitude_m + 1.01 * margin_m + 0.01
-    heights_m = np.linspace(low_m, max(uav.max_altitude_m - 1.01 * margin_m - 0.01, low_m), 200)
-    position_m = np.column_stack([np.tile(area.centroid.coords[0], (200, 1)), heights_m])
-    state = np.zeros(200), position_m, np.tile([speed_mps, 0, 0], (200, 1))
+def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
+    """The heights to try: from the most at which C4 and C6 can hold, down to the least of C7."""
+    assignment = profile.assignment
+    uav = assignment.scenario.uav
+    room_m = 1.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
+    low_m = uav.min_altitude_m + room_m
+    high_m = max(uav.max_altitude_m - room_m, low_m)
+    top_m = _top_height_m(profile, area, low_m, high_m)
+    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above.
+    first_rung = -1 if assignment.world.wind_speed_mps else 0
+    rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
+    return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
+
+
+def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float) -> float:
+    """The most height at which C4 and C6 hold over the area's middle, at the slowest cruise."""
+    assignment = profile.assignment
+    scenario = assignment.scenario
+    heights_m = np.linspace(low_m, high_m, _HEIGHT_SAMPLES)
+    speed_mps = min(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
+    time_s = np.zeros(_HEIGHT_SAMPLES)
+    places_m = np.tile(area.centroid.coords[0], (_HEIGHT_SAMPLES, 1))
+    position_m = assignment.world.above_ground_m(places_m, heights_m)
+    velocity_mps = np.tile([speed_mps, 0, 0], (_HEIGHT_SAMPLES, 1))
+    floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
+    _, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
     use = np.maximum(
-        swath.power_floor_w(scenario, *state) / scenario.haps.max_power_w,
-        swath.resolution_m(scenario, *state)[1] / scenario.radar.azimuth_resolution_m,
+        floor_w / scenario.haps.max_power_w, azimuth_m / scenario.radar.azimuth_resolution_m
     )
-    top_m = heights_m[max(int(np.searchsorted(use, 0.97)) - 1, 0)]
-    # Downwind the vehicle is faster, and C6 lets it fly higher.
-    rungs_m = top_m * _LOWER ** np.arange(-any(scenario.site.wind_mps), _ALTITUDES)
-    return sorted({*rungs_m.clip(low_m, heights_m[-1]).tolist(), low_m}, reverse=True)
+    return heights_m[max(int(np.searchsorted(use, _TOP_USE)) - 1, 0)]

@@ -1,32 +1,39 @@
-"""How fast a survey is flown, and the path in slots that its arcs and straights make.
+"""The speed profile: how fast a survey's arcs and straights are flown, and the path that they make.
 
 Arcs are flown at one speed, and each straight speeds up from it and slows down to it. A moving
 average then bounds the jerk. It keeps every limit on speed and acceleration, since those are
-convex, and leaves straights where they are.
+convex, and leaves straights where they are. Level vectors are complex: east + i north.
 """
 
 import cmath
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from isarac_planner.errors import Infeasible
-from isarac_planner.model import propulsion
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.path import Path, Start
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints._motion import AIRSPEED
+from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning.survey.dubins import Pose, Way
-from isarac_planner.scenario import Scenario
 
-_ACCEL_SHARE, _VERTICAL_SHARE, _TURN_SHARE = 0.8, 0.5, 0.9  # of their limits
-_SLOWEST_TURN = 1.1  # of the least speed, which the average would else dip under
+# The shares of their limits that a survey uses. The rest is for tracking, and for replans.
+_ACCEL_SHARE = 0.8
+_VERTICAL_ACCEL_SHARE = 0.5
+_TURN_RATE_SHARE = 0.9
+_CLIMB_RATE_SHARE = 0.95  # and of the descent rate
+_SPEED_SHARE = 0.999
+_CLIMB_SHARE_OF_SPEED = 0.25  # which leaves 0.97 of the top speed for level flight
+# The average shortens the velocity in a turn, by 6% at this angle. So turns are that much faster.
+_MOST_TURN_IN_WINDOW_RAD = 1.2
+_SLOWEST_TURN_FACTOR = 1.1  # on the least speed
 
 
-class Phase(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of constant turn and constant acceleration along the way."""
 
-    turn: int
+    turn: int  # 1 left, -1 right, 0 straight
     duration_s: float
     speed_mps: float  # at its start
     accel_mps2: float
@@ -34,165 +41,198 @@ class Phase(NamedTuple):
     images: bool = False
 
     def along_m(self, time_s: Array | float) -> Array | float:
+        """The distance covered that long after its start."""
         return (self.speed_mps + self.accel_mps2 * time_s / 2) * time_s
 
+    @property
+    def length_m(self) -> float:
+        return float(self.along_m(self.duration_s))
 
-@dataclass(eq=False)
-class Pace:
-    scenario: Scenario
-    turn_share: float  # 0 turns as tightly as it can, and 1 as fast
 
-    def __post_init__(self) -> None:
-        scenario, limits = self.scenario, self.scenario.uav.dynamics
-        self._wind_mps = complex(*scenario.site.wind_mps[:2])
-        self._accel_mps2 = _ACCEL_SHARE * limits.max_horizontal_accel_mps2
-        self._lift_mps2 = _VERTICAL_SHARE * limits.max_vertical_accel_mps2
-        jump_mps2, slot_s = (
-            2 * math.hypot(self._accel_mps2, self._lift_mps2),
-            scenario.mission.slot_s,
-        )
-        self.window = math.ceil(jump_mps2 / (limits.max_jerk_mps3 * slot_s))  # slots in the average
+class SpeedProfile:
+    """The speeds, turn radius and climb of one way to fly a survey."""
+
+    def __init__(self, assignment: Assignment, turn_share: float) -> None:
+        """A `turn_share` of 0 turns as tightly as it can, and 1 as fast. Raises Infeasible."""
+        self.assignment = assignment
+        self.turn_share = turn_share
+        dynamics = assignment.aircraft.dynamics
+        slot_s = assignment.slot_s
+        self._wind_mps = complex(*assignment.world.wind_mps[:2])
+        self._accel_mps2 = _ACCEL_SHARE * dynamics.max_horizontal_accel_mps2
+        self._lift_mps2 = _VERTICAL_ACCEL_SHARE * dynamics.max_vertical_accel_mps2
+        jump_mps2 = 2 * math.hypot(self._accel_mps2, self._lift_mps2)  # between two segments
+        self.window = math.ceil(jump_mps2 / (dynamics.max_jerk_mps3 * slot_s))  # slots averaged
         self.window_s = self.window * slot_s
-        self._speeds_mps = np.linspace(0, scenario.uav.max_speed_mps + abs(self._wind_mps), 400)
-        self._powers_w = propulsion.level_power_w(scenario.uav.propulsion, self._speeds_mps)
-        slowest_mps = _SLOWEST_TURN * scenario.least_speed_mps
-        self._climb_mps = min(0.95 * limits.max_climb_mps, 0.25 * scenario.top_speed_mps)
-        self._level_mps = math.sqrt(max(scenario.top_speed_mps**2 - self._climb_mps**2, 0))
-        fastest_mps = min(self._level_mps - abs(self._wind_mps), scenario.top_ground_speed_mps)
-        if fastest_mps < slowest_mps:
-            needed_mps = scenario.uav.max_speed_mps + 1.04 * (slowest_mps - fastest_mps)
-            advice = f"Raise uav.max_speed_mps to {needed_mps + 0.05:.1f}, or wait for less wind."
-            limit = scenario.uav.max_speed_mps, "airspeed to turn into the wind", "m/s"
-            raise Infeasible("C2", None, needed_mps, *limit, "uav.max_speed_mps", advice)
-        turn_radps = min(_TURN_SHARE * math.radians(limits.max_turn_rate_dps), 1.2 / self.window_s)
-        tight_mps = min(max(self._accel_mps2 / turn_radps, slowest_mps), fastest_mps)
-        self.turn_mps = tight_mps + self.turn_share * (fastest_mps - tight_mps)
-        self.radius_m = max(self.turn_mps / turn_radps, self.turn_mps**2 / self._accel_mps2)
-        round_w = [self._power_w(self.turn_mps, each * math.tau / 8) for each in range(8)]
+        # A table of the power curve, since the search asks for single values very often.
+        fastest_mps = assignment.aircraft.max_airspeed_mps + abs(self._wind_mps)
+        self._airspeeds_mps = np.linspace(0, fastest_mps, 400)
+        self._powers_w = assignment.aircraft.power_model.level_power_w(self._airspeeds_mps)
+        top_mps = assignment.top_speed_mps
+        by_rate_mps = _CLIMB_RATE_SHARE * dynamics.max_climb_mps
+        self._climb_mps = min(by_rate_mps, _CLIMB_SHARE_OF_SPEED * top_mps)
+        self._level_mps = math.sqrt(max(top_mps**2 - self._climb_mps**2, 0))  # while climbing
+        self.turn_mps, self.radius_m = self._turn()
+        round_w = [self._power_w(self.turn_mps, eighth * math.tau / 8) for eighth in range(8)]
         self._turning_w = float(np.mean(round_w))
-        # The average cuts inside an arc by the first term, and the arc's trace by the second.
-        self.cut_m = (
-            self._accel_mps2 * (self.window_s**2 / 24 + slot_s**2 / 8) + self.radius_m / 100
-        )
+        # How far inside an arc the path may lie: by the average, and by the chords of its trace.
+        by_average_m = self._accel_mps2 * (self.window_s**2 / 24 + slot_s**2 / 8)
+        self.cut_m = by_average_m + self.radius_m / 100
+
+    def _turn(self) -> tuple[float, float]:
+        """The ground speed and the radius of every arc."""
+        assignment = self.assignment
+        slowest_mps = _SLOWEST_TURN_FACTOR * assignment.least_speed_mps
+        fastest_mps = min(self._level_mps - abs(self._wind_mps), assignment.top_ground_speed_mps)
+        if fastest_mps < slowest_mps:
+            raise self._too_windy(slowest_mps - fastest_mps)
+        most_radps = _TURN_RATE_SHARE * math.radians(assignment.aircraft.dynamics.max_turn_rate_dps)
+        turn_radps = min(most_radps, _MOST_TURN_IN_WINDOW_RAD / self.window_s)
+        tight_mps = min(max(self._accel_mps2 / turn_radps, slowest_mps), fastest_mps)
+        speed_mps = tight_mps + self.turn_share * (fastest_mps - tight_mps)
+        return speed_mps, max(speed_mps / turn_radps, speed_mps**2 / self._accel_mps2)
+
+    def _too_windy(self, short_mps: float) -> Infeasible:
+        allowed_mps = self.assignment.aircraft.max_airspeed_mps
+        needed_mps = allowed_mps + 1.04 * short_mps  # the climb takes its share of any more speed
+        advice = f"Raise {AIRSPEED.key} to {needed_mps + 0.05:.1f}, or wait for less wind."
+        quantity = "airspeed to turn into the wind"
+        return AIRSPEED.infeasible(None, needed_mps, allowed_mps, advice, quantity)
 
     def cruise_mps(self, heading_rad: float, *, climbing: bool = False) -> float:
         """The ground speed that takes the least energy for each metre."""
-        wind_mps = self._wind_mps * cmath.rect(1, -heading_rad)
-        air_mps = self._level_mps if climbing else 0.999 * self.scenario.top_speed_mps
+        wind_mps = self._wind_mps * cmath.rect(1, -heading_rad)  # from behind, and to the left
+        air_mps = self._level_mps if climbing else _SPEED_SHARE * self.assignment.top_speed_mps
         most_mps = wind_mps.real + math.sqrt(air_mps**2 - wind_mps.imag**2)
-        most_mps = max(min(most_mps, 0.999 * self.scenario.top_ground_speed_mps), self.turn_mps)
-        speeds_mps = np.linspace(self.turn_mps, most_mps, 12)
-        power_w = np.interp(np.abs(speeds_mps - wind_mps), self._speeds_mps, self._powers_w)
+        most_mps = min(most_mps, _SPEED_SHARE * self.assignment.top_ground_speed_mps)
+        speeds_mps = np.linspace(self.turn_mps, max(most_mps, self.turn_mps), 12)
+        power_w = np.interp(np.abs(speeds_mps - wind_mps), self._airspeeds_mps, self._powers_w)
         return float(speeds_mps[(power_w / speeds_mps).argmin()])
 
     def lead_m(self, cruise_mps: float) -> float:
-        """From the end of a turn until the vehicle is steady."""
+        """The distance from the end of a turn until the vehicle is steady at that speed."""
         ramp_m = (cruise_mps**2 - self.turn_mps**2) / (2 * self._accel_mps2)
         return max(ramp_m + cruise_mps * self.window_s / 4, cruise_mps * self.window_s / 2)
 
-    def phases(self, start: Pose, way: Way, *, climbing: bool = False) -> list[Phase]:
+    def segments(self, start: Pose, way: Way, *, climbing: bool = False) -> list[Segment]:
+        """The segments that fly a way without imaging."""
         found = []
         for turn, length_m in way:
             if turn:
-                turn_s = length_m / self.turn_mps
-                found.append(Phase(turn, turn_s, self.turn_mps, 0.0, self._turning_w * turn_s))
+                found.append(self.arc(turn, length_m))
             else:
                 peak_mps = math.sqrt(self.turn_mps**2 + self._accel_mps2 * length_m)
                 speed_mps = min(self.cruise_mps(start.heading_rad, climbing=climbing), peak_mps)
-                found += self.straight(
-                    start.heading_rad, speed_mps, length_m / 2, 0.0, length_m / 2
-                )
+                half_m = length_m / 2
+                found += self.straight(start.heading_rad, speed_mps, half_m, 0.0, half_m)
             start = start.after(turn, length_m, self.radius_m)
         return found
 
+    def arc(self, turn: int, length_m: float) -> Segment:
+        """An arc to the left (1) or to the right (-1)."""
+        duration_s = length_m / self.turn_mps
+        return Segment(turn, duration_s, self.turn_mps, 0.0, self._turning_w * duration_s)
+
+    def circle(self, turn: int) -> Segment:
+        return self.arc(turn, math.tau * self.radius_m)
+
     def straight(
         self, heading_rad: float, speed_mps: float, before_m: float, imaged_m: float, after_m: float
-    ) -> list[Phase]:
-        up, down = (
-            self.ramp(heading_rad, self.turn_mps, speed_mps),
-            self.ramp(heading_rad, speed_mps, self.turn_mps),
-        )
-        ramp_m, power_w = float(up.along_m(up.duration_s)), self._power_w(speed_mps, heading_rad)
-        steady = [
-            Phase(
-                0,
-                duration_s := max(length_m, 0) / speed_mps,
-                speed_mps,
-                0.0,
-                power_w * duration_s,
-                images,
-            )
-            for length_m, images in (
-                (before_m - ramp_m, False),
-                (imaged_m, True),
-                (after_m - ramp_m, False),
-            )
-        ]
-        return [phase for phase in (up, *steady, down) if phase.duration_s > 0]
+    ) -> list[Segment]:
+        """A straight between two turns. It speeds up within `before_m`, and slows in `after_m`."""
+        up = self.ramp(heading_rad, self.turn_mps, speed_mps)
+        down = self.ramp(heading_rad, speed_mps, self.turn_mps)
+        power_w = self._power_w(speed_mps, heading_rad)
 
-    def ramp(self, heading_rad: float, from_mps: float, to_mps: float) -> Phase:
+        def steady(length_m: float, *, images: bool = False) -> Segment:
+            duration_s = max(length_m, 0) / speed_mps
+            return Segment(0, duration_s, speed_mps, 0.0, power_w * duration_s, images)
+
+        before = steady(before_m - up.length_m)
+        after = steady(after_m - up.length_m)
+        parts = up, before, steady(imaged_m, images=True), after, down
+        return [segment for segment in parts if segment.duration_s > 0]
+
+    def ramp(self, heading_rad: float, from_mps: float, to_mps: float) -> Segment:
+        """A straight change of speed."""
         duration_s = abs(to_mps - from_mps) / self._accel_mps2
         energy_j = duration_s * self._power_w((from_mps + to_mps) / 2, heading_rad)
-        return Phase(
-            0, duration_s, from_mps, math.copysign(self._accel_mps2, to_mps - from_mps), energy_j
-        )
+        accel_mps2 = math.copysign(self._accel_mps2, to_mps - from_mps)
+        return Segment(0, duration_s, from_mps, accel_mps2, energy_j)
 
-    def outset(self) -> tuple[Pose, Phase]:
-        """Where the phases begin, half an average ahead of the start; and the first of them."""
-        uav = self.scenario.uav
-        velocity_mps = complex(*uav.start_velocity_mps[:2])
-        point_m = complex(*uav.start_position_m[:2]) + velocity_mps * self.window_s / 2
+    def outset(self) -> tuple[Pose, Segment]:
+        """Where the segments begin, half a window ahead of the start; and the first of them."""
+        start = self.assignment.start
+        velocity_mps = complex(*start.velocity_mps[:2])
+        point_m = complex(*start.position_m[:2]) + velocity_mps * self.window_s / 2
         heading_rad = cmath.phase(velocity_mps)
         return Pose(point_m, heading_rad), self.ramp(heading_rad, abs(velocity_mps), self.turn_mps)
 
-    def climb(self, altitude_m: float) -> tuple[Array, Array]:
-        """Times and climb rates, linear between, that end level at that height."""
-        uav, lift_mps2 = self.scenario.uav, self._lift_mps2
-        first_mps = uav.start_velocity_mps[2]
-        stop_s = abs(first_mps) / lift_mps2
-        rise_m = altitude_m - uav.start_position_m[2] - first_mps * (self.window_s + stop_s) / 2
-        most_mps = min(
-            self._climb_mps, math.inf if rise_m > 0 else 0.95 * uav.dynamics.max_descent_mps
-        )
-        peak_mps = max(min(most_mps, math.sqrt(abs(rise_m) * lift_mps2)), 1e-9)
-        ramp_s, span_s = peak_mps / lift_mps2, abs(rise_m) / peak_mps
+    @property
+    def start_height_m(self) -> float:
+        """The height of the start above the ground."""
+        return float(self.assignment.world.height_above_ground_m(self.assignment.start.position_m))
+
+    def climb(self, height_m: float) -> tuple[Array, Array]:
+        """Times and climb rates, linear in between, that end level at that height."""
+        first_mps = self.assignment.start.velocity_mps[2]
+        stop_s = abs(first_mps) / self._lift_mps2
+        rise_m = height_m - self.start_height_m - first_mps * (self.window_s + stop_s) / 2
+        most_mps = self._climb_mps
+        if rise_m <= 0:
+            descent_mps = self.assignment.aircraft.dynamics.max_descent_mps
+            most_mps = min(most_mps, _CLIMB_RATE_SHARE * descent_mps)
+        peak_mps = max(min(most_mps, math.sqrt(abs(rise_m) * self._lift_mps2)), 1e-9)
+        ramp_s = peak_mps / self._lift_mps2
+        span_s = abs(rise_m) / peak_mps
         times_s = np.r_[0, stop_s + np.array([0, ramp_s, max(span_s, ramp_s), span_s + ramp_s])]
         return times_s, np.r_[first_mps, math.copysign(peak_mps, rise_m) * np.array([0, 1, 1, 0])]
 
-    def path(self, scenario: Scenario, phases: list[Phase], altitude_m: float) -> Path:
-        """`scenario` is ours with the sortie's own duration and energy."""
-        slot_s, uav = scenario.mission.slot_s, scenario.uav
-        time_s = np.arange(1 - self.window, scenario.mission.slot_count + 1) * slot_s
-        pose, began_s = self.outset()[0], 0.0
-        points_m = pose.point_m + complex(*uav.start_velocity_mps[:2]) * time_s
-        # A slot ends half an average behind the arcs and straights.
-        end_s, imaging = (
-            time_s[self.window :] - self.window_s / 2,
-            np.zeros(len(time_s) - self.window, bool),
+    def path(self, sortie: Assignment, segments: list[Segment], height_m: float) -> Path:
+        """The averaged path of one sortie, which has its own count of slots."""
+        time_s = np.arange(1.0 - self.window, sortie.slot_count + 1) * sortie.slot_s
+        points_m = self._points_m(segments, time_s)
+        controls_m = np.column_stack(
+            [points_m.real, points_m.imag, self._risen_m(height_m, time_s)]
         )
-        for phase in phases:  # the last one runs on to the end
-            later = slice(
-                np.searchsorted(time_s, began_s),
-                None
-                if phase is phases[-1]
-                else np.searchsorted(time_s, began_s + phase.duration_s),
-            )
-            along_m = np.asarray(phase.along_m(time_s[later] - began_s))
-            points_m[later] = pose.points_m(phase.turn, along_m, self.radius_m)
-            if phase.images:
-                imaging |= (end_s >= began_s) & (end_s <= began_s + phase.duration_s)
-            pose = pose.after(phase.turn, float(phase.along_m(phase.duration_s)), self.radius_m)
-            began_s += phase.duration_s
-        knots_s, climbs_mps = self.climb(altitude_m)
+        velocity_mps = (controls_m[self.window :] - controls_m[: -self.window]) / self.window_s
+        # A slot ends half a window behind the segments.
+        imaging = _imaging(segments, time_s[self.window :] - self.window_s / 2)
+        return Path.integrate(sortie, velocity_mps, imaging)
+
+    def _points_m(self, segments: list[Segment], time_s: Array) -> Array:
+        """Where the segments are at each time. Before 0, the start's velocity holds."""
+        pose, _ = self.outset()
+        points_m = pose.point_m + complex(*self.assignment.start.velocity_mps[:2]) * time_s
+        began_s = 0.0
+        for segment in segments:
+            end_s = math.inf if segment is segments[-1] else began_s + segment.duration_s
+            rows = slice(*np.searchsorted(time_s, [began_s, end_s]))
+            along_m = np.asarray(segment.along_m(time_s[rows] - began_s))
+            points_m[rows] = pose.points_m(segment.turn, along_m, self.radius_m)
+            pose = pose.after(segment.turn, segment.length_m, self.radius_m)
+            began_s += segment.duration_s
+        return points_m
+
+    def _risen_m(self, height_m: float, time_s: Array) -> Array:
+        """The integral of the climb rate at each time."""
+        knots_s, climbs_mps = self.climb(height_m)
         fine_s = np.union1d(time_s, knots_s)
         fine_mps = np.interp(fine_s, knots_s, climbs_mps)
         risen_m = np.r_[0, np.cumsum(np.diff(fine_s) * (fine_mps[1:] + fine_mps[:-1]) / 2)]
-        controls_m = np.column_stack(
-            [points_m.real, points_m.imag, np.interp(time_s, fine_s, risen_m)]
-        )
-        velocity_mps = (controls_m[self.window :] - controls_m[: -self.window]) / self.window_s
-        return Path.from_velocity(scenario, Start.of(scenario), velocity_mps, imaging)
+        return np.interp(time_s, fine_s, risen_m)
 
     def _power_w(self, speed_mps: float, heading_rad: float) -> float:
         air_mps = abs(cmath.rect(speed_mps, heading_rad) - self._wind_mps)
-        return float(np.interp(air_mps, self._speeds_mps, self._powers_w))
+        return float(np.interp(air_mps, self._airspeeds_mps, self._powers_w))
+
+
+def _imaging(segments: list[Segment], time_s: Array) -> Mask:
+    """Whether each time falls in a segment that images."""
+    imaging = np.zeros(len(time_s), bool)
+    began_s = 0.0
+    for segment in segments:
+        if segment.images:
+            imaging |= (time_s >= began_s) & (time_s <= began_s + segment.duration_s)
+        began_s += segment.duration_s
+    return imaging

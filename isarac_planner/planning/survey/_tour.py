@@ -5,231 +5,243 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from isarac_planner.model import propulsion, swath
+from isarac_planner.model import _sensing, geometry
 from isarac_planner.model.arrays import Array
-from isarac_planner.planning.survey._speed_profile import Pace, Phase
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints import Constraint
+from isarac_planner.model.constraints._airspace import AIRSPACE
+from isarac_planner.model.constraints._energy import UAV_ENERGY
+from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
+from isarac_planner.planning.survey._overhead import Overhead
+from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
-from isarac_planner.planning.survey._transitions import Links
+from isarac_planner.planning.survey._transitions import Transitions
 from isarac_planner.planning.survey.dubins import Pose
 from isarac_planner.scenario import MAX_SLOTS
 
 DEFAULT_BATTERY_J = 180_000.0  # 50 Wh, as in the simulator
-_MAX_WAIT_S = 700.0
-_SHORTEST_SPLIT_M = 120.0
+_MAX_WAIT_S = 700.0  # for the platform to come round; the default orbit takes 628 s
+_SHORTEST_SPLIT_M = 120.0  # a longer task that cannot be flown is tried again in halves
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
-_ROOM = 0.995  # of C4 to C6, for what lies between the moments that are checked
+_IMAGE_SHARE = 0.995  # of C4 to C6, for what lies between the moments that are checked
 _CHECK_EVERY_S = 15.0
 _SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
+_COMING_BACK_CIRCLES = 3  # what it is taken to cost to come back for ground that a leg leaves
+_ENERGY_FACTOR = 1.005  # on the segments' energy, for the averaged path's
+_SLOTS_SHARE = 0.95  # of the limit on slots, which leaves room for the ending
 
 
 @dataclass(eq=False)
-class Sortie:
-    pose: Pose
-    phases: list[Phase]
+class SortieDraft:
+    """A sortie while legs are added to it."""
+
+    pose: Pose  # at its end so far
+    segments: list[Segment]
     time_s: float
     energy_j: float  # of the pass
     overhead_j: float = 0.0
     legs: int = 0
-    floor_j: float = 0.0
+    floor_j: float = 0.0  # the platform's energy for C4
 
 
 @dataclass(eq=False)
 class _Move:
+    """A transition, any circles of waiting, and a leg."""
+
     leg: Leg
-    phases: list[Phase]
-    cost_j: float
+    segments: list[Segment]
+    cost_j: float  # of all but the leg, which must be flown in any case
     floor_j: float
 
 
 @dataclass(eq=False)
 class Tour:
-    """`order` is 1 or -1 to go strip by strip, as a lawnmower does, or 0 for the nearest leg."""
+    """One way to fly all the strips."""
 
     strips: Strips
-    pace: Pace
-    links: Links
-    order: int
-    sorties: list[Sortie] = field(default_factory=list)
+    profile: SpeedProfile
+    transitions: Transitions
+    overhead: Overhead
+    order: int  # 1 or -1 to go strip by strip, as a lawnmower does; 0 for the nearest leg
+    sorties: list[SortieDraft] = field(default_factory=list)
     missed: list[Task] = field(default_factory=list)
-    # For each limit that stood in the way, the least by which it would have to give.
+    # By the name of each constraint that stood in the way: the least factor by which it must give.
     shortfalls: dict[str, float] = field(default_factory=dict)
 
     @property
+    def assignment(self) -> Assignment:
+        return self.profile.assignment
+
+    @property
     def energy_j(self) -> float:
+        """The energy of all its sorties, from take-off to landing."""
         return sum(each.energy_j + each.overhead_j for each in self.sorties)
 
     @property
     def usable_j(self) -> float:
-        scenario = self.pace.scenario
-        return (scenario.uav.battery_j or DEFAULT_BATTERY_J) * (
-            1 - scenario.sortie.return_battery_fraction
-        )
+        """What one sortie may take from its battery."""
+        battery_j = self.assignment.aircraft.battery_j or DEFAULT_BATTERY_J
+        return battery_j * (1 - self.assignment.scenario.sortie.return_battery_fraction)
 
     def fly(self, give_up_j: float, give_up_m2: float) -> bool:
-        """Returns False once it costs more, or misses more ground, than it is worth."""
-        tasks, self.sorties = self.strips.tasks(), [self._new_sortie()]
+        """Fill `sorties`. Returns False once it costs more, or misses more, than it is worth."""
+        tasks = self.strips.tasks()
+        self.sorties = [self._new_draft()]
         while tasks:
-            sortie, rivals = self.sorties[-1], self._next_in_order(tasks)
-            move, hopeless = self._best_move(sortie, rivals)
-            if move and self._take(sortie, move):
+            draft = self.sorties[-1]
+            move, hopeless = self._best_move(draft, self._next_in_order(tasks))
+            if move and self._take(draft, move):
                 tasks.remove(move.leg.task)
                 tasks += move.leg.left_over
-            elif move and sortie.legs:
-                self.sorties.append(self._new_sortie())
-            else:
-                hopeless += [move.leg.task] if move and move.leg.task not in hopeless else []
+            elif move and draft.legs:
+                self.sorties.append(self._new_draft())
+            elif move:  # even a full battery is too little
+                hopeless = [move.leg.task]
             for task in hopeless:
                 tasks.remove(task)
-                middle_m = (task.from_m + task.to_m) / 2
-                if task.to_m - task.from_m > _SHORTEST_SPLIT_M and self.strips.legs(task):
-                    tasks += [task._replace(to_m=middle_m), task._replace(from_m=middle_m)]
-                else:
-                    self.missed.append(task)
-            if self.energy_j > give_up_j or (
-                hopeless and self.strips.ground(self.missed).area > give_up_m2
-            ):
+                tasks += self._split_or_miss(task)
+            if self.energy_j > give_up_j:
+                return False
+            if hopeless and self.strips.ground(self.missed).area > give_up_m2:
                 return False
         self.sorties = [each for each in self.sorties if each.legs]
         return bool(self.sorties) and all(map(self._end, self.sorties))
 
-    def _new_sortie(self) -> Sortie:
-        pace, uav = self.pace, self.pace.scenario.uav
-        pose, ramp = pace.outset()
-        rise_m = max(self.strips.altitude_m - uav.start_position_m[2], 0)
-        lift_j = uav.dynamics.mass_kg * propulsion.GRAVITY_MPS2 * rise_m
-        pose = pose.after(0, float(ramp.along_m(ramp.duration_s)), 0)
-        return Sortie(pose, [ramp], ramp.duration_s, ramp.energy_j + lift_j)
+    def _split_or_miss(self, task: Task) -> list[Task]:
+        """The halves of a task that cannot be flown whole, if they are worth trying."""
+        if task.to_m - task.from_m > _SHORTEST_SPLIT_M and self.strips.legs(task):
+            middle_m = (task.from_m + task.to_m) / 2
+            return [task._replace(to_m=middle_m), task._replace(from_m=middle_m)]
+        self.missed.append(task)
+        return []
+
+    def _new_draft(self) -> SortieDraft:
+        pose, ramp = self.profile.outset()
+        rise_m = max(self.strips.height_m - self.profile.start_height_m, 0)
+        energy_j = ramp.energy_j + self.assignment.aircraft.weight_n * rise_m
+        return SortieDraft(pose.after(0, ramp.length_m, 0), [ramp], ramp.duration_s, energy_j)
 
     def _next_in_order(self, tasks: list[Task]) -> list[Task]:
         first = min(self.order * task.strip for task in tasks)
         return [task for task in tasks if self.order * task.strip == first]
 
-    def _best_move(self, sortie: Sortie, tasks: list[Task]) -> tuple[_Move | None, list[Task]]:
-        """The cheapest of the nearest legs, and the tasks that turn out to have none."""
-        legs = [leg for task in tasks for leg in self.strips.legs(task)]
+    def _best_move(self, draft: SortieDraft, tasks: list[Task]) -> tuple[_Move | None, list[Task]]:
+        """The cheapest of the nearest legs; or else the tasks that turn out to have none."""
         untried = {task: len(self.strips.legs(task)) for task in tasks}
-        if bare := [task for task in tasks if not untried[task]]:
-            self._note("airspace", 1.0)
-            return None, bare
-        best, compared = None, 0
-        for leg in sorted(legs, key=lambda leg: abs(leg.entry.point_m - sortie.pose.point_m)):
-            if (move := self._move(sortie, leg)) is None:
+        if without_legs := [task for task in tasks if not untried[task]]:
+            self._note(AIRSPACE, 1.0)
+            return None, without_legs
+        legs = [leg for task in tasks for leg in self.strips.legs(task)]
+        moves = []
+        for leg in sorted(legs, key=lambda leg: abs(leg.entry.point_m - draft.pose.point_m)):
+            if move := self._move(draft, leg):
+                moves.append(move)
+                if len(moves) == _RIVALS:
+                    break
+            else:
                 untried[leg.task] -= 1
                 if not untried[leg.task]:
                     return None, [leg.task]
-                continue
-            compared += 1
-            best = move if best is None or move.cost_j < best.cost_j else best
-            if compared >= _RIVALS:
-                break
-        return best, []
+        return min(moves, key=lambda move: move.cost_j), []
 
-    def _move(self, sortie: Sortie, leg: Leg) -> _Move | None:
-        pace = self.pace
-        if (way := self.links.between(sortie.pose, leg.entry)) is None:
-            self._note("airspace", 1.0)
+    def _move(self, draft: SortieDraft, leg: Leg) -> _Move | None:
+        """The move to a leg, circling at its entry until the climb is done and C4 to C6 hold."""
+        profile = self.profile
+        if (way := self.transitions.between(draft.pose, leg.entry)) is None:
+            self._note(AIRSPACE, 1.0)
             return None
-        link = pace.phases(sortie.pose, way, climbing=not sortie.legs)
-        (circle,) = pace.phases(leg.entry, [(leg.circle, math.tau * pace.radius_m)])
-        arrival_s = sortie.time_s + sum(phase.duration_s for phase in link)
-        level_s = pace.climb(self.strips.altitude_m)[0][-1]
-        least = max(math.ceil((level_s - arrival_s) / circle.duration_s), 0)
-        haps = pace.scenario.haps
-        orbit_s = math.tau * haps.orbit_radius_m / abs(haps.speed_mps) if haps.speed_mps else 0.0
-        most = least + math.ceil(min(orbit_s, _MAX_WAIT_S) / circle.duration_s)
-        circles = np.arange(least, most + 1)
-        while len(circles):
-            entries_s = arrival_s + circles * circle.duration_s
-            use, floor_j = self._use(leg, entries_s[:1], _CHECK_EVERY_S)
+        transition = profile.segments(draft.pose, way, climbing=not draft.legs)
+        circle = profile.circle(leg.circle)
+        arrival_s = draft.time_s + sum(each.duration_s for each in transition)
+        climb_times_s, _ = profile.climb(self.strips.height_m)
+        least = max(math.ceil((climb_times_s[-1] - arrival_s) / circle.duration_s), 0)
+        wait_s = min(self.assignment.world.orbit_period_s, _MAX_WAIT_S)
+        counts = np.arange(least, least + math.ceil(wait_s / circle.duration_s) + 1)
+        if (found := self._first_sound_entry(leg, arrival_s + counts * circle.duration_s)) is None:
+            return None
+        row, floor_j = found
+        approach = [*transition, *[circle] * int(counts[row])]
+        cost_j = sum(each.energy_j for each in approach)
+        cost_j += _COMING_BACK_CIRCLES * circle.energy_j * len(leg.left_over)
+        return _Move(leg, [*approach, *leg.segments], cost_j, floor_j)
+
+    def _first_sound_entry(self, leg: Leg, entries_s: Array) -> tuple[int, float] | None:
+        """The first of the times of entry at which C4 to C6 hold, and C4's energy then."""
+        rows = np.arange(len(entries_s))
+        while len(rows):
+            use, floor_j = self._image_use(leg, entries_s[rows[:1]], _CHECK_EVERY_S)
             if use.max() <= 1:
-                phases = [*link, *[circle] * int(circles[0])]
-                # What is left over must be come back for.
-                cost_j = sum(each.energy_j for each in phases) + 3 * circle.energy_j * len(
-                    leg.left_over
-                )
-                return _Move(leg, [*phases, *leg.phases], cost_j, floor_j)
-            if (
-                len(circles) > 1
-            ):  # the platform moves on; a look at the leg's ends thins the waits out
-                later = self._use(leg, entries_s[1:], math.inf)[0]
-                circles, use = circles[1:][later.max(axis=0) <= 1], np.hstack([use, later])
-            else:
-                circles = circles[1:]
+                return int(rows[0]), floor_j
+            rows = rows[1:]
+            if len(rows):  # a look at the leg's ends alone thins the later times out
+                later, _ = self._image_use(leg, entries_s[rows], math.inf)
+                rows = rows[later.max(axis=0) <= 1]
+                use = np.hstack([use, later])
         failing = use[:, use.max(axis=0) > 1]
         closest = failing[:, failing.max(axis=0).argmin()]
-        self._note(("C4", "C5", "C6")[closest.argmax()], float(closest.max()))
+        self._note(IMAGE_CONSTRAINTS[closest.argmax()], float(closest.max()))
         return None
 
-    def _use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
-        """C4 to C6 over their limits, by time of entry; and C4's energy at the first."""
-        scenario, at = (
-            self.pace.scenario,
-            next(i for i, each in enumerate(leg.phases) if each.images),
-        )
-        before, imaging = leg.phases[:at], leg.phases[at]
+    def _image_use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
+        """C4 to C6 over their limits, of shape (3, entries); and C4's energy at the first entry."""
+        assignment = self.assignment
+        index = next(index for index, each in enumerate(leg.segments) if each.images)
+        before = leg.segments[:index]
+        imaging = leg.segments[index]
         into_s = np.linspace(0, imaging.duration_s, 2 + int(imaging.duration_s / every_s))
-        along_m = sum(each.along_m(each.duration_s) for each in before) + imaging.speed_mps * into_s
-        points_m = np.tile(leg.entry.points_m(0, np.asarray(along_m), 0), len(entries_s))
-        lead_s = sum(each.duration_s for each in before) + self.pace.window_s / 2
-        heading_rad, speed_mps = leg.entry.heading_rad, imaging.speed_mps - _SPEED_DIP_MPS
-        state = (
-            np.add.outer(entries_s + lead_s, into_s).ravel(),
-            np.column_stack(
-                [points_m.real, points_m.imag, np.full(len(points_m), self.strips.altitude_m)]
-            ),
-            np.tile(
-                [speed_mps * math.cos(heading_rad), speed_mps * math.sin(heading_rad), 0],
-                (len(points_m), 1),
-            ),
-        )
-        limits = (
-            scenario.haps.max_power_w,
-            scenario.radar.range_resolution_m,
-            scenario.radar.azimuth_resolution_m,
-        )
-        values = np.array(
-            [swath.power_floor_w(scenario, *state), *swath.resolution_m(scenario, *state)]
-        )
-        values = values.reshape(3, len(entries_s), -1)
-        use = values.max(axis=2) / np.array(limits)[:, None] / _ROOM
-        return use, float(values[0, 0].mean()) * imaging.duration_s
+        along_m = sum(each.length_m for each in before) + imaging.speed_mps * into_s
+        points_m = np.tile(leg.entry.points_m(0, along_m, 0), len(entries_s))
+        places_m = np.column_stack([points_m.real, points_m.imag])
+        position_m = assignment.world.above_ground_m(places_m, self.strips.height_m)
+        lead_s = sum(each.duration_s for each in before) + self.profile.window_s / 2
+        time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
+        ahead = geometry.direction(np.full(len(time_s), leg.entry.heading_rad))
+        velocity_mps = geometry.with_z((imaging.speed_mps - _SPEED_DIP_MPS) * ahead, 0.0)
+        floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
+        range_m, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
+        scenario = assignment.scenario
+        use = [
+            floor_w / scenario.haps.max_power_w,
+            range_m / scenario.radar.range_resolution_m,
+            azimuth_m / scenario.radar.azimuth_resolution_m,
+        ]
+        worst = np.reshape(use, (3, len(entries_s), -1)).max(axis=2)
+        return worst / _IMAGE_SHARE, float(floor_w[: len(into_s)].mean()) * imaging.duration_s
 
-    def _take(self, sortie: Sortie, move: _Move) -> bool:
-        """Add the move, if the battery then still has the way home in it."""
-        scenario = self.pace.scenario
-        time_s = sortie.time_s + sum(each.duration_s for each in move.phases)
-        energy_j = sortie.energy_j + sum(each.energy_j for each in move.phases)
-        overhead_j = self.links.overhead_j(move.leg.exit.point_m, self.strips.altitude_m)
-        ending_j = self.pace.phases(move.leg.exit, [(1, math.tau * self.pace.radius_m)])[0].energy_j
-        needed_j = (
-            1.005 * (energy_j + ending_j) / (1 - scenario.margins.energy_fraction) + overhead_j
-        )
-        if needed_j > self.usable_j or time_s > 0.95 * MAX_SLOTS * scenario.mission.slot_s:
-            if not sortie.legs:
-                self._note("C3", needed_j / self.usable_j)
+    def _take(self, draft: SortieDraft, move: _Move) -> bool:
+        """Add the move, if the battery then still has an ending and the way home in it."""
+        profile = self.profile
+        time_s = draft.time_s + sum(each.duration_s for each in move.segments)
+        energy_j = draft.energy_j + sum(each.energy_j for each in move.segments)
+        overhead_j = self.overhead.after_j(move.leg.exit, profile.turn_mps, self.strips.height_m)
+        pass_j = _ENERGY_FACTOR * (energy_j + profile.circle(1).energy_j)
+        needed_j = pass_j / (1 - self.assignment.margins.energy_fraction) + overhead_j
+        if needed_j > self.usable_j or time_s > _SLOTS_SHARE * MAX_SLOTS * self.assignment.slot_s:
+            if not draft.legs:
+                self._note(UAV_ENERGY, needed_j / self.usable_j)
             return False
-        sortie.pose, sortie.time_s, sortie.energy_j, sortie.overhead_j = (
-            move.leg.exit,
-            time_s,
-            energy_j,
-            overhead_j,
-        )
-        sortie.phases += move.phases
-        sortie.legs += 1
-        sortie.floor_j += move.floor_j
+        draft.pose = move.leg.exit
+        draft.segments += move.segments
+        draft.time_s = time_s
+        draft.energy_j = energy_j
+        draft.overhead_j = overhead_j
+        draft.legs += 1
+        draft.floor_j += move.floor_j
         return True
 
-    def _end(self, sortie: Sortie) -> bool:
-        if (way := self.links.ending(sortie.pose)) is None:
-            self._note("airspace", 1.0)
+    def _end(self, draft: SortieDraft) -> bool:
+        """Add an ending from which the vehicle can brake, if there is one."""
+        if (way := self.transitions.ending(draft.pose)) is None:
+            self._note(AIRSPACE, 1.0)
             return False
-        (arc,) = self.pace.phases(sortie.pose, way)
-        # The average trails the arcs and straights, and needs this long to come out of the last.
-        straight = Phase(0, self.pace.window_s / 2, self.pace.turn_mps, 0.0, 0.0)
-        sortie.phases += [arc, straight]
-        sortie.time_s += arc.duration_s + straight.duration_s
-        sortie.energy_j += arc.energy_j
+        (arc,) = self.profile.segments(draft.pose, way)
+        # The average trails the segments, and needs this long to come out of the last.
+        straight = Segment(0, self.profile.window_s / 2, self.profile.turn_mps, 0.0, 0.0)
+        draft.segments += [arc, straight]
+        draft.time_s += arc.duration_s + straight.duration_s
+        draft.energy_j += arc.energy_j
         return True
 
-    def _note(self, limit: str, ratio: float) -> None:
-        self.shortfalls[limit] = min(self.shortfalls.get(limit, math.inf), ratio)
+    def _note(self, constraint: Constraint, factor: float) -> None:
+        name = constraint.name
+        self.shortfalls[name] = min(self.shortfalls.get(name, math.inf), factor)

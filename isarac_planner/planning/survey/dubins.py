@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 
 class Pose(NamedTuple):
+    """A place and a heading, anticlockwise from east. A turn is 1 left, -1 right or 0 straight."""
+
     point_m: complex
     heading_rad: float
 
     def center_m(self, turn: int, radius_m: float) -> complex:
+        """The centre of the circle that a turn from here follows."""
         return self.point_m + 1j * turn * cmath.rect(radius_m, self.heading_rad)
 
     def after(self, turn: int, length_m: float, radius_m: float) -> "Pose":
+        """The pose at the end of an arc or a straight."""
         if not turn:
             return Pose(self.point_m + cmath.rect(length_m, self.heading_rad), self.heading_rad)
         heading_rad = self.heading_rad + turn * length_m / radius_m
@@ -27,13 +31,14 @@ class Pose(NamedTuple):
     def points_m(
         self, turn: int, along_m: NDArray[np.float64], radius_m: float
     ) -> NDArray[np.complex128]:
+        """The points at those distances along an arc or a straight."""
         if not turn:
             return self.point_m + along_m * cmath.rect(1, self.heading_rad)
         heading_rad = self.heading_rad + turn * along_m / radius_m
         return self.center_m(turn, radius_m) - 1j * turn * radius_m * np.exp(1j * heading_rad)
 
 
-Way = list[tuple[int, float]]  # a turn (1 left, -1 right, 0 straight) and its length in metres
+Way = list[tuple[int, float]]  # turns, each with its length in metres
 
 
 def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
@@ -59,7 +64,8 @@ def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
             )
         if first == last and apart_m < 4 * radius_m:
             spread_rad = first * (math.acos(apart_m / (4 * radius_m)) + math.pi / 2)
-            into_rad, out_rad = bearing_rad + spread_rad, bearing_rad - spread_rad
+            into_rad = bearing_rad + spread_rad
+            out_rad = bearing_rad - spread_rad
             found.append(
                 [
                     arc(first, start.heading_rad, into_rad),

@@ -16,7 +16,8 @@ def plan_shapes(document: dict[str, Any]) -> list[Shape]:
         for each in fence.get("polygons") or []:
             found.append(Shape(pairs(each["polygon"]), keep_in=_inclusion(each)))
         for each in fence.get("circles") or []:
-            center, radius_m = pairs([each["circle"]["center"]]), number(each["circle"]["radius"])
+            center = pairs([each["circle"]["center"]])
+            radius_m = number(each["circle"]["radius"])
             found.append(Shape(center, radius_m=radius_m, keep_in=_inclusion(each)))
         for item in (document.get("mission") or {}).get("items") or []:
             if item.get("complexItemType") == "survey":

@@ -39,7 +39,8 @@ def unpack(raw: bytes) -> bytes:
 
 def shapes(text: str) -> list[Shape]:
     """The polygons; failing those, the paths that close on themselves."""
-    polygons, loops = [], []
+    polygons = []
+    loops = []
     for mark in _parse(text).iterfind(".//{*}Placemark"):
         name = (mark.findtext("{*}name") or "").strip()
         for polygon in mark.iterfind(".//{*}Polygon"):

@@ -91,7 +91,8 @@ def _places(
 
 def _is_comment(row: list[str], line: int, *, leads_with_axis: bool) -> bool:
     """A # also leads a failed formula, a column too narrow to show, and a name such as #3."""
-    first, is_alone = row[0].strip(), not "".join(row[1:]).strip()
+    first = row[0].strip()
+    is_alone = not "".join(row[1:]).strip()
     if not first.startswith("#") or re.match(CELL_ERROR, first):
         return False
     if is_alone or first.startswith("# "):
@@ -110,7 +111,8 @@ def cell_number(cell: str, line: int) -> float:
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace(",", ".").strip()
     sign = 1
     if compass := re.fullmatch(r"(\d[\d.]*) ?°? ?([NSEW])", text):
-        text, sign = compass[1], -1 if compass[2] in "SW" else 1
+        text = compass[1]
+        sign = -1 if compass[2] in "SW" else 1
     try:
         return sign * number(text.removesuffix("°").replace("_", "?"))
     except UnreadableError:

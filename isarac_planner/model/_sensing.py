@@ -1,0 +1,141 @@
+"""What the radar achieves from given states, by an assignment's goal and with its margins.
+
+Each function takes times (n,), and ENU positions and velocities (n, 3). The antenna looks square to
+the course. A result is that of the worst point at which the goal holds C4 to C6.
+"""
+
+import numpy as np
+
+from isarac_planner.model import geometry, radar, swath
+from isarac_planner.model.arrays import Array, from_db
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.look import Look
+from isarac_planner.scenario import Margins
+
+_LEAST_HEIGHT_M = 1e-3  # a solver's iterate may be under the ground
+
+
+def beam_center_m(assignment: Assignment, position_m: Array, heading_rad: Array) -> Array:
+    """Where the middle of the beam meets the ground, of shape (..., 3)."""
+    ray = geometry.beam_ray(heading_rad, geometry.beam_reach(assignment.scenario.radar))
+    return assignment.world.ground_along_m(position_m, ray)
+
+
+def swath_edges_m(assignment: Assignment, position_m: Array, heading_rad: Array) -> Array:
+    """The places (x, y) of the swath's near and far edges, of shape (n, 2, 2)."""
+    edges = swath.reaches(assignment.scenario.radar)[[0, -1]]
+    rays = geometry.beam_ray(heading_rad[:, None], edges)
+    return assignment.world.ground_along_m(position_m[:, None], rays)[..., :2]
+
+
+def power_floor_w(
+    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+) -> Array:
+    """The least transmit power that meets C4, of shape (n,)."""
+    if not assignment.goal.needs_image:
+        return np.zeros(len(time_s))
+    world = assignment.world
+    rays = geometry.beam_ray(geometry.course_rad(velocity_mps)[:, None], _reaches(assignment))
+    ground_m = world.ground_along_m(position_m[:, None], rays)
+    drop_m = position_m[:, None, 2:] - ground_m[..., 2:]
+    receiver_m = _backed_off_m(assignment, ground_m, rays, drop_m)
+    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m)
+    return look_floor_w(assignment, look).max(axis=1)
+
+
+def look_floor_w(assignment: Assignment, look: Look) -> Array:
+    """The transmit power at which a look has the least SNR allowed, and its margin."""
+    least_db = assignment.scenario.radar.min_snr_db + assignment.margins.snr_db
+    return from_db(least_db) / look.snr_per_w(assignment.scenario)
+
+
+def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
+    """The floor on power at the beam centre from that height, with the platform straight above."""
+    world = assignment.world
+    ground_m = np.zeros(3)
+    ray = geometry.beam_ray(np.zeros(()), geometry.beam_reach(assignment.scenario.radar))
+    receiver_m = _backed_off_m(assignment, ground_m, ray, np.array(height_m))
+    overhead_m = np.array([0.0, 0.0, world.haps.altitude_m])
+    return float(look_floor_w(assignment, Look(overhead_m, receiver_m, ground_m)))
+
+
+def sharpness(
+    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+) -> Array:
+    """Each limit over the true resolution, of shape (3, n). At 1 or more the limit holds.
+
+    Rows 0 and 1 are for range, and row 2 for azimuth, each in its case of `worst_cases`.
+    """
+    settings = assignment.scenario.radar
+    cases = worst_cases(assignment.margins, position_m, velocity_mps)
+    range_m, azimuth_m = _true_resolution_m(assignment, time_s, *cases)
+    return np.vstack(
+        [settings.range_resolution_m / range_m[:2], settings.azimuth_resolution_m / azimuth_m[2:]]
+    )
+
+
+def worst_cases(margins: Margins, position_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
+    """Positions and velocities (3, n, 3) with the errors that the margins allow for.
+
+    The range resolution turns on the heading, so the first two have the speed margin as an error to
+    the left and to the right. The third is the worst for azimuth: too high and too slow.
+    """
+    course_rad = geometry.course_rad(velocity_mps)
+    ahead_mps = margins.speed_mps * geometry.with_z(geometry.direction(course_rad), 0)
+    left_mps = margins.speed_mps * geometry.with_z(geometry.direction(course_rad + np.pi / 2), 0)
+    higher_m = position_m + np.array([0.0, 0.0, margins.position_m])
+    errors_mps = np.array([left_mps, -left_mps, -ahead_mps])
+    return np.array([position_m, position_m, higher_m]), velocity_mps + errors_mps
+
+
+def resolution_m(
+    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+) -> tuple[Array, Array]:
+    """The true range and azimuth resolution, each of shape (n,)."""
+    settings = assignment.scenario.radar
+    left, right, azimuth = sharpness(assignment, time_s, position_m, velocity_mps)
+    range_m = settings.range_resolution_m / np.minimum(left, right)
+    return range_m, settings.azimuth_resolution_m / azimuth
+
+
+def speed_floor_mps(assignment: Assignment, height_m: Array | float) -> Array:
+    """The least ground speed that meets C6 by eq. (9), from each height above the ground."""
+    margins = assignment.margins
+    per_m = speed_floor_per_m(assignment)
+    return np.asarray(per_m * (height_m + margins.position_m) + margins.speed_mps)
+
+
+def speed_floor_per_m(assignment: Assignment) -> float:
+    """What each metre of height adds to `speed_floor_mps`."""
+    settings = assignment.scenario.radar
+    return radar.azimuth_factor_mps(settings) / settings.azimuth_resolution_m
+
+
+def _reaches(assignment: Assignment) -> Array:
+    """For each point at which C4 to C6 hold: metres to the right for each metre of height."""
+    settings = assignment.scenario.radar
+    if assignment.goal.across_swath:
+        return swath.reaches(settings)
+    return np.array([geometry.beam_reach(settings)])
+
+
+def _backed_off_m(assignment: Assignment, ground_m: Array, ray: Array, drop_m: Array) -> Array:
+    """The receiver, moved back along its ray until it is higher by the position margin."""
+    return ground_m - ray * np.maximum(drop_m + assignment.margins.position_m, _LEAST_HEIGHT_M)
+
+
+def _true_resolution_m(
+    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+) -> tuple[Array, Array]:
+    """Range and azimuth resolution without margins, for states (..., n, 3); of shape (..., n)."""
+    world = assignment.world
+    receiver_m = position_m[..., None, :]
+    rays = geometry.beam_ray(geometry.course_rad(velocity_mps)[..., None], _reaches(assignment))
+    ground_m = world.ground_along_m(receiver_m, rays)
+    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m)
+    range_m, azimuth_m = look.resolution_m(
+        assignment.scenario.radar,
+        world.platform_velocity_mps(time_s)[:, None],
+        velocity_mps[..., None, :],
+    )
+    return range_m.max(axis=-1), azimuth_m.max(axis=-1)

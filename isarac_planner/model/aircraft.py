@@ -1,0 +1,86 @@
+"""The aircraft: what it can do, what that costs, and the straight runs at the ends of a pass."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.power_model import PowerModel, RotorPower
+from isarac_planner.model.propulsion import GRAVITY_MPS2
+from isarac_planner.scenario.schema import Dynamics, Uav
+
+_BRAKING_SHARE = 0.8  # of the limit on acceleration
+_POINTS_PER_M = 2  # along a straight run
+_MAX_POINTS = 10_000
+
+
+class _RunUp(NamedTuple):
+    """A way to gather speed for the start of the pass."""
+
+    steady_s: float  # of straight flight at its end, for the autopilot's loops to settle
+    accel_share: float  # of the limit on acceleration
+
+
+_RUN_UPS = _RunUp(3.0, 0.6), _RunUp(1.0, 0.6), _RunUp(0.0, 1.0)  # the gentlest first
+
+
+@dataclass(frozen=True, eq=False)
+class Aircraft:
+    """A multirotor. Vectors are ENU."""
+
+    dynamics: Dynamics
+    max_airspeed_mps: float
+    battery_j: float | None  # None if the scenario does not say
+    power_model: PowerModel
+
+    @classmethod
+    def of(cls, uav: Uav, power_model: PowerModel | None = None) -> "Aircraft":
+        """The aircraft of a scenario's `uav`, by default with the paper's power model."""
+        power_model = power_model or RotorPower(uav.propulsion)
+        return cls(uav.dynamics, uav.max_speed_mps, uav.battery_j, power_model)
+
+    @property
+    def weight_n(self) -> float:
+        return self.dynamics.mass_kg * GRAVITY_MPS2
+
+    def power_w(self, air_velocity_mps: Array) -> Array:
+        """The power at air velocities (..., 3): level flight, and the work of climbing.
+
+        Descent gives nothing back.
+        """
+        level_w = self.power_model.level_power_w(np.linalg.norm(air_velocity_mps, axis=-1))
+        return level_w + self.weight_n * np.maximum(air_velocity_mps[..., 2], 0.0)
+
+    @cached_property
+    def hover_w(self) -> float:
+        return float(self.power_model.level_power_w(np.zeros(1))[0])
+
+    @cached_property
+    def least_power_w(self) -> float:
+        """A lower bound on the power at any airspeed that the aircraft can reach."""
+        return self.power_model.least_power_w(self.max_airspeed_mps)
+
+    def braking_s(self, ground_speed_mps: float) -> float:
+        """How long a straight stop from that speed takes."""
+        return ground_speed_mps / (_BRAKING_SHARE * self.dynamics.max_horizontal_accel_mps2)
+
+    def braking_run_m(self, position_m: Array, velocity_mps: Array) -> Array:
+        """Points (n, 3) along a level, straight stop from that state."""
+        stop_s = self.braking_s(math.hypot(*velocity_mps[:2]))
+        return _straight_m(position_m, velocity_mps * stop_s / 2)
+
+    def run_up_m(self, position_m: Array, velocity_mps: Array, run_up: _RunUp) -> Array:
+        """Points (n, 3) from that state back to where the aircraft set off from rest."""
+        accel_mps2 = run_up.accel_share * self.dynamics.max_horizontal_accel_mps2
+        climb_s = abs(velocity_mps[2]) / self.dynamics.max_vertical_accel_mps2
+        lead_s = math.hypot(*velocity_mps[:2]) / (2 * accel_mps2) + run_up.steady_s + climb_s
+        return _straight_m(position_m, -lead_s * velocity_mps)
+
+
+def _straight_m(from_m: Array, offset_m: Array) -> Array:
+    """Points (n, 3) half a metre apart, from a position along the level part of an offset."""
+    count = 2 + min(int(_POINTS_PER_M * math.hypot(*offset_m[:2])), _MAX_POINTS)
+    return from_m + np.linspace(0, 1, count)[:, None] * np.r_[offset_m[:2], 0.0]

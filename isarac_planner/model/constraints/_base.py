@@ -1,0 +1,191 @@
+"""What a constraint is: its true value, its linear form, and what to say when it cannot hold."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_planner.errors import Infeasible
+from isarac_planner.model._rounding import rounded_down, rounded_up
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints._limit import Limit
+from isarac_planner.model.path import Mask, Path
+from isarac_planner.scenario.schema import Scenario
+
+Slots: TypeAlias = slice | NDArray[np.int64]
+
+_EARLY_S = 5.0  # a limit that is at its worst this soon is broken by the start
+
+
+class Priority(Enum):
+    """Where not everything can hold, the mission gives way before the aircraft's safety does."""
+
+    PREFERENCE = auto()  # steers the path, but no plan is refused for it
+    MISSION = auto()
+    SAFETY = auto()
+
+
+@dataclass(frozen=True)
+class Units:
+    """The sizes of things in one problem. Divided by them, a convex step's numbers are near 1."""
+
+    length_m: float  # how far the beam centre can travel
+    power_w: float
+    rate: float  # what that travel adds to one slot's ln(1 + SNR)
+    # The units of C3, C4 and C6 grow with an impossible demand, which would else outweigh safety.
+    slot_energy_j: float
+    floor_w: float
+    speed_mps: float
+
+
+@dataclass(frozen=True)
+class StepContext:
+    """What a convex step tells a constraint, beside the path."""
+
+    units: Units
+    backoff: float  # the share of a limit to hold back for the error of its linear form
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A linear inequality for each of some slots: excess + slope . change <= 0.
+
+    The change is that of the slot's state: (x, y, z) in metres, then (vx, vy, vz) in m/s.
+    Scale the excess so that 1 is a gross breach, as it is when it is a share of the bound.
+    """
+
+    name: str
+    excess: Array  # (rows,)
+    slope: Array  # (rows, 6), or (6,) for all of them
+    rows: Slots = field(default_factory=lambda: slice(None))  # the slots that it is for
+    priority: Priority = Priority.SAFETY
+
+
+class Constraint(ABC):
+    """One limit on a path. Both solvers hold it, and every iterate is judged by it.
+
+    `evaluate` is the independent check of what `linearise` asked of the solver, so the two should
+    share no code.
+    """
+
+    name: str  # short and unique, as `isarac check` lists it
+    quantity: str  # what is limited, in words
+    unit: str
+    key: str  # what a user changes to move the bound
+
+    priority = Priority.SAFETY
+    is_recoverable = False  # a vehicle may find itself outside it, and a replan then steers back
+    judges_flights = True  # a flown track is held to it, and not only a plan
+    usually_binds = False  # the fast solver then includes it from the first step
+    margin_key: str | None = None  # the key under `margins` that tightens it one for one
+    start_key = "uav.start_velocity_mps"  # what to change if the start itself breaks it
+
+    @abstractmethod
+    def evaluate(self, path: Path, power_w: Array) -> Limit:
+        """The true values along a path with that transmit power. Build the result with `limit`."""
+
+    @abstractmethod
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        """Linear inequalities that stand for the constraint near a path. Build them by `bound`."""
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        return True
+
+    def limit(
+        self,
+        values: Array,
+        bound: Array | float,
+        *,
+        is_floor: bool = False,
+        is_total: bool = False,
+        applies: Mask | None = None,
+        least_unit: float = 1e-9,
+    ) -> Limit:
+        """This constraint's verdict on values that must be at most the bound, or else at least."""
+        return Limit(
+            self.name,
+            self.quantity,
+            self.key,
+            self.unit,
+            values,
+            bound,
+            is_floor=is_floor,
+            is_total=is_total,
+            applies=applies,
+            least_unit=least_unit,
+            constraint=self,
+        )
+
+    def bound(self, excess: Array, slope: Array, rows: Slots = slice(None)) -> Bound:
+        """One of this constraint's linear inequalities, by default for every slot."""
+        return Bound(self.name, excess, slope, rows, self.priority)
+
+    def evaluate_flown(self, path: Path, power_w: Array) -> Limit:
+        """The verdict on a flown track."""
+        return self.evaluate(path, power_w)
+
+    def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
+        """The true excess in the unit of `linearise`'s, so that the search prices both alike."""
+        return limit.excess
+
+    def excess_to_recover(self, limit: Limit, path: Path) -> Array | None:
+        """The excess that must die away as a replan steers back; None if steering cannot help."""
+        return limit.excess if self.is_recoverable else None
+
+    def reaction_s(self, path: Path) -> float:
+        """How long the start's momentum can keep carrying the vehicle the wrong way."""
+        climb_mps = abs(path.start.velocity_mps[2])
+        stop_s = climb_mps / path.assignment.aircraft.dynamics.max_vertical_accel_mps2
+        return float(stop_s) + reversal_s(path)
+
+    def as_written(self, limit: Limit, scenario: Scenario) -> Limit:
+        """The verdict in the unit in which the scenario states the bound."""
+        return limit
+
+    def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
+        """What to tell the user when even the closest path breaks this constraint."""
+        written = self.evaluate(path.without_margins(), power_w)
+        is_by_start = not written.holds and written.worst_row * path.slot_s < _EARLY_S
+        margin = 0.0
+        if is_by_start:  # a start inside a margin is allowed, so the margin is not to blame
+            limit = written
+        elif self.margin_key:
+            margin = getattr(path.assignment.margins, self.margin_key)
+        shift = -margin if limit.is_floor else margin
+        needed = limit.worst_value + shift
+        if limit.is_floor:
+            advice = f"Lower {self.key} to {rounded_down(needed)}"
+        else:
+            advice = f"Raise {self.key} to {rounded_up(needed)}"
+        if margin:
+            advice += f", or lower margins.{self.margin_key}"
+        if is_by_start:
+            advice += f", or change {self.start_key}"
+        allowed = limit.worst_bound + shift
+        slot = limit.worst_slot(path)
+        return self.infeasible(slot, needed, allowed, f"{advice}.", limit.quantity)
+
+    def infeasible(
+        self, slot: int | None, needed: float, allowed: float, advice: str, quantity: str = ""
+    ) -> Infeasible:
+        """A refusal in this constraint's name. Without a slot, it is about the whole pass."""
+        quantity = quantity or self.quantity
+        return Infeasible(self.name, slot, needed, allowed, quantity, self.unit, self.key, advice)
+
+
+class HeldBySolvers(Constraint):
+    """A constraint that is a cone, or that ties slots together. Each solver states it itself."""
+
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        return []
+
+
+def reversal_s(path: Path) -> float:
+    """How long the limit on jerk takes to turn the hardest acceleration into its opposite."""
+    dynamics = path.assignment.aircraft.dynamics
+    accel_mps2 = max(dynamics.max_horizontal_accel_mps2, dynamics.max_vertical_accel_mps2)
+    return 2 * accel_mps2 / dynamics.max_jerk_mps3

@@ -1,0 +1,207 @@
+"""C4 to C6: the image's signal-to-noise ratio, and its resolution in range and in azimuth."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.errors import Infeasible
+from isarac_planner.model import _sensing, geometry, image_quality, radar
+from isarac_planner.model._rounding import rounded_down, rounded_up
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints import _base
+from isarac_planner.model.constraints._base import Bound, Constraint, Priority, StepContext, Units
+from isarac_planner.model.constraints._energy import PLATFORM_ENERGY, power_bounds_w
+from isarac_planner.model.constraints._limit import TOLERANCE, Limit
+from isarac_planner.model.constraints._slopes import HEIGHT_SLOPE, beam_slopes, ground_speed_slope
+from isarac_planner.model.path import Path
+from isarac_planner.scenario.schema import Scenario
+
+# Held back, so that a solver's rounding leaves the true limit whole.
+_FLOOR_BACKOFF = 2e-5  # of the floor on power
+_DISC_BACKOFF_M = 0.02
+_SHARPNESS_BACKOFF_SHARE = 0.25  # of the step's backoff; the true resolution curves but little
+_NUDGE = 1e-4  # m and m/s, for central differences
+
+# Range and azimuth come from one computation, and their constraints ask for it in turn.
+_once = functools.lru_cache(maxsize=1)
+_planned_resolution_m = _once(image_quality.planned_resolution_m)
+
+
+class _ImageConstraint(Constraint):
+    priority = Priority.MISSION
+    is_recoverable = True
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        return assignment.goal.needs_image
+
+
+class _RadarSnr(_ImageConstraint):
+    """C4, held as a floor on the transmit power, eq. (17)."""
+
+    name = "C4"
+    quantity = "power for radar SNR"
+    unit = "W"
+    key = "radar.min_snr_db"
+
+    def evaluate(self, path: Path, power_w: Array) -> Limit:
+        return self.limit(power_w, path.power_floor_w, is_floor=True, applies=path.imaging)
+
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        """The floor stays under the cap. The solvers tie it to the power by `at_power`."""
+        root, unit, slope = _root_of_floor(path, step.units)
+        cap_w, _ = power_bounds_w(path)
+        return [self.bound(unit * (root - math.sqrt(cap_w)), slope)]
+
+    def at_power(self, path: Path, power_w: Array, units: Units) -> tuple[Bound, Array]:
+        """sqrt(floor) <= sqrt(power), by the tangent in the power.
+
+        The bound has one more term: the array that comes with it, times the change of power.
+        """
+        root, unit, slope = _root_of_floor(path, units)
+        cap_w, _ = power_bounds_w(path)
+        touch = np.sqrt(np.maximum(power_w, np.minimum(root**2, cap_w)))
+        excess = unit * (root - (touch + power_w / touch) / 2)
+        return self.bound(excess, slope), -unit / (2 * touch)
+
+    def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
+        return (limit.bound - limit.values) / units.floor_w
+
+    def excess_to_recover(self, limit: Limit, path: Path) -> Array | None:
+        """Too little energy is no passing state; only a floor above the cap is."""
+        over_cap = path.power_floor_w / path.assignment.scenario.haps.max_power_w - 1
+        return over_cap if (over_cap[limit.excess > TOLERANCE] > 0).all() else None
+
+    def as_written(self, limit: Limit, scenario: Scenario) -> Limit:
+        least_db = scenario.radar.min_snr_db
+        over_floor = np.maximum(limit.values / np.maximum(limit.bound, 1e-30), 1e-30)
+        snr_db = least_db + 10 * np.log10(over_floor)
+        return replace(limit, quantity="radar SNR", unit="dB", values=snr_db, bound=least_db)
+
+    def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
+        scenario = path.assignment.scenario
+        floor_w = path.power_floor_w
+        floor_j = float(floor_w.sum()) * path.slot_s
+        cap_w = scenario.haps.max_power_w
+        if floor_w.max() <= cap_w:
+            return PLATFORM_ENERGY.shortage(path.assignment, floor_j)
+        energy_use = floor_j / path.start.haps_energy_j
+        short_db = 10 * math.log10(max(floor_w.max() / cap_w, energy_use))
+        advice = f"Lower {self.key} to {rounded_down(scenario.radar.min_snr_db - short_db)}, "
+        advice += f"or raise haps.max_power_w to {rounded_up(floor_w.max())}"
+        if energy_use > 1:
+            advice += f" and haps.energy_j to {rounded_up(floor_j)}"
+        slot = path.start.slot + int(floor_w.argmax()) + 1
+        return self.infeasible(slot, float(floor_w.max()), cap_w, f"{advice}.")
+
+
+class _RangeResolution(_ImageConstraint):
+    """C5. By eq. (8) it keeps the beam centre out of a disc about the nadir."""
+
+    name = "C5"
+    quantity = "range resolution"
+    unit = "m"
+    key = "radar.range_resolution_m"
+    start_key = "uav.start_position_m"
+
+    def evaluate(self, path: Path, power_w: Array) -> Limit:
+        range_m, _ = _planned_resolution_m(path)
+        most_m = path.assignment.scenario.radar.range_resolution_m
+        return self.limit(range_m, most_m, applies=path.imaging)
+
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        if not path.assignment.goal.is_coplanar:
+            return [self.bound(*_sharpness_bound(path, step, row)) for row in (0, 1)]
+        radius_m = radar.keep_out_radius_m(path.assignment.scenario)
+        if radius_m == 0:
+            return []
+        # Eqs. (51) to (53), corrected: stay beyond the tangent to the disc.
+        inside_m = radius_m + _DISC_BACKOFF_M - path.ground_range_m
+        outward, _ = beam_slopes(path)
+        return [self.bound(inside_m / step.units.length_m, -outward / step.units.length_m)]
+
+    def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
+        if not path.assignment.goal.is_coplanar:
+            return 1 - limit.bound / limit.values
+        radius_m = radar.keep_out_radius_m(path.assignment.scenario)
+        return (radius_m - path.ground_range_m) / units.length_m
+
+    def reaction_s(self, path: Path) -> float:
+        """Leaving the disc may take half a turn."""
+        return 180 / path.assignment.aircraft.dynamics.max_turn_rate_dps + _base.reversal_s(path)
+
+
+class _AzimuthResolution(_ImageConstraint):
+    """C6. By eq. (9) it is a least ground speed that grows with the height."""
+
+    name = "C6"
+    quantity = "azimuth resolution"
+    unit = "m"
+    key = "radar.azimuth_resolution_m"
+    usually_binds = True
+
+    def evaluate(self, path: Path, power_w: Array) -> Limit:
+        _, azimuth_m = _planned_resolution_m(path)
+        most_m = path.assignment.scenario.radar.azimuth_resolution_m
+        return self.limit(azimuth_m, most_m, applies=path.imaging)
+
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        if not path.assignment.goal.is_coplanar:
+            return [self.bound(*_sharpness_bound(path, step, 2))]
+        per_m = _sensing.speed_floor_per_m(path.assignment)
+        slope = per_m * HEIGHT_SLOPE - ground_speed_slope(path)
+        unit_mps = step.units.speed_mps
+        return [self.bound(_too_slow_by_mps(path) / unit_mps, slope / unit_mps)]
+
+    def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
+        if not path.assignment.goal.is_coplanar:
+            return 1 - limit.bound / limit.values
+        return _too_slow_by_mps(path) / units.speed_mps
+
+
+RADAR_SNR = _RadarSnr()
+RANGE_RESOLUTION = _RangeResolution()
+AZIMUTH_RESOLUTION = _AzimuthResolution()
+IMAGE_CONSTRAINTS = RADAR_SNR, RANGE_RESOLUTION, AZIMUTH_RESOLUTION
+
+
+@_once
+def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
+    """sqrt(floor) in each slot, a factor for it, and the slope of their product.
+
+    The factor turns a difference of roots into one of watts, over `units.floor_w`.
+    """
+    assignment = path.assignment
+    height_m = np.maximum(path.height_above_ground_m + assignment.margins.position_m, 1.0)
+    d1_m = geometry.transmit_range_m(assignment.world.haps, path.ground_range_m)
+    outward, _ = beam_slopes(path)
+    # The root is in proportion to both ranges, so its relative slope is the sum of theirs.
+    growth = (path.ground_range_m / d1_m**2)[:, None] * outward + HEIGHT_SLOPE / height_m[:, None]
+    root = np.sqrt(path.power_floor_w * (1 + _FLOOR_BACKOFF))
+    unit = 2 * root / units.floor_w
+    return root, unit, (unit * root)[:, None] * growth
+
+
+def _too_slow_by_mps(path: Path) -> Array:
+    floor_mps = _sensing.speed_floor_mps(path.assignment, path.height_above_ground_m)
+    return floor_mps - path.ground_speed_mps
+
+
+def _sharpness_bound(path: Path, step: StepContext, row: int) -> tuple[Array, Array]:
+    """The excess and the slope that keep one row of `_sensing.sharpness` at 1 or more."""
+    sharpness, slope = _sharpness_with_slope(path)
+    return 1 + _SHARPNESS_BACKOFF_SHARE * step.backoff - sharpness[row], -slope[row]
+
+
+@_once
+def _sharpness_with_slope(path: Path) -> tuple[Array, Array]:
+    """Arrays of shape (3, slots) and (3, slots, 6)."""
+    state = np.hstack([path.position_m, path.antenna_velocity_mps])
+
+    def at(nudge: Array) -> Array:
+        return _sensing.sharpness(path.assignment, path.time_s, *np.hsplit(state + nudge, 2))
+
+    rises = np.stack([at(nudge) - at(-nudge) for nudge in _NUDGE * np.eye(6)], axis=-1)
+    return at(np.zeros(6)), rises / (2 * _NUDGE)

@@ -1,0 +1,116 @@
+"""The world that a mission is flown in: the ground, the airspace, the wind, users and platform."""
+
+import functools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isarac_planner.model import geometry
+from isarac_planner.model.arrays import Array
+from isarac_planner.scenario.places import Site, User
+from isarac_planner.scenario.schema import Haps, Scenario
+
+if TYPE_CHECKING:
+    from isarac_planner.site.airspace import Airspace, Zone
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Positions are ENU, with any leading axes. Times run from the start of the pass.
+
+    The ground is the plane z = 0. Whatever needs a height over it, or a point on it, asks here.
+    """
+
+    site: Site
+    haps: Haps
+    users: tuple[User, ...]  # without any, one user stands at the beam centre
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "World":
+        """The scenario's world. Asking again gives the same object, with its geometry built."""
+        return _built_once(scenario.site, scenario.haps, scenario.link.users)
+
+    def ground_z_m(self, position_m: Array) -> Array:
+        """The z of the ground under each position, whose last axis is (x, y) or (x, y, z)."""
+        return np.zeros(position_m.shape[:-1])
+
+    def height_above_ground_m(self, position_m: Array) -> Array:
+        """How far each position (..., 3) is above the ground straight under it."""
+        return position_m[..., 2] - self.ground_z_m(position_m)
+
+    def above_ground_m(self, place_m: Array, height_m: Array | float) -> Array:
+        """The positions (..., 3) at a height above the ground at places (..., 2)."""
+        z_m = self.ground_z_m(place_m) + height_m
+        return np.concatenate([place_m, z_m[..., None]], axis=-1)
+
+    def ground_along_m(self, position_m: Array, ray: Array) -> Array:
+        """Where rays (..., 3) from the positions meet the ground. A ray's z is -1."""
+        return position_m + ray * self.height_above_ground_m(position_m)[..., None]
+
+    @cached_property
+    def wind_mps(self) -> Array:
+        """The air's velocity, of shape (3,). It is level, steady and the same everywhere."""
+        return np.array(self.site.wind_mps)
+
+    @property
+    def wind_speed_mps(self) -> float:
+        return math.hypot(*self.site.wind_mps)
+
+    @property
+    def has_zones(self) -> bool:
+        return bool(self.site.keep_in or self.site.keep_out)
+
+    @property
+    def zones(self) -> "list[Zone]":
+        """The keep-ins, and then the keep-outs."""
+        return self.airspace.zones if self.airspace else []
+
+    @cached_property
+    def airspace(self) -> "Airspace | None":
+        """Where the aircraft may fly, or None if there is no zone."""
+        if not self.has_zones:
+            return None
+        from isarac_planner.site.airspace import Airspace, Zone  # Shapely is slow to import
+
+        zones = []
+        for key in ("keep_in", "keep_out"):
+            for index, outline in enumerate(getattr(self.site, key)):
+                name = f"site.{key}[{index}]" + (f" ({outline.name})" if outline.name else "")
+                corners_m = np.array(outline.polygon_m or [outline.center_m])
+                zones.append(Zone(name, key == "keep_in", corners_m, outline.radius_m or 0.0))
+        return Airspace(zones)
+
+    def nadir_m(self, time_s: Array) -> Array:
+        """The place (..., 2) under the platform at each time."""
+        return geometry.nadir_m(self.haps, time_s)
+
+    def platform_m(self, time_s: Array) -> Array:
+        """The platform's position (..., 3) at each time."""
+        return geometry.with_z(self.nadir_m(time_s), self.haps.altitude_m)
+
+    def platform_velocity_mps(self, time_s: Array) -> Array:
+        """The platform's velocity (..., 3) at each time."""
+        return geometry.with_z(geometry.platform_velocity_mps(self.haps, time_s), 0.0)
+
+    @property
+    def orbit_period_s(self) -> float:
+        """The time of one orbit, or 0 for a platform that stands still."""
+        haps = self.haps
+        return math.tau * haps.orbit_radius_m / abs(haps.speed_mps) if haps.speed_mps else 0.0
+
+    def user_range_m(self, time_s: Array, beam_range_m: Array) -> Array:
+        """The level distance from the nadir to each user, of shape (times, users).
+
+        `beam_range_m` is that to the beam centre, at each time.
+        """
+        if not self.users:
+            return beam_range_m[:, None]
+        places_m = np.array([user.position_m for user in self.users])
+        offsets_m = places_m - self.nadir_m(time_s)[:, None]
+        return np.hypot(offsets_m[..., 0], offsets_m[..., 1])
+
+
+_built_once = functools.lru_cache(maxsize=4)(World)

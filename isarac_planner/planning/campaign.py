@@ -1,0 +1,85 @@
+"""The sorties that together do one job, and the ground that they image."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isarac_planner.files import BadInputError
+from isarac_planner.planning.result import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class ImagedLeg:
+    """An unbroken run of slots that image."""
+
+    sortie_number: int
+    first_slot: int  # from 1, as in messages
+    last_slot: int
+    ground: Any  # what it images within the limits
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """A plan for each sortie, in order. A single pass is a campaign of one.
+
+    Ground is Shapely geometry in ENU metres.
+    """
+
+    plans: tuple[Plan, ...]
+
+    def sortie(self, number: int) -> Plan:
+        """The plan of one sortie, counted from 1."""
+        if not 1 <= number <= len(self.plans):
+            raise BadInputError(f"survey.sortie: is {number}, and the survey has {len(self.plans)}")
+        return self.plans[number - 1]
+
+    @cached_property
+    def legs(self) -> list[ImagedLeg]:
+        """Every leg, in the order in which they are flown."""
+        return [leg for plan in self.plans for leg in _legs(plan)]
+
+    @cached_property
+    def imaged_ground(self) -> Any:
+        """The ground of all the legs."""
+        import shapely  # slow to import, and planning a single pass does without it
+
+        return shapely.union_all([leg.ground for leg in self.legs])
+
+    @property
+    def ground_left(self) -> Any:
+        """The part of a survey's area that no leg images. A single pass leaves none."""
+        import shapely
+
+        area = self.plans[0].assignment.goal.area
+        return area.shape().difference(self.imaged_ground) if area else shapely.Polygon()
+
+    def coverage(self, *, outside_keep_outs: bool = False) -> float:
+        """The share of a survey's area that is imaged; NaN for a single pass, which has no area."""
+        from isarac_planner.model.coverage import coverage
+
+        assignment = self.plans[0].assignment
+        if not assignment.is_survey:
+            return math.nan
+        ground = self.imaged_ground
+        return coverage(assignment.scenario, ground, outside_keep_outs=outside_keep_outs)
+
+
+def _legs(plan: Plan) -> list[ImagedLeg]:
+    from isarac_planner.model.coverage import _swept_ground, sound_slots
+
+    path = plan.path
+    is_sound = sound_slots(path.without_margins(), plan.power_w)
+    changes = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False))
+    rows = np.arange(len(path))
+    return [
+        ImagedLeg(
+            sortie_number=plan.assignment.sortie_number,
+            first_slot=path.start.slot + first + 1,
+            last_slot=path.start.slot + end,
+            ground=_swept_ground(path, is_sound & (first <= rows) & (rows < end)),
+        )
+        for first, end in changes.reshape(-1, 2).tolist()
+    ]

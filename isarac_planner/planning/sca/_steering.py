@@ -1,0 +1,78 @@
+"""A rough, level path that steers towards given headings and speeds. First guesses are made so."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from isarac_planner.model import _sensing, geometry
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
+
+# From the row, the place (x, y) and the turn so far, to the turn and the ground speed to aim for.
+# Turns count from the start's heading.
+Aim = Callable[[int, Array, float], tuple[float, float]]
+
+# Speeding up and turning share one limit on acceleration, so each takes only a part of it.
+_SPEEDING_SHARE = 0.7
+_TURNING_OVER_SPEEDING = 1.3
+_MOST_TURN_RAD = 0.9 * math.pi  # in one slot; past half a turn its direction would be lost
+
+
+def cruise_mps(assignment: Assignment) -> float:
+    """A ground speed that holds in any direction, if the wind leaves one."""
+    calm_mps = assignment.top_speed_mps - assignment.world.wind_speed_mps
+    return max(min(calm_mps, assignment.top_ground_speed_mps), assignment.least_speed_mps)
+
+
+def start_heading_rad(assignment: Assignment) -> float:
+    return float(geometry.course_rad(assignment.start.velocity_mps))
+
+
+def following(assignment: Assignment, turn_rad: Array, speed_mps: Array) -> Path:
+    """The path that aims for a given turn and ground speed in each slot."""
+    aims = list(zip(turn_rad.tolist(), speed_mps.tolist(), strict=True))
+    return steered(assignment, lambda row, *_: aims[row])
+
+
+def steered(assignment: Assignment, aim: Aim) -> Path:
+    """The path that, in each slot, moves towards what `aim` gives as fast as it may."""
+    dynamics = assignment.aircraft.dynamics
+    start = assignment.start
+    slot_s = assignment.slot_s
+    max_change_mps = _SPEEDING_SHARE * dynamics.max_horizontal_accel_mps2 * slot_s
+    max_turn_rad = math.radians(dynamics.max_turn_rate_dps) * slot_s
+    turning_mps = max(_slowest_mps(assignment), max_change_mps / max_turn_rad)
+    first_rad = start_heading_rad(assignment)
+    turned_rad = 0.0
+    speed_mps = float(geometry.ground_speed_mps(start.velocity_mps))
+    place_m = start.position_m[:2]
+    velocity_mps = np.zeros((assignment.slots_left, 3))
+    for row in range(len(velocity_mps)):
+        aim_rad, aim_mps = aim(row, place_m, turned_rad)
+        if abs(aim_rad - turned_rad) > math.pi / 2:  # stay slow enough to turn at the full rate
+            aim_mps = min(aim_mps, turning_mps)
+        speed_mps += _clipped(aim_mps - speed_mps, max_change_mps)
+        by_accel_rad = _TURNING_OVER_SPEEDING * max_change_mps / speed_mps
+        turned_rad += _clipped(
+            aim_rad - turned_rad, min(max_turn_rad, by_accel_rad, _MOST_TURN_RAD)
+        )
+        velocity_mps[row, 0] = speed_mps * math.cos(first_rad + turned_rad)
+        velocity_mps[row, 1] = speed_mps * math.sin(first_rad + turned_rad)
+        place_m = place_m + slot_s * velocity_mps[row, :2]
+    return Path.integrate(assignment, velocity_mps)
+
+
+def image_floor_mps(assignment: Assignment) -> float:
+    """The least ground speed that C6 allows at the start's height."""
+    height_m = assignment.world.height_above_ground_m(assignment.start.position_m)
+    return float(_sensing.speed_floor_mps(assignment, height_m))
+
+
+def _slowest_mps(assignment: Assignment) -> float:
+    return max(assignment.least_speed_mps, image_floor_mps(assignment))
+
+
+def _clipped(value: float, most: float) -> float:
+    return min(max(value, -most), most)

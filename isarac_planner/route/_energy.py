@@ -1,0 +1,31 @@
+"""What a route costs the aircraft. Surveys, preflight and the turn for home all count on this."""
+
+import numpy as np
+
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.route.track import Track
+
+_TAKEOFF_S = 15.0  # from arming until the run-in begins
+_LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
+
+
+def sortie_energy_j(assignment: Assignment, route: Track) -> float:
+    """The energy of a densely sampled route, with the take-off before it and the landing after."""
+    return takeoff_energy_j(assignment) + homeward_energy_j(assignment, route)
+
+
+def homeward_energy_j(assignment: Assignment, route: Track) -> float:
+    """The energy of a densely sampled route, and of the landing from its end, taken as hover."""
+    landing_s = assignment.world.height_above_ground_m(route.position_m[-1]) / _LANDING_MPS
+    return flying_energy_j(assignment, route) + float(assignment.aircraft.hover_w * landing_s)
+
+
+def takeoff_energy_j(assignment: Assignment) -> float:
+    """The energy of the autopilot's own take-off, taken as hover."""
+    return assignment.aircraft.hover_w * _TAKEOFF_S
+
+
+def flying_energy_j(assignment: Assignment, route: Track) -> float:
+    """The energy of a densely sampled route alone, in the world's wind."""
+    power_w = assignment.aircraft.power_w(route.velocity_mps - assignment.world.wind_mps)
+    return float(np.diff(route.time_s) @ (power_w[1:] + power_w[:-1]) / 2)
