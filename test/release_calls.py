@@ -156,6 +156,9 @@ def planning_calls():
         "fill": water_filling.fill_for_users(scenario, path.user_range_m, floor_w, 55, 700),
         "hopeless": refusal_of(diagnosis.refuse_hopeless, scenario, spent),
         "closed": refusal_of(diagnosis.refuse_closed_start, closed),
+        "written": limits.Limit("C4", "power", "key", "W", np.ones(1), 0.1)
+        .as_written(scenario)
+        .worst_value,
         "rounded": [diagnosis.rounded_up(12.3456), diagnosis.rounded_down(12.3456)],
         "chosen": planner.chosen_sortie(scenario_with({"survey.sortie": 2}), ["first", "second"]),
     }

@@ -84,7 +84,14 @@ class Rig:
         self.sent, self.log = [], []
         self.wall_s = 0.0
         self.client = Client(self._send, self.log.append, system_id, key)
-        self.bridge = Bridge(scenario, self.client, "the rig", self.wall_s, may_arm=may_arm)
+        self.bridge = Bridge(
+            scenario,
+            self.client,
+            "the rig",
+            self.wall_s,
+            may_arm=may_arm,
+            length_from_plan=scenario.is_survey,
+        )
         self.planner = PlannerLogic(_PlannerOutputs(self))
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from isarac_planner.files import BadInputError
+from isarac_planner.model.constraints import Priority
 from isarac_planner.model.power_model import PowerModel, RotorPower
 from isarac_planner.planning import Infeasible, load_plan, plan, replan, save_plan
 from isarac_planner.scenario import load_scenario
@@ -109,7 +110,32 @@ def test_a_survey_is_costed_by_the_model_and_checked_by_the_constraint(page):
     assert heavy.path.uav_energy_j.sum() == pytest.approx(fitted_energy_j(heavy))
     assert heavy.survey.total_energy_j > fitted_energy_j(heavy) + 200 * (15 + 30 / 0.7)
     with pytest.raises(Infeasible, match="quiet"):
-        plan(scenario, constraints=[page.QuietZone([120, 135, 0], 130)])
+        plan(scenario, constraints=[page.QuietZone([0, 0, 0], 130)])
+
+
+def test_a_survey_flies_lower_if_only_that_holds_the_constraint(page):
+    class Ceiling(page.QuietZone):
+        def evaluate(self, path, power_w):
+            return self.limit(path.position_m[:, 2], self.distance_m)
+
+    scenario = load_scenario(None, BASE)
+    assert plan(scenario).position_m[:, 2].max() > 45
+    assert plan(scenario, constraints=[Ceiling(SCHOOL_M, 45)]).position_m[:, 2].max() <= 45
+
+
+def test_a_total_is_checked_and_refuses_a_replan(page):
+    class Distance(page.QuietZone):
+        def evaluate(self, path, power_w):
+            return self.limit(path.speed_mps.sum() * path.slot_s, self.distance_m, is_total=True)
+
+        def linearise(self, path, step):
+            return []
+
+    with pytest.raises(Infeasible, match=r"the pass needs .* distance_m to [\d.]+\.$"):
+        plan(page.scenario, constraints=[Distance(SCHOOL_M, 50)])
+    first = plan(page.scenario, constraints=[Distance(SCHOOL_M, 500)])
+    with pytest.raises(BadInputError, match="quiet is a total"):
+        replan(first, **pushed_state(first, 0))
 
 
 @pytest.mark.parametrize(
@@ -153,6 +179,7 @@ def test_a_mistake_in_an_extension_is_named(page):
         "should be a list": {"constraints": quiet()[0]},
         "not an instance of a Constraint": {"constraints": [page.QuietZone]},
         "should set `unit`": {"constraints": quiet(unit=None)},
+        "no PREFERENCE": {"constraints": quiet(priority=Priority.PREFERENCE)},
         "named 'C3', and so is another": {"constraints": quiet(name="C3")},
         "Mine.evaluate should return self.limit": {"constraints": quiet(evaluate=lambda *_: 1.0)},
         "Mine.evaluate gives 3 values for 60 slots": {

@@ -15,7 +15,6 @@ import pytest
 
 from isarac_planner.nodes._last_word import lack_of_space
 from isarac_planner.nodes.environment import Domain, private_environment
-from isarac_planner.scenario import load_scenario
 from processes import (
     LOW,
     bag_messages,
@@ -58,10 +57,10 @@ def test_a_signed_flight_under_nohup_with_its_files_capped(tmp_path):
 
 
 def test_too_little_free_space_is_refused(tmp_path, monkeypatch):
-    assert lack_of_space(tmp_path, load_scenario()) is None
+    assert lack_of_space(tmp_path, 30) is None
     usage = shutil.disk_usage(tmp_path)._replace(free=3_000_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
-    assert "has 3.0 MB free" in lack_of_space(tmp_path, load_scenario())
+    assert "has 3.0 MB free" in lack_of_space(tmp_path, 30)
 
 
 @pytest.mark.quick_cases(0)

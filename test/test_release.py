@@ -3,10 +3,12 @@
 import importlib
 import importlib.util
 import json
+import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,7 +17,9 @@ import public_names
 import release_calls
 from isarac_planner import _migrations
 from isarac_planner.files import BadInputError, read_stamped_json
+from isarac_planner.flight.control import preflight
 from isarac_planner.planning import load_plan, plan, replan, save_plan
+from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
@@ -166,6 +170,23 @@ def test_released_calls_give_the_released_answers(group):
 def test_a_released_name_is_there_for_a_program_that_imports_nothing_else(name):
     program = f"import pkgutil; print(callable(pkgutil.resolve_name('isarac_planner.{name}')))"
     assert subprocess.check_output([sys.executable, "-P", "-c", program], text=True) == "True\n"
+
+
+def test_a_patch_on_a_moved_modules_old_name_reaches_its_code():
+    real = preflight.refusal
+    with mock.patch("isarac_planner.flight.preflight.refusal") as fake:
+        assert preflight.refusal is fake
+    assert preflight.refusal is real
+    assert {"refusal", "sortie_energy_j"} <= set(
+        dir(sys.modules["isarac_planner.flight.preflight"])
+    )
+
+
+def test_a_plan_that_the_release_pickled_opens_whole():
+    pickled = pickle.loads((RELEASE / "plan.pickle").read_bytes())
+    stored = load_plan(RELEASE / "plan.json")
+    assert pickled.scenario == stored.scenario
+    assert plan_to_json(pickle.loads(pickle.dumps(pickled))) == plan_to_json(stored)
 
 
 def test_the_released_flags_keys_and_messages_stay():

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from browser import evaluate
+from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, plan_survey
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.survey import _choice, dubins
@@ -198,6 +199,16 @@ def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
     assert (summary["outcome"], 1 <= summary["replans"] <= 8) == ("completed", True)
     assert rig.record.plans[-1].assignment.top_speed_mps < 9
     assert summary["coverage"] < summary["planned_coverage"]
+
+
+def test_the_bridge_takes_a_plan_of_another_length_only_if_told_to(flood, default_plan):
+    def takes(scenario, first, **options):
+        return SortieMachine(scenario, may_arm=False, **options).offer(0, Track.of(first), None, 0)
+
+    assert takes(flood.scenario, flood)
+    assert not takes(flood.scenario, default_plan)
+    assert not takes(flood.user_scenario, flood)
+    assert takes(flood.user_scenario, flood, length_from_plan=True)
 
 
 def test_a_survey_exports(flood, isarac):

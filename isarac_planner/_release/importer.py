@@ -53,9 +53,29 @@ class _MovedLoader:
         current = importlib.import_module(_PREFIX + MOVED[name])
         if name in REPLACED:
             module.__doc__ = current.__doc__
-            vars(module)["__getattr__"] = partial(_released_name, name, current)
+            module.__class__ = _facade(name, current)
         else:  # the very same module, so that a patch on either name reaches both
             sys.modules[module.__name__] = current
+
+
+def _facade(module_name: str, current: ModuleType) -> type[ModuleType]:
+    """The class of a moved module that has adapters. All its other names are those of `current`."""
+
+    class Facade(ModuleType):
+        def __getattr__(self, name: str) -> Any:
+            return _released_name(module_name, current, name)
+
+        def __dir__(self) -> list[str]:
+            return self.__all__
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            is_own = name in REPLACED[module_name] or name.startswith("__")
+            vars(self if is_own else current)[name] = value
+
+        def __delattr__(self, name: str) -> None:
+            del vars(self if name in vars(self) else current)[name]
+
+    return Facade
 
 
 class _InPlaceLoader(SourceFileLoader):

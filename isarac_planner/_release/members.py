@@ -1,9 +1,10 @@
 """Gives classes that stayed in place their released members back.
 
-Each `extend_` function gets the module that has just been loaded. It imports only what that module
-has imported already, so that no import runs in a circle.
+Each `extend_` function gets the module that has just been loaded. Our own modules are imported only
+within a function, so that no import runs in a circle.
 """
 
+import functools
 from dataclasses import replace
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,33 @@ def extend_schema(schema: ModuleType) -> None:
     for getter in (top_speed_mps, top_ground_speed_mps, least_speed_mps):
         setattr(schema.Scenario, getter.__name__, property(getter))
     schema.Scenario.slowed_to = slowed_to
+
+
+def extend_section(fields: ModuleType) -> None:
+    """A scenario that an earlier release pickled gets the defaults of the keys added since."""
+    restore = fields.Section.__setstate__
+
+    def unpickle(self: Any, state: dict[str, Any]) -> None:
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        restore(self, state | {"__dict__": defaults | state["__dict__"]})
+
+    fields.Section.__setstate__ = unpickle
+
+
+def extend_catalogue(catalogue: ModuleType) -> None:
+    """A `Limit` that is built without its constraint gets the built-in one of its name."""
+    from isarac_planner.model.constraints._limit import Limit
+
+    by_name = {each.name: each for each in catalogue.FLIGHT_MODEL}
+    init = Limit.__init__
+
+    @functools.wraps(init)
+    def limit(self: Any, *arguments: Any, **named: Any) -> None:
+        init(self, *arguments, **named)
+        if self.constraint is None:
+            vars(self)["constraint"] = by_name.get(self.name)
+
+    Limit.__init__ = limit  # type: ignore[method-assign]
 
 
 def extend_airspace(airspace: ModuleType) -> None:
@@ -104,11 +132,26 @@ def extend_path(module: ModuleType) -> None:
     def of(scenario: "Scenario", position_m: "Array", speed_mps: "Array") -> Any:
         return module.PaperPath.through(module.Assignment.of(scenario), position_m, speed_mps)
 
+    def unpickle(self: Any, state: dict[str, Any]) -> None:
+        if "scenario" in state:  # as released; what it had cached is left out
+            names = "scenario", "start", "position_m", "velocity_mps", "free_speed_mps", "imaging"
+            self.__init__(**{name: state[name] for name in names if name in state})
+        else:
+            vars(self).update(state)
+
     module.Path.__init__ = path
-    module.Path.from_velocity = staticmethod(from_velocity)
+    module.Path.__setstate__ = unpickle
+    _add_static(module.Path, from_velocity)
     module.Path.altitude_m = property(lambda self: self.position_m[:, 2])
     module.PaperPath.__init__ = paper_path
-    module.PaperPath.of = staticmethod(of)
+    _add_static(module.PaperPath, of)
+
+
+def _add_static(owner: type, function: Any) -> None:
+    """Add a static method under its class's name, by which pickle looks it up."""
+    function.__module__ = owner.__module__
+    function.__qualname__ = f"{owner.__name__}.{function.__name__}"
+    setattr(owner, function.__name__, staticmethod(function))
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

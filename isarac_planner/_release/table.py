@@ -129,9 +129,11 @@ REPLACED: dict[str, dict[str, str]] = {
 
 # Modules that stayed in place, and the function that gives their classes released members back.
 EXTENDED = {
+    "model.constraints._catalogue": "_release.members:extend_catalogue",
     "model.path": "_release.members:extend_path",
     "nodes.planner": "_release.members:extend_planner_node",
     "planning.sca.fast_step": "_release.members:extend_fast_step",
+    "scenario.fields": "_release.members:extend_section",
     "scenario.schema": "_release.members:extend_schema",
     "site.airspace": "_release.members:extend_airspace",
 }

@@ -1,5 +1,7 @@
 """isarac check"""
 
+import re
+
 import typer
 from rich.table import Table
 
@@ -61,8 +63,9 @@ def _row(plan: Plan, limit: Limit) -> list[str]:
     bound = shown.worst_bound
     unit = shown.unit
     quantity = shown.quantity
+    is_papers = re.match(r"C\d", limit.name)  # a number alone says nothing
     return [
-        f"{limit.name} {quantity}" if limit.name.startswith("C") else limit.name,
+        f"{limit.name} {quantity}" if is_papers else limit.name,
         str(limit.worst_slot(plan.path) or "all"),
         f"{round(value, 6):.5g}",
         f"{'>=' if limit.is_floor else '<='} {bound:.5g}",

@@ -102,7 +102,10 @@ def _qgc_fence(mission: Mission) -> dict[str, Any]:
 
 
 def _wpl(mission: Mission) -> str:
-    """By this format's custom, row 0 is home and not a step of the mission."""
+    """The mission as `QGC WPL 110`.
+
+    By this format's custom, row 0 is home and not a step of the mission.
+    """
     place = *mission.items[0].degrees, mission.origin.height_m
     return _wpl_rows([Item(Action.WAYPOINT, Frame.ABOVE_SEA, (0, 0, 0, 0), *place), *mission.items])
 

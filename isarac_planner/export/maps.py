@@ -14,7 +14,7 @@ from isarac_planner.site.airspace import Zone
 
 
 def geojson_text(mission: Mission) -> str:
-    """Heights are above the sea."""
+    """The mission as GeoJSON, with heights above the sea."""
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         geometry = {"type": kind, "coordinates": coordinates}
@@ -43,7 +43,10 @@ def geojson_text(mission: Mission) -> str:
 
 
 def kml_text(mission: Mission) -> str:
-    """Heights are above the ground, which keeps a viewer's terrain from burying the path."""
+    """The mission as KML.
+
+    Heights are above the ground, which keeps a viewer's terrain from burying the path.
+    """
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = ElementTree.SubElement(root, "Document")
 
@@ -84,7 +87,7 @@ def kml_text(mission: Mission) -> str:
 
 
 def _rings(mission: Mission) -> list[tuple[Zone, list[list[float]]]]:
-    """Closed, and anticlockwise."""
+    """Each zone with its outline in degrees, closed and anticlockwise."""
     rings_m = (np.array(orient(zone.polygon).exterior.coords) for zone in mission.zones)
     return [
         (zone, _places(mission, np.column_stack([ring_m, np.zeros(len(ring_m))]), 0.0))

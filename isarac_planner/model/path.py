@@ -17,7 +17,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Path:
-    """Planned or flown states, in ENU. Every array has a row for each slot after `start`."""
+    """Planned or flown states, in ENU. Every array has a row for each slot after `start`.
+
+    `_release/members.py` lets it be built in the released way too, as `Path(scenario, start, ...)`.
+    """
 
     assignment: Assignment
     position_m: Array

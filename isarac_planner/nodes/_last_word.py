@@ -7,7 +7,6 @@ from pathlib import Path
 
 from isarac_planner._disk import sync
 from isarac_planner.flight.outcome import Outcome
-from isarac_planner.scenario import Scenario
 
 _NOTE_BYTES = 8192
 _BYTES_PER_S = 50_000  # the bag and the tlog take about 30 kB/s
@@ -15,9 +14,9 @@ _LEGS_S = 300.0  # for the waiting, the run-in and the way home
 _OTHER_BYTES = 5_000_000  # the plans, the report and the logs
 
 
-def lack_of_space(run: Path, scenario: Scenario) -> str | None:
-    """A refusal, if the run's disk has too little room for this flight's record."""
-    needed = _OTHER_BYTES + _BYTES_PER_S * (scenario.mission.duration_s + _LEGS_S)
+def lack_of_space(run: Path, pass_s: float) -> str | None:
+    """A refusal, if the run's disk has too little room to record a flight with that long a pass."""
+    needed = _OTHER_BYTES + _BYTES_PER_S * (pass_s + _LEGS_S)
     try:
         free = shutil.disk_usage(run).free
     except OSError as error:

@@ -33,7 +33,7 @@ def to_transform(odometry: Odometry) -> TransformStamped:
 
 
 def to_battery_state(status: Any, time_s: float) -> BatteryState:
-    """From SYS_STATUS. As the message asks, NaN is unmeasured and a discharge is negative."""
+    """SYS_STATUS as a BatteryState, in which NaN is unmeasured and a discharge is negative."""
     has_voltage = 0 < status.voltage_battery < _UNKNOWN_MV
     has_charge = status.battery_remaining >= 0
     return BatteryState(

@@ -26,7 +26,7 @@ class VehicleTopics:
         self._published: dict[str, Any] = {}  # the last MAVLink message of each type
 
     def publish(self, motion: Motion, telemetry: Telemetry) -> None:
-        """`motion` is in the plan's frame."""
+        """Publish the vehicle's state, with its motion in the plan's frame."""
         time_s = motion.time_s
         if time_s < self._odometry_s + _ODOMETRY_PERIOD_S:
             return

@@ -87,7 +87,7 @@ def describe(
     """Check the options, claim the run folder, and list what to start.
 
     A survey is planned here, so that its long search shows progress and is refused before any
-    node starts. The planner node would plan it just as well.
+    node starts. The nodes then get its length in their scenario.
     """
     faults = _check(scenario, options)
     first = None

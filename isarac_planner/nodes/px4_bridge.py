@@ -26,6 +26,7 @@ from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.url import Url
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.scenario import MAX_SLOTS
 
 _SAME_SIGNAL_WALL_S = 1.0  # a terminal and a launcher may both pass on one Ctrl-C
 _STATUS_PERIOD_WALL_S = 0.2
@@ -46,6 +47,9 @@ class Px4Bridge(MissionNode):
         key_file = self.setting("signing_key", "", "The file of the MAVLink signing key, if any")
         run = self.setting("run", "", "The run folder, whose free space is checked; may be empty")
         self._run = Path(run) if run else None
+        self._length_from_plan = self.setting(
+            "length_from_plan", False, "The first plan sets the pass's length, not the scenario"
+        )
         self._link: Link | None = None
         key = read_key(Path(key_file)) if key_file else None
         self._client = Client(self._send, self._log_packet, system_id, key)
@@ -56,6 +60,7 @@ class Px4Bridge(MissionNode):
             time.monotonic(),
             may_arm=may_arm,
             connect_timeout_wall_s=timeout_s,
+            length_from_plan=self._length_from_plan,
         )
         self._jobs: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._tlog = bytearray()
@@ -84,7 +89,9 @@ class Px4Bridge(MissionNode):
             bridge.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
         if self._run:
             _last_word.prepare(self._run)
-            if reason := _last_word.lack_of_space(self._run, self.scenario):
+            mission = self.scenario.mission
+            pass_s = MAX_SLOTS * mission.slot_s if self._length_from_plan else mission.duration_s
+            if reason := _last_word.lack_of_space(self._run, pass_s):
                 bridge.sortie.give_up(Outcome.REFUSED, reason)
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
@@ -123,7 +130,7 @@ class Px4Bridge(MissionNode):
             self._publish()
 
     def _heed_signal(self) -> None:
-        """Each counts once, since a second abort does more than the first."""
+        """Abort on a stop signal. Each counts once, as a second abort does more than the first."""
         if number := self.stop_signal:
             type(self).stop_signal = None
             if time.monotonic() - self._signal_wall_s > _SAME_SIGNAL_WALL_S:

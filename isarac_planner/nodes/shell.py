@@ -53,7 +53,7 @@ class MissionNode(Node):
         self.create_timer(period_wall_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def run(self) -> int:
-        """Returns the exit status."""
+        """Serve the callbacks until a stop signal comes, and return the exit status."""
         while not self.stop_signal:
             self.spinner.spin_once(timeout_sec=0.1)
         return 0

@@ -14,7 +14,10 @@ _EXIT_TIMEOUT_S = 60.0  # the recorder draws the report before it ends
 
 
 class Supervisor:
-    """Each child is detached from the terminal, so that Ctrl-C reaches them in our order."""
+    """Starts and stops a mission's processes.
+
+    Each child is detached from the terminal, so that Ctrl-C reaches them in our order.
+    """
 
     def __init__(self, graph: Graph, environment: Mapping[str, str]) -> None:
         self._graph = graph

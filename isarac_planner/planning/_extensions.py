@@ -8,7 +8,7 @@ import numpy as np
 from isarac_planner.files import BadInputError
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.constraints import Bound, Constraint, Limit, StepContext, Units
+from isarac_planner.model.constraints import Bound, Constraint, Limit, Priority, StepContext, Units
 from isarac_planner.model.constraints._catalogue import FLIGHT_MODEL
 from isarac_planner.model.constraints._users import USER_RATES
 from isarac_planner.model.path import Path
@@ -82,6 +82,8 @@ def _check_constraints(constraints: Sequence[object]) -> None:
         for label in _LABELS:
             if not isinstance(getattr(each, label, None), str):
                 raise BadInputError(f"constraints: {kind} should set `{label}` to a text")
+        if each.priority == Priority.PREFERENCE:
+            raise BadInputError(f"constraints: {kind} must hold, so its priority is no PREFERENCE")
         if each.name in taken:
             raise BadInputError(f"constraints: {kind} is named {each.name!r}, and so is another")
         taken.add(each.name)
@@ -105,8 +107,8 @@ def _check_limit(where: str, limit: object, slots: int) -> None:
         raise BadInputError(f"{where} should return self.limit(values, bound)")
     if np.shape(limit.values) != ((1,) if limit.is_total else (slots,)):
         raise BadInputError(
-            f"{where} gives {np.size(limit.values)} values for {slots} slots; it should give an "
-            "array with one for each slot, or with one alone and is_total=True"
+            f"{where} gives {np.size(limit.values)} values for {slots} slots; it should give "
+            "one for each slot, or a single one with is_total=True"
         )
 
 

@@ -65,7 +65,7 @@ def _refuse_empty_bands(assignment: Assignment) -> None:
 
 
 def _refuse_unreachable_resolution(assignment: Assignment) -> None:
-    """By eq. (8), the bandwidth may be too narrow for C5 at any range."""
+    """Refuse a bandwidth that, by eq. (8), is too narrow for C5 at any range."""
     scenario = assignment.scenario
     start = assignment.start
     if math.isfinite(radar.keep_out_radius_m(scenario)):

@@ -194,6 +194,12 @@ def _require_replannable(plan: Plan) -> None:
             f"the plan was made with {plan.unloaded}, which a replan would ignore; "
             "pass what it was made with to load_plan"
         )
+    for each in plan.assignment.own_constraints:
+        if each.applies_to(plan.assignment) and each.evaluate(plan.path, plan.power_w).is_total:
+            raise BadInputError(
+                f"the constraint {each.name} is a total over the pass, and a replan does not know "
+                "how much of it has been used; bound each slot instead"
+            )
 
 
 def _vector(name: str, value: ArrayLike) -> Array:

@@ -1,7 +1,7 @@
 """The Plan: a path with its power schedule."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from isarac_planner.planning.upper_bound import _bound_bps
 from isarac_planner.scenario import Scenario
 
 _BINDING_ROOM = 1e-3  # of a limit
+_NONE = ExtensionNames()
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Plan:
     history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
     survey: SurveyFigures | None = None
     # What a loaded plan was made with, and `load_plan` was not given. Its figures leave that out.
-    unloaded: ExtensionNames = field(default_factory=ExtensionNames)
+    unloaded: ExtensionNames = _NONE
 
     @property
     def assignment(self) -> Assignment:
@@ -99,7 +100,7 @@ class Plan:
 
     @cached_property
     def upper_bound_bps(self) -> float:
-        """No plan from this start that holds the limits as written has a higher sum rate."""
+        """A sum rate that no plan from this start can pass within the limits as written."""
         return _bound_bps(self.assignment, starts_inside=not self.recovery_slots)
 
     @property

@@ -49,7 +49,7 @@ def _elapsed_s(assignment: Assignment) -> Array:
 
 
 def _paper_advance_m(assignment: Assignment, bearing_rad: Array) -> Array:
-    """As `_Reach.beam_advance_m`. With a fixed heading, the beam centre is linear in position."""
+    """The paper model's `_Reach.beam_advance_m`: its beam centre is linear in the position."""
     start = assignment.start
     reach = geometry.beam_reach(assignment.scenario.radar)
     per_m = reach * np.cos(bearing_rad - geometry.course_rad(start.velocity_mps) + math.pi / 2)
@@ -116,7 +116,7 @@ class _Reach:
         return np.maximum(above_m, below_m)  # outside its limits, it may even be under the ground
 
     def _ceiling_m(self) -> float:
-        """By C7, by the energy left to climb, and by C4 at the cap straight under the platform."""
+        """The most height: by C7, by the energy left to climb, and by C4 under the platform."""
         assignment = self._assignment
         scenario = assignment.scenario
         spare_j = self._start.uav_energy_j - self._elapsed_s[-1] * assignment.aircraft.least_power_w
@@ -136,7 +136,7 @@ class _Reach:
         return np.cos(np.maximum(np.abs(wrap_rad(angle_rad)) - turn_rad, 0))
 
     def _speed_change_mps(self, first_mps2: float, most_mps2: float) -> Array:
-        """With the acceleration rising at the limit on jerk, up to its own limit."""
+        """The most that the speed can change, within the limits on jerk and acceleration."""
         rising_mps2 = first_mps2 + self._dynamics.max_jerk_mps3 * self._elapsed_s
         return self._assignment.slot_s * np.cumsum(np.minimum(rising_mps2, most_mps2))
 

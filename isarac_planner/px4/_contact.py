@@ -20,7 +20,10 @@ _OWN_PACE_S = 0.03  # a shorter round trip is mostly the pace of our own loop
 
 
 class Contact:
-    """Call `greet` all along, `prepare` until the take-off, and then `leave` until it is over."""
+    """Keeps the vehicle's streams, and the measure of its link.
+
+    Call `greet` all along, `prepare` until the take-off, and then `leave` until it is over.
+    """
 
     def __init__(self, client: Client, *, thin_only: bool = False) -> None:
         """`thin_only` asks for the lowest rates, whatever the link would carry."""
@@ -53,7 +56,7 @@ class Contact:
 
     @property
     def round_trip_s(self) -> float:
-        """On the autopilot's clock; zero until it is measured."""
+        """The link's round trip on the autopilot's clock; zero until it is measured."""
         return (self.figures.round_trip_s or 0.0) if self.figures else 0.0
 
     @property

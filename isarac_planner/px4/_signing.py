@@ -96,7 +96,7 @@ class Signing:
         return hmac.compare_digest(digest[:_SIGNATURE_BYTES], packet[-_SIGNATURE_BYTES:])
 
     def _take_timestamp(self, packet: bytes) -> bool:
-        """Returns whether it is newer than all before it."""
+        """Note a packet's timestamp, and return whether it is newer than all before it."""
         tick = int.from_bytes(packet[_TIMESTAMP], "little")
         if tick <= self._newest_ticks.get(packet[_SENDER], self._first_tick - 1):
             self.rejected["stale"] += 1

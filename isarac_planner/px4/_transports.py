@@ -42,7 +42,10 @@ class Transport(Protocol):
 
 
 def open_transport(url: Url) -> Transport:
-    """Raises OSError for what waiting cannot mend, such as a port in use or an unknown host."""
+    """Open the port, socket or device of a URL.
+
+    Raises OSError for what waiting cannot mend, such as a port in use or an unknown host.
+    """
     if url.baud:
         return _Serial(url.device, url.baud)
     scheme, host, port = url.device.split(":")
@@ -197,7 +200,10 @@ class _TcpClient:
 
 
 class _TcpServer:
-    """Once a peer is chosen, only its host may call, and only after its connection has ended."""
+    """Listens for the vehicle on a TCP port.
+
+    Once a peer is chosen, only its host may call, and only after its connection has ended.
+    """
 
     trouble = ""
 
@@ -315,7 +321,7 @@ class _Serial:
         return data
 
     def _has_room(self) -> bool:
-        """Without room, pyserial would spin until there is some."""
+        """Whether the port can take a write. Without room, pyserial would spin until it can."""
         if hasattr(self._port, "fd") and not select.select([], [self._port.fd], [], 0)[1]:
             return False
         return bool(self._port.out_waiting < _SERIAL_BACKLOG_BYTES)

@@ -11,7 +11,10 @@ _STAGES = {0: "dev", 64: "alpha", 128: "beta", 192: "rc", 255: ""}  # FIRMWARE_V
 
 
 def decode_firmware(message: Any, *, is_in_the_loop: bool) -> Firmware:
-    """`is_in_the_loop` is the heartbeat's HIL flag. What shows no sign of simulation is real."""
+    """The firmware that the vehicle reports.
+
+    `is_in_the_loop` is the heartbeat's HIL flag. What shows no sign of simulation is real.
+    """
     platform = Platform.HARDWARE_IN_THE_LOOP if is_in_the_loop else Platform.AIRCRAFT
     if bytes(message.uid2).startswith(_STAND_IN_MARK):
         platform = Platform.SIMULATOR

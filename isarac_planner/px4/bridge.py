@@ -44,6 +44,7 @@ class Bridge:
         *,
         may_arm: bool,
         connect_timeout_wall_s: float = CONNECT_TIMEOUT_WALL_S,
+        length_from_plan: bool = False,
     ) -> None:
         self._client = client
         self._link_name = link_name
@@ -54,7 +55,7 @@ class Bridge:
             scenario, client, self._contact, may_arm=may_arm, timeout_wall_s=connect_timeout_wall_s
         )
         self._link = LinkWatch(client, link_name)
-        self.sortie = SortieMachine(scenario, may_arm=may_arm)
+        self.sortie = SortieMachine(scenario, may_arm=may_arm, length_from_plan=length_from_plan)
         self.vehicle: Vehicle | None = None
         self.clock: AutopilotClock | None = None
         self.now_s = 0.0

@@ -98,7 +98,7 @@ class Checklist:
         return None
 
     def _work_out_return(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
-        """Only when something has changed, since a long survey takes a while."""
+        """Check PX4's Return, but only after a change, since a long survey takes a while."""
         anchor = Anchor.of(self._scenario, vehicle)
         place = (
             None if vehicle.fix is None else (round(vehicle.fix[0], 4), round(vehicle.fix[1], 4))

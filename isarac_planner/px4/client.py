@@ -89,7 +89,7 @@ class Client:
                 yield message
 
     def _note_autopilot(self, message: Any) -> bool:
-        """Returns whether the message is a heartbeat of PX4."""
+        """Note which autopilot sent a heartbeat, and return whether it is PX4."""
         if message.get_type() != "HEARTBEAT" or message.type == mavlink.MAV_TYPE_GCS:
             return False
         if message.autopilot == mavlink.MAV_AUTOPILOT_PX4:

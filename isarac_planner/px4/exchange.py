@@ -35,7 +35,7 @@ class Exchange(Generic[Result]):
         self._advance(None, wall_s)
 
     def poll(self, wall_s: float) -> bool:
-        """Call after feeding the client. Returns whether `result` is there."""
+        """Go on with the exchange after feeding the client. Returns whether `result` is there."""
         while self._client.replies and not self.is_done:
             if self._ask.accepts(reply := self._client.replies.popleft()):
                 if self._sent_s == self._asked_s and not self._ask.is_sent:

@@ -19,7 +19,7 @@ ned_to_enu = enu_to_ned  # the swap is its own inverse
 
 
 def yaw_enu_to_ned(yaw_enu_rad: float) -> float:
-    """From anticlockwise off east to clockwise off north."""
+    """A yaw anticlockwise from east, as one clockwise from north."""
     return float(wrap_rad(math.pi / 2 - yaw_enu_rad))
 
 

@@ -8,10 +8,13 @@ from isarac_planner.px4.url import Url
 
 
 class Link:
-    """It never blocks on a write, opens again when it closes, and keeps to one peer."""
+    """A connection that never blocks on a write, opens again if it closes, and has one peer."""
 
     def __init__(self, url: Url) -> None:
-        """Raises OSError if the port cannot be had. A server or a device may come up later."""
+        """Open the connection.
+
+        Raises OSError if the port cannot be had. A server or a device may come up later.
+        """
         self._transport = open_transport(url)
         self._peer: Peer | None = None
         self._chosen_wall_s = 0.0

@@ -31,7 +31,10 @@ class LinkWatch:
         self._offboard_loss_s = max(setup.parameters.get("COM_OF_LOSS_T", 1.0), 0.2)
 
     def is_catching_up(self, clock: AutopilotClock, wall_s: float) -> bool:
-        """After a stall of our own. A full queue drops the newest, so what it held is not news."""
+        """Whether we are reading old packets, after a stall of our own.
+
+        A full queue drops the newest, so what it held is not news.
+        """
         if (wall_s - self._awake_wall_s) * clock.rate > 0.5 * self._offboard_loss_s:
             self._current_wall_s = wall_s + _CATCH_UP_S / clock.rate
         self._awake_wall_s = wall_s
@@ -42,7 +45,7 @@ class LinkWatch:
         return (wall_s - self._resumed_wall_s) * clock.rate < _RESUME_S
 
     def is_blind(self, clock: AutopilotClock, wall_s: float) -> bool:
-        """For so long that the failsafe may have fired unseen, and a setpoint would cancel it."""
+        """Whether the failsafe may have fired unseen, so that a setpoint would cancel it."""
         return clock.silent_wall_s(wall_s) * clock.rate > 0.9 * self._offboard_loss_s
 
     def fault(

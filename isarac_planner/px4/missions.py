@@ -46,7 +46,10 @@ def download(client: Client, kind: int) -> Dialogue[list[Item] | None]:
 
 
 def upload(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[None]:
-    """Raises TransferError. PX4 keeps what it had until the last item is in."""
+    """Store the items on the vehicle.
+
+    Raises TransferError. PX4 keeps what it had until the last item is in.
+    """
     for attempt in range(1, _ATTEMPTS + 1):
         sent, ack = yield from _send_items(client, kind, items)
         if ack and ack.type == mavlink.MAV_MISSION_ACCEPTED:
@@ -59,7 +62,7 @@ def upload(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[None]:
 
 
 def _send_items(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[tuple[int, Any]]:
-    """Returns how many were sent, and the ack."""
+    """Send the items as they are asked for. Returns how many were sent, and the ack."""
     sent = 0
 
     def is_next(reply: Any) -> bool:

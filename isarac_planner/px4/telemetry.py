@@ -29,7 +29,10 @@ _NO_SUCH_PARAMETER = 1  # MAV_PARAM_ERROR_DOES_NOT_EXIST
 
 
 class Telemetry:
-    """Its times never run backwards: after a reboot they go on from where they were."""
+    """What the vehicle has reported.
+
+    Its times never run backwards: after a reboot they go on from where they were.
+    """
 
     def __init__(self) -> None:
         self.motion: Motion | None = None

@@ -45,7 +45,10 @@ class Uploaded:
 def upload_plan(
     client: Client, link_name: str, plan: Plan, options: Options, say: Callable[[str], None]
 ) -> Dialogue[Uploaded]:
-    """Raises TransferError. It never arms the vehicle, nor starts the mission."""
+    """Store a plan on the vehicle as a mission, and read it back.
+
+    Raises TransferError. It never arms the vehicle, nor starts the mission.
+    """
     say(f"waiting for the vehicle on {link_name}")
     vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
     say("checking the plan against the vehicle")
@@ -127,7 +130,10 @@ def _whole_setup(client: Client, timeout_wall_s: float) -> Dialogue[Setup]:
 
 
 def _store(client: Client, kind: int, items: Sequence[Item], origin: Origin) -> Dialogue[float]:
-    """Returns the largest distance between an item and its copy on the vehicle."""
+    """Upload items, and read them back.
+
+    Returns the largest distance between an item and its copy on the vehicle.
+    """
     name = "mission" if kind == missions.MISSION else "fence"
     try:
         yield from missions.upload(client, kind, items)

@@ -51,7 +51,8 @@ def judge(subject: Subject) -> Verdict:
         is_good = holds and outcome == "completed" and not subject.gaps
         reason = subject.summary.reason
     else:
-        headline = f"Plan: {'every limit holds' if holds else 'limits are broken'}"
+        checked = "every built-in limit" if first and first.unloaded else "every limit"
+        headline = f"Plan: {checked} holds" if holds else "Plan: limits are broken"
         is_good = holds
         is_paper = subject.scenario.model == "paper"
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""

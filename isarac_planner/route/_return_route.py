@@ -17,7 +17,10 @@ _TIE_M = 4.0  # PX4 favours the earlier place by 2 m, and the vehicle moves whil
 
 
 def rally_points_m(items: Sequence[Item], origin: Origin, ground_amsl_m: float) -> Array:
-    """Shape (n, 3). `ground_amsl_m` is the autopilot's own height for the take-off point."""
+    """The rally points among the items, of shape (n, 3).
+
+    `ground_amsl_m` is the autopilot's own height for the take-off point.
+    """
     rows = [
         np.r_[
             origin.to_metres(item.degrees),

@@ -72,7 +72,7 @@ def onward_route(airways: Airways, plan: Track) -> Track:
 
 
 def whole_route(airways: Airways, plan: Track) -> Track:
-    """From the ground until the landing begins, densely sampled and timed from the pass."""
+    """The route from the ground until the landing begins, dense and timed from the pass."""
     out = _way_out(airways, plan.sample(0.0))
     return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 

@@ -36,7 +36,10 @@ class LinkFigures(BaseModel, frozen=True):
 
 
 class Provenance(BaseModel, frozen=True):
-    """None stands for what is not known. A run of the first release knows none of it."""
+    """What flew, over which link, and when.
+
+    None stands for what is not known. A run of the first release knows none of it.
+    """
 
     started_utc: str | None = None
     isarac_version: str | None = None
@@ -54,7 +57,7 @@ class Provenance(BaseModel, frozen=True):
 
     @classmethod
     def begin(cls) -> "Provenance":
-        """Of a run that starts now."""
+        """The provenance of a run that starts now."""
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return cls(started_utc=now, isarac_version=_our_version())
 
@@ -86,7 +89,7 @@ class Provenance(BaseModel, frozen=True):
 
 @functools.cache
 def _our_version() -> str:
-    """With the commit, if we run from a checkout."""
+    """This package's version, with the commit if it runs from a checkout."""
     try:
         version = importlib.metadata.version("isarac-planner")
     except importlib.metadata.PackageNotFoundError:  # colcon installs no Python metadata

@@ -22,7 +22,7 @@ Corners = tuple[tuple[float, float], ...]
 
 
 def _simple(corners: Corners) -> Corners:
-    """Without repeated corners, such as the first one again at the end."""
+    """A polygon without repeated corners, such as the first one again at the end."""
     import shapely
 
     corners = tuple(a for a, b in zip(corners, corners[1:] + corners[:1], strict=True) if a != b)

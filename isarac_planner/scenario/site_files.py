@@ -188,7 +188,7 @@ class SiteFiles:
 
 
 def file_name(value: Any) -> str | None:
-    """Of a reference to a file: its name alone, or {file: name}."""
+    """The file that a value refers to, by its name alone or as {file: name}."""
     if isinstance(value, dict) and "file" in value and value.keys() <= {"file", "name"}:
         value = value["file"]
     return value if isinstance(value, str) and value.strip() and "\0" not in value else None

@@ -9,7 +9,7 @@ from isarac_planner.site.geodesy import Origin
 
 
 class Action(IntEnum):
-    """MAV_CMD."""
+    """What a mission item does: MAVLink's MAV_CMD."""
 
     WAYPOINT = 16
     RETURN = 20
@@ -23,7 +23,7 @@ class Action(IntEnum):
 
 
 class Frame(IntEnum):
-    """MAV_FRAME."""
+    """What an item's altitude counts from: MAVLink's MAV_FRAME."""
 
     ABOVE_SEA = 0
     NO_POSITION = 2

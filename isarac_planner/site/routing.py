@@ -50,7 +50,7 @@ class Router:
 
     @cached_property
     def _corners_m(self) -> list[Array]:
-        """Only a corner that juts into the free space can be on a shortest way."""
+        """The corners that jut into the free space, which alone can be on a shortest way."""
         found = []
         for rough_m in _ROUGHNESS_M:
             space = shapely.simplify(self._airspace.free(self._margin_m + 1.5 * rough_m), rough_m)

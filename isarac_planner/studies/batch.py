@@ -33,7 +33,10 @@ def _indexed(work: Callable[[Any], Any], index: int, job: Any) -> tuple[int, Any
 
 
 def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Iterator[Any]:
-    """Not through joblib, which would plan here if the cluster had a single thread."""
+    """Run the jobs on a Dask cluster.
+
+    Not through joblib, which would plan here if the cluster had a single thread.
+    """
     try:
         import distributed
     except ImportError:

@@ -13,7 +13,7 @@ MAX_POINTS = 100_000
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
-    """Each text is KEY=A,B,C with YAML values, or KEY=FIRST:LAST:STEP."""
+    """A grid's axes, from texts KEY=A,B,C with YAML values, or KEY=FIRST:LAST:STEP."""
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, _, values = (part.strip() for part in text.partition("="))

@@ -48,7 +48,10 @@ class Runs:
 
 
 def compute_runs(base: Scenario, cores: int | None, progress: batch.Progress) -> Runs:
-    """Raises Infeasible if the base scenario itself has no plan."""
+    """Plan all that the paper's figures need.
+
+    Raises Infeasible if the base scenario itself has no plan.
+    """
     base_plan = plan(base)
     axes = [
         ("mission.duration_s", _DURATIONS_S, {}),

@@ -8,7 +8,9 @@ _STICK_MODES = (Mode.MANUAL, Mode.ALTITUDE, Mode.POSITION, Mode.ACRO, Mode.STABI
 
 
 class ControlWatch:
-    """At either end of a flight, a change of mode may be no more than PX4 disarming.
+    """Tells a loss of control from the end of a flight.
+
+    At either end of a flight, a change of mode may be no more than PX4 disarming.
 
     It then restores its earlier mode. The mode, the arming state and the landed state come in
     three messages, in any order, so the judgement waits for all of them.

@@ -35,7 +35,9 @@ class Handover:
         patience_wall_s: float = 8.0,
         is_after_gap: bool = False,
     ) -> None:
-        """`is_landing` means that the vehicle is over home, and should get Land and not Return.
+        """Begin with the vehicle as it was last seen.
+
+        `is_landing` means that the vehicle is over home, and should get Land and not Return.
 
         `commanded_wall_s` is when the sortie sent its last command, which may yet take effect.
         `patience_wall_s` is how long a silent or deaf vehicle is waited for. `is_after_gap` means

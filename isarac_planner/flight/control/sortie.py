@@ -57,7 +57,11 @@ class SortieMachine:
     since an ack proves nothing.
     """
 
-    def __init__(self, scenario: Scenario, *, may_arm: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, *, may_arm: bool, length_from_plan: bool = False
+    ) -> None:
+        """With `length_from_plan`, the first plan may be of any length, as a new survey's is."""
+        self._length_from_plan = length_from_plan
         self._scenario = scenario
         self._assignment = Assignment.of(scenario)
         self._may_arm = may_arm
@@ -125,7 +129,7 @@ class SortieMachine:
         return True
 
     def start(self, now_s: float) -> None:
-        """Preflight has passed."""
+        """Begin to arm, since preflight has passed."""
         self._enter(Phase.ARMING, now_s)
 
     def wait_again(self) -> None:
@@ -241,8 +245,8 @@ class SortieMachine:
         return self.plan.end_s
 
     def _ends_the_pass(self, track: Track) -> bool:
-        """A survey's first plan may have any length, since the planner chooses it."""
-        if self._assignment.is_survey and self.phase == Phase.PREFLIGHT:
+        """Whether a track ends when the pass does. One that does not is of another mission."""
+        if self._length_from_plan and self.phase == Phase.PREFLIGHT:
             return True
         end_s = self.plan.end_s if self.plan else self._assignment.duration_s
         return math.isclose(track.end_s, end_s, abs_tol=_SAME_END_S)

@@ -23,7 +23,7 @@ class PowerLease:
     """Repeats the schedule in force, and sends STOP when it must end."""
 
     def __init__(self, duration_s: float) -> None:
-        """`duration_s` is that of the pass."""
+        """A lease for a pass that lasts `duration_s`."""
         self._duration_s = duration_s
         self._schedule: PowerSchedule | None = None
         self._has_commanded = False

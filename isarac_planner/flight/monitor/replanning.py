@@ -179,7 +179,7 @@ class PassMonitor:
         return None
 
     def _uav_energy_left_j(self, forecast: Path, row: int, onward: Assignment) -> float:
-        """C3 on the slots flown so far, and on the forecast from there until `row` begins."""
+        """What is left of C3 when `row` begins, by the slots flown and the forecast after them."""
         flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
         flown_w = onward.aircraft.power_w(flown_mps - onward.world.wind_mps)
         flown_j = flown_w.sum() * forecast.slot_s
@@ -198,12 +198,11 @@ class PassMonitor:
         if onward.is_survey or self._setbacks:
             return left_j
         share = onward.margins.energy_fraction / 2
-        held_j = share * max(onward.uav_energy_j - left_j, 0)
-        needed_j = max(
-            forecast.uav_energy_j[row:].sum() / (1 - share),
-            _least_energy_j(onward, len(forecast) - row),
-        )
-        return float(min(left_j, max(left_j - held_j, needed_j)))
+        used_j = max(onward.uav_energy_j - left_j, 0)
+        in_force_j = forecast.uav_energy_j[row:].sum() / (1 - share)
+        needed_j = max(in_force_j, _least_energy_j(onward, len(forecast) - row))
+        spare_j = max(left_j - needed_j, 0)
+        return float(left_j - min(share * used_j, spare_j))
 
     def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
         """The shortage in words, if either energy will not last from `row` on."""

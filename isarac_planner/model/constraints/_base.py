@@ -24,7 +24,7 @@ _EARLY_S = 5.0  # a limit that is at its worst this soon is broken by the start
 class Priority(Enum):
     """Where not everything can hold, the mission gives way before the aircraft's safety does."""
 
-    PREFERENCE = auto()  # steers the path, but no plan is refused for it
+    PREFERENCE = auto()  # of a `Bound` that only steers the path; a constraint must hold
     MISSION = auto()
     SAFETY = auto()
 
@@ -97,7 +97,7 @@ class Constraint(ABC):
 
     def limit(
         self,
-        values: Array,
+        values: Array | float,
         bound: Array | float,
         *,
         is_floor: bool = False,
@@ -111,7 +111,7 @@ class Constraint(ABC):
             self.quantity,
             self.key,
             self.unit,
-            values,
+            np.atleast_1d(values),
             bound,
             is_floor=is_floor,
             is_total=is_total,
@@ -149,7 +149,8 @@ class Constraint(ABC):
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
         """What to tell the user when even the closest path breaks this constraint."""
         written = self.evaluate(path.without_margins(), power_w)
-        is_by_start = not written.holds and written.worst_row * path.slot_s < _EARLY_S
+        is_early = not written.is_total and written.worst_row * path.slot_s < _EARLY_S
+        is_by_start = is_early and not written.holds
         margin = 0.0
         if is_by_start:  # a start inside a margin is allowed, so the margin is not to blame
             limit = written
@@ -163,7 +164,7 @@ class Constraint(ABC):
             advice = f"Raise {self.key} to {rounded_up(needed)}"
         if margin:
             advice += f", or lower margins.{self.margin_key}"
-        if is_by_start:
+        if is_by_start and not path.start.slot:  # a replan's start is nobody's choice
             advice += f", or change {self.start_key}"
         allowed = limit.worst_bound + shift
         slot = limit.worst_slot(path)

@@ -49,13 +49,14 @@ class FastStep:
             solution = problem.program.solve(stubborn=self._is_all_soft)
             is_exact = solution.is_solved and problem.is_affordable(solution)
             if not self._is_all_soft and not is_exact:
-                self._is_all_soft = True
-            elif not (solution.is_solved and np.isfinite(solution.x).all()):
+                self._is_all_soft = True  # some hard row cannot hold, so try again with slacks
+                continue
+            if not (solution.is_solved and np.isfinite(solution.x).all()):
                 raise SolverError("the convex solver failed")
-            elif broken := problem.broken(solution):
-                self._active |= broken
-            else:
+            broken = problem.broken(solution)
+            if not broken:
                 return problem.spline.path(solution.x)
+            self._active |= broken  # and try again with those put in
 
 
 class _Problem:
@@ -101,7 +102,7 @@ class _Problem:
         return all(solution.prices[at].max(initial=0) <= most for at, most in self._penalties)
 
     def _cost(self, loss: linear.RateLoss) -> None:
-        """Also makes the control points, which are so the first unknowns."""
+        """Make the control points, which are the first unknowns, and give them their cost."""
         self.program.variables(self.spline.summed(self.spline.rows(loss.gradient)))
         for factor in loss.factors:
             self.program.add_squares(self.spline.rows(factor))
@@ -162,8 +163,11 @@ class _Problem:
         """A turn is the change of this slot's heading, less that of the slot before."""
         last = self._last
         heading = self.spline.rows(heading_slope(last))
-        values = np.hstack([heading.values, -np.roll(heading.values, 1, axis=0)])
-        columns = np.hstack([heading.columns, heading.columns - 3])
+        # A slot has three unknowns. Those before the first slot are negative, and so fixed.
+        before_values = np.roll(heading.values, 1, axis=0)
+        before_columns = heading.columns - 3
+        values = np.hstack([heading.values, -before_values])
+        columns = np.hstack([heading.columns, before_columns])
         if not last.start.has_course:  # there is no heading to turn from
             values[0] = 0.0
         left_rad = linear.max_turn_rad(last, backoff)

@@ -93,6 +93,16 @@ def make_step(last: Path) -> Step:
     return FastStep()
 
 
+def _gain_to_come(gains: list[float]) -> float:
+    """Twice what a descent would still gain, if its steps went on shrinking as the last one did.
+
+    Steps that shrink by now / before add up, as a geometric series, to now^2 / (before - now).
+    """
+    before = abs(gains[-2] - gains[-3])
+    now = abs(gains[-1] - gains[-2])
+    return now * min(2 * now / max(before - now, 1e-12), _CATCH_UP_STEPS)
+
+
 class _MultiStart:
     """Runs the descents one after another, and keeps the best iterate of them all."""
 
@@ -148,18 +158,17 @@ class _MultiStart:
         return self._scales.gain(candidate.path, candidate.sum_rate_bps)
 
     def _is_beaten(self, gains: list[float]) -> bool:
-        """Whether a descent is further behind than it can hope to gain."""
+        """Whether a descent, with those gains so far, trails by more than it can hope to gain."""
         step = len(gains) - 1
         if not (self.best and self.has_plan and (self._first_gains or step >= 2)):
             return False
         lead = self._gain(self.best)
         hope = _SPARE_SHARES[min(step, 2)] * abs(lead - self._parked_gain)
         if first := self._first_gains:
-            hope += _HOPE_FACTOR * max(first[-1] - first[min(step, len(first) - 1)], 0)
-        if step >= 2:  # twice the sum of its steps to come, should they go on shrinking as they do
-            before = abs(gains[-2] - gains[-3])
-            now = abs(gains[-1] - gains[-2])
-            hope += now * min(2 * now / max(before - now, 1e-12), _CATCH_UP_STEPS)
+            first_still_gained = first[-1] - first[min(step, len(first) - 1)]
+            hope += _HOPE_FACTOR * max(first_still_gained, 0)
+        if step >= 2:
+            hope += _gain_to_come(gains)
         return gains[-1] + hope < lead
 
     def _descend(self, last: Candidate, settings: StepSettings) -> Iterator[Candidate]:

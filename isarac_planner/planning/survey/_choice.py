@@ -119,11 +119,15 @@ class _Trials:
         best_j = min((it.energy_j for it in rivals if not it.omits_keep_outs), default=math.inf)
         if tour.fly(_GIVE_UP_FACTOR * best_j, self._give_up_m2) and self._is_affordable(tour):
             ground = self.area.difference(tour.strips.ground(tour.missed))
-            if self._covers(ground):
+            if self._covers(ground) and self._holds_own_constraints(tour):
                 share = coverage.coverage(self._assignment.scenario, ground)
                 self._found.append(_Found(share < self._min_coverage, tour.energy_j, tour))
                 return
         self.failed.append(tour)
+
+    def _holds_own_constraints(self, tour: Tour) -> bool:
+        """The search cannot see them, and a tour that breaks one must not crowd out the others."""
+        return not self._assignment.own_constraints or self._checked(tour) is not None
 
     def _among(self, *, lawnmowers: bool) -> list[_Found]:
         return [each for each in self._found if _is_lawnmower(each.tour) or not lawnmowers]

@@ -75,7 +75,9 @@ class SpeedProfile:
         self.turn_mps, self.radius_m = self._turn()
         round_w = [self._power_w(self.turn_mps, eighth * math.tau / 8) for eighth in range(8)]
         self._turning_w = float(np.mean(round_w))
-        # How far inside an arc the path may lie: by the average, and by the chords of its trace.
+        # How far inside an arc the path may lie. The mean of a parabola over a time T is a T^2 / 24
+        # off its middle, a spline is a T^2 / 8 off its control points, and `dubins.trace_m` is a
+        # hundredth of the radius off.
         by_average_m = self._accel_mps2 * (self.window_s**2 / 24 + slot_s**2 / 8)
         self.cut_m = by_average_m + self.radius_m / 100
 
@@ -185,8 +187,16 @@ class SpeedProfile:
         peak_mps = max(min(most_mps, math.sqrt(abs(rise_m) * self._lift_mps2)), 1e-9)
         ramp_s = peak_mps / self._lift_mps2
         span_s = abs(rise_m) / peak_mps
-        times_s = np.r_[0, stop_s + np.array([0, ramp_s, max(span_s, ramp_s), span_s + ramp_s])]
-        return times_s, np.r_[first_mps, math.copysign(peak_mps, rise_m) * np.array([0, 1, 1, 0])]
+        climb_mps = math.copysign(peak_mps, rise_m)
+        knots = [
+            (0.0, first_mps),
+            (stop_s, 0.0),  # the start's own climb has ended
+            (stop_s + ramp_s, climb_mps),
+            (stop_s + max(span_s, ramp_s), climb_mps),
+            (stop_s + span_s + ramp_s, 0.0),
+        ]
+        times_s, climbs_mps = np.array(knots).T
+        return times_s, climbs_mps
 
     def path(self, sortie: Assignment, segments: list[Segment], height_m: float) -> Path:
         """The averaged path of one sortie, which has its own count of slots."""

@@ -40,6 +40,11 @@ class Leg:
     circle: int  # which way the vehicle can circle at the entry: 1 left, -1 right
     left_over: list[Task]  # where a zone keeps it from imaging
 
+    @property
+    def imaging(self) -> Segment:
+        """The one segment that images."""
+        return next(each for each in self.segments if each.images)
+
 
 class _ClearRun(NamedTuple):
     """The places along a clear stretch of a line at which a whole circle is clear too."""

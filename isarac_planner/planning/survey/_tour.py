@@ -84,7 +84,7 @@ class Tour:
         return battery_j * (1 - self.assignment.scenario.sortie.return_battery_fraction)
 
     def fly(self, give_up_j: float, give_up_m2: float) -> bool:
-        """Fill `sorties`. Returns False once it costs more, or misses more, than it is worth."""
+        """Draft `sorties`, a leg at a time. Returns False once they cost or miss too much."""
         tasks = self.strips.tasks()
         self.sorties = [self._new_draft()]
         while tasks:
@@ -166,8 +166,11 @@ class Tour:
         return _Move(leg, [*approach, *leg.segments], cost_j, floor_j)
 
     def _first_sound_entry(self, leg: Leg, entries_s: Array) -> tuple[int, float] | None:
-        """The first of the times of entry at which C4 to C6 hold, and C4's energy then."""
-        rows = np.arange(len(entries_s))
+        """The first of the times of entry at which C4 to C6 hold, and C4's energy then.
+
+        If there is none, the constraint that comes closest to holding is noted as the obstacle.
+        """
+        rows = np.arange(len(entries_s))  # of the times that are still worth a full check
         while len(rows):
             use, floor_j = self._image_use(leg, entries_s[rows[:1]], _CHECK_EVERY_S)
             if use.max() <= 1:
@@ -182,21 +185,28 @@ class Tour:
         self._note(IMAGE_CONSTRAINTS[closest.argmax()], float(closest.max()))
         return None
 
-    def _image_use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
-        """C4 to C6 over their limits, of shape (3, entries); and C4's energy at the first entry."""
-        assignment = self.assignment
-        index = next(index for index, each in enumerate(leg.segments) if each.images)
-        before = leg.segments[:index]
-        imaging = leg.segments[index]
+    def _imaging_states(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, ...]:
+        """Times, positions and velocities along a leg's imaging, for one entry after another."""
+        imaging = leg.imaging
+        before = leg.segments[: leg.segments.index(imaging)]
         into_s = np.linspace(0, imaging.duration_s, 2 + int(imaging.duration_s / every_s))
+        lead_s = sum(each.duration_s for each in before) + self.profile.window_s / 2
+        time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
         along_m = sum(each.length_m for each in before) + imaging.speed_mps * into_s
         points_m = np.tile(leg.entry.points_m(0, along_m, 0), len(entries_s))
         places_m = np.column_stack([points_m.real, points_m.imag])
-        position_m = assignment.world.above_ground_m(places_m, self.strips.height_m)
-        lead_s = sum(each.duration_s for each in before) + self.profile.window_s / 2
-        time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
+        position_m = self.assignment.world.above_ground_m(places_m, self.strips.height_m)
         ahead = geometry.direction(np.full(len(time_s), leg.entry.heading_rad))
-        velocity_mps = geometry.with_z((imaging.speed_mps - _SPEED_DIP_MPS) * ahead, 0.0)
+        return (
+            time_s,
+            position_m,
+            geometry.with_z((imaging.speed_mps - _SPEED_DIP_MPS) * ahead, 0.0),
+        )
+
+    def _image_use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
+        """C4 to C6 over their limits, of shape (3, entries); and C4's energy at the first entry."""
+        assignment = self.assignment
+        time_s, position_m, velocity_mps = self._imaging_states(leg, entries_s, every_s)
         floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
         range_m, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
         scenario = assignment.scenario
@@ -206,7 +216,8 @@ class Tour:
             azimuth_m / scenario.radar.azimuth_resolution_m,
         ]
         worst = np.reshape(use, (3, len(entries_s), -1)).max(axis=2)
-        return worst / _IMAGE_SHARE, float(floor_w[: len(into_s)].mean()) * imaging.duration_s
+        first_floor_w = floor_w.reshape(len(entries_s), -1)[0]
+        return worst / _IMAGE_SHARE, float(first_floor_w.mean()) * leg.imaging.duration_s
 
     def _take(self, draft: SortieDraft, move: _Move) -> bool:
         """Add the move, if the battery then still has an ending and the way home in it."""

@@ -53,7 +53,7 @@ def _shapes(text: str, suffix: str) -> list[Shape]:
 
 
 def read_users(file: Path) -> list[dict[str, Any]]:
-    """Each has the roles of table.py, with its rate in bit/s."""
+    """The users in a file, each with the roles of table.py and its rate in bit/s."""
     text = read_text(file, MAX_FILE_BYTES)
     if text.lstrip().startswith(("{", "[")):
         return [

@@ -107,7 +107,7 @@ def _is_comment(row: list[str], line: int, *, leads_with_axis: bool) -> bool:
 
 
 def cell_number(cell: str, line: int) -> float:
-    """With a decimal point or comma, and perhaps a degree sign and a point of the compass."""
+    """A cell's number. It may have a decimal comma, a degree sign and a compass point."""
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace(",", ".").strip()
     sign = 1
     if compass := re.fullmatch(r"(\d[\d.]*) ?°? ?([NSEW])", text):
