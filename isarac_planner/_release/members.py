@@ -182,19 +182,16 @@ def _under_scenario(
     """The scenario's assignment, with the start and the extensions of the one that it replaces."""
     from isarac_planner.model.aircraft import Aircraft
     from isarac_planner.model.assignment import Assignment
-    from isarac_planner.model.power_model import RotorPower
 
     assignment = Assignment.of(scenario)
     is_coplanar = not across_swath and scenario.radar.resolution_model == "coplanar"
     goal = replace(assignment.goal, across_swath=across_swath, is_coplanar=is_coplanar)
     if before is None:
         return replace(assignment, goal=goal)
-    model = before.aircraft.power_model
-    is_own_model = model != RotorPower(before.scenario.uav.propulsion)
     return replace(
         assignment,
         goal=goal,
         start=before.start,
-        aircraft=Aircraft.of(scenario.uav, model if is_own_model else None),
+        aircraft=Aircraft.of(scenario.uav, before.own_power_model),
         own_constraints=before.own_constraints,
     )

@@ -9,6 +9,7 @@ import numpy as np
 from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.power_model import PowerModel, RotorPower
 from isarac_planner.model.world import World
 from isarac_planner.scenario import _restating
 from isarac_planner.scenario.places import Area
@@ -108,6 +109,12 @@ class Assignment:
     @property
     def is_survey(self) -> bool:
         return self.goal.area is not None
+
+    @property
+    def own_power_model(self) -> PowerModel | None:
+        """The user's power model, or None if the aircraft has the scenario's."""
+        model = self.aircraft.power_model
+        return None if model == RotorPower(self.scenario.uav.propulsion) else model
 
     @property
     def duration_s(self) -> float:

@@ -12,7 +12,7 @@ from isarac_planner.model.constraints import Bound, Constraint, Limit, Priority,
 from isarac_planner.model.constraints._catalogue import FLIGHT_MODEL
 from isarac_planner.model.constraints._users import USER_RATES
 from isarac_planner.model.path import Path
-from isarac_planner.model.power_model import PowerModel, RotorPower
+from isarac_planner.model.power_model import PowerModel
 
 _LABELS = "name", "quantity", "unit", "key"
 _TRIAL_SPEEDS = 50
@@ -27,10 +27,9 @@ class ExtensionNames:
 
     @classmethod
     def of(cls, assignment: Assignment) -> "ExtensionNames":
-        model = assignment.aircraft.power_model
-        is_papers = model == RotorPower(assignment.scenario.uav.propulsion)
+        model = assignment.own_power_model
         constraints = tuple(each.name for each in assignment.own_constraints)
-        return cls(constraints, None if is_papers else type(model).__name__)
+        return cls(constraints, None if model is None else type(model).__name__)
 
     def __bool__(self) -> bool:
         return bool(self.constraints or self.power_model)

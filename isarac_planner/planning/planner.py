@@ -87,9 +87,8 @@ def plan_campaign(
     _refuse_hopeless(assignment)
     _refuse_closed_start(assignment)
     if assignment.is_survey:
-        from isarac_planner.planning.survey._choice import (
-            choose_survey,
-        )  # Shapely is slow to import
+        # Shapely is slow to import, and a single pass does without it.
+        from isarac_planner.planning.survey._choice import choose_survey
 
         sorties = choose_survey(assignment, deadline_s, progress).plans
     else:
