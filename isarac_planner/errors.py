@@ -48,3 +48,11 @@ class ZoneError(Infeasible):
 
     def __str__(self) -> str:
         return f"no feasible plan: {self.limit}: {self.advice}"
+
+
+class TerrainError(ZoneError):
+    """The ground leaves no way, or is not known. Its advice gives the place."""
+
+    @classmethod
+    def of(cls, advice: str, limit: str = "terrain", key: str = "site.terrain") -> "TerrainError":
+        return cls(limit, None, math.nan, math.nan, key=key, advice=advice)

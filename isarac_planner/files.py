@@ -61,14 +61,19 @@ def _encoding(raw: bytes) -> str:
 
 def replace_text(path: Path, text: str) -> None:
     """Write `text` so that a reader, or a crash, finds either the old file or the whole new one."""
+    replace_bytes(path, text.replace("\n", os.linesep).encode("utf-8", "backslashreplace"))
+
+
+def replace_bytes(path: Path, data: bytes) -> None:
+    """Write `data` whole or not at all, as `replace_text` does."""
     if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
-        path.write_text(text, encoding="utf-8")
+        path.write_bytes(data)
         return
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with partial.open("w", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
+        with partial.open("wb") as file:
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)

@@ -3,6 +3,7 @@ from collections import Counter
 import pytest
 from hypothesis import settings
 
+from hills import EXAMPLE
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
 
@@ -51,3 +52,9 @@ def isarac(monkeypatch, capsys, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     return run
+
+
+@pytest.fixture(scope="session")
+def hill_survey():
+    """The shipped survey behind a ridge."""
+    return plan(load_scenario(EXAMPLE))

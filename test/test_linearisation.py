@@ -11,6 +11,7 @@ from isarac_planner.model.constraints import StepContext, _slopes
 from isarac_planner.model.constraints._base import HeldBySolvers
 from isarac_planner.model.constraints._catalogue import FLIGHT_MODEL
 from isarac_planner.model.constraints._image import RADAR_SNR
+from isarac_planner.model.constraints._terrain import _OverTerrain
 from isarac_planner.planning import plan
 from isarac_planner.planning.sca import _linearisation as linear
 from isarac_planner.planning.sca._merit import Scales
@@ -86,11 +87,12 @@ def test_the_bounds_are_on_the_safe_side(top_mps, size):
 
 
 # C4's true value depends on the power, and is the "floor" above. The airspace's bounds are for
-# points between the slots, and test_airspace.py holds them against Shapely.
+# points between the slots, and test_airspace.py holds them against Shapely. Those of the terrain
+# are in test_terrain_plans.py.
 LINEAR = [
     each
     for each in FLIGHT_MODEL
-    if not isinstance(each, HeldBySolvers) and each.name not in ("C4", "airspace")
+    if not isinstance(each, HeldBySolvers | _OverTerrain) and each.name not in ("C4", "airspace")
 ]
 
 

@@ -1,6 +1,10 @@
 """The released functions of an aperture and its echoes, which now take a `PhaseHistory`."""
 
-from isarac_planner.imaging import autofocus, backprojection, quality
+from typing import Any
+
+import numpy as np
+
+from isarac_planner.imaging import autofocus, backprojection, kernels, quality
 from isarac_planner.imaging.aperture import Aperture
 from isarac_planner.imaging.phase_history import Complex, Echoes
 from isarac_planner.model.arrays import Array
@@ -31,3 +35,9 @@ def cell_steps_m(aperture: Aperture) -> Array:
 
 def measure(aperture: Aperture, target: Echoes, noise: Echoes) -> quality.Response:
     return quality.point_response(aperture.history(target), noise, aperture.cells_per_m)
+
+
+def backproject_level(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image: Any) -> None:
+    """The kernel for points at z = 0, whose `legs` have no column for an antenna's z."""
+    with_z = np.insert(legs, [2, 5], 0, axis=1)
+    kernels.backproject_3d(x_m, y_m, np.zeros_like(x_m), with_z, scale, profiles, image)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
+from isarac_planner.model.link import link_snr_per_w
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Campaign, Plan, baselines, diagnosis, upper_bound
 from isarac_planner.planning.power import water_filling
@@ -23,7 +24,8 @@ def best_sum_rate_bps(
     scenario: Scenario, time_s: Array, beam_range_m: Array, floor_w: Array, energy_j: float
 ) -> float:
     assignment = assignment_from(scenario, replace(Start.of(scenario), haps_energy_j=energy_j))
-    return baselines._water_filled_bps(assignment, time_s, beam_range_m, floor_w)
+    snr_per_w = assignment.user_snr_per_w(time_s, beam_range_m)
+    return baselines._water_filled_bps(assignment, snr_per_w, floor_w)
 
 
 def upper_bound_bps(scenario: Scenario, start: Start, *, starts_inside: bool = True) -> float:
@@ -33,8 +35,10 @@ def upper_bound_bps(scenario: Scenario, start: Start, *, starts_inside: bool = T
 def fill_for_users(
     scenario: Scenario, user_range_m: Array, floor_w: Array, cap_w: float, total_w: float
 ) -> Array:
-    assignment = Assignment.of(scenario)
-    return water_filling._fill_for_users(assignment, user_range_m, floor_w, cap_w, total_w)
+    snr_per_w = link_snr_per_w(scenario, user_range_m)
+    return water_filling._fill_for_users(
+        Assignment.of(scenario), snr_per_w, floor_w, cap_w, total_w
+    )
 
 
 def refuse_hopeless(scenario: Scenario, start: Start) -> None:

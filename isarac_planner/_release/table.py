@@ -63,6 +63,7 @@ REPLACED: dict[str, dict[str, str]] = {
     "imaging.autofocus": _in("_release.imaging", "phase_correction_rad"),
     "imaging.backprojection": _in("_release.imaging", "focus", "focus_plainly", "contributions"),
     "imaging.echoes": _in("imaging.phase_history", "path_m"),
+    "imaging.kernels": {"backproject": "_release.imaging:backproject_level"},
     "imaging.quality": _in("_release.imaging", "cell_steps_m", "measure"),
     "model.limits": _in("model.constraints", "TOLERANCE"),
     "model.link": _in("_release.model", "user_range_m", "shares", "user_rates_bps"),

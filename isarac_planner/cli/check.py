@@ -10,7 +10,8 @@ from isarac_planner.cli.options import PlanFile
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
-from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
+from isarac_planner.planning._site_checks import route_refusal
+from isarac_planner.runs.site_figures import ground_rows, plan_warnings, survey_rows, user_rows
 
 
 def check(file: PlanFile) -> None:
@@ -28,7 +29,13 @@ def check(file: PlanFile) -> None:
         if plan.start.slot and plan.recovery_slots < len(plan.path):
             say(f"This replan is back inside after {plan.recovery_slots} slots.")
         raise typer.Exit(3)
-    say("Every built-in limit holds." if plan.unloaded else "Every limit holds.", "green")
+    if not plan.start.slot and (refusal := route_refusal(plan.path)):
+        say(f"Broken outside the pass: {refusal.advice}", "red")
+        raise typer.Exit(3)
+    verdict = "Every built-in limit holds." if plan.unloaded else "Every limit holds."
+    if plan.assignment.world.terrain is None:
+        verdict += " The ground was assumed flat."
+    say(verdict, "green")
 
 
 def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
@@ -41,12 +48,12 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     rows = [
         ("slots", f"{start.slot + 1} to {start.slot + len(path)}, of {path.slot_s:g} s each"),
         ("sum rate", rate),
-        ("upper bound", f"{mbps(plan.upper_bound_bps)}, a gap of {plan.gap:.2%}"),
+        ("upper bound", _bound_in_words(plan)),
         ("UAV energy", f"{path.uav_energy_j.sum():.0f} of {start.uav_energy_j:.0f} J"),
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
-    rows += survey_rows(plan)
+    rows += ground_rows(plan) + survey_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]
         rows.append(
@@ -55,6 +62,12 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     show_figures([*rows, *more])
     for warning in resolution_warnings(path) + plan_warnings(plan):
         say(f"Warning: {warning}", "yellow")
+
+
+def _bound_in_words(plan: Plan) -> str:
+    if plan.upper_bound_bps is None:
+        return "none is proven over terrain"
+    return f"{mbps(plan.upper_bound_bps)}, a gap of {plan.gap:.2%}"
 
 
 def _row(plan: Plan, limit: Limit) -> list[str]:

@@ -8,7 +8,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
-from isarac_planner.runs.site_figures import plan_warnings
+from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission
@@ -50,6 +50,14 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
     )
     if mission.error_m > tolerance_m:
         say("Warning: the limit on items does not allow that tolerance.", "yellow")
+    if mission.plan.assignment.world.terrain is None:
+        say("The ground was assumed flat.")
+    elif mission.is_from_origin:
+        climb_m = return_alt_m(mission.plan)
+        say(
+            "The altitudes count from the ground at site.origin, so take off there."
+            + (f" Set RTL_RETURN_ALT to {climb_m} or more, to clear the ground." if climb_m else "")
+        )
     for warning in plan_warnings(mission.plan):
         say(f"Warning: {warning}", "yellow")
     say(

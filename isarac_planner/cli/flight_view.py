@@ -78,6 +78,8 @@ class FlightView:
 def show_summary(summary: Summary, run: Path) -> None:
     rows = [("outcome", summary["outcome"])]
     rows += Provenance.model_validate(summary.get("flight", {})).rows()
+    if "ground" in summary:
+        rows.append(("ground", summary["ground"]))
     if summary["slots_flown"]:
         rows += _flown_figures(summary)
     show_figures(rows)

@@ -48,7 +48,7 @@ def plan(
     planning.save_plan(solved, output)
     search = f"{solved.steps} convex steps in {solved.solve_time_s:.2f} s"
     show_plan(solved, ("search", search))
-    say(f"Wrote {output}")
+    _say_written(output, loaded)
 
 
 def _plan_survey(
@@ -63,4 +63,9 @@ def _plan_survey(
         file = output.with_stem(f"{output.stem}_sortie{number}") if number > 1 else output
         planning.save_plan(sortie, file)
         show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
-        say(f"Wrote {file}")
+        _say_written(file, scenario)
+
+
+def _say_written(file: Path, scenario: Scenario) -> None:
+    terrain = scenario.site.terrain
+    say(f"Wrote {file}" + (f", and beside it {terrain.file}, which it needs" if terrain else ""))

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -36,6 +37,9 @@ def sim(
         typer.Option(metavar="B/S,DELAY_S,LOSS", help="A thin link, such as 5000,0.1,0.05."),
     ] = None,
     signing_key: SigningKey = None,
+    terrain: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An elevation model to stand on.")
+    ] = None,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
     from isarac_planner.nodes.graph import check_simulator_options
@@ -62,11 +66,19 @@ def sim(
         radio_spec = RadioSpec.parse(radio) if radio else None
     overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
     site = parse_scenario({}, "the simulator", overrides).site
+    globe = Globe(*site.origin or ())
+    ground = None
+    if terrain:
+        from isarac_sim.ground import Ground  # GDAL is slow to import
+
+        with _as_bad_input("--terrain"):
+            ground = Ground(terrain, globe)
     autopilot = Autopilot(
         seed=seed,
         faults=parsed,
         parameters=parameters,
-        globe=Globe(*site.origin or ()),
+        globe=globe,
+        ground=ground,
         wind_enu_mps=site.wind_mps,
         version=px4_version,
         signing_key=read_key(signing_key) if signing_key else None,

@@ -43,7 +43,7 @@ def power_schedule(mission: Mission) -> str:
         "power_w": plan.power_w,
         "item": np.array([timed[index].item for index in ahead]),
         **_degree_columns(mission, plan.position_m),
-        "altitude_m": plan.position_m[:, 2].round(3),
+        "altitude_m": (plan.position_m[:, 2] - mission.home_z_m).round(3),
     }
     return csv_text(list(columns), zip(*(each.tolist() for each in columns.values()), strict=True))
 

@@ -69,7 +69,11 @@ def kml_text(mission: Mission) -> str:
         child(geometry, "coordinates", text)
 
     child(document, "name", mission.plan.scenario.name or "isarac mission")
-    lines = {name: _places(mission, each_m, 0.0) for name, each_m in _lines_m(mission).items()}
+    world = mission.plan.assignment.world
+    lines = {
+        name: _places(mission, np.c_[each_m[:, :2], world.height_above_ground_m(each_m)], 0.0)
+        for name, each_m in _lines_m(mission).items()
+    }
     for name, line in lines.items():
         placemark(name, "LineString", line)
     for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True):
@@ -96,12 +100,13 @@ def _rings(mission: Mission) -> list[tuple[Zone, list[list[float]]]]:
 
 
 def _lines_m(mission: Mission) -> dict[str, Array]:
-    home_m = mission.waypoints[0].position_m * [1, 1, 0]
-    beam_m = mission.plan.path.beam_center_m
+    home_m = np.r_[mission.waypoints[0].position_m[:2], mission.home_z_m]
+    path = mission.plan.path
+    beam_m = path.assignment.world.above_ground_m(path.beam_center_m, 0.0)
     beam_m = beam_m if len(beam_m) > 1 else np.repeat(beam_m, 2, axis=0)
     return {
         "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
-        "beam centre": np.column_stack([beam_m, np.zeros(len(beam_m))]),
+        "beam centre": beam_m,
     }
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from isarac_planner.export.thinning import thin
 from isarac_planner.files import BadInputError
+from isarac_planner.model import _heights
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.planning import Plan
+from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.planning.planner import require_flyable
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
@@ -42,6 +44,12 @@ class Mission:
     items: list[Item]
     waypoints: list[Waypoint]
     error_m: float  # the plan lies at most this far from the straight legs
+    home_z_m: float = 0.0  # of the take-off point, from which the items' altitudes count
+
+    @property
+    def is_from_origin(self) -> bool:
+        """Whether it takes off at the plan's origin, and not where some vehicle stands."""
+        return not self.waypoints[0].position_m[:2].any()
 
     @property
     def zones(self) -> list[Zone]:
@@ -67,6 +75,9 @@ def make_mission(
 ) -> Mission:
     """The plan as waypoints. If `max_items` is too few for the tolerance, `error_m` says so."""
     require_exportable(plan, tolerance_m)
+    site = plan.assignment.world.site
+    if site.terrain and tuple(origin) != site.origin:
+        raise BadInputError("origin: differs from site.origin, to which the plan's terrain ties it")
     airways = airways or Airways(plan.scenario)
     route = _Route(plan, origin, airways)
     most = max_items
@@ -82,6 +93,10 @@ def make_mission(
             f"a leg of the mission goes {words}; "
             "see --tolerance, --max-items and margins.position_m"
         )
+    if words := _heights.breach(plan.assignment, mission.dense_m()):
+        raise BadInputError(
+            f"a leg of the mission {words}; see --tolerance, --max-items and margins.position_m"
+        )
     return mission
 
 
@@ -91,6 +106,8 @@ def require_exportable(plan: Plan, tolerance_m: float) -> None:
         raise BadInputError("the plan is a replan, which starts in the air; use the first plan")
     if broken := [limit.name for limit in plan.limits if not limit.holds]:
         raise BadInputError(f"the plan breaks {', '.join(broken)}; see `isarac check`")
+    if refusal := route_refusal(plan.path):
+        raise BadInputError(refusal.advice)
     if not 0 < tolerance_m < math.inf:
         raise BadInputError(f"tolerance: should be above 0 m (got {tolerance_m:g})")
 
@@ -99,6 +116,7 @@ class _Route:
     def __init__(self, plan: Plan, origin: Origin, airways: Airways) -> None:
         self._plan = plan
         self._origin = origin
+        self._home_z_m = float(airways.home_m[2])
         track = Track.of(plan)
         self._dense = track.dense(min(plan.path.slot_s / 4, 0.125))
         self._speed_mps = np.linalg.norm(self._dense.velocity_mps, axis=1)
@@ -107,20 +125,31 @@ class _Route:
 
     def mission(self, tolerance_m: float, most: int) -> Mission:
         dense = self._dense
-        transit_mps = self._plan.assignment.transit_mps
         ends = [0, len(dense.time_s) - 1]
         # With speed as a fourth axis, a straight leg is split where the speed changes.
         speed_m = self._speed_mps * tolerance_m / (2 * _SPEED_STEP_MPS)
         rows, _ = thin(np.column_stack([dense.position_m, speed_m]), ends, tolerance_m, most)
         _, error_m = thin(dense.position_m, rows, math.inf, 0)
-        stops: list[tuple[Array, float, float | None]] = [
-            (corner_m, transit_mps, None) for corner_m in self._out_m
-        ]
+        stops = self._transit(self._out_m[0], self._out_m)
         for before, row in zip([0, *rows], rows, strict=False):
             speed_mps = float(self._speed_mps[before : row + 1].mean())
             stops.append((dense.position_m[row], speed_mps, float(dense.time_s[row])))
-        stops += [(corner_m, transit_mps, None) for corner_m in self._back_m]
-        return Mission(self._plan, self._origin, *self._items(stops), error_m)
+        stops += self._transit(dense.position_m[-1], self._back_m)
+        return Mission(self._plan, self._origin, *self._items(stops), error_m, self._home_z_m)
+
+    def _transit(self, from_m: Array, corners_m: Array) -> list[tuple[Array, float, float | None]]:
+        """The stops at the corners. Over terrain a leg is slow enough for its climb to keep up."""
+        assignment = self._plan.assignment
+        speeds_mps = np.full(len(corners_m), assignment.transit_mps)
+        if assignment.world.terrain:
+            dynamics = assignment.aircraft.dynamics
+            steps_m = np.diff(corners_m, axis=0, prepend=[from_m])
+            rates_mps = np.where(
+                steps_m[:, 2] > 0, dynamics.max_climb_mps, dynamics.max_descent_mps
+            )
+            climb_s = np.maximum(np.abs(steps_m[:, 2]) / rates_mps, 1e-9)
+            speeds_mps = np.minimum(speeds_mps, np.hypot(*steps_m[:, :2].T) / climb_s)
+        return [(*stop, None) for stop in zip(corners_m, speeds_mps.tolist(), strict=True)]
 
     def _items(
         self, stops: list[tuple[Array, float, float | None]]
@@ -146,7 +175,7 @@ class _Route:
                     (0.0, 0.0, 0.0, round(float(bearing_deg), 2)),
                     float(degrees[0]),
                     float(degrees[1]),
-                    round(float(position_m[2]), 3),
+                    round(float(position_m[2]) - self._home_z_m, 3),
                 )
             )
         return [*items, Item(Action.RETURN)], waypoints

@@ -1,17 +1,27 @@
 """The pulses of one coherent interval. Positions are taken from the beam's centre at its middle."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.imaging.motion import Flight
-from isarac_planner.imaging.phase_history import Echoes, PhaseHistory, _cell_sizes_m
+from isarac_planner.imaging.phase_history import (
+    Echoes,
+    PhaseHistory,
+    Relief,
+    _cell_sizes_m,
+    _on_ground_m,
+)
 from isarac_planner.model import _sensing, geometry, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.look import Look
 from isarac_planner.scenario import Scenario
+
+if TYPE_CHECKING:
+    from isarac_planner.site.terrain import Terrain
 
 SPACING = 0.5  # between the middles of two apertures, in coherent intervals
 _FOOTPRINT_SPACINGS = np.linspace(-0.6, 0.6, 5)  # a little over its share, so that they overlap
@@ -36,10 +46,38 @@ class Aperture:
     power_w: Array
     # A column for range and one for azimuth: cells for each metre east and north.
     cells_per_m: Array
+    terrain: "Terrain | None" = None
 
     def history(self, echoes: Echoes) -> PhaseHistory:
         """Those echoes, with the positions that a processor would believe."""
-        return PhaseHistory(echoes, self.platform_m, self.believed_m)
+        return PhaseHistory(echoes, self.platform_m, self.believed_m, self._relief)
+
+    def target_history(self, echoes: Echoes) -> PhaseHistory:
+        """The same for a target at the centre, whose figures are taken on the tangent plane."""
+        slope = self.terrain.slope(self.center_m) if self.terrain else np.zeros(2)
+        return replace(self.history(echoes), relief=lambda places_m: places_m @ slope)
+
+    def ground_m(self, places_m: Array) -> Array:
+        """The points (n, 3) of the ground at places (n, 2)."""
+        return _on_ground_m(self._relief, places_m)
+
+    def sees(self, places_m: Array) -> NDArray[np.bool_]:
+        """Whether the ground at places (n, 2) is known, and in sight of both antennas."""
+        if self.terrain is None:
+            return np.ones(len(places_m), bool)
+        origin_m = np.r_[self.center_m, self.terrain.surface.z_m(self.center_m)]
+        look = self._look_at(places_m)
+        ground_m = origin_m + look.ground_m
+        is_lit = ~self.terrain.is_hidden(ground_m, origin_m + look.transmitter_m)
+        is_in_sight = self.terrain.is_in_sight(ground_m, origin_m + look.receiver_m)
+        return self.terrain.is_known(ground_m) & is_lit & is_in_sight
+
+    @property
+    def _relief(self) -> Relief | None:
+        if self.terrain is None:
+            return None
+        z_m = self.terrain.surface.z_m
+        return lambda places_m: z_m(places_m + self.center_m) - z_m(self.center_m)
 
     @property
     def resolution_m(self) -> Array:
@@ -83,7 +121,7 @@ class Aperture:
 
     def _look_at(self, points_m: Array) -> Look:
         middle = len(self.true_m) // 2
-        return Look(self.platform_m[middle], self.true_m[middle], geometry.with_z(points_m, 0.0))
+        return Look(self.platform_m[middle], self.true_m[middle], self.ground_m(points_m))
 
 
 def aperture_times_s(flight: Flight) -> Array:
@@ -135,6 +173,7 @@ def aperture_at(flight: Flight, time_s: float) -> Aperture:
         heading_rad=_heading_rad(flight, times_s),
         power_w=flight.power_w[_slot_rows(flight, times_s)],
         cells_per_m=cells_per_m,
+        terrain=assignment.world.terrain,
     )
 
 
@@ -148,7 +187,8 @@ def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
     times_s = time_s + np.array([-0.5, 0, 0.5]) * antenna.cpi_s
     sights_m = np.array([assignment.world.platform_m(times_s), flight.true_m(times_s)]) - ground_m
     sights = sights_m / np.linalg.norm(sights_m, axis=2, keepdims=True)
-    first, middle, last = sights.sum(axis=0)[:, :2]
+    sums = sights.sum(axis=0)
+    first, middle, last = sums[:, :2] + sums[:, 2:] * assignment.world.ground_slope(ground_m)
     gradients_hz = np.column_stack(
         [middle * antenna.bandwidth_hz, (last - first) * antenna.carrier_hz]
     )

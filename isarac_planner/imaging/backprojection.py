@@ -1,9 +1,9 @@
-"""Time-domain backprojection on to level ground. Points are (x, y) from the scene's middle."""
+"""Time-domain backprojection on to the ground. Points are (x, y) from the scene's middle."""
 
 import numpy as np
 
 from isarac_planner.imaging import kernels
-from isarac_planner.imaging.phase_history import Complex, PhaseHistory, path_m
+from isarac_planner.imaging.phase_history import Complex, PhaseHistory, _on_ground_m, path_m
 from isarac_planner.model.arrays import Array
 
 
@@ -15,18 +15,18 @@ def backproject(history: PhaseHistory, points_m: Array) -> Complex:
     middle_bin = (receive_range_m - echoes.first_m) * echoes.bins_per_m
     middle_cycles = (receive_range_m / echoes.wavelength_m) % 1
     columns = [
-        history.transmitter_m[:, :2],
+        history.transmitter_m,
         transmit_range_m,
-        history.receiver_m[:, :2],
+        history.receiver_m,
         receive_range_m,
         middle_bin,
         middle_cycles,
     ]
     legs = np.column_stack(columns).astype(np.float32)
-    x_m, y_m = np.ascontiguousarray(points_m.T, np.float32)
+    x_m, y_m, z_m = np.ascontiguousarray(_on_ground_m(history.relief, points_m).T, np.float32)
     scale = np.float32(echoes.bins_per_m), np.float32(1 / echoes.wavelength_m)
     image = np.empty(len(points_m), np.complex128)
-    kernels.backproject(x_m, y_m, legs, scale, echoes.profiles.view(np.float32), image)
+    kernels.backproject_3d(x_m, y_m, z_m, legs, scale, echoes.profiles.view(np.float32), image)
     return image / np.sqrt(len(history))
 
 
@@ -41,7 +41,8 @@ def backproject_plainly(history: PhaseHistory, points_m: Array) -> Complex:
 def _by_pulse(history: PhaseHistory, points_m: Array, pulses: slice = slice(None)) -> Complex:
     """What each of those pulses adds to each point of the image, of shape (pulses, points)."""
     echoes = history.echoes
-    paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], points_m)
+    ground_m = _on_ground_m(history.relief, points_m)
+    paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], ground_m)
     profiles = echoes.profiles[pulses]
     place = np.clip((paths_m - echoes.first_m) * echoes.bins_per_m, 0, profiles.shape[1] - 2)
     low = place.astype(int)

@@ -43,7 +43,12 @@ class Receiver:
         spikes = np.zeros((self._pulses, self._bins), np.complex128)
         antennas_m = aperture.platform_m, aperture.true_m
         kernels.deposit(
-            points_m, amplitudes, *antennas_m, aperture.beam_axes(), self._scale, spikes
+            aperture.ground_m(points_m),
+            amplitudes,
+            *antennas_m,
+            aperture.beam_axes(),
+            self._scale,
+            spikes,
         )
         range_product_m2 = math.prod(np.linalg.norm(each[self._pulses // 2]) for each in antennas_m)
         # The gain of eq. (7) is shared among the pulses, which focusing adds up again.

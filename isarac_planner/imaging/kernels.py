@@ -22,7 +22,8 @@ def deposit(
 ) -> None:
     """Add each scatterer's echo to each pulse's profile, between its two nearest bins.
 
-    `scale` is the path of bin 0, the bins in a metre, and the wavelength.
+    A point is (x, y, z), or (x, y) at z = 0. `scale` is the path of bin 0, the bins in a metre,
+    and the wavelength.
     """
     first_m, bins_per_m, wavelength_m = scale
     for pulse in numba.prange(len(uav_m)):
@@ -33,10 +34,11 @@ def deposit(
         for each in range(len(amplitudes)):
             x = points_m[each, 0]
             y = points_m[each, 1]
-            d1_m = math.sqrt((x - tx) ** 2 + (y - ty) ** 2 + tz * tz)
-            d2_m = math.sqrt((x - rx) ** 2 + (y - ry) ** 2 + rz * rz)
+            z = points_m[each, 2] if points_m.shape[1] > 2 else 0.0
+            d1_m = math.sqrt((x - tx) ** 2 + (y - ty) ** 2 + (z - tz) ** 2)
+            d2_m = math.sqrt((x - rx) ** 2 + (y - ry) ** 2 + (z - rz) ** 2)
             off = ((x - rx) * ax + (y - ry) * ay) ** 2 + (
-                (x - rx) * ex + (y - ry) * ey - rz * ez
+                (x - rx) * ex + (y - ry) * ey + (z - rz) * ez
             ) ** 2
             path_m = d1_m - to_center_m + d2_m
             place = (path_m - first_m) * bins_per_m
@@ -79,20 +81,23 @@ def _turn(cycles: Any) -> tuple[Any, Any]:
 
 
 @numba.njit(parallel=True, fastmath=True, cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
-def backproject(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image: Any) -> None:
+def backproject_3d(
+    x_m: Any, y_m: Any, z_m: Any, legs: Any, scale: Any, profiles: Any, image: Any
+) -> None:
     """Sum each pixel's echo over the pulses, in single precision.
 
     That would lose the wavelength in a 10 km leg, so each leg is taken as its change from the
-    centre: |p - t| - |t| = (p.p - 2 p.t) / (|p - t| + |t|). A row of `legs` has (x, y, range) for
-    both platforms, then the bin and the cycles of the centre's own path.
+    centre: |p - t| - |t| = (p.p - 2 p.t) / (|p - t| + |t|). A row of `legs` has (x, y, z, range)
+    for both platforms, then the bin and the cycles of the centre's own path.
     """
     bins_per_m, cycles_per_m = scale
     last_bin = _F(profiles.shape[1] // 2 - 2)
     for block in numba.prange((len(x_m) + _BLOCK - 1) // _BLOCK):
         xs = x_m[block * _BLOCK : (block + 1) * _BLOCK]
         ys = y_m[block * _BLOCK : (block + 1) * _BLOCK]
+        zs = z_m[block * _BLOCK : (block + 1) * _BLOCK]
         count = len(xs)
-        squares = xs * xs + ys * ys
+        squares = xs * xs + ys * ys + zs * zs
         bins = np.empty(count, np.uint32)
         shares = np.empty(count, _F)
         coss = np.empty(count, _F)
@@ -101,10 +106,10 @@ def backproject(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image:
         real = np.zeros(count, _F)
         imag = np.zeros(count, _F)
         for pulse in range(len(legs)):
-            tx, ty, t_m, rx, ry, r_m, center_bin, center_cycles = legs[pulse]
+            tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
             for at in range(count):  # the geometry, in vector registers
-                by_t = squares[at] - _F(2) * (xs[at] * tx + ys[at] * ty)
-                by_r = squares[at] - _F(2) * (xs[at] * rx + ys[at] * ry)
+                by_t = squares[at] - _F(2) * (xs[at] * tx + ys[at] * ty + zs[at] * tz)
+                by_r = squares[at] - _F(2) * (xs[at] * rx + ys[at] * ry + zs[at] * rz)
                 path_m = by_t / (np.sqrt(t_m * t_m + by_t) + t_m) + by_r / (
                     np.sqrt(r_m * r_m + by_r) + r_m
                 )

@@ -46,7 +46,7 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """The image, from south to north. Power is over a point target's, and NaN off the swath."""
+    """The image, from south to north. Power is over a point target's, and NaN where unseen."""
 
     power: NDArray[np.float32]
     corner_m: Array  # the outer corner of the first pixel
@@ -73,6 +73,7 @@ class _Ground:
         points_m = np.vstack([points_m, self.targets_m]) - aperture.center_m
         amplitudes = np.r_[amplitudes, np.ones(len(self.targets_m))]
         is_near = np.hypot(*points_m.T) < reach_m + aperture.guard_m
+        is_near[is_near] = aperture.sees(points_m[is_near])
         return points_m[is_near], amplitudes[is_near]
 
 
@@ -103,7 +104,8 @@ def form_image(flight: Flight, options: Options, progress: Callable[[int, int], 
     for index, time_s in enumerate(times_s.tolist()):
         aperture = marked.get(index) or aperture_at(flight, time_s)
         reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
-        receiver = Receiver(aperture, reach_m + max(aperture.guard_m, quality.SEARCH_M))
+        rise_m = float(np.abs(aperture.ground_m(aperture.footprint_m)[:, 2]).max())
+        receiver = Receiver(aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M))
         noise = receiver.noise([options.seed, _NOISE_STREAM, index])
         echoes = receiver.hear(*ground.scatterers(aperture, reach_m)) + noise
         phase_rad = np.zeros(len(noise.profiles))
@@ -113,7 +115,8 @@ def form_image(flight: Flight, options: Options, progress: Callable[[int, int], 
         _paint(mosaic, best_gain, aperture, aperture.history(echoes.turned(phase_rad)))
         if index in marked:  # measured without the ground, whose speckle would hide the sidelobes
             alone = receiver.hear(np.zeros((1, 2)), np.ones(1, complex)).turned(phase_rad)
-            response = quality.point_response(aperture.history(alone), noise, aperture.cells_per_m)
+            target = aperture.target_history(alone)
+            response = quality.point_response(target, noise, aperture.cells_per_m)
             mosaic.targets.append(Target(aperture, response))
         progress(index + 1, len(times_s))
     return mosaic
@@ -167,6 +170,7 @@ def _paint(
         gain = aperture.gain(points_m)
         rank = np.ceil(255 * gain).astype(np.uint8)
         is_ours = shapely.contains_xy(hull, *points_m.T) & (rank > best_gain[row, column])
+        is_ours[is_ours] = aperture.sees(points_m[is_ours])
         pixels = row[is_ours], column[is_ours]
         points_m = points_m[is_ours]
         # Eq. (7) and the pattern are taken out, so that the image shows the ground.

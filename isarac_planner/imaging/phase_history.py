@@ -1,5 +1,6 @@
 """Echoes with both antennas' positions: all that focusing needs, whatever they came from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from isarac_planner.model.arrays import Array
 
 Complex: TypeAlias = NDArray[np.complex128]
+Relief: TypeAlias = Callable[[Array], Array]  # the ground's z at places (n, 2), as in a history
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +44,14 @@ class PhaseHistory:
     echoes: Echoes
     transmitter_m: Array
     receiver_m: Array
+    relief: Relief | None = None  # the ground to focus on; None if it is level
 
     def __len__(self) -> int:
         return len(self.receiver_m)
 
 
 def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
-    """The path by way of each point (x, y) on the ground, of shape (pulses, points).
+    """The path by way of each point, (x, y) at z = 0 or (x, y, z), of shape (pulses, points).
 
     It is both legs, less the platform's range to the middle of the scene.
     """
@@ -56,9 +59,15 @@ def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
     def leg_m(from_m: Array) -> Array:
         east_m = points_m[:, 0] - from_m[:, 0, None]
         north_m = points_m[:, 1] - from_m[:, 1, None]
-        return np.sqrt(east_m**2 + north_m**2 + from_m[:, 2:] ** 2)
+        up_m = (points_m[:, 2] if points_m.shape[1] > 2 else 0.0) - from_m[:, 2, None]
+        return np.sqrt(east_m**2 + north_m**2 + up_m**2)
 
     return leg_m(platform_m) - np.linalg.norm(platform_m, axis=1, keepdims=True) + leg_m(uav_m)
+
+
+def _on_ground_m(relief: Relief | None, places_m: Array) -> Array:
+    """The points (n, 3) of the ground at places (n, 2)."""
+    return np.column_stack([places_m, relief(places_m) if relief else np.zeros(len(places_m))])
 
 
 def _cell_sizes_m(cells_per_m: Array) -> Array:

@@ -67,11 +67,37 @@ def sharpness(
     Rows 0 and 1 are for range, and row 2 for azimuth, each in its case of `worst_cases`.
     """
     settings = assignment.scenario.radar
-    cases = worst_cases(assignment.margins, position_m, velocity_mps)
+    cases = _cases(assignment, position_m, velocity_mps)
     range_m, azimuth_m = _true_resolution_m(assignment, time_s, *cases)
-    return np.vstack(
-        [settings.range_resolution_m / range_m[:2], settings.azimuth_resolution_m / azimuth_m[2:]]
+    if len(range_m) == 1:
+        worst_m = [range_m[0], range_m[0], azimuth_m[0]]
+    else:
+        others_m = range_m[3:].max(axis=0, initial=0)
+        worst_m = [*np.maximum(range_m[:2], others_m), azimuth_m[2:].max(axis=0)]
+    limits_m = (
+        settings.range_resolution_m,
+        settings.range_resolution_m,
+        settings.azimuth_resolution_m,
     )
+    return np.array(limits_m)[:, None] / worst_m
+
+
+def _cases(assignment: Assignment, position_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
+    """`worst_cases`, and after them any others that count; or without margins, the states alone.
+
+    Over terrain those three see other slopes than the state itself, so it is added. So are two
+    places beside it, unless the points across a swath see that ground already.
+    """
+    margins = assignment.margins
+    if not (margins.position_m or margins.speed_mps):
+        return position_m[None], velocity_mps[None]
+    positions_m, velocities_mps = worst_cases(margins, position_m, velocity_mps)
+    if assignment.world.terrain is None:
+        return positions_m, velocities_mps
+    sides = [0] if assignment.goal.across_swath else [0, 1, -1]
+    shifts_m = np.outer(sides, [1, 1, 0]) * margins.position_m / np.sqrt(2)
+    positions_m = np.vstack([positions_m, position_m + shifts_m[:, None]])
+    return positions_m, np.vstack([velocities_mps, [velocity_mps] * len(sides)])
 
 
 def worst_cases(margins: Margins, position_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
@@ -115,7 +141,7 @@ def _reaches(assignment: Assignment) -> Array:
     """For each point at which C4 to C6 hold: metres to the right for each metre of height."""
     settings = assignment.scenario.radar
     if assignment.goal.across_swath:
-        return swath.reaches(settings)
+        return (swath._dense_reaches if assignment.world.terrain else swath.reaches)(settings)
     return np.array([geometry.beam_reach(settings)])
 
 
@@ -132,7 +158,8 @@ def _true_resolution_m(
     receiver_m = position_m[..., None, :]
     rays = geometry.beam_ray(geometry.course_rad(velocity_mps)[..., None], _reaches(assignment))
     ground_m = world.ground_along_m(receiver_m, rays)
-    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m)
+    slope = world.ground_slope(ground_m) if world.terrain else None
+    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
     range_m, azimuth_m = look.resolution_m(
         assignment.scenario.radar,
         world.platform_velocity_mps(time_s)[:, None],

@@ -72,6 +72,13 @@ class Aircraft:
         stop_s = self.braking_s(math.hypot(*velocity_mps[:2]))
         return _straight_m(position_m, velocity_mps * stop_s / 2)
 
+    def stopping_room_m(self, position_m: Array, velocity_mps: Array) -> Array:
+        """`braking_run_m`, and the same run at the z where a climb or a descent has ended."""
+        run_m = self.braking_run_m(position_m, velocity_mps)
+        climb_mps = velocity_mps[2]
+        rise_m = climb_mps * abs(climb_mps) / (2 * self.dynamics.max_vertical_accel_mps2)
+        return np.vstack([run_m, run_m + np.array([0.0, 0.0, rise_m])])
+
     def run_up_m(self, position_m: Array, velocity_mps: Array, run_up: _RunUp) -> Array:
         """Points (n, 3) from that state back to where the aircraft set off from rest."""
         accel_mps2 = run_up.accel_share * self.dynamics.max_horizontal_accel_mps2

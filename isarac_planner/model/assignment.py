@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 _TRANSIT_SHARE = 0.75  # of the top airspeed, which leaves the autopilot room to catch up
 _SLOWEST_TRANSIT_MPS = 1.0
+# The default of margins.terrain_m, which docs/terrain.md sets beside measured errors.
+_TREES_M = 5.0
+_ERROR_PER_CELL = 0.15
+_BLOCKED_GAIN = 1e-9  # of a link through the ground: no rate to speak of, but a finite water level
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,8 @@ class Goal:
     def of(cls, scenario: Scenario) -> "Goal":
         if scenario.is_survey:
             return cls(area=scenario.survey.area, across_swath=True, is_coplanar=False)
-        is_coplanar = scenario.radar.resolution_model == "coplanar"
+        is_flat = scenario.site.terrain is None  # eqs. (8) and (9) know no slope
+        is_coplanar = is_flat and scenario.radar.resolution_model == "coplanar"
         return cls(area=None, across_swath=False, is_coplanar=is_coplanar)
 
 
@@ -150,7 +155,49 @@ class Assignment:
         """The least and the most height above the ground to plan with: C7, less its margins."""
         uav = self.scenario.uav
         margin_m = self.margins.position_m
-        return uav.min_altitude_m + margin_m, uav.max_altitude_m - margin_m
+        return uav.min_altitude_m + margin_m + self.terrain_margin_m, uav.max_altitude_m - margin_m
+
+    @property
+    def terrain_margin_m(self) -> float:
+        """What is added to the least height for trees and for the elevation model's own error."""
+        if (terrain := self.world.terrain) is None:
+            return 0.0
+        if self.margins.terrain_m is not None:
+            return self.margins.terrain_m
+        return _TREES_M + _ERROR_PER_CELL * terrain.cell_m
+
+    def waived_margin_m(self, places_m: Array) -> Array:
+        """The part of the default `terrain_margin_m` that is waived at places (..., 2) near home.
+
+        Heights count from the ground at the origin, so the model's error grows from 0 over a cell.
+        """
+        terrain = self.world.terrain
+        if terrain is None or self.margins.terrain_m is not None:
+            return np.zeros(places_m.shape[:-1])
+        away_m = np.hypot(places_m[..., 0], places_m[..., 1])
+        return _ERROR_PER_CELL * np.maximum(terrain.cell_m - away_m, 0)
+
+    def floor_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
+        """The least z to plan with over places (..., 2) or (..., 3).
+
+        It keeps `height_band_m` over all ground within the position margin, and `wider_m` more.
+        """
+        lowest_m, _ = self.height_band_m
+        if (terrain := self.world.terrain) is None:
+            return np.full(places_m.shape[:-1], lowest_m)
+        ground_m = terrain.highest(self.margins.position_m + wider_m).z_m(places_m)
+        return ground_m + lowest_m - self.waived_margin_m(places_m)
+
+    def ceiling_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
+        """The most z to plan with, as `floor_z_m` is the least."""
+        _, highest_m = self.height_band_m
+        if (terrain := self.world.terrain) is None:
+            return np.full(places_m.shape[:-1], highest_m)
+        return terrain.lowest(self.margins.position_m + wider_m).z_m(places_m) + highest_m
+
+    def z_band_m(self, places_m: Array, wider_m: float = 0.0) -> tuple[Array, Array]:
+        """`floor_z_m` and `ceiling_z_m`."""
+        return self.floor_z_m(places_m, wider_m), self.ceiling_z_m(places_m, wider_m)
 
     @property
     def spendable_j(self) -> float:
@@ -162,9 +209,27 @@ class Assignment:
         """Each user's part of every slot, of shape (users,)."""
         return link.normalised_shares(self.shares)
 
+    def user_snr_per_w(
+        self, time_s: Array, beam_range_m: Array, beam_z_m: Array | float = 0.0
+    ) -> Array:
+        """Each user's SNR for each watt sent, of shape (times, users).
+
+        Without fixed users, one stands at the beam centre, with that level range and that z.
+        """
+        world = self.world
+        range_m = world.user_range_m(time_s, beam_range_m)
+        if not world.users:
+            return link.link_snr_per_w(self.scenario, range_m, np.reshape(beam_z_m, (-1, 1)))
+        snr_per_w = link.link_snr_per_w(self.scenario, range_m, world.user_positions_m[:, 2])
+        return np.where(world.hides_users(time_s), _BLOCKED_GAIN * snr_per_w, snr_per_w)
+
+    def shared_rates_bps(self, snr_per_w: Array, power_w: Array) -> Array:
+        """Each user's rate, of shape (slots, users), from `user_snr_per_w` and the powers."""
+        return self.user_weights * link._capacity_bps(self.scenario, power_w[:, None] * snr_per_w)
+
     def user_rates_bps(self, user_range_m: Array, power_w: Array) -> Array:
-        """Each user's rate, of shape (slots, users), from ranges of that shape."""
-        return self.user_weights * link.rate_bps(self.scenario, user_range_m, power_w[:, None])
+        """The same for users on flat ground, from level ranges of shape (slots, users)."""
+        return self.shared_rates_bps(link.link_snr_per_w(self.scenario, user_range_m), power_w)
 
     def starting_at(self, start: Start) -> "Assignment":
         return replace(self, start=start)
@@ -206,6 +271,8 @@ class Assignment:
 
     @property
     def arrival_z_m(self) -> float:
-        """The z at which the way home ends over the take-off point, and the landing begins."""
+        """The height over the take-off point at which the way home ends, and the landing begins."""
         uav = self.scenario.uav
+        if self.world.terrain:
+            return float(self.world.height_above_ground_m(np.array(uav.start_position_m)))
         return max(uav.start_position_m[2], uav.min_altitude_m)

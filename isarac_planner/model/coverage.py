@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from isarac_planner.model import _sensing
+from isarac_planner.model._swath_profile import SwathProfile
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import TOLERANCE
 from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
@@ -36,7 +37,26 @@ def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False
 
 def _swept_ground(path: Path, counts: Mask) -> Any:
     """What the swath sweeps between the ends of two slots that both count."""
-    edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.heading_rad)
-    sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[counts[:-1] & counts[1:]]
+    if path.assignment.world.terrain:
+        sweeps_m = _seen_sweeps_m(path, counts)
+    else:
+        edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.heading_rad)
+        sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[counts[:-1] & counts[1:]]
     sweeps = shapely.convex_hull(shapely.multipoints(sweeps_m)) if len(sweeps_m) else []
     return shapely.union_all(sweeps)
+
+
+def _seen_sweeps_m(path: Path, counts: Mask) -> Array:
+    """The corners (n, 4, 2) of each stretch of the swath that two slots in a row both see."""
+    rows = np.flatnonzero(counts)
+    if not len(rows):
+        return np.empty((0, 4, 2))
+    across = SwathProfile.of(path, rows)
+    is_seen = across.is_in_sight & across.is_lit & across.is_sharp
+    in_both = is_seen[:-1] & is_seen[1:] & (np.diff(rows) == 1)[:, None]
+    changes = np.diff(in_both.astype(int), axis=1, prepend=0, append=0)
+    pair, first = np.nonzero(changes > 0)
+    last = np.nonzero(changes < 0)[1] - 1
+    places_m = across.ground_m[..., :2]
+    corners_m = [places_m[pair + later, end] for later in (0, 1) for end in (first, last)]
+    return np.stack(corners_m, axis=1)[last > first]

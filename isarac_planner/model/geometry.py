@@ -66,9 +66,9 @@ def ground_range_m(
     return np.asarray(np.linalg.norm(nadir_m(scenario.haps, time_s) - center_m, axis=-1))
 
 
-def transmit_range_m(haps: Haps, ground_range_m: Array) -> Array:
-    """d1, from the platform to the beam centre."""
-    return np.asarray(np.hypot(haps.altitude_m, ground_range_m))
+def transmit_range_m(haps: Haps, ground_range_m: Array, ground_z_m: Array | float = 0.0) -> Array:
+    """d1, from the platform to a point on the ground at that level range and z."""
+    return np.asarray(np.hypot(haps.altitude_m - ground_z_m, ground_range_m))
 
 
 def platform_velocity_mps(haps: Haps, time_s: Array) -> Array:

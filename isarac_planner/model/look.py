@@ -1,6 +1,7 @@
 """One bistatic look at the ground, and the SNR and resolution that its geometry gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Look:
     transmitter_m: Array
     receiver_m: Array
     ground_m: Array
+    slope: Array | None = None  # (..., 2): the ground's rise east and north; None if it is level
 
     def snr_per_w(self, scenario: Scenario) -> Array:
         """The linear image SNR for each watt sent: eq. (7), with the true ranges."""
@@ -29,26 +31,53 @@ class Look:
     def resolution_m(
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
     ) -> tuple[Array, Array]:
-        """The range and the azimuth resolution on level ground, for antennas at those velocities.
+        """The range and the azimuth resolution on the ground, for antennas at those velocities.
 
         With unit vectors u from the ground to each antenna, and their rates of turn w, these are
-        c / (B |u_T + u_R|) and lambda / (T_w |w_T + w_R|), taking each sum's level part.
+        c / (B |u_T + u_R|) and lambda / (T_w |w_T + w_R|), taking each sum's part along the
+        ground. So a slope that faces both antennas has hardly any range resolution.
         """
-        to_transmitter, transmitter_turn = self._sight(self.transmitter_m, transmitter_mps)
-        to_receiver, receiver_turn = self._sight(self.receiver_m, receiver_mps)
-        range_gradient = _level_length(to_transmitter + to_receiver)
-        sweep_radps = _level_length(transmitter_turn + receiver_turn)
-        range_m = radar.LIGHT_SPEED_MPS / (settings.bandwidth_hz * range_gradient)
-        azimuth_m = radar.wavelength_m(settings) / (settings.cpi_s * sweep_radps)
-        return range_m, azimuth_m
+        azimuth_m = self.azimuth_resolution_m(settings, transmitter_mps, receiver_mps)
+        return self.range_resolution_m(settings), azimuth_m
 
-    def _sight(self, antenna_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
-        """The unit vector from the ground to an antenna, and its rate of change."""
-        offset_m = antenna_m - self.ground_m
-        range_m = _range_m(offset_m)[..., None]
-        unit = offset_m / range_m
-        across_mps = velocity_mps - _dot(velocity_mps, unit)[..., None] * unit
-        return unit, across_mps / range_m
+    def range_resolution_m(self, settings: Radar) -> Array:
+        """The first of `resolution_m`."""
+        (to_transmitter, _), (to_receiver, _) = self._sights
+        gradient = self._length_along_ground(to_transmitter + to_receiver)
+        return radar.LIGHT_SPEED_MPS / (settings.bandwidth_hz * gradient)
+
+    def azimuth_resolution_m(
+        self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
+    ) -> Array:
+        """The second of `resolution_m`."""
+        transmitter, receiver = self._sights
+        turn_radps = _turn_radps(*transmitter, transmitter_mps) + _turn_radps(
+            *receiver, receiver_mps
+        )
+        return radar.wavelength_m(settings) / (
+            settings.cpi_s * self._length_along_ground(turn_radps)
+        )
+
+    def _length_along_ground(self, vector: Array) -> Array:
+        if self.slope is None:
+            return np.maximum(np.hypot(vector[..., 0], vector[..., 1]), _LEAST_GRADIENT)
+        upright = vector[..., 2] - _dot(vector[..., :2], self.slope)
+        square = _dot(vector, vector) - upright**2 / (1 + _dot(self.slope, self.slope))
+        return np.sqrt(np.maximum(square, _LEAST_GRADIENT**2))
+
+    @cached_property
+    def _sights(self) -> list[tuple[Array, Array]]:
+        """For each antenna, the unit vector from the ground to it, and its range (..., 1)."""
+        offsets_m = self.transmitter_m - self.ground_m, self.receiver_m - self.ground_m
+        ranges_m = [_range_m(each)[..., None] for each in offsets_m]
+        return [
+            (offset / length, length) for offset, length in zip(offsets_m, ranges_m, strict=True)
+        ]
+
+
+def _turn_radps(unit: Array, range_m: Array, velocity_mps: Array) -> Array:
+    """The rate of change of the unit vector towards an antenna at that velocity."""
+    return (velocity_mps - _dot(velocity_mps, unit)[..., None] * unit) / range_m
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -57,7 +86,3 @@ def _dot(first: Array, second: Array) -> Array:
 
 def _range_m(offset_m: Array) -> Array:
     return np.maximum(np.sqrt(_dot(offset_m, offset_m)), _LEAST_RANGE_M)
-
-
-def _level_length(vector: Array) -> Array:
-    return np.maximum(np.hypot(vector[..., 0], vector[..., 1]), _LEAST_GRADIENT)

@@ -116,9 +116,14 @@ class Path:
         return np.diff(self.acceleration_mps2, axis=0, prepend=before) / self.slot_s
 
     @cached_property
+    def beam_ground_m(self) -> Array:
+        """The point (x, y, z) where the middle of the beam meets the ground."""
+        return _sensing.beam_center_m(self.assignment, self.position_m, self.heading_rad)
+
+    @cached_property
     def beam_center_m(self) -> Array:
-        """The place (x, y) where the middle of the beam meets the ground."""
-        return _sensing.beam_center_m(self.assignment, self.position_m, self.heading_rad)[:, :2]
+        """The place (x, y) of `beam_ground_m`."""
+        return self.beam_ground_m[:, :2]
 
     @cached_property
     def from_nadir_m(self) -> Array:
@@ -136,13 +141,23 @@ class Path:
         return self.assignment.world.user_range_m(self.time_s, self.ground_range_m)
 
     @cached_property
+    def user_snr_per_w(self) -> Array:
+        """Each user's SNR for each watt sent, of shape (slots, users)."""
+        beam_z_m = self.beam_ground_m[:, 2]
+        return self.assignment.user_snr_per_w(self.time_s, self.ground_range_m, beam_z_m)
+
+    @cached_property
     def power_floor_w(self) -> Array:
         """The least transmit power that meets C4, and zero in a slot that does not image."""
-        velocity_mps = self.antenna_velocity_mps
-        floor_w = _sensing.power_floor_w(
-            self.assignment, self.time_s, self.position_m, velocity_mps
-        )
-        return self.is_imaging * floor_w
+        floor_w = np.zeros(len(self))
+        floor_w[self.is_imaging] = _sensing.power_floor_w(self.assignment, *self.imaging_states)
+        return floor_w
+
+    @property
+    def imaging_states(self) -> tuple[Array, Array, Array]:
+        """The times, positions and antenna velocities of the slots that image."""
+        rows = slice(None) if self.imaging is None else self.imaging
+        return self.time_s[rows], self.position_m[rows], self.antenna_velocity_mps[rows]
 
     @cached_property
     def uav_energy_j(self) -> Array:
@@ -151,7 +166,7 @@ class Path:
 
     def user_rates_bps(self, power_w: Array) -> Array:
         """Each user's rate at that transmit power, of shape (slots, users)."""
-        return self.assignment.user_rates_bps(self.user_range_m, power_w)
+        return self.assignment.shared_rates_bps(self.user_snr_per_w, power_w)
 
     def sum_rate_bps(self, power_w: Array) -> float:
         """The rates of all slots and users, added up: what the planner maximises."""

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
@@ -15,13 +16,18 @@ from isarac_planner.scenario.schema import Haps, Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.site.airspace import Airspace, Zone
+    from isarac_planner.site.terrain import Terrain
+
+_BEARINGS = 180  # at which each user's horizon is found
 
 
 @dataclass(frozen=True, eq=False)
 class World:
     """Positions are ENU, with any leading axes. Times run from the start of the pass.
 
-    The ground is the plane z = 0. Whatever needs a height over it, or a point on it, asks here.
+    The ground is `terrain`, or without one the plane z = 0. Whatever needs a height over it, or a
+    point on it, asks here. Where the ground is not known, those count from the nearest that is,
+    and the constraint `terrain` refuses the path.
     """
 
     site: Site
@@ -33,22 +39,48 @@ class World:
         """The scenario's world. Asking again gives the same object, with its geometry built."""
         return _built_once(scenario.site, scenario.haps, scenario.link.users)
 
+    @cached_property
+    def terrain(self) -> "Terrain | None":
+        """The site's elevation model, or None if the ground is assumed to be flat."""
+        if self.site.terrain is None:
+            return None
+        from isarac_planner.site.geodesy import Origin  # flat ground does without it
+
+        assert self.site.origin
+        return self.site.terrain.excerpt.about(Origin(*self.site.origin))
+
     def ground_z_m(self, position_m: Array) -> Array:
-        """The z of the ground under each position, whose last axis is (x, y) or (x, y, z)."""
+        """The z of the ground under each position, whose last axis is (x, y) or (x, y, z).
+
+        It is NaN in a void of the terrain, and beyond its edge.
+        """
+        if self.terrain:
+            return self.terrain.ground_z_m(position_m)
         return np.zeros(position_m.shape[:-1])
+
+    def ground_slope(self, position_m: Array) -> Array:
+        """The rise of the ground under each position for each metre east and north, (..., 2)."""
+        if self.terrain:
+            return self.terrain.slope(position_m)
+        return np.zeros((*position_m.shape[:-1], 2))
 
     def height_above_ground_m(self, position_m: Array) -> Array:
         """How far each position (..., 3) is above the ground straight under it."""
-        return position_m[..., 2] - self.ground_z_m(position_m)
+        return position_m[..., 2] - self._surface_z_m(position_m)
 
     def above_ground_m(self, place_m: Array, height_m: Array | float) -> Array:
         """The positions (..., 3) at a height above the ground at places (..., 2)."""
-        z_m = self.ground_z_m(place_m) + height_m
+        z_m = self._surface_z_m(place_m) + height_m
         return np.concatenate([place_m, z_m[..., None]], axis=-1)
 
     def ground_along_m(self, position_m: Array, ray: Array) -> Array:
-        """Where rays (..., 3) from the positions meet the ground. A ray's z is -1."""
+        """Where rays (..., 3) from the positions first meet the ground. A ray's z is -1."""
+        if self.terrain:
+            return self.terrain.first_hit_m(position_m, ray)
         return position_m + ray * self.height_above_ground_m(position_m)[..., None]
+
+    def _surface_z_m(self, position_m: Array) -> Array:
+        return self.terrain.surface.z_m(position_m) if self.terrain else self.ground_z_m(position_m)
 
     @cached_property
     def wind_mps(self) -> Array:
@@ -108,9 +140,40 @@ class World:
         """
         if not self.users:
             return beam_range_m[:, None]
-        places_m = np.array([user.position_m for user in self.users])
-        offsets_m = places_m - self.nadir_m(time_s)[:, None]
+        offsets_m = self.user_positions_m[:, :2] - self.nadir_m(time_s)[:, None]
         return np.hypot(offsets_m[..., 0], offsets_m[..., 1])
+
+    @cached_property
+    def user_positions_m(self) -> Array:
+        """Where the fixed users stand on the ground, of shape (users, 3)."""
+        places_m = np.reshape([user.position_m for user in self.users], (-1, 2))
+        return self.above_ground_m(places_m, 0.0)
+
+    def hides_users(self, time_s: Array) -> NDArray[np.bool_]:
+        """Whether the ground stands between the platform and each fixed user: (times, users)."""
+        if self._user_skylines is None:
+            return np.zeros((len(time_s), len(self.users)), bool)
+        offsets_m = self.platform_m(time_s)[:, None] - self.user_positions_m
+        bearing = np.round(geometry.course_rad(offsets_m) / math.tau * _BEARINGS).astype(int)
+        skyline = self._user_skylines[np.arange(len(self.users)), bearing % _BEARINGS]
+        return offsets_m[..., 2] < skyline * np.hypot(offsets_m[..., 0], offsets_m[..., 1])
+
+    def least_elevation(self, ground_m: Array) -> Array:
+        """The tangent of the platform's elevation from points (..., 3), at its orbit's far side."""
+        haps = self.haps
+        farthest_m = np.linalg.norm(ground_m[..., :2] - haps.orbit_center_m, axis=-1)
+        farthest_m += haps.orbit_radius_m + 1
+        return np.maximum((haps.altitude_m - ground_m[..., 2]) / farthest_m, 1e-3)
+
+    @cached_property
+    def _user_skylines(self) -> Array | None:
+        """The tangent of each user's horizon by bearing, where it could hide the platform."""
+        if not (self.terrain and self.users):
+            return None
+        users_m = self.user_positions_m
+        lowest = self.least_elevation(users_m)
+        towards = geometry.direction(np.arange(_BEARINGS) * math.tau / _BEARINGS)
+        return self.terrain.skyline(users_m[:, None], towards, lowest[:, None])
 
 
 _built_once = functools.lru_cache(maxsize=4)(World)

@@ -15,12 +15,13 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from isarac_planner.files import BadInputError, read_text, replace_text
-from isarac_planner.planning import plan_campaign, save_plan
+from isarac_planner.planning import Plan, plan, plan_campaign, save_plan
 from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.url import Url
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.site_figures import return_alt_m
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
@@ -37,6 +38,7 @@ _PAYLOADS = ("simulated", "external")
 _CRASHING_PLANNER = "isarac_sim.crashing_node"
 # As docs/checklist.md has a vehicle set up.
 _CHECKLIST_PARAMETERS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
+_USUAL_RETURN_M = 30
 DEFAULT_SPEEDUP = 3.0
 MAX_SPEEDUP = 20.0
 
@@ -87,13 +89,16 @@ def describe(
     """Check the options, claim the run folder, and list what to start.
 
     A survey is planned here, so that its long search shows progress and is refused before any
-    node starts. The nodes then get its length in their scenario.
+    node starts. The nodes then get its length in their scenario. So is a pass over terrain, for
+    which the simulator's Return is set up.
     """
     faults = _check(scenario, options)
     first = None
     if scenario.is_survey:
         first = plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
         scenario = first.scenario
+    elif scenario.site.terrain:
+        first = plan(scenario)
     run = RunFolder.create(scenario, options.out, _provenance(options))
     namespace = "/" + options.namespace.strip("/")
     port = _free_udp_port()
@@ -106,7 +111,9 @@ def describe(
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
     parameters[BRIDGE] |= _bridge_parameters(options, port) | {"run": str(run.path)}
     if first:
-        save_plan(first, file := run.logs / "survey_plan.json")
+        save_plan(
+            first, file := run.logs / ("survey_plan.json" if scenario.is_survey else "plan.json")
+        )
         parameters["planner"]["plan"] = str(file)
     if drops := [text for text, fault in faults.items() if fault.name == "payload_drop"]:
         parameters[_PAYLOAD]["faults"] = " ".join(text.replace(" ", "") for text in drops)
@@ -116,7 +123,7 @@ def describe(
     files = _parameter_files(parameters, options.parameters, run, namespace)
     processes = [_node(name, module, namespace, files) for name, module in modules.items()]
     if options.connection is None:
-        processes.append(_simulator(scenario, options, faults, port))
+        processes.append(_simulator(scenario, options, faults, port, _on_terrain(first, run)))
     return Graph(run, processes, namespace)
 
 
@@ -152,8 +159,16 @@ def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
     return Process(name, _python(module, *arguments), executable, files)
 
 
+def _on_terrain(first: Plan | None, run: RunFolder) -> list[str]:
+    """The simulator's arguments for a plan's terrain, with a Return as preflight would advise."""
+    if first is None or (terrain := first.user_scenario.site.terrain) is None:
+        return []
+    climb_m = max(return_alt_m(first), _USUAL_RETURN_M)
+    return [f"--terrain={run.path / terrain.file}", f"--param=RTL_RETURN_ALT={climb_m}"]
+
+
 def _simulator(
-    scenario: Scenario, options: Options, faults: "dict[str, Fault]", port: int
+    scenario: Scenario, options: Options, faults: "dict[str, Fault]", port: int, more: list[str]
 ) -> Process:
     from isarac_sim.faults import NODE_FAULTS
     from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
@@ -170,6 +185,7 @@ def _simulator(
         "--wind={},{}".format(*scenario.site.wind_mps),
         *(f"--fault={text}" for text in vehicle_faults),
         *(f"--param={name}={value}" for name, value in parameters.items()),
+        *more,
     ]
     if scenario.site.origin:
         arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")

@@ -34,24 +34,27 @@ def held_sum_rate_bps(path: Path) -> float:
 
 
 def communication_only_sum_rate_bps(scenario: Scenario) -> float:
-    """Problem (59): no radar, and the user at the centre of the orbit, unless users are fixed."""
+    """Problem (59): no radar, and the user at the centre of the orbit, unless users are fixed.
+
+    That user is level with the take-off point, since the terrain may not reach so far.
+    """
     assignment = Assignment.of(scenario)
     range_m = np.full(assignment.slot_count, scenario.haps.orbit_radius_m)
-    return _water_filled_bps(assignment, assignment.time_s, range_m)
+    return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, range_m))
 
 
 def single_platform(path: Path) -> SinglePlatform:
     """Eqs. (60) to (64): the platform lights the path's beam centres and hears its own echo."""
     assignment = path.assignment.without_margins()
     platform_m = assignment.world.platform_m(path.time_s)
-    ground_m = assignment.world.above_ground_m(path.beam_center_m, 0.0)
+    ground_m = path.beam_ground_m
     monostatic = Look(transmitter_m=platform_m, receiver_m=platform_m, ground_m=ground_m)
     floor_w = path.is_imaging * _sensing.look_floor_w(assignment, monostatic)
     floor_j = float(floor_w.sum()) * path.slot_s
     peak_w = float(floor_w.max())
     if floor_j > path.start.haps_energy_j or peak_w > assignment.scenario.haps.max_power_w:
         return SinglePlatform(None, floor_j, peak_w)
-    rate_bps = _water_filled_bps(assignment, path.time_s, path.ground_range_m, floor_w)
+    rate_bps = _water_filled_bps(assignment, path.user_snr_per_w, floor_w)
     return SinglePlatform(rate_bps, floor_j, peak_w)
 
 
@@ -60,16 +63,15 @@ def _parked_bps(assignment: Assignment, time_s: Array) -> float:
     heading_rad = geometry.course_rad(start.velocity_mps)
     center_m = _sensing.beam_center_m(assignment, start.position_m, heading_rad)
     range_m = np.linalg.norm(assignment.world.nadir_m(time_s) - center_m[:2], axis=1)
-    return _water_filled_bps(assignment, time_s, range_m)
+    return _water_filled_bps(assignment, assignment.user_snr_per_w(time_s, range_m, center_m[2]))
 
 
 def _water_filled_bps(
-    assignment: Assignment, time_s: Array, beam_range_m: Array, floor_w: Array | None = None
+    assignment: Assignment, snr_per_w: Array, floor_w: Array | None = None
 ) -> float:
-    """The best sum rate for those level ranges from the platform to the beam centre."""
-    range_m = assignment.world.user_range_m(time_s, beam_range_m)
-    floor_w = np.zeros(len(time_s)) if floor_w is None else floor_w
+    """The best sum rate for the users' SNR for each watt, of shape (slots, users)."""
+    floor_w = np.zeros(len(snr_per_w)) if floor_w is None else floor_w
     cap_w = assignment.scenario.haps.max_power_w
     total_w = assignment.start.haps_energy_j / assignment.slot_s
-    power_w = _fill_for_users(assignment, range_m, floor_w, cap_w, total_w)
-    return float(assignment.user_rates_bps(range_m, power_w).sum())
+    power_w = _fill_for_users(assignment, snr_per_w, floor_w, cap_w, total_w)
+    return float(assignment.shared_rates_bps(snr_per_w, power_w).sum())

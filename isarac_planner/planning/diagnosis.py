@@ -58,9 +58,12 @@ def _refuse_empty_bands(assignment: Assignment) -> None:
         advice = f"Raise uav.max_speed_mps to {rounded_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
         raise AIRSPEED.infeasible(slot, needed_mps, uav.max_speed_mps, advice)
-    needed_m = uav.min_altitude_m + 2 * assignment.margins.position_m
+    needed_m = uav.min_altitude_m + 2 * assignment.margins.position_m + assignment.terrain_margin_m
     if needed_m > uav.max_altitude_m:
-        advice = f"Raise uav.max_altitude_m to {rounded_up(needed_m)}, or lower margins.position_m."
+        advice = f"Raise uav.max_altitude_m to {rounded_up(needed_m)}, or lower margins.position_m"
+        if margin_m := assignment.terrain_margin_m:
+            advice += f", or margins.terrain_m from {margin_m:.3g}, which a finer model allows"
+        advice += "."
         raise MOST_HEIGHT.infeasible(slot, needed_m, uav.max_altitude_m, advice)
 
 

@@ -63,6 +63,7 @@ def plan_to_json(plan: Plan) -> str:
         "format": PLAN_FORMAT,
         "version": PLAN_VERSION,
         "scenario": assignment.restated.model_dump(mode="json"),
+        "ground": "site.terrain" if assignment.world.terrain else "assumed flat",
         "sum_rate_bps": plan.sum_rate_bps,
         "parked_sum_rate_bps": plan.parked_sum_rate_bps,
         "upper_bound_bps": plan.upper_bound_bps,
@@ -83,11 +84,14 @@ def plan_to_json(plan: Plan) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
-def plan_from_json(text: str, source: str) -> Plan:
-    """Read a plan as it stands. Whether it holds its limits is for `Plan.limits` to say."""
+def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -> Plan:
+    """Read a plan as it stands. Whether it holds its limits is for `Plan.limits` to say.
+
+    Its terrain is looked for in `folder`, unless this process has it already.
+    """
     stored = _validated(text, source)
     return Plan(
-        _path(stored.slots, _assignment(stored, source), source),
+        _path(stored.slots, _assignment(stored, source, folder), source),
         np.array(stored.slots.power_w),
         steps=stored.steps,
         solve_time_s=stored.solve_time_s,
@@ -97,8 +101,8 @@ def plan_from_json(text: str, source: str) -> Plan:
     )
 
 
-def _assignment(stored: _Stored, source: str) -> Assignment:
-    restated = parse_scenario(stored.scenario, f"{source}: scenario")
+def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> Assignment:
+    restated = parse_scenario(stored.scenario, f"{source}: scenario", folder=folder)
     written = _restating.restored(restated, stored.as_written, f"{source}: as_written")
     assignment = replace(Assignment.of(restated), scenario=written)
     if stored.replan_start and assignment.scenario.model == "flight":
@@ -128,9 +132,13 @@ def _path(slots: _StoredSlots, assignment: Assignment, source: str) -> Path:
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
-    """Write a plan.json, whole or not at all. Raises BadInputError."""
+    """Write a plan.json, whole or not at all, and its terrain beside it. Raises BadInputError."""
+    file = pathlib.Path(path)
+    is_stream = file.exists() and not file.is_file()  # such as /dev/stdout
     try:
-        replace_text(pathlib.Path(path), plan_to_json(plan))
+        if terrain := plan.user_scenario.site.terrain:
+            terrain.excerpt.save(pathlib.Path() if is_stream else file.parent)
+        replace_text(file, plan_to_json(plan))
     except OSError as error:
         raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
 
@@ -142,7 +150,8 @@ def load_plan(
     power_model: PowerModel | None = None,
 ) -> Plan:
     """Read a plan.json, to be judged with those extensions too. Raises BadInputError."""
-    plan = plan_from_json(read_text(pathlib.Path(path), MAX_PLAN_BYTES), str(path))
+    file = pathlib.Path(path)
+    plan = plan_from_json(read_text(file, MAX_PLAN_BYTES), str(path), file.parent)
     assignment = extended(plan.assignment, constraints, power_model)
     unloaded = plan.unloaded.less(ExtensionNames.of(assignment))
     return replace(plan, path=plan.path.under(assignment), unloaded=unloaded)

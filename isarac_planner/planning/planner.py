@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,9 @@ from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
+from isarac_planner.model.path import Path
 from isarac_planner.model.power_model import PowerModel
+from isarac_planner.planning import _site_checks
 from isarac_planner.planning._extensions import extended
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.diagnosis import _refuse_closed_start, _refuse_hopeless
@@ -86,6 +89,7 @@ def plan_campaign(
         assignment = assignment.without_margins()
     _refuse_hopeless(assignment)
     _refuse_closed_start(assignment)
+    _site_checks.refuse_unfit_site(assignment)
     if assignment.is_survey:
         # Shapely is slow to import, and a single pass does without it.
         from isarac_planner.planning.survey._choice import choose_survey
@@ -93,6 +97,8 @@ def plan_campaign(
         sorties = choose_survey(assignment, deadline_s, progress).plans
     else:
         sorties = (_plan_pass(assignment, deadline_s, lambda steps: progress(steps, 0)),)
+        if refusal := _site_checks.route_refusal(sorties[0].path):
+            raise refusal
     return Campaign(tuple(map(_serving_users, sorties)))
 
 
@@ -110,11 +116,16 @@ def _plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progr
     else:
         coarse = _coarse_plan(assignment, deadline_s and deadline_s * _COARSE_SHARE, progress)
         warm = _guesses.refined_guess(assignment, coarse.path) if coarse else None
-        starts = Starts(lambda: _guesses.cold_guesses(assignment), warm, warm_will_do=True)
+        starts = _starts(assignment, warm, warm_will_do=True)
     left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
     found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
     steps = found.steps + (coarse.steps if coarse else 0)
     return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
+
+
+def _starts(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
+    cold = partial(_guesses.cold_guesses, assignment)
+    return Starts(cold, warm, warm_will_do, spare=partial(_guesses.spare_guesses, assignment))
 
 
 def _coarse_plan(
@@ -169,8 +180,8 @@ def replan(
         if slot < previous.start.slot:
             raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")
         return rejoin(previous, assignment, deadline_s)
-    starts = Starts(
-        lambda: _guesses.cold_guesses(assignment),
+    starts = _starts(
+        assignment,
         _guesses.rejoining_guess(assignment, previous.path),
         warm_will_do=_guesses.is_same_optimum(assignment, previous.path),
     )

@@ -27,7 +27,7 @@ class SurveyFigures:
     sorties: int
     legs: int
     bearing_deg: float  # of the legs, clockwise from north
-    altitude_m: float  # of the legs, above the ground
+    altitude_m: float  # of the legs, above the ground; over terrain, their mean
     coverage: float
     coverage_outside_keep_outs: float
     total_energy_j: float  # with an estimate for each take-off, way home and landing
@@ -99,13 +99,20 @@ class Plan:
         return _parked_bps(whole, whole.time_s)
 
     @cached_property
-    def upper_bound_bps(self) -> float:
-        """A sum rate that no plan from this start can pass within the limits as written."""
+    def upper_bound_bps(self) -> float | None:
+        """A sum rate that no plan from this start can pass within the limits as written.
+
+        It is None over terrain, where the proof does not hold.
+        """
+        if self.assignment.world.terrain:
+            return None
         return _bound_bps(self.assignment, starts_inside=not self.recovery_slots)
 
     @property
-    def gap(self) -> float:
-        """The most that a better plan could add, as a share of this one's sum rate."""
+    def gap(self) -> float | None:
+        """The most that a better plan could add, as a share of this one's sum rate, if known."""
+        if self.upper_bound_bps is None:
+            return None
         return self.upper_bound_bps / self.sum_rate_bps - 1 if self.sum_rate_bps else math.inf
 
     @cached_property

@@ -31,7 +31,8 @@ def _bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
         advance_m = _Reach(assignment, starts_inside).beam_advance_m(bearing_rad[:, None])
     least_m = (geometry.direction(bearing_rad) @ to_nadir_m.T - advance_m).max(axis=0)
     range_m = np.maximum(least_m, _keep_out_m(assignment) if starts_inside else 0.0)
-    return _water_filled_bps(assignment, time_s, range_m) * (1 + TOLERANCE)
+    snr_per_w = assignment.user_snr_per_w(time_s, range_m)
+    return _water_filled_bps(assignment, snr_per_w) * (1 + TOLERANCE)
 
 
 def _keep_out_m(assignment: Assignment) -> float:

@@ -256,6 +256,7 @@ class Bridge:
             round_trip_wall_s=self._contact.round_trip_s / clock.rate,
             patience_wall_s=self._connect_timeout_wall_s,
             is_after_gap=sortie.outcome == Outcome.LINK_LOST,
+            obstacle=sortie.return_obstacle,
         )
         handover.is_at_hover = sortie.is_at_hover(vehicle)
         handover.may_return = sortie.may_return(vehicle)

@@ -56,7 +56,7 @@ def resolutions(sheet: Figure, subject: Subject) -> None:
     )
     for axes, name, paper_m, actual_m in panels:
         _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
-        if not path.assignment.is_survey:
+        if not path.assignment.is_survey and path.assignment.world.terrain is None:
             axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
         axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
         _limit(axes, bounds_m[name], "limit (C5, C6)")
@@ -98,7 +98,7 @@ def envelope(sheet: Figure, subject: Subject) -> None:
         uav.max_speed_mps,
         "limit (C2, C7)",
     )
-    _timeline(altitude, subject, "Altitude", "altitude (m)")
+    _timeline(altitude, subject, "Altitude", "above the ground (m)")
     for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
         _limit(altitude, bound_m, "limit (C2, C7)")
 

@@ -8,14 +8,12 @@ from matplotlib.figure import Figure
 from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
+from isarac_planner.report._terrain import draw_relief
 from isarac_planner.report.site_layers import draw_site
 from isarac_planner.runs.subject import Subject
 
 _REJOINING_SLOTS = 40  # of a survey's replan are shown, since it soon rejoins its legs
-LOOKS: dict[str, dict[str, Any]] = {
-    "planned": {"color": style.BLUE, "linestyle": "--"},
-    "flown": {"color": style.ORANGE},
-}
+LOOKS = style.LOOKS
 _REPLAN_STYLE: dict[str, Any] = {
     "color": style.PURPLE,
     "marker": "D",
@@ -45,6 +43,7 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
     if not path.assignment.is_survey:
         near.plot(*path.beam_center_m.T, color=style.GREEN, label="beam centre")
     draw_site(near, subject)
+    draw_relief(near, path)
     near.set(title="Map", xlabel="east (m)", ylabel="north (m)")
     nadir_km = path.assignment.world.nadir_m(subject.traces[0].path.time_s) / 1000
     ring = geometry.direction(np.linspace(0, 2 * np.pi, 200))

@@ -12,7 +12,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from isarac_planner.files import BadInputError, replace_text
-from isarac_planner.report import charts, maps, style
+from isarac_planner.report import _terrain, charts, maps, style
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
 from isarac_planner.report.verdict import judge
 from isarac_planner.runs.folder import RunFolder
@@ -24,6 +24,7 @@ _MAPS = maps.path_3d, maps.ground_map
 _CHARTS: dict[Chart, str] = {
     maps.path_3d: "The path in three dimensions, with the beam's centre on the ground",
     maps.ground_map: "A map of the path, the beam's track and the platform",
+    _terrain.profile: "The profile of the path over the ground",
     charts.power: "Transmit power between its floor and its cap",
     charts.radar_snr: "Radar SNR against its limit",
     charts.resolutions: "The paper's and the true resolution against their limits",
@@ -56,6 +57,8 @@ def render(subject: Subject, image: ImageSection | None) -> str:
     wanted = list(_CHARTS) if subject.traces else []
     if wanted and not (subject.flown and subject.plans):
         wanted.remove(charts.tracking_error)
+    if wanted and subject.scenario.site.terrain is None:
+        wanted.remove(_terrain.profile)
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True

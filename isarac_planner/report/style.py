@@ -17,6 +17,11 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 GREY = "#666666"
 
+LOOKS: dict[str, dict[str, Any]] = {
+    "planned": {"color": BLUE, "linestyle": "--"},
+    "flown": {"color": ORANGE},
+}
+
 _SETTINGS: Any = {
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -68,4 +73,4 @@ def square_ground(axes: Any) -> None:
     east = sum(axes.get_xlim()) / 2
     north = sum(axes.get_ylim()) / 2
     axes.set(xlim=(east - half, east + half), ylim=(north - half, north + half))
-    axes.set_zlim(0, axes.get_zlim()[1])
+    axes.set_zlim(min(axes.zz_dataLim.x0, 0), axes.get_zlim()[1])

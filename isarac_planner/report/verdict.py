@@ -1,6 +1,6 @@
 """The top of a report: how it ended, what it gained, and what it broke."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.coverage import coverage, imaged_ground
@@ -8,7 +8,7 @@ from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.planning import baselines
 from isarac_planner.runs import _figures
-from isarac_planner.runs.site_figures import plan_warnings, survey_rows, user_rows
+from isarac_planner.runs.site_figures import ground_rows, plan_warnings, survey_rows, user_rows
 from isarac_planner.runs.subject import Subject, Trace
 
 
@@ -31,6 +31,7 @@ class Verdict:
     warnings: list[str]
     survey: list[tuple[str, str]]
     users: list[dict[str, str | float]]
+    ground: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -68,6 +69,7 @@ def judge(subject: Subject) -> Verdict:
         warnings=warnings,
         survey=survey_rows(first) if first else [],
         users=user_rows(trace.path, trace.power_w) if trace else [],
+        ground=ground_rows(first) if first else [],
     )
 
 
@@ -100,7 +102,7 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
         _over(rate_bps, "communication only", baselines.communication_only_sum_rate_bps(scenario)),
         _over_single_platform(rate_bps, subject.planned or trace),
     ]
-    if first:
+    if first and first.upper_bound_bps is not None:
         bound = f"{first.upper_bound_bps / 1e6:.6g} Mbit/s"
         gains.append(Gain(f"{first.gap:.2%}", "gap from the plan to its upper bound", bound))
     return gains

@@ -1,4 +1,4 @@
-"""The ways to and from the pass, round the site's zones and the vehicle's own."""
+"""The ways to and from the pass, over the ground and round the site's zones and the vehicle's."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.route._contour import SAMPLE_M, contoured_m
+from isarac_planner.route._return_ground import ReturnLines
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.scenario import Scenario
 from isarac_planner.site.airspace import Airspace, Zone, breach
@@ -42,16 +44,32 @@ class Airways:
         return self.assignment.scenario
 
     def corners_m(self, from_m: Array, to_m: Array) -> Array:
-        """The corners after `from_m`, with z changing evenly along the way.
+        """The corners after `from_m`. Their z changes evenly, or as the terrain requires.
 
         Where there is no way, it is the straight line, which the checks then refuse.
         """
-        if (way_m := self._roomy.route_m(from_m, to_m) if self._roomy else None) is None:
+        way_m = self._roomy.route_m(from_m, to_m) if self._roomy else None
+        if self.assignment.world.terrain:
+            way_m = np.array([from_m[:2], to_m[:2]]) if way_m is None else way_m
+            return contoured_m(self.assignment, from_m, way_m, float(to_m[2]))
+        if way_m is None:
             return to_m[None]
         along_m = np.cumsum(np.linalg.norm(np.diff(way_m, axis=0), axis=1)) + 1e-9
         return np.column_stack(
             [way_m[1:], from_m[2] + (to_m[2] - from_m[2]) * along_m / along_m[-1]]
         )
+
+    def above_m(self, place_m: Array, z_m: float) -> Array:
+        """The position at that z over a place; over terrain, the nearest that a transit may be."""
+        if self.assignment.world.terrain:
+            floor_m, ceiling_m = self.assignment.z_band_m(place_m, SAMPLE_M)
+            z_m = float(max(min(z_m, float(ceiling_m)), float(floor_m)))
+        return np.r_[place_m[:2], z_m]
+
+    @property
+    def arrival_m(self) -> Array:
+        """Where the way home ends over the take-off point, and the landing begins."""
+        return self.above_m(self.home_m, self.home_m[2] + self.assignment.arrival_z_m)
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
         """Words for the first zone that the points do not clear by the margin, if there is one."""
@@ -59,6 +77,19 @@ class Airways:
 
     def can_return_straight(self, from_m: Array) -> bool:
         """PX4's Return flies straight to its destination, whatever is in the way."""
+        return self._returns_clear_of_zones(from_m) and self.returns_clear_of_ground(from_m[None])
+
+    def return_lines(self, from_m: Array) -> ReturnLines:
+        """The ground under PX4's Return from each of the points (n, 3). It needs terrain."""
+        return ReturnLines.of(self.assignment, self.return_route, from_m)
+
+    def returns_clear_of_ground(self, from_m: Array) -> bool:
+        """Whether PX4's Return clears the terrain, if there is any, from all the points (n, 3)."""
+        if self.assignment.world.terrain is None:
+            return True
+        return not self.return_lines(from_m).is_blocked(self.return_route).any()
+
+    def _returns_clear_of_zones(self, from_m: Array) -> bool:
         if self._bare is None:
             return True
         start_m = self._bare.nearest_m(from_m)
@@ -67,7 +98,7 @@ class Airways:
 
     def return_warnings(self, time_s: Array, position_m: Array) -> list[str]:
         """A warning if PX4's Return would cross a zone from any of the pass's slots."""
-        blocked_s = time_s[[not self.can_return_straight(each_m) for each_m in position_m]]
+        blocked_s = time_s[[not self._returns_clear_of_zones(each_m) for each_m in position_m]]
         if not len(blocked_s):
             return []
         return [

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isarac_planner.model import _heights
 from isarac_planner.model.aircraft import _RUN_UPS, _RunUp
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
@@ -31,13 +32,13 @@ def run_up_point_m(assignment: Assignment, entry: Setpoint) -> Array:
 def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
     """The corners from straight above `from_m` to the run-in point, both included."""
     point_m = run_up_point_m(airways.assignment, entry)
-    above_m = np.r_[from_m[:2], point_m[2]]
+    above_m = airways.above_m(from_m, point_m[2])
     return np.vstack([above_m, airways.corners_m(above_m, point_m)])
 
 
 def corners_home_m(airways: Airways, from_m: Array) -> Array:
     """The corners after `from_m`, to where the landing begins over the take-off point."""
-    return airways.corners_m(from_m, np.r_[airways.home_m[:2], airways.assignment.arrival_z_m])
+    return airways.corners_m(from_m, airways.arrival_m)
 
 
 def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
@@ -84,13 +85,15 @@ def _way_out(airways: Airways, entry: Setpoint) -> Track:
 
 def _gentlest_run_up(assignment: Assignment) -> _RunUp:
     """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
-    airspace = assignment.world.airspace
-    if airspace is None:
+    world = assignment.world
+    if world.airspace is None and world.terrain is None:
         return _RUN_UPS[0]
     start = assignment.start
+    margin_m = assignment.margins.position_m
     for run_up in _RUN_UPS:
         points_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, run_up)
-        if airspace.clearance_m(points_m).min() >= assignment.margins.position_m:
+        is_clear = not world.airspace or world.airspace.clearance_m(points_m).min() >= margin_m
+        if is_clear and not _heights.breach(assignment, points_m, margin_m, margin_m):
             break
     return run_up
 

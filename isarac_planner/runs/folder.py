@@ -67,6 +67,8 @@ class RunFolder:
             self.logs.mkdir()  # of two flights that race for the folder, only one gets past this
         except FileExistsError:
             return False
+        if terrain := scenario.site.terrain:
+            terrain.excerpt.save(self.path)
         settings = scenario.model_dump(mode="json")
         # Quoted, or a name such as 1e3 would be read back as a number.
         name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"

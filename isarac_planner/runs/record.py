@@ -114,6 +114,7 @@ class Record:
             "reason": status.reason,
             "warnings": status.warnings,
             "flight": self.provenance.model_dump(mode="json"),
+            "ground": "site.terrain" if assignment.world.terrain else "assumed flat",
             "slots_flown": len(flown),
             "slots_planned": assignment.slot_count,
             **self._rates(flown, power_w),

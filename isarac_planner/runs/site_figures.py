@@ -1,9 +1,49 @@
-"""A survey's and its users' figures in words, for the terminal and the page alike."""
+"""The figures of the ground, a survey and its users in words, for the terminal and the page."""
+
+import numpy as np
 
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints._terrain import LEAST_HEIGHT
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
+
+_FLAT = "assumed flat; give site.terrain to plan over the real ground"
+_DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
+
+
+def ground_rows(plan: Plan) -> list[tuple[str, str]]:
+    """A label and a text for each figure of the ground that a plan was made over."""
+    assignment = plan.assignment
+    terrain = assignment.world.terrain
+    if terrain is None or assignment.scenario.site.terrain is None:
+        return [("ground", _FLAT)]
+    model = ", ".join(assignment.scenario.site.terrain.source)
+    height_m = plan.path.height_above_ground_m
+    ground_m = plan.position_m[:, 2] - height_m
+    climb_m = return_alt_m(plan)
+    return [
+        ("ground", f"{model}, in cells of {terrain.cell_m:.3g} m"),
+        ("under the pass", f"{ground_m.min():+z.0f} to {ground_m.max():+z.0f} m from site.origin"),
+        (
+            "above the ground",
+            f"{height_m.min():.0f} to {height_m.max():.0f} m, with a margin of "
+            f"{assignment.terrain_margin_m:.3g} m for trees and the model's error",
+        ),
+        ("RTL_RETURN_ALT", f"{climb_m} m or more" if climb_m else "any will do"),
+    ]
+
+
+def return_alt_m(plan: Plan) -> int:
+    """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
+    # Shapely is slow to import, and a plain pass does without it.
+    from isarac_planner.route._ground_checks import advised_return_alt_m
+    from isarac_planner.route.airways import Airways
+    from isarac_planner.route.track import Track
+
+    if plan.assignment.world.terrain is None:
+        return 0
+    return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
 
 
 def survey_rows(plan: Plan) -> list[tuple[str, str]]:
@@ -20,7 +60,8 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         ("sortie", f"{plan.assignment.sortie_number} of {survey.sorties}"),
         (
             "legs",
-            f"{survey.legs} in all, along {survey.bearing_deg:.0f}°, at {survey.altitude_m:.0f} m",
+            f"{survey.legs} in all, along {survey.bearing_deg:.0f}°, at {survey.altitude_m:.0f} m"
+            + (" above the ground on average" if plan.assignment.world.terrain else ""),
         ),
         ("planned coverage", covered),
         (
@@ -46,7 +87,7 @@ def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
 
 
 def plan_warnings(plan: Plan) -> list[str]:
-    """What a plan's limits do not show: extensions left unchecked, and a blocked Return."""
+    """What a plan's limits do not show: unchecked extensions, a blocked Return, odd ground."""
     warnings = []
     if plan.unloaded:
         warnings.append(
@@ -57,4 +98,33 @@ def plan_warnings(plan: Plan) -> list[str]:
         from isarac_planner.route.airways import Airways  # Shapely is slow to import
 
         warnings += Airways(plan.scenario).return_warnings(plan.time_s, plan.position_m)
+    return warnings + _terrain_warnings(plan)
+
+
+def _terrain_warnings(plan: Plan) -> list[str]:
+    assignment = plan.assignment
+    world = assignment.world
+    if (terrain := world.terrain) is None:
+        return []
+    warnings = []
+    if abs(terrain.origin_height_m - terrain.origin.height_m) > _DATUMS_APART_M:
+        warnings.append(
+            f"site.terrain has the ground at site.origin at {terrain.origin_height_m:.0f} m, and "
+            f"site.origin says {terrain.origin.height_m:.0f} m. Check the place, and whether the "
+            "model's heights are in feet: {file: NAME, unit: foot}."
+        )
+    lowest = LEAST_HEIGHT.evaluate(plan.path, plan.power_w)
+    if not (lowest.holds or plan.start.slot):
+        warnings.append(
+            f"In slot {lowest.worst_slot(plan.path)} the pass is "
+            f"{lowest.worst_bound - lowest.worst_value:.1f} m lower than its margins over the "
+            "ground ask. Raise uav.start_position_m by that much."
+        )
+    hidden = world.hides_users(plan.time_s).mean(axis=0)
+    if hidden.any():
+        name = link.user_name(assignment.scenario, int(hidden.argmax()))
+        warnings.append(
+            f"The ground hides the platform from {np.count_nonzero(hidden)} of the users, who then "
+            f"get no data; from {name} for {hidden.max():.0%} of the pass."
+        )
     return warnings

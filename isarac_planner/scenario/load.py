@@ -21,6 +21,7 @@ from isarac_planner.share import share_path
 MAX_SCENARIO_BYTES = 2_000_000
 MAX_PLAN_BYTES = 50_000_000
 _MAX_ERRORS_SHOWN = 10
+_UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}
 
 
 def load_scenario(
@@ -72,7 +73,7 @@ def parse_scenario(
         )
     try:
         folders = [folder or Path(), *([Path()] if overrides else [])]
-        return Scenario.model_validate(_with_files_read(data, source, folders))
+        return _with_terrain_read(_with_files_read(data, source, folders), source, folders)
     except ValidationError as error:
         lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
         raise BadInputError("\n".join(lines)) from None
@@ -121,6 +122,18 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
     if name := file_name(uav.get("px4_params")):
         data["uav"] = files.uav(uav, name)
     return data
+
+
+def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
+    """The checked scenario. The rest of it comes first, since it says how much ground to read."""
+    site = data.get("site")
+    if not isinstance(site, dict) or site.get("terrain") is None:
+        return Scenario.model_validate(data)
+    from isarac_planner.scenario._terrain_files import read_terrain
+
+    rest = Scenario.model_validate(data | {"site": site | {"terrain": _UNREAD_TERRAIN}})
+    terrain = read_terrain(site["terrain"], rest, source, folders)
+    return Scenario.model_validate(data | {"site": site | {"terrain": terrain}})
 
 
 def _merged(base: Any, change: Any) -> Any:

@@ -3,8 +3,9 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
+from isarac_planner.files import BadInputError
 from isarac_planner.scenario.fields import (
     Geodetic,
     NonNegative,
@@ -14,6 +15,7 @@ from isarac_planner.scenario.fields import (
     Vector2,
     Vector3,
 )
+from isarac_planner.site._excerpt import NAME, Excerpt
 from isarac_planner.site.readers.shape import MAX_CORNERS
 
 MAX_USERS = 1000
@@ -92,8 +94,27 @@ class Area(Outline):
         return self
 
 
+class TerrainExcerpt(Section):
+    """What `site.terrain` is once it is loaded: the part of the model that the mission needs."""
+
+    file: Annotated[str, Field(pattern=f"^{NAME.pattern}$")]  # kept beside a plan, and in a run
+    source: tuple[str, ...]  # the names of the files that it was cut from
+    _excerpt: Excerpt | None = PrivateAttr(None)
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._excerpt = Excerpt.recall(self.file)
+
+    @property
+    def excerpt(self) -> Excerpt:
+        """The heights. Raises BadInputError if the scenario was built without reading them."""
+        if self._excerpt is None:
+            raise BadInputError(f"site.terrain: {self.file} is not loaded; use load_scenario")
+        return self._excerpt
+
+
 class Site(Section):
     origin: Geodetic | None = None
+    terrain: TerrainExcerpt | None = None
     keep_in: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     keep_out: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     wind_mps: Annotated[Vector3, BeforeValidator(_level)] = (0.0, 0.0, 0.0)
@@ -103,6 +124,8 @@ class Site(Section):
         count = sum(len(each.polygon_m or [0]) for each in self.keep_in + self.keep_out)
         if count > MAX_CORNERS:
             raise ValueError(f"its zones have {count:,} corners, and the limit is {MAX_CORNERS:,}")
+        if self.terrain and not self.origin:
+            raise ValueError("site.terrain needs site.origin: the take-off point, on the model")
         if self.wind_mps[2]:
             raise ValueError("site.wind_mps must be level: [east, north]")
         return self

@@ -91,11 +91,6 @@ class Uav(Section):
                 f"uav.min_altitude_m ({self.min_altitude_m:g}) is above "
                 f"uav.max_altitude_m ({self.max_altitude_m:g})"
             )
-        if self.start_position_m[2] <= 0:
-            raise ValueError(
-                f"uav.start_position_m has z = {self.start_position_m[2]:g}, "
-                "but z is the height above the ground and must be positive"
-            )
         return self
 
 
@@ -154,6 +149,7 @@ class Margins(Section):
     snr_db: Annotated[Number, Field(ge=0, le=100)] = 0.5
     energy_fraction: Fraction = 0.05
     slowdown_mps: NonNegative = 0.0
+    terrain_m: NonNegative | None = None  # for trees and the model's error; None goes by its cells
 
     def top_speed_mps(self, max_speed_mps: float) -> float:
         """What these margins leave of an aircraft's top speed."""
@@ -164,7 +160,7 @@ class Margins(Section):
         return Margins(**dict(self) | {"slowdown_mps": self.slowdown_mps + speed_mps})
 
 
-NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0)
+NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, terrain_m=0)
 
 
 class Replanning(Section):
@@ -221,6 +217,16 @@ class Scenario(Section):
         return self.model_copy(update={"margins": NO_MARGINS})
 
     @model_validator(mode="after")
+    def _start_in_the_air(self) -> Self:
+        """Over terrain a start may lie under the take-off point, and the planner judges it."""
+        if (z_m := self.uav.start_position_m[2]) <= 0 and not self.site.terrain:
+            raise ValueError(
+                f"uav.start_position_m has z = {z_m:g}, "
+                "but z is the height above the ground and must be positive"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _platform_on_top(self) -> Self:
         if self.haps.altitude_m <= self.uav.max_altitude_m:
             raise ValueError(
@@ -232,8 +238,8 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _real_sites_are_flown(self) -> Self:
         real = self.has_zones or any(self.site.wind_mps) or self.is_survey or self.link.users
-        if real and self.model == "paper":
-            raise ValueError("zones, wind, users and surveys need model: flight")
+        if (real or self.site.terrain) and self.model == "paper":
+            raise ValueError("terrain, zones, wind, users and surveys need model: flight")
         look_deg = self.radar.look_angle_deg
         half_deg = self.radar.elevation_beamwidth_deg / 2
         if self.is_survey and not half_deg < look_deg < 89 - half_deg:

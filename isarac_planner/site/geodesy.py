@@ -1,4 +1,4 @@
-"""Between the local ENU frame and latitude and longitude on WGS 84. The ground is flat."""
+"""Between the local ENU frame and latitude and longitude on WGS 84."""
 
 from typing import NamedTuple
 

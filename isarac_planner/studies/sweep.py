@@ -60,9 +60,8 @@ def sweep(
     progress(len(points) - len(todo), len(points))
     try:
         with journal.open("a", encoding="utf-8") as file:
-            answers = batch.as_completed(
-                _evaluate, [(settings, each, margins) for each in todo], jobs, dask
-            )
+            work = [(*_with_ground(base, settings, each), margins) for each in todo]
+            answers = batch.as_completed(_evaluate, work, jobs, dask)
             for done, (index, row) in enumerate(answers, start=len(points) - len(todo) + 1):
                 known[_name(todo[index])] = row
                 # The line break comes first, to close a line that a crash left unfinished.
@@ -79,10 +78,29 @@ def sweep(
     return rows
 
 
-def _evaluate(job: tuple[dict[str, Any], dict[str, Any], bool]) -> Row:
+def _with_ground(
+    base: Scenario, settings: dict[str, Any], point: dict[str, Any]
+) -> tuple[dict[str, Any] | Scenario, dict[str, Any]]:
+    """A point's settings and overrides; or over terrain its scenario, which carries its ground.
+
+    Each point may need another part of the model, and a worker may not have the model's file.
+    """
+    if (terrain := base.site.terrain) is None:
+        return settings, point
+    if whole_model := terrain.excerpt.whole_model:
+        settings = settings | {"site": settings["site"] | {"terrain": whole_model}}
+    try:
+        return parse_scenario(settings, "scenario", point), {}
+    except BadInputError:  # the worker meets the same error, and reports it
+        return settings, point
+
+
+def _evaluate(job: tuple[dict[str, Any] | Scenario, dict[str, Any], bool]) -> Row:
     settings, point, margins = job
     try:
-        return _figures(plan(parse_scenario(settings, "scenario", point), margins=margins))
+        if not isinstance(settings, Scenario):
+            settings = parse_scenario(settings, "scenario", point)
+        return _figures(plan(settings, margins=margins))
     except Infeasible as error:
         return {"status": "infeasible", "limits": error.limit, "cause": str(error)}
     except BadInputError as error:

@@ -1,6 +1,7 @@
 """A quadrotor as a point mass with lagging thrust, drag, noise and a battery. NED."""
 
 import math
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -30,7 +31,8 @@ class Airframe:
         self._keep = np.exp(-STEP_S / _NOISE_TIME_S)
         self._kick = _NOISE_SIGMA * np.sqrt(1 - self._keep**2)
         self._follow = 1 - np.exp(-STEP_S / np.array([_TILT_LAG_S, _TILT_LAG_S, _MOTOR_LAG_S]))
-        self.ground_ned_m = ground_ned_m
+        self.ground_ned_m = ground_ned_m  # where it stands at first
+        self.terrain_down_m: Callable[[Vector], float] | None = None  # without it, all is level
         self.position_m = ground_ned_m.copy()
         self.velocity_mps = np.zeros(3)
         self.thrust_mps2 = np.zeros(3)
@@ -47,8 +49,15 @@ class Airframe:
         self.frame_resets = 0
 
     @property
+    def ground_down_m(self) -> float:
+        """The ground's down coordinate under the vehicle."""
+        if self.terrain_down_m:
+            return self.terrain_down_m(self.position_m)
+        return float(self.ground_ned_m[2])
+
+    @property
     def on_ground(self) -> bool:
-        return bool(self.position_m[2] >= self.ground_ned_m[2])
+        return bool(self.position_m[2] >= self.ground_down_m)
 
     def step(self, thrust_mps2: Vector, yaw_rate_radps: float) -> None:
         """Advance by STEP_S under the commanded thrust per unit mass and yaw rate."""
@@ -66,7 +75,7 @@ class Airframe:
         self.thrust_mps2 += self._follow * (thrust_mps2 - self.thrust_mps2)
         self._drain()
         if self.on_ground and self.thrust_mps2[2] > -GRAVITY_MPS2:
-            self.position_m[2] = self.ground_ned_m[2]
+            self.position_m[2] = self.ground_down_m
             self.velocity_mps, self.yaw_rate_radps = np.zeros(3), 0.0
             return
         drag_mps2 = self._parameters["SIH_KDV"] * (self.wind_mps - self.velocity_mps)

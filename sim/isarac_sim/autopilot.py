@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
@@ -20,6 +20,9 @@ from isarac_sim.navigator import Mode
 from isarac_sim.storage import Storage
 from isarac_sim.streams import Streams
 
+if TYPE_CHECKING:
+    from isarac_sim.ground import Ground
+
 SYSTEM_ID = COMPONENT_ID = 1
 _PUSH_S = 0.8
 
@@ -36,12 +39,21 @@ class Autopilot:
         wind_enu_mps: tuple[float, float, float] = (0.0, 0.0, 0.0),
         version: str = USUAL,
         signing_key: bytes | None = None,
+        ground: "Ground | None" = None,
     ) -> None:
-        """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed."""
+        """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed.
+
+        On `ground`, the vehicle stands at the north and east of `ground_ned_m`.
+        """
         self._version = Version.parse(version)
         self._signing_key = signing_key
         self.parameters = self._version.parameters() | dict(parameters or {})
-        self.airframe = Airframe(self.parameters, seed, np.array(ground_ned_m, dtype=float))
+        self.ground = ground
+        stand_m = np.array(ground_ned_m, dtype=float)
+        if ground:
+            stand_m[2] = ground.down_m(stand_m)
+        self.airframe = Airframe(self.parameters, seed, stand_m)
+        self.airframe.terrain_down_m = ground.down_m if ground else None
         self.airframe.wind_mps = np.array(wind_enu_mps)[[1, 0, 2]] * [1, 1, -1]
         self._faults = sorted(faults, key=lambda fault: fault.time_s)
         self._pushes: list[Any] = []  # the displacement for each step to come

@@ -13,6 +13,8 @@ from isarac_sim.storage import Storage
 
 _BOOT_S = 4.2  # until the estimator is ready
 _TOUCHDOWN_S = 1.0
+_HOME_M = 3.0
+_TIPPING_MPS = 1.5  # along the ground, at a touchdown
 
 
 class Commander:
@@ -24,7 +26,7 @@ class Commander:
         self.failsafes = Failsafes(parameters, airframe, self.navigator)
         self.time_s = 0.0
         self.intended = self.mode = Mode.HOLD  # a failsafe overrides the intention, and keeps it
-        self.armed = self.failsafe = False
+        self.armed = self.failsafe = self.has_crashed = False
         self.landed = True
         self.texts: list[str] = []
         self._before_landing = Mode.HOLD
@@ -40,6 +42,8 @@ class Commander:
 
     @property
     def can_arm(self) -> bool:
+        if self.has_crashed:
+            return False
         ready = (
             self.has_position and self._airframe.battery_fraction > self._parameters["BAT_CRIT_THR"]
         )
@@ -172,12 +176,26 @@ class Commander:
             self.texts.append("Disarmed by auto preflight disarming")
             self.disarm()
 
+    def _is_crash(self) -> bool:
+        """Whether a touch of the terrain is neither a landing nor a part of the lift-off."""
+        airframe = self._airframe
+        if airframe.terrain_down_m is None:
+            return False
+        is_at_home = math.dist(airframe.position_m[:2], self.navigator.home_m[:2]) < _HOME_M
+        is_meant = is_at_home or self.navigator.is_landing or self.mode.needs_sticks
+        return not is_meant or math.hypot(*airframe.velocity_mps[:2]) > _TIPPING_MPS
+
     def _fly(self, target: Target) -> None:
         airframe, navigator = self._airframe, self.navigator
         thrust_mps2 = self._controller.thrust_mps2(target, airframe)
         airframe.step(thrust_mps2, self._controller.yaw_rate_radps(target, airframe))
         if not airframe.on_ground:
             self._aloft_s = self.time_s
+        elif self._is_crash():
+            north_m, east_m, _ = airframe.position_m
+            self.texts.append(f"Crash: hit the ground {east_m:z.0f} m east, {north_m:z.0f} m north")
+            self.has_crashed = self.landed = True
+            self.disarm(force=True)
         elif self.time_s - self._aloft_s > _TOUCHDOWN_S:
             self.landed, self._ramp = True, 0.0
             self.texts.append("Landing detected")

@@ -66,11 +66,19 @@ class Navigator:
             rally_m = [self.storage.position_m(it, self.home_m) for it in self.storage.items[RALLY]]
             goal_m = min([self.home_m, *rally_m], key=lambda each: math.dist(each[:2], stop_m[:2]))
             down_m = stop_m[2]
-            if math.dist(stop_m[:2], goal_m[:2]) >= self._parameters["NAV_ACC_RAD"]:
-                down_m = min(down_m, goal_m[2] - self._parameters["RTL_RETURN_ALT"])
+            if (apart_m := math.dist(stop_m[:2], goal_m[:2])) >= self._parameters["NAV_ACC_RAD"]:
+                down_m = min(down_m, goal_m[2] - self._return_climb_m(apart_m))
             self._route = [np.r_[stop_m[:2], down_m], np.r_[goal_m[:2], down_m]]
         self._mode, self._velocity_mps = mode, velocity_mps
         self._cruise_mps = self._parameters["MPC_XY_CRUISE"]
+
+    def _return_climb_m(self, apart_m: float) -> float:
+        """Near its destination, Return climbs only as far as a cone."""
+        climb_m = self._parameters["RTL_RETURN_ALT"]
+        cone_deg = self._parameters["RTL_CONE_ANG"]
+        if cone_deg > 0 and apart_m <= self._parameters["RTL_MIN_DIST"]:
+            return min(climb_m, apart_m / math.tan(math.radians(min(cone_deg, 89))))
+        return climb_m
 
     @property
     def mission_is_over(self) -> bool:

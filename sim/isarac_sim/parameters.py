@@ -53,7 +53,9 @@ DEFAULTS: dict[str, float | int] = {
     "NAV_DLL_ACT": 0,
     "NAV_MC_ALT_RAD": 0.8,
     "NAV_RCL_ACT": 2,
+    "RTL_CONE_ANG": 45,
     "RTL_LAND_DELAY": 0.0,  # only reported
+    "RTL_MIN_DIST": 10.0,
     "RTL_RETURN_ALT": 30.0,
     "RTL_TYPE": 0,  # only reported
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s

@@ -36,6 +36,9 @@ def serve(
             commander = autopilot.commander
             state = f"{commander.mode.name.title()}, {'armed' if commander.armed else 'disarmed'}"
             state += ", failsafe" if commander.failsafe else ""
+            state += ", crashed" if commander.has_crashed else ""
+            if autopilot.ground and autopilot.ground.is_unknown:
+                state += ", over unknown ground"
             if state != shown:
                 say(f"{commander.time_s:7.1f} s  {(shown := state)}")
             # On a busy machine the clock slows down, as PX4's does, rather than racing to catch up.

@@ -40,7 +40,8 @@ class ControlWatch:
         if may_be_down and not is_sure:
             return None
         if not vehicle.armed:
-            return Outcome.FAILSAFE, "The vehicle disarmed before its landing."
+            remark = f" The autopilot said: {vehicle.remark}." if vehicle.remark else ""
+            return Outcome.FAILSAFE, f"The vehicle disarmed before its landing.{remark}"
         if first.failsafe or vehicle.failsafe or (vehicle.alert and not self._had_alert):
             return Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
         if vehicle.alert:

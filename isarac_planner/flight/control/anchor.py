@@ -6,6 +6,7 @@ import numpy as np
 
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.world import World
 from isarac_planner.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
@@ -14,7 +15,10 @@ _PX4_EARTH_RADIUS_M = 6_371_000.0
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The plan's origin is `site.origin`, or without one the take-off point."""
+    """The plan's origin is `site.origin`, or without one the take-off point.
+
+    The vehicle stands on the plan's ground, so the autopilot's height above the sea plays no part.
+    """
 
     takeoff_m: Array = field(default_factory=lambda: np.zeros(3))  # in the autopilot's frame
     home_m: Array = field(default_factory=lambda: np.zeros(3))  # the same point, in the plan's
@@ -31,7 +35,7 @@ class Anchor:
         origin = Origin(*scenario.site.origin or vehicle.fix)
         return cls(
             vehicle.motion.position_m,
-            np.r_[origin.to_metres(vehicle.fix), 0.0],
+            World.of(scenario).above_ground_m(origin.to_metres(vehicle.fix), 0.0),
             np.r_[origin.radii_m() / _PX4_EARTH_RADIUS_M, 1.0],
             origin,
             vehicle.fix.height_m,

@@ -34,6 +34,7 @@ class Handover:
         round_trip_wall_s: float = 0.0,
         patience_wall_s: float = 8.0,
         is_after_gap: bool = False,
+        obstacle: str = "would cross a fence",
     ) -> None:
         """Begin with the vehicle as it was last seen.
 
@@ -41,7 +42,7 @@ class Handover:
 
         `commanded_wall_s` is when the sortie sent its last command, which may yet take effect.
         `patience_wall_s` is how long a silent or deaf vehicle is waited for. `is_after_gap` means
-        that reports have been missed.
+        that reports have been missed. `obstacle` says what is wrong with a Return that may not be.
         """
         self._our_modes = our_modes
         # These two are to be kept current as the vehicle moves.
@@ -50,6 +51,7 @@ class Handover:
         self._is_after_gap = is_after_gap
         self._gap: tuple[float, float] | None = None  # its end, and the newest position's time then
         self._is_landing = is_landing
+        self._obstacle = obstacle
         self._effect_wall_s = round_trip_wall_s + _EFFECT_WALL_S
         self._patience_wall_s = patience_wall_s
         self._mode_reports = vehicle.mode_reports
@@ -151,7 +153,7 @@ class Handover:
         if vehicle.landed:
             return f"{left}, armed on the ground."
         if vehicle.mode == Mode.HOLD and Command.HOLD in self._sent:
-            why = "did not start" if Command.RETURN in self._failed else "would cross a fence"
+            why = "did not start" if Command.RETURN in self._failed else self._obstacle
             return f"{left}. Return {why}: fly it home by hand."
         if vehicle.mode == Mode.HOLD:
             return f"{left}. Unless a failsafe moves it on, fly it home by hand."

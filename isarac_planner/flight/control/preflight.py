@@ -9,7 +9,7 @@ from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
-from isarac_planner.route import _energy, legs
+from isarac_planner.route import _energy, _ground_checks, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
@@ -24,8 +24,10 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         return _AIRBORNE
     if not vehicle.is_multirotor:
         return "The vehicle is not a multirotor."
+    if scenario.site.terrain and vehicle.fix is None:
+        return "The vehicle has no global position, so it cannot be placed on site.terrain."
     anchor = Anchor.of(scenario, vehicle)
-    distance_m = math.hypot(*anchor.home_m)
+    distance_m = math.hypot(*anchor.home_m[:2])
     allowed_m = scenario.sortie.max_origin_distance_m
     if vehicle.fix and distance_m > allowed_m:
         return (
@@ -42,6 +44,7 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         *_too_low(airways.assignment, plan),
         *_too_fast(route, setup),
         *_outside_fence(route, airways, setup),
+        *_into_the_ground(airways, route),
         *_return_checks.refusals(airways, route, setup.ceiling_m),
         *_short_of_charge(airways.assignment, route, setup, vehicle.battery_fraction),
     ]
@@ -90,11 +93,18 @@ def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
 
 def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str]:
     margin_m = airways.scenario.margins.position_m
-    top_m = route.position_m[:, 2].max()
+    top_m = route.position_m[:, 2].max() - airways.home_m[2]
     if top_m + margin_m > setup.ceiling_m:
         yield f"The sortie goes up to {top_m:.1f} m, and GF_MAX_VER_DIST is {setup.ceiling_m:g} m."
     if words := airways.breach(route.position_m, margin_m):
         yield f"The sortie does not clear the fence: it goes {words}."
+
+
+def _into_the_ground(airways: Airways, route: Track) -> Iterator[str]:
+    if words := _ground_checks.obstacle(airways, route):
+        yield f"From where the vehicle stands, {words}"
+    else:
+        yield from _return_checks.ground_refusals(airways, route)
 
 
 def _short_of_charge(

@@ -69,6 +69,7 @@ class Setup:
 
     @property
     def ceiling_m(self) -> float:
+        """GF_MAX_VER_DIST, which counts from the take-off point."""
         ceiling_m = self.parameters.get("GF_MAX_VER_DIST", 0)
         return ceiling_m if ceiling_m > 0 else np.inf
 
@@ -79,6 +80,7 @@ class Setup:
         if anchor.origin:
             zones = fence_zones(self.fence or [], anchor.origin, "the vehicle's fence")
             rally_m = rally_points_m(self.rally or [], anchor.origin, anchor.ground_amsl_m)
+            rally_m[:, 2] += anchor.home_m[2]
         if (radius_m := self.parameters.get("GF_MAX_HOR_DIST", 0)) > 0:
             name = f"GF_MAX_HOR_DIST ({radius_m:g} m from home)"
             zones.append(Zone(name, True, anchor.home_m[None, :2], radius_m))
@@ -88,7 +90,8 @@ class Setup:
             replace(zone, radius_m=zone.radius_m * (least if zone.keep_in else most))
             for zone in zones
         ]
-        route = ReturnRoute(anchor.home_m, rally_m, self.parameters.get("RTL_RETURN_ALT"))
+        cone = (self.parameters.get(name, 0.0) for name in _parameter_names.RETURN_CONE)
+        route = ReturnRoute(anchor.home_m, rally_m, self.parameters.get("RTL_RETURN_ALT"), *cone)
         return Airways(scenario, anchor.home_m, zones, route)
 
     @property

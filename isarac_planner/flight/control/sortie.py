@@ -154,6 +154,13 @@ class SortieMachine:
         flying = self.pass_start_s is not None
         return not flying or self._clearance.may_return(self.motion(vehicle), vehicle.frame_shift_m)
 
+    @property
+    def return_obstacle(self) -> str:
+        """What it means here that `may_return` says no."""
+        if self._assignment.world.terrain is None:
+            return "would cross a fence"
+        return "would meet the ground or cross a fence"
+
     def is_at_hover(self, vehicle: Vehicle) -> bool:
         """Whether the vehicle is where the autopilot's take-off would have left it."""
         offset_m = self.motion(vehicle).position_m - self.anchor.home_m
@@ -183,7 +190,9 @@ class SortieMachine:
             and not self.may_return(self._vehicle)
         ):
             self._is_aborting = True
-            self._settle(outcome, f"{reason} Return would cross a fence, so the way home went on.")
+            self._settle(
+                outcome, f"{reason} Return {self.return_obstacle}, so the way home went on."
+            )
         else:
             self._let_go(outcome, reason)
 
@@ -404,7 +413,8 @@ class SortieMachine:
         return None
 
     def _has_taken_off(self, vehicle: Vehicle) -> bool:
-        high_enough = self.motion(vehicle).position_m[2] > self._hover_height_m - _HEIGHT_ERROR_M
+        height_m = self.motion(vehicle).position_m[2] - self.anchor.home_m[2]
+        high_enough = height_m > self._hover_height_m - _HEIGHT_ERROR_M
         return vehicle.mode == Mode.HOLD and not vehicle.landed and bool(high_enough)
 
     def _follow(self, vehicle: Vehicle, now_s: float) -> None:

@@ -1,6 +1,6 @@
 """Which constraints a path is under. A new one is listed here, and nowhere else."""
 
-from isarac_planner.model.constraints import _airspace, _energy, _height, _image, _motion
+from isarac_planner.model.constraints import _airspace, _energy, _height, _image, _motion, _terrain
 from isarac_planner.model.constraints._base import Constraint
 from isarac_planner.model.path import PaperPath, Path
 
@@ -9,6 +9,8 @@ MISSION_CONSTRAINTS: tuple[Constraint, ...] = (
     _motion.AIRSPEED,
     _energy.UAV_ENERGY,
     *_image.IMAGE_CONSTRAINTS,
+    _terrain.LEAST_HEIGHT,
+    _terrain.MOST_HEIGHT,
     _height.LEAST_HEIGHT,
     _height.MOST_HEIGHT,
     _energy.PEAK_POWER,
@@ -27,6 +29,8 @@ FLIGHT_MODEL = (
     _motion.JERK,
     _motion.TURN_RATE,
     _airspace.AIRSPACE,
+    _terrain.KNOWN_GROUND,
+    _terrain.SHADOW,
 )
 
 

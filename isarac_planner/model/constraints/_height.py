@@ -1,6 +1,7 @@
-"""C7: the least and the most height above the ground."""
+"""C7 over flat ground: the least and the most height. `_terrain.py` has it over real ground."""
 
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._base import Bound, Constraint, Priority, StepContext
 from isarac_planner.model.constraints._limit import Limit
 from isarac_planner.model.constraints._slopes import CLIMB_SLOPE, HEIGHT_SLOPE
@@ -13,6 +14,9 @@ class _Height(Constraint):
     is_recoverable = True
     margin_key = "position_m"
     start_key = "uav.start_position_m"
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        return assignment.world.terrain is None
 
     def _bounds(self, path: Path, edge_m: float, outwards: int, fastest_mps: float) -> list[Bound]:
         """The bounds at one edge of the band, which is left upwards (1) or downwards (-1)."""

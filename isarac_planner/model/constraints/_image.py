@@ -11,7 +11,7 @@ from isarac_planner.model import _sensing, geometry, image_quality, radar
 from isarac_planner.model._rounding import rounded_down, rounded_up
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.constraints import _base
+from isarac_planner.model.constraints import _base, _slopes
 from isarac_planner.model.constraints._base import Bound, Constraint, Priority, StepContext, Units
 from isarac_planner.model.constraints._energy import PLATFORM_ENERGY, power_bounds_w
 from isarac_planner.model.constraints._limit import TOLERANCE, Limit
@@ -23,7 +23,9 @@ from isarac_planner.scenario.schema import Scenario
 _FLOOR_BACKOFF = 2e-5  # of the floor on power
 _DISC_BACKOFF_M = 0.02
 _SHARPNESS_BACKOFF_SHARE = 0.25  # of the step's backoff; the true resolution curves but little
-_NUDGE = 1e-4  # m and m/s, for central differences
+# Over terrain these terms bend at every cell.
+_TERRAIN_FLOOR_BACKOFF = 0.01
+_TERRAIN_SHARPNESS_BACKOFF = 0.01
 
 # Range and azimuth come from one computation, and their constraints ask for it in turn.
 _once = functools.lru_cache(maxsize=1)
@@ -111,6 +113,18 @@ class _RangeResolution(_ImageConstraint):
         most_m = path.assignment.scenario.radar.range_resolution_m
         return self.limit(range_m, most_m, applies=path.imaging)
 
+    def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
+        refusal = super().refusal(limit, path, power_w)
+        if (terrain := path.assignment.world.terrain) is None:
+            return refusal
+        ground_m = path.beam_ground_m[limit.worst_row]
+        slope_deg = math.degrees(math.atan(math.hypot(*terrain.slope(ground_m))))
+        advice = (
+            f"{refusal.advice} The beam is then on a slope of {slope_deg:.0f} degrees, at "
+            f"{terrain.place_in_words(ground_m)}; one that faces the antennas coarsens the range."
+        )
+        return replace(refusal, advice=advice)
+
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
         if not path.assignment.goal.is_coplanar:
             return [self.bound(*_sharpness_bound(path, step, row)) for row in (0, 1)]
@@ -174,12 +188,14 @@ def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
     The factor turns a difference of roots into one of watts, over `units.floor_w`.
     """
     assignment = path.assignment
-    height_m = np.maximum(path.height_above_ground_m + assignment.margins.position_m, 1.0)
-    d1_m = geometry.transmit_range_m(assignment.world.haps, path.ground_range_m)
-    outward, _ = beam_slopes(path)
+    beam_m = np.maximum(_slopes.drop_m(path) + assignment.margins.position_m, 1.0)
+    haps = assignment.world.haps
+    d1_m = geometry.transmit_range_m(haps, path.ground_range_m, path.beam_ground_m[:, 2])
     # The root is in proportion to both ranges, so its relative slope is the sum of theirs.
-    growth = (path.ground_range_m / d1_m**2)[:, None] * outward + HEIGHT_SLOPE / height_m[:, None]
-    root = np.sqrt(path.power_floor_w * (1 + _FLOOR_BACKOFF))
+    growth = _slopes.transmit_slope(path) / d1_m[:, None] ** 2
+    growth += _slopes.drop_slope(path) / beam_m[:, None]
+    backoff = _TERRAIN_FLOOR_BACKOFF if assignment.world.terrain else _FLOOR_BACKOFF
+    root = np.sqrt(path.power_floor_w * (1 + backoff))
     unit = 2 * root / units.floor_w
     return root, unit, (unit * root)[:, None] * growth
 
@@ -192,16 +208,13 @@ def _too_slow_by_mps(path: Path) -> Array:
 def _sharpness_bound(path: Path, step: StepContext, row: int) -> tuple[Array, Array]:
     """The excess and the slope that keep one row of `_sensing.sharpness` at 1 or more."""
     sharpness, slope = _sharpness_with_slope(path)
-    return 1 + _SHARPNESS_BACKOFF_SHARE * step.backoff - sharpness[row], -slope[row]
+    backoff = _SHARPNESS_BACKOFF_SHARE * step.backoff
+    if path.assignment.world.terrain:
+        backoff = step.backoff + _TERRAIN_SHARPNESS_BACKOFF
+    return 1 + backoff - sharpness[row], -slope[row]
 
 
 @_once
 def _sharpness_with_slope(path: Path) -> tuple[Array, Array]:
     """Arrays of shape (3, slots) and (3, slots, 6)."""
-    state = np.hstack([path.position_m, path.antenna_velocity_mps])
-
-    def at(nudge: Array) -> Array:
-        return _sensing.sharpness(path.assignment, path.time_s, *np.hsplit(state + nudge, 2))
-
-    rises = np.stack([at(nudge) - at(-nudge) for nudge in _NUDGE * np.eye(6)], axis=-1)
-    return at(np.zeros(6)), rises / (2 * _NUDGE)
+    return _slopes.by_differences(path, functools.partial(_sensing.sharpness, path.assignment))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isarac_planner.errors import Infeasible
+from isarac_planner.errors import Infeasible, TerrainError
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints._users import USER_RATES
@@ -29,10 +29,13 @@ def _share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
     for round_ in range(_ROUNDS):
         if round_:
             power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
-        alone_bps = link.rate_bps(scenario, path.user_range_m, power_w[:, None]).mean(axis=0)
+        alone_bps = link._capacity_bps(scenario, path.user_snr_per_w * power_w[:, None]).mean(
+            axis=0
+        )
         needs = wanted_bps / np.maximum(alone_bps, 1e-300)
         path = path.under(replace(path.assignment, shares=tuple(_shares(needs).tolist())))
     if needs.sum() > 1:
+        _refuse_hidden_user(path, int(needs.argmax()))
         raise _refusal(scenario, needs)
     return path, power_w
 
@@ -44,6 +47,19 @@ def _shares(needs: Array) -> Array:
     ranked = np.sort(needs)[::-1]
     levels = (1 - (np.cumsum(ranked) - ranked)) / np.arange(len(needs), 0, -1)
     return np.maximum(needs, levels[np.argmax(levels >= ranked)])
+
+
+def _refuse_hidden_user(path: Path, index: int) -> None:
+    """No power helps a user from whom the ground hides the platform for the whole pass."""
+    world = path.assignment.world
+    if world.terrain and world.hides_users(path.time_s)[:, index].all():
+        name = link.user_name(path.assignment.scenario, index)
+        place = world.terrain.place_in_words(world.user_positions_m[index])
+        advice = (
+            f"the ground hides the platform from {name}, at {place}, for the whole pass. Drop that "
+            "user's min_rate_bps, or change haps.start_angle_deg or haps.orbit_center_m."
+        )
+        raise TerrainError.of(advice, USER_RATES.name, USER_RATES.key)
 
 
 def _refusal(scenario: Scenario, needs: Array) -> Infeasible:

@@ -55,18 +55,17 @@ def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
         if floor_w.sum() > total_w:
             margin_w = floor_w - bare_w
             floor_w = bare_w + margin_w * ((total_w - bare_w.sum()) / margin_w.sum())
-    return _fill_for_users(path.assignment, path.user_range_m, floor_w, cap_w, total_w)
+    return _fill_for_users(path.assignment, path.user_snr_per_w, floor_w, cap_w, total_w)
 
 
 def _fill_for_users(
-    assignment: Assignment, user_range_m: Array, floor_w: Array, cap_w: float, total_w: float
+    assignment: Assignment, snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float
 ) -> Array:
-    """The best power for each slot, with users at level ranges of shape (slots, users).
+    """The best power for each slot, from the users' SNR for each watt, of shape (slots, users).
 
     Users who share a slot act as one user, whose gain matches their slope at the power given. That
     gain barely moves with the power, so a few rounds meet the optimality conditions.
     """
-    snr_per_w = link.link_snr_per_w(assignment.scenario, user_range_m)
     weights = assignment.user_weights
     power_w = water_fill(snr_per_w @ weights, floor_w, cap_w, total_w)
     for _ in range(_SHARED_ROUNDS if len(weights) > 1 else 0):

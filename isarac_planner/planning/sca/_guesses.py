@@ -15,6 +15,7 @@ from isarac_planner.planning.sca import _steering
 _NEAR_PLAN_M = 50.0
 _NEAR_PLAN_RAD = math.radians(45)
 _SURE_TURN_RAD = math.radians(120)  # a longer turn might as well go the other way round
+_FAN_DEG = 0, 90, -90, 180, -180  # from the start's heading
 
 _COARSE_SLOT_S = 2.0  # at most
 _COARSE_TURN_DEG = 50.0  # in one slot, at most
@@ -58,6 +59,16 @@ def _turning_guesses(assignment: Assignment) -> list[Path]:
             if not has_arrived[0]:
                 guesses.append(turned(short_rad + side_rad * has_arrived))
     return guesses
+
+
+def spare_guesses(assignment: Assignment) -> list[Path]:
+    """Guesses all round, for terrain on which the way to the platform gives no plan."""
+    if assignment.world.terrain is None:
+        return []
+    every_slot = np.ones(assignment.slots_left)
+    speed_mps = _steering.cruise_mps(assignment) * every_slot
+    turns_rad = np.radians(_FAN_DEG)
+    return [_steering.following(assignment, each * every_slot, speed_mps) for each in turns_rad]
 
 
 def standing_guess(assignment: Assignment) -> Path:

@@ -13,13 +13,19 @@ from isarac_planner.model import geometry, link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import Bound, StepContext
 from isarac_planner.model.constraints._catalogue import constraints_of
-from isarac_planner.model.constraints._slopes import beam_slopes, heading_slope
+from isarac_planner.model.constraints._slopes import (
+    beam_slopes,
+    drop_m,
+    heading_slope,
+    transmit_slope,
+)
 from isarac_planner.model.path import Path
 from isarac_planner.planning.sca._merit import Scales
 
 _FOLLOWING_WEIGHT = 1e-3  # for each square metre, and each square metre a second
 _PINNED_SLOTS = 3  # enough to fix position, velocity and acceleration at the end
 _PINNED_FACTOR = 100
+_TERRAIN_DAMPING_PER_M2 = 0.01  # against that on the heading; a first step then moves some 40 m
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,12 @@ def max_turn_rad(last: Path, backoff: float) -> float:
 def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
     """How each slot's ln(1 + SNR), eq. (13), falls with d1^2 and rises with the power."""
     assignment = last.assignment
-    snr_per_w = link.link_snr_per_w(assignment.scenario, last.user_range_m)
-    per_w = link.rate_per_w(snr_per_w, assignment.user_weights, power_w)
+    per_w = link.rate_per_w(last.user_snr_per_w, assignment.user_weights, power_w)
     if assignment.world.users:  # who stay where they are, wherever the beam goes
         return np.zeros(len(last)), per_w
-    return per_w * power_w * link.link_snr_falloff(assignment.scenario, last.ground_range_m), per_w
+    beam_z_m = last.beam_ground_m[:, 2]
+    falloff = link.link_snr_falloff(assignment.scenario, last.ground_range_m, beam_z_m)
+    return per_w * power_w * falloff, per_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +77,14 @@ class RateLoss:
         outward, across = beam_slopes(last)
         # Swinging the beam curves its centre by h tan(alpha), which the first order misses.
         reach = geometry.beam_reach(last.assignment.scenario.radar)
-        swing_m = np.abs(reach * last.height_above_ground_m)
+        swing_m = np.abs(reach * drop_m(last))
         curvature = per_m2 * swing_m * last.ground_range_m + settings.damping
         terms = (per_m2, outward), (per_m2, across), (curvature, heading_slope(last))
-        gradient = (2 * per_m2 * last.ground_range_m)[:, None] * outward
-        return cls(gradient, [np.sqrt(weight)[:, None] * slope for weight, slope in terms])
+        factors = [np.sqrt(weight)[:, None] * slope for weight, slope in terms]
+        if last.assignment.world.terrain:  # whose slope holds only nearby
+            weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)
+            factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:3]]
+        return cls(2 * per_m2[:, None] * transmit_slope(last), factors)
 
     @classmethod
     def _distance(cls, last: Path, target: Path, pinned_slots: int) -> "RateLoss":

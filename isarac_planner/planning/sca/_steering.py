@@ -1,4 +1,4 @@
-"""A rough, level path that steers towards given headings and speeds. First guesses are made so."""
+"""A rough path that steers towards given headings and speeds. First guesses are made so."""
 
 import math
 from collections.abc import Callable
@@ -18,6 +18,8 @@ Aim = Callable[[int, Array, float], tuple[float, float]]
 _SPEEDING_SHARE = 0.7
 _TURNING_OVER_SPEEDING = 1.3
 _MOST_TURN_RAD = 0.9 * math.pi  # in one slot; past half a turn its direction would be lost
+_LOOK_AHEAD_S = 3.0  # along the course, for the ground to follow
+_SPARE_HEIGHT_M = 2.0  # over the least, at least
 
 
 def cruise_mps(assignment: Assignment) -> float:
@@ -61,6 +63,30 @@ def steered(assignment: Assignment, aim: Aim) -> Path:
         velocity_mps[row, 0] = speed_mps * math.cos(first_rad + turned_rad)
         velocity_mps[row, 1] = speed_mps * math.sin(first_rad + turned_rad)
         place_m = place_m + slot_s * velocity_mps[row, :2]
+    level = Path.integrate(assignment, velocity_mps)
+    return _over_the_ground(level) if assignment.world.terrain else level
+
+
+def _over_the_ground(level: Path) -> Path:
+    """The same course, climbing and descending as it may to keep its first height."""
+    assignment = level.assignment
+    dynamics = assignment.aircraft.dynamics
+    start = assignment.start
+    floor_m, ceiling_m = assignment.z_band_m(level.position_m)
+    spare_m = start.position_m[2] - assignment.floor_z_m(start.position_m)
+    wanted_m = np.minimum(floor_m + max(float(spare_m), _SPARE_HEIGHT_M), ceiling_m)
+    lead = math.ceil(_LOOK_AHEAD_S / level.slot_s)
+    ahead_m = wanted_m[np.minimum(np.arange(len(level)) + lead, len(level) - 1)]
+    max_change_mps = _SPEEDING_SHARE * dynamics.max_vertical_accel_mps2 * level.slot_s
+    velocity_mps = level.velocity_mps.copy()
+    z_m = float(start.position_m[2])
+    climb_mps = float(start.velocity_mps[2])
+    for row, aim_m in enumerate(ahead_m.tolist()):
+        aim_mps = (aim_m - z_m) / (lead * level.slot_s)
+        aim_mps = min(max(aim_mps, -dynamics.max_descent_mps), dynamics.max_climb_mps)
+        climb_mps += _clipped(aim_mps - climb_mps, max_change_mps)
+        velocity_mps[row, 2] = climb_mps
+        z_m += climb_mps * level.slot_s
     return Path.integrate(assignment, velocity_mps)
 
 

@@ -27,11 +27,14 @@ _DAMPING_AFTER_LOSS = 4.0  # factors from one step to the next
 _DAMPING_AFTER_GAIN = 0.7
 _BACKOFF_FACTOR = 0.2
 _LEAST_BACKOFF = 2e-4  # well above the solver's tolerance
+_TERRAIN_BACKOFF_FACTORS = 0.5, 1.3  # after a step that holds, and after one that does not
+_MOST_BACKOFF = 0.06
 
 # A descent has settled once a step changes its merit by less than these shares, added up.
 _SETTLED_SHARE_OF_GAIN = 2e-3  # the steps shrink about tenfold each, so little is left then
 _SETTLED_SHARE_OF_FINE = 1e-3
 _LEAST_GAIN_PER_SLOT = 0.005  # stands in for a gain near zero
+_TERRAIN_SETTLING = 10  # on both; there a step must stay short, and the ground bends at every cell
 _STEPS_BEFORE_STRICTER = 3
 _STRICTNESS_FACTOR = 10
 
@@ -51,6 +54,7 @@ class Starts:
     cold: Callable[[], list[Path]]  # made only if they are needed
     warm: Path | None = None  # already near an optimum
     warm_will_do: bool = False  # the cold ones are then tried only if it leads to no plan
+    spare: Callable[[], list[Path]] = list  # tried, until one leads to a plan, if all else has not
 
 
 def search(
@@ -93,6 +97,15 @@ def make_step(last: Path) -> Step:
     return FastStep()
 
 
+def _next_backoff(backoff: float, last: Candidate) -> float:
+    """It shrinks as the steps do. Over terrain, it grows for as long as they break a limit."""
+    if last.path.assignment.world.terrain is None:
+        return max(_BACKOFF_FACTOR * backoff, _LEAST_BACKOFF)
+    if last.grade >= Grade.RECOVERS:
+        return max(_TERRAIN_BACKOFF_FACTORS[0] * backoff, _LEAST_BACKOFF)
+    return min(_TERRAIN_BACKOFF_FACTORS[1] * max(backoff, _WARM.backoff), _MOST_BACKOFF)
+
+
 def _gain_to_come(gains: list[float]) -> float:
     """Twice what a descent would still gain, if its steps went on shrinking as the last one did.
 
@@ -133,6 +146,9 @@ class _MultiStart:
             gains: list[float] = []
             yield from self._try(guess, _COLD, gains)
             self._first_gains = self._first_gains or gains
+        for guess in [] if self.has_plan else self._starts.spare():
+            if not self.has_plan:
+                yield from self._try(guess, _COLD, [])
 
     def _try(self, guess: Path, settings: StepSettings, gains: list[float]) -> Iterator[int]:
         """Descend from a guess until it settles or is beaten. Each step's gain goes to `gains`."""
@@ -197,11 +213,12 @@ class _MultiStart:
             settings = StepSettings(
                 damping=settings.damping
                 * (_DAMPING_AFTER_LOSS if has_lost else _DAMPING_AFTER_GAIN),
-                backoff=max(_BACKOFF_FACTOR * settings.backoff, _LEAST_BACKOFF),
+                backoff=_next_backoff(settings.backoff, last),
             )
 
     def _settled_change(self, candidate: Candidate, merit: float) -> float:
         """The change of merit under which a descent counts as settled."""
         gain = self._gain(candidate)
         over_parked = max(abs(gain - self._parked_gain), _LEAST_GAIN_PER_SLOT * len(candidate.path))
-        return _SETTLED_SHARE_OF_GAIN * over_parked + _SETTLED_SHARE_OF_FINE * (gain - merit)
+        settled = _SETTLED_SHARE_OF_GAIN * over_parked + _SETTLED_SHARE_OF_FINE * (gain - merit)
+        return settled * (_TERRAIN_SETTLING if candidate.path.assignment.world.terrain else 1)

@@ -1,5 +1,6 @@
 """Tries headings, heights, turns and orders, and keeps the survey that takes the least energy."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -9,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from isarac_planner.errors import SolverError
+from isarac_planner.errors import Infeasible, SolverError
 from isarac_planner.model import _sensing, coverage, geometry
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._energy import PLATFORM_ENERGY
+from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._refusal import explain_survey
+from isarac_planner.planning.survey._slope_strips import SlopeStrips, longest_drop_m
+from isarac_planner.planning.survey._slope_tour import SlopeTour
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Strips
 from isarac_planner.planning.survey._tour import SortieDraft, Tour
@@ -27,10 +31,12 @@ _HEADING_STEP_DEG = 15
 _LONGEST_SIDES = 4  # of the area's hull, along which legs are tried too
 _HEIGHTS = 8
 _HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
+_DROP_FACTOR = 0.7  # likewise, over terrain
 _HEIGHT_SAMPLES = 200
 _TOP_USE = 0.97  # of C4 and C6 at the greatest height, for places and times other than the probe's
 _TURN_SHARES = 0.0, 0.5, 1.0  # the first for every tour, and the others for the finalists
 _FINALISTS = 2
+_PROMISING_HEADINGS = 3
 _MAX_STRIPS = 1000
 _GIVE_UP_FACTOR = 1.02  # on the best energy so far, since a draft's energy is an estimate
 
@@ -62,14 +68,17 @@ def choose_survey(
     total = len(heights_m) * len(headings_rad) + 1
     for rung, height_m in enumerate(heights_m):
         before_j = trials.least_j()
+        worth_trying = trials.promising(headings_rad)
         for index, heading_rad in enumerate(headings_rad, start=1):
-            trials.add(heading_rad, height_m, trials.profiles[:1])
+            if heading_rad in worth_trying:
+                trials.add(heading_rad, height_m, trials.profiles[:1])
             progress(rung * len(headings_rad) + index, total)
         if before_j < math.inf and trials.least_j() >= before_j:
             break  # lower still, there would only be more strips
-    finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:_FINALISTS]
-    for tour in finalists:
-        trials.add(tour.strips.heading_rad, tour.strips.height_m + 1e-6, trials.profiles[1:])
+    lawnmowers = 1 if assignment.world.terrain else _FINALISTS
+    finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
+    for strips in dict.fromkeys(tour.strips for tour in finalists):
+        trials.add(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
     best = trials.first_sound(trials.ranked())
     lawnmower = trials.first_sound(trials.ranked(lawnmowers=True))
     progress(total, total)
@@ -77,6 +86,8 @@ def choose_survey(
         best = lawnmower
     if best is None and time.monotonic() > until_s:
         raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
+    if best is None and trials.unflyable:
+        raise trials.unflyable[0]
     if best is None:
         raise explain_survey(assignment, trials.failed, trials.rejected)
     lawnmower_j = lawnmower.figures.total_energy_j if lawnmower else None
@@ -98,9 +109,13 @@ class _Trials:
         self.profiles = [SpeedProfile(assignment, share) for share in _TURN_SHARES]
         self._transitions = {profile: Transitions(profile) for profile in self.profiles}
         self._overhead = Overhead(assignment)
+        self._strips: type[Strips] = SlopeStrips if assignment.world.terrain else Strips
+        self._tour: type[Tour] = SlopeTour if assignment.world.terrain else Tour
         self._found: list[_Found] = []
         self.failed: list[Tour] = []
         self.rejected: list[Candidate] = []  # by the check, once they were paths
+        self.unflyable: list[Infeasible] = []  # for what lies outside the pass
+        self._verdicts: dict[Tour, _Checked | None] = {}
         airspace = assignment.world.airspace
         closed_m2 = self.area.intersection(airspace.forbidden).area if airspace else 0.0
         self._give_up_m2 = closed_m2 + (1 - self._min_coverage) * self.area.area
@@ -108,11 +123,12 @@ class _Trials:
     def add(self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]) -> None:
         """Try strips at that heading, from at most that height, in each order."""
         for profile in profiles:
-            strips = Strips(self.area, profile, heading_rad, height_m)
+            strips = self._strips(self.area, profile, heading_rad, height_m)
             for order in (1, -1, 0) if strips.count > 1 else (1,):
                 if strips.count > _MAX_STRIPS or time.monotonic() > self._until_s:
                     return
-                self._try(Tour(strips, profile, self._transitions[profile], self._overhead, order))
+                transitions = self._transitions[profile]
+                self._try(self._tour(strips, profile, transitions, self._overhead, order))
 
     def _try(self, tour: Tour) -> None:
         rivals = self._among(lawnmowers=_is_lawnmower(tour))
@@ -131,6 +147,13 @@ class _Trials:
 
     def _among(self, *, lawnmowers: bool) -> list[_Found]:
         return [each for each in self._found if _is_lawnmower(each.tour) or not lawnmowers]
+
+    def promising(self, headings_rad: list[float]) -> set[float]:
+        """The headings for a further height. Over terrain, tours are slow: the best so far."""
+        if self._assignment.world.terrain is None or not self._found:
+            return set(headings_rad)
+        best = dict.fromkeys(tour.strips.heading_rad for tour in self.ranked())
+        return {0.0, math.pi / 2, *list(best)[:_PROMISING_HEADINGS]}
 
     def least_j(self) -> float:
         """The least energy of any tour so far."""
@@ -152,12 +175,22 @@ class _Trials:
         return next(filter(None, map(self._checked, tours)), None)
 
     def _checked(self, tour: Tour) -> _Checked | None:
+        if tour not in self._verdicts:
+            self._verdicts[tour] = None
+            with contextlib.suppress(SolverError):  # the next tour may fare better
+                self._verdicts[tour] = self._check(tour)
+        return self._verdicts[tour]
+
+    def _check(self, tour: Tour) -> _Checked | None:
         plans = []
         total_j = 0.0
         for number, draft in enumerate(tour.sorties, start=1):
             candidate, overhead_j = self._in_slots(tour, number, draft)
             if candidate.grade == Grade.REJECTED:
                 self.rejected.append(candidate)
+                return None
+            if refusal := route_refusal(candidate.path):
+                self.unflyable.append(refusal)
                 return None
             plans.append(Plan(candidate.path, candidate.power_w))
             total_j += float(candidate.path.uav_energy_j.sum()) + overhead_j
@@ -168,7 +201,7 @@ class _Trials:
             sorties=len(plans),
             legs=sum(each.legs for each in tour.sorties),
             bearing_deg=round(90 - math.degrees(tour.strips.heading_rad), 6) % 180,
-            altitude_m=float(tour.strips.height_m),
+            altitude_m=_legs_height_m(tour, plans),
             coverage=campaign.coverage(),
             coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
             total_energy_j=total_j,
@@ -179,7 +212,7 @@ class _Trials:
         """One sortie's path, judged with the energy that its overhead leaves; and that overhead."""
         slot_count = math.ceil(draft.time_s / self._assignment.slot_s)
         sortie = replace(self._assignment, slot_count=slot_count, sortie_number=number)
-        path = tour.profile.path(sortie, draft.segments, tour.strips.height_m)
+        path = tour.path(sortie, draft)
         overhead_j = self._overhead.of_path_j(path)
         granted_j = float(max(math.floor(tour.usable_j - overhead_j), 1))
         sortie = replace(sortie, uav_energy_j=granted_j).from_the_beginning()
@@ -199,6 +232,14 @@ class _Trials:
         return use <= 1
 
 
+def _legs_height_m(tour: Tour, plans: list[Plan]) -> float:
+    """The height of the legs above the ground; over terrain, their mean."""
+    if tour.assignment.world.terrain is None:
+        return float(tour.strips.height_m)
+    paths = (each.path for each in plans)
+    return float(np.concatenate([it.height_above_ground_m[it.is_imaging] for it in paths]).mean())
+
+
 def _is_lawnmower(tour: Tour) -> bool:
     """Whether it goes strip by strip, north-south or east-west."""
     return bool(tour.order) and tour.strips.heading_rad in (0, math.pi / 2)
@@ -216,6 +257,8 @@ def _headings_rad(area: Any) -> list[float]:
 def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
     """The heights to try: from the most at which C4 and C6 can hold, down to the least of C7."""
     assignment = profile.assignment
+    if assignment.world.terrain:
+        return _drops_m(profile)
     uav = assignment.scenario.uav
     room_m = 1.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
     low_m = uav.min_altitude_m + room_m
@@ -225,6 +268,14 @@ def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
     first_rung = -1 if assignment.world.wind_speed_mps else 0
     rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
     return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
+
+
+def _drops_m(profile: SpeedProfile) -> list[float]:
+    """Over terrain each leg has heights of its own, and it is the beam's descent that is capped."""
+    assignment = profile.assignment
+    speed_mps = max(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
+    rungs_m = longest_drop_m(assignment, speed_mps) * _DROP_FACTOR ** np.arange(_HEIGHTS)
+    return sorted(set(np.maximum(rungs_m, longest_drop_m(assignment, 0.0)).tolist()), reverse=True)
 
 
 def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float) -> float:

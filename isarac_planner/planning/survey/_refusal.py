@@ -1,19 +1,23 @@
 """Why no survey was found."""
 
 import math
+import statistics
 from dataclasses import replace
 
-from isarac_planner.errors import Infeasible, ZoneError
+from isarac_planner.errors import Infeasible, TerrainError, ZoneError
 from isarac_planner.model._rounding import rounded_down, rounded_up
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Constraint, _image
 from isarac_planner.model.constraints._airspace import AIRSPACE
 from isarac_planner.model.constraints._energy import PEAK_POWER, PLATFORM_ENERGY, UAV_ENERGY
+from isarac_planner.model.constraints._terrain import KNOWN_GROUND, SHADOW
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.diagnosis import explain
+from isarac_planner.planning.survey._slope_tour import SlopeTour
 from isarac_planner.planning.survey._tour import DEFAULT_BATTERY_J, Tour
 
 _ROOM = 1.03  # the closest leg needs this much less than the others will
+_NEAR_START_RADII = 3
 _LAST_TOURS = 20  # the lowest that were tried, where the image's limits are easiest
 
 
@@ -32,6 +36,8 @@ def explain_survey(
         quantity = "battery for one leg and the way home"
         battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
         return _short(UAV_ENERGY, quantity, battery_j, factor, "start nearer", "uav.battery_j")
+    if refusal := _ground_refusal(assignment, failed):
+        return refusal
     image = [each for each in _image.IMAGE_CONSTRAINTS if _least_factor(failed, each) < math.inf]
     # If only the zones stopped some tour, then the image's limits are not in the way of all.
     if image and not any(tour.shortfalls.keys() == {AIRSPACE.name} for tour in failed):
@@ -44,6 +50,57 @@ def explain_survey(
         "Shrink survey.area, widen the airspace or the beam, or lower survey.min_coverage."
     )
     return ZoneError.of(advice, "coverage", "survey.min_coverage")
+
+
+def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | None:
+    """Over terrain: the commonest obstacle of the tour that got furthest, with its place."""
+    tours = [tour for tour in failed if isinstance(tour, SlopeTour) and tour.obstacles]
+    if not (tours and (terrain := assignment.world.terrain)):
+        return None
+    furthest = max(reversed(tours), key=lambda tour: tour.imaged_m2)
+    constraint = statistics.mode(each.constraint for each in furthest.obstacles)
+    obstacles = [each for each in furthest.obstacles if each.constraint is constraint]
+    _, place_m, factor = max(obstacles, key=lambda each: each.factor)
+    place = terrain.place_in_words(place_m)
+    if constraint in _image.IMAGE_CONSTRAINTS:
+        refusal = _image_refusal(assignment, constraint, factor)
+        slope_deg = math.degrees(math.atan(math.hypot(*terrain.slope(place_m))))
+        where = f"That is for the slope of {slope_deg:.0f} degrees at {place}"
+        advice = f"{refusal.advice} {where}; a lower survey.min_coverage may leave it out."
+        return replace(refusal, advice=advice)
+    if constraint is KNOWN_GROUND:
+        return TerrainError.of(
+            f"the legs or their turns meet a void or the edge of site.terrain at {place}. Give it "
+            "a whole model or a further tile for that place, or shrink survey.area."
+        )
+    if constraint is SHADOW:
+        advice = (
+            f"the ground hides the platform from {place}, all round its orbit. Change "
+            f"{SHADOW.key}, shrink survey.area or lower survey.min_coverage."
+        )
+        return TerrainError.of(advice, SHADOW.name, SHADOW.key)
+    if constraint is AIRSPACE:
+        advice = (
+            f"the zones leave no leg that can image the ground about {place}. Shrink survey.area, "
+            "widen the airspace or the beam, or lower survey.min_coverage."
+        )
+        return ZoneError.of(advice, "coverage", "survey.min_coverage")
+    near_m = _NEAR_START_RADII * furthest.profile.radius_m
+    if not furthest.imaged_m2 and math.dist(place_m[:2], assignment.start.position_m[:2]) < near_m:
+        advice = (
+            f"the ground ahead of the start, at {place}, is too steep to follow. Raise or lower "
+            "uav.start_position_m, turn uav.start_velocity_mps, or raise "
+            "uav.dynamics.max_climb_mps."
+        )
+        return TerrainError.of(advice, "slope", "uav.start_position_m")
+    lowest_m, highest_m = assignment.height_band_m
+    advice = (
+        f"the slope at {place} is too steep to follow and to image from {lowest_m:.0f} to "
+        f"{highest_m:.0f} m above the ground, which is what the margins leave. Raise "
+        "uav.max_altitude_m, uav.dynamics.max_descent_mps or radar.azimuth_resolution_m; lower "
+        "uav.min_altitude_m, margins.terrain_m or survey.min_coverage; or shrink survey.area."
+    )
+    return TerrainError.of(advice, "slope", "uav.max_altitude_m")
 
 
 def _least_factor(tours: list[Tour], constraint: Constraint) -> float:

@@ -7,7 +7,8 @@ convex, and leaves straights where they are. Level vectors are complex: east + i
 
 import cmath
 import math
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,15 +117,19 @@ class SpeedProfile:
         ramp_m = (cruise_mps**2 - self.turn_mps**2) / (2 * self._accel_mps2)
         return max(ramp_m + cruise_mps * self.window_s / 4, cruise_mps * self.window_s / 2)
 
-    def segments(self, start: Pose, way: Way, *, climbing: bool = False) -> list[Segment]:
-        """The segments that fly a way without imaging."""
+    def segments(
+        self, start: Pose, way: Way, *, climbing: bool = False, most_mps: float = math.inf
+    ) -> list[Segment]:
+        """The segments that fly a way without imaging, no faster than `most_mps`."""
         found = []
         for turn, length_m in way:
             if turn:
                 found.append(self.arc(turn, length_m))
             else:
                 peak_mps = math.sqrt(self.turn_mps**2 + self._accel_mps2 * length_m)
-                speed_mps = min(self.cruise_mps(start.heading_rad, climbing=climbing), peak_mps)
+                speed_mps = min(
+                    self.cruise_mps(start.heading_rad, climbing=climbing), peak_mps, most_mps
+                )
                 half_m = length_m / 2
                 found += self.straight(start.heading_rad, speed_mps, half_m, 0.0, half_m)
             start = start.after(turn, length_m, self.radius_m)
@@ -198,6 +203,30 @@ class SpeedProfile:
         times_s, climbs_mps = np.array(knots).T
         return times_s, climbs_mps
 
+    @property
+    def vertical_rates_mps(self) -> tuple[float, float]:
+        """The fastest climb and the fastest descent, at the speeds of `climbing`."""
+        descent_mps = _CLIMB_RATE_SHARE * self.assignment.aircraft.dynamics.max_descent_mps
+        return self._climb_mps, min(self._climb_mps, descent_mps)
+
+    @cached_property
+    def least_j_per_m(self) -> float:
+        """The least that a metre over the ground can cost, with the wind behind."""
+        is_allowed = (self._airspeeds_mps > 0) & (
+            self._airspeeds_mps <= self.assignment.top_speed_mps
+        )
+        ground_mps = self._airspeeds_mps[is_allowed] + abs(self._wind_mps)
+        return float((self._powers_w[is_allowed] / ground_mps).min())
+
+    def trace(self, start: Pose, segments: list[Segment], step_m: float) -> tuple[Array, Array]:
+        """Times (n,) and places (n, 2) along segments, at most about a step apart."""
+        ends_s = np.cumsum([each.duration_s for each in segments])
+        fastest_mps = max(each.speed_mps for each in segments)
+        time_s = np.linspace(0, ends_s[-1], 2 + int(ends_s[-1] * fastest_mps / step_m))
+        points_m = np.empty(len(time_s), complex)
+        self._fill(points_m, time_s, start, segments)
+        return time_s, np.column_stack([points_m.real, points_m.imag])
+
     def path(self, sortie: Assignment, segments: list[Segment], height_m: float) -> Path:
         """The averaged path of one sortie, which has its own count of slots."""
         time_s = np.arange(1.0 - self.window, sortie.slot_count + 1) * sortie.slot_s
@@ -214,15 +243,19 @@ class SpeedProfile:
         """Where the segments are at each time. Before 0, the start's velocity holds."""
         pose, _ = self.outset()
         points_m = pose.point_m + complex(*self.assignment.start.velocity_mps[:2]) * time_s
+        self._fill(points_m, time_s, pose, segments)
+        return points_m
+
+    def _fill(self, points_m: Any, time_s: Array, pose: Pose, segments: list[Segment]) -> None:
+        """Write where segments from that pose are at each time from 0 on."""
         began_s = 0.0
-        for segment in segments:
-            end_s = math.inf if segment is segments[-1] else began_s + segment.duration_s
+        for number, segment in enumerate(segments, start=1):
+            end_s = math.inf if number == len(segments) else began_s + segment.duration_s
             rows = slice(*np.searchsorted(time_s, [began_s, end_s]))
             along_m = np.asarray(segment.along_m(time_s[rows] - began_s))
             points_m[rows] = pose.points_m(segment.turn, along_m, self.radius_m)
             pose = pose.after(segment.turn, segment.length_m, self.radius_m)
             began_s += segment.duration_s
-        return points_m
 
     def _risen_m(self, height_m: float, time_s: Array) -> Array:
         """The integral of the climb rate at each time."""

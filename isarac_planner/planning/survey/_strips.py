@@ -45,6 +45,11 @@ class Leg:
         """The one segment that images."""
         return next(each for each in self.segments if each.images)
 
+    @property
+    def lead_in(self) -> list[Segment]:
+        """The segments before that one."""
+        return self.segments[: self.segments.index(self.imaging)]
+
 
 class _ClearRun(NamedTuple):
     """The places along a clear stretch of a line at which a whole circle is clear too."""
@@ -60,11 +65,17 @@ class Strips:
         self, area: Any, profile: SpeedProfile, heading_rad: float, highest_m: float
     ) -> None:
         """The legs are flown as low as that many strips allow, and at most at `highest_m`."""
-        assignment = profile.assignment
         self._profile = profile
         self.heading_rad = heading_rad
         # Turned so that x runs along the strips, and y across them.
         self._area = shapely.affinity.rotate(area, -heading_rad, (0, 0), use_radians=True)
+        self._legs: dict[Task, list[Leg]] = {}
+        self._lay_out(highest_m)
+
+    def _lay_out(self, highest_m: float) -> None:
+        """Set the count of the strips, their widths and the height of their legs."""
+        profile = self._profile
+        assignment = profile.assignment
         _, self._first_m, _, last_m = self._area.bounds
         near, far = swath.reaches(assignment.scenario.radar)[[0, -1]]
         overlap_m = 2 * assignment.margins.position_m
@@ -76,7 +87,6 @@ class Strips:
         needed_m = (self.width_m + overlap_m) / abs(far - near)
         self.height_m = max(needed_m, min(easy_m, highest_m))  # above the ground
         self._offset_m = self.height_m * (near + far) / 2  # of the swath, to the right
-        self._legs: dict[Task, list[Leg]] = {}
 
     def tasks(self) -> list[Task]:
         """The parts of each strip that hold some of the area."""
@@ -108,18 +118,30 @@ class Strips:
             self._legs[task] = [*self._directed(task, 1), *self._directed(task, -1)]
         return self._legs[task]
 
+    def _edges_m(self, strip: int) -> tuple[float, float]:
+        """The least and the most y of a strip."""
+        near_m = self._first_m + strip * self.width_m
+        return near_m, near_m + self.width_m
+
     def _box(self, task: Task) -> Any:
-        near_m = self._first_m + task.strip * self.width_m
-        return shapely.box(task.from_m, near_m, task.to_m, near_m + self.width_m)
+        least_m, most_m = self._edges_m(task.strip)
+        return shapely.box(task.from_m, least_m, task.to_m, most_m)
+
+    def _heading_rad(self, sense: int) -> float:
+        return self.heading_rad if sense > 0 else self.heading_rad + math.pi
 
     def _directed(self, task: Task, sense: int) -> list[Leg]:
-        """The legs along the strips' heading (1) or against it (-1). Distances run with the leg."""
+        """The legs along the strips' heading (1) or against it (-1)."""
+        across_m = self._first_m + (task.strip + 0.5) * self.width_m + sense * self._offset_m
+        speed_mps = self._profile.cruise_mps(self._heading_rad(sense))
+        return self._legs_on(task, sense, across_m, speed_mps)
+
+    def _legs_on(self, task: Task, sense: int, across_m: float, speed_mps: float) -> list[Leg]:
+        """The legs on the line at that y, as the zones allow. Distances run with the leg."""
         profile = self._profile
         assignment = profile.assignment
-        heading_rad = self.heading_rad if sense > 0 else self.heading_rad + math.pi
-        across_m = self._first_m + (task.strip + 0.5) * self.width_m + sense * self._offset_m
+        heading_rad = self._heading_rad(sense)
         line = Pose(1j * across_m * cmath.rect(1, self.heading_rad), heading_rad)
-        speed_mps = profile.cruise_mps(heading_rad)
         # A slot more at each end, since the ground counts from one slot's end to the next.
         spare_m = speed_mps * assignment.slot_s + assignment.margins.position_m / 2
         lead_m = profile.lead_m(speed_mps) + spare_m

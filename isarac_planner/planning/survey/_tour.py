@@ -12,11 +12,12 @@ from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.constraints._airspace import AIRSPACE
 from isarac_planner.model.constraints._energy import UAV_ENERGY
 from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
+from isarac_planner.model.path import Path
 from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
 from isarac_planner.planning.survey._transitions import Transitions
-from isarac_planner.planning.survey.dubins import Pose
+from isarac_planner.planning.survey.dubins import Pose, Way
 from isarac_planner.scenario import MAX_SLOTS
 
 DEFAULT_BATTERY_J = 180_000.0  # 50 Wh, as in the simulator
@@ -100,12 +101,16 @@ class Tour:
             for task in hopeless:
                 tasks.remove(task)
                 tasks += self._split_or_miss(task)
-            if self.energy_j > give_up_j:
+            if self.energy_j + self._least_j(tasks) > give_up_j:
                 return False
             if hopeless and self.strips.ground(self.missed).area > give_up_m2:
                 return False
         self.sorties = [each for each in self.sorties if each.legs]
         return bool(self.sorties) and all(map(self._end, self.sorties))
+
+    def path(self, sortie: Assignment, draft: SortieDraft) -> Path:
+        """The path of one sortie, which has its own count of slots."""
+        return self.profile.path(sortie, draft.segments, self.strips.height_m)
 
     def _split_or_miss(self, task: Task) -> list[Task]:
         """The halves of a task that cannot be flown whole, if they are worth trying."""
@@ -129,11 +134,13 @@ class Tour:
         """The cheapest of the nearest legs; or else the tasks that turn out to have none."""
         untried = {task: len(self.strips.legs(task)) for task in tasks}
         if without_legs := [task for task in tasks if not untried[task]]:
-            self._note(AIRSPACE, 1.0)
+            self._note_no_leg(without_legs[0])
             return None, without_legs
         legs = [leg for task in tasks for leg in self.strips.legs(task)]
-        moves = []
+        moves: list[_Move] = []
         for leg in sorted(legs, key=lambda leg: abs(leg.entry.point_m - draft.pose.point_m)):
+            if moves and self._is_too_far(draft, leg, min(move.cost_j for move in moves)):
+                break
             if move := self._move(draft, leg):
                 moves.append(move)
                 if len(moves) == _RIVALS:
@@ -188,7 +195,7 @@ class Tour:
     def _imaging_states(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, ...]:
         """Times, positions and velocities along a leg's imaging, for one entry after another."""
         imaging = leg.imaging
-        before = leg.segments[: leg.segments.index(imaging)]
+        before = leg.lead_in
         into_s = np.linspace(0, imaging.duration_s, 2 + int(imaging.duration_s / every_s))
         lead_s = sum(each.duration_s for each in before) + self.profile.window_s / 2
         time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
@@ -224,7 +231,9 @@ class Tour:
         profile = self.profile
         time_s = draft.time_s + sum(each.duration_s for each in move.segments)
         energy_j = draft.energy_j + sum(each.energy_j for each in move.segments)
-        overhead_j = self.overhead.after_j(move.leg.exit, profile.turn_mps, self.strips.height_m)
+        overhead_j = self.overhead.after_j(
+            move.leg.exit, profile.turn_mps, self._exit_height_m(move)
+        )
         pass_j = _ENERGY_FACTOR * (energy_j + profile.circle(1).energy_j)
         needed_j = pass_j / (1 - self.assignment.margins.energy_fraction) + overhead_j
         if needed_j > self.usable_j or time_s > _SLOTS_SHARE * MAX_SLOTS * self.assignment.slot_s:
@@ -242,7 +251,7 @@ class Tour:
 
     def _end(self, draft: SortieDraft) -> bool:
         """Add an ending from which the vehicle can brake, if there is one."""
-        if (way := self.transitions.ending(draft.pose)) is None:
+        if (way := self._ending(draft)) is None:
             self._note(AIRSPACE, 1.0)
             return False
         (arc,) = self.profile.segments(draft.pose, way)
@@ -252,6 +261,23 @@ class Tour:
         draft.time_s += arc.duration_s + straight.duration_s
         draft.energy_j += arc.energy_j
         return True
+
+    def _least_j(self, tasks: list[Task]) -> float:
+        """What the tasks will cost at least. Over flat ground, a tour is too quick to need this."""
+        return 0.0
+
+    def _is_too_far(self, draft: SortieDraft, leg: Leg, cost_j: float) -> bool:
+        """Whether the distance to a leg alone costs more than that; likewise."""
+        return False
+
+    def _ending(self, draft: SortieDraft) -> Way | None:
+        return self.transitions.ending(draft.pose)
+
+    def _exit_height_m(self, move: _Move) -> float:
+        return self.strips.height_m
+
+    def _note_no_leg(self, task: Task) -> None:
+        self._note(AIRSPACE, 1.0)
 
     def _note(self, constraint: Constraint, factor: float) -> None:
         name = constraint.name

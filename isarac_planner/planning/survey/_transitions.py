@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -47,13 +48,16 @@ class Transitions:
 
     def ending(self, last: Pose) -> Way | None:
         """The shortest last arc after which the vehicle can brake in a straight line."""
+        return next((way[:1] for way in self.endings(last)), None)
+
+    def endings(self, last: Pose) -> Iterator[Way]:
+        """Each last arc that is clear, with the straight of the braking; the shortest first."""
         profile = self._profile
         stop_s = profile.assignment.aircraft.braking_s(profile.turn_mps) / 2 + profile.window_s
         for steps, turn in itertools.product(range(_ENDINGS), (1, -1)):
             arc = turn, steps / _ENDINGS * math.tau * profile.radius_m
-            if self._is_clear(last, [arc, (0, stop_s * profile.turn_mps)]):
-                return [arc]
-        return None
+            if self.is_clear(last, way := [arc, (0, stop_s * profile.turn_mps)]):
+                yield way
 
     def _corners(self, start: Pose, end: Pose) -> list[Pose] | None:
         """The corners of a way round the zones, each heading halfway through its turn."""
@@ -67,9 +71,10 @@ class Transitions:
     def _direct(self, start: Pose, end: Pose) -> Way | None:
         """The shortest Dubins path that is clear."""
         found = dubins.ways(start, end, self._profile.radius_m)
-        return next((way for way in found if self._is_clear(start, way)), None)
+        return next((way for way in found if self.is_clear(start, way)), None)
 
-    def _is_clear(self, start: Pose, way: Way) -> bool:
+    def is_clear(self, start: Pose, way: Way) -> bool:
+        """Whether the way keeps clear of the zones."""
         if self._checker is None:
             return True
         return self._checker.is_clear(dubins.trace_m(start, way, self._profile.radius_m))

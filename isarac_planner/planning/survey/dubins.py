@@ -76,6 +76,15 @@ def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
     return sorted(found, key=length_m)
 
 
+def with_circles(way: Way, circle: tuple[int, float], spacing_m: float) -> Way:
+    """The way with a whole circle at its start, and at most that far apart along its straights."""
+    found = [circle]
+    for turn, along_m in way:
+        pieces = 1 if turn else max(math.ceil(along_m / spacing_m), 1)
+        found += [(turn, along_m / pieces), circle] * (pieces - 1) + [(turn, along_m / pieces)]
+    return found
+
+
 def length_m(way: Way) -> float:
     return sum(each_m for _, each_m in way)
 

@@ -1,0 +1,99 @@
+"""PX4's own Return over real ground. It flies level and straight, and knows of no hill."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_planner.model import geometry
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.route._contour import SAMPLE_M
+from isarac_planner.route._return_route import ReturnRoute
+
+LANDING_RADIUS_M = 10.0  # about a destination, where the ground is that of the landing
+_LEAST_CLEARANCE_M = 5.0  # even for a plan without margins
+_MOST_SAMPLES = 600  # along one line; a longer one is sampled more coarsely, and more widely
+_SPARE_M = 3.0  # in the advice, for a vehicle that stands or flies a little off its plan
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnLines:
+    """The straight lines from some points to where Return goes. Each array has a row for each."""
+
+    starts: NDArray[np.intp]  # the row of its point; one near a tie has a line to each destination
+    from_m: Array
+    to_m: Array
+    safe_z_m: Array  # the least z that clears the highest ground on the way
+    summit_m: Array  # the place (x, y) of that ground
+    lowest_z_m: Array  # of the ground on the way
+    unknown_m: Array  # a place (x, y) on the way whose ground is not known; else NaN
+
+    @classmethod
+    def of(cls, assignment: Assignment, route: ReturnRoute, from_m: Array) -> "ReturnLines":
+        """The lines from points (n, 3)."""
+        margin_m = assignment.margins.position_m
+        clearance_m = max(assignment.terrain_margin_m + margin_m, _LEAST_CLEARANCE_M)
+        parts = []
+        for to_m, may_win in zip(route.places_m, route.may_win(from_m).T, strict=True):
+            starts = np.flatnonzero(may_win)
+            top_m, *rest = _scan(assignment, from_m[starts], to_m)
+            ends_m = np.broadcast_to(to_m, (len(starts), 3))
+            parts.append((starts, from_m[starts], ends_m, top_m + clearance_m, *rest))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def is_unknown(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.unknown_m[:, 0])
+
+    def short_m(self, route: ReturnRoute) -> Array:
+        """By how much Return would fly too low on each line. It is clear where that is negative."""
+        return self.safe_z_m - route.flown_z_m(self.from_m, self.to_m)
+
+    def is_blocked(self, route: ReturnRoute) -> NDArray[np.bool_]:
+        return self.is_unknown | (self.short_m(route) > 0)
+
+    @property
+    def advised_climb_m(self) -> int:
+        """An RTL_RETURN_ALT that clears every line, with a little to spare; 0 if any will do."""
+        must_climb = self.from_m[:, 2] - _SPARE_M < self.safe_z_m
+        needed_m = (self.safe_z_m - self.to_m[:, 2] + _SPARE_M)[must_climb]
+        return math.ceil(needed_m.max(initial=0))
+
+
+def _scan(assignment: Assignment, from_m: Array, to_m: Array) -> tuple[Array, Array, Array, Array]:
+    """The highest z and its place, the lowest z, and an unknown place, between each point and one.
+
+    Lines of nearly one bearing share a ray from the destination, which is scanned once.
+    """
+    terrain = assignment.world.terrain
+    assert terrain
+    margin_m = assignment.margins.position_m
+    offsets_m = from_m[:, :2] - to_m[:2]
+    range_m = np.hypot(*offsets_m.T)
+    farthest_m = max(float(range_m.max(initial=0)), LANDING_RADIUS_M)
+    step_m = SAMPLE_M * 2 ** max(math.ceil(math.log2(farthest_m / SAMPLE_M / _MOST_SAMPLES)), 0)
+    step_rad = step_m / farthest_m
+    bearings, ray = np.unique(
+        np.round(geometry.course_rad(offsets_m) / step_rad), return_inverse=True
+    )
+    away_m = np.arange(LANDING_RADIUS_M, farthest_m + step_m, step_m)
+    places_m = to_m[:2] + away_m[:, None] * geometry.direction(bearings * step_rad)[:, None]
+    high_m = terrain.highest(margin_m + step_m).z_m(places_m)
+    high_m -= assignment.waived_margin_m(places_m)
+    top_m = np.maximum.accumulate(high_m, axis=1)
+    samples = np.arange(len(away_m))
+    summit = np.maximum.accumulate(np.where(high_m == top_m, samples, 0), axis=1)
+    low_m = np.minimum.accumulate(terrain.surface.z_m(places_m), axis=1)
+    is_unknown = ~terrain.is_known(places_m, margin_m + step_m)
+    unknown = np.maximum.accumulate(np.where(is_unknown, samples, -1), axis=1)
+    last = np.round((range_m - LANDING_RADIUS_M) / step_m).astype(int).clip(0)
+    is_away = range_m > LANDING_RADIUS_M
+    has_unknown = is_away & (unknown[ray, last] >= 0)
+    return (
+        np.where(is_away, top_m[ray, last], -np.inf),
+        places_m[ray, summit[ray, last]],
+        low_m[ray, last],
+        np.where(has_unknown[:, None], places_m[ray, unknown[ray, last]], np.nan),
+    )

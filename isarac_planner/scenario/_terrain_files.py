@@ -1,0 +1,126 @@
+"""Replaces the elevation model that a scenario names by the excerpt that the mission needs."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
+
+from isarac_planner.files import BadInputError
+from isarac_planner.scenario.fields import AnyCase, Section
+from isarac_planner.scenario.places import TerrainExcerpt
+from isarac_planner.scenario.schema import Scenario
+from isarac_planner.site._excerpt import Excerpt
+from isarac_planner.site._surface import Array
+from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.readers.shape import UnreadableError
+
+_FORM = "should be a file, a list of tiles, or {file: NAME, crs: EPSG:32632, unit: foot}"
+_UNITS_M = {"metre": 1.0, "meter": 1.0, "m": 1.0, "foot": 0.3048, "feet": 0.3048, "ft": 0.3048}
+_TURNS_M = 600.0  # beside the area or the pass, for turns and for ways round zones
+_SHADING_RISE_M = 3000.0  # ground that is this much higher, or less, is read if it could shade
+_FARTHEST_SHADE_M = 10_000.0
+_BEYOND_ORBIT_M = 2000.0  # a pass gains nothing by going further past the platform's orbit
+_STEEPEST_LOOK_DEG = 80.0
+
+_Name = Annotated[str, Field(pattern=r"^[^\x00]*\S[^\x00]*$")]
+
+
+class _Model(Section):
+    """`site.terrain` as the user writes it."""
+
+    file: Annotated[tuple[_Name, ...], Field(min_length=1)]
+    crs: str | None = None
+    unit: Annotated[Literal["metre", "meter", "m", "foot", "feet", "ft"], AnyCase] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_names(cls, value: Any) -> Any:
+        value = value if isinstance(value, dict) else {"file": value}
+        names = value.get("file")
+        names = names if isinstance(names, list | tuple) else [names]
+        return value | {"file": [str(it) if isinstance(it, Path) else it for it in names]}
+
+
+def read_terrain(
+    value: Any, scenario: Scenario, source: str, folders: list[Path]
+) -> TerrainExcerpt:
+    """The excerpt for a value of `site.terrain`, and for the rest of its scenario.
+
+    Raises BadInputError.
+    """
+    assert scenario.site.origin
+    origin = Origin(*scenario.site.origin)
+    try:
+        if isinstance(value, dict) and "source" in value:
+            terrain = _stored(value, folders)
+        else:
+            terrain = _cut(value, origin, _box_m(scenario), folders)
+        ground = terrain.excerpt.about(origin)
+    except (UnreadableError, BadInputError) as error:
+        raise BadInputError(f"{source}: site.terrain: {error}") from None
+    if words := ground.unknown_in_words(np.zeros((1, 2))):
+        raise BadInputError(
+            f"{source}: site.origin: is on {words}, so no height can be counted from it. "
+            "Move site.origin, or use a model that has its ground."
+        )
+    return terrain
+
+
+def _stored(value: dict[str, Any], folders: list[Path]) -> TerrainExcerpt:
+    """The excerpt that a plan or a run names."""
+    try:
+        named = TerrainExcerpt.model_validate(value)
+    except ValidationError:
+        raise UnreadableError(_FORM) from None
+    file = _found(named.file, folders)
+    if file.exists():
+        Excerpt.load(file)
+    elif Excerpt.recall(named.file) is None:
+        raise UnreadableError(
+            f"{file} is missing. It is the part of {', '.join(named.source)} that the plan was "
+            "made on, and was written beside it; copy the two together."
+        )
+    return TerrainExcerpt.model_validate(value)
+
+
+def _cut(value: Any, origin: Origin, box_m: Array, folders: list[Path]) -> TerrainExcerpt:
+    from isarac_planner.site.readers._elevation import cut_excerpt  # GDAL is slow to import
+
+    try:
+        model = _Model.model_validate(value)
+    except ValidationError:
+        raise UnreadableError(_FORM) from None
+    files = [_found(name, folders) for name in model.file]
+    unit_m = _UNITS_M[model.unit] if model.unit else None
+    excerpt = cut_excerpt(files, origin, box_m, model.crs, unit_m)
+    excerpt.whole_model = dict(model) | {"file": [str(file.absolute()) for file in files]}
+    return TerrainExcerpt(file=excerpt.name, source=tuple(file.name for file in files))
+
+
+def _found(name: str, folders: list[Path]) -> Path:
+    files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
+    return next((each for each in files if each.exists()), files[0])
+
+
+def _box_m(scenario: Scenario) -> Array:
+    """[[west, south], [east, north]] of all the ground that the mission may cross, see or need."""
+    start_m = np.array(scenario.uav.start_position_m[:2])
+    haps = scenario.haps
+    home_m = scenario.sortie.max_origin_distance_m
+    places_m: list[Any] = [start_m, (-home_m, -home_m), (home_m, home_m)]
+    places_m += [user.position_m for user in scenario.link.users]
+    if scenario.survey.area:
+        places_m += list(np.reshape(scenario.survey.area.shape().bounds, (2, 2)))
+    else:
+        fastest_mps = scenario.uav.max_speed_mps + math.hypot(*scenario.site.wind_mps)
+        orbit_m = math.dist(start_m, haps.orbit_center_m) + haps.orbit_radius_m
+        reach_m = min(fastest_mps * scenario.mission.duration_s, orbit_m + _BEYOND_ORBIT_M)
+        places_m += [start_m - reach_m, start_m + reach_m]
+    far_deg = scenario.radar.look_angle_deg + scenario.radar.elevation_beamwidth_deg / 2
+    swath_m = scenario.uav.max_altitude_m * math.tan(math.radians(min(far_deg, _STEEPEST_LOOK_DEG)))
+    nadir_m = math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m
+    shade_m = min(_SHADING_RISE_M * nadir_m / haps.altitude_m, _FARTHEST_SHADE_M)
+    border_m = max(_TURNS_M + 2 * swath_m, shade_m)  # down a slope, the beam reaches further
+    return np.array([np.min(places_m, axis=0) - border_m, np.max(places_m, axis=0) + border_m])

@@ -1,0 +1,240 @@
+"""The ground of a real site: its heights, where it is not known, and what it hides.
+
+Positions are ENU, with any leading axes. The ground is at z = 0 at the origin, and the Earth's
+curve is left out, as it is from an autopilot's own z.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_planner.site._surface import Array, CellMap, Surface
+from isarac_planner.site.geodesy import Origin
+
+Mask = NDArray[np.bool_]
+
+_SLOPE_SPAN_M = 4.0  # about one cell of the image; what is rougher than that only scatters
+_PATCH_SPAN_M = 1.0  # with larger cells, the slope is that of the model itself
+_RAY_STEP_M = 0.5, 5.0  # a quarter of a cell, but at least and at most this
+_REFINEMENTS = 3  # of a ray's hit, which each gain more than a digit
+_SAME_POINT_M = 0.5
+_SKYLINE_BLOCK = 16  # samples along a line of sight that are taken at a time
+
+
+class Terrain:
+    """An elevation model about an origin. `World.terrain` gives a scenario's."""
+
+    def __init__(self, heights_m: Array, cell_map: CellMap, origin: Origin, cell_m: float) -> None:
+        """`heights_m` has NaN in its voids. `cell_m` is the coarsest cell that it was made from."""
+        self.origin = origin
+        self.cell_m = cell_m
+        is_void = np.isnan(heights_m)
+        filled_m = _filled_m(heights_m, is_void) if is_void.any() else heights_m
+        # In the model's own vertical datum.
+        self.origin_height_m = float(Surface(filled_m, cell_map).z_m(np.zeros(2)))
+        # A void holds its nearest known height here, which keeps a search's arithmetic finite.
+        self.surface = Surface(filled_m - self.origin_height_m, cell_map)
+        in_pairs = is_void[1:] | is_void[:-1]
+        self._is_void_patch = in_pairs[:, 1:] | in_pairs[:, :-1]
+        self._has_voids = bool(is_void.any())
+        self.step_m = float(np.clip(min(cell_map.steps_m) / 4, *_RAY_STEP_M))
+        self._envelopes: dict[tuple[bool, float], Surface] = {}
+
+    def ground_z_m(self, places_m: Array) -> Array:
+        """The z of the ground at each place, and NaN in a void or off the model."""
+        return np.where(self.is_known(places_m), self.surface.z_m(places_m), np.nan)
+
+    def slope(self, places_m: Array) -> Array:
+        """The ground's rise for each metre east and north, of shape (..., 2)."""
+        is_fine = self.cell_m < _SLOPE_SPAN_M
+        return self.surface.slope(places_m, _SLOPE_SPAN_M if is_fine else _PATCH_SPAN_M)
+
+    def highest(self, radius_m: float) -> Surface:
+        """A bound on the highest ground within that radius of each place."""
+        return self._envelope(radius_m, is_upper=True)
+
+    def lowest(self, radius_m: float) -> Surface:
+        """A bound on the lowest ground within that radius of each place."""
+        return self._envelope(radius_m, is_upper=False)
+
+    def is_known(self, places_m: Array, radius_m: float = 0.0) -> Mask:
+        """Whether the model has the ground at each place, and within the radius of it."""
+        is_inside, has_void = self._lookup(places_m, radius_m)
+        return is_inside & ~has_void
+
+    def unknown_in_words(self, places_m: Array, radius_m: float = 0.0) -> str | None:
+        """Words for the first of the places (n, 2) or (n, 3) that is not known, if there is one."""
+        is_inside, has_void = self._lookup(places_m, radius_m)
+        if not len(rows := np.flatnonzero(~is_inside | has_void)):
+            return None
+        what = "a void in site.terrain"
+        if not is_inside[rows[0]]:
+            what = "the edge of site.terrain, or of the part of it that was read,"
+        return f"{what} at {self.place_in_words(places_m[rows[0]])}"
+
+    def place_in_words(self, place_m: Array) -> str:
+        """A place, in metres from the origin and in degrees."""
+        latitude_deg, longitude_deg = self.origin.to_degrees(place_m[:2])
+        return (
+            f"{place_m[0]:z.0f} m east, {place_m[1]:z.0f} m north "
+            f"({latitude_deg:.5f}, {longitude_deg:.5f})"
+        )
+
+    def first_hit_m(self, position_m: Array, ray: Array) -> Array:
+        """Where rays (..., 3), whose z is -1, first meet the ground from the positions.
+
+        From under the ground, a ray is followed backwards as if the ground were level.
+        """
+        position_m, ray = np.broadcast_arrays(position_m, ray)
+        drop_m = self._drop_m(position_m.reshape(-1, 3), ray.reshape(-1, 3))
+        return position_m + ray * drop_m.reshape(*position_m.shape[:-1], 1)
+
+    def skyline(self, ground_m: Array, towards: Array, least: Array | float) -> Array:
+        """The tangent of the horizon's elevation from points on the ground, along unit vectors.
+
+        `towards` is of shape (..., 2). A horizon under `least` is given as `least`, which must be
+        positive. Ground beyond the model hides nothing.
+        """
+        shape = np.broadcast_shapes(ground_m.shape[:-1], towards.shape[:-1], np.shape(least))
+        tangent = np.broadcast_to(least, shape).astype(float).ravel()
+        ground_m = np.broadcast_to(ground_m, (*shape, 3)).reshape(-1, 3)
+        towards = np.broadcast_to(towards, (*shape, 2)).reshape(-1, 2)
+        farthest_m = np.minimum((self._top_z_m - ground_m[:, 2]) / tangent, self._diagonal_m)
+        ends_m = np.stack([ground_m[:, :2], ground_m[:, :2] + farthest_m[:, None] * towards])
+        rows = np.flatnonzero(tangent < self.surface.steepest_among(ends_m))
+        away_m = self.step_m * np.arange(1, _SKYLINE_BLOCK + 1)
+        while len(rows) and away_m[0] < self._diagonal_m:
+            places_m = ground_m[rows, None, :2] + away_m[:, None] * towards[rows, None]
+            rise_m = self.surface.z_m(places_m) - ground_m[rows, 2:]
+            tangent[rows] = np.maximum(tangent[rows], (rise_m / away_m).max(axis=1))
+            rows = rows[ground_m[rows, 2] + tangent[rows] * away_m[-1] < self._top_z_m]
+            away_m = away_m + self.step_m * _SKYLINE_BLOCK
+        return tangent.reshape(shape)
+
+    def may_hide(self, ground_m: Array, tangent: float) -> bool:
+        """Whether any ground near those points is steep enough to hide that elevation from them."""
+        reach_m = min((self._top_z_m - ground_m[..., 2].min()) / tangent, self._diagonal_m)
+        places_m = ground_m[..., :2].reshape(-1, 2)
+        box_m = np.array([places_m.min(axis=0) - reach_m, places_m.max(axis=0) + reach_m])
+        corners_m = np.stack(np.meshgrid(*box_m.T), axis=-1)
+        return self.surface.steepest_among(corners_m) > tangent
+
+    def is_hidden(self, ground_m: Array, from_m: Array) -> Mask:
+        """Whether other ground hides each point on the ground from a far position, a platform's."""
+        towards, tangent = _sight_line(ground_m, from_m)
+        return self.skyline(ground_m, towards, tangent) > tangent
+
+    def is_in_sight(self, ground_m: Array, from_m: Array) -> Mask:
+        """Whether each point on the ground is seen from a near position above it, an aircraft's."""
+        sight_m = ground_m - from_m
+        drop_m = np.maximum(-sight_m[..., 2:], 1e-3)
+        ray = np.concatenate([sight_m[..., :2], -drop_m], axis=-1) / drop_m
+        off_m = np.linalg.norm(self.first_hit_m(from_m, ray) - ground_m, axis=-1)
+        return np.asarray(off_m < _SAME_POINT_M)
+
+    @cached_property
+    def _top_z_m(self) -> float:
+        return float(self.surface.grid_m.max())
+
+    @cached_property
+    def _bottom_z_m(self) -> float:
+        return float(self.surface.grid_m.min())
+
+    @cached_property
+    def _diagonal_m(self) -> float:
+        rows, columns = self.surface.grid_m.shape
+        column_m, row_m = self.surface.cell_map.steps_m
+        return math.hypot(columns * column_m, rows * row_m)
+
+    def _envelope(self, radius_m: float, *, is_upper: bool) -> Surface:
+        if not radius_m:
+            return self.surface
+        key = is_upper, radius_m
+        if key not in self._envelopes:
+            within = self.surface.highest_within if is_upper else self.surface.lowest_within
+            self._envelopes[key] = within(radius_m)
+        return self._envelopes[key]
+
+    def _lookup(self, places_m: Array, radius_m: float) -> tuple[Mask, Mask]:
+        """Whether the square about each place lies on the grid, and whether it holds a void."""
+        rows, columns = self._is_void_patch.shape
+        column, row = self.surface.cell_map(places_m)
+        across, down = (radius_m / step_m for step_m in self.surface.cell_map.steps_m)
+        is_inside = (across <= column) & (column <= columns - across)
+        is_inside &= (down <= row) & (row <= rows - down)
+        if not self._has_voids:
+            return is_inside, np.zeros_like(is_inside)
+
+        def patch(cell: Array, count: int) -> NDArray[np.intp]:
+            return np.fmin(np.fmax(cell, 0), count - 1).astype(np.intp)
+
+        left = patch(column - across, columns)
+        right = patch(column + across, columns) + 1
+        top = patch(row - down, rows)
+        bottom = patch(row + down, rows) + 1
+        sums = self._void_sums
+        count = sums[bottom, right] - sums[top, right] - sums[bottom, left] + sums[top, left]
+        return is_inside, count > 0
+
+    @cached_property
+    def _void_sums(self) -> NDArray[np.int32]:
+        """A summed-area table, which counts the void patches of any box in four lookups."""
+        sums = self._is_void_patch.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
+        return np.pad(sums, (1, 0))
+
+    def _drop_m(self, position_m: Array, ray: Array) -> Array:
+        """How far each of the rays (n, 3) descends before it meets the ground.
+
+        A step is as long as the steepest slope allows without a hit, so it skips no ridge.
+        """
+
+        def height_m(rows: NDArray[np.intp], drop_m: Array) -> Array:
+            points_m = position_m[rows] + ray[rows] * drop_m[:, None]
+            return points_m[:, 2] - self.surface.z_m(points_m)
+
+        reach = np.hypot(ray[:, 0], ray[:, 1])
+        deepest_m = position_m + ray * (position_m[:, 2:] - self._bottom_z_m)
+        closing = 1 + self.surface.steepest_among(np.stack([position_m, deepest_m])) * reach
+        shortest_m = self.step_m / np.maximum(reach, 1)
+        start_m = position_m[:, 2] - self.surface.z_m(position_m)
+        airborne = rows = np.flatnonzero((start_m > 0) & np.isfinite(start_m + reach))
+        # The drop and the height at the last point over the ground, and at the first under it.
+        over = np.stack([np.zeros_like(start_m), start_m])
+        under = over.copy()
+        while len(rows):
+            drop_m, last_m = over[:, rows] = under[:, rows]
+            drop_m = drop_m + np.maximum(last_m / closing[rows], shortest_m[rows])
+            under[0, rows] = drop_m
+            under[1, rows] = now_m = height_m(rows, drop_m)
+            rows = rows[now_m > 0]
+        over = over[:, airborne]
+        under = under[:, airborne]
+        for _ in range(_REFINEMENTS):
+            drop_m = _crossing_m(over, under)
+            between = np.stack([drop_m, height_m(airborne, drop_m)])
+            over = np.where(between[1] > 0, between, over)
+            under = np.where(between[1] > 0, under, between)
+        start_m[airborne] = _crossing_m(over, under)
+        return start_m
+
+
+def _sight_line(ground_m: Array, from_m: Array) -> tuple[Array, Array]:
+    """From each point to a position above it: the level unit vector, and the rise per metre."""
+    offset_m = from_m - ground_m
+    level_m = np.maximum(np.hypot(offset_m[..., 0], offset_m[..., 1]), 1e-3)
+    return offset_m[..., :2] / level_m[..., None], np.maximum(offset_m[..., 2] / level_m, 1e-3)
+
+
+def _crossing_m(over: Array, under: Array) -> Array:
+    """The drop at which the line between two pairs of a drop and a height has no height left."""
+    return over[0] + (under[0] - over[0]) * over[1] / (over[1] - under[1])
+
+
+def _filled_m(heights_m: Array, is_void: Mask) -> Array:
+    """The heights, with the nearest known one in each void."""
+    from scipy import ndimage  # slow to import
+
+    nearest = ndimage.distance_transform_edt(is_void, return_distances=False, return_indices=True)
+    return np.nan_to_num(heights_m[tuple(nearest)])

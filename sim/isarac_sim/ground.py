@@ -1,0 +1,83 @@
+"""The ground that the simulated vehicle stands on, read straight from an elevation model's file.
+
+It shares nothing with the planner's reading: each lookup goes through latitude and longitude, on
+the sphere of the autopilot's own map.
+"""
+
+import contextlib
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio.windows import Window
+
+from isarac_sim.airframe import Vector
+from isarac_sim.globe import Globe
+
+_FOOT_M = 0.3048
+_LOWEST_M = -500.0  # anything under it marks a void
+_SAME_PLACE_M = 0.05
+_DRIVERS = "GTiff", "SRTMHGT", "AAIGrid"  # others, such as VRT, may name further files or hosts
+
+
+class Ground:
+    """Heights count from the model's own at the globe's origin."""
+
+    def __init__(self, file: Path, globe: Globe) -> None:
+        """Raises ValueError for a file that is no model, or has no ground at the origin."""
+        self._raster = _opened(file)
+        crs = self._raster.crs.to_wkt() if self._raster.crs else "EPSG:4326"
+        self._to_model = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+        self._is_in_degrees = pyproj.CRS(crs).is_geographic
+        is_in_feet = (self._raster.units[0] or "").lower().endswith(("ft", "foot", "feet"))
+        self._unit_m = self._raster.scales[0] * (_FOOT_M if is_in_feet else 1.0)
+        self._globe = globe
+        self._patch_m = functools.lru_cache(maxsize=64)(self._read_patch_m)
+        self._origin_height_m = self._height_m(np.zeros(3))
+        if math.isnan(self._origin_height_m):
+            raise ValueError(f"{file}: has no ground where the vehicle stands; see --origin")
+        self._last = np.zeros(2), 0.0  # a place, and the ground's down there
+        self.is_unknown = False  # under the last place; the last known height then goes on
+
+    def down_m(self, position_ned_m: Vector) -> float:
+        """The ground's down coordinate under a position."""
+        place_m, down_m = self._last
+        if math.dist(place_m, position_ned_m[:2]) > _SAME_PLACE_M:
+            height_m = self._height_m(position_ned_m)
+            self.is_unknown = math.isnan(height_m)
+            down_m = down_m if self.is_unknown else self._origin_height_m - height_m
+            self._last = position_ned_m[:2].copy(), down_m
+        return down_m
+
+    def _height_m(self, position_ned_m: Vector) -> float:
+        """Bilinear between the centres of four cells, and NaN where one of them is missing."""
+        latitude_e7, longitude_e7, _ = self._globe.geodetic(position_ned_m)
+        x, y = self._to_model.transform(longitude_e7 / 1e7, latitude_e7 / 1e7)
+        if self._is_in_degrees:
+            x = (x - self._raster.bounds.left) % 360 + self._raster.bounds.left
+        a, b, c, d, e, f = (~self._raster.transform)[:6]
+        column = a * x + b * y + c - 0.5
+        row = d * x + e * y + f - 0.5
+        if not (0 <= column < self._raster.width - 1 and 0 <= row < self._raster.height - 1):
+            return math.nan
+        patch_m = self._patch_m(int(column), int(row))
+        return float(np.array([1 - row % 1, row % 1]) @ patch_m @ [1 - column % 1, column % 1])
+
+    def _read_patch_m(self, column: int, row: int) -> Vector:
+        stored = self._raster.read(1, window=Window(column, row, 2, 2), masked=True)
+        patch_m = stored.astype(float).filled(math.nan) * self._unit_m
+        return np.where(patch_m < _LOWEST_M, math.nan, patch_m)
+
+
+def _opened(file: Path) -> Any:
+    for driver in _DRIVERS:
+        with (
+            contextlib.suppress(rasterio.RasterioIOError),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+        ):
+            return rasterio.open(file.absolute(), driver=driver)
+    raise ValueError(f"{file}: cannot be read as a GeoTIFF, an SRTM .hgt or an ESRI ASCII grid")
