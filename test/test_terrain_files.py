@@ -235,7 +235,7 @@ def a_picture(file):
         (lambda file: file.unlink(), "cannot be read: No such file"),
         (lambda file: file.write_text(""), "is not a GeoTIFF"),
         (cut_short, "damaged"),
-        (zipped, "is not a GeoTIFF"),
+        (zipped, "is not a GeoTIFF.*unpack it"),
         (linking, "is not a GeoTIFF"),
         (a_picture, "3 bands"),
     ],
@@ -250,7 +250,10 @@ def test_a_file_that_is_no_model_is_refused_with_its_cause(tmp_path, spoil, caus
     ("keys", "cause"),
     [
         ({"site.origin": None}, r"site\.origin"),
-        ({"site.origin": [10.9, 46.5, 1200]}, r"covers latitude 46\.48.* and not site\.origin"),
+        (
+            {"site.origin": [10.9, 46.5, 1200]},
+            r"covers latitude 46\.48.* and not site\.origin.*swapped",
+        ),
         ({"site.origin": [46.5, 10.9026, 1200]}, r"site\.origin: is on a void"),
         ({"site.terrain": []}, "should be a file, a list of tiles"),
         ({"model": "paper"}, "flight"),

@@ -161,7 +161,16 @@ def test_an_export_keeps_its_heights(site, isarac, tmp_path):
     lowest_m, highest_m = judge.mission_height_range_m(judge.Model(file, ORIGIN), mission)
     assert lowest_m > 25 and highest_m < 60
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--origin", "46.6,10.9,1200")
-    assert (status, "terrain" in output) == (2, True)
+    assert (status, "plan's terrain ties it" in " ".join(output.split())) == (2, True)
+
+
+def test_legs_that_cut_into_the_margin_are_warned_of(hill_survey, isarac):
+    save_plan(hill_survey, "plan.json")
+    for tolerance_m, is_warned in ((0.5, False), (15, True)):
+        status, output = isarac("export", "plan.json", "-o", "m.plan", "--tolerance", tolerance_m)
+        output = " ".join(output.split())
+        lowest_m = float(re.search(r"The legs are ([\d.]+) to", output)[1])
+        assert (status, "into the margins" in output, lowest_m < 28) == (0, is_warned, is_warned)
 
 
 def test_legs_too_few_to_clear_the_ground_are_refused(hill_survey, isarac, tmp_path):

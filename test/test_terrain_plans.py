@@ -220,7 +220,7 @@ def place_m(error):
     ("ground", "cells", "keys", "words", "near_m"),
     [
         (with_void(plane(0, 0), 140, 0, 20), 240, FIELD, "area holds a void.*tile", [140, 0]),
-        (plane(0, 0), 30, FIELD, "area holds the edge of site.terrain", [220, 60]),
+        (plane(0, 0), 30, FIELD, "area holds ground beyond the edge of site.terrain", [220, 60]),
         (
             with_void(plane(0, 0), 0, 300, 20),
             240,
@@ -250,6 +250,18 @@ def test_a_refusal_gives_the_place_and_the_key(tmp_path, ground, cells, keys, wo
     with pytest.raises(Infeasible, match=words) as refused:
         plan(scenario_on(model_file(tmp_path, ground, cells=cells), keys))
     assert math.dist(place_m(refused.value), near_m) < 70
+
+
+def test_a_start_deep_in_the_margin_is_given_a_height_that_works(tmp_path):
+    file = model_file(tmp_path, plane(0, 0))
+    keys = {"margins.terrain_m": 30, "mission.duration_s": 12, "uav.dynamics.max_climb_mps": 0.01}
+    keys |= EASY_RADAR
+    with pytest.raises(Infeasible, match="The start is within the margins") as refused:
+        plan(scenario_on(file, keys))
+    z_m = int(re.search(r"start_position_m to (\d+)", str(refused.value))[1])
+    assert 52 <= z_m <= 54  # the limit of 20 m, and margins of 2 and 30 m
+    higher = plan(scenario_on(file, keys | {"uav.start_position_m": [0, 0, z_m]}))
+    assert plan_warnings(higher) == []
 
 
 @pytest.mark.quick_cases(0)

@@ -13,6 +13,8 @@ from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission
 
+_NOTABLE_M = 1.0  # twice the default tolerance
+
 
 def export(
     file: PlanFile,
@@ -52,12 +54,8 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         say("Warning: the limit on items does not allow that tolerance.", "yellow")
     if mission.plan.assignment.world.terrain is None:
         say("The ground was assumed flat.")
-    elif mission.is_from_origin:
-        climb_m = return_alt_m(mission.plan)
-        say(
-            "The altitudes count from the ground at site.origin, so take off there."
-            + (f" Set RTL_RETURN_ALT to {climb_m} or more, to clear the ground." if climb_m else "")
-        )
+    else:
+        _show_ground(mission)
     for warning in plan_warnings(mission.plan):
         say(f"Warning: {warning}", "yellow")
     say(
@@ -65,3 +63,22 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         "replanning and the power commands. PX4 picks its own accelerations and slows at "
         "corners, so the image's limits and the planned rate are not assured."
     )
+
+
+def _show_ground(mission: "Mission") -> None:
+    assignment = mission.plan.assignment
+    points_m = mission.dense_m()
+    height_m = points_m[:, 2] - assignment.world.ground_z_m(points_m)
+    say(f"The legs are {height_m.min():.1f} to {height_m.max():.1f} m above the ground.")
+    if (spent_m := mission._margin_spent_m) > _NOTABLE_M:
+        say(
+            f"Warning: the legs cut {spent_m:.1f} m into the margins over the ground, which allow "
+            "for trees and the model's error. Lower --tolerance, or raise --max-items.",
+            "yellow",
+        )
+    if mission.is_from_origin:
+        climb_m = return_alt_m(mission.plan)
+        say(
+            "The altitudes count from the ground at site.origin, so take off there."
+            + (f" Set RTL_RETURN_ALT to {climb_m} or more, to clear the ground." if climb_m else "")
+        )

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from isarac_planner.files import BadInputError
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.scenario import parse_overrides, parse_scenario
@@ -54,6 +55,13 @@ def parse_origin(text: str | None) -> dict[str, Any]:
 def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     """A plan.json, with the text of --origin as an override of its scenario."""
     plan = load_plan(file)
-    scenario = parse_scenario(plan.user_scenario.model_dump(), "--origin", parse_origin(origin))
+    overrides = parse_origin(origin)
+    site = plan.user_scenario.site
+    if site.terrain and overrides and tuple(overrides["site.origin"]) != site.origin:
+        raise BadInputError(
+            "--origin: differs from site.origin, to which the plan's terrain ties it. Leave it "
+            "out, or change site.origin in the scenario and plan again."
+        )
+    scenario = parse_scenario(plan.user_scenario.model_dump(), "--origin", overrides)
     assignment = replace(plan.assignment, scenario=scenario, world=World.of(scenario))
     return replace(plan, path=plan.path.under(assignment))

@@ -65,6 +65,17 @@ class Mission:
         legs_m = itertools.pairwise(each.position_m for each in self.waypoints)
         return np.vstack([np.linspace(a, b, 2 + int(math.dist(a, b))) for a, b in legs_m])
 
+    @property
+    def _margin_spent_m(self) -> float:
+        """How much further than the plan itself the legs go into the margins over the ground."""
+        assignment = self.plan.assignment
+        planned_m = Track.of(self.plan).dense(self.plan.path.slot_s / 4).position_m
+        legs_past_m, plan_past_m = (
+            max(float((assignment.floor_z_m(points_m) - points_m[:, 2]).max()), 0.0)
+            for points_m in (self.dense_m(), planned_m)
+        )
+        return legs_past_m - plan_past_m
+
 
 def make_mission(
     plan: Plan,

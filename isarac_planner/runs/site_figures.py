@@ -9,6 +9,7 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
 
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
+_NOTABLE_M = 0.05
 _DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
 
 
@@ -22,13 +23,15 @@ def ground_rows(plan: Plan) -> list[tuple[str, str]]:
     height_m = plan.path.height_above_ground_m
     ground_m = plan.position_m[:, 2] - height_m
     climb_m = return_alt_m(plan)
+    waived_m = float(assignment.waived_margin_m(plan.position_m).max())
+    near_home = f", less {waived_m:.1f} m near the origin" if waived_m > _NOTABLE_M else ""
     return [
         ("ground", f"{model}, in cells of {terrain.cell_m:.3g} m"),
         ("under the pass", f"{ground_m.min():+z.0f} to {ground_m.max():+z.0f} m from site.origin"),
         (
             "above the ground",
             f"{height_m.min():.0f} to {height_m.max():.0f} m, with a margin of "
-            f"{assignment.terrain_margin_m:.3g} m for trees and the model's error",
+            f"{assignment.terrain_margin_m:.3g} m for trees and the model's error{near_home}",
         ),
         ("RTL_RETURN_ALT", f"{climb_m} m or more" if climb_m else "any will do"),
     ]

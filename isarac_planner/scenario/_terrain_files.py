@@ -16,7 +16,10 @@ from isarac_planner.site._surface import Array
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.readers.shape import UnreadableError
 
-_FORM = "should be a file, a list of tiles, or {file: NAME, crs: EPSG:32632, unit: foot}"
+_FORM = (
+    "should be a file, a list of tiles by name, or {file: NAME, crs: EPSG:32632, unit: foot}, "
+    "where NAME may be a list of tiles that share the system and the unit"
+)
 _UNITS_M = {"metre": 1.0, "meter": 1.0, "m": 1.0, "foot": 0.3048, "feet": 0.3048, "ft": 0.3048}
 _TURNS_M = 600.0  # beside the area or the pass, for turns and for ways round zones
 _SHADING_RISE_M = 3000.0  # ground that is this much higher, or less, is read if it could shade

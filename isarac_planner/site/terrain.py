@@ -71,7 +71,7 @@ class Terrain:
             return None
         what = "a void in site.terrain"
         if not is_inside[rows[0]]:
-            what = "the edge of site.terrain, or of the part of it that was read,"
+            what = "ground beyond the edge of site.terrain, or of the part that was read,"
         return f"{what} at {self.place_in_words(places_m[rows[0]])}"
 
     def place_in_words(self, place_m: Array) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from isarac_planner.errors import Infeasible, TerrainError
 from isarac_planner.model import _sensing, geometry
 from isarac_planner.model._heights import UNKNOWN_GROUND_ADVICE
-from isarac_planner.model._rounding import rounded_down, rounded_up
+from isarac_planner.model._rounding import rounded_up
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import _slopes
@@ -27,6 +27,7 @@ _HALF_CHECKS_PER_SLOT = 1, 100  # at least, and at most
 # Held back for the ground's bends between the checks, and for the error of a linear form.
 _BACKOFF_M = 0.1
 _BACKOFF_PER_STEP_M = 25.0  # times the step's own backoff
+_SAME_DEPTH_M = 1.0  # a path that goes no further than this under its start's is low by its start
 _STOP_POINTS = 6  # along the braking after the last slot, that a step holds
 _BRAKING_FACTOR = 1.05  # on the last iterate's speed, since the step may speed up
 _SKY_ROOM_DEG = 10.0  # a horizon further under the platform than this is not looked for
@@ -88,23 +89,39 @@ class _Height(_OverTerrain):
         return max(super().reaction_s(path), 0.0 if path.start.slot else OUTSET_S)
 
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
-        assignment = path.assignment
-        uav = assignment.scenario.uav
         place = _terrain(path).place_in_words(path.position_m[limit.worst_row])
         past_m = abs(limit.worst_value - limit.worst_bound)
         if self._is_floor:
-            advice = f"The ground rises too steeply to follow at {place}. "
-            advice += "Raise uav.start_position_m or uav.dynamics.max_climb_mps"
-            if past_m < uav.min_altitude_m:
-                advice += f", lower {self.key} to {rounded_down(uav.min_altitude_m - past_m)}"
-            advice += f", lower margins.terrain_m from {assignment.terrain_margin_m:.3g}"
+            advice = self._advice_when_low(path, past_m, place)
         else:
-            advice = f"The ground falls too steeply to follow at {place}. "
-            advice += "Lower uav.start_position_m, raise uav.dynamics.max_descent_mps"
-            advice += f", raise {self.key} to {rounded_up(uav.max_altitude_m + past_m)}"
-        advice += ", or turn uav.start_velocity_mps."
+            needed_m = rounded_up(path.assignment.scenario.uav.max_altitude_m + past_m)
+            advice = (
+                f"The ground falls too steeply to follow at {place}. Lower uav.start_position_m, "
+                f"raise uav.dynamics.max_descent_mps, raise {self.key} to {needed_m}, or turn "
+                "uav.start_velocity_mps."
+            )
         figures = limit.worst_slot(path), limit.worst_value, limit.worst_bound
         return self.infeasible(*figures, advice, f"{self.quantity}, with the margins")
+
+    def _advice_when_low(self, path: Path, past_m: float, place: str) -> str:
+        """The cause and the cures, where the closest path is `past_m` too low at that place."""
+        assignment = path.assignment
+        start_m = path.start.position_m
+        margin = f"margins.terrain_m from {assignment.terrain_margin_m:.3g}"
+        rises = f"The ground rises too steeply to follow at {place}."
+        if path.start.slot:  # a replan's start is nobody's choice
+            return rises
+        higher = f"Raise the z of uav.start_position_m to {math.ceil(start_m[2] + past_m + 1)}"
+        start_past_m = float(assignment.floor_z_m(start_m)) - start_m[2]
+        if start_past_m > past_m - _SAME_DEPTH_M:
+            return (
+                f"The start is within the margins over the ground, at {place}, and no path was "
+                f"found that climbs out and holds the other limits. {higher}, or lower {margin}."
+            )
+        return (
+            f"{rises} {higher} or more, turn uav.start_velocity_mps, raise "
+            f"uav.dynamics.max_climb_mps, or lower {self.key}, or {margin}."
+        )
 
     def _edge_m(self, path: Path) -> float:
         return path.assignment.height_band_m[0 if self._is_floor else 1]

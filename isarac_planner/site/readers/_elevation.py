@@ -81,6 +81,9 @@ def _tile_at_origin(tiles: dict[Path, Tile], origin: Origin) -> Tile:
     if len(tiles) != 1:
         raise UnreadableError(f"none of its tiles holds {place}")
     ((file, tile),) = tiles.items()
+    swapped = tile.cells_at(np.array([[origin.longitude_deg, origin.latitude_deg]]))[0]
+    if ((swapped >= 0) & (swapped <= tile.shape)).all():
+        place += ". Those two seem swapped: the latitude comes first"
     raise UnreadableError(f"{file}: covers {tile.extent_in_words()}, and not {place}")
 
 

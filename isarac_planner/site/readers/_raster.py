@@ -4,6 +4,7 @@ import contextlib
 import re
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -155,10 +156,13 @@ def _open_raster(file: Path) -> Any:
                 return rasterio.open(file.absolute(), driver=driver)
     if ".hgt" in file.name.lower():
         raise UnreadableError(
-            "is not a whole SRTM tile under its own name, such as N44W072.hgt, which is all that "
-            "says where it lies"
+            "is cut short, or is not an SRTM tile under its own name, such as N44W072.hgt, which "
+            "is all that says where it lies"
         )
-    raise UnreadableError("is not a GeoTIFF, an SRTM .hgt or an ESRI ASCII grid, or is damaged")
+    words = "is not a GeoTIFF, an SRTM .hgt or an ESRI ASCII grid"
+    if zipfile.is_zipfile(file):
+        raise UnreadableError(f"{words}, but a zip archive; unpack it")
+    raise UnreadableError(f"{words}, or is damaged")
 
 
 def _as_plain_text(file: Path, head: bytes, stack: contextlib.ExitStack) -> Path:
