@@ -38,7 +38,6 @@ _PAYLOADS = ("simulated", "external")
 _CRASHING_PLANNER = "isarac_sim.crashing_node"
 # As docs/checklist.md has a vehicle set up.
 _CHECKLIST_PARAMETERS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
-_USUAL_RETURN_M = 30
 DEFAULT_SPEEDUP = 3.0
 MAX_SPEEDUP = 20.0
 
@@ -161,9 +160,11 @@ def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
 
 def _on_terrain(first: Plan | None, run: RunFolder) -> list[str]:
     """The simulator's arguments for a plan's terrain, with a Return as preflight would advise."""
+    from isarac_sim.parameters import DEFAULTS
+
     if first is None or (terrain := first.user_scenario.site.terrain) is None:
         return []
-    climb_m = max(return_alt_m(first), _USUAL_RETURN_M)
+    climb_m = max(return_alt_m(first), DEFAULTS["RTL_RETURN_ALT"])
     return [f"--terrain={run.path / terrain.file}", f"--param=RTL_RETURN_ALT={climb_m}"]
 
 

@@ -39,13 +39,13 @@ def ground_rows(plan: Plan) -> list[tuple[str, str]]:
 
 def return_alt_m(plan: Plan) -> int:
     """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
+    if plan.assignment.world.terrain is None:
+        return 0
     # Shapely is slow to import, and a plain pass does without it.
     from isarac_planner.route._ground_checks import advised_return_alt_m
     from isarac_planner.route.airways import Airways
     from isarac_planner.route.track import Track
 
-    if plan.assignment.world.terrain is None:
-        return 0
     return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
 
 

@@ -29,9 +29,8 @@ def _share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
     for round_ in range(_ROUNDS):
         if round_:
             power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
-        alone_bps = link._capacity_bps(scenario, path.user_snr_per_w * power_w[:, None]).mean(
-            axis=0
-        )
+        snr = path.user_snr_per_w * power_w[:, None]
+        alone_bps = link._capacity_bps(scenario, snr).mean(axis=0)
         needs = wanted_bps / np.maximum(alone_bps, 1e-300)
         path = path.under(replace(path.assignment, shares=tuple(_shares(needs).tolist())))
     if needs.sum() > 1:

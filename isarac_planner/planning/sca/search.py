@@ -146,9 +146,12 @@ class _MultiStart:
             gains: list[float] = []
             yield from self._try(guess, _COLD, gains)
             self._first_gains = self._first_gains or gains
-        for guess in [] if self.has_plan else self._starts.spare():
-            if not self.has_plan:
-                yield from self._try(guess, _COLD, [])
+        if self.has_plan:
+            return
+        for guess in self._starts.spare():
+            yield from self._try(guess, _COLD, [])
+            if self.has_plan:
+                return
 
     def _try(self, guess: Path, settings: StepSettings, gains: list[float]) -> Iterator[int]:
         """Descend from a guess until it settles or is beaten. Each step's gain goes to `gains`."""

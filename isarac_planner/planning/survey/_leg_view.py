@@ -65,12 +65,7 @@ class LegView:
     @cached_property
     def _position_m(self) -> Array:
         """The aircraft at each station, of shape (stations, 1, 3)."""
-        leg = self._leg
-        lead_s = sum(each.duration_s for each in leg.lead_in)
-        flown_m = sum(each.length_m for each in leg.lead_in)
-        points_m = leg.entry.points_m(
-            0, flown_m + (self.time_s - lead_s) * leg.imaging.speed_mps, 0
-        )
+        points_m = self._leg.imaging_points_m(self.time_s - self._leg.lead_in_s)
         return np.column_stack([points_m.real, points_m.imag, self._z_m])[:, None]
 
     @cached_property

@@ -32,9 +32,7 @@ _NARROWEST = 0.25  # of that swath; where no line serves even this, a leg is tri
 _WORTH_SLOWING = 0.6  # of that swath, under which a slower leg is tried too
 _SLOW_SHARE = 0.65  # of the cruise
 _WORTH_RETURNING = 2.0  # a strip this much wider in one direction is worth flying back idle for
-_SLACK_M = (
-    1.0  # in a corridor while widths are chosen, since the leg's own line will differ a little
-)
+_SLACK_M = 1.0  # in a corridor while widths are chosen, since the leg's own line will differ
 _ENOUGH_SLACK_M = 4.0
 _PLAY_M = 2.5  # about a leg's nominal z, within which what it sees hardly changes
 _AZIMUTH_SHARE = 0.9  # of C6 on level ground, for slopes and for the platform's own motion
@@ -218,9 +216,8 @@ class SlopeStrips(Strips):
         profile = self._profile
         band = Corridor.along(profile, leg.entry, leg.segments)
         # The time of the leg at which it would pass the task's first station at its full speed.
-        lead_s = sum(each.duration_s for each in leg.lead_in)
-        begin = leg.entry.after(0, sum(each.length_m for each in leg.lead_in), 0)
-        begin_m = (begin.point_m * np.exp(-1j * self.heading_rad)).real
+        lead_s = leg.lead_in_s
+        begin_m = self._along_m(leg, np.zeros(1))
         first_m = leg.task.from_m if sense > 0 else leg.task.to_m
         task_s = band.time_s - lead_s - sense * (first_m - begin_m) / lines.speed_mps
         images = (band.time_s >= lead_s) & (band.time_s <= lead_s + leg.imaging.duration_s)
@@ -247,12 +244,13 @@ class SlopeStrips(Strips):
 
     def stretch(self, leg: Leg, from_s: float, to_s: float) -> Task:
         """The part of a leg's task that is abeam of it between two times of its imaging."""
-        lead_s = sum(each.duration_s for each in leg.lead_in)
-        lead_m = sum(each.length_m for each in leg.lead_in)
-        flown_m = lead_m + (np.array([from_s, to_s]) - lead_s) * leg.imaging.speed_mps
-        along_m = (leg.entry.points_m(0, flown_m, 0) * np.exp(-1j * self.heading_rad)).real
+        along_m = self._along_m(leg, np.array([from_s, to_s]) - leg.lead_in_s)
         from_m, to_m = np.sort(along_m).clip(leg.task.from_m, leg.task.to_m).tolist()
         return Task(leg.task.strip, from_m, to_m)
+
+    def _along_m(self, leg: Leg, into_s: Array) -> Array:
+        """The distance along the strips of a leg, at those times into its imaging."""
+        return np.asarray((leg.imaging_points_m(into_s) * np.exp(-1j * self.heading_rad)).real)
 
 
 def longest_drop_m(assignment: Assignment, speed_mps: float) -> float:

@@ -252,9 +252,8 @@ class SlopeTour(Tour):
         scraps: list[Task] = []
         time_s = leg.view.time_s
         spare_s = self.assignment.slot_s + _OVERLAP_S
-        for first, end in np.flatnonzero(np.diff(is_sound, prepend=True, append=True)).reshape(
-            -1, 2
-        ):
+        changes = np.flatnonzero(np.diff(is_sound, prepend=True, append=True))
+        for first, end in changes.reshape(-1, 2):
             task = self.strips.stretch(leg, time_s[first] - spare_s, time_s[end - 1] + spare_s)
             is_scrap = self.strips.ground([*self.missed, *scraps, task]).area <= self._spare_m2
             is_smaller = task.to_m - task.from_m < 0.9 * (leg.task.to_m - leg.task.from_m)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 import shapely.affinity
+from numpy.typing import NDArray
 
 from isarac_planner.model import swath
 from isarac_planner.model.arrays import Array
@@ -46,8 +47,17 @@ class Leg:
         return next(each for each in self.segments if each.images)
 
     @property
-    def lead_in(self) -> list[Segment]:
-        """The segments before that one."""
+    def lead_in_s(self) -> float:
+        """The time from the entry until the imaging begins."""
+        return sum(each.duration_s for each in self._lead_in)
+
+    def imaging_points_m(self, into_s: Array) -> NDArray[np.complex128]:
+        """Where the aircraft is, as x + iy, at those times into the imaging."""
+        lead_in_m = sum(each.length_m for each in self._lead_in)
+        return self.entry.points_m(0, lead_in_m + self.imaging.speed_mps * into_s, 0)
+
+    @property
+    def _lead_in(self) -> list[Segment]:
         return self.segments[: self.segments.index(self.imaging)]
 
 

@@ -195,12 +195,10 @@ class Tour:
     def _imaging_states(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, ...]:
         """Times, positions and velocities along a leg's imaging, for one entry after another."""
         imaging = leg.imaging
-        before = leg.lead_in
         into_s = np.linspace(0, imaging.duration_s, 2 + int(imaging.duration_s / every_s))
-        lead_s = sum(each.duration_s for each in before) + self.profile.window_s / 2
+        lead_s = leg.lead_in_s + self.profile.window_s / 2
         time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
-        along_m = sum(each.length_m for each in before) + imaging.speed_mps * into_s
-        points_m = np.tile(leg.entry.points_m(0, along_m, 0), len(entries_s))
+        points_m = np.tile(leg.imaging_points_m(into_s), len(entries_s))
         places_m = np.column_stack([points_m.real, points_m.imag])
         position_m = self.assignment.world.above_ground_m(places_m, self.strips.height_m)
         ahead = geometry.direction(np.full(len(time_s), leg.entry.heading_rad))
