@@ -7,7 +7,7 @@ mission:
   slot_s: 0.5
 uav:
   start_position_m: [0, 0, 30]
-  start_velocity_mps: [5, 0, 0]
+  # start_velocity_mps: [5, 0, 0]   # left out, so that a survey may choose its own
   min_altitude_m: 20
   max_altitude_m: 120
   max_speed_mps: 11

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 
 class PlanningError(Exception):
@@ -48,6 +49,13 @@ class ZoneError(Infeasible):
 
     def __str__(self) -> str:
         return f"no feasible plan: {self.limit}: {self.advice}"
+
+
+@dataclass(eq=False)
+class CoverageError(ZoneError):
+    """No survey images enough: `needed` is the best share reached, and `allowed` the least."""
+
+    missed: Any = None  # what that best survey leaves, as Shapely geometry in ENU metres
 
 
 class TerrainError(ZoneError):

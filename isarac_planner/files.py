@@ -27,6 +27,12 @@ def read_text(path: Path, max_bytes: int) -> str:
     return decode_text(read_bytes(path, max_bytes), str(path))
 
 
+def _found(name: str, folders: list[Path]) -> Path:
+    """A file that a scenario names, in the first folder that has it; failing any, in the first."""
+    files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
+    return next((each for each in files if each.exists()), files[0])
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:

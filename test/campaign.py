@@ -43,7 +43,7 @@ def hop():
 
 
 def random_fault(rng):
-    name = rng.choice(list(ARGUMENTS))
+    name = rng.choice([each for each in ARGUMENTS if each != "drain"])  # 6 s cannot show one
     draw = {
         "SECONDS": lambda: 10 ** rng.uniform(-0.7, 1.3),
         "FRACTION": lambda: rng.uniform(0, 0.5),

@@ -1,5 +1,6 @@
 """A whole mission on a fake clock: the nodes' logic and the simulator, joined by MAVLink bytes."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -165,6 +166,12 @@ class Rig:
         if self.bridge.vehicle and self.bridge.vehicle.motion.time_s > self._odometry_s:
             motion = self.bridge.sortie.motion(self.bridge.vehicle)
             self._odometry_s = motion.time_s
+            vehicle = self.bridge.vehicle
+            self.record.battery.add_reading(
+                motion.time_s,
+                math.nan if vehicle.battery_fraction is None else vehicle.battery_fraction,
+                vehicle.battery_power_w or math.nan,
+            )
             self.record.add_motion(motion)
             self._report_payload(self.payload.advance(motion.time_s))
             if has_planner:

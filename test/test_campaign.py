@@ -52,3 +52,9 @@ def test_the_campaign_notices_a_defect(
 @pytest.mark.parametrize("seed", [315, 499, 897, 1440, 1584, 1696])
 def test_a_draw_with_a_rare_pair_of_faults(seed):
     assert Flight(Draw.of(seed)).fly().broken == []
+
+
+def test_a_take_off_that_crossed_with_a_takeover_calls_for_the_pilot():
+    flight = Flight(Draw.of(1394)).fly()
+    assert flight.crossed_a_pilot
+    assert flight.summary["reason"].endswith("It is about to lift off: take control.")

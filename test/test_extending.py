@@ -104,6 +104,7 @@ def test_a_wrong_slope_never_gives_a_plan_that_breaks_the_constraint(page):
         plan(page.scenario, constraints=[Unsteered([20, 10, 30], 25)])
 
 
+@pytest.mark.quick_cases(0)
 def test_a_survey_is_costed_by_the_model_and_checked_by_the_constraint(page):
     scenario = load_scenario(None, BASE)
     heavy = plan(scenario, power_model=page.FittedPower())
@@ -113,6 +114,7 @@ def test_a_survey_is_costed_by_the_model_and_checked_by_the_constraint(page):
         plan(scenario, constraints=[page.QuietZone([0, 0, 0], 130)])
 
 
+@pytest.mark.quick_cases(0)
 def test_a_survey_flies_lower_if_only_that_holds_the_constraint(page):
     class Ceiling(page.QuietZone):
         def evaluate(self, path, power_w):

@@ -69,6 +69,8 @@ def test_the_default_flight(tmp_path, isarac):
         [],
     )
     assert (summary["warnings"], "warning" in output) == ([], False)
+    battery = summary["battery"]
+    assert battery["measured_j"] == pytest.approx(battery["modelled_j"], rel=0.05)
     flight = summary["flight"]
     assert (flight["vehicle"], flight["faults"], flight["seed"]) == ("simulator", [], 0)
     assert flight["connection"].startswith("udpin:127.0.0.1:")
@@ -99,6 +101,7 @@ def test_the_default_flight(tmp_path, isarac):
     assert np.mean(peak_losses_db("--focus-with=planned")[0]) > 2
 
 
+@pytest.mark.quick_cases(0)
 @pytest.mark.alone
 def test_the_pushed_flight(tmp_path):
     with started("fly", "--out", tmp_path, "--fault", "push@10:8,0,0") as process:
@@ -116,7 +119,7 @@ def test_the_pushed_flight(tmp_path):
     )
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_sends_the_vehicle_home_and_leaves_whole_files(tmp_path, number):
     with started("fly", "--out", tmp_path, *LOW) as process:
@@ -172,6 +175,8 @@ def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
         )
         status, output = finish(process)
     assert (status, summary_of(tmp_path)["outcome"]) == (4, "aborted"), output
+    assert output.count("uses the paper's aircraft") == 1
+    assert "uses the paper's aircraft" in summary_of(tmp_path)["warnings"][0]
     assert "abort service was called. The vehicle was left in" in summary_of(tmp_path)["reason"]
     assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
 

@@ -89,6 +89,7 @@ def test_the_single_platform_hears_its_own_echo():
     assert single_platform(path.under(Assignment.of(harder))).sum_rate_bps is None
 
 
+@pytest.mark.quick_cases(0)
 def test_the_command_writes_every_figure_and_the_data_decides_each_claim(isarac, monkeypatch):
     runs, decide = [], paper_claims.decide_claims
     monkeypatch.setattr(

@@ -43,7 +43,7 @@ def test_a_flight_in_the_browser(run, width_px):
         width_px,
     )
     assert (seen["name"], seen["scripts"], seen["fits"], seen["replans"]) == (NAME, 0, True, 1)
-    assert seen["images"] == [[True, "data:"]] * 8
+    assert seen["images"] == [[True, "data:"]] * 9
     summary = run.read_summary()
     gain = summary["achieved_sum_rate_bps"] / summary["parked_sum_rate_bps"] - 1
     in_order = [

@@ -12,7 +12,7 @@ from browser import evaluate
 from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, plan_survey
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.planning.survey import _choice, dubins
+from isarac_planner.planning.survey import _trials, dubins
 from isarac_planner.report import write_report
 from isarac_planner.route import legs
 from isarac_planner.route._energy import sortie_energy_j
@@ -99,10 +99,11 @@ def test_along_a_slanting_strip_it_beats_the_lawnmowers():
     assert survey.saving > 0.1
 
 
+@pytest.mark.quick_cases(0)
 def test_the_saving_is_against_a_lawnmower_that_is_planned_and_flown(monkeypatch):
     scenario = load_scenario(None, BASE)
     best = plan(scenario)
-    monkeypatch.setattr(_choice, "_headings_rad", lambda _: [0.0, math.pi / 2])
+    monkeypatch.setattr(_trials, "_headings_rad", lambda _: [0.0, math.pi / 2])
     square = plan(scenario)
     assert square.survey.bearing_deg in (0, 90)
     assert square.survey.total_energy_j <= best.survey.lawnmower_energy_j
@@ -185,6 +186,7 @@ def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     )
 
 
+@pytest.mark.quick_cases(0)
 def test_coverage_is_of_what_was_flown_and_lit():
     first = plan(load_scenario(None, BASE))
     lit_s = first.time_s[first.path.imaging][4]

@@ -84,6 +84,7 @@ def test_a_whole_sortie_with_a_replan_keeps_its_heights(site):
     rig.assert_home()
 
 
+@pytest.mark.quick_cases(0)
 def test_a_take_off_up_the_slope_from_the_origin(site):
     file, first = site
     rig = Rig(first, ground_ned_m=(20, 80, 0), **on(file, return_alt_m(first)))
@@ -196,6 +197,7 @@ def test_an_uploaded_mission_is_flown_clear_from_where_the_vehicle_stands(site):
 
 @pytest.mark.processes
 @pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="ROS 2 is not installed")
+@pytest.mark.quick_cases(0)
 def test_a_run_over_terrain_opens_elsewhere(tmp_path):
     shutil.copy(EXAMPLE.with_name("hill.asc"), tmp_path)
     scenario = tmp_path / "pass.yaml"

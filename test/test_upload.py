@@ -81,6 +81,7 @@ def test_nothing_is_sent_to_a_vehicle_that_could_not_be_checked(default_plan):
 
 
 @pytest.mark.processes
+@pytest.mark.quick_cases(0)
 def test_over_a_signed_link_too_thin_for_offboard(isarac, default_plan):
     save_plan(default_plan, "plan.json")
     Path("key").write_text("5a" * 32)
@@ -96,6 +97,7 @@ def test_over_a_signed_link_too_thin_for_offboard(isarac, default_plan):
             "upload", "plan.json", f"--connection=udpin:{address}", "--signing-key=key"
         )
     assert (status, "reads back within" in output) == (0, True), output
+    assert output.count("uses the paper's aircraft") == 1
 
 
 def test_a_link_that_dies_midway_leaves_the_old_mission(default_plan):

@@ -43,6 +43,8 @@ def extend_section(fields: ModuleType) -> None:
     def unpickle(self: Any, state: dict[str, Any]) -> None:
         defaults = {name: field.default for name, field in type(self).model_fields.items()}
         restore(self, state | {"__dict__": defaults | state["__dict__"]})
+        if self.__private_attributes__ and self.__pydantic_private__ is None:
+            self.model_post_init(None)  # which gives them their defaults
 
     fields.Section.__setstate__ = unpickle
 

@@ -6,7 +6,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.link import link_snr_per_w
 from isarac_planner.model.path import Path
-from isarac_planner.planning import Campaign, Plan, baselines, diagnosis, upper_bound
+from isarac_planner.planning import Campaign, Plan, _site_checks, baselines, diagnosis, upper_bound
 from isarac_planner.planning.power import water_filling
 from isarac_planner.planning.sca import _guesses, _steering
 from isarac_planner.scenario import Scenario
@@ -46,7 +46,7 @@ def refuse_hopeless(scenario: Scenario, start: Start) -> None:
 
 
 def refuse_closed_start(scenario: Scenario) -> None:
-    diagnosis._refuse_closed_start(Assignment.of(scenario))
+    _site_checks.refuse_closed_start(Assignment.of(scenario))
 
 
 def turning_guesses(scenario: Scenario, start: Start) -> list[Path]:

@@ -45,6 +45,11 @@ MOVED = {
     "planning.water_filling": "planning.power.water_filling",
     "px4.pilot": "px4.bridge",
     "report.subject": "runs.subject",
+    "site.readers.geojson": "site.readers._geojson",
+    "site.readers.ground_station": "site.readers._ground_station",
+    "site.readers.kml": "site.readers._kml",
+    "site.readers.sources": "site.readers._formats",
+    "site.readers.table": "site.readers._table",
 }
 
 
@@ -125,6 +130,23 @@ REPLACED: dict[str, dict[str, str]] = {
     "scenario.schema": {
         "Link": "scenario.schema:DataLink",
         "Sortie": "scenario.schema:SortieRules",
+    },
+    "site.readers.geojson": {
+        "shapes": "_release.readers:geojson_shapes",
+        **_in("_release.readers", "geometries"),
+    },
+    "site.readers.ground_station": _in(
+        "_release.readers", "plan_shapes", "wpl_shapes", "list_shapes"
+    ),
+    "site.readers.kml": {
+        "shapes": "_release.readers:kml_shapes",
+        **_in("_release.readers", "unpack"),
+    },
+    "site.readers.shape": _in("_release.readers", "Shape"),
+    "site.readers.sources": _in("_release.readers", "read_shapes", "read_users"),
+    "site.readers.table": {
+        **_in("_release.readers", "roles", "read_places"),
+        **_in("site.readers._rates", "rate_unit_bps"),
     },
 }
 

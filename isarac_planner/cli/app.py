@@ -5,7 +5,20 @@ import sys
 
 import typer
 
-from isarac_planner.cli import check, export, fly, image, paper, plan, report, sim, sweep, upload
+from isarac_planner.cli import (
+    calibrate,
+    check,
+    export,
+    fly,
+    image,
+    paper,
+    plan,
+    report,
+    sim,
+    site,
+    sweep,
+    upload,
+)
 from isarac_planner.cli.console import complain
 from isarac_planner.files import BadInputError
 from isarac_planner.planning import PlanningError
@@ -18,7 +31,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (plan, check, fly, sim, export, upload, report, image, sweep, paper):
+for _module in (
+    site,
+    plan,
+    check,
+    calibrate,
+    fly,
+    sim,
+    export,
+    upload,
+    report,
+    image,
+    sweep,
+    paper,
+):
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 

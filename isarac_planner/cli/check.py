@@ -11,7 +11,14 @@ from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning._site_checks import route_refusal
-from isarac_planner.runs.site_figures import ground_rows, plan_warnings, survey_rows, user_rows
+from isarac_planner.runs._aircraft_figures import aircraft_rows
+from isarac_planner.runs.site_figures import (
+    _site_counts,
+    ground_rows,
+    plan_warnings,
+    survey_rows,
+    user_rows,
+)
 
 
 def check(file: PlanFile) -> None:
@@ -53,7 +60,9 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
-    rows += ground_rows(plan) + survey_rows(plan)
+    if counts := _site_counts(plan.user_scenario):
+        rows.append(("site", counts))
+    rows += aircraft_rows(plan) + ground_rows(plan) + survey_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]
         rows.append(

@@ -22,7 +22,7 @@ def complain(text: str) -> None:
 def show_figures(rows: Iterable[tuple[str, str]]) -> None:
     table = Table(show_header=False)
     table.add_column(style="bold", no_wrap=True)
-    table.add_column()
+    table.add_column(overflow="fold")
     for row in rows:
         table.add_row(*row)
     console().print(table)

@@ -8,6 +8,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
+from isarac_planner.model._aircraft_warnings import stand_in_warning
 from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 
 if TYPE_CHECKING:
@@ -50,13 +51,28 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         f"{len(mission.items)} items, whose legs stay within {mission.error_m:.2f} m of the plan "
         f"(tolerance {tolerance_m:g} m)."
     )
+    if mission.coverage is not None:
+        least = mission.plan.user_scenario.survey.min_coverage
+        say(
+            f"Those that image stay within {mission.imaging_error_m:.2f} m, and leave a coverage "
+            f"of {mission.coverage:.1%} (survey.min_coverage is {least:.1%})."
+        )
     if mission.error_m > tolerance_m:
         say("Warning: the limit on items does not allow that tolerance.", "yellow")
+    if not mission.marks_imaging:
+        say(
+            "Warning: there is no room for the items that start and stop the imaging, so the "
+            "mission will not switch the radar. Run it throughout, or raise --max-items.",
+            "yellow",
+        )
     if mission.plan.assignment.world.terrain is None:
         say("The ground was assumed flat.")
     else:
         _show_ground(mission)
-    for warning in plan_warnings(mission.plan):
+    warnings = plan_warnings(mission.plan)
+    if not mission.plan.unloaded.power_model:
+        warnings += filter(None, [stand_in_warning(mission.plan.user_scenario.uav)])
+    for warning in warnings:
         say(f"Warning: {warning}", "yellow")
     say(
         "Against Offboard (`isarac fly`), a waypoint mission gives up the plan's timing, "

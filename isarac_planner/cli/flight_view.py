@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from isarac_planner._disk import failure_in_words
 from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.runs._battery_log import BatteryFigures, battery_rows
 from isarac_planner.runs._provenance import Provenance
 
 Summary = dict[str, Any]
@@ -36,12 +37,16 @@ class FlightView:
         if not self._progress.disable:
             self._progress.stop()
 
+    def warn(self, warning: str, time_s: float = 0.0) -> None:
+        """Show a warning, unless it has been shown."""
+        self._once(time_s, f"  warning: {warning}")
+
     def update(self, summary: Summary) -> None:
         status = summary["last_status"]
         for phase in summary["phases"]:
             self._once(phase["time_s"], phase["phase"], f"{phase}")
         for warning in summary["warnings"]:
-            self._once(status["time_s"], f"  warning: {warning}")
+            self.warn(warning, status["time_s"])
         if status["waiting_for"]:
             self._once(status["time_s"], f"  waiting for {status['waiting_for']}")
         for each in summary["replan_attempts"]:
@@ -82,6 +87,8 @@ def show_summary(summary: Summary, run: Path) -> None:
         rows.append(("ground", summary["ground"]))
     if summary["slots_flown"]:
         rows += _flown_figures(summary)
+    if battery := summary.get("battery"):
+        rows += battery_rows(BatteryFigures.model_validate(battery))
     show_figures(rows)
     say(summary["reason"], "green" if summary["outcome"] == "completed" else "red")
     failed = summary.get("failed_outputs", {})

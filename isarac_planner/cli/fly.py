@@ -14,6 +14,8 @@ import typer
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.options import Faults, ScenarioFile, Seed, Settings, SigningKey, SystemId
 from isarac_planner.flight.outcome import Outcome
+from isarac_planner.model._aircraft_warnings import flight_warnings
+from isarac_planner.runs.site_figures import _site_warnings
 from isarac_planner.scenario import load_scenario, parse_overrides
 
 if TYPE_CHECKING:
@@ -89,10 +91,12 @@ def fly(
         mission = graph.describe(loaded, options)
     vehicle = connection or "the simulator, a stand-in for PX4"
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
+    warnings = flight_warnings(loaded.uav, is_outside=connection is not None)
+    warnings += tuple(_site_warnings(loaded))
     with Supervisor(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:
-        bridge_status = _watch(supervisor, mission, signals)
+        bridge_status = _watch(supervisor, mission, signals, warnings)
     silence = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
     summary = close_run(mission.run, silence)
     with _outliving_the_terminal():
@@ -100,14 +104,22 @@ def fly(
     raise typer.Exit(Outcome(summary["outcome"]).exit_status)
 
 
-def _watch(supervisor: "Supervisor", mission: "Graph", signals: list[int]) -> int:
-    """Show progress until the bridge ends, and return its exit status."""
+def _watch(
+    supervisor: "Supervisor", mission: "Graph", signals: list[int], warnings: tuple[str, ...]
+) -> int:
+    """Show progress until the bridge ends, and return its exit status.
+
+    `warnings` come first, since the record may have them only once the vehicle is armed.
+    """
     from isarac_planner.cli.flight_view import FlightView
     from isarac_planner.nodes.graph import BRIDGE
 
     noted: set[str] = set()
     summary = mission.run.read_summary()
     with _outliving_the_terminal(), FlightView() as view:
+        with _outliving_the_terminal():
+            for warning in warnings:
+                view.warn(warning)
         while BRIDGE not in (ended := supervisor.ended()):
             if signals:
                 supervisor.abort(signals.pop())

@@ -1,15 +1,15 @@
 """The arguments that several commands share."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from isarac_planner.cli.console import say
 from isarac_planner.files import BadInputError
-from isarac_planner.model.world import World
 from isarac_planner.planning import Plan, load_plan
-from isarac_planner.scenario import parse_overrides, parse_scenario
+from isarac_planner.planning._moving import moved
+from isarac_planner.scenario import parse_overrides
 
 ScenarioFile = Annotated[
     Path | None,
@@ -47,6 +47,12 @@ SigningKey = Annotated[
 ]
 
 
+def _require_folder_for(output: Path) -> None:
+    """Refuse a file that has nowhere to go, before any time is spent on its contents."""
+    if output.is_dir() or not output.parent.is_dir():
+        raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
+
+
 def parse_origin(text: str | None) -> dict[str, Any]:
     """The text of --origin, as an override of the scenario."""
     return {} if text is None else parse_overrides([f"site.origin=[{text.strip('[]() ')}]"])
@@ -55,13 +61,16 @@ def parse_origin(text: str | None) -> dict[str, Any]:
 def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     """A plan.json, with the text of --origin as an override of its scenario."""
     plan = load_plan(file)
-    overrides = parse_origin(origin)
+    if origin is None:
+        return plan
+    there = moved(plan, parse_origin(origin)["site.origin"], "--origin")
     site = plan.user_scenario.site
-    if site.terrain and overrides and tuple(overrides["site.origin"]) != site.origin:
-        raise BadInputError(
-            "--origin: differs from site.origin, to which the plan's terrain ties it. Leave it "
-            "out, or change site.origin in the scenario and plan again."
+    loose = [each for each in site.keep_in + site.keep_out if not each.origin]
+    if loose and site.origin and site.origin[:2] != (there.user_scenario.site.origin or ())[:2]:
+        names = ", ".join(each.name or "one without a name" for each in loose)
+        say(
+            "Warning: --origin moves these zones along with the path, since the plan has them "
+            f"only in metres: {names}. If they are real places, plan again at the new origin.",
+            "yellow",
         )
-    scenario = parse_scenario(plan.user_scenario.model_dump(), "--origin", overrides)
-    assignment = replace(plan.assignment, scenario=scenario, world=World.of(scenario))
-    return replace(plan, path=plan.path.under(assignment))
+    return there

@@ -1,5 +1,7 @@
 """isarac plan"""
 
+import contextlib
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +10,10 @@ import typer
 from isarac_planner import planning
 from isarac_planner.cli.check import show_plan
 from isarac_planner.cli.console import console, progress_bar, say
-from isarac_planner.cli.options import NoMargins, ScenarioFile, Settings
+from isarac_planner.cli.options import NoMargins, ScenarioFile, Settings, _require_folder_for
+from isarac_planner.errors import CoverageError
 from isarac_planner.files import BadInputError
+from isarac_planner.runs.site_figures import _site_counts, _site_warnings
 from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
 
 
@@ -31,39 +35,82 @@ def plan(
     loaded = load_scenario(
         scenario, parse_overrides(settings or []) | ({"solver": solver} if solver else {})
     )
-    if output.is_dir() or not output.parent.is_dir():
-        raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
+    _require_folder_for(output)
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
-    if loaded.is_survey:
-        _plan_survey(loaded, output, margins=not no_margins, deadline_s=deadline)
-        return
+    planner = _plan_survey if loaded.is_survey else _plan_pass
+    try:
+        written = planner(loaded, output, margins=not no_margins, deadline_s=deadline)
+    except planning.PlanningError as refusal:
+        _show_refused_site(loaded, refusal, output)
+        raise
+    _warn_of_stale_sorties(output, written)
+
+
+def _plan_pass(
+    scenario: Scenario, output: Path, *, margins: bool, deadline_s: float | None
+) -> list[Path]:
     with console(stderr=True).status("planning") as status:
         solved = planning.plan(
-            loaded,
-            margins=not no_margins,
-            deadline_s=deadline,
+            scenario,
+            margins=margins,
+            deadline_s=deadline_s,
             progress=lambda steps: status.update(f"planning: step {steps}"),
         )
     planning.save_plan(solved, output)
     search = f"{solved.steps} convex steps in {solved.solve_time_s:.2f} s"
     show_plan(solved, ("search", search))
-    _say_written(output, loaded)
+    _say_written(output, scenario)
+    return [output]
 
 
 def _plan_survey(
     scenario: Scenario, output: Path, *, margins: bool, deadline_s: float | None
-) -> None:
+) -> list[Path]:
     """The first sortie goes to `output`, and the others beside it."""
     with progress_bar("trying surveys") as progress:
         campaign = planning.plan_campaign(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
         )
+    files = []
     for number, sortie in enumerate(campaign.plans, start=1):
         file = output.with_stem(f"{output.stem}_sortie{number}") if number > 1 else output
         planning.save_plan(sortie, file)
         show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
         _say_written(file, scenario)
+        files.append(file)
+    return files
+
+
+def _show_refused_site(scenario: Scenario, refusal: planning.PlanningError, output: Path) -> None:
+    """What was read, since the cause may lie there; and a map of what a survey misses."""
+    if counts := _site_counts(scenario):
+        say(f"The site has {counts}; `isarac site` shows them.")
+    for warning in _site_warnings(scenario):
+        say(f"Warning: {warning}", "yellow")
+    if isinstance(refusal, CoverageError) and refusal.needed:
+        from isarac_planner.report._site_page import write_site_page
+        from isarac_planner.runs._site_overview import Overview
+
+        page = output.with_name(f"{output.stem}_missed.html")
+        with contextlib.suppress(BadInputError):  # the refusal matters more than its map
+            write_site_page(Overview.of(scenario, missed=refusal.missed), page)
+            say(f"Wrote {page}, a map of what the best survey misses")
+
+
+def _warn_of_stale_sorties(output: Path, written: list[Path]) -> None:
+    pattern = re.escape(output.stem) + r"_sortie\d+" + re.escape(output.suffix)
+    stale = [
+        str(each)
+        for each in sorted(output.parent.glob("*_sortie*"))
+        if re.fullmatch(pattern, each.name) and each not in written
+    ]
+    if stale:
+        say(
+            f"Warning: left from an earlier survey, and no part of this plan: {', '.join(stale)}. "
+            "Delete or move what you will not fly.",
+            "yellow",
+        )
 
 
 def _say_written(file: Path, scenario: Scenario) -> None:

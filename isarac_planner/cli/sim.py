@@ -4,14 +4,23 @@ import contextlib
 import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 import typer
 
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import Faults, Seed, SigningKey, parse_origin
 from isarac_planner.files import BadInputError
-from isarac_planner.scenario import parse_overrides, parse_scenario
+from isarac_planner.model.aircraft import Aircraft
+from isarac_planner.scenario import load_scenario, parse_overrides, parse_scenario
+from isarac_planner.scenario.schema import Uav
+
+if TYPE_CHECKING:
+    from isarac_sim.airframe import PowerCurve
+
+_TABLE_REACH = 3  # times the top speed, for a gale
+_TABLE_ROWS = 200
 
 
 def sim(
@@ -39,6 +48,13 @@ def sim(
     signing_key: SigningKey = None,
     terrain: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An elevation model to stand on.")
+    ] = None,
+    aircraft: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The aircraft to be, as in uav.aircraft.")
+    ] = None,
+    scenario: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Be this scenario's aircraft, with its payload."),
     ] = None,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
@@ -73,7 +89,13 @@ def sim(
 
         with _as_bad_input("--terrain"):
             ground = Ground(terrain, globe)
+    power_curve = None
+    if aircraft or scenario:
+        uav = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {}).uav
+        power_curve = _power_curve(uav.at_height(globe.amsl_m))
+        parameters = _aircraft_parameters(uav) | parameters
     autopilot = Autopilot(
+        power_curve=power_curve,
         seed=seed,
         faults=parsed,
         parameters=parameters,
@@ -93,6 +115,34 @@ def sim(
             serve(autopilot, connection, speedup, say, radio_spec)
         except OSError as error:
             raise BadInputError(f"connection: {connection} failed: {error}") from None
+
+
+def _power_curve(uav: Uav) -> "PowerCurve":
+    """The aircraft's power as a table, since the simulator shares no code with the planner."""
+    from isarac_sim.airframe import PowerCurve
+
+    aircraft = Aircraft.of(uav)
+    airspeed_mps = np.linspace(0, _TABLE_REACH * aircraft.max_airspeed_mps, _TABLE_ROWS)
+    level_w = aircraft.power_model.level_power_w(airspeed_mps)
+    return PowerCurve(airspeed_mps, level_w, aircraft.climb_j_per_m)
+
+
+def _aircraft_parameters(uav: Uav) -> dict[str, float]:
+    """PX4's parameters for the aircraft's battery, and for speeds that its file allows."""
+    from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
+
+    parameters = {}
+    if uav.battery_j:
+        parameters["BAT1_CAPACITY"] = min(uav.battery_j / JOULES_PER_MAH, 1e9)
+    if uav.aircraft:
+        limits = uav.aircraft.limits
+        speeds_mps = {
+            "MPC_XY_VEL_MAX": limits.max_ground_speed_mps or limits.max_speed_mps,
+            "MPC_Z_VEL_MAX_UP": limits.max_climb_mps,
+            "MPC_Z_VEL_MAX_DN": limits.max_descent_mps,
+        }
+        parameters |= {name: max(it or 0, DEFAULTS[name]) for name, it in speeds_mps.items()}
+    return parameters
 
 
 @contextlib.contextmanager

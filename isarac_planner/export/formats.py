@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from isarac_planner.export._route import legs_of_slots
 from isarac_planner.export.maps import geojson_text, kml_text
 from isarac_planner.export.waypoints import Mission
 from isarac_planner.files import BadInputError, csv_text, replace_text
@@ -35,15 +36,14 @@ def write_mission(mission: Mission, file: Path) -> list[Path]:
 def power_schedule(mission: Mission) -> str:
     """A mission keeps no time, so each slot has the place where it ends and the item then flown."""
     plan = mission.plan
-    timed = [each for each in mission.waypoints if each.time_s is not None]
-    ahead = np.searchsorted(np.array([each.time_s for each in timed]), plan.time_s - 1e-6)
     columns = {
         "start_s": (plan.time_s - plan.path.slot_s).round(6),
         "end_s": plan.time_s.round(6),
         "power_w": plan.power_w,
-        "item": np.array([timed[index].item for index in ahead]),
+        "item": np.array([ahead.item for _, ahead in legs_of_slots(plan, mission.waypoints)]),
         **_degree_columns(mission, plan.position_m),
         "altitude_m": (plan.position_m[:, 2] - mission.home_z_m).round(3),
+        "imaging": plan.path.is_imaging.astype(int),
     }
     return csv_text(list(columns), zip(*(each.tolist() for each in columns.values()), strict=True))
 
@@ -120,7 +120,7 @@ def _wpl_rows(items: list[Item]) -> str:
 
 
 def _csv(mission: Mission) -> str:
-    header = "item,action,latitude_deg,longitude_deg,altitude_m,x_m,y_m,speed_mps,time_s"
+    header = "item,action,latitude_deg,longitude_deg,altitude_m,x_m,y_m,speed_mps,time_s,imaging"
     rows = [
         [
             each.item,
@@ -130,11 +130,12 @@ def _csv(mission: Mission) -> str:
             *each.position_m[:2].round(3).tolist(),
             each.speed_mps,
             None if each.time_s is None else round(each.time_s, 6),
+            int(each.is_imaging),
         ]
         for each in mission.waypoints
     ]
     home = [len(mission.items) - 1, "return", *mission.items[0].degrees, 0.0, *rows[0][5:7], 0.0]
-    return csv_text(header.split(","), [*rows, [*home, None]])
+    return csv_text(header.split(","), [*rows, [*home, None, 0]])
 
 
 def _degree_columns(mission: Mission, points_m: Array) -> dict[str, Array]:

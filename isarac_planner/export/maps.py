@@ -1,7 +1,9 @@
 """A mission and its zones for a map: GeoJSON and KML."""
 
+import itertools
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
@@ -26,12 +28,27 @@ def geojson_text(mission: Mission) -> str:
     }
     features = [feature("LineString", line, name=name) for name, line in lines.items()]
     features += [
-        feature("Point", place, item=each.item, speed_mps=each.speed_mps, time_s=each.time_s)
-        for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True)
+        feature(
+            "Point",
+            place,
+            item=each.item,
+            speed_mps=each.speed_mps,
+            time_s=each.time_s,
+            imaging=mark,
+        )
+        for each, place, mark in zip(
+            mission.waypoints, lines["mission"][1:-1], _marks(mission), strict=True
+        )
     ]
     features += [
-        feature("Polygon", [[place[:2] for place in ring]], name=zone.name, keep_in=zone.keep_in)
-        for zone, ring in _rings(mission)
+        feature(
+            "Polygon",
+            [[place[:2] for place in ring]],
+            name=zone.name,
+            keep_in=zone.keep_in,
+            heights=heights,
+        )
+        for zone, ring, heights in _rings(mission)
     ]
     name = mission.plan.scenario.name
     return (
@@ -76,11 +93,16 @@ def kml_text(mission: Mission) -> str:
     }
     for name, line in lines.items():
         placemark(name, "LineString", line)
-    for each, place in zip(mission.waypoints, lines["mission"][1:-1], strict=True):
+        if name.startswith("imaging"):
+            look = child(child(document[-1], "Style"), "LineStyle")
+            child(look, "color", "ff739e00")
+            child(look, "width", "4")
+    points = zip(mission.waypoints, lines["mission"][1:-1], _marks(mission), strict=True)
+    for each, place, mark in points:
         note = f"{each.speed_mps:g} m/s" if each.item else "take-off"
-        placemark(str(each.item), "Point", [place], note)
-    for zone, ring in _rings(mission):
-        placemark(zone.name, "Polygon", ring)
+        placemark(str(each.item), "Point", [place], f"{note}; imaging {mark}s" if mark else note)
+    for zone, ring, heights in _rings(mission):
+        placemark(zone.name, "Polygon", ring, f"heights: {heights}")
         child(
             child(ElementTree.SubElement(document[-1], "Style"), "PolyStyle"),
             "color",
@@ -90,13 +112,15 @@ def kml_text(mission: Mission) -> str:
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True).decode() + "\n"
 
 
-def _rings(mission: Mission) -> list[tuple[Zone, list[list[float]]]]:
-    """Each zone with its outline in degrees, closed and anticlockwise."""
-    rings_m = (np.array(orient(zone.polygon).exterior.coords) for zone in mission.zones)
-    return [
-        (zone, _places(mission, np.column_stack([ring_m, np.zeros(len(ring_m))]), 0.0))
-        for zone, ring_m in zip(mission.zones, rings_m, strict=True)
-    ]
+def _rings(mission: Mission) -> Iterator[tuple[Zone, list[list[float]], str]]:
+    """Each zone of the site, its outline in degrees, closed and anticlockwise, and its heights."""
+    site = mission.plan.assignment.world.site
+    for key in ("keep_in", "keep_out"):
+        for index, outline in enumerate(getattr(site, key)):
+            zone = outline.zone(key, index)
+            ring_m = np.array(orient(zone.polygon).exterior.coords)
+            ring = _places(mission, np.column_stack([ring_m, np.zeros(len(ring_m))]), 0.0)
+            yield zone, ring, str(outline.heights or "all")
 
 
 def _lines_m(mission: Mission) -> dict[str, Array]:
@@ -107,7 +131,24 @@ def _lines_m(mission: Mission) -> dict[str, Array]:
     return {
         "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
         "beam centre": beam_m,
+        **{f"imaging {count}": leg_m for count, leg_m in enumerate(_imaging_m(mission), start=1)},
     }
+
+
+def _imaging_m(mission: Mission) -> list[Array]:
+    """The waypoints (n, 3) of each stretch that images."""
+    points_m = np.array([each.position_m for each in mission.waypoints])
+    rows = [row for row, mark in enumerate(_marks(mission)) if mark]
+    return [points_m[first : last + 1] for first, last in zip(rows[::2], rows[1::2], strict=True)]
+
+
+def _marks(mission: Mission) -> list[str | None]:
+    """For each waypoint, "start" or "stop" if the imaging does so there."""
+    images = [each.is_imaging for each in mission.waypoints]
+    return [
+        None if before == after else "start" if after else "stop"
+        for before, after in itertools.pairwise([*images, False])
+    ]
 
 
 def _places(mission: Mission, points_m: Array, ground_m: float) -> list[list[float]]:

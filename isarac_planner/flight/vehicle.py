@@ -54,3 +54,4 @@ class Vehicle:
     alert: bool = False
     refusals: int = 0  # how many commands the autopilot has answered with a no
     acks: int | None = None  # how many of our commands and requests it has answered at all
+    battery_power_w: float | None = None  # None without a current sensor

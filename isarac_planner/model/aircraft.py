@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isarac_planner.model._multirotor import MultirotorPower
+from isarac_planner.model._rotor import GRAVITY_MPS2, loaded
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.power_model import PowerModel, RotorPower
-from isarac_planner.model.propulsion import GRAVITY_MPS2
+from isarac_planner.scenario.aircraft import Trust
 from isarac_planner.scenario.schema import Dynamics, Uav
 
 _BRAKING_SHARE = 0.8  # of the limit on acceleration
 _POINTS_PER_M = 2  # along a straight run
 _MAX_POINTS = 10_000
+_LEAST_DEGREES_OF_FREEDOM = 4  # fewer flights lean on the least error that calibration allows
 
 
 class _RunUp(NamedTuple):
@@ -35,16 +38,58 @@ class Aircraft:
     max_airspeed_mps: float
     battery_j: float | None  # None if the scenario does not say
     power_model: PowerModel
+    payload_kg: float = 0.0  # on top of the mass in `dynamics`
+    climb_factor: float = 1.0  # on the work of climbing
+    trust: Trust | None = None  # None for the paper's aircraft, whose error nobody knows
 
     @classmethod
     def of(cls, uav: Uav, power_model: PowerModel | None = None) -> "Aircraft":
-        """The aircraft of a scenario's `uav`, by default with the paper's power model."""
-        power_model = power_model or RotorPower(uav.propulsion)
-        return cls(uav.dynamics, uav.max_speed_mps, uav.battery_j, power_model)
+        """The aircraft of a scenario's `uav`, by default with the power model that it describes."""
+        dynamics = uav.dynamics
+        if (file := uav.aircraft) is None:
+            rotor = loaded(uav.propulsion, 1 + uav.payload_kg / dynamics.mass_kg)
+            power_model = power_model or RotorPower(rotor)
+            return cls(dynamics, uav.max_speed_mps, uav.battery_j, power_model, uav.payload_kg)
+        if dynamics.mass_kg < file.mass_kg:  # of two masses, the greater is the safer
+            dynamics = Dynamics(**dict(dynamics) | {"mass_kg": file.mass_kg})
+        mass_kg = dynamics.mass_kg + uav.payload_kg
+        return cls(
+            dynamics=dynamics,
+            max_airspeed_mps=uav.max_speed_mps,
+            battery_j=uav.battery_j,
+            power_model=power_model or MultirotorPower.of(file, mass_kg, uav.site_height_m),
+            payload_kg=uav.payload_kg,
+            climb_factor=file.curve.climb_factor,
+            trust=file.trust,
+        )
+
+    @property
+    def mass_kg(self) -> float:
+        """The mass at take-off, with the payload."""
+        return self.dynamics.mass_kg + self.payload_kg
 
     @property
     def weight_n(self) -> float:
-        return self.dynamics.mass_kg * GRAVITY_MPS2
+        return self.mass_kg * GRAVITY_MPS2
+
+    @property
+    def climb_j_per_m(self) -> float:
+        """What a metre of climb takes from the battery, on top of level flight."""
+        return self.climb_factor * self.weight_n
+
+    def energy_factor(self, confidence: float) -> float:
+        """With that chance, a flight takes no more than this many times its modelled energy.
+
+        An error that was measured on a few flights is itself uncertain, which Student's t allows
+        for. It is 1 where no error is known.
+        """
+        if self.trust is None:
+            return 1.0
+        from scipy.special import stdtrit  # the paper's aircraft does without this slow import
+
+        flights = self.trust.flights
+        freedom = max(flights - 1, _LEAST_DEGREES_OF_FREEDOM) if flights else math.inf
+        return 1 + self.trust.error * float(stdtrit(freedom, confidence))
 
     def power_w(self, air_velocity_mps: Array) -> Array:
         """The power at air velocities (..., 3): level flight, and the work of climbing.
@@ -52,7 +97,7 @@ class Aircraft:
         Descent gives nothing back.
         """
         level_w = self.power_model.level_power_w(np.linalg.norm(air_velocity_mps, axis=-1))
-        return level_w + self.weight_n * np.maximum(air_velocity_mps[..., 2], 0.0)
+        return level_w + self.climb_j_per_m * np.maximum(air_velocity_mps[..., 2], 0.0)
 
     @cached_property
     def hover_w(self) -> float:

@@ -1,5 +1,6 @@
 """What one aircraft is asked to do in one pass. The planner varies this, and never the scenario."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ import numpy as np
 from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.power_model import PowerModel, RotorPower
+from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.world import World
 from isarac_planner.scenario import _restating
 from isarac_planner.scenario.places import Area
@@ -24,6 +25,18 @@ _SLOWEST_TRANSIT_MPS = 1.0
 _TREES_M = 5.0
 _ERROR_PER_CELL = 0.15
 _BLOCKED_GAIN = 1e-9  # of a link through the ground: no rate to speak of, but a finite water level
+
+
+def _budget_j(scenario: Scenario) -> float:
+    """`uav.energy_j`; or if that is null, as much as the pass could take, so that C3 is slack."""
+    if scenario.uav.energy_j is not None:
+        return scenario.uav.energy_j
+    aircraft = Aircraft.of(scenario.uav)
+    ends_mps = np.array([0.0, aircraft.max_airspeed_mps])
+    most_w = float(aircraft.power_model.level_power_w(ends_mps).max())
+    most_w += aircraft.climb_j_per_m * aircraft.dynamics.max_climb_mps
+    most_j = most_w * scenario.mission.duration_s / (1 - scenario.margins.energy_fraction)
+    return float(math.ceil(most_j))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +59,7 @@ class Start:
             position_m=np.array(uav.start_position_m),
             velocity_mps=np.array(uav.start_velocity_mps),
             acceleration_mps2=np.zeros(3),
-            uav_energy_j=uav.energy_j,
+            uav_energy_j=_budget_j(scenario),
             haps_energy_j=scenario.haps.energy_j,
         )
 
@@ -93,22 +106,27 @@ class Assignment:
     shares: tuple[float | None, ...]  # of each slot, for each fixed user; None until it is set
     sortie_number: int  # within its campaign, from 1
     own_constraints: "tuple[Constraint, ...]" = ()
+    first_velocity_mps: tuple[float, float, float] | None = None  # None is the scenario's
+    turns_on_the_spot: bool = False  # a survey that all but stops for its turns
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Assignment":
         """The whole pass, as the scenario writes it."""
+        start = Start.of(scenario)
         return cls(
             scenario=scenario,
             world=World.of(scenario),
             aircraft=Aircraft.of(scenario.uav),
             goal=Goal.of(scenario),
-            start=Start.of(scenario),
+            start=start,
             slot_s=scenario.mission.slot_s,
             slot_count=scenario.mission.slot_count,
-            uav_energy_j=scenario.uav.energy_j,
+            uav_energy_j=start.uav_energy_j,
             margins=scenario.margins,
             shares=tuple(user.share for user in scenario.link.users),
             sortie_number=scenario.survey.sortie,
+            first_velocity_mps=scenario.uav.start_velocity_mps if scenario.is_survey else None,
+            turns_on_the_spot=scenario.is_survey and scenario.survey.turns == "on_the_spot",
         )
 
     @property
@@ -119,7 +137,7 @@ class Assignment:
     def own_power_model(self) -> PowerModel | None:
         """The user's power model, or None if the aircraft has the scenario's."""
         model = self.aircraft.power_model
-        return None if model == RotorPower(self.scenario.uav.propulsion) else model
+        return None if model == Aircraft.of(self.scenario.uav).power_model else model
 
     @property
     def duration_s(self) -> float:
@@ -199,6 +217,15 @@ class Assignment:
         """`floor_z_m` and `ceiling_z_m`."""
         return self.floor_z_m(places_m, wider_m), self.ceiling_z_m(places_m, wider_m)
 
+    @cached_property
+    def energy_factor(self) -> float:
+        """What a sortie's modelled energy is multiplied by, for `sortie.confidence`."""
+        return self.aircraft.energy_factor(self.scenario.sortie.confidence)
+
+    def usable_j(self, battery_j: float) -> float:
+        """The modelled energy that a sortie may take from a full battery, and keep its reserve."""
+        return battery_j * (1 - self.scenario.sortie.return_battery_fraction) / self.energy_factor
+
     @property
     def spendable_j(self) -> float:
         """What the slots that are left may cost the aircraft: C3, less its margin."""
@@ -236,7 +263,10 @@ class Assignment:
 
     def from_the_beginning(self) -> "Assignment":
         """The whole pass again, from the scenario's start and with all of the energy."""
-        return self.starting_at(replace(Start.of(self.scenario), uav_energy_j=self.uav_energy_j))
+        start = replace(Start.of(self.scenario), uav_energy_j=self.uav_energy_j)
+        if self.first_velocity_mps is not None:
+            start = replace(start, velocity_mps=np.array(self.first_velocity_mps))
+        return self.starting_at(start)
 
     def without_margins(self) -> "Assignment":
         """The same, to be judged by the limits as written."""
@@ -259,6 +289,8 @@ class Assignment:
             margins=self.margins,
             shares=self.shares,
             sortie_number=self.sortie_number,
+            first_velocity_mps=self.first_velocity_mps,
+            turns_on_the_spot=self.turns_on_the_spot,
         )
 
     @property

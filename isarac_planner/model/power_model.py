@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isarac_planner.model import geometry, propulsion
+from isarac_planner.model import _rotor, geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.scenario.schema import Propulsion
 
@@ -79,13 +79,13 @@ class RotorPower(PowerModel):
     rotor: Propulsion
 
     def level_power_w(self, airspeed_mps: Array) -> Array:
-        return propulsion.level_power_w(self.rotor, airspeed_mps)
+        return _rotor.level_power_w(self.rotor, airspeed_mps)
 
     def slope_w_per_mps(self, airspeed_mps: Array) -> Array:
-        return propulsion.level_power_slope(self.rotor, airspeed_mps)
+        return _rotor.level_power_slope(self.rotor, airspeed_mps)
 
     def max_curvature(self, top_speed_mps: float) -> float:
-        return propulsion.max_level_power_curvature(self.rotor, top_speed_mps)
+        return _rotor.max_level_power_curvature(self.rotor, top_speed_mps)
 
     def least_power_w(self, top_speed_mps: float) -> float:
-        return propulsion.least_level_power_w(self.rotor, top_speed_mps)
+        return _rotor.least_level_power_w(self.rotor, top_speed_mps)

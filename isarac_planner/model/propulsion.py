@@ -1,65 +1,33 @@
-"""The paper's rotorcraft, eq. (4). The planner reaches it through `Aircraft`."""
+"""The power of flight: of a scenario's aircraft, and the terms of the paper's eq. (4)."""
 
-import functools
-
-import numpy as np
-
+from isarac_planner.model._rotor import (
+    GRAVITY_MPS2,
+    induced_ratio,
+    least_level_power_w,
+    level_power_slope,
+    level_power_w,
+    max_level_power_curvature,
+    parasite_kgpm,
+)
+from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Propulsion, Uav
+from isarac_planner.scenario.schema import Uav
 
-GRAVITY_MPS2 = 9.80665
-
-
-def induced_ratio(rotor: Propulsion, speed_mps: Array) -> Array:
-    """The induced power over its value in hover: the root in eq. (4)."""
-    half_square = 0.5 * (speed_mps / rotor.hover_induced_velocity_mps) ** 2
-    # Equal to sqrt(1 + x^2) - x, without its cancellation at high speed.
-    return np.asarray((np.sqrt(1 + half_square**2) + half_square) ** -0.5)
-
-
-def parasite_kgpm(rotor: Propulsion) -> float:
-    """The factor of V^3 in eq. (4)."""
-    area_m2 = rotor.fuselage_drag_ratio * rotor.rotor_solidity * rotor.rotor_disc_area_m2
-    return 0.5 * rotor.air_density_kgpm3 * area_m2
-
-
-def level_power_w(rotor: Propulsion, speed_mps: Array) -> Array:
-    """Propulsion power in level flight, eq. (4)."""
-    return (
-        rotor.blade_profile_power_w * (1 + 3 * (speed_mps / rotor.tip_speed_mps) ** 2)
-        + parasite_kgpm(rotor) * speed_mps**3
-        + rotor.induced_power_w * induced_ratio(rotor, speed_mps)
-    )
-
-
-def level_power_slope(rotor: Propulsion, speed_mps: Array) -> Array:
-    """The derivative of eq. (4), in W per m/s."""
-    ratio = induced_ratio(rotor, speed_mps)
-    hover_mps = rotor.hover_induced_velocity_mps
-    return speed_mps * (
-        6 * rotor.blade_profile_power_w / rotor.tip_speed_mps**2
-        + 3 * parasite_kgpm(rotor) * speed_mps
-        - rotor.induced_power_w / hover_mps**2 * ratio**3 / (1 + ratio**4)
-    )
-
-
-@functools.lru_cache(maxsize=16)
-def max_level_power_curvature(rotor: Propulsion, max_speed_mps: float) -> float:
-    """The most that the second derivative of eq. (4) reaches up to that speed, or zero."""
-    speed_mps, step_mps = np.linspace(0, max_speed_mps, 400, retstep=True)
-    return 1.01 * float(np.diff(level_power_slope(rotor, speed_mps)).max(initial=0) / step_mps)
-
-
-@functools.lru_cache(maxsize=16)
-def least_level_power_w(rotor: Propulsion, max_speed_mps: float) -> float:
-    """A lower bound on eq. (4) up to that speed: its induced term falls, and the rest rises."""
-    speed_mps = np.linspace(0, max_speed_mps, 500)
-    induced_w = rotor.induced_power_w * induced_ratio(rotor, speed_mps)
-    rising_w = level_power_w(rotor, speed_mps) - induced_w
-    return float((rising_w[:-1] + induced_w[1:]).min())
+__all__ = [
+    "GRAVITY_MPS2",
+    "flight_power_w",
+    "induced_ratio",
+    "least_level_power_w",
+    "level_power_slope",
+    "level_power_w",
+    "max_level_power_curvature",
+    "parasite_kgpm",
+]
 
 
 def flight_power_w(uav: Uav, velocity_mps: Array) -> Array:
-    """Eq. (4) plus the work of climbing, m g max(v_z, 0). Descent gives nothing back."""
-    climb_w = uav.dynamics.mass_kg * GRAVITY_MPS2 * np.maximum(velocity_mps[..., 2], 0.0)
-    return level_power_w(uav.propulsion, np.linalg.norm(velocity_mps, axis=-1)) + climb_w
+    """The power of a scenario's `uav` at air velocities (..., 3), ENU, with the work of climbing.
+
+    It is that of `uav.aircraft` with its payload at its site, or else eq. (4).
+    """
+    return Aircraft.of(uav).power_w(velocity_mps)

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
+from isarac_planner.scenario import _zone_heights
 from isarac_planner.scenario.places import Site, User
 from isarac_planner.scenario.schema import Haps, Scenario
 
 if TYPE_CHECKING:
+    from isarac_planner.site._layers import Layer
     from isarac_planner.site.airspace import Airspace, Zone
     from isarac_planner.site.terrain import Terrain
 
 _BEARINGS = 180  # at which each user's horizon is found
+_LEAST_PX4_METRE_M = 0.994  # PX4 measures on a sphere, whose metre may be this short
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +36,13 @@ class World:
     site: Site
     haps: Haps
     users: tuple[User, ...]  # without any, one user stands at the beam centre
+    passed: frozenset[int] = frozenset()  # which of the keep-outs lie above or below the flight
 
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
         """The scenario's world. Asking again gives the same object, with its geometry built."""
-        return _built_once(scenario.site, scenario.haps, scenario.link.users)
+        passed = _zone_heights.passed_keep_outs(scenario)
+        return _built_once(scenario.site, scenario.haps, scenario.link.users, passed)
 
     @cached_property
     def terrain(self) -> "Terrain | None":
@@ -93,12 +98,24 @@ class World:
 
     @property
     def has_zones(self) -> bool:
-        return bool(self.site.keep_in or self.site.keep_out)
+        """Whether anything is barred at all heights."""
+        site = self.site
+        return bool(site.keep_in or site.fence_radius_m or len(site.keep_out) > len(self.passed))
 
     @property
     def zones(self) -> "list[Zone]":
-        """The keep-ins, and then the keep-outs."""
+        """What is barred at all heights: `fence_zones`, and the vehicle's own circle about home."""
         return self.airspace.zones if self.airspace else []
+
+    @cached_property
+    def fence_zones(self) -> "list[Zone]":
+        """The zones that a fence has to hold: the keep-ins, and then the keep-outs."""
+        keep_ins = [each.zone("keep_in", index) for index, each in enumerate(self.site.keep_in)]
+        return keep_ins + [
+            each.zone("keep_out", index)
+            for index, each in enumerate(self.site.keep_out)
+            if index not in self.passed
+        ]
 
     @cached_property
     def airspace(self) -> "Airspace | None":
@@ -107,13 +124,27 @@ class World:
             return None
         from isarac_planner.site.airspace import Airspace, Zone  # Shapely is slow to import
 
-        zones = []
-        for key in ("keep_in", "keep_out"):
-            for index, outline in enumerate(getattr(self.site, key)):
-                name = f"site.{key}[{index}]" + (f" ({outline.name})" if outline.name else "")
-                corners_m = np.array(outline.polygon_m or [outline.center_m])
-                zones.append(Zone(name, key == "keep_in", corners_m, outline.radius_m or 0.0))
+        zones = list(self.fence_zones)
+        if radius_m := self.site.fence_radius_m:
+            name = f"site.fence_radius_m (GF_MAX_HOR_DIST, {radius_m:g} m from home)"
+            zones.append(Zone(name, True, np.zeros((1, 2)), _LEAST_PX4_METRE_M * radius_m))
         return Airspace(zones)
+
+    @cached_property
+    def _layers(self) -> "list[Layer]":
+        """What is barred at some heights alone."""
+        if not _zone_heights.has_heights(self.site):
+            return []
+        passed = [_zone_heights.keep_out_layer(self.site, index) for index in sorted(self.passed)]
+        return [*_zone_heights.ceilings(self.site), *passed]
+
+    def _layer_breach(self, points_m: Array) -> str | None:
+        """Words for the first of `_layers` that any of the points (n, 3) is in."""
+        if not self._layers:
+            return None
+        from isarac_planner.site._layers import layer_breach
+
+        return layer_breach(self._layers, points_m, self._surface_z_m(points_m))
 
     def nadir_m(self, time_s: Array) -> Array:
         """The place (..., 2) under the platform at each time."""

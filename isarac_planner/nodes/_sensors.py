@@ -9,9 +9,8 @@ from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from isarac_planner.nodes.convert import BODY_FRAME, to_stamp
-from isarac_planner.px4.telemetry import Telemetry
+from isarac_planner.px4.telemetry import _UNKNOWN_MV, Telemetry
 
-_UNKNOWN_MV = 65_535
 # By MAVLink's GPS_FIX_TYPE. Below 2 there is no fix.
 _FIX_STATUS = {
     2: NavSatStatus.STATUS_FIX,

@@ -122,7 +122,8 @@ def describe(
     files = _parameter_files(parameters, options.parameters, run, namespace)
     processes = [_node(name, module, namespace, files) for name, module in modules.items()]
     if options.connection is None:
-        processes.append(_simulator(scenario, options, faults, port, _on_terrain(first, run)))
+        more = [f"--scenario={run.scenario}", *_on_terrain(first, run)]
+        processes.append(_simulator(scenario, options, faults, port, more))
     return Graph(run, processes, namespace)
 
 
@@ -142,6 +143,7 @@ def _bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
     parameters: dict[str, Any] = {
         "connection": options.connection or f"udpin:127.0.0.1:{simulator_port}",
         "arm": options.arm or options.connection is None,
+        "own_simulator": options.connection is None,
     }
     if options.system_id:
         parameters["system_id"] = options.system_id
@@ -172,13 +174,12 @@ def _simulator(
     scenario: Scenario, options: Options, faults: "dict[str, Fault]", port: int, more: list[str]
 ) -> Process:
     from isarac_sim.faults import NODE_FAULTS
-    from isarac_sim.parameters import DEFAULTS, JOULES_PER_MAH
+    from isarac_sim.globe import Globe
+    from isarac_sim.parameters import DEFAULTS
 
     vehicle_faults = [text for text in options.faults if faults[text].name not in NODE_FAULTS]
     parameters: dict[str, float] = dict(_CHECKLIST_PARAMETERS)
     parameters["RTL_RETURN_ALT"] = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
-    if battery_j := scenario.uav.battery_j:
-        parameters["BAT1_CAPACITY"] = min(battery_j / JOULES_PER_MAH, 1e9)
     arguments = [
         f"--connection=udpout:127.0.0.1:{port}",
         f"--seed={options.seed}",
@@ -190,6 +191,8 @@ def _simulator(
     ]
     if scenario.site.origin:
         arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
+    elif scenario.uav.aircraft:  # whose air is then that of sea level
+        arguments.append(f"--origin={Globe.latitude_deg},{Globe.longitude_deg},0")
     if options.signing_key:
         arguments.append(f"--signing-key={options.signing_key.absolute()}")
     return Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments))

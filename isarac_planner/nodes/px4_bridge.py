@@ -50,6 +50,9 @@ class Px4Bridge(MissionNode):
         self._length_from_plan = self.setting(
             "length_from_plan", False, "The first plan sets the pass's length, not the scenario"
         )
+        is_own = self.setting(
+            "own_simulator", False, "The vehicle is a simulator with the scenario's aircraft"
+        )
         self._link: Link | None = None
         key = read_key(Path(key_file)) if key_file else None
         self._client = Client(self._send, self._log_packet, system_id, key)
@@ -61,6 +64,7 @@ class Px4Bridge(MissionNode):
             may_arm=may_arm,
             connect_timeout_wall_s=timeout_s,
             length_from_plan=self._length_from_plan,
+            is_outside=not is_own,
         )
         self._jobs: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._tlog = bytearray()

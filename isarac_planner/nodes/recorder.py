@@ -52,6 +52,7 @@ class Recorder(MissionNode):
             topics.PAYLOAD_STATUS: lambda m: record.add_payload(convert.from_payload_status(m)),
             topics.PLAN: lambda m: record.add_plan(m.trajectory_id, plan_from_json(m.json, "plan")),
             topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
+            topics.BATTERY: self._on_battery,
             topics.MISSION_STATUS: self._on_status,
             topics.FLIGHT_INFO: self._on_flight_info,
         }
@@ -96,6 +97,11 @@ class Recorder(MissionNode):
             self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
             reader(message)
         self._write_bag(lambda bag: bag.write(topic, self._now_s, data))
+
+    def _on_battery(self, message: Any) -> None:
+        time_s = convert.from_stamp(message.header.stamp)
+        power_w = -message.current * message.voltage  # a discharge is negative
+        self._record.battery.add_reading(time_s, message.percentage, power_w)
 
     def _on_flight_info(self, message: Any) -> None:
         record = self._record

@@ -1,7 +1,8 @@
 """Planning a pass or a survey, replanning in flight, the Plan and its file."""
 
 from isarac_planner._release import serve_released_names
-from isarac_planner.errors import Infeasible, PlanningError, SolverError
+from isarac_planner.errors import CoverageError, Infeasible, PlanningError, SolverError
+from isarac_planner.planning._battery import SortieFigures
 from isarac_planner.planning.baselines import (
     communication_only_sum_rate_bps,
     parked_sum_rate_bps,
@@ -15,10 +16,12 @@ from isarac_planner.planning.result import Plan
 
 __all__ = [
     "Campaign",
+    "CoverageError",
     "Infeasible",
     "Plan",
     "PlanningError",
     "SolverError",
+    "SortieFigures",
     "communication_only_sum_rate_bps",
     "load_plan",
     "parked_sum_rate_bps",

@@ -1,37 +1,90 @@
-"""What the terrain refuses before a search begins, and what it refuses of a finished plan."""
+"""What the zones and the terrain refuse before a search begins, and of a finished plan."""
 
 import math
 
 import numpy as np
 
-from isarac_planner.errors import TerrainError
+from isarac_planner.errors import TerrainError, ZoneError
 from isarac_planner.model import _heights, link
 from isarac_planner.model.aircraft import _RUN_UPS
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
+from isarac_planner.route import _ground_checks, legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
 
 _AREA_SAMPLES = 300  # along each side of its bounds, at most
 
 
 def refuse_unfit_site(assignment: Assignment) -> None:
-    """The start, the users and the area must be on known ground. Raises TerrainError."""
+    """The take-off point must be free, and the users and the area on known ground.
+
+    Raises ZoneError.
+    """
+    if refusal := _takeoff_refusal(assignment, assignment.margins.position_m):
+        raise refusal
     if assignment.world.terrain:
-        _refuse_unfit_start(assignment)
         _refuse_unknown_places(assignment)
 
 
-def route_refusal(path: Path) -> TerrainError | None:
-    """The refusal of a pass whose way out, or some way home, the terrain does not allow."""
-    if path.assignment.world.terrain is None:
-        return None
-    # Shapely is slow to import, and a plain pass does without it.
-    from isarac_planner.route import _ground_checks, legs
-    from isarac_planner.route.airways import Airways
-    from isarac_planner.route.track import Track
+def start_refusal(assignment: Assignment) -> ZoneError | None:
+    """The refusal of a start, or the shortest run up to it, that the site does not allow."""
+    try:
+        refuse_closed_start(assignment)
+        if assignment.world.terrain:
+            _refuse_unfit_start(assignment)
+    except ZoneError as refusal:
+        return refusal
+    return None
 
+
+def route_refusal(path: Path) -> ZoneError | None:
+    """The refusal of a pass whose take-off, way out or way home the site does not allow."""
+    assignment = path.assignment
+    world = assignment.world
+    if not (world.terrain or world.has_zones or world._layers):
+        return None
+    if refusal := _takeoff_refusal(assignment, 0.0):
+        return refusal
     airways = Airways(path.scenario)
-    words = _ground_checks.obstacle(airways, legs.whole_route(airways, Track.of(path)))
-    return TerrainError.of(words) if words else None
+    route = legs.whole_route(airways, Track.of(path))
+    if words := _ground_checks.obstacle(airways, route):
+        return TerrainError.of(words)
+    if words := airways.breach(route.position_m, 0.0):
+        return ZoneError.of(
+            f"the sortie, with its way out and its way home, goes {words}. Move "
+            "uav.start_position_m or site.origin, or lower uav.max_altitude_m."
+        )
+    return None
+
+
+def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | None:
+    airspace = assignment.world.airspace
+    if airspace and (words := airspace.breach(np.zeros((1, 3)), margin_m)):
+        advice = f"the take-off point is {words}, and must keep margins.position_m from every zone."
+        advice += " Move site.origin, or the zone."
+        if any(each.heights and each.heights.floor_m for each in assignment.world.site.keep_out):
+            advice += (
+                " A zone with a floor is flown under only if that leaves room above "
+                "uav.min_altitude_m, and twice margins.position_m."
+            )
+        return ZoneError.of(advice, key="site.origin")
+    return None
+
+
+def refuse_closed_start(assignment: Assignment) -> None:
+    """The start, and the shortest run up to it, must be on the right side of every zone."""
+    if (airspace := assignment.world.airspace) is None:
+        return
+    start = assignment.start
+    run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, _RUN_UPS[-1])
+    if words := airspace.breach(run_m[:1], 0.0):
+        raise ZoneError.of(f"uav.start_position_m is {words}. Move the start, or the zone.")
+    if words := airspace.breach(run_m, assignment.margins.position_m):
+        raise ZoneError.of(
+            f"the run-in, straight behind the start, passes {words}. Move uav.start_position_m, "
+            "turn or slow uav.start_velocity_mps, or lower margins.position_m."
+        )
 
 
 def _refuse_unfit_start(assignment: Assignment) -> None:

@@ -1,13 +1,14 @@
 """Why a mission is impossible: the limit, the value that it needs and the key to change."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from isarac_planner.errors import Infeasible, ZoneError
+from isarac_planner.errors import Infeasible
 from isarac_planner.model import _sensing, geometry, radar
+from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.model._rounding import rounded_up
-from isarac_planner.model.aircraft import _RUN_UPS
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Limit, Priority
 from isarac_planner.model.constraints._energy import PLATFORM_ENERGY, UAV_ENERGY
@@ -15,6 +16,7 @@ from isarac_planner.model.constraints._height import MOST_HEIGHT
 from isarac_planner.model.constraints._image import RANGE_RESOLUTION
 from isarac_planner.model.constraints._motion import AIRSPEED
 from isarac_planner.planning.acceptance import Candidate
+from isarac_planner.scenario.schema import Scenario, Uav
 
 _HOPELESS_SHARE = 0.9  # a vehicle that starts too fast flies more cheaply than its limits allow
 _CLEAR_BREACH = 1e-3  # of a limit; less may be a solver's rounding
@@ -25,6 +27,26 @@ def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
     limit = _deepest_cause([each for each in closest.limits if not each.holds], in_flight)
     assert limit.constraint
     return limit.constraint.refusal(limit, closest.path, closest.power_w)
+
+
+def _with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
+    """The refusal, with what the aircraft's file has to do with it."""
+    if uav.aircraft is None:
+        return refusal
+    notes = [
+        f"The aircraft's file caps {name} at {most:g}, so raise its limits.{name} too."
+        for name, most in uav.aircraft.limits.model_dump(exclude_none=True).items()
+        if f".{name}" in refusal.advice
+    ]
+    notes += figure_warnings(uav)
+    return replace(refusal, advice=" ".join([refusal.advice, *notes])) if notes else refusal
+
+
+def _with_lid_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
+    """The refusal, with what has lowered `uav.max_altitude_m`, if anything has."""
+    key = MOST_HEIGHT.key
+    lids = [each.replace(":", "", 1) for each in scenario.site.notes if each.startswith(f"{key}:")]
+    return replace(refusal, advice=f"{refusal.advice} Note that {lids[-1]}.") if lids else refusal
 
 
 def _deepest_cause(broken: list[Limit], in_flight: bool) -> Limit:
@@ -95,18 +117,3 @@ def _refuse_spent_energy(assignment: Assignment) -> None:
     least_j = assignment.aircraft.least_power_w * left_s
     if start.uav_energy_j <= (_HOPELESS_SHARE * least_j if start.slot else 0):
         raise UAV_ENERGY.shortage(assignment, least_j)
-
-
-def _refuse_closed_start(assignment: Assignment) -> None:
-    """The start, and the shortest run up to it, must be on the right side of every zone."""
-    if (airspace := assignment.world.airspace) is None:
-        return
-    start = assignment.start
-    run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, _RUN_UPS[-1])
-    if words := airspace.breach(run_m[:1], 0.0):
-        raise ZoneError.of(f"uav.start_position_m is {words}. Move the start, or the zone.")
-    if words := airspace.breach(run_m, assignment.margins.position_m):
-        raise ZoneError.of(
-            f"the run-in, straight behind the start, passes {words}. Move uav.start_position_m, "
-            "turn or slow uav.start_velocity_mps, or lower margins.position_m."
-        )

@@ -72,6 +72,8 @@ def plan_to_json(plan: Plan) -> str:
         "history_bps": plan.history_bps,
         "slots": {name: getattr(plan, name).tolist() for name in _COLUMNS},
     }
+    if plan.sortie:
+        document["sortie"] = asdict(plan.sortie)
     if plan.path.imaging is not None:
         document["slots"]["imaging"] = plan.path.imaging.tolist()
         document["survey"] = asdict(plan.survey) if plan.survey else None

@@ -1,5 +1,6 @@
 """The planner's entry points: a pass, a survey, and a replan in flight."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -9,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isarac_planner.errors import PlanningError
+from isarac_planner.errors import Infeasible, PlanningError
 from isarac_planner.files import BadInputError
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
@@ -17,10 +18,14 @@ from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.path import Path
 from isarac_planner.model.power_model import PowerModel
-from isarac_planner.planning import _site_checks
+from isarac_planner.planning import _battery, _site_checks
 from isarac_planner.planning._extensions import extended
 from isarac_planner.planning.campaign import Campaign
-from isarac_planner.planning.diagnosis import _refuse_closed_start, _refuse_hopeless
+from isarac_planner.planning.diagnosis import (
+    _refuse_hopeless,
+    _with_aircraft_advice,
+    _with_lid_advice,
+)
 from isarac_planner.planning.power.shares import _share_slots
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import _guesses
@@ -87,18 +92,27 @@ def plan_campaign(
     assignment = extended(Assignment.of(scenario), constraints, power_model)
     if not margins or scenario.model == "paper":
         assignment = assignment.without_margins()
+    try:
+        return _plan_campaign(assignment, deadline_s, progress)
+    except Infeasible as refusal:
+        raise _with_lid_advice(_with_aircraft_advice(refusal, scenario.uav), scenario) from None
+
+
+def _plan_campaign(
+    assignment: Assignment, deadline_s: float | None, progress: Callable[[int, int], None]
+) -> Campaign:
+    _battery.require_battery(assignment)
     _refuse_hopeless(assignment)
-    _refuse_closed_start(assignment)
     _site_checks.refuse_unfit_site(assignment)
     if assignment.is_survey:
         # Shapely is slow to import, and a single pass does without it.
-        from isarac_planner.planning.survey._choice import choose_survey
+        from isarac_planner.planning.survey._attempts import plan_sorties
 
-        sorties = choose_survey(assignment, deadline_s, progress).plans
+        sorties = plan_sorties(assignment, deadline_s, progress).plans
+    elif refusal := _site_checks.start_refusal(assignment):
+        raise refusal
     else:
-        sorties = (_plan_pass(assignment, deadline_s, lambda steps: progress(steps, 0)),)
-        if refusal := _site_checks.route_refusal(sorties[0].path):
-            raise refusal
+        sorties = (_plan_sortie(assignment, deadline_s, lambda steps: progress(steps, 0)),)
     return Campaign(tuple(map(_serving_users, sorties)))
 
 
@@ -106,6 +120,29 @@ def _serving_users(plan: Plan) -> Plan:
     """The plan with its users' shares set. Raises Infeasible."""
     path, power_w = _share_slots(plan.path, plan.power_w)
     return replace(plan, path=path, power_w=power_w)
+
+
+def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    """A single pass whose whole flight clears ground and zones, and fits its aircraft's battery."""
+    began_s = time.monotonic()
+    found = _plan_pass(assignment, deadline_s, progress)
+    if refusal := _site_checks.route_refusal(found.path):
+        raise refusal
+    if not (assignment.aircraft.trust and assignment.aircraft.battery_j and found.sortie):
+        return found
+    if (excess_j := _battery.excess_j(assignment, found.sortie)) <= 0:
+        return found
+    # A thriftier pass may fit.
+    granted_j = float(math.floor(found.path.uav_energy_j.sum() - excess_j))
+    if granted_j > assignment.aircraft.least_power_w * assignment.duration_s:
+        left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+        thrifty = replace(assignment, uav_energy_j=granted_j).from_the_beginning()
+        with contextlib.suppress(PlanningError):
+            second = _plan_pass(thrifty, left_s, progress)
+            fits = second.sortie and _battery.excess_j(thrifty, second.sortie) <= 0
+            if fits and not _site_checks.route_refusal(second.path):
+                return second
+    raise _battery.shortage(assignment, found.sortie)
 
 
 def _plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:

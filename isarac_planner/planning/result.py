@@ -11,6 +11,7 @@ from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import TOLERANCE, Limit
 from isarac_planner.model.limits import check_limits, user_limits
 from isarac_planner.model.path import Path
+from isarac_planner.planning._battery import SortieFigures
 from isarac_planner.planning._extensions import ExtensionNames
 from isarac_planner.planning.baselines import _parked_bps
 from isarac_planner.planning.upper_bound import _bound_bps
@@ -91,6 +92,17 @@ class Plan:
     @cached_property
     def sum_rate_bps(self) -> float:
         return self.path.sum_rate_bps(self.power_w)
+
+    @cached_property
+    def sortie(self) -> SortieFigures | None:
+        """How long the whole flight takes, and the charge that it lands with.
+
+        It is None for a replan, and for the paper model, which no aircraft flies.
+        """
+        if self.start.slot or self.user_scenario.model != "flight":
+            return None
+        figures = SortieFigures.of(self.path)
+        return figures if math.isfinite(figures.energy_j) else None  # NaN is over unknown ground
 
     @cached_property
     def parked_sum_rate_bps(self) -> float:

@@ -121,7 +121,7 @@ class _Reach:
         assignment = self._assignment
         scenario = assignment.scenario
         spare_j = self._start.uav_energy_j - self._elapsed_s[-1] * assignment.aircraft.least_power_w
-        climb_m = spare_j / assignment.aircraft.weight_n
+        climb_m = spare_j / assignment.aircraft.climb_j_per_m
         climb_m += max(self._start.velocity_mps[2], 0) * assignment.slot_s / 2
         ceilings_m = [scenario.uav.max_altitude_m, self._start_height_m + climb_m]
         if not assignment.is_survey:  # whose slots need not image

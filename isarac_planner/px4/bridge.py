@@ -9,6 +9,7 @@ from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Status
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
+from isarac_planner.model._aircraft_warnings import flight_warnings
 from isarac_planner.px4._contact import Contact
 from isarac_planner.px4._ground_wait import GroundWait
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
@@ -45,7 +46,10 @@ class Bridge:
         may_arm: bool,
         connect_timeout_wall_s: float = CONNECT_TIMEOUT_WALL_S,
         length_from_plan: bool = False,
+        is_outside: bool = False,
     ) -> None:
+        """`is_outside` says that the vehicle is not a simulator with the scenario's aircraft."""
+        self._aircraft_warnings = flight_warnings(scenario.uav, is_outside=is_outside)
         self._client = client
         self._link_name = link_name
         self._may_arm = may_arm
@@ -101,6 +105,7 @@ class Bridge:
             outcome=sortie.outcome if done else None,
             reason=sortie.reason if done else "",
             warnings=(
+                *self._aircraft_warnings,
                 *self._ground.warnings,
                 *self._ground.checklist.warnings,
                 *self._contact.warnings,

@@ -17,6 +17,7 @@ from isarac_planner.route.motion import Motion
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
+_UNKNOWN_MV = 65_535
 _REORDERED_MS = 1000  # a stamp further behind than this was not merely overtaken
 _STAMPS_OF_A_REBOOT = 3
 _REQUESTS = (
@@ -101,6 +102,7 @@ class Telemetry:
             alert=alert,
             refusals=self._refusals,
             acks=self.acks,
+            battery_power_w=_battery_power_w(self.newest.get("SYS_STATUS")),
         )
 
     def forget_setup(self) -> None:
@@ -219,6 +221,13 @@ class Telemetry:
             self._yaw_rad = frames.yaw_of(self.attitude_wxyz)
             rates_frd = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
             self.body_rates_flu_radps = frames.frd_to_flu(rates_frd)
+
+
+def _battery_power_w(status: Any) -> float | None:
+    """The power in a SYS_STATUS, whose current is negative or 0 where nothing measures it."""
+    if status is None or status.current_battery <= 0 or status.voltage_battery == _UNKNOWN_MV:
+        return None
+    return status.voltage_battery / 1000 * status.current_battery / 100
 
 
 def _parameter_value(message: Any) -> float:

@@ -54,7 +54,7 @@ def upload_plan(
     say("checking the plan against the vehicle")
     setup = yield from _whole_setup(client, options.timeout_wall_s)
     scenario = plan.scenario
-    if scenario.has_zones:  # they will replace the fence that it has
+    if plan.assignment.world.fence_zones:  # they will replace the fence that it has
         setup = replace(setup, fence=[])
     if reason := preflight.refusal(scenario, vehicle, setup, Track.of(plan)):
         raise TransferError(f"{reason} Nothing was sent.")

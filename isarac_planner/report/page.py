@@ -12,7 +12,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from isarac_planner.files import BadInputError, replace_text
-from isarac_planner.report import _terrain, charts, maps, style
+from isarac_planner.report import _battery, _terrain, charts, maps, style
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
 from isarac_planner.report.verdict import judge
 from isarac_planner.runs.folder import RunFolder
@@ -29,6 +29,7 @@ _CHARTS: dict[Chart, str] = {
     charts.radar_snr: "Radar SNR against its limit",
     charts.resolutions: "The paper's and the true resolution against their limits",
     charts.energies: "The energy used by both platforms",
+    _battery.drain: "The battery's measured energy beside the modelled one, and its charge",
     charts.envelope: "Speed and altitude against their limits",
     charts.tracking_error: "Tracking error in position and velocity",
 }
@@ -53,17 +54,20 @@ def write_page(subject: Subject, images: Path, target: Path) -> None:
         raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
 
 
+def _has_data(chart: Chart, subject: Subject) -> bool:
+    if chart is _battery.drain:  # even of a flight that turned back before its pass
+        return subject.battery is not None
+    if chart is charts.tracking_error:
+        return bool(subject.flown and subject.plans)
+    if chart is _terrain.profile and subject.scenario.site.terrain is None:
+        return False
+    return bool(subject.traces)
+
+
 def render(subject: Subject, image: ImageSection | None) -> str:
-    wanted = list(_CHARTS) if subject.traces else []
-    if wanted and not (subject.flown and subject.plans):
-        wanted.remove(charts.tracking_error)
-    if wanted and subject.scenario.site.terrain is None:
-        wanted.remove(_terrain.profile)
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    return environment.from_string(template).render(
+    wanted = [chart for chart in _CHARTS if _has_data(chart, subject)]
+    return _filled(
+        "report.html.jinja",
         subject=subject,
         verdict=judge(subject),
         charts=[
@@ -78,6 +82,15 @@ def render(subject: Subject, image: ImageSection | None) -> str:
             subject.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
         ),
     )
+
+
+def _filled(template_name: str, **values: Any) -> str:
+    """A template beside this file, with every value escaped."""
+    template = Path(__file__).with_name(template_name).read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.from_string(template).render(**values)
 
 
 def _svg_base64(chart: Callable[[Figure, Any], None], about: object, height_in: float) -> str:

@@ -8,6 +8,8 @@ from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.planning import baselines
 from isarac_planner.runs import _figures
+from isarac_planner.runs._aircraft_figures import aircraft_rows
+from isarac_planner.runs._battery_log import battery_rows
 from isarac_planner.runs.site_figures import ground_rows, plan_warnings, survey_rows, user_rows
 from isarac_planner.runs.subject import Subject, Trace
 
@@ -32,6 +34,7 @@ class Verdict:
     survey: list[tuple[str, str]]
     users: list[dict[str, str | float]]
     ground: list[tuple[str, str]] = field(default_factory=list)
+    aircraft: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -60,6 +63,7 @@ def judge(subject: Subject) -> Verdict:
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
     whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
+    aircraft = aircraft_rows(first) if first else []
     return Verdict(
         headline=headline,
         is_good=is_good,
@@ -70,6 +74,7 @@ def judge(subject: Subject) -> Verdict:
         survey=survey_rows(first) if first else [],
         users=user_rows(trace.path, trace.power_w) if trace else [],
         ground=ground_rows(first) if first else [],
+        aircraft=aircraft + (battery_rows(subject.summary.battery) if subject.summary else []),
     )
 
 

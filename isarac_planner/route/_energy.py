@@ -14,10 +14,19 @@ def sortie_energy_j(assignment: Assignment, route: Track) -> float:
     return takeoff_energy_j(assignment) + homeward_energy_j(assignment, route)
 
 
+def sortie_s(assignment: Assignment, route: Track) -> float:
+    """How long a route takes, with the take-off before it and the landing after."""
+    return _TAKEOFF_S + route.end_s - route.start_s + _landing_s(assignment, route)
+
+
 def homeward_energy_j(assignment: Assignment, route: Track) -> float:
     """The energy of a densely sampled route, and of the landing from its end, taken as hover."""
-    landing_s = assignment.world.height_above_ground_m(route.position_m[-1]) / _LANDING_MPS
-    return flying_energy_j(assignment, route) + float(assignment.aircraft.hover_w * landing_s)
+    landing_j = assignment.aircraft.hover_w * _landing_s(assignment, route)
+    return flying_energy_j(assignment, route) + landing_j
+
+
+def _landing_s(assignment: Assignment, route: Track) -> float:
+    return float(assignment.world.height_above_ground_m(route.position_m[-1]) / _LANDING_MPS)
 
 
 def takeoff_energy_j(assignment: Assignment) -> float:

@@ -1,6 +1,7 @@
 """The ways to and from the pass, over the ground and round the site's zones and the vehicle's."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from isarac_planner.route._contour import SAMPLE_M, contoured_m
 from isarac_planner.route._return_ground import ReturnLines
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.scenario import Scenario
-from isarac_planner.site.airspace import Airspace, Zone, breach
-from isarac_planner.site.routing import Router
+
+if TYPE_CHECKING:  # Shapely is slow to import, and a site without zones does without it
+    from isarac_planner.site import routing
+    from isarac_planner.site.airspace import Zone
 
 
 class Airways:
@@ -21,7 +24,7 @@ class Airways:
         self,
         scenario: Scenario,
         home_m: Array | None = None,
-        zones: Sequence[Zone] = (),
+        zones: "Sequence[Zone]" = (),
         return_route: ReturnRoute | None = None,
     ) -> None:
         """`home_m` is the take-off point, by default the origin. `zones` add to the scenario's.
@@ -32,9 +35,12 @@ class Airways:
         self.home_m = np.zeros(3) if home_m is None else home_m
         self.return_route = return_route or ReturnRoute(self.home_m)
         self.zones = [*self.assignment.world.zones, *zones]
-        self._roomy: Router | None = None  # keeps the position margin
-        self._bare: Router | None = None
+        self._roomy: routing.Router | None = None  # keeps the position margin
+        self._bare: routing.Router | None = None
         if self.zones:
+            from isarac_planner.site.airspace import Airspace
+            from isarac_planner.site.routing import Router
+
             airspace = Airspace(self.zones)
             self._roomy = Router(airspace, self.assignment.margins.position_m)
             self._bare = Router(airspace, 0.0)
@@ -72,8 +78,14 @@ class Airways:
         return self.above_m(self.home_m, self.home_m[2] + self.assignment.arrival_z_m)
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
-        """Words for the first zone that the points do not clear by the margin, if there is one."""
-        return breach(self.zones, points_m, margin_m - 1e-3)
+        """Words for the first zone that the points (n, 3) do not clear by the margin, if any.
+
+        Under or over a zone that has heights, they need no margin.
+        """
+        from isarac_planner.site.airspace import breach
+
+        words = breach(self.zones, points_m, margin_m - 1e-3)
+        return words or self.assignment.world._layer_breach(points_m)
 
     def can_return_straight(self, from_m: Array) -> bool:
         """PX4's Return flies straight to its destination, whatever is in the way."""

@@ -16,6 +16,7 @@ from isarac_planner._disk import append_whole, failure_in_words
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight.outcome import Outcome
 from isarac_planner.planning import plan_file
+from isarac_planner.runs._battery_log import BATTERY_HEADER, battery_line
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.record import Record
 from isarac_planner.scenario import Scenario
@@ -31,6 +32,7 @@ class RunFolder:
         self.path = path.absolute()
         self.scenario = self.path / "scenario.yaml"
         self.flown = self.path / "flown.csv"
+        self.battery = self.path / "battery.csv"
         self.summary = self.path / "summary.json"
         self.tlog = self.path / "flight.tlog"
         self.bag = self.path / "bag"
@@ -39,7 +41,7 @@ class RunFolder:
         self.failures: dict[str, str] = {}  # the cause, by the file's name
         self.is_disk_full = False
         self._reserve = self.logs / "reserve"
-        self._plans_saved = self._rows_saved = 0
+        self._plans_saved = self._rows_saved = self._battery_rows_saved = 0
 
     @classmethod
     def create(
@@ -74,6 +76,7 @@ class RunFolder:
         name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"
         replace_text(self.scenario, name + yaml.safe_dump(settings, sort_keys=False))
         replace_text(self.flown, FLOWN_HEADER + "\n")
+        replace_text(self.battery, BATTERY_HEADER + "\n")
         self.tlog.touch()
         replace_text(self.summary, _summary_text(record.summary()))
         return True
@@ -106,12 +109,16 @@ class RunFolder:
             self.failures.pop(file.name, None)
 
     def save(self, record: Record) -> None:
-        """Bring flown.csv, summary.json and the plans up to date. What fails is tried next time."""
+        """Bring the tables, summary.json and the plans up to date. What fails is tried again."""
         with self.writing(self.flown):
             if len(rows := record.rows()[self._rows_saved :]):
                 lines = (",".join(map(str, row)) + "\n" for row in rows.tolist())
                 append_whole(self.flown, "".join(lines).encode())
                 self._rows_saved += len(rows)
+        with self.writing(self.battery):
+            if readings := record.battery.rows[self._battery_rows_saved :]:
+                append_whole(self.battery, "".join(map(battery_line, readings)).encode())
+                self._battery_rows_saved += len(readings)
         self._write_summary(record.summary())
         for plan in record.plans[self._plans_saved :]:
             with self.writing(file := self.plan(self._plans_saved)):

@@ -18,6 +18,7 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
 from isarac_planner.route.motion import Motion
 from isarac_planner.runs import _figures
+from isarac_planner.runs._battery_log import BatteryLog
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.site_figures import user_rows
 from isarac_planner.scenario import Scenario
@@ -37,6 +38,7 @@ class Record:
         self.plans: list[Plan] = []  # those that the bridge accepted
         self.attempts: list[Attempt] = []
         self.phases: list[dict[str, Any]] = []
+        self.battery = BatteryLog()
         self._offered: dict[int, Plan] = {}
         self._accepted: list[int] = []
         self._reference: Reference | None = None
@@ -64,6 +66,8 @@ class Record:
     def add_motion(self, motion: Motion) -> None:
         before = self._motion or motion
         self._motion = motion
+        if self.status.armed:
+            self.battery.add_motion(motion, self._assignment)
         if (start_s := self.status.pass_start_s) is not None:
             if motion.time_s - before.time_s > _GAP_S:
                 self._gaps_s.append((before.time_s - start_s, motion.time_s - start_s))
@@ -107,6 +111,7 @@ class Record:
         assignment = self._assignment
         in_force = self._reference.path if self._reference else None
         flown, power_w = _figures.flown_path(self.rows(), in_force, assignment)
+        battery = self.battery.figures()
         return {
             "format": RUN_FORMAT,
             "version": RUN_VERSION,
@@ -122,6 +127,7 @@ class Record:
             "tracking_error": self._tracking_error(flown),
             "uav_energy_j": float(flown.uav_energy_j.sum()),
             "uav_energy_budget_j": assignment.uav_energy_j,
+            "battery": battery.model_dump() if battery else None,
             "haps_energy_j": self._haps_used_j,
             "haps_energy_budget_j": assignment.scenario.haps.energy_j,
             "broken_limits": _broken_limits(flown, power_w),

@@ -1,14 +1,23 @@
 """The figures of the ground, a survey and its users in words, for the terminal and the page."""
 
+import math
+
 import numpy as np
 
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints._terrain import LEAST_HEIGHT
 from isarac_planner.model.path import Path
+from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
+from isarac_planner.route._ground_checks import advised_return_alt_m
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.runs._aircraft_figures import aircraft_warnings
+from isarac_planner.scenario import Scenario
 
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
+_NOTE_HALF = 250  # letters
 _NOTABLE_M = 0.05
 _DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
 
@@ -37,15 +46,41 @@ def ground_rows(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
+def _site_counts(scenario: Scenario) -> str:
+    """How many zones, areas and users a scenario has, in words; "" if it has none."""
+    area = scenario.survey.area
+    counts = {
+        "keep-in": len(scenario.site.keep_in),
+        "keep-out": len(scenario.site.keep_out),
+        "area": 1 + len(area.further_parts) if area else 0,
+        "user": len(scenario.link.users),
+    }
+    words = [f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items()]
+    return ", ".join(words) if any(counts.values()) else ""
+
+
+def _site_warnings(scenario: Scenario) -> list[str]:
+    """What reading the site passed over or assumed, and the zones that no fence will hold."""
+    keep_out = scenario.site.keep_out
+    passed = [keep_out[at].label("keep_out", at) for at in sorted(World.of(scenario).passed)]
+    found = [f"{_shortened(note)}." for note in scenario.site.notes]
+    if passed:
+        words = f"{', '.join(passed)}: the flight passes under or over, so no fence holds it out"
+        found.append(f"{_shortened(words)}.")
+    return found
+
+
+def _shortened(note: str) -> str:
+    """A note whose long list of names is cut in the middle."""
+    if len(note) <= 2 * _NOTE_HALF:
+        return note
+    return f"{note[:_NOTE_HALF]} ... (`isarac site` lists all) ... {note[-_NOTE_HALF:]}"
+
+
 def return_alt_m(plan: Plan) -> int:
     """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
     if plan.assignment.world.terrain is None:
         return 0
-    # Shapely is slow to import, and a plain pass does without it.
-    from isarac_planner.route._ground_checks import advised_return_alt_m
-    from isarac_planner.route.airways import Airways
-    from isarac_planner.route.track import Track
-
     return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
 
 
@@ -66,12 +101,25 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
             f"{survey.legs} in all, along {survey.bearing_deg:.0f}°, at {survey.altitude_m:.0f} m"
             + (" above the ground on average" if plan.assignment.world.terrain else ""),
         ),
+        *_choice_rows(plan),
         ("planned coverage", covered),
         (
             "survey energy",
             f"{survey.total_energy_j / 1000:.1f} kJ from take-off to landing; {saving}",
         ),
     ]
+
+
+def _choice_rows(plan: Plan) -> list[tuple[str, str]]:
+    """What the survey did for want of room."""
+    rows = []
+    velocity_mps = plan.scenario.uav.start_velocity_mps
+    if velocity_mps != plan.user_scenario.uav.start_velocity_mps:
+        bearing_deg = math.degrees(math.atan2(*velocity_mps[:2])) % 360
+        rows.append(("first heading", f"{bearing_deg:.0f}°, chosen for its room"))
+    if plan.assignment.turns_on_the_spot:
+        rows.append(("turns", "on the spot"))
+    return rows
 
 
 def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
@@ -90,7 +138,7 @@ def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
 
 
 def plan_warnings(plan: Plan) -> list[str]:
-    """What a plan's limits do not show: unchecked extensions, a blocked Return, odd ground."""
+    """What a plan's limits do not show: extensions, a blocked Return, odd ground or mass."""
     warnings = []
     if plan.unloaded:
         warnings.append(
@@ -98,10 +146,9 @@ def plan_warnings(plan: Plan) -> list[str]:
             "and energies are shown without that."
         )
     if plan.assignment.world.has_zones:
-        from isarac_planner.route.airways import Airways  # Shapely is slow to import
-
         warnings += Airways(plan.scenario).return_warnings(plan.time_s, plan.position_m)
-    return warnings + _terrain_warnings(plan)
+    warnings += _site_warnings(plan.user_scenario)
+    return warnings + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 
 def _terrain_warnings(plan: Plan) -> list[str]:

@@ -15,6 +15,7 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs import _figures
+from isarac_planner.runs._battery_log import BatteryFigures, parse_battery_rows
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import FLOWN_HEADER, RunFolder
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
@@ -44,6 +45,7 @@ class Summary(BaseModel):
     warnings: list[str] = []
     last_status: LastStatus = LastStatus()
     flight: Provenance = Provenance()
+    battery: BatteryFigures | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Subject:
     summary: Summary | None = None  # for a run
     flown: Trace | None = None
     gaps: list[str] = field(default_factory=list)  # what could not be read
+    battery: Array | None = None  # the rows of battery.csv
 
     @property
     def planned(self) -> Trace | None:
@@ -101,6 +104,8 @@ def _load_run(run: RunFolder) -> Subject:
     plans = _read_plans(run, gaps)
     scenario = plans[0].scenario if plans else load_scenario(run.scenario)
     subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
+    if run.battery.is_file():
+        subject.battery = parse_battery_rows(read_text(run.battery, MAX_PLAN_BYTES))
     rows = _read_rows(run, scenario, gaps)
     if len(rows) < summary.slots_flown:
         gaps.append(

@@ -2,7 +2,12 @@
 
 from isarac_planner._release import serve_released_names
 from isarac_planner.files import BadInputError
-from isarac_planner.scenario.load import load_scenario, parse_overrides, parse_scenario
+from isarac_planner.scenario.load import (
+    load_aircraft,
+    load_scenario,
+    parse_overrides,
+    parse_scenario,
+)
 from isarac_planner.scenario.schema import MAX_SLOTS, Margins, Scenario
 
 __all__ = [
@@ -10,6 +15,7 @@ __all__ = [
     "BadInputError",
     "Margins",
     "Scenario",
+    "load_aircraft",
     "load_scenario",
     "parse_overrides",
     "parse_scenario",

@@ -16,8 +16,11 @@ _RESTATED_KEYS = (
     "mission.duration_s",
     "mission.slot_s",
     "uav.energy_j",
+    "uav.start_velocity_mps",
     "radar.resolution_model",
     "survey.sortie",
+    "survey.free_heading",
+    "survey.turns",
     *(f"margins.{name}" for name in Margins.model_fields),
 )
 _SHARES_KEY = "link.users.share"
@@ -33,20 +36,29 @@ def restate(
     margins: Margins,
     shares: Sequence[float | None],
     sortie_number: int,
+    first_velocity_mps: tuple[float, float, float] | None = None,
+    turns_on_the_spot: bool = False,
 ) -> Scenario:
     """The scenario with those values, checked as a user's would be."""
     mission = scenario.mission
     if (slot_s, slot_count) != (mission.slot_s, mission.slot_count):
         mission = _with(mission, duration_s=slot_count * slot_s, slot_s=slot_s)
     users = zip(scenario.link.users, shares, strict=True)
+    uav = _with(scenario.uav, energy_j=uav_energy_j)
+    survey = _with(scenario.survey, sortie=sortie_number)
+    if first_velocity_mps not in (None, uav.start_velocity_mps):
+        uav = _with(uav, start_velocity_mps=first_velocity_mps)
+        survey = _with(survey, free_heading=False)
+    if turns_on_the_spot:
+        survey = _with(survey, turns="on_the_spot")
     return _with(
         scenario,
         mission=mission,
-        uav=_with(scenario.uav, energy_j=uav_energy_j),
+        uav=uav,
         radar=_with(scenario.radar, resolution_model="coplanar" if is_coplanar else "gradient"),
         link=_with(scenario.link, users=tuple(_with(user, share=share) for user, share in users)),
         margins=margins,
-        survey=_with(scenario.survey, sortie=sortie_number),
+        survey=survey,
     )
 
 
@@ -74,6 +86,7 @@ def restored(restated: Scenario, written: dict[str, Any], source: str) -> Scenar
             raise BadInputError(f"{source}: {_SHARES_KEY}: should have a value for each user")
         pairs = zip(users, shares, strict=True)
         overrides["link.users"] = [user.model_dump() | {"share": share} for user, share in pairs]
+        overrides["site.notes"] = restated.site.notes  # they are still the same users
     return parse_scenario(restated.model_dump(), source, overrides) if overrides else restated
 
 

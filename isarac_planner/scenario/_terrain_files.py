@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from isarac_planner.files import BadInputError
+from isarac_planner.files import BadInputError, _found
 from isarac_planner.scenario.fields import AnyCase, Section
 from isarac_planner.scenario.places import TerrainExcerpt
 from isarac_planner.scenario.schema import Scenario
@@ -100,11 +100,6 @@ def _cut(value: Any, origin: Origin, box_m: Array, folders: list[Path]) -> Terra
     excerpt = cut_excerpt(files, origin, box_m, model.crs, unit_m)
     excerpt.whole_model = dict(model) | {"file": [str(file.absolute()) for file in files]}
     return TerrainExcerpt(file=excerpt.name, source=tuple(file.name for file in files))
-
-
-def _found(name: str, folders: list[Path]) -> Path:
-    files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
-    return next((each for each in files if each.exists()), files[0])
 
 
 def _box_m(scenario: Scenario) -> Array:

@@ -1,6 +1,7 @@
 """From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
 
 import difflib
+import math
 import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +14,8 @@ from pydantic_core import ErrorDetails
 
 from isarac_planner._migrations import migrate
 from isarac_planner.files import BadInputError, read_stamped_json, read_text
+from isarac_planner.scenario import _aircraft_files, _zone_heights
+from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.places import Area, User
 from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
@@ -21,6 +24,7 @@ from isarac_planner.share import share_path
 MAX_SCENARIO_BYTES = 2_000_000
 MAX_PLAN_BYTES = 50_000_000
 _MAX_ERRORS_SHOWN = 10
+_SHAPE_KEYS = {"file", "polygon_m", "center_m", "line_m", "polygon_deg", "center_deg", "line_deg"}
 _UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}
 
 
@@ -40,12 +44,22 @@ def load_scenario(
                 f"{file}: was planned with a constraint or a power model from Python, which its "
                 "scenario does not hold; planning it anew would ignore them"
             )
-        data = document.get("scenario")
+        data = _scenario_of(document)
     elif len(text) > MAX_SCENARIO_BYTES:
         raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
     elif (data := parse_yaml(text, str(file))) is None:
         raise BadInputError(f"{file}: is empty")
     return parse_scenario(data, str(file), overrides, file.parent)
+
+
+def _scenario_of(plan: dict[str, Any]) -> Any:
+    """A plan's scenario. A single pass's budget that was derived is left to be derived anew."""
+    data = plan.get("scenario")
+    written = plan.get("as_written")
+    is_derived = isinstance(written, dict) and written.get("uav.energy_j", 0) is None
+    if is_derived and "survey" not in plan:
+        return _merged(data, {"uav": {"energy_j": None}})
+    return data
 
 
 def parse_scenario(
@@ -59,12 +73,20 @@ def parse_scenario(
         raise BadInputError(
             f"{source}: a scenario is a mapping of keys to values, not {reprlib.repr(data)}"
         )
+    if "mass_kg" in data and data.keys() <= AircraftFile.model_fields.keys():
+        raise BadInputError(
+            f"{source}: is an aircraft's file, and not a scenario; give it as uav.aircraft, as in "
+            "--set uav.aircraft=FILE"
+        )
     data = migrate(data, "isarac-scenario")
     overrides = overrides or {}
+    folders = [folder or Path(), *([Path()] if overrides else [])]
+    data, overrides = _with_aircraft_read(data, overrides, source, folders)
     for key, value in overrides.items():
         for part in reversed(key.split(".")):
             value = {part: value}
         data = _merged(data, value)
+    data = _without_stale_findings(data, overrides)
     version = data.get("version")
     if isinstance(version, int) and version > SCENARIO_VERSION:
         raise BadInputError(
@@ -72,8 +94,8 @@ def parse_scenario(
             f"({SCENARIO_VERSION}); upgrade isarac_planner"
         )
     try:
-        folders = [folder or Path(), *([Path()] if overrides else [])]
-        return _with_terrain_read(_with_files_read(data, source, folders), source, folders)
+        data = _with_files_read(data, source, folders)
+        return _under_its_lid(_with_terrain_read(data, source, folders), source)
     except ValidationError as error:
         lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
         raise BadInputError("\n".join(lines)) from None
@@ -98,6 +120,47 @@ def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iter
             yield from scenario_keys(type(field.default), f"{prefix}{name}.")
 
 
+def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
+    """Read an aircraft's file. Raises BadInputError, which names the key and the cause."""
+    file = Path(path)
+    try:
+        return AircraftFile.model_validate(_aircraft_files.read_keys(file))
+    except ValidationError as error:
+        items = error.errors()[:_MAX_ERRORS_SHOWN]
+        lines = [_explain(item, str(file), {}, AircraftFile) for item in items]
+        raise BadInputError("\n".join(lines)) from None
+
+
+def _with_aircraft_read(
+    data: dict[str, Any], overrides: Mapping[str, Any], source: str, folders: list[Path]
+) -> tuple[dict[str, Any], Mapping[str, Any]]:
+    """The data and the overrides, with an aircraft's keys in place of its file's name.
+
+    This comes before the overrides are applied, so that one can change a key of that file.
+    """
+    key = _aircraft_files.KEY
+    if not isinstance(uav := data.get("uav") or {}, dict):
+        return data, overrides
+    overrides = dict(overrides)
+    if isinstance(section := overrides.get("uav"), Mapping) and "aircraft" in section:
+        overrides[key] = section["aircraft"]
+        overrides["uav"] = {name: section[name] for name in section if name != "aircraft"}
+    if any(f"{name}.".startswith(f"{key}.") for name in overrides):
+        uav = _aircraft_files.without_filled_values(uav)
+    if is_replaced := key in overrides:
+        source = f"{source} (as overridden)"
+        folders = folders[::-1]  # a name on the command line is first of the working folder
+    aircraft = overrides.pop(key, uav.get("aircraft"))
+    if file := _aircraft_files.file_of(aircraft, source, folders):
+        aircraft = load_aircraft(file).model_dump()
+    changed = [name.removeprefix(f"{key}.") for name in overrides if name.startswith(f"{key}.")]
+    if changed:
+        aircraft = _aircraft_files.pinned(aircraft, changed)
+    if is_replaced and aircraft:
+        uav = _aircraft_files.without_own_aircraft(uav, aircraft)
+    return data | {"uav": uav | {"aircraft": aircraft}}, overrides
+
+
 def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
     site, survey, link, uav = (
         section if isinstance(section := data.get(name), dict) else {}
@@ -115,13 +178,53 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
     data = dict(data)
     if site:
         data["site"] = files.zones(site)
-    if name := file_name(survey.get("area")):
-        data["survey"] = survey | {"area": files.area(name)}
+    if survey.get("area"):
+        data["survey"] = survey | {"area": files.area(survey["area"])}
     if link.get("users"):
         data["link"] = link | {"users": files.users(link["users"])}
     if name := file_name(uav.get("px4_params")):
         data["uav"] = files.uav(uav, name)
+        if str(data.get("model")).strip().lower() != "paper":  # which is never flown
+            data["site"] = files.fence(data.get("site"), name)
+    if files.notes and isinstance(site := data.get("site") or {}, dict):
+        earlier = site.get("notes") or []
+        if isinstance(earlier, list | tuple):
+            data["site"] = site | {
+                "notes": [*earlier, *(it for it in files.notes if it not in earlier)]
+            }
     return data
+
+
+def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario holds what loading it found, which an override may have outdated."""
+    site = data.get("site")
+    if isinstance(site, dict) and isinstance(notes := site.get("notes"), list | tuple):
+        outdated = () if "site.notes" in overrides else overrides
+        kept = [each for each in notes if str(each).partition(":")[0] not in outdated]
+        data = data | {"site": site | {"notes": kept}}
+    is_given = "uav.start_velocity_mps" in overrides and "survey.free_heading" not in overrides
+    if is_given and isinstance(survey := data.get("survey"), dict) and survey.get("area"):
+        data = data | {"survey": survey | {"free_heading": False}}
+    return data
+
+
+def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
+    """The scenario, with `uav.max_altitude_m` no higher than its zones and its fence allow."""
+    if not _zone_heights.has_heights(scenario.site):
+        return scenario
+    if (lid := _zone_heights.lowest_lid(scenario)) is None:
+        return scenario
+    uav = scenario.uav
+    height_m = math.floor(10 * lid.height_m) / 10
+    if height_m < uav.min_altitude_m:
+        raise BadInputError(
+            f"{source}: uav.min_altitude_m: is {uav.min_altitude_m:g}, and {lid.name} leaves only "
+            f"{height_m:g} m above the ground"
+        )
+    note = (
+        f"uav.max_altitude_m: is lowered from {uav.max_altitude_m:g} to {height_m:g} by {lid.name}"
+    )
+    return scenario._with_max_altitude(height_m, note)
 
 
 def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
@@ -139,18 +242,22 @@ def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -
 def _merged(base: Any, change: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(change, Mapping)):
         return change
-    if {"file", "polygon_m", "center_m"} & change.keys():  # another shape, not a change to this one
+    if _SHAPE_KEYS & change.keys():  # another shape, not a change to this one
         return change
     return base | {key: _merged(base.get(key), value) for key, value in change.items()}
 
 
-def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, Any]) -> str:
+def _explain(
+    error: ErrorDetails, source: str, overrides: Mapping[str, Any], top: type[BaseModel] = Scenario
+) -> str:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
     key = key.removeprefix(".")
     overridden = [name for name in overrides if f"{name}.".startswith(f"{key.split('[')[0]}.")]
     if error["type"] == "extra_forbidden":
         key = overridden[0] if overridden and "[" not in key else key
-        cause = f"unknown key; did you mean {_nearest_key(key)}?"
+        cause = f"unknown key; did you mean {_nearest_key(key, top)}?"
+    elif error["type"] == "missing":
+        cause = "is missing"
     elif error["type"] == "model_type":
         cause = f"is a heading and should hold keys (got {reprlib.repr(error['input'])})"
     else:
@@ -164,7 +271,7 @@ def _explain(error: ErrorDetails, source: str, overrides: Mapping[str, Any]) -> 
     return f"{where}: {key}: {cause}" if key else f"{where}: {cause}"
 
 
-def _nearest_key(key: str) -> str:
+def _nearest_key(key: str, top: type[BaseModel]) -> str:
     def likeness(known: str) -> float:
         # The last part counts on its own too, to find a right name under a wrong heading.
         pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
@@ -179,4 +286,6 @@ def _nearest_key(key: str) -> str:
         if "[" in entry or entry == "survey.area"
         else None
     )
-    return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(), key=likeness)
+    if key.startswith(prefix := f"{_aircraft_files.KEY}."):
+        return max(scenario_keys(AircraftFile, prefix), key=likeness)
+    return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(top), key=likeness)

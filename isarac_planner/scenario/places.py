@@ -1,22 +1,27 @@
 """The keys that say where things are: the site and its zones, the survey's area, the users."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from isarac_planner.files import BadInputError
 from isarac_planner.scenario.fields import (
+    AnyCase,
     Geodetic,
     NonNegative,
     Number,
     Positive,
     Section,
+    Signed,
     Vector2,
     Vector3,
 )
 from isarac_planner.site._excerpt import NAME, Excerpt
 from isarac_planner.site.readers.shape import MAX_CORNERS
+
+if TYPE_CHECKING:
+    from isarac_planner.site.airspace import Zone
 
 MAX_USERS = 1000
 MAX_AREA_KM2 = 10.0
@@ -49,6 +54,31 @@ def _level(value: Any) -> Any:
 
 
 Polygon = Annotated[tuple[Vector2, ...], AfterValidator(_simple)]
+_Datum = Annotated[Literal["ground", "sea", "ellipsoid"], AnyCase]
+
+
+class Heights(Section):
+    """The floor and the ceiling of a zone, and what each counts from."""
+
+    floor_m: Signed = 0.0
+    floor_above: _Datum = "ground"
+    ceiling_m: Signed | None = None
+    ceiling_above: _Datum = "ground"
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        is_comparable = self.ceiling_m is not None and self.floor_above == self.ceiling_above
+        if is_comparable and (self.ceiling_m or 0.0) <= self.floor_m:
+            raise ValueError(f"its ceiling should be above its floor, of {self.floor_m:g} m")
+        return self
+
+    def __str__(self) -> str:
+        floor = f"{self.floor_m:.0f} m above the {self.floor_above}"
+        if self.ceiling_m is None:
+            return f"from {floor} up"
+        if self.floor_above == self.ceiling_above:
+            floor = f"{self.floor_m:.0f}"
+        return f"from {floor} to {self.ceiling_m:.0f} m above the {self.ceiling_above}"
 
 
 class Outline(Section):
@@ -56,6 +86,21 @@ class Outline(Section):
     polygon_m: Polygon | None = None
     center_m: Vector2 | None = None
     radius_m: Annotated[Positive, Field(le=1e7)] | None = None
+    heights: Heights | None = None  # of a zone; None is all heights
+    origin: Geodetic | None = None  # of its metres, if it stays put when site.origin moves
+
+    def label(self, key: str, index: int) -> str:
+        """How a message names it, as that entry of `site.keep_in` or `site.keep_out`."""
+        return f"site.{key}[{index}]" + (f" ({self.name})" if self.name else "")
+
+    def zone(self, key: str, index: int) -> "Zone":
+        """Its geometry, as that entry of `site.keep_in` or `site.keep_out`."""
+        import numpy as np
+
+        from isarac_planner.site.airspace import Zone  # Shapely is slow to import
+
+        corners_m = np.array(self.polygon_m or [self.center_m])
+        return Zone(self.label(key, index), key == "keep_in", corners_m, self.radius_m or 0.0)
 
     @model_validator(mode="before")
     @classmethod
@@ -73,19 +118,43 @@ class Outline(Section):
         return self
 
 
-class Area(Outline):
+def _holed(polygon_m: Any, holes_m: Any) -> Any:
+    import shapely
+
+    holes = shapely.union_all([shapely.Polygon(hole) for hole in holes_m])
+    return shapely.Polygon(polygon_m).difference(holes)
+
+
+class AreaPart(Section):
+    """A piece of a survey's area that lies apart from the first."""
+
+    polygon_m: Polygon
     holes_m: tuple[Polygon, ...] = ()
 
+
+class Area(Outline):
+    holes_m: tuple[Polygon, ...] = ()
+    further_parts: tuple[AreaPart, ...] = ()
+
     def shape(self) -> Any:
+        """All of its ground, as Shapely geometry in ENU metres."""
         import shapely
 
         if self.center_m:
-            return shapely.Point(self.center_m).buffer(self.radius_m, quad_segs=32)
-        holes = shapely.union_all([shapely.Polygon(hole) for hole in self.holes_m])
-        return shapely.Polygon(self.polygon_m).difference(holes)
+            first = shapely.Point(self.center_m).buffer(self.radius_m, quad_segs=32)
+        else:
+            first = _holed(self.polygon_m, self.holes_m)
+        others = [_holed(each.polygon_m, each.holes_m) for each in self.further_parts]
+        return shapely.union_all([first, *others]) if others else first
 
     @model_validator(mode="after")
     def _of_a_size(self) -> Self:
+        if self.heights:
+            raise ValueError("has heights, which only a zone may have")
+        rings = [ring for it in self.further_parts for ring in (it.polygon_m, *it.holes_m)]
+        rings += [self.polygon_m or (), *self.holes_m]
+        if (count := sum(map(len, rings))) > MAX_CORNERS:
+            raise ValueError(f"has {count:,} corners, and the limit is {MAX_CORNERS:,}")
         if not 0 < (size_km2 := self.shape().area / 1e6) <= MAX_AREA_KM2:
             raise ValueError(
                 f"is {size_km2:,.{max(0, 2 - int(math.log10(size_km2 + 1)))}f} km^2, and the limit "
@@ -118,6 +187,10 @@ class Site(Section):
     keep_in: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     keep_out: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     wind_mps: Annotated[Vector3, BeforeValidator(_level)] = (0.0, 0.0, 0.0)
+    # The vehicle's own GF_MAX_HOR_DIST and GF_MAX_VER_DIST, which count from the take-off point.
+    fence_radius_m: Annotated[Positive, Field(le=1e7)] | None = None
+    fence_height_m: Positive | None = None
+    notes: tuple[str, ...] = ()  # what reading the files passed over or assumed
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
@@ -126,15 +199,28 @@ class Site(Section):
             raise ValueError(f"its zones have {count:,} corners, and the limit is {MAX_CORNERS:,}")
         if self.terrain and not self.origin:
             raise ValueError("site.terrain needs site.origin: the take-off point, on the model")
+        for heights in (each.heights for each in self.keep_in + self.keep_out if each.heights):
+            if not self.origin and {heights.floor_above, heights.ceiling_above} != {"ground"}:
+                raise ValueError("a zone's heights count from the sea, which needs site.origin")
+        for index, outline in enumerate(self.keep_in):
+            if outline.heights and outline.heights.floor_m > self._ground_m(outline.heights):
+                label = outline.label("keep_in", index)
+                raise ValueError(f"{label} has its floor above the ground, where the flight starts")
         if self.wind_mps[2]:
             raise ValueError("site.wind_mps must be level: [east, north]")
         return self
+
+    def _ground_m(self, heights: Heights) -> float:
+        """The height of the take-off point, as a floor counts it."""
+        return self.origin[2] if self.origin and heights.floor_above != "ground" else 0.0
 
 
 class Survey(Section):
     area: Area | None = None
     min_coverage: Annotated[Number, Field(gt=0, le=0.9999)] = 0.99
     sortie: Annotated[int, Field(ge=1)] = 1
+    free_heading: bool | None = None  # None is true, unless uav.start_velocity_mps is given
+    turns: Annotated[Literal["auto", "flying", "on_the_spot"], AnyCase] = "auto"
 
 
 class User(Section):
@@ -142,6 +228,7 @@ class User(Section):
     position_m: Vector2
     min_rate_bps: NonNegative = 0.0
     share: Annotated[Number, Field(ge=0, le=1)] | None = None  # of each slot; the planner sets it
+    origin: Geodetic | None = None  # of its metres, if it stays put when site.origin moves
 
     @model_validator(mode="before")
     @classmethod

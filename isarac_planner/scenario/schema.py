@@ -1,10 +1,11 @@
 """Every scenario key and its default. docs/scenario.md explains them."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.fields import (
     AnyCase,
     Decibels,
@@ -72,17 +73,65 @@ class Dynamics(Section):
     max_turn_rate_dps: Positive = 25.0
 
 
+def _limited(section: Section, limits: dict[str, float]) -> dict[str, float]:
+    """A section's share of an aircraft's limits. One that it gives as well stands if lower."""
+    given = section.model_dump(exclude_unset=True, exclude_none=True)
+    ours = limits.keys() & type(section).model_fields.keys()
+    return {key: min(limits[key], given.get(key, math.inf)) for key in ours}
+
+
 class Uav(Section):
+    aircraft: AircraftFile | None = None  # None is the paper's, as `propulsion` describes it
+    payload_kg: Annotated[Number, Field(ge=0, le=200)] = 0.0
     start_position_m: Vector3 = (0.0, 0.0, 30.0)
     start_velocity_mps: Vector3 = (5.0, 0.0, 0.0)
     min_altitude_m: Positive = 20.0
     max_altitude_m: Positive = 120.0
     max_speed_mps: Positive = 11.0
-    energy_j: Positive = 3000.0
+    energy_j: Positive | None = 3000.0  # None derives it from the aircraft
     battery_j: Positive | None = None
     px4_params: None = None  # a file, which is read into the limits as the scenario is loaded
     propulsion: Propulsion = Propulsion()
     dynamics: Dynamics = Dynamics()
+    _site_height_m: float = PrivateAttr(0.0)  # the scenario sets it, for an aircraft's file
+
+    @property
+    def site_height_m(self) -> float:
+        """The height above the sea that sets the air's density for `aircraft`."""
+        return self._site_height_m
+
+    def at_height(self, site_height_m: float) -> "Uav":
+        """The same, at a site that far above the sea."""
+        moved = self.model_copy()
+        moved._site_height_m = site_height_m
+        return moved
+
+    @model_validator(mode="after")
+    def _filled_from_aircraft(self) -> Self:
+        """The aircraft's file gives the defaults of the mass, the battery and the limits."""
+        if (aircraft := self.aircraft) is None:
+            return self
+        if self.propulsion != Propulsion():
+            raise ValueError(
+                "uav.aircraft and uav.propulsion both give the power; leave one of them out"
+            )
+        most_kg = aircraft.limits.max_payload_kg
+        if most_kg is not None and self.payload_kg > most_kg:
+            raise ValueError(
+                f"uav.payload_kg ({self.payload_kg:g}) is more than the aircraft's "
+                f"limits.max_payload_kg ({most_kg:g})"
+            )
+        limits = aircraft.limits.model_dump(exclude_none=True)
+        dynamics = _limited(self.dynamics, limits)
+        if self.dynamics.mass_kg == Dynamics().mass_kg:
+            dynamics["mass_kg"] = aircraft.mass_kg
+        filled: dict[str, Any] = _limited(self, limits)
+        filled["dynamics"] = self.dynamics.model_copy(update=dynamics)
+        filled["battery_j"] = self.battery_j or aircraft.battery_j
+        if "energy_j" not in self.model_fields_set:
+            filled["energy_j"] = None
+        vars(self).update(filled)  # it is frozen, and a validator may not return a copy
+        return self
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -171,6 +220,7 @@ class Replanning(Section):
 
 
 class SortieRules(Section):
+    confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] = 0.99
     return_battery_fraction: Fraction = 0.25
     landing_battery_fraction: Fraction = 0.15
     max_tracking_error_m: Positive = 30.0
@@ -216,6 +266,30 @@ class Scenario(Section):
         """The scenario that plans right up to its limits."""
         return self.model_copy(update={"margins": NO_MARGINS})
 
+    def _with_max_altitude(self, height_m: float, note: str) -> "Scenario":
+        """The scenario with a lower `uav.max_altitude_m`, and a note that says why."""
+        site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
+        uav = self.uav.model_copy(update={"max_altitude_m": height_m})
+        return self.model_copy(update={"site": site, "uav": uav})
+
+    @model_validator(mode="after")
+    def _aircraft_at_its_site(self) -> Self:
+        if self.uav.aircraft is None:
+            return self
+        if self.model == "paper":
+            raise ValueError("uav.aircraft needs model: flight; model: paper solves eq. (4) itself")
+        height_m = self.site.origin[2] if self.site.origin else 0.0
+        vars(self)["uav"] = self.uav.at_height(height_m)
+        return self
+
+    @model_validator(mode="after")
+    def _heading_free_unless_given(self) -> Self:
+        """A stored scenario has every key, so it has to remember whether the user gave this one."""
+        if self.is_survey and self.survey.free_heading is None:
+            is_free = "start_velocity_mps" not in self.uav.model_fields_set
+            vars(self)["survey"] = self.survey.model_copy(update={"free_heading": is_free})
+        return self
+
     @model_validator(mode="after")
     def _start_in_the_air(self) -> Self:
         """Over terrain a start may lie under the take-off point, and the planner judges it."""
@@ -238,7 +312,8 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _real_sites_are_flown(self) -> Self:
         real = self.has_zones or any(self.site.wind_mps) or self.is_survey or self.link.users
-        if (real or self.site.terrain) and self.model == "paper":
+        is_fenced = self.site.fence_radius_m or self.site.fence_height_m
+        if (real or is_fenced or self.site.terrain) and self.model == "paper":
             raise ValueError("terrain, zones, wind, users and surveys need model: flight")
         look_deg = self.radar.look_angle_deg
         half_deg = self.radar.elevation_beamwidth_deg / 2

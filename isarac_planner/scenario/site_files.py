@@ -1,194 +1,208 @@
 """Replaces each file that a scenario names by what it holds, so that a plan needs no other file."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import shapely
+from pydantic import ValidationError
 
-from isarac_planner.files import BadInputError
-from isarac_planner.scenario.places import MAX_USERS
+from isarac_planner.files import BadInputError, _found
+from isarac_planner.scenario import _area_files, _user_files, _vehicle_file, _zone_files
+from isarac_planner.scenario._site_file import FileKeys, SiteFile
+from isarac_planner.scenario._written_shapes import in_metres, written_feature
+from isarac_planner.scenario.places import Area
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.readers import sources, table
-from isarac_planner.site.readers.shape import Pair, Shape, UnreadableError, number
+from isarac_planner.site.readers import _formats, _headings
+from isarac_planner.site.readers._angles import angle_deg
+from isarac_planner.site.readers._feature import DEGREES, LOCAL, Feature, Piece
+from isarac_planner.site.readers.shape import MAX_CORNERS, UnreadableError
 
-_FAR_M = 50_000.0
-_UAV_LIMITS = {"max_speed_mps": ["MPC_XY_VEL_MAX"]}
-_DYNAMIC_LIMITS = {
-    "max_ground_speed_mps": ["MPC_XY_VEL_MAX"],
-    "max_climb_mps": ["MPC_Z_VEL_MAX_UP"],
-    "max_descent_mps": ["MPC_Z_VEL_MAX_DN"],
-    "max_horizontal_accel_mps2": ["MPC_ACC_HOR"],
-    "max_vertical_accel_mps2": ["MPC_ACC_UP_MAX", "MPC_ACC_DOWN_MAX"],
-    "max_jerk_mps3": ["MPC_JERK_AUTO"],
-    "max_turn_rate_dps": ["MPC_YAWRAUTO_MAX"],
-}
+_WRITTEN = FileKeys(file="")  # for a shape that stands in the scenario itself
 
 
 class SiteFiles:
-    """Whatever is not a reference to a file is passed on as it is, for the schema to judge."""
+    """Whatever is not a reference to a file is passed on as it is, for the schema to judge.
+
+    `notes` gathers what was passed over or assumed, each led by its key.
+    """
 
     def __init__(self, source: str, folders: list[Path], origin: Origin | None) -> None:
         self._source = source
         self._folders = folders
         self._origin = origin
+        self.notes: list[str] = []
 
     def zones(self, site: dict[str, Any]) -> dict[str, Any]:
-        found: dict[str, list[Any]] = {"keep_in": [], "keep_out": []}
-        for key in found:
+        """The keys of `site`, with each zone in metres. Raises BadInputError."""
+        written: dict[bool, list[Any]] = {True: [], False: []}  # by whether they keep in
+        read: dict[bool, dict[str, Any]] = {True: {}, False: {}}  # each once, by its text
+        for listed_in, key in ((True, "keep_in"), (False, "keep_out")):
             entries = site.get(key) or []
-            for entry in entries if isinstance(entries, list | tuple) else [entries]:
-                if (name := file_name(entry)) is None:
-                    found[key].append(entry)
-                    continue
-                with self._reading(f"site.{key}", name) as file:
-                    for keep_in, zone in self._zones(file, key == "keep_in"):
-                        kept = found["keep_in" if keep_in else "keep_out"]
-                        kept += [] if zone in kept else [zone]
-        return site | found
+            for index, entry in enumerate(
+                entries if isinstance(entries, list | tuple) else [entries]
+            ):
+                where = f"entry {index + 1}"
+                with self._opened(f"site.{key}", entry, where, is_strict=True) as file:
+                    if file is None:
+                        written[listed_in].append(in_metres(entry, self._origin, where))
+                        continue
+                    for keep_in, zone in _zone_files.read_zones(file, listed_in=listed_in):
+                        if repr(zone) not in read[keep_in]:
+                            read[keep_in][repr(zone)] = zone
+                            written[keep_in].append(zone)
+        keep_ins, keep_outs = self._within_limit(written[True], written[False], read[False])
+        return site | {"keep_in": keep_ins, "keep_out": keep_outs}
 
-    def area(self, name: str) -> dict[str, Any]:
-        with self._reading("survey.area", name) as file:
-            shapes = sources.read_shapes(file)
-            shapes = [each for each in shapes if each.is_survey] or [
-                each for each in shapes if each.keep_in is not False
-            ]
-            if len(shapes) != 1:
-                raise UnreadableError(f"holds {len(shapes)} areas, and should hold one")
-            self._check_place(shapes)
-            holes_m = [self._metres(hole, shapes[0]) for hole in shapes[0].holes]
-            return self._outline(shapes[0], file.name) | {"holes_m": holes_m}
+    def area(self, name: Any) -> Any:
+        """The keys of `survey.area`, from a file's name, an outline, or a list of those."""
+        if not _is_list_of_areas(name):
+            return self._one_area(name, "it")
+        parts = [self._one_area(each, f"entry {at}") for at, each in enumerate(name, start=1)]
+        if len(parts) == 1:
+            return parts[0]
+        with self._reading("survey.area"):
+            try:
+                areas = [Area.model_validate(each) for each in parts]
+            except ValidationError as error:
+                first = error.errors()[0]
+                words = [*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")]
+                raise UnreadableError(": ".join(["one of its entries", *words])) from None
+            return _area_files.area_keys([each.shape() for each in areas]) | {
+                "name": " and ".join(each.name for each in areas if each.name),
+                "origin": next((each.origin for each in areas if each.origin), None),
+            }
 
     def users(self, users: Any) -> Any:
-        if (name := file_name(users)) is not None:
-            with self._reading("link.users", name) as file:
-                return self._users(sources.read_users(file))
+        """The entries of `link.users`, from a file's name, or a list of users and files."""
         if not isinstance(users, list | tuple):
-            return users
-        with self._reading("link.users", ""):
-            return [self._listed_user(each) for each in users]
+            return self._some_users(users, "it")
+        found = (self._some_users(each, f"entry {at}") for at, each in enumerate(users, start=1))
+        return [user for some in found for user in some]
 
     def uav(self, uav: dict[str, Any], name: str) -> dict[str, Any]:
-        """A limit that the scenario gives as well stands where it is the lower."""
-        with self._reading("uav.px4_params", name) as file:
-            known = sources.read_parameters(file)
+        """The keys of `uav`, with the limits in a file of the vehicle's parameters."""
+        known = self._parameters(name)
+        dynamics = _vehicle_file.limited(uav.get("dynamics"), _vehicle_file.DYNAMIC_LIMITS, known)
+        limited = _vehicle_file.limited(uav, _vehicle_file.UAV_LIMITS, known)
+        return limited | {"dynamics": dynamics, "px4_params": None}
+
+    def fence(self, site: Any, name: str) -> Any:
+        """The keys of `site`, with the fence in a file of the vehicle's parameters."""
+        return _vehicle_file.limited(site, _vehicle_file.SITE_LIMITS, self._parameters(name))
+
+    def _parameters(self, name: str) -> dict[str, float]:
+        path = _found(name, self._folders)
+        with self._reading("uav.px4_params", path):
+            known = _formats.read_parameters(path)
             if "MPC_XY_VEL_MAX" not in known:
                 raise UnreadableError("lacks MPC_XY_VEL_MAX, so it is not of a PX4 multirotor")
+        return known
 
-        def limited(section: Any, limits: dict[str, list[str]]) -> Any:
-            section = dict(section or {}) if isinstance(section, dict | None) else section
-            for key, names in limits.items() if isinstance(section, dict) else []:
-                values = [round(known[each], 6) for each in names if known.get(each, 0) > 0]
-                with contextlib.suppress(UnreadableError):
-                    given = [] if section.get(key) is None else [number(section[key])]
-                    section |= {key: min(*values, *given, math.inf)} if values else {}
-            return section
+    def _within_limit(
+        self, keep_in: list[Any], keep_out: list[Any], read: dict[str, Any]
+    ) -> tuple[list[Any], list[Any]]:
+        """Of too many keep-outs the near ones stay, and a keep-in bars the way to the others."""
+        others = [each for each in keep_out if repr(each) not in read]
+        room = MAX_CORNERS - _zone_files.corner_count(keep_in + others) - 1
+        if not (read and self._origin and room > 0):
+            return keep_in, keep_out
+        with self._reading("site.keep_out"):
+            near, range_m = _zone_files.within_corner_limit(list(read.values()), room)
+        if range_m is None:
+            return keep_in, keep_out
+        kept = {each["name"] for each in near}
+        names = dict.fromkeys(each["name"] for each in read.values() if each["name"] not in kept)
+        self.notes.append(
+            f"site.keep_out: to hold the limit of {MAX_CORNERS:,} corners, the zones are cut off "
+            f"{range_m / 1000:g} km from site.origin, and a keep-in ends the flight there. Wholly "
+            f"beyond that: {', '.join(map(repr, names)) or 'none'}"
+        )
+        bound = {"name": "as far as the zones were read", "center_m": [0, 0], "radius_m": range_m}
+        return [*keep_in, bound | {"origin": list(self._origin)}], others + near
 
-        dynamics = limited(uav.get("dynamics"), _DYNAMIC_LIMITS)
-        return limited(uav, _UAV_LIMITS) | {"dynamics": dynamics, "px4_params": None}
+    def _one_area(self, entry: Any, where: str) -> Any:
+        with self._opened("survey.area", entry, where, is_strict=False) as file:
+            return _area_files.read_area(file) if file else in_metres(entry, self._origin, where)
+
+    def _some_users(self, entry: Any, where: str) -> list[Any]:
+        if file_name(entry):
+            with self._opened("link.users", entry, where, is_strict=False) as file:
+                assert file
+                return _user_files.read_users(file)
+        with self._reading("link.users"):
+            return [self._written_user(entry, where)]
+
+    def _written_user(self, user: Any, where: str) -> Any:
+        """A user whose place may be given as lat and lon, or as x_m and y_m."""
+        known = _headings.roles(user) if isinstance(user, dict) else {}
+        axes = _headings.axes(known)
+        if axes == ("latitude", "longitude"):
+            sides = (_headings.compass_point(axis, known[axis]) for axis in axes)
+            given = zip(axes, sides, strict=True)
+            place = [angle_deg(str(user[known[it]]), 0, it, side) for it, side in given][::-1]
+        elif axes == ("east", "north"):
+            place = [angle_deg(str(user[known[axis]]), 0) for axis in axes]
+        else:
+            return in_metres(user, self._origin, where)
+        frame = DEGREES if axes[0] == "latitude" else LOCAL
+        feature = Feature(where, pieces=(Piece.of("point", place),), frames=(frame,))
+        file = SiteFile("", [feature], _WRITTEN, self._origin, is_strict=True)
+        rest = {key: user[key] for key in user if key not in map(known.get, axes)}
+        return _user_files.read_users(file)[0] | rest
 
     @contextlib.contextmanager
-    def _reading(self, key: str, name: str) -> Iterator[Path]:
-        files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in self._folders]
-        file = next((each for each in files if each.exists()), files[0])
-        try:
+    def _opened(
+        self, key: str, entry: Any, where: str, *, is_strict: bool
+    ) -> Iterator[SiteFile | None]:
+        """An entry's features, for as long as errors are to name it; None if it is in metres."""
+        name = file_name(entry)
+        path = _found(name, self._folders) if name else None
+        with self._reading(key, path):
+            file = None
+            if path:
+                keys = _file_keys(entry)
+                features = _formats.read_features(path, keys.encoding)
+                file = SiteFile(path.name, features, keys, self._origin, is_strict=is_strict)
+            elif feature := written_feature(entry, where):
+                file = SiteFile("the scenario", [feature], _WRITTEN, self._origin, is_strict=True)
             yield file
+        self.notes += [f"{key}: {each}" for each in (file.notes if file else [])]
+
+    @contextlib.contextmanager
+    def _reading(self, key: str, path: Path | None = None) -> Iterator[None]:
+        try:
+            yield
         except UnreadableError as error:
-            where = f"{file}: " if name else ""
-            raise BadInputError(f"{self._source}: {key}: {where}{error}") from None
+            words = str(error).removeprefix("line 0: ").removeprefix("it: ")
+            where = f"{path}: " if path else ""
+            raise BadInputError(f"{self._source}: {key}: {where}{words}") from None
         except BadInputError as error:
             raise BadInputError(f"{self._source}: {key}: {error}") from None
-
-    def _zones(self, file: Path, listed_in: bool) -> Iterator[tuple[bool, dict[str, Any]]]:
-        """Where a file marks a shape as keep-in or keep-out, that stands."""
-        shapes = [each for each in sources.read_shapes(file) if not each.is_survey]
-        if not shapes:
-            raise UnreadableError("its fence is empty: it holds no polygon and no circle")
-        if not listed_in and all(each.keep_in for each in shapes):
-            raise UnreadableError("holds only keep-in shapes; list it under site.keep_in")
-        self._check_place(shapes)
-        for index, shape in enumerate(shapes, start=1):
-            keep_in = listed_in if shape.keep_in is None else shape.keep_in
-            zone = self._outline(shape, f"shape {index} of {file.name}")
-            yield keep_in, zone
-            for hole in shape.holes if keep_in else ():  # a keep-out is taken as solid
-                yield (
-                    False,
-                    {"name": f"a hole in {zone['name']}", "polygon_m": self._metres(hole, shape)},
-                )
-
-    def _outline(self, shape: Shape, label: str) -> dict[str, Any]:
-        name = shape.name or label
-        points_m = self._metres(shape.corners, shape)
-        if len(points_m) == 1:
-            return {"name": name, "center_m": points_m[0], "radius_m": shape.radius_m}
-        return {"name": name, "polygon_m": points_m}
-
-    def _users(self, places: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        if not 0 < len(places) <= MAX_USERS:
-            raise UnreadableError(
-                f"holds {len(places):,} users, and should hold 1 to {MAX_USERS:,}"
-            )
-        users = []
-        for place in places:
-            is_local = not {"latitude", "longitude"} <= place.keys()
-            axes = ("east", "north") if is_local else ("latitude", "longitude")
-            point = Shape([(place[axes[0]], place[axes[1]])], place["name"], is_local=is_local)
-            self._check_place([point])
-            position_m = self._metres(point.corners, point)[0]
-            rate_bps = place.get("rate", 0.0)
-            users.append({"name": point.name, "position_m": position_m, "min_rate_bps": rate_bps})
-        return users
-
-    def _listed_user(self, user: Any) -> Any:
-        known = table.roles(user) if isinstance(user, dict) else {}
-        for axes in (("latitude", "longitude"), ("east", "north")):
-            if set(axes) <= known.keys():
-                place = {role: number(user[known[role]]) for role in axes}
-                rest = {key: user[key] for key in user if key not in map(known.get, axes)}
-                return self._users([place | {"name": ""}])[0] | rest
-        return user
-
-    def _metres(self, points: list[Pair], shape: Shape) -> list[list[float]]:
-        if shape.is_local or not points:
-            return [list(point) for point in points]
-        assert self._origin
-        return list(self._origin.to_metres(points).round(3).tolist())
-
-    def _check_place(self, shapes: list[Shape]) -> None:
-        """Swapped axes, or a lost sign, would put a keep-out harmlessly far away."""
-        rings = [np.array(each.corners) for each in shapes if each.corners and not each.is_local]
-        if not rings:
-            return
-        if (origin := self._origin) is None:
-            raise UnreadableError("is in latitude and longitude, so the scenario needs site.origin")
-
-        def away_m(ring: Any) -> float:
-            if (np.abs(ring) > [90, 360]).any():
-                return math.inf
-            hull = shapely.multipoints(origin.to_metres(ring)).convex_hull
-            return float(hull.distance(shapely.Point(0, 0)))
-
-        distances_m = [away_m(ring) for ring in rings]
-        for ring, distance_m in zip(rings, distances_m, strict=True):
-            place = f"latitude {ring[0, 0]:g}, longitude {ring[0, 1]:g}"
-            if distance_m > _FAR_M >= away_m(ring[:, ::-1]):
-                raise UnreadableError(
-                    f"latitude and longitude are swapped, here or in site.origin: {place}"
-                )
-            if math.isinf(distance_m) or np.ptp(origin.to_metres(ring), axis=0).max() > 40 * _FAR_M:
-                raise UnreadableError(
-                    f"the shape from {place} has a corner far off, or not in degrees"
-                )
-            if min(distances_m) > _FAR_M:
-                raise UnreadableError(f"{place} is {distance_m / 1000:,.0f} km from site.origin")
 
 
 def file_name(value: Any) -> str | None:
     """The file that a value refers to, by its name alone or as {file: name}."""
-    if isinstance(value, dict) and "file" in value and value.keys() <= {"file", "name"}:
+    if isinstance(value, dict) and "file" in value:
         value = value["file"]
     return value if isinstance(value, str) and value.strip() and "\0" not in value else None
+
+
+def _file_keys(entry: Any) -> FileKeys:
+    try:
+        return FileKeys.model_validate(entry if isinstance(entry, dict) else {"file": entry})
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Input ")
+        if first["type"] == "extra_forbidden":
+            cause = f"unknown key; beside a file there may be {', '.join(FileKeys.model_fields)}"
+        raise UnreadableError(f"{first['loc'][0]}: {cause}") from None
+
+
+def _is_list_of_areas(value: Any) -> bool:
+    """Whether it lists files or outlines, and not the corners of one outline."""
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    first = value[0]
+    is_ring = isinstance(first, list | tuple) and first and isinstance(first[0], list | tuple)
+    return bool(is_ring) or isinstance(first, str | dict)

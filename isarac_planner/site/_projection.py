@@ -1,4 +1,4 @@
-"""From latitude and longitude on WGS 84 to an elevation model's own coordinates."""
+"""From latitude and longitude on WGS 84 to a map's or an elevation model's own coordinates."""
 
 import math
 
@@ -33,6 +33,14 @@ class Projection:
         unit_rad = crs.axis_info[0].unit_conversion_factor
         self.turn = math.tau / unit_rad if crs.is_geographic else None  # once round the Earth, in x
         self._middle_x = middle_x
+
+    @property
+    def last_error_m(self) -> float:
+        """How far off the last change of datum may have been, as PROJ states it; 0 if unknown."""
+        try:
+            return max(self._transformer.get_last_used_operation().accuracy, 0.0)
+        except ProjError:
+            return 0.0
 
     def from_degrees(self, places_deg: Array) -> Array:
         """The coordinates (n, 2) of latitudes and longitudes (n, 2); infinite where undefined."""

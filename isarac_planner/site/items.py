@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
-from isarac_planner.site.airspace import Zone
 from isarac_planner.site.geodesy import Origin
+
+if TYPE_CHECKING:  # Shapely is slow to import, and only a fence needs it
+    from isarac_planner.site.airspace import Zone
 
 
 class Action(IntEnum):
@@ -16,6 +19,8 @@ class Action(IntEnum):
     LAND = 21
     TAKEOFF = 22
     CHANGE_SPEED = 178
+    START_IMAGING = 2500  # VIDEO_START_CAPTURE, which PX4 passes on to the payload
+    STOP_IMAGING = 2501
     KEEP_IN_CORNER = 5001
     KEEP_OUT_CORNER = 5002
     KEEP_IN_CIRCLE = 5003
@@ -71,7 +76,9 @@ def fence_groups(items: Sequence[Item]) -> Iterator[tuple[bool, list[tuple[float
         rest = rest[count:]
 
 
-def fence_zones(items: Sequence[Item], origin: Origin, name: str) -> list[Zone]:
+def fence_zones(items: Sequence[Item], origin: Origin, name: str) -> "list[Zone]":
+    from isarac_planner.site.airspace import Zone
+
     return [
         Zone(
             f"shape {number} of {name}, a keep-{'in' if keep_in else 'out'}",
@@ -83,7 +90,7 @@ def fence_zones(items: Sequence[Item], origin: Origin, name: str) -> list[Zone]:
     ]
 
 
-def fence_items(zones: Sequence[Zone], origin: Origin) -> list[Item]:
+def fence_items(zones: "Sequence[Zone]", origin: Origin) -> list[Item]:
     items = []
     for zone in zones:
         first = Action.KEEP_IN_CIRCLE if zone.radius_m else Action.KEEP_IN_CORNER

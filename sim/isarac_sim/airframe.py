@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,14 @@ _NOISE_SIGMA = np.array([[0.12, 0.12, 0.15], [0.12, 0.12, 0.08], [0.35, 0.35, 0.
 _NOISE_TIME_S = np.array([[3.0], [0.4], [0.6]])
 
 
+class PowerCurve(NamedTuple):
+    """An aircraft's power: a table for level flight, and the cost of a metre of climb."""
+
+    airspeed_mps: Vector
+    level_w: Vector
+    climb_j_per_m: float
+
+
 class Airframe:
     def __init__(self, parameters: Parameters, seed: int, ground_ned_m: Vector) -> None:
         self._parameters = parameters
@@ -39,6 +47,9 @@ class Airframe:
         self.yaw_rad = self.yaw_rate_radps = 0.0
         self.wind_mps = np.zeros(3)
         self.battery_fraction = 1.0
+        self.power_curve: PowerCurve | None = None  # without one, it is a 2 kg quadcopter
+        self.drain_factor = 1.0
+        self.power_w = 0.0
         self.has_gps = True
         self.unaided_s = 0.0
         self._drift_m = np.zeros(3)
@@ -87,14 +98,24 @@ class Airframe:
         self.yaw_rad = math.remainder(self.yaw_rad + self.yaw_rate_radps * STEP_S, math.tau)
 
     def _drain(self) -> None:
-        """By momentum theory, forward flight eases the rotors' load. Climbing adds its work."""
-        load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
-        forward = (math.dist(self.velocity_mps, self.wind_mps) / _DOWNWASH_MPS) ** 2 / 2
-        power_w = _HOVER_W * load**1.5 / math.sqrt(math.hypot(1, forward) + forward)
-        power_w += load * 2 * GRAVITY_MPS2 * max(-self.velocity_mps[2], 0.0)
+        self.power_w = self.drain_factor * self._needed_w()
         capacity_mah = self._parameters["BAT1_CAPACITY"]
         full_j = JOULES_PER_MAH * (capacity_mah if capacity_mah > 0 else DEFAULTS["BAT1_CAPACITY"])
-        self.battery_fraction = max(self.battery_fraction - power_w * STEP_S / full_j, 0.0)
+        self.battery_fraction = max(self.battery_fraction - self.power_w * STEP_S / full_j, 0.0)
+
+    def _needed_w(self) -> float:
+        """The power by the curve; without one, by momentum theory and the work of climbing."""
+        load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
+        airspeed_mps = math.dist(self.velocity_mps, self.wind_mps)
+        climb_mps = max(-float(self.velocity_mps[2]), 0.0)
+        if curve := self.power_curve:
+            level_w = float(np.interp(airspeed_mps, curve.airspeed_mps, curve.level_w))
+            if self.on_ground:  # in the air, the curve has the tilt against drag in it already
+                return level_w * load**1.5
+            return level_w + curve.climb_j_per_m * climb_mps
+        forward = (airspeed_mps / _DOWNWASH_MPS) ** 2 / 2
+        level_w = _HOVER_W * load**1.5 / math.sqrt(math.hypot(1, forward) + forward)
+        return level_w + load * 2 * GRAVITY_MPS2 * climb_mps
 
     def euler_rad(self) -> tuple[float, float, float]:
         """The roll, pitch and yaw that point the rotors along the thrust."""

@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim import parameter_protocol
 from isarac_sim._versions import USUAL, Version
-from isarac_sim.airframe import STEP_S, Airframe
+from isarac_sim.airframe import STEP_S, Airframe, PowerCurve
 from isarac_sim.commander import Commander
 from isarac_sim.commands import decode_setpoint, obey
 from isarac_sim.failsafes import GROUND_STATION_TIMEOUT_S
@@ -40,6 +40,7 @@ class Autopilot:
         version: str = USUAL,
         signing_key: bytes | None = None,
         ground: "Ground | None" = None,
+        power_curve: PowerCurve | None = None,
     ) -> None:
         """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed.
 
@@ -53,6 +54,7 @@ class Autopilot:
         if ground:
             stand_m[2] = ground.down_m(stand_m)
         self.airframe = Airframe(self.parameters, seed, stand_m)
+        self.airframe.power_curve = power_curve
         self.airframe.terrain_down_m = ground.down_m if ground else None
         self.airframe.wind_mps = np.array(wind_enu_mps)[[1, 0, 2]] * [1, 1, -1]
         self._faults = sorted(faults, key=lambda fault: fault.time_s)
@@ -210,3 +212,5 @@ class Autopilot:
                 self.commander.select(Mode.POSITION)
             case "battery":
                 self.airframe.battery_fraction = fault.arguments[0]
+            case "drain":
+                self.airframe.drain_factor = fault.arguments[0]

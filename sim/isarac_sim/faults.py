@@ -12,11 +12,12 @@ ARGUMENTS = {
     "takeover": (),
     "frame_reset": ("DX", "DY", "DZ"),
     "battery": ("FRACTION",),
+    "drain": ("FACTOR",),
     "payload_drop": ("SECONDS",),
     "planner_crash": (),
 }
 NODE_FAULTS = ("payload_drop", "planner_crash")  # these strike a ROS node, not the vehicle
-_RANGES = {"SECONDS": (0.0, 1e6), "FRACTION": (0.0, 1.0)}
+_RANGES = {"SECONDS": (0.0, 1e6), "FRACTION": (0.0, 1.0), "FACTOR": (0.1, 10.0)}
 _VECTOR_RANGE = (-1e4, 1e4)
 
 

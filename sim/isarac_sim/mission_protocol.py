@@ -10,7 +10,7 @@ from isarac_sim.storage import FENCE, MISSION, POLYGON_IN, POLYGON_OUT, RALLY, I
 _CAPACITY = {MISSION: 65_534, FENCE: 64, RALLY: 32}  # as in SITL; a flight controller holds 500
 _GLOBAL_FRAMES = (0, 3, 5, 6)
 _PLACED = {MISSION: {16, 17, 19, 21, 22, 31, 195}, FENCE: set(range(5000, 5005)), RALLY: {5100}}
-_UNPLACED = {20, 93, 112, 177, 178, 189, 206, 2000}
+_UNPLACED = {20, 93, 112, 177, 178, 189, 206, 2000, 2500, 2501}
 _RETRY_S = 0.25
 _TIMEOUT_S = 5.0
 

@@ -209,23 +209,25 @@ class Streams:
             0,
         )
 
-    def _charge(self) -> tuple[int, int]:
-        """A four-cell pack's millivolts and percent."""
+    def _charge(self) -> tuple[int, int, int]:
+        """A four-cell pack's millivolts, centiamperes and percent."""
         fraction = self._airframe.battery_fraction
-        return round(14_400 + 1800 * fraction), round(100 * fraction)
+        millivolts = round(14_400 + 1800 * fraction)
+        centiamperes = round(1e5 * self._airframe.power_w / millivolts)
+        return millivolts, centiamperes if centiamperes < 2**15 else -1, round(100 * fraction)
 
     def _status(self) -> Any:
-        millivolts, percent = self._charge()
+        millivolts, centiamperes, percent = self._charge()
         commander, present = self._commander, _PREARM_CHECK | _INERTIAL | _GPS
         health = _INERTIAL | _GPS * commander.has_position | _PREARM_CHECK * commander.can_arm
         return mavlink.MAVLink_sys_status_message(
-            present, present, health, 0, millivolts, -1, percent, 0, 0, 0, 0, 0, 0
+            present, present, health, 0, millivolts, centiamperes, percent, 0, 0, 0, 0, 0, 0
         )
 
     def _battery(self) -> Any:
-        millivolts, percent = self._charge()
+        millivolts, centiamperes, percent = self._charge()
         return mavlink.MAVLink_battery_status_message(
-            0, 0, 0, 32767, [millivolts] + [65535] * 9, -1, -1, -1, percent
+            0, 0, 0, 32767, [millivolts] + [65535] * 9, centiamperes, -1, -1, percent
         )
 
     def _extended_state(self) -> Any:

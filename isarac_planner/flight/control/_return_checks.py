@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from isarac_planner.route import _ground_checks
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 
 _USUAL_CLIMB_M = 30.0  # RTL_RETURN_ALT of PX4's multirotors; a lower pass is no airspace limit
+_RETURNS_TRACED = 200
+_POINTS_ON_A_RETURN = 100
 
 
 def refusals(airways: Airways, route: Track, ceiling_m: float) -> Iterator[str]:
@@ -23,6 +27,22 @@ def refusals(airways: Airways, route: Track, ceiling_m: float) -> Iterator[str]:
             f"{way_back.names(route.position_m)}, and GF_MAX_VER_DIST is {ceiling_m:g} m; lower "
             f"RTL_RETURN_ALT from {way_back.climb_m:g} to {fitting_m}."
         )
+
+
+def layer_refusals(airways: Airways, route: Track) -> Iterator[str]:
+    """A refusal if Return would enter a zone that the plan passes under or over."""
+    world = airways.assignment.world
+    way_back = airways.return_route
+    if not world._layers or way_back.climb_m is None:
+        return
+    from_m = route.position_m[:: math.ceil(len(route.position_m) / _RETURNS_TRACED)]
+    rows, places = np.nonzero(way_back.may_win(from_m))
+    from_m = from_m[rows]
+    to_m = way_back.places_m[places]
+    lines_m = np.linspace(from_m, to_m, _POINTS_ON_A_RETURN)
+    lines_m[..., 2] = way_back.flown_z_m(from_m, to_m)
+    if words := world._layer_breach(lines_m.reshape(-1, 3)):
+        yield f"PX4's Return would go {words}; see RTL_RETURN_ALT, which is {way_back.climb_m:g}."
 
 
 def ground_refusals(airways: Airways, route: Track) -> Iterator[str]:

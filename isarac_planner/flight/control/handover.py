@@ -150,6 +150,8 @@ class Handover:
         if not vehicle.armed:
             return "The vehicle is disarmed."
         left = f"The vehicle was left in {vehicle.mode}"
+        if vehicle.landed and vehicle.mode == Mode.TAKEOFF:
+            return f"{left}, armed on the ground. It is about to lift off: take control."
         if vehicle.landed:
             return f"{left}, armed on the ground."
         if vehicle.mode == Mode.HOLD and Command.HOLD in self._sent:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from isarac_planner.flight.control import _return_checks
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
 from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
 from isarac_planner.route import _energy, _ground_checks, legs
@@ -15,6 +17,10 @@ from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
 _MIN_RUN_IN_HEIGHT_M = 3.0
+_SAME_AIR_M = 100.0  # of height, which changes the power by 0.5%
+_SAME_HEIGHT_M = 15.0  # within a satellite receiver's error
+_HIGHEST_SITE_M = 9000.0
+_SAME_BATTERY = 0.85  # a pack's size by PX4's parameters is only an estimate
 _AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
 
 
@@ -46,7 +52,9 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         *_outside_fence(route, airways, setup),
         *_into_the_ground(airways, route),
         *_return_checks.refusals(airways, route, setup.ceiling_m),
-        *_short_of_charge(airways.assignment, route, setup, vehicle.battery_fraction),
+        *_return_checks.layer_refusals(airways, route),
+        *_off_its_height(airways, vehicle),
+        *_short_of_charge(airways.assignment, route, setup, vehicle),
     ]
     return " ".join(reasons) or None
 
@@ -67,7 +75,19 @@ def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
             "The battery's size is unknown, so the sortie was not checked against it. "
             "Set uav.battery_j, or BAT1_CAPACITY on the vehicle."
         )
-    return warnings
+    return warnings + list(_unlike_its_file(scenario, vehicle, setup))
+
+
+def _unlike_its_file(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
+    """Warnings for a vehicle that is not as `uav.aircraft` and its site have it."""
+    planned_j = scenario.uav.battery_j if scenario.uav.aircraft else None
+    if planned_j and setup.battery_j and setup.battery_j < _SAME_BATTERY * planned_j:
+        yield (
+            f"The plan is for a battery of {planned_j / 3600:.0f} Wh, and the vehicle's "
+            f"BAT1_CAPACITY makes it {setup.battery_j / 3600:.0f} Wh. Check which pack is fitted."
+        )
+    if (height_m := _higher_site_m(scenario, vehicle)) is not None:
+        yield _thin_air(scenario, height_m)
 
 
 def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
@@ -100,6 +120,21 @@ def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str
         yield f"The sortie does not clear the fence: it goes {words}."
 
 
+def _off_its_height(airways: Airways, vehicle: Vehicle) -> Iterator[str]:
+    """Heights above the sea were turned into the plan's by the height in site.origin."""
+    world = airways.assignment.world
+    passed = [world.site.keep_out[index] for index in world.passed]
+    heights = [each.heights for each in (*world.site.keep_in, *passed) if each.heights]
+    counts_from_sea = any({it.floor_above, it.ceiling_above} != {"ground"} for it in heights)
+    if counts_from_sea and vehicle.fix and world.site.origin:
+        planned_m = world.site.origin[2] + airways.home_m[2]
+        if abs(vehicle.fix.height_m - planned_m) > _SAME_HEIGHT_M:
+            yield (
+                f"The vehicle stands {vehicle.fix.height_m:.0f} m above the sea, and the zones' "
+                f"heights were reckoned for {planned_m:.0f} m. Correct site.origin, and plan again."
+            )
+
+
 def _into_the_ground(airways: Airways, route: Track) -> Iterator[str]:
     if words := _ground_checks.obstacle(airways, route):
         yield f"From where the vehicle stands, {words}"
@@ -108,14 +143,40 @@ def _into_the_ground(airways: Airways, route: Track) -> Iterator[str]:
 
 
 def _short_of_charge(
-    assignment: Assignment, route: Track, setup: Setup, charge: float | None
+    assignment: Assignment, route: Track, setup: Setup, vehicle: Vehicle
 ) -> Iterator[str]:
-    reserve = assignment.scenario.sortie.return_battery_fraction
+    scenario = assignment.scenario
+    reserve = scenario.sortie.return_battery_fraction
     battery_j = assignment.aircraft.battery_j or setup.battery_j
-    needed = _energy.sortie_energy_j(assignment, route) / battery_j if battery_j else 0.0
-    if charge is not None and charge <= needed + reserve:
-        use = f"the sortie needs {needed:.0%} with its way home, and " if needed else ""
-        yield (
-            f"The battery is at {charge:.0%}; {use}"
-            f"sortie.return_battery_fraction keeps {reserve:.0%} in reserve."
-        )
+    if (height_m := _higher_site_m(scenario, vehicle)) is not None:
+        assignment = replace(assignment, aircraft=Aircraft.of(scenario.uav.at_height(height_m)))
+    needed_j = assignment.energy_factor * _energy.sortie_energy_j(assignment, route)
+    needed = needed_j / battery_j if battery_j else 0.0
+    charge = vehicle.battery_fraction
+    if charge is None or charge > needed + reserve:
+        return
+    use = ""
+    if needed:
+        allowance = " and sortie.confidence" if assignment.aircraft.trust else ""
+        use = f"the sortie needs {needed:.0%} with its way home{allowance}, and "
+    yield (
+        f"The battery is at {charge:.0%}; {use}"
+        f"sortie.return_battery_fraction keeps {reserve:.0%} in reserve."
+    )
+    if height_m is not None:
+        yield _thin_air(scenario, height_m)
+
+
+def _higher_site_m(scenario: Scenario, vehicle: Vehicle) -> float | None:
+    """The vehicle's height above the sea, if its air is thinner than was planned for."""
+    uav = scenario.uav
+    if uav.aircraft and vehicle.fix and vehicle.fix.height_m > uav.site_height_m + _SAME_AIR_M:
+        return min(vehicle.fix.height_m, _HIGHEST_SITE_M)
+    return None
+
+
+def _thin_air(scenario: Scenario, height_m: float) -> str:
+    return (
+        f"The vehicle stands {height_m:.0f} m above the sea, and the plan is for the denser air at "
+        f"{scenario.uav.site_height_m:.0f} m. Give that height in site.origin, and plan again."
+    )

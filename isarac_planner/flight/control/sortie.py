@@ -343,13 +343,23 @@ class SortieMachine:
                 self.go_home(Outcome.ABORTED, "The vehicle stopped reporting its charge.", now_s)
             return
         motion = self.motion(vehicle)
-        is_sampled = not vehicle.landed and self._battery.observe(motion, charge)
+        power_w = vehicle.battery_power_w
+        is_sampled = not vehicle.landed and self._battery.observe(motion, charge, power_w)
         if self.phase == Phase.RETURN:
             if is_sampled:
                 self._hurry_if_short(motion, charge, now_s)
-        elif (is_sampled or self._is_low(vehicle)) and (turn := self._battery.turn(motion, charge)):
+        elif (is_sampled or self._is_low(vehicle)) and (turn := self._turn(motion, charge)):
             reason, self.home_speed_mps = turn
             self.go_home(Outcome.LOW_BATTERY, reason, now_s)
+
+    def _turn(self, motion: Motion, charge: float) -> tuple[str, float] | None:
+        """If the charge calls for a turn home: the reason, and the ground speed to fly at."""
+        turn = self._battery.turn(motion, charge)
+        if turn or self.phase != Phase.PASS or not self._assignment.is_survey:
+            return turn
+        assert self.plan and self.pass_start_s is not None
+        pass_s = motion.time_s - self.pass_start_s
+        return self._battery.turn_between_legs(self.plan, pass_s, motion, charge)
 
     def _hurry_if_short(self, motion: Motion, charge: float, now_s: float) -> None:
         """On the way home, change once to the speed that goes furthest, if the charge needs it."""

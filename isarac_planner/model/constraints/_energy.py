@@ -33,6 +33,8 @@ class _UavEnergy(HeldBySolvers):
         """The refusal of a pass that would cost `flown_j`."""
         needed_j = flown_j / (1 - assignment.margins.energy_fraction)
         advice = f"Raise {self.key} to {rounded_up(needed_j)}, or shorten mission.duration_s."
+        if assignment.aircraft.trust and not assignment.start.slot:
+            advice += f" With {self.key} left out, it is derived from the aircraft."
         return self.infeasible(None, needed_j, assignment.start.uav_energy_j, advice)
 
 

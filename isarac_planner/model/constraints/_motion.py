@@ -14,6 +14,7 @@ from isarac_planner.model.constraints._slopes import CLIMB_SLOPE, ground_speed_s
 from isarac_planner.model.path import Path
 
 _MOTION_TOLERANCE_M = 1e-3
+_LEAST_CREEP_MPS = 0.2  # twice the speed under which a vehicle has no course
 
 
 class _Motion(HeldBySolvers):
@@ -84,12 +85,21 @@ class _LeastGroundSpeed(Constraint):
     margin_key = "speed_mps"
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        return self.limit(path.ground_speed_mps, path.assignment.least_speed_mps, is_floor=True)
+        return self.limit(path.ground_speed_mps, self._least_mps(path), is_floor=True)
 
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
-        least_mps = path.assignment.least_speed_mps
-        excess = 1 - path.ground_speed_mps / least_mps
-        return [self.bound(excess, -ground_speed_slope(path) / least_mps)]
+        unit_mps = path.assignment.least_speed_mps
+        excess = (self._least_mps(path) - path.ground_speed_mps) / unit_mps
+        return [self.bound(excess, -ground_speed_slope(path) / unit_mps)]
+
+    @staticmethod
+    def _least_mps(path: Path) -> Array | float:
+        """A survey that turns on the spot keeps only a creep between its legs, for a course."""
+        assignment = path.assignment
+        if not assignment.turns_on_the_spot:
+            return assignment.least_speed_mps
+        images = path.is_imaging & assignment.goal.needs_image
+        return np.where(images, assignment.least_speed_mps, _LEAST_CREEP_MPS)
 
 
 class _DynamicsCeiling(Constraint):

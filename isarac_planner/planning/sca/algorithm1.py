@@ -14,6 +14,7 @@ from isarac_planner.model.constraints._image import AZIMUTH_RESOLUTION, RADAR_SN
 from isarac_planner.model.constraints._motion import AIRSPEED
 from isarac_planner.model.constraints._slopes import beam_slopes
 from isarac_planner.model.path import PaperPath, Path
+from isarac_planner.model.power_model import RotorPower
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.sca._linearisation import rate_slopes
 from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
@@ -94,7 +95,9 @@ class _P8(Program):
 
     def _energy_34_36(self) -> None:
         """C3a, with the induced power in the slack h of (32), and C3b by the tangent (36)."""
-        rotor = self._scenario.uav.propulsion
+        model = self.last.assignment.aircraft.power_model
+        assert isinstance(model, RotorPower)
+        rotor = model.rotor
         last_mps = self.last.speed_mps
         last_h = propulsion.induced_ratio(rotor, last_mps)
         growth = cp.Variable(len(last_h))  # h over its last value

@@ -79,7 +79,7 @@ class _Step(Program):
         """C3: level flight by the power model's convex form, and the work of climbing."""
         level = linear.LevelPower.of(self.last)
         level_w = level.power_w + self.along(level.gradient) + self._squares(level.factors)
-        climb_w = self.last.assignment.aircraft.weight_n * cp.pos(self.velocity_mps[:, 2])
+        climb_w = self.last.assignment.aircraft.climb_j_per_m * cp.pos(self.velocity_mps[:, 2])
         self.hold_uav_energy(level_w + climb_w)
 
     def _radar_snr(self, power_w: Array) -> None:

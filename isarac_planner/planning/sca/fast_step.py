@@ -183,7 +183,7 @@ class _Problem:
         unit_w = self._scales.slot_energy_j / last.slot_s
         climb = program.variables(np.zeros(count))
         squares = program.variables(np.zeros(count))
-        unit_mps = unit_w / last.assignment.aircraft.weight_n
+        unit_mps = unit_w / last.assignment.aircraft.climb_j_per_m
         rising = self.spline.derivative(1, 2, last.velocity_mps, unit_mps)
         program.at_most_zero(self._zeros.plus(climb, -1.0))
         program.at_most_zero(rising.plus(climb, -1.0))

@@ -1,95 +1,43 @@
 """Tries headings, heights, turns and orders, and keeps the survey that takes the least energy."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
-import shapely
 
 from isarac_planner.errors import Infeasible, SolverError
-from isarac_planner.model import _sensing, coverage, geometry
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.constraints._energy import PLATFORM_ENERGY
-from isarac_planner.planning._site_checks import route_refusal
-from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.campaign import Campaign
-from isarac_planner.planning.result import Plan, SurveyFigures
-from isarac_planner.planning.survey._overhead import Overhead
-from isarac_planner.planning.survey._refusal import explain_survey
-from isarac_planner.planning.survey._slope_strips import SlopeStrips, longest_drop_m
-from isarac_planner.planning.survey._slope_tour import SlopeTour
-from isarac_planner.planning.survey._speed_profile import SpeedProfile
-from isarac_planner.planning.survey._strips import Strips
-from isarac_planner.planning.survey._tour import SortieDraft, Tour
-from isarac_planner.planning.survey._transitions import Transitions
+from isarac_planner.planning.survey._refusal import COVERAGE, coverage_refusal, explain_survey
+from isarac_planner.planning.survey._trials import Checked, Trials
 
-_HEADING_STEP_DEG = 15
-_LONGEST_SIDES = 4  # of the area's hull, along which legs are tried too
-_HEIGHTS = 8
-_HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
-_DROP_FACTOR = 0.7  # likewise, over terrain
-_HEIGHT_SAMPLES = 200
-_TOP_USE = 0.97  # of C4 and C6 at the greatest height, for places and times other than the probe's
-_TURN_SHARES = 0.0, 0.5, 1.0  # the first for every tour, and the others for the finalists
 _FINALISTS = 2
-_PROMISING_HEADINGS = 3
-_MAX_STRIPS = 1000
-_GIVE_UP_FACTOR = 1.02  # on the best energy so far, since a draft's energy is an estimate
+Progress = Callable[[int, int], None]
 
 
-class _Found(NamedTuple):
-    """A tour that reaches the coverage."""
-
-    omits_keep_outs: bool  # it reaches the coverage only by leaving them out of the area
-    energy_j: float
-    tour: Tour
-
-
-class _Checked(NamedTuple):
-    """A tour whose paths have passed the check."""
-
-    figures: SurveyFigures
-    campaign: Campaign
-
-
-def choose_survey(
-    assignment: Assignment, deadline_s: float | None, progress: Callable[[int, int], None]
-) -> Campaign:
+def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Campaign:
     """The survey's sorties. Raises Infeasible, or SolverError if the deadline leaves none."""
     began_s = time.monotonic()
     until_s = math.inf if deadline_s is None else began_s + deadline_s
-    trials = _Trials(assignment, until_s)
-    heights_m = _heights_m(trials.profiles[0], trials.area)
-    headings_rad = _headings_rad(trials.area)
-    total = len(heights_m) * len(headings_rad) + 1
-    for rung, height_m in enumerate(heights_m):
-        before_j = trials.least_j()
-        worth_trying = trials.promising(headings_rad)
-        for index, heading_rad in enumerate(headings_rad, start=1):
-            if heading_rad in worth_trying:
-                trials.add(heading_rad, height_m, trials.profiles[:1])
-            progress(rung * len(headings_rad) + index, total)
-        if before_j < math.inf and trials.least_j() >= before_j:
-            break  # lower still, there would only be more strips
-    lawnmowers = 1 if assignment.world.terrain else _FINALISTS
-    finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
-    for strips in dict.fromkeys(tour.strips for tour in finalists):
-        trials.add(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
-    best = trials.first_sound(trials.ranked())
+    trials = Trials(assignment, until_s, seeks_most=assignment.turns_on_the_spot)
+    best = _most_covering(trials, progress) if trials.seeks_most else _thriftiest(trials, progress)
+    is_short = best is None and _refusal(trials).limit == COVERAGE
+    if is_short and not trials.seeks_most and not may_slow_down(assignment):
+        # Those tours were given up early, so they do not tell how much can be imaged.
+        trials = Trials(assignment, until_s, seeks_most=True)
+        best = _most_covering(trials, progress)
     lawnmower = trials.first_sound(trials.ranked(lawnmowers=True))
-    progress(total, total)
+    progress(trials.steps, trials.steps)
     if lawnmower and (best is None or trials.is_better(lawnmower.figures, best.figures)):
         best = lawnmower
     if best is None and time.monotonic() > until_s:
         raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
-    if best is None and trials.unflyable:
-        raise trials.unflyable[0]
     if best is None:
-        raise explain_survey(assignment, trials.failed, trials.rejected)
+        refusal = _refusal(trials)
+        share, ground = trials.most_imaged()
+        if trials.seeks_most and (is_short or share):
+            raise coverage_refusal(assignment, refusal, share, trials.area.difference(ground))
+        raise refusal
     lawnmower_j = lawnmower.figures.total_energy_j if lawnmower else None
     figures = replace(best.figures, lawnmower_energy_j=lawnmower_j)
     spent_s = time.monotonic() - began_s
@@ -97,200 +45,35 @@ def choose_survey(
     return Campaign(tuple(plans))
 
 
-class _Trials:
-    """The tours that have been tried."""
-
-    def __init__(self, assignment: Assignment, until_s: float) -> None:
-        assert assignment.goal.area
-        self._assignment = assignment
-        self._until_s = until_s
-        self._min_coverage = assignment.scenario.survey.min_coverage
-        self.area = assignment.goal.area.shape()
-        self.profiles = [SpeedProfile(assignment, share) for share in _TURN_SHARES]
-        self._transitions = {profile: Transitions(profile) for profile in self.profiles}
-        self._overhead = Overhead(assignment)
-        self._strips: type[Strips] = SlopeStrips if assignment.world.terrain else Strips
-        self._tour: type[Tour] = SlopeTour if assignment.world.terrain else Tour
-        self._found: list[_Found] = []
-        self.failed: list[Tour] = []
-        self.rejected: list[Candidate] = []  # by the check, once they were paths
-        self.unflyable: list[Infeasible] = []  # for what lies outside the pass
-        self._verdicts: dict[Tour, _Checked | None] = {}
-        airspace = assignment.world.airspace
-        closed_m2 = self.area.intersection(airspace.forbidden).area if airspace else 0.0
-        self._give_up_m2 = closed_m2 + (1 - self._min_coverage) * self.area.area
-
-    def add(self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]) -> None:
-        """Try strips at that heading, from at most that height, in each order."""
-        for profile in profiles:
-            strips = self._strips(self.area, profile, heading_rad, height_m)
-            for order in (1, -1, 0) if strips.count > 1 else (1,):
-                if strips.count > _MAX_STRIPS or time.monotonic() > self._until_s:
-                    return
-                transitions = self._transitions[profile]
-                self._try(self._tour(strips, profile, transitions, self._overhead, order))
-
-    def _try(self, tour: Tour) -> None:
-        rivals = self._among(lawnmowers=_is_lawnmower(tour))
-        best_j = min((it.energy_j for it in rivals if not it.omits_keep_outs), default=math.inf)
-        if tour.fly(_GIVE_UP_FACTOR * best_j, self._give_up_m2) and self._is_affordable(tour):
-            ground = self.area.difference(tour.strips.ground(tour.missed))
-            if self._covers(ground) and self._holds_own_constraints(tour):
-                share = coverage.coverage(self._assignment.scenario, ground)
-                self._found.append(_Found(share < self._min_coverage, tour.energy_j, tour))
-                return
-        self.failed.append(tour)
-
-    def _holds_own_constraints(self, tour: Tour) -> bool:
-        """The search cannot see them, and a tour that breaks one must not crowd out the others."""
-        return not self._assignment.own_constraints or self._checked(tour) is not None
-
-    def _among(self, *, lawnmowers: bool) -> list[_Found]:
-        return [each for each in self._found if _is_lawnmower(each.tour) or not lawnmowers]
-
-    def promising(self, headings_rad: list[float]) -> set[float]:
-        """The headings for a further height. Over terrain, tours are slow: the best so far."""
-        if self._assignment.world.terrain is None or not self._found:
-            return set(headings_rad)
-        best = dict.fromkeys(tour.strips.heading_rad for tour in self.ranked())
-        return {0.0, math.pi / 2, *list(best)[:_PROMISING_HEADINGS]}
-
-    def least_j(self) -> float:
-        """The least energy of any tour so far."""
-        return min((each.energy_j for each in self._found), default=math.inf)
-
-    def ranked(self, *, lawnmowers: bool = False) -> list[Tour]:
-        """The tours, or only the lawnmowers among them, the best first."""
-        found = self._among(lawnmowers=lawnmowers)
-        found.sort(key=lambda each: (each.omits_keep_outs, each.energy_j))
-        return [each.tour for each in found]
-
-    def is_better(self, one: SurveyFigures, other: SurveyFigures) -> bool:
-        """Whether it takes less energy, without giving up a coverage that the other reaches."""
-        loses_coverage = one.coverage < self._min_coverage <= other.coverage
-        return one.total_energy_j < other.total_energy_j and not loses_coverage
-
-    def first_sound(self, tours: list[Tour]) -> _Checked | None:
-        """The first whose paths, in slots, pass the check of every limit and of the coverage."""
-        return next(filter(None, map(self._checked, tours)), None)
-
-    def _checked(self, tour: Tour) -> _Checked | None:
-        if tour not in self._verdicts:
-            self._verdicts[tour] = None
-            with contextlib.suppress(SolverError):  # the next tour may fare better
-                self._verdicts[tour] = self._check(tour)
-        return self._verdicts[tour]
-
-    def _check(self, tour: Tour) -> _Checked | None:
-        plans = []
-        total_j = 0.0
-        for number, draft in enumerate(tour.sorties, start=1):
-            candidate, overhead_j = self._in_slots(tour, number, draft)
-            if candidate.grade == Grade.REJECTED:
-                self.rejected.append(candidate)
-                return None
-            if refusal := route_refusal(candidate.path):
-                self.unflyable.append(refusal)
-                return None
-            plans.append(Plan(candidate.path, candidate.power_w))
-            total_j += float(candidate.path.uav_energy_j.sum()) + overhead_j
-        campaign = Campaign(tuple(plans))
-        if not self._covers(campaign.imaged_ground):
-            return None
-        figures = SurveyFigures(
-            sorties=len(plans),
-            legs=sum(each.legs for each in tour.sorties),
-            bearing_deg=round(90 - math.degrees(tour.strips.heading_rad), 6) % 180,
-            altitude_m=_legs_height_m(tour, plans),
-            coverage=campaign.coverage(),
-            coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
-            total_energy_j=total_j,
-        )
-        return _Checked(figures, campaign)
-
-    def _in_slots(self, tour: Tour, number: int, draft: SortieDraft) -> tuple[Candidate, float]:
-        """One sortie's path, judged with the energy that its overhead leaves; and that overhead."""
-        slot_count = math.ceil(draft.time_s / self._assignment.slot_s)
-        sortie = replace(self._assignment, slot_count=slot_count, sortie_number=number)
-        path = tour.path(sortie, draft)
-        overhead_j = self._overhead.of_path_j(path)
-        granted_j = float(max(math.floor(tour.usable_j - overhead_j), 1))
-        sortie = replace(sortie, uav_energy_j=granted_j).from_the_beginning()
-        return Candidate.judge(path.under(sortie), in_flight=False), overhead_j
-
-    def _covers(self, ground: Any) -> bool:
-        scenario = self._assignment.scenario
-        whole = coverage.coverage(scenario, ground)
-        outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
-        return max(whole, outside) >= self._min_coverage
-
-    def _is_affordable(self, tour: Tour) -> bool:
-        """Whether the platform has the energy for each sortie's floors on power."""
-        use = max(each.floor_j for each in tour.sorties) / self._assignment.start.haps_energy_j
-        if use > 1:
-            tour.shortfalls = {PLATFORM_ENERGY.name: use}
-        return use <= 1
+def may_slow_down(assignment: Assignment) -> bool:
+    """Whether turns on the spot are still to be tried, should the zones leave no room."""
+    is_auto = assignment.scenario.survey.turns == "auto"
+    return is_auto and assignment.world.has_zones and not assignment.turns_on_the_spot
 
 
-def _legs_height_m(tour: Tour, plans: list[Plan]) -> float:
-    """The height of the legs above the ground; over terrain, their mean."""
-    if tour.assignment.world.terrain is None:
-        return float(tour.strips.height_m)
-    paths = (each.path for each in plans)
-    return float(np.concatenate([it.height_above_ground_m[it.is_imaging] for it in paths]).mean())
+def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
+    """The best tour with the tightest flying turns, or a finalist with faster ones."""
+    trials.search(trials.profiles[0], progress)
+    lawnmowers = 1 if trials.assignment.world.terrain else _FINALISTS
+    finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
+    for strips in dict.fromkeys(tour.strips for tour in finalists):
+        trials.add(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
+    return trials.first_sound(trials.ranked())
 
 
-def _is_lawnmower(tour: Tour) -> bool:
-    """Whether it goes strip by strip, north-south or east-west."""
-    return bool(tour.order) and tour.strips.heading_rad in (0, math.pi / 2)
+def _most_covering(trials: Trials, progress: Progress) -> Checked | None:
+    """The best tour of the first speed profile that reaches the coverage, however narrowly.
+
+    A swath is wider than its strip, so a tour that falls short as a draft may do in slots.
+    """
+    for profile in trials.profiles if trials.assignment.turns_on_the_spot else trials.profiles[:1]:
+        trials.search(profile, progress)
+        if best := trials.first_sound(trials.ranked() + trials.least_missing()):
+            return best
+    return None
 
 
-def _headings_rad(area: Any) -> list[float]:
-    """The headings to try: east and north first, then along the longest sides, and all round."""
-    sides_m = np.diff(shapely.get_coordinates(area.convex_hull), axis=0)
-    longest = np.argsort(-np.hypot(*sides_m.T))[:_LONGEST_SIDES]
-    sides_deg = np.degrees(geometry.course_rad(sides_m[longest])).round(3) % 180
-    unique = dict.fromkeys([0.0, 90.0, *sides_deg.tolist(), *range(0, 180, _HEADING_STEP_DEG)])
-    return [math.radians(each) for each in unique]
-
-
-def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
-    """The heights to try: from the most at which C4 and C6 can hold, down to the least of C7."""
-    assignment = profile.assignment
-    if assignment.world.terrain:
-        return _drops_m(profile)
-    uav = assignment.scenario.uav
-    room_m = 1.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
-    low_m = uav.min_altitude_m + room_m
-    high_m = max(uav.max_altitude_m - room_m, low_m)
-    top_m = _top_height_m(profile, area, low_m, high_m)
-    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above.
-    first_rung = -1 if assignment.world.wind_speed_mps else 0
-    rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
-    return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
-
-
-def _drops_m(profile: SpeedProfile) -> list[float]:
-    """Over terrain each leg has heights of its own, and it is the beam's descent that is capped."""
-    assignment = profile.assignment
-    speed_mps = max(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
-    rungs_m = longest_drop_m(assignment, speed_mps) * _DROP_FACTOR ** np.arange(_HEIGHTS)
-    return sorted(set(np.maximum(rungs_m, longest_drop_m(assignment, 0.0)).tolist()), reverse=True)
-
-
-def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float) -> float:
-    """The most height at which C4 and C6 hold over the area's middle, at the slowest cruise."""
-    assignment = profile.assignment
-    scenario = assignment.scenario
-    heights_m = np.linspace(low_m, high_m, _HEIGHT_SAMPLES)
-    speed_mps = min(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
-    time_s = np.zeros(_HEIGHT_SAMPLES)
-    places_m = np.tile(area.centroid.coords[0], (_HEIGHT_SAMPLES, 1))
-    position_m = assignment.world.above_ground_m(places_m, heights_m)
-    velocity_mps = np.tile([speed_mps, 0, 0], (_HEIGHT_SAMPLES, 1))
-    floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
-    _, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
-    use = np.maximum(
-        floor_w / scenario.haps.max_power_w, azimuth_m / scenario.radar.azimuth_resolution_m
-    )
-    return heights_m[max(int(np.searchsorted(use, _TOP_USE)) - 1, 0)]
+def _refusal(trials: Trials) -> Infeasible:
+    if trials.unflyable:
+        return trials.unflyable[0]
+    return explain_survey(trials.assignment, trials.failed, trials.rejected)

@@ -3,19 +3,26 @@
 import math
 import statistics
 from dataclasses import replace
+from typing import Any
 
-from isarac_planner.errors import Infeasible, TerrainError, ZoneError
+import shapely
+
+from isarac_planner.errors import CoverageError, Infeasible, TerrainError, ZoneError
 from isarac_planner.model._rounding import rounded_down, rounded_up
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Constraint, _image
 from isarac_planner.model.constraints._airspace import AIRSPACE
 from isarac_planner.model.constraints._energy import PEAK_POWER, PLATFORM_ENERGY, UAV_ENERGY
 from isarac_planner.model.constraints._terrain import KNOWN_GROUND, SHADOW
+from isarac_planner.planning._battery import DEFAULT_BATTERY_J
 from isarac_planner.planning.acceptance import Candidate
 from isarac_planner.planning.diagnosis import explain
 from isarac_planner.planning.survey._slope_tour import SlopeTour
-from isarac_planner.planning.survey._tour import DEFAULT_BATTERY_J, Tour
+from isarac_planner.planning.survey._tour import Tour
 
+COVERAGE = "coverage"
+_PLACES_NAMED = 3
+_LEAST_NAMED_M2 = 1.0
 _ROOM = 1.03  # the closest leg needs this much less than the others will
 _NEAR_START_RADII = 3
 _LAST_TOURS = 20  # the lowest that were tried, where the image's limits are easiest
@@ -35,7 +42,10 @@ def explain_survey(
     if (factor := _least_factor(failed, UAV_ENERGY)) < math.inf:
         quantity = "battery for one leg and the way home"
         battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
-        return _short(UAV_ENERGY, quantity, battery_j, factor, "start nearer", "uav.battery_j")
+        other = "start nearer"
+        if assignment.aircraft.trust:
+            other += ", or lower uav.payload_kg or sortie.confidence"
+        return _short(UAV_ENERGY, quantity, battery_j, factor, other, "uav.battery_j")
     if refusal := _ground_refusal(assignment, failed):
         return refusal
     image = [each for each in _image.IMAGE_CONSTRAINTS if _least_factor(failed, each) < math.inf]
@@ -49,7 +59,33 @@ def explain_survey(
         "strip and needs room to turn, and the swath must be wider than twice margins.position_m. "
         "Shrink survey.area, widen the airspace or the beam, or lower survey.min_coverage."
     )
-    return ZoneError.of(advice, "coverage", "survey.min_coverage")
+    return ZoneError.of(advice, COVERAGE, "survey.min_coverage")
+
+
+def coverage_refusal(
+    assignment: Assignment, refusal: Infeasible, share: float, missed: Any
+) -> CoverageError:
+    """A refusal for coverage, with the best share reached and the ground that it missed."""
+    least = assignment.scenario.survey.min_coverage
+    reached = math.floor(1000 * share) / 1000
+    advice = f"{refusal.advice} None that was tried can be flown at all."
+    if reached:
+        parts = sorted(shapely.get_parts(missed), key=lambda part: -part.area)
+        places = [_in_words(it) for it in parts[:_PLACES_NAMED] if it.area >= _LEAST_NAMED_M2]
+        advice = (
+            f"the best survey images {reached:.1%} of the area, and survey.min_coverage asks for "
+            f"{least:.1%}. It misses {missed.area:,.0f} m^2, of which {'; '.join(places)}. A leg "
+            "flies beside its strip, and needs room to gather speed and to stop. Lower "
+            f"survey.min_coverage to {reached:g}, shrink survey.area, or widen the airspace."
+        )
+    return CoverageError(
+        COVERAGE, None, reached, least, COVERAGE, "", "survey.min_coverage", advice, missed
+    )
+
+
+def _in_words(part: Any) -> str:
+    east_m, north_m = part.point_on_surface().coords[0]
+    return f"{part.area:,.0f} m^2 about {east_m:z.0f} m east, {north_m:z.0f} m north"
 
 
 def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | None:
@@ -84,7 +120,7 @@ def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | 
             f"the zones leave no leg that can image the ground about {place}. Shrink survey.area, "
             "widen the airspace or the beam, or lower survey.min_coverage."
         )
-        return ZoneError.of(advice, "coverage", "survey.min_coverage")
+        return ZoneError.of(advice, COVERAGE, "survey.min_coverage")
     near_m = _NEAR_START_RADII * furthest.profile.radius_m
     if not furthest.imaged_m2 and math.dist(place_m[:2], assignment.start.position_m[:2]) < near_m:
         advice = (

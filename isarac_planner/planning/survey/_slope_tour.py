@@ -100,13 +100,12 @@ class SlopeTour(Tour):
         return replace(path, imaging=path.is_imaging & (np.max(excess, axis=0) < -TOLERANCE))
 
     def _new_draft(self) -> SortieDraft:
-        pose, ramp = self.profile.outset()
+        pose, segments = self.profile.first_segments()
         start = self.assignment.start
         z_m = float(start.position_m[2] + start.velocity_mps[2] * _CLIMB_DELAY_S)
-        pose = pose.after(0, ramp.length_m, 0)
-        return _SlopeDraft(
-            pose, [ramp], ramp.duration_s, ramp.energy_j, reach_m=(z_m, z_m), z_m=z_m
-        )
+        time_s = sum(each.duration_s for each in segments)
+        energy_j = sum(each.energy_j for each in segments)
+        return _SlopeDraft(pose, segments, time_s, energy_j, reach_m=(z_m, z_m), z_m=z_m)
 
     def _move(self, draft: SortieDraft, leg: Leg) -> _Move | None:
         """The move to a leg, circling at its entry until its z is reached and C4 to C6 hold."""
@@ -130,7 +129,7 @@ class SlopeTour(Tour):
         heights_m = np.r_[draft.z_m, max(over_m, draft.z_m), leg.nominal_z_m]
         climb_m = _CLIMB_FACTOR * float(np.maximum(np.diff(heights_m), 0).sum())
         approach = [*transition, *[circle] * count]
-        climb_j = self.assignment.aircraft.weight_n * climb_m
+        climb_j = self.assignment.aircraft.climb_j_per_m * climb_m
         approach[0] = approach[0]._replace(energy_j=approach[0].energy_j + climb_j)
         left_over, scraps = self._not_imaged(leg, is_sound)
         leg = replace(leg, left_over=leg.left_over + left_over)

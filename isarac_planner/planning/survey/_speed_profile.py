@@ -29,6 +29,7 @@ _CLIMB_SHARE_OF_SPEED = 0.25  # which leaves 0.97 of the top speed for level fli
 # The average shortens the velocity in a turn, by 6% at this angle. So turns are that much faster.
 _MOST_TURN_IN_WINDOW_RAD = 1.2
 _SLOWEST_TURN_FACTOR = 1.1  # on the least speed
+CREEP_MPS = 0.5  # of a turn on the spot, whose radius is then little over a metre
 
 
 class Segment(NamedTuple):
@@ -54,7 +55,11 @@ class SpeedProfile:
     """The speeds, turn radius and climb of one way to fly a survey."""
 
     def __init__(self, assignment: Assignment, turn_share: float) -> None:
-        """A `turn_share` of 0 turns as tightly as it can, and 1 as fast. Raises Infeasible."""
+        """A `turn_share` of 0 turns as tightly as it can, and 1 as fast. Raises Infeasible.
+
+        Where the assignment turns on the spot, the share is that of the speed between the turns,
+        since a slower leg needs less room to start and to stop.
+        """
         self.assignment = assignment
         self.turn_share = turn_share
         dynamics = assignment.aircraft.dynamics
@@ -74,6 +79,8 @@ class SpeedProfile:
         self._climb_mps = min(by_rate_mps, _CLIMB_SHARE_OF_SPEED * top_mps)
         self._level_mps = math.sqrt(max(top_mps**2 - self._climb_mps**2, 0))  # while climbing
         self.turn_mps, self.radius_m = self._turn()
+        # The average would else catch up on the turn at once, when the speed rises.
+        self._settling_m = self.turn_mps * self.window_s if assignment.turns_on_the_spot else 0.0
         round_w = [self._power_w(self.turn_mps, eighth * math.tau / 8) for eighth in range(8)]
         self._turning_w = float(np.mean(round_w))
         # How far inside an arc the path may lie. The mean of a parabola over a time T is a T^2 / 24
@@ -91,6 +98,8 @@ class SpeedProfile:
             raise self._too_windy(slowest_mps - fastest_mps)
         most_radps = _TURN_RATE_SHARE * math.radians(assignment.aircraft.dynamics.max_turn_rate_dps)
         turn_radps = min(most_radps, _MOST_TURN_IN_WINDOW_RAD / self.window_s)
+        if assignment.turns_on_the_spot:
+            return CREEP_MPS, CREEP_MPS / turn_radps
         tight_mps = min(max(self._accel_mps2 / turn_radps, slowest_mps), fastest_mps)
         speed_mps = tight_mps + self.turn_share * (fastest_mps - tight_mps)
         return speed_mps, max(speed_mps / turn_radps, speed_mps**2 / self._accel_mps2)
@@ -108,14 +117,19 @@ class SpeedProfile:
         air_mps = self._level_mps if climbing else _SPEED_SHARE * self.assignment.top_speed_mps
         most_mps = wind_mps.real + math.sqrt(air_mps**2 - wind_mps.imag**2)
         most_mps = min(most_mps, _SPEED_SHARE * self.assignment.top_ground_speed_mps)
-        speeds_mps = np.linspace(self.turn_mps, max(most_mps, self.turn_mps), 12)
+        least_mps = self.turn_mps
+        if self.assignment.turns_on_the_spot:
+            least_mps = _SLOWEST_TURN_FACTOR * self.assignment.least_speed_mps
+            most_mps = least_mps + self.turn_share * (most_mps - least_mps)
+        speeds_mps = np.linspace(least_mps, max(most_mps, least_mps), 12)
         power_w = np.interp(np.abs(speeds_mps - wind_mps), self._airspeeds_mps, self._powers_w)
         return float(speeds_mps[(power_w / speeds_mps).argmin()])
 
     def lead_m(self, cruise_mps: float) -> float:
         """The distance from the end of a turn until the vehicle is steady at that speed."""
         ramp_m = (cruise_mps**2 - self.turn_mps**2) / (2 * self._accel_mps2)
-        return max(ramp_m + cruise_mps * self.window_s / 4, cruise_mps * self.window_s / 2)
+        steady_m = max(ramp_m + cruise_mps * self.window_s / 4, cruise_mps * self.window_s / 2)
+        return self._settling_m + steady_m
 
     def segments(
         self, start: Pose, way: Way, *, climbing: bool = False, most_mps: float = math.inf
@@ -126,7 +140,8 @@ class SpeedProfile:
             if turn:
                 found.append(self.arc(turn, length_m))
             else:
-                peak_mps = math.sqrt(self.turn_mps**2 + self._accel_mps2 * length_m)
+                ramps_m = max(length_m - 2 * self._settling_m, 0)
+                peak_mps = math.sqrt(self.turn_mps**2 + self._accel_mps2 * ramps_m)
                 speed_mps = min(
                     self.cruise_mps(start.heading_rad, climbing=climbing), peak_mps, most_mps
                 )
@@ -136,7 +151,7 @@ class SpeedProfile:
         return found
 
     def arc(self, turn: int, length_m: float) -> Segment:
-        """An arc to the left (1) or to the right (-1)."""
+        """An arc to the left (1) or to the right (-1); or a straight (0) at the speed of one."""
         duration_s = length_m / self.turn_mps
         return Segment(turn, duration_s, self.turn_mps, 0.0, self._turning_w * duration_s)
 
@@ -155,9 +170,11 @@ class SpeedProfile:
             duration_s = max(length_m, 0) / speed_mps
             return Segment(0, duration_s, speed_mps, 0.0, power_w * duration_s, images)
 
-        before = steady(before_m - up.length_m)
-        after = steady(after_m - up.length_m)
-        parts = up, before, steady(imaged_m, images=True), after, down
+        settling_m = min(self._settling_m, before_m, after_m)
+        settling = self.arc(0, settling_m)
+        before = steady(before_m - up.length_m - settling_m)
+        after = steady(after_m - up.length_m - settling_m)
+        parts = settling, up, before, steady(imaged_m, images=True), after, down, settling
         return [segment for segment in parts if segment.duration_s > 0]
 
     def ramp(self, heading_rad: float, from_mps: float, to_mps: float) -> Segment:
@@ -174,6 +191,14 @@ class SpeedProfile:
         point_m = complex(*start.position_m[:2]) + velocity_mps * self.window_s / 2
         heading_rad = cmath.phase(velocity_mps)
         return Pose(point_m, heading_rad), self.ramp(heading_rad, abs(velocity_mps), self.turn_mps)
+
+    def first_segments(self) -> tuple[Pose, list[Segment]]:
+        """The segments with which every sortie begins, and the pose after them."""
+        pose, ramp = self.outset()
+        segments = [ramp]
+        if self._settling_m and ramp.duration_s:
+            segments.append(self.arc(0, self._settling_m))
+        return pose.after(0, sum(each.length_m for each in segments), 0), segments
 
     @property
     def start_height_m(self) -> float:

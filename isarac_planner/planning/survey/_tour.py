@@ -13,6 +13,7 @@ from isarac_planner.model.constraints._airspace import AIRSPACE
 from isarac_planner.model.constraints._energy import UAV_ENERGY
 from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
 from isarac_planner.model.path import Path
+from isarac_planner.planning._battery import DEFAULT_BATTERY_J
 from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
@@ -20,7 +21,6 @@ from isarac_planner.planning.survey._transitions import Transitions
 from isarac_planner.planning.survey.dubins import Pose, Way
 from isarac_planner.scenario import MAX_SLOTS
 
-DEFAULT_BATTERY_J = 180_000.0  # 50 Wh, as in the simulator
 _MAX_WAIT_S = 700.0  # for the platform to come round; the default orbit takes 628 s
 _SHORTEST_SPLIT_M = 120.0  # a longer task that cannot be flown is tried again in halves
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
@@ -81,8 +81,7 @@ class Tour:
     @property
     def usable_j(self) -> float:
         """What one sortie may take from its battery."""
-        battery_j = self.assignment.aircraft.battery_j or DEFAULT_BATTERY_J
-        return battery_j * (1 - self.assignment.scenario.sortie.return_battery_fraction)
+        return self.assignment.usable_j(self.assignment.aircraft.battery_j or DEFAULT_BATTERY_J)
 
     def fly(self, give_up_j: float, give_up_m2: float) -> bool:
         """Draft `sorties`, a leg at a time. Returns False once they cost or miss too much."""
@@ -121,10 +120,11 @@ class Tour:
         return []
 
     def _new_draft(self) -> SortieDraft:
-        pose, ramp = self.profile.outset()
+        pose, segments = self.profile.first_segments()
         rise_m = max(self.strips.height_m - self.profile.start_height_m, 0)
-        energy_j = ramp.energy_j + self.assignment.aircraft.weight_n * rise_m
-        return SortieDraft(pose.after(0, ramp.length_m, 0), [ramp], ramp.duration_s, energy_j)
+        energy_j = sum(each.energy_j for each in segments)
+        energy_j += self.assignment.aircraft.climb_j_per_m * rise_m
+        return SortieDraft(pose, segments, sum(each.duration_s for each in segments), energy_j)
 
     def _next_in_order(self, tasks: list[Task]) -> list[Task]:
         first = min(self.order * task.strip for task in tasks)

@@ -1,32 +1,19 @@
-"""What the readers return, and the limits that they share."""
+"""The limits that the readers share, and their reading of numbers and JSON."""
 
 import json
 import math
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 Pair: TypeAlias = tuple[float, float]
 
-MAX_FILE_BYTES = 20_000_000  # for a KMZ, both packed and unpacked
+MAX_FILE_BYTES = 20_000_000  # for an archive, both packed and unpacked
 MAX_CORNERS = 10_000
+MAX_FEATURES = 100_000
 MAX_DEPTH = 100
 
 
 class UnreadableError(ValueError):
     """The cause alone. Whoever opened the file adds its name."""
-
-
-@dataclass(frozen=True)
-class Shape:
-    """A polygon, or a circle about its one corner."""
-
-    corners: list[Pair]  # latitude and longitude, or east and north if `is_local`
-    name: str = ""
-    radius_m: float = 0.0
-    holes: tuple[list[Pair], ...] = ()
-    keep_in: bool | None = None  # None where the file does not say
-    is_survey: bool = False
-    is_local: bool = False
 
 
 def number(value: Any) -> float:
@@ -61,5 +48,7 @@ def parse_json(text: str) -> Any:
         return json.loads(text, object_pairs_hook=unique)
     except RecursionError:
         raise UnreadableError("is nested too deeply") from None
-    except json.JSONDecodeError as error:
+    except UnreadableError:
+        raise
+    except ValueError as error:
         raise UnreadableError(f"is not valid JSON, or is cut short: {error}") from None

@@ -1,0 +1,59 @@
+"""Finds the logs that the user named, and reads each by what it is, whatever its name."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from isarac_planner.calibration._table import read_table
+from isarac_planner.files import BadInputError, read_text
+from isarac_planner.px4 import _tlog, _ulog
+from isarac_planner.px4._power_log import PowerLog
+from isarac_planner.runs.folder import RunFolder
+
+_SUFFIXES = ".ulg", ".ulog", ".tlog", ".csv"
+_MAX_TABLE_BYTES = 200_000_000
+_HEAD_BYTES = 16
+
+
+def log_files(paths: Iterable[Path]) -> Iterator[Path]:
+    """The files themselves, the tlog of a run, and the logs and runs within any other folder."""
+    for path in paths:
+        if not path.is_dir():
+            yield path
+        elif found := list(_within(path)):
+            yield from found
+        else:
+            raise BadInputError(f"{path}: is not a run, and holds no {', '.join(_SUFFIXES)} file")
+
+
+def _within(folder: Path) -> Iterator[Path]:
+    if (run := RunFolder(folder)).summary.exists() or run.flown.exists():
+        yield folder / run.tlog.name
+        return
+    for path in sorted(folder.glob("[!.]*")):
+        if path.is_dir() and not path.is_symlink():
+            yield from _within(path)
+        elif path.suffix.lower() in _SUFFIXES:
+            yield path
+
+
+def read_log(file: Path) -> PowerLog:
+    """Raises BadInputError, whose message is to follow the file's name."""
+    try:
+        with file.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES)
+    except OSError as error:
+        raise BadInputError(f"cannot be read: {error.strerror}") from None
+    if not head:
+        raise BadInputError("is empty")
+    if head.startswith(_ulog.MAGIC):
+        return _ulog.read_ulog(file)
+    if _tlog.is_tlog(head) or file.suffix.lower() == ".tlog":
+        return _tlog.read_tlog(file)
+    if file.name == RunFolder(file.parent).flown.name:
+        raise BadInputError("has the platform's power, not the battery's; give the run's folder")
+    try:
+        text = read_text(file, _MAX_TABLE_BYTES)
+    except BadInputError as error:
+        cause = str(error).removeprefix(f"{file}: ")
+        raise BadInputError(cause.replace("a text file", "a ULog, a tlog or a CSV file")) from None
+    return read_table(text)

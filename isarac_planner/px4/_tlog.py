@@ -1,0 +1,157 @@
+"""Reads the velocity and the power in a tlog: MAVLink packets, each after a stamp of 8 bytes."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymavlink.dialects.v20 import development as mavlink
+
+from isarac_planner.files import BadInputError, read_bytes
+from isarac_planner.flight._firmware import Platform
+from isarac_planner.px4._power_log import SIMULATED, PowerLog, held, total_power_w
+from isarac_planner.px4._version import decode_firmware
+from isarac_planner.px4.telemetry import _MULTIROTORS, _UNKNOWN_MV
+
+_MAX_BYTES = 2_000_000_000
+_STAMP_BYTES = 8
+_MARKER = re.compile(b"[\xfd\xfe]")
+_REBOOT_MS = 5000  # a stamp further behind than this was not merely overtaken
+_WANTED = {
+    getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+    for name in (
+        "AUTOPILOT_VERSION",
+        "BATTERY_STATUS",
+        "EXTENDED_SYS_STATE",
+        "GLOBAL_POSITION_INT",
+        "HEARTBEAT",
+        "LOCAL_POSITION_NED",
+        "SYS_STATUS",
+    )
+}
+
+
+def is_tlog(head: bytes) -> bool:
+    """Whether a file that begins so is a tlog, whose stamps begin with a zero until 4253 AD."""
+    return head[:1] == b"\0" and _MARKER.match(head, _STAMP_BYTES) is not None
+
+
+def read_tlog(file: Path) -> PowerLog:
+    """Raises BadInputError, whose message is to follow the file's name."""
+    senders: dict[tuple[int, int], _Sender] = defaultdict(_Sender)
+    for message in _messages(read_bytes(file, _MAX_BYTES)):
+        senders[message.get_srcSystem(), message.get_srcComponent()].take(message)
+    vehicles = {ids[0]: each for ids, each in senders.items() if each.is_autopilot}
+    if not vehicles:
+        raise BadInputError("holds no heartbeat of an autopilot")
+    if len(vehicles) > 1:
+        numbers = " and ".join(map(str, sorted(vehicles)))
+        raise BadInputError(f"holds the vehicles {numbers}; give the ULog of the one to calibrate")
+    return vehicles.popitem()[1].log()
+
+
+def _messages(data: bytes) -> Iterator[Any]:
+    """The messages that we want. After damage, the next marker is taken for a packet."""
+    parser = mavlink.MAVLink(None)
+    at = _STAMP_BYTES
+    while (found := _MARKER.search(data, at)) and (at := found.start()) + 10 < len(data):
+        if data[at] == mavlink.PROTOCOL_MARKER_V2:
+            signature = mavlink.MAVLINK_SIGNATURE_BLOCK_LEN * (data[at + 2] & 1)
+            size = mavlink.HEADER_LEN_V2 + data[at + 1] + 2 + signature
+            message_id = int.from_bytes(data[at + 7 : at + 10], "little")
+        else:
+            size = mavlink.HEADER_LEN_V1 + data[at + 1] + 2
+            message_id = data[at + 5]
+        try:
+            if message_id in _WANTED:
+                yield parser.decode(bytearray(data[at : at + size]))
+        except mavlink.MAVError:
+            at += 1
+        else:
+            at += size + _STAMP_BYTES
+
+
+class _Sender:
+    """What one component has sent, on its own clock: a simulation's is not the stamps'."""
+
+    def __init__(self) -> None:
+        self.is_autopilot = False
+        self._kind = 0  # MAV_TYPE
+        self._is_in_the_loop = False
+        self._platform = Platform.AIRCRAFT
+        self._boot_ms = 0
+        self._booted_s = 0.0
+        # Rows that begin with the time, by the message or by the battery's id.
+        self._rows: dict[str | int, list[tuple[float, ...]]] = defaultdict(list)
+
+    def take(self, message: Any) -> None:
+        match kind := message.get_type():
+            case "HEARTBEAT" if message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
+                self.is_autopilot = True
+                self._kind = message.type
+                self._is_in_the_loop |= bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
+            case "AUTOPILOT_VERSION":
+                self._platform = decode_firmware(message, is_in_the_loop=False).platform
+            case "LOCAL_POSITION_NED":
+                self._advance(message.time_boot_ms)
+                self._add(kind, message.vy, message.vx, -message.vz)
+            case "GLOBAL_POSITION_INT" if message.lat or message.lon:
+                self._advance(message.time_boot_ms)
+                self._add(kind, message.vy / 100, message.vx / 100, -message.vz / 100)
+                self._add("height", message.alt / 1000)
+            case "EXTENDED_SYS_STATE" if message.landed_state:
+                self._add(kind, message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND)
+            case "SYS_STATUS" if message.voltage_battery != _UNKNOWN_MV:
+                self._add(kind, message.voltage_battery / 1000, message.current_battery / 100)
+            case "BATTERY_STATUS":
+                cells_mv = [each for each in message.voltages if each != _UNKNOWN_MV]
+                pack_mv = sum(cells_mv) + sum(message.voltages_ext)
+                self._add(message.id, pack_mv / 1000, message.current_battery / 100)
+
+    def log(self) -> PowerLog:
+        if self._platform == Platform.SITL or self._is_in_the_loop:
+            raise BadInputError(SIMULATED)
+        if self._kind not in _MULTIROTORS:
+            raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {self._kind}")
+        rows = {key: np.array(each) for key, each in self._rows.items()}
+        motions = [
+            rows[key] for key in ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT") if key in rows
+        ]
+        if not motions:
+            raise BadInputError(
+                "has no velocity: neither LOCAL_POSITION_NED nor GLOBAL_POSITION_INT"
+            )
+        motion = max(motions, key=len)
+        time_s = motion[:, 0]
+        batteries = [each for key, each in rows.items() if isinstance(key, int)]
+        if len(batteries) < 2 and "SYS_STATUS" in rows:  # it comes more often, but of one battery
+            batteries = [rows["SYS_STATUS"]]
+        power_w, notes = total_power_w(time_s, batteries)
+
+        def newest(key: str) -> Any:
+            if key not in rows:
+                return None
+            return held(time_s, rows[key][:, 0], rows[key][:, 1], math.inf)
+
+        return PowerLog(
+            time_s=time_s,
+            velocity_mps=motion[:, 1:],
+            power_w=power_w,
+            landed=newest("EXTENDED_SYS_STATE"),
+            height_m=newest("height"),
+            is_simulated=self._platform == Platform.SIMULATOR,
+            notes=notes,
+        )
+
+    def _advance(self, stamp_ms: int) -> None:
+        """Move the clock to a stamp. After a reboot it goes on from where it was."""
+        if stamp_ms < self._boot_ms - _REBOOT_MS:
+            self._booted_s += self._boot_ms / 1000
+            self._boot_ms = stamp_ms
+        self._boot_ms = max(self._boot_ms, stamp_ms)
+
+    def _add(self, key: str | int, *values: float) -> None:
+        self._rows[key].append((self._booted_s + self._boot_ms / 1000, *values))

@@ -1,0 +1,120 @@
+"""Each zone, area and user of a site, with its size and its distance: what `isarac site` shows."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from isarac_planner.model.world import World
+from isarac_planner.scenario import Scenario
+from isarac_planner.scenario.places import Outline
+
+KEEP_IN = "keep-in"
+KEEP_OUT = "keep-out"
+AREA = "area"
+USER = "user"
+SHAPE = "shape"  # of a file that does not say what it is for
+_HOME = shapely.Point(0, 0)
+
+
+class Entry(NamedTuple):
+    """One thing on the site. Its geometry is Shapely's, in ENU metres."""
+
+    kind: str
+    name: str
+    geometry: Any
+    size: str
+    remark: str = ""
+
+    @property
+    def distance(self) -> str:
+        """From the take-off point, in words."""
+        if self.geometry.area and self.geometry.contains(_HOME):
+            return f"holds it, {length_in_words(self.geometry.boundary.distance(_HOME))} inside"
+        return length_in_words(self.geometry.distance(_HOME))
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """A site as it was read."""
+
+    title: str
+    entries: list[Entry]
+    notes: list[str]
+    origin: tuple[float, float, float] | None = None
+    is_origin_given: bool = True  # or else it is only the middle of what was read
+    missed: Any = None  # the ground that a refused survey leaves
+
+    @classmethod
+    def of(cls, scenario: Scenario, missed: Any = None) -> "Overview":
+        site = scenario.site
+        passed = World.of(scenario).passed
+        entries = [zone_entry(KEEP_IN, each) for each in site.keep_in]
+        if radius_m := site.fence_radius_m:
+            circle = Outline(name="GF_MAX_HOR_DIST", center_m=(0, 0), radius_m=radius_m)
+            entries.append(zone_entry(KEEP_IN, circle))
+        for index, outline in enumerate(site.keep_out):
+            entry = zone_entry(KEEP_OUT, outline)
+            if outline.heights:
+                use = (
+                    "the flight passes under or over" if index in passed else "barred at any height"
+                )
+                entry = entry._replace(remark=f"{entry.remark}; {use}")
+            entries.append(entry)
+        if area := scenario.survey.area:
+            parts = shapely.get_parts(area.shape())
+            for count, part in enumerate(parts, start=1):
+                remark = f"part {count} of {len(parts)}" if len(parts) > 1 else ""
+                entries.append(Entry(AREA, area.name, part, size_in_words(part), remark))
+        for user in scenario.link.users:
+            entries.append(user_entry(user.name, user.position_m, user.min_rate_bps))
+        notes = [*site.notes, *_takeoff_notes(scenario)]
+        return cls(scenario.name, entries, notes, site.origin, missed=missed)
+
+    @property
+    def home(self) -> str:
+        """What the distances count from."""
+        return "take-off point" if self.is_origin_given else "middle"
+
+    @property
+    def home_in_words(self) -> str:
+        if self.origin is None:
+            return "Distances count from the take-off point, at 0 m east and 0 m north."
+        place = (
+            f"Distances count from the {self.home}, at {self.origin[0]:.6f}, {self.origin[1]:.6f}."
+        )
+        return place if self.is_origin_given else f"{place} Give the take-off point with --origin."
+
+
+def zone_entry(kind: str, outline: Outline) -> Entry:
+    ground = outline.zone("keep_in" if kind == KEEP_IN else "keep_out", 0).polygon
+    remark = str(outline.heights or "")
+    if outline.center_m and outline.radius_m:
+        ground = shapely.Point(outline.center_m).buffer(outline.radius_m, quad_segs=256)
+    return Entry(kind, outline.name, ground, size_in_words(ground, outline.radius_m), remark)
+
+
+def user_entry(name: str, position_m: Any, rate_bps: float) -> Entry:
+    rate = f"at least {rate_bps / 1e6:g} Mbit/s" if rate_bps else "no least rate"
+    return Entry(USER, name, shapely.Point(position_m), rate)
+
+
+def size_in_words(ground: Any, radius_m: float | None = None) -> str:
+    if radius_m:
+        return f"radius {length_in_words(radius_m)}"
+    west_m, south_m, east_m, north_m = ground.bounds
+    size = f"{ground.area / 1e4:,.2f} ha" if ground.area >= 1e4 else f"{ground.area:,.0f} m²"
+    return f"{size}, {length_in_words(east_m - west_m)} by {length_in_words(north_m - south_m)}"
+
+
+def length_in_words(length_m: float) -> str:
+    if length_m >= 10_000:
+        return f"{length_m / 1000:,.1f} km"
+    return f"{length_m:,.0f} m" if length_m >= 10 else f"{length_m:.2g} m"
+
+
+def _takeoff_notes(scenario: Scenario) -> list[str]:
+    airspace = World.of(scenario).airspace
+    words = airspace and airspace.breach(np.zeros((1, 3)), scenario.margins.position_m)
+    return [f"The take-off point is {words}, so no plan can be made"] if words else []

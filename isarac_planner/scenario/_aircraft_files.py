@@ -1,0 +1,95 @@
+"""Puts what an aircraft's file holds in place of its name, so that a plan needs no other file."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from isarac_planner.files import BadInputError, read_text
+from isarac_planner.scenario.aircraft import AircraftFile
+from isarac_planner.scenario.schema import Uav
+from isarac_planner.scenario.yaml_text import parse_yaml
+from isarac_planner.share import share_path
+
+KEY = "uav.aircraft"
+MAX_BYTES = 200_000
+
+
+def file_of(value: Any, source: str, folders: list[Path]) -> Path | None:
+    """The file that a value of `uav.aircraft` names, if it names one. Ours need only their stem."""
+    if isinstance(value, dict) and value.keys() == {"file"}:
+        value = value["file"]
+    if not isinstance(value, str | Path):
+        return None
+    name = str(value).strip().replace("\\", "/")
+    shipped = {file.stem: file for file in sorted(share_path("config/aircraft").glob("*.yaml"))}
+    try:
+        files = [folder / Path(name).expanduser() for folder in folders]
+        found = next((each for each in files if each.is_file()), shipped.get(name.lower()))
+    except (OSError, RuntimeError):  # too long a name, or an unknown ~user
+        found = None
+    if found is None:
+        raise BadInputError(
+            f"{source}: {KEY}: {name[:200]!r} is not a file in {folders[0].absolute()}, nor one "
+            f"of the shipped aircraft: {', '.join(shipped)}"
+        )
+    return found
+
+
+def read_keys(file: Path) -> dict[str, Any]:
+    """The keys in an aircraft's file, unchecked. Without a name, it is called after the file."""
+    keys = parse_yaml(read_text(file, MAX_BYTES), str(file))
+    if not isinstance(keys, dict):
+        raise BadInputError(
+            f"{file}: is not an aircraft's file, which has keys such as mass_kg, battery_wh and "
+            "hover_min"
+        )
+    return keys | {"name": keys.get("name") or file.stem}
+
+
+def pinned(aircraft: Any, changed: Collection[str]) -> Any:
+    """An aircraft's keys, restated so that overriding `changed` among them leaves its power true.
+
+    A hover time holds for the file's own battery, and the power of hover for its own mass.
+    """
+    try:
+        stated = AircraftFile.model_validate(aircraft)
+    except ValidationError:  # the overrides may complete it
+        return aircraft
+    keys = stated.model_dump()
+    if "hover_min" in changed or "hover_w" in changed:
+        return keys | {"hover_min": None, "hover_w": None}
+    if "battery_wh" in changed:
+        keys |= {"hover_min": None, "hover_w": stated.hover_power_w}
+    if "mass_kg" in changed:
+        keys["curve"]["mass_kg"] = stated.curve.mass_kg or stated.mass_kg
+    return keys
+
+
+def without_own_aircraft(uav: Mapping[str, Any], other: Any) -> dict[str, Any]:
+    """A scenario's `uav`, less its mass, power, battery and default budget, for `other` to give."""
+    kept = {key: value for key, value in uav.items() if key != "propulsion"}
+    if isinstance(dynamics := kept.get("dynamics"), dict):
+        kept["dynamics"] = {key: value for key, value in dynamics.items() if key != "mass_kg"}
+    if isinstance(other, dict) and other.get("battery_wh"):
+        kept.pop("battery_j", None)
+    if kept.get("energy_j") == Uav().energy_j:
+        del kept["energy_j"]
+    return kept
+
+
+def without_filled_values(uav: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario's `uav`, less the values that its aircraft's file filled in."""
+    try:
+        aircraft = AircraftFile.model_validate(uav.get("aircraft"))
+    except ValidationError:  # it has none, or still names a file
+        return dict(uav)
+    filled = aircraft.limits.model_dump(exclude_none=True)
+    filled |= {"mass_kg": aircraft.mass_kg, "battery_j": aircraft.battery_j}
+
+    def unfilled(section: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in section.items() if (key, value) not in filled.items()}
+
+    dynamics = uav.get("dynamics")
+    return unfilled(uav) | ({"dynamics": unfilled(dynamics)} if isinstance(dynamics, dict) else {})

@@ -1,0 +1,78 @@
+"""Numbers and angles as people type them into a cell."""
+
+import re
+import unicodedata
+
+from isarac_planner.site.readers.shape import UnreadableError, number
+
+# What a failed formula leaves in its cell, in any language: #VALUE!, #NAME?, #N/A, #NV.
+CELL_ERROR = r"#(?:[^\s,;a-z]+[!?]|N[AV]\b|PUUTTUU|SAKNAS|HIÁNYZIK|YOK|\w/\w\b)"
+
+_PART = r"\d+(?:\.\d*)?"
+_SEXAGESIMAL = re.compile(
+    rf"({_PART})(?:\s*(?:[°*:d]|deg|-(?=\d))\s*|\s+|$)"
+    rf"(?:({_PART})(?:\s*(?:['m:]|-(?=\d))\s*|\s+|$))?"
+    rf"(?:({_PART})\s*(?:\"|''|s)?)?"
+)
+_PACKED = re.compile(r"(\d{2,3})(\d\d(?:\.\d+)?)|(\d{2,3})(\d\d)(\d\d(?:\.\d+)?)")
+_MARKS = str.maketrans("\u2212\u2013\u00ba\u02da\u2032\u2019\u00b4\u2033\u201d,", "--°°'''\"\".")
+_LETTERS = {"latitude": "NS", "longitude": "EW", "": "NSEW"}
+
+
+def cell_number(cell: str, line: int) -> float:
+    """A cell's number. It may have a decimal comma, or be an angle."""
+    return angle_deg(cell, line)
+
+
+def angle_deg(cell: str, line: int, axis: str = "", compass: str = "") -> float:
+    """Decimal degrees, or degrees with minutes and seconds, with a sign or a compass point.
+
+    `axis` is "latitude" or "longitude". `compass` is the point that a heading or another cell
+    gives, and counts where the cell has none.
+    """
+    text = unicodedata.normalize("NFKC", cell.translate(_MARKS)).strip()
+    if re.fullmatch(r".*\d\W*O|O\W*\d.*", text):
+        raise UnreadableError(f"line {line}: in {cell[:40]!r}, O may be east or west; write E or W")
+    text, own = _without_compass(text)
+    letter = own or compass
+    if letter not in _LETTERS[axis]:
+        raise UnreadableError(
+            f"line {line}: {cell[:40]!r} is given as {letter}, which no {axis} is; "
+            "are latitude and longitude swapped?"
+        )
+    size = _unsigned_deg(text.removeprefix("+").removeprefix("-"), is_angle=bool(own))
+    if size is None:
+        kind = "a decimal number" + (", or degrees, minutes and seconds" if axis else "")
+        raise UnreadableError(f"line {line}: {cell[:40]!r} is not {kind}")
+    return -size if text.startswith("-") or letter in ("S", "W") else size
+
+
+def _without_compass(text: str) -> tuple[str, str]:
+    """The text without its compass point, and that point in capitals."""
+    if re.search(r"\dm\s*[\d.]+s$", text):  # that s is for the seconds
+        found = re.fullmatch(r"([NSEW])(.*)", text)
+        return (found[2].strip(), found[1]) if found else (text, "")
+    if found := re.fullmatch(r"(.*[^A-Za-z]|.*\d[dms])([NSEWnsew])", text):
+        return found[1].strip(), found[2].upper()
+    if found := re.fullmatch(r"([NSEWnsew])([\s\d].*)", text):
+        return found[2].strip(), found[1].upper()
+    return text, ""
+
+
+def _unsigned_deg(text: str, *, is_angle: bool) -> float | None:
+    """With a compass point, the digits may run together: 392513 as in aviation, 3925.2 in NMEA."""
+    whole_digits = len(text.partition(".")[0])
+    if is_angle and whole_digits > 3 and (found := _PACKED.fullmatch(text)):
+        parts = [float(each) for each in found.groups() if each]
+    elif re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+        try:
+            return number(text)
+        except UnreadableError:
+            return None
+    elif len(text) < 100 and (found := _SEXAGESIMAL.fullmatch(text)):
+        parts = [float(each) for each in found.groups() if each]
+    else:
+        return None
+    if any(each % 1 for each in parts[:-1]) or any(each > 60 for each in parts[1:]):
+        return None
+    return sum(each / 60**place for place, each in enumerate(parts))

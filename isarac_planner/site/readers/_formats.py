@@ -1,0 +1,199 @@
+"""Tells a file's format by its content, and reads all that it holds."""
+
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
+
+from isarac_planner.files import read_bytes, read_text
+from isarac_planner.site.readers import (
+    _archive,
+    _code_pages,
+    _geojson,
+    _ground_station,
+    _kml,
+    _table,
+    _xml,
+)
+from isarac_planner.site.readers._feature import Feature, Role
+from isarac_planner.site.readers.shape import (
+    MAX_FEATURES,
+    MAX_FILE_BYTES,
+    UnreadableError,
+    parse_json,
+)
+
+_SHAPEFILE = b"\0\0\x27\x0a"
+_SQLITE = b"SQLite format 3\0"
+_SIDECARS = ".shx .dbf .prj .cpg .qix .qpj .qmd .sbn .sbx .gpkg-wal .gpkg-shm".split()  # noqa: SIM905
+_DATA = ".shp .gpkg .kml .gpx .geojson .json .csv .tsv .plan .poly .fen .waypoints".split()  # noqa: SIM905
+_PAPERS = r"\.(png|jpe?g|gif|bmp|svg|ico|dae|pdf|md|html?|css|docx?|rtf|qml|sld|lyrx?|xslt?)$"
+_NOTES = r"\.shp\.xml$|(^|/)(readme|licen[cs]e|version|metadata)[^/]*$"
+_KML_ROOTS = {"kml", "Document", "Folder", "Placemark", "NetworkLink", "GroundOverlay"}
+_PLAN_KEYS = {"fileType", "geoFence", "groundStation"}
+_OUR_LINES = {"mission", "beam centre"}  # which every map of `isarac export` has
+
+
+def read_features(file: Path, encoding: str | None = None) -> list[Feature]:
+    """All that a file holds. Raises UnreadableError, or BadInputError if it cannot be opened."""
+    if file.suffix.lower() in _SIDECARS and (main := _beside(file, ".shp")):
+        file = main
+    raw = read_bytes(file, MAX_FILE_BYTES)
+    if _archive.is_zip(raw):
+        found = list(_in_archive(_archive.unpack(raw), encoding))
+    else:
+        found = _features(raw, file.name, partial(_read_beside, file), lambda _: False, encoding)
+    if len(found) > MAX_FEATURES:
+        raise UnreadableError(f"holds more than the limit of {MAX_FEATURES:,} features or rows")
+    return [_with_cause(each) for each in found]
+
+
+def read_parameters(file: Path) -> dict[str, float]:
+    """The parameters of a QGroundControl .params file that bear on a plan."""
+    return _ground_station.parameters(read_text(file, MAX_FILE_BYTES))
+
+
+def _with_cause(feature: Feature) -> Feature:
+    if feature.pieces or feature.aside or feature.doubt:
+        return feature
+    return replace(feature, doubt="has no geometry that can be read")
+
+
+def _beside(file: Path, suffix: str) -> Path | None:
+    files = (file.with_suffix(each) for each in (suffix, suffix.upper()))
+    return next((each for each in files if each.is_file()), None)
+
+
+def _read_beside(file: Path, suffix: str) -> bytes | None:
+    other = _beside(file, suffix)
+    return read_bytes(other, MAX_FILE_BYTES) if other else None
+
+
+def _in_archive(members: dict[str, bytes], encoding: str | None) -> Iterator[Feature]:
+    """The features of every member. One that is not read stands as a feature itself."""
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        raise UnreadableError("is a workbook or a document; save its table as CSV")
+    paths = {name: PurePosixPath(name.lower()) for name in members}
+    by_path = {path: members[name] for name, path in paths.items()}
+    data = [
+        name
+        for name, path in paths.items()
+        if path.suffix in _DATA and not re.search(_NOTES, str(path))
+    ]
+    if not data:
+        raise UnreadableError("is a zip file that holds no .kml, .shp or other file of places")
+    stems = {paths[name].with_suffix("") for name in data}
+    for name, path in paths.items():
+        if name in data:
+            sidecar = partial(_member_beside, by_path, path)
+            is_member = partial(_is_kml_member, [paths[each] for each in data], path)
+            try:
+                found = _features(members[name], name, sidecar, is_member, encoding)
+            except UnreadableError as error:
+                raise UnreadableError(f"{name}: {error}") from None
+            if len(data) > 1:
+                found = [_of_member(each, name) for each in found]
+            yield from found
+        elif re.search(f"{_PAPERS}|{_NOTES}", str(path)):
+            yield Feature(name, aside="passed over, as a picture or a document")
+        elif path.suffix not in _SIDECARS or path.with_suffix("") not in stems:
+            yield Feature(name, doubt="is in the archive, in a format that is not read there")
+
+
+def _of_member(feature: Feature, name: str) -> Feature:
+    groups = PurePosixPath(name).stem, *feature.groups
+    return replace(feature, where=f"{name}, {feature.where}", groups=groups)
+
+
+def _member_beside(
+    members: dict[PurePosixPath, bytes], path: PurePosixPath, suffix: str
+) -> bytes | None:
+    return members.get(path.with_suffix(suffix))
+
+
+def _is_kml_member(paths: list[PurePosixPath], source: PurePosixPath, target: str) -> bool:
+    """Whether a link leads to a member that is read, or to an archive of such members."""
+    target = unquote(target.partition("#")[0]).replace("\\", "/").lower()
+    wanted = PurePosixPath(posixpath.normpath(posixpath.join(source.parent, target)))
+    return any(wanted == path or (wanted.suffix and wanted in path.parents) for path in paths)
+
+
+def _features(
+    raw: bytes,
+    name: str,
+    sidecar: Callable[[str], bytes | None],
+    is_member: Callable[[str], bool],
+    encoding: str | None,
+) -> list[Feature]:
+    if raw.startswith((_SHAPEFILE, _SQLITE)):
+        from isarac_planner.site.readers import _gdal  # slow to import
+
+        if raw.startswith(_SQLITE):
+            return _gdal.geopackage_features(raw, sidecar)
+        return _gdal.shapefile_features(raw, sidecar, encoding)
+    text, is_guessed = _code_pages.decode(raw, encoding)
+    found = text_features(text, PurePosixPath(name).suffix.lower(), is_member)
+    if is_guessed:
+        _code_pages.refuse_garbled(each.name for each in found)
+        if not all(each.name.isascii() for each in found):
+            aside = "names no code page, so it was read as Windows-1252; check the names"
+            found.append(Feature("its text", aside=aside))
+    return _without_our_mission(found)
+
+
+def text_features(text: str, suffix: str, is_member: Callable[[str], bool]) -> list[Feature]:
+    """The features of a text in any of the formats. Raises UnreadableError."""
+    head = text.lstrip()[:20]
+    if not head:
+        raise UnreadableError("is empty")
+    if head.startswith("<"):
+        return _xml_features(text, is_member)
+    if head.startswith(("{", "[")):
+        document = parse_json(text)
+        if isinstance(document, dict) and document.keys() & _PLAN_KEYS:
+            return _ground_station.plan_features(document)
+        return _geojson.features(document)
+    if re.search(r'^[ \t]*(\{[ \t]*("|\r?$)|<\?xml|<kml|<gpx)', text[:2000], re.MULTILINE):
+        raise UnreadableError(f"has other text before its JSON or XML: {head.splitlines()[0]!r}")
+    if text.count("\n") > 2 * MAX_FEATURES:
+        raise UnreadableError(f"has far more lines than the limit of {MAX_FEATURES:,} rows")
+    if head.startswith("QGC WPL"):
+        return _ground_station.wpl_features(text)
+    rows = _table.features(text)
+    return _ground_station.list_features(text, suffix) if rows is None else rows
+
+
+def _xml_features(text: str, is_member: Callable[[str], bool]) -> list[Feature]:
+    root = _xml.parse(text)
+    if root.tag == "gpx":
+        from isarac_planner.site.readers import _gdal  # slow to import
+
+        return _gdal.gpx_features(root)
+    if root.tag not in _KML_ROOTS:
+        raise UnreadableError(f"is XML of the kind <{root.tag[:40]}>, and not KML or GPX")
+    return _kml.features(root, is_member)
+
+
+def _without_our_mission(found: list[Feature]) -> list[Feature]:
+    """In a map that `isarac export` wrote, the polygons are a fence and the rest is the flight."""
+    if not {each.name for each in found} >= _OUR_LINES:
+        return found
+    flight = [it for it in found if it.pieces and it.pieces[0].kind != "polygon" and _is_ours(it)]
+    rest = []
+    for each in found:
+        if side := re.match(r"site\.keep_(in|out)\[", each.name):
+            rest.append(replace(each, role=Role.FENCE, keep_in=side[1] == "in"))
+        elif each not in flight:
+            rest.append(each)
+    return [
+        *rest,
+        Feature(f"its {len(flight)} lines and points", aside="passed over, as an exported flight"),
+    ]
+
+
+def _is_ours(feature: Feature) -> bool:
+    is_waypoint = "item" in feature.properties or feature.name.isdecimal()
+    return is_waypoint or feature.name in _OUR_LINES or feature.name.startswith("imaging ")

@@ -1,0 +1,120 @@
+"""A survey as a mission: its imaging legs, their marks, and what `--origin` may not move."""
+
+import csv
+import itertools
+import json
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import shapely
+
+import site_writers as write
+from isarac_planner.export.waypoints import make_mission
+from isarac_planner.planning import plan, save_plan
+from isarac_planner.scenario import BadInputError, load_scenario
+from isarac_planner.site.geodesy import Origin
+from rig import changed
+from site_writers import ORIGIN, Thing
+from test_export import corners_m
+
+AREA = shapely.box(40, 40, 200, 140)
+START, STOP = 2500, 2501
+
+
+@pytest.fixture(scope="module")
+def survey(tmp_path_factory):
+    area = write.saved(tmp_path_factory.mktemp("area") / "a.kml", write.kml([Thing("field", AREA)]))
+    keys = {"site.origin": ORIGIN, "survey.area": str(area), "uav.max_altitude_m": 35}
+    return plan(load_scenario(None, keys | {"haps.energy_j": 100_000}))
+
+
+def swept_share(legs_m):
+    """The area's share under swaths from 35 to 55 degrees to the right of straight legs."""
+    swaths = []
+    for from_m, to_m in legs_m:
+        ahead = (to_m - from_m)[:2] / np.hypot(*(to_m - from_m)[:2])
+        aside_m = np.outer(np.tan(np.radians([35, 55])) * from_m[2], [ahead[1], -ahead[0]])
+        swaths.append(shapely.multipoints([*from_m[:2] + aside_m, *to_m[:2] + aside_m]).convex_hull)
+    return AREA.intersection(shapely.union_all(swaths)).area / AREA.area
+
+
+@pytest.mark.parametrize("max_items", [500, 32])
+def test_the_legs_between_the_marks_cover_the_area(isarac, survey, max_items):
+    save_plan(survey, "plan.json")
+    status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", max_items)
+    commands = [
+        each["command"] for each in json.loads(Path("m.plan").read_text())["mission"]["items"]
+    ]
+    assert (status, len(commands) <= max_items) == (0, True)
+    assert [each for each in commands if each in (START, STOP)] == [
+        START,
+        STOP,
+    ] * survey.survey.legs
+    is_on = np.cumsum([(each == START) - (each == STOP) for each in commands])
+    images = is_on[np.isin(commands, [16, 22])][1:] > 0
+    share = swept_share(itertools.compress(itertools.pairwise(corners_m(Path("m.plan"))), images))
+    stated = float(re.search(r"a coverage of ([\d.]+)%", output)[1]) / 100
+    assert share > 0.99 and stated == pytest.approx(share, abs=0.005)
+
+
+def test_with_fewer_items_the_marks_go_and_then_the_export_is_refused(isarac, survey):
+    save_plan(survey, "plan.json")
+    status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", 12)
+    left, needed = re.search(r"coverage is ([\d.]+)%.* need --max-items (\d+)", output).groups()
+    assert (status, float(left) < 99, Path("m.plan").exists()) == (2, True, False)
+    status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", needed)
+    assert (status, "will not switch the radar" in output, "of 100.0%" in output) == (0, True, True)
+
+
+def test_the_maps_and_the_tables_mark_the_imaging_and_a_map_reads_back(isarac, survey):
+    yard = {"name": "yard", "center_m": [-300, -300], "radius_m": 20}
+    zones = {"site.keep_out": yard, "site.keep_in": {"center_m": [0, 0], "radius_m": 900}}
+    save_plan(changed(survey, zones), "plan.json")
+    for suffix in ("geojson", "kml", "csv"):
+        assert isarac("export", "plan.json", "-o", f"m.{suffix}")[0] == 0
+    legs = [f"imaging {count + 1}" for count in range(survey.survey.legs)]
+    properties = [
+        each["properties"] for each in json.loads(Path("m.geojson").read_text())["features"]
+    ]
+    assert [each["imaging"] for each in properties if each.get("imaging")] == [
+        "start",
+        "stop",
+    ] * len(legs)
+    names = [each.text for each in ElementTree.parse("m.kml").iterfind(".//{*}name")]
+    assert [each for each in names if each.startswith("imaging")] == legs
+    rows = list(csv.DictReader(Path("m.power.csv").read_text().splitlines()))
+    assert [row["imaging"] == "1" for row in rows] == survey.path.is_imaging.tolist()
+    for name in ("m.geojson", "m.kml"):
+        site = write.read("site.keep_out", Path(name)).site
+        assert (len(site.keep_in), len(site.keep_out), "exported" in site.notes[0]) == (1, 1, True)
+
+
+def test_another_origin_moves_the_path_and_leaves_zones_and_area(isarac, default_plan, survey):
+    yard = shapely.box(-300, -200, -220, -140)
+    file = write.saved(Path("yard.geojson"), write.geojson([Thing("yard", yard)]))
+    keys = {
+        "site.origin": ORIGIN,
+        "site.keep_out": [str(file), {"center_m": [900, 0], "radius_m": 9}],
+    }
+    solved = changed(default_plan, keys)
+    save_plan(solved, "plan.json")
+
+    def export(plan_file, east_m, north_m):
+        origin = "{},{},0".format(*write.lat_lon(east_m, north_m))
+        return isarac("export", plan_file, "-o", "m.geojson", "--origin", origin)
+
+    status, output = export("plan.json", 0, 111)
+    assert (status, "--origin moves these zones along" in output) == (0, True)
+    written = write.read("site.keep_out", Path("m.geojson")).site.keep_out
+    assert write.ground(written[0]).bounds == pytest.approx(yard.bounds, abs=0.02)
+    onto_m = np.array(yard.centroid.coords[0]) - default_plan.position_m[30, :2]
+    status, output = export("plan.json", *onto_m)
+    assert (status, bool(re.search(r"--origin: .* inside site.keep_out\[0\]", output))) == (2, True)
+    with pytest.raises(BadInputError, match="yard"):
+        make_mission(solved, Origin(*write.lat_lon(*onto_m), 0))
+    save_plan(survey, "survey.json")
+    status, output = export("survey.json", 0, 30)
+    assert (status, "Only 70.0% of it" in output) == (2, True)
