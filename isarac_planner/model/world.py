@@ -47,12 +47,7 @@ class World:
     @cached_property
     def terrain(self) -> "Terrain | None":
         """The site's elevation model, or None if the ground is assumed to be flat."""
-        if self.site.terrain is None:
-            return None
-        from isarac_planner.site.geodesy import Origin  # flat ground does without it
-
-        assert self.site.origin
-        return self.site.terrain.excerpt.about(Origin(*self.site.origin))
+        return self.site._placed_terrain() if self.site.terrain else None
 
     def ground_z_m(self, position_m: Array) -> Array:
         """The z of the ground under each position, whose last axis is (x, y) or (x, y, z).

@@ -12,10 +12,7 @@ from isarac_planner.runs import _site_overview
 from isarac_planner.runs._site_overview import AREA, KEEP_IN, KEEP_OUT, SHAPE, Entry
 from isarac_planner.scenario import _user_files
 from isarac_planner.scenario._placing import Placer
-from isarac_planner.scenario._shapes import (
-    Shape,
-    shapes_of,
-)
+from isarac_planner.scenario._shapes import Shape, shapes_of
 from isarac_planner.scenario._site_file import FileKeys, SiteFile
 from isarac_planner.scenario.places import Heights
 from isarac_planner.site.geodesy import Origin
@@ -54,8 +51,10 @@ def file_entries(
         features = _formats.read_features(file, keys.encoding)
         are_rows_users = any(_has_rate(it) for it in features) or _may_be_places(features)
         read = SiteFile(file.name, features, keys, origin, is_strict=False)
-        users = [it for it in read.features if _is_user(it, are_rows_users=are_rows_users)]
-        others = [it for it in read.features if not _is_user(it, are_rows_users=are_rows_users)]
+        users: list[Feature] = []
+        others: list[Feature] = []
+        for feature in read.features:
+            (users if _is_user(feature, are_rows_users=are_rows_users) else others).append(feature)
     entries: list[Entry] = []
     faults = []
     for feature in [*_rows.joined(others, must_be_sure=False), *users]:

@@ -5,12 +5,7 @@ from typing import Any
 import shapely
 
 from isarac_planner.scenario import _outlines
-from isarac_planner.scenario._shapes import (
-    Shape,
-    all_shapes,
-    possible_keep_outs,
-    refuse_far,
-)
+from isarac_planner.scenario._shapes import Shape, all_shapes, possible_keep_outs, refuse_far
 from isarac_planner.scenario._site_file import SiteFile
 from isarac_planner.site.readers._feature import Role
 from isarac_planner.site.readers.shape import UnreadableError

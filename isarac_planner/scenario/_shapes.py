@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import shapely
@@ -34,7 +35,7 @@ class Shape:
     def is_marker(self) -> bool:
         return self.geometry.geom_type == "Point" and not self.radius_m
 
-    @property
+    @cached_property
     def ground(self) -> Any:
         """The ground that it covers. A circle's polygon lies within the circle."""
         return self.geometry.buffer(self.radius_m, quad_segs=32) if self.radius_m else self.geometry

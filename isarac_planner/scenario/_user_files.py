@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from isarac_planner.scenario._shapes import (
-    Shape,
-    refuse_far,
-)
+from isarac_planner.scenario._shapes import Shape, refuse_far
 from isarac_planner.scenario._site_file import SiteFile
 from isarac_planner.scenario.places import MAX_USERS
 from isarac_planner.site.readers import _rates

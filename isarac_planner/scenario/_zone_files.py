@@ -10,12 +10,7 @@ import shapely
 
 from isarac_planner.scenario import _outlines
 from isarac_planner.scenario._placing import FAR_M
-from isarac_planner.scenario._shapes import (
-    Shape,
-    all_shapes,
-    possible_keep_outs,
-    refuse_far,
-)
+from isarac_planner.scenario._shapes import Shape, all_shapes, possible_keep_outs, refuse_far
 from isarac_planner.scenario._site_file import SiteFile
 from isarac_planner.site.readers import _properties
 from isarac_planner.site.readers._feature import Role

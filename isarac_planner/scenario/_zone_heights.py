@@ -50,11 +50,11 @@ def lowest_lid(scenario: Scenario) -> Lid | None:
     site = scenario.site
     job = _Job(site, scenario.survey.area, uav.start_position_m[:2])
     _, highest_m = _ground_z_m(job)
-    lids = [Lid(each.floor_over_m(highest_m), each.name) for each in ceilings(site)]
+    lids = [Lid(each.floor.over_ground_m(highest_m), each.name) for each in ceilings(site)]
     least_m = uav.min_altitude_m + 2 * scenario.margins.position_m + _LEAST_BAND_M
     for index, outline in enumerate(site.keep_out):
         if outline.heights and (layer := keep_out_layer(site, index)).zone:
-            floor_m = layer.floor_over_m(highest_m)
+            floor_m = layer.floor.over_ground_m(highest_m)
             if floor_m >= least_m and layer.zone.polygon.intersects(job.places):
                 lids.append(Lid(floor_m, f"the floor of {layer.name}"))
     lowest = min(lids, default=None)
@@ -96,7 +96,10 @@ def _level(site: Site, height_m: float, above: str, safer: Any) -> Any:
     if above == "ground":
         return Level(height_m)
     assert site.origin
-    origins_m = [site.origin[2], *([_terrain(site).origin_height_m] if site.terrain else [])]
+    origins_m = [
+        site.origin[2],
+        *([site._placed_terrain().origin_height_m] if site.terrain else []),
+    ]
     seas_m = _SEA_OVER_ELLIPSOID_M if above == "ellipsoid" else (0.0,)
     return Level(
         safer(height_m - sea - origin for sea in seas_m for origin in origins_m), is_z=True
@@ -125,8 +128,8 @@ def _passed(job: _Job, lowest_m: float, highest_m: float) -> frozenset[int]:
     for index, outline in enumerate(job.site.keep_out):
         if outline.heights and (layer := keep_out_layer(job.site, index)).zone:
             holds_home = layer.zone.clearance_m(np.zeros((1, 2)))[0] < 0
-            is_below = layer.ceiling_over_m(lowest_z_m) < (0 if holds_home else lowest_m)
-            if is_below or layer.floor_over_m(highest_z_m) >= highest_m:
+            is_below = layer.ceiling.over_ground_m(lowest_z_m) < (0 if holds_home else lowest_m)
+            if is_below or layer.floor.over_ground_m(highest_z_m) >= highest_m:
                 passed.add(index)
     return frozenset(passed)
 
@@ -138,12 +141,5 @@ def _ground_z_m(job: _Job) -> tuple[float, float]:
         return 0.0, 0.0
     west_south_m, east_north_m = np.reshape(job.places.bounds, (2, 2))
     sides_m = np.linspace(west_south_m, east_north_m, _GROUND_SAMPLES).T
-    ground_m = _terrain(job.site).surface.z_m(np.stack(np.meshgrid(*sides_m), axis=-1))
+    ground_m = job.site._placed_terrain().surface.z_m(np.stack(np.meshgrid(*sides_m), axis=-1))
     return float(ground_m.min()), float(ground_m.max())
-
-
-def _terrain(site: Site) -> Any:
-    from isarac_planner.site.geodesy import Origin
-
-    assert site.terrain and site.origin
-    return site.terrain.excerpt.about(Origin(*site.origin))

@@ -22,6 +22,7 @@ from isarac_planner.site.readers.shape import MAX_CORNERS
 
 if TYPE_CHECKING:
     from isarac_planner.site.airspace import Zone
+    from isarac_planner.site.terrain import Terrain
 
 MAX_USERS = 1000
 MAX_AREA_KM2 = 10.0
@@ -71,6 +72,11 @@ class Heights(Section):
         if is_comparable and (self.ceiling_m or 0.0) <= self.floor_m:
             raise ValueError(f"its ceiling should be above its floor, of {self.floor_m:g} m")
         return self
+
+    @property
+    def _counts_from_sea(self) -> bool:
+        """Whether its floor or its ceiling rests on the height in `site.origin`."""
+        return {self.floor_above, self.ceiling_above} != {"ground"}
 
     def __str__(self) -> str:
         floor = f"{self.floor_m:.0f} m above the {self.floor_above}"
@@ -200,7 +206,7 @@ class Site(Section):
         if self.terrain and not self.origin:
             raise ValueError("site.terrain needs site.origin: the take-off point, on the model")
         for heights in (each.heights for each in self.keep_in + self.keep_out if each.heights):
-            if not self.origin and {heights.floor_above, heights.ceiling_above} != {"ground"}:
+            if not self.origin and heights._counts_from_sea:
                 raise ValueError("a zone's heights count from the sea, which needs site.origin")
         for index, outline in enumerate(self.keep_in):
             if outline.heights and outline.heights.floor_m > self._ground_m(outline.heights):
@@ -209,6 +215,13 @@ class Site(Section):
         if self.wind_mps[2]:
             raise ValueError("site.wind_mps must be level: [east, north]")
         return self
+
+    def _placed_terrain(self) -> "Terrain":
+        """The elevation model of a site that has one, in ENU metres about its origin."""
+        from isarac_planner.site.geodesy import Origin  # flat ground does without it
+
+        assert self.terrain and self.origin
+        return self.terrain.excerpt.about(Origin(*self.origin))
 
     def _ground_m(self, heights: Heights) -> float:
         """The height of the take-off point, as a floor counts it."""

@@ -31,6 +31,7 @@ class SiteFiles:
         self._source = source
         self._folders = folders
         self._origin = origin
+        self._known: dict[str, dict[str, float]] = {}  # parameters, by their file's name
         self.notes: list[str] = []
 
     def zones(self, site: dict[str, Any]) -> dict[str, Any]:
@@ -92,11 +93,14 @@ class SiteFiles:
         return _vehicle_file.limited(site, _vehicle_file.SITE_LIMITS, self._parameters(name))
 
     def _parameters(self, name: str) -> dict[str, float]:
+        if name in self._known:
+            return self._known[name]
         path = _found(name, self._folders)
         with self._reading("uav.px4_params", path):
             known = _formats.read_parameters(path)
             if "MPC_XY_VEL_MAX" not in known:
                 raise UnreadableError("lacks MPC_XY_VEL_MAX, so it is not of a PX4 multirotor")
+        self._known[name] = known
         return known
 
     def _within_limit(

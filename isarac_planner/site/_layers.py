@@ -22,6 +22,10 @@ class Level(NamedTuple):
         """Its z over ground of that z."""
         return self.height_m + (0 if self.is_z else 1) * ground_z_m
 
+    def over_ground_m(self, ground_z_m: float) -> float:
+        """Its height above ground of that z."""
+        return self.height_m - (ground_z_m if self.is_z else 0.0)
+
 
 _SKY = Level(math.inf)
 
@@ -34,14 +38,6 @@ class Layer:
     zone: Zone | None
     floor: Level
     ceiling: Level = _SKY
-
-    def floor_over_m(self, ground_z_m: float) -> float:
-        """The height of its floor above ground of that z."""
-        return self.floor.height_m - (ground_z_m if self.floor.is_z else 0.0)
-
-    def ceiling_over_m(self, ground_z_m: float) -> float:
-        """The height of its ceiling above ground of that z."""
-        return self.ceiling.height_m - (ground_z_m if self.ceiling.is_z else 0.0)
 
 
 def layer_breach(layers: Sequence[Layer], points_m: Array, ground_z_m: Array) -> str | None:

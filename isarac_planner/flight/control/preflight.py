@@ -125,7 +125,7 @@ def _off_its_height(airways: Airways, vehicle: Vehicle) -> Iterator[str]:
     world = airways.assignment.world
     passed = [world.site.keep_out[index] for index in world.passed]
     heights = [each.heights for each in (*world.site.keep_in, *passed) if each.heights]
-    counts_from_sea = any({it.floor_above, it.ceiling_above} != {"ground"} for it in heights)
+    counts_from_sea = any(each._counts_from_sea for each in heights)
     if counts_from_sea and vehicle.fix and world.site.origin:
         planned_m = world.site.origin[2] + airways.home_m[2]
         if abs(vehicle.fix.height_m - planned_m) > _SAME_HEIGHT_M:

@@ -140,8 +140,9 @@ def sizes_in_words(*texts: str) -> dict[str, str]:
 def _length(properties: Mapping[str, Any], kinds: Mapping[str, float]) -> Length | None:
     found: list[Length] = []
     for kind, factor in kinds.items():
-        for key, value in matching(properties, f"(?:{kind})(?:in)?(?P<unit>{_ANY_UNIT})?"):
-            named = re.fullmatch(f"(?:{kind})(?:in)?(?P<unit>{_ANY_UNIT})?", plain(key))
+        pattern = f"(?:{kind})(?:in)?(?P<unit>{_ANY_UNIT})?"
+        for key, value in matching(properties, pattern):
+            named = re.fullmatch(pattern, plain(key))
             amount, own_unit = amount_and_unit(key, value)
             if amount == 0:
                 continue
