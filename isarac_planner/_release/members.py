@@ -97,11 +97,13 @@ def extend_path(module: ModuleType) -> None:
         *,
         imaging: Any = None,
         assignment: "Assignment | None" = None,
+        own_yaw_rad: "Array | None" = None,
     ) -> None:
         init_path(
             self,
             assignment=_assignment(assignment, scenario, start, imaging),
             imaging=imaging,
+            own_yaw_rad=own_yaw_rad,
             **_given(position_m=position_m, velocity_mps=velocity_mps),
         )
 
@@ -115,11 +117,13 @@ def extend_path(module: ModuleType) -> None:
         *,
         imaging: Any = None,
         assignment: "Assignment | None" = None,
+        own_yaw_rad: "Array | None" = None,
     ) -> None:
         init_paper_path(
             self,
             assignment=_assignment(assignment, scenario, start, imaging),
             imaging=imaging,
+            own_yaw_rad=own_yaw_rad,
             **_given(
                 position_m=position_m, velocity_mps=velocity_mps, free_speed_mps=free_speed_mps
             ),
@@ -197,4 +201,5 @@ def _under_scenario(
         start=before.start,
         aircraft=Aircraft.of(scenario.uav, before.own_power_model),
         own_constraints=before.own_constraints,
+        is_backwards=before.is_backwards and assignment.looks_either_way,
     )

@@ -1,7 +1,8 @@
 """What the radar achieves from given states, by an assignment's goal and with its margins.
 
 Each function takes times (n,), and ENU positions and velocities (n, 3). The antenna looks square to
-the course. A result is that of the worst point at which the goal holds C4 to C6.
+the nose, and `skew_rad` is the yaw less the course: (n,), or by default the assignment's. A result
+is that of the worst point at which the goal holds C4 to C6.
 """
 
 import numpy as np
@@ -13,29 +14,34 @@ from isarac_planner.model.look import Look
 from isarac_planner.scenario import Margins
 
 _LEAST_HEIGHT_M = 1e-3  # a solver's iterate may be under the ground
+Skew = Array | float | None
 
 
-def beam_center_m(assignment: Assignment, position_m: Array, heading_rad: Array) -> Array:
+def beam_center_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
     """Where the middle of the beam meets the ground, of shape (..., 3)."""
-    ray = geometry.beam_ray(heading_rad, geometry.beam_reach(assignment.scenario.radar))
+    ray = geometry.beam_ray(yaw_rad, geometry.beam_reach(assignment.scenario.radar))
     return assignment.world.ground_along_m(position_m, ray)
 
 
-def swath_edges_m(assignment: Assignment, position_m: Array, heading_rad: Array) -> Array:
+def swath_edges_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
     """The places (x, y) of the swath's near and far edges, of shape (n, 2, 2)."""
     edges = swath.reaches(assignment.scenario.radar)[[0, -1]]
-    rays = geometry.beam_ray(heading_rad[:, None], edges)
+    rays = geometry.beam_ray(yaw_rad[:, None], edges)
     return assignment.world.ground_along_m(position_m[:, None], rays)[..., :2]
 
 
 def power_floor_w(
-    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
 ) -> Array:
     """The least transmit power that meets C4, of shape (n,)."""
     if not assignment.goal.needs_image:
         return np.zeros(len(time_s))
     world = assignment.world
-    rays = geometry.beam_ray(geometry.course_rad(velocity_mps)[:, None], _reaches(assignment))
+    rays = _rays(assignment, velocity_mps, skew_rad)
     ground_m = world.ground_along_m(position_m[:, None], rays)
     drop_m = position_m[:, None, 2:] - ground_m[..., 2:]
     receiver_m = _backed_off_m(assignment, ground_m, rays, drop_m)
@@ -60,7 +66,11 @@ def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
 
 
 def sharpness(
-    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
 ) -> Array:
     """Each limit over the true resolution, of shape (3, n). At 1 or more the limit holds.
 
@@ -68,7 +78,7 @@ def sharpness(
     """
     settings = assignment.scenario.radar
     cases = _cases(assignment, position_m, velocity_mps)
-    range_m, azimuth_m = _true_resolution_m(assignment, time_s, *cases)
+    range_m, azimuth_m = _true_resolution_m(assignment, time_s, *cases, skew_rad)
     if len(range_m) == 1:
         worst_m = [range_m[0], range_m[0], azimuth_m[0]]
     else:
@@ -115,11 +125,15 @@ def worst_cases(margins: Margins, position_m: Array, velocity_mps: Array) -> tup
 
 
 def resolution_m(
-    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
 ) -> tuple[Array, Array]:
     """The true range and azimuth resolution, each of shape (n,)."""
     settings = assignment.scenario.radar
-    left, right, azimuth = sharpness(assignment, time_s, position_m, velocity_mps)
+    left, right, azimuth = sharpness(assignment, time_s, position_m, velocity_mps, skew_rad)
     range_m = settings.range_resolution_m / np.minimum(left, right)
     return range_m, settings.azimuth_resolution_m / azimuth
 
@@ -137,6 +151,13 @@ def speed_floor_per_m(assignment: Assignment) -> float:
     return radar.azimuth_factor_mps(settings) / settings.azimuth_resolution_m
 
 
+def _rays(assignment: Assignment, velocity_mps: Array, skew_rad: Skew) -> Array:
+    """The directions (..., n, points, 3) to the points at which C4 to C6 hold."""
+    skew_rad = assignment.skew_rad if skew_rad is None else skew_rad
+    yaw_rad = geometry.course_rad(velocity_mps) + skew_rad
+    return geometry.beam_ray(yaw_rad[..., None], _reaches(assignment))
+
+
 def _reaches(assignment: Assignment) -> Array:
     """For each point at which C4 to C6 hold: metres to the right for each metre of height."""
     settings = assignment.scenario.radar
@@ -151,12 +172,16 @@ def _backed_off_m(assignment: Assignment, ground_m: Array, ray: Array, drop_m: A
 
 
 def _true_resolution_m(
-    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
 ) -> tuple[Array, Array]:
     """Range and azimuth resolution without margins, for states (..., n, 3); of shape (..., n)."""
     world = assignment.world
     receiver_m = position_m[..., None, :]
-    rays = geometry.beam_ray(geometry.course_rad(velocity_mps)[..., None], _reaches(assignment))
+    rays = _rays(assignment, velocity_mps, skew_rad)
     ground_m = world.ground_along_m(receiver_m, rays)
     slope = world.ground_slope(ground_m) if world.terrain else None
     look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)

@@ -30,9 +30,7 @@ class SwathProfile:
         """The profile in those slots of a path over terrain."""
         world = path.assignment.world
         assert world.terrain
-        edges_m = _sensing.swath_edges_m(
-            path.assignment, path.position_m[rows], path.heading_rad[rows]
-        )
+        edges_m = _sensing.swath_edges_m(path.assignment, path.position_m[rows], path.yaw_rad[rows])
         across_m = edges_m[:, 1:] - edges_m[:, :1]
         spacing_m = max(world.terrain.step_m / 2, _LEAST_SPACING_M)
         count = int(np.clip(np.linalg.norm(across_m, axis=-1).mean() / spacing_m, *_POINTS))

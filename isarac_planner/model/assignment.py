@@ -49,6 +49,7 @@ class Start:
     acceleration_mps2: Array
     uav_energy_j: float
     haps_energy_j: float
+    yaw_rad: float | None = None  # None where it follows from the course
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Start":
@@ -108,6 +109,7 @@ class Assignment:
     own_constraints: "tuple[Constraint, ...]" = ()
     first_velocity_mps: tuple[float, float, float] | None = None  # None is the scenario's
     turns_on_the_spot: bool = False  # a survey that all but stops for its turns
+    is_backwards: bool = False  # a single pass that is flown tail first, to look to the other side
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Assignment":
@@ -132,6 +134,22 @@ class Assignment:
     @property
     def is_survey(self) -> bool:
         return self.goal.area is not None
+
+    @property
+    def looks_either_way(self) -> bool:
+        """Whether the planner may choose the side of each leg."""
+        return self.scenario.radar.look_side == "either"
+
+    @property
+    def skew_rad(self) -> float:
+        """The yaw less the course, on a path that has no yaw of its own."""
+        return math.pi if self.is_backwards else 0.0
+
+    @property
+    def beam_reach(self) -> float:
+        """How far to the right of such a path's course the beam lands for each metre of height."""
+        reach = geometry.beam_reach(self.scenario.radar)
+        return -reach if self.is_backwards else reach
 
     @property
     def own_power_model(self) -> PowerModel | None:

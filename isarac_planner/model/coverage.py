@@ -40,7 +40,7 @@ def _swept_ground(path: Path, counts: Mask) -> Any:
     if path.assignment.world.terrain:
         sweeps_m = _seen_sweeps_m(path, counts)
     else:
-        edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.heading_rad)
+        edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.yaw_rad)
         sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[counts[:-1] & counts[1:]]
     sweeps = shapely.convex_hull(shapely.multipoints(sweeps_m)) if len(sweeps_m) else []
     return shapely.union_all(sweeps)

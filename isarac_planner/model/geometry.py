@@ -40,8 +40,11 @@ def ground_speed_mps(velocity_mps: Array) -> Array:
 
 
 def beam_reach(radar: Radar) -> float:
-    """How far to the right the beam lands for each metre of height: s tan(alpha)."""
-    side = 1.0 if radar.look_side == "right" else -1.0
+    """How far to the right of the nose the beam lands for each metre of height: s tan(alpha).
+
+    With `either` the antenna is on the right, and the aircraft flies backwards to look left.
+    """
+    side = -1.0 if radar.look_side == "left" else 1.0
     return side * math.tan(math.radians(radar.look_angle_deg))
 
 

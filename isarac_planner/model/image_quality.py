@@ -50,8 +50,9 @@ def resolution_warnings(path: Path) -> list[str]:
 
 def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:
     if path.imaging is None or path.assignment.world.terrain is None:
-        velocity_mps = path.antenna_velocity_mps
-        return _sensing.resolution_m(path.assignment, path.time_s, path.position_m, velocity_mps)
+        states = path.time_s, path.position_m, path.antenna_velocity_mps
+        return _sensing.resolution_m(path.assignment, *states, path.skew_rad)
     both_m = np.zeros((2, len(path)))  # casting rays takes a while, so only where it counts
-    both_m[:, path.imaging] = _sensing.resolution_m(path.assignment, *path.imaging_states)
+    skew_rad = path.skew_rad[path.imaging]
+    both_m[:, path.imaging] = _sensing.resolution_m(path.assignment, *path.imaging_states, skew_rad)
     return both_m[0], both_m[1]

@@ -1,5 +1,6 @@
 """A stretch of the pass: the state at the end of each slot, and all that follows from it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
@@ -26,6 +27,7 @@ class Path:
     position_m: Array
     velocity_mps: Array
     imaging: Mask | None = None  # the slots that image, where the planner chooses; None for all
+    own_yaw_rad: Array | None = None  # None where the yaw follows from the course
 
     @staticmethod
     def integrate(
@@ -100,6 +102,37 @@ class Path:
         return geometry.course_rad(self.antenna_velocity_mps)
 
     @cached_property
+    def yaw_rad(self) -> Array:
+        """Where the nose points, anticlockwise from east."""
+        if self.own_yaw_rad is not None:
+            return self.own_yaw_rad
+        return (
+            wrap_rad(self.heading_rad + np.pi) if self.assignment.is_backwards else self.heading_rad
+        )
+
+    @property
+    def start_yaw_rad(self) -> float:
+        """The yaw before the first slot."""
+        start = self.start
+        if start.yaw_rad is not None:
+            return start.yaw_rad
+        if not start.has_course:
+            return float(self.yaw_rad[0])
+        course_rad = float(geometry.course_rad(start.velocity_mps))
+        return math.remainder(course_rad + self.assignment.skew_rad, math.tau)
+
+    @cached_property
+    def skew_rad(self) -> Array:
+        """The yaw less the course: 0 nose first, and pi tail first."""
+        return self.yaw_rad - self.heading_rad
+
+    @property
+    def look(self) -> NDArray[np.int_]:
+        """The side of the course that the antenna faces in each slot: 1 right, -1 left."""
+        reach = geometry.beam_reach(self.assignment.scenario.radar)
+        return np.where(reach * np.cos(self.skew_rad) >= 0, 1, -1)
+
+    @cached_property
     def turn_rad(self) -> Array:
         """The change of heading in each slot, the short way round."""
         first = geometry.course_rad(self.start.velocity_mps)
@@ -118,7 +151,7 @@ class Path:
     @cached_property
     def beam_ground_m(self) -> Array:
         """The point (x, y, z) where the middle of the beam meets the ground."""
-        return _sensing.beam_center_m(self.assignment, self.position_m, self.heading_rad)
+        return _sensing.beam_center_m(self.assignment, self.position_m, self.yaw_rad)
 
     @cached_property
     def beam_center_m(self) -> Array:
@@ -150,7 +183,9 @@ class Path:
     def power_floor_w(self) -> Array:
         """The least transmit power that meets C4, and zero in a slot that does not image."""
         floor_w = np.zeros(len(self))
-        floor_w[self.is_imaging] = _sensing.power_floor_w(self.assignment, *self.imaging_states)
+        floor_w[self.is_imaging] = _sensing.power_floor_w(
+            self.assignment, *self.imaging_states, self.skew_rad[self.is_imaging]
+        )
         return floor_w
 
     @property
@@ -190,12 +225,14 @@ class Path:
             position_m=self.position_m[rows - 1],
             velocity_mps=self.velocity_mps[rows - 1],
             acceleration_mps2=self.acceleration_mps2[rows - 1],
+            yaw_rad=None if self.own_yaw_rad is None else float(self.own_yaw_rad[rows - 1]),
         )
         return Path(
             assignment=self.assignment.starting_at(start),
             position_m=self.position_m[rows:],
             velocity_mps=self.velocity_mps[rows:],
             imaging=None if self.imaging is None else self.imaging[rows:],
+            own_yaw_rad=None if self.own_yaw_rad is None else self.own_yaw_rad[rows:],
         )
 
     def flown(self, position_m: Array, velocity_mps: Array) -> "Path":
@@ -205,6 +242,7 @@ class Path:
             position_m=position_m,
             velocity_mps=velocity_mps,
             imaging=None if self.imaging is None else self.imaging[: len(position_m)],
+            own_yaw_rad=None if self.own_yaw_rad is None else self.own_yaw_rad[: len(position_m)],
         )
 
     def between_m(self, count: int) -> Array:

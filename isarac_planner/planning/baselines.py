@@ -60,8 +60,8 @@ def single_platform(path: Path) -> SinglePlatform:
 
 def _parked_bps(assignment: Assignment, time_s: Array) -> float:
     start = assignment.start
-    heading_rad = geometry.course_rad(start.velocity_mps)
-    center_m = _sensing.beam_center_m(assignment, start.position_m, heading_rad)
+    yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad
+    center_m = _sensing.beam_center_m(assignment, start.position_m, yaw_rad)
     range_m = np.linalg.norm(assignment.world.nadir_m(time_s) - center_m[:2], axis=1)
     return _water_filled_bps(assignment, assignment.user_snr_per_w(time_s, range_m, center_m[2]))
 

@@ -96,8 +96,8 @@ def _refuse_unreachable_resolution(assignment: Assignment) -> None:
     if math.isfinite(radar.keep_out_radius_m(scenario)):
         return
     nadir_m = assignment.world.nadir_m(assignment.time_s[0])
-    heading_rad = geometry.course_rad(start.velocity_mps)
-    center_m = _sensing.beam_center_m(assignment, start.position_m, heading_rad)[:2]
+    yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad
+    center_m = _sensing.beam_center_m(assignment, start.position_m, yaw_rad)[:2]
     needed_m = float(
         radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
     )

@@ -52,7 +52,7 @@ def _elapsed_s(assignment: Assignment) -> Array:
 def _paper_advance_m(assignment: Assignment, bearing_rad: Array) -> Array:
     """The paper model's `_Reach.beam_advance_m`: its beam centre is linear in the position."""
     start = assignment.start
-    reach = geometry.beam_reach(assignment.scenario.radar)
+    reach = assignment.beam_reach
     per_m = reach * np.cos(bearing_rad - geometry.course_rad(start.velocity_mps) + math.pi / 2)
     travel_m = assignment.aircraft.max_airspeed_mps * _elapsed_s(assignment)
     height_m = assignment.world.height_above_ground_m(start.position_m)
@@ -96,7 +96,7 @@ class _Reach:
     def _swing_m(self, off_rad: Array) -> Array:
         """What the sideways look can add to that."""
         scenario = self._assignment.scenario
-        reach = geometry.beam_reach(scenario.radar)
+        reach = assignment.beam_reach
         cosine = np.ones(1)
         if self._starts_inside:
             cosine = self._best_cosine(off_rad + math.copysign(math.pi / 2, reach))

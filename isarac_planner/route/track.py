@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isarac_planner.model.arrays import Array, wrap_rad
-from isarac_planner.model.geometry import course_rad
 from isarac_planner.model.path import Path
 from isarac_planner.route.motion import Setpoint
 
@@ -27,16 +26,13 @@ class Track:
 
     @classmethod
     def of(cls, plan: "Plan | Path") -> "Track":
-        """A plan or a path from its start on, timed from the start of the pass, facing ahead."""
-        velocity_mps = np.vstack([plan.start.velocity_mps, plan.velocity_mps])
-        yaw_rad = course_rad(velocity_mps)
-        if not plan.start.has_course:
-            yaw_rad[0] = yaw_rad[1]
+        """A plan or a path from its start on, timed from the start of the pass."""
+        path = plan if isinstance(plan, Path) else plan.path
         return cls(
             np.r_[plan.start.slot * plan.assignment.slot_s, plan.time_s],
             np.vstack([plan.start.position_m, plan.position_m]),
-            velocity_mps,
-            yaw_rad,
+            np.vstack([plan.start.velocity_mps, plan.velocity_mps]),
+            np.r_[path.start_yaw_rad, path.yaw_rad],
         )
 
     @property

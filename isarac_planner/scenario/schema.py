@@ -159,7 +159,7 @@ class Radar(Section):
     carrier_hz: Positive = 2.0e9
     bandwidth_hz: Positive = 150.0e6
     look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
-    look_side: Annotated[Literal["left", "right"], AnyCase] = "right"
+    look_side: Annotated[Literal["left", "right", "either"], AnyCase] = "right"
     azimuth_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=180)] = 40.0
     elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
     receive_gain_dbi: Decibels = 20.0
@@ -315,6 +315,8 @@ class Scenario(Section):
         is_fenced = self.site.fence_radius_m or self.site.fence_height_m
         if (real or is_fenced or self.site.terrain) and self.model == "paper":
             raise ValueError("terrain, zones, wind, users and surveys need model: flight")
+        if self.radar.look_side == "either" and self.model == "paper":
+            raise ValueError("radar.look_side: either needs model: flight, which has a yaw")
         look_deg = self.radar.look_angle_deg
         half_deg = self.radar.elevation_beamwidth_deg / 2
         if self.is_survey and not half_deg < look_deg < 89 - half_deg:

@@ -28,6 +28,7 @@ FLIGHT_MODEL = (
     _motion.VERTICAL_ACCEL,
     _motion.JERK,
     _motion.TURN_RATE,
+    _motion.YAW_RATE,
     _airspace.AIRSPACE,
     _terrain.KNOWN_GROUND,
     _terrain.SHADOW,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isarac_planner.model.arrays import Array
+from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._base import Bound, Constraint, HeldBySolvers, StepContext
 from isarac_planner.model.constraints._limit import Limit
@@ -170,6 +170,17 @@ class _TurnRate(_DynamicsCeiling, HeldBySolvers):
         return np.degrees(np.abs(path.turn_rad)) / path.slot_s
 
 
+class _YawRate(_DynamicsCeiling, HeldBySolvers):
+    """A survey that chooses its sides yaws apart from its course, under the same limit."""
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        return assignment.is_survey and assignment.looks_either_way
+
+    def values(self, path: Path) -> Array:
+        turn_rad = wrap_rad(np.diff(path.yaw_rad, prepend=path.start_yaw_rad))
+        return np.degrees(np.abs(turn_rad)) / path.slot_s
+
+
 MOTION = _Motion()
 PAPER_MOTION = _PaperMotion()
 AIRSPEED = _Airspeed()
@@ -181,3 +192,4 @@ HORIZONTAL_ACCEL = _HorizontalAccel("horizontal_accel", "max_horizontal_accel_mp
 VERTICAL_ACCEL = _VerticalAccel("vertical_accel", "max_vertical_accel_mps2", "m/s^2")
 JERK = _Jerk("jerk", "max_jerk_mps3", "m/s^3")
 TURN_RATE = _TurnRate("turn_rate", "max_turn_rate_dps", "deg/s")
+YAW_RATE = _YawRate("yaw_rate", "max_turn_rate_dps", "deg/s")

@@ -47,7 +47,7 @@ def ground_speed_slope(last: Path) -> Array:
 def beam_slopes(last: Path) -> tuple[Array, Array]:
     """The slopes of the beam centre, eq. (3): away from the nadir, and square to that."""
     outward_rad = geometry.course_rad(last.from_nadir_m)
-    reach = geometry.beam_reach(last.assignment.scenario.radar)
+    reach = last.assignment.beam_reach
 
     def along(angle_rad: Array) -> Array:
         aside = reach * np.sin(last.heading_rad - angle_rad)
@@ -69,7 +69,7 @@ def drop_slope(last: Path) -> Array:
     rise = terrain.surface.slope(last.beam_ground_m, trend_span_m(terrain))
     uphill_rad = geometry.course_rad(rise)
     steepness = np.linalg.norm(rise, axis=1)
-    reach = geometry.beam_reach(last.assignment.scenario.radar)
+    reach = last.assignment.beam_reach
     closing = 1 + steepness * reach * np.sin(last.heading_rad - uphill_rad)
     slope = HEIGHT_SLOPE - steepness[:, None] * _at_same_drop(last, uphill_rad)
     return slope / np.maximum(closing, _LEAST_CLOSING)[:, None]
@@ -111,7 +111,7 @@ def trend_span_m(terrain: "Terrain") -> float:
 
 def _at_same_drop(last: Path, angle_rad: Array) -> Array:
     """The slope of the beam centre's place along a direction, if the beam kept its length."""
-    reach = geometry.beam_reach(last.assignment.scenario.radar)
+    reach = last.assignment.beam_reach
     swing_m = reach * drop_m(last) * np.cos(last.heading_rad - angle_rad)
     slope = heading_slope(last) * swing_m[:, None]
     slope[:, :2] = geometry.direction(angle_rad)

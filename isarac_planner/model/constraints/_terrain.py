@@ -232,8 +232,8 @@ class _Shadow(_OverTerrain):
             return []
 
         def from_state(time_s: Array, position_m: Array, velocity_mps: Array) -> Array:
-            heading_rad = geometry.course_rad(velocity_mps)
-            ground_m = _sensing.beam_center_m(assignment, position_m, heading_rad)
+            yaw_rad = geometry.course_rad(velocity_mps) + assignment.skew_rad
+            ground_m = _sensing.beam_center_m(assignment, position_m, yaw_rad)
             return _over_horizon_deg(assignment, time_s, ground_m)
 
         over_deg, slope = _slopes.by_differences(path, from_state)
