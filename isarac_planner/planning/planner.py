@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,6 @@ from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
-from isarac_planner.model.path import Path
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.planning import _battery, _site_checks
 from isarac_planner.planning._extensions import extended
@@ -29,10 +27,9 @@ from isarac_planner.planning.diagnosis import (
 from isarac_planner.planning.power.shares import _share_slots
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import _guesses
-from isarac_planner.planning.sca.search import Progress, Starts, search
+from isarac_planner.planning.sca._passes import plan_pass, starts_from
+from isarac_planner.planning.sca.search import Progress, search
 from isarac_planner.scenario import Scenario
-
-_COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
 def plan(
@@ -125,7 +122,7 @@ def _serving_users(plan: Plan) -> Plan:
 def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
     """A single pass whose whole flight clears ground and zones, and fits its aircraft's battery."""
     began_s = time.monotonic()
-    found = _plan_pass(assignment, deadline_s, progress)
+    found = plan_pass(assignment, deadline_s, progress)
     if refusal := _site_checks.route_refusal(found.path):
         raise refusal
     if not (assignment.aircraft.trust and assignment.aircraft.battery_j and found.sortie):
@@ -138,43 +135,11 @@ def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Pro
         left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
         thrifty = replace(assignment, uav_energy_j=granted_j).from_the_beginning()
         with contextlib.suppress(PlanningError):
-            second = _plan_pass(thrifty, left_s, progress)
+            second = plan_pass(thrifty, left_s, progress)
             fits = second.sortie and _battery.excess_j(thrifty, second.sortie) <= 0
             if fits and not _site_checks.route_refusal(second.path):
                 return second
     raise _battery.shortage(assignment, found.sortie)
-
-
-def _plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
-    began_s = time.monotonic()
-    coarse = None
-    if assignment.scenario.model == "paper":
-        starts = Starts(lambda: [_guesses.standing_guess(assignment)])
-    else:
-        coarse = _coarse_plan(assignment, deadline_s and deadline_s * _COARSE_SHARE, progress)
-        warm = _guesses.refined_guess(assignment, coarse.path) if coarse else None
-        starts = _starts(assignment, warm, warm_will_do=True)
-    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
-    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
-    steps = found.steps + (coarse.steps if coarse else 0)
-    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
-
-
-def _starts(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
-    cold = partial(_guesses.cold_guesses, assignment)
-    return Starts(cold, warm, warm_will_do, spare=partial(_guesses.spare_guesses, assignment))
-
-
-def _coarse_plan(
-    assignment: Assignment, deadline_s: float | None, progress: Progress
-) -> Plan | None:
-    """A long pass is first planned on longer slots, where trying each direction costs less."""
-    if (coarse := _guesses.coarsened(assignment)) is None:
-        return None
-    try:
-        return _plan_pass(coarse, deadline_s, progress)
-    except PlanningError:  # the slots as written may still allow a plan
-        return None
 
 
 def replan(
@@ -217,7 +182,7 @@ def replan(
         if slot < previous.start.slot:
             raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")
         return rejoin(previous, assignment, deadline_s)
-    starts = _starts(
+    starts = starts_from(
         assignment,
         _guesses.rejoining_guess(assignment, previous.path),
         warm_will_do=_guesses.is_same_optimum(assignment, previous.path),

@@ -96,9 +96,9 @@ class _Reach:
     def _swing_m(self, off_rad: Array) -> Array:
         """What the sideways look can add to that."""
         scenario = self._assignment.scenario
-        reach = assignment.beam_reach
+        reach = self._assignment.beam_reach
         cosine = np.ones(1)
-        if self._starts_inside:
+        if self._starts_inside and not self._assignment.looks_either_way:
             cosine = self._best_cosine(off_rad + math.copysign(math.pi / 2, reach))
         height_m = np.where(cosine > 0, self._height_m(), scenario.uav.min_altitude_m)
         return abs(reach) * cosine * height_m

@@ -1,0 +1,48 @@
+"""A single pass from nothing: its guesses, and for a long one a first plan on longer slots."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+from isarac_planner.errors import PlanningError
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.sca import _guesses
+from isarac_planner.planning.sca.search import Progress, Starts, search
+
+_COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
+
+
+def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    """The best plan of a whole pass. Raises Infeasible, or SolverError."""
+    began_s = time.monotonic()
+    coarse = None
+    if assignment.scenario.model == "paper":
+        starts = Starts(lambda: [_guesses.standing_guess(assignment)])
+    else:
+        coarse = _coarse_plan(assignment, deadline_s and deadline_s * _COARSE_SHARE, progress)
+        warm = _guesses.refined_guess(assignment, coarse.path) if coarse else None
+        starts = starts_from(assignment, warm, warm_will_do=True)
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
+    steps = found.steps + (coarse.steps if coarse else 0)
+    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
+
+
+def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
+    """The guesses for an assignment: a warm one if there is any, and then the cold ones."""
+    cold = partial(_guesses.cold_guesses, assignment)
+    return Starts(cold, warm, warm_will_do, spare=partial(_guesses.spare_guesses, assignment))
+
+
+def _coarse_plan(
+    assignment: Assignment, deadline_s: float | None, progress: Progress
+) -> Plan | None:
+    """A long pass is first planned on longer slots, where trying each direction costs less."""
+    if (coarse := _guesses.coarsened(assignment)) is None:
+        return None
+    try:
+        return plan_pass(coarse, deadline_s, progress)
+    except PlanningError:  # the slots as written may still allow a plan
+        return None
