@@ -3,19 +3,33 @@
 For a unit vector u, the beam centre c is at least u . (p - c) from the nadir p. The limits bound
 u . c from above, slot by slot. The rate falls with that distance, so water-filling on the least
 distances, with no floor on power, is better than any plan.
+
+Those distances cannot all be least at once where the platform outruns the aircraft. `_paired_bps`
+is a second bound that counts this, and the lower of the two stands.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isarac_planner.model import _sensing, geometry, radar
+from isarac_planner.model import _sensing, geometry, link, radar
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import TOLERANCE
 from isarac_planner.planning.baselines import _water_filled_bps
 
+_Rows = NDArray[np.int64]
+
+_SLIP_M = 0.01  # more than C1 and the zones forgive a position
 _DIRECTIONS = 64  # any set of them is valid; more only tighten the bound
+# The same goes for the lags, the prices and the splits of `_paired_bps`.
+_LAGS = 64
+_PRICE_ROUNDS = 12
+_SPLITS = 48
+_FREE = 1e-9  # a share of a price, for energy that is to spare
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def _bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
@@ -31,8 +45,90 @@ def _bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
         advance_m = _Reach(assignment, starts_inside).beam_advance_m(bearing_rad[:, None])
     least_m = (geometry.direction(bearing_rad) @ to_nadir_m.T - advance_m).max(axis=0)
     range_m = np.maximum(least_m, _keep_out_m(assignment) if starts_inside else 0.0)
+    by_pairs_bps = math.inf
+    if starts_inside and assignment.scenario.model == "flight" and not assignment.world.users:
+        swing_m = abs(assignment.beam_reach) * _Reach(assignment, True).height_m().max()
+        swing_m = swing_m * (1 + TOLERANCE) + _SLIP_M
+        range_m = np.maximum(range_m, _beyond_keep_ins_m(assignment) - swing_m)
+        by_pairs_bps = _paired_bps(assignment, range_m, swing_m)
     snr_per_w = assignment.user_snr_per_w(time_s, range_m)
-    return _water_filled_bps(assignment, snr_per_w) * (1 + TOLERANCE)
+    return min(_water_filled_bps(assignment, snr_per_w), by_pairs_bps) * (1 + TOLERANCE)
+
+
+def _beyond_keep_ins_m(assignment: Assignment) -> Array:
+    """How far the nadir is from where the aircraft may be, by the keep-in that is furthest."""
+    nadir_m = assignment.world.nadir_m(assignment.time_s)
+    outside_m = [-zone.clearance_m(nadir_m) for zone in assignment.world.zones if zone.keep_in]
+    return np.max([np.zeros(len(nadir_m)), *outside_m], axis=0)
+
+
+def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float:
+    """A bound from pairs of slots, between which the nadir moves further than the beam can.
+
+    A pair's two ranges add up to at least that difference. With any price on the platform's energy,
+    the sum rate is at most the worth of all that energy, plus each pair's best profit.
+    """
+    first, second, apart_m = _pairs(assignment, swing_m)
+    is_tight = apart_m > least_m[first] + least_m[second]
+    if not is_tight.any():
+        return math.inf
+    first, second, apart_m = first[is_tight], second[is_tight], apart_m[is_tight]
+    scenario = assignment.scenario
+    # Profit falls with range. So if the first range lies between two splits, it is at least the
+    # lower, and the second is at least what the higher leaves.
+    spare_m = apart_m - least_m[first] - least_m[second]
+    splits_m = spare_m[:, None] * np.linspace(0, 1, _SPLITS + 1)[:-1]
+    first_per_w = link.link_snr_per_w(scenario, least_m[first, None] + splits_m)
+    second_per_w = link.link_snr_per_w(scenario, least_m[second, None] + splits_m[:, ::-1])
+    alone_per_w = link.link_snr_per_w(scenario, np.delete(least_m, np.r_[first, second]))
+    total_w = assignment.start.haps_energy_j / assignment.slot_s
+
+    def profit(snr_per_w: Array, price: float) -> Array:
+        """The most that ln(1 + SNR) can pass the cost of its power by."""
+        power_w = np.clip(1 / price - 1 / snr_per_w, 0, scenario.haps.max_power_w)
+        return np.log1p(snr_per_w * power_w) - price * power_w
+
+    def bound(price: float) -> float:
+        pairs = (profit(first_per_w, price) + profit(second_per_w, price)).max(axis=1)
+        return float(price * total_w + pairs.sum() + profit(alone_per_w, price).sum())
+
+    best_per_w = float(link.link_snr_per_w(scenario, least_m.min()))
+    worst_per_w = float(link.link_snr_per_w(scenario, max(apart_m.max(), least_m.max())))
+    cheapest = worst_per_w / (1 + worst_per_w * scenario.haps.max_power_w)
+    nats = min(_least(bound, cheapest, best_per_w), bound(_FREE * cheapest))
+    return nats * scenario.link.bandwidth_hz / math.log(2)
+
+
+def _pairs(assignment: Assignment, swing_m: float) -> tuple[_Rows, _Rows, Array]:
+    """Pairs of rows, none in two of them, and what the two ranges must at least add up to."""
+    world = assignment.world
+    time_s = assignment.time_s
+    # Seen from the air, the aircraft moves at its airspeed at most, from the first slot's end on.
+    nadir_m = world.nadir_m(time_s) - time_s[:, None] * world.wind_mps[:2]
+    slot_m = assignment.aircraft.max_airspeed_mps * assignment.slot_s * (1 + TOLERANCE)
+    rows = np.arange(len(time_s))
+
+    def paired(lag: int) -> tuple[_Rows, _Rows, Array]:
+        first = rows[(rows // lag % 2 == 0) & (rows + lag < len(rows))]
+        moved_m = np.linalg.norm(nadir_m[first + lag] - nadir_m[first], axis=1)
+        return first, first + lag, moved_m - lag * slot_m - 2 * swing_m
+
+    longest = max(min(world.orbit_period_s / assignment.slot_s, len(rows)) / 2, 1)
+    lags = np.unique(np.linspace(1, longest, _LAGS).astype(int)).tolist()
+    return paired(max(lags, key=lambda lag: (np.maximum(paired(lag)[2], 0) ** 2).sum()))
+
+
+def _least(convex: Callable[[float], float], low: float, high: float) -> float:
+    """A value near a convex function's least between two ends, by golden section."""
+    near = high - _GOLDEN * (high - low)
+    near_value = convex(near)
+    for _ in range(_PRICE_ROUNDS):
+        far = low + _GOLDEN * (high - low)
+        if (far_value := convex(far)) < near_value:
+            low, near, near_value = near, far, far_value
+        else:
+            low, high = far, low
+    return near_value
 
 
 def _keep_out_m(assignment: Assignment) -> float:
@@ -100,10 +196,10 @@ class _Reach:
         cosine = np.ones(1)
         if self._starts_inside and not self._assignment.looks_either_way:
             cosine = self._best_cosine(off_rad + math.copysign(math.pi / 2, reach))
-        height_m = np.where(cosine > 0, self._height_m(), scenario.uav.min_altitude_m)
+        height_m = np.where(cosine > 0, self.height_m(), scenario.uav.min_altitude_m)
         return abs(reach) * cosine * height_m
 
-    def _height_m(self) -> Array:
+    def height_m(self) -> Array:
         """The furthest that the aircraft can be from the ground."""
         first_mps = self._start.velocity_mps[2]
         first_mps2 = abs(self._start.acceleration_mps2[2])

@@ -84,7 +84,13 @@ class RateLoss:
         if last.assignment.world.terrain:  # whose slope holds only nearby
             weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)
             factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:3]]
-        return cls(2 * per_m2[:, None] * transmit_slope(last), factors)
+        gradient = 2 * per_m2[:, None] * transmit_slope(last)
+        if outlook := scales.outlook:
+            gradient[-1, :2] += 2 * scales.end_per_m2 * (last.position_m[-1, :2] - outlook.goal_m)
+            weight = np.zeros((len(last), 1))
+            weight[-1] = scales.end_per_m2
+            factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:2]]
+        return cls(gradient, factors)
 
     @classmethod
     def _distance(cls, last: Path, target: Path, pinned_slots: int) -> "RateLoss":

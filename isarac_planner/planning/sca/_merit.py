@@ -1,11 +1,12 @@
 """The merit function: the sum rate less exact penalties for the limits that are broken."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isarac_planner.model import _sensing, geometry, link
+from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import Limit, Priority, Units
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate, Grade
@@ -17,6 +18,14 @@ _MISSION_PRICE = 30.0
 _SAFETY_PRICE = 1000.0
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a window's end is worth to the rest of the pass: as if a nadir stood at `goal_m`."""
+
+    goal_m: Array  # (x, y)
+    slots: int  # for so many slots
+
+
 @dataclass(frozen=True)
 class Scales(Units):
     """A problem's units, and the prices of its limits in them.
@@ -25,6 +34,8 @@ class Scales(Units):
     """
 
     strictness: float = 1.0  # a factor on the prices, raised while a limit stays broken
+    outlook: Outlook | None = None
+    end_per_m2: float = 0.0  # the gain lost for each square metre from the end to its goal
 
     @classmethod
     def of(cls, path: Path) -> "Scales":
@@ -49,6 +60,16 @@ class Scales(Units):
             speed_mps=max(fastest_mps, floor_mps.max()),
         )
 
+    def looking_to(self, outlook: Outlook | None, path: Path) -> "Scales":
+        """The same scales for a window like that path, whose gain includes its outlook."""
+        if outlook is None:
+            return self
+        scenario = path.assignment.scenario
+        range_m = path.ground_range_m[-1]
+        snr = self.power_w * link.link_snr_per_w(scenario, range_m)
+        per_m2 = snr / (1 + snr) * link.link_snr_falloff(scenario, range_m) / self.rate
+        return replace(self, outlook=outlook, end_per_m2=float(outlook.slots * per_m2))
+
     def price(self, priority: Priority) -> float:
         """The price of exceeding a limit of that priority, in one slot, by one of its units."""
         if priority == Priority.PREFERENCE:
@@ -56,8 +77,11 @@ class Scales(Units):
         return self.strictness * (_MISSION_PRICE if priority == Priority.MISSION else _SAFETY_PRICE)
 
     def gain(self, path: Path, sum_rate_bps: float) -> float:
-        """A sum rate, in the unit `rate`."""
-        return sum_rate_bps * math.log(2) / path.assignment.scenario.link.bandwidth_hz / self.rate
+        """A sum rate, in the unit `rate`; for a window, less what its end loses the rest."""
+        gain = sum_rate_bps * math.log(2) / path.assignment.scenario.link.bandwidth_hz / self.rate
+        if self.outlook:
+            gain -= self.end_per_m2 * math.dist(path.position_m[-1, :2], self.outlook.goal_m) ** 2
+        return gain
 
     def merit(self, candidate: Candidate) -> float:
         """The candidate's gain, less its fine."""

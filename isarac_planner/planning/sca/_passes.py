@@ -1,4 +1,4 @@
-"""A single pass from nothing: its guesses, and for a long one a first plan on longer slots."""
+"""A single pass from nothing: in windows if it is long, and else whole, from its guesses."""
 
 import time
 from dataclasses import replace
@@ -9,13 +9,34 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import _guesses
+from isarac_planner.planning.sca._long_pass import LongPass
 from isarac_planner.planning.sca.search import Progress, Starts, search
 
+_LONG_S = 300.0
 _COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
 def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
     """The best plan of a whole pass. Raises Infeasible, or SolverError."""
+    if not _is_long(assignment):
+        return _plan_whole(assignment, deadline_s, progress)
+    began_s = time.monotonic()
+    long_pass = LongPass(assignment, deadline_s, progress)
+    if found := long_pass.plan():
+        return found
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = _plan_whole(assignment, left_s, lambda steps: progress(long_pass.steps + steps))
+    steps = long_pass.steps + found.steps
+    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
+
+
+def _is_long(assignment: Assignment) -> bool:
+    """A user's own constraint may be a total or know the pass's end, so it needs the whole."""
+    is_divisible = assignment.scenario.model == "flight" and not assignment.own_constraints
+    return is_divisible and assignment.duration_s > _LONG_S
+
+
+def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
     began_s = time.monotonic()
     coarse = None
     if assignment.scenario.model == "paper":
@@ -43,6 +64,6 @@ def _coarse_plan(
     if (coarse := _guesses.coarsened(assignment)) is None:
         return None
     try:
-        return plan_pass(coarse, deadline_s, progress)
+        return _plan_whole(coarse, deadline_s, progress)
     except PlanningError:  # the slots as written may still allow a plan
         return None

@@ -18,6 +18,7 @@ Aim = Callable[[int, Array, float], tuple[float, float]]
 _SPEEDING_SHARE = 0.7
 _TURNING_OVER_SPEEDING = 1.3
 _MOST_TURN_RAD = 0.9 * math.pi  # in one slot; past half a turn its direction would be lost
+_STEADY_SHARE = 0.8
 _LOOK_AHEAD_S = 3.0  # along the course, for the ground to follow
 _SPARE_HEIGHT_M = 2.0  # over the least, at least
 
@@ -45,7 +46,7 @@ def steered(assignment: Assignment, aim: Aim) -> Path:
     slot_s = assignment.slot_s
     max_change_mps = _SPEEDING_SHARE * dynamics.max_horizontal_accel_mps2 * slot_s
     max_turn_rad = math.radians(dynamics.max_turn_rate_dps) * slot_s
-    turning_mps = max(_slowest_mps(assignment), max_change_mps / max_turn_rad)
+    turning_mps = max(slowest_mps(assignment), max_change_mps / max_turn_rad)
     first_rad = start_heading_rad(assignment)
     turned_rad = 0.0
     speed_mps = float(geometry.ground_speed_mps(start.velocity_mps))
@@ -55,19 +56,17 @@ def steered(assignment: Assignment, aim: Aim) -> Path:
         aim_rad, aim_mps = aim(row, place_m, turned_rad)
         if abs(aim_rad - turned_rad) > math.pi / 2:  # stay slow enough to turn at the full rate
             aim_mps = min(aim_mps, turning_mps)
-        speed_mps += _clipped(aim_mps - speed_mps, max_change_mps)
+        speed_mps += clipped(aim_mps - speed_mps, max_change_mps)
         by_accel_rad = _TURNING_OVER_SPEEDING * max_change_mps / speed_mps
-        turned_rad += _clipped(
-            aim_rad - turned_rad, min(max_turn_rad, by_accel_rad, _MOST_TURN_RAD)
-        )
+        turned_rad += clipped(aim_rad - turned_rad, min(max_turn_rad, by_accel_rad, _MOST_TURN_RAD))
         velocity_mps[row, 0] = speed_mps * math.cos(first_rad + turned_rad)
         velocity_mps[row, 1] = speed_mps * math.sin(first_rad + turned_rad)
         place_m = place_m + slot_s * velocity_mps[row, :2]
     level = Path.integrate(assignment, velocity_mps)
-    return _over_the_ground(level) if assignment.world.terrain else level
+    return over_the_ground(level) if assignment.world.terrain else level
 
 
-def _over_the_ground(level: Path) -> Path:
+def over_the_ground(level: Path) -> Path:
     """The same course, climbing and descending as it may to keep its first height."""
     assignment = level.assignment
     dynamics = assignment.aircraft.dynamics
@@ -84,7 +83,7 @@ def _over_the_ground(level: Path) -> Path:
     for row, aim_m in enumerate(ahead_m.tolist()):
         aim_mps = (aim_m - z_m) / (lead * level.slot_s)
         aim_mps = min(max(aim_mps, -dynamics.max_descent_mps), dynamics.max_climb_mps)
-        climb_mps += _clipped(aim_mps - climb_mps, max_change_mps)
+        climb_mps += clipped(aim_mps - climb_mps, max_change_mps)
         velocity_mps[row, 2] = climb_mps
         z_m += climb_mps * level.slot_s
     return Path.integrate(assignment, velocity_mps)
@@ -96,9 +95,21 @@ def image_floor_mps(assignment: Assignment) -> float:
     return float(_sensing.speed_floor_mps(assignment, height_m))
 
 
-def _slowest_mps(assignment: Assignment) -> float:
+def slowest_mps(assignment: Assignment) -> float:
     return max(assignment.least_speed_mps, image_floor_mps(assignment))
 
 
-def _clipped(value: float, most: float) -> float:
+def steady_turn_radps(assignment: Assignment, speed_mps: float) -> float:
+    """A rate of turn that can be kept up at that speed, with room under every limit."""
+    dynamics = assignment.aircraft.dynamics
+    speed_mps = max(speed_mps, geometry.AT_REST_MPS)
+    return _STEADY_SHARE * min(
+        math.radians(dynamics.max_turn_rate_dps),
+        dynamics.max_horizontal_accel_mps2 / speed_mps,
+        math.sqrt(dynamics.max_jerk_mps3 / speed_mps),
+        _MOST_TURN_RAD / assignment.slot_s,
+    )
+
+
+def clipped(value: float, most: float) -> float:
     return min(max(value, -most), most)

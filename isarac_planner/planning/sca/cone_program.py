@@ -54,7 +54,7 @@ class ConeProgram:
         self._costs: list[Array] = []
         self._squares: list[Rows] = []
         self._size = 0
-        self._inequality_count = 0
+        self.inequality_count = 0
         self._inequalities: list[Rows] = []
         self._cones: list[list[Rows]] = []
 
@@ -71,8 +71,8 @@ class ConeProgram:
     def at_most_zero(self, rows: Rows) -> slice:
         """Hold each row at most zero. Returns where their dual prices will be in the solution."""
         self._inequalities.append(rows)
-        self._inequality_count += len(rows.constant)
-        return slice(self._inequality_count - len(rows.constant), self._inequality_count)
+        self.inequality_count += len(rows.constant)
+        return slice(self.inequality_count - len(rows.constant), self.inequality_count)
 
     def norm_at_most(self, bound: Rows, *parts: Rows) -> None:
         """For each row: the norm of the parts is at most the bound."""
@@ -83,7 +83,7 @@ class ConeProgram:
         matrix, limits, cones = self._constraints()
         hessian = self._hessian()
         costs = np.concatenate(self._costs)
-        count = self._inequality_count
+        count = self.inequality_count
         solver = qoco.QOCO()
         solver.setup(
             self._size, len(limits), 0, hessian, costs, None, None, matrix, limits,

@@ -1,0 +1,77 @@
+"""Why a single pass lies far under its upper bound, or under the parked rate."""
+
+import numpy as np
+
+from isarac_planner.model import radar
+from isarac_planner.planning.result import Plan
+
+_WIDE_GAP = 0.05
+_UNDER_PARKED = 1e-4  # a smaller share would show as 0.00%
+_ON_THE_FLOOR = 1.001  # a power this near its floor is set by C4, and not by the rate
+_NEAR_ZONE_M = 1.0  # beyond the margin
+
+
+def gap_warnings(plan: Plan) -> list[str]:
+    """For a whole single pass: a gap of over 5%, and a rate under the parked one, with causes."""
+    if plan.assignment.is_survey or plan.start.slot:
+        return []
+    findings = []
+    if (loss := 1 - plan.sum_rate_bps / plan.parked_sum_rate_bps) > _UNDER_PARKED:
+        findings.append(
+            f"The sum rate is {loss:.2%} under the parked rate. A parked beam need not move or "
+            "image, so no limit applies to it."
+        )
+    if plan.gap is not None and plan.gap > _WIDE_GAP:
+        findings.append(
+            f"The upper bound is {plan.gap:.1%} over the sum rate. A better plan may exist, but "
+            "the bound does not count all that limits one."
+        )
+    if not findings:
+        return []
+    causes = _causes(plan)
+    why = f"Here {'; '.join(causes)}." if causes else "No one limit explains it."
+    advice = "If a deadline cut the search short, give it longer."
+    return [" ".join([*findings, why, advice])]
+
+
+def _causes(plan: Plan) -> list[str]:
+    """What this plan presses against, and the bound leaves out or counts only in part."""
+    assignment = plan.assignment
+    scenario = assignment.scenario
+    world = assignment.world
+    binding = {limit.name: limit for limit in plan.binding_limits}
+    causes = []
+    platform_mps = abs(scenario.haps.speed_mps) if world.orbit_period_s else 0.0
+    is_outrun = platform_mps > assignment.top_speed_mps and not world.users
+    if is_outrun and assignment.duration_s > world.orbit_period_s / 4:
+        causes.append(
+            f"the platform, at {platform_mps:g} m/s, outruns the aircraft, at "
+            f"{assignment.top_speed_mps:g} m/s (uav.max_speed_mps less its margin), which stays "
+            f"{plan.path.ground_range_m.mean():,.0f} m from the nadir on average"
+        )
+    elif "C2" in binding and assignment.top_speed_mps < assignment.aircraft.max_airspeed_mps:
+        causes.append("the margin on speed holds the aircraft back (margins.speed_mps)")
+    if not assignment.goal.is_coplanar and "C5" in binding:
+        causes.append("the true range resolution bars some courses (radar.range_resolution_m)")
+    elif "C5" in binding:
+        causes.append(
+            f"the beam must keep {radar.keep_out_radius_m(scenario):,.0f} m from the nadir "
+            "(radar.range_resolution_m)"
+        )
+    is_on_floor = plan.power_w < _ON_THE_FLOOR * plan.path.power_floor_w
+    is_on_floor &= plan.power_w < scenario.haps.max_power_w / _ON_THE_FLOOR
+    if is_on_floor.any():
+        causes.append(
+            f"the image sets the power in {np.count_nonzero(is_on_floor):,} of the "
+            f"{len(plan.path):,} slots (radar.min_snr_db)"
+        )
+    if "C3" in binding:
+        causes.append("the aircraft uses all of its energy (uav.energy_j)")
+    if world.airspace:
+        room_m = world.airspace.clearance_m(plan.position_m).min()
+        if room_m < assignment.margins.position_m + _NEAR_ZONE_M:
+            causes.append("the zones are in the way (site)")
+    if world.wind_speed_mps:
+        causes.append(f"the wind is {world.wind_speed_mps:.3g} m/s (site.wind_mps)")
+    own = (each for each in assignment.own_constraints if each.name in binding)
+    return causes + [f"the constraint {each.name} binds ({each.key})" for each in own]
