@@ -108,6 +108,7 @@ class Assignment:
     sortie_number: int  # within its campaign, from 1
     own_constraints: "tuple[Constraint, ...]" = ()
     first_velocity_mps: tuple[float, float, float] | None = None  # None is the scenario's
+    first_yaw_rad: float | None = None  # None follows from the first velocity
     turns_on_the_spot: bool = False  # a survey that all but stops for its turns
     is_backwards: bool = False  # a single pass that is flown tail first, to look to the other side
 
@@ -281,7 +282,9 @@ class Assignment:
 
     def from_the_beginning(self) -> "Assignment":
         """The whole pass again, from the scenario's start and with all of the energy."""
-        start = replace(Start.of(self.scenario), uav_energy_j=self.uav_energy_j)
+        start = replace(
+            Start.of(self.scenario), uav_energy_j=self.uav_energy_j, yaw_rad=self.first_yaw_rad
+        )
         if self.first_velocity_mps is not None:
             start = replace(start, velocity_mps=np.array(self.first_velocity_mps))
         return self.starting_at(start)

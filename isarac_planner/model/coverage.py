@@ -14,6 +14,8 @@ from isarac_planner.model.path import Mask, Path
 from isarac_planner.model.world import World
 from isarac_planner.scenario.schema import Scenario
 
+_SCRAPS_SHARE = 0.5  # of what survey.min_coverage lets a survey miss
+
 
 def sound_slots(path: Path, power_w: Array) -> Mask:
     """The slots that image, and hold C4 to C6 across their swath."""
@@ -33,6 +35,34 @@ def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False
     if outside_keep_outs and (airspace := World.of(scenario).airspace):
         area = area.difference(airspace.forbidden)
     return min(float(area.intersection(ground).area / area.area), 1.0) if area.area else 0.0
+
+
+def _with_earlier(scenario: Scenario, ground: Any) -> Any:
+    """That ground, and all that was imaged before the survey was planned."""
+    imaged = scenario.survey.imaged
+    return shapely.union(ground, imaged.shape()) if imaged else ground
+
+
+def _best_coverage(scenario: Scenario, ground: Any) -> float:
+    """What counts against `survey.min_coverage`, once that ground is imaged too.
+
+    It is the share of the area, or of its part outside the keep-outs if that is more.
+    """
+    ground = _with_earlier(scenario, ground)
+    return max(coverage(scenario, ground), coverage(scenario, ground, outside_keep_outs=True))
+
+
+def _ground_to_image(scenario: Scenario) -> Any:
+    """A survey's area, less what earlier flights imaged and the scraps that it can do without."""
+    survey = scenario.survey
+    assert survey.area
+    area = survey.area.shape()
+    if survey.imaged is None:
+        return area
+    parts = shapely.get_parts(area.difference(survey.imaged.shape()))
+    parts = parts[np.argsort(shapely.area(parts))]
+    spare_m2 = _SCRAPS_SHARE * (1 - survey.min_coverage) * area.area
+    return shapely.union_all(parts[np.cumsum(shapely.area(parts)) > spare_m2])
 
 
 def _swept_ground(path: Path, counts: Mask) -> Any:

@@ -50,11 +50,18 @@ class Campaign:
 
     @property
     def ground_left(self) -> Any:
-        """The part of a survey's area that no leg images. A single pass leaves none."""
+        """The part of a survey's area that nothing images. A single pass leaves none."""
         import shapely
 
         area = self.plans[0].assignment.goal.area
-        return area.shape().difference(self.imaged_ground) if area else shapely.Polygon()
+        return area.shape().difference(self._all_ground) if area else shapely.Polygon()
+
+    @property
+    def _all_ground(self) -> Any:
+        """`imaged_ground`, and that of the flights which this campaign goes on from."""
+        from isarac_planner.model.coverage import _with_earlier
+
+        return _with_earlier(self.plans[0].user_scenario, self.imaged_ground)
 
     def coverage(self, *, outside_keep_outs: bool = False) -> float:
         """The share of a survey's area that is imaged; NaN for a single pass, which has no area."""
@@ -63,7 +70,7 @@ class Campaign:
         assignment = self.plans[0].assignment
         if not assignment.is_survey:
             return math.nan
-        ground = self.imaged_ground
+        ground = self._all_ground
         return coverage(assignment.scenario, ground, outside_keep_outs=outside_keep_outs)
 
 

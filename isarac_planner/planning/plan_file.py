@@ -5,7 +5,7 @@ import pathlib
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
@@ -33,6 +33,7 @@ class _StoredStart(BaseModel, defer_build=True):
     acceleration_mps2: Vector3
     uav_energy_j: NonNegative
     haps_energy_j: NonNegative
+    yaw_rad: Number | None = None
 
 
 class _StoredSlots(BaseModel, defer_build=True):
@@ -42,6 +43,8 @@ class _StoredSlots(BaseModel, defer_build=True):
     speed_mps: list[Number]
     power_w: list[NonNegative]
     imaging: list[bool] | None = None  # in a survey
+    look: list[Literal[1, -1]] | None = None  # with radar.look_side: either
+    yaw_rad: list[Number] | None = None  # likewise
 
 
 class _Stored(BaseModel, defer_build=True):
@@ -72,6 +75,11 @@ def plan_to_json(plan: Plan) -> str:
         "history_bps": plan.history_bps,
         "slots": {name: getattr(plan, name).tolist() for name in _COLUMNS},
     }
+    if assignment.looks_either_way:
+        document["slots"] |= {
+            "look": plan.path.look.tolist(),
+            "yaw_rad": plan.path.yaw_rad.tolist(),
+        }
     if plan.sortie:
         document["sortie"] = asdict(plan.sortie)
     if plan.path.imaging is not None:
@@ -125,12 +133,36 @@ def _path(slots: _StoredSlots, assignment: Assignment, source: str) -> Path:
         raise BadInputError(f"{source}: slots.time_s: does not step by mission.slot_s")
     if assignment.scenario.model == "paper":
         return PaperPath.through(assignment, np.array(slots.position_m), np.array(slots.speed_mps))
-    return Path(
+    path = Path(
         assignment=assignment,
         position_m=np.array(slots.position_m),
         velocity_mps=np.array(slots.velocity_mps),
         imaging=None if slots.imaging is None else np.array(slots.imaging),
     )
+    return _with_yaw(path, slots, source)
+
+
+def _with_yaw(path: Path, slots: _StoredSlots, source: str) -> Path:
+    """The path with the stored yaw, which must agree with `slots.look`."""
+    assignment = path.assignment
+    for name, rows in (("look", slots.look), ("yaw_rad", slots.yaw_rad)):
+        if (rows is not None) != assignment.looks_either_way:
+            raise BadInputError(
+                f"{source}: slots.{name}: belongs in a plan with radar.look_side: either, "
+                "and in no other"
+            )
+    if slots.look is None:
+        return path
+    if assignment.is_survey:
+        path = replace(path, own_yaw_rad=np.array(slots.yaw_rad))
+    else:
+        path = path.under(replace(assignment, is_backwards=slots.look[0] < 0))
+    if len(wrong := np.flatnonzero(path.is_imaging & (path.look != slots.look))):
+        slot = assignment.start.slot + wrong[0] + 1
+        raise BadInputError(
+            f"{source}: slots.look: is not the side that the yaw gives in slot {slot}"
+        )
+    return path
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -160,7 +192,8 @@ def load_plan(
 
 
 def _plain(start: Start) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in vars(start).items()}
+    given = {name: value for name, value in vars(start).items() if value is not None}
+    return {name: np.asarray(value).tolist() for name, value in given.items()}
 
 
 def _validated(text: str, source: str) -> _Stored:

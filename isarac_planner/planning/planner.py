@@ -109,7 +109,7 @@ def _plan_campaign(
     elif refusal := _site_checks.start_refusal(assignment):
         raise refusal
     else:
-        sorties = (_plan_sortie(assignment, deadline_s, lambda steps: progress(steps, 0)),)
+        sorties = (_plan_best_side(assignment, deadline_s, lambda steps: progress(steps, 0)),)
     return Campaign(tuple(map(_serving_users, sorties)))
 
 
@@ -117,6 +117,25 @@ def _serving_users(plan: Plan) -> Plan:
     """The plan with its users' shares set. Raises Infeasible."""
     path, power_w = _share_slots(plan.path, plan.power_w)
     return replace(plan, path=path, power_w=power_w)
+
+
+def _plan_best_side(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    """A single pass, flown tail first if `radar.look_side` allows that and it earns more."""
+    if not assignment.looks_either_way:
+        return _plan_sortie(assignment, deadline_s, progress)
+    began_s = time.monotonic()
+    plans = []
+    refusals = []
+    for each in (assignment, replace(assignment, is_backwards=True)):
+        try:
+            plans.append(_plan_sortie(each, deadline_s and deadline_s / 2, progress))
+        except PlanningError as refusal:
+            refusals.append(refusal)
+    if not plans:
+        raise refusals[0]
+    best = max(plans, key=lambda each: each.sum_rate_bps)
+    steps = sum(each.steps for each in plans)
+    return replace(best, steps=steps, solve_time_s=time.monotonic() - began_s)
 
 
 def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:

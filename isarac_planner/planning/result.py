@@ -33,6 +33,7 @@ class SurveyFigures:
     coverage_outside_keep_outs: float
     total_energy_j: float  # with an estimate for each take-off, way home and landing
     lawnmower_energy_j: float | None = None  # of the best north-south or east-west one, if any
+    cells: int = 1  # each has a heading of its own, and `bearing_deg` is that of the largest
 
     @property
     def saving(self) -> float | None:

@@ -230,6 +230,7 @@ class Site(Section):
 
 class Survey(Section):
     area: Area | None = None
+    imaged: Area | None = None  # ground that earlier flights have imaged
     min_coverage: Annotated[Number, Field(gt=0, le=0.9999)] = 0.99
     sortie: Annotated[int, Field(ge=1)] = 1
     free_heading: bool | None = None  # None is true, unless uav.start_velocity_mps is given

@@ -8,6 +8,7 @@ from dataclasses import replace
 from isarac_planner.errors import Infeasible, SolverError
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.survey._proposals import propose
 from isarac_planner.planning.survey._refusal import COVERAGE, coverage_refusal, explain_survey
 from isarac_planner.planning.survey._trials import Checked, Trials
 
@@ -52,12 +53,15 @@ def may_slow_down(assignment: Assignment) -> bool:
 
 
 def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
-    """The best tour with the tightest flying turns, or a finalist with faster ones."""
+    """The best of the quick search; or of that and a full one, with faster turns for finalists."""
+    is_settled = not trials.assignment.world.terrain and propose(trials, progress)
+    if is_settled and (best := trials.first_sound(trials.ranked())):
+        return best
     trials.search(trials.profiles[0], progress)
     lawnmowers = 1 if trials.assignment.world.terrain else _FINALISTS
     finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
     for strips in dict.fromkeys(tour.strips for tour in finalists):
-        trials.add(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
+        trials.add_along(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
     return trials.first_sound(trials.ranked())
 
 

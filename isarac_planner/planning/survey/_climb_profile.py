@@ -1,6 +1,7 @@
 """The climbs and descents of a survey over terrain: one convex program along its fixed course."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +31,8 @@ def with_heights(course: Path, low_m: Array, high_m: Array) -> Path:
     program.hold_corridor(low_m, high_m)
     program.hold_dynamics()
     velocity_mps = np.column_stack([course.velocity_mps[:, :2], program.solve_mps()])
-    return Path.integrate(course.assignment, velocity_mps, course.imaging)
+    path = Path.integrate(course.assignment, velocity_mps, course.imaging)
+    return replace(path, own_yaw_rad=course.own_yaw_rad)
 
 
 class _Program:

@@ -1,6 +1,7 @@
 """A sortie's overhead: all that it takes beside its pass, along the route that it will fly."""
 
 import cmath
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class Overhead:
         self._outward_j = _energy.takeoff_energy_j(assignment)
         self._outward_j += _energy.flying_energy_j(assignment, way_out)
         self._known_j: dict[tuple[Pose, float, float], float] = {}
+
+    @cached_property
+    def least_j(self) -> float:
+        """The overhead of a pass that would end at rest, where the landing begins."""
+        end = Setpoint(self._airways.arrival_m, np.zeros(3), np.zeros(3), 0.0, 0.0)
+        way_home = legs.way_home(self._airways, 0.0, end)
+        return self._outward_j + _energy.homeward_energy_j(self._assignment, way_home)
 
     def after_j(self, last: Pose, speed_mps: float, height_m: float) -> float:
         """The overhead of a pass that would end in that pose, in level flight."""

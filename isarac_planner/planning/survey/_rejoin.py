@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from isarac_planner.errors import SolverError
-from isarac_planner.model.arrays import Array
+from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.coverage import sound_slots
 from isarac_planner.model.path import Path
@@ -29,10 +29,11 @@ _REJOINED_M = 0.3
 def rejoin(previous: Plan, assignment: Assignment, deadline_s: float | None) -> Plan:
     """A plan from the assignment's start back on to `previous`. Raises Infeasible, or SolverError.
 
-    A slot that cannot hold C4 to C6 on the way does not image. Its ground is not flown again.
+    A slot that cannot hold C4 to C6 on the way does not image. The yaw stays as planned.
     """
     began_s = time.monotonic()
     target = _target(previous, assignment)
+    assignment = target.assignment
     is_slowed = assignment.top_speed_mps < previous.assignment.top_speed_mps
     steps = 0
     for window_s in (math.inf,) if is_slowed else _WINDOWS_S:
@@ -47,6 +48,7 @@ def rejoin(previous: Plan, assignment: Assignment, deadline_s: float | None) -> 
             steps += 1
             velocity_mps = np.vstack([last.velocity_mps, target.velocity_mps[count:]])
             whole = Path.integrate(assignment, velocity_mps, target.imaging)
+            whole = replace(whole, own_yaw_rad=target.own_yaw_rad)
             closest = Candidate.judge(_imaging_where_sound(whole), in_flight=True)
             off_m = math.dist(whole.position_m[-1], target.position_m[-1])
             has_rejoined = count == len(target) or off_m < _REJOINED_M
@@ -62,6 +64,8 @@ def rejoin(previous: Plan, assignment: Assignment, deadline_s: float | None) -> 
 def _target(previous: Plan, assignment: Assignment) -> Path:
     """The earlier plan from that slot on. A slower vehicle flies less of it in the time left."""
     rest = previous.path.after(assignment.start.slot - previous.start.slot)
+    if rest.own_yaw_rad is not None:
+        assignment = assignment.starting_at(replace(assignment.start, yaw_rad=rest.start_yaw_rad))
     share = assignment.top_speed_mps / previous.assignment.top_speed_mps
     if share == 1:
         return rest.under(assignment)
@@ -72,8 +76,10 @@ def _target(previous: Plan, assignment: Assignment) -> Path:
         axes = np.vstack([first, rows]).T
         return np.column_stack([np.interp(new_slots, old_slots, axis) for axis in axes])
 
+    yaw_rad = np.interp(new_slots, old_slots, np.unwrap(np.r_[rest.start_yaw_rad, rest.yaw_rad]))
     return Path(
         assignment=assignment,
+        own_yaw_rad=None if rest.own_yaw_rad is None else wrap_rad(yaw_rad),
         position_m=resampled(rest.start.position_m, rest.position_m),
         velocity_mps=share * resampled(rest.start.velocity_mps, rest.velocity_mps),
         imaging=rest.is_imaging[(new_slots - 1).round().astype(int).clip(0)],

@@ -6,7 +6,7 @@ serves if the aircraft can follow that within C7.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -84,6 +84,12 @@ class SlopeStrips(Strips):
     def _assignment(self) -> Assignment:
         return self._profile.assignment
 
+    def least_j(self, tasks: list[Task]) -> float:
+        """Each task's own length, and half a circle to turn on to it."""
+        length_m = sum(task.to_m - task.from_m for task in tasks)
+        turn_j = self._profile.circle(1).energy_j / 2
+        return length_m * self._profile.least_j_per_m + turn_j * len(tasks)
+
     def middle_m(self, task: Task) -> Array:
         """A place (x, y) in ENU within a task's part of the area."""
         ground = self.ground([task])
@@ -121,7 +127,9 @@ class SlopeStrips(Strips):
         """How far from the first of those y a leg in that direction can image."""
         widest_m = 0.0
         for speed_mps in self._speeds_mps(sense):
-            lines = self._lines(from_m, to_m, across_m, sense, speed_mps, np.maximum.accumulate)
+            lines = self._lines(
+                from_m, to_m, across_m, sense, sense, speed_mps, np.maximum.accumulate
+            )
             serves = lines.slack_m.max(axis=0) >= _SLACK_M
             widest_m = max(widest_m, float((across_m - across_m[0])[serves].max(initial=0)))
             if serves[-1] or widest_m >= _WORTH_SLOWING * self._level_width_m:
@@ -133,16 +141,16 @@ class SlopeStrips(Strips):
         cruise_mps = self._profile.cruise_mps(self._heading_rad(sense), climbing=True)
         return [cruise_mps, max(_SLOW_SHARE * cruise_mps, self._profile.turn_mps)]
 
-    def _directed(self, task: Task, sense: int) -> list[Leg]:
+    def _directed(self, task: Task, sense: int, nose: int) -> list[Leg]:
         across_m = np.linspace(*self._edges_m(task.strip), _POINTS_ACROSS)
-        if self._side(sense) < 0:  # from the near edge, beside which the lines lie closest together
+        if self._side(nose) < 0:  # from the near edge, beside which the lines lie closest together
             across_m = across_m[::-1]
         for speed_mps in self._speeds_mps(sense):
-            lines = self._lines(task.from_m, task.to_m, across_m, sense, speed_mps, _over_all)
+            lines = self._lines(task.from_m, task.to_m, across_m, sense, nose, speed_mps, _over_all)
             slack_m = np.minimum(lines.slack_m[:, 0], _ENOUGH_SLACK_M)
             best = int(slack_m.argmax())  # the nearest of those with enough, and so the lowest
             if slack_m[best] >= 0:
-                legs = self._legs_on(task, sense, float(lines.across_m[best]), speed_mps)
+                legs = self._legs_on(task, sense, nose, float(lines.across_m[best]), speed_mps)
                 if not legs:
                     self._barred.add(task)
                 fitted = (self._with_heights(leg, sense, lines, best) for leg in legs)
@@ -150,9 +158,9 @@ class SlopeStrips(Strips):
                     return list(found)
         return []
 
-    def _side(self, sense: int) -> int:
-        """1 if the swath of a leg in that direction lies towards greater y, and else -1."""
-        return -sense if geometry.beam_reach(self._assignment.scenario.radar) > 0 else sense
+    def _side(self, nose: int) -> int:
+        """1 if the swath lies towards greater y with the nose in that direction, and else -1."""
+        return -nose if geometry.beam_reach(self._assignment.scenario.radar) > 0 else nose
 
     def _places_m(self, along_m: Array, across_m: Array) -> Array:
         """The ENU places (..., 2) of points that are given along and across the strips."""
@@ -165,7 +173,14 @@ class SlopeStrips(Strips):
         return np.linspace(from_m, to_m, count)[::sense]
 
     def _lines(
-        self, from_m: float, to_m: float, across_m: Array, sense: int, speed_mps: float, most: Any
+        self,
+        from_m: float,
+        to_m: float,
+        across_m: Array,
+        sense: int,
+        nose: int,
+        speed_mps: float,
+        most: Any,
     ) -> _Lines:
         """The lines that may image the points at those y, between two distances along the strips.
 
@@ -174,7 +189,7 @@ class SlopeStrips(Strips):
         assignment = self._assignment
         terrain = assignment.world.terrain
         assert terrain
-        side = self._side(sense)
+        side = self._side(nose)
         drop_m = min(self.height_m, longest_drop_m(assignment, speed_mps))
         begins_near = side * (across_m[-1] - across_m[0]) > 0
         aside_m = drop_m * (self._near if begins_near else self._far)
@@ -235,7 +250,7 @@ class SlopeStrips(Strips):
         play_m = np.where(images, _PLAY_M, np.inf)
         circle = [profile.circle(leg.circle)]
         return SlopeLeg(
-            **vars(leg),
+            **{each.name: getattr(leg, each.name) for each in fields(leg)},
             corridor=corridor.within(nominal_m - play_m, nominal_m + play_m).flyable(profile),
             nominal_z_m=nominal_m,
             view=LegView(profile, leg, band.time_s[images], nominal_m[images]),

@@ -99,7 +99,7 @@ class SlopeTour(Tour):
         excess = [each.evaluate(path, cap_w).excess for each in IMAGE_CONSTRAINTS]
         return replace(path, imaging=path.is_imaging & (np.max(excess, axis=0) < -TOLERANCE))
 
-    def _new_draft(self) -> SortieDraft:
+    def new_draft(self) -> SortieDraft:
         pose, segments = self.profile.first_segments()
         start = self.assignment.start
         z_m = float(start.position_m[2] + start.velocity_mps[2] * _CLIMB_DELAY_S)
@@ -120,6 +120,7 @@ class SlopeTour(Tour):
         circle = self.profile.circle(leg.circle)
         arrival_s = draft.time_s + sum(each.duration_s for each in transition)
         least = self._circles_to_reach(corridor.last_m, leg, circle.duration_s)
+        least = max(least, math.ceil((self._ready_s(draft, leg) - arrival_s) / circle.duration_s))
         if (entry := self._best_entry(leg, arrival_s, least)) is None:
             return None
         count, is_sound, floor_j = entry
@@ -217,7 +218,7 @@ class SlopeTour(Tour):
     ) -> tuple[int, Mask, float] | None:
         """The count of circles that costs least, the stations that then image, and C4's energy."""
         circle = self.profile.circle(leg.circle)
-        wait_s = min(self.assignment.world.orbit_period_s, _tour._MAX_WAIT_S)
+        wait_s = min(self.assignment.world.orbit_period_s, _tour.MAX_WAIT_S)
         counts = least + np.unique(np.linspace(0, wait_s / circle.duration_s, _WAITS).astype(int))
         best = None
         best_j = math.inf
@@ -277,14 +278,14 @@ class SlopeTour(Tour):
             self.obstacles.append(_image_obstacle(move.leg, move.leg.view.use(move.entry_s)[0]))
         return True
 
-    def _least_j(self, tasks: list[Task]) -> float:
-        """Each task's own length, and half a circle to turn on to it."""
-        length_m = sum(task.to_m - task.from_m for task in tasks)
-        turn_j = self.profile.circle(1).energy_j / 2
-        return length_m * self.profile.least_j_per_m + turn_j * len(tasks)
+    def _overhead_j(self, move: _Move, pass_j: float) -> float:
+        """The ground can make the way home far dearer than its length, so it is always traced."""
+        return self.overhead.after_j(
+            move.leg.exit, self.profile.turn_mps, self._exit_height_m(move)
+        )
 
-    def _is_too_far(self, draft: SortieDraft, leg: Leg, cost_j: float) -> bool:
-        return abs(leg.entry.point_m - draft.pose.point_m) * self.profile.least_j_per_m > cost_j
+    def _close(self, draft: SortieDraft) -> None:
+        """Its overhead is exact already."""
 
     def _exit_height_m(self, move: _Move) -> float:
         assert isinstance(move.leg, SlopeLeg)

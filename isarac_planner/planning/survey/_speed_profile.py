@@ -7,16 +7,19 @@ convex, and leaves straights where they are. Level vectors are complex: east + i
 
 import cmath
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from isarac_planner.errors import Infeasible
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._motion import AIRSPEED
 from isarac_planner.model.path import Mask, Path
+from isarac_planner.planning.survey._yaw import yaw_along_rad
 from isarac_planner.planning.survey.dubins import Pose, Way
 
 # The shares of their limits that a survey uses. The rest is for tracking, and for replans.
@@ -29,6 +32,8 @@ _CLIMB_SHARE_OF_SPEED = 0.25  # which leaves 0.97 of the top speed for level fli
 # The average shortens the velocity in a turn, by 6% at this angle. So turns are that much faster.
 _MOST_TURN_IN_WINDOW_RAD = 1.2
 _SLOWEST_TURN_FACTOR = 1.1  # on the least speed
+_SPARE_ROOM_M = 1.0
+_COMPASS_POINTS = 16
 CREEP_MPS = 0.5  # of a turn on the spot, whose radius is then little over a metre
 
 
@@ -41,6 +46,7 @@ class Segment(NamedTuple):
     accel_mps2: float
     energy_j: float
     images: bool = False
+    yaw_rad: float = math.nan  # while it images
 
     def along_m(self, time_s: Array | float) -> Array | float:
         """The distance covered that long after its start."""
@@ -79,6 +85,7 @@ class SpeedProfile:
         self._climb_mps = min(by_rate_mps, _CLIMB_SHARE_OF_SPEED * top_mps)
         self._level_mps = math.sqrt(max(top_mps**2 - self._climb_mps**2, 0))  # while climbing
         self.turn_mps, self.radius_m = self._turn()
+        self._cruises_mps: dict[tuple[float, bool], float] = {}
         # The average would else catch up on the turn at once, when the speed rises.
         self._settling_m = self.turn_mps * self.window_s if assignment.turns_on_the_spot else 0.0
         round_w = [self._power_w(self.turn_mps, eighth * math.tau / 8) for eighth in range(8)]
@@ -113,6 +120,12 @@ class SpeedProfile:
 
     def cruise_mps(self, heading_rad: float, *, climbing: bool = False) -> float:
         """The ground speed that takes the least energy for each metre."""
+        key = round(heading_rad % math.tau, 9), climbing
+        if key not in self._cruises_mps:
+            self._cruises_mps[key] = self._thriftiest_mps(heading_rad, climbing)
+        return self._cruises_mps[key]
+
+    def _thriftiest_mps(self, heading_rad: float, climbing: bool) -> float:
         wind_mps = self._wind_mps * cmath.rect(1, -heading_rad)  # from behind, and to the left
         air_mps = self._level_mps if climbing else _SPEED_SHARE * self.assignment.top_speed_mps
         most_mps = wind_mps.real + math.sqrt(air_mps**2 - wind_mps.imag**2)
@@ -124,6 +137,21 @@ class SpeedProfile:
         speeds_mps = np.linspace(least_mps, max(most_mps, least_mps), 12)
         power_w = np.interp(np.abs(speeds_mps - wind_mps), self._airspeeds_mps, self._powers_w)
         return float(speeds_mps[(power_w / speeds_mps).argmin()])
+
+    def leg_costs(self, heading_rad: float) -> tuple[float, float]:
+        """The least that legs along a heading and back cost: in J for each metre, and for each leg.
+
+        A leg's own cost is that of its run-up, its run-out and half a circle.
+        """
+        per_m_j = []
+        per_leg_j = []
+        for each_rad in (heading_rad, heading_rad + math.pi):
+            speed_mps = self.cruise_mps(each_rad)
+            lead_m = self.lead_m(speed_mps)
+            ends = self.straight(each_rad, speed_mps, lead_m, 0.0, lead_m)
+            per_m_j.append(self._power_w(speed_mps, each_rad) / speed_mps)
+            per_leg_j.append(sum(each.energy_j for each in ends) + self.circle(1).energy_j / 2)
+        return sum(per_m_j) / 2, sum(per_leg_j) / 2
 
     def lead_m(self, cruise_mps: float) -> float:
         """The distance from the end of a turn until the vehicle is steady at that speed."""
@@ -150,6 +178,33 @@ class SpeedProfile:
             start = start.after(turn, length_m, self.radius_m)
         return found
 
+    def straights(self, heading_rad: Array, length_m: Array) -> tuple[Array, Array]:
+        """About the time and the energy of straights between turns, as `segments` flies them."""
+        round_rad = np.arange(_COMPASS_POINTS) * math.tau / _COMPASS_POINTS
+        round_mps = [self.cruise_mps(each) for each in round_rad.tolist()]
+        cruise_mps = np.interp(heading_rad, round_rad, round_mps, period=math.tau)
+        peak_mps = np.minimum(cruise_mps, np.sqrt(self.turn_mps**2 + self._accel_mps2 * length_m))
+        ramps_s = 2 * (peak_mps - self.turn_mps) / self._accel_mps2
+        ramps_mps = (peak_mps + self.turn_mps) / 2
+        steady_s = (length_m - ramps_s * ramps_mps) / peak_mps
+        air_mps = abs(np.array([ramps_mps, peak_mps]) * np.exp(1j * heading_rad) - self._wind_mps)
+        ramps_w, steady_w = np.interp(air_mps, self._airspeeds_mps, self._powers_w)
+        return ramps_s + steady_s, ramps_s * ramps_w + steady_s * steady_w
+
+    def has_room(self, from_m: complex, to_m: complex) -> bool:
+        """Whether the zones are so far from a straight line that any turn along it is clear."""
+        line = shapely.linestrings([[from_m.real, from_m.imag], [to_m.real, to_m.imag]])
+        return bool(shapely.covers(self._roomy_space, line))
+
+    @cached_property
+    def _roomy_space(self) -> Any:
+        airspace = self.assignment.world.airspace
+        assert airspace
+        margin_m = 1.01 * self.assignment.margins.position_m + self.cut_m + _SPARE_ROOM_M
+        space = airspace.free(margin_m + 2 * self.radius_m)
+        shapely.prepare(space)
+        return space
+
     def arc(self, turn: int, length_m: float) -> Segment:
         """An arc to the left (1) or to the right (-1); or a straight (0) at the speed of one."""
         duration_s = length_m / self.turn_mps
@@ -159,22 +214,29 @@ class SpeedProfile:
         return self.arc(turn, math.tau * self.radius_m)
 
     def straight(
-        self, heading_rad: float, speed_mps: float, before_m: float, imaged_m: float, after_m: float
+        self,
+        heading_rad: float,
+        speed_mps: float,
+        before_m: float,
+        imaged_m: float,
+        after_m: float,
+        skew_rad: float = 0.0,
     ) -> list[Segment]:
         """A straight between two turns. It speeds up within `before_m`, and slows in `after_m`."""
         up = self.ramp(heading_rad, self.turn_mps, speed_mps)
         down = self.ramp(heading_rad, speed_mps, self.turn_mps)
         power_w = self._power_w(speed_mps, heading_rad)
 
-        def steady(length_m: float, *, images: bool = False) -> Segment:
+        def steady(length_m: float) -> Segment:
             duration_s = max(length_m, 0) / speed_mps
-            return Segment(0, duration_s, speed_mps, 0.0, power_w * duration_s, images)
+            return Segment(0, duration_s, speed_mps, 0.0, power_w * duration_s)
 
         settling_m = min(self._settling_m, before_m, after_m)
         settling = self.arc(0, settling_m)
         before = steady(before_m - up.length_m - settling_m)
         after = steady(after_m - up.length_m - settling_m)
-        parts = settling, up, before, steady(imaged_m, images=True), after, down, settling
+        imaging = Segment(*steady(imaged_m)[:-2], images=True, yaw_rad=heading_rad + skew_rad)
+        parts = settling, up, before, imaging, after, down, settling
         return [segment for segment in parts if segment.duration_s > 0]
 
     def ramp(self, heading_rad: float, from_mps: float, to_mps: float) -> Segment:
@@ -261,8 +323,11 @@ class SpeedProfile:
         )
         velocity_mps = (controls_m[self.window :] - controls_m[: -self.window]) / self.window_s
         # A slot ends half a window behind the segments.
-        imaging = _imaging(segments, time_s[self.window :] - self.window_s / 2)
-        return Path.integrate(sortie, velocity_mps, imaging)
+        imaging, legs_rad = _imaging(segments, time_s[self.window :] - self.window_s / 2)
+        path = Path.integrate(sortie, velocity_mps, imaging)
+        if not sortie.looks_either_way:
+            return path
+        return replace(path, own_yaw_rad=yaw_along_rad(path, legs_rad))
 
     def _points_m(self, segments: list[Segment], time_s: Array) -> Array:
         """Where the segments are at each time. Before 0, the start's velocity holds."""
@@ -295,12 +360,15 @@ class SpeedProfile:
         return float(np.interp(air_mps, self._airspeeds_mps, self._powers_w))
 
 
-def _imaging(segments: list[Segment], time_s: Array) -> Mask:
-    """Whether each time falls in a segment that images."""
+def _imaging(segments: list[Segment], time_s: Array) -> tuple[Mask, Array]:
+    """Whether each time falls in a segment that images; and the yaw then, or else NaN."""
     imaging = np.zeros(len(time_s), bool)
+    yaw_rad = np.full(len(time_s), math.nan)
     began_s = 0.0
     for segment in segments:
         if segment.images:
-            imaging |= (time_s >= began_s) & (time_s <= began_s + segment.duration_s)
+            is_within = (time_s >= began_s) & (time_s <= began_s + segment.duration_s)
+            imaging |= is_within
+            yaw_rad[is_within] = segment.yaw_rad
         began_s += segment.duration_s
-    return imaging
+    return imaging, yaw_rad

@@ -4,6 +4,7 @@ import cmath
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from isarac_planner.model import swath
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey.dubins import Pose
 
@@ -41,15 +43,20 @@ class Leg:
     circle: int  # which way the vehicle can circle at the entry: 1 left, -1 right
     left_over: list[Task]  # where a zone keeps it from imaging
 
-    @property
+    @cached_property
     def imaging(self) -> Segment:
         """The one segment that images."""
         return next(each for each in self.segments if each.images)
 
-    @property
+    @cached_property
     def lead_in_s(self) -> float:
         """The time from the entry until the imaging begins."""
         return sum(each.duration_s for each in self._lead_in)
+
+    @property
+    def skew_rad(self) -> float:
+        """The yaw less the course: 0, or pi for a leg that is flown tail first."""
+        return self.imaging.yaw_rad - self.entry.heading_rad
 
     def imaging_points_m(self, into_s: Array) -> NDArray[np.complex128]:
         """Where the aircraft is, as x + iy, at those times into the imaging."""
@@ -59,6 +66,12 @@ class Leg:
     @property
     def _lead_in(self) -> list[Segment]:
         return self.segments[: self.segments.index(self.imaging)]
+
+
+def widest_m(assignment: Assignment, height_m: float) -> float:
+    """The widest strip that a leg at that height can image: its swath, less the margins."""
+    near, far = swath.reaches(assignment.scenario.radar)[[0, -1]]
+    return float(max(abs(far - near) * height_m - 2 * assignment.margins.position_m, 1e-3))
 
 
 class _ClearRun(NamedTuple):
@@ -82,6 +95,11 @@ class Strips:
         self._legs: dict[Task, list[Leg]] = {}
         self._lay_out(highest_m)
 
+    @property
+    def headings_rad(self) -> list[float]:
+        """The heading of each cell, the largest first. Plain strips are one cell."""
+        return [self.heading_rad]
+
     def _lay_out(self, highest_m: float) -> None:
         """Set the count of the strips, their widths and the height of their legs."""
         profile = self._profile
@@ -90,24 +108,53 @@ class Strips:
         near, far = swath.reaches(assignment.scenario.radar)[[0, -1]]
         overlap_m = 2 * assignment.margins.position_m
         span_m = last_m - self._first_m
-        self.count = math.ceil(span_m / max(abs(far - near) * highest_m - overlap_m, 1e-3))
+        self.count = math.ceil(span_m / widest_m(assignment, highest_m))
         self.width_m = span_m / self.count
         # It is not worth descending from the start for a narrower swath.
         easy_m = max(profile.start_height_m, assignment.scenario.uav.min_altitude_m + overlap_m)
         needed_m = (self.width_m + overlap_m) / abs(far - near)
         self.height_m = max(needed_m, min(easy_m, highest_m))  # above the ground
-        self._offset_m = self.height_m * (near + far) / 2  # of the swath, to the right
+        self._middle_reach = (near + far) / 2  # of the swath, to the right of the nose
 
     def tasks(self) -> list[Task]:
         """The parts of each strip that hold some of the area."""
+        return list(self._tasks)
+
+    def least_j(self, tasks: list[Task]) -> float:
+        """About the least that those tasks can cost, in any order."""
+        per_m_j, per_leg_j = self._leg_costs
+        return sum(per_m_j * (task.to_m - task.from_m) + per_leg_j for task in tasks)
+
+    def ends_m(self, task: Task) -> tuple[complex, complex]:
+        """Where the middle line of a task begins and ends, as east + i north."""
+        across_m = 1j * sum(self._edges_m(task.strip)) / 2
+        turn = cmath.rect(1, self.heading_rad)
+        return (task.from_m + across_m) * turn, (task.to_m + across_m) * turn
+
+    def split(self, leg: Leg, into_s: float) -> tuple[Task, Task]:
+        """A leg's task, as the part that it has passed that long into its imaging, and the rest."""
+        task = leg.task
+        point_m = leg.imaging_points_m(np.array([into_s]))[0]
+        cut_m = float((point_m * cmath.rect(1, -self.heading_rad)).real)
+        parts = task._replace(to_m=cut_m), task._replace(from_m=cut_m)
+        return parts if math.cos(leg.entry.heading_rad - self.heading_rad) > 0 else parts[::-1]
+
+    @cached_property
+    def _leg_costs(self) -> tuple[float, float]:
+        return self._profile.leg_costs(self.heading_rad)
+
+    @cached_property
+    def _tasks(self) -> list[Task]:
         found = []
         first_m, _, last_m, _ = self._area.bounds
         shortest_gap_m = _GAP_CIRCLES * math.tau * self._profile.radius_m
+        least_m, most_m = np.array([self._edges_m(strip) for strip in range(self.count)]).T
+        held = shapely.intersection(shapely.box(first_m, least_m, last_m, most_m), self._area)
+        parts, strips = shapely.get_parts(held, return_index=True)
+        is_ground = shapely.area(parts) > 1e-6
+        bounds_m = shapely.bounds(parts)[:, ::2]
         for strip in range(self.count):
-            held = self._box(Task(strip, first_m, last_m)).intersection(self._area)
-            spans_m = sorted(
-                part.bounds[::2] for part in shapely.get_parts(held) if part.area > 1e-6
-            )
+            spans_m = sorted(bounds_m[is_ground & (strips == strip)].tolist())
             merged = [list(span_m) for span_m in spans_m[:1]]
             for from_m, to_m in spans_m[1:]:
                 if from_m - merged[-1][1] < shortest_gap_m:
@@ -123,9 +170,13 @@ class Strips:
         return shapely.affinity.rotate(held, self.heading_rad, (0, 0), use_radians=True)
 
     def legs(self, task: Task) -> list[Leg]:
-        """A task's legs. The antenna looks to one side, so each direction has a line of its own."""
+        """A task's legs. The direction and the yaw set the side of the strip that each is on."""
         if task not in self._legs:
-            self._legs[task] = [*self._directed(task, 1), *self._directed(task, -1)]
+            facings = (1, -1) if self._profile.assignment.looks_either_way else (1,)
+            ways = itertools.product(facings, (1, -1))
+            self._legs[task] = [
+                leg for facing, sense in ways for leg in self._directed(task, sense, facing * sense)
+            ]
         return self._legs[task]
 
     def _edges_m(self, strip: int) -> tuple[float, float]:
@@ -140,17 +191,21 @@ class Strips:
     def _heading_rad(self, sense: int) -> float:
         return self.heading_rad if sense > 0 else self.heading_rad + math.pi
 
-    def _directed(self, task: Task, sense: int) -> list[Leg]:
-        """The legs along the strips' heading (1) or against it (-1)."""
-        across_m = self._first_m + (task.strip + 0.5) * self.width_m + sense * self._offset_m
+    def _directed(self, task: Task, sense: int, nose: int) -> list[Leg]:
+        """The legs whose course and whose nose run with the strips' heading (1) or against it."""
+        across_m = self._first_m + (task.strip + 0.5) * self.width_m
+        across_m += nose * self.height_m * self._middle_reach
         speed_mps = self._profile.cruise_mps(self._heading_rad(sense))
-        return self._legs_on(task, sense, across_m, speed_mps)
+        return self._legs_on(task, sense, nose, across_m, speed_mps)
 
-    def _legs_on(self, task: Task, sense: int, across_m: float, speed_mps: float) -> list[Leg]:
+    def _legs_on(
+        self, task: Task, sense: int, nose: int, across_m: float, speed_mps: float
+    ) -> list[Leg]:
         """The legs on the line at that y, as the zones allow. Distances run with the leg."""
         profile = self._profile
         assignment = profile.assignment
         heading_rad = self._heading_rad(sense)
+        skew_rad = 0.0 if nose == sense else math.pi
         line = Pose(1j * across_m * cmath.rect(1, self.heading_rad), heading_rad)
         # A slot more at each end, since the ground counts from one slot's end to the next.
         spare_m = speed_mps * assignment.slot_s + assignment.margins.position_m / 2
@@ -166,11 +221,14 @@ class Strips:
             exit_row = np.searchsorted(turnable_m, to_m + lead_m - _ROUNDING_M)
             marks_m = turnable_m[entry_row], from_m - spare_m, to_m + spare_m, turnable_m[exit_row]
             missed_m = [(a, b) for a, b in ((first_m, from_m), (to_m, last_m)) if b - a > 0.01]
+            before_m, imaged_m, after_m = (float(b - a) for a, b in itertools.pairwise(marks_m))
             leg = Leg(
                 task=task,
                 entry=line.after(0, float(marks_m[0]), 0),
                 exit=line.after(0, float(marks_m[-1]), 0),
-                segments=profile.straight(heading_rad, speed_mps, *np.diff(marks_m).tolist()),
+                segments=profile.straight(
+                    heading_rad, speed_mps, before_m, imaged_m, after_m, skew_rad
+                ),
                 circle=int(circles[entry_row]),
                 left_over=[Task(task.strip, *sorted((sense * a, sense * b))) for a, b in missed_m],
             )
@@ -180,8 +238,10 @@ class Strips:
     def _clear_runs(self, line: Pose, from_m: float, to_m: float) -> list[_ClearRun]:
         """The stretches of a line that are clear of the zones, between two distances along it."""
         assignment = self._profile.assignment
-        if (airspace := assignment.world.airspace) is None:
-            return [_ClearRun(np.array([from_m, to_m]), np.ones(2))]
+        airspace = assignment.world.airspace
+        ends_m = np.array([from_m, to_m])
+        if airspace is None or self._profile.has_room(*line.points_m(0, ends_m, 0)):
+            return [_ClearRun(ends_m, np.ones(2))]
         radius_m = self._profile.radius_m
         # A little more than the transitions keep, so that they accept what is found here.
         margin_m = assignment.margins.position_m * 1.01 + self._profile.cut_m + 0.05
@@ -197,7 +257,8 @@ class Strips:
         can_turn = np.maximum(left_m, right_m) > radius_m + margin_m
         circles = np.where(left_m > right_m, 1, -1)
         runs = []
-        for clear, run in itertools.groupby(range(len(along_m)), is_clear.__getitem__):
-            if clear and (rows := [row for row in run if can_turn[row]]):
+        changes = np.flatnonzero(np.diff(is_clear, prepend=False, append=False))
+        for first, end in changes.reshape(-1, 2):
+            if len(rows := first + np.flatnonzero(can_turn[first:end])):
                 runs.append(_ClearRun(along_m[rows], circles[rows]))
         return runs

@@ -1,28 +1,37 @@
 """The order and direction of the legs, chosen one leg at a time, and their split into sorties."""
 
+import cmath
 import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from isarac_planner.model import _sensing, geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.constraints._airspace import AIRSPACE
 from isarac_planner.model.constraints._energy import UAV_ENERGY
 from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
-from isarac_planner.model.path import Path
+from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning._battery import DEFAULT_BATTERY_J
+from isarac_planner.planning.survey._level_view import LevelView
 from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
 from isarac_planner.planning.survey._transitions import Transitions
+from isarac_planner.planning.survey._yaw import turning_s
 from isarac_planner.planning.survey.dubins import Pose, Way
 from isarac_planner.scenario import MAX_SLOTS
 
-_MAX_WAIT_S = 700.0  # for the platform to come round; the default orbit takes 628 s
+MAX_WAIT_S = 700.0  # for the platform to come round; the default orbit takes 628 s
 _SHORTEST_SPLIT_M = 120.0  # a longer task that cannot be flown is tried again in halves
+_SHORTEST_CUT_S = 25.0  # of imaging, that is worth a leg which ends early
+_SHORTEST_REST_S = 3.0
+_ROUGHNESS = 3.0  # a way home round the zones is taken to cost at most this many straight ones
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
 _IMAGE_SHARE = 0.995  # of C4 to C6, for what lies between the moments that are checked
 _CHECK_EVERY_S = 15.0
@@ -30,6 +39,7 @@ _SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
 _COMING_BACK_CIRCLES = 3  # what it is taken to cost to come back for ground that a leg leaves
 _ENERGY_FACTOR = 1.005  # on the segments' energy, for the averaged path's
 _SLOTS_SHARE = 0.95  # of the limit on slots, which leaves room for the ending
+_Energy = TypeVar("_Energy", float, Array)
 
 
 @dataclass(eq=False)
@@ -43,6 +53,25 @@ class SortieDraft:
     overhead_j: float = 0.0
     legs: int = 0
     floor_j: float = 0.0  # the platform's energy for C4
+    yaw_rad: float | None = None  # of its last leg
+    imaged_until_s: float = 0.0
+
+
+class Proposal(NamedTuple):
+    """A way through the tasks, which a tour follows as far as it can be flown."""
+
+    route: tuple[Task, ...]
+    legs: Mapping[Task, Leg] = {}  # the one to fly, for some tasks
+    firsts: frozenset[Task] = frozenset()  # each begins a further sortie
+    energy_j: float = math.inf  # as estimated
+
+
+class _Approach(NamedTuple):
+    """The transition to a leg, and the times at which it can then be entered."""
+
+    transition: list[Segment]
+    circles: Array  # of waiting, before each
+    entries_s: Array
 
 
 @dataclass(eq=False)
@@ -68,6 +97,8 @@ class Tour:
     missed: list[Task] = field(default_factory=list)
     # By the name of each constraint that stood in the way: the least factor by which it must give.
     shortfalls: dict[str, float] = field(default_factory=dict)
+    proposal: Proposal | None = None  # is followed in place of `order`
+    _views: dict[tuple[float, float], LevelView] = field(default_factory=dict)
 
     @property
     def assignment(self) -> Assignment:
@@ -86,30 +117,39 @@ class Tour:
     def fly(self, give_up_j: float, give_up_m2: float) -> bool:
         """Draft `sorties`, a leg at a time. Returns False once they cost or miss too much."""
         tasks = self.strips.tasks()
-        self.sorties = [self._new_draft()]
+        self.sorties = [self.new_draft()]
         while tasks:
+            due = self._next_in_order(tasks)
+            if self.proposal and due[0] in self.proposal.firsts and self.sorties[-1].legs:
+                self._begin_sortie()
             draft = self.sorties[-1]
-            move, hopeless = self._best_move(draft, self._next_in_order(tasks))
+            move, hopeless = self._best_move(draft, due)
             if move and self._take(draft, move):
                 tasks.remove(move.leg.task)
                 tasks += move.leg.left_over
             elif move and draft.legs:
-                self.sorties.append(self._new_draft())
+                self._begin_sortie()
             elif move:  # even a full battery is too little
                 hopeless = [move.leg.task]
             for task in hopeless:
                 tasks.remove(task)
                 tasks += self._split_or_miss(task)
-            if self.energy_j + self._least_j(tasks) > give_up_j:
+            if self._least_j(tasks) > give_up_j:
                 return False
             if hopeless and self.strips.ground(self.missed).area > give_up_m2:
                 return False
         self.sorties = [each for each in self.sorties if each.legs]
+        for draft in self.sorties[-1:]:
+            self._close(draft)
         return bool(self.sorties) and all(map(self._end, self.sorties))
 
     def path(self, sortie: Assignment, draft: SortieDraft) -> Path:
         """The path of one sortie, which has its own count of slots."""
         return self.profile.path(sortie, draft.segments, self.strips.height_m)
+
+    def _begin_sortie(self) -> None:
+        self._close(self.sorties[-1])
+        self.sorties.append(self.new_draft())
 
     def _split_or_miss(self, task: Task) -> list[Task]:
         """The halves of a task that cannot be flown whole, if they are worth trying."""
@@ -119,7 +159,8 @@ class Tour:
         self.missed.append(task)
         return []
 
-    def _new_draft(self) -> SortieDraft:
+    def new_draft(self) -> SortieDraft:
+        """A sortie that has its first segments and its climb, and no leg yet."""
         pose, segments = self.profile.first_segments()
         rise_m = max(self.strips.height_m - self.profile.start_height_m, 0)
         energy_j = sum(each.energy_j for each in segments)
@@ -127,113 +168,186 @@ class Tour:
         return SortieDraft(pose, segments, sum(each.duration_s for each in segments), energy_j)
 
     def _next_in_order(self, tasks: list[Task]) -> list[Task]:
-        first = min(self.order * task.strip for task in tasks)
-        return [task for task in tasks if self.order * task.strip == first]
+        ranks = [self._rank(task) for task in tasks]
+        first = min(ranks)
+        return [task for task, rank in zip(tasks, ranks, strict=True) if rank == first]
+
+    def _rank(self, task: Task) -> int:
+        """A task's place in the order. A part of a task has the place of the whole."""
+        if self.proposal is None:
+            return self.order * task.strip
+        middle_m = (task.from_m + task.to_m) / 2
+        wholes = self._route_by_strip[task.strip]
+        return min(wholes, key=lambda it: max(it[1].from_m - middle_m, middle_m - it[1].to_m))[0]
+
+    @cached_property
+    def _route_by_strip(self) -> dict[int, list[tuple[int, Task]]]:
+        assert self.proposal
+        found = defaultdict(list)
+        for rank, task in enumerate(self.proposal.route):
+            found[task.strip].append((rank, task))
+        return found
 
     def _best_move(self, draft: SortieDraft, tasks: list[Task]) -> tuple[_Move | None, list[Task]]:
         """The cheapest of the nearest legs; or else the tasks that turn out to have none."""
+        proposed = self.proposal.legs.get(tasks[0]) if self.proposal else None
+        if proposed and (move := self._move(draft, proposed)):
+            return move, []
         untried = {task: len(self.strips.legs(task)) for task in tasks}
         if without_legs := [task for task in tasks if not untried[task]]:
             self._note_no_leg(without_legs[0])
             return None, without_legs
         legs = [leg for task in tasks for leg in self.strips.legs(task)]
         moves: list[_Move] = []
+        rivals = _RIVALS * (2 if self.assignment.looks_either_way else 1)
         for leg in sorted(legs, key=lambda leg: abs(leg.entry.point_m - draft.pose.point_m)):
             if moves and self._is_too_far(draft, leg, min(move.cost_j for move in moves)):
                 break
             if move := self._move(draft, leg):
                 moves.append(move)
-                if len(moves) == _RIVALS:
+                if len(moves) == rivals:
                     break
             else:
                 untried[leg.task] -= 1
-                if not untried[leg.task]:
+                if not (untried[leg.task] or moves):
                     return None, [leg.task]
         return min(moves, key=lambda move: move.cost_j), []
 
     def _move(self, draft: SortieDraft, leg: Leg) -> _Move | None:
         """The move to a leg, circling at its entry until the climb is done and C4 to C6 hold."""
+        if (approach := self._approach(draft, leg)) is None:
+            return None
+        use, floor_w = self._image_use(leg, approach.entries_s[:1])
+        if use.max() > 1:
+            use, floor_w = self._image_use(leg, approach.entries_s)
+        is_sound = use.max(axis=0) <= 1
+        moves = []
+        if len(rows := np.flatnonzero(is_sound.all(axis=1))):
+            moves.append(self._after_waiting(leg, approach, rows[0], floor_w[rows[0]]))
+        else:
+            worst = use.max(axis=2)
+            closest = worst[:, worst.max(axis=0).argmin()]
+            self._note(IMAGE_CONSTRAINTS[closest.argmax()], float(closest.max()))
+        if not is_sound[0].all() and (cut := self._cut_move(leg, approach, is_sound, floor_w)):
+            moves.append(cut)
+        return min(moves, key=lambda move: move.cost_j, default=None)
+
+    def _approach(self, draft: SortieDraft, leg: Leg) -> _Approach | None:
         profile = self.profile
         if (way := self.transitions.between(draft.pose, leg.entry)) is None:
             self._note(AIRSPACE, 1.0)
             return None
         transition = profile.segments(draft.pose, way, climbing=not draft.legs)
-        circle = profile.circle(leg.circle)
+        circle_s = profile.circle(leg.circle).duration_s
         arrival_s = draft.time_s + sum(each.duration_s for each in transition)
-        climb_times_s, _ = profile.climb(self.strips.height_m)
-        least = max(math.ceil((climb_times_s[-1] - arrival_s) / circle.duration_s), 0)
-        wait_s = min(self.assignment.world.orbit_period_s, _MAX_WAIT_S)
-        counts = np.arange(least, least + math.ceil(wait_s / circle.duration_s) + 1)
-        if (found := self._first_sound_entry(leg, arrival_s + counts * circle.duration_s)) is None:
-            return None
-        row, floor_j = found
-        approach = [*transition, *[circle] * int(counts[row])]
-        cost_j = sum(each.energy_j for each in approach)
-        cost_j += _COMING_BACK_CIRCLES * circle.energy_j * len(leg.left_over)
-        return _Move(leg, [*approach, *leg.segments], cost_j, floor_j)
+        ready_s = max(self.climbed_s, self._ready_s(draft, leg))
+        least = max(math.ceil((ready_s - arrival_s) / circle_s), 0)
+        wait_s = min(self.assignment.world.orbit_period_s, MAX_WAIT_S)
+        circles = np.arange(least, least + math.ceil(wait_s / circle_s) + 1)
+        return _Approach(transition, circles, arrival_s + circles * circle_s)
 
-    def _first_sound_entry(self, leg: Leg, entries_s: Array) -> tuple[int, float] | None:
-        """The first of the times of entry at which C4 to C6 hold, and C4's energy then.
+    @cached_property
+    def climbed_s(self) -> float:
+        """The time at which a sortie has reached the height of the legs."""
+        times_s, _ = self.profile.climb(self.strips.height_m)
+        return float(times_s[-1])
 
-        If there is none, the constraint that comes closest to holding is noted as the obstacle.
+    def _ready_s(self, draft: SortieDraft, leg: Leg) -> float:
+        """The earliest entry at which the aircraft has turned to a leg's yaw when it images."""
+        assignment = self.assignment
+        if not assignment.looks_either_way:
+            return 0.0
+        yaw_rad = self.first_yaw_rad if draft.yaw_rad is None else draft.yaw_rad
+        turn_s = float(turning_s(assignment, yaw_rad, leg.imaging.yaw_rad))
+        return draft.imaged_until_s + turn_s - leg.lead_in_s
+
+    @cached_property
+    def first_yaw_rad(self) -> float:
+        """The yaw with which each sortie begins."""
+        given_rad = self.assignment.start.yaw_rad
+        return self.profile.outset()[0].heading_rad if given_rad is None else given_rad
+
+    def coming_back_j(self, leg: Leg) -> float:
+        """What it is taken to cost to come back for the ground that a leg leaves."""
+        return _COMING_BACK_CIRCLES * self.profile.circle(1).energy_j * len(leg.left_over)
+
+    def _after_waiting(self, leg: Leg, approach: _Approach, row: int, floor_w: Array) -> _Move:
+        """The move that enters a leg at one of the approach's times."""
+        circle = self.profile.circle(leg.circle)
+        segments = [*approach.transition, *[circle] * int(approach.circles[row])]
+        cost_j = sum(each.energy_j for each in segments) + self.coming_back_j(leg)
+        floor_j = float(floor_w.mean()) * leg.imaging.duration_s
+        return _Move(leg, [*segments, *leg.segments], cost_j, floor_j)
+
+    def _cut_move(
+        self, leg: Leg, approach: _Approach, is_sound: Mask, floor_w: Array
+    ) -> _Move | None:
+        """The first move that images a good stretch of a leg, and leaves the rest for later.
+
+        `is_sound` and `floor_w` are by the approach's entries, and by the leg's stations.
         """
-        rows = np.arange(len(entries_s))  # of the times that are still worth a full check
-        while len(rows):
-            use, floor_j = self._image_use(leg, entries_s[rows[:1]], _CHECK_EVERY_S)
-            if use.max() <= 1:
-                return int(rows[0]), floor_j
-            rows = rows[1:]
-            if len(rows):  # a look at the leg's ends alone thins the later times out
-                later, _ = self._image_use(leg, entries_s[rows], math.inf)
-                rows = rows[later.max(axis=0) <= 1]
-                use = np.hstack([use, later])
-        failing = use[:, use.max(axis=0) > 1]
-        closest = failing[:, failing.max(axis=0).argmin()]
-        self._note(IMAGE_CONSTRAINTS[closest.argmax()], float(closest.max()))
+        stations = np.logical_and.accumulate(is_sound, axis=1).sum(axis=1)
+        step_s = leg.imaging.duration_s / (is_sound.shape[1] - 1)
+        sound_s = np.minimum((stations - 1) * step_s, leg.imaging.duration_s - _SHORTEST_REST_S)
+        rows = np.flatnonzero(sound_s >= _SHORTEST_CUT_S)
+        if not len(rows) or is_sound[rows[0]].all() or leg.left_over:
+            return None
+        row = rows[0]
+        # A leg images for a little longer than its task lasts.
+        part, rest = self.strips.split(leg, sound_s[row] - 2 * self.assignment.slot_s)
+        for each in self.strips.legs(part):
+            is_same = each.imaging.yaw_rad == leg.imaging.yaw_rad and not each.left_over
+            if is_same and abs(each.entry.point_m - leg.entry.point_m) < 1e-6:
+                cut = replace(each, task=leg.task, left_over=[rest])
+                return self._after_waiting(cut, approach, row, floor_w[row, : stations[row]])
         return None
 
-    def _imaging_states(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, ...]:
-        """Times, positions and velocities along a leg's imaging, for one entry after another."""
-        imaging = leg.imaging
-        into_s = np.linspace(0, imaging.duration_s, 2 + int(imaging.duration_s / every_s))
-        lead_s = leg.lead_in_s + self.profile.window_s / 2
-        time_s = np.add.outer(entries_s + lead_s, into_s).ravel()
-        points_m = np.tile(leg.imaging_points_m(into_s), len(entries_s))
-        places_m = np.column_stack([points_m.real, points_m.imag])
-        position_m = self.assignment.world.above_ground_m(places_m, self.strips.height_m)
-        ahead = geometry.direction(np.full(len(time_s), leg.entry.heading_rad))
-        return (
-            time_s,
-            position_m,
-            geometry.with_z((imaging.speed_mps - _SPEED_DIP_MPS) * ahead, 0.0),
-        )
+    def worst_use(self, legs: list[Leg], entries_s: Array, every_s: float) -> Array:
+        """The most of C4 to C6 over their limits, by leg and by time of entry."""
+        worst = np.empty((len(legs), len(entries_s)))
+        rows_by_view = defaultdict(list)
+        for row, leg in enumerate(legs):
+            rows_by_view[self._view(leg)].append(row)
+        for view, rows in rows_by_view.items():
+            count = 2 + int(max(legs[row].imaging.duration_s for row in rows) / every_s)
+            stations = [self._stations(legs[row], entries_s, count) for row in rows]
+            use, _ = view.use(*map(np.array, zip(*stations, strict=True)))
+            worst[rows] = use.max(axis=(0, -1))
+        return worst / _IMAGE_SHARE
 
-    def _image_use(self, leg: Leg, entries_s: Array, every_s: float) -> tuple[Array, float]:
-        """C4 to C6 over their limits, of shape (3, entries); and C4's energy at the first entry."""
-        assignment = self.assignment
-        time_s, position_m, velocity_mps = self._imaging_states(leg, entries_s, every_s)
-        floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
-        range_m, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
-        scenario = assignment.scenario
-        use = [
-            floor_w / scenario.haps.max_power_w,
-            range_m / scenario.radar.range_resolution_m,
-            azimuth_m / scenario.radar.azimuth_resolution_m,
-        ]
-        worst = np.reshape(use, (3, len(entries_s), -1)).max(axis=2)
-        first_floor_w = floor_w.reshape(len(entries_s), -1)[0]
-        return worst / _IMAGE_SHARE, float(first_floor_w.mean()) * leg.imaging.duration_s
+    def _image_use(self, leg: Leg, entries_s: Array) -> tuple[Array, Array]:
+        """C4 to C6 over their limits (3, entries, stations) along a leg, and the floor on power."""
+        count = 2 + int(leg.imaging.duration_s / _CHECK_EVERY_S)
+        use, floor_w = self._view(leg).use(*self._stations(leg, entries_s, count))
+        return use / _IMAGE_SHARE, floor_w
+
+    def _stations(self, leg: Leg, entries_s: Array, count: int) -> tuple[Array, Any]:
+        """The times (entries, count) and the points of stations along a leg's imaging."""
+        into_s = np.arange(count) * (leg.imaging.duration_s / (count - 1))
+        lead_s = leg.lead_in_s + self.profile.window_s / 2
+        return np.add.outer(entries_s + lead_s, into_s), leg.imaging_points_m(into_s)
+
+    def _view(self, leg: Leg) -> LevelView:
+        imaging = leg.imaging
+        key = leg.entry.heading_rad, imaging.yaw_rad
+        if key not in self._views:
+            velocity_mps = cmath.rect(imaging.speed_mps - _SPEED_DIP_MPS, leg.entry.heading_rad)
+            view = LevelView(self.assignment, velocity_mps, leg.skew_rad, self.strips.height_m)
+            self._views[key] = view
+        return self._views[key]
+
+    def granted_j(self, pass_j: _Energy) -> _Energy:
+        """What a pass needs, with its ending and its margin, if its segments take that much."""
+        ended_j = _ENERGY_FACTOR * (pass_j + self.profile.circle(1).energy_j)
+        return ended_j / (1 - self.assignment.margins.energy_fraction)
 
     def _take(self, draft: SortieDraft, move: _Move) -> bool:
         """Add the move, if the battery then still has an ending and the way home in it."""
-        profile = self.profile
         time_s = draft.time_s + sum(each.duration_s for each in move.segments)
         energy_j = draft.energy_j + sum(each.energy_j for each in move.segments)
-        overhead_j = self.overhead.after_j(
-            move.leg.exit, profile.turn_mps, self._exit_height_m(move)
-        )
-        pass_j = _ENERGY_FACTOR * (energy_j + profile.circle(1).energy_j)
-        needed_j = pass_j / (1 - self.assignment.margins.energy_fraction) + overhead_j
+        pass_j = self.granted_j(energy_j)
+        overhead_j = self._overhead_j(move, pass_j)
+        needed_j = pass_j + overhead_j
         if needed_j > self.usable_j or time_s > _SLOTS_SHARE * MAX_SLOTS * self.assignment.slot_s:
             if not draft.legs:
                 self._note(UAV_ENERGY, needed_j / self.usable_j)
@@ -245,7 +359,26 @@ class Tour:
         draft.overhead_j = overhead_j
         draft.legs += 1
         draft.floor_j += move.floor_j
+        draft.yaw_rad = move.leg.imaging.yaw_rad
+        entry_s = time_s - sum(each.duration_s for each in move.leg.segments)
+        draft.imaged_until_s = entry_s + move.leg.lead_in_s + move.leg.imaging.duration_s
         return True
+
+    def _overhead_j(self, move: _Move, pass_j: float) -> float:
+        """The overhead if the sortie ends after a move; or its least, while the battery is ample.
+
+        Tracing the way home takes longer than all else in a move.
+        """
+        last = move.leg.exit
+        rough_j = self.overhead.least_j + abs(last.point_m) * self.profile.least_j_per_m
+        if pass_j + _ROUGHNESS * rough_j < self.usable_j:
+            return self.overhead.least_j
+        return self.overhead.after_j(last, self.profile.turn_mps, self.strips.height_m)
+
+    def _close(self, draft: SortieDraft) -> None:
+        """Make the overhead of a sortie that gets no further leg exact."""
+        profile = self.profile
+        draft.overhead_j = self.overhead.after_j(draft.pose, profile.turn_mps, self.strips.height_m)
 
     def _end(self, draft: SortieDraft) -> bool:
         """Add an ending from which the vehicle can brake, if there is one."""
@@ -261,18 +394,17 @@ class Tour:
         return True
 
     def _least_j(self, tasks: list[Task]) -> float:
-        """What the tasks will cost at least. Over flat ground, a tour is too quick to need this."""
-        return 0.0
+        """About the least energy that the tour can end with, when those tasks are left."""
+        *closed, last = self.sorties
+        spent_j = sum(each.energy_j + each.overhead_j for each in closed) + last.energy_j
+        return spent_j + self.overhead.least_j + self.strips.least_j(tasks)
 
     def _is_too_far(self, draft: SortieDraft, leg: Leg, cost_j: float) -> bool:
-        """Whether the distance to a leg alone costs more than that; likewise."""
-        return False
+        """Whether the distance to a leg alone costs more than that."""
+        return abs(leg.entry.point_m - draft.pose.point_m) * self.profile.least_j_per_m > cost_j
 
     def _ending(self, draft: SortieDraft) -> Way | None:
         return self.transitions.ending(draft.pose)
-
-    def _exit_height_m(self, move: _Move) -> float:
-        return self.strips.height_m
 
     def _note_no_leg(self, task: Task) -> None:
         self._note(AIRSPACE, 1.0)

@@ -20,6 +20,7 @@ class Transitions:
 
     def __init__(self, profile: SpeedProfile) -> None:
         self._profile = profile
+        self._known: dict[tuple[Pose, Pose], Way | None] = {}
         self._checker: Router | None = None
         self._router: Router | None = None
         if airspace := profile.assignment.world.airspace:
@@ -29,6 +30,11 @@ class Transitions:
 
     def between(self, start: Pose, end: Pose) -> Way | None:
         """A clear way from one pose to the other, if there is one."""
+        if (start, end) not in self._known:
+            self._known[start, end] = self._search(start, end)
+        return self._known[start, end]
+
+    def _search(self, start: Pose, end: Pose) -> Way | None:
         if direct := self._direct(start, end):
             return direct
         if (corners := self._corners(start, end)) is None:
@@ -71,6 +77,9 @@ class Transitions:
     def _direct(self, start: Pose, end: Pose) -> Way | None:
         """The shortest Dubins path that is clear."""
         found = dubins.ways(start, end, self._profile.radius_m)
+        has_straight = not found[0][1][0]  # it then stays within two radii of the line
+        if self._checker and has_straight and self._profile.has_room(start.point_m, end.point_m):
+            return found[0]
         return next((way for way in found if self.is_clear(start, way)), None)
 
     def is_clear(self, start: Pose, way: Way) -> bool:

@@ -23,7 +23,7 @@ from isarac_planner.planning.survey._slope_strips import SlopeStrips, longest_dr
 from isarac_planner.planning.survey._slope_tour import SlopeTour
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Strips
-from isarac_planner.planning.survey._tour import SortieDraft, Tour
+from isarac_planner.planning.survey._tour import Proposal, SortieDraft, Tour
 from isarac_planner.planning.survey._transitions import Transitions
 
 _HEADING_STEP_DEG = 15
@@ -37,7 +37,8 @@ _TURN_SHARES = 0.0, 0.5, 1.0  # the first for every tour, and the others for the
 _LEG_SPEED_SHARES = 1.0, 0.5, 0.15  # between turns on the spot; each only if the last one fails
 _BEST_CHECKED = 5  # of the tours that fall short, in search of one that can be flown
 _PROMISING_HEADINGS = 3
-_MAX_STRIPS = 1000
+MAX_STRIPS = 1000
+LAWNMOWER_HEADINGS_RAD = [0.0], [math.pi / 2]
 _GIVE_UP_FACTOR = 1.02  # on the best energy so far, since a draft's energy is an estimate
 
 
@@ -67,10 +68,12 @@ class Trials:
         self.seeks_most = seeks_most
         self.steps = 1  # of the search, for its progress
         self._min_coverage = assignment.scenario.survey.min_coverage
-        self.area = assignment.goal.area.shape()
+        self.area = coverage._ground_to_image(assignment.scenario)
         shares = _LEG_SPEED_SHARES if assignment.turns_on_the_spot else _TURN_SHARES
-        self.profiles = [SpeedProfile(assignment, share) for share in shares]
-        self._transitions = {profile: Transitions(profile) for profile in self.profiles}
+        self.headings_rad = _headings_rad(self.area)
+        self._profiles: dict[float, SpeedProfile] = {}
+        self.profiles = [self.profile(share) for share in shares]
+        self._transitions: dict[SpeedProfile, Transitions] = {}
         self._overhead = Overhead(assignment)
         self._strips: type[Strips] = SlopeStrips if assignment.world.terrain else Strips
         self._tour: type[Tour] = SlopeTour if assignment.world.terrain else Tour
@@ -81,34 +84,79 @@ class Trials:
         self._verdicts: dict[Tour, Checked | None] = {}
         airspace = assignment.world.airspace
         closed_m2 = self.area.intersection(airspace.forbidden).area if airspace else 0.0
-        self._give_up_m2 = closed_m2 + (1 - self._min_coverage) * self.area.area
+        whole_m2 = assignment.goal.area.shape().area
+        self._give_up_m2 = closed_m2 + (1 - self._min_coverage) * whole_m2
         self._short: list[tuple[float, Tour]] = []  # finished tours, with the area that each misses
         self._imaged: list[tuple[float, Any]] = []  # the coverage and the ground of checked tours
 
+    @property
+    def is_late(self) -> bool:
+        return time.monotonic() > self.until_s
+
+    @property
+    def has_full_coverage(self) -> bool:
+        """Whether a tour reaches the coverage without leaving the keep-outs out of the area."""
+        return any(not each.omits_keep_outs for each in self._found)
+
+    @property
+    def overhead_floor_j(self) -> float:
+        """The least that a sortie takes beside its pass."""
+        return self._overhead.least_j
+
+    def profile(self, turn_share: float) -> SpeedProfile:
+        """The speed profile with that share. Asking again gives the same object."""
+        if turn_share not in self._profiles:
+            self._profiles[turn_share] = SpeedProfile(self.assignment, turn_share)
+        return self._profiles[turn_share]
+
+    def heights_m(self, profile: SpeedProfile) -> list[float]:
+        """The heights to try, the greatest first."""
+        return _heights_m(profile, self.area)
+
     def search(self, profile: SpeedProfile, progress: Callable[[int, int], None]) -> None:
         """Try every heading at one speed profile, from the greatest height down."""
-        heights_m = _heights_m(profile, self.area)
-        headings_rad = _headings_rad(self.area)
+        heights_m = self.heights_m(profile)
+        headings_rad = self.headings_rad
         self.steps = len(heights_m) * len(headings_rad) + 1
+        best_j = math.inf
         for rung, height_m in enumerate(heights_m):
-            before_j = self.least_j()
+            before_j = best_j
             worth_trying = self.promising(headings_rad)
             for index, heading_rad in enumerate(headings_rad, start=1):
                 if heading_rad in worth_trying:
-                    self.add(heading_rad, height_m, [profile])
+                    self.add_along(heading_rad, height_m, [profile])
                 progress(rung * len(headings_rad) + index, self.steps)
-            if before_j < math.inf and self.least_j() >= before_j:
+            best_j = self.least_j()
+            if before_j < math.inf and best_j >= before_j:
                 break  # lower still, there would only be more strips
 
-    def add(self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]) -> None:
-        """Try strips at that heading, from at most that height, in each order."""
+    def add_along(
+        self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]
+    ) -> None:
+        """Try strips at that heading, from at most that height, with each profile."""
         for profile in profiles:
-            strips = self._strips(self.area, profile, heading_rad, height_m)
-            for order in (1, -1, 0) if strips.count > 1 else (1,):
-                if strips.count > _MAX_STRIPS or time.monotonic() > self.until_s:
-                    return
-                transitions = self._transitions[profile]
-                self._try(self._tour(strips, profile, transitions, self._overhead, order))
+            if not self.is_late:
+                self.add(self._strips(self.area, profile, heading_rad, height_m), profile)
+
+    def add(
+        self, strips: Strips, profile: SpeedProfile, orders: tuple[int, ...] = (1, -1, 0)
+    ) -> None:
+        """Try the strips in each order, a leg at a time."""
+        for order in orders if strips.count > 1 else (1,):
+            if strips.count > MAX_STRIPS or self.is_late:
+                return
+            self._try(self.new_tour(strips, profile, order))
+
+    def follow(self, strips: Strips, profile: SpeedProfile, order: int, proposal: Proposal) -> None:
+        """Try a proposal, even after the deadline if there is no tour yet."""
+        if not (self.is_late and self._found):
+            self._try(replace(self.new_tour(strips, profile, order), proposal=proposal))
+
+    def new_tour(self, strips: Strips, profile: SpeedProfile, order: int) -> Tour:
+        """A tour that is still to be flown."""
+        if profile not in self._transitions:
+            self._transitions[profile] = Transitions(profile)
+        return self._tour(strips, profile, self._transitions[profile], self._overhead, order)
 
     def _try(self, tour: Tour) -> None:
         rivals = self._among(lawnmowers=_is_lawnmower(tour))
@@ -120,7 +168,8 @@ class Trials:
         if tour.fly(_GIVE_UP_FACTOR * best_j, give_up_m2) and self._is_affordable(tour):
             ground = self.area.difference(tour.strips.ground(tour.missed))
             if self._covers(ground) and self._holds_own_constraints(tour):
-                share = coverage.coverage(self.assignment.scenario, ground)
+                scenario = self.assignment.scenario
+                share = coverage.coverage(scenario, coverage._with_earlier(scenario, ground))
                 self._found.append(_Found(share < self._min_coverage, tour.energy_j, tour))
                 return
             self._short.append((self.area.area - ground.area, tour))
@@ -208,6 +257,7 @@ class Trials:
             coverage=campaign.coverage(),
             coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
             total_energy_j=total_j,
+            cells=len(tour.strips.headings_rad),
         )
         return Checked(figures, campaign)
 
@@ -225,11 +275,7 @@ class Trials:
         return self._coverage(ground) >= self._min_coverage
 
     def _coverage(self, ground: Any) -> float:
-        """The share of the area, or of its part outside the keep-outs if that is more."""
-        scenario = self.assignment.scenario
-        whole = coverage.coverage(scenario, ground)
-        outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
-        return max(whole, outside)
+        return coverage._best_coverage(self.assignment.scenario, ground)
 
     def _is_affordable(self, tour: Tour) -> bool:
         """Whether the platform has the energy for each sortie's floors on power."""
@@ -249,7 +295,7 @@ def _legs_height_m(tour: Tour, plans: list[Plan]) -> float:
 
 def _is_lawnmower(tour: Tour) -> bool:
     """Whether it goes strip by strip, north-south or east-west."""
-    return bool(tour.order) and tour.strips.heading_rad in (0, math.pi / 2)
+    return bool(tour.order) and tour.strips.headings_rad in LAWNMOWER_HEADINGS_RAD
 
 
 def _headings_rad(area: Any) -> list[float]:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,41 @@ def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
                 ]
             )
     return sorted(found, key=length_m)
+
+
+def _shortest_m(
+    from_m: Any, from_rad: Any, to_m: Any, to_rad: Any, radius_m: float
+) -> tuple[NDArray[np.float64], ...]:
+    """The first of `ways` for arrays of points and headings, which broadcast together.
+
+    Returns the length of its arcs, the length of its straight, and the heading of that straight.
+    """
+
+    def arc_m(turn: int, before_rad: Any, after_rad: Any) -> Any:
+        return radius_m * ((turn * (after_rad - before_rad) + 1e-9) % math.tau)
+
+    found = []
+    for first, last in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
+        between_m = (to_m + 1j * last * radius_m * np.exp(1j * to_rad)) - (
+            from_m + 1j * first * radius_m * np.exp(1j * from_rad)
+        )
+        apart_m = abs(between_m)
+        bearing_rad = np.angle(between_m)
+        offset_m = abs(first - last) * radius_m
+        straight_m = np.sqrt(np.maximum(apart_m**2 - offset_m**2, 0))
+        along_rad = bearing_rad + first * np.arctan2(offset_m, straight_m)
+        arcs_m = arc_m(first, from_rad, along_rad) + arc_m(last, along_rad, to_rad)
+        found.append([np.where(apart_m >= offset_m, arcs_m, np.inf), straight_m, along_rad])
+        if first == last:
+            spread_rad = first * (np.arccos(np.minimum(apart_m / (4 * radius_m), 1)) + math.pi / 2)
+            into_rad = bearing_rad + spread_rad
+            out_rad = bearing_rad - spread_rad
+            arcs_m = arc_m(first, from_rad, into_rad) + arc_m(-first, into_rad, out_rad)
+            arcs_m += arc_m(last, out_rad, to_rad)
+            found.append([np.where(apart_m < 4 * radius_m, arcs_m, np.inf), 0 * apart_m, into_rad])
+    table = np.array(found)
+    shortest = (table[:, 0] + table[:, 1]).argmin(axis=0)
+    return tuple(np.take_along_axis(table, shortest[None, None], axis=0)[0])
 
 
 def with_circles(way: Way, circle: tuple[int, float], spacing_m: float) -> Way:

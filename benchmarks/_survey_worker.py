@@ -1,0 +1,43 @@
+"""Plans one survey from JSON on stdin, and prints its figures. It runs on every release."""
+
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+
+from isarac_planner.planning import PlanningError, plan_survey
+from isarac_planner.scenario import load_scenario
+
+
+def main() -> None:
+    file, overrides = json.load(sys.stdin)
+    scenario = load_scenario(file, overrides)
+    began_s = time.perf_counter()
+    try:
+        plans = plan_survey(scenario)
+    except PlanningError as refusal:
+        print(json.dumps({"refusal": str(refusal)}))
+        return
+    seconds = time.perf_counter() - began_s
+    legs_m = []
+    for plan in plans:
+        changes = np.flatnonzero(np.diff(plan.path.imaging, prepend=False, append=False))
+        for first, end in changes.reshape(-1, 2):
+            legs_m.append(plan.path.beam_center_m[[first, end - 1]].tolist())
+    survey = plans[0].survey
+    figures = {
+        "seconds": seconds,
+        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "energy_j": survey.total_energy_j,
+        "coverage": survey.coverage,
+        "sorties": survey.sorties,
+        "imaging": float(np.concatenate([plan.path.imaging for plan in plans]).mean()),
+        "legs_m": legs_m,
+    }
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main()
