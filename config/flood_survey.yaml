@@ -12,6 +12,8 @@ site:
 survey:
   area:
     polygon_m: [[50, 50], [180, 25], [290, 80], [310, 190], [220, 235], [160, 175], [70, 200]]
+radar:
+  look_side: either
 link:
   users: flood_users.csv
 uav:

@@ -8,6 +8,6 @@ site:
 survey:
   area:
     polygon_m: [[440, -70], [540, -90], [590, -10], [560, 80], [450, 70]]
-radar: {range_resolution_m: 5, azimuth_resolution_m: 4, min_snr_db: 34}
+radar: {look_side: either, range_resolution_m: 5, azimuth_resolution_m: 4, min_snr_db: 34}
 haps:
   energy_j: 20000

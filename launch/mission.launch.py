@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
+from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.flight_view import show_summary
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import graph
@@ -28,6 +30,7 @@ ARGUMENTS = {
     "connection": "A PX4 vehicle's MAVLink URL; empty starts the simulator",
     "arm": "true arms that vehicle; otherwise the bridge waits for its operator",
     "out": "A new run folder; empty for one under runs/",
+    "after": "Runs whose ground a survey leaves out, separated by spaces",
     "system_id": "Which vehicle, if the link has several",
     "params": "A file of node parameters, on top of config/nodes.yaml",
     "signing_key": "The file of the MAVLink signing key; empty for an unsigned link",
@@ -64,7 +67,9 @@ def _mission(context: LaunchContext) -> list[Action]:
         payload=given["payload"] or "simulated",
     )
     wants_rviz = _flag(given, "rviz")
-    scenario = load_scenario(given["scenario"] or None)
+    scenario = left_after(load_scenario(given["scenario"] or None), _runs(given["after"]))
+    if scenario is None:
+        return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
     mission = graph.describe(scenario, options)
     running = {graph.BRIDGE, graph.RECORDER}
@@ -121,6 +126,16 @@ def _rviz(namespace: str) -> Action:
             (f"{graph.NAMESPACE}/{topic}", f"{namespace.rstrip('/')}/{topic}") for topic in topics
         ],
     )
+
+
+def _runs(text: str) -> list[Path]:
+    """The folders in the text. One name with spaces in it needs no quotes."""
+    if text and Path(text).is_dir():
+        return [Path(text)]
+    try:
+        return [Path(each) for each in shlex.split(text)]
+    except ValueError as error:
+        raise BadInputError(f"after: {error} (got {text!r})") from None
 
 
 def _flag(given: dict[str, str], name: str) -> bool:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
@@ -12,6 +13,7 @@ from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.bridge import PEERS, Bridge
 from isarac_planner.px4.client import Client
+from isarac_planner.route.motion import Motion
 from isarac_planner.route.track import Track
 from isarac_planner.runs.record import Record
 from isarac_planner.scenario import parse_scenario
@@ -54,6 +56,8 @@ class _PlannerOutputs:
     def offer(self, trajectory_id, solved):
         self._rig.bridge.offer(trajectory_id, Track.of(solved))
         self._rig.record.add_plan(trajectory_id, solved)
+        if trajectory_id == 0 and self._rig.orbit:
+            self._rig.bridge.sortie.timing.window_s = solved.start_window_s
 
     def command_power(self, schedule):
         self._rig.payload.command(schedule.start_s, schedule.slot_s, schedule.power_w)
@@ -64,10 +68,19 @@ class _PlannerOutputs:
 
 class Rig:
     def __init__(
-        self, first, *faults, may_arm=True, system_id=0, radio=None, key=None, **simulator
+        self,
+        first,
+        *faults,
+        may_arm=True,
+        system_id=0,
+        radio=None,
+        key=None,
+        orbit=None,
+        **simulator,
     ):
         """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
 
+        With an `orbit`, the payload reports where the platform is.
         The bridge and the record get the user's scenario, so they learn the rest from the plan.
         """
         scenario = first.user_scenario
@@ -81,6 +94,7 @@ class Rig:
         self.uplink = self.downlink = lambda packet: True  # whether a packet gets through
         self.solve = lambda request: replace(request, deadline_wall_s=None).solve()
         self.solve_s = 0.5
+        self.orbit = orbit
         self.peers = set(PEERS)
         self.sent, self.log = [], []
         self.wall_s = 0.0
@@ -163,6 +177,12 @@ class Rig:
             self.planner.hear_status(status, self.wall_s)
         if status.pass_start_s:
             self.payload.inject(self.faults, status.pass_start_s)
+            if self.orbit:
+                self.orbit.inject(self.faults, status.pass_start_s)
+        if self.orbit and (state := self.orbit.state(status.time_s)):
+            platform = Motion(status.time_s, *map(np.array, state))
+            self.bridge.sortie.timing.hear(platform, status.time_s)
+            self.record.add_platform(platform)
         if self.bridge.vehicle and self.bridge.vehicle.motion.time_s > self._odometry_s:
             motion = self.bridge.sortie.motion(self.bridge.vehicle)
             self._odometry_s = motion.time_s

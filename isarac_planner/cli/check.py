@@ -12,7 +12,9 @@ from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.runs._aircraft_figures import aircraft_rows
+from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import (
+    _look_rows,
     _site_counts,
     ground_rows,
     plan_warnings,
@@ -63,6 +65,7 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     if counts := _site_counts(plan.user_scenario):
         rows.append(("site", counts))
     rows += aircraft_rows(plan) + ground_rows(plan) + survey_rows(plan)
+    rows += _look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]
         rows.append(

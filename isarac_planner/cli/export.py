@@ -9,6 +9,7 @@ from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
 from isarac_planner.model._aircraft_warnings import stand_in_warning
+from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         say("The ground was assumed flat.")
     else:
         _show_ground(mission)
+    for label, words in window_rows(mission.plan):
+        say(f"{label.capitalize()}: {words}.")
     warnings = plan_warnings(mission.plan)
     if not mission.plan.unloaded.power_model:
         warnings += filter(None, [stand_in_warning(mission.plan.user_scenario.uav)])

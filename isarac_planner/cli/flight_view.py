@@ -10,6 +10,7 @@ from isarac_planner._disk import failure_in_words
 from isarac_planner.cli.console import console, mbps, say, show_figures
 from isarac_planner.runs._battery_log import BatteryFigures, battery_rows
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._window_figures import PlatformFigures
 
 Summary = dict[str, Any]
 _LOG_PERIOD_S = 15.0  # of flight time between progress lines, where there is no terminal
@@ -118,6 +119,10 @@ def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
         rows.append(
             ("coverage", "{coverage:.1%} flown, {planned_coverage:.1%} planned".format(**summary))
         )
+    if "total_coverage" in summary:
+        rows.append(("with the earlier runs", "{total_coverage:.1%}".format(**summary)))
+    if platform := summary.get("platform"):
+        rows.append(("platform", str(PlatformFigures.model_validate(platform))))
     if error:
         rows.append(
             (

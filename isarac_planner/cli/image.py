@@ -8,6 +8,7 @@ import typer
 from rich.table import Table
 
 from isarac_planner.cli.console import console, progress_bar, say
+from isarac_planner.cli.options import _MoreSources
 
 
 class Track(StrEnum):
@@ -17,7 +18,7 @@ class Track(StrEnum):
 
 def image(
     source: Annotated[
-        Path, typer.Argument(metavar="PLAN|RUN", help="A plan.json or a run folder.")
+        Path, typer.Argument(metavar="PLAN|RUN", help="A plan.json, a run, or a campaign.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", show_default="the run, or PLAN_image")
@@ -36,13 +37,19 @@ def image(
         bool, typer.Option("--autofocus", help="Win back a smooth error.")
     ] = False,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the ground, noise and error.")] = 0,
+    more: _MoreSources = None,
 ) -> None:
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
-    from isarac_planner.imaging.job import Settings, write_image
+    from isarac_planner.campaign._folder import is_several
+    from isarac_planner.imaging.job import Settings, _write_survey_image, write_image
 
+    sources = [source, *(more or [])]
     settings = Settings(pixel, scene, focus_with == Track.PLANNED, nav_error, autofocus, seed)
     with progress_bar("focusing") as progress:
-        folder, document = write_image(source, out, settings, progress)
+        if is_several(sources):
+            folder, document = _write_survey_image(sources, out, settings, progress)
+        else:
+            folder, document = write_image(source, out, settings, progress)
     table = Table("", "range m", "azimuth m", "PSLR dB", "ISLR dB", "SNR dB", "off m", box=None)
     for number, target in enumerate(document["targets"], start=1):
         cells = []

@@ -25,6 +25,14 @@ Faults = Annotated[
         "--fault", metavar="NAME@T:ARGS", help="A simulated fault, such as push@10:8,0,0."
     ),
 ]
+_After = Annotated[
+    list[Path] | None,
+    typer.Option("--after", metavar="RUN", help="Leave out the ground that this run has imaged."),
+]
+_MoreSources = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[MORE]...", help="Further runs or plans of the same survey."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the simulator's noise.")]
 NoMargins = Annotated[bool, typer.Option("--no-margins", help="Plan right up to the limits.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="How many cores to use.", show_default="all")]

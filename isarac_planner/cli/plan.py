@@ -8,9 +8,16 @@ from typing import Annotated
 import typer
 
 from isarac_planner import planning
+from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.check import show_plan
 from isarac_planner.cli.console import console, progress_bar, say
-from isarac_planner.cli.options import NoMargins, ScenarioFile, Settings, _require_folder_for
+from isarac_planner.cli.options import (
+    NoMargins,
+    ScenarioFile,
+    Settings,
+    _After,
+    _require_folder_for,
+)
 from isarac_planner.errors import CoverageError
 from isarac_planner.files import BadInputError
 from isarac_planner.runs.site_figures import _site_counts, _site_warnings
@@ -30,6 +37,7 @@ def plan(
     deadline: Annotated[
         float | None, typer.Option(min=0, help="Take the best plan found in so many seconds.")
     ] = None,
+    after: _After = None,
 ) -> None:
     """Compute the best path and power schedule."""
     loaded = load_scenario(
@@ -38,6 +46,9 @@ def plan(
     _require_folder_for(output)
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
+    if (left := left_after(loaded, after)) is None:
+        return
+    loaded = left
     planner = _plan_survey if loaded.is_survey else _plan_pass
     try:
         written = planner(loaded, output, margins=not no_margins, deadline_s=deadline)

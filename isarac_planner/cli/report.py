@@ -6,18 +6,26 @@ from typing import Annotated
 import typer
 
 from isarac_planner.cli.console import say
+from isarac_planner.cli.options import _MoreSources
 
 
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="PLAN|RUN", help="A plan.json or a run folder.")
+        Path, typer.Argument(metavar="PLAN|RUN", help="A plan.json, a run, or a campaign.")
     ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The page.", show_default="beside the source"),
     ] = None,
+    more: _MoreSources = None,
 ) -> None:
-    """Write one HTML page on a plan or a flight."""
+    """Write one HTML page on a plan or a flight, or on several flights of a survey."""
+    from isarac_planner.campaign._folder import is_several
     from isarac_planner.report import write_report
+    from isarac_planner.report._survey_page import write_survey_report
 
-    say(f"Wrote {write_report(source, output)}")
+    sources = [source, *(more or [])]
+    if is_several(sources):
+        say(f"Wrote {write_survey_report(sources, output)}")
+    else:
+        say(f"Wrote {write_report(source, output)}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isarac_planner.export._route import Waypoint, legs_of_slots
-from isarac_planner.model.coverage import coverage, imaged_ground
+from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
 
@@ -16,7 +16,7 @@ def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
     outside = survey.coverage < scenario.survey.min_coverage
     ground = imaged_ground(_along_legs(plan, waypoints), plan.power_w)
     if survey.sorties == 1:
-        return coverage(scenario, ground, outside_keep_outs=outside)
+        return coverage(scenario, _with_earlier(scenario, ground), outside_keep_outs=outside)
     lost = imaged_ground(plan.path, plan.power_w).difference(ground)
     planned = survey.coverage_outside_keep_outs if outside else survey.coverage
     return planned - coverage(scenario, lost, outside_keep_outs=outside)

@@ -54,6 +54,7 @@ class _Stop(NamedTuple):
     speed_mps: float | None  # None keeps the speed that is set
     time_s: float | None = None
     is_imaging: bool = False
+    yaw_rad: float | None = None  # None faces along the leg
 
 
 class _Thrift(NamedTuple):
@@ -137,6 +138,8 @@ class Route:
         dense = self._dense
         _, error_m = thin(dense.position_m, rows, math.inf, 0)
         stops = self._transit(self._out_m[0], self._out_m)
+        if self._plan.assignment.is_backwards:  # it turns round before its run-up
+            stops[-1] = stops[-1]._replace(yaw_rad=float(dense.yaw_rad[0]))
         for before, row in zip([0, *rows], rows, strict=False):
             speeds_mps = self._speed_mps[before : row + 1]
             is_planned = self._legs.images[before : row + 1]
@@ -144,9 +147,23 @@ class Route:
             if images and is_planned.any():  # and not at the speed of its run-up
                 speeds_mps = speeds_mps[is_planned]
             speed_mps = float(speeds_mps.mean()) if images or thrift.turn_speeds else None
-            stops.append(_Stop(dense.position_m[row], speed_mps, float(dense.time_s[row]), images))
+            time_s = float(dense.time_s[row])
+            stops.append(
+                _Stop(dense.position_m[row], speed_mps, time_s, images, self._yaw_rad(before, row))
+            )
         stops += self._transit(dense.position_m[-1], self._back_m)
         return Draft(*self._items(stops, marks=thrift.marks), error_m)
+
+    def _yaw_rad(self, before: int, row: int) -> float | None:
+        """The yaw on the way between two rows, in a plan that may not face along its course.
+
+        It is that of the imaging there, although the plan may turn on along a leg's run-out.
+        """
+        assignment = self._plan.assignment
+        if not (assignment.is_backwards or (assignment.is_survey and assignment.looks_either_way)):
+            return None
+        imaging_rows = before + 1 + np.flatnonzero(self._legs.images[before + 1 : row + 1])
+        return float(self._dense.yaw_rad[imaging_rows[-1] if len(imaging_rows) else row])
 
     def _transit(self, from_m: Array, corners_m: Array) -> list[_Stop]:
         """The stops at the corners. Over terrain a leg is slow enough for its climb to keep up."""
@@ -196,14 +213,16 @@ class Route:
 
 
 def _bearings_deg(stops: list[_Stop]) -> list[float]:
-    """Each waypoint faces along the leg that leads to it, since the antenna looks sideways.
+    """Each waypoint has its own yaw, or faces along the leg that leads to it.
 
-    Where imaging starts after a turn, it faces along the next leg, so that the turn is over.
+    Where imaging starts after a turn, it has the yaw of the next leg, so that the turn is over.
     """
     steps_m = np.diff([stop.position_m for stop in stops], axis=0)
     into_m = np.vstack([steps_m[0], steps_m])
     images = np.array([stop.is_imaging for stop in stops])
     follows_turn = np.array([bool(stop.time_s) for stop in stops[:-1]])
     starts = np.flatnonzero(~images[:-1] & images[1:] & follows_turn)
-    into_m[starts] = steps_m[starts]
-    return list(((90 - np.degrees(course_rad(into_m))) % 360).tolist())
+    own_rad = np.array([stop.yaw_rad for stop in stops], float)
+    yaw_rad = np.where(np.isnan(own_rad), course_rad(into_m), own_rad)
+    yaw_rad[starts] = yaw_rad[starts + 1]
+    return list(((90 - np.degrees(yaw_rad)) % 360).tolist())

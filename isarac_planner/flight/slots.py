@@ -1,5 +1,6 @@
 """Telemetry and payload reports, cut into the slots of the pass."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from isarac_planner.model.arrays import Array
 from isarac_planner.route.motion import Motion
 from isarac_planner.scenario.schema import Mission
+
+_SAME_CLOCK_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,26 @@ class SlotSampler:
 
     def add_motion(self, time_s: float, motion: Motion) -> None:
         self.add(time_s, np.r_[motion.position_m, motion.velocity_mps])
+
+
+class _YawSampler(SlotSampler):
+    """The yaw at the slot boundaries, interpolated the short way round."""
+
+    def add_motion(self, time_s: float, motion: Motion) -> None:
+        if motion.yaw_rad is not None:
+            self.add(time_s, np.array([math.cos(motion.yaw_rad), math.sin(motion.yaw_rad)]))
+
+    def yaw_rad(self, count: int) -> Array:
+        """At the ends of the first slots; of fewer, if no more have been seen."""
+        east, north = np.reshape(self.rows[1 : count + 1], (-1, 2)).T
+        return np.arctan2(north, east)
+
+
+def _platform_time_s(report: Motion, now_s: float) -> float | None:
+    """The time that a report of the platform is for; None if it holds no position.
+
+    A stamp that is far from the autopilot's time is of another clock, and then its arrival counts.
+    """
+    if not np.isfinite([report.position_m, report.velocity_mps]).all():
+        return None
+    return report.time_s if abs(report.time_s - now_s) < _SAME_CLOCK_S else now_s

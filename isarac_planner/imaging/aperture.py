@@ -200,7 +200,7 @@ def _slot_rows(flight: Flight, time_s: Array) -> NDArray[np.int64]:
 
 
 def _heading_rad(flight: Flight, time_s: Array) -> Array:
-    """The antenna follows the course, which is smoother than a flown track's every step."""
+    """The antenna follows the yaw of the slots, which is smoother than a track's every step."""
     path = flight.path
-    course_rad = np.unwrap(np.r_[geometry.course_rad(path.start.velocity_mps), path.heading_rad])
-    return np.interp(time_s, np.r_[path.time_s[0] - path.slot_s, path.time_s], course_rad)
+    yaw_rad = np.unwrap(np.r_[path.start_yaw_rad, path.yaw_rad])
+    return np.interp(time_s, np.r_[path.time_s[0] - path.slot_s, path.time_s], yaw_rad)

@@ -1,13 +1,14 @@
 """From a plan file or a run folder to the image's files."""
 
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from isarac_planner.files import BadInputError, make_folder
 from isarac_planner.imaging import motion
+from isarac_planner.report import _survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
 from isarac_planner.runs.folder import RunFolder
@@ -41,31 +42,74 @@ def write_image(
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
     """Form the image and write its files. Returns their folder, and what image.json holds."""
-    if not all(map(importlib.util.find_spec, ("numba", "tifffile"))):
-        raise BadInputError("imaging needs the extra `image`: pip install numba tifffile")
-    from isarac_planner.imaging import mosaic, outputs
-
+    _require_extra()
     subject = load_subject(source)
     folder = out or image_folder(source)
     flight = _flight(source, subject, settings)
-    if folder.exists() and (
-        not folder.is_dir() or (RunFolder(folder).summary.exists() and not folder.samefile(source))
-    ):
-        raise BadInputError(f"{folder}: is a file, or another run; name a folder for the image")
-    options = mosaic.Options(settings.pixel_m, settings.picture, settings.autofocus, settings.seed)
-    image = mosaic.form_image(flight, options, progress)
-    make_folder(folder)
-    stored = vars(settings) | {"picture": settings.picture.name if settings.picture else None}
-    stored |= {"caption": settings.caption, "sum_rate_bps": subject.plans[0].sum_rate_bps}
-    try:
-        outputs.write_png(image, settings.caption, folder / "image.png")
-        if origin := subject.scenario.site.origin:
-            outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
-        document = outputs.write_json(image, stored, folder / "image.json")
-    except OSError as error:
-        raise BadInputError(f"{folder}: cannot be written: {error.strerror}") from None
+    _require_free(folder, source)
+    document = _write_files([flight], subject.plans[0].sum_rate_bps, folder, settings, progress)
     write_page(subject, folder, folder / "report.html")
     return folder, document
+
+
+def _write_survey_image(
+    sources: Sequence[Path],
+    out: Path | None,
+    settings: Settings,
+    progress: Callable[[int, int], None],
+) -> tuple[Path, dict[str, Any]]:
+    """As `write_image`, with one mosaic for several runs or plans of a survey."""
+    _require_extra()
+    members = _survey_page.require_flights(sources)
+    folder = out or _survey_page.beside(sources, "image")
+    origin = members[0].scenario.site.origin
+    for each in members:
+        if each.subject.scenario.site.origin != origin:
+            raise BadInputError(
+                f"{each.source}: has another site.origin than {members[0].source}, and a mosaic "
+                "needs one frame; image them apart"
+            )
+    flights = [_flight(it.source, it.subject, settings) for it in members if it.trace]
+    _require_free(folder, None)
+    rate_bps = _survey_page.summed_rate_bps(members)
+    document = _write_files(flights, rate_bps, folder, settings, progress)
+    _survey_page.write_survey_page(members, folder, folder / "report.html")
+    return folder, document
+
+
+def _require_extra() -> None:
+    if not all(map(importlib.util.find_spec, ("numba", "tifffile"))):
+        raise BadInputError("imaging needs the extra `image`: pip install numba tifffile")
+
+
+def _require_free(folder: Path, own_run: Path | None) -> None:
+    is_run = RunFolder(folder).summary.exists() and not (own_run and folder.samefile(own_run))
+    if is_run or (folder.exists() and not folder.is_dir()):
+        raise BadInputError(f"{folder}: is a file, or another run; name a folder for the image")
+
+
+def _write_files(
+    flights: list[motion.Flight],
+    sum_rate_bps: float,
+    folder: Path,
+    settings: Settings,
+    progress: Callable[[int, int], None],
+) -> dict[str, Any]:
+    """Form the image, write it, and return what image.json holds."""
+    from isarac_planner.imaging import mosaic, outputs
+
+    options = mosaic.Options(settings.pixel_m, settings.picture, settings.autofocus, settings.seed)
+    image = mosaic._form_mosaic(flights, options, progress)
+    make_folder(folder)
+    stored = vars(settings) | {"picture": settings.picture.name if settings.picture else None}
+    stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps}
+    try:
+        outputs.write_png(image, settings.caption, folder / "image.png")
+        if origin := flights[0].path.assignment.scenario.site.origin:
+            outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
+        return outputs.write_json(image, stored, folder / "image.json")
+    except OSError as error:
+        raise BadInputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
 def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:

@@ -79,15 +79,22 @@ class _Ground:
 
 def form_image(flight: Flight, options: Options, progress: Callable[[int, int], None]) -> Mosaic:
     """Simulate and focus every aperture. `progress` gets the count done, and their total."""
-    times_s = aperture_times_s(flight)
-    if not len(times_s):
+    return _form_mosaic([flight], options, progress)
+
+
+def _form_mosaic(
+    flights: list[Flight], options: Options, progress: Callable[[int, int], None]
+) -> Mosaic:
+    """The same for several flights in one frame, over one scene."""
+    moments = [(it, time_s) for it in flights for time_s in aperture_times_s(it).tolist()]
+    if not moments:
         raise BadInputError("there is nothing to image: no lit stretch is as long as radar.cpi_s")
-    edges_m = np.vstack([footprint_m(flight, time_s) for time_s in times_s])
+    edges_m = np.vstack([footprint_m(*moment) for moment in moments])
     low_m = edges_m.min(axis=0)
     high_m = edges_m.max(axis=0)
     # The apertures that have a point target at their centre, by their index.
-    chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(times_s)).astype(int))
-    marked = {index: aperture_at(flight, times_s[index]) for index in chosen.tolist()}
+    chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(moments)).astype(int))
+    marked = {index: aperture_at(*moments[index]) for index in chosen.tolist()}
     finest_m = min(float(each.resolution_m.min()) for each in marked.values())
     pixel_m = _pixel_m(high_m - low_m, finest_m, options.pixel_m)
     ground = _Ground(
@@ -101,8 +108,8 @@ def form_image(flight: Flight, options: Options, progress: Callable[[int, int], 
     columns, rows = np.ceil((high_m - low_m) / pixel_m).astype(int).clip(1)
     mosaic = Mosaic(np.full((rows, columns), np.nan, np.float32), low_m, pixel_m, [])
     best_gain = np.zeros((rows, columns), np.uint8)
-    for index, time_s in enumerate(times_s.tolist()):
-        aperture = marked.get(index) or aperture_at(flight, time_s)
+    for index, moment in enumerate(moments):
+        aperture = marked.get(index) or aperture_at(*moment)
         reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
         rise_m = float(np.abs(aperture.ground_m(aperture.footprint_m)[:, 2]).max())
         receiver = Receiver(aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M))
@@ -118,7 +125,7 @@ def form_image(flight: Flight, options: Options, progress: Callable[[int, int], 
             target = aperture.target_history(alone)
             response = quality.point_response(target, noise, aperture.cells_per_m)
             mosaic.targets.append(Target(aperture, response))
-        progress(index + 1, len(times_s))
+        progress(index + 1, len(moments))
     return mosaic
 
 

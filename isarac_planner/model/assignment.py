@@ -264,9 +264,12 @@ class Assignment:
         """
         world = self.world
         range_m = world.user_range_m(time_s, beam_range_m)
+        z_m = world.user_positions_m[:, 2] if world.users else np.reshape(beam_z_m, (-1, 1))
+        if world.reported:  # a platform that is higher than planned is as far as lower ground
+            z_m = z_m + world.haps.altitude_m - world.platform_m(time_s)[:, 2:]
+        snr_per_w = link.link_snr_per_w(self.scenario, range_m, z_m)
         if not world.users:
-            return link.link_snr_per_w(self.scenario, range_m, np.reshape(beam_z_m, (-1, 1)))
-        snr_per_w = link.link_snr_per_w(self.scenario, range_m, world.user_positions_m[:, 2])
+            return snr_per_w
         return np.where(world.hides_users(time_s), _BLOCKED_GAIN * snr_per_w, snr_per_w)
 
     def shared_rates_bps(self, snr_per_w: Array, power_w: Array) -> Array:

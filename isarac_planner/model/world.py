@@ -1,5 +1,6 @@
 """The world that a mission is flown in: the ground, the airspace, the wind, users and platform."""
 
+import copy
 import functools
 import math
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.model import geometry
+from isarac_planner.model._platform_track import PlatformTrack
 from isarac_planner.model.arrays import Array
 from isarac_planner.scenario import _zone_heights
 from isarac_planner.scenario.places import Site, User
@@ -37,6 +39,8 @@ class World:
     haps: Haps
     users: tuple[User, ...]  # without any, one user stands at the beam centre
     passed: frozenset[int] = frozenset()  # which of the keep-outs lie above or below the flight
+    late_s: float = 0.0  # the pass begins this long after the platform is at its start angle
+    reported: PlatformTrack | None = None  # of a flight, in place of the scenario's orbit
 
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
@@ -141,17 +145,31 @@ class World:
 
         return layer_breach(self._layers, points_m, self._surface_z_m(points_m))
 
+    def with_platform(
+        self, *, late_s: float = 0.0, reported: PlatformTrack | None = None
+    ) -> "World":
+        """The same world with the platform elsewhere. It shares the geometry that is built."""
+        other = copy.copy(self)
+        vars(other).update(late_s=late_s, reported=reported)
+        return other
+
     def nadir_m(self, time_s: Array) -> Array:
         """The place (..., 2) under the platform at each time."""
-        return geometry.nadir_m(self.haps, time_s)
+        if self.reported:
+            return self.reported.position_at_m(time_s)[..., :2]
+        return geometry.nadir_m(self.haps, time_s + self.late_s)
 
     def platform_m(self, time_s: Array) -> Array:
         """The platform's position (..., 3) at each time."""
+        if self.reported:
+            return self.reported.position_at_m(time_s)
         return geometry.with_z(self.nadir_m(time_s), self.haps.altitude_m)
 
     def platform_velocity_mps(self, time_s: Array) -> Array:
         """The platform's velocity (..., 3) at each time."""
-        return geometry.with_z(geometry.platform_velocity_mps(self.haps, time_s), 0.0)
+        if self.reported:
+            return self.reported.velocity_at_mps(time_s)
+        return geometry.with_z(geometry.platform_velocity_mps(self.haps, time_s + self.late_s), 0.0)
 
     @property
     def orbit_period_s(self) -> float:

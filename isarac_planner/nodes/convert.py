@@ -78,7 +78,10 @@ def from_odometry(odometry: Odometry) -> Motion:
     pose = odometry.pose.pose
     world_from_body = quaternions.quat2mat(_array(pose.orientation, "wxyz"))
     velocity_mps = world_from_body @ _array(odometry.twist.twist.linear)
-    return Motion(from_stamp(odometry.header.stamp), _array(pose.position), velocity_mps)
+    yaw_rad = math.atan2(world_from_body[1, 0], world_from_body[0, 0])
+    return Motion(
+        from_stamp(odometry.header.stamp), _array(pose.position), velocity_mps, yaw_rad=yaw_rad
+    )
 
 
 def to_trajectory(trajectory_id: int, track: Track, now_s: float) -> Any:

@@ -35,6 +35,7 @@ RECORDER = "recorder"
 SIMULATOR = "simulator"
 _PAYLOAD = "haps_payload"
 _PAYLOADS = ("simulated", "external")
+_PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
 _CRASHING_PLANNER = "isarac_sim.crashing_node"
 # As docs/checklist.md has a vehicle set up.
 _CHECKLIST_PARAMETERS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
@@ -114,7 +115,7 @@ def describe(
             first, file := run.logs / ("survey_plan.json" if scenario.is_survey else "plan.json")
         )
         parameters["planner"]["plan"] = str(file)
-    if drops := [text for text, fault in faults.items() if fault.name == "payload_drop"]:
+    if drops := [text for text, fault in faults.items() if fault.name in _PAYLOAD_FAULTS]:
         parameters[_PAYLOAD]["faults"] = " ".join(text.replace(" ", "") for text in drops)
     if crashes_s := [fault.time_s for fault in faults.values() if fault.name == "planner_crash"]:
         modules["planner"] = _CRASHING_PLANNER
@@ -257,8 +258,11 @@ def _check(scenario: Scenario, options: Options) -> "dict[str, Fault]":
         )
     if options.payload not in _PAYLOADS:
         raise BadInputError(f"payload: should be simulated or external (got {options.payload!r})")
-    if options.payload == "external" and any(each.name == "payload_drop" for each in faults):
-        raise BadInputError("fault payload_drop strikes the simulated payload, not an external one")
+    for each in faults if options.payload == "external" else []:
+        if each.name in _PAYLOAD_FAULTS:
+            raise BadInputError(
+                f"fault {each.name} strikes the simulated payload, not an external one"
+            )
     if options.connection is not None:
         Url.parse(options.connection)
         if options.faults or options.speedup is not None:

@@ -20,6 +20,7 @@ from isarac_planner.flight.status import Status
 from isarac_planner.nodes import _last_word, convert, topics
 from isarac_planner.nodes._vehicle_topics import VehicleTopics
 from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.planning.plan_file import _stored_window_s
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Bridge
 from isarac_planner.px4.client import Client
@@ -82,6 +83,8 @@ class Px4Bridge(MissionNode):
         topics.TRAJECTORY.subscribe(self, self._on_trajectory)
         topics.PLANNER_STATUS.subscribe(self, self._on_planner)
         topics.PAYLOAD_STATUS.subscribe(self, lambda _: self._heard("payload"), raw=True)
+        topics.PLATFORM.subscribe(self, self._on_platform)
+        topics.PLAN.subscribe(self, self._on_plan)
         self.create_service(Trigger, "abort", self._on_abort)
         self.every(0.5, self._look_around)
 
@@ -128,6 +131,7 @@ class Px4Bridge(MissionNode):
             rate = max(bridge.clock.rate, 1.0) if bridge.clock else 1.0
             self._link.feed(self._client, SETPOINT_PERIOD_S / 2 / rate)
             self._heed_signal()
+            bridge.sortie.timing.read_clock(bridge.now_s, time.time())
             bridge.tick(time.monotonic())
             while not self._jobs.empty():
                 self._jobs.get()()
@@ -216,6 +220,14 @@ class Px4Bridge(MissionNode):
     def _on_trajectory(self, message: Any) -> None:
         track = convert.from_trajectory(message)
         self._jobs.put(lambda: self._bridge.offer(message.id, track))
+
+    def _on_platform(self, message: Any) -> None:
+        report = convert.from_odometry(message)
+        self._jobs.put(lambda: self._bridge.sortie.timing.hear(report, self._bridge.now_s))
+
+    def _on_plan(self, message: Any) -> None:
+        if message.trajectory_id == 0 and (window_s := _stored_window_s(message.json)):
+            self._jobs.put(lambda: setattr(self._bridge.sortie.timing, "window_s", window_s))
 
     def _on_planner(self, message: Any) -> None:
         self._heard("planner")

@@ -50,6 +50,7 @@ class Recorder(MissionNode):
         self._readers: dict[topics.Topic, Callable[[Any], None]] = {
             topics.ODOMETRY: lambda m: record.add_motion(convert.from_odometry(m)),
             topics.PAYLOAD_STATUS: lambda m: record.add_payload(convert.from_payload_status(m)),
+            topics.PLATFORM: lambda m: record.add_platform(convert.from_odometry(m)),
             topics.PLAN: lambda m: record.add_plan(m.trajectory_id, plan_from_json(m.json, "plan")),
             topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
             topics.BATTERY: self._on_battery,
@@ -94,7 +95,8 @@ class Recorder(MissionNode):
     def _on_message(self, topic: topics.Topic, data: bytes) -> None:
         if reader := self._readers.get(topic):
             message = deserialize_message(data, topic.type)
-            self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
+            if topic is not topics.PLATFORM:  # whose publisher may keep another clock
+                self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
             reader(message)
         self._write_bag(lambda bag: bag.write(topic, self._now_s, data))
 

@@ -70,6 +70,7 @@ PLANNER_STATUS = Topic("planner_status", msg.PlannerStatus, latched=1)
 REPLAN_REPORT = Topic("replan_report", msg.ReplanReport, latched=10)
 POWER_COMMAND = Topic("power_command", msg.PowerCommand)
 PAYLOAD_STATUS = Topic("payload_status", msg.PayloadStatus)
+PLATFORM = Topic("platform", Odometry)
 
 RECORDED = (
     ODOMETRY,
@@ -81,6 +82,7 @@ RECORDED = (
     REPLAN_REPORT,
     POWER_COMMAND,
     PAYLOAD_STATUS,
+    PLATFORM,
     BATTERY,
     FIX,
     FLIGHT_INFO,

@@ -16,6 +16,7 @@ from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.planning._extensions import ExtensionNames, extended
+from isarac_planner.planning._window import ANY_TIME_S
 from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.scenario import _restating, parse_scenario
 from isarac_planner.scenario.fields import NonNegative, Number, Vector3
@@ -80,6 +81,8 @@ def plan_to_json(plan: Plan) -> str:
             "look": plan.path.look.tolist(),
             "yaw_rad": plan.path.yaw_rad.tolist(),
         }
+    if window_s := plan.start_window_s:
+        document["start_window_s"] = None if window_s == ANY_TIME_S else window_s
     if plan.sortie:
         document["sortie"] = asdict(plan.sortie)
     if plan.path.imaging is not None:
@@ -109,6 +112,15 @@ def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -
         survey=stored.survey,
         unloaded=stored.extensions,
     )
+
+
+def _stored_window_s(text: str) -> tuple[float, float] | None:
+    """The start window in the text of a plan, without reading all of that; None if it has none."""
+    try:
+        earliest_s, latest_s = map(float, json.loads(text)["start_window_s"] or ANY_TIME_S)
+    except (ValueError, KeyError, TypeError):
+        return None
+    return (earliest_s, latest_s) if earliest_s <= 0 <= latest_s else None
 
 
 def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> Assignment:

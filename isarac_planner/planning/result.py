@@ -13,6 +13,7 @@ from isarac_planner.model.limits import check_limits, user_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning._battery import SortieFigures
 from isarac_planner.planning._extensions import ExtensionNames
+from isarac_planner.planning._window import start_window_s
 from isarac_planner.planning.baselines import _parked_bps
 from isarac_planner.planning.upper_bound import _bound_bps
 from isarac_planner.scenario import Scenario
@@ -104,6 +105,16 @@ class Plan:
             return None
         figures = SortieFigures.of(self.path)
         return figures if math.isfinite(figures.energy_j) else None  # NaN is over unknown ground
+
+    @cached_property
+    def start_window_s(self) -> tuple[float, float] | None:
+        """How early and how late the pass may begin, from when the platform is at its start angle.
+
+        Both are infinite if any time will do. It is None where `sortie` has no meaning.
+        """
+        if self.start.slot or self.user_scenario.model != "flight":
+            return None
+        return start_window_s(self.path, self.power_w)
 
     @cached_property
     def parked_sum_rate_bps(self) -> float:

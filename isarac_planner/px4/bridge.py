@@ -3,6 +3,7 @@
 import math
 
 from isarac_planner.flight._firmware import Firmware
+from isarac_planner.flight.control._timing import wait_in_words
 from isarac_planner.flight.control.clock import AutopilotClock
 from isarac_planner.flight.control.handover import Handover
 from isarac_planner.flight.control.sortie import SortieMachine
@@ -109,6 +110,7 @@ class Bridge:
                 *self._ground.warnings,
                 *self._ground.checklist.warnings,
                 *self._contact.warnings,
+                *sortie.timing.warnings,
             ),
         )
 
@@ -228,6 +230,8 @@ class Bridge:
         if reason := checklist.refusal(vehicle, plan, wall_s):
             sortie.give_up(Outcome.REFUSED, reason)
             return
+        if not self._is_platform_due(vehicle, plan):
+            return
         if sortie.phase == Phase.PREFLIGHT:
             sortie.start(self.now_s)
         if vehicle.armed:
@@ -235,6 +239,24 @@ class Bridge:
             sortie.learn(checklist.setup, vehicle)
             self._link.learn(checklist.setup)
             self._lead_s = self._contact.lead_s
+
+    def _is_platform_due(self, vehicle: Vehicle, plan: Track) -> bool:
+        """Whether the platform lets the sortie go on. If not, it waits or is refused."""
+        sortie = self.sortie
+        if sortie.phase == Phase.ARMING and (vehicle.armed or self._has_sent_arm):
+            return True
+        wait_s = sortie.timing.wait_s(self.now_s, plan)
+        if reason := sortie.timing.refusal:
+            sortie.give_up(Outcome.REFUSED, reason)
+        elif wait_s and vehicle.armed:  # it would else take off by itself, minutes later
+            reason = (
+                f"The vehicle was armed {wait_s:.0f} s before the platform's window. Disarm it."
+            )
+            sortie.give_up(Outcome.REFUSED, reason)
+        elif wait_s:
+            sortie.wait_again()
+            self.waiting_for = wait_in_words(wait_s)
+        return not (wait_s or reason)
 
     def _watch_peers(self, wall_s: float) -> None:
         """The recorder is needed to start, but its loss is no reason to turn back."""

@@ -53,8 +53,13 @@ def image_folder(source: Path) -> Path:
     return source if source.is_dir() else source.with_name(f"{source.stem}_image")
 
 
-def load_image(folder: Path, subject: Subject) -> ImageSection | None:
-    """An image that cannot be shown becomes a gap in the subject's record."""
+def load_image(
+    folder: Path, subject: Subject, sum_rate_bps: float | None = None
+) -> ImageSection | None:
+    """The image that was made for that planned rate, by default the subject's.
+
+    One that cannot be shown becomes a gap in the subject's record.
+    """
     if not (file := folder / "image.json").exists() or not subject.plans:
         return None
     try:
@@ -66,7 +71,9 @@ def load_image(folder: Path, subject: Subject) -> ImageSection | None:
     except (BadInputError, ValidationError) as error:
         subject.gaps.append(f"The image is left out: {str(error).splitlines()[0]}")
         return None
-    if not math.isclose(stored.sum_rate_bps, subject.plans[0].sum_rate_bps, rel_tol=1e-12):
+    if not math.isclose(
+        stored.sum_rate_bps, sum_rate_bps or subject.plans[0].sum_rate_bps, rel_tol=1e-12
+    ):
         return None  # of a plan that has since been replaced
     return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets)
 

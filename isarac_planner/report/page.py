@@ -41,10 +41,15 @@ def write_report(source: str | PathLike[str], output: str | PathLike[str] | None
     subject = load_subject(source)
     beside = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
     target = Path(output) if output else beside
-    if (target.exists() and target.suffix.lower() not in (".html", ".htm")) or target == source:
-        raise BadInputError(f"{target}: exists and is not a report; name an .html file")
+    _require_page(target, source)
     write_page(subject, image_folder(source), target)
     return target
+
+
+def _require_page(target: Path, source: Path | None = None) -> None:
+    """Refuse to write a report over anything but another page."""
+    if (target.exists() and target.suffix.lower() not in (".html", ".htm")) or target == source:
+        raise BadInputError(f"{target}: exists and is not a report; name an .html file")
 
 
 def write_page(subject: Subject, images: Path, target: Path) -> None:
@@ -86,11 +91,13 @@ def render(subject: Subject, image: ImageSection | None) -> str:
 
 def _filled(template_name: str, **values: Any) -> str:
     """A template beside this file, with every value escaped."""
-    template = Path(__file__).with_name(template_name).read_text(encoding="utf-8")
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
-    return environment.from_string(template).render(**values)
+    return environment.get_template(template_name).render(**values)
 
 
 def _svg_base64(chart: Callable[[Figure, Any], None], about: object, height_in: float) -> str:

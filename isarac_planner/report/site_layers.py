@@ -7,6 +7,7 @@ import shapely
 from shapely.plotting import patch_from_polygon
 
 from isarac_planner.model import coverage
+from isarac_planner.model.world import World
 from isarac_planner.report import style
 from isarac_planner.runs.subject import Subject
 
@@ -16,6 +17,9 @@ def draw_site(axes: Any, subject: Subject) -> None:
     scenario = subject.scenario
     trace = subject.traces[-1]
     if survey_area := trace.path.assignment.goal.area:
+        if earlier := scenario.survey.imaged:
+            paint: dict[str, Any] = {"facecolor": style.GREY, "alpha": 0.25, "linewidth": 0}
+            _fill(axes, earlier.shape(), label="imaged earlier", **paint)
         imaged = coverage.imaged_ground(trace.path, trace.power_w)
         _fill(
             axes,
@@ -31,7 +35,11 @@ def draw_site(axes: Any, subject: Subject) -> None:
     if users := scenario.link.users:
         places_m = np.array([user.position_m for user in users])
         axes.plot(*places_m.T, "^", color="black", markersize=4, label="user")
-    for zone in trace.path.assignment.world.zones:
+    _draw_zones(axes, trace.path.assignment.world)
+
+
+def _draw_zones(axes: Any, world: World) -> None:
+    for zone in world.zones:
         paint = (
             {"facecolor": "none", "linestyle": "-."}
             if zone.keep_in

@@ -1,16 +1,24 @@
 """The top of a report: how it ended, what it gained, and what it broke."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from isarac_planner.model.constraints import Limit
-from isarac_planner.model.coverage import coverage, imaged_ground
+from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
 from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.planning import baselines
 from isarac_planner.runs import _figures
 from isarac_planner.runs._aircraft_figures import aircraft_rows
 from isarac_planner.runs._battery_log import battery_rows
-from isarac_planner.runs.site_figures import ground_rows, plan_warnings, survey_rows, user_rows
+from isarac_planner.runs._window_figures import PlatformFigures, window_rows
+from isarac_planner.runs.site_figures import (
+    _look_rows,
+    ground_rows,
+    plan_warnings,
+    survey_rows,
+    user_rows,
+)
 from isarac_planner.runs.subject import Subject, Trace
 
 
@@ -35,6 +43,7 @@ class Verdict:
     users: list[dict[str, str | float]]
     ground: list[tuple[str, str]] = field(default_factory=list)
     aircraft: list[tuple[str, str]] = field(default_factory=list)
+    platform: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -63,7 +72,7 @@ def judge(subject: Subject) -> Verdict:
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
     whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
-    aircraft = aircraft_rows(first) if first else []
+    aircraft = aircraft_rows(first) + _look_rows(first) if first else []
     return Verdict(
         headline=headline,
         is_good=is_good,
@@ -75,7 +84,18 @@ def judge(subject: Subject) -> Verdict:
         users=user_rows(trace.path, trace.power_w) if trace else [],
         ground=ground_rows(first) if first else [],
         aircraft=aircraft + (battery_rows(subject.summary.battery) if subject.summary else []),
+        platform=_platform_rows(subject),
     )
+
+
+def _platform_rows(subject: Subject) -> list[tuple[str, str]]:
+    """The plan's start window, and where a flight found the platform."""
+    started = subject.summary.flight.started_utc if subject.summary else None
+    after = datetime.fromisoformat(started) if started else None
+    rows = window_rows(subject.plans[0], after) if subject.plans else []
+    if subject.flown:
+        rows.append(("platform", str(PlatformFigures.of(subject.flown.path))))
+    return rows
 
 
 def _limits(subject: Subject, trace: Trace | None) -> list[tuple[Limit, int | None]]:
@@ -88,13 +108,18 @@ def _limits(subject: Subject, trace: Trace | None) -> list[tuple[Limit, int | No
 def _coverage(subject: Subject, trace: Trace | None) -> list[Gain]:
     if trace is None or not subject.scenario.is_survey:
         return []
-    share = coverage(subject.scenario, imaged_ground(trace.path, trace.power_w))
-    return [Gain(f"{share:.1%}", f"of the area imaged, {trace.label}", "by this sortie")]
+    scenario = subject.scenario
+    ground = imaged_ground(trace.path, trace.power_w)
+    note = "by this sortie"
+    if scenario.survey.imaged:
+        note += f"; {coverage(scenario, _with_earlier(scenario, ground)):.1%} with the earlier runs"
+    return [Gain(f"{coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note)]
 
 
 def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     """The sum rate of a whole pass, and then beside each baseline."""
-    scenario = subject.scenario
+    assignment = trace.path.assignment
+    scenario = assignment.restated
     first = subject.plans[0] if subject.plans else None
     rate_bps = trace.path.sum_rate_bps(trace.power_w)
     share = None
@@ -103,7 +128,7 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
     gains = [
         Gain(f"{rate_bps / 1e6:.6g}", f"Mbit/s sum rate, {trace.label}", note),
-        _over(rate_bps, "a parked beam", baselines.parked_sum_rate_bps(scenario)),
+        _over(rate_bps, "a parked beam", baselines._parked_bps(assignment, assignment.time_s)),
         _over(rate_bps, "communication only", baselines.communication_only_sum_rate_bps(scenario)),
         _over_single_platform(rate_bps, subject.planned or trace),
     ]

@@ -16,6 +16,7 @@ from isarac_planner.route.track import Track
 
 _ACCEL_SHARE = 0.6  # of the limits on acceleration
 _FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
+_TAKEOFF_S = 15.0  # from arming until Offboard
 _SAMPLE_S = 0.1
 _SHORTEST_S = 1e-3  # of a hop, or of its ramp
 _NO_TIME_S = 1e-6
@@ -81,6 +82,11 @@ def whole_route(airways: Airways, plan: Track) -> Track:
 def _way_out(airways: Airways, entry: Setpoint) -> Track:
     """The run-in as it can be foreseen: from the ground at the take-off point, facing east."""
     return run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, entry)
+
+
+def _lead_s(airways: Airways, plan: Track) -> float:
+    """The most that it should take from arming until the pass begins."""
+    return _TAKEOFF_S + _way_out(airways, plan.sample(0.0)).end_s
 
 
 def _gentlest_run_up(assignment: Assignment) -> _RunUp:

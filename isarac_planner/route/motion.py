@@ -1,6 +1,6 @@
 """Where the vehicle is, and where it should be. Vectors are ENU, of shape (3,)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from isarac_planner.model.arrays import Array
 
@@ -12,6 +12,7 @@ class Motion:
     time_s: float
     position_m: Array
     velocity_mps: Array
+    yaw_rad: float | None = field(default=None, kw_only=True)  # where it was measured
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,6 +71,10 @@ class Track:
         first = Track(*(column[:1] for column in vars(self).values()))
         return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
 
+    def before(self, time_s: float) -> "Track":
+        """The waypoints before that time."""
+        return Track(*(column[self.time_s < time_s] for column in vars(self).values()))
+
     def then(self, later: "Track") -> "Track":
         """This track's waypoints, followed by those of another."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)

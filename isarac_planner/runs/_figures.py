@@ -1,7 +1,10 @@
 """The figures of a flown pass. summary.json and the report both take them from here."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from isarac_planner.model._platform_track import PlatformTrack
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
@@ -26,6 +29,23 @@ def flown_path(rows: Array, in_force: Path | None, assignment: Assignment) -> tu
     else:
         path = in_force.flown(position_m, velocity_mps)
     return path, rows[:, _POWER]
+
+
+def as_measured(flown: Path, yaw_rad: Array, platform_rows: Array) -> Path:
+    """A flown path with the yaw of its first slots, and the rows (n, 7) of platform.csv.
+
+    Either may be empty. A slot without a measured yaw keeps the one that it has.
+    """
+    if len(yaw_rad):
+        yaw_rad = np.r_[yaw_rad[: len(flown)], flown.yaw_rad[len(yaw_rad) :]]
+        flown = replace(flown, own_yaw_rad=yaw_rad)
+    if not len(platform_rows):
+        return flown
+    world = flown.assignment.world
+    track = PlatformTrack(
+        world.haps, platform_rows[:, 0], platform_rows[:, _POSITION], platform_rows[:, _VELOCITY]
+    )
+    return flown.under(replace(flown.assignment, world=world.with_platform(reported=track)))
 
 
 def gain_share(first: Plan, flown: Path, power_w: Array) -> float | None:

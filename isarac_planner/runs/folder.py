@@ -6,15 +6,18 @@ import itertools
 import json
 import os
 import time
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from isarac_planner._disk import append_whole, failure_in_words
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.flight.outcome import Outcome
+from isarac_planner.model.arrays import Array
 from isarac_planner.planning import plan_file
 from isarac_planner.runs._battery_log import BATTERY_HEADER, battery_line
 from isarac_planner.runs._provenance import Provenance
@@ -22,6 +25,8 @@ from isarac_planner.runs.record import Record
 from isarac_planner.scenario import Scenario
 
 FLOWN_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps,power_w"
+_YAW_HEADER = "time_s,yaw_rad"
+_PLATFORM_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps"
 _RESERVE_BYTES = 250_000
 
 
@@ -32,6 +37,8 @@ class RunFolder:
         self.path = path.absolute()
         self.scenario = self.path / "scenario.yaml"
         self.flown = self.path / "flown.csv"
+        self.yaw = self.path / "yaw.csv"
+        self.platform = self.path / "platform.csv"
         self.battery = self.path / "battery.csv"
         self.summary = self.path / "summary.json"
         self.tlog = self.path / "flight.tlog"
@@ -41,7 +48,8 @@ class RunFolder:
         self.failures: dict[str, str] = {}  # the cause, by the file's name
         self.is_disk_full = False
         self._reserve = self.logs / "reserve"
-        self._plans_saved = self._rows_saved = self._battery_rows_saved = 0
+        self._plans_saved = self._battery_rows_saved = 0
+        self._rows_saved: Counter[Path] = Counter()
 
     @classmethod
     def create(
@@ -110,11 +118,12 @@ class RunFolder:
 
     def save(self, record: Record) -> None:
         """Bring the tables, summary.json and the plans up to date. What fails is tried again."""
-        with self.writing(self.flown):
-            if len(rows := record.rows()[self._rows_saved :]):
-                lines = (",".join(map(str, row)) + "\n" for row in rows.tolist())
-                append_whole(self.flown, "".join(lines).encode())
-                self._rows_saved += len(rows)
+        rows = record.rows()
+        yaw_rad = record.yaw_rad(len(rows))
+        # These two come first, so that a flown slot never lacks them.
+        self._append(self.yaw, np.column_stack([rows[: len(yaw_rad), 0], yaw_rad]), _YAW_HEADER)
+        self._append(self.platform, np.array(record.platform_rows), _PLATFORM_HEADER)
+        self._append(self.flown, rows, None)
         with self.writing(self.battery):
             if readings := record.battery.rows[self._battery_rows_saved :]:
                 append_whole(self.battery, "".join(map(battery_line, readings)).encode())
@@ -126,6 +135,16 @@ class RunFolder:
             if file.name in self.failures:
                 break
             self._plans_saved += 1
+
+    def _append(self, file: Path, rows: Array, header: str | None) -> None:
+        """Add the rows that a table lacks. With a header, the first of them make the file."""
+        with self.writing(file):
+            if len(new := rows[self._rows_saved[file] :]):
+                lines = [",".join(map(str, row)) for row in new.tolist()]
+                if header and not self._rows_saved[file]:
+                    replace_text(file, header + "\n")
+                append_whole(file, "".join(line + "\n" for line in lines).encode())
+                self._rows_saved[file] += len(new)
 
     def read_summary(self) -> dict[str, Any]:
         return dict(json.loads(self.summary.read_text(encoding="utf-8")))

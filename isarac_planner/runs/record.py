@@ -8,11 +8,11 @@ import numpy as np
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.monitor.replanning import Attempt
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.slots import PayloadReport, SlotSampler
+from isarac_planner.flight.slots import PayloadReport, SlotSampler, _platform_time_s, _YawSampler
 from isarac_planner.flight.status import Status
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.coverage import coverage, imaged_ground
+from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
@@ -20,11 +20,13 @@ from isarac_planner.route.motion import Motion
 from isarac_planner.runs import _figures
 from isarac_planner.runs._battery_log import BatteryLog
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._window_figures import PlatformFigures
 from isarac_planner.runs.site_figures import user_rows
 from isarac_planner.scenario import Scenario
 
 RUN_FORMAT = "isarac-run"
 RUN_VERSION = 1
+_PLATFORM_STEP_S = 1.0
 _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 
 
@@ -46,6 +48,8 @@ class Record:
         self._haps_used_j = 0.0
         self._states = SlotSampler(scenario.mission)
         self._meter = SlotSampler(scenario.mission)
+        self._yaw = _YawSampler(scenario.mission)
+        self.platform_rows: list[list[float]] = []  # of platform.csv
         self._on_pass_until_s = np.inf
         self._gaps_s: list[tuple[float, float]] = []  # in the telemetry: from, and until
 
@@ -72,6 +76,18 @@ class Record:
             if motion.time_s - before.time_s > _GAP_S:
                 self._gaps_s.append((before.time_s - start_s, motion.time_s - start_s))
             self._states.add_motion(motion.time_s - start_s, motion)
+            self._yaw.add_motion(motion.time_s - start_s, motion)
+
+    def add_platform(self, report: Motion) -> None:
+        """Take the platform's state. One a second is kept, from the run-in until the pass ends."""
+        start_s = self.status.pass_start_s
+        if start_s is None or (time_s := _platform_time_s(report, self.status.time_s)) is None:
+            return
+        time_s -= start_s
+        is_due = not self.platform_rows or time_s >= self.platform_rows[-1][0] + _PLATFORM_STEP_S
+        if is_due and self.status.phase in (Phase.RUN_IN, Phase.PASS):
+            row = np.r_[time_s, report.position_m, report.velocity_mps]
+            self.platform_rows.append(row.round(6).tolist())
 
     def add_payload(self, report: PayloadReport) -> None:
         self._haps_used_j = max(self._haps_used_j, report.energy_used_j)
@@ -87,8 +103,9 @@ class Record:
                 self._reference.adopt(plan)
             else:
                 self._reference = Reference(plan)
-                self._assignment = plan.assignment
-                self._states.slot_count = self._meter.slot_count = plan.assignment.slot_count
+            self._assignment = self._reference.path.assignment
+            for sampler in (self._states, self._meter, self._yaw):
+                sampler.slot_count = self._assignment.slot_count
 
     def rows(self) -> Array:
         """The rows of flown.csv so far: time, position, velocity and the slot's mean power."""
@@ -105,12 +122,17 @@ class Record:
         # Rounding hides the nanosecond steps of the stamps, which would put 55 W at 55.0000001.
         return np.column_stack([np.arange(1, count + 1) * slot_s, states, power_w]).round(6)
 
+    def yaw_rad(self, count: int) -> Array:
+        """The flown yaw of a survey's first slots. A single pass is judged by its course."""
+        return self._yaw.yaw_rad(count if self._assignment.is_survey else 0).round(6)
+
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json so far. docs/files.md lists its keys."""
         status = self.status
         assignment = self._assignment
         in_force = self._reference.path if self._reference else None
         flown, power_w = _figures.flown_path(self.rows(), in_force, assignment)
+        flown = _figures.as_measured(flown, self.yaw_rad(len(flown)), np.array(self.platform_rows))
         battery = self.battery.figures()
         return {
             "format": RUN_FORMAT,
@@ -124,6 +146,7 @@ class Record:
             "slots_planned": assignment.slot_count,
             **self._rates(flown, power_w),
             **self._site(flown, power_w),
+            "platform": PlatformFigures.of(flown).model_dump() if len(flown) else None,
             "tracking_error": self._tracking_error(flown),
             "uav_energy_j": float(flown.uav_energy_j.sum()),
             "uav_energy_budget_j": assignment.uav_energy_j,
@@ -157,7 +180,10 @@ class Record:
         if len(flown) and self.plans and self._assignment.is_survey and self.status.outcome:
             scenario = self._assignment.scenario
             first = self.plans[0]
-            figures["coverage"] = coverage(scenario, imaged_ground(flown, power_w))
+            ground = imaged_ground(flown, power_w)
+            figures["coverage"] = coverage(scenario, ground)
+            if scenario.survey.imaged:
+                figures["total_coverage"] = coverage(scenario, _with_earlier(scenario, ground))
             figures["planned_coverage"] = coverage(
                 scenario, imaged_ground(first.path, first.power_w)
             )

@@ -19,6 +19,7 @@ from isarac_planner.scenario import Scenario
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
 _NOTE_HALF = 250  # letters
 _NOTABLE_M = 0.05
+_NOTABLE_SAVING = 5e-4
 _DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
 
 
@@ -84,6 +85,20 @@ def return_alt_m(plan: Plan) -> int:
     return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
 
 
+def _look_rows(plan: Plan) -> list[tuple[str, str]]:
+    """Which way the antenna looks, where the planner chose that."""
+    if not plan.assignment.looks_either_way:
+        return []
+    left = (
+        float((plan.path.look[plan.path.is_imaging] < 0).mean())
+        if plan.path.is_imaging.any()
+        else 0.0
+    )
+    if left in (0, 1):
+        return [("look side", "left, flown tail first" if left else "right")]
+    return [("look side", f"left, flown tail first, for {left:.0%} of the imaging; else right")]
+
+
 def survey_rows(plan: Plan) -> list[tuple[str, str]]:
     """A label and a text for each of a survey's figures; none for a single pass."""
     if (survey := plan.survey) is None:
@@ -91,14 +106,21 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
     covered = f"{survey.coverage:.1%} of the area"
     if survey.coverage < plan.user_scenario.survey.min_coverage:
         covered += f", and {survey.coverage_outside_keep_outs:.1%} of it outside the keep-outs"
+    if plan.user_scenario.survey.imaged:
+        covered += ", with what earlier flights imaged"
+    bearing = f"along {survey.bearing_deg:.0f}°"
+    if survey.cells > 1:
+        bearing = f"in {survey.cells} cells, of which the largest is {bearing}"
     saving = "no north-south or east-west lawnmower is feasible"
     if survey.saving is not None:
         saving = f"{survey.saving:z.1%} less than the best north-south or east-west lawnmower"
+    if survey.saving is not None and survey.saving < _NOTABLE_SAVING:
+        saving = "a north-south or east-west lawnmower does as well"
     return [
         ("sortie", f"{plan.assignment.sortie_number} of {survey.sorties}"),
         (
             "legs",
-            f"{survey.legs} in all, along {survey.bearing_deg:.0f}°, at {survey.altitude_m:.0f} m"
+            f"{survey.legs} in all, {bearing}, at {survey.altitude_m:.0f} m"
             + (" above the ground on average" if plan.assignment.world.terrain else ""),
         ),
         *_choice_rows(plan),

@@ -17,7 +17,8 @@ from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs import _figures
 from isarac_planner.runs._battery_log import BatteryFigures, parse_battery_rows
 from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs.folder import FLOWN_HEADER, RunFolder
+from isarac_planner.runs._window_figures import PlatformFigures
+from isarac_planner.runs.folder import _PLATFORM_HEADER, _YAW_HEADER, FLOWN_HEADER, RunFolder
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
 from isarac_planner.scenario import Scenario, load_scenario
 from isarac_planner.scenario.load import MAX_PLAN_BYTES
@@ -46,6 +47,7 @@ class Summary(BaseModel):
     last_status: LastStatus = LastStatus()
     flight: Provenance = Provenance()
     battery: BatteryFigures | None = None
+    platform: PlatformFigures | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def _load_run(run: RunFolder) -> Subject:
     subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
     if run.battery.is_file():
         subject.battery = parse_battery_rows(read_text(run.battery, MAX_PLAN_BYTES))
-    rows = _read_rows(run, scenario, gaps)
+    rows = _read_rows(run, subject.in_force().scenario if plans else scenario, gaps)
     if len(rows) < summary.slots_flown:
         gaps.append(
             f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
@@ -114,6 +116,13 @@ def _load_run(run: RunFolder) -> Subject:
     if len(rows) and (plans or not scenario.is_survey):  # only its plan says which slots image
         in_force = subject.in_force() if plans else None
         flown, power_w = _figures.flown_path(rows, in_force, Assignment.of(scenario))
+        yaw_rad = _read_table(run.yaw, _YAW_HEADER, gaps)[:, 1]
+        if len(yaw_rad) < len(flown) and (len(yaw_rad) or flown.own_yaw_rad is not None):
+            gaps.append(f"yaw.csv ends after slot {len(yaw_rad)}; the planned yaw stands in.")
+        platform_rows = _read_table(run.platform, _PLATFORM_HEADER, gaps)
+        if summary.platform and summary.platform.is_reported and not len(platform_rows):
+            gaps.append("platform.csv is missing, so the platform is taken to be as planned.")
+        flown = _figures.as_measured(flown, yaw_rad, platform_rows)
         subject.flown = Trace("flown", flown, power_w)
     return subject
 
@@ -141,11 +150,41 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
         except CutShortError:
             gaps.append(f"{file.name} is cut short, and is left out with the plans after it.")
             break
-        first = (plans or [plan])[0]  # a replan may have been slowed, which is a margin
-        if plan.scenario.without_margins() != first.scenario.without_margins() or first.start.slot:
+        first = (plans or [plan])[0]
+        # A replan may have been slowed, which is a margin.
+        ours, firsts = (each.user_scenario.without_margins() for each in (plan, first))
+        if ours != firsts or first.start.slot:
             raise BadInputError(f"{file}: does not belong to this run")
         plans.append(plan)
     return plans
+
+
+def _read_table(file: pathlib.Path, header: str, gaps: list[str]) -> Array:
+    """The rows of numbers in a table that may be missing or cut short. Its times must rise."""
+    text = read_text(file, MAX_PLAN_BYTES) if file.exists() else ""
+    names = header.split(",")
+    lines = [cells for cells in csv.reader(text.splitlines()) if cells]
+    if not text.endswith(("\n", "\r")):
+        lines = lines[:-1]
+    if lines and lines[0] != names:
+        raise BadInputError(f"{file}: line 1: should be {header}")
+    rows: list[list[float]] = []
+    for number, cells in enumerate(lines[1:], start=1):
+        row = _numbers(cells)
+        if len(row) != len(names) or (rows and row[0] <= rows[-1][0]):
+            gaps.append(f"{file.name} is left out from row {number} on, which cannot be read.")
+            break
+        rows.append(row)
+    return np.reshape(rows, (-1, len(names)))
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    """The cells as numbers; none, unless all are finite ones."""
+    try:
+        row = [float(cell) for cell in cells]
+    except ValueError:
+        return []
+    return row if all(map(math.isfinite, row)) else []
 
 
 def _read_rows(run: RunFolder, scenario: Scenario, gaps: list[str]) -> Array:
@@ -159,11 +198,8 @@ def _read_rows(run: RunFolder, scenario: Scenario, gaps: list[str]) -> Array:
         lines.pop()
     rows: list[list[float]] = []
     for slot, cells in enumerate(csv.reader(lines), start=1):
-        try:
-            row = [float(cell) for cell in cells]
-        except ValueError:
-            row = []
-        whole = len(row) == len(names) and all(map(math.isfinite, row)) and row[-1] >= 0
+        row = _numbers(cells)
+        whole = len(row) == len(names) and row[-1] >= 0
         in_turn = whole and math.isclose(row[0], slot * scenario.mission.slot_s, abs_tol=1e-5)
         if not in_turn or slot > scenario.mission.slot_count:
             gaps.append(f"flown.csv is left out from row {slot} on, which is not slot {slot}.")

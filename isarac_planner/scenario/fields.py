@@ -1,6 +1,7 @@
 """The kinds of value that a scenario holds."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -27,6 +28,19 @@ def _named_place(value: Any) -> Any:
     return [each[0] for each in found]
 
 
+def _in_utc(value: Any) -> datetime:
+    """A time without a zone is taken to be UTC, as its key says."""
+    if not isinstance(value, datetime):
+        text = str(value).strip().upper().removesuffix("UTC").rstrip()
+        try:
+            value = datetime.fromisoformat(text if ":" in text else "")
+        except ValueError:
+            raise ValueError("should be a date and a time, as in 2027-03-01T09:30:00Z") from None
+    if not 1970 < value.year < 9000:
+        raise ValueError("should be a time of our own age, as in 2027-03-01T09:30:00Z")
+    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
 def _sized(axes: Sequence[str]) -> BeforeValidator:
     def check(value: Any) -> Any:
         items = value.tolist() if hasattr(value, "tolist") else value
@@ -46,6 +60,7 @@ Fraction = Annotated[Number, Field(ge=0, lt=1)]
 Decibels = Annotated[Number, Field(ge=-250, le=250)]
 Vector2 = Annotated[tuple[Signed, Signed], _sized("xy")]
 Vector3 = Annotated[tuple[Signed, Signed, Signed], _sized("xyz")]
+Utc = Annotated[datetime, BeforeValidator(_in_utc)]
 AnyCase = BeforeValidator(_word)
 
 Geodetic = Annotated[

@@ -15,6 +15,7 @@ from isarac_planner.scenario.fields import (
     Positive,
     Section,
     Signed,
+    Utc,
     Vector2,
     Vector3,
 )
@@ -149,6 +150,7 @@ class Haps(Section):
     orbit_radius_m: NonNegative = 3000.0
     speed_mps: Signed = 30.0
     start_angle_deg: Signed = 60.0
+    epoch_utc: Utc | None = None  # a time at which it is at that angle
     transmit_gain_dbi: Decibels = 20.0
     max_power_w: Positive = 55.0
     energy_j: Positive = 1500.0
@@ -217,6 +219,7 @@ class Replanning(Section):
     velocity_error_mps: Positive = 2.5
     persist_s: NonNegative = 0.5
     min_lead_s: Annotated[Number, Field(ge=0.5, le=60)] = 1.0
+    fly_missed_ground: bool = True
 
 
 class SortieRules(Section):

@@ -14,9 +14,11 @@ ARGUMENTS = {
     "battery": ("FRACTION",),
     "drain": ("FACTOR",),
     "payload_drop": ("SECONDS",),
+    "platform_ahead": ("SECONDS",),
     "planner_crash": (),
 }
-NODE_FAULTS = ("payload_drop", "planner_crash")  # these strike a ROS node, not the vehicle
+# These strike a ROS node, not the vehicle.
+NODE_FAULTS = ("payload_drop", "platform_ahead", "planner_crash")
 _RANGES = {"SECONDS": (0.0, 1e6), "FRACTION": (0.0, 1.0), "FACTOR": (0.1, 10.0)}
 _VECTOR_RANGE = (-1e4, 1e4)
 

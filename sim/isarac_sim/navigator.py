@@ -48,6 +48,7 @@ class Navigator:
         self._route: list[Vector] = [self.home_m]
         self._velocity_mps = np.zeros(3)
         self._cruise_mps = 0.0
+        self._yaw_rad = math.nan  # of the waypoint ahead
 
     @property
     def height_m(self) -> float:
@@ -71,6 +72,7 @@ class Navigator:
             self._route = [np.r_[stop_m[:2], down_m], np.r_[goal_m[:2], down_m]]
         self._mode, self._velocity_mps = mode, velocity_mps
         self._cruise_mps = self._parameters["MPC_XY_CRUISE"]
+        self._yaw_rad = math.nan
 
     def _return_climb_m(self, apart_m: float) -> float:
         """Near its destination, Return climbs only as far as a cone."""
@@ -115,8 +117,10 @@ class Navigator:
         self._velocity_mps = self._velocity_mps + share * change_mps
         if passing:  # a lag here would miss the waypoint
             lead_mps2 = share * change_mps / STEP_S
-            return Target(velocity_mps=self._velocity_mps, acceleration_mps2=lead_mps2)
-        return Target(velocity_mps=self._velocity_mps)
+            return Target(
+                velocity_mps=self._velocity_mps, acceleration_mps2=lead_mps2, yaw_rad=self._yaw_rad
+            )
+        return Target(velocity_mps=self._velocity_mps, yaw_rad=self._yaw_rad)
 
     def _turning_mps(self, offset_m: Vector) -> float:
         """The most at which an arc still meets the goal. Any faster, it would circle round it."""
@@ -138,6 +142,8 @@ class Navigator:
             if item.command == mavlink.MAV_CMD_NAV_LAND:
                 goal_m[2] = self._route[0][2]
             self._route = [goal_m]
+            if item.command == mavlink.MAV_CMD_NAV_WAYPOINT:
+                self._yaw_rad = math.radians(item.parameters[3])
             if not self._is_reached(goal_m):
                 return
         self.reached.append(self.mission_index)

@@ -1,17 +1,21 @@
-"""The stand-in payload as a ROS node. A real one replaces it on the same two topics."""
+"""The stand-in payload as a ROS node. A real one replaces it on the same three topics."""
 
 import math
 import time
 from typing import Any
 
+from nav_msgs.msg import Odometry
+
 from isarac_planner import msg
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
+from isarac_sim._orbit import Orbit, Vector
 from isarac_sim.faults import Fault
 from isarac_sim.payload import Payload, Reading
 
 _REPORT_PERIOD_S = 0.1
+_LOCATION_PERIOD_S = 0.5
 
 
 class HapsPayload(MissionNode):
@@ -25,11 +29,20 @@ class HapsPayload(MissionNode):
         )
         self._reported = Reading(0.0, 0.0, 0.0, limited=False)
         self._status_out = topics.PAYLOAD_STATUS.publisher(self)
+        self._orbit = Orbit(
+            haps.orbit_center_m,
+            haps.orbit_radius_m,
+            haps.altitude_m,
+            haps.speed_mps,
+            haps.start_angle_deg,
+        )
+        self._platform_out = topics.PLATFORM.publisher(self)
+        self._located_s = -math.inf
         topics.CLOCK.subscribe(self, self._on_clock)
         topics.POWER_COMMAND.subscribe(self, self._on_command)
-        if faults := self.setting("faults", "", "Simulated faults, separated by spaces").split():
-            self._faults = [Fault.parse(text) for text in faults]
-            topics.MISSION_STATUS.subscribe(self, self._on_mission)
+        faults = self.setting("faults", "", "Simulated faults, separated by spaces")
+        self._faults = [Fault.parse(text) for text in faults.split()]
+        topics.MISSION_STATUS.subscribe(self, self._on_mission)
         self.every(0.1, self._watch)
         # Shows that the payload is alive even while the autopilot's clock stands still.
         self.every(0.5, lambda: self._report(self._reported))
@@ -45,7 +58,24 @@ class HapsPayload(MissionNode):
 
     def _on_clock(self, message: Any) -> None:
         self._watch()
-        self._report_changes(self._payload.advance(convert.from_stamp(message.clock)))
+        time_s = convert.from_stamp(message.clock)
+        self._report_changes(self._payload.advance(time_s))
+        if (epoch := self.scenario.haps.epoch_utc) and self._orbit.on_time_s is None:
+            # From here on its UTC runs with the autopilot's clock, however fast that is.
+            self._orbit.on_time_s = time_s + epoch.timestamp() - time.time()
+        is_due = abs(time_s - self._located_s) >= _LOCATION_PERIOD_S
+        if is_due and (state := self._orbit.state(time_s)):
+            self._located_s = time_s
+            self._locate(time_s, *state)
+
+    def _locate(self, time_s: float, position_m: Vector, velocity_mps: Vector) -> None:
+        """Say where the platform is. Its frame is level and faces east, so its twist is ENU."""
+        odometry = Odometry(header=convert.header(time_s), child_frame_id="platform")
+        at = odometry.pose.pose.position
+        at.x, at.y, at.z = position_m
+        moving = odometry.twist.twist.linear
+        moving.x, moving.y, moving.z = velocity_mps
+        self._platform_out.publish(odometry)
 
     def _report_changes(self, readings: list[Reading]) -> None:
         for reading in readings:
@@ -56,6 +86,7 @@ class HapsPayload(MissionNode):
     def _on_mission(self, message: Any) -> None:
         if start_s := convert.from_stamp(message.pass_start):
             self._payload.inject(self._faults, start_s)
+            self._orbit.inject(self._faults, start_s)
 
     def _on_command(self, message: Any) -> None:
         self._watch()

@@ -6,6 +6,7 @@ import numpy as np
 
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.geometry import course_rad
 from isarac_planner.route import legs
 from isarac_planner.route._energy import flying_energy_j, homeward_energy_j
 from isarac_planner.route.airways import Airways
@@ -173,7 +174,7 @@ class BatteryWatch:
 
 def _until_next_turn(survey: Track, pass_s: float) -> Track | None:
     """The survey from a time within a turn, to the end of the straight after it; else None."""
-    turn_radps = wrap_rad(np.diff(survey.yaw_rad)) / np.diff(survey.time_s)
+    turn_radps = wrap_rad(np.diff(course_rad(survey.velocity_mps))) / np.diff(survey.time_s)
     now = max(int(np.searchsorted(survey.time_s, pass_s, side="right")) - 1, 0)
     is_turning = np.abs(turn_radps[now:]) > _TURNING_RADPS
     if not is_turning[:1].any() or is_turning.all():

@@ -7,6 +7,7 @@ import numpy as np
 
 from isarac_planner.flight.control._battery import BatteryWatch
 from isarac_planner.flight.control._control_watch import ControlWatch
+from isarac_planner.flight.control._timing import PlatformTiming
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.clearance import Clearance
 from isarac_planner.flight.control.guidance import Guidance
@@ -68,10 +69,13 @@ class SortieMachine:
         self.phase = Phase.PREFLIGHT
         self.outcome: Outcome | None = None  # the flight may go on after this is settled
         self.reason = ""
-        self.plan: Track | None = None  # the first one, timed from the start of the pass
+        self.plan: Track | None = (
+            None  # the first one and any that add to it, timed from the start of the pass
+        )
         self.trajectory_id = -1  # the newest one accepted
         self.pass_start_s: float | None = None
         self.anchor = Anchor()
+        self.timing = PlatformTiming(scenario, may_arm=may_arm)
         self._clearance: Clearance  # from the moment of arming
         self._battery: BatteryWatch  # likewise
         self._control = ControlWatch()
@@ -91,7 +95,8 @@ class SortieMachine:
 
     def motion(self, vehicle: Vehicle) -> Motion:
         """The vehicle's motion in the plan's frame."""
-        return replace(vehicle.motion, position_m=self.anchor.to_plan_m(vehicle.motion.position_m))
+        position_m = self.anchor.to_plan_m(vehicle.motion.position_m)
+        return replace(vehicle.motion, position_m=position_m, yaw_rad=vehicle.yaw_rad)
 
     def setpoint(self, now_s: float) -> Setpoint | None:
         """What to stream now, in the autopilot's frame."""
@@ -123,6 +128,7 @@ class SortieMachine:
             if not self._clearance.admit(track):
                 return False
             self.guidance.queue(track)
+            self._lengthen(track.delayed(-self.pass_start_s))
         else:
             return False
         self.trajectory_id = trajectory_id
@@ -254,11 +260,20 @@ class SortieMachine:
         return self.plan.end_s
 
     def _ends_the_pass(self, track: Track) -> bool:
-        """Whether a track ends when the pass does. One that does not is of another mission."""
+        """Whether a track ends with the pass, or adds to a survey in flight."""
         if self._length_from_plan and self.phase == Phase.PREFLIGHT:
             return True
         end_s = self.plan.end_s if self.plan else self._assignment.duration_s
+        may_grow = self._assignment.is_survey and self._scenario.replanning.fly_missed_ground
+        if may_grow and self.phase == Phase.PASS and track.end_s > end_s:
+            return track.start_s <= end_s
         return math.isclose(track.end_s, end_s, abs_tol=_SAME_END_S)
+
+    def _lengthen(self, accepted: Track) -> None:
+        """Make the pass end with a track that goes on after it."""
+        assert self.plan
+        if accepted.end_s > self.plan.end_s + _SAME_END_S:
+            self.plan = self.plan.before(accepted.start_s - _SAME_END_S).then(accepted)
 
     def _settle(self, outcome: Outcome, reason: str) -> None:
         """The reasons add up, but for that of a pass that went well."""
@@ -400,7 +415,7 @@ class SortieMachine:
             start = Motion(now_s, hover.position_m, hover.velocity_mps)
             leg = legs.run_in(self._clearance.airways, start, hover.yaw_rad, self.plan.sample(0.0))
             # A whole millisecond, like the autopilot's own stamps.
-            self.pass_start_s = math.ceil(leg.end_s * 1000) / 1000
+            self.pass_start_s = math.ceil(self.timing.pass_start_s(leg.end_s) * 1000) / 1000
             self.guidance.queue(leg.delayed(self.pass_start_s - leg.end_s))
             self.guidance.queue(self.plan.delayed(self.pass_start_s))
             self._enter(Phase.RUN_IN, now_s)

@@ -58,8 +58,10 @@ class PlannerLogic:
     def hear_status(self, status: Status, wall_s: float) -> None:
         self.status = status
         self.tend_lease(wall_s)
-        if self.monitor and status.pass_start_s:
+        if self.monitor and self._lease and status.pass_start_s:
             self.monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
+            self.monitor.charge = status.battery_fraction
+            self._lease.duration_s = self.monitor.reference.path.assignment.duration_s
 
     def hear_payload(self, report: PayloadReport) -> None:
         self._payload = report

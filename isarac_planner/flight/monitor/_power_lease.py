@@ -24,7 +24,7 @@ class PowerLease:
 
     def __init__(self, duration_s: float) -> None:
         """A lease for a pass that lasts `duration_s`."""
-        self._duration_s = duration_s
+        self.duration_s = duration_s
         self._schedule: PowerSchedule | None = None
         self._has_commanded = False
         self._telemetry_s = self._telemetry_wall_s = self._sent_wall_s = -math.inf
@@ -59,5 +59,5 @@ class PowerLease:
             return False
         if self._left_pass_s is None:
             self._left_pass_s = status.time_s
-        end_s = (status.pass_start_s or math.inf) + self._duration_s
+        end_s = (status.pass_start_s or math.inf) + self.duration_s
         return self._left_pass_s < end_s - 1e-3 or self._telemetry_s > end_s + _RUN_OUT_S

@@ -27,7 +27,20 @@ class Reference:
         position_m = np.vstack([old.position_m[:kept], plan.position_m])
         velocity_mps = np.vstack([old.velocity_mps[:kept], plan.velocity_mps])
         imaging = None if old.imaging is None else np.r_[old.imaging[:kept], plan.path.imaging]
-        self.path = replace(old, position_m=position_m, velocity_mps=velocity_mps, imaging=imaging)
+        yaw_rad = None if old.own_yaw_rad is None else np.r_[old.yaw_rad[:kept], plan.path.yaw_rad]
+        whole = old.assignment
+        if plan.assignment.slot_count > whole.slot_count:  # it flies missed ground again
+            granted_j = plan.assignment.uav_energy_j
+            whole = replace(whole, slot_count=len(position_m), uav_energy_j=granted_j)
+            whole = whole.from_the_beginning()
+        self.path = replace(
+            old,
+            assignment=whole,
+            position_m=position_m,
+            velocity_mps=velocity_mps,
+            imaging=imaging,
+            own_yaw_rad=yaw_rad,
+        )
         self.plan = plan
         self._tracks.append(Track.of(plan))
 

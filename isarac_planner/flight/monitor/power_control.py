@@ -33,6 +33,12 @@ class PowerControl:
         self._commanded_w = np.zeros(scenario.mission.slot_count)
         self._next_row = 0
 
+    def lengthen(self, scenario: Scenario) -> None:
+        """Go on under the same scenario with as many slots, or more."""
+        self._scenario = scenario
+        more = scenario.mission.slot_count - len(self._commanded_w)
+        self._commanded_w = np.pad(self._commanded_w, (0, more))
+
     def energy_left_j(self, report: PayloadReport, row: int) -> float:
         """The energy left when `row` begins: the meter, less what is commanded until then."""
         slot_s = self._scenario.mission.slot_s

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, replan
 from isarac_planner.route.motion import Motion
 
+if TYPE_CHECKING:
+    from isarac_planner.flight.monitor._missed_ground import MissedGround
+    from isarac_planner.planning.survey._second_visit import Missed
+
+_MOST_VISITS = 4  # attempts at missed ground, in one pass
+_VISIT_WALL_S = 2.0, 5.0  # allowed for planning one: on flat ground, and over terrain
+_LAST_CHANCE_S = 8.0  # on top of that; a disturbance is then no longer waited out
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
@@ -48,8 +56,16 @@ class Request:
     haps_energy_j: float
     deadline_wall_s: float
     max_speed_mps: float = math.inf
+    missed: "Missed | None" = None  # if given, the plan is lengthened to fly it again
 
     def solve(self) -> Plan:
+        if self.missed:
+            from isarac_planner.planning.survey._second_visit import with_second_visit
+
+            slot = round(self.start.time_s / self.previous.path.slot_s)
+            return with_second_visit(
+                self.previous, slot, self.missed, self.haps_energy_j, self.deadline_wall_s
+            )
         return replan(
             self.previous,
             time_s=self.start.time_s,
@@ -94,6 +110,13 @@ class PassMonitor:
         self._on_track_s = self._rest_until_s = 0.0
         self._setbacks = 0
         self._unanswered: str | None = None
+        self.charge: float | None = None  # of the battery, as the bridge last said
+        self._visits = 0
+        self._missed: MissedGround | None = None
+        if first.assignment.is_survey and self._rules.fly_missed_ground:
+            from isarac_planner.flight.monitor import _missed_ground  # Shapely is slow to import
+
+            self._missed = _missed_ground.MissedGround(first)
 
     def step(
         self, observed: Motion, report: PayloadReport, clock_rate: float
@@ -109,9 +132,14 @@ class PassMonitor:
             forecast = self.reference.forecast(observed)
             schedule = self._power.schedule(row, forecast, report)
             cause = cause or self._shortage(forecast, report, row)
-        if cause is None or self._request or now_s < self._rest_until_s:
+        if self._missed:
+            self._missed.add(observed, report, self.reference.path)
+        if self._request or now_s < self._rest_until_s:
             return schedule, None
-        self._request = self._ask(cause, observed, report, clock_rate)
+        if cause:
+            self._request = self._ask(cause, observed, report, clock_rate)
+        elif self._on_track_s == now_s:
+            self._request = self._ask_for_visit(now_s, report, clock_rate)
         return schedule, self._request
 
     def solved(self, plan: Plan) -> bool:
@@ -138,12 +166,20 @@ class PassMonitor:
         """Take the number of the newest trajectory that the bridge has accepted by that time."""
         if self._request and (plan := self._offered):
             if accepted_id == self._request.trajectory_id:
-                self.reference.adopt(plan)
+                self._adopt(plan)
                 self._conclude(Result.ADOPTED, "", plan.solve_time_s)
             elif time_s > self._request.start.time_s:
                 self._conclude(
                     Result.LATE, "the bridge declined it, or got it too late", plan.solve_time_s
                 )
+
+    def _adopt(self, plan: Plan) -> None:
+        self.reference.adopt(plan)
+        self._assignment = self.reference.path.assignment
+        self._flown.slot_count = self._assignment.slot_count
+        self._power.lengthen(self._assignment.restated)
+        if self._missed:  # a replan gives up the slots that it cannot image
+            self._missed.is_suspect = True
 
     def _conclude(self, result: Result, detail: str, solve_wall_s: float) -> None:
         assert self._request and self._observed
@@ -163,6 +199,8 @@ class PassMonitor:
         self._request = self._offered = self._unanswered = None
         if result == Result.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
+        elif request.missed and self._missed:  # the plan in force is as good as it was
+            self._missed.is_suspect |= result != Result.FAILED
         elif result != Result.OUTDATED:  # try again later, and with more time
             self._setbacks += 1
             self._unanswered = request.cause if self._setbacks <= _RETRIES else None
@@ -249,6 +287,38 @@ class PassMonitor:
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=(takeover_s - now_s - _DELIVERY_S) / clock_rate,
             max_speed_mps=max_speed_mps,
+        )
+
+    def _ask_for_visit(
+        self, now_s: float, report: PayloadReport, clock_rate: float
+    ) -> Request | None:
+        """A request to lengthen a survey, if it has missed enough ground and there is time."""
+        if self._missed is None or self._visits >= _MOST_VISITS:
+            return None
+        from isarac_planner.planning.survey._second_visit import Missed
+
+        path = self.reference.path
+        solve_wall_s = _VISIT_WALL_S[self._assignment.world.terrain is not None]
+        slot = math.ceil((now_s + solve_wall_s * clock_rate + _DELIVERY_S) / path.slot_s)
+        left_s = (len(path) - slot) * path.slot_s
+        if left_s < _MIN_LEFT_S:
+            return None
+        ground = self._missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)
+        if ground is None:
+            return None
+        self._visits += 1
+        start = path.after(slot).start
+        return Request(
+            trajectory_id=len(self.attempts) + 1,
+            cause=f"about {ground.area:,.0f} m^2 of ground were missed",
+            asked_s=now_s,
+            previous=self.reference.plan,
+            start=Motion(slot * path.slot_s, start.position_m, start.velocity_mps),
+            acceleration_mps2=start.acceleration_mps2,
+            uav_energy_j=math.inf,  # it is the battery that limits this
+            haps_energy_j=self._power.energy_left_j(report, slot),
+            deadline_wall_s=solve_wall_s,
+            missed=Missed(ground, float(path.uav_energy_j.sum()), self.charge),
         )
 
 

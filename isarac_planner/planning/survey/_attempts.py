@@ -7,8 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from isarac_planner.errors import CoverageError, Infeasible, SolverError, ZoneError
+from isarac_planner.files import BadInputError
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._airspace import AIRSPACE
+from isarac_planner.model.coverage import _ground_to_image
 from isarac_planner.planning._site_checks import start_refusal
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.survey._choice import choose_survey, may_slow_down
@@ -28,6 +30,8 @@ def plan_sorties(
 ) -> Campaign:
     """The survey's sorties. Raises Infeasible, or SolverError if the deadline leaves none."""
     began_s = time.monotonic()
+    if _ground_to_image(assignment.scenario).is_empty:
+        raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
 
     def attempt(tried: Assignment) -> Campaign:
         spent_s = time.monotonic() - began_s

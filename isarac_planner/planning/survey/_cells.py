@@ -69,7 +69,7 @@ class _Cutter(NamedTuple):
 
     def _lines(self, ground: Any) -> Iterator[Any]:
         """From the corners that jut into the ground: both of their sides, drawn on across it."""
-        corners = []
+        corners: list[tuple[complex, complex, complex]] = []
         for ring_m in self._rings_m(shapely.geometry.polygon.orient(ground)):
             out_m = np.diff(ring_m)
             into_m = np.roll(out_m, 1)

@@ -85,7 +85,7 @@ class Sequencer:
             longer, is_first = self._extended(tours, parent, leg, place[leg], floors_j[place[leg]])
             if not len(kept := _best_rows(longer)):
                 return None
-            tours = _Partials(*(column[kept] for column in longer))
+            tours = _Partials._make(column[kept] for column in longer)
             history.append((parent[kept], leg[kept], is_first[kept]))
         return self._traced(tours, history, route)
 
@@ -127,7 +127,10 @@ class Sequencer:
         return tour.granted_j(pass_j) + self._home_j[leg] <= _BATTERY_SHARE * tour.usable_j
 
     def _traced(
-        self, tours: _Partials, history: list[tuple[Indices, ...]], route: list[Task]
+        self,
+        tours: _Partials,
+        history: list[tuple[Indices, Indices, NDArray[np.bool_]]],
+        route: list[Task],
     ) -> Proposal:
         """The best whole tour, followed back through the steps."""
         totals_j = tours.closed_j + tours.pass_j + self._home_j[tours.last]

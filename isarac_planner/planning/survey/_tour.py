@@ -243,7 +243,7 @@ class Tour:
         ready_s = max(self.climbed_s, self._ready_s(draft, leg))
         least = max(math.ceil((ready_s - arrival_s) / circle_s), 0)
         wait_s = min(self.assignment.world.orbit_period_s, MAX_WAIT_S)
-        circles = np.arange(least, least + math.ceil(wait_s / circle_s) + 1)
+        circles = np.arange(least, least + math.ceil(wait_s / circle_s) + 1, dtype=float)
         return _Approach(transition, circles, arrival_s + circles * circle_s)
 
     @cached_property
@@ -323,7 +323,7 @@ class Tour:
 
     def _stations(self, leg: Leg, entries_s: Array, count: int) -> tuple[Array, Any]:
         """The times (entries, count) and the points of stations along a leg's imaging."""
-        into_s = np.arange(count) * (leg.imaging.duration_s / (count - 1))
+        into_s = np.linspace(0, leg.imaging.duration_s, count)
         lead_s = leg.lead_in_s + self.profile.window_s / 2
         return np.add.outer(entries_s + lead_s, into_s), leg.imaging_points_m(into_s)
 

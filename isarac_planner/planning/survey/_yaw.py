@@ -15,7 +15,7 @@ _SPARE_SLOTS = 2  # for the rounding at both ends of a turn
 
 def turning_s(assignment: Assignment, from_rad: Array | float, to_rad: Array | float) -> Array:
     """The least time between two legs that image at those yaws."""
-    turn_rad = abs((to_rad - from_rad + math.pi) % math.tau - math.pi)
+    turn_rad = abs(wrap_rad(np.asarray(to_rad - from_rad)))
     spare_s = _SETTLING_S + _SPARE_SLOTS * assignment.slot_s
     return np.asarray(turn_rad / _rate_radps(assignment) + spare_s * (turn_rad > 1e-6))
 

@@ -1,0 +1,5 @@
+"""A survey over several flights: what they have imaged, and what is left."""
+
+from isarac_planner.campaign._resume import resume_survey
+
+__all__ = ["resume_survey"]

@@ -1,0 +1,102 @@
+"""The flights of one survey, and the ground that they imaged. Ground is Shapely geometry."""
+
+import pathlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import shapely
+
+from isarac_planner.campaign._folder import expanded
+from isarac_planner.files import BadInputError
+from isarac_planner.model import coverage
+from isarac_planner.model.arrays import Array
+from isarac_planner.runs.subject import Subject, Trace, load_subject
+from isarac_planner.scenario import Scenario
+from isarac_planner.site.geodesy import Origin
+
+_SAME_AREA_SHARE = 0.01  # by which two outlines of one area may differ, as files round them
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """A run, or a sortie's plan, seen from the frame of a scenario of the same survey."""
+
+    source: pathlib.Path
+    subject: Subject
+    scenario: Scenario
+
+    @property
+    def trace(self) -> Trace | None:
+        """What was flown; or of a plan, what is planned. A run may have flown no slot."""
+        return self.subject.flown if self.subject.summary else self.subject.planned
+
+    @property
+    def outcome(self) -> str:
+        if (summary := self.subject.summary) is None:
+            return "a plan"
+        return (summary.outcome or "unfinished").replace("_", " ")
+
+    @cached_property
+    def ground(self) -> Any:
+        """What it imaged within the limits."""
+        if (trace := self.trace) is None:
+            return shapely.Polygon()
+        return self.moved(coverage.imaged_ground(trace.path, trace.power_w))
+
+    @property
+    def share(self) -> float:
+        """The share of the area that it imaged."""
+        return coverage.coverage(self.scenario, self.ground)
+
+    def moved(self, ground: Any) -> Any:
+        """Ground in its own frame, as it lies in the scenario's. The take-off point may differ."""
+        theirs = self.subject.scenario.site.origin
+        ours = self.scenario.site.origin
+        if not (theirs and ours) or theirs[:2] == ours[:2] or ground.is_empty:
+            return ground
+
+        def convert(points_m: Array) -> Array:
+            return Origin(*ours).to_metres(Origin(*theirs).to_degrees(points_m))
+
+        return shapely.make_valid(shapely.transform(ground, convert))
+
+
+def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = None) -> list[Flight]:
+    """Read runs, campaigns' folders or plans, each once. Raises BadInputError.
+
+    All must be of the scenario's survey, or without one of the first's.
+    """
+    flights = []
+    for source in {each.resolve(): each for each in expanded(sources)}.values():
+        subject = load_subject(source)
+        scenario = scenario or subject.scenario
+        flight = Flight(source, subject, scenario)
+        if cause := _foreign(flight):
+            raise BadInputError(f"{source}: {cause}")
+        flights.append(flight)
+    return flights
+
+
+def all_ground(flights: list[Flight]) -> Any:
+    return shapely.union_all([each.ground for each in flights])
+
+
+def _foreign(flight: Flight) -> str | None:
+    """Why a flight is not of the scenario's survey, if it is not."""
+    theirs = flight.subject.scenario
+    ours = flight.scenario
+    if not (theirs.survey.area and ours.survey.area):
+        return "is of a single pass, and only the flights of a survey add up"
+    if (theirs.site.origin is None) != (ours.site.origin is None):
+        return "may be of another site: only one of the two has a site.origin"
+    area = ours.survey.area.shape()
+    other = flight.moved(theirs.survey.area.shape())
+    if area.symmetric_difference(other).area <= _SAME_AREA_SHARE * area.area:
+        return None
+    return (
+        f"is of another site: its survey.area has {other.area / 1e4:,.2f} ha where this one has "
+        f"{area.area / 1e4:,.2f} ha, and their middles are "
+        f"{area.centroid.distance(other.centroid):,.0f} m apart"
+    )

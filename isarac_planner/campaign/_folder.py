@@ -1,0 +1,82 @@
+"""A campaign's folder: a run for each sortie.
+
+The runs are its whole state. Each is written as it flies, so a kill at any moment loses nothing.
+"""
+
+import contextlib
+import fcntl
+import json
+import re
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from isarac_planner.files import (
+    BadInputError,
+    make_folder,
+    read_stamped_json,
+    read_text,
+    replace_text,
+)
+
+CAMPAIGN_FORMAT = "isarac-campaign"
+CAMPAIGN_VERSION = 1
+_MARK = "campaign.json"
+_LOCK = "campaign.lock"
+_SORTIE = re.compile(r"sortie_(\d+)")
+
+
+class CampaignFolder:
+    def __init__(self, path: Path | None) -> None:
+        """Without a path, it is a new folder under runs/."""
+        self.path = path.expanduser() if path else Path(time.strftime("runs/%Y%m%d-%H%M%S"))
+
+    @property
+    def is_campaign(self) -> bool:
+        return (self.path / _MARK).is_file()
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make or reopen the folder, and keep other commands out of it. Raises BadInputError."""
+        make_folder(self.path)
+        mark = self.path / _MARK
+        if self.is_campaign:
+            read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT, CAMPAIGN_VERSION)
+        elif any("campaign." not in each.name for each in self.path.iterdir()):
+            raise BadInputError(f"{self.path}: is not empty, and is no campaign; name a new folder")
+        with contextlib.ExitStack() as stack:
+            try:
+                lock = stack.enter_context((self.path / _LOCK).open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stamp = {"format": CAMPAIGN_FORMAT, "version": CAMPAIGN_VERSION}
+                replace_text(mark, json.dumps(stamp) + "\n")
+            except BlockingIOError:
+                raise BadInputError(f"{self.path}: another command is flying it") from None
+            except OSError as error:
+                raise BadInputError(f"{self.path}: cannot be written: {error.strerror}") from None
+            yield
+
+    @property
+    def runs(self) -> list[Path]:
+        """Its runs in order, but for any that was killed before it was set up."""
+        return [path for _, path in self._sorties() if (path / "summary.json").is_file()]
+
+    @property
+    def next_run(self) -> Path:
+        number = max((number for number, _ in self._sorties()), default=0) + 1
+        return self.path / f"sortie_{number:02d}"
+
+    def _sorties(self) -> list[tuple[int, Path]]:
+        names = ((_SORTIE.fullmatch(each.name), each) for each in self.path.iterdir())
+        return sorted((int(match[1]), path) for match, path in names if match)
+
+
+def is_several(sources: Sequence[Path]) -> bool:
+    """Whether the sources stand for a survey's flights together, and not for one plan or run."""
+    return len(sources) > 1 or CampaignFolder(sources[0]).is_campaign
+
+
+def expanded(sources: Sequence[Path]) -> list[Path]:
+    """The sources, with each campaign's folder replaced by its runs."""
+    folders = map(CampaignFolder, sources)
+    return [run for it in folders for run in (it.runs if it.is_campaign else [it.path])]

@@ -1,0 +1,95 @@
+"""isarac fly --all-sorties: one sortie after another, each planned for what is left."""
+
+import sys
+import termios
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from isarac_planner.campaign._folder import CampaignFolder
+from isarac_planner.campaign._resume import Resumed, resumed
+from isarac_planner.cli._flying import Signals, fly_once
+from isarac_planner.cli._resuming import show_progress
+from isarac_planner.cli.console import complain, say
+from isarac_planner.files import BadInputError
+from isarac_planner.flight.outcome import Outcome
+from isarac_planner.nodes import environment, graph
+from isarac_planner.report._survey_page import write_survey_page
+from isarac_planner.scenario import Scenario
+
+_GOOD_ENDS = Outcome.COMPLETED, Outcome.LOW_BATTERY  # after any other, a person must decide
+_LEAST_PROGRESS = 1e-3  # of the area, for a sortie
+_UNFINISHED = Outcome.ABORTED.exit_status
+
+
+def fly_all_sorties(
+    scenario: Scenario, after: Sequence[Path], options: graph.Options, domain: environment.Domain
+) -> int:
+    """Fly until the survey has its coverage, and return the exit status. Raises BadInputError."""
+    if not scenario.is_survey:
+        raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
+    if scenario.survey.sortie != 1:
+        raise BadInputError("--all-sorties: flies whatever is left; leave survey.sortie out")
+    graph._check(scenario, options)
+    folder = CampaignFolder(options.out)
+    with folder.claimed():
+        say(
+            f"The campaign is in {folder.path}. With that as --out, the same command goes on "
+            "from wherever this one stops."
+        )
+        progress = _progress(scenario, after, folder)
+        while not progress.is_done:
+            run = folder.next_run
+            say(f"Next is {run.name}.")
+            signals = Signals()
+            outcome = fly_once(progress.scenario, replace(options, out=run), domain, signals)
+            signals.release()
+            before = progress.share
+            progress = _progress(scenario, after, folder)
+            if progress.is_done:
+                break
+            if reason := _reason_to_stop(outcome, signals, progress.share - before, options):
+                complain(f"The campaign stops here, as {reason}. --out {folder.path} goes on.")
+                return _UNFINISHED
+            options = replace(options, faults=())  # they strike the first sortie alone
+    return 0
+
+
+def _progress(scenario: Scenario, after: Sequence[Path], folder: CampaignFolder) -> Resumed:
+    """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
+    progress = resumed(scenario, [*after, *folder.runs])
+    if progress.flights:
+        show_progress(progress)
+        write_survey_page(progress.flights, None, folder.path / "report.html")
+    return progress
+
+
+def _reason_to_stop(
+    outcome: Outcome, signals: Signals, gain: float, options: graph.Options
+) -> str | None:
+    """Why no further sortie is flown. If there is no reason, this waits for the battery's swap."""
+    if outcome not in _GOOD_ENDS:
+        return f"the sortie's outcome was {outcome}"
+    if signals.has_come:
+        return "it was told to"
+    if gain < _LEAST_PROGRESS:
+        return "the sortie imaged no new ground"
+    if options.connection is None:
+        say("The simulator starts again with a full battery.")
+        return None
+    arming = (
+        "the vehicle is then armed and takes off" if options.arm else "it then waits for you to arm"
+    )
+    _drop_typed_ahead()
+    say(f"Swap the battery, stand clear, and press Enter; {arming}. Ctrl-C stops here.", "bold")
+    try:
+        input()
+    except (EOFError, KeyboardInterrupt):
+        return "nobody confirmed the battery's swap"
+    return None
+
+
+def _drop_typed_ahead() -> None:
+    """An Enter that was pressed during the flight must not start the next one."""
+    if sys.stdin and sys.stdin.isatty():
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -1,0 +1,116 @@
+"""When to arm and when to begin the pass, for the platform to be where the plan has it."""
+
+import math
+
+import numpy as np
+
+from isarac_planner.flight.slots import _platform_time_s
+from isarac_planner.model._platform_track import ahead_s
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.world import World
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.motion import Motion
+from isarac_planner.route.track import Track
+from isarac_planner.scenario import Scenario
+
+_WINDOW_SHARE = 0.5  # of the plan's window that is aimed for; the rest is left to tracking errors
+_ARMING_S = 5.0  # the least time in which the bridge may arm; arming early is made up by a hover
+_OPERATOR_S = 20.0  # likewise, for a person
+_LONGEST_HOVER_S = 45.0
+_OFF_ORBIT_SHARE = 0.02  # of its altitude, which turns the line of sight by about a degree
+_OFF_SPEED_SHARE = 0.1
+_LEAST_OFF_SPEED_MPS = 1.0
+
+
+class PlatformTiming:
+    """Knows the orbit from the payload's reports, or else from UTC. Times are the autopilot's.
+
+    With neither, the platform is taken to wait for the sortie.
+    """
+
+    def __init__(self, scenario: Scenario, *, may_arm: bool) -> None:
+        self._scenario = scenario
+        self._world = World.of(scenario)
+        self._arming_s = _ARMING_S if may_arm else _OPERATOR_S
+        self.window_s = 0.0, 0.0  # the plan's; until that is known, only its exact time will do
+        self.refusal: str | None = None
+        self.warnings: list[str] = []
+        self._on_time_s: float | None = None  # when the platform is at its start angle
+        self._is_reported = False
+        self._lead: tuple[Track, float] | None = None
+
+    def hear(self, report: Motion, now_s: float) -> None:
+        """Take the platform's position and velocity, in the plan's frame."""
+        if (time_s := _platform_time_s(report, now_s)) is None:
+            return
+        along_s = ahead_s(self._world.haps, 0.0, report.position_m)
+        self._on_time_s = time_s - along_s
+        self._is_reported = True
+        self.refusal = self._off_orbit(report, np.array(along_s))
+
+    def read_clock(self, now_s: float, utc_s: float) -> None:
+        """Take the time as seconds since 1970, which counts while the payload reports nothing."""
+        if (epoch := self._world.haps.epoch_utc) and not self._is_reported:
+            self._on_time_s = now_s + epoch.timestamp() - utc_s
+
+    def wait_s(self, now_s: float, plan: Track) -> float:
+        """How long to stay on the ground yet; 0 while the vehicle may be armed."""
+        if not self._is_bound:
+            return 0.0
+        if self._lead is None or self._lead[0] is not plan:
+            self._lead = plan, legs._lead_s(Airways(self._scenario), plan)
+        earliest_s, latest_s = self._aim_s
+        return self._until_s(now_s + self._lead[1], earliest_s - self._arming_s, latest_s)
+
+    def pass_start_s(self, soonest_s: float) -> float:
+        """When to begin a pass that could begin then. It is never worth a long hover."""
+        if not self._is_bound:
+            return soonest_s
+        if (hover_s := self._until_s(soonest_s, *self._aim_s)) <= _LONGEST_HOVER_S:
+            return soonest_s + hover_s
+        if self._until_s(soonest_s, *self.window_s):
+            self.warnings.append(
+                "The take-off missed the platform's window, so the image's limits may not hold."
+            )
+        return soonest_s
+
+    @property
+    def _is_bound(self) -> bool:
+        is_known = self._on_time_s is not None and self._world.orbit_period_s > 0
+        return is_known and math.isfinite(self.window_s[1])
+
+    @property
+    def _aim_s(self) -> tuple[float, float]:
+        """By UTC alone nothing would record a delay, so then there is to be none."""
+        share = _WINDOW_SHARE if self._is_reported else 0.0
+        return share * self.window_s[0], share * self.window_s[1]
+
+    def _until_s(self, time_s: float, earliest_s: float, latest_s: float) -> float:
+        """How long after that time the platform is next within two delays of its start angle."""
+        assert self._on_time_s is not None
+        period_s = self._world.orbit_period_s
+        since_s = (time_s - self._on_time_s - earliest_s) % period_s
+        return 0.0 if since_s <= latest_s - earliest_s else period_s - since_s
+
+    def _off_orbit(self, report: Motion, along_s: Array) -> str | None:
+        """A refusal, if no wait would bring the platform to where the plan has it."""
+        haps = self._world.haps
+        off_m = math.dist(report.position_m, self._world.platform_m(along_s))
+        off_mps = math.dist(report.velocity_mps, self._world.platform_velocity_mps(along_s))
+        most_mps = max(_OFF_SPEED_SHARE * abs(haps.speed_mps), _LEAST_OFF_SPEED_MPS)
+        if off_m <= _OFF_ORBIT_SHARE * haps.altitude_m and off_mps <= most_mps:
+            return None
+        east_m, north_m, up_m = report.position_m
+        return (
+            f"The platform is {off_m:.0f} m and {off_mps:.1f} m/s off the scenario's orbit: it is "
+            f"{east_m:z.0f} m east, {north_m:z.0f} m north and {up_m:z.0f} m up, at "
+            f"{math.hypot(*report.velocity_mps):.1f} m/s. Correct haps.orbit_center_m, "
+            "orbit_radius_m, altitude_m or speed_mps."
+        )
+
+
+def wait_in_words(wait_s: float) -> str:
+    """What the sortie waits for. It changes seldom, since each new text is logged."""
+    step_s = 60 if wait_s > 60 else 10
+    return f"the platform's window, within {math.ceil(wait_s / step_s) * step_s} s; do not arm yet"

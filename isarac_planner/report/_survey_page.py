@@ -1,0 +1,100 @@
+"""One page and one map for several flights of a survey."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import shapely
+from matplotlib.figure import Figure
+
+from isarac_planner.campaign._flights import Flight, all_ground, load_flights
+from isarac_planner.campaign._folder import CampaignFolder
+from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.model import coverage
+from isarac_planner.model.world import World
+from isarac_planner.report import style
+from isarac_planner.report.image_section import load_image
+from isarac_planner.report.page import _filled, _require_page, _svg_base64
+from isarac_planner.report.site_layers import _draw_zones, _fill
+from isarac_planner.report.verdict import judge
+
+_COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
+_MOST_LABELS = 12
+
+
+def beside(sources: Sequence[Path], name: str) -> Path:
+    """Where an output of several flights goes: in a campaign's folder, or beside the first."""
+    is_campaign = len(sources) == 1 and CampaignFolder(sources[0]).is_campaign
+    return sources[0] / name if is_campaign else sources[0].absolute().parent / f"survey_{name}"
+
+
+def require_flights(sources: Sequence[Path]) -> list[Flight]:
+    """The flights of one survey. Raises BadInputError."""
+    if not (flights := load_flights(sources)):
+        raise BadInputError(f"{sources[0]}: holds no run yet")
+    return flights
+
+
+def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> Path:
+    """Report on several runs or plans of one survey. Raises BadInputError."""
+    flights = require_flights(sources)
+    target = output or beside(sources, "report.html")
+    _require_page(target)
+    write_survey_page(flights, beside(sources, "image") if len(sources) == 1 else None, target)
+    return target
+
+
+def write_survey_page(flights: list[Flight], images: Path | None, target: Path) -> None:
+    """Write the page, with the mosaic in `images` if that is of these very flights."""
+    scenario = flights[0].scenario
+    ground = all_ground(flights)
+    share = coverage.coverage(scenario, ground)
+    outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
+    totals = itertools.accumulate((each.ground for each in flights), shapely.union)
+    rows = [
+        (each, judge(each.subject), coverage.coverage(scenario, so_far))
+        for each, so_far in zip(flights, totals, strict=True)
+    ]
+    image = images and load_image(images, flights[0].subject, summed_rate_bps(flights))
+    page = _filled(
+        "survey.html.jinja",
+        scenario=scenario,
+        share=share,
+        outside=outside,
+        rows=rows,
+        map=_svg_base64(_draw_map, flights, 6.0),
+        image=image,
+    )
+    try:
+        replace_text(target, page)
+    except OSError as error:
+        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+
+
+def summed_rate_bps(flights: list[Flight]) -> float:
+    """The planned sum rates of all, by which a stored image is known to be theirs."""
+    return sum(each.subject.plans[0].sum_rate_bps for each in flights if each.trace)
+
+
+def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
+    axes: Any = sheet.subplots()
+    scenario = flights[0].scenario
+    assert scenario.survey.area
+    area = scenario.survey.area.shape()
+    for number, (flight, colour) in enumerate(zip(flights, itertools.cycle(_COLOURS)), start=1):
+        if flight.trace is None:
+            continue
+        _fill(axes, flight.ground, facecolor=colour, alpha=0.3, linewidth=0)
+        track_m = shapely.get_coordinates(
+            flight.moved(shapely.multipoints(flight.trace.path.position_m[:, :2]))
+        )
+        label = f"flight {number}" if len(flights) <= _MOST_LABELS else None
+        axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)
+    missed = area.difference(all_ground(flights))
+    _fill(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="not imaged")
+    _fill(axes, area, facecolor="none", edgecolor="black", label="area")
+    axes.update_datalim(shapely.get_coordinates(area))
+    _draw_zones(axes, World.of(scenario))
+    axes.set(title="Imaged ground", xlabel="east (m)", ylabel="north (m)")
+    axes.set_aspect("equal", adjustable="datalim")
