@@ -67,7 +67,7 @@ def main() -> None:
     ours_s, theirs_s, long_s, reference_s = medians(
         partial(plan, short), whole_peer, partial(plan, long), partial(plan, reference)
     )
-    show("cold plan / IPOPT's build and two solves", ours_s, theirs_s, 0.5)
+    show("cold plan / IPOPT's build and two solves", ours_s, theirs_s, 0.15)
     show("600 slots / 60 slots", long_s, ours_s, 15)
     print(f"the cvxpy reference takes {reference_s / ours_s:.1f} times as long as the fast step")
 

@@ -46,9 +46,12 @@ class Candidate:
 def _grade(path: Path, power_w: Array, limits: list[Limit], in_flight: bool) -> Grade:
     if all(limit.holds for limit in limits):
         return Grade.HOLDS
+    recovers = _recovers(path, limits)
+    if not (recovers or in_flight):
+        return Grade.REJECTED
     bare = path.without_margins()
     written = check_limits(bare, power_w)
-    if _recovers(path, limits) and (in_flight or all(limit.holds for limit in written)):
+    if recovers and (in_flight or all(limit.holds for limit in written)):
         return Grade.RECOVERS
     if in_flight and _recovers(bare, written):
         return Grade.SPENDS_MARGINS

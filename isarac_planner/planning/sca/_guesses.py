@@ -10,11 +10,13 @@ from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.planning.sca import _steering
+from isarac_planner.scenario.schema import Scenario
 
 # A state this near an earlier plan, in place and in heading, still belongs to its optimum.
 _NEAR_PLAN_M = 50.0
 _NEAR_PLAN_RAD = math.radians(45)
 _SURE_TURN_RAD = math.radians(120)  # a longer turn might as well go the other way round
+_LAST_TURN_S = 2.0  # keeps the lean at the end of the pass to what a turn can follow
 _FAN_DEG = 0, 90, -90, 180, -180  # from the start's heading
 
 _COARSE_SLOT_S = 2.0  # at most
@@ -32,15 +34,71 @@ def cold_guesses(assignment: Assignment) -> list[Path]:
     return detour_guesses(assignment, guesses) + guesses
 
 
-def _turning_guesses(assignment: Assignment) -> list[Path]:
-    """Turn towards the platform the short way round and the long way round; skirt C5 both ways."""
-    scenario = assignment.scenario
+def best_guesses(assignment: Assignment) -> list[Path]:
+    """`cold_guesses`; or in the open, nearer ones that climb and lean the beam to the platform."""
+    world = assignment.world
+    if world.has_zones or world.users or not assignment.goal.is_coplanar:
+        return cold_guesses(assignment)
+    turns_rad = _turns_rad(assignment)
+    speed_mps = np.full(assignment.slots_left, _steering.cruise_mps(assignment))
+    direct = _steering.following(assignment, np.full_like(speed_mps, turns_rad[0]), speed_mps)
+    if _meets_the_disc(direct):
+        return cold_guesses(assignment)
+    climb_mps = _climb_mps(direct)
+    height_m = direct.height_above_ground_m + assignment.slot_s * np.cumsum(climb_mps)
+    # Leaning gains the beam's swing at once, and loses headway for all the time that is left.
+    left_s = assignment.duration_s - assignment.time_s + _LAST_TURN_S
+    lean_rad = np.arctan(assignment.beam_reach * height_m / (speed_mps * left_s))
+    guesses = []
+    for turn_rad in turns_rad:
+        level_mps = _steering.following(assignment, turn_rad + lean_rad, speed_mps).velocity_mps
+        guesses.append(Path.integrate(assignment, np.column_stack([level_mps[:, :2], climb_mps])))
+    return guesses
+
+
+def _climb_mps(level: Path) -> Array:
+    """A steady climb, which lengthens the beam's swing, as far as C3, C4, C6 and C7 allow."""
+    assignment = level.assignment
+    aircraft = assignment.aircraft
+    height_m = float(level.height_above_ground_m[0])
+    floor_w = max(float(level.power_floor_w.max()), 1e-30)
+    granted_w = level.start.haps_energy_j / (len(level) * level.slot_s)
+    top_m = min(
+        height_m + (assignment.spendable_j - level.uav_energy_j.sum()) / aircraft.climb_j_per_m,
+        height_m
+        * math.sqrt(max(min(assignment.scenario.haps.max_power_w, granted_w), 0) / floor_w),
+        height_m * level.ground_speed_mps[-1] / max(_steering.image_floor_mps(assignment), 1e-9),
+        assignment.height_band_m[1],
+    )
+    rate_mps = (top_m - height_m) / (len(level) * level.slot_s)
+    return np.full(len(level), min(max(rate_mps, 0.0), aircraft.dynamics.max_climb_mps))
+
+
+def _turns_rad(assignment: Assignment) -> tuple[float, float]:
+    """The turn towards the platform at half time: the short way round, and the long way."""
     start = assignment.start
     middle_s = np.array((start.slot + assignment.slot_count) * assignment.slot_s / 2)
     to_nadir_m = assignment.world.nadir_m(middle_s) - start.position_m[:2]
     off_rad = geometry.course_rad(to_nadir_m) - _steering.start_heading_rad(assignment)
     short_rad = float(wrap_rad(off_rad))
-    long_rad = short_rad - math.copysign(2 * math.pi, short_rad)
+    return short_rad, short_rad - math.copysign(2 * math.pi, short_rad)
+
+
+def _meets_the_disc(direct: Path) -> bool:
+    """Whether the beam could swing into C5's disc from somewhere on that path."""
+    scenario = direct.assignment.scenario
+    disc_m = radar.keep_out_radius_m(scenario)
+    return bool(disc_m > 0 and direct.ground_range_m.min() - disc_m < _most_swing_m(scenario))
+
+
+def _most_swing_m(scenario: Scenario) -> float:
+    return abs(geometry.beam_reach(scenario.radar)) * scenario.uav.max_altitude_m
+
+
+def _turning_guesses(assignment: Assignment) -> list[Path]:
+    """Turn towards the platform the short way round and the long way round; skirt C5 both ways."""
+    scenario = assignment.scenario
+    short_rad, long_rad = _turns_rad(assignment)
     every_slot = np.ones(assignment.slots_left)
     speed_mps = _steering.cruise_mps(assignment) * every_slot
 
@@ -49,10 +107,9 @@ def _turning_guesses(assignment: Assignment) -> list[Path]:
 
     guesses = [turned(short_rad), turned(long_rad)]
     # Where C5's disc is in the way, each side of it is an optimum of its own.
-    disc_m = radar.keep_out_radius_m(scenario)
-    swing_m = abs(geometry.beam_reach(scenario.radar)) * scenario.uav.max_altitude_m
-    clearance_m = guesses[0].ground_range_m - disc_m
-    if disc_m > 0 and clearance_m.min() < swing_m:
+    if _meets_the_disc(guesses[0]):
+        swing_m = _most_swing_m(scenario)
+        clearance_m = guesses[0].ground_range_m - radar.keep_out_radius_m(scenario)
         has_arrived = np.maximum.accumulate(clearance_m < max(clearance_m.min(), 0) + swing_m / 2)
         for side_rad in (math.pi / 2, -math.pi / 2):
             guesses.append(turned(short_rad + side_rad))

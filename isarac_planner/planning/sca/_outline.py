@@ -14,7 +14,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning.power.water_filling import water_fill
 from isarac_planner.planning.sca import _steering
-from isarac_planner.planning.sca.cone_program import ConeProgram, Rows
+from isarac_planner.planning.sca.cone_program import Columns, ConeProgram, Rows
 
 _KNOT_S = 10.0  # between knots, or else a slot if that is longer
 _UNIT_M = 100.0
@@ -212,9 +212,9 @@ class _Round:
         bound = Rows.of(np.full(len(offsets), radius_m / _UNIT_M))
         self._program.norm_at_most(self._softened(bound, 1.0), *parts)
 
-    def _keep_beyond(self, knots: Array, normal: Array, short_m: Array) -> None:
+    def _keep_beyond(self, knots: Columns, normal: Array, short_m: Array) -> None:
         """Each of the knots is to move along its normal by at least that much."""
-        rows = Rows(short_m / _UNIT_M, self._columns[knots.astype(int)], -normal)
+        rows = Rows(short_m / _UNIT_M, self._columns[knots], -normal)
         self._program.at_most_zero(self._softened(rows, -1.0))
 
     def _softened(self, rows: Rows, sign: float) -> Rows:

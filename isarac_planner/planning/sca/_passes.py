@@ -12,7 +12,7 @@ from isarac_planner.planning.sca import _guesses
 from isarac_planner.planning.sca._long_pass import LongPass
 from isarac_planner.planning.sca.search import Progress, Starts, search
 
-_LONG_S = 300.0
+_LONG_S = 150.0  # from here on, windows earn as much as the whole and take less time
 _COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
@@ -53,7 +53,7 @@ def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Prog
 
 def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
     """The guesses for an assignment: a warm one if there is any, and then the cold ones."""
-    cold = partial(_guesses.cold_guesses, assignment)
+    cold = partial(_guesses.best_guesses, assignment)
     return Starts(cold, warm, warm_will_do, spare=partial(_guesses.spare_guesses, assignment))
 
 

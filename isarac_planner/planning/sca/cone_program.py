@@ -1,6 +1,6 @@
 """A second-order cone program, written row by row into the matrices that its solver takes."""
 
-import itertools
+import functools
 from dataclasses import dataclass
 
 import clarabel
@@ -96,17 +96,21 @@ class ConeProgram:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         kinds = [clarabel.NonnegativeConeT(count), *map(clarabel.SecondOrderConeT, cones.tolist())]
-        upper = sparse.triu(hessian, format="csc")
-        other = clarabel.DefaultSolver(upper, costs, matrix, limits, kinds, settings).solve()
+        other = clarabel.DefaultSolver(hessian, costs, matrix, limits, kinds, settings).solve()
         return Solution(np.array(other.x), np.array(other.z), "Solved" in str(other.status))
 
     def _hessian(self) -> sparse.csc_matrix:
-        """P of the cost x'Px / 2, which is the sum of the squares."""
-        heights = np.cumsum([0, *(len(rows.constant) for rows in self._squares)])
-        places = (np.arange(*ends) for ends in itertools.pairwise(heights))
-        placed = [(rows, at, 2**0.5) for rows, at in zip(self._squares, places, strict=True)]
-        factor = self._matrix(placed, heights[-1])
-        return factor.T @ factor
+        """The upper triangle of P in the cost x'Px / 2, which is the sum of the squares."""
+        entries = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+        for rows in self._squares:
+            left, right = _upper_pairs(rows.columns.shape[1])
+            products = 2 * rows.values[:, left] * rows.values[:, right]
+            ends = rows.columns[:, left].ravel(), rows.columns[:, right].ravel()
+            # Two terms of one unknown meet on the diagonal from both sides.
+            products[(ends[0] == ends[1]).reshape(products.shape) & (left != right)] *= 2
+            entries.append((products.ravel(), np.minimum(*ends), np.maximum(*ends)))
+        values, places, columns = map(np.concatenate, zip(*entries, strict=True))
+        return _summed(values, places, columns, (self._size, self._size))
 
     def _constraints(self) -> tuple[sparse.csc_matrix, Array, Columns]:
         """G and h of h - G x, which must lie in the cones; and the size of each cone."""
@@ -133,7 +137,16 @@ class ConeProgram:
         values = np.concatenate([sign * rows.values.ravel() for rows, _, sign in placed])
         columns = np.concatenate([rows.columns.ravel() for rows, _, _ in placed])
         places = np.concatenate([np.repeat(at, rows.columns.shape[1]) for rows, at, _ in placed])
-        kept = (columns >= 0) & (values != 0)
-        return sparse.csc_matrix(
-            (values[kept], (places[kept], columns[kept])), (height, self._size)
-        )
+        return _summed(values, places, columns, (height, self._size))
+
+
+_upper_pairs = functools.cache(np.triu_indices)
+
+
+def _summed(
+    values: Array, places: Columns, columns: Columns, shape: tuple[int, int]
+) -> sparse.csc_matrix:
+    """The matrix that adds up those entries, but for any at a place or a column below 0."""
+    kept = np.flatnonzero((np.minimum(places, columns) >= 0) & (values != 0))
+    at = places[kept].astype(np.int32), columns[kept].astype(np.int32)
+    return sparse.csc_matrix((values[kept], at), shape)

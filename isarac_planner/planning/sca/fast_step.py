@@ -15,8 +15,9 @@ from isarac_planner.errors import SolverError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import Bound, Constraint, Priority, _energy
 from isarac_planner.model.constraints._catalogue import constraints_of
+from isarac_planner.model.constraints._height import LEAST_HEIGHT
 from isarac_planner.model.constraints._image import RADAR_SNR
-from isarac_planner.model.constraints._motion import AIRSPEED, TOP_GROUND_SPEED, TURN_RATE
+from isarac_planner.model.constraints._motion import AIRSPEED, DESCENT, TOP_GROUND_SPEED, TURN_RATE
 from isarac_planner.model.constraints._slopes import heading_slope
 from isarac_planner.model.path import Path
 from isarac_planner.planning.sca import _linearisation as linear
@@ -31,6 +32,8 @@ _ON_FLOOR = 1e-3  # a slot whose power is this near its floor ties the power to 
 _KNEE = 0.02  # a usual size of the squares in C3, about which their cones are scaled
 _REACTION_S = 2.0
 _FREE_POWER = "power"  # in the active set: the power is among the unknowns
+# A first step often dives, and these rows cost less than solving it again.
+_OFTEN_BROKEN = {DESCENT.name, LEAST_HEIGHT.name}
 
 
 class FastStep:
@@ -44,6 +47,7 @@ class FastStep:
         """The next path. Raises SolverError."""
         if not self._active:
             self._active = {each.name for each in constraints_of(last) if each.usually_binds}
+            self._active |= _OFTEN_BROKEN
         while True:
             problem = _Problem(last, power_w, scales, settings, self._active, self._is_all_soft)
             solution = problem.program.solve(stubborn=self._is_all_soft)
