@@ -27,10 +27,12 @@ def main() -> None:
         for first, end in changes.reshape(-1, 2):
             legs_m.append(plan.path.beam_center_m[[first, end - 1]].tolist())
     survey = plans[0].survey
+    assert survey
     figures = {
         "seconds": seconds,
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "energy_j": survey.total_energy_j,
+        "pass_j": sum(float(plan.path.uav_energy_j.sum()) for plan in plans),
         "coverage": survey.coverage,
         "sorties": survey.sorties,
         "imaging": float(np.concatenate([plan.path.imaging for plan in plans]).mean()),

@@ -155,7 +155,11 @@ def beam_centres_m(model: Model, plan: Document) -> Array:
     states = _states(plan)
     radar = plan["scenario"]["radar"]
     look_rad = math.radians(radar["look_angle_deg"])
-    ray = math.sin(look_rad) * _aside(radar, states[:, 4:7]) - [0, 0, math.cos(look_rad)]
+    ray = math.sin(look_rad) * _aside(_looks(plan)[:, None], states[:, 4:7]) - [
+        0,
+        0,
+        math.cos(look_rad),
+    ]
     start_m = states[:, 1:4]
     for steps_m in (np.arange(0, 600, 1.0), np.arange(0, 1.06, 0.05)):
         points_m = start_m[:, None] + steps_m[:, None] * ray[:, None]
@@ -183,6 +187,7 @@ def coverage(model: Model, plans: list[Document], spacing_m: float = 3.0) -> flo
     is_imaged = np.zeros(len(ground_m), bool)
     for plan in plans:
         states = _states(plan)
+        looks = _looks(plan)
         imaging = np.array(plan["slots"]["imaging"])
         for row in np.flatnonzero(imaging[:-1] & imaging[1:]):
             ahead_m = [(places_m - each[1:3]) @ each[4:6] for each in states[row : row + 2]]
@@ -190,7 +195,7 @@ def coverage(model: Model, plans: list[Document], spacing_m: float = 3.0) -> flo
             share = (ahead_m[0] / (ahead_m[0] - ahead_m[1]))[passed, None]
             abeam = states[row] + share * (states[row + 1] - states[row])
             sight_m = ground_m[passed] - abeam[:, 1:4]
-            aside_m = (sight_m * _aside(radar, abeam[:, 4:7])).sum(axis=1)
+            aside_m = (sight_m * _aside(looks[row], abeam[:, 4:7])).sum(axis=1)
             off_deg = np.degrees(np.arctan2(aside_m, -sight_m[:, 2])) - radar["look_angle_deg"]
             in_beam = np.abs(off_deg) <= radar["elevation_beamwidth_deg"] / 2
             if in_beam.any():
@@ -204,8 +209,13 @@ def _states(plan: Document) -> Array:
     return np.column_stack([plan["slots"][name] for name in names])
 
 
-def _aside(radar: Document, velocity_mps: Array) -> Array:
+def _looks(plan: Document) -> Array:
+    """The antenna's side of the course in each slot: 1 right, -1 left."""
+    fixed = -1 if plan["scenario"]["radar"]["look_side"] == "left" else 1
+    return np.array(plan["slots"].get("look", [fixed] * len(plan["slots"]["time_s"])))
+
+
+def _aside(look: Array, velocity_mps: Array) -> Array:
     """The level unit vectors towards the antenna's side."""
     right = np.cross(velocity_mps, [0, 0, 1])
-    sign = 1 if radar["look_side"] == "right" else -1
-    return sign * right / np.linalg.norm(right, axis=1, keepdims=True)
+    return look * right / np.linalg.norm(right, axis=1, keepdims=True)

@@ -27,7 +27,7 @@ def slot_figures(scenario, time, position, heading, speed, power):
     x, y, z = position
     alpha, side = (
         math.radians(radar["look_angle_deg"]),
-        {"right": 1, "left": -1}[radar["look_side"]],
+        {"right": 1, "either": 1, "left": -1}[radar["look_side"]],
     )
     theta = (
         math.radians(haps["start_angle_deg"]) + time * haps["speed_mps"] / haps["orbit_radius_m"]

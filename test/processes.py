@@ -19,6 +19,10 @@ ISARAC = [sys.executable, "-P", "-m", "isarac_planner.cli"]
 LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
 
 
+def settings(keys):
+    return [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+
+
 def wait_for(condition, what, timeout_s=300, pause_s=0.05):
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -34,21 +38,25 @@ def free_port(kind=socket.SOCK_DGRAM):
 
 
 @contextlib.contextmanager
-def started(*arguments, through=(), domain=None):
+def started(*arguments, through=(), domain=None, typed=None):
     """`isarac` as a process, which picks a ROS domain of its own and stays on loopback.
 
-    `through` is a command that starts it, such as nohup.
+    `through` is a command that starts it, such as nohup. `typed` is its input.
     """
     foreign = ("ROS_DOMAIN_ID", "FASTRTPS_DEFAULT_PROFILES_FILE")
     environment = {name: value for name, value in os.environ.items() if name not in foreign}
     process = subprocess.Popen(
         [*through, *ISARAC, *map(str, arguments)],
         env=environment | ({"ROS_DOMAIN_ID": str(domain)} if domain else {}),
+        stdin=subprocess.PIPE if typed else None,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
     )
+    if typed:
+        process.stdin.write(typed)
+        process.stdin.flush()
     try:
         yield process
     finally:

@@ -13,18 +13,21 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Mode
+from isarac_planner.model.arrays import wrap_rad
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.px4 import missions
 from isarac_planner.px4.exchange import Ask, pause
 from isarac_planner.px4.parameters import read_parameters
 from isarac_planner.px4.upload import converse
 from isarac_planner.px4.url import Url
+from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
 from oracle import broken
 from processes import (
     children_of,
     finish,
     judge_run,
+    settings,
     started,
     summary_of,
     tlog_messages,
@@ -32,8 +35,15 @@ from processes import (
     wait_for_slot,
 )
 from relay import Relay
+from survey_oracle import flown_share
 
 CONNECTION = os.environ.get("ISARAC_PX4")
+TWO_SORTIES = {
+    "survey.area": [[0, 30], [200, 30], [200, 260], [0, 260]],
+    "radar.look_side": "either",
+    "haps.energy_j": 20_000,
+    "uav.battery_j": 38_000,
+}
 pytestmark = [
     pytest.mark.processes,
     pytest.mark.alone,
@@ -59,14 +69,14 @@ def prepare(drag, least_charge_percent=50, drain_s=60):
         found = yield from read_parameters(client, ["SIH_KDV", "SYS_HITL", "SIM_BAT_DRAIN"])
         assert (len(found), found.get("SYS_HITL")) == (3, 0), "this is not PX4 SITL with SIH"
         (return_mode,) = struct.unpack("<f", struct.pack("<i", 3))
-        settings = [
+        values = [
             ("SIH_KDV", drag, 9),
             ("SIM_BAT_MIN_PCT", least_charge_percent, 9),
             ("SIM_BAT_DRAIN", drain_s, 9),
             ("COM_OF_LOSS_T", 1, 9),
             ("COM_OBL_RC_ACT", return_mode, 6),
         ]
-        for name, value, kind in settings:
+        for name, value, kind in values:
             request = mavlink.MAVLink_param_set_message(*client.target, name.encode(), value, kind)
             assert (yield Ask([request], lambda reply, n=name: getattr(reply, "param_id", "") == n))
 
@@ -198,12 +208,8 @@ def clear_fence(client):
     yield from missions.upload(client, missions.FENCE, [])
 
 
-def test_an_uploaded_mission(isarac, default_plan):
-    prepare(0.2)
-    save_plan(default_plan, "plan.json")
-    status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
-    print(output)
-    assert status == 0
+def fly_stored_mission():
+    """Returns where the vehicle stood, and its states from then on."""
     flown = []
 
     def dialogue(client):
@@ -213,15 +219,63 @@ def test_an_uploaded_mission(isarac, default_plan):
         start = [*client.target, mavlink.MAV_CMD_MISSION_START, *[0] * 8]
         client.send(mavlink.MAVLink_command_long_message(*start))
         yield from until(client, lambda each: each.armed and each.mode == Mode.MISSION, "the start")
-        yield from until(
-            client, lambda each: flown.append(each.motion) or not each.armed, "the end"
-        )
+        yield from until(client, lambda each: flown.append(each) or not each.armed, "the end")
         return ground.motion.position_m
 
-    home_m = talk(dialogue)
+    return talk(dialogue), flown
+
+
+def test_an_uploaded_mission(isarac, default_plan):
+    prepare(0.2)
+    save_plan(default_plan, "plan.json")
+    status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
+    print(output)
+    assert status == 0
+    home_m, vehicles = fly_stored_mission()
+    flown = [each.motion for each in vehicles]
     flown_m = np.array([each.position_m for each in flown]) - home_m
     apart_m = np.linalg.norm(default_plan.position_m[:, None] - flown_m, axis=2)
     first_s, last_s = (flown[apart_m[row].argmin()].time_s for row in (0, -1))
     print(f"within {apart_m.min(axis=1).max():.2f} m; slots 1 to 60 took {last_s - first_s:.1f} s")
     assert apart_m.min(axis=1).max() < 4
     assert flown_m[-1] == pytest.approx([0, 0, 0], abs=2.5)
+
+
+def test_a_campaign_of_two_sorties(tmp_path):
+    prepare(0.2)
+    arguments = *settings(TWO_SORTIES), "--all-sorties"
+    with started(
+        "fly", "--out", tmp_path, "--connection", CONNECTION, "--arm", *arguments, typed="\n\n"
+    ) as process:
+        status, output = finish(process)
+    print(output)
+    runs = sorted(tmp_path.glob("sortie_*"))
+    assert (status, len(runs), output.count("Swap the battery")) == (0, 2, 1)
+    assert flown_share(runs) >= 0.98
+    looks = set()
+    for run in runs:
+        subject = load_subject(run)
+        flown = subject.flown.path
+        off_deg = np.degrees(abs(wrap_rad(flown.yaw_rad - subject.in_force().yaw_rad)))
+        print(f"{run.name}: yaw within {off_deg[flown.imaging].max():.1f} degrees while imaging")
+        looks |= set(flown.look[flown.imaging])
+        assert off_deg[flown.imaging].max() < 5
+    assert looks == {1, -1}
+
+
+@pytest.mark.parametrize("sortie", [1, 2])
+def test_an_uploaded_survey_has_the_yaw_of_each_leg(isarac, sortie):
+    prepare(0.2)
+    solved = plan(load_scenario(None, TWO_SORTIES | {"survey.sortie": sortie}))
+    save_plan(solved, "plan.json")
+    assert isarac("upload", "plan.json", "--connection", CONNECTION)[0] == 0
+    home_m, vehicles = fly_stored_mission()
+    flown_m = np.array([each.motion.position_m for each in vehicles]) - home_m
+    imaging = solved.path.imaging
+    apart_m = np.linalg.norm(solved.position_m[imaging, None] - flown_m, axis=2)
+    yaw_rad = np.array([vehicles[row].yaw_rad for row in apart_m.argmin(axis=1)])
+    wanted_rad = solved.path.heading_rad + np.pi * (solved.path.look < 0)
+    off_deg = np.degrees(abs(wrap_rad(yaw_rad - wanted_rad[imaging])))
+    print(f"within {apart_m.min(axis=1).max():.2f} m and {off_deg.max():.1f} degrees while imaging")
+    assert set(solved.path.look[imaging]) == {1, -1}
+    assert off_deg.max() < 8

@@ -2,7 +2,6 @@ import json
 import math
 from pathlib import Path
 
-import numpy as np
 import pytest
 import shapely
 from hypothesis import given
@@ -23,10 +22,10 @@ from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
 from oracle import broken, judge_plan
 from rig import Rig
+from survey_oracle import BASE, SLANT, imaged_share
 from test_airspace import room_m, streamed_m
 
-SLANT = [[20, 20], [260, 200], [225, 250], [-15, 70]]
-BASE = {"survey.area": SLANT, "haps.energy_j": 50_000}
+ONE_ATTEMPT = {"replanning.fly_missed_ground": False}
 
 
 @pytest.fixture(scope="module")
@@ -34,52 +33,17 @@ def flood():
     return plan(load_scenario(share_path("config/flood_survey.yaml")))
 
 
-def imaged_share(plans):
-    """Judged point by point: some slot must sweep it, with C4 to C6 met at that very point."""
-    scenario = plans[0].scenario
-    area, radar, haps = scenario.survey.area.shape(), scenario.radar, scenario.haps
-    points = np.random.default_rng(0).uniform(area.bounds[:2], area.bounds[2:], (6000, 2))
-    points = np.column_stack([points, np.zeros(6000)])[shapely.contains_xy(area, *points.T)]
-    seen, side = np.zeros(len(points), bool), 1 if radar.look_side == "right" else -1
-    for each in plans:
-        for time_s, q, v, power_w in zip(
-            each.time_s, each.position_m, each.velocity_mps, each.power_w, strict=True
-        ):
-            ahead = v[:2] / math.hypot(*v[:2])
-            offsets = points[:, :2] - q[:2]
-            look_deg = np.degrees(np.arctan2(side * offsets @ [ahead[1], -ahead[0]], q[2]))
-            swept = np.abs(offsets @ ahead) <= 0.51 * math.hypot(*v[:2]) * scenario.mission.slot_s
-            swept &= np.abs(look_deg - radar.look_angle_deg) <= radar.elevation_beamwidth_deg / 2
-            angle = math.radians(haps.start_angle_deg) + time_s * haps.speed_mps / 3000
-            platform = np.array([3000 * math.cos(angle), 3000 * math.sin(angle), 10_000])
-            moving = haps.speed_mps * np.array([-math.sin(angle), math.cos(angle), 0])
-            units, turns, ranges = 0, 0, 1
-            for at, velocity in ((platform, moving), (q, v)):
-                distance = np.linalg.norm(at - points[swept], axis=1, keepdims=True)
-                unit = (at - points[swept]) / distance
-                units, ranges = units + unit, ranges * distance[:, 0]
-                turns = turns + (velocity - (unit @ velocity)[:, None] * unit) / distance
-            wavelength = 299_792_458 / 2e9
-            snr = power_w * 1e10 * wavelength**3 * 0.1 / ((4 * math.pi) ** 3 * ranges**2)
-            snr /= 1.380649e-23 * 290 * 150e6 * 10**0.7
-            seen[swept] |= (
-                (snr >= 10 ** (radar.min_snr_db / 10))
-                & (299_792_458 / 150e6 / np.hypot(*units[:, :2].T) <= radar.range_resolution_m)
-                & (wavelength / np.hypot(*turns[:, :2].T) <= radar.azimuth_resolution_m)
-            )
-    return seen.mean()
-
-
 def aircraft_limits(solved):
     use = judge_plan(json.loads(plan_to_json(solved)))[1]
     return broken({name: value for name, value in use.items() if name not in ("C4", "C5", "C6")})
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize(
     "overrides",
     [
         {},
+        {"radar.look_side": "either"},
         {"radar.look_side": "left", "haps.speed_mps": 0, "uav.start_velocity_mps": [-3, 9, -1]},
         {"radar.elevation_beamwidth_deg": 35, "radar.range_resolution_m": 5, "mission.slot_s": 1},
         {"uav.dynamics.max_jerk_mps3": 1, "uav.start_position_m": [0, 0, 100]},
@@ -174,8 +138,8 @@ def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     assert imaged_share([flood]) >= 0.99
     rig = Rig(flood, "push@40:0,8,0")
     summary = rig.run()
-    assert (summary["outcome"], summary["replans"]) == ("completed", 1)
-    assert 0.98 <= summary["coverage"] <= summary["planned_coverage"]
+    assert (summary["outcome"], summary["replan_attempts"][0]["result"]) == ("completed", "adopted")
+    assert summary["coverage"] >= 0.99
     assert all(each["mean_rate_bps"] >= each["min_rate_bps"] for each in summary["users"])
     assert room_m(flood.scenario, streamed_m(rig)) > 1.99
     run = RunFolder.create(flood.scenario, tmp_path)
@@ -188,7 +152,7 @@ def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
 
 @pytest.mark.quick_cases(0)
 def test_coverage_is_of_what_was_flown_and_lit():
-    first = plan(load_scenario(None, BASE))
+    first = plan(load_scenario(None, BASE | ONE_ATTEMPT))
     lit_s = first.time_s[first.path.imaging][4]
     summary = Rig(first, f"payload_drop@{lit_s}:12").run()
     assert 0.5 < summary["coverage"] < 0.9
@@ -196,7 +160,7 @@ def test_coverage_is_of_what_was_flown_and_lit():
 
 @pytest.mark.quick_cases(0)
 def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
-    rig = Rig(plan(load_scenario(None, BASE)), parameters={"SIH_KDV": 1.4})
+    rig = Rig(plan(load_scenario(None, BASE | ONE_ATTEMPT)), parameters={"SIH_KDV": 1.4})
     summary = rig.run()
     assert (summary["outcome"], 1 <= summary["replans"] <= 8) == ("completed", True)
     assert rig.record.plans[-1].assignment.top_speed_mps < 9

@@ -15,6 +15,7 @@ from isarac_planner.planning import plan, save_plan
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.runs.site_figures import return_alt_m
+from isarac_planner.scenario import load_scenario
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.globe import Globe
 from isarac_sim.ground import Ground
@@ -165,8 +166,8 @@ def test_an_export_keeps_its_heights(site, isarac, tmp_path):
     assert (status, "plan's terrain ties it" in " ".join(output.split())) == (2, True)
 
 
-def test_legs_that_cut_into_the_margin_are_warned_of(hill_survey, isarac):
-    save_plan(hill_survey, "plan.json")
+def test_legs_that_cut_into_the_margin_are_warned_of(isarac):
+    save_plan(plan(load_scenario(EXAMPLE, {"radar.look_side": "right"})), "plan.json")
     for tolerance_m, is_warned in ((0.5, False), (15, True)):
         status, output = isarac("export", "plan.json", "-o", "m.plan", "--tolerance", tolerance_m)
         output = " ".join(output.split())

@@ -9,6 +9,7 @@ from typing import Any
 import shapely
 
 from isarac_planner.campaign._flights import Flight, all_ground, load_flights
+from isarac_planner.campaign._start_angle import at_best_angle
 from isarac_planner.files import BadInputError
 from isarac_planner.model import coverage
 from isarac_planner.scenario import Scenario, parse_scenario
@@ -78,13 +79,14 @@ class Resumed:
 def resume_survey(scenario: Scenario, runs: Sequence[str | PathLike[str]]) -> Scenario:
     """The survey of the ground that those runs did not image, however they ended.
 
-    A campaign's folder stands for its runs. Raises BadInputError, as for a run of another site.
+    It may start at another `haps.start_angle_deg`. A campaign's folder stands for its runs. Raises
+    BadInputError, as for a run of another site.
     """
-    return resumed(scenario, [pathlib.Path(each) for each in runs]).scenario
+    return at_best_angle(resumed(scenario, [pathlib.Path(each) for each in runs]).scenario)
 
 
 def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
-    """As `resume_survey`, with the flights that were read."""
+    """The scenario with the ground of those runs, and at its own angle. Raises BadInputError."""
     if scenario.survey.area is None:
         raise BadInputError("after: only a survey can go on from a run, and survey.area is not set")
     flights = load_flights(runs, scenario)

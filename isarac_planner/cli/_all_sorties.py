@@ -9,7 +9,7 @@ from pathlib import Path
 from isarac_planner.campaign._folder import CampaignFolder
 from isarac_planner.campaign._resume import Resumed, resumed
 from isarac_planner.cli._flying import Signals, fly_once
-from isarac_planner.cli._resuming import show_progress
+from isarac_planner.cli._resuming import show_progress, well_timed
 from isarac_planner.cli.console import complain, say
 from isarac_planner.files import BadInputError
 from isarac_planner.flight.outcome import Outcome
@@ -42,7 +42,8 @@ def fly_all_sorties(
             run = folder.next_run
             say(f"Next is {run.name}.")
             signals = Signals()
-            outcome = fly_once(progress.scenario, replace(options, out=run), domain, signals)
+            left = well_timed(progress.scenario)
+            outcome = fly_once(left, replace(options, out=run), domain, signals)
             signals.release()
             before = progress.share
             progress = _progress(scenario, after, folder)

@@ -20,6 +20,11 @@ from isarac_planner.nodes.supervisor import Supervisor
 from isarac_planner.runs.site_figures import _site_warnings
 from isarac_planner.scenario import Scenario
 
+_UNTIMED = (
+    "Unless the payload reports on the topic `platform`, the sortie starts at once and takes the "
+    "platform to be at haps.start_angle_deg. haps.epoch_utc would tie its orbit to the clock."
+)
+
 
 class Signals:
     """The stop signals that have come since `listen`."""
@@ -57,6 +62,8 @@ def fly_once(
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
     warnings = flight_warnings(scenario.uav, is_outside=options.connection is not None)
     warnings += tuple(_site_warnings(scenario))
+    if options.payload == "external" and scenario.haps.speed_mps and not scenario.haps.epoch_utc:
+        warnings += (_UNTIMED,)
     with Supervisor(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:

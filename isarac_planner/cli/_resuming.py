@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isarac_planner.cli.console import say
+from isarac_planner.cli.console import console, say
 from isarac_planner.scenario import Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.campaign._resume import Resumed
 
 
-def left_after(scenario: Scenario, runs: Sequence[Path] | None) -> Scenario | None:
+def left_after(
+    scenario: Scenario, runs: Sequence[Path] | None, *, is_hurried: bool = False
+) -> Scenario | None:
     """The scenario for what those runs have left; None if that is nothing. It says which."""
     if not (runs or scenario.survey.imaged):
         return scenario
@@ -19,7 +21,24 @@ def left_after(scenario: Scenario, runs: Sequence[Path] | None) -> Scenario | No
 
     progress = resumed(scenario, runs or [])
     show_progress(progress)
-    return None if progress.is_done else progress.scenario
+    if progress.is_done:
+        return None
+    return progress.scenario if is_hurried or not runs else well_timed(progress.scenario)
+
+
+def well_timed(scenario: Scenario) -> Scenario:
+    """A resumed survey at its best start angle. It says so, if that is another."""
+    from isarac_planner.campaign._start_angle import at_best_angle
+
+    with console(stderr=True).status("trying start angles"):
+        best = at_best_angle(scenario)
+    if best is not scenario:
+        say(
+            f"It takes less energy with the platform at {best.haps.start_angle_deg:g}° than at "
+            f"{scenario.haps.start_angle_deg:g}°, so it starts there. "
+            "survey.resume_at_any_angle: false forbids that."
+        )
+    return best
 
 
 def show_progress(progress: "Resumed") -> None:

@@ -46,7 +46,7 @@ def plan(
     _require_folder_for(output)
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
-    if (left := left_after(loaded, after)) is None:
+    if (left := left_after(loaded, after, is_hurried=deadline is not None)) is None:
         return
     loaded = left
     planner = _plan_survey if loaded.is_survey else _plan_pass

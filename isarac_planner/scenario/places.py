@@ -231,6 +231,7 @@ class Site(Section):
 class Survey(Section):
     area: Area | None = None
     imaged: Area | None = None  # ground that earlier flights have imaged
+    resume_at_any_angle: bool = True  # of the platform, where that saves energy
     min_coverage: Annotated[Number, Field(gt=0, le=0.9999)] = 0.99
     sortie: Annotated[int, Field(ge=1)] = 1
     free_heading: bool | None = None  # None is true, unless uav.start_velocity_mps is given

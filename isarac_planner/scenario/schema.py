@@ -161,7 +161,7 @@ class Radar(Section):
     carrier_hz: Positive = 2.0e9
     bandwidth_hz: Positive = 150.0e6
     look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
-    look_side: Annotated[Literal["left", "right", "either"], AnyCase] = "right"
+    look_side: Annotated[Literal["either", "left", "right"], AnyCase] = "right"
     azimuth_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=180)] = 40.0
     elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
     receive_gain_dbi: Decibels = 20.0

@@ -19,6 +19,7 @@ from isarac_planner.scenario import MAX_SLOTS, parse_scenario
 from isarac_planner.scenario._area_files import area_keys
 
 _MIN_COVERAGE = 0.9  # of the missed ground, since most of it is better than none
+_JERK_SHARE = 0.95
 _SEARCH_SHARE = 0.5  # of the deadline; the rest is for the check
 
 
@@ -39,7 +40,7 @@ def with_second_visit(
     `haps_energy_j` is what the platform has left then.
     """
     began_s = time.monotonic()
-    rest = previous.path.after(slot - previous.start.slot)
+    rest = _steadied(previous.path.after(slot - previous.start.slot))
     try:
         assignment = _visit_assignment(rest, missed, haps_energy_j)
         search_s = deadline_s and _SEARCH_SHARE * deadline_s
@@ -50,6 +51,22 @@ def with_second_visit(
     if joined.grade == Grade.REJECTED:
         raise _left_for_later(next(each.name for each in joined.limits if not each.holds))
     return Plan(joined.path, joined.power_w, 0, time.monotonic() - began_s, survey=previous.survey)
+
+
+def _steadied(rest: Path) -> Path:
+    """The path, with further slots until it no longer accelerates, as a survey's start must not."""
+    ours = rest.assignment
+    last_mps2 = rest.acceleration_mps2[-1]
+    step_mps2 = _JERK_SHARE * ours.aircraft.dynamics.max_jerk_mps3 * rest.slot_s
+    count = math.ceil(math.hypot(*last_mps2) / step_mps2)
+    shares = np.linspace(1, 0, count + 1)[1:]
+    more_mps = rest.velocity_mps[-1] + np.outer(np.cumsum(shares), last_mps2) * rest.slot_s
+    longer = replace(ours, slot_count=ours.slot_count + count)
+    velocity_mps = np.vstack([rest.velocity_mps, more_mps])
+    path = Path.integrate(longer, velocity_mps, np.pad(rest.is_imaging, (0, count)))
+    if rest.own_yaw_rad is None:
+        return path
+    return replace(path, own_yaw_rad=np.pad(rest.own_yaw_rad, (0, count), mode="edge"))
 
 
 def _left_for_later(limit: str) -> SolverError:

@@ -22,6 +22,7 @@ _PHASES = 32  # of the orbit, at which each leg is judged
 _FINE_PHASES = 256  # between which that is interpolated
 _CHECK_EVERY_S = 40.0  # along a leg
 _BATTERY_SHARE = 0.97  # so that the exact tour ends its sorties at the same legs
+_USE_SHARE = 0.995  # of C4 to C6, for the error in the tables' times
 _FAR_M = 500.0
 Indices = NDArray[np.intp]
 
@@ -198,7 +199,7 @@ class Sequencer:
         use = tour.worst_use(self._legs, entries_s, _CHECK_EVERY_S)
         below, share = np.divmod(np.arange(_FINE_PHASES) * _PHASES / _FINE_PHASES, 1)
         below = below.astype(int)
-        is_sound = (1 - share) * use[:, below] + share * use[:, below + 1] <= 1
+        is_sound = (1 - share) * use[:, below] + share * use[:, below + 1] <= _USE_SHARE
         waits = np.full(is_sound.shape, np.inf)
         for circles in reversed(range(math.ceil(min(period_s, MAX_WAIT_S) / self._circle_s) + 1)):
             later = round(circles * self._circle_s / (period_s or math.inf) * _FINE_PHASES)

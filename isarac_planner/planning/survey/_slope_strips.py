@@ -6,7 +6,7 @@ serves if the aircraft can follow that within C7.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -250,7 +250,7 @@ class SlopeStrips(Strips):
         play_m = np.where(images, _PLAY_M, np.inf)
         circle = [profile.circle(leg.circle)]
         return SlopeLeg(
-            **{each.name: getattr(leg, each.name) for each in fields(leg)},
+            **vars(leg),
             corridor=corridor.within(nominal_m - play_m, nominal_m + play_m).flyable(profile),
             nominal_z_m=nominal_m,
             view=LegView(profile, leg, band.time_s[images], nominal_m[images]),

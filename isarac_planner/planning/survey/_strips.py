@@ -43,12 +43,12 @@ class Leg:
     circle: int  # which way the vehicle can circle at the entry: 1 left, -1 right
     left_over: list[Task]  # where a zone keeps it from imaging
 
-    @cached_property
+    @property
     def imaging(self) -> Segment:
         """The one segment that images."""
         return next(each for each in self.segments if each.images)
 
-    @cached_property
+    @property
     def lead_in_s(self) -> float:
         """The time from the entry until the imaging begins."""
         return sum(each.duration_s for each in self._lead_in)

@@ -1,0 +1,50 @@
+"""The point of the platform's orbit at which the rest of a survey is best begun.
+
+Ground that is left often lies in long bands, whose legs can look to one side alone. A wait on the
+ground for the platform costs nothing, while one in the air costs the battery.
+"""
+
+import math
+from datetime import timedelta
+
+from isarac_planner.errors import PlanningError
+from isarac_planner.model.coverage import _ground_to_image
+from isarac_planner.model.world import World
+from isarac_planner.planning import plan_survey
+from isarac_planner.scenario import Scenario, parse_scenario
+
+_ANGLES = 6
+_MOST_M2 = 200_000.0  # more ground takes orbits to image, so that its start hardly matters
+_LEAST_SAVING = 0.05
+
+
+def at_best_angle(scenario: Scenario) -> Scenario:
+    """The survey with the `haps.start_angle_deg` that takes least energy; itself if none pays."""
+    period_s = World.of(scenario).orbit_period_s
+    is_free = scenario.survey.resume_at_any_angle and period_s > 0
+    if not (is_free and scenario.survey.imaged and 0 < _ground_to_image(scenario).area <= _MOST_M2):
+        return scenario
+    energies_j = [(1 - _LEAST_SAVING) * _energy_j(scenario)]
+    others = [_later(scenario, period_s * step / _ANGLES) for step in range(1, _ANGLES)]
+    energies_j += map(_energy_j, others)
+    return [scenario, *others][energies_j.index(min(energies_j))]
+
+
+def _later(scenario: Scenario, delay_s: float) -> Scenario:
+    """The same orbit, with its start that much later."""
+    haps = scenario.haps
+    turn_deg = math.degrees(haps.speed_mps * delay_s / haps.orbit_radius_m)
+    overrides = {
+        "haps.start_angle_deg": round((haps.start_angle_deg + turn_deg) % 360, 6),
+        "haps.epoch_utc": haps.epoch_utc and haps.epoch_utc + timedelta(seconds=delay_s),
+    }
+    return parse_scenario(scenario.model_dump(), "the resumed survey", overrides)
+
+
+def _energy_j(scenario: Scenario) -> float:
+    try:
+        figures = plan_survey(scenario)[0].survey
+    except PlanningError:
+        return math.inf
+    assert figures
+    return figures.total_energy_j
