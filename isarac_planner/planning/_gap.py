@@ -8,6 +8,7 @@ from isarac_planner.planning.result import Plan
 _WIDE_GAP = 0.05
 _UNDER_PARKED = 1e-4  # a smaller share would show as 0.00%
 _ON_THE_FLOOR = 1.001  # a power this near its floor is set by C4, and not by the rate
+_NEAR_C5 = 0.2  # of the limit; a path that must keep off some courses comes this near
 _NEAR_ZONE_M = 1.0  # beyond the margin
 
 
@@ -51,7 +52,8 @@ def _causes(plan: Plan) -> list[str]:
         )
     elif "C2" in binding and assignment.top_speed_mps < assignment.aircraft.max_airspeed_mps:
         causes.append("the margin on speed holds the aircraft back (margins.speed_mps)")
-    if not assignment.goal.is_coplanar and "C5" in binding:
+    is_c5_near = any(each.name == "C5" and each.room < _NEAR_C5 for each in plan.limits)
+    if not assignment.goal.is_coplanar and is_c5_near:
         causes.append("the true range resolution bars some courses (radar.range_resolution_m)")
     elif "C5" in binding:
         causes.append(
@@ -69,7 +71,8 @@ def _causes(plan: Plan) -> list[str]:
         causes.append("the aircraft uses all of its energy (uav.energy_j)")
     if world.airspace:
         room_m = world.airspace.clearance_m(plan.position_m).min()
-        if room_m < assignment.margins.position_m + _NEAR_ZONE_M:
+        is_nadir_barred = world.airspace.clearance_m(world.nadir_m(plan.time_s)).mean() < 0
+        if is_nadir_barred or room_m < assignment.margins.position_m + _NEAR_ZONE_M:
             causes.append("the zones are in the way (site)")
     if world.wind_speed_mps:
         causes.append(f"the wind is {world.wind_speed_mps:.3g} m/s (site.wind_mps)")

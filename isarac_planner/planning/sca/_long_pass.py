@@ -21,7 +21,7 @@ from isarac_planner.planning.diagnosis import explain
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca._merit import Outlook
 from isarac_planner.planning.sca._outline import Outline
-from isarac_planner.planning.sca._pursuit import pursuing
+from isarac_planner.planning.sca._pursuit import far_side, pursuing
 from isarac_planner.planning.sca._window import Window, holds_each_slot, without_totals
 from isarac_planner.planning.sca.search import Progress
 
@@ -41,7 +41,10 @@ class LongPass:
         self._assignment = assignment
         self._deadline_s = deadline_s
         self._progress = progress
-        self._outline = Outline.of(assignment)
+        outline = Outline.of(assignment)
+        self._outline = far_side(assignment, outline) or outline
+        # From the far side, a window that sought the rate would cross over into a dead end.
+        self._only_follows = self._outline is not outline
         self._overlap = int(np.clip(math.ceil(_OVERLAP_S / assignment.slot_s), *_OVERLAP_SLOTS))
         self._power_w = np.interp(assignment.time_s, self._outline.time_s, self._outline.power_w)
         self._rest = assignment  # from the end of what is kept
@@ -54,22 +57,13 @@ class LongPass:
     def plan(self) -> Plan | None:
         """The pass, or None if the windows lead into a dead end. Raises PlanningError."""
         fallback = [] if self._deadline_s is None else [self._timed_guess()]
-        is_short = False  # of energy, so far
-        while self._rest.slots_left and not self._is_late():
-            part = self._window()
-            window = Window(self._guess(part), self._outlook(part), is_short=is_short)
-            self._take(window.run())
-            if holds_each_slot(window.best):
-                is_short = window.best.grade == Grade.REJECTED
-                self._keep(window.best)
-            elif self._kept_mps or self._is_late():
-                break
-            else:  # no pass can begin so
-                raise explain(without_totals(window.best), in_flight=False)
+        is_short = self._plan_windows()
         is_stuck = self._rest.slots_left and not self._is_late()
         if self._rest.slots_left and self._kept_mps and not is_stuck:
             self._close()
         whole = self._completed()
+        if is_stuck and not fallback:
+            fallback = [self._guessed()]
         checked = [each for each in (whole, *fallback) if each.grade > Grade.REJECTED]
         if checked:
             found = max(checked, key=lambda each: each.sum_rate_bps)
@@ -81,14 +75,33 @@ class LongPass:
             raise SolverError(f"no checked plan was found within {self._deadline_s:.2f} s")
         return None
 
+    def _plan_windows(self) -> bool:
+        """Keep windows up to the end, the deadline or a dead end. True if an energy falls short."""
+        is_short = False
+        while self._rest.slots_left and not self._is_late():
+            part = self._window()
+            window = Window(self._guess(part), self._outlook(part), is_short=is_short)
+            self._take(window.ease() if self._only_follows else window.run())
+            if holds_each_slot(window.best):
+                is_short = window.best.grade == Grade.REJECTED
+                self._keep(window.best)
+            elif self._kept_mps or self._is_late() or self._only_follows:
+                break
+            else:  # no pass can begin so
+                raise explain(without_totals(window.best), in_flight=False)
+        return is_short
+
     def _timed_guess(self) -> Candidate:
         began_s = time.monotonic()
-        guess = self._completed()
+        guess = self._guessed()
         self._reserve_s = time.monotonic() - began_s
         return guess
 
+    def _guessed(self) -> Candidate:
+        return Candidate.judge(pursuing(self._assignment, self._outline), in_flight=False)
+
     def _is_late(self) -> bool:
-        """Whether one more step would leave no time to close. One step is always taken."""
+        """Whether one more step would leave no time to close. The first is always taken."""
         if self._deadline_s is None or not self.steps:
             return False
         needed_s = self._reserve_s + 2 * self._step_s

@@ -180,7 +180,7 @@ class _Round:
         if not 0 < radius_m < math.inf:
             return
         height_m = assignment.world.height_above_ground_m(assignment.start.position_m)
-        radius_m += room_m + abs(assignment.beam_reach) * height_m
+        radius_m += room_m + abs(assignment.beam_reach) * float(height_m)
         outward = geometry.direction(geometry.course_rad(self._from_nadir_m))
         inside_m = radius_m - np.linalg.norm(self._from_nadir_m, axis=1)
         self._keep_beyond(np.arange(len(outward)), outward, inside_m)

@@ -9,10 +9,10 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import _guesses
-from isarac_planner.planning.sca._long_pass import LongPass
 from isarac_planner.planning.sca.search import Progress, Starts, search
 
 _LONG_S = 150.0  # from here on, windows earn as much as the whole and take less time
+_LONG_OVER_TERRAIN_S = 300.0  # the outline knows no ground, so the whole stays better for longer
 _COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
@@ -21,6 +21,9 @@ def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progre
     if not _is_long(assignment):
         return _plan_whole(assignment, deadline_s, progress)
     began_s = time.monotonic()
+    # The solver is slow to import, and what only reads a plan does without it.
+    from isarac_planner.planning.sca._long_pass import LongPass
+
     long_pass = LongPass(assignment, deadline_s, progress)
     if found := long_pass.plan():
         return found
@@ -33,7 +36,8 @@ def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progre
 def _is_long(assignment: Assignment) -> bool:
     """A user's own constraint may be a total or know the pass's end, so it needs the whole."""
     is_divisible = assignment.scenario.model == "flight" and not assignment.own_constraints
-    return is_divisible and assignment.duration_s > _LONG_S
+    least_s = _LONG_OVER_TERRAIN_S if assignment.world.terrain else _LONG_S
+    return is_divisible and assignment.duration_s > least_s
 
 
 def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
@@ -47,8 +51,9 @@ def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Prog
         starts = starts_from(assignment, warm, warm_will_do=True)
     left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
     found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
-    steps = found.steps + (coarse.steps if coarse else 0)
-    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
+    if coarse is None:
+        return found
+    return replace(found, steps=found.steps + coarse.steps, solve_time_s=time.monotonic() - began_s)
 
 
 def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _BARRED_EVERY_S = 4.0
 _COURSES_RAD = np.radians(np.arange(0.0, 360.0, 5.0))
 _BARRED_SPARE_RAD = math.radians(10)
 _LEAST_SHARPNESS = 1.01
+_TACK_SHARE = 0.3  # of half the barred arc: how far past its middle an aim must be for a new tack
+_MIRROR_SHARE = 0.35
 
 
 def pursuing(assignment: Assignment, outline: Outline) -> Path:
@@ -35,6 +38,27 @@ def pursuing(assignment: Assignment, outline: Outline) -> Path:
     climb_mps = _climb_mps(assignment, outline)
     height_m = assignment.start.position_m[2] + assignment.slot_s * np.cumsum(climb_mps)
     return Path.integrate(assignment, np.column_stack([chase.run(height_m), climb_mps]))
+
+
+def far_side(assignment: Assignment, outline: Outline) -> Outline | None:
+    """The outline's mirror image, if barred courses carry a pursuit of it out of a keep-in.
+
+    A beam that may not look towards the platform cannot circle on the platform's side of a small
+    field. On the far side it looks away.
+    """
+    fences = [zone for zone in assignment.world.zones if zone.keep_in]
+    if assignment.goal.is_coplanar or assignment.world.terrain or not fences:
+        return None
+
+    def stays_in(each: Outline) -> bool:
+        position_m = pursuing(assignment, each).position_m
+        return all(zone.clearance_m(position_m).min() > 0 for zone in fences)
+
+    smallest = min((zone.polygon for zone in fences), key=lambda polygon: polygon.area)
+    middle_m = np.array(smallest.centroid.coords[0])
+    place_m = middle_m - _MIRROR_SHARE * (outline.place_m - middle_m)
+    mirrored = replace(outline, place_m=place_m, pull_ms=np.zeros_like(place_m))
+    return mirrored if not stays_in(outline) and stays_in(mirrored) else None
 
 
 def _lag_s(assignment: Assignment) -> float:
@@ -156,25 +180,25 @@ class _Chase:
             return None
         middle_rad = float(geometry.course_rad(ahead[is_barred].sum(axis=0)))
         half_rad = min(math.pi * float(is_barred.mean()) + _BARRED_SPARE_RAD, math.pi)
-        to_nadir_m = assignment.world.nadir_m(np.array(time_s)) - position_m[0, :2]
-        return _Arc(middle_rad, half_rad, float(geometry.course_rad(to_nadir_m)))
+        return _Arc(middle_rad, half_rad)
 
 
 class _Arc:
     """Barred courses, within `half_rad` of their middle. A turn may not pass through them."""
 
-    def __init__(self, middle_rad: float, half_rad: float, nadir_rad: float) -> None:
+    def __init__(self, middle_rad: float, half_rad: float) -> None:
         self._middle_rad = middle_rad
         self._half_rad = half_rad
-        is_left = math.sin(nadir_rad - middle_rad) > 0
-        self._nadirs_edge_rad = half_rad if is_left else math.tau - half_rad
 
     def turn_rad(self, course_rad: float, aim_rad: float) -> float:
-        """The turn to an aim; or if that is barred, to the edge that leads towards the nadir."""
+        """The turn to an aim; or if that is barred, to an edge, so as to tack towards it."""
         aim_rad = (aim_rad - self._middle_rad) % math.tau
+        course_rad = (course_rad - self._middle_rad) % math.tau
         if not self._half_rad <= aim_rad <= math.tau - self._half_rad:
-            aim_rad = self._nadirs_edge_rad
-        return aim_rad - (course_rad - self._middle_rad) % math.tau
+            side_rad = math.remainder(aim_rad, math.tau)
+            side_rad += math.copysign(_TACK_SHARE * self._half_rad, math.pi - course_rad)
+            aim_rad = self._half_rad if side_rad > 0 else math.tau - self._half_rad
+        return aim_rad - course_rad
 
 
 def _shortened(vector: complex, most: float) -> complex:

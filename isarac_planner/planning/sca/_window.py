@@ -6,6 +6,7 @@ to no rate. So this descent holds more back than that of search.py, and stops fa
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from isarac_planner.errors import SolverError
 from isarac_planner.model.constraints._image import RADAR_SNR
@@ -22,6 +23,7 @@ _BACKOFF_AFTER_HOLDING = 0.5
 _SETTLED_SHARE = 2e-4  # of the window's rate, gained in one step
 _ENOUGH_STEPS = 5  # once there is a plan
 _MOST_STEPS = 12  # before other guesses are tried
+_MOST_OTHER_STEPS = 60
 
 
 class Window:
@@ -48,7 +50,8 @@ class Window:
             spare=lambda: _guesses.spare_guesses(assignment),
         )
         others = _MultiStart(starts, in_flight=False)
-        for _ in others.run():
+        # A refusal rests on the first window alone, so that one tries all that it can.
+        for _ in islice(others.run(), _MOST_OTHER_STEPS if assignment.start.slot else None):
             if others.best:
                 self._offer(_judged(others.best.path))
             yield
