@@ -15,7 +15,6 @@ from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
 from isarac_planner.model.constraints._terrain import KNOWN_GROUND, LEAST_HEIGHT, OUTSET_S, SHADOW
 from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning.survey import _tour, dubins
-from isarac_planner.planning.survey._climb_profile import with_heights
 from isarac_planner.planning.survey._corridor import Corridor, rates_mps
 from isarac_planner.planning.survey._slope_strips import SlopeLeg, SlopeStrips
 from isarac_planner.planning.survey._speed_profile import Segment
@@ -84,6 +83,9 @@ class SlopeTour(Tour):
 
     def path(self, sortie: Assignment, draft: SortieDraft) -> Path:
         """The path of one sortie, which images where it holds C4 to C6. Raises SolverError."""
+        # Its solver is slow to import, and flat ground does without it.
+        from isarac_planner.planning.survey._climb_profile import with_heights
+
         assert isinstance(draft, _SlopeDraft)
         course = self.profile.path(sortie, draft.segments, self.profile.start_height_m)
         segment_s = course.time_s - self.profile.window_s / 2

@@ -317,8 +317,9 @@ def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
     low_m = uav.min_altitude_m + room_m
     high_m = max(uav.max_altitude_m - room_m, low_m)
     top_m = _top_height_m(profile, area, low_m, high_m)
-    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above.
-    first_rung = -1 if assignment.world.wind_speed_mps else 0
+    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. That
+    # does not pay for a survey which images upwind too.
+    first_rung = -1 if assignment.world.wind_speed_mps and not assignment.looks_either_way else 0
     rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
     return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
 
