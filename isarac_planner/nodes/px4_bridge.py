@@ -28,6 +28,7 @@ from isarac_planner.px4.link import Link
 from isarac_planner.px4.url import Url
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.scenario import MAX_SLOTS
+from isarac_planner.site import geodesy
 
 _SAME_SIGNAL_WALL_S = 1.0  # a terminal and a launcher may both pass on one Ctrl-C
 _STATUS_PERIOD_WALL_S = 0.2
@@ -100,6 +101,7 @@ class Px4Bridge(MissionNode):
             pass_s = MAX_SLOTS * mission.slot_s if self._length_from_plan else mission.duration_s
             if reason := _last_word.lack_of_space(self._run, pass_s):
                 bridge.sortie.give_up(Outcome.REFUSED, reason)
+        geodesy._pymap3d()  # its first import would else stall the link
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
         listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)

@@ -10,6 +10,7 @@ from isarac_planner.model.constraints._terrain import LEAST_HEIGHT
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
+from isarac_planner.planning._gap import gap_warnings
 from isarac_planner.route._ground_checks import advised_return_alt_m
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -170,7 +171,7 @@ def plan_warnings(plan: Plan) -> list[str]:
     if plan.assignment.world.has_zones:
         warnings += Airways(plan.scenario).return_warnings(plan.time_s, plan.position_m)
     warnings += _site_warnings(plan.user_scenario)
-    return warnings + _terrain_warnings(plan) + aircraft_warnings(plan)
+    return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 
 def _terrain_warnings(plan: Plan) -> list[str]:

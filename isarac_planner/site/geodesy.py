@@ -1,11 +1,16 @@
 """Between the local ENU frame and latitude and longitude on WGS 84."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pymap3d
-import pymap3d.rcurve
 from numpy.typing import ArrayLike, NDArray
+
+
+def _pymap3d() -> Any:
+    """The library, imported at its first use: where Astropy is installed, it loads that too."""
+    import pymap3d.rcurve
+
+    return pymap3d
 
 
 class Origin(NamedTuple):
@@ -16,13 +21,13 @@ class Origin(NamedTuple):
     def to_degrees(self, points_m: ArrayLike) -> NDArray[np.float64]:
         """Latitude and longitude for each east and north."""
         east_m, north_m = np.asarray(points_m, dtype=float).T[:2]
-        latitude_deg, longitude_deg, _ = pymap3d.enu2geodetic(east_m, north_m, 0 * east_m, *self)
+        latitude_deg, longitude_deg, _ = _pymap3d().enu2geodetic(east_m, north_m, 0 * east_m, *self)
         return np.stack([latitude_deg, longitude_deg], axis=-1)
 
     def to_metres(self, points_deg: ArrayLike) -> NDArray[np.float64]:
         """East and north for each latitude and longitude."""
         latitude_deg, longitude_deg = np.asarray(points_deg, dtype=float).T[:2]
-        east_m, north_m, up_m = pymap3d.geodetic2enu(
+        east_m, north_m, up_m = _pymap3d().geodetic2enu(
             latitude_deg, longitude_deg, self.height_m, *self
         )
         # By the chord, or the far side of the Earth would land next to the origin.
@@ -32,5 +37,6 @@ class Origin(NamedTuple):
 
     def radii_m(self) -> NDArray[np.float64]:
         """The Earth's radii of curvature here, eastwards and northwards."""
-        radii = pymap3d.rcurve.transverse, pymap3d.rcurve.meridian
+        rcurve = _pymap3d().rcurve
+        radii = rcurve.transverse, rcurve.meridian
         return np.array([radius(self.latitude_deg) for radius in radii]) + self.height_m

@@ -7,10 +7,10 @@ import numpy as np
 from isarac_planner.model import _sensing, geometry, swath
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.look import Look
+from isarac_planner.planning.survey._level_view import SPEED_DIP_MPS
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Leg
 
-_SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
 _MOST_STATIONS = 150
 _FEW = slice(None, None, 4)  # of the rays, for C4 and C6, which follow the range and not the slope
 
@@ -91,7 +91,7 @@ class LegView:
     @cached_property
     def _slowest_mps(self) -> Array:
         margin_mps = self._profile.assignment.margins.speed_mps
-        return (self._leg.imaging.speed_mps - _SPEED_DIP_MPS - margin_mps) * self._forward
+        return (self._leg.imaging.speed_mps - SPEED_DIP_MPS - margin_mps) * self._forward
 
     @cached_property
     def _receivers_m(self) -> tuple[Array, Array, Array]:

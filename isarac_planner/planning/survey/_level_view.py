@@ -5,6 +5,8 @@ once, and level vectors are complex. The finished path is checked by `model/_sen
 """
 
 import cmath
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,12 @@ from isarac_planner.model import _sensing, radar, swath
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
+from isarac_planner.planning.survey._speed_profile import SpeedProfile
+from isarac_planner.planning.survey._strips import Leg
+
+_IMAGE_SHARE = 0.995  # of C4 to C6, for what lies between the moments that are checked
+_CHECK_EVERY_S = 15.0
+SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
 
 
 class LevelView:
@@ -65,3 +73,46 @@ class LevelView:
             least_radps / np.maximum(turn_radps, 1e-9),
         ]
         return np.array(use), floor_w
+
+
+class LevelViews:
+    """The views of all the legs that are flown at one height, with one speed profile."""
+
+    def __init__(self, profile: SpeedProfile, height_m: float) -> None:
+        self._profile = profile
+        self._height_m = height_m
+        self._views: dict[tuple[float, float], LevelView] = {}
+
+    def worst_use(self, legs: list[Leg], entries_s: Array, every_s: float) -> Array:
+        """The most of C4 to C6 over their limits, by leg and by time of entry."""
+        worst = np.empty((len(legs), len(entries_s)))
+        rows_by_view = defaultdict(list)
+        for row, leg in enumerate(legs):
+            rows_by_view[self._view(leg)].append(row)
+        for view, rows in rows_by_view.items():
+            count = 2 + int(max(legs[row].imaging.duration_s for row in rows) / every_s)
+            stations = [self._stations(legs[row], entries_s, count) for row in rows]
+            use, _ = view.use(*map(np.array, zip(*stations, strict=True)))
+            worst[rows] = use.max(axis=(0, -1))
+        return worst / _IMAGE_SHARE
+
+    def use(self, leg: Leg, entries_s: Array) -> tuple[Array, Array]:
+        """C4 to C6 over their limits (3, entries, stations) along a leg, and the floor on power."""
+        count = 2 + int(leg.imaging.duration_s / _CHECK_EVERY_S)
+        use, floor_w = self._view(leg).use(*self._stations(leg, entries_s, count))
+        return use / _IMAGE_SHARE, floor_w
+
+    def _stations(self, leg: Leg, entries_s: Array, count: int) -> tuple[Array, Any]:
+        """The times (entries, count) and the points of stations along a leg's imaging."""
+        into_s = np.linspace(0, leg.imaging.duration_s, count)
+        lead_s = leg.lead_in_s + self._profile.window_s / 2
+        return np.add.outer(entries_s + lead_s, into_s), leg.imaging_points_m(into_s)
+
+    def _view(self, leg: Leg) -> LevelView:
+        imaging = leg.imaging
+        key = leg.entry.heading_rad, imaging.yaw_rad
+        if key not in self._views:
+            velocity_mps = cmath.rect(imaging.speed_mps - SPEED_DIP_MPS, leg.entry.heading_rad)
+            view = LevelView(self._profile.assignment, velocity_mps, leg.skew_rad, self._height_m)
+            self._views[key] = view
+        return self._views[key]

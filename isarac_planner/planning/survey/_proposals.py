@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from isarac_planner.planning.survey._cells import CellStrips, cells_of
+from isarac_planner.planning.survey._heights import heights_to_try_m
 from isarac_planner.planning.survey._routing import route_of
 from isarac_planner.planning.survey._sequence import MOST_LEGS, Sequencer
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
@@ -16,9 +17,9 @@ from isarac_planner.planning.survey._trials import LAWNMOWER_HEADINGS_RAD, MAX_S
 _TURN_SHARES = 0.0, 0.12, 0.24, 0.36, 0.5, 0.75, 1.0
 _FINALIST_SHARES = 0.0, 0.5, 1.0  # beside the one that suits the strips' width
 _WINDOW = 6  # tasks, among which the next may be chosen
+_MOST_IN_ANY_ORDER = 12  # tasks; so few need neither a window nor a route
 _FINALISTS = 4
 _FLOWN = 3
-_LEAST_ROUTED = 9  # tasks; the window alone orders fewer well enough
 _LONG_LEG_S = 60.0  # a longer leg may be worth cutting, which the tables know nothing of
 _TRUSTED_FACTOR = 1.1  # on a proposal's energy; more shows that the zones matter
 _HOPE_FACTOR = 1.05  # on the best energy so far, for what other turns may save
@@ -50,7 +51,7 @@ class _Search:
 
     def run(self, progress: Callable[[int, int], None]) -> bool:
         trials = self._trials
-        heights_m = trials.heights_m(trials.profile(0.0))
+        heights_m = heights_to_try_m(trials.profile(0.0), trials.area)
         trials.steps = len(heights_m) * (len(trials.headings_rad) + 1) + 1
         for rung, height_m in enumerate(heights_m):
             before_j = self._least_j()
@@ -111,15 +112,15 @@ class _Search:
             return
         sequencer = Sequencer(trials.new_tour(strips, profile, 0))
         options = []
-        if may_win:
-            options += [(tasks, _WINDOW, 0), (tasks[::-1], _WINDOW, 0)][
-                : 1 + (len(tasks) > _WINDOW)
-            ]
+        if may_win and len(tasks) <= _MOST_IN_ANY_ORDER:
+            options += [(tasks, len(tasks), 0)]
+        elif may_win:
+            options += [(tasks, _WINDOW, 0), (tasks[::-1], _WINDOW, 0)]
         if may_mow:
             options += [(tasks, 1, 1), (tasks[::-1], 1, -1)]
         is_plain = len(strips.headings_rad) == 1 and len(tasks) == strips.count
         is_worth_routing = is_finalist or len(strips.headings_rad) > 1
-        if may_win and is_worth_routing and not is_plain and len(tasks) >= _LEAST_ROUTED:
+        if may_win and is_worth_routing and not is_plain and len(tasks) > _MOST_IN_ANY_ORDER:
             route = list(self._route(strips))
             options += [(route, _WINDOW, 0), (route[::-1], _WINDOW, 0)]
         for route, window, order in options:
@@ -139,7 +140,7 @@ class _Search:
         finalists += _each_layout(self._best(lawnmowers=True))[:1]
         for each in _each_layout(finalists):
             profiles = [each.profile, *map(self._trials.profile, _FINALIST_SHARES)]
-            is_routed = len(each.strips.tasks()) >= _LEAST_ROUTED
+            is_routed = len(each.strips.tasks()) > _MOST_IN_ANY_ORDER
             for profile in list(dict.fromkeys(profiles))[0 if is_routed else 1 :]:
                 self._weigh(each.layout, profile, is_finalist=True)
 

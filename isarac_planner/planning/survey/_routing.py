@@ -4,7 +4,7 @@ import numpy as np
 
 from isarac_planner.planning.survey._strips import Strips, Task
 
-_ITERATIONS = 500  # more found no shorter way on the regions of benchmarks/survey.py
+_ITERATIONS = 500  # the beam search then changes the route, so it need not be the very best
 _MOST_TASKS = 400  # the matrix grows with their square
 
 

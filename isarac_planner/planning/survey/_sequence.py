@@ -196,7 +196,7 @@ class Sequencer:
         tour = self._tour
         period_s = tour.assignment.world.orbit_period_s
         entries_s = np.arange(_PHASES + 1) / _PHASES * period_s
-        use = tour.worst_use(self._legs, entries_s, _CHECK_EVERY_S)
+        use = tour.views.worst_use(self._legs, entries_s, _CHECK_EVERY_S)
         below, share = np.divmod(np.arange(_FINE_PHASES) * _PHASES / _FINE_PHASES, 1)
         below = below.astype(int)
         is_sound = (1 - share) * use[:, below] + share * use[:, below + 1] <= _USE_SHARE

@@ -1,12 +1,11 @@
 """The order and direction of the legs, chosen one leg at a time, and their split into sorties."""
 
-import cmath
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from isarac_planner.model.constraints._energy import UAV_ENERGY
 from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
 from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning._battery import DEFAULT_BATTERY_J
-from isarac_planner.planning.survey._level_view import LevelView
+from isarac_planner.planning.survey._level_view import LevelViews
 from isarac_planner.planning.survey._overhead import Overhead
 from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
@@ -33,9 +32,6 @@ _SHORTEST_CUT_S = 25.0  # of imaging, that is worth a leg which ends early
 _SHORTEST_REST_S = 3.0
 _ROUGHNESS = 3.0  # a way home round the zones is taken to cost at most this many straight ones
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
-_IMAGE_SHARE = 0.995  # of C4 to C6, for what lies between the moments that are checked
-_CHECK_EVERY_S = 15.0
-_SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
 _COMING_BACK_CIRCLES = 3  # what it is taken to cost to come back for ground that a leg leaves
 _ENERGY_FACTOR = 1.005  # on the segments' energy, for the averaged path's
 _SLOTS_SHARE = 0.95  # of the limit on slots, which leaves room for the ending
@@ -98,7 +94,6 @@ class Tour:
     # By the name of each constraint that stood in the way: the least factor by which it must give.
     shortfalls: dict[str, float] = field(default_factory=dict)
     proposal: Proposal | None = None  # is followed in place of `order`
-    _views: dict[tuple[float, float], LevelView] = field(default_factory=dict)
 
     @property
     def assignment(self) -> Assignment:
@@ -217,9 +212,9 @@ class Tour:
         """The move to a leg, circling at its entry until the climb is done and C4 to C6 hold."""
         if (approach := self._approach(draft, leg)) is None:
             return None
-        use, floor_w = self._image_use(leg, approach.entries_s[:1])
+        use, floor_w = self.views.use(leg, approach.entries_s[:1])
         if use.max() > 1:
-            use, floor_w = self._image_use(leg, approach.entries_s)
+            use, floor_w = self.views.use(leg, approach.entries_s)
         is_sound = use.max(axis=0) <= 1
         moves = []
         if len(rows := np.flatnonzero(is_sound.all(axis=1))):
@@ -302,39 +297,9 @@ class Tour:
                 return self._after_waiting(cut, approach, row, floor_w[row, : stations[row]])
         return None
 
-    def worst_use(self, legs: list[Leg], entries_s: Array, every_s: float) -> Array:
-        """The most of C4 to C6 over their limits, by leg and by time of entry."""
-        worst = np.empty((len(legs), len(entries_s)))
-        rows_by_view = defaultdict(list)
-        for row, leg in enumerate(legs):
-            rows_by_view[self._view(leg)].append(row)
-        for view, rows in rows_by_view.items():
-            count = 2 + int(max(legs[row].imaging.duration_s for row in rows) / every_s)
-            stations = [self._stations(legs[row], entries_s, count) for row in rows]
-            use, _ = view.use(*map(np.array, zip(*stations, strict=True)))
-            worst[rows] = use.max(axis=(0, -1))
-        return worst / _IMAGE_SHARE
-
-    def _image_use(self, leg: Leg, entries_s: Array) -> tuple[Array, Array]:
-        """C4 to C6 over their limits (3, entries, stations) along a leg, and the floor on power."""
-        count = 2 + int(leg.imaging.duration_s / _CHECK_EVERY_S)
-        use, floor_w = self._view(leg).use(*self._stations(leg, entries_s, count))
-        return use / _IMAGE_SHARE, floor_w
-
-    def _stations(self, leg: Leg, entries_s: Array, count: int) -> tuple[Array, Any]:
-        """The times (entries, count) and the points of stations along a leg's imaging."""
-        into_s = np.linspace(0, leg.imaging.duration_s, count)
-        lead_s = leg.lead_in_s + self.profile.window_s / 2
-        return np.add.outer(entries_s + lead_s, into_s), leg.imaging_points_m(into_s)
-
-    def _view(self, leg: Leg) -> LevelView:
-        imaging = leg.imaging
-        key = leg.entry.heading_rad, imaging.yaw_rad
-        if key not in self._views:
-            velocity_mps = cmath.rect(imaging.speed_mps - _SPEED_DIP_MPS, leg.entry.heading_rad)
-            view = LevelView(self.assignment, velocity_mps, leg.skew_rad, self.strips.height_m)
-            self._views[key] = view
-        return self._views[key]
+    @cached_property
+    def views(self) -> LevelViews:
+        return LevelViews(self.profile, self.strips.height_m)
 
     def granted_j(self, pass_j: _Energy) -> _Energy:
         """What a pass needs, with its ending and its margin, if its segments take that much."""

@@ -11,15 +11,16 @@ import numpy as np
 import shapely
 
 from isarac_planner.errors import Infeasible, SolverError
-from isarac_planner.model import _sensing, coverage, geometry
+from isarac_planner.model import coverage, geometry
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._energy import PLATFORM_ENERGY
 from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.result import Plan, SurveyFigures
+from isarac_planner.planning.survey._heights import heights_to_try_m
 from isarac_planner.planning.survey._overhead import Overhead
-from isarac_planner.planning.survey._slope_strips import SlopeStrips, longest_drop_m
+from isarac_planner.planning.survey._slope_strips import SlopeStrips
 from isarac_planner.planning.survey._slope_tour import SlopeTour
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Strips
@@ -28,11 +29,6 @@ from isarac_planner.planning.survey._transitions import Transitions
 
 _HEADING_STEP_DEG = 15
 _LONGEST_SIDES = 4  # of the area's hull, along which legs are tried too
-_HEIGHTS = 8
-_HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
-_DROP_FACTOR = 0.7  # likewise, over terrain
-_HEIGHT_SAMPLES = 200
-_TOP_USE = 0.97  # of C4 and C6 at the greatest height, for places and times other than the probe's
 _TURN_SHARES = 0.0, 0.5, 1.0  # the first for every tour, and the others for the finalists
 _LEG_SPEED_SHARES = 1.0, 0.5, 0.15  # between turns on the spot; each only if the last one fails
 _BEST_CHECKED = 5  # of the tours that fall short, in search of one that can be flown
@@ -109,13 +105,9 @@ class Trials:
             self._profiles[turn_share] = SpeedProfile(self.assignment, turn_share)
         return self._profiles[turn_share]
 
-    def heights_m(self, profile: SpeedProfile) -> list[float]:
-        """The heights to try, the greatest first."""
-        return _heights_m(profile, self.area)
-
     def search(self, profile: SpeedProfile, progress: Callable[[int, int], None]) -> None:
         """Try every heading at one speed profile, from the greatest height down."""
-        heights_m = self.heights_m(profile)
+        heights_m = heights_to_try_m(profile, self.area)
         headings_rad = self.headings_rad
         self.steps = len(heights_m) * len(headings_rad) + 1
         best_j = math.inf
@@ -305,46 +297,3 @@ def _headings_rad(area: Any) -> list[float]:
     sides_deg = np.degrees(geometry.course_rad(sides_m[longest])).round(3) % 180
     unique = dict.fromkeys([0.0, 90.0, *sides_deg.tolist(), *range(0, 180, _HEADING_STEP_DEG)])
     return [math.radians(each) for each in unique]
-
-
-def _heights_m(profile: SpeedProfile, area: Any) -> list[float]:
-    """The heights to try: from the most at which C4 and C6 can hold, down to the least of C7."""
-    assignment = profile.assignment
-    if assignment.world.terrain:
-        return _drops_m(profile)
-    uav = assignment.scenario.uav
-    room_m = 1.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
-    low_m = uav.min_altitude_m + room_m
-    high_m = max(uav.max_altitude_m - room_m, low_m)
-    top_m = _top_height_m(profile, area, low_m, high_m)
-    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. That
-    # does not pay for a survey which images upwind too.
-    first_rung = -1 if assignment.world.wind_speed_mps and not assignment.looks_either_way else 0
-    rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
-    return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
-
-
-def _drops_m(profile: SpeedProfile) -> list[float]:
-    """Over terrain each leg has heights of its own, and it is the beam's descent that is capped."""
-    assignment = profile.assignment
-    speed_mps = max(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
-    rungs_m = longest_drop_m(assignment, speed_mps) * _DROP_FACTOR ** np.arange(_HEIGHTS)
-    return sorted(set(np.maximum(rungs_m, longest_drop_m(assignment, 0.0)).tolist()), reverse=True)
-
-
-def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float) -> float:
-    """The most height at which C4 and C6 hold over the area's middle, at the slowest cruise."""
-    assignment = profile.assignment
-    scenario = assignment.scenario
-    heights_m = np.linspace(low_m, high_m, _HEIGHT_SAMPLES)
-    speed_mps = min(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
-    time_s = np.zeros(_HEIGHT_SAMPLES)
-    places_m = np.tile(area.centroid.coords[0], (_HEIGHT_SAMPLES, 1))
-    position_m = assignment.world.above_ground_m(places_m, heights_m)
-    velocity_mps = np.tile([speed_mps, 0, 0], (_HEIGHT_SAMPLES, 1))
-    floor_w = _sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
-    _, azimuth_m = _sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
-    use = np.maximum(
-        floor_w / scenario.haps.max_power_w, azimuth_m / scenario.radar.azimuth_resolution_m
-    )
-    return heights_m[max(int(np.searchsorted(use, _TOP_USE)) - 1, 0)]
