@@ -95,13 +95,13 @@ def test_an_epoch_needs_a_date_and_a_time(value):
 
 
 def test_a_sortie_waits_on_the_ground_for_the_reported_platform(survey):
-    rig = Rig(survey, orbit=orbit(on_time_s=170 + survey.start_window_s[0] / -2))
+    rig = Rig(survey, orbit=orbit(on_time_s=180))
     rig.run_for(100)
     assert (rig.commands(), "platform's window" in rig.bridge.waiting_for) == ([], True)
     summary = rig.run()
     earliest_s, latest_s = survey.start_window_s
     late_s = rig.bridge.sortie.pass_start_s - rig.orbit.on_time_s
-    assert earliest_s / 2 - 0.01 <= late_s <= latest_s / 2
+    assert max(earliest_s / 2, -10) - 0.01 <= late_s <= min(latest_s / 2, 10)
     assert summary["platform"]["late_s"] == pytest.approx(late_s, abs=0.1)
     assert (summary["broken_limits"], summary["coverage"] >= 0.99) == ([], True)
 

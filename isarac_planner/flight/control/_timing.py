@@ -15,6 +15,8 @@ from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
 _WINDOW_SHARE = 0.5  # of the plan's window that is aimed for; the rest is left to tracking errors
+_SURVEY_DELAY_S = 10.0  # at most, since legs that are added in flight assume no delay
+_SPARE_LEAD_S = 9.0
 _ARMING_S = 5.0  # the least time in which the bridge may arm; arming early is made up by a hover
 _OPERATOR_S = 20.0  # likewise, for a person
 _LONGEST_HOVER_S = 45.0
@@ -61,7 +63,9 @@ class PlatformTiming:
         if self._lead is None or self._lead[0] is not plan:
             self._lead = plan, legs._lead_s(Airways(self._scenario), plan)
         earliest_s, latest_s = self._aim_s
-        return self._until_s(now_s + self._lead[1], earliest_s - self._arming_s, latest_s)
+        # A take-off is usually quicker than its allowance, and would then hover until the window.
+        opens_s = min(earliest_s + _SPARE_LEAD_S, latest_s - self._arming_s)
+        return self._until_s(now_s + self._lead[1], opens_s, latest_s)
 
     def pass_start_s(self, soonest_s: float) -> float:
         """When to begin a pass that could begin then. It is never worth a long hover."""
@@ -84,7 +88,8 @@ class PlatformTiming:
     def _aim_s(self) -> tuple[float, float]:
         """By UTC alone nothing would record a delay, so then there is to be none."""
         share = _WINDOW_SHARE if self._is_reported else 0.0
-        return share * self.window_s[0], share * self.window_s[1]
+        most_s = _SURVEY_DELAY_S if self._scenario.is_survey else math.inf
+        return max(share * self.window_s[0], -most_s), min(share * self.window_s[1], most_s)
 
     def _until_s(self, time_s: float, earliest_s: float, latest_s: float) -> float:
         """How long after that time the platform is next within two delays of its start angle."""
