@@ -6,6 +6,7 @@ ground for the platform costs nothing, while one in the air costs the battery.
 
 import math
 from datetime import timedelta
+from functools import cache
 
 from isarac_planner.errors import PlanningError
 from isarac_planner.model.coverage import _ground_to_image
@@ -13,7 +14,7 @@ from isarac_planner.model.world import World
 from isarac_planner.planning import plan_survey
 from isarac_planner.scenario import Scenario, parse_scenario
 
-_ANGLES = 6
+_ANGLES = 6  # round the orbit; then one to each side of the best
 _MOST_M2 = 200_000.0  # more ground takes orbits to image, so that its start hardly matters
 _LEAST_SAVING = 0.05
 
@@ -24,10 +25,12 @@ def at_best_angle(scenario: Scenario) -> Scenario:
     is_free = scenario.survey.resume_at_any_angle and period_s > 0
     if not (is_free and scenario.survey.imaged and 0 < _ground_to_image(scenario).area <= _MOST_M2):
         return scenario
-    energies_j = [(1 - _LEAST_SAVING) * _energy_j(scenario)]
-    others = [_later(scenario, period_s * step / _ANGLES) for step in range(1, _ANGLES)]
-    energies_j += map(_energy_j, others)
-    return [scenario, *others][energies_j.index(min(energies_j))]
+    own_j = _energy_j(scenario)
+    step_s = period_s / _ANGLES
+    energy_j = cache(lambda delay_s: _energy_j(_later(scenario, delay_s)) if delay_s else own_j)
+    rough_s = min((step_s * step for step in range(_ANGLES)), key=energy_j)
+    best_s = min((rough_s, rough_s - step_s / 2, rough_s + step_s / 2), key=energy_j)
+    return _later(scenario, best_s) if energy_j(best_s) < (1 - _LEAST_SAVING) * own_j else scenario
 
 
 def _later(scenario: Scenario, delay_s: float) -> Scenario:
