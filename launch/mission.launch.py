@@ -67,7 +67,8 @@ def _mission(context: LaunchContext) -> list[Action]:
         payload=given["payload"] or "simulated",
     )
     wants_rviz = _flag(given, "rviz")
-    scenario = left_after(load_scenario(given["scenario"] or None), _runs(given["after"]))
+    whole = load_scenario(given["scenario"] or None)
+    scenario = left_after(whole, _runs(given["after"]), is_for_a_vehicle=bool(options.connection))
     if scenario is None:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")

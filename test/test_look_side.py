@@ -20,6 +20,7 @@ from isarac_planner.planning.plan_file import plan_from_json, plan_to_json
 from isarac_planner.planning.survey import _proposals, dubins
 from isarac_planner.planning.survey._level_view import LevelView
 from isarac_planner.route.track import Track
+from isarac_planner.runs.site_figures import survey_rows
 from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 from oracle import broken, judge_plan
@@ -159,6 +160,18 @@ def test_a_strip_that_outlasts_the_platforms_side_is_flown_in_parts():
     plans = plan_survey(load_scenario(None, FIELD | EITHER | {"survey.area": band}))
     assert plans[0].survey.legs > 1
     assert imaged_share(plans) >= 0.99
+
+
+def test_a_survey_that_the_deadline_cuts_short_is_checked_and_says_so(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now_s[0])
+
+    def tick(*_):
+        now_s[0] += 1
+
+    (hurried,) = plan_survey(load_scenario(None, FIELD | EITHER), deadline_s=3, progress=tick)
+    assert "deadline cut the search short" in dict(survey_rows(hurried))["survey energy"]
+    assert imaged_share([hurried]) >= 0.99
 
 
 @given(st.floats(-3, 3), st.floats(0, 628), st.sampled_from([0, math.pi]), st.floats(25, 100))

@@ -79,6 +79,44 @@ def test_nothing_is_planned_once_the_coverage_is_reached(runs, isarac):
         assert (status, "Nothing is left" in output, list(Path().iterdir())) == (0, True, [])
 
 
+def test_an_earlier_plan_is_not_passed_off_as_the_new_one(runs, isarac):
+    Path("plan.json").write_text("{}")
+    assert (
+        "is an earlier one"
+        in isarac("plan", *settings(FIELD), *(f"--after={it}" for it in runs))[1]
+    )
+
+
+def test_what_is_left_starts_with_its_first_sortie(runs):
+    keys = FIELD | {"survey.sortie": 2, "survey.resume_at_any_angle": False}
+    assert resume_survey(load_scenario(None, keys), runs[:1]).survey.sortie == 1
+
+
+def test_a_plan_in_a_report_does_not_count_as_imaged(runs, isarac):
+    assert isarac("report", runs[0], runs[1] / "plan.json", "-o", "all.html")[0] == 0
+    flown = json.loads((runs[0] / "summary.json").read_text())["coverage"]
+    assert f"{flown:.1%} imaged, 100.0% with the plans" in Path("all.html").read_text()
+
+
+@pytest.mark.quick_cases(0)
+def test_a_mosaic_does_without_a_bag(runs, isarac):
+    status, output = isarac("image", *runs, "--pixel", 3, "--out", "all")
+    assert (status, output.count("track in flown.csv")) == (0, 2)
+
+
+def test_a_rehearsal_does_not_count_for_a_vehicle(runs, isarac):
+    with CampaignFolder(Path("all")).claimed():
+        summary = Path(shutil.copytree(runs[0], "all/sortie_01")) / "summary.json"
+    document = json.loads(summary.read_text())
+    document["flight"] |= {"faults": [], "seed": 0, "speedup": 3}
+    summary.write_text(json.dumps(document))
+    vehicle = "--connection=udpin:127.0.0.1:9"
+    status, output = isarac("fly", *settings(FIELD), "--all-sorties", "--out=all", vehicle)
+    assert (status, "is a rehearsal" in output) == (2, True)
+    output = isarac("fly", *settings(FIELD), *(f"--after={it}" for it in runs), vehicle)[1]
+    assert "simulated flights count as imaged" in output
+
+
 def test_a_run_whose_forerunner_is_not_named_is_warned_of(runs, isarac):
     status, output = isarac("plan", *settings(FIELD), "--after", runs[1], "--deadline", 60)
     assert (status, "runs that are not named here" in output) == (0, True)

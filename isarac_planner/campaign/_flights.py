@@ -95,8 +95,13 @@ def _foreign(flight: Flight) -> str | None:
     other = flight.moved(theirs.survey.area.shape())
     if area.symmetric_difference(other).area <= _SAME_AREA_SHARE * area.area:
         return None
+    hint = (
+        ". An area in metres moves with site.origin"
+        if theirs.site.origin != ours.site.origin
+        else ""
+    )
     return (
         f"is of another site: its survey.area has {other.area / 1e4:,.2f} ha where this one has "
         f"{area.area / 1e4:,.2f} ha, and their middles are "
-        f"{area.centroid.distance(other.centroid):,.0f} m apart"
+        f"{area.centroid.distance(other.centroid):,.0f} m apart{hint}"
     )

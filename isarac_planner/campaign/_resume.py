@@ -33,7 +33,7 @@ class Resumed:
     @property
     def share(self) -> float:
         """What counts against `survey.min_coverage` so far."""
-        return coverage._best_coverage(self.scenario, shapely.Polygon())
+        return coverage._best_coverage(self.scenario, all_ground(self.flights))
 
     @property
     def is_done(self) -> bool:
@@ -54,9 +54,16 @@ class Resumed:
             ]
         return [*lines, f"So far {self.share:.1%} is imaged, and the rest is planned now."]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, *, is_for_a_vehicle: bool = False) -> list[str]:
         """What may be wrong with counting these runs."""
         found = []
+        if is_for_a_vehicle and (
+            rehearsed := [str(it.source) for it in self.flights if _on_what(it)]
+        ):
+            found.append(
+                f"simulated flights count as imaged: {', '.join(rehearsed)}. If this vehicle is a "
+                "real aircraft, leave them out."
+            )
         imaged = coverage._with_earlier(self.scenario, shapely.Polygon())
         ours = self.scenario.radar.model_dump(exclude=_CHOICES)
         for each in self.flights:
@@ -70,8 +77,8 @@ class Resumed:
             before = each.moved(theirs.survey.imaged.shape()) if theirs.survey.imaged else imaged
             if coverage.coverage(self.scenario, before.difference(imaged)) > _LEAST_LOST_SHARE:
                 found.append(
-                    f"{each.source} went on from runs that are not named here, so their ground is "
-                    "planned again. Give --after for each of them too."
+                    f"{each.source} went on from runs that are not named here or cannot be read, "
+                    "so their ground is planned again. Give --after for each that you have."
                 )
         return found
 
@@ -98,7 +105,7 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     ground = coverage._with_earlier(scenario, all_ground(flights))
     keys = _as_keys(ground.intersection(scenario.survey.area.shape().buffer(_RIM_M)))
     data = scenario.model_dump()
-    data["survey"]["imaged"] = keys
+    data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
     return Resumed(parse_scenario(data, "the resumed survey"), flights)
 
 

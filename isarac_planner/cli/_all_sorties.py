@@ -28,8 +28,6 @@ def fly_all_sorties(
     """Fly until the survey has its coverage, and return the exit status. Raises BadInputError."""
     if not scenario.is_survey:
         raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
-    if scenario.survey.sortie != 1:
-        raise BadInputError("--all-sorties: flies whatever is left; leave survey.sortie out")
     graph._check(scenario, options)
     folder = CampaignFolder(options.out)
     with folder.claimed():
@@ -37,7 +35,7 @@ def fly_all_sorties(
             f"The campaign is in {folder.path}. With that as --out, the same command goes on "
             "from wherever this one stops."
         )
-        progress = _progress(scenario, after, folder)
+        progress = _progress(scenario, after, folder, options)
         while not progress.is_done:
             run = folder.next_run
             say(f"Next is {run.name}.")
@@ -46,21 +44,32 @@ def fly_all_sorties(
             outcome = fly_once(left, replace(options, out=run), domain, signals)
             signals.release()
             before = progress.share
-            progress = _progress(scenario, after, folder)
+            progress = _progress(scenario, after, folder, options)
             if progress.is_done:
                 break
             if reason := _reason_to_stop(outcome, signals, progress.share - before, options):
-                complain(f"The campaign stops here, as {reason}. --out {folder.path} goes on.")
+                complain(
+                    f"The campaign stops here, as {reason}. To go on, run the same command with "
+                    f"--out {folder.path}."
+                )
                 return _UNFINISHED
             options = replace(options, faults=())  # they strike the first sortie alone
     return 0
 
 
-def _progress(scenario: Scenario, after: Sequence[Path], folder: CampaignFolder) -> Resumed:
+def _progress(
+    scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: graph.Options
+) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, *folder.runs])
+    summaries = (it.subject.summary for it in progress.flights if it.source in folder.runs)
+    if options.connection and any(it and it.flight.speedup for it in summaries):
+        raise BadInputError(
+            f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
+            "vehicle; name a new folder"
+        )
     if progress.flights:
-        show_progress(progress)
+        show_progress(progress, is_for_a_vehicle=options.connection is not None)
         write_survey_page(progress.flights, None, folder.path / "report.html")
     return progress
 

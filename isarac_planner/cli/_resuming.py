@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 def left_after(
-    scenario: Scenario, runs: Sequence[Path] | None, *, is_hurried: bool = False
+    scenario: Scenario,
+    runs: Sequence[Path] | None,
+    *,
+    is_hurried: bool = False,
+    is_for_a_vehicle: bool = False,
 ) -> Scenario | None:
     """The scenario for what those runs have left; None if that is nothing. It says which."""
     if not (runs or scenario.survey.imaged):
@@ -20,10 +24,12 @@ def left_after(
     from isarac_planner.campaign._resume import resumed  # Shapely is slow to import
 
     progress = resumed(scenario, runs or [])
-    show_progress(progress)
+    show_progress(progress, is_for_a_vehicle=is_for_a_vehicle)
     if progress.is_done:
         return None
-    return progress.scenario if is_hurried or not runs else well_timed(progress.scenario)
+    if not runs:  # as for a resumed survey's own plan file, whose sortie and angle stand
+        return scenario
+    return progress.scenario if is_hurried else well_timed(progress.scenario)
 
 
 def well_timed(scenario: Scenario) -> Scenario:
@@ -41,8 +47,8 @@ def well_timed(scenario: Scenario) -> Scenario:
     return best
 
 
-def show_progress(progress: "Resumed") -> None:
-    for warning in progress.warnings():
+def show_progress(progress: "Resumed", *, is_for_a_vehicle: bool) -> None:
+    for warning in progress.warnings(is_for_a_vehicle=is_for_a_vehicle):
         say(f"Warning: {warning}", "yellow")
     for line in progress.lines():
         say(line)

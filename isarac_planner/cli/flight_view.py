@@ -13,6 +13,7 @@ from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs._window_figures import PlatformFigures
 
 Summary = dict[str, Any]
+_NOTABLE_LOSS = 0.01  # of a survey's area
 _LOG_PERIOD_S = 15.0  # of flight time between progress lines, where there is no terminal
 
 
@@ -92,6 +93,8 @@ def show_summary(summary: Summary, run: Path) -> None:
         rows += battery_rows(BatteryFigures.model_validate(battery))
     show_figures(rows)
     say(summary["reason"], "green" if summary["outcome"] == "completed" else "red")
+    if summary.get("planned_coverage", 0) - summary.get("coverage", 0) > _NOTABLE_LOSS:
+        say(f"It imaged less than was planned. --after {run} goes on with the rest.", "yellow")
     failed = summary.get("failed_outputs", {})
     for name, cause in failed.items():
         say(f"Warning: {failure_in_words(name, cause)}", "yellow")
@@ -103,7 +106,8 @@ def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
     error = summary["tracking_error"]
     share = summary["gain_share"]
     broken = [
-        "{limit} {quantity}: {value:.4g} against {bound:.4g} {unit}".format(**each)
+        f"{each['limit']} {each['quantity']}: {each['value']:z.4g} against {each['bound']:.4g} "
+        + each["unit"]
         + (f" in slot {each['slot']}" if each["slot"] else "")
         for each in summary["broken_limits"]
     ]

@@ -81,5 +81,5 @@ def fly(
         from isarac_planner.cli._all_sorties import fly_all_sorties
 
         raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
-    if left := left_after(loaded, after):
+    if left := left_after(loaded, after, is_for_a_vehicle=connection is not None):
         raise typer.Exit(fly_once(left, options, domain, Signals()).exit_status)

@@ -68,4 +68,6 @@ def image(
         table.add_row(str(number), *cells)
     say(f"Point targets in simulated echoes, {settings.caption}; predictions in brackets.")
     console().print(table)
+    for warning in document.get("warnings", []):
+        say(f"Warning: {warning}", "yellow")
     say(f"Wrote the image, image.json and report.html to {folder}")

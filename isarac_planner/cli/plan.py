@@ -47,6 +47,8 @@ def plan(
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
     if (left := left_after(loaded, after, is_hurried=deadline is not None)) is None:
+        if output.is_file():
+            say(f"Warning: no plan was written, so {output} is an earlier one.", "yellow")
         return
     loaded = left
     planner = _plan_survey if loaded.is_survey else _plan_pass

@@ -12,7 +12,7 @@ from isarac_planner.report import _survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, load_subject
+from isarac_planner.runs.subject import Subject, Trace, load_subject
 from isarac_planner.site.geodesy import Origin
 
 
@@ -69,10 +69,11 @@ def _write_survey_image(
                 f"{each.source}: has another site.origin than {members[0].source}, and a mosaic "
                 "needs one frame; image them apart"
             )
-    flights = [_flight(it.source, it.subject, settings) for it in members if it.trace]
+    flights = [_member_flight(it.source, it.subject, settings) for it in members if it.trace]
     _require_free(folder, None)
     rate_bps = _survey_page.summed_rate_bps(members)
     document = _write_files(flights, rate_bps, folder, settings, progress)
+    document["warnings"] = [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
     _survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
 
@@ -112,6 +113,20 @@ def _write_files(
         raise BadInputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
+def _member_flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
+    """One of a mosaic's flights, even if a killed recorder has left no readable bag."""
+    if subject.flown:
+        try:
+            return _flight(source, subject, settings)
+        except BadInputError:
+            flight = _tracked(subject, subject.flown, motion.along(subject.flown.path), settings)
+            subject.gaps.append(
+                "Its bag cannot be read, so its image is of the track in flown.csv."
+            )
+            return flight
+    return _flight(source, subject, settings)
+
+
 def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
     if subject.scenario.model != "flight":
         raise BadInputError(
@@ -129,6 +144,13 @@ def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight
         true_m = motion.recorded(RunFolder(source).bag, start_s)
     else:
         raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
+    return _tracked(subject, trace, true_m, settings)
+
+
+def _tracked(
+    subject: Subject, trace: Trace, true_m: motion.Positions, settings: Settings
+) -> motion.Flight:
+    """The flight along that track, with the one that the settings have the processor believe."""
     believed_m = motion.along(subject.in_force()) if settings.planned_track else true_m
     if not 0 <= settings.navigation_error_m <= 10:
         raise BadInputError(f"nav-error: should be 0 to 10 m (got {settings.navigation_error_m:g})")

@@ -35,6 +35,7 @@ class SurveyFigures:
     total_energy_j: float  # with an estimate for each take-off, way home and landing
     lawnmower_energy_j: float | None = None  # of the best north-south or east-west one, if any
     cells: int = 1  # each has a heading of its own, and `bearing_deg` is that of the largest
+    is_cut_short: bool = False  # the deadline ended the search
 
     @property
     def saving(self) -> float | None:

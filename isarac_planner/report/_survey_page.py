@@ -51,6 +51,7 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
     ground = all_ground(flights)
     share = coverage.coverage(scenario, ground)
     outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
+    runs = [each for each in flights if each.subject.summary]
     totals = itertools.accumulate((each.ground for each in flights), shapely.union)
     rows = [
         (each, judge(each.subject), coverage.coverage(scenario, so_far))
@@ -61,6 +62,8 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
         "survey.html.jinja",
         scenario=scenario,
         share=share,
+        flown_share=coverage.coverage(scenario, all_ground(runs)),
+        plans=len(flights) - len(runs),
         outside=outside,
         rows=rows,
         map=_svg_base64(_draw_map, flights, 6.0),
@@ -89,12 +92,13 @@ def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
         track_m = shapely.get_coordinates(
             flight.moved(shapely.multipoints(flight.trace.path.position_m[:, :2]))
         )
-        label = f"flight {number}" if len(flights) <= _MOST_LABELS else None
+        kind = "flight" if flight.subject.summary else "plan"
+        label = f"{kind} {number}" if len(flights) <= _MOST_LABELS else None
         axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)
     missed = area.difference(all_ground(flights))
-    _fill(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="not imaged")
+    _fill(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="left")
     _fill(axes, area, facecolor="none", edgecolor="black", label="area")
     axes.update_datalim(shapely.get_coordinates(area))
     _draw_zones(axes, World.of(scenario))
-    axes.set(title="Imaged ground", xlabel="east (m)", ylabel="north (m)")
+    axes.set(title="The ground of each", xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", adjustable="datalim")

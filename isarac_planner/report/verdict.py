@@ -93,8 +93,9 @@ def _platform_rows(subject: Subject) -> list[tuple[str, str]]:
     started = subject.summary.flight.started_utc if subject.summary else None
     after = datetime.fromisoformat(started) if started else None
     rows = window_rows(subject.plans[0], after) if subject.plans else []
-    if subject.flown:
-        rows.append(("platform", str(PlatformFigures.of(subject.flown.path))))
+    if subject.flown and subject.summary:
+        figures = PlatformFigures.of(subject.flown.path, subject.summary.flight)
+        rows.append(("platform", str(figures)))
     return rows
 
 

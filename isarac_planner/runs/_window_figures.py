@@ -13,6 +13,7 @@ from isarac_planner.planning import Plan
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
+from isarac_planner.runs._provenance import Provenance
 
 
 def window_rows(plan: Plan, after: datetime | None = None) -> list[tuple[str, str]]:
@@ -44,11 +45,12 @@ class PlatformFigures(BaseModel, frozen=True):
     """The platform of a flown pass. summary.json holds it as `platform`."""
 
     is_reported: bool  # if not, the figures take it to be where the plan has it
+    is_simulated: bool = False  # the reports are the stand-in payload's, and of no real platform
     late_s: float | None = None  # of the start of the pass, against the orbit
     off_plan_m: float | None = None  # at most
 
     @classmethod
-    def of(cls, flown: Path) -> "PlatformFigures":
+    def of(cls, flown: Path, known: Provenance) -> "PlatformFigures":
         world = flown.assignment.world
         if world.reported is None:
             return cls(is_reported=False)
@@ -56,14 +58,20 @@ class PlatformFigures(BaseModel, frozen=True):
         planned_m = geometry.with_z(geometry.nadir_m(haps, flown.time_s), haps.altitude_m)
         off_m = np.linalg.norm(world.platform_m(flown.time_s) - planned_m, axis=1)
         late_s = ahead_s(haps, 0.0, world.platform_m(np.zeros(())))
-        return cls(is_reported=True, late_s=late_s, off_plan_m=float(off_m.max()))
+        return cls(
+            is_reported=True,
+            is_simulated=known.payload == "simulated",
+            late_s=late_s,
+            off_plan_m=float(off_m.max()),
+        )
 
     def __str__(self) -> str:
         if self.late_s is None:
             return "not reported, so the figures assume that it was where the plan has it"
         side = "late" if self.late_s >= 0 else "early"
         timing = f"{abs(self.late_s):.0f} s {side}" if round(self.late_s) else "on time"
+        source = "simulated" if self.is_simulated else "as reported"
         return (
-            f"as reported, at most {self.off_plan_m:.0f} m from where the plan has it; "
+            f"{source}, at most {self.off_plan_m:.0f} m from where the plan has it; "
             f"the pass began {timing}"
         )

@@ -146,7 +146,9 @@ class Record:
             "slots_planned": assignment.slot_count,
             **self._rates(flown, power_w),
             **self._site(flown, power_w),
-            "platform": PlatformFigures.of(flown).model_dump() if len(flown) else None,
+            "platform": PlatformFigures.of(flown, self.provenance).model_dump()
+            if len(flown)
+            else None,
             "tracking_error": self._tracking_error(flown),
             "uav_energy_j": float(flown.uav_energy_j.sum()),
             "uav_energy_budget_j": assignment.uav_energy_j,

@@ -117,6 +117,8 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         saving = f"{survey.saving:z.1%} less than the best north-south or east-west lawnmower"
     if survey.saving is not None and survey.saving < _NOTABLE_SAVING:
         saving = "a north-south or east-west lawnmower does as well"
+    if survey.is_cut_short:
+        saving = "the deadline cut the search short, so a better survey may exist"
     return [
         ("sortie", f"{plan.assignment.sortie_number} of {survey.sorties}"),
         (

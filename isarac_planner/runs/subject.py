@@ -118,12 +118,15 @@ def _load_run(run: RunFolder) -> Subject:
         flown, power_w = _figures.flown_path(rows, in_force, Assignment.of(scenario))
         yaw_rad = _read_table(run.yaw, _YAW_HEADER, gaps)[:, 1]
         if len(yaw_rad) < len(flown) and (len(yaw_rad) or flown.own_yaw_rad is not None):
-            gaps.append(f"yaw.csv ends after slot {len(yaw_rad)}; the planned yaw stands in.")
+            lack = f"ends after slot {len(yaw_rad)}" if len(yaw_rad) else "is missing"
+            gaps.append(f"yaw.csv {lack}, so the planned yaw stands in.")
         platform_rows = _read_table(run.platform, _PLATFORM_HEADER, gaps)
         if summary.platform and summary.platform.is_reported and not len(platform_rows):
             gaps.append("platform.csv is missing, so the platform is taken to be as planned.")
         flown = _figures.as_measured(flown, yaw_rad, platform_rows)
         subject.flown = Trace("flown", flown, power_w)
+    elif len(rows):
+        gaps.append("Without plan.json, it is not known which of the flown slots imaged.")
     return subject
 
 

@@ -40,7 +40,9 @@ def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Pr
             raise coverage_refusal(assignment, refusal, share, trials.area.difference(ground))
         raise refusal
     lawnmower_j = lawnmower.figures.total_energy_j if lawnmower else None
-    figures = replace(best.figures, lawnmower_energy_j=lawnmower_j)
+    figures = replace(
+        best.figures, lawnmower_energy_j=lawnmower_j, is_cut_short=trials.has_run_late
+    )
     spent_s = time.monotonic() - began_s
     plans = (replace(each, solve_time_s=spent_s, survey=figures) for each in best.campaign.plans)
     return Campaign(tuple(plans))

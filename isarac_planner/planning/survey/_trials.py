@@ -61,6 +61,7 @@ class Trials:
         assert assignment.goal.area
         self.assignment = assignment
         self.until_s = until_s
+        self.has_run_late = False
         self.seeks_most = seeks_most
         self.steps = 1  # of the search, for its progress
         self._min_coverage = assignment.scenario.survey.min_coverage
@@ -87,7 +88,9 @@ class Trials:
 
     @property
     def is_late(self) -> bool:
-        return time.monotonic() > self.until_s
+        """Whether the deadline has passed. Whoever asks then leaves something untried."""
+        self.has_run_late |= time.monotonic() > self.until_s
+        return self.has_run_late
 
     @property
     def has_full_coverage(self) -> bool:
