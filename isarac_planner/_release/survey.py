@@ -83,8 +83,9 @@ class Sortie(_tour.SortieDraft):
         overhead_j: float = 0.0,
         legs: int = 0,
         floor_j: float = 0.0,
+        *added: Any,
     ) -> None:
-        super().__init__(pose, phases, time_s, energy_j, overhead_j, legs, floor_j)
+        super().__init__(pose, phases, time_s, energy_j, overhead_j, legs, floor_j, *added)
 
 
 class Tour(_tour.Tour):

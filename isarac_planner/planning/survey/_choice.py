@@ -13,6 +13,7 @@ from isarac_planner.planning.survey._refusal import COVERAGE, coverage_refusal, 
 from isarac_planner.planning.survey._trials import Checked, Trials
 
 _FINALISTS = 2
+_FEW_LEGS = 5  # with so few, one detour or wait that the quick search misjudges can decide
 Progress = Callable[[int, int], None]
 
 
@@ -55,16 +56,25 @@ def may_slow_down(assignment: Assignment) -> bool:
 
 
 def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
-    """The best of the quick search; or of that and a full one, with faster turns for finalists."""
+    """The best of the quick search, and of the full one where that is needed or costs little."""
     is_settled = not trials.assignment.world.terrain and propose(trials, progress)
-    if is_settled and (best := trials.first_sound(trials.ranked())):
+    best = trials.first_sound(trials.ranked()) if is_settled else None
+    if best and best.figures.legs > _FEW_LEGS:
         return best
+    # Apart from the proposals, which would have its finalists given up early.
+    full = Trials(trials.assignment, trials.until_s, seeks_most=False)
+    _search_fully(full, progress)
+    trials.merge(full)
+    return trials.first_sound(trials.ranked())
+
+
+def _search_fully(trials: Trials, progress: Progress) -> None:
+    """Try each heading a leg at a time with the tightest turns, and the finalists with faster."""
     trials.search(trials.profiles[0], progress)
     lawnmowers = 1 if trials.assignment.world.terrain else _FINALISTS
     finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
     for strips in dict.fromkeys(tour.strips for tour in finalists):
         trials.add_along(strips.heading_rad, strips.height_m + 1e-6, trials.profiles[1:])
-    return trials.first_sound(trials.ranked())
 
 
 def _most_covering(trials: Trials, progress: Progress) -> Checked | None:

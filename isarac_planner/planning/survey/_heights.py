@@ -8,8 +8,10 @@ import numpy as np
 from isarac_planner.model import _sensing
 from isarac_planner.planning.survey._slope_strips import longest_drop_m
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
+from isarac_planner.planning.survey._strips import widest_m
 
 _HEIGHTS = 8
+_NARROW_STRIPS = 2  # in the width of a long band with the same area for its outline
 _HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
 _DROP_FACTOR = 0.7  # likewise, over terrain
 _HEIGHT_SAMPLES = 200
@@ -26,9 +28,11 @@ def heights_to_try_m(profile: SpeedProfile, area: Any) -> list[float]:
     low_m = uav.min_altitude_m + room_m
     high_m = max(uav.max_altitude_m - room_m, low_m)
     top_m = _top_height_m(profile, area, low_m, high_m)
-    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. That
-    # does not pay for a survey which images upwind too.
-    first_rung = -1 if assignment.world.wind_speed_mps and not assignment.looks_either_way else 0
+    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. With
+    # either side, only a narrow area is worth flying back for.
+    is_narrow = area.area / area.length < _NARROW_STRIPS * widest_m(assignment, top_m) / 2
+    may_fly_back = is_narrow or not assignment.looks_either_way
+    first_rung = -1 if assignment.world.wind_speed_mps and may_fly_back else 0
     rungs_m = top_m * _HEIGHT_FACTOR ** np.arange(first_rung, _HEIGHTS)
     return sorted({*rungs_m.clip(low_m, high_m).tolist(), low_m}, reverse=True)
 

@@ -73,7 +73,7 @@ class LegView:
         """The points (stations, rays, 3) that the rays meet, and the slope at each."""
         assignment = self._profile.assignment
         reaches = swath._dense_reaches(assignment.scenario.radar)
-        rays = geometry.beam_ray(np.array(self._leg.imaging.yaw_rad), reaches)
+        rays = geometry.beam_ray(np.array(self._leg.yaw_rad), reaches)
         ground_m = assignment.world.ground_along_m(self._position_m, rays)
         return ground_m, assignment.world.ground_slope(ground_m)
 

@@ -110,7 +110,7 @@ class LevelViews:
 
     def _view(self, leg: Leg) -> LevelView:
         imaging = leg.imaging
-        key = leg.entry.heading_rad, imaging.yaw_rad
+        key = leg.entry.heading_rad, leg.skew_rad
         if key not in self._views:
             velocity_mps = cmath.rect(imaging.speed_mps - SPEED_DIP_MPS, leg.entry.heading_rad)
             view = LevelView(self._profile.assignment, velocity_mps, leg.skew_rad, self._height_m)

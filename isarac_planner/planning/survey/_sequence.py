@@ -169,7 +169,7 @@ class Sequencer:
         way_j += arc.energy_j * arcs_m
         least_s = np.zeros_like(way_s)
         if tour.assignment.looks_either_way:
-            yaws_rad = np.array([leg.imaging.yaw_rad for leg in legs])
+            yaws_rad = np.array([leg.yaw_rad for leg in legs])
             lead_in_s = np.array([leg.lead_in_s for leg in legs])
             lead_out_s = self._leg_s - lead_in_s - [leg.imaging.duration_s for leg in legs]
             before_rad = np.r_[yaws_rad, tour.first_yaw_rad][:, None]

@@ -46,7 +46,6 @@ class Segment(NamedTuple):
     accel_mps2: float
     energy_j: float
     images: bool = False
-    yaw_rad: float = math.nan  # while it images
 
     def along_m(self, time_s: Array | float) -> Array | float:
         """The distance covered that long after its start."""
@@ -55,6 +54,10 @@ class Segment(NamedTuple):
     @property
     def length_m(self) -> float:
         return float(self.along_m(self.duration_s))
+
+
+class TailFirst(Segment):
+    """A segment that images while the aircraft flies backwards."""
 
 
 class SpeedProfile:
@@ -220,7 +223,8 @@ class SpeedProfile:
         before_m: float,
         imaged_m: float,
         after_m: float,
-        skew_rad: float = 0.0,
+        *,
+        is_tail_first: bool = False,
     ) -> list[Segment]:
         """A straight between two turns. It speeds up within `before_m`, and slows in `after_m`."""
         up = self.ramp(heading_rad, self.turn_mps, speed_mps)
@@ -235,7 +239,7 @@ class SpeedProfile:
         settling = self.arc(0, settling_m)
         before = steady(before_m - up.length_m - settling_m)
         after = steady(after_m - up.length_m - settling_m)
-        imaging = Segment(*steady(imaged_m)[:-2], images=True, yaw_rad=heading_rad + skew_rad)
+        imaging = (TailFirst if is_tail_first else Segment)(*steady(imaged_m)[:-1], images=True)
         parts = settling, up, before, imaging, after, down, settling
         return [segment for segment in parts if segment.duration_s > 0]
 
@@ -323,10 +327,11 @@ class SpeedProfile:
         )
         velocity_mps = (controls_m[self.window :] - controls_m[: -self.window]) / self.window_s
         # A slot ends half a window behind the segments.
-        imaging, legs_rad = _imaging(segments, time_s[self.window :] - self.window_s / 2)
+        imaging, is_tail_first = _imaging(segments, time_s[self.window :] - self.window_s / 2)
         path = Path.integrate(sortie, velocity_mps, imaging)
         if not sortie.looks_either_way:
             return path
+        legs_rad = np.where(imaging, path.heading_rad + math.pi * is_tail_first, math.nan)
         return replace(path, own_yaw_rad=yaw_along_rad(path, legs_rad))
 
     def _points_m(self, segments: list[Segment], time_s: Array) -> Array:
@@ -360,15 +365,15 @@ class SpeedProfile:
         return float(np.interp(air_mps, self._airspeeds_mps, self._powers_w))
 
 
-def _imaging(segments: list[Segment], time_s: Array) -> tuple[Mask, Array]:
-    """Whether each time falls in a segment that images; and the yaw then, or else NaN."""
+def _imaging(segments: list[Segment], time_s: Array) -> tuple[Mask, Mask]:
+    """Whether each time falls in a segment that images, and whether that is flown tail first."""
     imaging = np.zeros(len(time_s), bool)
-    yaw_rad = np.full(len(time_s), math.nan)
+    is_tail_first = np.zeros(len(time_s), bool)
     began_s = 0.0
     for segment in segments:
         if segment.images:
             is_within = (time_s >= began_s) & (time_s <= began_s + segment.duration_s)
             imaging |= is_within
-            yaw_rad[is_within] = segment.yaw_rad
+            is_tail_first[is_within] = isinstance(segment, TailFirst)
         began_s += segment.duration_s
-    return imaging, yaw_rad
+    return imaging, is_tail_first

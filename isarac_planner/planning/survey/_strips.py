@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from isarac_planner.model import swath
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile
+from isarac_planner.planning.survey._speed_profile import Segment, SpeedProfile, TailFirst
 from isarac_planner.planning.survey.dubins import Pose
 
 _STEP_M = 2.0  # along a leg, in the search for room
@@ -56,7 +56,12 @@ class Leg:
     @property
     def skew_rad(self) -> float:
         """The yaw less the course: 0, or pi for a leg that is flown tail first."""
-        return self.imaging.yaw_rad - self.entry.heading_rad
+        return math.pi if isinstance(self.imaging, TailFirst) else 0.0
+
+    @property
+    def yaw_rad(self) -> float:
+        """Where the nose points while it images."""
+        return self.entry.heading_rad + self.skew_rad
 
     def imaging_points_m(self, into_s: Array) -> NDArray[np.complex128]:
         """Where the aircraft is, as x + iy, at those times into the imaging."""
@@ -205,7 +210,6 @@ class Strips:
         profile = self._profile
         assignment = profile.assignment
         heading_rad = self._heading_rad(sense)
-        skew_rad = 0.0 if nose == sense else math.pi
         line = Pose(1j * across_m * cmath.rect(1, self.heading_rad), heading_rad)
         # A slot more at each end, since the ground counts from one slot's end to the next.
         spare_m = speed_mps * assignment.slot_s + assignment.margins.position_m / 2
@@ -227,7 +231,7 @@ class Strips:
                 entry=line.after(0, float(marks_m[0]), 0),
                 exit=line.after(0, float(marks_m[-1]), 0),
                 segments=profile.straight(
-                    heading_rad, speed_mps, before_m, imaged_m, after_m, skew_rad
+                    heading_rad, speed_mps, before_m, imaged_m, after_m, is_tail_first=nose != sense
                 ),
                 circle=int(circles[entry_row]),
                 left_over=[Task(task.strip, *sorted((sense * a, sense * b))) for a, b in missed_m],

@@ -253,7 +253,7 @@ class Tour:
         if not assignment.looks_either_way:
             return 0.0
         yaw_rad = self.first_yaw_rad if draft.yaw_rad is None else draft.yaw_rad
-        turn_s = float(turning_s(assignment, yaw_rad, leg.imaging.yaw_rad))
+        turn_s = float(turning_s(assignment, yaw_rad, leg.yaw_rad))
         return draft.imaged_until_s + turn_s - leg.lead_in_s
 
     @cached_property
@@ -291,7 +291,7 @@ class Tour:
         # A leg images for a little longer than its task lasts.
         part, rest = self.strips.split(leg, sound_s[row] - 2 * self.assignment.slot_s)
         for each in self.strips.legs(part):
-            is_same = each.imaging.yaw_rad == leg.imaging.yaw_rad and not each.left_over
+            is_same = each.yaw_rad == leg.yaw_rad and not each.left_over
             if is_same and abs(each.entry.point_m - leg.entry.point_m) < 1e-6:
                 cut = replace(each, task=leg.task, left_over=[rest])
                 return self._after_waiting(cut, approach, row, floor_w[row, : stations[row]])
@@ -324,7 +324,7 @@ class Tour:
         draft.overhead_j = overhead_j
         draft.legs += 1
         draft.floor_j += move.floor_j
-        draft.yaw_rad = move.leg.imaging.yaw_rad
+        draft.yaw_rad = move.leg.yaw_rad
         entry_s = time_s - sum(each.duration_s for each in move.leg.segments)
         draft.imaged_until_s = entry_s + move.leg.lead_in_s + move.leg.imaging.duration_s
         return True

@@ -170,6 +170,18 @@ class Trials:
             self._short.append((self.area.area - ground.area, tour))
         self.failed.append(tour)
 
+    def merge(self, other: "Trials") -> None:
+        """Take the tours of other trials of the same assignment."""
+        self._found += other._found
+        self._short += other._short
+        self._imaged += other._imaged
+        self._verdicts |= other._verdicts
+        self.failed += other.failed
+        self.rejected += other.rejected
+        self.unflyable += other.unflyable
+        self.has_run_late |= other.has_run_late
+        self.steps = other.steps
+
     def most_imaged(self) -> tuple[float, Any]:
         """The most coverage of any tour that was checked and can be flown, and its ground."""
         return max(self._imaged, key=lambda each: each[0], default=(0.0, shapely.Polygon()))
