@@ -144,7 +144,7 @@ def footprint_m(flight: Flight, time_s: float) -> Array:
     """Places (n, 2) on the swath's edges, over the share of the aperture at that time."""
     assignment = flight.path.assignment
     times_s = time_s + _FOOTPRINT_SPACINGS * SPACING * assignment.scenario.radar.cpi_s
-    heading_rad = _heading_rad(flight, times_s)
+    heading_rad = _yaw_rad(flight, times_s)
     return _sensing.swath_edges_m(assignment, flight.true_m(times_s), heading_rad).reshape(-1, 2)
 
 
@@ -153,9 +153,7 @@ def aperture_at(flight: Flight, time_s: float) -> Aperture:
     assignment = flight.path.assignment
     cpi_s = assignment.scenario.radar.cpi_s
     now_s = np.array([time_s])
-    origin_m = _sensing.beam_center_m(
-        assignment, flight.true_m(now_s), _heading_rad(flight, now_s)
-    )[0]
+    origin_m = _sensing.beam_center_m(assignment, flight.true_m(now_s), _yaw_rad(flight, now_s))[0]
     edges_m = footprint_m(flight, time_s) - origin_m[:2]
     cells_per_m = _cells_per_m(flight, time_s, origin_m)
     # The pulses stand for the whole waveform. There are enough that nothing in view aliases.
@@ -170,7 +168,7 @@ def aperture_at(flight: Flight, time_s: float) -> Aperture:
         platform_m=assignment.world.platform_m(times_s) - origin_m,
         true_m=flight.true_m(times_s) - origin_m,
         believed_m=flight.believed_m(times_s) - origin_m,
-        heading_rad=_heading_rad(flight, times_s),
+        heading_rad=_yaw_rad(flight, times_s),
         power_w=flight.power_w[_slot_rows(flight, times_s)],
         cells_per_m=cells_per_m,
         terrain=assignment.world.terrain,
@@ -199,7 +197,7 @@ def _slot_rows(flight: Flight, time_s: Array) -> NDArray[np.int64]:
     return np.minimum(np.searchsorted(flight.path.time_s, time_s), len(flight.path) - 1)
 
 
-def _heading_rad(flight: Flight, time_s: Array) -> Array:
+def _yaw_rad(flight: Flight, time_s: Array) -> Array:
     """The antenna follows the yaw of the slots, which is smoother than a track's every step."""
     path = flight.path
     yaw_rad = np.unwrap(np.r_[path.start_yaw_rad, path.yaw_rad])

@@ -115,16 +115,22 @@ def _write_files(
 
 def _member_flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
     """One of a mosaic's flights, even if a killed recorder has left no readable bag."""
-    if subject.flown:
-        try:
-            return _flight(source, subject, settings)
-        except BadInputError:
-            flight = _tracked(subject, subject.flown, motion.along(subject.flown.path), settings)
-            subject.gaps.append(
-                "Its bag cannot be read, so its image is of the track in flown.csv."
-            )
-            return flight
-    return _flight(source, subject, settings)
+    if subject.flown is None:
+        return _flight(source, subject, settings)
+    try:
+        _, true_m = _recorded(source, subject)
+    except BadInputError:
+        true_m = motion.along(subject.flown.path)
+        subject.gaps.append("Its bag cannot be read, so its image is of the track in flown.csv.")
+    return _tracked(subject, subject.flown, true_m, settings)
+
+
+def _recorded(source: Path, subject: Subject) -> tuple[Trace, motion.Positions]:
+    """A run's flown slots, and its track from the bag. Raises BadInputError."""
+    start_s = subject.summary and subject.summary.last_status.pass_start_s
+    if not (subject.flown and subject.plans and start_s):
+        raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
+    return subject.flown, motion.recorded(RunFolder(source).bag, start_s)
 
 
 def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
@@ -139,11 +145,8 @@ def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight
             )
         trace = subject.traces[0]
         true_m = motion.along(trace.path)
-    elif subject.flown and subject.plans and (start_s := subject.summary.last_status.pass_start_s):
-        trace = subject.flown
-        true_m = motion.recorded(RunFolder(source).bag, start_s)
     else:
-        raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
+        trace, true_m = _recorded(source, subject)
     return _tracked(subject, trace, true_m, settings)
 
 

@@ -39,10 +39,10 @@ class PlatformTrack:
         return np.exp(1j * geometry._orbit_rate_radps(self.haps) * time_s)
 
 
-def ahead_s(haps: Haps, time_s: float, position_m: Array) -> float:
-    """How far a platform is ahead of its plan at that time, within half an orbit."""
+def ahead_s(haps: Haps, position_m: Array) -> float:
+    """How long ago a platform at that position passed its start angle, within half an orbit."""
     if not (rate_radps := geometry._orbit_rate_radps(haps)):
         return 0.0
     found_m = position_m[:2] - haps.orbit_center_m
-    planned_m = geometry.nadir_m(haps, np.array(time_s)) - haps.orbit_center_m
+    planned_m = geometry.nadir_m(haps, np.zeros(())) - haps.orbit_center_m
     return float(np.angle(complex(*found_m) / complex(*planned_m)) / rate_radps)

@@ -57,7 +57,7 @@ class PlatformFigures(BaseModel, frozen=True):
         haps = world.haps
         planned_m = geometry.with_z(geometry.nadir_m(haps, flown.time_s), haps.altitude_m)
         off_m = np.linalg.norm(world.platform_m(flown.time_s) - planned_m, axis=1)
-        late_s = ahead_s(haps, 0.0, world.platform_m(np.zeros(())))
+        late_s = ahead_s(haps, world.platform_m(np.zeros(())))
         return cls(
             is_reported=True,
             is_simulated=known.payload == "simulated",

@@ -46,7 +46,7 @@ class PlatformTiming:
         """Take the platform's position and velocity, in the plan's frame."""
         if (time_s := _platform_time_s(report, now_s)) is None:
             return
-        along_s = ahead_s(self._world.haps, 0.0, report.position_m)
+        along_s = ahead_s(self._world.haps, report.position_m)
         self._on_time_s = time_s - along_s
         self._is_reported = True
         self.refusal = self._off_orbit(report, np.array(along_s))

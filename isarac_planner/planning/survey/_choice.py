@@ -57,8 +57,10 @@ def may_slow_down(assignment: Assignment) -> bool:
 
 def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
     """The best of the quick search, and of the full one where that is needed or costs little."""
-    is_settled = not trials.assignment.world.terrain and propose(trials, progress)
-    best = trials.first_sound(trials.ranked()) if is_settled else None
+    if trials.assignment.world.terrain:  # of which the quick search knows nothing
+        _search_fully(trials, progress)
+        return trials.first_sound(trials.ranked())
+    best = trials.first_sound(trials.ranked()) if propose(trials, progress) else None
     if best and best.figures.legs > _FEW_LEGS:
         return best
     # Apart from the proposals, which would have its finalists given up early.

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from isarac_planner.errors import Infeasible, SolverError
+from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints._energy import PLATFORM_ENERGY, UAV_ENERGY
-from isarac_planner.model.path import Path
+from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning._battery import DEFAULT_BATTERY_J
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.result import Plan
@@ -62,11 +63,21 @@ def _steadied(rest: Path) -> Path:
     shares = np.linspace(1, 0, count + 1)[1:]
     more_mps = rest.velocity_mps[-1] + np.outer(np.cumsum(shares), last_mps2) * rest.slot_s
     longer = replace(ours, slot_count=ours.slot_count + count)
-    velocity_mps = np.vstack([rest.velocity_mps, more_mps])
-    path = Path.integrate(longer, velocity_mps, np.pad(rest.is_imaging, (0, count)))
-    if rest.own_yaw_rad is None:
+    return _followed_by(
+        rest, longer, more_mps, np.zeros(count, bool), np.full(count, rest.yaw_rad[-1])
+    )
+
+
+def _followed_by(
+    rest: Path, whole: Assignment, velocity_mps: Array, imaging: Mask, yaw_rad: Array
+) -> Path:
+    """The path and then further slots, under an assignment that has room for both."""
+    path = Path.integrate(
+        whole, np.vstack([rest.velocity_mps, velocity_mps]), np.r_[rest.is_imaging, imaging]
+    )
+    if not whole.looks_either_way:
         return path
-    return replace(path, own_yaw_rad=np.pad(rest.own_yaw_rad, (0, count), mode="edge"))
+    return replace(path, own_yaw_rad=np.r_[rest.yaw_rad, yaw_rad])
 
 
 def _left_for_later(limit: str) -> SolverError:
@@ -128,8 +139,4 @@ def _joined(rest: Path, visit: Path, haps_energy_j: float) -> Path:
     whole = replace(
         ours, slot_count=slot_count, uav_energy_j=ours.uav_energy_j + more_j, start=start
     )
-    velocity_mps = np.vstack([rest.velocity_mps, visit.velocity_mps])
-    path = Path.integrate(whole, velocity_mps, np.r_[rest.is_imaging, visit.is_imaging])
-    if not ours.looks_either_way:
-        return path
-    return replace(path, own_yaw_rad=np.r_[rest.yaw_rad, visit.yaw_rad])
+    return _followed_by(rest, whole, visit.velocity_mps, visit.is_imaging, visit.yaw_rad)

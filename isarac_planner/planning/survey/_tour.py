@@ -57,9 +57,9 @@ class Proposal(NamedTuple):
     """A way through the tasks, which a tour follows as far as it can be flown."""
 
     route: tuple[Task, ...]
-    legs: Mapping[Task, Leg] = {}  # the one to fly, for some tasks
-    firsts: frozenset[Task] = frozenset()  # each begins a further sortie
-    energy_j: float = math.inf  # as estimated
+    legs: Mapping[Task, Leg]  # the one to fly, for some tasks
+    firsts: frozenset[Task]  # each begins a further sortie
+    energy_j: float  # as estimated
 
 
 class _Approach(NamedTuple):
