@@ -12,6 +12,7 @@ from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.runs._aircraft_figures import aircraft_rows
+from isarac_planner.runs._radar_figures import radar_rows
 from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
@@ -64,6 +65,7 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     ]
     if counts := _site_counts(plan.user_scenario):
         rows.append(("site", counts))
+    rows += radar_rows(path, plan.power_w)
     rows += aircraft_rows(plan) + ground_rows(plan) + survey_rows(plan)
     rows += _look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
@@ -93,8 +95,8 @@ def _row(plan: Plan, limit: Limit) -> list[str]:
         f"{limit.name} {quantity}" if is_papers else limit.name,
         str(limit.worst_slot(plan.path) or "all"),
         f"{round(value, 6):.5g}",
-        f"{'>=' if limit.is_floor else '<='} {bound:.5g}",
+        f"{'>=' if shown.is_floor else '<='} {bound:.5g}",
         unit,
-        f"{max(limit.room, 0.0) if limit.holds else limit.room:z.1%}",
+        limit._room_in_words,
         "ok" if limit.holds else "BROKEN",
     ]

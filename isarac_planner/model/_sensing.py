@@ -5,15 +5,18 @@ the nose, and `skew_rad` is the yaw less the course: (n,), or by default the ass
 is that of the worst point at which the goal holds C4 to C6.
 """
 
+import math
+
 import numpy as np
 
-from isarac_planner.model import geometry, radar, swath
+from isarac_planner.model import _budget, geometry, radar, swath
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
 from isarac_planner.scenario import Margins
 
 _LEAST_HEIGHT_M = 1e-3  # a solver's iterate may be under the ground
+_METER_MARGIN_W = 1e-5  # a run records microwatts, and a physical floor can be less than one
 Skew = Array | float | None
 
 
@@ -45,24 +48,59 @@ def power_floor_w(
     ground_m = world.ground_along_m(position_m[:, None], rays)
     drop_m = position_m[:, None, 2:] - ground_m[..., 2:]
     receiver_m = _backed_off_m(assignment, ground_m, rays, drop_m)
-    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m)
-    return look_floor_w(assignment, look).max(axis=1)
+    is_physical = _budget.is_physical(assignment.scenario.radar)
+    slope = world.ground_slope(ground_m) if is_physical and world.terrain else None
+    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
+    floor_w = moving_floor_w(assignment, look, time_s[:, None], velocity_mps[:, None]).max(axis=1)
+    return floor_w + (_METER_MARGIN_W if is_physical and assignment.margins.snr_db else 0.0)
+
+
+def moving_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
+    """The transmit power at which a look meets C4 and its margins, by the scenario's budget.
+
+    The platform's velocity at those times, and the receiver's, set the physical budget's cell.
+    """
+    scenario = assignment.scenario
+    if not _budget.is_physical(scenario.radar):
+        return look_floor_w(assignment, look)
+    margins = assignment.margins
+    platform_mps = assignment.world.platform_velocity_mps(time_s)
+    nesz = look.nesz_at_one_watt(scenario, platform_mps, receiver_mps, margins.speed_mps)
+    return nesz / from_db(scenario.radar.max_nesz_db - margins.snr_db)
 
 
 def look_floor_w(assignment: Assignment, look: Look) -> Array:
-    """The transmit power at which a look has the least SNR allowed, and its margin."""
+    """Under the paper's budget: the power at which a look has the least SNR, and its margin."""
     least_db = assignment.scenario.radar.min_snr_db + assignment.margins.snr_db
     return from_db(least_db) / look.snr_per_w(assignment.scenario)
 
 
 def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
-    """The floor on power at the beam centre from that height, with the platform straight above."""
-    world = assignment.world
+    """The floor on power at the beam centre from that height, with the platform straight above.
+
+    Under the physical budget it is for the least speed, and a skewed look may need still less.
+    """
     ground_m = np.zeros(3)
     ray = geometry.beam_ray(np.zeros(()), geometry.beam_reach(assignment.scenario.radar))
     receiver_m = _backed_off_m(assignment, ground_m, ray, np.array(height_m))
-    overhead_m = np.array([0.0, 0.0, world.haps.altitude_m])
-    return float(look_floor_w(assignment, Look(overhead_m, receiver_m, ground_m)))
+    overhead_m = np.array([0.0, 0.0, assignment.world.haps.altitude_m])
+    slowest_mps = np.array([assignment.aircraft.dynamics.min_ground_speed_mps, 0.0, 0.0])
+    look = Look(overhead_m, receiver_m, ground_m)
+    return float(moving_floor_w(assignment, look, np.zeros(()), slowest_mps))
+
+
+def longest_range_m(assignment: Assignment, power_w: float, speed_mps: float) -> float:
+    """The most range to the swath's far edge at which C4 holds, wherever the platform is."""
+    haps = assignment.scenario.haps
+    platform_m = np.array(
+        [math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, 0, haps.altitude_m]
+    )
+    far_rad = swath.look_angles_rad(assignment.scenario.radar)[-1]
+    from_1m = Look(platform_m, np.array([math.sin(far_rad), 0, math.cos(far_rad)]), np.zeros(3))
+    velocity_mps = np.array([0.0, speed_mps, 0.0])
+    room = power_w / float(moving_floor_w(assignment, from_1m, np.zeros(()), velocity_mps))
+    # An echo weakens as the range squared, and the physical budget's cell grows with the range.
+    return room if _budget.is_physical(assignment.scenario.radar) else math.sqrt(room)
 
 
 def sharpness(

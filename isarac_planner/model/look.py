@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from isarac_planner.model import radar
+from isarac_planner.model import _budget, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.scenario.schema import Radar, Scenario
 
@@ -23,10 +23,37 @@ class Look:
     slope: Array | None = None  # (..., 2): the ground's rise east and north; None if it is level
 
     def snr_per_w(self, scenario: Scenario) -> Array:
-        """The linear image SNR for each watt sent: eq. (7), with the true ranges."""
-        transmit_m = _range_m(self.transmitter_m - self.ground_m)
-        receive_m = _range_m(self.receiver_m - self.ground_m)
-        return radar.snr_at_unit_ranges_per_w(scenario) / (transmit_m * receive_m) ** 2
+        """The linear SNR of a point of `radar.cross_section` for each watt, by `radar.budget`."""
+        return _budget.snr_at_unit_ranges_per_w(scenario) / self._spreading_m4
+
+    def nesz_at_one_watt(
+        self,
+        scenario: Scenario,
+        transmitter_mps: Array,
+        receiver_mps: Array,
+        error_mps: float = 0.0,
+    ) -> Array:
+        """The linear noise-equivalent sigma zero, by the physical budget. It falls as 1 / power.
+
+        That is the reflectivity at which one resolution cell is as bright as the noise. It is for
+        the smallest cell that an error of `error_mps` in the receiver's velocity could make.
+        """
+        settings = scenario.radar
+        (to_transmitter, _), (to_receiver, _) = self._sights
+        turn_radps = self._summed_turn_radps(transmitter_mps, receiver_mps)
+        normal = np.cross(to_transmitter + to_receiver, turn_radps)
+        crossed_radps = np.abs(self._upright(normal))
+        if error_mps:
+            # More speed shrinks the cell in proportion. Another course turns the beam with it,
+            # so only the transmitter's share of the range gradient then swings.
+            swing_radps = self._length_along_ground(to_transmitter)
+            swing_radps = swing_radps * self._length_along_ground(turn_radps)
+            share = error_mps / np.maximum(_range_m(receiver_mps), error_mps)
+            crossed_radps = crossed_radps + share * (crossed_radps + swing_radps)
+        cells_per_m2 = np.maximum(crossed_radps, _LEAST_GRADIENT) * settings.cpi_s
+        cells_per_m2 *= settings.bandwidth_hz * settings.carrier_hz / radar.LIGHT_SPEED_MPS**2
+        snr_per_m2 = _budget.physical_snr_at_unit_ranges_per_w(scenario) / self._spreading_m4
+        return cells_per_m2 / snr_per_m2
 
     def resolution_m(
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
@@ -50,19 +77,33 @@ class Look:
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
     ) -> Array:
         """The second of `resolution_m`."""
-        transmitter, receiver = self._sights
-        turn_radps = _turn_radps(*transmitter, transmitter_mps) + _turn_radps(
-            *receiver, receiver_mps
-        )
+        turn_radps = self._summed_turn_radps(transmitter_mps, receiver_mps)
         return radar.wavelength_m(settings) / (
             settings.cpi_s * self._length_along_ground(turn_radps)
         )
 
+    @property
+    def _spreading_m4(self) -> Array:
+        """d1^2 d2^2, by which an echo weakens."""
+        transmit_m = _range_m(self.transmitter_m - self.ground_m)
+        receive_m = _range_m(self.receiver_m - self.ground_m)
+        return (transmit_m * receive_m) ** 2
+
+    def _summed_turn_radps(self, transmitter_mps: Array, receiver_mps: Array) -> Array:
+        transmitter, receiver = self._sights
+        return _turn_radps(*transmitter, transmitter_mps) + _turn_radps(*receiver, receiver_mps)
+
+    def _upright(self, vector: Array) -> Array:
+        """A vector's part along the ground's normal."""
+        if self.slope is None:
+            return vector[..., 2]
+        upright = vector[..., 2] - _dot(vector[..., :2], self.slope)
+        return upright / np.sqrt(1 + _dot(self.slope, self.slope))
+
     def _length_along_ground(self, vector: Array) -> Array:
         if self.slope is None:
             return np.maximum(np.hypot(vector[..., 0], vector[..., 1]), _LEAST_GRADIENT)
-        upright = vector[..., 2] - _dot(vector[..., :2], self.slope)
-        square = _dot(vector, vector) - upright**2 / (1 + _dot(self.slope, self.slope))
+        square = _dot(vector, vector) - self._upright(vector) ** 2
         return np.sqrt(np.maximum(square, _LEAST_GRADIENT**2))
 
     @cached_property

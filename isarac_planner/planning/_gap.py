@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isarac_planner.model import radar
+from isarac_planner.model import _budget, radar
 from isarac_planner.planning.result import Plan
 
 _WIDE_GAP = 0.05
@@ -65,7 +65,7 @@ def _causes(plan: Plan) -> list[str]:
     if is_on_floor.any():
         causes.append(
             f"the image sets the power in {np.count_nonzero(is_on_floor):,} of the "
-            f"{len(plan.path):,} slots (radar.min_snr_db)"
+            f"{len(plan.path):,} slots ({_budget.limit_key(scenario.radar)})"
         )
     if "C3" in binding:
         causes.append("the aircraft uses all of its energy (uav.energy_j)")

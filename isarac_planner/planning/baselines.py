@@ -49,7 +49,9 @@ def single_platform(path: Path) -> SinglePlatform:
     platform_m = assignment.world.platform_m(path.time_s)
     ground_m = path.beam_ground_m
     monostatic = Look(transmitter_m=platform_m, receiver_m=platform_m, ground_m=ground_m)
-    floor_w = path.is_imaging * _sensing.look_floor_w(assignment, monostatic)
+    platform_mps = assignment.world.platform_velocity_mps(path.time_s)
+    floor_w = _sensing.moving_floor_w(assignment, monostatic, path.time_s, platform_mps)
+    floor_w = path.is_imaging * floor_w
     floor_j = float(floor_w.sum()) * path.slot_s
     peak_w = float(floor_w.max())
     if floor_j > path.start.haps_energy_j or peak_w > assignment.scenario.haps.max_power_w:

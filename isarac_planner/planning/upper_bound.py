@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import _sensing, geometry, link, radar
+from isarac_planner.model import _budget, _sensing, geometry, link, radar
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import TOLERANCE
@@ -220,7 +220,8 @@ class _Reach:
         climb_m = spare_j / assignment.aircraft.climb_j_per_m
         climb_m += max(self._start.velocity_mps[2], 0) * assignment.slot_s / 2
         ceilings_m = [scenario.uav.max_altitude_m, self._start_height_m + climb_m]
-        if not assignment.is_survey:  # whose slots need not image
+        # A survey's slots need not image, and a physical floor falls as the cell grows.
+        if not (assignment.is_survey or _budget.is_physical(scenario.radar)):
             floor_at_1m_w = _sensing.best_case_floor_w(assignment, 1.0)
             ceilings_m.append(math.sqrt(scenario.haps.max_power_w / floor_at_1m_w))
         return float(min(ceilings_m))

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from isarac_planner.model import image_quality
+from isarac_planner.model import _budget, image_quality
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
 from isarac_planner.runs import _figures
+from isarac_planner.runs._radar_figures import RadarLevels
 from isarac_planner.runs.subject import Subject
 
 
@@ -32,13 +33,24 @@ def power(sheet: Figure, subject: Subject) -> None:
 
 
 def radar_snr(sheet: Figure, subject: Subject) -> None:
-    axes = _timeline(sheet.subplots(), subject, "Radar SNR", "SNR (dB)")
-    least_db = subject.scenario.radar.min_snr_db
+    """Both budgets. The one in force is drawn at C4's own worst point, against its limit."""
+    settings = subject.scenario.radar
+    is_physical = _budget.is_physical(settings)
+    paper, physical = sheet.subplots(1, 2)
+    _timeline(paper, subject, "Radar SNR, eq. (7)", "SNR (dB)")
+    _timeline(physical, subject, "Physical NESZ", "NESZ (dB)")
     for trace in subject.traces:
+        levels = RadarLevels.of(trace.path, trace.power_w)
         lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
-        snr_db = least_db + 10 * np.log10(lit_w / trace.path.power_floor_w)
-        axes.plot(trace.path.time_s, snr_db, label=trace.label, **LOOKS[trace.label])
-    _limit(axes, least_db, "least allowed (C4)")
+        room_db = 10 * np.log10(lit_w / trace.path.power_floor_w)
+        snr_db = levels.paper_snr_db if is_physical else settings.min_snr_db + room_db
+        nesz_db = settings.max_nesz_db - room_db if is_physical else levels.nesz_db
+        for axes, level_db in ((paper, snr_db), (physical, nesz_db)):
+            axes.plot(trace.path.time_s, level_db, label=trace.label, **LOOKS[trace.label])
+    if is_physical:
+        _limit(physical, settings.max_nesz_db, "most allowed (C4)")
+    else:
+        _limit(paper, settings.min_snr_db, "least allowed (C4)")
 
 
 def resolutions(sheet: Figure, subject: Subject) -> None:

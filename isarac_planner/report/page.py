@@ -26,7 +26,7 @@ _CHARTS: dict[Chart, str] = {
     maps.ground_map: "A map of the path, the beam's track and the platform",
     _terrain.profile: "The profile of the path over the ground",
     charts.power: "Transmit power between its floor and its cap",
-    charts.radar_snr: "Radar SNR against its limit",
+    charts.radar_snr: "Radar SNR by the paper's budget, and NESZ by the physical one",
     charts.resolutions: "The paper's and the true resolution against their limits",
     charts.energies: "The energy used by both platforms",
     _battery.drain: "The battery's measured energy beside the modelled one, and its charge",

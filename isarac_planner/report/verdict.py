@@ -11,6 +11,7 @@ from isarac_planner.planning import baselines
 from isarac_planner.runs import _figures
 from isarac_planner.runs._aircraft_figures import aircraft_rows
 from isarac_planner.runs._battery_log import battery_rows
+from isarac_planner.runs._radar_figures import radar_rows
 from isarac_planner.runs._window_figures import PlatformFigures, window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
@@ -44,6 +45,7 @@ class Verdict:
     ground: list[tuple[str, str]] = field(default_factory=list)
     aircraft: list[tuple[str, str]] = field(default_factory=list)
     platform: list[tuple[str, str]] = field(default_factory=list)
+    budget: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -85,6 +87,7 @@ def judge(subject: Subject) -> Verdict:
         ground=ground_rows(first) if first else [],
         aircraft=aircraft + (battery_rows(subject.summary.battery) if subject.summary else []),
         platform=_platform_rows(subject),
+        budget=radar_rows(trace.path, trace.power_w) if trace else [],
     )
 
 

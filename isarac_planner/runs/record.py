@@ -20,6 +20,7 @@ from isarac_planner.route.motion import Motion
 from isarac_planner.runs import _figures
 from isarac_planner.runs._battery_log import BatteryLog
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._radar_figures import radar_medians
 from isarac_planner.runs._window_figures import PlatformFigures
 from isarac_planner.runs.site_figures import user_rows
 from isarac_planner.scenario import Scenario
@@ -175,8 +176,10 @@ class Record:
         }
 
     def _site(self, flown: Path, power_w: Array) -> dict[str, Any]:
-        """The users' rates and a survey's coverage. That takes a while, so it waits for the end."""
+        """The users' rates; and the budgets and a survey's coverage, which wait for the end."""
         figures: dict[str, Any] = {}
+        if len(flown) and self.status.outcome:
+            figures["radar"] = radar_medians(flown, power_w)
         if len(flown) and flown.assignment.world.users:
             figures["users"] = user_rows(flown, power_w)
         if len(flown) and self.plans and self._assignment.is_survey and self.status.outcome:

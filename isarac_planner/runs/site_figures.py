@@ -15,6 +15,7 @@ from isarac_planner.route._ground_checks import advised_return_alt_m
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.runs._aircraft_figures import aircraft_warnings
+from isarac_planner.runs._radar_figures import reference_warnings
 from isarac_planner.scenario import Scenario
 
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
@@ -173,6 +174,7 @@ def plan_warnings(plan: Plan) -> list[str]:
     if plan.assignment.world.has_zones:
         warnings += Airways(plan.scenario).return_warnings(plan.time_s, plan.position_m)
     warnings += _site_warnings(plan.user_scenario)
+    warnings += reference_warnings(plan.path, plan.power_w)
     return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 

@@ -171,7 +171,9 @@ class Radar(Section):
     noise_figure_db: Decibels = 4.0
     temperature_k: Positive = 290.0
     cpi_s: Positive = 1.0
-    min_snr_db: Decibels = 42.0
+    budget: Annotated[Literal["paper", "physical"], AnyCase] = "paper"
+    min_snr_db: Decibels = 42.0  # C4 under the paper's budget
+    max_nesz_db: Decibels = -40.0  # C4 under the physical one: 10 dB under calm water
     range_resolution_m: Positive = 3.0
     azimuth_resolution_m: Positive = 2.0
     resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "coplanar"
@@ -320,6 +322,8 @@ class Scenario(Section):
             raise ValueError("terrain, zones, wind, users and surveys need model: flight")
         if self.radar.look_side == "either" and self.model == "paper":
             raise ValueError("radar.look_side: either needs model: flight, which has a yaw")
+        if self.radar.budget == "physical" and self.model == "paper":
+            raise ValueError("radar.budget: physical needs model: flight; the paper's is eq. (7)")
         look_deg = self.radar.look_angle_deg
         half_deg = self.radar.elevation_beamwidth_deg / 2
         if self.is_survey and not half_deg < look_deg < 89 - half_deg:

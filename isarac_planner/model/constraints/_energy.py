@@ -1,6 +1,7 @@
 """C3, C8 and C9: the aircraft's energy, and the platform's peak power and energy."""
 
 from isarac_planner.errors import Infeasible
+from isarac_planner.model import _budget
 from isarac_planner.model._rounding import rounded_up
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
@@ -60,9 +61,11 @@ class _PlatformEnergy(HeldBySolvers):
 
     def shortage(self, assignment: Assignment, needed_j: float) -> Infeasible:
         """The refusal of a pass whose floors on power add up to `needed_j`."""
-        advice = f"Raise {self.key} to {rounded_up(needed_j)}, or lower radar.min_snr_db."
+        settings = assignment.scenario.radar
+        advice = f"Raise {self.key} to {rounded_up(needed_j)}, or {_budget.easing(settings)}."
+        quantity = f"platform energy for {_budget.limit_name(settings)}"
         allowed_j = assignment.start.haps_energy_j
-        return self.infeasible(None, needed_j, allowed_j, advice, "platform energy for radar SNR")
+        return self.infeasible(None, needed_j, allowed_j, advice, quantity)
 
 
 UAV_ENERGY = _UavEnergy()

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from isarac_planner.errors import Infeasible
-from isarac_planner.model import _sensing, geometry, image_quality, radar
-from isarac_planner.model._rounding import rounded_down, rounded_up
+from isarac_planner.model import _budget, _sensing, geometry, image_quality, radar
+from isarac_planner.model._rounding import rounded_up
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import _base, _slopes
@@ -41,7 +41,7 @@ class _ImageConstraint(Constraint):
 
 
 class _RadarSnr(_ImageConstraint):
-    """C4, held as a floor on the transmit power, eq. (17)."""
+    """C4, held as a floor on the transmit power, eq. (17): a least SNR, or a most NESZ."""
 
     name = "C4"
     quantity = "power for radar SNR"
@@ -49,7 +49,10 @@ class _RadarSnr(_ImageConstraint):
     key = "radar.min_snr_db"
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        return self.limit(power_w, path.power_floor_w, is_floor=True, applies=path.imaging)
+        settings = path.assignment.scenario.radar
+        limit = self.limit(power_w, path.power_floor_w, is_floor=True, applies=path.imaging)
+        quantity = f"power for {_budget.limit_name(settings)}"
+        return replace(limit, quantity=quantity, key=_budget.limit_key(settings))
 
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
         """The floor stays under the cap. The solvers tie it to the power by `at_power`."""
@@ -77,10 +80,14 @@ class _RadarSnr(_ImageConstraint):
         return over_cap if (over_cap[limit.excess > TOLERANCE] > 0).all() else None
 
     def as_written(self, limit: Limit, scenario: Scenario) -> Limit:
-        least_db = scenario.radar.min_snr_db
+        settings = scenario.radar
         over_floor = np.maximum(limit.values / np.maximum(limit.bound, 1e-30), 1e-30)
-        snr_db = least_db + 10 * np.log10(over_floor)
-        return replace(limit, quantity="radar SNR", unit="dB", values=snr_db, bound=least_db)
+        room_db = 10 * np.log10(over_floor)
+        limit = replace(limit, quantity=_budget.limit_name(settings), unit="dB")
+        if _budget.is_physical(settings):
+            most_db = settings.max_nesz_db
+            return replace(limit, values=most_db - room_db, bound=most_db, is_floor=False)
+        return replace(limit, values=settings.min_snr_db + room_db, bound=settings.min_snr_db)
 
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
         scenario = path.assignment.scenario
@@ -91,12 +98,13 @@ class _RadarSnr(_ImageConstraint):
             return PLATFORM_ENERGY.shortage(path.assignment, floor_j)
         energy_use = floor_j / path.start.haps_energy_j
         short_db = 10 * math.log10(max(floor_w.max() / cap_w, energy_use))
-        advice = f"Lower {self.key} to {rounded_down(scenario.radar.min_snr_db - short_db)}, "
+        advice = f"{_budget.easing(scenario.radar, short_db).capitalize()}, "
         advice += f"or raise haps.max_power_w to {rounded_up(floor_w.max())}"
         if energy_use > 1:
             advice += f" and haps.energy_j to {rounded_up(floor_j)}"
         slot = path.start.slot + int(floor_w.argmax()) + 1
-        return self.infeasible(slot, float(floor_w.max()), cap_w, f"{advice}.")
+        refusal = self.infeasible(slot, float(floor_w.max()), cap_w, f"{advice}.", limit.quantity)
+        return replace(refusal, key=limit.key)
 
 
 class _RangeResolution(_ImageConstraint):
@@ -188,16 +196,30 @@ def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
     The factor turns a difference of roots into one of watts, over `units.floor_w`.
     """
     assignment = path.assignment
-    beam_m = np.maximum(_slopes.drop_m(path) + assignment.margins.position_m, 1.0)
-    haps = assignment.world.haps
-    d1_m = geometry.transmit_range_m(haps, path.ground_range_m, path.beam_ground_m[:, 2])
-    # The root is in proportion to both ranges, so its relative slope is the sum of theirs.
-    growth = _slopes.transmit_slope(path) / d1_m[:, None] ** 2
-    growth += _slopes.drop_slope(path) / beam_m[:, None]
+    is_physical = _budget.is_physical(assignment.scenario.radar)
+    growth = _physical_growth(path) if is_physical else _paper_growth(path)
     backoff = _TERRAIN_FLOOR_BACKOFF if assignment.world.terrain else _FLOOR_BACKOFF
     root = np.sqrt(path.power_floor_w * (1 + backoff))
     unit = 2 * root / units.floor_w
     return root, unit, (unit * root)[:, None] * growth
+
+
+def _paper_growth(path: Path) -> Array:
+    """The relative slope of sqrt(floor). It is in proportion to both ranges, so theirs add up."""
+    assignment = path.assignment
+    beam_m = np.maximum(_slopes.drop_m(path) + assignment.margins.position_m, 1.0)
+    haps = assignment.world.haps
+    d1_m = geometry.transmit_range_m(haps, path.ground_range_m, path.beam_ground_m[:, 2])
+    growth = _slopes.transmit_slope(path) / d1_m[:, None] ** 2
+    return growth + _slopes.drop_slope(path) / beam_m[:, None]
+
+
+def _physical_growth(path: Path) -> Array:
+    """The same under the physical budget, whose cell turns on the velocity too."""
+    floor_w, slope = _slopes.by_differences(
+        path, functools.partial(_sensing.power_floor_w, path.assignment)
+    )
+    return slope / (2 * floor_w[:, None])
 
 
 def _too_slow_by_mps(path: Path) -> Array:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from isarac_planner.model.constraints._base import Constraint
 
 TOLERANCE = 1e-5  # of the limit itself; covers a solver's rounding and nothing more
+_ROOM_IN_DB = 9.0  # from ten times the bound on
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,13 @@ class Limit:
     def room(self) -> float:
         """The share of the bound that the worst slot leaves unused."""
         return -float(self.excess[self.worst_row])
+
+    @property
+    def _room_in_words(self) -> str:
+        """`room` as a share; or in decibels, for a power that is many times its floor."""
+        if self.unit == "W" and self.room > _ROOM_IN_DB:
+            return f"{10 * np.log10(1 + self.room):.1f} dB"
+        return f"{max(self.room, 0.0) if self.holds else self.room:z.1%}"
 
     @property
     def holds(self) -> bool:

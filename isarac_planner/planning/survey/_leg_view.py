@@ -40,7 +40,8 @@ class LegView:
         ground_m, slope = self._ground
         behind_m, ahead_m, higher_m = self._receivers_m
         look = Look(platform_m, higher_m[:, _FEW], ground_m[:, _FEW], slope[:, _FEW])
-        floor_w = _sensing.look_floor_w(assignment, look).max(axis=-1)
+        cruise_mps = self._leg.imaging.speed_mps * self._forward
+        floor_w = _sensing.moving_floor_w(assignment, look, time_s, cruise_mps).max(axis=-1)
         azimuth_m = look.azimuth_resolution_m(settings, platform_mps, self._slowest_mps)
         range_m = np.maximum(
             Look(platform_m, behind_m, ground_m, slope).range_resolution_m(settings),

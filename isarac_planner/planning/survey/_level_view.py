@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import _sensing, radar, swath
+from isarac_planner.model import _budget, _sensing, geometry, radar, swath
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
@@ -42,6 +42,8 @@ class LevelView:
         self._to_receiver = -self._aside_m / range_m
         # The antenna looks square to the course, so all of the velocity turns the line of sight.
         self._receiver_radps = velocities_mps[2] / range_m[2]
+        self._height_m = height_m + margins.position_m
+        self._cruise_mps = velocity_mps + SPEED_DIP_MPS * ahead
         up = np.array([0.0, 0.0, 1.0])
         at_unit_ranges_w = _sensing.look_floor_w(assignment, Look(up, up, np.zeros(3)))
         self._floor_w_per_m2 = at_unit_ranges_w * range_m[2] ** 2
@@ -64,7 +66,10 @@ class LevelView:
         sight = to_platform[..., 2, :]
         across_mps = platform_mps - (platform_mps * sight.conj()).real * sight
         turn_radps = abs(across_mps / range_m[..., 2, :] + self._receiver_radps).min(axis=-1)
-        floor_w = (self._floor_w_per_m2 * square_m2[..., 2, :]).max(axis=-1)
+        if _budget.is_physical(settings):
+            floor_w = self._physical_floor_w(time_s, points_m)
+        else:
+            floor_w = (self._floor_w_per_m2 * square_m2[..., 2, :]).max(axis=-1)
         least_gradient = radar.LIGHT_SPEED_MPS / settings.bandwidth_hz / settings.range_resolution_m
         least_radps = radar.wavelength_m(settings) / settings.cpi_s / settings.azimuth_resolution_m
         use = [
@@ -73,6 +78,22 @@ class LevelView:
             least_radps / np.maximum(turn_radps, 1e-9),
         ]
         return np.array(use), floor_w
+
+    def _physical_floor_w(self, time_s: Array, points_m: NDArray[np.complex128]) -> Array:
+        """The floor of `use` where it turns on the size of a cell, which `Look` works out."""
+        time_s = time_s[..., None]
+        points_m = points_m[..., None, :, None]
+        look = Look(
+            self._assignment.world.platform_m(time_s),
+            _in_3d(points_m, self._height_m),
+            _in_3d(points_m + self._aside_m[2], 0.0),
+        )
+        cruise_mps = _in_3d(self._cruise_mps, 0.0)
+        return _sensing.moving_floor_w(self._assignment, look, time_s, cruise_mps).max(axis=-1)
+
+
+def _in_3d(level: Any, z: float) -> Array:
+    return geometry.with_z(np.stack([np.real(level), np.imag(level)], axis=-1), z)
 
 
 class LevelViews:

@@ -8,7 +8,8 @@ from typing import Any
 import shapely
 
 from isarac_planner.errors import CoverageError, Infeasible, TerrainError, ZoneError
-from isarac_planner.model._rounding import rounded_down, rounded_up
+from isarac_planner.model import _budget, _sensing, swath
+from isarac_planner.model._rounding import rounded_up
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Constraint, _image
 from isarac_planner.model.constraints._airspace import AIRSPACE
@@ -36,9 +37,9 @@ def explain_survey(
         return explain(rejected[0], in_flight=False)
     scenario = assignment.scenario
     if (factor := _least_factor(failed, PLATFORM_ENERGY)) < math.inf:
-        quantity = "platform energy for radar SNR"
+        quantity = f"platform energy for {_budget.limit_name(scenario.radar)}"
         allowed_j = scenario.haps.energy_j
-        return _short(PLATFORM_ENERGY, quantity, allowed_j, factor, "lower radar.min_snr_db")
+        return _short(PLATFORM_ENERGY, quantity, allowed_j, factor, _budget.easing(scenario.radar))
     if (factor := _least_factor(failed, UAV_ENERGY)) < math.inf:
         quantity = "battery for one leg and the way home"
         battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
@@ -147,14 +148,27 @@ def _least_factor(tours: list[Tour], constraint: Constraint) -> float:
 def _image_refusal(assignment: Assignment, constraint: Constraint, factor: float) -> Infeasible:
     settings = assignment.scenario.radar
     if constraint is _image.RADAR_SNR:
-        snr_db = settings.min_snr_db - 10 * math.log10(_ROOM * factor)
-        lower = f"lower {constraint.key} to {rounded_down(snr_db)}"
         cap_w = assignment.scenario.haps.max_power_w
-        return _short(constraint, "power across the swath", cap_w, factor, lower, PEAK_POWER.key)
+        if _budget.is_physical(settings):
+            factor = max(factor, _worst_heading_factor(assignment))
+        ease = _budget.easing(settings, 10 * math.log10(_ROOM * factor))
+        return _short(constraint, "power across the swath", cap_w, factor, ease, PEAK_POWER.key)
     is_range = constraint is _image.RANGE_RESOLUTION
     allowed_m = settings.range_resolution_m if is_range else settings.azimuth_resolution_m
     quantity = f"{constraint.quantity} across the swath"
     return _short(constraint, quantity, allowed_m, factor, "narrow radar.elevation_beamwidth_deg")
+
+
+def _worst_heading_factor(assignment: Assignment) -> float:
+    """The physical floor over the cap, from the least height and with the smallest cell.
+
+    The leg that came closest may owe that to a coarse cell, which the other legs do not have.
+    """
+    scenario = assignment.scenario
+    height_m = assignment.height_band_m[0] + assignment.margins.position_m
+    range_m = height_m / math.cos(swath.look_angles_rad(scenario.radar)[-1])
+    fastest_mps = scenario.uav.max_speed_mps + assignment.world.wind_speed_mps
+    return range_m / _sensing.longest_range_m(assignment, scenario.haps.max_power_w, fastest_mps)
 
 
 def _short(

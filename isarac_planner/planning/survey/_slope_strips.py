@@ -16,7 +16,6 @@ import shapely
 from isarac_planner.model import _sensing, geometry, radar, swath
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.look import Look
 from isarac_planner.planning.survey._corridor import Corridor
 from isarac_planner.planning.survey._leg_view import LegView
 from isarac_planner.planning.survey._strips import Leg, Strips, Task
@@ -277,12 +276,8 @@ def longest_drop_m(assignment: Assignment, speed_mps: float) -> float:
     sweep_m = settings.cpi_s * (speed_mps - margins.speed_mps)
     by_azimuth_m = _AZIMUTH_SHARE * settings.azimuth_resolution_m * sweep_m
     by_azimuth_m /= radar.wavelength_m(settings)
-    haps = scenario.haps
-    platform_m = np.array(
-        [math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, 0, haps.altitude_m]
-    )
-    from_1m = Look(platform_m, receiver_m=np.array([0.0, 0.0, 1.0]), ground_m=np.zeros(3))
-    by_snr_m = math.sqrt(_SNR_SHARE * haps.max_power_w / _sensing.look_floor_w(assignment, from_1m))
+    power_w = _SNR_SHARE * scenario.haps.max_power_w
+    by_snr_m = _sensing.longest_range_m(assignment, power_w, speed_mps)
     drop_m = min(by_azimuth_m, by_snr_m) * math.cos(far_rad) - margins.position_m
     # Too short a beam is left for the check of the image to name, with the key that would mend it.
     least_m = assignment.height_band_m[0] + 2 * _ENOUGH_SLACK_M
