@@ -10,6 +10,7 @@ from isarac_planner.cli import (
     check,
     export,
     fly,
+    focus,
     image,
     paper,
     plan,
@@ -42,6 +43,7 @@ for _module in (
     upload,
     report,
     image,
+    focus,
     sweep,
     paper,
 ):

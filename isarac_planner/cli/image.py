@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.table import Table
 
-from isarac_planner.cli.console import console, progress_bar, say
-from isarac_planner.cli.options import _MoreSources
+from isarac_planner.cli._target_table import show_notes, show_targets
+from isarac_planner.cli.console import progress_bar, say
+from isarac_planner.cli.options import _Autofocus, _MoreSources, _Pixel, _Taper
+from isarac_planner.imaging._taper import Taper
 
 
 class Track(StrEnum):
@@ -23,9 +24,7 @@ def image(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", show_default="the run, or PLAN_image")
     ] = None,
-    pixel: Annotated[
-        float | None, typer.Option(metavar="M", show_default="a third of the finest resolution")
-    ] = None,
+    pixel: _Pixel = None,
     scene: Annotated[
         Path | None, typer.Option(metavar="PICTURE", help="The ground's reflectivity, north up.")
     ] = None,
@@ -33,41 +32,38 @@ def image(
     nav_error: Annotated[
         float, typer.Option(metavar="M", help="A smooth error in that track: its RMS on each axis.")
     ] = 0.0,
-    autofocus: Annotated[
-        bool, typer.Option("--autofocus", help="Win back a smooth error.")
-    ] = False,
+    autofocus: _Autofocus = False,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the ground, noise and error.")] = 0,
     more: _MoreSources = None,
+    looks: Annotated[
+        int, typer.Option(help="How many coherent intervals each pixel's power is averaged over.")
+    ] = 4,
+    taper: _Taper = Taper.NONE,
+    echoes: Annotated[
+        Path | None, typer.Option(metavar="FILE.cphd", help="Write the echoes too, as CPHD.")
+    ] = None,
 ) -> None:
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
     from isarac_planner.campaign._folder import is_several
     from isarac_planner.imaging.job import Settings, _write_survey_image, write_image
 
     sources = [source, *(more or [])]
-    settings = Settings(pixel, scene, focus_with == Track.PLANNED, nav_error, autofocus, seed)
+    is_planned = focus_with == Track.PLANNED
+    settings = Settings(pixel, scene, is_planned, nav_error, autofocus, seed, looks, taper, echoes)
     with progress_bar("focusing") as progress:
         if is_several(sources):
             folder, document = _write_survey_image(sources, out, settings, progress)
         else:
             folder, document = write_image(source, out, settings, progress)
-    table = Table("", "range m", "azimuth m", "PSLR dB", "ISLR dB", "SNR dB", "off m", box=None)
-    for number, target in enumerate(document["targets"], start=1):
-        cells = []
-        for key in (
-            "range_resolution_m",
-            "azimuth_resolution_m",
-            "pslr_db",
-            "islr_db",
-            "snr_db",
-            "position_error_m",
-        ):
-            digits = 1 if key.endswith("db") else 2
-            cells.append("none" if target[key] is None else f"{target[key]:.{digits}f}")
-            if predicted := target.get(f"predicted_{key}"):
-                cells[-1] += f" ({predicted:.{digits}f})"
-        table.add_row(str(number), *cells)
     say(f"Point targets in simulated echoes, {settings.caption}; predictions in brackets.")
-    console().print(table)
-    for warning in document.get("warnings", []):
-        say(f"Warning: {warning}", "yellow")
+    show_targets(document["targets"], {"position_error_m": "off m"}, metre_digits=2)
+    if radar := next(filter(None, document["radar"]), None):
+        say(
+            f"The echoes follow the {radar['budget']} budget. The median SNR is "
+            f"{radar['paper_snr_db']:.1f} dB by the paper's and {radar['physical_snr_db']:.1f} dB "
+            f"by the physical one, whose NESZ is {radar['nesz_db']:.1f} dB."
+        )
+    show_notes(document)
     say(f"Wrote the image, image.json and report.html to {folder}")
+    if echoes:
+        say(f"Wrote the echoes to {echoes}")

@@ -7,6 +7,7 @@ import typer
 
 from isarac_planner.cli.console import say
 from isarac_planner.files import BadInputError
+from isarac_planner.imaging._taper import Taper
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning._moving import moved
 from isarac_planner.scenario import parse_overrides
@@ -42,6 +43,15 @@ OriginText = Annotated[
     typer.Option("--origin", metavar="LAT,LON,HEIGHT", help="In place of the plan's site.origin."),
 ]
 Tolerance = Annotated[float, typer.Option(help="How many metres the legs may stray from the plan.")]
+_Pixel = Annotated[
+    float | None, typer.Option(metavar="M", show_default="a third of the finest resolution")
+]
+_Taper = Annotated[
+    Taper, typer.Option(case_sensitive=False, help="Lower the sidelobes, and widen the peak.")
+]
+_Autofocus = Annotated[
+    bool, typer.Option("--autofocus", help="Correct the track's errors from the echoes.")
+]
 MaxItems = Annotated[int, typer.Option(min=1, max=65_534, help="How many the vehicle can store.")]
 SystemId = Annotated[
     int,

@@ -1,4 +1,4 @@
-"""The bistatic image that a plan or a flight would give, from simulated echoes."""
+"""Radar images: from recorded echoes, and from those that a plan or a flight would give."""
 
 from isarac_planner._release import serve_released_names
 

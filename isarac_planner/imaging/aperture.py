@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isarac_planner.imaging import _beam
+from isarac_planner.imaging._ground import Ground
 from isarac_planner.imaging.motion import Flight
 from isarac_planner.imaging.phase_history import (
     Echoes,
@@ -15,8 +18,8 @@ from isarac_planner.imaging.phase_history import (
     _cell_sizes_m,
     _on_ground_m,
 )
-from isarac_planner.model import _sensing, geometry, radar
-from isarac_planner.model.arrays import Array
+from isarac_planner.model import _budget, _sensing, radar
+from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.look import Look
 from isarac_planner.scenario import Scenario
 
@@ -29,6 +32,7 @@ _PULSES = 128, 4096  # at least and at most
 _PULSES_PER_CELL = 1.2  # of azimuth cells in view
 _GUARD_CELLS = 12
 _GUARD_M = 40.0  # at most
+_DIM_SHARE = 0.1  # of the most power in an aperture
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +67,11 @@ class Aperture:
 
     def sees(self, places_m: Array) -> NDArray[np.bool_]:
         """Whether the ground at places (n, 2) is known, and in sight of both antennas."""
-        if self.terrain is None:
-            return np.ones(len(places_m), bool)
-        origin_m = np.r_[self.center_m, self.terrain.surface.z_m(self.center_m)]
-        look = self._look_at(places_m)
-        ground_m = origin_m + look.ground_m
-        is_lit = ~self.terrain.is_hidden(ground_m, origin_m + look.transmitter_m)
-        is_in_sight = self.terrain.is_in_sight(ground_m, origin_m + look.receiver_m)
-        return self.terrain.is_known(ground_m) & is_lit & is_in_sight
+        ground = Ground(self.terrain)
+        origin_m = ground.points_m(self.center_m[None])[0]
+        middle = len(self.true_m) // 2
+        antennas_m = origin_m + self.platform_m[middle], origin_m + self.true_m[middle]
+        return ground.is_seen(places_m + self.center_m, *antennas_m)
 
     @property
     def _relief(self) -> Relief | None:
@@ -90,7 +91,7 @@ class Aperture:
         return float(min(_GUARD_CELLS * self.resolution_m.max(), _GUARD_M))
 
     def snr_per_w(self, points_m: Array) -> Array:
-        """Eq. (7) at places (n, 2) on the ground, from the middle of the aperture."""
+        """`Look.snr_per_w` at places (n, 2) on the ground, from the middle of the aperture."""
         return self._look_at(points_m).snr_per_w(self.scenario)
 
     def beam_axes(self) -> Array:
@@ -99,25 +100,38 @@ class Aperture:
         The amplitude along a unit vector u is exp(-|A u|^2), which is half the power at the edges.
         """
         antenna = self.scenario.radar
-        look_rad = math.copysign(math.radians(antenna.look_angle_deg), geometry.beam_reach(antenna))
-        axes = np.zeros((len(self.heading_rad), 2, 3))
-        axes[:, 0, :2] = geometry.direction(self.heading_rad)
-        axes[:, 1, :2] = math.cos(look_rad) * geometry.direction(self.heading_rad - np.pi / 2)
-        axes[:, 1, 2] = math.sin(look_rad)
-        half_rad = np.radians([antenna.azimuth_beamwidth_deg, antenna.elevation_beamwidth_deg]) / 2
-        return axes * (math.sqrt(math.log(2) / 2) / np.sin(half_rad))[:, None]
+        return _beam.cross_axes(antenna, self.heading_rad) * _budget.beam_scales(antenna)[:, None]
 
     def gain(self, points_m: Array) -> Array:
         """The antenna's amplitude towards places (n, 2), from the middle of the aperture."""
-        look = self._look_at(points_m)
-        sight_m = look.ground_m - look.receiver_m
-        off_axis = (sight_m @ self.beam_axes()[len(self.true_m) // 2].T) ** 2
-        return np.exp(-off_axis.sum(axis=1) / (sight_m**2).sum(axis=1))
+        middle = len(self.true_m) // 2
+        antenna = self.scenario.radar, self.true_m[middle], self.heading_rad[middle]
+        return np.sqrt(_beam.power_gain(*antenna, self.ground_m(points_m)))
 
     @property
     def predicted_snr_db(self) -> float:
-        """The SNR of a point target at the centre, by eq. (7)."""
-        return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * self.power_w.mean())
+        """The SNR of a point of `radar.cross_section` at the centre, by the scenario's budget."""
+        power_w = self._effective_power_w * np.mean(self._levelling > 0)
+        return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * power_w)
+
+    @cached_property
+    def _levelling(self) -> Array:
+        """A factor for each pulse that makes all echoes alike, and keeps the noise's mean power.
+
+        Without it, a step in the platform's power would shorten the aperture. A pulse that is
+        both dim and noisier than `radar.max_nesz_db` is dropped instead.
+        """
+        antenna = self.scenario.radar
+        snr_per_m2 = self.snr_per_w(np.zeros((1, 2)))[0] / antenna.cross_section
+        clean_w = abs(np.linalg.det(self.cells_per_m)) / snr_per_m2 / from_db(antenna.max_nesz_db)
+        is_lit = self.power_w > min(_DIM_SHARE * self.power_w.max(), clean_w / 2)
+        squares = np.divide(1, self.power_w, out=np.zeros(len(is_lit)), where=is_lit)
+        return np.sqrt(squares / squares.mean())
+
+    @property
+    def _effective_power_w(self) -> float:
+        """The steady power that would make the ground as bright as the levelled pulses do."""
+        return float(np.mean(self._levelling**2 * self.power_w))
 
     def _look_at(self, points_m: Array) -> Look:
         middle = len(self.true_m) // 2
@@ -150,11 +164,16 @@ def footprint_m(flight: Flight, time_s: float) -> Array:
 
 def aperture_at(flight: Flight, time_s: float) -> Aperture:
     """The aperture whose middle is at that time of the pass."""
+    return _aperture_over(flight, time_s, footprint_m(flight, time_s))
+
+
+def _aperture_over(flight: Flight, time_s: float, outline_m: Array) -> Aperture:
+    """The same, for the ground within those places (n, 2)."""
     assignment = flight.path.assignment
     cpi_s = assignment.scenario.radar.cpi_s
     now_s = np.array([time_s])
     origin_m = _sensing.beam_center_m(assignment, flight.true_m(now_s), _yaw_rad(flight, now_s))[0]
-    edges_m = footprint_m(flight, time_s) - origin_m[:2]
+    edges_m = outline_m - origin_m[:2]
     cells_per_m = _cells_per_m(flight, time_s, origin_m)
     # The pulses stand for the whole waveform. There are enough that nothing in view aliases.
     span_m = np.ptp(edges_m, axis=0).max() + 2 * _GUARD_M

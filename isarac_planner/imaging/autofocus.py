@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from isarac_planner.imaging.backprojection import _by_pulse, backproject
-from isarac_planner.imaging.phase_history import PhaseHistory
+from isarac_planner.imaging.phase_history import Complex, PhaseHistory
 from isarac_planner.model.arrays import Array
 
 _ORDERS = 6  # of the phase, from the second up; the first only moves the image, and is not seen
@@ -23,7 +23,11 @@ def sharpening_phase_rad(history: PhaseHistory, reach_m: float, resolution_m: fl
     points_m = np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2)
     # A blurred target's energy lies where it will come to a focus, so the dark pixels can go.
     bright = np.argsort(np.abs(backproject(history, points_m)))[-_BRIGHTEST:]
-    parts = _by_pulse(history, points_m[bright])
+    return _sharpest_rad(_by_pulse(history, points_m[bright]))
+
+
+def _sharpest_rad(parts: Complex) -> Array:
+    """The same, from what each pulse adds to some pixels, of shape (pulses, pixels)."""
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(parts)), _ORDERS)[:, 2:]
 
     def blur(weights: Array) -> tuple[float, Array]:

@@ -1,4 +1,4 @@
-"""Time-domain backprojection on to the ground. Points are (x, y) from the scene's middle."""
+"""Time-domain backprojection on to the ground. Points count from the scene's middle."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from isarac_planner.model.arrays import Array
 
 
 def backproject(history: PhaseHistory, points_m: Array) -> Complex:
-    """The complex image at points (n, 2), scaled so that noise keeps its power."""
+    """The complex image at places (n, 2) or points (n, 3), scaled so noise keeps its power."""
     echoes = history.echoes
     transmit_range_m = np.linalg.norm(history.transmitter_m, axis=1)
     receive_range_m = np.linalg.norm(history.receiver_m, axis=1)
@@ -44,7 +44,8 @@ def _by_pulse(history: PhaseHistory, points_m: Array, pulses: slice = slice(None
     ground_m = _on_ground_m(history.relief, points_m)
     paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], ground_m)
     profiles = echoes.profiles[pulses]
-    place = np.clip((paths_m - echoes.first_m) * echoes.bins_per_m, 0, profiles.shape[1] - 2)
+    first_m = np.broadcast_to(echoes.first_m, len(history))[pulses, None]
+    place = np.clip((paths_m - first_m) * echoes.bins_per_m, 0, profiles.shape[1] - 2)
     low = place.astype(int)
     before = np.take_along_axis(profiles, low, axis=1)
     after = np.take_along_axis(profiles, low + 1, axis=1)

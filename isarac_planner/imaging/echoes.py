@@ -1,4 +1,4 @@
-"""Simulated range-compressed echoes, scaled so that a focused target has the SNR of eq. (7)."""
+"""Simulated echoes, over noise of unit power. Their strength is that of `radar.budget`."""
 
 import math
 
@@ -39,6 +39,29 @@ class Receiver:
 
         An amplitude of 1 is a target of `radar.cross_section`.
         """
+        spectra = self._spectra(points_m, amplitudes)
+        # Reading between two bins will blunt the band's edges.
+        return self._profiles(spectra / np.sinc(self._band / self._bins) ** 2)
+
+    def noise(self, seed: list[int]) -> Echoes:
+        """Receiver noise of unit power, as a range profile for each pulse."""
+        return self._profiles(self._noise_spectra(seed))
+
+    @property
+    def _frequency_hz(self) -> Array:
+        """The frequency of each column of the spectra."""
+        antenna = self._aperture.scenario.radar
+        return antenna.carrier_hz + self._band * antenna.bandwidth_hz / self._cells
+
+    def _referenced(self, spectra: Complex, path_m: Array) -> Complex:
+        """Spectra with the phase of one path for each pulse taken out, as `Pulses` has them."""
+        first_m, _, wavelength_m = self._scale
+        offset_hz = self._frequency_hz - self._aperture.scenario.radar.carrier_hz
+        cycles = np.outer(path_m - first_m, offset_hz) / radar.LIGHT_SPEED_MPS
+        return spectra * np.exp(2j * np.pi * (cycles + path_m[:, None] / wavelength_m))
+
+    def _spectra(self, points_m: Array, amplitudes: Complex) -> Complex:
+        """The echoes of `hear` at each frequency, of shape (pulses, cells)."""
         aperture = self._aperture
         spikes = np.zeros((self._pulses, self._bins), np.complex128)
         antennas_m = aperture.platform_m, aperture.true_m
@@ -51,21 +74,19 @@ class Receiver:
             spikes,
         )
         range_product_m2 = math.prod(np.linalg.norm(each[self._pulses // 2]) for each in antennas_m)
-        # The gain of eq. (7) is shared among the pulses, which focusing adds up again.
-        snr = aperture.snr_per_w(np.zeros((1, 2))) * aperture.power_w / self._pulses
-        spectrum = scipy.fft.fft(spikes)[:, self._band] * (range_product_m2 * np.sqrt(snr))[:, None]
-        # The spreading over two bins, and the later reading between them, blunt the band's edges.
-        return self._profiles(spectrum / np.sinc(self._band / self._bins) ** 4 / self._cells)
+        # Each sample stands for an equal share of the interval and the band, and so of the SNR.
+        snr = aperture.snr_per_w(np.zeros((1, 2))) * aperture.power_w / self._pulses / self._cells
+        spectra = scipy.fft.fft(spikes)[:, self._band] * (range_product_m2 * np.sqrt(snr))[:, None]
+        # The spreading over two bins has blunted the band's edges.
+        return spectra / np.sinc(self._band / self._bins) ** 2
 
-    def noise(self, seed: list[int]) -> Echoes:
-        """Receiver noise of unit power, as a range profile for each pulse."""
-        real, imaginary = np.random.default_rng(seed).standard_normal(
-            (2, self._pulses, self._cells)
-        )
-        return self._profiles((real + 1j * imaginary) / math.sqrt(2 * self._cells))
+    def _noise_spectra(self, seed: list[int]) -> Complex:
+        shape = 2, self._pulses, self._cells
+        real, imaginary = np.random.default_rng(seed).standard_normal(shape)
+        return (real + 1j * imaginary) / math.sqrt(2)
 
     def _profiles(self, band: Complex) -> Echoes:
         """The oversampled profiles whose spectra (pulses, cells) fill the radar's band."""
         spectrum = np.zeros((self._pulses, self._bins), np.complex64)
-        spectrum[:, self._band] = band
+        spectrum[:, self._band] = band / math.sqrt(self._cells)
         return Echoes(scipy.fft.ifft(spectrum, norm="forward"), *self._scale)

@@ -1,16 +1,19 @@
 """From a plan file or a run folder to the image's files."""
 
+import contextlib
 import importlib.util
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from isarac_planner.files import BadInputError, make_folder
 from isarac_planner.imaging import motion
+from isarac_planner.imaging._taper import Taper
 from isarac_planner.report import _survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
+from isarac_planner.runs._radar_figures import radar_medians
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import Subject, Trace, load_subject
 from isarac_planner.site.geodesy import Origin
@@ -24,12 +27,17 @@ class Settings:
     navigation_error_m: float = 0.0
     autofocus: bool = False
     seed: int = 0
+    looks: int = 4  # coherent intervals over which each pixel's power is averaged
+    taper: str = Taper.NONE
+    echoes: Path | None = None  # a CPHD file to write them to
 
     @property
     def caption(self) -> str:
         parts = [f"focused with the {'planned' if self.planned_track else 'true'} track"]
         if self.navigation_error_m:
             parts.append(f"{100 * self.navigation_error_m:g} cm of error")
+        if self.taper != Taper.NONE:
+            parts.append(f"{self.taper.capitalize()} taper")
         if self.autofocus:
             parts.append("autofocus")
         return ", ".join(parts)
@@ -42,7 +50,7 @@ def write_image(
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
     """Form the image and write its files. Returns their folder, and what image.json holds."""
-    _require_extra()
+    _require_extra("numba")
     subject = load_subject(source)
     folder = out or image_folder(source)
     flight = _flight(source, subject, settings)
@@ -59,7 +67,7 @@ def _write_survey_image(
     progress: Callable[[int, int], None],
 ) -> tuple[Path, dict[str, Any]]:
     """As `write_image`, with one mosaic for several runs or plans of a survey."""
-    _require_extra()
+    _require_extra("numba")
     members = _survey_page.require_flights(sources)
     folder = out or _survey_page.beside(sources, "image")
     origin = members[0].scenario.site.origin
@@ -73,14 +81,14 @@ def _write_survey_image(
     _require_free(folder, None)
     rate_bps = _survey_page.summed_rate_bps(members)
     document = _write_files(flights, rate_bps, folder, settings, progress)
-    document["warnings"] = [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
+    document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
     _survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
 
 
-def _require_extra() -> None:
-    if not all(map(importlib.util.find_spec, ("numba", "tifffile"))):
-        raise BadInputError("imaging needs the extra `image`: pip install numba tifffile")
+def _require_extra(library: str) -> None:
+    if not importlib.util.find_spec(library):
+        raise BadInputError(f"this needs the extra `image`: pip install {library}")
 
 
 def _require_free(folder: Path, own_run: Path | None) -> None:
@@ -99,16 +107,43 @@ def _write_files(
     """Form the image, write it, and return what image.json holds."""
     from isarac_planner.imaging import mosaic, outputs
 
-    options = mosaic.Options(settings.pixel_m, settings.picture, settings.autofocus, settings.seed)
-    image = mosaic._form_mosaic(flights, options, progress)
-    make_folder(folder)
-    stored = vars(settings) | {"picture": settings.picture.name if settings.picture else None}
-    stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps}
-    try:
+    options = mosaic.Options(**{name: vars(settings)[name] for name in vars(mosaic.Options())})
+    simulation, focusing = mosaic._prepared(flights, options)
+    origin = flights[0].path.assignment.scenario.site.origin
+    warnings = []
+    if settings.echoes:
+        _require_extra("sarkit")
+        from isarac_planner.imaging._formats.cphd_writer import writing_cphd
+
+        if settings.echoes.parent.resolve() == folder.resolve():
+            make_folder(folder)
+        with writing_cphd(settings.echoes, simulation, focusing.grid) as keep:
+            image = mosaic._form_mosaic(simulation, focusing, progress, keep)
+        if not origin:
+            warnings.append(
+                f"The plan has no site.origin, so {settings.echoes} puts it at latitude 0, "
+                "longitude 0."
+            )
+    else:
+        image = mosaic._form_mosaic(simulation, focusing, progress)
+    stored = {
+        it: value.name if isinstance(value, Path) else value for it, value in vars(settings).items()
+    }
+    stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps, "warnings": warnings}
+    stored["radar"] = [radar_medians(each.path, each.power_w) for each in flights]
+    with _writing(folder):
         outputs.write_png(image, settings.caption, folder / "image.png")
-        if origin := flights[0].path.assignment.scenario.site.origin:
+        if origin:
             outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
         return outputs.write_json(image, stored, folder / "image.json")
+
+
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    """Make the folder, and blame it for a write that fails."""
+    make_folder(folder)
+    try:
+        yield
     except OSError as error:
         raise BadInputError(f"{folder}: cannot be written: {error.strerror}") from None
 

@@ -17,11 +17,11 @@ Relief: TypeAlias = Callable[[Array], Array]  # the ground's z at places (n, 2),
 class Echoes:
     """A range profile for each pulse, of shape (pulses, bins).
 
-    The bins run along the path of `path_m`, from `first_m` on.
+    The bins run along the path of `path_m`, from `first_m` on. That may differ by pulse.
     """
 
     profiles: NDArray[np.complex64]
-    first_m: float
+    first_m: float | Array
     bins_per_m: float
     wavelength_m: float
 
@@ -66,7 +66,9 @@ def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
 
 
 def _on_ground_m(relief: Relief | None, places_m: Array) -> Array:
-    """The points (n, 3) of the ground at places (n, 2)."""
+    """The points (n, 3) of the ground at places (n, 2). Points are left as they are."""
+    if places_m.shape[1] == 3:
+        return places_m
     return np.column_stack([places_m, relief(places_m) if relief else np.zeros(len(places_m))])
 
 

@@ -6,7 +6,10 @@ width over 0.886, taken square to them.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,6 +24,8 @@ _SAMPLES_PER_CELL = 16
 _SEARCH_STEPS_CELLS = 0.5, 0.05, 0.005
 _MOST_SEARCH_CELLS = 100
 _NOISE_HALF_CELLS = np.array([8, 24])  # 833 independent samples give its power within 0.15 dB
+
+_Power: TypeAlias = Callable[[Array], Array]  # an image's power at places (n, 2)
 
 
 @dataclass(frozen=True)
@@ -51,22 +56,53 @@ def point_response(target: PhaseHistory, noise: Echoes, cells_per_m: Array) -> R
     `cells_per_m` has the image's axes, as in `Aperture`.
     """
     noisy = replace(target, echoes=target.echoes + noise)
-    steps_m = _cell_steps_m(cells_per_m)
-    peak_m, peak_power = _peak(noisy, steps_m)
-    noise_points_m = _grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, steps_m)
-    noise_power = _power(replace(target, echoes=noise), noise_points_m).mean()
-    cells = np.linspace(-CUT_CELLS, CUT_CELLS, 2 * CUT_CELLS * _SAMPLES_PER_CELL + 1)
-    range_cut, azimuth_cut = (
-        _cut(cells * cell_m, _power(noisy, peak_m + np.outer(cells, step_m)))
-        for cell_m, step_m in zip(_cell_sizes_m(cells_per_m), steps_m, strict=True)
-    )
+    alone = replace(target, echoes=noise)
+    return _response(partial(_power, noisy), partial(_power, alone), cells_per_m)
+
+
+def _response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> Response:
+    """The figures of a target at (0, 0), from its image in noise and that of the noise alone."""
+    peak_m, peak_power = _peak(power_at, cells_per_m, SEARCH_M)
+    noise_points_m = _grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, _cell_steps_m(cells_per_m))
     return Response(
-        range=range_cut,
-        azimuth=azimuth_cut,
-        snr_db=_db(peak_power / noise_power),
+        *_cuts(power_at, peak_m, cells_per_m),
+        snr_db=_db(peak_power / noise_at(noise_points_m).mean()),
         position_error_m=math.hypot(*peak_m),
         position_error_cells=float(np.abs(peak_m @ cells_per_m).max()),
     )
+
+
+def _cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[Cut, Cut]:
+    """The cuts through a peak, in range and in azimuth."""
+    cells = np.linspace(-CUT_CELLS, CUT_CELLS, 2 * CUT_CELLS * _SAMPLES_PER_CELL + 1)
+    places_m = peak_m + cells[:, None] * _cell_steps_m(cells_per_m)[:, None]
+    range_power, azimuth_power = power_at(places_m.reshape(-1, 2)).reshape(2, -1)
+    range_m, azimuth_m = _cell_sizes_m(cells_per_m)
+    return _cut(cells * range_m, range_power), _cut(cells * azimuth_m, azimuth_power)
+
+
+def _cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[str, Any]:
+    """What image.json holds of a target's two cuts."""
+    cuts = {"range": range_cut, "azimuth": azimuth_cut}
+    cells_m = _cell_sizes_m(cells_per_m)
+    figures: dict[str, Any] = {}
+    for (axis, cut), predicted_m in zip(cuts.items(), cells_m.tolist(), strict=True):
+        figures[f"{axis}_resolution_m"] = cut.resolution_m
+        figures[f"predicted_{axis}_resolution_m"] = predicted_m
+        figures[f"{axis}_width_m"] = cut.resolution_m and cut.resolution_m * _SINC_WIDTH
+    for name in ("pslr_db", "islr_db"):
+        each = {f"{axis}_{name}": getattr(cut, name) for axis, cut in cuts.items()}
+        figures |= {name: None if None in each.values() else max(each.values()), **each}
+    cosine = abs(cells_per_m[:, 0] @ cells_per_m[:, 1]) * cells_m.prod()
+    figures["axis_angle_deg"] = math.degrees(math.acos(min(cosine, 1)))
+    figures["cuts"] = {
+        axis: {
+            "offset_m": cut.offset_m[::2].round(4).tolist(),
+            "level_db": cut.level_db[::2].round(2).tolist(),
+        }
+        for axis, cut in cuts.items()
+    }
+    return figures
 
 
 def _cell_steps_m(cells_per_m: Array) -> Array:
@@ -85,24 +121,25 @@ def _power(history: PhaseHistory, points_m: Array) -> Array:
     return np.abs(backproject(history, points_m)) ** 2
 
 
-def _peak(history: PhaseHistory, steps_m: Array) -> tuple[Array, float]:
-    """The brightest place near the middle, and its power, by a search on ever finer grids."""
-    reach_cells = SEARCH_M / np.linalg.norm(steps_m, axis=1).clip(1e-9)
+def _peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:
+    """The brightest place within reach of (0, 0), and its power, by ever finer grids."""
+    steps_m = _cell_steps_m(cells_per_m)
+    reach_cells = reach_m / np.linalg.norm(steps_m, axis=1).clip(1e-9)
     half_cells = np.clip(reach_cells, 1, _MOST_SEARCH_CELLS)
     peak_m = np.zeros(2)
     for step_cells in _SEARCH_STEPS_CELLS:
         points_m = _grid_m(peak_m, half_cells, step_cells, steps_m)
-        power = _power(history, points_m)
+        power = power_at(points_m)
         peak_m = points_m[power.argmax()]
         half_cells = np.full(2, step_cells)
-    return peak_m, power.max()
+    return peak_m, float(power.max())
 
 
 def _cut(offset_m: Array, power: Array) -> Cut:
     """The figures of evenly spaced samples, whose middle one is the peak."""
     middle = len(power) // 2
     sample_m = offset_m[middle + 1]
-    power = power / power[middle]
+    power = power / max(power[middle], 1e-300)
     level_db = 10 * np.log10(power.clip(1e-9))
     width_m = 0.0
     nulls = []  # the first on each side, in samples from the peak

@@ -4,18 +4,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging.phase_history import Complex
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 
 # Power for each square metre at points (x, y), where a point target has 1.
 Reflectivity = Callable[[Array], Array]
+TARGET_M2 = 100.0  # a point target's cross section, which stands 30 dB over a cell of crops
+# Sigma zero at 2 GHz and 45 degrees, in dB. docs/imaging.md has the sources.
+_WATER_DB = -30.0
+_FIELDS_DB = np.array([-18.0, -15.0, -15.0, -10.0])  # bare soil, crops twice as often, and forest
+_BUILDING_DB = -5.0
 _FIELD_M = 22.0
-_ROAD_M = 88.0
 _FARM_M = 11.0
-_BRIGHTEST = 10 ** (-22 / 10)
+_BRIGHTEST = 10 ** (-2 / 10) / TARGET_M2  # of a picture
 _MAX_PICTURE_SIDE = 4096
 
 
@@ -37,15 +44,36 @@ def scatterers(
 
 
 def farmland(points_m: Array) -> Array:
-    """Fields of several brightnesses, dark roads, a winding river and a few bright buildings."""
-    turned_m = points_m @ np.array([[0.94, -0.34], [0.34, 0.94]])
-    level_db = -38 + 13 * _random(turned_m // [_FIELD_M, 2 * _FIELD_M], -1)
-    is_farm = (_random(turned_m // _FARM_M, -2) < 0.05) & (turned_m % _FARM_M < 4).all(axis=1)
-    level_db[is_farm] = -17
-    level_db[(turned_m % _ROAD_M < 5).any(axis=1)] = -52
+    """Fields, woods, a few buildings and a winding river."""
     bank_m = points_m[:, 1] - 25 * np.sin(points_m[:, 0] / 33) - 0.3 * points_m[:, 0]
-    level_db[(bank_m - 95) % 400 < 14] = -60
-    return 10 ** (level_db / 10)
+    return _land_with_water(points_m, is_water=(bank_m - 95) % 400 < 14)
+
+
+def _of(assignment: Assignment) -> Reflectivity:
+    """The farmland, with the water of the scenario's `scene` in place of its river."""
+    described = assignment.scenario.scene
+    if not described.water_m and described.water_z_m is None:
+        return farmland
+    water = shapely.union_all([shapely.Polygon(corners_m) for corners_m in described.water_m])
+    shapely.prepare(water)
+
+    def reflectivity(points_m: Array) -> Array:
+        is_water = shapely.contains_xy(water, *points_m.T)
+        if described.water_z_m is not None:
+            is_water |= assignment.world.ground_z_m(points_m) < described.water_z_m
+        return _land_with_water(points_m, is_water)
+
+    return reflectivity
+
+
+def _land_with_water(points_m: Array, is_water: NDArray[np.bool_]) -> Array:
+    turned_m = points_m @ np.array([[0.94, -0.34], [0.34, 0.94]])
+    field = _random(turned_m // [_FIELD_M, 2 * _FIELD_M], -1) * len(_FIELDS_DB)
+    level_db = _FIELDS_DB[field.astype(int)]
+    is_farm = (_random(turned_m // _FARM_M, -2) < 0.05) & (turned_m % _FARM_M < 4).all(axis=1)
+    level_db[is_farm] = _BUILDING_DB
+    level_db[is_water] = _WATER_DB
+    return 10 ** (level_db / 10) / TARGET_M2
 
 
 def picture(file: Path, low_m: Array, high_m: Array) -> Reflectivity:

@@ -20,6 +20,9 @@ _MAX_BYTES = 2_000_000_000
 _STAMP_BYTES = 8
 _MARKER = re.compile(b"[\xfd\xfe]")
 _REBOOT_MS = 5000  # a stamp further behind than this was not merely overtaken
+_EARLY_S = 3600.0  # by which a recording may begin before the log
+_CLOCK_MESSAGES = 500
+_SAME_RATE = 0.1
 _WANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
@@ -42,7 +45,7 @@ def is_tlog(head: bytes) -> bool:
 def read_tlog(file: Path) -> PowerLog:
     """Raises BadInputError, whose message is to follow the file's name."""
     senders: dict[tuple[int, int], _Sender] = defaultdict(_Sender)
-    for message in _messages(read_bytes(file, _MAX_BYTES)):
+    for _, message in _messages(read_bytes(file, _MAX_BYTES)):
         senders[message.get_srcSystem(), message.get_srcComponent()].take(message)
     vehicles = {ids[0]: each for ids, each in senders.items() if each.is_autopilot}
     if not vehicles:
@@ -53,8 +56,27 @@ def read_tlog(file: Path) -> PowerLog:
     return vehicles.popitem()[1].log()
 
 
-def _messages(data: bytes) -> Iterator[Any]:
-    """The messages that we want. After damage, the next marker is taken for a packet."""
+def boot_time_s(file: Path, unix_s: float) -> float:
+    """The autopilot's time at a time of the clock that stamped a tlog. Raises BadInputError."""
+    pairs_s = [
+        (stamp_s - unix_s, message.time_boot_ms / 1000)
+        for stamp_s, message in _messages(read_bytes(file, _MAX_BYTES))
+        if message.get_type() == "LOCAL_POSITION_NED"
+    ]
+    stamp_s, boot_s = np.reshape(pairs_s, (-1, 2)).T
+    if len(stamp_s) < 2 or not stamp_s[0] - _EARLY_S < 0 < stamp_s[-1]:
+        raise BadInputError(f"{file}: was not logged when the recording began")
+    near = np.argsort(np.abs(stamp_s))[:_CLOCK_MESSAGES]
+    if not math.isclose(np.ptp(boot_s[near]), np.ptp(stamp_s[near]), rel_tol=_SAME_RATE):
+        raise BadInputError(f"{file}: its autopilot did not run in real time")
+    return float((boot_s - stamp_s)[near].max())  # by the message that came soonest
+
+
+def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
+    """The messages that we want, each after its stamp in seconds.
+
+    After damage, the next marker is taken for a packet.
+    """
     parser = mavlink.MAVLink(None)
     at = _STAMP_BYTES
     while (found := _MARKER.search(data, at)) and (at := found.start()) + 10 < len(data):
@@ -67,7 +89,8 @@ def _messages(data: bytes) -> Iterator[Any]:
             message_id = data[at + 5]
         try:
             if message_id in _WANTED:
-                yield parser.decode(bytearray(data[at : at + size]))
+                stamp_s = int.from_bytes(data[at - _STAMP_BYTES : at], "big") / 1e6
+                yield stamp_s, parser.decode(bytearray(data[at : at + size]))
         except mavlink.MAVError:
             at += 1
         else:

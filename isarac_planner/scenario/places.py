@@ -50,6 +50,14 @@ def _listed(value: Any) -> Any:
     return () if value is None else [value] if isinstance(value, dict) else value
 
 
+def _outlines(value: Any) -> Any:
+    """Takes one polygon's corners for a list of polygons."""
+    value = _listed(value)
+    first = value[0] if value and isinstance(value, list | tuple) else None
+    is_corner = isinstance(first, list | tuple) and first and not isinstance(first[0], list | tuple)
+    return [value] if is_corner else value
+
+
 def _level(value: Any) -> Any:
     return [*value, 0] if isinstance(value, list | tuple) and len(value) == 2 else value
 
@@ -236,6 +244,13 @@ class Survey(Section):
     sortie: Annotated[int, Field(ge=1)] = 1
     free_heading: bool | None = None  # None is true, unless uav.start_velocity_mps is given
     turns: Annotated[Literal["auto", "flying", "on_the_spot"], AnyCase] = "auto"
+
+
+class Scene(Section):
+    """The water in the invented ground that `isarac image` takes its echoes from."""
+
+    water_m: Annotated[tuple[Polygon, ...], BeforeValidator(_outlines)] = ()
+    water_z_m: Signed | None = None  # all ground that is lower lies under water
 
 
 class User(Section):

@@ -19,7 +19,7 @@ from isarac_planner.scenario.fields import (
     Vector2,
     Vector3,
 )
-from isarac_planner.scenario.places import Site, Survey, Users
+from isarac_planner.scenario.places import Scene, Site, Survey, Users
 
 SCENARIO_VERSION = 1
 MAX_SLOTS = 20_000
@@ -249,6 +249,7 @@ class Scenario(Section):
     sortie: SortieRules = SortieRules()
     site: Site = Site()
     survey: Survey = Survey()
+    scene: Scene = Scene()
 
     @property
     def is_survey(self) -> bool:

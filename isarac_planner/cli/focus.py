@@ -1,0 +1,139 @@
+"""isarac focus"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from isarac_planner.cli._target_table import show_notes, show_targets
+from isarac_planner.cli.console import progress_bar, say
+from isarac_planner.cli.options import _Autofocus, _Pixel, _Taper, parse_origin
+from isarac_planner.files import BadInputError
+from isarac_planner.imaging._taper import Taper
+from isarac_planner.scenario import parse_scenario
+
+
+def _for_sigmf(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="For SigMF")
+
+
+def focus(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="CPHD, Gotcha's .mat, or a SigMF echo and its reference."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the image.")],
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="X,Y", help="Measure the point near here: metres east and north."),
+    ] = None,
+    search: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="How near.", show_default="3 m, or two cells"),
+    ] = None,
+    extent: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W,S,E,N",
+            help="The image's edges in metres, or the side of a square about the origin.",
+            show_default="all that was recorded",
+        ),
+    ] = None,
+    pixel: _Pixel = None,
+    taper: _Taper = Taper.NONE,
+    looks: Annotated[
+        int, typer.Option(min=1, help="Cut each aperture into so many, and average their powers.")
+    ] = 1,
+    autofocus: _Autofocus = False,
+    terrain: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An elevation model to focus on.")
+    ] = None,
+    ground_z: Annotated[
+        float, typer.Option(metavar="M", help="How far the ground is above the origin.")
+    ] = 0.0,
+    origin: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON,HEIGHT", help="For a recording without a place of its own."),
+    ] = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this channel of a CPHD file.")
+    ] = None,
+    track: Annotated[Path | None, _for_sigmf("CSV|RUN", "Where both antennas were.")] = None,
+    scenario: Annotated[Path | None, _for_sigmf("FILE", "The antenna, for a CSV track.")] = None,
+    start: Annotated[float | None, _for_sigmf("S", "The track's time at the first sample.")] = None,
+    echo_delay: Annotated[
+        float | None, _for_sigmf("NS", "How much longer the echo's cables are.")
+    ] = None,
+    gain_ratio: Annotated[
+        float | None, _for_sigmf("DB", "The echo's gain over the reference's, for sigma zero.")
+    ] = None,
+) -> None:
+    """Form a radar image from recorded echoes."""
+    from isarac_planner.imaging.recorded import FocusSettings, focus_files
+    from isarac_planner.site.geodesy import Origin
+
+    place = parse_scenario({}, "--origin", parse_origin(origin)).site.origin
+    settings = FocusSettings(
+        targets_m=[_numbers("--target", text, "X,Y") for text in target or []],
+        search_m=search,
+        extent_m=None if extent is None else _extent_m(extent),
+        pixel_m=pixel,
+        taper=taper,
+        looks=looks,
+        autofocus=autofocus,
+        terrain=terrain,
+        ground_z_m=ground_z,
+        origin=Origin(*place) if place else None,
+        channel=channel,
+        track=track,
+        scenario=scenario,
+        start_s=start,
+        echo_delay_s=None if echo_delay is None else echo_delay / 1e9,
+        gain_ratio_db=gain_ratio,
+    )
+    with progress_bar("focusing") as progress:
+        document = focus_files(files, out, settings, progress)
+    _show(document)
+    say(f"Wrote image.png, image.tif and image.json to {out}")
+
+
+def _numbers(flag: str, text: str, form: str) -> Any:
+    """The numbers of an option, which must be as many as `form` names."""
+    try:
+        numbers = tuple(map(float, text.strip("[]() ").replace("\u2212", "-").split(",")))
+    except ValueError:
+        numbers = ()
+    if len(numbers) != form.count(",") + 1:
+        raise BadInputError(f"{flag} {text}: should be {form}, in metres")
+    return numbers
+
+
+def _extent_m(text: str) -> Any:
+    if "," in text:
+        return _numbers("--extent", text, "WEST,SOUTH,EAST,NORTH")
+    (side_m,) = _numbers("--extent", text, "SIDE")
+    return -side_m / 2, -side_m / 2, side_m / 2, side_m / 2
+
+
+def _show(document: dict[str, Any]) -> None:
+    rows, columns = document["shape"]
+    ground = "the terrain" if document["ground"] == "terrain" else "ground that is assumed flat"
+    say(
+        f"{document['notice']}: {columns} by {rows} pixels of {document['pixel_m']:g} m, as "
+        f"{document['quantity']}, on {ground}."
+    )
+    if not document["origin"]:
+        say("The recording has no place on the Earth, so image.tif has none; --origin gives one.")
+    targets = [
+        each | dict(zip(("x_m", "y_m"), each["position_m"], strict=True))
+        for each in document["targets"]
+    ]
+    if targets:
+        say("Point targets; the resolution of an ideal, unweighted aperture is in brackets.")
+        show_targets(targets, {"x_m": "x m", "y_m": "y m"}, metre_digits=3)
+    else:
+        east_m, north_m = document["brightest_m"]
+        say(f"To measure its brightest point, give --target {east_m:z.2f},{north_m:z.2f}")
+    show_notes(document)

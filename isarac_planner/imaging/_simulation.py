@@ -1,0 +1,200 @@
+"""The recording that flights would make of an invented scene."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+
+from isarac_planner.files import BadInputError
+from isarac_planner.imaging import _beam, quality, scene
+from isarac_planner.imaging._dwell import Dwell, Marks, Pulses, Recording
+from isarac_planner.imaging._ground import Ground
+from isarac_planner.imaging.aperture import (
+    SPACING,
+    Aperture,
+    _aperture_over,
+    aperture_at,
+    aperture_times_s,
+    footprint_m,
+)
+from isarac_planner.imaging.echoes import Receiver
+from isarac_planner.imaging.motion import Flight
+from isarac_planner.imaging.phase_history import Complex
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.radar import LIGHT_SPEED_MPS
+
+TARGETS = 7
+MOST_LOOKS = 64
+_MAX_SCATTERERS = 60_000  # in the share of one aperture
+_SCATTERERS_PER_CELL = 1.5  # along the finest axis
+_NOISE_STREAM = 2  # keeps the noise apart from what else the seed draws
+_FAINTEST_GAIN = 1e-4  # a scatterer further out of the beam is not heard
+_WINDOW_SHARE = 0.8  # of the paths that the spectra tell apart; CPHD asks for at most 1 / 1.2
+_OUTLINE_M = 0.05  # within which a footprint's outline is simplified
+
+
+class Simulation:
+    """Apertures along the flights, every half interval, over one scene with its point targets."""
+
+    def __init__(
+        self,
+        flights: list[Flight],
+        looks: int,
+        seed: int,
+        reflectivity_over: Callable[[Array], scene.Reflectivity],
+    ) -> None:
+        """`reflectivity_over` gets the bounds of the imaged ground. Raises BadInputError."""
+        if not 1 <= looks <= MOST_LOOKS:
+            raise BadInputError(f"looks: should be 1 to {MOST_LOOKS} (got {looks})")
+        self._moments = [(it, time_s) for it in flights for time_s in aperture_times_s(it).tolist()]
+        if not self._moments:
+            raise BadInputError(
+                "there is nothing to image: no lit stretch is as long as radar.cpi_s"
+            )
+        self._looks = looks
+        self._seed = seed
+        self._edges_m = [footprint_m(*moment) for moment in self._moments]
+        edges_m = np.vstack(self._edges_m)
+        self.bounds_m = np.array([edges_m.min(axis=0), edges_m.max(axis=0)])
+        self.ground = Ground(flights[0].path.assignment.world.terrain)
+        chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(self._moments)).astype(int))
+        marked = [aperture_at(*self._moments[index]) for index in chosen]
+        self.marked = set(chosen.tolist())  # the apertures that have a target at their centre
+        self.finest_m = min(float(each.resolution_m.min()) for each in marked)
+        self._targets_m = np.array([each.center_m for each in marked])
+        self._reflectivity = reflectivity_over(self.bounds_m)
+        # Close enough for speckle, unless one aperture would then see too many.
+        span_m = max(float(np.ptp(it.footprint_m, axis=0).max()) + 2 * it.guard_m for it in marked)
+        self._spacing_m = max(
+            self.finest_m / _SCATTERERS_PER_CELL, span_m / math.sqrt(_MAX_SCATTERERS)
+        )
+
+    @property
+    def recording(self) -> Recording:
+        return Recording(len(self._moments), self._dwell_at, is_simulated=True)
+
+    def aperture(self, index: int) -> Aperture:
+        return self._view(index).aperture
+
+    def lone_target(self, index: int) -> tuple[Dwell, Dwell]:
+        """An aperture's echo of a point of `radar.cross_section` at its centre, in noise.
+
+        The second dwell has that noise alone. Neither has the ground, whose speckle would hide
+        the sidelobes.
+        """
+        view = self._view(index)
+        noise = self._noise(view, index)
+        target = view.receiver._spectra(np.zeros((1, 2)), np.ones(1, complex))
+        return view.dwell(lambda: target + noise), view.dwell(lambda: noise)
+
+    def _dwell_at(self, index: int) -> Dwell:
+        view = self._view(index)
+        return view.dwell(
+            lambda: view.receiver._spectra(*self._scatterers(view)) + self._noise(view, index)
+        )
+
+    def _noise(self, view: "_View", index: int) -> Complex:
+        return view.receiver._noise_spectra([self._seed, _NOISE_STREAM, index])
+
+    def _view(self, index: int) -> "_View":
+        """An aperture images its own share of the swath, and those of its neighbours in time."""
+        flight, time_s = self._moments[index]
+        cpi_s = flight.path.assignment.scenario.radar.cpi_s
+        within_s = ((self._looks - 1) / 2 + SPACING / 4) * cpi_s
+        steps = math.ceil(self._looks / SPACING)
+        shares = [
+            shapely.multipoints(self._edges_m[other]).convex_hull.buffer(2 * _OUTLINE_M, 1)
+            for other in range(max(index - steps, 0), min(index + steps + 1, len(self._moments)))
+            if self._moments[other][0] is flight
+            and abs(self._moments[other][1] - time_s) <= within_s
+        ]
+        own = shapely.multipoints(self._edges_m[index])
+        ground = shapely.union_all(shares).intersection(shapely.box(*self.bounds_m.ravel()))
+        joined = min(shapely.get_parts(ground), key=lambda part: (own.distance(part), -part.area))
+        footprint = shapely.Polygon(joined.exterior).simplify(_OUTLINE_M)
+        return _View(_aperture_over(flight, time_s, shapely.get_coordinates(footprint)), footprint)
+
+    def _scatterers(self, view: "_View") -> tuple[Array, Complex]:
+        """The places (n, 2) from an aperture's centre, and the amplitudes, of all that it hears."""
+        aperture = view.aperture
+        heard = view.footprint.buffer(aperture.guard_m, quad_segs=2)
+        shapely.prepare(heard)
+
+        def is_heard(places_m: Array) -> Any:
+            is_near = shapely.contains_xy(heard, *places_m.T)
+            offsets_m = places_m[is_near] - aperture.center_m
+            is_loud = aperture.gain(offsets_m) ** 2 > _FAINTEST_GAIN
+            is_loud[is_loud] = aperture.sees(offsets_m[is_loud])
+            is_near[is_near] = is_loud
+            return is_near
+
+        low_m, high_m = np.reshape(heard.bounds, (2, 2))
+        places_m, amplitudes = scene.scatterers(
+            low_m, high_m, self._spacing_m, self._reflectivity, self._seed
+        )
+        is_kept = is_heard(places_m)
+        places_m = places_m[is_kept]
+        # A slope has more surface than the square of the lattice under it.
+        surface = np.sqrt(1 + (self.ground.slope(places_m) ** 2).sum(axis=1))
+        targets_m = self._targets_m[is_heard(self._targets_m)]
+        amplitudes = np.r_[amplitudes[is_kept] * np.sqrt(surface), np.ones(len(targets_m))]
+        amplitudes *= math.sqrt(scene.TARGET_M2 / aperture.scenario.radar.cross_section)
+        return np.vstack([places_m, targets_m]) - aperture.center_m, amplitudes
+
+
+class _View:
+    """One aperture, with the ground that it images and the receiver that hears it."""
+
+    def __init__(self, aperture: Aperture, footprint: Any) -> None:
+        self.aperture = aperture
+        self.footprint = footprint
+        reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
+        rise_m = float(np.abs(aperture.ground_m(aperture.footprint_m)[:, 2]).max())
+        self.receiver = Receiver(
+            aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M)
+        )
+
+    def dwell(self, spectra: Callable[[], Complex]) -> Dwell:
+        """The dwell of the receiver's spectra, which are worked out when they are first read."""
+        aperture = self.aperture
+        antenna = aperture.scenario.radar
+        center_m = Ground(aperture.terrain).points_m(aperture.center_m[None])[0]
+        transmitter_m = center_m + aperture.platform_m
+        receiver_m = center_m + aperture.believed_m
+        receive_m = np.linalg.norm(aperture.believed_m, axis=1)
+        reference_m = np.linalg.norm(aperture.platform_m, axis=1) + receive_m
+        frequency_hz = self.receiver._frequency_hz
+        step_hz = antenna.bandwidth_hz / len(frequency_hz)
+        count = len(receiver_m)
+
+        @functools.cache
+        def samples() -> Any:
+            levelled = spectra() * aperture._levelling[:, None]
+            return self.receiver._referenced(levelled, receive_m).astype(np.complex64)
+
+        def read(first: int, stop: int) -> Pulses:
+            rows = slice(first, stop)
+            each = np.ones(stop - first)
+            positions = reference_m[rows], transmitter_m[rows], receiver_m[rows]
+            return Pulses(samples()[rows], frequency_hz[0] * each, step_hz * each, *positions)
+
+        marked = Marks.spread_over(count)
+        half_m = _WINDOW_SHARE * LIGHT_SPEED_MPS / step_hz / 2
+        snr_per_m2 = aperture.snr_per_w(np.zeros((1, 2)))[0] / antenna.cross_section
+        yaw_rad = float(aperture.heading_rad[count // 2])
+        return Dwell(
+            read=read,
+            count=count,
+            frequencies=len(frequency_hz),
+            carrier_hz=antenna.carrier_hz,
+            bandwidth_hz=antenna.bandwidth_hz,
+            center_m=center_m,
+            marks=Marks(marked, transmitter_m[marked], receiver_m[marked], reference_m[marked]),
+            window_m=(-half_m, half_m),
+            footprint=self.footprint,
+            beam=functools.partial(_beam.power_gain, antenna, receiver_m[count // 2], yaw_rad),
+            echo_power=snr_per_m2 * aperture._effective_power_w / (count * len(frequency_hz)),
+        )

@@ -1,0 +1,136 @@
+"""From recorded echoes to an image's files: what `isarac focus` does."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isarac_planner.files import BadInputError
+from isarac_planner.imaging._taper import Taper
+from isarac_planner.imaging.job import _require_extra, _require_free, _writing
+from isarac_planner.site.geodesy import Origin
+
+if TYPE_CHECKING:
+    from isarac_planner.imaging._recorded_image import RecordedImage
+
+_FARTHEST_M = 1e6
+_MOST_DELAY_S = 1e-5
+_MOST_GAIN_DB = 200.0
+
+
+@dataclass(frozen=True)
+class FocusSettings:
+    """The options of `isarac focus`. Places are metres east and north of the recording's origin."""
+
+    targets_m: Sequence[tuple[float, float]] = ()
+    search_m: float | None = None  # how far from its place a target is looked for
+    extent_m: tuple[float, float, float, float] | None = None  # west, south, east, north
+    pixel_m: float | None = None
+    taper: str = Taper.NONE
+    looks: int = 1  # the parts that each aperture is cut into, whose powers are averaged
+    autofocus: bool = False
+    terrain: Path | None = None
+    ground_z_m: float = 0.0  # of the ground under the origin
+    origin: Origin | None = None  # for a recording that has no place of its own
+    channel: str | None = None  # of a CPHD file
+    # For SigMF:
+    track: Path | None = None
+    scenario: Path | None = None
+    start_s: float | None = None
+    echo_delay_s: float | None = None
+    gain_ratio_db: float | None = None
+
+    def __post_init__(self) -> None:
+        bounded: list[tuple[str, Any, float]] = [
+            ("target", self.targets_m, _FARTHEST_M),
+            ("extent", self.extent_m, _FARTHEST_M),
+            ("search", self.search_m, _FARTHEST_M),
+            ("ground-z", self.ground_z_m, _FARTHEST_M),
+            ("start", self.start_s, math.inf),
+            ("echo-delay", self.echo_delay_s, _MOST_DELAY_S),
+            ("gain-ratio", self.gain_ratio_db, _MOST_GAIN_DB),
+        ]
+        for name, value, most in bounded:
+            if value is not None and not (np.abs(value) < most).all():
+                raise BadInputError(f"{name}: is not finite, or far too large")
+        if self.extent_m and (np.diff(np.reshape(self.extent_m, (2, 2)), axis=0) <= 0).any():
+            raise BadInputError("extent: should be WEST,SOUTH,EAST,NORTH, with room between them")
+        if self.search_m is not None and self.search_m <= 0:
+            raise BadInputError(f"search: should be above 0 m (got {self.search_m:g})")
+        if self.looks < 1:
+            raise BadInputError(f"looks: should be 1 or more (got {self.looks})")
+        if self.taper not in list(Taper):
+            raise BadInputError(f"taper: should be one of {', '.join(Taper)} (got {self.taper!r})")
+
+
+def focus_files(
+    files: Sequence[str | PathLike[str]],
+    out: str | PathLike[str],
+    settings: FocusSettings | None = None,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> dict[str, Any]:
+    """Focus CPHD, Gotcha or SigMF files into a folder, and return what its image.json holds.
+
+    `progress` gets the steps done and their total, for each stage. Raises BadInputError.
+    """
+    _require_extra("numba")
+    from isarac_planner.imaging._opening import open_recording
+    from isarac_planner.imaging._recorded_image import focus_recording
+
+    settings = settings or FocusSettings()
+    paths = [Path(file) for file in files]
+    folder = Path(out)
+    _require_free(folder, None)
+    if settings.terrain and settings.terrain.resolve() == (folder / "image.tif").resolve():
+        raise BadInputError(f"{settings.terrain}: is where the image would go; name another folder")
+    with contextlib.ExitStack() as stack:
+        recording, ground = open_recording(paths, settings, stack, progress)
+        image = focus_recording(recording, ground, settings, progress)
+    with _writing(folder):
+        return _write(image, paths, settings, folder)
+
+
+def _write(
+    image: "RecordedImage", files: list[Path], settings: FocusSettings, folder: Path
+) -> dict[str, Any]:
+    from isarac_planner.imaging import _geotiff, _map, _picture, outputs
+
+    grid = image.grid
+    recording = image.recording
+    notice = outputs.NOTICE if recording.is_simulated else "Recorded echoes"
+    quantity = _map.SIGMA0 if image.is_calibrated else "uncalibrated brightness"
+    caption = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
+    caption += ", autofocus" if settings.autofocus else ""
+    targets_m = [each["position_m"] for each in image.targets]
+    shown_db = _picture.SIGMA0_DB if image.is_calibrated else None
+    title = notice, caption
+    _picture.write(folder / "image.png", image.sigma0, grid, targets_m, title, quantity, shown_db)
+    level_db = _picture.decibels(image.sigma0)
+    _geotiff.write(folder / "image.tif", level_db, grid, recording.origin, quantity, notice)
+    row, column = np.unravel_index(np.nanargmax(level_db), grid.shape)
+    fields = {
+        "simulated": recording.is_simulated,
+        "notice": notice,
+        "caption": caption,
+        "files": [file.name for file in files],
+        "quantity": quantity,
+        "origin": recording.origin,
+        "ground": "terrain" if image.is_on_terrain else "assumed flat",
+        "ground_z_m": settings.ground_z_m,
+        "taper": settings.taper,
+        "looks": settings.looks,
+        "apertures": recording.count,
+        "autofocus": settings.autofocus,
+        "autofocus_figures": image.autofocus and asdict(image.autofocus),
+        "brightest_m": (
+            grid.corner_m + grid.pixel_m * np.array([column + 0.5, row + 0.5])
+        ).tolist(),
+        "warnings": image.warnings,
+        "targets": image.targets,
+    }
+    return outputs._write_document(folder / "image.json", grid, fields)
