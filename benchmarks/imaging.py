@@ -58,9 +58,7 @@ def length() -> None:
         form()
         spent_s = time.perf_counter() - began_s
         tracemalloc.start()
-        output_mb = (
-            1.25 * form().power.nbytes / 1e6
-        )  # with a byte a pixel for the choice of aperture
+        output_mb = 5.25 * form().power.nbytes / 1e6  # three sums, two results and a mask
         figures.append((spent_s, tracemalloc.get_traced_memory()[1] / 1e6 - output_mb))
         tracemalloc.stop()
     (short_s, short_mb), (long_s, long_mb) = figures[1:]

@@ -1,6 +1,6 @@
 """What a navigation error costs the default pass's image, and what autofocus wins back.
 
-With a file name, it also draws the blur. See docs/imaging.md.
+With a file name, it also draws the blur. See docs/autofocus.md.
 """
 
 import sys
@@ -23,22 +23,32 @@ def image(best: Plan, error_m: float, seed: int, *, autofocus: bool) -> mosaic.M
     )
 
 
+def peak_db(image: mosaic.Mosaic, target: mosaic.Target) -> float:
+    """The brightest pixel of the map within 10 m of a target, over what it should be."""
+    column, row = ((target.aperture.center_m - image.corner_m) / image.pixel_m).astype(int)
+    reach = round(10 / image.pixel_m)
+    near = image.power[max(row - reach, 0) : row + reach, max(column - reach, 0) : column + reach]
+    return 10 * np.log10(np.nanmax(near))
+
+
 def figures(images: list[mosaic.Mosaic]) -> str:
     rows = [
         (
             it.aperture.predicted_snr_db - it.response.snr_db,
             it.response.azimuth.pslr_db or 0.0,
             it.response.position_error_m,
+            -peak_db(each, it),
         )
         for each in images
         for it in each.targets
     ]
-    return "loss {:.1f} dB, azimuth PSLR {:.1f} dB, off {:.1f} m".format(*np.mean(rows, axis=0))
+    words = "loss {:.1f} dB, azimuth PSLR {:.1f} dB, off {:.1f} m, loss in the map {:.1f} dB"
+    return words.format(*np.mean(rows, axis=0))
 
 
 def main() -> None:
     best, shown = plan(load_scenario()), {}
-    for error_m in (0, 0.01, 0.02, 0.05, 0.1, 0.2):
+    for error_m in (0, 0.02, 0.05, 0.1, 0.2):
         for autofocus in (False, True):
             images = [image(best, error_m, seed, autofocus=autofocus) for seed in range(2)]
             print(f"{100 * error_m:3g} cm, autofocus {autofocus!s:5}: {figures(images)}")

@@ -19,7 +19,7 @@ from rig import Rig, changed
 
 PHYSICAL = {"radar.budget": "physical"}
 # A beam that is narrow enough for the 20 dBi of the first column.
-SCENARIOS_OWN = PHYSICAL | {"radar.azimuth_beamwidth_deg": 15}
+SCENARIOS_OWN = PHYSICAL | {"radar.elevation_beamwidth_deg": 8}
 REALISTIC = PHYSICAL | {
     "haps.transmit_gain_dbi": 14,
     "radar.receive_gain_dbi": 15,

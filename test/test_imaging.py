@@ -15,11 +15,12 @@ from isarac_planner.model.path import Path as FlightPath
 from isarac_planner.planning import Plan, save_plan
 from isarac_planner.scenario import load_scenario
 from oracle import slot_figures
+from test_budget import REALISTIC, SCENARIOS_OWN
 
 tifffile = pytest.importorskip("tifffile", reason="the extra `image` is not installed")
 pytest.importorskip("numba", reason="the extra `image` is not installed")
 
-from isarac_planner.imaging import mosaic, quality  # noqa: E402
+from isarac_planner.imaging import _simulation, mosaic, quality  # noqa: E402
 from isarac_planner.imaging.aperture import aperture_at  # noqa: E402
 from isarac_planner.imaging.backprojection import backproject, backproject_plainly  # noqa: E402
 from isarac_planner.imaging.echoes import Receiver  # noqa: E402
@@ -153,6 +154,43 @@ def test_a_navigation_error_blurs_and_autofocus_wins_most_of_it_back():
     assert sharp - mended < 0.25 * (sharp - blurred)
 
 
+def test_a_step_in_power_costs_no_resolution():
+    plan = straight(**{"radar.budget": "physical"})
+    plan.power_w[::2] = 0.05
+    for target in formed(plan, pixel_m=4, looks=1).targets:
+        assert target.response.azimuth.resolution_m == pytest.approx(
+            target.aperture.resolution_m[1], rel=0.03
+        )
+        assert target.response.snr_db == pytest.approx(target.aperture.predicted_snr_db, abs=0.5)
+        assert target.response.azimuth.pslr_db < -12.5
+
+
+@pytest.mark.parametrize(
+    ("keys", "power_w", "snr_db"),
+    [(SCENARIOS_OWN, 50, 81.57), (REALISTIC, 20, 62.59), ({}, 50, 51.57)],
+    ids=["physical", "realistic", "paper"],
+)
+def test_the_images_snr_is_that_of_the_worked_example(keys, power_w, snr_db):
+    """The table is for the pass's start, so the platform is held there."""
+    scenario = load_scenario(None, keys | {"mission.duration_s": 4, "haps.speed_mps": 0})
+    path = FlightPath.integrate(Assignment.of(scenario), np.tile([5.0, 0, 0], (8, 1)))
+    targets = formed(Plan(path, np.full(8, 1.0 * power_w)), pixel_m=4, looks=1).targets
+    assert np.mean([each.response.snr_db for each in targets]) == pytest.approx(snr_db, abs=0.25)
+
+
+def test_dark_ground_shows_the_worked_examples_nesz(monkeypatch):
+    monkeypatch.setattr(
+        _simulation.Simulation, "_scatterers", lambda *_: (np.zeros((0, 2)), np.zeros(0, complex))
+    )
+    keys = REALISTIC | {"mission.duration_s": 60, "haps.speed_mps": 0}
+    path = FlightPath.integrate(
+        Assignment.of(load_scenario(None, keys)), np.tile([5.0, 0, 0], (120, 1))
+    )
+    image = formed(Plan(path, np.full(120, 20.0)), pixel_m=0.5, looks=1)
+    middle = image.sigma0[int((-30 - image.corner_m[1]) / 0.5)]
+    assert 10 * np.log10(np.nanmean(middle)) == pytest.approx(-76.93, abs=0.5)
+
+
 def test_the_error_has_the_stated_size():
     errors_m = motion.with_error(lambda time_s: 0, 3000, 0.05, 1)(np.arange(3000.0))
     assert errors_m.std(axis=0) == pytest.approx([0.05] * 3, rel=0.06)
@@ -195,13 +233,14 @@ def test_a_users_picture_lands_north_up_in_the_geotiff(isarac):
     assert place["ModelTiepoint"][3:5] == pytest.approx([1.6, -42], abs=0.5)
     assert (rows, columns, place["ModelPixelScale"][0]) == pytest.approx((88, 122, 0.5), abs=1)
     assert "Simulated" in words
-    # The fourth target is at the beam's centre, 60 m south of the track.
+    # The fourth target is at the beam's centre, 60 m south of the track. Its 100 m^2 lie in one cell
+    # of 2.06 by 1.59 m, whose axes are 81 degrees apart.
     east_m, north_m = json.loads(Path("o/image.json").read_text())["targets"][3]["position_m"]
     west_m, top_m = place["ModelTiepoint"][3:5]
     assert (
         north_m,
         level_db[int((top_m - north_m) / 0.5), int((east_m - west_m) / 0.5)],
-    ) == pytest.approx((-60, 0), abs=3)
+    ) == pytest.approx((-60, 14.8), abs=1.5)
 
 
 @pytest.mark.parametrize(
@@ -213,6 +252,9 @@ def test_a_users_picture_lands_north_up_in_the_geotiff(isarac):
         ("--focus-with=planned", "only a run"),
         ("--nav-error=-1", "nav-error"),
         ("--out=plan.json", "name a folder"),
+        ("--looks=0", "looks: should be 1"),
+        ("--echoes=plan.json", "name a .cphd file"),
+        ("--echoes=nowhere/a.cphd", "cannot be written"),
     ],
 )
 def test_bad_options_write_nothing(isarac, tmp_path, option, words):

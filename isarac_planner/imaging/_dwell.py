@@ -182,9 +182,9 @@ class Recording:
     notes: list[str] = field(default_factory=list)  # what reading it passed over or assumed
 
 
-def overlapping_firsts(count: int, length: int) -> list[int]:
-    """Where dwells of `length` pulses begin, if they are to cover `count` and overlap by half."""
-    steps = math.ceil(2 * (count - length) / length - 1e-9)
+def overlapping_firsts(count: int, length: int, spacing: float) -> list[int]:
+    """Where dwells of `length` pulses begin, to cover `count` at most `spacing` lengths apart."""
+    steps = math.ceil((count - length) / (spacing * length) - 1e-9)
     return np.linspace(0, count - length, steps + 1).round().astype(int).tolist()
 
 

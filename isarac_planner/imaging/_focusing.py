@@ -1,5 +1,6 @@
 """From a recording to its map: autofocus if it is asked for, and then each dwell's look."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -70,7 +71,7 @@ class Focusing:
     ) -> tuple[dict[int, Correction], AutofocusFigures]:
         """The corrections by dwell, for those that need one."""
         # SciPy's signal processing is slow to import.
-        from isarac_planner.imaging._phase_gradient import guarded_phase_rad
+        from isarac_planner.imaging._guard import guarded_phase_rad
         from isarac_planner.imaging._registration import Registration, with_shift_undone
 
         count = recording.count
@@ -84,14 +85,14 @@ class Focusing:
             if count > 1:
                 registration.add(index, focuser)
             progress(index + 1, 2 * count)
-        shifts_m = registration.shifts_m(count)
         corrections = {}
-        for index, shift_m in enumerate(shifts_m):
-            if index in phases_rad or shift_m.any():
+        largest_m = 0.0
+        for index, shift in enumerate(registration.shifts(count)):
+            if index in phases_rad or shift.any():
                 dwell = recording.dwell_at(index)
                 phase_rad = phases_rad.get(index, np.zeros(Focuser(dwell, self.ground).groups))
-                corrections[index] = with_shift_undone(dwell, phase_rad, shift_m)
+                corrections[index] = with_shift_undone(dwell, phase_rad, shift)
+                largest_m = max(largest_m, math.hypot(*shift @ np.linalg.pinv(dwell.center_axes)))
         squares = [float(np.mean(each**2)) for each in phases_rad.values()] or [0.0]
-        largest_m = float(np.linalg.norm(shifts_m, axis=1).max())
         rms_rad = float(np.sqrt(np.mean(squares)))
         return corrections, AutofocusFigures(count, len(phases_rad), rms_rad, largest_m)

@@ -13,6 +13,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
 
 SIGMA0_DB = -32.0, -2.0  # from black to white: water to buildings
+_MOST_SHOWN_DB = 50.0
 _SHOWN_PIXELS = 1400
 _SHOWN_PERCENTILES = 5, 99.8
 
@@ -34,6 +35,7 @@ def write(
         np.array([_block_means(power[at : at + step], step) for at in range(0, rows, step)])
     )
     low_db, high_db = shown_db or np.nanpercentile(shown, _SHOWN_PERCENTILES)
+    low_db = max(low_db, high_db - _MOST_SHOWN_DB)
     west_m, south_m = grid.corner_m
     east_m, north_m = grid.corner_m + step * grid.pixel_m * np.array(shown.shape[::-1])
     width_in, height_in = np.maximum(7.5 * size_m / size_m.max(), [4.2, 2.5]) + np.array([1.9, 1.1])

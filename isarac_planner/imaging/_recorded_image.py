@@ -58,6 +58,8 @@ def focus_recording(
         calibrations.add(dwell.echo_power is not None)
         for target in targets:
             target.consider(index, dwell, ground)
+    if not corners_m:
+        raise BadInputError("the recording's dwell times put no ground in its image area")
     if len(calibrations) > 1:
         raise BadInputError("only some of the channels are calibrated; focus them apart")
     seen_m = np.array([np.min(corners_m, axis=(0, 1)), np.max(corners_m, axis=(0, 1))])

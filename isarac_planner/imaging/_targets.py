@@ -17,7 +17,8 @@ from isarac_planner.model.arrays import Array
 
 _SEARCH_M = 3.0
 _SEARCH_CELLS = 2.0  # if that is further
-_SURROUNDINGS_CELLS = np.array([16, 32])  # to each side, in range and in azimuth
+_SURROUNDINGS_CELLS = np.array([24, 48])  # to each side, in range and in azimuth
+_LEAST_SURROUNDINGS = 50  # cells, whose median is then good to 1 dB
 _CLEAR_CELLS = 3  # of both axes through a peak, along which its sidelobes lie
 _LEAST_CONTRAST_DB = 15.0  # the brightest of a thousand grains of speckle has about 9
 
@@ -67,7 +68,8 @@ def measure(
 
     cuts = quality._cuts(power_about, np.zeros(2), axes)
     unit_power = focuser.power_per_m2(point_m, np.maximum(dwell.gain(point_m), LEAST_GAIN))[0]
-    snr_db = quality._db(peak_power) - quality._db(_background(focuser, peak_m, axes))
+    background = _background(focuser, peak_m, axes)
+    snr_db = quality._db(peak_power / background) if background else None
     figures = {
         "asked_m": target.place_m.tolist(),
         "position_m": peak_m.tolist(),
@@ -78,7 +80,7 @@ def measure(
     }
     warnings = []
     is_outshone = max(cut.level_db.max() for cut in cuts) > 0.01
-    if snr_db < _LEAST_CONTRAST_DB or is_outshone:
+    if is_outshone or (snr_db is not None and snr_db < _LEAST_CONTRAST_DB):
         warnings.append(
             f"{target}: no point within {search_m:.3g} m stands out from what is round it, so its "
             "figures are not those of a target. Check the place, or give --search."
@@ -94,11 +96,19 @@ def _axes(focuser: Focuser, place_m: Array) -> Array:
     return focuser.dwell.axes(ground.points_m(place_m[None]), ground.slope(place_m[None]))[0]
 
 
-def _background(focuser: Focuser, peak_m: Array, axes: Array) -> float:
-    """The mean power of the noise and the clutter round a peak and in its beam, by the median."""
+def _background(focuser: Focuser, peak_m: Array, axes: Array) -> float | None:
+    """The mean power of the noise and the clutter round a peak, by their median.
+
+    It is taken within the beam, unless that is too few cells wide. None if nothing is there.
+    """
     cells = quality._grid_m(np.zeros(2), _SURROUNDINGS_CELLS, 1, np.eye(2)) + 0.5
     cells = cells[(np.abs(cells) > _CLEAR_CELLS).all(axis=1)]
     points_m = focuser.ground.tangent_points_m(peak_m, cells @ quality._cell_steps_m(axes))
-    gain = focuser.dwell.gain(np.vstack([points_m, focuser.ground.points_m(peak_m[None])]))
-    points_m = points_m[focuser.dwell.covers(points_m) & (gain[:-1] > gain[-1] / 2)]
-    return float(np.median(focuser.power(points_m))) / math.log(2) if len(points_m) else 0.0
+    points_m = points_m[focuser.dwell.covers(points_m)]
+    if not len(points_m):
+        return None
+    peak_gain = focuser.dwell.gain(focuser.ground.points_m(peak_m[None]))[0]
+    is_in_beam = focuser.dwell.gain(points_m) > peak_gain / 2
+    if np.count_nonzero(is_in_beam) >= _LEAST_SURROUNDINGS:
+        points_m = points_m[is_in_beam]
+    return float(np.median(focuser.power(points_m))) / math.log(2)

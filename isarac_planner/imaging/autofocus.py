@@ -1,4 +1,7 @@
-"""Finds the smooth phase error of an aperture from the echoes alone, by making the image sharp."""
+"""Finds the smooth phase error of an aperture from the echoes alone, by making the image sharp.
+
+It has no guard. The commands use `_phase_gradient.py`, which docs/autofocus.md compares with it.
+"""
 
 import numpy as np
 from scipy.optimize import minimize

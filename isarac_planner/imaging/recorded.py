@@ -107,7 +107,7 @@ def _write(
     caption = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     caption += ", autofocus" if settings.autofocus else ""
     targets_m = [each["position_m"] for each in image.targets]
-    shown_db = _picture.SIGMA0_DB if image.is_calibrated else None
+    shown_db = _picture.SIGMA0_DB if recording.is_simulated else None
     title = notice, caption
     _picture.write(folder / "image.png", image.sigma0, grid, targets_m, title, quantity, shown_db)
     level_db = _picture.decibels(image.sigma0)

@@ -31,7 +31,8 @@ _SPACING = "SceneCoordinates/ImageGrid/IAXExtent/LineSpacing"
 _SCAN_VECTORS = 2048  # whose parameters are read at a time
 _LEAST_SAMPLES = 8
 _STRIP_SHARE = 0.67  # of a collection; where a point's dwell is shorter, it is cut into dwells
-_STRIP_REACH = 0.3  # of a dwell's time: it images the points whose own middle is this near to its
+_STRIP_SPACING = 0.25  # of their length; a point is then lit for at least 85% of its dwell
+_STRIP_REACH = 0.15  # likewise: a dwell images the points whose own middle is this near to its
 _STRIP_LATTICE = 100  # points each way across the image area
 _EDGE_STEPS = 0.01  # by which a sample may lie outside the band, for rounding
 
@@ -158,7 +159,7 @@ class _Channel:
             share = self._dwell_times_s(pvps["SRPPos"].mean(axis=0))[1] / np.ptp(pvps["TxTime"])
             if 0 < share < _STRIP_SHARE:
                 length = max(round(float(share) * count), LEAST_PULSES)
-        firsts = overlapping_firsts(count, length)
+        firsts = overlapping_firsts(count, length, _STRIP_SPACING)
         return [(self._first + first, self._first + first + length) for first in firsts]
 
     def dwell(self, first: int, stop: int) -> Dwell:

@@ -15,6 +15,7 @@ from isarac_planner.imaging._formats.correlation import Correlation
 from isarac_planner.imaging._formats.sigmf_pair import SigmfPair
 from isarac_planner.imaging._formats.track import Track
 from isarac_planner.imaging._ground import Ground
+from isarac_planner.imaging.aperture import SPACING
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
@@ -78,7 +79,8 @@ class SampledRecording:
             pair, samples, 1 / rate_hz, self._delays_s(probes_s), scratch, progress
         )
         length = min(round(interval_s / correlation.pulse_s), correlation.count)
-        spans = [(first, length) for first in overlapping_firsts(correlation.count, length)]
+        firsts = overlapping_firsts(correlation.count, length, SPACING)
+        spans = [(first, length) for first in firsts]
         flown = [span for span in spans if self._is_flying(correlation, *span)]
         if not flown:
             raise BadInputError(f"{track.source}: the receiver stands still, so it has no aperture")

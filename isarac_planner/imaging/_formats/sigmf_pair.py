@@ -113,7 +113,9 @@ def _recordings(files: Sequence[Path]) -> list[Path]:
         if file.suffix.lower() == ".sigmf-collection":
             with _blaming(file):
                 names = sigmf.fromfile(file, skip_checksum=True).get_stream_names()
-                found += [file.parent / sigmf.get_sigmf_filenames(it)["meta_fn"] for it in names]
+                found += [
+                    file.parent / sigmf.sigmffile.get_sigmf_filenames(it)["meta_fn"] for it in names
+                ]
         else:
             found.append(file.with_suffix(".sigmf-meta") if file.suffix == ".sigmf-data" else file)
     if missing := [each for each in found if not each.is_file()]:
