@@ -47,9 +47,11 @@ def round_trip(folder: Path) -> None:
     checker = Path(sys.executable).with_name("cphdcheck")
     print("cphdcheck --thorough exits with", subprocess.call([checker, "--thorough", file]))
     focus_files([file], folder / "read")
-    with rasterio.open(folder / "made/image.tif") as made:
-        with rasterio.open(folder / "read/image.tif") as read:
-            print(f"read back, within {np.nanmax(np.abs(made.read() - read.read())):.4f} dB")
+    with (
+        rasterio.open(folder / "made/image.tif") as made,
+        rasterio.open(folder / "read/image.tif") as read,
+    ):
+        print(f"read back, within {np.nanmax(np.abs(made.read() - read.read())):.4f} dB")
     apart_db = []
     with contextlib.ExitStack() as stack:
         recording, ground = open_recording([file], FocusSettings(), stack, lambda *_: None)
@@ -95,7 +97,7 @@ def written(kind: str, times: int, folder: Path) -> list[Path]:
     if kind == "SigMF":
         setup = replace(ofdm_recording.Setup(), rate_hz=40e6, duration_s=0.3 * times)
         return ofdm_recording.record(setup, folder)[2:4]
-    collection = Collection(pulses=4000 * times, samples=1024)
+    collection = Collection(pulses=4000 * times, samples=512)
     if kind == "CPHD":
         return [write_cphd(collection, folder / "a.cphd")]
     return write_gotcha(collection, folder, 32 * times)

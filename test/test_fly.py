@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from focusing import focused, refusal
 from isarac_planner.planning import load_plan
 from isarac_planner.share import share_path
 from oracle import broken
@@ -99,6 +100,34 @@ def test_the_default_flight(tmp_path, isarac):
     for target, key in itertools.product(targets, ("range_resolution_m", "azimuth_resolution_m")):
         assert target[key] == pytest.approx(target[f"predicted_{key}"], rel=0.1)
     assert np.mean(peak_losses_db("--focus-with=planned")[0]) > 2
+    assert summary["radar"]["nesz_db"] == pytest.approx(-88.6, abs=0.3)
+    focus_samples_along(isarac, tmp_path, start_s=20.0)
+
+
+def focus_samples_along(isarac, run, start_s):
+    """A receiver's recording along flown.csv is focused with the run as its track."""
+    ofdm_recording = pytest.importorskip("ofdm_recording", reason="it needs the extra `image`")
+    rows = np.loadtxt(run / "flown.csv", delimiter=",", skiprows=1)
+    _, x_m, y_m, z_m, east_mps, north_mps, up_mps, _ = rows[rows[:, 0] == start_s][0]
+
+    def track(time_s):
+        return np.array([x_m, y_m, z_m]) + np.outer(time_s, [east_mps, north_mps, up_mps])
+
+    place_m = [x_m, y_m] + z_m * np.array([north_mps, -east_mps]) / np.hypot(east_mps, north_mps)
+
+    def platform_m(time_s):
+        angle_rad = np.radians(60) + (start_s + time_s) * 30 / 3000
+        return np.column_stack(
+            [3000 * np.cos(angle_rad), 3000 * np.sin(angle_rad), 1e4 + 0 * time_s]
+        )
+
+    setup = ofdm_recording.Setup(60e6, 9.6e9, 0.06, track, platform_m, ((*place_m, 0, 10),))
+    pair = ofdm_recording.record(setup, run / "samples")[2]
+    assert "give --start" in refusal(isarac, pair, run)
+    target = f"--target={place_m[0]},{place_m[1]}"
+    document = focused(isarac, pair, run, "--start", start_s, target, "--search=20", out="focused")
+    assert document["targets"][0]["position_m"] == pytest.approx(place_m, abs=3)  # a cell is 5 m
+    assert document["warnings"] == []
 
 
 @pytest.mark.quick_cases(0)

@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pymap3d
 import pytest
+from pymavlink.dialects.v20 import development as mavlink
 
 from focusing import focused, refusal, widths_m
+from isarac_planner.files import BadInputError
+from isarac_planner.px4._tlog import boot_time_s
 
 pytest.importorskip("numba", reason="the extra `image` is not installed")
 pytest.importorskip("sigmf", reason="the extra `image` is not installed")
@@ -150,6 +153,24 @@ def test_a_longer_recording_is_averaged_over_its_apertures(isarac, brief):
     assert document["apertures"] in (3, 4)
     assert document["brightest_m"] == pytest.approx([0.25, -100], abs=2.5)
     assert document["autofocus_figures"]["sharpened"] == 0
+
+
+@pytest.mark.parametrize("rate", [1, 4])
+def test_a_tlog_gives_the_autopilots_time_of_a_recording(tmp_path, rate):
+    """The autopilot booted at 1e9 s, and its messages take 5 to 45 ms."""
+    link = mavlink.MAVLink(None)
+    with (tmp_path / "a.tlog").open("wb") as file:
+        for count in range(2000):
+            stamp_us = 10**15 + 20_000 * count + 5000 + 10_000 * (count % 5)
+            message = link.local_position_ned_encode(20 * rate * count, 0, 0, 0, 0, 0, 0)
+            file.write(stamp_us.to_bytes(8, "big") + message.pack(link))
+    with pytest.raises(BadInputError, match="not logged"):
+        boot_time_s(tmp_path / "a.tlog", 1e9 + 50)
+    if rate == 1:
+        assert boot_time_s(tmp_path / "a.tlog", 1e9 + 17) == pytest.approx(16.995, abs=1e-4)
+    else:
+        with pytest.raises(BadInputError, match="real time"):
+            boot_time_s(tmp_path / "a.tlog", 1e9 + 17)
 
 
 def test_swapped_channels_are_refused(isarac, brief):

@@ -191,6 +191,17 @@ def test_dark_ground_shows_the_worked_examples_nesz(monkeypatch):
     assert 10 * np.log10(np.nanmean(middle)) == pytest.approx(-76.93, abs=0.5)
 
 
+def test_a_jittery_position_is_steadied_by_the_velocity():
+    time_s = np.arange(0, 20, 0.04)
+    true_m = np.column_stack([8 * time_s, np.sin(2 * time_s), 0.05 * np.sin(9 * time_s)])
+    velocity_mps = np.column_stack(
+        [8 + 0 * time_s, 2 * np.cos(2 * time_s), 0.45 * np.cos(9 * time_s)]
+    )
+    jitter_m = np.random.default_rng(0).normal(0, 0.03, true_m.shape)
+    track = motion._steadied(time_s, true_m + jitter_m, velocity_mps + 0.02)
+    assert np.std((track(time_s) - true_m)[75:-75]) < 0.006
+
+
 def test_the_error_has_the_stated_size():
     errors_m = motion.with_error(lambda time_s: 0, 3000, 0.05, 1)(np.arange(3000.0))
     assert errors_m.std(axis=0) == pytest.approx([0.05] * 3, rel=0.06)
@@ -233,8 +244,8 @@ def test_a_users_picture_lands_north_up_in_the_geotiff(isarac):
     assert place["ModelTiepoint"][3:5] == pytest.approx([1.6, -42], abs=0.5)
     assert (rows, columns, place["ModelPixelScale"][0]) == pytest.approx((88, 122, 0.5), abs=1)
     assert "Simulated" in words
-    # The fourth target is at the beam's centre, 60 m south of the track. Its 100 m^2 lie in one cell
-    # of 2.06 by 1.59 m, whose axes are 81 degrees apart.
+    # The fourth target is at the beam's centre, 60 m south of the track. Its 100 m^2 lie in one
+    # cell of 2.06 by 1.59 m, whose axes are 81 degrees apart.
     east_m, north_m = json.loads(Path("o/image.json").read_text())["targets"][3]["position_m"]
     west_m, top_m = place["ModelTiepoint"][3:5]
     assert (

@@ -22,6 +22,7 @@ from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 _OVERSAMPLING = 8  # a line between two bins is then within 0.7% of the true profile
 _PRECISE_OVERSAMPLING = 48  # such lines draw a peak to the nearest bin, which is then 0.01 cell
+_MOST_PRECISE_SAMPLES = 2_000_000  # a larger dwell would take minutes, to gain at most 0.06 cell
 _BLOCK_BINS = 500_000  # in all the profiles of one block, which makes 4 MB
 _KEPT_BLOCKS = 4  # a dwell of no more is compressed only once
 _MOST_GROUPS = 2048  # of pulses, each with a phase of its own in a correction
@@ -55,7 +56,8 @@ class Focuser:
         self._correction = Correction()
         self._band_weights = np.zeros(dwell.frequencies)
         self._band_weights[band] = taper.weights(len(self._band_weights[band]))
-        oversampling = _PRECISE_OVERSAMPLING if is_precise else _OVERSAMPLING
+        is_affordable = dwell.count * dwell.frequencies <= _MOST_PRECISE_SAMPLES
+        oversampling = _PRECISE_OVERSAMPLING if is_precise and is_affordable else _OVERSAMPLING
         self._bins = scipy.fft.next_fast_len(oversampling * dwell.frequencies)
         self._block = max(_BLOCK_BINS // self._bins, 1)
         self._kept: dict[int, PhaseHistory] = {}
@@ -153,7 +155,7 @@ class Focuser:
         weights = self._band_weights / np.sinc(band / self._bins) ** 2 / math.sqrt(count)
         spectra = np.zeros((len(factors), self._bins), np.complex64)
         spectra[:, band] = pulses.samples * np.outer(factors, weights).astype(np.complex64)
-        profiles = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
+        profiles = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True, workers=-1)
         stretch = pulses.step_hz / pulses.step_hz[0]
         if np.ptp(stretch) < _SAME_STEP:
             return np.take(profiles, bins, axis=1, mode="wrap")

@@ -40,9 +40,8 @@ def guarded_phase_rad(
 ) -> Array | None:
     """The correction for a dwell's ground within a polygon; None if the guard declines.
 
-    The estimate is made on two halves with unlike speckle,
-    and each half's estimate must sharpen the other. Those are the near and the far half of the
-    ground; or failing that, for a lone bright point, the two halves of the band.
+    Each of two halves with unlike speckle must sharpen the other by its own estimate. Those are
+    the near and the far half of the ground; or for a lone bright point, the halves of the band.
     """
     patch = patch_of(focuser, area)
     if (count := len(patch.is_used)) < _LEAST_LINES or not patch.power.any():
@@ -56,8 +55,8 @@ def guarded_phase_rad(
         Patch(Focuser(focuser.dwell, focuser.ground, band=band), patch.points_m, patch.is_used)
         for band in (slice(middle), slice(middle, None))
     ]
-    is_agreed_by_range = _agree(*by_range, estimate)
-    if not (is_agreed_by_range or _agree(*by_band, estimate)):
+    is_agreed_by_range = _agree(by_range, estimate)
+    if not (is_agreed_by_range or _agree(by_band, estimate)):
         return None
     phase_rad = estimate(patch)
     are_apart = is_agreed_by_range and _have_other_points(*by_range)
@@ -66,7 +65,9 @@ def guarded_phase_rad(
     return phase_rad if is_error and is_traceable and _is_sharpened(patch, phase_rad) else None
 
 
-def _agree(one: Patch, other: Patch, estimate: Estimator) -> bool:
+def _agree(halves: list[Patch], estimate: Estimator) -> bool:
+    """Whether each half's estimate sharpens the other."""
+    one, other = halves
     if not (one.power.any() and other.power.any()):
         return False
     return _is_sharpened(other, estimate(one)) and _is_sharpened(one, estimate(other))

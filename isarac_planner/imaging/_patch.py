@@ -38,7 +38,7 @@ class Patch:
 
     @cached_property
     def parts(self) -> Complex:
-        """What each group of pulses adds to each line's brightest point: (lines, groups), to scale."""
+        """What each group of pulses adds to each line's brightest point: (lines, groups)."""
         brightest_m = self.points_m[np.arange(len(self.power)), self.power.argmax(axis=1)]
         parts = self.focuser.contributions(brightest_m).T
         return parts / np.abs(parts).max()

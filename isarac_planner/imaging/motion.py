@@ -1,12 +1,15 @@
 """Where the UAV truly was, and where the processor believes that it was."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path as FilePath
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.ndimage import gaussian_filter1d
+from transforms3d.quaternions import quat2mat
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
@@ -15,6 +18,8 @@ from isarac_planner.model.path import Path
 Positions = Callable[[Array], Array]  # of times from the start of the pass
 NAVIGATION_TIME_S = 0.6  # over which a navigation error is correlated
 _ERROR_STEP_S = 0.05
+_STEADY_S = 1.0
+_XYZ = operator.attrgetter("x", "y", "z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,25 @@ def along(path: Path) -> Positions:
 
 def recorded(bag: FilePath, pass_start_s: float) -> Positions:
     """The odometry of a run, at its full rate."""
+    time_s, position_m, _ = _odometry(bag, pass_start_s)
+    return CubicSpline(time_s, position_m)
+
+
+def _steadied(time_s: Array, position_m: Array, velocity_mps: Array) -> Positions:
+    """A track that follows the velocities (n, 3) within a second, and the positions over longer.
+
+    An estimator's position jumps by centimetres at each fix, which would blur real echoes.
+    """
+    travel_m = CubicSpline(time_s, velocity_mps).antiderivative()
+    even_s = np.arange(time_s[0], time_s[-1] + 2 * _ERROR_STEP_S, _ERROR_STEP_S)
+    rest_m = [np.interp(even_s, time_s, column) for column in (position_m - travel_m(time_s)).T]
+    slow_m = gaussian_filter1d(np.transpose(rest_m), _STEADY_S / _ERROR_STEP_S, axis=0)
+    drift_m = CubicSpline(even_s, slow_m)
+    return lambda at_s: travel_m(at_s) + drift_m(at_s)
+
+
+def _odometry(bag: FilePath, pass_start_s: float) -> tuple[Array, Array, Array]:
+    """A run's times (n,) from the start of the pass, and its ENU positions and velocities."""
     from rosbags.highlevel import AnyReader
 
     rows = []
@@ -46,16 +70,20 @@ def recorded(bag: FilePath, pass_start_s: float) -> Positions:
         with AnyReader([bag]) as reader:
             wanted = [each for each in reader.connections if each.topic.endswith("/odometry")]
             for connection, _, data in reader.messages(wanted) if wanted else ():
-                message = reader.deserialize(data, connection.msgtype)
-                stamp = message.header.stamp  # type: ignore[attr-defined]
-                at = message.pose.pose.position  # type: ignore[attr-defined]
-                rows.append((stamp.sec + stamp.nanosec / 1e9 - pass_start_s, at.x, at.y, at.z))
+                message: Any = reader.deserialize(data, connection.msgtype)
+                stamp = message.header.stamp
+                pose = message.pose.pose
+                attitude = [getattr(pose.orientation, part) for part in "wxyz"]
+                velocity_mps = quat2mat(attitude) @ _XYZ(message.twist.twist.linear)
+                time_s = stamp.sec + stamp.nanosec / 1e9 - pass_start_s
+                rows.append((time_s, *_XYZ(pose.position), *velocity_mps))
     except Exception as error:  # rosbags has an error of its own for each layer of the format
         raise BadInputError(f"{bag}: the flown track cannot be read: {error}") from None
     if len(rows) < 2:
         raise BadInputError(f"{bag}: holds no odometry")
-    time_s, first = np.unique(np.array(rows)[:, 0], return_index=True)
-    return CubicSpline(time_s, np.array(rows)[first, 1:])
+    table = np.array(rows)
+    times_s, first = np.unique(table[:, 0], return_index=True)
+    return times_s, table[first, 1:4], table[first, 4:]
 
 
 def with_error(positions_m: Positions, end_s: float, error_m: float, seed: int) -> Positions:

@@ -16,6 +16,7 @@ import numpy as np
 import sarkit.cphd
 import sarkit.wgs84
 import shapely
+from numpy.polynomial import polynomial
 
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging import _beam
@@ -94,13 +95,16 @@ def _pvps(aperture: Aperture, dwell: Dwell, frame: TangentFrame) -> Any:
     """The parameters of an aperture's vectors. The track is the one that the processor believes."""
     pvps = np.zeros(dwell.count, _PVP_TYPE)
     antenna = aperture.scenario.radar
-    time_s = aperture.time_s + ((np.arange(dwell.count) + 0.5) / dwell.count - 0.5) * antenna.cpi_s
+    into_s = ((np.arange(dwell.count) + 0.5) / dwell.count - 0.5) * antenna.cpi_s
+    time_s = aperture.time_s + into_s
     legs_m = aperture.platform_m, aperture.believed_m
     pvps["TxTime"] = time_s
     pvps["RcvTime"] = time_s + np.linalg.norm(legs_m, axis=2).sum(axis=0) / LIGHT_SPEED_MPS
     for side, leg_m in zip(("Tx", "Rcv"), legs_m, strict=True):
         pvps[f"{side}Pos"] = frame.to_earth_m(dwell.center_m + leg_m)
-        pvps[f"{side}Vel"] = np.gradient(leg_m, time_s, axis=0, edge_order=2) @ frame.axes
+        # By a parabola, since a run's odometry jitters from pulse to pulse.
+        rates = polynomial.polyder(polynomial.polyfit(into_s, leg_m, 2))
+        pvps[f"{side}Vel"] = polynomial.polyval(into_s, rates).T @ frame.axes
     pvps["SRPPos"] = frame.to_earth_m(dwell.center_m)
     step_hz = dwell.bandwidth_hz / dwell.frequencies
     pvps["SCSS"] = step_hz

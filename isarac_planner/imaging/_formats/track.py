@@ -72,7 +72,7 @@ def track_of_run(run: Path, start_s: float | None, started: datetime | None) -> 
             "pass. That holds if one computer's clock stamped both; else give --start."
         )
     path = subject.flown.path
-    odometry_m = motion.recorded(folder.bag, pass_start_s)
+    odometry_m = motion._steadied(*motion._odometry(folder.bag, pass_start_s))
     flight = motion.Flight(path, subject.flown.power_w, odometry_m, odometry_m)
     origin = subject.scenario.site.origin
     return Track(
