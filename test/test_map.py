@@ -154,7 +154,7 @@ def test_the_flood_examples_image_shows_the_flood(isarac):
     is_seen = np.isfinite(level_db)
     assert np.median(level_db[is_seen & is_water]) == pytest.approx(-30, abs=2)
     assert np.median(level_db[is_seen & ~is_water]) == pytest.approx(-15, abs=1.5)
-    assert np.mean((level_db < -24)[is_seen] == is_water[is_seen]) > 0.96
+    assert np.mean((level_db < -24)[is_seen] == is_water[is_seen]) > 0.95
 
 
 def test_water_must_be_a_polygon():

@@ -16,7 +16,7 @@ from isarac_planner.model.assignment import Assignment
 # Power for each square metre at points (x, y), where a point target has 1.
 Reflectivity = Callable[[Array], Array]
 TARGET_M2 = 100.0  # a point target's cross section, which stands 30 dB over a cell of crops
-# Sigma zero at 2 GHz and 45 degrees, in dB. docs/imaging.md has the sources.
+# Sigma zero at 2 GHz and 45 degrees, in dB: choices within about 5 dB of published clutter models.
 _WATER_DB = -30.0
 _FIELDS_DB = np.array([-18.0, -15.0, -15.0, -10.0])  # bare soil, crops twice as often, and forest
 _BUILDING_DB = -5.0

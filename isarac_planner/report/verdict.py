@@ -1,8 +1,9 @@
 """The top of a report: how it ended, what it gained, and what it broke."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from isarac_planner.model import _budget
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
 from isarac_planner.model.image_quality import resolution_warnings
@@ -151,7 +152,10 @@ def _over(rate_bps: float, label: str, other_bps: float) -> Gain:
 def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
     single = baselines.single_platform(trace.path)
     if single.sum_rate_bps:
-        return _over(rate_bps, "a single platform", single.sum_rate_bps)
+        gain = _over(rate_bps, "a single platform", single.sum_rate_bps)
+        if _budget.is_physical(trace.path.assignment.scenario.radar):
+            return replace(gain, note=f"{gain.note}; it holds the NESZ, at any resolution")
+        return gain
     haps = trace.path.assignment.scenario.haps
     times = max(single.floor_energy_j / haps.energy_j, single.peak_floor_w / haps.max_power_w)
     digits = 0 if times > 100 else 2
