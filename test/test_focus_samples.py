@@ -68,7 +68,7 @@ def rewrite_track(header, change):
 
 
 def test_it_focuses_within_a_decibel_of_the_ideal(isarac, tmp_path, monkeypatch):
-    """The clock is 19 kHz off and drifts by 10 kHz/s. The direct signal is 39 dB over the echo."""
+    """The clock is 19 kHz off and drifts by 10 kHz/s. The direct signal is 41 dB over the echo."""
     record(SHORT, tmp_path)
     options = *WITH_TRACK, "--scenario=antenna.yaml", "--target=0,-100", "--gain-ratio=16.4"
     document = focused(isarac, *options)
