@@ -7,10 +7,9 @@ import rasterio
 from numpy.typing import NDArray
 
 from isarac_planner.files import replace_bytes
+from isarac_planner.imaging._ground import EARTH_RADIUS_M
 from isarac_planner.imaging._map import Grid
 from isarac_planner.site.geodesy import Origin
-
-_EARTH_RADIUS_M = 6_371_000
 
 
 def write(
@@ -32,7 +31,7 @@ def write(
             proj="tmerc",
             lat_0=origin.latitude_deg,
             lon_0=origin.longitude_deg,
-            k=1 + origin.height_m / _EARTH_RADIUS_M,
+            k=1 + origin.height_m / EARTH_RADIUS_M,
             datum="WGS84",
             units="m",
         )

@@ -11,7 +11,7 @@ from isarac_planner.model.arrays import Array
 if TYPE_CHECKING:
     from isarac_planner.site.terrain import Terrain
 
-_EARTH_RADIUS_M = 6_371_000.0
+EARTH_RADIUS_M = 6_371_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,4 +62,4 @@ class Ground:
         return is_seen
 
     def _fall_m(self, places_m: Array) -> Array | float:
-        return (places_m**2).sum(axis=1) / (2 * _EARTH_RADIUS_M) if self.is_curved else 0.0
+        return (places_m**2).sum(axis=1) / (2 * EARTH_RADIUS_M) if self.is_curved else 0.0

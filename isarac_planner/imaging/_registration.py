@@ -16,15 +16,14 @@ from scipy.signal import fftconvolve
 
 from isarac_planner.imaging._dwell import Dwell, Mask
 from isarac_planner.imaging._focuser import Correction, Focuser
-from isarac_planner.imaging._patch import bordered_ground, is_usable
+from isarac_planner.imaging._patch import SAMPLES_PER_CELL, bordered_ground, is_usable
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 _NEIGHBOURS = 4
-_SAMPLES_PER_CELL = 2
 _MOST_SAMPLES = 400  # along a side of a chip
-_REACH = 12 * _SAMPLES_PER_CELL  # the most that one chip is slid against another
-_RIM = 2 * _SAMPLES_PER_CELL  # a peak this near a chip's edge may be the skirt of one beyond it
+_REACH = 12 * SAMPLES_PER_CELL  # the most that one chip is slid against another
+_RIM = 2 * SAMPLES_PER_CELL  # a peak this near a chip's edge may be the skirt of one beyond it
 # These three part true matches from false ones, on simulated flights with a known error.
 _LEAST_MATCH = 0.7  # a correlation
 _LEAST_CONTRAST = 30.0  # of a point over its chip's median, which speckle does not reach
@@ -76,7 +75,7 @@ class Registration:
     def __init__(self, area: Any, finest_m: float) -> None:
         """Only the ground within the polygon `area` is compared."""
         self._area = area
-        self._step_m = finest_m / _SAMPLES_PER_CELL
+        self._step_m = finest_m / SAMPLES_PER_CELL
         self._recent: deque[_Chip] = deque(maxlen=_NEIGHBOURS)
         self._pairs: list[_Pair] = []
 

@@ -183,7 +183,7 @@ class _View:
 
         marked = Marks.spread_over(count)
         half_m = _WINDOW_SHARE * LIGHT_SPEED_MPS / step_hz / 2
-        snr_per_m2 = aperture.snr_per_w(np.zeros((1, 2)))[0] / antenna.cross_section
+        snr_per_m2 = aperture._snr_per_w_m2 * aperture._effective_power_w
         yaw_rad = float(aperture.heading_rad[count // 2])
         return Dwell(
             read=read,
@@ -196,5 +196,5 @@ class _View:
             window_m=(-half_m, half_m),
             footprint=self.footprint,
             beam=functools.partial(_beam.power_gain, antenna, receiver_m[count // 2], yaw_rad),
-            echo_power=snr_per_m2 * aperture._effective_power_w / (count * len(frequency_hz)),
+            echo_power=snr_per_m2 / (count * len(frequency_hz)),
         )

@@ -115,15 +115,19 @@ class Aperture:
         return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * power_w)
 
     @cached_property
+    def _snr_per_w_m2(self) -> float:
+        """The linear SNR of 1 m^2 at the centre, for each watt sent."""
+        return float(self.snr_per_w(np.zeros((1, 2)))[0] / self.scenario.radar.cross_section)
+
+    @cached_property
     def _levelling(self) -> Array:
         """A factor for each pulse that makes all echoes alike, and keeps the noise's mean power.
 
         Without it, a step in the platform's power would shorten the aperture. A pulse that is
         both dim and noisier than `radar.max_nesz_db` is dropped instead.
         """
-        antenna = self.scenario.radar
-        snr_per_m2 = self.snr_per_w(np.zeros((1, 2)))[0] / antenna.cross_section
-        clean_w = abs(np.linalg.det(self.cells_per_m)) / snr_per_m2 / from_db(antenna.max_nesz_db)
+        nesz_at_one_watt = abs(np.linalg.det(self.cells_per_m)) / self._snr_per_w_m2
+        clean_w = nesz_at_one_watt / from_db(self.scenario.radar.max_nesz_db)
         is_lit = self.power_w > min(_DIM_SHARE * self.power_w.max(), clean_w / 2)
         squares = np.divide(1, self.power_w, out=np.zeros(len(is_lit)), where=is_lit)
         return np.sqrt(squares / squares.mean())
