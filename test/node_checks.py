@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, NavSatFix
 from std_srvs.srv import Trigger
 
-from isarac_planner.nodes import topics
+from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.planner import Planner
 from isarac_planner.nodes.px4_bridge import Px4Bridge
 from isarac_planner.nodes.recorder import Recorder
@@ -77,8 +77,9 @@ def the_shipped_parameters_and_layout_fit_the_nodes():
 def be_an_external_payload():
     """In the namespace /north. Prints the standard topics' newest, and when the power stopped."""
     rclpy.init(args=["--ros-args", "-r", "__ns:=/north"])
-    payload, heard, lit_s = HapsPayload(), {}, []
-    kinds = {"/tf": topics.TF.type, "battery": BatteryState, "fix": NavSatFix}
+    payload, heard, lit_s, transforms = HapsPayload(), {}, [], []
+    payload.create_subscription(topics.TF.type, "/tf", lambda m: transforms.extend(m.transforms), 9)
+    kinds = {"battery": BatteryState, "fix": NavSatFix}
     for name, kind in kinds.items():
         payload.create_subscription(kind, name, lambda m, key=name: heard.update({key: m}), 10)
     topics.ODOMETRY.subscribe(payload, lambda message: heard.update(odometry=message))
@@ -89,8 +90,11 @@ def be_an_external_payload():
         return lit_s and not payload._reported.power_w
 
     wait_for(lambda: payload.spinner.spin_once(0.05) or is_dark_again(), "the power", 300, 0)
-    (transform,) = heard["/tf"].transforms
-    place, fix = transform.transform.translation, heard["fix"]
+    fix = heard["fix"]
+    # Fixes come seldom, so the newest transform may be metres further on.
+    fixed_s = convert.from_stamp(fix.header.stamp)
+    transform = min(transforms, key=lambda it: abs(convert.from_stamp(it.header.stamp) - fixed_s))
+    place = transform.transform.translation
     seen = {
         "frames": [transform.header.frame_id, transform.child_frame_id],
         "position_m": [place.x, place.y, place.z],
