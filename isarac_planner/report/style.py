@@ -35,6 +35,7 @@ _SETTINGS: Any = {
     "grid.alpha": 0.3,
     "legend.fontsize": 8.5,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
     "savefig.dpi": 130,
     "text.parse_math": False,  # a user's dollar signs are not TeX
 }

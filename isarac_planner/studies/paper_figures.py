@@ -47,6 +47,7 @@ def write_figures(runs: Runs, out: Path) -> None:
             sheet.suptitle(f"Figure {name.split('_')[0][3:]}", x=0.01, ha="left", color=style.GREY)
             style.legend_below(sheet, columns=4 if name[3] in "478" else 3)
             sheet.savefig(out / f"{name}.png")
+            sheet.savefig(out / f"{name}.pdf", metadata={"CreationDate": None})
         rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
         write_csv(out / f"{name}.csv", list(columns), rows)
 
