@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
@@ -41,23 +42,23 @@ class BuildMessages(build_ext):
         if not Path(sysconfig.get_path("include"), "Python.h").exists():
             sys.exit("Building the ROS messages needs Python's headers: install python3-dev.")
         package = (ROOT if self.editable_mode or self.inplace else Path(self.build_lib)) / NAME
-        self.generate(NAME, ROOT, package)
-        # There is no tf2_msgs wheel. Ours stays off sys.path, where it could hide a real one.
-        self.generate("tf2_msgs", ROOT / "tf2_fallback", package / "msg/_fallback/tf2_msgs")
+        with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
+            ours = pool.submit(self.cmake, ROOT, Path(scratch, NAME))
+            tf2 = pool.submit(self.cmake, ROOT / "tf2_fallback", Path(scratch, "tf2_msgs"))
+            self.collect(NAME, ours.result(), package)
+            # There is no tf2_msgs wheel. Ours stays off sys.path, where it could hide a real one.
+            self.collect("tf2_msgs", tf2.result(), package / "msg/_fallback/tf2_msgs")
 
-    def generate(self, name: str, source: Path, target: Path) -> None:
-        """Build the ROS package `name` in `source`; put its msg/ and its libraries in `target`."""
+    def collect(self, name: str, stage: Path, target: Path) -> None:
+        """Copy the msg/ and the libraries of the ROS package `name` from `stage` to `target`."""
         target.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory() as scratch:
-            stage = self.cmake(source, Path(scratch))
-            generated = next(stage.glob(f"**/*-packages/{name}"))
-            shutil.rmtree(target / "msg", ignore_errors=True)
-            unwanted = shutil.ignore_patterns("__pycache__", "*.c")
-            shutil.copytree(generated / "msg", target / "msg", ignore=unwanted)
-            for library in [*generated.glob("*.so"), *stage.glob("lib/*.so")]:
-                if not library.stem.endswith("_cpp"):
-                    (target / library.name).unlink(missing_ok=True)  # a node may have it mapped
-                    shutil.copy(library, target)
+        generated = next(stage.glob(f"**/*-packages/{name}"))
+        shutil.rmtree(target / "msg", ignore_errors=True)
+        unwanted = shutil.ignore_patterns("__pycache__", "*.c")
+        shutil.copytree(generated / "msg", target / "msg", ignore=unwanted)
+        for library in [*generated.glob("*.so"), *stage.glob("lib/*.so")]:
+            (target / library.name).unlink(missing_ok=True)  # a node may have it mapped
+            shutil.copy(library, target)
         with (target / "msg/__init__.py").open("a") as init:
             init.write(PRELOAD.format(package=name))
 
@@ -66,10 +67,12 @@ class BuildMessages(build_ext):
         # Not sys.prefix: pip puts build requirements in a prefix of their own.
         prefix = str(Path(ROSIDL.origin).parents[4])
         env = dict(os.environ, AMENT_PREFIX_PATH=prefix, CMAKE_PREFIX_PATH=prefix)
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # the generators start Python dozens of times
         build, stage = scratch / "build", scratch / "stage"
         options = [
             "-GNinja",
             "-DBUILD_TESTING=OFF",
+            "-DPYTHON_ONLY=ON",
             f"-DPython3_EXECUTABLE={sys.executable}",
             f"-DCMAKE_INSTALL_PREFIX={stage}",
             "-DCMAKE_INSTALL_RPATH=$ORIGIN",
@@ -90,7 +93,7 @@ setup(
     packages=[*find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]), "isarac_sim"],
     package_dir={NAME: NAME, "isarac_sim": "sim/isarac_sim"},
     include_package_data=False,
-    package_data={f"{NAME}.report": ["*.jinja"]},
+    package_data={"": ["*.jinja", "*.js", "*.css"]},
     # The empty extension gives the wheel its platform tag.
     ext_modules=[Extension(f"{NAME}._messages", sources=[])] if ROSIDL else [],
     cmdclass={"build_ext": BuildMessages, "build_py": BuildWithShare},

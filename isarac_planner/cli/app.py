@@ -1,10 +1,13 @@
 """Gathers the subcommands, and turns their errors into exit statuses."""
 
 import io
+import os
 import sys
+from typing import Annotated
 
 import typer
 
+from isarac_planner._extras import MissingExtraError
 from isarac_planner.cli import (
     calibrate,
     check,
@@ -20,9 +23,10 @@ from isarac_planner.cli import (
     sweep,
     upload,
 )
-from isarac_planner.cli.console import complain
+from isarac_planner.cli.console import complain, say
 from isarac_planner.files import BadInputError
 from isarac_planner.planning import PlanningError
+from isarac_planner.runs._provenance import _our_version
 
 app = typer.Typer(
     help="Plan and fly HAPS-UAV bistatic radar and communication missions.",
@@ -50,11 +54,32 @@ for _module in (
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        say(f"isarac {_our_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The options that come before a command. Their callbacks do all of the work."""
+
+
 def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's text may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="isarac")
     except (BadInputError, PlanningError) as error:
+        if isinstance(error, MissingExtraError) and (script := os.environ.get("ISARAC_RUN")):
+            # A checkout's ./run installs the extra, and then starts the same command again.
+            sys.stdout.flush()
+            again = [sys.executable, script, "--extra", error.extra, *sys.argv[1:]]
+            os.execv(sys.executable, again)
         complain(str(error))
         sys.exit(2 if isinstance(error, BadInputError) else 3)

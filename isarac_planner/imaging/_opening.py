@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging._dwell import Recording
 from isarac_planner.imaging._ground import Ground
-from isarac_planner.imaging.job import _require_extra
 from isarac_planner.model.arrays import Array
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.readers.shape import UnreadableError
@@ -61,7 +61,7 @@ def open_recording(
         return _open_samples(files, tracks, settings, stack, progress)
     simulated_on = None
     if kind == _CPHD:
-        _require_extra("sarkit")
+        require_extra("sarkit")
         from isarac_planner.imaging._formats.cphd_reader import read_cphd
 
         recording, simulated_on = read_cphd(files, settings.channel, stack)
@@ -120,7 +120,7 @@ def _open_samples(
     stack: contextlib.ExitStack,
     progress: Callable[[int, int], None],
 ) -> tuple[Recording, Ground]:
-    _require_extra("sigmf")
+    require_extra("sigmf")
     from isarac_planner.imaging._formats import samples, track
     from isarac_planner.imaging._formats.sigmf_pair import SigmfPair
 

@@ -1,12 +1,12 @@
 """From a plan file or a run folder to the image's files."""
 
 import contextlib
-import importlib.util
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError, make_folder
 from isarac_planner.imaging import motion
 from isarac_planner.imaging._taper import Taper
@@ -50,7 +50,7 @@ def write_image(
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
     """Form the image and write its files. Returns their folder, and what image.json holds."""
-    _require_extra("numba")
+    require_extra("numba")
     subject = load_subject(source)
     folder = out or image_folder(source)
     flight = _flight(source, subject, settings)
@@ -67,7 +67,7 @@ def _write_survey_image(
     progress: Callable[[int, int], None],
 ) -> tuple[Path, dict[str, Any]]:
     """As `write_image`, with one mosaic for several runs or plans of a survey."""
-    _require_extra("numba")
+    require_extra("numba")
     members = _survey_page.require_flights(sources)
     folder = out or _survey_page.beside(sources, "image")
     origin = members[0].scenario.site.origin
@@ -84,11 +84,6 @@ def _write_survey_image(
     document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
     _survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
-
-
-def _require_extra(library: str) -> None:
-    if not importlib.util.find_spec(library):
-        raise BadInputError(f"this needs the extra `image`: pip install {library}")
 
 
 def _require_free(folder: Path, own_run: Path | None) -> None:
@@ -112,7 +107,7 @@ def _write_files(
     origin = flights[0].path.assignment.scenario.site.origin
     warnings = []
     if settings.echoes:
-        _require_extra("sarkit")
+        require_extra("sarkit")
         from isarac_planner.imaging._formats.cphd_writer import writing_cphd
 
         if settings.echoes.parent.resolve() == folder.resolve():

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging._taper import Taper
-from isarac_planner.imaging.job import _require_extra, _require_free, _writing
+from isarac_planner.imaging.job import _require_free, _writing
 from isarac_planner.site.geodesy import Origin
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def focus_files(
 
     `progress` gets the steps done and their total, for each stage. Raises BadInputError.
     """
-    _require_extra("numba")
+    require_extra("numba")
     from isarac_planner.imaging._opening import open_recording
     from isarac_planner.imaging._recorded_image import focus_recording
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from isarac_planner._extras import MissingExtraError
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.scenario.schema import Scenario
@@ -81,7 +82,5 @@ def _itu_models() -> Any:
     try:
         import itur.models
     except ImportError:
-        raise BadInputError(
-            "link.gas_loss and link.rain_rate_mmph need the extra `itu`: pip install itur"
-        ) from None
+        raise MissingExtraError("itur") from None
     return itur.models

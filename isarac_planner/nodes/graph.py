@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError, read_text, replace_text
 from isarac_planner.planning import Plan, plan, plan_campaign, save_plan
 from isarac_planner.planning.planner import require_flyable
@@ -246,6 +247,8 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> "li
 
 def _check(scenario: Scenario, options: Options) -> "dict[str, Fault]":
     require_flyable(scenario)
+    if scenario.link.gas_loss or scenario.link.rain_rate_mmph:
+        require_extra("itur")
     faults = check_simulator_options(options.speedup, options.faults)
     if options.parameters:
         _read_parameters(options.parameters)

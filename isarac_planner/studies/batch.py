@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import joblib
 
+from isarac_planner._extras import MissingExtraError
 from isarac_planner.files import BadInputError
 
 Job = TypeVar("Job")
@@ -40,7 +41,7 @@ def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -
     try:
         import distributed
     except ImportError:
-        raise BadInputError("--dask needs the extra `cluster`: pip install distributed") from None
+        raise MissingExtraError("distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from isarac_planner._extras import MissingExtraError
 from isarac_planner.files import (
     BadInputError,
     make_folder,
@@ -103,6 +104,8 @@ def _evaluate(job: tuple[dict[str, Any] | Scenario, dict[str, Any], bool]) -> Ro
         return _figures(plan(settings, margins=margins))
     except Infeasible as error:
         return {"status": "infeasible", "limits": error.limit, "cause": str(error)}
+    except MissingExtraError:  # no fault of this point's
+        raise
     except BadInputError as error:
         return {"status": "invalid", "cause": str(error)}
     except SolverError as error:
