@@ -29,22 +29,37 @@ class FocusSettings:
     """The options of `isarac focus`. Places are metres east and north of the recording's origin."""
 
     targets_m: Sequence[tuple[float, float]] = ()
-    search_m: float | None = None  # how far from its place a target is looked for
-    extent_m: tuple[float, float, float, float] | None = None  # west, south, east, north
+    """The places of point targets whose sharpness is to be measured."""
+    search_m: float | None = None
+    """How far from its place a target is looked for."""
+    extent_m: tuple[float, float, float, float] | None = None
+    """The edges of the image: west, south, east and north. None is all that was recorded."""
     pixel_m: float | None = None
+    """The side of a pixel. None is a third of the finest resolution."""
     taper: str = Taper.NONE
-    looks: int = 1  # the parts that each aperture is cut into, whose powers are averaged
+    """The window that lowers the sidelobes: "none", "taylor", "hamming" or "hann"."""
+    looks: int = 1
+    """The number of parts that each aperture is cut into, whose powers are averaged."""
     autofocus: bool = False
+    """Whether to correct the track's errors from the echoes."""
     terrain: Path | None = None
-    ground_z_m: float = 0.0  # of the ground under the origin
-    origin: Origin | None = None  # for a recording that has no place of its own
-    channel: str | None = None  # of a CPHD file
-    # For SigMF:
+    """An elevation model to focus on. None assumes flat ground."""
+    ground_z_m: float = 0.0
+    """The z of the ground under the origin."""
+    origin: Origin | None = None
+    """The place on the Earth, for a recording that has none of its own."""
+    channel: str | None = None
+    """The channel to read, of a CPHD file that has several."""
     track: Path | None = None
+    """For SigMF: the receiver's track, as a CSV file or a run's folder."""
     scenario: Path | None = None
+    """For SigMF: the scenario that gives the platform's orbit and the radar."""
     start_s: float | None = None
+    """For SigMF: the time on the track of the recording's first sample."""
     echo_delay_s: float | None = None
+    """For SigMF: how much longer the echo's channel takes than the direct signal's."""
     gain_ratio_db: float | None = None
+    """For SigMF: the gain of the echo's channel over that of the direct signal's."""
 
     def __post_init__(self) -> None:
         bounded: list[tuple[str, Any, float]] = [

@@ -97,13 +97,16 @@ class Assignment:
 
     scenario: Scenario
     world: World
+    """The ground, the zones, the wind, the users and the platform."""
     aircraft: Aircraft
+    """The aircraft's dynamics, battery and power model."""
     goal: Goal
     start: Start
     slot_s: float
     slot_count: int  # of the whole pass
     uav_energy_j: float  # granted for the whole pass; `start` has what is left of it
-    margins: Margins  # their `slowdown_mps` caps the speed
+    margins: Margins
+    """The room to leave inside the limits. Their `slowdown_mps` caps the speed."""
     shares: tuple[float | None, ...]  # of each slot, for each fixed user; None until it is set
     sortie_number: int  # within its campaign, from 1
     own_constraints: "tuple[Constraint, ...]" = ()

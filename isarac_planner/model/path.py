@@ -18,14 +18,15 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Path:
-    """Planned or flown states, in ENU. Every array has a row for each slot after `start`.
+    """Planned or flown states, in ENU. Every array has a row for each slot after `start`."""
 
-    `_release/members.py` lets it be built in the released way too, as `Path(scenario, start, ...)`.
-    """
-
+    # `_release/members.py` lets it be built in the released way too: `Path(scenario, start, ...)`.
     assignment: Assignment
+    """The pass that the path answers, with its world, aircraft and margins."""
     position_m: Array
+    """The position at each slot's end, of shape (slots, 3)."""
     velocity_mps: Array
+    """The velocity over the ground at each slot's end, of shape (slots, 3)."""
     imaging: Mask | None = None  # the slots that image, where the planner chooses; None for all
     own_yaw_rad: Array | None = None  # None where the yaw follows from the course
 
@@ -73,6 +74,7 @@ class Path:
 
     @cached_property
     def height_above_ground_m(self) -> Array:
+        """How far each position is above the ground straight under it."""
         return self.assignment.world.height_above_ground_m(self.position_m)
 
     @property

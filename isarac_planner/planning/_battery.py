@@ -23,11 +23,17 @@ class SortieFigures:
     """
 
     flight_min: float
+    """The minutes from take-off to landing."""
     energy_j: float
+    """The modelled energy of the whole flight."""
     battery_j: float | None
-    landing_charge_percent: float | None  # by the model
-    least_landing_charge_percent: float | None  # with the chance `confidence`
+    """The energy of a full battery."""
+    landing_charge_percent: float | None
+    """The charge on landing, by the model."""
+    least_landing_charge_percent: float | None
+    """The charge that is left at least, with the chance `confidence`."""
     confidence: float | None
+    """The scenario's `sortie.confidence`."""
 
     @classmethod
     def of(cls, path: Path) -> "SortieFigures":

@@ -16,9 +16,13 @@ class ImagedLeg:
     """An unbroken run of slots that image."""
 
     sortie_number: int
-    first_slot: int  # from 1, as in messages
+    """The sortie that flies it, from 1."""
+    first_slot: int
+    """Its first slot in the pass, counted from 1 as in messages."""
     last_slot: int
-    ground: Any  # what it images within the limits
+    """Its last slot."""
+    ground: Any
+    """The ground that it images within the limits, as Shapely geometry in ENU metres."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Campaign:
     """
 
     plans: tuple[Plan, ...]
+    """The plan of each sortie."""
 
     def sortie(self, number: int) -> Plan:
         """The plan of one sortie, counted from 1."""

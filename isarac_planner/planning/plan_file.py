@@ -195,7 +195,11 @@ def load_plan(
     constraints: Sequence[Constraint] = (),
     power_model: PowerModel | None = None,
 ) -> Plan:
-    """Read a plan.json, to be judged with those extensions too. Raises BadInputError."""
+    """Read a plan.json. Raises `BadInputError`.
+
+    The file holds no code. So pass the `constraints` and the `power_model` that the plan was made
+    with, if any, and it is judged with those too.
+    """
     file = pathlib.Path(path)
     plan = plan_from_json(read_text(file, MAX_PLAN_BYTES), str(path), file.parent)
     assignment = extended(plan.assignment, constraints, power_model)

@@ -41,11 +41,16 @@ def plan(
     constraints: Sequence[Constraint] = (),
     power_model: PowerModel | None = None,
 ) -> Plan:
-    """The path and power with the highest sum rate that hold every limit.
+    """Plan the aircraft's path and the platform's power, within every limit of the scenario.
 
-    With `deadline_s`, the best checked plan found in about that much wall time. `progress` is
-    called with the count of steps so far. For a survey, it is the plan of `survey.sortie`.
-    docs/extending.md explains `constraints` and `power_model`. Raises Infeasible, or SolverError.
+    A single pass gets the highest sum rate that the search finds. A survey gets the least energy,
+    and the result is the plan of the sortie `survey.sortie`.
+
+    `margins=False` plans right up to the limits. With `deadline_s`, the result is the best checked
+    plan found in about that much wall time. `progress` is called with the count of steps so far.
+    `constraints` and `power_model` are [your own extensions](extending.md).
+
+    Raises `Infeasible` if no plan holds the limits, or `SolverError` if the search breaks down.
     """
     campaign = plan_campaign(
         scenario,
@@ -173,11 +178,15 @@ def replan(
     max_speed_mps: float = math.inf,
     deadline_s: float | None = None,
 ) -> Plan:
-    """Plan the rest of the pass from the state observed at `time_s`, with the energy left then.
+    """Plan the rest of the pass from the state that was observed in flight.
 
-    A time within a slot coasts to that slot's end. From a state outside a limit the plan steers
-    back, and `recovery_slots` says how long that takes. `max_speed_mps` slows this plan and those
-    that follow from it. Raises Infeasible, or SolverError.
+    `time_s` counts from the start of the pass, and one within a slot coasts to that slot's end. The
+    position, velocity and acceleration are (east, north, up) at that time. `uav_energy_j` and
+    `haps_energy_j` are what the aircraft and the platform have left for the pass.
+
+    From a state outside a limit the plan steers back, and its `recovery_slots` says how long that
+    takes. `max_speed_mps` slows this plan and those that follow from it. `deadline_s` is as for
+    `plan`. Raises `Infeasible`, or `SolverError`.
     """
     _require_replannable(previous)
     assignment = previous.assignment.slowed_to(max_speed_mps)

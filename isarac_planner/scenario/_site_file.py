@@ -23,16 +23,37 @@ _Names = Annotated[
 
 
 class FileKeys(Section):
-    """What a scenario may say about a file. docs/site-files.md explains each key."""
+    """A file that holds zones, an area or users, and how to read it.
+
+    A file's name alone stands for `{file: NAME}`. [Site files](site-files.md) lists the formats.
+    """
 
     file: str
+    """The file's path, from the scenario's folder."""
     name: str = ""
+    """A name for the area, or for the zones that have none in the file."""
     layer: _Names = ()
+    """The layers, KML folders or files of an archive to read, as one name or a list. Without any,
+    all are read.
+    """
     ignore: _Names = ()
+    """The features, layers or properties to go without, as one name or a list. Use the name that a
+    refusal gives.
+    """
     crs: str | None = None
+    """The coordinate system, such as `EPSG:32633`, in place of the file's own. null keeps the
+    file's.
+    """
     encoding: str | None = None
+    """The code page of the file's text, such as `cp1251`. null goes by the file itself."""
     radius_m: Annotated[Positive, Field(le=LONGEST_M)] | None = None
+    """The least radius of each point or row, which makes it a circle. null leaves that to the
+    file.
+    """
     width_m: Annotated[Positive, Field(le=LONGEST_M)] | None = None
+    """The least width of each open line, which makes it a corridor. A table's rows are then one
+    line. null leaves that to the file.
+    """
 
 
 class SiteFile:

@@ -31,9 +31,12 @@ _UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}
 def load_scenario(
     path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario, by default the shipped mission, and apply overrides by dotted key.
+    """Read and check a scenario, and every file that it names.
 
-    Raises BadInputError, which names the file, the key and the cause.
+    `path` is a YAML or JSON file, or a plan.json, which stands for its scenario. None is the
+    shipped mission. `overrides` replaces values by dotted key, as in `{"haps.max_power_w": 60}`.
+
+    Raises `BadInputError`, which names the file, the key and the cause.
     """
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
     text = read_text(file, MAX_PLAN_BYTES)

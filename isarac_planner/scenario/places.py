@@ -67,12 +67,21 @@ _Datum = Annotated[Literal["ground", "sea", "ellipsoid"], AnyCase]
 
 
 class Heights(Section):
-    """The floor and the ceiling of a zone, and what each counts from."""
+    """The floor and the ceiling of a zone, and what each counts from.
+
+    [Heights](sites.md#heights) says when a flight may pass under or over a zone.
+    """
 
     floor_m: Signed = 0.0
+    """The height of the zone's bottom. A keep-in's must not be above the take-off point."""
     floor_above: _Datum = "ground"
+    """What the floor counts from: the `ground`, the `sea`, or the WGS 84 `ellipsoid`. The last two
+    need `site.origin`.
+    """
     ceiling_m: Signed | None = None
+    """The height of the zone's top. With null, it has no top."""
     ceiling_above: _Datum = "ground"
+    """What the ceiling counts from: the `ground`, the `sea` or the `ellipsoid`."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -96,12 +105,31 @@ class Heights(Section):
 
 
 class Outline(Section):
+    """A polygon or a circle, in metres from the origin.
+
+    Give either `polygon_m`, or `center_m` and `radius_m`. A bare list of corners stands for
+    `polygon_m`.
+    """
+
     name: str = ""
+    """What messages and maps call it."""
     polygon_m: Polygon | None = None
+    """The corners of a polygon in order, each as [east, north]. It may be concave, but must not
+    cross itself. It is null for a circle.
+    """
     center_m: Vector2 | None = None
+    """The centre of a circle, as [east, north]. It is null for a polygon."""
     radius_m: Annotated[Positive, Field(le=1e7)] | None = None
-    heights: Heights | None = None  # of a zone; None is all heights
-    origin: Geodetic | None = None  # of its metres, if it stays put when site.origin moves
+    """The radius of a circle. It is null for a polygon."""
+    heights: Heights | None = None
+    """A zone's [floor and ceiling](scenario.md#a-zones-heights). With null, the zone holds at all
+    heights. An area has none.
+    """
+    origin: Geodetic | None = None
+    """The [latitude, longitude, height] that its metres count from. Loading sets it for a shape
+    that was given on the Earth, which then stays put when `site.origin` changes. With null, the
+    shape moves with `site.origin`.
+    """
 
     def label(self, key: str, index: int) -> str:
         """How a message names it, as that entry of `site.keep_in` or `site.keep_out`."""
@@ -143,12 +171,21 @@ class AreaPart(Section):
     """A piece of a survey's area that lies apart from the first."""
 
     polygon_m: Polygon
+    """The corners of the piece in order, each as [east, north]."""
     holes_m: tuple[Polygon, ...] = ()
+    """Polygons that are left out of the piece, each as a list of corners."""
 
 
 class Area(Outline):
+    """Ground that a survey is to image, or has imaged. It may measure up to 10 km².
+
+    It has the keys of a shape in metres, and may also have holes and further parts.
+    """
+
     holes_m: tuple[Polygon, ...] = ()
+    """Polygons that are left out of `polygon_m`, each as a list of corners."""
     further_parts: tuple[AreaPart, ...] = ()
+    """A list of [pieces](scenario.md#a-further-part) that lie apart from the first."""
 
     def shape(self) -> Any:
         """All of its ground, as Shapely geometry in ENU metres."""
@@ -178,10 +215,17 @@ class Area(Outline):
 
 
 class TerrainExcerpt(Section):
-    """What `site.terrain` is once it is loaded: the part of the model that the mission needs."""
+    """What `site.terrain` is once it is loaded: the part of the model that the mission needs.
 
-    file: Annotated[str, Field(pattern=f"^{NAME.pattern}$")]  # kept beside a plan, and in a run
-    source: tuple[str, ...]  # the names of the files that it was cut from
+    You meet this form in a plan or a run, and need not write it.
+    """
+
+    file: Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
+    """The GeoTIFF of that part, which is [kept beside the plan](terrain.md#what-a-plan-carries) or
+    in the run.
+    """
+    source: tuple[str, ...]
+    """The names of the files that it was cut from."""
     _excerpt: Excerpt | None = PrivateAttr(None)
 
     def model_post_init(self, context: Any, /) -> None:
@@ -196,15 +240,43 @@ class TerrainExcerpt(Section):
 
 
 class Site(Section):
+    """Where the flight takes place: its place on the Earth, its ground, its zones and its wind.
+
+    [Real sites](sites.md) and [Terrain](terrain.md) explain these keys.
+    """
+
     origin: Geodetic | None = None
+    """The take-off point, as [latitude, longitude, height of the ground above the sea] in degrees
+    and metres, or as `{latitude_deg, longitude_deg, height_m}`. Terrain, and anything that is
+    placed in degrees, need it. With null, positions count from wherever the vehicle is armed.
+    """
     terrain: TerrainExcerpt | None = None
+    """An elevation model of the ground: a file's name, a list of tiles, or
+    [`{file, crs, unit}`](scenario.md#an-elevation-model). null assumes flat ground.
+    """
     keep_in: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
+    """The [zones](sites.md#zones) that the aircraft must stay inside, all at once: a
+    [shape](scenario.md#shapes), a [file](scenario.md#a-file-of-places), or a list of them.
+    """
     keep_out: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
+    """The zones that the aircraft must stay out of, written like `keep_in`."""
     wind_mps: Annotated[Vector3, BeforeValidator(_level)] = (0.0, 0.0, 0.0)
-    # The vehicle's own GF_MAX_HOR_DIST and GF_MAX_VER_DIST, which count from the take-off point.
+    """The velocity of the air, as [east, north]. So `[3, 0]` blows from the west. It is level,
+    steady and the same everywhere.
+    """
     fence_radius_m: Annotated[Positive, Field(le=1e7)] | None = None
+    """How far from the take-off point the vehicle's own fence lets it fly.
+    [`uav.px4_params`](sites.md#the-vehicles-limits) sets it from `GF_MAX_HOR_DIST`. null is no such
+    fence.
+    """
     fence_height_m: Positive | None = None
-    notes: tuple[str, ...] = ()  # what reading the files passed over or assumed
+    """How high above the take-off point the vehicle's own fence lets it fly. `uav.px4_params` sets
+    it from `GF_MAX_VER_DIST`. null is no such fence.
+    """
+    notes: tuple[str, ...] = ()
+    """What loading passed over or assumed in the site's files. Loading fills it, and the commands
+    show it as warnings.
+    """
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
@@ -237,28 +309,72 @@ class Site(Section):
 
 
 class Survey(Section):
+    """An area to image with the least energy of the aircraft.
+
+    [Surveys](survey.md) explains these keys.
+    """
+
     area: Area | None = None
-    imaged: Area | None = None  # ground that earlier flights have imaged
-    resume_at_any_angle: bool = True  # of the platform, where that saves energy
+    """The ground to image: a [shape](scenario.md#shapes), a [file](scenario.md#a-file-of-places), a
+    list of them, or one list of corners. With null there is no survey, and a single pass seeks the
+    highest data rate.
+    """
+    imaged: Area | None = None
+    """Ground that earlier flights have imaged, and that is left out, as
+    [an area in metres](scenario.md#an-area-in-metres).
+    [`--after`](campaigns.md#going-on-from-a-run) sets it. null is none.
+    """
+    resume_at_any_angle: bool = True
+    """Whether `--after` may choose another `haps.start_angle_deg`, where that saves energy."""
     min_coverage: Annotated[Number, Field(gt=0, le=0.9999)] = 0.99
+    """The least share of the area that must be imaged. A survey that cannot reach it is refused."""
     sortie: Annotated[int, Field(ge=1)] = 1
-    free_heading: bool | None = None  # None is true, unless uav.start_velocity_mps is given
+    """Which flight to fly, counted from 1, of a survey that needs several."""
+    free_heading: bool | None = None
+    """Whether the survey [may choose its first heading](survey.md#where-room-is-short). null is
+    true, unless you give `uav.start_velocity_mps`.
+    """
     turns: Annotated[Literal["auto", "flying", "on_the_spot"], AnyCase] = "auto"
+    """How the aircraft turns between legs. `flying` keeps it moving along a curve, and
+    `on_the_spot` all but stops it. `auto` turns on the spot only if flying turns have no room.
+    """
 
 
 class Scene(Section):
-    """The water in the invented ground that `isarac image` takes its echoes from."""
+    """The water in the invented ground that `isarac image` takes its echoes from.
+
+    It changes no plan. [The radar image](imaging.md#the-scene) describes that ground.
+    """
 
     water_m: Annotated[tuple[Polygon, ...], BeforeValidator(_outlines)] = ()
-    water_z_m: Signed | None = None  # all ground that is lower lies under water
+    """Where the water lies: a polygon's corners, each as [east, north], or a list of polygons."""
+    water_z_m: Signed | None = None
+    """A water level, counted up from the ground at the origin. All lower ground is water too. null
+    is no such level.
+    """
 
 
 class User(Section):
+    """A place on the ground that receives data from the platform.
+
+    A bare `[east, north]` stands for `position_m`. [Users](sites.md#users) explains how they share
+    the link.
+    """
+
     name: str = ""
+    """What messages and reports call the user."""
     position_m: Vector2
+    """Where the user stands, as [east, north]."""
     min_rate_bps: NonNegative = 0.0
-    share: Annotated[Number, Field(ge=0, le=1)] | None = None  # of each slot; the planner sets it
-    origin: Geodetic | None = None  # of its metres, if it stays put when site.origin moves
+    """The least data rate that the user must get, as a mean over the pass."""
+    share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The part of each slot in which this user is served. The planner sets it, and until then it is
+    null.
+    """
+    origin: Geodetic | None = None
+    """The [latitude, longitude, height] that its metres count from. Loading sets it for a user that
+    was placed on the Earth. With null, the user moves with `site.origin`.
+    """
 
     @model_validator(mode="before")
     @classmethod

@@ -1,4 +1,8 @@
-"""Every scenario key and its default. docs/scenario.md explains them."""
+"""Every scenario key, with its default and its meaning.
+
+`./run docs` writes docs/scenario.md and config/scenario.schema.json from the docstrings here, so
+they are Markdown for users, and link to the pages under docs/.
+"""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -27,8 +31,19 @@ PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
 
 
 class Mission(Section):
+    """How long the pass lasts, and how finely it is planned.
+
+    The pass is the planned part of a flight, in which the radar may image.
+    """
+
     duration_s: Positive = 30.0
+    """The length of the pass. It must be a whole number of slots, and at most 20,000 of them. A
+    survey ignores it, and takes as long as its area needs.
+    """
     slot_s: Positive = 0.5
+    """The length of a slot, the plan's step of time. A plan has one position, velocity and transmit
+    power for each slot.
+    """
 
     @property
     def slot_count(self) -> int:
@@ -52,26 +67,60 @@ class Mission(Section):
 
 
 class Propulsion(Section):
+    """The power that the paper's rotorcraft needs in level flight, by [eq. (4)](model.md).
+
+    These keys apply only without `uav.aircraft`. Each meaning ends with its symbol in the equation.
+    """
+
     blade_profile_power_w: NonNegative = 3.4
+    """The power that the drag of the rotor blades takes in hover (P₀)."""
     induced_power_w: NonNegative = 118.0
+    """The power that pushing air downwards takes in hover. It falls with speed (P₁)."""
     tip_speed_mps: Positive = 60.0
+    """The speed of the tips of the rotor blades (u_tip)."""
     hover_induced_velocity_mps: Positive = 5.4
+    """The mean speed that the rotors give the air in hover (v₀)."""
     fuselage_drag_ratio: NonNegative = 0.3
+    """The fuselage's equivalent flat-plate area, over the area of the blades (d₀)."""
     air_density_kgpm3: Positive = 1.225
+    """The density of the air. It does not follow the site's height (rho)."""
     rotor_solidity: NonNegative = 0.02
+    """The share of the rotor disc that the blades fill (s)."""
     rotor_disc_area_m2: Positive = 0.5
+    """The area that the rotor blades sweep (A)."""
 
 
 class Dynamics(Section):
+    """The aircraft's mass, and how sharply a plan may make it move.
+
+    `uav.aircraft` and `uav.px4_params` can set the greatest values too. Where the scenario also
+    gives one, the lower stands.
+    """
+
     mass_kg: Positive = 2.0
+    """The mass without `uav.payload_kg`, which sets the work of climbing. Leave it out if you give
+    `uav.aircraft`.
+    """
     min_ground_speed_mps: Positive = 3.0
+    """The least horizontal speed over the ground. It keeps the course, and so the direction of the
+    beam, well defined.
+    """
     max_ground_speed_mps: Positive | None = None
+    """The greatest horizontal speed over the ground. null sets no such limit in still air. In wind,
+    null is PX4's 12 m/s, or `uav.max_speed_mps` if that is more.
+    """
     max_climb_mps: Positive = 2.5
+    """The greatest upward speed."""
     max_descent_mps: Positive = 1.2
+    """The greatest downward speed, as a positive number."""
     max_horizontal_accel_mps2: Positive = 2.5
+    """The greatest horizontal acceleration, whether to speed up, brake or turn."""
     max_vertical_accel_mps2: Positive = 1.5
+    """The greatest acceleration upwards or downwards."""
     max_jerk_mps3: Positive = 3.0
+    """The greatest jerk, which is the rate at which the acceleration changes."""
     max_turn_rate_dps: Positive = 25.0
+    """The fastest that the course or the nose may turn, in degrees per second."""
 
 
 def _limited(section: Section, limits: dict[str, float]) -> dict[str, float]:
@@ -82,16 +131,44 @@ def _limited(section: Section, limits: dict[str, float]) -> dict[str, float]:
 
 
 class Uav(Section):
-    aircraft: AircraftFile | None = None  # None is the paper's, as `propulsion` describes it
+    """The drone that receives the radar's echoes: what it is, where it starts, and its limits."""
+
+    aircraft: AircraftFile | None = None
+    """[Your aircraft](aircraft.md): the name of its file, `{file: NAME}`, a shipped one's name such
+    as `x500`, or [its keys](scenario.md#an-aircrafts-file) written out. null is the paper's
+    aircraft, which `uav.propulsion` and `uav.dynamics.mass_kg` describe.
+    """
     payload_kg: Annotated[Number, Field(ge=0, le=200)] = 0.0
+    """The load that the aircraft carries on top of its own mass, such as the radar's receiver."""
     start_position_m: Vector3 = (0.0, 0.0, 30.0)
+    """Where the pass begins, as [east, north, up]. Up counts from the ground at the origin."""
     start_velocity_mps: Vector3 = (5.0, 0.0, 0.0)
+    """The velocity over the ground as the pass begins, as [east, north, up]. The pass begins in
+    motion. Leave it out to let a survey choose its first heading.
+    """
     min_altitude_m: Positive = 20.0
+    """The least height above the ground under the aircraft (limit C7)."""
     max_altitude_m: Positive = 120.0
+    """The greatest height above the ground under the aircraft (limit C7). A zone's
+    [heights](sites.md#heights) or the vehicle's fence may lower it.
+    """
     max_speed_mps: Positive = 11.0
-    energy_j: Positive | None = 3000.0  # None derives it from the aircraft
+    """The greatest speed, with any climb included (limit C2). In wind it is the airspeed."""
+    energy_j: Positive | None = 3000.0
+    """The energy that the aircraft may use in the pass alone, without take-off and landing (limit
+    C3). null is as much as the pass could take, and is the default with `uav.aircraft`. A survey
+    ignores it, and goes by the battery.
+    """
     battery_j: Positive | None = None
-    px4_params: None = None  # a file, which is read into the limits as the scenario is loaded
+    """The energy of a full battery, which must last the whole flight; 1 Wh is 3600 J. null takes
+    the battery of `uav.aircraft`, or else asks the vehicle before take-off. For a survey with the
+    paper's aircraft, null is 180 kJ.
+    """
+    px4_params: None = None
+    """A QGroundControl .params file, as its name or `{file: NAME}`. Loading reads
+    [the vehicle's limits](sites.md#the-vehicles-limits) on speed, acceleration and its fence from
+    it. null reads none.
+    """
     propulsion: Propulsion = Propulsion()
     dynamics: Dynamics = Dynamics()
     _site_height_m: float = PrivateAttr(0.0)  # the scenario sets it, for an aircraft's file
@@ -145,64 +222,179 @@ class Uav(Section):
 
 
 class Haps(Section):
+    """The high-altitude platform (HAPS), which transmits both the radar's signal and the data.
+
+    It flies a level circle, called its orbit, at a steady speed.
+    """
+
     altitude_m: Positive = 10_000.0
+    """The platform's height above the ground at the origin."""
     orbit_center_m: Vector2 = (0.0, 0.0)
+    """The centre of the orbit, as [east, north]."""
     orbit_radius_m: NonNegative = 3000.0
+    """The radius of the orbit. With 0, the platform stays over the centre."""
     speed_mps: Signed = 30.0
+    """The platform's speed along the orbit: positive is anticlockwise seen from above, and negative
+    is clockwise.
+    """
     start_angle_deg: Signed = 60.0
-    epoch_utc: Utc | None = None  # a time at which it is at that angle
+    """Where on the orbit the platform is as the pass begins, anticlockwise from east."""
+    epoch_utc: Utc | None = None
+    """A time at which the platform is at its start angle, as in `2027-03-01T09:30:00Z`. Flights
+    then [wait for the platform](campaigns.md#the-platforms-time). With null they do not wait,
+    unless the platform reports its position.
+    """
     transmit_gain_dbi: Decibels = 20.0
+    """The gain of the platform's antenna, towards both the imaged ground and the users."""
     max_power_w: Positive = 55.0
+    """The greatest transmit power in any slot (limit C8)."""
     energy_j: Positive = 1500.0
+    """The energy that the platform may transmit in one pass (limit C9). The default suits a pass of
+    30 s, so raise it for a survey.
+    """
     command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
+    """How long the platform's transmitter takes to act on a command. The planner sends each command
+    early enough to allow for it.
+    """
 
 
 class Radar(Section):
+    """The radar's signal, the antenna on the aircraft, and how good the image must be.
+
+    Range is the image's direction across the track, and azimuth is that along it.
+    """
+
     carrier_hz: Positive = 2.0e9
+    """The centre frequency of the platform's signal."""
     bandwidth_hz: Positive = 150.0e6
+    """The bandwidth that the radar uses. A wider one resolves finer detail in range."""
     look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
+    """The angle between straight down and the middle of the antenna's beam."""
     look_side: Annotated[Literal["either", "left", "right"], AnyCase] = "right"
+    """The side of its course that the aircraft images: `right`, `left` or `either`. With `either`,
+    the antenna is on the right, and the aircraft may
+    [fly tail first](survey.md#what-the-planner-chooses) to look left.
+    """
     azimuth_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=180)] = 40.0
+    """The full width of the beam along the track, at half power. It shapes the image, and bounds
+    the gain in the physical budget.
+    """
     elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
+    """The full width of the beam across the track, at half power. It shapes the image, and sets the
+    width of the ground that each leg of a survey covers.
+    """
     receive_gain_dbi: Decibels = 20.0
+    """The gain of the antenna on the aircraft. The physical budget takes no more than the two
+    beamwidths allow.
+    """
     cross_section: Positive = 0.1
+    """How strongly the target reflects. It is σ₀ in eq. (7), and the radar cross section in m² of
+    the point whose signal-to-noise ratio (SNR) is reported.
+    """
     processing_gain_db: Decibels = 60.0
+    """What forming the image adds to the SNR (A_p). Only the paper's budget uses it."""
     system_loss_db: Decibels = 3.0
+    """All further losses of the radar's signal, such as those in cables and in the air (L)."""
     noise_figure_db: Decibels = 4.0
+    """The noise figure of the receiver on the aircraft (F)."""
     temperature_k: Positive = 290.0
+    """The temperature that sets the receiver's thermal noise (T)."""
     cpi_s: Positive = 1.0
+    """The coherent processing interval: the span of echoes that are focused together (T_w). A
+    longer one resolves finer detail in azimuth.
+    """
     budget: Annotated[Literal["paper", "physical"], AnyCase] = "paper"
-    min_snr_db: Decibels = 42.0  # C4 under the paper's budget
-    max_nesz_db: Decibels = -40.0  # C4 under the physical one: 10 dB under calm water
+    """How the echo's strength is worked out: `paper` by the paper's eq. (7), or `physical` by the
+    [bistatic radar equation](radar-budget.md).
+    """
+    min_snr_db: Decibels = 42.0
+    """The least SNR of a point of `radar.cross_section`. It is limit C4 under the paper's budget,
+    and the physical one ignores it.
+    """
+    max_nesz_db: Decibels = -40.0
+    """The greatest noise-equivalent sigma zero, which is the reflectivity of ground that looks as
+    bright as the noise. It is limit C4 under the physical budget, and the paper's ignores it. The
+    default is 10 dB under calm water.
+    """
     range_resolution_m: Positive = 3.0
+    """The coarsest resolution that is allowed in range, on the ground (limit C5)."""
     azimuth_resolution_m: Positive = 2.0
+    """The coarsest resolution that is allowed in azimuth (limit C6)."""
     resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "coplanar"
+    """How resolution is worked out. `coplanar` uses the paper's eqs. (8) and (9), which can be
+    optimistic. `gradient` holds the [true resolution](model.md#true-resolution), as surveys and
+    plans over terrain always do.
+    """
 
 
 class DataLink(Section):
+    """The data link from the platform to its users on the ground.
+
+    The keys from `gas_loss` on make up [the channel](model.md#the-channel) of the paper's eq. (11).
+    They are all off by default, and leave the radar alone.
+    """
+
     bandwidth_hz: Positive = 150.0e6
+    """The bandwidth that carries the data."""
     receive_gain_dbi: Decibels = 0.0
+    """The gain of a user's antenna."""
     reference_gain_db: Decibels = -60.0
+    """The channel's power gain at a distance of 1 m (ρ₀). It falls with the distance squared."""
     noise_power_dbm: Decibels = -60.0
-    users: Users = ()  # none puts one at the beam centre
-    # Eq. (11). All of it is off by default.
+    """The power of the noise in a user's receiver, over the whole bandwidth."""
+    users: Users = ()
+    """The places that receive data: a [user](scenario.md#a-user), a
+    [file](scenario.md#a-file-of-places), or a list of up to 1,000 of them. Without any, one user
+    stands wherever the centre of the radar's beam is.
+    """
     gas_loss: bool = False
+    """Whether the atmosphere's gases weaken the signal, by ITU-R P.676. It needs the extra
+    `itu`.
+    """
     rain_rate_mmph: Annotated[Number, Field(ge=0, le=500)] = 0.0
+    """The rainfall in millimetres per hour, which weakens the signal by ITU-R P.838. Any rain needs
+    the extra `itu`.
+    """
     rain_height_m: Positive = 3000.0
+    """The height up to which it rains."""
     extra_loss_db: Annotated[Number, Field(ge=0, le=200)] = 0.0
+    """A further fixed loss of the signal."""
     rician_k_db: Annotated[Number, Field(ge=-60, le=60)] | None = None
+    """The Rician K factor of fading: the power of the direct path over that of the scattered ones.
+    null is no fading.
+    """
     outage_probability: Annotated[Number, Field(ge=1e-9, lt=1)] = 0.01
+    """With fading, the chance that a fade is deeper than the one for which the rate is planned."""
 
 
 class Margins(Section):
-    """Room for tracking error. The defaults cover what PX4 shows on the default mission."""
+    """Room that a plan leaves inside its limits, since no vehicle follows a plan exactly.
+
+    The defaults cover the tracking error that PX4 shows on the default mission. `isarac check` and
+    a flown track are judged by the limits as written, without margins. A start that lies inside a
+    margin is allowed, and the plan steers out of it. `--no-margins` sets them all to zero.
+    """
 
     position_m: NonNegative = 2.0
+    """The distance to keep from the limits on height (C7) and from the zones. The limits on the
+    radar's signal (C4) and on azimuth resolution (C6) are met from this much higher up.
+    """
     speed_mps: NonNegative = 1.0
+    """How far to stay under the greatest speeds (C2), and over the least ground speed. The azimuth
+    resolution (C6) is met at this much less speed.
+    """
     snr_db: Annotated[Number, Field(ge=0, le=100)] = 0.5
+    """How much stronger the radar's signal must be than limit C4 asks, under either budget."""
     energy_fraction: Fraction = 0.05
+    """The share of the aircraft's energy for the pass (C3) that a plan leaves unused."""
     slowdown_mps: NonNegative = 0.0
-    terrain_m: NonNegative | None = None  # for trees and the model's error; None goes by its cells
+    """A further cut in the greatest speed (C2) alone. A replan raises it for a vehicle that cannot
+    keep up.
+    """
+    terrain_m: NonNegative | None = None
+    """Over `site.terrain`, what is added to the least height for trees and for the model's error.
+    null is [5 m plus 0.15 of the width of the model's cells](terrain.md#heights).
+    """
 
     def top_speed_mps(self, max_speed_mps: float) -> float:
         """What these margins leave of an aircraft's top speed."""
@@ -217,28 +409,74 @@ NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, ter
 
 
 class Replanning(Section):
+    """When the planner makes a replan, which is a new plan for the rest of the pass.
+
+    [Flying](flying.md#power-and-replanning) explains how a replan takes over.
+    """
+
     position_error_m: Positive = 3.0
+    """The distance from the planned position past which a replan starts."""
     velocity_error_mps: Positive = 2.5
+    """The difference from the planned velocity past which a replan starts."""
     persist_s: NonNegative = 0.5
+    """How long one of those errors must last before the replan starts."""
     min_lead_s: Annotated[Number, Field(ge=0.5, le=60)] = 1.0
+    """The least time from the start of a replan until it takes over. The solver works in that
+    time.
+    """
     fly_missed_ground: bool = True
+    """Whether a survey [adds legs in flight](campaigns.md#missed-ground-in-flight) for ground that
+    it has missed.
+    """
 
 
 class SortieRules(Section):
+    """The battery's reserves and the safety limits of a sortie, one flight from take-off to
+    landing.
+
+    [Flying](flying.md) explains how they are checked.
+    """
+
     confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] = 0.99
+    """The [chance](aircraft.md#confidence) of landing with at least `return_battery_fraction`,
+    given the error of the power curve in `uav.aircraft`. Without that key it has no effect.
+    """
     return_battery_fraction: Fraction = 0.25
+    """The share of a full battery that a sortie is planned to land with. In flight, the vehicle
+    turns home at the latest when its charge falls to this.
+    """
     landing_battery_fraction: Fraction = 0.15
+    """The landing reserve, as a share of a full battery. The vehicle
+    [turns home](flying.md#turning-home) in time to land with this, or with
+    `return_battery_fraction` if that is less.
+    """
     max_tracking_error_m: Positive = 30.0
+    """A vehicle that is this far off its track for 5 s is put in PX4's Return mode."""
     max_origin_distance_m: Positive = 100.0
+    """How far from `site.origin` the vehicle may stand before take-off. Further away, the flight is
+    refused.
+    """
 
 
 class Scenario(Section):
-    """What the user wrote. The planner's own choices go into an `Assignment`."""
+    """One job, as the user wrote it: the site, the aircraft, the platform and what is asked.
+
+    Each heading of the file is an attribute, as in `scenario.haps.max_power_w`. A scenario cannot
+    be changed. The planner's own choices go into an `Assignment`.
+    """
 
     version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
+    """The version of the scenario's format."""
     name: str = ""
+    """A name of your choice for the job."""
     model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
+    """`flight` is the [model](model.md) whose plans can be flown. `paper` is
+    [the paper's own](paper.md), which fixes the heading and cannot be flown.
+    """
     solver: Annotated[Literal["fast", "cvxpy"], AnyCase] = "fast"
+    """How each step of the search is solved: `fast`, or `cvxpy`, the slower but
+    [readable reference](performance.md#what-makes-it-fast).
+    """
     mission: Mission = Mission()
     uav: Uav = Uav()
     haps: Haps = Haps()

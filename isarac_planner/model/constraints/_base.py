@@ -47,7 +47,8 @@ class StepContext:
     """What a convex step tells a constraint, beside the path."""
 
     units: Units
-    backoff: float  # the share of a limit to hold back for the error of its linear form
+    backoff: float
+    """The share of a limit to hold back for the error of its linear form."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +73,27 @@ class Constraint(ABC):
     share no code.
     """
 
-    name: str  # short and unique, as `isarac check` lists it
-    quantity: str  # what is limited, in words
+    name: str
+    """A short and unique name, as `isarac check` lists it."""
+    quantity: str
+    """What is limited, in words."""
     unit: str
-    key: str  # what a user changes to move the bound
+    """The unit of the values and the bound."""
+    key: str
+    """What a user changes to move the bound. A refusal names it."""
 
     priority = Priority.SAFETY
-    is_recoverable = False  # a vehicle may find itself outside it, and a replan then steers back
-    judges_flights = True  # a flown track is held to it, and not only a plan
-    usually_binds = False  # the fast solver then includes it from the first step
-    margin_key: str | None = None  # the key under `margins` that tightens it one for one
-    start_key = "uav.start_velocity_mps"  # what to change if the start itself breaks it
+    """Where not everything can hold, `Priority.MISSION` gives way before `Priority.SAFETY`."""
+    is_recoverable = False
+    """Whether a vehicle may find itself outside it, so that a replan steers back."""
+    judges_flights = True
+    """Whether a flown track is held to it, and not only a plan."""
+    usually_binds = False
+    """Whether the fast solver includes it from the first step."""
+    margin_key: str | None = None
+    """The key under `margins` that tightens it one for one, if any."""
+    start_key = "uav.start_velocity_mps"
+    """What a user should change if the start itself breaks it."""
 
     @abstractmethod
     def evaluate(self, path: Path, power_w: Array) -> Limit:
@@ -93,6 +104,7 @@ class Constraint(ABC):
         """Linear inequalities that stand for the constraint near a path. Build them by `bound`."""
 
     def applies_to(self, assignment: Assignment) -> bool:
+        """Whether the constraint holds for that pass at all."""
         return True
 
     def limit(

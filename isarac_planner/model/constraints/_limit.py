@@ -22,11 +22,17 @@ class Limit:
     """A constraint's value in each slot, or its total, against its bound."""
 
     name: str
+    """The constraint's short name, such as "C2"."""
     quantity: str
-    key: str  # the scenario key that sets the bound
+    """What is limited, in words."""
+    key: str
+    """The scenario key that sets the bound."""
     unit: str
+    """The unit of the values and the bound."""
     values: Array
+    """The value in each slot, or the one total."""
     bound: Array | float
+    """The greatest value that is allowed, or the least if `is_floor`."""
     is_floor: bool = False
     is_total: bool = False
     applies: Mask | None = None  # to these slots alone
@@ -47,6 +53,7 @@ class Limit:
 
     @property
     def worst_value(self) -> float:
+        """The value in the slot that has the least room."""
         return float(self.values[self.worst_row])
 
     @property
@@ -67,6 +74,7 @@ class Limit:
 
     @property
     def holds(self) -> bool:
+        """Whether every value keeps the bound, to within a solver's rounding."""
         return self.room >= -TOLERANCE
 
     def as_written(self, scenario: Scenario) -> "Limit":
