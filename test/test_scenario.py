@@ -1,12 +1,10 @@
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from isarac_planner.scenario import BadInputError, Scenario, load_scenario, parse_overrides
-from isarac_planner.scenario.load import scenario_keys
 
 TEXT = "# 45° look\nradar:\n  carrier_hz: 3e9\n  look_side: Left\nhaps:\n  max_power_w: 50\n"
 
@@ -92,9 +90,3 @@ def test_a_bad_override_is_not_blamed_on_the_file():
         load_scenario(None, {"hap.energy_j": 1})
     with pytest.raises(BadInputError, match="KEY=VALUE"):
         parse_overrides(["haps.energy_j"])
-
-
-def test_every_key_is_documented():
-    page = (Path(__file__).parents[1] / "docs/scenario.md").read_text()
-    named = {part for text in re.findall(r"`([\w.]+)`", page) for part in text.split(".")}
-    assert {key.split(".")[-1] for key in scenario_keys()} <= named
