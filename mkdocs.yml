@@ -7,6 +7,7 @@ use_directory_urls: false # so that the pages open from the disk too
 
 theme:
   name: material
+  custom_dir: tools/manual_theme
   font: false # the system's own, so that no page fetches anything
   features:
     - content.code.copy
@@ -21,6 +22,8 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
       toggle: {icon: material/weather-sunny, name: Use light colours}
+
+extra_css: [manual.css]
 
 validation:
   nav:
@@ -56,6 +59,7 @@ plugins:
             heading_level: 3
             members_order: source
             separate_signature: true
+            show_labels: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false

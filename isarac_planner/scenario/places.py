@@ -262,7 +262,7 @@ class Site(Section):
     """The zones that the aircraft must stay out of, written like `keep_in`."""
     wind_mps: Annotated[Vector3, BeforeValidator(_level)] = (0.0, 0.0, 0.0)
     """The velocity of the air, as [east, north]. So `[3, 0]` blows from the west. It is level,
-    steady and the same everywhere.
+    steady and the same everywhere, so a third number may only be 0.
     """
     fence_radius_m: Annotated[Positive, Field(le=1e7)] | None = None
     """How far from the take-off point the vehicle's own fence lets it fly.
