@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # An invented flood at PX4 SITL's site: image the water, keep a dozen places connected, and stay
 # away from the rescue helicopter's landing place. docs/survey.md walks through it.
 version: 1

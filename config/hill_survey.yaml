@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # An invented flood in the valley behind an invented ridge, 80 m high, at PX4 SITL's site.
 # docs/terrain.md walks through it.
 version: 1

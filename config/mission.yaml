@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # The default mission: a 2 kg quadcopter inside PX4's default limits and under 120 m, with a
 # cell-edge link. A key that is left out takes its default; docs/scenario.md lists them all.
 version: 1

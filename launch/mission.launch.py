@@ -37,6 +37,7 @@ ARGUMENTS = {
     "namespace": "The nodes' namespace; empty for /isarac",
     "payload": "external leaves the simulated payload out",
     "rviz": "true opens RViz with config/mission.rviz",
+    "watch": "true serves a live page of the flight, on this machine alone",
     "speedup": "The simulator's pace",
     "faults": "Simulated faults, separated by spaces",
     "seed": "Seeds the simulator's noise",
@@ -65,6 +66,7 @@ def _mission(context: LaunchContext) -> list[Action]:
         signing_key=Path(given["signing_key"]) if given["signing_key"] else None,
         namespace=given["namespace"] or graph.NAMESPACE,
         payload=given["payload"] or "simulated",
+        watch=_flag(given, "watch"),
     )
     wants_rviz = _flag(given, "rviz")
     whole = load_scenario(given["scenario"] or None)

@@ -171,6 +171,8 @@ class Rig:
     def _run_nodes(self):
         status = self.bridge.status()
         self.record.add_status(status)
+        if round(self.wall_s / STEP_S) % 10 == 0:
+            self.record.timeline.add_gauges(self.bridge.gauges(self.wall_s))
         self.record.provenance = self.record.provenance.completed_by(self.bridge.provenance())
         has_planner = "planner" in self.peers
         if has_planner:

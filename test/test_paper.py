@@ -101,6 +101,7 @@ def test_the_command_writes_every_figure_and_the_data_decides_each_claim(isarac,
         assert pictures
         for picture in pictures:
             assert imread(picture).std() > 0.05
+            assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
             assert len(picture.with_suffix(".csv").read_text().splitlines()) > 3
     with Path("out/claims.csv").open(encoding="utf-8") as file:
         verdicts = {row["claim"]: row["verdict"] for row in csv.DictReader(file)}

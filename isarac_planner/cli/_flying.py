@@ -60,6 +60,8 @@ def fly_once(
         mission = graph.describe(scenario, options)
     vehicle = options.connection or "the simulator, a stand-in for PX4"
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
+    if mission.watch_url:
+        say(f"Watch it at {mission.watch_url}", "bold")
     warnings = flight_warnings(scenario.uav, is_outside=options.connection is not None)
     warnings += tuple(_site_warnings(scenario))
     if options.payload == "external" and scenario.haps.speed_mps and not scenario.haps.epoch_utc:
@@ -67,7 +69,7 @@ def fly_once(
     with Supervisor(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:
-        bridge_status = _watch(supervisor, mission, signals.waiting, warnings)
+        bridge_status = _watch(supervisor, mission, scenario, signals.waiting, warnings)
     silence = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
     summary = close_run(mission.run, silence)
     with _outliving_the_terminal():
@@ -76,7 +78,11 @@ def fly_once(
 
 
 def _watch(
-    supervisor: Supervisor, mission: Graph, signals: list[int], warnings: tuple[str, ...]
+    supervisor: Supervisor,
+    mission: Graph,
+    scenario: Scenario,
+    signals: list[int],
+    warnings: tuple[str, ...],
 ) -> int:
     """Show progress until the bridge ends, and return its exit status.
 
@@ -84,7 +90,7 @@ def _watch(
     """
     noted: set[str] = set()
     summary = mission.run.read_summary()
-    with _outliving_the_terminal(), FlightView() as view:
+    with _outliving_the_terminal(), FlightView(scenario) as view:
         with _outliving_the_terminal():
             for warning in warnings:
                 view.warn(warning)
@@ -100,7 +106,7 @@ def _watch(
                 if ended[name] != 0:
                     with _outliving_the_terminal():
                         complain(f"{name} ended early; see {mission.run.logs / name}.log")
-                    if not summary["last_status"]["armed"]:
+                    if name != graph._WATCHER and not summary["last_status"]["armed"]:
                         supervisor.abort(signal.SIGTERM)
             time.sleep(0.2)
     return supervisor.ended()[BRIDGE]

@@ -11,10 +11,12 @@ from isarac_planner._extras import MissingExtraError
 from isarac_planner.cli import (
     calibrate,
     check,
+    doctor,
     export,
     fly,
     focus,
     image,
+    init,
     paper,
     plan,
     report,
@@ -22,6 +24,7 @@ from isarac_planner.cli import (
     site,
     sweep,
     upload,
+    watch,
 )
 from isarac_planner.cli.console import complain, say
 from isarac_planner.files import BadInputError
@@ -37,11 +40,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _module in (
+    init,
+    doctor,
     site,
     plan,
     check,
     calibrate,
     fly,
+    watch,
     sim,
     export,
     upload,

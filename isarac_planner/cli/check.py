@@ -5,7 +5,7 @@ import re
 import typer
 from rich.table import Table
 
-from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.cli.console import console, say, show_figures
 from isarac_planner.cli.options import PlanFile
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
@@ -13,6 +13,7 @@ from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning._site_checks import route_refusal
 from isarac_planner.runs._aircraft_figures import aircraft_rows
 from isarac_planner.runs._radar_figures import radar_rows
+from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
 from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
@@ -33,7 +34,9 @@ def check(file: PlanFile) -> None:
     for limit in plan.limits:
         table.add_row(*_row(plan, limit), style=None if limit.holds else "red")
     console().print(table)
-    show_plan(plan)
+    _show_figures(plan)
+    for warning in plan_warnings(plan):
+        say(f"Warning: {warning}", "yellow")
     if broken := [limit.name for limit in plan.limits if not limit.holds]:
         say(f"Broken: {', '.join(broken)}.", "red")
         if plan.start.slot and plan.recovery_slots < len(plan.path):
@@ -43,22 +46,35 @@ def check(file: PlanFile) -> None:
         say(f"Broken outside the pass: {refusal.advice}", "red")
         raise typer.Exit(3)
     verdict = "Every built-in limit holds." if plan.unloaded else "Every limit holds."
+    if excesses := resolution_warnings(plan.path):
+        causes = " Also, ".join(excesses)
+        verdict = f"The plan holds its limits only by the paper's eqs. (8) and (9): {causes}"
     if plan.assignment.world.terrain is None:
         verdict += " The ground was assumed flat."
-    say(verdict, "green")
+    say(verdict, "yellow" if excesses else "green")
 
 
 def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
+    """Print a plan's figures, then the rows `more`, and then its warnings."""
+    _show_figures(plan, *more)
+    for warning in resolution_warnings(plan.path) + plan_warnings(plan):
+        say(f"Warning: {warning}", "yellow")
+
+
+def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
     path = plan.path
     start = plan.start
-    rate = mbps(plan.sum_rate_bps)
-    if start.slot == 0 and not plan.assignment.world.users:
+    rate = rate_in_words(plan.mean_rate_bps)
+    is_for_rate = not plan.assignment.is_survey  # a survey's path seeks the least energy
+    if start.slot == 0 and is_for_rate and not plan.assignment.world.users:
         rate += f", {plan.sum_rate_bps / plan.parked_sum_rate_bps - 1:+.2%} on the parked rate"
     binding = [limit.name for limit in plan.binding_limits]
-    rows = [
+    rows = survey_rows(plan)
+    rows += [
         ("slots", f"{start.slot + 1} to {start.slot + len(path)}, of {path.slot_s:g} s each"),
-        ("sum rate", rate),
-        ("upper bound", _bound_in_words(plan)),
+        ("mean rate", rate),
+        ("data delivered", data_in_words(plan.data_bits)),
+        *([("upper bound", _bound_in_words(plan))] if is_for_rate else []),
         ("UAV energy", f"{path.uav_energy_j.sum():.0f} of {start.uav_energy_j:.0f} J"),
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
@@ -66,22 +82,19 @@ def show_plan(plan: Plan, *more: tuple[str, str]) -> None:
     if counts := _site_counts(plan.user_scenario):
         rows.append(("site", counts))
     rows += radar_rows(path, plan.power_w)
-    rows += aircraft_rows(plan) + ground_rows(plan) + survey_rows(plan)
+    rows += aircraft_rows(plan) + ground_rows(plan)
     rows += _look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]
-        rows.append(
-            ("users", f"{len(users)}, at {mbps(min(rates_bps))} to {mbps(max(rates_bps))} each")
-        )
+        span = f"{rate_in_words(min(rates_bps))} to {rate_in_words(max(rates_bps))}"
+        rows.append(("users", f"{len(users)}, at {span} each"))
     show_figures([*rows, *more])
-    for warning in resolution_warnings(path) + plan_warnings(plan):
-        say(f"Warning: {warning}", "yellow")
 
 
 def _bound_in_words(plan: Plan) -> str:
     if plan.upper_bound_bps is None:
         return "none is proven over terrain"
-    return f"{mbps(plan.upper_bound_bps)}, a gap of {plan.gap:.2%}"
+    return f"{rate_in_words(plan.upper_bound_bps / len(plan.path))}, a gap of {plan.gap:.2%}"
 
 
 def _row(plan: Plan, limit: Limit) -> list[str]:

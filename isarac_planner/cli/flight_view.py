@@ -1,16 +1,23 @@
 """A flight in the terminal: its progress, and its closing table."""
 
-import math
 from pathlib import Path
 from typing import Any, Self
 
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
 from isarac_planner._disk import failure_in_words
-from isarac_planner.cli.console import console, mbps, say, show_figures
+from isarac_planner.cli.console import console, say, show_figures
 from isarac_planner.runs._battery_log import BatteryFigures, battery_rows
+from isarac_planner.runs._panel import Gauge, gauges
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
+from isarac_planner.runs._timeline import Reading
 from isarac_planner.runs._window_figures import PlatformFigures
+from isarac_planner.scenario import Scenario
 
 Summary = dict[str, Any]
 _NOTABLE_LOSS = 0.01  # of a survey's area
@@ -18,68 +25,70 @@ _LOG_PERIOD_S = 15.0  # of flight time between progress lines, where there is no
 
 
 class FlightView:
-    """A line for each event, above a live line with the vehicle's state."""
+    """A line for each event, above a panel of the flight's figures. A pipe gets plain lines."""
 
-    def __init__(self) -> None:
+    def __init__(self, scenario: Scenario | None = None) -> None:
+        """The scenario gives the ground, and the levels at which a figure is alarming."""
+        self._scenario = scenario or Scenario()
         self._console = console()
-        columns = SpinnerColumn(), BarColumn(20), TextColumn("{task.description}", markup=False)
-        live = self._console.is_terminal
-        self._progress = Progress(
-            *columns, console=self._console, transient=True, auto_refresh=False, disable=not live
-        )
-        self._task = self._progress.add_task("starting the nodes")
+        self._live = None
+        if self._console.is_terminal and not self._console.is_dumb_terminal:
+            first = Text("starting the nodes")
+            self._live = Live(first, console=self._console, transient=True, auto_refresh=False)
         self._said: set[str] = set()
         self._logged_s = 0.0
 
     def __enter__(self) -> Self:
-        self._progress.start()
+        if self._live:
+            self._live.start(refresh=True)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._progress.disable:
-            self._progress.stop()
+        if self._live:
+            self._live.stop()
 
     def warn(self, warning: str, time_s: float = 0.0) -> None:
         """Show a warning, unless it has been shown."""
         self._once(time_s, f"  warning: {warning}")
 
     def update(self, summary: Summary) -> None:
+        """Show what is new in the contents of summary.json."""
         status = summary["last_status"]
         for phase in summary["phases"]:
             self._once(phase["time_s"], phase["phase"], f"{phase}")
-        for warning in summary["warnings"]:
+        for warning in [*summary["warnings"], *summary.get("alert_times_s", {})]:
             self.warn(warning, status["time_s"])
         if status["waiting_for"]:
             self._once(status["time_s"], f"  waiting for {status['waiting_for']}")
         for each in summary["replan_attempts"]:
             text = "  replan from {takeover_s:g} s of the pass ({cause}): {result}; {detail}"
             self._once(status["time_s"], text.format(**each).removesuffix("; "))
-        if status["position_m"] is None:
-            self._progress.refresh()
-            return
-        east_m, north_m, up_m = status["position_m"]
-        state = (
-            f"slot {summary['slots_flown']}/{summary['slots_planned']}, {status['mode']}, "
-            f"{math.hypot(east_m, north_m):.0f} m out, {up_m:z.0f} m up"
-        )
-        self._progress.update(
-            self._task,
-            description=f"{status['phase']}: {state}",
-            completed=100 * summary["slots_flown"] / (summary["slots_planned"] + 1e-9),
-            refresh=True,
-        )
-        if (
-            self._progress.disable
-            and status["armed"]
-            and status["time_s"] > self._logged_s + _LOG_PERIOD_S
-        ):
-            self._once(status["time_s"], f"  {state}")
+        figures = gauges(Reading(**summary.get("last_reading", {})), self._scenario)
+        slots = summary["slots_flown"], summary["slots_planned"]
+        if self._live:
+            self._live.update(_panel(figures, *slots), refresh=True)
+        elif status["armed"] and status["time_s"] > self._logged_s + _LOG_PERIOD_S:
+            words = " | ".join(
+                f"{each.label} {each.words}" for each in figures[1:] if each.is_known
+            )
+            self._once(status["time_s"], "  slot {}/{} | {}".format(*slots, words))
 
     def _once(self, time_s: float, text: str, key: str = "") -> None:
         if (key or text) not in self._said:
             self._said.add(key or text)
             self._logged_s = time_s
             self._console.print(f"{time_s:7.1f} s  {text}", soft_wrap=True)
+
+
+def _panel(figures: list[Gauge], slots_flown: int, slots_planned: int) -> Panel:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(min_width=42, no_wrap=True)
+    for each in figures:
+        table.add_row(each.label, Text(each.words, "bold red" if each.is_alarming else ""))
+    bar = ProgressBar(max(slots_planned, 1), slots_flown, width=42)
+    table.add_row(f"slot {slots_flown}/{slots_planned}", bar)
+    return Panel(table, expand=False, border_style="dim")
 
 
 def show_summary(summary: Summary, run: Path) -> None:
@@ -111,12 +120,14 @@ def _flown_figures(summary: Summary) -> list[tuple[str, str]]:
         + (f" in slot {each['slot']}" if each["slot"] else "")
         for each in summary["broken_limits"]
     ]
+    broken += summary.get("resolution_warnings", [])
     rows = [("slots flown", f"{summary['slots_flown']} of {summary['slots_planned']}")]
-    rows += [
-        (f"sum rate, {kind}", mbps(rate_bps))
-        for kind in ("achieved", "planned", "parked")
-        if (rate_bps := summary[f"{kind}_sum_rate_bps"]) is not None
-    ]
+    if (achieved_bps := summary.get("mean_rate_bps")) is not None:
+        planned = ""
+        if (planned_bps := summary["planned_mean_rate_bps"]) is not None:
+            planned = f" flown, {rate_in_words(planned_bps)} planned"
+        rows.append(("mean rate", rate_in_words(achieved_bps) + planned))
+        rows.append(("data delivered", data_in_words(summary["data_bits"])))
     if share is not None:
         rows.append(("planned gain kept", f"{share:.3f}"))
     if "coverage" in summary:

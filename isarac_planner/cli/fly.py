@@ -54,6 +54,10 @@ def fly(
             "--all-sorties", help="Fly a whole survey into --out, pausing for each battery."
         ),
     ] = False,
+    watch: Annotated[
+        bool,
+        typer.Option("--watch", help="Serve a live page of the flight, on this machine alone."),
+    ] = False,
 ) -> None:
     """Plan the mission and fly it, from take-off to landing."""
     from isarac_planner.cli._flying import Signals, fly_once
@@ -76,6 +80,7 @@ def fly(
         signing_key=signing_key,
         namespace=namespace,
         payload=payload,
+        watch=watch,
     )
     if all_sorties:
         from isarac_planner.cli._all_sorties import fly_all_sorties

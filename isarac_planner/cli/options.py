@@ -59,6 +59,10 @@ SystemId = Annotated[
         min=0, max=255, help="Which vehicle, if the link has several.", show_default=False
     ),
 ]
+_Timeout = Annotated[
+    float,
+    typer.Option(min=0.1, max=3600, metavar="SECONDS", help="How long to wait for the vehicle."),
+]
 SigningKey = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Sign MAVLink with the key in this file, and hear no other."),

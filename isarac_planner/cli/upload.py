@@ -13,6 +13,7 @@ from isarac_planner.cli.options import (
     SigningKey,
     SystemId,
     Tolerance,
+    _Timeout,
     load_anchored_plan,
 )
 
@@ -24,9 +25,7 @@ def upload(
     tolerance: Tolerance = 0.5,
     max_items: MaxItems = 500,
     system_id: SystemId = 0,
-    timeout: Annotated[
-        float, typer.Option(min=0.1, max=3600, help="Seconds to wait for the vehicle.")
-    ] = 30.0,
+    timeout: _Timeout = 30.0,
     signing_key: SigningKey = None,
 ) -> None:
     """Send a plan to the vehicle as a waypoint mission, and read it back. It is not started."""

@@ -1,5 +1,6 @@
 """The state of the sortie, as the bridge reports it."""
 
+import math
 from dataclasses import dataclass
 
 from isarac_planner.flight.outcome import Outcome, Phase
@@ -22,3 +23,14 @@ class Status:
     outcome: Outcome | None = None
     reason: str = ""
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """The fields of Gauges.msg: what an operator watches in flight. NaN is not known."""
+
+    landing_charge: float = math.nan
+    tracking_error_m: float = math.nan
+    time_left_s: float = math.nan
+    position_rate_hz: float = math.nan
+    trouble: str = ""

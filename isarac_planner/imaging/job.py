@@ -127,7 +127,7 @@ def _write_files(
     stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps, "warnings": warnings}
     stored["radar"] = [radar_medians(each.path, each.power_w) for each in flights]
     with _writing(folder):
-        outputs.write_png(image, settings.caption, folder / "image.png")
+        outputs.write_png(image, settings.caption, folder / "image.png", with_layer=True)
         if origin:
             outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
         return outputs.write_json(image, stored, folder / "image.json")

@@ -9,18 +9,21 @@ from isarac_planner.files import replace_text
 from isarac_planner.imaging import _picture, quality
 from isarac_planner.imaging._map import SIGMA0, Grid
 from isarac_planner.imaging.mosaic import Mosaic, Target
-from isarac_planner.report.image_section import IMAGE_FORMAT, IMAGE_VERSION
+from isarac_planner.report.image_section import _LAYER_FILE, IMAGE_FORMAT, IMAGE_VERSION
 from isarac_planner.site.geodesy import Origin
 
 NOTICE = "Simulated echoes of an invented scene"
 _UNDER_A_TARGET_DB = -42, -5
 
 
-def write_png(mosaic: Mosaic, caption: str, file: Path) -> None:
+def write_png(mosaic: Mosaic, caption: str, file: Path, *, with_layer: bool = False) -> None:
+    """Write the picture; `with_layer` puts a bare one beside it, for the report's map."""
     power, quantity = _shown(mosaic)
     shown_db = _picture.SIGMA0_DB if quantity == SIGMA0 else _UNDER_A_TARGET_DB
     targets_m = [each.aperture.center_m for each in mosaic.targets]
-    _picture.write(file, power, _grid(mosaic), targets_m, (NOTICE, caption), quantity, shown_db)
+    title = NOTICE, caption
+    layer_file = file.with_name(_LAYER_FILE) if with_layer else None
+    _picture.write(file, power, _grid(mosaic), targets_m, title, quantity, shown_db, layer_file)
 
 
 def write_geotiff(mosaic: Mosaic, origin: Origin, file: Path) -> None:

@@ -34,18 +34,23 @@ def true_along_m(path: Path) -> tuple[Array, Array]:
 
 def resolution_warnings(path: Path) -> list[str]:
     """A sentence for each limit that the true resolution breaks, unseen by eqs. (8) and (9)."""
+    return list(_unseen_excesses(path).values())
+
+
+def _unseen_excesses(path: Path) -> dict[str, str]:
+    """The sentences of `resolution_warnings`, by their axis: range or azimuth."""
     if not path.assignment.goal.is_coplanar:
-        return []
+        return {}
     settings = path.assignment.scenario.radar
     bounds_m = {"range": settings.range_resolution_m, "azimuth": settings.azimuth_resolution_m}
-    return [
-        f"the true bistatic {axis} resolution is past its limit of {bound_m:g} m in {count} of "
-        f"{len(path)} slots, and reaches {values_m.max():.2f} m in slot "
+    return {
+        axis: f"the true bistatic {axis} resolution is past its limit of {bound_m:g} m in {count} "
+        f"of {len(path)} slots, and reaches {values_m.max():.2f} m in slot "
         f"{path.start.slot + values_m.argmax() + 1}. "
         "Set radar.resolution_model to gradient to hold it."
         for (axis, bound_m), values_m in zip(bounds_m.items(), true_along_m(path), strict=True)
         if (count := int((values_m > bound_m * (1 + _ROUNDING)).sum()))
-    ]
+    }
 
 
 def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from isarac_planner import msg
 from isarac_planner.flight.monitor.replanning import Attempt, Result
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.status import Status
+from isarac_planner.flight.status import Gauges, Status
 from isarac_planner.model.arrays import Array
 from isarac_planner.route.motion import Motion
 from isarac_planner.route.track import Track
@@ -138,6 +138,14 @@ def from_status(message: Any) -> Status:
         warnings=tuple(message.warnings),
         **{name: getattr(message, name) for name in _PLAIN_STATUS},
     )
+
+
+def _to_gauges(gauges: Gauges, now_s: float) -> Any:
+    return msg.Gauges(header=header(now_s), **asdict(gauges))
+
+
+def _from_gauges(message: Any) -> Gauges:
+    return Gauges(*(getattr(message, field.name) for field in fields(Gauges)))
 
 
 def to_flight_info(known: Provenance, now_s: float) -> Any:

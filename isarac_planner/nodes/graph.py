@@ -16,6 +16,7 @@ import yaml
 
 from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError, read_text, replace_text
+from isarac_planner.live import _address
 from isarac_planner.planning import Plan, plan, plan_campaign, save_plan
 from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4._signing import read_key
@@ -34,6 +35,7 @@ NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
 RECORDER = "recorder"
 SIMULATOR = "simulator"
+_WATCHER = "watch"  # serves the live page; the mission goes on without it
 _PAYLOAD = "haps_payload"
 _PAYLOADS = ("simulated", "external")
 _PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
@@ -75,6 +77,7 @@ class Options:
     signing_key: Path | None = None  # the key's file
     namespace: str = NAMESPACE
     payload: str = "simulated"  # or external, which leaves that node out
+    watch: bool = False  # serve the live page
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ class Graph:
     run: RunFolder
     processes: list[Process]
     namespace: str = NAMESPACE
+    watch_url: str | None = None  # of the live page
 
 
 def describe(
@@ -126,7 +130,12 @@ def describe(
     if options.connection is None:
         more = [f"--scenario={run.scenario}", *_on_terrain(first, run)]
         processes.append(_simulator(scenario, options, faults, port, more))
-    return Graph(run, processes, namespace)
+    if not options.watch:
+        return Graph(run, processes, namespace)
+    page_port = _address.free_port()
+    watcher = _python("isarac_planner.cli", "watch", str(run.path), f"--port={page_port}")
+    processes.append(Process(_WATCHER, watcher))
+    return Graph(run, processes, namespace, _address.page_url(page_port))
 
 
 def _provenance(options: Options) -> Provenance:

@@ -79,6 +79,7 @@ class Px4Bridge(MissionNode):
         self._vehicle_out = VehicleTopics(self)
         self._info_out = topics.FLIGHT_INFO.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
+        self._gauges_out = topics.GAUGES.publisher(self)
         self._tlog_out = topics.MAVLINK_LOG.publisher(self)
         self._diagnostics_out = topics.DIAGNOSTICS.publisher(self)
         topics.TRAJECTORY.subscribe(self, self._on_trajectory)
@@ -161,6 +162,8 @@ class Px4Bridge(MissionNode):
             self._flush_tlog()
             self._publish_info()
             self._status_out.publish(convert.to_status(self._shown))
+            gauges = bridge.gauges(self._status_wall_s)
+            self._gauges_out.publish(convert._to_gauges(gauges, bridge.now_s))
 
     def _publish_info(self) -> None:
         if (known := self._bridge.provenance()) != self._shown_info:

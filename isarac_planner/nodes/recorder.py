@@ -54,6 +54,8 @@ class Recorder(MissionNode):
             topics.PLAN: lambda m: record.add_plan(m.trajectory_id, plan_from_json(m.json, "plan")),
             topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
             topics.BATTERY: self._on_battery,
+            topics.FIX: lambda m: record.timeline.add_fix(m.latitude, m.longitude),
+            topics.GAUGES: lambda m: record.timeline.add_gauges(convert._from_gauges(m)),
             topics.MISSION_STATUS: self._on_status,
             topics.FLIGHT_INFO: self._on_flight_info,
         }

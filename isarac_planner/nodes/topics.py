@@ -62,6 +62,7 @@ BATTERY = Topic("battery", BatteryState)
 FIX = Topic("fix", NavSatFix)
 FLIGHT_INFO = Topic("flight_info", msg.FlightInfo, latched=1)
 MISSION_STATUS = Topic("mission_status", msg.MissionStatus, latched=1)
+GAUGES = Topic("gauges", msg.Gauges)
 MAVLINK_LOG = Topic("mavlink_log", msg.MavlinkLog, latched=500)
 TRAJECTORY = Topic("trajectory", msg.Trajectory, latched=1)
 PATH = Topic("path", Path, latched=1)
@@ -86,4 +87,5 @@ RECORDED = (
     BATTERY,
     FIX,
     FLIGHT_INFO,
+    GAUGES,
 )

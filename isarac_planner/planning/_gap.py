@@ -19,12 +19,12 @@ def gap_warnings(plan: Plan) -> list[str]:
     findings = []
     if (loss := 1 - plan.sum_rate_bps / plan.parked_sum_rate_bps) > _UNDER_PARKED:
         findings.append(
-            f"The sum rate is {loss:.2%} under the parked rate. A parked beam need not move or "
+            f"The mean rate is {loss:.2%} under the parked rate. A parked beam need not move or "
             "image, so no limit applies to it."
         )
     if plan.gap is not None and plan.gap > _WIDE_GAP:
         findings.append(
-            f"The upper bound is {plan.gap:.1%} over the sum rate. A better plan may exist, but "
+            f"The upper bound is {plan.gap:.1%} over the mean rate. A better plan may exist, but "
             "the bound does not count all that limits one."
         )
     if not findings:

@@ -94,7 +94,18 @@ class Plan:
 
     @cached_property
     def sum_rate_bps(self) -> float:
+        """The sum of the slots' rates, which is the paper's objective."""
         return self.path.sum_rate_bps(self.power_w)
+
+    @property
+    def mean_rate_bps(self) -> float:
+        """The link's rate, as a mean over the slots."""
+        return self.sum_rate_bps / len(self.path)
+
+    @property
+    def data_bits(self) -> float:
+        """The data that the link delivers during the plan."""
+        return self.sum_rate_bps * self.path.slot_s
 
     @cached_property
     def sortie(self) -> SortieFigures | None:

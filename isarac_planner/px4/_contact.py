@@ -1,12 +1,14 @@
 """Making contact with the vehicle and taking leave of it: its version, its streams, the link."""
 
 import math
+import time
 
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.px4 import _link_meter, _rates
 from isarac_planner.px4._streams import Streams
 from isarac_planner.px4.client import Client
+from isarac_planner.px4.link import Link
 from isarac_planner.runs._provenance import LinkFigures
 
 _HEARTBEAT_WALL_S = 0.5
@@ -16,6 +18,7 @@ _GAUGE_S = 0.4  # of the autopilot's time, over which its traffic shows what the
 _GAUGE_PATIENCE_WALL_S = 1.0
 _POOR_WALL_S = 10.0  # a link gets this long to show that a bad moment was only that
 _LEAVE_WALL_S = 4.0
+_READ_WALL_S = 0.02
 _OWN_PACE_S = 0.03  # a shorter round trip is mostly the pace of our own loop
 
 
@@ -180,3 +183,11 @@ class Contact:
         self._gauge = self._gauge or (motion.time_s, self._client.byte_count)
         span_s = motion.time_s - self._gauge[0]
         return (self._client.byte_count - self._gauge[1]) / span_s if span_s >= _GAUGE_S else None
+
+
+def take_leave(contact: Contact, link: Link, client: Client) -> None:
+    """Wait until the vehicle's streams are back as they were, and close the link."""
+    while not contact.has_left:
+        contact.leave(time.monotonic())
+        link.feed(client, _READ_WALL_S)
+    link.close()

@@ -1,6 +1,8 @@
 """Flies a sortie over a MAVLink client, and watches the link and the other nodes while it does."""
 
 import math
+from collections import deque
+from dataclasses import replace
 
 from isarac_planner.flight._firmware import Firmware
 from isarac_planner.flight.control._timing import wait_in_words
@@ -8,7 +10,7 @@ from isarac_planner.flight.control.clock import AutopilotClock
 from isarac_planner.flight.control.handover import Handover
 from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.status import Status
+from isarac_planner.flight.status import Gauges, Status
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 from isarac_planner.model._aircraft_warnings import flight_warnings
 from isarac_planner.px4._contact import Contact
@@ -25,6 +27,7 @@ _PEER_START_WALL_S = 60.0
 _PEER_SILENCE_WALL_S = 3.0
 _ANNOUNCE_WALL_S = 0.5
 _GAP_S = 1.0
+_RATE_WINDOW_WALL_S = 2.0
 PEERS = ("planner", "payload", "recorder")
 
 
@@ -78,6 +81,7 @@ class Bridge:
         self._firmware: Firmware | None = None
         self._handover: Handover | None = None
         self._last_phase = Phase.CONNECTING
+        self._positions: deque[tuple[float, int]] = deque()  # wall times, and the count by then
 
     @property
     def phase(self) -> Phase:
@@ -113,6 +117,24 @@ class Bridge:
                 *sortie.timing.warnings,
             ),
         )
+
+    def gauges(self, wall_s: float) -> Gauges:
+        """What an operator watches. Each call also samples the link, for its rate."""
+        if self.vehicle is None or self.clock is None:
+            return Gauges()
+        self._positions.append((wall_s, self._client.telemetry.positions))
+        while wall_s - self._positions[0][0] > _RATE_WINDOW_WALL_S:
+            self._positions.popleft()
+        since_wall_s, before = self._positions[0]
+        rate_hz = math.nan
+        if wall_s - since_wall_s >= _RATE_WINDOW_WALL_S / 2:
+            span_s = (wall_s - since_wall_s) * self.clock.rate
+            rate_hz = (self._client.telemetry.positions - before) / span_s
+        sortie = self.sortie
+        is_well = sortie.outcome in (None, Outcome.COMPLETED)
+        trouble = "" if is_well or sortie.phase == Phase.DONE else sortie.reason
+        outlook = sortie.outlook(self.vehicle, self.now_s)
+        return replace(outlook, position_rate_hz=rate_hz, trouble=trouble)
 
     def provenance(self) -> Provenance:
         """What the bridge knows of the vehicle and the link."""

@@ -25,6 +25,7 @@ class Checklist:
         self._scenario = scenario
         self._client = client
         self.setup: Setup | None = None  # the newest reading, which may be incomplete
+        self.refusals: tuple[str, ...] = ()  # of the last check, one by one
         self.warnings: tuple[str, ...] = ()
         self.return_route: str | None = None  # in words
         self._return_warnings: list[str] = []
@@ -67,15 +68,16 @@ class Checklist:
         current = {name: heard.get(name, value) for name, value in self.setup.parameters.items()}
         setup = self.setup = replace(self.setup, parameters=current)
         reasons = [
-            preflight.refusal(self._scenario, vehicle, setup, plan),
-            setup.offboard_refusal(),
+            *preflight._refusals(self._scenario, vehicle, setup, plan),
+            *setup._barred_settings(),
             self._stands_in_for_ground_station(setup),
         ]
         if not any(reasons):
             self._work_out_return(vehicle, setup, plan)
         unchecked = preflight.unchecked(self._scenario, vehicle, setup)
         self.warnings = (*setup.offboard_warnings(), *unchecked, *self._return_warnings)
-        return " ".join(filter(None, reasons)) or None
+        self.refusals = tuple(filter(None, reasons))
+        return " ".join(self.refusals) or None
 
     def _read(self, wall_s: float) -> None:
         is_whole = self.setup is not None and not self.setup.missing

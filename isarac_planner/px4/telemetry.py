@@ -77,12 +77,17 @@ class Telemetry:
         }
         return [name for name, seen in known.items() if not seen]
 
+    @property
+    def _is_armed(self) -> bool:
+        heartbeat = self.newest.get("HEARTBEAT")
+        return bool(heartbeat and heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+
     def vehicle(self) -> Vehicle | None:
         if self.missing or self.motion is None:
             return None
         heartbeat = self.newest["HEARTBEAT"]
         status = heartbeat.system_status
-        armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        armed = self._is_armed
         alert = status == mavlink.MAV_STATE_CRITICAL and self._warns_as_critical
         is_grave = status >= mavlink.MAV_STATE_CRITICAL and not alert
         return Vehicle(

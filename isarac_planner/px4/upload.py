@@ -12,7 +12,7 @@ from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.planning import Plan
 from isarac_planner.px4 import missions
-from isarac_planner.px4._contact import Contact
+from isarac_planner.px4._contact import Contact, take_leave
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.exchange import Dialogue, Exchange, Result, pause
 from isarac_planner.px4.link import Link
@@ -96,10 +96,7 @@ def converse(
             link.feed(client, _READ_WALL_S)
         return exchange.result
     finally:
-        while not contact.has_left:
-            contact.leave(time.monotonic())
-            link.feed(client, _READ_WALL_S)
-        link.close()
+        take_leave(contact, link, client)
 
 
 def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[Vehicle]:

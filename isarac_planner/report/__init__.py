@@ -1,4 +1,4 @@
-"""One HTML page for a plan or a run, which needs no network and runs no script."""
+"""One HTML page for a plan or a run, which needs no network."""
 
 from isarac_planner._release import serve_released_names
 from isarac_planner.report.page import write_report

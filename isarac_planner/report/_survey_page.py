@@ -14,6 +14,9 @@ from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.model import coverage
 from isarac_planner.model.world import World
 from isarac_planner.report import style
+from isarac_planner.report._map_assets import MapAssets
+from isarac_planner.report._map_scene import map_scene
+from isarac_planner.report._survey_tiles import SortieResult, Tile, result_tiles
 from isarac_planner.report.image_section import load_image
 from isarac_planner.report.page import _filled, _require_page, _svg_base64
 from isarac_planner.report.site_layers import _draw_zones, _fill
@@ -57,13 +60,36 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
         (each, judge(each.subject), coverage.coverage(scenario, so_far))
         for each, so_far in zip(flights, totals, strict=True)
     ]
-    image = images and load_image(images, flights[0].subject, summed_rate_bps(flights))
+    image = load_image(images, flights[0].subject, summed_rate_bps(flights)) if images else None
+    results = [SortieResult.of(each.subject) for each in flights]
+    flown_share = coverage.coverage(scenario, all_ground(runs))
+    plans = len(flights) - len(runs)
+    tiles = [
+        Tile(
+            f"{share:.1%}",
+            "of the area imaged",
+            f"{flown_share:.1%} is flown so far" if plans else "by all the runs",
+        ),
+        *result_tiles(
+            results,
+            scenario.radar,
+            Tile(
+                str(len(flights)),
+                "sortie" if len(flights) == 1 else "sorties",
+                f"{len(runs)} flown, {plans} still to fly",
+            ),
+        ),
+    ]
     page = _filled(
         "survey.html.jinja",
         scenario=scenario,
         share=share,
-        flown_share=coverage.coverage(scenario, all_ground(runs)),
-        plans=len(flights) - len(runs),
+        flown_share=flown_share,
+        plans=plans,
+        tiles=tiles,
+        results=results,
+        assets=MapAssets.of(),
+        scene=map_scene([each.subject for each in flights], image),
         outside=outside,
         rows=rows,
         map=_svg_base64(_draw_map, flights, 6.0),

@@ -1,11 +1,13 @@
 """The part of a report that shows what `isarac image` left."""
 
 import base64
+import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from PIL import Image
 from pydantic import BaseModel, ValidationError
 
 from isarac_planner.files import BadInputError, read_bytes, read_stamped_json, read_text
@@ -15,6 +17,8 @@ from isarac_planner.runs.subject import Subject
 IMAGE_FORMAT = "isarac-image"
 IMAGE_VERSION = 1
 _MAX_BYTES = 50_000_000
+_LAYER_FILE = "layer.png"
+_EXTENT_KEY = "extent_m"  # of the text in that file
 
 
 class _Cut(BaseModel):
@@ -43,10 +47,19 @@ class _Stored(BaseModel):
 
 
 @dataclass(frozen=True)
+class _Layer:
+    """The bare image, for the map: grey, north up, and clear where there is no data."""
+
+    picture: Image.Image
+    extent_m: tuple[float, float, float, float]  # west, east, south and north
+
+
+@dataclass(frozen=True)
 class ImageSection:
     png_base64: str
     caption: str
     targets: list[_Target]
+    layer: _Layer | None = None
 
 
 def image_folder(source: Path) -> Path:
@@ -75,7 +88,20 @@ def load_image(
         stored.sum_rate_bps, sum_rate_bps or subject.plans[0].sum_rate_bps, rel_tol=1e-12
     ):
         return None  # of a plan that has since been replaced
-    return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets)
+    layer = _load_layer(folder / _LAYER_FILE, subject)
+    return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets, layer)
+
+
+def _load_layer(file: Path, subject: Subject) -> _Layer | None:
+    if not file.exists():  # earlier releases wrote none
+        return None
+    try:
+        with Image.open(file) as picture:
+            west_m, east_m, south_m, north_m = map(float, json.loads(picture.info[_EXTENT_KEY]))
+            return _Layer(picture.convert("LA"), (west_m, east_m, south_m, north_m))
+    except (OSError, KeyError, TypeError, ValueError):
+        subject.gaps.append(f"{file.name} cannot be read, so the map has no radar image.")
+        return None
 
 
 def draw_cuts(sheet: Figure, image: ImageSection) -> None:

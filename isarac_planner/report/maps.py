@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
+from isarac_planner.report._map_scene import replan_shown_m
 from isarac_planner.report._terrain import draw_relief
 from isarac_planner.report.site_layers import draw_site
 from isarac_planner.runs.subject import Subject
 
-_REJOINING_SLOTS = 40  # of a survey's replan are shown, since it soon rejoins its legs
 LOOKS = style.LOOKS
 _REPLAN_STYLE: dict[str, Any] = {
     "color": style.PURPLE,
@@ -78,7 +78,6 @@ def _draw_paths(axes: Any, subject: Subject, dimensions: int) -> None:
             **LOOKS[trace.label],
         )
     for plan in subject.plans[1:]:
-        shown_m = plan.position_m[: _REJOINING_SLOTS if plan.assignment.is_survey else None]
-        draw(plan.start.position_m, shown_m, label="replan", **_REPLAN_STYLE)
+        draw(plan.start.position_m, replan_shown_m(plan), label="replan", **_REPLAN_STYLE)
     start_m = subject.traces[0].path.start.position_m
     draw(start_m, start_m, color="black", marker="o", linestyle="", label="start")

@@ -12,7 +12,9 @@ import yaml
 from matplotlib.figure import Figure
 
 from isarac_planner.files import BadInputError, replace_text
-from isarac_planner.report import _battery, _terrain, charts, maps, style
+from isarac_planner.report import _battery, _over_time, _terrain, charts, maps, style
+from isarac_planner.report._map_assets import MapAssets
+from isarac_planner.report._map_scene import map_scene
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
 from isarac_planner.report.verdict import judge
 from isarac_planner.runs.folder import RunFolder
@@ -75,6 +77,10 @@ def render(subject: Subject, image: ImageSection | None) -> str:
         "report.html.jinja",
         subject=subject,
         verdict=judge(subject),
+        assets=MapAssets.of(),
+        scene=map_scene([subject], image),
+        over_time=_over_time.has_course(subject)
+        and _svg_base64(_over_time.over_time, subject, 4.2, width_in=12.0),
         charts=[
             (_CHARTS[chart], _svg_base64(chart, subject, 4.6 if chart in _MAPS else 3.2))
             for chart in wanted
@@ -89,10 +95,10 @@ def render(subject: Subject, image: ImageSection | None) -> str:
     )
 
 
-def _filled(template_name: str, **values: Any) -> str:
-    """A template beside this file, with every value escaped."""
+def _filled(template_name: str, folder: Path = Path(__file__).parent, **values: Any) -> str:
+    """A template in that folder, with every value escaped."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader(folder),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -100,9 +106,11 @@ def _filled(template_name: str, **values: Any) -> str:
     return environment.get_template(template_name).render(**values)
 
 
-def _svg_base64(chart: Callable[[Figure, Any], None], about: object, height_in: float) -> str:
-    with style.figure(height_in=height_in) as sheet, io.BytesIO() as image:
+def _svg_base64(
+    chart: Callable[[Figure, Any], None], about: object, height_in: float, width_in: float = 6.0
+) -> str:
+    with style.figure(width_in, height_in) as sheet, io.BytesIO() as image:
         chart(sheet, about)
-        style.legend_below(sheet, columns=4 if chart in _MAPS else 5)
+        style.legend_below(sheet, columns=4 if chart in _MAPS else round(5 * width_in / 6))
         sheet.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
         return base64.b64encode(image.getvalue()).decode()

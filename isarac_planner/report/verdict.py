@@ -6,13 +6,15 @@ from datetime import datetime
 from isarac_planner.model import _budget
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
-from isarac_planner.model.image_quality import resolution_warnings
+from isarac_planner.model.image_quality import _unseen_excesses
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.planning import baselines
+from isarac_planner.report._survey_tiles import SortieResult, Tile, result_tiles
 from isarac_planner.runs import _figures
 from isarac_planner.runs._aircraft_figures import aircraft_rows
 from isarac_planner.runs._battery_log import battery_rows
 from isarac_planner.runs._radar_figures import radar_rows
+from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
 from isarac_planner.runs._window_figures import PlatformFigures, window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
@@ -47,6 +49,7 @@ class Verdict:
     aircraft: list[tuple[str, str]] = field(default_factory=list)
     platform: list[tuple[str, str]] = field(default_factory=list)
     budget: list[tuple[str, str]] = field(default_factory=list)
+    link: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
@@ -59,28 +62,41 @@ def judge(subject: Subject) -> Verdict:
     first = subject.plans[0] if subject.plans else None
     limits = _limits(subject, trace)
     holds = all(limit.holds for limit, _ in limits)
-    warnings = resolution_warnings(trace.path) if trace else []
+    excesses = _unseen_excesses(trace.path) if trace else {}
+    warnings = list(excesses.values())
+    blurred = f"the true {' and '.join(excesses)} resolution is past its limit"
     if subject.summary:
         outcome = subject.summary.outcome or "unfinished"
         headline = f"Flight: {outcome.replace('_', ' ')}"
-        headline += "" if holds else ", with broken limits"
-        is_good = holds and outcome == "completed" and not subject.gaps
+        if not holds:
+            headline += ", with broken limits"
+        elif excesses:
+            headline += f", but {blurred}"
+        is_good = holds and outcome == "completed" and not (subject.gaps or excesses)
         reason = subject.summary.reason
     else:
         checked = "every built-in limit" if first and first.unloaded else "every limit"
         headline = f"Plan: {checked} holds" if holds else "Plan: limits are broken"
-        is_good = holds
+        if holds and excesses:
+            headline = f"Plan: {blurred}"
+        is_good = holds and not excesses
         is_paper = subject.scenario.model == "paper"
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
     whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
     aircraft = aircraft_rows(first) + _look_rows(first) if first else []
+    gains = _gains(subject, whole[-1]) if whole else []
+    link = []
+    if subject.scenario.is_survey:  # whose path seeks no rate
+        link = [(each.label, f"{each.figure}, {each.note}") for each in gains]
+        gains = _survey_gains(subject, trace)
     return Verdict(
         headline=headline,
         is_good=is_good,
         reason=reason,
-        gains=_coverage(subject, trace) + (_gains(subject, whole[-1]) if whole else []),
+        gains=gains,
+        link=link,
         limits=limits,
         warnings=warnings,
         survey=survey_rows(first) if first else [],
@@ -110,49 +126,69 @@ def _limits(subject: Subject, trace: Trace | None) -> list[tuple[Limit, int | No
     return [(limit, limit.worst_slot(trace.path)) for limit in limits]
 
 
-def _coverage(subject: Subject, trace: Trace | None) -> list[Gain]:
-    if trace is None or not subject.scenario.is_survey:
+def _survey_gains(subject: Subject, trace: Trace | None) -> list[Gain]:
+    """The coverage of one sortie of a survey, and what it took."""
+    if trace is None:
         return []
     scenario = subject.scenario
+    survey = subject.plans[0].survey
     ground = imaged_ground(trace.path, trace.power_w)
     note = "by this sortie"
     if scenario.survey.imaged:
         note += f"; {coverage(scenario, _with_earlier(scenario, ground)):.1%} with the earlier runs"
-    return [Gain(f"{coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note)]
+    sorties = Tile("unknown", "sorties", "the plan does not say")
+    if survey:
+        if survey.sorties > 1:
+            note += f"; {survey.coverage:.1%} is planned with all"
+        number = subject.plans[0].assignment.sortie_number
+        noun = "sortie" if survey.sorties == 1 else "sorties"
+        sorties = Tile(str(survey.sorties), f"{noun} planned", f"this is number {number}")
+    tiles = [
+        Tile(f"{coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note),
+        *result_tiles([SortieResult.of(subject)], scenario.radar, sorties),
+    ]
+    return [Gain(*each) for each in tiles]
 
 
 def _gains(subject: Subject, trace: Trace) -> list[Gain]:
-    """The sum rate of a whole pass, and then beside each baseline."""
+    """The mean rate and the data of a whole pass, and then its rate beside each baseline."""
     assignment = trace.path.assignment
-    scenario = assignment.restated
     first = subject.plans[0] if subject.plans else None
-    rate_bps = trace.path.sum_rate_bps(trace.power_w)
+    slots = len(trace.path)
+    sum_bps = trace.path.sum_rate_bps(trace.power_w)
+    rate_bps = sum_bps / slots
     share = None
     if first and trace is subject.flown:
         share = _figures.gain_share(first, trace.path, trace.power_w)
     note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
+    data = data_in_words(sum_bps * assignment.slot_s)
     gains = [
-        Gain(f"{rate_bps / 1e6:.6g}", f"Mbit/s sum rate, {trace.label}", note),
-        _over(rate_bps, "a parked beam", baselines._parked_bps(assignment, assignment.time_s)),
-        _over(rate_bps, "communication only", baselines.communication_only_sum_rate_bps(scenario)),
+        Gain(rate_in_words(rate_bps), f"mean rate, {trace.label}", note),
+        Gain(data, "data delivered", f"in {assignment.duration_s:g} s"),
+    ]
+    if assignment.is_survey:
+        return gains
+    parked_bps = baselines._parked_bps(assignment, assignment.time_s) / slots
+    no_radar_bps = baselines.communication_only_sum_rate_bps(assignment.restated) / slots
+    gains += [
+        _over(rate_bps, "a parked beam", parked_bps),
+        _over(rate_bps, "communication only", no_radar_bps),
         _over_single_platform(rate_bps, subject.planned or trace),
     ]
     if first and first.upper_bound_bps is not None:
-        bound = f"{first.upper_bound_bps / 1e6:.6g} Mbit/s"
+        bound = rate_in_words(first.upper_bound_bps / len(first.path))
         gains.append(Gain(f"{first.gap:.2%}", "gap from the plan to its upper bound", bound))
     return gains
 
 
 def _over(rate_bps: float, label: str, other_bps: float) -> Gain:
-    return Gain(
-        f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", f"{other_bps / 1e6:.6g} Mbit/s"
-    )
+    return Gain(f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", rate_in_words(other_bps))
 
 
 def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
     single = baselines.single_platform(trace.path)
     if single.sum_rate_bps:
-        gain = _over(rate_bps, "a single platform", single.sum_rate_bps)
+        gain = _over(rate_bps, "a single platform", single.sum_rate_bps / len(trace.path))
         if _budget.is_physical(trace.path.assignment.scenario.radar):
             return replace(gain, note=f"{gain.note}; it holds the NESZ, at any resolution")
         return gain

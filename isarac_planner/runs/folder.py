@@ -21,6 +21,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.planning import plan_file
 from isarac_planner.runs._battery_log import BATTERY_HEADER, battery_line
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._timeline import TIMELINE_HEADER
 from isarac_planner.runs.record import Record
 from isarac_planner.scenario import Scenario
 
@@ -40,6 +41,7 @@ class RunFolder:
         self.yaw = self.path / "yaw.csv"
         self.platform = self.path / "platform.csv"
         self.battery = self.path / "battery.csv"
+        self.timeline = self.path / "timeline.csv"
         self.summary = self.path / "summary.json"
         self.tlog = self.path / "flight.tlog"
         self.bag = self.path / "bag"
@@ -48,7 +50,7 @@ class RunFolder:
         self.failures: dict[str, str] = {}  # the cause, by the file's name
         self.is_disk_full = False
         self._reserve = self.logs / "reserve"
-        self._plans_saved = self._battery_rows_saved = 0
+        self._plans_saved = self._battery_rows_saved = self._readings_saved = 0
         self._rows_saved: Counter[Path] = Counter()
 
     @classmethod
@@ -85,6 +87,7 @@ class RunFolder:
         replace_text(self.scenario, name + yaml.safe_dump(settings, sort_keys=False))
         replace_text(self.flown, FLOWN_HEADER + "\n")
         replace_text(self.battery, BATTERY_HEADER + "\n")
+        replace_text(self.timeline, TIMELINE_HEADER + "\n")
         self.tlog.touch()
         replace_text(self.summary, _summary_text(record.summary()))
         return True
@@ -128,6 +131,10 @@ class RunFolder:
             if readings := record.battery.rows[self._battery_rows_saved :]:
                 append_whole(self.battery, "".join(map(battery_line, readings)).encode())
                 self._battery_rows_saved += len(readings)
+        with self.writing(self.timeline):
+            if later := record.timeline.readings[self._readings_saved :]:
+                append_whole(self.timeline, "".join(each.line() for each in later).encode())
+                self._readings_saved += len(later)
         self._write_summary(record.summary())
         for plan in record.plans[self._plans_saved :]:
             with self.writing(file := self.plan(self._plans_saved)):

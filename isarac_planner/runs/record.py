@@ -13,6 +13,7 @@ from isarac_planner.flight.status import Status
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
+from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.model.limits import flown_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
@@ -21,6 +22,7 @@ from isarac_planner.runs import _figures
 from isarac_planner.runs._battery_log import BatteryLog
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs._radar_figures import radar_medians
+from isarac_planner.runs._timeline import Timeline
 from isarac_planner.runs._window_figures import PlatformFigures
 from isarac_planner.runs.site_figures import user_rows
 from isarac_planner.scenario import Scenario
@@ -42,6 +44,7 @@ class Record:
         self.attempts: list[Attempt] = []
         self.phases: list[dict[str, Any]] = []
         self.battery = BatteryLog()
+        self.timeline = Timeline()
         self._offered: dict[int, Plan] = {}
         self._accepted: list[int] = []
         self._reference: Reference | None = None
@@ -66,11 +69,13 @@ class Record:
         if status.pass_start_s and status.phase not in (Phase.RUN_IN, Phase.PASS):
             self._on_pass_until_s = min(self._on_pass_until_s, status.time_s - status.pass_start_s)
         self.status = status
+        self.timeline.add_status(status)
         self._adopt()
 
     def add_motion(self, motion: Motion) -> None:
         before = self._motion or motion
         self._motion = motion
+        self.timeline.add_motion(motion)
         if self.status.armed:
             self.battery.add_motion(motion, self._assignment)
         if (start_s := self.status.pass_start_s) is not None:
@@ -91,6 +96,7 @@ class Record:
             self.platform_rows.append(row.round(6).tolist())
 
     def add_payload(self, report: PayloadReport) -> None:
+        self.timeline.add_power(report.power_w)
         self._haps_used_j = max(self._haps_used_j, report.energy_used_j)
         if (start_s := self.status.pass_start_s) is not None:
             self._meter.add(report.time_s - start_s, np.array([report.energy_used_j]))
@@ -162,15 +168,21 @@ class Record:
             "replan_attempts": [asdict(attempt) for attempt in self.attempts],
             "longest_setpoint_gap_s": status.longest_setpoint_gap_s,
             "phases": self.phases,
+            "alert_times_s": dict(self.timeline.alerts),
+            "last_reading": asdict(self.timeline.latest),
             "last_status": asdict(status)
             | {"position_m": self._motion.position_m.tolist() if self._motion else None},
         }
 
     def _rates(self, flown: Path, power_w: Array) -> dict[str, float | None]:
         first = self.plans[0] if self.plans else None
+        achieved_bps = flown.sum_rate_bps(power_w)
         return {
+            "mean_rate_bps": achieved_bps / len(flown) if len(flown) else None,
+            "planned_mean_rate_bps": first.mean_rate_bps if first else None,
+            "data_bits": achieved_bps * flown.slot_s,
             "planned_sum_rate_bps": first.sum_rate_bps if first else None,
-            "achieved_sum_rate_bps": flown.sum_rate_bps(power_w),
+            "achieved_sum_rate_bps": achieved_bps,
             "parked_sum_rate_bps": first.parked_sum_rate_bps if first else None,
             "gain_share": _figures.gain_share(first, flown, power_w) if first else None,
         }
@@ -180,6 +192,7 @@ class Record:
         figures: dict[str, Any] = {}
         if len(flown) and self.status.outcome:
             figures["radar"] = radar_medians(flown, power_w)
+            figures["resolution_warnings"] = resolution_warnings(flown)
         if len(flown) and flown.assignment.world.users:
             figures["users"] = user_rows(flown, power_w)
         if len(flown) and self.plans and self._assignment.is_survey and self.status.outcome:

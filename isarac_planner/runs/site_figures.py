@@ -19,6 +19,7 @@ from isarac_planner.runs._radar_figures import reference_warnings
 from isarac_planner.scenario import Scenario
 
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
+_AS_ASKED = "passed over, as `ignore` asks"
 _NOTE_HALF = 250  # letters
 _NOTABLE_M = 0.05
 _NOTABLE_SAVING = 5e-4
@@ -66,11 +67,22 @@ def _site_warnings(scenario: Scenario) -> list[str]:
     """What reading the site passed over or assumed, and the zones that no fence will hold."""
     keep_out = scenario.site.keep_out
     passed = [keep_out[at].label("keep_out", at) for at in sorted(World.of(scenario).passed)]
-    found = [f"{_shortened(note)}." for note in scenario.site.notes]
+    asked = _asked_notes(scenario)
+    found = [f"{_shortened(note)}." for note in scenario.site.notes if note not in asked]
     if passed:
         words = f"{', '.join(passed)}: the flight passes under or over, so no fence holds it out"
         found.append(f"{_shortened(words)}.")
     return found
+
+
+def _asked_notes(scenario: Scenario) -> list[str]:
+    """The notes on what `ignore` leaves out of the area's file. They need no warning.
+
+    That file may hold zones too, and is then read twice. In any other, an ignored zone is a risk.
+    """
+    notes = [each.split(": ", 2) for each in scenario.site.notes if each.endswith(_AS_ASKED)]
+    area_files = {each[1] for each in notes if each[0] == "survey.area"}
+    return [": ".join(each) for each in notes if len(each) > 2 and each[1] in area_files]
 
 
 def _shortened(note: str) -> str:
@@ -110,6 +122,14 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         covered += f", and {survey.coverage_outside_keep_outs:.1%} of it outside the keep-outs"
     if plan.user_scenario.survey.imaged:
         covered += ", with what earlier flights imaged"
+    own = []
+    if survey.sorties > 1 or plan.user_scenario.survey.imaged:
+        from isarac_planner.model import coverage  # a single pass does without Shapely
+
+        ground = coverage.imaged_ground(plan.path, plan.power_w)
+        share = coverage.coverage(plan.user_scenario, ground)
+        own = [("this sortie's share", f"{share:.1%} of the area")]
+        covered += f", by all {survey.sorties} sorties" if survey.sorties > 1 else ""
     bearing = f"along {survey.bearing_deg:.0f}°"
     if survey.cells > 1:
         bearing = f"in {survey.cells} cells, of which the largest is {bearing}"
@@ -129,6 +149,8 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         ),
         *_choice_rows(plan),
         ("planned coverage", covered),
+        *own,
+        *(("left out", _shortened(each)) for each in _asked_notes(plan.user_scenario)),
         (
             "survey energy",
             f"{survey.total_energy_j / 1000:.1f} kJ from take-off to landing; {saving}",

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from isarac_planner.files import BadInputError, CutShortError, read_stamped_json, read_text
 from isarac_planner.flight.monitor.forecast import Reference
+from isarac_planner.flight.outcome import Phase
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
@@ -17,6 +18,7 @@ from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs import _figures
 from isarac_planner.runs._battery_log import BatteryFigures, parse_battery_rows
 from isarac_planner.runs._provenance import Provenance
+from isarac_planner.runs._timeline import Reading, parse_readings
 from isarac_planner.runs._window_figures import PlatformFigures
 from isarac_planner.runs.folder import _PLATFORM_HEADER, _YAW_HEADER, FLOWN_HEADER, RunFolder
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
@@ -29,10 +31,18 @@ class Attempt(BaseModel):
     cause: str
     result: str
     solve_wall_s: float
+    detail: str = ""
 
 
 class LastStatus(BaseModel):
     pass_start_s: float | None = None
+    waiting_for: str = ""
+    armed: bool = False
+
+
+class _PhaseStart(BaseModel):
+    phase: str
+    time_s: float
 
 
 class Summary(BaseModel):
@@ -48,6 +58,9 @@ class Summary(BaseModel):
     flight: Provenance = Provenance()
     battery: BatteryFigures | None = None
     platform: PlatformFigures | None = None
+    phases: list[_PhaseStart] = []
+    alert_times_s: dict[str, float] = {}
+    last_reading: Reading | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +83,7 @@ class Subject:
     flown: Trace | None = None
     gaps: list[str] = field(default_factory=list)  # what could not be read
     battery: Array | None = None  # the rows of battery.csv
+    readings: list[Reading] = field(default_factory=list)  # of a run, from arming on
 
     @property
     def planned(self) -> Trace | None:
@@ -127,7 +141,44 @@ def _load_run(run: RunFolder) -> Subject:
         subject.flown = Trace("flown", flown, power_w)
     elif len(rows):
         gaps.append("Without plan.json, it is not known which of the flown slots imaged.")
+    subject.readings = _read_timeline(run, gaps) if run.timeline.exists() else _of_the_pass(subject)
     return subject
+
+
+def _read_timeline(run: RunFolder, gaps: list[str]) -> list[Reading]:
+    text = read_text(run.timeline, MAX_PLAN_BYTES)
+    lines = [line for line in text.splitlines(keepends=True) if line.strip()]
+    lines = [line for line in lines if line.endswith(("\n", "\r"))]
+    readings = parse_readings(lines)
+    if len(readings) < len(lines) - 1:
+        number = len(readings) + 1
+        gaps.append(f"timeline.csv is left out from row {number} on, which cannot be read.")
+    return readings
+
+
+def _of_the_pass(subject: Subject) -> list[Reading]:
+    """For a run that is older than timeline.csv: a reading at the end of each flown slot."""
+    if subject.flown is None or subject.summary is None:
+        return []
+    path = subject.flown.path
+    start_s = subject.summary.last_status.pass_start_s or 0.0
+    errors_m: list[float | None] = [None] * len(path)
+    if subject.plans:
+        errors_m = _figures.tracking_error(path, subject.in_force())[0].tolist()
+    return [
+        Reading(
+            time_s=start_s + float(path.time_s[row]),
+            phase=Phase.PASS,
+            x_m=east_m,
+            y_m=north_m,
+            z_m=up_m,
+            yaw_rad=float(path.yaw_rad[row]),
+            speed_mps=float(path.ground_speed_mps[row]),
+            power_w=float(subject.flown.power_w[row]),
+            tracking_error_m=errors_m[row],
+        )
+        for row, (east_m, north_m, up_m) in enumerate(path.position_m.tolist())
+    ]
 
 
 def _read_summary(run: RunFolder, gaps: list[str]) -> Summary:

@@ -143,7 +143,7 @@ class SiteFile:
         chosen = []
         other_layers: dict[str, None] = {}
         for feature in features:
-            if feature.aside:
+            if feature.aside and not self.is_ignored(feature):
                 self.note(feature, feature.aside)
             elif wanted and wanted.isdisjoint(each.casefold() for each in feature.groups):
                 other_layers["/".join(feature.groups) or feature.label] = None

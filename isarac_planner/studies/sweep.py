@@ -37,6 +37,8 @@ COLUMNS = (
     "solve_time_s",
     "limits",
     "cause",
+    "mean_rate_bps",
+    "data_bits",
 )
 Row = dict[str, Any]
 
@@ -118,6 +120,8 @@ def _figures(solved: Plan) -> Row:
     return {
         "status": "ok",
         "sum_rate_bps": solved.sum_rate_bps,
+        "mean_rate_bps": solved.mean_rate_bps,
+        "data_bits": solved.data_bits,
         "parked_sum_rate_bps": solved.parked_sum_rate_bps,
         "communication_only_sum_rate_bps": baselines.communication_only_sum_rate_bps(path.scenario),
         "single_platform_sum_rate_bps": baselines.single_platform(path).sum_rate_bps,

@@ -27,13 +27,17 @@ def plot_sweep(rows: list[dict[str, Any]], keys: list[str], file: Path) -> None:
                 axes.set_prop_cycle(
                     color=list(mpl.colormaps["viridis"](np.linspace(0, 0.9, len(lines))))
                 )
+        # The points of a sweep that an earlier release began have only their sum rates.
+        has_means = all("mean_rate_bps" in row for row in rows if "sum_rate_bps" in row)
+        kind = "mean" if has_means else "sum"
         for label, line in lines.items():
             xs = np.array([row[across] if is_numeric else _short(row[across]) for row in line])
             rate_bps, parked_bps = (
                 np.array([row.get(name, math.nan) for row in line])
                 for name in ("sum_rate_bps", "parked_sum_rate_bps")
             )
-            rate.plot(xs, rate_bps / 1e6, "o-", label=label if len(lines) <= _MAX_LEGEND else None)
+            shown_bps = np.array([row.get(f"{kind}_rate_bps", math.nan) for row in line])
+            rate.plot(xs, shown_bps / 1e6, "o-", label=label if len(lines) <= _MAX_LEGEND else None)
             gain.plot(xs, 100 * (rate_bps / parked_bps - 1), "o-")
             if len(lacking := xs[np.isnan(rate_bps)]):
                 for axes in (rate, gain):
@@ -43,7 +47,7 @@ def plot_sweep(rows: list[dict[str, Any]], keys: list[str], file: Path) -> None:
                         "label": "no plan",
                     }
                     axes.plot(lacking, np.full(len(lacking), 0.03), "x", **marks)
-        rate.set(title="Sum rate", xlabel=across, ylabel="sum rate (Mbit/s)")
+        rate.set(title=f"{kind.title()} rate", xlabel=across, ylabel=f"{kind} rate (Mbit/s)")
         gain.set(title="Gain over a parked beam", xlabel=across, ylabel="gain (%)")
         style.legend_below(sheet, columns=4 if len(others) < 2 else 2)
         sheet.savefig(file)

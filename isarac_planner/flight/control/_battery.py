@@ -48,6 +48,7 @@ class BatteryWatch:
         self._used_j = 0.0
         self._metered_j = 0.0  # by the current
         self._metered_model_j = 0.0  # by the model, over the same samples
+        self.foreseen_charge = math.nan  # on landing, as `foresee` last worked it out
 
     @property
     def reserve(self) -> float:
@@ -74,7 +75,7 @@ class BatteryWatch:
 
     def turn(self, motion: Motion, charge: float) -> tuple[str, float] | None:
         """If it is time to turn home: the reason, and the ground speed to fly at."""
-        left = self.landing_charge(motion, charge, self.best_range_mps(motion.position_m))
+        left = self.foresee(motion, charge, self.best_range_mps(motion.position_m))
         reason = f"The battery fell to {charge:.0%}."
         if left <= self.reserve:
             reason += (
@@ -122,6 +123,12 @@ class BatteryWatch:
     def landing_charge(self, motion: Motion, charge: float, speed_mps: float) -> float:
         """The charge that is left after flying home from here at that ground speed, and landing."""
         return self._left_after(motion, charge, speed_mps, self._charge_per_j())
+
+    def foresee(self, motion: Motion, charge: float, speed_mps: float) -> float:
+        """As `landing_charge`, and keep the answer for the operator, if the drain is known."""
+        left = self.landing_charge(motion, charge, speed_mps)
+        self.foreseen_charge = left if self._charge_per_j() else math.nan
+        return left
 
     def _left_after(
         self, motion: Motion, charge: float, speed_mps: float, charge_per_j: float

@@ -26,27 +26,31 @@ _AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground.
 
 def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
     """Every reason why the sortie must not start, in as much of the set-up as was reported."""
+    return " ".join(_refusals(scenario, vehicle, setup, plan)) or None
+
+
+def _refusals(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> list[str]:
     if vehicle.armed and not vehicle.landed:
-        return _AIRBORNE
+        return [_AIRBORNE]
     if not vehicle.is_multirotor:
-        return "The vehicle is not a multirotor."
+        return ["The vehicle is not a multirotor."]
     if scenario.site.terrain and vehicle.fix is None:
-        return "The vehicle has no global position, so it cannot be placed on site.terrain."
+        return ["The vehicle has no global position, so it cannot be placed on site.terrain."]
     anchor = Anchor.of(scenario, vehicle)
     distance_m = math.hypot(*anchor.home_m[:2])
     allowed_m = scenario.sortie.max_origin_distance_m
     if vehicle.fix and distance_m > allowed_m:
-        return (
+        return [
             f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
             f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from site.origin; "
             f"sortie.max_origin_distance_m allows {allowed_m:g} m."
-        )
+        ]
     try:
         airways = setup.airways(scenario, anchor)
     except ValueError as error:
-        return f"The vehicle's fence cannot be checked: {error}."
+        return [f"The vehicle's fence cannot be checked: {error}."]
     route = legs.whole_route(airways, plan)
-    reasons = [
+    return [
         *_too_low(airways.assignment, plan),
         *_too_fast(route, setup),
         *_outside_fence(route, airways, setup),
@@ -56,7 +60,6 @@ def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> 
         *_off_its_height(airways, vehicle),
         *_short_of_charge(airways.assignment, route, setup, vehicle),
     ]
-    return " ".join(reasons) or None
 
 
 def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:

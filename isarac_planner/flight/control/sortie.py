@@ -7,12 +7,14 @@ import numpy as np
 
 from isarac_planner.flight.control._battery import BatteryWatch
 from isarac_planner.flight.control._control_watch import ControlWatch
+from isarac_planner.flight.control._outlook import Outlook
 from isarac_planner.flight.control._timing import PlatformTiming
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.clearance import Clearance
 from isarac_planner.flight.control.guidance import Guidance
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.status import Gauges
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
@@ -78,6 +80,7 @@ class SortieMachine:
         self.timing = PlatformTiming(scenario, may_arm=may_arm)
         self._clearance: Clearance  # from the moment of arming
         self._battery: BatteryWatch  # likewise
+        self._outlook: Outlook  # likewise
         self._control = ControlWatch()
         self._vehicle: Vehicle | None = None  # as of the last step
         self._mode_reports = -1
@@ -97,6 +100,19 @@ class SortieMachine:
         """The vehicle's motion in the plan's frame."""
         position_m = self.anchor.to_plan_m(vehicle.motion.position_m)
         return replace(vehicle.motion, position_m=position_m, yaw_rad=vehicle.yaw_rad)
+
+    def outlook(self, vehicle: Vehicle, now_s: float) -> Gauges:
+        """The operator's figures of the flight. They are known only while we fly it."""
+        if self.phase == Phase.LANDING:
+            return self._outlook.in_landing(self.motion(vehicle))
+        if self.phase == Phase.HANDOVER or not (self.guidance and self.pass_start_s):
+            return Gauges()
+        pass_end_s = self.pass_start_s + self._pass_s
+        return Gauges(
+            landing_charge=self._battery.foreseen_charge,
+            tracking_error_m=self._tracking_error_m(self.guidance.track, vehicle),
+            time_left_s=self._outlook.landed_s(pass_end_s, self._home) - now_s,
+        )
 
     def setpoint(self, now_s: float) -> Setpoint | None:
         """What to stream now, in the autopilot's frame."""
@@ -152,6 +168,7 @@ class SortieMachine:
         airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
         self._clearance = Clearance(airways, setup.ceiling_m, self.plan, vehicle.frame_shift_m)
         self._battery = BatteryWatch(airways, setup)
+        self._outlook = Outlook(airways, self.plan)
         self._had_charge = vehicle.battery_fraction is not None
         self._hover_height_m = setup.hover_height_m
 
@@ -362,6 +379,7 @@ class SortieMachine:
         is_sampled = not vehicle.landed and self._battery.observe(motion, charge, power_w)
         if self.phase == Phase.RETURN:
             if is_sampled:
+                self._battery.foresee(motion, charge, self.home_speed_mps)
                 self._hurry_if_short(motion, charge, now_s)
         elif (is_sampled or self._is_low(vehicle)) and (turn := self._turn(motion, charge)):
             reason, self.home_speed_mps = turn
@@ -447,8 +465,7 @@ class SortieMachine:
         self.guidance.setpoint(now_s)
         track = self.guidance.track
         max_error_m = self._scenario.sortie.max_tracking_error_m
-        motion = self.motion(vehicle)
-        error_m = math.dist(track.sample(motion.time_s).position_m, motion.position_m)
+        error_m = self._tracking_error_m(track, vehicle)
         if error_m <= max_error_m:
             self._on_track_s = now_s
         if now_s - self._on_track_s > _STRAY_TIMEOUT_S:
@@ -462,6 +479,10 @@ class SortieMachine:
             self.go_home(Outcome.COMPLETED, "The pass was flown.", now_s)
         elif self.phase == Phase.RETURN and track is self._home:
             self._return(self.guidance, vehicle, error_m, now_s)
+
+    def _tracking_error_m(self, track: Track, vehicle: Vehicle) -> float:
+        motion = self.motion(vehicle)
+        return math.dist(track.sample(motion.time_s).position_m, motion.position_m)
 
     def _return(self, guidance: Guidance, vehicle: Vehicle, error_m: float, now_s: float) -> None:
         track = guidance.track

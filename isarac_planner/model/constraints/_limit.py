@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from isarac_planner.model.constraints._base import Constraint
 
 TOLERANCE = 1e-5  # of the limit itself; covers a solver's rounding and nothing more
-_ROOM_IN_DB = 9.0  # from ten times the bound on
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +66,11 @@ class Limit:
 
     @property
     def _room_in_words(self) -> str:
-        """`room` as a share; or in decibels, for a power that is many times its floor."""
-        if self.unit == "W" and self.room > _ROOM_IN_DB:
+        """`room` as a share. Past 100% it is in the limit's own unit, or in dB for a power."""
+        if self.room > 1 and self.unit == "W":
             return f"{10 * np.log10(1 + self.room):.1f} dB"
+        if self.room > 1:
+            return f"{abs(self.worst_value - self.worst_bound):.4g} {self.unit}".rstrip()
         return f"{max(self.room, 0.0) if self.holds else self.room:z.1%}"
 
     @property

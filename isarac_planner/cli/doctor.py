@@ -1,0 +1,98 @@
+"""isarac doctor"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.text import Text
+
+from isarac_planner.cli.console import console, progress_bar, say
+from isarac_planner.cli.options import ScenarioFile, Settings, SigningKey, SystemId, _Timeout
+from isarac_planner.flight.outcome import Outcome
+from isarac_planner.model._aircraft_warnings import flight_warnings
+from isarac_planner.planning import Plan, plan_campaign
+from isarac_planner.planning.planner import require_flyable
+from isarac_planner.route.track import Track
+from isarac_planner.runs.site_figures import _site_warnings, plan_warnings
+from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
+
+if TYPE_CHECKING:
+    from isarac_planner.onboarding._install_checks import Check
+
+_STYLES = {"ok": "green", "warning": "yellow", "CHANGE": "red"}
+_BROKEN_INSTALL = 2
+
+
+def doctor(
+    scenario: ScenarioFile = None,
+    connection: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="A PX4 vehicle to check too. It is never armed."),
+    ] = None,
+    settings: Settings = None,
+    system_id: SystemId = 0,
+    timeout: _Timeout = 30.0,
+    signing_key: SigningKey = None,
+) -> None:
+    """Check the install; and a vehicle by preflight, without arming it. Lists what to change."""
+    from isarac_planner.onboarding._install_checks import Check, Result, install_checks
+    from isarac_planner.px4._examination import examine
+    from isarac_planner.px4._signing import read_key
+    from isarac_planner.px4.url import Url
+
+    url = None if connection is None else Url.parse(connection)
+    key = read_key(signing_key) if signing_key else None
+    has_mission = bool(scenario or settings or url)
+    loaded = load_scenario(scenario, parse_overrides(settings or [])) if has_mission else None
+    if _show("The install", install_checks()):
+        say("The install needs the changes above.", "red")
+        raise typer.Exit(_BROKEN_INSTALL)
+    if loaded is None:
+        say("The install works. --connection URL checks a vehicle too.", "green")
+        return
+    first = _first_sortie(loaded)
+    warnings = [*flight_warnings(loaded.uav, is_outside=url is not None), *_site_warnings(loaded)]
+    warnings += plan_warnings(first) if url is None else []  # preflight has its own, of Return
+    checks = [Check(Result.OK, f"{scenario or 'the default mission'} plans")]
+    _show("The mission", checks + [Check(Result.WARNING, it) for it in dict.fromkeys(warnings)])
+    if url is None:
+        say("The install works, and the mission plans.", "green")
+        return
+    with console(stderr=True).status("connecting") as status:
+        findings = examine(
+            first.scenario,
+            Track.of(first),
+            url,
+            system_id=system_id,
+            signing_key=key,
+            timeout_wall_s=timeout,
+            waiting=lambda words: status.update(Text(f"waiting for {words}")),
+        )
+    checks = [Check(Result.OK, each) for each in findings.facts]
+    checks += [Check(Result.WARNING, each) for each in findings.warnings]
+    checks += [Check(Result.CHANGE, each) for each in findings.refusals]
+    if _show(f"The vehicle on {url}", checks):
+        say("Preflight would refuse this flight, until the changes above are made.", "red")
+        raise typer.Exit(Outcome.REFUSED.exit_status)
+    verdict = "Preflight would pass" + (", with the warnings above" if findings.warnings else "")
+    say(f"{verdict}. The payload and the platform's window are checked as it flies.", "green")
+
+
+def _first_sortie(scenario: Scenario) -> Plan:
+    """The plan that `isarac fly` would fly."""
+    require_flyable(scenario)
+    if not scenario.is_survey:
+        return plan_campaign(scenario).sortie(1)
+    with progress_bar("trying surveys") as progress:
+        return plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
+
+
+def _show(heading: str, checks: "Iterable[Check]") -> bool:
+    """Print each check as it comes. Returns whether any asks for a change."""
+    say(heading, "bold")
+    results = []
+    for result, words in checks:
+        results.append(result)
+        line = Text.assemble((f"  {result:<8} ", _STYLES.get(result, "dim")), words)
+        console().print(line, soft_wrap=True)
+    return "CHANGE" in results

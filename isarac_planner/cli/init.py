@@ -1,0 +1,190 @@
+"""isarac init"""
+
+import contextlib
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from isarac_planner.cli.console import complain, progress_bar, say
+from isarac_planner.cli.options import parse_origin
+from isarac_planner.files import BadInputError, make_folder, replace_bytes, replace_text
+from isarac_planner.onboarding._draft import SCENARIO_FILE, SCHEMA_FILE, TRUE_RADAR, Draft
+from isarac_planner.onboarding._examples import Example, example_draft
+from isarac_planner.planning import Campaign, PlanningError
+from isarac_planner.runs.site_figures import plan_warnings
+from isarac_planner.scenario import _aircraft_files, parse_scenario
+from isarac_planner.share import share_path
+from isarac_planner.site.geodesy import Origin
+
+_USUAL_AIRCRAFT = "x500"
+_SURVEY_KEYS: dict[str, Any] = {
+    "uav.max_altitude_m": 120,
+    "haps.energy_j": 200_000,  # an hour at haps.max_power_w, which is longer than a battery lasts
+}
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to write scenario.yaml.")
+    ] = Path(),
+    area: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The ground to image: KML, GeoJSON or any site file."),
+    ] = None,
+    terrain: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An elevation model, such as a GeoTIFF.")
+    ] = None,
+    aircraft: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A YAML file with the datasheet's mass_kg, battery_wh and hover_min; or the name "
+            "of a shipped aircraft.",
+            show_default=_USUAL_AIRCRAFT,
+        ),
+    ] = None,
+    origin: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT,LON[,HEIGHT]",
+            help="The take-off point, with its height in metres above the sea.",
+            show_default="a guess beside the area",
+        ),
+    ] = None,
+    example: Annotated[
+        Example | None,
+        typer.Option(help="Without --area: the shipped example to write.", show_default="field"),
+    ] = None,
+) -> None:
+    """Write a short, commented scenario, from your own files or from an example, and try it."""
+    from isarac_planner.onboarding import _trial
+
+    folder = folder.expanduser()
+    target = folder / SCENARIO_FILE
+    if target.exists():
+        raise BadInputError(f"{target}: exists, and is never overwritten; name another folder")
+    if area and example:
+        raise BadInputError("--example: has an area of its own; give it or --area")
+    if terrain and not (area or origin):
+        raise BadInputError("--terrain: needs --area or --origin, to say where on it to fly")
+    is_new = not folder.exists()
+    make_folder(folder)
+    try:
+        draft = _drafted(folder, area, terrain, aircraft, origin, example or Example.FIELD)
+        with progress_bar("trying it") as progress:
+            if area or terrain:
+                campaign = _trial.try_resolutions(draft, progress)
+            else:
+                campaign = _trial.quick_plan(draft.scenario("init"), progress)
+    except BadInputError:
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        raise
+    except PlanningError as refusal:
+        _write(draft, target)
+        complain(f"it does not plan yet, so edit it as this says: {refusal}")
+        raise typer.Exit(3) from None
+    _write(draft, target)
+    _show_next_steps(campaign, target)
+
+
+def _drafted(
+    folder: Path,
+    area: Path | None,
+    terrain: Path | None,
+    aircraft: str | None,
+    origin: str | None,
+    example: Example,
+) -> Draft:
+    """The scenario of the user's own area, or else of the example. Raises BadInputError."""
+    from isarac_planner.onboarding import _own_site
+
+    place, has_height = _parse_place(origin)
+    if area:
+        draft = Draft(folder, area.stem, _SURVEY_KEYS | TRUE_RADAR)
+    else:
+        draft, needed = example_draft(example, folder)
+        if needed and place:
+            raise BadInputError(f"--example {example}: is tied to its own site; leave --origin out")
+        _copy(needed, folder)
+    if place:
+        draft.keys["site.origin"] = list(place)
+    if terrain:
+        draft.keys["site.terrain"] = _own_site.named_from(folder, terrain)
+    _set_aircraft(draft, aircraft, is_own_site=area is not None)
+    if area:
+        middle = _own_site.set_area(draft, area.expanduser(), place)
+        if place is None:
+            _own_site.guess_origin(draft, middle)
+    if area or place:
+        _own_site.fit_to_ground(draft, has_height=has_height)
+    return draft
+
+
+def _parse_place(text: str | None) -> tuple[Origin | None, bool]:
+    """The text of --origin as a place, and whether it gives the height."""
+    if text is None:
+        return None, False
+    numbers = parse_origin(text)["site.origin"]
+    has_height = len(numbers) != 2
+    given = {"site": {"origin": numbers if has_height else [*numbers, 0]}}
+    place = parse_scenario(given, "--origin").site.origin
+    assert place
+    return Origin(*place), has_height
+
+
+def _set_aircraft(draft: Draft, aircraft: str | None, *, is_own_site: bool) -> None:
+    from isarac_planner.onboarding._own_site import named_from
+
+    if aircraft:
+        file = _aircraft_files.file_of(aircraft, "--aircraft", [Path()])
+        assert file
+        is_shipped = not Path(aircraft).expanduser().is_file()
+        draft.keys["uav.aircraft"] = file.stem if is_shipped else named_from(draft.folder, file)
+        draft.keys.pop("uav.battery_j", None)  # of an example's own aircraft
+    elif is_own_site:
+        draft.keys["uav.aircraft"] = _USUAL_AIRCRAFT
+        draft.assumptions.append("The aircraft is a Holybro X500; --aircraft gives yours.")
+    if "uav.aircraft" in draft.keys:
+        draft.keys["uav.payload_kg"] = 0
+
+
+def _copy(files: list[Path], folder: Path) -> None:
+    """Put shipped files in the folder. Raises BadInputError if another has one's name."""
+    for file in files:
+        copy = folder / file.name
+        if copy.exists() and copy.read_bytes() != file.read_bytes():
+            raise BadInputError(f"{copy}: exists, and is never overwritten; name another folder")
+        try:
+            replace_bytes(copy, file.read_bytes())
+        except OSError as error:
+            raise BadInputError(f"{copy}: cannot be written: {error.strerror}") from None
+
+
+def _write(draft: Draft, target: Path) -> None:
+    try:
+        replace_text(target, draft.text())
+    except OSError as error:
+        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    if not (target.parent / SCHEMA_FILE).exists():
+        _copy([share_path(f"config/{SCHEMA_FILE}")], target.parent)
+    say(f"Wrote {target}, and beside it {SCHEMA_FILE} for your editor.")
+    for assumption in draft.assumptions:
+        say(assumption)
+
+
+def _show_next_steps(campaign: Campaign, target: Path) -> None:
+    plans = campaign.plans
+    for warning in dict.fromkeys(each for plan in plans for each in plan_warnings(plan)):
+        say(f"Warning: {warning}", "yellow")
+    minutes = sum(plan.sortie.flight_min for plan in plans if plan.sortie)
+    sorties = "one sortie" if len(plans) == 1 else f"{len(plans)} sorties"
+    say(
+        f"It plans: about {minutes:.0f} min of flight, in {sorties}. To fly it on the simulator:",
+        "green",
+    )
+    more = " --all-sorties" if len(plans) > 1 else ""
+    say(f"  isarac fly {shlex.quote(str(target))}{more} --watch")
