@@ -1,42 +1,68 @@
-"""Opens a page in headless Chromium, with no network."""
+"""Opens a page in headless Chromium through Playwright, with no network but loopback."""
 
-import html
-import json
-import os
-import re
+import contextlib
 import shutil
-import subprocess
+from pathlib import Path
 
 import pytest
 
 _FLAGS = [
-    "--headless",
     "--disable-gpu",
     "--disable-quic",
-    "--no-first-run",
     "--disable-background-networking",
     "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    "--allow-file-access-from-files",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_OWN = ("file:", "data:", "http://127.0.0.1:")
+PATIENCE_MS = 120_000
+# What a user might call a thing. It must come out as text.
+MARKUP = '</title></script><script>document.write("x")</script><img src=x> {{ 7*7 }} $\\bad{$'
 
 
-def evaluate(page, expression, width_px=1200):
-    """The value of a JavaScript expression, in which `d` is the document of `page`."""
+@contextlib.contextmanager
+def opened(target, width_px=1200):
+    """A Playwright page that shows a file or a URL. An error in a script fails the test.
+
+    Its `outside` lists what it asked of other machines. Those requests are cut off here.
+    """
+    api = pytest.importorskip("playwright.sync_api", reason="it needs the extra `dev`")
     chromium = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
     if not chromium:
         pytest.skip("Chromium is not installed")
-    # The report allows no script, so a page around it asks the question.
-    probe = page.with_name("probe.html")
-    probe.write_text(
-        f'<meta charset="utf-8"><iframe width="{width_px}" src="{page.name}"></iframe><pre></pre>'
-        "<script>onload = () => { const d = frames[0].document;"
-        f"document.querySelector('pre').textContent = JSON.stringify({expression}) }}</script>"
-    )
-    flags = [*_FLAGS, f"--user-data-dir={page.parent / 'profile'}"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    dom = subprocess.check_output(
-        [chromium, *flags, "--dump-dom", probe.absolute().as_uri()], text=True, timeout=120
-    )
-    return json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
+    api.expect.set_options(timeout=PATIENCE_MS)
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
+        page = browser.new_page(viewport={"width": width_px, "height": 800})
+        page.set_default_timeout(PATIENCE_MS)
+        page.outside = []
+        errors = []
+
+        def cut_off(route):
+            page.outside.append(route.request.url)
+            route.abort()
+
+        def note_refusal(message):
+            if "Content Security Policy" in message.text:
+                errors.append(message.text)
+
+        page.route(lambda url: not url.startswith(_OWN), cut_off)
+        page.on("pageerror", errors.append)
+        page.on("console", note_refusal)
+        page.goto(target.absolute().as_uri() if isinstance(target, Path) else target)
+        yield page
+        browser.close()
+    assert errors == []
+
+
+def evaluate(file, expression, width_px=1200):
+    """The value of a JavaScript expression, in which `d` is the document of a page's file."""
+    with opened(file, width_px) as page:
+        value = page.evaluate(f"() => {{ const d = document; return ({expression}); }}")
+        assert page.outside == []
+    return value
+
+
+def layer_names(page):
+    """The labels of the map's switches."""
+    labels = page.locator(".leaflet-control-layers label").all_text_contents()
+    return [each.strip() for each in labels]

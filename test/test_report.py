@@ -4,18 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from browser import evaluate
+from browser import MARKUP, evaluate
 from isarac_planner.planning import save_plan
 from isarac_planner.report import page, write_report
 from isarac_planner.runs.folder import RunFolder
 from rig import Rig, changed
 
-NAME = '</title><script>document.write("x")</script><img src=x> {{ 7*7 }} $\\bad{$'
-
 
 @pytest.fixture(scope="module")
 def pushed_run(default_plan, tmp_path_factory):
-    first = changed(default_plan, {"name": NAME})
+    first = changed(default_plan, {"name": MARKUP})
     rig = Rig(first, "push@10:8,0,0")
     rig.run()
     run = RunFolder.create(first.scenario, tmp_path_factory.mktemp("run"))
@@ -35,14 +33,15 @@ def test_a_flight_in_the_browser(run, width_px):
         """{
             text: d.body.innerText,
             name: d.querySelector('#name').textContent,
-            scripts: d.scripts.length,
+            lines: d.querySelectorAll('#map path').length,
             images: [...d.images].map(i => [i.naturalWidth > 0, i.src.slice(0, 5)]),
             fits: d.documentElement.scrollWidth <= d.documentElement.clientWidth,
             replans: d.querySelector('#replans').rows.length - 1,
         }""",
         width_px,
     )
-    assert (seen["name"], seen["scripts"], seen["fits"], seen["replans"]) == (NAME, 0, True, 1)
+    assert (seen["name"], seen["fits"], seen["replans"]) == (MARKUP, True, 1)
+    assert seen["lines"] >= 5  # the plan, its replan, the run-in, the way home and the track
     assert seen["images"] == [[True, "data:"]] * 9
     summary = run.read_summary()
     gain = summary["achieved_sum_rate_bps"] / summary["parked_sum_rate_bps"] - 1

@@ -22,7 +22,13 @@ def export(
     file: PlanFile,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help="Ends in .plan, .waypoints, .kml, .geojson or .csv."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The file to write. Its ending sets the format: .plan, .waypoints, .kml, "
+            ".geojson or .csv.",
+        ),
     ],
     origin: OriginText = None,
     tolerance: Tolerance = 0.5,

@@ -34,7 +34,11 @@ def fly(
     ] = False,
     speedup: Annotated[
         float | None,
-        typer.Option(help="The simulator's pace.", show_default="3"),
+        typer.Option(
+            metavar="FACTOR",
+            help="How many times faster than real time the simulator runs.",
+            show_default="3",
+        ),
     ] = None,
     faults: Faults = None,
     seed: Seed = 0,
@@ -43,9 +47,15 @@ def fly(
         Path | None, typer.Option(metavar="FILE", help="Node parameters, as in config/nodes.yaml.")
     ] = None,
     signing_key: SigningKey = None,
-    namespace: Annotated[str, typer.Option(help="The nodes' ROS namespace.")] = "/isarac",
+    namespace: Annotated[
+        str, typer.Option(metavar="NAME", help="The nodes' ROS namespace.")
+    ] = "/isarac",
     payload: Annotated[
-        str, typer.Option(metavar="simulated|external", help="external leaves ours out.")
+        str,
+        typer.Option(
+            metavar="simulated|external",
+            help="Whether the platform's transmitter is simulated, or a ROS node of your own.",
+        ),
     ] = "simulated",
     after: _After = None,
     all_sorties: Annotated[

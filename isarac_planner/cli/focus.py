@@ -31,7 +31,11 @@ def focus(
     ] = None,
     search: Annotated[
         float | None,
-        typer.Option(metavar="M", help="How near.", show_default="3 m, or two cells"),
+        typer.Option(
+            metavar="M",
+            help="How far from each --target to look for its peak, in metres.",
+            show_default="3 m, or two cells",
+        ),
     ] = None,
     extent: Annotated[
         str | None,
@@ -60,8 +64,14 @@ def focus(
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this channel of a CPHD file.")
     ] = None,
-    track: Annotated[Path | None, _for_sigmf("CSV|RUN", "Where both antennas were.")] = None,
-    scenario: Annotated[Path | None, _for_sigmf("FILE", "The antenna, for a CSV track.")] = None,
+    track: Annotated[
+        Path | None,
+        _for_sigmf("CSV|RUN", "Where the transmitter and the receiver were at each time."),
+    ] = None,
+    scenario: Annotated[
+        Path | None,
+        _for_sigmf("FILE", "The scenario that describes the antenna, if the track is a CSV file."),
+    ] = None,
     start: Annotated[float | None, _for_sigmf("S", "The track's time at the first sample.")] = None,
     echo_delay: Annotated[
         float | None, _for_sigmf("NS", "How much longer the echo's cables are.")

@@ -22,15 +22,29 @@ def image(
         Path, typer.Argument(metavar="PLAN|RUN", help="A plan.json, a run, or a campaign.")
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", show_default="the run, or PLAN_image")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the image.",
+            show_default="the run, or PLAN_image",
+        ),
     ] = None,
     pixel: _Pixel = None,
     scene: Annotated[
-        Path | None, typer.Option(metavar="PICTURE", help="The ground's reflectivity, north up.")
+        Path | None,
+        typer.Option(
+            metavar="PICTURE", help="A picture of the ground's reflectivity, with north up."
+        ),
     ] = None,
-    focus_with: Annotated[Track, typer.Option(help="The track that focuses a run.")] = Track.TRUE,
+    focus_with: Annotated[
+        Track, typer.Option(help="Focus a run with the track that was flown, or with its plan.")
+    ] = Track.TRUE,
     nav_error: Annotated[
-        float, typer.Option(metavar="M", help="A smooth error in that track: its RMS on each axis.")
+        float,
+        typer.Option(
+            metavar="M",
+            help="Add a smooth error to that track, with this RMS in metres on each axis.",
+        ),
     ] = 0.0,
     autofocus: _Autofocus = False,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the ground, noise and error.")] = 0,

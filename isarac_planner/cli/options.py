@@ -35,24 +35,46 @@ _MoreSources = Annotated[
     typer.Argument(metavar="[MORE]...", help="Further runs or plans of the same survey."),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the simulator's noise.")]
-NoMargins = Annotated[bool, typer.Option("--no-margins", help="Plan right up to the limits.")]
+NoMargins = Annotated[
+    bool,
+    typer.Option(
+        "--no-margins", help="Plan right up to the limits, with no room for tracking error."
+    ),
+]
 Jobs = Annotated[int | None, typer.Option(min=1, help="How many cores to use.", show_default="all")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json.")]
 OriginText = Annotated[
     str | None,
-    typer.Option("--origin", metavar="LAT,LON,HEIGHT", help="In place of the plan's site.origin."),
+    typer.Option(
+        "--origin",
+        metavar="LAT,LON,HEIGHT",
+        help="The take-off point, in place of the plan's site.origin.",
+    ),
 ]
-Tolerance = Annotated[float, typer.Option(help="How many metres the legs may stray from the plan.")]
+Tolerance = Annotated[
+    float,
+    typer.Option(metavar="M", help="How many metres the straight legs may stray from the plan."),
+]
 _Pixel = Annotated[
-    float | None, typer.Option(metavar="M", show_default="a third of the finest resolution")
+    float | None,
+    typer.Option(
+        metavar="M",
+        help="The side of a pixel on the ground, in metres.",
+        show_default="a third of the finest resolution",
+    ),
 ]
 _Taper = Annotated[
-    Taper, typer.Option(case_sensitive=False, help="Lower the sidelobes, and widen the peak.")
+    Taper,
+    typer.Option(
+        case_sensitive=False, help="A window that lowers a point's sidelobes and widens its peak."
+    ),
 ]
 _Autofocus = Annotated[
     bool, typer.Option("--autofocus", help="Correct the track's errors from the echoes.")
 ]
-MaxItems = Annotated[int, typer.Option(min=1, max=65_534, help="How many the vehicle can store.")]
+MaxItems = Annotated[
+    int, typer.Option(min=1, max=65_534, help="How many mission items the vehicle can store.")
+]
 SystemId = Annotated[
     int,
     typer.Option(

@@ -16,9 +16,15 @@ from isarac_planner.share import share_path
 
 def paper(
     scenario: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO]", help="By default the paper's Table III.")
+        Path | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="A YAML file; by default the values of the paper's Table III.",
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("paper"),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the figures and the claims.")
+    ] = Path("paper"),
     settings: Settings = None,
     jobs: Jobs = None,
 ) -> None:

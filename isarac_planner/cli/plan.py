@@ -26,16 +26,23 @@ from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
 
 def plan(
     scenario: ScenarioFile = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The plan file.")] = Path(
-        "plan.json"
-    ),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The plan to write.")
+    ] = Path("plan.json"),
     settings: Settings = None,
     no_margins: NoMargins = False,
     solver: Annotated[
-        str | None, typer.Option(metavar="fast|cvxpy", help="cvxpy is the slower reference.")
+        str | None,
+        typer.Option(
+            metavar="fast|cvxpy",
+            help="The solver of each step. Both solve the same problem; cvxpy is slower.",
+        ),
     ] = None,
     deadline: Annotated[
-        float | None, typer.Option(min=0, help="Take the best plan found in so many seconds.")
+        float | None,
+        typer.Option(
+            min=0, metavar="SECONDS", help="Take the best plan that is found in this time."
+        ),
     ] = None,
     after: _After = None,
 ) -> None:

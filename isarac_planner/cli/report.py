@@ -15,7 +15,13 @@ def report(
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The page.", show_default="beside the source"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The HTML page to write.",
+            show_default="beside the source",
+        ),
     ] = None,
     more: _MoreSources = None,
 ) -> None:

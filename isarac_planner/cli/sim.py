@@ -27,7 +27,9 @@ def sim(
     connection: Annotated[
         str, typer.Option(metavar="URL", help="Where to send MAVLink.")
     ] = "udpout:127.0.0.1:14540",
-    speedup: Annotated[float, typer.Option(help="Simulated seconds in a wall second.")] = 1.0,
+    speedup: Annotated[
+        float, typer.Option(metavar="FACTOR", help="How many times faster than real time it runs.")
+    ] = 1.0,
     faults: Faults = None,
     seed: Seed = 0,
     origin: Annotated[
@@ -39,7 +41,7 @@ def sim(
         typer.Option("--param", metavar="NAME=VALUE", help="A PX4 parameter, such as SIH_KDV=1."),
     ] = None,
     px4_version: Annotated[
-        str, typer.Option(metavar="1.14..1.18", help="The version to stand in for.")
+        str, typer.Option(metavar="1.14..1.18", help="The version of PX4 to imitate.")
     ] = "1.17",
     radio: Annotated[
         str | None,
@@ -50,11 +52,14 @@ def sim(
         Path | None, typer.Option(metavar="FILE", help="An elevation model to stand on.")
     ] = None,
     aircraft: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The aircraft to be, as in uav.aircraft.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Simulate this aircraft: a file or a name, as in uav.aircraft."
+        ),
     ] = None,
     scenario: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Be this scenario's aircraft, with its payload."),
+        typer.Option(metavar="FILE", help="Simulate this scenario's aircraft, with its payload."),
     ] = None,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""

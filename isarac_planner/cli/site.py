@@ -38,7 +38,9 @@ def site(
             metavar="SCENARIO|FILE...", help="A scenario or a plan, site files, or both."
         ),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The page.")] = Path("site.html"),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML page to write.")
+    ] = Path("site.html"),
     origin: Annotated[
         str | None, typer.Option(metavar="LAT,LON,HEIGHT", help="The take-off point.")
     ] = None,
@@ -48,7 +50,9 @@ def site(
     crs: Annotated[
         str | None, typer.Option(metavar="EPSG:CODE", help="The files' coordinate system.")
     ] = None,
-    encoding: Annotated[str | None, typer.Option(help="The files' code page.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' text encoding, such as cp1252.")
+    ] = None,
     settings: Settings = None,
 ) -> None:
     """List each zone, area and user that is read, and draw them on one page, without planning."""

@@ -19,9 +19,10 @@ def sweep(
         ),
     ],
     scenario: ScenarioFile = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Use it again to resume.")] = Path(
-        "sweep"
-    ),
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder for the results. Name it again to resume."),
+    ] = Path("sweep"),
     settings: Settings = None,
     no_margins: NoMargins = False,
     jobs: Jobs = None,

@@ -56,8 +56,9 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
     marked = [each for each in shapes if each.keep_in is not None and not each.is_marker]
     marked = [each for each in marked if each.feature.where not in meant]
     zones = {each.feature.where for each in marked}
-    # A feature that is in doubt is not among these, so that its warning stays.
-    known = [each.feature for each in shapes] + [each for each in features if each.aside]
+    # A doubt, or a note on the file itself, is not among these, so that its warning stays.
+    known = [each.feature for each in shapes]
+    known += [each for each in features if each.aside.startswith("passed over")]
     draft.keys["survey.area"] = _naming_only(name, known, meant)
     if zones:
         key = "site.keep_in" if any(each.keep_in for each in marked) else "site.keep_out"

@@ -51,6 +51,7 @@ class Plan:
 
     path: Path
     power_w: Array
+    """The platform's transmit power during each slot. Shape (slots,)."""
     steps: int = 0  # convex steps taken, over all guesses
     solve_time_s: float = 0.0
     history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
@@ -60,6 +61,7 @@ class Plan:
 
     @property
     def assignment(self) -> Assignment:
+        """The pass that this plan answers: its world, aircraft, start and limits."""
         return self.path.assignment
 
     @property
@@ -74,22 +76,27 @@ class Plan:
 
     @property
     def start(self) -> Start:
+        """The slot and the aircraft's state from which the plan begins."""
         return self.path.start
 
     @property
     def time_s(self) -> Array:
+        """The end of each slot, from the start of the pass. Shape (slots,)."""
         return self.path.time_s
 
     @property
     def position_m(self) -> Array:
+        """The aircraft's place at the end of each slot, in ENU. Shape (slots, 3)."""
         return self.path.position_m
 
     @property
     def velocity_mps(self) -> Array:
+        """Its velocity over the ground then, in ENU. Shape (slots, 3)."""
         return self.path.velocity_mps
 
     @property
     def speed_mps(self) -> Array:
+        """Its speed over the ground then. Shape (slots,)."""
         return self.path.speed_mps
 
     @cached_property

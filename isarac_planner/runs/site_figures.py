@@ -129,7 +129,7 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         ground = coverage.imaged_ground(plan.path, plan.power_w)
         share = coverage.coverage(plan.user_scenario, ground)
         own = [("this sortie's share", f"{share:.1%} of the area")]
-        covered += f", by all {survey.sorties} sorties" if survey.sorties > 1 else ""
+        covered += f", by the {survey.sorties} sorties together" if survey.sorties > 1 else ""
     bearing = f"along {survey.bearing_deg:.0f}°"
     if survey.cells > 1:
         bearing = f"in {survey.cells} cells, of which the largest is {bearing}"
