@@ -187,7 +187,9 @@ def test_each_leg_looks_to_the_side_that_it_says(survey, tmp_path):
     for leg in legs:
         north, east = np.subtract(leg["line"][-1], leg["line"][0])
         to_north, to_east = np.subtract(leg["look"][1], leg["look"][0])
-        assert ("looks left" if east * to_north > north * to_east else "looks right") in leg["words"]
+        assert ("looks left" if east * to_north > north * to_east else "looks right") in leg[
+            "words"
+        ]
         assert area.contains(shapely.Point(leg["look"][1][::-1]))
 
 
