@@ -177,14 +177,11 @@ def _write(draft: Draft, target: Path) -> None:
 
 
 def _show_next_steps(campaign: Campaign, target: Path) -> None:
+    from isarac_planner.onboarding._trial import flight_in_words
+
     plans = campaign.plans
     for warning in dict.fromkeys(each for plan in plans for each in plan_warnings(plan)):
         say(f"Warning: {warning}", "yellow")
-    minutes = sum(plan.sortie.flight_min for plan in plans if plan.sortie)
-    sorties = "one sortie" if len(plans) == 1 else f"{len(plans)} sorties"
-    say(
-        f"It plans: about {minutes:.0f} min of flight, in {sorties}. To fly it on the simulator:",
-        "green",
-    )
+    say(f"It plans: {flight_in_words(campaign)}. To fly it on the simulator:", "green")
     more = " --all-sorties" if len(plans) > 1 else ""
     say(f"  isarac fly {shlex.quote(str(target))}{more} --watch")
