@@ -78,6 +78,8 @@ def image(
             f"by the physical one, whose NESZ is {radar['nesz_db']:.1f} dB."
         )
     show_notes(document)
-    say(f"Wrote the image, image.json and report.html to {folder}")
+    names = "image.png", "image.tif", "image.json"  # the GeoTIFF needs an origin
+    written = ", ".join(name for name in names if (folder / name).exists())
+    say(f"Wrote {written} and report.html to {folder}")
     if echoes:
         say(f"Wrote the echoes to {echoes}")
