@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ from isarac_planner.nodes.environment import Domain
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
+from isarac_planner.share import share_path
 
 
 def test_plan_then_check(isarac):
@@ -113,3 +115,43 @@ def test_without_ros_fly_says_how_to_get_it(isarac, monkeypatch):
     status, output = isarac("fly")
     assert status == 2
     assert "docs.ros.org" in output
+
+
+def test_the_version_is_the_same_in_each_file(isarac):
+    root = Path(__file__).parents[1]
+    version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    status, output = isarac("--version")
+    assert (status, output.split()[:2]) == (0, ["isarac", version])
+    assert f"<version>{version}</version>" in (root / "package.xml").read_text()
+    assert f"\nversion: {version}\n" in (root / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_check_gives_one_verdict_on_the_resolution(isarac):
+    assert isarac("plan")[0] == 0
+    status, output = isarac("check", "plan.json")
+    assert (status, "Every limit holds" in output) == (0, False)
+    assert " ".join(output.split()).count("range resolution is past its limit") == 1
+
+    assert isarac("plan", share_path("config/first_flight.yaml"))[0] == 0
+    status, output = isarac("check", "plan.json")
+    assert (status, "Every limit holds" in output, "past its limit" in output) == (0, True, False)
+
+
+def test_people_see_the_mean_rate_and_the_data(isarac):
+    output = isarac("plan")[1]
+    sum_rate_bps = json.loads(Path("plan.json").read_text())["sum_rate_bps"]
+    assert f"{sum_rate_bps / 60 / 1e6:.3f} Mbit/s" in output  # 60 slots of half a second
+    assert f"{sum_rate_bps * 0.5 / 8 / 1e6:.1f} MB" in output
+    assert "sum rate" not in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [("image plan.json", "`image`"), ("plan --set link.gas_loss=true", "`itu`")],
+)
+def test_a_missing_extra_is_named(isarac, monkeypatch, default_plan, arguments, words):
+    monkeypatch.delenv("ISARAC_RUN", raising=False)
+    monkeypatch.setattr("isarac_planner._extras.is_installed", lambda _: False)
+    Path("plan.json").write_text(plan_to_json(default_plan))
+    status, output = isarac(*arguments.split())
+    assert (status, f"the extra {words}" in output, "pip install" in output) == (2, True, True)
