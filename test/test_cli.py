@@ -1,4 +1,5 @@
 import json
+import sys
 import tomllib
 from pathlib import Path
 
@@ -147,11 +148,12 @@ def test_people_see_the_mean_rate_and_the_data(isarac):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [("image plan.json", "`image`"), ("plan --set link.gas_loss=true", "`itu`")],
+    [("image plan.json", "`image`"), ("plan --set link.rain_rate_mmph=3.21", "`itu`")],
 )
 def test_a_missing_extra_is_named(isarac, monkeypatch, default_plan, arguments, words):
     monkeypatch.delenv("ISARAC_RUN", raising=False)
     monkeypatch.setattr("isarac_planner._extras.is_installed", lambda _: False)
+    monkeypatch.setitem(sys.modules, "itur.models", None)
     Path("plan.json").write_text(plan_to_json(default_plan))
     status, output = isarac(*arguments.split())
     assert (status, f"the extra {words}" in output, "pip install" in output) == (2, True, True)

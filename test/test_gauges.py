@@ -43,7 +43,7 @@ def test_the_time_left_comes_true(flight):
     known = [each for each in readings_of(flight[1], "pass", "return") if each.time_left_s]
     assert len(known) > 80
     assert [each.time_s + each.time_left_s for each in known] == pytest.approx(
-        [landed_s] * len(known), abs=12
+        [landed_s] * len(known), abs=6
     )
 
 

@@ -157,7 +157,7 @@ def test_the_resolution_is_the_finest_that_is_worth_its_time(
 ):
     def planned(scenario, _):
         if not (minutes := sorties_min.get(scenario.radar.range_resolution_m)):
-            raise Infeasible("C5", "too coarse")
+            raise Infeasible("C5", 1, needed=9, allowed=3)
         sorties = (SimpleNamespace(flight_min=each) for each in minutes)
         return SimpleNamespace(plans=[SimpleNamespace(sortie=each) for each in sorties])
 

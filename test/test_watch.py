@@ -21,6 +21,7 @@ from isarac_planner.planning import plan, save_plan
 from isarac_planner.report import write_report
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
+from isarac_sim.globe import Globe
 from processes import finish, started
 from rig import Rig
 from site_writers import ORIGIN, lat_lon, projected
@@ -51,7 +52,7 @@ def stages(survey, tmp_path_factory):
     """One run's folder as it stood halfway through the pass, and after the landing."""
     folder = tmp_path_factory.mktemp("stages")
     half_s = survey.time_s[survey.path.imaging][survey.path.imaging.sum() // 2]
-    rig = Rig(survey, f"push@{half_s + 2}:0,8,0")
+    rig = Rig(survey, f"push@{half_s + 2}:0,8,0", globe=Globe(*ORIGIN))
     run = RunFolder.create(survey.scenario, folder / "landed")
     rig.run(until=lambda: rig.pass_s > half_s)
     run.save(rig.record)

@@ -15,6 +15,7 @@ from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
 
 _READ_WALL_S = 0.01
+_READY_WALL_S = 10.0  # for a vehicle that has only just booted to become ready to arm
 _ARMED = "The vehicle is armed, so its link and its settings were left alone. Disarm it."
 
 
@@ -60,9 +61,12 @@ class Examination:
         self._clock = self._clock or AutopilotClock(vehicle.motion.time_s, wall_s)
         self._clock.observe(vehicle.motion.time_s, wall_s)
         ground.step(vehicle, wall_s, self._clock.rate)
-        self.waiting_for = ground.lacking or "any other vehicle on the link"
+        self.waiting_for = ground.lacking or (
+            "any other vehicle on the link" if vehicle.can_arm else "PX4 to be ready to arm"
+        )
         reason = client.ambiguity() or ground.refusal
-        if reason or not (ground.lacking or self._since_s("heard", wall_s) < LISTEN_WALL_S):
+        patience_s = LISTEN_WALL_S if vehicle.can_arm else _READY_WALL_S
+        if reason or not (ground.lacking or self._since_s("heard", wall_s) < patience_s):
             return self._findings(vehicle, reason, wall_s)
         return None
 
@@ -72,10 +76,8 @@ class Examination:
 
     def _await_vehicle(self, wall_s: float) -> Findings | None:
         client = self._client
-        stranger = client.wrong_autopilot()
-        if (
-            stranger and self._since_s("stranger", wall_s) > LISTEN_WALL_S
-        ):  # a PX4 may share the link
+        stranger = client.wrong_autopilot()  # a PX4 may share the link with it
+        if stranger and self._since_s("stranger", wall_s) > LISTEN_WALL_S:
             return Findings(refusals=[stranger])
         if self._since_s("began", wall_s) > self._timeout_wall_s:
             silence = client.silence(self._link_name, self._timeout_wall_s)

@@ -119,7 +119,7 @@ def parse_readings(lines: list[str]) -> list[Reading]:
             values = {name: _parsed(name, row[name]) for name in _NAMES}
         except (KeyError, TypeError, ValueError):
             break
-        if values["time_s"] is None:
+        if values["time_s"] is None or None in row.values():  # a row that lacks cells
             break
         readings.append(Reading(**values))
     return readings
