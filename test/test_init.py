@@ -119,6 +119,7 @@ def test_a_job_that_does_not_plan_is_written_for_editing(isarac):
     [
         ("--area=absent.kml", "absent.kml: is not a file"),
         ("--area=drone.yaml", "drone.yaml"),
+        ("--area=oak.kml", "radius"),
         ("--area=field.kml --example=flood", "give it or --area"),
         ("--terrain=ground.tif", "needs --area or --origin"),
         ("--area=field.kml --terrain=ground.tif", "covers"),
@@ -129,6 +130,7 @@ def test_a_job_that_does_not_plan_is_written_for_editing(isarac):
 )
 def test_bad_input_is_named_and_leaves_nothing(isarac, arguments, words):
     saved(Path("field.kml"), kml([Thing("field", FIELD)]))
+    saved(Path("oak.kml"), kml([Thing("oak", shapely.Point(0, 0))]))
     saved(Path("drone.yaml"), DATASHEET)
     hills.model_file(Path(), hills.plane(0, 0), cells=20)  # of another site
     status, output = isarac("init", "job", *arguments.split())

@@ -47,7 +47,9 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
     name = named_from(draft.folder, file)
     keys = FileKeys(file=name)
     if (origin := origin or middle_of([file], keys)) is None:
-        raise BadInputError(f"{file}: does not say where on the Earth it lies; give --origin")
+        raise BadInputError(
+            f"{file}: holds no shape with a place on the Earth; if it is in metres, give --origin"
+        )
     with _naming(file):
         features = _formats.read_features(file, None)
         read = SiteFile(file.name, features, keys, origin, is_strict=False)
@@ -59,7 +61,8 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
     # A doubt, or a note on the file itself, is not among these, so that its warning stays.
     known = [each.feature for each in shapes]
     known += [each for each in features if each.aside.startswith("passed over")]
-    draft.keys["survey.area"] = _naming_only(name, known, meant)
+    # Without an area the file is named whole, so that its refusal says why each shape is none.
+    draft.keys["survey.area"] = _naming_only(name, known, meant) if meant else name
     if zones:
         key = "site.keep_in" if any(each.keep_in for each in marked) else "site.keep_out"
         draft.keys[key] = _naming_only(name, known, zones)
