@@ -27,7 +27,8 @@ def fly_and_watch(arguments):
     with started(*arguments) as process:
         said = ""
         while not (address := re.search(r"http://\S+", said)):
-            assert (line := process.stdout.readline()), said
+            line = process.stdout.readline()
+            assert line, said
             said += line
 
         def shows_imaged_ground():
