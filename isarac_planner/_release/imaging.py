@@ -39,5 +39,6 @@ def measure(aperture: Aperture, target: Echoes, noise: Echoes) -> quality.Respon
 
 def backproject_level(x_m: Any, y_m: Any, legs: Any, scale: Any, profiles: Any, image: Any) -> None:
     """The kernel for points at z = 0, whose `legs` have no column for an antenna's z."""
+    rows = np.ascontiguousarray(profiles, np.float32)
     with_z = np.insert(legs, [2, 5], 0, axis=1)
-    kernels.backproject_3d(x_m, y_m, np.zeros_like(x_m), with_z, scale, profiles, image)
+    kernels.backproject_3d(x_m, y_m, np.zeros_like(x_m), with_z, scale, rows, image)

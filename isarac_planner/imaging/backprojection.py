@@ -10,23 +10,13 @@ from isarac_planner.model.arrays import Array
 def backproject(history: PhaseHistory, points_m: Array) -> Complex:
     """The complex image at places (n, 2) or points (n, 3), scaled so noise keeps its power."""
     echoes = history.echoes
-    transmit_range_m = np.linalg.norm(history.transmitter_m, axis=1)
-    receive_range_m = np.linalg.norm(history.receiver_m, axis=1)
-    middle_bin = (receive_range_m - echoes.first_m) * echoes.bins_per_m
-    middle_cycles = (receive_range_m / echoes.wavelength_m) % 1
-    columns = [
-        history.transmitter_m,
-        transmit_range_m,
-        history.receiver_m,
-        receive_range_m,
-        middle_bin,
-        middle_cycles,
-    ]
-    legs = np.column_stack(columns).astype(np.float32)
+    antennas_m = history.transmitter_m, history.receiver_m
+    legs = kernels._legs(*antennas_m, echoes.first_m, echoes.bins_per_m, echoes.wavelength_m)
+    profiles = np.ascontiguousarray(echoes.profiles, np.complex64).view(np.float32)
     x_m, y_m, z_m = np.ascontiguousarray(_on_ground_m(history.relief, points_m).T, np.float32)
     scale = np.float32(echoes.bins_per_m), np.float32(1 / echoes.wavelength_m)
     image = np.empty(len(points_m), np.complex128)
-    kernels.backproject_3d(x_m, y_m, z_m, legs, scale, echoes.profiles.view(np.float32), image)
+    kernels.backproject_3d(x_m, y_m, z_m, legs, scale, profiles, image)
     return image / np.sqrt(len(history))
 
 

@@ -1,4 +1,8 @@
-"""The two inner loops, compiled and threaded by Numba."""
+"""The two inner loops, compiled and threaded by Numba.
+
+Both work in single precision on blocks of points. All that can is done in vector registers, and
+only the scattered reads or writes of a profile go point by point.
+"""
 
 import math
 from typing import Any
@@ -6,11 +10,15 @@ from typing import Any
 import numba
 import numpy as np
 
-_BLOCK = 512  # pixels whose working arrays stay in the first-level cache
+from isarac_planner.imaging._vector_moves import add_four, copy_four
+
+_BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
+_FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; less would be slow to add, and no louder
+_inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_threaded: Any = numba.njit(parallel=True, fastmath=True, cache=True, error_model="numpy")
 
 
-@numba.njit(parallel=True, fastmath=True, cache=True)  # type: ignore[untyped-decorator]
 def deposit(
     points_m: Any,
     amplitudes: Any,
@@ -26,69 +34,130 @@ def deposit(
     and the wavelength.
     """
     first_m, bins_per_m, wavelength_m = scale
-    for pulse in numba.prange(len(uav_m)):
-        tx, ty, tz = platform_m[pulse]
-        rx, ry, rz = uav_m[pulse]
-        (ax, ay, _), (ex, ey, ez) = beam_axes[pulse]
-        to_center_m = math.sqrt(tx * tx + ty * ty + tz * tz)
-        for each in range(len(amplitudes)):
-            x = points_m[each, 0]
-            y = points_m[each, 1]
-            z = points_m[each, 2] if points_m.shape[1] > 2 else 0.0
-            d1_m = math.sqrt((x - tx) ** 2 + (y - ty) ** 2 + (z - tz) ** 2)
-            d2_m = math.sqrt((x - rx) ** 2 + (y - ry) ** 2 + (z - rz) ** 2)
-            off = ((x - rx) * ax + (y - ry) * ay) ** 2 + (
-                (x - rx) * ex + (y - ry) * ey + (z - rz) * ez
-            ) ** 2
-            path_m = d1_m - to_center_m + d2_m
-            place = (path_m - first_m) * bins_per_m
-            if 0 <= place < profiles.shape[1] - 1:
-                cos, sin = _turn(
-                    _F(path_m / wavelength_m - math.floor(path_m / wavelength_m + 0.5))
-                )
-                echo = (
-                    amplitudes[each]
-                    * complex(cos, -sin)
-                    * (math.exp(-off / d2_m**2) / (d1_m * d2_m))
-                )
-                low = int(place)
-                profiles[pulse, low] += echo * (low + 1 - place)
-                profiles[pulse, low + 1] += echo * (place - low)
+    columns = np.zeros((5, len(points_m)), _F)
+    columns[: points_m.shape[1]] = points_m.T
+    columns[3] = amplitudes.real
+    columns[4] = amplitudes.imag
+    legs = _legs(platform_m, uav_m, first_m, bins_per_m, wavelength_m)
+    axes = np.ascontiguousarray(np.reshape(beam_axes, (-1, 6)), _F)
+    _deposit(columns, legs, axes, (_F(bins_per_m), _F(1 / wavelength_m)), profiles)
 
 
-@numba.njit(inline="always", fastmath=True)  # type: ignore[untyped-decorator]
+def _legs(
+    transmitter_m: Any, receiver_m: Any, first_m: Any, bins_per_m: float, wavelength_m: float
+) -> Any:
+    """A row for each pulse, of shape (pulses, 10).
+
+    It has (x, y, z, range) of both antennas, then the bin and the cycles of the centre's own path.
+    """
+    receive_range_m = np.linalg.norm(receiver_m, axis=1)
+    columns = [
+        transmitter_m,
+        np.linalg.norm(transmitter_m, axis=1),
+        receiver_m,
+        receive_range_m,
+        (receive_range_m - first_m) * bins_per_m,
+        (receive_range_m / wavelength_m) % 1,
+    ]
+    return np.column_stack(columns).astype(_F)
+
+
+@_inlined  # type: ignore[untyped-decorator]
+def _path(x: Any, y: Any, z: Any, square: Any, leg: Any) -> tuple[Any, Any, Any]:
+    """The path by way of a point p, less that by way of the centre; and its two ranges.
+
+    Single precision would lose the wavelength in a 10 km leg, so each leg is taken as its change
+    from the centre: |p - t| - |t| = (p.p - 2 p.t) / (|p - t| + |t|). `square` is p.p.
+    """
+    tx, ty, tz, t_m, rx, ry, rz, r_m = leg
+    by_t = square - _F(2) * (x * tx + y * ty + z * tz)
+    by_r = square - _F(2) * (x * rx + y * ry + z * rz)
+    to_t_m = np.sqrt(t_m * t_m + by_t)
+    to_r_m = np.sqrt(r_m * r_m + by_r)
+    t_sum_m = to_t_m + t_m
+    r_sum_m = to_r_m + r_m
+    return (by_t * r_sum_m + by_r * t_sum_m) / (t_sum_m * r_sum_m), to_t_m, to_r_m
+
+
+@_inlined  # type: ignore[untyped-decorator]
 def _turn(cycles: Any) -> tuple[Any, Any]:
-    """cos and sin of 2 pi cycles, for |cycles| <= 1/2, to 1e-5. Unlike libm's, it vectorises."""
-    half = _F(math.pi) * cycles
+    """cos and sin of 2 pi cycles, to 1e-5. Unlike libm's, it vectorises."""
+    half = _F(math.pi) * (cycles - np.floor(cycles + _F(0.5)))
     square = half * half
-    sin = half * (
-        _F(1)
-        + square
-        * (
-            _F(-1 / 6)
-            + square * (_F(1 / 120) + square * (_F(-1 / 5040) + square * _F(1 / 371_000)))
-        )
-    )
-    cos = _F(1) + square * (
-        _F(-1 / 2)
-        + square
-        * (
-            _F(1 / 24)
-            + square * (_F(-1 / 720) + square * (_F(1 / 40_320) + square * _F(-1 / 3_697_000)))
-        )
-    )
+    sin = _F(-1 / 5040) + square * _F(1 / 371_000)
+    sin = half * (_F(1) + square * (_F(-1 / 6) + square * (_F(1 / 120) + square * sin)))
+    cos = _F(-1 / 720) + square * (_F(1 / 40_320) + square * _F(-1 / 3_697_000))
+    cos = _F(1) + square * (_F(-1 / 2) + square * (_F(1 / 24) + square * cos))
     return cos * cos - sin * sin, _F(2) * sin * cos
 
 
-@numba.njit(parallel=True, fastmath=True, cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@_inlined  # type: ignore[untyped-decorator]
+def _decay(exponent: Any) -> Any:
+    """exp(-exponent), to 1e-5: the 64th power of a short series. Unlike libm's, it vectorises."""
+    part = min(exponent, _F(_FAINTEST_EXPONENT)) * _F(-1 / 64)
+    root = _F(1 / 6) + part * (_F(1 / 24) + part * _F(1 / 120))
+    root = _F(1) + part * (_F(1) + part * (_F(1 / 2) + part * root))
+    for _ in range(6):
+        root *= root
+    return root
+
+
+@_threaded  # type: ignore[untyped-decorator]
+def _deposit(columns: Any, legs: Any, axes: Any, scale: Any, profiles: Any) -> None:
+    """`columns` has rows for x, y, z and the amplitude's two parts; `axes` is (pulses, 6)."""
+    bins_per_m, cycles_per_m = scale
+    last_bin = _F(profiles.shape[1] - 1)
+    for pulse in numba.prange(len(legs)):
+        tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
+        leg = tx, ty, tz, t_m, rx, ry, rz, r_m
+        ax, ay, _, ex, ey, ez = axes[pulse]
+        # Each bin has its own share and its neighbour's, so that no two writes partly overlap.
+        sums = np.zeros(4 * profiles.shape[1], _F)
+        starts = np.empty(_BLOCK, np.uint32)
+        taps = np.empty(4 * _BLOCK, _F)
+        for first in range(0, columns.shape[1], _BLOCK):
+            xs = columns[0, first : first + _BLOCK]
+            ys = columns[1, first : first + _BLOCK]
+            zs = columns[2, first : first + _BLOCK]
+            reals = columns[3, first : first + _BLOCK]
+            imags = columns[4, first : first + _BLOCK]
+            for at in range(len(xs)):
+                x, y, z = xs[at], ys[at], zs[at]
+                path_m, to_t_m, to_r_m = _path(x, y, z, x * x + y * y + z * z, leg)
+                ahead_m = (x - rx) * ax + (y - ry) * ay
+                above_m = (x - rx) * ex + (y - ry) * ey + (z - rz) * ez
+                spreading = _F(1) / (to_t_m * to_r_m)
+                per_m = spreading * to_t_m
+                off = (ahead_m * ahead_m + above_m * above_m) * per_m * per_m
+                place = center_bin + path_m * bins_per_m
+                is_heard = (place >= 0) & (place < last_bin)
+                strength = _decay(off) * spreading if is_heard else _F(0)
+                place = place if is_heard else _F(0)
+                low = np.floor(place)
+                cos, sin = _turn(center_cycles + path_m * cycles_per_m)
+                real = (reals[at] * cos + imags[at] * sin) * strength
+                imag = (imags[at] * cos - reals[at] * sin) * strength
+                share = place - low
+                starts[at] = np.uint32(np.int32(low) * np.int32(4))
+                taps[4 * at] = real - real * share
+                taps[4 * at + 1] = imag - imag * share
+                taps[4 * at + 2] = real * share
+                taps[4 * at + 3] = imag * share
+            for at in range(len(xs)):
+                add_four(taps, 4 * at, sums, starts[at])
+        for low_bin in range(profiles.shape[1] - 1):
+            profiles[pulse, low_bin] += complex(sums[4 * low_bin], sums[4 * low_bin + 1])
+            profiles[pulse, low_bin + 1] += complex(sums[4 * low_bin + 2], sums[4 * low_bin + 3])
+
+
+@_threaded  # type: ignore[untyped-decorator]
 def backproject_3d(
     x_m: Any, y_m: Any, z_m: Any, legs: Any, scale: Any, profiles: Any, image: Any
 ) -> None:
-    """Sum each pixel's echo over the pulses, in single precision.
+    """Sum each pixel's echo over the pulses. `legs` is as `_legs` gives it.
 
-    That would lose the wavelength in a 10 km leg, so each leg is taken as its change from the
-    centre: |p - t| - |t| = (p.p - 2 p.t) / (|p - t| + |t|). A row of `legs` has (x, y, z, range)
-    for both platforms, then the bin and the cycles of the centre's own path.
+    `scale` is the bins and the cycles in a metre. `profiles` is (pulses, 2 bins), with real and
+    imaginary parts in turn, and its rows are contiguous.
     """
     bins_per_m, cycles_per_m = scale
     last_bin = _F(profiles.shape[1] // 2 - 2)
@@ -98,35 +167,30 @@ def backproject_3d(
         zs = z_m[block * _BLOCK : (block + 1) * _BLOCK]
         count = len(xs)
         squares = xs * xs + ys * ys + zs * zs
-        bins = np.empty(count, np.uint32)
+        starts = np.empty(count, np.uint32)
         shares = np.empty(count, _F)
-        coss = np.empty(count, _F)
-        sins = np.empty(count, _F)
-        taps = np.empty((count, 4), _F)
+        cycles = np.empty(count, _F)
+        taps = np.empty(4 * count, _F)
         real = np.zeros(count, _F)
         imag = np.zeros(count, _F)
         for pulse in range(len(legs)):
             tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
-            for at in range(count):  # the geometry, in vector registers
-                by_t = squares[at] - _F(2) * (xs[at] * tx + ys[at] * ty + zs[at] * tz)
-                by_r = squares[at] - _F(2) * (xs[at] * rx + ys[at] * ry + zs[at] * rz)
-                path_m = by_t / (np.sqrt(t_m * t_m + by_t) + t_m) + by_r / (
-                    np.sqrt(r_m * r_m + by_r) + r_m
-                )
+            leg = tx, ty, tz, t_m, rx, ry, rz, r_m
+            for at in range(count):
+                path_m = _path(xs[at], ys[at], zs[at], squares[at], leg)[0]
                 place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
                 low = np.floor(place)
-                cycles = center_cycles + path_m * cycles_per_m
-                bins[at] = np.uint32(np.int32(low) * np.int32(2))
+                starts[at] = np.uint32(np.int32(low) * np.int32(2))
                 shares[at] = place - low
-                coss[at], sins[at] = _turn(cycles - np.floor(cycles + _F(0.5)))
+                cycles[at] = center_cycles + path_m * cycles_per_m
             profile = profiles[pulse]
-            for at in range(count):  # the only scattered reads: two bins, which lie together
-                for part in range(4):
-                    taps[at, part] = profile[bins[at] + np.uint32(part)]
+            for at in range(count):  # two bins, which lie together
+                copy_four(profile, starts[at], taps, 4 * at)
             for at in range(count):
-                echo_real = taps[at, 0] + shares[at] * (taps[at, 2] - taps[at, 0])
-                echo_imag = taps[at, 1] + shares[at] * (taps[at, 3] - taps[at, 1])
-                real[at] += echo_real * coss[at] - echo_imag * sins[at]
-                imag[at] += echo_real * sins[at] + echo_imag * coss[at]
+                echo_real = taps[4 * at] + shares[at] * (taps[4 * at + 2] - taps[4 * at])
+                echo_imag = taps[4 * at + 1] + shares[at] * (taps[4 * at + 3] - taps[4 * at + 1])
+                cos, sin = _turn(cycles[at])
+                real[at] += echo_real * cos - echo_imag * sin
+                imag[at] += echo_real * sin + echo_imag * cos
         for at in range(count):
             image[block * _BLOCK + at] = complex(real[at], imag[at])
