@@ -29,8 +29,9 @@ def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
 def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: float, points_m: Array) -> Array:
     """The gain towards points (n, 3), over that on the boresight."""
     axes = cross_axes(antenna, np.array([yaw_rad]))[0] * _budget.beam_scales(antenna)[:, None]
-    sights_m = points_m - receiver_m
-    return np.exp(-2 * ((sights_m @ axes.T) ** 2).sum(axis=1) / (sights_m**2).sum(axis=1))
+    sights_m = (points_m - receiver_m).T
+    across_m = np.einsum("ij,jn->in", axes, sights_m)  # a BLAS's threads would fight the kernels'
+    return np.exp(-2 * (across_m**2).sum(axis=0) / (sights_m**2).sum(axis=0))
 
 
 def outline_rays(antenna: Radar, yaw_rad: float) -> Array:

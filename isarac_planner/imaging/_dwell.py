@@ -95,7 +95,7 @@ class Dwell:
             for transmitter_m, receiver_m in zip(ends.transmitter_m, ends.receiver_m, strict=True)
         )
         swept = (last - first) * self.count / (self.count - 1)
-        gradients_hz = np.stack([middle * self.bandwidth_hz, swept * self.carrier_hz], axis=-1)
+        gradients_hz = np.array([middle.T * self.bandwidth_hz, swept.T * self.carrier_hz]).T
         return gradients_hz / LIGHT_SPEED_MPS
 
     @property
@@ -106,7 +106,7 @@ class Dwell:
     def covers(self, points_m: Array) -> Mask:
         """Whether each point (n, 3) lies within the range window, and has no alias in Doppler."""
         ends = self.ends
-        points_m = np.vstack([points_m, self.center_m])
+        points_m = self._with_center(points_m)
         paths_m = np.array(
             [
                 _range_m(points_m, transmitter_m) + _range_m(points_m, receiver_m)
@@ -120,13 +120,16 @@ class Dwell:
         is_in_window = (self.window_m[0] <= offsets_m) & (offsets_m <= self.window_m[1])
         return (is_in_window.all(axis=0) & (np.abs(cycles - cycles[-1]) < self.count / 2))[:-1]
 
+    def _with_center(self, points_m: Array) -> Array:
+        return np.hstack([points_m.T, self.center_m[:, None]]).T
+
     def gain(self, points_m: Array) -> Array:
         return self.beam(points_m) if self.beam else np.ones(len(points_m))
 
     def spreading(self, points_m: Array) -> Array:
         """How much the two ranges weaken an echo from each point, against one from the centre."""
         ends = self.ends
-        points_m = np.vstack([points_m, self.center_m])
+        points_m = self._with_center(points_m)
         product_m2 = _range_m(points_m, ends.transmitter_m[1])
         product_m2 *= _range_m(points_m, ends.receiver_m[1])
         return (product_m2[:-1] / product_m2[-1]) ** 2

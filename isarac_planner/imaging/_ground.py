@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isarac_planner.imaging._dwell import Mask
+from isarac_planner.imaging.phase_history import _with_z
 from isarac_planner.model.arrays import Array
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class Ground:
         z_m = np.full(len(places_m), self.origin_z_m)
         if self.terrain:
             z_m += self.terrain.surface.z_m(places_m) - self._fall_m(places_m)
-        return np.column_stack([places_m, z_m])
+        return _with_z(places_m, z_m)
 
     def slope(self, places_m: Array) -> Array:
         """The rise for each metre east and north, of shape (n, 2)."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging._focuser import Focuser
+from isarac_planner.imaging.phase_history import _rows
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
@@ -54,9 +55,9 @@ class Grid:
         lines = max(_TILE_PIXELS // max(east - west, 1), 1)
         for first in range(south, north, lines):
             row, column = np.mgrid[first : min(first + lines, north), west:east].reshape(2, -1)
-            places_m = self.corner_m + (np.column_stack([column, row]) + 0.5) * self.pixel_m
+            places_m = self.corner_m + (np.array([column, row]).T + 0.5) * self.pixel_m
             if (is_inside := shapely.contains_xy(area, *places_m.T)).any():
-                yield (row[is_inside], column[is_inside]), places_m[is_inside]
+                yield (row[is_inside], column[is_inside]), _rows(places_m, is_inside)
 
     @property
     def box(self) -> Any:
@@ -83,11 +84,11 @@ class Map:
             cells_per_m2 = _cells_per_m2(focuser, points_m)
             is_used = dwell.covers(points_m) & (gain > LEAST_GAIN) & (cells_per_m2 > 0)
             is_used[is_used] = focuser.ground.is_seen(
-                places_m[is_used], ends.transmitter_m[1], ends.receiver_m[1]
+                _rows(places_m, is_used), ends.transmitter_m[1], ends.receiver_m[1]
             )
             if not is_used.any():
                 continue
-            points_m = points_m[is_used]
+            points_m = _rows(points_m, is_used)
             gain = gain[is_used]
             cells_per_m2 = cells_per_m2[is_used]
             pixels = rows[is_used], columns[is_used]

@@ -12,6 +12,7 @@ from isarac_planner.files import BadInputError
 from isarac_planner.imaging import _beam, quality, scene
 from isarac_planner.imaging._dwell import Dwell, Marks, Pulses, Recording
 from isarac_planner.imaging._ground import Ground
+from isarac_planner.imaging._lattice import Lattice
 from isarac_planner.imaging.aperture import (
     SPACING,
     Aperture,
@@ -22,7 +23,7 @@ from isarac_planner.imaging.aperture import (
 )
 from isarac_planner.imaging.echoes import Receiver
 from isarac_planner.imaging.motion import Flight
-from isarac_planner.imaging.phase_history import Complex
+from isarac_planner.imaging.phase_history import Complex, _rows
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
@@ -57,6 +58,10 @@ class Simulation:
         self._looks = looks
         self._seed = seed
         self._edges_m = [footprint_m(*moment) for moment in self._moments]
+        self._shares = [
+            shapely.multipoints(each).convex_hull.buffer(2 * _OUTLINE_M, 1)
+            for each in self._edges_m
+        ]
         edges_m = np.vstack(self._edges_m)
         self.bounds_m = np.array([edges_m.min(axis=0), edges_m.max(axis=0)])
         self.ground = Ground(flights[0].path.assignment.world.terrain)
@@ -65,12 +70,10 @@ class Simulation:
         self.marked = set(chosen.tolist())  # the apertures that have a target at their centre
         self.finest_m = min(float(each.resolution_m.min()) for each in marked)
         self._targets_m = np.array([each.center_m for each in marked])
-        self._reflectivity = reflectivity_over(self.bounds_m)
         # Close enough for speckle, unless one aperture would then see too many.
         span_m = max(float(np.ptp(it.footprint_m, axis=0).max()) + 2 * it.guard_m for it in marked)
-        self._spacing_m = max(
-            self.finest_m / _SCATTERERS_PER_CELL, span_m / math.sqrt(_MAX_SCATTERERS)
-        )
+        spacing_m = max(self.finest_m / _SCATTERERS_PER_CELL, span_m / math.sqrt(_MAX_SCATTERERS))
+        self._lattice = Lattice(spacing_m, reflectivity_over(self.bounds_m), self.ground, seed)
 
     @property
     def recording(self) -> Recording:
@@ -106,7 +109,7 @@ class Simulation:
         within_s = ((self._looks - 1) / 2 + SPACING / 4) * cpi_s
         steps = math.ceil(self._looks / SPACING)
         shares = [
-            shapely.multipoints(self._edges_m[other]).convex_hull.buffer(2 * _OUTLINE_M, 1)
+            self._shares[other]
             for other in range(max(index - steps, 0), min(index + steps + 1, len(self._moments)))
             if self._moments[other][0] is flight
             and abs(self._moments[other][1] - time_s) <= within_s
@@ -121,28 +124,15 @@ class Simulation:
         """The places (n, 2) from an aperture's centre, and the amplitudes, of all that it hears."""
         aperture = view.aperture
         heard = view.footprint.buffer(aperture.guard_m, quad_segs=2)
-        shapely.prepare(heard)
-
-        def is_heard(places_m: Array) -> Any:
-            is_near = shapely.contains_xy(heard, *places_m.T)
-            offsets_m = places_m[is_near] - aperture.center_m
-            is_loud = aperture.gain(offsets_m) ** 2 > _FAINTEST_GAIN
-            is_loud[is_loud] = aperture.sees(offsets_m[is_loud])
-            is_near[is_near] = is_loud
-            return is_near
-
-        low_m, high_m = np.reshape(heard.bounds, (2, 2))
-        places_m, amplitudes = scene.scatterers(
-            low_m, high_m, self._spacing_m, self._reflectivity, self._seed
-        )
-        is_kept = is_heard(places_m)
-        places_m = places_m[is_kept]
-        # A slope has more surface than the square of the lattice under it.
-        surface = np.sqrt(1 + (self.ground.slope(places_m) ** 2).sum(axis=1))
-        targets_m = self._targets_m[is_heard(self._targets_m)]
-        amplitudes = np.r_[amplitudes[is_kept] * np.sqrt(surface), np.ones(len(targets_m))]
+        places_m, amplitudes = self._lattice.within(heard)
+        targets_m = self._targets_m[shapely.contains_xy(heard, *self._targets_m.T)]
+        offsets_m = np.hstack([places_m.T, targets_m.T]).T - aperture.center_m
+        amplitudes = np.r_[amplitudes, np.ones(len(targets_m))]
         amplitudes *= math.sqrt(scene.TARGET_M2 / aperture.scenario.radar.cross_section)
-        return np.vstack([places_m, targets_m]) - aperture.center_m, amplitudes
+        is_heard = aperture.gain(offsets_m) ** 2 > _FAINTEST_GAIN
+        if aperture.terrain:
+            is_heard[is_heard] = aperture.sees(offsets_m[is_heard])
+        return _rows(offsets_m, is_heard), amplitudes[is_heard]
 
 
 class _View:

@@ -1,5 +1,6 @@
 """Simulated echoes, over noise of unit power. Their strength is that of `radar.budget`."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.fft
 
 from isarac_planner.imaging import kernels
 from isarac_planner.imaging.aperture import Aperture
-from isarac_planner.imaging.phase_history import Complex, Echoes
+from isarac_planner.imaging.phase_history import Complex, Echoes, _phasors
 from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
 
@@ -25,8 +26,7 @@ class Receiver:
         cell_m = radar.LIGHT_SPEED_MPS / antenna.bandwidth_hz
         ranges_m = np.linalg.norm([aperture.true_m, aperture.believed_m], axis=2)
         half_m = 2 * reach_m + np.ptp(ranges_m) + _PAD_CELLS * cell_m
-        # An odd count, so that the band is even about the carrier.
-        self._cells = 2 * math.ceil(half_m / cell_m) + 1
+        self._cells = _odd_fast_length(2 * math.ceil(half_m / cell_m) + 1)
         self._band = np.arange(-(self._cells // 2), self._cells // 2 + 1)
         self._pulses = len(aperture.true_m)
         self._bins = self._cells * _OVERSAMPLING
@@ -58,12 +58,12 @@ class Receiver:
         first_m, _, wavelength_m = self._scale
         offset_hz = self._frequency_hz - self._aperture.scenario.radar.carrier_hz
         cycles = np.outer(path_m - first_m, offset_hz) / radar.LIGHT_SPEED_MPS
-        return spectra * np.exp(2j * np.pi * (cycles + path_m[:, None] / wavelength_m))
+        return spectra * _phasors(cycles + path_m[:, None] / wavelength_m)
 
     def _spectra(self, points_m: Array, amplitudes: Complex) -> Complex:
         """The echoes of `hear` at each frequency, of shape (pulses, cells)."""
         aperture = self._aperture
-        spikes = np.zeros((self._pulses, self._bins), np.complex128)
+        spikes = np.zeros((self._pulses, self._bins), np.complex64)
         antennas_m = aperture.platform_m, aperture.true_m
         kernels.deposit(
             aperture.ground_m(points_m),
@@ -76,7 +76,8 @@ class Receiver:
         range_product_m2 = math.prod(np.linalg.norm(each[self._pulses // 2]) for each in antennas_m)
         # Each sample stands for an equal share of the interval and the band, and so of the SNR.
         snr = aperture.snr_per_w(np.zeros((1, 2))) * aperture.power_w / self._pulses / self._cells
-        spectra = scipy.fft.fft(spikes)[:, self._band] * (range_product_m2 * np.sqrt(snr))[:, None]
+        spectra = scipy.fft.fft(spikes, overwrite_x=True)[:, self._band]
+        spectra = spectra * (range_product_m2 * np.sqrt(snr))[:, None]
         # The spreading over two bins has blunted the band's edges.
         return spectra / np.sinc(self._band / self._bins) ** 2
 
@@ -90,3 +91,11 @@ class Receiver:
         spectrum = np.zeros((self._pulses, self._bins), np.complex64)
         spectrum[:, self._band] = band / math.sqrt(self._cells)
         return Echoes(scipy.fft.ifft(spectrum, norm="forward"), *self._scale)
+
+
+def _odd_fast_length(least: int) -> int:
+    """The first length from an odd one on that has a quick FFT, and is odd too.
+
+    The band is then even about the carrier.
+    """
+    return next(it for it in itertools.count(least, 2) if scipy.fft.next_fast_len(it) == it)

@@ -65,11 +65,30 @@ def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
     return leg_m(platform_m) - np.linalg.norm(platform_m, axis=1, keepdims=True) + leg_m(uav_m)
 
 
+def _phasors(cycles: Array) -> NDArray[np.complex64]:
+    """exp(2 pi j cycles), in single precision, whose sine and cosine are far quicker."""
+    phase_rad = (2 * np.pi * (cycles - np.round(cycles))).astype(np.float32)
+    phasors = np.empty(cycles.shape, np.complex64)
+    phasors.real = np.cos(phase_rad)
+    phasors.imag = np.sin(phase_rad)
+    return phasors
+
+
 def _on_ground_m(relief: Relief | None, places_m: Array) -> Array:
     """The points (n, 3) of the ground at places (n, 2). Points are left as they are."""
     if places_m.shape[1] == 3:
         return places_m
-    return np.column_stack([places_m, relief(places_m) if relief else np.zeros(len(places_m))])
+    return _with_z(places_m, relief(places_m) if relief else np.zeros(len(places_m)))
+
+
+def _with_z(places_m: Array, z_m: Array) -> Array:
+    """Points (n, 3), stored column by column. NumPy is several times slower along rows of three."""
+    return np.array([*places_m.T, z_m]).T
+
+
+def _rows(points_m: Array, is_wanted: NDArray[np.bool_]) -> Array:
+    """`points_m[is_wanted]`, stored column by column, as in `_with_z`."""
+    return points_m.T.compress(is_wanted, axis=1).T
 
 
 def _cell_sizes_m(cells_per_m: Array) -> Array:
