@@ -6,7 +6,8 @@ point to the receiver.
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -183,6 +184,27 @@ class Recording:
     is_simulated: bool = False
     is_tangent: bool = False  # the frame is a true tangent plane, under which the Earth curves away
     notes: list[str] = field(default_factory=list)  # what reading it passed over or assumed
+    # A dwell works out all its samples when it is first read, and another thread may do that.
+    is_read_ahead: bool = False
+
+    def in_order(self) -> Iterator[Dwell]:
+        """Each dwell. If `is_read_ahead`, the next is read while the caller works on this one."""
+        dwells = map(self.dwell_at, range(self.count))
+        if not self.is_read_ahead:
+            yield from dwells
+            return
+        with ThreadPoolExecutor(max_workers=1) as reader:
+            begun: list[Future[Dwell]] = []
+            for dwell in dwells:
+                begun.append(reader.submit(_once_read, dwell))
+                if len(begun) > 1:
+                    yield begun.pop(0).result()
+            yield from (each.result() for each in begun)
+
+
+def _once_read(dwell: Dwell) -> Dwell:
+    dwell.read(0, 1)
+    return dwell
 
 
 def overlapping_firsts(count: int, length: int, spacing: float) -> list[int]:

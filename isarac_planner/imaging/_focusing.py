@@ -57,9 +57,9 @@ class Focusing:
         if self.autofocus:
             corrections, figures = self._corrections(recording, progress)
         result = Map(self.grid)
-        for index in range(count):
+        for index, dwell in enumerate(recording.in_order()):
             correction = corrections.get(index, Correction())
-            focuser = Focuser(recording.dwell_at(index), self.ground, self.taper)
+            focuser = Focuser(dwell, self.ground, self.taper)
             focuser = focuser.corrected(correction)
             result.add(focuser)
             inspect(index, focuser, correction)
@@ -77,8 +77,8 @@ class Focusing:
         count = recording.count
         registration = Registration(self.grid.box, self.finest_m)
         phases_rad = {}
-        for index in range(count):
-            focuser = Focuser(recording.dwell_at(index), self.ground)
+        for index, dwell in enumerate(recording.in_order()):
+            focuser = Focuser(dwell, self.ground)
             if (phase_rad := guarded_phase_rad(focuser, self.grid.box)) is not None:
                 phases_rad[index] = phase_rad
                 focuser = focuser.corrected(Correction(phase_rad))

@@ -77,7 +77,7 @@ class Simulation:
 
     @property
     def recording(self) -> Recording:
-        return Recording(len(self._moments), self._dwell_at, is_simulated=True)
+        return Recording(len(self._moments), self._dwell_at, is_simulated=True, is_read_ahead=True)
 
     def aperture(self, index: int) -> Aperture:
         return self._view(index).aperture

@@ -16,7 +16,8 @@ def backproject(history: PhaseHistory, points_m: Array) -> Complex:
     x_m, y_m, z_m = np.ascontiguousarray(_on_ground_m(history.relief, points_m).T, np.float32)
     scale = np.float32(echoes.bins_per_m), np.float32(1 / echoes.wavelength_m)
     image = np.empty(len(points_m), np.complex128)
-    kernels.backproject_3d(x_m, y_m, z_m, legs, scale, profiles, image)
+    with kernels._ONE_AT_A_TIME:
+        kernels.backproject_3d(x_m, y_m, z_m, legs, scale, profiles, image)
     return image / np.sqrt(len(history))
 
 

@@ -5,6 +5,7 @@ only the scattered reads or writes of a profile go point by point.
 """
 
 import math
+import threading
 from typing import Any
 
 import numba
@@ -16,7 +17,10 @@ _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; less would be slow to add, and no louder
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
-_threaded: Any = numba.njit(parallel=True, fastmath=True, cache=True, error_model="numpy")
+_threaded: Any = numba.njit(
+    parallel=True, nogil=True, fastmath=True, cache=True, error_model="numpy"
+)
+_ONE_AT_A_TIME = threading.Lock()  # without OpenMP, Numba aborts if two threads start a kernel
 
 
 def deposit(
@@ -40,7 +44,8 @@ def deposit(
     columns[4] = amplitudes.imag
     legs = _legs(platform_m, uav_m, first_m, bins_per_m, wavelength_m)
     axes = np.ascontiguousarray(np.reshape(beam_axes, (-1, 6)), _F)
-    _deposit(columns, legs, axes, (_F(bins_per_m), _F(1 / wavelength_m)), profiles)
+    with _ONE_AT_A_TIME:
+        _deposit(columns, legs, axes, (_F(bins_per_m), _F(1 / wavelength_m)), profiles)
 
 
 def _legs(
