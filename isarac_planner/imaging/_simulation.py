@@ -144,7 +144,7 @@ class _View:
         reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
         rise_m = float(np.abs(aperture.ground_m(aperture.footprint_m)[:, 2]).max())
         self.receiver = Receiver(
-            aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M)
+            aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M), is_padded=True
         )
 
     def dwell(self, spectra: Callable[[], Complex]) -> Dwell:

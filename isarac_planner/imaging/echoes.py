@@ -19,14 +19,18 @@ _PAD_CELLS = 48  # keeps sidelobes from wrapping round
 class Receiver:
     """The simulated radar receiver of one aperture."""
 
-    def __init__(self, aperture: Aperture, reach_m: float) -> None:
-        """Its range window holds all that lies within `reach_m` of the aperture's centre."""
+    def __init__(self, aperture: Aperture, reach_m: float, *, is_padded: bool = False) -> None:
+        """Its range window holds all that lies within `reach_m` of the aperture's centre.
+
+        `is_padded` widens the window to a length whose FFT is quick.
+        """
         self._aperture = aperture
         antenna = aperture.scenario.radar
         cell_m = radar.LIGHT_SPEED_MPS / antenna.bandwidth_hz
         ranges_m = np.linalg.norm([aperture.true_m, aperture.believed_m], axis=2)
         half_m = 2 * reach_m + np.ptp(ranges_m) + _PAD_CELLS * cell_m
-        self._cells = _odd_fast_length(2 * math.ceil(half_m / cell_m) + 1)
+        cells = 2 * math.ceil(half_m / cell_m) + 1  # odd, so the band is even about the carrier
+        self._cells = _odd_fast_length(cells) if is_padded else cells
         self._band = np.arange(-(self._cells // 2), self._cells // 2 + 1)
         self._pulses = len(aperture.true_m)
         self._bins = self._cells * _OVERSAMPLING
@@ -94,8 +98,5 @@ class Receiver:
 
 
 def _odd_fast_length(least: int) -> int:
-    """The first length from an odd one on that has a quick FFT, and is odd too.
-
-    The band is then even about the carrier.
-    """
+    """The first length from an odd one on that has a quick FFT, and is odd too."""
     return next(it for it in itertools.count(least, 2) if scipy.fft.next_fast_len(it) == it)
