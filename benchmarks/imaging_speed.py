@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +35,15 @@ RECEIVER_M = [0, -100, 100] + ALONG * [5, 0, 0]
 MONOSTATIC_M = [0, -7000, 7000] + ALONG * [250, 0, 0]  # so far off that its tiles are the largest
 # What each release runs to form the map of a plan, without the files and the report.
 FORMING = """
-import time
+import sys, time
 from isarac_planner.imaging import mosaic, motion
 from isarac_planner.planning import load_plan
 plan = load_plan("plan.json")
 track = motion.along(plan.path)
 flight = motion.Flight(plan.path, plan.power_w, track, track)
+options = mosaic.Options(**{"looks": int(each) for each in sys.argv[1:]})
 began_s = time.perf_counter()
-mosaic.form_image(flight, mosaic.Options(), lambda *_: None)
+mosaic.form_image(flight, options, lambda *_: None)
 print(time.perf_counter() - began_s)
 """
 
@@ -110,7 +112,7 @@ def kernels(side: int) -> None:
             samples, TRANSMITTER_M, *band, points_m, rcv=RECEIVER_M, ref=reference_m, **plain
         ),
     ]
-    times_s = medians([lambda job=job: seconds_of(job) for job in jobs], rounds=7)
+    times_s = medians([partial(seconds_of, job) for job in jobs], rounds=5)
     ours, tuned, bistatic = (len(points_m) * PULSES / each / 1e6 for each in times_s)
 
     some = rng.choice(len(points_m), 400, replace=False)
@@ -123,7 +125,7 @@ def kernels(side: int) -> None:
 
 
 def flood(release: Path, scratch: Path) -> None:
-    """Each release images its own plan of its own flood survey, with its default options."""
+    """Each release images its own plan of its own flood survey."""
 
     def python(checkout: Path, *arguments: str | Path) -> str:
         folder = scratch / ("ours" if checkout == ROOT else "release")
@@ -137,15 +139,19 @@ def flood(release: Path, scratch: Path) -> None:
     isarac = "-m", "isarac_planner.cli"
     for checkout in (ROOT, release):
         python(checkout, *isarac, "plan", checkout / "config/flood_survey.yaml")
-    timers = {
-        "forming the map": lambda at: float(python(at, "-c", FORMING)),
-        "the whole command": lambda at: seconds_of(
-            lambda: python(at, *isarac, "image", "plan.json")
-        ),
-    }
-    for name, timer in timers.items():
-        new_s, old_s = medians([lambda at=at, it=timer: it(at) for at in (ROOT, release)], rounds=3)
-        print(f"{name}: {new_s:.1f} s over {old_s:.1f} s = {new_s / old_s:.2f} (target: 0.5)")
+
+    def forming_s(checkout: Path, *looks: str) -> float:
+        return float(python(checkout, "-c", FORMING, *looks))
+
+    def command_s(checkout: Path, *looks: str) -> float:
+        options = (f"--looks={each}" for each in looks)
+        return seconds_of(lambda: python(checkout, *isarac, "image", "plan.json", *options))
+
+    for name, timer in (("forming the map", forming_s), ("the whole command", command_s)):
+        timers = [partial(timer, release), partial(timer, ROOT), partial(timer, ROOT, "1")]
+        old_s, usual_s, single_s = medians(timers, rounds=3)
+        print(f"{name}: {usual_s:.1f} s over {old_s:.1f} s = {usual_s / old_s:.2f} (target: 0.5)")
+        print(f"  with --looks 1: {single_s:.1f} s, a ratio of {single_s / old_s:.2f}")
 
 
 def main() -> None:
