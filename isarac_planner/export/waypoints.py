@@ -40,8 +40,8 @@ class Mission:
 
     @property
     def is_from_origin(self) -> bool:
-        """Whether it takes off at the plan's origin, and not where some vehicle stands."""
-        return not self.waypoints[0].position_m[:2].any()
+        """Whether it takes off as planned, and not where some vehicle stands."""
+        return tuple(self.waypoints[0].position_m[:2]) == self.plan.assignment.world.takeoff_m
 
     @property
     def zones(self) -> list[Zone]:

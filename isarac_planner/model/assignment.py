@@ -13,6 +13,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.world import World
 from isarac_planner.scenario import _restating
+from isarac_planner.scenario.fleet import Space
 from isarac_planner.scenario.places import Area
 from isarac_planner.scenario.schema import NO_MARGINS, Margins, Scenario
 
@@ -209,12 +210,12 @@ class Assignment:
     def waived_margin_m(self, places_m: Array) -> Array:
         """The part of the default `terrain_margin_m` that is waived at places (..., 2) near home.
 
-        Heights count from the ground at the origin, so the model's error grows from 0 over a cell.
+        Heights count from the ground at home, so the model's error grows from 0 over a cell.
         """
         terrain = self.world.terrain
         if terrain is None or self.margins.terrain_m is not None:
             return np.zeros(places_m.shape[:-1])
-        away_m = np.hypot(places_m[..., 0], places_m[..., 1])
+        away_m = np.linalg.norm(places_m[..., :2] - self.world.takeoff_m, axis=-1)
         return _ERROR_PER_CELL * np.maximum(terrain.cell_m - away_m, 0)
 
     def floor_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
@@ -304,6 +305,11 @@ class Assignment:
         slowdown_mps = max(self.top_speed_mps - top_speed_mps, 0.0)
         return replace(self, margins=self.margins.slowed_by(slowdown_mps))
 
+    def _in_space(self, space: Space) -> "Assignment":
+        """The same for a member of a fleet, in another space."""
+        scenario = self.scenario._with_space(space)
+        return replace(self, scenario=scenario, world=replace(self.world, space=space))
+
     @cached_property
     def restated(self) -> Scenario:
         """The scenario that asks for this very pass. Files and other processes get it this way."""
@@ -332,6 +338,8 @@ class Assignment:
     def arrival_z_m(self) -> float:
         """The height over the take-off point at which the way home ends, and the landing begins."""
         uav = self.scenario.uav
+        if self.world.space and self.world.space.floor_z_m is not None:  # its start is far higher
+            return uav.min_altitude_m
         if self.world.terrain:
             return float(self.world.height_above_ground_m(np.array(uav.start_position_m)))
         return max(uav.start_position_m[2], uav.min_altitude_m)

@@ -53,10 +53,14 @@ def _best_coverage(scenario: Scenario, ground: Any) -> float:
 
 
 def _ground_to_image(scenario: Scenario) -> Any:
-    """A survey's area, less what earlier flights imaged and the scraps that it can do without."""
+    """A survey's area, less what earlier flights imaged and the scraps that it can do without.
+
+    For a member of a fleet, it is the ground that is asked of that member.
+    """
     survey = scenario.survey
     assert survey.area
-    area = survey.area.shape()
+    member = scenario.fleet.member
+    area = (member.ground if member else survey.area).shape()
     if survey.imaged is None:
         return area
     parts = shapely.get_parts(area.difference(survey.imaged.shape()))

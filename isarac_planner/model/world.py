@@ -14,10 +14,12 @@ from isarac_planner.model import geometry
 from isarac_planner.model._platform_track import PlatformTrack
 from isarac_planner.model.arrays import Array
 from isarac_planner.scenario import _zone_heights
+from isarac_planner.scenario.fleet import Space
 from isarac_planner.scenario.places import Site, User
 from isarac_planner.scenario.schema import Haps, Scenario
 
 if TYPE_CHECKING:
+    from isarac_planner.model._space import OwnSpace
     from isarac_planner.site._layers import Layer
     from isarac_planner.site.airspace import Airspace, Zone
     from isarac_planner.site.terrain import Terrain
@@ -41,12 +43,38 @@ class World:
     passed: frozenset[int] = frozenset()  # which of the keep-outs lie above or below the flight
     late_s: float = 0.0  # the pass begins this long after the platform is at its start angle
     reported: PlatformTrack | None = None  # of a flight, in place of the scenario's orbit
+    takeoff_m: tuple[float, float] = (0.0, 0.0)  # the origin, but for a member of a fleet
+    space: Space | None = None  # of such a member
+    inset_m: float = 0.0  # by which its pass keeps inside its cell, on top of the margin
 
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
         """The scenario's world. Asking again gives the same object, with its geometry built."""
         passed = _zone_heights.passed_keep_outs(scenario)
-        return _built_once(scenario.site, scenario.haps, scenario.link.users, passed)
+        shared = scenario.site, scenario.haps, scenario.link.users, passed
+        if (member := scenario.fleet.member) is None:
+            return _built_once(*shared)
+        from isarac_planner.model._space import overshoot_m  # Shapely is slow to import
+
+        inset_m = max(overshoot_m(scenario) - scenario.margins.position_m, 0.0)
+        home_m = scenario.fleet.home_m
+        return _built_once(*shared, takeoff_m=home_m, space=member.space, inset_m=inset_m)
+
+    @property
+    def home_m(self) -> Array:
+        """The planned take-off point, on the ground. Shape (3,)."""
+        if not any(self.takeoff_m):
+            return np.zeros(3)
+        return self.above_ground_m(np.array(self.takeoff_m), 0.0)
+
+    @cached_property
+    def own_space(self) -> "OwnSpace | None":
+        """The airspace that a fleet leaves to this aircraft; None outside a fleet."""
+        if self.space is None:
+            return None
+        from isarac_planner.model._space import OwnSpace
+
+        return OwnSpace(self.space, self.takeoff_m)
 
     @cached_property
     def terrain(self) -> "Terrain | None":
@@ -99,12 +127,26 @@ class World:
     def has_zones(self) -> bool:
         """Whether anything is barred at all heights."""
         site = self.site
-        return bool(site.keep_in or site.fence_radius_m or len(site.keep_out) > len(self.passed))
+        is_fenced = site.keep_in or site.fence_radius_m or self.space
+        return bool(is_fenced or len(site.keep_out) > len(self.passed))
 
     @property
     def zones(self) -> "list[Zone]":
-        """What is barred at all heights: `fence_zones`, and the vehicle's own circle about home."""
-        return self.airspace.zones if self.airspace else []
+        """What a whole sortie keeps to at all heights.
+        
+        That is `fence_zones`, the vehicle's own circle about home, and in a fleet its region.
+        """
+        return [*self._site_zones, *([self.own_space.region] if self.own_space else [])]
+
+    @cached_property
+    def _site_zones(self) -> "list[Zone]":
+        if not (radius_m := self.site.fence_radius_m):
+            return self.fence_zones
+        from isarac_planner.site.airspace import Zone
+
+        name = f"site.fence_radius_m (GF_MAX_HOR_DIST, {radius_m:g} m from home)"
+        circle = Zone(name, True, np.array([self.takeoff_m]), _LEAST_PX4_METRE_M * radius_m)
+        return [*self.fence_zones, circle]
 
     @cached_property
     def fence_zones(self) -> "list[Zone]":
@@ -118,16 +160,13 @@ class World:
 
     @cached_property
     def airspace(self) -> "Airspace | None":
-        """Where the aircraft may fly, or None if there is no zone."""
+        """Where the aircraft may fly its pass, or None if there is no zone."""
         if not self.has_zones:
             return None
-        from isarac_planner.site.airspace import Airspace, Zone  # Shapely is slow to import
+        from isarac_planner.site.airspace import Airspace  # Shapely is slow to import
 
-        zones = list(self.fence_zones)
-        if radius_m := self.site.fence_radius_m:
-            name = f"site.fence_radius_m (GF_MAX_HOR_DIST, {radius_m:g} m from home)"
-            zones.append(Zone(name, True, np.zeros((1, 2)), _LEAST_PX4_METRE_M * radius_m))
-        return Airspace(zones)
+        own = [self.own_space.pass_zone(self.inset_m)] if self.own_space else []
+        return Airspace([*self._site_zones, *own])
 
     @cached_property
     def _layers(self) -> "list[Layer]":

@@ -22,6 +22,10 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
     before = plan.user_scenario
     if tuple(origin) == before.site.origin:
         return plan
+    if before.fleet.member:
+        raise BadInputError(
+            f"{source}: would move one aircraft of a fleet, and not the others. {_ADVICE}"
+        )
     if before.site.terrain:
         raise BadInputError(
             f"{source}: differs from site.origin, to which the plan's terrain ties it. Leave it "

@@ -59,8 +59,12 @@ def route_refusal(path: Path) -> ZoneError | None:
 
 
 def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | None:
-    airspace = assignment.world.airspace
-    if airspace and (words := airspace.breach(np.zeros((1, 3)), margin_m)):
+    world = assignment.world
+    if not world.has_zones:
+        return None
+    from isarac_planner.site.airspace import breach  # Shapely is slow to import
+
+    if words := breach(world.zones, np.array([world.takeoff_m]), margin_m):
         advice = f"the take-off point is {words}, and must keep margins.position_m from every zone."
         advice += " Move site.origin, or the zone."
         if any(each.heights and each.heights.floor_m for each in assignment.world.site.keep_out):

@@ -29,6 +29,7 @@ class ImagedLeg:
 class Campaign:
     """A plan for each sortie, in order. A single pass is a campaign of one.
 
+    A fleet's sorties are in the order in which they start, and each plan names its `vehicle`.
     Ground is Shapely geometry in ENU metres.
     """
 
@@ -37,6 +38,10 @@ class Campaign:
 
     def sortie(self, number: int) -> Plan:
         """The plan of one sortie, counted from 1."""
+        if self.plans[0].vehicle:  # a member's own sorties need not begin with the first
+            numbered = [each for each in self.plans if each.assignment.sortie_number == number]
+            if numbered:
+                return numbered[0]
         if not 1 <= number <= len(self.plans):
             raise BadInputError(f"survey.sortie: is {number}, and the survey has {len(self.plans)}")
         return self.plans[number - 1]

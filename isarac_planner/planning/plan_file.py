@@ -66,6 +66,7 @@ def plan_to_json(plan: Plan) -> str:
     document: dict[str, Any] = {
         "format": PLAN_FORMAT,
         "version": PLAN_VERSION,
+        **({"vehicle": plan.vehicle, "start_s": plan.start_s} if plan.vehicle else {}),
         "scenario": assignment.restated.model_dump(mode="json"),
         "ground": "site.terrain" if assignment.world.terrain else "assumed flat",
         "sum_rate_bps": plan.sum_rate_bps,

@@ -86,16 +86,22 @@ def plan_campaign(
     constraints: Sequence[Constraint] = (),
     power_model: PowerModel | None = None,
 ) -> Campaign:
-    """Every sortie that the scenario needs: those of a survey, or its single pass.
+    """Every sortie that the scenario needs: those of a survey or a fleet, or a single pass.
 
     `progress` is called with the steps done and their total, which is 0 where it is not known. The
     other arguments are those of `plan`. Raises Infeasible, or SolverError.
     """
-    assignment = extended(Assignment.of(scenario), constraints, power_model)
-    if not margins or scenario.model == "paper":
-        assignment = assignment.without_margins()
+
+    def assign(job: Scenario) -> Assignment:
+        assignment = extended(Assignment.of(job), constraints, power_model)
+        return assignment if margins and job.model == "flight" else assignment.without_margins()
+
     try:
-        return _plan_campaign(assignment, deadline_s, progress)
+        if scenario.is_fleet:
+            from isarac_planner.planning.fleet._sharing import plan_fleet  # as slow as Shapely
+
+            return plan_fleet(scenario, assign, deadline_s, progress)
+        return _plan_campaign(assign(scenario), deadline_s, progress)
     except Infeasible as refusal:
         raise _with_lid_advice(_with_aircraft_advice(refusal, scenario.uav), scenario) from None
 
@@ -106,7 +112,13 @@ def _plan_campaign(
     _battery.require_battery(assignment)
     _refuse_hopeless(assignment)
     _site_checks.refuse_unfit_site(assignment)
-    if assignment.is_survey:
+    if assignment.scenario.fleet.member:
+        from isarac_planner.planning.survey._best_effort import best_effort
+
+        first = best_effort(assignment, deadline_s).plans[0]  # the others have plans of their own
+        numbered = replace(first.assignment, sortie_number=assignment.sortie_number)
+        sorties: tuple[Plan, ...] = (replace(first, path=first.path.under(numbered)),)
+    elif assignment.is_survey:
         # Shapely is slow to import, and a single pass does without it.
         from isarac_planner.planning.survey._attempts import plan_sorties
 

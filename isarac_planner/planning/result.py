@@ -36,6 +36,10 @@ class SurveyFigures:
     lawnmower_energy_j: float | None = None  # of the best north-south or east-west one, if any
     cells: int = 1  # each has a heading of its own, and `bearing_deg` is that of the largest
     is_cut_short: bool = False  # the deadline ended the search
+    # These are a fleet's alone.
+    vehicles: int | None = None  # how many of them fly
+    duration_s: float | None = None  # from the first take-off to the last landing
+    least_separation_m: float | None = None  # between their spaces; None if one flies alone
 
     @property
     def saving(self) -> float | None:
@@ -73,6 +77,18 @@ class Plan:
     def scenario(self) -> Scenario:
         """The scenario with the planner's choices written in, such as a survey's duration."""
         return self.assignment.restated
+
+    @property
+    def vehicle(self) -> str | None:
+        """The name of the fleet's vehicle that flies it; None outside a fleet."""
+        member = self.user_scenario.fleet.member
+        return member.name if member else None
+
+    @property
+    def start_s(self) -> float:
+        """When its pass begins on a fleet's campaign clock; 0 outside a fleet."""
+        member = self.user_scenario.fleet.member
+        return member.start_s if member else 0.0
 
     @property
     def start(self) -> Start:

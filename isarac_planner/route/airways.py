@@ -1,5 +1,6 @@
 """The ways to and from the pass, over the ground and round the site's zones and the vehicle's."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:  # Shapely is slow to import, and a site without zones does wi
     from isarac_planner.site import routing
     from isarac_planner.site.airspace import Zone
 
+_STRAIGHT_UP_M = 1.0  # a shorter way needs no height of its own
+
 
 class Airways:
     """Where a sortie may fly outside its pass. Positions are ENU, in the plan's frame."""
@@ -27,14 +30,15 @@ class Airways:
         zones: "Sequence[Zone]" = (),
         return_route: ReturnRoute | None = None,
     ) -> None:
-        """`home_m` is the take-off point, by default the origin. `zones` add to the scenario's.
+        """`home_m` is the take-off point, by default as planned. `zones` add to the scenario's.
 
         Without `return_route`, PX4's Return is taken to go home.
         """
         self.assignment = Assignment.of(scenario)
-        self.home_m = np.zeros(3) if home_m is None else home_m
+        self.home_m = self.assignment.world.home_m if home_m is None else home_m
         self.return_route = return_route or ReturnRoute(self.home_m)
         self.zones = [*self.assignment.world.zones, *zones]
+        self._space = self.assignment.world.own_space
         self._roomy: routing.Router | None = None  # keeps the position margin
         self._bare: routing.Router | None = None
         if self.zones:
@@ -52,8 +56,16 @@ class Airways:
     def corners_m(self, from_m: Array, to_m: Array) -> Array:
         """The corners after `from_m`. Their z changes evenly, or as the terrain requires.
 
-        Where there is no way, it is the straight line, which the checks then refuse.
+        Where there is no way, it is the straight line, which the checks then refuse. An aircraft
+        that passes over others of its fleet climbs to its own height first, and descends last.
         """
+        z_m = self._space.transit_z_m if self._space else None
+        if z_m is None or math.dist(from_m[:2], to_m[:2]) < _STRAIGHT_UP_M:
+            return self._direct_corners_m(from_m, to_m)
+        above_m = np.r_[from_m[:2], z_m]
+        return np.vstack([above_m, self._direct_corners_m(above_m, np.r_[to_m[:2], z_m]), to_m])
+
+    def _direct_corners_m(self, from_m: Array, to_m: Array) -> Array:
         way_m = self._roomy.route_m(from_m, to_m) if self._roomy else None
         if self.assignment.world.terrain:
             way_m = np.array([from_m[:2], to_m[:2]]) if way_m is None else way_m
@@ -85,7 +97,8 @@ class Airways:
         from isarac_planner.site.airspace import breach
 
         words = breach(self.zones, points_m, margin_m - 1e-3)
-        return words or self.assignment.world._layer_breach(points_m)
+        words = words or self.assignment.world._layer_breach(points_m)
+        return words or (self._space.breach(points_m) if self._space else None)
 
     def can_return_straight(self, from_m: Array) -> bool:
         """PX4's Return flies straight to its destination, whatever is in the way."""

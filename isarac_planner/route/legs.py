@@ -34,7 +34,9 @@ def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
     """The corners from straight above `from_m` to the run-in point, both included."""
     point_m = run_up_point_m(airways.assignment, entry)
     above_m = airways.above_m(from_m, point_m[2])
-    return np.vstack([above_m, airways.corners_m(above_m, point_m)])
+    corners_m = airways.corners_m(above_m, point_m)
+    is_climbing_on = len(corners_m) > 1 and (corners_m[0, :2] == above_m[:2]).all()
+    return corners_m if is_climbing_on else np.vstack([above_m, corners_m])
 
 
 def corners_home_m(airways: Airways, from_m: Array) -> Array:

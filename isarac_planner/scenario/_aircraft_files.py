@@ -16,7 +16,7 @@ KEY = "uav.aircraft"
 MAX_BYTES = 200_000
 
 
-def file_of(value: Any, source: str, folders: list[Path]) -> Path | None:
+def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Path | None:
     """The file that a value of `uav.aircraft` names, if it names one. Ours need only their stem."""
     if isinstance(value, dict) and value.keys() == {"file"}:
         value = value["file"]
@@ -31,7 +31,7 @@ def file_of(value: Any, source: str, folders: list[Path]) -> Path | None:
         found = None
     if found is None:
         raise BadInputError(
-            f"{source}: {KEY}: {name[:200]!r} is not a file in {folders[0].absolute()}, nor one "
+            f"{source}: {key}: {name[:200]!r} is not a file in {folders[0].absolute()}, nor one "
             f"of the shipped aircraft: {', '.join(shipped)}"
         )
     return found

@@ -39,7 +39,7 @@ def passed_keep_outs(scenario: Scenario) -> frozenset[int]:
     if not has_heights(scenario.site):
         return frozenset()
     uav = scenario.uav
-    job = _Job(scenario.site, scenario.survey.area, uav.start_position_m[:2])
+    job = _Job.of(scenario)
     lowest_m = min(uav.min_altitude_m, uav.start_position_m[2] - _ground_z_m(job)[1])
     return _passed(job, lowest_m, uav.max_altitude_m)
 
@@ -48,7 +48,7 @@ def lowest_lid(scenario: Scenario) -> Lid | None:
     """The lowest ceiling under `uav.max_altitude_m`, or floor of a zone that is in the way."""
     uav = scenario.uav
     site = scenario.site
-    job = _Job(site, scenario.survey.area, uav.start_position_m[:2])
+    job = _Job.of(scenario)
     _, highest_m = _ground_z_m(job)
     lids = [Lid(each.floor.over_ground_m(highest_m), each.name) for each in ceilings(site)]
     least_m = uav.min_altitude_m + 2 * scenario.margins.position_m + _LEAST_BAND_M
@@ -112,12 +112,19 @@ class _Job(NamedTuple):
     site: Site
     area: Area | None
     start_m: tuple[float, float]
+    homes_m: tuple[tuple[float, float], ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "_Job":
+        homes_m = tuple(each.home_m for each in scenario.fleet.vehicles) or ((0.0, 0.0),)
+        start_m = homes_m[0] if scenario.is_fleet else scenario.uav.start_position_m[:2]
+        return cls(scenario.site, scenario.survey.area, start_m, homes_m)
 
     @property
     def places(self) -> Any:
         import shapely
 
-        ends = shapely.multipoints([(0, 0), self.start_m])
+        ends = shapely.multipoints([*self.homes_m, self.start_m])
         return ends.union(self.area.shape()) if self.area else ends
 
 
@@ -127,7 +134,7 @@ def _passed(job: _Job, lowest_m: float, highest_m: float) -> frozenset[int]:
     passed = set()
     for index, outline in enumerate(job.site.keep_out):
         if outline.heights and (layer := keep_out_layer(job.site, index)).zone:
-            holds_home = layer.zone.clearance_m(np.zeros((1, 2)))[0] < 0
+            holds_home = layer.zone.clearance_m(np.array(job.homes_m)).min() < 0
             is_below = layer.ceiling.over_ground_m(lowest_z_m) < (0 if holds_home else lowest_m)
             if is_below or layer.floor.over_ground_m(highest_z_m) >= highest_m:
                 passed.add(index)

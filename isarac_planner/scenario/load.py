@@ -16,7 +16,8 @@ from isarac_planner._migrations import migrate
 from isarac_planner.files import BadInputError, read_stamped_json, read_text
 from isarac_planner.scenario import _aircraft_files, _zone_heights
 from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.places import Area, User
+from isarac_planner.scenario.fleet import FleetVehicle
+from isarac_planner.scenario.places import Area, User, _listed
 from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
@@ -90,6 +91,7 @@ def parse_scenario(
             value = {part: value}
         data = _merged(data, value)
     data = _without_stale_findings(data, overrides)
+    data = _with_fleet_read(data, source, folders)
     version = data.get("version")
     if isinstance(version, int) and version > SCENARIO_VERSION:
         raise BadInputError(
@@ -162,6 +164,21 @@ def _with_aircraft_read(
     if is_replaced and aircraft:
         uav = _aircraft_files.without_own_aircraft(uav, aircraft)
     return data | {"uav": uav | {"aircraft": aircraft}}, overrides
+
+
+def _with_fleet_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    """The data, with the keys of each vehicle's aircraft in place of its file's name."""
+    fleet = data.get("fleet")
+    if not isinstance(fleet, dict) or not isinstance(listed := _listed(fleet.get("vehicles")), list):
+        return data
+    vehicles = []
+    for index, vehicle in enumerate(listed):
+        named = vehicle.get("aircraft") if isinstance(vehicle, dict) else None
+        key = f"fleet.vehicles[{index}].aircraft"
+        if file := _aircraft_files.file_of(named, source, folders, key):
+            vehicle = vehicle | {"aircraft": load_aircraft(file).model_dump()}
+        vehicles.append(vehicle)
+    return data | {"fleet": fleet | {"vehicles": vehicles}}
 
 
 def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
@@ -282,13 +299,11 @@ def _nearest_key(key: str, top: type[BaseModel]) -> str:
 
     # The keys within an entry of a list, or within the area, are not among the dotted ones.
     entry = key.rpartition(".")[0]
-    inner = (
-        User
-        if entry.startswith("link.users[")
-        else Area
-        if "[" in entry or entry == "survey.area"
-        else None
-    )
-    if key.startswith(prefix := f"{_aircraft_files.KEY}."):
-        return max(scenario_keys(AircraftFile, prefix), key=likeness)
+    inner: type[BaseModel] | None = Area if "[" in entry or entry == "survey.area" else None
+    if entry.startswith("link.users["):
+        inner = User
+    elif entry.startswith("fleet.vehicles["):
+        inner = FleetVehicle
+    if aircraft := re.match(r"(uav|fleet\.vehicles\[\d+])\.aircraft\.", key):
+        return max(scenario_keys(AircraftFile, aircraft[0]), key=likeness)
     return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(top), key=likeness)

@@ -23,6 +23,7 @@ from isarac_planner.scenario.fields import (
     Vector2,
     Vector3,
 )
+from isarac_planner.scenario.fleet import Fleet, Space
 from isarac_planner.scenario.places import Scene, Site, Survey, Users
 
 SCENARIO_VERSION = 1
@@ -141,7 +142,9 @@ class Uav(Section):
     payload_kg: Annotated[Number, Field(ge=0, le=200)] = 0.0
     """The load that the aircraft carries on top of its own mass, such as the radar's receiver."""
     start_position_m: Vector3 = (0.0, 0.0, 30.0)
-    """Where the pass begins, as [east, north, up]. Up counts from the ground at the origin."""
+    """Where the pass begins, as [east, north, up]. Up counts from the ground at the origin. In a
+    fleet, the planner chooses each start, at this height above the ground.
+    """
     start_velocity_mps: Vector3 = (5.0, 0.0, 0.0)
     """The velocity over the ground as the pass begins, as [east, north, up]. The pass begins in
     motion. Leave it out to let a survey choose its first heading.
@@ -249,8 +252,8 @@ class Haps(Section):
     max_power_w: Positive = 55.0
     """The greatest transmit power in any slot (limit C8)."""
     energy_j: Positive = 1500.0
-    """The energy that the platform may transmit in one pass (limit C9). The default suits a pass of
-    30 s, so raise it for a survey.
+    """The energy that the platform may transmit in one pass (limit C9), or for a fleet in the whole
+    campaign. The default suits a pass of 30 s, so raise it for a survey.
     """
     command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
     """How long the platform's transmitter takes to act on a command. The planner sends each command
@@ -488,10 +491,16 @@ class Scenario(Section):
     site: Site = Site()
     survey: Survey = Survey()
     scene: Scene = Scene()
+    fleet: Fleet = Fleet()
 
     @property
     def is_survey(self) -> bool:
         return self.survey.area is not None
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether it is the job of a whole fleet, and not that of one aircraft or one member."""
+        return bool(self.fleet.vehicles) and self.fleet.member is None
 
     @property
     def has_zones(self) -> bool:
@@ -515,6 +524,12 @@ class Scenario(Section):
         site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
         uav = self.uav.model_copy(update={"max_altitude_m": height_m})
         return self.model_copy(update={"site": site, "uav": uav})
+
+    def _with_space(self, space: Space) -> "Scenario":
+        """The scenario of a fleet's member, in another space."""
+        assert self.fleet.member
+        member = self.fleet.member.model_copy(update={"space": space})
+        return self.model_copy(update={"fleet": self.fleet.model_copy(update={"member": member})})
 
     @model_validator(mode="after")
     def _aircraft_at_its_site(self) -> Self:
@@ -570,6 +585,14 @@ class Scenario(Section):
                 f"radar.elevation_beamwidth_deg ({2 * half_deg:g}) about radar.look_angle_deg "
                 f"({look_deg:g}) must stay between straight down and the horizon"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _fleet_shares_a_survey(self) -> Self:
+        if self.fleet.vehicles and not self.is_survey:
+            raise ValueError("fleet.vehicles share an area, and survey.area is not set")
+        if self.is_fleet:  # a member's margins may have been restated
+            self.fleet._refuse_close_homes(self.margins.position_m)
         return self
 
     @model_validator(mode="after")

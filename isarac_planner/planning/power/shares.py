@@ -21,22 +21,28 @@ def _share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
     Raises Infeasible.
     """
     scenario = path.assignment.scenario
-    if not (users := path.assignment.world.users):
+    if not path.assignment.world.users:
         return path, power_w
-    least_bps = np.array([user.min_rate_bps for user in users])
-    # In flight the power moves between slots, and the margin on energy leaves room for that.
-    wanted_bps = least_bps * (1 + 1e-6 + path.assignment.margins.energy_fraction / 2)
     for round_ in range(_ROUNDS):
         if round_:
             power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
-        snr = path.user_snr_per_w * power_w[:, None]
-        alone_bps = link._capacity_bps(scenario, snr).mean(axis=0)
-        needs = wanted_bps / np.maximum(alone_bps, 1e-300)
+        needs = _needs(path, power_w)
         path = path.under(replace(path.assignment, shares=tuple(_shares(needs).tolist())))
     if needs.sum() > 1:
         _refuse_hidden_user(path, int(needs.argmax()))
         raise _refusal(scenario, needs)
     return path, power_w
+
+
+def _needs(path: Path, power_w: Array) -> Array:
+    """The share of each slot that each user's least rate takes, at that power."""
+    assignment = path.assignment
+    least_bps = np.array([user.min_rate_bps for user in assignment.world.users])
+    # In flight the power moves between slots, and the margin on energy leaves room for that.
+    wanted_bps = least_bps * (1 + 1e-6 + assignment.margins.energy_fraction / 2)
+    snr = path.user_snr_per_w * power_w[:, None]
+    alone_bps = link._capacity_bps(assignment.scenario, snr).mean(axis=0)
+    return wanted_bps / np.maximum(alone_bps, 1e-300)
 
 
 def _shares(needs: Array) -> Array:

@@ -18,11 +18,12 @@ _SEARCH_STEP_S = 0.5  # between samples of a route while tours are compared
 
 
 class Overhead:
-    """The take-off point is taken to be the origin."""
+    """The take-off point is taken to be as planned."""
 
     def __init__(self, assignment: Assignment) -> None:
         self._assignment = assignment
         self._airways = Airways(assignment.restated)
+        self.home_m = complex(*assignment.world.takeoff_m)
         start = assignment.start
         heading_rad = float(geometry.course_rad(start.velocity_mps))
         entry = Setpoint(start.position_m, start.velocity_mps, np.zeros(3), heading_rad, 0.0)

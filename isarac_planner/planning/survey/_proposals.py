@@ -131,7 +131,8 @@ class _Search:
         tasks = tuple(strips.tasks())
         if tasks not in self._routes:
             start_m = complex(*self._trials.assignment.start.position_m[:2])
-            self._routes[tasks] = route_of(strips, start_m) or tasks
+            home_m = complex(*self._trials.assignment.world.takeoff_m)
+            self._routes[tasks] = route_of(strips, start_m, home_m) or tasks
         return self._routes[tasks]
 
     def _refine(self) -> None:

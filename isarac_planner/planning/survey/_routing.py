@@ -8,7 +8,7 @@ _ITERATIONS = 500  # the beam search then changes the route, so it need not be t
 _MOST_TASKS = 400  # the matrix grows with their square
 
 
-def route_of(strips: Strips, start_m: complex) -> tuple[Task, ...]:
+def route_of(strips: Strips, start_m: complex, home_m: complex = 0j) -> tuple[Task, ...]:
     """The tasks in the order with the least way between them, from a start and on to home.
 
     Each may be flown in either direction. It is empty if there are too many.
@@ -21,7 +21,7 @@ def route_of(strips: Strips, start_m: complex) -> tuple[Task, ...]:
         return ()
     ends_m = np.array([strips.ends_m(task) for task in tasks])
     # Stop 0 is the start and home. Stops 2n + 1 and 2n + 2 are task n, forwards and backwards.
-    entries_m = np.r_[0, ends_m.ravel()]
+    entries_m = np.r_[home_m, ends_m.ravel()]
     exits_m = np.r_[start_m, ends_m[:, ::-1].ravel()]
     distances_m = abs(exits_m[:, None] - entries_m).round().astype(int)
     np.fill_diagonal(distances_m, 0)

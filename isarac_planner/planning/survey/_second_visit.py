@@ -16,8 +16,10 @@ from isarac_planner.planning._battery import DEFAULT_BATTERY_J
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.survey._attempts import plan_sorties
+from isarac_planner.planning.survey._best_effort import best_effort
 from isarac_planner.scenario import MAX_SLOTS, parse_scenario
 from isarac_planner.scenario._area_files import area_keys
+from isarac_planner.scenario.fleet import Space
 
 _MIN_COVERAGE = 0.9  # of the missed ground, since most of it is better than none
 _JERK_SHARE = 0.95
@@ -31,6 +33,7 @@ class Missed:
     ground: Any
     pass_j: float  # of the whole pass as it stands
     charge: float | None
+    space: Space | None = None  # a wider one, which a fleet grants with the ground of a drop-out
 
 
 def with_second_visit(
@@ -42,10 +45,15 @@ def with_second_visit(
     """
     began_s = time.monotonic()
     rest = _steadied(previous.path.after(slot - previous.start.slot))
+    if missed.space:
+        rest = rest.under(rest.assignment._in_space(missed.space))
     try:
         assignment = _visit_assignment(rest, missed, haps_energy_j)
         search_s = deadline_s and _SEARCH_SHARE * deadline_s
-        visit = plan_sorties(assignment, search_s, lambda *_: None).plans[0].path
+        if assignment.scenario.fleet.member:
+            visit = best_effort(assignment, search_s).plans[0].path
+        else:
+            visit = plan_sorties(assignment, search_s, lambda *_: None).plans[0].path
     except Infeasible as refusal:
         raise _left_for_later(refusal.limit) from None
     joined = Candidate.judge(_joined(rest, visit, haps_energy_j), in_flight=True)
@@ -108,6 +116,8 @@ def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assig
         "haps.start_angle_deg": math.degrees(math.atan2(nadir_m[1], nadir_m[0])),
         "haps.energy_j": spare_j,
     }
+    if scenario.fleet.member:
+        overrides["fleet.member.ground"] = overrides.pop("survey.area")
     visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))
     aircraft = replace(visit.aircraft, power_model=ours.aircraft.power_model)
     yaw_rad = float(rest.yaw_rad[-1]) if ours.looks_either_way else None

@@ -183,12 +183,13 @@ class Sequencer:
         """About the overhead of a sortie that ends with each leg."""
         tour = self._tour
         height_m = float(round(tour.strips.height_m))
+        home_m = tour.overhead.home_m
         near_j, far_j = (
-            tour.overhead.after_j(dubins.Pose(complex(away_m), 0.0), 0.0, height_m)
+            tour.overhead.after_j(dubins.Pose(home_m + away_m, 0.0), 0.0, height_m)
             for away_m in (0.0, _FAR_M)
         )
         per_m_j = (far_j - tour.overhead.least_j) / _FAR_M
-        away_m = np.abs([leg.exit.point_m for leg in self._legs])
+        away_m = np.abs([leg.exit.point_m - home_m for leg in self._legs])
         return np.maximum(near_j, far_j + per_m_j * (away_m - _FAR_M))
 
     def _waiting_circles(self) -> Array:

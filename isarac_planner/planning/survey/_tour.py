@@ -335,7 +335,8 @@ class Tour:
         Tracing the way home takes longer than all else in a move.
         """
         last = move.leg.exit
-        rough_j = self.overhead.least_j + abs(last.point_m) * self.profile.least_j_per_m
+        away_m = abs(last.point_m - self.overhead.home_m)
+        rough_j = self.overhead.least_j + away_m * self.profile.least_j_per_m
         if pass_j + _ROUGHNESS * rough_j < self.usable_j:
             return self.overhead.least_j
         return self.overhead.after_j(last, self.profile.turn_mps, self.strips.height_m)

@@ -1,0 +1,1 @@
+"""Several aircraft under one platform: their spaces, their ground, their times and their power."""

@@ -1,0 +1,217 @@
+"""One vehicle's sorties within its space, each planned for where the platform then is."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from isarac_planner.errors import PlanningError, ZoneError
+from isarac_planner.model import coverage
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.world import World
+from isarac_planner.planning._site_checks import start_refusal
+from isarac_planner.planning.fleet._crew import Flyer
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.survey._attempts import _has_room, plan_sorties
+from isarac_planner.planning.survey._best_effort import best_effort
+from isarac_planner.planning.survey._second_visit import Missed, with_second_visit
+from isarac_planner.route import _energy, legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.scenario import Scenario, parse_scenario
+from isarac_planner.scenario._area_files import area_keys
+from isarac_planner.scenario.fleet import Space
+
+_START_ROOMS = 3.0, 1.5, 0.5  # turn radii that a start keeps from the zones; the roomiest first
+_HEADINGS = 8
+_LEAST_PIECE_M2 = 20.0  # less ground is not worth a leg
+_SLIVER_M = 0.5
+_WIDER_M = 1.0  # round ground that is left, so that the new legs meet the old
+_ROUGHNESS_M = 0.25
+_MOST_REPLANS = 6  # later sorties wait for the platform instead, since each replan takes a search
+_WORTH_WAITING_S = 15.0
+
+Assign = Callable[[Scenario], Assignment]  # adds what the caller of the planner asked for
+
+
+@dataclass(frozen=True, eq=False)
+class Sortie:
+    """A member's plan, with its times on the campaign's clock."""
+
+    plan: Plan
+
+    @cached_property
+    def _route(self) -> Track:
+        return legs.whole_route(Airways(self.plan.scenario), Track.of(self.plan))
+
+    @property
+    def lead_s(self) -> float:
+        """From its take-off until its pass."""
+        return _energy._TAKEOFF_S - self._route.start_s
+
+    @property
+    def takeoff_s(self) -> float:
+        return self.plan.start_s - self.lead_s
+
+    @property
+    def landing_s(self) -> float:
+        return self.takeoff_s + _energy.sortie_s(self.plan.assignment, self._route)
+
+    @cached_property
+    def ground(self) -> Any:
+        """What it images."""
+        return coverage.imaged_ground(self.plan.path, self.plan.power_w)
+
+
+def worth_imaging(ground: Any) -> Any:
+    """That ground without its slivers and scraps, and a little wider; it may be empty."""
+    solid = ground.buffer(-_SLIVER_M / 2, join_style="mitre")
+    pieces = shapely.get_parts(solid.buffer(_SLIVER_M / 2 + _WIDER_M, join_style="mitre"))
+    return shapely.union_all(pieces[shapely.area(pieces) >= _LEAST_PIECE_M2]).simplify(_ROUGHNESS_M)
+
+
+def fly_share(
+    flyer: Flyer, space: Space, ground: Any, assign: Assign, after: Sortie | None = None
+) -> list[Sortie]:
+    """The sorties that image what they can of the ground. Raises PlanningError if none can fly.
+
+    They begin the campaign, or follow `after` and a swap of the battery.
+    """
+    sorties: list[Sortie] = []
+    drafts: list[Plan] = []
+    while True:
+        start_s = _ready_s(after) if after else 0.0
+        if drafts and _is_worth_waiting(drafts[0], start_s, len(sorties)):
+            plan = _at_next_window(drafts.pop(0), start_s, ground)
+        else:
+            assignment = _started(flyer, space, ground, start_s, assign)
+            try:
+                plan, *drafts = best_effort(assignment, None).plans
+            except PlanningError:
+                if not drafts:
+                    raise
+                plan = _at_next_window(drafts.pop(0), start_s, ground)
+        while after and (early_s := _free_s(after) - Sortie(plan).takeoff_s) > 0:
+            plan = _at_next_window(plan, plan.start_s + early_s, ground)
+        sorties.append(after := Sortie(plan))
+        ground = worth_imaging(ground.difference(after.ground))
+        if not drafts or ground.is_empty:
+            return sorties
+
+
+def fly_alone(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
+    """As `fly_share`, but by the full search, which reaches the coverage or raises Infeasible."""
+    first, *drafts = plan_sorties(_started(flyer, space, ground, 0.0, assign), None, lambda *_: None).plans
+    sorties = [Sortie(first)]
+    for draft in drafts:
+        ground = worth_imaging(ground.difference(sorties[-1].ground)) or ground
+        sorties.append(Sortie(_at_next_window(draft, _ready_s(sorties[-1]), ground)))
+    return sorties
+
+
+def lengthened(sortie: Sortie, ground: Any) -> Sortie:
+    """The sortie with further legs, for what it can see of that ground. Raises PlanningError."""
+    plan = sortie.plan
+    missed = Missed(ground, float(plan.path.uav_energy_j.sum()), None)
+    longer = with_second_visit(plan, 0, missed, plan.start.haps_energy_j, None)
+    whole = replace(longer.assignment, uav_energy_j=longer.start.uav_energy_j).from_the_beginning()
+    return Sortie(replace(plan, path=longer.path.under(whole), power_w=longer.power_w))
+
+
+def _free_s(before: Sortie) -> float:
+    """When the vehicle can take off again."""
+    return before.landing_s + before.plan.user_scenario.fleet.swap_s
+
+
+def _ready_s(before: Sortie) -> float:
+    """When its next pass can begin, in whole slots. Every sortie of a vehicle has one start."""
+    slot_s = before.plan.path.slot_s
+    return slot_s * math.ceil((_free_s(before) + before.lead_s) / slot_s)
+
+
+def _wait_s(draft: Plan, start_s: float) -> float:
+    """How long after that time the platform is next where a draft has it."""
+    period_s = draft.assignment.world.orbit_period_s
+    return (draft.start_s - start_s) % period_s if period_s else 0.0
+
+
+def _is_worth_waiting(draft: Plan, start_s: float, flown: int) -> bool:
+    return flown >= _MOST_REPLANS or _wait_s(draft, start_s) <= _WORTH_WAITING_S
+
+
+def _at_next_window(draft: Plan, start_s: float, ground: Any) -> Plan:
+    """A draft, begun in the first slot from that time on with the platform where it has it."""
+    slot_s = draft.path.slot_s
+    start_s = slot_s * math.ceil((start_s + _wait_s(draft, start_s)) / slot_s - 1e-9)
+    before = draft.user_scenario
+    overrides = _platform_keys(before, start_s - draft.start_s)
+    overrides |= {"fleet.member.start_s": start_s, "fleet.member.ground": area_keys([ground])}
+    scenario = parse_scenario(before.model_dump(), "the fleet", overrides)
+    assignment = replace(draft.assignment, scenario=scenario, world=World.of(scenario))
+    return replace(draft, path=draft.path.under(assignment))
+
+
+def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:
+    """The overrides for the same orbit, with its start that much later."""
+    haps = scenario.haps
+    turn_rad = haps.speed_mps * delay_s / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
+    return {
+        "haps.start_angle_deg": round((haps.start_angle_deg + math.degrees(turn_rad)) % 360, 6),
+        "haps.epoch_utc": haps.epoch_utc and haps.epoch_utc + timedelta(seconds=delay_s),
+    }
+
+
+def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: Assign) -> Assignment:
+    """The member's assignment, from a start in its cell that has room. Raises ZoneError."""
+    scenario = flyer.assignment.scenario
+    member = {"name": flyer.name, "start_s": start_s, "space": space.model_dump()}
+    overrides = _platform_keys(scenario, start_s) if start_s else {}
+    overrides |= {
+        "fleet.member": member | {"ground": area_keys([ground])},
+        "survey.free_heading": False,
+        "uav.max_altitude_m": min(scenario.uav.max_altitude_m, space.top_z_m or math.inf),
+    }
+    data = parse_scenario(scenario.model_dump(), f"the vehicle {flyer.name!r}", overrides)
+    refusal = ZoneError.of(f"the space of {flyer.name!r} has no room to start and to turn in.")
+    for keys in _starts(flyer, assign(data), ground):
+        uav = data.uav.model_copy(update=keys)
+        assignment = assign(data.model_copy(update={"uav": uav}))
+        if cause := start_refusal(assignment):
+            refusal = cause
+        elif _has_room(assignment, turns=[1, -1]):
+            return assignment
+    raise refusal
+
+
+def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[dict[str, Any]]:
+    """Values of `uav` for starts near the home, heading for the ground first."""
+    world = assignment.world
+    assert world.airspace and world.own_space
+    uav = assignment.scenario.uav
+    speed_mps = max(math.hypot(*uav.start_velocity_mps[:2]), assignment.least_speed_mps)
+    lowest_m, highest_m = assignment.height_band_m
+    is_from_above = world.own_space.transit_z_m is not None
+    height_m = flyer.height_m if is_from_above else uav.start_position_m[2]
+    starts = []
+    for radii in _START_ROOMS:
+        free = world.airspace.free(assignment.margins.position_m + radii * flyer.radius_m)
+        if free.is_empty:
+            continue
+        near = shapely.Point(flyer.home_m)
+        if is_from_above:  # its cell may reach far to the side of its ground
+            near = shapely.shortest_line(ground, near).interpolate(0)
+        place_m = shapely.get_coordinates(shapely.shortest_line(free, near))[0].round(2)
+        position_m = world.above_ground_m(place_m, min(max(height_m, lowest_m + 0.1), highest_m - 0.1))
+        towards_rad = cmath.phase(complex(*(np.array(ground.centroid.coords[0]) - place_m)))
+        for step in sorted(range(1 - _HEADINGS // 2, 1 + _HEADINGS // 2), key=abs):
+            velocity_mps = cmath.rect(speed_mps, towards_rad + step * math.tau / _HEADINGS)
+            first_mps = round(velocity_mps.real, 3), round(velocity_mps.imag, 3), 0.0
+            start_m = tuple(position_m.round(2).tolist())
+            starts.append({"start_position_m": start_m, "start_velocity_mps": first_mps})
+    return starts

@@ -1,0 +1,272 @@
+"""Plans a fleet: tries the likeliest ways to share the area, and keeps the one that ends first."""
+
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import shapely
+
+from isarac_planner.errors import Infeasible, PlanningError, ZoneError
+from isarac_planner.files import BadInputError
+from isarac_planner.model import coverage
+from isarac_planner.planning import _battery, _site_checks
+from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.diagnosis import _refuse_hopeless
+from isarac_planner.planning.fleet import _member, _recipes
+from isarac_planner.planning.fleet._crew import Flyer, alone
+from isarac_planner.planning.fleet._layout import Divider, Lot, Recipe
+from isarac_planner.planning.fleet._member import Assign, Sortie
+from isarac_planner.planning.fleet._schedule import under_one_schedule
+from isarac_planner.planning.result import Plan, SurveyFigures
+from isarac_planner.scenario import Scenario
+from isarac_planner.scenario.fleet import Space
+
+_SHARES_PLANNED = 18  # in all the tries together, since each takes a search
+_LEAST_TRIES = 2
+_MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
+_NEGLIGIBLE_SHARE = 5e-4  # of the area, that is not worth further legs
+_DAMPING = 0.7  # of the correction to an aircraft's pace
+_MOST_VISITS = 3  # for what was missed, by each aircraft
+
+
+@dataclass(eq=False)
+class _Part:
+    """One vehicle's space and sorties."""
+
+    flyer: Flyer
+    space: Space
+    sorties: list[Sortie]
+
+    @property
+    def landing_s(self) -> float:
+        return self.sorties[-1].landing_s
+
+
+@dataclass(frozen=True, eq=False)
+class _Try:
+    """A recipe, as it was planned."""
+
+    recipe: Recipe
+    parts: list[_Part]
+    scenario: Scenario
+
+    @property
+    def sorties(self) -> list[Sortie]:
+        return [sortie for part in self.parts for sortie in part.sorties]
+
+    @cached_property
+    def ground(self) -> Any:
+        return shapely.union_all([each.ground for each in self.sorties])
+
+    @cached_property
+    def coverage(self) -> float:
+        return coverage._best_coverage(self.scenario, self.ground)
+
+    @property
+    def duration_s(self) -> float:
+        landing_s = max(each.landing_s for each in self.sorties)
+        return landing_s - min(each.takeoff_s for each in self.sorties)
+
+    @property
+    def cost(self) -> tuple[bool, float]:
+        """Lower is better. One that reaches the coverage beats any that does not."""
+        is_short = self.coverage < self.scenario.survey.min_coverage
+        return is_short, self.duration_s * (1 + _MISSED_WEIGHT * (1 - self.coverage))
+
+
+def plan_fleet(
+    scenario: Scenario,
+    assign: Assign,
+    deadline_s: float | None,
+    progress: Callable[[int, int], None],
+) -> Campaign:
+    """Every sortie of a fleet, under one schedule of power. Raises Infeasible."""
+    began_s = time.monotonic()
+    ground = coverage._ground_to_image(scenario)
+    if ground.is_empty:
+        raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
+    flyers = {each.name: each for each in _flyers(scenario, assign, ground)}
+    until_s = math.inf if deadline_s is None else began_s + deadline_s
+    search = _Search(scenario, Divider(scenario, ground), assign, until_s)
+    best = search.best(flyers, progress)
+    in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
+    plans = under_one_schedule([_numbered(it.plan, at) for at, it in enumerate(in_order, start=1)])
+    figures = replace(_figures(best, Campaign(tuple(plans))), is_cut_short=search.has_run_late)
+    spent_s = time.monotonic() - began_s
+    return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
+
+
+def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
+    """Each vehicle, once its aircraft and its home have been checked. Raises Infeasible."""
+    for vehicle in scenario.fleet.vehicles:
+        assignment = assign(alone(scenario, vehicle))
+        world = replace(assignment.world, takeoff_m=vehicle.home_m)
+        try:
+            _battery.require_battery(assignment)
+            _refuse_hopeless(assignment)
+            _site_checks.refuse_unfit_site(replace(assignment, world=world))
+            yield Flyer.of(vehicle, assignment, ground)
+        except BadInputError as error:
+            raise BadInputError(f"the vehicle {vehicle.name!r}: {error}") from None
+        except Infeasible as refusal:
+            advice = refusal.advice.replace("Move site.origin", "Move its home_m")
+            raise replace(refusal, advice=f"{advice} That is for {vehicle.name!r}.") from None
+
+
+class _Search:
+    def __init__(self, scenario: Scenario, divider: Divider, assign: Assign, until_s: float) -> None:
+        self._scenario = scenario
+        self._divider = divider
+        self._assign = assign
+        self._until_s = until_s
+        self.has_run_late = False
+
+    def best(self, flyers: dict[str, Flyer], progress: Callable[[int, int], None]) -> _Try:
+        """The best try that reaches the coverage; failing any, one aircraft's own survey."""
+        ranked = _recipes.ranked_recipes(self._divider, flyers) if len(flyers) > 1 else []
+        count = max(_SHARES_PLANNED // len(flyers), _LEAST_TRIES)
+        untried = [each.recipe for each in ranked]
+        best: _Try | None = None
+        tuned = flyers
+        for number in itertools.count():
+            progress(min(number, count), count + 1)
+            is_enough = best is not None and not best.cost[0]
+            if is_enough and (number >= count or self._is_late):
+                break
+            if is_enough and best and (number >= count // 2 or not untried):
+                recipe = best.recipe  # the later tries even out its shares
+            elif untried:
+                recipe = untried.pop(0)
+                if number >= count:  # so many leave each other no room
+                    untried = [it for it in untried if _size(it) < _size(recipe)]
+            else:
+                break
+            basis = tuned if best and recipe == best.recipe else flyers
+            if (lots := self._divider.lots(recipe, basis)) and (tried := self._try(recipe, lots)):
+                if best is None or tried.cost < best.cost:
+                    best = tried
+                if recipe == best.recipe:
+                    tuned = _tuned(basis, tried)
+        single = self._single(flyers, best)
+        progress(count + 1, count + 1)
+        return single or best  # type: ignore[return-value]
+
+    @property
+    def _is_late(self) -> bool:
+        self.has_run_late |= time.monotonic() > self._until_s
+        return self.has_run_late
+
+    def _try(self, recipe: Recipe, lots: list[Lot]) -> _Try | None:
+        """Plan each lot, and then what they leave. An aircraft that cannot fly its lot stays home."""
+        parts = []
+        for lot in lots:
+            ground = _member.worth_imaging(self._divider.share(lot).buffer(-_member._WIDER_M))
+            if ground.is_empty or (space := self._divider.space(lot)) is None:
+                continue
+            with contextlib.suppress(Infeasible):
+                sorties = _member.fly_share(lot.flyer, space, ground, self._assign)
+                parts.append(_Part(lot.flyer, space, sorties))
+        return self._mopped_up(_Try(recipe, parts, self._scenario)) if parts else None
+
+    def _mopped_up(self, tried: _Try) -> _Try:
+        """The try with further legs for missed ground, for as long as those pay."""
+        parts = sorted(tried.parts, key=lambda each: each.landing_s)
+        for index in list(range(len(parts))) * _MOST_VISITS:
+            if tried.coverage > 1 - _NEGLIGIBLE_SHARE:
+                break
+            if longer := self._with_missed(parts[index], tried):
+                others = [*parts[:index], longer, *parts[index + 1 :]]
+                if (fuller := replace(tried, parts=others)).cost < tried.cost:
+                    tried = fuller
+                    parts = others
+        return tried
+
+    def _with_missed(self, part: _Part, tried: _Try) -> _Part | None:
+        """The part with legs for the missed ground in its sight; None if it can add none."""
+        flyer = part.flyer
+        sight = shapely.Polygon(part.space.cell_m).buffer(
+            flyer.beside_m(flyer.height_m) - flyer.inset_m
+        )
+        missed = self._divider.ground.difference(tried.ground).intersection(sight)
+        if (missed := _member.worth_imaging(missed)).is_empty:
+            return None
+        *earlier, last = part.sorties
+        with contextlib.suppress(PlanningError):
+            return replace(part, sorties=[*earlier, _member.lengthened(last, missed)])
+        if tried.cost[0]:  # only the coverage is worth a further battery
+            with contextlib.suppress(PlanningError):
+                more = _member.fly_share(flyer, part.space, missed, self._assign, after=last)
+                return replace(part, sorties=[*part.sorties, *more])
+        return None
+
+    def _single(self, flyers: dict[str, Flyer], best: _Try | None) -> _Try | None:
+        """The quickest aircraft alone, if that may do better. Raises Infeasible if nothing does."""
+        options = []
+        for name in flyers:
+            recipe = Recipe(((name,),))
+            (lot,) = self._divider.lots(recipe, flyers) or ()
+            options.append((_recipes.duration_s(self._divider, lot), recipe, lot))
+        estimate_s, recipe, lot = min(options, key=lambda each: each[0])
+        is_needed = best is None or best.cost[0]
+        if best and not is_needed and best.duration_s < 0.8 * estimate_s:
+            return None
+        space = self._divider.space(lot)
+        assert space
+        try:
+            sorties = _member.fly_alone(lot.flyer, space, self._divider.ground, self._assign)
+        except Infeasible:
+            if is_needed:
+                raise
+            return None
+        single = _Try(recipe, [_Part(lot.flyer, space, sorties)], self._scenario)
+        return single if best is None or is_needed or single.cost < best.cost else None
+
+
+def _size(recipe: Recipe) -> int:
+    return sum(map(len, recipe.tiers))
+
+
+def _tuned(flyers: dict[str, Flyer], tried: _Try) -> dict[str, Flyer]:
+    """The aircraft, with those that landed late taken to be slower, and the others faster."""
+    mean_s = sum(part.landing_s for part in tried.parts) / len(tried.parts)
+    factors = {part.flyer.name: (part.landing_s / mean_s) ** _DAMPING for part in tried.parts}
+    return {name: each.slower_by(factors.get(name, 1.0)) for name, each in flyers.items()}
+
+
+def _numbered(plan: Plan, number: int) -> Plan:
+    return replace(plan, path=plan.path.under(replace(plan.assignment, sortie_number=number)))
+
+
+def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
+    """The whole fleet's figures. The legs' direction is that of the longest sortie."""
+    longest = max(campaign.plans, key=lambda each: len(each.path)).survey
+    assert longest
+    heights_m = [it.path.height_above_ground_m[it.path.is_imaging] for it in campaign.plans]
+    return SurveyFigures(
+        sorties=len(campaign.plans),
+        legs=len(campaign.legs),
+        bearing_deg=longest.bearing_deg,
+        altitude_m=float(sum(map(sum, heights_m)) / sum(map(len, heights_m))),
+        coverage=campaign.coverage(),
+        coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
+        total_energy_j=sum(each.sortie.energy_j for each in campaign.plans if each.sortie),
+        cells=len(best.parts),
+        vehicles=len(best.parts),
+        duration_s=best.duration_s,
+        least_separation_m=_least_separation_m(best),
+    )
+
+
+def _least_separation_m(best: _Try) -> float | None:
+    """The least distance between two spaces, as they are stored. It is the last check of them."""
+    spaces = [part.sorties[0].plan.assignment.world.own_space for part in best.parts]
+    pairs = itertools.combinations(filter(None, spaces), 2)
+    least_m = min((one.distance_m(other) for one, other in pairs), default=None)
+    if least_m is not None and least_m < best.scenario.fleet.separation_m:
+        raise ZoneError.of(f"two spaces are only {least_m:.2f} m apart.", key="fleet.separation_m")
+    return least_m

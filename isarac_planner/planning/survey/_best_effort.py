@@ -1,0 +1,157 @@
+"""The survey of a fleet's member: as much of its ground as can be seen from its own space.
+
+What it has to leave, a neighbour may see. So missed ground has a price here, and is no refusal.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from isarac_planner.errors import SolverError
+from isarac_planner.model import geometry
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.survey._heights import heights_to_try_m
+from isarac_planner.planning.survey._refusal import explain_survey
+from isarac_planner.planning.survey._sequence import MOST_LEGS, Sequencer
+from isarac_planner.planning.survey._speed_profile import SpeedProfile
+from isarac_planner.planning.survey._strips import Strips, Task, widest_m
+from isarac_planner.planning.survey._tour import Tour
+from isarac_planner.planning.survey._trials import MAX_STRIPS, Trials, _Found
+
+_MISSED_FACTOR = 12.0  # missed ground costs this many times what imaging it would
+_MOST_HEADINGS = 5
+_DISTINCT_RAD = math.radians(4)
+_NEAR_M = 150.0  # an edge of the cell that is this near the ground bears on the heading
+_MOST_HEIGHTS = 6
+_FINALISTS = 3
+_HOPE_FACTOR = 1.25  # on the best estimate, for a layout to be flown at all
+_WINDOW = 6  # tasks, among which the next may be chosen
+_TURN_SHARES = 0.0, 0.12, 0.24, 0.36, 0.5
+
+
+class _Layout(NamedTuple):
+    estimate_j: float  # with the price of the ground that has no leg
+    strips: Strips
+    profile: SpeedProfile
+
+
+def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
+    """The member's sorties. Raises Infeasible if none can be flown, or SolverError if late."""
+    began_s = time.monotonic()
+    trials = _PricedTrials(assignment, math.inf if deadline_s is None else began_s + deadline_s)
+    trials.search_all()
+    if best := trials.first_sound(trials.ranked()):
+        spent_s = time.monotonic() - began_s
+        plans = best.campaign.plans
+        return Campaign(tuple(replace(it, solve_time_s=spent_s, survey=best.figures) for it in plans))
+    if trials.is_late:
+        raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
+    if trials.unflyable:
+        raise trials.unflyable[0]
+    raise explain_survey(assignment, trials.failed, trials.rejected)
+
+
+class _PricedTrials(Trials):
+    """Trials in which a tour's energy includes the price of what it misses."""
+
+    def __init__(self, assignment: Assignment, until_s: float) -> None:
+        super().__init__(assignment, until_s, seeks_most=False)
+        self._min_coverage = 0.0
+        self._heights_m = heights_to_try_m(self.profiles[0], self.area)[:_MOST_HEIGHTS]
+        per_m_j, _ = self.profiles[0].leg_costs(0.0)
+        self._missed_j_per_m2 = _MISSED_FACTOR * per_m_j / widest_m(assignment, self._heights_m[0])
+
+    def search_all(self) -> None:
+        """Fly the layouts that promise most, and further ones until one can be flown."""
+        layouts = sorted(self._layouts(), key=lambda each: each.estimate_j)
+        for rank, layout in enumerate(layouts):
+            is_hopeless = layout.estimate_j > min(self.least_j(), _HOPE_FACTOR * layouts[0].estimate_j)
+            if self._found and (rank >= _FINALISTS or is_hopeless or self.is_late):
+                break
+            self._fly(layout.strips, layout.profile)
+            if not self._found and layout.profile is not self.profiles[0]:  # tighter turns may do
+                strips = layout.strips
+                self.add_along(strips.heading_rad, strips.height_m + 1e-6, self.profiles[:1])
+
+    def _layouts(self) -> Iterator[_Layout]:
+        """Strips along each heading, from the greatest height down for as long as that may pay."""
+        best_j = math.inf
+        headings_rad = self._likely_headings_rad()
+        for height_m in self._heights_m:
+            for heading_rad in headings_rad:
+                if self.is_late and best_j < math.inf:
+                    return
+                tight = self._strips(self.area, self.profiles[0], heading_rad, height_m)
+                if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > best_j:
+                    continue
+                layout = self._weighed(tight, self.profiles[0])
+                if (suited := self._suited(tight)) is not self.profiles[0]:
+                    wide = self._weighed(self._strips(self.area, suited, heading_rad, height_m), suited)
+                    layout = min(wide, layout, key=lambda each: each.estimate_j)
+                best_j = min(best_j, layout.estimate_j)
+                yield layout
+
+    def _suited(self, strips: Strips) -> SpeedProfile:
+        """The fastest turns that still lead straight on to the next strip."""
+        if self.assignment.turns_on_the_spot or self.assignment.world.terrain:
+            return self.profiles[0]
+        tight, *faster = map(self.profile, _TURN_SHARES)
+        return [tight, *(each for each in faster if 2 * each.radius_m <= strips.width_m)][-1]
+
+    def _weighed(self, strips: Strips, profile: SpeedProfile) -> _Layout:
+        tasks = strips.tasks()
+        missed: list[Task] = []
+        for task in tasks:
+            left_overs = [leg.left_over for leg in strips.legs(task)]
+            missed += min(left_overs, key=strips.least_j, default=[task])
+        return _Layout(strips.least_j(tasks) + self._price_j(strips, missed), strips, profile)
+
+    def _price_j(self, strips: Strips, missed: list[Task]) -> float:
+        return self._missed_j_per_m2 * strips.ground(missed).area if missed else 0.0
+
+    def _fly(self, strips: Strips, profile: SpeedProfile) -> None:
+        """Try the strips by the beam search's proposal, and a leg at a time."""
+        tasks = strips.tasks()
+        if not self.assignment.world.terrain and 0 < 4 * len(tasks) <= MOST_LEGS:
+            sequencer = Sequencer(self.new_tour(strips, profile, 0))
+            proposals = [sequencer.best(route, _WINDOW) for route in (tasks, tasks[::-1])]
+            if best := min(filter(None, proposals), key=lambda it: it.energy_j, default=None):
+                self.follow(strips, profile, 0, best)
+        self.add(strips, profile, orders=(0,))
+
+    def _try(self, tour: Tour) -> None:
+        give_up_j = self.least_j()
+        if tour.fly(give_up_j, give_up_j / self._missed_j_per_m2) and self._is_affordable(tour):
+            if self._holds_own_constraints(tour):
+                priced_j = tour.energy_j + self._price_j(tour.strips, tour.missed)
+                self._found.append(_Found(False, priced_j, tour))
+                return
+        self.failed.append(tour)
+
+    def _likely_headings_rad(self) -> list[float]:
+        """Along the cell's edges beside the ground, the longest first, and the ground's own sides."""
+        space = self.assignment.world.own_space
+        assert space
+        beside = space.cell.polygon.exterior.intersection(self.area.convex_hull.buffer(_NEAR_M))
+        box = self.area.minimum_rotated_rectangle.boundary
+        chosen_rad: list[float] = []
+        for lines in (beside, box, self.area.convex_hull.boundary):
+            for heading_rad in _directions_rad(lines):
+                apart_rad = (abs(math.remainder(heading_rad - it, math.pi)) for it in chosen_rad)
+                if min(apart_rad, default=math.inf) > _DISTINCT_RAD:
+                    chosen_rad.append(heading_rad)
+        return chosen_rad[:_MOST_HEADINGS]
+
+
+def _directions_rad(lines: shapely.Geometry) -> list[float]:
+    """The headings from 0 to pi of the lines' straight pieces, the longest first."""
+    pieces_m = [np.diff(shapely.get_coordinates(it), axis=0) for it in shapely.get_parts(lines)]
+    sides_m = np.vstack([np.empty((0, 2)), *pieces_m])
+    longest = np.argsort(-np.hypot(*sides_m.T), kind="stable")
+    return (geometry.course_rad(sides_m[longest]).round(6) % math.pi).tolist()
