@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from isarac_planner.model import geometry
 from isarac_planner.model._space import layer_margin_m
 from isarac_planner.model.arrays import Array
 from isarac_planner.planning.fleet import _convex
 from isarac_planner.planning.fleet._convex import HalfPlane
 from isarac_planner.planning.fleet._crew import Flyer
+from isarac_planner.planning.survey._strips import widest_m
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.fleet import Space
 
@@ -26,14 +28,17 @@ _SAMPLES = 500  # of the ground
 _BORDER_M = 600.0  # of free air round the area and the homes
 _LEAST_HEIGHT_SHARE = 0.7  # of its best height, under which no tier is pressed for those above
 _NARROW_WEIGHT = 0.15  # of a border's length over the ground's size, beside an uneven share
+_STRIP_SHARE = 0.995  # of the widest strip, so that rounding adds no further one
 _BISECTIONS = 30
 
 
 class Recipe(NamedTuple):
-    """Which aircraft fly, in which tiers from the lowest up, and in which direction those lie."""
+    """Which aircraft fly, and in which tiers from the lowest up."""
 
     tiers: tuple[tuple[str, ...], ...]
-    bearing_rad: float = 0.0  # anticlockwise from east
+    # Across the bands: those of the tiers, or of a single tier's aircraft. With None, a single
+    # tier's borders may run in any direction. It is anticlockwise from east.
+    bearing_rad: float | None = None
 
 
 @dataclass(eq=False)
@@ -62,6 +67,7 @@ class Divider:
         self.sample_m2 = ground.area / len(self.samples_m)
         homes_m = np.array([each.home_m for each in fleet.vehicles])
         self._box_m = _convex.box_m(np.vstack([self.samples_m, homes_m]), _BORDER_M)
+        self._hull_m = shapely.get_coordinates(ground.convex_hull)[:-1]
         corners_m = shapely.get_coordinates(ground.minimum_rotated_rectangle)
         self.side_m = corners_m[1] - corners_m[0]
         pairs = itertools.combinations(homes_m, 2)
@@ -77,7 +83,10 @@ class Divider:
         weights = dict(zip(lots, self._fair_shares(lots), strict=True))
         if not min(weights.values()) > 0:
             return None
-        along = np.array([math.cos(recipe.bearing_rad), math.sin(recipe.bearing_rad)])
+        along = geometry.direction(np.array(recipe.bearing_rad or 0.0))
+        is_parallel = len(tiers) == 1 and recipe.bearing_rad is not None
+        # Opposite normals give the same lines.
+        normals = along[None] if is_parallel else self._normals[: len(self._normals) // 2]
         left_m = self.samples_m
         for level, tier in enumerate(tiers):
             higher = [lot for each in tiers[level + 1 :] for lot in each]
@@ -87,7 +96,7 @@ class Divider:
                 border = self._band(tier, higher, along, float(np.quantile(left_m @ along, share)))
                 own_m = left_m[border.holds(left_m)]
                 left_m = left_m[~border.holds(left_m)]
-            if not self._split(tier, own_m, weights):
+            if not self._split(tier, own_m, weights, normals):
                 return None
             if not all(self._avoid(lot, higher) for lot in tier):
                 return None
@@ -154,7 +163,8 @@ class Divider:
     def _band(self, tier: list[Lot], higher: list[Lot], along: Array, offset_m: float) -> HalfPlane:
         """End a tier's band at that offset, or beyond its homes. Returns the near side."""
         last_home_m = max(float(lot.flyer.home_m @ along) for lot in tier)
-        border = HalfPlane(along, max(offset_m, last_home_m + self._home_room_m))
+        whole_m = self._at_whole_strips(tier[0], along, offset_m)
+        border = HalfPlane(along, max(whole_m, last_home_m + self._home_room_m))
         for lot in tier:
             lot.share.append(border)
             lot.region.append(border.moved(-self._gap_m / 2))
@@ -168,26 +178,25 @@ class Divider:
         """The least distance from a home to the middle of a gap."""
         return self.home_radius_m + self._gap_m / 2
 
-    def _split(self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float]) -> bool:
+    def _split(self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array) -> bool:
         """Cut a tier's ground in two, and each side again. Returns False if no border fits."""
         if len(lots) < 2:
             return True
-        if not len(samples_m) or (found := self._best_border(lots, samples_m, weights)) is None:
+        if not len(samples_m) or (found := self._best_border(lots, samples_m, weights, normals)) is None:
             return False
         for side in (found, found.opposite):
             ours = [lot for lot in lots if side.holds(lot.flyer.home_m)]
             for lot in ours:
                 lot.share.append(side)
                 lot.region.append(side.moved(-self._gap_m / 2))
-            if not self._split(ours, samples_m[side.holds(samples_m)], weights):
+            if not self._split(ours, samples_m[side.holds(samples_m)], weights, normals):
                 return False
         return True
 
     def _best_border(
-        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float]
+        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
     ) -> HalfPlane | None:
         """The line between the homes that leaves neither side too much, by the shortest cut."""
-        normals = self._normals[: len(self._normals) // 2]  # the others give the same lines
         homes_m = normals @ np.array([lot.flyer.home_m for lot in lots]).T
         order = np.argsort(homes_m, axis=1)
         homes_m = np.take_along_axis(homes_m, order, axis=1)
@@ -205,7 +214,17 @@ class Divider:
         length = np.exp(-((apart_m / (0.1 * size_m)) ** 2)).mean(axis=2) / (0.1 * math.sqrt(math.pi))
         cost = np.where(least_m <= most_m, load + _NARROW_WEIGHT * length, np.inf)
         row, gap = np.unravel_index(cost.argmin(), cost.shape)
-        return HalfPlane(normals[row], float(offsets_m[row, gap])) if cost.min() < np.inf else None
+        if cost.min() == np.inf:
+            return None
+        whole_m = self._at_whole_strips(lots[order[row, 0]], normals[row], offsets_m[row, gap])
+        return HalfPlane(normals[row], min(max(whole_m, least_m[row, gap]), most_m[row, gap]))
+
+    def _at_whole_strips(self, lot: Lot, normal: Array, offset_m: float) -> float:
+        """The nearest offset that leaves a whole number of strips of a lot's ground before it."""
+        first_m = float((_convex.clipped(self._hull_m, lot.share) @ normal).min(initial=offset_m))
+        height_m = min(lot.flyer.height_m, lot.highest_z_m or math.inf)
+        width_m = _STRIP_SHARE * widest_m(lot.flyer.assignment, height_m)
+        return first_m + width_m * max(round((offset_m - first_m) / width_m), 1)
 
     def _avoid(self, lot: Lot, higher: Sequence[Lot]) -> bool:
         """Keep a region off the columns of higher tiers. Returns False if that leaves no home."""

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from isarac_planner.errors import PlanningError, ZoneError
-from isarac_planner.model import coverage
+from isarac_planner.model import coverage, geometry
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.world import World
 from isarac_planner.planning._site_checks import start_refusal
@@ -23,6 +23,7 @@ from isarac_planner.planning.survey._best_effort import best_effort
 from isarac_planner.planning.survey._second_visit import Missed, with_second_visit
 from isarac_planner.route import _energy, legs
 from isarac_planner.route.airways import Airways
+from isarac_planner.route.motion import Setpoint
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario, parse_scenario
 from isarac_planner.scenario._area_files import area_keys
@@ -69,24 +70,38 @@ class Sortie:
         return coverage.imaged_ground(self.plan.path, self.plan.power_w)
 
 
-def worth_imaging(ground: Any) -> Any:
-    """That ground without its slivers and scraps, and a little wider; it may be empty."""
+def without_scraps(ground: Any, wider_m: float = 0.0) -> Any:
+    """That ground without its slivers and scraps, and that much wider; it may be empty."""
     solid = ground.buffer(-_SLIVER_M / 2, join_style="mitre")
-    pieces = shapely.get_parts(solid.buffer(_SLIVER_M / 2 + _WIDER_M, join_style="mitre"))
+    pieces = shapely.get_parts(solid.buffer(_SLIVER_M / 2 + wider_m, join_style="mitre"))
     return shapely.union_all(pieces[shapely.area(pieces) >= _LEAST_PIECE_M2]).simplify(_ROUGHNESS_M)
 
 
+def worth_imaging(left: Any) -> Any:
+    """Of ground that legs have left, what is worth further legs; it may be empty."""
+    return without_scraps(left, _WIDER_M)
+
+
+def lead_s(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> float:
+    """How long a vehicle takes from its take-off until its pass. Raises ZoneError."""
+    assignment = _started(flyer, space, ground, 0.0, assign)
+    start = assignment.start
+    yaw_rad = float(geometry.course_rad(start.velocity_mps))
+    entry = Setpoint(start.position_m, start.velocity_mps, np.zeros(3), yaw_rad, 0.0)
+    return _energy._TAKEOFF_S + legs._way_out(Airways(assignment.scenario), entry).end_s
+
+
 def fly_share(
-    flyer: Flyer, space: Space, ground: Any, assign: Assign, after: Sortie | None = None
+    flyer: Flyer, space: Space, ground: Any, assign: Assign, after: Sortie | float
 ) -> list[Sortie]:
     """The sorties that image what they can of the ground. Raises PlanningError if none can fly.
 
-    They begin the campaign, or follow `after` and a swap of the battery.
+    `after` is the time of the first pass, or the sortie that a swap of the battery follows.
     """
     sorties: list[Sortie] = []
     drafts: list[Plan] = []
     while True:
-        start_s = _ready_s(after) if after else 0.0
+        start_s = _ready_s(after) if isinstance(after, Sortie) else after
         if drafts and _is_worth_waiting(drafts[0], start_s, len(sorties)):
             plan = _at_next_window(drafts.pop(0), start_s, ground)
         else:
@@ -97,7 +112,7 @@ def fly_share(
                 if not drafts:
                     raise
                 plan = _at_next_window(drafts.pop(0), start_s, ground)
-        while after and (early_s := _free_s(after) - Sortie(plan).takeoff_s) > 0:
+        while isinstance(after, Sortie) and (early_s := _free_s(after) - Sortie(plan).takeoff_s) > 0:
             plan = _at_next_window(plan, plan.start_s + early_s, ground)
         sorties.append(after := Sortie(plan))
         ground = worth_imaging(ground.difference(after.ground))

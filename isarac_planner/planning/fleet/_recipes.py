@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
@@ -14,8 +15,9 @@ from isarac_planner.planning.fleet._layout import Divider, Lot, Recipe, holding
 
 _MOST_TIERS = 4
 _HEIGHT_SHARES = np.array([1.0, 0.82, 0.67, 0.55, 0.45])
-_MISSED_FACTOR = 4.0  # on the time of ground that its own aircraft cannot see
-_ONE_SIDED_FACTOR = 1.3  # on that of ground which can be seen from one side alone
+_RUN_RADII = 3.5  # of a turn, that a leg needs beyond its ground to slow down and turn
+_MISSED_FACTOR = 15.0  # on the time of ground that its own aircraft cannot see
+_ONE_SIDED_FACTOR = 1.1  # on that of ground which can be seen from one side alone
 _TIER_FACTOR = 1.01  # of two that are as quick, the one without tiers is the simpler to set up
 _FEW_SHARES = 1.0, 0.8, 0.6, 0.45  # of the aircraft, since too many leave each other no room
 
@@ -47,11 +49,12 @@ def duration_s(divider: Divider, lot: Lot) -> float:
     side = divider.side_m / math.hypot(*divider.side_m)
     across = np.array([side, side[::-1] * [1, -1], *(plane.normal for plane in cell)])
     offsets_m = np.array([flyer.beside_m(it) for it in heights_m])[:, None, None] * across
-    inset_m = flyer.inset_m + flyer.radius_m / 2
-    sides = sum(
-        holding(cell, ground_m + sign * offsets_m[:, :, None], inset_m).astype(int)
-        for sign in (1, -1)
-    )
+    # By height, heading and sample: from how many sides it is seen, with room to turn beyond.
+    run_m = _RUN_RADII * flyer.radius_m * across[:, None, ::-1] * [1, -1]
+    sides = np.zeros((len(heights_m), len(across), len(ground_m)), int)
+    for sign in (1, -1):
+        over_m = ground_m + sign * offsets_m[:, :, None]
+        sides += holding(cell, over_m + run_m, flyer.inset_m) & holding(cell, over_m - run_m, flyer.inset_m)
     effort = np.array([_MISSED_FACTOR, _ONE_SIDED_FACTOR, 1.0])[sides].sum(axis=2).min(axis=1)
     pass_s = float((effort * divider.sample_m2 / list(map(flyer.rate_m2ps, heights_m))).min())
     away_m = float(np.linalg.norm(ground_m - flyer.home_m, axis=1).mean())
@@ -59,6 +62,9 @@ def duration_s(divider: Divider, lot: Lot) -> float:
 
 
 def _recipes(divider: Divider, flyers: list[Flyer]) -> Iterator[Recipe]:
+    for count, quarter in itertools.product(range(2, len(flyers) + 1), range(4)):
+        bearing_rad = float(geometry.course_rad(divider.side_m)) + quarter * math.pi / 2
+        yield Recipe((_in_bands(divider, flyers, count, bearing_rad),), bearing_rad)
     counts = {max(round(share * len(flyers)), 2) for share in _FEW_SHARES} | {min(len(flyers), 3), 2}
     for count in sorted(counts, reverse=True):
         chosen = _spread(divider, flyers, count)
@@ -69,6 +75,17 @@ def _recipes(divider: Divider, flyers: list[Flyer]) -> Iterator[Recipe]:
                 for groups in _groupings(homes_m, bearing_rad, tiers):
                     names = (tuple(chosen[at].name for at in sorted(group)) for group in groups)
                     yield Recipe(tuple(names), bearing_rad)
+
+
+def _in_bands(
+    divider: Divider, flyers: list[Flyer], count: int, bearing_rad: float
+) -> tuple[str, ...]:
+    """The names of that many aircraft, whose homes lie nearest to as many bands of the ground."""
+    along = geometry.direction(np.array(bearing_rad))
+    middles_m = np.quantile(divider.samples_m @ along, (np.arange(count) + 0.5) / count)
+    homes_m = np.array([each.home_m for each in flyers]) @ along
+    rows, _ = linear_sum_assignment((homes_m[:, None] - middles_m) ** 2)
+    return tuple(flyers[row].name for row in rows)
 
 
 def _spread(divider: Divider, flyers: list[Flyer], count: int) -> list[Flyer]:

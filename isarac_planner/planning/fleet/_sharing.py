@@ -26,8 +26,10 @@ from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.fleet import Space
 
-_SHARES_PLANNED = 18  # in all the tries together, since each takes a search
-_LEAST_TRIES = 2
+_SHARES_PLANNED = 27  # in all the tries together, since each takes a search
+_EXPLORING_SHARE = 0.5  # of those, for other recipes; the rest evens out the shares of the best
+_MOST_TUNINGS = 30
+_MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
 _MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
 _NEGLIGIBLE_SHARE = 5e-4  # of the area, that is not worth further legs
 _DAMPING = 0.7  # of the correction to an aircraft's pace
@@ -47,13 +49,15 @@ class _Part:
         return self.sorties[-1].landing_s
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Try:
     """A recipe, as it was planned."""
 
     recipe: Recipe
+    flyers: dict[str, Flyer]  # as the shares were sized for
     parts: list[_Part]
     scenario: Scenario
+    tunings: int = 0  # how many tries have been derived from it
 
     @property
     def sorties(self) -> list[Sortie]:
@@ -73,10 +77,20 @@ class _Try:
         return landing_s - min(each.takeoff_s for each in self.sorties)
 
     @property
+    def is_short(self) -> bool:
+        return self.coverage < self.scenario.survey.min_coverage
+
+    @property
+    def hope(self) -> tuple[bool, float]:
+        """As `cost`, if the shares could be made half as uneven."""
+        landings_s = [each.landing_s for each in self.parts]
+        spare_s = max(landings_s) - sum(landings_s) / len(landings_s)
+        return self.is_short, self.cost[1] - spare_s / 2
+
+    @property
     def cost(self) -> tuple[bool, float]:
         """Lower is better. One that reaches the coverage beats any that does not."""
-        is_short = self.coverage < self.scenario.survey.min_coverage
-        return is_short, self.duration_s * (1 + _MISSED_WEIGHT * (1 - self.coverage))
+        return self.is_short, self.duration_s * (1 + _MISSED_WEIGHT * (1 - self.coverage))
 
 
 def plan_fleet(
@@ -125,59 +139,79 @@ class _Search:
         self._assign = assign
         self._until_s = until_s
         self.has_run_late = False
+        self._tries: list[_Try] = []
+        self._planned = 0  # shares
+        self._seen: set[tuple[tuple[str, Space | None], ...]] = set()
 
     def best(self, flyers: dict[str, Flyer], progress: Callable[[int, int], None]) -> _Try:
         """The best try that reaches the coverage; failing any, one aircraft's own survey."""
         ranked = _recipes.ranked_recipes(self._divider, flyers) if len(flyers) > 1 else []
-        count = max(_SHARES_PLANNED // len(flyers), _LEAST_TRIES)
-        untried = [each.recipe for each in ranked]
-        best: _Try | None = None
-        tuned = flyers
-        for number in itertools.count():
-            progress(min(number, count), count + 1)
-            is_enough = best is not None and not best.cost[0]
-            if is_enough and (number >= count or self._is_late):
+        recipes = [each.recipe for each in ranked]
+        while recipes and not self._may_stop(_EXPLORING_SHARE):
+            progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
+            recipe = recipes.pop(0)
+            self._try(recipe, flyers)
+            if self._planned >= _SHARES_PLANNED:  # so many leave each other no room
+                recipes = [each for each in recipes if _size(each) < _size(recipe)]
+        for _ in range(_MOST_TUNINGS):
+            if self._may_stop(1.0) or not (untuned := [it for it in self._tries if it.tunings < 2]):
                 break
-            if is_enough and best and (number >= count // 2 or not untried):
-                recipe = best.recipe  # the later tries even out its shares
-            elif untried:
-                recipe = untried.pop(0)
-                if number >= count:  # so many leave each other no room
-                    untried = [it for it in untried if _size(it) < _size(recipe)]
-            else:
-                break
-            basis = tuned if best and recipe == best.recipe else flyers
-            if (lots := self._divider.lots(recipe, basis)) and (tried := self._try(recipe, lots)):
-                if best is None or tried.cost < best.cost:
-                    best = tried
-                if recipe == best.recipe:
-                    tuned = _tuned(basis, tried)
-        single = self._single(flyers, best)
-        progress(count + 1, count + 1)
-        return single or best  # type: ignore[return-value]
+            progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
+            basis = min(untuned, key=lambda each: each.hope)
+            basis.tunings += 1
+            self._try(basis.recipe, _tuned(basis))
+        self._try_alone(flyers)
+        progress(1, 1)
+        assert self._best
+        return self._best
+
+    @property
+    def _best(self) -> _Try | None:
+        return min(self._tries, key=lambda each: each.cost, default=None)
+
+    def _may_stop(self, share: float) -> bool:
+        """Whether a try reaches the coverage, and that share of the effort is spent."""
+        best = self._best
+        is_enough = best is not None and not best.is_short
+        return is_enough and (self._planned >= share * _SHARES_PLANNED or self._is_late)
 
     @property
     def _is_late(self) -> bool:
         self.has_run_late |= time.monotonic() > self._until_s
         return self.has_run_late
 
-    def _try(self, recipe: Recipe, lots: list[Lot]) -> _Try | None:
+    def _try(self, recipe: Recipe, flyers: dict[str, Flyer]) -> None:
         """Plan each lot, and then what they leave. An aircraft that cannot fly its lot stays home."""
-        parts = []
+        lots = self._divider.lots(recipe, flyers) or []
+        if (key := tuple((it.flyer.name, self._divider.space(it)) for it in lots)) in self._seen:
+            return
+        self._seen.add(key)
+        self._planned += len(lots)
+        jobs = []
         for lot in lots:
-            ground = _member.worth_imaging(self._divider.share(lot).buffer(-_member._WIDER_M))
-            if ground.is_empty or (space := self._divider.space(lot)) is None:
-                continue
+            ground = _member.without_scraps(self._divider.share(lot))
+            if not ground.is_empty and (space := self._divider.space(lot)):
+                with contextlib.suppress(Infeasible):
+                    lead_s = _member.lead_s(lot.flyer, space, ground, self._assign)
+                    jobs.append((lot.flyer, space, ground, lead_s))
+        parts = []
+        slot_s = self._scenario.mission.slot_s
+        for flyer, space, ground, lead_s in jobs:
+            # All take off together, and the clock begins with the first pass.
+            start_s = slot_s * round((lead_s - min(job[-1] for job in jobs)) / slot_s)
             with contextlib.suppress(Infeasible):
-                sorties = _member.fly_share(lot.flyer, space, ground, self._assign)
-                parts.append(_Part(lot.flyer, space, sorties))
-        return self._mopped_up(_Try(recipe, parts, self._scenario)) if parts else None
+                sorties = _member.fly_share(flyer, space, ground, self._assign, start_s)
+                parts.append(_Part(flyer, space, sorties))
+        if parts:
+            self._tries.append(self._mopped_up(_Try(recipe, flyers, parts, self._scenario)))
 
     def _mopped_up(self, tried: _Try) -> _Try:
         """The try with further legs for missed ground, for as long as those pay."""
         parts = sorted(tried.parts, key=lambda each: each.landing_s)
         for index in list(range(len(parts))) * _MOST_VISITS:
-            if tried.coverage > 1 - _NEGLIGIBLE_SHARE:
+            best = self._best
+            is_beaten = best and not best.is_short and best.cost[1] < tried.duration_s
+            if is_beaten or tried.coverage > 1 - _NEGLIGIBLE_SHARE:
                 break
             if longer := self._with_missed(parts[index], tried):
                 others = [*parts[:index], longer, *parts[index + 1 :]]
@@ -198,44 +232,50 @@ class _Search:
         *earlier, last = part.sorties
         with contextlib.suppress(PlanningError):
             return replace(part, sorties=[*earlier, _member.lengthened(last, missed)])
-        if tried.cost[0]:  # only the coverage is worth a further battery
+        if tried.is_short:  # only the coverage is worth a further battery
             with contextlib.suppress(PlanningError):
-                more = _member.fly_share(flyer, part.space, missed, self._assign, after=last)
+                more = _member.fly_share(flyer, part.space, missed, self._assign, last)
                 return replace(part, sorties=[*part.sorties, *more])
         return None
 
-    def _single(self, flyers: dict[str, Flyer], best: _Try | None) -> _Try | None:
-        """The quickest aircraft alone, if that may do better. Raises Infeasible if nothing does."""
+    def _try_alone(self, flyers: dict[str, Flyer]) -> None:
+        """Try the quickest aircraft alone, if that may do better. Raises Infeasible if all fail."""
         options = []
         for name in flyers:
             recipe = Recipe(((name,),))
             (lot,) = self._divider.lots(recipe, flyers) or ()
             options.append((_recipes.duration_s(self._divider, lot), recipe, lot))
         estimate_s, recipe, lot = min(options, key=lambda each: each[0])
-        is_needed = best is None or best.cost[0]
-        if best and not is_needed and best.duration_s < 0.8 * estimate_s:
-            return None
+        if (best := self._best) and not best.is_short and best.duration_s < estimate_s:
+            return
+        self._try(recipe, flyers)
         space = self._divider.space(lot)
         assert space
         try:
             sorties = _member.fly_alone(lot.flyer, space, self._divider.ground, self._assign)
         except Infeasible:
-            if is_needed:
+            if not self._best or self._best.is_short:
                 raise
-            return None
-        single = _Try(recipe, [_Part(lot.flyer, space, sorties)], self._scenario)
-        return single if best is None or is_needed or single.cost < best.cost else None
+        else:
+            parts = [_Part(lot.flyer, space, sorties)]
+            self._tries.append(_Try(recipe, flyers, parts, self._scenario))
 
 
 def _size(recipe: Recipe) -> int:
     return sum(map(len, recipe.tiers))
 
 
-def _tuned(flyers: dict[str, Flyer], tried: _Try) -> dict[str, Flyer]:
-    """The aircraft, with those that landed late taken to be slower, and the others faster."""
+def _tuned(tried: _Try) -> dict[str, Flyer]:
+    """A try's aircraft, with those that landed late taken to be slower, and the others faster.
+
+    The correction is damped, but less so each time, since a small one may move no border.
+    """
     mean_s = sum(part.landing_s for part in tried.parts) / len(tried.parts)
-    factors = {part.flyer.name: (part.landing_s / mean_s) ** _DAMPING for part in tried.parts}
-    return {name: each.slower_by(factors.get(name, 1.0)) for name, each in flyers.items()}
+    flyers = dict(tried.flyers)
+    for part in tried.parts:
+        ratio = min(max(part.landing_s / mean_s, 1 / _MOST_RATIO), _MOST_RATIO)
+        flyers[part.flyer.name] = part.flyer.slower_by(ratio ** (_DAMPING * tried.tunings**2))
+    return flyers
 
 
 def _numbered(plan: Plan, number: int) -> Plan:

@@ -3,6 +3,7 @@
 What it has to leave, a neighbour may see. So missed ground has a price here, and is no refusal.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from isarac_planner.planning.survey._refusal import explain_survey
 from isarac_planner.planning.survey._sequence import MOST_LEGS, Sequencer
 from isarac_planner.planning.survey._speed_profile import SpeedProfile
 from isarac_planner.planning.survey._strips import Strips, Task, widest_m
-from isarac_planner.planning.survey._tour import Tour
+from isarac_planner.planning.survey._tour import Proposal, Tour
 from isarac_planner.planning.survey._trials import MAX_STRIPS, Trials, _Found
 
 _MISSED_FACTOR = 12.0  # missed ground costs this many times what imaging it would
@@ -29,16 +30,20 @@ _MOST_HEADINGS = 5
 _DISTINCT_RAD = math.radians(4)
 _NEAR_M = 150.0  # an edge of the cell that is this near the ground bears on the heading
 _MOST_HEIGHTS = 6
-_FINALISTS = 3
-_HOPE_FACTOR = 1.25  # on the best estimate, for a layout to be flown at all
-_WINDOW = 6  # tasks, among which the next may be chosen
+_HOPE_FACTOR = 1.4  # on the best estimate, since a layout with more legs may wait less
+_UNSEQUENCED_FACTOR = 2.0  # on the legs' own cost, for the ways between them and the waits
+_WEIGHED = 6
+_FLOWN = 2
+_WINDOW = 12  # tasks, among which the next may be chosen
 _TURN_SHARES = 0.0, 0.12, 0.24, 0.36, 0.5
 
 
 class _Layout(NamedTuple):
-    estimate_j: float  # with the price of the ground that has no leg
     strips: Strips
     profile: SpeedProfile
+    price_j: float  # of the ground that has no leg
+    estimate_j: float  # with that price
+    proposal: Proposal | None = None
 
 
 def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
@@ -68,34 +73,36 @@ class _PricedTrials(Trials):
         self._missed_j_per_m2 = _MISSED_FACTOR * per_m_j / widest_m(assignment, self._heights_m[0])
 
     def search_all(self) -> None:
-        """Fly the layouts that promise most, and further ones until one can be flown."""
-        layouts = sorted(self._layouts(), key=lambda each: each.estimate_j)
-        for rank, layout in enumerate(layouts):
-            is_hopeless = layout.estimate_j > min(self.least_j(), _HOPE_FACTOR * layouts[0].estimate_j)
-            if self._found and (rank >= _FINALISTS or is_hopeless or self.is_late):
+        """Weigh the layouts that promise most by the beam search, and fly the best of those."""
+        weighed: list[_Layout] = []
+        for layout in sorted(self._layouts(), key=lambda each: each.estimate_j):
+            best_j = min((each.estimate_j for each in weighed), default=math.inf)
+            if weighed and (len(weighed) >= _WEIGHED or layout.estimate_j > best_j or self.is_late):
                 break
-            self._fly(layout.strips, layout.profile)
-            if not self._found and layout.profile is not self.profiles[0]:  # tighter turns may do
-                strips = layout.strips
-                self.add_along(strips.heading_rad, strips.height_m + 1e-6, self.profiles[:1])
+            weighed.append(self._sequenced(layout))
+        for rank, layout in enumerate(sorted(weighed, key=lambda each: each.estimate_j)):
+            if self._found and (rank >= _FLOWN or self.is_late):
+                break
+            if layout.proposal:
+                self.follow(layout.strips, layout.profile, 0, layout.proposal)
+            self.add(layout.strips, layout.profile, orders=(0,))
 
     def _layouts(self) -> Iterator[_Layout]:
         """Strips along each heading, from the greatest height down for as long as that may pay."""
         best_j = math.inf
         headings_rad = self._likely_headings_rad()
-        for height_m in self._heights_m:
-            for heading_rad in headings_rad:
-                if self.is_late and best_j < math.inf:
-                    return
-                tight = self._strips(self.area, self.profiles[0], heading_rad, height_m)
-                if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > best_j:
-                    continue
-                layout = self._weighed(tight, self.profiles[0])
-                if (suited := self._suited(tight)) is not self.profiles[0]:
-                    wide = self._weighed(self._strips(self.area, suited, heading_rad, height_m), suited)
-                    layout = min(wide, layout, key=lambda each: each.estimate_j)
-                best_j = min(best_j, layout.estimate_j)
-                yield layout
+        for height_m, heading_rad in itertools.product(self._heights_m, headings_rad):
+            if self.is_late and best_j < math.inf:
+                return
+            tight = self._strips(self.area, self.profiles[0], heading_rad, height_m)
+            if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > _HOPE_FACTOR * best_j:
+                continue
+            layout = self._priced(tight, self.profiles[0])
+            if (suited := self._suited(tight)) is not self.profiles[0]:
+                wide = self._priced(self._strips(self.area, suited, heading_rad, height_m), suited)
+                layout = wide if wide.price_j <= layout.price_j else layout
+            best_j = min(best_j, layout.estimate_j)
+            yield layout
 
     def _suited(self, strips: Strips) -> SpeedProfile:
         """The fastest turns that still lead straight on to the next strip."""
@@ -104,26 +111,30 @@ class _PricedTrials(Trials):
         tight, *faster = map(self.profile, _TURN_SHARES)
         return [tight, *(each for each in faster if 2 * each.radius_m <= strips.width_m)][-1]
 
-    def _weighed(self, strips: Strips, profile: SpeedProfile) -> _Layout:
+    def _priced(self, strips: Strips, profile: SpeedProfile) -> _Layout:
+        """The layout with the least that its legs can cost, and the price of ground without any."""
         tasks = strips.tasks()
         missed: list[Task] = []
         for task in tasks:
             left_overs = [leg.left_over for leg in strips.legs(task)]
             missed += min(left_overs, key=strips.least_j, default=[task])
-        return _Layout(strips.least_j(tasks) + self._price_j(strips, missed), strips, profile)
+        price_j = self._price_j(strips, missed)
+        return _Layout(strips, profile, price_j, strips.least_j(tasks) + price_j)
 
     def _price_j(self, strips: Strips, missed: list[Task]) -> float:
         return self._missed_j_per_m2 * strips.ground(missed).area if missed else 0.0
 
-    def _fly(self, strips: Strips, profile: SpeedProfile) -> None:
-        """Try the strips by the beam search's proposal, and a leg at a time."""
-        tasks = strips.tasks()
+    def _sequenced(self, layout: _Layout) -> _Layout:
+        """The layout with the beam search's proposal and its cost, where that search applies."""
+        tasks = layout.strips.tasks()
+        proposals = []
         if not self.assignment.world.terrain and 0 < 4 * len(tasks) <= MOST_LEGS:
-            sequencer = Sequencer(self.new_tour(strips, profile, 0))
-            proposals = [sequencer.best(route, _WINDOW) for route in (tasks, tasks[::-1])]
-            if best := min(filter(None, proposals), key=lambda it: it.energy_j, default=None):
-                self.follow(strips, profile, 0, best)
-        self.add(strips, profile, orders=(0,))
+            sequencer = Sequencer(self.new_tour(layout.strips, layout.profile, 0))
+            routes = [tasks] if len(tasks) <= _WINDOW else [tasks, tasks[::-1]]
+            proposals = [sequencer.best(route, _WINDOW) for route in routes]
+        if best := min(filter(None, proposals), key=lambda each: each.energy_j, default=None):
+            return layout._replace(estimate_j=best.energy_j + layout.price_j, proposal=best)
+        return layout._replace(estimate_j=_UNSEQUENCED_FACTOR * layout.estimate_j)
 
     def _try(self, tour: Tour) -> None:
         give_up_j = self.least_j()
