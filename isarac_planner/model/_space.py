@@ -91,7 +91,9 @@ class OwnSpace:
         if not len(outside_m := points_m[~self.holds(points_m)]):
             return None
         east_m, north_m, up_m = outside_m[0]
-        return f"outside {_NAME}, at {east_m:z.0f} m east, {north_m:z.0f} m north and {up_m:.0f} m up"
+        return (
+            f"outside {_NAME}, at {east_m:z.0f} m east, {north_m:z.0f} m north and {up_m:.0f} m up"
+        )
 
     def distance_m(self, other: "OwnSpace") -> float:
         """The least distance between a point of this space and one of the other."""

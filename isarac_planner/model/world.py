@@ -133,7 +133,7 @@ class World:
     @property
     def zones(self) -> "list[Zone]":
         """What a whole sortie keeps to at all heights.
-        
+
         That is `fence_zones`, the vehicle's own circle about home, and in a fleet its region.
         """
         return [*self._site_zones, *([self.own_space.region] if self.own_space else [])]

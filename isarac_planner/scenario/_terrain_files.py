@@ -108,7 +108,9 @@ def _box_m(scenario: Scenario) -> Array:
     haps = scenario.haps
     home_m = scenario.sortie.max_origin_distance_m
     places_m: list[Any] = [start_m, (-home_m, -home_m), (home_m, home_m)]
-    places_m += [np.add(it.home_m, by) for it in scenario.fleet.vehicles for by in (-home_m, home_m)]
+    places_m += [
+        np.add(it.home_m, by) for it in scenario.fleet.vehicles for by in (-home_m, home_m)
+    ]
     places_m += [user.position_m for user in scenario.link.users]
     if scenario.survey.area:
         places_m += list(np.reshape(scenario.survey.area.shape().bounds, (2, 2)))

@@ -169,7 +169,9 @@ def _with_aircraft_read(
 def _with_fleet_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
     """The data, with the keys of each vehicle's aircraft in place of its file's name."""
     fleet = data.get("fleet")
-    if not isinstance(fleet, dict) or not isinstance(listed := _listed(fleet.get("vehicles")), list):
+    if not isinstance(fleet, dict) or not isinstance(
+        listed := _listed(fleet.get("vehicles")), list
+    ):
         return data
     vehicles = []
     for index, vehicle in enumerate(listed):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 _ROUNDNESS_M = 0.03
+_FEW_CORNERS = 12  # up to which NumPy is quicker than making a Shapely point of each place
 _WORLD_M = 1e6  # half the side of the free space, where there is no keep-in
 _PAIRS_AT_A_TIME = 500_000  # of a point and an edge, which bounds the memory
 
@@ -50,9 +51,24 @@ class Zone:
         if self.radius_m:
             outside_m = np.linalg.norm(flat_m - self.corners_m[0], axis=1) - self.radius_m
         else:
-            edge_m = shapely.distance(self.polygon.exterior, shapely.points(flat_m))
+            edge_m = self._edge_distance_m(flat_m)
             outside_m = np.where(shapely.contains_xy(self.polygon, *flat_m.T), -edge_m, edge_m)
         return -outside_m if self.keep_in else outside_m
+
+    def _edge_distance_m(self, flat_m: Array) -> Array:
+        """The distance of places (n, 2) from a polygon's edge."""
+        if len(self.corners_m) > _FEW_CORNERS:
+            return shapely.distance(self.polygon.exterior, shapely.points(flat_m))
+        from_m, along_m = self._edges_m
+        offsets_m = flat_m[:, 0] + 1j * flat_m[:, 1] - from_m
+        return np.abs(offsets_m - (offsets_m / along_m).real.clip(0, 1) * along_m).min(axis=0)
+
+    @cached_property
+    def _edges_m(self) -> tuple[Any, Any]:
+        """Where each edge begins, and its run, as columns of east + i north."""
+        corners_m = self.corners_m[:, :1] + 1j * self.corners_m[:, 1:2]
+        along_m = np.roll(corners_m, -1, axis=0) - corners_m
+        return corners_m, np.where(along_m == 0, 1e-9, along_m)
 
 
 def breach(zones: Sequence[Zone], points_m: Array, margin_m: float) -> str | None:

@@ -5,6 +5,7 @@ Return then never leaves it. Where homes are too close for such borders to fan o
 are stacked in tiers: each tier has a band of the ground, and flies there over the nearer tiers.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -36,9 +37,11 @@ class Recipe(NamedTuple):
     """Which aircraft fly, and in which tiers from the lowest up."""
 
     tiers: tuple[tuple[str, ...], ...]
-    # Across the bands: those of the tiers, or of a single tier's aircraft. With None, a single
-    # tier's borders may run in any direction. It is anticlockwise from east.
-    bearing_rad: float | None = None
+    bearing_rad: float = 0.0  # across the bands, anticlockwise from east
+    is_fanned: bool = False  # the borders within a tier may run in any direction, not only so
+    # By how many strips each share lies beyond its cell, along the bearing. Ground beside a border
+    # is seen from one side alone, and the platform may favour one of the two.
+    shift: int = 0
 
 
 @dataclass(eq=False)
@@ -76,6 +79,8 @@ class Divider:
 
     def lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
         """The lots of a recipe, as even in time as its homes allow; None if it has no room."""
+        if recipe.shift:
+            return self._shifted_lots(recipe, flyers)
         tiers = [[Lot(flyers[name]) for name in names] for names in recipe.tiers]
         if not self._stack(tiers):
             return None
@@ -83,10 +88,9 @@ class Divider:
         weights = dict(zip(lots, self._fair_shares(lots), strict=True))
         if not min(weights.values()) > 0:
             return None
-        along = geometry.direction(np.array(recipe.bearing_rad or 0.0))
-        is_parallel = len(tiers) == 1 and recipe.bearing_rad is not None
+        along = geometry.direction(np.array(recipe.bearing_rad))
         # Opposite normals give the same lines.
-        normals = along[None] if is_parallel else self._normals[: len(self._normals) // 2]
+        normals = self._normals[: len(self._normals) // 2] if recipe.is_fanned else along[None]
         left_m = self.samples_m
         for level, tier in enumerate(tiers):
             higher = [lot for each in tiers[level + 1 :] for lot in each]
@@ -100,6 +104,19 @@ class Divider:
                 return None
             if not all(self._avoid(lot, higher) for lot in tier):
                 return None
+        return lots
+
+    def _shifted_lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
+        """Divide the ground as if it lay further back, and then move the shares on."""
+        first = flyers[recipe.tiers[0][0]]
+        shift_m = recipe.shift * widest_m(first.assignment, first.height_m)
+        offset_m = shift_m * geometry.direction(np.array(recipe.bearing_rad))
+        back = copy.copy(self)
+        back.samples_m = self.samples_m - offset_m
+        back._hull_m = self._hull_m - offset_m
+        lots = back.lots(recipe._replace(shift=0), flyers)
+        for lot in lots or []:
+            lot.share = [plane.moved(float(plane.normal @ offset_m)) for plane in lot.share]
         return lots
 
     def share(self, lot: Lot) -> Any:
@@ -134,7 +151,9 @@ class Divider:
             for lot in tier:
                 lot.highest_z_m = lowest_m + level * step_m
                 lot.transit_z_m = lot.highest_z_m if level else None
-        return scenario.site.terrain is None and lowest_m >= max(least_m, _LEAST_HEIGHT_SHARE * best_m)
+        return scenario.site.terrain is None and lowest_m >= max(
+            least_m, _LEAST_HEIGHT_SHARE * best_m
+        )
 
     def _fair_shares(self, lots: list[Lot]) -> list[float]:
         """The area that each images, if all land at the same time."""
@@ -178,11 +197,16 @@ class Divider:
         """The least distance from a home to the middle of a gap."""
         return self.home_radius_m + self._gap_m / 2
 
-    def _split(self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array) -> bool:
+    def _split(
+        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
+    ) -> bool:
         """Cut a tier's ground in two, and each side again. Returns False if no border fits."""
         if len(lots) < 2:
             return True
-        if not len(samples_m) or (found := self._best_border(lots, samples_m, weights, normals)) is None:
+        if (
+            not len(samples_m)
+            or (found := self._best_border(lots, samples_m, weights, normals)) is None
+        ):
             return False
         for side in (found, found.opposite):
             ours = [lot for lot in lots if side.holds(lot.flyer.home_m)]
@@ -211,7 +235,9 @@ class Divider:
         given = (apart_m <= 0).mean(axis=2)
         load = np.maximum(given / fair, (1 - given) / (1 - fair))
         size_m = math.sqrt(self.sample_m2 * len(samples_m))
-        length = np.exp(-((apart_m / (0.1 * size_m)) ** 2)).mean(axis=2) / (0.1 * math.sqrt(math.pi))
+        length = np.exp(-((apart_m / (0.1 * size_m)) ** 2)).mean(axis=2) / (
+            0.1 * math.sqrt(math.pi)
+        )
         cost = np.where(least_m <= most_m, load + _NARROW_WEIGHT * length, np.inf)
         row, gap = np.unravel_index(cost.argmin(), cost.shape)
         if cost.min() == np.inf:

@@ -112,7 +112,9 @@ def fly_share(
                 if not drafts:
                     raise
                 plan = _at_next_window(drafts.pop(0), start_s, ground)
-        while isinstance(after, Sortie) and (early_s := _free_s(after) - Sortie(plan).takeoff_s) > 0:
+        while (
+            isinstance(after, Sortie) and (early_s := _free_s(after) - Sortie(plan).takeoff_s) > 0
+        ):
             plan = _at_next_window(plan, plan.start_s + early_s, ground)
         sorties.append(after := Sortie(plan))
         ground = worth_imaging(ground.difference(after.ground))
@@ -122,7 +124,9 @@ def fly_share(
 
 def fly_alone(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
     """As `fly_share`, but by the full search, which reaches the coverage or raises Infeasible."""
-    first, *drafts = plan_sorties(_started(flyer, space, ground, 0.0, assign), None, lambda *_: None).plans
+    first, *drafts = plan_sorties(
+        _started(flyer, space, ground, 0.0, assign), None, lambda *_: None
+    ).plans
     sorties = [Sortie(first)]
     for draft in drafts:
         ground = worth_imaging(ground.difference(sorties[-1].ground)) or ground
@@ -222,7 +226,9 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[dict[str,
         if is_from_above:  # its cell may reach far to the side of its ground
             near = shapely.shortest_line(ground, near).interpolate(0)
         place_m = shapely.get_coordinates(shapely.shortest_line(free, near))[0].round(2)
-        position_m = world.above_ground_m(place_m, min(max(height_m, lowest_m + 0.1), highest_m - 0.1))
+        position_m = world.above_ground_m(
+            place_m, min(max(height_m, lowest_m + 0.1), highest_m - 0.1)
+        )
         towards_rad = cmath.phase(complex(*(np.array(ground.centroid.coords[0]) - place_m)))
         for step in sorted(range(1 - _HEADINGS // 2, 1 + _HEADINGS // 2), key=abs):
             velocity_mps = cmath.rect(speed_mps, towards_rad + step * math.tau / _HEADINGS)

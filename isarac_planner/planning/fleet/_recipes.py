@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -17,7 +17,7 @@ _MOST_TIERS = 4
 _HEIGHT_SHARES = np.array([1.0, 0.82, 0.67, 0.55, 0.45])
 _RUN_RADII = 3.5  # of a turn, that a leg needs beyond its ground to slow down and turn
 _MISSED_FACTOR = 15.0  # on the time of ground that its own aircraft cannot see
-_ONE_SIDED_FACTOR = 1.1  # on that of ground which can be seen from one side alone
+_ONE_SIDED_FACTOR = 1.7  # on that of ground which is seen from one side, usable for half an orbit
 _TIER_FACTOR = 1.01  # of two that are as quick, the one without tiers is the simpler to set up
 _FEW_SHARES = 1.0, 0.8, 0.6, 0.45  # of the aircraft, since too many leave each other no room
 
@@ -32,7 +32,8 @@ def ranked_recipes(divider: Divider, flyers: dict[str, Flyer]) -> list[Ranked]:
     found = []
     for recipe in dict.fromkeys(_recipes(divider, list(flyers.values()))):
         if lots := divider.lots(recipe, flyers):
-            estimate_s = max(duration_s(divider, lot) for lot in lots)
+            times_s = [duration_s(divider, lot) for lot in lots]
+            estimate_s = (max(times_s) + sum(times_s) / len(times_s)) / 2  # tuning evens them out
             found.append(Ranked(estimate_s * _TIER_FACTOR ** len(recipe.tiers), recipe))
     return sorted((it for it in found if it.estimate_s < math.inf), key=lambda it: it.estimate_s)
 
@@ -49,13 +50,19 @@ def duration_s(divider: Divider, lot: Lot) -> float:
     side = divider.side_m / math.hypot(*divider.side_m)
     across = np.array([side, side[::-1] * [1, -1], *(plane.normal for plane in cell)])
     offsets_m = np.array([flyer.beside_m(it) for it in heights_m])[:, None, None] * across
-    # By height, heading and sample: from how many sides it is seen, with room to turn beyond.
     run_m = _RUN_RADII * flyer.radius_m * across[:, None, ::-1] * [1, -1]
-    sides = np.zeros((len(heights_m), len(across), len(ground_m)), int)
-    for sign in (1, -1):
-        over_m = ground_m + sign * offsets_m[:, :, None]
-        sides += holding(cell, over_m + run_m, flyer.inset_m) & holding(cell, over_m - run_m, flyer.inset_m)
-    effort = np.array([_MISSED_FACTOR, _ONE_SIDED_FACTOR, 1.0])[sides].sum(axis=2).min(axis=1)
+
+    def is_seen(from_m: Array) -> Any:
+        """By height, heading and sample: whether a leg there has room to turn beyond it."""
+        ends_m = np.stack([from_m + run_m, from_m - run_m])
+        return holding(cell, ends_m, flyer.inset_m).all(axis=0)
+
+    one_side = is_seen(ground_m + offsets_m[:, :, None])
+    other_side = is_seen(ground_m - offsets_m[:, :, None])
+    seen = (one_side | other_side).sum(axis=2)
+    bound = np.maximum((one_side & ~other_side).sum(axis=2), (other_side & ~one_side).sum(axis=2))
+    effort = np.maximum(seen, _ONE_SIDED_FACTOR * bound) + _MISSED_FACTOR * (len(ground_m) - seen)
+    effort = effort.min(axis=1)
     pass_s = float((effort * divider.sample_m2 / list(map(flyer.rate_m2ps, heights_m))).min())
     away_m = float(np.linalg.norm(ground_m - flyer.home_m, axis=1).mean())
     return flyer.duration_s(pass_s, flyer.overhead_s(away_m, lot.transit_z_m))
@@ -65,16 +72,21 @@ def _recipes(divider: Divider, flyers: list[Flyer]) -> Iterator[Recipe]:
     for count, quarter in itertools.product(range(2, len(flyers) + 1), range(4)):
         bearing_rad = float(geometry.course_rad(divider.side_m)) + quarter * math.pi / 2
         yield Recipe((_in_bands(divider, flyers, count, bearing_rad),), bearing_rad)
-    counts = {max(round(share * len(flyers)), 2) for share in _FEW_SHARES} | {min(len(flyers), 3), 2}
+    counts = {max(round(share * len(flyers)), 2) for share in _FEW_SHARES} | {
+        min(len(flyers), 3),
+        2,
+    }
     for count in sorted(counts, reverse=True):
         chosen = _spread(divider, flyers, count)
-        yield Recipe((tuple(each.name for each in chosen),))
+        yield Recipe((tuple(each.name for each in chosen),), is_fanned=True)
         homes_m = np.array([each.home_m for each in chosen])
         for bearing_rad in _bearings_rad(divider, homes_m):
             for tiers in range(2, min(count, _MOST_TIERS) + 1):
                 for groups in _groupings(homes_m, bearing_rad, tiers):
-                    names = (tuple(chosen[at].name for at in sorted(group)) for group in groups)
-                    yield Recipe(tuple(names), bearing_rad)
+                    by_tier = tuple(tuple(chosen[at].name for at in sorted(it)) for it in groups)
+                    yield Recipe(by_tier, bearing_rad)
+                    if tiers < count:
+                        yield Recipe(by_tier, bearing_rad, is_fanned=True)
 
 
 def _in_bands(

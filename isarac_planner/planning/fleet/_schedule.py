@@ -43,7 +43,9 @@ def under_one_schedule(plans: Sequence[Plan]) -> list[Plan]:
     power_w = np.zeros(len(passes))
     needs = np.zeros(0)
     for _ in range(shares._ROUNDS if assignment.world.users else 1):
-        power_w[is_used] = _fill_for_users(assignment, snr_per_w, floor_w, haps.max_power_w, total_w)
+        power_w[is_used] = _fill_for_users(
+            assignment, snr_per_w, floor_w, haps.max_power_w, total_w
+        )
         if assignment.world.users:
             needs = np.max([shares._needs(it.path, power_w[slots_of(it)]) for it in plans], axis=0)
             assignment = replace(assignment, shares=tuple(shares._shares(needs).tolist()))

@@ -26,8 +26,8 @@ from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.fleet import Space
 
-_SHARES_PLANNED = 27  # in all the tries together, since each takes a search
-_EXPLORING_SHARE = 0.5  # of those, for other recipes; the rest evens out the shares of the best
+_SHARES_PLANNED = 36  # in all the tries together, since each takes a search
+_EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the shares of the best
 _MOST_TUNINGS = 30
 _MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
 _MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
@@ -133,7 +133,9 @@ def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, divider: Divider, assign: Assign, until_s: float) -> None:
+    def __init__(
+        self, scenario: Scenario, divider: Divider, assign: Assign, until_s: float
+    ) -> None:
         self._scenario = scenario
         self._divider = divider
         self._assign = assign
@@ -153,6 +155,10 @@ class _Search:
             self._try(recipe, flyers)
             if self._planned >= _SHARES_PLANNED:  # so many leave each other no room
                 recipes = [each for each in recipes if _size(each) < _size(recipe)]
+        banded = [each for each in self._tries if not each.recipe.is_fanned]
+        for basis, shift in itertools.product(sorted(banded, key=lambda it: it.hope)[:1], (1, -1)):
+            if not self._may_stop(1.0):
+                self._try(basis.recipe._replace(shift=shift), flyers)
         for _ in range(_MOST_TUNINGS):
             if self._may_stop(1.0) or not (untuned := [it for it in self._tries if it.tunings < 2]):
                 break
@@ -229,6 +235,7 @@ class _Search:
         missed = self._divider.ground.difference(tried.ground).intersection(sight)
         if (missed := _member.worth_imaging(missed)).is_empty:
             return None
+        self._planned += 1
         *earlier, last = part.sorties
         with contextlib.suppress(PlanningError):
             return replace(part, sorties=[*earlier, _member.lengthened(last, missed)])

@@ -54,7 +54,9 @@ def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
     if best := trials.first_sound(trials.ranked()):
         spent_s = time.monotonic() - began_s
         plans = best.campaign.plans
-        return Campaign(tuple(replace(it, solve_time_s=spent_s, survey=best.figures) for it in plans))
+        return Campaign(
+            tuple(replace(it, solve_time_s=spent_s, survey=best.figures) for it in plans)
+        )
     if trials.is_late:
         raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
     if trials.unflyable:

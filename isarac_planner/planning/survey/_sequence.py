@@ -23,6 +23,7 @@ _FINE_PHASES = 256  # between which that is interpolated
 _CHECK_EVERY_S = 40.0  # along a leg
 _BATTERY_SHARE = 0.97  # so that the exact tour ends its sorties at the same legs
 _USE_SHARE = 0.995  # of C4 to C6, for the error in the tables' times
+_PART_CIRCLE = 0.125
 _FAR_M = 500.0
 Indices = NDArray[np.intp]
 
@@ -202,7 +203,9 @@ class Sequencer:
         below = below.astype(int)
         is_sound = (1 - share) * use[:, below] + share * use[:, below + 1] <= _USE_SHARE
         waits = np.full(is_sound.shape, np.inf)
-        for circles in reversed(range(math.ceil(min(period_s, MAX_WAIT_S) / self._circle_s) + 1)):
+        most = math.ceil(min(period_s, MAX_WAIT_S) / self._circle_s)
+        step = _PART_CIRCLE if tour.waits_exactly else 1.0
+        for circles in [*np.arange(most, 1 - step / 2, -step).tolist(), 0.0]:
             later = round(circles * self._circle_s / (period_s or math.inf) * _FINE_PHASES)
             waits[is_sound[:, (np.arange(_FINE_PHASES) + later) % _FINE_PHASES]] = circles
         return waits

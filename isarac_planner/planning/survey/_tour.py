@@ -33,6 +33,7 @@ _SHORTEST_REST_S = 3.0
 _ROUGHNESS = 3.0  # a way home round the zones is taken to cost at most this many straight ones
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
 _COMING_BACK_CIRCLES = 3  # what it is taken to cost to come back for ground that a leg leaves
+_OVAL_STEPS = 12  # lengths of wait that are tried between two whole numbers of circles
 _ENERGY_FACTOR = 1.005  # on the segments' energy, for the averaged path's
 _SLOTS_SHARE = 0.95  # of the limit on slots, which leaves room for the ending
 _Energy = TypeVar("_Energy", float, Array)
@@ -218,7 +219,8 @@ class Tour:
         is_sound = use.max(axis=0) <= 1
         moves = []
         if len(rows := np.flatnonzero(is_sound.all(axis=1))):
-            moves.append(self._after_waiting(leg, approach, rows[0], floor_w[rows[0]]))
+            move = self._after_waiting(leg, approach, rows[0], floor_w[rows[0]])
+            moves.append(self._sooner(move, approach, rows[0]))
         else:
             worst = use.max(axis=2)
             closest = worst[:, worst.max(axis=0).argmin()]
@@ -273,6 +275,36 @@ class Tour:
         cost_j = sum(each.energy_j for each in segments) + self.coming_back_j(leg)
         floor_j = float(floor_w.mean()) * leg.imaging.duration_s
         return _Move(leg, [*segments, *leg.segments], cost_j, floor_j)
+
+    @property
+    def waits_exactly(self) -> bool:
+        """Whether a wait may last part of a circle.
+
+        A fleet's member needs that. It sees some strips from one side alone, and a leg that misses
+        that side by seconds costs half an orbit.
+        """
+        world = self.assignment.world
+        return world.space is not None and world.terrain is None
+
+    def _sooner(self, move: _Move, approach: _Approach, row: int) -> _Move:
+        """The move with an oval for its last two circles, if the leg can then begin sooner."""
+        if not (self.waits_exactly and row and approach.circles[row] >= 2):
+            return move
+        profile = self.profile
+        leg = move.leg
+        circle = profile.circle(leg.circle)
+        shares = np.arange(1, _OVAL_STEPS) / _OVAL_STEPS
+        use, _ = self.views.use(leg, approach.entries_s[row - 1] + shares * circle.duration_s)
+        if not len(sound := shares[use.max(axis=(0, 2)) <= 1]):
+            return move
+        half_m = math.pi * profile.radius_m
+        way = 2 * [(leg.circle, half_m), (0, float(sound[0]) * half_m)]
+        if not self.transitions.is_clear(leg.entry, way):
+            return move
+        oval = [profile.arc(*part) for part in way]
+        before = move.segments[: -len(leg.segments) - 2]
+        cost_j = move.cost_j - 2 * circle.energy_j + sum(each.energy_j for each in oval)
+        return replace(move, segments=[*before, *oval, *leg.segments], cost_j=cost_j)
 
     def _cut_move(
         self, leg: Leg, approach: _Approach, is_sound: Mask, floor_w: Array
