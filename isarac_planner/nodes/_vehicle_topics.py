@@ -14,12 +14,15 @@ _SENSOR_PERIOD_S = 0.2
 
 
 class VehicleTopics:
-    def __init__(self, node: Node) -> None:
-        self._clock_out = topics.CLOCK.publisher(node)
+    def __init__(self, node: Node, *, is_in_fleet: bool = False) -> None:
+        """In a fleet each vehicle has a clock of its own, and so its own `clock` and `tf`."""
+        clock = topics.CLOCK.under("") if is_in_fleet else topics.CLOCK
+        tf = topics.TF.under("") if is_in_fleet else topics.TF
+        self._clock_out = clock.publisher(node)
         self._odometry_out = topics.ODOMETRY.publisher(node)
         self._battery_out = topics.BATTERY.publisher(node)
         self._fix_out = topics.FIX.publisher(node)
-        self._tf_out = topics.TF.publisher(node) if topics.TF.type else None
+        self._tf_out = tf.publisher(node) if tf.type else None
         if self._tf_out is None:
             node.get_logger().warning("tf2_msgs is not installed, so nothing is sent on /tf")
         self._odometry_s = self._sensors_s = 0.0

@@ -13,6 +13,7 @@ from std_msgs.msg import Header
 from transforms3d import euler, quaternions
 
 from isarac_planner import msg
+from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.monitor.replanning import Attempt, Result
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.slots import PayloadReport
@@ -182,6 +183,15 @@ def to_diagnostics(status: Status) -> DiagnosticArray:
         values=[KeyValue(key=key, value=str(value)) for key, value in asdict(status).items()],
     )
     return DiagnosticArray(header=header(status.time_s), status=[entry])
+
+
+def _to_power_command(schedule: PowerSchedule, now_s: float) -> Any:
+    return msg.PowerCommand(
+        header=header(now_s),
+        start=to_stamp(schedule.start_s),
+        slot_s=schedule.slot_s,
+        power_w=schedule.power_w.tolist(),
+    )
 
 
 def from_payload_status(message: Any) -> PayloadReport:

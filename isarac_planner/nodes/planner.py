@@ -14,7 +14,7 @@ from isarac_planner.flight.monitor._planner_logic import PlannerLogic
 from isarac_planner.flight.monitor._power_lease import STOP
 from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.monitor.replanning import Request
-from isarac_planner.nodes import convert, topics
+from isarac_planner.nodes import _fleet_messages, convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
 from isarac_planner.planning.plan_file import plan_to_json
@@ -32,7 +32,10 @@ class Planner(MissionNode):
 
     def __init__(self) -> None:
         super().__init__("planner")
-        self._logic = PlannerLogic(self)
+        fleet = self.setting("fleet", "", "The namespace of the fleet's node; empty flies alone")
+        self._logic = PlannerLogic(self, is_in_fleet=bool(fleet))
+        if fleet:
+            topics.FLEET_ORDER.subscribe(self, self._on_order)
         self._state = msg.PlannerStatus.PLANNING
         self._detail = ""
         self._attempts_reported = 0
@@ -73,14 +76,7 @@ class Planner(MissionNode):
 
     def command_power(self, schedule: PowerSchedule) -> None:
         """Publish a schedule that is timed on the autopilot's clock."""
-        self._power_out.publish(
-            msg.PowerCommand(
-                header=convert.header(self._logic.status.time_s),
-                start=convert.to_stamp(schedule.start_s),
-                slot_s=schedule.slot_s,
-                power_w=schedule.power_w.tolist(),
-            )
-        )
+        self._power_out.publish(convert._to_power_command(schedule, self._logic.status.time_s))
 
     def solve(self, request: Request) -> None:
         """Start a replan in the solver's thread."""
@@ -133,6 +129,9 @@ class Planner(MissionNode):
 
     def _on_mission(self, message: Any) -> None:
         self._logic.hear_status(convert.from_status(message), time.monotonic())
+
+    def _on_order(self, message: Any) -> None:
+        self._logic.hear_order(_fleet_messages.from_order(message))
 
     def _on_payload(self, message: Any) -> None:
         self._logic.hear_payload(convert.from_payload_status(message))

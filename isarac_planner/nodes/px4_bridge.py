@@ -15,12 +15,15 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from isarac_planner import msg
+from isarac_planner.files import BadInputError
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Status
 from isarac_planner.nodes import _last_word, convert, topics
+from isarac_planner.nodes._member_topics import MemberTopics
 from isarac_planner.nodes._vehicle_topics import VehicleTopics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import _stored_window_s
+from isarac_planner.px4._member_bridge import MemberBridge
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Bridge
 from isarac_planner.px4.client import Client
@@ -55,10 +58,14 @@ class Px4Bridge(MissionNode):
         is_own = self.setting(
             "own_simulator", False, "The vehicle is a simulator with the scenario's aircraft"
         )
+        fleet = self.setting("fleet", "", "The namespace of the fleet's node; empty flies alone")
+        seat = self.setting("seat", 0, "Which of the bridges on a shared link it is, from 1")
+        if fleet and not self.scenario.fleet.member:
+            raise BadInputError("parameter fleet: needs the plan of a fleet's member as `scenario`")
         self._link: Link | None = None
         key = read_key(Path(key_file)) if key_file else None
-        self._client = Client(self._send, self._log_packet, system_id, key)
-        self._bridge = Bridge(
+        self._client = Client(self._send, self._log_packet, system_id, key, seat)
+        self._bridge = (MemberBridge if fleet else Bridge)(
             self.scenario,
             self._client,
             str(self._url),
@@ -76,7 +83,10 @@ class Px4Bridge(MissionNode):
         self._status_wall_s = 0.0
         self._signal_wall_s = -math.inf
         self._texts_shown = 0
-        self._vehicle_out = VehicleTopics(self)
+        self._vehicle_out = VehicleTopics(self, is_in_fleet=bool(fleet))
+        self._fleet_topics: MemberTopics | None = None
+        if isinstance(self._bridge, MemberBridge):
+            self._fleet_topics = MemberTopics(self, fleet, self._bridge, self._jobs.put)
         self._info_out = topics.FLIGHT_INFO.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
         self._gauges_out = topics.GAUGES.publisher(self)
@@ -146,13 +156,15 @@ class Px4Bridge(MissionNode):
             type(self).stop_signal = None
             if time.monotonic() - self._signal_wall_s > _SAME_SIGNAL_WALL_S:
                 self._signal_wall_s = time.monotonic()
-                self._bridge.sortie.give_up(Outcome.ABORTED, f"Stopped by {number.name}.")
+                self._bridge.stop(f"Stopped by {number.name}.")
 
     def _publish(self) -> None:
         bridge = self._bridge
+        if self._fleet_topics:
+            self._fleet_topics.publish_if_due()
         if bridge.phase == Phase.DONE:
             return  # the outcome waits for the farewell
-        if bridge.vehicle and bridge.sortie.phase != Phase.DONE:
+        if bridge.vehicle and bridge.is_following:
             self._vehicle_out.publish(bridge.sortie.motion(bridge.vehicle), self._client.telemetry)
         shown = self._shown.phase, self._shown.trajectory_id
         news = (bridge.phase, bridge.sortie.trajectory_id) != shown
@@ -184,6 +196,8 @@ class Px4Bridge(MissionNode):
         # The recorder leaves once it has the outcome.
         while True:
             self._status_out.publish(convert.to_status(status))
+            if self._fleet_topics:
+                self._fleet_topics.publish_if_due()
             time.sleep(0.1)
             if not self._tlog_out.get_subscription_count() or time.monotonic() > deadline_s:
                 return

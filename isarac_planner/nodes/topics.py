@@ -1,7 +1,7 @@
 """Every topic with its type and quality of service. docs/ros.md describes them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -24,6 +24,11 @@ class Topic:
     name: str
     type: Any
     latched: int = 0  # how many messages a late subscriber still gets
+
+    def under(self, namespace: str) -> "Topic":
+        """The same topic in a namespace. An empty one is that of the node itself."""
+        name = self.name.lstrip("/")
+        return replace(self, name=f"{namespace.rstrip('/')}/{name}" if namespace else name)
 
     def publisher(self, node: Node) -> Publisher:
         return node.create_publisher(self.type, self.name, self._qos(self.latched or 50))
@@ -72,6 +77,8 @@ REPLAN_REPORT = Topic("replan_report", msg.ReplanReport, latched=10)
 POWER_COMMAND = Topic("power_command", msg.PowerCommand)
 PAYLOAD_STATUS = Topic("payload_status", msg.PayloadStatus)
 PLATFORM = Topic("platform", Odometry)
+FLEET_ORDER = Topic("order", msg.FleetOrder, latched=4)
+TRAFFIC = Topic("traffic", msg.Traffic)  # in the fleet's namespace
 
 RECORDED = (
     ODOMETRY,

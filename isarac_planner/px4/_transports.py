@@ -20,7 +20,7 @@ Peer = tuple[str, int]  # an address; a link with only one far end uses ONLY_PEE
 ONLY_PEER = "", 0
 
 _MAX_READS = 2000  # bounds one call, should a peer flood the link
-_MAX_CALLERS = 8  # who are answered until one of them is chosen
+_MAX_CALLERS = 16  # who are answered until one of them is chosen
 _REOPEN_WALL_S = 0.1
 _STALE_WALL_S = 3.0  # a pulled cable closes nothing; it only makes a connection silent
 _SERIAL_BACKLOG_BYTES = 1024

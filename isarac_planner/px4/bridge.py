@@ -91,6 +91,15 @@ class Bridge:
         connecting = self.vehicle is None and self.sortie.phase == Phase.PREFLIGHT
         return Phase.CONNECTING if connecting else self.sortie.phase
 
+    @property
+    def is_following(self) -> bool:
+        """Whether `vehicle` is still kept up to date."""
+        return self.sortie.phase != Phase.DONE
+
+    def stop(self, reason: str) -> None:
+        """The operator has asked for the flight to end."""
+        self.sortie.give_up(Outcome.ABORTED, reason)
+
     def status(self) -> Status:
         sortie = self.sortie
         vehicle = self.vehicle
@@ -305,10 +314,11 @@ class Bridge:
             round_trip_wall_s=self._contact.round_trip_s / clock.rate,
             patience_wall_s=self._connect_timeout_wall_s,
             is_after_gap=sortie.outcome == Outcome.LINK_LOST,
-            obstacle=sortie.return_obstacle,
         )
         handover.is_at_hover = sortie.is_at_hover(vehicle)
-        handover.may_return = sortie.may_return(vehicle)
+        obstacle = self._return_obstacle(vehicle)
+        handover.may_return = obstacle is None
+        handover.obstacle = obstacle or sortie.return_obstacle
         command = handover.step(vehicle, wall_s)
         if handover.result or not handover.owns(vehicle):
             # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
@@ -317,6 +327,10 @@ class Bridge:
             self._last_phase = Phase.HANDOVER
             sortie.finish(handover.result, vehicle)
         return command
+
+    def _return_obstacle(self, vehicle: Vehicle) -> str | None:
+        """What is wrong with PX4's Return from here, in words that follow "Return"."""
+        return None if self.sortie.may_return(vehicle) else self.sortie.return_obstacle
 
     def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
         if self._link.is_blind(clock, wall_s):

@@ -28,17 +28,22 @@ class Client:
         log: Callable[[bytes], None],
         system_id: int = 0,
         signing_key: bytes | None = None,
+        seat: int = 0,
     ) -> None:
         """`write` sends a packet; `log` is given every packet, sent or accepted.
 
         `system_id` chooses the vehicle; 0 takes the only one. With `signing_key`, of 32 bytes, we
         sign what we send and accept only what is signed with it.
+
+        Each of several clients on one link has a `seat` of its own, from 1.
         """
+        self.seat = seat
+        self._own_id = SYSTEM_ID - seat
         self._write = write
         self._log = log
         self._system_id = system_id
         self._signing = Signing(signing_key) if signing_key else None
-        self._sender = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
+        self._sender = mavlink.MAVLink(self, self._own_id, COMPONENT_ID)
         self._parser = _new_parser()
         self.telemetry = Telemetry()
         self.target = 0, 0  # the system and component of our vehicle's autopilot
@@ -107,12 +112,12 @@ class Client:
         is_px4 = self._note_autopilot(message)
         if is_px4 and not self.has_target and self._system_id in (0, source[0]):
             self.target = source
-        is_for_another = kind == "COMMAND_ACK" and message.target_system not in (0, SYSTEM_ID)
+        is_for_another = kind == "COMMAND_ACK" and message.target_system not in (0, self._own_id)
         if source != self.target or is_for_another:
             return
         self.telemetry.update(message)
         if kind in _REPLIES or (
-            kind.startswith("MISSION_") and getattr(message, "target_system", None) == SYSTEM_ID
+            kind.startswith("MISSION_") and getattr(message, "target_system", None) == self._own_id
         ):
             self.replies.append(message)
 
@@ -158,9 +163,9 @@ class Client:
     def send_heartbeat(self) -> None:
         """PX4 sends its texts only to a ground station, but it may also watch for the loss of one.
 
-        So we pass for one only while NAV_DLL_ACT is known to be off.
+        So we pass for one only while NAV_DLL_ACT is known to be off, and no other vehicle hears us.
         """
-        is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0
+        is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0 and not self.seat
         role = mavlink.MAV_TYPE_GCS if is_unwatched else mavlink.MAV_TYPE_ONBOARD_CONTROLLER
         self.send(
             self._sender.heartbeat_encode(

@@ -12,6 +12,7 @@ from isarac_planner.route._contour import SAMPLE_M, contoured_m
 from isarac_planner.route._return_ground import ReturnLines
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.scenario import Scenario
+from isarac_planner.scenario.fleet import Space
 
 if TYPE_CHECKING:  # Shapely is slow to import, and a site without zones does without it
     from isarac_planner.site import routing
@@ -37,7 +38,16 @@ class Airways:
         self.assignment = Assignment.of(scenario)
         self.home_m = self.assignment.world.home_m if home_m is None else home_m
         self.return_route = return_route or ReturnRoute(self.home_m)
-        self.zones = [*self.assignment.world.zones, *zones]
+        self._further_zones = zones
+        self._set_up_routers()
+
+    def widen(self, space: Space) -> None:
+        """Take the wider space that a fleet has granted to its member."""
+        self.assignment = self.assignment._in_space(space)
+        self._set_up_routers()
+
+    def _set_up_routers(self) -> None:
+        self.zones = [*self.assignment.world.zones, *self._further_zones]
         self._space = self.assignment.world.own_space
         self._roomy: routing.Router | None = None  # keeps the position margin
         self._bare: routing.Router | None = None

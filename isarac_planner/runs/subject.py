@@ -207,6 +207,8 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
         first = (plans or [plan])[0]
         # A replan may have been slowed, which is a margin.
         ours, firsts = (each.user_scenario.without_margins() for each in (plan, first))
+        if ours.fleet.member and firsts.fleet.member:  # and a fleet may have widened its space
+            ours = ours._with_space(firsts.fleet.member.space)
         if ours != firsts or first.start.slot:
             raise BadInputError(f"{file}: does not belong to this run")
         plans.append(plan)

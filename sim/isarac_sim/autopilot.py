@@ -41,11 +41,16 @@ class Autopilot:
         signing_key: bytes | None = None,
         ground: "Ground | None" = None,
         power_curve: PowerCurve | None = None,
+        system_id: int = SYSTEM_ID,
+        uptime_s: float = 0.0,
     ) -> None:
         """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed.
 
-        On `ground`, the vehicle stands at the north and east of `ground_ned_m`.
+        On `ground`, the vehicle stands at the north and east of `ground_ned_m`. Its clock starts
+        from `uptime_s`.
         """
+        self._system_id = system_id
+        self._steered_by = 0  # the system that sent the last setpoint
         self._version = Version.parse(version)
         self._signing_key = signing_key
         self.parameters = self._version.parameters() | dict(parameters or {})
@@ -61,7 +66,7 @@ class Autopilot:
         self._pushes: list[Any] = []  # the displacement for each step to come
         self._has_pilot = False
         self._off_steps = 0
-        self._boot(Storage(globe or Globe()))
+        self._boot(Storage(globe or Globe()), uptime_s)
 
     def reboot(self, off_s: float = 0.0) -> None:
         """Cut the power for that long. Only the parameters and what is stored outlast it."""
@@ -69,11 +74,12 @@ class Autopilot:
         self.airframe.frame_shift_m = -self.airframe.position_m  # the estimator starts from here
         self._boot(self.commander.storage)
 
-    def _boot(self, storage: Storage) -> None:
+    def _boot(self, storage: Storage, uptime_s: float = 0.0) -> None:
         self.commander = Commander(self.parameters, self.airframe, storage)
+        self.commander.time_s = uptime_s
         self.commander.failsafes.version = self._version
         self._streams = Streams(self.commander, self.airframe)
-        self._mav = mavlink.MAVLink(self, SYSTEM_ID, COMPONENT_ID)
+        self._mav = mavlink.MAVLink(self, self._system_id, COMPONENT_ID)
         self._mav.robust_parsing = True
         # As in PX4, its timestamps are old until it has heard a newer one.
         self._mav.signing.secret_key = self._signing_key
@@ -95,7 +101,7 @@ class Autopilot:
         for message in self._mav.parse_buffer(data) or []:
             if message.get_type() == "BAD_DATA":  # pymavlink keeps even a forgery's timestamp
                 self._mav.signing.stream_timestamps = dict(stamps)
-            elif getattr(message, "target_system", 0) in (0, SYSTEM_ID):
+            elif getattr(message, "target_system", 0) in (0, self._system_id):
                 self._handle(message)
 
     def step(self) -> list[bytes]:
@@ -156,9 +162,11 @@ class Autopilot:
             case kind if kind.startswith("MISSION_"):
                 self._missions.handle(message)
             case "NAMED_VALUE_FLOAT" if message.name == "pass_start":
-                self._pass_start_s = message.time_boot_ms / 1000 + message.value
+                if self._steered_by in (0, message.get_srcSystem()):  # a link may be shared
+                    self._pass_start_s = message.time_boot_ms / 1000 + message.value
 
     def _setpoint(self, message: Any) -> None:
+        self._steered_by = message.get_srcSystem()
         try:
             target = decode_setpoint(message, self.airframe.yaw_rad)
         except ValueError as error:

@@ -56,16 +56,31 @@ class PlatformTiming:
         if (epoch := self._world.haps.epoch_utc) and not self._is_reported:
             self._on_time_s = now_s + epoch.timestamp() - utc_s
 
+    def expect(self, on_time_s: float) -> None:
+        """Take a fleet's word for when the platform is there, if nothing else has told that."""
+        if not (self._is_reported or self._world.haps.epoch_utc):
+            self._on_time_s = on_time_s
+
+    def next_on_time_s(self, time_s: float) -> float:
+        """The first time from then on at which the platform is at its start angle."""
+        if self._on_time_s is None or not self._world.orbit_period_s:
+            return time_s
+        return time_s + self._until_s(time_s, 0.0, 0.0)
+
+    def lead_s(self, plan: Track) -> float:
+        """The most that it should take from arming until the plan's pass begins."""
+        if self._lead is None or self._lead[0] is not plan:
+            self._lead = plan, legs._lead_s(Airways(self._scenario), plan)
+        return self._lead[1]
+
     def wait_s(self, now_s: float, plan: Track) -> float:
         """How long to stay on the ground yet; 0 while the vehicle may be armed."""
         if not self._is_bound:
             return 0.0
-        if self._lead is None or self._lead[0] is not plan:
-            self._lead = plan, legs._lead_s(Airways(self._scenario), plan)
         earliest_s, latest_s = self._aim_s
         # A take-off is usually quicker than its allowance, and would then hover until the window.
         opens_s = min(earliest_s + _SPARE_LEAD_S, latest_s - self._arming_s)
-        return self._until_s(now_s + self._lead[1], opens_s, latest_s)
+        return self._until_s(now_s + self.lead_s(plan), opens_s, latest_s)
 
     def pass_start_s(self, soonest_s: float) -> float:
         """When to begin a pass that could begin then. It is never worth a long hover."""

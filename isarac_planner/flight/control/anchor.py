@@ -30,12 +30,15 @@ class Anchor:
     @classmethod
     def of(cls, scenario: Scenario, vehicle: Vehicle) -> "Anchor":
         """The anchor of a vehicle that stands at its take-off point."""
+        world = World.of(scenario)
         if vehicle.fix is None:
-            return cls(vehicle.motion.position_m)
+            return cls(vehicle.motion.position_m, world.home_m)
         origin = Origin(*scenario.site.origin or vehicle.fix)
+        if not scenario.site.origin and any(world.takeoff_m):  # it is taken to stand at its home_m
+            origin = Origin(*origin.to_degrees(-world.home_m), origin.height_m)
         return cls(
             vehicle.motion.position_m,
-            World.of(scenario).above_ground_m(origin.to_metres(vehicle.fix), 0.0),
+            world.above_ground_m(origin.to_metres(vehicle.fix), 0.0),
             np.r_[origin.radii_m() / _PX4_EARTH_RADIUS_M, 1.0],
             origin,
             vehicle.fix.height_m,

@@ -45,13 +45,13 @@ class Handover:
         that reports have been missed. `obstacle` says what is wrong with a Return that may not be.
         """
         self._our_modes = our_modes
-        # These two are to be kept current as the vehicle moves.
+        # These three are to be kept current as the vehicle moves.
+        self.obstacle = obstacle
         self.may_return = may_return
         self.is_at_hover = True  # where the autopilot's take-off ends
         self._is_after_gap = is_after_gap
         self._gap: tuple[float, float] | None = None  # its end, and the newest position's time then
         self._is_landing = is_landing
-        self._obstacle = obstacle
         self._effect_wall_s = round_trip_wall_s + _EFFECT_WALL_S
         self._patience_wall_s = patience_wall_s
         self._mode_reports = vehicle.mode_reports
@@ -155,7 +155,7 @@ class Handover:
         if vehicle.landed:
             return f"{left}, armed on the ground."
         if vehicle.mode == Mode.HOLD and Command.HOLD in self._sent:
-            why = "did not start" if Command.RETURN in self._failed else self._obstacle
+            why = "did not start" if Command.RETURN in self._failed else self.obstacle
             return f"{left}. Return {why}: fly it home by hand."
         if vehicle.mode == Mode.HOLD:
             return f"{left}. Unless a failsafe moves it on, fly it home by hand."

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from isarac_planner.flight.control import _return_checks
+from isarac_planner.flight.control import _fleet_checks, _return_checks
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
+from isarac_planner.model.world import World
 from isarac_planner.route import _energy, _ground_checks, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -37,12 +38,16 @@ def _refusals(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -
     if scenario.site.terrain and vehicle.fix is None:
         return ["The vehicle has no global position, so it cannot be placed on site.terrain."]
     anchor = Anchor.of(scenario, vehicle)
-    distance_m = math.hypot(*anchor.home_m[:2])
+    world = World.of(scenario)
+    if world.own_space and (words := _fleet_checks.misplaced(scenario, world.own_space, anchor.home_m)):
+        return [words]
+    distance_m = math.dist(anchor.home_m[:2], world.takeoff_m)
     allowed_m = scenario.sortie.max_origin_distance_m
     if vehicle.fix and distance_m > allowed_m:
         return [
             f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
-            f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from site.origin; "
+            f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from "
+            f"{'its home_m' if world.space else 'site.origin'}; "
             f"sortie.max_origin_distance_m allows {allowed_m:g} m."
         ]
     try:
@@ -57,6 +62,7 @@ def _refusals(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -
         *_into_the_ground(airways, route),
         *_return_checks.refusals(airways, route, setup.ceiling_m),
         *_return_checks.layer_refusals(airways, route),
+        *_fleet_checks.return_refusals(airways, route),
         *_off_its_height(airways, vehicle),
         *_short_of_charge(airways.assignment, route, setup, vehicle),
     ]

@@ -18,6 +18,7 @@ from isarac_planner.flight.status import Gauges
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
 from isarac_planner.route.motion import Motion, Setpoint
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario
@@ -172,6 +173,11 @@ class SortieMachine:
         self._had_charge = vehicle.battery_fraction is not None
         self._hover_height_m = setup.hover_height_m
 
+    @property
+    def airways(self) -> Airways:
+        """Where the sortie may fly, from the moment of arming."""
+        return self._clearance.airways
+
     def may_return(self, vehicle: Vehicle) -> bool:
         """Whether the autopilot's straight Return is clear from here."""
         flying = self.pass_start_s is not None
@@ -192,7 +198,7 @@ class SortieMachine:
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
         """Cut the run-in or the pass short, fly home and land."""
         if self.phase == Phase.TAKEOFF:
-            self._let_go(outcome, reason)
+            self.let_go(outcome, reason)
         elif self.phase in (Phase.RUN_IN, Phase.PASS) and self.guidance:
             self._settle(outcome, reason)
             end_s = (self.pass_start_s or now_s) + self._pass_s
@@ -217,7 +223,13 @@ class SortieMachine:
                 outcome, f"{reason} Return {self.return_obstacle}, so the way home went on."
             )
         else:
-            self._let_go(outcome, reason)
+            self.let_go(outcome, reason)
+
+    def let_go(self, outcome: Outcome, reason: str) -> None:
+        """As `give_up`, but even the way home ends at once."""
+        if self.phase not in (Phase.HANDOVER, Phase.DONE):
+            self._settle(outcome, reason)
+            self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
 
     def lose_link(self, reason: str) -> None:
         """The link has failed, so no setpoint of ours can be trusted any more."""
@@ -298,11 +310,6 @@ class SortieMachine:
         self.reason = reason if is_first else f"{self.reason} {reason}"
         self.outcome = outcome
 
-    def _let_go(self, outcome: Outcome, reason: str) -> None:
-        if self.phase not in (Phase.HANDOVER, Phase.DONE):
-            self._settle(outcome, reason)
-            self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
-
     def _head_home(self, guidance: Guidance, now_s: float, latest_s: float) -> None:
         self._home = self._clearance.way_home(guidance, now_s, latest_s, self.home_speed_mps)
         guidance.queue(self._home)
@@ -330,7 +337,7 @@ class SortieMachine:
         )
         if self.guidance:  # it ignores Land, so the handover must not begin with that
             self.our_modes.discard(Mode.LAND)
-        self._let_go(outcome, f"The vehicle {what}.{remark}")
+        self.let_go(outcome, f"The vehicle {what}.{remark}")
 
     def _watch(self, vehicle: Vehicle, now_s: float) -> None:
         """Notice when the vehicle is no longer ours, or should come home."""
@@ -352,12 +359,12 @@ class SortieMachine:
         if self._control.is_in_doubt:
             self.our_modes = set()
             if loss:
-                self._let_go(*loss)
+                self.let_go(*loss)
         elif vehicle.alert and self.phase == Phase.TAKEOFF:
             # We could not tell a failsafe's Hold from the one that ends the take-off.
-            self._let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
+            self.let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
         elif lost := self._clearance.lost_by(vehicle.frame_shift_m):
-            self._let_go(Outcome.ABORTED, lost)
+            self.let_go(Outcome.ABORTED, lost)
         elif not is_landing:
             self._watch_battery(vehicle, now_s)
 
@@ -472,7 +479,7 @@ class SortieMachine:
             reason = (
                 f"The vehicle was {error_m:.0f} m off its track, past sortie.max_tracking_error_m."
             )
-            self._let_go(Outcome.ABORTED, reason)
+            self.let_go(Outcome.ABORTED, reason)
         elif self.phase == Phase.RUN_IN and now_s >= self.pass_start_s:
             self.phase = Phase.PASS
         elif self.phase == Phase.PASS and now_s >= self.pass_start_s + self._pass_s:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Protocol
 
+from isarac_planner.flight._traffic import Order
 from isarac_planner.flight.monitor._power_lease import PowerLease
 from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.monitor.replanning import PassMonitor, Request
@@ -31,7 +32,10 @@ class Outputs(Protocol):
 class PlannerLogic:
     """Takes what the bridge, the payload and the solver report, and answers through `outputs`."""
 
-    def __init__(self, outputs: Outputs) -> None:
+    def __init__(self, outputs: Outputs, *, is_in_fleet: bool = False) -> None:
+        """In a fleet, a power command holds the least that this aircraft needs."""
+        self._is_in_fleet = is_in_fleet
+        self._grant_id = 0
         self._outputs = outputs
         self.status = Status()  # the bridge's newest
         self.monitor: PassMonitor | None = None  # from the first plan on
@@ -44,7 +48,7 @@ class PlannerLogic:
     def solved(self, plan: Plan) -> None:
         """The solver has answered, with the first plan or with the replan that was asked for."""
         if self.monitor is None:
-            self.monitor = PassMonitor(plan)
+            self.monitor = PassMonitor(plan, is_in_fleet=self._is_in_fleet)
             self._lease = PowerLease(plan.assignment.duration_s)
         elif not self.monitor.solved(plan):
             return
@@ -62,6 +66,11 @@ class PlannerLogic:
             self.monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
             self.monitor.charge = status.battery_fraction
             self._lease.duration_s = self.monitor.reference.path.assignment.duration_s
+
+    def hear_order(self, order: Order) -> None:
+        if self.monitor and order.grant and order.grant_id > self._grant_id:
+            self._grant_id = order.grant_id
+            self.monitor.take_on(order.grant)
 
     def hear_payload(self, report: PayloadReport) -> None:
         self._payload = report

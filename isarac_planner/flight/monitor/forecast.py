@@ -33,6 +33,8 @@ class Reference:
             granted_j = plan.assignment.uav_energy_j
             whole = replace(whole, slot_count=len(position_m), uav_energy_j=granted_j)
             whole = whole.from_the_beginning()
+            if space := plan.assignment.world.space:  # which a fleet may have widened
+                whole = whole._in_space(space)
         self.path = replace(
             old,
             assignment=whole,

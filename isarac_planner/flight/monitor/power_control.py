@@ -28,7 +28,12 @@ class PowerSchedule:
 class PowerControl:
     """Decides each slot's power just in time, and keeps account of what it has commanded."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, floors_only: bool = False) -> None:
+        """With `floors_only`, a schedule is the least power for all the rest of the pass.
+
+        A fleet's node, which owns the payload, makes one schedule of those.
+        """
+        self._floors_only = floors_only
         self._scenario = scenario
         self._commanded_w = np.zeros(scenario.mission.slot_count)
         self._next_row = 0
@@ -61,8 +66,13 @@ class PowerControl:
     def schedule(self, row: int, forecast: Path, report: PayloadReport) -> PowerSchedule:
         """Share the energy left among the slots from `row` on, and command the first few."""
         cap_w = min(report.max_power_w, self._scenario.haps.max_power_w)
-        power_w = allocate_power_w(forecast.after(row), cap_w, self.energy_left_j(report, row))
+        rest = forecast.after(row)
+        slot_s = forecast.slot_s
+        if self._floors_only:
+            power_w = sent_w = np.minimum(rest.power_floor_w, cap_w)
+        else:
+            power_w = allocate_power_w(rest, cap_w, self.energy_left_j(report, row))
+            sent_w = power_w[: math.ceil(_HORIZON_S / slot_s) + 1]
         self._commanded_w[row:] = power_w
         self._next_row = row + 1
-        slot_s = forecast.slot_s
-        return PowerSchedule(row * slot_s, slot_s, power_w[: math.ceil(_HORIZON_S / slot_s) + 1])
+        return PowerSchedule(row * slot_s, slot_s, sent_w)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isarac_planner.flight._traffic import Grant
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.monitor.lag import LagWatch
 from isarac_planner.flight.monitor.power_control import PowerControl, PowerSchedule
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 _MOST_VISITS = 4  # attempts at missed ground, in one pass
 _VISIT_WALL_S = 2.0, 5.0  # allowed for planning one: on flat ground, and over terrain
+_GRANT_FACTOR = 3.0  # on that, for the ground of a drop-out; several planners share the machine
+_GRANT_TRIES = 3
 _LAST_CHANCE_S = 8.0  # on top of that; a disturbance is then no longer waited out
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
@@ -57,6 +60,7 @@ class Request:
     deadline_wall_s: float
     max_speed_mps: float = math.inf
     missed: "Missed | None" = None  # if given, the plan is lengthened to fly it again
+    grant: Grant | None = None  # where that ground is a drop-out's
 
     def solve(self) -> Plan:
         if self.missed:
@@ -95,12 +99,12 @@ class Attempt:
 class PassMonitor:
     """Watches the pass. A replan counts only once the bridge has accepted it."""
 
-    def __init__(self, first: Plan) -> None:
+    def __init__(self, first: Plan, *, is_in_fleet: bool = False) -> None:
         self._assignment = first.assignment
         self._rules = first.user_scenario.replanning
         self.reference = Reference(first)
         self.attempts: list[Attempt] = []
-        self._power = PowerControl(first.scenario)
+        self._power = PowerControl(first.scenario, floors_only=is_in_fleet)
         self._flown = SlotSampler(first.scenario.mission)
         self._lag = LagWatch(first.user_scenario.site.wind_mps)
         self._step_wall_s = first.solve_time_s / first.steps if first.steps else _UNTIMED_STEP_S
@@ -112,6 +116,8 @@ class PassMonitor:
         self._unanswered: str | None = None
         self.charge: float | None = None  # of the battery, as the bridge last said
         self._visits = 0
+        self._grants: list[Grant] = []  # each is listed once for each try that it has left
+        self._space = first.assignment.world.space  # the widest that a fleet has granted
         self._missed: MissedGround | None = None
         if first.assignment.is_survey and self._rules.fly_missed_ground:
             from isarac_planner.flight.monitor import _missed_ground  # Shapely is slow to import
@@ -141,6 +147,11 @@ class PassMonitor:
         elif self._on_track_s == now_s:
             self._request = self._ask_for_visit(now_s, report, clock_rate)
         return schedule, self._request
+
+    def take_on(self, grant: Grant) -> None:
+        """Add a drop-out's ground to the pass, as soon as the vehicle is on its track."""
+        self._space = grant.space
+        self._grants += [grant] * _GRANT_TRIES
 
     def solved(self, plan: Plan) -> bool:
         """The solver has answered. Returns whether to offer the plan to the bridge."""
@@ -197,10 +208,13 @@ class PassMonitor:
             )
         )
         self._request = self._offered = self._unanswered = None
+        if request.grant and result in (Result.ADOPTED, Result.FAILED):
+            self._grants = [each for each in self._grants if each is not request.grant]
         if result == Result.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
-        elif request.missed and self._missed:  # the plan in force is as good as it was
-            self._missed.is_suspect |= result != Result.FAILED
+        elif request.missed:  # the plan in force is as good as it was
+            if self._missed and not request.grant:
+                self._missed.is_suspect |= result != Result.FAILED
         elif result != Result.OUTDATED:  # try again later, and with more time
             self._setbacks += 1
             self._unanswered = request.cause if self._setbacks <= _RETRIES else None
@@ -292,25 +306,30 @@ class PassMonitor:
     def _ask_for_visit(
         self, now_s: float, report: PayloadReport, clock_rate: float
     ) -> Request | None:
-        """A request to lengthen a survey, if it has missed enough ground and there is time."""
-        if self._missed is None or self._visits >= _MOST_VISITS:
+        """A request to lengthen a survey, if it has been granted or has missed ground, and in time."""
+        missed = self._missed if self._visits < _MOST_VISITS else None
+        if not (missed or self._grants):
             return None
         from isarac_planner.planning.survey._second_visit import Missed
 
         path = self.reference.path
         solve_wall_s = _VISIT_WALL_S[self._assignment.world.terrain is not None]
+        if self._grants:
+            solve_wall_s *= _GRANT_FACTOR
         slot = math.ceil((now_s + solve_wall_s * clock_rate + _DELIVERY_S) / path.slot_s)
         left_s = (len(path) - slot) * path.slot_s
         if left_s < _MIN_LEFT_S:
             return None
-        ground = self._missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)
-        if ground is None:
+        if grant := self._grants.pop(0) if self._grants else None:
+            ground = grant.ground.shape()
+        elif missed and (ground := missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)):
+            self._visits += 1
+        else:
             return None
-        self._visits += 1
         start = path.after(slot).start
         return Request(
             trajectory_id=len(self.attempts) + 1,
-            cause=f"about {ground.area:,.0f} m^2 of ground were missed",
+            cause=f"about {ground.area:,.0f} m^2 of ground were {'left by another' if grant else 'missed'}",
             asked_s=now_s,
             previous=self.reference.plan,
             start=Motion(slot * path.slot_s, start.position_m, start.velocity_mps),
@@ -318,7 +337,8 @@ class PassMonitor:
             uav_energy_j=math.inf,  # it is the battery that limits this
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=solve_wall_s,
-            missed=Missed(ground, float(path.uav_energy_j.sum()), self.charge),
+            missed=Missed(ground, float(path.uav_energy_j.sum()), self.charge, self._space),
+            grant=grant,
         )
 
 

@@ -73,3 +73,19 @@ def _merged(plans: Sequence[Plan]) -> tuple[Array, Array, Array]:
         snr_per_w[slots] += each.path.user_snr_per_w
         passes[slots] += 1
     return floor_w, snr_per_w, passes
+
+
+def first_sorties(plans: Sequence[Plan]) -> list[Plan]:
+    """The first plan of each vehicle, from plans in the order of their starts."""
+    firsts: dict[str | None, Plan] = {}
+    for each in plans:
+        firsts.setdefault(each.vehicle, each)
+    return list(firsts.values())
+
+
+def later_energy_j(plans: Sequence[Plan]) -> float:
+    """The platform's energy that a flight of the first sorties must leave for the others."""
+    power_w = schedule_w(plans)
+    for each in first_sorties(plans):
+        power_w[slots_of(each)] = 0.0
+    return float(power_w.sum()) * plans[0].path.slot_s
