@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,17 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from isarac_planner.cli._resuming import left_after
+from isarac_planner.campaign._fleet_folder import FleetFolder
+from isarac_planner.cli._fleet_view import show_fleet_summary
+from isarac_planner.cli._resuming import _members_plan, left_after
 from isarac_planner.cli.flight_view import show_summary
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import graph
 from isarac_planner.nodes._closing import close_run
+from isarac_planner.nodes._fleet_closing import close_fleet
+from isarac_planner.nodes._fleet_graph import FLEET
 from isarac_planner.nodes.environment import Domain
-from isarac_planner.scenario import load_scenario
+from isarac_planner.scenario import Scenario, load_scenario
 from isarac_planner.share import share_path
 
 ARGUMENTS = {
@@ -38,6 +43,7 @@ ARGUMENTS = {
     "payload": "external leaves the simulated payload out",
     "rviz": "true opens RViz with config/mission.rviz",
     "watch": "true serves a live page of the flight, on this machine alone",
+    "simulator": "true rehearses on the simulator, though a fleet has connections",
     "speedup": "The simulator's pace",
     "faults": "Simulated faults, separated by spaces",
     "seed": "Seeds the simulator's noise",
@@ -67,35 +73,55 @@ def _mission(context: LaunchContext) -> list[Action]:
         namespace=given["namespace"] or graph.NAMESPACE,
         payload=given["payload"] or "simulated",
         watch=_flag(given, "watch"),
+        simulator=_flag(given, "simulator"),
     )
     wants_rviz = _flag(given, "rviz")
     whole = load_scenario(given["scenario"] or None)
-    scenario = left_after(whole, _runs(given["after"]), is_for_a_vehicle=bool(options.connection))
+    if wants_rviz and whole.is_fleet:
+        raise BadInputError("rviz: its layout shows one vehicle; watch:=true shows a whole fleet")
+    if given["scenario"] and not given["after"]:
+        options = replace(options, plan=_members_plan(Path(given["scenario"]), whole))
+    is_connected = graph._is_connected(whole, options)
+    scenario = left_after(whole, _runs(given["after"]), is_for_a_vehicle=is_connected)
     if scenario is None:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
     mission = graph.describe(scenario, options)
-    running = {graph.BRIDGE, graph.RECORDER}
+    bridges = {each.key for each in mission.processes if each.name == graph.BRIDGE}
+    awaited = graph.BRIDGE, graph.RECORDER, FLEET
+    running = {each.key for each in mission.processes if each.name in awaited}
 
-    def on_exit(name: str) -> list[Action]:
-        """The mission ends with the bridge. Its table waits for the recorder too."""
+    def on_exit(key: str) -> list[Action]:
+        """The mission ends with the last bridge. Its table waits for those that write it too."""
 
-        def note_exit(_: LaunchContext) -> None:
-            running.discard(name)
+        def note_exit(_: LaunchContext) -> list[Action]:
+            running.discard(key)
             if not running:
                 domain.release()
-                summary = close_run(mission.run, "The record breaks off.")
-                with contextlib.suppress(OSError):  # the terminal may be gone
-                    show_summary(summary, mission.run.path)
+                _close(mission, scenario)
+            is_last_bridge = key in bridges and not bridges & running
+            return [Shutdown(reason="the mission ended")] if is_last_bridge else []
 
-        ending = [Shutdown(reason="the mission ended")] if name == graph.BRIDGE else []
-        return [OpaqueFunction(function=note_exit), *ending] if name in running else []
+        return [OpaqueFunction(function=note_exit)] if key in running else []
 
     return [
         LogInfo(msg=f"The run is in {mission.run.path}"),
-        *(_start(each, mission.namespace, on_exit(each.name)) for each in mission.processes),
+        *(_start(each, mission.namespace, on_exit(each.key)) for each in mission.processes),
         *([_rviz(mission.namespace)] if wants_rviz else []),
     ]
+
+
+def _close(mission: graph.Graph, scenario: Scenario) -> None:
+    """Complete the record, and show its table unless the terminal is gone."""
+    silence = "The record breaks off."
+    if scenario.is_fleet:
+        fleet = close_fleet(FleetFolder(mission.run.path), silence)
+        with contextlib.suppress(OSError):
+            show_fleet_summary(fleet, scenario, mission.run.path)
+    else:
+        summary = close_run(mission.run, silence)
+        with contextlib.suppress(OSError):
+            show_summary(summary, mission.run.path)
 
 
 def _start(process: graph.Process, namespace: str, on_exit: list[Action]) -> Action:
@@ -112,7 +138,7 @@ def _start(process: graph.Process, namespace: str, on_exit: list[Action]) -> Act
     return Node(
         package="isarac_planner",
         executable=process.executable,
-        namespace=namespace,
+        namespace=f"{namespace.rstrip('/')}/{process.vehicle}" if process.vehicle else namespace,
         parameters=list(process.parameter_files),
         **common,
     )

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from isarac_planner.campaign._fleet_folder import FleetFolder
 from isarac_planner.files import (
     BadInputError,
     make_folder,
@@ -73,10 +74,26 @@ class CampaignFolder:
 
 def is_several(sources: Sequence[Path]) -> bool:
     """Whether the sources stand for a survey's flights together, and not for one plan or run."""
-    return len(sources) > 1 or CampaignFolder(sources[0]).is_campaign
+    return len(sources) > 1 or holds_runs(sources[0])
+
+
+def holds_runs(source: Path) -> bool:
+    """Whether it is the folder of a campaign or of a fleet."""
+    return CampaignFolder(source).is_campaign or FleetFolder(source.expanduser()).is_fleet
 
 
 def expanded(sources: Sequence[Path]) -> list[Path]:
-    """The sources, with each campaign's folder replaced by its runs."""
+    """The sources, with each folder of a campaign or of a fleet replaced by its runs."""
+    return [run for each in flights_of(sources) for run in _runs_of(each)]
+
+
+def flights_of(sources: Sequence[Path]) -> list[Path]:
+    """The sources, with each campaign's folder replaced by its flights, which may be a fleet's."""
     folders = map(CampaignFolder, sources)
     return [run for it in folders for run in (it.runs if it.is_campaign else [it.path])]
+
+
+def _runs_of(flight: Path) -> list[Path]:
+    if not (fleet := FleetFolder(flight)).is_fleet:
+        return [flight]
+    return [flight / run.path.name for run in fleet.runs().values() if run.summary.is_file()]

@@ -105,6 +105,8 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     ground = coverage._with_earlier(scenario, all_ground(flights))
     keys = _as_keys(ground.intersection(scenario.survey.area.shape().buffer(_RIM_M)))
     data = scenario.model_dump()
+    if scenario.is_fleet:  # a default that was never written must not cap a vehicle's aircraft
+        data["uav"] = scenario.uav.model_dump(exclude_unset=True)
     data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
     return Resumed(parse_scenario(data, "the resumed survey"), flights)
 

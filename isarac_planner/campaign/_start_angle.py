@@ -22,7 +22,7 @@ _LEAST_SAVING = 0.05
 def at_best_angle(scenario: Scenario) -> Scenario:
     """The survey with the `haps.start_angle_deg` that takes least energy; itself if none pays."""
     period_s = World.of(scenario).orbit_period_s
-    is_free = scenario.survey.resume_at_any_angle and period_s > 0
+    is_free = scenario.survey.resume_at_any_angle and period_s > 0 and not scenario.fleet.vehicles
     if not (is_free and scenario.survey.imaged and 0 < _ground_to_image(scenario).area <= _MOST_M2):
         return scenario
     own_j = _energy_j(scenario)

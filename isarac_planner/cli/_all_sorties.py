@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from isarac_planner.campaign._folder import CampaignFolder
+from isarac_planner.campaign._fleet_folder import FleetFolder
+from isarac_planner.campaign._folder import CampaignFolder, expanded
 from isarac_planner.campaign._resume import Resumed, resumed
 from isarac_planner.cli._flying import Signals, fly_once
+from isarac_planner.cli._flying_fleet import fly_fleet
 from isarac_planner.cli._resuming import show_progress, well_timed
 from isarac_planner.cli.console import complain, say
 from isarac_planner.files import BadInputError
@@ -29,6 +31,7 @@ def fly_all_sorties(
     if not scenario.is_survey:
         raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
     graph._check(scenario, options)
+    is_connected = graph._is_connected(scenario, options)
     folder = CampaignFolder(options.out)
     with folder.claimed():
         say(
@@ -41,13 +44,19 @@ def fly_all_sorties(
             say(f"Next is {run.name}.")
             signals = Signals()
             left = well_timed(progress.scenario)
-            outcome = fly_once(left, replace(options, out=run), domain, signals)
+            fly_it = fly_once
+            if left.is_fleet:
+                fly_it = fly_fleet
+                left = _with_energy_left(left, folder)
+            outcome = fly_it(left, replace(options, out=run), domain, signals)
             signals.release()
             before = progress.share
             progress = _progress(scenario, after, folder, options)
             if progress.is_done:
                 break
-            if reason := _reason_to_stop(outcome, signals, progress.share - before, options):
+            if reason := _reason_to_stop(
+                outcome, signals, progress.share - before, is_connected, options.arm
+            ):
                 complain(
                     f"The campaign stops here, as {reason}. To go on, run the same command with "
                     f"--out {folder.path}."
@@ -62,20 +71,31 @@ def _progress(
 ) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, *folder.runs])
-    summaries = (it.subject.summary for it in progress.flights if it.source in folder.runs)
-    if options.connection and any(it and it.flight.speedup for it in summaries):
+    own = expanded(folder.runs)
+    summaries = (it.subject.summary for it in progress.flights if it.source in own)
+    is_connected = graph._is_connected(scenario, options)
+    if is_connected and any(it and it.flight.speedup for it in summaries):
         raise BadInputError(
             f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
             "vehicle; name a new folder"
         )
     if progress.flights:
-        show_progress(progress, is_for_a_vehicle=options.connection is not None)
+        show_progress(progress, is_for_a_vehicle=is_connected)
         write_survey_page(progress.flights, None, folder.path / "report.html")
     return progress
 
 
+def _with_energy_left(scenario: Scenario, folder: CampaignFolder) -> Scenario:
+    """A fleet has one budget for all of its flights. Raises BadInputError once that is spent."""
+    fleets = [each for each in map(FleetFolder, folder.runs) if each.is_fleet]
+    left_j = scenario.haps.energy_j - sum(each.read().haps_energy_j for each in fleets)
+    if left_j < 1:
+        raise BadInputError(f"haps.energy_j: the flights in {folder.path} have spent it; raise it")
+    return scenario._with_haps_energy(left_j)
+
+
 def _reason_to_stop(
-    outcome: Outcome, signals: Signals, gain: float, options: graph.Options
+    outcome: Outcome, signals: Signals, gain: float, is_connected: bool, will_arm: bool
 ) -> str | None:
     """Why no further sortie is flown. If there is no reason, this waits for the battery's swap."""
     if outcome not in _GOOD_ENDS:
@@ -84,11 +104,11 @@ def _reason_to_stop(
         return "it was told to"
     if gain < _LEAST_PROGRESS:
         return "the sortie imaged no new ground"
-    if options.connection is None:
+    if not is_connected:
         say("The simulator starts again with a full battery.")
         return None
     arming = (
-        "the vehicle is then armed and takes off" if options.arm else "it then waits for you to arm"
+        "the vehicle is then armed and takes off" if will_arm else "it then waits for you to arm"
     )
     _drop_typed_ahead()
     say(f"Swap the battery, stand clear, and press Enter; {arming}. Ctrl-C stops here.", "bold")

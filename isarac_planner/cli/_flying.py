@@ -58,6 +58,7 @@ def fly_once(
     else:
         signals.listen()
         mission = graph.describe(scenario, options)
+    options = graph._with_own_link(scenario, options)
     vehicle = options.connection or "the simulator, a stand-in for PX4"
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
     if mission.watch_url:

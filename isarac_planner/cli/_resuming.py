@@ -5,7 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isarac_planner.cli.console import console, say
+from isarac_planner.files import read_text
+from isarac_planner.planning import Plan, load_plan
 from isarac_planner.scenario import Scenario
+from isarac_planner.scenario.load import MAX_PLAN_BYTES
 
 if TYPE_CHECKING:
     from isarac_planner.campaign._resume import Resumed
@@ -30,6 +33,14 @@ def left_after(
     if not runs:  # as for a resumed survey's own plan file, whose sortie and angle stand
         return scenario
     return progress.scenario if is_hurried else well_timed(progress.scenario)
+
+
+def _members_plan(file: Path | None, scenario: Scenario) -> Plan | None:
+    """The plan in the scenario's file, if that is a fleet's. Alone, it would plan otherwise."""
+    if file is None or scenario.fleet.member is None:
+        return None
+    file = file.expanduser()
+    return load_plan(file) if '"isarac-plan"' in read_text(file, MAX_PLAN_BYTES)[:100] else None
 
 
 def well_timed(scenario: Scenario) -> Scenario:

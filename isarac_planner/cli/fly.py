@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner.cli._resuming import left_after
+from isarac_planner.cli._resuming import _members_plan, left_after
 from isarac_planner.cli.options import (
     Faults,
     ScenarioFile,
@@ -68,9 +68,16 @@ def fly(
         bool,
         typer.Option("--watch", help="Serve a live page of the flight, on this machine alone."),
     ] = False,
+    simulator: Annotated[
+        bool,
+        typer.Option(
+            "--simulator", help="Rehearse on the simulator, though a fleet has connections."
+        ),
+    ] = False,
 ) -> None:
     """Plan the mission and fly it, from take-off to landing."""
     from isarac_planner.cli._flying import Signals, fly_once
+    from isarac_planner.cli._flying_fleet import fly_fleet
     from isarac_planner.nodes import environment, graph
 
     loaded = load_scenario(scenario, parse_overrides(settings or []))
@@ -91,10 +98,13 @@ def fly(
         namespace=namespace,
         payload=payload,
         watch=watch,
+        simulator=simulator,
+        plan=None if settings or after or all_sorties else _members_plan(scenario, loaded),
     )
     if all_sorties:
         from isarac_planner.cli._all_sorties import fly_all_sorties
 
         raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
-    if left := left_after(loaded, after, is_for_a_vehicle=connection is not None):
-        raise typer.Exit(fly_once(left, options, domain, Signals()).exit_status)
+    if left := left_after(loaded, after, is_for_a_vehicle=graph._is_connected(loaded, options)):
+        fly_it = fly_fleet if left.is_fleet else fly_once
+        raise typer.Exit(fly_it(left, options, domain, Signals()).exit_status)

@@ -20,6 +20,7 @@ from isarac_planner.cli.options import (
 )
 from isarac_planner.errors import CoverageError
 from isarac_planner.files import BadInputError
+from isarac_planner.planning.plan_file import _sortie_file
 from isarac_planner.runs.site_figures import _site_counts, _site_warnings
 from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
 
@@ -80,7 +81,7 @@ def _plan_pass(
     planning.save_plan(solved, output)
     search = f"{solved.steps} convex steps in {solved.solve_time_s:.2f} s"
     show_plan(solved, ("search", search))
-    _say_written(output, scenario)
+    _say_written(str(output), scenario)
     return [output]
 
 
@@ -92,13 +93,17 @@ def _plan_survey(
         campaign = planning.plan_campaign(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
         )
-    files = []
-    for number, sortie in enumerate(campaign.plans, start=1):
-        file = output.with_stem(f"{output.stem}_sortie{number}") if number > 1 else output
+    files = [_sortie_file(output, number + 1) for number in range(len(campaign.plans))]
+    for sortie, file in zip(campaign.plans, files, strict=True):
         planning.save_plan(sortie, file)
-        show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
-        _say_written(file, scenario)
-        files.append(file)
+        if not scenario.is_fleet:
+            show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
+            _say_written(str(file), scenario)
+    if scenario.is_fleet:
+        from isarac_planner.cli._fleet_view import show_fleet_plans  # Shapely is slow to import
+
+        show_fleet_plans(campaign.plans, files)
+        _say_written(", ".join(map(str, files)), scenario)
     return files
 
 
@@ -133,6 +138,6 @@ def _warn_of_stale_sorties(output: Path, written: list[Path]) -> None:
         )
 
 
-def _say_written(file: Path, scenario: Scenario) -> None:
+def _say_written(file: str, scenario: Scenario) -> None:
     terrain = scenario.site.terrain
     say(f"Wrote {file}" + (f", and beside it {terrain.file}, which it needs" if terrain else ""))

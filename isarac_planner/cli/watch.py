@@ -20,7 +20,10 @@ _FAREWELL_S = 1.5  # for an open page, which asks twice a second, to get the fli
 
 def watch(
     run: Annotated[
-        Path, typer.Argument(metavar="RUN", help="A run's folder; or a campaign's, for its newest.")
+        Path,
+        typer.Argument(
+            metavar="RUN", help="A run's or a fleet's folder; or a campaign's, for its newest."
+        ),
     ],
     port: Annotated[
         int | None,
@@ -33,10 +36,10 @@ def watch(
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     from isarac_planner.live._address import free_port, page_url
-    from isarac_planner.live._follower import Follower
+    from isarac_planner.live._fleet_follower import follower_of
     from isarac_planner.live._server import LiveServer
 
-    follower = Follower(run)
+    follower = follower_of(run)
     port = free_port() if port is None else port
     try:
         server = LiveServer(follower, port)

@@ -16,7 +16,7 @@ from isarac_planner.report._map_scene import map_scene
 from isarac_planner.runs._panel import gauges
 from isarac_planner.runs._timeline import Reading
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, _read_summary, load_subject
+from isarac_planner.runs.subject import Subject, Summary, _read_summary, load_subject
 
 
 @dataclass(eq=False)
@@ -67,15 +67,7 @@ class Follower:
             moments = view.moments[0 if is_new else moments_known :]
             pieces = view.pieces[0 if is_new else pieces_known :]
         subject = view.subject
-        assert subject.summary
-        try:
-            summary = _read_summary(view.run, [])
-            silent_s = time.time() - view.run.summary.stat().st_mtime
-        except (BadInputError, OSError):
-            summary = subject.summary
-            silent_s = None
-        now = summary.last_reading or next(reversed(subject.readings), Reading())
-        last_s = max([now.time_s, *(each.time_s for each in summary.phases)])
+        summary, now, last_s, silent_s = _newest(view.run, subject)
         rules = subject.scenario.sortie
         return {
             "key": view.key,
@@ -98,9 +90,7 @@ class Follower:
         if not (runs := expanded([self._source])):
             raise BadInputError(f"{self._source}: holds no run yet")
         run = RunFolder(runs[-1])
-        files = [each for each in (run.summary, run.flown, run.timeline) if each.exists()]
-        stamps = [run.path, *((each.stat().st_mtime_ns, each.stat().st_size) for each in files)]
-        if stamps == self._stamps:
+        if (stamps := _stamps(run)) == self._stamps:
             return
         subject = load_subject(run.path)
         assert subject.summary
@@ -128,6 +118,25 @@ class Follower:
             view.moments += moments
             view.pieces += pieces
             self._view = view
+
+
+def _stamps(run: RunFolder) -> list[object]:
+    """Something that changes whenever the run does."""
+    files = [each for each in (run.summary, run.flown, run.timeline) if each.exists()]
+    return [run.path, *((each.stat().st_mtime_ns, each.stat().st_size) for each in files)]
+
+
+def _newest(run: RunFolder, subject: Subject) -> tuple[Summary, Reading, float, float | None]:
+    """A run's summary as it is now, its last reading and its last time, and its file's age."""
+    assert subject.summary
+    try:
+        summary = _read_summary(run, [])
+        silent_s = time.time() - run.summary.stat().st_mtime
+    except (BadInputError, OSError):
+        summary = subject.summary
+        silent_s = None
+    now = summary.last_reading or next(reversed(subject.readings), Reading())
+    return summary, now, max([now.time_s, *(each.time_s for each in summary.phases)]), silent_s
 
 
 def _moment(reading: Reading, subject: Subject, frame: MapFrame) -> dict[str, Any]:

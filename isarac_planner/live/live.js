@@ -4,6 +4,7 @@
 const ASK_MS = 500;
 const ANSWER_MS = 5000; // a slower answer counts as none
 const TICK_MS = 100;
+const VEHICLE_COLOURS = ["#E69F00", "#CC79A7", "#D55E00", "#56B4E9", "#1b1f23", "#8C7A5B"];
 const STALE_S = 4; // the recorder writes four times a second
 
 const byId = (id) => document.getElementById(id);
@@ -23,6 +24,7 @@ class LivePage {
     this.shownS = null; // the time that is replayed; null follows the newest
     this.isPlaying = false;
     this.eventsShown = "";
+    this.chosen = 0; // which vehicle of a fleet has the gauges
     byId("time").oninput = () => this.showTime(Number(byId("time").value), this.isPlaying);
     byId("latest").onclick = () => this.showTime(null, false);
     byId("play").onclick = () => this.showTime(this.shownS ?? this.startS, !this.isPlaying);
@@ -70,8 +72,30 @@ class LivePage {
     this.pieces = [];
     this.piecesShown = 0;
     this.ground = this.mission.addGround([]).setStyle({ fillRule: "nonzero" });
-    this.track = this.mission.add(L.polyline([], { color: COLOURS.track, weight: 3 }), "Track", COLOURS.track);
-    this.vehicle = badge(scene.origin, "vehicle", 26, { zIndexOffset: 1000, interactive: false });
+    const fleet = this.state.fleet ?? [];
+    this.flights = this.members.map((member, index) => {
+      const colour = fleet.length ? VEHICLE_COLOURS[index % VEHICLE_COLOURS.length] : COLOURS.track;
+      const track = this.mission.add(L.polyline([], { color: colour, weight: 3 }), "Track", COLOURS.track);
+      const marker = badge(scene.origin, "vehicle", 26, { zIndexOffset: 1000, interactive: false });
+      if (fleet.length) {
+        marker.options.icon.options.html.style.background = colour;
+        marker.bindTooltip(element("span", member.name), { permanent: true, direction: "top", offset: [0, -12] });
+      }
+      return { colour, track, marker };
+    });
+    [{ track: this.track, marker: this.vehicle }] = this.flights;
+    this.chosen = Math.min(this.chosen, this.flights.length - 1);
+    byId("fleet").replaceChildren(...fleet.map((_, index) => {
+      const button = Object.assign(element("button"), { type: "button" });
+      button.style.borderLeftColor = this.flights[index].colour;
+      button.onclick = () => { this.chosen = index; this.draw(); };
+      return button;
+    }));
+  }
+
+  /** The newest state of each vehicle. One that flies alone is a fleet of one. */
+  get members() {
+    return this.state.fleet ?? [this.state];
   }
 
   showTime(timeS, isPlaying) {
@@ -91,12 +115,11 @@ class LivePage {
     this.drawStatus();
     if (!this.state) return;
     const timeS = this.shownS ?? Infinity;
-    const past = this.moments.filter((each) => each.time_s <= timeS);
-    if (this.shownS === null) past.push(this.state.now);
-    const moment = past.at(-1) ?? this.moments[0] ?? this.state.now;
+    const shown = this.members.map((member, index) => this.drawFlight(member, index, timeS));
     const pieces = this.pieces.filter((each) => each.time_s <= timeS);
-    this.drawFlight(past, moment, pieces);
-    this.drawGauges(moment, pieces);
+    this.drawGround(pieces);
+    this.drawFleet(shown);
+    this.drawGauges(shown[this.chosen], pieces);
     this.drawEvents(this.state.events.filter((each) => each.time_s <= timeS));
     const endS = this.state.now.time_s;
     Object.assign(byId("time"), { min: this.startS, max: endS, value: this.shownS ?? endS });
@@ -136,23 +159,49 @@ class LivePage {
     Object.assign(byId("status"), status);
   }
 
-  drawFlight(past, moment, pieces) {
-    this.track.setLatLngs(past.map((each) => each.place).filter(Boolean));
+  /** Draw one vehicle and its track until that time, and return its moment then. */
+  drawFlight(member, index, timeS) {
+    const own = this.moments.filter((each) => (each.vehicle ?? 0) === index);
+    const past = own.filter((each) => each.time_s <= timeS);
+    if (this.shownS === null) past.push(member.now);
+    const moment = past.at(-1) ?? own[0] ?? member.now;
+    const { track, marker } = this.flights[index];
+    track.setLatLngs(past.map((each) => each.place).filter(Boolean));
+    if (moment.place) {
+      marker.setLatLng(moment.place).addTo(this.mission.map);
+      marker.getElement().firstChild.style.rotate = `${moment.bearing_deg}deg`;
+    }
+    return moment;
+  }
+
+  drawGround(pieces) {
     if (pieces.length !== this.piecesShown) {
       this.piecesShown = pieces.length;
       this.ground.setLatLngs(pieces.flatMap((each) => each.polygons));
     }
-    if (moment.place) {
-      this.vehicle.setLatLng(moment.place).addTo(this.mission.map);
-      this.vehicle.getElement().firstChild.style.rotate = `${moment.bearing_deg}deg`;
-    }
+  }
+
+  /** A line for each vehicle of a fleet. It is red for an alarm, a bad end or a silent record. */
+  drawFleet(moments) {
+    [...byId("fleet").children].forEach((button, index) => {
+      const { name, outcome, silent_s: silentS } = this.members[index];
+      const { gauges, charge } = moments[index];
+      const hasEnded = outcome && this.shownS === null;
+      const isStale = !outcome && (silentS === null || silentS > STALE_S);
+      const words = isStale ? "not live" : hasEnded ? outcome.replaceAll("_", " ") : gauges[0][1];
+      button.textContent = `${name}: ${words}` + (charge === null ? "" : `, ${Math.round(100 * charge)}%`);
+      const isAlarming = hasEnded ? outcome !== "completed" : gauges.some((each) => each[2]);
+      button.classList.toggle("alarming", isStale || isAlarming);
+      button.setAttribute("aria-pressed", index === this.chosen);
+    });
   }
 
   drawGauges(moment, pieces) {
     const gauges = [...moment.gauges];
     if (this.mission.scene.area) {
       const share = pieces.at(-1)?.share ?? 0;
-      gauges.push(["coverage", `${(100 * share).toFixed(1)}% by this sortie`, false]);
+      const whose = this.state.fleet ? "the fleet" : "this sortie";
+      gauges.push(["coverage", `${(100 * share).toFixed(1)}% by ${whose}`, false]);
     }
     byId("gauges").replaceChildren(...gauges.flatMap(([label, words, isAlarming]) => [
       element("dt", label),

@@ -9,7 +9,6 @@ import shapely
 from numpy.typing import NDArray
 
 from isarac_planner.model.arrays import Array
-
 from isarac_planner.scenario.fleet import Space
 from isarac_planner.scenario.schema import Scenario
 from isarac_planner.site.airspace import Zone

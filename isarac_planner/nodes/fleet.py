@@ -37,7 +37,9 @@ class Fleet(MissionNode):
         self._folder = FleetFolder(Path(self.setting("run", "", "The fleet's folder")))
         plans = self._folder.plans()
         flown = first_sorties(plans)
-        self._logic = Coordinator(self.scenario, flown, later_energy_j(plans), self, time.monotonic())
+        self._logic = Coordinator(
+            self.scenario, flown, later_energy_j(plans), self, time.monotonic()
+        )
         self._is_limited = False
         self._clock_s = 0.0
         self._events_shown = 0
@@ -55,7 +57,9 @@ class Fleet(MissionNode):
             topics.POWER_COMMAND.under(label).subscribe(self, partial(self._on_need, name))
         topics.TRAFFIC.subscribe(self, self._on_traffic)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
-        topics.PLATFORM.subscribe(self, lambda it: self._logic.hear_platform(convert.from_odometry(it)))
+        topics.PLATFORM.subscribe(
+            self, lambda it: self._logic.hear_platform(convert.from_odometry(it))
+        )
         self.create_service(Trigger, "abort", self._on_abort)
         self.every(_TICK_WALL_S, self._tick)
         self.every(_SAVE_WALL_S, self._save)

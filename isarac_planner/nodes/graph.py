@@ -3,12 +3,13 @@
 Nothing here imports ROS, and only a flight on the simulator imports that.
 """
 
+import contextlib
 import math
 import re
 import socket
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,12 @@ class Process:
     # For a node, the same in the terms of launch_ros.
     executable: str | None = None
     parameter_files: Sequence[Path] = ()
+    vehicle: str = ""  # in a fleet, the label of the one that it belongs to
+
+    @property
+    def key(self) -> str:
+        """Its name within the whole mission."""
+        return f"{self.vehicle}/{self.name}" if self.vehicle else self.name
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,8 @@ class Options:
     namespace: str = NAMESPACE
     payload: str = "simulated"  # or external, which leaves that node out
     watch: bool = False  # serve the live page
+    simulator: bool = False  # fly on it, whatever connections a fleet's vehicles have
+    plan: Plan | None = None  # fly this plan of the scenario, and do not plan it anew
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,11 @@ class Graph:
     processes: list[Process]
     namespace: str = NAMESPACE
     watch_url: str | None = None  # of the live page
+    runs: dict[str, RunFolder] = field(default_factory=dict)  # of a fleet, by each vehicle's label
+
+    def log(self, process: Process) -> Path:
+        """The file of a process's output."""
+        return self.runs.get(process.vehicle, self.run).logs / f"{process.name}.log"
 
 
 def describe(
@@ -97,45 +111,90 @@ def describe(
     node starts. The nodes then get its length in their scenario. So is a pass over terrain, for
     which the simulator's Return is set up.
     """
-    faults = _check(scenario, options)
-    first = None
-    if scenario.is_survey:
+    if scenario.is_fleet:
+        from isarac_planner.nodes import _fleet_graph
+
+        return _fleet_graph.describe(scenario, options, progress)
+    _check(scenario, options)
+    options = _with_own_link(scenario, options)
+    first = options.plan
+    if first is None and scenario.is_survey:
         first = plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
-        scenario = first.scenario
-    elif scenario.site.terrain:
+    elif first is None and scenario.site.terrain:
         first = plan(scenario)
+    if first and scenario.is_survey:
+        scenario = first.scenario
     run = RunFolder.create(scenario, options.out, _provenance(options))
     namespace = "/" + options.namespace.strip("/")
-    port = _free_udp_port()
-    modules = dict(NODE_MODULES)
-    if options.payload == "external":
-        del modules[_PAYLOAD]
-    parameters: dict[str, dict[str, Any]] = {
-        name: {"scenario": str(run.scenario)} for name in modules
-    }
+    (port,) = _free_udp_ports(1)
+    more = {BRIDGE: _bridge_parameters(options, port)}
+    if options.payload != "external":
+        more[_PAYLOAD] = _payload_parameters(options.faults)
+    processes = _vehicle_nodes(first, options, run, namespace, more)
+    if options.connection is None:
+        processes.append(_simulator(scenario, first, options, run, port))
+    return _with_watcher(Graph(run, processes, namespace), options)
+
+
+def _is_connected(scenario: Scenario, options: Options) -> bool:
+    """Whether the mission is for a vehicle of the user's, and not for the built-in simulator."""
+    fleet = scenario.fleet
+    vehicles = [fleet.vehicle(fleet.member.name)] if fleet.member else fleet.vehicles
+    return not options.simulator and any([options.connection, *(it.connection for it in vehicles)])
+
+
+def _with_own_link(scenario: Scenario, options: Options) -> Options:
+    """The options for a fleet's member that flies alone. They overrule the link of its vehicle."""
+    if scenario.fleet.member is None or not _is_connected(scenario, options):
+        return options
+    vehicle = scenario.fleet.vehicle(scenario.fleet.member.name)
+    return replace(
+        options,
+        connection=options.connection or vehicle.connection,
+        system_id=options.system_id or vehicle.system_id or 0,
+    )
+
+
+def _vehicle_nodes(
+    first: Plan | None,
+    options: Options,
+    run: RunFolder,
+    namespace: str,
+    more: dict[str, dict[str, Any]],
+) -> list[Process]:
+    """One vehicle's nodes, with further parameters by name. The payload is one if it has any."""
+    modules = {name: it for name, it in NODE_MODULES.items() if name != _PAYLOAD or name in more}
+    parameters = {name: {"scenario": str(run.scenario)} | more.get(name, {}) for name in modules}
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
-    parameters[BRIDGE] |= _bridge_parameters(options, port) | {"run": str(run.path)}
+    parameters[BRIDGE]["run"] = str(run.path)
     if first:
-        save_plan(
-            first, file := run.logs / ("survey_plan.json" if scenario.is_survey else "plan.json")
-        )
-        parameters["planner"]["plan"] = str(file)
-    if drops := [text for text, fault in faults.items() if fault.name in _PAYLOAD_FAULTS]:
-        parameters[_PAYLOAD]["faults"] = " ".join(text.replace(" ", "") for text in drops)
-    if crashes_s := [fault.time_s for fault in faults.values() if fault.name == "planner_crash"]:
+        save_plan(first, _stored_plan(first, run))
+        parameters["planner"]["plan"] = str(_stored_plan(first, run))
+    faults = check_simulator_options(None, options.faults)
+    if crashes_s := [fault.time_s for fault in faults if fault.name == "planner_crash"]:
         modules["planner"] = _CRASHING_PLANNER
         parameters["planner"]["crash_s"] = min(crashes_s)
     files = _parameter_files(parameters, options.parameters, run, namespace)
-    processes = [_node(name, module, namespace, files) for name, module in modules.items()]
-    if options.connection is None:
-        more = [f"--scenario={run.scenario}", *_on_terrain(first, run)]
-        processes.append(_simulator(scenario, options, faults, port, more))
+    return [_node(name, module, namespace, files) for name, module in modules.items()]
+
+
+def _stored_plan(first: Plan, run: RunFolder) -> Path:
+    return run.logs / ("survey_plan.json" if first.assignment.is_survey else "plan.json")
+
+
+def _payload_parameters(faults: Sequence[str]) -> dict[str, Any]:
+    pairs = zip(faults, check_simulator_options(None, faults), strict=True)
+    own = [text.replace(" ", "") for text, fault in pairs if fault.name in _PAYLOAD_FAULTS]
+    return {"faults": " ".join(own)} if own else {}
+
+
+def _with_watcher(mission: Graph, options: Options) -> Graph:
     if not options.watch:
-        return Graph(run, processes, namespace)
-    page_port = _address.free_port()
-    watcher = _python("isarac_planner.cli", "watch", str(run.path), f"--port={page_port}")
-    processes.append(Process(_WATCHER, watcher))
-    return Graph(run, processes, namespace, _address.page_url(page_port))
+        return mission
+    port = _address.free_port()
+    command = _python("isarac_planner.cli", "watch", str(mission.run.path), f"--port={port}")
+    processes = [*mission.processes, Process(_WATCHER, command)]
+    return replace(mission, processes=processes, watch_url=_address.page_url(port))
 
 
 def _provenance(options: Options) -> Provenance:
@@ -182,31 +241,41 @@ def _on_terrain(first: Plan | None, run: RunFolder) -> list[str]:
 
 
 def _simulator(
-    scenario: Scenario, options: Options, faults: "dict[str, Fault]", port: int, more: list[str]
+    scenario: Scenario, first: Plan | None, options: Options, run: RunFolder, port: int
 ) -> Process:
-    from isarac_sim.faults import NODE_FAULTS
     from isarac_sim.globe import Globe
     from isarac_sim.parameters import DEFAULTS
 
-    vehicle_faults = [text for text in options.faults if faults[text].name not in NODE_FAULTS]
-    parameters: dict[str, float] = dict(_CHECKLIST_PARAMETERS)
-    parameters["RTL_RETURN_ALT"] = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
-    arguments = [
-        f"--connection=udpout:127.0.0.1:{port}",
-        f"--seed={options.seed}",
-        f"--speedup={options.speedup or DEFAULT_SPEEDUP}",
-        "--wind={},{}".format(*scenario.site.wind_mps),
-        *(f"--fault={text}" for text in vehicle_faults),
-        *(f"--param={name}={value}" for name, value in parameters.items()),
-        *more,
-    ]
-    if scenario.site.origin:
-        arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
-    elif scenario.uav.aircraft:  # whose air is then that of sea level
-        arguments.append(f"--origin={Globe.latitude_deg},{Globe.longitude_deg},0")
+    arguments = [f"--connection=udpout:127.0.0.1:{port}", *_simulator_arguments(options)]
+    arguments += [f"--fault={text}" for text in _vehicle_faults(options.faults)]
+    if first and first.vehicle:
+        arguments.append(f"--plan={_stored_plan(first, run)}")
+    else:
+        climb_m = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
+        arguments += [f"--param=RTL_RETURN_ALT={climb_m}", *_on_terrain(first, run)]
+        arguments += [f"--scenario={run.scenario}", "--wind={},{}".format(*scenario.site.wind_mps)]
+        if scenario.site.origin:
+            arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
+        elif scenario.uav.aircraft:  # whose air is then that of sea level
+            arguments.append(f"--origin={Globe.latitude_deg},{Globe.longitude_deg},0")
+    return Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments))
+
+
+def _simulator_arguments(options: Options) -> list[str]:
+    """Those that do not depend on the vehicle."""
+    arguments = [f"--seed={options.seed}", f"--speedup={options.speedup or DEFAULT_SPEEDUP}"]
+    arguments += [f"--param={name}={value}" for name, value in _CHECKLIST_PARAMETERS.items()]
     if options.signing_key:
         arguments.append(f"--signing-key={options.signing_key.absolute()}")
-    return Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments))
+    return [*arguments, "--outlast-client"]
+
+
+def _vehicle_faults(faults: Sequence[str]) -> list[str]:
+    """The faults that the simulated vehicle acts out, and not a node."""
+    from isarac_sim.faults import NODE_FAULTS
+
+    pairs = zip(faults, check_simulator_options(None, faults), strict=True)
+    return [text for text, fault in pairs if fault.name not in NODE_FAULTS]
 
 
 def _parameter_files(
@@ -254,8 +323,20 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> "li
         raise BadInputError(f"fault {error}") from None
 
 
-def _check(scenario: Scenario, options: Options) -> "dict[str, Fault]":
+def _check(scenario: Scenario, options: Options) -> None:
+    """Raise BadInputError for options with which the scenario cannot be flown."""
+    if scenario.is_fleet:
+        from isarac_planner.nodes import _fleet_graph
+
+        _fleet_graph.check(scenario, options)
+    else:
+        _check_options(scenario, _with_own_link(scenario, options))
+
+
+def _check_options(scenario: Scenario, options: Options) -> None:
     require_flyable(scenario)
+    if options.simulator and options.connection:
+        raise BadInputError("simulator and connection both say what to fly; leave one of them out")
     if scenario.link.gas_loss or scenario.link.rain_rate_mmph:
         require_extra("itur")
     faults = check_simulator_options(options.speedup, options.faults)
@@ -282,7 +363,6 @@ def _check(scenario: Scenario, options: Options) -> "dict[str, Fault]":
                 "faults and speedup belong to the simulator, which is not started when a "
                 "connection is given; pass them to `isarac sim`"
             )
-    return dict(zip(options.faults, faults, strict=True))
 
 
 def _python(module: str, *arguments: str) -> list[str]:
@@ -290,7 +370,9 @@ def _python(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
-def _free_udp_port() -> int:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+def _free_udp_ports(count: int) -> list[int]:
+    with contextlib.ExitStack() as stack:
+        probes = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]

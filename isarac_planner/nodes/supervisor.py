@@ -28,8 +28,8 @@ class Supervisor:
     def __enter__(self) -> Self:
         try:
             for process in self._graph.processes:
-                with (self._graph.run.logs / f"{process.name}.log").open("wb") as log:
-                    self._children[process.name] = subprocess.Popen(
+                with self._graph.log(process).open("wb") as log:
+                    self._children[process.key] = subprocess.Popen(
                         process.command,
                         stdin=subprocess.DEVNULL,
                         stdout=log,
@@ -56,10 +56,12 @@ class Supervisor:
         statuses = {name: child.poll() for name, child in self._children.items()}
         return {name: status for name, status in statuses.items() if status is not None}
 
-    def abort(self, number: int) -> None:
-        """Ask the bridge to hand the vehicle over and end the mission."""
-        if BRIDGE in self._children:
-            self._children[BRIDGE].send_signal(number)
+    def abort(self, number: int, vehicle: str | None = None) -> None:
+        """Ask each bridge, or that of one vehicle's label, to hand its vehicle over and end."""
+        for process in self._graph.processes:
+            is_meant = process.name == BRIDGE and vehicle in (None, process.vehicle)
+            if is_meant and process.key in self._children:
+                self._children[process.key].send_signal(number)
 
     def _in_child(self) -> None:
         # If we are killed outright, the bridge must still get to command Return.
@@ -68,12 +70,16 @@ class Supervisor:
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
 
     def _stop_all(self) -> None:
-        """The bridge first, while there is still a vehicle to command and a recorder to tell."""
+        """The bridges first, while there is still a vehicle to command and a recorder to tell."""
         order = {BRIDGE: 0, RECORDER: 1, SIMULATOR: 3}
-        for _, child in sorted(self._children.items(), key=lambda item: order.get(item[0], 2)):
-            child.terminate()
-            try:
-                child.wait(_EXIT_TIMEOUT_S)
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.wait()
+        started = [each for each in self._graph.processes if each.key in self._children]
+        for turn in range(len(order) + 1):
+            children = [self._children[it.key] for it in started if order.get(it.name, 2) == turn]
+            for child in children:
+                child.terminate()
+            for child in children:
+                try:
+                    child.wait(_EXIT_TIMEOUT_S)
+                except subprocess.TimeoutExpired:
+                    child.kill()
+                    child.wait()

@@ -190,6 +190,11 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
         raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def _sortie_file(first: pathlib.Path, number: int) -> pathlib.Path:
+    """Where a campaign's sortie goes, if its first is in that file."""
+    return first.with_stem(f"{first.stem}_sortie{number}") if number > 1 else first
+
+
 def load_plan(
     path: str | PathLike[str],
     *,

@@ -30,7 +30,8 @@ class MapFrame:
             return cls(Origin(*subject.scenario.site.origin), is_on_earth=True)
         for first in subject.readings[:1]:
             if first.latitude_deg is not None and first.longitude_deg is not None:
-                return cls(Origin(first.latitude_deg, first.longitude_deg, 0.0), is_on_earth=True)
+                armed_at = Origin(first.latitude_deg, first.longitude_deg, 0.0)
+                return cls(armed_at._origin_of(subject.scenario.fleet.home_m), is_on_earth=True)
         return cls(Origin(0.0, 0.0, 0.0), is_on_earth=False)
 
     @property

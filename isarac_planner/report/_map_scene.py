@@ -67,7 +67,8 @@ def has_swath(scenario: Scenario) -> bool:
 
 def _shown_m(subjects: Sequence[Subject]) -> Array:
     """The places (n, 2) that the first view must hold. A zone far away does not widen it."""
-    places_m = [np.array([[-1, -1], [1, 1]]) * _LEAST_VIEW_M]
+    corners_m = np.array([[-1, -1], [1, 1]]) * _LEAST_VIEW_M
+    places_m = [corners_m + each.scenario.fleet.home_m for each in subjects]
     if area := subjects[0].scenario.survey.area:
         places_m.append(shapely.get_coordinates(area.shape()))
     origin = subjects[0].scenario.site.origin
@@ -115,17 +116,20 @@ def _zones(scenario: Scenario, frame: MapFrame) -> list[dict[str, Any]]:
         for index, outline in enumerate(getattr(site, key))
     ]
     if site.fence_radius_m:
-        circle = shapely.Point(0, 0).buffer(site.fence_radius_m, quad_segs=64)
+        circle = shapely.Point(scenario.fleet.home_m).buffer(site.fence_radius_m, quad_segs=64)
         fence = {"name": "the vehicle's own fence", "keep_in": True, "heights": "at all heights"}
         zones.append(fence | {"polygons": frame.polygons(circle)})
     return zones
 
 
 def _flight(subject: Subject, frame: MapFrame, *, is_live: bool) -> dict[str, Any]:
-    flight: dict[str, Any] = {"name": subject.name, "home": frame.places((0.0, 0.0))}
+    fleet = subject.scenario.fleet
+    flight: dict[str, Any] = {"name": subject.title, "home": frame.places(fleet.home_m)}
     flight |= dict.fromkeys(
-        ("plan", "run_in", "way_home", "legs", "replans", "track", "ground"), ()
+        ("cell", "plan", "run_in", "way_home", "legs", "replans", "track", "ground"), ()
     )
+    if member := (subject.plans[-1].scenario if subject.plans else subject.scenario).fleet.member:
+        flight["cell"] = frame.line(np.array([*member.space.cell_m, member.space.cell_m[0]]))
     if subject.plans:
         first = subject.plans[0]
         flight["plan"] = frame.line(np.vstack([first.start.position_m, first.position_m]))

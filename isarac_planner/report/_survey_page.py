@@ -8,8 +8,9 @@ from typing import Any
 import shapely
 from matplotlib.figure import Figure
 
+from isarac_planner.campaign._fleet_folder import FleetFolder, FleetSummary
 from isarac_planner.campaign._flights import Flight, all_ground, load_flights
-from isarac_planner.campaign._folder import CampaignFolder
+from isarac_planner.campaign._folder import holds_runs
 from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.model import coverage
 from isarac_planner.model.world import World
@@ -21,15 +22,16 @@ from isarac_planner.report.image_section import load_image
 from isarac_planner.report.page import _filled, _require_page, _svg_base64
 from isarac_planner.report.site_layers import _draw_zones, _fill
 from isarac_planner.report.verdict import judge
+from isarac_planner.runs._fleet_figures import fleet_rows
 
 _COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
 _MOST_LABELS = 12
 
 
 def beside(sources: Sequence[Path], name: str) -> Path:
-    """Where an output of several flights goes: in a campaign's folder, or beside the first."""
-    is_campaign = len(sources) == 1 and CampaignFolder(sources[0]).is_campaign
-    return sources[0] / name if is_campaign else sources[0].absolute().parent / f"survey_{name}"
+    """Where an output of several flights goes: in their one folder, or beside the first."""
+    is_one_folder = len(sources) == 1 and holds_runs(sources[0])
+    return sources[0] / name if is_one_folder else sources[0].absolute().parent / f"survey_{name}"
 
 
 def require_flights(sources: Sequence[Path]) -> list[Flight]:
@@ -94,11 +96,29 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
         rows=rows,
         map=_svg_base64(_draw_map, flights, 6.0),
         image=image,
+        fleets=_fleets(flights),
+        planned_fleet=_planned_fleet(flights),
     )
     try:
         replace_text(target, page)
     except OSError as error:
         raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+
+
+def _fleets(flights: list[Flight]) -> list[FleetSummary]:
+    """The summary of each fleet's flight that any of the runs was part of."""
+    parents = dict.fromkeys(
+        each.source.absolute().parent for each in flights if each.subject.summary
+    )
+    return [folder.read() for folder in map(FleetFolder, parents) if folder.is_fleet]
+
+
+def _planned_fleet(flights: list[Flight]) -> list[tuple[str, str]]:
+    """A fleet's figures, if the flights are all of its plans."""
+    plans = [each.subject.plans[0] for each in flights if not each.subject.summary]
+    survey = plans[0].survey if len(plans) == len(flights) else None
+    is_whole = survey and survey.vehicles and survey.sorties == len(plans)
+    return fleet_rows(plans) if is_whole else []
 
 
 def summed_rate_bps(flights: list[Flight]) -> float:
@@ -119,7 +139,9 @@ def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
             flight.moved(shapely.multipoints(flight.trace.path.position_m[:, :2]))
         )
         kind = "flight" if flight.subject.summary else "plan"
-        label = f"{kind} {number}" if len(flights) <= _MOST_LABELS else None
+        member = flight.subject.scenario.fleet.member
+        whose = f": {member.name}".replace("$", r"\$") if member else ""
+        label = f"{kind} {number}{whose}" if len(flights) <= _MOST_LABELS else None
         axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)
     missed = area.difference(all_ground(flights))
     _fill(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="left")

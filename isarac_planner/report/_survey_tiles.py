@@ -12,6 +12,7 @@ from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.runs.subject import Subject, Trace
 from isarac_planner.scenario.schema import Radar
+from isarac_planner.site.airspace import Airspace
 
 
 class Tile(NamedTuple):
@@ -103,7 +104,7 @@ def _time_and_charge(subject: Subject) -> tuple[float | None, float | None]:
 
 
 def _least_zone_gap_m(subject: Subject) -> float | None:
-    if not subject.plans or (airspace := subject.plans[0].assignment.world.airspace) is None:
+    if not subject.plans or not (zones := subject.plans[0].assignment.world._site_zones):
         return None
     plan = subject.plans[0]
     if subject.summary:
@@ -112,5 +113,5 @@ def _least_zone_gap_m(subject: Subject) -> float | None:
         places_m = plan.position_m
     else:
         places_m = legs.whole_route(Airways(plan.scenario), Track.of(plan)).position_m
-    gap_m = float(airspace.clearance_m(places_m).min(initial=math.inf))
+    gap_m = float(Airspace(zones).clearance_m(places_m).min(initial=math.inf))
     return gap_m if math.isfinite(gap_m) else None

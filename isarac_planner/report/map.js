@@ -175,6 +175,7 @@ class MissionMap {
       this.add(drawn, label, colour, { dashed: "dashArray" in paint });
     };
     const dashes = { dashArray: "5 5" };
+    addLine(flight.cell, "its own space", "Own spaces", COLOURS.replan, { dashArray: "10 6" });
     addLine(flight.run_in, "run-in", "Run-in and way home", COLOURS.transit, dashes);
     addLine(flight.way_home, "way home", "Run-in and way home", COLOURS.transit, dashes);
     addLine(flight.plan, "plan", "Plan", COLOURS.plan);
@@ -198,7 +199,7 @@ class MissionMap {
       this.addGround(flight.ground, label, SORTIE_COLOURS[index % SORTIE_COLOURS.length]);
     }
     const home = badge(flight.home, "home", 22, { text: "H" });
-    described(home, `take-off point\n${this.placeInWords(L.latLng(flight.home))}`).addTo(this.map);
+    described(home, `${whose}take-off point\n${this.placeInWords(L.latLng(flight.home))}`).addTo(this.map);
   }
 
   /** The pane as a whole is translucent, so that ground which is imaged twice is no darker. */

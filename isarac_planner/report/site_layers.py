@@ -39,7 +39,7 @@ def draw_site(axes: Any, subject: Subject) -> None:
 
 
 def _draw_zones(axes: Any, world: World) -> None:
-    for zone in world.zones:
+    for zone in world._site_zones:
         paint = (
             {"facecolor": "none", "linestyle": "-."}
             if zone.keep_in

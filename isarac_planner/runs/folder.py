@@ -7,7 +7,7 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,12 +58,18 @@ class RunFolder:
         cls, scenario: Scenario, path: Path | None, provenance: Provenance | None = None
     ) -> "RunFolder":
         """Claim `path`, which must be new or empty, or else a new folder under runs/."""
+        return cls._claimed(path, lambda run: run._fill(Record(scenario, provenance), scenario))
+
+    @classmethod
+    def _claimed(cls, path: Path | None, fill: Callable[["RunFolder"], None]) -> "RunFolder":
+        """The folder, made and filled. Raises BadInputError."""
         stamp = time.strftime("runs/%Y%m%d-%H%M%S")
         fresh = (Path(f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
         for candidate in [path.expanduser()] if path else fresh:
             run = cls(candidate)
             try:
-                if run._claim(Record(scenario, provenance), scenario):
+                if run._make():
+                    fill(run)
                     return run
             except OSError as error:
                 raise BadInputError(f"{candidate}: cannot be written: {error.strerror}") from None
@@ -71,7 +77,8 @@ class RunFolder:
             f"{path}: is not empty, and a run is never overwritten; name a new folder"
         )
 
-    def _claim(self, record: Record, scenario: Scenario) -> bool:
+    def _make(self) -> bool:
+        """Make the folder and its logs. Returns False if it holds something already."""
         self.path.mkdir(parents=True, exist_ok=True)
         if any(self.path.iterdir()):
             return False
@@ -79,18 +86,17 @@ class RunFolder:
             self.logs.mkdir()  # of two flights that race for the folder, only one gets past this
         except FileExistsError:
             return False
+        return True
+
+    def _fill(self, record: Record, scenario: Scenario) -> None:
         if terrain := scenario.site.terrain:
             terrain.excerpt.save(self.path)
-        settings = scenario.model_dump(mode="json")
-        # Quoted, or a name such as 1e3 would be read back as a number.
-        name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"
-        replace_text(self.scenario, name + yaml.safe_dump(settings, sort_keys=False))
+        replace_text(self.scenario, _scenario_text(scenario))
         replace_text(self.flown, FLOWN_HEADER + "\n")
         replace_text(self.battery, BATTERY_HEADER + "\n")
         replace_text(self.timeline, TIMELINE_HEADER + "\n")
         self.tlog.touch()
         replace_text(self.summary, _summary_text(record.summary()))
-        return True
 
     def plan(self, index: int) -> Path:
         return self.path / (f"plan_{index:03d}.json" if index else "plan.json")
@@ -176,6 +182,14 @@ class RunFolder:
     def _release_reserve(self) -> None:
         with contextlib.suppress(OSError):
             self._reserve.unlink()
+
+
+def _scenario_text(scenario: Scenario) -> str:
+    settings = scenario.model_dump(mode="json")
+    # Quoted, or a name such as 1e3 would be read back as a number.
+    name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"
+    fleet = f"fleet: {json.dumps(settings.pop('fleet'), ensure_ascii=False)}\n"
+    return name + yaml.safe_dump(settings, sort_keys=False) + fleet
 
 
 def _summary_text(summary: dict[str, Any]) -> str:

@@ -140,7 +140,14 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         saving = "a north-south or east-west lawnmower does as well"
     if survey.is_cut_short:
         saving = "the deadline cut the search short, so a better survey may exist"
+    member = []
+    if plan.vehicle:
+        from isarac_planner.runs._fleet_figures import member_rows  # as slow as Shapely
+
+        member = member_rows(plan)
+        saving = "that of the whole fleet" if survey.vehicles else "that of this vehicle"
     return [
+        *member,
         ("sortie", f"{plan.assignment.sortie_number} of {survey.sorties}"),
         (
             "legs",

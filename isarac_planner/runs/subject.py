@@ -86,6 +86,13 @@ class Subject:
     readings: list[Reading] = field(default_factory=list)  # of a run, from arming on
 
     @property
+    def title(self) -> str:
+        """Its name among other flights: in a fleet that of its vehicle, with a plan's file."""
+        if (member := self.scenario.fleet.member) is None:
+            return self.name
+        return member.name if self.summary else f"{member.name} ({self.name})"
+
+    @property
     def planned(self) -> Trace | None:
         if not self.plans:
             return None

@@ -55,7 +55,7 @@ class FleetVehicle(Section):
     `--connection`, or without that the simulator.
     """
     system_id: Annotated[int, Field(ge=1, le=255, strict=True)] | None = None
-    """Its `MAV_SYS_ID`, which it needs on a shared link. null takes the only vehicle on its link."""
+    """Its `MAV_SYS_ID`, which it needs on a shared link. null takes the only one on its link."""
 
 
 class Space(Section):

@@ -525,6 +525,9 @@ class Scenario(Section):
         uav = self.uav.model_copy(update={"max_altitude_m": height_m})
         return self.model_copy(update={"site": site, "uav": uav})
 
+    def _with_haps_energy(self, energy_j: float) -> "Scenario":
+        return self.model_copy(update={"haps": self.haps.model_copy(update={"energy_j": energy_j})})
+
     def _with_space(self, space: Space) -> "Scenario":
         """The scenario of a fleet's member, in another space."""
         assert self.fleet.member

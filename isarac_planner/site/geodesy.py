@@ -35,6 +35,18 @@ class Origin(NamedTuple):
         stretch = np.hypot(across_m, up_m) / across_m
         return np.stack([east_m * stretch, north_m * stretch], axis=-1)
 
+    def _origin_of(self, place_m: tuple[float, float]) -> "Origin":
+        """The origin from which this point lies at that place (east, north)."""
+        return self._moved((-place_m[0], -place_m[1], 0.0))
+
+    def _moved(self, by_m: ArrayLike) -> "Origin":
+        """The point that is that far east, north and up of this one."""
+        offset_m = np.asarray(by_m, dtype=float)
+        if not offset_m.any():
+            return self
+        latitude_deg, longitude_deg = self.to_degrees(offset_m).tolist()
+        return Origin(latitude_deg, longitude_deg, self.height_m + float(offset_m[2]))
+
     def radii_m(self) -> NDArray[np.float64]:
         """The Earth's radii of curvature here, eastwards and northwards."""
         rcurve = _pymap3d().rcurve

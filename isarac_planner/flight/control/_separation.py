@@ -46,7 +46,7 @@ class SeparationGuard:
         return [it.name for it, _ in self._heard.values() if it.is_aloft and it not in live]
 
     def conflict(self, own: Traffic, wall_s: float, clock_rate: float) -> Conflict | None:
-        """An aircraft that is too close, or would be within seconds because one of the two strays."""
+        """An aircraft that is too close, or would be within seconds as one of the two strays."""
         if not own.is_aloft or own.position_m is None:
             return None
         for other, heard_wall_s in self._heard.values():

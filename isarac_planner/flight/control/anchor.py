@@ -33,9 +33,7 @@ class Anchor:
         world = World.of(scenario)
         if vehicle.fix is None:
             return cls(vehicle.motion.position_m, world.home_m)
-        origin = Origin(*scenario.site.origin or vehicle.fix)
-        if not scenario.site.origin and any(world.takeoff_m):  # it is taken to stand at its home_m
-            origin = Origin(*origin.to_degrees(-world.home_m), origin.height_m)
+        origin = Origin(*scenario.site.origin or vehicle.fix._origin_of(world.takeoff_m))
         return cls(
             vehicle.motion.position_m,
             world.above_ground_m(origin.to_metres(vehicle.fix), 0.0),

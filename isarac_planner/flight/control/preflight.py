@@ -39,7 +39,9 @@ def _refusals(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -
         return ["The vehicle has no global position, so it cannot be placed on site.terrain."]
     anchor = Anchor.of(scenario, vehicle)
     world = World.of(scenario)
-    if world.own_space and (words := _fleet_checks.misplaced(scenario, world.own_space, anchor.home_m)):
+    if world.own_space and (
+        words := _fleet_checks.misplaced(scenario, world.own_space, anchor.home_m)
+    ):
         return [words]
     distance_m = math.dist(anchor.home_m[:2], world.takeoff_m)
     allowed_m = scenario.sortie.max_origin_distance_m

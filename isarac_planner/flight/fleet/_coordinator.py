@@ -130,7 +130,9 @@ class Coordinator:
             return
         now_s = self.clock.now_s
         offsets_s = self.clock.offsets_s
-        demands = [self.roster[name].demand(by_s, now_s, wall_s) for name, by_s in offsets_s.items()]
+        demands = [
+            self.roster[name].demand(by_s, now_s, wall_s) for name, by_s in offsets_s.items()
+        ]
         wanted = [each for each in demands if each]
         if schedule := self._power.due(wanted, self.payload, now_s, wall_s):
             self._out.command_power(schedule)
@@ -138,7 +140,9 @@ class Coordinator:
     def _measure(self, wall_s: float) -> None:
         now_s = self.clock.now_s
         places_m = {
-            name: entry.traffic.position_after_m(self.clock.own_s(name, now_s) - entry.traffic.time_s)
+            name: entry.traffic.position_after_m(
+                self.clock.own_s(name, now_s) - entry.traffic.time_s
+            )
             for name, entry in self.roster.items()
             if entry.traffic.is_aloft and entry.is_located(wall_s)
         }

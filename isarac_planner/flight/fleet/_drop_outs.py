@@ -25,11 +25,18 @@ def helpers_for(
     working = [each for each in roster if each.dropped_s is None and each.has_work_left]
     if any(each.traffic.phase != Phase.PASS for each in working):
         return None
-    is_known = dropped.is_located(wall_s)
-    is_settled = is_known and (not dropped.traffic.is_aloft or dropped.hovered_s >= _SETTLED_S)
     is_urgent = any(each.pass_left_s < _LAST_CHANCE_S for each in working)
-    may_go_on = is_settled or is_urgent or not working
+    may_go_on = _is_settled(dropped, wall_s) or is_urgent or not working
     return working if may_go_on and now_s - dropped.dropped_s >= _SETTLED_S / 2 else None
+
+
+def _is_settled(dropped: Entry, wall_s: float) -> bool:
+    """Whether it is known to be on the ground, over its home, or in a steady hover."""
+    traffic = dropped.traffic
+    if traffic.position_m is None or not dropped.is_located(wall_s):
+        return False
+    is_over_home = dropped.space.column.clearance_m(traffic.position_m[None])[0] > 0
+    return bool(not traffic.is_aloft or is_over_home or dropped.hovered_s >= _SETTLED_S)
 
 
 def hand_on(
@@ -39,12 +46,10 @@ def hand_on(
     ground = worth_imaging(dropped.ground_left())
     if ground.is_empty or not helpers:
         return {}
-    if dropped.is_located(wall_s) and not dropped.traffic.is_stray:
-        place_m = dropped.traffic.position_m
-        assert place_m is not None
+    place_m = dropped.traffic.position_m
+    if _is_settled(dropped, wall_s) and place_m is not None and dropped.space.holds(place_m[None]):
         room_m = _PILOTS_ROOM_M if dropped.traffic.is_aloft else dropped.space.keys.home_radius_m
-        if dropped.space.holds(place_m[None])[0]:
-            dropped.space = _widening.vacated(dropped.space, place_m, room_m)
+        dropped.space = _widening.vacated(dropped.space, place_m, room_m)
     spaces = {each.name: each.space for each in roster}
     names = [each.name for each in helpers]
     wider = _widening.widened(spaces, names, ground, scenario.fleet.separation_m)

@@ -66,7 +66,9 @@ class FleetPower:
         floor_w, snr_per_w, is_live = self._merged(demands, start_s, horizon)
         cap_w = min(report.max_power_w, self._haps.max_power_w)
         metered_j = min(report.energy_left_j, self._haps.energy_j - report.energy_used_j)
-        left_j = metered_j - cap_w * max(start_s - report.time_s, 0) - _RESERVE * self._haps.energy_j
+        left_j = (
+            metered_j - cap_w * max(start_s - report.time_s, 0) - _RESERVE * self._haps.energy_j
+        )
         left_w = max(left_j, 0.0) / slot_s
         power_w = np.minimum(floor_w, cap_w)
         spendable_w = left_w - self._kept_j / slot_s

@@ -71,7 +71,7 @@ class Entry:
         return wall_s - self._heard_wall_s > _SILENCE_WALL_S
 
     def is_located(self, wall_s: float) -> bool:
-        """Whether its position is known: it is still reported, or it was last seen on the ground."""
+        """Whether its position is known: it is still reported, or was last on the ground."""
         is_down = self.traffic.phase == Phase.DONE and not self.traffic.is_aloft
         is_heard = wall_s - self._stamp_wall_s <= _SILENCE_WALL_S
         return self.traffic.position_m is not None and (is_down or is_heard)
@@ -102,7 +102,7 @@ class Entry:
         return plan.user_scenario.fleet.member.ground.shape().difference(imaged).union(self.granted)
 
     def demand(self, offset_s: float, now_s: float, wall_s: float) -> Demand | None:
-        """Its call on the transmitter. `offset_s` turns its times into the fleet's, like `now_s`."""
+        """Its call on the transmitter. `now_s` is the fleet's time: its own plus `offset_s`."""
         path = self.plan.path
         start_s = self.traffic.pass_start_s
         if (need := self._need) and start_s and wall_s - self._need_wall_s <= _NEED_WALL_S:

@@ -306,7 +306,7 @@ class PassMonitor:
     def _ask_for_visit(
         self, now_s: float, report: PayloadReport, clock_rate: float
     ) -> Request | None:
-        """A request to lengthen a survey, if it has been granted or has missed ground, and in time."""
+        """A request to lengthen a survey, for ground that it was granted or has missed."""
         missed = self._missed if self._visits < _MOST_VISITS else None
         if not (missed or self._grants):
             return None
@@ -322,14 +322,17 @@ class PassMonitor:
             return None
         if grant := self._grants.pop(0) if self._grants else None:
             ground = grant.ground.shape()
-        elif missed and (ground := missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)):
+        elif missed and (
+            ground := missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)
+        ):
             self._visits += 1
         else:
             return None
+        how = "left by another vehicle" if grant else "missed"
         start = path.after(slot).start
         return Request(
             trajectory_id=len(self.attempts) + 1,
-            cause=f"about {ground.area:,.0f} m^2 of ground were {'left by another' if grant else 'missed'}",
+            cause=f"about {ground.area:,.0f} m^2 of ground were {how}",
             asked_s=now_s,
             previous=self.reference.plan,
             start=Motion(slot * path.slot_s, start.position_m, start.velocity_mps),

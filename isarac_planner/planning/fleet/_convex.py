@@ -9,6 +9,7 @@ import shapely
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
+from isarac_planner.scenario.places import Corners
 
 _STEP_DEG = 5
 _SPARE_M = 0.02  # on each gap, for the rounding of stored corners
@@ -69,9 +70,9 @@ def polygon(corners_m: Array) -> Any:
     return hull if hull.area >= _LEAST_AREA_M2 else shapely.Polygon()
 
 
-def stored(corners_m: Array) -> list[list[float]]:
+def stored(corners_m: Array) -> Corners:
     """The corners as a scenario's key holds them, to a millimetre."""
-    return shapely.get_coordinates(polygon(corners_m))[:-1].tolist()
+    return tuple(map(tuple, shapely.get_coordinates(polygon(corners_m))[:-1].tolist()))
 
 
 def box_m(places_m: Array, border_m: float) -> Array:

@@ -96,7 +96,7 @@ class Divider:
             higher = [lot for each in tiers[level + 1 :] for lot in each]
             own_m = left_m
             if higher and len(left_m):
-                share = sum(map(weights.get, tier)) / sum(map(weights.get, tier + higher))
+                share = sum(weights[it] for it in tier) / sum(weights[it] for it in tier + higher)
                 border = self._band(tier, higher, along, float(np.quantile(left_m @ along, share)))
                 own_m = left_m[border.holds(left_m)]
                 left_m = left_m[~border.holds(left_m)]

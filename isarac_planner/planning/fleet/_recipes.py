@@ -127,7 +127,7 @@ def _bearings_rad(divider: Divider, homes_m: Array) -> list[float]:
 
 
 def _groupings(homes_m: Array, bearing_rad: float, tiers: int) -> Iterator[list[list[int]]]:
-    """Ways to deal the homes out to the tiers: along or across the bearing, in blocks or in turn."""
+    """Ways to deal the homes to the tiers: along or across the bearing, in blocks or in turn."""
     for angle_rad in bearing_rad + np.arange(4) * math.pi / 2:
         order = np.argsort(homes_m @ geometry.direction(np.array(angle_rad + 0.01)))
         yield [order[level::tiers].tolist() for level in range(tiers)]

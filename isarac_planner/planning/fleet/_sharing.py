@@ -19,7 +19,7 @@ from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.diagnosis import _refuse_hopeless
 from isarac_planner.planning.fleet import _member, _recipes
 from isarac_planner.planning.fleet._crew import Flyer, alone
-from isarac_planner.planning.fleet._layout import Divider, Lot, Recipe
+from isarac_planner.planning.fleet._layout import Divider, Recipe
 from isarac_planner.planning.fleet._member import Assign, Sortie
 from isarac_planner.planning.fleet._schedule import under_one_schedule
 from isarac_planner.planning.result import Plan, SurveyFigures
@@ -187,7 +187,7 @@ class _Search:
         return self.has_run_late
 
     def _try(self, recipe: Recipe, flyers: dict[str, Flyer]) -> None:
-        """Plan each lot, and then what they leave. An aircraft that cannot fly its lot stays home."""
+        """Plan each lot, and then what they leave. One that cannot be flown is left out."""
         lots = self._divider.lots(recipe, flyers) or []
         if (key := tuple((it.flyer.name, self._divider.space(it)) for it in lots)) in self._seen:
             return
@@ -250,7 +250,7 @@ class _Search:
         options = []
         for name in flyers:
             recipe = Recipe(((name,),))
-            (lot,) = self._divider.lots(recipe, flyers) or ()
+            (lot,) = self._divider.lots(recipe, flyers) or []
             options.append((_recipes.duration_s(self._divider, lot), recipe, lot))
         estimate_s, recipe, lot = min(options, key=lambda each: each[0])
         if (best := self._best) and not best.is_short and best.duration_s < estimate_s:

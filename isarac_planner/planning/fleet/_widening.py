@@ -67,7 +67,9 @@ class _Growth:
         self._wanted_m = wanted_m
         self._gap_m = _convex.gap_m(separation_m) - 2 * _SLACK_M
 
-    def among(self, others: Mapping[str, OwnSpace], rivals_m: Mapping[str, Array]) -> OwnSpace | None:
+    def among(
+        self, others: Mapping[str, OwnSpace], rivals_m: Mapping[str, Array]
+    ) -> OwnSpace | None:
         """The widest space that keeps off the others, and leaves each rival the ground it wants."""
         own = self._space
         planes: dict[bool, list[HalfPlane]] = {True: [], False: []}  # by whether of the region
@@ -84,10 +86,12 @@ class _Growth:
         return replace(own, keys=Space.model_validate(own.keys.model_dump() | outlines))
 
     def _border(self, kept: Any, obstacle: Any, rival_m: Array | None) -> HalfPlane | None:
-        """The half-plane that holds one outline, keeps the gap to another, and gains most ground."""
+        """The half-plane that holds one outline, keeps off another, and gains most ground."""
         kept_m = _corners_m(kept)
         obstacle_m = _corners_m(obstacle)
-        (shortest_m,) = np.diff(shapely.get_coordinates(shapely.shortest_line(kept, obstacle)), axis=0)
+        (shortest_m,) = np.diff(
+            shapely.get_coordinates(shapely.shortest_line(kept, obstacle)), axis=0
+        )
         normals = _convex.normals(shortest_m, *_sides_m(kept_m), *_sides_m(obstacle_m))
         least_m = (kept_m @ normals.T).max(axis=0)
         most_m = (obstacle_m @ normals.T).min(axis=0) - self._gap_m
@@ -103,7 +107,9 @@ class _Growth:
         room = np.tanh((offsets_m - wanted_m.max(axis=0)) / 100) / 2
         merit = (wanted_m <= offsets_m).sum(axis=0) - taken + room
         row = int(np.where(least_m <= most_m, merit, -math.inf).argmax())
-        return HalfPlane(normals[row], float(offsets_m[row])) if least_m[row] <= most_m[row] else None
+        return (
+            HalfPlane(normals[row], float(offsets_m[row])) if least_m[row] <= most_m[row] else None
+        )
 
 
 def _obstacles(own: OwnSpace, other: OwnSpace) -> Iterator[tuple[bool, Any]]:

@@ -140,15 +140,15 @@ class _PricedTrials(Trials):
 
     def _try(self, tour: Tour) -> None:
         give_up_j = self.least_j()
-        if tour.fly(give_up_j, give_up_j / self._missed_j_per_m2) and self._is_affordable(tour):
-            if self._holds_own_constraints(tour):
-                priced_j = tour.energy_j + self._price_j(tour.strips, tour.missed)
-                self._found.append(_Found(False, priced_j, tour))
-                return
-        self.failed.append(tour)
+        is_finished = tour.fly(give_up_j, give_up_j / self._missed_j_per_m2)
+        if is_finished and self._is_affordable(tour) and self._holds_own_constraints(tour):
+            priced_j = tour.energy_j + self._price_j(tour.strips, tour.missed)
+            self._found.append(_Found(False, priced_j, tour))
+        else:
+            self.failed.append(tour)
 
     def _likely_headings_rad(self) -> list[float]:
-        """Along the cell's edges beside the ground, the longest first, and the ground's own sides."""
+        """Along the cell's edges beside the ground, and then along the ground's own sides."""
         space = self.assignment.world.own_space
         assert space
         beside = space.cell.polygon.exterior.intersection(self.area.convex_hull.buffer(_NEAR_M))

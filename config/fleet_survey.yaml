@@ -1,0 +1,19 @@
+# yaml-language-server: $schema=scenario.schema.json
+# Three aircraft share an invented valley at PX4 SITL's site. docs/fleet.md walks through it.
+version: 1
+name: Fleet survey
+site:
+  origin: [47.397742, 8.545594, 489]
+survey:
+  area:
+    polygon_m: [[0, 40], [300, 30], [590, 50], [600, 270], [320, 300], [10, 260]]
+radar:
+  look_side: either
+haps:
+  energy_j: 20000  # for the whole fleet
+fleet:
+  separation_m: 25
+  vehicles:
+    - {name: alpha, home_m: [80, 0]}
+    - {name: bravo, home_m: [300, 0]}
+    - {name: charlie, home_m: [520, 0]}
