@@ -11,6 +11,7 @@ from isarac_planner.flight.monitor._planner_logic import PlannerLogic
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.px4._member_bridge import MemberBridge
 from isarac_planner.px4.bridge import PEERS, Bridge
 from isarac_planner.px4.client import Client
 from isarac_planner.route.motion import Motion
@@ -76,6 +77,7 @@ class Rig:
         radio=None,
         key=None,
         orbit=None,
+        is_in_fleet=False,
         **simulator,
     ):
         """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
@@ -99,7 +101,7 @@ class Rig:
         self.sent, self.log = [], []
         self.wall_s = 0.0
         self.client = Client(self._send, self.log.append, system_id, key)
-        self.bridge = Bridge(
+        self.bridge = (MemberBridge if is_in_fleet else Bridge)(
             scenario,
             self.client,
             "the rig",
@@ -107,7 +109,7 @@ class Rig:
             may_arm=may_arm,
             length_from_plan=scenario.is_survey,
         )
-        self.planner = PlannerLogic(_PlannerOutputs(self))
+        self.planner = PlannerLogic(_PlannerOutputs(self), is_in_fleet=is_in_fleet)
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = 0.0
         self.record = Record(scenario)

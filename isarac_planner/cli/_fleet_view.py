@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.table import Table
-
 from isarac_planner.campaign._fleet_folder import FleetSummary
-from isarac_planner.cli.console import console, say, show_figures
+from isarac_planner.cli.console import say, show_figures
+from isarac_planner.flight._traffic import COMMANDED
 from isarac_planner.planning import Plan
 from isarac_planner.planning.fleet._schedule import schedule_w
 from isarac_planner.runs._fleet_figures import fleet_rows, fleet_warnings, return_height_in_words
@@ -31,21 +30,21 @@ def show_fleet_plans(plans: Sequence[Plan], files: Sequence[Path]) -> None:
     show_figures(
         [*fleet_rows(plans), ("HAPS energy", energy), ground_rows(first)[0], ("search", search)]
     )
-    table = Table("vehicle", "pass from", "flight", "lands with", "RTL_RETURN_ALT", "file")
-    for column in table.columns:
-        column.overflow = "fold"
+    rows = [("vehicle", "pass from", "flight", "lands with", "RTL_RETURN_ALT", "file")]
     for plan, file in zip(plans, files, strict=True):
         assert plan.sortie
         climb_m = return_alt_m(plan)
-        table.add_row(
-            plan.vehicle,
+        row = (
+            str(plan.vehicle),
             f"{plan.start_s:g} s",
             f"{plan.sortie.flight_min:.1f} min",
             f"{plan.sortie.landing_charge_percent:.0f}%",
             f"{climb_m} m or more" if climb_m else return_height_in_words(plan),
             file.name,
         )
-    console().print(table)
+        rows.append(row)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    say("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
     warnings = [*fleet_warnings(plans), *(it for plan in plans for it in plan_warnings(plan))]
     for warning in dict.fromkeys(warnings):
         say(f"Warning: {warning}", "yellow")
@@ -87,7 +86,7 @@ class FleetView:
         is_due = self._now_s > self._logged_s.get(name, 0.0) + _LOG_PERIOD_S
         if summary["outcome"]:
             self._once(name, f"{summary['outcome']}: {summary['reason']}")
-        elif status["armed"] and is_due:
+        elif status["phase"] in COMMANDED and is_due:
             figures = gauges(Reading(**summary.get("last_reading", {})), self._scenario)
             shown = [
                 f"{it.label} {it.words}"

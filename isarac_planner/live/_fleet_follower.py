@@ -28,7 +28,7 @@ class _Vehicle:
 
 @dataclass(eq=False)
 class _View:
-    """The fleet under one map. A page starts afresh when `key` changes; till then its lists grow."""
+    """The fleet under one map. Its lists grow until `key` changes, and a page starts afresh."""
 
     key: str
     frame: MapFrame
@@ -155,7 +155,7 @@ def _news(view: _View, fleet: FleetSummary) -> tuple[list[dict[str, Any]], list[
 
 
 def _offset_s(fleet: FleetSummary, vehicle: _Vehicle) -> float:
-    """What turns a vehicle's times into the fleet's. Until that is known, its record begins at 0."""
+    """What turns a vehicle's times into the fleet's. Until that is known, it begins at 0."""
     summary = vehicle.subject.summary
     first_s = next((it.time_s for it in summary.phases if it.time_s), 0.0) if summary else 0.0
     return fleet.clock_offsets_s.get(vehicle.name, -first_s)

@@ -34,7 +34,7 @@ def return_height_in_words(plan: Plan) -> str:
     space = plan.assignment.world.space
     if space is None or (height_m := own_return_alt_m(plan)) is None:
         return "any"
-    return f"{height_m:g} m" + (" or less" if space.floor_z_m is None else ", over the others")
+    return f"{height_m:g} m" + (" or less" if space.floor_z_m is None else " exactly")
 
 
 def fleet_rows(plans: Sequence[Plan]) -> list[tuple[str, str]]:
@@ -67,9 +67,10 @@ def fleet_warnings(plans: Sequence[Plan]) -> list[str]:
             f"{', '.join(idle)}. Each aircraft needs a band of the area that is about three times "
             "as wide as it flies high, best with its home in line with that band."
         )
+    heights = {f"{it.vehicle} {return_height_in_words(it)}": None for it in plans}
     if any(own_return_alt_m(each) for each in plans):
         warnings.append(
-            "The homes are close, so some aircraft pass over others, and each needs the "
-            "RTL_RETURN_ALT above. Homes that are spread along the area's edge need none of that."
+            "Some aircraft pass over others, so each needs its own RTL_RETURN_ALT: "
+            f"{', '.join(heights)}. Homes that are spread along the area's edge may spare that."
         )
     return warnings

@@ -101,6 +101,7 @@ class PassMonitor:
 
     def __init__(self, first: Plan, *, is_in_fleet: bool = False) -> None:
         self._assignment = first.assignment
+        self._is_in_fleet = is_in_fleet
         self._rules = first.user_scenario.replanning
         self.reference = Reference(first)
         self.attempts: list[Attempt] = []
@@ -163,7 +164,7 @@ class PassMonitor:
         miss_m = math.dist(expected.position_m, start.position_m)
         if self._observed.time_s >= start.time_s:
             self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
-        elif miss_m > self._rules.position_error_m:
+        elif miss_m > self._rules.position_error_m and not self._request.grant:
             self._conclude(Result.OUTDATED, f"its start was {miss_m:.1f} m off", plan.solve_time_s)
         else:
             self._offered = plan
@@ -264,6 +265,8 @@ class PassMonitor:
         # Act while a quarter of the margin is left, for the errors still to come.
         if needed_j > left_j * (1 - self._assignment.margins.energy_fraction / 4):
             return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
+        if self._is_in_fleet:  # whose node shares out the platform's energy
+            return None
         needed_j = np.minimum(rest.power_floor_w, report.max_power_w).sum() * rest.slot_s
         if needed_j > (left_j := self._power.energy_left_j(report, row)):
             return f"the platform needs {needed_j:.0f} J and has {left_j:.0f} J"

@@ -31,6 +31,7 @@ _EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the sh
 _MOST_TUNINGS = 30
 _MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
 _MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
+_TIERS_FACTOR = 1.05  # ground of its own needs no setting on a vehicle, and is worth that much time
 _NEGLIGIBLE_SHARE = 5e-4  # of the area, that is not worth further legs
 _DAMPING = 0.7  # of the correction to an aircraft's pace
 _MOST_VISITS = 3  # for what was missed, by each aircraft
@@ -90,7 +91,9 @@ class _Try:
     @property
     def cost(self) -> tuple[bool, float]:
         """Lower is better. One that reaches the coverage beats any that does not."""
-        return self.is_short, self.duration_s * (1 + _MISSED_WEIGHT * (1 - self.coverage))
+        factor = 1 + _MISSED_WEIGHT * (1 - self.coverage)
+        factor *= _TIERS_FACTOR if len(self.recipe.tiers) > 1 else 1.0
+        return self.is_short, factor * self.duration_s
 
 
 def plan_fleet(
