@@ -78,6 +78,7 @@ nav:
       - checklist.md
       - watching.md
       - campaigns.md
+      - fleet.md
       - waypoints.md
       - reports.md
       - imaging.md

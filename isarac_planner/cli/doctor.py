@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.text import Text
 
+from isarac_planner.cli._resuming import _members_plan
 from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import ScenarioFile, Settings, SigningKey, SystemId, _Timeout
+from isarac_planner.files import BadInputError
 from isarac_planner.flight.outcome import Outcome
 from isarac_planner.model._aircraft_warnings import flight_warnings
 from isarac_planner.planning import Plan, plan_campaign
@@ -50,7 +52,12 @@ def doctor(
     if loaded is None:
         say("The install works. --connection URL checks a vehicle too.", "green")
         return
-    first = _first_sortie(loaded)
+    if loaded.is_fleet and url:
+        raise BadInputError(
+            "--connection: checks one vehicle, and the scenario is a whole fleet's. Plan it with "
+            "`isarac plan`, and give that vehicle's plan"
+        )
+    first = (None if settings else _members_plan(scenario, loaded)) or _first_sortie(loaded)
     warnings = [*flight_warnings(loaded.uav, is_outside=url is not None), *_site_warnings(loaded)]
     warnings += plan_warnings(first) if url is None else []  # preflight has its own, of Return
     checks = [Check(Result.OK, f"{scenario or 'the default mission'} plans")]

@@ -9,6 +9,7 @@ from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
 from isarac_planner.model._aircraft_warnings import stand_in_warning
+from isarac_planner.runs._fleet_figures import member_rows
 from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 
@@ -76,8 +77,8 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         say("The ground was assumed flat.")
     else:
         _show_ground(mission)
-    for label, words in window_rows(mission.plan):
-        say(f"{label.capitalize()}: {words}.")
+    for label, words in [*member_rows(mission.plan), *window_rows(mission.plan)]:
+        say(f"{label[0].upper()}{label[1:]}: {words}.")
     warnings = plan_warnings(mission.plan)
     if not mission.plan.unloaded.power_model:
         warnings += filter(None, [stand_in_warning(mission.plan.user_scenario.uav)])
@@ -103,7 +104,8 @@ def _show_ground(mission: "Mission") -> None:
         )
     if mission.is_from_origin:
         climb_m = return_alt_m(mission.plan)
+        home = "its home_m" if mission.plan.vehicle else "site.origin"
         say(
-            "The altitudes count from the ground at site.origin, so take off there."
+            f"The altitudes count from the ground at {home}, so take off there."
             + (f" Set RTL_RETURN_ALT to {climb_m} or more, to clear the ground." if climb_m else "")
         )

@@ -84,6 +84,10 @@ class Planner(MissionNode):
         self._start_solver(request.solve)
 
     def _first_plan(self, stored: str) -> Plan:
+        if self.scenario.is_fleet:
+            raise BadInputError(
+                "scenario: is a whole fleet's. Give one vehicle's plan, or use mission.launch.py"
+            )
         first = load_plan(stored) if stored else plan(self.scenario)
         _require_replannable(first)
         return first

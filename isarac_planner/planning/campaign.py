@@ -38,7 +38,8 @@ class Campaign:
 
     def sortie(self, number: int) -> Plan:
         """The plan of one sortie, counted from 1."""
-        if self.plans[0].vehicle:  # a member's own sorties need not begin with the first
+        first = self.plans[0]
+        if isinstance(first, Plan) and first.vehicle:  # a member's need not begin with number 1
             numbered = [each for each in self.plans if each.assignment.sortie_number == number]
             if numbered:
                 return numbered[0]

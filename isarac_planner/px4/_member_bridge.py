@@ -113,10 +113,11 @@ class MemberBridge(Bridge):
         self.now_s = max(self.now_s, vehicle.motion.time_s)
         if self.vehicle and self.vehicle.armed and vehicle.landed and not vehicle.armed:
             off_m = math.dist(self.sortie.motion(vehicle).position_m[:2], self._world.takeoff_m)
-            self.sortie.reason += f" It then landed, {off_m:.0f} m from its home."
+            self.sortie.add_to_reason(f"It then landed, {off_m:.0f} m from its home.")
         self.vehicle = vehicle
         is_needed = any(each.phase in COMMANDED for each in self._guard.live(wall_s))
-        is_coming_down = vehicle.mode in (Mode.RETURN, Mode.LAND)
+        # PX4 leaves those modes as it disarms, and may tell of the new mode first.
+        is_coming_down = vehicle.mode in (Mode.RETURN, Mode.LAND) or bool(vehicle.landed)
         is_heard = self.clock.silent_wall_s(wall_s) < _SILENCE_WALL_S
         self._may_follow = vehicle.armed and is_heard and (is_needed or is_coming_down)
         return self._may_follow

@@ -11,7 +11,7 @@ from isarac_planner.files import BadInputError, replace_text
 from isarac_planner.report import style
 from isarac_planner.report.page import _filled, _svg_base64
 from isarac_planner.report.site_layers import _fill
-from isarac_planner.runs._site_overview import AREA, KEEP_IN, KEEP_OUT, SHAPE, Overview
+from isarac_planner.runs._site_overview import AREA, HOME, KEEP_IN, KEEP_OUT, SHAPE, Overview
 
 _PAINTS: dict[str, dict[str, Any]] = {
     KEEP_IN: {"facecolor": "none", "edgecolor": style.BLUE, "linestyle": "-."},
@@ -64,7 +64,10 @@ def _draw_map(sheet: Figure, about: tuple[Overview, Any]) -> None:
         if entry.geometry.area:
             _fill(axes, entry.geometry, label=entry.kind, **_PAINTS[entry.kind])
         else:
-            axes.plot(*entry.geometry.coords[0], "^", color="black", markersize=5, label=entry.kind)
+            marker = "s" if entry.kind == HOME else "^"
+            axes.plot(
+                *entry.geometry.coords[0], marker, color="black", markersize=5, label=entry.kind
+            )
         if len(shown) <= _MOST_NUMBERS:
             _number(axes, number, entry.geometry.intersection(view), on_edge=entry.kind == KEEP_IN)
     if overview.missed is not None:

@@ -1,6 +1,7 @@
 """Each zone, area and user of a site, with its size and its distance: what `isarac site` shows."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ KEEP_IN = "keep-in"
 KEEP_OUT = "keep-out"
 AREA = "area"
 USER = "user"
+HOME = "home"  # of a vehicle of a fleet
 SHAPE = "shape"  # of a file that does not say what it is for
 _HOME = shapely.Point(0, 0)
 
@@ -52,8 +54,9 @@ class Overview:
         passed = World.of(scenario).passed
         entries = [zone_entry(KEEP_IN, each) for each in site.keep_in]
         if radius_m := site.fence_radius_m:
-            circle = Outline(name="GF_MAX_HOR_DIST", center_m=(0, 0), radius_m=radius_m)
-            entries.append(zone_entry(KEEP_IN, circle))
+            for home_m in _homes_m(scenario).values():
+                circle = Outline(name="GF_MAX_HOR_DIST", center_m=home_m, radius_m=radius_m)
+                entries.append(zone_entry(KEEP_IN, circle))
         for index, outline in enumerate(site.keep_out):
             entry = zone_entry(KEEP_OUT, outline)
             if outline.heights:
@@ -69,18 +72,22 @@ class Overview:
                 entries.append(Entry(AREA, area.name, part, size_in_words(part), remark))
         for user in scenario.link.users:
             entries.append(user_entry(user.name, user.position_m, user.min_rate_bps))
+        for vehicle in scenario.fleet.vehicles:
+            entries.append(Entry(HOME, vehicle.name, shapely.Point(vehicle.home_m), ""))
         notes = [*site.notes, *_takeoff_notes(scenario)]
         return cls(scenario.name, entries, notes, site.origin, missed=missed)
 
     @property
     def home(self) -> str:
         """What the distances count from."""
+        if any(each.kind == HOME for each in self.entries):
+            return "origin"
         return "take-off point" if self.is_origin_given else "middle"
 
     @property
     def home_in_words(self) -> str:
         if self.origin is None:
-            return "Distances count from the take-off point, at 0 m east and 0 m north."
+            return f"Distances count from the {self.home}, at 0 m east and 0 m north."
         place = (
             f"Distances count from the {self.home}, at {self.origin[0]:.6f}, {self.origin[1]:.6f}."
         )
@@ -114,7 +121,16 @@ def length_in_words(length_m: float) -> str:
     return f"{length_m:,.0f} m" if length_m >= 10 else f"{length_m:.2g} m"
 
 
-def _takeoff_notes(scenario: Scenario) -> list[str]:
-    airspace = World.of(scenario).airspace
-    words = airspace and airspace.breach(np.zeros((1, 3)), scenario.margins.position_m)
-    return [f"The take-off point is {words}, so no plan can be made"] if words else []
+def _homes_m(scenario: Scenario) -> dict[str, tuple[float, float]]:
+    """Each place where an aircraft takes off, by the words for it."""
+    homes_m = {f"The home of {each.name}": each.home_m for each in scenario.fleet.vehicles}
+    return homes_m or {"The take-off point": (0.0, 0.0)}
+
+
+def _takeoff_notes(scenario: Scenario) -> Iterator[str]:
+    world = replace(World.of(scenario), space=None)
+    for whose, home_m in _homes_m(scenario).items():
+        airspace = replace(world, takeoff_m=home_m).airspace
+        point_m = np.array([[*home_m, 0.0]])
+        if words := airspace and airspace.breach(point_m, scenario.margins.position_m):
+            yield f"{whose} is {words}, so no plan can be made"

@@ -528,6 +528,10 @@ class Scenario(Section):
     def _with_haps_energy(self, energy_j: float) -> "Scenario":
         return self.model_copy(update={"haps": self.haps.model_copy(update={"energy_j": energy_j})})
 
+    def _with_start(self, position_m: Vector3, velocity_mps: Vector3) -> "Scenario":
+        start = {"start_position_m": position_m, "start_velocity_mps": velocity_mps}
+        return self.model_copy(update={"uav": self.uav.model_copy(update=start)})
+
     def _with_space(self, space: Space) -> "Scenario":
         """The scenario of a fleet's member, in another space."""
         assert self.fleet.member

@@ -54,6 +54,8 @@ def sweep(
     progress: batch.Progress = lambda done, total: None,
 ) -> list[Row]:
     """Plan every point that `out` does not hold yet, and write sweep.csv and sweep.png there."""
+    if base.is_fleet or "fleet.vehicles" in axes:
+        raise BadInputError("fleet.vehicles: a sweep's figures are of one aircraft; leave them out")
     settings = base.model_dump(mode="json")
     points = grid.points(axes)
     _refuse_if_none_is_valid(settings, points)

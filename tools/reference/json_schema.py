@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from isarac_planner.scenario._site_file import FileKeys
 from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.fields import Signed, Vector2
+from isarac_planner.scenario.fleet import FleetVehicle, Member, Space
 from isarac_planner.scenario.places import (
     MAX_USERS,
     Area,
@@ -45,7 +46,8 @@ def schema_text() -> str:
 def scenario_schema() -> Schema:
     """The schema, in draft 7, which the editors' plug-ins for YAML support best."""
     sections = AircraftFile, AreaPart, FileKeys, Heights, NamedFile, TerrainExcerpt, TerrainFile
-    definitions = {each.__name__: _section(each) for each in (*sections, *DRAWN_SHAPES)}
+    of_a_fleet = FleetVehicle, Member, Space
+    definitions = {it.__name__: _section(it) for it in (*sections, *of_a_fleet, *DRAWN_SHAPES)}
     definitions |= {"Outline": _shape(Outline), "Area": _shape(Area), "User": _user()}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
@@ -91,6 +93,7 @@ def _written_form(section: type[BaseModel], name: str) -> Schema | None:
     users = list_of(any_of(user, _of(Vector2)), maxItems=MAX_USERS)
     tiles = any_of(_FILE_NAME, list_of(_FILE_NAME, minItems=1))
     names = any_of(_of(str), list_of(_of(str)))
+    aircraft = any_of(_shipped_aircraft(), own_file, reference("AircraftFile"), NULL)
     forms: dict[tuple[type[BaseModel], str], Schema] = {
         (Site, "keep_in"): zones,
         (Site, "keep_out"): zones,
@@ -100,7 +103,8 @@ def _written_form(section: type[BaseModel], name: str) -> Schema | None:
         (Survey, "area"): any_of(area, list_of(area, minItems=1), NULL),
         (Survey, "imaged"): any_of(reference("Area"), _of(Polygon), NULL),
         (DataLink, "users"): any_of(user, users, NULL),
-        (Uav, "aircraft"): any_of(_shipped_aircraft(), own_file, reference("AircraftFile"), NULL),
+        (Uav, "aircraft"): aircraft,
+        (FleetVehicle, "aircraft"): aircraft,
         (Uav, "px4_params"): any_of(own_file, NULL),
         (FileKeys, "layer"): names,
         (FileKeys, "ignore"): names,

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from isarac_planner.scenario import fields, places
+from isarac_planner.scenario import fields, fleet, places
 from reference import written_forms
 from reference.keys import Kind
 
@@ -115,6 +115,8 @@ def _list(kind: Kind) -> Schema:
         return list_of(entry, minItems=3)
     if kind.has_validator(written_forms.one_or_many):
         return any_of(entry, list_of(entry, minItems=1))
+    if kind.has_validator(fleet._few_enough):
+        return any_of(entry, list_of(entry, maxItems=fleet.MAX_VEHICLES), NULL)
     if kind.has_validator(places._outlines):
         return any_of(entry, list_of(entry), NULL)
     return list_of(entry)
@@ -128,6 +130,8 @@ def _row(kind: Kind) -> Schema:
     if kind.has_validator(places._level):
         level = {"enum": [0]}
         return row | {"items": [*entries[:-1], level], "minItems": count - 1}
+    if kind.has_validator(fleet._on_the_ground):
+        return row | {"items": [*entries, {"enum": [0]}], "maxItems": count + 1}
     if kind.has_validator(written_forms.with_height):
         return row | {"maxItems": count + 1}
     if kind.has_validator(fields._named_place):

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from isarac_planner.scenario._site_file import FileKeys
 from isarac_planner.scenario.aircraft import AircraftFile
+from isarac_planner.scenario.fleet import FleetVehicle, Member, Space
 from isarac_planner.scenario.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
 from isarac_planner.scenario.schema import Scenario
 from reference import markdown
@@ -106,6 +107,9 @@ def _blocks() -> Iterator[str]:
     yield from _section("## An elevation model", TerrainFile)
     yield from _section("### Once it is loaded", TerrainExcerpt)
     yield from _section("## An aircraft's file", AircraftFile)
+    yield from _section("## A vehicle of a fleet", FleetVehicle)
+    yield from _section("### A member of a fleet", Member)
+    yield from _section("### A member's space", Space)
 
 
 def _section(title: str, section: type[BaseModel], prefix: str = "") -> Iterator[str]:

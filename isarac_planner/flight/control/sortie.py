@@ -231,6 +231,10 @@ class SortieMachine:
             self._settle(outcome, reason)
             self.phase = Phase.DONE if self.phase == Phase.PREFLIGHT else Phase.HANDOVER
 
+    def add_to_reason(self, sentence: str) -> None:
+        """Tell what became of the vehicle after the sortie's end."""
+        self.reason = f"{self.reason} {sentence}"
+
     def lose_link(self, reason: str) -> None:
         """The link has failed, so no setpoint of ours can be trusted any more."""
         self.give_up(Outcome.LINK_LOST, reason)

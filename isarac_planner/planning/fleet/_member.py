@@ -27,6 +27,7 @@ from isarac_planner.route.motion import Setpoint
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import Scenario, parse_scenario
 from isarac_planner.scenario._area_files import area_keys
+from isarac_planner.scenario.fields import Vector3
 from isarac_planner.scenario.fleet import Space
 
 _START_ROOMS = 3.0, 1.5, 0.5  # turn radii that a start keeps from the zones; the roomiest first
@@ -198,9 +199,8 @@ def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: As
     }
     data = parse_scenario(scenario.model_dump(), f"the vehicle {flyer.name!r}", overrides)
     refusal = ZoneError.of(f"the space of {flyer.name!r} has no room to start and to turn in.")
-    for keys in _starts(flyer, assign(data), ground):
-        uav = data.uav.model_copy(update=keys)
-        assignment = assign(data.model_copy(update={"uav": uav}))
+    for position_m, velocity_mps in _starts(flyer, assign(data), ground):
+        assignment = assign(data._with_start(position_m, velocity_mps))
         if cause := start_refusal(assignment):
             refusal = cause
         elif _has_room(assignment, turns=[1, -1]):
@@ -208,8 +208,8 @@ def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: As
     raise refusal
 
 
-def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[dict[str, Any]]:
-    """Values of `uav` for starts near the home, heading for the ground first."""
+def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vector3, Vector3]]:
+    """The position and the velocity of starts near the home, heading for the ground first."""
     world = assignment.world
     assert world.airspace and world.own_space
     uav = assignment.scenario.uav
@@ -234,5 +234,5 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[dict[str,
             velocity_mps = cmath.rect(speed_mps, towards_rad + step * math.tau / _HEADINGS)
             first_mps = round(velocity_mps.real, 3), round(velocity_mps.imag, 3), 0.0
             start_m = tuple(position_m.round(2).tolist())
-            starts.append({"start_position_m": start_m, "start_velocity_mps": first_mps})
+            starts.append((start_m, first_mps))
     return starts
