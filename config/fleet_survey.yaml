@@ -6,7 +6,9 @@ site:
   origin: [47.397742, 8.545594, 489]
 survey:
   area:
-    polygon_m: [[0, 40], [300, 30], [590, 50], [600, 270], [320, 300], [10, 260]]
+    polygon_m: [[0, 40], [230, 30], [450, 50], [460, 330], [240, 360], [10, 320]]
+uav:
+  max_altitude_m: 35
 radar:
   look_side: either
 haps:
@@ -15,5 +17,5 @@ fleet:
   separation_m: 25
   vehicles:
     - {name: alpha, home_m: [80, 0]}
-    - {name: bravo, home_m: [300, 0]}
-    - {name: charlie, home_m: [520, 0]}
+    - {name: bravo, home_m: [230, 0]}
+    - {name: charlie, home_m: [380, 0]}

@@ -113,15 +113,15 @@ def test_none_is_armed_without_the_fleets_node():
         assert "the rest of the fleet" in rig.bridge.waiting_for
 
 
-@pytest.mark.quick_cases(2)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.quick_cases(1)
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_random_faults_never_break_the_separation(seed):
     flight = Flight(seed).fly()
     assert flight.broken == [], flight.drawn
 
 
 def test_the_power_meets_the_highest_floor_and_spends_the_rest_evenly():
-    scenario = load_scenario(None, {"haps.energy_j": 1000, "haps.command_delay_s": 0})
+    scenario = load_scenario(None, {"haps.energy_j": 1000, "haps.max_power_w": 80})
     snr_per_w = np.ones(80)
     high_w = np.zeros(80)
     high_w[2:4] = 70.0

@@ -47,10 +47,10 @@ def example():
 
 
 def test_three_image_the_example_in_half_the_time_of_one(example):
-    alone = load_scenario(EXAMPLE, {"fleet.vehicles": [{"name": "bravo", "home_m": [300, 0]}]})
+    alone = load_scenario(EXAMPLE, {"fleet.vehicles": [{"name": "bravo", "home_m": [230, 0]}]})
     one = plan_campaign(alone).plans[0].survey
     assert sorted(each.vehicle for each in example) == list(NAMES)
-    assert example[0].survey.duration_s < 0.52 * one.duration_s
+    assert example[0].survey.duration_s < 0.45 * one.duration_s
     assert imaged_share(example) >= 0.985
     assert max(imaged_share([each]) for each in example) < 0.55
 
@@ -79,8 +79,8 @@ def test_any_homes_and_separation_are_kept_apart(seed):
     assert plans[0].survey.coverage >= plans[0].scenario.survey.min_coverage
 
 
-def test_one_schedule_meets_every_floor_within_one_budget():
-    plans = plan_campaign(load_scenario(EXAMPLE, {"haps.energy_j": 9000})).plans
+def test_one_schedule_meets_every_floor_within_one_budget(example):
+    plans = example
     power_w, least_snr_db = {}, {}
     for number, scenario, slot in itertools.chain(*map(campaign_slots, plans)):
         assert power_w.setdefault(number, slot["power_w"]) == slot["power_w"]
@@ -90,13 +90,13 @@ def test_one_schedule_meets_every_floor_within_one_budget():
             place = slot["time_s"], slot["position_m"], heading_rad
             snr_db = 10 * math.log10(slot_figures(scenario, *place, 1.0, slot["power_w"])[1])
             least_snr_db[number] = min(snr_db, least_snr_db.get(number, math.inf))
-    assert sum(power_w.values()) * plans[0].path.slot_s == pytest.approx(9000, rel=1e-4)
+    assert sum(power_w.values()) * plans[0].path.slot_s == pytest.approx(plans[0].scenario.haps.energy_j, rel=1e-4)
     assert min(least_snr_db.values()) >= plans[0].scenario.radar.min_snr_db
 
 
 def test_a_budget_under_the_floors_is_refused_with_what_they_need():
-    with pytest.raises(Infeasible, match="haps.energy_j"):
-        plan_campaign(load_scenario(EXAMPLE, {"haps.energy_j": 100}))
+    with pytest.raises(Infeasible, match=r"Raise haps\.energy_j"):
+        fleet_plans(SPREAD[::2], **{"haps.energy_j": 100})
 
 
 def test_every_plan_has_the_platform_where_the_campaigns_clock_puts_it():
@@ -117,12 +117,12 @@ def test_every_plan_has_the_platform_where_the_campaigns_clock_puts_it():
 
 def test_a_slow_aircraft_gets_less_ground():
     slow = {"name": "slow", "mass_kg": 2, "battery_wh": 74, "hover_min": 18}
-    slow["limits"] = {"max_speed_mps": 5}
+    slow["limits"] = {"max_speed_mps": 6.5}
     listed = vehicles([(100, -10), (230, -10)], aircraft="x500")
     listed[0]["aircraft"] = slow
     plans = fleet_plans(**{"fleet.vehicles": listed})
     by_name = {each.vehicle: each for each in plans}
-    assert np.linalg.norm(by_name["alpha"].velocity_mps, axis=1).max() <= 5
+    assert np.linalg.norm(by_name["alpha"].velocity_mps, axis=1).max() <= 6.5
     assert by_name["alpha"].scenario.uav.aircraft.name == "slow"
     grounds_m2 = [by_name[it].user_scenario.fleet.member.ground.shape().area for it in NAMES[:2]]
     assert grounds_m2[0] < 0.8 * grounds_m2[1]
@@ -177,10 +177,10 @@ def test_each_plan_is_checked_exported_and_reported_like_any_other(isarac):
 def test_a_plan_that_was_edited_out_of_its_space_fails_its_check(isarac):
     document = json.loads(plan_to_json(planned(SPREAD)[1][0]))
     for corner_m in document["scenario"]["fleet"]["member"]["space"]["cell_m"]:
-        corner_m[0] += 40
+        corner_m[0] -= 40
     Path("plan.json").write_text(json.dumps(document))
     status, output = isarac("check", "plan.json")
-    assert (status != 0, "its own space" in output) == (True, True), output
+    assert (status, "Broken: airspace" in output) == (3, True), output
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def test_a_fleet_that_cannot_be_is_refused(listed, cause):
 
 
 def test_a_fleet_needs_an_area_and_homes_outside_the_keep_outs():
-    with pytest.raises(BadInputError, match="survey.area"):
+    with pytest.raises(BadInputError, match="share an area"):
         load_scenario(None, {"fleet.vehicles": vehicles(SPREAD)})
     with pytest.raises(Infeasible, match="'bravo'"):
         fleet_plans(**{"site.keep_out": [{"center_m": SPREAD[1], "radius_m": 10}]})

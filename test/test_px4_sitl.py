@@ -22,6 +22,7 @@ from isarac_planner.px4.upload import converse
 from isarac_planner.px4.url import Url
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
+from isarac_planner.site.geodesy import Origin
 from oracle import broken
 from processes import (
     children_of,
@@ -38,6 +39,7 @@ from relay import Relay
 from survey_oracle import flown_share
 
 CONNECTION = os.environ.get("ISARAC_PX4")
+SECOND = os.environ.get("ISARAC_PX4_SECOND")  # another instance, 100 to 200 m to the east
 TWO_SORTIES = {
     "survey.area": [[0, 30], [200, 30], [200, 260], [0, 260]],
     "radar.look_side": "either",
@@ -51,8 +53,8 @@ pytestmark = [
 ]
 
 
-def talk(dialogue):
-    return converse(Url.parse(CONNECTION), 0, dialogue)
+def talk(dialogue, connection=CONNECTION):
+    return converse(Url.parse(connection), 0, dialogue)
 
 
 def until(client, condition, what):
@@ -63,7 +65,7 @@ def until(client, condition, what):
     return vehicle
 
 
-def prepare(drag, least_charge_percent=50, drain_s=60):
+def prepare(drag, least_charge_percent=50, drain_s=60, connection=CONNECTION):
     def dialogue(client):
         yield from until(client, lambda vehicle: not vehicle.armed, "a disarmed vehicle")
         found = yield from read_parameters(client, ["SIH_KDV", "SYS_HITL", "SIM_BAT_DRAIN"])
@@ -80,7 +82,7 @@ def prepare(drag, least_charge_percent=50, drain_s=60):
             request = mavlink.MAVLink_param_set_message(*client.target, name.encode(), value, kind)
             assert (yield Ask([request], lambda reply, n=name: getattr(reply, "param_id", "") == n))
 
-    talk(dialogue)
+    talk(dialogue, connection)
 
 
 def flying(run, *arguments, connection=CONNECTION):
@@ -279,3 +281,30 @@ def test_an_uploaded_survey_has_the_yaw_of_each_leg(isarac, sortie):
     print(f"within {apart_m.min(axis=1).max():.2f} m and {off_deg.max():.1f} degrees while imaging")
     assert set(solved.path.look[imaging]) == {1, -1}
     assert off_deg.max() < 8
+
+
+@pytest.mark.skipif(not SECOND, reason="ISARAC_PX4_SECOND does not name a second instance")
+def test_two_fly_together(tmp_path):
+    fixes = []
+    for url in (CONNECTION, SECOND):
+        prepare(0.2, least_charge_percent=90, connection=url)
+        fixes.append(talk(lambda it: until(it, lambda vehicle: vehicle.fix, "a fix"), url).fix)
+    east_m, north_m = Origin(*fixes[0]).to_metres(fixes[1]).round(1).tolist()
+    keys = {
+        "site.origin": list(fixes[0]),
+        "survey.area": [[-60, 30], [east_m + 60, 30], [east_m + 60, 180], [-60, 180]],
+        "uav.max_altitude_m": 35,
+        "radar.look_side": "either",
+        "haps.energy_j": 20_000,
+        "fleet.vehicles": [
+            {"name": "west", "home_m": [0, 0], "connection": CONNECTION},
+            {"name": "east", "home_m": [east_m, north_m], "connection": SECOND},
+        ],
+    }
+    with started("fly", *settings(keys), "--out", tmp_path, "--arm") as process:
+        status, output = finish(process)
+    print(output)
+    summary = summary_of(tmp_path)
+    assert (status, list(summary["vehicles"])) == (0, ["west", "east"])
+    assert summary["closest"]["distance_m"] >= 25
+    assert flown_share([tmp_path / "west", tmp_path / "east"]) >= 0.98

@@ -28,6 +28,7 @@ from isarac_planner.scenario.fleet import Space
 
 _SHARES_PLANNED = 36  # in all the tries together, since each takes a search
 _EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the shares of the best
+_AMPLE_J = 1e9
 _MOST_TUNINGS = 30
 _MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
 _MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
@@ -107,12 +108,15 @@ def plan_fleet(
     ground = coverage._ground_to_image(scenario)
     if ground.is_empty:
         raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
-    flyers = {each.name: each for each in _flyers(scenario, assign, ground)}
+    # Only the one schedule can tell whether the platform's energy lasts.
+    ample = scenario._with_haps_energy(max(scenario.haps.energy_j, _AMPLE_J))
+    flyers = {each.name: each for each in _flyers(ample, assign, ground)}
     until_s = math.inf if deadline_s is None else began_s + deadline_s
-    search = _Search(scenario, Divider(scenario, ground), assign, until_s)
+    search = _Search(ample, Divider(ample, ground), assign, until_s)
     best = search.best(flyers, progress)
     in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
-    plans = under_one_schedule([_numbered(it.plan, at) for at, it in enumerate(in_order, start=1)])
+    numbered = enumerate((each.plan for each in in_order), start=1)
+    plans = under_one_schedule([_final(plan, at, scenario.haps.energy_j) for at, plan in numbered])
     figures = replace(_figures(best, Campaign(tuple(plans))), is_cut_short=search.has_run_late)
     spent_s = time.monotonic() - began_s
     return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
@@ -288,8 +292,15 @@ def _tuned(tried: _Try) -> dict[str, Flyer]:
     return flyers
 
 
-def _numbered(plan: Plan, number: int) -> Plan:
-    return replace(plan, path=plan.path.under(replace(plan.assignment, sortie_number=number)))
+def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:
+    """The plan with its number in the campaign, and the platform's true budget."""
+    assignment = replace(
+        plan.assignment,
+        scenario=plan.user_scenario._with_haps_energy(haps_energy_j),
+        start=replace(plan.start, haps_energy_j=haps_energy_j),
+        sortie_number=number,
+    )
+    return replace(plan, path=plan.path.under(assignment))
 
 
 def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
