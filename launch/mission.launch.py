@@ -30,6 +30,9 @@ from isarac_planner.nodes.environment import Domain
 from isarac_planner.scenario import Scenario, load_scenario
 from isarac_planner.share import share_path
 
+_GRACE_S = 60  # after Ctrl-C, for the bridge to hand the vehicle over and the recorder to report
+_FLEETS_GRACE_S = 1800  # its bridges follow their vehicles until those have landed
+
 ARGUMENTS = {
     "scenario": "A scenario file; empty for the default mission",
     "connection": "A PX4 vehicle's MAVLink URL; empty starts the simulator",
@@ -104,9 +107,10 @@ def _mission(context: LaunchContext) -> list[Action]:
 
         return [OpaqueFunction(function=note_exit)] if key in running else []
 
+    grace_s = _FLEETS_GRACE_S if scenario.is_fleet else _GRACE_S
     return [
         LogInfo(msg=f"The run is in {mission.run.path}"),
-        *(_start(each, mission.namespace, on_exit(each.key)) for each in mission.processes),
+        *(_start(it, mission.namespace, on_exit(it.key), grace_s) for it in mission.processes),
         *([_rviz(mission.namespace)] if wants_rviz else []),
     ]
 
@@ -124,12 +128,12 @@ def _close(mission: graph.Graph, scenario: Scenario) -> None:
             show_summary(summary, mission.run.path)
 
 
-def _start(process: graph.Process, namespace: str, on_exit: list[Action]) -> Action:
+def _start(process: graph.Process, namespace: str, on_exit: list[Action], grace_s: int) -> Action:
     common = {
         "name": process.name,
         "output": "both",
         "additional_env": graph.ENVIRONMENT,
-        "sigterm_timeout": "60",  # the bridge hands the vehicle over, and the recorder reports
+        "sigterm_timeout": str(grace_s),
         "sigkill_timeout": "45",
         "on_exit": on_exit or None,
     }

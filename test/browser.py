@@ -2,9 +2,13 @@
 
 import contextlib
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
+
+from isarac_planner.live._fleet_follower import follower_of
+from isarac_planner.live._server import LiveServer
 
 _FLAGS = [
     "--disable-gpu",
@@ -66,3 +70,16 @@ def layer_names(page):
     """The labels of the map's switches."""
     labels = page.locator(".leaflet-control-layers label").all_text_contents()
     return [each.strip() for each in labels]
+
+
+@contextlib.contextmanager
+def served(run):
+    """The server of `isarac watch`, in this process. The test says when it reads the run."""
+    server = LiveServer(follower_of(run), 0)
+    server.url = f"http://127.0.0.1:{server.server_port}/"
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    try:
+        yield server
+    finally:
+        server.shutdown()
+        server.server_close()

@@ -90,7 +90,9 @@ def test_one_schedule_meets_every_floor_within_one_budget(example):
             place = slot["time_s"], slot["position_m"], heading_rad
             snr_db = 10 * math.log10(slot_figures(scenario, *place, 1.0, slot["power_w"])[1])
             least_snr_db[number] = min(snr_db, least_snr_db.get(number, math.inf))
-    assert sum(power_w.values()) * plans[0].path.slot_s == pytest.approx(plans[0].scenario.haps.energy_j, rel=1e-4)
+    assert sum(power_w.values()) * plans[0].path.slot_s == pytest.approx(
+        plans[0].scenario.haps.energy_j, rel=1e-4
+    )
     assert min(least_snr_db.values()) >= plans[0].scenario.radar.min_snr_db
 
 

@@ -76,6 +76,15 @@ def test_on_one_link_no_crash_stops_anothers_setpoints_and_ctrl_c_brings_them_ho
     assert summary_of(run)["closest"]["distance_m"] >= 25
 
 
+def test_a_shared_link_ends_on_a_signal_once_its_bridges_are_silent():
+    module = "isarac_planner.px4._shared_link"
+    url = f"udpin:127.0.0.1:{free_port()}"
+    with subprocess.Popen([sys.executable, "-m", module, url, f"1={free_port()}"]) as holder:
+        wait_for(psutil.Process(holder.pid).children, "the worker")
+        holder.terminate()
+        assert holder.wait(60) == 0
+
+
 def test_a_shared_link_sorts_by_vehicle_and_outlives_either_of_its_processes():
     def heartbeat(system_id):
         sender = mavlink.MAVLink(None, system_id, 1)

@@ -6,7 +6,6 @@ import http.client
 import json
 import os
 import shutil
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,8 @@ import psutil
 import pytest
 import shapely
 
-from browser import MARKUP, layer_names, opened
+from browser import MARKUP, layer_names, opened, served
 from isarac_planner.live._follower import Follower
-from isarac_planner.live._server import LiveServer
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.report import write_report
 from isarac_planner.runs.folder import RunFolder
@@ -60,19 +58,6 @@ def stages(survey, tmp_path_factory):
     rig.run()
     run.save(rig.record)
     return folder / "halfway", run.path
-
-
-@contextlib.contextmanager
-def served(run):
-    """The server of `isarac watch`, in this process. The test says when it reads the run."""
-    server = LiveServer(Follower(run), 0)
-    server.url = f"http://127.0.0.1:{server.server_port}/"
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    try:
-        yield server
-    finally:
-        server.shutdown()
-        server.server_close()
 
 
 def gauge(page, label):

@@ -1,5 +1,6 @@
 """Writes the run folder as the flight goes."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -80,7 +81,9 @@ class Recorder(MissionNode):
 
     def _record_until_the_end(self) -> None:
         self._spin_until(lambda: bool(self._record.status.outcome or self.stop_signal))
-        deadline_s = time.monotonic() + _PATIENCE_WALL_S
+        # A fleet's bridge follows its vehicle all the way home.
+        patience_s = math.inf if self.scenario.fleet.member else _PATIENCE_WALL_S
+        deadline_s = time.monotonic() + patience_s
         self._spin_until(
             lambda: (
                 bool(self._record.status.outcome)

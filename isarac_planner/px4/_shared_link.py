@@ -77,7 +77,7 @@ def main(url_text: str, *seats: str) -> int:
         patience_s = 1.0 if stops else _IDLE_WALL_S
         is_asked = bool(stops) or os.getppid() != holder
         if is_asked and time.monotonic() - relay.heard_wall_s > patience_s:
-            return 0
+            os._exit(0)  # on the usual way out, a further signal would look like a crash
 
 
 def _has_ended_well(worker: int, stops: list[int]) -> bool:
