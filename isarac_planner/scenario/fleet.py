@@ -9,7 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.fields import NonNegative, Number, Positive, Section, Vector2
+from isarac_planner.scenario.fields import (
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Vector2,
+    _not_a_flag,
+)
 from isarac_planner.scenario.places import Area, Polygon, _listed
 
 MAX_VEHICLES = 12
@@ -54,7 +61,7 @@ class FleetVehicle(Section):
     """Its [MAVLink URL](link.md#connections). Several vehicles may share one. null is the URL of
     `--connection`, or without that the simulator.
     """
-    system_id: Annotated[int, Field(ge=1, le=255, strict=True)] | None = None
+    system_id: Annotated[int, Field(ge=1, le=255), BeforeValidator(_not_a_flag)] | None = None
     """Its `MAV_SYS_ID`, which it needs on a shared link. null takes the only one on its link."""
 
 
@@ -137,10 +144,12 @@ class Fleet(Section):
         least_m = self.separation_m + 2 * (margin_m + _LEAST_PLAY_M)
         for one, other in itertools.combinations(self.vehicles, 2):
             if (apart_m := math.dist(one.home_m, other.home_m)) < least_m - 1e-9:
+                hint = ". home_m is in metres, and not in degrees" if 0 < apart_m < 0.1 else ""
                 raise ValueError(
                     f"fleet.vehicles: the homes of {one.name!r} and {other.name!r} are "
                     f"{apart_m:.1f} m apart, and need {least_m:g} m: fleet.separation_m "
                     f"({self.separation_m:g}), twice margins.position_m and {2 * _LEAST_PLAY_M:g} m"
+                    + hint
                 )
 
     @model_validator(mode="after")
