@@ -120,7 +120,9 @@ class Coordinator:
         if self.zero_s is not None or not staying or not all(it.traffic.is_ready for it in staying):
             return
         lead_s = max(each.lead_s - each.plan.start_s for each in staying)
-        self.zero_s = self.timing.next_on_time_s(self.clock.now_s + lead_s + _SPARE_S)
+        self.zero_s = self.clock.now_s + lead_s
+        if any(each.plan.start_window_s for each in staying):  # if none has one, none waits
+            self.zero_s = self.timing.next_on_time_s(self.zero_s + _SPARE_S)
         for entry in staying:
             entry.order = Order(self.clock.own_s(entry.name, self.zero_s + entry.plan.start_s))
             self._out.order(entry.name, entry.order)
