@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from isarac_planner.calibration import calibrate
-from isarac_planner.cli.sim import _aircraft_parameters, _power_curve
+from isarac_planner.cli._sim_vehicles import _aircraft_parameters, _power_curve
 from isarac_planner.flight.control._battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.outcome import Phase

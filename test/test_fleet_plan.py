@@ -117,12 +117,30 @@ def test_every_plan_has_the_platform_where_the_campaigns_clock_puts_it():
     assert least_m(plans) >= 25
 
 
-def test_a_slow_aircraft_gets_less_ground():
+def with_a_slow_alpha(homes_m):
     slow = {"name": "slow", "mass_kg": 2, "battery_wh": 74, "hover_min": 18}
     slow["limits"] = {"max_speed_mps": 6.5}
-    listed = vehicles([(100, -10), (230, -10)], aircraft="x500")
+    listed = vehicles(homes_m, aircraft="x500")
     listed[0]["aircraft"] = slow
-    plans = fleet_plans(**{"fleet.vehicles": listed})
+    return {"fleet.vehicles": listed}
+
+
+def test_one_too_slow_for_the_radar_stays_on_the_ground_and_the_others_share_the_area(isarac):
+    keys = small_fleet(**with_a_slow_alpha([(-20, -10), (90, -10), (240, -10)]))
+    status, output = isarac("plan", *settings(keys), "-o", "plan.json")
+    assert (status, "alpha stays on the ground" in output) == (0, True), output
+    plans = [load_plan(file) for file in Path().glob("plan*.json")]
+    assert {each.vehicle for each in plans} == {"bravo", "charlie"}
+    assert "azimuth resolution" in plans[0].survey.unfit_vehicles["alpha"]
+    assert plans[0].survey.coverage >= 0.99
+
+
+def test_a_slow_aircraft_gets_less_ground():
+    keys = with_a_slow_alpha([(150, -10), (330, -10)])
+    keys["survey.area"] = [[0, 20], [480, 20], [480, 260], [0, 260]]
+    keys["haps.energy_j"] = 50_000
+    keys["radar.azimuth_resolution_m"] = 2.0
+    plans = fleet_plans(**keys)
     by_name = {each.vehicle: each for each in plans}
     assert np.linalg.norm(by_name["alpha"].velocity_mps, axis=1).max() <= 6.5
     assert by_name["alpha"].scenario.uav.aircraft.name == "slow"

@@ -14,15 +14,9 @@ from isarac_planner.scenario.schema import Scenario
 from isarac_planner.site.airspace import Zone
 
 _NAME = "its own space in the fleet"
-_LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
 _PX4_BRAKING_MPS2 = 3.0  # default MPC_ACC_HOR
 _PX4_REACTION_S = 0.5  # for the command and for the limit on jerk
 _ROUNDING_M = 1e-3
-
-
-def layer_margin_m(scenario: Scenario) -> float:
-    """The room above and below the height at which an aircraft passes over others."""
-    return max(scenario.margins.position_m, _LEAST_LAYER_M)
 
 
 def stopping_m(speed_mps: Array | float) -> Array | float:

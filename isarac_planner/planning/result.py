@@ -40,6 +40,7 @@ class SurveyFigures:
     vehicles: int | None = None  # how many of them fly
     duration_s: float | None = None  # from the first take-off to the last landing
     least_separation_m: float | None = None  # between their spaces; None if one flies alone
+    unfit_vehicles: dict[str, str] | None = None  # by name, why each can image none of the area
 
     @property
     def saving(self) -> float | None:

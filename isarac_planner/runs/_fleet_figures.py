@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from isarac_planner.model._space import layer_margin_m
 from isarac_planner.planning import Plan
 
 
@@ -27,7 +26,7 @@ def own_return_alt_m(plan: Plan) -> float | None:
     space = plan.assignment.world.space
     if space is None or space.top_z_m is None:
         return None
-    return space.top_z_m - layer_margin_m(plan.user_scenario)
+    return space.top_z_m - plan.user_scenario.margins._layer_m
 
 
 def return_height_in_words(plan: Plan) -> str:
@@ -57,10 +56,13 @@ def fleet_rows(plans: Sequence[Plan]) -> list[tuple[str, str]]:
 
 
 def fleet_warnings(plans: Sequence[Plan]) -> list[str]:
-    """What the homes cost the fleet."""
+    """Which vehicles stay on the ground and why, and what the homes cost the fleet."""
+    assert plans[0].survey
+    unfit = plans[0].survey.unfit_vehicles or {}
+    warnings = [f"{name} stays on the ground. For it, there is {it}" for name, it in unfit.items()]
+    explained = {*unfit, *(plan.vehicle for plan in plans)}
     vehicles = plans[0].user_scenario.fleet.vehicles
-    idle = [each.name for each in vehicles if each.name not in {plan.vehicle for plan in plans}]
-    warnings = []
+    idle = [each.name for each in vehicles if each.name not in explained]
     if idle:
         warnings.append(
             f"These stay on the ground, since no way was found to end sooner with them: "

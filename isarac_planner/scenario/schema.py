@@ -29,6 +29,7 @@ from isarac_planner.scenario.places import Scene, Site, Survey, Users
 SCENARIO_VERSION = 1
 MAX_SLOTS = 20_000
 PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
+_LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
 
 
 class Mission(Section):
@@ -398,6 +399,11 @@ class Margins(Section):
     """Over `site.terrain`, what is added to the least height for trees and for the model's error.
     null is [5 m plus 0.15 of the width of the model's cells](terrain.md#heights).
     """
+
+    @property
+    def _layer_m(self) -> float:
+        """In a fleet, the room above and below the height at which one passes over others."""
+        return max(self.position_m, _LEAST_LAYER_M)
 
     def top_speed_mps(self, max_speed_mps: float) -> float:
         """What these margins leave of an aircraft's top speed."""

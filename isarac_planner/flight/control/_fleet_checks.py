@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isarac_planner.model._space import OwnSpace, layer_margin_m
+from isarac_planner.model._space import OwnSpace
 from isarac_planner.model.arrays import Array
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -41,7 +41,7 @@ def return_refusals(airways: Airways, route: Track) -> Iterator[str]:
         )
     if space.keys.top_z_m is None or (climb_m := way_back.climb_m) is None:
         return
-    own_m = space.keys.top_z_m - layer_margin_m(airways.scenario)
+    own_m = space.keys.top_z_m - airways.scenario.margins._layer_m
     if space.transit_z_m is None:
         if climb_m > own_m + _SAME_HEIGHT_M:
             yield (

@@ -16,7 +16,6 @@ import numpy as np
 import shapely
 
 from isarac_planner.model import geometry
-from isarac_planner.model._space import layer_margin_m
 from isarac_planner.model.arrays import Array
 from isarac_planner.planning.fleet import _convex
 from isarac_planner.planning.fleet._convex import HalfPlane
@@ -128,7 +127,7 @@ class Divider:
         region_m = _convex.clipped(self._box_m, lot.region)
         if not (cell_m := _convex.stored(_convex.clipped(region_m, lot.cell))):
             return None
-        margin_m = layer_margin_m(self._scenario)
+        margin_m = self._scenario.margins._layer_m
         return Space(
             region_m=_convex.stored(region_m),
             cell_m=cell_m,
@@ -142,8 +141,8 @@ class Divider:
         if len(tiers) == 1:
             return True
         scenario = self._scenario
-        step_m = math.ceil(scenario.fleet.separation_m + 2 * layer_margin_m(scenario))
-        ceiling_m = math.floor(scenario.uav.max_altitude_m - layer_margin_m(scenario))
+        step_m = math.ceil(scenario.fleet.separation_m + 2 * scenario.margins._layer_m)
+        ceiling_m = math.floor(scenario.uav.max_altitude_m - scenario.margins._layer_m)
         best_m = max(lot.flyer.height_m for lot in tiers[0])
         lowest_m = min(math.ceil(best_m), ceiling_m - (len(tiers) - 1) * step_m)
         least_m = scenario.uav.min_altitude_m + 2 * scenario.margins.position_m

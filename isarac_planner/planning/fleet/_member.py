@@ -92,6 +92,13 @@ def lead_s(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> float:
     return _energy._TAKEOFF_S + legs._way_out(Airways(assignment.scenario), entry).end_s
 
 
+def drafted(
+    flyer: Flyer, space: Space, ground: Any, start_s: float, assign: Assign
+) -> tuple[Plan, ...]:
+    """Sorties for that ground, as if each began at that time. Raises PlanningError."""
+    return best_effort(_started(flyer, space, ground, start_s, assign), None).plans
+
+
 def fly_share(
     flyer: Flyer, space: Space, ground: Any, assign: Assign, after: Sortie | float
 ) -> list[Sortie]:
@@ -106,9 +113,8 @@ def fly_share(
         if drafts and _is_worth_waiting(drafts[0], start_s, len(sorties)):
             plan = _at_next_window(drafts.pop(0), start_s, ground)
         else:
-            assignment = _started(flyer, space, ground, start_s, assign)
             try:
-                plan, *drafts = best_effort(assignment, None).plans
+                plan, *drafts = drafted(flyer, space, ground, start_s, assign)
             except PlanningError:
                 if not drafts:
                     raise

@@ -39,6 +39,14 @@ _MOST_VISITS = 3  # for what was missed, by each aircraft
 
 
 @dataclass(eq=False)
+class _UnfitError(Exception):
+    """A vehicle can image none of the area, so the others must share all of it."""
+
+    name: str
+    cause: str
+
+
+@dataclass(eq=False)
 class _Part:
     """One vehicle's space and sorties."""
 
@@ -112,12 +120,20 @@ def plan_fleet(
     ample = scenario._with_haps_energy(max(scenario.haps.energy_j, _AMPLE_J))
     flyers = {each.name: each for each in _flyers(ample, assign, ground)}
     until_s = math.inf if deadline_s is None else began_s + deadline_s
-    search = _Search(ample, Divider(ample, ground), assign, until_s)
-    best = search.best(flyers, progress)
+    unfit: dict[str, str] = {}
+    best = None
+    while best is None:
+        search = _Search(ample, Divider(ample, ground), assign, until_s)
+        try:
+            best = search.best(flyers, progress)
+        except _UnfitError as error:
+            del flyers[error.name]
+            unfit[error.name] = error.cause
     in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
     numbered = enumerate((each.plan for each in in_order), start=1)
     plans = under_one_schedule([_final(plan, at, scenario.haps.energy_j) for at, plan in numbered])
-    figures = replace(_figures(best, Campaign(tuple(plans))), is_cut_short=search.has_run_late)
+    figures = _figures(best, Campaign(tuple(plans)))
+    figures = replace(figures, is_cut_short=search.has_run_late, unfit_vehicles=unfit or None)
     spent_s = time.monotonic() - began_s
     return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
 
@@ -150,6 +166,7 @@ class _Search:
         self.has_run_late = False
         self._tries: list[_Try] = []
         self._planned = 0  # shares
+        self._fit: set[str] = set()  # the vehicles that are known to be able to image
         self._seen: set[tuple[tuple[str, Space | None], ...]] = set()
 
     def best(self, flyers: dict[str, Flyer], progress: Callable[[int, int], None]) -> _Try:
@@ -212,11 +229,28 @@ class _Search:
         for flyer, space, ground, lead_s in jobs:
             # All take off together, and the clock begins with the first pass.
             start_s = slot_s * round((lead_s - min(job[-1] for job in jobs)) / slot_s)
-            with contextlib.suppress(Infeasible):
+            try:
                 sorties = _member.fly_share(flyer, space, ground, self._assign, start_s)
+            except Infeasible:
+                self._require_fit(flyer.name, flyers)
+            else:
+                self._fit.add(flyer.name)
                 parts.append(_Part(flyer, space, sorties))
         if parts:
             self._tries.append(self._mopped_up(_Try(recipe, flyers, parts, self._scenario)))
+
+    def _require_fit(self, name: str, flyers: dict[str, Flyer]) -> None:
+        """Raises _UnfitError if one of several could image nothing, even with all the room."""
+        if name in self._fit or len(flyers) == 1:
+            return
+        (lot,) = self._divider.lots(Recipe(((name,),)), flyers) or []
+        space = self._divider.space(lot)
+        assert space
+        try:
+            _member.drafted(lot.flyer, space, self._divider.ground, 0.0, self._assign)
+        except Infeasible as refusal:
+            raise _UnfitError(name, str(refusal)) from None
+        self._fit.add(name)
 
     def _mopped_up(self, tried: _Try) -> _Try:
         """The try with further legs for missed ground, for as long as those pay."""
