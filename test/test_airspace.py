@@ -54,7 +54,7 @@ def streamed_m(rig):
     ]
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("site", SITES)
 def test_the_whole_sortie_keeps_the_margin(site):
     first = plan(load_scenario(None, SITES[site]))

@@ -30,6 +30,7 @@ def target_of(isarac, collection, *options):
     return document["targets"][0], document["autofocus_figures"]
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize("scene", [SEVERAL, LONE], ids=["several", "lone"])
 @pytest.mark.parametrize("kind", ["order 2", "order 6", "smooth noise", "vibration"])
 def test_three_radians_of_error_are_mended(isarac, scene, kind):

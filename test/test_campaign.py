@@ -12,7 +12,7 @@ from isarac_sim import payload
 from rig import decode
 
 
-@pytest.mark.quick_cases(40)
+@pytest.mark.quick_cases(16)
 @pytest.mark.parametrize("seed", range(200))
 def test_a_random_flight_keeps_every_promise(tmp_path, seed):
     flight = Flight(Draw.of(seed)).fly()

@@ -55,6 +55,7 @@ def share(ours, other):
     return 1 - (best_bps - ours.sum_rate_bps) / abs(best_bps - held_sum_rate_bps(ours.path))
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize("seed", range(8))
 def test_random_missions_do_as_well_as_the_reference_from_every_guess(seed):
     scenario = random_scenario(seed, duration_s=12)

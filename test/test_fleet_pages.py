@@ -58,6 +58,7 @@ def test_the_pages_show_every_vehicle_and_keep_its_name_as_text(flown):
         assert "Own spaces" in layer_names(page)
 
 
+@pytest.mark.quick_cases(0)
 def test_after_plans_the_rest_for_the_fleet(flown, isarac, tmp_path):
     folder, summary = flown
     status, output = isarac("plan", *settings(KEYS), "--after", folder, "-o", "plan.json")

@@ -66,7 +66,7 @@ def test_from_close_homes_they_pass_over_each_other_and_need_their_return_height
     assert least_distance_m(plans, dict.fromkeys(NAMES, 60.0)) < 25
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_any_homes_and_separation_are_kept_apart(seed):
     rng = np.random.default_rng(seed)
@@ -96,6 +96,7 @@ def test_one_schedule_meets_every_floor_within_one_budget(example):
     assert min(least_snr_db.values()) >= plans[0].scenario.radar.min_snr_db
 
 
+@pytest.mark.quick_cases(0)
 def test_a_budget_under_the_floors_is_refused_with_what_they_need():
     with pytest.raises(Infeasible, match=r"Raise haps\.energy_j"):
         fleet_plans(SPREAD[::2], **{"haps.energy_j": 100})

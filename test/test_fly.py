@@ -223,6 +223,7 @@ def test_a_survey_among_zones_with_users_and_wind(tmp_path):
     assert "of the area imaged, flown" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.quick_cases(0)
 def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):
     faults = "frame_reset@0.5:7,0,0", "payload_drop@1:1", "planner_crash@4"
     site = "--set=site.origin=[-33.9,151.2,488]"

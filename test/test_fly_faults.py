@@ -119,6 +119,7 @@ def test_an_external_payload_in_a_namespace_falls_silent_whatever_dies(tmp_path,
     assert 0.9 < seen["battery"][0] <= 1 and 16 < seen["battery"][1] < 16.3
 
 
+@pytest.mark.quick_cases(0)
 def test_a_tcp_server_that_is_late_and_then_cut_still_passes_a_return(tmp_path):
     port = free_port()
     patient = "--param=COM_OF_LOSS_T=1000", "--px4-version=1.14", "--speedup=3"

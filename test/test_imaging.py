@@ -207,6 +207,7 @@ def test_the_error_has_the_stated_size():
     assert errors_m.std(axis=0) == pytest.approx([0.05] * 3, rel=0.06)
 
 
+@pytest.mark.quick_cases(0)
 def test_the_default_plan_from_the_command(isarac, default_plan):
     save_plan(default_plan, "plan.json")
     status, output = isarac("image", "plan.json")

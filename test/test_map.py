@@ -52,6 +52,7 @@ def cphdcheck(file):
     return done.returncode, done.stdout
 
 
+@pytest.mark.quick_cases(0)
 def test_water_and_land_have_their_levels_and_looks_smooth_them(isarac, even_crops):
     water = {"scene.water_m": [[60, -200], [300, -200], [300, 0], [60, 0]]}
     solved = straight(**PLACED, **water, **{"mission.duration_s": 14})

@@ -187,7 +187,7 @@ def lit_s(first):
     return first.time_s[first.path.imaging][10]
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("side", ["either", "right"])
 @pytest.mark.parametrize("fault", ["payload_drop@{}:8", "push@{}:0,25,0"])
 def test_missed_ground_is_flown_again_in_the_same_sortie(fault, side, tmp_path):
@@ -232,6 +232,7 @@ class FakeFlights:
         return Outcome(outcome)
 
 
+@pytest.mark.quick_cases(0)
 def test_a_vehicle_waits_for_each_swap_and_a_pilot_ends_the_campaign(isarac, monkeypatch):
     flights = FakeFlights(monkeypatch, "takeover@5")
     command = (

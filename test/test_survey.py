@@ -134,6 +134,7 @@ def test_an_impossible_survey_names_its_limit(overrides, limit):
     assert raised.value.limit == limit
 
 
+@pytest.mark.quick_cases(0)
 def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     assert imaged_share([flood]) >= 0.99
     rig = Rig(flood, "push@40:0,8,0")

@@ -216,6 +216,7 @@ def place_m(error):
     return [float(each) for each in re.search(r"(-?\d+) m east, (-?\d+) m n", str(error)).groups()]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("ground", "cells", "keys", "words", "near_m"),
     [

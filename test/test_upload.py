@@ -111,6 +111,7 @@ def test_a_link_that_dies_midway_leaves_the_old_mission(default_plan):
     assert autopilot.commander.storage.items[MISSION] == before
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.processes
 @pytest.mark.parametrize(
     ("theirs", "ours"), [("udpout", "udpin"), ("udpin", "udpout"), ("tcpin", "tcp")]
