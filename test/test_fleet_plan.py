@@ -226,3 +226,18 @@ def test_a_fleet_needs_an_area_and_homes_outside_the_keep_outs():
         load_scenario(None, {"fleet.vehicles": vehicles(SPREAD)})
     with pytest.raises(Infeasible, match="'bravo'"):
         fleet_plans(**{"site.keep_out": [{"center_m": SPREAD[1], "radius_m": 10}]})
+
+
+def test_many_small_batteries_waste_no_sortie_and_no_time_on_the_ground():
+    tiny = {"name": "tiny", "mass_kg": 2, "battery_wh": 22, "hover_min": 5}
+    keys = {
+        "survey.area": [[0, 20], [160, 20], [160, 200], [0, 200]],
+        "uav.aircraft": tiny,
+        "haps.energy_j": 30_000,
+        "fleet.swap_s": 30,
+    }
+    plans = fleet_plans([(80, -10)], **keys)
+    without_a_fleet = fleet_plans([], **keys, **{"uav.start_position_m": [80, -10, 24]})
+    assert 7 < len(plans) <= 1.5 * len(without_a_fleet)
+    aloft_s = sum(60 * each.sortie.flight_min for each in plans)
+    assert plans[0].survey.duration_s < aloft_s + len(plans) * (30 + 20)

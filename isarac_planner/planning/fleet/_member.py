@@ -36,7 +36,7 @@ _LEAST_PIECE_M2 = 20.0  # less ground is not worth a leg
 _SLIVER_M = 0.5
 _WIDER_M = 1.0  # round ground that is left, so that the new legs meet the old
 _ROUGHNESS_M = 0.25
-_MOST_REPLANS = 6  # later sorties wait for the platform instead, since each replan takes a search
+_MOST_REPLANS = 20  # later sorties wait for the platform instead, since each replan takes a search
 _WORTH_WAITING_S = 15.0
 
 Assign = Callable[[Scenario], Assignment]  # adds what the caller of the planner asked for
@@ -108,6 +108,7 @@ def fly_share(
     """
     sorties: list[Sortie] = []
     drafts: list[Plan] = []
+    left = ground  # kept apart, since `ground` is widened
     while True:
         start_s = _ready_s(after) if isinstance(after, Sortie) else after
         if drafts and _is_worth_waiting(drafts[0], start_s, len(sorties)):
@@ -124,7 +125,8 @@ def fly_share(
         ):
             plan = _at_next_window(plan, plan.start_s + early_s, ground)
         sorties.append(after := Sortie(plan))
-        ground = worth_imaging(ground.difference(after.ground))
+        left = left.difference(after.ground)
+        ground = worth_imaging(left)
         if not drafts or ground.is_empty:
             return sorties
 
@@ -135,8 +137,10 @@ def fly_alone(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> list[S
         _started(flyer, space, ground, 0.0, assign), None, lambda *_: None
     ).plans
     sorties = [Sortie(first)]
+    left = ground
     for draft in drafts:
-        ground = worth_imaging(ground.difference(sorties[-1].ground)) or ground
+        left = left.difference(sorties[-1].ground)
+        ground = worth_imaging(left) or ground
         sorties.append(Sortie(_at_next_window(draft, _ready_s(sorties[-1]), ground)))
     return sorties
 

@@ -27,6 +27,7 @@ from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.fleet import Space
 
 _SHARES_PLANNED = 36  # in all the tries together, since each takes a search
+_SORTIES_PER_SHARE = 4  # each so many count as a further share, since they take searches too
 _EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the shares of the best
 _AMPLE_J = 1e9
 _MOST_TUNINGS = 30
@@ -235,6 +236,7 @@ class _Search:
                 self._require_fit(flyer.name, flyers)
             else:
                 self._fit.add(flyer.name)
+                self._planned += len(sorties) // _SORTIES_PER_SHARE
                 parts.append(_Part(flyer, space, sorties))
         if parts:
             self._tries.append(self._mopped_up(_Try(recipe, flyers, parts, self._scenario)))
