@@ -143,3 +143,15 @@ def test_a_shared_link_sorts_by_vehicle_and_outlives_either_of_its_processes():
 def test_options_that_do_not_suit_a_fleet_are_refused(isarac, tmp_path, arguments, cause):
     status, output = isarac("fly", *settings(small_fleet()), *arguments)
     assert (status, cause in output, (tmp_path / "runs").exists()) == (2, True, False), output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["site"], 0, "charlie"),
+        (["sweep", "--vary=haps.energy_j=5000,6000"], 2, "figures are of one aircraft"),
+    ],
+)
+def test_the_other_commands_know_of_a_fleet(isarac, arguments, status, words):
+    ended, output = isarac(*arguments, *settings(small_fleet()))
+    assert (ended, words in output) == (status, True), output

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.planning import save_plan
+from fleet_rig import small_fleet
+from isarac_planner.planning import plan_campaign, save_plan
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.exchange import Exchange
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.px4.upload import Options, upload_plan
+from isarac_planner.scenario import load_scenario
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.storage import MISSION, Item
 from processes import free_port, started
@@ -170,3 +172,9 @@ def test_silence_and_noise_are_told_apart(isarac, default_plan, size, words):
         )
     assert status == 4
     assert f"{words} on {device} at 57600 baud within 1 s" in output
+
+
+def test_a_fleets_plan_without_an_origin_warns_that_it_may_be_on_the_wrong_vehicle():
+    keys = small_fleet([(55, -10)]) | {"site.origin": None}
+    (plan,) = plan_campaign(load_scenario(None, keys)).plans
+    assert any("home_m of 'alpha'" in each for each in upload(plan, Autopilot()).warnings)

@@ -77,6 +77,11 @@ def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
         warnings.append(f"The vehicle did not report {', '.join(setup.missing)}; check by hand.")
     if vehicle.fix is None:
         warnings.append("The vehicle has no global position, so its Return cannot work.")
+    if scenario.fleet.member and scenario.site.origin is None:
+        warnings.append(
+            "Without site.origin, nothing shows that this vehicle stands at the home_m of "
+            f"{scenario.fleet.member.name!r}. If it does not, it may fly in another's space."
+        )
     if vehicle.battery_fraction is None:
         warnings.append(
             "The vehicle does not report its charge, so nothing turns it home on a low battery."
