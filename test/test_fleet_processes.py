@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -23,6 +24,8 @@ from processes import (
 )
 
 pytestmark = pytest.mark.processes
+
+EXAMPLE = Path(__file__).parents[1] / "config" / "fleet_survey.yaml"
 
 
 def process_with(parent, *words):
@@ -148,10 +151,11 @@ def test_options_that_do_not_suit_a_fleet_are_refused(isarac, tmp_path, argument
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
+        (["doctor", "--connection=udpin:127.0.0.1:9"], 2, "give that vehicle's plan"),
         (["site"], 0, "charlie"),
         (["sweep", "--vary=haps.energy_j=5000,6000"], 2, "figures are of one aircraft"),
     ],
 )
 def test_the_other_commands_know_of_a_fleet(isarac, arguments, status, words):
-    ended, output = isarac(*arguments, *settings(small_fleet()))
+    ended, output = isarac(*arguments, EXAMPLE)
     assert (ended, words in output) == (status, True), output
