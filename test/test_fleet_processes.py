@@ -66,8 +66,11 @@ def test_on_one_link_no_crash_stops_anothers_setpoints_and_ctrl_c_brings_them_ho
     fly = "fly", *keys, "--out", run, f"--connection=udpin:127.0.0.1:{port}", "--arm"
     with started(*sim), started(*fly) as process:
         wait_for_slot(process, run / "charlie", 4)
-        process_with(process, "_shared_link").kill()
-        process_with(process, "px4_bridge", "/bravo").kill()
+        # Find both first: a process that was just killed has no command line to read.
+        relay = process_with(process, "_shared_link")
+        bridge = process_with(process, "px4_bridge", "/bravo")
+        relay.kill()
+        bridge.kill()
         wait_for_slot(process, run / "charlie", 24)
         process.send_signal(signal.SIGINT)
         status, output = finish(process)
