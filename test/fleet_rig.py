@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -23,6 +24,7 @@ from isarac_sim.globe import Globe
 from isarac_sim.payload import Payload
 from rig import AS_THE_CHECKLIST_SAYS, Rig
 
+EXAMPLE = Path(__file__).parents[1] / "config" / "fleet_survey.yaml"
 ORIGIN = 47.397742, 8.545594, 489.0
 NAMES = "alpha", "bravo", "charlie"
 SPREAD = (55, -10), (165, -10), (275, -10)  # each in line with a band of its own

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fleet_judge import least_distance_m
-from fleet_rig import CLOSE, NAMES, SPREAD, planned, small_fleet, vehicles
+from fleet_rig import CLOSE, EXAMPLE, NAMES, SPREAD, planned, small_fleet, vehicles
 from hills import EXAMPLE as HILLS
 from isarac_planner.errors import Infeasible
 from isarac_planner.files import BadInputError
@@ -20,8 +20,6 @@ from isarac_planner.scenario import load_scenario
 from oracle import slot_figures
 from processes import settings
 from survey_oracle import imaged_share
-
-EXAMPLE = Path(__file__).parents[1] / "config" / "fleet_survey.yaml"
 
 
 def fleet_plans(homes_m=SPREAD, **overrides):

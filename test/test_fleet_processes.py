@@ -4,13 +4,12 @@ import signal
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from fleet_rig import SPREAD, small_fleet, vehicles
+from fleet_rig import EXAMPLE, SPREAD, small_fleet, vehicles
 from processes import (
     children_of,
     finish,
@@ -24,8 +23,6 @@ from processes import (
 )
 
 pytestmark = pytest.mark.processes
-
-EXAMPLE = Path(__file__).parents[1] / "config" / "fleet_survey.yaml"
 
 
 def process_with(parent, *words):

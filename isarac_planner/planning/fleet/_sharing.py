@@ -19,7 +19,7 @@ from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.diagnosis import _refuse_hopeless
 from isarac_planner.planning.fleet import _member, _recipes
 from isarac_planner.planning.fleet._crew import Flyer, alone
-from isarac_planner.planning.fleet._layout import Divider, Recipe
+from isarac_planner.planning.fleet._layout import Divider, Lot, Recipe
 from isarac_planner.planning.fleet._member import Assign, Sortie
 from isarac_planner.planning.fleet._schedule import under_one_schedule
 from isarac_planner.planning.result import Plan, SurveyFigures
@@ -245,7 +245,7 @@ class _Search:
         """Raises _UnfitError if one of several could image nothing, even with all the room."""
         if name in self._fit or len(flyers) == 1:
             return
-        (lot,) = self._divider.lots(Recipe(((name,),)), flyers) or []
+        _, lot = self._with_all_the_room(name, flyers)
         space = self._divider.space(lot)
         assert space
         try:
@@ -253,6 +253,12 @@ class _Search:
         except Infeasible as refusal:
             raise _UnfitError(name, str(refusal)) from None
         self._fit.add(name)
+
+    def _with_all_the_room(self, name: str, flyers: dict[str, Flyer]) -> tuple[Recipe, Lot]:
+        """The recipe in which only that vehicle flies, and its lot."""
+        recipe = Recipe(((name,),))
+        (lot,) = self._divider.lots(recipe, flyers) or []
+        return recipe, lot
 
     def _mopped_up(self, tried: _Try) -> _Try:
         """The try with further legs for missed ground, for as long as those pay."""
@@ -292,8 +298,7 @@ class _Search:
         """Try the quickest aircraft alone, if that may do better. Raises Infeasible if all fail."""
         options = []
         for name in flyers:
-            recipe = Recipe(((name,),))
-            (lot,) = self._divider.lots(recipe, flyers) or []
+            recipe, lot = self._with_all_the_room(name, flyers)
             options.append((_recipes.duration_s(self._divider, lot), recipe, lot))
         estimate_s, recipe, lot = min(options, key=lambda each: each[0])
         if (best := self._best) and not best.is_short and best.duration_s < estimate_s:
