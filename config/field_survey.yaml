@@ -4,9 +4,8 @@ version: 1
 name: Field survey
 site:
   origin: [47.397742, 8.545594, 489]
+  terrain: level
 survey:
   area: [[40, 20], [170, 30], [180, 110], [60, 120]]
 uav:
   aircraft: x500
-haps:
-  energy_j: 200000

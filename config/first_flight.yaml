@@ -1,6 +1,4 @@
 # yaml-language-server: $schema=scenario.schema.json
-# The default mission, planned for the true bistatic resolution and not for the paper's estimate.
+# One pass of 30 s with nothing set: an X500, the physical budget and the true resolution.
 version: 1
 name: First flight
-radar:
-  resolution_model: gradient

@@ -4,15 +4,15 @@ version: 1
 name: Fleet survey
 site:
   origin: [47.397742, 8.545594, 489]
+  terrain: level
 survey:
   area:
     polygon_m: [[0, 40], [230, 30], [450, 50], [460, 330], [240, 360], [10, 320]]
 uav:
+  aircraft: x500
   max_altitude_m: 35
 radar:
   look_side: either
-haps:
-  energy_j: 20000  # for the whole fleet
 fleet:
   separation_m: 25
   vehicles:

@@ -5,6 +5,7 @@ version: 1
 name: Flood survey
 site:
   origin: [47.397742, 8.545594, 489]
+  terrain: level
   wind_mps: [1.5, -1]
   keep_in:
     - {name: operating area, center_m: [150, 130], radius_m: 380}
@@ -24,6 +25,4 @@ radar:
 link:
   users: flood_users.csv
 uav:
-  battery_j: 180000
-haps:
-  energy_j: 20000
+  aircraft: x500

@@ -10,6 +10,6 @@ survey:
   area:
     polygon_m: [[440, -70], [540, -90], [590, -10], [560, 80], [450, 70]]
 scene: {water_z_m: -18}  # for `isarac image` alone: the flood's level, from the take-off point
-radar: {look_side: either, range_resolution_m: 5, azimuth_resolution_m: 4, min_snr_db: 34}
-haps:
-  energy_j: 20000
+radar: {look_side: either, range_resolution_m: 5, azimuth_resolution_m: 4}
+uav:
+  aircraft: x500

@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=scenario.schema.json
-# The default mission: a 2 kg quadcopter inside PX4's default limits and under 120 m, with a
-# cell-edge link. A key that is left out takes its default; docs/scenario.md lists them all.
+# The default mission is the paper's problem, within PX4's default limits and under 120 m. It states
+# each of the paper's assumptions, of which a real job should have none: see field_survey.yaml.
+# docs/scenario.md lists all the keys.
 version: 1
 model: flight
 mission:
@@ -12,8 +13,8 @@ uav:
   min_altitude_m: 20
   max_altitude_m: 120
   max_speed_mps: 11
-  energy_j: 3000
-  propulsion:
+  energy_j: 3000                    # for the pass alone; take-off and landing are free
+  propulsion:                       # the paper's aircraft, eq. (4). A real one takes twice the power
     blade_profile_power_w: 3.4
     induced_power_w: 118
     tip_speed_mps: 60
@@ -39,7 +40,7 @@ haps:
   start_angle_deg: 60
   transmit_gain_dbi: 20
   max_power_w: 55
-  energy_j: 1500
+  energy_j: 1500                    # less than the full power for 30 s, so it must be shared out
 radar:
   carrier_hz: 2.0e+9
   bandwidth_hz: 150.0e+6
@@ -47,6 +48,7 @@ radar:
   look_side: right
   receive_gain_dbi: 20
   cross_section: 0.1
+  budget: paper                     # eq. (7), which is 30 dB under the radar equation
   processing_gain_db: 60
   system_loss_db: 3
   noise_figure_db: 4
@@ -55,7 +57,8 @@ radar:
   min_snr_db: 42
   range_resolution_m: 3
   azimuth_resolution_m: 2
-link:
+  resolution_model: gradient        # the true resolution; the paper's eqs. (8) and (9) are optimistic
+link:                               # one user at the edge of a cell, wherever the beam is
   bandwidth_hz: 150.0e+6
   receive_gain_dbi: 0
   reference_gain_db: -60

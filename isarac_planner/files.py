@@ -1,14 +1,15 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import codecs
+import contextlib
 import csv
 import io
 import json
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from isarac_planner._disk import sync
 from isarac_planner._migrations import migrate
@@ -67,29 +68,41 @@ def _encoding(raw: bytes) -> str:
 
 def replace_text(path: Path, text: str) -> None:
     """Write `text` so that a reader, or a crash, finds either the old file or the whole new one."""
-    replace_bytes(path, text.replace("\n", os.linesep).encode("utf-8", "backslashreplace"))
+    replace_bytes(path, text_bytes(text))
+
+
+def text_bytes(text: str) -> bytes:
+    """A text as this system's files hold it."""
+    return text.replace("\n", os.linesep).encode("utf-8", "backslashreplace")
 
 
 def replace_bytes(path: Path, data: bytes) -> None:
     """Write `data` whole or not at all, as `replace_text` does."""
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream that takes the file's place once it is whole, whatever that file was.
+
+    It is for a folder that we have claimed, such as a run. `outputs` guards any other file.
+    """
     if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
-        path.write_bytes(data)
+        with path.open("wb") as stream:
+            yield stream
         return
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with partial.open("wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
         sync(path.parent)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    replace_text(path, csv_text(header, rows))
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,4 +1,4 @@
-"""Starts the same graph as `isarac fly`, in the ROS environment that it is given."""
+"""Starts the same graph as `isarac fly`, with DDS kept to this machine unless you open it."""
 
 import contextlib
 import os
@@ -19,14 +19,16 @@ from launch_ros.actions import Node
 
 from isarac_planner.campaign._fleet_folder import FleetFolder
 from isarac_planner.cli._fleet_view import show_fleet_summary
-from isarac_planner.cli._resuming import _members_plan, left_after
+from isarac_planner.cli._resuming import left_after
+from isarac_planner.cli.console import idle_keys_shown
 from isarac_planner.cli.flight_view import show_summary
 from isarac_planner.files import BadInputError
 from isarac_planner.nodes import graph
 from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes._fleet_closing import close_fleet
 from isarac_planner.nodes._fleet_graph import FLEET
-from isarac_planner.nodes.environment import Domain
+from isarac_planner.nodes.environment import Domain, launch_environment
+from isarac_planner.planning.stored import stored_plan
 from isarac_planner.scenario import Scenario, load_scenario
 from isarac_planner.share import share_path
 
@@ -79,13 +81,13 @@ def _mission(context: LaunchContext) -> list[Action]:
         simulator=_flag(given, "simulator"),
     )
     wants_rviz = _flag(given, "rviz")
-    whole = load_scenario(given["scenario"] or None)
+    with idle_keys_shown():
+        whole = load_scenario(given["scenario"] or None)
     if wants_rviz and whole.is_fleet:
         raise BadInputError("rviz: its layout shows one vehicle; watch:=true shows a whole fleet")
     if given["scenario"] and not given["after"]:
-        options = replace(options, plan=_members_plan(Path(given["scenario"]), whole))
-    is_connected = graph._is_connected(whole, options)
-    scenario = left_after(whole, _runs(given["after"]), is_for_a_vehicle=is_connected)
+        options = replace(options, plan=stored_plan(Path(given["scenario"])))
+    scenario = left_after(whole, _runs(given["after"]))
     if scenario is None:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
@@ -132,7 +134,7 @@ def _start(process: graph.Process, namespace: str, on_exit: list[Action], grace_
     common = {
         "name": process.name,
         "output": "both",
-        "additional_env": graph.ENVIRONMENT,
+        "additional_env": graph.ENVIRONMENT | launch_environment(),
         "sigterm_timeout": str(grace_s),
         "sigkill_timeout": "45",
         "on_exit": on_exit or None,
@@ -154,6 +156,7 @@ def _rviz(namespace: str) -> Action:
     return Node(
         package="rviz2",
         executable="rviz2",
+        additional_env=launch_environment(),
         arguments=["-d", str(share_path("config/mission.rviz"))],
         remappings=[
             (f"{graph.NAMESPACE}/{topic}", f"{namespace.rstrip('/')}/{topic}") for topic in topics

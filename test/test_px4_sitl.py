@@ -3,13 +3,16 @@
 They set SIH_KDV first, and stop if the vehicle lacks it or is not a simulation.
 """
 
+import itertools
 import os
+import re
 import signal
 import struct
 import time
 
 import numpy as np
 import pytest
+import shapely
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command, Mode
@@ -20,8 +23,10 @@ from isarac_planner.px4.exchange import Ask, pause
 from isarac_planner.px4.parameters import read_parameters
 from isarac_planner.px4.upload import converse
 from isarac_planner.px4.url import Url
+from isarac_planner.runs.site_figures import return_alt_m
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
+from isarac_planner.share import share_path
 from isarac_planner.site.geodesy import Origin
 from oracle import broken
 from processes import (
@@ -65,20 +70,23 @@ def until(client, condition, what):
     return vehicle
 
 
-def prepare(drag, least_charge_percent=50, drain_s=60, connection=CONNECTION):
+def prepare(drag, least_charge_percent=50, drain_s=60, connection=CONNECTION, **parameters):
     def dialogue(client):
         yield from until(client, lambda vehicle: not vehicle.armed, "a disarmed vehicle")
         found = yield from read_parameters(client, ["SIH_KDV", "SYS_HITL", "SIM_BAT_DRAIN"])
         assert (len(found), found.get("SYS_HITL")) == (3, 0), "this is not PX4 SITL with SIH"
-        (return_mode,) = struct.unpack("<f", struct.pack("<i", 3))
-        values = [
-            ("SIH_KDV", drag, 9),
-            ("SIM_BAT_MIN_PCT", least_charge_percent, 9),
-            ("SIM_BAT_DRAIN", drain_s, 9),
-            ("COM_OF_LOSS_T", 1, 9),
-            ("COM_OBL_RC_ACT", return_mode, 6),
-        ]
-        for name, value, kind in values:
+        values = {
+            "SIH_KDV": drag,
+            "SIM_BAT_MIN_PCT": float(least_charge_percent),
+            "SIM_BAT_DRAIN": float(drain_s),
+            "COM_OF_LOSS_T": 1.0,
+            "COM_OBL_RC_ACT": 3,
+            "RTL_RETURN_ALT": 30.0,
+        }
+        for name, value in (values | parameters).items():
+            kind = 6 if isinstance(value, int) else 9
+            if kind == 6:  # an integer travels as its bytes
+                (value,) = struct.unpack("<f", struct.pack("<i", value))
             request = mavlink.MAVLink_param_set_message(*client.target, name.encode(), value, kind)
             assert (yield Ask([request], lambda reply, n=name: getattr(reply, "param_id", "") == n))
 
@@ -197,6 +205,8 @@ def test_an_uploaded_fence_bars_a_plan_that_crosses_it(isarac, tmp_path):
     try:
         status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
         assert (status, "a fence of 5 points" in output) == (0, True), output
+        status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
+        assert (status, "sending a fence" in output) == (0, False), output
         with flying(tmp_path / "run") as process:
             status, output = finish(process)
         summary = summary_of(tmp_path / "run")
@@ -210,9 +220,20 @@ def clear_fence(client):
     yield from missions.upload(client, missions.FENCE, [])
 
 
-def fly_stored_mission():
-    """Returns where the vehicle stood, and its states from then on."""
-    flown = []
+def fly_stored_mission(marks=None):
+    """Returns where the vehicle stood, and its states from then on.
+
+    `marks` gets each command to start or stop imaging, with where the vehicle then was.
+    """
+    flown, last = [], []
+
+    def note(client, vehicle):
+        flown.append(vehicle)
+        sent = client.telemetry.newest.get("COMMAND_LONG")
+        if marks is not None and sent and sent.command in (2500, 2501) and [sent.command] != last:
+            last[:] = [sent.command]
+            marks.append((sent.command, vehicle.fix))
+        return not vehicle.armed
 
     def dialogue(client):
         ground = yield from until(client, bool, "the vehicle")
@@ -221,10 +242,84 @@ def fly_stored_mission():
         start = [*client.target, mavlink.MAV_CMD_MISSION_START, *[0] * 8]
         client.send(mavlink.MAVLink_command_long_message(*start))
         yield from until(client, lambda each: each.armed and each.mode == Mode.MISSION, "the start")
-        yield from until(client, lambda each: flown.append(each) or not each.armed, "the end")
+        yield from until(client, lambda each: note(client, each), "the end")
         return ground.motion.position_m
 
     return talk(dialogue), flown
+
+
+def stored_items(client):
+    yield from until(client, bool, "the vehicle")
+    return (yield from missions.download(client, missions.MISSION))
+
+
+def example(name):
+    """A shipped survey's plan, on a vehicle whose Return clears its ground."""
+    solved = plan(load_scenario(share_path(f"config/{name}_survey.yaml")))
+    prepare(0.2, least_charge_percent=90, RTL_RETURN_ALT=float(max(return_alt_m(solved), 30)))
+    save_plan(solved, "plan.json")
+    return solved
+
+
+def assert_within_its_site(solved, track_m):
+    """Away from home, a track keeps the limits on height as written, and is in no zone."""
+    away_m = track_m[np.hypot(*track_m[:, :2].T) > 5]
+    height_m = solved.assignment.world.height_above_ground_m(away_m)
+    print(f"{height_m.min():.1f} to {height_m.max():.1f} m above the ground")
+    assert height_m.min() >= 20 and height_m.max() <= 120
+    for zone in solved.scenario.site.keep_out:
+        room_m = np.hypot(*(track_m[:, :2] - zone.center_m).T).min() - zone.radius_m
+        print(f"{room_m:.1f} m from the {zone.name}")
+        assert room_m > 0
+
+
+@pytest.mark.parametrize("name", ["hill", "flood"])
+def test_an_example_in_offboard(isarac, tmp_path, name):
+    solved = example(name)
+    summary = fly(tmp_path / "run", "plan.json")
+    track_m = np.genfromtxt(tmp_path / "run/timeline.csv", delimiter=",", usecols=(3, 4, 5))[1:]
+    assert_within_its_site(solved, track_m[np.isfinite(track_m).all(axis=1)])
+    assert (summary["coverage"] >= 0.99, summary["broken_limits"]) == (True, [])
+
+
+@pytest.mark.parametrize("name", ["hill", "flood"])
+def test_an_example_as_a_mission(isarac, name):
+    """Judged by the items that the vehicle holds, and by its own global position."""
+    solved = example(name)
+    try:
+        status, output = isarac("upload", "plan.json", "--connection", CONNECTION)
+        print(output)
+        assert status == 0
+        items, marks = talk(stored_items), []
+        _, vehicles = fly_stored_mission(marks)
+    finally:
+        talk(clear_fence)
+    origin = Origin(*solved.scenario.site.origin)
+    ground_m = vehicles[0].fix.height_m
+    track_m = np.array([[*origin.to_metres(it.fix), it.fix.height_m - ground_m] for it in vehicles])
+    places_m = [[*origin.to_metres(it.degrees), it.altitude_m] for it in items if it.has_position]
+    on_legs_m = track_m[np.hypot(*track_m[:, :2].T) > 5]
+    off_m = np.min([off_a_leg_m(on_legs_m, *ends) for ends in itertools.pairwise(places_m)], axis=0)
+    flight_min = (vehicles[-1].motion.time_s - vehicles[0].motion.time_s) / 60
+    foreseen_min = float(re.search(r"take about (\S+) min", output)[1])
+    print(f"within {off_m.max():.2f} m of its legs, in {flight_min:.1f} of {foreseen_min} min")
+    assert_within_its_site(solved, track_m)
+    assert off_m.max() < solved.scenario.margins.position_m
+    assert 0.8 * foreseen_min < flight_min < 1.02 * foreseen_min
+    images = np.r_[False, solved.path.imaging, False]
+    ends_m = np.vstack([solved.start.position_m, solved.position_m])[np.diff(images)]
+    assert [command for command, _ in marks] == [2500, 2501] * (len(ends_m) // 2)
+    late_m = np.hypot(*(origin.to_metres([fix[:2] for _, fix in marks]) - ends_m[:, :2]).T)
+    print(f"the marks are within {late_m.max():.2f} m of where the plan starts and stops imaging")
+    assert late_m.max() < 2
+
+
+def off_a_leg_m(points_m, from_m, to_m):
+    """How far each point is from a leg, which may be flown at any height between its two."""
+    line = shapely.LineString([from_m[:2], to_m[:2]])
+    aside_m = shapely.distance(line, shapely.points(points_m[:, :2]))
+    z_m = points_m[:, 2]
+    return np.hypot(aside_m, z_m - z_m.clip(*sorted((from_m[2], to_m[2]))))
 
 
 def test_an_uploaded_mission(isarac, default_plan):

@@ -191,7 +191,7 @@ def _under_scenario(
 
     assignment = Assignment.of(scenario)
     is_coplanar = not across_swath and scenario.radar.resolution_model == "coplanar"
-    is_coplanar &= scenario.site.terrain is None
+    is_coplanar &= scenario.site.elevation_model is None
     goal = replace(assignment.goal, across_swath=across_swath, is_coplanar=is_coplanar)
     if before is None:
         return replace(assignment, goal=goal)

@@ -1,6 +1,6 @@
 """The plot of a calibration: the curve among its flights, and the errors on those held out."""
 
-import io
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,9 +15,9 @@ _BEYOND_MPS = 4.0  # how far past the known speeds the curve is drawn
 _MAX_POINTS = 5000
 
 
-def plot_png(calibration: Calibration, energy_factor: float) -> bytes:
+def save_plot(calibration: Calibration, energy_factor: float, file: Path) -> None:
     """The plot, with the line under which a flight would take more than sorties allow for."""
-    with style.figure(width_in=9.0, height_in=4.0) as sheet, io.BytesIO() as image:
+    with style.figure(width_in=9.0, height_in=4.0) as sheet:
         curve, errors = sheet.subplots(1, 2)
         _draw_curve(curve, calibration)
         percents = [100 * each.error for each in calibration.held_out]
@@ -29,8 +29,7 @@ def plot_png(calibration: Calibration, energy_factor: float) -> bytes:
         errors.set(title="Energy, when held out", xlabel=what, ylabel="prediction's error (%)")
         errors.xaxis.set_major_locator(MaxNLocator(integer=True))
         style.legend_below(sheet, columns=4)
-        sheet.savefig(image, format="png")
-        return image.getvalue()
+        style.save(sheet, file)
 
 
 def _draw_curve(axes: Axes, calibration: Calibration) -> None:

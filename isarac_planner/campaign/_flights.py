@@ -2,7 +2,7 @@
 
 import pathlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import shapely
 
 from isarac_planner.campaign._folder import expanded
 from isarac_planner.files import BadInputError
+from isarac_planner.flight._firmware import Platform
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array
 from isarac_planner.runs.subject import Subject, Trace, load_subject
@@ -26,6 +27,19 @@ class Flight:
     source: pathlib.Path
     subject: Subject
     scenario: Scenario
+    counts: bool = True  # False for a rehearsal among the flights of a real campaign
+
+    @property
+    def was_on_an_aircraft(self) -> bool:
+        summary = self.subject.summary
+        return summary is not None and summary.flight.vehicle == Platform.AIRCRAFT
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether it is a run that does not show both a real aircraft and a real transmitter."""
+        summary = self.subject.summary
+        is_real = summary and self.was_on_an_aircraft and summary.flight.payload == "external"
+        return summary is not None and not is_real
 
     @property
     def trace(self) -> Trace | None:
@@ -40,8 +54,8 @@ class Flight:
 
     @cached_property
     def ground(self) -> Any:
-        """What it imaged within the limits."""
-        if (trace := self.trace) is None:
+        """What it imaged within the limits, if it counts."""
+        if (trace := self.trace) is None or not self.counts:
             return shapely.Polygon()
         return self.moved(coverage.imaged_ground(trace.path, trace.power_w))
 
@@ -66,7 +80,8 @@ class Flight:
 def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = None) -> list[Flight]:
     """Read runs, campaigns' folders or plans, each once. Raises BadInputError.
 
-    All must be of the scenario's survey, or without one of the first's.
+    All must be of the scenario's survey, or without one of the first's. If any was flown by a real
+    aircraft, the campaign is real, and its rehearsals count for nothing.
     """
     flights = []
     for source in {each.resolve(): each for each in expanded(sources)}.values():
@@ -76,6 +91,8 @@ def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = No
         if cause := _foreign(flight):
             raise BadInputError(f"{source}: {cause}")
         flights.append(flight)
+    if any(flight.was_on_an_aircraft for flight in flights):
+        return [replace(flight, counts=not flight.is_rehearsal) for flight in flights]
     return flights
 
 

@@ -42,7 +42,8 @@ class Resumed:
     def lines(self) -> list[str]:
         """What each run adds, and what they add up to."""
         lines = [
-            f"{each.source} ({each.outcome}{_on_what(each)}) imaged {each.share:.1%} of the area."
+            f"{each.source} ({each.outcome}{_on_what(each)}) "
+            + (f"imaged {each.share:.1%} of the area." if each.counts else "imaged no real ground.")
             for each in self.flights
         ]
         least = self.scenario.survey.min_coverage
@@ -54,16 +55,9 @@ class Resumed:
             ]
         return [*lines, f"So far {self.share:.1%} is imaged, and the rest is planned now."]
 
-    def warnings(self, *, is_for_a_vehicle: bool = False) -> list[str]:
+    def warnings(self) -> list[str]:
         """What may be wrong with counting these runs."""
         found = []
-        if is_for_a_vehicle and (
-            rehearsed := [str(it.source) for it in self.flights if _on_what(it)]
-        ):
-            found.append(
-                f"simulated flights count as imaged: {', '.join(rehearsed)}. If this vehicle is a "
-                "real aircraft, leave them out."
-            )
         imaged = coverage._with_earlier(self.scenario, shapely.Polygon())
         ours = self.scenario.radar.model_dump(exclude=_CHOICES)
         for each in self.flights:
@@ -107,6 +101,8 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     data = scenario.model_dump()
     if scenario.is_fleet:  # a default that was never written must not cap a vehicle's aircraft
         data["uav"] = scenario.uav.model_dump(exclude_unset=True)
+    is_rehearsed = any(each.is_rehearsal and not each.ground.is_empty for each in flights)
+    data["survey"]["imaged_in_simulation"] |= is_rehearsed
     data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
     return Resumed(parse_scenario(data, "the resumed survey"), flights)
 
@@ -123,11 +119,10 @@ def _as_keys(ground: Any) -> dict[str, Any] | None:
 
 
 def _on_what(flight: Flight) -> str:
-    """Words for a vehicle that imaged no real ground."""
+    """Words for what was simulated in a flight, which therefore imaged no real ground."""
     summary = flight.subject.summary
-    vehicle = summary.flight.vehicle if summary else None
-    return (
-        f", on {'the ' * (vehicle == 'simulator')}{vehicle}"
-        if vehicle in ("simulator", "SITL")
-        else ""
-    )
+    if summary is None or not flight.is_rehearsal or summary.flight.vehicle is None:
+        return ""
+    if flight.was_on_an_aircraft:
+        return ", with a simulated transmitter"
+    return f", on {'the ' * (summary.flight.vehicle == 'simulator')}{summary.flight.vehicle}"

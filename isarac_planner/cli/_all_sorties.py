@@ -80,7 +80,7 @@ def _progress(
             "vehicle; name a new folder"
         )
     if progress.flights:
-        show_progress(progress, is_for_a_vehicle=is_connected)
+        show_progress(progress)
         write_survey_page(progress.flights, None, folder.path / "report.html")
     return progress
 

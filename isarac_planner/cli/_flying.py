@@ -11,7 +11,7 @@ from pathlib import Path
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.flight_view import FlightView, show_summary
 from isarac_planner.flight.outcome import Outcome
-from isarac_planner.model._aircraft_warnings import flight_warnings
+from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.nodes import environment, graph
 from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes._signals import STOP_SIGNALS, on_stop_signal
@@ -19,11 +19,6 @@ from isarac_planner.nodes.graph import BRIDGE, Graph
 from isarac_planner.nodes.supervisor import Supervisor
 from isarac_planner.runs.site_figures import _site_warnings
 from isarac_planner.scenario import Scenario
-
-_UNTIMED = (
-    "Unless the payload reports on the topic `platform`, the sortie starts at once and takes the "
-    "platform to be at haps.start_angle_deg. haps.epoch_utc would tie its orbit to the clock."
-)
 
 
 class Signals:
@@ -63,10 +58,7 @@ def fly_once(
     say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
     if mission.watch_url:
         say(f"Watch it at {mission.watch_url}", "bold")
-    warnings = flight_warnings(scenario.uav, is_outside=options.connection is not None)
-    warnings += tuple(_site_warnings(scenario))
-    if options.payload == "external" and scenario.haps.speed_mps and not scenario.haps.epoch_utc:
-        warnings += (_UNTIMED,)
+    warnings = (*figure_warnings(scenario.uav), *_site_warnings(scenario))
     with Supervisor(
         mission, environment.private_environment(domain, mission.run.logs)
     ) as supervisor:

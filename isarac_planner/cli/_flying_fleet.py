@@ -6,7 +6,7 @@ import time
 
 from isarac_planner.campaign._fleet_folder import FleetFolder
 from isarac_planner.cli._fleet_view import FleetView, show_fleet_summary
-from isarac_planner.cli._flying import _UNTIMED, Signals, _outliving_the_terminal
+from isarac_planner.cli._flying import Signals, _outliving_the_terminal
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.files import BadInputError
 from isarac_planner.flight.outcome import Outcome
@@ -42,8 +42,6 @@ def fly_fleet(
         warnings.append(
             f"{later} of the sorties need another battery. --all-sorties flies them too."
         )
-    if options.payload == "external" and scenario.haps.speed_mps and not scenario.haps.epoch_utc:
-        warnings.append(_UNTIMED)
     with _outliving_the_terminal():
         for warning in warnings:
             view.warn(warning)

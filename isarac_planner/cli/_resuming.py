@@ -5,21 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isarac_planner.cli.console import console, say
-from isarac_planner.files import read_text
-from isarac_planner.planning import Plan, load_plan
 from isarac_planner.scenario import Scenario
-from isarac_planner.scenario.load import MAX_PLAN_BYTES
 
 if TYPE_CHECKING:
     from isarac_planner.campaign._resume import Resumed
 
 
 def left_after(
-    scenario: Scenario,
-    runs: Sequence[Path] | None,
-    *,
-    is_hurried: bool = False,
-    is_for_a_vehicle: bool = False,
+    scenario: Scenario, runs: Sequence[Path] | None, *, is_hurried: bool = False
 ) -> Scenario | None:
     """The scenario for what those runs have left; None if that is nothing. It says which."""
     if not (runs or scenario.survey.imaged):
@@ -27,20 +20,12 @@ def left_after(
     from isarac_planner.campaign._resume import resumed  # Shapely is slow to import
 
     progress = resumed(scenario, runs or [])
-    show_progress(progress, is_for_a_vehicle=is_for_a_vehicle)
+    show_progress(progress)
     if progress.is_done:
         return None
     if not runs:  # as for a resumed survey's own plan file, whose sortie and angle stand
         return scenario
     return progress.scenario if is_hurried else well_timed(progress.scenario)
-
-
-def _members_plan(file: Path | None, scenario: Scenario) -> Plan | None:
-    """The plan in the scenario's file, if that is a fleet's. Alone, it would plan otherwise."""
-    if file is None or scenario.fleet.member is None:
-        return None
-    file = file.expanduser()
-    return load_plan(file) if '"isarac-plan"' in read_text(file, MAX_PLAN_BYTES)[:100] else None
 
 
 def well_timed(scenario: Scenario) -> Scenario:
@@ -58,8 +43,8 @@ def well_timed(scenario: Scenario) -> Scenario:
     return best
 
 
-def show_progress(progress: "Resumed", *, is_for_a_vehicle: bool) -> None:
-    for warning in progress.warnings(is_for_a_vehicle=is_for_a_vehicle):
+def show_progress(progress: "Resumed") -> None:
+    for warning in progress.warnings():
         say(f"Warning: {warning}", "yellow")
     for line in progress.lines():
         say(line)

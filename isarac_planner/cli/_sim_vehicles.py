@@ -11,10 +11,8 @@ from isarac_planner.cli.options import parse_origin
 from isarac_planner.files import BadInputError
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.nodes._fleet_graph import _payload_faults, faults_by_vehicle
-from isarac_planner.nodes.graph import check_simulator_options
+from isarac_planner.nodes.graph import check_simulator_options, simulator_settings
 from isarac_planner.planning import load_plan
-from isarac_planner.runs._fleet_figures import own_return_alt_m
-from isarac_planner.runs.site_figures import return_alt_m
 from isarac_planner.scenario import load_scenario, parse_overrides, parse_scenario
 from isarac_planner.scenario.schema import Uav
 from isarac_planner.site.geodesy import Origin
@@ -50,7 +48,7 @@ def alone(
 
 
 def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
-    """The vehicle of each plan by its name, with a Return as preflight asks for."""
+    """The vehicle of each plan by its name, with the failsafes that preflight asks for."""
     struck_by(_payload_faults(faults))
     vehicles = {}
     for file in files:
@@ -63,11 +61,9 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
         site = scenario.site
         origin = Origin(*site.origin or (Globe.latitude_deg, Globe.longitude_deg, 0.0))
         globe = Globe(*origin._moved(plan.assignment.world.home_m))
-        terrain = file.parent / site.terrain.file if site.terrain else None
+        terrain = file.parent / site.elevation_model.file if site.elevation_model else None
         own = _standing(globe, terrain, scenario.uav)
-        usual_m = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
-        climb_m = own_return_alt_m(plan) or max(return_alt_m(plan), usual_m)
-        own["parameters"]["RTL_RETURN_ALT"] = float(climb_m)
+        own["parameters"] |= simulator_settings(plan.scenario, plan)
         index = list(scenario.fleet.labels).index(plan.vehicle)
         own["system_id"] = scenario.fleet.vehicle(plan.vehicle).system_id or index + 1
         own["uptime_s"] = index * _BOOTS_APART_S

@@ -26,7 +26,7 @@ from isarac_planner.cli import (
     upload,
     watch,
 )
-from isarac_planner.cli.console import complain, say
+from isarac_planner.cli.console import complain, idle_keys_shown, say
 from isarac_planner.files import BadInputError
 from isarac_planner.planning import PlanningError
 from isarac_planner.runs._provenance import _our_version
@@ -80,7 +80,8 @@ def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's text may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="isarac")
+        with idle_keys_shown():
+            app(prog_name="isarac")
     except (BadInputError, PlanningError) as error:
         if isinstance(error, MissingExtraError) and (script := os.environ.get("ISARAC_RUN")):
             # A checkout's ./run installs the extra, and then starts the same command again.

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
+from isarac_planner import outputs
 from isarac_planner.cli.console import progress_bar, say, show_figures
 from isarac_planner.cli.options import _require_folder_for
-from isarac_planner.files import BadInputError, replace_bytes
+from isarac_planner.files import BadInputError
 from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.scenario import load_aircraft
@@ -42,9 +43,11 @@ def calibrate(
 ) -> None:
     """Fit an aircraft's power curve to its flights, and state the error."""
     from isarac_planner import calibration
-    from isarac_planner.calibration._plot import plot_png
+    from isarac_planner.calibration._plot import save_plot
 
     earlier = _earlier_aircraft(output)
+    plot = output.with_name(f"{output.stem}_fit.png")
+    outputs.claim(plot, outputs.CHART)
     with progress_bar("reading logs") as progress:
         found = calibration.calibrate(
             logs, mass, height_m=height, battery_wh=battery_wh, progress=progress
@@ -55,12 +58,8 @@ def calibrate(
         kept["battery_wh"] = battery_wh or earlier.battery_wh
         aircraft = AircraftFile.model_validate(dict(aircraft) | kept)
     energy_factor = Aircraft.of(Uav(aircraft=aircraft)).energy_factor(SortieRules().confidence)
-    plot = output.with_name(f"{output.stem}_fit.png")
-    try:
-        replace_bytes(plot, plot_png(found, energy_factor))
-        backup = _backed_up(output) if earlier else None
-    except OSError as error:
-        raise BadInputError(f"{output.parent}: cannot be written to: {error.strerror}") from None
+    save_plot(found, energy_factor, plot)
+    backup = _backed_up(output) if earlier else None
     calibration.save_aircraft(aircraft, output)
     show_figures(_rows(found, energy_factor))
     for warning in (*found.warnings, *figure_warnings(Uav(aircraft=aircraft))):
@@ -87,9 +86,11 @@ def _earlier_aircraft(output: Path) -> AircraftFile | None:
 
 
 def _backed_up(file: Path) -> Path:
+    """Move the contents of a file, which the user may have written, to a new one beside it."""
     names = (file.with_name(f"{file.name}.{number}.bak") for number in itertools.count(1))
     backup = next(each for each in names if not each.exists())
-    replace_bytes(backup, file.read_bytes())
+    outputs.write(backup, file.read_bytes(), outputs.COPY)
+    file.write_bytes(b"")
     return backup
 
 

@@ -9,8 +9,7 @@ from isarac_planner.cli.console import console, say, show_figures
 from isarac_planner.cli.options import PlanFile
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.planning import Plan, load_plan
-from isarac_planner.planning._site_checks import route_refusal
+from isarac_planner.planning import Plan, judgement, load_plan
 from isarac_planner.runs._aircraft_figures import aircraft_rows
 from isarac_planner.runs._radar_figures import radar_rows
 from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
@@ -18,6 +17,7 @@ from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
     _site_counts,
+    failsafe_rows,
     ground_rows,
     plan_warnings,
     survey_rows,
@@ -26,7 +26,7 @@ from isarac_planner.runs.site_figures import (
 
 
 def check(file: PlanFile) -> None:
-    """Show every limit of a plan, its worst slot and the room left. Exits 3 if one is broken."""
+    """Judge a plan's limits, route, battery and coverage. Exits 3 if any of them fails."""
     plan = load_plan(file)
     table = Table("limit", "slot", "worst", "bound", "unit", "room", "", box=None, pad_edge=False)
     for column in table.columns[1:4] + table.columns[5:6]:
@@ -37,19 +37,17 @@ def check(file: PlanFile) -> None:
     _show_figures(plan)
     for warning in plan_warnings(plan):
         say(f"Warning: {warning}", "yellow")
-    if broken := [limit.name for limit in plan.limits if not limit.holds]:
-        say(f"Broken: {', '.join(broken)}.", "red")
+    if faults := judgement.faults(plan):
+        for fault in faults:
+            say(fault, "red")
         if plan.start.slot and plan.recovery_slots < len(plan.path):
             say(f"This replan is back inside after {plan.recovery_slots} slots.")
-        raise typer.Exit(3)
-    if not plan.start.slot and (refusal := route_refusal(plan.path)):
-        say(f"Broken outside the pass: {refusal.advice}", "red")
         raise typer.Exit(3)
     verdict = "Every built-in limit holds." if plan.unloaded else "Every limit holds."
     if excesses := resolution_warnings(plan.path):
         causes = " Also, ".join(excesses)
         verdict = f"The plan holds its limits only by the paper's eqs. (8) and (9): {causes}"
-    if plan.assignment.world.terrain is None:
+    if plan.user_scenario.site.terrain is None:
         verdict += " The ground was assumed flat."
     say(verdict, "yellow" if excesses else "green")
 
@@ -82,7 +80,7 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
     if counts := _site_counts(plan.user_scenario):
         rows.append(("site", counts))
     rows += radar_rows(path, plan.power_w)
-    rows += aircraft_rows(plan) + ground_rows(plan)
+    rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)
     rows += _look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]

@@ -1,10 +1,14 @@
 """Terminal output. Markup is off, so that a user's text is shown as it is."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
+
+from isarac_planner.scenario.defaults import IdleKeyWarning
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -17,6 +21,24 @@ def say(text: str, style: str | None = None) -> None:
 
 def complain(text: str) -> None:
     console(stderr=True).print(f"isarac: {text}", style="red", soft_wrap=True)
+
+
+@contextlib.contextmanager
+def idle_keys_shown() -> Iterator[None]:
+    """Print the scenario's keys that have no effect as our other warnings are, and each once."""
+    usual = warnings.showwarning
+    shown = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not isinstance(message, IdleKeyWarning):
+            usual(message, *details, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}", "yellow")
+
+    with warnings.catch_warnings(action="always", category=IdleKeyWarning):
+        warnings.showwarning = show
+        yield
 
 
 def show_figures(rows: Iterable[tuple[str, str]]) -> None:

@@ -6,20 +6,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.text import Text
 
-from isarac_planner.cli._resuming import _members_plan
 from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import ScenarioFile, Settings, SigningKey, SystemId, _Timeout
 from isarac_planner.files import BadInputError
+from isarac_planner.flight.control import job_checks, objections
 from isarac_planner.flight.outcome import Outcome
-from isarac_planner.model._aircraft_warnings import flight_warnings
+from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.planning import Plan, plan_campaign
+from isarac_planner.planning.judgement import require_fit
 from isarac_planner.planning.planner import require_flyable
+from isarac_planner.planning.stored import stored_plan
 from isarac_planner.route.track import Track
 from isarac_planner.runs.site_figures import _site_warnings, plan_warnings
 from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
 
 if TYPE_CHECKING:
     from isarac_planner.onboarding._install_checks import Check
+    from isarac_planner.px4._examination import Findings
 
 _STYLES = {"ok": "green", "warning": "yellow", "CHANGE": "red"}
 _BROKEN_INSTALL = 2
@@ -57,9 +60,13 @@ def doctor(
             "--connection: checks one vehicle, and the scenario is a whole fleet's. Plan it with "
             "`isarac plan`, and give that vehicle's plan"
         )
-    first = (None if settings else _members_plan(scenario, loaded)) or _first_sortie(loaded)
-    warnings = [*flight_warnings(loaded.uav, is_outside=url is not None), *_site_warnings(loaded)]
-    warnings += plan_warnings(first) if url is None else []  # preflight has its own, of Return
+    if first := stored_plan(scenario, parse_overrides(settings or [])):
+        require_fit(first)
+    first = first or _first_sortie(loaded)
+    warnings = [*figure_warnings(loaded.uav), *_site_warnings(loaded)]
+    if url is None:  # or else preflight lists these
+        found = job_checks.objections(first.assignment, Track.of(first))
+        warnings += [*plan_warnings(first), *objections.rehearsal_notes(found)]
     checks = [Check(Result.OK, f"{scenario or 'the default mission'} plans")]
     _show("The mission", checks + [Check(Result.WARNING, it) for it in dict.fromkeys(warnings)])
     if url is None:
@@ -75,14 +82,33 @@ def doctor(
             timeout_wall_s=timeout,
             waiting=lambda words: status.update(Text(f"waiting for {words}")),
         )
+    _show_vehicle(findings, str(url))
+
+
+def _show_vehicle(findings: "Findings", url: str) -> None:
+    """Print what preflight found, and last the commands that set the vehicle right."""
+    from isarac_planner.onboarding._install_checks import Check, Result
+
+    refusing = objections.refusing(findings.objections, is_real=findings.is_real)
+    spared = [each for each in findings.objections if each not in refusing]
     checks = [Check(Result.OK, each) for each in findings.facts]
     checks += [Check(Result.WARNING, each) for each in findings.warnings]
-    checks += [Check(Result.CHANGE, each) for each in findings.refusals]
-    if _show(f"The vehicle on {url}", checks):
+    checks += [Check(Result.CHANGE, each.words) for each in refusing]
+    _show(f"The vehicle on {url}", checks)
+    if spared:
+        heading = "This vehicle is simulated. A real aircraft would be refused for these"
+        _show(heading, [Check(Result.WARNING, each.words) for each in spared])
+    if refusing:
         say("Preflight would refuse this flight, until the changes above are made.", "red")
+    else:
+        verdict = "Preflight would pass"
+        verdict += ", with the warnings above" if findings.warnings or spared else ""
+        say(f"{verdict}. The payload and the platform's window are checked as it flies.", "green")
+    if lines := objections.param_set_lines(findings.objections):
+        say("In PX4's console, or in QGroundControl's MAVLink Console, run:", "bold")
+        say("\n".join(lines))
+    if refusing:
         raise typer.Exit(Outcome.REFUSED.exit_status)
-    verdict = "Preflight would pass" + (", with the warnings above" if findings.warnings else "")
-    say(f"{verdict}. The payload and the platform's window are checked as it flies.", "green")
 
 
 def _first_sortie(scenario: Scenario) -> Plan:

@@ -8,7 +8,7 @@ import typer
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
 from isarac_planner.files import BadInputError
-from isarac_planner.model._aircraft_warnings import stand_in_warning
+from isarac_planner.flight.control.objections import in_words, param_set_lines
 from isarac_planner.runs._fleet_figures import member_rows
 from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
@@ -16,7 +16,7 @@ from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission
 
-_NOTABLE_M = 1.0  # twice the default tolerance
+_ROUNDING_M = 0.005
 
 
 def export(
@@ -34,9 +34,16 @@ def export(
     origin: OriginText = None,
     tolerance: Tolerance = 0.5,
     max_items: MaxItems = 500,
+    px4_params: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The aircraft's parameters from QGroundControl, to check them too."
+        ),
+    ] = None,
 ) -> None:
     """Write a plan as a waypoint mission, with its power schedule beside it."""
-    from isarac_planner.export.formats import write_mission
+    from isarac_planner.export import aircraft_checks
+    from isarac_planner.export.formats import is_for_an_aircraft, write_mission
     from isarac_planner.export.waypoints import make_mission
     from isarac_planner.site.geodesy import Origin
 
@@ -48,60 +55,75 @@ def export(
         )
     if output.exists() and output.samefile(file):
         raise BadInputError(f"{output}: is the plan itself; name another file")
+    is_flown = is_for_an_aircraft(output)
     mission = make_mission(plan, Origin(*plan.scenario.site.origin), tolerance, max_items)
+    parameters = _read_parameters(px4_params) if px4_params else None
+    if is_flown and (found := aircraft_checks.objections(mission, parameters)):
+        words = f"{output}: a real aircraft would fly it, so it is refused. {in_words(found)}"
+        raise BadInputError("\n".join([words, *param_set_lines(found)]))
     files = write_mission(mission, output)
     show_mission(mission, tolerance)
+    if is_flown and parameters is None:
+        lines = param_set_lines(aircraft_checks.stock_objections(mission))
+        say(
+            "The aircraft's parameters were not checked; --px4-params or `isarac upload` does "
+            f"that. One with stock settings needs: {'; '.join(lines)}."
+        )
     say(f"Wrote {', '.join(map(str, files))}")
 
 
+def _read_parameters(file: Path) -> dict[str, float]:
+    from isarac_planner.scenario.site_files import SiteFiles
+
+    return SiteFiles("--px4-params", [Path()], None).parameters(str(file))
+
+
 def show_mission(mission: "Mission", tolerance_m: float) -> None:
+    """Print what a mission is, and what it gives up against its plan."""
     say(
-        f"{len(mission.items)} items, whose legs stay within {mission.error_m:.2f} m of the plan "
-        f"(tolerance {tolerance_m:g} m)."
+        f"{len(mission.items)} items, which take about {mission.flight_s / 60:.1f} min. The legs "
+        f"that image stay within {mission.error_m:.2f} m of the plan (tolerance {tolerance_m:g} m)."
     )
     if mission.coverage is not None:
         least = mission.plan.user_scenario.survey.min_coverage
         say(
-            f"Those that image stay within {mission.imaging_error_m:.2f} m, and leave a coverage "
-            f"of {mission.coverage:.1%} (survey.min_coverage is {least:.1%})."
+            f"They leave a coverage of {mission.coverage:.1%} (survey.min_coverage is {least:.1%})."
         )
-    if mission.error_m > tolerance_m:
+    if mission.error_m > tolerance_m + _ROUNDING_M:
         say("Warning: the limit on items does not allow that tolerance.", "yellow")
-    if not mission.marks_imaging:
-        say(
-            "Warning: there is no room for the items that start and stop the imaging, so the "
-            "mission will not switch the radar. Run it throughout, or raise --max-items.",
-            "yellow",
-        )
-    if mission.plan.assignment.world.terrain is None:
-        say("The ground was assumed flat.")
-    else:
+    if mission.plan.assignment.is_survey and not mission.marks_each_leg:
+        say("To save items, the imaging runs on through the turns.")
+    say(_yaw_in_words(mission))
+    if mission.plan.assignment.world.terrain:
         _show_ground(mission)
+    elif mission.plan.user_scenario.site.terrain is None:
+        say("The ground was assumed flat.")
     for label, words in [*member_rows(mission.plan), *window_rows(mission.plan)]:
         say(f"{label[0].upper()}{label[1:]}: {words}.")
-    warnings = plan_warnings(mission.plan)
-    if not mission.plan.unloaded.power_model:
-        warnings += filter(None, [stand_in_warning(mission.plan.user_scenario.uav)])
-    for warning in warnings:
+    for warning in plan_warnings(mission.plan):
         say(f"Warning: {warning}", "yellow")
     say(
         "Against Offboard (`isarac fly`), a waypoint mission gives up the plan's timing, "
-        "replanning and the power commands. PX4 picks its own accelerations and slows at "
-        "corners, so the image's limits and the planned rate are not assured."
+        "replanning and the power commands. It stops at each waypoint, so the image's limits and "
+        "the planned rate are not assured."
     )
+
+
+def _yaw_in_words(mission: "Mission") -> str:
+    """Which legs are flown tail first, by the items that they lead to."""
+    words = "The yaw is written for PX4, and another autopilot may ignore it."
+    if items := [str(each.item) for each in mission.waypoints if each.is_tail_first]:
+        words += (
+            f" The legs to these items, counted from 0, are flown tail first: {', '.join(items)}."
+        )
+    return words
 
 
 def _show_ground(mission: "Mission") -> None:
     assignment = mission.plan.assignment
-    points_m = mission.dense_m()
+    points_m = mission.swept_m()
     height_m = points_m[:, 2] - assignment.world.ground_z_m(points_m)
     say(f"The legs are {height_m.min():.1f} to {height_m.max():.1f} m above the ground.")
-    if (spent_m := mission._margin_spent_m) > _NOTABLE_M:
-        say(
-            f"Warning: the legs cut {spent_m:.1f} m into the margins over the ground, which allow "
-            "for trees and the model's error. Lower --tolerance, or raise --max-items.",
-            "yellow",
-        )
     if mission.is_from_origin:
         climb_m = return_alt_m(mission.plan)
         home = "its home_m" if mission.plan.vehicle else "site.origin"

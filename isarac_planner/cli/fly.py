@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner.cli._resuming import _members_plan, left_after
+from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.options import (
     Faults,
     ScenarioFile,
@@ -16,7 +16,10 @@ from isarac_planner.cli.options import (
     SystemId,
     _After,
 )
+from isarac_planner.files import BadInputError
+from isarac_planner.planning.stored import stored_plan
 from isarac_planner.scenario import load_scenario, parse_overrides
+from isarac_planner.scenario.load import is_plan_file
 
 
 def fly(
@@ -75,12 +78,18 @@ def fly(
         ),
     ] = False,
 ) -> None:
-    """Plan the mission and fly it, from take-off to landing."""
+    """Plan the mission and fly it, from take-off to landing. A plan.json is flown as it stands."""
     from isarac_planner.cli._flying import Signals, fly_once
     from isarac_planner.cli._flying_fleet import fly_fleet
     from isarac_planner.nodes import environment, graph
 
-    loaded = load_scenario(scenario, parse_overrides(settings or []))
+    overrides = parse_overrides(settings or [])
+    loaded = load_scenario(scenario, overrides)
+    if all_sorties and is_plan_file(scenario):
+        raise BadInputError(
+            f"{scenario}: is the plan of one sortie, and --all-sorties plans each anew; give the "
+            "scenario instead"
+        )
     environment.require_ros()
     # An external payload could not guess a domain of our choosing, so it gets ROS's default.
     usual_domain = "0" if payload == "external" else None
@@ -99,12 +108,12 @@ def fly(
         payload=payload,
         watch=watch,
         simulator=simulator,
-        plan=None if settings or after or all_sorties else _members_plan(scenario, loaded),
+        plan=None if after else stored_plan(scenario, overrides),
     )
     if all_sorties:
         from isarac_planner.cli._all_sorties import fly_all_sorties
 
         raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
-    if left := left_after(loaded, after, is_for_a_vehicle=graph._is_connected(loaded, options)):
+    if left := left_after(loaded, after):
         fly_it = fly_fleet if left.is_fleet else fly_once
         raise typer.Exit(fly_it(left, options, domain, Signals()).exit_status)

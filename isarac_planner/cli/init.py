@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+from isarac_planner import outputs
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.options import parse_origin
-from isarac_planner.files import BadInputError, make_folder, replace_bytes, replace_text
-from isarac_planner.onboarding._draft import SCENARIO_FILE, SCHEMA_FILE, TRUE_RADAR, Draft
+from isarac_planner.files import BadInputError, make_folder
+from isarac_planner.onboarding._draft import EITHER_SIDE, SCENARIO_FILE, SCHEMA_FILE, Draft
 from isarac_planner.onboarding._examples import Example, example_draft
 from isarac_planner.planning import Campaign, PlanningError
 from isarac_planner.runs.site_figures import plan_warnings
@@ -19,10 +20,7 @@ from isarac_planner.share import share_path
 from isarac_planner.site.geodesy import Origin
 
 _USUAL_AIRCRAFT = "x500"
-_SURVEY_KEYS: dict[str, Any] = {
-    "uav.max_altitude_m": 120,
-    "haps.energy_j": 200_000,  # an hour at haps.max_power_w, which is longer than a battery lasts
-}
+_SURVEY_KEYS: dict[str, Any] = {"uav.max_altitude_m": 120}
 
 
 def init(
@@ -104,17 +102,19 @@ def _drafted(
 
     place, has_height = _parse_place(origin)
     if area:
-        draft = Draft(folder, area.stem, _SURVEY_KEYS | TRUE_RADAR)
+        draft = Draft(folder, area.stem, _SURVEY_KEYS | EITHER_SIDE)
     else:
         draft, needed = example_draft(example, folder)
         if needed and place:
             raise BadInputError(f"--example {example}: is tied to its own site; leave --origin out")
+        if place:  # the example's ground is not that of another site
+            draft.keys.pop("site.terrain", None)
         _copy(needed, folder)
     if place:
         draft.keys["site.origin"] = list(place)
     if terrain:
         draft.keys["site.terrain"] = _own_site.named_from(folder, terrain)
-    _set_aircraft(draft, aircraft, is_own_site=area is not None)
+    _set_aircraft(draft, aircraft)
     if area:
         middle = _own_site.set_area(draft, area.expanduser(), place)
         if place is None:
@@ -136,7 +136,7 @@ def _parse_place(text: str | None) -> tuple[Origin | None, bool]:
     return Origin(*place), has_height
 
 
-def _set_aircraft(draft: Draft, aircraft: str | None, *, is_own_site: bool) -> None:
+def _set_aircraft(draft: Draft, aircraft: str | None) -> None:
     from isarac_planner.onboarding._own_site import named_from
 
     if aircraft:
@@ -145,11 +145,12 @@ def _set_aircraft(draft: Draft, aircraft: str | None, *, is_own_site: bool) -> N
         is_shipped = not Path(aircraft).expanduser().is_file()
         draft.keys["uav.aircraft"] = file.stem if is_shipped else named_from(draft.folder, file)
         draft.keys.pop("uav.battery_j", None)  # of an example's own aircraft
-    elif is_own_site:
-        draft.keys["uav.aircraft"] = _USUAL_AIRCRAFT
-        draft.assumptions.append("The aircraft is a Holybro X500; --aircraft gives yours.")
-    if "uav.aircraft" in draft.keys:
-        draft.keys["uav.payload_kg"] = 0
+    else:  # if the file named one, it would pass for the user's own
+        draft.keys.pop("uav.aircraft", None)
+        draft.assumptions.append(
+            "An X500 stands in for the aircraft. A real flight needs yours, in uav.aircraft."
+        )
+    draft.keys["uav.payload_kg"] = 0
 
 
 def _copy(files: list[Path], folder: Path) -> None:
@@ -158,17 +159,12 @@ def _copy(files: list[Path], folder: Path) -> None:
         copy = folder / file.name
         if copy.exists() and copy.read_bytes() != file.read_bytes():
             raise BadInputError(f"{copy}: exists, and is never overwritten; name another folder")
-        try:
-            replace_bytes(copy, file.read_bytes())
-        except OSError as error:
-            raise BadInputError(f"{copy}: cannot be written: {error.strerror}") from None
+        if not copy.exists():
+            outputs.write(copy, file.read_bytes(), outputs.COPY)
 
 
 def _write(draft: Draft, target: Path) -> None:
-    try:
-        replace_text(target, draft.text())
-    except OSError as error:
-        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    outputs.write(target, draft.text(), outputs.SCENARIO)
     if not (target.parent / SCHEMA_FILE).exists():
         _copy([share_path(f"config/{SCHEMA_FILE}")], target.parent)
     say(f"Wrote {target}, and beside it {SCHEMA_FILE} for your editor.")

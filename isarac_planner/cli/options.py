@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from isarac_planner.cli.console import say
 from isarac_planner.files import BadInputError
 from isarac_planner.imaging._taper import Taper
 from isarac_planner.planning import Plan, load_plan
@@ -112,9 +111,8 @@ def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     loose = [each for each in site.keep_in + site.keep_out if not each.origin]
     if loose and site.origin and site.origin[:2] != (there.user_scenario.site.origin or ())[:2]:
         names = ", ".join(each.name or "one without a name" for each in loose)
-        say(
-            "Warning: --origin moves these zones along with the path, since the plan has them "
-            f"only in metres: {names}. If they are real places, plan again at the new origin.",
-            "yellow",
+        raise BadInputError(
+            "--origin: would move these zones along with the path, since the plan has them only in "
+            f"metres: {names}. Set site.origin in the scenario, and plan again."
         )
     return there

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
+from isarac_planner import outputs
 from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import Jobs, Settings
-from isarac_planner.files import make_folder, replace_text, write_csv
+from isarac_planner.files import csv_text, make_folder
 from isarac_planner.scenario import load_scenario, parse_overrides
 from isarac_planner.share import share_path
 
@@ -41,9 +42,9 @@ def paper(
     claims = paper_claims.decide_claims(runs)
     header = [field.name for field in fields(paper_claims.Claim)]
     rows = list(map(astuple, claims))
-    write_csv(out / "claims.csv", header, rows)
+    outputs.write_table(out / "claims.csv", csv_text(header, rows))
     lines = [[name.title() for name in header], ["---"] * len(header), *rows]
-    replace_text(out / "claims.md", "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    outputs.write_table(out / "claims.md", "".join(f"| {' | '.join(line)} |\n" for line in lines))
     table = Table("fig.", "claim", "measured", "verdict")
     for each in claims:
         style = None if each.verdict == "holds" else "red"

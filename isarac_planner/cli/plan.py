@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner import planning
+from isarac_planner import outputs, planning
 from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.check import show_plan
 from isarac_planner.cli.console import console, progress_bar, say
@@ -54,6 +54,7 @@ def plan(
     _require_folder_for(output)
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
+    outputs.claim(output, outputs.PLAN)
     if (left := left_after(loaded, after, is_hurried=deadline is not None)) is None:
         if output.is_file():
             say(f"Warning: no plan was written, so {output} is an earlier one.", "yellow")
@@ -94,6 +95,8 @@ def _plan_survey(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
         )
     files = [_sortie_file(output, number + 1) for number in range(len(campaign.plans))]
+    for file in files:
+        outputs.claim(file, outputs.PLAN)
     for sortie, file in zip(campaign.plans, files, strict=True):
         planning.save_plan(sortie, file)
         if not scenario.is_fleet:
@@ -139,5 +142,5 @@ def _warn_of_stale_sorties(output: Path, written: list[Path]) -> None:
 
 
 def _say_written(file: str, scenario: Scenario) -> None:
-    terrain = scenario.site.terrain
+    terrain = scenario.site.elevation_model
     say(f"Wrote {file}" + (f", and beside it {terrain.file}, which it needs" if terrain else ""))

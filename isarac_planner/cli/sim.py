@@ -105,6 +105,7 @@ def sim(
     key = read_key(signing_key) if signing_key else None
     stations = []
     for index, (url, (name, own)) in enumerate(zip(urls, vehicles.items(), strict=True)):
+        own["parameters"] = {it: value for it, value in own["parameters"].items() if it in known}
         own["parameters"] |= parameters
         autopilot = Autopilot(seed=seed + index, version=px4_version, signing_key=key, **own)
         tell = partial(_say_of, name)

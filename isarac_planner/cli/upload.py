@@ -1,5 +1,7 @@
 """isarac upload"""
 
+import itertools
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -27,6 +29,13 @@ def upload(
     system_id: SystemId = 0,
     timeout: _Timeout = 30.0,
     signing_key: SigningKey = None,
+    replace_fence: Annotated[
+        bool,
+        typer.Option(
+            "--replace-fence",
+            help="Replace the vehicle's fence with the plan's zones, after saving a copy of it.",
+        ),
+    ] = False,
 ) -> None:
     """Send a plan to the vehicle as a waypoint mission, and read it back. It is not started."""
     from isarac_planner.export.waypoints import require_exportable
@@ -38,7 +47,7 @@ def upload(
     plan = load_anchored_plan(file, origin)
     url = Url.parse(connection)
     require_exportable(plan, tolerance)
-    options = Options(tolerance, max_items, timeout)
+    options = Options(tolerance, max_items, timeout, _new_fence_file() if replace_fence else None)
     key = read_key(signing_key) if signing_key else None
     try:
         done = converse(
@@ -52,8 +61,14 @@ def upload(
     show_mission(done.mission, tolerance)
     say(
         "The mission is on the vehicle, anchored at {:.7f}, {:.7f}, and reads back within "
-        "{:.1f} cm. Start it from your ground station.".format(
+        "{:.1f} cm. PX4 finds it valid. Start it from your ground station.".format(
             *done.mission.origin[:2], 100 * done.worst_m
         ),
         "green",
     )
+
+
+def _new_fence_file() -> Path:
+    """A name in the working folder that no earlier copy of a fence has."""
+    files = (Path(f"vehicle_{number}.fence.waypoints") for number in itertools.count(1))
+    return next(file for file in files if not file.exists())

@@ -1,16 +1,17 @@
 """A mission as a file. The name's ending chooses the format."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from isarac_planner.export._route import legs_of_slots
+from isarac_planner import outputs
+from isarac_planner.export._coverage import legs_of_slots
 from isarac_planner.export.maps import geojson_text, kml_text
 from isarac_planner.export.waypoints import Mission
-from isarac_planner.files import BadInputError, csv_text, replace_text
+from isarac_planner.files import BadInputError, csv_text
 from isarac_planner.model.arrays import Array
 from isarac_planner.site.items import Action, Frame, Item, fence_groups
 
@@ -18,19 +19,34 @@ _PX4 = 12  # MAV_AUTOPILOT
 _QUADROTOR = 2  # MAV_TYPE
 
 
+def is_for_an_aircraft(file: Path) -> bool:
+    """Whether the file's format is one that a vehicle flies. Raises BadInputError for no format."""
+    return _format(file).kind in (outputs.QGC_PLAN, outputs.WAYPOINTS)
+
+
 def write_mission(mission: Mission, file: Path) -> list[Path]:
     """Write the mission, its power schedule, and any fence that it cannot hold; list the files."""
-    if (render := FORMATS.get(file.suffix.lower())) is None:
-        raise BadInputError(f"{file}: should end in one of {', '.join(FORMATS)}")
-    texts = {file: render(mission), file.with_suffix(".power.csv"): power_schedule(mission)}
+    render, kind = _format(file)
+    texts = {file: (render(mission), kind)}
+    texts[file.with_suffix(".power.csv")] = power_schedule(mission), outputs.POWER_SCHEDULE
     if mission.fence and render in (_wpl, _csv):
-        texts[file.with_suffix(".fence.waypoints")] = _wpl_rows(mission.fence)
-    for path, text in texts.items():
-        try:
-            replace_text(path, text)
-        except OSError as error:
-            raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
+        texts[file.with_suffix(".fence.waypoints")] = fence_text(mission.fence), outputs.FENCE
+    for path, (_, kind) in texts.items():
+        outputs.claim(path, kind)
+    for path, (text, kind) in texts.items():
+        outputs.write(path, text, kind)
     return list(texts)
+
+
+def fence_text(fence: Sequence[Item]) -> str:
+    """A fence as `QGC WPL 110`. Its rows count from 1, since Mission Planner drops row 0."""
+    return _wpl_rows(fence, first_row=1)
+
+
+def _format(file: Path) -> "_Format":
+    if (found := FORMATS.get(file.suffix.lower())) is None:
+        raise BadInputError(f"{file}: should end in one of {', '.join(FORMATS)}")
+    return found
 
 
 def power_schedule(mission: Mission) -> str:
@@ -110,9 +126,9 @@ def _wpl(mission: Mission) -> str:
     return _wpl_rows([Item(Action.WAYPOINT, Frame.ABOVE_SEA, (0, 0, 0, 0), *place), *mission.items])
 
 
-def _wpl_rows(items: list[Item]) -> str:
+def _wpl_rows(items: Sequence[Item], first_row: int = 0) -> str:
     lines = ["QGC WPL 110"]
-    for row, item in enumerate(items):
+    for row, item in enumerate(items, start=first_row):
         numbers = (f"{each:.8f}" for each in (*item.parameters, *item.degrees, item.altitude_m))
         head = (str(int(each)) for each in (row, row == 0, item.frame, item.action))
         lines.append("\t".join([*head, *numbers, "1"]))
@@ -123,16 +139,16 @@ def _csv(mission: Mission) -> str:
     header = "item,action,latitude_deg,longitude_deg,altitude_m,x_m,y_m,speed_mps,time_s,imaging"
     rows = [
         [
-            each.item,
-            Action((item := mission.items[each.item]).action).name.lower(),
-            *item.degrees,
+            each.item if row else 0,
+            "waypoint" if row else "takeoff",
+            *(item := mission.items[each.item]).degrees,
             item.altitude_m,
             *each.position_m[:2].round(3).tolist(),
             each.speed_mps,
             None if each.time_s is None else round(each.time_s, 6),
             int(each.is_imaging),
         ]
-        for each in mission.waypoints
+        for row, each in enumerate(mission.waypoints)
     ]
     home = [len(mission.items) - 1, "return", *mission.items[0].degrees, 0.0, *rows[0][5:7], 0.0]
     return csv_text(header.split(","), [*rows, [*home, None, 0]])
@@ -147,12 +163,17 @@ def _json(document: dict[str, Any]) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-FORMATS: dict[str, Callable[[Mission], str]] = {
-    ".plan": _qgc_plan,
-    ".waypoints": _wpl,
-    ".txt": _wpl,
-    ".wpl": _wpl,
-    ".kml": kml_text,
-    ".geojson": geojson_text,
-    ".csv": _csv,
+class _Format(NamedTuple):
+    render: Callable[[Mission], str]
+    kind: outputs.Kind
+
+
+FORMATS = {
+    ".plan": _Format(_qgc_plan, outputs.QGC_PLAN),
+    ".waypoints": _Format(_wpl, outputs.WAYPOINTS),
+    ".txt": _Format(_wpl, outputs.WAYPOINTS),
+    ".wpl": _Format(_wpl, outputs.WAYPOINTS),
+    ".kml": _Format(kml_text, outputs.KML),
+    ".geojson": _Format(geojson_text, outputs.GEOJSON),
+    ".csv": _Format(_csv, outputs.WAYPOINT_TABLE),
 }

@@ -99,7 +99,7 @@ def kml_text(mission: Mission) -> str:
             child(look, "width", "4")
     points = zip(mission.waypoints, lines["mission"][1:-1], _marks(mission), strict=True)
     for each, place, mark in points:
-        note = f"{each.speed_mps:g} m/s" if each.item else "take-off"
+        note = f"{each.speed_mps:g} m/s" if each.speed_mps else "take-off"
         placemark(str(each.item), "Point", [place], f"{note}; imaging {mark}s" if mark else note)
     for zone, ring, heights in _rings(mission):
         placemark(zone.name, "Polygon", ring, f"heights: {heights}")

@@ -5,48 +5,70 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from isarac_planner.export._coverage import coverage_left, imaging_error_m
-from isarac_planner.export._route import Route, Waypoint
+from isarac_planner.export.mission_items import Waypoint, flight_of, items_of
+from isarac_planner.export.stops import Stop, StopFinder, swept_m
 from isarac_planner.files import BadInputError
 from isarac_planner.model import _heights
 from isarac_planner.model.arrays import Array
 from isarac_planner.planning import Plan
 from isarac_planner.planning._moving import moved
-from isarac_planner.planning._site_checks import route_refusal
-from isarac_planner.planning.planner import require_flyable
+from isarac_planner.planning.judgement import require_fit
+from isarac_planner.route import _energy
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.items import Action, Item, fence_items
-
-__all__ = ["MAX_ITEMS", "TOLERANCE_M", "Mission", "Waypoint", "make_mission", "require_exportable"]
+from isarac_planner.site.items import Item, fence_items
 
 TOLERANCE_M = 0.5
 MAX_ITEMS = 500  # on a PX4 flight controller; small boards hold 50
 _COVERAGE_ROUNDING = 5e-4  # a smaller loss does not show in a tenth of a per cent
+_STEPS_M = math.inf, 16.0, 8.0, 4.0, 2.0, 1.0  # of height along a leg; the fewest stops first
+_COARSER = 1.25  # times the tolerance, for each try to fit the vehicle
+_COARSEST_M = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
 class Mission:
+    """One sortie as the items of a waypoint mission, placed about `origin`."""
+
     plan: Plan
     origin: Origin
-    items: list[Item]
-    waypoints: list[Waypoint]
-    error_m: float  # the plan lies at most this far from the straight legs
-    home_z_m: float = 0.0  # of the take-off point, from which the items' altitudes count
+    airways: Airways
+    stops: list[Stop]
+    marks_each_leg: bool = True  # or else the imaging runs on through the turns
+
+    @cached_property
+    def _items_and_waypoints(self) -> tuple[list[Item], list[Waypoint]]:
+        return items_of(self.stops, self.origin, self.home_z_m, marks_each_leg=self.marks_each_leg)
+
+    @property
+    def items(self) -> list[Item]:
+        return self._items_and_waypoints[0]
+
+    @property
+    def waypoints(self) -> list[Waypoint]:
+        return self._items_and_waypoints[1]
+
+    @property
+    def home_z_m(self) -> float:
+        """The z of the take-off point, from which the items' altitudes count."""
+        return float(self.airways.home_m[2])
 
     @property
     def is_from_origin(self) -> bool:
         """Whether it takes off as planned, and not where some vehicle stands."""
-        return tuple(self.waypoints[0].position_m[:2]) == self.plan.assignment.world.takeoff_m
+        return tuple(self.airways.home_m[:2]) == self.plan.assignment.world.takeoff_m
 
     @property
     def zones(self) -> list[Zone]:
         """The zones of the plan's site that a fence can hold: those that it goes round."""
         return self.plan.assignment.world.fence_zones
+
+    @property
+    def fence(self) -> list[Item]:
+        return fence_items(self.zones, self.origin)
 
     @cached_property
     def coverage(self) -> float | None:
@@ -58,34 +80,31 @@ class Mission:
         return coverage_left(self.plan, self.waypoints)
 
     @property
-    def imaging_error_m(self) -> float:
-        """`error_m`, for the slots that image alone."""
+    def error_m(self) -> float:
+        """How far the plan's slots that image lie from the straight legs, at most."""
         return imaging_error_m(self.plan, self.waypoints)
 
-    @property
-    def marks_imaging(self) -> bool:
-        """Whether items start and stop the imaging. They go where a board holds too few."""
-        return any(item.action == Action.START_IMAGING for item in self.items)
+    @cached_property
+    def flight(self) -> Track:
+        """The route that PX4 is expected to fly, densely sampled."""
+        return flight_of(self.plan.assignment, self.airways.home_m, self.stops, self.waypoints)
 
     @property
-    def fence(self) -> list[Item]:
-        return fence_items(self.zones, self.origin)
+    def flight_s(self) -> float:
+        """The time that it is expected to take, from the take-off to the landing."""
+        return _energy.sortie_s(self.plan.assignment, self.flight)
 
-    def dense_m(self) -> Array:
-        """Points along the legs, a metre apart at most."""
-        legs_m = itertools.pairwise(each.position_m for each in self.waypoints)
-        return np.vstack([np.linspace(a, b, 2 + int(math.dist(a, b))) for a, b in legs_m])
+    def swept_m(self) -> Array:
+        """Points (n, 3) that bound where PX4 may fly the legs."""
+        return swept_m([stop.position_m for stop in self.stops])
 
     @property
-    def _margin_spent_m(self) -> float:
-        """How much further than the plan itself the legs go into the margins over the ground."""
-        assignment = self.plan.assignment
-        planned_m = Track.of(self.plan).dense(self.plan.path.slot_s / 4).position_m
-        legs_past_m, plan_past_m = (
-            max(float((assignment.floor_z_m(points_m) - points_m[:, 2]).max()), 0.0)
-            for points_m in (self.dense_m(), planned_m)
-        )
-        return legs_past_m - plan_past_m
+    def _has_its_coverage(self) -> bool:
+        if self.coverage is None or (survey := self.plan.survey) is None:
+            return True
+        planned = max(survey.coverage, survey.coverage_outside_keep_outs)
+        least = min(self.plan.user_scenario.survey.min_coverage, planned)
+        return self.coverage >= least - _COVERAGE_ROUNDING
 
 
 def make_mission(
@@ -95,55 +114,64 @@ def make_mission(
     max_items: int = MAX_ITEMS,
     airways: Airways | None = None,
 ) -> Mission:
-    """The plan as waypoints. Raises BadInputError.
+    """The plan as waypoints. Raises BadInputError, or UnfitPlanError.
 
-    If `max_items` is too few for the tolerance, a survey's turns give way before its imaging legs,
-    and `error_m` and `coverage` say what that cost.
+    If `max_items` is too few, the imaging first runs on through the turns. Then the legs grow
+    coarser than the tolerance, and `error_m` and `coverage` say what that cost.
     """
     require_exportable(plan, tolerance_m)
     if plan.user_scenario.site.origin:
         plan = moved(plan, tuple(origin), "origin")
     airways = airways or Airways(plan.scenario)
-    route = Route(plan, origin, airways, tolerance_m)
-    mission = Mission(plan, origin, *route.within(max_items), float(airways.home_m[2]))
+    finder = StopFinder(plan, airways)
+    for step_m in _STEPS_M:
+        mission = Mission(plan, origin, airways, finder.stops(tolerance_m, step_m))
+        if mission._has_its_coverage:
+            break
+    else:
+        raise _lost_coverage(mission, "Lower --tolerance")
     if len(mission.items) > max_items:
-        raise BadInputError(
-            f"max-items: is {max_items}, and even a straight pass needs {len(mission.items)}"
-        )
-    _refuse_lost_coverage(mission, route, max_items)
+        mission = _shortened(mission, finder, tolerance_m, step_m, max_items)
     # PX4 checks a mission's waypoints against its fence, but not the legs between them.
-    if words := airways.breach(mission.dense_m(), 0.0):
-        raise BadInputError(
-            f"a leg of the mission goes {words}; "
-            "see --tolerance, --max-items and margins.position_m"
-        )
-    if words := _heights.breach(plan.assignment, mission.dense_m()):
-        raise BadInputError(
-            f"a leg of the mission {words}; see --tolerance, --max-items and margins.position_m"
-        )
+    if words := airways.breach(mission.swept_m(), 0.0):
+        raise BadInputError(f"a leg of the mission goes {words}; see margins.position_m")
+    if words := _heights.breach(plan.assignment, mission.swept_m()):
+        raise BadInputError(f"a leg of the mission {words}; see margins.position_m")
     return mission
 
 
-def _refuse_lost_coverage(mission: Mission, route: Route, max_items: int) -> None:
+def _shortened(
+    whole: Mission, finder: StopFinder, tolerance_m: float, step_m: float, max_items: int
+) -> Mission:
+    """The finest mission that has at most that many items. Raises BadInputError."""
+    sizes = []
+    for tries in itertools.count():
+        stops = finder.stops(tolerance_m * _COARSER**tries, step_m * _COARSER**tries)
+        mission = Mission(whole.plan, whole.origin, whole.airways, stops, marks_each_leg=False)
+        sizes.append(len(mission.items))
+        if sizes[-1] <= max_items:
+            break
+        if tolerance_m * _COARSER**tries > _COARSEST_M:
+            raise BadInputError(
+                f"max-items: is {max_items}, and even the coarsest mission needs {min(sizes)}. Its "
+                f"legs keep their tolerance with --max-items {sizes[0]}"
+            )
+    if not mission._has_its_coverage:
+        advice = f"Its imaging legs need --max-items {sizes[0]}; or plan a smaller survey.area"
+        raise _lost_coverage(mission, advice)
+    return mission
+
+
+def _lost_coverage(mission: Mission, advice: str) -> BadInputError:
     least = mission.plan.user_scenario.survey.min_coverage
-    if mission.coverage is None or mission.coverage >= least - _COVERAGE_ROUNDING:
-        return
-    advice = "Lower --tolerance"
-    if (needed_items := route.items_for_legs) > max_items:
-        advice = f"Its imaging legs need --max-items {needed_items}; or plan a smaller survey.area"
-    raise BadInputError(
+    return BadInputError(
         f"with {len(mission.items)} items, the mission's coverage is {mission.coverage:.1%}, and "
         f"survey.min_coverage is {least:.1%}. {advice}."
     )
 
 
 def require_exportable(plan: Plan, tolerance_m: float) -> None:
-    require_flyable(plan.scenario)
-    if plan.start.slot:
-        raise BadInputError("the plan is a replan, which starts in the air; use the first plan")
-    if broken := [limit.name for limit in plan.limits if not limit.holds]:
-        raise BadInputError(f"the plan breaks {', '.join(broken)}; see `isarac check`")
-    if refusal := route_refusal(plan.path):
-        raise BadInputError(refusal.advice)
+    """Raise for a plan that fails its check, or for a tolerance that is no length."""
+    require_fit(plan)
     if not 0 < tolerance_m < math.inf:
         raise BadInputError(f"tolerance: should be above 0 m (got {tolerance_m:g})")

@@ -6,7 +6,7 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 
-from isarac_planner.files import replace_bytes
+from isarac_planner import outputs
 from isarac_planner.imaging._ground import EARTH_RADIUS_M
 from isarac_planner.imaging._map import Grid
 from isarac_planner.site.geodesy import Origin
@@ -19,8 +19,9 @@ def write(
     origin: Origin | None,
     quantity: str,
     source: str,
+    kind: outputs.Kind,
 ) -> None:
-    """Write rows that run from south to north, with NaN for no data. Raises OSError.
+    """Write rows that run from south to north, with NaN for no data. Raises BadInputError.
 
     The coordinates are the frame's own metres: a transverse Mercator projection about its origin.
     Without an origin, the file names no coordinate system.
@@ -54,4 +55,4 @@ def write(
             raster.units = ["dB"]
             raster.set_band_description(1, quantity)
             raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=f"{source}; {quantity}, in dB")
-        replace_bytes(file, memory.read())
+        outputs.write(file, memory.read(), kind)

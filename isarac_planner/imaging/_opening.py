@@ -136,8 +136,8 @@ def _open_samples(
     else:
         flown = track.track_of_table(tracks[0], settings.scenario, settings.origin, *timing)
     site = flown.scenario.site
-    if site.terrain and not settings.terrain and flown.origin:
-        model = site.terrain.excerpt.about(flown.origin)
+    if site.elevation_model and not settings.terrain and flown.origin:
+        model = site.elevation_model.excerpt.about(flown.origin)
         ground = Ground(model, settings.ground_z_m, flown.is_tangent)
     else:
         receiver_m = flown.receiver_m(samples.probe_times_s(pair, flown))

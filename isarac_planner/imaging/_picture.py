@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
+from isarac_planner import outputs
 from isarac_planner.imaging._map import Grid
 from isarac_planner.model.arrays import Array
 from isarac_planner.report import style
@@ -29,6 +30,7 @@ def write(
     title: tuple[str, str],
     quantity: str,
     shown_db: tuple[float, float] | None,
+    kind: outputs.Kind,
     layer_file: Path | None = None,
 ) -> None:
     """`title` has the source and a caption. Without `shown_db`, the scale follows the image.
@@ -64,7 +66,8 @@ def write(
         axes.set(title="\n".join(title), xlabel="east (m)", ylabel="north (m)", facecolor="#dfe8ef")
         axes.grid(False)
         sheet.colorbar(drawn, label=f"{quantity} (dB)", shrink=0.7, extend="both")
-        sheet.savefig(file, metadata={"Description": title[0]})
+        with outputs.writing(file, kind) as stream:
+            sheet.savefig(stream, format="png", metadata={"Description": title[0]})
 
 
 def _write_layer(file: Path, level: Array, extent_m: tuple[float, ...]) -> None:
@@ -72,7 +75,9 @@ def _write_layer(file: Path, level: Array, extent_m: tuple[float, ...]) -> None:
     channels = np.dstack([np.nan_to_num(level).clip(0, 1), ~np.isnan(level)])
     texts = PngImagePlugin.PngInfo()
     texts.add_text(_EXTENT_KEY, json.dumps([float(each) for each in extent_m]))
-    Image.fromarray(np.round(255 * channels[::-1]).astype(np.uint8)).save(file, pnginfo=texts)
+    picture = Image.fromarray(np.round(255 * channels[::-1]).astype(np.uint8))
+    with outputs.writing(file, outputs.IMAGE_LAYER) as stream:
+        picture.save(stream, "png", pnginfo=texts)
 
 
 def decibels(power: Any) -> Any:

@@ -1,7 +1,6 @@
 """From a plan file or a run folder to the image's files."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError, make_folder
 from isarac_planner.imaging import motion
 from isarac_planner.imaging._taper import Taper
+from isarac_planner.outputs import IMAGE_LAYER, PAGE, SIMULATED_IMAGE, Kind, claim
 from isarac_planner.report import _survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
@@ -102,6 +102,9 @@ def _write_files(
     """Form the image, write it, and return what image.json holds."""
     from isarac_planner.imaging import mosaic, outputs
 
+    _claim_image(folder, SIMULATED_IMAGE)
+    claim(folder / "layer.png", IMAGE_LAYER)
+    claim(folder / "report.html", PAGE)
     options = mosaic.Options(**{name: vars(settings)[name] for name in vars(mosaic.Options())})
     simulation, focusing = mosaic._prepared(flights, options)
     origin = flights[0].path.assignment.scenario.site.origin
@@ -126,21 +129,17 @@ def _write_files(
     }
     stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps, "warnings": warnings}
     stored["radar"] = [radar_medians(each.path, each.power_w) for each in flights]
-    with _writing(folder):
-        outputs.write_png(image, settings.caption, folder / "image.png", with_layer=True)
-        if origin:
-            outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
-        return outputs.write_json(image, stored, folder / "image.json")
-
-
-@contextlib.contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    """Make the folder, and blame it for a write that fails."""
     make_folder(folder)
-    try:
-        yield
-    except OSError as error:
-        raise BadInputError(f"{folder}: cannot be written: {error.strerror}") from None
+    outputs.write_png(image, settings.caption, folder / "image.png", with_layer=True)
+    if origin:
+        outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
+    return outputs.write_json(image, stored, folder / "image.json")
+
+
+def _claim_image(folder: Path, kind: Kind) -> None:
+    """Raise BadInputError if the folder has a file of an image's name that is not of that kind."""
+    for name in ("image.json", "image.png", "image.tif"):
+        claim(folder / name, kind)
 
 
 def _member_flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from isarac_planner.files import replace_text
 from isarac_planner.imaging import _picture, quality
 from isarac_planner.imaging._map import SIGMA0, Grid
 from isarac_planner.imaging.mosaic import Mosaic, Target
+from isarac_planner.outputs import SIMULATED_IMAGE, Kind, write
 from isarac_planner.report.image_section import _LAYER_FILE, IMAGE_FORMAT, IMAGE_VERSION
 from isarac_planner.site.geodesy import Origin
 
@@ -23,7 +23,8 @@ def write_png(mosaic: Mosaic, caption: str, file: Path, *, with_layer: bool = Fa
     targets_m = [each.aperture.center_m for each in mosaic.targets]
     title = NOTICE, caption
     layer_file = file.with_name(_LAYER_FILE) if with_layer else None
-    _picture.write(file, power, _grid(mosaic), targets_m, title, quantity, shown_db, layer_file)
+    shown = power, _grid(mosaic), targets_m, title, quantity, shown_db
+    _picture.write(file, *shown, SIMULATED_IMAGE, layer_file)
 
 
 def write_geotiff(mosaic: Mosaic, origin: Origin, file: Path) -> None:
@@ -31,7 +32,8 @@ def write_geotiff(mosaic: Mosaic, origin: Origin, file: Path) -> None:
     from isarac_planner.imaging import _geotiff  # GDAL is slow to import
 
     power, quantity = _shown(mosaic)
-    _geotiff.write(file, _picture.decibels(power), _grid(mosaic), origin, quantity, NOTICE)
+    level_db = _picture.decibels(power)
+    _geotiff.write(file, level_db, _grid(mosaic), origin, quantity, NOTICE, SIMULATED_IMAGE)
 
 
 def write_json(mosaic: Mosaic, settings: dict[str, Any], file: Path) -> dict[str, Any]:
@@ -43,10 +45,10 @@ def write_json(mosaic: Mosaic, settings: dict[str, Any], file: Path) -> dict[str
         "autofocus_figures": mosaic.autofocus and asdict(mosaic.autofocus),
         "targets": [_figures(target) for target in mosaic.targets],
     }
-    return _write_document(file, _grid(mosaic), document)
+    return _write_document(file, _grid(mosaic), document, SIMULATED_IMAGE)
 
 
-def _write_document(file: Path, grid: Grid, fields: dict[str, Any]) -> dict[str, Any]:
+def _write_document(file: Path, grid: Grid, fields: dict[str, Any], kind: Kind) -> dict[str, Any]:
     """Write an image.json of simulated or recorded echoes, and return all that it holds."""
     document = {
         "format": IMAGE_FORMAT,
@@ -56,7 +58,7 @@ def _write_document(file: Path, grid: Grid, fields: dict[str, Any]) -> dict[str,
         "corner_m": grid.corner_m.tolist(),
         "shape": grid.shape,
     }
-    replace_text(file, json.dumps(document, allow_nan=False) + "\n")
+    write(file, json.dumps(document, allow_nan=False) + "\n", kind)
     return document
 
 

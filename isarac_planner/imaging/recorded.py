@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isarac_planner._extras import require_extra
-from isarac_planner.files import BadInputError
+from isarac_planner.files import BadInputError, make_folder
 from isarac_planner.imaging._taper import Taper
-from isarac_planner.imaging.job import _require_free, _writing
+from isarac_planner.imaging.job import _claim_image, _require_free
+from isarac_planner.outputs import RECORDED_IMAGE, SIMULATED_IMAGE, Kind
 from isarac_planner.site.geodesy import Origin
 
 if TYPE_CHECKING:
@@ -106,9 +107,14 @@ def focus_files(
         raise BadInputError(f"{settings.terrain}: is where the image would go; name another folder")
     with contextlib.ExitStack() as stack:
         recording, ground = open_recording(paths, settings, stack, progress)
+        _claim_image(folder, _image_kind(recording.is_simulated))
         image = focus_recording(recording, ground, settings, progress)
-    with _writing(folder):
-        return _write(image, paths, settings, folder)
+    make_folder(folder)
+    return _write(image, paths, settings, folder)
+
+
+def _image_kind(is_simulated: bool) -> Kind:
+    return SIMULATED_IMAGE if is_simulated else RECORDED_IMAGE
 
 
 def _write(
@@ -119,15 +125,18 @@ def _write(
     grid = image.grid
     recording = image.recording
     notice = outputs.NOTICE if recording.is_simulated else "Recorded echoes"
+    kind = _image_kind(recording.is_simulated)
     quantity = _map.SIGMA0 if image.is_calibrated else "uncalibrated brightness"
     caption = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     caption += ", autofocus" if settings.autofocus else ""
     targets_m = [each["position_m"] for each in image.targets]
     shown_db = _picture.SIGMA0_DB if recording.is_simulated else None
     title = notice, caption
-    _picture.write(folder / "image.png", image.sigma0, grid, targets_m, title, quantity, shown_db)
+    _picture.write(
+        folder / "image.png", image.sigma0, grid, targets_m, title, quantity, shown_db, kind
+    )
     level_db = _picture.decibels(image.sigma0)
-    _geotiff.write(folder / "image.tif", level_db, grid, recording.origin, quantity, notice)
+    _geotiff.write(folder / "image.tif", level_db, grid, recording.origin, quantity, notice, kind)
     row, column = np.unravel_index(np.nanargmax(level_db), grid.shape)
     fields = {
         "simulated": recording.is_simulated,
@@ -149,4 +158,4 @@ def _write(
         "warnings": image.warnings,
         "targets": image.targets,
     }
-    return outputs._write_document(folder / "image.json", grid, fields)
+    return outputs._write_document(folder / "image.json", grid, fields, kind)

@@ -1,6 +1,7 @@
 """What the user must know of an aircraft whose figures may not be those of the one that flies."""
 
 import math
+from collections.abc import Iterator
 
 from isarac_planner.model._rotor import GRAVITY_MPS2
 from isarac_planner.scenario.schema import Dynamics, Propulsion, Uav
@@ -10,34 +11,31 @@ _PAPER_MASS_ROOM = 0.1  # of the paper's mass, by which one may differ from it
 _ROTOR_EFFICIENCIES = 0.3, 1.0  # the ideal power of hover, over that of eq. (4)
 _HOVER_W_PER_KG = 40.0, 500.0  # datasheets of 2 to 29 kg give 85 to 140
 _MOST_WH_PER_KG = 300.0  # of the best lithium packs alone, without an aircraft round them
-_ADVICE = "Set uav.aircraft to your aircraft's file; docs/aircraft.md shows how to write one."
-
-
-def flight_warnings(uav: Uav, *, is_outside: bool) -> tuple[str, ...]:
-    """All of the warnings below. `is_outside` says that the vehicle is not our own simulator."""
-    stand_in = stand_in_warning(uav) if is_outside else None
-    return (*filter(None, [stand_in]), *figure_warnings(uav))
 
 
 def figure_warnings(uav: Uav) -> list[str]:
     """A warning for each of the aircraft's figures that disagrees with the others."""
-    return list(filter(None, [_mass_warning(uav), _battery_warning(uav)]))
+    return [*implausible_figures(uav), *filter(None, [_mass_warning(uav), _battery_warning(uav)])]
 
 
-def stand_in_warning(uav: Uav) -> str | None:
-    """For a vehicle outside the simulator: the warning if the power curve is no real one's."""
-    if uav.aircraft is None and _has_papers_rotors(uav):
-        return (
-            "This plan uses the paper's aircraft, whose power halves at cruise. A real "
-            "multirotor's does not, so it may take twice the planned energy, and far more if it "
-            f"is heavier. {_ADVICE}"
+def implausible_figures(uav: Uav) -> Iterator[str]:
+    """A sentence for each figure of `uav.aircraft` that no multirotor has."""
+    if (file := uav.aircraft) is None:
+        return
+    stated_kg = file.curve.mass_kg or file.mass_kg
+    w_per_kg = file.hover_power_w / stated_kg
+    least, most = _HOVER_W_PER_KG
+    if not least <= w_per_kg <= most:
+        yield (
+            f"The mass of uav.aircraft, {stated_kg:g} kg, disagrees with its "
+            f"{file.hover_power_w:.0f} W in hover: that is {w_per_kg:.0f} W/kg, and multirotors "
+            f"take {least:g} to {most:g}. Check its figures and their units."
         )
-    if uav.aircraft and uav.aircraft.trust.simulated:
-        return (
-            "uav.aircraft was calibrated on the simulator, and says nothing of a real aircraft. "
-            "Calibrate it on real flights, or write it from the datasheet."
+    if uav.battery_j and (battery_wh := uav.battery_j / 3600) > _MOST_WH_PER_KG * file.mass_kg:
+        yield (
+            f"A battery of {battery_wh:.0f} Wh is more than an aircraft of {file.mass_kg:g} kg can "
+            "hold. Watt-hours are volts times amp-hours, and not mAh."
         )
-    return None
 
 
 def _mass_warning(uav: Uav) -> str | None:
@@ -45,39 +43,26 @@ def _mass_warning(uav: Uav) -> str | None:
     mass_kg = uav.dynamics.mass_kg
     if (file := uav.aircraft) is None:
         return None if _rotors_suit_mass(uav) else _rotors_warning(uav)
-    if not math.isclose(mass_kg, file.mass_kg, rel_tol=_SAME_MASS):
-        return (
-            f"uav.dynamics.mass_kg is {mass_kg:g}, and the mass_kg of uav.aircraft is "
-            f"{file.mass_kg:g}, so the power is that of the greater mass. Leave the first out, "
-            "and give a load as uav.payload_kg."
-        )
-    stated_kg = file.curve.mass_kg or file.mass_kg
-    w_per_kg = file.hover_power_w / stated_kg
-    least, most = _HOVER_W_PER_KG
-    if not least <= w_per_kg <= most:
-        return (
-            f"The mass of uav.aircraft, {stated_kg:g} kg, disagrees with its "
-            f"{file.hover_power_w:.0f} W in hover: that is {w_per_kg:.0f} W/kg, and multirotors "
-            f"take {least:g} to {most:g}. Check its figures and their units."
-        )
-    return None
+    if math.isclose(mass_kg, file.mass_kg, rel_tol=_SAME_MASS):
+        return None
+    return (
+        f"uav.dynamics.mass_kg is {mass_kg:g}, and the mass_kg of uav.aircraft is "
+        f"{file.mass_kg:g}, so the power is that of the greater mass. Leave the first out, "
+        "and give a load as uav.payload_kg."
+    )
 
 
 def _battery_warning(uav: Uav) -> str | None:
-    if (file := uav.aircraft) is None or uav.battery_j is None:
+    """The warning if the scenario's battery is larger than that of the aircraft that it names."""
+    file = uav.aircraft
+    if file is None or file.assumed or not (uav.battery_j and file.battery_j):
         return None
-    battery_wh = uav.battery_j / 3600
-    if battery_wh > _MOST_WH_PER_KG * file.mass_kg:
-        return (
-            f"A battery of {battery_wh:.0f} Wh is more than an aircraft of {file.mass_kg:g} kg can "
-            "hold. Watt-hours are volts times amp-hours, and not mAh."
-        )
-    if file.battery_j and uav.battery_j > file.battery_j:
-        return (
-            f"uav.battery_j is {battery_wh:.4g} Wh, and the aircraft's own battery has only "
-            f"{file.battery_wh:g} Wh. Leave uav.battery_j out, unless that larger pack is fitted."
-        )
-    return None
+    if not file.battery_j < uav.battery_j <= _MOST_WH_PER_KG * file.mass_kg * 3600:
+        return None
+    return (
+        f"uav.battery_j is {uav.battery_j / 3600:.4g} Wh, and the aircraft's own battery has only "
+        f"{file.battery_wh:g} Wh. Leave uav.battery_j out, unless that larger pack is fitted."
+    )
 
 
 def _has_papers_rotors(uav: Uav) -> bool:

@@ -13,6 +13,8 @@ from isarac_planner.model._rounding import rounded_down, rounded_up
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.scenario.schema import Radar, Scenario
 
+DIRECT_KEY = "radar.min_direct_snr_db"
+_AWAY_FROM_ORIGIN = 1.1  # what the flight's own distance may add to the direct signal's floor
 _PATTERN_NODES = 64  # each way over the main lobe
 _PATTERN_WIDTHS = 6.0  # the pattern is 300 dB down this many of its 1/e half-widths out
 
@@ -89,20 +91,46 @@ def direct_snr_per_w(scenario: Scenario, range_m: Array) -> Array:
     return received_w / (noise_density_wphz(settings) * settings.bandwidth_hz)
 
 
+def direct_floor_w(scenario: Scenario, range_m: Array, margin_db: float) -> Array:
+    """The least transmit power for `radar.min_direct_snr_db` at each range from the platform."""
+    least_db = scenario.radar.min_direct_snr_db
+    if least_db is None or not is_physical(scenario.radar):
+        return np.zeros(np.shape(range_m))
+    return from_db(least_db + margin_db) / direct_snr_per_w(scenario, np.maximum(range_m, 1.0))
+
+
 def limit_key(settings: Radar) -> str:
-    """The scenario key that sets C4."""
+    """The scenario key that sets C4's limit on the echo."""
     return "radar.max_nesz_db" if is_physical(settings) else "radar.min_snr_db"
 
 
 def limit_name(settings: Radar) -> str:
-    """What C4 limits, in words."""
+    """What that key limits, in words."""
     return "radar NESZ" if is_physical(settings) else "radar SNR"
 
 
-def easing(settings: Radar, by_db: float | None = None) -> str:
-    """Advice to ease C4, as in "lower radar.min_snr_db to 40"; with `by_db`, by that much."""
-    if is_physical(settings):
-        value = "" if by_db is None else f" to {rounded_up(settings.max_nesz_db + by_db)}"
-        return f"raise {limit_key(settings)}{value}"
-    value = "" if by_db is None else f" to {rounded_down(settings.min_snr_db - by_db)}"
-    return f"lower {limit_key(settings)}{value}"
+def any_easing(settings: Radar) -> str:
+    """Advice that lowers the floor on power, where it is not known by how much."""
+    if not is_physical(settings):
+        return f"lower {limit_key(settings)}"
+    direct = "" if settings.min_direct_snr_db is None else f" and lower {DIRECT_KEY}"
+    return f"raise {limit_key(settings)}{direct}"
+
+
+def easing(scenario: Scenario, floor_w: float, by_db: float, margin_db: float) -> str:
+    """Advice that lowers a floor on power by that much, as in "lower radar.min_snr_db to 40".
+
+    It names the limit on the echo, the one on the direct signal, or both, as the floor needs.
+    """
+    settings = scenario.radar
+    if not is_physical(settings):
+        return f"lower {limit_key(settings)} to {rounded_down(settings.min_snr_db - by_db)}"
+    haps = scenario.haps
+    farthest_m = math.hypot(math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, haps.altitude_m)
+    most_w = float(direct_floor_w(scenario, np.array(farthest_m), margin_db)) * _AWAY_FROM_ORIGIN
+    advice = []
+    if floor_w > most_w:
+        advice.append(f"raise radar.max_nesz_db to {rounded_up(settings.max_nesz_db + by_db)}")
+    if settings.min_direct_snr_db is not None and most_w * from_db(by_db) >= floor_w:
+        advice.append(f"lower {DIRECT_KEY} to {rounded_down(settings.min_direct_snr_db - by_db)}")
+    return " and ".join(advice)

@@ -56,7 +56,25 @@ def power_floor_w(
 
 
 def moving_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
-    """The transmit power at which a look meets C4 and its margins, by the scenario's budget.
+    """The transmit power at which a look meets C4, for both its echo and the direct signal."""
+    echo_w = _echo_floor_w(assignment, look, time_s, receiver_mps)
+    return np.maximum(echo_w, direct_floor_w(assignment, look.transmitter_m, look.receiver_m))
+
+
+def direct_floor_w(assignment: Assignment, platform_m: Array, receiver_m: Array) -> Array:
+    """The transmit power at which the direct signal meets its limit and its margin."""
+    range_m = np.linalg.norm(platform_m - receiver_m, axis=-1)
+    return _budget.direct_floor_w(assignment.scenario, range_m, assignment.margins.snr_db)
+
+
+def easing(assignment: Assignment, floor_w: float, factor: float) -> str:
+    """Advice on the radar's keys that divides a floor on power by that factor."""
+    by_db = 10 * math.log10(factor)
+    return _budget.easing(assignment.scenario, floor_w, by_db, assignment.margins.snr_db)
+
+
+def _echo_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
+    """The transmit power at which a look's echo meets C4 and its margins, by the scenario's budget.
 
     The platform's velocity at those times, and the receiver's, set the physical budget's cell.
     """
@@ -98,7 +116,7 @@ def longest_range_m(assignment: Assignment, power_w: float, speed_mps: float) ->
     far_rad = swath.look_angles_rad(assignment.scenario.radar)[-1]
     from_1m = Look(platform_m, np.array([math.sin(far_rad), 0, math.cos(far_rad)]), np.zeros(3))
     velocity_mps = np.array([0.0, speed_mps, 0.0])
-    room = power_w / float(moving_floor_w(assignment, from_1m, np.zeros(()), velocity_mps))
+    room = power_w / float(_echo_floor_w(assignment, from_1m, np.zeros(()), velocity_mps))
     # An echo weakens as the range squared, and the physical budget's cell grows with the range.
     return room if _budget.is_physical(assignment.scenario.radar) else math.sqrt(room)
 

@@ -9,28 +9,19 @@ import shapely
 from numpy.typing import NDArray
 
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.stopping import outside_a_turn_m, stopping_m
 from isarac_planner.scenario.fleet import Space
 from isarac_planner.scenario.schema import Scenario
 from isarac_planner.site.airspace import Zone
 
 _NAME = "its own space in the fleet"
-_PX4_BRAKING_MPS2 = 3.0  # default MPC_ACC_HOR
-_PX4_REACTION_S = 0.5  # for the command and for the limit on jerk
 _ROUNDING_M = 1e-3
-
-
-def stopping_m(speed_mps: Array | float) -> Array | float:
-    """How far PX4 runs on, straight ahead, when it is told to hold or to return at that speed."""
-    return speed_mps * (_PX4_REACTION_S + speed_mps / (2 * _PX4_BRAKING_MPS2))
 
 
 def overshoot_m(scenario: Scenario) -> float:
     """How far outside a turn PX4 may stop: the room that a pass leaves to its cell's edge."""
-    uav = scenario.uav
-    speed_mps = scenario.margins.top_speed_mps(uav.max_speed_mps)
-    turn_radps = math.radians(uav.dynamics.max_turn_rate_dps)
-    radius_m = max(speed_mps / turn_radps, speed_mps**2 / uav.dynamics.max_horizontal_accel_mps2)
-    return math.hypot(radius_m, stopping_m(speed_mps)) - radius_m
+    speed_mps = scenario.margins.top_speed_mps(scenario.uav.max_speed_mps)
+    return outside_a_turn_m(scenario, float(stopping_m(speed_mps)))
 
 
 @dataclass(frozen=True, eq=False)

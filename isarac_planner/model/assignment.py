@@ -11,6 +11,7 @@ from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.power_model import PowerModel
+from isarac_planner.model.stopping import outside_a_turn_m
 from isarac_planner.model.world import World
 from isarac_planner.scenario import _restating
 from isarac_planner.scenario.fleet import Space
@@ -19,6 +20,7 @@ from isarac_planner.scenario.schema import NO_MARGINS, Margins, Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.model.constraints import Constraint
+    from isarac_planner.site.airspace import Airspace
 
 _TRANSIT_SHARE = 0.75  # of the top airspeed, which leaves the autopilot room to catch up
 _SLOWEST_TRANSIT_MPS = 1.0
@@ -83,7 +85,7 @@ class Goal:
     def of(cls, scenario: Scenario) -> "Goal":
         if scenario.is_survey:
             return cls(area=scenario.survey.area, across_swath=True, is_coplanar=False)
-        is_flat = scenario.site.terrain is None  # eqs. (8) and (9) know no slope
+        is_flat = scenario.site.elevation_model is None  # eqs. (8) and (9) know no slope
         is_coplanar = is_flat and scenario.radar.resolution_model == "coplanar"
         return cls(area=None, across_swath=False, is_coplanar=is_coplanar)
 
@@ -192,6 +194,13 @@ class Assignment:
         return self.aircraft.dynamics.min_ground_speed_mps + self.margins.speed_mps
 
     @property
+    def airspace(self) -> "Airspace | None":
+        """Where the pass may be planned: the world's airspace, less the room for a failsafe."""
+        run_m = self.margins.coasting_m
+        inset_m = outside_a_turn_m(self.scenario, run_m) if run_m else 0.0
+        return self.world.cushioned(inset_m, sees_home=bool(self.margins.clear_return))
+
+    @property
     def height_band_m(self) -> tuple[float, float]:
         """The least and the most height above the ground to plan with: C7, less its margins."""
         uav = self.scenario.uav
@@ -234,6 +243,7 @@ class Assignment:
         _, highest_m = self.height_band_m
         if (terrain := self.world.terrain) is None:
             return np.full(places_m.shape[:-1], highest_m)
+        wider_m += self.margins.coasting_m or 0.0  # the ground may fall away under a failsafe
         return terrain.lowest(self.margins.position_m + wider_m).z_m(places_m) + highest_m
 
     def z_band_m(self, places_m: Array, wider_m: float = 0.0) -> tuple[Array, Array]:

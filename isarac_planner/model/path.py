@@ -14,6 +14,7 @@ from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.scenario.schema import Scenario
 
 Mask: TypeAlias = NDArray[np.bool_]
+_SAME_FLOOR = 0.99  # the margins move the receiver a little
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -189,6 +190,13 @@ class Path:
             self.assignment, *self.imaging_states, self.skew_rad[self.is_imaging]
         )
         return floor_w
+
+    @cached_property
+    def is_direct_signal_faintest(self) -> Mask:
+        """The slots in which the direct signal sets `power_floor_w`, and not the echo."""
+        platform_m = self.assignment.world.platform_m(self.time_s)
+        direct_w = _sensing.direct_floor_w(self.assignment, platform_m, self.position_m)
+        return direct_w > _SAME_FLOOR * self.power_floor_w
 
     @property
     def imaging_states(self) -> tuple[Array, Array, Array]:

@@ -79,7 +79,7 @@ class World:
     @cached_property
     def terrain(self) -> "Terrain | None":
         """The site's elevation model, or None if the ground is assumed to be flat."""
-        return self.site._placed_terrain() if self.site.terrain else None
+        return self.site._placed_terrain() if self.site.elevation_model else None
 
     def ground_z_m(self, position_m: Array) -> Array:
         """The z of the ground under each position, whose last axis is (x, y) or (x, y, z).
@@ -167,6 +167,22 @@ class World:
 
         own = [self.own_space.pass_zone(self.inset_m)] if self.own_space else []
         return Airspace([*self._site_zones, *own])
+
+    def cushioned(self, inset_m: float, *, sees_home: bool) -> "Airspace | None":
+        """`airspace`, less that much room round the site's zones, and perhaps their shadows."""
+        if not (self.airspace and self._site_zones and (inset_m or sees_home)):
+            return self.airspace
+        if (inset_m, sees_home) not in self._cushioned:
+            from isarac_planner.site.airspace import Airspace
+            from isarac_planner.site.cushions import cushions
+
+            wider = cushions(self._site_zones, self.takeoff_m, inset_m, sees_home=sees_home)
+            self._cushioned[inset_m, sees_home] = Airspace([*self.airspace.zones, *wider])
+        return self._cushioned[inset_m, sees_home]
+
+    @cached_property
+    def _cushioned(self) -> "dict[tuple[float, bool], Airspace]":
+        return {}
 
     @cached_property
     def _layers(self) -> "list[Layer]":

@@ -11,6 +11,14 @@ from isarac_planner.files import BadInputError
 from isarac_planner.share import share_path
 
 _PRIVATE_DOMAINS = range(20, 100)  # above 101, DDS's ports fall among the ephemeral ones
+_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_OWN_NETWORK = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+)
 
 
 def require_ros() -> None:
@@ -50,15 +58,32 @@ class Domain:
         self._lock.close()
 
 
+def launch_environment() -> dict[str, str]:
+    """The variables that keep a launched node's DDS on this machine; none if the user has chosen.
+
+    ROS's own setup script sets the range to SUBNET, so after that it is nobody's choice.
+    """
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    is_set_up = any(Path(prefix, "share/ros_environment").is_dir() for prefix in prefixes)
+    closed_ranges = ("", "LOCALHOST", *(["SUBNET"] if is_set_up else []))
+    if os.environ.get(_RANGE, "") not in closed_ranges or any(map(os.environ.get, _OWN_NETWORK)):
+        return {}
+    if "fastrtps" not in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps"):
+        return {_RANGE: "LOCALHOST"}
+    return _loopback()
+
+
+def _loopback() -> dict[str, str]:
+    """The variables for Fast DDS on loopback. The range LOCALHOST would bind every interface."""
+    profile = str(share_path("config/fastdds_loopback.xml"))
+    return {_RANGE: "SYSTEM_DEFAULT", "FASTRTPS_DEFAULT_PROFILES_FILE": profile}
+
+
 def private_environment(domain: Domain, log_folder: Path) -> dict[str, str]:
     """Our own environment, with DDS kept on loopback unless the user has a Fast DDS profile."""
     environment = dict(os.environ, ROS_DOMAIN_ID=str(domain.id), ROS_LOG_DIR=str(log_folder))
     if "FASTRTPS_DEFAULT_PROFILES_FILE" not in environment:
-        # The range LOCALHOST would still bind every interface.
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
-        environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(
-            share_path("config/fastdds_loopback.xml")
-        )
+        environment |= _loopback()
     # The ROS wheels' own start-up hook misses some ways of starting Python.
     wheels = [each for entry in sys.path for each in Path(entry).glob("ros_*.libs")]
     if wheels:

@@ -13,18 +13,23 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import yaml
 
 from isarac_planner._extras import require_extra
 from isarac_planner.files import BadInputError, read_text, replace_text
+from isarac_planner.flight.control.failsafe_checks import advised_settings
 from isarac_planner.live import _address
-from isarac_planner.planning import Plan, plan, plan_campaign, save_plan
+from isarac_planner.planning import Plan, plan, plan_campaign
+from isarac_planner.planning.judgement import require_fit
+from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.planner import require_flyable
 from isarac_planner.px4._signing import read_key
 from isarac_planner.px4.url import Url
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
 from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.site_figures import return_alt_m
 from isarac_planner.scenario import Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
@@ -41,8 +46,6 @@ _PAYLOAD = "haps_payload"
 _PAYLOADS = ("simulated", "external")
 _PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
 _CRASHING_PLANNER = "isarac_sim.crashing_node"
-# As docs/checklist.md has a vehicle set up.
-_CHECKLIST_PARAMETERS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
 DEFAULT_SPEEDUP = 3.0
 MAX_SPEEDUP = 20.0
 
@@ -108,8 +111,8 @@ def describe(
     """Check the options, claim the run folder, and list what to start.
 
     A survey is planned here, so that its long search shows progress and is refused before any
-    node starts. The nodes then get its length in their scenario. So is a pass over terrain, for
-    which the simulator's Return is set up.
+    node starts. The nodes then get its length in their scenario. So is a pass over terrain or
+    among zones, for which the simulator's failsafes are set up.
     """
     if scenario.is_fleet:
         from isarac_planner.nodes import _fleet_graph
@@ -117,12 +120,14 @@ def describe(
         return _fleet_graph.describe(scenario, options, progress)
     _check(scenario, options)
     options = _with_own_link(scenario, options)
-    first = options.plan
-    if first is None and scenario.is_survey:
+    site = scenario.site
+    if first := options.plan:
+        require_fit(first)
+    elif scenario.is_survey:
         first = plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
-    elif first is None and scenario.site.terrain:
+    elif site.elevation_model or scenario.has_zones or site.fence_radius_m:
         first = plan(scenario)
-    if first and scenario.is_survey:
+    if first:
         scenario = first.scenario
     run = RunFolder.create(scenario, options.out, _provenance(options))
     namespace = "/" + options.namespace.strip("/")
@@ -168,7 +173,9 @@ def _vehicle_nodes(
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
     parameters[BRIDGE]["run"] = str(run.path)
     if first:
-        save_plan(first, _stored_plan(first, run))
+        replace_text(_stored_plan(first, run), plan_to_json(first))
+        if terrain := first.user_scenario.site.elevation_model:
+            terrain.excerpt.save(run.logs)
         parameters["planner"]["plan"] = str(_stored_plan(first, run))
     faults = check_simulator_options(None, options.faults)
     if crashes_s := [fault.time_s for fault in faults if fault.name == "planner_crash"]:
@@ -213,7 +220,7 @@ def _bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
     parameters: dict[str, Any] = {
         "connection": options.connection or f"udpin:127.0.0.1:{simulator_port}",
         "arm": options.arm or options.connection is None,
-        "own_simulator": options.connection is None,
+        "payload": options.payload,
     }
     if options.system_id:
         parameters["system_id"] = options.system_id
@@ -230,29 +237,34 @@ def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
     return Process(name, _python(module, *arguments), executable, files)
 
 
-def _on_terrain(first: Plan | None, run: RunFolder) -> list[str]:
-    """The simulator's arguments for a plan's terrain, with a Return as preflight would advise."""
+def simulator_settings(scenario: Scenario, first: Plan | None) -> dict[str, float]:
+    """The parameters that `isarac doctor` would ask of a stock vehicle, for the simulator to have.
+
+    Without a plan the site is open and level, so its start will do for the whole pass.
+    """
     from isarac_sim.parameters import DEFAULTS
 
-    if first is None or (terrain := first.user_scenario.site.terrain) is None:
-        return []
-    climb_m = max(return_alt_m(first), DEFAULTS["RTL_RETURN_ALT"])
-    return [f"--terrain={run.path / terrain.file}", f"--param=RTL_RETURN_ALT={climb_m}"]
+    airways = Airways(scenario)
+    start = airways.assignment.start
+    track = Track(np.zeros(1), start.position_m[None], start.velocity_mps[None], np.zeros(1))
+    settings = advised_settings(airways, Track.of(first) if first else track)
+    return {name: type(DEFAULTS[name])(value) for name, value in settings.items()}
 
 
 def _simulator(
     scenario: Scenario, first: Plan | None, options: Options, run: RunFolder, port: int
 ) -> Process:
     from isarac_sim.globe import Globe
-    from isarac_sim.parameters import DEFAULTS
 
     arguments = [f"--connection=udpout:127.0.0.1:{port}", *_simulator_arguments(options)]
     arguments += [f"--fault={text}" for text in _vehicle_faults(options.faults)]
     if first and first.vehicle:
         arguments.append(f"--plan={_stored_plan(first, run)}")
     else:
-        climb_m = min(DEFAULTS["RTL_RETURN_ALT"], scenario.uav.max_altitude_m)
-        arguments += [f"--param=RTL_RETURN_ALT={climb_m}", *_on_terrain(first, run)]
+        settings = simulator_settings(scenario, first)
+        arguments += [f"--param={name}={value}" for name, value in settings.items()]
+        if terrain := scenario.site.elevation_model:
+            arguments.append(f"--terrain={run.path / terrain.file}")
         arguments += [f"--scenario={run.scenario}", "--wind={},{}".format(*scenario.site.wind_mps)]
         if scenario.site.origin:
             arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
@@ -264,7 +276,6 @@ def _simulator(
 def _simulator_arguments(options: Options) -> list[str]:
     """Those that do not depend on the vehicle."""
     arguments = [f"--seed={options.seed}", f"--speedup={options.speedup or DEFAULT_SPEEDUP}"]
-    arguments += [f"--param={name}={value}" for name, value in _CHECKLIST_PARAMETERS.items()]
     if options.signing_key:
         arguments.append(f"--signing-key={options.signing_key.absolute()}")
     return [*arguments, "--outlast-client"]

@@ -17,8 +17,10 @@ from isarac_planner.flight.monitor.replanning import Request
 from isarac_planner.nodes import _fleet_messages, convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
+from isarac_planner.planning.judgement import require_fit
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.planner import _require_replannable
+from isarac_planner.planning.stored import stored_plan
 from isarac_planner.route.track import Track
 
 _STATUS_PERIOD_WALL_S = 0.5
@@ -88,8 +90,10 @@ class Planner(MissionNode):
             raise BadInputError(
                 "scenario: is a whole fleet's. Give one vehicle's plan, or use mission.launch.py"
             )
-        first = load_plan(stored) if stored else plan(self.scenario)
+        first = load_plan(stored) if stored else stored_plan(self.scenario_file)
+        first = first or plan(self.scenario)
         _require_replannable(first)
+        require_fit(first)
         return first
 
     def _start_solver(self, job: Callable[[], Plan]) -> None:

@@ -55,9 +55,7 @@ class Px4Bridge(MissionNode):
         self._length_from_plan = self.setting(
             "length_from_plan", False, "The first plan sets the pass's length, not the scenario"
         )
-        is_own = self.setting(
-            "own_simulator", False, "The vehicle is a simulator with the scenario's aircraft"
-        )
+        payload = self.setting("payload", "external", "Whether that is simulated or external")
         fleet = self.setting("fleet", "", "The namespace of the fleet's node; empty flies alone")
         seat = self.setting("seat", 0, "Which of the bridges on a shared link it is, from 1")
         if fleet and not self.scenario.fleet.member:
@@ -73,7 +71,7 @@ class Px4Bridge(MissionNode):
             may_arm=may_arm,
             connect_timeout_wall_s=timeout_s,
             length_from_plan=self._length_from_plan,
-            is_outside=not is_own,
+            has_real_payload=payload != "simulated",
         )
         self._jobs: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._tlog = bytearray()

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -32,7 +33,8 @@ class MissionNode(Node):
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         path = self.setting("scenario", "", "The scenario file; empty for the default mission")
-        self.scenario = load_scenario(path or None)
+        self.scenario_file = Path(path) if path else None
+        self.scenario = load_scenario(self.scenario_file)
 
     def setting(self, name: str, default: Any, description: str) -> Any:
         """Declare and read a parameter. A whole number will do for a float."""

@@ -22,7 +22,7 @@ _SECTIONS = "site", "survey", "mission", "uav", "radar", "haps", "link", "scene"
 _COMMENT_COLUMN = 32
 _COMMENTS = {
     "site.origin": "take-off: latitude, longitude, metres above the sea",
-    "site.terrain": "the elevation model",
+    "site.terrain": "an elevation model, or `level`",
     "site.wind_mps": "where the air moves to: east, north",
     "site.keep_in": "zones to stay inside",
     "site.keep_out": "zones to stay out of",
@@ -34,20 +34,12 @@ _COMMENTS = {
     "uav.max_altitude_m": "above the ground; lower it to what your airspace allows",
     "radar.range_resolution_m": "the coarsest that counts as imaged, across the track",
     "radar.azimuth_resolution_m": "likewise, along the track",
-    "radar.resolution_model": "hold the true resolution, and not the paper's estimate",
-    "radar.budget": "the bistatic radar equation, and not the paper's eq. (7)",
     "radar.look_side": "the aircraft may fly tail first, to look left",
-    "haps.energy_j": "what the platform may transmit during one sortie",
     "link.users": "who on the ground gets data",
     "scene.water_m": "water in the invented ground of `isarac image`",
     "scene.water_z_m": "the flood's level in the invented ground of `isarac image`",
 }
-# What is true of the real world, where the defaults are the paper's.
-TRUE_RADAR = {
-    "radar.resolution_model": "gradient",
-    "radar.budget": "physical",
-    "radar.look_side": "either",
-}
+EITHER_SIDE = {"radar.look_side": "either"}
 
 
 @dataclass

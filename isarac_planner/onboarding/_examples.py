@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from isarac_planner.files import read_text
-from isarac_planner.onboarding._draft import TRUE_RADAR, Draft
+from isarac_planner.onboarding._draft import EITHER_SIDE, Draft
 from isarac_planner.scenario.load import MAX_SCENARIO_BYTES
 from isarac_planner.scenario.yaml_text import parse_yaml
 from isarac_planner.share import share_path
@@ -24,18 +24,15 @@ _FILES = {
     Example.PASS: "first_flight.yaml",
 }
 _KEYS_OF_FILES = "site.terrain", "link.users"
-_LEFT_OUT = (
-    "radar.min_snr_db",  # of the paper's budget
-    "site.keep_out",  # PX4's Return would cross it, which is a lesson for later
-)
 
 
 def example_draft(example: Example, folder: Path) -> tuple[Draft, list[Path]]:
-    """The example with the true radar, and the shipped files that it needs beside it."""
+    """The example, and the shipped files that it needs beside it."""
     file = share_path(f"config/{_FILES[example]}")
     data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
     sections = {name: keys for name, keys in data.items() if isinstance(keys, dict)}
     keys = {f"{name}.{key}": value for name in sections for key, value in sections[name].items()}
-    keys = {key: value for key, value in keys.items() if key not in _LEFT_OUT}
-    needed = [file.with_name(keys[key]) for key in _KEYS_OF_FILES if key in keys]
-    return Draft(folder, data["name"], keys | TRUE_RADAR), needed
+    needed = [
+        file.with_name(keys[key]) for key in _KEYS_OF_FILES if keys.get(key, "level") != "level"
+    ]
+    return Draft(folder, data["name"], keys | EITHER_SIDE), needed

@@ -141,7 +141,10 @@ def fit_to_ground(draft: Draft, *, has_height: bool) -> None:
     scenario = draft.scenario(_SOURCE)
     assignment = Assignment.of(scenario)
     if (terrain := assignment.world.terrain) is None:
-        draft.assumptions.append("The ground is taken to be flat; --terrain gives the real one.")
+        draft.assumptions.append(
+            "The ground is taken to be flat. A real flight needs site.terrain: an elevation model, "
+            "or the word `level`."
+        )
         if not has_height:
             draft.assumptions.append(
                 "The site is taken to be at sea level. Thinner air takes more power, so put its "

@@ -75,9 +75,11 @@ def shortage(assignment: Assignment, sortie: SortieFigures) -> Infeasible:
     assert sortie.battery_j
     rules = assignment.scenario.sortie
     needed_j = sortie.battery_j * sortie.energy_j / assignment.usable_j(sortie.battery_j)
+    allowance = f"{assignment.energy_factor - 1:.0%} more for sortie.confidence, "
     advice = (
-        f"That is for {sortie.flight_min:.1f} min of flight, {assignment.energy_factor - 1:.0%} "
-        f"more for sortie.confidence, and a reserve of {rules.return_battery_fraction:.0%}. "
+        f"That is for {sortie.flight_min:.1f} min of flight, "
+        f"{allowance if assignment.aircraft.trust else ''}"
+        f"and a reserve of {rules.return_battery_fraction:.0%}. "
         "Shorten mission.duration_s, lower uav.payload_kg, or fit a battery with a uav.battery_j "
         f"of {rounded_up(needed_j)}."
     )

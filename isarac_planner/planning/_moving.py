@@ -26,7 +26,7 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
         raise BadInputError(
             f"{source}: would move one aircraft of a fleet, and not the others. {_ADVICE}"
         )
-    if before.site.terrain:
+    if before.site.elevation_model:
         raise BadInputError(
             f"{source}: differs from site.origin, to which the plan's terrain ties it. Leave it "
             "out, or change site.origin in the scenario and plan again."

@@ -78,7 +78,7 @@ def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | Non
 
 def refuse_closed_start(assignment: Assignment) -> None:
     """The start, and the shortest run up to it, must be on the right side of every zone."""
-    if (airspace := assignment.world.airspace) is None:
+    if (airspace := assignment.airspace) is None:
         return
     start = assignment.start
     run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, _RUN_UPS[-1])

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from isarac_planner.files import BadInputError, read_stamped_json, read_text, replace_text
+from isarac_planner import outputs
+from isarac_planner.files import BadInputError, read_stamped_json, read_text, text_bytes
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.path import PaperPath, Path
@@ -179,15 +180,16 @@ def _with_yaw(path: Path, slots: _StoredSlots, source: str) -> Path:
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
-    """Write a plan.json, whole or not at all, and its terrain beside it. Raises BadInputError."""
+    """Write a plan.json, whole or not at all, and its terrain beside it.
+
+    It replaces only another plan, and none in the record of a flight. Raises `BadInputError`.
+    """
     file = pathlib.Path(path)
     is_stream = file.exists() and not file.is_file()  # such as /dev/stdout
-    try:
-        if terrain := plan.user_scenario.site.terrain:
+    with outputs.writing(file, outputs.PLAN) as stream:
+        if terrain := plan.user_scenario.site.elevation_model:
             terrain.excerpt.save(pathlib.Path() if is_stream else file.parent)
-        replace_text(file, plan_to_json(plan))
-    except OSError as error:
-        raise BadInputError(f"{path}: cannot be written: {error.strerror}") from None
+        stream.write(text_bytes(plan_to_json(plan)))
 
 
 def _sortie_file(first: pathlib.Path, number: int) -> pathlib.Path:

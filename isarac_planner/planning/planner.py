@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isarac_planner.errors import Infeasible, PlanningError
+from isarac_planner.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.files import BadInputError
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
@@ -24,6 +24,7 @@ from isarac_planner.planning.diagnosis import (
     _with_aircraft_advice,
     _with_lid_advice,
 )
+from isarac_planner.planning.failsafe_room import planned_with_room
 from isarac_planner.planning.power.shares import _share_slots
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import _guesses
@@ -96,12 +97,22 @@ def plan_campaign(
         assignment = extended(Assignment.of(job), constraints, power_model)
         return assignment if margins and job.model == "flight" else assignment.without_margins()
 
-    try:
-        if scenario.is_fleet:
+    began_s = time.monotonic()
+
+    def plan_job(job: Scenario) -> Campaign:
+        left_s = deadline_s
+        if job is not scenario and deadline_s is not None:
+            left_s = deadline_s - (time.monotonic() - began_s)
+            if left_s <= 0:
+                raise SolverError("the deadline leaves no time to plan again")
+        if job.is_fleet:
             from isarac_planner.planning.fleet._sharing import plan_fleet  # as slow as Shapely
 
-            return plan_fleet(scenario, assign, deadline_s, progress)
-        return _plan_campaign(assign(scenario), deadline_s, progress)
+            return plan_fleet(job, assign, left_s, progress)
+        return _plan_campaign(assign(job), left_s, progress)
+
+    try:
+        return planned_with_room(scenario, plan_job) if margins else plan_job(scenario)
     except Infeasible as refusal:
         raise _with_lid_advice(_with_aircraft_advice(refusal, scenario.uav), scenario) from None
 
@@ -161,7 +172,7 @@ def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Pro
     found = plan_pass(assignment, deadline_s, progress)
     if refusal := _site_checks.route_refusal(found.path):
         raise refusal
-    if not (assignment.aircraft.trust and assignment.aircraft.battery_j and found.sortie):
+    if not (assignment.aircraft.battery_j and found.sortie):
         return found
     if (excess_j := _battery.excess_j(assignment, found.sortie)) <= 0:
         return found

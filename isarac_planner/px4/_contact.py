@@ -85,12 +85,6 @@ class Contact:
     @property
     def warnings(self) -> list[str]:
         warnings = []
-        odometry = mavlink.MAVLINK_MSG_ID_ODOMETRY
-        if self._is_measured and odometry not in self._client.telemetry.message_ids:
-            warnings.append(
-                "The vehicle sends no ODOMETRY, so a reset of its estimator cannot be told from a "
-                "gust, and would move the path by as much."
-            )
         if keys := sorted(self._streams.unconfirmed):
             names = ", ".join(mavlink.mavlink_map[key].msgname for key in keys)
             warnings.append(f"The vehicle did not confirm the rates that we asked for of {names}.")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from isarac_planner.flight.control.clock import AutopilotClock
+from isarac_planner.flight.control.objections import Objection
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4._contact import Contact, take_leave
 from isarac_planner.px4._ground_wait import GroundWait
@@ -24,8 +25,13 @@ class Findings:
     """Sentences on one vehicle."""
 
     facts: list[str] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)  # each would stop a flight
+    objections: list[Objection] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_real: bool = True
+
+    @classmethod
+    def refused(cls, words: str) -> "Findings":
+        return cls(objections=[Objection(words)])
 
 
 class Examination:
@@ -51,7 +57,7 @@ class Examination:
         client = self._client
         vehicle = client.telemetry.vehicle()
         if client.telemetry._is_armed:  # it may be flying, on streams that we must not change
-            return Findings(refusals=[_ARMED])
+            return Findings.refused(_ARMED)
         self.contact.greet(wall_s)
         self.contact.prepare(wall_s)
         if vehicle is None:
@@ -78,20 +84,21 @@ class Examination:
         client = self._client
         stranger = client.wrong_autopilot()  # a PX4 may share the link with it
         if stranger and self._since_s("stranger", wall_s) > LISTEN_WALL_S:
-            return Findings(refusals=[stranger])
+            return Findings.refused(stranger)
         if self._since_s("began", wall_s) > self._timeout_wall_s:
             silence = client.silence(self._link_name, self._timeout_wall_s)
-            return Findings(refusals=[client.ambiguity() or silence])
+            return Findings.refused(client.ambiguity() or silence)
         return None
 
     def _findings(self, vehicle: Vehicle, reason: str | None, wall_s: float) -> Findings:
         """Even after a `reason` to give up, whatever was read is checked, so that all is listed."""
         checklist = self._ground.checklist
-        findings = Findings(refusals=[reason] if reason else [])
+        findings = Findings.refused(reason) if reason else Findings()
         if checklist.setup and not checklist.setup.missing:
             checklist.refusal(vehicle, self._plan, wall_s)
-        findings.refusals = list(dict.fromkeys([*findings.refusals, *checklist.refusals]))
-        findings.warnings = [*self._ground.warnings, *checklist.warnings, *self.contact.warnings]
+            findings.is_real = checklist.setup.is_real
+        findings.objections += [each for each in checklist.objections if each.words != reason]
+        findings.warnings = [*self._ground.warnings, *checklist.notes, *self.contact.warnings]
         if not vehicle.can_arm:
             remark = f" It said: {vehicle.remark}." if vehicle.remark else ""
             findings.warnings.append(
@@ -122,7 +129,7 @@ def examine(
     try:
         link = Link(url)
     except OSError as error:
-        return Findings(refusals=[f"{url} cannot be opened: {error}."])
+        return Findings.refused(f"{url} cannot be opened: {error}.")
     client = Client(link.write, lambda _: None, system_id, signing_key)
     examination = Examination(scenario, plan, client, str(url), timeout_wall_s)
     try:

@@ -5,14 +5,14 @@ from collections import deque
 from dataclasses import replace
 
 from isarac_planner.flight._firmware import Firmware
-from isarac_planner.flight.control._timing import wait_in_words
+from isarac_planner.flight.control._timing import UNTIMED, wait_in_words
 from isarac_planner.flight.control.clock import AutopilotClock
 from isarac_planner.flight.control.handover import Handover
 from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.status import Gauges, Status
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
-from isarac_planner.model._aircraft_warnings import flight_warnings
+from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.px4._contact import Contact
 from isarac_planner.px4._ground_wait import GroundWait
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
@@ -26,6 +26,7 @@ CONNECT_TIMEOUT_WALL_S = 30.0
 _PEER_START_WALL_S = 60.0
 _PEER_SILENCE_WALL_S = 3.0
 _ANNOUNCE_WALL_S = 0.5
+_PLATFORM_WALL_S = 5.0  # for a real payload to report where its platform is
 _GAP_S = 1.0
 _RATE_WINDOW_WALL_S = 2.0
 PEERS = ("planner", "payload", "recorder")
@@ -50,10 +51,10 @@ class Bridge:
         may_arm: bool,
         connect_timeout_wall_s: float = CONNECT_TIMEOUT_WALL_S,
         length_from_plan: bool = False,
-        is_outside: bool = False,
+        has_real_payload: bool = False,
     ) -> None:
-        """`is_outside` says that the vehicle is not a simulator with the scenario's aircraft."""
-        self._aircraft_warnings = flight_warnings(scenario.uav, is_outside=is_outside)
+        self._aircraft_warnings = figure_warnings(scenario.uav)
+        self._has_real_payload = has_real_payload
         self._client = client
         self._link_name = link_name
         self._may_arm = may_arm
@@ -70,7 +71,7 @@ class Bridge:
         self.longest_gap_s = 0.0
         self.waiting_for = f"the vehicle on {link_name}"
         self._began_wall_s = wall_s
-        self._connected_wall_s = math.inf
+        self._connected_wall_s = self._heard_payload_wall_s = math.inf  # for the first time
         self._announced_wall_s = self._setpoint_wall_s = self._commanded_wall_s = -math.inf
         self._stranger_wall_s = math.inf  # since when only another autopilot has been heard
         self._heard_wall_s: dict[str, float] = {}
@@ -158,6 +159,8 @@ class Bridge:
 
     def heard(self, peer: str, wall_s: float) -> None:
         self._heard_wall_s[peer] = wall_s
+        if peer == "payload":
+            self._heard_payload_wall_s = min(self._heard_payload_wall_s, wall_s)
 
     def offer(self, trajectory_id: int, track: Track) -> bool:
         return self.sortie.offer(trajectory_id, track, self.vehicle, self.now_s)
@@ -258,7 +261,13 @@ class Bridge:
         self.waiting_for = "the operator to arm; it then takes off at once"
         if self._may_arm:
             self.waiting_for = "the vehicle to arm"
-        if reason := checklist.refusal(vehicle, plan, wall_s):
+        timing = sortie.timing
+        untimed = [UNTIMED] if self._has_real_payload and timing.is_assumed else []
+        is_early = wall_s - self._heard_payload_wall_s < _PLATFORM_WALL_S
+        if untimed and is_early and not vehicle.armed:
+            self.waiting_for = "the payload to report the platform's position"
+            return
+        if reason := checklist.refusal(vehicle, plan, wall_s, untimed):
             sortie.give_up(Outcome.REFUSED, reason)
             return
         if not self._is_platform_due(vehicle, plan):
@@ -318,7 +327,7 @@ class Bridge:
         handover.is_at_hover = sortie.is_at_hover(vehicle)
         obstacle = self._return_obstacle(vehicle)
         handover.may_return = obstacle is None
-        handover.obstacle = obstacle or sortie.return_obstacle
+        handover.obstacle = obstacle or handover.obstacle
         command = handover.step(vehicle, wall_s)
         if handover.result or not handover.owns(vehicle):
             # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
@@ -330,7 +339,7 @@ class Bridge:
 
     def _return_obstacle(self, vehicle: Vehicle) -> str | None:
         """What is wrong with PX4's Return from here, in words that follow "Return"."""
-        return None if self.sortie.may_return(vehicle) else self.sortie.return_obstacle
+        return self.sortie.return_obstacle(vehicle)
 
     def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
         if self._link.is_blind(clock, wall_s):

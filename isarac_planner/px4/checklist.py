@@ -1,10 +1,12 @@
 """Reads the vehicle's set-up and runs the preflight checks, for as long as it stands waiting."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from isarac_planner.flight.control import _return_checks, preflight
+from isarac_planner.flight.control import failsafe_checks, objections, preflight
 from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.objections import Objection, of_an_aircraft
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.vehicle import Vehicle
 from isarac_planner.px4.client import Client
@@ -21,18 +23,26 @@ FIX_TIMEOUT_WALL_S = 60.0
 
 
 class Checklist:
+    """The checks of one vehicle, with what they last found."""
+
     def __init__(self, scenario: Scenario, client: Client) -> None:
         self._scenario = scenario
         self._client = client
         self.setup: Setup | None = None  # the newest reading, which may be incomplete
-        self.refusals: tuple[str, ...] = ()  # of the last check, one by one
-        self.warnings: tuple[str, ...] = ()
+        self.objections: list[Objection] = []  # of the last check
+        self.notes: list[str] = []
         self.return_route: str | None = None  # in words
-        self._return_warnings: list[str] = []
-        self._return_basis: object = None  # what those were worked out from
+        self._rehearsal_notes: list[str] = []
+        self._listed: object = None  # which objections those notes were made for
+        self._found: list[Objection] = []  # by preflight
+        self._basis: object = None  # what those were worked out from
         self._was_unwatched = False
         self._reading: Exchange[Setup] | None = None
         self._read_wall_s = self._checked_wall_s = -math.inf
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._rehearsal_notes, *self.notes]
 
     def awaits(self, vehicle: Vehicle, wall_s: float) -> str | None:
         """Go on reading. Returns what the checks still lack."""
@@ -45,8 +55,8 @@ class Checklist:
         if "SYS_STATUS" not in telemetry.newest:
             return "the vehicle to report its charge (SYS_STATUS)"
         if vehicle.fix is None:
-            needs_fix = self._scenario.site.origin or self.setup.fence or self.setup.rally
-            return "a global position" if needs_fix else None
+            is_placed = self._scenario.site.origin or self.setup.fence or self.setup.rally
+            return "a global position" if is_placed or self.setup.is_real else None
         if telemetry.home is None:
             return "the vehicle to report its home (HOME_POSITION)"
         across_m = vehicle.fix.to_metres(telemetry.home)
@@ -57,8 +67,13 @@ class Checklist:
             )
         return None
 
-    def refusal(self, vehicle: Vehicle, plan: Track, wall_s: float) -> str | None:
-        """Checks once a second, and without fail once the vehicle is armed."""
+    def refusal(
+        self, vehicle: Vehicle, plan: Track, wall_s: float, further: Sequence[Objection] = ()
+    ) -> str | None:
+        """Checks once a second, and without fail once the vehicle is armed.
+
+        `further` are the caller's own objections.
+        """
         assert self.setup
         if wall_s - self._checked_wall_s < _RECHECK_WALL_S and not vehicle.armed:
             return None
@@ -67,17 +82,15 @@ class Checklist:
         heard = self._client.telemetry.parameters
         current = {name: heard.get(name, value) for name, value in self.setup.parameters.items()}
         setup = self.setup = replace(self.setup, parameters=current)
-        reasons = [
-            *preflight._refusals(self._scenario, vehicle, setup, plan),
-            *setup._barred_settings(),
-            self._stands_in_for_ground_station(setup),
-        ]
-        if not any(reasons):
-            self._work_out_return(vehicle, setup, plan)
-        unchecked = preflight.unchecked(self._scenario, vehicle, setup)
-        self.warnings = (*setup.offboard_warnings(), *unchecked, *self._return_warnings)
-        self.refusals = tuple(filter(None, reasons))
-        return " ".join(self.refusals) or None
+        self._run_preflight(vehicle, setup, plan)
+        self.objections = [*self._found, *self._of_the_link(setup), *further]
+        refusing = objections.refusing(self.objections, is_real=setup.is_real)
+        # The figures in them change a little with each estimate, and the list is to come once.
+        listed = len(self.objections), objections.cures(self.objections)
+        if listed != self._listed and not setup.is_real:
+            self._listed = listed
+            self._rehearsal_notes = objections.rehearsal_notes(self.objections)
+        return objections.in_words(refusing) or None
 
     def _read(self, wall_s: float) -> None:
         is_whole = self.setup is not None and not self.setup.missing
@@ -89,26 +102,43 @@ class Checklist:
             self._reading = None
             self._read_wall_s = wall_s
 
-    def _stands_in_for_ground_station(self, setup: Setup) -> str | None:
+    def _run_preflight(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
+        """Check again, but only after a change, since a long survey takes a while."""
+        place = vehicle.fix and (round(vehicle.fix[0], 5), round(vehicle.fix[1], 5))
+        state = vehicle.armed, vehicle.landed, vehicle.battery_fraction, place, id(plan)
+        # By their text, since an item may hold a NaN.
+        basis = repr((sorted(setup.parameters.items()), setup.fence, setup.rally, state))
+        if basis == self._basis:
+            return
+        self._basis = basis
+        self._found = preflight.objections(self._scenario, vehicle, setup, plan)
+        if preflight.misplacement(self._scenario, vehicle, setup):
+            return
+        airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
+        self.return_route = failsafe_checks.return_in_words(airways, plan)
+        self.notes = list(preflight.notes(airways, plan, vehicle, setup))
+        if setup.parameters.get("NAV_DLL_ACT"):
+            self.notes.append(
+                "NAV_DLL_ACT is set, so the bridge does not pass for a ground station. PX4 arms "
+                "only with yours connected, and may send its texts only there."
+            )
+
+    def _of_the_link(self, setup: Setup) -> Iterator[Objection]:
+        """The objections that arise from what the vehicle sends, and has been sent."""
+        telemetry = self._client.telemetry
         is_watched = bool(setup.parameters.get("NAV_DLL_ACT"))
         self._was_unwatched |= not is_watched
         if is_watched and self._was_unwatched:
-            return (
+            yield Objection(
                 "NAV_DLL_ACT was set while the bridge passed for a ground station, so PX4 may "
                 "still count it as one. Start again."
             )
-        return None
-
-    def _work_out_return(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
-        """Check PX4's Return, but only after a change, since a long survey takes a while."""
-        anchor = Anchor.of(self._scenario, vehicle)
-        place = (
-            None if vehicle.fix is None else (round(vehicle.fix[0], 4), round(vehicle.fix[1], 4))
-        )
-        # By their text, since an item may hold a NaN.
-        basis = repr((sorted(setup.parameters.items()), setup.fence, setup.rally, place))
-        if basis != self._return_basis:
-            self._return_basis = basis
-            airways = setup.airways(self._scenario, anchor)
-            self._return_warnings = _return_checks.warnings(airways, plan)
-            self.return_route = _return_checks.in_words(airways, plan)
+        if not telemetry.has_sticks:
+            yield of_an_aircraft(
+                "The vehicle hears no remote control, so no pilot could take over. Switch it on."
+            )
+        if "ODOMETRY" not in telemetry.newest:
+            yield of_an_aircraft(
+                "The vehicle sends no ODOMETRY, so a reset of its estimator would move the path. "
+                "Use a build of PX4 that has that message."
+            )

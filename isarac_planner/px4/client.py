@@ -7,7 +7,7 @@ from typing import Any
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command
-from isarac_planner.px4 import _rates, frames
+from isarac_planner.px4 import _rates, events, frames
 from isarac_planner.px4._signing import Signing
 from isarac_planner.px4.modes import encode_command
 from isarac_planner.px4.telemetry import Telemetry
@@ -79,6 +79,10 @@ class Client:
                 self._log(bytes(message.get_msgbuf()))
             if not message.get_type().startswith("UNKNOWN"):  # unchecked, so noise makes them too
                 self._dispatch(message)
+            elif message.get_type() == events.UNDECODED:
+                event = events.Event.decode(bytes(message.get_msgbuf()))
+                if event and event.source == self.target:
+                    self.replies.append(event)
 
     def overhear(self, datagram: bytes) -> None:
         """Note any vehicle in what came from another peer, and take nothing else from it."""

@@ -82,6 +82,13 @@ class Telemetry:
         heartbeat = self.newest.get("HEARTBEAT")
         return bool(heartbeat and heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
+    @property
+    def has_sticks(self) -> bool:
+        """Whether PX4 hears a remote control or a joystick just now."""
+        status = self.newest.get("SYS_STATUS")
+        receiver = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
+        return bool(status and status.onboard_control_sensors_present & receiver)
+
     def vehicle(self) -> Vehicle | None:
         if self.missing or self.motion is None:
             return None

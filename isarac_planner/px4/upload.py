@@ -4,14 +4,17 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from isarac_planner import outputs
+from isarac_planner.export.formats import fence_text
 from isarac_planner.export.waypoints import Mission, make_mission
-from isarac_planner.flight.control import _return_checks, preflight
+from isarac_planner.flight.control import objections, preflight
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.flight.vehicle import Mode, Vehicle
 from isarac_planner.planning import Plan
-from isarac_planner.px4 import missions
+from isarac_planner.px4 import fences, mission_check, missions
 from isarac_planner.px4._contact import Contact, take_leave
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.exchange import Dialogue, Exchange, Result, pause
@@ -19,7 +22,9 @@ from isarac_planner.px4.link import Link
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.px4.parameters import read_setup
 from isarac_planner.px4.url import Url
+from isarac_planner.route import _ground_checks, legs
 from isarac_planner.route.track import Track
+from isarac_planner.site.airspace import breach
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.items import Item
 
@@ -33,6 +38,7 @@ class Options:
     tolerance_m: float
     max_items: int
     timeout_wall_s: float
+    fence_copy: Path | None = None  # replace the vehicle's fence, after saving it in this file
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class Uploaded:
 def upload_plan(
     client: Client, link_name: str, plan: Plan, options: Options, say: Callable[[str], None]
 ) -> Dialogue[Uploaded]:
-    """Store a plan on the vehicle as a mission, and read it back.
+    """Store a plan on the vehicle as a mission, read it back, and ask whether PX4 can fly it.
 
     Raises TransferError. It never arms the vehicle, nor starts the mission.
     """
@@ -53,26 +59,57 @@ def upload_plan(
     vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
     say("checking the plan against the vehicle")
     setup = yield from _whole_setup(client, options.timeout_wall_s)
-    scenario = plan.scenario
-    if plan.assignment.world.fence_zones:  # they will replace the fence that it has
+    own_fence = list(setup.fence or [])
+    if options.fence_copy:
         setup = replace(setup, fence=[])
-    if reason := preflight.refusal(scenario, vehicle, setup, Track.of(plan)):
-        raise TransferError(f"{reason} Nothing was sent.")
+    mission, warnings = _checked_mission(plan, vehicle, setup, options)
+    origin = mission.origin
+    fence = fences.with_zones(setup.fence or [], mission.zones, origin, setup.firmware)
+    if options.fence_copy and own_fence:
+        outputs.write(options.fence_copy, fence_text(own_fence), outputs.COPY)
+        say(f"saved the vehicle's fence in {options.fence_copy}")
+    if len(fence) != len(own_fence) or options.fence_copy:
+        kept = len(setup.fence or [])
+        say(f"sending a fence of {len(fence)} points, of which {kept} are the vehicle's own")
+        yield from _store(client, missions.FENCE, fence, origin)
+    say(f"sending {len(mission.items)} items")
+    worst_m = yield from _store(client, missions.MISSION, mission.items, origin)
+    if not (is_valid := (yield from mission_check.is_valid(client))):
+        verdict = "does not say whether it can" if is_valid is None else "finds that it cannot"
+        raise TransferError(
+            f"The mission is stored, but PX4 {verdict} fly it. Your ground station shows why when "
+            "you select Mission mode. Mend that, and upload again."
+        )
+    return Uploaded(mission, worst_m, warnings)
+
+
+def _checked_mission(
+    plan: Plan, vehicle: Vehicle, setup: Setup, options: Options
+) -> tuple[Mission, list[str]]:
+    """The mission from where the vehicle stands, and what to tell of it. Raises TransferError."""
+    scenario = plan.scenario
+    if words := preflight.misplacement(scenario, vehicle, setup):
+        raise TransferError(f"{words} Nothing was sent.")
     anchor = Anchor.of(scenario, vehicle)
     assert anchor.origin
     airways = setup.airways(scenario, anchor)
+    track = Track.of(plan)
+    planned = legs.whole_route(airways, track)
+    if refusals := preflight.vehicle_limits(airways, planned, Mode.OFFBOARD, setup):
+        if breach(airways.vehicle_zones, planned.position_m, scenario.margins.position_m):
+            refusals.append("If that fence is out of date, --replace-fence saves and replaces it.")
+        raise TransferError(f"{' '.join(refusals)} Nothing was sent.")
+    if words := _ground_checks.obstacle(airways, planned):
+        raise TransferError(f"From where the vehicle stands, {words} Nothing was sent.")
     mission = make_mission(plan, anchor.origin, options.tolerance_m, options.max_items, airways)
-    if mission.fence:
-        say(f"sending a fence of {len(mission.fence)} points, in place of the vehicle's")
-        yield from _store(client, missions.FENCE, mission.fence, anchor.origin)
-    say(f"sending {len(mission.items)} items")
-    worst_m = yield from _store(client, missions.MISSION, mission.items, anchor.origin)
-    warnings = [
-        *preflight.unchecked(scenario, vehicle, setup),
-        *setup.return_warnings(),
-        *_return_checks.destination_warnings(airways, Track.of(plan)),
-    ]
-    return Uploaded(mission, worst_m, warnings)
+    found = preflight.route_objections(airways, track, mission.flight, Mode.MISSION, vehicle, setup)
+    if refusing := objections.refusing(found, is_real=setup.is_real):
+        lines = objections.param_set_lines(refusing)
+        raise TransferError(
+            "\n".join([f"{objections.in_words(refusing)} Nothing was sent.", *lines])
+        )
+    notes = preflight.notes(airways, track, vehicle, setup)
+    return mission, [*objections.rehearsal_notes(found), *notes]
 
 
 def converse(

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from isarac_planner.files import BadInputError, replace_text
+from isarac_planner import outputs
 from isarac_planner.report import style
 from isarac_planner.report.page import _filled, _svg_base64
 from isarac_planner.report.site_layers import _fill
@@ -25,14 +25,9 @@ _MOST_NUMBERS = 150
 
 
 def write_site_page(overview: Overview, target: Path) -> None:
-    """Write the page. It replaces nothing but another page. Raises BadInputError."""
-    if target.exists() and target.suffix.lower() not in (".html", ".htm"):
-        raise BadInputError(f"{target}: exists and is not a page; name an .html file")
+    """Write the page. Raises BadInputError."""
     maps = [_svg_base64(_draw_map, (overview, box), 5.6) for box in _views(overview)]
-    try:
-        replace_text(target, _filled("site.html.jinja", overview=overview, maps=maps))
-    except OSError as error:
-        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    outputs.write(target, _filled("site.html.jinja", overview=overview, maps=maps), outputs.PAGE)
 
 
 def _views(overview: Overview) -> list[Any]:

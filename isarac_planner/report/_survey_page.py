@@ -8,10 +8,11 @@ from typing import Any
 import shapely
 from matplotlib.figure import Figure
 
+from isarac_planner import outputs
 from isarac_planner.campaign._fleet_folder import FleetFolder, FleetSummary
 from isarac_planner.campaign._flights import Flight, all_ground, load_flights
 from isarac_planner.campaign._folder import holds_runs
-from isarac_planner.files import BadInputError, replace_text
+from isarac_planner.files import BadInputError
 from isarac_planner.model import coverage
 from isarac_planner.model.world import World
 from isarac_planner.report import style
@@ -19,7 +20,7 @@ from isarac_planner.report._map_assets import MapAssets
 from isarac_planner.report._map_scene import map_scene
 from isarac_planner.report._survey_tiles import SortieResult, Tile, result_tiles
 from isarac_planner.report.image_section import load_image
-from isarac_planner.report.page import _filled, _require_page, _svg_base64
+from isarac_planner.report.page import _filled, _svg_base64
 from isarac_planner.report.site_layers import _draw_zones, _fill
 from isarac_planner.report.verdict import judge
 from isarac_planner.runs._fleet_figures import fleet_rows
@@ -45,7 +46,6 @@ def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> 
     """Report on several runs or plans of one survey. Raises BadInputError."""
     flights = require_flights(sources)
     target = output or beside(sources, "report.html")
-    _require_page(target)
     write_survey_page(flights, beside(sources, "image") if len(sources) == 1 else None, target)
     return target
 
@@ -99,10 +99,7 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
         fleets=_fleets(flights),
         planned_fleet=_planned_fleet(flights),
     )
-    try:
-        replace_text(target, page)
-    except OSError as error:
-        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    outputs.write(target, page, outputs.PAGE)
 
 
 def _fleets(flights: list[Flight]) -> list[FleetSummary]:

@@ -44,7 +44,8 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
         lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
         room_db = 10 * np.log10(lit_w / trace.path.power_floor_w)
         snr_db = levels.paper_snr_db if is_physical else settings.min_snr_db + room_db
-        nesz_db = settings.max_nesz_db - room_db if is_physical else levels.nesz_db
+        is_c4s = is_physical & ~trace.path.is_direct_signal_faintest
+        nesz_db = np.where(is_c4s, settings.max_nesz_db - room_db, levels.nesz_db)
         for axes, level_db in ((paper, snr_db), (physical, nesz_db)):
             axes.plot(trace.path.time_s, level_db, label=trace.label, **LOOKS[trace.label])
     if is_physical:

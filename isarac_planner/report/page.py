@@ -11,7 +11,7 @@ import jinja2
 import yaml
 from matplotlib.figure import Figure
 
-from isarac_planner.files import BadInputError, replace_text
+from isarac_planner import outputs
 from isarac_planner.report import _battery, _over_time, _terrain, charts, maps, style
 from isarac_planner.report._map_assets import MapAssets
 from isarac_planner.report._map_scene import map_scene
@@ -43,22 +43,12 @@ def write_report(source: str | PathLike[str], output: str | PathLike[str] | None
     subject = load_subject(source)
     beside = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
     target = Path(output) if output else beside
-    _require_page(target, source)
     write_page(subject, image_folder(source), target)
     return target
 
 
-def _require_page(target: Path, source: Path | None = None) -> None:
-    """Refuse to write a report over anything but another page."""
-    if (target.exists() and target.suffix.lower() not in (".html", ".htm")) or target == source:
-        raise BadInputError(f"{target}: exists and is not a report; name an .html file")
-
-
 def write_page(subject: Subject, images: Path, target: Path) -> None:
-    try:
-        replace_text(target, render(subject, load_image(images, subject)))
-    except OSError as error:
-        raise BadInputError(f"{target}: cannot be written: {error.strerror}") from None
+    outputs.write(target, render(subject, load_image(images, subject)), outputs.PAGE)
 
 
 def _has_data(chart: Chart, subject: Subject) -> bool:
@@ -66,7 +56,7 @@ def _has_data(chart: Chart, subject: Subject) -> bool:
         return subject.battery is not None
     if chart is charts.tracking_error:
         return bool(subject.flown and subject.plans)
-    if chart is _terrain.profile and subject.scenario.site.terrain is None:
+    if chart is _terrain.profile and subject.scenario.site.elevation_model is None:
         return False
     return bool(subject.traces)
 

@@ -2,11 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
+
+from isarac_planner import outputs
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE = "#0072B2"
@@ -46,6 +49,15 @@ def figure(width_in: float = 6.0, height_in: float = 3.6) -> Iterator[Figure]:
     """Draw and save inside the `with`, where the style is in force."""
     with mpl.rc_context(_SETTINGS):
         yield Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def save(sheet: Figure, file: Path) -> None:
+    """Write a chart as PNG or PDF, marked as ours. Raises BadInputError."""
+    metadata: dict[str, Any] = {"Software": outputs.SOFTWARE}
+    if file.suffix == ".pdf":
+        metadata = {"Creator": outputs.SOFTWARE, "CreationDate": None}
+    with outputs.writing(file, outputs.CHART) as stream:
+        sheet.savefig(stream, format=file.suffix[1:], metadata=metadata)
 
 
 def legend_below(sheet: Figure, columns: int = 3) -> None:

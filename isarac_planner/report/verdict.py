@@ -18,6 +18,7 @@ from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
 from isarac_planner.runs._window_figures import PlatformFigures, window_rows
 from isarac_planner.runs.site_figures import (
     _look_rows,
+    failsafe_rows,
     ground_rows,
     plan_warnings,
     survey_rows,
@@ -101,7 +102,7 @@ def judge(subject: Subject) -> Verdict:
         warnings=warnings,
         survey=survey_rows(first) if first else [],
         users=user_rows(trace.path, trace.power_w) if trace else [],
-        ground=ground_rows(first) if first else [],
+        ground=ground_rows(first) + failsafe_rows(first) if first else [],
         aircraft=aircraft + (battery_rows(subject.summary.battery) if subject.summary else []),
         platform=_platform_rows(subject),
         budget=radar_rows(trace.path, trace.power_w) if trace else [],

@@ -4,9 +4,21 @@ import numpy as np
 
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.track import Track
+from isarac_planner.scenario import Scenario
 
 _TAKEOFF_S = 15.0  # from arming until the run-in begins
 _LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
+
+
+def reserve(scenario: Scenario, *, is_mission: bool) -> tuple[str, float]:
+    """The key of the charge that a flight must land with, and that charge.
+
+    A waypoint mission takes longer than its plan, so it may go on down to the landing reserve.
+    """
+    rules = scenario.sortie
+    if is_mission and rules.landing_battery_fraction < rules.return_battery_fraction:
+        return "sortie.landing_battery_fraction", rules.landing_battery_fraction
+    return "sortie.return_battery_fraction", rules.return_battery_fraction
 
 
 def sortie_energy_j(assignment: Assignment, route: Track) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from isarac_planner.model import _heights
 from isarac_planner.model.arrays import Array
-from isarac_planner.route import legs
+from isarac_planner.route import failsafes, legs
 from isarac_planner.route._return_ground import ReturnLines
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -55,15 +55,7 @@ def obstacle(airways: Airways, route: Track) -> str | None:
 
 def return_lines(airways: Airways, route: Track) -> ReturnLines:
     """The ground under PX4's Return from anywhere on a dense route."""
-    return airways.return_lines(return_starts_m(airways, route))
-
-
-def return_starts_m(airways: Airways, route: Track) -> Array:
-    """Where PX4's Return may set out from (n, 3): each point of a route, and where it can stop."""
-    speed_mps = np.hypot(*route.velocity_mps[:, :2].T)
-    stop_s = airways.assignment.aircraft.braking_s(1.0) * speed_mps
-    stops_m = route.position_m + route.velocity_mps * [1, 1, 0] * stop_s[:, None] / 2
-    return np.vstack([route.position_m, stops_m])
+    return airways.return_lines(failsafes.starts_m(route))
 
 
 def advised_return_alt_m(airways: Airways, plan: Track) -> int:

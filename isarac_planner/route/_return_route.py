@@ -43,6 +43,11 @@ class ReturnRoute:
     cone_radius_m: float = 0.0
     cone_deg: float = 0.0
 
+    @classmethod
+    def stock(cls, home_m: Array) -> "ReturnRoute":
+        """The Return of a PX4 multirotor on which nothing has been set."""
+        return cls(home_m, climb_m=30.0, cone_radius_m=10.0, cone_deg=45.0)
+
     @property
     def places_m(self) -> Array:
         """Home in row 0, and each rally point in the row of its number."""

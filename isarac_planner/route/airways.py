@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # Shapely is slow to import, and a site without zones does wi
     from isarac_planner.site import routing
     from isarac_planner.site.airspace import Zone
 
+_POINTS_ON_A_LINE = 500
 _STRAIGHT_UP_M = 1.0  # a shorter way needs no height of its own
 
 
@@ -30,15 +31,19 @@ class Airways:
         home_m: Array | None = None,
         zones: "Sequence[Zone]" = (),
         return_route: ReturnRoute | None = None,
+        ceiling_m: float = math.inf,
     ) -> None:
         """`home_m` is the take-off point, by default as planned. `zones` add to the scenario's.
 
-        Without `return_route`, PX4's Return is taken to go home.
+        Without `return_route`, PX4's Return goes home as it does with its stock settings.
+        `ceiling_m` is the top of the vehicle's own fence, above the take-off point.
         """
         self.assignment = Assignment.of(scenario)
         self.home_m = self.assignment.world.home_m if home_m is None else home_m
-        self.return_route = return_route or ReturnRoute(self.home_m)
-        self._further_zones = zones
+        self.return_route = return_route or ReturnRoute.stock(self.home_m)
+        self.top_z_m = float(self.home_m[2]) + ceiling_m
+        self.vehicle_zones = zones
+        self._scanned: tuple[Array, ReturnLines] | None = None
         self._set_up_routers()
 
     def widen(self, space: Space) -> None:
@@ -47,7 +52,7 @@ class Airways:
         self._set_up_routers()
 
     def _set_up_routers(self) -> None:
-        self.zones = [*self.assignment.world.zones, *self._further_zones]
+        self.zones = [*self.assignment.world.zones, *self.vehicle_zones]
         self._space = self.assignment.world.own_space
         self._roomy: routing.Router | None = None  # keeps the position margin
         self._bare: routing.Router | None = None
@@ -110,34 +115,27 @@ class Airways:
         words = words or self.assignment.world._layer_breach(points_m)
         return words or (self._space.breach(points_m) if self._space else None)
 
-    def can_return_straight(self, from_m: Array) -> bool:
-        """PX4's Return flies straight to its destination, whatever is in the way."""
-        return self._returns_clear_of_zones(from_m) and self.returns_clear_of_ground(from_m[None])
+    def crossing(self, from_m: Array, to_m: Array) -> str | None:
+        """Words for the first zone that any straight line between two points (n, 3) crosses.
+
+        A line that starts on the wrong side of a zone counts from where it is free.
+        """
+        if self._bare is None:
+            return None
+        import shapely
+
+        lines = shapely.linestrings(np.stack([from_m[:, :2], to_m[:, :2]], axis=1))
+        for row in np.flatnonzero(~shapely.covers(self._bare.space, lines)).tolist():
+            line_m = np.array([self._bare.nearest_m(from_m[row]), to_m[row, :2]])
+            if self._bare.is_clear(line_m):
+                continue
+            points_m = np.linspace(line_m[0], line_m[1], _POINTS_ON_A_LINE)
+            zone = min(self.zones, key=lambda zone: zone.clearance_m(points_m).min())
+            return f"{zone.name}, from {line_m[0, 0]:z.0f} m east and {line_m[0, 1]:z.0f} m north"
+        return None
 
     def return_lines(self, from_m: Array) -> ReturnLines:
         """The ground under PX4's Return from each of the points (n, 3). It needs terrain."""
-        return ReturnLines.of(self.assignment, self.return_route, from_m)
-
-    def returns_clear_of_ground(self, from_m: Array) -> bool:
-        """Whether PX4's Return clears the terrain, if there is any, from all the points (n, 3)."""
-        if self.assignment.world.terrain is None:
-            return True
-        return not self.return_lines(from_m).is_blocked(self.return_route).any()
-
-    def _returns_clear_of_zones(self, from_m: Array) -> bool:
-        if self._bare is None:
-            return True
-        start_m = self._bare.nearest_m(from_m)
-        ends_m = self.return_route.places_m[self.return_route.destinations(from_m[None]), :2]
-        return all(self._bare.is_clear(np.array([start_m, end_m])) for end_m in ends_m)
-
-    def return_warnings(self, time_s: Array, position_m: Array) -> list[str]:
-        """A warning if PX4's Return would cross a zone from any of the pass's slots."""
-        blocked_s = time_s[[not self._returns_clear_of_zones(each_m) for each_m in position_m]]
-        if not len(blocked_s):
-            return []
-        return [
-            f"PX4's own straight Return would cross a fence from {len(blocked_s)} slots between "
-            f"{blocked_s[0]:g} s and {blocked_s[-1]:g} s of the pass. Have its failsafes Hold "
-            "instead (COM_OBL_RC_ACT 5, NAV_RCL_ACT 1), with a pilot at hand."
-        ]
+        if self._scanned is None or self._scanned[0] is not from_m:  # a scan takes a while
+            self._scanned = from_m, ReturnLines.of(self.assignment, self.return_route, from_m)
+        return self._scanned[1]

@@ -1,6 +1,7 @@
 """The flight before and after the pass: the run-in and the way home. Positions are ENU."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,21 @@ def whole_route(airways: Airways, plan: Track) -> Track:
     return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 
 
+def stopping_route(
+    assignment: Assignment,
+    home_m: Array,
+    stops: Iterable[tuple[Array, float, float]],
+    wait_s: float,
+) -> Track:
+    """A dense route that waits at each stop: a position, the speed to it, and the yaw there."""
+    leg = _TrackBuilder(assignment, Motion(0.0, home_m, _REST), 0.0)
+    for position_m, speed_mps, yaw_rad in stops:
+        leg.cruise_mps = speed_mps
+        leg.go_to(position_m, yaw_rad)
+        leg.change(wait_s, _REST)
+    return leg.track().dense(_SAMPLE_S)
+
+
 def _way_out(airways: Airways, entry: Setpoint) -> Track:
     """The run-in as it can be foreseen: from the ground at the take-off point, facing east."""
     return run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, entry)
@@ -93,14 +109,14 @@ def _lead_s(airways: Airways, plan: Track) -> float:
 
 def _gentlest_run_up(assignment: Assignment) -> _RunUp:
     """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
-    world = assignment.world
-    if world.airspace is None and world.terrain is None:
+    airspace = assignment.airspace
+    if airspace is None and assignment.world.terrain is None:
         return _RUN_UPS[0]
     start = assignment.start
     margin_m = assignment.margins.position_m
     for run_up in _RUN_UPS:
         points_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, run_up)
-        is_clear = not world.airspace or world.airspace.clearance_m(points_m).min() >= margin_m
+        is_clear = not airspace or airspace.clearance_m(points_m).min() >= margin_m
         if is_clear and not _heights.breach(assignment, points_m, margin_m, margin_m):
             break
     return run_up

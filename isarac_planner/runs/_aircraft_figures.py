@@ -6,7 +6,6 @@ from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.model._multirotor import air_density_kgpm3
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan, SortieFigures
-from isarac_planner.planning._battery import excess_j
 
 _NOTABLY_FASTER_MPS = 1.0  # than the fastest at which the power is known
 
@@ -26,7 +25,7 @@ def aircraft_rows(plan: Plan) -> list[tuple[str, str]]:
 
 
 def aircraft_warnings(plan: Plan) -> list[str]:
-    """Where a plan's energy cannot be trusted, or is more than its battery has."""
+    """Where a plan's energy cannot be trusted, since its aircraft's figures are in doubt."""
     assignment = plan.assignment
     warnings = figure_warnings(plan.user_scenario.uav)
     trust = assignment.aircraft.trust
@@ -37,12 +36,6 @@ def aircraft_warnings(plan: Plan) -> list[str]:
             f"{trust.known_speed_mps:g} m/s. Above that it is a cautious guess; calibrate on "
             "faster flights, or lower uav.max_speed_mps."
         )
-    sortie = plan.sortie
-    if sortie and sortie.battery_j and excess_j(assignment, sortie) > 0:
-        warnings.append(
-            "The sortie does not leave sortie.return_battery_fraction of a full battery, so "
-            "preflight will refuse it."
-        )
     return warnings
 
 
@@ -50,6 +43,8 @@ def _aircraft_in_words(assignment: Assignment) -> str:
     aircraft = assignment.aircraft
     file = assignment.scenario.uav.aircraft
     name = (file.name or "unnamed") if file else "the paper's, by uav.propulsion"
+    if file and file.assumed:
+        name += " (assumed, as uav.aircraft is not given)"
     if assignment.own_power_model:
         name = f"by the power model {type(assignment.own_power_model).__name__}"
     load = f" with {aircraft.payload_kg:g} kg of payload" if aircraft.payload_kg else ""

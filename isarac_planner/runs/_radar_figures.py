@@ -1,6 +1,5 @@
 """The radar's budget along a path, by the paper's eq. (7) and by the physical one alike."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,6 @@ from isarac_planner.model import _budget, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
-
-_LEAST_REFERENCE_DB = 10.0  # a noisier reference costs the image more than 0.4 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +56,8 @@ def radar_rows(path: Path, power_w: Array) -> list[tuple[str, str]]:
     )
     physical = (
         f"NESZ {np.nanmedian(levels.nesz_db):.1f} dB, and {np.nanmax(levels.nesz_db):.1f} dB at "
-        f"worst; {point} has an SNR of {np.nanmedian(levels.physical_snr_db):.1f} dB"
+        f"worst; {point} has an SNR of {np.nanmedian(levels.physical_snr_db):.1f} dB; the direct "
+        f"signal has {np.nanmin(levels.direct_snr_db):.1f} dB at worst"
     )
     if (gain_dbi := _budget.receive_gain_dbi(settings)) < settings.receive_gain_dbi:
         physical += (
@@ -81,20 +79,3 @@ def radar_medians(path: Path, power_w: Array) -> dict[str, str | float] | None:
         return None
     medians = {name: float(np.nanmedian(values)) for name, values in vars(levels).items()}
     return {"budget": path.assignment.scenario.radar.budget, **medians}
-
-
-def reference_warnings(path: Path, power_w: Array) -> list[str]:
-    """Under the physical budget: a warning if the direct signal is too faint to compress by."""
-    if not _budget.is_physical(path.assignment.scenario.radar):
-        return []
-    levels = RadarLevels.of(path, power_w)
-    if not (count := np.count_nonzero(levels.direct_snr_db < _LEAST_REFERENCE_DB)):
-        return []
-    # Both follow the power, so their sum says at which NESZ the reference is strong enough.
-    needed_db = np.nanmin(levels.nesz_db + levels.direct_snr_db) - _LEAST_REFERENCE_DB
-    return [
-        f"In {count} slots the power is so low that the direct signal falls to "
-        f"{np.nanmin(levels.direct_snr_db):.0f} dB against the noise, at 0 dBi. A receiver that "
-        f"compresses against it needs {_LEAST_REFERENCE_DB:g} dB. Lower radar.max_nesz_db to "
-        f"{math.floor(needed_db)}, or raise haps.energy_j."
-    ]

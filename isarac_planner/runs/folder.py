@@ -89,7 +89,7 @@ class RunFolder:
         return True
 
     def _fill(self, record: Record, scenario: Scenario) -> None:
-        if terrain := scenario.site.terrain:
+        if terrain := scenario.site.elevation_model:
             terrain.excerpt.save(self.path)
         replace_text(self.scenario, _scenario_text(scenario))
         replace_text(self.flown, FLOWN_HEADER + "\n")

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
+from isarac_planner.flight.control.job_checks import ground_doubts
 from isarac_planner.model import link
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.constraints._terrain import LEAST_HEIGHT
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
 from isarac_planner.planning._gap import gap_warnings
+from isarac_planner.route import failsafes, legs
 from isarac_planner.route._ground_checks import advised_return_alt_m
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.runs._aircraft_figures import aircraft_warnings
-from isarac_planner.runs._radar_figures import reference_warnings
 from isarac_planner.scenario import Scenario
 
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
@@ -23,16 +23,15 @@ _AS_ASKED = "passed over, as `ignore` asks"
 _NOTE_HALF = 250  # letters
 _NOTABLE_M = 0.05
 _NOTABLE_SAVING = 5e-4
-_DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
 
 
 def ground_rows(plan: Plan) -> list[tuple[str, str]]:
     """A label and a text for each figure of the ground that a plan was made over."""
     assignment = plan.assignment
     terrain = assignment.world.terrain
-    if terrain is None or assignment.scenario.site.terrain is None:
-        return [("ground", _FLAT)]
-    model = ", ".join(assignment.scenario.site.terrain.source)
+    if terrain is None or assignment.scenario.site.elevation_model is None:
+        return [("ground", "level" if assignment.scenario.site.terrain else _FLAT)]
+    model = ", ".join(assignment.scenario.site.elevation_model.source)
     height_m = plan.path.height_above_ground_m
     ground_m = plan.position_m[:, 2] - height_m
     climb_m = return_alt_m(plan)
@@ -48,6 +47,25 @@ def ground_rows(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("RTL_RETURN_ALT", f"{climb_m} m or more" if climb_m else "any will do"),
     ]
+
+
+def failsafe_rows(plan: Plan) -> list[tuple[str, str]]:
+    """What the vehicle's failsafes may do from a plan among zones or over terrain."""
+    world = plan.assignment.world
+    if plan.start.slot or not (world.has_zones or world.terrain):
+        return []
+    airways = Airways(plan.scenario)
+    route = legs.whole_route(airways, Track.of(plan))
+    from_m = failsafes.starts_m(route)
+    words = "may Return"
+    if failsafes.clear_return(airways, from_m) is None:
+        words = "must Hold, since PX4's Return is not clear at any height"
+    if obstacle := failsafes.coasting_obstacle(airways, route):
+        words += (
+            f". A real aircraft is refused in Offboard: it could coast on and {obstacle.words}. "
+            "Lower uav.max_speed_mps, or give it more room"
+        )
+    return [("failsafes", words)]
 
 
 def _site_counts(scenario: Scenario) -> str:
@@ -193,39 +211,23 @@ def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
 
 
 def plan_warnings(plan: Plan) -> list[str]:
-    """What a plan's limits do not show: extensions, a blocked Return, odd ground or mass."""
+    """What a plan's limits do not show: extensions, what loading assumed, odd ground or mass."""
     warnings = []
     if plan.unloaded:
         warnings.append(
             f"This plan was made with {plan.unloaded}, whose code is not in its file. Its limits "
             "and energies are shown without that."
         )
-    if plan.assignment.world.has_zones:
-        warnings += Airways(plan.scenario).return_warnings(plan.time_s, plan.position_m)
     warnings += _site_warnings(plan.user_scenario)
-    warnings += reference_warnings(plan.path, plan.power_w)
     return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 
 def _terrain_warnings(plan: Plan) -> list[str]:
     assignment = plan.assignment
     world = assignment.world
-    if (terrain := world.terrain) is None:
+    if world.terrain is None:
         return []
-    warnings = []
-    if abs(terrain.origin_height_m - terrain.origin.height_m) > _DATUMS_APART_M:
-        warnings.append(
-            f"site.terrain has the ground at site.origin at {terrain.origin_height_m:.0f} m, and "
-            f"site.origin says {terrain.origin.height_m:.0f} m. Check the place, and whether the "
-            "model's heights are in feet: {file: NAME, unit: foot}."
-        )
-    lowest = LEAST_HEIGHT.evaluate(plan.path, plan.power_w)
-    if not (lowest.holds or plan.start.slot):
-        warnings.append(
-            f"In slot {lowest.worst_slot(plan.path)} the pass is "
-            f"{lowest.worst_bound - lowest.worst_value:.1f} m lower than its margins over the "
-            "ground ask. Raise uav.start_position_m by that much."
-        )
+    warnings = [] if plan.start.slot else list(ground_doubts(assignment, Track.of(plan)))
     hidden = world.hides_users(plan.time_s).mean(axis=0)
     if hidden.any():
         name = link.user_name(assignment.scenario, int(hidden.argmax()))

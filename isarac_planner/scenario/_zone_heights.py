@@ -98,7 +98,7 @@ def _level(site: Site, height_m: float, above: str, safer: Any) -> Any:
     assert site.origin
     origins_m = [
         site.origin[2],
-        *([site._placed_terrain().origin_height_m] if site.terrain else []),
+        *([site._placed_terrain().origin_height_m] if site.elevation_model else []),
     ]
     seas_m = _SEA_OVER_ELLIPSOID_M if above == "ellipsoid" else (0.0,)
     return Level(
@@ -144,7 +144,7 @@ def _passed(job: _Job, lowest_m: float, highest_m: float) -> frozenset[int]:
 @functools.lru_cache(maxsize=4)
 def _ground_z_m(job: _Job) -> tuple[float, float]:
     """The lowest and the highest ground about the job. A finished route is checked as it is."""
-    if job.site.terrain is None:
+    if job.site.elevation_model is None:
         return 0.0, 0.0
     west_south_m, east_north_m = np.reshape(job.places.bounds, (2, 2))
     sides_m = np.linspace(west_south_m, east_north_m, _GROUND_SAMPLES).T

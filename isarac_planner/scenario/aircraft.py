@@ -119,6 +119,10 @@ class AircraftFile(Section):
     """The minutes of hover that empty a full battery. It needs `battery_wh`, and is null if you
     give `hover_w`.
     """
+    assumed: bool = False
+    """Whether this aircraft only stands in, since the scenario named none. Loading sets it, and
+    [a real aircraft](flying.md#a-real-aircraft) is then refused.
+    """
     limits: AircraftLimits = AircraftLimits()
     curve: Curve = Curve()
     trust: Trust = Trust()

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from isarac_planner._migrations import migrate
 from isarac_planner.files import BadInputError, read_stamped_json, read_text
-from isarac_planner.scenario import _aircraft_files, _zone_heights
+from isarac_planner.scenario import _aircraft_files, _zone_heights, defaults
 from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.fleet import FleetVehicle
 from isarac_planner.scenario.places import Area, User, _listed
@@ -25,6 +25,7 @@ from isarac_planner.share import share_path
 MAX_SCENARIO_BYTES = 2_000_000
 MAX_PLAN_BYTES = 50_000_000
 _MAX_ERRORS_SHOWN = 10
+_PLAN_STAMP = re.compile(r'\s*{(?s:.*?)"format":\s*"isarac-plan"')  # an editor may sort the keys
 _SHAPE_KEYS = {"file", "polygon_m", "center_m", "line_m", "polygon_deg", "center_deg", "line_deg"}
 _UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}
 
@@ -37,11 +38,12 @@ def load_scenario(
     `path` is a YAML or JSON file, or a plan.json, which stands for its scenario. None is the
     shipped mission. `overrides` replaces values by dotted key, as in `{"haps.max_power_w": 60}`.
 
-    Raises `BadInputError`, which names the file, the key and the cause.
+    Raises `BadInputError`, which names the file, the key and the cause. A key that is given and has
+    no effect is named in a Python warning.
     """
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
     text = read_text(file, MAX_PLAN_BYTES)
-    if re.match(r'\s*{\s*"format":\s*"isarac-plan"', text):  # it stands for its scenario
+    if _PLAN_STAMP.match(text):  # it stands for its scenario
         document = read_stamped_json(text, str(file), "isarac-plan", 1)
         if document.get("extensions"):
             raise BadInputError(
@@ -53,7 +55,17 @@ def load_scenario(
         raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
     elif (data := parse_yaml(text, str(file))) is None:
         raise BadInputError(f"{file}: is empty")
-    return parse_scenario(data, str(file), overrides, file.parent)
+    scenario = parse_scenario(data, str(file), overrides, file.parent)
+    is_users_own = path is not None and "notes" not in (data.get("site") or {})  # else stored
+    given = [*defaults.given_keys(data if is_users_own else {})]
+    given = [key for key in given if key not in (overrides or {})]
+    defaults.warn_of_idle_keys(scenario, [*given, *defaults.given_keys(overrides or {})])
+    return scenario
+
+
+def is_plan_file(path: str | PathLike[str] | None) -> bool:
+    """Whether a file that was given as a scenario is a plan.json. Raises BadInputError."""
+    return bool(path and _PLAN_STAMP.match(read_text(Path(path).expanduser(), MAX_PLAN_BYTES)))
 
 
 def _scenario_of(plan: dict[str, Any]) -> Any:
@@ -90,7 +102,7 @@ def parse_scenario(
         for part in reversed(key.split(".")):
             value = {part: value}
         data = _merged(data, value)
-    data = _without_stale_findings(data, overrides)
+    data = defaults.with_defaults(_without_stale_findings(data, overrides))
     data = _with_fleet_read(data, source, folders)
     version = data.get("version")
     if isinstance(version, int) and version > SCENARIO_VERSION:
@@ -252,12 +264,13 @@ def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
 def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
     """The checked scenario. The rest of it comes first, since it says how much ground to read."""
     site = data.get("site")
-    if not isinstance(site, dict) or site.get("terrain") is None:
+    terrain = site.get("terrain") if isinstance(site, dict) else None
+    if not isinstance(site, dict) or terrain is None or str(terrain).strip().lower() == "level":
         return Scenario.model_validate(data)
     from isarac_planner.scenario._terrain_files import read_terrain
 
     rest = Scenario.model_validate(data | {"site": site | {"terrain": _UNREAD_TERRAIN}})
-    terrain = read_terrain(site["terrain"], rest, source, folders)
+    terrain = read_terrain(terrain, rest, source, folders)
     return Scenario.model_validate(data | {"site": site | {"terrain": terrain}})
 
 

@@ -250,9 +250,11 @@ class Site(Section):
     and metres, or as `{latitude_deg, longitude_deg, height_m}`. Terrain, and anything that is
     placed in degrees, need it. With null, positions count from wherever the vehicle is armed.
     """
-    terrain: TerrainExcerpt | None = None
+    terrain: Annotated[TerrainExcerpt | Literal["level"] | None, AnyCase] = None
     """An elevation model of the ground: a file's name, a list of tiles, or
-    [`{file, crs, unit}`](scenario.md#an-elevation-model). null assumes flat ground.
+    [`{file, crs, unit}`](scenario.md#an-elevation-model). The word `level` says that all the ground
+    under the flight is level with the take-off point. null plans as `level` does, but
+    [a real aircraft](flying.md#a-real-aircraft) is refused.
     """
     keep_in: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     """The [zones](sites.md#zones) that the aircraft must stay inside, all at once: a
@@ -278,12 +280,17 @@ class Site(Section):
     show it as warnings.
     """
 
+    @property
+    def elevation_model(self) -> TerrainExcerpt | None:
+        """The model that `terrain` names; None where the ground is level, or is taken to be."""
+        return self.terrain if isinstance(self.terrain, TerrainExcerpt) else None
+
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         count = sum(len(each.polygon_m or [0]) for each in self.keep_in + self.keep_out)
         if count > MAX_CORNERS:
             raise ValueError(f"its zones have {count:,} corners, and the limit is {MAX_CORNERS:,}")
-        if self.terrain and not self.origin:
+        if self.elevation_model and not self.origin:
             raise ValueError("site.terrain needs site.origin: the take-off point, on the model")
         for heights in (each.heights for each in self.keep_in + self.keep_out if each.heights):
             if not self.origin and heights._counts_from_sea:
@@ -300,8 +307,8 @@ class Site(Section):
         """The elevation model of a site that has one, in ENU metres about its origin."""
         from isarac_planner.site.geodesy import Origin  # flat ground does without it
 
-        assert self.terrain and self.origin
-        return self.terrain.excerpt.about(Origin(*self.origin))
+        assert self.elevation_model and self.origin
+        return self.elevation_model.excerpt.about(Origin(*self.origin))
 
     def _ground_m(self, heights: Heights) -> float:
         """The height of the take-off point, as a floor counts it."""
@@ -323,6 +330,10 @@ class Survey(Section):
     """Ground that earlier flights have imaged, and that is left out, as
     [an area in metres](scenario.md#an-area-in-metres).
     [`--after`](campaigns.md#going-on-from-a-run) sets it. null is none.
+    """
+    imaged_in_simulation: bool = False
+    """Whether the flights behind `survey.imaged` were simulated, or had a simulated transmitter.
+    `--after` sets it, and a real aircraft is then refused.
     """
     resume_at_any_angle: bool = True
     """Whether `--after` may choose another `haps.start_angle_deg`, where that saves energy."""

@@ -29,6 +29,9 @@ from isarac_planner.scenario.places import Scene, Site, Survey, Users
 SCENARIO_VERSION = 1
 MAX_SLOTS = 20_000
 PX4_GROUND_SPEED_MPS = 12.0  # default MPC_XY_VEL_MAX
+_PAPERS_POWER_SHARE = 1500 / (55 * 30)  # its energy, over its greatest power for its whole pass
+_LONGEST_SORTIE_S = 3600.0
+_LONGEST_CAMPAIGN_S = 36_000.0
 _LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
 
 
@@ -71,7 +74,8 @@ class Mission(Section):
 class Propulsion(Section):
     """The power that the paper's rotorcraft needs in level flight, by [eq. (4)](model.md).
 
-    These keys apply only without `uav.aircraft`. Each meaning ends with its symbol in the equation.
+    Giving this heading, even as `{}`, selects the paper's aircraft in place of `uav.aircraft`. Each
+    meaning ends with its symbol in the equation.
     """
 
     blade_profile_power_w: NonNegative = 3.4
@@ -137,8 +141,9 @@ class Uav(Section):
 
     aircraft: AircraftFile | None = None
     """[Your aircraft](aircraft.md): the name of its file, `{file: NAME}`, a shipped one's name such
-    as `x500`, or [its keys](scenario.md#an-aircrafts-file) written out. null is the paper's
-    aircraft, which `uav.propulsion` and `uav.dynamics.mass_kg` describe.
+    as `x500`, or [its keys](scenario.md#an-aircrafts-file) written out. If it is left out, an
+    X500 stands in; or the paper's aircraft, if you give `uav.propulsion` or `model: paper`.
+    [A real aircraft](flying.md#a-real-aircraft) needs this key.
     """
     payload_kg: Annotated[Number, Field(ge=0, le=200)] = 0.0
     """The load that the aircraft carries on top of its own mass, such as the radar's receiver."""
@@ -160,8 +165,8 @@ class Uav(Section):
     """The greatest speed, with any climb included (limit C2). In wind it is the airspeed."""
     energy_j: Positive | None = 3000.0
     """The energy that the aircraft may use in the pass alone, without take-off and landing (limit
-    C3). null is as much as the pass could take, and is the default with `uav.aircraft`. A survey
-    ignores it, and goes by the battery.
+    C3). null is as much as the pass could take, and is the default for any aircraft but the
+    paper's. A survey ignores it, and goes by the battery.
     """
     battery_j: Positive | None = None
     """The energy of a full battery, which must last the whole flight; 1 Wh is 3600 J. null takes
@@ -254,7 +259,8 @@ class Haps(Section):
     """The greatest transmit power in any slot (limit C8)."""
     energy_j: Positive = 1500.0
     """The energy that the platform may transmit in one pass (limit C9), or for a fleet in the whole
-    campaign. The default suits a pass of 30 s, so raise it for a survey.
+    campaign. If it is left out, it suits the job. A single pass gets the paper's share, 10/11, of
+    `haps.max_power_w` throughout. A survey gets that power for an hour, and a fleet for ten.
     """
     command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
     """How long the platform's transmitter takes to act on a command. The planner sends each command
@@ -307,9 +313,10 @@ class Radar(Section):
     """The coherent processing interval: the span of echoes that are focused together (T_w). A
     longer one resolves finer detail in azimuth.
     """
-    budget: Annotated[Literal["paper", "physical"], AnyCase] = "paper"
-    """How the echo's strength is worked out: `paper` by the paper's eq. (7), or `physical` by the
-    [bistatic radar equation](radar-budget.md).
+    budget: Annotated[Literal["paper", "physical"], AnyCase] = "physical"
+    """How the echo's strength is worked out: `physical` by the
+    [bistatic radar equation](radar-budget.md), or `paper` by the paper's eq. (7). If it is left
+    out, `radar.min_snr_db`, `radar.processing_gain_db` or `model: paper` selects `paper`.
     """
     min_snr_db: Decibels = 42.0
     """The least SNR of a point of `radar.cross_section`. It is limit C4 under the paper's budget,
@@ -320,14 +327,19 @@ class Radar(Section):
     bright as the noise. It is limit C4 under the physical budget, and the paper's ignores it. The
     default is 10 dB under calm water.
     """
+    min_direct_snr_db: Decibels | None = 10.0
+    """The least SNR of the platform's [direct signal](radar-budget.md#the-direct-signal), which the
+    receiver needs as its reference. It is part of C4 under the physical budget. null lifts it.
+    """
     range_resolution_m: Positive = 3.0
     """The coarsest resolution that is allowed in range, on the ground (limit C5)."""
     azimuth_resolution_m: Positive = 2.0
     """The coarsest resolution that is allowed in azimuth (limit C6)."""
-    resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "coplanar"
-    """How resolution is worked out. `coplanar` uses the paper's eqs. (8) and (9), which can be
-    optimistic. `gradient` holds the [true resolution](model.md#true-resolution), as surveys and
-    plans over terrain always do.
+    resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "gradient"
+    """How resolution is worked out. `gradient` holds the
+    [true resolution](model.md#true-resolution), as surveys and plans over terrain always do.
+    `coplanar` uses the paper's eqs. (8) and (9), which can be optimistic. It is the default with
+    `model: paper`.
     """
 
 
@@ -399,6 +411,15 @@ class Margins(Section):
     """Over `site.terrain`, what is added to the least height for trees and for the model's error.
     null is [5 m plus 0.15 of the width of the model's cells](terrain.md#heights).
     """
+    coasting_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """How far the vehicle is taken to coast on in a failsafe. The pass keeps that much
+    [room](flying.md#room-for-a-failsafe) before the zones, and under the ceiling over terrain. With
+    null, the planner keeps the room where the path needs it, and the site allows it.
+    """
+    clear_return: bool | None = None
+    """Whether the pass keeps to the places from which PX4's straight Return crosses no zone. With
+    null, it does so where the site allows it.
+    """
 
     @property
     def _layer_m(self) -> float:
@@ -411,7 +432,7 @@ class Margins(Section):
 
     def slowed_by(self, speed_mps: float) -> "Margins":
         """These margins, with the top speed lower by that much more."""
-        return Margins(**dict(self) | {"slowdown_mps": self.slowdown_mps + speed_mps})
+        return self.model_copy(update={"slowdown_mps": self.slowdown_mps + speed_mps})
 
 
 NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, terrain_m=0)
@@ -523,13 +544,16 @@ class Scenario(Section):
 
     def without_margins(self) -> "Scenario":
         """The scenario that plans right up to its limits."""
-        return self.model_copy(update={"margins": NO_MARGINS})
+        return self._with_margins(NO_MARGINS)
 
     def _with_max_altitude(self, height_m: float, note: str) -> "Scenario":
         """The scenario with a lower `uav.max_altitude_m`, and a note that says why."""
         site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
         uav = self.uav.model_copy(update={"max_altitude_m": height_m})
         return self.model_copy(update={"site": site, "uav": uav})
+
+    def _with_margins(self, margins: Margins) -> "Scenario":
+        return self.model_copy(update={"margins": margins})
 
     def _with_haps_energy(self, energy_j: float) -> "Scenario":
         return self.model_copy(update={"haps": self.haps.model_copy(update={"energy_j": energy_j})})
@@ -555,6 +579,20 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
+    def _platform_energy_suits_the_job(self) -> Self:
+        if "energy_j" in self.haps.model_fields_set or self.model == "paper":
+            return self
+        if self.fleet.vehicles:
+            full_power_s = _LONGEST_CAMPAIGN_S
+        elif self.is_survey:
+            full_power_s = _LONGEST_SORTIE_S
+        else:
+            full_power_s = _PAPERS_POWER_SHARE * self.mission.duration_s
+        energy_j = float(f"{self.haps.max_power_w * full_power_s:.9g}")
+        vars(self)["haps"] = self.haps.model_copy(update={"energy_j": energy_j})
+        return self
+
+    @model_validator(mode="after")
     def _heading_free_unless_given(self) -> Self:
         """A stored scenario has every key, so it has to remember whether the user gave this one."""
         if self.is_survey and self.survey.free_heading is None:
@@ -565,7 +603,7 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _start_in_the_air(self) -> Self:
         """Over terrain a start may lie under the take-off point, and the planner judges it."""
-        if (z_m := self.uav.start_position_m[2]) <= 0 and not self.site.terrain:
+        if (z_m := self.uav.start_position_m[2]) <= 0 and not self.site.elevation_model:
             raise ValueError(
                 f"uav.start_position_m has z = {z_m:g}, "
                 "but z is the height above the ground and must be positive"
@@ -585,7 +623,7 @@ class Scenario(Section):
     def _real_sites_are_flown(self) -> Self:
         real = self.has_zones or any(self.site.wind_mps) or self.is_survey or self.link.users
         is_fenced = self.site.fence_radius_m or self.site.fence_height_m
-        if (real or is_fenced or self.site.terrain) and self.model == "paper":
+        if (real or is_fenced or self.site.elevation_model) and self.model == "paper":
             raise ValueError("terrain, zones, wind, users and surveys need model: flight")
         if self.radar.look_side == "either" and self.model == "paper":
             raise ValueError("radar.look_side: either needs model: flight, which has a yaw")

@@ -83,16 +83,17 @@ class SiteFiles:
 
     def uav(self, uav: dict[str, Any], name: str) -> dict[str, Any]:
         """The keys of `uav`, with the limits in a file of the vehicle's parameters."""
-        known = self._parameters(name)
+        known = self.parameters(name)
         dynamics = _vehicle_file.limited(uav.get("dynamics"), _vehicle_file.DYNAMIC_LIMITS, known)
         limited = _vehicle_file.limited(uav, _vehicle_file.UAV_LIMITS, known)
         return limited | {"dynamics": dynamics, "px4_params": None}
 
     def fence(self, site: Any, name: str) -> Any:
         """The keys of `site`, with the fence in a file of the vehicle's parameters."""
-        return _vehicle_file.limited(site, _vehicle_file.SITE_LIMITS, self._parameters(name))
+        return _vehicle_file.limited(site, _vehicle_file.SITE_LIMITS, self.parameters(name))
 
-    def _parameters(self, name: str) -> dict[str, float]:
+    def parameters(self, name: str) -> dict[str, float]:
+        """The PX4 parameters in a QGroundControl file, by name. Raises BadInputError."""
         if name in self._known:
             return self._known[name]
         path = _found(name, self._folders)

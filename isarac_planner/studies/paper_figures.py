@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from isarac_planner.files import write_csv
+from isarac_planner import outputs
+from isarac_planner.files import csv_text
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.planning import Plan, baselines
@@ -46,10 +47,10 @@ def write_figures(runs: Runs, out: Path) -> None:
             columns = draw(sheet)
             sheet.suptitle(f"Figure {name.split('_')[0][3:]}", x=0.01, ha="left", color=style.GREY)
             style.legend_below(sheet, columns=4 if name[3] in "478" else 3)
-            sheet.savefig(out / f"{name}.png")
-            sheet.savefig(out / f"{name}.pdf", metadata={"CreationDate": None})
+            style.save(sheet, out / f"{name}.png")
+            style.save(sheet, out / f"{name}.pdf")
         rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
-        write_csv(out / f"{name}.csv", list(columns), rows)
+        outputs.write_table(out / f"{name}.csv", csv_text(list(columns), rows))
 
 
 def communication_only_bps(plan: Plan) -> float:

@@ -10,11 +10,11 @@ import numpy as np
 from isarac_planner._extras import MissingExtraError
 from isarac_planner.files import (
     BadInputError,
+    csv_text,
     make_folder,
     read_stamped_json,
     read_text,
     replace_text,
-    write_csv,
 )
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.planning import Infeasible, Plan, SolverError, baselines, plan
@@ -76,9 +76,11 @@ def sweep(
     finally:
         rows = [point | known[_name(point)] for point in points if _name(point) in known]
         header = [*axes, *COLUMNS]
-        write_csv(
-            out / "sweep.csv", header, ([_flat(row.get(name)) for name in header] for row in rows)
-        )
+        cells = ([_flat(row.get(name)) for name in header] for row in rows)
+        replace_text(
+            out / "sweep.csv", csv_text(header, cells)
+        )  # sweep.json has claimed these names
+    (out / "sweep.png").unlink(missing_ok=True)
     plot_sweep(rows, list(axes), out / "sweep.png")
     return rows
 
@@ -90,7 +92,7 @@ def _with_ground(
 
     Each point may need another part of the model, and a worker may not have the model's file.
     """
-    if (terrain := base.site.terrain) is None:
+    if (terrain := base.site.elevation_model) is None:
         return settings, point
     if whole_model := terrain.excerpt.whole_model:
         settings = settings | {"site": settings["site"] | {"terrain": whole_model}}

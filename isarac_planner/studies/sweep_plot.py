@@ -50,7 +50,7 @@ def plot_sweep(rows: list[dict[str, Any]], keys: list[str], file: Path) -> None:
         rate.set(title=f"{kind.title()} rate", xlabel=across, ylabel=f"{kind} rate (Mbit/s)")
         gain.set(title="Gain over a parked beam", xlabel=across, ylabel="gain (%)")
         style.legend_below(sheet, columns=4 if len(others) < 2 else 2)
-        sheet.savefig(file)
+        style.save(sheet, file)
 
 
 def _short(value: Any) -> str:

@@ -53,8 +53,15 @@ class Version:
     def parameters(self) -> Parameters:
         """Its own names, at their defaults."""
         own = dict(DEFAULTS)
+        if self.minor < 15:
+            del own["COM_FLTT_LOW_ACT"], own["COM_WIND_MAX_ACT"]
         if self.minor >= 18:
-            for gone in ("COM_RC_OVERRIDE", "COM_RC_STICK_OV", "COM_TAKEOFF_ACT"):
+            for gone in (
+                "COM_RC_OVERRIDE",
+                "COM_RC_STICK_OV",
+                "COM_TAKEOFF_ACT",
+                "COM_IMB_PROP_ACT",
+            ):
                 del own[gone]
-            own["MAN_OVERRIDE_SPD"] = 1.0
+            own |= {"MAN_OVERRIDE_SPD": 1.0, "COM_GNSSLOSS_ACT": 0}
         return own

@@ -12,6 +12,7 @@ from isarac_sim._versions import USUAL, Version
 from isarac_sim.airframe import STEP_S, Airframe, PowerCurve
 from isarac_sim.commander import Commander
 from isarac_sim.commands import decode_setpoint, obey
+from isarac_sim.events import ArmingSummary
 from isarac_sim.failsafes import GROUND_STATION_TIMEOUT_S
 from isarac_sim.faults import Fault
 from isarac_sim.globe import Globe
@@ -194,6 +195,11 @@ class Autopilot:
             if reply:
                 self._mav.send(reply)
             result = mavlink.MAV_RESULT_ACCEPTED if reply else mavlink.MAV_RESULT_DENIED
+        elif message.command == mavlink.MAV_CMD_RUN_PREARM_CHECKS:
+            commander = self.commander
+            is_flyable = commander.storage.is_flyable(commander.navigator.home_m)
+            self._mav.send(ArmingSummary(can_fly_mission=is_flyable))
+            result = mavlink.MAV_RESULT_ACCEPTED
         else:
             result = obey(self.commander, message.command, parameters)
         if result is not None:

@@ -49,6 +49,8 @@ class Navigator:
         self._velocity_mps = np.zeros(3)
         self._cruise_mps = 0.0
         self._yaw_rad = math.nan  # of the waypoint ahead
+        self._hold_s = 0.0  # likewise
+        self._held_s = 0.0
 
     @property
     def height_m(self) -> float:
@@ -99,8 +101,8 @@ class Navigator:
             self._route = self._route[-1:]
         offset_m = self._route[0] - position_m
         across_m = max(math.hypot(*offset_m[:2]), 1e-9)
-        # A waypoint is flown through; any other goal is crept up to.
-        passing = self._mode == Mode.MISSION and across_m > gain["NAV_ACC_RAD"]
+        # A waypoint without a time to hold is flown through; any other goal is crept up to.
+        passing = self._mode == Mode.MISSION and across_m > gain["NAV_ACC_RAD"] and not self._hold_s
         speed_mps = min(
             self._turning_mps(offset_m) if passing else 0.6 * across_m, self._cruise_mps
         )
@@ -130,9 +132,9 @@ class Navigator:
         radius_m = math.hypot(*offset_m[:2]) / max(2 * sine, 1e-9)
         return math.sqrt(self._parameters["MPC_ACC_HOR"] * radius_m)
 
-    def _is_reached(self, goal_m: Vector) -> bool:
+    def _is_reached(self, goal_m: Vector, radius_m: float = 0.0) -> bool:
         offset_m, gain = goal_m - self._airframe.estimated_position_m, self._parameters
-        near = math.hypot(*offset_m[:2]) < gain["NAV_ACC_RAD"]
+        near = math.hypot(*offset_m[:2]) < (radius_m or gain["NAV_ACC_RAD"])
         return bool(near and abs(offset_m[2]) < gain["NAV_MC_ALT_RAD"])
 
     def _run_item(self) -> None:
@@ -144,8 +146,14 @@ class Navigator:
             self._route = [goal_m]
             if item.command == mavlink.MAV_CMD_NAV_WAYPOINT:
                 self._yaw_rad = math.radians(item.parameters[3])
-            if not self._is_reached(goal_m):
+            is_waypoint = item.command == mavlink.MAV_CMD_NAV_WAYPOINT
+            self._hold_s, radius_m = item.parameters[:2] if is_waypoint else (0.0, 0.0)
+            if not (self._held_s or self._is_reached(goal_m, radius_m)):
                 return
+            self._held_s += STEP_S
+            if self._held_s < self._hold_s:
+                return
+            self._held_s = 0.0
         self.reached.append(self.mission_index)
         self.mission_index += 1
         if item.command == mavlink.MAV_CMD_DO_CHANGE_SPEED and item.parameters[1] > 0:

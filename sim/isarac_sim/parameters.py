@@ -10,19 +10,27 @@ DEFAULTS: dict[str, float | int] = {
     "BAT_CRIT_THR": 0.07,
     "BAT_EMERGEN_THR": 0.05,
     "BAT_LOW_THR": 0.15,
+    "COM_ACT_FAIL_ACT": 0,  # only reported
     "COM_DISARM_LAND": 2.0,
     "COM_DISARM_PRFLT": 10.0,
     "COM_DL_LOSS_T": 10,
     "COM_FAIL_ACT_T": 5.0,
+    "COM_FLTT_LOW_ACT": 3,  # only reported
+    "COM_FLT_TIME_MAX": -1,  # only reported
+    "COM_IMB_PROP_ACT": 0,  # only reported
     "COM_LOW_BAT_ACT": 3,  # as in SITL
     "COM_OBL_RC_ACT": 0,
     "COM_OF_LOSS_T": 1.0,
+    "COM_POS_LOW_EPH": -1.0,  # only reported
     "COM_RCL_EXCEPT": 0,
+    "COM_RC_IN_MODE": 3,  # only reported
     "COM_RC_LOSS_T": 0.5,
     "COM_RC_OVERRIDE": 1,
     "COM_RC_STICK_OV": 30.0,
     "COM_SPOOLUP_TIME": 1.0,
     "COM_TAKEOFF_ACT": 0,  # only reported
+    "COM_WIND_MAX_ACT": 0,  # only reported
+    "EKF2_HGT_REF": 1,  # only reported
     "EKF2_NOAID_TOUT": 5_000_000,
     "GF_ACTION": 2,
     "GF_MAX_HOR_DIST": 0.0,
@@ -31,7 +39,9 @@ DEFAULTS: dict[str, float | int] = {
     "MC_YAWRATE_MAX": 200.0,
     "MC_YAW_P": 2.8,
     "MIS_TAKEOFF_ALT": 2.5,
+    "MIS_TKO_LAND_REQ": 0,  # only reported
     "MPC_ACC_HOR": 3.0,
+    "MPC_JERK_AUTO": 4.0,  # only reported
     "MPC_LAND_ALT1": 10.0,
     "MPC_LAND_ALT2": 5.0,
     "MPC_LAND_SPEED": 0.7,
@@ -49,6 +59,8 @@ DEFAULTS: dict[str, float | int] = {
     "MPC_Z_VEL_MAX_DN": 1.5,
     "MPC_Z_VEL_MAX_UP": 3.0,
     "MPC_Z_VEL_P_ACC": 4.0,
+    "MPC_Z_V_AUTO_DN": 1.5,  # only reported
+    "MPC_Z_V_AUTO_UP": 3.0,  # only reported
     "NAV_ACC_RAD": 2.0,
     "NAV_DLL_ACT": 0,
     "NAV_MC_ALT_RAD": 0.8,

@@ -13,7 +13,7 @@ from isarac_sim.navigator import Mode
 from isarac_sim.storage import MISSION
 
 _PREARM_CHECK = 1 << 28
-_INERTIAL, _GPS = 0b1111, 1 << 5  # bits of SYS_STATUS
+_INERTIAL, _GPS, _RC = 0b1111, 1 << 5, 1 << 16  # bits of SYS_STATUS
 _MARK = list(b"isarac stand-in".ljust(18, b"\0"))  # as uid2, so that no one takes us for PX4
 
 
@@ -220,6 +220,10 @@ class Streams:
         millivolts, centiamperes, percent = self._charge()
         commander, present = self._commander, _PREARM_CHECK | _INERTIAL | _GPS
         health = _INERTIAL | _GPS * commander.has_position | _PREARM_CHECK * commander.can_arm
+        # A pilot is taken to stand by, until sticks have been heard and are then lost.
+        failsafes = commander.failsafes
+        if math.isinf(failsafes.sticks_s) or failsafes.has_sticks(commander.time_s):
+            present, health = present | _RC, health | _RC
         return mavlink.MAVLink_sys_status_message(
             present, present, health, 0, millivolts, centiamperes, percent, 0, 0, 0, 0, 0, 0
         )

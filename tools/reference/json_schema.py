@@ -98,7 +98,7 @@ def _written_form(section: type[BaseModel], name: str) -> Schema | None:
         (Site, "keep_in"): zones,
         (Site, "keep_out"): zones,
         (Site, "terrain"): any_of(
-            tiles, reference("TerrainFile"), reference("TerrainExcerpt"), NULL
+            {"const": "level"}, tiles, reference("TerrainFile"), reference("TerrainExcerpt"), NULL
         ),
         (Survey, "area"): any_of(area, list_of(area, minItems=1), NULL),
         (Survey, "imaged"): any_of(reference("Area"), _of(Polygon), NULL),

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isarac_planner.flight._traffic import Traffic
-from isarac_planner.model._space import stopping_m
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.stopping import stopping_m
 
 _AHEAD_S = np.linspace(0, 5, 21)[:, None]  # enough for two reports, a command and the braking
 _FRESH_S = 2.0

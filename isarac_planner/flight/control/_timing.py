@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from isarac_planner.flight.control.objections import of_an_aircraft
 from isarac_planner.flight.slots import _platform_time_s
 from isarac_planner.model._platform_track import ahead_s
 from isarac_planner.model.arrays import Array
@@ -23,6 +24,10 @@ _LONGEST_HOVER_S = 45.0
 _OFF_ORBIT_SHARE = 0.02  # of its altitude, which turns the line of sight by about a degree
 _OFF_SPEED_SHARE = 0.1
 _LEAST_OFF_SPEED_MPS = 1.0
+UNTIMED = of_an_aircraft(
+    "The payload is real, and nothing tells where its platform is on the orbit. Give "
+    "haps.epoch_utc, or have the payload report on the topic `platform`."
+)
 
 
 class PlatformTiming:
@@ -60,6 +65,12 @@ class PlatformTiming:
         """Take a fleet's word for when the platform is there, if nothing else has told that."""
         if not (self._is_reported or self._world.haps.epoch_utc):
             self._on_time_s = on_time_s
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether the platform moves, and neither its reports nor an epoch tell where it is."""
+        is_told = self._is_reported or self._world.haps.epoch_utc
+        return self._world.orbit_period_s > 0 and not is_told
 
     def next_on_time_s(self, time_s: float) -> float:
         """The first time from then on at which the platform is at its start angle."""

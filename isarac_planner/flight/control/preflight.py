@@ -4,10 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from isarac_planner.flight.control import _fleet_checks, _return_checks
+from isarac_planner.flight.control import (
+    _fleet_checks,
+    _parameter_names,
+    envelope,
+    failsafe_checks,
+    job_checks,
+)
 from isarac_planner.flight.control.anchor import Anchor
-from isarac_planner.flight.control.setup import SPEED_LIMITS, Setup
-from isarac_planner.flight.vehicle import Vehicle
+from isarac_planner.flight.control.objections import Objection, of_an_aircraft
+from isarac_planner.flight.control.setup import Setup
+from isarac_planner.flight.vehicle import Mode, Vehicle
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
@@ -22,88 +29,104 @@ _SAME_AIR_M = 100.0  # of height, which changes the power by 0.5%
 _SAME_HEIGHT_M = 15.0  # within a satellite receiver's error
 _HIGHEST_SITE_M = 9000.0
 _SAME_BATTERY = 0.85  # a pack's size by PX4's parameters is only an estimate
+_MISSION_MARGIN_SHARE = 0.74  # a straight leg may cut a quarter off the position margin
 _AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
+_SPEED_KEYS = ("max_ground_speed_mps", "max_climb_mps", "max_descent_mps")  # under uav.dynamics
 
 
-def refusal(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> str | None:
-    """Every reason why the sortie must not start, in as much of the set-up as was reported."""
-    return " ".join(_refusals(scenario, vehicle, setup, plan)) or None
+def objections(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> list[Objection]:
+    """Every reason not to fly the plan in Offboard mode, in as much as the vehicle has reported."""
+    if words := misplacement(scenario, vehicle, setup):
+        return [Objection(words)]
+    airways = setup.airways(scenario, Anchor.of(scenario, vehicle))
+    route = legs.whole_route(airways, plan)
+    return [
+        *map(Objection, _too_low(airways.assignment, plan)),
+        *route_objections(airways, plan, route, Mode.OFFBOARD, vehicle, setup),
+    ]
 
 
-def _refusals(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> list[str]:
+def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | None:
+    """Why no route can even be laid out from where the vehicle is, if that is so."""
     if vehicle.armed and not vehicle.landed:
-        return [_AIRBORNE]
+        return _AIRBORNE
     if not vehicle.is_multirotor:
-        return ["The vehicle is not a multirotor."]
-    if scenario.site.terrain and vehicle.fix is None:
-        return ["The vehicle has no global position, so it cannot be placed on site.terrain."]
+        return "The vehicle is not a multirotor."
+    if scenario.site.elevation_model and vehicle.fix is None:
+        return "The vehicle has no global position, so it cannot be placed on site.terrain."
     anchor = Anchor.of(scenario, vehicle)
     world = World.of(scenario)
     if world.own_space and (
         words := _fleet_checks.misplaced(scenario, world.own_space, anchor.home_m)
     ):
-        return [words]
+        return words
     distance_m = math.dist(anchor.home_m[:2], world.takeoff_m)
     allowed_m = scenario.sortie.max_origin_distance_m
     if vehicle.fix and distance_m > allowed_m:
-        return [
+        return (
             f"The vehicle stands at {vehicle.fix.latitude_deg:.6f}, "
             f"{vehicle.fix.longitude_deg:.6f}, which is {distance_m:,.0f} m from "
             f"{'its home_m' if world.space else 'site.origin'}; "
             f"sortie.max_origin_distance_m allows {allowed_m:g} m."
-        ]
+        )
     try:
-        airways = setup.airways(scenario, anchor)
+        setup.airways(scenario, anchor)
     except ValueError as error:
-        return [f"The vehicle's fence cannot be checked: {error}."]
-    route = legs.whole_route(airways, plan)
+        return f"The vehicle's fence cannot be checked: {error}."
+    return None
+
+
+def route_objections(
+    airways: Airways, plan: Track, route: Track, mode: Mode, vehicle: Vehicle, setup: Setup
+) -> list[Objection]:
+    """The checks that Offboard and a mission share. `route` is the whole flight, and is dense."""
+    assignment = airways.assignment
+    scenario = assignment.scenario
+    refusals = [*vehicle_limits(airways, route, mode, setup), *_off_its_height(airways, vehicle)]
+    if words := envelope.breach(assignment, plan):
+        refusals.append(f"The plan {words}.")
+    if words := _ground_checks.obstacle(airways, route):
+        refusals.append(f"From where the vehicle stands, {words}")
+    refusals += _short_of_charge(assignment, route, mode, setup, vehicle)
+    space = assignment.world.own_space
     return [
-        *_too_low(airways.assignment, plan),
-        *_too_fast(route, setup),
-        *_outside_fence(route, airways, setup),
-        *_into_the_ground(airways, route),
-        *_return_checks.refusals(airways, route, setup.ceiling_m),
-        *_return_checks.layer_refusals(airways, route),
-        *_fleet_checks.return_refusals(airways, route),
-        *_off_its_height(airways, vehicle),
-        *_short_of_charge(airways.assignment, route, setup, vehicle),
+        *map(Objection, refusals),
+        *(_fleet_checks.off_its_tier(scenario, space, vehicle.fix) if space else []),
+        *job_checks.objections(assignment, plan),
+        *map(of_an_aircraft, _unknown(scenario, vehicle, setup)),
+        *failsafe_checks.objections(airways, route, mode, setup.parameters, setup.firmware),
     ]
 
 
-def unchecked(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> list[str]:
-    """A warning for each check that the vehicle gave too little for."""
-    warnings = []
-    if setup.missing:
-        warnings.append(f"The vehicle did not report {', '.join(setup.missing)}; check by hand.")
-    if vehicle.fix is None:
-        warnings.append("The vehicle has no global position, so its Return cannot work.")
-    if scenario.fleet.member and scenario.site.origin is None:
-        warnings.append(
-            "Without site.origin, nothing shows that this vehicle stands at the home_m of "
-            f"{scenario.fleet.member.name!r}. If it does not, it may fly in another's space."
-        )
-    if vehicle.battery_fraction is None:
-        warnings.append(
-            "The vehicle does not report its charge, so nothing turns it home on a low battery."
-        )
-    elif not (scenario.uav.battery_j or setup.battery_j):
-        warnings.append(
-            "The battery's size is unknown, so the sortie was not checked against it. "
-            "Set uav.battery_j, or BAT1_CAPACITY on the vehicle."
-        )
-    return warnings + list(_unlike_its_file(scenario, vehicle, setup))
-
-
-def _unlike_its_file(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
-    """Warnings for a vehicle that is not as `uav.aircraft` and its site have it."""
-    planned_j = scenario.uav.battery_j if scenario.uav.aircraft else None
-    if planned_j and setup.battery_j and setup.battery_j < _SAME_BATTERY * planned_j:
+def notes(airways: Airways, plan: Track, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
+    """What the operator should know of a vehicle that is safe to fly. The checks allow for each."""
+    scenario = airways.scenario
+    way_back = airways.return_route
+    if not way_back.is_home(plan.position_m):
         yield (
-            f"The plan is for a battery of {planned_j / 3600:.0f} Wh, and the vehicle's "
-            f"BAT1_CAPACITY makes it {setup.battery_j / 3600:.0f} Wh. Check which pack is fitted."
+            f"PX4's Return goes to the nearest of home and the rally points: from this pass, to "
+            f"{way_back.names(plan.position_m)}. Clear the rally points to have it come home."
         )
+    if (fitted_j := _smaller_battery_j(airways.assignment, setup)) is not None:
+        yield _other_battery(airways.assignment, fitted_j)
     if (height_m := _higher_site_m(scenario, vehicle)) is not None:
         yield _thin_air(scenario, height_m)
+
+
+def _unknown(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
+    """A sentence for each check that the vehicle gave too little for."""
+    if vehicle.fix is None:
+        yield "The vehicle has no global position, so its Return cannot work. Wait for its GPS."
+    if vehicle.battery_fraction is None:
+        yield (
+            "The vehicle does not report its charge, so nothing turns it home on a low battery. "
+            "Set up its battery monitor."
+        )
+    elif not (scenario.uav.battery_j or setup.battery_j):
+        yield (
+            "The battery's size is unknown, so the sortie cannot be checked against it. "
+            "Set uav.battery_j, or BAT1_CAPACITY on the vehicle."
+        )
 
 
 def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
@@ -116,19 +139,27 @@ def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
         )
 
 
-def _too_fast(route: Track, setup: Setup) -> Iterator[str]:
+def vehicle_limits(airways: Airways, route: Track, mode: Mode, setup: Setup) -> list[str]:
+    """A sentence for each of the vehicle's speed limits and fences that a dense route breaks."""
+    margin_m = airways.scenario.margins.position_m
+    if mode == Mode.MISSION:
+        margin_m *= _MISSION_MARGIN_SHARE
+    return [*_too_fast(route, setup, mode), *_outside_fence(route, airways, setup, margin_m)]
+
+
+def _too_fast(route: Track, setup: Setup, mode: Mode) -> Iterator[str]:
     climb_mps = route.velocity_mps[:, 2]
     peaks_mps = ground_speed_mps(route.velocity_mps).max(), climb_mps.max(), -climb_mps.min()
-    for (name, key), peak_mps in zip(SPEED_LIMITS.items(), peaks_mps, strict=True):
+    names = _parameter_names.SPEEDS if mode == Mode.OFFBOARD else _parameter_names.MISSION_SPEEDS
+    for name, key, peak_mps in zip(names, _SPEED_KEYS, peaks_mps, strict=True):
         if peak_mps > (limit_mps := setup.parameters.get(name, math.inf)) + 1e-3:
             yield (
                 f"The sortie needs {peak_mps:.3g} m/s, and the vehicle's {name} is "
-                f"{limit_mps:g} m/s; lower {key} to that."
+                f"{limit_mps:g} m/s; lower uav.dynamics.{key} to that."
             )
 
 
-def _outside_fence(route: Track, airways: Airways, setup: Setup) -> Iterator[str]:
-    margin_m = airways.scenario.margins.position_m
+def _outside_fence(route: Track, airways: Airways, setup: Setup, margin_m: float) -> Iterator[str]:
     top_m = route.position_m[:, 2].max() - airways.home_m[2]
     if top_m + margin_m > setup.ceiling_m:
         yield f"The sortie goes up to {top_m:.1f} m, and GF_MAX_VER_DIST is {setup.ceiling_m:g} m."
@@ -151,19 +182,13 @@ def _off_its_height(airways: Airways, vehicle: Vehicle) -> Iterator[str]:
             )
 
 
-def _into_the_ground(airways: Airways, route: Track) -> Iterator[str]:
-    if words := _ground_checks.obstacle(airways, route):
-        yield f"From where the vehicle stands, {words}"
-    else:
-        yield from _return_checks.ground_refusals(airways, route)
-
-
 def _short_of_charge(
-    assignment: Assignment, route: Track, setup: Setup, vehicle: Vehicle
+    assignment: Assignment, route: Track, mode: Mode, setup: Setup, vehicle: Vehicle
 ) -> Iterator[str]:
     scenario = assignment.scenario
-    reserve = scenario.sortie.return_battery_fraction
-    battery_j = assignment.aircraft.battery_j or setup.battery_j
+    key, reserve = _energy.reserve(scenario, is_mission=mode == Mode.MISSION)
+    fitted_j = _smaller_battery_j(assignment, setup)
+    battery_j = fitted_j or assignment.aircraft.battery_j or setup.battery_j
     if (height_m := _higher_site_m(scenario, vehicle)) is not None:
         assignment = replace(assignment, aircraft=Aircraft.of(scenario.uav.at_height(height_m)))
     needed_j = assignment.energy_factor * _energy.sortie_energy_j(assignment, route)
@@ -175,12 +200,32 @@ def _short_of_charge(
     if needed:
         allowance = " and sortie.confidence" if assignment.aircraft.trust else ""
         use = f"the sortie needs {needed:.0%} with its way home{allowance}, and "
-    yield (
-        f"The battery is at {charge:.0%}; {use}"
-        f"sortie.return_battery_fraction keeps {reserve:.0%} in reserve."
-    )
+    yield f"The battery is at {charge:.0%}; {use}{key} keeps {reserve:.0%} in reserve."
+    if mode == Mode.MISSION:
+        yield (
+            "A mission stops at each waypoint, so it takes longer than its plan. A higher "
+            "sortie.return_battery_fraction plans shorter sorties."
+        )
+    if fitted_j is not None:
+        yield _other_battery(assignment, fitted_j)
     if height_m is not None:
         yield _thin_air(scenario, height_m)
+
+
+def _smaller_battery_j(assignment: Assignment, setup: Setup) -> float | None:
+    """The size of the vehicle's battery, if that is clearly smaller than was planned for."""
+    planned_j = assignment.aircraft.battery_j
+    if planned_j and setup.battery_j and setup.battery_j < _SAME_BATTERY * planned_j:
+        return setup.battery_j
+    return None
+
+
+def _other_battery(assignment: Assignment, fitted_j: float) -> str:
+    return (
+        f"The plan is for a battery of {(assignment.aircraft.battery_j or 0) / 3600:.0f} Wh, and "
+        f"the vehicle's BAT1_CAPACITY makes it {fitted_j / 3600:.0f} Wh, which is what counts. "
+        "Check which pack is fitted."
+    )
 
 
 def _higher_site_m(scenario: Scenario, vehicle: Vehicle) -> float | None:

@@ -1,11 +1,11 @@
 """How the vehicle is set up, as it reports before a flight. We only ever read this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isarac_planner.flight._firmware import NEWEST_KNOWN, OLDEST_KNOWN, Firmware
+from isarac_planner.flight._firmware import Firmware, Platform
 from isarac_planner.flight.control import _parameter_names
 from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.route._return_route import ReturnRoute, rally_points_m
@@ -13,27 +13,6 @@ from isarac_planner.route.airways import Airways
 from isarac_planner.scenario import Scenario
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.items import Item, fence_zones
-
-SPEED_LIMITS = {
-    "MPC_XY_VEL_MAX": "uav.dynamics.max_ground_speed_mps",
-    "MPC_Z_VEL_MAX_UP": "uav.dynamics.max_climb_mps",
-    "MPC_Z_VEL_MAX_DN": "uav.dynamics.max_descent_mps",
-}
-FENCE = _parameter_names.FENCE
-PARAMETERS = (*_parameter_names.IN_EVERY_VERSION, *_parameter_names.UNTIL_1_17)
-
-# Values of COM_OBL_RC_ACT.
-_RETURN = 3
-_LAND = 4
-_HOLD = 5
-_STOPS_THE_MOTORS = "stops the motors when setpoints stop, as they do after any failsafe"
-_BARRED_ACTIONS = {
-    2: "hands the throttle to the stick when setpoints stop, wherever that stick stands",
-    6: _STOPS_THE_MOTORS,
-    7: _STOPS_THE_MOTORS,
-}
-_OFFBOARD_BIT_OF_OVERRIDE = 2
-_OFFBOARD_BIT_OF_EXCEPTIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +38,11 @@ class Setup:
             *(name for name in needed if name not in self.parameters),
             *(words for words, answer in others.items() if answer is None),
         ]
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the vehicle is a real aircraft, which is any that shows no sign of simulation."""
+        return self.firmware is None or self.firmware.platform == Platform.AIRCRAFT
 
     @property
     def battery_j(self) -> float | None:
@@ -90,81 +74,18 @@ class Setup:
             replace(zone, radius_m=zone.radius_m * (least if zone.keep_in else most))
             for zone in zones
         ]
-        cone = (self.parameters.get(name, 0.0) for name in _parameter_names.RETURN_CONE)
-        route = ReturnRoute(anchor.home_m, rally_m, self.parameters.get("RTL_RETURN_ALT"), *cone)
-        return Airways(scenario, anchor.home_m, zones, route)
+        stock = ReturnRoute.stock(anchor.home_m)
+        route = ReturnRoute(
+            anchor.home_m,
+            rally_m,
+            self.parameters.get("RTL_RETURN_ALT", stock.climb_m),
+            self.parameters.get("RTL_MIN_DIST", stock.cone_radius_m),
+            self.parameters.get("RTL_CONE_ANG", stock.cone_deg),
+        )
+        return Airways(scenario, anchor.home_m, zones, route, self.ceiling_m)
 
     @property
     def hover_height_m(self) -> float:
         """The height above which PX4 takes its own take-off for finished."""
         takeoff_m = self.parameters.get("MIS_TAKEOFF_ALT", 2.5)
         return takeoff_m - self.parameters.get("NAV_MC_ALT_RAD", 0.8)
-
-    def offboard_refusal(self) -> str | None:
-        """Every setting with which an Offboard flight must not start, if there is one."""
-        return " ".join(self._barred_settings()) or None
-
-    def _barred_settings(self) -> Iterator[str]:
-        if self.firmware and self.firmware.version and self.firmware.version[:2] < OLDEST_KNOWN:
-            oldest = "v{}.{}".format(*OLDEST_KNOWN)
-            yield f"{self.firmware} has failsafes that we cannot check; use {oldest} or later."
-        action = self.parameters.get("COM_OBL_RC_ACT", _RETURN)
-        if action in _BARRED_ACTIONS or not 0 <= action <= _HOLD:
-            effect = _BARRED_ACTIONS.get(int(action), "is no action that we know")
-            yield f"COM_OBL_RC_ACT is {action:g}, which {effect}. Set it to 3 (Return) or 5 (Hold)."
-        if self.parameters.get("COM_TAKEOFF_ACT"):
-            yield "COM_TAKEOFF_ACT starts the stored mission after a take-off. Set it to 0."
-        if kind := self.parameters.get("RTL_TYPE"):
-            yield f"RTL_TYPE is {kind:g}, so we cannot tell where Return would go. Set it to 0."
-
-    def return_warnings(self) -> list[str]:
-        warnings = []
-        if kind := self.parameters.get("RTL_TYPE"):
-            warnings.append(
-                f"RTL_TYPE is {kind}: Return may follow the stored mission, not fly home. "
-                "Set it to 0."
-            )
-        if (delay_s := self.parameters.get("RTL_LAND_DELAY", 0)) < 0:
-            warnings.append(
-                f"RTL_LAND_DELAY is {delay_s:g}: Return ends in a hover, and never lands. "
-                "Set it to 0."
-            )
-        return warnings
-
-    def offboard_warnings(self) -> list[str]:
-        """Settings that PX4 ships with, and that an Offboard flight should not rely on."""
-        return [*self._doubtful_settings(), *self._doubtful_version(), *self.return_warnings()]
-
-    def _doubtful_settings(self) -> Iterator[str]:
-        action = self.parameters.get("COM_OBL_RC_ACT")
-        if action in (0, 1, _LAND):
-            effect = "lands wherever it is" if action == _LAND else "may sink and drift, without RC"
-            yield (
-                f"COM_OBL_RC_ACT is {action:g}: if setpoints stop, the vehicle {effect}. "
-                "Set it to 3 (Return) or 5 (Hold)."
-            )
-        no_override = "the sticks do not override Offboard, only the mode switch does"
-        override = self.parameters.get("COM_RC_OVERRIDE")
-        if override is not None and not int(override) & _OFFBOARD_BIT_OF_OVERRIDE:
-            better = int(override) | _OFFBOARD_BIT_OF_OVERRIDE
-            yield f"COM_RC_OVERRIDE is {override:g}: {no_override}. Set it to {better}."
-        if (speed := self.parameters.get("MAN_OVERRIDE_SPD", 0)) < 0:
-            yield f"MAN_OVERRIDE_SPD is {speed:g}: {no_override}. Set it to 1."
-        exempt = self.parameters.get("COM_RCL_EXCEPT")
-        if exempt is not None and not int(exempt) & _OFFBOARD_BIT_OF_EXCEPTIONS:
-            yield (
-                f"COM_RCL_EXCEPT is {exempt:g}: a loss of RC ends the mission in a failsafe. "
-                f"Set it to {int(exempt) | _OFFBOARD_BIT_OF_EXCEPTIONS} only if the vehicle may "
-                "fly on without its pilot."
-            )
-        if self.parameters.get("NAV_DLL_ACT"):
-            yield (
-                "NAV_DLL_ACT is set, so the bridge does not pass for a ground station. PX4 arms "
-                "only with yours connected, and may send its texts only there."
-            )
-
-    def _doubtful_version(self) -> Iterator[str]:
-        version = self.firmware.version if self.firmware else NEWEST_KNOWN
-        if version is None or version[:2] > NEWEST_KNOWN:
-            known = "v{}.{} to v{}.{}".format(*OLDEST_KNOWN, *NEWEST_KNOWN)
-            yield f"The vehicle runs {self.firmware}, and the checks were written for {known}."

@@ -88,7 +88,7 @@ class SortieMachine:
         self._has_news = False  # a report of the mode has come since the last step
         self._hover_height_m = 0.0
         self._home: Track | None = None
-        self._saw_takeoff = self._has_lifted = self._had_charge = False
+        self._has_learned = self._saw_takeoff = self._has_lifted = self._had_charge = False
         self._is_aborting = self._has_changed_speed = False
         self._landing = Command.LAND
         self.home_speed_mps = self._assignment.transit_mps
@@ -125,7 +125,10 @@ class SortieMachine:
     def offer(
         self, trajectory_id: int, track: Track, vehicle: Vehicle | None, now_s: float
     ) -> bool:
-        """Accept a trajectory unless it is unsound, stale, too late, out of reach or fenced off."""
+        """Accept a trajectory unless it is unsound, stale, too late, out of reach or unsafe.
+
+        Preflight judges the first one, which the vehicle is never armed without.
+        """
         scenario = self._scenario
         if trajectory_id <= self.trajectory_id or not track.is_sound:
             return False
@@ -142,7 +145,7 @@ class SortieMachine:
                 or math.dist(track.position_m[0], self.motion(vehicle).position_m) > reach_m
             ):
                 return False
-            if not self._clearance.admit(track):
+            if not self._clearance.admit(track, self.motion(vehicle)):
                 return False
             self.guidance.queue(track)
             self._lengthen(track.delayed(-self.pass_start_s))
@@ -167,9 +170,10 @@ class SortieMachine:
         """Take the set-up that passed the last check, as the vehicle is armed."""
         assert self.plan
         airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
-        self._clearance = Clearance(airways, setup.ceiling_m, self.plan, vehicle.frame_shift_m)
+        self._clearance = Clearance(airways, setup, self.plan, vehicle.frame_shift_m)
         self._battery = BatteryWatch(airways, setup)
         self._outlook = Outlook(airways, self.plan)
+        self._has_learned = True
         self._had_charge = vehicle.battery_fraction is not None
         self._hover_height_m = setup.hover_height_m
 
@@ -178,17 +182,12 @@ class SortieMachine:
         """Where the sortie may fly, from the moment of arming."""
         return self._clearance.airways
 
-    def may_return(self, vehicle: Vehicle) -> bool:
-        """Whether the autopilot's straight Return is clear from here."""
-        flying = self.pass_start_s is not None
-        return not flying or self._clearance.may_return(self.motion(vehicle), vehicle.frame_shift_m)
-
-    @property
-    def return_obstacle(self) -> str:
-        """What it means here that `may_return` says no."""
-        if self._assignment.world.terrain is None:
-            return "would cross a fence"
-        return "would meet the ground or cross a fence"
+    def return_obstacle(self, vehicle: Vehicle) -> str | None:
+        """What is wrong with PX4's straight Return from here, in words that follow "Return"."""
+        if not self._has_learned:  # it was never armed
+            return None
+        obstacle = self._clearance.return_obstacle(self.motion(vehicle), vehicle.frame_shift_m)
+        return obstacle and f"would {obstacle.words}"
 
     def is_at_hover(self, vehicle: Vehicle) -> bool:
         """Whether the vehicle is where the autopilot's take-off would have left it."""
@@ -212,16 +211,10 @@ class SortieMachine:
         """
         is_on_way_home = self.phase == Phase.RETURN and self.guidance is not None
         is_first_abort = outcome == Outcome.ABORTED and not self._is_aborting
-        if (
-            is_on_way_home
-            and is_first_abort
-            and self._vehicle
-            and not self.may_return(self._vehicle)
-        ):
+        may_go_on = is_on_way_home and is_first_abort
+        if may_go_on and self._vehicle and (obstacle := self.return_obstacle(self._vehicle)):
             self._is_aborting = True
-            self._settle(
-                outcome, f"{reason} Return {self.return_obstacle}, so the way home went on."
-            )
+            self._settle(outcome, f"{reason} Return {obstacle}, so the way home went on.")
         else:
             self.let_go(outcome, reason)
 
@@ -501,7 +494,7 @@ class SortieMachine:
         patience_s = 0.0 if error_m < _ARRIVAL_M else _ARRIVAL_TIMEOUT_S
         if now_s >= track.end_s + patience_s:
             # After a jump of the estimate, only the autopilot knows where home is.
-            is_lost = self._clearance.shift_m and self.may_return(vehicle)
+            is_lost = self._clearance.shift_m and not self.return_obstacle(vehicle)
             self._landing = Command.RETURN if is_lost else Command.LAND
             self.our_modes = {Mode.OFFBOARD, Mode[self._landing.name]}
             self._enter(Phase.LANDING, now_s)

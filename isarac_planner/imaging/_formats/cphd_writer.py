@@ -5,7 +5,6 @@ The standard's checker wants a channel's track to fit a polynomial, and a whole 
 
 import contextlib
 import math
-import os
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,7 +17,7 @@ import sarkit.wgs84
 import shapely
 from numpy.polynomial import polynomial
 
-from isarac_planner.files import BadInputError
+from isarac_planner import outputs
 from isarac_planner.imaging import _beam
 from isarac_planner.imaging._dwell import Dwell
 from isarac_planner.imaging._formats import cphd_file
@@ -64,27 +63,18 @@ def writing_cphd(
 
     Raises BadInputError.
     """
-    if file.suffix.lower() != ".cphd" and file.exists():
-        raise BadInputError(f"{file}: exists and is not named as CPHD; name a .cphd file")
     origin = simulation.aperture(0).scenario.site.origin
     frame = TangentFrame(Origin(*origin) if origin else _NOWHERE)
     metadata = sarkit.cphd.Metadata(xmltree=_xml(simulation, grid, frame))
-    partial = file.with_name(f".{file.name}.{os.getpid()}")
-    try:
-        with partial.open("wb") as stream:
-            writer = sarkit.cphd.Writer(stream, metadata)
+    with outputs.writing(file, outputs.SIMULATED_ECHOES) as stream:
+        writer = sarkit.cphd.Writer(stream, metadata)
 
-            def write(index: int, dwell: Dwell) -> None:
-                writer.write_pvp(_name(index), _pvps(simulation.aperture(index), dwell, frame))
-                samples = dwell.read(0, dwell.count).samples
-                writer.write_signal(_name(index), np.ascontiguousarray(samples))
+        def write(index: int, dwell: Dwell) -> None:
+            writer.write_pvp(_name(index), _pvps(simulation.aperture(index), dwell, frame))
+            samples = dwell.read(0, dwell.count).samples
+            writer.write_signal(_name(index), np.ascontiguousarray(samples))
 
-            yield write
-        partial.replace(file)
-    except OSError as error:
-        raise BadInputError(f"{file}: cannot be written: {error.strerror or error}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+        yield write
 
 
 def _name(index: int) -> str:
@@ -187,8 +177,8 @@ def _identity(scenario: Scenario) -> dict[str, Any]:
     parameters = [(cphd_file.SIMULATED, "true"), ("isarac_budget", scenario.radar.budget)]
     if not scenario.site.origin:
         parameters.append((cphd_file.UNPLACED, "true"))
-    if scenario.site.terrain:
-        parameters.append((cphd_file.TERRAIN, scenario.site.terrain.file))
+    if scenario.site.elevation_model:
+        parameters.append((cphd_file.TERRAIN, scenario.site.elevation_model.file))
     return {
         "CollectorName": "Simulated UAV",
         "IlluminatorName": "Simulated HAPS",

@@ -117,7 +117,7 @@ AIRSPACE = _Clearance()
 
 
 def _airspace(path: Path) -> "Airspace":
-    airspace = path.assignment.world.airspace
+    airspace = path.assignment.airspace
     assert airspace
     return airspace
 

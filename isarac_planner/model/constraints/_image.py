@@ -19,6 +19,7 @@ from isarac_planner.model.constraints._slopes import HEIGHT_SLOPE, beam_slopes, 
 from isarac_planner.model.path import Path
 from isarac_planner.scenario.schema import Scenario
 
+_DIRECT = "direct signal"
 # Held back, so that a solver's rounding leaves the true limit whole.
 _FLOOR_BACKOFF = 2e-5  # of the floor on power
 _DISC_BACKOFF_M = 0.02
@@ -51,6 +52,8 @@ class _RadarSnr(_ImageConstraint):
     def evaluate(self, path: Path, power_w: Array) -> Limit:
         settings = path.assignment.scenario.radar
         limit = self.limit(power_w, path.power_floor_w, is_floor=True, applies=path.imaging)
+        if _budget.is_physical(settings) and path.is_direct_signal_faintest[limit.worst_row]:
+            return replace(limit, quantity=f"power for the {_DIRECT}", key=_budget.DIRECT_KEY)
         quantity = f"power for {_budget.limit_name(settings)}"
         return replace(limit, quantity=quantity, key=_budget.limit_key(settings))
 
@@ -83,6 +86,9 @@ class _RadarSnr(_ImageConstraint):
         settings = scenario.radar
         over_floor = np.maximum(limit.values / np.maximum(limit.bound, 1e-30), 1e-30)
         room_db = 10 * np.log10(over_floor)
+        if limit.key == _budget.DIRECT_KEY and (least_db := settings.min_direct_snr_db) is not None:
+            values_db = least_db + room_db
+            return replace(limit, quantity=_DIRECT, unit="dB", values=values_db, bound=least_db)
         limit = replace(limit, quantity=_budget.limit_name(settings), unit="dB")
         if _budget.is_physical(settings):
             most_db = settings.max_nesz_db
@@ -97,8 +103,8 @@ class _RadarSnr(_ImageConstraint):
         if floor_w.max() <= cap_w:
             return PLATFORM_ENERGY.shortage(path.assignment, floor_j)
         energy_use = floor_j / path.start.haps_energy_j
-        short_db = 10 * math.log10(max(floor_w.max() / cap_w, energy_use))
-        advice = f"{_budget.easing(scenario.radar, short_db).capitalize()}, "
+        factor = max(floor_w.max() / cap_w, energy_use)
+        advice = f"{_sensing.easing(path.assignment, floor_w.max(), factor).capitalize()}, "
         advice += f"or raise haps.max_power_w to {rounded_up(floor_w.max())}"
         if energy_use > 1:
             advice += f" and haps.energy_j to {rounded_up(floor_j)}"

@@ -150,7 +150,7 @@ class Divider:
             for lot in tier:
                 lot.highest_z_m = lowest_m + level * step_m
                 lot.transit_z_m = lot.highest_z_m if level else None
-        return scenario.site.terrain is None and lowest_m >= max(
+        return scenario.site.elevation_model is None and lowest_m >= max(
             least_m, _LEAST_HEIGHT_SHARE * best_m
         )
 

@@ -221,7 +221,7 @@ def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: As
 def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vector3, Vector3]]:
     """The position and the velocity of starts near the home, heading for the ground first."""
     world = assignment.world
-    assert world.airspace and world.own_space
+    assert assignment.airspace and world.own_space
     uav = assignment.scenario.uav
     speed_mps = max(math.hypot(*uav.start_velocity_mps[:2]), assignment.least_speed_mps)
     lowest_m, highest_m = assignment.height_band_m
@@ -229,7 +229,7 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vec
     height_m = flyer.height_m if is_from_above else uav.start_position_m[2]
     starts = []
     for radii in _START_ROOMS:
-        free = world.airspace.free(assignment.margins.position_m + radii * flyer.radius_m)
+        free = assignment.airspace.free(assignment.margins.position_m + radii * flyer.radius_m)
         if free.is_empty:
             continue
         near = shapely.Point(flyer.home_m)

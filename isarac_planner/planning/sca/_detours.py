@@ -28,7 +28,7 @@ _BEND_SPEED_FACTOR = 1.2  # on the least speed
 
 def detour_guesses(assignment: Assignment, direct: list[Path]) -> list[Path]:
     """Guesses that follow a way round whatever the `direct` ones run into."""
-    airspace = assignment.world.airspace
+    airspace = assignment.airspace
     assert airspace
     points_m = np.vstack([guess.position_m for guess in direct])
     in_way = [zone for zone in airspace.zones if zone.clearance_m(points_m).min() < _NEAR_M]

@@ -58,9 +58,9 @@ def best_guesses(assignment: Assignment) -> list[Path]:
     for turn_rad in turns_rad:
         level_mps = _steering.following(assignment, turn_rad + lean_rad, speed_mps).velocity_mps
         guesses.append(Path.integrate(assignment, np.column_stack([level_mps[:, :2], climb_mps])))
-    if world.airspace:
+    if assignment.airspace:
         points_m = np.vstack([each.position_m for each in (direct, *guesses)])
-        if world.airspace.clearance_m(points_m).min() < _OPEN_M:
+        if assignment.airspace.clearance_m(points_m).min() < _OPEN_M:
             return cold_guesses(assignment)
     return guesses
 

@@ -39,7 +39,8 @@ def explain_survey(
     if (factor := _least_factor(failed, PLATFORM_ENERGY)) < math.inf:
         quantity = f"platform energy for {_budget.limit_name(scenario.radar)}"
         allowed_j = scenario.haps.energy_j
-        return _short(PLATFORM_ENERGY, quantity, allowed_j, factor, _budget.easing(scenario.radar))
+        ease = _budget.any_easing(scenario.radar)
+        return _short(PLATFORM_ENERGY, quantity, allowed_j, factor, ease)
     if (factor := _least_factor(failed, UAV_ENERGY)) < math.inf:
         quantity = "battery for one leg and the way home"
         battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
@@ -151,7 +152,7 @@ def _image_refusal(assignment: Assignment, constraint: Constraint, factor: float
         cap_w = assignment.scenario.haps.max_power_w
         if _budget.is_physical(settings):
             factor = max(factor, _worst_heading_factor(assignment))
-        ease = _budget.easing(settings, 10 * math.log10(_ROOM * factor))
+        ease = _sensing.easing(assignment, factor * cap_w, _ROOM * factor)
         return _short(constraint, "power across the swath", cap_w, factor, ease, PEAK_POWER.key)
     is_range = constraint is _image.RANGE_RESOLUTION
     allowed_m = settings.range_resolution_m if is_range else settings.azimuth_resolution_m

@@ -201,7 +201,7 @@ class SpeedProfile:
 
     @cached_property
     def _roomy_space(self) -> Any:
-        airspace = self.assignment.world.airspace
+        airspace = self.assignment.airspace
         assert airspace
         margin_m = 1.01 * self.assignment.margins.position_m + self.cut_m + _SPARE_ROOM_M
         space = airspace.free(margin_m + 2 * self.radius_m)

@@ -242,7 +242,7 @@ class Strips:
     def _clear_runs(self, line: Pose, from_m: float, to_m: float) -> list[_ClearRun]:
         """The stretches of a line that are clear of the zones, between two distances along it."""
         assignment = self._profile.assignment
-        airspace = assignment.world.airspace
+        airspace = assignment.airspace
         ends_m = np.array([from_m, to_m])
         if airspace is None or self._profile.has_room(*line.points_m(0, ends_m, 0)):
             return [_ClearRun(ends_m, np.ones(2))]

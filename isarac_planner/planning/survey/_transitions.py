@@ -23,7 +23,7 @@ class Transitions:
         self._known: dict[tuple[Pose, Pose], Way | None] = {}
         self._checker: Router | None = None
         self._router: Router | None = None
-        if airspace := profile.assignment.world.airspace:
+        if airspace := profile.assignment.airspace:
             margin_m = profile.assignment.margins.position_m + profile.cut_m
             self._checker = Router(airspace, margin_m)
             self._router = Router(airspace, margin_m + _CORNER_ROOM_RADII * profile.radius_m)

@@ -1,0 +1,92 @@
+"""Preflight for a mission's file. Whatever flies one is a real aircraft, which we never see."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from isarac_planner.export.waypoints import Mission
+from isarac_planner.flight.control import failsafe_checks, job_checks, preflight, required_settings
+from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.objections import Objection, cures
+from isarac_planner.flight.control.setup import Setup
+from isarac_planner.flight.vehicle import Mode
+from isarac_planner.route import _energy, failsafes
+from isarac_planner.route.track import Track
+
+
+def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list[Objection]:
+    """Every reason not to hand the mission to an aircraft with those PX4 parameters.
+
+    Without them, the mission must be one from which the Return of a stock vehicle is clear.
+    """
+    assignment = mission.plan.assignment
+    found = [*job_checks.objections(assignment, Track.of(mission.plan)), *_of_the_battery(mission)]
+    if parameters is not None:
+        setup = Setup(required_settings.STOCK | dict(parameters), fence=[])
+        home_m = mission.airways.home_m
+        airways = setup.airways(mission.plan.scenario, Anchor(np.zeros(3), home_m))
+        refusals = preflight.vehicle_limits(airways, mission.flight, Mode.MISSION, setup)
+        found += map(Objection, refusals)
+        found += failsafe_checks.objections(airways, mission.flight, Mode.MISSION, setup.parameters)
+    elif words := _depends_on_settings(mission):
+        found.append(
+            Objection(
+                f"{words} Set the parameters below, save the vehicle's parameters from your ground "
+                "station, and give that file as --px4-params. Or use `isarac upload`, which reads "
+                "them.",
+                cures(stock_objections(mission)),
+            )
+        )
+    return found
+
+
+def stock_objections(mission: Mission) -> list[Objection]:
+    """What preflight would say of the failsafes of a vehicle on which nothing has been set."""
+    return failsafe_checks.objections(
+        mission.airways, mission.flight, Mode.MISSION, required_settings.STOCK
+    )
+
+
+def _depends_on_settings(mission: Mission) -> str | None:
+    """Why the mission is unsafe on a stock vehicle, whose failsafes Return."""
+    airways = mission.airways
+    from_m = mission.flight.position_m
+    if obstacle := failsafes.return_obstacle(airways, from_m):
+        words = f"With stock settings, PX4's Return would {obstacle.words}."
+        if failsafes.clear_return(airways, from_m) is None:
+            words += f" {failsafe_checks.MUST_HOLD}"
+        return words
+    if "RTL_RETURN_ALT" in cures(stock_objections(mission)):
+        return "With stock settings, PX4's Return would leave this vehicle's tier in the fleet."
+    return None
+
+
+def _of_the_battery(mission: Mission) -> Iterator[Objection]:
+    assignment = mission.plan.assignment
+    if (battery_j := assignment.aircraft.battery_j) is None:
+        if assignment.aircraft.trust:
+            yield Objection(
+                "The battery's size is unknown, so the mission cannot be checked against it. Give "
+                "battery_wh in the aircraft's file, and plan again."
+            )
+        return
+    key, reserve = _energy.reserve(assignment.scenario, is_mission=True)
+    needed = assignment.energy_factor * _energy.sortie_energy_j(assignment, mission.flight)
+    if (left := 1 - needed / battery_j) < reserve:
+        yield Objection(
+            f"The mission stops at each waypoint, and may land with {left:.0%} of a full battery, "
+            f"where {key} keeps {reserve:.0%}. {mission_battery_advice(mission, reserve - left)}"
+        )
+
+
+def mission_battery_advice(mission: Mission, short: float) -> str:
+    """How to plan a sortie whose mission takes that share of the battery less."""
+    if not mission.plan.assignment.is_survey:
+        return "Raise --tolerance, for fewer stops, or shorten mission.duration_s."
+    rules = mission.plan.user_scenario.sortie
+    sortie = mission.plan.sortie
+    planned = (sortie.least_landing_charge_percent or 0) / 100 if sortie else 0.0
+    fraction = min(max(planned, rules.return_battery_fraction) + short + 0.02, 0.95)
+    return (
+        f"Plan again with a sortie.return_battery_fraction of {fraction:.2f}, for shorter sorties."
+    )

@@ -1,0 +1,46 @@
+"""How far PX4 carries the aircraft on when a failsafe or an abort stops it.
+
+On SITL, a loss of setpoints at 5, 8 and 10 m/s ended 8, 15 and 19 m on, and 2.9 m higher from a
+climb of 2.5 m/s. The formulas here are bounds on that.
+"""
+
+import math
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.scenario.schema import Scenario
+
+PX4_BRAKING_MPS2 = 3.0  # default MPC_ACC_HOR
+_REACTION_S = 0.5  # for the command and for the limit on jerk
+# PX4 flies the last setpoint until COM_OF_LOSS_T has passed. That setpoint holds a position too, so
+# the vehicle passes it by about a second of flight at most, however long that timeout is.
+_LAST_SETPOINT_S = 1.0
+_VERTICAL_S = 1.2
+
+
+def stopping_m(speed_mps: Array | float) -> Array | float:
+    """How far PX4 runs on, straight ahead, when it is told to hold or to return at that speed."""
+    return speed_mps * (_REACTION_S + speed_mps / (2 * PX4_BRAKING_MPS2))
+
+
+def coasting_m(speed_mps: Array | float) -> Array | float:
+    """How far PX4 runs on, straight ahead, when the setpoints stop at that speed."""
+    return speed_mps * _LAST_SETPOINT_S + stopping_m(speed_mps)
+
+
+def coasting_ends_m(position_m: Array, velocity_mps: Array) -> Array:
+    """The farthest positions (n, 3) that the aircraft reaches if setpoints stop in those states."""
+    speed_mps = np.maximum(np.hypot(*velocity_mps[:, :2].T), 1e-9)
+    level_s = coasting_m(speed_mps) / speed_mps
+    leads_s = np.column_stack([level_s, level_s, np.full(len(speed_mps), _VERTICAL_S)])
+    return position_m + velocity_mps * leads_s
+
+
+def outside_a_turn_m(scenario: Scenario, run_m: float) -> float:
+    """How far a straight run of that length ends outside the tightest turn at the top speed."""
+    uav = scenario.uav
+    speed_mps = scenario.margins.top_speed_mps(uav.max_speed_mps)
+    turn_radps = math.radians(uav.dynamics.max_turn_rate_dps)
+    radius_m = max(speed_mps / turn_radps, speed_mps**2 / uav.dynamics.max_horizontal_accel_mps2)
+    return math.hypot(radius_m, run_m) - radius_m

@@ -1,0 +1,127 @@
+"""The one writer of what the commands put out. No user's file is lost to it.
+
+It replaces only a file of the same kind that we wrote, which it knows by that file's own contents.
+It never touches the record of a flight, and a recording is of no kind that we write.
+"""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from isarac_planner.files import BadInputError, replacing, text_bytes
+
+SOFTWARE = "isarac_planner"  # in the metadata of our charts
+_RECORDED_PLAN = re.compile(r"(survey_)?plan(_\d+|_sortie\d+)?\.json")  # its names in a run
+_HEAD_BYTES = 16_000_000  # that are searched for a signature
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of file that we write. `signature` matches ours, and no other program's."""
+
+    name: str  # follows "is not"
+    signature: bytes
+
+
+def _stamped(format_name: str) -> bytes:
+    return rb'\A{\s*"format": "' + format_name.encode() + b'"'
+
+
+def _row(commands: bytes) -> bytes:
+    """A line of `QGC WPL 110` with one of those commands. Ground stations give fewer decimals."""
+    return rb"\d+\t[01]\t\d+\t" + commands + rb"(\t(-?\d+\.\d{8}|nan)){7}\t1\r?\n"
+
+
+_SIMULATED = rb"Simulated echoes of an invented scene"
+_RECORDED = rb"Recorded echoes"
+
+PLAN = Kind("a plan", _stamped("isarac-plan"))
+QGC_PLAN = Kind(
+    "a mission", rb'\A{\s*"fileType": "Plan",\s*"version": 1,\s*"groundStation": "isarac_'
+)
+WAYPOINTS = Kind("a mission", rb"\AQGC WPL 110\r?\n(" + _row(rb"\d{2,4}(?<!500\d)") + rb")+\Z")
+FENCE = Kind("a fence", rb"\AQGC WPL 110\r?\n(" + _row(rb"500\d") + rb")+\Z")
+KML = Kind("a map", rb"\A<\?xml version='1.0' encoding='utf-8'\?>(?s:.*)\n {6}<name>beam centre<")
+GEOJSON = Kind("a map", rb'\A{"type": "FeatureCollection", "name": .*{"name": "beam centre"}')
+WAYPOINT_TABLE = Kind(
+    "a table of waypoints", rb"\Aitem,action,latitude_deg,longitude_deg,altitude_m,x_m,"
+)
+POWER_SCHEDULE = Kind("a power schedule", rb"\Astart_s,end_s,power_w,item,latitude_deg,")
+AIRCRAFT = Kind("an aircraft's file", rb"\A# An aircraft for uav\.aircraft\.")
+PAGE = Kind(
+    "a page",
+    rb'\A<!doctype html>\s*<html lang="en">\s*<head>\s*<meta charset="utf-8">\s*'
+    rb'<meta http-equiv="Content-Security-Policy" content="default-src (\'|&#39;)none',
+)
+CHART = Kind("a chart", rb"Software\x00isarac_planner|/Creator \(isarac_planner\)")
+SIMULATED_IMAGE = Kind("an image of simulated echoes", _SIMULATED)
+RECORDED_IMAGE = Kind("an image of recorded echoes", _RECORDED)
+IMAGE_LAYER = Kind("a map's layer", rb"\A\x89PNG(?s:.*)tEXtextent_m\x00")
+SIMULATED_ECHOES = Kind("a file of simulated echoes", rb'"isarac_simulated">true<')
+# These have no signature, so nothing replaces them.
+SCENARIO = Kind("a scenario", rb"(?!)")
+COPY = Kind("a copy", rb"(?!)")
+
+
+def claim(path: Path, kind: Kind) -> None:
+    """Raise BadInputError unless a file of that kind may be written there.
+
+    A command calls this before its work too, so that no time is spent on what cannot be kept.
+    """
+    target = path.resolve()
+    if target.is_dir():
+        raise BadInputError(f"{path}: cannot be written: it is a folder")
+    if _RECORDED_PLAN.fullmatch(target.name) and (flight := _flight_around(target)):
+        raise BadInputError(
+            f"{path}: is part of the record of the flight in {flight}, which is never changed; "
+            "name another file"
+        )
+    if not target.is_file():  # it is new, or a pipe
+        return
+    with _blaming(path), target.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if head and not re.search(kind.signature, head):
+        raise BadInputError(
+            f"{path}: exists, and is not {kind.name} that isarac wrote, so it is not overwritten; "
+            "name another, or move it away"
+        )
+
+
+def write(path: Path, contents: str | bytes, kind: Kind) -> None:
+    """Write a file whole or not at all. Raises BadInputError."""
+    with writing(path, kind) as file:
+        file.write(text_bytes(contents) if isinstance(contents, str) else contents)
+
+
+def write_table(path: Path, text: str) -> None:
+    """Write a table of results, which replaces only one with the same header."""
+    header = re.escape(text.partition("\n")[0].encode())
+    write(path, text, Kind("a table", rb"\A" + header + rb"\r?\n"))
+
+
+@contextlib.contextmanager
+def writing(path: Path, kind: Kind) -> Iterator[BinaryIO]:
+    """A stream whose contents become the file once they are whole. Raises BadInputError."""
+    claim(path, kind)
+    with _blaming(path), replacing(path) as file:
+        yield file
+
+
+def _flight_around(file: Path) -> Path | None:
+    """The folder of a run or of a fleet whose record the file would be part of."""
+    folder = file.parent.parent if file.parent.name in ("logs", "bag") else file.parent
+    with contextlib.suppress(OSError), (folder / "summary.json").open("rb") as summary:
+        if re.search(_stamped("isarac-(run|fleet)"), summary.read(100)):
+            return folder
+    return None
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot be written: {error.strerror or error}") from None

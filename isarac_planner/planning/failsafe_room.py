@@ -1,0 +1,66 @@
+"""Plans again with room for PX4's failsafes, where the first plan leaves them none.
+
+A plan that still has no room is returned all the same. Preflight then refuses a real aircraft, or
+asks that its failsafes hold.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from isarac_planner.errors import PlanningError
+from isarac_planner.model.stopping import coasting_m
+from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.result import Plan
+from isarac_planner.route import failsafes, legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.scenario import Scenario
+
+
+def planned_with_room(scenario: Scenario, plan_job: Callable[[Scenario], Campaign]) -> Campaign:
+    """The campaign of `plan_job`, with the room that the site allows. Raises PlanningError.
+
+    The best has room to coast and a clear Return. The next best has room to coast.
+    """
+    first = plan_job(scenario)
+    site = scenario.site
+    if not (scenario.has_zones or site.fence_radius_m or site.elevation_model):
+        return first
+    margins = scenario.margins
+    lacks_room, is_return_blocked = _faults(first)
+    fastest_mps = max(float(plan.path.ground_speed_mps.max()) for plan in first.plans)
+    room = {}
+    if margins.coasting_m is None:
+        room["coasting_m"] = float(math.ceil(coasting_m(fastest_mps)))
+    choices = []
+    if is_return_blocked and margins.clear_return is None:
+        choices.append(room | {"clear_return": True})
+    if lacks_room and room:
+        choices.append(room)
+    for choice in choices:
+        with contextlib.suppress(PlanningError):
+            found = plan_job(scenario._with_margins(margins.model_copy(update=choice)))
+            if _faults(found) < (lacks_room, is_return_blocked):
+                spent_s = first.plans[0].solve_time_s
+                return Campaign(tuple(_of(scenario, plan, spent_s) for plan in found.plans))
+    return first
+
+
+def _faults(campaign: Campaign) -> tuple[bool, bool]:
+    """Whether any sortie lacks room to coast, and whether Return from any crosses a zone."""
+    lacks_room = is_return_blocked = False
+    for plan in campaign.plans:
+        airways = Airways(plan.scenario)
+        route = legs.whole_route(airways, Track.of(plan))
+        lacks_room |= failsafes.coasting_obstacle(airways, route) is not None
+        is_return_blocked |= failsafes.crosses_a_zone(airways, failsafes.starts_m(route))
+    return lacks_room, is_return_blocked
+
+
+def _of(scenario: Scenario, plan: Plan, spent_s: float) -> Plan:
+    """The plan with the user's margins in its scenario. Its assignment keeps those chosen."""
+    written = plan.user_scenario._with_margins(scenario.margins)
+    path = plan.path.under(replace(plan.assignment, scenario=written))
+    return replace(plan, path=path, solve_time_s=plan.solve_time_s + spent_s)
