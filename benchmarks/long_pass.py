@@ -29,9 +29,10 @@ MOST_MEMORY = 10
 DEADLINES_S = 1, 5
 
 
-def long_keys(slots: int) -> dict[str, float]:
-    """The default mission with that many slots, and the same energies for each."""
+def long_keys(slots: int) -> dict[str, float | str]:
+    """The paper's problem with that many slots, and the same energies for each."""
     return {
+        "radar.resolution_model": "coplanar",
         "mission.duration_s": slots / 2,
         "uav.energy_j": 50 * slots,
         "haps.energy_j": 25 * slots,
@@ -45,7 +46,7 @@ def measure(case: str, slots: int, runs: int, deadline_s: float | None) -> dict[
     from isarac_planner.scenario import load_scenario
 
     plan(load_scenario(None, CASES[case]))  # for the imports
-    scenario = load_scenario(None, CASES[case] | long_keys(slots))
+    scenario = load_scenario(None, long_keys(slots) | CASES[case])
     began_s = time.perf_counter()
     for _ in range(runs):
         solved = plan(scenario, deadline_s=deadline_s)

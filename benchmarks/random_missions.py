@@ -47,6 +47,7 @@ def random_scenario(seed: int, duration_s: float | None = None) -> Scenario:
         "radar.range_resolution_m": 5,
         "radar.azimuth_resolution_m": 9,
         "radar.min_snr_db": 25,
+        "radar.resolution_model": "coplanar",  # as IPOPT is given it
     }
     sin_look, slant_m = (
         math.sin(math.radians(look_deg)),

@@ -23,6 +23,7 @@ from random_missions import pushed_state
 
 ROUNDS = 15
 PUSHES = 200
+AS_FOR_IPOPT: dict[str, object] = {"radar.resolution_model": "coplanar"}
 FIVE_MINUTES = {"mission.duration_s": 300, "uav.energy_j": 30_000, "haps.energy_j": 15_000}
 
 
@@ -51,8 +52,8 @@ def process(*arguments: str) -> bytes:
 
 def main() -> None:
     short, long = (
-        load_scenario().without_margins(),
-        load_scenario(None, FIVE_MINUTES).without_margins(),
+        load_scenario(None, AS_FOR_IPOPT).without_margins(),
+        load_scenario(None, AS_FOR_IPOPT | FIVE_MINUTES).without_margins(),
     )
     guesses = cold_guesses(Assignment.of(short))
     peer = Peer(guesses[0])
@@ -71,7 +72,7 @@ def main() -> None:
     show("600 slots / 60 slots", long_s, ours_s, 15)
     print(f"the cvxpy reference takes {reference_s / ours_s:.1f} times as long as the fast step")
 
-    first, one_solve = plan(load_scenario()), partial(peer.solve, guesses[0])
+    first, one_solve = plan(load_scenario(None, AS_FOR_IPOPT)), partial(peer.solve, guesses[0])
     replans = [partial(replan, first, **pushed_state(first, seed)) for seed in range(PUSHES)]
     replans_s, solves_s = zip(*((seconds(job), seconds(one_solve)) for job in replans), strict=True)
     slow_s = float(np.percentile(replans_s, 95))

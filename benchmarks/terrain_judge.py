@@ -116,6 +116,26 @@ def platform(scenario: Document, time_s: Array) -> tuple[Array, Array]:
     return position_m, haps["speed_mps"] * np.cross([0, 0, 1], outward)
 
 
+def _physical_use(
+    scenario: Document, power_w: Array, ranges_m4: Array, cell_m2: Array, direct_m: Array
+) -> Array:
+    """The worse of the NESZ and the direct signal, each over its limit."""
+    radar = scenario["radar"]
+    wavelength_m = LIGHT_MPS / radar["carrier_hz"]
+    beam_rad2 = math.radians(1) ** 2 * radar["elevation_beamwidth_deg"]
+    beam_rad2 *= radar["azimuth_beamwidth_deg"]
+    receive_gain = min(10 ** (radar["receive_gain_dbi"] / 10), 16 * math.log(2) / beam_rad2)
+    sent_w = power_w * 10 ** (scenario["haps"]["transmit_gain_dbi"] / 10)
+    loss_db = radar["noise_figure_db"] + radar["system_loss_db"]
+    noise_wphz = BOLTZMANN_JPK * radar["temperature_k"] * 10 ** (loss_db / 10)
+    echo_w = sent_w * receive_gain * wavelength_m**2 * cell_m2 / ((4 * math.pi) ** 3 * ranges_m4)
+    use = noise_wphz / (echo_w * radar["cpi_s"]) / 10 ** (radar["max_nesz_db"] / 10)
+    if (least_db := radar.get("min_direct_snr_db")) is None:
+        return use
+    direct_w = sent_w * (wavelength_m / (4 * math.pi)) ** 2 / (direct_m**2).sum(axis=1)
+    return np.maximum(use, 10 ** (least_db / 10) * noise_wphz * radar["bandwidth_hz"] / direct_w)
+
+
 def image_use(model: Model, scenario: Document, states: Array, ground_m: Array) -> dict[str, Array]:
     """C4 to C6 over their limits at points (n, 3), and infinite C4 where either antenna is hidden.
 
@@ -142,9 +162,15 @@ def image_use(model: Model, scenario: Document, states: Array, ground_m: Array) 
     noise_w = BOLTZMANN_JPK * radar["temperature_k"] * radar["bandwidth_hz"]
     echo_w = power_w * 10 ** (gain_db / 10) * wavelength_m**3 * radar["cross_section"]
     snr = echo_w / ((4 * math.pi) ** 3 * ranges_m4 * noise_w)
+    faintness = 10 ** (radar["min_snr_db"] / 10) / snr
+    if radar.get("budget") == "physical":
+        sweep = (bisector(1e-3) - bisector(-1e-3)) / 2e-3
+        cell_m2 = LIGHT_MPS * wavelength_m / (radar["bandwidth_hz"] * radar["cpi_s"])
+        cell_m2 /= np.abs((np.cross(bisector(0), sweep) * normal).sum(axis=1))
+        faintness = _physical_use(scenario, power_w, ranges_m4, cell_m2, haps_m - uav_m)
     is_seen = model.sees(ground_m, uav_m, math.inf) & model.sees(ground_m, haps_m, 1500)
     return {
-        "C4": np.where(is_seen, 10 ** (radar["min_snr_db"] / 10) / snr, np.inf),
+        "C4": np.where(is_seen, faintness, np.inf),
         "C5": range_m / radar["range_resolution_m"],
         "C6": azimuth_m / radar["azimuth_resolution_m"],
     }

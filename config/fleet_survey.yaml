@@ -7,7 +7,7 @@ site:
   terrain: level
 survey:
   area:
-    polygon_m: [[0, 40], [230, 30], [450, 50], [460, 330], [240, 360], [10, 320]]
+    polygon_m: [[0, 40], [230, 30], [450, 50], [460, 200], [240, 220], [10, 190]]
 uav:
   aircraft: x500
   max_altitude_m: 35

@@ -1,5 +1,6 @@
 """Whole flights with random vehicles, links and faults, judged by what the simulator really did.
 
+Three in ten vehicles pass for real aircraft, and fly among zones, under a ceiling and over terrain.
 `python test/campaign.py 2000` flies that many, and prints the outcomes and every broken promise.
 """
 
@@ -9,9 +10,11 @@ import multiprocessing
 import random
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+from campaign_sites import JOBS, job, random_settings
+from isarac_planner.flight.control.objections import cures
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
@@ -24,6 +27,9 @@ from rig import REQUESTS, Rig, dropping
 SILENT_WITHIN_S = 4.0
 # These may strike in any phase, unlike the simulator's own faults, which are timed from the pass.
 EVENTS = ("abort", "pilot", "reboot", "uplink", "downlink", "parameters", "payload", "battery")
+FAILSAFE_EVENTS = ("abort", "uplink", "downlink", "battery", "rc", "station")
+# After these, the vehicle's place is the doing of neither our commands nor its failsafes.
+UPSETS = {"push", "wind", "gps_loss", "frame_reset", "reboot"}
 PILOT_MODES = (Mode.POSITION, Mode.POSITION, Mode.ALTITUDE, Mode.HOLD, Mode.RETURN, Mode.LAND)
 
 
@@ -64,6 +70,8 @@ class Draw:
     may_arm: bool
     faults: list = field(default_factory=list)
     events: list = field(default_factory=list)  # wall time, name, and a number from 0 to 1
+    job: int | None = None  # of a real aircraft; a simulated vehicle flies the hop
+    heeds_doctor: bool = False  # whether its operator first types the lines that `doctor` gives
 
     @classmethod
     def of(cls, seed):
@@ -88,8 +96,35 @@ class Draw:
             is_early = name == "parameters" or (name == "reboot" and rng.random() < 0.8)
             draw.events.append((rng.uniform(0, 4) if is_early else event_s, name, rng.random()))
             event_s += rng.expovariate(1.0)  # a second fault often falls on the heels of the first
+        if seed % 10 in (2, 3, 8):
+            draw.make_real(rng)
         draw.events.sort()
         return draw
+
+    def make_real(self, rng):
+        """Its flight is longer than the hop, and most often meets only what starts a failsafe."""
+        self.job, self.heeds_doctor = rng.randrange(JOBS), rng.random() < 0.9
+        self.parameters |= random_settings(rng)
+        self.events = [(1.5 * time_s, *rest) for time_s, *rest in self.events]
+        if rng.random() < 0.7:
+            self.faults, self.events = [], []
+            if rng.random() < 0.5:
+                self.faults = [f"link_loss@{rng.uniform(-4, 12):.2f}:{rng.uniform(1, 40):.2f}"]
+                return
+            self.events = [(rng.uniform(15, 70), rng.choice(FAILSAFE_EVENTS), rng.uniform(0.4, 1))]
+
+    def rig(self, *faults, **options):
+        first, site = hop(), {}
+        if self.job is not None:
+            first, site = job(self.job).plan, job(self.job).simulator | {"is_real": True}
+        options = {"parameters": self.parameters} | options
+        return Rig(first, *faults, seed=self.seed, version=self.version, **site, **options)
+
+    def doctored(self):
+        """The parameters, with the cures for all that a preflight objects to."""
+        rig = self.rig(may_arm=False)
+        rig.run(until=lambda: rig.bridge.sortie.phase == Phase.ARMING)
+        return self.parameters | cures(rig.bridge._ground.checklist.objections)
 
 
 class Flight:
@@ -97,21 +132,16 @@ class Flight:
 
     def __init__(self, draw):
         self.draw = draw
-        self.rig = rig = Rig(
-            hop(),
-            *draw.faults,
-            may_arm=draw.may_arm,
-            radio=draw.radio,
-            seed=draw.seed,
-            version=draw.version,
-            parameters=draw.parameters,
+        self._parameters = draw.doctored() if draw.heeds_doctor else draw.parameters
+        self.rig = rig = draw.rig(
+            *draw.faults, may_arm=draw.may_arm, radio=draw.radio, parameters=self._parameters
         )
         self.broken = []
         self.summary = rig.record.summary()
         self.crossed_a_pilot = False  # a command was already on its way as the pilot took over
         self._events = list(draw.events)
         self._struck = set()
-        self._cut_until_s = {"uplink": 0.0, "downlink": 0.0, "parameters": 0.0}
+        self._cut_until_s = dict.fromkeys(("uplink", "downlink", "parameters", "rc", "station"), 0)
         self._delay_s = float(draw.radio.split(",")[1]) + 0.15 if draw.radio else 0.03  # one way
         self._pilot_s = self._ended_s = math.inf
         self._last_s = dict.fromkeys(("position", "planner", "pass", "offboard", "link"), 0.0)
@@ -120,6 +150,9 @@ class Flight:
         self._intervals_s = dict(rig.autopilot._streams._period_s)
         self._positions = 0
         self._has_sticks = False
+        self._upset_s = min(
+            (each.time_s for each in rig.faults if each.name in UPSETS), default=math.inf
+        )
         self._handle, rig.autopilot._handle = rig.autopilot._handle, self._overhear
         rig.uplink = lambda _: rig.wall_s >= self._cut_until_s["uplink"]
         rig.downlink = self._passes_down
@@ -137,15 +170,35 @@ class Flight:
         for _ in range(round(7 / STEP_S)):  # past the longest COM_OF_LOSS_T
             self._step()
         self._judge_vehicle()
+        self._follow_to_rest()
         return self
+
+    def _follow_to_rest(self):
+        """A real aircraft is watched until it has landed, or has long stood still."""
+        autopilot, still_s = self.rig.autopilot, 0.0
+        while self.draw.job is not None and autopilot.commander.armed and still_s < 15:
+            self._keep_links()
+            if autopilot.has_rc:
+                autopilot.commander.take_sticks(0)
+            autopilot.commander.step()
+            self.rig.wall_s += STEP_S
+            self._judge_place()
+            is_moving = autopilot.commander.mode in (Mode.RETURN, Mode.LAND)
+            still_s = 0.0 if is_moving else still_s + STEP_S
+
+    def _keep_links(self):
+        """The pilot's radio and the operator's station have links of their own."""
+        autopilot, wall_s = self.rig.autopilot, self.rig.wall_s
+        autopilot.has_rc = wall_s >= self._cut_until_s["rc"]
+        if self._parameters["NAV_DLL_ACT"] and wall_s >= self._cut_until_s["station"]:
+            autopilot.commander.failsafes.ground_station_s = autopilot.commander.time_s
 
     def _step(self):
         rig = self.rig
         while self._events and rig.wall_s >= self._events[0][0]:
             self._strike(*self._events.pop(0)[1:])
         commander = rig.autopilot.commander
-        if self.draw.parameters["NAV_DLL_ACT"]:  # the operator's station has a link of its own
-            commander.failsafes.ground_station_s = commander.time_s
+        self._keep_links()
         if self._pilot_s < math.inf:
             commander.take_sticks(0)
         elif (
@@ -157,7 +210,7 @@ class Flight:
                 commander.select(Mode.POSITION)
             else:
                 commander.arm()
-        if self._has_sticks:
+        if self._has_sticks and rig.autopilot.has_rc:
             commander.take_sticks(0)
         rig.step()
         if rig.autopilot._has_pilot and not self.crossed_a_pilot:
@@ -170,6 +223,7 @@ class Flight:
         elif self._is_link_up():
             self._link_up_s = rig.wall_s
         self._judge_transmitter()
+        self._judge_place()
 
     def _strike(self, name, share):
         rig = self.rig
@@ -202,7 +256,7 @@ class Flight:
     def _overhear(self, message):
         """Each of our messages, as it reaches the autopilot."""
         rig, kind = self.rig, message.get_type()
-        if kind == "HEARTBEAT" and message.type == 6 and self.draw.parameters["NAV_DLL_ACT"]:
+        if kind == "HEARTBEAT" and message.type == 6 and self._parameters["NAV_DLL_ACT"]:
             self.broken.append("passed for the ground station")
         if kind == "COMMAND_LONG" and message.command not in REQUESTS:
             # A pilot's Land cannot be told from our own, and gets nothing but DISARM on the ground.
@@ -213,6 +267,17 @@ class Flight:
                 self.crossed_a_pilot = self._has_sticks = True
                 self._pilot_s = math.inf  # the vehicle is ours again, until the pilot switches anew
         self._handle(message)
+
+    def _judge_place(self):
+        rig = self.rig
+        is_upset = rig.pass_s >= self._upset_s or "reboot" in self._struck
+        has_pilot = self._pilot_s < math.inf or self.crossed_a_pilot
+        if self.draw.job is None or is_upset or has_pilot:
+            return
+        is_in_pass = rig.bridge.sortie.phase == Phase.PASS
+        words = job(self.draw.job).trespass(rig.autopilot, is_in_pass)
+        if words and words not in self.broken:
+            self.broken.append(words)
 
     def _judge_transmitter(self):
         rig, last_s = self.rig, self._last_s
@@ -307,15 +372,16 @@ def _flown(seed):
 
 
 if __name__ == "__main__":
-    outcomes, failures, crossings = Counter(), 0, 0
+    outcomes, failures, crossings = defaultdict(Counter), 0, 0
     with multiprocessing.Pool() as pool:
         for flight in pool.imap_unordered(_flown, range(int(sys.argv[1]))):
             draw, outcome, reason, broken, has_crossed = flight
-            outcomes[outcome] += 1
+            outcomes["simulated" if draw.job is None else "real"][outcome] += 1
             failures += bool(broken)
             crossings += has_crossed
             if broken:
                 print(f"{'; '.join(broken)}\n  {draw}\n  {outcome}: {reason}", flush=True)
-    print(dict(outcomes.most_common()))
+    for kind, counts in outcomes.items():
+        print(kind, dict(counts.most_common()))
     print(f"{failures} flights broke a promise; in {crossings} a command crossed with a takeover")
     sys.exit(bool(failures))

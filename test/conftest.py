@@ -38,6 +38,13 @@ def short_plan():
     return plan(load_scenario(None, low | {"mission.duration_s": 10, "haps.energy_j": 400}))
 
 
+@pytest.fixture(scope="session")
+def real_plan():
+    """The default mission, with all that a real aircraft asks of a scenario."""
+    keys = {"uav.aircraft": "x500", "site.terrain": "level"}
+    return plan(load_scenario(None, keys | {"site.origin": [47.397742, 8.545594, 489]}))
+
+
 @pytest.fixture
 def isarac(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in an empty folder. Returns its status and its output."""

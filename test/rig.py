@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from isarac_planner.route.motion import Motion
 from isarac_planner.route.track import Track
 from isarac_planner.runs.record import Record
 from isarac_planner.scenario import parse_scenario
+from isarac_sim import streams
 from isarac_sim._radio import Radio, RadioSpec
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
@@ -29,7 +32,10 @@ REQUESTS = (
     mavlink.MAV_CMD_GET_MESSAGE_INTERVAL,
     mavlink.MAV_CMD_REQUEST_MESSAGE,
 )
-AS_THE_CHECKLIST_SAYS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_RCL_EXCEPT": 4}
+AS_THE_CHECKLIST_SAYS = {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "BAT1_CAPACITY": 5000.0}
+SITL = [47.397742, 8.545594, 489]  # where it and the simulator stand
+# The keys without which a real aircraft is refused.
+FOR_AN_AIRCRAFT = {"uav.aircraft": "x500", "site.terrain": "level"}
 
 
 def decode(packets):
@@ -46,6 +52,28 @@ def changed(plan, overrides):
     """The same path under another scenario, for keys that the planner does not read."""
     scenario = parse_scenario(plan.scenario.model_dump(), "the test", overrides)
     return replace(plan, path=plan.path.under(Assignment.of(scenario)))
+
+
+def params_file(**values):
+    """Writes them in the current folder, as QGroundControl saves a vehicle's parameters."""
+    rows = [f"1\t1\t{name}\t{value}\t9\n" for name, value in values.items()]
+    Path("vehicle.params").write_text("# Onboard parameters for Vehicle 1\n" + "".join(rows))
+    return "vehicle.params"
+
+
+class RealAutopilot(Autopilot):
+    """The simulator with no sign of simulation, and with a pilot whose radio is on."""
+
+    has_rc = True
+
+    def step(self):
+        if self.has_rc:
+            self.commander.take_sticks(0)
+        return super().step()
+
+    def _command(self, message, parameters):
+        with mock.patch.object(streams, "_MARK", [0] * 18):
+            super()._command(message, parameters)
 
 
 class _PlannerOutputs:
@@ -78,6 +106,7 @@ class Rig:
         key=None,
         orbit=None,
         is_in_fleet=False,
+        is_real=False,
         **simulator,
     ):
         """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
@@ -88,7 +117,10 @@ class Rig:
         scenario = first.user_scenario
         haps = scenario.haps
         self.faults = [Fault.parse(text) for text in faults]
-        self.autopilot = Autopilot(
+        # Stock PX4 returns at 30 m, which is over the ceiling of the tests' low passes.
+        return_m = min(30.0, scenario.uav.max_altitude_m - scenario.margins.position_m)
+        simulator["parameters"] = {"RTL_RETURN_ALT": return_m} | simulator.get("parameters", {})
+        self.autopilot = (RealAutopilot if is_real else Autopilot)(
             faults=self.faults, wind_enu_mps=scenario.site.wind_mps, **simulator
         )
         seed = 2 * simulator.get("seed", 0)

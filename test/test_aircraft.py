@@ -77,7 +77,7 @@ def test_the_lower_of_two_limits_stands_and_the_scenarios_battery(tmp_path):
 
 def test_an_override_leaves_nothing_of_the_earlier_aircraft(tmp_path):
     stored = load(tmp_path, SHEET + "limits: {max_speed_mps: 8}").model_dump()
-    assert parse_scenario(stored, "", MEASURED) == load_scenario(None, MEASURED)
+    assert parse_scenario(stored, "", MEASURED) == load(tmp_path, SHEET, overrides=MEASURED)
     for key, value, hover_w in (("mass_kg", 4, 360 * (4 / 3) ** 1.5), ("hover_w", 400, 400)):
         uav = parse_scenario(stored, "", {f"uav.aircraft.{key}": value}).uav
         assert flight_power_w(uav, HOVER) == pytest.approx(hover_w)
@@ -183,7 +183,8 @@ def test_a_refusal_names_the_files_part_in_it(tmp_path):
 
 
 def test_an_export_to_thinner_air_must_keep_the_reserve(isarac):
-    assert isarac("plan", "--set=uav.aircraft=x500", "--set=uav.battery_j=8e4")[0] == 0
+    keys = {"uav.aircraft": "x500", "uav.battery_j": 8e4, "site.terrain": "level"}
+    save_plan(plan(load_scenario(None, keys | {"sortie.landing_battery_fraction": 0})), "plan.json")
     assert isarac("export", "plan.json", "-o", "m.plan", "--origin", "47,8,400")[0] == 0
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--origin", "47,8,4000")
     assert (status, "under the reserve of 25%" in output) == (2, True)
@@ -224,15 +225,13 @@ def test_a_sweep_over_aircraft_and_payloads(tmp_path):
     assert math.isclose(loaded_j / bare_j, 1.5**1.5, rel_tol=0.06)
 
 
-PAPERS = "uses the paper's aircraft"
 MASS = "uav.dynamics.mass_kg"
 
 
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
-        ([], {PAPERS}),
-        ([f"{MASS}=8", "uav.energy_j=9000"], {PAPERS, "disagrees with the power curve"}),
+        ([f"{MASS}=8", "uav.energy_j=9000"], {"disagrees with the power curve"}),
         (["uav.aircraft=x500"], set()),
         (["uav.aircraft=x500", f"{MASS}=3"], {"that of the greater mass"}),
         (["uav.aircraft=x500", "uav.battery_j=3e5"], {"has only 74 Wh"}),
@@ -243,7 +242,7 @@ MASS = "uav.dynamics.mass_kg"
 )
 def test_an_export_warns_once_of_each_doubt(isarac, settings, expected):
     assert isarac("plan", *(f"--set={each}" for each in settings))[0] == 0
-    status, output = isarac("export", "plan.json", "-o", "m.plan", "--origin", "47,8,0")
+    status, output = isarac("export", "plan.json", "-o", "m.csv", "--origin", "47,8,0")
     warnings = [line for line in output.splitlines() if line.startswith("Warning")]
-    assert (status, len(warnings), Path("m.plan").exists()) == (0, len(expected), True)
+    assert (status, len(warnings), Path("m.csv").exists()) == (0, len(expected), True)
     assert all(output.count(words) == 1 for words in expected)

@@ -17,7 +17,7 @@ from isarac_sim.autopilot import Autopilot
 from isarac_sim.storage import FENCE
 from oracle import broken, judge_plan, propulsion_w
 from random_missions import pushed_state
-from rig import Rig
+from rig import FOR_AN_AIRCRAFT, SITL, Rig
 from test_upload import upload
 
 DISC = {"site.keep_out": [{"name": "mast", "center_m": [60, 110], "radius_m": 40}]}
@@ -70,6 +70,7 @@ def test_the_whole_sortie_keeps_the_margin(site):
 def test_the_better_side_of_an_obstacle_is_taken(east_m, side):
     north = {"haps.start_angle_deg": 81.4, "uav.start_velocity_mps": [0, 5, 0]}
     disc = {"site.keep_out": [{"center_m": [east_m, 90], "radius_m": 45}]}
+    disc |= {"radar.resolution_model": "coplanar", "margins.clear_return": False}
     position_m = plan(load_scenario(None, north | disc)).position_m
     assert side * (position_m[np.abs(position_m[:, 1] - 90).argmin(), 0] - east_m) > 45
 
@@ -114,20 +115,22 @@ def test_the_run_in_goes_round_to_a_start_behind_a_zone():
     assert room_m(first.scenario, streamed_m(rig)) > 1.99
 
 
-def test_where_return_would_cross_a_fence_it_is_said_and_an_abort_holds(isarac):
-    save_plan(first := plan(load_scenario(None, SITES["elbow"])), "plan.json")
-    assert "straight Return would" in isarac("export", "plan.json", "-om.plan", "--origin=1,2,3")[1]
+def test_where_return_would_cross_a_fence_an_export_is_refused_and_an_abort_holds(isarac):
+    keys = SITES["elbow"] | FOR_AN_AIRCRAFT | {"site.origin": SITL, "margins.clear_return": False}
+    save_plan(first := plan(load_scenario(None, keys)), "plan.json")
+    status, output = isarac("export", "plan.json", "-om.plan")
+    assert (status, "every failsafe must Hold" in output) == (2, True)
     rig = Rig(first)
     rig.run(until=lambda: rig.pass_s > 27)
     rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     summary = rig.run()
     assert "left in Hold. Return would cross" in summary["reason"]
-    assert any("straight Return would cross" in each for each in summary["warnings"])
+    assert any("Return would cross" in each for each in summary["warnings"])
 
 
 def test_export_and_upload_carry_the_fence(isarac):
     sites = DISC | {"site.keep_in": [[[-90, -90], [400, -90], [400, 400], [-90, 400]]]}
-    first = plan(load_scenario(None, sites | {"site.origin": [47.397742, 8.545594, 489]}))
+    first = plan(load_scenario(None, sites | FOR_AN_AIRCRAFT | {"site.origin": SITL}))
     save_plan(first, "plan.json")
     for suffix, fence in {".plan": ".plan", ".waypoints": ".fence.waypoints"}.items():
         assert isarac("export", "plan.json", "-o", f"m{suffix}")[0] == 0

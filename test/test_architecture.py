@@ -66,8 +66,9 @@ def test_only_its_own_package_and_the_release_rewrite_a_scenario():
     copying = files_with(
         lambda node: getattr(node, "attr", "") in ("model_copy", "model_construct")
     )
-    # A run's provenance is a Pydantic model too, and no scenario.
-    assert copying == {"scenario/schema.py", "_release/members.py", "runs/_provenance.py"}
+    # These copy a Pydantic model that is no scenario.
+    others = {"runs/_provenance.py", "planning/failsafe_room.py", "export/mission_items.py"}
+    assert copying == {"scenario/schema.py", "_release/members.py", *others}
 
 
 def test_nothing_else_writes_the_state_of_a_sortie():

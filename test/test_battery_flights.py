@@ -12,8 +12,6 @@ from isarac_planner.flight.control._battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.planning import plan
-from isarac_planner.px4.bridge import Bridge
-from isarac_planner.px4.client import Client
 from isarac_planner.report import write_report
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.motion import Motion
@@ -150,13 +148,3 @@ def test_the_current_shows_a_drain_that_a_stuck_gauge_hides():
             watch.observe(replace(far, time_s=float(second)), 0.9, power_w)
         used.append(0.9 - watch.landing_charge(far, 0.9, 8))
     assert used[1] / used[0] == pytest.approx(1.5, abs=0.03)
-
-
-@pytest.mark.parametrize(
-    ("keys", "is_outside", "count"),
-    [({}, True, 1), ({}, False, 0), (LOW, True, 0), ({"uav.dynamics.mass_kg": 8}, False, 1)],
-)
-def test_the_bridge_warns_of_the_papers_aircraft_outside(keys, is_outside, count):
-    scenario = load_scenario(None, keys)
-    bridge = Bridge(scenario, Client(len, len), "a link", 0, may_arm=False, is_outside=is_outside)
-    assert len(bridge.status().warnings) == count

@@ -13,7 +13,7 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, plan, save_plan
-from isarac_planner.runs._radar_figures import RadarLevels, reference_warnings
+from isarac_planner.runs._radar_figures import RadarLevels
 from isarac_planner.scenario import BadInputError, load_scenario
 from rig import Rig, changed
 
@@ -186,13 +186,16 @@ def test_a_flight_holds_the_nesz_through_a_replan(keys):
     assert summary["radar"]["nesz_db"] < keys["radar.max_nesz_db"]
 
 
-def test_a_faint_reference_is_warned_of_with_a_limit_that_mends_it():
-    keys = PHYSICAL | {"haps.energy_j": 200}
-    faint = plan(load_scenario(None, keys))
-    (warning,) = reference_warnings(faint.path, faint.power_w)
-    advised_db = int(warning.split("max_nesz_db to ")[1].split(",")[0])
-    mended = plan(load_scenario(None, keys | {"radar.max_nesz_db": advised_db}))
-    assert reference_warnings(mended.path, mended.power_w) == []
+def test_every_slot_has_a_direct_signal_to_use_as_the_reference():
+    def least_snr_db(keys):
+        solved = plan(load_scenario(None, PHYSICAL | {"haps.energy_j": 200} | keys))
+        platform_m = solved.assignment.world.platform_m(solved.time_s)
+        range_m = np.linalg.norm(platform_m - solved.position_m, axis=1)
+        heard_w = solved.power_w * 100 * (0.1499 / (4 * math.pi * range_m)) ** 2 / 10**0.3
+        return 10 * np.log10(heard_w.min() / (1.380649e-23 * 290 * 150e6 * 10**0.4))
+
+    assert least_snr_db({"radar.min_direct_snr_db": None}) < 0
+    assert 10 <= least_snr_db({}) < 12
 
 
 @pytest.mark.parametrize("budget", ["paper", "physical"])

@@ -9,14 +9,13 @@ from isarac_planner.nodes.environment import Domain
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 
 
 def test_plan_then_check(isarac):
     assert isarac("plan", "--set", "mission.duration_s=5", "--no-margins")[0] == 0
     document = json.loads(Path("plan.json").read_text())
     assert (document["format"], document["version"]) == ("isarac-plan", 1)
-    assert set(document["scenario"]["margins"].values()) == {0}
+    assert set(document["scenario"]["margins"].values()) == {0, None}
     assert {name: len(rows) for name, rows in document["slots"].items()} == dict.fromkeys(
         ["time_s", "position_m", "velocity_mps", "speed_mps", "power_w"], 10
     )
@@ -80,11 +79,12 @@ def test_bad_input_exits_2_and_writes_nothing(isarac, tmp_path, arguments, words
 
 
 def test_an_impossible_mission_exits_3_and_keeps_the_old_plan(isarac):
-    Path("plan.json").write_text("precious")
+    assert isarac("plan", "--set", "mission.duration_s=5")[0] == 0
+    old = Path("plan.json").read_text()
     status, output = isarac("plan", "--set", "haps.max_power_w=2")
     assert status == 3
     assert all(words in output for words in ("C4", "needs 6.9", "haps.max_power_w"))
-    assert Path("plan.json").read_text() == "precious"
+    assert Path("plan.json").read_text() == old
 
 
 def test_a_run_is_never_overwritten(isarac):
@@ -128,12 +128,12 @@ def test_the_version_is_the_same_in_each_file(isarac):
 
 
 def test_check_gives_one_verdict_on_the_resolution(isarac):
-    assert isarac("plan")[0] == 0
+    assert isarac("plan", "--set=radar.resolution_model=coplanar")[0] == 0
     status, output = isarac("check", "plan.json")
     assert (status, "Every limit holds" in output) == (0, False)
     assert " ".join(output.split()).count("range resolution is past its limit") == 1
 
-    assert isarac("plan", share_path("config/first_flight.yaml"))[0] == 0
+    assert isarac("plan")[0] == 0
     status, output = isarac("check", "plan.json")
     assert (status, "Every limit holds" in output, "past its limit" in output) == (0, True, False)
 
@@ -142,7 +142,7 @@ def test_people_see_the_mean_rate_and_the_data(isarac):
     output = isarac("plan")[1]
     sum_rate_bps = json.loads(Path("plan.json").read_text())["sum_rate_bps"]
     assert f"{sum_rate_bps / 60 / 1e6:.3f} Mbit/s" in output  # 60 slots of half a second
-    assert f"{sum_rate_bps * 0.5 / 8 / 1e6:.1f} MB" in output
+    assert f"{sum_rate_bps * 0.5 / 8 / 1e6:.3g} MB" in output
     assert "sum rate" not in output
 
 

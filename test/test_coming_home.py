@@ -25,6 +25,7 @@ FAR = {
 }
 NEAR = FAR | {"survey.area": {"polygon_m": [[900, 40], [980, 40], [980, 90], [900, 90]]}}
 WALL = {"site.keep_out": [{"polygon_m": [[-40, 60], [90, 60], [90, 70], [-40, 70]]}]}
+WALL |= {"margins.clear_return": False}
 
 
 def abort(rig):
@@ -46,7 +47,8 @@ def test_a_battery_that_sags_far_out_still_brings_it_home():
 
 def test_a_battery_smaller_than_stated_turns_it_by_the_measured_drain():
     # 20 kJ, where the scenario says 180. A fixed 25% would turn it 1 km out, with 5 kJ left.
-    rig = Rig(plan(load_scenario(None, NEAR)), parameters={"BAT1_CAPACITY": 20_000 / 55.08})
+    rig = Rig(plan(load_scenario(None, NEAR)))
+    rig.autopilot.airframe.drain_factor = 9
     rig.run(until=lambda: rig.bridge.phase == Phase.RETURN)
     assert rig.autopilot.airframe.battery_fraction > 0.4
     summary = rig.run()

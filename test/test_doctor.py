@@ -3,6 +3,7 @@
 import pytest
 
 from isarac_planner import _extras
+from isarac_planner.flight.control.objections import refusing
 from isarac_planner.onboarding import _install_checks
 from isarac_planner.px4._examination import Examination
 from isarac_planner.px4.client import Client
@@ -10,7 +11,7 @@ from isarac_planner.route.track import Track
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
 from processes import free_port, started
-from rig import AS_THE_CHECKLIST_SAYS, REQUESTS, Rig, decode
+from rig import AS_THE_CHECKLIST_SAYS, REQUESTS, RealAutopilot, Rig, decode
 
 
 def examined(plan, autopilot, is_heard=True):
@@ -32,9 +33,13 @@ def examined(plan, autopilot, is_heard=True):
     raise AssertionError(f"still waiting for {examination.waiting_for}")
 
 
-def test_a_sound_vehicle_passes_and_is_only_asked_questions(default_plan):
-    findings, sent = examined(default_plan, Autopilot(parameters=AS_THE_CHECKLIST_SAYS))
-    assert (findings.refusals, findings.warnings) == ([], [])
+def refusals(findings):
+    return [each.words for each in refusing(findings.objections, is_real=findings.is_real)]
+
+
+def test_a_sound_aircraft_passes_and_is_only_asked_questions(real_plan):
+    findings, sent = examined(real_plan, RealAutopilot(parameters=AS_THE_CHECKLIST_SAYS))
+    assert (findings.objections, findings.warnings, findings.is_real) == ([], [], True)
     assert [each.partition(":")[0] for each in findings.facts][:3] == ["vehicle", "link", "battery"]
     kinds = {each.get_type() for each in sent}
     assert not kinds & {"PARAM_SET", "SET_MODE", "SET_POSITION_TARGET_LOCAL_NED", "COMMAND_INT"}
@@ -44,20 +49,20 @@ def test_a_sound_vehicle_passes_and_is_only_asked_questions(default_plan):
 def test_every_change_is_listed_at_once(default_plan):
     wrong = {"MPC_XY_VEL_MAX": 8.0, "GF_MAX_VER_DIST": 50.0, "COM_OBL_RC_ACT": 6}
     findings, _ = examined(default_plan, Autopilot(parameters=AS_THE_CHECKLIST_SAYS | wrong))
-    assert all(any(name in each for each in findings.refusals) for name in wrong)
+    assert all(any(name in each for each in refusals(findings)) for name in wrong)
 
 
 def test_a_vehicle_in_flight_is_left_alone(short_plan):
     rig = Rig(short_plan)
     rig.run(until=lambda: rig.pass_s > 0)
     findings, sent = examined(short_plan, rig.autopilot)
-    assert ["is armed" in each for each in findings.refusals] == [True]
+    assert ["is armed" in each for each in refusals(findings)] == [True]
     assert {each.get_type() for each in sent} <= {"HEARTBEAT"}
 
 
 def test_a_silent_link_is_no_pass(default_plan):
     findings, _ = examined(default_plan, Autopilot(), is_heard=False)
-    assert ["Nothing arrived on the rig" in each for each in findings.refusals] == [True]
+    assert ["Nothing arrived on the rig" in each for each in refusals(findings)] == [True]
 
 
 @pytest.mark.processes

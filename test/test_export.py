@@ -1,7 +1,6 @@
 import csv
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -53,37 +52,39 @@ def corners_m(file):
 
 
 @pytest.fixture
-def anchored(default_plan, isarac):
-    save_plan(changed(default_plan, {"site.origin": ORIGIN, "name": NAME}), "plan.json")
+def anchored(real_plan, isarac):
+    save_plan(changed(real_plan, {"site.origin": ORIGIN, "name": NAME}), "plan.json")
 
 
 @pytest.mark.usefixtures("anchored")
 @pytest.mark.parametrize("suffix", [".plan", ".waypoints", ".kml", ".geojson", ".csv"])
-def test_each_format_holds_the_path_within_the_tolerance(isarac, default_plan, suffix):
+def test_each_format_holds_the_path_within_the_tolerance(isarac, real_plan, suffix):
     file = Path(f"out{suffix}")
     status, output = isarac("export", "plan.json", "-o", file, "--tolerance", "0.3")
     assert (status, "tolerance 0.3 m" in output) == (0, True)
     assert not re.search(r"(?i)\b(nan|inf)", file.read_text(encoding="utf-8"))
-    track = Track.of(default_plan)
+    track = Track.of(real_plan)
     dense_m = np.array([track.sample(time_s).position_m for time_s in np.arange(0, 30.01, 0.05)])
     corners = corners_m(file)
     assert 0.1 < distance_to_line_m(dense_m, corners).max() < 0.32
     assert corners[[0, -1], :2] == pytest.approx(0, abs=0.01)
     with Path("out.power.csv").open() as power:
         rows = list(csv.DictReader(power))
-    assert [float(row["power_w"]) for row in rows] == default_plan.power_w.tolist()
+    assert [float(row["power_w"]) for row in rows] == real_plan.power_w.tolist()
 
 
 @pytest.mark.usefixtures("anchored")
-def test_a_mission_takes_off_sets_speeds_faces_ahead_and_returns(isarac, default_plan):
+def test_a_mission_takes_off_sets_speeds_stops_at_each_waypoint_and_returns(isarac):
     isarac("export", "plan.json", "-o", "m.plan")
     mission = json.loads(Path("m.plan").read_text())["mission"]
     commands = [item["command"] for item in mission["items"]]
-    assert (commands[:2], commands[-1], mission["plannedHomePosition"]) == ([22, 178], 20, ORIGIN)
+    assert (commands[:2], commands[-1], mission["plannedHomePosition"]) == ([22, 16], 20, ORIGIN)
+    holds = {tuple(item["params"][:2]) for item in mission["items"] if item["command"] == 16}
+    assert holds == {(1, 2)}  # seconds, and the radius in metres
     speeds = [item["params"][1] for item in mission["items"] if item["command"] == 178]
     assert (min(speeds), max(speeds)) == pytest.approx((5, 10), abs=0.6)
     bearings = [item["params"][3] for item in mission["items"] if item["command"] == 16]
-    assert bearings[1] == pytest.approx(90)  # the pass starts eastwards
+    assert bearings[0] == pytest.approx(90, abs=15)  # the pass starts eastwards
 
 
 @pytest.mark.parametrize("max_items", [500, 50, 12])
@@ -102,12 +103,12 @@ def test_it_fits_the_vehicle_and_says_what_that_cost(default_plan, max_items):
         ("plan.json -o m.plan --origin 47,8", "[latitude, longitude, height]"),
         ("plan.json -o m.gpx --origin 47,8,0", "should end in"),
         ("plan.json -o plan.json --origin 47,8,0", "the plan itself"),
-        ("plan.json -o m.plan --origin 47,8,0 --max-items 3", "even a straight pass"),
-        ("weak.json -o m.plan --origin 47,8,0", "breaks C4"),
+        ("plan.json -o m.plan --origin 47,8,0 --max-items 3", "even the coarsest mission"),
+        ("plan.json -o m.plan --origin 47,8,0", "uav.aircraft is not given"),
+        ("plan.json -o m.waypoints --origin 47,8,0", "site.terrain is not given"),
     ],
 )
 def test_what_cannot_be_exported(isarac, default_plan, tmp_path, arguments, words):
     save_plan(default_plan, "plan.json")
-    save_plan(replace(default_plan, power_w=default_plan.power_w / 9), "weak.json")
     status, output = isarac("export", *arguments.split())
-    assert (status, words in output, len(list(tmp_path.iterdir()))) == (2, True, 2), output
+    assert (status, words in output, len(list(tmp_path.iterdir()))) == (2, True, 1), output

@@ -16,7 +16,7 @@ from isarac_planner.export.waypoints import make_mission
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.site.geodesy import Origin
-from rig import changed
+from rig import FOR_AN_AIRCRAFT, changed
 from site_writers import ORIGIN, Thing
 from test_export import corners_m
 
@@ -28,7 +28,7 @@ START, STOP = 2500, 2501
 def survey(tmp_path_factory):
     area = write.saved(tmp_path_factory.mktemp("area") / "a.kml", write.kml([Thing("field", AREA)]))
     keys = {"site.origin": ORIGIN, "survey.area": str(area), "uav.max_altitude_m": 35}
-    return plan(load_scenario(None, keys | {"haps.energy_j": 100_000}))
+    return plan(load_scenario(None, keys | FOR_AN_AIRCRAFT | {"haps.energy_j": 100_000}))
 
 
 def swept_share(legs_m):
@@ -41,7 +41,7 @@ def swept_share(legs_m):
     return AREA.intersection(shapely.union_all(swaths)).area / AREA.area
 
 
-@pytest.mark.parametrize("max_items", [500, 32])
+@pytest.mark.parametrize("max_items", [500, 26])
 def test_the_legs_between_the_marks_cover_the_area(isarac, survey, max_items):
     save_plan(survey, "plan.json")
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", max_items)
@@ -49,10 +49,8 @@ def test_the_legs_between_the_marks_cover_the_area(isarac, survey, max_items):
         each["command"] for each in json.loads(Path("m.plan").read_text())["mission"]["items"]
     ]
     assert (status, len(commands) <= max_items) == (0, True)
-    assert [each for each in commands if each in (START, STOP)] == [
-        START,
-        STOP,
-    ] * survey.survey.legs
+    switchings = survey.survey.legs if max_items == 500 else 1
+    assert [each for each in commands if each in (START, STOP)] == [START, STOP] * switchings
     is_on = np.cumsum([(each == START) - (each == STOP) for each in commands])
     images = is_on[np.isin(commands, [16, 22])][1:] > 0
     share = swept_share(itertools.compress(itertools.pairwise(corners_m(Path("m.plan"))), images))
@@ -60,13 +58,13 @@ def test_the_legs_between_the_marks_cover_the_area(isarac, survey, max_items):
     assert share > 0.99 and stated == pytest.approx(share, abs=0.005)
 
 
-def test_with_fewer_items_the_marks_go_and_then_the_export_is_refused(isarac, survey):
+def test_with_too_few_items_the_export_is_refused_with_a_number_that_works(isarac, survey):
     save_plan(survey, "plan.json")
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", 12)
-    left, needed = re.search(r"coverage is ([\d.]+)%.* need --max-items (\d+)", output).groups()
-    assert (status, float(left) < 99, Path("m.plan").exists()) == (2, True, False)
+    assert (status, Path("m.plan").exists()) == (2, False)
+    needed = re.search(r"--max-items (\d+)", output)[1]
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", needed)
-    assert (status, "will not switch the radar" in output, "of 100.0%" in output) == (0, True, True)
+    assert (status, "runs on through the turns" in output, "of 100.0%" in output) == (0, True, True)
 
 
 def test_the_maps_and_the_tables_mark_the_imaging_and_a_map_reads_back(isarac, survey):
@@ -95,19 +93,18 @@ def test_the_maps_and_the_tables_mark_the_imaging_and_a_map_reads_back(isarac, s
 def test_another_origin_moves_the_path_and_leaves_zones_and_area(isarac, default_plan, survey):
     yard = shapely.box(-300, -200, -220, -140)
     file = write.saved(Path("yard.geojson"), write.geojson([Thing("yard", yard)]))
-    keys = {
-        "site.origin": ORIGIN,
-        "site.keep_out": [str(file), {"center_m": [900, 0], "radius_m": 9}],
-    }
-    solved = changed(default_plan, keys)
+    solved = changed(default_plan, {"site.origin": ORIGIN, "site.keep_out": [str(file)]})
     save_plan(solved, "plan.json")
+    mast = {"center_m": [900, 0], "radius_m": 9}
+    save_plan(changed(solved, {"site.keep_out": [mast]}), "in_metres.json")
 
     def export(plan_file, east_m, north_m):
         origin = "{},{},0".format(*write.lat_lon(east_m, north_m))
         return isarac("export", plan_file, "-o", "m.geojson", "--origin", origin)
 
-    status, output = export("plan.json", 0, 111)
-    assert (status, "--origin moves these zones along" in output) == (0, True)
+    status, output = export("in_metres.json", 0, 111)
+    assert (status, "site.keep_out[0]" in output) == (2, True)
+    assert export("plan.json", 0, 111)[0] == 0
     written = write.read("site.keep_out", Path("m.geojson")).site.keep_out
     assert write.ground(written[0]).bounds == pytest.approx(yard.bounds, abs=0.02)
     onto_m = np.array(yard.centroid.coords[0]) - default_plan.position_m[30, :2]

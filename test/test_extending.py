@@ -71,7 +71,8 @@ def test_the_papers_curve_as_an_own_model_gives_the_papers_plan(default_plan):
     "overrides",
     [
         {"solver": "cvxpy"},
-        {"site.wind_mps": [1, -2], "site.keep_out": [{"center_m": [0, 90], "radius_m": 20}]},
+        {"site.wind_mps": [1, -2], "site.keep_out": [{"center_m": [0, 90], "radius_m": 20}]}
+        | {"radar.azimuth_resolution_m": 2.5},
         {"link.users": [[0, 0], [900, 0]]},
         {"mission.duration_s": 150, "uav.energy_j": 30_000, "haps.energy_j": 7500},
     ],
@@ -141,7 +142,7 @@ def test_a_total_is_checked_and_refuses_a_replan(page):
 
 
 @pytest.mark.parametrize(
-    "command", [["check"], ["export", "--origin=47,8,400", "-o", "m.plan"], ["report"]]
+    "command", [["check"], ["export", "--origin=47,8,400", "-o", "m.csv"], ["report"]]
 )
 def test_a_command_warns_that_it_lacks_their_code(page, isarac, command):
     save_plan(page.best, "plan.json")

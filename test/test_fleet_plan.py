@@ -19,6 +19,7 @@ from isarac_planner.runs._fleet_figures import own_return_alt_m
 from isarac_planner.scenario import load_scenario
 from oracle import slot_figures
 from processes import settings
+from rig import FOR_AN_AIRCRAFT, params_file
 from survey_oracle import imaged_share
 
 
@@ -77,8 +78,9 @@ def test_any_homes_and_separation_are_kept_apart(seed):
     assert plans[0].survey.coverage >= plans[0].scenario.survey.min_coverage
 
 
-def test_one_schedule_meets_every_floor_within_one_budget(example):
-    plans = example
+def test_one_schedule_meets_every_floor_within_one_budget():
+    keys = small_fleet(CLOSE) | {"haps.energy_j": 8000}
+    plans = plan_campaign(load_scenario(None, keys)).plans
     power_w, least_snr_db = {}, {}
     for number, scenario, slot in itertools.chain(*map(campaign_slots, plans)):
         assert power_w.setdefault(number, slot["power_w"]) == slot["power_w"]
@@ -175,7 +177,7 @@ def test_over_terrain_each_starts_from_the_ground_at_its_own_home():
 
 
 def test_each_plan_is_checked_exported_and_reported_like_any_other(isarac):
-    status, output = isarac("plan", *settings(small_fleet(CLOSE)), "-o", "plan.json")
+    status, output = isarac("plan", *settings(small_fleet(CLOSE) | FOR_AN_AIRCRAFT), "-oplan.json")
     files = sorted(Path().glob("plan*.json"))
     assert (status, len(files) > 1, "RTL_RETURN_ALT" in output) == (0, True, True), output
     for file in files:
@@ -183,7 +185,9 @@ def test_each_plan_is_checked_exported_and_reported_like_any_other(isarac):
         assert (document["vehicle"], document["start_s"]) == (plan.vehicle, plan.start_s)
         assert isarac("check", file)[0] == 0
         assert isarac("report", file)[0] == 0
-        status, output = isarac("export", file, "-o", "mission.plan")
+        assert isarac("export", file, "-o", "mission.plan")[0] == 2
+        settings_file = params_file(RTL_RETURN_ALT=own_return_alt_m(plan), COM_LOW_BAT_ACT=3)
+        status, output = isarac("export", file, "-omission.plan", f"--px4-params={settings_file}")
         assert (status, f"{own_return_alt_m(plan):g} m" in output) == (0, True), output
         latitude_deg, longitude_deg, _ = json.loads(Path("mission.plan").read_text())["mission"][
             "plannedHomePosition"

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from isarac_planner.flight.outcome import Phase
-from isarac_sim import streams
 from isarac_sim.storage import FENCE, RALLY
-from rig import Rig, decode, dropping, refusal
+from rig import AS_THE_CHECKLIST_SAYS, Rig, decode, dropping, refusal
 
 
 def test_parameters_that_come_late_are_still_checked(short_plan):
@@ -83,9 +82,8 @@ def test_a_vehicle_that_stays_off_is_refused(short_plan):
 
 
 @pytest.mark.parametrize("event", ["rebooted", "got a fuller battery"])
-def test_an_aircraft_that_was_just_handled_is_not_armed(short_plan, monkeypatch, event):
-    monkeypatch.setattr(streams, "_MARK", [0] * 18)
-    rig = Rig(short_plan)
+def test_an_aircraft_that_was_just_handled_is_not_armed(real_plan, event):
+    rig = Rig(real_plan, is_real=True, parameters=AS_THE_CHECKLIST_SAYS)
     rig.autopilot.airframe.battery_fraction = 0.6
     rig.run_for(3)
     if event == "rebooted":

@@ -83,7 +83,7 @@ def test_a_given_origin_stays_and_each_assumption_is_said(isarac):
     )
     assert (status, "guess" in output, "Warning" in output) == (0, False, False), output
     assert written().site.origin[:2] == pytest.approx((latitude_deg, longitude_deg), abs=1e-9)
-    for words in ("taken to be flat", "at sea level", "Holybro X500", "left out", "oak"):
+    for words in ("taken to be flat", "at sea level", "An X500 stands in", "left out", "oak"):
         assert words in " ".join(output.split())
 
 

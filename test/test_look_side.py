@@ -87,11 +87,14 @@ def test_a_vehicle_that_does_not_yaw_is_not_credited_with_the_planned_ground(fie
 def test_a_mission_has_the_yaw_of_each_leg(field, max_items):
     mission = make_mission(field, ORIGIN, max_items=max_items)
     timed = [each for each in mission.waypoints if each.time_s is not None]
-    ahead = np.searchsorted([each.time_s for each in timed], field.time_s - 1e-6)
+    imaging = field.path.imaging
+    ahead = np.searchsorted([each.time_s for each in timed], field.time_s[imaging] - 1e-6)
     items = [mission.items[timed[index].item] for index in ahead]
     assert {item.action for item in items} == {mavlink.MAV_CMD_NAV_WAYPOINT}
     yaw_rad = np.radians([90 - item.parameters[3] for item in items])
-    assert apart_deg(yaw_rad, wanted_yaw_rad(field))[field.path.imaging].max() < 2
+    assert apart_deg(yaw_rad, wanted_yaw_rad(field)[imaging]).max() < 2
+    is_tail_first = [timed[index].is_tail_first for index in ahead]
+    assert is_tail_first == (field.path.look[imaging] < 0).tolist()
 
 
 def test_a_replan_keeps_the_yaw_and_opens_again(field):
@@ -125,6 +128,7 @@ def test_check_finds_a_yaw_that_is_too_fast_or_on_the_other_side(field, isarac):
 @pytest.mark.parametrize("angle_deg", [60, -60])
 def test_a_single_pass_takes_the_better_side(angle_deg, tmp_path):
     keys = {"haps.start_angle_deg": angle_deg, "haps.speed_mps": 0, "mission.duration_s": 10}
+    keys |= {"radar.resolution_model": "coplanar"}
     left, right, either = (
         plan(load_scenario(None, keys | {"radar.look_side": side}))
         for side in ("left", "right", "either")

@@ -19,6 +19,7 @@ from isarac_planner.share import share_path
 from oracle import broken, judge_paper_plan, judge_plan
 
 CASES = yaml.safe_load((Path(__file__).parent / "data/cases.yaml").read_text())
+COPLANAR = {"radar.resolution_model": "coplanar"}
 
 
 def judged(solved):
@@ -29,7 +30,8 @@ def judged(solved):
 @pytest.mark.parametrize("name", CASES)
 def test_reaches_the_best_known_gain(name):
     case = CASES[name]
-    solved = plan(load_scenario(share_path(f"config/{case['base']}"), case["set"]), margins=False)
+    keys = case["set"] | COPLANAR
+    solved = plan(load_scenario(share_path(f"config/{case['base']}"), keys), margins=False)
     rate, use = judged(solved)
     parked = case["parked_sum_rate_bps"]
     assert solved.parked_sum_rate_bps == pytest.approx(parked, rel=1e-9)
@@ -47,7 +49,7 @@ def test_a_mirrored_mission_does_as_well(default_plan):
 
 def test_the_long_way_round_is_taken_when_it_is_better():
     # The platform is 170 degrees to the left, but turning right swings the beam towards it.
-    solved = plan(load_scenario(None, {"haps.start_angle_deg": 161}))
+    solved = plan(load_scenario(None, COPLANAR | {"haps.start_angle_deg": 161}))
     assert np.degrees(solved.path.turn_rad[:20].sum()) < -150
 
 

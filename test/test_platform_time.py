@@ -67,7 +67,7 @@ def test_plan_export_and_report_give_the_window(survey, isarac):
     words = f"{survey.start_window_s[1]:.0f} s after"
     for output in (
         isarac("check", "plan.json")[1],
-        isarac("export", "plan.json", "-o", "m.plan")[1],
+        isarac("export", "plan.json", "-o", "m.csv")[1],
     ):
         assert words in output and "UTC" in output
     assert isarac("report", "plan.json")[0] == 0

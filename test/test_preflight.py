@@ -1,5 +1,6 @@
 """What the bridge checks before it arms, against the simulator on a fake clock."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +39,7 @@ def fence(rig, command, size, *points_ned_m):
         ({"COM_OBL_RC_ACT": 2}, "hands the throttle to the stick"),
         ({"COM_OBL_RC_ACT": 8}, "no action that we know"),
         ({"RTL_TYPE": 2}, "cannot tell where Return would go"),
-        ({"GF_MAX_VER_DIST": 100.0, "RTL_RETURN_ALT": 110.0}, "RTL_RETURN_ALT from 110 to 98"),
+        ({"GF_MAX_VER_DIST": 100.0, "RTL_RETURN_ALT": 110.0}, "Set RTL_RETURN_ALT to 98"),
         ({"COM_OBL_RC_ACT": 6}, "stops the motors"),
         ({"COM_TAKEOFF_ACT": 1}, "starts the stored mission"),
         ({"BAT1_CAPACITY": 300.0}, "with its way home"),  # five times what the pass takes
@@ -98,16 +99,16 @@ def test_with_an_origin_the_plan_stays_put_and_the_vehicle_lands_where_it_stood(
     rig.assert_home()
 
 
-def test_it_warns_with_the_value_to_set_and_changes_nothing(short_plan):
-    rig = Rig(short_plan, may_arm=False)
+def test_a_simulator_lists_once_what_to_set_and_nothing_is_changed(real_plan):
+    rig = Rig(real_plan, may_arm=False, parameters={"BAT1_CAPACITY": 5000.0})
     rig.run(until=lambda: rig.bridge.phase == Phase.ARMING)
-    warnings = rig.record.summary()["warnings"]
-    assert [(each.split()[0], each.split("Set it to ")[1][0]) for each in warnings] == [
+    (note,) = rig.record.summary()["warnings"]
+    assert note.startswith("A real aircraft would be refused.")
+    assert re.findall(r"(\w+) is \d, .*? Set it to (\d)", note) == [
         ("COM_OBL_RC_ACT", "3"),
         ("COM_RC_OVERRIDE", "3"),
-        ("COM_RCL_EXCEPT", "4"),
     ]
-    rig.autopilot.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_RCL_EXCEPT=-1)
+    rig.autopilot.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3)
     rig.run_for(8)
     assert rig.record.summary()["warnings"] == ()
     rig.autopilot.parameters["MPC_XY_VEL_MAX"] = 5.0  # while it waits for the operator
@@ -121,7 +122,7 @@ def test_what_it_could_not_check_is_said(short_plan):
     rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     warnings = " ".join(rig.record.summary()["warnings"])
     assert "never lands" in warnings
-    assert "would climb to 60 m, above uav.max_altitude_m (12 m)" in warnings
+    assert "would fly 60 m over the ground, and uav.max_altitude_m is 12 m" in warnings
     assert "Set uav.battery_j" in warnings
 
 
@@ -157,7 +158,7 @@ def test_return_is_not_commanded_to_a_rally_point_beyond_a_fence(default_plan):
     fence(rig, 5004, 25, (north_m + 90, east_m))
     rally(rig, north_m + 130, east_m)
     summary = rig.run(until=lambda: rig.pass_s > 28)
-    assert any("Return would cross a fence" in each for each in summary["warnings"])
+    assert any("Return would cross shape 1" in each for each in summary["warnings"])
     rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     assert "left in Hold" in rig.run()["reason"]
 

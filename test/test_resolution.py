@@ -51,8 +51,8 @@ def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
     assert np.array(true_along_m(path))[:, row] == pytest.approx(expected, rel=1e-3)
 
 
-def test_check_warns_where_the_papers_figure_hides_a_broken_limit(isarac, default_plan):
-    save_plan(default_plan, "plan.json")
+def test_check_warns_where_the_papers_figure_hides_a_broken_limit(isarac):
+    save_plan(plan(load_scenario(None, {"radar.resolution_model": "coplanar"})), "plan.json")
     status, output = isarac("check", "plan.json")
     assert status == 0
     assert "true bistatic range resolution is past its limit of 3 m" in output

@@ -80,7 +80,7 @@ def test_nothing_is_planned_once_the_coverage_is_reached(runs, isarac):
 
 
 def test_an_earlier_plan_is_not_passed_off_as_the_new_one(runs, isarac):
-    Path("plan.json").write_text("{}")
+    shutil.copy(runs[0] / "plan.json", "plan.json")
     assert (
         "is an earlier one"
         in isarac("plan", *settings(FIELD), *(f"--after={it}" for it in runs))[1]
@@ -113,14 +113,42 @@ def test_a_rehearsal_does_not_count_for_a_vehicle(runs, isarac):
     vehicle = "--connection=udpin:127.0.0.1:9"
     status, output = isarac("fly", *settings(FIELD), "--all-sorties", "--out=all", vehicle)
     assert (status, "is a rehearsal" in output) == (2, True)
-    output = isarac("fly", *settings(FIELD), *(f"--after={it}" for it in runs), vehicle)[1]
-    assert "simulated flights count as imaged" in output
+
+
+def as_flown_by(run, folder, vehicle, payload):
+    summary = Path(shutil.copytree(run, folder)) / "summary.json"
+    document = json.loads(summary.read_text())
+    document["flight"] |= {"vehicle": vehicle, "payload": payload}
+    summary.write_text(json.dumps(document))
+    return Path(folder)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "payload", "counts"),
+    [
+        ("aircraft", "external", True),
+        ("aircraft", "simulated", False),
+        ("SITL", "external", False),
+        ("simulator", "simulated", False),
+    ],
+)
+def test_only_real_flights_count_in_a_real_campaign(runs, isarac, vehicle, payload, counts):
+    real = as_flown_by(runs[0], "real", "aircraft", "external")
+    other = as_flown_by(runs[1], "other", vehicle, payload)
+    output = isarac("plan", *settings(FIELD), f"--after={real}", f"--after={other}")[1]
+    assert ("Nothing is left" in output, "imaged no real ground" in output) == (counts, not counts)
+
+
+def test_a_real_aircraft_does_not_go_on_from_a_rehearsal(runs, isarac):
+    assert isarac("plan", *settings(FIELD), f"--after={runs[0]}")[0] == 0
+    status, output = isarac("export", "plan.json", "-o", "m.plan")
+    assert (status, "imaged only in simulation" in output) == (2, True)
 
 
 def test_a_run_whose_forerunner_is_not_named_is_warned_of(runs, isarac):
     status, output = isarac("plan", *settings(FIELD), "--after", runs[1], "--deadline", 60)
     assert (status, "runs that are not named here" in output) == (0, True)
-    assert isarac("check", "plan.json")[0] == isarac("export", "plan.json", "-o", "m.plan")[0] == 0
+    assert isarac("check", "plan.json")[0] == isarac("export", "plan.json", "-o", "m.csv")[0] == 0
 
 
 def test_a_killed_recorder_leaves_what_it_had_written(runs, tmp_path):

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from isarac_planner.scenario import BadInputError, Scenario, load_scenario, parse_overrides
+from isarac_planner.scenario import BadInputError, load_scenario, parse_overrides, parse_scenario
 
 TEXT = "# 45° look\nradar:\n  carrier_hz: 3e9\n  look_side: Left\nhaps:\n  max_power_w: 50\n"
 
@@ -15,8 +15,9 @@ def load(tmp_path, content, overrides=None):
     return load_scenario(path, overrides)
 
 
-def test_the_shipped_mission_is_the_defaults():
-    assert load_scenario() == Scenario()
+def test_the_shipped_mission_has_the_defaults_but_for_the_papers_models(tmp_path):
+    papers = "uav: {propulsion: {}}\nradar: {budget: paper}"
+    assert load_scenario() == load(tmp_path, papers)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +36,7 @@ def test_the_shipped_mission_is_the_defaults():
 )
 def test_files_as_people_save_them(tmp_path, content):
     expected = {"radar.carrier_hz": 3e9, "radar.look_side": "left", "haps.max_power_w": 50.0}
-    assert load(tmp_path, content) == load_scenario(None, expected)
+    assert load(tmp_path, content) == parse_scenario({}, "the test", expected)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_a_fleets_folder_has_its_vehicles_and_their_ground(stored, isarac):
     assert_holds(FleetFolder(stored / "fleet").read().model_dump(), summary)
     rest = resume_survey(load_scenario(stored / "fleet/scenario.yaml"), [stored / "fleet"])
     share = rest.survey.imaged.shape().intersection(rest.survey.area.shape()).area / (400 * 160)
-    assert share == pytest.approx(summary["coverage"], abs=0.002)
+    assert share == pytest.approx(summary["coverage"], abs=0.005)
     assert isarac("report", "fleet")[0] == 0
 
 

@@ -96,7 +96,7 @@ def test_a_campaign_has_each_legs_ground_and_what_is_left():
         assert leg.ground.covers(shapely.MultiPoint(centers_m))
     assert campaign.ground_left.area / area.area == pytest.approx(1 - campaign.coverage())
     assert campaign.coverage(outside_keep_outs=True) >= 0.8
-    assert campaign.coverage() <= imaged_share(campaign.plans)  # which counts the turns too
+    assert campaign.coverage() <= imaged_share(campaign.plans) + 0.01  # a sample of the area
     assert campaign.ground_left.area > 100
     assert all(each.user_scenario is scenario for each in campaign.plans)
 

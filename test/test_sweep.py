@@ -20,7 +20,7 @@ def table():
 
 
 def test_a_grid_on_all_cores_with_an_infeasible_corner(isarac):
-    grid_options = "--vary=haps.max_power_w=1,40", "--vary=radar.look_side=left,right"
+    grid_options = "--vary=haps.max_power_w=1,40", "--vary=radar.look_angle_deg=40,45"
     assert isarac(*SWEEP, *grid_options)[0] == 0
     rows = table()
     assert [(row["haps.max_power_w"], row["status"]) for row in rows] == [

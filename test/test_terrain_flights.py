@@ -1,6 +1,7 @@
 """Sorties and missions over terrain, judged by the simulator's own state and reading of it."""
 
 import importlib.util
+import itertools
 import json
 import re
 import shutil
@@ -10,21 +11,28 @@ import pytest
 
 import terrain_judge as judge
 from hills import EASY_RADAR, EXAMPLE, ORIGIN, bump, model_file, plane, scenario_on
+from isarac_planner.export.waypoints import make_mission
 from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.runs.site_figures import return_alt_m
-from isarac_planner.scenario import load_scenario
+from isarac_planner.site.geodesy import Origin
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.globe import Globe
 from isarac_sim.ground import Ground
 from isarac_sim.navigator import Mode
 from processes import finish, flown_rows, started, summary_of
-from rig import Rig, refusal
+from rig import Rig, params_file, refusal
 from test_upload import upload
 
 RIDGE_M = 70
+BEHIND_THE_RIDGE = EASY_RADAR | {
+    "uav.start_position_m": [330, 0, 35],
+    "uav.start_velocity_mps": [0, 6, 0],
+    "mission.duration_s": 15,
+    "uav.max_altitude_m": 60,
+}
 
 
 def ridge(x, y):
@@ -35,9 +43,7 @@ def ridge(x, y):
 def site(tmp_path_factory):
     """The model's file, and a short, low pass behind its ridge."""
     file = model_file(tmp_path_factory.mktemp("ridge"), ridge)
-    keys = {"uav.start_position_m": [330, 0, 35], "uav.start_velocity_mps": [0, 6, 0]}
-    keys |= {"mission.duration_s": 15, "uav.max_altitude_m": 60}
-    return file, plan(scenario_on(file, keys | EASY_RADAR))
+    return file, plan(scenario_on(file, BEHIND_THE_RIDGE))
 
 
 def on(file, return_alt_m, **parameters):
@@ -98,7 +104,7 @@ def test_a_take_off_up_the_slope_from_the_origin(site):
 def test_preflight_gives_a_return_that_clears_the_ridge(site):
     file, first = site
     reason = refusal(Rig(first, **on(file, 30)))
-    advised_m = int(re.search(r"Set RTL_RETURN_ALT from 30 to (\d+) or more", reason)[1])
+    advised_m = int(re.search(r"Set RTL_RETURN_ALT to (\d+)", reason)[1])
     assert RIDGE_M + 8 < advised_m < RIDGE_M + 15
     assert "Set RTL_RETURN_ALT" in refusal(Rig(first, **on(file, RIDGE_M)))
     rig = Rig(first, **on(file, advised_m))
@@ -113,7 +119,7 @@ def test_preflight_gives_a_return_that_clears_the_ridge(site):
 def test_preflight_knows_that_return_stays_low_within_its_cone(site):
     file, first = site
     reason = refusal(Rig(first, **on(file, 100, RTL_MIN_DIST=500.0, RTL_CONE_ANG=80)))
-    assert "Set RTL_CONE_ANG from 80 to 0" in reason
+    assert "Set RTL_CONE_ANG to 0" in reason
 
 
 def test_the_cone_by_hand():
@@ -131,7 +137,7 @@ def test_a_return_into_the_ground_is_never_commanded(tmp_path):
     assert rig.autopilot.airframe.position_m[0] < -130
     rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     reason = rig.run()["reason"]
-    assert "Return would meet the ground" in reason
+    assert re.search("Return would be .* too low to clear the ground", reason)
     rig.run_for(20)
     assert (rig.autopilot.commander.mode, rig.autopilot.commander.armed) == (Mode.HOLD, True)
 
@@ -155,9 +161,13 @@ def test_touching_the_ground_is_a_failure(tmp_path, default_plan):
 
 
 def test_an_export_keeps_its_heights(site, isarac, tmp_path):
-    file, first = site
-    save_plan(first, "plan.json")
+    file, _ = site
+    keys = {"uav.aircraft": "x500"}
+    save_plan(first := plan(scenario_on(file, BEHIND_THE_RIDGE | keys)), "plan.json")
     status, output = isarac("export", "plan.json", "-o", "m.plan")
+    assert (status, "every failsafe must Hold" in output) == (2, True)
+    saved = params_file(**dict(re.findall(r"param set (\w+) (\S+)", output)))
+    status, output = isarac("export", "plan.json", "-o", "m.plan", "--px4-params", saved)
     assert (status, f"{return_alt_m(first)} or more" in " ".join(output.split())) == (0, True)
     mission = json.loads((tmp_path / "m.plan").read_text())
     lowest_m, highest_m = judge.mission_height_range_m(judge.Model(file, ORIGIN), mission)
@@ -166,21 +176,16 @@ def test_an_export_keeps_its_heights(site, isarac, tmp_path):
     assert (status, "plan's terrain ties it" in " ".join(output.split())) == (2, True)
 
 
-def test_legs_that_cut_into_the_margin_are_warned_of(isarac):
-    save_plan(plan(load_scenario(EXAMPLE, {"radar.look_side": "right"})), "plan.json")
-    for tolerance_m, is_warned in ((0.5, False), (15, True)):
-        status, output = isarac("export", "plan.json", "-o", "m.plan", "--tolerance", tolerance_m)
-        output = " ".join(output.split())
-        lowest_m = float(re.search(r"The legs are ([\d.]+) to", output)[1])
-        assert (status, "into the margins" in output, lowest_m < 28) == (0, is_warned, is_warned)
-
-
-def test_legs_too_few_to_clear_the_ground_are_refused(hill_survey, isarac, tmp_path):
-    save_plan(hill_survey, "plan.json")
-    status, output = isarac("export", "plan.json", "-o", "m.plan", "--tolerance", "200")
-    assert status == 2
-    assert re.search("a leg of the mission is .* the ground at", output)
-    assert not (tmp_path / "m.plan").exists()
+@pytest.mark.parametrize("tolerance_m", [0.5, 15, 200])
+def test_a_missions_legs_keep_the_margins_at_any_tolerance(hill_survey, tolerance_m):
+    origin = hill_survey.scenario.site.origin
+    mission = make_mission(hill_survey, Origin(*origin), tolerance_m)
+    model = judge.Model(EXAMPLE.with_name("hill.asc"), origin)
+    corners_m = np.array([each.position_m for each in mission.waypoints])
+    for from_m, to_m in itertools.pairwise(corners_m[1:-1]):
+        ground_m = model.z_m(np.linspace(from_m, to_m, 200))
+        assert min(from_m[2], to_m[2]) - ground_m.max() > 27
+        assert max(from_m[2], to_m[2]) - ground_m.min() < 119
 
 
 def test_an_uploaded_mission_is_flown_clear_from_where_the_vehicle_stands(site):

@@ -59,9 +59,9 @@ def test_a_take_off_point_on_the_wrong_side_fails_plan_check_and_export(isarac, 
     with pytest.raises(Infeasible, match=words):
         plan(load_scenario(None, keys | zones))
     save_plan(changed(plan(load_scenario(None, keys)), zones), "plan.json")
-    for arguments, expected in ((["check"], 3), (["export", "-o", "m.plan"], 2)):
+    for arguments in (["check"], ["export", "-o", "m.plan"]):
         status, output = isarac(*arguments, "plan.json")
-        assert (status, bool(re.search(words, output))) == (expected, True)
+        assert (status, bool(re.search(words, output))) == (3, True)
 
 
 def test_a_survey_beside_the_fence_chooses_its_heading_and_its_plan_remembers_that(tmp_path):
@@ -137,6 +137,8 @@ def test_the_vehicles_own_fence_bounds_the_plan_and_stays_out_of_a_mission(isara
     settings = (
         f"--set=uav.px4_params={FILES / 's12_fence_parameters.params'}",
         "--set=site.origin=[4,5,6]",
+        "--set=site.terrain=level",
+        "--set=uav.aircraft=x500",
     )
     status, output = isarac("plan", *settings)
     assert (status, "lowered from 120 to 40 by site.fence_height_m" in output) == (0, True)

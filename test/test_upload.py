@@ -7,6 +7,7 @@ import tty
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fleet_rig import small_fleet
@@ -21,10 +22,10 @@ from isarac_sim.storage import MISSION, Item
 from processes import free_port, started
 
 
-def upload(plan, autopilot, passes=lambda: True, tolerance_m=0.5):
+def upload(plan, autopilot, passes=lambda: True, tolerance_m=0.5, fence_copy=None):
     """On a fake clock."""
     client = Client(lambda packet: passes() and autopilot.receive(packet), len)
-    dialogue = upload_plan(client, "the rig", plan, Options(tolerance_m, 500, 10), len)
+    dialogue = upload_plan(client, "the rig", plan, Options(tolerance_m, 500, 10, fence_copy), len)
     exchange = Exchange(client, dialogue, 0.0)
     while not exchange.poll(autopilot.commander.time_s):
         for packet in autopilot.step():
@@ -57,7 +58,8 @@ def test_the_vehicle_flies_what_was_uploaded(default_plan):
         autopilot.step()
         flown_m.append((autopilot.airframe.position_m - [30, -20, -4])[[1, 0, 2]] * [1, 1, -1])
     offsets_m = default_plan.position_m[:, None] - flown_m
-    assert (offsets_m**2).sum(axis=2).min(axis=1).max() < 2**2
+    assert np.linalg.norm(offsets_m[..., :2], axis=2).min(axis=1).max() < 2
+    assert np.linalg.norm(offsets_m, axis=2).min(axis=1).max() < 4  # it climbs at its full rate
     assert flown_m[-1] == pytest.approx([0, 0, 0], abs=2.5)
 
 
@@ -99,7 +101,7 @@ def test_over_a_signed_link_too_thin_for_offboard(isarac, default_plan):
             "upload", "plan.json", f"--connection=udpin:{address}", "--signing-key=key"
         )
     assert (status, "reads back within" in output) == (0, True), output
-    assert output.count("uses the paper's aircraft") == 1
+    assert output.count("A real aircraft would be refused") == 1
 
 
 def test_a_link_that_dies_midway_leaves_the_old_mission(default_plan):
@@ -177,4 +179,4 @@ def test_silence_and_noise_are_told_apart(isarac, default_plan, size, words):
 def test_a_fleets_plan_without_an_origin_warns_that_it_may_be_on_the_wrong_vehicle():
     keys = small_fleet([(55, -10)]) | {"site.origin": None}
     (plan,) = plan_campaign(load_scenario(None, keys)).plans
-    assert any("home_m of 'alpha'" in each for each in upload(plan, Autopilot()).warnings)
+    assert any("stands at its home_m" in each for each in upload(plan, Autopilot()).warnings)

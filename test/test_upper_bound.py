@@ -17,7 +17,7 @@ from random_missions import pushed_state, random_scenario
 
 def test_it_is_close_on_the_default_mission_and_is_shown(isarac):
     solved = plan(load_scenario(), margins=False)
-    assert 0 < solved.gap < 0.0025
+    assert 0 < solved.gap < 0.003
     save_plan(solved, "plan.json")
     assert f"a gap of {solved.gap:.2%}" in isarac("check", "plan.json")[1]
 

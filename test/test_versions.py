@@ -15,8 +15,8 @@ def asked_for(rig):
 
 
 @pytest.mark.parametrize("version", _versions.KNOWN)
-def test_each_version_is_recorded_and_asked_for_its_own_names(short_plan, version):
-    rig = Rig(short_plan, version=version)
+def test_each_version_is_recorded_and_asked_for_its_own_names(real_plan, version):
+    rig = Rig(real_plan, version=version)
     rig.autopilot.parameters |= {
         name: value
         for name, value in AS_THE_CHECKLIST_SAYS.items()
@@ -32,7 +32,7 @@ def test_each_version_is_recorded_and_asked_for_its_own_names(short_plan, versio
 def test_the_stick_override_of_v1_18_is_checked(short_plan):
     rig = Rig(short_plan, version="1.18", parameters={"MAN_OVERRIDE_SPD": -1.0})
     summary = rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
-    assert any(each.startswith("MAN_OVERRIDE_SPD is -1") for each in summary["warnings"])
+    assert any("MAN_OVERRIDE_SPD is -1" in each for each in summary["warnings"])
 
 
 @pytest.mark.parametrize("number", [0, 0x01120040])  # untagged, and v1.18.0-alpha
@@ -53,7 +53,7 @@ def test_a_build_between_releases_has_either_name(
 
 def test_a_version_from_before_the_present_failsafes_is_refused(short_plan, monkeypatch):
     monkeypatch.setattr(_versions.Version, "number", 0x010D03FF)
-    assert "PX4 v1.13.3 has failsafes that we cannot check" in refusal(Rig(short_plan))
+    assert "PX4 v1.13.3, and the checks were written for" in refusal(Rig(short_plan))
 
 
 def test_a_vehicle_that_will_not_give_its_version_is_refused(short_plan):

@@ -75,11 +75,11 @@ def _of_the_battery(mission: Mission) -> Iterator[Objection]:
     if (left := 1 - needed / battery_j) < reserve:
         yield Objection(
             f"The mission stops at each waypoint, and may land with {left:.0%} of a full battery, "
-            f"where {key} keeps {reserve:.0%}. {mission_battery_advice(mission, reserve - left)}"
+            f"where {key} keeps {reserve:.0%}. {_battery_advice(mission, reserve - left)}"
         )
 
 
-def mission_battery_advice(mission: Mission, short: float) -> str:
+def _battery_advice(mission: Mission, short: float) -> str:
     """How to plan a sortie whose mission takes that share of the battery less."""
     if not mission.plan.assignment.is_survey:
         return "Raise --tolerance, for fewer stops, or shorten mission.duration_s."

@@ -101,6 +101,10 @@ def _refuse_unreachable_resolution(assignment: Assignment) -> None:
     needed_m = float(
         radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
     )
+    if scenario.radar.resolution_model == "gradient":
+        position_m = start.position_m + assignment.slot_s * start.velocity_mps
+        states = assignment.time_s[:1], position_m[None], start.velocity_mps[None]
+        needed_m = max(needed_m, float(_sensing.resolution_m(assignment, *states)[0][0]))
     advice = f"Raise {RANGE_RESOLUTION.key} to {rounded_up(1.001 * needed_m)}, "
     advice += "or raise radar.bandwidth_hz."
     allowed_m = scenario.radar.range_resolution_m

@@ -103,7 +103,7 @@ def return_obstacle(
     if is_high.any():
         height_m = (z_m - lowest_z_m)[is_high].max()
         words = f"fly {height_m:.0f} m over the ground, and uav.max_altitude_m is {top_m:g} m"
-        return Obstacle(words)
+        return Obstacle(words + (", less margins.position_m" if height_m <= top_m else ""))
     return None
 
 

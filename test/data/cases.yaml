@@ -1,4 +1,5 @@
-# Each case is `base` with `set` applied and every margin zero. docs/model.md defines the two rates.
+# Each case is `base` with `set` applied, the paper's resolution and every margin zero.
+# docs/model.md defines the two rates.
 flight:
   base: mission.yaml
   set: {}

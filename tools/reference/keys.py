@@ -5,7 +5,7 @@ import functools
 import inspect
 import itertools
 from dataclasses import dataclass
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
@@ -34,8 +34,7 @@ class Kind:
             metadata = tuple(itertools.chain(inner.metadata, *added))
             return cls(inner.base, inner.is_nullable, metadata)
         if get_origin(annotation) in (Union, UnionType):
-            (only,) = (each for each in arguments if each is not NoneType)
-            inner = cls.of(only)
+            inner = cls.of(arguments[0])  # of several, json_schema.py spells out the others
             return cls(inner.base, True, inner.metadata)
         return cls(annotation, False, ())
 

@@ -62,7 +62,8 @@ class _PlatformEnergy(HeldBySolvers):
     def shortage(self, assignment: Assignment, needed_j: float) -> Infeasible:
         """The refusal of a pass whose floors on power add up to `needed_j`."""
         settings = assignment.scenario.radar
-        advice = f"Raise {self.key} to {rounded_up(needed_j)}, or {_budget.any_easing(settings)}."
+        advised_j = rounded_up(1.01 * needed_j)  # with more energy, the best path needs a bit more
+        advice = f"Raise {self.key} to {advised_j}, or {_budget.any_easing(settings)}."
         quantity = f"platform energy for {_budget.limit_name(settings)}"
         allowed_j = assignment.start.haps_energy_j
         return self.infeasible(None, needed_j, allowed_j, advice, quantity)
