@@ -113,12 +113,14 @@ class Draw:
                 return
             self.events = [(rng.uniform(15, 70), rng.choice(FAILSAFE_EVENTS), rng.uniform(0.4, 1))]
 
+    @property
+    def plan(self):
+        return hop() if self.job is None else job(self.job).plan
+
     def rig(self, *faults, **options):
-        first, site = hop(), {}
-        if self.job is not None:
-            first, site = job(self.job).plan, job(self.job).simulator | {"is_real": True}
+        site = {} if self.job is None else job(self.job).simulator | {"is_real": True}
         options = {"parameters": self.parameters} | options
-        return Rig(first, *faults, seed=self.seed, version=self.version, **site, **options)
+        return Rig(self.plan, *faults, seed=self.seed, version=self.version, **site, **options)
 
     def doctored(self):
         """The parameters, with the cures for all that a preflight objects to."""
@@ -336,7 +338,8 @@ class Flight:
         causes = {
             "completed": summary["slots_flown"] == 12 and not commander.armed,
             "refused": rig.bridge.sortie.pass_start_s is None,
-            "aborted": {"abort", "payload", "wind", "push", "gps_loss", "uplink"} & struck,
+            "aborted": struck
+            & {"abort", "payload", "wind", "push", "gps_loss", "frame_reset", "uplink"},
             "pilot_takeover": self._pilot_s < math.inf or self.crossed_a_pilot or is_unsure,
             "link_lost": cut,
             "failsafe": {"failsafe", "reboot"} & struck or is_unsure or "alert" in reason,

@@ -56,6 +56,7 @@ def changed(plan, overrides):
 
 def params_file(**values):
     """Writes them in the current folder, as QGroundControl saves a vehicle's parameters."""
+    values = {"MPC_XY_VEL_MAX": 12} | values
     rows = [f"1\t1\t{name}\t{value}\t9\n" for name, value in values.items()]
     Path("vehicle.params").write_text("# Onboard parameters for Vehicle 1\n" + "".join(rows))
     return "vehicle.params"
@@ -107,6 +108,7 @@ class Rig:
         orbit=None,
         is_in_fleet=False,
         is_real=False,
+        has_real_payload=False,
         **simulator,
     ):
         """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
@@ -140,6 +142,7 @@ class Rig:
             self.wall_s,
             may_arm=may_arm,
             length_from_plan=scenario.is_survey,
+            has_real_payload=has_real_payload,
         )
         self.planner = PlannerLogic(_PlannerOutputs(self), is_in_fleet=is_in_fleet)
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)

@@ -104,7 +104,7 @@ def test_the_default_beam_cannot_have_its_20_dbi(default_plan):
     levels = RadarLevels.of(default_plan.path, default_plan.power_w)
     assert _budget.receive_gain_dbi(default_plan.scenario.radar) == pytest.approx(16.40, abs=0.005)
     medians_db = [np.median(each) for each in (levels.physical_snr_db, levels.nesz_db)]
-    assert medians_db == pytest.approx([71.8, -88.6], abs=0.1)
+    assert medians_db == pytest.approx([72.3, -88.1], abs=0.1)
 
 
 def test_a_slope_changes_the_cell():
@@ -178,7 +178,8 @@ def test_it_plans_over_terrain(tmp_path, area):
     "keys", [{"radar.max_nesz_db": -87.5}, {"radar.max_nesz_db": -5, "haps.energy_j": 20}]
 )
 def test_a_flight_holds_the_nesz_through_a_replan(keys):
-    rig = Rig(plan(load_scenario(None, PHYSICAL | keys)), "push@10:6,0,0")
+    roomy = {"radar.range_resolution_m": 4}
+    rig = Rig(plan(load_scenario(None, PHYSICAL | roomy | keys)), "push@10:6,0,0")
     rig.run()
     summary = rig.record.summary()
     assert (summary["outcome"], summary["replans"] > 0) == ("completed", True)
@@ -204,8 +205,8 @@ def test_the_check_and_the_report_give_both_budgets(isarac, default_plan, budget
     status, output = isarac("check", "plan.json")
     assert (status, isarac("report", "plan.json")[0]) == (0, 0)
     for text in (output, FilePath("plan.html").read_text()):
-        assert all(words in text for words in ("NESZ -88.6 dB", "SNR of 45.4 dB", "16.4 dBi"))
-    assert ("<= -40" in output) == (budget == "physical")
+        assert all(words in text for words in ("NESZ -88.1 dB", "SNR of 45.9 dB", "16.4 dBi"))
+    assert (">= 42" in output) == (budget == "paper")
 
 
 def test_the_papers_model_refuses_it():

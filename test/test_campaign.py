@@ -4,20 +4,23 @@ import json
 
 import pytest
 
-from campaign import Draw, Flight, hop
-from isarac_planner.flight.control import handover
+from campaign import Draw, Flight
+from isarac_planner.flight.control import failsafe_checks, handover
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import load_subject
 from isarac_sim import payload
-from rig import decode
+from rig import AS_THE_CHECKLIST_SAYS, decode
+
+ARM = 400
+BEHIND_A_ZONE = 20  # a job from which Return crosses a keep-out
 
 
-@pytest.mark.quick_cases(16)
+@pytest.mark.quick_cases(30)
 @pytest.mark.parametrize("seed", range(200))
 def test_a_random_flight_keeps_every_promise(tmp_path, seed):
     flight = Flight(Draw.of(seed)).fly()
     assert flight.broken == [], flight.draw
-    run, record = RunFolder.create(hop().scenario, tmp_path), flight.rig.record
+    run, record = RunFolder.create(flight.draw.plan.scenario, tmp_path), flight.rig.record
     run.save(record)
     summary = json.loads(run.summary.read_text())
     assert summary["reason"].endswith(".")
@@ -55,6 +58,26 @@ def test_a_draw_with_a_rare_pair_of_faults(seed):
 
 
 def test_a_take_off_that_crossed_with_a_takeover_calls_for_the_pilot():
-    flight = Flight(Draw.of(1394)).fly()
-    assert flight.crossed_a_pilot
+    flight = Flight(Draw(0, "1.17", "30000,0.2,0", {"NAV_DLL_ACT": 0}, True))
+    while not flight.rig.autopilot.commander.armed:
+        flight._step()
+    while flight.rig.commands()[-1].command == ARM:
+        flight._step()
+    flight._strike("pilot", 0.4)
+    flight.fly()
     assert flight.summary["reason"].endswith("It is about to lift off: take control.")
+    assert flight.crossed_a_pilot
+
+
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [({"RTL_RETURN_ALT": 90.0}, "passed its ceiling"), ({"NAV_RCL_ACT": 2}, "entered a keep-out")],
+)
+def test_the_campaign_notices_a_failsafe_that_preflight_should_have_refused(
+    monkeypatch, settings, complaint
+):
+    monkeypatch.setattr(failsafe_checks, "objections", lambda *_: [])
+    number = 1 if "RTL_RETURN_ALT" in settings else BEHIND_A_ZONE
+    parameters = AS_THE_CHECKLIST_SAYS | {"NAV_DLL_ACT": 0} | settings
+    flight = Flight(Draw(0, "1.17", None, parameters, True, ["link_loss@3:60"], job=number))
+    assert any(complaint in each for each in flight.fly().broken)

@@ -142,7 +142,7 @@ def test_people_see_the_mean_rate_and_the_data(isarac):
     output = isarac("plan")[1]
     sum_rate_bps = json.loads(Path("plan.json").read_text())["sum_rate_bps"]
     assert f"{sum_rate_bps / 60 / 1e6:.3f} Mbit/s" in output  # 60 slots of half a second
-    assert f"{sum_rate_bps * 0.5 / 8 / 1e6:.3g} MB" in output
+    assert f"{sum_rate_bps * 0.5 / 8 / 1e6:.2f} MB" in output
     assert "sum rate" not in output
 
 

@@ -41,7 +41,7 @@ def swept_share(legs_m):
     return AREA.intersection(shapely.union_all(swaths)).area / AREA.area
 
 
-@pytest.mark.parametrize("max_items", [500, 26])
+@pytest.mark.parametrize("max_items", [500, 34])
 def test_the_legs_between_the_marks_cover_the_area(isarac, survey, max_items):
     save_plan(survey, "plan.json")
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--max-items", max_items)
@@ -103,7 +103,7 @@ def test_another_origin_moves_the_path_and_leaves_zones_and_area(isarac, default
         return isarac("export", plan_file, "-o", "m.geojson", "--origin", origin)
 
     status, output = export("in_metres.json", 0, 111)
-    assert (status, "site.keep_out[0]" in output) == (2, True)
+    assert (status, "only in metres" in output) == (2, True)
     assert export("plan.json", 0, 111)[0] == 0
     written = write.read("site.keep_out", Path("m.geojson")).site.keep_out
     assert write.ground(written[0]).bounds == pytest.approx(yard.bounds, abs=0.02)

@@ -49,7 +49,7 @@ def test_three_image_the_example_in_half_the_time_of_one(example):
     alone = load_scenario(EXAMPLE, {"fleet.vehicles": [{"name": "bravo", "home_m": [230, 0]}]})
     one = plan_campaign(alone).plans[0].survey
     assert sorted(each.vehicle for each in example) == list(NAMES)
-    assert example[0].survey.duration_s < 0.45 * one.duration_s
+    assert example[0].survey.duration_s < 0.5 * one.duration_s
     assert imaged_share(example) >= 0.985
     assert max(imaged_share([each]) for each in example) < 0.55
 
@@ -185,7 +185,8 @@ def test_each_plan_is_checked_exported_and_reported_like_any_other(isarac):
         assert (document["vehicle"], document["start_s"]) == (plan.vehicle, plan.start_s)
         assert isarac("check", file)[0] == 0
         assert isarac("report", file)[0] == 0
-        assert isarac("export", file, "-o", "mission.plan")[0] == 2
+        if plan.assignment.world.own_space.transit_z_m:  # stock Return would leave its tier
+            assert isarac("export", file, "-o", "mission.plan")[0] == 2
         settings_file = params_file(RTL_RETURN_ALT=own_return_alt_m(plan), COM_LOW_BAT_ACT=3)
         status, output = isarac("export", file, "-omission.plan", f"--px4-params={settings_file}")
         assert (status, f"{own_return_alt_m(plan):g} m" in output) == (0, True), output

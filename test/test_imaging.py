@@ -265,7 +265,7 @@ def test_a_users_picture_lands_north_up_in_the_geotiff(isarac):
         ("--nav-error=-1", "nav-error"),
         ("--out=plan.json", "name a folder"),
         ("--looks=0", "looks: should be 1"),
-        ("--echoes=plan.json", "name a .cphd file"),
+        ("--echoes=plan.json", "is not overwritten"),
         ("--echoes=nowhere/a.cphd", "cannot be written"),
     ],
 )

@@ -98,7 +98,7 @@ def test_a_campaign_has_each_legs_ground_and_what_is_left():
     assert campaign.coverage(outside_keep_outs=True) >= 0.8
     assert campaign.coverage() <= imaged_share(campaign.plans) + 0.01  # a sample of the area
     assert campaign.ground_left.area > 100
-    assert all(each.user_scenario is scenario for each in campaign.plans)
+    assert all(each.user_scenario == scenario for each in campaign.plans)
 
 
 def test_an_area_beyond_one_battery_is_split_and_each_sortie_gets_home(isarac):

@@ -111,7 +111,8 @@ def test_preflight_gives_a_return_that_clears_the_ridge(site):
     rig.run(until=lambda: rig.pass_s > 5)
     rig.bridge.sortie.give_up(Outcome.ABORTED, "Stopped.")
     rig.run()
-    assert rig.autopilot.commander.mode == Mode.RETURN
+    assert rig.autopilot.commander.mode == Mode.HOLD  # that Return is over uav.max_altitude_m
+    rig.autopilot.commander.select(Mode.RETURN)
     assert heights_until_landed_m(rig.autopilot).min() > 8
     rig.assert_home()
 
@@ -168,7 +169,9 @@ def test_an_export_keeps_its_heights(site, isarac, tmp_path):
     assert (status, "every failsafe must Hold" in output) == (2, True)
     saved = params_file(**dict(re.findall(r"param set (\w+) (\S+)", output)))
     status, output = isarac("export", "plan.json", "-o", "m.plan", "--px4-params", saved)
-    assert (status, f"{return_alt_m(first)} or more" in " ".join(output.split())) == (0, True)
+    assert (status, f"{return_alt_m(first)} or more" in " ".join(output.split())) == (0, True), (
+        output
+    )
     mission = json.loads((tmp_path / "m.plan").read_text())
     lowest_m, highest_m = judge.mission_height_range_m(judge.Model(file, ORIGIN), mission)
     assert lowest_m > 25 and highest_m < 60

@@ -75,7 +75,7 @@ def export(
 def _read_parameters(file: Path) -> dict[str, float]:
     from isarac_planner.scenario.site_files import SiteFiles
 
-    return SiteFiles("--px4-params", [Path()], None).parameters(str(file))
+    return SiteFiles("export", [Path()], None).parameters(str(file), "--px4-params")
 
 
 def show_mission(mission: "Mission", tolerance_m: float) -> None:

@@ -16,6 +16,9 @@ _INT_FRAMES: dict[int, int] = {
     Frame.ABOVE_HOME: mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT,
 }
 _PLAIN_FRAMES = {wire: plain for plain, wire in _INT_FRAMES.items()}
+_FENCE_COMMANDS = range(
+    mavlink.MAV_CMD_NAV_FENCE_RETURN_POINT, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION + 1
+)
 _ATTEMPTS = 3
 _RESET_WALL_S = 5.5  # PX4 drops a transfer after 5 s of silence
 
@@ -34,8 +37,7 @@ def download(client: Client, kind: int) -> Dialogue[list[Item] | None]:
     while len(items) < listed.count:
         request = mavlink.MAVLink_mission_request_int_message(*client.target, len(items), kind)
         reply = yield Ask(
-            [request],
-            lambda reply: _is(reply, kind, "MISSION_ITEM_INT") and reply.seq == len(items),
+            [request], lambda reply: _item_kind(reply) == kind and reply.seq == len(items)
         )
         if reply is None:
             return None
@@ -80,6 +82,15 @@ def _send_items(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[tu
 
 def _is(reply: Any, kind: int, *types: str) -> bool:
     return reply.get_type() in types and reply.mission_type == kind
+
+
+def _item_kind(reply: Any) -> int | None:
+    """The list that an item is from. Its command tells, since PX4 v1.14 labels all as missions."""
+    if reply.get_type() != "MISSION_ITEM_INT":
+        return None
+    if reply.command == mavlink.MAV_CMD_NAV_RALLY_POINT:
+        return int(mavlink.MAV_MISSION_TYPE_RALLY)
+    return int(FENCE if reply.command in _FENCE_COMMANDS else reply.mission_type)
 
 
 def _encode(client: Client, kind: int, seq: int, item: Item) -> Any:

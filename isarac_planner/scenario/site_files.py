@@ -92,12 +92,12 @@ class SiteFiles:
         """The keys of `site`, with the fence in a file of the vehicle's parameters."""
         return _vehicle_file.limited(site, _vehicle_file.SITE_LIMITS, self.parameters(name))
 
-    def parameters(self, name: str) -> dict[str, float]:
+    def parameters(self, name: str, key: str = "uav.px4_params") -> dict[str, float]:
         """The PX4 parameters in a QGroundControl file, by name. Raises BadInputError."""
         if name in self._known:
             return self._known[name]
         path = _found(name, self._folders)
-        with self._reading("uav.px4_params", path):
+        with self._reading(key, path):
             known = _formats.read_parameters(path)
             if "MPC_XY_VEL_MAX" not in known:
                 raise UnreadableError("lacks MPC_XY_VEL_MAX, so it is not of a PX4 multirotor")

@@ -29,6 +29,11 @@ class Version:
         return self.minor < 15
 
     @property
+    def labels_its_items(self) -> bool:
+        """Whether a fence's or a rally point's item says so in its mission_type."""
+        return self.minor >= 15
+
+    @property
     def has_current_mode(self) -> bool:
         return self.minor >= 16
 

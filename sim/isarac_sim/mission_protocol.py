@@ -113,7 +113,8 @@ class MissionProtocol:
             return
         item, self._next_out = items[seq], seq + 1
         fields = item.frame, item.command, seq == 0, 1, *item.parameters, item.x, item.y, item.z
-        self._mav.mission_item_int_send(*self._partner, seq, *fields, self._kind)
+        label = self._kind if self._commander.failsafes.version.labels_its_items else 0
+        self._mav.mission_item_int_send(*self._partner, seq, *fields, label)
 
     def _end(self, result: int) -> None:
         self._is_receiving, self._next_out = False, None
