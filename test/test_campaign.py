@@ -11,7 +11,7 @@ from isarac_planner.runs.subject import load_subject
 from isarac_sim import payload
 from rig import AS_THE_CHECKLIST_SAYS, decode
 
-ARM = 400
+TAKE_OFF = 22
 BEHIND_A_ZONE = 20  # a job from which Return crosses a keep-out
 
 
@@ -58,10 +58,9 @@ def test_a_draw_with_a_rare_pair_of_faults(seed):
 
 
 def test_a_take_off_that_crossed_with_a_takeover_calls_for_the_pilot():
-    flight = Flight(Draw(0, "1.17", "30000,0.2,0", {"NAV_DLL_ACT": 0}, True))
-    while not flight.rig.autopilot.commander.armed:
-        flight._step()
-    while flight.rig.commands()[-1].command == ARM:
+    flight = Flight(Draw(0, "1.17", "30000,0.1,0", {"NAV_DLL_ACT": 0}, True))
+    while not any(each.command == TAKE_OFF for each in flight.rig.commands(-5)):
+        assert flight.rig.wall_s < 60
         flight._step()
     flight._strike("pilot", 0.4)
     flight.fly()

@@ -52,7 +52,7 @@ def read_features(file: Path, encoding: str | None = None) -> list[Feature]:
 
 
 def read_parameters(file: Path) -> dict[str, float]:
-    """The parameters of a QGroundControl .params file that bear on a plan."""
+    """The parameters of a QGroundControl .params file that bear on a plan or on preflight."""
     return _ground_station.parameters(read_text(file, MAX_FILE_BYTES))
 
 

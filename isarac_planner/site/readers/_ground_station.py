@@ -12,7 +12,7 @@ from isarac_planner.site.readers.shape import Pair, UnreadableError, number, pai
 
 _SCANS = {"survey": "survey", "CorridorScan": "corridor scan", "StructureScan": "structure scan"}
 _FENCE_ACTIONS = range(Action.KEEP_IN_CORNER, Action.KEEP_OUT_CIRCLE + 1)
-_KEPT_PARAMETERS = "MPC_", "BAT1_", "GF_"
+_KEPT_PARAMETERS = "MPC_", "BAT1_", "GF_", "COM_", "NAV_", "RTL_", "MAN_", "MIS_", "EKF2_HGT_"
 _NUMBER = r"[-+\u2212NSEW]?\d"
 
 
