@@ -54,7 +54,6 @@ def streamed_m(rig):
     ]
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("site", SITES)
 def test_the_whole_sortie_keeps_the_margin(site):
     first = plan(load_scenario(None, SITES[site]))
@@ -97,7 +96,6 @@ def test_a_replan_stays_clear():
     assert 1.99 < min(rooms_m) < 2.5  # the zone is in the way of some
 
 
-@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("crash_s", [-9, 8, 12, 16])
 def test_an_early_way_home_goes_round_too(crash_s):
     first = plan(load_scenario(None, SITES["elbow"]))

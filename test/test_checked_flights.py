@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from isarac_planner.flight.outcome import Phase
-from isarac_planner.planning import plan, save_plan
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path as FlownPath
+from isarac_planner.planning import Plan, plan, save_plan
 from isarac_planner.planning.stored import stored_plan
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import BadInputError, load_scenario
@@ -91,6 +93,15 @@ def test_fly_flies_the_stored_path_and_not_a_better_one(tmp_path):
         status, output = finish(process)
     assert (status, summary_of(tmp_path / "run")["replans"]) == (0, 0), output
     assert np.array(flown_rows(tmp_path / "run"))[:, 1:4] == pytest.approx(low.position_m, abs=2)
+
+
+def test_a_path_with_little_spare_energy_is_not_replanned_for_that():
+    assignment = Assignment.of(load_scenario())
+    level = FlownPath.integrate(assignment, np.tile([5.0, 0, 0], (60, 1)))
+    own = Plan(level, np.full(60, 50.0))
+    assert own.path.uav_energy_j.sum() > 0.99 * 3000
+    rig = Rig(own)
+    assert (rig.run()["replans"], rig.record.summary()["outcome"]) == (0, "completed")
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,6 @@ def modes_commanded(rig, since):
     return {(each.param2, each.param3) for each in rig.commands(since) if each.command == 176}
 
 
-@pytest.mark.quick_cases(0)
 def test_a_battery_that_sags_far_out_still_brings_it_home():
     rig = Rig(plan(load_scenario(None, FAR)), "battery@520:0.27")
     summary = rig.run(limit_s=1500)

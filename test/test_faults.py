@@ -64,7 +64,6 @@ def test_the_vehicles_own_delay_decides_when_a_link_is_lost(short_plan):
     assert (summary["outcome"], summary["slots_flown"]) == ("completed", 20)
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("at_s", [4.49, -6, 15])
 def test_after_a_frame_reset_it_flies_the_same_path_over_the_ground(short_plan, at_s):
     calm, reset = Rig(short_plan), Rig(short_plan, f"frame_reset@{at_s}:4,-5,2.8")
@@ -96,7 +95,6 @@ def test_the_payload_falls_silent_when_commands_stop(short_plan):
     assert 0 < used_j == rig.run()["haps_energy_j"] < 300
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("fault", "drag"), [("wind@5:-2,-4,0", 1.0), ("wind@3:-16,-39,0", 0.2), ("wind@5:0,0,0", 1.4)]
 )

@@ -113,7 +113,6 @@ def test_none_is_armed_without_the_fleets_node():
         assert "the rest of the fleet" in rig.bridge.waiting_for
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_random_faults_never_break_the_separation(seed):
     flight = Flight(seed).fly()

@@ -64,7 +64,6 @@ def test_too_little_free_space_is_refused(tmp_path, monkeypatch):
     assert "has 3.0 MB free" in lack_of_space(tmp_path, 30)
 
 
-@pytest.mark.quick_cases(0)
 def test_a_killed_recorder_does_not_change_the_outcome(tmp_path):
     with started("fly", "--out", tmp_path, *SHORT) as process:
         wait_for_slot(process, tmp_path, 2)
@@ -75,7 +74,6 @@ def test_a_killed_recorder_does_not_change_the_outcome(tmp_path):
 
 
 @pytest.mark.alone
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     "victims", [["px4_bridge", "planner"], ["px4_bridge"], ["planner"], ["cli"]]
 )
@@ -119,7 +117,6 @@ def test_an_external_payload_in_a_namespace_falls_silent_whatever_dies(tmp_path,
     assert 0.9 < seen["battery"][0] <= 1 and 16 < seen["battery"][1] < 16.3
 
 
-@pytest.mark.quick_cases(0)
 def test_a_tcp_server_that_is_late_and_then_cut_still_passes_a_return(tmp_path):
     port = free_port()
     patient = "--param=COM_OF_LOSS_T=1000", "--px4-version=1.14", "--speedup=3"

@@ -91,7 +91,6 @@ def test_a_whole_sortie_with_a_replan_keeps_its_heights(site):
     rig.assert_home()
 
 
-@pytest.mark.quick_cases(0)
 def test_a_take_off_up_the_slope_from_the_origin(site):
     file, first = site
     rig = Rig(first, ground_ned_m=(20, 80, 0), **on(file, return_alt_m(first)))

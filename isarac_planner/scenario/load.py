@@ -58,7 +58,8 @@ def load_scenario(
     scenario = parse_scenario(data, str(file), overrides, file.parent)
     is_users_own = path is not None and "notes" not in (data.get("site") or {})  # else stored
     given = [*defaults.given_keys(data if is_users_own else {})]
-    given = [key for key in given if key not in (overrides or {})]
+    replaced = tuple(f"{key}." for key in overrides or {})
+    given = [key for key in given if not f"{key}.".startswith(replaced)]
     defaults.warn_of_idle_keys(scenario, [*given, *defaults.given_keys(overrides or {})])
     return scenario
 

@@ -262,8 +262,11 @@ class PassMonitor:
         rest = forecast.after(row).without_margins()
         needed_j = rest.uav_energy_j.sum()
         left_j = self._uav_energy_left_j(forecast, row, self.reference.plan.assignment)
-        # Act while a quarter of the margin is left, for the errors still to come.
-        if needed_j > left_j * (1 - self._assignment.margins.energy_fraction / 4):
+        # Act while a quarter of the margin is left, for the errors still to come. A stored plan may
+        # spend its margin, and is then allowed the same errors before its path is given up.
+        plan, margin = self.reference.plan, self._assignment.margins.energy_fraction
+        spent_j = plan.path.uav_energy_j.sum() - plan.start.uav_energy_j * (1 - margin)
+        if needed_j > left_j * (1 - margin / 4) + (0 if plan.start.slot else max(spent_j, 0)):
             return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
         if self._is_in_fleet:  # whose node shares out the platform's energy
             return None
