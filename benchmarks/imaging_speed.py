@@ -6,6 +6,7 @@ fastsar needs the extra `benchmark` and g++. See docs/imaging.md.
 """
 
 import argparse
+import json
 import os
 import statistics
 import subprocess
@@ -23,6 +24,7 @@ from isarac_planner.imaging._dwell import Dwell, Marks, Pulses
 from isarac_planner.imaging._focuser import Focuser
 from isarac_planner.imaging._ground import Ground
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from survey import AS_RELEASED, EITHER
 
 ROOT = Path(__file__).resolve().parents[1]
 PULSES = 1024
@@ -125,7 +127,7 @@ def kernels(side: int) -> None:
 
 
 def flood(release: Path, scratch: Path) -> None:
-    """Each release images its own plan of its own flood survey."""
+    """Each release images its own plan of the earlier one's flood survey."""
 
     def python(checkout: Path, *arguments: str | Path) -> str:
         folder = scratch / ("ours" if checkout == ROOT else "release")
@@ -137,8 +139,9 @@ def flood(release: Path, scratch: Path) -> None:
         ).stdout
 
     isarac = "-m", "isarac_planner.cli"
-    for checkout in (ROOT, release):
-        python(checkout, *isarac, "plan", checkout / "config/flood_survey.yaml")
+    ours = [f"--set={key}={json.dumps(value)}" for key, value in (AS_RELEASED | EITHER).items()]
+    for checkout, settings in ((ROOT, ours), (release, [])):
+        python(checkout, *isarac, "plan", release / "config/flood_survey.yaml", *settings)
 
     def forming_s(checkout: Path, *looks: str) -> float:
         return float(python(checkout, "-c", FORMING, *looks))

@@ -25,6 +25,13 @@ SMALL_M2 = 300_000
 SCORED_SWATH_M = 59.0  # as the peers' coverage was scored
 AMPLE = {"haps.energy_j": 1e7}
 EITHER = {"radar.look_side": "either"}
+# What the first release did with these keys left out.
+AS_RELEASED: Keys = {
+    "uav.propulsion": {},
+    "radar.budget": "paper",
+    "margins.coasting_m": 0,
+    "margins.clear_return": False,
+}
 # No limit of the radar binds, one battery lasts, and the ceiling puts the lines 40 m apart at most.
 LIFTED = {
     "radar.range_resolution_m": 100,
@@ -134,11 +141,9 @@ def length(folder: Path, published: list[Keys]) -> None:
 
 
 def speed(release: Path) -> None:
-    flood = Path("config/flood_survey.yaml")
-    jobs = (release, {}), (ROOT, {}), (ROOT, {"radar.look_side": "right"})
-    rounds = [
-        [planned(at, at / flood, keys)["seconds"] for at, keys in jobs] for _ in range(ROUNDS)
-    ]
+    flood = release / "config/flood_survey.yaml"
+    jobs = (release, {}), (ROOT, AS_RELEASED | EITHER), (ROOT, AS_RELEASED)
+    rounds = [[planned(at, flood, keys)["seconds"] for at, keys in jobs] for _ in range(ROUNDS)]
     old_s, either_s, right_s = map(statistics.median, zip(*rounds, strict=True))
     show(f"the flood survey: {either_s:.2f} s over {old_s:.2f} s", either_s / old_s, 0.333)
     show(f"  with right: {right_s:.2f} s", right_s / old_s, 0.333)

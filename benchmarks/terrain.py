@@ -36,7 +36,8 @@ from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 
 ROUNDS = 5
-JOBS = {"survey": {}, "pass": {"survey.area": None, "haps.energy_j": 1500}}
+PAPERS = {"uav.propulsion": {}, "margins.coasting_m": 0}  # one search, for the paper's aircraft
+JOBS = {"survey": PAPERS, "pass": PAPERS | {"survey.area": None, "haps.energy_j": 1500}}
 FLAT = {"site.terrain": None}
 
 

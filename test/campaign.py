@@ -319,6 +319,10 @@ class Flight:
             and rig.bridge.vehicle.alert
             and "by hand" in self.summary["reason"]
         )
+        # And so does a Hold in place of a Return that is not clear.
+        is_excused |= self.draw.job is not None and bool(
+            re.search("Return would .*by hand", self.summary["reason"])
+        )
         if commander.armed and not (commander.landed or is_looked_after or is_excused):
             self.broken.append(f"left it airborne in {commander.mode.name}")
         streams = self.rig.autopilot._streams._period_s

@@ -204,8 +204,8 @@ def test_an_outside_vehicle_is_sent_home_by_the_abort_service(tmp_path):
         )
         status, output = finish(process)
     assert (status, summary_of(tmp_path)["outcome"]) == (4, "aborted"), output
-    assert output.count("uses the paper's aircraft") == 1
-    assert "uses the paper's aircraft" in summary_of(tmp_path)["warnings"][0]
+    assert output.count("A real aircraft would be refused") == 1
+    assert "uav.aircraft is not given" in summary_of(tmp_path)["warnings"][0]
     assert "abort service was called. The vehicle was left in" in summary_of(tmp_path)["reason"]
     assert summary_of(tmp_path)["last_status"]["mode"] in ("Return", "Land")
 

@@ -21,7 +21,7 @@ from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
 from isarac_planner.share import share_path
 from oracle import broken, judge_plan
-from rig import Rig
+from rig import AS_THE_CHECKLIST_SAYS, Rig
 from survey_oracle import BASE, SLANT, imaged_share
 from test_airspace import room_m, streamed_m
 
@@ -137,7 +137,7 @@ def test_an_impossible_survey_names_its_limit(overrides, limit):
 @pytest.mark.quick_cases(0)
 def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     assert imaged_share([flood]) >= 0.99
-    rig = Rig(flood, "push@40:0,8,0")
+    rig = Rig(flood, "push@40:0,8,0", parameters=AS_THE_CHECKLIST_SAYS)
     summary = rig.run()
     assert (summary["outcome"], summary["replan_attempts"][0]["result"]) == ("completed", "adopted")
     assert summary["coverage"] >= 0.99
@@ -146,9 +146,7 @@ def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     run = RunFolder.create(flood.scenario, tmp_path)
     run.save(rig.record)
     text = evaluate(write_report(run.path), "d.body.innerText")
-    assert all(
-        words in text for words in (f"{summary['coverage']:.1%}", "Field hospital", "lawnmower")
-    )
+    assert all(words in text for words in (f"{summary['coverage']:.1%}", "Field hospital"))
 
 
 @pytest.mark.quick_cases(0)

@@ -85,7 +85,11 @@ def _scan(assignment: Assignment, from_m: Array, to_m: Array) -> tuple[Array, Ar
     top_m = np.maximum.accumulate(high_m, axis=1)
     samples = np.arange(len(away_m))
     summit = np.maximum.accumulate(np.where(high_m == top_m, samples, 0), axis=1)
-    low_m = np.minimum.accumulate(terrain.surface.z_m(places_m), axis=1)
+    # The ceiling counts over the landing place too, where no clearance is asked for.
+    near_m = np.arange(0, LANDING_RADIUS_M, step_m)[:, None]
+    near_places_m = to_m[:2] + near_m * geometry.direction(bearings * step_rad)[:, None]
+    near_low_m = terrain.surface.z_m(near_places_m).min(axis=1, keepdims=True)
+    low_m = np.minimum.accumulate(np.minimum(terrain.surface.z_m(places_m), near_low_m), axis=1)
     is_unknown = ~terrain.is_known(places_m, margin_m + step_m)
     unknown = np.maximum.accumulate(np.where(is_unknown, samples, -1), axis=1)
     last = np.round((range_m - LANDING_RADIUS_M) / step_m).astype(int).clip(0)
