@@ -52,7 +52,7 @@ def test_the_campaign_notices_a_defect(
     assert any(complaint in each for each in Flight(draw).fly().broken)
 
 
-@pytest.mark.parametrize("seed", [315, 443, 478, 499, 897, 1440, 1584, 1696])
+@pytest.mark.parametrize("seed", [315, 443, 478, 499, 897, 992, 1440, 1584, 1696])
 def test_a_rare_draw(seed):
     assert Flight(Draw.of(seed)).fly().broken == []
 

@@ -59,7 +59,9 @@ class Navigator:
     def begin(self, mode: Mode) -> None:
         """Plan `mode` from the point at which the vehicle can stop."""
         velocity_mps = self._airframe.estimated_velocity_mps
-        stop_s = math.hypot(*velocity_mps) / (2 * self._parameters["MPC_ACC_HOR"])
+        # PX4 brakes its climb apart from its level flight.
+        speeds_mps = np.array([math.hypot(*velocity_mps[:2])] * 2 + [abs(velocity_mps[2])])
+        stop_s = speeds_mps / (2 * self._parameters["MPC_ACC_HOR"])
         stop_m = self._airframe.estimated_position_m + velocity_mps * stop_s
         if mode == Mode.TAKEOFF:
             stop_m[2] = self.home_m[2] - self.takeoff_height_m
@@ -115,7 +117,8 @@ class Navigator:
             speeds_mps = [gain["MPC_LAND_SPEED"], gain["MPC_Z_VEL_MAX_DN"]]
             wanted_mps[2] = np.interp(self.height_m, heights_m, speeds_mps)
         change_mps = wanted_mps - self._velocity_mps
-        share = min(1.0, gain["MPC_ACC_HOR"] * STEP_S / max(math.hypot(*change_mps), 1e-9))
+        sizes_mps = np.array([math.hypot(*change_mps[:2])] * 2 + [abs(change_mps[2])])
+        share = np.minimum(1.0, gain["MPC_ACC_HOR"] * STEP_S / np.maximum(sizes_mps, 1e-9))
         self._velocity_mps = self._velocity_mps + share * change_mps
         if passing:  # a lag here would miss the waypoint
             lead_mps2 = share * change_mps / STEP_S
