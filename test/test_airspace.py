@@ -27,7 +27,8 @@ SITES = {
     "disc": DISC,
     "elbow": {"site.keep_in": [{"polygon_m": ELBOW}]},
     "trap": {"site.keep_out": [{"polygon_m": TRAP}]},
-    "pen": {"site.keep_in": [{"center_m": [0, 0], "radius_m": 45}]},
+    "pen": {"site.keep_in": [{"center_m": [0, 0], "radius_m": 45}]}
+    | {"radar.resolution_model": "coplanar"},  # so tight a circle looks at the platform
     "wire": {"site.keep_out": [{"polygon_m": [[-300, 60], [300, 60], [300, 60.1], [-300, 60.1]]}]},
 }
 

@@ -78,7 +78,8 @@ def test_a_mission_takes_off_sets_speeds_stops_at_each_waypoint_and_returns(isar
     isarac("export", "plan.json", "-o", "m.plan")
     mission = json.loads(Path("m.plan").read_text())["mission"]
     commands = [item["command"] for item in mission["items"]]
-    assert (commands[:2], commands[-1], mission["plannedHomePosition"]) == ([22, 16], 20, ORIGIN)
+    assert (commands[:2], commands[-1]) == ([22, 16], 20)
+    assert mission["plannedHomePosition"] == pytest.approx(ORIGIN, abs=2e-7)
     holds = {tuple(item["params"][:2]) for item in mission["items"] if item["command"] == 16}
     assert holds == {(1, 2)}  # seconds, and the radius in metres
     speeds = [item["params"][1] for item in mission["items"] if item["command"] == 178]

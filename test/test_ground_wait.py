@@ -9,10 +9,10 @@ from rig import AS_THE_CHECKLIST_SAYS, Rig, decode, dropping, refusal
 
 
 def test_parameters_that_come_late_are_still_checked(short_plan):
-    rig = Rig(short_plan, parameters={"COM_OBL_RC_ACT": 7, "GF_MAX_VER_DIST": 20.0})
+    rig = Rig(short_plan, parameters={"COM_OBL_RC_ACT": 7, "GF_MAX_VER_DIST": 7.0})
     rig.downlink = lambda packet: rig.wall_s > 8 or dropping("PARAM_VALUE")(packet)
     reason = refusal(rig)
-    assert "COM_OBL_RC_ACT is 7" in reason and "GF_MAX_VER_DIST is 20 m" in reason
+    assert "COM_OBL_RC_ACT is 7" in reason and "GF_MAX_VER_DIST is 7 m" in reason
 
 
 @pytest.mark.parametrize(

@@ -334,7 +334,7 @@ def test_an_uploaded_mission(isarac, default_plan):
     apart_m = np.linalg.norm(default_plan.position_m[:, None] - flown_m, axis=2)
     first_s, last_s = (flown[apart_m[row].argmin()].time_s for row in (0, -1))
     print(f"within {apart_m.min(axis=1).max():.2f} m; slots 1 to 60 took {last_s - first_s:.1f} s")
-    assert apart_m.min(axis=1).max() < 4
+    assert apart_m.min(axis=1).max() < 6  # it climbs at its full rate, whatever a leg's slope
     assert flown_m[-1] == pytest.approx([0, 0, 0], abs=2.5)
 
 

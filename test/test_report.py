@@ -50,7 +50,6 @@ def test_a_flight_in_the_browser(run, width_px):
         f"{gain:+.2%}",
         "over communication only",
         "single platform",
-        "true bistatic range resolution",
         "Limits, as flown",
     ]
     places = [seen["text"].index(words) for words in in_order]

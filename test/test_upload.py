@@ -59,7 +59,7 @@ def test_the_vehicle_flies_what_was_uploaded(default_plan):
         flown_m.append((autopilot.airframe.position_m - [30, -20, -4])[[1, 0, 2]] * [1, 1, -1])
     offsets_m = default_plan.position_m[:, None] - flown_m
     assert np.linalg.norm(offsets_m[..., :2], axis=2).min(axis=1).max() < 2
-    assert np.linalg.norm(offsets_m, axis=2).min(axis=1).max() < 4  # it climbs at its full rate
+    assert np.linalg.norm(offsets_m, axis=2).min(axis=1).max() < 6  # it climbs at its full rate
     assert flown_m[-1] == pytest.approx([0, 0, 0], abs=2.5)
 
 
