@@ -69,7 +69,8 @@ def test_the_default_flight(tmp_path, isarac):
         0,
         [],
     )
-    assert (summary["warnings"], "warning" in output) == ([], False)
+    (note,) = summary["warnings"]
+    assert ("uav.aircraft is not given" in note, output.count("would be refused")) == (True, 1)
     battery = summary["battery"]
     assert battery["measured_j"] == pytest.approx(battery["modelled_j"], rel=0.05)
     flight = summary["flight"]
