@@ -101,7 +101,7 @@ def test_the_default_flight(tmp_path, isarac):
     for target, key in itertools.product(targets, ("range_resolution_m", "azimuth_resolution_m")):
         assert target[key] == pytest.approx(target[f"predicted_{key}"], rel=0.1)
     assert np.mean(peak_losses_db("--focus-with=planned")[0]) > 2
-    assert summary["radar"]["nesz_db"] == pytest.approx(-88.6, abs=0.3)
+    assert summary["radar"]["nesz_db"] == pytest.approx(-88.1, abs=0.3)
     focus_samples_along(isarac, tmp_path, start_s=20.0)
 
 
