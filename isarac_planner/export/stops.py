@@ -47,7 +47,7 @@ class StopFinder:
         route = legs.whole_route(airways, Track.of(plan))
         is_climbing = np.logical_and.accumulate(self._is_over_home(route.position_m))
         first = max(min(int(is_climbing.sum()), int((route.time_s < 0).sum())) - 1, 0)
-        self._route = route = Track(*(column[first:] for column in vars(route).values()))
+        self._route = route = route.rows(slice(first, None))
         self._room_m = self._rooms_m(route.position_m)
         self._in_pass = (route.time_s > -1e-6) & (route.time_s < plan.time_s[-1] + 1e-6)
         slots = np.searchsorted(plan.time_s, route.time_s - 1e-6).clip(max=len(plan.time_s) - 1)

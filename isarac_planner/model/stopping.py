@@ -1,7 +1,6 @@
 """How far PX4 carries the aircraft on when a failsafe or an abort stops it.
 
-On SITL, a loss of setpoints at 5, 8 and 10 m/s ended 8, 15 and 19 m on, and 2.9 m higher from a
-climb of 2.5 m/s. The formulas here are bounds on that.
+The formulas here are bounds on what SITL does, which docs/results.md gives.
 """
 
 import math

@@ -51,9 +51,6 @@ class ReturnLines:
         """By how much Return would fly too low on each line. It is clear where that is negative."""
         return self.safe_z_m - route.flown_z_m(self.from_m, self.to_m)
 
-    def is_blocked(self, route: ReturnRoute) -> NDArray[np.bool_]:
-        return self.is_unknown | (self.short_m(route) > 0)
-
     @property
     def advised_climb_m(self) -> int:
         """An RTL_RETURN_ALT that clears every line, with a little to spare; 0 if any will do."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.path import Path
@@ -68,12 +69,16 @@ class Track:
         velocity_mps = before_mps + share[:, None] * np.diff(self.velocity_mps, axis=0)[rows]
         position_m = self.position_m[rows] + (before_mps + velocity_mps) / 2 * into_s[:, None]
         yaw_rad = self.yaw_rad[rows] + share * wrap_rad(np.diff(self.yaw_rad))[rows]
-        first = Track(*(column[:1] for column in vars(self).values()))
+        first = self.rows(slice(1))
         return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
+
+    def rows(self, chosen: slice | NDArray[np.bool_]) -> "Track":
+        """The track of the chosen waypoints alone."""
+        return Track(*(column[chosen] for column in vars(self).values()))
 
     def before(self, time_s: float) -> "Track":
         """The waypoints before that time."""
-        return Track(*(column[self.time_s < time_s] for column in vars(self).values()))
+        return self.rows(self.time_s < time_s)
 
     def then(self, later: "Track") -> "Track":
         """This track's waypoints, followed by those of another."""

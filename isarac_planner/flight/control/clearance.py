@@ -115,7 +115,7 @@ class Clearance:
     def _failsafe_faults(self, route: Track) -> set[str]:
         """Which of coasting and Return would meet an obstacle from a dense route."""
         # Every fifth point will do, and the setpoints wait for this.
-        sparse = Track(*(column[::_SPARSE] for column in vars(route).values()))
+        sparse = route.rows(slice(None, None, _SPARSE))
         obstacles = {
             "coasting": failsafes.coasting_obstacle(self.airways, sparse),
             "Return": failsafes.return_obstacle(self.airways, failsafes.starts_m(sparse)),
