@@ -1,13 +1,15 @@
-"""Calibrates on six of a Matrice 100's flights at a time, and predicts all the others.
+"""Calibrates on six of a real aircraft's flights at a time, and predicts all the others.
 
     python benchmarks/calibration.py FOLDER [--sets N]
 
-FOLDER holds m100_1hz.csv, whose source docs/aircraft.md credits. The flights are judged by their
-rows with more than 200 W, and through the scenario and `flight_power_w`, as a plan would be.
+FOLDER holds m100_1hz.csv and amovfly_y_1hz.csv, whose sources docs/aircraft.md credits. A flight is
+judged by its rows with the power to fly, and through the scenario and `flight_power_w`, as a plan
+would be.
 """
 
 import argparse
 import csv
+import re
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
@@ -24,7 +26,8 @@ from isarac_planner.scenario import parse_scenario
 COLUMNS = ["time_s", "v_east_mps", "v_north_mps", "v_up_mps", "power_w"]
 MASS_KG = 3.68
 DATASHEET_KG = 2.355
-AIRBORNE_W = 200
+SECOND_KG = 2.0  # a guess, since its source gives none
+AIRBORNE_W_PER_KG = 54
 SPEEDS_MPS = 4, 6, 8, 10, 12
 CONFIDENCES = 0.9, 0.99
 
@@ -33,14 +36,15 @@ CONFIDENCES = 0.9, 0.99
 class Flight:
     file: Path
     speed_mps: float
+    mass_kg: float  # without the payload
     payload_kg: float
     rows: NDArray[np.float64]  # in the air
 
 
-def read_flights(folder: Path, scratch: Path) -> list[Flight]:
+def read_flights(source: Path, mass_kg: float, scratch: Path) -> list[Flight]:
     """Each flight, with a CSV file of its own that includes its time on the ground."""
     by_number = defaultdict(list)
-    with (folder / "m100_1hz.csv").open() as file:
+    with source.open() as file:
         for row in csv.DictReader(file):
             by_number[row["flight"]].append(row)
     flights = []
@@ -48,9 +52,11 @@ def read_flights(folder: Path, scratch: Path) -> list[Flight]:
         table = np.array([[float(row[name]) for name in COLUMNS] for row in rows])
         log = scratch / f"flight{number}.csv"
         np.savetxt(log, table, "%g", ",", header=",".join(COLUMNS), comments="")
-        speed_mps = float(rows[0]["set_speed_mps"])
-        payload_kg = float(rows[0]["payload_g"]) / 1000
-        flights.append(Flight(log, speed_mps, payload_kg, table[table[:, 4] > AIRBORNE_W]))
+        # The second aircraft has its speed only in the flight's name, as in UavY_P0A10S2_1.
+        speed_mps = float(rows[0].get("set_speed_mps") or re.search(r"S(\d+)", number)[1])
+        payload_kg = float(rows[0].get("payload_g", 0)) / 1000
+        airborne = table[table[:, 4] > AIRBORNE_W_PER_KG * mass_kg]
+        flights.append(Flight(log, speed_mps, mass_kg, payload_kg, airborne))
     return flights
 
 
@@ -66,7 +72,7 @@ def errors_of(aircraft: object, flights: list[Flight], more_kg: float = 0.0) -> 
 
 def judge(chosen: list[Flight], flights: list[Flight]) -> list[float]:
     """On the others: the mean and lowest errors; then each allowance, and the share in it."""
-    found = calibrate([each.file for each in chosen], MASS_KG).aircraft.model_dump()
+    found = calibrate([each.file for each in chosen], chosen[0].mass_kg).aircraft.model_dump()
     errors = errors_of(found, [each for each in flights if each not in chosen])
     figures = [np.abs(errors).mean(), errors.min()]
     aircraft = Aircraft.of(parse_scenario({"uav": {"aircraft": found}}, "set").uav)
@@ -82,19 +88,21 @@ def show(label: str, figures: list[float]) -> None:
 
 
 def random_sets(flights: list[Flight], count: int) -> None:
-    """One unloaded flight at each speed, and any other unloaded one."""
+    """One unloaded flight at each speed, and other unloaded ones to make six."""
     random = np.random.default_rng(0)
     unloaded = [each for each in flights if not each.payload_kg]
+    speeds_mps = sorted({each.speed_mps for each in unloaded} - {0})
     results = []
     for _ in range(count):
-        chosen = [random.choice([it for it in unloaded if it.speed_mps == v]) for v in SPEEDS_MPS]
-        chosen.append(random.choice([each for each in unloaded if each not in chosen]))
+        chosen = [random.choice([it for it in unloaded if it.speed_mps == v]) for v in speeds_mps]
+        others = [each for each in unloaded if each not in chosen]
+        chosen += list(random.choice(others, 6 - len(chosen), replace=False))
         results.append(judge(chosen, flights))
     table = np.array(results)
     mean, lowest = table[:, :2].T
     print(f"{count} sets: mean error {np.median(mean):.1%} typically, and {mean.max():.1%} at most")
     print(f"  lowest {np.median(lowest):+.1%} typically, and {lowest.min():+.1%} at worst")
-    print(f"  {np.sum((mean <= 0.04) & (lowest >= -0.1))} sets meet both targets")
+    print(f"  in {np.sum(mean <= 0.04)} sets the mean error is within 4%")
     for confidence, allowance, within in zip(
         CONFIDENCES, table[:, 2::2].T, table[:, 3::2].T, strict=True
     ):
@@ -103,6 +111,13 @@ def random_sets(flights: list[Flight], count: int) -> None:
             f"{within.mean():.2%} of flights, and {within.min():.1%} in the worst set; "
             f"it holds in {np.sum(within >= confidence)} sets"
         )
+
+
+def each_held_out(flights: list[Flight]) -> None:
+    """Each flight, by a calibration on all the others."""
+    table = np.array([judge([it for it in flights if it is not one], flights) for one in flights])
+    mean, lowest, _, _, allowance, within = table.T
+    show("each held out", [mean.mean(), lowest.min(), 0, 0, allowance.min(), within.mean()])
 
 
 def extreme_sets(flights: list[Flight]) -> None:
@@ -146,7 +161,12 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=1000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        flights = read_flights(arguments.folder, Path(scratch))
+        print("Aircraft Y of AMOVFLY")
+        flights = read_flights(arguments.folder / "amovfly_y_1hz.csv", SECOND_KG, Path(scratch))
+        random_sets(flights, arguments.sets)
+        each_held_out(flights)
+        print("Matrice 100")
+        flights = read_flights(arguments.folder / "m100_1hz.csv", MASS_KG, Path(scratch))
         random_sets(flights, arguments.sets)
         extreme_sets(flights)
         unseen_speeds(flights)

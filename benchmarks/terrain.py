@@ -1,6 +1,6 @@
 """Plans over real elevation models, against a second reading of them. See docs/terrain.md.
 
-    python benchmarks/terrain.py FOLDER [spots|limits|time|memory|margin]...
+    python benchmarks/terrain.py FOLDER [spots|limits|time|memory]...
 
 FOLDER holds the models, `spots.csv` with heights to check, and scenarios named `*_survey.yaml`.
 """
@@ -23,12 +23,10 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import yaml
-from scipy.ndimage import map_coordinates
 
 import terrain_judge as judge
 from isarac_planner.export.formats import write_mission
 from isarac_planner.export.waypoints import make_mission
-from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan, plan_campaign
 from isarac_planner.planning.plan_file import plan_to_json
@@ -161,39 +159,11 @@ def memory(folder: Path) -> None:
         print(f"{survey.stem:16} {'; '.join(peaks)}")
 
 
-def margin(folder: Path) -> None:
-    """How far the finest model stands over coarser copies of itself, and the default margin."""
-    loaded = {each: Assignment.of(load_scenario(each)) for each in surveys(folder)}
-    survey = min(loaded, key=lambda each: loaded[each].world.terrain.cell_m)
-    with rasterio.open(model_file(survey)) as raster:
-        whole_m = raster.read(1, masked=True).astype(float).filled(np.nan)
-        profile = {"crs": raster.crs, "dtype": "float64"}
-        transform = raster.transform
-    for factor in (3, 9):
-        rows, columns = (count // factor for count in whole_m.shape)
-        fine_m = whole_m[: rows * factor, : columns * factor]
-        coarse_m = fine_m.reshape(rows, factor, columns, factor).mean(axis=(1, 3))
-        centres = (np.indices(fine_m.shape) + 0.5) / factor - 0.5
-        over_m = fine_m - map_coordinates(coarse_m, centres, order=1, cval=np.nan)
-        with tempfile.TemporaryDirectory() as scratch:
-            file = Path(scratch, "coarse.tif")
-            profile["transform"] = transform * rasterio.Affine.scale(factor)
-            with rasterio.open(file, "w", "GTiff", columns, rows, 1, **profile) as raster:
-                raster.write(coarse_m, 1)
-            coarse = Assignment.of(load_scenario(survey, {"site.terrain": str(file)}))
-        print(
-            f"{model_file(survey).name} in cells of {coarse.world.terrain.cell_m:.0f} m: ground "
-            f"is higher by {np.nanpercentile(over_m, 99):.1f} m at the 99th percentile and "
-            f"{np.nanmax(over_m):.1f} m at most; the margin is {coarse.terrain_margin_m:.1f} m"
-        )
-
-
 PARTS = {
     "spots": spots,
     "limits": limits,
     "time": planning_time,
     "memory": memory,
-    "margin": margin,
 }
 
 if __name__ == "__main__":

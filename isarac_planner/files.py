@@ -1,18 +1,26 @@
 """Reading text as people save it, and writing files that are never half there."""
 
-import codecs
 import contextlib
 import csv
 import io
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import chardet
+
 from isarac_planner._disk import sync
 from isarac_planner._migrations import migrate
+
+# The more code pages it may choose from, the more often a short Western name is taken for another.
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+_CODE_PAGES = "cp1252", "cp1251", "cp932", "gb18030"
+_XML_IN_A_CODE_PAGE = re.compile(rb"""(?i)<\?xml[^>]*encoding\s*=\s*["'](?!utf)""")
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class BadInputError(ValueError):
@@ -20,12 +28,30 @@ class BadInputError(ValueError):
 
 
 class CutShortError(BadInputError):
-    """One of our JSON files does not parse, most likely because its writer was stopped."""
+    """A file is no text, or one of our JSON files does not parse, as after a power cut."""
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Decode a file of at most `max_bytes` by its byte-order mark, else as UTF-8 or cp1252."""
-    return decode_text(read_bytes(path, max_bytes), str(path))
+    """The text of a file of at most `max_bytes`. Raises BadInputError."""
+    try:
+        return decode_text(read_bytes(path, max_bytes))
+    except CutShortError as error:
+        raise CutShortError(f"{path}: {error}") from None
+
+
+def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """The text of a file that grew line by line, and whether a power cut has left zeros in it.
+
+    The text ends where the zeros begin. Raises BadInputError.
+    """
+    raw = read_bytes(path, max_bytes)
+    # A wide encoding has zeros of its own, from its first letter on.
+    is_wide = b"\0" in raw[:4] and any(raw[4:8])
+    whole = raw if is_wide else raw.partition(b"\0")[0]
+    try:
+        return decode_text(whole), len(whole) < len(raw)
+    except CutShortError as error:
+        raise CutShortError(f"{path}: {error}") from None
 
 
 def _found(name: str, folders: list[Path]) -> Path:
@@ -45,25 +71,32 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return raw
 
 
-def decode_text(raw: bytes, source: str) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The encoding that the bytes of a text are most likely in."""
+    choices = None if _XML_IN_A_CODE_PAGE.match(raw) else _ENCODINGS + _CODE_PAGES
+    found = chardet.detect(
+        raw, max_bytes=len(raw) + 1, include_encodings=choices, prefer_superset=True
+    )
+    return found["encoding"] or "utf-8"  # it names none for a text with many control codes
+
+
+def decode_text(raw: bytes, encoding: str | None = None) -> str:
+    """The bytes as text, in the user's encoding if one is given.
+
+    Raises BadInputError, whose message is to follow the file's name.
+    """
     try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the choice of code page can alter only free text.
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(encoding or encoding_of(raw), "strict" if encoding else "replace")
+    except (LookupError, UnicodeError):
+        raise BadInputError(f"is not in the encoding {encoding!r}") from None
     if "\0" in text:
-        raise BadInputError(f"{source}: is not a text file")
+        raise CutShortError("is not a text file")
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _encoding(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if raw[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
+def printable(text: str) -> str:
+    """The text without the control codes that a terminal would obey. Lines and tabs stay."""
+    return _CONTROL.sub("", text)
 
 
 def replace_text(path: Path, text: str) -> None:

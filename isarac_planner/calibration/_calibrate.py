@@ -1,7 +1,7 @@
 """From logs to an aircraft's file, with its error on flights that were held out of the fit."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -13,12 +13,17 @@ from isarac_planner.calibration._fit import FLIGHT_SCATTER, Fit, fit, has_hovere
 from isarac_planner.calibration._flights import SHORTEST_FLIGHT_S, Flight, flights_of
 from isarac_planner.calibration._logs import log_files, read_log
 from isarac_planner.files import BadInputError
+from isarac_planner.model.aircraft import error_quantile
+from isarac_planner.px4._power_log import PowerLog
 from isarac_planner.scenario.aircraft import AircraftFile
 
 _MAX_FOLDS = 12
 _PARTS = 4  # of the only flight, which are held out in turn
 _ODD_ERROR = 0.15  # of one flight: five times the usual scatter
 _WORST_ERROR = 0.25  # RMS; a curve that is worse is of no use
+# Errors have long tails: of 192 flights of two aircraft, one took 13% more than was foretold.
+# The allowance at this confidence covers such a flight, and the user's own worst.
+_RARE_EXCESS, _RARE_CONFIDENCE = 0.15, 0.99
 _FEW_FLIGHTS = 5
 _NAMES_SHOWN = 6
 _RANGES = {
@@ -61,11 +66,13 @@ def calibrate(
     *,
     height_m: float | None = None,
     battery_wh: float | None = None,
+    batteries: Collection[int] = (),
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Calibration:
     """Fit the power curve to ULogs, tlogs, run folders or CSV files, flown at that mass.
 
-    `height_m` is the site's above the sea, in place of what the logs say. `progress` is called
+    `height_m` is the site's above the sea, in place of what the logs say. `batteries` are the
+    numbers, from 1, of the logs' batteries to add up, where that is in doubt. `progress` is called
     with the logs read and their total. Raises BadInputError.
     """
     for (flag, (least, most, unit)), value in zip(
@@ -76,7 +83,7 @@ def calibrate(
                 f"{flag}: should be from {least:g} to {most:g} {unit} (got {value:g})"
             )
     files = list(log_files(Path(each).expanduser() for each in logs))
-    read = _Reading(files, mass_kg, progress)
+    read = _Reading(files, mass_kg, batteries, progress)
     flights = read.flights
     warnings = read.warnings
     if height_m is not None:
@@ -112,7 +119,11 @@ class _Reading:
     """The flights in some files. Raises BadInputError, with a line for each that is refused."""
 
     def __init__(
-        self, files: list[Path], mass_kg: float, progress: Callable[[int, int], None]
+        self,
+        files: list[Path],
+        mass_kg: float,
+        batteries: Collection[int],
+        progress: Callable[[int, int], None],
     ) -> None:
         self.flights: list[Flight] = []
         self.warnings: list[str] = []
@@ -121,7 +132,7 @@ class _Reading:
         refusals = []
         for done, file in enumerate(files, start=1):
             try:
-                self._add(file, mass_kg)
+                self._add(file, read_log(file, batteries), mass_kg)
             except BadInputError as error:
                 refusals.append(f"{file}: {error}")
             progress(done, len(files))
@@ -133,8 +144,7 @@ class _Reading:
                 "The file says nothing of a real one."
             )
 
-    def _add(self, file: Path, mass_kg: float) -> None:
-        log = read_log(file)
+    def _add(self, file: Path, log: PowerLog, mass_kg: float) -> None:
         flights, left_out_s = flights_of(log, str(file), mass_kg)
         self.warnings += [f"{file}: {note}." for note in log.notes]
         self.left_out_s += left_out_s
@@ -173,7 +183,7 @@ def _held_out(flights: Sequence[Flight], whole: Fit) -> Iterator[HeldOut]:
 
 
 def _error(held_out: Sequence[HeldOut], flights: int) -> float:
-    """The RMS error to size sorties by. Flights that happen to agree cannot make it too small."""
+    """The error to size sorties by. Flights that happen to agree cannot make it too small."""
     measured = math.sqrt(np.mean([(it.measured_j / it.predicted_j - 1) ** 2 for it in held_out]))
     if measured > _WORST_ERROR:
         worst = max(held_out, key=lambda each: abs(each.error))
@@ -181,7 +191,10 @@ def _error(held_out: Sequence[HeldOut], flights: int) -> float:
             f"no one curve suits these flights: its error on those held out is {measured:.0%}, and "
             f"{worst.error:+.0%} on {worst.name}. Are they of one aircraft, at one mass?"
         )
-    return round(max(measured, FLIGHT_SCATTER * math.sqrt(1 + 1 / flights)), 4)
+    excess = max(_RARE_EXCESS, *(each.measured_j / each.predicted_j - 1 for each in held_out))
+    of_the_tail = min(excess / error_quantile(flights, _RARE_CONFIDENCE), _WORST_ERROR)
+    least = max(FLIGHT_SCATTER * math.sqrt(1 + 1 / flights), of_the_tail)
+    return math.ceil(1e4 * max(measured, least)) / 1e4
 
 
 def _curve_keys(best: Fit) -> dict[str, Any]:

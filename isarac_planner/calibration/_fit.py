@@ -2,7 +2,8 @@
 
 Flights differ from one another by a few per cent, whatever their speed: the wind, the day, the
 pack. So the curve's shape comes mostly from how the power changes within each flight, and a
-flight's mean counts as one sample.
+flight's mean counts as one sample. Only steady seconds show the shape: a hard reversal takes much
+power at little speed, and would pass for a costly hover. Its energy counts in the flight's mean.
 """
 
 import math
@@ -26,7 +27,7 @@ FLIGHT_SCATTER = 0.03  # between the energies of like flights; 160 of a Matrice 
 _SLOW_MPS = 2.0  # under this, a sample shows the power of hover
 _KNOWN_S = 15.0  # a speed is known once it was flown for so long, or a faster one
 # A second's error is like that of its neighbours, so it counts as if it were this much larger.
-_CORRELATION_FACTOR = 2.0
+_CORRELATION_FACTOR = 5.0
 _FIRST_NOISE, _LEAST_NOISE = 0.08, 0.005  # of a second's power
 # The unknowns: ln(hover), the induced share, ln(induced velocity), drag and the climb's factor.
 # The first, third and fourth are over their typical values. Each has a prior and its spread.
@@ -112,11 +113,12 @@ def _level_speeds(flights: Sequence[Flight]) -> tuple[Array, Array]:
 
 
 def _errors(curve: Fit, flights: Sequence[Flight]) -> tuple[Array, Array]:
-    """The relative error of each second about its flight's mean, and that of each flight."""
+    """The relative error of each steady second about their mean, and that of each flight."""
     within = []
     between = []
     for flight in flights:
         modelled_w = curve.power_w(flight)
-        within.append(flight.power_w / flight.power_w.mean() - modelled_w / modelled_w.mean())
+        ours_w, theirs_w = modelled_w[flight.is_steady], flight.power_w[flight.is_steady]
+        within.append(theirs_w / theirs_w.mean() - ours_w / ours_w.mean())
         between.append(math.log(flight.power_w.mean() / modelled_w.mean()))
     return np.concatenate(within), np.array(between)

@@ -1,6 +1,8 @@
 """Cuts a log into its flights, as means over each second, without the time on the ground."""
 
+import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _NOT_LIFTING = 0.6  # of the power of flight
 _SPIKE = 5.0  # times a flight's median power
 _LEAST_MEASURED = 0.5  # of the time in the air
 _PLAUSIBLE_W_PER_KG = 30.0, 1000.0
+_STEADY_MPS2 = 0.5  # of level acceleration
 
 # The columns of `_columns`.
 _TIME = 0
@@ -38,6 +41,19 @@ class Flight:
     duration_s: float
     mass_kg: float
     height_m: float | None  # above the sea, if it is known
+
+    @cached_property
+    def is_steady(self) -> Mask:
+        """Whether each row, and its neighbours, hardly speed up, brake or turn.
+
+        If few rows are so, all count as steady.
+        """
+        if len(self.power_w) < _FEW_SAMPLES:
+            return np.ones(len(self.power_w), bool)
+        step_s = self.duration_s / len(self.power_w)
+        accel_mps2 = np.hypot(*np.gradient(self.velocity_mps[:, :2], step_s, axis=0).T)
+        is_steady = np.convolve(accel_mps2 > _STEADY_MPS2, np.ones(3), "same") == 0
+        return is_steady if is_steady.sum() >= _FEW_SAMPLES else np.ones_like(is_steady)
 
     def part(self, rows: Mask, name: str) -> "Flight":
         """The same flight with only some of its rows."""
@@ -65,6 +81,10 @@ def flights_of(log: PowerLog, name: str, mass_kg: float) -> tuple[list[Flight], 
     for number, rows in enumerate(found, start=1):
         label = f"{name} #{number}" if len(found) > 1 else name
         flights.append(_flight(rows, label, mass_kg))
+    for flight, doubt in itertools.product(flights, log.doubts):
+        w_per_kg = flight.power_w.mean() / flight.mass_kg
+        if not doubt.least_w_per_kg <= w_per_kg <= doubt.most_w_per_kg:
+            raise BadInputError(f"takes {w_per_kg:.0f} W/kg, which is unusual, and {doubt.words}")
     logged_s = sum(len(each) * _step_s(each) for each in stretches)
     return flights, logged_s - sum(each.duration_s for each in flights)
 

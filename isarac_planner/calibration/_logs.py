@@ -1,10 +1,11 @@
 """Finds the logs that the user named, and reads each by what it is, whatever its name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from isarac_planner.calibration._table import read_table
-from isarac_planner.files import BadInputError, read_text
+from isarac_planner.files import BadInputError, read_logged_text
 from isarac_planner.px4 import _tlog, _ulog
 from isarac_planner.px4._power_log import PowerLog
 from isarac_planner.runs.folder import RunFolder
@@ -26,7 +27,7 @@ def log_files(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 def _within(folder: Path) -> Iterator[Path]:
-    if (run := RunFolder(folder)).summary.exists() or run.flown.exists():
+    if (run := RunFolder(folder)).is_run:
         yield folder / run.tlog.name
         return
     for path in sorted(folder.glob("[!.]*")):
@@ -36,8 +37,11 @@ def _within(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def read_log(file: Path) -> PowerLog:
-    """Raises BadInputError, whose message is to follow the file's name."""
+def read_log(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+    """A log of any kind. `batteries` are the numbers of those to count, if the user chose any.
+
+    Raises BadInputError, whose message is to follow the file's name.
+    """
     try:
         with file.open("rb") as stream:
             head = stream.read(_HEAD_BYTES)
@@ -46,14 +50,16 @@ def read_log(file: Path) -> PowerLog:
     if not head:
         raise BadInputError("is empty")
     if head.startswith(_ulog.MAGIC):
-        return _ulog.read_ulog(file)
+        return _ulog.read_ulog(file, batteries)
     if _tlog.is_tlog(head) or file.suffix.lower() == ".tlog":
-        return _tlog.read_tlog(file)
+        return _tlog.read_tlog(file, batteries)
     if file.name == RunFolder(file.parent).flown.name:
         raise BadInputError("has the platform's power, not the battery's; give the run's folder")
     try:
-        text = read_text(file, _MAX_TABLE_BYTES)
+        text, is_cut = read_logged_text(file, _MAX_TABLE_BYTES)
     except BadInputError as error:
         cause = str(error).removeprefix(f"{file}: ")
         raise BadInputError(cause.replace("a text file", "a ULog, a tlog or a CSV file")) from None
-    return read_table(text)
+    log = read_table(text)
+    note = "it breaks off in zeros, as after a power cut, and the rest is lost"
+    return replace(log, notes=(note,)) if is_cut else log

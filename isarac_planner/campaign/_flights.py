@@ -8,8 +8,8 @@ from typing import Any
 
 import shapely
 
-from isarac_planner.campaign._folder import expanded
-from isarac_planner.files import BadInputError
+from isarac_planner.campaign._folder import all_run_folders, expanded
+from isarac_planner.files import BadInputError, CutShortError
 from isarac_planner.flight._firmware import Platform
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array
@@ -40,6 +40,12 @@ class Flight:
         summary = self.subject.summary
         is_real = summary and self.was_on_an_aircraft and summary.flight.payload == "external"
         return summary is not None and not is_real
+
+    @property
+    def is_of_unknown_kind(self) -> bool:
+        """Whether it is a run that flew, and has lost the summary that says on what."""
+        summary = self.subject.summary
+        return bool(self.subject.flown and summary and not summary.model_fields_set)
 
     @property
     def trace(self) -> Trace | None:
@@ -85,7 +91,12 @@ def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = No
     """
     flights = []
     for source in {each.resolve(): each for each in expanded(sources)}.values():
-        subject = load_subject(source)
+        try:
+            subject = load_subject(source)
+        except CutShortError:
+            if source in sources:
+                raise
+            continue  # `lost_runs` names it
         scenario = scenario or subject.scenario
         flight = Flight(source, subject, scenario)
         if cause := _foreign(flight):
@@ -94,6 +105,16 @@ def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = No
     if any(flight.was_on_an_aircraft for flight in flights):
         return [replace(flight, counts=not flight.is_rehearsal) for flight in flights]
     return flights
+
+
+def lost_runs(sources: Sequence[pathlib.Path], flights: list[Flight]) -> list[str]:
+    """A sentence for each run among the sources of which too little is left to count it."""
+    read = {flight.source.resolve() for flight in flights}
+    return [
+        f"{run}: holds no record that can be read, so any ground that it imaged is not counted."
+        for run in all_run_folders(sources)
+        if run.resolve() not in read
+    ]
 
 
 def all_ground(flights: list[Flight]) -> Any:

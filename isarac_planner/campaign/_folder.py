@@ -14,11 +14,13 @@ from pathlib import Path
 from isarac_planner.campaign._fleet_folder import FleetFolder
 from isarac_planner.files import (
     BadInputError,
+    CutShortError,
     make_folder,
     read_stamped_json,
     read_text,
     replace_text,
 )
+from isarac_planner.runs.folder import RunFolder
 
 CAMPAIGN_FORMAT = "isarac-campaign"
 CAMPAIGN_VERSION = 1
@@ -59,8 +61,13 @@ class CampaignFolder:
 
     @property
     def runs(self) -> list[Path]:
-        """Its runs in order, but for any that was killed before it was set up."""
-        return [path for _, path in self._sorties() if (path / "summary.json").is_file()]
+        """Its runs in order, but for any that holds no record of a flight."""
+        return [path for path in self.sorties if RunFolder(path).is_run or _vehicles_runs(path)]
+
+    @property
+    def sorties(self) -> list[Path]:
+        """The folders of all its sorties, in order."""
+        return [path for _, path in self._sorties()]
 
     @property
     def next_run(self) -> Path:
@@ -79,7 +86,7 @@ def is_several(sources: Sequence[Path]) -> bool:
 
 def holds_runs(source: Path) -> bool:
     """Whether it is the folder of a campaign or of a fleet."""
-    return CampaignFolder(source).is_campaign or FleetFolder(source.expanduser()).is_fleet
+    return CampaignFolder(source).is_campaign or bool(_vehicles_runs(source.expanduser()))
 
 
 def expanded(sources: Sequence[Path]) -> list[Path]:
@@ -93,7 +100,26 @@ def flights_of(sources: Sequence[Path]) -> list[Path]:
     return [run for it in folders for run in (it.runs if it.is_campaign else [it.path])]
 
 
+def all_run_folders(sources: Sequence[Path]) -> list[Path]:
+    """As `expanded`, with the folders of runs that hold no record too."""
+    folders = map(CampaignFolder, sources)
+    flights = [run for it in folders for run in (it.sorties if it.is_campaign else [it.path])]
+    return [run for flight in flights for run in _vehicles_runs(flight) or [flight]]
+
+
 def _runs_of(flight: Path) -> list[Path]:
-    if not (fleet := FleetFolder(flight)).is_fleet:
+    if not (runs := _vehicles_runs(flight)):
         return [flight]
-    return [flight / run.path.name for run in fleet.runs().values() if run.summary.is_file()]
+    return [run for run in runs if RunFolder(run).is_run]
+
+
+def _vehicles_runs(flight: Path) -> list[Path]:
+    """The folder of each vehicle of a fleet's flight; none for anything else."""
+    fleet = FleetFolder(flight)
+    if fleet.is_fleet:
+        with contextlib.suppress(CutShortError):
+            return [flight / run.path.name for run in fleet.runs().values()]
+    if not fleet.plan(1).is_file() or fleet.files.flown.exists():
+        return []
+    # The fleet has lost its summary, and each vehicle's run is whole without it.
+    return [path for path in sorted(flight.iterdir()) if RunFolder(path).flown.is_file()]

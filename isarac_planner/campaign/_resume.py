@@ -8,7 +8,7 @@ from typing import Any
 
 import shapely
 
-from isarac_planner.campaign._flights import Flight, all_ground, load_flights
+from isarac_planner.campaign._flights import Flight, all_ground, load_flights, lost_runs
 from isarac_planner.campaign._start_angle import at_best_angle
 from isarac_planner.files import BadInputError
 from isarac_planner.model import coverage
@@ -29,6 +29,7 @@ class Resumed:
 
     scenario: Scenario
     flights: list[Flight]
+    lost: Sequence[str] = ()  # a sentence for each run that could not be read
 
     @property
     def share(self) -> float:
@@ -57,7 +58,7 @@ class Resumed:
 
     def warnings(self) -> list[str]:
         """What may be wrong with counting these runs."""
-        found = []
+        found = [*self.lost]
         imaged = coverage._with_earlier(self.scenario, shapely.Polygon())
         ours = self.scenario.radar.model_dump(exclude=_CHOICES)
         for each in self.flights:
@@ -104,7 +105,7 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     is_rehearsed = any(each.is_rehearsal and not each.ground.is_empty for each in flights)
     data["survey"]["imaged_in_simulation"] |= is_rehearsed
     data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
-    return Resumed(parse_scenario(data, "the resumed survey"), flights)
+    return Resumed(parse_scenario(data, "the resumed survey"), flights, lost_runs(runs, flights))
 
 
 def _as_keys(ground: Any) -> dict[str, Any] | None:

@@ -70,7 +70,7 @@ def _progress(
     scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: graph.Options
 ) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
-    progress = resumed(scenario, [*after, *folder.runs])
+    progress = resumed(scenario, [*after, folder.path])
     own = expanded(folder.runs)
     summaries = (it.subject.summary for it in progress.flights if it.source in own)
     is_connected = graph._is_connected(scenario, options)
@@ -79,8 +79,18 @@ def _progress(
             f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
             "vehicle; name a new folder"
         )
-    if progress.flights:
+    if is_connected and (
+        unknown := [it.source for it in progress.flights if it.is_of_unknown_kind]
+    ):
+        # Their ground may be a rehearsal's, for which a real aircraft would be refused.
+        lost = [
+            f"{run}: has lost its summary.json, so its ground is flown again." for run in unknown
+        ]
+        known = [it.source for it in progress.flights if it.source not in unknown]
+        progress = replace(resumed(scenario, known), lost=[*progress.lost, *lost])
+    if progress.flights or progress.lost:
         show_progress(progress)
+    if progress.flights:
         write_survey_page(progress.flights, None, folder.path / "report.html")
     return progress
 

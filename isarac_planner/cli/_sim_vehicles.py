@@ -14,7 +14,8 @@ from isarac_planner.nodes._fleet_graph import _payload_faults, faults_by_vehicle
 from isarac_planner.nodes.graph import check_simulator_options, simulator_settings
 from isarac_planner.planning import load_plan
 from isarac_planner.scenario import load_scenario, parse_overrides, parse_scenario
-from isarac_planner.scenario.schema import Uav
+from isarac_planner.scenario.places import Site
+from isarac_planner.scenario.schema import Scenario, Uav
 from isarac_planner.site.geodesy import Origin
 from isarac_sim.airframe import PowerCurve
 from isarac_sim.faults import NODE_FAULTS
@@ -41,10 +42,10 @@ def alone(
     """The vehicle that the command's own options describe."""
     overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
     site = parse_scenario({}, "the simulator", overrides).site
-    uav = None
+    job = None
     if aircraft or scenario:
-        uav = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {}).uav
-    return _standing(Globe(*site.origin or ()), terrain, uav) | {"wind_enu_mps": site.wind_mps}
+        job = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {})
+    return _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
 
 
 def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
@@ -62,7 +63,7 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
         origin = Origin(*site.origin or (Globe.latitude_deg, Globe.longitude_deg, 0.0))
         globe = Globe(*origin._moved(plan.assignment.world.home_m))
         terrain = file.parent / site.elevation_model.file if site.elevation_model else None
-        own = _standing(globe, terrain, scenario.uav)
+        own = _standing(globe, terrain, scenario)
         own["parameters"] |= simulator_settings(plan.scenario, plan)
         index = list(scenario.fleet.labels).index(plan.vehicle)
         own["system_id"] = scenario.fleet.vehicle(plan.vehicle).system_id or index + 1
@@ -73,16 +74,21 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
     return vehicles
 
 
-def _standing(globe: Globe, terrain: Path | None, uav: Uav | None) -> Keywords:
-    """A vehicle at the globe's origin, on that ground, with that aircraft's power and battery."""
+def _standing(globe: Globe, terrain: Path | None, job: Scenario | None) -> Keywords:
+    """A vehicle at the globe's origin, on that ground, with the job's aircraft, pad and water."""
+    uav = job.uav if job else None
+    site = job.site if job else Site()
     own: Keywords = {"globe": globe, "parameters": _aircraft_parameters(uav) if uav else {}}
     if uav:
         own["power_curve"] = _power_curve(uav.at_height(globe.amsl_m))
     if terrain:
         from isarac_sim.ground import Ground  # GDAL is slow to import
 
+        water_m = site.water_level_m
+        if water_m is None:
+            water_m = 0.0 if globe.amsl_m >= 0 else -np.inf
         with as_bad_input("--terrain"):
-            own["ground"] = Ground(terrain, globe)
+            own["ground"] = Ground(terrain, globe, site.takeoff_above_model_m, water_m)
     return own
 
 

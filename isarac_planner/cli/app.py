@@ -90,3 +90,6 @@ def run() -> None:
             os.execv(sys.executable, again)
         complain(str(error))
         sys.exit(2 if isinstance(error, BadInputError) else 3)
+    except OSError as error:  # such as a full disk
+        complain(": ".join(str(part) for part in (error.filename, error.strerror or error) if part))
+        sys.exit(2)

@@ -12,7 +12,7 @@ from isarac_planner import outputs
 from isarac_planner.cli.console import progress_bar, say, show_figures
 from isarac_planner.cli.options import _require_folder_for
 from isarac_planner.files import BadInputError
-from isarac_planner.model._aircraft_warnings import figure_warnings
+from isarac_planner.model._aircraft_warnings import figure_warnings, require_possible
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.scenario import load_aircraft
 from isarac_planner.scenario.aircraft import AircraftFile
@@ -40,6 +40,15 @@ def calibrate(
         float | None,
         typer.Option(metavar="M", help="The site's height above the sea, if the logs lack it."),
     ] = None,
+    batteries: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--battery",
+            metavar="N",
+            help="Count this battery of the logs, numbered from 1. Repeat it for each.",
+            show_default="all that supply the aircraft",
+        ),
+    ] = None,
 ) -> None:
     """Fit an aircraft's power curve to its flights, and state the error."""
     from isarac_planner import calibration
@@ -50,13 +59,19 @@ def calibrate(
     outputs.claim(plot, outputs.CHART)
     with progress_bar("reading logs") as progress:
         found = calibration.calibrate(
-            logs, mass, height_m=height, battery_wh=battery_wh, progress=progress
+            logs,
+            mass,
+            height_m=height,
+            battery_wh=battery_wh,
+            batteries=batteries or (),
+            progress=progress,
         )
     aircraft = found.aircraft
     if earlier:  # the logs say nothing of these
         kept = {"name": earlier.name, "limits": earlier.limits}
         kept["battery_wh"] = battery_wh or earlier.battery_wh
         aircraft = AircraftFile.model_validate(dict(aircraft) | kept)
+    require_possible(aircraft)
     energy_factor = Aircraft.of(Uav(aircraft=aircraft)).energy_factor(SortieRules().confidence)
     save_plot(found, energy_factor, plot)
     backup = _backed_up(output) if earlier else None

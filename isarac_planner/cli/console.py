@@ -6,13 +6,23 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rich.console import Console
+from rich.segment import Segment
 from rich.table import Table
 
+from isarac_planner.files import printable
 from isarac_planner.scenario.defaults import IdleKeyWarning
 
 
+class _Console(Console):
+    """A console that drops the control codes in any text, which may be a name from a file."""
+
+    def render(self, *arguments: Any, **keywords: Any) -> Iterator[Segment]:
+        for segment in super().render(*arguments, **keywords):
+            yield segment if segment.control else segment._replace(text=printable(segment.text))
+
+
 def console(*, stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def say(text: str, style: str | None = None) -> None:

@@ -120,7 +120,7 @@ def _drafted(
         if place is None:
             _own_site.guess_origin(draft, middle)
     if area or place:
-        _own_site.fit_to_ground(draft, has_height=has_height)
+        _own_site.note_the_ground(draft, has_height=has_height)
     return draft
 
 

@@ -21,6 +21,14 @@ def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list
     """
     assignment = mission.plan.assignment
     found = [*job_checks.objections(assignment, Track.of(mission.plan)), *_of_the_battery(mission)]
+    if assignment.scenario.site.height_from_model:
+        found.append(
+            Objection(
+                "site.origin has no height of its own, so nothing shows that the take-off is on "
+                "the ground of site.terrain. Add the height above the sea that the vehicle "
+                "reports there, and plan again. Or use `isarac upload`, which asks the vehicle."
+            )
+        )
     if parameters is not None:
         setup = Setup(required_settings.STOCK | dict(parameters), fence=[])
         home_m = mission.airways.home_m

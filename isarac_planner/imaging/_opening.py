@@ -137,7 +137,9 @@ def _open_samples(
         flown = track.track_of_table(tracks[0], settings.scenario, settings.origin, *timing)
     site = flown.scenario.site
     if site.elevation_model and not settings.terrain and flown.origin:
-        model = site.elevation_model.excerpt.about(flown.origin)
+        model = site.elevation_model.excerpt.about(
+            flown.origin, site.takeoff_above_model_m, site.water_level_m
+        )
         ground = Ground(model, settings.ground_z_m, flown.is_tangent)
     else:
         receiver_m = flown.receiver_m(samples.probe_times_s(pair, flown))
@@ -173,11 +175,16 @@ def _ground(
     if origin is None:
         raise BadInputError("--terrain: the recording has no place on the Earth; give --origin")
     from isarac_planner.site.readers._elevation import cut_excerpt  # GDAL is slow to import
+    from isarac_planner.site.readers._raster import TileFile
 
     places_m = np.vstack([box_m, np.zeros(2), np.reshape(settings.extent_m or (), (-1, 2))])
     box_m = np.array([places_m.min(axis=0) - _SHADE_M, places_m.max(axis=0) + _SHADE_M])
     try:
-        terrain = cut_excerpt([settings.terrain], origin, box_m, None, None).about(origin)
+        excerpt = cut_excerpt([TileFile(settings.terrain)], origin, box_m)
+        # A recording's heights count from the ellipsoid, so the model says where the sea is.
+        terrain = excerpt.about(origin, water_level_m=-math.inf)
+        if terrain.origin_height_m >= 0:
+            terrain = excerpt.about(origin, water_level_m=0.0)
     except UnreadableError as error:
         cause = str(error).replace("site.origin", "the recording's origin")
         raise BadInputError(f"--terrain: {cause}") from None

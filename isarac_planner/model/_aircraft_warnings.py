@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from isarac_planner.files import BadInputError
 from isarac_planner.model._rotor import GRAVITY_MPS2
+from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.schema import Dynamics, Propulsion, Uav
 
 _SAME_MASS = 0.01  # of a mass
@@ -20,8 +22,17 @@ def figure_warnings(uav: Uav) -> list[str]:
 
 def implausible_figures(uav: Uav) -> Iterator[str]:
     """A sentence for each figure of `uav.aircraft` that no multirotor has."""
-    if (file := uav.aircraft) is None:
-        return
+    if (file := uav.aircraft) is not None:
+        yield from _impossible(file, uav.battery_j)
+
+
+def require_possible(file: AircraftFile | None) -> None:
+    """Raise BadInputError for an aircraft's file whose own figures no multirotor has."""
+    if file and (found := list(_impossible(file, file.battery_j))):
+        raise BadInputError(f"the aircraft {file.name!r} cannot be. {' '.join(found)}")
+
+
+def _impossible(file: AircraftFile, battery_j: float | None) -> Iterator[str]:
     stated_kg = file.curve.mass_kg or file.mass_kg
     w_per_kg = file.hover_power_w / stated_kg
     least, most = _HOVER_W_PER_KG
@@ -31,7 +42,7 @@ def implausible_figures(uav: Uav) -> Iterator[str]:
             f"{file.hover_power_w:.0f} W in hover: that is {w_per_kg:.0f} W/kg, and multirotors "
             f"take {least:g} to {most:g}. Check its figures and their units."
         )
-    if uav.battery_j and (battery_wh := uav.battery_j / 3600) > _MOST_WH_PER_KG * file.mass_kg:
+    if battery_j and (battery_wh := battery_j / 3600) > _MOST_WH_PER_KG * file.mass_kg:
         yield (
             f"A battery of {battery_wh:.0f} Wh is more than an aircraft of {file.mass_kg:g} kg can "
             "hold. Watt-hours are volts times amp-hours, and not mAh."

@@ -85,11 +85,7 @@ class Aircraft:
         """
         if self.trust is None:
             return 1.0
-        from scipy.special import stdtrit  # the paper's aircraft does without this slow import
-
-        flights = self.trust.flights
-        freedom = max(flights - 1, _LEAST_DEGREES_OF_FREEDOM) if flights else math.inf
-        return 1 + self.trust.error * float(stdtrit(freedom, confidence))
+        return 1 + self.trust.error * error_quantile(self.trust.flights, confidence)
 
     def power_w(self, air_velocity_mps: Array) -> Array:
         """The power at air velocities (..., 3): level flight, and the work of climbing.
@@ -136,3 +132,11 @@ def _straight_m(from_m: Array, offset_m: Array) -> Array:
     """Points (n, 3) half a metre apart, from a position along the level part of an offset."""
     count = 2 + min(int(_POINTS_PER_M * math.hypot(*offset_m[:2])), _MAX_POINTS)
     return from_m + np.linspace(0, 1, count)[:, None] * np.r_[offset_m[:2], 0.0]
+
+
+def error_quantile(flights: int, confidence: float) -> float:
+    """How many times its RMS an error stays within, if that was measured on so many flights."""
+    from scipy.special import stdtrit  # the paper's aircraft does without this slow import
+
+    freedom = max(flights - 1, _LEAST_DEGREES_OF_FREEDOM) if flights else math.inf
+    return float(stdtrit(freedom, confidence))

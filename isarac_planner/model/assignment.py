@@ -15,6 +15,7 @@ from isarac_planner.model.stopping import outside_a_turn_m
 from isarac_planner.model.world import World
 from isarac_planner.scenario import _restating
 from isarac_planner.scenario.fleet import Space
+from isarac_planner.scenario.height_budget import HeightBudget
 from isarac_planner.scenario.places import Area
 from isarac_planner.scenario.schema import NO_MARGINS, Margins, Scenario
 
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
 
 _TRANSIT_SHARE = 0.75  # of the top airspeed, which leaves the autopilot room to catch up
 _SLOWEST_TRANSIT_MPS = 1.0
-# The default of margins.terrain_m, which docs/terrain.md sets beside measured errors.
-_TREES_M = 5.0
-_ERROR_PER_CELL = 0.15
 _BLOCKED_GAIN = 1e-9  # of a link through the ground: no rate to speak of, but a finite water level
 
 
@@ -200,51 +198,39 @@ class Assignment:
         inset_m = outside_a_turn_m(self.scenario, run_m) if run_m else 0.0
         return self.world.cushioned(inset_m, sees_home=bool(self.margins.clear_return))
 
+    @cached_property
+    def height_budget(self) -> HeightBudget:
+        """How far the true ground, and what stands on it, may lie from the world's."""
+        return HeightBudget.of(self.scenario, self.margins)
+
     @property
     def height_band_m(self) -> tuple[float, float]:
-        """The least and the most height above the ground to plan with: C7, less its margins."""
-        uav = self.scenario.uav
-        margin_m = self.margins.position_m
-        return uav.min_altitude_m + margin_m + self.terrain_margin_m, uav.max_altitude_m - margin_m
+        """The least and the most height above the ground to plan with: C7, less its margins.
 
-    @property
-    def terrain_margin_m(self) -> float:
-        """What is added to the least height for trees and for the elevation model's own error."""
-        if (terrain := self.world.terrain) is None:
-            return 0.0
-        if self.margins.terrain_m is not None:
-            return self.margins.terrain_m
-        return _TREES_M + _ERROR_PER_CELL * terrain.cell_m
-
-    def waived_margin_m(self, places_m: Array) -> Array:
-        """The part of the default `terrain_margin_m` that is waived at places (..., 2) near home.
-
-        Heights count from the ground at home, so the model's error grows from 0 over a cell.
+        The relief that a model hides differs from place to place, and is not among them.
         """
-        terrain = self.world.terrain
-        if terrain is None or self.margins.terrain_m is not None:
-            return np.zeros(places_m.shape[:-1])
-        away_m = np.linalg.norm(places_m[..., :2] - self.world.takeoff_m, axis=-1)
-        return _ERROR_PER_CELL * np.maximum(terrain.cell_m - away_m, 0)
+        uav, budget = self.scenario.uav, self.height_budget
+        margin_m = self.margins.position_m
+        return (
+            uav.min_altitude_m + margin_m + budget.obstacle_m + budget.error_up_m,
+            uav.max_altitude_m - margin_m - budget.error_down_m,
+        )
 
     def floor_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
         """The least z to plan with over places (..., 2) or (..., 3).
 
-        It keeps `height_band_m` over all ground within the position margin, and `wider_m` more.
+        It keeps C7 and the margins over all ground within the position margin, and `wider_m` more.
         """
-        lowest_m, _ = self.height_band_m
-        if (terrain := self.world.terrain) is None:
-            return np.full(places_m.shape[:-1], lowest_m)
-        ground_m = terrain.highest(self.margins.position_m + wider_m).z_m(places_m)
-        return ground_m + lowest_m - self.waived_margin_m(places_m)
+        budget, margin_m = self.height_budget, self.margins.position_m
+        above_m = self.scenario.uav.min_altitude_m + margin_m + budget.obstacle_m
+        return budget.highest_z_m(places_m, margin_m + wider_m) + above_m
 
     def ceiling_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
         """The most z to plan with, as `floor_z_m` is the least."""
-        _, highest_m = self.height_band_m
-        if (terrain := self.world.terrain) is None:
-            return np.full(places_m.shape[:-1], highest_m)
+        margin_m = self.margins.position_m
         wider_m += self.margins.coasting_m or 0.0  # the ground may fall away under a failsafe
-        return terrain.lowest(self.margins.position_m + wider_m).z_m(places_m) + highest_m
+        ground_z_m = self.height_budget.lowest_z_m(places_m, margin_m + wider_m)
+        return ground_z_m + self.scenario.uav.max_altitude_m - margin_m
 
     def z_band_m(self, places_m: Array, wider_m: float = 0.0) -> tuple[Array, Array]:
         """`floor_z_m` and `ceiling_z_m`."""
@@ -351,5 +337,6 @@ class Assignment:
         if self.world.space and self.world.space.floor_z_m is not None:  # its start is far higher
             return uav.min_altitude_m
         if self.world.terrain:
-            return float(self.world.height_above_ground_m(np.array(uav.start_position_m)))
+            height_m = float(self.world.height_above_ground_m(np.array(uav.start_position_m)))
+            return height_m - self.scenario.site.takeoff_above_model_m
         return max(uav.start_position_m[2], uav.min_altitude_m)

@@ -62,10 +62,14 @@ class World:
 
     @property
     def home_m(self) -> Array:
-        """The planned take-off point, on the ground. Shape (3,)."""
+        """The planned take-off point. Shape (3,)."""
         if not any(self.takeoff_m):
             return np.zeros(3)
-        return self.above_ground_m(np.array(self.takeoff_m), 0.0)
+        return self.standing_m(np.array(self.takeoff_m))
+
+    def standing_m(self, place_m: Array) -> Array:
+        """The position of a vehicle that stands at a place near the take-off point."""
+        return self.above_ground_m(place_m, self.site.takeoff_above_model_m)
 
     @cached_property
     def own_space(self) -> "OwnSpace | None":

@@ -77,6 +77,18 @@ def describe(scenario: Scenario, options: Options, progress: Callable[[int, int]
         speedup = min(max(_SPEEDUP_FOR_ALL / len(flown), 1.0), graph.DEFAULT_SPEEDUP)
         options = replace(options, speedup=speedup)
     folder = FleetFolder.create(scenario, plans, options.out)
+    with folder.files.being_set_up():
+        return _graph_in(folder, scenario, flown, options, urls)
+
+
+def _graph_in(
+    folder: FleetFolder,
+    scenario: Scenario,
+    flown: list[Plan],
+    options: Options,
+    urls: dict[str, str],
+) -> Graph:
+    """Make each vehicle's run in the fleet's folder, and list what to start."""
     namespace = "/" + options.namespace.strip("/")
     ports = dict(
         zip((str(it.vehicle) for it in flown), graph._free_udp_ports(len(flown)), strict=True)

@@ -9,7 +9,8 @@ from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from isarac_planner.nodes.convert import BODY_FRAME, to_stamp
-from isarac_planner.px4.telemetry import _UNKNOWN_MV, Telemetry
+from isarac_planner.px4.batteries import Pack
+from isarac_planner.px4.telemetry import Telemetry
 
 # By MAVLink's GPS_FIX_TYPE. Below 2 there is no fix.
 _FIX_STATUS = {
@@ -31,14 +32,14 @@ def to_transform(odometry: Odometry) -> TransformStamped:
     return stamped
 
 
-def to_battery_state(status: Any, time_s: float) -> BatteryState:
-    """SYS_STATUS as a BatteryState, in which NaN is unmeasured and a discharge is negative."""
-    has_voltage = 0 < status.voltage_battery < _UNKNOWN_MV
+def to_battery_state(status: Any, total: Pack, time_s: float) -> BatteryState:
+    """All the batteries, with the charge in SYS_STATUS. A discharge is a negative current."""
+    has_voltage = total.voltage_v > 0
     has_charge = status.battery_remaining >= 0
     return BatteryState(
         header=_body_header(time_s),
-        voltage=status.voltage_battery / 1000 if has_voltage else math.nan,
-        current=-status.current_battery / 100 if status.current_battery >= 0 else math.nan,
+        voltage=total.voltage_v if has_voltage else math.nan,
+        current=-total.current_a,
         percentage=status.battery_remaining / 100 if has_charge else math.nan,
         present=has_voltage or has_charge,
         **dict.fromkeys(("temperature", "charge", "capacity", "design_capacity"), math.nan),

@@ -42,7 +42,9 @@ class VehicleTopics:
         if time_s >= self._sensors_s + _SENSOR_PERIOD_S:
             self._sensors_s = time_s
             if status := self._renewed(telemetry, "SYS_STATUS"):
-                self._battery_out.publish(_sensors.to_battery_state(status, time_s))
+                self._battery_out.publish(
+                    _sensors.to_battery_state(status, telemetry.batteries.total, time_s)
+                )
             if telemetry.fix and self._renewed(telemetry, "GLOBAL_POSITION_INT"):
                 self._fix_out.publish(_sensors.to_fix(telemetry, time_s))
 

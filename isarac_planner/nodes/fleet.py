@@ -1,5 +1,7 @@
 """A fleet's own node: starts the vehicles together, owns the payload, and hands on ground."""
 
+import contextlib
+import os
 import time
 from dataclasses import asdict
 from functools import partial
@@ -25,6 +27,7 @@ from isarac_planner.route.motion import Motion
 
 _TICK_WALL_S = 0.1
 _SAVE_WALL_S = 0.5
+_RECORDERS_WALL_S = 30.0
 
 
 class Fleet(MissionNode):
@@ -40,6 +43,7 @@ class Fleet(MissionNode):
         self._logic = Coordinator(
             self.scenario, flown, later_energy_j(plans), self, time.monotonic()
         )
+        self._launcher_id = os.getppid()
         self._is_limited = False
         self._clock_s = 0.0
         self._events_shown = 0
@@ -73,7 +77,20 @@ class Fleet(MissionNode):
             self.command_power(STOP)
             self._power_out.wait_for_all_acked(Duration(seconds=1))
             self._save()
+        if os.getppid() != self._launcher_id:  # which was killed, and so will not close the folder
+            self._close_folder()
         return 0
+
+    def _close_folder(self) -> None:
+        """Give the fleet its outcome, once each vehicle's recorder has had time to give its own."""
+        from isarac_planner.nodes._fleet_closing import close_fleet
+
+        deadline_s = time.monotonic() + _RECORDERS_WALL_S
+        with contextlib.suppress(OSError, ValueError):  # its disk may be gone
+            runs = self._folder.runs().values()
+            while time.monotonic() < deadline_s and not all(run.report.exists() for run in runs):
+                time.sleep(_SAVE_WALL_S)
+            close_fleet(self._folder, "The record breaks off; the bridge left no word.")
 
     def command_power(self, schedule: PowerSchedule) -> None:
         self._power_out.publish(convert._to_power_command(schedule, self._logic.clock.now_s))
@@ -116,7 +133,7 @@ class Fleet(MissionNode):
         self._publish_status()
         for _, words in logic.events[self._events_shown :]:
             self._events_shown += 1
-            self.get_logger().info(words)
+            self.tell(words)
         self._folder.update(
             time_s=logic.clock.now_s,
             zero_s=logic.zero_s,

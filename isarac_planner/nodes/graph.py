@@ -135,7 +135,8 @@ def describe(
     more = {BRIDGE: _bridge_parameters(options, port)}
     if options.payload != "external":
         more[_PAYLOAD] = _payload_parameters(options.faults)
-    processes = _vehicle_nodes(first, options, run, namespace, more)
+    with run.being_set_up():
+        processes = _vehicle_nodes(first, options, run, namespace, more)
     if options.connection is None:
         processes.append(_simulator(scenario, first, options, run, port))
     return _with_watcher(Graph(run, processes, namespace), options)

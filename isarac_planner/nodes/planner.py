@@ -113,7 +113,7 @@ class Planner(MissionNode):
         """A failed replan leaves the plan in force. Without a first plan there is no flight."""
         if isinstance(error, PlanningError | BadInputError):
             detail = str(error)
-            self.get_logger().warning(detail)
+            self.warn(detail)
         else:
             detail = f"the planner failed: {error!r}"
             self.get_logger().warning("".join(traceback.format_exception(error)))
@@ -133,7 +133,7 @@ class Planner(MissionNode):
         for attempt in attempts[self._attempts_reported :]:
             self._attempts_reported += 1
             self._report_out.publish(convert.to_replan_report(attempt, now_s))
-            self.get_logger().info(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
+            self.tell(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
 
     def _on_mission(self, message: Any) -> None:
         self._logic.hear_status(convert.from_status(message), time.monotonic())

@@ -189,7 +189,7 @@ class Px4Bridge(MissionNode):
         self._flush_tlog()
         self._tlog_out.wait_for_all_acked(Duration(seconds=1))
         status = self._bridge.status()
-        self.get_logger().info(f"{status.outcome}: {status.reason}")
+        self.tell(f"{status.outcome}: {status.reason}")
         self._diagnostics_out.publish(convert.to_diagnostics(status))
         # The recorder leaves once it has the outcome.
         while True:
@@ -227,7 +227,7 @@ class Px4Bridge(MissionNode):
         self._diagnostics_out.publish(convert.to_diagnostics(status))
         for text in texts[self._texts_shown :]:
             self._texts_shown += 1
-            self.get_logger().info(f"autopilot: {text}")
+            self.tell(f"autopilot: {text}")
         if status.phase in (Phase.CONNECTING, Phase.PREFLIGHT):
             if self._tlog_out.get_subscription_count():
                 self._heard("recorder")

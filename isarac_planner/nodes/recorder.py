@@ -119,10 +119,10 @@ class Recorder(MissionNode):
         before = self._record.status
         if (status.phase, status.waiting_for) != (before.phase, before.waiting_for):
             waiting = f": waiting for {status.waiting_for}" if status.waiting_for else ""
-            self.get_logger().info(f"{status.phase}{waiting}")
+            self.tell(f"{status.phase}{waiting}")
         for warning in status.warnings:
             if warning not in before.warnings:
-                self.get_logger().warning(warning)
+                self.warn(warning)
         self._record.add_status(status)
         self._status_wall_s = time.monotonic()
 

@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from isarac_planner.files import BadInputError
+from isarac_planner.files import BadInputError, printable
 from isarac_planner.nodes import _signals
 from isarac_planner.scenario import load_scenario
 
@@ -60,6 +60,14 @@ class MissionNode(Node):
             self.spinner.spin_once(timeout_sec=0.1)
         return 0
 
+    def tell(self, text: str) -> None:
+        """Log a text that may hold a name from a file. `ros2 launch` shows it in its terminal."""
+        self.get_logger().info(printable(text))
+
+    def warn(self, text: str) -> None:
+        """As `tell`, for a warning."""
+        self.get_logger().warning(printable(text))
+
     @classmethod
     def main(cls) -> None:
         def note(number: int, _: object) -> None:
@@ -75,7 +83,7 @@ class MissionNode(Node):
             status = node.run()
             node.destroy_node()
         except BadInputError as error:
-            print(error, file=sys.stderr)
+            print(printable(str(error)), file=sys.stderr)
             status = 2
         rclpy.try_shutdown()
         with contextlib.suppress(OSError):  # the log's disk may be full, or its terminal gone

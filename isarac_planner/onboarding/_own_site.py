@@ -10,7 +10,6 @@ import shapely
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.world import World
 from isarac_planner.onboarding._draft import Draft
 from isarac_planner.runs._file_overview import _naming, middle_of
@@ -25,7 +24,7 @@ _BESIDE_M = 20.0  # from the area's edge to a guessed take-off point
 _PLACES_TRIED = 200
 _ROOM_M = 40.0  # about the take-off point, for the run-in and the first turn
 _GENTLE_SLOPE = 0.1  # any ground that is flatter will do as well
-_START_STEP_M = 5.0
+_CLEARANCE_STEP_M = 5.0
 _COMPASS = "east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east"
 _SOURCE = "init"
 
@@ -126,7 +125,7 @@ def _drawbacks(scenario: Scenario, places_m: Array) -> list[Array]:
         drawbacks.append(~world.terrain.is_known(places_m, 2 * _ROOM_M))
     if world.airspace:
         drawbacks.append(
-            np.ceil(-np.minimum(world.airspace.clearance_m(places_m), _ROOM_M) / _START_STEP_M)
+            np.ceil(-np.minimum(world.airspace.clearance_m(places_m), _ROOM_M) / _CLEARANCE_STEP_M)
         )
     return drawbacks
 
@@ -136,11 +135,9 @@ def _highest_z_m(world: World, places_m: Array) -> Array:
     return world.terrain.highest(_ROOM_M).z_m(places_m)
 
 
-def fit_to_ground(draft: Draft, *, has_height: bool) -> None:
-    """Give the origin the model's height unless it has one, and start clear of the ground."""
-    scenario = draft.scenario(_SOURCE)
-    assignment = Assignment.of(scenario)
-    if (terrain := assignment.world.terrain) is None:
+def note_the_ground(draft: Draft, *, has_height: bool) -> None:
+    """Say what is assumed of the ground. Over a model, an origin without a height stays without."""
+    if "site.terrain" not in draft.keys:
         draft.assumptions.append(
             "The ground is taken to be flat. A real flight needs site.terrain: an elevation model, "
             "or the word `level`."
@@ -150,16 +147,11 @@ def fit_to_ground(draft: Draft, *, has_height: bool) -> None:
                 "The site is taken to be at sea level. Thinner air takes more power, so put its "
                 "height in site.origin."
             )
-        return
-    if not has_height:
-        draft.keys["site.origin"][2] = round(terrain.origin_height_m, 1)
-    least_m = (
-        scenario.uav.min_altitude_m + scenario.margins.position_m + assignment.terrain_margin_m
-    )
-    z_m = float(_highest_z_m(assignment.world, np.zeros((1, 2)))[0]) + least_m
-    if z_m > scenario.uav.start_position_m[2]:
-        draft.keys["uav.start_position_m"] = [
-            0,
-            0,
-            round(_START_STEP_M * math.ceil(z_m / _START_STEP_M)),
-        ]
+    elif not has_height:
+        draft.keys["site.origin"] = draft.keys["site.origin"][:2]
+        guess = draft.comments.get("site.origin", "take-off").partition(":")[0]
+        draft.comments["site.origin"] = f"{guess}: latitude, longitude; add its measured height"
+        draft.assumptions.append(
+            "The take-off is taken to be on the model's ground. Add its measured height above the "
+            "sea to site.origin, and the planner checks that."
+        )

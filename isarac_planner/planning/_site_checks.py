@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isarac_planner.errors import TerrainError, ZoneError
-from isarac_planner.model import _heights, link
+from isarac_planner.model import _heights, ground_errors, link
 from isarac_planner.model.aircraft import _RUN_UPS
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
@@ -17,7 +17,7 @@ _AREA_SAMPLES = 300  # along each side of its bounds, at most
 
 
 def refuse_unfit_site(assignment: Assignment) -> None:
-    """The take-off point must be free, and the users and the area on known ground.
+    """The take-off point must be free, and the model must have the ground, and have it well enough.
 
     Raises ZoneError.
     """
@@ -25,6 +25,10 @@ def refuse_unfit_site(assignment: Assignment) -> None:
         raise refusal
     if assignment.world.terrain:
         _refuse_unknown_places(assignment)
+        if words := ground_errors.origin_mismatch(assignment):
+            raise TerrainError.of(words, key="site.origin")
+        if words := ground_errors.closed_band(assignment):
+            raise TerrainError.of(words)
 
 
 def start_refusal(assignment: Assignment) -> ZoneError | None:
@@ -38,8 +42,11 @@ def start_refusal(assignment: Assignment) -> ZoneError | None:
     return None
 
 
-def route_refusal(path: Path) -> ZoneError | None:
-    """The refusal of a pass whose take-off, way out or way home the site does not allow."""
+def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
+    """The refusal of a pass whose take-off, way out or way home the site does not allow.
+
+    Without `with_error`, the elevation model is taken to be exact.
+    """
     assignment = path.assignment
     world = assignment.world
     if not (world.terrain or world.has_zones or world._layers):
@@ -48,7 +55,7 @@ def route_refusal(path: Path) -> ZoneError | None:
         return refusal
     airways = Airways(path.scenario)
     route = legs.whole_route(airways, Track.of(path))
-    if words := _ground_checks.obstacle(airways, route):
+    if words := _ground_checks.obstacle(airways, route, with_error=with_error):
         return TerrainError.of(words)
     if words := airways.breach(route.position_m, 0.0):
         return ZoneError.of(
@@ -99,14 +106,14 @@ def _refuse_unfit_start(assignment: Assignment) -> None:
     key = "uav.start_position_m"
     if words := world.terrain.unknown_in_words(run_m):
         raise TerrainError.of(f"the start meets {words}. {_heights.UNKNOWN_GROUND_ADVICE}")
-    if words := _heights.breach(assignment, run_m[:1]):
+    if words := _heights.breach(assignment, run_m[:1], with_error=True):
         floor_m, ceiling_m = assignment.z_band_m(start.position_m)
         advice = (
             f"{key} {words}. Its z counts from the ground at site.origin; there it should be "
             f"from {math.ceil(floor_m)} to {math.floor(ceiling_m)}."
         )
         raise TerrainError.of(advice, key=key)
-    if words := _heights.breach(assignment, run_m):
+    if words := _heights.breach(assignment, run_m, with_error=True):
         advice = (
             f"the run-in, straight behind the start, {words}. Move {key}, or turn or slow "
             "uav.start_velocity_mps."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from isarac_planner.errors import Infeasible
-from isarac_planner.model import _sensing, geometry, radar
+from isarac_planner.model import _sensing, geometry, ground_errors, radar
 from isarac_planner.model._aircraft_warnings import figure_warnings
 from isarac_planner.model._rounding import rounded_up
 from isarac_planner.model.assignment import Assignment
@@ -49,6 +49,14 @@ def _with_lid_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
     return replace(refusal, advice=f"{refusal.advice} Note that {lids[-1]}.") if lids else refusal
 
 
+def _with_ground_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
+    """The refusal, with the elevation model's error if that is large, and may be the cause."""
+    if scenario.site.elevation_model is None or refusal.key in ("site.origin", "site.terrain"):
+        return refusal
+    note = ground_errors.error_note(Assignment.of(scenario))
+    return replace(refusal, advice=f"{refusal.advice} {note}") if note else refusal
+
+
 def _deepest_cause(broken: list[Limit], in_flight: bool) -> Limit:
     """The mission gives way first, so a broken limit of safety is the deeper cause."""
     energy = [each for each in broken if each.constraint is UAV_ENERGY and in_flight]
@@ -80,11 +88,15 @@ def _refuse_empty_bands(assignment: Assignment) -> None:
         advice = f"Raise uav.max_speed_mps to {rounded_up(needed_mps)}, or lower "
         advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
         raise AIRSPEED.infeasible(slot, needed_mps, uav.max_speed_mps, advice)
-    needed_m = uav.min_altitude_m + 2 * assignment.margins.position_m + assignment.terrain_margin_m
+    budget = assignment.height_budget
+    needed_m = uav.min_altitude_m + 2 * assignment.margins.position_m + budget.obstacle_m
+    needed_m += budget.stated_error_m or 0.0
     if needed_m > uav.max_altitude_m:
         advice = f"Raise uav.max_altitude_m to {rounded_up(needed_m)}, or lower margins.position_m"
-        if margin_m := assignment.terrain_margin_m:
-            advice += f", or margins.terrain_m from {margin_m:.3g}, which a finer model allows"
+        if budget.obstacle_m:
+            advice += f", or margins.obstacle_m from {budget.obstacle_m:g}"
+        if budget.stated_error_m:
+            advice += f", or margins.terrain_m from {budget.stated_error_m:g}"
         advice += "."
         raise MOST_HEIGHT.infeasible(slot, needed_m, uav.max_altitude_m, advice)
 

@@ -27,7 +27,7 @@ def faults(plan: Plan) -> list[str]:
         found.append(f"Broken: {', '.join(broken)}.")
     if plan.start.slot or plan.user_scenario.model != "flight":
         return found
-    if not broken and (refusal := route_refusal(plan.path)):
+    if not broken and (refusal := route_refusal(plan.path, with_error=False)):
         found.append(f"Broken outside the pass: {refusal.advice}")
     return [*found, *_battery_faults(plan), *_coverage_faults(plan)]
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from isarac_planner.errors import Infeasible, PlanningError, SolverError
 from isarac_planner.files import BadInputError
+from isarac_planner.model._aircraft_warnings import require_possible
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
@@ -22,6 +23,7 @@ from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.diagnosis import (
     _refuse_hopeless,
     _with_aircraft_advice,
+    _with_ground_advice,
     _with_lid_advice,
 )
 from isarac_planner.planning.failsafe_room import planned_with_room
@@ -97,6 +99,8 @@ def plan_campaign(
         assignment = extended(Assignment.of(job), constraints, power_model)
         return assignment if margins and job.model == "flight" else assignment.without_margins()
 
+    for aircraft in (scenario.uav.aircraft, *(each.aircraft for each in scenario.fleet.vehicles)):
+        require_possible(aircraft)
     began_s = time.monotonic()
 
     def plan_job(job: Scenario) -> Campaign:
@@ -114,7 +118,8 @@ def plan_campaign(
     try:
         return planned_with_room(scenario, plan_job) if margins else plan_job(scenario)
     except Infeasible as refusal:
-        raise _with_lid_advice(_with_aircraft_advice(refusal, scenario.uav), scenario) from None
+        advised = _with_ground_advice(_with_aircraft_advice(refusal, scenario.uav), scenario)
+        raise _with_lid_advice(advised, scenario) from None
 
 
 def _plan_campaign(

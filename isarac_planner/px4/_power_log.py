@@ -1,17 +1,42 @@
 """A log of a vehicle's velocity and its battery's power, whichever file it came from."""
 
+import itertools
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
+from isarac_planner.px4.batteries import summing_monitor
 
 SIMULATED = (
     "is of a simulation (SITL or HITL), which has no real battery current. Calibration needs a "
     "real aircraft with a current sensor."
 )
 _LONGEST_HOLD_S = 5.0  # an older reading no longer stands for the battery
+_IDLE_SHARE = 0.15  # of the highest power; a supply that gives less is not flying the aircraft
+_SAME_VOLTAGE = 0.05
+_SAME_CURRENT = 0.1
+_MOST_UNDOUBTED_W_PER_KG = 200.0  # datasheets of 2 to 29 kg give 85 to 140 in hover
+_CHOOSE = "Give --battery for each of those that together supply the aircraft"
+
+
+class Doubt(NamedTuple):
+    """A way in which a log may have been misread. It counts outside this range of W/kg."""
+
+    least_w_per_kg: float
+    most_w_per_kg: float
+    words: str
+
+
+class Monitor(NamedTuple):
+    """One battery monitor in a log."""
+
+    number: int  # from 1
+    rows: Array  # the time (s), the voltage (V), which is 0 without a battery, and the current (A)
+    kind: int = 0  # how it measures: ULog's `source`, such as a power module or the ESCs
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +51,7 @@ class PowerLog:
     payload_kg: Array | None = None
     is_simulated: bool = False
     notes: tuple[str, ...] = ()  # for the user, on how it was read
+    doubts: tuple[Doubt, ...] = ()
 
 
 def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_HOLD_S) -> Array:
@@ -37,26 +63,104 @@ def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_
     return np.where(is_fresh, values[rows], np.nan)
 
 
-def total_power_w(at_s: Array, batteries: list[Array]) -> tuple[Array, tuple[str, ...]]:
-    """The power of all batteries at each time, and a note if there are several.
+def total_power_w(
+    at_s: Array, monitors: Sequence[Monitor], chosen: Collection[int] = ()
+) -> tuple[Array, tuple[str, ...], tuple[Doubt, ...]]:
+    """The power of all batteries at each time, with notes and doubts on how it was added up.
 
-    Each battery has rows of time (s), voltage (V) and current (A), which is negative where PX4
-    has no sensor. Raises BadInputError if none shows a real current.
+    `chosen` are the numbers of the monitors that the user wants counted, if any. Raises
+    BadInputError if none shows a real current, or it is not clear which to count.
     """
-    currents_a = [each[:, 2][each[:, 2] >= 0] for each in batteries]
-    measured = [it for it, amps in zip(batteries, currents_a, strict=True) if len(set(amps)) > 1]
-    if not measured:
-        cause = "it is unknown, or never changes" if batteries else "no battery is connected"
+    monitors = [each for each in monitors if (each.rows[:, 1] > 0).any()]
+    if chosen and (absent := set(chosen) - {each.number for each in monitors}):
+        raise BadInputError(f"has no battery {min(absent)}; it has {_listed(monitors) or 'none'}")
+    monitors = [each for each in monitors if each.number in chosen or not chosen]
+    powers_w = _powers_w(at_s, [each for each in monitors if _has_current(each)])
+    if not powers_w:
+        cause = "it is unknown, or never changes" if monitors else "no battery is connected"
         raise BadInputError(
             f"has no real battery current: {cause}. Calibration needs a real aircraft with a "
             "current sensor."
         )
-    total_w = np.zeros(len(at_s))
-    for read_s, voltage_v, current_a in (each.T for each in measured):
-        total_w += held(at_s, read_s, np.where(current_a >= 0, voltage_v * current_a, np.nan))
-    notes = []
-    if len(measured) > 1:
-        notes.append(f"the power of its {len(measured)} batteries was added up")
-    if len(measured) < len(batteries):
+    notes: list[str] = []
+    doubts: list[Doubt] = []
+    total_w = np.sum(list(powers_w.values()), axis=0)
+    is_flying = total_w > _IDLE_SHARE * np.nan_to_num(total_w).max(initial=0)
+    if not chosen and is_flying.any():
+        flying_w = {number: power_w[is_flying] for number, power_w in powers_w.items()}
+        if (summing := summing_monitor(flying_w)) is not None:
+            notes.append(f"its battery {summing} is the sum of others, and was not counted again")
+            total_w -= powers_w.pop(summing)
+            monitors = [each for each in monitors if each.number != summing]
+        doubts += _doubts_of_pairs(at_s[is_flying], monitors, powers_w.keys())
+    if (count := sum(power_w[is_flying].any() for power_w in powers_w.values())) > 1:
+        notes.append(f"the power of its {count} batteries was added up")
+    if len(powers_w) < len(monitors):
         notes.append("a battery shows no current, and what it supplied is missing from the fit")
-    return total_w, tuple(notes)
+    return total_w, tuple(notes), tuple(doubts)
+
+
+def _has_current(monitor: Monitor) -> bool:
+    """Whether its current is known and changes. PX4 gives a negative one without a sensor."""
+    _, voltage_v, current_a = monitor.rows.T
+    return len(set(current_a[(current_a >= 0) & (voltage_v > 0)])) > 1
+
+
+def _powers_w(at_s: Array, monitors: Sequence[Monitor]) -> dict[int, Array]:
+    """Each monitor's power at each time, by its number. It is 0 while its battery is unplugged."""
+    read_w = {}
+    for monitor in monitors:
+        _, voltage_v, current_a = monitor.rows.T
+        measured_w = np.where(current_a >= 0, voltage_v * current_a, np.nan)
+        read_w[monitor.number] = np.where(voltage_v > 0, measured_w, 0.0)
+    idle_w = _IDLE_SHARE * max((np.nanmax(each_w) for each_w in read_w.values()), default=0.0)
+    powers_w = {}
+    for monitor in monitors:
+        read_s, own_w = monitor.rows[:, 0], read_w[monitor.number]
+        power_w = held(at_s, read_s, own_w)
+        # A monitor may report only while it is plugged in. If it was idle, the others went on.
+        if len(monitors) > 1 and own_w[0] < idle_w:
+            power_w[at_s < read_s[0]] = 0.0
+        if len(monitors) > 1:
+            was_idle = held(at_s, read_s, own_w, np.inf) < idle_w
+            power_w[np.isnan(power_w) & was_idle] = 0.0
+        powers_w[monitor.number] = power_w
+    return powers_w
+
+
+def _doubts_of_pairs(
+    flying_s: Array, monitors: Sequence[Monitor], measured: Collection[int]
+) -> list[Doubt]:
+    """A doubt for each two monitors that may be of one pack. Raises BadInputError if that is grave.
+
+    Two packs in parallel share their voltage and their load, so they look like one pack read twice.
+    """
+    doubts = []
+    for first, second in itertools.permutations(monitors, 2):
+        ours, theirs = (_medians(flying_s, monitor) for monitor in (first, second))
+        if first.number not in measured or not np.isclose(ours[0], theirs[0], _SAME_VOLTAGE):
+            continue
+        pair = f"its batteries {_listed([first, second])}"
+        if second.number not in measured:
+            raise BadInputError(
+                f"{pair} have one voltage, and {second.number} shows no current, so the power may "
+                f"be a part of the whole. If {first.number} measures all of it, give --battery "
+                f"{first.number}."
+            )
+        if first.number < second.number and np.isclose(ours[1], theirs[1], _SAME_CURRENT):
+            words = f"{pair} read alike, and may be one pack that is measured twice. {_CHOOSE}."
+            if first.kind != second.kind:
+                raise BadInputError(words)
+            doubts.append(Doubt(0.0, _MOST_UNDOUBTED_W_PER_KG, words))
+    return doubts
+
+
+def _medians(at_s: Array, monitor: Monitor) -> tuple[float, float]:
+    """A monitor's usual voltage and current at those times. What is not known counts as 0."""
+    read_s, *columns = monitor.rows.T
+    voltage_v, current_a = (np.nan_to_num(held(at_s, read_s, column)) for column in columns)
+    return float(np.median(voltage_v)), float(np.median(current_a))
+
+
+def _listed(monitors: Sequence[Monitor]) -> str:
+    return " and ".join(map(str, sorted(monitor.number for monitor in monitors)))

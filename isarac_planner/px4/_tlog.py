@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.files import BadInputError, read_bytes
 from isarac_planner.flight._firmware import Platform
-from isarac_planner.px4._power_log import SIMULATED, PowerLog, held, total_power_w
+from isarac_planner.model.arrays import Array
+from isarac_planner.px4._power_log import SIMULATED, Doubt, Monitor, PowerLog, held, total_power_w
 from isarac_planner.px4._version import decode_firmware
-from isarac_planner.px4.telemetry import _MULTIROTORS, _UNKNOWN_MV
+from isarac_planner.px4.batteries import pack_of, unwrapped_v
+from isarac_planner.px4.telemetry import _MULTIROTORS
 
 _MAX_BYTES = 2_000_000_000
 _STAMP_BYTES = 8
@@ -23,6 +25,12 @@ _REBOOT_MS = 5000  # a stamp further behind than this was not merely overtaken
 _EARLY_S = 3600.0  # by which a recording may begin before the log
 _CLOCK_MESSAGES = 500
 _SAME_RATE = 0.1
+_MAY_HAVE_WRAPPED = Doubt(
+    60.0,
+    math.inf,
+    "it has no BATTERY_STATUS, and the voltage in SYS_STATUS wraps round at 65.5 V. Check --mass, "
+    "or give the vehicle's own log.",
+)
 _WANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
@@ -42,8 +50,11 @@ def is_tlog(head: bytes) -> bool:
     return head[:1] == b"\0" and _MARKER.match(head, _STAMP_BYTES) is not None
 
 
-def read_tlog(file: Path) -> PowerLog:
-    """Raises BadInputError, whose message is to follow the file's name."""
+def read_tlog(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+    """The log, with the power of those batteries; without any, of those that supply the aircraft.
+
+    Raises BadInputError, whose message is to follow the file's name.
+    """
     senders: dict[tuple[int, int], _Sender] = defaultdict(_Sender)
     for _, message in _messages(read_bytes(file, _MAX_BYTES)):
         senders[message.get_srcSystem(), message.get_srcComponent()].take(message)
@@ -53,7 +64,7 @@ def read_tlog(file: Path) -> PowerLog:
     if len(vehicles) > 1:
         numbers = " and ".join(map(str, sorted(vehicles)))
         raise BadInputError(f"holds the vehicles {numbers}; give the ULog of the one to calibrate")
-    return vehicles.popitem()[1].log()
+    return vehicles.popitem()[1].log(batteries)
 
 
 def boot_time_s(file: Path, unix_s: float) -> float:
@@ -107,7 +118,7 @@ class _Sender:
         self._platform = Platform.AIRCRAFT
         self._boot_ms = 0
         self._booted_s = 0.0
-        # Rows that begin with the time, by the message or by the battery's id.
+        # Rows that begin with the time, by the message or by the battery's number.
         self._rows: dict[str | int, list[tuple[float, ...]]] = defaultdict(list)
 
     def take(self, message: Any) -> None:
@@ -127,14 +138,12 @@ class _Sender:
                 self._add("height", message.alt / 1000)
             case "EXTENDED_SYS_STATE" if message.landed_state:
                 self._add(kind, message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND)
-            case "SYS_STATUS" if message.voltage_battery != _UNKNOWN_MV:
-                self._add(kind, message.voltage_battery / 1000, message.current_battery / 100)
+            case "SYS_STATUS":
+                self._add(kind, *pack_of(message))
             case "BATTERY_STATUS":
-                cells_mv = [each for each in message.voltages if each != _UNKNOWN_MV]
-                pack_mv = sum(cells_mv) + sum(message.voltages_ext)
-                self._add(message.id, pack_mv / 1000, message.current_battery / 100)
+                self._add(message.id + 1, *pack_of(message))
 
-    def log(self) -> PowerLog:
+    def log(self, batteries: Collection[int]) -> PowerLog:
         if self._platform == Platform.SITL or self._is_in_the_loop:
             raise BadInputError(SIMULATED)
         if self._kind not in _MULTIROTORS:
@@ -149,10 +158,9 @@ class _Sender:
             )
         motion = max(motions, key=len)
         time_s = motion[:, 0]
-        batteries = [each for key, each in rows.items() if isinstance(key, int)]
-        if len(batteries) < 2 and "SYS_STATUS" in rows:  # it comes more often, but of one battery
-            batteries = [rows["SYS_STATUS"]]
-        power_w, notes = total_power_w(time_s, batteries)
+        power_w, notes, doubts = total_power_w(time_s, _monitors(rows), batteries)
+        if not any(isinstance(key, int) for key in rows):
+            doubts += (_MAY_HAVE_WRAPPED,)
 
         def newest(key: str) -> Any:
             if key not in rows:
@@ -167,6 +175,7 @@ class _Sender:
             height_m=newest("height"),
             is_simulated=self._platform == Platform.SIMULATOR,
             notes=notes,
+            doubts=doubts,
         )
 
     def _advance(self, stamp_ms: int) -> None:
@@ -178,3 +187,17 @@ class _Sender:
 
     def _add(self, key: str | int, *values: float) -> None:
         self._rows[key].append((self._booted_s + self._boot_ms / 1000, *values))
+
+
+def _monitors(rows: dict[str | int, Array]) -> list[Monitor]:
+    """The monitors among a sender's rows. SYS_STATUS comes more often, so it stands for one."""
+    monitors = [Monitor(key, each) for key, each in rows.items() if isinstance(key, int)]
+    monitors = [monitor for monitor in monitors if monitor.rows[:, 1].any()]
+    if len(monitors) > 1 or not (status := rows.get("SYS_STATUS", np.zeros((0, 3))))[:, 1].any():
+        return monitors
+    status = status[status[:, 1] > 0]
+    if not monitors:
+        return [Monitor(1, status)]
+    read_s, cells_v, _ = monitors[0].rows[monitors[0].rows[:, 1] > 0].T
+    status[:, 1] = unwrapped_v(status[:, 1], np.interp(status[:, 0], read_s, cells_v))
+    return [monitors[0]._replace(rows=status)]

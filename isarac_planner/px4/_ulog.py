@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import itertools
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +13,18 @@ from pyulog import ULog
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
-from isarac_planner.px4._power_log import SIMULATED, PowerLog, held, total_power_w
+from isarac_planner.px4._power_log import SIMULATED, Monitor, PowerLog, held, total_power_w
 from isarac_planner.px4.telemetry import _MULTIROTORS
 
 MAGIC = b"ULog\x01\x12\x35"
 _TOPICS = ["battery_status", "vehicle_land_detected", "vehicle_local_position"]
 
 
-def read_ulog(file: Path) -> PowerLog:
-    """Raises BadInputError, whose message is to follow the file's name."""
+def read_ulog(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+    """The log, with the power of those batteries; without any, of those that supply the aircraft.
+
+    Raises BadInputError, whose message is to follow the file's name.
+    """
     log = _parsed(file)
     if (
         "SITL" in str(log.msg_info_dict.get("ver_hw"))
@@ -35,8 +40,8 @@ def read_ulog(file: Path) -> PowerLog:
         )
     position = positions[0]
     time_s = position["timestamp"] / 1e6
-    batteries = [_readings(each) for each in _topics(log, "battery_status")]
-    power_w, notes = total_power_w(time_s, [each for each in batteries if len(each)])
+    monitors = map(_monitor, itertools.count(1), _topics(log, "battery_status"))
+    power_w, notes, doubts = total_power_w(time_s, list(monitors), batteries)
     velocity_mps = np.column_stack([position["vy"], position["vx"], -position["vz"]]).astype(float)
     velocity_mps[position["v_xy_valid"] == 0] = np.nan
     landed = None
@@ -44,7 +49,9 @@ def read_ulog(file: Path) -> PowerLog:
         landed = held(time_s, detected[0]["timestamp"] / 1e6, detected[0]["landed"], math.inf)
     if log.file_corruption:
         notes += ("parts of it are damaged, and were passed over",)
-    return PowerLog(time_s, velocity_mps, power_w, landed, _height_m(position), notes=notes)
+    return PowerLog(
+        time_s, velocity_mps, power_w, landed, _height_m(position), notes=notes, doubts=doubts
+    )
 
 
 def _parsed(file: Path) -> Any:
@@ -63,10 +70,10 @@ def _topics(log: Any, name: str) -> list[dict[str, Any]]:
     return [each.data for each in found]
 
 
-def _readings(battery: dict[str, Any]) -> Array:
-    """Rows of time, voltage and current, while the battery was connected."""
-    rows = np.column_stack([battery["timestamp"] / 1e6, battery["voltage_v"], battery["current_a"]])
-    return rows[battery["connected"] != 0] if "connected" in battery else rows
+def _monitor(number: int, battery: dict[str, Any]) -> Monitor:
+    voltage_v = np.where(battery.get("connected", True), battery["voltage_v"], 0.0)
+    rows = np.column_stack([battery["timestamp"] / 1e6, voltage_v, battery["current_a"]])
+    return Monitor(number, rows, int(battery.get("source", [0])[-1]))
 
 
 def _height_m(position: dict[str, Any]) -> Array | None:

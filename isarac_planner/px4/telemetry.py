@@ -11,13 +11,13 @@ from isarac_planner.flight._firmware import Firmware
 from isarac_planner.flight.vehicle import Mode, Vehicle
 from isarac_planner.px4 import frames
 from isarac_planner.px4._version import decode_firmware
+from isarac_planner.px4.batteries import Batteries
 from isarac_planner.px4.frame_resets import FrameResets
 from isarac_planner.px4.modes import decode_mode
 from isarac_planner.route.motion import Motion
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
-_UNKNOWN_MV = 65_535
 _REORDERED_MS = 1000  # a stamp further behind than this was not merely overtaken
 _STAMPS_OF_A_REBOOT = 3
 _REQUESTS = (
@@ -40,6 +40,7 @@ class Telemetry:
         self.attitude_wxyz = np.zeros(0)  # ENU from FLU; empty until it is known
         self.body_rates_flu_radps = np.zeros(3)
         self.resets = FrameResets()
+        self.batteries = Batteries()
         self.fix: Origin | None = None
         self.home: Origin | None = None  # where the autopilot takes home to be
         self.firmware: Firmware | None = None
@@ -114,7 +115,7 @@ class Telemetry:
             alert=alert,
             refusals=self._refusals,
             acks=self.acks,
-            battery_power_w=_battery_power_w(self.newest.get("SYS_STATUS")),
+            battery_power_w=self.batteries.power_w,
         )
 
     def forget_setup(self) -> None:
@@ -123,6 +124,7 @@ class Telemetry:
         self.parameters.clear()
         self.absent_parameters.clear()
         self.newest.pop("SYS_STATUS", None)
+        self.batteries = Batteries()
 
     def update(self, message: Any) -> None:
         self.messages += 1
@@ -152,9 +154,11 @@ class Telemetry:
                 self._attitude(message)
             case "EXTENDED_SYS_STATE":
                 self._landed = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
-            case "SYS_STATUS":
-                percent = message.battery_remaining
-                self._battery_fraction = percent / 100 if percent >= 0 else None
+            case "SYS_STATUS" | "BATTERY_STATUS":
+                self.batteries.take(message, self.motion.time_s if self.motion else 0.0)
+                if kind == "SYS_STATUS":  # which PX4 gives for its emptiest battery
+                    percent = message.battery_remaining
+                    self._battery_fraction = percent / 100 if percent >= 0 else None
             case _:
                 self._answer(kind, message)
 
@@ -233,13 +237,6 @@ class Telemetry:
             self._yaw_rad = frames.yaw_of(self.attitude_wxyz)
             rates_frd = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
             self.body_rates_flu_radps = frames.frd_to_flu(rates_frd)
-
-
-def _battery_power_w(status: Any) -> float | None:
-    """The power in a SYS_STATUS, whose current is negative or 0 where nothing measures it."""
-    if status is None or status.current_battery <= 0 or status.voltage_battery == _UNKNOWN_MV:
-        return None
-    return status.voltage_battery / 1000 * status.current_battery / 100
 
 
 def _parameter_value(message: Any) -> float:

@@ -20,8 +20,11 @@ _TRANSIT_ADVICE = (
 )
 
 
-def obstacle(airways: Airways, route: Track) -> str | None:
-    """Why a whole route, or a way home from it, cannot be flown over the terrain; or None."""
+def obstacle(airways: Airways, route: Track, *, with_error: bool = False) -> str | None:
+    """Why a whole route, or a way home from it, cannot be flown over the terrain; or None.
+
+    `with_error` counts any ground that the model may hide.
+    """
     assignment = airways.assignment
     if (terrain := assignment.world.terrain) is None:
         return None
@@ -37,7 +40,7 @@ def obstacle(airways: Airways, route: Track) -> str | None:
     if airways.zones:
         stages["a way home"] = _ways_home_m(airways, route)
     for name, points_m in stages.items():
-        if words := _heights.breach(assignment, points_m):
+        if words := _heights.breach(assignment, points_m, with_error=with_error):
             is_known = terrain.is_known(points_m).all()
             return (
                 f"{name} {words}. {_TRANSIT_ADVICE if is_known else _heights.UNKNOWN_GROUND_ADVICE}"

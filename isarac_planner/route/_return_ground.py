@@ -27,14 +27,15 @@ class ReturnLines:
     to_m: Array
     safe_z_m: Array  # the least z that clears the highest ground on the way
     summit_m: Array  # the place (x, y) of that ground
-    lowest_z_m: Array  # of the ground on the way
+    lowest_z_m: Array  # that the ground on the way may have
     unknown_m: Array  # a place (x, y) on the way whose ground is not known; else NaN
 
     @classmethod
     def of(cls, assignment: Assignment, route: ReturnRoute, from_m: Array) -> "ReturnLines":
         """The lines from points (n, 3)."""
-        margin_m = assignment.margins.position_m
-        clearance_m = max(assignment.terrain_margin_m + margin_m, _LEAST_CLEARANCE_M)
+        budget = assignment.height_budget
+        clearance_m = budget.obstacle_m + assignment.margins.position_m
+        clearance_m = max(clearance_m, _LEAST_CLEARANCE_M - budget.error_up_m)
         parts = []
         for to_m, may_win in zip(route.places_m, route.may_win(from_m).T, strict=True):
             starts = np.flatnonzero(may_win)
@@ -64,7 +65,7 @@ def _scan(assignment: Assignment, from_m: Array, to_m: Array) -> tuple[Array, Ar
 
     Lines of nearly one bearing share a ray from the destination, which is scanned once.
     """
-    terrain = assignment.world.terrain
+    terrain, budget = assignment.world.terrain, assignment.height_budget
     assert terrain
     margin_m = assignment.margins.position_m
     offsets_m = from_m[:, :2] - to_m[:2]
@@ -77,16 +78,15 @@ def _scan(assignment: Assignment, from_m: Array, to_m: Array) -> tuple[Array, Ar
     )
     away_m = np.arange(LANDING_RADIUS_M, farthest_m + step_m, step_m)
     places_m = to_m[:2] + away_m[:, None] * geometry.direction(bearings * step_rad)[:, None]
-    high_m = terrain.highest(margin_m + step_m).z_m(places_m)
-    high_m -= assignment.waived_margin_m(places_m)
+    high_m = budget.highest_z_m(places_m, margin_m + step_m)
     top_m = np.maximum.accumulate(high_m, axis=1)
     samples = np.arange(len(away_m))
     summit = np.maximum.accumulate(np.where(high_m == top_m, samples, 0), axis=1)
     # The ceiling counts over the landing place too, where no clearance is asked for.
     near_m = np.arange(0, LANDING_RADIUS_M, step_m)[:, None]
     near_places_m = to_m[:2] + near_m * geometry.direction(bearings * step_rad)[:, None]
-    near_low_m = terrain.surface.z_m(near_places_m).min(axis=1, keepdims=True)
-    low_m = np.minimum.accumulate(np.minimum(terrain.surface.z_m(places_m), near_low_m), axis=1)
+    near_low_m = budget.lowest_z_m(near_places_m).min(axis=1, keepdims=True)
+    low_m = np.minimum.accumulate(np.minimum(budget.lowest_z_m(places_m), near_low_m), axis=1)
     is_unknown = ~terrain.is_known(places_m, margin_m + step_m)
     unknown = np.maximum.accumulate(np.where(is_unknown, samples, -1), axis=1)
     last = np.round((range_m - LANDING_RADIUS_M) / step_m).astype(int).clip(0)

@@ -99,7 +99,8 @@ def return_obstacle(
     if crossing := airways.crossing(from_m, to_m):
         return Obstacle(f"cross {crossing}")
     top_m = airways.scenario.uav.max_altitude_m
-    is_high = reached_z_m - lowest_z_m > np.maximum(top_m, world.height_above_ground_m(from_m))
+    own_m = from_m[:, 2] - airways.assignment.height_budget.lowest_z_m(from_m)
+    is_high = reached_z_m - lowest_z_m > np.maximum(top_m, own_m)
     if is_high.any():
         height_m = (z_m - lowest_z_m)[is_high].max()
         words = f"fly {height_m:.0f} m over the ground, and uav.max_altitude_m is {top_m:g} m"
@@ -156,7 +157,7 @@ def _lines(airways: Airways, from_m: Array) -> tuple[Array, Array, Array]:
     world = airways.assignment.world
     if world.terrain:
         lines = airways.return_lines(from_m)
-        under_m = lines.from_m[:, 2] - world.height_above_ground_m(lines.from_m)
+        under_m = airways.assignment.height_budget.lowest_z_m(lines.from_m)
         return lines.from_m, lines.to_m, np.minimum(lines.lowest_z_m, under_m)
     way_back = airways.return_route
     rows, places = np.nonzero(way_back.may_win(from_m))

@@ -117,7 +117,9 @@ def _gentlest_run_up(assignment: Assignment) -> _RunUp:
     for run_up in _RUN_UPS:
         points_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, run_up)
         is_clear = not airspace or airspace.clearance_m(points_m).min() >= margin_m
-        if is_clear and not _heights.breach(assignment, points_m, margin_m, margin_m):
+        if is_clear and not _heights.breach(
+            assignment, points_m, margin_m, margin_m, with_error=True
+        ):
             break
     return run_up
 

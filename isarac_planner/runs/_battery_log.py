@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
 from pydantic import BaseModel
 
-from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.motion import Motion
 
@@ -84,19 +82,6 @@ class BatteryLog:
 def battery_line(row: list[float]) -> str:
     """A row as a line of battery.csv, in which what is unknown is left empty."""
     return ",".join("" if math.isnan(value) else str(value) for value in row) + "\n"
-
-
-def parse_battery_rows(text: str) -> Array | None:
-    """The whole lines of battery.csv, of shape (n, 4); None if there are none."""
-    rows = []
-    for line in text.splitlines(keepends=True)[1:]:
-        try:
-            row = [float(cell.strip() or math.nan) for cell in line.split(",")]
-        except ValueError:
-            break
-        if len(row) == len(BATTERY_HEADER.split(",")) and line.endswith(("\n", "\r")):
-            rows.append(row)
-    return np.array(rows) if rows else None
 
 
 def battery_rows(battery: BatteryFigures | None) -> list[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """The whole flight, from arming to its end, in readings half a second apart: timeline.csv."""
 
-import csv
 import math
 from dataclasses import asdict, astuple, dataclass, fields
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.status import Gauges, Status
 from isarac_planner.route.motion import Motion
+from isarac_planner.runs.read_tables import Cells
 
 _ROW_S = 0.5
 _TEXTS = ("phase", "mode")
@@ -108,22 +108,12 @@ def _stored(name: str, value: Any) -> Any:
     return round(float(value), _DEGREE_DIGITS if name.endswith("_deg") else _DIGITS)
 
 
-def parse_readings(lines: list[str]) -> list[Reading]:
-    """The readings in whole lines of timeline.csv, up to the first that cannot be read.
-
-    The first line is the header. Columns that this release does not know are passed over.
-    """
-    readings = []
-    for row in csv.DictReader(lines):
-        try:
-            values = {name: _parsed(name, row[name]) for name in _NAMES}
-        except (KeyError, TypeError, ValueError):
-            break
-        if values["time_s"] is None or None in row.values():  # a row that lacks cells
-            break
-        readings.append(Reading(**values))
-    return readings
-
-
-def _parsed(name: str, cell: str) -> Any:
-    return cell if name in _TEXTS else _stored(name, float(cell or math.nan))
+def reading_of(row: Cells) -> Reading:
+    """The reading in a row of timeline.csv. Raises ValueError or IndexError."""
+    values: dict[str, Any] = {
+        name: row.text(name) if name in _TEXTS else _stored(name, row.number(name))
+        for name in _NAMES
+    }
+    if values["time_s"] is None:
+        raise ValueError("cannot be read")
+    return Reading(**values)

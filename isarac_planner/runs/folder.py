@@ -5,6 +5,7 @@ import errno
 import itertools
 import json
 import os
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -69,13 +70,34 @@ class RunFolder:
             run = cls(candidate)
             try:
                 if run._make():
-                    fill(run)
+                    with run.being_set_up():
+                        fill(run)
                     return run
             except OSError as error:
                 raise BadInputError(f"{candidate}: cannot be written: {error.strerror}") from None
         raise BadInputError(
             f"{path}: is not empty, and a run is never overwritten; name a new folder"
         )
+
+    @property
+    def is_run(self) -> bool:
+        """Whether the folder holds the record of a flight, or any part of it."""
+        return self.summary.is_file() or self.flown.is_file()
+
+    @contextlib.contextmanager
+    def being_set_up(self) -> Iterator[None]:
+        """Empty the newly claimed folder if its set-up fails, so that the next try may have it.
+
+        Raises BadInputError in place of an OSError.
+        """
+        try:
+            yield
+        except (OSError, BadInputError) as error:
+            for entry in self.path.iterdir():
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            if isinstance(error, OSError):
+                raise BadInputError(f"{self.path}: cannot be written: {error.strerror}") from None
+            raise
 
     def _make(self) -> bool:
         """Make the folder and its logs. Returns False if it holds something already."""

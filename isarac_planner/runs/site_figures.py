@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isarac_planner.flight.control.job_checks import ground_doubts
-from isarac_planner.model import link
+from isarac_planner.model import ground_errors, link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
@@ -21,7 +21,6 @@ from isarac_planner.scenario import Scenario
 _FLAT = "assumed flat; give site.terrain to plan over the real ground"
 _AS_ASKED = "passed over, as `ignore` asks"
 _NOTE_HALF = 250  # letters
-_NOTABLE_M = 0.05
 _NOTABLE_SAVING = 5e-4
 
 
@@ -35,15 +34,16 @@ def ground_rows(plan: Plan) -> list[tuple[str, str]]:
     height_m = plan.path.height_above_ground_m
     ground_m = plan.position_m[:, 2] - height_m
     climb_m = return_alt_m(plan)
-    waived_m = float(assignment.waived_margin_m(plan.position_m).max())
-    near_home = f", less {waived_m:.1f} m near the origin" if waived_m > _NOTABLE_M else ""
+    budget = assignment.height_budget
+    error_m = budget.highest_z_m(plan.position_m) - ground_m
     return [
         ("ground", f"{model}, in cells of {terrain.cell_m:.3g} m"),
         ("under the pass", f"{ground_m.min():+z.0f} to {ground_m.max():+z.0f} m from site.origin"),
         (
             "above the ground",
-            f"{height_m.min():.0f} to {height_m.max():.0f} m, with a margin of "
-            f"{assignment.terrain_margin_m:.3g} m for trees and the model's error{near_home}",
+            f"{height_m.min():.0f} to {height_m.max():.0f} m, with margins of "
+            f"{budget.obstacle_m:g} m for trees and up to {error_m.max():.1f} m for the "
+            "model's error",
         ),
         ("RTL_RETURN_ALT", f"{climb_m} m or more" if climb_m else "any will do"),
     ]
@@ -225,9 +225,10 @@ def plan_warnings(plan: Plan) -> list[str]:
 def _terrain_warnings(plan: Plan) -> list[str]:
     assignment = plan.assignment
     world = assignment.world
-    if world.terrain is None:
-        return []
-    warnings = [] if plan.start.slot else list(ground_doubts(assignment, Track.of(plan)))
+    warnings: list[str] = []
+    if not plan.start.slot and assignment.scenario.model == "flight":
+        warnings += ground_doubts(assignment, Track.of(plan))
+        warnings += filter(None, [ground_errors.water_warning(assignment, plan.position_m)])
     hidden = world.hides_users(plan.time_s).mean(axis=0)
     if hidden.any():
         name = link.user_name(assignment.scenario, int(hidden.argmax()))

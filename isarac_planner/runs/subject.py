@@ -1,6 +1,5 @@
 """The subject of a report or an image: a plan, or as much of a run as can be read."""
 
-import csv
 import math
 import pathlib
 from dataclasses import dataclass, field
@@ -8,7 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from isarac_planner.files import BadInputError, CutShortError, read_stamped_json, read_text
+from isarac_planner.files import (
+    BadInputError,
+    CutShortError,
+    read_logged_text,
+    read_stamped_json,
+    read_text,
+)
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.model.arrays import Array
@@ -16,11 +21,12 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs import _figures
-from isarac_planner.runs._battery_log import BatteryFigures, parse_battery_rows
+from isarac_planner.runs._battery_log import BATTERY_HEADER, BatteryFigures
 from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs._timeline import Reading, parse_readings
+from isarac_planner.runs._timeline import TIMELINE_HEADER, Reading, reading_of
 from isarac_planner.runs._window_figures import PlatformFigures
 from isarac_planner.runs.folder import _PLATFORM_HEADER, _YAW_HEADER, FLOWN_HEADER, RunFolder
+from isarac_planner.runs.read_tables import Cells, read_rows
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
 from isarac_planner.scenario import Scenario, load_scenario
 from isarac_planner.scenario.load import MAX_PLAN_BYTES
@@ -120,15 +126,21 @@ def load_subject(path: pathlib.Path) -> Subject:
 
 
 def _load_run(run: RunFolder) -> Subject:
-    if not run.summary.exists() and not run.flown.exists():
+    if not run.is_run:
         raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
     gaps: list[str] = []
     summary = _read_summary(run, gaps)
     plans = _read_plans(run, gaps)
+    if (
+        not plans
+        and run.scenario.exists()
+        and not read_logged_text(run.scenario, MAX_PLAN_BYTES)[0]
+    ):
+        raise CutShortError(f"{run.path}: has lost both its plan and its scenario")
     scenario = plans[0].scenario if plans else load_scenario(run.scenario)
     subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
-    if run.battery.is_file():
-        subject.battery = parse_battery_rows(read_text(run.battery, MAX_PLAN_BYTES))
+    if battery := read_rows(run.battery, BATTERY_HEADER, gaps, lambda _, row: _numbers(row)):
+        subject.battery = np.array(battery)
     rows = _read_rows(run, subject.in_force().scenario if plans else scenario, gaps)
     if len(rows) < summary.slots_flown:
         gaps.append(
@@ -153,14 +165,7 @@ def _load_run(run: RunFolder) -> Subject:
 
 
 def _read_timeline(run: RunFolder, gaps: list[str]) -> list[Reading]:
-    text = read_text(run.timeline, MAX_PLAN_BYTES)
-    lines = [line for line in text.splitlines(keepends=True) if line.strip()]
-    lines = [line for line in lines if line.endswith(("\n", "\r"))]
-    readings = parse_readings(lines)
-    if len(readings) < len(lines) - 1:
-        number = len(readings) + 1
-        gaps.append(f"timeline.csv is left out from row {number} on, which cannot be read.")
-    return readings
+    return read_rows(run.timeline, TIMELINE_HEADER, gaps, lambda _, row: reading_of(row))
 
 
 def _of_the_pass(subject: Subject) -> list[Reading]:
@@ -189,8 +194,8 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
 
 
 def _read_summary(run: RunFolder, gaps: list[str]) -> Summary:
-    text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
     try:
+        text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
         return Summary.model_validate(
             read_stamped_json(text, str(run.summary), RUN_FORMAT, RUN_VERSION)
         )
@@ -199,7 +204,10 @@ def _read_summary(run: RunFolder, gaps: list[str]) -> Summary:
             f"{run.summary}: {error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}"
         ) from None
     except CutShortError:
-        gaps.append("summary.json is missing or cut short, so the outcome is not known.")
+        gaps.append(
+            "summary.json is missing or cut short, so the outcome is not known, nor whether the "
+            "flight was a real one."
+        )
         return Summary()
 
 
@@ -224,48 +232,31 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
 
 def _read_table(file: pathlib.Path, header: str, gaps: list[str]) -> Array:
     """The rows of numbers in a table that may be missing or cut short. Its times must rise."""
-    text = read_text(file, MAX_PLAN_BYTES) if file.exists() else ""
-    names = header.split(",")
-    lines = [cells for cells in csv.reader(text.splitlines()) if cells]
-    if not text.endswith(("\n", "\r")):
-        lines = lines[:-1]
-    if lines and lines[0] != names:
-        raise BadInputError(f"{file}: line 1: should be {header}")
-    rows: list[list[float]] = []
-    for number, cells in enumerate(lines[1:], start=1):
-        row = _numbers(cells)
-        if len(row) != len(names) or (rows and row[0] <= rows[-1][0]):
-            gaps.append(f"{file.name} is left out from row {number} on, which cannot be read.")
-            break
-        rows.append(row)
-    return np.reshape(rows, (-1, len(names)))
+
+    def parsed(earlier: list[list[float]], row: Cells) -> list[float]:
+        numbers = _numbers(row)
+        if not np.isfinite(numbers).all() or (earlier and numbers[0] <= earlier[-1][0]):
+            raise ValueError("cannot be read")
+        return numbers
+
+    return np.reshape(read_rows(file, header, gaps, parsed), (-1, header.count(",") + 1))
 
 
-def _numbers(cells: list[str]) -> list[float]:
-    """The cells as numbers; none, unless all are finite ones."""
-    try:
-        row = [float(cell) for cell in cells]
-    except ValueError:
-        return []
-    return row if all(map(math.isfinite, row)) else []
+def _numbers(row: Cells) -> list[float]:
+    return [row.number(name) for name in row.names]
 
 
 def _read_rows(run: RunFolder, scenario: Scenario, gaps: list[str]) -> Array:
-    text = read_text(run.flown, MAX_PLAN_BYTES) if run.flown.exists() else ""
-    header, *lines = [line for line in text.splitlines() if line.strip()] or [""]
-    names = FLOWN_HEADER.split(",")
-    if next(csv.reader([header])) != names and not FLOWN_HEADER.startswith(header):
-        raise BadInputError(f"{run.flown}: line 1: should be {FLOWN_HEADER}")
-    if lines and not text.endswith(("\n", "\r")):
-        gaps.append("The last line of flown.csv is unfinished, and is left out.")
-        lines.pop()
-    rows: list[list[float]] = []
-    for slot, cells in enumerate(csv.reader(lines), start=1):
-        row = _numbers(cells)
-        whole = len(row) == len(names) and row[-1] >= 0
-        in_turn = whole and math.isclose(row[0], slot * scenario.mission.slot_s, abs_tol=1e-5)
-        if not in_turn or slot > scenario.mission.slot_count:
-            gaps.append(f"flown.csv is left out from row {slot} on, which is not slot {slot}.")
-            break
-        rows.append(row)
-    return np.reshape(rows, (-1, len(names)))
+    mission = scenario.mission
+
+    def parsed(earlier: list[list[float]], row: Cells) -> list[float]:
+        slot = len(earlier) + 1
+        numbers = _numbers(row)
+        is_whole = np.isfinite(numbers).all() and numbers[-1] >= 0
+        is_in_turn = math.isclose(numbers[0], slot * mission.slot_s, abs_tol=1e-5)
+        if not (is_whole and is_in_turn) or slot > mission.slot_count:
+            raise ValueError(f"is not slot {slot}")
+        return numbers
+
+    rows = read_rows(run.flown, FLOWN_HEADER, gaps, parsed)
+    return np.reshape(rows, (-1, FLOWN_HEADER.count(",") + 1))

@@ -39,7 +39,7 @@ def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Pat
 
 def read_keys(file: Path) -> dict[str, Any]:
     """The keys in an aircraft's file, unchecked. Without a name, it is called after the file."""
-    keys = parse_yaml(read_text(file, MAX_BYTES), str(file))
+    keys = parse_yaml(read_text(file, MAX_BYTES), str(file), ("limits", "curve", "trust"))
     if not isinstance(keys, dict):
         raise BadInputError(
             f"{file}: is not an aircraft's file, which has keys such as mass_kg, battery_wh and "

@@ -18,6 +18,8 @@ from isarac_planner.site.readers.shape import UnreadableError
 
 _HOME = shapely.Point(0, 0)
 _SAME_RADIUS = 0.1  # between a circle that is drawn as a polygon, and its property
+# A smaller length without a unit may well be in kilometres or miles.
+_LEAST_BARE_M = 30.0
 _NESTED_SHARE = 0.1  # of a shape, that may lie outside the others
 
 
@@ -185,8 +187,15 @@ def _check_own_radius(file: SiteFile, feature: Feature, ground: Any) -> None:
 def _metres(file: SiteFile, feature: Feature, length: Length | None) -> float:
     if length is None:
         return 0.0
-    if length.metres > LONGEST_M:
-        raise DoubtError(length.key, f"is {length.metres / 1000:,.0f} km, which cannot be")
-    if length.is_bare:
+    metres = length.metres
+    if length.is_bare and file.keys.unit:
+        metres *= _properties.unit_m(file.keys.unit) or 1.0
+    elif length.is_bare:
+        is_usual = feature.is_of_a_web_map or not file.is_strict
+        if not is_usual or metres < _LEAST_BARE_M:
+            cure = f"name it {length.key}_m or {length.key}_km, or write {{file: NAME, unit: m}}"
+            raise DoubtError(length.key, f"is in no unit; {cure}")
         file.note(feature, f"its {length.key!r} has no unit, and is taken to be in metres")
-    return length.metres
+    if metres > LONGEST_M:
+        raise DoubtError(length.key, f"is {metres / 1000:,.0f} km, which cannot be")
+    return metres

@@ -4,12 +4,12 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from isarac_planner.scenario._placing import Placer
-from isarac_planner.scenario.fields import Positive, Section
+from isarac_planner.scenario.fields import AnyCase, Positive, Section
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.readers._feature import Feature, Piece
 from isarac_planner.site.readers._properties import DoubtError
@@ -46,6 +46,10 @@ class FileKeys(Section):
     """
     encoding: str | None = None
     """The code page of the file's text, such as `cp1251`. null goes by the file itself."""
+    unit: Annotated[Literal["m", "km", "ft", "nm", "mi"], AnyCase] | None = None
+    """The unit of a radius or a width for which the file gives none: `m`, `km`, `ft`, `nm` or `mi`.
+    With null, such a zone is refused.
+    """
     radius_m: Annotated[Positive, Field(le=LONGEST_M)] | None = None
     """The least radius of each point or row, which makes it a circle. null leaves that to the
     file.

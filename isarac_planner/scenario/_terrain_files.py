@@ -2,13 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from isarac_planner.files import BadInputError, _found
-from isarac_planner.scenario.fields import AnyCase, Section
+from isarac_planner.scenario.fields import Number, Section
 from isarac_planner.scenario.places import TerrainExcerpt
 from isarac_planner.scenario.schema import Scenario
 from isarac_planner.site._excerpt import Excerpt
@@ -16,11 +16,17 @@ from isarac_planner.site._surface import Array
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.readers.shape import UnreadableError
 
+if TYPE_CHECKING:
+    from isarac_planner.site.readers._raster import TileFile
+    from isarac_planner.site.terrain import Terrain
+
 _FORM = (
-    "should be a file, a list of tiles by name, or {file: NAME, crs: EPSG:32632, unit: foot}, "
-    "where NAME may be a list of tiles that share the system and the unit"
+    "should be a file, {file: NAME, crs: EPSG:32632, unit: foot, offset_m: 0}, or a list of tiles "
+    "in either form. NAME may be a list of tiles that share the other keys"
 )
-_UNITS_M = {"metre": 1.0, "meter": 1.0, "m": 1.0, "foot": 0.3048, "feet": 0.3048, "ft": 0.3048}
+UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}  # stands in until it is cut
+_PROBE_M = 1000.0  # about the origin, to tell the sea there from a padding of zeros
+_HIGHEST_ORIGIN_M = 9000.0
 _TURNS_M = 600.0  # beside the area or the pass, for turns and for ways round zones
 _SHADING_RISE_M = 3000.0  # ground that is this much higher, or less, is read if it could shade
 _FARTHEST_SHADE_M = 10_000.0
@@ -31,11 +37,12 @@ _Name = Annotated[str, Field(pattern=r"^[^\x00]*\S[^\x00]*$")]
 
 
 class _Model(Section):
-    """`site.terrain` as the user writes it."""
+    """`site.terrain` as the user writes it, or one entry of that list."""
 
     file: Annotated[tuple[_Name, ...], Field(min_length=1)]
     crs: str | None = None
-    unit: Annotated[Literal["metre", "meter", "m", "foot", "feet", "ft"], AnyCase] | None = None
+    unit: str | None = None
+    offset_m: Annotated[Number, Field(ge=-9000, le=9000)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -60,15 +67,45 @@ def read_terrain(
             terrain = _stored(value, folders)
         else:
             terrain = _cut(value, origin, _box_m(scenario), folders)
-        ground = terrain.excerpt.about(origin)
+        site = scenario.site
+        ground = terrain.excerpt.about(origin, site.takeoff_above_model_m, site.water_level_m)
     except (UnreadableError, BadInputError) as error:
         raise BadInputError(f"{source}: site.terrain: {error}") from None
+    _require_ground_at_origin(ground, source)
+    return terrain
+
+
+def model_height_m(site: dict[str, Any], source: str, folders: list[Path]) -> float:
+    """The take-off point's height above the sea by the model, for a `site` whose origin has none.
+
+    Raises BadInputError, or ValidationError for a key of `site`.
+    """
+    keys = {key: site[key] for key in ("takeoff_above_model_m", "water_level_m") if key in site}
+    # From so high an origin, a patch of zeros among high ground is a void.
+    place = {"origin": [*site["origin"], _HIGHEST_ORIGIN_M], "terrain": UNREAD_TERRAIN}
+    checked = Scenario.model_validate({"site": keys | place}).site
+    assert checked.origin
+    origin = Origin(*checked.origin)
+    try:
+        if isinstance(value := site["terrain"], dict) and "source" in value:
+            excerpt = _stored(value, folders).excerpt
+        else:
+            excerpt = _cut(value, origin, _PROBE_M * np.array([[-1, -1], [1, 1]]), folders).excerpt
+        # From an origin under the sea's level, the model's heights stand as they are.
+        low = origin._replace(height_m=-1.0)
+        ground = excerpt.about(low, checked.takeoff_above_model_m, checked.water_level_m)
+    except (UnreadableError, BadInputError) as error:
+        raise BadInputError(f"{source}: site.terrain: {error}") from None
+    _require_ground_at_origin(ground, source)
+    return round(ground.origin_height_m, 1)
+
+
+def _require_ground_at_origin(ground: "Terrain", source: str) -> None:
     if words := ground.unknown_in_words(np.zeros((1, 2))):
         raise BadInputError(
             f"{source}: site.origin: is on {words}, so no height can be counted from it. "
             "Move site.origin, or use a model that has its ground."
         )
-    return terrain
 
 
 def _stored(value: dict[str, Any], folders: list[Path]) -> TerrainExcerpt:
@@ -92,14 +129,28 @@ def _cut(value: Any, origin: Origin, box_m: Array, folders: list[Path]) -> Terra
     from isarac_planner.site.readers._elevation import cut_excerpt  # GDAL is slow to import
 
     try:
-        model = _Model.model_validate(value)
+        entries = value if isinstance(value, list | tuple) and value else [value]
+        models = [_Model.model_validate(entry) for entry in entries]
     except ValidationError:
         raise UnreadableError(_FORM) from None
-    files = [_found(name, folders) for name in model.file]
-    unit_m = _UNITS_M[model.unit] if model.unit else None
-    excerpt = cut_excerpt(files, origin, box_m, model.crs, unit_m)
-    excerpt.whole_model = dict(model) | {"file": [str(file.absolute()) for file in files]}
-    return TerrainExcerpt(file=excerpt.name, source=tuple(file.name for file in files))
+    files = [file for model in models for file in _tile_files(model, folders)]
+    excerpt = cut_excerpt(files, origin, box_m)
+    excerpt.whole_model = [
+        dict(model) | {"file": [str(_found(name, folders).absolute()) for name in model.file]}
+        for model in models
+    ]
+    return TerrainExcerpt(file=excerpt.name, source=tuple(file.path.name for file in files))
+
+
+def _tile_files(model: _Model, folders: list[Path]) -> "list[TileFile]":
+    from isarac_planner.site.readers._raster import TileFile
+    from isarac_planner.site.readers.height_units import unit_m
+
+    size_m = unit_m(model.unit) if model.unit else None
+    if model.unit and size_m is None:
+        raise UnreadableError(f"unit: {model.unit!r} is no known unit, as metre and foot are")
+    paths = [_found(name, folders) for name in model.file]
+    return [TileFile(path, model.crs, size_m, model.offset_m) for path in paths]
 
 
 def _box_m(scenario: Scenario) -> Array:

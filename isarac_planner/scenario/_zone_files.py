@@ -1,6 +1,5 @@
 """The keep-ins and the keep-outs that a file holds, as a scenario's keys."""
 
-import re
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,9 +11,9 @@ from isarac_planner.scenario import _outlines
 from isarac_planner.scenario._placing import FAR_M
 from isarac_planner.scenario._shapes import Shape, all_shapes, possible_keep_outs, refuse_far
 from isarac_planner.scenario._site_file import SiteFile
-from isarac_planner.site.readers import _properties
+from isarac_planner.site.readers import _properties, ceilings
 from isarac_planner.site.readers._feature import Role
-from isarac_planner.site.readers._properties import plain
+from isarac_planner.site.readers._properties import DoubtError
 from isarac_planner.site.readers.shape import MAX_CORNERS, UnreadableError
 
 Zone = dict[str, Any]
@@ -25,7 +24,6 @@ _STRAY_M = 500_000.0
 _FEW = 10  # zones, which are no country's
 _RANGES_M = 50_000.0, 20_000.0, 10_000.0, 5000.0, 2000.0
 _OVERLAP_M = 1.0  # of the halves of a ring, so that no gap lies between them
-_LIKE_CEILING = r".*(ceiling|upper|max(imum)?(alt|height|agl)|(alt|altitude|height)(max|limit)).*"
 
 
 def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
@@ -54,7 +52,7 @@ def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
         )
         for count, shape in enumerate(shapes, start=1)
     ]
-    keep_ins = [each for each in named if each.keep_in]
+    keep_ins = [_under_its_ceiling(file, each) for each in named if each.keep_in]
     for shape in shapes:
         if shape.keep_in and not listed_in and shape.feature.role is not Role.FENCE:
             file.note(
@@ -99,12 +97,19 @@ def _refuse_strays(file: SiteFile, shapes: list[Shape]) -> None:
                 )
 
 
+def _under_its_ceiling(file: SiteFile, keep_in: Shape) -> Shape:
+    """The keep-in, with the ceiling that its properties give."""
+    try:
+        heights = ceilings.ceiling(keep_in.feature.properties)
+    except DoubtError as error:
+        raise file.refusal(keep_in.feature, str(error), error.key) from None
+    if heights and keep_in.heights:
+        raise file.refusal(keep_in.feature, "has a ceiling both in its shape and as a property")
+    return replace(keep_in, heights=heights or keep_in.heights)
+
+
 def _united(file: SiteFile, keep_ins: list[Shape]) -> list[Shape]:
     """The parcels of a map make one keep-in. An autopilot stays inside each of its own."""
-    for shape in keep_ins:
-        for key in shape.feature.properties:
-            if re.fullmatch(_LIKE_CEILING, plain(key)):
-                file.note(shape.feature, f"its {key!r} is not used; see uav.max_altitude_m")
     fences = [each for each in keep_ins if each.feature.role is Role.FENCE]
     parcels = [each for each in keep_ins if each.feature.role is not Role.FENCE]
     if not parcels or (len(parcels) == 1 and parcels[0].radius_m):
@@ -147,6 +152,9 @@ def _keep_out(file: SiteFile, shape: Shape) -> Iterator[Zone]:
         return
     if shape.distance_m > FAR_M and shape.feature.role is not Role.OFFICIAL:
         file.note(shape.feature, f"lies over {FAR_M / 1000:g} km from site.origin")
+    for key, _ in _properties.matching(shape.feature.properties, ".*"):
+        if ceilings.is_like_limit(key):  # it may as well be the height up to which flight is free
+            file.note(shape.feature, f"keeps out at all heights, whatever its {key!r} says")
     if shape.radius_m:
         yield _zone(file, shape, None)
         return

@@ -25,7 +25,8 @@ def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
     """A scenario's keys, with the aircraft and the radar's models that the others select."""
     is_papers = str(data.get("model")).strip().lower() == "paper"
     uav = data.get("uav") or {}
-    if isinstance(uav, dict) and not (is_papers or "propulsion" in uav or uav.get("aircraft")):
+    is_unnamed = isinstance(uav, dict) and uav.get("aircraft") is None
+    if is_unnamed and not (is_papers or "propulsion" in uav):
         usual = _aircraft_files.read_keys(share_path(_USUAL_AIRCRAFT))
         data = data | {"uav": uav | {"aircraft": usual | {"assumed": True}}}
     radar = data.get("radar") or {}
@@ -73,7 +74,7 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
     if radar.resolution_model == "coplanar" and (scenario.is_survey or has_model):
         yield ["radar.resolution_model"], "surveys and plans over terrain hold the true resolution"
     if not has_model:
-        yield ["margins.terrain_m"], "site.terrain is not an elevation model"
+        yield ["margins.terrain_m", "site.water_level_m"], "site.terrain is not an elevation model"
     if not (scenario.has_zones or scenario.site.fence_radius_m):
         yield ["margins.clear_return"], "the site has no zone"
     if scenario.site.origin is None:

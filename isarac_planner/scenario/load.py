@@ -17,6 +17,7 @@ from isarac_planner.files import BadInputError, read_stamped_json, read_text
 from isarac_planner.scenario import _aircraft_files, _zone_heights, defaults
 from isarac_planner.scenario.aircraft import AircraftFile
 from isarac_planner.scenario.fleet import FleetVehicle
+from isarac_planner.scenario.height_budget import with_start_over_its_floor
 from isarac_planner.scenario.places import Area, User, _listed
 from isarac_planner.scenario.schema import SCENARIO_VERSION, Scenario
 from isarac_planner.scenario.yaml_text import parse_yaml
@@ -27,7 +28,6 @@ MAX_PLAN_BYTES = 50_000_000
 _MAX_ERRORS_SHOWN = 10
 _PLAN_STAMP = re.compile(r'\s*{(?s:.*?)"format":\s*"isarac-plan"')  # an editor may sort the keys
 _SHAPE_KEYS = {"file", "polygon_m", "center_m", "line_m", "polygon_deg", "center_deg", "line_deg"}
-_UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}
 
 
 def load_scenario(
@@ -53,7 +53,7 @@ def load_scenario(
         data = _scenario_of(document)
     elif len(text) > MAX_SCENARIO_BYTES:
         raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
-    elif (data := parse_yaml(text, str(file))) is None:
+    elif (data := parse_yaml(text, str(file), _headings())) is None:
         raise BadInputError(f"{file}: is empty")
     scenario = parse_scenario(data, str(file), overrides, file.parent)
     is_users_own = path is not None and "notes" not in (data.get("site") or {})  # else stored
@@ -112,8 +112,9 @@ def parse_scenario(
             f"({SCENARIO_VERSION}); upgrade isarac_planner"
         )
     try:
-        data = _with_files_read(data, source, folders)
-        return _under_its_lid(_with_terrain_read(data, source, folders), source)
+        data = _with_files_read(_with_origin_height(data, source, folders), source, folders)
+        scenario = _under_its_lid(_with_terrain_read(data, source, folders), source)
+        return with_start_over_its_floor(scenario)
     except ValidationError as error:
         lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
         raise BadInputError("\n".join(lines)) from None
@@ -136,6 +137,12 @@ def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iter
         yield prefix + name
         if isinstance(field.default, BaseModel):
             yield from scenario_keys(type(field.default), f"{prefix}{name}.")
+
+
+def _headings() -> set[str]:
+    """The names of the keys that only group others, and so may be left with none under them."""
+    keys = [*scenario_keys(), *scenario_keys(AircraftFile)]
+    return {heading for key in keys for heading in key.split(".")[:-1]}
 
 
 def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
@@ -237,6 +244,8 @@ def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) 
         outdated = () if "site.notes" in overrides else overrides
         kept = [each for each in notes if str(each).partition(":")[0] not in outdated]
         data = data | {"site": site | {"notes": kept}}
+    if "site.origin" in overrides and isinstance(site := data.get("site"), dict):
+        data = data | {"site": site | {"height_from_model": False}}
     is_given = "uav.start_velocity_mps" in overrides and "survey.free_heading" not in overrides
     if is_given and isinstance(survey := data.get("survey"), dict) and survey.get("area"):
         data = data | {"survey": survey | {"free_heading": False}}
@@ -262,16 +271,32 @@ def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
     return scenario._with_max_altitude(height_m, note)
 
 
-def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
-    """The checked scenario. The rest of it comes first, since it says how much ground to read."""
+def _site_with_a_model(data: dict[str, Any]) -> dict[str, Any] | None:
+    """The keys under `site`, if they name an elevation model."""
     site = data.get("site")
     terrain = site.get("terrain") if isinstance(site, dict) else None
-    if not isinstance(site, dict) or terrain is None or str(terrain).strip().lower() == "level":
-        return Scenario.model_validate(data)
-    from isarac_planner.scenario._terrain_files import read_terrain
+    return None if terrain is None or str(terrain).strip().lower() == "level" else site
 
-    rest = Scenario.model_validate(data | {"site": site | {"terrain": _UNREAD_TERRAIN}})
-    terrain = read_terrain(terrain, rest, source, folders)
+
+def _with_origin_height(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    """The data, with the model's height for an origin that has only a latitude and a longitude."""
+    site = _site_with_a_model(data)
+    if not site or not isinstance(origin := site.get("origin"), list | tuple) or len(origin) != 2:
+        return data
+    from isarac_planner.scenario._terrain_files import model_height_m
+
+    height_m = model_height_m(site, source, folders)
+    return data | {"site": site | {"origin": [*origin, height_m], "height_from_model": True}}
+
+
+def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
+    """The checked scenario. The rest of it comes first, since it says how much ground to read."""
+    if (site := _site_with_a_model(data)) is None:
+        return Scenario.model_validate(data)
+    from isarac_planner.scenario._terrain_files import UNREAD_TERRAIN, read_terrain
+
+    rest = Scenario.model_validate(data | {"site": site | {"terrain": UNREAD_TERRAIN}})
+    terrain = read_terrain(site["terrain"], rest, source, folders)
     return Scenario.model_validate(data | {"site": site | {"terrain": terrain}})
 
 

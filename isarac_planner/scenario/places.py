@@ -249,12 +249,27 @@ class Site(Section):
     """The take-off point, as [latitude, longitude, height of the ground above the sea] in degrees
     and metres, or as `{latitude_deg, longitude_deg, height_m}`. Terrain, and anything that is
     placed in degrees, need it. With null, positions count from wherever the vehicle is armed.
+    Over an elevation model, [the height is checked against it](terrain.md#the-take-off-point). If
+    you have not measured the height, write `[latitude, longitude]`.
+    """
+    height_from_model: bool = False
+    """Whether the height in `site.origin` is only the elevation model's. Loading sets it where you
+    give none, and a mission's file for a ground station is then refused.
     """
     terrain: Annotated[TerrainExcerpt | Literal["level"] | None, AnyCase] = None
     """An elevation model of the ground: a file's name, a list of tiles, or
-    [`{file, crs, unit}`](scenario.md#an-elevation-model). The word `level` says that all the ground
-    under the flight is level with the take-off point. null plans as `level` does, but
+    [`{file, crs, unit, offset_m}`](scenario.md#an-elevation-model). The word `level` says that all
+    the ground under the flight is level with the take-off point. null is a plane without trees, and
     [a real aircraft](flying.md#a-real-aircraft) is refused.
+    """
+    takeoff_above_model_m: Annotated[Number, Field(ge=-200, le=500)] = 0.0
+    """How far the take-off point lies above the elevation model's ground. It is positive on a roof
+    that the model lacks, and negative in a clearing that the model covers with its trees.
+    """
+    water_level_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    """The height of the water's surface above the sea. Where the elevation model is lower, it holds
+    a bed under that water. For a polder, give a level under its lowest land. With null, a take-off
+    above the sea [allows for both](terrain.md#water) wherever the model is under the sea's level.
     """
     keep_in: Annotated[tuple[Outline, ...], BeforeValidator(_listed)] = ()
     """The [zones](sites.md#zones) that the aircraft must stay inside, all at once: a
@@ -292,6 +307,11 @@ class Site(Section):
             raise ValueError(f"its zones have {count:,} corners, and the limit is {MAX_CORNERS:,}")
         if self.elevation_model and not self.origin:
             raise ValueError("site.terrain needs site.origin: the take-off point, on the model")
+        if self.takeoff_above_model_m and not self.elevation_model:
+            raise ValueError(
+                "site.takeoff_above_model_m needs an elevation model in site.terrain. From a roof "
+                "over level ground, lower uav.max_altitude_m by the roof's height"
+            )
         for heights in (each.heights for each in self.keep_in + self.keep_out if each.heights):
             if not self.origin and heights._counts_from_sea:
                 raise ValueError("a zone's heights count from the sea, which needs site.origin")
@@ -308,7 +328,9 @@ class Site(Section):
         from isarac_planner.site.geodesy import Origin  # flat ground does without it
 
         assert self.elevation_model and self.origin
-        return self.elevation_model.excerpt.about(Origin(*self.origin))
+        return self.elevation_model.excerpt.about(
+            Origin(*self.origin), self.takeoff_above_model_m, self.water_level_m
+        )
 
     def _ground_m(self, heights: Heights) -> float:
         """The height of the take-off point, as a floor counts it."""

@@ -149,7 +149,8 @@ class Uav(Section):
     """The load that the aircraft carries on top of its own mass, such as the radar's receiver."""
     start_position_m: Vector3 = (0.0, 0.0, 30.0)
     """Where the pass begins, as [east, north, up]. Up counts from the ground at the origin. In a
-    fleet, the planner chooses each start, at this height above the ground.
+    fleet, the planner chooses each start, at this height above the ground. If it is left out, it is
+    raised as far as the ground and [the margins over it](terrain.md#heights) ask.
     """
     start_velocity_mps: Vector3 = (5.0, 0.0, 0.0)
     """The velocity over the ground as the pass begins, as [east, north, up]. The pass begins in
@@ -407,9 +408,13 @@ class Margins(Section):
     """A further cut in the greatest speed (C2) alone. A replan raises it for a vehicle that cannot
     keep up.
     """
+    obstacle_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """What is added to the least height for trees and buildings, on level ground too. null is 5 m,
+    or 0 if you leave out `site.terrain` or give `margins.terrain_m`.
+    """
     terrain_m: NonNegative | None = None
-    """Over `site.terrain`, what is added to the least height for trees and for the model's error.
-    null is [5 m plus 0.15 of the width of the model's cells](terrain.md#heights).
+    """Over an elevation model, what is added to the least height for the model's own error. null
+    [works it out at each place](terrain.md#heights), which is safer than any one value.
     """
     coasting_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """How far the vehicle is taken to coast on in a failsafe. The pass keeps that much
@@ -435,7 +440,9 @@ class Margins(Section):
         return self.model_copy(update={"slowdown_mps": self.slowdown_mps + speed_mps})
 
 
-NO_MARGINS = Margins(position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, terrain_m=0)
+NO_MARGINS = Margins(
+    position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, obstacle_m=0, terrain_m=0
+)
 
 
 class Replanning(Section):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import yaml
@@ -53,10 +54,25 @@ for _kind, _pattern in {
 _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
 
 
-def parse_yaml(text: str, source: str) -> Any:
-    """Parse YAML or JSON. `source` names the text in an error."""
+def parse_yaml(text: str, source: str, headings: Collection[str] | None = None) -> Any:
+    """Parse YAML or JSON. `source` names the text in an error.
+
+    If `headings` is given, only keys with those names may stand without a value. Any other was most
+    likely left unfinished, and must not pass for one that asks for its default.
+    """
     try:
-        return yaml.load(_without_tabs(text), _Loader)
+        loader = _Loader(_without_tabs(text))
+        if (root := loader.get_single_node()) is None:
+            return None
+        for key, dotted in _empty_keys(root, ""):
+            if headings is not None and key.value not in headings:
+                raise BadInputError(
+                    f"{source}, line {key.start_mark.line + 1}: {dotted}: has no value. Give it "
+                    "one, or remove the line to get the default."
+                )
+        return loader.construct_document(root)
+    except BadInputError:
+        raise
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
@@ -66,6 +82,20 @@ def parse_yaml(text: str, source: str) -> Any:
     except (yaml.YAMLError, ValueError, KeyError, AttributeError, TypeError) as error:
         # PyYAML lets the last four escape from a value with an explicit tag.
         raise BadInputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _empty_keys(node: yaml.Node, prefix: str) -> Iterator[tuple[yaml.Node, str]]:
+    """Each key under a node that has nothing after its colon, with its dotted name."""
+    if isinstance(node, yaml.SequenceNode):
+        for index, entry in enumerate(node.value):
+            yield from _empty_keys(entry, f"{prefix}[{index}]")
+    elif isinstance(node, yaml.MappingNode):
+        for key, value in node.value:
+            dotted = f"{prefix}.{key.value}".removeprefix(".")
+            if value.tag == _TAG + "null" and not value.value:
+                yield key, dotted
+            elif value.start_mark.index > key.start_mark.index:  # an alias has been seen already
+                yield from _empty_keys(value, dotted)
 
 
 def _without_tabs(text: str) -> str:

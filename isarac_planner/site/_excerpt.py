@@ -30,14 +30,17 @@ _recent: "deque[Excerpt]" = deque(maxlen=4)  # so that a dump of a scenario may 
 
 
 class Excerpt:
-    """The bytes of the file. Heights are in metres, in the model's own coordinates and datum."""
+    """The bytes of the file. Heights are in metres, in the model's own coordinates and datum.
+
+    If its tiles had cells of several widths, a second band has the width behind each height.
+    """
 
     def __init__(self, name: str, data: bytes) -> None:
         self.name = name
         self._data = data
-        self._terrain: Terrain | None = None  # about the last origin that was asked for
+        self._last: tuple[tuple[Any, ...], Terrain] | None = None  # `about`, with its arguments
         # The value of site.terrain that it was cut from, if that was done in this process.
-        self.whole_model: dict[str, Any] | None = None
+        self.whole_model: list[dict[str, Any]] | None = None
 
     @staticmethod
     def of(data: bytes) -> "Excerpt":
@@ -70,14 +73,22 @@ class Excerpt:
     def __reduce__(self) -> tuple[Any, ...]:
         return Excerpt.of, (self._data,)
 
-    def about(self, origin: "Origin") -> "Terrain":
-        """The terrain in that origin's frame. Raises UnreadableError."""
-        if self._terrain is None or self._terrain.origin != origin:
-            self._terrain = _decode(self._data, origin)
-        return self._terrain
+    def about(
+        self,
+        origin: "Origin",
+        takeoff_above_model_m: float = 0.0,
+        water_level_m: float | None = None,
+    ) -> "Terrain":
+        """The terrain in that origin's frame, with those keys of `site`. Raises UnreadableError."""
+        placing = origin, takeoff_above_model_m, water_level_m
+        if self._last is None or self._last[0] != placing:
+            self._last = placing, _decode(self._data, *placing)
+        return self._last[1]
 
 
-def _decode(data: bytes, origin: "Origin") -> "Terrain":
+def _decode(
+    data: bytes, origin: "Origin", takeoff_above_model_m: float, water_level_m: float | None
+) -> "Terrain":
     import rasterio  # these are slow to import, and flat ground does without them
 
     from isarac_planner.site._projection import Projection
@@ -87,7 +98,7 @@ def _decode(data: bytes, origin: "Origin") -> "Terrain":
     try:
         with rasterio.MemoryFile(data) as file, file.open(driver="GTiff") as raster:
             heights_m = raster.read(1).astype(float)
-            cell_m = float(raster.tags()[CELL_TAG])
+            cells_m = raster.read(2) if raster.count > 1 else float(raster.tags()[CELL_TAG])
             to_model = np.reshape(raster.transform[:6], (2, 3))
             wkt = raster.crs.to_wkt()
     except (rasterio.RasterioIOError, KeyError, ValueError, AttributeError):
@@ -103,4 +114,4 @@ def _decode(data: bytes, origin: "Origin") -> "Terrain":
             "its grid is too far from site.origin, or bends too much about it, as one in degrees "
             "does near a pole"
         )
-    return Terrain(heights_m, cell_map, origin, cell_m)
+    return Terrain(heights_m, cell_map, origin, cells_m, takeoff_above_model_m, water_level_m)

@@ -1,10 +1,11 @@
 """The ground of a real site: its heights, where it is not known, and what it hides.
 
-Positions are ENU, with any leading axes. The ground is at z = 0 at the origin, and the Earth's
-curve is left out, as it is from an autopilot's own z.
+Positions are ENU, with any leading axes. The take-off point at the origin is at z = 0, and the
+Earth's curve is left out, as it is from an autopilot's own z.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from isarac_planner.site._surface import Array, CellMap, Surface
 from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.relief import hidden_relief_m
 
 Mask = NDArray[np.bool_]
 
@@ -26,21 +28,40 @@ _SKYLINE_BLOCK = 16  # samples along a line of sight that are taken at a time
 class Terrain:
     """An elevation model about an origin. `World.terrain` gives a scenario's."""
 
-    def __init__(self, heights_m: Array, cell_map: CellMap, origin: Origin, cell_m: float) -> None:
-        """`heights_m` has NaN in its voids. `cell_m` is the coarsest cell that it was made from."""
+    def __init__(
+        self,
+        heights_m: Array,
+        cell_map: CellMap,
+        origin: Origin,
+        cells_m: Array | float,
+        takeoff_above_model_m: float = 0.0,
+        water_level_m: float | None = None,
+    ) -> None:
+        """`heights_m` has NaN in its voids. `cells_m` is the width of the cell that each came from.
+
+        The last two arguments are the keys of `site` with those names.
+        """
         self.origin = origin
-        self.cell_m = cell_m
+        self.cell_m = float(np.max(cells_m))  # the coarsest
+        self.takeoff_above_model_m = takeoff_above_model_m
+        self._cells_m = cells_m
         is_void = np.isnan(heights_m)
         filled_m = _filled_m(heights_m, is_void) if is_void.any() else heights_m
-        # In the model's own vertical datum.
+        # Ground under the sea's level is a sea bed or a polder, and only the user can say which.
+        is_in_doubt = water_level_m is None and origin.height_m >= 0
+        self._doubtful_depth_m = np.maximum(-filled_m, 0) if is_in_doubt else np.zeros(())
+        if is_in_doubt or water_level_m is not None:
+            filled_m = np.maximum(filled_m, water_level_m or 0.0)
+        # The height of z = 0 above the sea, by the model.
         self.origin_height_m = float(Surface(filled_m, cell_map).z_m(np.zeros(2)))
+        self.origin_height_m += takeoff_above_model_m
         # A void holds its nearest known height here, which keeps a search's arithmetic finite.
         self.surface = Surface(filled_m - self.origin_height_m, cell_map)
         in_pairs = is_void[1:] | is_void[:-1]
         self._is_void_patch = in_pairs[:, 1:] | in_pairs[:, :-1]
         self._has_voids = bool(is_void.any())
         self.step_m = float(np.clip(min(cell_map.steps_m) / 4, *_RAY_STEP_M))
-        self._envelopes: dict[tuple[bool, float], Surface] = {}
+        self._envelopes: dict[tuple[bool, bool, float], Surface] = {}
 
     def ground_z_m(self, places_m: Array) -> Array:
         """The z of the ground at each place, and NaN in a void or off the model."""
@@ -51,13 +72,29 @@ class Terrain:
         is_fine = self.cell_m < _SLOPE_SPAN_M
         return self.surface.slope(places_m, _SLOPE_SPAN_M if is_fine else _PATCH_SPAN_M)
 
-    def highest(self, radius_m: float) -> Surface:
-        """A bound on the highest ground within that radius of each place."""
-        return self._envelope(radius_m, is_upper=True)
+    def highest(self, radius_m: float, *, with_error: bool = False) -> Surface:
+        """A bound on the model's highest ground within that radius of each place.
 
-    def lowest(self, radius_m: float) -> Surface:
-        """A bound on the lowest ground within that radius of each place."""
-        return self._envelope(radius_m, is_upper=False)
+        `with_error` makes it a bound on the true ground, with the relief that the cells hide.
+        """
+        return self._envelope(radius_m, is_upper=True, with_error=with_error)
+
+    def lowest(self, radius_m: float, *, with_error: bool = False) -> Surface:
+        """A bound on the lowest ground, as `highest` is on the highest."""
+        return self._envelope(radius_m, is_upper=False, with_error=with_error)
+
+    @cached_property
+    def hidden_relief(self) -> Surface:
+        """How far the true ground may lie above or below the model's, at each place."""
+        step_m = max(self.surface.cell_map.steps_m)
+        relief_m = hidden_relief_m(self.surface.grid_m, step_m, self._cells_m)
+        return replace(self.surface, grid_m=relief_m)
+
+    @cached_property
+    def doubtful_depth(self) -> Surface:
+        """How far the model lies under the sea's level where it is taken for water, unasked."""
+        depth_m = np.broadcast_to(self._doubtful_depth_m, self.surface.grid_m.shape)
+        return replace(self.surface, grid_m=np.ascontiguousarray(depth_m))
 
     def is_known(self, places_m: Array, radius_m: float = 0.0) -> Mask:
         """Whether the model has the ground at each place, and within the radius of it."""
@@ -148,13 +185,16 @@ class Terrain:
         column_m, row_m = self.surface.cell_map.steps_m
         return math.hypot(columns * column_m, rows * row_m)
 
-    def _envelope(self, radius_m: float, *, is_upper: bool) -> Surface:
-        if not radius_m:
-            return self.surface
-        key = is_upper, radius_m
+    def _envelope(self, radius_m: float, *, is_upper: bool, with_error: bool) -> Surface:
+        key = is_upper, with_error, radius_m
         if key not in self._envelopes:
-            within = self.surface.highest_within if is_upper else self.surface.lowest_within
-            self._envelopes[key] = within(radius_m)
+            surface = self.surface
+            if with_error:
+                relief_m = self.hidden_relief.grid_m
+                error_m = relief_m if is_upper else -relief_m - self._doubtful_depth_m
+                surface = replace(surface, grid_m=surface.grid_m + error_m)
+            within = surface.highest_within if is_upper else surface.lowest_within
+            self._envelopes[key] = within(radius_m) if radius_m else surface
         return self._envelopes[key]
 
     def _lookup(self, places_m: Array, radius_m: float) -> tuple[Mask, Mask]:

@@ -1,5 +1,6 @@
 """A grid of plans, with a journal from which an interrupted sweep resumes."""
 
+import errno
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -56,6 +57,26 @@ def sweep(
     """Plan every point that `out` does not hold yet, and write sweep.csv and sweep.png there."""
     if base.is_fleet or "fleet.vehicles" in axes:
         raise BadInputError("fleet.vehicles: a sweep's figures are of one aircraft; leave them out")
+    try:
+        return _sweep(base, axes, out, margins, jobs, dask, progress)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
+            raise
+        raise BadInputError(
+            f"{out}: cannot be written: {error.strerror}. The finished points are kept, and the "
+            "same command resumes."
+        ) from None
+
+
+def _sweep(
+    base: Scenario,
+    axes: Mapping[str, Sequence[Any]],
+    out: Path,
+    margins: bool,
+    jobs: int | None,
+    dask: str | None,
+    progress: batch.Progress,
+) -> list[Row]:
     settings = base.model_dump(mode="json")
     points = grid.points(axes)
     _refuse_if_none_is_valid(settings, points)
@@ -179,7 +200,7 @@ def _open(out: Path, identity: dict[str, Any]) -> Path:
 def _finished(journal: Path) -> dict[str, Row]:
     """A point that failed or was invalid is tried again, since its cause may have been mended."""
     known = {}
-    for line in journal.read_text(encoding="utf-8").splitlines() if journal.exists() else []:
+    for line in journal.read_bytes().replace(b"\0", b"").splitlines() if journal.exists() else []:
         try:
             entry = json.loads(line)
         except ValueError:

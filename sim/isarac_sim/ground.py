@@ -20,15 +20,27 @@ from isarac_sim.globe import Globe
 
 _FOOT_M = 0.3048
 _LOWEST_M = -500.0  # anything under it marks a void
+_PAD_RADIUS_M = 10.0
 _SAME_PLACE_M = 0.05
 _DRIVERS = "GTiff", "SRTMHGT", "AAIGrid"  # others, such as VRT, may name further files or hosts
 
 
 class Ground:
-    """Heights count from the model's own at the globe's origin."""
+    """Heights count from the pad at the globe's origin, on which the vehicle stands."""
 
-    def __init__(self, file: Path, globe: Globe) -> None:
-        """Raises ValueError for a file that is no model, or has no ground at the origin."""
+    def __init__(
+        self,
+        file: Path,
+        globe: Globe,
+        pad_above_model_m: float = 0.0,
+        water_level_m: float = -math.inf,
+    ) -> None:
+        """The pad may be a roof over the model, or a clearing in it. Lower ground is under water.
+
+        Raises ValueError for a file that is no model, or has no ground at the origin.
+        """
+        self._pad_above_model_m = pad_above_model_m
+        self._water_level_m = water_level_m
         self._raster = _opened(file)
         crs = self._raster.crs.to_wkt() if self._raster.crs else "EPSG:4326"
         self._to_model = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
@@ -37,7 +49,7 @@ class Ground:
         self._unit_m = self._raster.scales[0] * (_FOOT_M if is_in_feet else 1.0)
         self._globe = globe
         self._patch_m = functools.lru_cache(maxsize=64)(self._read_patch_m)
-        self._origin_height_m = self._height_m(np.zeros(3))
+        self._origin_height_m = self._height_m(np.zeros(3)) + pad_above_model_m
         if math.isnan(self._origin_height_m):
             raise ValueError(f"{file}: has no ground where the vehicle stands; see --origin")
         self._last = np.zeros(2), 0.0  # a place, and the ground's down there
@@ -45,6 +57,8 @@ class Ground:
 
     def down_m(self, position_ned_m: Vector) -> float:
         """The ground's down coordinate under a position."""
+        if self._pad_above_model_m and math.hypot(*position_ned_m[:2]) < _PAD_RADIUS_M:
+            return 0.0
         place_m, down_m = self._last
         if math.dist(place_m, position_ned_m[:2]) > _SAME_PLACE_M:
             height_m = self._height_m(position_ned_m)
@@ -70,7 +84,7 @@ class Ground:
     def _read_patch_m(self, column: int, row: int) -> Vector:
         stored = self._raster.read(1, window=Window(column, row, 2, 2), masked=True)
         patch_m = stored.astype(float).filled(math.nan) * self._unit_m
-        return np.where(patch_m < _LOWEST_M, math.nan, patch_m)
+        return np.where(patch_m < _LOWEST_M, math.nan, np.maximum(patch_m, self._water_level_m))
 
 
 def _opened(file: Path) -> Any:

@@ -91,14 +91,14 @@ def _written_form(section: type[BaseModel], name: str) -> Schema | None:
     area = any_of(reference("Area"), *drawn, site_file, _of(Polygon))
     user = any_of(reference("User"), site_file)
     users = list_of(any_of(user, _of(Vector2)), maxItems=MAX_USERS)
-    tiles = any_of(_FILE_NAME, list_of(_FILE_NAME, minItems=1))
+    tile = any_of(_FILE_NAME, reference("TerrainFile"))
     names = any_of(_of(str), list_of(_of(str)))
     aircraft = any_of(_shipped_aircraft(), own_file, reference("AircraftFile"), NULL)
     forms: dict[tuple[type[BaseModel], str], Schema] = {
         (Site, "keep_in"): zones,
         (Site, "keep_out"): zones,
         (Site, "terrain"): any_of(
-            {"const": "level"}, tiles, reference("TerrainFile"), reference("TerrainExcerpt"), NULL
+            {"const": "level"}, tile, list_of(tile, minItems=1), reference("TerrainExcerpt"), NULL
         ),
         (Survey, "area"): any_of(area, list_of(area, minItems=1), NULL),
         (Survey, "imaged"): any_of(reference("Area"), _of(Polygon), NULL),

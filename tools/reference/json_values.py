@@ -135,7 +135,7 @@ def _row(kind: Kind) -> Schema:
     if kind.has_validator(written_forms.with_height):
         return row | {"maxItems": count + 1}
     if kind.has_validator(fields._named_place):
-        return any_of(row, _origin_mapping(entries))
+        return any_of(row | {"minItems": count - 1}, _origin_mapping(entries))
     return row
 
 

@@ -4,11 +4,11 @@ The package reads them without a model of their keys. These classes give the pag
 one, and test/test_reference.py loads an example of each.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from isarac_planner.scenario.fields import AnyCase, Number, Section
+from isarac_planner.scenario.fields import Number, Section
 from isarac_planner.scenario.places import Heights
 
 
@@ -82,8 +82,8 @@ DRAWN_SHAPES = PolygonInDegrees, CircleInDegrees, CorridorInMetres, CorridorInDe
 class TerrainFile(Section):
     """An elevation model, and how to read it.
 
-    A name alone, or a list of names, stands for `file`. [Terrain](terrain.md#files) lists the
-    formats.
+    A name alone stands for `file`, and a list may hold both forms. [Terrain](terrain.md#files)
+    lists the formats.
     """
 
     file: Annotated[tuple[str, ...], BeforeValidator(one_or_many)]
@@ -94,9 +94,13 @@ class TerrainFile(Section):
     """The coordinate system, such as `EPSG:32632`, for a file that omits or mistakes it. null
     keeps the file's.
     """
-    unit: Annotated[Literal["metre", "meter", "m", "foot", "feet", "ft"], AnyCase] | None = None
-    """The unit of its heights: `metre` (or `meter`, `m`) or `foot` (or `feet`, `ft`). null keeps
-    the file's.
+    unit: str | None = None
+    """The unit of its heights, such as `metre`, `dm`, `foot` or `US survey foot`. null keeps the
+    file's.
+    """
+    offset_m: float | None = None
+    """What to add to its heights so that they count from the sea, for a model in another datum.
+    null adds nothing.
     """
 
 

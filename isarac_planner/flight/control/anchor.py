@@ -17,7 +17,7 @@ _PX4_EARTH_RADIUS_M = 6_371_000.0
 class Anchor:
     """The plan's origin is `site.origin`, or without one the take-off point.
 
-    The vehicle stands on the plan's ground, so the autopilot's height above the sea plays no part.
+    The vehicle stands on the plan's ground, so the autopilot's height above the sea moves nothing.
     """
 
     takeoff_m: Array = field(default_factory=lambda: np.zeros(3))  # in the autopilot's frame
@@ -36,7 +36,7 @@ class Anchor:
         origin = Origin(*scenario.site.origin or vehicle.fix._origin_of(world.takeoff_m))
         return cls(
             vehicle.motion.position_m,
-            world.above_ground_m(origin.to_metres(vehicle.fix), 0.0),
+            world.standing_m(origin.to_metres(vehicle.fix)),
             np.r_[origin.radii_m() / _PX4_EARTH_RADIUS_M, 1.0],
             origin,
             vehicle.fix.height_m,

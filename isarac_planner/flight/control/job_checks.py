@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from isarac_planner.flight.control.objections import Objection, of_an_aircraft
+from isarac_planner.model import _heights, ground_errors
 from isarac_planner.model._aircraft_warnings import implausible_figures
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.track import Track
 
-_DATUMS_APART_M = 150.0  # no two vertical datums differ by this much
 _ROUNDING_M = 0.05
 
 
@@ -45,19 +45,17 @@ def _of_the_aircraft(assignment: Assignment) -> Iterator[str]:
 
 
 def ground_doubts(assignment: Assignment, plan: Track) -> Iterator[str]:
-    """A sentence for each sign that a plan over terrain is too near to the ground."""
-    if (terrain := assignment.world.terrain) is None:
+    """A sentence for each sign that a plan's heights are not safe over the true ground."""
+    if assignment.scenario.site.terrain is None and not assignment.height_budget.obstacle_m:
         return
-    if abs(terrain.origin_height_m - terrain.origin.height_m) > _DATUMS_APART_M:
-        yield (
-            f"site.terrain has the ground at site.origin at {terrain.origin_height_m:.0f} m, and "
-            f"site.origin says {terrain.origin.height_m:.0f} m. Check the place, and whether the "
-            "model's heights are in feet: {file: NAME, unit: foot}."
-        )
-    if (
-        low_m := (assignment.floor_z_m(plan.position_m) - plan.position_m[:, 2]).max()
-    ) > _ROUNDING_M:
+    if words := ground_errors.origin_mismatch(assignment):
+        yield words
+        return
+    low_m = (assignment.floor_z_m(plan.position_m) - plan.position_m[:, 2]).max()
+    if low_m > _ROUNDING_M:
         yield (
             f"The pass is {low_m:.1f} m lower than its margins over the ground ask. Raise "
-            "uav.start_position_m by that much."
+            "uav.start_position_m by that much, or leave it out, and plan again."
         )
+    elif words := _heights.breach(assignment, plan.position_m, with_error=True):
+        yield f"The pass {words}. Plan it again."

@@ -15,6 +15,7 @@ from isarac_planner.flight.control.anchor import Anchor
 from isarac_planner.flight.control.objections import Objection, of_an_aircraft
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.vehicle import Mode, Vehicle
+from isarac_planner.model import ground_errors
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
@@ -83,6 +84,10 @@ def route_objections(
     assignment = airways.assignment
     scenario = assignment.scenario
     refusals = [*vehicle_limits(airways, route, mode, setup), *_off_its_height(airways, vehicle)]
+    if vehicle.fix and (
+        words := ground_errors.stand_mismatch(assignment, airways.home_m, vehicle.fix.height_m)
+    ):
+        refusals.append(words)
     if words := envelope.breach(assignment, plan):
         refusals.append(f"The plan {words}.")
     if words := _ground_checks.obstacle(airways, route):

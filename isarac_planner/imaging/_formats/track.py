@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from isarac_planner._number_table import MissingColumnsError, NumberTable
-from isarac_planner.files import BadInputError, read_text
+from isarac_planner.files import BadInputError, read_logged_text
 from isarac_planner.imaging import motion
 from isarac_planner.imaging._formats.frames import TangentFrame
 from isarac_planner.imaging.aperture import _yaw_rad
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
+from isarac_planner.number_table import MissingColumnsError, NumberTable
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import Scenario, load_scenario
@@ -28,7 +28,8 @@ _LAYOUTS = [
     for place in (_IN_METRES, _IN_DEGREES)
     for time in ("time_s", "unix_time_s")
 ]
-_YAW = "yaw_rad"
+_YAW = "yaw_rad"  # anticlockwise from east
+_HEADING = "heading_rad"  # clockwise from north, as a compass gives it
 _LONGEST_STEP_S = 0.25  # a multirotor's wobble between sparser rows is more than a wavelength / 16
 _FASTEST_MPS = 150.0  # of either aircraft; more is a wrong unit or a wrong row
 
@@ -100,7 +101,7 @@ def track_of_table(
     """
     scenario = load_scenario(scenario_file)
     origin = origin or (Origin(*scenario.site.origin) if scenario.site.origin else None)
-    text = read_text(file, _MAX_BYTES)
+    text, is_cut = read_logged_text(file, _MAX_BYTES)
     try:
         table = NumberTable(text, _LAYOUTS)
         rows = _checked_rows(table)
@@ -113,6 +114,8 @@ def track_of_table(
     time_s = rows[:, 0] - (start_s or 0.0)
     positions_m = rows[:, 1:7]
     notes = [] if scenario_file else [_assumed_antenna(scenario)]
+    if is_cut:
+        notes.append(f"{file}: breaks off in zeros, as after a power cut; the rest is lost.")
     if is_in_degrees := table.layout[1] in _IN_DEGREES:
         if (np.abs(rows[:, [1, 4]]) > 90).any():
             raise BadInputError(f"{file}: has a latitude past 90 degrees")
@@ -130,15 +133,16 @@ def track_of_table(
     if (step_s := np.diff(time_s).max()) > _LONGEST_STEP_S:
         notes.append(f"{file}: has rows up to {step_s:.2g} s apart, which may blur the image.")
     receiver_m = CubicSpline(time_s, positions_m[:, :3])
+    has_yaw = rows.shape[1] > len(table.layout)
 
     def yaw_rad(at_s: Array) -> Array:
-        if table.has(_YAW):
+        if has_yaw:
             return np.interp(at_s, time_s, np.unwrap(rows[:, 7]))
         half_s = scenario.radar.cpi_s / 2
         ends_s = np.clip([at_s - half_s, at_s + half_s], time_s[0], time_s[-1])
         return geometry.course_rad(receiver_m(ends_s[1]) - receiver_m(ends_s[0]))
 
-    if scenario.radar.look_side == "either" and not table.has(_YAW):
+    if scenario.radar.look_side == "either" and not has_yaw:
         raise BadInputError(f"{file}: lacks {_YAW}, which radar.look_side: either needs")
     transmitter_m = CubicSpline(time_s, positions_m[:, 3:])
     span_s = float(time_s[0]), float(time_s[-1])
@@ -149,8 +153,10 @@ def track_of_table(
 
 def _checked_rows(table: NumberTable) -> Array:
     """The layout's columns, and then the yaw if there is one."""
-    names = [*table.layout, *filter(table.has, [_YAW])]
+    names = [*table.layout, *[name for name in (_YAW, _HEADING) if table.has(name)][:1]]
     rows = table.numbers(names)
+    if names[-1] == _HEADING:
+        rows[:, -1] = np.pi / 2 - rows[:, -1]
     if len(rows) < 2:
         raise BadInputError("has fewer than two rows")
     if len(gaps := np.argwhere(~np.isfinite(rows))):

@@ -107,7 +107,9 @@ class _Height(_OverTerrain):
         """The cause and the cures, where the closest path is `past_m` too low at that place."""
         assignment = path.assignment
         start_m = path.start.position_m
-        margin = f"margins.terrain_m from {assignment.terrain_margin_m:.3g}"
+        margin = f"margins.obstacle_m from {assignment.height_budget.obstacle_m:g}"
+        if stated_m := assignment.height_budget.stated_error_m:
+            margin = f"margins.terrain_m from {stated_m:g}"
         rises = f"The ground rises too steeply to follow at {place}."
         if path.start.slot:  # a replan's start is nobody's choice
             return rises

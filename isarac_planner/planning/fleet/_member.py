@@ -224,7 +224,6 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vec
     assert assignment.airspace and world.own_space
     uav = assignment.scenario.uav
     speed_mps = max(math.hypot(*uav.start_velocity_mps[:2]), assignment.least_speed_mps)
-    lowest_m, highest_m = assignment.height_band_m
     is_from_above = world.own_space.transit_z_m is not None
     height_m = flyer.height_m if is_from_above else uav.start_position_m[2]
     starts = []
@@ -236,9 +235,9 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vec
         if is_from_above:  # its cell may reach far to the side of its ground
             near = shapely.shortest_line(ground, near).interpolate(0)
         place_m = shapely.get_coordinates(shapely.shortest_line(free, near))[0].round(2)
-        position_m = world.above_ground_m(
-            place_m, min(max(height_m, lowest_m + 0.1), highest_m - 0.1)
-        )
+        position_m = world.above_ground_m(place_m, height_m)
+        floor_z_m, ceiling_z_m = assignment.z_band_m(place_m)
+        position_m[2] = min(max(position_m[2], floor_z_m + 0.1), ceiling_z_m - 0.1)
         towards_rad = cmath.phase(complex(*(np.array(ground.centroid.coords[0]) - place_m)))
         for step in sorted(range(1 - _HEADINGS // 2, 1 + _HEADINGS // 2), key=abs):
             velocity_mps = cmath.rect(speed_mps, towards_rad + step * math.tau / _HEADINGS)

@@ -136,7 +136,7 @@ def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | 
         f"the slope at {place} is too steep to follow and to image from {lowest_m:.0f} to "
         f"{highest_m:.0f} m above the ground, which is what the margins leave. Raise "
         "uav.max_altitude_m, uav.dynamics.max_descent_mps or radar.azimuth_resolution_m; lower "
-        "uav.min_altitude_m, margins.terrain_m or survey.min_coverage; or shrink survey.area."
+        "uav.min_altitude_m, margins.obstacle_m or survey.min_coverage; or shrink survey.area."
     )
     return TerrainError.of(advice, "slope", "uav.max_altitude_m")
 

@@ -19,11 +19,6 @@ _MARKS = str.maketrans("\u2212\u2013\u00ba\u02da\u2032\u2019\u00b4\u2033\u201d,"
 _LETTERS = {"latitude": "NS", "longitude": "EW", "": "NSEW"}
 
 
-def cell_number(cell: str, line: int) -> float:
-    """A cell's number. It may have a decimal comma, or be an angle."""
-    return angle_deg(cell, line)
-
-
 def angle_deg(cell: str, line: int, axis: str = "", compass: str = "") -> float:
     """Decimal degrees, or degrees with minutes and seconds, with a sign or a compass point.
 

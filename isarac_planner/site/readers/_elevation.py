@@ -13,7 +13,8 @@ import rasterio
 from isarac_planner.site._excerpt import CELL_TAG, Excerpt
 from isarac_planner.site._surface import Array
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.readers._raster import Tile, open_tile
+from isarac_planner.site.readers._raster import Tile, TileFile, open_tile
+from isarac_planner.site.readers.overlaps import Overlaps
 from isarac_planner.site.readers.shape import UnreadableError
 
 _MAX_CELLS = 2_500_000  # a window with more is coarsened
@@ -25,34 +26,34 @@ _HIGH_SHORE_M = 20.0
 _SHORE_PERCENTILE = 10
 
 
-def cut_excerpt(
-    files: Sequence[Path], origin: Origin, box_m: Array, crs: str | None, unit_m: float | None
-) -> Excerpt:
+def cut_excerpt(files: Sequence[TileFile], origin: Origin, box_m: Array) -> Excerpt:
     """The heights within an ENU box, [[west, south], [east, north]]. Raises UnreadableError.
 
     They keep the grid of the first tile that holds the origin. Where tiles overlap, the one that is
-    listed first counts.
+    listed first counts, and the others must agree with it.
     """
     sides_m = np.linspace(box_m[0], box_m[1], 9).T
     lattice_m = np.stack(np.meshgrid(*sides_m), axis=-1).reshape(-1, 2)
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), contextlib.ExitStack() as stack:
-        tiles = {}
-        for file in files:
-            with _naming(file), contextlib.ExitStack() as opened:
-                tile = opened.enter_context(open_tile(file, origin, crs, unit_m))
+        tiles = []
+        for file in dict.fromkeys(files):
+            with _naming(file.path), contextlib.ExitStack() as opened:
+                tile = opened.enter_context(open_tile(file, origin))
                 if _overlaps(tile, lattice_m) or len(files) == 1:
-                    tiles[file] = tile
+                    tiles.append(tile)
                     stack.push(opened.pop_all())
         base = _tile_at_origin(tiles, origin)
-        first, size = _window(base, list(tiles.values()), lattice_m)
+        first, size = _window(base, tiles, lattice_m)
         factor = math.ceil(math.sqrt(size.prod() / _MAX_CELLS))
-        heights_m = _mosaic_m(tiles, base, first, size, factor)
+        heights_m, sources = _mosaic(tiles, base, first, size, factor)
         origin_cell = (base.cells(np.zeros((1, 2)))[0] - first) / factor
-        _void_zero_fill(heights_m, origin_cell, origin.height_m)
-        cell_m = max(factor * base.steps_m.max(), *(each.cell_m for each in tiles.values()))
+        _void_zero_fill(heights_m, origin_cell, origin.height_m - (base.file.offset_m or 0))
+        heights_m += np.array([tile.file.offset_m or 0 for tile in tiles])[sources]
+        widths_m = [max(factor * base.steps_m.max(), tile.cell_m) for tile in tiles]
+        cells_m = np.array([float(f"{width_m:.4g}") for width_m in widths_m])[sources]
         corner = base.coordinates(first[None])[0]
         to_model = np.column_stack([factor * base.to_model[:, :2], corner])
-        return Excerpt.of(_geotiff(heights_m, to_model, base.wkt, float(cell_m)))
+        return Excerpt.of(_geotiff(heights_m, cells_m, to_model, base.wkt))
 
 
 @contextlib.contextmanager
@@ -73,18 +74,18 @@ def _overlaps(tile: Tile, places_m: Array) -> bool:
     return bool(reaches.all() and (not is_wrapped or len(places_m) == 1))
 
 
-def _tile_at_origin(tiles: dict[Path, Tile], origin: Origin) -> Tile:
-    for tile in tiles.values():
+def _tile_at_origin(tiles: list[Tile], origin: Origin) -> Tile:
+    for tile in tiles:
         if _overlaps(tile, np.zeros((1, 2))):
             return tile
     place = f"site.origin, at latitude {origin.latitude_deg:g}, longitude {origin.longitude_deg:g}"
     if len(tiles) != 1:
         raise UnreadableError(f"none of its tiles holds {place}")
-    ((file, tile),) = tiles.items()
+    (tile,) = tiles
     swapped = tile.cells_at(np.array([[origin.longitude_deg, origin.latitude_deg]]))[0]
     if ((swapped >= 0) & (swapped <= tile.shape)).all():
         place += ". Those two seem swapped: the latitude comes first"
-    raise UnreadableError(f"{file}: covers {tile.extent_in_words()}, and not {place}")
+    raise UnreadableError(f"{tile.file.path}: covers {tile.extent_in_words()}, and not {place}")
 
 
 def _window(base: Tile, tiles: list[Tile], places_m: Array) -> tuple[Any, Any]:
@@ -102,21 +103,30 @@ def _window(base: Tile, tiles: list[Tile], places_m: Array) -> tuple[Any, Any]:
     return low, high - low
 
 
-def _mosaic_m(tiles: dict[Path, Tile], base: Tile, first: Any, size: Any, factor: int) -> Array:
-    """The window's heights. Each is the highest of `factor` by `factor` cells, or else a void."""
+def _mosaic(tiles: list[Tile], base: Tile, first: Any, size: Any, factor: int) -> tuple[Array, Any]:
+    """The window's heights, and the index of the tile that each is from. Raises UnreadableError.
+
+    Each is the highest of `factor` by `factor` cells, or else a void. None has its offset yet.
+    """
     columns, rows = size // factor
     band_rows = max(_CELLS_AT_A_TIME // (columns * factor**2), 1)
-    bands_m = []
+    bands_m, sources = [], []
+    overlaps = Overlaps([tile.file for tile in tiles])
     for row in range(0, rows, band_rows):
         band_first = first + np.array([0, row * factor])
         band_size = factor * np.array([columns, min(band_rows, rows - row)])
         band_m = np.full(band_size[::-1], np.nan)
-        for file, tile in tiles.items():
-            with _naming(file):
+        source = np.full(band_m.shape, tiles.index(base), np.int16)
+        for index, tile in enumerate(tiles):
+            with _naming(tile.file.path):
                 tile_m = _on_grid_m(tile, base, band_first, band_size)
-            band_m = np.where(np.isnan(band_m), tile_m, band_m)
+            overlaps.add(index, tile_m, source, band_m)
+            is_new = np.isnan(band_m) & ~np.isnan(tile_m)
+            band_m[is_new], source[is_new] = tile_m[is_new], index
         bands_m.append(band_m.reshape(-1, factor, columns, factor).max(axis=(1, 3)))
-    return np.vstack(bands_m)
+        sources.append(source[::factor, ::factor])
+    overlaps.require_agreement()
+    return np.vstack(bands_m), np.vstack(sources)
 
 
 def _on_grid_m(tile: Tile, base: Tile, first: Any, size: Any) -> Array:
@@ -169,14 +179,15 @@ def _void_zero_fill(heights_m: Array, origin_cell: Array, origin_height_m: float
     heights_m[is_fill[patches]] = np.nan
 
 
-def _geotiff(heights_m: Array, to_model: Array, wkt: str, cell_m: float) -> bytes:
-    """The heights as a file that any GIS opens."""
+def _geotiff(heights_m: Array, cells_m: Array, to_model: Array, wkt: str) -> bytes:
+    """The heights as a file that any GIS opens, with the widths of their cells if those differ."""
+    bands = np.array([heights_m, cells_m] if np.ptp(cells_m) else [heights_m], np.float32)
     with rasterio.MemoryFile() as file:
         with file.open(
             driver="GTiff",
             width=heights_m.shape[1],
             height=heights_m.shape[0],
-            count=1,
+            count=len(bands),
             dtype="float32",
             nodata=math.nan,
             crs=pyproj.CRS.from_wkt(wkt).to_2d().to_wkt(),
@@ -184,7 +195,7 @@ def _geotiff(heights_m: Array, to_model: Array, wkt: str, cell_m: float) -> byte
             compress="deflate",
             predictor=3,
         ) as raster:
-            raster.write(heights_m.astype(np.float32), 1)
-            raster.units = ["metre"]
-            raster.update_tags(**{CELL_TAG: f"{cell_m:.4g}"})
+            raster.write(bands)
+            raster.units = ["metre"] * len(bands)
+            raster.update_tags(**{CELL_TAG: f"{cells_m.max():.4g}"})
         return bytes(file.read())

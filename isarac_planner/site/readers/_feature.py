@@ -54,6 +54,7 @@ class Feature:
     frames: tuple[str, ...] = (DEGREES,)  # of several, the one nearest to the site is meant
     role: Role = Role.SHAPE
     keep_in: bool | None = None  # None where the format does not say
+    is_of_a_web_map: bool = False  # whose circles have a bare `radius`, in metres
     doubt: str = ""  # why it could not be read, although it may be a zone
     aside: str = ""  # what to tell the user, if it is certainly no zone, area or user
 

@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
-from isarac_planner.files import read_bytes, read_text
+from isarac_planner.files import BadInputError, decode_text, encoding_of, read_bytes, read_text
 from isarac_planner.site.readers import (
     _archive,
-    _code_pages,
     _geojson,
     _ground_station,
     _kml,
@@ -134,13 +133,18 @@ def _features(
         if raw.startswith(_SQLITE):
             return _gdal.geopackage_features(raw, sidecar)
         return _gdal.shapefile_features(raw, sidecar, encoding)
-    text, is_guessed = _code_pages.decode(raw, encoding)
+    try:
+        text = decode_text(raw, encoding)
+    except BadInputError as error:
+        other = "" if encoding else ", nor in any other format that is known here"
+        raise UnreadableError(f"{error}{other}") from None
     found = text_features(text, PurePosixPath(name).suffix.lower(), is_member)
-    if is_guessed:
-        _code_pages.refuse_garbled(each.name for each in found)
-        if not all(each.name.isascii() for each in found):
-            aside = "names no code page, so it was read as Windows-1252; check the names"
-            found.append(Feature("its text", aside=aside))
+    is_guessed = not (
+        encoding or text.startswith("<?xml") or all(it.name.isascii() for it in found)
+    )
+    if is_guessed and not (guess := encoding_of(raw)).lower().startswith("utf"):
+        aside = f"was read as {guess}; if the names are wrong, save it as UTF-8 or give `encoding`"
+        found.append(Feature("its text", aside=aside))
     return _without_our_mission(found)
 
 
@@ -155,7 +159,7 @@ def text_features(text: str, suffix: str, is_member: Callable[[str], bool]) -> l
         document = parse_json(text)
         if isinstance(document, dict) and document.keys() & _PLAN_KEYS:
             return _ground_station.plan_features(document)
-        return _geojson.features(document)
+        return [replace(each, is_of_a_web_map=True) for each in _geojson.features(document)]
     if re.search(r'^[ \t]*(\{[ \t]*("|\r?$)|<\?xml|<kml|<gpx)', text[:2000], re.MULTILINE):
         raise UnreadableError(f"has other text before its JSON or XML: {head.splitlines()[0]!r}")
     if text.count("\n") > 2 * MAX_FEATURES:

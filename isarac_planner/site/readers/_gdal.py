@@ -22,7 +22,8 @@ import pyogrio.errors
 import pyogrio.raw
 import shapely
 
-from isarac_planner.site.readers import _code_pages, _properties
+from isarac_planner.files import decode_text, encoding_of
+from isarac_planner.site.readers import _properties
 from isarac_planner.site.readers._feature import DEGREES, UNNAMED, Feature, Piece, Role
 from isarac_planner.site.readers.shape import MAX_FEATURES, UnreadableError
 
@@ -53,11 +54,15 @@ def shapefile_features(raw: bytes, sidecar: Sidecar, encoding: str | None) -> li
         found = list(_records(file, None, "record", "ISO-8859-1" if is_ours else None))
     if table and len(found) < int.from_bytes(table[4:8], "little") - _deleted_count(table):
         raise UnreadableError("has records that cannot be read, and may be damaged")
-    system = (sidecar(".prj") or b"").decode("utf-8-sig", "replace").strip()
+    system = decode_text((sidecar(".prj") or b"").rstrip(b"\0")).strip()
     found = [replace(each, frames=(system or UNNAMED,)) for each in found]
     if not table:
         found.append(Feature("its .dbf", aside="is missing, and with it any names and properties"))
-    return [_decoded_anew(each, encoding) for each in found] if is_ours else found
+    if not (table and is_ours):
+        return found
+    header_size = int.from_bytes(table[8:10], "little")
+    encoding = encoding or encoding_of(b" ".join(table[header_size:].replace(b"\0", b" ").split()))
+    return [_decoded_anew(each, encoding) for each in found]
 
 
 def _deleted_count(table: bytes) -> int:
@@ -75,19 +80,19 @@ def _declared_encoding(cpg: bytes | None) -> str | None:
     return None
 
 
-def _decoded_anew(feature: Feature, encoding: str | None) -> Feature:
+def _decoded_anew(feature: Feature, encoding: str) -> Feature:
     """A record whose text was read byte for byte."""
 
     def decoded(value: Any) -> Any:
-        is_text = isinstance(value, str)
-        return _code_pages.field_text(value.encode("latin-1"), encoding) if is_text else value
+        if not isinstance(value, str):
+            return value
+        try:
+            return value.encode("latin-1").decode(encoding, "replace")  # a field may cut a letter
+        except LookupError:
+            raise UnreadableError(f"{encoding!r} is no encoding, as cp1251 is") from None
 
     properties = {decoded(key): decoded(value) for key, value in feature.properties.items()}
-    name = _properties.name_of(properties)
-    texts = [each for each in feature.properties.values() if isinstance(each, str)]
-    if not (encoding or _code_pages.is_utf8(" ".join(texts).encode("latin-1"))):
-        _code_pages.refuse_garbled([name])
-    return replace(feature, name=name, properties=properties)
+    return replace(feature, name=_properties.name_of(properties), properties=properties)
 
 
 def geopackage_features(raw: bytes, sidecar: Sidecar) -> list[Feature]:

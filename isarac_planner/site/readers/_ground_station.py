@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from isarac_planner.site.items import Action, Item, fence_groups
-from isarac_planner.site.readers._angles import CELL_ERROR, angle_deg, cell_number
+from isarac_planner.site.readers._angles import CELL_ERROR, angle_deg
 from isarac_planner.site.readers._feature import UNNAMED, Feature, Piece, Role
 from isarac_planner.site.readers.shape import Pair, UnreadableError, number, pairs
 
@@ -80,7 +80,7 @@ def wpl_features(text: str) -> list[Feature]:
     for line_number, cells in _rows(text)[1:]:
         if len(cells) != 12:
             raise UnreadableError(f"line {line_number}: has {len(cells)} fields, not 12")
-        row = [cell_number(cell, line_number) for cell in cells]
+        row = [angle_deg(cell, line_number) for cell in cells]
         items.append(Item(int(row[3]), int(row[2]), (row[4], 0, 0, 0), row[8], row[9]))
     try:
         found = [_fence_shape(at, *each) for at, each in enumerate(fence_groups(items), start=1)]
@@ -145,7 +145,7 @@ def parameters(text: str) -> dict[str, float]:
                 f"line {line_number}: should have the 5 fields of a QGroundControl .params file"
             )
         if cells[2].startswith(_KEPT_PARAMETERS):
-            value = cell_number(cells[3], line_number)
+            value = angle_deg(cells[3], line_number)
             if found.setdefault(cells[2], value) != value:
                 raise UnreadableError(f"line {line_number}: gives {cells[2]} a second value")
     return found

@@ -16,14 +16,13 @@ _UNITS_M = {
     r"mi|miles?|statutemiles?": 1609.344,
     r"nmi?|nauticalmiles?": 1852.0,
 }
-_ANY_UNIT = "|".join(_UNITS_M)
-_LEAST_BARE_M = 5.0  # a smaller length without a unit may well be in kilometres or miles
+ANY_UNIT = "|".join(_UNITS_M)
 _KINDS = "circle|zone|safety|keepout|exclusion|nofly|fence|protection"
 # Each as `plain` spells it, without its unit, and the factor on its value.
 _RADII = {rf"({_KINDS})?(radius|buffer(dist(ance)?|radius)?)|rad|r": 1.0, "diameter|diam": 0.5}
 _WIDTHS = {r"(corridor|strip|swath)?width": 1.0}
 _LIKE_RADIUS = r".*(radius|buffer|diameter).*|(buff|diam|rayon|raggio|raio|straal|standoff).*"
-_LIKE_DISTANCE = rf"(rad|radio|range|dist|\w*distance|clearance|setback|size)({_ANY_UNIT})?"
+_LIKE_DISTANCE = rf"(rad|radio|range|dist|\w*distance|clearance|setback|size)({ANY_UNIT})?"
 UNIT_KEY = r"(radius|buffer|diameter|width|rate|length|distance)?(units?|uom)(radius|width)?"
 
 # Keys that say nothing of a zone's size, whatever number they hold.
@@ -48,7 +47,7 @@ class DoubtError(UnreadableError):
 class Length(NamedTuple):
     key: str
     metres: float
-    is_bare: bool  # no unit was given, and metres are assumed
+    is_bare: bool  # no unit was given, so `metres` is only its number
 
 
 def plain(text: Any) -> str:
@@ -88,7 +87,7 @@ def radius(properties: Mapping[str, Any], *, of_point: bool) -> Length | None:
     """The radius that the properties give, if any. Raises DoubtError."""
     found = _length(properties, _RADII)
     like = f"{_LIKE_RADIUS}|{_LIKE_DISTANCE}" if of_point and not found else _LIKE_RADIUS
-    understood = f"(?:{'|'.join(_RADII)})(in)?({_ANY_UNIT})?|{UNIT_KEY}"
+    understood = f"(?:{'|'.join(_RADII)})(in)?({ANY_UNIT})?|{UNIT_KEY}"
     for key, value in matching(properties, like):
         if not re.fullmatch(understood, plain(key)) and plain(value) not in ("0", "00"):
             raise DoubtError(key, "may be a radius; if it is one, name it radius_m")
@@ -103,7 +102,7 @@ def width(properties: Mapping[str, Any]) -> Length | None:
 def is_size(key: Any) -> bool:
     """Whether a key gives a radius, a width or their unit, or looks as if it did."""
     sizes = "|".join([*_RADII, *_WIDTHS, _LIKE_RADIUS, _LIKE_DISTANCE, UNIT_KEY])
-    return bool(re.fullmatch(f"(?:{sizes})(in)?({_ANY_UNIT})?", plain(key)))
+    return bool(re.fullmatch(f"(?:{sizes})(in)?({ANY_UNIT})?", plain(key)))
 
 
 def is_no_size(key: Any) -> bool:
@@ -140,7 +139,7 @@ def sizes_in_words(*texts: str) -> dict[str, str]:
 def _length(properties: Mapping[str, Any], kinds: Mapping[str, float]) -> Length | None:
     found: list[Length] = []
     for kind, factor in kinds.items():
-        pattern = f"(?:{kind})(?:in)?(?P<unit>{_ANY_UNIT})?"
+        pattern = f"(?:{kind})(?:in)?(?P<unit>{ANY_UNIT})?"
         for key, value in matching(properties, pattern):
             named = re.fullmatch(pattern, plain(key))
             amount, own_unit = amount_and_unit(key, value)
@@ -152,8 +151,6 @@ def _length(properties: Mapping[str, Any], kinds: Mapping[str, float]) -> Length
             if None in sizes_m or len(sizes_m) > 1:
                 listed = " and ".join(repr(str(each)[:20]) for each in units)
                 raise DoubtError(key, f"is in {listed}; give one unit, such as m, km, ft or NM")
-            if not units and amount < _LEAST_BARE_M:
-                raise DoubtError(key, f"is {amount:g}, in no unit; name it {key}_m or {key}_km")
             size_m = sizes_m.pop() if units else 1.0
             found.append(Length(str(key), factor * amount * (size_m or 1.0), not units))
     for other in found[1:]:

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -16,26 +16,37 @@ from pyproj.exceptions import ProjError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
-from isarac_planner.files import _encoding
+from isarac_planner.files import BadInputError, read_text
 from isarac_planner.site._excerpt import CELL_TAG
 from isarac_planner.site._projection import Projection
 from isarac_planner.site._surface import Array
 from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.readers import height_units
 from isarac_planner.site.readers.shape import UnreadableError
 
-_FOOT_M = 0.3048
 _DRIVERS = "GTiff", "SRTMHGT", "AAIGrid"  # others, such as VRT, may name further files or hosts
 _EARTH_HEIGHTS_M = -500.0, 9000.0  # anything else is a mark for a void, declared or not
 _NUDGE_M = 100.0  # over which the size of a cell is measured
-_ASCII_HEADER = re.compile(r"\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize)\b", re.IGNORECASE)
+_ASCII_HEADER = re.compile(rb"(?i)(ncols|nrows|[xy]llc(orner|enter)|cellsize)\s")
 _HEAD_BYTES = 400
+_MAX_TEXT_BYTES = 500_000_000
+
+
+class TileFile(NamedTuple):
+    """A tile's file, and what the user says of it in place of what the file says."""
+
+    path: Path
+    crs: str | None = None
+    unit_m: float | None = None
+    offset_m: float | None = None  # is added to its heights
 
 
 class Tile:
     """An open file. Columns and rows count from its outer corner, as GDAL's do."""
 
-    def __init__(self, raster: Any, origin: Origin, crs: str | None, unit_m: float | None) -> None:
-        """`crs` and `unit_m` overrule the file's own. Raises UnreadableError."""
+    def __init__(self, raster: Any, file: TileFile, origin: Origin) -> None:
+        """Raises UnreadableError."""
+        self.file = file
         self._raster = raster
         self._origin = origin
         if raster.transform.is_identity:
@@ -44,10 +55,16 @@ class Tile:
             raise UnreadableError(f"has {raster.count} bands, so it is a picture and not heights")
         self.to_model = np.reshape(raster.transform[:6], (2, 3))
         self.shape: tuple[int, int] = raster.width, raster.height
-        self.wkt = _named_wkt(crs) if crs else self._own_wkt()
+        self.wkt = _named_wkt(file.crs) if file.crs else self._own_wkt()
         middle = self.coordinates(np.array([self.shape]) / 2)[0]
         self.projection = Projection(self.wkt, float(middle[0]))
-        self._unit_m = unit_m or self._own_unit_m()
+        # A system that the user names may leave the heights to the file's own.
+        systems = [pyproj.CRS.from_wkt(self.wkt)]
+        if file.crs and raster.crs and len(systems[0].axis_info) < 3:
+            systems.append(pyproj.CRS.from_wkt(raster.crs.to_wkt()))
+        self._unit_m = file.unit_m or height_units.stated_unit_m(raster, systems, _prj(file.path))
+        if height_units.counts_down(raster, systems):
+            self._unit_m *= -1
 
     def coordinates(self, cells: Array) -> Array:
         """The model's own coordinates (n, 2) of columns and rows (n, 2)."""
@@ -86,7 +103,7 @@ class Tile:
     def heights_m(self, first: Any, size: Any) -> Array:
         """The heights from a column and a row on, for that many of each; NaN in voids and outside.
 
-        Raises UnreadableError.
+        They are without the user's offset. Raises UnreadableError.
         """
         heights_m = np.full(size[::-1], np.nan)
         low = np.clip(first, 0, self.shape)
@@ -115,36 +132,25 @@ class Tile:
             "name the system, as in {file: NAME, crs: EPSG:32632}"
         )
 
-    def _own_unit_m(self) -> float:
-        """The unit of the heights. A grid in feet may have them in feet or in metres."""
-        named = (self._raster.units[0] or "").lower()
-        if re.search("f(oo|ee)?t", named):
-            return _FOOT_M
-        if re.fullmatch("m|met(er|re)s?", named):
-            return 1.0
-        crs = pyproj.CRS.from_wkt(self.wkt)
-        for axis in crs.axis_info:
-            if axis.direction == "up":
-                return float(axis.unit_conversion_factor)
-        if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
-            raise UnreadableError(
-                f"its grid is in the unit {crs.axis_info[0].unit_name}, and it does not say what "
-                "its heights are in; write {file: NAME, unit: foot} or {file: NAME, unit: metre}"
-            )
-        return 1.0
-
 
 @contextlib.contextmanager
-def open_tile(file: Path, origin: Origin, crs: str | None, unit_m: float | None) -> Iterator[Tile]:
+def open_tile(file: TileFile, origin: Origin) -> Iterator[Tile]:
     """Open a file, without reading its heights. Raises UnreadableError."""
     with contextlib.ExitStack() as stack:
         try:
-            with file.open("rb") as stream:
-                head = stream.read(_HEAD_BYTES)
-            file = _as_plain_text(file, head, stack)
+            raster = stack.enter_context(_open_raster(_as_plain_text(file.path, stack)))
+            tile = Tile(raster, file, origin)
         except OSError as error:
             raise UnreadableError(f"cannot be read: {error.strerror}") from None
-        yield Tile(stack.enter_context(_open_raster(file)), origin, crs, unit_m)
+        except BadInputError as error:
+            raise UnreadableError(str(error).removeprefix(f"{file.path}: ")) from None
+        yield tile
+
+
+def _prj(file: Path) -> str:
+    """The text of the .prj file beside a raster, if there is one."""
+    beside = (file.with_suffix(suffix) for suffix in (".prj", ".PRJ"))
+    return next((read_text(each, _MAX_TEXT_BYTES) for each in beside if each.is_file()), "")
 
 
 def _open_raster(file: Path) -> Any:
@@ -152,7 +158,8 @@ def _open_raster(file: Path) -> Any:
         with warnings.catch_warnings(), contextlib.suppress(RasterioError):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             # GDAL would else guess from the first lines whether an ASCII grid has fractions.
-            with rasterio.Env(AAIGRID_DATATYPE="Float64"):
+            # It would also drop the vertical part of an older GeoTIFF's coordinate system.
+            with rasterio.Env(AAIGRID_DATATYPE="Float64", GTIFF_REPORT_COMPD_CS="YES"):
                 return rasterio.open(file.absolute(), driver=driver)
     if ".hgt" in file.name.lower():
         raise UnreadableError(
@@ -165,17 +172,20 @@ def _open_raster(file: Path) -> Any:
     raise UnreadableError(f"{words}, or is damaged")
 
 
-def _as_plain_text(file: Path, head: bytes, stack: contextlib.ExitStack) -> Path:
+def _as_plain_text(file: Path, stack: contextlib.ExitStack) -> Path:
     """The file; or a copy in ASCII, of a grid that an editor saved in a form that GDAL lacks."""
-    encoding = _encoding(head)
-    is_grid = _ASCII_HEADER.match(head.decode(encoding, "ignore"))
-    if not is_grid or (head.isascii() and head[:2].isalpha()):
+    with file.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+    # UTF-16 and UTF-32 put zeros between the letters.
+    if not _ASCII_HEADER.search(head.replace(b"\0", b"")):
         return file
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "grid.asc"
-    with file.open(encoding=encoding, errors="replace") as lines, copy.open("w") as plain:
-        plain.writelines(" ".join(line.split()) + "\n" for line in lines if line.strip())
-    if (system := file.with_suffix(".prj")).exists():
-        copy.with_suffix(".prj").write_bytes(system.read_bytes())
+    if head.isascii() and head[:2].isalpha():
+        copy.symlink_to(file.absolute())
+    else:
+        lines = read_text(file, _MAX_TEXT_BYTES).splitlines()
+        copy.write_text("".join(" ".join(line.split()) + "\n" for line in lines if line.strip()))
+    copy.with_suffix(".prj").write_text(_prj(file))
     return copy
 
 

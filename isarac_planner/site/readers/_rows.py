@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from isarac_planner.site.readers import _marks, _properties
+from isarac_planner.site.readers import _marks, _properties, ceilings
 from isarac_planner.site.readers._feature import Feature, Piece, Role
 from isarac_planner.site.readers._properties import plain
 
@@ -153,7 +153,11 @@ def _outline(rows: list[Feature], key: str | None, must_be_sure: bool, has_width
 def _conflict(heading: str, values: list[Any]) -> str:
     """A doubt if the corners of one outline differ in what must hold for all of it."""
     is_width = _properties.is_size(heading) and "width" in plain(heading)
-    if is_width or any(_marks.is_side(heading, each) for each in values):
+    if (
+        is_width
+        or ceilings.is_like_limit(heading)
+        or any(_marks.is_side(heading, each) for each in values)
+    ):
         return f"has rows that differ in {heading!r}; give each outline its name in a column"
     return ""
 
@@ -164,7 +168,9 @@ def _sign_of_places(heading: str, values: list[Any]) -> str:
     is_numeric = all(re.fullmatch(r"\d[\d.,]* ?\D{0,3}", each) for each in texts)
     is_count = texts in ([str(at + n) for n in range(len(texts))] for at in (0, 1))
     is_name = _properties.name_of({heading: "any"})
-    is_harmless = _properties.is_no_size(heading) and not is_name
+    is_harmless = (
+        _properties.is_no_size(heading) or ceilings.is_like_limit(heading)
+    ) and not is_name
     if is_harmless or _marks.is_side(heading, values[0]):
         return ""
     if is_numeric and not is_name:

@@ -1,49 +1,45 @@
 """Tables of places, as spreadsheets and GIS programs save them."""
 
-import csv
-import io
 import re
 from dataclasses import replace
 from typing import Any
 
-from isarac_planner.site.readers import _headings, _properties, _rates
-from isarac_planner.site.readers._angles import CELL_ERROR, angle_deg, cell_number
+from isarac_planner.files import BadInputError
+from isarac_planner.site.readers import _headings, _properties, _rates, ceilings
+from isarac_planner.site.readers._angles import CELL_ERROR, angle_deg
 from isarac_planner.site.readers._feature import DEGREES, LOCAL, UNNAMED, Feature, Piece, Role
-from isarac_planner.site.readers.shape import MAX_FILE_BYTES, UnreadableError
+from isarac_planner.site.readers.shape import UnreadableError
+from isarac_planner.table import Row, Table
 
-_MAX_TITLE_ROWS = 50
 _UTM_NORTH = 32600  # the EPSG code of a zone is this and its number
 _UTM_SOUTH = 32700
+_LEAST_UTM_M = 100_000
 _PLACE_IN_TEXT = r"\d[.,]\d{4}.*\d[.,]\d{4}"
+_DIGITS = r"[-+\u2212]?\d[\d.,' \xa0\u202f\u2019]*"
 
 
 def features(text: str) -> list[Feature] | None:
     """A feature for each row; None if no header names a place. Raises UnreadableError."""
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_FILE_BYTES))  # for well-known text
-    for delimiter in ";\t,|":
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        titles: list[Feature] = []
-        try:
-            for _, header in zip(range(_MAX_TITLE_ROWS), reader, strict=False):
-                if _headings.axes(_headings.roles(header)):
-                    table = _Table(header)
-                    rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-                    return [*titles, *filter(None, (table.feature(*row) for row in rows))]
-                if re.search(_PLACE_IN_TEXT, " ".join(header)[:500]):
-                    doubt = "has a place, but stands above the header"
-                    titles.append(Feature(f"line {reader.line_num}", doubt=doubt))
-        except csv.Error as error:
-            raise UnreadableError(f"line {reader.line_num}: {error}") from None
-    return None
+    try:
+        table = Table.find(text, lambda cells: bool(_headings.axes(_headings.roles(cells))))
+        if table is None:
+            return None
+        titles = [
+            Feature(f"line {row.line}", doubt="has a place, but stands above the header")
+            for row in table.titles
+            if re.search(_PLACE_IN_TEXT, " ".join(row.cells)[:500])
+        ]
+        return [*titles, *filter(None, map(_Places(table).feature, table.rows))]
+    except BadInputError as error:
+        raise UnreadableError(str(error)) from None
 
 
-class _Table:
-    """Reads the rows under one header."""
+class _Places:
+    """Reads the rows of one table."""
 
-    def __init__(self, header: list[str]) -> None:
-        self._header = header
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._header = header = table.header
         self._known = _headings.roles(header)
         self._axes = _headings.axes(self._known)
         # A zone may be a name as well as a part of the place.
@@ -55,36 +51,26 @@ class _Table:
             if heading.strip() and self._others.count(heading) > 1:
                 raise UnreadableError(f"the column {heading!r} is repeated")
 
-    def feature(self, line: int, row: list[str]) -> Feature | None:
-        """A row's feature; None for a plain comment, or the header again."""
-        where = f"line {line}"
-        if row == self._header:
-            return None
-        if self._is_comment(row, line):
-            has_cells = len([cell for cell in row[1:] if re.search(r"\d", cell)]) > 0
-            return (
-                Feature(where, row[0].strip(), aside="passed over, as a comment")
-                if has_cells
-                else None
-            )
-        if "".join(row[len(self._header) :]).strip():
-            raise UnreadableError(
-                f"{where}: has more cells than the header; with decimal commas, separate the "
-                "cells by semicolons"
-            )
-        by_heading = dict(zip(self._header, map(str.strip, row), strict=False))
-        cells = {role: by_heading.get(heading, "") for role, heading in self._known.items()}
+        for role in set(self._axes) & {"east", "north", "latitude", "longitude"}:
+            unit = table.unit(header.index(self._known[role]))
+            is_angle = role in ("latitude", "longitude")
+            if unit and (unit == "rad" if is_angle else _properties.unit_m(unit) != 1):
+                raise UnreadableError(f"the row of units has {unit!r} under {self._known[role]!r}")
+
+    def feature(self, row: Row) -> Feature | None:
+        """A row's feature; None for a plain comment."""
+        line, where = row.line, f"line {row.line}"
+        if self._is_comment(row):
+            if not self._has_place(row):
+                return None
+            doubt = "starts with #, but has a place; drop the # or the row"
+            return Feature(where, row.cells[0], doubt=doubt)
+        cells = {role: self._cell(row, heading) for role, heading in self._known.items()}
         if missing := [role for role in self._axes if not cells[role]]:
             raise UnreadableError(f"{where}: has nothing under {self._known[missing[0]]!r}")
-        marks = set("".join(cells[role] for role in self._axes)) & set(".,")
-        properties = {
-            heading: _value(heading, by_heading.get(heading, ""), marks, line)
-            for heading in self._others
-        }
+        properties = dict(self._property(row, heading) for heading in self._others)
         feature = Feature(where, _properties.name_of(properties), properties=properties)
-        is_large = any(re.search(r"\d{6}", _ungrouped(cells[it])[:6]) for it in self._axes)
-        if self._axes[0] in ("latitude", "wkt") or not is_large:
-            cells.pop("utm zone", None)
+        zone = cells.pop("utm zone", "")
         if self._axes[0] == "latitude":
             place = [self._angle_deg(cells, axis, line) for axis in ("longitude", "latitude")]
             frames = _frames(cells, line, DEGREES)
@@ -94,9 +80,31 @@ class _Table:
             frames = _frames(cells, line, UNNAMED)
             return replace(feature, pieces=wkt_pieces(cells["wkt"]), frames=frames)
         else:
-            place = [cell_number(_ungrouped(cells[axis]), line) for axis in self._axes]
+            place = [self._coordinate(row, self._known[axis]) for axis in self._axes]
+            if max(place) >= _LEAST_UTM_M:
+                cells["utm zone"] = zone
             frames = _frames(cells, line, LOCAL if self._axes[0] == "east" else UNNAMED)
         return replace(feature, pieces=(Piece.of("point", place),), frames=frames, role=Role.ROW)
+
+    def _cell(self, row: Row, heading: str) -> str:
+        return self._table.cell(row, self._header.index(heading))
+
+    def _coordinate(self, row: Row, heading: str) -> float:
+        """A number under X or Y, which may also be an angle."""
+        if re.fullmatch(_DIGITS, cell := self._cell(row, heading)):
+            return self._table.number(row, self._header.index(heading))
+        return angle_deg(cell, row.line)
+
+    def _property(self, row: Row, heading: str) -> tuple[str, Any]:
+        """A key and its cell. A size, a rate or a ceiling gets its number, with any unit."""
+        column, cell = self._header.index(heading), self._cell(row, heading)
+        kinds = _properties.is_size, _rates.is_rate, ceilings.is_like_limit
+        if not (any(is_kind(heading) for is_kind in kinds) and re.fullmatch(_DIGITS, cell)):
+            return heading, cell
+        amount = self._table.number(row, column)
+        if unit := self._table.unit(column):
+            return heading, f"{amount:.9f} {unit}"
+        return heading, amount
 
     def _angle_deg(self, cells: dict[str, str], axis: str, line: int) -> float:
         """A latitude or a longitude, whose minutes, seconds and side may have their own columns."""
@@ -111,22 +119,22 @@ class _Table:
             side = "".join(set(side_cell) & set("NS" if axis == "latitude" else "EW")) or side
         return angle_deg(" ".join(filter(None, parts)), line, axis, side)
 
-    def _is_comment(self, row: list[str], line: int) -> bool:
-        """A # also leads a failed formula, a column too narrow to show, and a name such as #3."""
-        first = row[0].strip()
-        is_alone = not "".join(row[1:]).strip()
+    def _is_comment(self, row: Row) -> bool:
+        """A # also leads a failed formula, a column too narrow to show, and a name such as # 3."""
+        first = row.cells[0]
         if not first.startswith("#") or re.fullmatch(CELL_ERROR, first):
             return False
-        if is_alone or first.startswith("# "):
+        if not any(row.cells[1:]):
             return True
         if any(self._known[role] == self._header[0] for role in self._axes):
             return bool(first.strip("#"))
-        if re.match(r"#+(\d|$)", first):
-            return False
-        raise UnreadableError(
-            f"line {line}: is {first[:40]!r} a name or a comment? Drop the #, or put a space after "
-            "it."
-        )
+        return not (re.match(r"#+\s*(\d|$)", first) and self._has_place(row))
+
+    def _has_place(self, row: Row) -> bool:
+        """Whether a row that starts with # has a number under each heading of the place."""
+        columns = [self._header.index(self._known[role]) for role in self._axes]
+        cells = [row.cells[at].lstrip("# ") if at < len(row.cells) else "" for at in columns]
+        return all(re.match(r"(?i)\W*[nsew]?\s*\d|[a-z ]+\(", cell) for cell in cells)
 
 
 def _frames(cells: dict[str, str], line: int, otherwise: str) -> tuple[str, ...]:
@@ -144,27 +152,3 @@ def _frames(cells: dict[str, str], line: int, otherwise: str) -> tuple[str, ...]
     if found[2] in ("", "S"):
         return north, south
     return (north if found[2] >= "N" else south,)
-
-
-def _value(heading: str, cell: str, decimal_marks: set[str], line: int) -> Any:
-    """A cell as it is; or its number, under the heading of a size or a rate."""
-    is_amount = _properties.is_size(heading) or _rates.is_rate(heading)
-    if not (is_amount and re.fullmatch(r"\d[\d.,' \xa0\u202f]*", cell)):
-        return cell
-    text = _ungrouped(cell)
-    if grouped := re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", text):
-        # The row's coordinates show the decimal mark.
-        if len(decimal_marks) != 1:
-            raise UnreadableError(
-                f"line {line}: in {cell}, is {grouped[1]!r} a decimal mark? Drop it."
-            )
-        if grouped[1] not in decimal_marks:
-            text = text.replace(grouped[1], "")
-    return cell_number(text, line)
-
-
-def _ungrouped(cell: str) -> str:
-    """A number without the marks between its thousands, where they cannot be a decimal mark."""
-    text = re.sub(r"(?<=\d)[ \xa0\u202f'](?=\d{3})", "", cell)
-    grouped = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*([.,]\d+)?", text)
-    return text.replace(grouped[1], "") if grouped and (grouped[2] or grouped[3]) else text
