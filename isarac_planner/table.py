@@ -133,7 +133,7 @@ def _units(cells: list[str]) -> list[str] | None:
     if any(re.match(r"\W*\d", unit) for unit in units) or len(units) < 2:
         return None
     is_blank = [bool(_NO_UNIT.fullmatch(unit)) for unit in units]
-    if not (all(is_blank) or any(map(_UNIT.fullmatch, units[1:]))):
+    if not (all(is_blank) or any(map(_UNIT.fullmatch, units))):
         return None
     return ["" if blank else unit for unit, blank in zip(units, is_blank, strict=True)]
 

@@ -42,35 +42,67 @@ def csv_text(rows):
     return "\n".join([HEADER, *(",".join(f"{cell:.3f}" for cell in row) for row in rows)]) + "\n"
 
 
-def tlog_bytes(rows, *, amperes=None, batteries=1, system_id=1, kind=2):
+def in_parallel(count, amperes=None):
+    """Monitors of so many like packs: from the time and the power, to their volts and amperes."""
+    return lambda _, power_w: [(VOLTS, amperes or power_w / VOLTS / count) for _ in range(count)]
+
+
+def battery_messages(vehicle, packs, unused_mv=0):
+    """SYS_STATUS and each BATTERY_STATUS as PX4 fills them. A pack of 0 V is not connected."""
+    messages = []
+    for number, (volts, amperes) in enumerate(packs):
+        whole, rest_mv = divmod(round(1000 * volts), 65_534)
+        cells_mv = ([65_534] * whole + [rest_mv] * bool(volts) + [65_535] * 10)[:10]
+        centiamperes = round(100 * amperes) if volts and amperes >= 0 else -1
+        if not messages:
+            wrapped_mv = round(1000 * volts) % 65_536
+            messages.append(
+                vehicle.sys_status_encode(0, 0, 0, 0, wrapped_mv, centiamperes, 80, *[0] * 6)
+            )
+        more = {"voltages_ext": [unused_mv] * 4}
+        messages.append(
+            vehicle.battery_status_encode(
+                number, 0, 0, 0, cells_mv, centiamperes, -1, -1, 80, **more
+            )
+        )
+    return messages
+
+
+def tlog_bytes(rows, *, amperes=None, batteries=1, system_id=1, kind=2, packs=None, unused_mv=0):
     """As a ground station logs it, at a site 1500 m above the sea."""
+    packs = packs or in_parallel(batteries, amperes)
     vehicle = mavlink.MAVLink(None, system_id, 1)
     station = mavlink.MAVLink(None, 255, 190)
     packets = []
     for (time_s, east, north, up, power_w), landed in zip(rows, is_landed(rows), strict=True):
         stamp = struct.pack(">Q", int(1.7e15 + time_s * 1e6))
         ms = int(time_s * 1000)
-        centiamperes = round(100 * (amperes or power_w / VOLTS / batteries))
-        cells_mv = [int(VOLTS * 250)] * 4 + [65535] * 6
         messages = [
             vehicle.heartbeat_encode(kind, 12, 0, 0, 4),
             vehicle.local_position_ned_encode(ms, 0, 0, 0, north, east, -up),
             vehicle.global_position_int_encode(ms, 470000000, 80000000, 1500000, 0, 0, 0, 0, 0),
-            vehicle.sys_status_encode(0, 0, 0, 0, int(VOLTS * 1000), centiamperes, 80, *[0] * 6),
             vehicle.extended_sys_state_encode(0, 1 if landed else 2),
             vehicle.attitude_encode(ms, 0, 0, 0, 0, 0, 0),
-            *(
-                vehicle.battery_status_encode(number, 0, 0, 0, cells_mv, centiamperes, -1, -1, 80)
-                for number in range(batteries)
-            ),
+            *battery_messages(vehicle, packs(time_s, power_w), unused_mv),
         ]
         packets += [stamp + each.pack(vehicle) for each in messages]
         packets.append(stamp + station.heartbeat_encode(6, 8, 0, 0, 4).pack(station))
     return b"".join(packets)
 
 
-def ulog_bytes(rows, *, amperes=None, batteries=1, board="PX4_FMU_V6X", kind=2, has_gps=True):
+def ulog_bytes(
+    rows,
+    *,
+    amperes=None,
+    batteries=1,
+    board="PX4_FMU_V6X",
+    kind=2,
+    has_gps=True,
+    packs=None,
+    sources=(0, 0, 0),
+):
     """By PX4's description of the ULog format, at a site 1500 m above the sea."""
+    packs = packs or in_parallel(batteries, amperes)
 
     def message(letter, body):
         return struct.pack("<HB", len(body), ord(letter)) + body
@@ -82,7 +114,7 @@ def ulog_bytes(rows, *, amperes=None, batteries=1, board="PX4_FMU_V6X", kind=2, 
         "vehicle_local_position": "float z;float vx;float vy;float vz;float ref_alt;"
         "bool v_xy_valid;bool z_global;",
         "vehicle_land_detected": "bool landed;",
-        "battery_status": "float voltage_v;float current_a;bool connected;",
+        "battery_status": "float voltage_v;float current_a;bool connected;uint8_t source;",
     }
     parts = [b"ULog\x01\x12\x35\x01" + bytes(8), message("B", bytes(40))]
     for name, fields in formats.items():
@@ -90,12 +122,15 @@ def ulog_bytes(rows, *, amperes=None, batteries=1, board="PX4_FMU_V6X", kind=2, 
     parts.append(keyed("I", f"char[{len(board)}] ver_hw", board.encode()))
     parts.append(keyed("P", "int32_t MAV_TYPE", struct.pack("<i", kind)))
     topics = [(0, "vehicle_local_position"), (0, "vehicle_land_detected")]
-    topics += [(instance, "battery_status") for instance in range(batteries)]
+    topics += [(instance, "battery_status") for instance in range(len(packs(0, 1)))]
     for number, (instance, name) in enumerate(topics):
         parts.append(message("A", struct.pack("<BH", instance, number) + name.encode()))
     for (time_s, east, north, up, power_w), landed in zip(rows, is_landed(rows), strict=True):
-        battery = struct.pack("<ff?", VOLTS, amperes or power_w / VOLTS / max(batteries, 1), True)
+        monitors = [
+            struct.pack("<ff?B", volts, amperes, volts > 0, source)
+            for (volts, amperes), source in zip(packs(time_s, power_w), sources, strict=False)
+        ]
         position = struct.pack("<5f??", -10, north, east, -up, 1490, has_gps, True)
-        for number, body in enumerate([position, bytes([int(landed)]), *[battery] * batteries]):
+        for number, body in enumerate([position, bytes([int(landed)]), *monitors]):
             parts.append(message("D", struct.pack("<HQ", number, int(1e6 * (time_s + 9))) + body))
     return b"".join(parts)

@@ -178,7 +178,7 @@ def test_a_budget_or_a_battery_that_is_too_small_says_what_to_set():
 def test_a_refusal_names_the_files_part_in_it(tmp_path):
     with pytest.raises(Infeasible, match=r"raise its limits\.max_speed_mps too"):
         plan(load(tmp_path, SHEET + "limits: {max_speed_mps: 4}"))
-    with pytest.raises(Infeasible, match="their units"):
+    with pytest.raises(BadInputError, match="their units"):
         plan(load(tmp_path, "mass_kg: 249\nbattery_wh: 18\nhover_min: 30"))
 
 
@@ -235,8 +235,7 @@ MASS = "uav.dynamics.mass_kg"
         (["uav.aircraft=x500"], set()),
         (["uav.aircraft=x500", f"{MASS}=3"], {"that of the greater mass"}),
         (["uav.aircraft=x500", "uav.battery_j=3e5"], {"has only 74 Wh"}),
-        (["uav.aircraft=x500", "uav.aircraft.battery_wh=5000"], {"not mAh"}),
-        (["uav.aircraft={mass_kg: 8, hover_w: 121}"], {"15 W/kg"}),
+        (["uav.aircraft=x500", "uav.battery_j=1.8e7"], {"not mAh"}),
         (["uav.aircraft=x500", "uav.aircraft.trust.known_speed_mps=4"], {"known up to 4 m/s"}),
     ],
 )

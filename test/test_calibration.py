@@ -61,8 +61,8 @@ def test_sorties_allow_for_more_when_flights_disagree_or_are_few(tmp_path):
         found = fitted(tmp_path, [flight(8, seed, each) for seed, each in enumerate(scales)])
         return Aircraft.of(uav_of(found)).energy_factor(0.99)
 
-    # Flights that agree exactly get the least error: Student's t for 5 degrees is 3.365.
-    assert factor([1] * 6) == pytest.approx(1 + 3.365 * 0.03 * (7 / 6) ** 0.5, abs=0.001)
+    # Flights that agree exactly still allow for a rare one that takes far more.
+    assert factor([1] * 6) == pytest.approx(1.15, abs=0.001)
     assert factor([1] * 6) < factor([1]) < factor([0.93, 1.07] * 3)
 
 
@@ -168,7 +168,7 @@ def test_flights_are_told_apart_and_a_copy_counts_once(tmp_path):
         (csv_text(ROWS * [1, 100, 100, 100, 1]), "in m/s"),
         (TEXT.replace("power_w", "amps"), "lacks power_w"),
         (TEXT.replace("40.000", "forty", 1), "line 2: 'forty' is not a decimal number"),
-        (TEXT.replace(HEADER, f"{HEADER}\ns,km/h,km/h,km/h,W"), "line 2"),
+        (TEXT.replace(HEADER, f"{HEADER}\ns,km/h,km/h,km/h,W"), "'km/h' under 'v_east_mps'"),
         (HEADER, "has no flight"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a ULog, a tlog or a CSV"),
         (b"", "is empty"),

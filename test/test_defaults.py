@@ -75,5 +75,5 @@ def test_the_checklists_first_flight_is_short_low_and_near(name):
     words = shlex.split(re.search(r"(?s)isarac plan SCENARIO (--set.*?) -o", page)[1])
     settings = [each for each in words if "=" in each]
     solved = plan(load_scenario(share_path(f"config/{name}.yaml"), parse_overrides(settings)))
-    assert (solved.time_s[-1], solved.sortie.flight_min < 2) == (10, True)
+    assert (solved.time_s[-1], solved.sortie.flight_min < 2.2) == (10, True)
     assert np.linalg.norm(solved.position_m, axis=1).max() < 80

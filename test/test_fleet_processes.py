@@ -79,6 +79,21 @@ def test_on_one_link_no_crash_stops_anothers_setpoints_and_ctrl_c_brings_them_ho
     assert summary_of(run)["closest"]["distance_m"] >= 25
 
 
+@pytest.mark.alone
+def test_a_fleet_whose_command_is_killed_still_gets_its_outcome(isarac, tmp_path):
+    run, keys = tmp_path / "run", settings(small_fleet())
+    with started("fly", *keys, "--out", run, "--speedup=3") as process:
+        wait_for_slot(process, run / "alpha", 4)
+        children = children_of(process)
+        process.kill()
+        wait_for(lambda: all(map(is_gone, children)), "the nodes' end")
+    summary = summary_of(run)
+    assert summary["outcome"] and all(each["outcome"] for each in summary["vehicles"].values())
+    (run / "summary.json").write_bytes(bytes(999))  # as a power cut may leave it
+    status, output = isarac("plan", *keys, "--after", run, "-o", "rest.json")
+    assert status == 0 and all(f"{name} (" in output for name in summary["vehicles"]), output
+
+
 def test_a_shared_link_ends_on_a_signal_once_its_bridges_are_silent():
     module = "isarac_planner.px4._shared_link"
     url = f"udpin:127.0.0.1:{free_port()}"

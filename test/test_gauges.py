@@ -8,8 +8,9 @@ from rich.console import Console
 
 from isarac_planner.cli import flight_view
 from isarac_planner.runs._panel import gauges
-from isarac_planner.runs._timeline import TIMELINE_HEADER, Reading, parse_readings
+from isarac_planner.runs._timeline import TIMELINE_HEADER, Reading
 from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.subject import _read_timeline, load_subject
 from isarac_planner.scenario import Scenario
 from rig import Rig
 
@@ -26,7 +27,7 @@ def flight(default_plan, tmp_path_factory):
 
 
 def readings_of(run, *phases):
-    readings = parse_readings(run.timeline.read_text().splitlines())
+    readings = load_subject(run.path).readings
     return [each for each in readings if not phases or each.phase in phases]
 
 
@@ -85,9 +86,12 @@ def test_the_battery_is_set_against_the_way_home(charge, landing_charge, words, 
     assert ("battery", words, is_alarming) in shown
 
 
-def test_a_timeline_that_is_cut_short_keeps_its_whole_rows():
+def test_a_timeline_that_is_cut_short_keeps_its_whole_rows(tmp_path):
     whole = Reading(time_s=1.5, phase="pass", mode="Offboard", charge=0.5)
-    assert parse_readings([TIMELINE_HEADER, whole.line(), whole.line()[:12]]) == [whole]
+    run, gaps = RunFolder(tmp_path), []
+    run.timeline.write_text(f"{TIMELINE_HEADER}\n{whole.line()}{whole.line()[:12]}\n")
+    assert _read_timeline(run, gaps) == [whole]
+    assert gaps == ["timeline.csv is left out from row 2 on, which cannot be read."]
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

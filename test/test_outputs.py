@@ -1,11 +1,18 @@
 """No command overwrites a user's file, a flight's record or a recording."""
 
+import contextlib
+import errno
+import itertools
+import os
 import shutil
+import stat
 from pathlib import Path
 
 import pytest
 
+from isarac_planner.nodes import graph
 from isarac_planner.planning import save_plan
+from isarac_planner.scenario import BadInputError, load_scenario
 from site_writers import Thing, geojson, kml, saved
 from test_export_survey import AREA
 
@@ -72,3 +79,37 @@ def test_a_simulated_image_does_not_replace_one_of_recorded_echoes(isarac, real_
     Path("out/image.json").write_text(recorded := '{"caption": "Recorded echoes"}')
     status, output = isarac("image", "plan.json", "--out", "out")
     assert (status, Path("out/image.json").read_text()) == (2, recorded), output
+
+
+@contextlib.contextmanager
+def full_disk(monkeypatch, after_files):
+    """Lets so many files be made whole, and then fails each as a full disk does."""
+    counts, real = itertools.count(), os.fsync
+
+    def fsync(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(counts) >= after_files:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(descriptor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        yield
+
+
+@pytest.mark.parametrize("after_files", [0, 3, 4])
+def test_a_flight_that_finds_the_disk_full_leaves_its_folder_free(
+    monkeypatch, tmp_path, after_files
+):
+    options = graph.Options(out=tmp_path / "run")
+    with full_disk(monkeypatch, after_files), pytest.raises(BadInputError, match="No space left"):
+        graph.describe(load_scenario(), options)
+    assert graph.describe(load_scenario(), options).run.summary.exists()
+
+
+@pytest.mark.parametrize("after_files", [0, 1])
+def test_a_sweep_that_finds_the_disk_full_says_so_and_resumes(isarac, monkeypatch, after_files):
+    command = "sweep", "--vary=haps.max_power_w=55,60", "--set=mission.duration_s=5", "--jobs=1"
+    with full_disk(monkeypatch, after_files):
+        status, output = isarac(*command)
+    assert status == 2 and "sweep: cannot be written: No space left on device" in output
+    assert isarac(*command)[0] == 0

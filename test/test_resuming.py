@@ -311,3 +311,49 @@ def test_a_campaign_goes_on_after_a_kill(tmp_path):
         status, output = finish(process)
     assert (status, "sortie_01 (unfinished" in output) == (0, True), output
     assert flown_share(CampaignFolder(tmp_path).runs) >= 0.98
+
+
+def campaign_of(folder, *runs):
+    with CampaignFolder(folder).claimed():
+        return [shutil.copytree(run, folder / f"sortie_{n:02d}") for n, run in enumerate(runs, 1)]
+
+
+def after(isarac, folder):
+    status, output = isarac("plan", *settings(FIELD), "--after", folder, "--deadline=20")
+    assert status == 0, output
+    return output
+
+
+def test_a_power_cut_loses_only_the_rows_that_it_left_as_zeros(runs, isarac, tmp_path):
+    run = Path(shutil.copytree(runs[0], tmp_path / "run"))
+    whole = load_subject(run)
+    for table in run.glob("*.csv"):
+        data = table.read_bytes()
+        table.write_bytes(data[: len(data) * 9 // 10].ljust(len(data), b"\0"))
+    cut = load_subject(run)
+    assert len(cut.flown.path) == pytest.approx(0.9 * len(whole.flown.path), rel=0.02)
+    assert cut.flown.path.position_m == pytest.approx(
+        whole.flown.path.position_m[: len(cut.flown.path)]
+    )
+    assert "flown.csv breaks off in zeros" in after(isarac, run)
+
+
+@pytest.mark.parametrize("summary", [None, b"", bytes(4096)], ids=["missing", "empty", "zeros"])
+def test_a_sortie_counts_without_its_summary(runs, isarac, tmp_path, summary):
+    first, _ = campaign_of(tmp_path / "campaign", *runs)
+    (first / "summary.json").unlink()
+    if summary is not None:
+        (first / "summary.json").write_bytes(summary)
+    output = after(isarac, tmp_path / "campaign")
+    assert "sortie_01: summary.json is missing or cut short" in output
+    assert "Nothing is left to fly" in output
+
+
+def test_a_sortie_of_which_nothing_is_left_is_named(runs, isarac, tmp_path):
+    _, second = campaign_of(tmp_path / "campaign", *runs)
+    for file in (each for each in second.iterdir() if each.is_file()):
+        file.write_bytes(bytes(file.stat().st_size))
+    (tmp_path / "campaign/sortie_03/logs").mkdir(parents=True)
+    output = after(isarac, tmp_path / "campaign")
+    assert all(f"sortie_0{n}: holds no record that can be read" in output for n in (2, 3))
+    assert "the rest is planned now" in output

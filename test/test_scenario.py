@@ -48,7 +48,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("haps: {max_power_w: lots}", "haps.max_power_w: should be a valid number (got 'lots')"),
         ("haps: {max_power_w: true}", "haps.max_power_w: should be a number"),
         ("haps: {max_power_w: .nan}", "haps.max_power_w: should be a finite number"),
-        ("haps:\n  max_power_w:", "got no value"),
+        ("haps:\n  max_power_w:", "line 2: haps.max_power_w: has no value"),
         ("haps: 5", "haps: is a heading"),
         ("mission: {duration_s: 1:30}", "mission.duration_s: should be a valid number"),
         ("mission: {duration_s: 10001}", "20,002 slots, and the limit is 20,000"),

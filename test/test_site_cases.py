@@ -46,7 +46,7 @@ def test_a_case_gives_its_right_value_or_the_refusal_that_it_allows(name):
             return load_scenario(file)
         return parse_scenario({}, "case", case["set"] | {case["key"]: str(file)})
 
-    if word and (not expected or name in ("s11_utm_under_x_m", "s13_names_cp1251")):
+    if word and (not expected or name == "s11_utm_under_x_m"):
         with pytest.raises(BadInputError) as refusal:
             load()
         assert word in str(refusal.value).replace(file.name, "")

@@ -214,9 +214,15 @@ def test_users_that_cannot_be_read(tmp_path, content, words):
 
 
 def test_a_numbered_name_is_no_comment(tmp_path):
-    content = "name,x_m,y_m\n#north bank\n#1,1,2\n# gone,3,4\n#####\n#N/A,5,6\n"
+    content = (
+        "name,x_m,y_m\n#north bank\n#1,1,2\n# 2 school,3,4\n# made 2027, by us\n#####\n#N/A,5,6\n"
+    )
     users = load(tmp_path, "u.csv", content, "link.users").link.users
-    assert [(it.name, it.position_m) for it in users] == [("#1", (1, 2)), ("#N/A", (5, 6))]
+    assert [(it.name, it.position_m) for it in users] == [
+        ("#1", (1, 2)),
+        ("# 2 school", (3, 4)),
+        ("#N/A", (5, 6)),
+    ]
 
 
 def test_users_in_the_scenario_itself():

@@ -11,7 +11,6 @@ import rasterio.shutil
 from hills import (
     ORIGIN,
     UTM,
-    bump,
     enu_m,
     grid,
     model_file,
@@ -20,7 +19,6 @@ from hills import (
     with_void,
     write,
 )
-from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.world import World
 from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.site.readers import _elevation
@@ -192,11 +190,91 @@ def test_a_model_too_fine_to_hold_keeps_its_summits(tmp_path, monkeypatch):
     assert terrain.cell_m == pytest.approx(40, rel=0.01)
 
 
-@pytest.mark.parametrize(("cell_m", "margin_m"), [(10, 6.5), (100, 20)])
-def test_the_margin_grows_with_the_cell_unless_it_is_given(tmp_path, cell_m, margin_m):
-    file = model_file(tmp_path, bump(0, 0, 5, 300), cell=cell_m)
-    assert Assignment.of(scenario_on(file)).terrain_margin_m == pytest.approx(margin_m, abs=0.02)
-    assert Assignment.of(scenario_on(file, {"margins.terrain_m": 33})).terrain_margin_m == 33
+@pytest.mark.parametrize(
+    ("name", "size_m"),
+    [("dm", 0.1), ("Centimeters", 0.01), ("US survey foot", 0.3048006), ("m a.s.l.", 1), ("", 1)],
+)
+def test_the_bands_own_unit(tmp_path, name, size_m):
+    heights_m, transform = grid(SLOPE)
+    file = write(tmp_path / "a.tif", heights_m / size_m, transform)
+    with rasterio.open(file, "r+") as raster:
+        raster.units = [name]
+    assert_is_the_slope(file)
+
+
+@pytest.mark.parametrize(
+    ("vertical", "factor"), [(6357, -1), (6360, 1 / 0.3048006), (6358, -1 / 0.3048006), (5703, 1)]
+)
+def test_the_unit_and_the_direction_of_a_vertical_axis(tmp_path, vertical, factor):
+    heights_m, transform = grid(SLOPE)
+    file = write(tmp_path / "a.tif", heights_m * factor, transform, f"{UTM}+{vertical}")
+    assert_is_the_slope(file)
+    assert_is_the_slope({"file": str(file), "crs": UTM})  # which leaves the heights to the file
+
+
+ARC_INFO = "Projection UTM\nZone 32\nDatum WGS84\nZunits {}\nUnits METERS\nParameters\n"
+ESRI_FEET = (
+    ',VERTCS["NAVD_1988",VDATUM["North_American_Vertical_Datum_1988"],'
+    'PARAMETER["Vertical_Shift",0.0],PARAMETER["Direction",1.0],UNIT["Foot_US",0.3048006096012192]]'
+)
+
+
+@pytest.mark.parametrize(
+    ("prj", "size_m"),
+    [
+        (lambda _: ARC_INFO.format("FEET"), 0.3048),
+        (lambda _: ARC_INFO.format("NO"), 1),
+        (lambda _: ARC_INFO.format("100"), 0.01),
+        (lambda own: own + ESRI_FEET, 0.3048006),
+    ],
+)
+def test_the_unit_in_a_prj_file(tmp_path, prj, size_m):
+    heights_m, transform = grid(SLOPE)
+    file = write(tmp_path / "a.asc", heights_m / size_m, transform, driver="AAIGrid")
+    file.with_suffix(".prj").write_text(prj(file.with_suffix(".prj").read_text()))
+    assert_is_the_slope(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "crs", "cause"),
+    [("dB", UTM, "'dB', which is no known unit"), ("ft", f"{UTM}+5703", "in metre and in ft")],
+)
+def test_a_unit_that_is_unknown_or_in_doubt_is_the_users_to_give(tmp_path, name, crs, cause):
+    file = write(tmp_path / "a.tif", *grid(SLOPE), crs)
+    with rasterio.open(file, "r+") as raster:
+        raster.units = [name]
+    with pytest.raises(BadInputError, match=cause):
+        scenario_on(file)
+    assert_is_the_slope({"file": str(file), "unit": "metre"})
+
+
+def own_and_public(folder, own_ground):
+    own = write(folder / "own.tif", *grid(own_ground, cell=4, cells=100))
+    public = write(folder / "public.tif", *grid(SLOPE, "EPSG:4326", 1 / 3600, 160), "EPSG:4326")
+    return str(own), str(public)
+
+
+def test_tiles_in_two_datums_are_refused_until_one_is_corrected(tmp_path):
+    own, public = own_and_public(tmp_path, lambda x, y: SLOPE(x, y) - 28)
+    with pytest.raises(BadInputError, match=r"own\.tif lies 28 m under .*public.*offset_m: 28"):
+        scenario_on([own, public])
+    with pytest.raises(BadInputError, match="56 m under"):
+        scenario_on([{"file": own, "offset_m": -28}, public])
+    corrected = [{"file": own, "offset_m": 28}, public]
+    assert_is_the_slope(corrected)
+    assert World.of(scenario_on(corrected)).terrain.origin_height_m == pytest.approx(1200, abs=0.01)
+
+
+def test_a_wood_in_one_tile_alone_is_no_other_datum(tmp_path):
+    wooded = own_and_public(tmp_path, lambda x, y: SLOPE(x, y) + 20 * (x > -70))
+    assert ground_z_m(list(wooded), [[-150, 0]]) == pytest.approx(-45 - 20, abs=0.05)
+
+
+def test_a_fine_tile_does_not_pay_for_the_coarse_one_round_it(tmp_path):
+    relief = World.of(scenario_on(list(own_and_public(tmp_path, SLOPE)))).terrain.hidden_relief
+    fine_m, coarse_m = relief.z_m(np.array([[50.0, 0], [500, 0]]))
+    assert fine_m == pytest.approx(0.5 * 4 / 3 + 0.02 * 4, abs=0.02)  # it rises 0.5 m in a metre
+    assert coarse_m > 5 * fine_m
 
 
 def test_a_path_is_relative_to_the_scenario(tmp_path):
@@ -255,7 +333,7 @@ def test_a_file_that_is_no_model_is_refused_with_its_cause(tmp_path, spoil, caus
             r"covers latitude 46\.48.* and not site\.origin.*swapped",
         ),
         ({"site.origin": [46.5, 10.9026, 1200]}, r"site\.origin: is on a void"),
-        ({"site.terrain": []}, "should be a file, a list of tiles"),
+        ({"site.terrain": []}, "should be a file, .* or a list of tiles"),
         ({"model": "paper"}, "flight"),
     ],
 )

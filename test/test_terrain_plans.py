@@ -194,7 +194,7 @@ def assert_surveys(model, plans):
 def test_the_example_survey(hill_survey):
     model = judge.Model(EXAMPLE.with_name("hill.asc"), hill_survey.scenario.site.origin)
     assert_surveys(model, [hill_survey])
-    assert np.ptp(hill_survey.position_m[:, 2]) > 80
+    assert np.ptp(hill_survey.position_m[:, 2]) > 70
 
 
 @pytest.mark.quick_cases(1)

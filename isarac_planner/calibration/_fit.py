@@ -27,7 +27,7 @@ FLIGHT_SCATTER = 0.03  # between the energies of like flights; 160 of a Matrice 
 _SLOW_MPS = 2.0  # under this, a sample shows the power of hover
 _KNOWN_S = 15.0  # a speed is known once it was flown for so long, or a faster one
 # A second's error is like that of its neighbours, so it counts as if it were this much larger.
-_CORRELATION_FACTOR = 5.0
+_CORRELATION_FACTOR = 2.0
 _FIRST_NOISE, _LEAST_NOISE = 0.08, 0.005  # of a second's power
 # The unknowns: ln(hover), the induced share, ln(induced velocity), drag and the climb's factor.
 # The first, third and fourth are over their typical values. Each has a prior and its spread.

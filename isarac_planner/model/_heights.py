@@ -34,6 +34,8 @@ def breach(
     most_m = points_m[:, 2] - terrain.lowest(sideways_m).z_m(points_m)
     budget = assignment.height_budget
     if with_error := with_error and budget.stated_error_m is None:
+        if words := breach(assignment, points_m, sideways_m, room_m):
+            return words
         least_m = points_m[:, 2] - budget.highest_z_m(points_m, sideways_m)
         most_m = points_m[:, 2] - budget.lowest_z_m(points_m, sideways_m)
     edges = [

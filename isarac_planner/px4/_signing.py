@@ -14,7 +14,7 @@ from pathlib import Path
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.files import BadInputError, decode_text, read_bytes
+from isarac_planner.files import BadInputError, read_bytes, read_text
 
 _KEY_BYTES = 32
 _PX4_FILE_BYTES = 40  # the key and a timestamp, as in mavlink-signing-key.bin
@@ -34,7 +34,7 @@ def read_key(path: Path) -> bytes:
     key = raw[:_KEY_BYTES]
     is_text = raw.isascii() and raw.decode().strip().isprintable()
     if len(raw) != _KEY_BYTES and (len(raw) != _PX4_FILE_BYTES or is_text):
-        digits = re.sub(r"0x|[\s:,-]", "", decode_text(raw, str(path)).lower())
+        digits = re.sub(r"0x|[\s:,-]", "", read_text(path, len(raw)).lower())
         if not re.fullmatch("[0-9a-f]{64}", digits):
             raise BadInputError(
                 f"{path}: is no signing key; it should hold 64 hex digits or 32 bytes, "

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isarac_planner.scenario.schema import Margins, Scenario
+from isarac_planner.scenario.schema import Margins, Scenario, Uav
 from isarac_planner.site._surface import Array
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class HeightBudget:
         stated_m = margins.terrain_m if terrain else 0.0
         obstacle_m = margins.obstacle_m
         if obstacle_m is None:
-            obstacle_m = _TREES_M if site.terrain and margins.terrain_m is None else 0.0
+            obstacle_m = _TREES_M if _may_hide_trees(scenario, margins) else 0.0
         takeoff_m = scenario.fleet.home_m if scenario.fleet.member else (0.0, 0.0)
         return cls(terrain, takeoff_m, obstacle_m, stated_m)
 
@@ -119,6 +119,14 @@ class HeightBudget:
         assert self.terrain
         ground_z_m = float(self.terrain.surface.z_m(np.array(self.takeoff_m)))
         return ground_z_m + self.terrain.takeoff_above_model_m
+
+
+def _may_hide_trees(scenario: Scenario, margins: Margins) -> bool:
+    """Whether the site is a real one, and no other key says what stands on its ground."""
+    if scenario.site.elevation_model:
+        return margins.terrain_m is None
+    # Whoever calls the ground level and then lowers the least height has seen that it is bare.
+    return bool(scenario.site.terrain) and scenario.uav.min_altitude_m >= Uav().min_altitude_m
 
 
 def with_start_over_its_floor(scenario: Scenario) -> Scenario:

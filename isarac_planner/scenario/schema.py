@@ -409,8 +409,8 @@ class Margins(Section):
     keep up.
     """
     obstacle_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
-    """What is added to the least height for trees and buildings, on level ground too. null is 5 m,
-    or 0 if you leave out `site.terrain` or give `margins.terrain_m`.
+    """What is added to the least height for trees and buildings, on level ground too. null is
+    [5 m on most real sites](terrain.md#heights), and 0 without `site.terrain`.
     """
     terrain_m: NonNegative | None = None
     """Over an elevation model, what is added to the least height for the model's own error. null

@@ -6,7 +6,8 @@ model itself is steep or rough. The bound is
     (rise + bend) / 3 + 0.02 x the width of a cell,
 
 where `rise` is the change of height over one cell, and `bend` is the largest second difference of
-the heights among the nearest cells. docs/terrain.md gives the errors that it was fitted to.
+the heights among the nearest cells. It is never more than two cells' width: a fine model shows its
+walls and trees, and hides little beside them. docs/terrain.md says how it was fitted.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ from isarac_planner.site._surface import Array
 
 _SHARE_OF_RISE_AND_BEND = 1 / 3
 _SHARE_OF_CELL = 0.02
+_MOST_CELLS = 2.0
 _DIRECTIONS = (0, 1), (1, 0), (1, 1), (1, -1)  # in rows and columns
 
 
@@ -28,7 +30,8 @@ def hidden_relief_m(heights_m: Array, step_m: float, cells_m: Array | float) -> 
     for cell_m in np.unique(cells_m).tolist():
         stride = max(round(cell_m / step_m), 1)
         own_m = _SHARE_OF_RISE_AND_BEND * _rise_and_bend_m(heights_m, stride)
-        relief_m = np.where(cells_m == cell_m, own_m + _SHARE_OF_CELL * cell_m, relief_m)
+        own_m = np.minimum(own_m + _SHARE_OF_CELL * cell_m, _MOST_CELLS * cell_m)
+        relief_m = np.where(cells_m == cell_m, own_m, relief_m)
     return relief_m
 
 

@@ -128,7 +128,13 @@ class _Places:
             return True
         if any(self._known[role] == self._header[0] for role in self._axes):
             return bool(first.strip("#"))
-        return not (re.match(r"#+\s*(\d|$)", first) and self._has_place(row))
+        if not self._has_place(row):
+            return True
+        if re.match(r"#+\s*(\d|$)", first):
+            return False
+        raise UnreadableError(
+            f"line {row.line}: is {first[:40]!r} a name or a comment? Drop the # or the row."
+        )
 
     def _has_place(self, row: Row) -> bool:
         """Whether a row that starts with # has a number under each heading of the place."""
