@@ -56,6 +56,7 @@ class Table:
     def find(cls, text: str, is_header: Callable[[list[str]], bool]) -> "Table | None":
         """The table under the first row that `is_header` accepts, or None if it accepts none."""
         csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL))
+        text = unicodedata.normalize("NFC", text)  # so that one name is spelt one way
         for delimiter in _DELIMITERS:
             rows = _rows(text, delimiter)
             titles: list[Row] = []

@@ -6,10 +6,11 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from flight_logs import MASS_KG, battery_messages, flight, in_parallel, tlog_bytes, ulog_bytes
 from isarac_planner.calibration import calibrate
+from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.px4.telemetry import Telemetry
 from isarac_planner.scenario import BadInputError
 from rig import decode
-from test_calibration import written
+from test_calibration import level, uav_of, written
 
 ROWS = flight(10)
 HOVER_W = 380
@@ -95,7 +96,8 @@ def test_hard_reversals_do_not_bend_the_curve(tmp_path):
         logs.append("\n".join(",".join(map(str, row)) for row in rows))
     header = "time_s,v_east_mps,v_north_mps,v_up_mps,power_w\n"
     found = calibrate(written(tmp_path, *(header + log + "\n" for log in logs)), MASS_KG)
-    assert max(abs(each.error) for each in found.held_out) < 0.05
+    power_w = flight_power_w(uav_of(found), level(2, 4, 6, 8))
+    assert power_w == pytest.approx([380] * 4, rel=0.03)
 
 
 @pytest.mark.parametrize("keys", ["battery_wh: 5000\nhover_w: 250", "battery_wh: 74\nhover_w: 25"])

@@ -41,7 +41,11 @@ def crags(folder, seed, factor):
     heights_m = 1200 + 70 * large - 14 * np.abs(middle) + small + 12 * np.tanh(8 * large + middle)
     _, transform = grid(LEVEL, cells=270)
     coarse_m = heights_m.reshape(270 // factor, factor, -1, factor).mean(axis=(1, 3))
-    coarse = write(folder / "coarse.tif", coarse_m, transform * rasterio.Affine.scale(factor))
+    coarse = write(
+        folder / "coarse.tif",
+        coarse_m,
+        rasterio.Affine(10 * factor, 0, transform.c, 0, -10 * factor, transform.f),
+    )
     truth = judge.Model(write(folder / "true.tif", heights_m, transform), ORIGIN)
     true_m = float(truth.height_m(*np.array([ORIGIN[:2]]).T)[0])
     return coarse, truth, [*ORIGIN[:2], true_m]

@@ -2,8 +2,8 @@
 
 Flights differ from one another by a few per cent, whatever their speed: the wind, the day, the
 pack. So the curve's shape comes mostly from how the power changes within each flight, and a
-flight's mean counts as one sample. Only steady seconds show the shape: a hard reversal takes much
-power at little speed, and would pass for a costly hover. Its energy counts in the flight's mean.
+flight's mean counts as one sample. A hard reversal takes much power at little speed, and would
+pass for a costly hover. So what acceleration can explain counts only in the flight's mean.
 """
 
 import math
@@ -113,12 +113,12 @@ def _level_speeds(flights: Sequence[Flight]) -> tuple[Array, Array]:
 
 
 def _errors(curve: Fit, flights: Sequence[Flight]) -> tuple[Array, Array]:
-    """The relative error of each steady second about their mean, and that of each flight."""
+    """The relative error of each second that no manoeuvre explains, and that of each flight."""
     within = []
     between = []
     for flight in flights:
         modelled_w = curve.power_w(flight)
-        ours_w, theirs_w = modelled_w[flight.is_steady], flight.power_w[flight.is_steady]
-        within.append(theirs_w / theirs_w.mean() - ours_w / ours_w.mean())
+        errors = flight.power_w / flight.power_w.mean() - modelled_w / modelled_w.mean()
+        within.append(errors - flight.manoeuvres @ (flight.manoeuvres.T @ errors))
         between.append(math.log(flight.power_w.mean() / modelled_w.mean()))
     return np.concatenate(within), np.array(between)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import orth
 
 from isarac_planner.files import BadInputError
 from isarac_planner.model.arrays import Array
@@ -23,7 +24,7 @@ _NOT_LIFTING = 0.6  # of the power of flight
 _SPIKE = 5.0  # times a flight's median power
 _LEAST_MEASURED = 0.5  # of the time in the air
 _PLAUSIBLE_W_PER_KG = 30.0, 1000.0
-_STEADY_MPS2 = 0.5  # of level acceleration
+_GENTLE_MPS2 = 1.5  # of level acceleration
 
 # The columns of `_columns`.
 _TIME = 0
@@ -43,17 +44,18 @@ class Flight:
     height_m: float | None  # above the sea, if it is known
 
     @cached_property
-    def is_steady(self) -> Mask:
-        """Whether each row, and its neighbours, hardly speed up, brake or turn.
+    def manoeuvres(self) -> Array:
+        """Orthonormal columns (n, k) that span any power which may go into hard manoeuvres.
 
-        If few rows are so, all count as steady.
+        They are a constant, and the square of the hard acceleration in each row and its neighbours.
         """
-        if len(self.power_w) < _FEW_SAMPLES:
-            return np.ones(len(self.power_w), bool)
-        step_s = self.duration_s / len(self.power_w)
-        accel_mps2 = np.hypot(*np.gradient(self.velocity_mps[:, :2], step_s, axis=0).T)
-        is_steady = np.convolve(accel_mps2 > _STEADY_MPS2, np.ones(3), "same") == 0
-        return is_steady if is_steady.sum() >= _FEW_SAMPLES else np.ones_like(is_steady)
+        rows = len(self.power_w)
+        if rows < _FEW_SAMPLES:
+            return np.full((rows, 1), rows**-0.5)
+        accel_mps2 = np.gradient(self.velocity_mps[:, :2], self.duration_s / rows, axis=0)
+        hard = np.maximum((accel_mps2**2).sum(axis=1) - _GENTLE_MPS2**2, 0)
+        columns = [np.ones(rows), hard, np.r_[0, hard[:-1]], np.r_[hard[1:], 0]]
+        return np.asarray(orth(np.column_stack(columns), rcond=1e-9))
 
     def part(self, rows: Mask, name: str) -> "Flight":
         """The same flight with only some of its rows."""

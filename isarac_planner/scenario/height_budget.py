@@ -23,7 +23,8 @@ _GIVEN_HEIGHT_ERROR_M = 10.0  # of a height that a user reads off a map or a rec
 _ROOF_RADIUS_M = 50.0  # no key gives the outline of a building, so it is taken to be this wide
 _ROOF_SLOPE = 1 / 3  # at which the floor comes down beyond that
 _START_ROOM_M = 40.0  # about the start, for the run-in and the first turn
-_START_STEP_M = 5.0
+_START_RINGS, _START_SPOKES = 9, 24  # of the places in that room at which the ground is taken
+_START_SPARE_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,15 +137,19 @@ def with_start_over_its_floor(scenario: Scenario) -> Scenario:
         return scenario
     budget = HeightBudget.of(scenario, margins)
     east_m, north_m, z_m = uav.start_position_m
-    place_m = np.array([east_m, north_m])
-    above_m = uav.min_altitude_m + margins.position_m + budget.obstacle_m
-    floor_z_m = float(budget.highest_z_m(place_m, _START_ROOM_M)) + above_m
+    spokes = np.exp(2j * np.pi * np.arange(_START_SPOKES) / _START_SPOKES)
+    offsets = np.linspace(0, _START_ROOM_M, _START_RINGS)[:, None] * spokes
+    places_m = np.stack([east_m + offsets.real, north_m + offsets.imag], axis=-1)
+    floors_z_m = budget.highest_z_m(places_m, margins.position_m)
+    floors_z_m = floors_z_m + uav.min_altitude_m + margins.position_m + budget.obstacle_m
+    floor_z_m = float(floors_z_m.max())
     if floor_z_m <= z_m or not (budget.terrain or budget.obstacle_m):
         return scenario
-    ceiling_z_m = float(budget.lowest_z_m(place_m, _START_ROOM_M / 2)) + uav.max_altitude_m
-    ceiling_z_m -= margins.position_m
-    least_z_m = float(budget.highest_z_m(place_m, _START_ROOM_M / 2)) + above_m
-    highest_z_m = max(ceiling_z_m, (least_z_m + ceiling_z_m) / 2)
-    raised_z_m = min(_START_STEP_M * math.ceil(floor_z_m / _START_STEP_M), math.floor(highest_z_m))
+    # On steep ground no one height suits all of that room, and its inner half has to do.
+    inner = slice(_START_RINGS // 2 + 1)
+    ceiling_z_m = float(budget.lowest_z_m(places_m[inner], margins.position_m).min())
+    ceiling_z_m += uav.max_altitude_m - margins.position_m
+    highest_z_m = max(ceiling_z_m, (float(floors_z_m[inner].max()) + ceiling_z_m) / 2)
+    raised_z_m = min(math.ceil(floor_z_m + _START_SPARE_M), math.floor(highest_z_m))
     start_m = east_m, north_m, float(max(raised_z_m, z_m))
     return scenario._with_start(start_m, uav.start_velocity_mps)
