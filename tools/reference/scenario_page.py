@@ -51,7 +51,8 @@ command line, `--set KEY=VALUE` overrides one with a YAML value, as in
   terms.
 - **Values.** `2e9` and `50` are numbers, and `045` is 45. A word such as `left` may be in any case.
   A heading with nothing under it keeps its defaults.
-- **Mistakes.** An unknown or repeated key is an error.
+- **Mistakes.** An unknown or repeated key is an error. So is any other key with nothing after its
+  colon; write `null` for a default that is null.
   [Site files](site-files.md#refusals-and-limits) lists the encodings and the limits on size.
 
 ## Checking in an editor
