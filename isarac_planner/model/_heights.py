@@ -46,9 +46,11 @@ def breach(
         row = int(np.argmax(past_m))
         if past_m[row] + room_m > _ROUNDING_M:
             side = "over" if height_m[row] >= 0 else "under"
-            verb = "may, by the error of site.terrain, be" if with_error else "is"
+            verb, at = (
+                ("may, by the error of site.terrain, be", "near") if with_error else ("is", "at")
+            )
             return (
-                f"{verb} {abs(height_m[row]):.1f} m {side} the ground at "
+                f"{verb} {abs(height_m[row]):.1f} m {side} the ground {at} "
                 f"{terrain.place_in_words(points_m[row])}, and {key} is {limit_m:g} m"
             )
     return None
