@@ -10,6 +10,7 @@ _LEAST_BAND_M = 4.0  # between the floor and the ceiling, for a path that follow
 _NOTABLE_SHARE = 1 / 4  # of the band of heights, for the model's error to be named in a refusal
 _NOTABLE_DEPTH_M = 3.0
 _RECEIVER_ERROR_M = 7.0  # of the height from a satellite receiver
+_HIGHEST_ROOF_M = 200.0  # a larger difference has another cause
 _NEAR_M = 200.0  # about the job, for its turns
 
 
@@ -39,10 +40,14 @@ def _mismatch(assignment: Assignment, subject: str, offset_m: float, cure: str) 
     stated_m = assignment.scenario.site.takeoff_above_model_m
     side, place = ("over", "on a roof") if offset_m > 0 else ("under", "in a clearing")
     model = "site.terrain and site.takeoff_above_model_m put" if stated_m else "site.terrain puts"
+    if abs(stated_m + offset_m) <= _HIGHEST_ROOF_M:
+        cure += (
+            f" If the take-off is {place}, set site.takeoff_above_model_m to "
+            f"{stated_m + offset_m:.0f}."
+        )
     return (
         f"{subject}, which is {abs(offset_m):.0f} m {side} where {model} it. The margins cannot "
-        f"hold that. {cure} If the take-off is {place}, set site.takeoff_above_model_m to "
-        f"{stated_m + offset_m:.0f}. If the model has another datum or unit, give site.terrain as "
+        f"hold that. {cure} If the model has another datum or unit, give site.terrain as "
         f"{{file: NAME, offset_m: {offset_m:.0f}}} or {{file: NAME, unit: foot}}. Then plan again."
     )
 
