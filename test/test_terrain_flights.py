@@ -8,6 +8,7 @@ import shutil
 
 import numpy as np
 import pytest
+import rasterio
 
 import terrain_judge as judge
 from hills import EASY_RADAR, EXAMPLE, ORIGIN, bump, model_file, plane, scenario_on
@@ -70,6 +71,14 @@ def flown_heights_m(rig):
 
 def heights_until_landed_m(autopilot):
     return heights_away_m(autopilot, autopilot.step, lambda: not autopilot.commander.armed)
+
+
+def test_the_simulator_does_not_guess_at_other_units(tmp_path):
+    file = model_file(tmp_path, ridge)
+    with rasterio.open(file, "r+") as raster:
+        raster.units = ["dm"]
+    with pytest.raises(ValueError, match="not plain metres or feet"):
+        Ground(file, Globe(*ORIGIN))
 
 
 def test_the_simulator_reads_the_same_ground(site):

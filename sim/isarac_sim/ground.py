@@ -7,6 +7,7 @@ the sphere of the autopilot's own map.
 import contextlib
 import functools
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +46,7 @@ class Ground:
         crs = self._raster.crs.to_wkt() if self._raster.crs else "EPSG:4326"
         self._to_model = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
         self._is_in_degrees = pyproj.CRS(crs).is_geographic
-        is_in_feet = (self._raster.units[0] or "").lower().endswith(("ft", "foot", "feet"))
-        self._unit_m = self._raster.scales[0] * (_FOOT_M if is_in_feet else 1.0)
+        self._unit_m = self._raster.scales[0] * _unit_m(self._raster, pyproj.CRS(crs), file)
         self._globe = globe
         self._patch_m = functools.lru_cache(maxsize=64)(self._read_patch_m)
         self._origin_height_m = self._height_m(np.zeros(3)) + pad_above_model_m
@@ -85,6 +85,22 @@ class Ground:
         stored = self._raster.read(1, window=Window(column, row, 2, 2), masked=True)
         patch_m = stored.astype(float).filled(math.nan) * self._unit_m
         return np.where(patch_m < _LOWEST_M, math.nan, np.maximum(patch_m, self._water_level_m))
+
+
+def _unit_m(raster: Any, crs: pyproj.CRS, file: Path) -> float:
+    """The unit of plain heights in metres or in feet. Raises ValueError for any other kind."""
+    name = (raster.units[0] or "").lower()
+    prj = file.with_suffix(".prj")
+    has_z_units = prj.is_file() and re.search(rb"(?i)zunits\s+(?!no|meters|\s)", prj.read_bytes())
+    is_plain = not has_z_units and all(axis.direction != "down" for axis in crs.axis_info)
+    if is_plain and name.endswith(("ft", "foot", "feet")):
+        return _FOOT_M
+    if is_plain and re.fullmatch("|m|met(er|re)s?", name):
+        return 1.0
+    raise ValueError(
+        f"{file}: its heights are not plain metres or feet; give the terrain-HASH.tif that "
+        "`isarac plan` writes beside a plan"
+    )
 
 
 def _opened(file: Path) -> Any:
