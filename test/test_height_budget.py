@@ -11,6 +11,9 @@ from isarac_planner.errors import TerrainError
 from isarac_planner.flight.outcome import Phase
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, save_plan
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
 from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
 from isarac_planner.scenario import BadInputError, parse_scenario
 from isarac_sim.globe import Globe
@@ -100,6 +103,13 @@ def test_trees_raise_the_floor_and_the_start_over_level_ground(terrain, obstacle
     first = plan(parse_scenario(SHORT, "job", keys))
     assert first.assignment.height_band_m == (floor_m, 118)
     assert min(first.start.position_m[2], first.position_m[:, 2].min()) >= floor_m - 0.01
+
+
+def test_a_level_survey_and_its_way_home_keep_over_tall_trees():
+    keys = {"survey.area": [[0, 40], [120, 40], [120, 140], [0, 140]], "margins.obstacle_m": 40}
+    first = plan(parse_scenario({"site": {"terrain": "level"}}, "job", keys))
+    route_m = legs.whole_route(Airways(first.scenario), Track.of(first)).position_m
+    assert route_m[np.hypot(*route_m[:, :2].T) > 1, 2].min() >= 20 + 2 + 40
 
 
 def test_a_lower_least_height_over_level_ground_is_taken_at_its_word():

@@ -145,7 +145,7 @@ class Divider:
         ceiling_m = math.floor(scenario.uav.max_altitude_m - scenario.margins._layer_m)
         best_m = max(lot.flyer.height_m for lot in tiers[0])
         lowest_m = min(math.ceil(best_m), ceiling_m - (len(tiers) - 1) * step_m)
-        least_m = scenario.uav.min_altitude_m + 2 * scenario.margins.position_m
+        least_m = tiers[0][0].flyer.assignment.height_band_m[0] + scenario.margins.position_m
         for level, tier in enumerate(tiers):
             for lot in tier:
                 lot.highest_z_m = lowest_m + level * step_m

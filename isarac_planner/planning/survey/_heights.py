@@ -23,10 +23,10 @@ def heights_to_try_m(profile: SpeedProfile, area: Any) -> list[float]:
     assignment = profile.assignment
     if assignment.world.terrain:
         return _drops_m(profile)
-    uav = assignment.scenario.uav
-    room_m = 1.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
-    low_m = uav.min_altitude_m + room_m
-    high_m = max(uav.max_altitude_m - room_m, low_m)
+    floor_m, ceiling_m = assignment.height_band_m
+    room_m = 0.01 * assignment.margins.position_m + 0.01  # clear of the margin's very edge
+    low_m = floor_m + room_m
+    high_m = max(ceiling_m - room_m, low_m)
     top_m = _top_height_m(profile, area, low_m, high_m)
     # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. With
     # either side, only a narrow area is worth flying back for.

@@ -116,7 +116,7 @@ class Strips:
         self.count = math.ceil(span_m / widest_m(assignment, highest_m))
         self.width_m = span_m / self.count
         # It is not worth descending from the start for a narrower swath.
-        easy_m = max(profile.start_height_m, assignment.scenario.uav.min_altitude_m + overlap_m)
+        easy_m = max(profile.start_height_m, assignment.height_band_m[0] + overlap_m / 2)
         needed_m = (self.width_m + overlap_m) / abs(far - near)
         self.height_m = max(needed_m, min(easy_m, highest_m))  # above the ground
         self._middle_reach = (near + far) / 2  # of the swath, to the right of the nose
