@@ -240,12 +240,27 @@ def place_m(error):
         (
             lambda x, y: 3 * np.clip(x - 12, 0, 100),
             240,
-            {"uav.start_velocity_mps": [9, 0, 0]},
+            {"uav.start_velocity_mps": [9, 0, 0], "margins.terrain_m": 5},
             "rises too steeply.*uav.start_position_m",
             [20, 0],
         ),
+        (
+            lambda x, y: 3 * np.clip(x - 12, 0, 100),
+            240,
+            {"uav.start_position_m": [0, 0, 30]},
+            r"start_position_m may, by the error of site.terrain, be .* from 4\d to \d+",
+            [0, 0],
+        ),
     ],
-    ids=["void in the area", "edge", "user in a void", "tiny model", "buried start", "wall ahead"],
+    ids=[
+        "void in the area",
+        "edge",
+        "user in a void",
+        "tiny model",
+        "buried start",
+        "wall ahead",
+        "start that a wall may reach",
+    ],
 )
 def test_a_refusal_gives_the_place_and_the_key(tmp_path, ground, cells, keys, words, near_m):
     with pytest.raises(Infeasible, match=words) as refused:
