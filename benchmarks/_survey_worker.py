@@ -4,11 +4,18 @@ import json
 import resource
 import sys
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
-from isarac_planner.planning import PlanningError, plan_survey
-from isarac_planner.scenario import load_scenario
+from isarac_planner import planning
+from isarac_planner.scenario import Scenario, load_scenario
+
+
+def sorties(scenario: Scenario) -> Sequence[planning.Plan]:
+    if hasattr(planning, "plan_campaign"):
+        return planning.plan_campaign(scenario).plans
+    return planning.plan_survey(scenario)  # the release e3ef573, which is the yardstick
 
 
 def main() -> None:
@@ -16,8 +23,8 @@ def main() -> None:
     scenario = load_scenario(file, overrides)
     began_s = time.perf_counter()
     try:
-        plans = plan_survey(scenario)
-    except PlanningError as refusal:
+        plans = sorties(scenario)
+    except planning.PlanningError as refusal:
         print(json.dumps({"refusal": str(refusal)}))
         return
     seconds = time.perf_counter() - began_s

@@ -9,7 +9,7 @@ import math
 import casadi as ca
 import numpy as np
 
-from isarac_planner.model import geometry, link, propulsion, radar
+from isarac_planner.model import _rotor, geometry, link, radar
 from isarac_planner.model.assignment import Start
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate
@@ -51,15 +51,20 @@ class Peer:
         range_m2 += (y - reach * z * ca.cos(heading) - nadir_m[:, 1]) ** 2
         spread = 1 + range_m2 / haps.altitude_m**2
         snr = power * float(link.link_snr_per_w(scenario, np.zeros(1))[0]) / spread
-        floor_w = float(radar.power_floor_w(scenario, np.zeros(1), np.ones(1))[0]) * z**2 * spread
+        slant = z / math.cos(math.radians(scenario.radar.look_angle_deg))
+        snr_per_w = radar.snr_at_unit_ranges_per_w(scenario) / (haps.altitude_m * slant) ** 2
+        floor_w = 10 ** (scenario.radar.min_snr_db / 10) / snr_per_w * spread  # eq. (17)
+        least_mps = (
+            radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m * z
+        )
 
         rotor, speed2 = uav.propulsion, speed**2 + climb**2
         half = speed2 / (2 * rotor.hover_induced_velocity_mps**2)
         flight_w = (
             rotor.blade_profile_power_w * (1 + 3 * speed2 / rotor.tip_speed_mps**2)
-            + propulsion.parasite_kgpm(rotor) * speed2**1.5
+            + _rotor.parasite_kgpm(rotor) * speed2**1.5
             + rotor.induced_power_w / ca.sqrt(ca.sqrt(1 + half**2) + half)
-            + dynamics.mass_kg * propulsion.GRAVITY_MPS2 * up
+            + dynamics.mass_kg * _rotor.GRAVITY_MPS2 * up
         )
         rows = [
             (ca.vec(slip) / 10, 0, 0),
@@ -71,7 +76,7 @@ class Peer:
             (up - climb, 0, math.inf),
             (ca.sum1(flight_w) * slot_s / start.uav_energy_j, -math.inf, 1),
             ((power - floor_w) / scales.power_w, 0, math.inf),
-            ((speed - radar.speed_floor_mps(scenario, z)) / 10, 0, math.inf),
+            ((speed - least_mps) / 10, 0, math.inf),
             (ca.sum1(power) * slot_s / start.haps_energy_j, -math.inf, 1),
         ]
         if radius_m := radar.keep_out_radius_m(scenario):

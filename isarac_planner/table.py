@@ -31,10 +31,6 @@ class Row(NamedTuple):
     line: int
     cells: list[str]  # without the spaces round them
 
-    @property
-    def starts_with_hash(self) -> bool:
-        return self.cells[0].startswith("#")
-
 
 class Table:
     """The rows under a header, without empty ones, a row of units, or the header again."""

@@ -35,7 +35,6 @@ def test_the_contracts_on_imports_hold():
         ("isarac_planner/runs/bad.py", "import rclpy.node", "import rclpy"),
         ("isarac_planner/flight/bad.py", "from pymavlink import mavutil", "import pymavlink"),
         ("isarac_planner/px4/bad.py", "import isarac_sim.faults", "import the simulator"),
-        ("isarac_planner/cli/bad.py", "import isarac_planner._release.model", "the release"),
         ("isarac_sim/bad.py", "import isarac_planner.model.arrays", "shares no code"),
     ],
 )
@@ -62,13 +61,13 @@ def files_with(is_wanted):
     }
 
 
-def test_only_its_own_package_and_the_release_rewrite_a_scenario():
+def test_only_its_own_package_rewrites_a_scenario():
     copying = files_with(
         lambda node: getattr(node, "attr", "") in ("model_copy", "model_construct")
     )
     # These copy a Pydantic model that is no scenario.
     others = {"runs/_provenance.py", "planning/failsafe_room.py", "export/mission_items.py"}
-    assert copying == {"scenario/schema.py", "_release/members.py", *others}
+    assert copying == {"scenario/schema.py", *others}
 
 
 def test_nothing_else_writes_the_state_of_a_sortie():
@@ -90,12 +89,7 @@ def test_nothing_else_writes_the_state_of_a_sortie():
         ),
         (
             "from isarac_planner import planning, scenario; planning.plan(scenario.Scenario())",
-            [
-                "shapely",
-                "cvxpy",
-                "isarac_planner._release.model",
-                "isarac_planner._release.planning",
-            ],
+            ["shapely", "cvxpy"],
         ),
     ],
     ids=["a real flight", "a plain pass"],

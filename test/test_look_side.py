@@ -15,7 +15,7 @@ from isarac_planner.export.waypoints import make_mission
 from isarac_planner.files import BadInputError
 from isarac_planner.model import _sensing
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.planning import load_plan, plan, plan_survey, replan, save_plan
+from isarac_planner.planning import load_plan, plan, plan_campaign, replan, save_plan
 from isarac_planner.planning.plan_file import plan_from_json, plan_to_json
 from isarac_planner.planning.survey import _proposals, dubins
 from isarac_planner.planning.survey._level_view import LevelView
@@ -153,7 +153,7 @@ def test_the_papers_model_has_no_yaw_to_choose():
 def test_the_arms_of_an_ell_get_headings_of_their_own(monkeypatch):
     ell = [[0, 0], [700, 0], [700, 70], [70, 70], [70, 700], [0, 700]]
     scenario = load_scenario(None, FIELD | EITHER | {"survey.area": ell})
-    plans = plan_survey(scenario)
+    plans = plan_campaign(scenario).plans
     assert (plans[0].survey.cells, plans[0].survey.legs) == (2, 4)
     assert imaged_share(plans) >= 0.99
     monkeypatch.setattr(_proposals, "cells_of", lambda *_: [])
@@ -162,7 +162,7 @@ def test_the_arms_of_an_ell_get_headings_of_their_own(monkeypatch):
 
 def test_a_strip_that_outlasts_the_platforms_side_is_flown_in_parts():
     band = [[-1400, 30], [1400, 30], [1400, 65], [-1400, 65]]
-    plans = plan_survey(load_scenario(None, FIELD | EITHER | {"survey.area": band}))
+    plans = plan_campaign(load_scenario(None, FIELD | EITHER | {"survey.area": band})).plans
     assert plans[0].survey.legs > 1
     assert imaged_share(plans) >= 0.99
 
@@ -174,7 +174,9 @@ def test_a_survey_that_the_deadline_cuts_short_is_checked_and_says_so(monkeypatc
     def tick(*_):
         now_s[0] += 1
 
-    (hurried,) = plan_survey(load_scenario(None, FIELD | EITHER), deadline_s=3, progress=tick)
+    (hurried,) = plan_campaign(
+        load_scenario(None, FIELD | EITHER), deadline_s=3, progress=tick
+    ).plans
     assert "deadline cut the search short" in dict(survey_rows(hurried))["survey energy"]
     assert imaged_share([hurried]) >= 0.99
 

@@ -11,14 +11,13 @@ from scipy.optimize import minimize
 
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import (
-    communication_only_sum_rate_bps,
     load_plan,
     plan,
     replan,
     save_plan,
-    single_platform,
 )
 from isarac_planner.planning.acceptance import Grade
+from isarac_planner.planning.baselines import communication_only_sum_rate_bps, single_platform
 from isarac_planner.planning.sca._guesses import standing_guess
 from isarac_planner.planning.sca._merit import Scales
 from isarac_planner.planning.sca.algorithm1 import alternate

@@ -17,10 +17,16 @@ def test_in_one_plane_it_is_the_papers():
     assert found[1] == pytest.approx(radar.azimuth_resolution_m(scenario.radar, 30, 5))
 
 
+def papers_snr_per_w(scenario, ground_range_m, height_m):
+    """Eq. (7), for a look angle of 45 degrees."""
+    ranges_m2 = (scenario.haps.altitude_m**2 + ground_range_m**2) * 2 * height_m**2
+    return radar.snr_at_unit_ranges_per_w(scenario) / ranges_m2
+
+
 def test_over_flat_ground_a_looks_snr_is_the_papers(default_plan):
     path = default_plan.path
-    heights_m = path.position_m[:, 2]
-    papers_w = radar.power_floor_w(path.scenario, path.ground_range_m, heights_m)
+    heights_m = path.position_m[:, 2] + 2  # the margins are 2 m and 0.5 dB, on a limit of 42 dB
+    papers_w = 10**4.25 / papers_snr_per_w(path.scenario, path.ground_range_m, heights_m)
     assert path.power_floor_w == pytest.approx(papers_w, rel=1e-12)
 
 
@@ -28,7 +34,7 @@ def test_a_look_takes_its_ranges_to_the_ground_point_at_any_height():
     """A hill 20 m high, seen from 50 m, is as near as flat ground is from 30 m."""
     scenario = load_scenario()
     hill = Look(np.array([0, 3000, 10_020]), np.array([0, 0, 50]), np.array([0, -30, 20]))
-    flat = radar.radar_snr_per_w(scenario, np.array(3030.0), np.array(30.0))
+    flat = papers_snr_per_w(scenario, 3030.0, 30.0)
     assert hill.snr_per_w(scenario) == pytest.approx(flat)
 
 

@@ -4,13 +4,11 @@ import json
 import socket
 import sqlite3
 
-import numpy as np
 import pytest
 import shapely
 
 import site_writers as write
 from isarac_planner.scenario import BadInputError, load_scenario, parse_scenario
-from isarac_planner.site.readers import sources, table
 from site_writers import ORIGIN, Thing, ground, lat_lon, read, saved
 
 YARD = Thing("yard", shapely.box(100, 50, 200, 130))
@@ -333,12 +331,3 @@ def test_a_zone_in_degrees_stays_put_when_the_origin_moves(tmp_path):
 def test_a_damaged_file_is_refused_with_its_cause(tmp_path, content, words):
     with pytest.raises(BadInputError, match=words):
         read("site.keep_out", saved(tmp_path / "a", content))
-
-
-def test_the_released_readers_still_give_plain_shapes(tmp_path):
-    yard, mast = sources.read_shapes(saved(tmp_path / "a.kml", write.kml([YARD, MAST])))
-    assert (yard.name, mast.radius_m, mast.is_local) == ("yard", 30, False)
-    assert np.array(mast.corners) == pytest.approx(np.array([lat_lon(0, -200)]))
-    assert table.read_places("name,x_m,y_m,rate_kbps\na,1,2,3") == [
-        {"name": "a", "east": 1, "north": 2, "rate": 3000}
-    ]

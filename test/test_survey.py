@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from browser import evaluate
 from isarac_planner.flight.control.sortie import SortieMachine
-from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, plan_survey
+from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.survey import _trials, dubins
 from isarac_planner.report import write_report
@@ -51,7 +51,7 @@ def aircraft_limits(solved):
     ],
 )
 def test_it_images_the_area_within_the_aircrafts_limits(overrides):
-    (solved,) = plan_survey(load_scenario(None, BASE | overrides))
+    (solved,) = plan_campaign(load_scenario(None, BASE | overrides)).plans
     assert aircraft_limits(solved) == {}
     assert min(imaged_share([solved]), solved.survey.coverage) >= 0.99
     assert (solved.power_w >= solved.path.power_floor_w).all()

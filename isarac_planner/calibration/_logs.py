@@ -37,7 +37,7 @@ def _within(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def read_log(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+def read_log(file: Path, batteries: Collection[int]) -> PowerLog:
     """A log of any kind. `batteries` are the numbers of those to count, if the user chose any.
 
     Raises BadInputError, whose message is to follow the file's name.

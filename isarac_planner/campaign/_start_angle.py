@@ -11,7 +11,7 @@ from functools import cache
 from isarac_planner.errors import PlanningError
 from isarac_planner.model.coverage import _ground_to_image
 from isarac_planner.model.world import World
-from isarac_planner.planning import plan_survey
+from isarac_planner.planning import plan_campaign
 from isarac_planner.scenario import Scenario, parse_scenario
 
 _ANGLES = 6  # round the orbit; then one to each side of the best
@@ -46,7 +46,7 @@ def _later(scenario: Scenario, delay_s: float) -> Scenario:
 
 def _energy_j(scenario: Scenario) -> float:
     try:
-        figures = plan_survey(scenario)[0].survey
+        figures = plan_campaign(scenario).plans[0].survey
     except PlanningError:
         return math.inf
     assert figures

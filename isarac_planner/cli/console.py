@@ -60,10 +60,6 @@ def show_figures(rows: Iterable[tuple[str, str]]) -> None:
     console().print(table)
 
 
-def mbps(rate_bps: float) -> str:
-    return f"{rate_bps / 1e6:.6g} Mbit/s"
-
-
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yields a function of (done, total). Without a terminal it prints a line for each tenth."""

@@ -130,7 +130,7 @@ def _serve_until_stopped(
     stations: "list[Station]", speedup: float, *, outlasts_clients: bool
 ) -> None:
     """With `outlasts_clients`, it goes on after Ctrl-C for as long as a bridge still talks."""
-    from isarac_sim.server import serve_together
+    from isarac_sim.server import serve
 
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored
@@ -143,4 +143,4 @@ def _serve_until_stopped(
             return bool(stops)
         return all(time.monotonic() - each.heard_wall_s > _SILENCE_WALL_S for each in stations)
 
-    serve_together(stations, speedup, is_over)
+    serve(stations, speedup, is_over)

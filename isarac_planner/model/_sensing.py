@@ -232,7 +232,7 @@ def _true_resolution_m(
     time_s: Array,
     position_m: Array,
     velocity_mps: Array,
-    skew_rad: Skew = None,
+    skew_rad: Skew,
 ) -> tuple[Array, Array]:
     """Range and azimuth resolution without margins, for states (..., n, 3); of shape (..., n)."""
     world = assignment.world

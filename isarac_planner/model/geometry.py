@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Haps, Radar, Scenario
+from isarac_planner.scenario.schema import Haps, Radar
 
 AT_REST_MPS = 0.1  # slower than this, a vehicle has no course
 
@@ -51,22 +51,6 @@ def beam_reach(radar: Radar) -> float:
 def beam_ray(heading_rad: Array, reach: Array | float) -> Array:
     """Directions (..., 3) that go `reach` metres to the right of a heading for each metre down."""
     return with_z(np.asarray(reach)[..., None] * direction(heading_rad - np.pi / 2), -1.0)
-
-
-def beam_center_m(
-    radar: Radar, position_m: Array, heading_rad: Array, reach: Array | None = None
-) -> Array:
-    """The beam centre (x, y), eq. (3); or the point of the swath that many heights aside."""
-    aside_m = (beam_reach(radar) if reach is None else reach) * position_m[..., 2:]
-    return position_m[..., :2] + aside_m * direction(heading_rad - np.pi / 2)
-
-
-def ground_range_m(
-    scenario: Scenario, time_s: Array, position_m: Array, heading_rad: Array
-) -> Array:
-    """The distance from the beam centre to the platform's nadir."""
-    center_m = beam_center_m(scenario.radar, position_m, heading_rad)
-    return np.asarray(np.linalg.norm(nadir_m(scenario.haps, time_s) - center_m, axis=-1))
 
 
 def transmit_range_m(haps: Haps, ground_range_m: Array, ground_z_m: Array | float = 0.0) -> Array:

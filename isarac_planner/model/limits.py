@@ -2,7 +2,7 @@
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import Limit
-from isarac_planner.model.constraints._catalogue import MISSION_CONSTRAINTS, constraints_of
+from isarac_planner.model.constraints._catalogue import constraints_of
 from isarac_planner.model.constraints._users import USER_RATES
 from isarac_planner.model.path import Path
 
@@ -10,12 +10,6 @@ from isarac_planner.model.path import Path
 def check_limits(path: Path, power_w: Array) -> list[Limit]:
     """Every constraint that a plan must hold, tightened by the margins of its assignment."""
     return [each.evaluate(path, power_w) for each in constraints_of(path)]
-
-
-def mission_limits(path: Path, power_w: Array) -> list[Limit]:
-    """C2 to C9, the paper's constraints but for its law of motion."""
-    applying = (each for each in MISSION_CONSTRAINTS if each.applies_to(path.assignment))
-    return [each.evaluate(path, power_w) for each in applying]
 
 
 def flown_limits(path: Path, power_w: Array) -> list[Limit]:

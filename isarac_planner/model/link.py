@@ -30,11 +30,6 @@ def link_snr_falloff(
     return (1 + channel.absorption_per_m(scenario) * d1_m / 2) / d1_m**2
 
 
-def rate_bps(scenario: Scenario, ground_range_m: Array, power_w: Array) -> Array:
-    """Each slot's rate, eq. (13)."""
-    return _capacity_bps(scenario, power_w * link_snr_per_w(scenario, ground_range_m))
-
-
 def _capacity_bps(scenario: Scenario, snr: Array) -> Array:
     return np.asarray(scenario.link.bandwidth_hz * np.log1p(snr) / math.log(2))
 

@@ -21,7 +21,6 @@ _SAME_FLOOR = 0.99  # the margins move the receiver a little
 class Path:
     """Planned or flown states, in ENU. Every array has a row for each slot after `start`."""
 
-    # `_release/members.py` lets it be built in the released way too: `Path(scenario, start, ...)`.
     assignment: Assignment
     """The pass that the path answers, with its world, aircraft and margins."""
     position_m: Array

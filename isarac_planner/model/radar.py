@@ -5,7 +5,6 @@ UAV's height above the ground.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -29,20 +28,6 @@ def snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
     signal = from_db(gains_db - losses_db) * wavelength_m(radar) ** 3 * radar.cross_section
     noise_w = BOLTZMANN_JPK * radar.temperature_k * radar.bandwidth_hz
     return signal / ((4 * math.pi) ** 3 * noise_w)
-
-
-def radar_snr_per_w(scenario: Scenario, ground_range_m: Array, altitude_m: Array) -> Array:
-    """The linear image SNR for each watt sent, eq. (7)."""
-    d1_m = transmit_range_m(scenario.haps, ground_range_m)
-    d2_m = np.maximum(altitude_m, 1e-3) / math.cos(math.radians(scenario.radar.look_angle_deg))
-    return np.asarray(snr_at_unit_ranges_per_w(scenario) / (d1_m**2 * d2_m**2))
-
-
-def power_floor_w(scenario: Scenario, ground_range_m: Array, altitude_m: Array) -> Array:
-    """The least power that meets C4, eq. (17), with the scenario's margins."""
-    margins = scenario.margins
-    snr_per_w = radar_snr_per_w(scenario, ground_range_m, altitude_m + margins.position_m)
-    return from_db(scenario.radar.min_snr_db + margins.snr_db) / snr_per_w
 
 
 def range_resolution_m(scenario: Scenario, ground_range_m: Array) -> Array:
@@ -75,12 +60,3 @@ def azimuth_factor_mps(radar: Radar) -> float:
 def azimuth_resolution_m(radar: Radar, altitude_m: Array, speed_mps: Array) -> Array:
     """The azimuth resolution, eq. (9). At rest it is very coarse rather than infinite."""
     return azimuth_factor_mps(radar) * altitude_m / np.maximum(speed_mps, 1e-6)
-
-
-def speed_floor_mps(scenario: Scenario, altitude_m: Any) -> Any:
-    """The least ground speed that meets C6, with the scenario's margins.
-
-    It is affine in the altitude, which may be a number, an array or a cvxpy expression.
-    """
-    per_m = azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m
-    return per_m * (altitude_m + scenario.margins.position_m) + scenario.margins.speed_mps

@@ -14,7 +14,7 @@ _SENSOR_PERIOD_S = 0.2
 
 
 class VehicleTopics:
-    def __init__(self, node: Node, *, is_in_fleet: bool = False) -> None:
+    def __init__(self, node: Node, *, is_in_fleet: bool) -> None:
         """In a fleet each vehicle has a clock of its own, and so its own `clock` and `tf`."""
         clock = topics.CLOCK.under("") if is_in_fleet else topics.CLOCK
         tf = topics.TF.under("") if is_in_fleet else topics.TF

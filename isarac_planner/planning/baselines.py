@@ -22,12 +22,6 @@ class SinglePlatform:
     peak_floor_w: float
 
 
-def parked_sum_rate_bps(scenario: Scenario) -> float:
-    """The sum rate with the beam centre held where it starts and no floor on power."""
-    assignment = Assignment.of(scenario)
-    return _parked_bps(assignment, assignment.time_s)
-
-
 def held_sum_rate_bps(path: Path) -> float:
     """The parked rate of the slots that a path covers, from its own start."""
     return _parked_bps(path.assignment, path.time_s)

@@ -66,20 +66,6 @@ def plan(
     return campaign.sortie(scenario.survey.sortie if scenario.is_survey else 1)
 
 
-def plan_survey(
-    scenario: Scenario,
-    *,
-    margins: bool = True,
-    deadline_s: float | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-) -> list[Plan]:
-    """The plans of `plan_campaign`, for a scenario that must be a survey."""
-    if not scenario.is_survey:
-        raise BadInputError("survey.area: is not set")
-    campaign = plan_campaign(scenario, margins=margins, deadline_s=deadline_s, progress=progress)
-    return list(campaign.plans)
-
-
 def plan_campaign(
     scenario: Scenario,
     *,

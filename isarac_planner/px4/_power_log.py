@@ -64,7 +64,7 @@ def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_
 
 
 def total_power_w(
-    at_s: Array, monitors: Sequence[Monitor], chosen: Collection[int] = ()
+    at_s: Array, monitors: Sequence[Monitor], chosen: Collection[int]
 ) -> tuple[Array, tuple[str, ...], tuple[Doubt, ...]]:
     """The power of all batteries at each time, with notes and doubts on how it was added up.
 

@@ -50,7 +50,7 @@ def is_tlog(head: bytes) -> bool:
     return head[:1] == b"\0" and _MARKER.match(head, _STAMP_BYTES) is not None
 
 
-def read_tlog(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+def read_tlog(file: Path, batteries: Collection[int]) -> PowerLog:
     """The log, with the power of those batteries; without any, of those that supply the aircraft.
 
     Raises BadInputError, whose message is to follow the file's name.

@@ -20,7 +20,7 @@ MAGIC = b"ULog\x01\x12\x35"
 _TOPICS = ["battery_status", "vehicle_land_detected", "vehicle_local_position"]
 
 
-def read_ulog(file: Path, batteries: Collection[int] = ()) -> PowerLog:
+def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
     """The log, with the power of those batteries; without any, of those that supply the aircraft.
 
     Raises BadInputError, whose message is to follow the file's name.

@@ -7,7 +7,7 @@ from typing import Any
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.flight.vehicle import Command
-from isarac_planner.px4 import _rates, events, frames
+from isarac_planner.px4 import events, frames
 from isarac_planner.px4._signing import Signing
 from isarac_planner.px4.modes import encode_command
 from isarac_planner.px4.telemetry import Telemetry
@@ -176,11 +176,6 @@ class Client:
                 role, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE
             )
         )
-
-    def request_streams(self) -> None:
-        """Ask once for the streams of a fast link. Nothing confirms or undoes this."""
-        for message_id, rate_hz in _rates.FULL.needed_hz.items():
-            self.command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
 
     def request_heartbeat(self) -> None:
         self.command_long(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)

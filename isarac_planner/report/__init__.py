@@ -1,8 +1,5 @@
 """One HTML page for a plan or a run, which needs no network."""
 
-from isarac_planner._release import serve_released_names
 from isarac_planner.report.page import write_report
 
 __all__ = ["write_report"]
-
-serve_released_names(__name__)

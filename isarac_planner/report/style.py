@@ -45,7 +45,7 @@ _SETTINGS: Any = {
 
 
 @contextlib.contextmanager
-def figure(width_in: float = 6.0, height_in: float = 3.6) -> Iterator[Figure]:
+def figure(width_in: float, height_in: float = 3.6) -> Iterator[Figure]:
     """Draw and save inside the `with`, where the style is in force."""
     with mpl.rc_context(_SETTINGS):
         yield Figure(figsize=(width_in, height_in), layout="constrained")
@@ -60,7 +60,7 @@ def save(sheet: Figure, file: Path) -> None:
         sheet.savefig(stream, format=file.suffix[1:], metadata=metadata)
 
 
-def legend_below(sheet: Figure, columns: int = 3) -> None:
+def legend_below(sheet: Figure, columns: int) -> None:
     """One legend for all of a figure's axes, where it can hide no data."""
     entries = {
         label: handle

@@ -1,6 +1,5 @@
 """What the user asks for: the schema, reading files, overrides."""
 
-from isarac_planner._release import serve_released_names
 from isarac_planner.files import BadInputError
 from isarac_planner.scenario.load import (
     load_aircraft,
@@ -20,5 +19,3 @@ __all__ = [
     "parse_overrides",
     "parse_scenario",
 ]
-
-serve_released_names(__name__)

@@ -58,7 +58,7 @@ def _within(ring_m: Array, crossed_share: float) -> Any:
     )
 
 
-def corridor(line_m: Array, width_m: float, *, is_round: bool = False) -> Any:
+def corridor(line_m: Array, width_m: float, *, is_round: bool) -> Any:
     """The ground within half a width of a line. It ends square with the line, unless `is_round`."""
     if len(np.unique(line_m, axis=0)) < 2:
         raise UnreadableError("is a line of one point")

@@ -41,7 +41,7 @@ _NAMES_A_FILE = r"(?i)grids\W+(?!@?null\b)\w|PARAMETERFILE|\+(init|file)=|https?
 class Placer:
     """Places the features of one file."""
 
-    def __init__(self, origin: Origin | None, crs: str | None = None) -> None:
+    def __init__(self, origin: Origin | None, crs: str | None) -> None:
         """`crs` overrules the file's own."""
         self._origin = origin
         self._crs = crs

@@ -34,8 +34,8 @@ class Terrain:
         cell_map: CellMap,
         origin: Origin,
         cells_m: Array | float,
-        takeoff_above_model_m: float = 0.0,
-        water_level_m: float | None = None,
+        takeoff_above_model_m: float,
+        water_level_m: float | None,
     ) -> None:
         """`heights_m` has NaN in its voids. `cells_m` is the width of the cell that each came from.
 

@@ -55,20 +55,12 @@ class Station:
 
 
 def serve(
-    autopilot: Autopilot,
-    connection: str,
-    speedup: float,
-    say: Callable[[str], None],
-    radio: RadioSpec | None = None,
-) -> None:
-    """Run until interrupted. It never waits for its client, so a slow client is seen to be slow."""
-    serve_together([Station(autopilot, connection, say, radio)], speedup)
-
-
-def serve_together(
     stations: Sequence[Station], speedup: float, is_over: Callable[[], bool] = lambda: False
 ) -> None:
-    """As `serve`, for several vehicles in one world, whose time is the same for all."""
+    """Run the vehicles on one clock until `is_over`, or until interrupted.
+
+    The clock never waits for a client, so a slow client is seen to be slow.
+    """
     due_s = time.monotonic()
     try:
         for step in itertools.takewhile(lambda _: not is_over(), itertools.count()):

@@ -1,7 +1,5 @@
 """Leaving the vehicle in a safe state when a sortie ends early."""
 
-import math
-
 from isarac_planner.flight.vehicle import Command, Mode, Vehicle
 
 _RETRY_WALL_S = 0.4
@@ -29,11 +27,11 @@ class Handover:
         wall_s: float,
         *,
         may_return: bool,
-        is_landing: bool = False,
-        commanded_wall_s: float = -math.inf,
-        round_trip_wall_s: float = 0.0,
-        patience_wall_s: float = 8.0,
-        is_after_gap: bool = False,
+        is_landing: bool,
+        commanded_wall_s: float,
+        round_trip_wall_s: float,
+        patience_wall_s: float,
+        is_after_gap: bool,
         obstacle: str = "would cross a fence",
     ) -> None:
         """Begin with the vehicle as it was last seen.

@@ -16,9 +16,9 @@ class Objection:
     """Whether a simulated vehicle may fly all the same."""
 
 
-def of_an_aircraft(words: str, settings: Mapping[str, float] | None = None) -> Objection:
+def of_an_aircraft(words: str) -> Objection:
     """An objection that refuses a real aircraft, and is only listed for a simulated vehicle."""
-    return Objection(words, settings or {}, spares_simulation=True)
+    return Objection(words, spares_simulation=True)
 
 
 def refusing(objections: Iterable[Objection], *, is_real: bool) -> list[Objection]:

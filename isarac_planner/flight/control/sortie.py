@@ -61,9 +61,7 @@ class SortieMachine:
     since an ack proves nothing.
     """
 
-    def __init__(
-        self, scenario: Scenario, *, may_arm: bool, length_from_plan: bool = False
-    ) -> None:
+    def __init__(self, scenario: Scenario, *, may_arm: bool, length_from_plan: bool) -> None:
         """With `length_from_plan`, the first plan may be of any length, as a new survey's is."""
         self._length_from_plan = length_from_plan
         self._scenario = scenario

@@ -32,7 +32,7 @@ class Outputs(Protocol):
 class PlannerLogic:
     """Takes what the bridge, the payload and the solver report, and answers through `outputs`."""
 
-    def __init__(self, outputs: Outputs, *, is_in_fleet: bool = False) -> None:
+    def __init__(self, outputs: Outputs, *, is_in_fleet: bool) -> None:
         """In a fleet, a power command holds the least that this aircraft needs."""
         self._is_in_fleet = is_in_fleet
         self._grant_id = 0

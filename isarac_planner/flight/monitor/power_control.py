@@ -28,7 +28,7 @@ class PowerSchedule:
 class PowerControl:
     """Decides each slot's power just in time, and keeps account of what it has commanded."""
 
-    def __init__(self, scenario: Scenario, *, floors_only: bool = False) -> None:
+    def __init__(self, scenario: Scenario, *, floors_only: bool) -> None:
         """With `floors_only`, a schedule is the least power for all the rest of the pass.
 
         A fleet's node, which owns the payload, makes one schedule of those.

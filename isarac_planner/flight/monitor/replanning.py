@@ -99,7 +99,7 @@ class Attempt:
 class PassMonitor:
     """Watches the pass. A replan counts only once the bridge has accepted it."""
 
-    def __init__(self, first: Plan, *, is_in_fleet: bool = False) -> None:
+    def __init__(self, first: Plan, *, is_in_fleet: bool) -> None:
         self._assignment = first.assignment
         self._is_in_fleet = is_in_fleet
         self._rules = first.user_scenario.replanning

@@ -16,8 +16,6 @@ from isarac_planner.scenario.schema import Scenario
 _NEAR_PLAN_M = 50.0
 _NEAR_PLAN_RAD = math.radians(45)
 _SURE_TURN_RAD = math.radians(120)  # a longer turn might as well go the other way round
-# A pass too brief for this turn is quick anyway, and keeps the very path that the release gave it.
-_LEANING_TURN_DEG = 360.0
 _OPEN_M = 100.0  # a zone that is further from every guess is not in the way
 _LAST_TURN_S = 2.0  # keeps the lean at the end of the pass to what a turn can follow
 _FAN_DEG = 0, 90, -90, 180, -180  # from the start's heading
@@ -40,9 +38,7 @@ def cold_guesses(assignment: Assignment) -> list[Path]:
 def best_guesses(assignment: Assignment) -> list[Path]:
     """`cold_guesses`; or in the open, nearer ones that climb and lean the beam to the platform."""
     world = assignment.world
-    turn_dps = assignment.aircraft.dynamics.max_turn_rate_dps
-    is_brief = assignment.duration_s * turn_dps < _LEANING_TURN_DEG
-    if is_brief or world.users or assignment.own_constraints or not assignment.goal.is_coplanar:
+    if world.users or assignment.own_constraints or not assignment.goal.is_coplanar:
         return cold_guesses(assignment)
     turns_rad = _turns_rad(assignment)
     speed_mps = np.full(assignment.slots_left, _steering.cruise_mps(assignment))

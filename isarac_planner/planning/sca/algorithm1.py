@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import geometry, propulsion
+from isarac_planner.model import _rotor, geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import StepContext
 from isarac_planner.model.constraints._height import LEAST_HEIGHT, MOST_HEIGHT
@@ -99,7 +99,7 @@ class _P8(Program):
         assert isinstance(model, RotorPower)
         rotor = model.rotor
         last_mps = self.last.speed_mps
-        last_h = propulsion.induced_ratio(rotor, last_mps)
+        last_h = _rotor.induced_ratio(rotor, last_mps)
         growth = cp.Variable(len(last_h))  # h over its last value
         hover_mps = rotor.hover_induced_velocity_mps
         g4 = cp.multiply(last_h**2, 2 * growth - 1)
@@ -110,7 +110,7 @@ class _P8(Program):
         profile = 1 + 3 * (unit_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled)
         self.hold_uav_energy(
             rotor.blade_profile_power_w * profile
-            + propulsion.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
+            + _rotor.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
             + rotor.induced_power_w * cp.multiply(last_h, growth)
         )
 

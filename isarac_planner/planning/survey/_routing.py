@@ -8,7 +8,7 @@ _ITERATIONS = 500  # the beam search then changes the route, so it need not be t
 _MOST_TASKS = 400  # the matrix grows with their square
 
 
-def route_of(strips: Strips, start_m: complex, home_m: complex = 0j) -> tuple[Task, ...]:
+def route_of(strips: Strips, start_m: complex, home_m: complex) -> tuple[Task, ...]:
     """The tasks in the order with the least way between them, from a start and on to home.
 
     Each may be flown in either direction. It is empty if there are too many.

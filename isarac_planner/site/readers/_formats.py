@@ -36,7 +36,7 @@ _PLAN_KEYS = {"fileType", "geoFence", "groundStation"}
 _OUR_LINES = {"mission", "beam centre"}  # which every map of `isarac export` has
 
 
-def read_features(file: Path, encoding: str | None = None) -> list[Feature]:
+def read_features(file: Path, encoding: str | None) -> list[Feature]:
     """All that a file holds. Raises UnreadableError, or BadInputError if it cannot be opened."""
     if file.suffix.lower() in _SIDECARS and (main := _beside(file, ".shp")):
         file = main

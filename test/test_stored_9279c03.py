@@ -14,9 +14,9 @@ from isarac_planner.planning import load_plan, save_plan
 from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_aircraft, load_scenario
-from test_release import assert_holds
+from test_stored_e3ef573 import assert_holds
 
-ARCHIVE = Path(__file__).parent / "data/release_9279c03.tar.xz"
+ARCHIVE = Path(__file__).parent / "data/release_9279c03/stored.tar.xz"
 RUNS = ["run", "campaign/sortie_01", "campaign/sortie_02", "fleet/alpha", "fleet/bravo"]
 PLANS = ["terrain/plan.json", "run/plan_001.json", "fleet/plan_sortie2.json"]
 
