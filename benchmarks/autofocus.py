@@ -14,14 +14,16 @@ from pathlib import Path
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import minimize
 
-from isarac_planner.imaging import _phase_gradient, _targets, autofocus
-from isarac_planner.imaging._dwell import Dwell, Pulses
-from isarac_planner.imaging._focuser import Correction, Focuser
-from isarac_planner.imaging._formats.gotcha import read_gotcha
-from isarac_planner.imaging._ground import Ground
-from isarac_planner.imaging._guard import guarded_phase_rad
-from isarac_planner.imaging._patch import Patch
+from isarac_planner.imaging import targets
+from isarac_planner.imaging.autofocus import phase_gradient
+from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
+from isarac_planner.imaging.autofocus.phase_gradient import Patch
+from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.formats.gotcha import read_gotcha
+from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.recording import Dwell, Pulses
 from isarac_planner.model.arrays import Array
 from point_recordings import Collection, write_gotcha
 
@@ -29,16 +31,37 @@ TARGET_M = np.array([-15.6, 21.6])
 ERROR_RAD = 3.0
 SEEDS = 4
 SHARP_SCENES = 300
+ORDERS = 6  # of the phase, from the second up; the first only moves the image, and is not seen
+QUADRATIC_RAD = np.arange(-24, 24.1, 1.0)
+
+
+def sharpening_phase_rad(parts: Array) -> Array:
+    """The phase that makes some pixels sharpest, from what each pulse adds: (pulses, pixels)."""
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(parts)), ORDERS)[:, 2:]
+
+    def blur(weights: Array) -> tuple[float, Array]:
+        """What is minimised, and its gradient, for those weights of the basis."""
+        turn = np.exp(1j * basis @ weights)
+        image = turn @ parts
+        power = np.abs(image) ** 2
+        sharpness = power @ power
+        slope = -4 * (turn * (parts @ (power * image.conj()))).imag
+        return -np.log(sharpness), -basis.T @ slope / sharpness
+
+    # The quadratic term has the most local optima, and is searched first.
+    tried = np.abs(np.exp(1j * np.outer(QUADRATIC_RAD, basis[:, 0])) @ parts) ** 4
+    first = np.r_[QUADRATIC_RAD[tried.sum(axis=1).argmax()], np.zeros(ORDERS - 2)]
+    return np.asarray(basis @ minimize(blur, first, jac=True, method="BFGS", tol=1e-3).x)
 
 
 def sharpest_rad(patch: Patch) -> Array:
-    """The first release's method: the polynomial that makes the brightest pixels sharpest."""
+    """The peer: the polynomial that makes the brightest pixels sharpest."""
     brightest = np.argsort(patch.power, axis=None)[-1500:]
     points_m = patch.points_m.reshape(-1, 3)[brightest]
-    return autofocus._sharpest_rad(patch.focuser.contributions(points_m))
+    return sharpening_phase_rad(patch.focuser.contributions(points_m))
 
 
-METHODS = {"phase gradient": _phase_gradient.phase_gradient_rad, "sharpness": sharpest_rad}
+METHODS = {"phase gradient": phase_gradient.phase_gradient_rad, "sharpness": sharpest_rad}
 
 
 def error_rad(kind: str, count: int, seed: int) -> Array:
@@ -71,7 +94,7 @@ def figures(dwell: Dwell, phase_rad: Array | None = None) -> dict:
     focuser = Focuser(dwell, Ground(), is_precise=True)
     if phase_rad is not None:
         focuser = focuser.corrected(Correction(phase_rad))
-    return _targets.measure(focuser, _targets.NamedTarget(TARGET_M), 6.0)[0]
+    return targets.measure(focuser, targets.NamedTarget(TARGET_M), 6.0)[0]
 
 
 def harmed_scenes() -> int:

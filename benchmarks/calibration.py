@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.calibration import calibrate
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.propulsion import flight_power_w
-from isarac_planner.scenario import parse_scenario
 
 COLUMNS = ["time_s", "v_east_mps", "v_north_mps", "v_up_mps", "power_w"]
 MASS_KG = 3.68

@@ -24,11 +24,11 @@ from scipy.ndimage import map_coordinates, maximum_filter
 import terrain_judge as judge
 from isarac_planner.export.formats import write_mission
 from isarac_planner.export.waypoints import make_mission
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan, PlanningError, plan
+from isarac_planner.planning.failsafe_room import return_alt_m
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.runs.site_figures import return_alt_m
-from isarac_planner.scenario import parse_scenario
 from isarac_planner.site.geodesy import Origin
 
 COPIES = [("davosdorf.tif", 3), ("davosdorf.tif", 9), ("big_butte_small.tif", 2)]

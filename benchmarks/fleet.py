@@ -13,7 +13,7 @@ import shapely
 
 from fleet_judge import least_distance_m
 from isarac_planner.planning import Campaign, plan_campaign
-from isarac_planner.runs._fleet_figures import own_return_alt_m
+from isarac_planner.planning.failsafe_room import own_return_alt_m
 from isarac_planner.scenario import load_scenario
 from survey import area_keys, region_of
 

@@ -8,10 +8,11 @@ from functools import partial
 import numba
 import numpy as np
 
-from isarac_planner.imaging import mosaic, motion
-from isarac_planner.imaging.aperture import aperture_at
-from isarac_planner.imaging.backprojection import backproject, backproject_plainly
-from isarac_planner.imaging.echoes import Receiver
+from isarac_planner.imaging import mosaic
+from isarac_planner.imaging.focus.focuser import backproject, backproject_plainly
+from isarac_planner.imaging.simulate import motion
+from isarac_planner.imaging.simulate.aperture import aperture_at
+from isarac_planner.imaging.simulate.echoes import Receiver
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.scenario import load_scenario

@@ -20,9 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from isarac_planner.imaging._dwell import Dwell, Marks, Pulses
-from isarac_planner.imaging._focuser import Focuser
-from isarac_planner.imaging._ground import Ground
+from isarac_planner.imaging.focus.focuser import Focuser
+from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.recording import Dwell, Marks, Pulses
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 from survey import AS_RELEASED, EITHER
 

@@ -9,12 +9,12 @@ import math
 import casadi as ca
 import numpy as np
 
-from isarac_planner.model import _rotor, geometry, link, radar
+from isarac_planner.model import geometry, link, power_model, radar, transmitter
 from isarac_planner.model.assignment import Start
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate
-from isarac_planner.planning.power.water_filling import allocate_power_w
-from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.power import allocate_power_w
+from isarac_planner.planning.sca.linearisation import Scales
 
 # Of the barrier settings tried, this took the fewest iterations over both directions.
 _OPTIONS = {
@@ -46,13 +46,16 @@ class Peer:
         slip = position - _previous(position, start.position_m) - slot_s * (before + velocity) / 2
         turn = heading - _previous(heading, np.array([_heading_rad(start)]))
 
-        nadir_m, reach = geometry.nadir_m(haps, guess.time_s), geometry.beam_reach(scenario.radar)
+        nadir_m, reach = (
+            transmitter.nadir_m(haps, guess.time_s),
+            geometry.beam_reach(scenario.radar),
+        )
         range_m2 = (x + reach * z * ca.sin(heading) - nadir_m[:, 0]) ** 2
         range_m2 += (y - reach * z * ca.cos(heading) - nadir_m[:, 1]) ** 2
         spread = 1 + range_m2 / haps.altitude_m**2
         snr = power * float(link.link_snr_per_w(scenario, np.zeros(1))[0]) / spread
         slant = z / math.cos(math.radians(scenario.radar.look_angle_deg))
-        snr_per_w = radar.snr_at_unit_ranges_per_w(scenario) / (haps.altitude_m * slant) ** 2
+        snr_per_w = radar.paper_snr_at_unit_ranges_per_w(scenario) / (haps.altitude_m * slant) ** 2
         floor_w = 10 ** (scenario.radar.min_snr_db / 10) / snr_per_w * spread  # eq. (17)
         least_mps = (
             radar.azimuth_factor_mps(scenario.radar) / scenario.radar.azimuth_resolution_m * z
@@ -62,9 +65,9 @@ class Peer:
         half = speed2 / (2 * rotor.hover_induced_velocity_mps**2)
         flight_w = (
             rotor.blade_profile_power_w * (1 + 3 * speed2 / rotor.tip_speed_mps**2)
-            + _rotor.parasite_kgpm(rotor) * speed2**1.5
+            + power_model.parasite_kgpm(rotor) * speed2**1.5
             + rotor.induced_power_w / ca.sqrt(ca.sqrt(1 + half**2) + half)
-            + dynamics.mass_kg * _rotor.GRAVITY_MPS2 * up
+            + dynamics.mass_kg * power_model.GRAVITY_MPS2 * up
         )
         rows = [
             (ca.vec(slip) / 10, 0, 0),

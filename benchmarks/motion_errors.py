@@ -7,7 +7,8 @@ import sys
 
 import numpy as np
 
-from isarac_planner.imaging import mosaic, motion
+from isarac_planner.imaging import mosaic
+from isarac_planner.imaging.simulate import motion
 from isarac_planner.planning import Plan, plan
 from isarac_planner.report import style
 from isarac_planner.scenario import load_scenario

@@ -9,8 +9,8 @@ import numpy as np
 import ipopt_peer
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan, PlanningError, plan, replan
-from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.sca._guesses import cold_guesses
+from isarac_planner.planning.bounds import held_sum_rate_bps
+from isarac_planner.planning.sca.guesses import cold_guesses
 from isarac_planner.planning.sca.search import Starts, search
 from random_missions import pushed_state, random_scenario
 

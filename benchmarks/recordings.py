@@ -22,9 +22,9 @@ import rasterio
 
 import ofdm_recording
 from isarac_planner.imaging import job
-from isarac_planner.imaging._focuser import Focuser
-from isarac_planner.imaging._formats.frames import TangentFrame
-from isarac_planner.imaging._opening import open_recording
+from isarac_planner.imaging.focus.focuser import Focuser
+from isarac_planner.imaging.formats.frames import TangentFrame
+from isarac_planner.imaging.formats.opening import open_recording
 from isarac_planner.imaging.recorded import FocusSettings, focus_files
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario

@@ -17,7 +17,7 @@ import numpy as np
 from ipopt_peer import Peer
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, replan
-from isarac_planner.planning.sca._guesses import cold_guesses
+from isarac_planner.planning.sca.guesses import cold_guesses
 from isarac_planner.scenario import load_scenario
 from random_missions import pushed_state
 

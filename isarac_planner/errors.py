@@ -1,8 +1,19 @@
-"""The ways in which planning can end without a plan."""
+"""The errors for bad input and for planning that ends without a plan, and their rounded figures."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+_ROOM = 1e-4  # of the value, for a solver's rounding
+
+
+class BadInputError(ValueError):
+    """Something that the user gave cannot be used. The message says where and why."""
+
+
+class CutShortError(BadInputError):
+    """A file is no text, or one of our JSON files does not parse, as after a power cut."""
 
 
 class PlanningError(Exception):
@@ -64,3 +75,22 @@ class TerrainError(ZoneError):
     @classmethod
     def of(cls, advice: str, limit: str = "terrain", key: str = "site.terrain") -> "TerrainError":
         return cls(limit, None, math.nan, math.nan, key=key, advice=advice)
+
+
+def rounded_up(value: float) -> str:
+    return _rounded(value + _ROOM * abs(value), math.ceil)
+
+
+def rounded_down(value: float) -> str:
+    return _rounded(value - _ROOM * abs(value), math.floor)
+
+
+def _rounded(value: float, towards: Callable[[float], int]) -> str:
+    if not math.isfinite(value):
+        return str(value)
+    step = 10.0 ** (math.floor(math.log10(max(abs(value), 1e-12))) - 3)
+    return f"{towards(value / step) * step:.10g}"
+
+
+class UnreadableError(ValueError):
+    """The cause alone. Whoever opened the file adds its name."""

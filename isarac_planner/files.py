@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files that are never half there."""
+"""Reads text as people save it, and writes files that are never half there."""
 
 import contextlib
 import csv
@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 
 import chardet
 
-from isarac_planner._disk import sync
-from isarac_planner._migrations import migrate
+from isarac_planner.errors import BadInputError, CutShortError
+from isarac_planner.migrations import migrate
 
 # The more code pages it may choose from, the more often a short Western name is taken for another.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
@@ -23,12 +23,33 @@ _XML_IN_A_CODE_PAGE = re.compile(rb"""(?i)<\?xml[^>]*encoding\s*=\s*["'](?!utf)"
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-class BadInputError(ValueError):
-    """Something that the user gave cannot be used. The message says where and why."""
+def failure_in_words(name: str, cause: str) -> str:
+    """The warning for a file that could not be written."""
+    return f"{name} is incomplete or missing: {cause}."
 
 
-class CutShortError(BadInputError):
-    """A file is no text, or one of our JSON files does not parse, as after a power cut."""
+def sync(path: Path) -> None:
+    """Put a file's contents, or a folder's names, on the disk."""
+    with contextlib.suppress(OSError):  # Windows opens no folder, and some file systems sync none
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def append_whole(path: Path, data: bytes, *, synced: bool = True) -> None:
+    """Add all of `data` to a file, or none of it. Raises OSError in that case."""
+    with path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+            if synced:
+                os.fsync(file.fileno())
+        except OSError:
+            file.truncate(size)
+            raise
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -54,7 +75,7 @@ def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
         raise CutShortError(f"{path}: {error}") from None
 
 
-def _found(name: str, folders: list[Path]) -> Path:
+def find_file(name: str, folders: list[Path]) -> Path:
     """A file that a scenario names, in the first folder that has it; failing any, in the first."""
     files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
     return next((each for each in files if each.exists()), files[0])

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from isarac_planner.files import BadInputError, replacing, text_bytes
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import replacing, text_bytes
 
 SOFTWARE = "isarac_planner"  # in the metadata of our charts
 _RECORDED_PLAN = re.compile(r"(survey_)?plan(_\d+|_sortie\d+)?\.json")  # its names in a run

@@ -17,20 +17,19 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from isarac_planner.campaign._fleet_folder import FleetFolder
-from isarac_planner.cli._fleet_view import show_fleet_summary
-from isarac_planner.cli._resuming import left_after
+from isarac_planner.campaign.folders import FleetFolder
 from isarac_planner.cli.console import idle_keys_shown
+from isarac_planner.cli.fleet_view import show_fleet_summary
 from isarac_planner.cli.flight_view import show_summary
-from isarac_planner.files import BadInputError
+from isarac_planner.cli.resuming import left_after
+from isarac_planner.errors import BadInputError
+from isarac_planner.installation import share_path
 from isarac_planner.nodes import graph
-from isarac_planner.nodes._closing import close_run
-from isarac_planner.nodes._fleet_closing import close_fleet
-from isarac_planner.nodes._fleet_graph import FLEET
+from isarac_planner.nodes.closing import close_fleet, close_run
 from isarac_planner.nodes.environment import Domain, launch_environment
-from isarac_planner.planning.stored import stored_plan
+from isarac_planner.nodes.fleet_graph import FLEET
+from isarac_planner.planning.reuse import stored_plan
 from isarac_planner.scenario import Scenario, load_scenario
-from isarac_planner.share import share_path
 
 _GRACE_S = 60  # after Ctrl-C, for the bridge to hand the vehicle over and the recorder to report
 _FLEETS_GRACE_S = 1800  # its bridges follow their vehicles until those have landed

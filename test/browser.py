@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.live._fleet_follower import follower_of
-from isarac_planner.live._server import LiveServer
+from isarac_planner.report.live.fleet_follower import follower_of
+from isarac_planner.report.live.server import LiveServer
 
 _FLAGS = [
     "--disable-gpu",

@@ -15,13 +15,13 @@ from dataclasses import dataclass, field
 
 from campaign_sites import JOBS, job, random_settings
 from isarac_planner.flight.control.objections import cures
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
-from isarac_sim._versions import KNOWN
 from isarac_sim.airframe import STEP_S
 from isarac_sim.faults import ARGUMENTS
 from isarac_sim.navigator import Mode
+from isarac_sim.versions import KNOWN
 from rig import REQUESTS, Rig, dropping
 
 SILENT_WITHIN_S = 4.0

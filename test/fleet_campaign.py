@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 
 from fleet_rig import CLOSE, SPREAD, FleetRig, planned
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
 from isarac_sim.airframe import STEP_S
 from isarac_sim.navigator import Mode
 

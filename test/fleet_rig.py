@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from isarac_planner.flight.fleet._coordinator import Coordinator
+from isarac_planner.flight.fleet.coordinator import Coordinator
 from isarac_planner.flight.monitor.power_control import PowerSchedule
-from isarac_planner.flight.outcome import Phase
 from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.state import Phase
 from isarac_planner.model import coverage
 from isarac_planner.planning import plan_campaign
-from isarac_planner.planning.fleet._schedule import first_sorties, later_energy_j
-from isarac_planner.runs import _figures
-from isarac_planner.runs._fleet_figures import own_return_alt_m
+from isarac_planner.planning.failsafe_room import own_return_alt_m
+from isarac_planner.planning.fleet.schedule import first_sorties, later_energy_j
+from isarac_planner.runs import flown
 from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 from isarac_sim.airframe import STEP_S
@@ -147,8 +147,8 @@ class FleetRig:
         grounds = []
         for record in (rig.record for rig in self.rigs.values() if len(rig.record.rows())):
             rows = record.rows()
-            path, power_w = _figures.flown_path(rows, record._reference.path, None)
-            path = _figures.as_measured(path, record.yaw_rad(len(rows)), np.empty((0, 7)))
+            path, power_w = flown.flown_path(rows, record._reference.path, None)
+            path = flown.as_measured(path, record.yaw_rad(len(rows)), np.empty((0, 7)))
             grounds.append(coverage.imaged_ground(path, power_w))
         return coverage.coverage(self.scenario, shapely.union_all(grounds))
 

@@ -12,12 +12,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, NavSatFix
 from std_srvs.srv import Trigger
 
+from isarac_planner.installation import share_path
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.planner import Planner
 from isarac_planner.nodes.px4_bridge import Px4Bridge
 from isarac_planner.nodes.recorder import Recorder
 from isarac_planner.nodes.shell import MissionNode
-from isarac_planner.share import share_path
 from isarac_sim.payload_node import HapsPayload
 from processes import wait_for
 

@@ -5,8 +5,8 @@ import ast
 import typer
 
 from isarac_planner.cli.app import app
+from isarac_planner.installation import share_path
 from isarac_planner.scenario import Scenario
-from isarac_planner.share import share_path
 
 
 def flags():

@@ -8,7 +8,7 @@ import time
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_sim._radio import Radio, RadioSpec
+from isarac_sim.radio import Radio, RadioSpec
 from processes import free_port
 
 

@@ -9,23 +9,22 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.monitor._planner_logic import PlannerLogic
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.monitor.planner_logic import PlannerLogic
 from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.state import Phase
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.px4._member_bridge import MemberBridge
 from isarac_planner.px4.bridge import PEERS, Bridge
 from isarac_planner.px4.client import Client
-from isarac_planner.route.motion import Motion
-from isarac_planner.route.track import Track
+from isarac_planner.px4.member_bridge import MemberBridge
+from isarac_planner.route.track import Motion, Track
 from isarac_planner.runs.record import Record
-from isarac_planner.scenario import parse_scenario
 from isarac_sim import streams
-from isarac_sim._radio import Radio, RadioSpec
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.faults import Fault
 from isarac_sim.payload import Payload
+from isarac_sim.radio import Radio, RadioSpec
 
 REQUESTS = (
     mavlink.MAV_CMD_SET_MESSAGE_INTERVAL,

@@ -11,7 +11,7 @@ import pyogrio.raw
 import pyproj
 import shapely
 
-from isarac_planner.scenario import parse_scenario
+from isarac_planner.inputs.loading import parse_scenario
 
 ORIGIN = [47.4, 8.5, 0]
 _LOCAL = "+proj=aeqd +lat_0=47.4 +lon_0=8.5 +datum=WGS84"

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 from hills import EXAMPLE
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.installation import share_path
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, replan, save_plan
-from isarac_planner.scenario import BadInputError, load_scenario, parse_scenario
-from isarac_planner.share import share_path
+from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.studies.sweep import sweep
 
 SHEET = "mass_kg: 3\nbattery_wh: 120\nhover_min: 20\n"  # 360 W

@@ -8,7 +8,7 @@ import pytest
 import shapely
 from scipy.optimize import minimize
 
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.planning import Infeasible, plan, replan, save_plan
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.route.track import Track

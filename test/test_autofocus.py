@@ -13,7 +13,7 @@ from test_imaging import formed, straight
 pytest.importorskip("sarkit", reason="the extra `image` is not installed")
 
 from autofocus import error_rad
-from isarac_planner.imaging import _focuser
+from isarac_planner.imaging.focus import focuser
 from point_recordings import Collection, write_cphd
 
 SEVERAL = Collection(
@@ -68,8 +68,8 @@ def test_it_does_no_harm(isarac, scene):
 
 
 def test_a_long_aperture_is_mended_in_groups_of_pulses(isarac, monkeypatch):
-    monkeypatch.setattr(_focuser, "_MOST_GROUPS", 100)
-    monkeypatch.setattr(_focuser, "_BLOCK_BINS", 50_000)
+    monkeypatch.setattr(focuser, "_MOST_GROUPS", 100)
+    monkeypatch.setattr(focuser, "_BLOCK_BINS", 50_000)
     blurred = replace(SEVERAL, phase_rad=error_rad("order 2", SEVERAL.pulses, 0))
     assert target_of(isarac, blurred, "--autofocus")[0]["peak_db"] == pytest.approx(0, abs=0.5)
 

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 
 from isarac_planner.calibration import calibrate
-from isarac_planner.cli._sim_vehicles import _aircraft_parameters, _power_curve
-from isarac_planner.flight.control._battery import BatteryWatch
+from isarac_planner.cli.sim_vehicles import _aircraft_parameters, _power_curve
+from isarac_planner.flight.control.battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
+from isarac_planner.installation import share_path
 from isarac_planner.planning import plan
-from isarac_planner.report import write_report
+from isarac_planner.report.page import write_report
 from isarac_planner.route.airways import Airways
-from isarac_planner.route.motion import Motion
+from isarac_planner.route.track import Motion
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 from isarac_sim import streams
 from isarac_sim.globe import Globe
 from rig import Rig, changed, refusal

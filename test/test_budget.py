@@ -8,12 +8,12 @@ import pytest
 
 import hills
 import test_linearisation
-from isarac_planner.model import _budget
+from isarac_planner.model import radar
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, plan, save_plan
-from isarac_planner.runs._radar_figures import RadarLevels
+from isarac_planner.runs.flown import RadarLevels
 from isarac_planner.scenario import BadInputError, load_scenario
 from rig import Rig, changed
 
@@ -77,8 +77,8 @@ def nesz_by_hand_db(solved, slot, reach=1.0):
 def test_the_worked_example(keys, power_w, expected_db):
     scenario = load_scenario(None, keys)
     levels = example_levels(keys, power_w)
-    echo_w = power_w * _budget.echo_at_unit_ranges_per_w(scenario) / (10447.81 * 42.426) ** 2
-    found_db = [db(echo_w), db(_budget.noise_density_wphz(scenario.radar))]
+    echo_w = power_w * radar.echo_at_unit_ranges_per_w(scenario) / (10447.81 * 42.426) ** 2
+    found_db = [db(echo_w), db(radar.noise_density_wphz(scenario.radar))]
     found_db += [levels.physical_snr_db[0], levels.paper_snr_db[0], levels.nesz_db[0]]
     assert found_db == pytest.approx(expected_db, abs=0.02)
 
@@ -96,13 +96,13 @@ def test_the_direct_signal():
 @pytest.mark.parametrize(("azimuth_deg", "elevation_deg"), [(0.1, 0.1), (2, 1), (0.5, 8), (10, 5)])
 def test_a_narrow_beams_gain_is_the_textbooks(azimuth_deg, elevation_deg):
     keys = {"azimuth_beamwidth_deg": azimuth_deg, "elevation_beamwidth_deg": elevation_deg}
-    gain_dbi = _budget.beam_gain_dbi(load_scenario(None, {"radar": keys}).radar)
+    gain_dbi = radar.beam_gain_dbi(load_scenario(None, {"radar": keys}).radar)
     assert gain_dbi == pytest.approx(db(36_407 / azimuth_deg / elevation_deg), abs=0.02)
 
 
 def test_the_default_beam_cannot_have_its_20_dbi(default_plan):
     levels = RadarLevels.of(default_plan.path, default_plan.power_w)
-    assert _budget.receive_gain_dbi(default_plan.scenario.radar) == pytest.approx(16.40, abs=0.005)
+    assert radar.receive_gain_dbi(default_plan.scenario.radar) == pytest.approx(16.40, abs=0.005)
     medians_db = [np.median(each) for each in (levels.physical_snr_db, levels.nesz_db)]
     assert medians_db == pytest.approx([72.3, -88.1], abs=0.1)
 

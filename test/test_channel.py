@@ -3,16 +3,16 @@ import sys
 import numpy as np
 import pytest
 
-from isarac_planner.model import channel, link
+from isarac_planner.installation import share_path
+from isarac_planner.model import link
 from isarac_planner.planning import plan
 from isarac_planner.scenario import BadInputError, load_scenario
-from isarac_planner.share import share_path
 
 
 def loss_db(d1_m, **keys):
     overrides = {f"link.{key}": value for key, value in keys.items()}
     scenario = load_scenario(None, overrides | {"radar.carrier_hz": 20e9})
-    return -10 * np.log10(channel.gain(scenario, np.array(d1_m)))
+    return -10 * np.log10(link.gain(scenario, np.array(d1_m)))
 
 
 def test_it_is_off_by_default_and_the_extra_loss_is_as_stated():

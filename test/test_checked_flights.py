@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path as FlownPath
 from isarac_planner.planning import Plan, plan, save_plan
-from isarac_planner.planning.stored import stored_plan
+from isarac_planner.planning.reuse import stored_plan
 from isarac_planner.route.track import Track
 from isarac_planner.scenario import BadInputError, load_scenario
 from processes import finish, flown_rows, started, summary_of

@@ -152,7 +152,7 @@ def test_people_see_the_mean_rate_and_the_data(isarac):
 )
 def test_a_missing_extra_is_named(isarac, monkeypatch, default_plan, arguments, words):
     monkeypatch.delenv("ISARAC_RUN", raising=False)
-    monkeypatch.setattr("isarac_planner._extras.is_installed", lambda _: False)
+    monkeypatch.setattr("isarac_planner.installation.is_installed", lambda _: False)
     monkeypatch.setitem(sys.modules, "itur.models", None)
     Path("plan.json").write_text(plan_to_json(default_plan))
     status, output = isarac(*arguments.split())

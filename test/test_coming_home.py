@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.control._battery import BatteryWatch
+from isarac_planner.flight.control.battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.planning import plan
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
-from isarac_planner.route.motion import Motion
-from isarac_planner.route.track import Track
+from isarac_planner.route.track import Motion, Track
 from isarac_planner.scenario import load_scenario
 from isarac_sim import streams
 from isarac_sim.navigator import Mode

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from isarac_planner.inputs.defaults import IdleKeyWarning
+from isarac_planner.inputs.loading import parse_overrides
+from isarac_planner.installation import share_path
 from isarac_planner.model.propulsion import flight_power_w
 from isarac_planner.planning import plan
-from isarac_planner.scenario import load_scenario, parse_overrides
-from isarac_planner.scenario.defaults import IdleKeyWarning
-from isarac_planner.share import share_path
+from isarac_planner.scenario import load_scenario
 
 AREA = "survey: {area: [[0, 40], [200, 40], [200, 140], [0, 140]]}"
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from isarac_planner import _extras
+from isarac_planner import installation
 from isarac_planner.flight.control.objections import refusing
-from isarac_planner.onboarding import _install_checks
-from isarac_planner.px4._examination import Examination
+from isarac_planner.onboarding import install_checks
 from isarac_planner.px4.client import Client
+from isarac_planner.px4.examination import Examination
 from isarac_planner.route.track import Track
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
@@ -82,8 +82,8 @@ def test_a_broken_install_fails_and_a_missing_extra_is_named(isarac, monkeypatch
     def crash():
         raise ImportError("libfastrtps.so is missing")
 
-    monkeypatch.setattr(_install_checks, "_pass_a_message", crash)
-    monkeypatch.setattr(_extras, "is_installed", lambda library: library != "itur")
+    monkeypatch.setattr(install_checks, "_pass_a_message", crash)
+    monkeypatch.setattr(installation, "is_installed", lambda library: library != "itur")
     status, output = isarac("doctor")
     assert (status, "CHANGE   flying: ImportError: libfastrtps.so" in output) == (2, True)
     assert ["pip install itur" in it for it in output.splitlines() if "absent" in it] == [True]

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 from isarac_planner.model.constraints import Priority
 from isarac_planner.model.power_model import PowerModel, RotorPower
 from isarac_planner.planning import Infeasible, load_plan, plan, replan, save_plan

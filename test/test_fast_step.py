@@ -6,12 +6,11 @@ import pytest
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, replan
 from isarac_planner.planning.acceptance import Candidate
-from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.sca._guesses import cold_guesses
-from isarac_planner.planning.sca._linearisation import StepSettings
-from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.bounds import held_sum_rate_bps
 from isarac_planner.planning.sca.convex_step import convex_step
 from isarac_planner.planning.sca.fast_step import FastStep
+from isarac_planner.planning.sca.guesses import cold_guesses
+from isarac_planner.planning.sca.linearisation import Scales, StepSettings
 from isarac_planner.planning.sca.search import Starts, search
 from isarac_planner.scenario import load_scenario
 from random_missions import pushed_state, random_scenario

@@ -5,11 +5,11 @@ import pytest
 
 from fleet_campaign import Flight, steer_towards, take_over
 from fleet_rig import CLOSE, SPREAD, FleetRig, planned
-from isarac_planner.flight.fleet._clock import FleetClock
-from isarac_planner.flight.fleet._power import Demand, FleetPower
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.fleet.coordinator import FleetClock
+from isarac_planner.flight.fleet.power import Demand, FleetPower
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.runs._fleet_figures import own_return_alt_m
+from isarac_planner.flight.state import Phase
+from isarac_planner.planning.failsafe_room import own_return_alt_m
 from isarac_planner.scenario import load_scenario
 from isarac_sim.navigator import Mode
 

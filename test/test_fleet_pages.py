@@ -6,8 +6,8 @@ import pytest
 
 from browser import MARKUP, layer_names, opened, served
 from fleet_rig import SPREAD, FleetRig, small_fleet, vehicles
-from isarac_planner.campaign._fleet_folder import FleetFolder
-from isarac_planner.nodes._fleet_closing import close_fleet
+from isarac_planner.campaign.folders import FleetFolder
+from isarac_planner.nodes.closing import close_fleet
 from isarac_planner.planning import load_plan, plan_campaign
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario

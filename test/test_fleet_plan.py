@@ -11,11 +11,10 @@ import pytest
 from fleet_judge import least_distance_m
 from fleet_rig import CLOSE, EXAMPLE, NAMES, SPREAD, planned, small_fleet, vehicles
 from hills import EXAMPLE as HILLS
-from isarac_planner.errors import Infeasible
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError, Infeasible
 from isarac_planner.planning import load_plan, plan_campaign
+from isarac_planner.planning.failsafe_room import own_return_alt_m
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.runs._fleet_figures import own_return_alt_m
 from isarac_planner.scenario import load_scenario
 from oracle import slot_figures
 from processes import settings

@@ -95,7 +95,7 @@ def test_a_fleet_whose_command_is_killed_still_gets_its_outcome(isarac, tmp_path
 
 
 def test_a_shared_link_ends_on_a_signal_once_its_bridges_are_silent():
-    module = "isarac_planner.px4._shared_link"
+    module = "isarac_planner.px4.shared_link"
     url = f"udpin:127.0.0.1:{free_port()}"
     with subprocess.Popen([sys.executable, "-m", module, url, f"1={free_port()}"]) as holder:
         wait_for(psutil.Process(holder.pid).children, "the worker")
@@ -125,7 +125,7 @@ def test_a_shared_link_sorts_by_vehicle_and_outlives_either_of_its_processes():
         each.settimeout(0.05)
     bridges = dict(zip((1, 2), seats, strict=True))
     arguments = [f"{number}={each.getsockname()[1]}" for number, each in bridges.items()]
-    module = "isarac_planner.px4._shared_link"
+    module = "isarac_planner.px4.shared_link"
     holder = subprocess.Popen([sys.executable, "-m", module, f"udpin:127.0.0.1:{port}", *arguments])
     try:
         wait_for(lambda: is_relayed(2), "the first packet")

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from focusing import focused, refusal
+from isarac_planner.installation import share_path
 from isarac_planner.planning import load_plan
-from isarac_planner.share import share_path
 from oracle import broken
 from processes import (
     LOW,

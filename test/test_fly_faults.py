@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.nodes._last_word import lack_of_space
+from isarac_planner.nodes.closing import lack_of_space
 from isarac_planner.nodes.environment import Domain, private_environment
 from processes import (
     LOW,

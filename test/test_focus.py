@@ -15,7 +15,7 @@ from focusing import focused, read_map, refusal, widths_m
 pytest.importorskip("numba", reason="the extra `image` is not installed")
 pytest.importorskip("sarkit", reason="the extra `image` is not installed")
 
-from isarac_planner.imaging import _focuser
+from isarac_planner.imaging.focus import focuser
 from point_recordings import ORIGIN, Collection, line, write_cphd, write_gotcha
 
 PLAIN = Collection()
@@ -164,7 +164,7 @@ def test_empty_vectors_and_other_polarisations_are_passed_over_aloud(isarac):
 def test_blocks_of_pulses_add_up_to_the_same_image(isarac, monkeypatch):
     write_cphd(replace(PLAIN, noise=1), Path("a.cphd"))
     focused(isarac, "a.cphd", "--taper=hann", out="whole")
-    monkeypatch.setattr(_focuser, "_BLOCK_BINS", 7 * 1024)
+    monkeypatch.setattr(focuser, "_BLOCK_BINS", 7 * 1024)
     focused(isarac, "a.cphd", "--taper=hann", out="parts")
     whole, parts = (10 ** (read_map(f"{it}/image.tif")[0] / 20) for it in ("whole", "parts"))
     assert parts == pytest.approx(whole, abs=1e-5 * whole.max())

@@ -12,13 +12,13 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from focusing import focused, refusal, widths_m
-from isarac_planner.files import BadInputError
-from isarac_planner.px4._tlog import boot_time_s
+from isarac_planner.errors import BadInputError
+from isarac_planner.px4.tlog import boot_time_s
 
 pytest.importorskip("numba", reason="the extra `image` is not installed")
 pytest.importorskip("sigmf", reason="the extra `image` is not installed")
 
-from isarac_planner.imaging._formats import correlation
+from isarac_planner.imaging.formats import correlation
 from ofdm_recording import Setup, record
 from point_recordings import line
 

@@ -7,10 +7,10 @@ import pytest
 from rich.console import Console
 
 from isarac_planner.cli import flight_view
-from isarac_planner.runs._panel import gauges
-from isarac_planner.runs._timeline import TIMELINE_HEADER, Reading
+from isarac_planner.report.text.flights import gauges
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import _read_timeline, load_subject
+from isarac_planner.runs.tables import TIMELINE_HEADER, Reading
 from isarac_planner.scenario import Scenario
 from rig import Rig
 

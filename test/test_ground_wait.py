@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
 from isarac_sim.storage import FENCE, RALLY
 from rig import AS_THE_CHECKLIST_SAYS, Rig, decode, dropping, refusal
 

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from isarac_planner.flight.control.guidance import Guidance
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
-from isarac_planner.route.motion import Motion, Setpoint
-from isarac_planner.route.track import Track
+from isarac_planner.route.track import Motion, Setpoint, Track
 from isarac_planner.scenario import Scenario
 
 AIRWAYS = Airways(Scenario())

@@ -8,14 +8,16 @@ from scipy.ndimage import gaussian_filter
 import terrain_judge as judge
 from hills import EASY_RADAR, ORIGIN, document, grid, model_file, plane, write
 from isarac_planner.errors import TerrainError
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan, save_plan
+from isarac_planner.planning.failsafe_room import return_alt_m
+from isarac_planner.report.text.cautions import plan_warnings
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
-from isarac_planner.scenario import BadInputError, parse_scenario
+from isarac_planner.scenario import BadInputError
 from isarac_sim.globe import Globe
 from isarac_sim.ground import Ground
 from rig import FOR_AN_AIRCRAFT, Rig, refusal

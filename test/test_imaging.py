@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 from browser import evaluate
-from isarac_planner.imaging import motion
-from isarac_planner.imaging.phase_history import Echoes, PhaseHistory
+from isarac_planner.imaging.recording import Echoes, PhaseHistory
+from isarac_planner.imaging.simulate import motion
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.model.path import Path as FlightPath
@@ -20,10 +20,17 @@ from test_budget import REALISTIC, SCENARIOS_OWN
 tifffile = pytest.importorskip("tifffile", reason="the extra `image` is not installed")
 pytest.importorskip("numba", reason="the extra `image` is not installed")
 
-from isarac_planner.imaging import _simulation, mosaic, quality  # noqa: E402
-from isarac_planner.imaging.aperture import aperture_at  # noqa: E402
-from isarac_planner.imaging.backprojection import backproject, backproject_plainly  # noqa: E402
-from isarac_planner.imaging.echoes import Receiver  # noqa: E402
+from isarac_planner.imaging import (
+    mosaic,
+    quality,
+)
+from isarac_planner.imaging.focus.focuser import (
+    backproject,
+    backproject_plainly,
+)
+from isarac_planner.imaging.simulate import simulation
+from isarac_planner.imaging.simulate.aperture import aperture_at
+from isarac_planner.imaging.simulate.echoes import Receiver
 
 
 def straight(**keys):
@@ -180,7 +187,7 @@ def test_the_images_snr_is_that_of_the_worked_example(keys, power_w, snr_db):
 
 def test_dark_ground_shows_the_worked_examples_nesz(monkeypatch):
     monkeypatch.setattr(
-        _simulation.Simulation, "_scatterers", lambda *_: (np.zeros((0, 2)), np.zeros(0, complex))
+        simulation.Simulation, "_scatterers", lambda *_: (np.zeros((0, 2)), np.zeros(0, complex))
     )
     keys = REALISTIC | {"mission.duration_s": 60, "haps.speed_mps": 0}
     path = FlightPath.integrate(
@@ -198,7 +205,7 @@ def test_a_jittery_position_is_steadied_by_the_velocity():
         [8 + 0 * time_s, 2 * np.cos(2 * time_s), 0.45 * np.cos(9 * time_s)]
     )
     jitter_m = np.random.default_rng(0).normal(0, 0.03, true_m.shape)
-    track = motion._steadied(time_s, true_m + jitter_m, velocity_mps + 0.02)
+    track = motion.steadied(time_s, true_m + jitter_m, velocity_mps + 0.02)
     assert np.std((track(time_s) - true_m)[75:-75]) < 0.006
 
 

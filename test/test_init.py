@@ -13,10 +13,10 @@ from jsonschema import Draft7Validator
 import hills
 from browser import MARKUP
 from isarac_planner.errors import Infeasible
-from isarac_planner.onboarding import _trial
-from isarac_planner.onboarding._draft import Draft
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.onboarding import trial
+from isarac_planner.onboarding.draft import Draft
 from isarac_planner.scenario import load_scenario
-from isarac_planner.scenario.yaml_text import parse_yaml
 from site_writers import ORIGIN, Thing, kml, lat_lon, projected, saved
 
 FIELD = shapely.box(0, 0, 50, 40)
@@ -163,8 +163,8 @@ def test_the_resolution_is_the_finest_that_is_worth_its_time(
         sorties = (SimpleNamespace(flight_min=each) for each in minutes)
         return SimpleNamespace(plans=[SimpleNamespace(sortie=each) for each in sorties])
 
-    monkeypatch.setattr(_trial, "quick_plan", planned)
+    monkeypatch.setattr(trial, "quick_plan", planned)
     draft = Draft(tmp_path, "field")
-    _trial.try_resolutions(draft, print)
+    trial.try_resolutions(draft, print)
     assert draft.keys["radar.range_resolution_m"] == range_m
     assert [words in each for each in draft.assumptions] == [True] * bool(words)

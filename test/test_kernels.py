@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import shapely
 
-from isarac_planner.imaging import kernels, scene
-from isarac_planner.imaging._dwell import Recording
-from isarac_planner.imaging._ground import Ground
-from isarac_planner.imaging._lattice import Lattice
-from isarac_planner.imaging.backprojection import backproject, backproject_plainly
-from isarac_planner.imaging.phase_history import Echoes, PhaseHistory
+from isarac_planner.imaging import kernels
+from isarac_planner.imaging.focus.focuser import backproject, backproject_plainly
+from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.recording import Echoes, PhaseHistory, Recording
+from isarac_planner.imaging.simulate import scene
+from isarac_planner.imaging.simulate.scene import Lattice
 
 ALONG = np.linspace(-1, 1, 9)[:, None]
 PLATFORM_M = [3000, 0, 20_000] + ALONG * [0, 15, 0]

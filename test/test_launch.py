@@ -2,8 +2,8 @@
 
 import pytest
 
+from isarac_planner.installation import share_path
 from isarac_planner.nodes.environment import Domain, private_environment
-from isarac_planner.share import share_path
 from oracle import broken
 from processes import bag_messages, judge_run, summary_of, wait_for
 

@@ -7,14 +7,14 @@ import pytest
 
 from isarac_planner.model import link, propulsion
 from isarac_planner.model.arrays import wrap_rad
-from isarac_planner.model.constraints import StepContext, _slopes
-from isarac_planner.model.constraints._base import HeldBySolvers
-from isarac_planner.model.constraints._catalogue import FLIGHT_MODEL
-from isarac_planner.model.constraints._image import RADAR_SNR
-from isarac_planner.model.constraints._terrain import _OverTerrain
+from isarac_planner.model.constraints import StepContext, slopes
+from isarac_planner.model.constraints.base import HeldBySolvers
+from isarac_planner.model.constraints.catalogue import FLIGHT_MODEL
+from isarac_planner.model.constraints.image import RADAR_SNR
+from isarac_planner.model.constraints.terrain import _OverTerrain
 from isarac_planner.planning import plan
-from isarac_planner.planning.sca import _linearisation as linear
-from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.sca import linearisation
+from isarac_planner.planning.sca.linearisation import Scales
 from isarac_planner.scenario import load_scenario
 from rig import changed
 
@@ -40,21 +40,21 @@ def pairs(last, size):
         return np.log1p(watts * link.link_snr_per_w(path.scenario, path.ground_range_m))
 
     level, loss = (
-        linear.LevelPower.of(last),
-        linear.RateLoss.of(last, power_w, scales, linear.StepSettings(0, 0)),
+        linearisation.LevelPower.of(last),
+        linearisation.RateLoss.of(last, power_w, scales, linearisation.StepSettings(0, 0)),
     )
     snr, per_w = RADAR_SNR.at_power(last, power_w, scales)
     short = np.sqrt(new.power_floor_w * (1 + 2e-5)) - np.sqrt(power_w + more_w)
     return {
         "heading": (
-            along(_slopes.heading_slope(last)),
+            along(slopes.heading_slope(last)),
             wrap_rad(new.heading_rad - last.heading_rad),
         ),
         "ground speed": (
-            last.ground_speed_mps + along(_slopes.ground_speed_slope(last)),
+            last.ground_speed_mps + along(slopes.ground_speed_slope(last)),
             new.ground_speed_mps,
         ),
-        "beam": (last.ground_range_m + along(_slopes.beam_slopes(last)[0]), new.ground_range_m),
+        "beam": (last.ground_range_m + along(slopes.beam_slopes(last)[0]), new.ground_range_m),
         "floor": (
             snr.excess + along(snr.slope) + per_w * more_w,
             short * 2 * np.sqrt(last.power_floor_w * (1 + 2e-5)) / scales.floor_w,
@@ -64,7 +64,8 @@ def pairs(last, size):
             propulsion.level_power_w(last.scenario.uav.propulsion, new.speed_mps),
         ),
         "rate": (
-            linear.rate_slopes(last, power_w)[1] * more_w - scales.rate * along(loss.gradient),
+            linearisation.rate_slopes(last, power_w)[1] * more_w
+            - scales.rate * along(loss.gradient),
             log_rate(new, power_w + more_w) - log_rate(last, power_w),
         ),
     }

@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.url import Url
+from isarac_planner.px4.transports import Url
 from processes import free_port, wait_for
 
 

@@ -10,12 +10,12 @@ import pytest
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, Plan, SolverError, plan, replan
-from isarac_planner.planning._gap import gap_warnings
 from isarac_planner.planning.acceptance import Candidate, Grade
-from isarac_planner.planning.sca import _long_pass, _passes, _window
-from isarac_planner.planning.sca._outline import Outline
-from isarac_planner.planning.sca._pursuit import pursuing
+from isarac_planner.planning.sca import long_pass, single_pass
 from isarac_planner.planning.sca.fast_step import FastStep
+from isarac_planner.planning.sca.outline import Outline
+from isarac_planner.planning.sca.pursuit import pursuing
+from isarac_planner.report.text.cautions import gap_warnings
 from isarac_planner.scenario import load_scenario
 from long_pass import CASES, long_keys
 from random_missions import pushed_state, random_scenario
@@ -31,13 +31,13 @@ def holds(solved):
 
 @pytest.fixture
 def windows_only(monkeypatch):
-    monkeypatch.setattr(_passes, "_plan_whole", None)
+    monkeypatch.setattr(single_pass, "_plan_whole", None)
 
 
 @pytest.fixture
 def a_second_a_step(monkeypatch):
     clock = SimpleNamespace(now_s=0.0)
-    monkeypatch.setattr(_long_pass, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    monkeypatch.setattr(long_pass, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
     return lambda _: setattr(clock, "now_s", clock.now_s + 1)
 
 
@@ -173,8 +173,8 @@ def test_after_a_dead_end_the_pass_is_planned_whole(monkeypatch):
         is_first_window = not assignment.start.slot and assignment.duration_s < 200
         return Path.integrate(assignment, (1 if is_first_window else 3) * path.velocity_mps)
 
-    monkeypatch.setattr(_long_pass, "pursuing", broken)
-    monkeypatch.setattr(_window.Window, "run", lambda _: iter([None]))
+    monkeypatch.setattr(long_pass, "pursuing", broken)
+    monkeypatch.setattr(long_pass.Window, "run", lambda _: iter([None]))
     steps = []
     solved = plan(long_scenario(400, {"mission.slot_s": 1}), progress=steps.append)
     assert holds(solved)

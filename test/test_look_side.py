@@ -11,16 +11,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink.dialects.v20 import development as mavlink
 
+from isarac_planner.errors import BadInputError
 from isarac_planner.export.waypoints import make_mission
-from isarac_planner.files import BadInputError
-from isarac_planner.model import _sensing
+from isarac_planner.model import sensing
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import load_plan, plan, plan_campaign, replan, save_plan
 from isarac_planner.planning.plan_file import plan_from_json, plan_to_json
-from isarac_planner.planning.survey import _proposals, dubins
-from isarac_planner.planning.survey._level_view import LevelView
+from isarac_planner.planning.survey import dubins, proposals
+from isarac_planner.planning.survey.views import LevelView
+from isarac_planner.report.text.plans import survey_rows
 from isarac_planner.route.track import Track
-from isarac_planner.runs.site_figures import survey_rows
 from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 from oracle import broken, judge_plan
@@ -156,7 +156,7 @@ def test_the_arms_of_an_ell_get_headings_of_their_own(monkeypatch):
     plans = plan_campaign(scenario).plans
     assert (plans[0].survey.cells, plans[0].survey.legs) == (2, 4)
     assert imaged_share(plans) >= 0.99
-    monkeypatch.setattr(_proposals, "cells_of", lambda *_: [])
+    monkeypatch.setattr(proposals, "cells_of", lambda *_: [])
     assert plans[0].survey.total_energy_j < 0.9 * plan(scenario).survey.total_energy_j
 
 
@@ -189,8 +189,8 @@ def test_the_searchs_view_of_a_leg_agrees_with_the_model(heading_rad, time_s, sk
     use, _ = view.use(np.array([[time_s]]), np.array([700 - 400j]))
     states = np.array([time_s]), np.array([[700, -400, height_m]])
     states += np.array([[velocity_mps.real, velocity_mps.imag, 0]]), skew_rad
-    range_m, azimuth_m = _sensing.resolution_m(assignment, *states)
-    floor_w = _sensing.power_floor_w(assignment, *states)
+    range_m, azimuth_m = sensing.resolution_m(assignment, *states)
+    floor_w = sensing.power_floor_w(assignment, *states)
     assert use.ravel() == pytest.approx(np.r_[floor_w / 55, range_m / 3, azimuth_m / 2], rel=1e-3)
 
 
@@ -198,5 +198,5 @@ def test_the_searchs_view_of_a_leg_agrees_with_the_model(heading_rad, time_s, sk
 def test_the_table_of_dubins_ways_has_the_shortest(east_m, north_m, from_rad, to_rad):
     goal = dubins.Pose(complex(east_m, north_m), to_rad)
     first = dubins.ways(dubins.Pose(0j, from_rad), goal, 12.0)[0]
-    arcs_m, straight_m, _ = dubins._shortest_m(np.zeros(1), from_rad, *goal, 12.0)
+    arcs_m, straight_m, _ = dubins.shortest_m(np.zeros(1), from_rad, *goal, 12.0)
     assert arcs_m + straight_m == pytest.approx(dubins.length_m(first), abs=1e-4)

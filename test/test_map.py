@@ -12,14 +12,17 @@ import shapely
 
 import hills
 from focusing import focused, mean_db, read_map
+from isarac_planner.installation import share_path
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import BadInputError, load_scenario
-from isarac_planner.share import share_path
 from test_imaging import straight
 
 cphd = pytest.importorskip("sarkit.cphd", reason="the extra `image` is not installed")
 
-from isarac_planner.imaging import _simulation, scene  # noqa: E402
+from isarac_planner.imaging.simulate import (
+    scene,
+    simulation,
+)
 
 PLACED = {"site.origin": list(hills.ORIGIN), "radar.budget": "physical"}
 LIGHT_MPS = 299_792_458
@@ -30,13 +33,13 @@ def even_crops(monkeypatch):
     """All the land is at -15 dB, and has no target."""
     monkeypatch.setattr(scene, "_FIELDS_DB", np.array([-15.0]))
     monkeypatch.setattr(scene, "_BUILDING_DB", -15.0)
-    real = _simulation.Simulation.__init__
+    real = simulation.Simulation.__init__
 
     def without_targets(self, *arguments):
         real(self, *arguments)
         self._targets_m = np.zeros((0, 2))
 
-    monkeypatch.setattr(_simulation.Simulation, "__init__", without_targets)
+    monkeypatch.setattr(simulation.Simulation, "__init__", without_targets)
 
 
 def imaged(isarac, solved, *options):

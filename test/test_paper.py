@@ -9,6 +9,7 @@ import pytest
 from matplotlib.image import imread
 from scipy.optimize import minimize
 
+from isarac_planner.installation import share_path
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import (
     load_plan,
@@ -17,12 +18,11 @@ from isarac_planner.planning import (
     save_plan,
 )
 from isarac_planner.planning.acceptance import Grade
-from isarac_planner.planning.baselines import communication_only_sum_rate_bps, single_platform
-from isarac_planner.planning.sca._guesses import standing_guess
-from isarac_planner.planning.sca._merit import Scales
+from isarac_planner.planning.bounds import communication_only_sum_rate_bps, single_platform
 from isarac_planner.planning.sca.algorithm1 import alternate
+from isarac_planner.planning.sca.guesses import standing_guess
+from isarac_planner.planning.sca.linearisation import Scales
 from isarac_planner.scenario import BadInputError, load_scenario
-from isarac_planner.share import share_path
 from isarac_planner.studies import paper_claims, paper_runs
 from oracle import linear, slot_figures
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import yaml
 
+from isarac_planner.installation import share_path
 from isarac_planner.planning import Infeasible, SolverError, plan, planner
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.sca import cone_program, search
 from isarac_planner.planning.sca.fast_step import FastStep
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 from oracle import broken, judge_paper_plan, judge_plan
 
 CASES = yaml.safe_load((Path(__file__).parent / "data/cases.yaml").read_text())

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from isarac_planner.files import BadInputError
-from isarac_planner.flight.outcome import Phase
-from isarac_planner.model._platform_track import PlatformTrack
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.state import Phase
+from isarac_planner.model.transmitter import PlatformTrack
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.planning.plan_file import plan_to_json
+from isarac_planner.report.text.plans import window_rows
 from isarac_planner.report.verdict import judge
-from isarac_planner.runs._window_figures import window_rows
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
-from isarac_sim._orbit import Orbit
+from isarac_sim.orbit import Orbit
 from oracle import judge_plan
 from processes import LOW, finish, started, summary_of
 from rig import Rig, changed, refusal

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.legs import whole_route
 from isarac_planner.route.track import Track

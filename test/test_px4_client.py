@@ -15,13 +15,12 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 from transforms3d.euler import euler2quat, quat2euler
 
-from isarac_planner.flight.vehicle import Mode
+from isarac_planner.flight.state import Mode
 from isarac_planner.px4.client import Client
-from isarac_planner.px4.exchange import Exchange
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.parameters import read_parameters
-from isarac_planner.px4.url import Url
-from isarac_planner.route.motion import Setpoint
+from isarac_planner.px4.missions import Exchange, read_parameters
+from isarac_planner.px4.transports import Url
+from isarac_planner.route.track import Setpoint
 from processes import free_port
 from rig import decode
 

@@ -15,18 +15,17 @@ import pytest
 import shapely
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.vehicle import Command, Mode
+from isarac_planner.flight.state import Command, Mode
+from isarac_planner.installation import share_path
 from isarac_planner.model.arrays import wrap_rad
 from isarac_planner.planning import plan, save_plan
+from isarac_planner.planning.failsafe_room import return_alt_m
 from isarac_planner.px4 import missions
-from isarac_planner.px4.exchange import Ask, pause
-from isarac_planner.px4.parameters import read_parameters
+from isarac_planner.px4.missions import Ask, pause, read_parameters
+from isarac_planner.px4.transports import Url
 from isarac_planner.px4.upload import converse
-from isarac_planner.px4.url import Url
-from isarac_planner.runs.site_figures import return_alt_m
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 from isarac_planner.site.geodesy import Origin
 from oracle import broken
 from processes import (

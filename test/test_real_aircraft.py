@@ -8,11 +8,11 @@ import shapely
 
 from fleet_rig import CLOSE, planned
 from isarac_planner.flight.control.objections import cures, param_set_lines
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
+from isarac_planner.installation import share_path
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
-from isarac_sim import _versions
+from isarac_sim import versions
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.globe import Globe
 from rig import AS_THE_CHECKLIST_SAYS, FOR_AN_AIRCRAFT, SITL, RealAutopilot, Rig, changed, refusal
@@ -84,7 +84,7 @@ def test_an_unsafe_setting_is_refused_with_a_cure_that_works(real_plan, name, va
     assert findings.objections == []
 
 
-@pytest.mark.parametrize("version", _versions.KNOWN)
+@pytest.mark.parametrize("version", versions.KNOWN)
 def test_doctors_lines_are_all_that_a_stock_aircraft_needs(real_plan, version):
     stock = {"BAT1_CAPACITY": 5000.0, "COM_LOW_BAT_ACT": 0}
     findings, _ = examined(real_plan, RealAutopilot(parameters=stock, version=version))

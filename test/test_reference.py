@@ -11,10 +11,11 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from isarac_planner.scenario import BadInputError, Scenario, _terrain_files, load_scenario
-from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.fields import Section
-from isarac_planner.scenario.load import scenario_keys
+from isarac_planner.inputs import terrain
+from isarac_planner.inputs.loading import scenario_keys
+from isarac_planner.scenario import BadInputError, Scenario, load_scenario
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.fields import Section
 from reference.keys import keys_of
 from reference.written_forms import TerrainFile
 from write_reference import WRITERS
@@ -199,7 +200,7 @@ class Unexplained(Section):
 
 def test_the_described_terrain_file_is_the_one_that_is_read():
     ours = TerrainFile.model_fields
-    read = _terrain_files._Model.model_fields
+    read = terrain._Model.model_fields
     assert ours.keys() == read.keys()
     assert ours["unit"].annotation == read["unit"].annotation
 

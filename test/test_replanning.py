@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
 from isarac_planner.planning import SolverError, plan
 from isarac_planner.scenario import load_scenario
 from rig import Rig, changed

@@ -6,7 +6,8 @@ import pytest
 
 from browser import MARKUP, evaluate
 from isarac_planner.planning import save_plan
-from isarac_planner.report import page, write_report
+from isarac_planner.report import page
+from isarac_planner.report.page import write_report
 from isarac_planner.runs.folder import RunFolder
 from rig import Rig, changed
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from isarac_planner.model import geometry, radar
+from isarac_planner.installation import share_path
+from isarac_planner.model import radar, transmitter
 from isarac_planner.model.image_quality import resolution_warnings, true_along_m
 from isarac_planner.model.look import Look
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 
 
 def test_in_one_plane_it_is_the_papers():
@@ -20,7 +20,7 @@ def test_in_one_plane_it_is_the_papers():
 def papers_snr_per_w(scenario, ground_range_m, height_m):
     """Eq. (7), for a look angle of 45 degrees."""
     ranges_m2 = (scenario.haps.altitude_m**2 + ground_range_m**2) * 2 * height_m**2
-    return radar.snr_at_unit_ranges_per_w(scenario) / ranges_m2
+    return radar.paper_snr_at_unit_ranges_per_w(scenario) / ranges_m2
 
 
 def test_over_flat_ground_a_looks_snr_is_the_papers(default_plan):
@@ -44,7 +44,7 @@ def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
 
     def two_legs_m(offset_m, later_s):
         point_m = np.r_[path.beam_center_m[row] + offset_m, 0]
-        haps_m = np.r_[geometry.nadir_m(scenario.haps, np.array(time_s + later_s)), 10_000]
+        haps_m = np.r_[transmitter.nadir_m(scenario.haps, np.array(time_s + later_s)), 10_000]
         uav_m = path.position_m[row] + later_s * path.velocity_mps[row]
         return np.linalg.norm(haps_m - point_m) + np.linalg.norm(uav_m - point_m)
 

@@ -12,12 +12,12 @@ import tifffile
 
 from browser import evaluate
 from isarac_planner.campaign import resume_survey
-from isarac_planner.campaign._folder import CampaignFolder
-from isarac_planner.cli import _all_sorties
-from isarac_planner.files import BadInputError
-from isarac_planner.flight.outcome import Outcome
+from isarac_planner.campaign.folders import CampaignFolder
+from isarac_planner.cli import all_sorties
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.state import Outcome
 from isarac_planner.planning import load_plan, plan
-from isarac_planner.report import write_report
+from isarac_planner.report.page import write_report
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
@@ -248,8 +248,8 @@ class FakeFlights:
 
     def __init__(self, monkeypatch, *faults):
         self.faults, self.options = list(faults), []
-        monkeypatch.setattr(_all_sorties, "fly_once", self.fly)
-        monkeypatch.setattr(_all_sorties, "well_timed", lambda scenario: scenario)
+        monkeypatch.setattr(all_sorties, "fly_once", self.fly)
+        monkeypatch.setattr(all_sorties, "well_timed", lambda scenario: scenario)
 
     def fly(self, scenario, options, *_):
         self.options.append(replace(options))

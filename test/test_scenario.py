@@ -4,7 +4,8 @@ import re
 import numpy as np
 import pytest
 
-from isarac_planner.scenario import BadInputError, load_scenario, parse_overrides, parse_scenario
+from isarac_planner.inputs.loading import parse_overrides, parse_scenario
+from isarac_planner.scenario import BadInputError, load_scenario
 
 TEXT = "# 45° look\nradar:\n  carrier_hz: 3e9\n  look_side: Left\nhaps:\n  max_power_w: 50\n"
 

@@ -5,9 +5,9 @@ import time
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.files import BadInputError
-from isarac_planner.px4._signing import read_key
+from isarac_planner.errors import BadInputError
 from isarac_planner.px4.client import Client
+from isarac_planner.px4.signing import read_key
 from processes import free_port
 from rig import Rig, decode, refusal
 from test_links import Bridge, has_mail, udp

@@ -6,7 +6,8 @@ import pytest
 import shapely
 import yaml
 
-from isarac_planner.scenario import BadInputError, load_scenario, parse_scenario
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.scenario import BadInputError, load_scenario
 from site_writers import ground
 
 FOLDER = Path(__file__).parent / "data/site_files"

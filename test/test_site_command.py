@@ -7,7 +7,7 @@ import shapely
 
 import site_writers as write
 from browser import evaluate
-from isarac_planner.share import share_path
+from isarac_planner.installation import share_path
 from site_writers import Thing
 
 NAME = "<b>変電所 $x$ & [red]"

@@ -8,7 +8,8 @@ import pytest
 import shapely
 
 import site_writers as write
-from isarac_planner.scenario import BadInputError, load_scenario, parse_scenario
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.scenario import BadInputError, load_scenario
 from site_writers import ORIGIN, Thing, ground, lat_lon, read, saved
 
 YARD = Thing("yard", shapely.box(100, 50, 200, 130))

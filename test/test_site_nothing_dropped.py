@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import site_writers as write
-from isarac_planner.scenario import BadInputError, parse_scenario
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.scenario import BadInputError
 from site_writers import Thing
 
 BOX = shapely.box(-40, -30, 40, 30)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.route.track import Track
 from isarac_sim.navigator import Mode
 from rig import Rig, decode

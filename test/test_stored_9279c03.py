@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from isarac_planner.campaign import resume_survey
-from isarac_planner.campaign._fleet_folder import FleetFolder
+from isarac_planner.campaign.folders import FleetFolder
 from isarac_planner.planning import load_plan, save_plan
 from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from isarac_planner import _migrations
-from isarac_planner.files import BadInputError, read_stamped_json
+from isarac_planner import migrations
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_stamped_json
 from isarac_planner.planning import load_plan, plan, replan, save_plan
 from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject
@@ -95,7 +96,7 @@ def test_a_released_run_and_its_image_open_whole(isarac):
 
 def test_an_older_file_is_migrated_step_by_step(monkeypatch):
     steps = {1: lambda old: old | {"b": old["a"] + 1}, 2: lambda old: old | {"c": old["b"] * 2}}
-    monkeypatch.setitem(_migrations.STEPS, "trial", steps)
+    monkeypatch.setitem(migrations.STEPS, "trial", steps)
 
     def read(version):
         text = json.dumps({"format": "trial", "version": version, "a": 1, "b": 5})

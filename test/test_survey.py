@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 
 from browser import evaluate
 from isarac_planner.flight.control.sortie import SortieMachine
+from isarac_planner.installation import share_path
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.planning.survey import _trials, dubins
-from isarac_planner.report import write_report
+from isarac_planner.planning.survey import dubins, trials
+from isarac_planner.report.page import write_report
 from isarac_planner.route import legs
-from isarac_planner.route._energy import sortie_energy_j
 from isarac_planner.route.airways import Airways
+from isarac_planner.route.energy import sortie_energy_j
 from isarac_planner.route.track import Track
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
-from isarac_planner.share import share_path
 from oracle import broken, judge_plan
 from rig import AS_THE_CHECKLIST_SAYS, Rig
 from survey_oracle import BASE, SLANT, imaged_share
@@ -67,7 +67,7 @@ def test_along_a_slanting_strip_it_beats_the_lawnmowers():
 def test_the_saving_is_against_a_lawnmower_that_is_planned_and_flown(monkeypatch):
     scenario = load_scenario(None, BASE)
     best = plan(scenario)
-    monkeypatch.setattr(_trials, "_headings_rad", lambda _: [0.0, math.pi / 2])
+    monkeypatch.setattr(trials, "_headings_rad", lambda _: [0.0, math.pi / 2])
     square = plan(scenario)
     assert square.survey.bearing_deg in (0, 90)
     assert square.survey.total_energy_j <= best.survey.lawnmower_energy_j

@@ -7,8 +7,7 @@ from matplotlib.image import imread
 
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
-from isarac_planner.studies import grid
-from isarac_planner.studies import sweep as study
+from isarac_planner.studies import sweep
 
 SHORT = {"mission.duration_s": 3}
 SWEEP = ("sweep", "--set=mission.duration_s=3")
@@ -43,7 +42,7 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_point(isarac, monkeypa
             raise KeyboardInterrupt
         return plan(scenario, **options)
 
-    monkeypatch.setattr(study, "plan", counting)
+    monkeypatch.setattr(sweep, "plan", counting)
     command = (*SWEEP, "--vary=haps.max_power_w=30:60:10", "--jobs=1")
     assert (isarac(*command)[0], len(table())) == (130, 2)
     with Path("sweep/sweep.jsonl").open("a") as journal:
@@ -75,7 +74,7 @@ def test_a_bad_grid_writes_nothing(isarac, tmp_path, vary, words):
 
 
 def test_values_are_ranges_or_yaml():
-    assert grid.parse_axes(["a=0.1:0.3:0.1", "b=[0,0,30],[0,0,40]"]) == {
+    assert sweep.parse_axes(["a=0.1:0.3:0.1", "b=[0,0,30],[0,0,40]"]) == {
         "a": [0.1, 0.2, 0.3],
         "b": [[0, 0, 30], [0, 0, 40]],
     }

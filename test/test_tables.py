@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isarac_planner.files import decode_text
-from isarac_planner.imaging._formats.track import track_of_table
-from isarac_planner.number_table import NumberTable
+from isarac_planner.imaging.formats.track import track_of_table
 from isarac_planner.planning import plan
 from isarac_planner.scenario import BadInputError, load_scenario
+from isarac_planner.table import NumberTable
 from test_site_files import CLOSED, ORIGIN, load
 
 COLUMNS = ["time_s", "power_w"]

@@ -19,9 +19,9 @@ from hills import (
     with_void,
     write,
 )
+from isarac_planner.inputs.formats import elevation
 from isarac_planner.model.world import World
 from isarac_planner.scenario import BadInputError, load_scenario
-from isarac_planner.site.readers import _elevation
 
 # Half a cell of 10 m would cost 2 m on it, and the grid's north 10 m.
 SLOPE = plane(0.3, -0.4)
@@ -181,7 +181,7 @@ def test_the_excerpt_does_not_grow_with_the_model(tmp_path):
 
 
 def test_a_model_too_fine_to_hold_keeps_its_summits(tmp_path, monkeypatch):
-    monkeypatch.setattr(_elevation, "_MAX_CELLS", 5000)
+    monkeypatch.setattr(elevation, "_MAX_CELLS", 5000)
     heights_m, transform = grid(plane(0, 0))
     heights_m[100, 140] += 50
     terrain = World.of(scenario_on(write(tmp_path / "a.tif", heights_m, transform))).terrain

@@ -13,11 +13,11 @@ import rasterio
 import terrain_judge as judge
 from hills import EASY_RADAR, EXAMPLE, ORIGIN, bump, model_file, plane, scenario_on
 from isarac_planner.export.waypoints import make_mission
-from isarac_planner.flight.outcome import Outcome, Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.planning import plan, save_plan
+from isarac_planner.planning.failsafe_room import return_alt_m
 from isarac_planner.px4.missions import TransferError
-from isarac_planner.route._return_route import ReturnRoute
-from isarac_planner.runs.site_figures import return_alt_m
+from isarac_planner.route.px4_return import ReturnRoute
 from isarac_planner.site.geodesy import Origin
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.globe import Globe

@@ -27,14 +27,14 @@ from hills import (
 )
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import StepContext
-from isarac_planner.model.constraints._terrain import LEAST_HEIGHT, MOST_HEIGHT
+from isarac_planner.model.constraints.terrain import LEAST_HEIGHT, MOST_HEIGHT
 from isarac_planner.model.coverage import imaged_ground
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, Plan, plan, plan_campaign, replan, save_plan
-from isarac_planner.planning.sca._merit import Scales
-from isarac_planner.report import write_report
-from isarac_planner.runs.site_figures import plan_warnings
+from isarac_planner.planning.sca.linearisation import Scales
+from isarac_planner.report.page import write_report
+from isarac_planner.report.text.cautions import plan_warnings
 from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.studies.sweep import sweep
 
@@ -354,10 +354,10 @@ def test_a_sweep_reads_the_ground_that_each_point_needs(tmp_path):
 
 def test_an_image_focuses_on_the_slope(tmp_path):
     pytest.importorskip("numba", reason="the extra `image` is not installed")
-    from isarac_planner.imaging import motion
-    from isarac_planner.imaging.aperture import aperture_at
-    from isarac_planner.imaging.backprojection import backproject
-    from isarac_planner.imaging.echoes import Receiver
+    from isarac_planner.imaging.focus.focuser import backproject
+    from isarac_planner.imaging.simulate import motion
+    from isarac_planner.imaging.simulate.aperture import aperture_at
+    from isarac_planner.imaging.simulate.echoes import Receiver
 
     solved = eastwards(tmp_path, plane(0, -0.25), NORTHERN_PLATFORM)
     track = motion.along(solved.path)

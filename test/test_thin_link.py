@@ -3,7 +3,7 @@
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
 from rig import Rig, dropping, refusal
 
 ATTITUDE, POSITION = mavlink.MAVLINK_MSG_ID_ATTITUDE, mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED

@@ -2,7 +2,7 @@
 
 import pytest
 
-from isarac_planner.flight.outcome import Outcome
+from isarac_planner.flight.state import Outcome
 from isarac_sim.payload import Payload
 from rig import Rig
 

@@ -13,8 +13,7 @@ import pytest
 from fleet_rig import small_fleet
 from isarac_planner.planning import plan_campaign, save_plan
 from isarac_planner.px4.client import Client
-from isarac_planner.px4.exchange import Exchange
-from isarac_planner.px4.missions import TransferError
+from isarac_planner.px4.missions import Exchange, TransferError
 from isarac_planner.px4.upload import Options, upload_plan
 from isarac_planner.scenario import load_scenario
 from isarac_sim.autopilot import Autopilot

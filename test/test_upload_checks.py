@@ -8,7 +8,7 @@ import pytest
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.px4.missions import TransferError
 from isarac_planner.scenario import load_scenario
-from isarac_sim import _versions
+from isarac_sim import versions
 from isarac_sim.autopilot import Autopilot
 from isarac_sim.storage import FENCE, MISSION, Item, Storage
 from rig import FOR_AN_AIRCRAFT, SITL, RealAutopilot, params_file
@@ -66,7 +66,7 @@ def test_a_mission_that_px4_finds_invalid_is_no_success(real_plan, monkeypatch):
 def test_a_version_or_a_setting_that_is_not_shown_to_fly_it(real_plan, monkeypatch):
     with pytest.raises(TransferError, match=r"param set NAV_MC_ALT_RAD 0\.8"):
         upload(real_plan, Autopilot(parameters={"NAV_MC_ALT_RAD": 5.0}))
-    monkeypatch.setattr(_versions.Version, "number", 0x011300FF)
+    monkeypatch.setattr(versions.Version, "number", 0x011300FF)
     with pytest.raises(TransferError, match=r"v1\.19\.0, and the checks were written for"):
         upload(real_plan, Autopilot(version="1.18"))
 

@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.installation import share_path
 from isarac_planner.model.assignment import Assignment, Start
-from isarac_planner.model.limits import check_limits
+from isarac_planner.model.constraints.catalogue import check_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Infeasible, Plan, plan, replan, save_plan
-from isarac_planner.planning.power.water_filling import allocate_power_w
-from isarac_planner.scenario import load_scenario, parse_scenario
-from isarac_planner.share import share_path
+from isarac_planner.planning.power import allocate_power_w
+from isarac_planner.scenario import load_scenario
 from random_missions import pushed_state, random_scenario
 
 

@@ -3,9 +3,9 @@
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.px4._version import decode_firmware
-from isarac_sim import _versions
+from isarac_planner.flight.state import Outcome, Phase
+from isarac_planner.px4.protocol import decode_firmware
+from isarac_sim import versions
 from isarac_sim.navigator import Mode
 from rig import AS_THE_CHECKLIST_SAYS, Rig, decode, dropping, refusal
 
@@ -14,7 +14,7 @@ def asked_for(rig):
     return {each.param_id for each in rig.messages("PARAM_REQUEST_READ")}
 
 
-@pytest.mark.parametrize("version", _versions.KNOWN)
+@pytest.mark.parametrize("version", versions.KNOWN)
 def test_each_version_is_recorded_and_asked_for_its_own_names(real_plan, version):
     rig = Rig(real_plan, version=version)
     rig.autopilot.parameters |= {
@@ -40,7 +40,7 @@ def test_the_stick_override_of_v1_18_is_checked(short_plan):
 def test_a_build_between_releases_has_either_name(
     short_plan, monkeypatch, number, has_old_override
 ):
-    monkeypatch.setattr(_versions.Version, "number", number)
+    monkeypatch.setattr(versions.Version, "number", number)
     rig = Rig(short_plan, version="1.18")
     if has_old_override:  # May and June 2026: COM_TAKEOFF_ACT had gone, and this had not
         del rig.autopilot.parameters["MAN_OVERRIDE_SPD"]
@@ -52,7 +52,7 @@ def test_a_build_between_releases_has_either_name(
 
 
 def test_a_version_from_before_the_present_failsafes_is_refused(short_plan, monkeypatch):
-    monkeypatch.setattr(_versions.Version, "number", 0x010D03FF)
+    monkeypatch.setattr(versions.Version, "number", 0x010D03FF)
     assert "PX4 v1.13.3, and the checks were written for" in refusal(Rig(short_plan))
 
 

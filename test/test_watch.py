@@ -14,9 +14,9 @@ import pytest
 import shapely
 
 from browser import MARKUP, layer_names, opened, served
-from isarac_planner.live._follower import Follower
 from isarac_planner.planning import plan, save_plan
-from isarac_planner.report import write_report
+from isarac_planner.report.live.follower import Follower
+from isarac_planner.report.page import write_report
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.scenario import load_scenario
 from isarac_sim.globe import Globe

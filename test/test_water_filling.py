@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isarac_planner.planning.power.water_filling import allocate_power_w, water_fill
+from isarac_planner.planning.power import allocate_power_w, water_fill
 
 
 @given(st.integers(0, 2**32), st.integers(1, 80), st.floats(-9, 3), st.floats(0, 1.2))

@@ -1,5 +1,5 @@
 """A survey over several flights: what they have imaged, and what is left."""
 
-from isarac_planner.campaign._resume import resume_survey
+from isarac_planner.campaign.resume import resume_survey
 
 __all__ = ["resume_survey"]

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner._extras import MissingExtraError
 from isarac_planner.cli import (
     calibrate,
     check,
@@ -27,9 +26,10 @@ from isarac_planner.cli import (
     watch,
 )
 from isarac_planner.cli.console import complain, idle_keys_shown, say
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
+from isarac_planner.installation import MissingExtraError
 from isarac_planner.planning import PlanningError
-from isarac_planner.runs._provenance import _our_version
+from isarac_planner.runs.summary import our_version
 
 app = typer.Typer(
     help="Plan and fly HAPS-UAV bistatic radar and communication missions.",
@@ -62,7 +62,7 @@ for _module in (
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        say(f"isarac {_our_version()}")
+        say(f"isarac {our_version()}")
         raise typer.Exit
 
 

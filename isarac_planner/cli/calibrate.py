@@ -10,13 +10,13 @@ import typer
 
 from isarac_planner import outputs
 from isarac_planner.cli.console import progress_bar, say, show_figures
-from isarac_planner.cli.options import _require_folder_for
-from isarac_planner.files import BadInputError
-from isarac_planner.model._aircraft_warnings import figure_warnings, require_possible
-from isarac_planner.model.aircraft import Aircraft
-from isarac_planner.scenario import load_aircraft
-from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.schema import SortieRules, Uav
+from isarac_planner.cli.options import require_folder_for
+from isarac_planner.errors import BadInputError
+from isarac_planner.inputs.loading import load_aircraft
+from isarac_planner.model.aircraft import Aircraft, figure_warnings, require_possible
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.scenario import SortieRules
+from isarac_planner.schema.uav import Uav
 
 if TYPE_CHECKING:
     from isarac_planner.calibration import Calibration
@@ -52,7 +52,7 @@ def calibrate(
 ) -> None:
     """Fit an aircraft's power curve to its flights, and state the error."""
     from isarac_planner import calibration
-    from isarac_planner.calibration._plot import save_plot
+    from isarac_planner.calibration.plot import save_plot
 
     earlier = _earlier_aircraft(output)
     plot = output.with_name(f"{output.stem}_fit.png")
@@ -88,7 +88,7 @@ def calibrate(
 
 def _earlier_aircraft(output: Path) -> AircraftFile | None:
     """The aircraft that `output` holds already. Any other file is refused, and not overwritten."""
-    _require_folder_for(output)
+    require_folder_for(output)
     if not output.is_file() or not output.stat().st_size:
         return None
     try:

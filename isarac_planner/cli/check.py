@@ -9,20 +9,22 @@ from isarac_planner.cli.console import console, say, show_figures
 from isarac_planner.cli.options import PlanFile
 from isarac_planner.model.constraints import Limit
 from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.planning import Plan, judgement, load_plan
-from isarac_planner.runs._aircraft_figures import aircraft_rows
-from isarac_planner.runs._radar_figures import radar_rows
-from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
-from isarac_planner.runs._window_figures import window_rows
-from isarac_planner.runs.site_figures import (
-    _look_rows,
-    _site_counts,
+from isarac_planner.planning import Plan, load_plan
+from isarac_planner.planning.check import plan_faults
+from isarac_planner.report.text.cautions import plan_warnings
+from isarac_planner.report.text.plans import (
+    aircraft_rows,
+    data_in_words,
     failsafe_rows,
     ground_rows,
-    plan_warnings,
+    look_rows,
+    radar_rows,
+    rate_in_words,
+    site_counts,
     survey_rows,
-    user_rows,
+    window_rows,
 )
+from isarac_planner.runs.flown import user_rows
 
 
 def check(file: PlanFile) -> None:
@@ -37,7 +39,7 @@ def check(file: PlanFile) -> None:
     _show_figures(plan)
     for warning in plan_warnings(plan):
         say(f"Warning: {warning}", "yellow")
-    if faults := judgement.faults(plan):
+    if faults := plan_faults(plan):
         for fault in faults:
             say(fault, "red")
         if plan.start.slot and plan.recovery_slots < len(plan.path):
@@ -77,11 +79,11 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
-    if counts := _site_counts(plan.user_scenario):
+    if counts := site_counts(plan.user_scenario):
         rows.append(("site", counts))
     rows += radar_rows(path, plan.power_w)
     rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)
-    rows += _look_rows(plan) + window_rows(plan)
+    rows += look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
         rates_bps = [float(each["mean_rate_bps"]) for each in users]
         span = f"{rate_in_words(min(rates_bps))} to {rate_in_words(max(rates_bps))}"
@@ -108,6 +110,6 @@ def _row(plan: Plan, limit: Limit) -> list[str]:
         f"{round(value, 6):.5g}",
         f"{'>=' if shown.is_floor else '<='} {bound:.5g}",
         unit,
-        limit._room_in_words,
+        limit.room_in_words,
         "ok" if limit.holds else "BROKEN",
     ]

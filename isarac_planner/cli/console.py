@@ -10,7 +10,7 @@ from rich.segment import Segment
 from rich.table import Table
 
 from isarac_planner.files import printable
-from isarac_planner.scenario.defaults import IdleKeyWarning
+from isarac_planner.inputs.defaults import IdleKeyWarning
 
 
 class _Console(Console):

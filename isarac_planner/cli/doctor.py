@@ -7,22 +7,22 @@ import typer
 from rich.text import Text
 
 from isarac_planner.cli.console import console, progress_bar, say
-from isarac_planner.cli.options import ScenarioFile, Settings, SigningKey, SystemId, _Timeout
-from isarac_planner.files import BadInputError
-from isarac_planner.flight.control import job_checks, objections
-from isarac_planner.flight.outcome import Outcome
-from isarac_planner.model._aircraft_warnings import figure_warnings
+from isarac_planner.cli.options import ScenarioFile, Settings, SigningKey, SystemId, Timeout
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.control import objections
+from isarac_planner.flight.state import Outcome
+from isarac_planner.inputs.loading import load_scenario, parse_overrides
+from isarac_planner.model.aircraft import figure_warnings
 from isarac_planner.planning import Plan, plan_campaign
-from isarac_planner.planning.judgement import require_fit
-from isarac_planner.planning.planner import require_flyable
-from isarac_planner.planning.stored import stored_plan
+from isarac_planner.planning.check import require_fit, require_flyable
+from isarac_planner.planning.reuse import stored_plan
+from isarac_planner.report.text.cautions import plan_warnings, site_warnings
 from isarac_planner.route.track import Track
-from isarac_planner.runs.site_figures import _site_warnings, plan_warnings
-from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
+from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from isarac_planner.onboarding._install_checks import Check
-    from isarac_planner.px4._examination import Findings
+    from isarac_planner.onboarding.install_checks import Check
+    from isarac_planner.px4.examination import Findings
 
 _STYLES = {"ok": "green", "warning": "yellow", "CHANGE": "red"}
 _BROKEN_INSTALL = 2
@@ -36,14 +36,14 @@ def doctor(
     ] = None,
     settings: Settings = None,
     system_id: SystemId = 0,
-    timeout: _Timeout = 30.0,
+    timeout: Timeout = 30.0,
     signing_key: SigningKey = None,
 ) -> None:
     """Check the install; and a vehicle by preflight, without arming it. Lists what to change."""
-    from isarac_planner.onboarding._install_checks import Check, Result, install_checks
-    from isarac_planner.px4._examination import examine
-    from isarac_planner.px4._signing import read_key
-    from isarac_planner.px4.url import Url
+    from isarac_planner.onboarding.install_checks import Check, Result, install_checks
+    from isarac_planner.px4.examination import examine
+    from isarac_planner.px4.signing import read_key
+    from isarac_planner.px4.transports import Url
 
     url = None if connection is None else Url.parse(connection)
     key = read_key(signing_key) if signing_key else None
@@ -63,9 +63,9 @@ def doctor(
     if first := stored_plan(scenario, parse_overrides(settings or [])):
         require_fit(first)
     first = first or _first_sortie(loaded)
-    warnings = [*figure_warnings(loaded.uav), *_site_warnings(loaded)]
+    warnings = [*figure_warnings(loaded.uav), *site_warnings(loaded)]
     if url is None:  # or else preflight lists these
-        found = job_checks.objections(first.assignment, Track.of(first))
+        found = objections.job_objections(first.assignment, Track.of(first))
         warnings += [*plan_warnings(first), *objections.rehearsal_notes(found)]
     checks = [Check(Result.OK, f"{scenario or 'the default mission'} plans")]
     _show("The mission", checks + [Check(Result.WARNING, it) for it in dict.fromkeys(warnings)])
@@ -87,7 +87,7 @@ def doctor(
 
 def _show_vehicle(findings: "Findings", url: str) -> None:
     """Print what preflight found, and last the commands that set the vehicle right."""
-    from isarac_planner.onboarding._install_checks import Check, Result
+    from isarac_planner.onboarding.install_checks import Check, Result
 
     refusing = objections.refusing(findings.objections, is_real=findings.is_real)
     spared = [each for each in findings.objections if each not in refusing]

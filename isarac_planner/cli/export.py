@@ -7,11 +7,12 @@ import typer
 
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import MaxItems, OriginText, PlanFile, Tolerance, load_anchored_plan
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 from isarac_planner.flight.control.objections import in_words, param_set_lines
-from isarac_planner.runs._fleet_figures import member_rows
-from isarac_planner.runs._window_figures import window_rows
-from isarac_planner.runs.site_figures import plan_warnings, return_alt_m
+from isarac_planner.planning.failsafe_room import return_alt_m
+from isarac_planner.report.text.cautions import plan_warnings
+from isarac_planner.report.text.fleets import member_rows
+from isarac_planner.report.text.plans import window_rows
 
 if TYPE_CHECKING:
     from isarac_planner.export.waypoints import Mission
@@ -73,7 +74,7 @@ def export(
 
 
 def _read_parameters(file: Path) -> dict[str, float]:
-    from isarac_planner.scenario.site_files import SiteFiles
+    from isarac_planner.inputs.site_files import SiteFiles
 
     return SiteFiles("export", [Path()], None).parameters(str(file), "--px4-params")
 

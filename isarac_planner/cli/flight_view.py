@@ -9,15 +9,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from isarac_planner._disk import failure_in_words
 from isarac_planner.cli.console import console, say, show_figures
-from isarac_planner.runs._battery_log import BatteryFigures, battery_rows
-from isarac_planner.runs._panel import Gauge, gauges
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
-from isarac_planner.runs._timeline import Reading
-from isarac_planner.runs._window_figures import PlatformFigures
-from isarac_planner.scenario import Scenario
+from isarac_planner.files import failure_in_words
+from isarac_planner.report.text.flights import Gauge, battery_rows, gauges
+from isarac_planner.report.text.plans import data_in_words, rate_in_words
+from isarac_planner.runs.summary import PlatformFigures, Provenance
+from isarac_planner.runs.tables import BatteryFigures, Reading
+from isarac_planner.schema.scenario import Scenario
 
 Summary = dict[str, Any]
 _NOTABLE_LOSS = 0.01  # of a survey's area

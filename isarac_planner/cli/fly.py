@@ -6,20 +6,19 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.options import (
+    After,
     Faults,
     ScenarioFile,
     Seed,
     Settings,
     SigningKey,
     SystemId,
-    _After,
 )
-from isarac_planner.files import BadInputError
-from isarac_planner.planning.stored import stored_plan
-from isarac_planner.scenario import load_scenario, parse_overrides
-from isarac_planner.scenario.load import is_plan_file
+from isarac_planner.cli.resuming import left_after
+from isarac_planner.errors import BadInputError
+from isarac_planner.inputs.loading import is_plan_file, load_scenario, parse_overrides
+from isarac_planner.planning.reuse import stored_plan
 
 
 def fly(
@@ -60,7 +59,7 @@ def fly(
             help="Whether the platform's transmitter is simulated, or a ROS node of your own.",
         ),
     ] = "simulated",
-    after: _After = None,
+    after: After = None,
     all_sorties: Annotated[
         bool,
         typer.Option(
@@ -79,8 +78,8 @@ def fly(
     ] = False,
 ) -> None:
     """Plan the mission and fly it, from take-off to landing. A plan.json is flown as it stands."""
-    from isarac_planner.cli._flying import Signals, fly_once
-    from isarac_planner.cli._flying_fleet import fly_fleet
+    from isarac_planner.cli.flying import Signals, fly_once
+    from isarac_planner.cli.flying_fleet import fly_fleet
     from isarac_planner.nodes import environment, graph
 
     overrides = parse_overrides(settings or [])
@@ -111,7 +110,7 @@ def fly(
         plan=None if after else stored_plan(scenario, overrides),
     )
     if all_sorties:
-        from isarac_planner.cli._all_sorties import fly_all_sorties
+        from isarac_planner.cli.all_sorties import fly_all_sorties
 
         raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
     if left := left_after(loaded, after):

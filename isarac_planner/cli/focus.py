@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from isarac_planner.cli._target_table import show_notes, show_targets
 from isarac_planner.cli.console import progress_bar, say
-from isarac_planner.cli.options import _Autofocus, _Pixel, _Taper, parse_origin
-from isarac_planner.files import BadInputError
-from isarac_planner.imaging._taper import Taper
-from isarac_planner.scenario import parse_scenario
+from isarac_planner.cli.options import Autofocus, Pixel, TaperOption, parse_origin
+from isarac_planner.cli.target_table import show_notes, show_targets
+from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.inputs.loading import parse_scenario
 
 
 def _for_sigmf(metavar: str, text: str) -> Any:
@@ -45,12 +45,12 @@ def focus(
             show_default="all that was recorded",
         ),
     ] = None,
-    pixel: _Pixel = None,
-    taper: _Taper = Taper.NONE,
+    pixel: Pixel = None,
+    taper: TaperOption = Taper.NONE,
     looks: Annotated[
         int, typer.Option(min=1, help="Cut each aperture into so many, and average their powers.")
     ] = 1,
-    autofocus: _Autofocus = False,
+    autofocus: Autofocus = False,
     terrain: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An elevation model to focus on.")
     ] = None,

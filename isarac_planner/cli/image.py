@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from isarac_planner.cli._target_table import show_notes, show_targets
 from isarac_planner.cli.console import progress_bar, say
-from isarac_planner.cli.options import _Autofocus, _MoreSources, _Pixel, _Taper
-from isarac_planner.imaging._taper import Taper
+from isarac_planner.cli.options import Autofocus, MoreSources, Pixel, TaperOption
+from isarac_planner.cli.target_table import show_notes, show_targets
+from isarac_planner.imaging.focus.taper import Taper
 
 
 class Track(StrEnum):
@@ -29,7 +29,7 @@ def image(
             show_default="the run, or PLAN_image",
         ),
     ] = None,
-    pixel: _Pixel = None,
+    pixel: Pixel = None,
     scene: Annotated[
         Path | None,
         typer.Option(
@@ -46,27 +46,27 @@ def image(
             help="Add a smooth error to that track, with this RMS in metres on each axis.",
         ),
     ] = 0.0,
-    autofocus: _Autofocus = False,
+    autofocus: Autofocus = False,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the ground, noise and error.")] = 0,
-    more: _MoreSources = None,
+    more: MoreSources = None,
     looks: Annotated[
         int, typer.Option(help="How many coherent intervals each pixel's power is averaged over.")
     ] = 4,
-    taper: _Taper = Taper.NONE,
+    taper: TaperOption = Taper.NONE,
     echoes: Annotated[
         Path | None, typer.Option(metavar="FILE.cphd", help="Write the echoes too, as CPHD.")
     ] = None,
 ) -> None:
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
-    from isarac_planner.campaign._folder import is_several
-    from isarac_planner.imaging.job import Settings, _write_survey_image, write_image
+    from isarac_planner.campaign.folders import is_several
+    from isarac_planner.imaging.job import Settings, write_image, write_survey_image
 
     sources = [source, *(more or [])]
     is_planned = focus_with == Track.PLANNED
     settings = Settings(pixel, scene, is_planned, nav_error, autofocus, seed, looks, taper, echoes)
     with progress_bar("focusing") as progress:
         if is_several(sources):
-            folder, document = _write_survey_image(sources, out, settings, progress)
+            folder, document = write_survey_image(sources, out, settings, progress)
         else:
             folder, document = write_image(source, out, settings, progress)
     say(f"Point targets in simulated echoes, {settings.caption}; predictions in brackets.")

@@ -10,13 +10,21 @@ import typer
 from isarac_planner import outputs
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.options import parse_origin
-from isarac_planner.files import BadInputError, make_folder
-from isarac_planner.onboarding._draft import EITHER_SIDE, SCENARIO_FILE, SCHEMA_FILE, Draft
-from isarac_planner.onboarding._examples import Example, example_draft
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import make_folder
+from isarac_planner.inputs.aircraft import file_of
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.installation import share_path
+from isarac_planner.onboarding.draft import (
+    EITHER_SIDE,
+    SCENARIO_FILE,
+    SCHEMA_FILE,
+    Draft,
+    Example,
+    example_draft,
+)
 from isarac_planner.planning import Campaign, PlanningError
-from isarac_planner.runs.site_figures import plan_warnings
-from isarac_planner.scenario import _aircraft_files, parse_scenario
-from isarac_planner.share import share_path
+from isarac_planner.report.text.cautions import plan_warnings
 from isarac_planner.site.geodesy import Origin
 
 _USUAL_AIRCRAFT = "x500"
@@ -57,7 +65,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a short, commented scenario, from your own files or from an example, and try it."""
-    from isarac_planner.onboarding import _trial
+    from isarac_planner.onboarding import trial
 
     folder = folder.expanduser()
     target = folder / SCENARIO_FILE
@@ -73,9 +81,9 @@ def init(
         draft = _drafted(folder, area, terrain, aircraft, origin, example or Example.FIELD)
         with progress_bar("trying it") as progress:
             if area or terrain:
-                campaign = _trial.try_resolutions(draft, progress)
+                campaign = trial.try_resolutions(draft, progress)
             else:
-                campaign = _trial.quick_plan(draft.scenario("init"), progress)
+                campaign = trial.quick_plan(draft.scenario("init"), progress)
     except BadInputError:
         if is_new:
             with contextlib.suppress(OSError):
@@ -98,7 +106,7 @@ def _drafted(
     example: Example,
 ) -> Draft:
     """The scenario of the user's own area, or else of the example. Raises BadInputError."""
-    from isarac_planner.onboarding import _own_site
+    from isarac_planner.onboarding import own_site
 
     place, has_height = _parse_place(origin)
     if area:
@@ -113,14 +121,14 @@ def _drafted(
     if place:
         draft.keys["site.origin"] = list(place)
     if terrain:
-        draft.keys["site.terrain"] = _own_site.named_from(folder, terrain)
+        draft.keys["site.terrain"] = own_site.named_from(folder, terrain)
     _set_aircraft(draft, aircraft)
     if area:
-        middle = _own_site.set_area(draft, area.expanduser(), place)
+        middle = own_site.set_area(draft, area.expanduser(), place)
         if place is None:
-            _own_site.guess_origin(draft, middle)
+            own_site.guess_origin(draft, middle)
     if area or place:
-        _own_site.note_the_ground(draft, has_height=has_height)
+        own_site.note_the_ground(draft, has_height=has_height)
     return draft
 
 
@@ -137,10 +145,10 @@ def _parse_place(text: str | None) -> tuple[Origin | None, bool]:
 
 
 def _set_aircraft(draft: Draft, aircraft: str | None) -> None:
-    from isarac_planner.onboarding._own_site import named_from
+    from isarac_planner.onboarding.own_site import named_from
 
     if aircraft:
-        file = _aircraft_files.file_of(aircraft, "--aircraft", [Path()])
+        file = file_of(aircraft, "--aircraft", [Path()])
         assert file
         is_shipped = not Path(aircraft).expanduser().is_file()
         draft.keys["uav.aircraft"] = file.stem if is_shipped else named_from(draft.folder, file)
@@ -173,7 +181,7 @@ def _write(draft: Draft, target: Path) -> None:
 
 
 def _show_next_steps(campaign: Campaign, target: Path) -> None:
-    from isarac_planner.onboarding._trial import flight_in_words
+    from isarac_planner.onboarding.trial import flight_in_words
 
     plans = campaign.plans
     for warning in dict.fromkeys(each for plan in plans for each in plan_warnings(plan)):

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from isarac_planner.files import BadInputError
-from isarac_planner.imaging._taper import Taper
+from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.inputs.loading import parse_overrides
 from isarac_planner.planning import Plan, load_plan
-from isarac_planner.planning._moving import moved
-from isarac_planner.scenario import parse_overrides
+from isarac_planner.planning.reuse import moved
 
 ScenarioFile = Annotated[
     Path | None,
@@ -25,11 +25,11 @@ Faults = Annotated[
         "--fault", metavar="NAME@T:ARGS", help="A simulated fault, such as push@10:8,0,0."
     ),
 ]
-_After = Annotated[
+After = Annotated[
     list[Path] | None,
     typer.Option("--after", metavar="RUN", help="Leave out the ground that this run has imaged."),
 ]
-_MoreSources = Annotated[
+MoreSources = Annotated[
     list[Path] | None,
     typer.Argument(metavar="[MORE]...", help="Further runs or plans of the same survey."),
 ]
@@ -54,7 +54,7 @@ Tolerance = Annotated[
     float,
     typer.Option(metavar="M", help="How many metres the straight legs may stray from the plan."),
 ]
-_Pixel = Annotated[
+Pixel = Annotated[
     float | None,
     typer.Option(
         metavar="M",
@@ -62,13 +62,13 @@ _Pixel = Annotated[
         show_default="a third of the finest resolution",
     ),
 ]
-_Taper = Annotated[
+TaperOption = Annotated[
     Taper,
     typer.Option(
         case_sensitive=False, help="A window that lowers a point's sidelobes and widens its peak."
     ),
 ]
-_Autofocus = Annotated[
+Autofocus = Annotated[
     bool, typer.Option("--autofocus", help="Correct the track's errors from the echoes.")
 ]
 MaxItems = Annotated[
@@ -80,7 +80,7 @@ SystemId = Annotated[
         min=0, max=255, help="Which vehicle, if the link has several.", show_default=False
     ),
 ]
-_Timeout = Annotated[
+Timeout = Annotated[
     float,
     typer.Option(min=0.1, max=3600, metavar="SECONDS", help="How long to wait for the vehicle."),
 ]
@@ -90,7 +90,7 @@ SigningKey = Annotated[
 ]
 
 
-def _require_folder_for(output: Path) -> None:
+def require_folder_for(output: Path) -> None:
     """Refuse a file that has nowhere to go, before any time is spent on its contents."""
     if output.is_dir() or not output.parent.is_dir():
         raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")

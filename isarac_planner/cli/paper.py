@@ -11,8 +11,8 @@ from isarac_planner import outputs
 from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import Jobs, Settings
 from isarac_planner.files import csv_text, make_folder
-from isarac_planner.scenario import load_scenario, parse_overrides
-from isarac_planner.share import share_path
+from isarac_planner.inputs.loading import load_scenario, parse_overrides
+from isarac_planner.installation import share_path
 
 
 def paper(

@@ -8,21 +8,16 @@ from typing import Annotated
 import typer
 
 from isarac_planner import outputs, planning
-from isarac_planner.cli._resuming import left_after
 from isarac_planner.cli.check import show_plan
 from isarac_planner.cli.console import console, progress_bar, say
-from isarac_planner.cli.options import (
-    NoMargins,
-    ScenarioFile,
-    Settings,
-    _After,
-    _require_folder_for,
-)
-from isarac_planner.errors import CoverageError
-from isarac_planner.files import BadInputError
-from isarac_planner.planning.plan_file import _sortie_file
-from isarac_planner.runs.site_figures import _site_counts, _site_warnings
-from isarac_planner.scenario import Scenario, load_scenario, parse_overrides
+from isarac_planner.cli.options import After, NoMargins, ScenarioFile, Settings, require_folder_for
+from isarac_planner.cli.resuming import left_after
+from isarac_planner.errors import BadInputError, CoverageError
+from isarac_planner.inputs.loading import load_scenario, parse_overrides
+from isarac_planner.planning.plan_file import sortie_file
+from isarac_planner.report.text.cautions import site_warnings
+from isarac_planner.report.text.plans import site_counts
+from isarac_planner.schema.scenario import Scenario
 
 
 def plan(
@@ -45,13 +40,13 @@ def plan(
             min=0, metavar="SECONDS", help="Take the best plan that is found in this time."
         ),
     ] = None,
-    after: _After = None,
+    after: After = None,
 ) -> None:
     """Compute the best path and power schedule."""
     loaded = load_scenario(
         scenario, parse_overrides(settings or []) | ({"solver": solver} if solver else {})
     )
-    _require_folder_for(output)
+    require_folder_for(output)
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
     outputs.claim(output, outputs.PLAN)
@@ -94,7 +89,7 @@ def _plan_survey(
         campaign = planning.plan_campaign(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
         )
-    files = [_sortie_file(output, number + 1) for number in range(len(campaign.plans))]
+    files = [sortie_file(output, number + 1) for number in range(len(campaign.plans))]
     for file in files:
         outputs.claim(file, outputs.PLAN)
     for sortie, file in zip(campaign.plans, files, strict=True):
@@ -103,7 +98,7 @@ def _plan_survey(
             show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
             _say_written(str(file), scenario)
     if scenario.is_fleet:
-        from isarac_planner.cli._fleet_view import show_fleet_plans  # Shapely is slow to import
+        from isarac_planner.cli.fleet_view import show_fleet_plans  # Shapely is slow to import
 
         show_fleet_plans(campaign.plans, files)
         _say_written(", ".join(map(str, files)), scenario)
@@ -112,13 +107,13 @@ def _plan_survey(
 
 def _show_refused_site(scenario: Scenario, refusal: planning.PlanningError, output: Path) -> None:
     """What was read, since the cause may lie there; and a map of what a survey misses."""
-    if counts := _site_counts(scenario):
+    if counts := site_counts(scenario):
         say(f"The site has {counts}; `isarac site` shows them.")
-    for warning in _site_warnings(scenario):
+    for warning in site_warnings(scenario):
         say(f"Warning: {warning}", "yellow")
     if isinstance(refusal, CoverageError) and refusal.needed:
-        from isarac_planner.report._site_page import write_site_page
-        from isarac_planner.runs._site_overview import Overview
+        from isarac_planner.report.site_page import write_site_page
+        from isarac_planner.report.text.sites import Overview
 
         page = output.with_name(f"{output.stem}_missed.html")
         with contextlib.suppress(BadInputError):  # the refusal matters more than its map

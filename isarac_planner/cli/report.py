@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from isarac_planner.cli.console import say
-from isarac_planner.cli.options import _MoreSources
+from isarac_planner.cli.options import MoreSources
 
 
 def report(
@@ -23,12 +23,12 @@ def report(
             show_default="beside the source",
         ),
     ] = None,
-    more: _MoreSources = None,
+    more: MoreSources = None,
 ) -> None:
     """Write one HTML page on a plan or a flight, or on several flights of a survey."""
-    from isarac_planner.campaign._folder import is_several
-    from isarac_planner.report import write_report
-    from isarac_planner.report._survey_page import write_survey_report
+    from isarac_planner.campaign.folders import is_several
+    from isarac_planner.report.page import write_report
+    from isarac_planner.report.survey_page import write_survey_report
 
     sources = [source, *(more or [])]
     if is_several(sources):

@@ -10,7 +10,7 @@ import typer
 
 from isarac_planner.cli.console import say
 from isarac_planner.cli.options import Faults, Seed, SigningKey
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 
 if TYPE_CHECKING:
     from isarac_sim.server import Station
@@ -73,15 +73,15 @@ def sim(
     outlast_client: Annotated[bool, typer.Option("--outlast-client", hidden=True)] = False,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
-    from isarac_planner.cli._sim_vehicles import alone, as_bad_input, of_a_fleet, struck_by
+    from isarac_planner.cli.sim_vehicles import alone, as_bad_input, of_a_fleet, struck_by
     from isarac_planner.nodes.graph import check_simulator_options
-    from isarac_planner.px4._signing import read_key
-    from isarac_planner.px4.url import Url
-    from isarac_sim._radio import RadioSpec
-    from isarac_sim._versions import Version
+    from isarac_planner.px4.signing import read_key
+    from isarac_planner.px4.transports import Url
     from isarac_sim.autopilot import Autopilot
     from isarac_sim.parameters import parse_setting
+    from isarac_sim.radio import RadioSpec
     from isarac_sim.server import Station
+    from isarac_sim.versions import Version
 
     if plans and (origin or terrain or aircraft or scenario or wind != "0,0"):
         raise BadInputError("--plan: gives the place, the ground, the wind and the aircraft itself")

@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from isarac_planner.cli.console import say
-from isarac_planner.cli.options import Settings, _require_folder_for, parse_origin
-from isarac_planner.files import BadInputError, read_bytes
-from isarac_planner.scenario import Scenario, load_scenario, parse_overrides, parse_scenario
-from isarac_planner.scenario.load import MAX_PLAN_BYTES
+from isarac_planner.cli.options import Settings, parse_origin, require_folder_for
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_bytes
+from isarac_planner.inputs.loading import (
+    MAX_PLAN_BYTES,
+    load_scenario,
+    parse_overrides,
+    parse_scenario,
+)
+from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from isarac_planner.runs._site_overview import Overview
+    from isarac_planner.report.text.sites import Overview
 
 _SCENARIO_KEY = rb'"(isarac-plan|site|survey|link|uav)"\s*[:,]'
 _FILE_KEY = rb'"(fileType|features|coordinates)"'
@@ -56,9 +62,9 @@ def site(
     settings: Settings = None,
 ) -> None:
     """List each zone, area and user that is read, and draw them on one page, without planning."""
-    from isarac_planner.report._site_page import write_site_page
+    from isarac_planner.report.site_page import write_site_page
 
-    _require_folder_for(output)
+    require_folder_for(output)
     scenarios = [each for each in files if _is_scenario(each)]
     if len(scenarios) > 1:
         raise BadInputError(f"{scenarios[1]}: is a second scenario; give one at a time")
@@ -88,9 +94,8 @@ def _overview(
     use: _Use | None,
     keys: dict[str, Any],
 ) -> "Overview":
-    from isarac_planner.runs._file_overview import file_entries, middle_of
-    from isarac_planner.runs._site_overview import Overview
-    from isarac_planner.scenario._site_file import FileKeys
+    from isarac_planner.inputs.site_file import FileKeys
+    from isarac_planner.report.text.sites import Overview, file_entries, middle_of
     from isarac_planner.site.geodesy import Origin
 
     def load(more: dict[str, Any]) -> Scenario:

@@ -8,7 +8,7 @@ import typer
 
 from isarac_planner.cli.console import complain, progress_bar, say
 from isarac_planner.cli.options import Jobs, NoMargins, ScenarioFile, Settings
-from isarac_planner.scenario import load_scenario, parse_overrides
+from isarac_planner.inputs.loading import load_scenario, parse_overrides
 
 
 def sweep(
@@ -31,11 +31,11 @@ def sweep(
     ] = None,
 ) -> None:
     """Plan a grid over scenario keys, and write a CSV and a plot."""
-    from isarac_planner.studies import grid
     from isarac_planner.studies import sweep as study
+    from isarac_planner.studies.sweep import parse_axes
 
     base = load_scenario(scenario, parse_overrides(settings or []))
-    axes = grid.parse_axes(vary)
+    axes = parse_axes(vary)
     try:
         with progress_bar("planning") as progress:
             rows = study.sweep(

@@ -14,8 +14,8 @@ from isarac_planner.cli.options import (
     PlanFile,
     SigningKey,
     SystemId,
+    Timeout,
     Tolerance,
-    _Timeout,
     load_anchored_plan,
 )
 
@@ -27,7 +27,7 @@ def upload(
     tolerance: Tolerance = 0.5,
     max_items: MaxItems = 500,
     system_id: SystemId = 0,
-    timeout: _Timeout = 30.0,
+    timeout: Timeout = 30.0,
     signing_key: SigningKey = None,
     replace_fence: Annotated[
         bool,
@@ -39,10 +39,10 @@ def upload(
 ) -> None:
     """Send a plan to the vehicle as a waypoint mission, and read it back. It is not started."""
     from isarac_planner.export.waypoints import require_exportable
-    from isarac_planner.px4._signing import read_key
     from isarac_planner.px4.missions import TransferError
+    from isarac_planner.px4.signing import read_key
+    from isarac_planner.px4.transports import Url
     from isarac_planner.px4.upload import Options, converse, upload_plan
-    from isarac_planner.px4.url import Url
 
     plan = load_anchored_plan(file, origin)
     url = Url.parse(connection)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from isarac_planner.cli.console import say
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 
 _NICENESS = 19  # the least priority, so that the flight's processes never wait for this one
 _LEAST_PAUSE_S = 0.5
@@ -35,9 +35,9 @@ def watch(
     """Serve a page that follows a flight as it goes, or replays it. It only reads the run."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    from isarac_planner.live._address import free_port, page_url
-    from isarac_planner.live._fleet_follower import follower_of
-    from isarac_planner.live._server import LiveServer
+    from isarac_planner.report.live.address import free_port, page_url
+    from isarac_planner.report.live.fleet_follower import follower_of
+    from isarac_planner.report.live.server import LiveServer
 
     follower = follower_of(run)
     port = free_port() if port is None else port

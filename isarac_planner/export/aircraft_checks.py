@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from isarac_planner.export.waypoints import Mission
-from isarac_planner.flight.control import failsafe_checks, job_checks, preflight, required_settings
-from isarac_planner.flight.control.anchor import Anchor
-from isarac_planner.flight.control.objections import Objection, cures
+from isarac_planner.flight.control import failsafe_checks, preflight, required_settings
+from isarac_planner.flight.control.guidance import Anchor
+from isarac_planner.flight.control.objections import Objection, cures, job_objections
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.vehicle import Mode
-from isarac_planner.route import _energy, failsafes
+from isarac_planner.flight.state import Mode
+from isarac_planner.route import energy, failsafes
 from isarac_planner.route.track import Track
 
 
@@ -20,7 +20,7 @@ def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list
     Without them, the mission must be one from which the Return of a stock vehicle is clear.
     """
     assignment = mission.plan.assignment
-    found = [*job_checks.objections(assignment, Track.of(mission.plan)), *_of_the_battery(mission)]
+    found = [*job_objections(assignment, Track.of(mission.plan)), *_of_the_battery(mission)]
     if assignment.scenario.site.height_from_model:
         found.append(
             Objection(
@@ -78,8 +78,8 @@ def _of_the_battery(mission: Mission) -> Iterator[Objection]:
                 "battery_wh in the aircraft's file, and plan again."
             )
         return
-    key, reserve = _energy.reserve(assignment.scenario, is_mission=True)
-    needed = assignment.energy_factor * _energy.sortie_energy_j(assignment, mission.flight)
+    key, reserve = energy.reserve(assignment.scenario, is_mission=True)
+    needed = assignment.energy_factor * energy.sortie_energy_j(assignment, mission.flight)
     if (left := 1 - needed / battery_j) < reserve:
         yield Objection(
             f"The mission stops at each waypoint, and may land with {left:.0%} of a full battery, "

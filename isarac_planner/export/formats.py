@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isarac_planner import outputs
-from isarac_planner.export._coverage import legs_of_slots
+from isarac_planner.errors import BadInputError
 from isarac_planner.export.maps import geojson_text, kml_text
-from isarac_planner.export.waypoints import Mission
-from isarac_planner.files import BadInputError, csv_text
+from isarac_planner.export.waypoints import Mission, legs_of_slots
+from isarac_planner.files import csv_text
 from isarac_planner.model.arrays import Array
-from isarac_planner.site.items import Action, Frame, Item, fence_groups
+from isarac_planner.site.mission_items import Action, Frame, Item, fence_groups
 
 _PX4 = 12  # MAV_AUTOPILOT
 _QUADROTOR = 2  # MAV_TYPE

@@ -12,7 +12,7 @@ from isarac_planner.model.stopping import PX4_BRAKING_MPS2
 from isarac_planner.route import legs
 from isarac_planner.route.track import Track
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.items import Action, Frame, Item
+from isarac_planner.site.mission_items import Action, Frame, Item
 
 # PX4 brakes for a waypoint that has a time to hold. That time runs from its radius, and is long
 # enough to come to rest. The radius is ours, since NAV_ACC_RAD is 10 m in v1.18.

@@ -5,21 +5,24 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from isarac_planner.export._coverage import coverage_left, imaging_error_m
+import numpy as np
+
+from isarac_planner.errors import BadInputError
 from isarac_planner.export.mission_items import Waypoint, flight_of, items_of
 from isarac_planner.export.stops import Stop, StopFinder, swept_m
-from isarac_planner.files import BadInputError
-from isarac_planner.model import _heights
+from isarac_planner.model import ground_errors
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.coverage import coverage, imaged_ground, with_earlier
+from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
-from isarac_planner.planning._moving import moved
-from isarac_planner.planning.judgement import require_fit
-from isarac_planner.route import _energy
+from isarac_planner.planning.check import require_fit
+from isarac_planner.planning.reuse import moved
+from isarac_planner.route import energy
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.items import Item, fence_items
+from isarac_planner.site.mission_items import Item, fence_items
 
 TOLERANCE_M = 0.5
 MAX_ITEMS = 500  # on a PX4 flight controller; small boards hold 50
@@ -27,6 +30,57 @@ _COVERAGE_ROUNDING = 5e-4  # a smaller loss does not show in a tenth of a per ce
 _STEPS_M = math.inf, 16.0, 8.0, 4.0, 2.0, 1.0  # of height along a leg; the fewest stops first
 _COARSER = 1.25  # times the tolerance, for each try to fit the vehicle
 _COARSEST_M = 1000.0
+
+
+def legs_of_slots(plan: Plan, waypoints: list[Waypoint]) -> list[tuple[Waypoint, Waypoint]]:
+    """For each slot of a plan, the waypoint that it flies to, and the one before that."""
+    rows = [row for row, waypoint in enumerate(waypoints) if waypoint.time_s is not None]
+    times_s = np.array([waypoints[row].time_s for row in rows])
+    rows.append(min(rows[-1] + 1, len(waypoints) - 1))  # for the slots after the last that images
+    ahead = [rows[index] for index in np.searchsorted(times_s, plan.time_s - 1e-6)]
+    return [(waypoints[max(row - 1, 0)], waypoints[row]) for row in ahead]
+
+
+def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
+    """The whole survey's coverage with this sortie flown so, at the plan's times and speeds.
+
+    It is the less of two: along the legs, and with each leg flown at the height of its end.
+    """
+    if (survey := plan.survey) is None:
+        return None
+    scenario = plan.user_scenario
+    outside = survey.coverage < scenario.survey.min_coverage
+    paths = (_along_legs(plan, waypoints, is_level=is_level) for is_level in (False, True))
+    grounds = [imaged_ground(path, plan.power_w) for path in paths]
+    if survey.sorties == 1:
+        grounds = [with_earlier(scenario, ground) for ground in grounds]
+        return min(coverage(scenario, ground, outside_keep_outs=outside) for ground in grounds)
+    whole = imaged_ground(plan.path, plan.power_w)
+    lost = (coverage(scenario, whole - ground, outside_keep_outs=outside) for ground in grounds)
+    return (survey.coverage_outside_keep_outs if outside else survey.coverage) - max(lost)
+
+
+def imaging_error_m(plan: Plan, waypoints: list[Waypoint]) -> float:
+    """How far the slots that image lie from the legs, at most."""
+    along_m = _along_legs(plan, waypoints, is_level=False).position_m
+    return float(np.linalg.norm(along_m - plan.position_m, axis=1).max())
+
+
+def _along_legs(plan: Plan, waypoints: list[Waypoint], *, is_level: bool) -> Path:
+    """The plan, with each slot that images moved to the nearest point of its leg."""
+    legs = legs_of_slots(plan, waypoints)
+    from_m = np.array([before.position_m for before, _ in legs])
+    to_m = np.array([ahead.position_m for _, ahead in legs])
+    if is_level:
+        from_m[:, 2] = to_m[:, 2]
+    lengths_m = np.maximum(np.linalg.norm(to_m - from_m, axis=1, keepdims=True), 1e-9)
+    units = (to_m - from_m) / lengths_m
+    along_m = np.clip(((plan.position_m - from_m) * units).sum(axis=1, keepdims=True), 0, lengths_m)
+    images = plan.path.is_imaging[:, None]
+    return plan.path.flown(
+        np.where(images, from_m + along_m * units, plan.position_m),
+        np.where(images, plan.speed_mps[:, None] * units, plan.velocity_mps),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +146,14 @@ class Mission:
     @property
     def flight_s(self) -> float:
         """The time that it is expected to take, from the take-off to the landing."""
-        return _energy.sortie_s(self.plan.assignment, self.flight)
+        return energy.sortie_s(self.plan.assignment, self.flight)
 
     def swept_m(self) -> Array:
         """Points (n, 3) that bound where PX4 may fly the legs."""
         return swept_m([stop.position_m for stop in self.stops])
 
     @property
-    def _has_its_coverage(self) -> bool:
+    def has_its_coverage(self) -> bool:
         if self.coverage is None or (survey := self.plan.survey) is None:
             return True
         planned = max(survey.coverage, survey.coverage_outside_keep_outs)
@@ -126,7 +180,7 @@ def make_mission(
     finder = StopFinder(plan, airways)
     for step_m in _STEPS_M:
         mission = Mission(plan, origin, airways, finder.stops(tolerance_m, step_m))
-        if mission._has_its_coverage:
+        if mission.has_its_coverage:
             break
     else:
         raise _lost_coverage(mission, "Lower --tolerance")
@@ -135,7 +189,7 @@ def make_mission(
     # PX4 checks a mission's waypoints against its fence, but not the legs between them.
     if words := airways.breach(mission.swept_m(), 0.0):
         raise BadInputError(f"a leg of the mission goes {words}; see margins.position_m")
-    if words := _heights.breach(plan.assignment, mission.swept_m()):
+    if words := ground_errors.breach(plan.assignment, mission.swept_m()):
         raise BadInputError(f"a leg of the mission {words}; see margins.position_m")
     return mission
 
@@ -156,7 +210,7 @@ def _shortened(
                 f"max-items: is {max_items}, and even the coarsest mission needs {min(sizes)}. Its "
                 f"legs keep their tolerance with --max-items {sizes[0]}"
             )
-    if not mission._has_its_coverage:
+    if not mission.has_its_coverage:
         advice = f"Its imaging legs need --max-items {sizes[0]}; or plan a smaller survey.area"
         raise _lost_coverage(mission, advice)
     return mission

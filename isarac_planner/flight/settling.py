@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.route.motion import Motion
-from isarac_planner.route.track import Track
-from isarac_planner.scenario.schema import PX4_GROUND_SPEED_MPS, Uav
+from isarac_planner.route.track import Motion, Track
+from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
 
 _POSITION_GAIN = 0.95  # PX4 default MPC_XY_P
 _VELOCITY_GAIN = 1.8  # PX4 default MPC_XY_VEL_P_ACC

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.route.motion import Motion
-from isarac_planner.scenario.schema import Mission
+from isarac_planner.route.track import Motion
+from isarac_planner.schema.scenario import Mission
 
 _SAME_CLOCK_S = 10.0
 
@@ -47,7 +47,7 @@ class SlotSampler:
         self.add(time_s, np.r_[motion.position_m, motion.velocity_mps])
 
 
-class _YawSampler(SlotSampler):
+class YawSampler(SlotSampler):
     """The yaw at the slot boundaries, interpolated the short way round."""
 
     def add_motion(self, time_s: float, motion: Motion) -> None:
@@ -60,7 +60,7 @@ class _YawSampler(SlotSampler):
         return np.arctan2(north, east)
 
 
-def _platform_time_s(report: Motion, now_s: float) -> float | None:
+def platform_time_s(report: Motion, now_s: float) -> float | None:
     """The time that a report of the platform is for; None if it holds no position.
 
     A stamp that is far from the autopilot's time is of another clock, and then its arrival counts.

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from isarac_planner._extras import require_extra
-from isarac_planner.files import BadInputError, make_folder
-from isarac_planner.imaging import motion
-from isarac_planner.imaging._taper import Taper
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import make_folder
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.simulate import motion
+from isarac_planner.installation import require_extra
 from isarac_planner.outputs import IMAGE_LAYER, PAGE, SIMULATED_IMAGE, Kind, claim
-from isarac_planner.report import _survey_page
+from isarac_planner.report import survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
-from isarac_planner.runs._radar_figures import radar_medians
+from isarac_planner.runs.flown import radar_medians
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import Subject, Trace, load_subject
 from isarac_planner.site.geodesy import Origin
@@ -54,13 +55,13 @@ def write_image(
     subject = load_subject(source)
     folder = out or image_folder(source)
     flight = _flight(source, subject, settings)
-    _require_free(folder, source)
+    require_free(folder, source)
     document = _write_files([flight], subject.plans[0].sum_rate_bps, folder, settings, progress)
     write_page(subject, folder, folder / "report.html")
     return folder, document
 
 
-def _write_survey_image(
+def write_survey_image(
     sources: Sequence[Path],
     out: Path | None,
     settings: Settings,
@@ -68,8 +69,8 @@ def _write_survey_image(
 ) -> tuple[Path, dict[str, Any]]:
     """As `write_image`, with one mosaic for several runs or plans of a survey."""
     require_extra("numba")
-    members = _survey_page.require_flights(sources)
-    folder = out or _survey_page.beside(sources, "image")
+    members = survey_page.require_flights(sources)
+    folder = out or survey_page.beside(sources, "image")
     origin = members[0].scenario.site.origin
     for each in members:
         if each.subject.scenario.site.origin != origin:
@@ -78,15 +79,15 @@ def _write_survey_image(
                 "needs one frame; image them apart"
             )
     flights = [_member_flight(it.source, it.subject, settings) for it in members if it.trace]
-    _require_free(folder, None)
-    rate_bps = _survey_page.summed_rate_bps(members)
+    require_free(folder, None)
+    rate_bps = survey_page.summed_rate_bps(members)
     document = _write_files(flights, rate_bps, folder, settings, progress)
     document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
-    _survey_page.write_survey_page(members, folder, folder / "report.html")
+    survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
 
 
-def _require_free(folder: Path, own_run: Path | None) -> None:
+def require_free(folder: Path, own_run: Path | None) -> None:
     is_run = RunFolder(folder).summary.exists() and not (own_run and folder.samefile(own_run))
     if is_run or (folder.exists() and not folder.is_dir()):
         raise BadInputError(f"{folder}: is a file, or another run; name a folder for the image")
@@ -100,43 +101,43 @@ def _write_files(
     progress: Callable[[int, int], None],
 ) -> dict[str, Any]:
     """Form the image, write it, and return what image.json holds."""
-    from isarac_planner.imaging import mosaic, outputs
+    from isarac_planner.imaging import mosaic, output
 
-    _claim_image(folder, SIMULATED_IMAGE)
+    claim_image(folder, SIMULATED_IMAGE)
     claim(folder / "layer.png", IMAGE_LAYER)
     claim(folder / "report.html", PAGE)
     options = mosaic.Options(**{name: vars(settings)[name] for name in vars(mosaic.Options())})
-    simulation, focusing = mosaic._prepared(flights, options)
+    simulation, focusing = mosaic.prepared(flights, options)
     origin = flights[0].path.assignment.scenario.site.origin
     warnings = []
     if settings.echoes:
         require_extra("sarkit")
-        from isarac_planner.imaging._formats.cphd_writer import writing_cphd
+        from isarac_planner.imaging.formats.cphd_writer import writing_cphd
 
         if settings.echoes.parent.resolve() == folder.resolve():
             make_folder(folder)
         with writing_cphd(settings.echoes, simulation, focusing.grid) as keep:
-            image = mosaic._form_mosaic(simulation, focusing, progress, keep)
+            image = mosaic.form_mosaic(simulation, focusing, progress, keep)
         if not origin:
             warnings.append(
                 f"The plan has no site.origin, so {settings.echoes} puts it at latitude 0, "
                 "longitude 0."
             )
     else:
-        image = mosaic._form_mosaic(simulation, focusing, progress)
+        image = mosaic.form_mosaic(simulation, focusing, progress)
     stored = {
         it: value.name if isinstance(value, Path) else value for it, value in vars(settings).items()
     }
     stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps, "warnings": warnings}
     stored["radar"] = [radar_medians(each.path, each.power_w) for each in flights]
     make_folder(folder)
-    outputs.write_png(image, settings.caption, folder / "image.png", with_layer=True)
+    output.write_png(image, settings.caption, folder / "image.png", with_layer=True)
     if origin:
-        outputs.write_geotiff(image, Origin(*origin), folder / "image.tif")
-    return outputs.write_json(image, stored, folder / "image.json")
+        output.write_geotiff(image, Origin(*origin), folder / "image.tif")
+    return output.write_json(image, stored, folder / "image.json")
 
 
-def _claim_image(folder: Path, kind: Kind) -> None:
+def claim_image(folder: Path, kind: Kind) -> None:
     """Raise BadInputError if the folder has a file of an image's name that is not of that kind."""
     for name in ("image.json", "image.png", "image.tif"):
         claim(folder / name, kind)

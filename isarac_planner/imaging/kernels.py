@@ -2,6 +2,17 @@
 
 Both work in single precision on blocks of points. All that can is done in vector registers, and
 only the scattered reads or writes of a profile go point by point.
+
+Moves of four neighbouring floats as one vector, for Numba's kernels.
+
+Left to itself, the compiler turns a loop of such moves into four gathers, which take several times
+as long. The arrays are contiguous float32, and no index is checked. Numba's cache does not notice
+a change to this file, so touch kernels.py after one.
+
+The two inner loops, compiled and threaded by Numba.
+
+Both work in single precision on blocks of points. All that can is done in vector registers, and
+only the scattered reads or writes of a profile go point by point.
 """
 
 import math
@@ -10,9 +21,13 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
-from isarac_planner.imaging._vector_moves import add_four, copy_four
-
+_FOUR = ir.VectorType(ir.FloatType(), 4)
+_FLOATS = types.Array(types.float32, 1, "C")
+_FLOAT_BYTES = 4  # the only alignment that is promised
 _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; less would be slow to add, and no louder
@@ -20,7 +35,47 @@ _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
 _threaded: Any = numba.njit(
     parallel=True, nogil=True, fastmath=True, cache=True, error_model="numpy"
 )
-_ONE_AT_A_TIME = threading.Lock()  # without OpenMP, Numba aborts if two threads start a kernel
+ONE_AT_A_TIME = threading.Lock()  # without OpenMP, Numba aborts if two threads start a kernel
+
+
+def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Pointers to the source's four floats and the target's, from two arrays and their indices."""
+    pointers = []
+    for at in (0, 2):
+        array = context.make_array(signature.args[at])(context, builder, arguments[at])
+        pointer = builder.gep(array.data, [arguments[at + 1]])
+        pointers.append(builder.bitcast(pointer, _FOUR.as_pointer()))
+    return pointers
+
+
+def _signature(source: Any, target: Any) -> Any:
+    """None, which Numba reports as a typing error, unless both arrays are contiguous float32."""
+    if any(each.copy(readonly=False) != _FLOATS for each in (source, target)):
+        return None
+    return types.void(source, types.intp, target, types.intp)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
+    """target[place : place + 4] = source[first : first + 4]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        read, written = _pointers(context, builder, signature, arguments)
+        builder.store(builder.load(read, align=_FLOAT_BYTES), written, align=_FLOAT_BYTES)
+
+    return _signature(source, target), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
+    """target[place : place + 4] += source[first : first + 4]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        read, written = _pointers(context, builder, signature, arguments)
+        terms = (builder.load(each, align=_FLOAT_BYTES) for each in (read, written))
+        builder.store(builder.fadd(*terms), written, align=_FLOAT_BYTES)
+
+    return _signature(source, target), generate
 
 
 def deposit(
@@ -42,13 +97,13 @@ def deposit(
     columns[: points_m.shape[1]] = points_m.T
     columns[3] = amplitudes.real
     columns[4] = amplitudes.imag
-    legs = _legs(platform_m, uav_m, first_m, bins_per_m, wavelength_m)
+    legs = leg_lengths(platform_m, uav_m, first_m, bins_per_m, wavelength_m)
     axes = np.ascontiguousarray(np.reshape(beam_axes, (-1, 6)), _F)
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         _deposit(columns, legs, axes, (_F(bins_per_m), _F(1 / wavelength_m)), profiles)
 
 
-def _legs(
+def leg_lengths(
     transmitter_m: Any, receiver_m: Any, first_m: Any, bins_per_m: float, wavelength_m: float
 ) -> Any:
     """A row for each pulse, of shape (pulses, 10).
@@ -159,7 +214,7 @@ def _deposit(columns: Any, legs: Any, axes: Any, scale: Any, profiles: Any) -> N
 def backproject_3d(
     x_m: Any, y_m: Any, z_m: Any, legs: Any, scale: Any, profiles: Any, image: Any
 ) -> None:
-    """Sum each pixel's echo over the pulses. `legs` is as `_legs` gives it.
+    """Sum each pixel's echo over the pulses. `legs` is as `leg_lengths` gives it.
 
     `scale` is the bins and the cycles in a metre. `profiles` is (pulses, 2 bins), with real and
     imaginary parts in turn, and its rows are contiguous.

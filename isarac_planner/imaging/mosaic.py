@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.imaging import _map, _simulation, quality, scene
-from isarac_planner.imaging._dwell import Dwell
-from isarac_planner.imaging._focuser import Correction, Focuser
-from isarac_planner.imaging._focusing import AutofocusFigures, Focusing
-from isarac_planner.imaging._simulation import Simulation
-from isarac_planner.imaging._taper import Taper
-from isarac_planner.imaging.aperture import Aperture
-from isarac_planner.imaging.motion import Flight
+from isarac_planner.imaging import quality
+from isarac_planner.imaging.focus import radar_map
+from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.focusing import AutofocusFigures, Focusing
+from isarac_planner.imaging.recording import Dwell
+from isarac_planner.imaging.simulate import scene
+from isarac_planner.imaging.simulate.aperture import Aperture
+from isarac_planner.imaging.simulate.motion import Flight
+from isarac_planner.imaging.simulate.simulation import Simulation
 from isarac_planner.model.arrays import Array
-
-MAX_PIXELS = _map.MAX_PIXELS
-TARGETS = _simulation.TARGETS
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,10 @@ class Mosaic:
 
 def form_image(flight: Flight, options: Options, progress: Callable[[int, int], None]) -> Mosaic:
     """Simulate and focus every aperture. `progress` gets the count done, and their total."""
-    return _form_mosaic(*_prepared([flight], options), progress)
+    return form_mosaic(*prepared([flight], options), progress)
 
 
-def _prepared(flights: list[Flight], options: Options) -> tuple[Simulation, Focusing]:
+def prepared(flights: list[Flight], options: Options) -> tuple[Simulation, Focusing]:
     """For flights in one frame: their echoes of one scene, and how to focus those.
 
     Raises BadInputError.
@@ -65,16 +64,16 @@ def _prepared(flights: list[Flight], options: Options) -> tuple[Simulation, Focu
     def reflectivity_over(bounds_m: Array) -> scene.Reflectivity:
         if options.picture:
             return scene.picture(options.picture, *bounds_m)
-        return scene._of(flights[0].path.assignment)
+        return scene.invented(flights[0].path.assignment)
 
     simulation = Simulation(flights, options.looks, options.seed, reflectivity_over)
     finest_m = simulation.finest_m
-    grid = _map.Grid.over(simulation.bounds_m, finest_m, options.pixel_m)
+    grid = radar_map.Grid.over(simulation.bounds_m, finest_m, options.pixel_m)
     taper = Taper(options.taper)
     return simulation, Focusing(simulation.ground, grid, finest_m, taper, options.autofocus)
 
 
-def _form_mosaic(
+def form_mosaic(
     simulation: Simulation,
     focusing: Focusing,
     progress: Callable[[int, int], None],
@@ -105,4 +104,4 @@ def _target(simulation: Simulation, index: int, taper: Taper, correction: Correc
         return lambda places_m: focuser.power(ground.tangent_points_m(aperture.center_m, places_m))
 
     target, noise = map(power_of, simulation.lone_target(index))
-    return Target(aperture, quality._response(target, noise, aperture.cells_per_m))
+    return Target(aperture, quality.measure_response(target, noise, aperture.cells_per_m))

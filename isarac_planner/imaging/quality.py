@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from isarac_planner.imaging.backprojection import backproject
-from isarac_planner.imaging.phase_history import Echoes, PhaseHistory, _cell_sizes_m
+from isarac_planner.imaging.focus.focuser import backproject
+from isarac_planner.imaging.recording import Echoes, PhaseHistory, cell_sizes_m
 from isarac_planner.model.arrays import Array
 
 SEARCH_M = 25.0  # how far from its true place a target is looked for
@@ -57,34 +57,34 @@ def point_response(target: PhaseHistory, noise: Echoes, cells_per_m: Array) -> R
     """
     noisy = replace(target, echoes=target.echoes + noise)
     alone = replace(target, echoes=noise)
-    return _response(partial(_power, noisy), partial(_power, alone), cells_per_m)
+    return measure_response(partial(_power, noisy), partial(_power, alone), cells_per_m)
 
 
-def _response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> Response:
+def measure_response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> Response:
     """The figures of a target at (0, 0), from its image in noise and that of the noise alone."""
-    peak_m, peak_power = _peak(power_at, cells_per_m, SEARCH_M)
-    noise_points_m = _grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, _cell_steps_m(cells_per_m))
+    peak_m, peak_power = find_peak(power_at, cells_per_m, SEARCH_M)
+    noise_points_m = search_grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, cell_steps_m(cells_per_m))
     return Response(
-        *_cuts(power_at, peak_m, cells_per_m),
-        snr_db=_db(peak_power / noise_at(noise_points_m).mean()),
+        *response_cuts(power_at, peak_m, cells_per_m),
+        snr_db=to_db(peak_power / noise_at(noise_points_m).mean()),
         position_error_m=math.hypot(*peak_m),
         position_error_cells=float(np.abs(peak_m @ cells_per_m).max()),
     )
 
 
-def _cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[Cut, Cut]:
+def response_cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[Cut, Cut]:
     """The cuts through a peak, in range and in azimuth."""
     cells = np.linspace(-CUT_CELLS, CUT_CELLS, 2 * CUT_CELLS * _SAMPLES_PER_CELL + 1)
-    places_m = peak_m + cells[:, None] * _cell_steps_m(cells_per_m)[:, None]
+    places_m = peak_m + cells[:, None] * cell_steps_m(cells_per_m)[:, None]
     range_power, azimuth_power = power_at(places_m.reshape(-1, 2)).reshape(2, -1)
-    range_m, azimuth_m = _cell_sizes_m(cells_per_m)
+    range_m, azimuth_m = cell_sizes_m(cells_per_m)
     return _cut(cells * range_m, range_power), _cut(cells * azimuth_m, azimuth_power)
 
 
-def _cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[str, Any]:
+def cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[str, Any]:
     """What image.json holds of a target's two cuts."""
     cuts = {"range": range_cut, "azimuth": azimuth_cut}
-    cells_m = _cell_sizes_m(cells_per_m)
+    cells_m = cell_sizes_m(cells_per_m)
     figures: dict[str, Any] = {}
     for (axis, cut), predicted_m in zip(cuts.items(), cells_m.tolist(), strict=True):
         figures[f"{axis}_resolution_m"] = cut.resolution_m
@@ -105,12 +105,12 @@ def _cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[s
     return figures
 
 
-def _cell_steps_m(cells_per_m: Array) -> Array:
+def cell_steps_m(cells_per_m: Array) -> Array:
     """A row for each axis: the step (x, y) that is one cell along it, and none along the other."""
     return np.asarray(np.linalg.pinv(cells_per_m), dtype=float)
 
 
-def _grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m: Array) -> Array:
+def search_grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m: Array) -> Array:
     """Points (n, 2) about a centre, reaching so many cells to each side along each axis."""
     counts = half_cells // step_cells
     axes = (np.arange(-count, count + 1) * step_cells for count in counts)
@@ -121,14 +121,14 @@ def _power(history: PhaseHistory, points_m: Array) -> Array:
     return np.abs(backproject(history, points_m)) ** 2
 
 
-def _peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:
+def find_peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:
     """The brightest place within reach of (0, 0), and its power, by ever finer grids."""
-    steps_m = _cell_steps_m(cells_per_m)
+    steps_m = cell_steps_m(cells_per_m)
     reach_cells = reach_m / np.linalg.norm(steps_m, axis=1).clip(1e-9)
     half_cells = np.clip(reach_cells, 1, _MOST_SEARCH_CELLS)
     peak_m = np.zeros(2)
     for step_cells in _SEARCH_STEPS_CELLS:
-        points_m = _grid_m(peak_m, half_cells, step_cells, steps_m)
+        points_m = search_grid_m(peak_m, half_cells, step_cells, steps_m)
         power = power_at(points_m)
         peak_m = points_m[power.argmax()]
         half_cells = np.full(2, step_cells)
@@ -153,10 +153,10 @@ def _cut(offset_m: Array, power: Array) -> Cut:
         nulls.append(under + rises[0])
     is_main = np.zeros(len(power), bool)
     is_main[middle - nulls[1] : middle + nulls[0] + 1] = True
-    pslr_db = _db(power[~is_main].max())
-    islr_db = _db(power[~is_main].sum() / power[is_main].sum())
+    pslr_db = to_db(power[~is_main].max())
+    islr_db = to_db(power[~is_main].sum() / power[is_main].sum())
     return Cut(float(width_m / _SINC_WIDTH), pslr_db, islr_db, offset_m, level_db)
 
 
-def _db(ratio: float) -> float:
+def to_db(ratio: float) -> float:
     return 10 * math.log10(max(ratio, 1e-30))

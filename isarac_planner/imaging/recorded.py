@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isarac_planner._extras import require_extra
-from isarac_planner.files import BadInputError, make_folder
-from isarac_planner.imaging._taper import Taper
-from isarac_planner.imaging.job import _claim_image, _require_free
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import make_folder
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.job import claim_image, require_free
+from isarac_planner.installation import require_extra
 from isarac_planner.outputs import RECORDED_IMAGE, SIMULATED_IMAGE, Kind
 from isarac_planner.site.geodesy import Origin
 
 if TYPE_CHECKING:
-    from isarac_planner.imaging._recorded_image import RecordedImage
+    from isarac_planner.imaging.recorded_image import RecordedImage
 
 _FARTHEST_M = 1e6
 _MOST_DELAY_S = 1e-5
@@ -96,18 +97,18 @@ def focus_files(
     `progress` gets the steps done and their total, for each stage. Raises BadInputError.
     """
     require_extra("numba")
-    from isarac_planner.imaging._opening import open_recording
-    from isarac_planner.imaging._recorded_image import focus_recording
+    from isarac_planner.imaging.formats.opening import open_recording
+    from isarac_planner.imaging.recorded_image import focus_recording
 
     settings = settings or FocusSettings()
     paths = [Path(file) for file in files]
     folder = Path(out)
-    _require_free(folder, None)
+    require_free(folder, None)
     if settings.terrain and settings.terrain.resolve() == (folder / "image.tif").resolve():
         raise BadInputError(f"{settings.terrain}: is where the image would go; name another folder")
     with contextlib.ExitStack() as stack:
         recording, ground = open_recording(paths, settings, stack, progress)
-        _claim_image(folder, _image_kind(recording.is_simulated))
+        claim_image(folder, _image_kind(recording.is_simulated))
         image = focus_recording(recording, ground, settings, progress)
     make_folder(folder)
     return _write(image, paths, settings, folder)
@@ -120,23 +121,26 @@ def _image_kind(is_simulated: bool) -> Kind:
 def _write(
     image: "RecordedImage", files: list[Path], settings: FocusSettings, folder: Path
 ) -> dict[str, Any]:
-    from isarac_planner.imaging import _geotiff, _map, _picture, outputs
+    from isarac_planner.imaging import output
+    from isarac_planner.imaging.focus import radar_map
 
     grid = image.grid
     recording = image.recording
-    notice = outputs.NOTICE if recording.is_simulated else "Recorded echoes"
+    notice = output.NOTICE if recording.is_simulated else "Recorded echoes"
     kind = _image_kind(recording.is_simulated)
-    quantity = _map.SIGMA0 if image.is_calibrated else "uncalibrated brightness"
+    quantity = radar_map.SIGMA0 if image.is_calibrated else "uncalibrated brightness"
     caption = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     caption += ", autofocus" if settings.autofocus else ""
     targets_m = [each["position_m"] for each in image.targets]
-    shown_db = _picture.SIGMA0_DB if recording.is_simulated else None
+    shown_db = output.SIGMA0_DB if recording.is_simulated else None
     title = notice, caption
-    _picture.write(
+    output.write_picture(
         folder / "image.png", image.sigma0, grid, targets_m, title, quantity, shown_db, kind
     )
-    level_db = _picture.decibels(image.sigma0)
-    _geotiff.write(folder / "image.tif", level_db, grid, recording.origin, quantity, notice, kind)
+    level_db = output.decibels(image.sigma0)
+    output.write_raster(
+        folder / "image.tif", level_db, grid, recording.origin, quantity, notice, kind
+    )
     row, column = np.unravel_index(np.nanargmax(level_db), grid.shape)
     fields = {
         "simulated": recording.is_simulated,
@@ -158,4 +162,4 @@ def _write(
         "warnings": image.warnings,
         "targets": image.targets,
     }
-    return outputs._write_document(folder / "image.json", grid, fields, kind)
+    return output.write_document(folder / "image.json", grid, fields, kind)

@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isarac_planner.model import geometry, link
+from isarac_planner.model import geometry, link, restating
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.ground import HeightBudget
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.stopping import outside_a_turn_m
 from isarac_planner.model.world import World
-from isarac_planner.scenario import _restating
-from isarac_planner.scenario.fleet import Space
-from isarac_planner.scenario.height_budget import HeightBudget
-from isarac_planner.scenario.places import Area
-from isarac_planner.scenario.schema import NO_MARGINS, Margins, Scenario
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.places import Area
+from isarac_planner.schema.scenario import NO_MARGINS, Margins, Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.model.constraints import Constraint
@@ -274,7 +273,7 @@ class Assignment:
 
     def shared_rates_bps(self, snr_per_w: Array, power_w: Array) -> Array:
         """Each user's rate, of shape (slots, users), from `user_snr_per_w` and the powers."""
-        return self.user_weights * link._capacity_bps(self.scenario, power_w[:, None] * snr_per_w)
+        return self.user_weights * link.capacity_bps(self.scenario, power_w[:, None] * snr_per_w)
 
     def user_rates_bps(self, user_range_m: Array, power_w: Array) -> Array:
         """The same for users on flat ground, from level ranges of shape (slots, users)."""
@@ -301,15 +300,15 @@ class Assignment:
         slowdown_mps = max(self.top_speed_mps - top_speed_mps, 0.0)
         return replace(self, margins=self.margins.slowed_by(slowdown_mps))
 
-    def _in_space(self, space: Space) -> "Assignment":
+    def in_space(self, space: Space) -> "Assignment":
         """The same for a member of a fleet, in another space."""
-        scenario = self.scenario._with_space(space)
+        scenario = self.scenario.with_space(space)
         return replace(self, scenario=scenario, world=replace(self.world, space=space))
 
     @cached_property
     def restated(self) -> Scenario:
         """The scenario that asks for this very pass. Files and other processes get it this way."""
-        return _restating.restate(
+        return restating.restate(
             self.scenario,
             slot_s=self.slot_s,
             slot_count=self.slot_count,

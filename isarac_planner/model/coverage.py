@@ -1,20 +1,84 @@
 """The ground that a planned or a flown survey images, as Shapely geometry in ENU metres."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
-from isarac_planner.model import _sensing
-from isarac_planner.model._swath_profile import SwathProfile
+from isarac_planner.model import sensing
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import TOLERANCE
-from isarac_planner.model.constraints._image import IMAGE_CONSTRAINTS
+from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
+from isarac_planner.model.look import Look
 from isarac_planner.model.path import Mask, Path
 from isarac_planner.model.world import World
-from isarac_planner.scenario.schema import Scenario
+from isarac_planner.schema.scenario import Scenario
 
+_LEAST_SPACING_M = 2.0
+_POINTS = 13, 100  # at least, and at most
+_GRAZING = 1e-4  # of the tangent of a look angle, for the rounding in a ray's hit
 _SCRAPS_SHARE = 0.5  # of what survey.min_coverage lets a survey miss
+
+
+@dataclass(frozen=True, eq=False)
+class SwathProfile:
+    """Points from the near edge to the far, for some slots. Masks are of shape (slots, points)."""
+
+    path: Path
+    rows: NDArray[np.intp]
+    ground_m: Array  # (slots, points, 3)
+
+    @classmethod
+    def of(cls, path: Path, rows: NDArray[np.intp]) -> "SwathProfile":
+        """The profile in those slots of a path over terrain."""
+        world = path.assignment.world
+        assert world.terrain
+        edges_m = sensing.swath_edges_m(path.assignment, path.position_m[rows], path.yaw_rad[rows])
+        across_m = edges_m[:, 1:] - edges_m[:, :1]
+        spacing_m = max(world.terrain.step_m / 2, _LEAST_SPACING_M)
+        count = int(np.clip(np.linalg.norm(across_m, axis=-1).mean() / spacing_m, *_POINTS))
+        places_m = edges_m[:, :1] + np.linspace(0, 1, count)[:, None] * across_m
+        return cls(path, rows, world.above_ground_m(places_m, 0.0))
+
+    @cached_property
+    def is_in_sight(self) -> Mask:
+        """Whether the ground is known, and no nearer ground hides it from the aircraft."""
+        terrain = self.path.assignment.world.terrain
+        assert terrain
+        offset_m = self.ground_m - self.path.position_m[self.rows, None]
+        reach = np.hypot(offset_m[..., 0], offset_m[..., 1]) / np.maximum(-offset_m[..., 2], 1e-3)
+        is_clear = reach >= np.maximum.accumulate(reach, axis=1) * (1 - _GRAZING)
+        return is_clear & terrain.is_known(self.ground_m)
+
+    @cached_property
+    def is_lit(self) -> Mask:
+        """Whether no ground hides it from the platform."""
+        world = self.path.assignment.world
+        assert world.terrain
+        platform_m = world.platform_m(self.path.time_s[self.rows])
+        return ~world.terrain.is_hidden(self.ground_m, platform_m[:, None])
+
+    @cached_property
+    def is_sharp(self) -> Mask:
+        """Whether C5 and C6 hold as written, which a slot is judged by at fewer points."""
+        path = self.path
+        world = path.assignment.world
+        settings = path.assignment.scenario.radar
+        time_s = path.time_s[self.rows, None]
+        slope = world.ground_slope(self.ground_m)
+        look = Look(
+            world.platform_m(time_s), path.position_m[self.rows, None], self.ground_m, slope
+        )
+        range_m, azimuth_m = look.resolution_m(
+            settings, world.platform_velocity_mps(time_s), path.velocity_mps[self.rows, None]
+        )
+        use = np.maximum(
+            range_m / settings.range_resolution_m, azimuth_m / settings.azimuth_resolution_m
+        )
+        return use <= 1 + TOLERANCE
 
 
 def sound_slots(path: Path, power_w: Array) -> Mask:
@@ -25,7 +89,7 @@ def sound_slots(path: Path, power_w: Array) -> Mask:
 
 def imaged_ground(path: Path, power_w: Array) -> Any:
     """What the swath sweeps between the ends of two sound slots, by the limits as written."""
-    return _swept_ground(path, sound_slots(path.without_margins(), power_w))
+    return swept_ground(path, sound_slots(path.without_margins(), power_w))
 
 
 def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False) -> float:
@@ -37,22 +101,22 @@ def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False
     return min(float(area.intersection(ground).area / area.area), 1.0) if area.area else 0.0
 
 
-def _with_earlier(scenario: Scenario, ground: Any) -> Any:
+def with_earlier(scenario: Scenario, ground: Any) -> Any:
     """That ground, and all that was imaged before the survey was planned."""
     imaged = scenario.survey.imaged
     return shapely.union(ground, imaged.shape()) if imaged else ground
 
 
-def _best_coverage(scenario: Scenario, ground: Any) -> float:
+def best_coverage(scenario: Scenario, ground: Any) -> float:
     """What counts against `survey.min_coverage`, once that ground is imaged too.
 
     It is the share of the area, or of its part outside the keep-outs if that is more.
     """
-    ground = _with_earlier(scenario, ground)
+    ground = with_earlier(scenario, ground)
     return max(coverage(scenario, ground), coverage(scenario, ground, outside_keep_outs=True))
 
 
-def _ground_to_image(scenario: Scenario) -> Any:
+def ground_to_image(scenario: Scenario) -> Any:
     """A survey's area, less what earlier flights imaged and the scraps that it can do without.
 
     For a member of a fleet, it is the ground that is asked of that member.
@@ -69,12 +133,12 @@ def _ground_to_image(scenario: Scenario) -> Any:
     return shapely.union_all(parts[np.cumsum(shapely.area(parts)) > spare_m2])
 
 
-def _swept_ground(path: Path, counts: Mask) -> Any:
+def swept_ground(path: Path, counts: Mask) -> Any:
     """What the swath sweeps between the ends of two slots that both count."""
     if path.assignment.world.terrain:
         sweeps_m = _seen_sweeps_m(path, counts)
     else:
-        edges_m = _sensing.swath_edges_m(path.assignment, path.position_m, path.yaw_rad)
+        edges_m = sensing.swath_edges_m(path.assignment, path.position_m, path.yaw_rad)
         sweeps_m = np.concatenate([edges_m[:-1], edges_m[1:]], axis=1)[counts[:-1] & counts[1:]]
     sweeps = shapely.convex_hull(shapely.multipoints(sweeps_m)) if len(sweeps_m) else []
     return shapely.union_all(sweeps)

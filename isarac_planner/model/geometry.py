@@ -5,15 +5,9 @@ import math
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Haps, Radar
+from isarac_planner.schema.radio import Radar
 
 AT_REST_MPS = 0.1  # slower than this, a vehicle has no course
-
-
-def nadir_m(haps: Haps, time_s: Array) -> Array:
-    """The point (x, y) under the platform, eq. (5)."""
-    angle_rad = math.radians(haps.start_angle_deg) + _orbit_rate_radps(haps) * time_s
-    return np.array(haps.orbit_center_m) + haps.orbit_radius_m * direction(angle_rad)
 
 
 def direction(angle_rad: Array) -> Array:
@@ -51,18 +45,3 @@ def beam_reach(radar: Radar) -> float:
 def beam_ray(heading_rad: Array, reach: Array | float) -> Array:
     """Directions (..., 3) that go `reach` metres to the right of a heading for each metre down."""
     return with_z(np.asarray(reach)[..., None] * direction(heading_rad - np.pi / 2), -1.0)
-
-
-def transmit_range_m(haps: Haps, ground_range_m: Array, ground_z_m: Array | float = 0.0) -> Array:
-    """d1, from the platform to a point on the ground at that level range and z."""
-    return np.asarray(np.hypot(haps.altitude_m - ground_z_m, ground_range_m))
-
-
-def platform_velocity_mps(haps: Haps, time_s: Array) -> Array:
-    """The platform's velocity (x, y), along its orbit."""
-    outward = nadir_m(haps, time_s) - np.array(haps.orbit_center_m)
-    return _orbit_rate_radps(haps) * np.stack([-outward[..., 1], outward[..., 0]], axis=-1)
-
-
-def _orbit_rate_radps(haps: Haps) -> float:
-    return haps.speed_mps / haps.orbit_radius_m if haps.orbit_radius_m else 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isarac_planner.model import _sensing, radar
+from isarac_planner.model import radar, sensing
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 
@@ -34,10 +34,10 @@ def true_along_m(path: Path) -> tuple[Array, Array]:
 
 def resolution_warnings(path: Path) -> list[str]:
     """A sentence for each limit that the true resolution breaks, unseen by eqs. (8) and (9)."""
-    return list(_unseen_excesses(path).values())
+    return list(unseen_excesses(path).values())
 
 
-def _unseen_excesses(path: Path) -> dict[str, str]:
+def unseen_excesses(path: Path) -> dict[str, str]:
     """The sentences of `resolution_warnings`, by their axis: range or azimuth."""
     if not path.assignment.goal.is_coplanar:
         return {}
@@ -56,8 +56,8 @@ def _unseen_excesses(path: Path) -> dict[str, str]:
 def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:
     if path.imaging is None or path.assignment.world.terrain is None:
         states = path.time_s, path.position_m, path.antenna_velocity_mps
-        return _sensing.resolution_m(path.assignment, *states, path.skew_rad)
+        return sensing.resolution_m(path.assignment, *states, path.skew_rad)
     both_m = np.zeros((2, len(path)))  # casting rays takes a while, so only where it counts
     skew_rad = path.skew_rad[path.imaging]
-    both_m[:, path.imaging] = _sensing.resolution_m(path.assignment, *path.imaging_states, skew_rad)
+    both_m[:, path.imaging] = sensing.resolution_m(path.assignment, *path.imaging_states, skew_rad)
     return both_m[0], both_m[1]

@@ -1,14 +1,91 @@
 """The data link: to a user at the beam centre, or to fixed users who share each slot."""
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from isarac_planner.model import channel
+from isarac_planner.errors import BadInputError
+from isarac_planner.installation import MissingExtraError
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.model.geometry import transmit_range_m
-from isarac_planner.scenario.schema import Scenario
+from isarac_planner.model.transmitter import transmit_range_m
+from isarac_planner.schema.scenario import Scenario
+
+_GAS_LAYERS = 60
+_GAS_TOP_M = 40_000.0  # nothing that absorbs is left above this
+_CIRCULAR_TILT_DEG = 45.0  # with circular polarisation, rain's dB/km does not depend on elevation
+
+
+def gain(scenario: Scenario, d1_m: Array) -> Array:
+    """The factor on the free-space gain that the link reaches at least, outside an outage."""
+    link = scenario.link
+    fading = (
+        1.0 if link.rician_k_db is None else fading_gain(link.rician_k_db, link.outage_probability)
+    )
+    return fading * from_db(-link.extra_loss_db) * np.exp(-absorption_per_m(scenario) * d1_m)
+
+
+def absorption_per_m(scenario: Scenario) -> float:
+    """Gas and rain, averaged over the height of the platform.
+
+    Over flat ground the loss at elevation e is the zenith's over sin e, so it is this times d1.
+    """
+    link = scenario.link
+    height_m = scenario.haps.altitude_m
+    carrier_ghz = scenario.radar.carrier_hz / 1e9
+    zenith_db = _gas_zenith_db(carrier_ghz, height_m) if link.gas_loss else 0.0
+    if link.rain_rate_mmph:
+        zenith_db += (
+            _rain_db_per_km(carrier_ghz, link.rain_rate_mmph)
+            * min(link.rain_height_m, height_m)
+            / 1000
+        )
+    if zenith_db > 300:
+        raise BadInputError(
+            f"link: gas and rain take {zenith_db:.0f} dB at {carrier_ghz:g} GHz; nothing arrives"
+        )
+    return zenith_db * math.log(10) / 10 / height_m
+
+
+@functools.cache
+def fading_gain(k_db: float, outage_probability: float) -> float:
+    """The level of |h|^2, whose mean is 1, that Rician fading falls below with that probability."""
+    from scipy.stats import ncx2
+
+    k = from_db(k_db)
+    return float(ncx2.ppf(outage_probability, 2, 2 * k)) / (2 * (k + 1))
+
+
+@functools.cache
+def _gas_zenith_db(carrier_ghz: float, height_m: float) -> float:
+    """ITU-R P.676, line by line, through the standard atmosphere of P.835."""
+    models = _itu_models()
+    layer_km = min(height_m, _GAS_TOP_M) / 1000 / _GAS_LAYERS
+    height_km = (np.arange(_GAS_LAYERS) + 0.5) * layer_km
+    db_per_km = models.itu676.gamma_exact(
+        carrier_ghz,
+        models.itu835.standard_pressure(height_km),
+        models.itu835.standard_water_vapour_density(height_km),
+        models.itu835.standard_temperature(height_km),
+    )
+    return float(db_per_km.value.sum()) * layer_km
+
+
+@functools.cache
+def _rain_db_per_km(carrier_ghz: float, rate_mmph: float) -> float:
+    """The specific attenuation of rain, by ITU-R P.838."""
+    attenuation = _itu_models().itu838.rain_specific_attenuation
+    return float(attenuation(rate_mmph, carrier_ghz, 90.0, _CIRCULAR_TILT_DEG).value)
+
+
+def _itu_models() -> Any:
+    try:
+        import itur.models
+    except ImportError:
+        raise MissingExtraError("itur") from None
+    return itur.models
 
 
 def link_snr_per_w(
@@ -19,7 +96,7 @@ def link_snr_per_w(
     gain_db = scenario.haps.transmit_gain_dbi + link.receive_gain_dbi + link.reference_gain_db
     noise_dbw = link.noise_power_dbm - 30.0
     d1_m = transmit_range_m(scenario.haps, ground_range_m, ground_z_m)
-    return from_db(gain_db - noise_dbw) * channel.gain(scenario, d1_m) / d1_m**2
+    return from_db(gain_db - noise_dbw) * gain(scenario, d1_m) / d1_m**2
 
 
 def link_snr_falloff(
@@ -27,10 +104,10 @@ def link_snr_falloff(
 ) -> Array:
     """The share of the user's SNR that is lost for each square metre added to d1^2."""
     d1_m = transmit_range_m(scenario.haps, ground_range_m, ground_z_m)
-    return (1 + channel.absorption_per_m(scenario) * d1_m / 2) / d1_m**2
+    return (1 + absorption_per_m(scenario) * d1_m / 2) / d1_m**2
 
 
-def _capacity_bps(scenario: Scenario, snr: Array) -> Array:
+def capacity_bps(scenario: Scenario, snr: Array) -> Array:
     return np.asarray(scenario.link.bandwidth_hz * np.log1p(snr) / math.log(2))
 
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from isarac_planner.model import _budget, radar
+from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Radar, Scenario
+from isarac_planner.schema.radio import Radar
+from isarac_planner.schema.scenario import Scenario
 
 _LEAST_RANGE_M = 1e-3  # a solver's iterate may put the receiver on the ground
 _LEAST_GRADIENT = 1e-9  # without one, the resolution is very coarse rather than infinite
@@ -24,7 +25,7 @@ class Look:
 
     def snr_per_w(self, scenario: Scenario) -> Array:
         """The linear SNR of a point of `radar.cross_section` for each watt, by `radar.budget`."""
-        return _budget.snr_at_unit_ranges_per_w(scenario) / self._spreading_m4
+        return radar.snr_at_unit_ranges_per_w(scenario) / self.spreading_m4
 
     def nesz_at_one_watt(
         self,
@@ -52,7 +53,7 @@ class Look:
             crossed_radps = crossed_radps + share * (crossed_radps + swing_radps)
         cells_per_m2 = np.maximum(crossed_radps, _LEAST_GRADIENT) * settings.cpi_s
         cells_per_m2 *= settings.bandwidth_hz * settings.carrier_hz / radar.LIGHT_SPEED_MPS**2
-        snr_per_m2 = _budget.physical_snr_at_unit_ranges_per_w(scenario) / self._spreading_m4
+        snr_per_m2 = radar.physical_snr_at_unit_ranges_per_w(scenario) / self.spreading_m4
         return cells_per_m2 / snr_per_m2
 
     def resolution_m(
@@ -83,7 +84,7 @@ class Look:
         )
 
     @property
-    def _spreading_m4(self) -> Array:
+    def spreading_m4(self) -> Array:
         """d1^2 d2^2, by which an echo weakens."""
         transmit_m = _range_m(self.transmitter_m - self.ground_m)
         receive_m = _range_m(self.receiver_m - self.ground_m)

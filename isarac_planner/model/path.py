@@ -8,10 +8,10 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import _sensing, geometry
+from isarac_planner.model import geometry, sensing
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment, Start
-from isarac_planner.scenario.schema import Scenario
+from isarac_planner.schema.scenario import Scenario
 
 Mask: TypeAlias = NDArray[np.bool_]
 _SAME_FLOOR = 0.99  # the margins move the receiver a little
@@ -153,7 +153,7 @@ class Path:
     @cached_property
     def beam_ground_m(self) -> Array:
         """The point (x, y, z) where the middle of the beam meets the ground."""
-        return _sensing.beam_center_m(self.assignment, self.position_m, self.yaw_rad)
+        return sensing.beam_center_m(self.assignment, self.position_m, self.yaw_rad)
 
     @cached_property
     def beam_center_m(self) -> Array:
@@ -185,7 +185,7 @@ class Path:
     def power_floor_w(self) -> Array:
         """The least transmit power that meets C4, and zero in a slot that does not image."""
         floor_w = np.zeros(len(self))
-        floor_w[self.is_imaging] = _sensing.power_floor_w(
+        floor_w[self.is_imaging] = sensing.power_floor_w(
             self.assignment, *self.imaging_states, self.skew_rad[self.is_imaging]
         )
         return floor_w
@@ -194,7 +194,7 @@ class Path:
     def is_direct_signal_faintest(self) -> Mask:
         """The slots in which the direct signal sets `power_floor_w`, and not the echo."""
         platform_m = self.assignment.world.platform_m(self.time_s)
-        direct_w = _sensing.direct_floor_w(self.assignment, platform_m, self.position_m)
+        direct_w = sensing.direct_floor_w(self.assignment, platform_m, self.position_m)
         return direct_w > _SAME_FLOOR * self.power_floor_w
 
     @property

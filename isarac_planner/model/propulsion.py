@@ -2,7 +2,7 @@
 
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Uav
+from isarac_planner.schema.uav import Uav
 
 
 def flight_power_w(uav: Uav, velocity_mps: Array) -> Array:

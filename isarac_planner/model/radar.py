@@ -1,26 +1,35 @@
-"""The paper's radar equations, for flat ground and the beam centre. `Look` has the general ones.
+"""The radar's equations: its wavelength, its beam and swath, and its two power budgets.
 
-A ground range is the level distance from the platform to the beam centre, and an altitude is the
-UAV's height above the ground.
+`radar.budget` chooses the paper's eq. (7) or the bistatic radar equation with thermal noise, and
+docs/radar-budget.md derives both. Eqs. (8) and (9) are for flat ground and the beam's centre.
 """
 
+import functools
 import math
 
 import numpy as np
 
+from isarac_planner.errors import rounded_down, rounded_up
+from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.model.geometry import transmit_range_m
-from isarac_planner.scenario.schema import Radar, Scenario
+from isarac_planner.model.transmitter import transmit_range_m
+from isarac_planner.schema.radio import Radar
+from isarac_planner.schema.scenario import Scenario
 
 LIGHT_SPEED_MPS = 299_792_458.0
 BOLTZMANN_JPK = 1.380649e-23
+DIRECT_KEY = "radar.min_direct_snr_db"
+_AWAY_FROM_ORIGIN = 1.1  # what the flight's own distance may add to the direct signal's floor
+_PATTERN_NODES = 64  # each way over the main lobe
+_PATTERN_WIDTHS = 6.0  # the pattern is 300 dB down this many of its 1/e half-widths out
+_POINTS = 7  # across the swath; the range resolution can be at its worst between the edges
 
 
 def wavelength_m(radar: Radar) -> float:
     return LIGHT_SPEED_MPS / radar.carrier_hz
 
 
-def snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
+def paper_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
     """Eq. (7) for one watt, with both antennas a metre from the ground."""
     radar = scenario.radar
     gains_db = scenario.haps.transmit_gain_dbi + radar.receive_gain_dbi + radar.processing_gain_db
@@ -39,10 +48,10 @@ def range_resolution_m(scenario: Scenario, ground_range_m: Array) -> Array:
 
 def keep_out_radius_m(scenario: Scenario) -> float:
     """C5 as the radius of a disc about the nadir: 0 if always met, infinite if never."""
-    return _disc_radius_m(scenario, scenario.radar.range_resolution_m)
+    return disc_radius_m(scenario, scenario.radar.range_resolution_m)
 
 
-def _disc_radius_m(scenario: Scenario, resolution_m: float) -> float:
+def disc_radius_m(scenario: Scenario, resolution_m: float) -> float:
     """The ground range at which eq. (8) gives that resolution."""
     radar = scenario.radar
     kappa = LIGHT_SPEED_MPS / (radar.bandwidth_hz * resolution_m)
@@ -60,3 +69,138 @@ def azimuth_factor_mps(radar: Radar) -> float:
 def azimuth_resolution_m(radar: Radar, altitude_m: Array, speed_mps: Array) -> Array:
     """The azimuth resolution, eq. (9). At rest it is very coarse rather than infinite."""
     return azimuth_factor_mps(radar) * altitude_m / np.maximum(speed_mps, 1e-6)
+
+
+def is_physical(settings: Radar) -> bool:
+    return settings.budget == "physical"
+
+
+def beam_scales(settings: Radar) -> Array:
+    """The factors s for azimuth and elevation that make the receive beam's amplitude exp(-|s u|^2).
+
+    u holds the two direction cosines across the boresight. The power is half at the beam's edges.
+    """
+    half_rad = np.radians([settings.azimuth_beamwidth_deg, settings.elevation_beamwidth_deg]) / 2
+    return math.sqrt(math.log(2) / 2) / np.sin(half_rad)
+
+
+def beam_gain_dbi(settings: Radar) -> float:
+    """The directivity of that beam, which is the most gain that its two widths allow."""
+    return _directivity_dbi(*beam_scales(settings).tolist())
+
+
+@functools.lru_cache(maxsize=16)
+def _directivity_dbi(first_scale: float, second_scale: float) -> float:
+    """4 pi over the pattern's integral on the forward half of the sphere."""
+    wide, narrow = sorted((first_scale, second_scale))
+    nodes, weights = np.polynomial.legendre.leggauss(_PATTERN_NODES)
+    # A latitude runs across the narrow side of the beam, and a longitude along the wide one.
+    top_rad = math.asin(min(_PATTERN_WIDTHS / narrow, 1.0))
+    side_rad = math.asin(min(_PATTERN_WIDTHS / (wide * math.cos(top_rad)), 1.0))
+    latitude_rad = top_rad * nodes[:, None]
+    across = narrow * np.sin(latitude_rad)
+    along = wide * np.cos(latitude_rad) * np.sin(side_rad * nodes)
+    power = np.exp(-2 * (across**2 + along**2)) * np.cos(latitude_rad)
+    return 10 * math.log10(4 * math.pi / (top_rad * side_rad * weights @ power @ weights))
+
+
+def receive_gain_dbi(settings: Radar) -> float:
+    """The gain that the physical budget uses: the scenario's, if the beam can have that much."""
+    return min(settings.receive_gain_dbi, beam_gain_dbi(settings))
+
+
+def noise_density_wphz(settings: Radar) -> float:
+    """k T F, the receiver's thermal noise in each hertz."""
+    return BOLTZMANN_JPK * settings.temperature_k * from_db(settings.noise_figure_db)
+
+
+def echo_at_unit_ranges_per_w(scenario: Scenario) -> float:
+    """The watts received from 1 m^2 for each watt sent, with both antennas a metre from it."""
+    settings = scenario.radar
+    gains_db = scenario.haps.transmit_gain_dbi + receive_gain_dbi(settings)
+    gain = from_db(gains_db - settings.system_loss_db)
+    return gain * wavelength_m(settings) ** 2 / (4 * math.pi) ** 3
+
+
+def physical_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
+    """The SNR of a focused point of 1 m^2, likewise: its energy in one interval over k T F."""
+    settings = scenario.radar
+    return echo_at_unit_ranges_per_w(scenario) * settings.cpi_s / noise_density_wphz(settings)
+
+
+def snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
+    """The same for a point of `radar.cross_section`, by the budget that the scenario names."""
+    if is_physical(scenario.radar):
+        return scenario.radar.cross_section * physical_snr_at_unit_ranges_per_w(scenario)
+    return paper_snr_at_unit_ranges_per_w(scenario)
+
+
+def direct_snr_per_w(scenario: Scenario, range_m: Array) -> Array:
+    """The SNR of the platform's direct signal in the whole band, through an antenna of 0 dBi."""
+    settings = scenario.radar
+    gain = from_db(scenario.haps.transmit_gain_dbi - settings.system_loss_db)
+    received_w = gain * (wavelength_m(settings) / (4 * math.pi * range_m)) ** 2
+    return received_w / (noise_density_wphz(settings) * settings.bandwidth_hz)
+
+
+def direct_floor_w(scenario: Scenario, range_m: Array, margin_db: float) -> Array:
+    """The least transmit power for `radar.min_direct_snr_db` at each range from the platform."""
+    least_db = scenario.radar.min_direct_snr_db
+    if least_db is None or not is_physical(scenario.radar):
+        return np.zeros(np.shape(range_m))
+    return from_db(least_db + margin_db) / direct_snr_per_w(scenario, np.maximum(range_m, 1.0))
+
+
+def limit_key(settings: Radar) -> str:
+    """The scenario key that sets C4's limit on the echo."""
+    return "radar.max_nesz_db" if is_physical(settings) else "radar.min_snr_db"
+
+
+def limit_name(settings: Radar) -> str:
+    """What that key limits, in words."""
+    return "radar NESZ" if is_physical(settings) else "radar SNR"
+
+
+def any_easing(settings: Radar) -> str:
+    """Advice that lowers the floor on power, where it is not known by how much."""
+    if not is_physical(settings):
+        return f"lower {limit_key(settings)}"
+    direct = "" if settings.min_direct_snr_db is None else f" and lower {DIRECT_KEY}"
+    return f"raise {limit_key(settings)}{direct}"
+
+
+def easing(scenario: Scenario, floor_w: float, by_db: float, margin_db: float) -> str:
+    """Advice that lowers a floor on power by that much, as in "lower radar.min_snr_db to 40".
+
+    It names the limit on the echo, the one on the direct signal, or both, as the floor needs.
+    """
+    settings = scenario.radar
+    if not is_physical(settings):
+        return f"lower {limit_key(settings)} to {rounded_down(settings.min_snr_db - by_db)}"
+    haps = scenario.haps
+    farthest_m = math.hypot(math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, haps.altitude_m)
+    most_w = float(direct_floor_w(scenario, np.array(farthest_m), margin_db)) * _AWAY_FROM_ORIGIN
+    advice = []
+    if floor_w > most_w:
+        advice.append(f"raise radar.max_nesz_db to {rounded_up(settings.max_nesz_db + by_db)}")
+    if settings.min_direct_snr_db is not None and most_w * from_db(by_db) >= floor_w:
+        advice.append(f"lower {DIRECT_KEY} to {rounded_down(settings.min_direct_snr_db - by_db)}")
+    return " and ".join(advice)
+
+
+def look_angles_rad(antenna: Radar) -> Array:
+    """The angles from straight down of points across the swath, from the near edge to the far."""
+    half_deg = antenna.elevation_beamwidth_deg / 2
+    return np.radians(antenna.look_angle_deg + np.linspace(-half_deg, half_deg, _POINTS))
+
+
+def dense_reaches(antenna: Radar) -> Array:
+    """As `reaches`, with a further point between each two, since a slope can change within them."""
+    near_rad, *_, far_rad = look_angles_rad(antenna)
+    angles_rad = np.linspace(near_rad, far_rad, 2 * _POINTS - 1)
+    return np.copysign(np.tan(angles_rad), geometry.beam_reach(antenna))
+
+
+def reaches(antenna: Radar) -> Array:
+    """How far to the right each of those points lands, for each metre of height."""
+    return np.copysign(np.tan(look_angles_rad(antenna)), geometry.beam_reach(antenna))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario.schema import Scenario
+from isarac_planner.schema.scenario import Scenario
 
 PX4_BRAKING_MPS2 = 3.0  # default MPC_ACC_HOR
 _REACTION_S = 0.5  # for the command and for the limit on jerk

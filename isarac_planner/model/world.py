@@ -10,18 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import geometry
-from isarac_planner.model._platform_track import PlatformTrack
+from isarac_planner.model import geometry, transmitter, zone_heights
 from isarac_planner.model.arrays import Array
-from isarac_planner.scenario import _zone_heights
-from isarac_planner.scenario.fleet import Space
-from isarac_planner.scenario.places import Site, User
-from isarac_planner.scenario.schema import Haps, Scenario
+from isarac_planner.model.transmitter import PlatformTrack
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.places import Site, User
+from isarac_planner.schema.radio import Haps
+from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from isarac_planner.model._space import OwnSpace
-    from isarac_planner.site._layers import Layer
-    from isarac_planner.site.airspace import Airspace, Zone
+    from isarac_planner.model.own_space import OwnSpace
+    from isarac_planner.site.airspace import Airspace, Layer, Zone
     from isarac_planner.site.terrain import Terrain
 
 _BEARINGS = 180  # at which each user's horizon is found
@@ -50,11 +49,11 @@ class World:
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
         """The scenario's world. Asking again gives the same object, with its geometry built."""
-        passed = _zone_heights.passed_keep_outs(scenario)
+        passed = zone_heights.passed_keep_outs(scenario)
         shared = scenario.site, scenario.haps, scenario.link.users, passed
         if (member := scenario.fleet.member) is None:
             return _built_once(*shared)
-        from isarac_planner.model._space import overshoot_m  # Shapely is slow to import
+        from isarac_planner.model.own_space import overshoot_m  # Shapely is slow to import
 
         inset_m = max(overshoot_m(scenario) - scenario.margins.position_m, 0.0)
         home_m = scenario.fleet.home_m
@@ -76,14 +75,14 @@ class World:
         """The airspace that a fleet leaves to this aircraft; None outside a fleet."""
         if self.space is None:
             return None
-        from isarac_planner.model._space import OwnSpace
+        from isarac_planner.model.own_space import OwnSpace
 
         return OwnSpace(self.space, self.takeoff_m)
 
     @cached_property
     def terrain(self) -> "Terrain | None":
         """The site's elevation model, or None if the ground is assumed to be flat."""
-        return self.site._placed_terrain() if self.site.elevation_model else None
+        return self.site.placed_terrain() if self.site.elevation_model else None
 
     def ground_z_m(self, position_m: Array) -> Array:
         """The z of the ground under each position, whose last axis is (x, y) or (x, y, z).
@@ -140,10 +139,10 @@ class World:
 
         That is `fence_zones`, the vehicle's own circle about home, and in a fleet its region.
         """
-        return [*self._site_zones, *([self.own_space.region] if self.own_space else [])]
+        return [*self.site_zones, *([self.own_space.region] if self.own_space else [])]
 
     @cached_property
-    def _site_zones(self) -> "list[Zone]":
+    def site_zones(self) -> "list[Zone]":
         if not (radius_m := self.site.fence_radius_m):
             return self.fence_zones
         from isarac_planner.site.airspace import Zone
@@ -170,17 +169,16 @@ class World:
         from isarac_planner.site.airspace import Airspace  # Shapely is slow to import
 
         own = [self.own_space.pass_zone(self.inset_m)] if self.own_space else []
-        return Airspace([*self._site_zones, *own])
+        return Airspace([*self.site_zones, *own])
 
     def cushioned(self, inset_m: float, *, sees_home: bool) -> "Airspace | None":
         """`airspace`, less that much room round the site's zones, and perhaps their shadows."""
-        if not (self.airspace and self._site_zones and (inset_m or sees_home)):
+        if not (self.airspace and self.site_zones and (inset_m or sees_home)):
             return self.airspace
         if (inset_m, sees_home) not in self._cushioned:
-            from isarac_planner.site.airspace import Airspace
-            from isarac_planner.site.cushions import cushions
+            from isarac_planner.site.airspace import Airspace, cushions
 
-            wider = cushions(self._site_zones, self.takeoff_m, inset_m, sees_home=sees_home)
+            wider = cushions(self.site_zones, self.takeoff_m, inset_m, sees_home=sees_home)
             self._cushioned[inset_m, sees_home] = Airspace([*self.airspace.zones, *wider])
         return self._cushioned[inset_m, sees_home]
 
@@ -189,20 +187,20 @@ class World:
         return {}
 
     @cached_property
-    def _layers(self) -> "list[Layer]":
+    def layers(self) -> "list[Layer]":
         """What is barred at some heights alone."""
-        if not _zone_heights.has_heights(self.site):
+        if not zone_heights.has_heights(self.site):
             return []
-        passed = [_zone_heights.keep_out_layer(self.site, index) for index in sorted(self.passed)]
-        return [*_zone_heights.ceilings(self.site), *passed]
+        passed = [zone_heights.keep_out_layer(self.site, index) for index in sorted(self.passed)]
+        return [*zone_heights.ceilings(self.site), *passed]
 
-    def _layer_breach(self, points_m: Array) -> str | None:
-        """Words for the first of `_layers` that any of the points (n, 3) is in."""
-        if not self._layers:
+    def layer_breach(self, points_m: Array) -> str | None:
+        """Words for the first of `layers` that any of the points (n, 3) is in."""
+        if not self.layers:
             return None
-        from isarac_planner.site._layers import layer_breach
+        from isarac_planner.site.airspace import layer_breach
 
-        return layer_breach(self._layers, points_m, self._surface_z_m(points_m))
+        return layer_breach(self.layers, points_m, self._surface_z_m(points_m))
 
     def with_platform(
         self, *, late_s: float = 0.0, reported: PlatformTrack | None = None
@@ -216,7 +214,7 @@ class World:
         """The place (..., 2) under the platform at each time."""
         if self.reported:
             return self.reported.position_at_m(time_s)[..., :2]
-        return geometry.nadir_m(self.haps, time_s + self.late_s)
+        return transmitter.nadir_m(self.haps, time_s + self.late_s)
 
     def platform_m(self, time_s: Array) -> Array:
         """The platform's position (..., 3) at each time."""
@@ -228,7 +226,9 @@ class World:
         """The platform's velocity (..., 3) at each time."""
         if self.reported:
             return self.reported.velocity_at_mps(time_s)
-        return geometry.with_z(geometry.platform_velocity_mps(self.haps, time_s + self.late_s), 0.0)
+        return geometry.with_z(
+            transmitter.platform_velocity_mps(self.haps, time_s + self.late_s), 0.0
+        )
 
     @property
     def orbit_period_s(self) -> float:

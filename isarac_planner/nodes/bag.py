@@ -17,9 +17,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from isarac_planner._disk import sync
+from isarac_planner.files import sync
+from isarac_planner.installation import share_path
 from isarac_planner.nodes.topics import Topic
-from isarac_planner.share import share_path
 
 
 class Bag:

@@ -15,13 +15,11 @@ from transforms3d import euler, quaternions
 from isarac_planner import msg
 from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.monitor.replanning import Attempt, Result
-from isarac_planner.flight.outcome import Outcome, Phase
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.status import Gauges, Status
+from isarac_planner.flight.state import Gauges, Grant, Order, Outcome, Phase, Status, Traffic
 from isarac_planner.model.arrays import Array
-from isarac_planner.route.motion import Motion
-from isarac_planner.route.track import Track
-from isarac_planner.runs._provenance import LinkFigures, Provenance
+from isarac_planner.route.track import Motion, Track
+from isarac_planner.runs.summary import LinkFigures, Provenance
 
 WORLD_FRAME = "map"
 BODY_FRAME = "base_link"
@@ -35,6 +33,8 @@ _PLAIN_STATUS = (
     "longest_setpoint_gap_s",
     "reason",
 )
+_PLAIN = "name", "is_ready", "is_aloft", "is_stray", "has_dropped_out", "too_close_to"
+_UNKNOWN = np.full(3, math.nan)
 
 
 def to_stamp(time_s: float) -> Time:
@@ -141,11 +141,11 @@ def from_status(message: Any) -> Status:
     )
 
 
-def _to_gauges(gauges: Gauges, now_s: float) -> Any:
+def to_gauges(gauges: Gauges, now_s: float) -> Any:
     return msg.Gauges(header=header(now_s), **asdict(gauges))
 
 
-def _from_gauges(message: Any) -> Gauges:
+def from_gauges(message: Any) -> Gauges:
     return Gauges(*(getattr(message, field.name) for field in fields(Gauges)))
 
 
@@ -185,7 +185,7 @@ def to_diagnostics(status: Status) -> DiagnosticArray:
     return DiagnosticArray(header=header(status.time_s), status=[entry])
 
 
-def _to_power_command(schedule: PowerSchedule, now_s: float) -> Any:
+def to_power_command(schedule: PowerSchedule, now_s: float) -> Any:
     return msg.PowerCommand(
         header=header(now_s),
         start=to_stamp(schedule.start_s),
@@ -209,3 +209,58 @@ def from_replan_report(message: Any) -> Attempt:
     values = {field.name: getattr(message, field.name) for field in fields(Attempt)}
     values["result"] = Result(message.result)
     return Attempt(**values)
+
+
+def to_traffic(traffic: Traffic) -> Any:
+    position_m = _UNKNOWN if traffic.position_m is None else traffic.position_m
+    velocity_mps = _UNKNOWN if traffic.velocity_mps is None else traffic.velocity_mps
+    return msg.Traffic(
+        header=header(traffic.time_s),
+        position=_filled(Point, "xyz", position_m),
+        velocity=_filled(Vector3, "xyz", velocity_mps),
+        phase=traffic.phase.value,
+        pass_start=to_stamp(traffic.pass_start_s or 0.0),
+        **{name: getattr(traffic, name) for name in _PLAIN},
+    )
+
+
+def from_traffic(message: Any) -> Traffic:
+    is_known = not math.isnan(message.position.x)
+    return Traffic(
+        time_s=from_stamp(message.header.stamp),
+        position_m=_array(message.position) if is_known else None,
+        velocity_mps=_array(message.velocity) if is_known else None,
+        phase=Phase(message.phase),
+        pass_start_s=from_stamp(message.pass_start) or None,
+        **{name: getattr(message, name) for name in _PLAIN},
+    )
+
+
+def to_order(order: Order, now_s: float) -> Any:
+    return msg.FleetOrder(
+        header=header(now_s),
+        start=to_stamp(order.start_s),
+        grant_id=order.grant_id,
+        grant=order.grant.model_dump_json() if order.grant else "",
+    )
+
+
+def from_order(message: Any) -> Order:
+    grant = Grant.model_validate_json(message.grant) if message.grant else None
+    return Order(from_stamp(message.start), message.grant_id, grant)
+
+
+def from_power_command(message: Any) -> PowerSchedule:
+    return PowerSchedule(from_stamp(message.start), message.slot_s, np.array(message.power_w))
+
+
+def to_payload_status(report: PayloadReport, *, is_limited: bool) -> Any:
+    values = asdict(report)
+    return msg.PayloadStatus(header=header(values.pop("time_s")), limited=is_limited, **values)
+
+
+def to_platform(platform: Motion) -> Odometry:
+    odometry = Odometry(header=header(platform.time_s), child_frame_id="platform")
+    odometry.pose.pose.position = _filled(Point, "xyz", platform.position_m)
+    odometry.twist.twist.linear = _filled(Vector3, "xyz", platform.velocity_mps)
+    return odometry

@@ -3,13 +3,16 @@
 import importlib.util
 import os
 import random
+import signal
 import socket
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
-from isarac_planner.files import BadInputError
-from isarac_planner.share import share_path
+from isarac_planner.errors import BadInputError
+from isarac_planner.installation import share_path
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PRIVATE_DOMAINS = range(20, 100)  # above 101, DDS's ports fall among the ephemeral ones
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _OWN_NETWORK = (
@@ -19,6 +22,14 @@ _OWN_NETWORK = (
     "FASTDDS_DEFAULT_PROFILES_FILE",
     "CYCLONEDDS_URI",
 )
+
+
+def on_stop_signal(note: Callable[[int, object], None]) -> None:
+    """Have each of them call `note`, but leave a hang-up ignored under nohup."""
+    for number in STOP_SIGNALS:
+        is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not is_nohup:
+            signal.signal(number, note)
 
 
 def require_ros() -> None:

@@ -12,18 +12,15 @@ from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from isarac_planner.campaign._fleet_folder import FleetFolder
-from isarac_planner.flight._traffic import Order
-from isarac_planner.flight.fleet._coordinator import Coordinator
-from isarac_planner.flight.monitor._power_lease import STOP
-from isarac_planner.flight.monitor.power_control import PowerSchedule
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.campaign.folders import FleetFolder
+from isarac_planner.flight.fleet.coordinator import Coordinator
+from isarac_planner.flight.monitor.power_control import STOP, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.status import Status
-from isarac_planner.nodes import _fleet_messages, convert, topics
+from isarac_planner.flight.state import Order, Phase, Status
+from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
-from isarac_planner.planning.fleet._schedule import first_sorties, later_energy_j
-from isarac_planner.route.motion import Motion
+from isarac_planner.planning.fleet.schedule import first_sorties, later_energy_j
+from isarac_planner.route.track import Motion
 
 _TICK_WALL_S = 0.1
 _SAVE_WALL_S = 0.5
@@ -83,7 +80,7 @@ class Fleet(MissionNode):
 
     def _close_folder(self) -> None:
         """Give the fleet its outcome, once each vehicle's recorder has had time to give its own."""
-        from isarac_planner.nodes._fleet_closing import close_fleet
+        from isarac_planner.nodes.closing import close_fleet
 
         deadline_s = time.monotonic() + _RECORDERS_WALL_S
         with contextlib.suppress(OSError, ValueError):  # its disk may be gone
@@ -93,20 +90,20 @@ class Fleet(MissionNode):
             close_fleet(self._folder, "The record breaks off; the bridge left no word.")
 
     def command_power(self, schedule: PowerSchedule) -> None:
-        self._power_out.publish(convert._to_power_command(schedule, self._logic.clock.now_s))
+        self._power_out.publish(convert.to_power_command(schedule, self._logic.clock.now_s))
 
     def order(self, name: str, order: Order) -> None:
         clock = self._logic.clock
         self._publish_status()  # from which the simulated platform takes its time
-        message = _fleet_messages.to_order(order, clock.own_s(name, clock.now_s))
+        message = convert.to_order(order, clock.own_s(name, clock.now_s))
         self._vehicles_out[name, topics.FLEET_ORDER].publish(message)
 
     def relay_payload(self, name: str, report: PayloadReport) -> None:
-        message = _fleet_messages.to_payload_status(report, is_limited=self._is_limited)
+        message = convert.to_payload_status(report, is_limited=self._is_limited)
         self._vehicles_out[name, topics.PAYLOAD_STATUS].publish(message)
 
     def relay_platform(self, name: str, platform: Motion) -> None:
-        self._vehicles_out[name, topics.PLATFORM].publish(_fleet_messages.to_platform(platform))
+        self._vehicles_out[name, topics.PLATFORM].publish(convert.to_platform(platform))
 
     @property
     def _is_over(self) -> bool:
@@ -144,11 +141,11 @@ class Fleet(MissionNode):
         )
 
     def _on_traffic(self, message: Any) -> None:
-        self._logic.hear_traffic(_fleet_messages.from_traffic(message), time.monotonic())
+        self._logic.hear_traffic(convert.from_traffic(message), time.monotonic())
         self._tick()
 
     def _on_need(self, name: str, message: Any) -> None:
-        self._logic.hear_need(name, _fleet_messages.from_power_command(message), time.monotonic())
+        self._logic.hear_need(name, convert.from_power_command(message), time.monotonic())
 
     def _on_payload(self, message: Any) -> None:
         self._is_limited = message.limited

@@ -16,23 +16,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from isarac_planner._extras import require_extra
-from isarac_planner.files import BadInputError, read_text, replace_text
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_text, replace_text
 from isarac_planner.flight.control.failsafe_checks import advised_settings
-from isarac_planner.live import _address
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.installation import require_extra, share_path
 from isarac_planner.planning import Plan, plan, plan_campaign
-from isarac_planner.planning.judgement import require_fit
+from isarac_planner.planning.check import require_fit, require_flyable
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.planning.planner import require_flyable
-from isarac_planner.px4._signing import read_key
-from isarac_planner.px4.url import Url
+from isarac_planner.px4.signing import read_key
+from isarac_planner.px4.transports import Url
+from isarac_planner.report.live import address
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.scenario import Scenario
-from isarac_planner.scenario.yaml_text import parse_yaml
-from isarac_planner.share import share_path
+from isarac_planner.runs.summary import Provenance
+from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:
     from isarac_sim.faults import Fault
@@ -41,10 +40,10 @@ NAMESPACE = "/isarac"
 BRIDGE = "px4_bridge"  # the mission is over when this one ends, and only then
 RECORDER = "recorder"
 SIMULATOR = "simulator"
-_WATCHER = "watch"  # serves the live page; the mission goes on without it
-_PAYLOAD = "haps_payload"
+WATCHER = "watch"  # serves the live page; the mission goes on without it
+PAYLOAD = "haps_payload"
 _PAYLOADS = ("simulated", "external")
-_PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
+PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
 _CRASHING_PLANNER = "isarac_sim.crashing_node"
 DEFAULT_SPEEDUP = 3.0
 MAX_SPEEDUP = 20.0
@@ -52,7 +51,7 @@ MAX_SPEEDUP = 20.0
 NODE_MODULES = {
     "planner": "isarac_planner.nodes.planner",
     BRIDGE: "isarac_planner.nodes.px4_bridge",
-    _PAYLOAD: "isarac_sim.payload_node",
+    PAYLOAD: "isarac_sim.payload_node",
     RECORDER: "isarac_planner.nodes.recorder",
 }
 # Threads would take the cores from the bridge, and the matrices are too small to gain by them.
@@ -115,11 +114,11 @@ def describe(
     among zones, for which the simulator's failsafes are set up.
     """
     if scenario.is_fleet:
-        from isarac_planner.nodes import _fleet_graph
+        from isarac_planner.nodes import fleet_graph
 
-        return _fleet_graph.describe(scenario, options, progress)
-    _check(scenario, options)
-    options = _with_own_link(scenario, options)
+        return fleet_graph.describe(scenario, options, progress)
+    check_mission(scenario, options)
+    options = with_own_link(scenario, options)
     site = scenario.site
     if first := options.plan:
         require_fit(first)
@@ -129,29 +128,29 @@ def describe(
         first = plan(scenario)
     if first:
         scenario = first.scenario
-    run = RunFolder.create(scenario, options.out, _provenance(options))
+    run = RunFolder.create(scenario, options.out, provenance_of(options))
     namespace = "/" + options.namespace.strip("/")
-    (port,) = _free_udp_ports(1)
-    more = {BRIDGE: _bridge_parameters(options, port)}
+    (port,) = free_udp_ports(1)
+    more = {BRIDGE: bridge_parameters(options, port)}
     if options.payload != "external":
-        more[_PAYLOAD] = _payload_parameters(options.faults)
+        more[PAYLOAD] = payload_parameters(options.faults)
     with run.being_set_up():
-        processes = _vehicle_nodes(first, options, run, namespace, more)
+        processes = vehicle_nodes(first, options, run, namespace, more)
     if options.connection is None:
         processes.append(_simulator(scenario, first, options, run, port))
-    return _with_watcher(Graph(run, processes, namespace), options)
+    return with_watcher(Graph(run, processes, namespace), options)
 
 
-def _is_connected(scenario: Scenario, options: Options) -> bool:
+def is_connected(scenario: Scenario, options: Options) -> bool:
     """Whether the mission is for a vehicle of the user's, and not for the built-in simulator."""
     fleet = scenario.fleet
     vehicles = [fleet.vehicle(fleet.member.name)] if fleet.member else fleet.vehicles
     return not options.simulator and any([options.connection, *(it.connection for it in vehicles)])
 
 
-def _with_own_link(scenario: Scenario, options: Options) -> Options:
+def with_own_link(scenario: Scenario, options: Options) -> Options:
     """The options for a fleet's member that flies alone. They overrule the link of its vehicle."""
-    if scenario.fleet.member is None or not _is_connected(scenario, options):
+    if scenario.fleet.member is None or not is_connected(scenario, options):
         return options
     vehicle = scenario.fleet.vehicle(scenario.fleet.member.name)
     return replace(
@@ -161,7 +160,7 @@ def _with_own_link(scenario: Scenario, options: Options) -> Options:
     )
 
 
-def _vehicle_nodes(
+def vehicle_nodes(
     first: Plan | None,
     options: Options,
     run: RunFolder,
@@ -169,7 +168,7 @@ def _vehicle_nodes(
     more: dict[str, dict[str, Any]],
 ) -> list[Process]:
     """One vehicle's nodes, with further parameters by name. The payload is one if it has any."""
-    modules = {name: it for name, it in NODE_MODULES.items() if name != _PAYLOAD or name in more}
+    modules = {name: it for name, it in NODE_MODULES.items() if name != PAYLOAD or name in more}
     parameters = {name: {"scenario": str(run.scenario)} | more.get(name, {}) for name in modules}
     parameters[RECORDER] |= {"run": str(run.path), "claimed": True}
     parameters[BRIDGE]["run"] = str(run.path)
@@ -182,30 +181,30 @@ def _vehicle_nodes(
     if crashes_s := [fault.time_s for fault in faults if fault.name == "planner_crash"]:
         modules["planner"] = _CRASHING_PLANNER
         parameters["planner"]["crash_s"] = min(crashes_s)
-    files = _parameter_files(parameters, options.parameters, run, namespace)
-    return [_node(name, module, namespace, files) for name, module in modules.items()]
+    files = checked_parameter_files(parameters, options.parameters, run, namespace)
+    return [node_process(name, module, namespace, files) for name, module in modules.items()]
 
 
 def _stored_plan(first: Plan, run: RunFolder) -> Path:
     return run.logs / ("survey_plan.json" if first.assignment.is_survey else "plan.json")
 
 
-def _payload_parameters(faults: Sequence[str]) -> dict[str, Any]:
+def payload_parameters(faults: Sequence[str]) -> dict[str, Any]:
     pairs = zip(faults, check_simulator_options(None, faults), strict=True)
-    own = [text.replace(" ", "") for text, fault in pairs if fault.name in _PAYLOAD_FAULTS]
+    own = [text.replace(" ", "") for text, fault in pairs if fault.name in PAYLOAD_FAULTS]
     return {"faults": " ".join(own)} if own else {}
 
 
-def _with_watcher(mission: Graph, options: Options) -> Graph:
+def with_watcher(mission: Graph, options: Options) -> Graph:
     if not options.watch:
         return mission
-    port = _address.free_port()
-    command = _python("isarac_planner.cli", "watch", str(mission.run.path), f"--port={port}")
-    processes = [*mission.processes, Process(_WATCHER, command)]
-    return replace(mission, processes=processes, watch_url=_address.page_url(port))
+    port = address.free_port()
+    command = python_command("isarac_planner.cli", "watch", str(mission.run.path), f"--port={port}")
+    processes = [*mission.processes, Process(WATCHER, command)]
+    return replace(mission, processes=processes, watch_url=address.page_url(port))
 
 
-def _provenance(options: Options) -> Provenance:
+def provenance_of(options: Options) -> Provenance:
     known = Provenance(payload=options.payload)
     if options.connection is None:
         known = Provenance(
@@ -217,7 +216,7 @@ def _provenance(options: Options) -> Provenance:
     return Provenance.begin().completed_by(known)
 
 
-def _bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
+def bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
     parameters: dict[str, Any] = {
         "connection": options.connection or f"udpin:127.0.0.1:{simulator_port}",
         "arm": options.arm or options.connection is None,
@@ -230,12 +229,12 @@ def _bridge_parameters(options: Options, simulator_port: int) -> dict[str, Any]:
     return parameters
 
 
-def _node(name: str, module: str, namespace: str, files: list[Path]) -> Process:
+def node_process(name: str, module: str, namespace: str, files: list[Path]) -> Process:
     arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
     for file in files:
         arguments += ["--params-file", str(file)]
     executable = "crashing_planner" if module == _CRASHING_PLANNER else name
-    return Process(name, _python(module, *arguments), executable, files)
+    return Process(name, python_command(module, *arguments), executable, files)
 
 
 def simulator_settings(scenario: Scenario, first: Plan | None) -> dict[str, float]:
@@ -257,8 +256,8 @@ def _simulator(
 ) -> Process:
     from isarac_sim.globe import Globe
 
-    arguments = [f"--connection=udpout:127.0.0.1:{port}", *_simulator_arguments(options)]
-    arguments += [f"--fault={text}" for text in _vehicle_faults(options.faults)]
+    arguments = [f"--connection=udpout:127.0.0.1:{port}", *simulator_arguments(options)]
+    arguments += [f"--fault={text}" for text in vehicle_faults(options.faults)]
     if first and first.vehicle:
         arguments.append(f"--plan={_stored_plan(first, run)}")
     else:
@@ -271,10 +270,10 @@ def _simulator(
             arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
         elif scenario.uav.aircraft:  # whose air is then that of sea level
             arguments.append(f"--origin={Globe.latitude_deg},{Globe.longitude_deg},0")
-    return Process(SIMULATOR, _python("isarac_planner.cli", "sim", *arguments))
+    return Process(SIMULATOR, python_command("isarac_planner.cli", "sim", *arguments))
 
 
-def _simulator_arguments(options: Options) -> list[str]:
+def simulator_arguments(options: Options) -> list[str]:
     """Those that do not depend on the vehicle."""
     arguments = [f"--seed={options.seed}", f"--speedup={options.speedup or DEFAULT_SPEEDUP}"]
     if options.signing_key:
@@ -282,7 +281,7 @@ def _simulator_arguments(options: Options) -> list[str]:
     return [*arguments, "--outlast-client"]
 
 
-def _vehicle_faults(faults: Sequence[str]) -> list[str]:
+def vehicle_faults(faults: Sequence[str]) -> list[str]:
     """The faults that the simulated vehicle acts out, and not a node."""
     from isarac_sim.faults import NODE_FAULTS
 
@@ -290,7 +289,7 @@ def _vehicle_faults(faults: Sequence[str]) -> list[str]:
     return [text for text, fault in pairs if fault.name not in NODE_FAULTS]
 
 
-def _parameter_files(
+def checked_parameter_files(
     own: dict[str, dict[str, Any]], users: Path | None, run: RunFolder, namespace: str
 ) -> list[Path]:
     """The nodes' parameter files, of which each overrides the one before."""
@@ -335,17 +334,17 @@ def check_simulator_options(speedup: float | None, faults: Sequence[str]) -> "li
         raise BadInputError(f"fault {error}") from None
 
 
-def _check(scenario: Scenario, options: Options) -> None:
+def check_mission(scenario: Scenario, options: Options) -> None:
     """Raise BadInputError for options with which the scenario cannot be flown."""
     if scenario.is_fleet:
-        from isarac_planner.nodes import _fleet_graph
+        from isarac_planner.nodes import fleet_graph
 
-        _fleet_graph.check(scenario, options)
+        fleet_graph.check(scenario, options)
     else:
-        _check_options(scenario, _with_own_link(scenario, options))
+        check_options(scenario, with_own_link(scenario, options))
 
 
-def _check_options(scenario: Scenario, options: Options) -> None:
+def check_options(scenario: Scenario, options: Options) -> None:
     require_flyable(scenario)
     if options.simulator and options.connection:
         raise BadInputError("simulator and connection both say what to fly; leave one of them out")
@@ -364,7 +363,7 @@ def _check_options(scenario: Scenario, options: Options) -> None:
     if options.payload not in _PAYLOADS:
         raise BadInputError(f"payload: should be simulated or external (got {options.payload!r})")
     for each in faults if options.payload == "external" else []:
-        if each.name in _PAYLOAD_FAULTS:
+        if each.name in PAYLOAD_FAULTS:
             raise BadInputError(
                 f"fault {each.name} strikes the simulated payload, not an external one"
             )
@@ -377,12 +376,12 @@ def _check_options(scenario: Scenario, options: Options) -> None:
             )
 
 
-def _python(module: str, *arguments: str) -> list[str]:
+def python_command(module: str, *arguments: str) -> list[str]:
     # -P keeps a checkout in the working directory from shadowing the installed package.
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
-def _free_udp_ports(count: int) -> list[int]:
+def free_udp_ports(count: int) -> list[int]:
     with contextlib.ExitStack() as stack:
         probes = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
         for probe in probes:

@@ -9,18 +9,17 @@ from typing import Any
 from rclpy.duration import Duration
 
 from isarac_planner import msg
-from isarac_planner.files import BadInputError
-from isarac_planner.flight.monitor._planner_logic import PlannerLogic
-from isarac_planner.flight.monitor._power_lease import STOP
-from isarac_planner.flight.monitor.power_control import PowerSchedule
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.monitor.planner_logic import PlannerLogic
+from isarac_planner.flight.monitor.power_control import STOP, PowerSchedule
 from isarac_planner.flight.monitor.replanning import Request
-from isarac_planner.nodes import _fleet_messages, convert, topics
+from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
-from isarac_planner.planning.judgement import require_fit
+from isarac_planner.planning.check import require_fit
 from isarac_planner.planning.plan_file import plan_to_json
-from isarac_planner.planning.planner import _require_replannable
-from isarac_planner.planning.stored import stored_plan
+from isarac_planner.planning.planner import require_replannable
+from isarac_planner.planning.reuse import stored_plan
 from isarac_planner.route.track import Track
 
 _STATUS_PERIOD_WALL_S = 0.5
@@ -78,7 +77,7 @@ class Planner(MissionNode):
 
     def command_power(self, schedule: PowerSchedule) -> None:
         """Publish a schedule that is timed on the autopilot's clock."""
-        self._power_out.publish(convert._to_power_command(schedule, self._logic.status.time_s))
+        self._power_out.publish(convert.to_power_command(schedule, self._logic.status.time_s))
 
     def solve(self, request: Request) -> None:
         """Start a replan in the solver's thread."""
@@ -92,7 +91,7 @@ class Planner(MissionNode):
             )
         first = load_plan(stored) if stored else stored_plan(self.scenario_file)
         first = first or plan(self.scenario)
-        _require_replannable(first)
+        require_replannable(first)
         require_fit(first)
         return first
 
@@ -139,7 +138,7 @@ class Planner(MissionNode):
         self._logic.hear_status(convert.from_status(message), time.monotonic())
 
     def _on_order(self, message: Any) -> None:
-        self._logic.hear_order(_fleet_messages.from_order(message))
+        self._logic.hear_order(convert.from_order(message))
 
     def _on_payload(self, message: Any) -> None:
         self._logic.hear_payload(convert.from_payload_status(message))

@@ -15,22 +15,20 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from isarac_planner import msg
-from isarac_planner.files import BadInputError
-from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.status import Status
-from isarac_planner.nodes import _last_word, convert, topics
-from isarac_planner.nodes._member_topics import MemberTopics
-from isarac_planner.nodes._vehicle_topics import VehicleTopics
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.state import Outcome, Phase, Status
+from isarac_planner.nodes import closing, convert, topics
 from isarac_planner.nodes.shell import MissionNode
-from isarac_planner.planning.plan_file import _stored_window_s
-from isarac_planner.px4._member_bridge import MemberBridge
-from isarac_planner.px4._signing import read_key
+from isarac_planner.nodes.vehicle_topics import MemberTopics, VehicleTopics
+from isarac_planner.planning.plan_file import stored_window_s
 from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Bridge
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.url import Url
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.scenario import MAX_SLOTS
+from isarac_planner.px4.member_bridge import MemberBridge
+from isarac_planner.px4.signing import read_key
+from isarac_planner.px4.transports import Url
+from isarac_planner.runs.summary import Provenance
+from isarac_planner.schema.scenario import MAX_SLOTS
 from isarac_planner.site import geodesy
 
 _SAME_SIGNAL_WALL_S = 1.0  # a terminal and a launcher may both pass on one Ctrl-C
@@ -105,12 +103,12 @@ class Px4Bridge(MissionNode):
         except OSError as error:
             bridge.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
         if self._run:
-            _last_word.prepare(self._run)
+            closing.prepare(self._run)
             mission = self.scenario.mission
             pass_s = MAX_SLOTS * mission.slot_s if self._length_from_plan else mission.duration_s
-            if reason := _last_word.lack_of_space(self._run, pass_s):
+            if reason := closing.lack_of_space(self._run, pass_s):
                 bridge.sortie.give_up(Outcome.REFUSED, reason)
-        geodesy._pymap3d()  # its first import would else stall the link
+        geodesy.import_pymap3d()  # its first import would else stall the link
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
         listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)
@@ -126,7 +124,7 @@ class Px4Bridge(MissionNode):
             self._link.close()
         outcome = bridge.sortie.outcome or Outcome.ABORTED
         if self._run:
-            _last_word.write(self._run, outcome, bridge.sortie.reason)
+            closing.write(self._run, outcome, bridge.sortie.reason)
         self._farewell()
         finished.set()
         listener.join()
@@ -173,7 +171,7 @@ class Px4Bridge(MissionNode):
             self._publish_info()
             self._status_out.publish(convert.to_status(self._shown))
             gauges = bridge.gauges(self._status_wall_s)
-            self._gauges_out.publish(convert._to_gauges(gauges, bridge.now_s))
+            self._gauges_out.publish(convert.to_gauges(gauges, bridge.now_s))
 
     def _publish_info(self) -> None:
         if (known := self._bridge.provenance()) != self._shown_info:
@@ -243,7 +241,7 @@ class Px4Bridge(MissionNode):
         self._jobs.put(lambda: self._bridge.sortie.timing.hear(report, self._bridge.now_s))
 
     def _on_plan(self, message: Any) -> None:
-        if message.trajectory_id == 0 and (window_s := _stored_window_s(message.json)):
+        if message.trajectory_id == 0 and (window_s := stored_window_s(message.json)):
             self._jobs.put(lambda: setattr(self._bridge.sortie.timing, "window_s", window_s))
 
     def _on_planner(self, message: Any) -> None:

@@ -9,16 +9,16 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
-from isarac_planner._disk import append_whole, sync
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import append_whole, sync
 from isarac_planner.nodes import convert, topics
-from isarac_planner.nodes._closing import close_run
 from isarac_planner.nodes.bag import Bag
+from isarac_planner.nodes.closing import close_run
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import plan_from_json
-from isarac_planner.runs._provenance import Provenance
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.record import Record
+from isarac_planner.runs.summary import Provenance
 
 _BRIDGE_SILENCE_WALL_S = 3.0
 _PATIENCE_WALL_S = 55.0  # after a signal, for the bridge to hand the vehicle over
@@ -56,7 +56,7 @@ class Recorder(MissionNode):
             topics.REPLAN_REPORT: lambda m: record.attempts.append(convert.from_replan_report(m)),
             topics.BATTERY: self._on_battery,
             topics.FIX: lambda m: record.timeline.add_fix(m.latitude, m.longitude),
-            topics.GAUGES: lambda m: record.timeline.add_gauges(convert._from_gauges(m)),
+            topics.GAUGES: lambda m: record.timeline.add_gauges(convert.from_gauges(m)),
             topics.MISSION_STATUS: self._on_status,
             topics.FLIGHT_INFO: self._on_flight_info,
         }

@@ -15,11 +15,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from isarac_planner.files import BadInputError, printable
-from isarac_planner.nodes import _signals
-from isarac_planner.scenario import load_scenario
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import printable
+from isarac_planner.inputs.loading import load_scenario
+from isarac_planner.nodes import environment
 
-STOP_SIGNALS = _signals.STOP_SIGNALS
+STOP_SIGNALS = environment.STOP_SIGNALS
 
 
 class MissionNode(Node):
@@ -73,7 +74,7 @@ class MissionNode(Node):
         def note(number: int, _: object) -> None:
             cls.stop_signal = signal.Signals(number)
 
-        _signals.on_stop_signal(note)
+        environment.on_stop_signal(note)
         # `isarac fly` holds signals back until a node is ready for them.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         os.nice(cls.niceness)

@@ -1,7 +1,7 @@
 """Planning a pass or a survey, replanning in flight, the Plan and its file."""
 
 from isarac_planner.errors import CoverageError, Infeasible, PlanningError, SolverError
-from isarac_planner.planning._battery import SortieFigures
+from isarac_planner.planning.battery import SortieFigures
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.plan_file import load_plan, save_plan
 from isarac_planner.planning.planner import plan, plan_campaign, replan

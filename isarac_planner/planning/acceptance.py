@@ -7,9 +7,9 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import TOLERANCE, Limit
-from isarac_planner.model.limits import check_limits
+from isarac_planner.model.constraints.catalogue import check_limits
 from isarac_planner.model.path import Path
-from isarac_planner.planning.power.water_filling import allocate_power_w
+from isarac_planner.planning.power import allocate_power_w
 
 _PAST_ITS_PEAK = 0.99  # an excess that has fallen to this share of its worst is on its way back
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 from isarac_planner.planning.result import Plan
 
 
@@ -70,9 +70,9 @@ class Campaign:
     @property
     def _all_ground(self) -> Any:
         """`imaged_ground`, and that of the flights which this campaign goes on from."""
-        from isarac_planner.model.coverage import _with_earlier
+        from isarac_planner.model.coverage import with_earlier
 
-        return _with_earlier(self.plans[0].user_scenario, self.imaged_ground)
+        return with_earlier(self.plans[0].user_scenario, self.imaged_ground)
 
     def coverage(self, *, outside_keep_outs: bool = False) -> float:
         """The share of a survey's area that is imaged; NaN for a single pass, which has no area."""
@@ -86,7 +86,7 @@ class Campaign:
 
 
 def _legs(plan: Plan) -> list[ImagedLeg]:
-    from isarac_planner.model.coverage import _swept_ground, sound_slots
+    from isarac_planner.model.coverage import sound_slots, swept_ground
 
     path = plan.path
     is_sound = sound_slots(path.without_margins(), plan.power_w)
@@ -97,7 +97,7 @@ def _legs(plan: Plan) -> list[ImagedLeg]:
             sortie_number=plan.assignment.sortie_number,
             first_slot=path.start.slot + first + 1,
             last_slot=path.start.slot + end,
-            ground=_swept_ground(path, is_sound & (first <= rows) & (rows < end)),
+            ground=swept_ground(path, is_sound & (first <= rows) & (rows < end)),
         )
         for first, end in changes.reshape(-1, 2).tolist()
     ]

@@ -15,8 +15,9 @@ from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.result import Plan
 from isarac_planner.route import failsafes, legs
 from isarac_planner.route.airways import Airways
+from isarac_planner.route.ground_checks import advised_return_alt_m
 from isarac_planner.route.track import Track
-from isarac_planner.scenario import Scenario
+from isarac_planner.schema.scenario import Scenario
 
 
 def planned_with_room(scenario: Scenario, plan_job: Callable[[Scenario], Campaign]) -> Campaign:
@@ -41,7 +42,7 @@ def planned_with_room(scenario: Scenario, plan_job: Callable[[Scenario], Campaig
         choices.append(room)
     for choice in choices:
         with contextlib.suppress(PlanningError):
-            found = plan_job(scenario._with_margins(margins.model_copy(update=choice)))
+            found = plan_job(scenario.with_margins(margins.model_copy(update=choice)))
             if _faults(found) < (lacks_room, is_return_blocked):
                 spent_s = first.plans[0].solve_time_s
                 return Campaign(tuple(_of(scenario, plan, spent_s) for plan in found.plans))
@@ -61,6 +62,21 @@ def _faults(campaign: Campaign) -> tuple[bool, bool]:
 
 def _of(scenario: Scenario, plan: Plan, spent_s: float) -> Plan:
     """The plan with the user's margins in its scenario. Its assignment keeps those chosen."""
-    written = plan.user_scenario._with_margins(scenario.margins)
+    written = plan.user_scenario.with_margins(scenario.margins)
     path = plan.path.under(replace(plan.assignment, scenario=written))
     return replace(plan, path=path, solve_time_s=plan.solve_time_s + spent_s)
+
+
+def return_alt_m(plan: Plan) -> int:
+    """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
+    if plan.assignment.world.terrain is None:
+        return 0
+    return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
+
+
+def own_return_alt_m(plan: Plan) -> float | None:
+    """The greatest RTL_RETURN_ALT that a fleet allows a plan's vehicle; None if it sets none."""
+    space = plan.assignment.world.space
+    if space is None or space.top_z_m is None:
+        return None
+    return space.top_z_m - plan.user_scenario.margins.layer_m

@@ -11,17 +11,18 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from isarac_planner import outputs
-from isarac_planner.files import BadInputError, read_stamped_json, read_text, text_bytes
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_stamped_json, read_text, text_bytes
+from isarac_planner.inputs.loading import MAX_PLAN_BYTES, parse_scenario
+from isarac_planner.model import restating
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.model.power_model import PowerModel
-from isarac_planner.planning._extensions import ExtensionNames, extended
-from isarac_planner.planning._window import ANY_TIME_S
+from isarac_planner.planning.extensions import ExtensionNames, extended
 from isarac_planner.planning.result import Plan, SurveyFigures
-from isarac_planner.scenario import _restating, parse_scenario
-from isarac_planner.scenario.fields import NonNegative, Number, Vector3
-from isarac_planner.scenario.load import MAX_PLAN_BYTES
+from isarac_planner.planning.start_window import ANY_TIME_S
+from isarac_planner.schema.fields import NonNegative, Number, Vector3
 
 PLAN_FORMAT = "isarac-plan"
 PLAN_VERSION = 1
@@ -92,7 +93,7 @@ def plan_to_json(plan: Plan) -> str:
         document["survey"] = asdict(plan.survey) if plan.survey else None
     if (start := _plain(plan.start)) != _plain(assignment.from_the_beginning().start):
         document |= {"replan_start": start, "recovery_slots": plan.recovery_slots}
-    if overrides := _restating.as_written(assignment.scenario, assignment.restated):
+    if overrides := restating.as_written(assignment.scenario, assignment.restated):
         document["as_written"] = overrides
     if extensions := plan.unloaded.plus(ExtensionNames.of(assignment)):
         document["extensions"] = asdict(extensions)
@@ -116,7 +117,7 @@ def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -
     )
 
 
-def _stored_window_s(text: str) -> tuple[float, float] | None:
+def stored_window_s(text: str) -> tuple[float, float] | None:
     """The start window in the text of a plan, without reading all of that; None if it has none."""
     try:
         earliest_s, latest_s = map(float, json.loads(text)["start_window_s"] or ANY_TIME_S)
@@ -127,7 +128,7 @@ def _stored_window_s(text: str) -> tuple[float, float] | None:
 
 def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> Assignment:
     restated = parse_scenario(stored.scenario, f"{source}: scenario", folder=folder)
-    written = _restating.restored(restated, stored.as_written, f"{source}: as_written")
+    written = restating.restored(restated, stored.as_written, f"{source}: as_written")
     assignment = replace(Assignment.of(restated), scenario=written)
     if stored.replan_start and assignment.scenario.model == "flight":
         fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}
@@ -192,7 +193,7 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
         stream.write(text_bytes(plan_to_json(plan)))
 
 
-def _sortie_file(first: pathlib.Path, number: int) -> pathlib.Path:
+def sortie_file(first: pathlib.Path, number: int) -> pathlib.Path:
     """Where a campaign's sortie goes, if its first is in that file."""
     return first.with_stem(f"{first.stem}_sortie{number}") if number > 1 else first
 

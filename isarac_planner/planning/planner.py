@@ -9,30 +9,32 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isarac_planner.errors import Infeasible, PlanningError, SolverError
-from isarac_planner.files import BadInputError
-from isarac_planner.model._aircraft_warnings import require_possible
-from isarac_planner.model.aircraft import Aircraft
+from isarac_planner.errors import BadInputError, Infeasible, PlanningError, SolverError
+from isarac_planner.model.aircraft import Aircraft, require_possible
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.power_model import PowerModel
-from isarac_planner.planning import _battery, _site_checks
-from isarac_planner.planning._extensions import extended
+from isarac_planner.planning import battery
 from isarac_planner.planning.campaign import Campaign
-from isarac_planner.planning.diagnosis import (
-    _refuse_hopeless,
-    _with_aircraft_advice,
-    _with_ground_advice,
-    _with_lid_advice,
-)
+from isarac_planner.planning.check import require_flyable
+from isarac_planner.planning.extensions import extended
 from isarac_planner.planning.failsafe_room import planned_with_room
-from isarac_planner.planning.power.shares import _share_slots
+from isarac_planner.planning.power import share_slots
+from isarac_planner.planning.refusal import (
+    refuse_hopeless,
+    refuse_unfit_site,
+    route_refusal,
+    start_refusal,
+    with_aircraft_advice,
+    with_ground_advice,
+    with_lid_advice,
+)
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.sca import _guesses
-from isarac_planner.planning.sca._passes import plan_pass, starts_from
+from isarac_planner.planning.sca import guesses
 from isarac_planner.planning.sca.search import Progress, search
-from isarac_planner.scenario import Scenario
+from isarac_planner.planning.sca.single_pass import plan_pass, starts_from
+from isarac_planner.schema.scenario import Scenario
 
 
 def plan(
@@ -96,7 +98,7 @@ def plan_campaign(
             if left_s <= 0:
                 raise SolverError("the deadline leaves no time to plan again")
         if job.is_fleet:
-            from isarac_planner.planning.fleet._sharing import plan_fleet  # as slow as Shapely
+            from isarac_planner.planning.fleet.sharing import plan_fleet  # as slow as Shapely
 
             return plan_fleet(job, assign, left_s, progress)
         return _plan_campaign(assign(job), left_s, progress)
@@ -104,28 +106,28 @@ def plan_campaign(
     try:
         return planned_with_room(scenario, plan_job) if margins else plan_job(scenario)
     except Infeasible as refusal:
-        advised = _with_ground_advice(_with_aircraft_advice(refusal, scenario.uav), scenario)
-        raise _with_lid_advice(advised, scenario) from None
+        advised = with_ground_advice(with_aircraft_advice(refusal, scenario.uav), scenario)
+        raise with_lid_advice(advised, scenario) from None
 
 
 def _plan_campaign(
     assignment: Assignment, deadline_s: float | None, progress: Callable[[int, int], None]
 ) -> Campaign:
-    _battery.require_battery(assignment)
-    _refuse_hopeless(assignment)
-    _site_checks.refuse_unfit_site(assignment)
+    battery.require_battery(assignment)
+    refuse_hopeless(assignment)
+    refuse_unfit_site(assignment)
     if assignment.scenario.fleet.member:
-        from isarac_planner.planning.survey._best_effort import best_effort
+        from isarac_planner.planning.survey.best_effort import best_effort
 
         first = best_effort(assignment, deadline_s).plans[0]  # the others have plans of their own
         numbered = replace(first.assignment, sortie_number=assignment.sortie_number)
         sorties: tuple[Plan, ...] = (replace(first, path=first.path.under(numbered)),)
     elif assignment.is_survey:
         # Shapely is slow to import, and a single pass does without it.
-        from isarac_planner.planning.survey._attempts import plan_sorties
+        from isarac_planner.planning.survey.attempts import plan_sorties
 
         sorties = plan_sorties(assignment, deadline_s, progress).plans
-    elif refusal := _site_checks.start_refusal(assignment):
+    elif refusal := start_refusal(assignment):
         raise refusal
     else:
         sorties = (_plan_best_side(assignment, deadline_s, lambda steps: progress(steps, 0)),)
@@ -134,7 +136,7 @@ def _plan_campaign(
 
 def _serving_users(plan: Plan) -> Plan:
     """The plan with its users' shares set. Raises Infeasible."""
-    path, power_w = _share_slots(plan.path, plan.power_w)
+    path, power_w = share_slots(plan.path, plan.power_w)
     return replace(plan, path=path, power_w=power_w)
 
 
@@ -161,11 +163,11 @@ def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Pro
     """A single pass whose whole flight clears ground and zones, and fits its aircraft's battery."""
     began_s = time.monotonic()
     found = plan_pass(assignment, deadline_s, progress)
-    if refusal := _site_checks.route_refusal(found.path):
+    if refusal := route_refusal(found.path):
         raise refusal
     if not (assignment.aircraft.battery_j and found.sortie):
         return found
-    if (excess_j := _battery.excess_j(assignment, found.sortie)) <= 0:
+    if (excess_j := battery.excess_j(assignment, found.sortie)) <= 0:
         return found
     # A thriftier pass may fit.
     granted_j = float(math.floor(found.path.uav_energy_j.sum() - excess_j))
@@ -174,10 +176,10 @@ def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Pro
         thrifty = replace(assignment, uav_energy_j=granted_j).from_the_beginning()
         with contextlib.suppress(PlanningError):
             second = plan_pass(thrifty, left_s, progress)
-            fits = second.sortie and _battery.excess_j(thrifty, second.sortie) <= 0
-            if fits and not _site_checks.route_refusal(second.path):
+            fits = second.sortie and battery.excess_j(thrifty, second.sortie) <= 0
+            if fits and not route_refusal(second.path):
                 return second
-    raise _battery.shortage(assignment, found.sortie)
+    raise battery.shortage(assignment, found.sortie)
 
 
 def replan(
@@ -202,7 +204,7 @@ def replan(
     takes. `max_speed_mps` slows this plan and those that follow from it. `deadline_s` is as for
     `plan`. Raises `Infeasible`, or `SolverError`.
     """
-    _require_replannable(previous)
+    require_replannable(previous)
     assignment = previous.assignment.slowed_to(max_speed_mps)
     if not all(map(math.isfinite, (time_s, uav_energy_j, haps_energy_j))):
         raise BadInputError("time_s, uav_energy_j and haps_energy_j must be finite")
@@ -217,31 +219,22 @@ def replan(
     position = _vector("position_m", position_m) + velocity * (slot * assignment.slot_s - time_s)
     start = Start(slot, position, velocity, acceleration, uav_energy_j, haps_energy_j)
     assignment = assignment.starting_at(start)
-    _refuse_hopeless(assignment)
+    refuse_hopeless(assignment)
     if assignment.is_survey:
-        from isarac_planner.planning.survey._rejoin import rejoin
+        from isarac_planner.planning.survey.rejoin import rejoin
 
         if slot < previous.start.slot:
             raise BadInputError(f"time_s: {time_s:g} is before the survey's plan begins")
         return rejoin(previous, assignment, deadline_s)
     starts = starts_from(
         assignment,
-        _guesses.rejoining_guess(assignment, previous.path),
-        warm_will_do=_guesses.is_same_optimum(assignment, previous.path),
+        guesses.rejoining_guess(assignment, previous.path),
+        warm_will_do=guesses.is_same_optimum(assignment, previous.path),
     )
     return search(starts, in_flight=True, deadline_s=deadline_s, progress=None)
 
 
-def require_flyable(scenario: Scenario) -> None:
-    """Raise BadInputError for a model whose plans no aircraft can follow."""
-    if scenario.model != "flight":
-        raise BadInputError(
-            f"model: {scenario.model} fixes the heading and sets no limit on acceleration, so no "
-            "aircraft can follow its plans; use model: flight"
-        )
-
-
-def _require_replannable(plan: Plan) -> None:
+def require_replannable(plan: Plan) -> None:
     require_flyable(plan.assignment.scenario)
     if plan.unloaded:
         raise BadInputError(

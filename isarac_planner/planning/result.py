@@ -9,14 +9,13 @@ import numpy as np
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import TOLERANCE, Limit
-from isarac_planner.model.limits import check_limits, user_limits
+from isarac_planner.model.constraints.catalogue import check_limits, user_limits
 from isarac_planner.model.path import Path
-from isarac_planner.planning._battery import SortieFigures
-from isarac_planner.planning._extensions import ExtensionNames
-from isarac_planner.planning._window import start_window_s
-from isarac_planner.planning.baselines import _parked_bps
-from isarac_planner.planning.upper_bound import _bound_bps
-from isarac_planner.scenario import Scenario
+from isarac_planner.planning.battery import SortieFigures
+from isarac_planner.planning.bounds import parked_bps, rate_bound_bps
+from isarac_planner.planning.extensions import ExtensionNames
+from isarac_planner.planning.start_window import start_window_s
+from isarac_planner.schema.scenario import Scenario
 
 _BINDING_ROOM = 1e-3  # of a limit
 _NONE = ExtensionNames()
@@ -156,7 +155,7 @@ class Plan:
     def parked_sum_rate_bps(self) -> float:
         """The yardstick for a whole pass: the beam held where the scenario starts it."""
         whole = self.assignment.from_the_beginning()
-        return _parked_bps(whole, whole.time_s)
+        return parked_bps(whole, whole.time_s)
 
     @cached_property
     def upper_bound_bps(self) -> float | None:
@@ -166,7 +165,7 @@ class Plan:
         """
         if self.assignment.world.terrain:
             return None
-        return _bound_bps(self.assignment, starts_inside=not self.recovery_slots)
+        return rate_bound_bps(self.assignment, starts_inside=not self.recovery_slots)
 
     @property
     def gap(self) -> float | None:

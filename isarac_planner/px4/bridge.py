@@ -4,22 +4,27 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from isarac_planner.flight._firmware import Firmware
-from isarac_planner.flight.control._timing import UNTIMED, wait_in_words
-from isarac_planner.flight.control.clock import AutopilotClock
 from isarac_planner.flight.control.handover import Handover
 from isarac_planner.flight.control.sortie import SortieMachine
-from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.status import Gauges, Status
-from isarac_planner.flight.vehicle import Command, Mode, Vehicle
-from isarac_planner.model._aircraft_warnings import figure_warnings
-from isarac_planner.px4._contact import Contact
-from isarac_planner.px4._ground_wait import GroundWait
+from isarac_planner.flight.control.timing import UNTIMED, AutopilotClock, wait_in_words
+from isarac_planner.flight.state import (
+    Command,
+    Firmware,
+    Gauges,
+    Mode,
+    Outcome,
+    Phase,
+    Status,
+    Vehicle,
+)
+from isarac_planner.model.aircraft import figure_warnings
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
-from isarac_planner.px4.link_watch import LinkWatch
+from isarac_planner.px4.contact import Contact
+from isarac_planner.px4.link_quality import LinkWatch
+from isarac_planner.px4.preflight import GroundWait
 from isarac_planner.route.track import Track
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.scenario import Scenario
+from isarac_planner.runs.summary import Provenance
+from isarac_planner.schema.scenario import Scenario
 
 SETPOINT_PERIOD_S = 0.03
 CONNECT_TIMEOUT_WALL_S = 30.0

@@ -6,12 +6,12 @@ from typing import Any
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.vehicle import Command
-from isarac_planner.px4 import events, frames
-from isarac_planner.px4._signing import Signing
-from isarac_planner.px4.modes import encode_command
+from isarac_planner.flight.state import Command
+from isarac_planner.px4 import frames, protocol
+from isarac_planner.px4.protocol import encode_command
+from isarac_planner.px4.signing import Signing
 from isarac_planner.px4.telemetry import Telemetry
-from isarac_planner.route.motion import Setpoint
+from isarac_planner.route.track import Setpoint
 
 SYSTEM_ID = 245
 COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
@@ -44,7 +44,7 @@ class Client:
         self._system_id = system_id
         self._signing = Signing(signing_key) if signing_key else None
         self._sender = mavlink.MAVLink(self, self._own_id, COMPONENT_ID)
-        self._parser = _new_parser()
+        self._parser = new_parser()
         self.telemetry = Telemetry()
         self.target = 0, 0  # the system and component of our vehicle's autopilot
         self.replies: deque[Any] = deque(maxlen=2000)  # on parameters and missions
@@ -79,15 +79,15 @@ class Client:
                 self._log(bytes(message.get_msgbuf()))
             if not message.get_type().startswith("UNKNOWN"):  # unchecked, so noise makes them too
                 self._dispatch(message)
-            elif message.get_type() == events.UNDECODED:
-                event = events.Event.decode(bytes(message.get_msgbuf()))
+            elif message.get_type() == protocol.UNDECODED:
+                event = protocol.Event.decode(bytes(message.get_msgbuf()))
                 if event and event.source == self.target:
                     self.replies.append(event)
 
     def overhear(self, datagram: bytes) -> None:
         """Note any vehicle in what came from another peer, and take nothing else from it."""
         if not self._signing:  # with a key, a stranger must not even stop a take-off
-            for message in self._parse(_new_parser(), datagram):
+            for message in self._parse(new_parser(), datagram):
                 self._note_autopilot(message)
 
     def _parse(self, parser: mavlink.MAVLink, data: bytes) -> Iterator[Any]:
@@ -217,7 +217,7 @@ class Client:
         return round((time_s - self.telemetry.booted_s) * 1000) % 2**32
 
 
-def _new_parser() -> mavlink.MAVLink:
+def new_parser() -> mavlink.MAVLink:
     parser = mavlink.MAVLink(None)
     parser.robust_parsing = True
     return parser

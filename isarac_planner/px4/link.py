@@ -2,9 +2,8 @@
 
 import time
 
-from isarac_planner.px4._transports import Peer, open_transport
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
-from isarac_planner.px4.url import Url
+from isarac_planner.px4.transports import Peer, Url, open_transport
 
 
 class Link:

@@ -1,14 +1,22 @@
-"""MAVLink's mission protocol, which carries fences too."""
+"""MAVLink's protocols of question and answer: missions, fences, rally points and parameters.
 
-from collections.abc import Sequence
-from typing import Any
+They survive lost packets and never block. Nothing here can set a parameter.
+"""
+
+import struct
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from pymavlink.dialects.v20 import development as mavlink
 
+from isarac_planner.flight.control import required_settings
+from isarac_planner.flight.control.setup import Setup
 from isarac_planner.px4.client import Client
-from isarac_planner.px4.exchange import Ask, Dialogue, pause
-from isarac_planner.site.items import Frame, Item
+from isarac_planner.site.mission_items import Frame, Item
 
+Result = TypeVar("Result")
+_RETRY_WALL_S = 0.05, 1.0  # at least and at most
 MISSION = mavlink.MAV_MISSION_TYPE_MISSION
 FENCE = mavlink.MAV_MISSION_TYPE_FENCE
 _INT_FRAMES: dict[int, int] = {
@@ -21,6 +29,75 @@ _FENCE_COMMANDS = range(
 )
 _ATTEMPTS = 3
 _RESET_WALL_S = 5.5  # PX4 drops a transfer after 5 s of silence
+_SUMMARY_EVENT = 0x01A893E0  # PX4's hash of "commander_arming_check_summary"
+_CAN_RUN = struct.Struct("<I22xI")  # the event's id, and its fifth argument
+_MISSION_MODE_BIT = 1 << 3
+_TRIES = 4
+_JUDGING_WALL_S = 1.0
+_PATIENCE_WALL_S = 3.0  # PX4 before 2026 does not answer for a name that it lacks
+
+
+@dataclass(frozen=True)
+class Ask:
+    """Messages to repeat until one that `accepts` comes, or until patience runs out."""
+
+    messages: Sequence[Any]
+    accepts: Callable[[Any], bool]
+    patience_wall_s: float = 5.0  # as long as PX4 waits for us
+    is_sent: bool = False  # the messages have gone out once already
+
+
+# A dialogue yields each Ask, and is sent the answer, or None if none came.
+Dialogue: TypeAlias = Generator[Ask, Any, Result]
+
+
+class Exchange(Generic[Result]):
+    def __init__(self, client: Client, dialogue: Dialogue[Result], wall_s: float) -> None:
+        self._client = client
+        self._dialogue = dialogue
+        self._round_trip_s = 0.15
+        self.is_done = False
+        self.result: Result
+        client.replies.clear()
+        self._advance(None, wall_s)
+
+    def poll(self, wall_s: float) -> bool:
+        """Go on with the exchange after feeding the client. Returns whether `result` is there."""
+        while self._client.replies and not self.is_done:
+            if self._ask.accepts(reply := self._client.replies.popleft()):
+                if self._sent_s == self._asked_s and not self._ask.is_sent:
+                    self._round_trip_s += (wall_s - self._sent_s - self._round_trip_s) / 2
+                self._advance(reply, wall_s)
+        if self.is_done:
+            return True
+        waited_s = wall_s - self._asked_s
+        # A long silence is no lost packet, and the repeats thin out.
+        retry_s = min(max(3 * self._round_trip_s, waited_s / 8, _RETRY_WALL_S[0]), _RETRY_WALL_S[1])
+        if waited_s > self._ask.patience_wall_s:
+            self._advance(None, wall_s)
+        elif wall_s - self._sent_s >= retry_s:
+            self._send(wall_s)
+        return self.is_done
+
+    def _advance(self, reply: Any, wall_s: float) -> None:
+        try:
+            self._ask: Ask = self._dialogue.send(reply)
+        except StopIteration as stop:
+            self.result = stop.value
+            self.is_done = True
+            return
+        self._asked_s = self._sent_s = wall_s
+        if not self._ask.is_sent:
+            self._send(wall_s)
+
+    def _send(self, wall_s: float) -> None:
+        self._sent_s = wall_s
+        for message in self._ask.messages:
+            self._client.send(message)
+
+
+def pause(wall_s: float) -> Ask:
+    return Ask([], lambda _: False, wall_s)
 
 
 class TransferError(Exception):
@@ -117,3 +194,68 @@ def _decode(message: Any) -> Item:
         message.y / 1e7,
         message.z,
     )
+
+
+def is_valid(client: Client) -> Dialogue[bool | None]:
+    """Whether PX4 could fly its mission now; None if it does not say."""
+    request = mavlink.MAVLink_command_long_message(
+        *client.target, mavlink.MAV_CMD_RUN_PREARM_CHECKS, 0, *[0] * 7
+    )
+    for _ in range(_TRIES):
+        yield pause(_JUDGING_WALL_S)  # or the answer could be for the mission before
+        if (reply := (yield Ask([request], _is_summary))) is None:
+            return None
+        _, modes = _CAN_RUN.unpack_from(reply.payload)
+        if modes & _MISSION_MODE_BIT:
+            return True
+    return False
+
+
+def _is_summary(reply: Any) -> bool:
+    return reply.get_type() == "EVENT" and _CAN_RUN.unpack_from(reply.payload)[0] == _SUMMARY_EVENT
+
+
+def read_setup(client: Client) -> Dialogue[Setup]:
+    """One attempt at all of it. The result's `missing` names what did not arrive."""
+    telemetry = client.telemetry
+    if telemetry.firmware is None:
+        request = mavlink.MAVLink_command_long_message(
+            *client.target,
+            mavlink.MAV_CMD_REQUEST_MESSAGE,
+            0,
+            mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
+            *[0] * 6,
+        )
+        yield Ask([request], lambda reply: reply.get_type() == "AUTOPILOT_VERSION")
+    firmware = telemetry.firmware
+    names = required_settings.needed(firmware, telemetry.parameters, telemetry.absent_parameters)
+    parameters = yield from read_parameters(client, names)
+    # A build from between two releases shows only now which of their names it has.
+    later = required_settings.needed(firmware, telemetry.parameters, telemetry.absent_parameters)
+    parameters |= yield from read_parameters(client, [it for it in later if it not in names])
+    fence = yield from download(client, FENCE)
+    rally = yield from download(client, mavlink.MAV_MISSION_TYPE_RALLY)
+    return Setup(parameters, fence, rally, firmware, frozenset(telemetry.absent_parameters))
+
+
+def read_parameters(client: Client, names: Iterable[str]) -> Dialogue[dict[str, float]]:
+    """Those of `names` that the vehicle reports."""
+    requests = {
+        name: mavlink.MAVLink_param_request_read_message(*client.target, name.encode(), -1)
+        for name in names
+    }
+    values: dict[str, float] = {}
+
+    def is_wanted(reply: Any) -> bool:
+        return reply.get_type() in ("PARAM_VALUE", "PARAM_ERROR") and reply.param_id in requests
+
+    is_sent = False
+    while requests:
+        reply = yield Ask(list(requests.values()), is_wanted, _PATIENCE_WALL_S, is_sent)
+        if reply is None:
+            break
+        if reply.get_type() == "PARAM_VALUE":
+            values[reply.param_id] = client.telemetry.parameters[reply.param_id]
+        del requests[reply.param_id]
+        is_sent = True
+    return values

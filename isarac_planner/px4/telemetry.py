@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight._firmware import Firmware
-from isarac_planner.flight.vehicle import Mode, Vehicle
+from isarac_planner.flight.state import Firmware, Mode, Vehicle
 from isarac_planner.px4 import frames
-from isarac_planner.px4._version import decode_firmware
 from isarac_planner.px4.batteries import Batteries
-from isarac_planner.px4.frame_resets import FrameResets
-from isarac_planner.px4.modes import decode_mode
-from isarac_planner.route.motion import Motion
+from isarac_planner.px4.frames import FrameResets
+from isarac_planner.px4.protocol import decode_firmware, decode_mode
+from isarac_planner.route.track import Motion
 from isarac_planner.site.geodesy import Origin
 
 _WRAP_MS = 2**32
@@ -25,7 +23,7 @@ _REQUESTS = (
     mavlink.MAV_CMD_GET_MESSAGE_INTERVAL,
     mavlink.MAV_CMD_REQUEST_MESSAGE,
 )
-_MULTIROTORS = (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE, helicopters included
+MULTIROTORS = (2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE, helicopters included
 _NO_SUCH_PARAMETER = 1  # MAV_PARAM_ERROR_DOES_NOT_EXIST
 
 
@@ -79,7 +77,7 @@ class Telemetry:
         return [name for name, seen in known.items() if not seen]
 
     @property
-    def _is_armed(self) -> bool:
+    def is_armed(self) -> bool:
         heartbeat = self.newest.get("HEARTBEAT")
         return bool(heartbeat and heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
@@ -95,7 +93,7 @@ class Telemetry:
             return None
         heartbeat = self.newest["HEARTBEAT"]
         status = heartbeat.system_status
-        armed = self._is_armed
+        armed = self.is_armed
         alert = status == mavlink.MAV_STATE_CRITICAL and self._warns_as_critical
         is_grave = status >= mavlink.MAV_STATE_CRITICAL and not alert
         return Vehicle(
@@ -110,7 +108,7 @@ class Telemetry:
             frame_shift_m=self.resets.shift_m,
             battery_fraction=self._battery_fraction,
             fix=self.fix,
-            is_multirotor=heartbeat.type in _MULTIROTORS,
+            is_multirotor=heartbeat.type in MULTIROTORS,
             remark="; ".join(filter(None, [self._refusal, *self.texts[-2:]])),
             alert=alert,
             refusals=self._refusals,

@@ -6,31 +6,59 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from isarac_planner import outputs
 from isarac_planner.export.formats import fence_text
 from isarac_planner.export.waypoints import Mission, make_mission
 from isarac_planner.flight.control import objections, preflight
-from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.guidance import Anchor
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.vehicle import Mode, Vehicle
+from isarac_planner.flight.state import Firmware, Mode, Vehicle
 from isarac_planner.planning import Plan
-from isarac_planner.px4 import fences, mission_check, missions
-from isarac_planner.px4._contact import Contact, take_leave
+from isarac_planner.px4 import missions
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
-from isarac_planner.px4.exchange import Dialogue, Exchange, Result, pause
+from isarac_planner.px4.contact import Contact, take_leave
 from isarac_planner.px4.link import Link
-from isarac_planner.px4.missions import TransferError
-from isarac_planner.px4.parameters import read_setup
-from isarac_planner.px4.url import Url
-from isarac_planner.route import _ground_checks, legs
+from isarac_planner.px4.missions import Dialogue, Exchange, Result, TransferError, pause, read_setup
+from isarac_planner.px4.transports import Url
+from isarac_planner.route import ground_checks, legs
 from isarac_planner.route.track import Track
-from isarac_planner.site.airspace import breach
+from isarac_planner.site.airspace import Zone, breach
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.items import Item
+from isarac_planner.site.mission_items import Item, fence_items, fence_zones
 
+_SAME_M = 0.05  # MAVLink rounds a place to about a centimetre
 _MATCH_M = 0.02
 _READ_WALL_S = 0.02
 _FAILED_READING_WALL_S = 3.0  # at least so long does a reading wait for what is missing
+
+
+def with_zones(
+    fence: Sequence[Item], zones: Sequence[Zone], origin: Origin, firmware: Firmware | None
+) -> list[Item]:
+    """The vehicle's fence, followed by each zone that it does not hold yet.
+
+    Raises TransferError where a further keep-in would widen the fence.
+    """
+    held = fence_zones(fence, origin, "the vehicle's fence")
+    new = [zone for zone in zones if not any(_is_same(zone, other) for other in held)]
+    would_widen = any(zone.keep_in for zone in held) and any(zone.keep_in for zone in new)
+    if would_widen and firmware and firmware.version and firmware.is_before(1, 15):
+        raise TransferError(
+            f"{firmware} lets the vehicle be in any one of its keep-ins, so adding the scenario's "
+            "would widen its fence. Use --replace-fence, or PX4 v1.15 or later. Nothing was sent."
+        )
+    return [*fence, *fence_items(new, origin)]
+
+
+def _is_same(one: Zone, other: Zone) -> bool:
+    return (
+        one.keep_in == other.keep_in
+        and one.corners_m.shape == other.corners_m.shape
+        and abs(one.radius_m - other.radius_m) < _SAME_M
+        and bool(np.abs(one.corners_m - other.corners_m).max() < _SAME_M)
+    )
 
 
 @dataclass(frozen=True)
@@ -64,7 +92,7 @@ def upload_plan(
         setup = replace(setup, fence=[])
     mission, warnings = _checked_mission(plan, vehicle, setup, options)
     origin = mission.origin
-    fence = fences.with_zones(setup.fence or [], mission.zones, origin, setup.firmware)
+    fence = with_zones(setup.fence or [], mission.zones, origin, setup.firmware)
     if options.fence_copy and own_fence:
         outputs.write(options.fence_copy, fence_text(own_fence), outputs.COPY)
         say(f"saved the vehicle's fence in {options.fence_copy}")
@@ -74,7 +102,7 @@ def upload_plan(
         yield from _store(client, missions.FENCE, fence, origin)
     say(f"sending {len(mission.items)} items")
     worst_m = yield from _store(client, missions.MISSION, mission.items, origin)
-    if not (is_valid := (yield from mission_check.is_valid(client))):
+    if not (is_valid := (yield from missions.is_valid(client))):
         verdict = "does not say whether it can" if is_valid is None else "finds that it cannot"
         raise TransferError(
             f"The mission is stored, but PX4 {verdict} fly it. Your ground station shows why when "
@@ -99,7 +127,7 @@ def _checked_mission(
         if breach(airways.vehicle_zones, planned.position_m, scenario.margins.position_m):
             refusals.append("If that fence is out of date, --replace-fence saves and replaces it.")
         raise TransferError(f"{' '.join(refusals)} Nothing was sent.")
-    if words := _ground_checks.obstacle(airways, planned):
+    if words := ground_checks.obstacle(airways, planned):
         raise TransferError(f"From where the vehicle stands, {words} Nothing was sent.")
     mission = make_mission(plan, anchor.origin, options.tolerance_m, options.max_items, airways)
     found = preflight.route_objections(airways, track, mission.flight, Mode.MISSION, vehicle, setup)

@@ -1,5 +1,1 @@
-"""One HTML page for a plan or a run, which needs no network."""
-
-from isarac_planner.report.page import write_report
-
-__all__ = ["write_report"]
+"""All that people read: the terminal's rows, the charts, the maps and the pages."""

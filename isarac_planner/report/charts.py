@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from isarac_planner.model import _budget, image_quality
+from isarac_planner.model import image_quality
+from isarac_planner.model.radar import is_physical
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
-from isarac_planner.runs import _figures
-from isarac_planner.runs._radar_figures import RadarLevels
+from isarac_planner.runs.flown import RadarLevels, tracking_errors
 from isarac_planner.runs.subject import Subject
 
 
@@ -35,7 +35,7 @@ def power(sheet: Figure, subject: Subject) -> None:
 def radar_snr(sheet: Figure, subject: Subject) -> None:
     """Both budgets. The one in force is drawn at C4's own worst point, against its limit."""
     settings = subject.scenario.radar
-    is_physical = _budget.is_physical(settings)
+    has_nesz = is_physical(settings)
     paper, physical = sheet.subplots(1, 2)
     _timeline(paper, subject, "Radar SNR, eq. (7)", "SNR (dB)")
     _timeline(physical, subject, "Physical NESZ", "NESZ (dB)")
@@ -43,12 +43,12 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
         levels = RadarLevels.of(trace.path, trace.power_w)
         lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
         room_db = 10 * np.log10(lit_w / trace.path.power_floor_w)
-        snr_db = levels.paper_snr_db if is_physical else settings.min_snr_db + room_db
-        is_c4s = is_physical & ~trace.path.is_direct_signal_faintest
+        snr_db = levels.paper_snr_db if has_nesz else settings.min_snr_db + room_db
+        is_c4s = has_nesz & ~trace.path.is_direct_signal_faintest
         nesz_db = np.where(is_c4s, settings.max_nesz_db - room_db, levels.nesz_db)
         for axes, level_db in ((paper, snr_db), (physical, nesz_db)):
             axes.plot(trace.path.time_s, level_db, label=trace.label, **LOOKS[trace.label])
-    if is_physical:
+    if has_nesz:
         _limit(physical, settings.max_nesz_db, "most allowed (C4)")
     else:
         _limit(paper, settings.min_snr_db, "least allowed (C4)")
@@ -119,7 +119,7 @@ def envelope(sheet: Figure, subject: Subject) -> None:
 def tracking_error(sheet: Figure, subject: Subject) -> None:
     flown = subject.traces[-1].path
     rules = subject.scenario.replanning
-    error_m, error_mps = _figures.tracking_error(flown, subject.in_force())
+    error_m, error_mps = tracking_errors(flown, subject.in_force())
     panels = [
         ("Position error", "m", error_m, rules.position_error_m),
         ("Velocity error", "m/s", error_mps, rules.velocity_error_mps),
@@ -142,3 +142,24 @@ def _timeline(axes: Any, subject: Subject, title: str, ylabel: str) -> Any:
 
 def _limit(axes: Any, value: float, label: str) -> None:
     axes.axhline(value, color=style.RED, linestyle=":", label=label)
+
+
+def drain(sheet: Figure, subject: Subject) -> None:
+    """The measured energy beside the modelled one, and the charge against its reserves."""
+    assert subject.battery is not None
+    time_s, charge, measured_j, modelled_j = subject.battery.T
+    minutes = time_s / 60
+    energy, gauge = sheet.subplots(1, 2)
+    energy.plot(minutes, modelled_j / 3600, label="modelled", **style.LOOKS["planned"])
+    title = "Battery energy"
+    if np.isfinite(measured_j).any():
+        energy.plot(minutes, measured_j / 3600, label="measured", **style.LOOKS["flown"])
+    else:
+        title += " (no current)"
+    energy.set(title=title, xlabel="time from arming (min)", ylabel="used (Wh)")
+    energy.set_ylim(bottom=0)
+    gauge.plot(minutes, 100 * charge, color="black", label="gauge")
+    rules = subject.scenario.sortie
+    for fraction in (rules.return_battery_fraction, rules.landing_battery_fraction):
+        gauge.axhline(100 * fraction, color=style.RED, linestyle=":", label="reserves")
+    gauge.set(title="Charge", xlabel="time from arming (min)", ylabel="charge (%)", ylim=(0, 102))

@@ -10,15 +10,16 @@ from matplotlib.figure import Figure
 from PIL import Image
 from pydantic import BaseModel, ValidationError
 
-from isarac_planner.files import BadInputError, read_bytes, read_stamped_json, read_text
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_bytes, read_stamped_json, read_text
 from isarac_planner.report import style
 from isarac_planner.runs.subject import Subject
 
 IMAGE_FORMAT = "isarac-image"
 IMAGE_VERSION = 1
 _MAX_BYTES = 50_000_000
-_LAYER_FILE = "layer.png"
-_EXTENT_KEY = "extent_m"  # of the text in that file
+LAYER_FILE = "layer.png"
+EXTENT_KEY = "extent_m"  # of the text in that file
 
 
 class _Cut(BaseModel):
@@ -47,7 +48,7 @@ class _Stored(BaseModel):
 
 
 @dataclass(frozen=True)
-class _Layer:
+class Layer:
     """The bare image, for the map: grey, north up, and clear where there is no data."""
 
     picture: Image.Image
@@ -59,7 +60,7 @@ class ImageSection:
     png_base64: str
     caption: str
     targets: list[_Target]
-    layer: _Layer | None = None
+    layer: Layer | None = None
 
 
 def image_folder(source: Path) -> Path:
@@ -88,17 +89,17 @@ def load_image(
         stored.sum_rate_bps, sum_rate_bps or subject.plans[0].sum_rate_bps, rel_tol=1e-12
     ):
         return None  # of a plan that has since been replaced
-    layer = _load_layer(folder / _LAYER_FILE, subject)
+    layer = _load_layer(folder / LAYER_FILE, subject)
     return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets, layer)
 
 
-def _load_layer(file: Path, subject: Subject) -> _Layer | None:
+def _load_layer(file: Path, subject: Subject) -> Layer | None:
     if not file.exists():  # earlier releases wrote none
         return None
     try:
         with Image.open(file) as picture:
-            west_m, east_m, south_m, north_m = map(float, json.loads(picture.info[_EXTENT_KEY]))
-            return _Layer(picture.convert("LA"), (west_m, east_m, south_m, north_m))
+            west_m, east_m, south_m, north_m = map(float, json.loads(picture.info[EXTENT_KEY]))
+            return Layer(picture.convert("LA"), (west_m, east_m, south_m, north_m))
     except (OSError, KeyError, TypeError, ValueError):
         subject.gaps.append(f"{file.name} cannot be read, so the map has no radar image.")
         return None

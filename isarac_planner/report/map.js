@@ -1,4 +1,4 @@
-// The zoomable map of the report and the live page. _map_scene.py describes its data.
+// The zoomable map of the report and the live page. web_map.py describes its data.
 // Leaflet takes a string for HTML, so whatever a user wrote goes in as an element's text.
 "use strict";
 

@@ -12,11 +12,10 @@ import yaml
 from matplotlib.figure import Figure
 
 from isarac_planner import outputs
-from isarac_planner.report import _battery, _over_time, _terrain, charts, maps, style
-from isarac_planner.report._map_assets import MapAssets
-from isarac_planner.report._map_scene import map_scene
+from isarac_planner.report import charts, maps, over_time, style
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
 from isarac_planner.report.verdict import judge
+from isarac_planner.report.web_map import MapAssets, map_scene
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import Subject, load_subject
 
@@ -26,12 +25,12 @@ _MAPS = maps.path_3d, maps.ground_map
 _CHARTS: dict[Chart, str] = {
     maps.path_3d: "The path in three dimensions, with the beam's centre on the ground",
     maps.ground_map: "A map of the path, the beam's track and the platform",
-    _terrain.profile: "The profile of the path over the ground",
+    maps.profile: "The profile of the path over the ground",
     charts.power: "Transmit power between its floor and its cap",
     charts.radar_snr: "Radar SNR by the paper's budget, and NESZ by the physical one",
     charts.resolutions: "The paper's and the true resolution against their limits",
     charts.energies: "The energy used by both platforms",
-    _battery.drain: "The battery's measured energy beside the modelled one, and its charge",
+    charts.drain: "The battery's measured energy beside the modelled one, and its charge",
     charts.envelope: "Speed and altitude against their limits",
     charts.tracking_error: "Tracking error in position and velocity",
 }
@@ -52,40 +51,38 @@ def write_page(subject: Subject, images: Path, target: Path) -> None:
 
 
 def _has_data(chart: Chart, subject: Subject) -> bool:
-    if chart is _battery.drain:  # even of a flight that turned back before its pass
+    if chart is charts.drain:  # even of a flight that turned back before its pass
         return subject.battery is not None
     if chart is charts.tracking_error:
         return bool(subject.flown and subject.plans)
-    if chart is _terrain.profile and subject.scenario.site.elevation_model is None:
+    if chart is maps.profile and subject.scenario.site.elevation_model is None:
         return False
     return bool(subject.traces)
 
 
 def render(subject: Subject, image: ImageSection | None) -> str:
     wanted = [chart for chart in _CHARTS if _has_data(chart, subject)]
-    return _filled(
+    return fill_template(
         "report.html.jinja",
         subject=subject,
         verdict=judge(subject),
         assets=MapAssets.of(),
         scene=map_scene([subject], image),
-        over_time=_over_time.has_course(subject)
-        and _svg_base64(_over_time.over_time, subject, 4.2, width_in=12.0),
+        over_time=over_time.has_course(subject)
+        and svg_base64(over_time.over_time, subject, 4.2, width_in=12.0),
         charts=[
-            (_CHARTS[chart], _svg_base64(chart, subject, 4.6 if chart in _MAPS else 3.2))
+            (_CHARTS[chart], svg_base64(chart, subject, 4.6 if chart in _MAPS else 3.2))
             for chart in wanted
         ],
         image=image,
-        cuts=image
-        and image.targets
-        and _svg_base64(draw_cuts, image, 1 + 0.9 * len(image.targets)),
+        cuts=image and image.targets and svg_base64(draw_cuts, image, 1 + 0.9 * len(image.targets)),
         scenario=yaml.safe_dump(
             subject.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
         ),
     )
 
 
-def _filled(template_name: str, folder: Path = Path(__file__).parent, **values: Any) -> str:
+def fill_template(template_name: str, folder: Path = Path(__file__).parent, **values: Any) -> str:
     """A template in that folder, with every value escaped."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(folder),
@@ -96,7 +93,7 @@ def _filled(template_name: str, folder: Path = Path(__file__).parent, **values: 
     return environment.get_template(template_name).render(**values)
 
 
-def _svg_base64(
+def svg_base64(
     chart: Callable[[Figure, Any], None], about: object, height_in: float, width_in: float = 6.0
 ) -> str:
     with style.figure(width_in, height_in) as sheet, io.BytesIO() as image:

@@ -1,30 +1,143 @@
 """The top of a report: how it ended, what it gained, and what it broke."""
 
+import math
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple
 
-from isarac_planner.model import _budget
+import numpy as np
+
+from isarac_planner.model import coverage, image_quality
 from isarac_planner.model.constraints import Limit
-from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
-from isarac_planner.model.image_quality import _unseen_excesses
-from isarac_planner.model.limits import flown_limits
-from isarac_planner.planning import baselines
-from isarac_planner.report._survey_tiles import SortieResult, Tile, result_tiles
-from isarac_planner.runs import _figures
-from isarac_planner.runs._aircraft_figures import aircraft_rows
-from isarac_planner.runs._battery_log import battery_rows
-from isarac_planner.runs._radar_figures import radar_rows
-from isarac_planner.runs._rate_figures import data_in_words, rate_in_words
-from isarac_planner.runs._window_figures import PlatformFigures, window_rows
-from isarac_planner.runs.site_figures import (
-    _look_rows,
+from isarac_planner.model.constraints.catalogue import flown_limits
+from isarac_planner.model.coverage import imaged_ground, with_earlier
+from isarac_planner.model.image_quality import unseen_excesses
+from isarac_planner.model.radar import is_physical
+from isarac_planner.planning import bounds
+from isarac_planner.report.text.cautions import plan_warnings
+from isarac_planner.report.text.flights import battery_rows
+from isarac_planner.report.text.plans import (
+    aircraft_rows,
+    data_in_words,
     failsafe_rows,
     ground_rows,
-    plan_warnings,
+    look_rows,
+    radar_rows,
+    rate_in_words,
     survey_rows,
-    user_rows,
+    window_rows,
 )
+from isarac_planner.route import legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.runs import flown
+from isarac_planner.runs.flown import user_rows
 from isarac_planner.runs.subject import Subject, Trace
+from isarac_planner.runs.summary import PlatformFigures
+from isarac_planner.schema.radio import Radar
+from isarac_planner.site.airspace import Airspace
+
+
+class Tile(NamedTuple):
+    figure: str
+    label: str
+    note: str
+
+
+@dataclass(frozen=True)
+class SortieResult:
+    """One sortie as it was flown, or of a plan as it is planned. None is not known."""
+
+    resolution_m: tuple[float, float] | None  # the worst that counts as imaged: range and azimuth
+    flight_min: float | None
+    landing_charge: float | None  # the share of a full battery
+    least_height_m: float | None  # above the ground, in the pass
+    least_zone_gap_m: float | None  # from take-off to landing; also None without zones
+
+    @classmethod
+    def of(cls, subject: Subject) -> "SortieResult":
+        trace = subject.flown if subject.summary else subject.planned
+        flight_min, landing_charge = _time_and_charge(subject)
+        return cls(
+            resolution_m=_worst_resolution_m(trace) if trace else None,
+            flight_min=flight_min,
+            landing_charge=landing_charge,
+            least_height_m=float(trace.path.height_above_ground_m.min()) if trace else None,
+            least_zone_gap_m=_least_zone_gap_m(subject),
+        )
+
+
+def result_tiles(results: list[SortieResult], radar: Radar, sorties: Tile) -> list[Tile]:
+    """The tiles that follow the coverage. Of several sorties, each has the total or the worst."""
+    of_all = ", of all the sorties" if len(results) > 1 else ""
+    resolutions_m = [each.resolution_m for each in results if each.resolution_m]
+    resolution = "none"
+    if resolutions_m:
+        resolution = "{:.2g} \N{MULTIPLICATION SIGN} {:.2g} m".format(
+            *np.max(resolutions_m, axis=0)
+        )
+    limits = f"{radar.range_resolution_m:g} and {radar.azimuth_resolution_m:g} m are allowed"
+    minutes = [each.flight_min for each in results if each.flight_min is not None]
+    charges = [each.landing_charge for each in results if each.landing_charge is not None]
+    return [
+        Tile(resolution, "resolution, range by azimuth", f"at worst; {limits}"),
+        sorties,
+        Tile(
+            f"{sum(minutes):.1f} min" if minutes else "unknown",
+            "in the air",
+            f"from take-off to landing{of_all}",
+        ),
+        Tile(
+            f"{min(charges):z.0%}" if charges else "unknown",
+            "charge at landing",
+            f"the least{of_all}" if of_all else "of a full battery",
+        ),
+        _clearance_tile(results),
+    ]
+
+
+def _clearance_tile(results: list[SortieResult]) -> Tile:
+    heights_m = [each.least_height_m for each in results if each.least_height_m is not None]
+    gaps_m = [each.least_zone_gap_m for each in results if each.least_zone_gap_m is not None]
+    note = "above the ground, in the pass"
+    if gaps_m:
+        side = "from the nearest zone's edge" if min(gaps_m) >= 0 else "past a zone's edge"
+        note += f"; {abs(min(gaps_m)):.1f} m {side}"
+    return Tile(f"{min(heights_m):.0f} m" if heights_m else "unknown", "least clearance", note)
+
+
+def _worst_resolution_m(trace: Trace) -> tuple[float, float] | None:
+    if not (is_sound := coverage.sound_slots(trace.path, trace.power_w)).any():
+        return None
+    range_m, azimuth_m = image_quality.true_along_m(trace.path)
+    return float(range_m[is_sound].max()), float(azimuth_m[is_sound].max())
+
+
+def _time_and_charge(subject: Subject) -> tuple[float | None, float | None]:
+    """A run that ends in the air, as after a takeover, has no charge at landing."""
+    if subject.summary:
+        if (battery := subject.summary.battery) is None:
+            return None, None
+        has_landed = subject.summary.outcome is not None and not subject.summary.last_status.armed
+        return battery.flight_s / 60, battery.last_charge if has_landed else None
+    if (sortie := subject.plans[0].sortie) is None:
+        return None, None
+    percent = sortie.landing_charge_percent
+    return sortie.flight_min, None if percent is None else percent / 100
+
+
+def _least_zone_gap_m(subject: Subject) -> float | None:
+    if not subject.plans or not (zones := subject.plans[0].assignment.world.site_zones):
+        return None
+    plan = subject.plans[0]
+    if subject.summary:
+        places_m = np.reshape([it.position_m for it in subject.readings if it.position_m], (-1, 3))
+    elif plan.start.slot:
+        places_m = plan.position_m
+    else:
+        places_m = legs.whole_route(Airways(plan.scenario), Track.of(plan)).position_m
+    gap_m = float(Airspace(zones).clearance_m(places_m).min(initial=math.inf))
+    return gap_m if math.isfinite(gap_m) else None
 
 
 @dataclass(frozen=True)
@@ -63,7 +176,7 @@ def judge(subject: Subject) -> Verdict:
     first = subject.plans[0] if subject.plans else None
     limits = _limits(subject, trace)
     holds = all(limit.holds for limit, _ in limits)
-    excesses = _unseen_excesses(trace.path) if trace else {}
+    excesses = unseen_excesses(trace.path) if trace else {}
     warnings = list(excesses.values())
     blurred = f"the true {' and '.join(excesses)} resolution is past its limit"
     if subject.summary:
@@ -86,7 +199,7 @@ def judge(subject: Subject) -> Verdict:
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
     whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
-    aircraft = aircraft_rows(first) + _look_rows(first) if first else []
+    aircraft = aircraft_rows(first) + look_rows(first) if first else []
     gains = _gains(subject, whole[-1]) if whole else []
     link = []
     if subject.scenario.is_survey:  # whose path seeks no rate
@@ -136,7 +249,8 @@ def _survey_gains(subject: Subject, trace: Trace | None) -> list[Gain]:
     ground = imaged_ground(trace.path, trace.power_w)
     note = "by this sortie"
     if scenario.survey.imaged:
-        note += f"; {coverage(scenario, _with_earlier(scenario, ground)):.1%} with the earlier runs"
+        total = coverage.coverage(scenario, with_earlier(scenario, ground))
+        note += f"; {total:.1%} with the earlier runs"
     sorties = Tile("unknown", "sorties", "the plan does not say")
     if survey:
         if survey.sorties > 1:
@@ -145,7 +259,9 @@ def _survey_gains(subject: Subject, trace: Trace | None) -> list[Gain]:
         noun = "sortie" if survey.sorties == 1 else "sorties"
         sorties = Tile(str(survey.sorties), f"{noun} planned", f"this is number {number}")
     tiles = [
-        Tile(f"{coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note),
+        Tile(
+            f"{coverage.coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note
+        ),
         *result_tiles([SortieResult.of(subject)], scenario.radar, sorties),
     ]
     return [Gain(*each) for each in tiles]
@@ -160,7 +276,7 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     rate_bps = sum_bps / slots
     share = None
     if first and trace is subject.flown:
-        share = _figures.gain_share(first, trace.path, trace.power_w)
+        share = flown.gain_share(first, trace.path, trace.power_w)
     note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
     data = data_in_words(sum_bps * assignment.slot_s)
     gains = [
@@ -169,8 +285,8 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     ]
     if assignment.is_survey:
         return gains
-    parked_bps = baselines._parked_bps(assignment, assignment.time_s) / slots
-    no_radar_bps = baselines.communication_only_sum_rate_bps(assignment.restated) / slots
+    parked_bps = bounds.parked_bps(assignment, assignment.time_s) / slots
+    no_radar_bps = bounds.communication_only_sum_rate_bps(assignment.restated) / slots
     gains += [
         _over(rate_bps, "a parked beam", parked_bps),
         _over(rate_bps, "communication only", no_radar_bps),
@@ -187,10 +303,10 @@ def _over(rate_bps: float, label: str, other_bps: float) -> Gain:
 
 
 def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
-    single = baselines.single_platform(trace.path)
+    single = bounds.single_platform(trace.path)
     if single.sum_rate_bps:
         gain = _over(rate_bps, "a single platform", single.sum_rate_bps / len(trace.path))
-        if _budget.is_physical(trace.path.assignment.scenario.radar):
+        if is_physical(trace.path.assignment.scenario.radar):
             return replace(gain, note=f"{gain.note}; it holds the NESZ, at any resolution")
         return gain
     haps = trace.path.assignment.scenario.haps

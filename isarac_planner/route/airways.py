@@ -8,11 +8,10 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.route._contour import SAMPLE_M, contoured_m
-from isarac_planner.route._return_ground import ReturnLines
-from isarac_planner.route._return_route import ReturnRoute
-from isarac_planner.scenario import Scenario
-from isarac_planner.scenario.fleet import Space
+from isarac_planner.route.contour import SAMPLE_M, contoured_m
+from isarac_planner.route.px4_return import ReturnLines, ReturnRoute
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:  # Shapely is slow to import, and a site without zones does without it
     from isarac_planner.site import routing
@@ -48,7 +47,7 @@ class Airways:
 
     def widen(self, space: Space) -> None:
         """Take the wider space that a fleet has granted to its member."""
-        self.assignment = self.assignment._in_space(space)
+        self.assignment = self.assignment.in_space(space)
         self._set_up_routers()
 
     def _set_up_routers(self) -> None:
@@ -112,7 +111,7 @@ class Airways:
         from isarac_planner.site.airspace import breach
 
         words = breach(self.zones, points_m, margin_m - 1e-3)
-        words = words or self.assignment.world._layer_breach(points_m)
+        words = words or self.assignment.world.layer_breach(points_m)
         return words or (self._space.breach(points_m) if self._space else None)
 
     def crossing(self, from_m: Array, to_m: Array) -> str | None:

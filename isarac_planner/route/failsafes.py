@@ -13,9 +13,8 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.stopping import coasting_ends_m
-from isarac_planner.route._return_ground import LANDING_RADIUS_M
-from isarac_planner.route._return_route import ReturnRoute
 from isarac_planner.route.airways import Airways
+from isarac_planner.route.px4_return import LANDING_RADIUS_M, ReturnRoute
 from isarac_planner.route.track import Track
 
 _LEAST_HEIGHT_M = 5.0  # nothing that we accept goes nearer to the ground, away from its home
@@ -51,7 +50,7 @@ def coasting_obstacle(airways: Airways, route: Track) -> Obstacle | None:
     world = airways.assignment.world
     is_away = np.linalg.norm(from_m[:, :2] - airways.home_m[:2], axis=1) > LANDING_RADIUS_M
     runs_m = np.linspace(from_m, to_m, _POINTS_ON_A_RUN)
-    if words := world._layer_breach(runs_m.reshape(-1, 3)):
+    if words := world.layer_breach(runs_m.reshape(-1, 3)):
         return Obstacle(f"go {words}")
     if to_m[:, 2].max() > airways.top_z_m:
         return Obstacle("pass GF_MAX_VER_DIST")
@@ -90,11 +89,11 @@ def return_obstacle(
         up_m, top_m = (each - airways.home_m[2] for each in (z_m.max(), airways.top_z_m))
         words = f"climb to {up_m:.0f} m, and GF_MAX_VER_DIST is {top_m:g} m"
         return Obstacle(words, is_solid=True)
-    if world._layers:
+    if world.layers:
         rows = slice(None, None, math.ceil(len(z_m) / _MOST_LINES))
         lines_m = np.linspace(from_m[rows], to_m[rows], _POINTS_ON_A_LINE)
         lines_m[..., 2] = z_m[rows]
-        if breach := world._layer_breach(lines_m.reshape(-1, 3)):
+        if breach := world.layer_breach(lines_m.reshape(-1, 3)):
             return Obstacle(f"go {breach}", is_solid=True)
     if crossing := airways.crossing(from_m, to_m):
         return Obstacle(f"cross {crossing}")

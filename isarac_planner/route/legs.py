@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isarac_planner.model import _heights
-from isarac_planner.model.aircraft import _RUN_UPS, _RunUp
+from isarac_planner.model import ground_errors
+from isarac_planner.model.aircraft import RUN_UPS, RunUp
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import course_rad
 from isarac_planner.route.airways import Airways
-from isarac_planner.route.motion import Motion, Setpoint
-from isarac_planner.route.track import Track
+from isarac_planner.route.track import Motion, Setpoint, Track
 
 _ACCEL_SHARE = 0.6  # of the limits on acceleration
 _FACE_TRAVEL_M = 30.0  # a shorter hop is flown without turning to face it
@@ -78,7 +77,7 @@ def onward_route(airways: Airways, plan: Track) -> Track:
 
 def whole_route(airways: Airways, plan: Track) -> Track:
     """The route from the ground until the landing begins, dense and timed from the pass."""
-    out = _way_out(airways, plan.sample(0.0))
+    out = way_out(airways, plan.sample(0.0))
     return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 
 
@@ -97,27 +96,27 @@ def stopping_route(
     return leg.track().dense(_SAMPLE_S)
 
 
-def _way_out(airways: Airways, entry: Setpoint) -> Track:
+def way_out(airways: Airways, entry: Setpoint) -> Track:
     """The run-in as it can be foreseen: from the ground at the take-off point, facing east."""
     return run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, entry)
 
 
-def _lead_s(airways: Airways, plan: Track) -> float:
+def lead_s(airways: Airways, plan: Track) -> float:
     """The most that it should take from arming until the pass begins."""
-    return _TAKEOFF_S + _way_out(airways, plan.sample(0.0)).end_s
+    return _TAKEOFF_S + way_out(airways, plan.sample(0.0)).end_s
 
 
-def _gentlest_run_up(assignment: Assignment) -> _RunUp:
+def _gentlest_run_up(assignment: Assignment) -> RunUp:
     """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
     airspace = assignment.airspace
     if airspace is None and assignment.world.terrain is None:
-        return _RUN_UPS[0]
+        return RUN_UPS[0]
     start = assignment.start
     margin_m = assignment.margins.position_m
-    for run_up in _RUN_UPS:
+    for run_up in RUN_UPS:
         points_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, run_up)
         is_clear = not airspace or airspace.clearance_m(points_m).min() >= margin_m
-        if is_clear and not _heights.breach(
+        if is_clear and not ground_errors.breach(
             assignment, points_m, margin_m, margin_m, with_error=True
         ):
             break

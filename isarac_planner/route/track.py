@@ -1,6 +1,6 @@
 """A reference to fly: waypoints joined by constant acceleration."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,12 +8,32 @@ from numpy.typing import NDArray
 
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.path import Path
-from isarac_planner.route.motion import Setpoint
 
 if TYPE_CHECKING:
     from isarac_planner.planning import Plan
 
 _MOST_SLIP_M = 0.1  # between a step of position and what the velocities make of it
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A position and a velocity at one time."""
+
+    time_s: float
+    position_m: Array
+    velocity_mps: Array
+    yaw_rad: float | None = field(default=None, kw_only=True)  # where it was measured
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoint:
+    """What the autopilot is asked to follow at one time."""
+
+    position_m: Array
+    velocity_mps: Array
+    acceleration_mps2: Array
+    yaw_rad: float  # anticlockwise from east
+    yaw_rate_radps: float
 
 
 @dataclass(frozen=True, eq=False)

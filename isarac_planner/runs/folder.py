@@ -15,20 +15,19 @@ from typing import Any
 import numpy as np
 import yaml
 
-from isarac_planner._disk import append_whole, failure_in_words
-from isarac_planner.files import BadInputError, replace_text
-from isarac_planner.flight.outcome import Outcome
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import append_whole, failure_in_words, replace_text
+from isarac_planner.flight.state import Outcome
 from isarac_planner.model.arrays import Array
 from isarac_planner.planning import plan_file
-from isarac_planner.runs._battery_log import BATTERY_HEADER, battery_line
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs._timeline import TIMELINE_HEADER
 from isarac_planner.runs.record import Record
-from isarac_planner.scenario import Scenario
+from isarac_planner.runs.summary import Provenance
+from isarac_planner.runs.tables import BATTERY_HEADER, TIMELINE_HEADER, battery_line
+from isarac_planner.schema.scenario import Scenario
 
 FLOWN_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps,power_w"
-_YAW_HEADER = "time_s,yaw_rad"
-_PLATFORM_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps"
+YAW_HEADER = "time_s,yaw_rad"
+PLATFORM_HEADER = "time_s,x_m,y_m,z_m,vx_mps,vy_mps,vz_mps"
 _RESERVE_BYTES = 250_000
 
 
@@ -59,10 +58,12 @@ class RunFolder:
         cls, scenario: Scenario, path: Path | None, provenance: Provenance | None = None
     ) -> "RunFolder":
         """Claim `path`, which must be new or empty, or else a new folder under runs/."""
-        return cls._claimed(path, lambda run: run._fill(Record(scenario, provenance), scenario))
+        return cls.claimed(
+            path, lambda run: run.write_first_files(Record(scenario, provenance), scenario)
+        )
 
     @classmethod
-    def _claimed(cls, path: Path | None, fill: Callable[["RunFolder"], None]) -> "RunFolder":
+    def claimed(cls, path: Path | None, fill: Callable[["RunFolder"], None]) -> "RunFolder":
         """The folder, made and filled. Raises BadInputError."""
         stamp = time.strftime("runs/%Y%m%d-%H%M%S")
         fresh = (Path(f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
@@ -110,10 +111,10 @@ class RunFolder:
             return False
         return True
 
-    def _fill(self, record: Record, scenario: Scenario) -> None:
+    def write_first_files(self, record: Record, scenario: Scenario) -> None:
         if terrain := scenario.site.elevation_model:
             terrain.excerpt.save(self.path)
-        replace_text(self.scenario, _scenario_text(scenario))
+        replace_text(self.scenario, scenario_text(scenario))
         replace_text(self.flown, FLOWN_HEADER + "\n")
         replace_text(self.battery, BATTERY_HEADER + "\n")
         replace_text(self.timeline, TIMELINE_HEADER + "\n")
@@ -152,8 +153,8 @@ class RunFolder:
         rows = record.rows()
         yaw_rad = record.yaw_rad(len(rows))
         # These two come first, so that a flown slot never lacks them.
-        self._append(self.yaw, np.column_stack([rows[: len(yaw_rad), 0], yaw_rad]), _YAW_HEADER)
-        self._append(self.platform, np.array(record.platform_rows), _PLATFORM_HEADER)
+        self._append(self.yaw, np.column_stack([rows[: len(yaw_rad), 0], yaw_rad]), YAW_HEADER)
+        self._append(self.platform, np.array(record.platform_rows), PLATFORM_HEADER)
         self._append(self.flown, rows, None)
         with self.writing(self.battery):
             if readings := record.battery.rows[self._battery_rows_saved :]:
@@ -206,7 +207,7 @@ class RunFolder:
             self._reserve.unlink()
 
 
-def _scenario_text(scenario: Scenario) -> str:
+def scenario_text(scenario: Scenario) -> str:
     settings = scenario.model_dump(mode="json")
     # Quoted, or a name such as 1e3 would be read back as a number.
     name = f"name: {json.dumps(settings.pop('name'), ensure_ascii=False)}\n"

@@ -7,25 +7,27 @@ import numpy as np
 
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.monitor.replanning import Attempt
-from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.slots import PayloadReport, SlotSampler, _platform_time_s, _YawSampler
-from isarac_planner.flight.status import Status
+from isarac_planner.flight.slots import PayloadReport, SlotSampler, YawSampler, platform_time_s
+from isarac_planner.flight.state import Outcome, Phase, Status
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.coverage import _with_earlier, coverage, imaged_ground
+from isarac_planner.model.constraints.catalogue import flown_limits
+from isarac_planner.model.coverage import coverage, imaged_ground, with_earlier
 from isarac_planner.model.image_quality import resolution_warnings
-from isarac_planner.model.limits import flown_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
-from isarac_planner.route.motion import Motion
-from isarac_planner.runs import _figures
-from isarac_planner.runs._battery_log import BatteryLog
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs._radar_figures import radar_medians
-from isarac_planner.runs._timeline import Timeline
-from isarac_planner.runs._window_figures import PlatformFigures
-from isarac_planner.runs.site_figures import user_rows
-from isarac_planner.scenario import Scenario
+from isarac_planner.route.track import Motion
+from isarac_planner.runs.flown import (
+    as_measured,
+    flown_path,
+    gain_share,
+    radar_medians,
+    tracking_errors,
+    user_rows,
+)
+from isarac_planner.runs.summary import PlatformFigures, Provenance
+from isarac_planner.runs.tables import BatteryLog, Timeline
+from isarac_planner.schema.scenario import Scenario
 
 RUN_FORMAT = "isarac-run"
 RUN_VERSION = 1
@@ -52,7 +54,7 @@ class Record:
         self._haps_used_j = 0.0
         self._states = SlotSampler(scenario.mission)
         self._meter = SlotSampler(scenario.mission)
-        self._yaw = _YawSampler(scenario.mission)
+        self._yaw = YawSampler(scenario.mission)
         self.platform_rows: list[list[float]] = []  # of platform.csv
         self._on_pass_until_s = np.inf
         self._gaps_s: list[tuple[float, float]] = []  # in the telemetry: from, and until
@@ -87,7 +89,7 @@ class Record:
     def add_platform(self, report: Motion) -> None:
         """Take the platform's state. One a second is kept, from the run-in until the pass ends."""
         start_s = self.status.pass_start_s
-        if start_s is None or (time_s := _platform_time_s(report, self.status.time_s)) is None:
+        if start_s is None or (time_s := platform_time_s(report, self.status.time_s)) is None:
             return
         time_s -= start_s
         is_due = not self.platform_rows or time_s >= self.platform_rows[-1][0] + _PLATFORM_STEP_S
@@ -138,8 +140,8 @@ class Record:
         status = self.status
         assignment = self._assignment
         in_force = self._reference.path if self._reference else None
-        flown, power_w = _figures.flown_path(self.rows(), in_force, assignment)
-        flown = _figures.as_measured(flown, self.yaw_rad(len(flown)), np.array(self.platform_rows))
+        flown, power_w = flown_path(self.rows(), in_force, assignment)
+        flown = as_measured(flown, self.yaw_rad(len(flown)), np.array(self.platform_rows))
         battery = self.battery.figures()
         return {
             "format": RUN_FORMAT,
@@ -184,7 +186,7 @@ class Record:
             "planned_sum_rate_bps": first.sum_rate_bps if first else None,
             "achieved_sum_rate_bps": achieved_bps,
             "parked_sum_rate_bps": first.parked_sum_rate_bps if first else None,
-            "gain_share": _figures.gain_share(first, flown, power_w) if first else None,
+            "gain_share": gain_share(first, flown, power_w) if first else None,
         }
 
     def _site(self, flown: Path, power_w: Array) -> dict[str, Any]:
@@ -201,7 +203,7 @@ class Record:
             ground = imaged_ground(flown, power_w)
             figures["coverage"] = coverage(scenario, ground)
             if scenario.survey.imaged:
-                figures["total_coverage"] = coverage(scenario, _with_earlier(scenario, ground))
+                figures["total_coverage"] = coverage(scenario, with_earlier(scenario, ground))
             figures["planned_coverage"] = coverage(
                 scenario, imaged_ground(first.path, first.power_w)
             )
@@ -210,7 +212,7 @@ class Record:
     def _tracking_error(self, flown: Path) -> dict[str, float] | None:
         if not (len(flown) and self._reference):
             return None
-        error_m, error_mps = _figures.tracking_error(flown, self._reference.path)
+        error_m, error_mps = tracking_errors(flown, self._reference.path)
         return {
             "position_rms_m": float(np.sqrt(np.mean(error_m**2))),
             "position_max_m": float(error_m.max()),

@@ -5,68 +5,30 @@ import pathlib
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from isarac_planner.files import (
-    BadInputError,
-    CutShortError,
-    read_logged_text,
-    read_stamped_json,
-    read_text,
-)
+from isarac_planner.errors import BadInputError, CutShortError
+from isarac_planner.files import read_logged_text, read_stamped_json, read_text
 from isarac_planner.flight.monitor.forecast import Reference
-from isarac_planner.flight.outcome import Phase
+from isarac_planner.flight.state import Phase
+from isarac_planner.inputs.loading import MAX_PLAN_BYTES, load_scenario
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
-from isarac_planner.runs import _figures
-from isarac_planner.runs._battery_log import BATTERY_HEADER, BatteryFigures
-from isarac_planner.runs._provenance import Provenance
-from isarac_planner.runs._timeline import TIMELINE_HEADER, Reading, reading_of
-from isarac_planner.runs._window_figures import PlatformFigures
-from isarac_planner.runs.folder import _PLATFORM_HEADER, _YAW_HEADER, FLOWN_HEADER, RunFolder
-from isarac_planner.runs.read_tables import Cells, read_rows
+from isarac_planner.runs.flown import as_measured, flown_path, tracking_errors
+from isarac_planner.runs.folder import FLOWN_HEADER, PLATFORM_HEADER, YAW_HEADER, RunFolder
 from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
-from isarac_planner.scenario import Scenario, load_scenario
-from isarac_planner.scenario.load import MAX_PLAN_BYTES
-
-
-class Attempt(BaseModel):
-    takeover_s: float
-    cause: str
-    result: str
-    solve_wall_s: float
-    detail: str = ""
-
-
-class LastStatus(BaseModel):
-    pass_start_s: float | None = None
-    waiting_for: str = ""
-    armed: bool = False
-
-
-class _PhaseStart(BaseModel):
-    phase: str
-    time_s: float
-
-
-class Summary(BaseModel):
-    """The part of summary.json that cannot be worked out from the other files."""
-
-    outcome: str | None = None
-    reason: str = ""
-    slots_flown: int = 0
-    longest_setpoint_gap_s: float | None = None
-    replan_attempts: list[Attempt] = []
-    warnings: list[str] = []
-    last_status: LastStatus = LastStatus()
-    flight: Provenance = Provenance()
-    battery: BatteryFigures | None = None
-    platform: PlatformFigures | None = None
-    phases: list[_PhaseStart] = []
-    alert_times_s: dict[str, float] = {}
-    last_reading: Reading | None = None
+from isarac_planner.runs.summary import Summary
+from isarac_planner.runs.tables import (
+    BATTERY_HEADER,
+    TIMELINE_HEADER,
+    Cells,
+    Reading,
+    read_rows,
+    reading_of,
+)
+from isarac_planner.schema.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +91,7 @@ def _load_run(run: RunFolder) -> Subject:
     if not run.is_run:
         raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
     gaps: list[str] = []
-    summary = _read_summary(run, gaps)
+    summary = read_summary(run, gaps)
     plans = _read_plans(run, gaps)
     if (
         not plans
@@ -148,15 +110,15 @@ def _load_run(run: RunFolder) -> Subject:
         )
     if len(rows) and (plans or not scenario.is_survey):  # only its plan says which slots image
         in_force = subject.in_force() if plans else None
-        flown, power_w = _figures.flown_path(rows, in_force, Assignment.of(scenario))
-        yaw_rad = _read_table(run.yaw, _YAW_HEADER, gaps)[:, 1]
+        flown, power_w = flown_path(rows, in_force, Assignment.of(scenario))
+        yaw_rad = _read_table(run.yaw, YAW_HEADER, gaps)[:, 1]
         if len(yaw_rad) < len(flown) and (len(yaw_rad) or flown.own_yaw_rad is not None):
             lack = f"ends after slot {len(yaw_rad)}" if len(yaw_rad) else "is missing"
             gaps.append(f"yaw.csv {lack}, so the planned yaw stands in.")
-        platform_rows = _read_table(run.platform, _PLATFORM_HEADER, gaps)
+        platform_rows = _read_table(run.platform, PLATFORM_HEADER, gaps)
         if summary.platform and summary.platform.is_reported and not len(platform_rows):
             gaps.append("platform.csv is missing, so the platform is taken to be as planned.")
-        flown = _figures.as_measured(flown, yaw_rad, platform_rows)
+        flown = as_measured(flown, yaw_rad, platform_rows)
         subject.flown = Trace("flown", flown, power_w)
     elif len(rows):
         gaps.append("Without plan.json, it is not known which of the flown slots imaged.")
@@ -176,7 +138,7 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
     start_s = subject.summary.last_status.pass_start_s or 0.0
     errors_m: list[float | None] = [None] * len(path)
     if subject.plans:
-        errors_m = _figures.tracking_error(path, subject.in_force())[0].tolist()
+        errors_m = tracking_errors(path, subject.in_force())[0].tolist()
     return [
         Reading(
             time_s=start_s + float(path.time_s[row]),
@@ -193,7 +155,7 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
     ]
 
 
-def _read_summary(run: RunFolder, gaps: list[str]) -> Summary:
+def read_summary(run: RunFolder, gaps: list[str]) -> Summary:
     try:
         text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
         return Summary.model_validate(
@@ -223,7 +185,7 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
         # A replan may have been slowed, which is a margin.
         ours, firsts = (each.user_scenario.without_margins() for each in (plan, first))
         if ours.fleet.member and firsts.fleet.member:  # and a fleet may have widened its space
-            ours = ours._with_space(firsts.fleet.member.space)
+            ours = ours.with_space(firsts.fleet.member.space)
         if ours != firsts or first.start.slot:
             raise BadInputError(f"{file}: does not belong to this run")
         plans.append(plan)

@@ -15,6 +15,10 @@ _ROUNDNESS_M = 0.03
 _FEW_CORNERS = 12  # up to which NumPy is quicker than making a Shapely point of each place
 _WORLD_M = 1e6  # half the side of the free space, where there is no keep-in
 _PAIRS_AT_A_TIME = 500_000  # of a point and an edge, which bounds the memory
+_ROUNDING_M = 1e-3
+_REACH_M = 200_000.0  # further than any sortie flies
+_ROUGHNESS_M = 0.25
+_NAME = "the room for a failsafe (margins.coasting_m, margins.clear_return)"
 
 
 class HalfPlanes(NamedTuple):
@@ -149,3 +153,83 @@ class Airspace:
                 distance_m[(behind_m > signed_m[:, None] - 1e-6) | ~is_free[rows, None]] = np.inf
         joined = (HalfPlanes._make(map(np.concatenate, zip(*rank, strict=True))) for rank in ranks)
         return [planes for planes in joined if len(planes.rows)]
+
+
+class Level(NamedTuple):
+    """A height above the ground; or with `is_z`, above the ground at the origin."""
+
+    height_m: float
+    is_z: bool = False
+
+    def z_m(self, ground_z_m: Array) -> Array:
+        """Its z over ground of that z."""
+        return self.height_m + (0 if self.is_z else 1) * ground_z_m
+
+    def over_ground_m(self, ground_z_m: float) -> float:
+        """Its height above ground of that z."""
+        return self.height_m - (ground_z_m if self.is_z else 0.0)
+
+
+_SKY = Level(math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The space between two levels, over a zone or else everywhere."""
+
+    name: str
+    zone: Zone | None
+    floor: Level
+    ceiling: Level = _SKY
+
+
+def layer_breach(layers: Sequence[Layer], points_m: Array, ground_z_m: Array) -> str | None:
+    """Words for the first layer that any of the points (n, 3) is in, over that ground (n,)."""
+    z_m = points_m[:, 2]
+    for layer in layers:
+        over_floor_m = z_m - layer.floor.z_m(ground_z_m)
+        rows = np.flatnonzero((over_floor_m > _ROUNDING_M) & (z_m < layer.ceiling.z_m(ground_z_m)))
+        if len(rows) and layer.zone:
+            rows = rows[layer.zone.clearance_m(points_m[rows]) < 0]
+        if len(rows):
+            row = rows[over_floor_m[rows].argmax()]
+            east_m, north_m, up_m = points_m[row]
+            how = "into" if layer.zone else f"{over_floor_m[row]:.1f} m above"
+            place = f"{east_m:z.0f} m east, {north_m:z.0f} m north and {up_m:z.0f} m up"
+            return f"{how} {layer.name}, at {place}"
+    return None
+
+
+def cushions(
+    zones: Sequence[Zone], home_m: tuple[float, float], inset_m: float, *, sees_home: bool
+) -> list[Zone]:
+    """Zones that keep the aircraft `inset_m` from the given ones.
+
+    With `sees_home` they also bar each zone's shadow: the places from which a straight line to
+    home crosses it.
+    """
+    home = shapely.Point(home_m)
+    free = Airspace(zones).free(0.0).intersection(home.buffer(_REACH_M, quad_segs=2))
+    if sees_home:
+        shadows = [part for zone in zones for part in _shadows(zone, np.array(home_m))]
+        free = free.difference(shapely.union_all(shadows))
+    free = free.buffer(-inset_m - _ROUGHNESS_M, quad_segs=4).simplify(_ROUGHNESS_M)
+    if free.is_empty:  # nothing fits, and the planner will say so
+        return [Zone(_NAME, True, np.array([home_m]), _ROUGHNESS_M)]
+    nearest = min(shapely.get_parts(free), key=home.distance)
+    rim, *holes = (shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(nearest))
+    return [Zone(_NAME, True, rim), *(Zone(_NAME, False, hole) for hole in holes)]
+
+
+def _shadows(zone: Zone, home_m: Array) -> list[shapely.Geometry]:
+    """The ground behind each edge of a zone, as seen from home."""
+    near_m = shapely.get_coordinates(zone.polygon.exterior)
+    rays = _unit(near_m - home_m)
+    between = _unit(rays[:-1] + rays[1:])  # or a wide edge's shadow would end just behind it
+    far_m = [home_m + 2 * _REACH_M * each for each in (rays[:-1], between, rays[1:])]
+    corners_m = np.stack([near_m[:-1], near_m[1:], *far_m], axis=1)
+    return list(shapely.convex_hull(shapely.multipoints(corners_m)))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
-def _pymap3d() -> Any:
+def import_pymap3d() -> Any:
     """The library, imported at its first use: where Astropy is installed, it loads that too."""
     import pymap3d.rcurve
 
@@ -21,13 +21,15 @@ class Origin(NamedTuple):
     def to_degrees(self, points_m: ArrayLike) -> NDArray[np.float64]:
         """Latitude and longitude for each east and north."""
         east_m, north_m = np.asarray(points_m, dtype=float).T[:2]
-        latitude_deg, longitude_deg, _ = _pymap3d().enu2geodetic(east_m, north_m, 0 * east_m, *self)
+        latitude_deg, longitude_deg, _ = import_pymap3d().enu2geodetic(
+            east_m, north_m, 0 * east_m, *self
+        )
         return np.stack([latitude_deg, longitude_deg], axis=-1)
 
     def to_metres(self, points_deg: ArrayLike) -> NDArray[np.float64]:
         """East and north for each latitude and longitude."""
         latitude_deg, longitude_deg = np.asarray(points_deg, dtype=float).T[:2]
-        east_m, north_m, up_m = _pymap3d().geodetic2enu(
+        east_m, north_m, up_m = import_pymap3d().geodetic2enu(
             latitude_deg, longitude_deg, self.height_m, *self
         )
         # By the chord, or the far side of the Earth would land next to the origin.
@@ -35,11 +37,11 @@ class Origin(NamedTuple):
         stretch = np.hypot(across_m, up_m) / across_m
         return np.stack([east_m * stretch, north_m * stretch], axis=-1)
 
-    def _origin_of(self, place_m: tuple[float, float]) -> "Origin":
+    def origin_of(self, place_m: tuple[float, float]) -> "Origin":
         """The origin from which this point lies at that place (east, north)."""
-        return self._moved((-place_m[0], -place_m[1], 0.0))
+        return self.moved((-place_m[0], -place_m[1], 0.0))
 
-    def _moved(self, by_m: ArrayLike) -> "Origin":
+    def moved(self, by_m: ArrayLike) -> "Origin":
         """The point that is that far east, north and up of this one."""
         offset_m = np.asarray(by_m, dtype=float)
         if not offset_m.any():
@@ -49,6 +51,6 @@ class Origin(NamedTuple):
 
     def radii_m(self) -> NDArray[np.float64]:
         """The Earth's radii of curvature here, eastwards and northwards."""
-        rcurve = _pymap3d().rcurve
+        rcurve = import_pymap3d().rcurve
         radii = rcurve.transverse, rcurve.meridian
         return np.array([radius(self.latitude_deg) for radius in radii]) + self.height_m

@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.site._surface import Array, CellMap, Surface
 from isarac_planner.site.geodesy import Origin
-from isarac_planner.site.relief import hidden_relief_m
+from isarac_planner.site.surface import Array, CellMap, Surface, hidden_relief_m
 
 Mask = NDArray[np.bool_]
 
@@ -138,7 +137,7 @@ class Terrain:
         tangent = np.broadcast_to(least, shape).astype(float).ravel()
         ground_m = np.broadcast_to(ground_m, (*shape, 3)).reshape(-1, 3)
         towards = np.broadcast_to(towards, (*shape, 2)).reshape(-1, 2)
-        farthest_m = np.minimum((self._top_z_m - ground_m[:, 2]) / tangent, self._diagonal_m)
+        farthest_m = np.minimum((self.top_z_m - ground_m[:, 2]) / tangent, self._diagonal_m)
         ends_m = np.stack([ground_m[:, :2], ground_m[:, :2] + farthest_m[:, None] * towards])
         rows = np.flatnonzero(tangent < self.surface.steepest_among(ends_m))
         away_m = self.step_m * np.arange(1, _SKYLINE_BLOCK + 1)
@@ -146,13 +145,13 @@ class Terrain:
             places_m = ground_m[rows, None, :2] + away_m[:, None] * towards[rows, None]
             rise_m = self.surface.z_m(places_m) - ground_m[rows, 2:]
             tangent[rows] = np.maximum(tangent[rows], (rise_m / away_m).max(axis=1))
-            rows = rows[ground_m[rows, 2] + tangent[rows] * away_m[-1] < self._top_z_m]
+            rows = rows[ground_m[rows, 2] + tangent[rows] * away_m[-1] < self.top_z_m]
             away_m = away_m + self.step_m * _SKYLINE_BLOCK
         return tangent.reshape(shape)
 
     def may_hide(self, ground_m: Array, tangent: float) -> bool:
         """Whether any ground near those points is steep enough to hide that elevation from them."""
-        reach_m = min((self._top_z_m - ground_m[..., 2].min()) / tangent, self._diagonal_m)
+        reach_m = min((self.top_z_m - ground_m[..., 2].min()) / tangent, self._diagonal_m)
         places_m = ground_m[..., :2].reshape(-1, 2)
         box_m = np.array([places_m.min(axis=0) - reach_m, places_m.max(axis=0) + reach_m])
         corners_m = np.stack(np.meshgrid(*box_m.T), axis=-1)
@@ -172,7 +171,7 @@ class Terrain:
         return np.asarray(off_m < _SAME_POINT_M)
 
     @cached_property
-    def _top_z_m(self) -> float:
+    def top_z_m(self) -> float:
         return float(self.surface.grid_m.max())
 
     @cached_property

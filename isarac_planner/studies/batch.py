@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import joblib
 
-from isarac_planner._extras import MissingExtraError
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
+from isarac_planner.installation import MissingExtraError
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")

@@ -12,9 +12,9 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from isarac_planner import outputs
 from isarac_planner.files import csv_text
-from isarac_planner.model import geometry
+from isarac_planner.model import geometry, transmitter
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.planning import Plan, baselines
+from isarac_planner.planning import Plan, bounds
 from isarac_planner.report import style
 from isarac_planner.studies.paper_runs import SCHEDULE_POWERS_W, TRACK_DURATIONS_S, Runs, Series
 
@@ -54,11 +54,11 @@ def write_figures(runs: Runs, out: Path) -> None:
 
 
 def communication_only_bps(plan: Plan) -> float:
-    return baselines.communication_only_sum_rate_bps(plan.scenario)
+    return bounds.communication_only_sum_rate_bps(plan.scenario)
 
 
 def single_platform_bps(plan: Plan) -> float | None:
-    return baselines.single_platform(plan.path).sum_rate_bps
+    return bounds.single_platform(plan.path).sum_rate_bps
 
 
 def floor_share(plan: Plan) -> float:
@@ -73,7 +73,7 @@ def _platform(plan: Plan, sheet: Figure) -> Columns:
     half_width_rad = math.acos(max(1 - 2 / from_db(haps.transmit_gain_dbi), 0.5))
     curves_m = {
         "orbit": (haps.orbit_center_m + haps.orbit_radius_m * ring, haps.altitude_m),
-        "flown while sensing": (geometry.nadir_m(haps, np.r_[0, plan.time_s]), haps.altitude_m),
+        "flown while sensing": (transmitter.nadir_m(haps, np.r_[0, plan.time_s]), haps.altitude_m),
         "beam footprint": (
             plan.path.beam_center_m.mean(axis=0)
             + haps.altitude_m * math.tan(half_width_rad) * ring,
@@ -183,9 +183,7 @@ def _threshold_rates(series: Series, sheet: Figure) -> Columns:
 def _threshold_floors(series: Series, sheet: Figure) -> Columns:
     ours = series.of(floor_share)
     single = series.of(
-        lambda plan: (
-            baselines.single_platform(plan.path).floor_energy_j / plan.scenario.haps.energy_j
-        )
+        lambda plan: bounds.single_platform(plan.path).floor_energy_j / plan.scenario.haps.energy_j
     )
     axes = sheet.subplots()
     axes.semilogy(series.values, ours, "o-", markersize=4, label="bistatic")

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.arrays import Array
 from isarac_planner.planning import Infeasible, Plan, plan
-from isarac_planner.scenario import Scenario, parse_scenario
+from isarac_planner.schema.scenario import Scenario
 from isarac_planner.studies import batch
 
 TRACK_DURATIONS_S = (20.0, 30.0, 40.0)  # Figure 4

@@ -1,28 +1,31 @@
 """A grid of plans, with a journal from which an interrupted sweep resumes."""
 
 import errno
+import itertools
 import json
-from collections.abc import Mapping, Sequence
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 
-from isarac_planner._extras import MissingExtraError
-from isarac_planner.files import (
-    BadInputError,
-    csv_text,
-    make_folder,
-    read_stamped_json,
-    read_text,
-    replace_text,
-)
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import csv_text, make_folder, read_stamped_json, read_text, replace_text
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.installation import MissingExtraError
 from isarac_planner.model.image_quality import true_along_m
-from isarac_planner.planning import Infeasible, Plan, SolverError, baselines, plan
-from isarac_planner.scenario import Scenario, parse_scenario
-from isarac_planner.studies import batch, grid
-from isarac_planner.studies.sweep_plot import plot_sweep
+from isarac_planner.planning import Infeasible, Plan, SolverError, bounds, plan
+from isarac_planner.report import style
+from isarac_planner.schema.scenario import Scenario
+from isarac_planner.studies import batch
 
+MAX_POINTS = 100_000
+_MAX_LEGEND = 12
 SWEEP_FORMAT = "isarac-sweep"
 SWEEP_VERSION = 1
 COLUMNS = (
@@ -42,6 +45,90 @@ COLUMNS = (
     "data_bits",
 )
 Row = dict[str, Any]
+
+
+def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """A grid's axes, from texts KEY=A,B,C with YAML values, or KEY=FIRST:LAST:STEP."""
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not key or not values:
+            raise BadInputError(f"--vary {text}: expected KEY=A,B,C or KEY=FIRST:LAST:STEP")
+        if key in axes:
+            raise BadInputError(f"--vary {key}: is given twice")
+        axes[key] = _range(key, values) or parse_yaml(f"[{values}]", f"--vary {key}")
+    return axes
+
+
+def grid_points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination, with the last key changing fastest."""
+    count = math.prod(map(len, axes.values()))
+    if not axes or not 0 < count <= MAX_POINTS:
+        raise BadInputError(
+            f"a sweep needs 1 to {MAX_POINTS:,} points over at least one key, and has {count:,}"
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _range(key: str, text: str) -> list[float] | None:
+    try:
+        first, last, step = map(Decimal, text.split(":"))  # decimal, so that 0.1 steps land on 0.3
+    except (InvalidOperation, ValueError):
+        return None
+    finite = all(each.is_finite() for each in (first, last, step))
+    if not (finite and step and 0 <= (last - first) / step < MAX_POINTS):
+        raise BadInputError(
+            f"--vary {key}={text}: STEP must lead from FIRST to LAST in under {MAX_POINTS:,} points"
+        )
+    return [float(first + index * step) for index in range(int((last - first) / step) + 1)]
+
+
+def plot_sweep(rows: list[dict[str, Any]], keys: list[str], file: Path) -> None:
+    across, *others = keys
+    is_numeric = all(type(row[across]) in (int, float) for row in rows)
+    lines: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[across]) if is_numeric else rows:
+        label = ", ".join(f"{key.split('.')[-1]} = {_short(row[key])}" for key in others)
+        lines.setdefault(label, []).append(row)
+    with style.figure(10, 4.4) as sheet:
+        rate, gain = sheet.subplots(1, 2, sharex=True)
+        if len(lines) > 6:
+            for axes in (rate, gain):
+                axes.set_prop_cycle(
+                    color=list(mpl.colormaps["viridis"](np.linspace(0, 0.9, len(lines))))
+                )
+        # The points of a sweep that an earlier release began have only their sum rates.
+        has_means = all("mean_rate_bps" in row for row in rows if "sum_rate_bps" in row)
+        kind = "mean" if has_means else "sum"
+        for label, line in lines.items():
+            xs = np.array([row[across] if is_numeric else _short(row[across]) for row in line])
+            rate_bps, parked_bps = (
+                np.array([row.get(name, math.nan) for row in line])
+                for name in ("sum_rate_bps", "parked_sum_rate_bps")
+            )
+            shown_bps = np.array([row.get(f"{kind}_rate_bps", math.nan) for row in line])
+            rate.plot(xs, shown_bps / 1e6, "o-", label=label if len(lines) <= _MAX_LEGEND else None)
+            gain.plot(xs, 100 * (rate_bps / parked_bps - 1), "o-")
+            if len(lacking := xs[np.isnan(rate_bps)]):
+                for axes in (rate, gain):
+                    marks = {
+                        "transform": axes.get_xaxis_transform(),
+                        "color": "black",
+                        "label": "no plan",
+                    }
+                    axes.plot(lacking, np.full(len(lacking), 0.03), "x", **marks)
+        rate.set(title=f"{kind.title()} rate", xlabel=across, ylabel=f"{kind} rate (Mbit/s)")
+        gain.set(title="Gain over a parked beam", xlabel=across, ylabel="gain (%)")
+        style.legend_below(sheet, columns=4 if len(others) < 2 else 2)
+        style.save(sheet, file)
+
+
+def _short(value: Any) -> str:
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else textwrap.shorten(str(value), 30, placeholder="…")
+    )
 
 
 def sweep(
@@ -78,7 +165,7 @@ def _sweep(
     progress: batch.Progress,
 ) -> list[Row]:
     settings = base.model_dump(mode="json")
-    points = grid.points(axes)
+    points = grid_points(axes)
     _refuse_if_none_is_valid(settings, points)
     journal = _open(out, {"scenario": settings, "keys": sorted(axes), "margins": margins})
     known = _finished(journal)
@@ -148,8 +235,8 @@ def _figures(solved: Plan) -> Row:
         "mean_rate_bps": solved.mean_rate_bps,
         "data_bits": solved.data_bits,
         "parked_sum_rate_bps": solved.parked_sum_rate_bps,
-        "communication_only_sum_rate_bps": baselines.communication_only_sum_rate_bps(path.scenario),
-        "single_platform_sum_rate_bps": baselines.single_platform(path).sum_rate_bps,
+        "communication_only_sum_rate_bps": bounds.communication_only_sum_rate_bps(path.scenario),
+        "single_platform_sum_rate_bps": bounds.single_platform(path).sum_rate_bps,
         "uav_energy_j": float(path.uav_energy_j.sum()),
         "haps_energy_j": float(solved.power_w.sum()) * path.slot_s,
         "true_range_resolution_m": float(np.nanmax(range_m)),

@@ -8,7 +8,6 @@ import numpy as np
 from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_sim import parameter_protocol
-from isarac_sim._versions import USUAL, Version
 from isarac_sim.airframe import STEP_S, Airframe, PowerCurve
 from isarac_sim.commander import Commander
 from isarac_sim.commands import decode_setpoint, obey
@@ -20,6 +19,7 @@ from isarac_sim.mission_protocol import MissionProtocol
 from isarac_sim.navigator import Mode
 from isarac_sim.storage import Storage
 from isarac_sim.streams import Streams
+from isarac_sim.versions import USUAL, Version
 
 if TYPE_CHECKING:
     from isarac_sim.ground import Ground

@@ -2,10 +2,10 @@
 
 import math
 
-from isarac_sim._versions import USUAL, Version
 from isarac_sim.airframe import Airframe
 from isarac_sim.navigator import Mode, Navigator
 from isarac_sim.parameters import Parameters
+from isarac_sim.versions import USUAL, Version
 
 # By COM_OBL_RC_ACT.
 _OFFBOARD_LOSS_MODES = {

@@ -21,7 +21,7 @@ class Globe:
     def geodetic(self, position_ned_m: Vector) -> tuple[int, int, int]:
         """Latitude and longitude in 1e-7 degrees, and millimetres above the sea."""
         north_m, east_m, down_m = position_ned_m
-        x, y, z = np.array([north_m, east_m, _RADIUS_M]) @ self._axes()
+        x, y, z = np.array([north_m, east_m, _RADIUS_M]) @ self.axes()
         latitude_deg = math.degrees(math.atan2(z, math.hypot(x, y)))
         return (
             round(latitude_deg * 1e7),
@@ -31,11 +31,11 @@ class Globe:
 
     def local_m(self, latitude_e7: int, longitude_e7: int) -> Vector:
         """North and east."""
-        north, east, up = self._axes() @ Globe(latitude_e7 / 1e7, longitude_e7 / 1e7)._axes()[2]
+        north, east, up = self.axes() @ Globe(latitude_e7 / 1e7, longitude_e7 / 1e7).axes()[2]
         across = max(math.hypot(north, east), 1e-15)
         return np.array([north, east]) * _RADIUS_M * math.atan2(across, up) / across
 
-    def _axes(self) -> Vector:
+    def axes(self) -> Vector:
         """North, east and up, in the Earth's own axes."""
         lat, lon = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
         up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])

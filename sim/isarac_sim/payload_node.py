@@ -7,11 +7,11 @@ from typing import Any
 from nav_msgs.msg import Odometry
 
 from isarac_planner import msg
-from isarac_planner.files import BadInputError
+from isarac_planner.errors import BadInputError
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
-from isarac_sim._orbit import Orbit, Vector
 from isarac_sim.faults import Fault
+from isarac_sim.orbit import Orbit, Vector
 from isarac_sim.payload import Payload, Reading
 
 _REPORT_PERIOD_S = 0.1

@@ -8,9 +8,9 @@ from typing import Any
 
 from pymavlink import mavutil
 
-from isarac_sim._radio import Radio, RadioSpec
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
+from isarac_sim.radio import Radio, RadioSpec
 
 _OWN_PORT_OFFSET = 40  # PX4 sends to 14540 from 14580
 

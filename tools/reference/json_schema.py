@@ -9,11 +9,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from isarac_planner.scenario._site_file import FileKeys
-from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.fields import Signed, Vector2
-from isarac_planner.scenario.fleet import FleetVehicle, Member, Space
-from isarac_planner.scenario.places import (
+from isarac_planner.inputs.formats.tables import HEADINGS
+from isarac_planner.inputs.site_file import FileKeys
+from isarac_planner.installation import share_path
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.fields import Signed, Vector2
+from isarac_planner.schema.fleet import FleetVehicle, Member, Space
+from isarac_planner.schema.places import (
     MAX_USERS,
     Area,
     AreaPart,
@@ -25,9 +27,9 @@ from isarac_planner.scenario.places import (
     TerrainExcerpt,
     User,
 )
-from isarac_planner.scenario.schema import DataLink, Scenario, Uav
-from isarac_planner.share import share_path
-from isarac_planner.site.readers._headings import _HEADINGS
+from isarac_planner.schema.radio import DataLink
+from isarac_planner.schema.scenario import Scenario
+from isarac_planner.schema.uav import Uav
 from reference.json_values import NULL, Schema, any_of, list_of, reference, value_schema
 from reference.keys import Key, Kind, keys_of, summary_of
 from reference.markdown import without_links
@@ -156,4 +158,4 @@ def _heading_pattern(role: str) -> str:
     def spelt(letter: re.Match[str]) -> str:
         return f"[{letter[0]}{letter[0].upper()}]{_GAP}"
 
-    return f"^{_GAP}(?:{re.sub('[a-zä0-9]', spelt, _HEADINGS[role])})$"
+    return f"^{_GAP}(?:{re.sub('[a-zä0-9]', spelt, HEADINGS[role])})$"

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from isarac_planner.scenario import fields, fleet, places
+from isarac_planner.schema import fields, fleet, places
 from reference import written_forms
 from reference.keys import Kind
 
@@ -111,13 +111,13 @@ def _number(kind: Kind) -> Schema:
 def _list(kind: Kind) -> Schema:
     """A list of any length."""
     entry = value_schema(Kind.of(get_args(kind.base)[0]))
-    if kind.has_validator(places._simple):
+    if kind.has_validator(places.simple_polygon):
         return list_of(entry, minItems=3)
     if kind.has_validator(written_forms.one_or_many):
         return any_of(entry, list_of(entry, minItems=1))
-    if kind.has_validator(fleet._few_enough):
+    if kind.has_validator(fleet.few_enough):
         return any_of(entry, list_of(entry, maxItems=fleet.MAX_VEHICLES), NULL)
-    if kind.has_validator(places._outlines):
+    if kind.has_validator(places.as_polygons):
         return any_of(entry, list_of(entry), NULL)
     return list_of(entry)
 
@@ -127,14 +127,14 @@ def _row(kind: Kind) -> Schema:
     entries = [value_schema(Kind.of(each)) for each in get_args(kind.base)]
     count = len(entries)
     row: Schema = {"type": "array", "items": entries, "minItems": count, "maxItems": count}
-    if kind.has_validator(places._level):
+    if kind.has_validator(places.with_zero_up):
         level = {"enum": [0]}
         return row | {"items": [*entries[:-1], level], "minItems": count - 1}
-    if kind.has_validator(fleet._on_the_ground):
+    if kind.has_validator(fleet.on_the_ground):
         return row | {"items": [*entries, {"enum": [0]}], "maxItems": count + 1}
     if kind.has_validator(written_forms.with_height):
         return row | {"maxItems": count + 1}
-    if kind.has_validator(fields._named_place):
+    if kind.has_validator(fields.named_place):
         return any_of(row | {"minItems": count - 1}, _origin_mapping(entries))
     return row
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from isarac_planner.scenario._site_file import FileKeys
-from isarac_planner.scenario.aircraft import AircraftFile
-from isarac_planner.scenario.fleet import FleetVehicle, Member, Space
-from isarac_planner.scenario.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
-from isarac_planner.scenario.schema import Scenario
+from isarac_planner.inputs.site_file import FileKeys
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.fleet import FleetVehicle, Member, Space
+from isarac_planner.schema.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
+from isarac_planner.schema.scenario import Scenario
 from reference import markdown
 from reference.keys import Key, keys_of, summary_of
 from reference.written_forms import DRAWN_SHAPES, TerrainFile

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from isarac_planner.scenario.fields import Number, Section
-from isarac_planner.scenario.places import Heights
+from isarac_planner.schema.fields import Number, Section
+from isarac_planner.schema.places import Heights
 
 
 def one_or_many(value: Any) -> Any:

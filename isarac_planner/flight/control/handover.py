@@ -1,7 +1,9 @@
-"""Leaving the vehicle in a safe state when a sortie ends early."""
+"""Notices when the pilot or PX4 takes the vehicle, and leaves it safe when a sortie ends early."""
 
-from isarac_planner.flight.vehicle import Command, Mode, Vehicle
+from isarac_planner.flight.state import Command, Mode, Outcome, Vehicle
 
+_DOUBT_REPORTS = 5  # about a second
+_STICK_MODES = (Mode.MANUAL, Mode.ALTITUDE, Mode.POSITION, Mode.ACRO, Mode.STABILIZED)
 _RETRY_WALL_S = 0.4
 _TRIES = 8  # of one command that has no effect, before the next is tried
 _REFUSALS = 2  # likewise, of one that the autopilot says no to
@@ -11,6 +13,52 @@ _REFRESH_WALL_S = 0.6  # after a gap, for the position and the landed state to f
 _EFFECT_WALL_S = 0.5  # on top of the round trip, for a command to show in the telemetry
 _OFFBOARD_LOSS_WALL_S = 8.0  # for the failsafe to follow our last setpoint
 _ONLY_OURS = (Mode.TAKEOFF, Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
+
+
+class ControlWatch:
+    """Tells a loss of control from the end of a flight.
+
+    At either end of a flight, a change of mode may be no more than PX4 disarming.
+
+    It then restores its earlier mode. The mode, the arming state and the landed state come in
+    three messages, in any order, so the judgement waits for all of them.
+    """
+
+    def __init__(self) -> None:
+        self._had_alert = False  # while the vehicle was still ours
+        self._doubted: Vehicle | None = None  # as it was when it ceased to look ours
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return self._doubted is not None
+
+    def loss(
+        self, vehicle: Vehicle, *, is_our_mode: bool, may_be_down: bool
+    ) -> tuple[Outcome, str] | None:
+        """The outcome and its reason, once control is known to be lost.
+
+        `may_be_down` is whether the vehicle could be on the ground by now.
+        """
+        if vehicle.armed and is_our_mode and not vehicle.failsafe and not self._doubted:
+            self._had_alert = vehicle.alert
+            return None
+        first = self._doubted = self._doubted or vehicle
+        is_sure = first.failsafe and not first.landed
+        is_sure |= vehicle.mode_reports - first.mode_reports >= _DOUBT_REPORTS
+        if may_be_down and not is_sure:
+            return None
+        if not vehicle.armed:
+            remark = f" The autopilot said: {vehicle.remark}." if vehicle.remark else ""
+            return Outcome.FAILSAFE, f"The vehicle disarmed before its landing.{remark}"
+        if first.failsafe or vehicle.failsafe or (vehicle.alert and not self._had_alert):
+            return Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
+        if vehicle.alert:
+            return (
+                Outcome.PILOT_TAKEOVER if first.mode in _STICK_MODES else Outcome.FAILSAFE,
+                f"The vehicle went to {first.mode}. During a warning, this PX4 does not say "
+                "whether that was its pilot or its failsafe.",
+            )
+        return Outcome.PILOT_TAKEOVER, f"The pilot has the vehicle, in {first.mode}."
 
 
 class Handover:

@@ -4,26 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from isarac_planner.flight.control import (
-    _fleet_checks,
-    _parameter_names,
-    envelope,
-    failsafe_checks,
-    job_checks,
-)
-from isarac_planner.flight.control.anchor import Anchor
-from isarac_planner.flight.control.objections import Objection, of_an_aircraft
+from isarac_planner.flight.control import clearance, failsafe_checks, required_settings
+from isarac_planner.flight.control.guidance import Anchor
+from isarac_planner.flight.control.objections import Objection, job_objections, of_an_aircraft
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.vehicle import Mode, Vehicle
+from isarac_planner.flight.state import Mode, Vehicle
 from isarac_planner.model import ground_errors
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
 from isarac_planner.model.world import World
-from isarac_planner.route import _energy, _ground_checks, legs
+from isarac_planner.route import energy, ground_checks, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.scenario import Scenario
+from isarac_planner.schema.scenario import Scenario
 
 _MIN_RUN_IN_HEIGHT_M = 3.0
 _SAME_AIR_M = 100.0  # of height, which changes the power by 0.5%
@@ -31,7 +25,7 @@ _SAME_HEIGHT_M = 15.0  # within a satellite receiver's error
 _HIGHEST_SITE_M = 9000.0
 _SAME_BATTERY = 0.85  # a pack's size by PX4's parameters is only an estimate
 _MISSION_MARGIN_SHARE = 0.74  # a straight leg may cut a quarter off the position margin
-_AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
+AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
 _SPEED_KEYS = ("max_ground_speed_mps", "max_climb_mps", "max_descent_mps")  # under uav.dynamics
 
 
@@ -50,7 +44,7 @@ def objections(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) 
 def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | None:
     """Why no route can even be laid out from where the vehicle is, if that is so."""
     if vehicle.armed and not vehicle.landed:
-        return _AIRBORNE
+        return AIRBORNE
     if not vehicle.is_multirotor:
         return "The vehicle is not a multirotor."
     if scenario.site.elevation_model and vehicle.fix is None:
@@ -58,7 +52,7 @@ def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | No
     anchor = Anchor.of(scenario, vehicle)
     world = World.of(scenario)
     if world.own_space and (
-        words := _fleet_checks.misplaced(scenario, world.own_space, anchor.home_m)
+        words := failsafe_checks.misplaced(scenario, world.own_space, anchor.home_m)
     ):
         return words
     distance_m = math.dist(anchor.home_m[:2], world.takeoff_m)
@@ -88,16 +82,16 @@ def route_objections(
         words := ground_errors.stand_mismatch(assignment, airways.home_m, vehicle.fix.height_m)
     ):
         refusals.append(words)
-    if words := envelope.breach(assignment, plan):
+    if words := clearance.breach(assignment, plan):
         refusals.append(f"The plan {words}.")
-    if words := _ground_checks.obstacle(airways, route):
+    if words := ground_checks.obstacle(airways, route):
         refusals.append(f"From where the vehicle stands, {words}")
     refusals += _short_of_charge(assignment, route, mode, setup, vehicle)
     space = assignment.world.own_space
     return [
         *map(Objection, refusals),
-        *(_fleet_checks.off_its_tier(scenario, space, vehicle.fix) if space else []),
-        *job_checks.objections(assignment, plan),
+        *(failsafe_checks.off_its_tier(scenario, space, vehicle.fix) if space else []),
+        *job_objections(assignment, plan),
         *map(of_an_aircraft, _unknown(scenario, vehicle, setup)),
         *failsafe_checks.objections(airways, route, mode, setup.parameters, setup.firmware),
     ]
@@ -155,7 +149,7 @@ def vehicle_limits(airways: Airways, route: Track, mode: Mode, setup: Setup) -> 
 def _too_fast(route: Track, setup: Setup, mode: Mode) -> Iterator[str]:
     climb_mps = route.velocity_mps[:, 2]
     peaks_mps = ground_speed_mps(route.velocity_mps).max(), climb_mps.max(), -climb_mps.min()
-    names = _parameter_names.SPEEDS if mode == Mode.OFFBOARD else _parameter_names.MISSION_SPEEDS
+    names = required_settings.SPEEDS if mode == Mode.OFFBOARD else required_settings.MISSION_SPEEDS
     for name, key, peak_mps in zip(names, _SPEED_KEYS, peaks_mps, strict=True):
         if peak_mps > (limit_mps := setup.parameters.get(name, math.inf)) + 1e-3:
             yield (
@@ -177,7 +171,7 @@ def _off_its_height(airways: Airways, vehicle: Vehicle) -> Iterator[str]:
     world = airways.assignment.world
     passed = [world.site.keep_out[index] for index in world.passed]
     heights = [each.heights for each in (*world.site.keep_in, *passed) if each.heights]
-    counts_from_sea = any(each._counts_from_sea for each in heights)
+    counts_from_sea = any(each.counts_from_sea for each in heights)
     if counts_from_sea and vehicle.fix and world.site.origin:
         planned_m = world.site.origin[2] + airways.home_m[2]
         if abs(vehicle.fix.height_m - planned_m) > _SAME_HEIGHT_M:
@@ -191,12 +185,12 @@ def _short_of_charge(
     assignment: Assignment, route: Track, mode: Mode, setup: Setup, vehicle: Vehicle
 ) -> Iterator[str]:
     scenario = assignment.scenario
-    key, reserve = _energy.reserve(scenario, is_mission=mode == Mode.MISSION)
+    key, reserve = energy.reserve(scenario, is_mission=mode == Mode.MISSION)
     fitted_j = _smaller_battery_j(assignment, setup)
     battery_j = fitted_j or assignment.aircraft.battery_j or setup.battery_j
     if (height_m := _higher_site_m(scenario, vehicle)) is not None:
         assignment = replace(assignment, aircraft=Aircraft.of(scenario.uav.at_height(height_m)))
-    needed_j = assignment.energy_factor * _energy.sortie_energy_j(assignment, route)
+    needed_j = assignment.energy_factor * energy.sortie_energy_j(assignment, route)
     needed = needed_j / battery_j if battery_j else 0.0
     charge = vehicle.battery_fraction
     if charge is None or charge > needed + reserve:

@@ -4,18 +4,26 @@ This is the one table that preflight, `doctor`, `upload`, `export` and the simul
 values and their meanings are those of PX4 v1.14 to v1.18.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
-from isarac_planner.flight._firmware import NEWEST_KNOWN, OLDEST_KNOWN, Firmware
 from isarac_planner.flight.control.objections import Objection, of_an_aircraft
-from isarac_planner.flight.vehicle import Mode
+from isarac_planner.flight.state import NEWEST_KNOWN, OLDEST_KNOWN, Firmware, Mode, Platform
 from isarac_planner.model.stopping import PX4_BRAKING_MPS2
 
 _BOTH = Mode.OFFBOARD, Mode.MISSION
 _OFFBOARD = (Mode.OFFBOARD,)
 _MISSION = (Mode.MISSION,)
 _NO_STICKS = "so the sticks do not take the vehicle over"
+SPEEDS = ("MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN")
+MISSION_SPEEDS = ("MPC_XY_VEL_MAX", "MPC_Z_V_AUTO_UP", "MPC_Z_V_AUTO_DN")
+FENCE = ("GF_MAX_HOR_DIST", "GF_MAX_VER_DIST")
+BATTERY = ("BAT1_CAPACITY", "BAT1_N_CELLS", "BAT1_V_CHARGED", "BAT1_V_EMPTY")
+RETURN_CONE = ("RTL_MIN_DIST", "RTL_CONE_ANG")
+_FLIGHT = ("COM_OF_LOSS_T", "MIS_TAKEOFF_ALT", "RTL_RETURN_ALT")
+UNTIL_1_17 = ("COM_RC_OVERRIDE", "COM_TAKEOFF_ACT", "COM_IMB_PROP_ACT")
+_FROM_1_15 = ("COM_FLTT_LOW_ACT", "COM_WIND_MAX_ACT")
+_FROM_1_18 = ("MAN_OVERRIDE_SPD", "COM_GNSSLOSS_ACT")
 
 
 class _Rule(NamedTuple):
@@ -207,3 +215,32 @@ def unfit_version(firmware: Firmware | None, mode: Mode) -> Iterator[Objection]:
         yield Objection(words)
     elif firmware.version[:2] > NEWEST_KNOWN:
         yield Objection(words, spares_simulation=mode == Mode.OFFBOARD)
+
+
+_ALL = *SPEEDS, *MISSION_SPEEDS, *FENCE, *BATTERY, *RETURN_CONE, *_FLIGHT, *NAMES
+
+
+IN_EVERY_VERSION = tuple(
+    name for name in dict.fromkeys(_ALL) if name not in (*UNTIL_1_17, *_FROM_1_15, *_FROM_1_18)
+)
+
+
+def needed(
+    firmware: Firmware | None, reported: Container[str], absent: Container[str]
+) -> list[str]:
+    """The names that this vehicle must report.
+
+    Main lost COM_TAKEOFF_ACT in May 2026, and COM_RC_OVERRIDE in July. Its version does not tell
+    those builds apart, but each of them answers that it has no such parameter. So `absent` holds
+    the names of which the vehicle has said that, and `reported` those that it has given.
+    """
+    is_new = firmware is not None and not firmware.is_before(1, 18)
+    if is_new or "COM_RC_OVERRIDE" in absent or _FROM_1_18[0] in reported:
+        own = [_FROM_1_18[0], *(name for name in _FROM_1_18[1:] if name not in absent)]
+    else:
+        own = [name for name in UNTIL_1_17 if name not in absent]
+    if firmware and not firmware.is_before(1, 15):
+        own += [name for name in _FROM_1_15 if name not in absent]
+    if firmware and firmware.platform == Platform.SITL and "SIM_BAT_MIN_PCT" not in absent:
+        own.append("SIM_BAT_MIN_PCT")
+    return [*IN_EVERY_VERSION, *own]

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isarac_planner.flight._firmware import Firmware, Platform
-from isarac_planner.flight.control import _parameter_names
-from isarac_planner.flight.control.anchor import Anchor
-from isarac_planner.route._return_route import ReturnRoute, rally_points_m
+from isarac_planner.flight.control import required_settings
+from isarac_planner.flight.control.guidance import Anchor
+from isarac_planner.flight.state import Firmware, Platform
 from isarac_planner.route.airways import Airways
-from isarac_planner.scenario import Scenario
+from isarac_planner.route.px4_return import ReturnRoute, rally_points_m
+from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.airspace import Zone
-from isarac_planner.site.items import Item, fence_zones
+from isarac_planner.site.mission_items import Item, fence_zones
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Setup:
     @property
     def missing(self) -> list[str]:
         """What the checks need and did not get. That is never another version's parameter."""
-        needed = _parameter_names.needed(self.firmware, self.parameters, self.absent)
+        needed = required_settings.needed(self.firmware, self.parameters, self.absent)
         others = {
             "its version": self.firmware,
             "its fence": self.fence,
@@ -47,7 +47,7 @@ class Setup:
     @property
     def battery_j(self) -> float | None:
         mah, cells, full_v, empty_v = (
-            self.parameters.get(name, 0) for name in _parameter_names.BATTERY
+            self.parameters.get(name, 0) for name in required_settings.BATTERY
         )
         return 3.6 * mah * cells * (full_v + empty_v) / 2 if min(mah, cells, full_v) > 0 else None
 

@@ -5,23 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isarac_planner.flight.control._battery import BatteryWatch
-from isarac_planner.flight.control._control_watch import ControlWatch
-from isarac_planner.flight.control._outlook import Outlook
-from isarac_planner.flight.control._timing import PlatformTiming
-from isarac_planner.flight.control.anchor import Anchor
+from isarac_planner.flight.control.battery import BatteryWatch, Outlook
 from isarac_planner.flight.control.clearance import Clearance
-from isarac_planner.flight.control.guidance import Guidance
+from isarac_planner.flight.control.guidance import Anchor, Guidance
+from isarac_planner.flight.control.handover import ControlWatch
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.outcome import Outcome, Phase
-from isarac_planner.flight.status import Gauges
-from isarac_planner.flight.vehicle import Command, Mode, Vehicle
+from isarac_planner.flight.control.timing import PlatformTiming
+from isarac_planner.flight.state import Command, Gauges, Mode, Outcome, Phase, Vehicle
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
-from isarac_planner.route.motion import Motion, Setpoint
-from isarac_planner.route.track import Track
-from isarac_planner.scenario import Scenario
+from isarac_planner.route.track import Motion, Setpoint, Track
+from isarac_planner.schema.scenario import Scenario
 
 _RETRY_S = 1.0
 _COMMAND_TIMEOUT_S = 10.0

@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isarac_planner.flight._traffic import Grant
-from isarac_planner.flight.monitor.forecast import Reference
-from isarac_planner.flight.monitor.lag import LagWatch
+from isarac_planner.flight.monitor.forecast import LagWatch, Reference
 from isarac_planner.flight.monitor.power_control import PowerControl, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
+from isarac_planner.flight.state import Grant
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, replan
-from isarac_planner.route.motion import Motion
+from isarac_planner.route.track import Motion
 
 if TYPE_CHECKING:
-    from isarac_planner.flight.monitor._missed_ground import MissedGround
-    from isarac_planner.planning.survey._second_visit import Missed
+    from isarac_planner.flight.monitor.missed_ground import MissedGround
+    from isarac_planner.planning.survey.second_visit import Missed
 
 _MOST_VISITS = 4  # attempts at missed ground, in one pass
 _VISIT_WALL_S = 2.0, 5.0  # allowed for planning one: on flat ground, and over terrain
@@ -64,7 +63,7 @@ class Request:
 
     def solve(self) -> Plan:
         if self.missed:
-            from isarac_planner.planning.survey._second_visit import with_second_visit
+            from isarac_planner.planning.survey.second_visit import with_second_visit
 
             slot = round(self.start.time_s / self.previous.path.slot_s)
             return with_second_visit(
@@ -121,9 +120,9 @@ class PassMonitor:
         self._space = first.assignment.world.space  # the widest that a fleet has granted
         self._missed: MissedGround | None = None
         if first.assignment.is_survey and self._rules.fly_missed_ground:
-            from isarac_planner.flight.monitor import _missed_ground  # Shapely is slow to import
+            from isarac_planner.flight.monitor import missed_ground  # Shapely is slow to import
 
-            self._missed = _missed_ground.MissedGround(first)
+            self._missed = missed_ground.MissedGround(first)
 
     def step(
         self, observed: Motion, report: PayloadReport, clock_rate: float
@@ -316,7 +315,7 @@ class PassMonitor:
         missed = self._missed if self._visits < _MOST_VISITS else None
         if not (missed or self._grants):
             return None
-        from isarac_planner.planning.survey._second_visit import Missed
+        from isarac_planner.planning.survey.second_visit import Missed
 
         path = self.reference.path
         solve_wall_s = _VISIT_WALL_S[self._assignment.world.terrain is not None]

@@ -6,19 +6,18 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import _rotor, geometry
+from isarac_planner.model import power_model, transmitter
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import StepContext
-from isarac_planner.model.constraints._height import LEAST_HEIGHT, MOST_HEIGHT
-from isarac_planner.model.constraints._image import AZIMUTH_RESOLUTION, RADAR_SNR, RANGE_RESOLUTION
-from isarac_planner.model.constraints._motion import AIRSPEED
-from isarac_planner.model.constraints._slopes import beam_slopes
+from isarac_planner.model.constraints.height import LEAST_HEIGHT, MOST_HEIGHT
+from isarac_planner.model.constraints.image import AZIMUTH_RESOLUTION, RADAR_SNR, RANGE_RESOLUTION
+from isarac_planner.model.constraints.motion import AIRSPEED
+from isarac_planner.model.constraints.slopes import beam_slopes
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.model.power_model import RotorPower
 from isarac_planner.planning.acceptance import Candidate, Grade
-from isarac_planner.planning.sca._linearisation import rate_slopes
-from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
-from isarac_planner.planning.sca._program import Program, previous
+from isarac_planner.planning.sca.convex_step import Program, previous
+from isarac_planner.planning.sca.linearisation import MAX_STRICTNESS, Scales, rate_slopes
 
 _MAX_ITERATIONS = 80
 _SETTLED = 2e-6  # of the most that a path can gain; the paper's 1e-10 is below the solver's noise
@@ -99,7 +98,7 @@ class _P8(Program):
         assert isinstance(model, RotorPower)
         rotor = model.rotor
         last_mps = self.last.speed_mps
-        last_h = _rotor.induced_ratio(rotor, last_mps)
+        last_h = power_model.induced_ratio(rotor, last_mps)
         growth = cp.Variable(len(last_h))  # h over its last value
         hover_mps = rotor.hover_induced_velocity_mps
         g4 = cp.multiply(last_h**2, 2 * growth - 1)
@@ -110,7 +109,7 @@ class _P8(Program):
         profile = 1 + 3 * (unit_mps / rotor.tip_speed_mps) ** 2 * cp.square(scaled)
         self.hold_uav_energy(
             rotor.blade_profile_power_w * profile
-            + _rotor.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
+            + power_model.parasite_kgpm(rotor) * unit_mps**3 * cp.power(scaled, 3)
             + rotor.induced_power_w * cp.multiply(last_h, growth)
         )
 
@@ -121,7 +120,7 @@ class _P8(Program):
         """
         last = self.last
         haps = self._scenario.haps
-        d1_m = geometry.transmit_range_m(haps, last.ground_range_m)
+        d1_m = transmitter.transmit_range_m(haps, last.ground_range_m)
         parts_m = cp.vstack(
             [
                 last.ground_range_m + self.outward_m,

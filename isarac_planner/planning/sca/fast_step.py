@@ -13,19 +13,20 @@ from numpy.typing import NDArray
 
 from isarac_planner.errors import SolverError
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.constraints import Bound, Constraint, Priority, _energy
-from isarac_planner.model.constraints._catalogue import constraints_of
-from isarac_planner.model.constraints._height import LEAST_HEIGHT
-from isarac_planner.model.constraints._image import RADAR_SNR
-from isarac_planner.model.constraints._motion import AIRSPEED, DESCENT, TOP_GROUND_SPEED, TURN_RATE
-from isarac_planner.model.constraints._slopes import heading_slope
+from isarac_planner.model.constraints import Bound, Constraint, Priority, energy
+from isarac_planner.model.constraints.base import Slots
+from isarac_planner.model.constraints.catalogue import constraints_of
+from isarac_planner.model.constraints.height import LEAST_HEIGHT
+from isarac_planner.model.constraints.image import RADAR_SNR
+from isarac_planner.model.constraints.motion import AIRSPEED, DESCENT, TOP_GROUND_SPEED, TURN_RATE
+from isarac_planner.model.constraints.slopes import heading_slope
 from isarac_planner.model.path import Path
-from isarac_planner.planning.sca import _linearisation as linear
-from isarac_planner.planning.sca._linearisation import StepSettings
-from isarac_planner.planning.sca._merit import Scales
-from isarac_planner.planning.sca._spline import Spline
+from isarac_planner.planning.sca import linearisation
 from isarac_planner.planning.sca.cone_program import Columns, ConeProgram, Rows, Solution
+from isarac_planner.planning.sca.linearisation import Scales, StepSettings
 
+_UNIT_M = 5.0  # about what a control point moves in one step
+_DIFFERENCES = {1: np.array([1, -1]), 2: np.array([1, -2, 1]), 3: np.array([1, -3, 3, -1])}
 _NEAR = 0.1  # a limit with less room than this share of itself is put in
 _BROKEN = 1e-6  # the excess at which a limit that was left out must come in
 _ON_FLOOR = 1e-3  # a slot whose power is this near its floor ties the power to the path
@@ -34,6 +35,56 @@ _REACTION_S = 2.0
 _FREE_POWER = "power"  # in the active set: the power is among the unknowns
 # A first step often dives, and these rows cost less than solving it again.
 _OFTEN_BROKEN = {DESCENT.name, LEAST_HEIGHT.name}
+
+
+class Spline:
+    """Unknown 3n + axis is the move of slot n's control point from where `last` has it.
+
+    A slot ends at the mean of its control point and the one before, and its velocity there is their
+    difference over the slot's length. The points before the first slot are fixed by the start.
+    """
+
+    def __init__(self, last: Path) -> None:
+        self._last = last
+        slots = np.arange(len(last))[:, None, None]
+        lags = np.arange(4)[:, None]
+        # By slot, by how many points back, and by axis. A negative column is a fixed point.
+        self._columns = 3 * (slots - lags) + np.arange(3)
+
+    def path(self, unknowns: Array) -> Path:
+        """The path of a solution."""
+        last = self._last
+        moved_m = _UNIT_M * unknowns[: 3 * len(last)].reshape(-1, 3)
+        change_mps = np.diff(moved_m, axis=0, prepend=0.0) / last.slot_s
+        return Path.integrate(last.assignment, last.velocity_mps + change_mps)
+
+    def rows(self, slope: Array, constant: Array | None = None, slots: Slots = slice(None)) -> Rows:
+        """constant + slope . (the change of position and velocity), for each of the slots."""
+        columns = self._columns[slots, :2].reshape(-1, 6)
+        by_mean = slope[..., :3] * (_UNIT_M / 2)
+        by_difference = slope[..., 3:] * (_UNIT_M / self._last.slot_s)
+        values = np.empty(columns.shape)
+        values[:, :3] = by_mean + by_difference
+        values[:, 3:] = by_mean - by_difference
+        return Rows(np.zeros(len(values)) if constant is None else constant, columns, values)
+
+    def derivative(self, order: int, axis: int, last_values: Array, unit: float) -> Rows:
+        """Velocity (order 1), acceleration (2) or jerk (3) along one axis, over `unit`."""
+        columns = self._columns[:, : order + 1, axis]
+        values = np.empty(columns.shape)
+        values[:] = _DIFFERENCES[order] * (_UNIT_M / self._last.slot_s**order / unit)
+        return Rows(last_values[:, axis] / unit, columns, values)
+
+    def derivatives(self, order: int, last_values: Array, unit: float) -> list[Rows]:
+        """The same along each axis that `last_values` has a column for."""
+        axes = range(last_values.shape[1])
+        return [self.derivative(order, axis, last_values, unit) for axis in axes]
+
+    def summed(self, rows: Rows) -> Array:
+        """The sum of the rows, as a weight on each unknown."""
+        is_free = rows.columns >= 0
+        weights = np.bincount(rows.columns[is_free], rows.values[is_free], 3 * len(self._last))
+        return weights.astype(float)
 
 
 class FastStep:
@@ -87,11 +138,11 @@ class _Problem:
         self._zeros = Rows.of(np.zeros(len(last)))
         self.spline = Spline(last)
         self.program = ConeProgram()
-        self._cost(linear.RateLoss.of(last, power_w, scales, settings))
+        self._cost(linearisation.RateLoss.of(last, power_w, scales, settings))
         self._motion()
         self._speeds()
         self._turn_rate(settings.backoff)
-        for bound in linear.linear_bounds(last, scales, settings.backoff):
+        for bound in linearisation.linear_bounds(last, scales, settings.backoff):
             self._limit(bound, self.spline.rows(bound.slope, bound.excess, bound.rows))
         self._energy()
         if RADAR_SNR.applies_to(last.assignment):
@@ -105,7 +156,7 @@ class _Problem:
         """Whether no hard row costs more to hold than its penalty would charge for breaking it."""
         return all(solution.prices[at].max(initial=0) <= most for at, most in self._penalties)
 
-    def _cost(self, loss: linear.RateLoss) -> None:
+    def _cost(self, loss: linearisation.RateLoss) -> None:
         """Make the control points, which are the first unknowns, and give them their cost."""
         self.program.variables(self.spline.summed(self.spline.rows(loss.gradient)))
         for factor in loss.factors:
@@ -174,7 +225,7 @@ class _Problem:
         columns = np.hstack([heading.columns, before_columns])
         if not last.start.has_course:  # there is no heading to turn from
             values[0] = 0.0
-        left_rad = linear.max_turn_rad(last, backoff)
+        left_rad = linearisation.max_turn_rad(last, backoff)
         for most_rad in (left_rad, -left_rad):
             self._limit(TURN_RATE, Rows(last.turn_rad / most_rad - 1, columns, values / most_rad))
 
@@ -183,7 +234,7 @@ class _Problem:
         last = self._last
         program = self.program
         count = len(last)
-        level = linear.LevelPower.of(last)
+        level = linearisation.LevelPower.of(last)
         unit_w = self._scales.slot_energy_j / last.slot_s
         climb = program.variables(np.zeros(count))
         squares = program.variables(np.zeros(count))
@@ -198,12 +249,12 @@ class _Problem:
             Rows.of(-knee).plus(squares, 1.0),
             *(self.spline.rows(factor * 2 * np.sqrt(_KNEE / unit_w)) for factor in level.factors),
         )
-        over_w = level.power_w.sum() - _energy.allowed_uav_energy_j(last) / last.slot_s
+        over_w = level.power_w.sum() - energy.allowed_uav_energy_j(last) / last.slot_s
         by_point = self.spline.summed(self.spline.rows(level.gradient / unit_w))
         columns = np.concatenate([np.arange(3 * count), climb, squares])
         values = np.concatenate([by_point, np.ones(2 * count)])
         total = Rows(np.array([over_w / unit_w]), columns[None], values[None])
-        self._limit(_energy.UAV_ENERGY, total)
+        self._limit(energy.UAV_ENERGY, total)
 
     def _radar_snr(self, power_w: Array) -> None:
         """C4 at the power. While no slot is on its floor, the power has no bearing on the path."""
@@ -219,10 +270,10 @@ class _Problem:
         """The changes of power, in its unit, with what they earn and under C8 and C9."""
         program = self.program
         unit_w = self._scales.power_w
-        gain = linear.rate_slopes(self._last, power_w)[1] * unit_w
+        gain = linearisation.rate_slopes(self._last, power_w)[1] * unit_w
         more = program.variables(-gain / self._scales.rate)
         program.add_squares(self._zeros.plus(more, gain / np.sqrt(2 * self._scales.rate)))
-        cap_w, total_w = _energy.power_bounds_w(self._last)
+        cap_w, total_w = energy.power_bounds_w(self._last)
         program.at_most_zero(Rows.of(-power_w / unit_w).plus(more, -1.0))
         program.at_most_zero(Rows.of((power_w - cap_w) / unit_w).plus(more, 1.0))
         over = np.array([power_w.sum() - total_w]) / unit_w

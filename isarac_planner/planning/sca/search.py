@@ -13,11 +13,10 @@ from isarac_planner.errors import SolverError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.planning.acceptance import Candidate, Grade
-from isarac_planner.planning.baselines import held_sum_rate_bps
-from isarac_planner.planning.diagnosis import explain
+from isarac_planner.planning.bounds import held_sum_rate_bps
+from isarac_planner.planning.refusal import explain
 from isarac_planner.planning.result import Plan
-from isarac_planner.planning.sca._linearisation import StepSettings
-from isarac_planner.planning.sca._merit import MAX_STRICTNESS, Scales
+from isarac_planner.planning.sca.linearisation import MAX_STRICTNESS, Scales, StepSettings
 
 MAX_STEPS = 60  # of one descent
 
@@ -65,7 +64,7 @@ def search(
     Raises Infeasible, or SolverError.
     """
     began_s = time.monotonic()
-    descents = _MultiStart(starts, in_flight)
+    descents = MultiStart(starts, in_flight)
     history_bps: list[float] = []
     for steps in descents.run():
         if descents.best and descents.best.grade == Grade.HOLDS:
@@ -116,7 +115,7 @@ def _gain_to_come(gains: list[float]) -> float:
     return now * min(2 * now / max(before - now, 1e-12), _CATCH_UP_STEPS)
 
 
-class _MultiStart:
+class MultiStart:
     """Runs the descents one after another, and keeps the best iterate of them all."""
 
     def __init__(self, starts: Starts, in_flight: bool) -> None:

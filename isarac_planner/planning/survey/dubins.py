@@ -76,7 +76,7 @@ def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
     return sorted(found, key=length_m)
 
 
-def _shortest_m(
+def shortest_m(
     from_m: Any, from_rad: Any, to_m: Any, to_rad: Any, radius_m: float
 ) -> tuple[NDArray[np.float64], ...]:
     """The first of `ways` for arrays of points and headings, which broadcast together.

@@ -1,0 +1,145 @@
+"""The flights of one survey, and the ground that they imaged. Ground is Shapely geometry."""
+
+import pathlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import shapely
+
+from isarac_planner.campaign.folders import all_run_folders, expanded
+from isarac_planner.errors import BadInputError, CutShortError
+from isarac_planner.flight.state import Platform
+from isarac_planner.model import coverage
+from isarac_planner.model.arrays import Array
+from isarac_planner.runs.subject import Subject, Trace, load_subject
+from isarac_planner.schema.scenario import Scenario
+from isarac_planner.site.geodesy import Origin
+
+_SAME_AREA_SHARE = 0.01  # by which two outlines of one area may differ, as files round them
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """A run, or a sortie's plan, seen from the frame of a scenario of the same survey."""
+
+    source: pathlib.Path
+    subject: Subject
+    scenario: Scenario
+    counts: bool = True  # False for a rehearsal among the flights of a real campaign
+
+    @property
+    def was_on_an_aircraft(self) -> bool:
+        summary = self.subject.summary
+        return summary is not None and summary.flight.vehicle == Platform.AIRCRAFT
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether it is a run that does not show both a real aircraft and a real transmitter."""
+        summary = self.subject.summary
+        is_real = summary and self.was_on_an_aircraft and summary.flight.payload == "external"
+        return summary is not None and not is_real
+
+    @property
+    def is_of_unknown_kind(self) -> bool:
+        """Whether it is a run that flew, and has lost the summary that says on what."""
+        summary = self.subject.summary
+        return bool(self.subject.flown and summary and not summary.model_fields_set)
+
+    @property
+    def trace(self) -> Trace | None:
+        """What was flown; or of a plan, what is planned. A run may have flown no slot."""
+        return self.subject.flown if self.subject.summary else self.subject.planned
+
+    @property
+    def outcome(self) -> str:
+        if (summary := self.subject.summary) is None:
+            return "a plan"
+        return (summary.outcome or "unfinished").replace("_", " ")
+
+    @cached_property
+    def ground(self) -> Any:
+        """What it imaged within the limits, if it counts."""
+        if (trace := self.trace) is None or not self.counts:
+            return shapely.Polygon()
+        return self.moved(coverage.imaged_ground(trace.path, trace.power_w))
+
+    @property
+    def share(self) -> float:
+        """The share of the area that it imaged."""
+        return coverage.coverage(self.scenario, self.ground)
+
+    def moved(self, ground: Any) -> Any:
+        """Ground in its own frame, as it lies in the scenario's. The take-off point may differ."""
+        theirs = self.subject.scenario.site.origin
+        ours = self.scenario.site.origin
+        if not (theirs and ours) or theirs[:2] == ours[:2] or ground.is_empty:
+            return ground
+
+        def convert(points_m: Array) -> Array:
+            return Origin(*ours).to_metres(Origin(*theirs).to_degrees(points_m))
+
+        return shapely.make_valid(shapely.transform(ground, convert))
+
+
+def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = None) -> list[Flight]:
+    """Read runs, campaigns' folders or plans, each once. Raises BadInputError.
+
+    All must be of the scenario's survey, or without one of the first's. If any was flown by a real
+    aircraft, the campaign is real, and its rehearsals count for nothing.
+    """
+    flights = []
+    for source in {each.resolve(): each for each in expanded(sources)}.values():
+        try:
+            subject = load_subject(source)
+        except CutShortError:
+            if source in sources:
+                raise
+            continue  # `lost_runs` names it
+        scenario = scenario or subject.scenario
+        flight = Flight(source, subject, scenario)
+        if cause := _foreign(flight):
+            raise BadInputError(f"{source}: {cause}")
+        flights.append(flight)
+    if any(flight.was_on_an_aircraft for flight in flights):
+        return [replace(flight, counts=not flight.is_rehearsal) for flight in flights]
+    return flights
+
+
+def lost_runs(sources: Sequence[pathlib.Path], flights: list[Flight]) -> list[str]:
+    """A sentence for each run among the sources of which too little is left to count it."""
+    read = {flight.source.resolve() for flight in flights}
+    return [
+        f"{run}: holds no record that can be read, so any ground that it imaged is not counted."
+        for run in all_run_folders(sources)
+        if run.resolve() not in read
+    ]
+
+
+def all_ground(flights: list[Flight]) -> Any:
+    return shapely.union_all([each.ground for each in flights])
+
+
+def _foreign(flight: Flight) -> str | None:
+    """Why a flight is not of the scenario's survey, if it is not."""
+    theirs = flight.subject.scenario
+    ours = flight.scenario
+    if not (theirs.survey.area and ours.survey.area):
+        return "is of a single pass, and only the flights of a survey add up"
+    if (theirs.site.origin is None) != (ours.site.origin is None):
+        return "may be of another site: only one of the two has a site.origin"
+    area = ours.survey.area.shape()
+    other = flight.moved(theirs.survey.area.shape())
+    if area.symmetric_difference(other).area <= _SAME_AREA_SHARE * area.area:
+        return None
+    hint = (
+        ". An area in metres moves with site.origin"
+        if theirs.site.origin != ours.site.origin
+        else ""
+    )
+    return (
+        f"is of another site: its survey.area has {other.area / 1e4:,.2f} ha where this one has "
+        f"{area.area / 1e4:,.2f} ha, and their middles are "
+        f"{area.centroid.distance(other.centroid):,.0f} m apart{hint}"
+    )

@@ -1,0 +1,241 @@
+"""The folders that hold several runs: a fleet's, with one for each vehicle, and a campaign's.
+
+The runs are a campaign's whole state. Each is written as it flies, so a kill loses nothing.
+"""
+
+import contextlib
+import fcntl
+import itertools
+import json
+import re
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from isarac_planner.errors import BadInputError, CutShortError
+from isarac_planner.files import make_folder, read_stamped_json, read_text, replace_text
+from isarac_planner.inputs.loading import MAX_PLAN_BYTES
+from isarac_planner.planning import Plan, load_plan, save_plan
+from isarac_planner.planning.plan_file import sortie_file
+from isarac_planner.runs.folder import RunFolder, scenario_text
+from isarac_planner.schema.scenario import Scenario
+
+FLEET_FORMAT = "isarac-fleet"
+FLEET_VERSION = 1
+_STAMP_BYTES = 64
+CAMPAIGN_FORMAT = "isarac-campaign"
+CAMPAIGN_VERSION = 1
+_MARK = "campaign.json"
+_LOCK = "campaign.lock"
+_SORTIE = re.compile(r"sortie_(\d+)")
+
+
+class VehicleResult(BaseModel):
+    folder: str
+    outcome: str | None = None
+    reason: str = ""
+    coverage: float | None = None
+
+
+class Closest(BaseModel):
+    distance_m: float
+    names: tuple[str, str]
+    time_s: float
+
+
+class Event(BaseModel):
+    time_s: float
+    words: str
+
+
+class FleetSummary(BaseModel):
+    """A fleet's summary.json. docs/files.md lists its keys."""
+
+    format: str = FLEET_FORMAT
+    version: int = FLEET_VERSION
+    outcome: str | None = None
+    reason: str = ""
+    vehicles: dict[str, VehicleResult]
+    separation_m: float
+    closest: Closest | None = None
+    coverage: float | None = None
+    haps_energy_j: float = 0.0
+    time_s: float = 0.0
+    zero_s: float | None = None
+    clock_offsets_s: dict[str, float] = {}
+    events: list[Event] = []
+
+    @property
+    def was_too_close(self) -> bool:
+        return self.closest is not None and self.closest.distance_m < self.separation_m
+
+    @property
+    def closest_in_words(self) -> str:
+        if (closest := self.closest) is None:
+            return "no two were seen in the air together"
+        return (
+            f"{closest.distance_m:.1f} m, between {' and '.join(closest.names)}; "
+            f"fleet.separation_m is {self.separation_m:g} m"
+        )
+
+
+class FleetFolder:
+    def __init__(self, path: Path) -> None:
+        self.files = RunFolder(path)  # the names that it shares with a run
+        self.path = self.files.path
+
+    @classmethod
+    def create(cls, scenario: Scenario, plans: Sequence[Plan], path: Path | None) -> "FleetFolder":
+        """Claim `path`, which must be new or empty, or else a new folder under runs/."""
+        return cls(
+            RunFolder.claimed(path, lambda it: cls(it.path).write_first_files(scenario, plans)).path
+        )
+
+    @property
+    def is_fleet(self) -> bool:
+        try:
+            with self.files.summary.open("rb") as file:
+                return FLEET_FORMAT.encode() in file.read(_STAMP_BYTES)
+        except OSError:
+            return False
+
+    def plan(self, number: int) -> Path:
+        return sortie_file(self.files.plan(0), number)
+
+    def plans(self) -> list[Plan]:
+        """Every sortie of the campaign, of which each vehicle flies its first."""
+        files = itertools.takewhile(Path.exists, map(self.plan, itertools.count(1)))
+        return list(map(load_plan, files))
+
+    def runs(self) -> dict[str, RunFolder]:
+        """Each flying vehicle's run, by its name. Raises BadInputError."""
+        vehicles = self.read().vehicles
+        return {name: RunFolder(self.path / Path(it.folder).name) for name, it in vehicles.items()}
+
+    def read(self) -> FleetSummary:
+        """Raises BadInputError."""
+        file = self.files.summary
+        text = read_text(file, MAX_PLAN_BYTES)
+        try:
+            return FleetSummary.model_validate(
+                read_stamped_json(text, str(file), FLEET_FORMAT, FLEET_VERSION)
+            )
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise BadInputError(f"{file}: {first['loc'][0]}: {first['msg']}") from None
+
+    def update(self, **keys: Any) -> None:
+        """Change those keys of the summary. A disk that fails is no reason to end a flight."""
+        with contextlib.suppress(OSError, BadInputError):
+            self.write(FleetSummary.model_validate(self.read().model_dump() | keys))
+
+    def write(self, summary: FleetSummary) -> None:
+        replace_text(self.files.summary, json.dumps(summary.model_dump(), indent=1) + "\n")
+
+    def write_first_files(self, scenario: Scenario, plans: Sequence[Plan]) -> None:
+        for number, plan in enumerate(plans, start=1):
+            save_plan(plan, self.plan(number))
+        replace_text(self.files.scenario, scenario_text(scenario))
+        flying = {plan.vehicle for plan in plans}
+        labels = {name: it for name, it in scenario.fleet.labels.items() if name in flying}
+        vehicles = {name: VehicleResult(folder=label) for name, label in labels.items()}
+        self.write(FleetSummary(vehicles=vehicles, separation_m=scenario.fleet.separation_m))
+
+
+class CampaignFolder:
+    def __init__(self, path: Path | None) -> None:
+        """Without a path, it is a new folder under runs/."""
+        self.path = path.expanduser() if path else Path(time.strftime("runs/%Y%m%d-%H%M%S"))
+
+    @property
+    def is_campaign(self) -> bool:
+        return (self.path / _MARK).is_file()
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make or reopen the folder, and keep other commands out of it. Raises BadInputError."""
+        make_folder(self.path)
+        mark = self.path / _MARK
+        if self.is_campaign:
+            read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT, CAMPAIGN_VERSION)
+        elif any("campaign." not in each.name for each in self.path.iterdir()):
+            raise BadInputError(f"{self.path}: is not empty, and is no campaign; name a new folder")
+        with contextlib.ExitStack() as stack:
+            try:
+                lock = stack.enter_context((self.path / _LOCK).open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stamp = {"format": CAMPAIGN_FORMAT, "version": CAMPAIGN_VERSION}
+                replace_text(mark, json.dumps(stamp) + "\n")
+            except BlockingIOError:
+                raise BadInputError(f"{self.path}: another command is flying it") from None
+            except OSError as error:
+                raise BadInputError(f"{self.path}: cannot be written: {error.strerror}") from None
+            yield
+
+    @property
+    def runs(self) -> list[Path]:
+        """Its runs in order, but for any that holds no record of a flight."""
+        return [path for path in self.sorties if RunFolder(path).is_run or _vehicles_runs(path)]
+
+    @property
+    def sorties(self) -> list[Path]:
+        """The folders of all its sorties, in order."""
+        return [path for _, path in self._sorties()]
+
+    @property
+    def next_run(self) -> Path:
+        number = max((number for number, _ in self._sorties()), default=0) + 1
+        return self.path / f"sortie_{number:02d}"
+
+    def _sorties(self) -> list[tuple[int, Path]]:
+        names = ((_SORTIE.fullmatch(each.name), each) for each in self.path.iterdir())
+        return sorted((int(match[1]), path) for match, path in names if match)
+
+
+def is_several(sources: Sequence[Path]) -> bool:
+    """Whether the sources stand for a survey's flights together, and not for one plan or run."""
+    return len(sources) > 1 or holds_runs(sources[0])
+
+
+def holds_runs(source: Path) -> bool:
+    """Whether it is the folder of a campaign or of a fleet."""
+    return CampaignFolder(source).is_campaign or bool(_vehicles_runs(source.expanduser()))
+
+
+def expanded(sources: Sequence[Path]) -> list[Path]:
+    """The sources, with each folder of a campaign or of a fleet replaced by its runs."""
+    return [run for each in flights_of(sources) for run in _runs_of(each)]
+
+
+def flights_of(sources: Sequence[Path]) -> list[Path]:
+    """The sources, with each campaign's folder replaced by its flights, which may be a fleet's."""
+    folders = map(CampaignFolder, sources)
+    return [run for it in folders for run in (it.runs if it.is_campaign else [it.path])]
+
+
+def all_run_folders(sources: Sequence[Path]) -> list[Path]:
+    """As `expanded`, with the folders of runs that hold no record too."""
+    folders = map(CampaignFolder, sources)
+    flights = [run for it in folders for run in (it.sorties if it.is_campaign else [it.path])]
+    return [run for flight in flights for run in _vehicles_runs(flight) or [flight]]
+
+
+def _runs_of(flight: Path) -> list[Path]:
+    if not (runs := _vehicles_runs(flight)):
+        return [flight]
+    return [run for run in runs if RunFolder(run).is_run]
+
+
+def _vehicles_runs(flight: Path) -> list[Path]:
+    """The folder of each vehicle of a fleet's flight; none for anything else."""
+    fleet = FleetFolder(flight)
+    if fleet.is_fleet:
+        with contextlib.suppress(CutShortError):
+            return [flight / run.path.name for run in fleet.runs().values()]
+    if not fleet.plan(1).is_file() or fleet.files.flown.exists():
+        return []
+    # The fleet has lost its summary, and each vehicle's run is whole without it.
+    return [path for path in sorted(flight.iterdir()) if RunFolder(path).flown.is_file()]

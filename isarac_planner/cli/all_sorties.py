@@ -1,0 +1,134 @@
+"""isarac fly --all-sorties: one sortie after another, each planned for what is left."""
+
+import sys
+import termios
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from isarac_planner.campaign.folders import CampaignFolder, FleetFolder, expanded
+from isarac_planner.campaign.resume import Resumed, resumed
+from isarac_planner.cli.console import complain, say
+from isarac_planner.cli.flying import Signals, fly_once
+from isarac_planner.cli.flying_fleet import fly_fleet
+from isarac_planner.cli.resuming import show_progress, well_timed
+from isarac_planner.errors import BadInputError
+from isarac_planner.flight.state import Outcome
+from isarac_planner.nodes import environment, graph
+from isarac_planner.report.survey_page import write_survey_page
+from isarac_planner.schema.scenario import Scenario
+
+_GOOD_ENDS = Outcome.COMPLETED, Outcome.LOW_BATTERY  # after any other, a person must decide
+_LEAST_PROGRESS = 1e-3  # of the area, for a sortie
+_UNFINISHED = Outcome.ABORTED.exit_status
+
+
+def fly_all_sorties(
+    scenario: Scenario, after: Sequence[Path], options: graph.Options, domain: environment.Domain
+) -> int:
+    """Fly until the survey has its coverage, and return the exit status. Raises BadInputError."""
+    if not scenario.is_survey:
+        raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
+    graph.check_mission(scenario, options)
+    is_connected = graph.is_connected(scenario, options)
+    folder = CampaignFolder(options.out)
+    with folder.claimed():
+        say(
+            f"The campaign is in {folder.path}. With that as --out, the same command goes on "
+            "from wherever this one stops."
+        )
+        progress = _progress(scenario, after, folder, options)
+        while not progress.is_done:
+            run = folder.next_run
+            say(f"Next is {run.name}.")
+            signals = Signals()
+            left = well_timed(progress.scenario)
+            fly_it = fly_once
+            if left.is_fleet:
+                fly_it = fly_fleet
+                left = _with_energy_left(left, folder)
+            outcome = fly_it(left, replace(options, out=run), domain, signals)
+            signals.release()
+            before = progress.share
+            progress = _progress(scenario, after, folder, options)
+            if progress.is_done:
+                break
+            if reason := _reason_to_stop(
+                outcome, signals, progress.share - before, is_connected, options.arm
+            ):
+                complain(
+                    f"The campaign stops here, as {reason}. To go on, run the same command with "
+                    f"--out {folder.path}."
+                )
+                return _UNFINISHED
+            options = replace(options, faults=())  # they strike the first sortie alone
+    return 0
+
+
+def _progress(
+    scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: graph.Options
+) -> Resumed:
+    """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
+    progress = resumed(scenario, [*after, folder.path])
+    own = expanded(folder.runs)
+    summaries = (it.subject.summary for it in progress.flights if it.source in own)
+    is_connected = graph.is_connected(scenario, options)
+    if is_connected and any(it and it.flight.speedup for it in summaries):
+        raise BadInputError(
+            f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
+            "vehicle; name a new folder"
+        )
+    if is_connected and (
+        unknown := [it.source for it in progress.flights if it.is_of_unknown_kind]
+    ):
+        # Their ground may be a rehearsal's, for which a real aircraft would be refused.
+        lost = [
+            f"{run}: has lost its summary.json, so its ground is flown again." for run in unknown
+        ]
+        known = [it.source for it in progress.flights if it.source not in unknown]
+        progress = replace(resumed(scenario, known), lost=[*progress.lost, *lost])
+    if progress.flights or progress.lost:
+        show_progress(progress)
+    if progress.flights:
+        write_survey_page(progress.flights, None, folder.path / "report.html")
+    return progress
+
+
+def _with_energy_left(scenario: Scenario, folder: CampaignFolder) -> Scenario:
+    """A fleet has one budget for all of its flights. Raises BadInputError once that is spent."""
+    fleets = [each for each in map(FleetFolder, folder.runs) if each.is_fleet]
+    left_j = scenario.haps.energy_j - sum(each.read().haps_energy_j for each in fleets)
+    if left_j < 1:
+        raise BadInputError(f"haps.energy_j: the flights in {folder.path} have spent it; raise it")
+    return scenario.with_haps_energy(left_j)
+
+
+def _reason_to_stop(
+    outcome: Outcome, signals: Signals, gain: float, is_connected: bool, will_arm: bool
+) -> str | None:
+    """Why no further sortie is flown. If there is no reason, this waits for the battery's swap."""
+    if outcome not in _GOOD_ENDS:
+        return f"the sortie's outcome was {outcome}"
+    if signals.has_come:
+        return "it was told to"
+    if gain < _LEAST_PROGRESS:
+        return "the sortie imaged no new ground"
+    if not is_connected:
+        say("The simulator starts again with a full battery.")
+        return None
+    arming = (
+        "the vehicle is then armed and takes off" if will_arm else "it then waits for you to arm"
+    )
+    _drop_typed_ahead()
+    say(f"Swap the battery, stand clear, and press Enter; {arming}. Ctrl-C stops here.", "bold")
+    try:
+        input()
+    except (EOFError, KeyboardInterrupt):
+        return "nobody confirmed the battery's swap"
+    return None
+
+
+def _drop_typed_ahead() -> None:
+    """An Enter that was pressed during the flight must not start the next one."""
+    if sys.stdin and sys.stdin.isatty():
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -1,0 +1,102 @@
+"""The one transmitter of a fleet in flight. Times are on the fleet's clock, or else wall times."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from isarac_planner.flight.monitor.power_control import (
+    ENERGY_RESERVE,
+    HORIZON_S,
+    STOP,
+    TRANSPORT_S,
+    PowerSchedule,
+)
+from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.model.arrays import Array
+from isarac_planner.planning.power import water_fill
+from isarac_planner.schema.scenario import Scenario
+
+_CLOCK_ERROR_S = 0.5  # each floor is held this much before and after its own slot
+_REPEAT_WALL_S = 0.5
+
+
+class Demand(NamedTuple):
+    """What is left of one vehicle's pass. Each array has a row for each slot from `start_s`."""
+
+    start_s: float
+    floor_w: Array
+    snr_per_w: Array
+    is_live: bool  # if not, the pass has yet to begin, and its energy is only set aside
+
+
+class FleetPower:
+    """Meets the highest floor in each slot, and water-fills the rest of the energy."""
+
+    def __init__(self, scenario: Scenario, kept_j: float) -> None:
+        """`kept_j` is for the sorties that follow this flight. Only floors may draw on it."""
+        self._haps = scenario.haps
+        self._slot_s = scenario.mission.slot_s
+        self._kept_j = kept_j
+        self._sent: PowerSchedule | None = None
+        self._sent_wall_s = -math.inf
+
+    def due(
+        self, demands: list[Demand], report: PayloadReport, now_s: float, wall_s: float
+    ) -> PowerSchedule | None:
+        """The command to send now, if any. It is STOP once no pass is flown."""
+        is_repeat_due = wall_s - self._sent_wall_s >= _REPEAT_WALL_S
+        row = math.ceil((now_s + self._haps.command_delay_s + TRANSPORT_S) / self._slot_s)
+        if any(each.is_live for each in demands):
+            if self._sent and self._sent.start_s >= row * self._slot_s and not is_repeat_due:
+                return None
+            self._sent = self._schedule(demands, report, row)
+        elif self._sent or (report.power_w > 0 and is_repeat_due):
+            self._sent = None
+        else:
+            return None
+        self._sent_wall_s = wall_s
+        return self._sent or STOP
+
+    def _schedule(self, demands: list[Demand], report: PayloadReport, row: int) -> PowerSchedule:
+        slot_s = self._slot_s
+        start_s = row * slot_s
+        horizon = math.ceil(HORIZON_S / slot_s)
+        floor_w, snr_per_w, is_live = self._merged(demands, start_s, horizon)
+        cap_w = min(report.max_power_w, self._haps.max_power_w)
+        metered_j = min(report.energy_left_j, self._haps.energy_j - report.energy_used_j)
+        left_j = (
+            metered_j
+            - cap_w * max(start_s - report.time_s, 0)
+            - ENERGY_RESERVE * self._haps.energy_j
+        )
+        left_w = max(left_j, 0.0) / slot_s
+        power_w = np.minimum(floor_w, cap_w)
+        spendable_w = left_w - self._kept_j / slot_s
+        if power_w.sum() >= left_w:  # the last slots go without
+            power_w = np.clip(left_w - (np.cumsum(power_w) - power_w), 0.0, power_w)
+        elif power_w.sum() < spendable_w and (is_used := snr_per_w > 0).any():
+            power_w[is_used] = water_fill(snr_per_w[is_used], power_w[is_used], cap_w, spendable_w)
+        return PowerSchedule(start_s, slot_s, (power_w * is_live)[:horizon])
+
+    def _merged(
+        self, demands: Iterable[Demand], start_s: float, least_count: int
+    ) -> tuple[Array, Array, Array]:
+        """For each slot: the highest floor, the mean SNR per watt, and whether a pass is live."""
+        slot_s = self._slot_s
+        ends_s = [each.start_s + len(each.floor_w) * slot_s + _CLOCK_ERROR_S for each in demands]
+        count = max(math.ceil((max(ends_s) - start_s) / slot_s), least_count)
+        floor_w, snr_per_w, passes, is_live = np.zeros((4, count))
+        reach = math.ceil(_CLOCK_ERROR_S / slot_s)
+        for each in demands:
+            first = math.floor((each.start_s - start_s) / slot_s)
+            for shift in range(first - reach, first + reach + 2):
+                rows = np.arange(len(each.floor_w)) + shift
+                is_kept = (rows >= 0) & (rows < count)
+                rows = rows[is_kept]
+                floor_w[rows] = np.maximum(floor_w[rows], each.floor_w[is_kept])
+                snr_per_w[rows] += each.snr_per_w[is_kept]
+                passes[rows] += 1
+                is_live[rows] = np.maximum(is_live[rows], each.is_live)
+        return floor_w, snr_per_w / np.maximum(passes, 1), is_live

@@ -1,0 +1,97 @@
+"""Notices the ground that a survey in flight has missed. Times run from the start of the pass."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from isarac_planner.flight.slots import PayloadReport, SlotSampler, YawSampler
+from isarac_planner.model import coverage
+from isarac_planner.model.arrays import Array, wrap_rad
+from isarac_planner.model.path import Path
+from isarac_planner.planning import Plan
+from isarac_planner.route.track import Motion
+
+_LOOK_EVERY_S = 3.0  # at the slots flown since; a stretch without a fault also ends a disturbance
+_OFF_YAW_RAD = math.radians(10)
+_ALLOWANCE_SHARE = 0.5  # of this sortie's part of what survey.min_coverage lets a survey miss
+_LEAST_SHARE = 0.002  # of the sortie's ground; less is never worth a leg
+_LEAST_PIECE_M2 = 10.0
+_WIDER_M = 1.0  # round missed ground, so that the new legs meet the old
+
+
+class MissedGround:
+    """Follows the flown slots cheaply, and draws their ground only after something went wrong."""
+
+    def __init__(self, first: Plan) -> None:
+        self._first = first
+        mission = first.scenario.mission
+        self._states = SlotSampler(mission)
+        self._yaw = YawSampler(mission)
+        self._meter = SlotSampler(mission)
+        self._judged = 0  # slots
+        self.is_suspect = False
+
+    def add(self, observed: Motion, report: PayloadReport, in_force: Path) -> None:
+        for sampler in (self._states, self._yaw, self._meter):
+            sampler.slot_count = len(in_force)
+        self._states.add_motion(observed.time_s, observed)
+        self._yaw.add_motion(observed.time_s, observed)
+        self._meter.add(report.time_s, np.array([report.energy_used_j]))
+
+    def worth_flying(self, in_force: Path, *, is_last_chance: bool) -> Any | None:
+        """The ground that the pass will not have imaged, once that is settled and is enough."""
+        count = min(len(self._states.rows), len(self._meter.rows)) - 1
+        if (count - self._judged) * in_force.slot_s < _LOOK_EVERY_S:
+            return None
+        path, power_w = self._as_flown(in_force, count)
+        has_fault = self._has_fault(path, power_w, in_force, count)
+        self._judged = count
+        self.is_suspect |= has_fault
+        if not self.is_suspect or (has_fault and not is_last_chance):
+            return None
+        self.is_suspect = False
+        return self._missed(coverage.imaged_ground(path, power_w))
+
+    def _as_flown(self, in_force: Path, count: int) -> tuple[Path, Array]:
+        """The whole pass and its power: that many slots as flown, and the others as planned."""
+        states = np.array(self._states.rows[1 : count + 1])
+        path = in_force.flown(
+            np.vstack([states[:, :3], in_force.position_m[count:]]),
+            np.vstack([states[:, 3:], in_force.velocity_mps[count:]]),
+        )
+        yaw_rad = self._yaw.yaw_rad(count)
+        path = replace(path, own_yaw_rad=np.r_[yaw_rad, path.yaw_rad[len(yaw_rad) :]])
+        power_w = np.full(len(path), path.assignment.scenario.haps.max_power_w)
+        power_w[:count] = np.diff(np.ravel(self._meter.rows[: count + 1])) / path.slot_s
+        return path, power_w
+
+    def _has_fault(self, path: Path, power_w: Array, in_force: Path, count: int) -> bool:
+        """Whether a new slot that was to image was out of place, or broke C4 to C6."""
+        rows = slice(self._judged, count)
+        new = path.after(self._judged)
+        new = new.flown(path.position_m[rows], path.velocity_mps[rows])
+        if not new.is_imaging.any():
+            return False
+        off_m = np.linalg.norm(new.position_m - in_force.position_m[rows], axis=1)
+        off_rad = abs(wrap_rad(new.yaw_rad - in_force.yaw_rad[rows]))
+        is_placed = (off_m <= in_force.assignment.margins.position_m) & (off_rad <= _OFF_YAW_RAD)
+        is_good = is_placed & coverage.sound_slots(new, power_w[rows])
+        return bool((new.is_imaging & ~is_good).any())
+
+    def _missed(self, imaged: Any) -> Any | None:
+        first = self._first
+        scenario = first.user_scenario
+        assert scenario.survey.area
+        area = scenario.survey.area.shape()
+        # The margins of its strips overlap those of other sorties, or lie outside the area.
+        planned = coverage.imaged_ground(first.path, first.power_w)
+        owed = planned.buffer(-first.assignment.margins.position_m).intersection(area)
+        pieces = shapely.get_parts(owed.difference(coverage.with_earlier(scenario, imaged)))
+        missed = shapely.union_all(pieces[shapely.area(pieces) >= _LEAST_PIECE_M2])
+        share = max(_ALLOWANCE_SHARE * (1 - scenario.survey.min_coverage), _LEAST_SHARE)
+        if missed.area <= share * owed.area:
+            return None
+        return missed.buffer(_WIDER_M, join_style="mitre").simplify(_WIDER_M / 2)

@@ -1,0 +1,109 @@
+"""All that the planner node decides, without ROS. Times are the autopilot's, or else wall times."""
+
+from dataclasses import replace
+from typing import Protocol
+
+from isarac_planner.flight.monitor.power_control import PowerLease, PowerSchedule
+from isarac_planner.flight.monitor.replanning import PassMonitor, Request
+from isarac_planner.flight.slots import PayloadReport
+from isarac_planner.flight.state import Order, Phase, Status
+from isarac_planner.planning import Plan
+from isarac_planner.route.track import Motion
+
+_GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
+
+
+class Outputs(Protocol):
+    """Where the planner's decisions go."""
+
+    def offer(self, trajectory_id: int, solved: Plan) -> None:
+        """Send a plan to the bridge."""
+
+    def command_power(self, schedule: PowerSchedule) -> None:
+        """Send a schedule to the payload."""
+
+    def solve(self, request: Request) -> None:
+        """Start a replan, and return at once. Its answer goes to `solved` or `failed`."""
+
+
+class PlannerLogic:
+    """Takes what the bridge, the payload and the solver report, and answers through `outputs`."""
+
+    def __init__(self, outputs: Outputs, *, is_in_fleet: bool) -> None:
+        """In a fleet, a power command holds the least that this aircraft needs."""
+        self._is_in_fleet = is_in_fleet
+        self._grant_id = 0
+        self._outputs = outputs
+        self.status = Status()  # the bridge's newest
+        self.monitor: PassMonitor | None = None  # from the first plan on
+        self._lease: PowerLease | None = None  # likewise
+        self._payload: PayloadReport | None = None
+        self._trajectory_id = 0  # of the plan that is being solved
+        self._motion_s = 0.0
+        self._gap_end_s = 0.0
+
+    def solved(self, plan: Plan) -> None:
+        """The solver has answered, with the first plan or with the replan that was asked for."""
+        if self.monitor is None:
+            self.monitor = PassMonitor(plan, is_in_fleet=self._is_in_fleet)
+            self._lease = PowerLease(plan.assignment.duration_s)
+        elif not self.monitor.solved(plan):
+            return
+        self._outputs.offer(self._trajectory_id, plan)
+
+    def failed(self, detail: str, solve_wall_s: float) -> None:
+        """The replan that was asked for has ended without a plan."""
+        assert self.monitor
+        self.monitor.failed(detail, solve_wall_s)
+
+    def hear_status(self, status: Status, wall_s: float) -> None:
+        self.status = status
+        self.tend_lease(wall_s)
+        if self.monitor and self._lease and status.pass_start_s:
+            self.monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
+            self.monitor.charge = status.battery_fraction
+            self._lease.duration_s = self.monitor.reference.path.assignment.duration_s
+
+    def hear_order(self, order: Order) -> None:
+        if self.monitor and order.grant and order.grant_id > self._grant_id:
+            self._grant_id = order.grant_id
+            self.monitor.take_on(order.grant)
+
+    def hear_payload(self, report: PayloadReport) -> None:
+        self._payload = report
+
+    def hear_motion(self, motion: Motion, wall_s: float) -> None:
+        """Take the vehicle's newest state, in the plan's frame."""
+        if motion.time_s - self._motion_s > _GAP_S:
+            self._gap_end_s = motion.time_s
+        self._motion_s = motion.time_s
+        if self._lease:
+            self._lease.observe(motion.time_s, wall_s)
+        # After a gap, the bridge may be about to call the link lost.
+        has_bridge_spoken = self.status.time_s >= self._gap_end_s
+        if has_bridge_spoken and self.status.phase in (Phase.RUN_IN, Phase.PASS):
+            self._watch_pass(motion, wall_s)
+
+    def tend_lease(self, wall_s: float) -> None:
+        """Repeat or stop the power command, if that is due. Call it often, in silence too."""
+        payload_w = self._payload.power_w if self._payload else 0.0
+        if self._lease and (schedule := self._lease.due(self.status, payload_w, wall_s)):
+            self._outputs.command_power(schedule)
+
+    def _watch_pass(self, motion: Motion, wall_s: float) -> None:
+        """The monitor counts time from the start of the pass."""
+        start_s = self.status.pass_start_s
+        if not (start_s and self.monitor and self._lease and self._payload):
+            return
+        schedule, request = self.monitor.step(
+            replace(motion, time_s=motion.time_s - start_s),
+            replace(self._payload, time_s=self._payload.time_s - start_s),
+            self.status.clock_rate,
+        )
+        if schedule:
+            schedule = replace(schedule, start_s=start_s + schedule.start_s)
+            self._outputs.command_power(schedule)
+            self._lease.grant(schedule, wall_s)
+        if request:
+            self._trajectory_id = request.trajectory_id
+            self._outputs.solve(request)

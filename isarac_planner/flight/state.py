@@ -1,0 +1,194 @@
+"""What the parts of a flight report of the vehicle, the sortie and a fleet. Vectors are ENU."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.route.track import Motion
+from isarac_planner.schema.fields import Section
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.places import Area
+from isarac_planner.site.geodesy import Origin
+
+OLDEST_KNOWN = 1, 14  # earlier versions have another failsafe logic, with other parameters
+NEWEST_KNOWN = 1, 18
+
+
+class Phase(StrEnum):
+    CONNECTING = "connecting"
+    PREFLIGHT = "preflight"
+    ARMING = "arming"
+    TAKEOFF = "takeoff"
+    RUN_IN = "run_in"
+    PASS = "pass"
+    RETURN = "return"
+    LANDING = "landing"
+    HANDOVER = "handover"  # leaving the vehicle to its autopilot
+    DONE = "done"
+
+
+class Outcome(StrEnum):
+    COMPLETED = "completed"
+    REFUSED = "refused"
+    INFEASIBLE = "infeasible"
+    ABORTED = "aborted"
+    PILOT_TAKEOVER = "pilot_takeover"
+    LINK_LOST = "link_lost"
+    FAILSAFE = "failsafe"
+    LOW_BATTERY = "low_battery"
+    PLANNER_LOST = "planner_lost"
+
+    @property
+    def exit_status(self) -> int:
+        return {Outcome.COMPLETED: 0, Outcome.INFEASIBLE: 3}.get(self, 4)
+
+
+class Platform(StrEnum):
+    SIMULATOR = "simulator"
+    SITL = "SITL"
+    HARDWARE_IN_THE_LOOP = "hardware in the loop"
+    AIRCRAFT = "aircraft"
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """The autopilot's own account of itself."""
+
+    platform: Platform
+    version: tuple[int, int, int] | None  # None for a build from a checkout without tags
+    stage: str = ""  # dev, alpha, beta or rc; empty for a release
+    commit: str = ""
+
+    def is_before(self, major: int, minor: int) -> bool:
+        """Whether it may lack something that the release `major`.`minor` was the first to have."""
+        if self.version is None:
+            return True
+        series = self.version[:2]
+        return series < (major, minor) or (series == (major, minor) and bool(self.stage))
+
+    def __str__(self) -> str:
+        number = "of unknown version"
+        if self.version:
+            number = "v{}.{}.{}".format(*self.version) + (f"-{self.stage}" if self.stage else "")
+        return f"PX4 {number}" + (f" ({self.commit})" if self.commit else "")
+
+
+class Mode(StrEnum):
+    MANUAL = "Manual"
+    ALTITUDE = "Altitude"
+    POSITION = "Position"
+    ACRO = "Acro"
+    STABILIZED = "Stabilized"
+    OFFBOARD = "Offboard"
+    TAKEOFF = "Takeoff"
+    HOLD = "Hold"
+    MISSION = "Mission"
+    RETURN = "Return"
+    LAND = "Land"
+    OTHER = "another mode"
+
+
+class Command(StrEnum):
+    ARM = "arm"
+    DISARM = "disarm"
+    TAKEOFF = "take off"
+    HOLD = "hold"
+    OFFBOARD = "enter Offboard"
+    LAND = "land"
+    RETURN = "return"
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    """The newest telemetry. `motion` is on the autopilot's clock and in its local frame."""
+
+    motion: Motion
+    yaw_rad: float
+    mode: Mode
+    armed: bool
+    can_arm: bool
+    failsafe: bool
+    landed: bool
+    mode_reports: int  # how many have come; mode and failsafe are only as new as the last
+    frame_shift_m: Array  # of the estimator's frame by resets, which `motion` does not show
+    battery_fraction: float | None
+    fix: Origin | None  # where it is on the Earth
+    is_multirotor: bool
+    remark: str  # what the autopilot last said, for the message when a command gets nowhere
+    # A failsafe or a mere warning: PX4 before v1.15 reports both alike, and only the mode tells.
+    alert: bool = False
+    refusals: int = 0  # how many commands the autopilot has answered with a no
+    acks: int | None = None  # how many of our commands and requests it has answered at all
+    battery_power_w: float | None = None  # None without a current sensor
+
+
+@dataclass(frozen=True)
+class Status:
+    """The fields of MissionStatus.msg."""
+
+    time_s: float = 0.0
+    phase: Phase = Phase.CONNECTING
+    waiting_for: str = ""
+    pass_start_s: float | None = None
+    trajectory_id: int = -1
+    mode: str = ""
+    armed: bool = False
+    battery_fraction: float | None = None
+    clock_rate: float = 1.0
+    longest_setpoint_gap_s: float = 0.0
+    outcome: Outcome | None = None
+    reason: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """The fields of Gauges.msg: what an operator watches in flight. NaN is not known."""
+
+    landing_charge: float = math.nan
+    tracking_error_m: float = math.nan
+    time_left_s: float = math.nan
+    position_rate_hz: float = math.nan
+    trouble: str = ""
+
+
+COMMANDED = Phase.TAKEOFF, Phase.RUN_IN, Phase.PASS, Phase.RETURN, Phase.LANDING
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """The fields of Traffic.msg. Its times are on that vehicle's own clock."""
+
+    name: str
+    time_s: float = 0.0
+    position_m: Array | None = None
+    velocity_mps: Array | None = None
+    phase: Phase = Phase.CONNECTING
+    pass_start_s: float | None = None
+    is_ready: bool = False
+    is_aloft: bool = False
+    is_stray: bool = False
+    has_dropped_out: bool = False
+    too_close_to: str = ""
+
+    def position_after_m(self, later_s: Array | float) -> Array:
+        """Where it is that much later, if it flies straight on. Its position must be known."""
+        assert self.position_m is not None and self.velocity_mps is not None
+        return self.position_m + later_s * self.velocity_mps
+
+
+class Grant(Section):
+    """The ground of a drop-out, and the space from which a vehicle may now image it."""
+
+    space: Space
+    ground: Area
+
+
+@dataclass(frozen=True)
+class Order:
+    """The fields of FleetOrder.msg."""
+
+    start_s: float
+    grant_id: int = 0
+    grant: Grant | None = None

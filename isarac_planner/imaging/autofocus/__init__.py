@@ -1,0 +1,1 @@
+"""Finds the error of the navigation from the echoes alone."""

@@ -1,0 +1,123 @@
+"""Lets autofocus correct only an error that is truly there.
+
+A phase can be found that sharpens any image: it lines up grains of speckle, or merges a row of
+points into one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from isarac_planner.imaging.autofocus.phase_gradient import (
+    LEAST_WINDOW_CELLS,
+    OVER_CLUTTER,
+    SAMPLES_PER_CELL,
+    Patch,
+    centred_spectra,
+    patch_of,
+    phase_gradient_rad,
+    windowed,
+    wobble_of,
+)
+from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.recording import Complex
+from isarac_planner.model.arrays import Array, wrap_rad
+
+Estimator: TypeAlias = Callable[[Patch], Array]  # of the phase to add to each group of pulses
+_LEAST_LINES = 8
+_LEAST_SHARPENING = 1.1
+_LONE_SHAKING = 0.05  # as a neighbour 10 dB down gives
+_ROW_SHAKING = 0.21  # an equal one gives 0.23, and speckle 0.27
+_NEAR_CELLS = 2.5
+_LOBE_CELLS = 0.5, 1.25  # a focused point has 0.92 of the energy within the second in the first
+_FOCUSED_SHARE = 0.85
+# A phase that is new at each pulse bends by 1.8 rad RMS. Mending it would put the image anywhere.
+_MOST_BEND_RAD = 1.5
+
+
+def guarded_phase_rad(
+    focuser: Focuser, area: Any, estimate: Estimator = phase_gradient_rad
+) -> Array | None:
+    """The correction for a dwell's ground within a polygon; None if the guard declines.
+
+    Each of two halves with unlike speckle must sharpen the other by its own estimate. Those are
+    the near and the far half of the ground; or for a lone bright point, the halves of the band.
+    """
+    patch = patch_of(focuser, area)
+    if (count := len(patch.is_used)) < _LEAST_LINES or not patch.power.any():
+        return None
+    middle = focuser.dwell.frequencies // 2
+    # A cell is left out to each side of the middle, or a point there would be in both halves.
+    near = slice(count // 2 - SAMPLES_PER_CELL)
+    far = slice(count // 2 + SAMPLES_PER_CELL, None)
+    by_range = [patch.lines(near), patch.lines(far)]
+    by_band = [
+        Patch(Focuser(focuser.dwell, focuser.ground, band=band), patch.points_m, patch.is_used)
+        for band in (slice(middle), slice(middle, None))
+    ]
+    is_agreed_by_range = _agree(by_range, estimate)
+    if not (is_agreed_by_range or _agree(by_band, estimate)):
+        return None
+    phase_rad = estimate(patch)
+    are_apart = is_agreed_by_range and _have_other_points(*by_range)
+    is_error = _is_an_error(patch.parts, phase_rad, has_two_witnesses=are_apart)
+    is_traceable = np.mean(wrap_rad(np.diff(phase_rad, 2)) ** 2) < _MOST_BEND_RAD**2
+    return phase_rad if is_error and is_traceable and _is_sharpened(patch, phase_rad) else None
+
+
+def _agree(halves: list[Patch], estimate: Estimator) -> bool:
+    """Whether each half's estimate sharpens the other."""
+    one, other = halves
+    if not (one.power.any() and other.power.any()):
+        return False
+    return _is_sharpened(other, estimate(one)) and _is_sharpened(one, estimate(other))
+
+
+def _is_an_error(parts: Complex, phase_rad: Array, *, has_two_witnesses: bool) -> bool:
+    """Whether a phase mends an error, and does not merge a sharp row of points into one.
+
+    Both would sharpen an image. But a row's echoes beat, and an error leaves them steady.
+    """
+    explained = phase_rad.var() / OVER_CLUTTER
+    shaking = _shaking(parts)
+    if shaking < min(explained, _ROW_SHAKING if has_two_witnesses else _LONE_SHAKING):
+        return True
+    if not _is_smeared(parts):
+        return False
+    focused = windowed(parts * np.exp(1j * phase_rad), LEAST_WINDOW_CELLS)
+    # The window makes the amplitude droop over the last eighth at each end.
+    end = parts.shape[1] // LEAST_WINDOW_CELLS
+    is_lone = _shaking(focused[:, end:-end]) < min(explained, _LONE_SHAKING)
+    return has_two_witnesses or is_lone
+
+
+def _have_other_points(one: Patch, other: Patch) -> bool:
+    """Whether the two halves' brightest points differ, so that one is no sidelobe of the other."""
+    first, second = (each.power.max(axis=0).argmax() for each in (one, other))
+    return bool(abs(first - second) > _NEAR_CELLS * SAMPLES_PER_CELL)
+
+
+def _is_smeared(parts: Complex) -> bool:
+    """Whether the brightest points have wider main lobes than a focused one."""
+    spectra, cells = centred_spectra(parts)
+    power = np.abs(spectra) ** 2
+    main, near = (power[:, 0] @ power[:, cells <= reach].sum(axis=1) for reach in _LOBE_CELLS)
+    return bool(main < _FOCUSED_SHARE * near)
+
+
+def _shaking(parts: Complex) -> float:
+    """The variance of `wobble_of` in the bright lines."""
+    weights, wobble = wobble_of(parts)
+    return float(weights @ wobble.var(axis=1))
+
+
+def _is_sharpened(patch: Patch, phase_rad: Array) -> bool:
+    corrected = patch.focuser.corrected(Correction(phase_rad))
+    after = _sharpness(corrected.power(patch.points_m[patch.is_used]))
+    return after > _LEAST_SHARPENING * _sharpness(patch.power[patch.is_used])
+
+
+def _sharpness(power: Array) -> float:
+    """mean(w^2) / mean(w)^2 of the powers w. It is 2 for speckle, and more with bright points."""
+    return float(np.mean((power / power.mean()) ** 2)) if power.any() else 0.0

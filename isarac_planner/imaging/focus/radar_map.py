@@ -1,0 +1,145 @@
+"""A map of the ground's reflectivity, to which each dwell adds its look."""
+
+import decimal
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.focuser import Focuser
+from isarac_planner.imaging.recording import rows_of
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.radar import LIGHT_SPEED_MPS
+
+MAX_PIXELS = 50_000_000
+SIGMA0 = "sigma zero"
+LEAST_GAIN = 0.01  # further out of the beam, an image is mostly the sidelobes of what is in it
+_TILE_PIXELS = 250_000
+# Where a cell is this much larger than that of level ground in a plain side look, it runs along a
+# slope or into the mirror direction, and its brightness says nothing.
+_LARGEST_CELL = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Square pixels, in rows from south to north."""
+
+    corner_m: Array  # the outer corner of the first
+    pixel_m: float
+    shape: tuple[int, int]
+
+    @classmethod
+    def over(cls, bounds_m: Array, finest_m: float, wanted_m: float | None) -> "Grid":
+        """The grid over [[west, south], [east, north]]. Raises BadInputError.
+
+        By default a pixel is a third of the finest resolution, or the least that will fit.
+        """
+        size_m = bounds_m[1] - bounds_m[0]
+        pixel_m = _pixel_m(size_m, finest_m, wanted_m)
+        columns, rows = np.ceil(size_m / pixel_m - 1e-9).astype(int).clip(1).tolist()
+        return cls(bounds_m[0], pixel_m, (rows, columns))
+
+    def tiles(self, area: Any) -> Iterator[tuple[tuple[Any, Any], Array]]:
+        """The rows and columns, and the places (n, 2), of the pixels in a polygon, in portions."""
+        if area.is_empty:
+            return
+        shapely.prepare(area)
+        corners = (np.reshape(area.bounds, (2, 2)) - self.corner_m) // self.pixel_m
+        west, south = corners[0].clip(0, self.shape[::-1]).astype(int)
+        east, north = (corners[1] + 1).clip(0, self.shape[::-1]).astype(int)
+        lines = max(_TILE_PIXELS // max(east - west, 1), 1)
+        for first in range(south, north, lines):
+            row, column = np.mgrid[first : min(first + lines, north), west:east].reshape(2, -1)
+            places_m = self.corner_m + (np.array([column, row]).T + 0.5) * self.pixel_m
+            if (is_inside := shapely.contains_xy(area, *places_m.T)).any():
+                yield (row[is_inside], column[is_inside]), rows_of(places_m, is_inside)
+
+    @property
+    def box(self) -> Any:
+        return shapely.box(*self.corner_m, *self.corner_m + self.pixel_m * np.flip(self.shape))
+
+
+class Map:
+    """The looks' powers are averaged. One counts for more near its beam's middle, and if sharp."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._weight = np.zeros(grid.shape, np.float32)
+        self._sigma0 = np.zeros(grid.shape, np.float32)
+        self._cross_section_m2 = np.zeros(grid.shape, np.float32)
+
+    def add(self, focuser: Focuser) -> None:
+        """Focus one dwell's ground, and add it to the average."""
+        dwell = focuser.dwell
+        ends = dwell.ends
+        area = self.grid.box if dwell.footprint is None else dwell.footprint
+        for (rows, columns), places_m in self.grid.tiles(area):
+            points_m = focuser.ground.points_m(places_m)
+            gain = dwell.gain(points_m)
+            cells_per_m2 = _cells_per_m2(focuser, points_m)
+            is_used = dwell.covers(points_m) & (gain > LEAST_GAIN) & (cells_per_m2 > 0)
+            is_used[is_used] = focuser.ground.is_seen(
+                rows_of(places_m, is_used), ends.transmitter_m[1], ends.receiver_m[1]
+            )
+            if not is_used.any():
+                continue
+            points_m = rows_of(points_m, is_used)
+            gain = gain[is_used]
+            cells_per_m2 = cells_per_m2[is_used]
+            pixels = rows[is_used], columns[is_used]
+            cross_section_m2 = focuser.power(points_m) / focuser.power_per_m2(points_m, gain)
+            weight = gain * cells_per_m2
+            self._weight[pixels] += weight
+            # A running mean, since a sum of uncalibrated powers could pass single precision.
+            share = weight / self._weight[pixels]
+            for mean, value in (
+                (self._sigma0, cross_section_m2 * cells_per_m2),
+                (self._cross_section_m2, cross_section_m2 * focuser.taper.peak_loss),
+            ):
+                mean[pixels] += share * (value - mean[pixels])
+
+    @property
+    def sigma0(self) -> NDArray[np.float32]:
+        """The cross section for each square metre of ground, and NaN where no look saw it."""
+        return self._where_seen(self._sigma0)
+
+    @property
+    def cross_section_m2(self) -> NDArray[np.float32]:
+        """That of a point which would make each pixel as bright, likewise."""
+        return self._where_seen(self._cross_section_m2)
+
+    def _where_seen(self, mean: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.where(self._weight > 0, mean, np.float32(np.nan))
+
+
+def _cells_per_m2(focuser: Focuser, points_m: Array) -> Array:
+    """The resolution cells in a square metre of the ground's own surface; 0 if they are too few."""
+    slope = focuser.ground.slope(points_m[:, :2])
+    axes = focuser.dwell.axes(points_m, slope)
+    crossed = np.abs(axes[:, 0, 0] * axes[:, 1, 1] - axes[:, 0, 1] * axes[:, 1, 0])
+    cells_per_m2 = crossed / np.sqrt(1 + (slope**2).sum(axis=1))
+    plain = np.hypot(*axes[:, :, 1].T) * focuser.dwell.bandwidth_hz / LIGHT_SPEED_MPS
+    return np.where(cells_per_m2 * _LARGEST_CELL > plain, cells_per_m2, 0.0)
+
+
+def _pixel_m(size_m: Array, finest_m: float, wanted_m: float | None) -> float:
+    fits_m = 1.01 * math.sqrt(size_m.prod() / MAX_PIXELS)
+    if wanted_m is None:
+        return float(_two_figures_up(max(fits_m, finest_m / 3)))
+    if not 0 < wanted_m < math.inf:
+        raise BadInputError(f"pixel: should be above 0 m (got {wanted_m:g})")
+    if (count := np.ceil(size_m / wanted_m).prod()) > MAX_PIXELS:
+        raise BadInputError(
+            f"pixel: {wanted_m:g} m over {size_m[0]:.0f} by {size_m[1]:.0f} m is {count:.3g} "
+            f"pixels, and the limit is {MAX_PIXELS:,}; {_two_figures_up(fits_m)} m would fit"
+        )
+    return wanted_m
+
+
+def _two_figures_up(value: float) -> str:
+    return f"{decimal.Context(2, decimal.ROUND_UP).create_decimal(float(value)):f}"

@@ -1,0 +1,98 @@
+"""From a recording to its map: autofocus if it is asked for, and then each dwell's look."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.focus.radar_map import Grid, Map
+from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.recording import Recording
+
+
+@dataclass(frozen=True)
+class AutofocusFigures:
+    """What autofocus did to a recording's dwells."""
+
+    dwells: int
+    sharpened: int
+    phase_rms_rad: float  # over those that it sharpened
+    largest_shift_m: float
+
+    def __str__(self) -> str:
+        sharpened = f"sharpened {self.sharpened} of {self.dwells} apertures"
+        if self.sharpened:
+            sharpened += f", by {self.phase_rms_rad:.1f} rad RMS"
+        if self.sharpened < self.dwells:
+            sharpened += "; an aperture that is sharp, or has nothing bright in it, is left alone"
+        moved = f" It moved them by up to {self.largest_shift_m:.1f} m to match their neighbours."
+        return f"Autofocus {sharpened}.{moved if self.largest_shift_m else ''}"
+
+
+@dataclass(frozen=True, eq=False)
+class Focusing:
+    """How a recording is to be focused."""
+
+    ground: Ground
+    grid: Grid
+    finest_m: float  # of its resolutions
+    taper: Taper
+    autofocus: bool
+
+    def run(
+        self,
+        recording: Recording,
+        progress: Callable[[int, int], None],
+        inspect: Callable[[int, Focuser, Correction], None],
+    ) -> tuple[Map, AutofocusFigures | None]:
+        """Form the map. `inspect` gets each dwell's index and its focuser, with its correction."""
+        count = recording.count
+        before = count if self.autofocus else 0
+        progress(0, before + count)
+        corrections: dict[int, Correction] = {}
+        figures = None
+        if self.autofocus:
+            corrections, figures = self._corrections(recording, progress)
+        result = Map(self.grid)
+        for index, dwell in enumerate(recording.in_order()):
+            correction = corrections.get(index, Correction())
+            focuser = Focuser(dwell, self.ground, self.taper)
+            focuser = focuser.corrected(correction)
+            result.add(focuser)
+            inspect(index, focuser, correction)
+            progress(before + index + 1, before + count)
+        return result, figures
+
+    def _corrections(
+        self, recording: Recording, progress: Callable[[int, int], None]
+    ) -> tuple[dict[int, Correction], AutofocusFigures]:
+        """The corrections by dwell, for those that need one."""
+        # SciPy's signal processing is slow to import.
+        from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
+        from isarac_planner.imaging.autofocus.registration import Registration, with_shift_undone
+
+        count = recording.count
+        registration = Registration(self.grid.box, self.finest_m)
+        phases_rad = {}
+        for index, dwell in enumerate(recording.in_order()):
+            focuser = Focuser(dwell, self.ground)
+            if (phase_rad := guarded_phase_rad(focuser, self.grid.box)) is not None:
+                phases_rad[index] = phase_rad
+                focuser = focuser.corrected(Correction(phase_rad))
+            if count > 1:
+                registration.add(index, focuser)
+            progress(index + 1, 2 * count)
+        corrections = {}
+        largest_m = 0.0
+        for index, shift in enumerate(registration.shifts(count)):
+            if index in phases_rad or shift.any():
+                dwell = recording.dwell_at(index)
+                phase_rad = phases_rad.get(index, np.zeros(Focuser(dwell, self.ground).groups))
+                corrections[index] = with_shift_undone(dwell, phase_rad, shift)
+                largest_m = max(largest_m, math.hypot(*shift @ np.linalg.pinv(dwell.center_axes)))
+        squares = [float(np.mean(each**2)) for each in phases_rad.values()] or [0.0]
+        rms_rad = float(np.sqrt(np.mean(squares)))
+        return corrections, AutofocusFigures(count, len(phases_rad), rms_rad, largest_m)

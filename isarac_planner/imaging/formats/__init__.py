@@ -1,0 +1,1 @@
+"""The formats of radar recordings and of their tracks."""

@@ -1,0 +1,122 @@
+"""An open CPHD file, checked for damage and for what cannot be focused. sarkit does the reading."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import sarkit.cphd
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.model.arrays import Array
+
+# Our own parameters under CollectionID.
+SIMULATED = "isarac_simulated"
+UNPLACED = "isarac_unplaced"  # the plan had no site.origin, so the place on the Earth is made up
+TERRAIN = "isarac_terrain"  # the name of the model that the echoes were simulated on
+_VERSIONS = "1.0.1", "1.1.0"
+_NEEDED_PVPS = "TxTime TxPos RcvPos SRPPos FX1 FX2 TOA1 TOA2 SC0 SCSS".split()  # noqa: SIM905
+
+
+class CphdFile:
+    """Every method raises BadInputError, whose message names the file."""
+
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self.path = path
+        version = re.match(rb"CPHD/([\d.]+)", stream.read(20))
+        if (found := version[1].decode() if version else "unknown") not in _VERSIONS:
+            raise self.refusal(f"is CPHD of version {found}, and {' or '.join(_VERSIONS)} is read")
+        stream.seek(0)
+        with self.reading("its header"):
+            _, header = sarkit.cphd.read_file_header(stream)
+            end = int(header["SIGNAL_BLOCK_BYTE_OFFSET"]) + int(header["SIGNAL_BLOCK_SIZE"])
+        if (size := path.stat().st_size) < end:
+            raise self.refusal(f"is cut short: it has {size:,} bytes, and its header gives {end:,}")
+        stream.seek(0)
+        with self.reading("its XML"):
+            self._reader = sarkit.cphd.Reader(stream)
+            self.tree = self._reader.metadata.xmltree
+            self._helper = sarkit.cphd.XmlHelper(self.tree)
+            self.pvp_names = sarkit.cphd.get_pvp_dtype(self.tree).names
+            self._is_conjugate = int(self.text("Global/SGN") or "") > 0
+        if (domain := self.text("Global/DomainType")) != "FX":
+            raise self.refusal(f"has the DomainType {domain}, and only FX is supported")
+        if method := self.text("Data/SignalCompressionID"):
+            raise self.refusal(f"has its signal compressed by {method}, which is not supported")
+        if missing := [name for name in _NEEDED_PVPS if name not in self.pvp_names]:
+            raise self.refusal(f"is damaged: its vectors lack {', '.join(missing)}")
+
+    def refusal(self, cause: str) -> BadInputError:
+        return BadInputError(f"{self.path}: {cause}")
+
+    @contextlib.contextmanager
+    def reading(self, part: str) -> Iterator[None]:
+        """Blame that part of the file for whatever goes wrong."""
+        try:
+            yield
+        except BadInputError:
+            raise
+        except Exception as error:  # sarkit passes on those of lxml, NumPy and Python alike
+            raise self.refusal(f"is damaged: {part} cannot be read: {error!r}") from None
+
+    def all(self, path: str, under: Any = None) -> list[Any]:
+        """The elements at a path such as Data/Channel, from the top or from another element."""
+        parent = self.tree if under is None else under
+        return list(parent.iterfind("/".join(f"{{*}}{name}" for name in path.split("/"))))
+
+    def text(self, path: str, under: Any = None) -> str | None:
+        return next(((each.text or "").strip() for each in self.all(path, under)), None)
+
+    def value(self, path: str, under: Any = None) -> Any:
+        """The number, vector or polynomial at a path; None if there is no such element."""
+        return next((self._helper.load_elem(each) for each in self.all(path, under)), None)
+
+    def by_identifier(self, path: str) -> dict[str | None, Any]:
+        return {self.text("Identifier", each): each for each in self.all(path)}
+
+    def parameter(self, name: str) -> str | None:
+        found = (each for each in self.all("CollectionID/Parameter") if each.get("name") == name)
+        return next((each.text for each in found), None)
+
+    def pvps(self, channel: str, first: int, stop: int) -> Any:
+        """The parameters of some vectors. One that is marked as empty may have NaN for them."""
+        with self.reading(f"the vectors' parameters of channel {channel}"):
+            pvps = self._reader.read_pvps(channel, start_vector=first, stop_vector=stop)
+        for name in {*_NEEDED_PVPS, "AmpSF"} & set(self.pvp_names):
+            is_bad = ~np.isfinite(pvps[name].reshape(len(pvps), -1)).all(axis=1)
+            if name in ("SC0", "SCSS"):
+                is_bad |= pvps[name] <= 0
+            if (is_bad := is_bad & ~self.is_empty(pvps)).any():
+                vector = first + int(is_bad.argmax())
+                raise self.refusal(f"is damaged: vector {vector} of {channel} has no valid {name}")
+        return pvps
+
+    def is_empty(self, pvps: Any) -> Any:
+        return pvps["SIGNAL"] == 0 if "SIGNAL" in self.pvp_names else np.zeros(len(pvps), bool)
+
+    def signal(self, channel: str, first: int, pvps: Any) -> Any:
+        """The samples of those vectors, in true scale and with the sign -1."""
+        with self.reading(f"the signal of channel {channel}"):
+            raw = self._reader.read_signal(
+                channel, start_vector=first, stop_vector=first + len(pvps)
+            )
+        samples = (raw["real"] + 1j * raw["imag"] if raw.dtype.names else raw).astype(np.complex64)
+        if "AmpSF" in self.pvp_names:
+            samples *= pvps["AmpSF"][:, None].astype(np.float32)
+        samples[self.is_empty(pvps)] = 0
+        if not (is_finite := np.isfinite(samples).all(axis=1)).all():
+            vector = first + int(is_finite.argmin())
+            raise self.refusal(
+                f"is damaged: vector {vector} of {channel} has samples that are not finite"
+            )
+        return samples.conj() if self._is_conjugate else samples
+
+    def outline_m(self, area: Any) -> Array:
+        """The Earth-centred corners (n, 3) of an ImageArea element."""
+        corners = self.value("Polygon", area)
+        if corners is None:
+            (x1, y1), (x2, y2) = self.value("X1Y1", area), self.value("X2Y2", area)
+            corners = np.array([[x1, y1], [x1, y2], [x2, y2], [x2, y1]])
+        return np.asarray(sarkit.cphd.iac_to_ecf(self.tree, corners))

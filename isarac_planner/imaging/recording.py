@@ -1,0 +1,312 @@
+"""A recording as focusing sees it, whether it was simulated or read from a file.
+
+Positions are ENU metres in the recording's frame. A path runs from the transmitter by way of a
+point to the receiver.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from isarac_planner.site.geodesy import Origin
+
+Complex: TypeAlias = NDArray[np.complex128]
+Relief: TypeAlias = Callable[[Array], Array]  # the ground's z at places (n, 2), as in a history
+Mask: TypeAlias = NDArray[np.bool_]
+Beam: TypeAlias = Callable[[Array], Array]  # the antennas' gain in power towards points (n, 3)
+LEAST_PULSES = 8  # in a dwell; fewer have no azimuth to speak of
+_MARKS = 65
+_FARTHEST_M = 50_000.0  # of a dwell's ground, where a still antenna leaves it without bound
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """A range profile for each pulse, of shape (pulses, bins).
+
+    The bins run along the path of `path_m`, from `first_m` on. That may differ by pulse.
+    """
+
+    profiles: NDArray[np.complex64]
+    first_m: float | Array
+    bins_per_m: float
+    wavelength_m: float
+
+    def __add__(self, other: "Echoes") -> "Echoes":
+        return replace(self, profiles=self.profiles + other.profiles)
+
+    def turned(self, phase_rad: Array) -> "Echoes":
+        """The echoes with a phase added to each pulse."""
+        turn = np.exp(1j * phase_rad[:, None]).astype(np.complex64)
+        return replace(self, profiles=self.profiles * turn)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseHistory:
+    """One aperture's echoes, and where each antenna is believed to have been at each pulse.
+
+    Positions are ENU, of shape (pulses, 3), from the middle of the scene, which is on the ground.
+    """
+
+    echoes: Echoes
+    transmitter_m: Array
+    receiver_m: Array
+    relief: Relief | None = None  # the ground to focus on; None if it is level
+
+    def __len__(self) -> int:
+        return len(self.receiver_m)
+
+
+def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
+    """The path by way of each point, (x, y) at z = 0 or (x, y, z), of shape (pulses, points).
+
+    It is both legs, less the platform's range to the middle of the scene.
+    """
+
+    def leg_m(from_m: Array) -> Array:
+        east_m = points_m[:, 0] - from_m[:, 0, None]
+        north_m = points_m[:, 1] - from_m[:, 1, None]
+        up_m = (points_m[:, 2] if points_m.shape[1] > 2 else 0.0) - from_m[:, 2, None]
+        return np.sqrt(east_m**2 + north_m**2 + up_m**2)
+
+    return leg_m(platform_m) - np.linalg.norm(platform_m, axis=1, keepdims=True) + leg_m(uav_m)
+
+
+def unit_phasors(cycles: Array) -> NDArray[np.complex64]:
+    """exp(2 pi j cycles), in single precision, whose sine and cosine are far quicker."""
+    phase_rad = (2 * np.pi * (cycles - np.round(cycles))).astype(np.float32)
+    phasors = np.empty(cycles.shape, np.complex64)
+    phasors.real = np.cos(phase_rad)
+    phasors.imag = np.sin(phase_rad)
+    return phasors
+
+
+def on_ground_m(relief: Relief | None, places_m: Array) -> Array:
+    """The points (n, 3) of the ground at places (n, 2). Points are left as they are."""
+    if places_m.shape[1] == 3:
+        return places_m
+    return with_z(places_m, relief(places_m) if relief else np.zeros(len(places_m)))
+
+
+def with_z(places_m: Array, z_m: Array) -> Array:
+    """Points (n, 3), stored column by column. NumPy is several times slower along rows of three."""
+    return np.array([*places_m.T, z_m]).T
+
+
+def rows_of(points_m: Array, is_wanted: NDArray[np.bool_]) -> Array:
+    """`points_m[is_wanted]`, stored column by column, as in `with_z`."""
+    return points_m.T.compress(is_wanted, axis=1).T
+
+
+def cell_sizes_m(cells_per_m: Array) -> Array:
+    """The spacing of the lines of equal range and of equal Doppler, from an image's two axes."""
+    return 1 / np.maximum(np.linalg.norm(cells_per_m, axis=0), 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Pulses:
+    """Consecutive pulses, as spectra. Every array has a row for each.
+
+    At the frequency f, a point adds exp(-2 pi j f (its path - `reference_m`) / c).
+    """
+
+    samples: NDArray[np.complex64]  # (pulses, frequencies)
+    first_hz: Array
+    step_hz: Array
+    reference_m: Array
+    transmitter_m: Array
+    receiver_m: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """The geometry at some of a dwell's pulses, from its first to its last."""
+
+    index: NDArray[Any]  # of each of those pulses; one that is interpolated need not be whole
+    transmitter_m: Array
+    receiver_m: Array
+    reference_m: Array
+
+    @staticmethod
+    def spread_over(count: int) -> NDArray[np.int64]:
+        """Pulses that mark a dwell of so many well enough."""
+        return np.unique(np.linspace(0, count - 1, _MARKS).round().astype(np.int64))
+
+    def at(self, index: NDArray[Any]) -> "Marks":
+        """The geometry at other pulses, by interpolation."""
+        columns = np.column_stack([self.transmitter_m, self.receiver_m, self.reference_m]).T
+        rows = np.column_stack([np.interp(index, self.index, column) for column in columns])
+        return Marks(index, rows[:, :3], rows[:, 3:6], rows[:, 6])
+
+
+@dataclass(frozen=True, eq=False)
+class Dwell:
+    """Pulses that are focused together into one look at the ground. They are read as needed."""
+
+    read: Callable[[int, int], Pulses]  # from the first index up to the second
+    count: int
+    frequencies: int
+    carrier_hz: float
+    bandwidth_hz: float
+    center_m: Array  # (3,), in the middle of what it sees
+    marks: Marks
+    window_m: tuple[float, float]  # the least and the most of a path less its reference
+    footprint: Any = None  # a Shapely polygon of the ground that it images; None for all it covers
+    beam: Beam | None = None
+    # A sample's power for 1 m^2 at the centre, at a gain of 1; None if it is not calibrated.
+    echo_power: float | None = None
+
+    @property
+    def ends(self) -> Marks:
+        """The geometry at the first pulse, the middle one and the last."""
+        return self.marks.at(np.array([0, (self.count - 1) / 2, self.count - 1]))
+
+    def axes(self, points_m: Array, slope: Array) -> Array:
+        """The image's axes (n, 2, 2) at points (n, 3) of ground with slopes (n, 2).
+
+        Each has a column for range and one for azimuth: cells for each metre east and north.
+        """
+        ends = self.ends
+        first, middle, last = (
+            _path_gradient(points_m, slope, transmitter_m, receiver_m)
+            for transmitter_m, receiver_m in zip(ends.transmitter_m, ends.receiver_m, strict=True)
+        )
+        swept = (last - first) * self.count / (self.count - 1)
+        gradients_hz = np.array([middle.T * self.bandwidth_hz, swept.T * self.carrier_hz]).T
+        return gradients_hz / LIGHT_SPEED_MPS
+
+    @property
+    def center_axes(self) -> Array:
+        """`axes` at the centre, of shape (2, 2), as if the ground were level."""
+        return self.axes(self.center_m[None], np.zeros((1, 2)))[0]
+
+    def covers(self, points_m: Array) -> Mask:
+        """Whether each point (n, 3) lies within the range window, and has no alias in Doppler."""
+        ends = self.ends
+        points_m = self._with_center(points_m)
+        paths_m = np.array(
+            [
+                _range_m(points_m, transmitter_m) + _range_m(points_m, receiver_m)
+                for transmitter_m, receiver_m in zip(
+                    ends.transmitter_m, ends.receiver_m, strict=True
+                )
+            ]
+        )
+        cycles = (paths_m[-1] - paths_m[0]) * self.carrier_hz / LIGHT_SPEED_MPS
+        offsets_m = paths_m - ends.reference_m[:, None]
+        is_in_window = (self.window_m[0] <= offsets_m) & (offsets_m <= self.window_m[1])
+        return (is_in_window.all(axis=0) & (np.abs(cycles - cycles[-1]) < self.count / 2))[:-1]
+
+    def _with_center(self, points_m: Array) -> Array:
+        return np.hstack([points_m.T, self.center_m[:, None]]).T
+
+    def gain(self, points_m: Array) -> Array:
+        return self.beam(points_m) if self.beam else np.ones(len(points_m))
+
+    def spreading(self, points_m: Array) -> Array:
+        """How much the two ranges weaken an echo from each point, against one from the centre."""
+        ends = self.ends
+        points_m = self._with_center(points_m)
+        product_m2 = _range_m(points_m, ends.transmitter_m[1])
+        product_m2 *= _range_m(points_m, ends.receiver_m[1])
+        return (product_m2[:-1] / product_m2[-1]) ** 2
+
+    @property
+    def ground(self) -> Any:
+        """A polygon round what it images: the footprint, or else about all that it covers."""
+        if self.footprint is not None:
+            return self.footprint
+        ends = self.ends
+        legs_m = np.array([ends.transmitter_m[1], ends.receiver_m[1]]) - self.center_m
+        offset_m = np.linalg.norm(legs_m, axis=1).sum() - ends.reference_m[1]
+        near, far = (np.array(self.window_m) - offset_m) * self.bandwidth_hz / LIGHT_SPEED_MPS
+        side = self.count / 2
+        cells = np.array([[near, -side], [near, side], [far, side], [far, -side]])
+        corners_m = (cells @ np.linalg.pinv(self.center_axes)).clip(-_FARTHEST_M, _FARTHEST_M)
+        return shapely.multipoints(self.center_m[:2] + corners_m).convex_hull
+
+    @property
+    def swept_rad(self) -> float:
+        """The angle through which the sum of the two lines of sight turns."""
+        sights = _unit(self.marks.transmitter_m - self.center_m)
+        sights = _unit(sights + _unit(self.marks.receiver_m - self.center_m))
+        return float(np.linalg.norm(np.diff(sights, axis=0), axis=1).sum())
+
+    def part(self, first: int, stop: int) -> "Dwell":
+        """The dwell of some of its pulses."""
+        index = Marks.spread_over(stop - first)
+        return replace(
+            self,
+            read=lambda start, end: self.read(first + start, first + end),
+            count=stop - first,
+            marks=replace(self.marks.at(first + index), index=index),
+        )
+
+    def split(self, parts: int) -> list["Dwell"]:
+        """So many dwells of equal length."""
+        edges = np.linspace(0, self.count, parts + 1).round().astype(int).tolist()
+        return [self.part(*pair) for pair in itertools.pairwise(edges)] if parts > 1 else [self]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Dwells in one frame, in the order of their times. Each is built only when it is asked for."""
+
+    count: int
+    dwell_at: Callable[[int], Dwell]
+    origin: Origin | None = None  # of the frame, if it is known
+    bounds_m: Array | None = None  # [[west, south], [east, north]] of the ground that it is of
+    pixel_m: float | None = None  # that it was meant for
+    is_simulated: bool = False
+    is_tangent: bool = False  # the frame is a true tangent plane, under which the Earth curves away
+    notes: list[str] = field(default_factory=list)  # what reading it passed over or assumed
+    # A dwell works out all its samples when it is first read, and another thread may do that.
+    is_read_ahead: bool = False
+
+    def in_order(self) -> Iterator[Dwell]:
+        """Each dwell. If `is_read_ahead`, the next is read while the caller works on this one."""
+        dwells = map(self.dwell_at, range(self.count))
+        if not self.is_read_ahead:
+            yield from dwells
+            return
+        with ThreadPoolExecutor(max_workers=1) as reader:
+            begun: list[Future[Dwell]] = []
+            for dwell in dwells:
+                begun.append(reader.submit(_once_read, dwell))
+                if len(begun) > 1:
+                    yield begun.pop(0).result()
+            yield from (each.result() for each in begun)
+
+
+def _once_read(dwell: Dwell) -> Dwell:
+    dwell.read(0, 1)
+    return dwell
+
+
+def overlapping_firsts(count: int, length: int, spacing: float) -> list[int]:
+    """Where dwells of `length` pulses begin, to cover `count` at most `spacing` lengths apart."""
+    steps = math.ceil((count - length) / (spacing * length) - 1e-9)
+    return np.linspace(0, count - length, steps + 1).round().astype(int).tolist()
+
+
+def _path_gradient(points_m: Array, slope: Array, transmitter_m: Array, receiver_m: Array) -> Array:
+    """How much the path grows for each metre east and north along the ground, of shape (n, 2)."""
+    away = _unit(points_m - transmitter_m) + _unit(points_m - receiver_m)
+    return away[:, :2] + away[:, 2:] * slope
+
+
+def _range_m(points_m: Array, antenna_m: Array) -> Array:
+    offsets_m = points_m - antenna_m
+    return np.sqrt(np.einsum("ij,ij->i", offsets_m, offsets_m))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(_range_m(vectors, np.zeros(3)), 1e-9)[:, None]

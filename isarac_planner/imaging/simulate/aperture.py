@@ -1,0 +1,261 @@
+"""The pulses of one coherent interval. Positions are taken from the beam's centre at its middle."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.recording import Echoes, PhaseHistory, Relief, cell_sizes_m, on_ground_m
+from isarac_planner.imaging.simulate.motion import Flight
+from isarac_planner.model import geometry, radar, sensing
+from isarac_planner.model.arrays import Array, from_db
+from isarac_planner.model.look import Look
+from isarac_planner.schema.radio import Radar
+from isarac_planner.schema.scenario import Scenario
+
+if TYPE_CHECKING:
+    from isarac_planner.site.terrain import Terrain
+
+_LOOK_DEG = 2.0, 80.0  # the outline of a very wide beam stays between the nadir and the horizon
+_MOST_SQUINT_DEG = 45.0
+SPACING = 0.5  # between the middles of two apertures, in coherent intervals
+_FOOTPRINT_SPACINGS = np.linspace(-0.6, 0.6, 5)  # a little over its share, so that they overlap
+_PULSES = 128, 4096  # at least and at most
+_PULSES_PER_CELL = 1.2  # of azimuth cells in view
+_GUARD_CELLS = 12
+_GUARD_M = 40.0  # at most
+_DIM_SHARE = 0.1  # of the most power in an aperture
+
+
+def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
+    """For each yaw, unit vectors across the boresight, of shape (n, 2, 3): ahead, and in elevation.
+
+    The cross product of the first with the second is the boresight.
+    """
+    look_rad = math.copysign(math.radians(antenna.look_angle_deg), geometry.beam_reach(antenna))
+    axes = np.zeros((len(yaw_rad), 2, 3))
+    axes[:, 0, :2] = geometry.direction(yaw_rad)
+    axes[:, 1, :2] = math.cos(look_rad) * geometry.direction(yaw_rad - np.pi / 2)
+    axes[:, 1, 2] = math.sin(look_rad)
+    return axes
+
+
+def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: float, points_m: Array) -> Array:
+    """The gain towards points (n, 3), over that on the boresight."""
+    axes = cross_axes(antenna, np.array([yaw_rad]))[0] * radar.beam_scales(antenna)[:, None]
+    sights_m = (points_m - receiver_m).T
+    across_m = np.einsum("ij,jn->in", axes, sights_m)  # a BLAS's threads would fight the kernels'
+    return np.exp(-2 * (across_m**2).sum(axis=0) / (sights_m**2).sum(axis=0))
+
+
+def outline_rays(antenna: Radar, yaw_rad: float) -> Array:
+    """Directions (n, 3) whose z is -1: the boresight, and then the half-power edges of the beam."""
+    sides = np.array([[0, 0], *itertools.product((-1, 1), (-1, 0, 1))])
+    widths_deg = np.array([antenna.elevation_beamwidth_deg, antenna.azimuth_beamwidth_deg])
+    across_deg, ahead_deg = (sides * widths_deg / 2).T
+    look_rad = np.radians(np.clip(antenna.look_angle_deg + across_deg, *_LOOK_DEG))
+    ahead_rad = np.radians(np.clip(ahead_deg, -_MOST_SQUINT_DEG, _MOST_SQUINT_DEG))
+    reach = np.copysign(np.tan(look_rad), geometry.beam_reach(antenna))
+    rays = geometry.beam_ray(np.array(yaw_rad), reach)
+    ahead = np.tan(ahead_rad) / np.cos(look_rad)
+    rays[:, :2] += np.outer(ahead, geometry.direction(np.array(yaw_rad)))
+    return rays
+
+
+@dataclass(frozen=True, eq=False)
+class Aperture:
+    """What the simulation knows of one coherent interval. Focusing gets only its `history`."""
+
+    scenario: Scenario
+    time_s: float  # of its middle
+    center_m: Array  # (x, y) in the plan's frame
+    footprint_m: Array  # points (n, 2) whose hull it images
+    platform_m: Array  # a row for each pulse, as are those that follow
+    true_m: Array  # of the UAV
+    believed_m: Array
+    heading_rad: Array
+    power_w: Array
+    # A column for range and one for azimuth: cells for each metre east and north.
+    cells_per_m: Array
+    terrain: "Terrain | None" = None
+
+    def history(self, echoes: Echoes) -> PhaseHistory:
+        """Those echoes, with the positions that a processor would believe."""
+        return PhaseHistory(echoes, self.platform_m, self.believed_m, self._relief)
+
+    def target_history(self, echoes: Echoes) -> PhaseHistory:
+        """The same for a target at the centre, whose figures are taken on the tangent plane."""
+        slope = self.terrain.slope(self.center_m) if self.terrain else np.zeros(2)
+        return replace(self.history(echoes), relief=lambda places_m: places_m @ slope)
+
+    def ground_m(self, places_m: Array) -> Array:
+        """The points (n, 3) of the ground at places (n, 2)."""
+        return on_ground_m(self._relief, places_m)
+
+    def sees(self, places_m: Array) -> NDArray[np.bool_]:
+        """Whether the ground at places (n, 2) is known, and in sight of both antennas."""
+        ground = Ground(self.terrain)
+        origin_m = ground.points_m(self.center_m[None])[0]
+        middle = len(self.true_m) // 2
+        antennas_m = origin_m + self.platform_m[middle], origin_m + self.true_m[middle]
+        return ground.is_seen(places_m + self.center_m, *antennas_m)
+
+    @property
+    def _relief(self) -> Relief | None:
+        if self.terrain is None:
+            return None
+        z_m = self.terrain.surface.z_m
+        return lambda places_m: z_m(places_m + self.center_m) - z_m(self.center_m)
+
+    @property
+    def resolution_m(self) -> Array:
+        """The true bistatic resolution, in range and in azimuth."""
+        return cell_sizes_m(self.cells_per_m)
+
+    @property
+    def guard_m(self) -> float:
+        """How far outside the footprint a scatterer still matters."""
+        return float(min(_GUARD_CELLS * self.resolution_m.max(), _GUARD_M))
+
+    def snr_per_w(self, points_m: Array) -> Array:
+        """`Look.snr_per_w` at places (n, 2) on the ground, from the middle of the aperture."""
+        return self._look_at(points_m).snr_per_w(self.scenario)
+
+    def beam_axes(self) -> Array:
+        """For each pulse, two vectors A across the boresight, scaled by the beam's widths.
+
+        The amplitude along a unit vector u is exp(-|A u|^2), which is half the power at the edges.
+        """
+        antenna = self.scenario.radar
+        return cross_axes(antenna, self.heading_rad) * radar.beam_scales(antenna)[:, None]
+
+    def gain(self, points_m: Array) -> Array:
+        """The antenna's amplitude towards places (n, 2), from the middle of the aperture."""
+        middle = len(self.true_m) // 2
+        antenna = self.scenario.radar, self.true_m[middle], self.heading_rad[middle]
+        return np.sqrt(power_gain(*antenna, self.ground_m(points_m)))
+
+    @property
+    def predicted_snr_db(self) -> float:
+        """The SNR of a point of `radar.cross_section` at the centre, by the scenario's budget."""
+        power_w = self.effective_power_w * np.mean(self.levelling > 0)
+        return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * power_w)
+
+    @cached_property
+    def snr_per_w_m2(self) -> float:
+        """The linear SNR of 1 m^2 at the centre, for each watt sent."""
+        return float(self.snr_per_w(np.zeros((1, 2)))[0] / self.scenario.radar.cross_section)
+
+    @cached_property
+    def levelling(self) -> Array:
+        """A factor for each pulse that makes all echoes alike, and keeps the noise's mean power.
+
+        Without it, a step in the platform's power would shorten the aperture. A pulse that is
+        both dim and noisier than `radar.max_nesz_db` is dropped instead.
+        """
+        nesz_at_one_watt = abs(np.linalg.det(self.cells_per_m)) / self.snr_per_w_m2
+        clean_w = nesz_at_one_watt / from_db(self.scenario.radar.max_nesz_db)
+        is_lit = self.power_w > min(_DIM_SHARE * self.power_w.max(), clean_w / 2)
+        squares = np.divide(1, self.power_w, out=np.zeros(len(is_lit)), where=is_lit)
+        return np.sqrt(squares / squares.mean())
+
+    @property
+    def effective_power_w(self) -> float:
+        """The steady power that would make the ground as bright as the levelled pulses do."""
+        return float(np.mean(self.levelling**2 * self.power_w))
+
+    def _look_at(self, points_m: Array) -> Look:
+        middle = len(self.true_m) // 2
+        return Look(self.platform_m[middle], self.true_m[middle], self.ground_m(points_m))
+
+
+def aperture_times_s(flight: Flight) -> Array:
+    """The middle of each aperture that lies within the pass, images, and has power."""
+    path = flight.path
+    cpi_s = path.assignment.scenario.radar.cpi_s
+    first_s = path.time_s[0] - path.slot_s + cpi_s / 2
+    last_s = path.time_s[-1] - cpi_s / 2
+    if last_s < first_s:
+        return np.zeros(0)
+    count = 1 + math.ceil((last_s - first_s) / (SPACING * cpi_s) - 1e-9)
+    time_s = np.linspace(first_s, last_s, count)
+    rows = _slot_rows(flight, time_s)
+    is_lit = flight.power_w[rows] > 0
+    is_imaging = path.is_imaging[rows] | path.is_imaging[np.maximum(rows - 1, 0)]
+    return time_s[is_lit & is_imaging]
+
+
+def footprint_m(flight: Flight, time_s: float) -> Array:
+    """Places (n, 2) on the swath's edges, over the share of the aperture at that time."""
+    assignment = flight.path.assignment
+    times_s = time_s + _FOOTPRINT_SPACINGS * SPACING * assignment.scenario.radar.cpi_s
+    heading_rad = flown_yaw_rad(flight, times_s)
+    return sensing.swath_edges_m(assignment, flight.true_m(times_s), heading_rad).reshape(-1, 2)
+
+
+def aperture_at(flight: Flight, time_s: float) -> Aperture:
+    """The aperture whose middle is at that time of the pass."""
+    return aperture_over(flight, time_s, footprint_m(flight, time_s))
+
+
+def aperture_over(flight: Flight, time_s: float, outline_m: Array) -> Aperture:
+    """The same, for the ground within those places (n, 2)."""
+    assignment = flight.path.assignment
+    cpi_s = assignment.scenario.radar.cpi_s
+    now_s = np.array([time_s])
+    origin_m = sensing.beam_center_m(
+        assignment, flight.true_m(now_s), flown_yaw_rad(flight, now_s)
+    )[0]
+    edges_m = outline_m - origin_m[:2]
+    cells_per_m = _cells_per_m(flight, time_s, origin_m)
+    # The pulses stand for the whole waveform. There are enough that nothing in view aliases.
+    span_m = np.ptp(edges_m, axis=0).max() + 2 * _GUARD_M
+    count = int(np.clip(_PULSES_PER_CELL * span_m * np.linalg.norm(cells_per_m[:, 1]), *_PULSES))
+    times_s = time_s + ((np.arange(count) + 0.5) / count - 0.5) * cpi_s
+    return Aperture(
+        scenario=assignment.scenario,
+        time_s=time_s,
+        center_m=origin_m[:2],
+        footprint_m=edges_m,
+        platform_m=assignment.world.platform_m(times_s) - origin_m,
+        true_m=flight.true_m(times_s) - origin_m,
+        believed_m=flight.believed_m(times_s) - origin_m,
+        heading_rad=flown_yaw_rad(flight, times_s),
+        power_w=flight.power_w[_slot_rows(flight, times_s)],
+        cells_per_m=cells_per_m,
+        terrain=assignment.world.terrain,
+    )
+
+
+def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
+    """The image's axes at a point of the ground, from the sum of the two lines of sight.
+
+    Range follows that sum at the middle of the aperture, and azimuth its change from end to end.
+    """
+    assignment = flight.path.assignment
+    antenna = assignment.scenario.radar
+    times_s = time_s + np.array([-0.5, 0, 0.5]) * antenna.cpi_s
+    sights_m = np.array([assignment.world.platform_m(times_s), flight.true_m(times_s)]) - ground_m
+    sights = sights_m / np.linalg.norm(sights_m, axis=2, keepdims=True)
+    sums = sights.sum(axis=0)
+    first, middle, last = sums[:, :2] + sums[:, 2:] * assignment.world.ground_slope(ground_m)
+    gradients_hz = np.column_stack(
+        [middle * antenna.bandwidth_hz, (last - first) * antenna.carrier_hz]
+    )
+    return gradients_hz / radar.LIGHT_SPEED_MPS
+
+
+def _slot_rows(flight: Flight, time_s: Array) -> NDArray[np.int64]:
+    return np.minimum(np.searchsorted(flight.path.time_s, time_s), len(flight.path) - 1)
+
+
+def flown_yaw_rad(flight: Flight, time_s: Array) -> Array:
+    """The antenna follows the yaw of the slots, which is smoother than a track's every step."""
+    path = flight.path
+    yaw_rad = np.unwrap(np.r_[path.start_yaw_rad, path.yaw_rad])
+    return np.interp(time_s, np.r_[path.time_s[0] - path.slot_s, path.time_s], yaw_rad)

@@ -1,0 +1,1 @@
+"""Reads what users write, and the files that it names, into a checked scenario."""

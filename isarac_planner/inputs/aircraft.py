@@ -1,0 +1,124 @@
+"""Reads an aircraft's file, and the limits in its PX4 parameters, into a scenario's keys."""
+
+import contextlib
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from isarac_planner.errors import BadInputError, UnreadableError
+from isarac_planner.files import read_text
+from isarac_planner.inputs.formats.values import number
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.installation import share_path
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.uav import Uav
+
+KEY = "uav.aircraft"
+MAX_BYTES = 200_000
+# A key, and the parameters whose least value sets it.
+UAV_LIMITS = {"max_speed_mps": ["MPC_XY_VEL_MAX"]}
+DYNAMIC_LIMITS = {
+    "max_ground_speed_mps": ["MPC_XY_VEL_MAX"],
+    "max_climb_mps": ["MPC_Z_VEL_MAX_UP"],
+    "max_descent_mps": ["MPC_Z_VEL_MAX_DN"],
+    "max_horizontal_accel_mps2": ["MPC_ACC_HOR"],
+    "max_vertical_accel_mps2": ["MPC_ACC_UP_MAX", "MPC_ACC_DOWN_MAX"],
+    "max_jerk_mps3": ["MPC_JERK_AUTO"],
+    "max_turn_rate_dps": ["MPC_YAWRAUTO_MAX"],
+}
+SITE_LIMITS = {"fence_radius_m": ["GF_MAX_HOR_DIST"], "fence_height_m": ["GF_MAX_VER_DIST"]}
+
+
+def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Path | None:
+    """The file that a value of `uav.aircraft` names, if it names one. Ours need only their stem."""
+    if isinstance(value, dict) and value.keys() == {"file"}:
+        value = value["file"]
+    if not isinstance(value, str | Path):
+        return None
+    name = str(value).strip().replace("\\", "/")
+    shipped = {file.stem: file for file in sorted(share_path("config/aircraft").glob("*.yaml"))}
+    try:
+        files = [folder / Path(name).expanduser() for folder in folders]
+        found = next((each for each in files if each.is_file()), shipped.get(name.lower()))
+    except (OSError, RuntimeError):  # too long a name, or an unknown ~user
+        found = None
+    if found is None:
+        raise BadInputError(
+            f"{source}: {key}: {name[:200]!r} is not a file in {folders[0].absolute()}, nor one "
+            f"of the shipped aircraft: {', '.join(shipped)}"
+        )
+    return found
+
+
+def read_keys(file: Path) -> dict[str, Any]:
+    """The keys in an aircraft's file, unchecked. Without a name, it is called after the file."""
+    keys = parse_yaml(read_text(file, MAX_BYTES), str(file), ("limits", "curve", "trust"))
+    if not isinstance(keys, dict):
+        raise BadInputError(
+            f"{file}: is not an aircraft's file, which has keys such as mass_kg, battery_wh and "
+            "hover_min"
+        )
+    return keys | {"name": keys.get("name") or file.stem}
+
+
+def pinned(aircraft: Any, changed: Collection[str]) -> Any:
+    """An aircraft's keys, restated so that overriding `changed` among them leaves its power true.
+
+    A hover time holds for the file's own battery, and the power of hover for its own mass.
+    """
+    try:
+        stated = AircraftFile.model_validate(aircraft)
+    except ValidationError:  # the overrides may complete it
+        return aircraft
+    keys = stated.model_dump()
+    if "hover_min" in changed or "hover_w" in changed:
+        return keys | {"hover_min": None, "hover_w": None}
+    if "battery_wh" in changed:
+        keys |= {"hover_min": None, "hover_w": stated.hover_power_w}
+    if "mass_kg" in changed:
+        keys["curve"]["mass_kg"] = stated.curve.mass_kg or stated.mass_kg
+    return keys
+
+
+def without_own_aircraft(uav: Mapping[str, Any], other: Any) -> dict[str, Any]:
+    """A scenario's `uav`, less its mass, power, battery and default budget, for `other` to give."""
+    kept = {key: value for key, value in uav.items() if key != "propulsion"}
+    if isinstance(dynamics := kept.get("dynamics"), dict):
+        kept["dynamics"] = {key: value for key, value in dynamics.items() if key != "mass_kg"}
+    if isinstance(other, dict) and other.get("battery_wh"):
+        kept.pop("battery_j", None)
+    if kept.get("energy_j") == Uav().energy_j:
+        del kept["energy_j"]
+    return kept
+
+
+def without_filled_values(uav: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario's `uav`, less the values that its aircraft's file filled in."""
+    try:
+        aircraft = AircraftFile.model_validate(uav.get("aircraft"))
+    except ValidationError:  # it has none, or still names a file
+        return dict(uav)
+    filled = aircraft.limits.model_dump(exclude_none=True)
+    filled |= {"mass_kg": aircraft.mass_kg, "battery_j": aircraft.battery_j}
+
+    def unfilled(section: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in section.items() if (key, value) not in filled.items()}
+
+    dynamics = uav.get("dynamics")
+    return unfilled(uav) | ({"dynamics": unfilled(dynamics)} if isinstance(dynamics, dict) else {})
+
+
+def limited(section: Any, limits: dict[str, list[str]], parameters: dict[str, float]) -> Any:
+    """A section with those limits. One that it gives as well stands where it is the lower."""
+    if not isinstance(section, dict | None):
+        return section
+    section = dict(section or {})
+    for key, names in limits.items():
+        if values := [round(parameters[each], 6) for each in names if parameters.get(each, 0) > 0]:
+            with contextlib.suppress(UnreadableError):  # the schema refuses what is no number
+                given = math.inf if section.get(key) is None else number(section[key])
+                section[key] = min(*values, given)
+    return section

@@ -1,0 +1,92 @@
+"""The defaults that depend on which other keys were given, and the keys that have no effect.
+
+A key that is left out gets a real value. A key of one of the paper's own models selects that model.
+A stored scenario has every key, so neither rule changes it.
+"""
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from isarac_planner.inputs import aircraft
+from isarac_planner.installation import share_path
+from isarac_planner.schema.scenario import Scenario
+
+_USUAL_AIRCRAFT = "config/aircraft/x500.yaml"
+_PAPERS_BUDGET = ("min_snr_db", "processing_gain_db")
+_PHYSICAL_BUDGET = ("max_nesz_db", "min_direct_snr_db")
+
+
+class IdleKeyWarning(UserWarning):
+    """A scenario gives a key that has no effect on its job."""
+
+
+def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's keys, with the aircraft and the radar's models that the others select."""
+    is_papers = str(data.get("model")).strip().lower() == "paper"
+    uav = data.get("uav") or {}
+    is_unnamed = isinstance(uav, dict) and uav.get("aircraft") is None
+    if is_unnamed and not (is_papers or "propulsion" in uav):
+        usual = aircraft.read_keys(share_path(_USUAL_AIRCRAFT))
+        data = data | {"uav": uav | {"aircraft": usual | {"assumed": True}}}
+    radar = data.get("radar") or {}
+    if isinstance(radar, dict):
+        if is_papers or any(key in radar for key in _PAPERS_BUDGET):
+            radar = {"budget": "paper"} | radar
+        if is_papers:
+            radar = {"resolution_model": "coplanar"} | radar
+        data = data | {"radar": radar}
+    return data
+
+
+def given_keys(data: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """The dotted keys that a scenario's data gives a value."""
+    for name, value in data.items():
+        if isinstance(value, Mapping):
+            yield from given_keys(value, f"{prefix}{name}.")
+        elif value is not None:
+            yield f"{prefix}{name}"
+
+
+def warn_of_idle_keys(scenario: Scenario, given: Collection[str]) -> None:
+    """Issue an `IdleKeyWarning` for each reason why some of the given keys have no effect."""
+    for keys, reason in _idle_keys(scenario):
+        idle = [key for key in given if any(f"{key}.".startswith(f"{name}.") for name in keys)]
+        if idle:
+            verb = "has" if len(idle) == 1 else "have"
+            words = f"{', '.join(idle)} {verb} no effect, since {reason}."
+            warnings.warn(words, IdleKeyWarning, stacklevel=3)
+
+
+def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
+    """The keys and headings that this scenario's job does not read, each group with the reason."""
+    radar = scenario.radar
+    if scenario.is_survey:
+        yield ["mission.duration_s"], "a survey takes as long as its area needs"
+        yield ["uav.energy_j"], "a survey goes by the battery"
+    else:
+        yield ["survey", "replanning.fly_missed_ground"], "survey.area is not set"
+    if not scenario.fleet.vehicles:
+        yield ["fleet"], "fleet.vehicles is empty"
+    other_budget = _PAPERS_BUDGET if radar.budget == "physical" else _PHYSICAL_BUDGET
+    yield [f"radar.{key}" for key in other_budget], f"radar.budget is {radar.budget}"
+    has_model = scenario.site.elevation_model is not None
+    if radar.resolution_model == "coplanar" and (scenario.is_survey or has_model):
+        yield ["radar.resolution_model"], "surveys and plans over terrain hold the true resolution"
+    if not has_model:
+        yield ["margins.terrain_m", "site.water_level_m"], "site.terrain is not an elevation model"
+    if not (scenario.has_zones or scenario.site.fence_radius_m):
+        yield ["margins.clear_return"], "the site has no zone"
+    if scenario.site.origin is None:
+        yield ["sortie.max_origin_distance_m"], "site.origin is not set"
+    if scenario.uav.aircraft is None:
+        yield ["sortie.confidence"], "the error of the paper's aircraft is not known"
+    if not scenario.link.rain_rate_mmph:
+        yield ["link.rain_height_m"], "link.rain_rate_mmph is 0"
+    if scenario.link.rician_k_db is None:
+        yield ["link.outage_probability"], "link.rician_k_db is not set"
+    if not scenario.haps.orbit_radius_m:
+        yield ["haps.start_angle_deg", "haps.epoch_utc"], "haps.orbit_radius_m is 0"
+    if scenario.model == "paper":
+        headings = ["uav.dynamics", "uav.battery_j", "margins", "replanning", "sortie"]
+        yield headings, "model: paper has no dynamics or margins, and is not flown"

@@ -1,0 +1,63 @@
+"""What every reader returns: all that a file holds, before anything is made of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+# A frame is one of these, or else a coordinate system as pyproj names it.
+DEGREES = "degrees"  # x is the longitude and y the latitude, on WGS 84
+LOCAL = "local"  # metres east and north of the origin
+UNNAMED = "unnamed"  # the file does not say
+
+
+class Role(Enum):
+    """What the format itself says that a feature is."""
+
+    SHAPE = auto()  # nothing: the key that names the file decides
+    ROW = auto()  # of a table: a place of its own, or a corner
+    TRACK = auto()  # recorded on foot, so it closes only roughly
+    FENCE = auto()  # of an autopilot, which stays inside all of its keep-ins at once
+    SCAN = auto()  # ground that a ground station's mission images
+    OFFICIAL = auto()  # an ED-269 or ED-318 zone
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One point, line or polygon. Each ring has rows of x and y; a polygon's first is its rim."""
+
+    kind: Literal["point", "line", "polygon"]
+    rings: tuple[Array, ...]
+    radius_m: float = 0.0  # of a point, where the format has circles
+    heights: Mapping[str, Any] | None = None  # the keys of a zone's `heights`
+
+    @classmethod
+    def of(cls, kind: Literal["point", "line", "polygon"], *rings: Any, **more: Any) -> "Piece":
+        """From lists of (x, y)."""
+        return cls(kind, tuple(np.reshape(np.array(it, float), (-1, 2)) for it in rings), **more)
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A feature, placemark, row, layer, link or member. One without pieces says why."""
+
+    where: str  # in its file, such as "line 4"
+    name: str = ""
+    pieces: tuple[Piece, ...] = ()
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    groups: tuple[str, ...] = ()  # its layer or folders, the outermost first
+    frames: tuple[str, ...] = (DEGREES,)  # of several, the one nearest to the site is meant
+    role: Role = Role.SHAPE
+    keep_in: bool | None = None  # None where the format does not say
+    is_of_a_web_map: bool = False  # whose circles have a bare `radius`, in metres
+    doubt: str = ""  # why it could not be read, although it may be a zone
+    aside: str = ""  # what to tell the user, if it is certainly no zone, area or user
+
+    @property
+    def label(self) -> str:
+        """How a message names it."""
+        return f"{self.name!r} ({self.where})" if self.name else self.where

@@ -1,0 +1,192 @@
+"""Whether a table's rows are places of their own, or the corners of outlines."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from isarac_planner.inputs.formats import attributes
+from isarac_planner.inputs.formats.attributes import plain
+from isarac_planner.inputs.formats.feature import Feature, Piece, Role
+
+_GROUP_KEY = (
+    r"(zone|polygon|poly|area|shape|part|group|fence|parcel|field|feature)(id|name|no|nr)?|id"
+)
+_LEAST_CORNERS = 3
+_CORNER_NAME = (
+    r".*(corner|vertex|node).*|(point|pt|p|wp|wpt|waypoint|[a-z])?\d*"
+    r"|[ns]?[ew]?|(north|south)?(east|west)?"
+)
+_OBSTACLE = r".*(mast|tower|pylon|crane|turbine|antenna|chimney|pole|tree)s?\d*"
+
+
+def joined(
+    features: list[Feature], *, must_be_sure: bool, has_width: bool = False
+) -> list[Feature]:
+    """The features, with the rows that are corners joined into polygons, or into lines.
+
+    A row with a radius stays a point. Rows that share a name or a number make one outline. With
+    `must_be_sure`, rows that may be separate places are joined with a doubt.
+    """
+    rows = [each for each in features if each.role is Role.ROW]
+    corners = [each for each in rows if not _has_size(each, is_width=False)]
+    key = _grouping_key(corners)
+    if key is None and len(corners) < len(rows):  # the others are then points that lack a radius
+        return features
+    outlines = {}
+    used = set()
+    group_of = dict(zip(corners, _filled(corners, key), strict=True))
+    for _, group in itertools.groupby(corners, lambda row: (row.groups, group_of[row])):
+        for ring in _rings(list(group)):
+            if len(ring) > 1:
+                outlines[ring[0].where] = _outline(ring, key, must_be_sure, has_width)
+                used |= set(ring[1:])
+    return [outlines.get(each.where, each) for each in features if each not in used]
+
+
+def _has_size(row: Feature, *, is_width: bool) -> bool:
+    """Whether a row gives a width; or a radius, or anything like one."""
+    return any(
+        attributes.is_size(key) and ("width" in plain(key)) == is_width
+        for key, value in row.properties.items()
+        if value and not re.search("unit|uom|^distance$", plain(key))
+    )
+
+
+def _grouping_key(rows: list[Feature]) -> str | None:
+    """The column whose value stays the same through each outline, if there is one.
+
+    Any column will do whose values come once each, for three rows or more.
+    """
+    keys = []
+    for key in rows[0].properties if rows else ():
+        values = _filled(rows, key)
+        runs = [len(list(run)) for _, run in itertools.groupby(values)]
+        is_name = attributes.name_of({key: "any"}) or re.fullmatch(_GROUP_KEY, plain(key))
+        is_known = is_name or attributes.is_side(key, values[0])
+        is_in_runs = min(runs) >= _LEAST_CORNERS and len(set(values)) == len(runs) > 1
+        may_group = "id" in plain(key) or not attributes.is_no_size(key)
+        is_repeated = len(set(values)) < len(values) - 1
+        if values[0] and (is_repeated if is_known else is_in_runs and may_group):
+            keys.append((len(runs), bool(is_name), key))
+    return max(keys)[2] if keys else None
+
+
+def _filled(rows: list[Feature], key: str | None) -> list[Any]:
+    """A column in which an empty cell has the value above it, as under merged cells."""
+    values = (row.properties.get(key or "") for row in rows)
+    return list(
+        itertools.accumulate(values, lambda above, own: above if own in (None, "") else own)
+    )
+
+
+def _rings(rows: list[Feature]) -> Iterator[list[Feature]]:
+    """The rows, cut after each that repeats the first of its ring, and at gaps between rings."""
+    first = 0
+    for at, row in enumerate(rows):
+        is_closing = at - first >= 3 and (_place(row) == _place(rows[first])).all()
+        if is_closing and at < len(rows) - 1:
+            yield rows[first : at + 1]
+            first = at + 1
+    yield from _blocks(rows[first:])
+
+
+def _blocks(rows: list[Feature]) -> list[list[Feature]]:
+    """Empty rows or comments part outlines, if the whole would cross itself."""
+    lines = [int(row.where.rpartition(" ")[2]) for row in rows]
+    runs = itertools.groupby(enumerate(rows), lambda pair: lines[pair[0]] - pair[0])
+    blocks = [[row for _, row in run] for _, run in runs]
+    if len(blocks) < 2 or min(map(len, blocks)) < _LEAST_CORNERS:
+        return [rows]
+    whole, *parts = (shapely.Polygon(list(map(_place, each))) for each in (rows, *blocks))
+    if not whole.is_valid:
+        return blocks
+    is_stray = min(map(len, blocks)) == _LEAST_CORNERS  # few outlines are triangles
+    if is_stray and all(each.is_valid and whole.covers(each) for each in parts):
+        return [rows]
+    doubt = "has gaps between its rows, and may be several outlines; name each in a column"
+    return [[replace(rows[0], doubt=doubt), *rows[1:]]]
+
+
+def _outline(rows: list[Feature], key: str | None, must_be_sure: bool, has_width: bool) -> Feature:
+    first = rows[0]
+    is_line = has_width or any(_has_size(row, is_width=True) for row in rows)
+    shared: dict[str, Any] = {}
+    varying = {}
+    for heading in first.properties:
+        values = list(dict.fromkeys(row.properties.get(heading) for row in rows))
+        given = [each for each in values if each not in (None, "")]
+        if len(given) > 1:
+            varying[heading] = given
+        elif given:
+            shared[heading] = given[0]
+    doubt = first.doubt or next(filter(None, itertools.starmap(_conflict, varying.items())), "")
+    if len({row.frames for row in rows}) > 1:
+        doubt = "has corners in several coordinate systems"
+    is_closed = (_place(first) == _place(rows[-1])).all()
+    if must_be_sure and not (doubt or is_closed or is_line):
+        columns = {} if attributes.name_of(shared) else dict(varying)
+        columns |= {
+            heading: [value]
+            for heading, value in shared.items()
+            if attributes.name_of({heading: value}) or not (key or attributes.name_of(shared))
+        }
+        doubt = next(filter(None, itertools.starmap(_sign_of_places, columns.items())), "")
+    file, _, first_line = first.where.rpartition("line ")
+    own_name = str(shared.get(key or "", ""))
+    is_zone_code = first.frames[0].startswith("EPSG") and re.fullmatch(r"\d\d? ?[A-Z]?", own_name)
+    return replace(
+        first,
+        where=f"{file}lines {first_line} to {rows[-1].where.rpartition(' ')[2]}",
+        name=attributes.name_of(shared) or ("" if is_zone_code else own_name),
+        pieces=(Piece.of("line" if is_line else "polygon", list(map(_place, rows))),),
+        properties=shared,
+        role=Role.SHAPE,
+        doubt=doubt,
+    )
+
+
+def _conflict(heading: str, values: list[Any]) -> str:
+    """A doubt if the corners of one outline differ in what must hold for all of it."""
+    is_width = attributes.is_size(heading) and "width" in plain(heading)
+    if (
+        is_width
+        or attributes.is_like_limit(heading)
+        or any(attributes.is_side(heading, each) for each in values)
+    ):
+        return f"has rows that differ in {heading!r}; give each outline its name in a column"
+    return ""
+
+
+def _sign_of_places(heading: str, values: list[Any]) -> str:
+    """A doubt if a column suggests that the rows are separate places, such as masts."""
+    texts = [str(each) for each in values]
+    is_numeric = all(re.fullmatch(r"\d[\d.,]* ?\D{0,3}", each) for each in texts)
+    is_count = texts in ([str(at + n) for n in range(len(texts))] for at in (0, 1))
+    is_name = attributes.name_of({heading: "any"})
+    is_harmless = (
+        attributes.is_no_size(heading) or attributes.is_like_limit(heading)
+    ) and not is_name
+    if is_harmless or attributes.is_side(heading, values[0]):
+        return ""
+    if is_numeric and not is_name:
+        if is_count or re.fullmatch(_GROUP_KEY, plain(heading)):
+            return ""
+    elif len(texts) == 1:
+        if not re.fullmatch(_OBSTACLE, plain(texts[0])):
+            return ""
+    elif all(re.fullmatch(_CORNER_NAME, plain(each)) for each in texts):
+        return ""
+    listed = ", ".join(repr(each[:30]) for each in texts[:5])
+    return (
+        f"has {listed} under {heading!r}, so its rows may be separate places and not corners. Give "
+        "them a column radius_m, or repeat the first corner at the end"
+    )
+
+
+def _place(row: Feature) -> Any:
+    return np.asarray(row.pieces[0].rings[0][0])

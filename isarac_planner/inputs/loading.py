@@ -1,0 +1,360 @@
+"""From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
+
+import difflib
+import math
+import re
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_stamped_json, read_text
+from isarac_planner.inputs import defaults
+from isarac_planner.inputs.aircraft import (
+    KEY,
+    file_of,
+    pinned,
+    read_keys,
+    without_filled_values,
+    without_own_aircraft,
+)
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.installation import share_path
+from isarac_planner.migrations import migrate
+from isarac_planner.model import zone_heights
+from isarac_planner.model.ground import with_start_over_its_floor
+from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.fleet import FleetVehicle
+from isarac_planner.schema.places import Area, User, as_list
+from isarac_planner.schema.scenario import SCENARIO_VERSION, Scenario
+
+MAX_SCENARIO_BYTES = 2_000_000
+MAX_PLAN_BYTES = 50_000_000
+_MAX_ERRORS_SHOWN = 10
+_PLAN_STAMP = re.compile(r'\s*{(?s:.*?)"format":\s*"isarac-plan"')  # an editor may sort the keys
+_SHAPE_KEYS = {"file", "polygon_m", "center_m", "line_m", "polygon_deg", "center_deg", "line_deg"}
+
+
+def load_scenario(
+    path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read and check a scenario, and every file that it names.
+
+    `path` is a YAML or JSON file, or a plan.json, which stands for its scenario. None is the
+    shipped mission. `overrides` replaces values by dotted key, as in `{"haps.max_power_w": 60}`.
+
+    Raises `BadInputError`, which names the file, the key and the cause. A key that is given and has
+    no effect is named in a Python warning.
+    """
+    file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
+    text = read_text(file, MAX_PLAN_BYTES)
+    if _PLAN_STAMP.match(text):  # it stands for its scenario
+        document = read_stamped_json(text, str(file), "isarac-plan", 1)
+        if document.get("extensions"):
+            raise BadInputError(
+                f"{file}: was planned with a constraint or a power model from Python, which its "
+                "scenario does not hold; planning it anew would ignore them"
+            )
+        data = _scenario_of(document)
+    elif len(text) > MAX_SCENARIO_BYTES:
+        raise BadInputError(f"{file}: is larger than the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB")
+    elif (data := parse_yaml(text, str(file), _headings())) is None:
+        raise BadInputError(f"{file}: is empty")
+    scenario = parse_scenario(data, str(file), overrides, file.parent)
+    is_users_own = path is not None and "notes" not in (data.get("site") or {})  # else stored
+    given = [*defaults.given_keys(data if is_users_own else {})]
+    replaced = tuple(f"{key}." for key in overrides or {})
+    given = [key for key in given if not f"{key}.".startswith(replaced)]
+    defaults.warn_of_idle_keys(scenario, [*given, *defaults.given_keys(overrides or {})])
+    return scenario
+
+
+def is_plan_file(path: str | PathLike[str] | None) -> bool:
+    """Whether a file that was given as a scenario is a plan.json. Raises BadInputError."""
+    return bool(path and _PLAN_STAMP.match(read_text(Path(path).expanduser(), MAX_PLAN_BYTES)))
+
+
+def _scenario_of(plan: dict[str, Any]) -> Any:
+    """A plan's scenario. A single pass's budget that was derived is left to be derived anew."""
+    data = plan.get("scenario")
+    written = plan.get("as_written")
+    is_derived = isinstance(written, dict) and written.get("uav.energy_j", 0) is None
+    if is_derived and "survey" not in plan:
+        return _merged(data, {"uav": {"energy_j": None}})
+    return data
+
+
+def parse_scenario(
+    data: Any, source: str, overrides: Mapping[str, Any] | None = None, folder: Path | None = None
+) -> Scenario:
+    """Check data that has been parsed already. `source` names it in an error.
+
+    A file that it names is looked for in `folder`, and for an override then in the working one.
+    """
+    if not isinstance(data, dict):
+        raise BadInputError(
+            f"{source}: a scenario is a mapping of keys to values, not {reprlib.repr(data)}"
+        )
+    if "mass_kg" in data and data.keys() <= AircraftFile.model_fields.keys():
+        raise BadInputError(
+            f"{source}: is an aircraft's file, and not a scenario; give it as uav.aircraft, as in "
+            "--set uav.aircraft=FILE"
+        )
+    data = migrate(data, "isarac-scenario")
+    overrides = overrides or {}
+    folders = [folder or Path(), *([Path()] if overrides else [])]
+    data, overrides = _with_aircraft_read(data, overrides, source, folders)
+    for key, value in overrides.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        data = _merged(data, value)
+    data = defaults.with_defaults(_without_stale_findings(data, overrides))
+    data = _with_fleet_read(data, source, folders)
+    version = data.get("version")
+    if isinstance(version, int) and version > SCENARIO_VERSION:
+        raise BadInputError(
+            f"{source}: version: {version} is newer than this release reads "
+            f"({SCENARIO_VERSION}); upgrade isarac_planner"
+        )
+    try:
+        data = _with_files_read(_with_origin_height(data, source, folders), source, folders)
+        scenario = _under_its_lid(_with_terrain_read(data, source, folders), source)
+        return with_start_over_its_floor(scenario)
+    except ValidationError as error:
+        lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
+        raise BadInputError("\n".join(lines)) from None
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """Turn `KEY=VALUE` texts, each with a YAML value, into overrides for load_scenario."""
+    overrides = {}
+    for setting in settings:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if not key or not value:
+            raise BadInputError(f"--set {setting}: expected KEY=VALUE, as in haps.max_power_w=60")
+        overrides[key] = parse_yaml(value, f"--set {key}")
+    return overrides
+
+
+def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
+    """Every dotted key, headings included."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        if isinstance(field.default, BaseModel):
+            yield from scenario_keys(type(field.default), f"{prefix}{name}.")
+
+
+def _headings() -> set[str]:
+    """The names of the keys that only group others, and so may be left with none under them."""
+    keys = [*scenario_keys(), *scenario_keys(AircraftFile)]
+    return {heading for key in keys for heading in key.split(".")[:-1]}
+
+
+def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
+    """Read an aircraft's file. Raises BadInputError, which names the key and the cause."""
+    file = Path(path)
+    try:
+        return AircraftFile.model_validate(read_keys(file))
+    except ValidationError as error:
+        items = error.errors()[:_MAX_ERRORS_SHOWN]
+        lines = [_explain(item, str(file), {}, AircraftFile) for item in items]
+        raise BadInputError("\n".join(lines)) from None
+
+
+def _with_aircraft_read(
+    data: dict[str, Any], overrides: Mapping[str, Any], source: str, folders: list[Path]
+) -> tuple[dict[str, Any], Mapping[str, Any]]:
+    """The data and the overrides, with an aircraft's keys in place of its file's name.
+
+    This comes before the overrides are applied, so that one can change a key of that file.
+    """
+    key = KEY
+    if not isinstance(uav := data.get("uav") or {}, dict):
+        return data, overrides
+    overrides = dict(overrides)
+    if isinstance(section := overrides.get("uav"), Mapping) and "aircraft" in section:
+        overrides[key] = section["aircraft"]
+        overrides["uav"] = {name: section[name] for name in section if name != "aircraft"}
+    if any(f"{name}.".startswith(f"{key}.") for name in overrides):
+        uav = without_filled_values(uav)
+    if is_replaced := key in overrides:
+        source = f"{source} (as overridden)"
+        folders = folders[::-1]  # a name on the command line is first of the working folder
+    aircraft = overrides.pop(key, uav.get("aircraft"))
+    if file := file_of(aircraft, source, folders):
+        aircraft = load_aircraft(file).model_dump()
+    changed = [name.removeprefix(f"{key}.") for name in overrides if name.startswith(f"{key}.")]
+    if changed:
+        aircraft = pinned(aircraft, changed)
+    if is_replaced and aircraft:
+        uav = without_own_aircraft(uav, aircraft)
+    return data | {"uav": uav | {"aircraft": aircraft}}, overrides
+
+
+def _with_fleet_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    """The data, with the keys of each vehicle's aircraft in place of its file's name."""
+    fleet = data.get("fleet")
+    if not isinstance(fleet, dict) or not isinstance(
+        listed := as_list(fleet.get("vehicles")), list
+    ):
+        return data
+    vehicles = []
+    for index, vehicle in enumerate(listed):
+        named = vehicle.get("aircraft") if isinstance(vehicle, dict) else None
+        key = f"fleet.vehicles[{index}].aircraft"
+        if file := file_of(named, source, folders, key):
+            vehicle = vehicle | {"aircraft": load_aircraft(file).model_dump()}
+        vehicles.append(vehicle)
+    return data | {"fleet": fleet | {"vehicles": vehicles}}
+
+
+def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    site, survey, link, uav = (
+        section if isinstance(section := data.get(name), dict) else {}
+        for name in ("site", "survey", "link", "uav")
+    )
+    wanted = site.get("keep_in"), site.get("keep_out"), survey.get("area"), link.get("users")
+    if not any(wanted) and not uav.get("px4_params"):
+        return data
+    # Geometry takes a while to import, and most scenarios have none.
+    from isarac_planner.inputs.site_files import SiteFiles, file_name
+    from isarac_planner.site.geodesy import Origin
+
+    origin = Scenario.model_validate({"site": {"origin": site.get("origin")}}).site.origin
+    files = SiteFiles(source, folders, Origin(*origin) if origin else None)
+    data = dict(data)
+    if site:
+        data["site"] = files.zones(site)
+    if survey.get("area"):
+        data["survey"] = survey | {"area": files.area(survey["area"])}
+    if link.get("users"):
+        data["link"] = link | {"users": files.users(link["users"])}
+    if name := file_name(uav.get("px4_params")):
+        data["uav"] = files.uav(uav, name)
+        if str(data.get("model")).strip().lower() != "paper":  # which is never flown
+            data["site"] = files.fence(data.get("site"), name)
+    if files.notes and isinstance(site := data.get("site") or {}, dict):
+        earlier = site.get("notes") or []
+        if isinstance(earlier, list | tuple):
+            data["site"] = site | {
+                "notes": [*earlier, *(it for it in files.notes if it not in earlier)]
+            }
+    return data
+
+
+def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario holds what loading it found, which an override may have outdated."""
+    site = data.get("site")
+    if isinstance(site, dict) and isinstance(notes := site.get("notes"), list | tuple):
+        outdated = () if "site.notes" in overrides else overrides
+        kept = [each for each in notes if str(each).partition(":")[0] not in outdated]
+        data = data | {"site": site | {"notes": kept}}
+    if "site.origin" in overrides and isinstance(site := data.get("site"), dict):
+        data = data | {"site": site | {"height_from_model": False}}
+    is_given = "uav.start_velocity_mps" in overrides and "survey.free_heading" not in overrides
+    if is_given and isinstance(survey := data.get("survey"), dict) and survey.get("area"):
+        data = data | {"survey": survey | {"free_heading": False}}
+    return data
+
+
+def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
+    """The scenario, with `uav.max_altitude_m` no higher than its zones and its fence allow."""
+    if not zone_heights.has_heights(scenario.site):
+        return scenario
+    if (lid := zone_heights.lowest_lid(scenario)) is None:
+        return scenario
+    uav = scenario.uav
+    height_m = math.floor(10 * lid.height_m) / 10
+    if height_m < uav.min_altitude_m:
+        raise BadInputError(
+            f"{source}: uav.min_altitude_m: is {uav.min_altitude_m:g}, and {lid.name} leaves only "
+            f"{height_m:g} m above the ground"
+        )
+    note = (
+        f"uav.max_altitude_m: is lowered from {uav.max_altitude_m:g} to {height_m:g} by {lid.name}"
+    )
+    return scenario.with_max_altitude(height_m, note)
+
+
+def _site_with_a_model(data: dict[str, Any]) -> dict[str, Any] | None:
+    """The keys under `site`, if they name an elevation model."""
+    site = data.get("site")
+    terrain = site.get("terrain") if isinstance(site, dict) else None
+    return None if terrain is None or str(terrain).strip().lower() == "level" else site
+
+
+def _with_origin_height(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    """The data, with the model's height for an origin that has only a latitude and a longitude."""
+    site = _site_with_a_model(data)
+    if not site or not isinstance(origin := site.get("origin"), list | tuple) or len(origin) != 2:
+        return data
+    from isarac_planner.inputs.terrain import model_height_m
+
+    height_m = model_height_m(site, source, folders)
+    return data | {"site": site | {"origin": [*origin, height_m], "height_from_model": True}}
+
+
+def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
+    """The checked scenario. The rest of it comes first, since it says how much ground to read."""
+    if (site := _site_with_a_model(data)) is None:
+        return Scenario.model_validate(data)
+    from isarac_planner.inputs.terrain import UNREAD_TERRAIN, read_terrain
+
+    rest = Scenario.model_validate(data | {"site": site | {"terrain": UNREAD_TERRAIN}})
+    terrain = read_terrain(site["terrain"], rest, source, folders)
+    return Scenario.model_validate(data | {"site": site | {"terrain": terrain}})
+
+
+def _merged(base: Any, change: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(change, Mapping)):
+        return change
+    if _SHAPE_KEYS & change.keys():  # another shape, not a change to this one
+        return change
+    return base | {key: _merged(base.get(key), value) for key, value in change.items()}
+
+
+def _explain(
+    error: ErrorDetails, source: str, overrides: Mapping[str, Any], top: type[BaseModel] = Scenario
+) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    key = key.removeprefix(".")
+    overridden = [name for name in overrides if f"{name}.".startswith(f"{key.split('[')[0]}.")]
+    if error["type"] == "extra_forbidden":
+        key = overridden[0] if overridden and "[" not in key else key
+        cause = f"unknown key; did you mean {_nearest_key(key, top)}?"
+    elif error["type"] == "missing":
+        cause = "is missing"
+    elif error["type"] == "model_type":
+        cause = f"is a heading and should hold keys (got {reprlib.repr(error['input'])})"
+    else:
+        cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        cause = cause.removesuffix(", unable to parse string as a number")
+        if error["input"] is None:
+            cause += " (got no value)"
+        elif error["type"] != "value_error" or not isinstance(error["input"], dict):
+            cause += f" (got {reprlib.repr(error['input'])})"
+    where = f"{source} (as overridden)" if overridden else source
+    return f"{where}: {key}: {cause}" if key else f"{where}: {cause}"
+
+
+def _nearest_key(key: str, top: type[BaseModel]) -> str:
+    def likeness(known: str) -> float:
+        # The last part counts on its own too, to find a right name under a wrong heading.
+        pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
+        return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
+
+    # The keys within an entry of a list, or within the area, are not among the dotted ones.
+    entry = key.rpartition(".")[0]
+    inner: type[BaseModel] | None = Area if "[" in entry or entry == "survey.area" else None
+    if entry.startswith("link.users["):
+        inner = User
+    elif entry.startswith("fleet.vehicles["):
+        inner = FleetVehicle
+    if aircraft := re.match(r"(uav|fleet\.vehicles\[\d+])\.aircraft\.", key):
+        return max(scenario_keys(AircraftFile, aircraft[0]), key=likeness)
+    return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(top), key=likeness)

@@ -1,0 +1,114 @@
+"""Zones, areas and users that a scenario writes out, other than as plain metres."""
+
+from typing import Any
+
+import numpy as np
+
+from isarac_planner.errors import UnreadableError
+from isarac_planner.inputs.formats.feature import DEGREES, LOCAL, Feature, Piece
+from isarac_planner.inputs.formats.values import number, pairs
+from isarac_planner.inputs.placing import FAR_M, refuse_other_units
+from isarac_planner.site.geodesy import Origin
+
+_KINDS: dict[str, Any] = {
+    "polygon_deg": "polygon",
+    "center_deg": "point",
+    "line_deg": "line",
+    "line_m": "line",
+}
+_SIZES = {"polygon": set(), "point": {"radius_m"}, "line": {"width_m"}}
+_IN_METRES = "polygon_m", "center_m", "position_m"
+_INVERSE_STEPS = 3
+
+
+def written_feature(entry: Any, where: str) -> Feature | None:
+    """The feature of an entry in degrees, or of a corridor; None for any other entry."""
+    key = next((each for each in _KINDS if isinstance(entry, dict) and each in entry), None)
+    if key is None:
+        return None
+    kind = _KINDS[key]
+    if entry.keys() - {"name", "heights"} != {key, *_SIZES[kind]}:
+        wanted = " and ".join([key, *_SIZES[kind]])
+        raise UnreadableError(f"{where}: should have {wanted}, and may have a name and heights")
+    corners = pairs(
+        [entry[key]] if kind == "point" else entry[key], longitude_first=key != "line_m"
+    )
+    return Feature(
+        where,
+        str(entry.get("name") or ""),
+        (Piece.of(kind, corners, heights=_mapping(entry.get("heights"))),),
+        {size: entry[size] for size in _SIZES[kind]},
+        frames=(LOCAL if key == "line_m" else DEGREES,),
+    )
+
+
+def _mapping(heights: Any) -> dict[str, Any] | None:
+    if not isinstance(heights, dict | None):
+        raise UnreadableError("heights: is a heading, and should hold floor_m or ceiling_m")
+    return heights
+
+
+def in_metres(entry: Any, origin: Origin | None, where: str) -> Any:
+    """An entry that is written in metres, about today's origin. Raises UnreadableError.
+
+    One that has an `origin` of its own was given by its place on the Earth, and stays there.
+    """
+    keys = entry if isinstance(entry, dict) else {"polygon_m": entry}
+    try:
+        if keys.get("origin") is not None:
+            return _moved(keys, origin)
+        for key in _IN_METRES:
+            if (points_m := _points(keys.get(key))) is not None:
+                refuse_other_units(points_m, origin, key if keys is entry else "its numbers")
+    except UnreadableError as error:
+        name = f"{keys['name']!r} ({where})" if keys.get("name") else where
+        raise UnreadableError(f"{name}: {error}") from None
+    return entry
+
+
+def _points(value: Any) -> Any:
+    """Numbers as points (n, 2); None for anything else, which the schema refuses."""
+    try:
+        points = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    is_sound = points.ndim in (1, 2) and points.shape[-1] == 2 and np.isfinite(points).all()
+    return points.reshape(-1, 2) if is_sound else None
+
+
+def _moved(keys: dict[str, Any], origin: Origin | None) -> dict[str, Any]:
+    if not isinstance(keys["origin"], list | tuple) or len(keys["origin"]) != 3:
+        return keys
+    before = Origin(*map(number, keys["origin"]))
+    if origin is None:
+        raise UnreadableError("is tied to a place on the Earth, so the scenario needs site.origin")
+    if before == origin:
+        return keys
+    if (apart_m := np.hypot(*origin.to_metres([before[:2]])[0])) > FAR_M:
+        raise UnreadableError(
+            f"is tied to a place on the Earth, {apart_m / 1000:,.0f} km from site.origin"
+        )
+    return _carried(keys, before, origin) | {"origin": list(origin)}
+
+
+def _carried(keys: Any, before: Origin, origin: Origin) -> Any:
+    """Every place under those keys, in metres from the other origin."""
+    if not isinstance(keys, dict):
+        return keys
+
+    def carried(value: Any) -> Any:
+        if (points_m := _points(value)) is None:
+            return value
+        # `to_degrees` undoes `to_metres` only near the origin, so its error is fed back.
+        aimed_m = points_m.copy()
+        for _ in range(_INVERSE_STEPS):
+            aimed_m += points_m - before.to_metres(before.to_degrees(aimed_m))
+        moved_m = origin.to_metres(before.to_degrees(aimed_m)).round(6)
+        return moved_m.reshape(np.shape(value)).tolist()
+
+    moved = keys | {key: carried(keys[key]) for key in _IN_METRES if key in keys}
+    if isinstance(holes := keys.get("holes_m"), list | tuple):
+        moved["holes_m"] = list(map(carried, holes))
+    if isinstance(parts := keys.get("further_parts"), list | tuple):
+        moved["further_parts"] = [_carried(part, before, origin) for part in parts]
+    return moved

@@ -1,0 +1,156 @@
+"""The one budget for the error in height, from which the floor, the ceiling and Return follow.
+
+The true ground may differ from an elevation model by the relief that a cell hides. All heights
+count from the take-off point, so the model's error there moves the whole flight too. Trees stand on
+top of both, and on level ground as well.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isarac_planner.schema.scenario import Margins, Scenario
+from isarac_planner.schema.uav import Uav
+from isarac_planner.site.surface import Array
+
+if TYPE_CHECKING:
+    from isarac_planner.site.terrain import Terrain
+
+_TREES_M = 5.0  # on top of uav.min_altitude_m
+_GIVEN_HEIGHT_ERROR_M = 10.0  # of a height that a user reads off a map or a receiver
+_ROOF_RADIUS_M = 50.0  # no key gives the outline of a building, so it is taken to be this wide
+_ROOF_SLOPE = 1 / 3  # at which the floor comes down beyond that
+_START_ROOM_M = 40.0  # about the start, for the run-in and the first turn
+_START_RINGS, _START_SPOKES = 9, 24  # of the places in that room at which the ground is taken
+_START_SPARE_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class HeightBudget:
+    """Bounds on the true ground, as z in the plan's frame. Places are (..., 2) or (..., 3)."""
+
+    terrain: "Terrain | None"  # None is level ground
+    takeoff_m: tuple[float, float]
+    obstacle_m: float
+    """The height of the trees and the buildings that stand on the ground."""
+    stated_error_m: float | None
+    """`margins.terrain_m`, which takes the place of the model's estimated error."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, margins: Margins) -> "HeightBudget":
+        """The budget of a scenario's vehicle, under those margins."""
+        site = scenario.site
+        terrain = site.placed_terrain() if site.elevation_model else None
+        stated_m = margins.terrain_m if terrain else 0.0
+        obstacle_m = margins.obstacle_m
+        if obstacle_m is None:
+            obstacle_m = _TREES_M if _may_hide_trees(scenario, margins) else 0.0
+        takeoff_m = scenario.fleet.home_m if scenario.fleet.member else (0.0, 0.0)
+        return cls(terrain, takeoff_m, obstacle_m, stated_m)
+
+    def highest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
+        """The highest that the ground may be within that radius of each place, without trees."""
+        if self.terrain is None:
+            return np.zeros(places_m.shape[:-1])
+        surface = self.terrain.highest(radius_m, with_error=self.stated_error_m is None)
+        z_m = surface.z_m(places_m)
+        if self.terrain.takeoff_above_model_m > 0:
+            away_m = np.linalg.norm(places_m[..., :2] - self.takeoff_m, axis=-1) - radius_m
+            roof_z_m = self._takeoff_z_m - _ROOF_SLOPE * np.maximum(away_m - _ROOF_RADIUS_M, 0)
+            z_m = np.maximum(z_m, roof_z_m)
+        return z_m + self.error_up_m
+
+    def lowest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
+        """The lowest that the ground may be within that radius of each place."""
+        if self.terrain is None:
+            return np.zeros(places_m.shape[:-1])
+        if self.stated_error_m == 0:
+            return self.terrain.lowest(radius_m).z_m(places_m)
+        z_m = self.terrain.lowest(radius_m, with_error=True).z_m(places_m) - self.error_down_m
+        if self.stated_error_m is None:
+            return z_m
+        return np.maximum(z_m, self.terrain.lowest(radius_m).z_m(places_m) - self.stated_error_m)
+
+    @cached_property
+    def error_up_m(self) -> float:
+        """The part of the error that is the same everywhere, by which the ground may be higher."""
+        if self.stated_error_m is not None:
+            return self.stated_error_m
+        return self.takeoff_errors_m[0]
+
+    @cached_property
+    def error_down_m(self) -> float:
+        """The part of the error that is the same everywhere, by which the ground may be lower."""
+        most_m = math.inf if self.stated_error_m is None else self.stated_error_m
+        return min(self.takeoff_errors_m[1], most_m)
+
+    @cached_property
+    def takeoff_errors_m(self) -> tuple[float, float]:
+        """How far the take-off point may truly lie under the model's, and how far over it.
+
+        The height in site.origin may be right, or may only count from another datum. Both are
+        allowed for.
+        """
+        if self.terrain is None:
+            return 0.0, 0.0
+        place_m = np.array(self.takeoff_m)
+        relief_m = float(self.terrain.hidden_relief.z_m(place_m))
+        offset_m = self.origin_offset_m
+        return max(relief_m, -offset_m), max(relief_m, offset_m)
+
+    @property
+    def origin_offset_m(self) -> float:
+        """How far the height in site.origin lies over the model's at that place."""
+        if self.terrain is None:
+            return 0.0
+        return self.terrain.origin.height_m - self.terrain.origin_height_m
+
+    @property
+    def holds_origin_offset(self) -> bool:
+        """Whether the errors of the model and of the user's height can explain that offset."""
+        if self.terrain is None:
+            return True
+        relief_m = float(self.terrain.hidden_relief.z_m(np.zeros(2)))
+        return abs(self.origin_offset_m) <= relief_m + _GIVEN_HEIGHT_ERROR_M
+
+    @cached_property
+    def _takeoff_z_m(self) -> float:
+        assert self.terrain
+        ground_z_m = float(self.terrain.surface.z_m(np.array(self.takeoff_m)))
+        return ground_z_m + self.terrain.takeoff_above_model_m
+
+
+def _may_hide_trees(scenario: Scenario, margins: Margins) -> bool:
+    """Whether the site is a real one, and no other key says what stands on its ground."""
+    if scenario.site.elevation_model:
+        return margins.terrain_m is None
+    # Whoever calls the ground level and then lowers the least height has seen that it is bare.
+    return bool(scenario.site.terrain) and scenario.uav.min_altitude_m >= Uav().min_altitude_m
+
+
+def with_start_over_its_floor(scenario: Scenario) -> Scenario:
+    """The scenario, with a start that the user left out raised clear of the ground's margins."""
+    uav, margins = scenario.uav, scenario.margins
+    if "start_position_m" in uav.model_fields_set or scenario.model == "paper":
+        return scenario
+    budget = HeightBudget.of(scenario, margins)
+    east_m, north_m, z_m = uav.start_position_m
+    spokes = np.exp(2j * np.pi * np.arange(_START_SPOKES) / _START_SPOKES)
+    offsets = np.linspace(0, _START_ROOM_M, _START_RINGS)[:, None] * spokes
+    places_m = np.stack([east_m + offsets.real, north_m + offsets.imag], axis=-1)
+    floors_z_m = budget.highest_z_m(places_m, margins.position_m)
+    floors_z_m = floors_z_m + uav.min_altitude_m + margins.position_m + budget.obstacle_m
+    floor_z_m = float(floors_z_m.max())
+    if floor_z_m <= z_m or not (budget.terrain or budget.obstacle_m):
+        return scenario
+    # On steep ground no one height suits all of that room, and its inner half has to do.
+    inner = slice(_START_RINGS // 2 + 1)
+    ceiling_z_m = float(budget.lowest_z_m(places_m[inner], margins.position_m).min())
+    ceiling_z_m += uav.max_altitude_m - margins.position_m
+    highest_z_m = max(ceiling_z_m, (float(floors_z_m[inner].max()) + ceiling_z_m) / 2)
+    raised_z_m = min(math.ceil(floor_z_m + _START_SPARE_M), math.floor(highest_z_m))
+    start_m = east_m, north_m, float(max(raised_z_m, z_m))
+    return scenario.with_start(start_m, uav.start_velocity_mps)

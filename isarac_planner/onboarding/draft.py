@@ -1,0 +1,130 @@
+"""A scenario that is being drafted, with a comment for each key, and the shipped examples."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from isarac_planner.files import read_text
+from isarac_planner.inputs.loading import MAX_SCENARIO_BYTES, parse_scenario
+from isarac_planner.inputs.yaml_text import parse_yaml
+from isarac_planner.installation import share_path
+from isarac_planner.schema.scenario import Scenario
+
+SCENARIO_FILE = "scenario.yaml"
+SCHEMA_FILE = "scenario.schema.json"
+_HEAD = f"""\
+# yaml-language-server: $schema={SCHEMA_FILE}
+# A key that is left out takes its default. The manual's page "Scenario" lists them all, and an
+# editor with a YAML plug-in completes them. Metres count east, north and up from site.origin.
+"""
+_SECTIONS = "site", "survey", "mission", "uav", "radar", "haps", "link", "scene"
+_COMMENT_COLUMN = 32
+_COMMENTS = {
+    "site.origin": "take-off: latitude, longitude, metres above the sea",
+    "site.terrain": "an elevation model, or `level`",
+    "site.wind_mps": "where the air moves to: east, north",
+    "site.keep_in": "zones to stay inside",
+    "site.keep_out": "zones to stay out of",
+    "survey.area": "the ground to image",
+    "uav.aircraft": "its mass, battery and hover time: a file, or a shipped name",
+    "uav.battery_j": "a full battery",
+    "uav.payload_kg": "the radar receiver, and any other load",
+    "uav.start_position_m": "where the imaging flight begins, after the climb",
+    "uav.max_altitude_m": "above the ground; lower it to what your airspace allows",
+    "radar.range_resolution_m": "the coarsest that counts as imaged, across the track",
+    "radar.azimuth_resolution_m": "likewise, along the track",
+    "radar.look_side": "the aircraft may fly tail first, to look left",
+    "link.users": "who on the ground gets data",
+    "scene.water_m": "water in the invented ground of `isarac image`",
+    "scene.water_z_m": "the flood's level in the invented ground of `isarac image`",
+}
+EITHER_SIDE = {"radar.look_side": "either"}
+
+
+@dataclass
+class Draft:
+    """`keys` are dotted. A file that they name is relative to `folder`."""
+
+    folder: Path
+    name: str
+    keys: dict[str, Any] = field(default_factory=dict)
+    comments: dict[str, str] = field(default_factory=dict)  # in place of the usual ones
+    assumptions: list[str] = field(default_factory=list)  # sentences, for the user to check
+
+    def text(self) -> str:
+        """The contents of scenario.yaml."""
+        lines = ["version: 1", f"name: {_flow(self.name)}"]
+        in_order = [key for key in dict.fromkeys([*_COMMENTS, *self.keys]) if key in self.keys]
+        for section in _SECTIONS:
+            keys = [key for key in in_order if key.startswith(f"{section}.")]
+            lines += [f"{section}:"] if keys else []
+            for key in keys:
+                line = f"  {key.partition('.')[2]}: {_flow(self.keys[key])}"
+                comment = self.comments.get(key) or _COMMENTS.get(key)
+                if comment and len(line) > 2 * _COMMENT_COLUMN:
+                    lines += [f"  # {comment}", line]
+                else:
+                    lines.append(f"{line:<{_COMMENT_COLUMN}}  # {comment}" if comment else line)
+        return _HEAD + "\n".join(lines) + "\n"
+
+    def scenario(self, source: str) -> Scenario:
+        """What loading that text will give. Raises BadInputError, which names `source`."""
+        return parse_scenario(parse_yaml(self.text(), source), source, folder=self.folder)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes any text that our own reader would take for something else, such as 1e3."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        is_plain = text[:1].isalpha() and text.isprintable()
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if is_plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _flow(value: Any) -> str:
+    """A value as YAML on one line."""
+    plain = json.loads(json.dumps([value]))  # no tuples, and no aliases
+    text = yaml.dump(
+        plain,
+        Dumper=_Dumper,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+        width=math.inf,
+    )
+    return text.strip()[1:-1]
+
+
+class Example(StrEnum):
+    FIELD = "field"
+    FLOOD = "flood"
+    HILL = "hill"
+    PASS = "pass"
+
+
+_FILES = {
+    Example.FIELD: "field_survey.yaml",
+    Example.FLOOD: "flood_survey.yaml",
+    Example.HILL: "hill_survey.yaml",
+    Example.PASS: "first_flight.yaml",
+}
+_KEYS_OF_FILES = "site.terrain", "link.users"
+
+
+def example_draft(example: Example, folder: Path) -> tuple[Draft, list[Path]]:
+    """The example, and the shipped files that it needs beside it."""
+    file = share_path(f"config/{_FILES[example]}")
+    data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
+    sections = {name: keys for name, keys in data.items() if isinstance(keys, dict)}
+    keys = {f"{name}.{key}": value for name in sections for key, value in sections[name].items()}
+    needed = [
+        file.with_name(keys[key]) for key in _KEYS_OF_FILES if keys.get(key, "level") != "level"
+    ]
+    return Draft(folder, data["name"], keys | EITHER_SIDE), needed

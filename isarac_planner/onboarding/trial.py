@@ -1,0 +1,87 @@
+"""Plans a draft once, so that what `isarac init` writes is known to work."""
+
+from collections.abc import Callable
+
+from isarac_planner.errors import Infeasible, SolverError
+from isarac_planner.onboarding.draft import Draft
+from isarac_planner.planning import Campaign, plan_campaign
+from isarac_planner.schema.scenario import Scenario
+
+Progress = Callable[[int, int], None]  # done, total
+Resolution = tuple[int, int]  # in range and in azimuth
+# Slopes coarsen the resolution, so hills may need more than the defaults.
+_RESOLUTIONS_M = (3, 2), (5, 4), (8, 6)
+_RESOLUTION_KEYS = "radar.range_resolution_m", "radar.azimuth_resolution_m"
+_WORTHWHILE_SHARE = 0.5  # of the flight's time, under which a coarser resolution is taken
+_HURRIED_S = 10.0  # any survey shows that there is one, and `isarac plan` finds the best
+
+
+def try_resolutions(draft: Draft, progress: Progress) -> Campaign:
+    """Give the draft the finest of the usual resolutions that plans, and return that plan.
+
+    If that takes several sorties, the next is taken instead where it saves most of the time.
+    If none plans, the draft gets the finest, and that one's Infeasible is raised.
+    """
+    refusals = []
+    for index, resolution_m in enumerate(_RESOLUTIONS_M):
+        try:
+            campaign = _plan_at(draft, resolution_m, progress)
+        except Infeasible as refusal:
+            refusals.append(refusal)
+            continue
+        reason = refusals and f"no survey here holds {_in_words(_RESOLUTIONS_M[index - 1])}"
+        if quicker := _quicker(draft, campaign, _RESOLUTIONS_M[index + 1 :], progress):
+            reason = f"{_in_words(resolution_m)} takes {flight_in_words(campaign)}"
+            resolution_m = _RESOLUTIONS_M[index + 1]
+            campaign = quicker
+        _set_resolution(draft, resolution_m)
+        if reason:
+            draft.assumptions.append(f"The resolution is {_in_words(resolution_m)}, as {reason}.")
+        return campaign
+    _set_resolution(draft, _RESOLUTIONS_M[0])
+    raise refusals[0]
+
+
+def flight_in_words(campaign: Campaign) -> str:
+    """The time in the air and the number of sorties."""
+    count = len(campaign.plans)
+    sorties = "one sortie" if count == 1 else f"{count} sorties"
+    return f"about {_flight_min(campaign):.0f} min of flight, in {sorties}"
+
+
+def _quicker(
+    draft: Draft, campaign: Campaign, coarser_m: tuple[Resolution, ...], progress: Progress
+) -> Campaign | None:
+    """The survey at the first of those resolutions, if it is worth the loss of detail."""
+    if len(campaign.plans) == 1 or not coarser_m:
+        return None
+    try:
+        other = _plan_at(draft, coarser_m[0], progress)
+    except Infeasible:
+        return None
+    return other if _flight_min(other) < _WORTHWHILE_SHARE * _flight_min(campaign) else None
+
+
+def _flight_min(campaign: Campaign) -> float:
+    return sum(plan.sortie.flight_min for plan in campaign.plans if plan.sortie)
+
+
+def _plan_at(draft: Draft, resolution_m: Resolution, progress: Progress) -> Campaign:
+    _set_resolution(draft, resolution_m)
+    return quick_plan(draft.scenario("init"), progress)
+
+
+def _set_resolution(draft: Draft, resolution_m: Resolution) -> None:
+    draft.keys.update(zip(_RESOLUTION_KEYS, resolution_m, strict=True))
+
+
+def _in_words(resolution_m: Resolution) -> str:
+    return "{} by {} m".format(*resolution_m)
+
+
+def quick_plan(scenario: Scenario, progress: Progress) -> Campaign:
+    """A plan that need not be the best. Raises PlanningError."""
+    try:
+        return plan_campaign(scenario, deadline_s=_HURRIED_S, progress=progress)
+    except SolverError:
+        return plan_campaign(scenario, progress=progress)

@@ -1,0 +1,360 @@
+"""Cuts the site into a space and a share of the ground for each aircraft.
+
+Straight borders pass between the homes, so each region is convex and holds its home. PX4's straight
+Return then never leaves it. Where homes are too close for such borders to fan out, the aircraft
+are stacked in tiers: each tier has a band of the ground, and flies there over the nearer tiers.
+"""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from isarac_planner.model import geometry
+from isarac_planner.model.arrays import Array
+from isarac_planner.planning.fleet.vehicles import Flyer
+from isarac_planner.planning.survey.strips import widest_m
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.places import Corners
+from isarac_planner.schema.scenario import Scenario
+
+_STEP_DEG = 5
+_SPARE_M = 0.02  # on each gap, for the rounding of stored corners
+_LEAST_AREA_M2 = 1.0
+_SAMPLES = 500  # of the ground
+_BORDER_M = 600.0  # of free air round the area and the homes
+_LEAST_HEIGHT_SHARE = 0.7  # of its best height, under which no tier is pressed for those above
+_NARROW_WEIGHT = 0.15  # of a border's length over the ground's size, beside an uneven share
+_STRIP_SHARE = 0.995  # of the widest strip, so that rounding adds no further one
+_BISECTIONS = 30
+
+
+class HalfPlane(NamedTuple):
+    """The places p with p . normal <= offset_m. The normal (2,) is a unit vector."""
+
+    normal: Array
+    offset_m: float
+
+    @property
+    def opposite(self) -> "HalfPlane":
+        return HalfPlane(-self.normal, -self.offset_m)
+
+    def moved(self, by_m: float) -> "HalfPlane":
+        """Larger by that much."""
+        return HalfPlane(self.normal, self.offset_m + by_m)
+
+    def holds(self, places_m: Array) -> Any:
+        """Whether each of the places (..., 2) lies in it."""
+        return places_m @ self.normal <= self.offset_m
+
+
+def gap_m(separation_m: float) -> float:
+    """The distance to leave between two outlines that must be that far apart."""
+    return separation_m + _SPARE_M
+
+
+def normals(*sides_m: Array) -> Array:
+    """Unit vectors (n, 2) all round, and both ways along and across each of the vectors (2,)."""
+    own_rad = [float(geometry.course_rad(each)) for each in sides_m]
+    quarters_rad = np.add.outer(own_rad, np.arange(4) * math.pi / 2).ravel()
+    angles_rad = np.r_[quarters_rad, np.radians(np.arange(0, 360, _STEP_DEG))]
+    return geometry.direction(np.unique((angles_rad % math.tau).round(9)))
+
+
+def clipped(corners_m: Array, planes: Iterable[HalfPlane]) -> Array:
+    """The corners (n, 2) of a convex outline within all the half-planes; none if nothing is."""
+    for normal, offset_m in planes:
+        beyond_m = corners_m @ normal - offset_m
+        kept_m = []
+        for row, corner_m in enumerate(corners_m):
+            before = row - 1
+            if (beyond_m[before] > 0) != (beyond_m[row] > 0):
+                share = beyond_m[before] / (beyond_m[before] - beyond_m[row])
+                kept_m.append(corners_m[before] + share * (corner_m - corners_m[before]))
+            if beyond_m[row] <= 0:
+                kept_m.append(corner_m)
+        corners_m = np.reshape(kept_m, (-1, 2))
+    return corners_m
+
+
+def polygon(corners_m: Array) -> Any:
+    """The outline as Shapely geometry, which is empty if it has no area to speak of."""
+    hull = shapely.multipoints(corners_m.round(3)).convex_hull
+    return hull if hull.area >= _LEAST_AREA_M2 else shapely.Polygon()
+
+
+def stored(corners_m: Array) -> Corners:
+    """The corners as a scenario's key holds them, to a millimetre."""
+    return tuple(map(tuple, shapely.get_coordinates(polygon(corners_m))[:-1].tolist()))
+
+
+def box_m(places_m: Array, border_m: float) -> Array:
+    """The corners (4, 2) of the upright box about the places (n, 2), with that border."""
+    west_m, south_m = places_m.min(axis=0) - border_m
+    east_m, north_m = places_m.max(axis=0) + border_m
+    return np.array([[west_m, south_m], [east_m, south_m], [east_m, north_m], [west_m, north_m]])
+
+
+class Recipe(NamedTuple):
+    """Which aircraft fly, and in which tiers from the lowest up."""
+
+    tiers: tuple[tuple[str, ...], ...]
+    bearing_rad: float = 0.0  # across the bands, anticlockwise from east
+    is_fanned: bool = False  # the borders within a tier may run in any direction, not only so
+    # By how many strips each share lies beyond its cell, along the bearing. Ground beside a border
+    # is seen from one side alone, and the platform may favour one of the two.
+    shift: int = 0
+
+
+@dataclass(eq=False)
+class Lot:
+    """One aircraft's part. Each of its three outlines is a list of half-planes."""
+
+    flyer: Flyer
+    share: list[HalfPlane] = field(default_factory=list)  # the shares tile the ground
+    region: list[HalfPlane] = field(default_factory=list)
+    cell: list[HalfPlane] = field(default_factory=list)  # on top of those of the region
+    transit_z_m: float | None = None
+    highest_z_m: float | None = None  # to plan with
+
+
+class Divider:
+    """The ground to share, and the rules by which it is shared."""
+
+    def __init__(self, scenario: Scenario, ground: Any) -> None:
+        self.ground = ground
+        self._scenario = scenario
+        fleet = scenario.fleet
+        self._gap_m = gap_m(fleet.separation_m)
+        # A little less, so that homes which are just far enough apart stay so with the gap.
+        self.home_radius_m = fleet.home_radius_m(scenario.margins.position_m) - 0.02
+        self.samples_m = sample_points_m(ground)
+        self.sample_m2 = ground.area / len(self.samples_m)
+        homes_m = np.array([each.home_m for each in fleet.vehicles])
+        self._box_m = box_m(np.vstack([self.samples_m, homes_m]), _BORDER_M)
+        self.hull_m = shapely.get_coordinates(ground.convex_hull)[:-1]
+        corners_m = shapely.get_coordinates(ground.minimum_rotated_rectangle)
+        self.side_m = corners_m[1] - corners_m[0]
+        pairs = itertools.combinations(homes_m, 2)
+        nearest = sorted((one - other for one, other in pairs), key=lambda it: math.hypot(*it))
+        self._normals = normals(self.side_m, *nearest[: len(homes_m)])
+
+    def lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
+        """The lots of a recipe, as even in time as its homes allow; None if it has no room."""
+        if recipe.shift:
+            return self._shifted_lots(recipe, flyers)
+        tiers = [[Lot(flyers[name]) for name in names] for names in recipe.tiers]
+        if not self._stack(tiers):
+            return None
+        lots = [lot for tier in tiers for lot in tier]
+        weights = dict(zip(lots, self._fair_shares(lots), strict=True))
+        if not min(weights.values()) > 0:
+            return None
+        along = geometry.direction(np.array(recipe.bearing_rad))
+        # Opposite normals give the same lines.
+        normals = self._normals[: len(self._normals) // 2] if recipe.is_fanned else along[None]
+        left_m = self.samples_m
+        for level, tier in enumerate(tiers):
+            higher = [lot for each in tiers[level + 1 :] for lot in each]
+            own_m = left_m
+            if higher and len(left_m):
+                share = sum(weights[it] for it in tier) / sum(weights[it] for it in tier + higher)
+                border = self._band(tier, higher, along, float(np.quantile(left_m @ along, share)))
+                own_m = left_m[border.holds(left_m)]
+                left_m = left_m[~border.holds(left_m)]
+            if not self._split(tier, own_m, weights, normals):
+                return None
+            if not all(self._avoid(lot, higher) for lot in tier):
+                return None
+        return lots
+
+    def _shifted_lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
+        """Divide the ground as if it lay further back, and then move the shares on."""
+        first = flyers[recipe.tiers[0][0]]
+        shift_m = recipe.shift * widest_m(first.assignment, first.height_m)
+        offset_m = shift_m * geometry.direction(np.array(recipe.bearing_rad))
+        back = copy.copy(self)
+        back.samples_m = self.samples_m - offset_m
+        back.hull_m = self.hull_m - offset_m
+        lots = back.lots(recipe._replace(shift=0), flyers)
+        for lot in lots or []:
+            lot.share = [plane.moved(float(plane.normal @ offset_m)) for plane in lot.share]
+        return lots
+
+    def share(self, lot: Lot) -> Any:
+        """The ground that is a lot's to image."""
+        return self.ground.intersection(polygon(clipped(self._box_m, lot.share)))
+
+    def space(self, lot: Lot) -> Space | None:
+        """A lot's airspace; None if its cell is empty."""
+        region_m = clipped(self._box_m, lot.region)
+        if not (cell_m := stored(clipped(region_m, lot.cell))):
+            return None
+        margin_m = self._scenario.margins.layer_m
+        return Space(
+            region_m=stored(region_m),
+            cell_m=cell_m,
+            home_radius_m=self.home_radius_m,
+            floor_z_m=None if lot.transit_z_m is None else lot.transit_z_m - margin_m,
+            top_z_m=None if lot.highest_z_m is None else lot.highest_z_m + margin_m,
+        )
+
+    def _stack(self, tiers: list[list[Lot]]) -> bool:
+        """Give each tier its height, in whole metres. Returns False if they do not fit."""
+        if len(tiers) == 1:
+            return True
+        scenario = self._scenario
+        step_m = math.ceil(scenario.fleet.separation_m + 2 * scenario.margins.layer_m)
+        ceiling_m = math.floor(scenario.uav.max_altitude_m - scenario.margins.layer_m)
+        best_m = max(lot.flyer.height_m for lot in tiers[0])
+        lowest_m = min(math.ceil(best_m), ceiling_m - (len(tiers) - 1) * step_m)
+        least_m = tiers[0][0].flyer.assignment.height_band_m[0] + scenario.margins.position_m
+        for level, tier in enumerate(tiers):
+            for lot in tier:
+                lot.highest_z_m = lowest_m + level * step_m
+                lot.transit_z_m = lot.highest_z_m if level else None
+        return scenario.site.elevation_model is None and lowest_m >= max(
+            least_m, _LEAST_HEIGHT_SHARE * best_m
+        )
+
+    def _fair_shares(self, lots: list[Lot]) -> list[float]:
+        """The area that each images, if all land at the same time."""
+        middle_m = self.samples_m.mean(axis=0)
+        figures = []
+        for lot in lots:
+            flyer = lot.flyer
+            away_m = math.dist(flyer.home_m, middle_m) / (1 if lot.transit_z_m else 2)
+            rate_m2ps = flyer.rate_m2ps(min(flyer.height_m, lot.highest_z_m or math.inf))
+            figures.append((flyer, rate_m2ps, flyer.overhead_s(away_m, lot.transit_z_m)))
+
+        def areas_m2(duration_s: float) -> list[float]:
+            return [rate * flyer.pass_s(duration_s, ends_s) for flyer, rate, ends_s in figures]
+
+        area_m2 = self.ground.area
+        short_s = 0.0
+        long_s = min(flyer.duration_s(area_m2 / rate, ends_s) for flyer, rate, ends_s in figures)
+        for _ in range(_BISECTIONS):
+            middle_s = (short_s + long_s) / 2
+            if sum(areas_m2(middle_s)) < area_m2:
+                short_s = middle_s
+            else:
+                long_s = middle_s
+        return areas_m2(long_s)
+
+    def _band(self, tier: list[Lot], higher: list[Lot], along: Array, offset_m: float) -> HalfPlane:
+        """End a tier's band at that offset, or beyond its homes. Returns the near side."""
+        last_home_m = max(float(lot.flyer.home_m @ along) for lot in tier)
+        whole_m = self._at_whole_strips(tier[0], along, offset_m)
+        border = HalfPlane(along, max(whole_m, last_home_m + self._home_room_m))
+        for lot in tier:
+            lot.share.append(border)
+            lot.region.append(border.moved(-self._gap_m / 2))
+        for lot in higher:
+            lot.share.append(border.opposite)
+            lot.cell.append(border.opposite.moved(-self._gap_m / 2))
+        return border
+
+    @property
+    def _home_room_m(self) -> float:
+        """The least distance from a home to the middle of a gap."""
+        return self.home_radius_m + self._gap_m / 2
+
+    def _split(
+        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
+    ) -> bool:
+        """Cut a tier's ground in two, and each side again. Returns False if no border fits."""
+        if len(lots) < 2:
+            return True
+        if (
+            not len(samples_m)
+            or (found := self._best_border(lots, samples_m, weights, normals)) is None
+        ):
+            return False
+        for side in (found, found.opposite):
+            ours = [lot for lot in lots if side.holds(lot.flyer.home_m)]
+            for lot in ours:
+                lot.share.append(side)
+                lot.region.append(side.moved(-self._gap_m / 2))
+            if not self._split(ours, samples_m[side.holds(samples_m)], weights, normals):
+                return False
+        return True
+
+    def _best_border(
+        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
+    ) -> HalfPlane | None:
+        """The line between the homes that leaves neither side too much, by the shortest cut."""
+        homes_m = normals @ np.array([lot.flyer.home_m for lot in lots]).T
+        order = np.argsort(homes_m, axis=1)
+        homes_m = np.take_along_axis(homes_m, order, axis=1)
+        fair = np.cumsum(np.array([weights[lot] for lot in lots])[order], axis=1)
+        fair = fair[:, :-1] / fair[:, -1:]  # the first side's share, by normal and by gap
+        ground_m = np.sort(normals @ samples_m.T, axis=1)
+        ideal_m = np.take_along_axis(ground_m, (fair * (len(samples_m) - 1)).astype(int), axis=1)
+        least_m = homes_m[:, :-1] + self._home_room_m
+        most_m = homes_m[:, 1:] - self._home_room_m
+        offsets_m = np.clip(ideal_m, least_m, most_m)
+        apart_m = ground_m[:, None] - offsets_m[..., None]
+        given = (apart_m <= 0).mean(axis=2)
+        load = np.maximum(given / fair, (1 - given) / (1 - fair))
+        size_m = math.sqrt(self.sample_m2 * len(samples_m))
+        length = np.exp(-((apart_m / (0.1 * size_m)) ** 2)).mean(axis=2) / (
+            0.1 * math.sqrt(math.pi)
+        )
+        cost = np.where(least_m <= most_m, load + _NARROW_WEIGHT * length, np.inf)
+        row, gap = np.unravel_index(cost.argmin(), cost.shape)
+        if cost.min() == np.inf:
+            return None
+        whole_m = self._at_whole_strips(lots[order[row, 0]], normals[row], offsets_m[row, gap])
+        return HalfPlane(normals[row], min(max(whole_m, least_m[row, gap]), most_m[row, gap]))
+
+    def _at_whole_strips(self, lot: Lot, normal: Array, offset_m: float) -> float:
+        """The nearest offset that leaves a whole number of strips of a lot's ground before it."""
+        first_m = float((clipped(self.hull_m, lot.share) @ normal).min(initial=offset_m))
+        height_m = min(lot.flyer.height_m, lot.highest_z_m or math.inf)
+        width_m = _STRIP_SHARE * widest_m(lot.flyer.assignment, height_m)
+        return first_m + width_m * max(round((offset_m - first_m) / width_m), 1)
+
+    def _avoid(self, lot: Lot, higher: Sequence[Lot]) -> bool:
+        """Keep a region off the columns of higher tiers. Returns False if that leaves no home."""
+        wanted_m = self.samples_m[holding(lot.share, self.samples_m)]
+        room_m = self.home_radius_m + self._gap_m
+        for other in sorted(higher, key=lambda it: math.dist(it.flyer.home_m, lot.flyer.home_m)):
+            column_m = other.flyer.home_m
+            if any(not plane.moved(room_m).holds(column_m) for plane in lot.region):
+                continue
+            offsets_m = self._normals @ column_m - room_m
+            is_fit = self._normals @ lot.flyer.home_m + self.home_radius_m <= offsets_m
+            if not is_fit.any():
+                return False
+            lost_m = np.maximum(wanted_m @ self._normals.T - offsets_m + lot.flyer.height_m, 0)
+            row = np.where(is_fit, lost_m.sum(axis=0), np.inf).argmin()
+            lot.region.append(HalfPlane(self._normals[row], float(offsets_m[row])))
+        return True
+
+
+def holding(planes: Sequence[HalfPlane], places_m: Array, inset_m: float = 0.0) -> Any:
+    """Whether each of the places (..., 2) lies that far inside all the half-planes."""
+    if not planes:
+        return np.ones(places_m.shape[:-1], bool)
+    normals, offsets_m = map(np.array, zip(*planes, strict=True))
+    return (places_m @ normals.T <= offsets_m - inset_m).all(axis=-1)
+
+
+def sample_points_m(ground: Any) -> Array:
+    """Places (n, 2) that are spread evenly over the ground."""
+    west_m, south_m, east_m, north_m = ground.bounds
+    step_m = max(math.sqrt(ground.area / _SAMPLES), max(east_m - west_m, north_m - south_m) / 1000)
+    x_m, y_m = np.meshgrid(np.arange(west_m, east_m, step_m), np.arange(south_m, north_m, step_m))
+    # Each row and column is shifted, so that no border meets many samples at once.
+    rows, columns = np.indices(x_m.shape)
+    golden = (math.sqrt(5) - 1) / 2
+    x_m = x_m + step_m * (golden * rows % 1)
+    y_m = y_m + step_m * (golden * columns % 1)
+    is_inside = shapely.contains_xy(ground, x_m, y_m)
+    inner_m = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(ground)))
+    return np.column_stack([x_m[is_inside], y_m[is_inside]]) if is_inside.any() else inner_m

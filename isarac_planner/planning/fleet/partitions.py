@@ -1,0 +1,138 @@
+"""The ways to share an area that are worth planning, ranked by a quick estimate of their time."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from isarac_planner.model import geometry
+from isarac_planner.model.arrays import Array
+from isarac_planner.planning.fleet.layout import Divider, Lot, Recipe, holding
+from isarac_planner.planning.fleet.vehicles import Flyer
+
+_MOST_TIERS = 4
+_HEIGHT_SHARES = np.array([1.0, 0.82, 0.67, 0.55, 0.45])
+_RUN_RADII = 3.5  # of a turn, that a leg needs beyond its ground to slow down and turn
+_MISSED_FACTOR = 15.0  # on the time of ground that its own aircraft cannot see
+_ONE_SIDED_FACTOR = 1.7  # on that of ground which is seen from one side, usable for half an orbit
+_TIER_FACTOR = 1.01  # of two that are as quick, the one without tiers is the simpler to set up
+_FEW_SHARES = 1.0, 0.8, 0.6, 0.45  # of the aircraft, since too many leave each other no room
+
+
+class Ranked(NamedTuple):
+    estimate_s: float
+    recipe: Recipe
+
+
+def ranked_recipes(divider: Divider, flyers: dict[str, Flyer]) -> list[Ranked]:
+    """Every recipe for two aircraft or more that has room, the quickest first."""
+    found = []
+    for recipe in dict.fromkeys(_recipes(divider, list(flyers.values()))):
+        if lots := divider.lots(recipe, flyers):
+            times_s = [duration_s(divider, lot) for lot in lots]
+            estimate_s = (max(times_s) + sum(times_s) / len(times_s)) / 2  # tuning evens them out
+            found.append(Ranked(estimate_s * _TIER_FACTOR ** len(recipe.tiers), recipe))
+    return sorted((it for it in found if it.estimate_s < math.inf), key=lambda it: it.estimate_s)
+
+
+def duration_s(divider: Divider, lot: Lot) -> float:
+    """About how long a lot takes, from the best height and heading that its cell allows."""
+    flyer = lot.flyer
+    ground_m = divider.samples_m[holding(lot.share, divider.samples_m)]
+    if not len(ground_m):
+        return math.inf
+    cell = lot.region + lot.cell
+    best_m = min(flyer.height_m, lot.highest_z_m or math.inf)
+    heights_m = np.maximum(best_m * _HEIGHT_SHARES, flyer.assignment.height_band_m[0])
+    side = divider.side_m / math.hypot(*divider.side_m)
+    across = np.array([side, side[::-1] * [1, -1], *(plane.normal for plane in cell)])
+    offsets_m = np.array([flyer.beside_m(it) for it in heights_m])[:, None, None] * across
+    run_m = _RUN_RADII * flyer.radius_m * across[:, None, ::-1] * [1, -1]
+
+    def is_seen(from_m: Array) -> Any:
+        """By height, heading and sample: whether a leg there has room to turn beyond it."""
+        ends_m = np.stack([from_m + run_m, from_m - run_m])
+        return holding(cell, ends_m, flyer.inset_m).all(axis=0)
+
+    one_side = is_seen(ground_m + offsets_m[:, :, None])
+    other_side = is_seen(ground_m - offsets_m[:, :, None])
+    seen = (one_side | other_side).sum(axis=2)
+    bound = np.maximum((one_side & ~other_side).sum(axis=2), (other_side & ~one_side).sum(axis=2))
+    effort = np.maximum(seen, _ONE_SIDED_FACTOR * bound) + _MISSED_FACTOR * (len(ground_m) - seen)
+    effort = effort.min(axis=1)
+    pass_s = float((effort * divider.sample_m2 / list(map(flyer.rate_m2ps, heights_m))).min())
+    away_m = float(np.linalg.norm(ground_m - flyer.home_m, axis=1).mean())
+    return flyer.duration_s(pass_s, flyer.overhead_s(away_m, lot.transit_z_m))
+
+
+def _recipes(divider: Divider, flyers: list[Flyer]) -> Iterator[Recipe]:
+    for count, quarter in itertools.product(range(2, len(flyers) + 1), range(4)):
+        bearing_rad = float(geometry.course_rad(divider.side_m)) + quarter * math.pi / 2
+        yield Recipe((_in_bands(divider, flyers, count, bearing_rad),), bearing_rad)
+    counts = {max(round(share * len(flyers)), 2) for share in _FEW_SHARES} | {
+        min(len(flyers), 3),
+        2,
+    }
+    for count in sorted(counts, reverse=True):
+        chosen = _spread(divider, flyers, count)
+        yield Recipe((tuple(each.name for each in chosen),), is_fanned=True)
+        homes_m = np.array([each.home_m for each in chosen])
+        for bearing_rad in _bearings_rad(divider, homes_m):
+            for tiers in range(2, min(count, _MOST_TIERS) + 1):
+                for groups in _groupings(homes_m, bearing_rad, tiers):
+                    by_tier = tuple(tuple(chosen[at].name for at in sorted(it)) for it in groups)
+                    yield Recipe(by_tier, bearing_rad)
+                    if tiers < count:
+                        yield Recipe(by_tier, bearing_rad, is_fanned=True)
+
+
+def _in_bands(
+    divider: Divider, flyers: list[Flyer], count: int, bearing_rad: float
+) -> tuple[str, ...]:
+    """The names of that many aircraft, whose homes lie nearest to as many bands of the ground."""
+    along = geometry.direction(np.array(bearing_rad))
+    middles_m = np.quantile(divider.samples_m @ along, (np.arange(count) + 0.5) / count)
+    homes_m = np.array([each.home_m for each in flyers]) @ along
+    rows, _ = linear_sum_assignment((homes_m[:, None] - middles_m) ** 2)
+    return tuple(flyers[row].name for row in rows)
+
+
+def _spread(divider: Divider, flyers: list[Flyer], count: int) -> list[Flyer]:
+    """That many of the aircraft: fast ones near the ground, whose homes are far apart."""
+    middle_m = divider.samples_m.mean(axis=0)
+
+    def alone_s(flyer: Flyer) -> float:
+        overhead_s = flyer.overhead_s(math.dist(flyer.home_m, middle_m), None)
+        return flyer.duration_s(divider.ground.area / flyer.rate_m2ps(flyer.height_m), overhead_s)
+
+    chosen = [min(flyers, key=alone_s)]
+
+    def merit(flyer: Flyer) -> float:
+        return min(math.dist(flyer.home_m, it.home_m) for it in chosen) ** 0.3 / alone_s(flyer)
+
+    while len(chosen) < count:
+        chosen.append(max(flyers, key=merit))
+    return [each for each in flyers if each in chosen]
+
+
+def _bearings_rad(divider: Divider, homes_m: Array) -> list[float]:
+    """The directions along the ground's sides that lead away from the homes."""
+    outwards_m = divider.samples_m.mean(axis=0) - homes_m.mean(axis=0)
+    quarters_rad = geometry.course_rad(divider.side_m) + np.arange(4) * math.pi / 2
+    ahead_m = geometry.direction(quarters_rad) @ outwards_m
+    return quarters_rad[np.argsort(-ahead_m)[:2]].tolist()
+
+
+def _groupings(homes_m: Array, bearing_rad: float, tiers: int) -> Iterator[list[list[int]]]:
+    """Ways to deal the homes to the tiers: along or across the bearing, in blocks or in turn."""
+    for angle_rad in bearing_rad + np.arange(4) * math.pi / 2:
+        order = np.argsort(homes_m @ geometry.direction(np.array(angle_rad + 0.01)))
+        yield [order[level::tiers].tolist() for level in range(tiers)]
+        if len(order) <= 2 * tiers:
+            for sizes in itertools.combinations(range(1, len(order)), tiers - 1):
+                blocks = np.split(order, sizes)
+                if np.ptp([len(block) for block in blocks]) <= 1:
+                    yield [block.tolist() for block in blocks]

@@ -1,0 +1,373 @@
+"""Plans a fleet: tries the likeliest ways to share the area, and keeps the one that ends first."""
+
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import shapely
+
+from isarac_planner.errors import BadInputError, Infeasible, PlanningError, ZoneError
+from isarac_planner.model import coverage
+from isarac_planner.planning import battery, refusal
+from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.fleet import member, partitions
+from isarac_planner.planning.fleet.layout import Divider, Lot, Recipe
+from isarac_planner.planning.fleet.member import Assign, Sortie
+from isarac_planner.planning.fleet.schedule import under_one_schedule
+from isarac_planner.planning.fleet.vehicles import Flyer, alone
+from isarac_planner.planning.refusal import refuse_hopeless
+from isarac_planner.planning.result import Plan, SurveyFigures
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.scenario import Scenario
+
+_SHARES_PLANNED = 36  # in all the tries together, since each takes a search
+_SORTIES_PER_SHARE = 4  # each so many count as a further share, since they take searches too
+_EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the shares of the best
+_AMPLE_J = 1e9
+_MOST_TUNINGS = 30
+_MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
+_MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
+_TIERS_FACTOR = 1.05  # ground of its own needs no setting on a vehicle, and is worth that much time
+_NEGLIGIBLE_SHARE = 5e-4  # of the area, that is not worth further legs
+_DAMPING = 0.7  # of the correction to an aircraft's pace
+_MOST_VISITS = 3  # for what was missed, by each aircraft
+
+
+@dataclass(eq=False)
+class _UnfitError(Exception):
+    """A vehicle can image none of the area, so the others must share all of it."""
+
+    name: str
+    cause: str
+
+
+@dataclass(eq=False)
+class _Part:
+    """One vehicle's space and sorties."""
+
+    flyer: Flyer
+    space: Space
+    sorties: list[Sortie]
+
+    @property
+    def landing_s(self) -> float:
+        return self.sorties[-1].landing_s
+
+
+@dataclass(eq=False)
+class _Try:
+    """A recipe, as it was planned."""
+
+    recipe: Recipe
+    flyers: dict[str, Flyer]  # as the shares were sized for
+    parts: list[_Part]
+    scenario: Scenario
+    tunings: int = 0  # how many tries have been derived from it
+
+    @property
+    def sorties(self) -> list[Sortie]:
+        return [sortie for part in self.parts for sortie in part.sorties]
+
+    @cached_property
+    def ground(self) -> Any:
+        return shapely.union_all([each.ground for each in self.sorties])
+
+    @cached_property
+    def coverage(self) -> float:
+        return coverage.best_coverage(self.scenario, self.ground)
+
+    @property
+    def duration_s(self) -> float:
+        landing_s = max(each.landing_s for each in self.sorties)
+        return landing_s - min(each.takeoff_s for each in self.sorties)
+
+    @property
+    def is_short(self) -> bool:
+        return self.coverage < self.scenario.survey.min_coverage
+
+    @property
+    def hope(self) -> tuple[bool, float]:
+        """As `cost`, if the shares could be made half as uneven."""
+        landings_s = [each.landing_s for each in self.parts]
+        spare_s = max(landings_s) - sum(landings_s) / len(landings_s)
+        return self.is_short, self.cost[1] - spare_s / 2
+
+    @property
+    def cost(self) -> tuple[bool, float]:
+        """Lower is better. One that reaches the coverage beats any that does not."""
+        factor = 1 + _MISSED_WEIGHT * (1 - self.coverage)
+        factor *= _TIERS_FACTOR if len(self.recipe.tiers) > 1 else 1.0
+        return self.is_short, factor * self.duration_s
+
+
+def plan_fleet(
+    scenario: Scenario,
+    assign: Assign,
+    deadline_s: float | None,
+    progress: Callable[[int, int], None],
+) -> Campaign:
+    """Every sortie of a fleet, under one schedule of power. Raises Infeasible."""
+    began_s = time.monotonic()
+    ground = coverage.ground_to_image(scenario)
+    if ground.is_empty:
+        raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
+    # Only the one schedule can tell whether the platform's energy lasts.
+    ample = scenario.with_haps_energy(max(scenario.haps.energy_j, _AMPLE_J))
+    flyers = {each.name: each for each in _flyers(ample, assign, ground)}
+    until_s = math.inf if deadline_s is None else began_s + deadline_s
+    unfit: dict[str, str] = {}
+    best = None
+    while best is None:
+        search = _Search(ample, Divider(ample, ground), assign, until_s)
+        try:
+            best = search.best(flyers, progress)
+        except _UnfitError as error:
+            del flyers[error.name]
+            unfit[error.name] = error.cause
+    in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
+    numbered = enumerate((each.plan for each in in_order), start=1)
+    plans = under_one_schedule([_final(plan, at, scenario.haps.energy_j) for at, plan in numbered])
+    figures = _figures(best, Campaign(tuple(plans)))
+    figures = replace(figures, is_cut_short=search.has_run_late, unfit_vehicles=unfit or None)
+    spent_s = time.monotonic() - began_s
+    return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
+
+
+def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
+    """Each vehicle, once its aircraft and its home have been checked. Raises Infeasible."""
+    for vehicle in scenario.fleet.vehicles:
+        assignment = assign(alone(scenario, vehicle))
+        world = replace(assignment.world, takeoff_m=vehicle.home_m)
+        try:
+            battery.require_battery(assignment)
+            refuse_hopeless(assignment)
+            refusal.refuse_unfit_site(replace(assignment, world=world))
+            yield Flyer.of(vehicle, assignment, ground)
+        except BadInputError as error:
+            raise BadInputError(f"the vehicle {vehicle.name!r}: {error}") from None
+        except Infeasible as error:
+            advice = error.advice.replace("Move site.origin", "Move its home_m")
+            raise replace(error, advice=f"{advice} That is for {vehicle.name!r}.") from None
+
+
+class _Search:
+    def __init__(
+        self, scenario: Scenario, divider: Divider, assign: Assign, until_s: float
+    ) -> None:
+        self._scenario = scenario
+        self._divider = divider
+        self._assign = assign
+        self._until_s = until_s
+        self.has_run_late = False
+        self._tries: list[_Try] = []
+        self._planned = 0  # shares
+        self._fit: set[str] = set()  # the vehicles that are known to be able to image
+        self._seen: set[tuple[tuple[str, Space | None], ...]] = set()
+
+    def best(self, flyers: dict[str, Flyer], progress: Callable[[int, int], None]) -> _Try:
+        """The best try that reaches the coverage; failing any, one aircraft's own survey."""
+        ranked = partitions.ranked_recipes(self._divider, flyers) if len(flyers) > 1 else []
+        recipes = [each.recipe for each in ranked]
+        while recipes and not self._may_stop(_EXPLORING_SHARE):
+            progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
+            recipe = recipes.pop(0)
+            self._try(recipe, flyers)
+            if self._planned >= _SHARES_PLANNED:  # so many leave each other no room
+                recipes = [each for each in recipes if _size(each) < _size(recipe)]
+        banded = [each for each in self._tries if not each.recipe.is_fanned]
+        for basis, shift in itertools.product(sorted(banded, key=lambda it: it.hope)[:1], (1, -1)):
+            if not self._may_stop(1.0):
+                self._try(basis.recipe._replace(shift=shift), flyers)
+        for _ in range(_MOST_TUNINGS):
+            if self._may_stop(1.0) or not (untuned := [it for it in self._tries if it.tunings < 2]):
+                break
+            progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
+            basis = min(untuned, key=lambda each: each.hope)
+            basis.tunings += 1
+            self._try(basis.recipe, _tuned(basis))
+        self._try_alone(flyers)
+        progress(1, 1)
+        assert self._best
+        return self._best
+
+    @property
+    def _best(self) -> _Try | None:
+        return min(self._tries, key=lambda each: each.cost, default=None)
+
+    def _may_stop(self, share: float) -> bool:
+        """Whether a try reaches the coverage, and that share of the effort is spent."""
+        best = self._best
+        is_enough = best is not None and not best.is_short
+        return is_enough and (self._planned >= share * _SHARES_PLANNED or self._is_late)
+
+    @property
+    def _is_late(self) -> bool:
+        self.has_run_late |= time.monotonic() > self._until_s
+        return self.has_run_late
+
+    def _try(self, recipe: Recipe, flyers: dict[str, Flyer]) -> None:
+        """Plan each lot, and then what they leave. One that cannot be flown is left out."""
+        lots = self._divider.lots(recipe, flyers) or []
+        if (key := tuple((it.flyer.name, self._divider.space(it)) for it in lots)) in self._seen:
+            return
+        self._seen.add(key)
+        self._planned += len(lots)
+        jobs = []
+        for lot in lots:
+            ground = member.without_scraps(self._divider.share(lot))
+            if not ground.is_empty and (space := self._divider.space(lot)):
+                with contextlib.suppress(Infeasible):
+                    lead_s = member.lead_s(lot.flyer, space, ground, self._assign)
+                    jobs.append((lot.flyer, space, ground, lead_s))
+        parts = []
+        slot_s = self._scenario.mission.slot_s
+        for flyer, space, ground, lead_s in jobs:
+            # All take off together, and the clock begins with the first pass.
+            start_s = slot_s * round((lead_s - min(job[-1] for job in jobs)) / slot_s)
+            try:
+                sorties = member.fly_share(flyer, space, ground, self._assign, start_s)
+            except Infeasible:
+                self._require_fit(flyer.name, flyers)
+            else:
+                self._fit.add(flyer.name)
+                self._planned += len(sorties) // _SORTIES_PER_SHARE
+                parts.append(_Part(flyer, space, sorties))
+        if parts:
+            self._tries.append(self._mopped_up(_Try(recipe, flyers, parts, self._scenario)))
+
+    def _require_fit(self, name: str, flyers: dict[str, Flyer]) -> None:
+        """Raises _UnfitError if one of several could image nothing, even with all the room."""
+        if name in self._fit or len(flyers) == 1:
+            return
+        _, lot = self._with_all_the_room(name, flyers)
+        space = self._divider.space(lot)
+        assert space
+        try:
+            member.drafted(lot.flyer, space, self._divider.ground, 0.0, self._assign)
+        except Infeasible as refusal:
+            raise _UnfitError(name, str(refusal)) from None
+        self._fit.add(name)
+
+    def _with_all_the_room(self, name: str, flyers: dict[str, Flyer]) -> tuple[Recipe, Lot]:
+        """The recipe in which only that vehicle flies, and its lot."""
+        recipe = Recipe(((name,),))
+        (lot,) = self._divider.lots(recipe, flyers) or []
+        return recipe, lot
+
+    def _mopped_up(self, tried: _Try) -> _Try:
+        """The try with further legs for missed ground, for as long as those pay."""
+        parts = sorted(tried.parts, key=lambda each: each.landing_s)
+        for index in list(range(len(parts))) * _MOST_VISITS:
+            best = self._best
+            is_beaten = best and not best.is_short and best.cost[1] < tried.duration_s
+            if is_beaten or tried.coverage > 1 - _NEGLIGIBLE_SHARE:
+                break
+            if longer := self._with_missed(parts[index], tried):
+                others = [*parts[:index], longer, *parts[index + 1 :]]
+                if (fuller := replace(tried, parts=others)).cost < tried.cost:
+                    tried = fuller
+                    parts = others
+        return tried
+
+    def _with_missed(self, part: _Part, tried: _Try) -> _Part | None:
+        """The part with legs for the missed ground in its sight; None if it can add none."""
+        flyer = part.flyer
+        sight = shapely.Polygon(part.space.cell_m).buffer(
+            flyer.beside_m(flyer.height_m) - flyer.inset_m
+        )
+        missed = self._divider.ground.difference(tried.ground).intersection(sight)
+        if (missed := member.worth_imaging(missed)).is_empty:
+            return None
+        self._planned += 1
+        *earlier, last = part.sorties
+        with contextlib.suppress(PlanningError):
+            return replace(part, sorties=[*earlier, member.lengthened(last, missed)])
+        if tried.is_short:  # only the coverage is worth a further battery
+            with contextlib.suppress(PlanningError):
+                more = member.fly_share(flyer, part.space, missed, self._assign, last)
+                return replace(part, sorties=[*part.sorties, *more])
+        return None
+
+    def _try_alone(self, flyers: dict[str, Flyer]) -> None:
+        """Try the quickest aircraft alone, if that may do better. Raises Infeasible if all fail."""
+        options = []
+        for name in flyers:
+            recipe, lot = self._with_all_the_room(name, flyers)
+            options.append((partitions.duration_s(self._divider, lot), recipe, lot))
+        estimate_s, recipe, lot = min(options, key=lambda each: each[0])
+        if (best := self._best) and not best.is_short and best.duration_s < estimate_s:
+            return
+        self._try(recipe, flyers)
+        space = self._divider.space(lot)
+        assert space
+        try:
+            sorties = member.fly_alone(lot.flyer, space, self._divider.ground, self._assign)
+        except Infeasible:
+            if not self._best or self._best.is_short:
+                raise
+        else:
+            parts = [_Part(lot.flyer, space, sorties)]
+            self._tries.append(_Try(recipe, flyers, parts, self._scenario))
+
+
+def _size(recipe: Recipe) -> int:
+    return sum(map(len, recipe.tiers))
+
+
+def _tuned(tried: _Try) -> dict[str, Flyer]:
+    """A try's aircraft, with those that landed late taken to be slower, and the others faster.
+
+    The correction is damped, but less so each time, since a small one may move no border.
+    """
+    mean_s = sum(part.landing_s for part in tried.parts) / len(tried.parts)
+    flyers = dict(tried.flyers)
+    for part in tried.parts:
+        ratio = min(max(part.landing_s / mean_s, 1 / _MOST_RATIO), _MOST_RATIO)
+        flyers[part.flyer.name] = part.flyer.slower_by(ratio ** (_DAMPING * tried.tunings**2))
+    return flyers
+
+
+def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:
+    """The plan with its number in the campaign, and the platform's true budget."""
+    assignment = replace(
+        plan.assignment,
+        scenario=plan.user_scenario.with_haps_energy(haps_energy_j),
+        start=replace(plan.start, haps_energy_j=haps_energy_j),
+        sortie_number=number,
+    )
+    return replace(plan, path=plan.path.under(assignment))
+
+
+def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
+    """The whole fleet's figures. The legs' direction is that of the longest sortie."""
+    longest = max(campaign.plans, key=lambda each: len(each.path)).survey
+    assert longest
+    heights_m = [it.path.height_above_ground_m[it.path.is_imaging] for it in campaign.plans]
+    return SurveyFigures(
+        sorties=len(campaign.plans),
+        legs=len(campaign.legs),
+        bearing_deg=longest.bearing_deg,
+        altitude_m=float(sum(map(sum, heights_m)) / sum(map(len, heights_m))),
+        coverage=campaign.coverage(),
+        coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
+        total_energy_j=sum(each.sortie.energy_j for each in campaign.plans if each.sortie),
+        cells=len(best.parts),
+        vehicles=len(best.parts),
+        duration_s=best.duration_s,
+        least_separation_m=_least_separation_m(best),
+    )
+
+
+def _least_separation_m(best: _Try) -> float | None:
+    """The least distance between two spaces, as they are stored. It is the last check of them."""
+    spaces = [part.sorties[0].plan.assignment.world.own_space for part in best.parts]
+    pairs = itertools.combinations(filter(None, spaces), 2)
+    least_m = min((one.distance_m(other) for one, other in pairs), default=None)
+    if least_m is not None and least_m < best.scenario.fleet.separation_m:
+        raise ZoneError.of(f"two spaces are only {least_m:.2f} m apart.", key="fleet.separation_m")
+    return least_m

@@ -1,0 +1,144 @@
+"""The best transmit power for a fixed path (the paper's Proposition 1), and each user's share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.errors import Infeasible, TerrainError
+from isarac_planner.model import link
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints.energy import USER_RATES
+from isarac_planner.model.path import Path
+from isarac_planner.schema.scenario import Scenario
+
+_SHARED_ROUNDS = 4
+SHARING_ROUNDS = 4  # the power depends on the shares only slightly
+
+
+def water_fill(snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float) -> Array:
+    """Maximise sum log(1 + a P) with floor <= P <= cap and sum P <= total, eq. (21).
+
+    `total_w` is the energy over the slot length. Raises ValueError if the floors do not fit.
+    """
+    # Case 3. The paper counts equality in here too, but then every slot can sit on its floor.
+    if (floor_w > cap_w).any() or floor_w.sum() > total_w * (1 + 1e-12):
+        raise ValueError("the power floors exceed the cap or the energy")
+    # Case 2: there is energy to spare.
+    if cap_w * len(floor_w) <= total_w:
+        return np.full_like(floor_w, cap_w)
+    # Case 1: find the water level at which eq. (22) spends all of it.
+    # Only differences of 1/a matter, and on a weak link 1/a itself dwarfs the power.
+    bottom_w = 1 / snr_per_w - np.min(1 / snr_per_w)
+    # Eq. (22) is piecewise linear, so the level lies on a line between two of its corners.
+    corners_w = np.concatenate([bottom_w + floor_w, bottom_w + cap_w])
+    order = np.argsort(corners_w, kind="stable")
+    filling = np.cumsum(np.where(order < len(floor_w), 1, -1))
+    spent_w = floor_w.sum() + np.cumsum(np.r_[0.0, filling[:-1] * np.diff(corners_w[order])])
+    level_w = np.interp(total_w, spent_w, corners_w[order])
+    extra_w = np.clip(level_w - bottom_w, floor_w, cap_w) - floor_w
+    spare_w = max(total_w - floor_w.sum(), 0.0)
+    if extra_w.sum() > spare_w:  # by rounding
+        extra_w *= spare_w / extra_w.sum()
+    return np.asarray(np.minimum(floor_w + extra_w, cap_w))
+
+
+def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
+    """Water-fill along a path, never past the cap or the energy.
+
+    Floors that do not fit give way in this order: slots that even the cap cannot serve, then the
+    margins, then the last slots of the pass.
+    """
+    total_w = max(energy_j, 0.0) / path.slot_s
+    floor_w = np.minimum(path.power_floor_w, cap_w)
+    if floor_w.sum() > total_w:
+        bare_w = path.without_margins().power_floor_w
+        is_hopeless = bare_w > cap_w
+        floor_w = np.where(is_hopeless, 0.0, floor_w)
+        bare_w = np.where(is_hopeless, 0.0, bare_w)
+        if bare_w.sum() >= total_w:
+            return np.clip(total_w - (np.cumsum(bare_w) - bare_w), 0.0, bare_w)
+        if floor_w.sum() > total_w:
+            margin_w = floor_w - bare_w
+            floor_w = bare_w + margin_w * ((total_w - bare_w.sum()) / margin_w.sum())
+    return fill_for_users(path.assignment, path.user_snr_per_w, floor_w, cap_w, total_w)
+
+
+def fill_for_users(
+    assignment: Assignment, snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float
+) -> Array:
+    """The best power for each slot, from the users' SNR for each watt, of shape (slots, users).
+
+    Users who share a slot act as one user, whose gain matches their slope at the power given. That
+    gain barely moves with the power, so a few rounds meet the optimality conditions.
+    """
+    weights = assignment.user_weights
+    power_w = water_fill(snr_per_w @ weights, floor_w, cap_w, total_w)
+    for _ in range(_SHARED_ROUNDS if len(weights) > 1 else 0):
+        bottom_w = 1 / link.rate_per_w(snr_per_w, weights, power_w) - power_w
+        power_w = water_fill(1 / np.maximum(bottom_w, 1e-300), floor_w, cap_w, total_w)
+    return power_w
+
+
+def share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
+    """The path with each user's share set, and the power water-filled for them.
+
+    Raises Infeasible.
+    """
+    scenario = path.assignment.scenario
+    if not path.assignment.world.users:
+        return path, power_w
+    for round_ in range(SHARING_ROUNDS):
+        if round_:
+            power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
+        needs = needed_shares(path, power_w)
+        path = path.under(replace(path.assignment, shares=tuple(level_shares(needs).tolist())))
+    if needs.sum() > 1:
+        _refuse_hidden_user(path, int(needs.argmax()))
+        raise rates_refusal(scenario, needs)
+    return path, power_w
+
+
+def needed_shares(path: Path, power_w: Array) -> Array:
+    """The share of each slot that each user's least rate takes, at that power."""
+    assignment = path.assignment
+    least_bps = np.array([user.min_rate_bps for user in assignment.world.users])
+    # In flight the power moves between slots, and the margin on energy leaves room for that.
+    wanted_bps = least_bps * (1 + 1e-6 + assignment.margins.energy_fraction / 2)
+    snr = path.user_snr_per_w * power_w[:, None]
+    alone_bps = link.capacity_bps(assignment.scenario, snr).mean(axis=0)
+    return wanted_bps / np.maximum(alone_bps, 1e-300)
+
+
+def level_shares(needs: Array) -> Array:
+    """max(need, level) for each user, with the level at which they add up to one."""
+    if needs.sum() >= 1:
+        return needs / needs.sum()
+    ranked = np.sort(needs)[::-1]
+    levels = (1 - (np.cumsum(ranked) - ranked)) / np.arange(len(needs), 0, -1)
+    return np.maximum(needs, levels[np.argmax(levels >= ranked)])
+
+
+def _refuse_hidden_user(path: Path, index: int) -> None:
+    """No power helps a user from whom the ground hides the platform for the whole pass."""
+    world = path.assignment.world
+    if world.terrain and world.hides_users(path.time_s)[:, index].all():
+        name = link.user_name(path.assignment.scenario, index)
+        place = world.terrain.place_in_words(world.user_positions_m[index])
+        advice = (
+            f"the ground hides the platform from {name}, at {place}, for the whole pass. Drop that "
+            "user's min_rate_bps, or change haps.start_angle_deg or haps.orbit_center_m."
+        )
+        raise TerrainError.of(advice, USER_RATES.name, USER_RATES.key)
+
+
+def rates_refusal(scenario: Scenario, needs: Array) -> Infeasible:
+    total = float(needs.sum())
+    index = int(needs.argmax())
+    advice = (
+        f"{link.user_name(scenario, index)} needs the most, {needs[index]:.3g}. Divide "
+        f"each min_rate_bps under link.users by {1.01 * total:.3g}, or raise "
+        "haps.energy_j and haps.max_power_w."
+    )
+    refusal = USER_RATES.infeasible(None, total, 1.0, advice, "least rates")
+    return replace(refusal, unit="of each slot")

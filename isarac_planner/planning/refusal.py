@@ -1,0 +1,267 @@
+"""Says why a job is impossible: the limit, the value that it needs, and the key to change."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.errors import Infeasible, TerrainError, ZoneError, rounded_up
+from isarac_planner.model import geometry, ground_errors, link, radar, sensing
+from isarac_planner.model.aircraft import RUN_UPS, figure_warnings
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints import Limit, Priority
+from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, UAV_ENERGY
+from isarac_planner.model.constraints.height import MOST_HEIGHT
+from isarac_planner.model.constraints.image import RANGE_RESOLUTION
+from isarac_planner.model.constraints.motion import AIRSPEED
+from isarac_planner.model.path import Path
+from isarac_planner.planning.acceptance import Candidate
+from isarac_planner.route import ground_checks, legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.schema.scenario import Scenario
+from isarac_planner.schema.uav import Uav
+
+_HOPELESS_SHARE = 0.9  # a vehicle that starts too fast flies more cheaply than its limits allow
+_CLEAR_BREACH = 1e-3  # of a limit; less may be a solver's rounding
+_AREA_SAMPLES = 300  # along each side of its bounds, at most
+
+
+def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
+    """The refusal that names the limit which the closest path breaks most."""
+    limit = _deepest_cause([each for each in closest.limits if not each.holds], in_flight)
+    assert limit.constraint
+    return limit.constraint.refusal(limit, closest.path, closest.power_w)
+
+
+def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
+    """The refusal, with what the aircraft's file has to do with it."""
+    if uav.aircraft is None:
+        return refusal
+    notes = [
+        f"The aircraft's file caps {name} at {most:g}, so raise its limits.{name} too."
+        for name, most in uav.aircraft.limits.model_dump(exclude_none=True).items()
+        if f".{name}" in refusal.advice
+    ]
+    notes += figure_warnings(uav)
+    return replace(refusal, advice=" ".join([refusal.advice, *notes])) if notes else refusal
+
+
+def with_lid_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
+    """The refusal, with what has lowered `uav.max_altitude_m`, if anything has."""
+    key = MOST_HEIGHT.key
+    lids = [each.replace(":", "", 1) for each in scenario.site.notes if each.startswith(f"{key}:")]
+    return replace(refusal, advice=f"{refusal.advice} Note that {lids[-1]}.") if lids else refusal
+
+
+def with_ground_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
+    """The refusal, with the elevation model's error if that is large, and may be the cause."""
+    if scenario.site.elevation_model is None or refusal.key in ("site.origin", "site.terrain"):
+        return refusal
+    note = ground_errors.error_note(Assignment.of(scenario))
+    return replace(refusal, advice=f"{refusal.advice} {note}") if note else refusal
+
+
+def _deepest_cause(broken: list[Limit], in_flight: bool) -> Limit:
+    """The mission gives way first, so a broken limit of safety is the deeper cause."""
+    energy = [each for each in broken if each.constraint is UAV_ENERGY and in_flight]
+    safety = [
+        each
+        for each in broken
+        if each.constraint
+        and each.constraint.priority == Priority.SAFETY
+        and each.room < -_CLEAR_BREACH
+    ]
+    return min(energy or safety or broken, key=lambda limit: limit.room)
+
+
+def refuse_hopeless(assignment: Assignment) -> None:
+    """Raise Infeasible for what no path can mend, before any time goes into a search."""
+    _refuse_empty_bands(assignment)
+    if not assignment.is_survey:  # which finds out across its swath
+        _refuse_unreachable_resolution(assignment)
+    _refuse_spent_energy(assignment)
+
+
+def _refuse_empty_bands(assignment: Assignment) -> None:
+    """The margins must leave some speed and some height."""
+    uav = assignment.scenario.uav
+    slot = assignment.start.slot + 1
+    short_mps = assignment.least_speed_mps - assignment.top_speed_mps
+    if assignment.scenario.model == "flight" and short_mps > 0:
+        needed_mps = uav.max_speed_mps + short_mps
+        advice = f"Raise uav.max_speed_mps to {rounded_up(needed_mps)}, or lower "
+        advice += "uav.dynamics.min_ground_speed_mps or margins.speed_mps."
+        raise AIRSPEED.infeasible(slot, needed_mps, uav.max_speed_mps, advice)
+    budget = assignment.height_budget
+    needed_m = uav.min_altitude_m + 2 * assignment.margins.position_m + budget.obstacle_m
+    needed_m += budget.stated_error_m or 0.0
+    if needed_m > uav.max_altitude_m:
+        advice = f"Raise uav.max_altitude_m to {rounded_up(needed_m)}, or lower margins.position_m"
+        if budget.obstacle_m:
+            advice += f", or margins.obstacle_m from {budget.obstacle_m:g}"
+        if budget.stated_error_m:
+            advice += f", or margins.terrain_m from {budget.stated_error_m:g}"
+        advice += "."
+        raise MOST_HEIGHT.infeasible(slot, needed_m, uav.max_altitude_m, advice)
+
+
+def _refuse_unreachable_resolution(assignment: Assignment) -> None:
+    """Refuse a bandwidth that, by eq. (8), is too narrow for C5 at any range."""
+    scenario = assignment.scenario
+    start = assignment.start
+    if math.isfinite(radar.keep_out_radius_m(scenario)):
+        return
+    nadir_m = assignment.world.nadir_m(assignment.time_s[0])
+    yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad
+    center_m = sensing.beam_center_m(assignment, start.position_m, yaw_rad)[:2]
+    needed_m = float(
+        radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
+    )
+    if scenario.radar.resolution_model == "gradient":
+        position_m = start.position_m + assignment.slot_s * start.velocity_mps
+        states = assignment.time_s[:1], position_m[None], start.velocity_mps[None]
+        needed_m = max(needed_m, float(sensing.resolution_m(assignment, *states)[0][0]))
+    advice = f"Raise {RANGE_RESOLUTION.key} to {rounded_up(1.001 * needed_m)}, "
+    advice += "or raise radar.bandwidth_hz."
+    allowed_m = scenario.radar.range_resolution_m
+    raise RANGE_RESOLUTION.infeasible(start.slot + 1, needed_m, allowed_m, advice)
+
+
+def _refuse_spent_energy(assignment: Assignment) -> None:
+    start = assignment.start
+    left_s = assignment.slots_left * assignment.slot_s
+    if start.haps_energy_j <= 0:
+        floor_w = sensing.best_case_floor_w(assignment, assignment.scenario.uav.min_altitude_m)
+        raise PLATFORM_ENERGY.shortage(assignment, floor_w * left_s)
+    # Before the flight a search is worth its time, since it finds the energy that would do.
+    least_j = assignment.aircraft.least_power_w * left_s
+    if start.uav_energy_j <= (_HOPELESS_SHARE * least_j if start.slot else 0):
+        raise UAV_ENERGY.shortage(assignment, least_j)
+
+
+def refuse_unfit_site(assignment: Assignment) -> None:
+    """The take-off point must be free, and the model must have the ground, and have it well enough.
+
+    Raises ZoneError.
+    """
+    if refusal := _takeoff_refusal(assignment, assignment.margins.position_m):
+        raise refusal
+    if assignment.world.terrain:
+        _refuse_unknown_places(assignment)
+        if words := ground_errors.origin_mismatch(assignment):
+            raise TerrainError.of(words, key="site.origin")
+        if words := ground_errors.closed_band(assignment):
+            raise TerrainError.of(words)
+
+
+def start_refusal(assignment: Assignment) -> ZoneError | None:
+    """The refusal of a start, or the shortest run up to it, that the site does not allow."""
+    try:
+        refuse_closed_start(assignment)
+        if assignment.world.terrain:
+            _refuse_unfit_start(assignment)
+    except ZoneError as refusal:
+        return refusal
+    return None
+
+
+def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
+    """The refusal of a pass whose take-off, way out or way home the site does not allow.
+
+    Without `with_error`, the elevation model is taken to be exact.
+    """
+    assignment = path.assignment
+    world = assignment.world
+    if not (world.terrain or world.has_zones or world.layers):
+        return None
+    if refusal := _takeoff_refusal(assignment, 0.0):
+        return refusal
+    airways = Airways(path.scenario)
+    route = legs.whole_route(airways, Track.of(path))
+    if words := ground_checks.obstacle(airways, route, with_error=with_error):
+        return TerrainError.of(words)
+    if words := airways.breach(route.position_m, 0.0):
+        return ZoneError.of(
+            f"the sortie, with its way out and its way home, goes {words}. Move "
+            "uav.start_position_m or site.origin, or lower uav.max_altitude_m."
+        )
+    return None
+
+
+def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | None:
+    world = assignment.world
+    if not world.has_zones:
+        return None
+    from isarac_planner.site.airspace import breach  # Shapely is slow to import
+
+    if words := breach(world.zones, np.array([world.takeoff_m]), margin_m):
+        advice = f"the take-off point is {words}, and must keep margins.position_m from every zone."
+        advice += " Move site.origin, or the zone."
+        if any(each.heights and each.heights.floor_m for each in assignment.world.site.keep_out):
+            advice += (
+                " A zone with a floor is flown under only if that leaves room above "
+                "uav.min_altitude_m, and twice margins.position_m."
+            )
+        return ZoneError.of(advice, key="site.origin")
+    return None
+
+
+def refuse_closed_start(assignment: Assignment) -> None:
+    """The start, and the shortest run up to it, must be on the right side of every zone."""
+    if (airspace := assignment.airspace) is None:
+        return
+    start = assignment.start
+    run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, RUN_UPS[-1])
+    if words := airspace.breach(run_m[:1], 0.0):
+        raise ZoneError.of(f"uav.start_position_m is {words}. Move the start, or the zone.")
+    if words := airspace.breach(run_m, assignment.margins.position_m):
+        raise ZoneError.of(
+            f"the run-in, straight behind the start, passes {words}. Move uav.start_position_m, "
+            "turn or slow uav.start_velocity_mps, or lower margins.position_m."
+        )
+
+
+def _refuse_unfit_start(assignment: Assignment) -> None:
+    world = assignment.world
+    assert world.terrain
+    start = assignment.start
+    run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, RUN_UPS[-1])
+    key = "uav.start_position_m"
+    if words := world.terrain.unknown_in_words(run_m):
+        raise TerrainError.of(f"the start meets {words}. {ground_errors.UNKNOWN_GROUND_ADVICE}")
+    if words := ground_errors.breach(assignment, run_m[:1], with_error=True):
+        floor_m, ceiling_m = assignment.z_band_m(start.position_m)
+        advice = (
+            f"{key} {words}. Its z counts from the ground at site.origin; there it should be "
+            f"from {math.ceil(floor_m)} to {math.floor(ceiling_m)}."
+        )
+        raise TerrainError.of(advice, key=key)
+    if words := ground_errors.breach(assignment, run_m, with_error=True):
+        advice = (
+            f"the run-in, straight behind the start, {words}. Move {key}, or turn or slow "
+            "uav.start_velocity_mps."
+        )
+        raise TerrainError.of(advice, key=key)
+
+
+def _refuse_unknown_places(assignment: Assignment) -> None:
+    world = assignment.world
+    assert world.terrain
+    advice = "Give site.terrain a whole model or a further tile for that place"
+    for index, user_m in enumerate(world.user_positions_m):
+        if words := world.terrain.unknown_in_words(user_m[None]):
+            name = link.user_name(assignment.scenario, index)
+            raise TerrainError.of(f"{name} stands on {words}. {advice}, or change link.users.")
+    if assignment.goal.area:
+        import shapely
+
+        area = assignment.goal.area.shape()
+        west_south_m, east_north_m = np.reshape(area.bounds, (2, 2))
+        sides_m = np.linspace(west_south_m, east_north_m, _AREA_SAMPLES).T
+        lattice_m = np.stack(np.meshgrid(*sides_m), axis=-1).reshape(-1, 2)
+        places_m = np.vstack([shapely.get_coordinates(area), lattice_m])
+        unknown_m = places_m[~world.terrain.is_known(places_m)]
+        unknown_m = unknown_m[shapely.intersects_xy(area, *unknown_m.T)]
+        if words := world.terrain.unknown_in_words(unknown_m):
+            raise TerrainError.of(f"survey.area holds {words}. {advice}, or change survey.area.")

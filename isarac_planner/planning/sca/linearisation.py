@@ -1,0 +1,210 @@
+"""What a convex step is made of, as numbers that either solver takes, and the merit that judges it.
+
+What a convex step is made of, about the last iterate, as numbers that either solver can take.
+
+A slope has a row for each slot and six columns: for a change x of that slot's position, and then of
+its velocity. Each model equals its true term on the last iterate, with the same slope.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isarac_planner.model import geometry, link, sensing
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints import Bound, Limit, Priority, StepContext, Units
+from isarac_planner.model.constraints.catalogue import constraints_of
+from isarac_planner.model.constraints.slopes import (
+    beam_slopes,
+    drop_m,
+    heading_slope,
+    transmit_slope,
+)
+from isarac_planner.model.path import Path
+from isarac_planner.planning.acceptance import Candidate, Grade
+
+MAX_STRICTNESS = 100.0
+_MIN_GROUND_RANGE_M = 300.0  # under the platform the rate is flat, and would give no unit
+# A whole unit of excess in one slot costs this many slots' greatest gain, which is about 1 each.
+_MISSION_PRICE = 30.0
+_SAFETY_PRICE = 1000.0
+_FOLLOWING_WEIGHT = 1e-3  # for each square metre, and each square metre a second
+_PINNED_SLOTS = 3  # enough to fix position, velocity and acceleration at the end
+_PINNED_FACTOR = 100
+_TERRAIN_DAMPING_PER_M2 = 0.01  # against that on the heading; a first step then moves some 40 m
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a window's end is worth to the rest of the pass: as if a nadir stood at `goal_m`."""
+
+    goal_m: Array  # (x, y)
+    slots: int  # for so many slots
+
+
+@dataclass(frozen=True)
+class Scales(Units):
+    """A problem's units, and the prices of its limits in them.
+
+    The path moves the rate by a few percent, which unscaled would drown in the solver's tolerance.
+    """
+
+    strictness: float = 1.0  # a factor on the prices, raised while a limit stays broken
+    outlook: Outlook | None = None
+    end_per_m2: float = 0.0  # the gain lost for each square metre from the end to its goal
+
+    @classmethod
+    def of(cls, path: Path) -> "Scales":
+        """The scales that suit paths like this one."""
+        assignment = path.assignment
+        scenario = assignment.scenario
+        duration_s = len(path) * path.slot_s
+        fastest_mps = assignment.aircraft.max_airspeed_mps
+        swing_m = abs(geometry.beam_reach(scenario.radar) * path.height_above_ground_m[0])
+        length_m = fastest_mps * duration_s + swing_m
+        power_w = min(scenario.haps.max_power_w, path.start.haps_energy_j / duration_s)
+        range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
+        snr = power_w * link.link_snr_per_w(scenario, range_m)
+        per_m = 2 * range_m * link.link_snr_falloff(scenario, range_m)
+        floor_mps = sensing.speed_floor_mps(assignment, path.height_above_ground_m)
+        return cls(
+            length_m=length_m,
+            power_w=power_w,
+            rate=float(snr / (1 + snr) * per_m * length_m),
+            slot_energy_j=max(float(path.uav_energy_j.mean()), 1e-9),
+            floor_w=max(power_w, path.power_floor_w.max()),
+            speed_mps=max(fastest_mps, floor_mps.max()),
+        )
+
+    def looking_to(self, outlook: Outlook | None, path: Path) -> "Scales":
+        """The same scales for a window like that path, whose gain includes its outlook."""
+        if outlook is None:
+            return self
+        scenario = path.assignment.scenario
+        range_m = path.ground_range_m[-1]
+        snr = self.power_w * link.link_snr_per_w(scenario, range_m)
+        per_m2 = snr / (1 + snr) * link.link_snr_falloff(scenario, range_m) / self.rate
+        return replace(self, outlook=outlook, end_per_m2=float(outlook.slots * per_m2))
+
+    def price(self, priority: Priority) -> float:
+        """The price of exceeding a limit of that priority, in one slot, by one of its units."""
+        if priority == Priority.PREFERENCE:
+            return _MISSION_PRICE
+        return self.strictness * (_MISSION_PRICE if priority == Priority.MISSION else _SAFETY_PRICE)
+
+    def gain(self, path: Path, sum_rate_bps: float) -> float:
+        """A sum rate, in the unit `rate`; for a window, less what its end loses the rest."""
+        gain = sum_rate_bps * math.log(2) / path.assignment.scenario.link.bandwidth_hz / self.rate
+        if self.outlook:
+            gain -= self.end_per_m2 * math.dist(path.position_m[-1, :2], self.outlook.goal_m) ** 2
+        return gain
+
+    def merit(self, candidate: Candidate) -> float:
+        """The candidate's gain, less its fine."""
+        gain = self.gain(candidate.path, candidate.sum_rate_bps)
+        return gain if candidate.grade == Grade.HOLDS else gain - self.fine(candidate)
+
+    def fine(self, candidate: Candidate) -> float:
+        """What the convex step would charge for the limits that are truly broken."""
+        return sum(self._fine(limit, candidate.path) for limit in candidate.limits)
+
+    def _fine(self, limit: Limit, path: Path) -> float:
+        assert limit.constraint
+        excess = limit.constraint.scaled_excess(limit, path, self)
+        return self.price(limit.constraint.priority) * float(np.maximum(excess, 0).sum())
+
+
+@dataclass(frozen=True)
+class StepSettings:
+    """How far a step trusts its first-order models, and what it aims for."""
+
+    damping: float  # the weight on changes of heading
+    backoff: float  # the share of a linearised limit that is held back for its error
+    target: Path | None = None  # to be followed, in place of the highest rate
+
+
+def linear_bounds(last: Path, scales: Scales, backoff: float) -> list[Bound]:
+    """The linear forms of all the constraints that have one."""
+    step = StepContext(scales, backoff)
+    return [bound for each in constraints_of(last) for bound in each.linearise(last, step)]
+
+
+def max_turn_rad(last: Path, backoff: float) -> float:
+    """The largest change of heading that a step allows in one slot."""
+    turn_radps = math.radians(last.assignment.aircraft.dynamics.max_turn_rate_dps)
+    return turn_radps * last.slot_s * (1 - backoff)
+
+
+def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
+    """How each slot's ln(1 + SNR), eq. (13), falls with d1^2 and rises with the power."""
+    assignment = last.assignment
+    per_w = link.rate_per_w(last.user_snr_per_w, assignment.user_weights, power_w)
+    if assignment.world.users:  # who stay where they are, wherever the beam goes
+        return np.zeros(len(last)), per_w
+    beam_z_m = last.beam_ground_m[:, 2]
+    falloff = link.link_snr_falloff(assignment.scenario, last.ground_range_m, beam_z_m)
+    return per_w * power_w * falloff, per_w
+
+
+@dataclass(frozen=True, eq=False)
+class RateLoss:
+    """A step's cost, minus the sum rate to second order: g . x + the sum of (f . x)^2."""
+
+    gradient: Array
+    factors: list[Array]
+
+    @classmethod
+    def of(cls, last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> "RateLoss":
+        if settings.target:
+            return cls._distance(last, settings.target, _PINNED_SLOTS)
+        if last.assignment.world.users:  # the path earns nothing, so it stays as near as it may
+            return cls._distance(last, last, pinned_slots=0)
+        per_m2 = rate_slopes(last, power_w)[0] / scales.rate
+        outward, across = beam_slopes(last)
+        # Swinging the beam curves its centre by h tan(alpha), which the first order misses.
+        reach = geometry.beam_reach(last.assignment.scenario.radar)
+        swing_m = np.abs(reach * drop_m(last))
+        curvature = per_m2 * swing_m * last.ground_range_m + settings.damping
+        terms = (per_m2, outward), (per_m2, across), (curvature, heading_slope(last))
+        factors = [np.sqrt(weight)[:, None] * slope for weight, slope in terms]
+        if last.assignment.world.terrain:  # whose slope holds only nearby
+            weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)
+            factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:3]]
+        gradient = 2 * per_m2[:, None] * transmit_slope(last)
+        if outlook := scales.outlook:
+            gradient[-1, :2] += 2 * scales.end_per_m2 * (last.position_m[-1, :2] - outlook.goal_m)
+            weight = np.zeros((len(last), 1))
+            weight[-1] = scales.end_per_m2
+            factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:2]]
+        return cls(gradient, factors)
+
+    @classmethod
+    def _distance(cls, last: Path, target: Path, pinned_slots: int) -> "RateLoss":
+        """The squared distance from a target, whose last few states weigh far more."""
+        weight = np.full((len(last), 1), _FOLLOWING_WEIGHT)
+        weight[max(len(last) - pinned_slots, 0) :] *= _PINNED_FACTOR
+        error_m = last.position_m - target.position_m
+        error_mps = last.velocity_mps - target.velocity_mps
+        gradient = 2 * weight * np.hstack([error_m, error_mps])
+        return cls(gradient, [np.sqrt(weight) * axis for axis in np.eye(6)])
+
+
+@dataclass(frozen=True, eq=False)
+class LevelPower:
+    """The power model's convex form, with slopes: power_w + g . x + the sum of (f . x)^2."""
+
+    power_w: Array
+    gradient: Array
+    factors: list[Array]
+
+    @classmethod
+    def of(cls, last: Path) -> "LevelPower":
+        aircraft = last.assignment.aircraft
+        form = aircraft.power_model.convex_form(last.air_velocity_mps, aircraft.max_airspeed_mps)
+        return cls(form.power_w, _slope(form.gradient), list(map(_slope, form.factors)))
+
+
+def _slope(by_velocity: Array) -> Array:
+    """The slope of a term that does not depend on the position."""
+    return np.hstack([np.zeros_like(by_velocity), by_velocity])

@@ -1,0 +1,290 @@
+"""A long pass, planned a window at a time along its outline, so that its cost grows in step.
+
+Each window starts where the part kept of the one before ends. It gets its share of the energies,
+and the outline tells it what its end is worth to the rest. The whole is then checked as one plan.
+
+The descent within one window of a long pass.
+
+A window flies many turns, and each could take a dozen steps to settle against the limits for next
+to no rate. So this descent holds more back than that of search.py, and stops far sooner.
+
+A long pass, planned a window at a time along its outline, so that its cost grows in step.
+
+Each window starts where the part kept of the one before ends. It gets its share of the energies,
+and the outline tells it what its end is worth to the rest. The whole is then checked as one plan.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from isarac_planner.errors import SolverError
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints.image import RADAR_SNR
+from isarac_planner.model.path import Path
+from isarac_planner.planning.acceptance import Candidate, Grade
+from isarac_planner.planning.refusal import explain
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.sca import guesses
+from isarac_planner.planning.sca.linearisation import MAX_STRICTNESS, Outlook, Scales, StepSettings
+from isarac_planner.planning.sca.outline import Outline
+from isarac_planner.planning.sca.pursuit import far_side, pursuing
+from isarac_planner.planning.sca.search import MultiStart, Progress, Starts, make_step
+
+_FIRST = StepSettings(damping=0.003, backoff=0.05)
+_DAMPING_AFTER_BREACH = 4.0
+_BACKOFF_AFTER_HOLDING = 0.5
+_SETTLED_SHARE = 2e-4  # of the window's rate, gained in one step
+_ENOUGH_STEPS = 5  # once there is a plan
+_MOST_STEPS = 12  # before other guesses are tried
+_MOST_OTHER_STEPS = 60
+_OVERLAP_S = 30.0  # planned and then dropped; enough for two full turns
+_OVERLAP_SLOTS = 15, 300  # at least, and at most
+_KEPT_OVERLAPS = 4  # the length of the part that is kept
+_CLOSING_STEPS = 3
+
+
+class Window:
+    """Keeps the best iterate of a window. `best` may break a limit, if all of them do."""
+
+    def __init__(self, guess: Path, outlook: Outlook | None, *, is_short: bool) -> None:
+        """With `is_short` the energy is known to fall short, and no other guess would mend that."""
+        self._scales = Scales.of(guess).looking_to(outlook, guess)
+        self._is_short = is_short
+        self.best = _judged(guess)
+
+    @property
+    def will_do(self) -> bool:
+        return self.best.grade > Grade.REJECTED or (self._is_short and holds_each_slot(self.best))
+
+    def run(self) -> Iterator[None]:
+        """Take the steps, and yield after each."""
+        assignment = self.best.path.assignment
+        yield from self._descend(_FIRST)
+        if self.will_do:
+            return
+        starts = Starts(
+            lambda: guesses.cold_guesses(assignment),
+            spare=lambda: guesses.spare_guesses(assignment),
+        )
+        others = MultiStart(starts, in_flight=False)
+        # A refusal rests on the first window alone, so that one tries all that it can.
+        for _ in islice(others.run(), _MOST_OTHER_STEPS if assignment.start.slot else None):
+            if others.best:
+                self._offer(_judged(others.best.path))
+            yield
+            if self.will_do:
+                return
+
+    def ease(self) -> Iterator[None]:
+        """Take only the steps that make the guess hold, and keep as near to it as they can."""
+        if self.will_do:
+            return
+        for _ in self._descend(replace(_FIRST, target=self.best.path)):
+            yield
+            if self.will_do:
+                return
+
+    def _descend(self, settings: StepSettings) -> Iterator[None]:
+        last = self.best
+        scales = self._scales
+        solve = make_step(last.path)
+        for step in range(1, _MOST_STEPS + 1):
+            before = scales.merit(last)
+            try:
+                last = _judged(solve(last.path, last.power_w, scales, settings))
+            except SolverError:
+                return
+            self._offer(last)
+            yield
+            whole = replace(scales, outlook=None).gain(last.path, last.sum_rate_bps)
+            is_settled = abs(scales.merit(last) - before) < _SETTLED_SHARE * whole
+            if self.will_do and (step >= _ENOUGH_STEPS or (is_settled and last.grade)):
+                return
+            if last.grade:
+                settings = replace(settings, backoff=_BACKOFF_AFTER_HOLDING * settings.backoff)
+            else:
+                settings = replace(settings, damping=_DAMPING_AFTER_BREACH * settings.damping)
+
+    def _offer(self, candidate: Candidate) -> None:
+        strictest = replace(self._scales, strictness=MAX_STRICTNESS)
+        self.best = max(self.best, candidate, key=lambda each: (each.grade, strictest.merit(each)))
+
+
+def _judged(path: Path) -> Candidate:
+    """Only the pass's own start may lie inside a margin."""
+    candidate = Candidate.judge(path, in_flight=False)
+    if path.start.slot and candidate.grade < Grade.HOLDS:
+        return replace(candidate, grade=Grade.REJECTED)
+    return candidate
+
+
+def holds_each_slot(candidate: Candidate) -> bool:
+    """Whether nothing is broken but an energy, which other windows may make up for."""
+    return bool(candidate.grade) or all(each.holds for each in without_totals(candidate).limits)
+
+
+def without_totals(candidate: Candidate) -> Candidate:
+    """The candidate without C3, and without C4 if only the platform's energy keeps it from that."""
+    cap_w = candidate.path.assignment.scenario.haps.max_power_w
+    is_under_cap = candidate.path.power_floor_w.max() <= cap_w
+    limits = [
+        each
+        for each in candidate.limits
+        if not (each.is_total or (each.constraint is RADAR_SNR and is_under_cap))
+    ]
+    return replace(candidate, limits=limits)
+
+
+class LongPass:
+    """The planning of one long pass. `steps` counts its convex steps, also if it fails."""
+
+    def __init__(
+        self, assignment: Assignment, deadline_s: float | None, progress: Progress
+    ) -> None:
+        self._began_s = time.monotonic()
+        self._assignment = assignment
+        self._deadline_s = deadline_s
+        self._progress = progress
+        outline = Outline.of(assignment)
+        self._outline = far_side(assignment, outline) or outline
+        # From the far side, a window that sought the rate would cross over into a dead end.
+        self._only_follows = self._outline is not outline
+        self._overlap = int(np.clip(math.ceil(_OVERLAP_S / assignment.slot_s), *_OVERLAP_SLOTS))
+        self._power_w = np.interp(assignment.time_s, self._outline.time_s, self._outline.power_w)
+        self._rest = assignment  # from the end of what is kept
+        self._kept_mps: list[Array] = []
+        self._next_mps = np.empty((0, 3))  # the first half of the last overlap
+        self._reserve_s = 0.0  # for ending in a checked plan, should the deadline come
+        self._step_s = 0.0  # the longest so far
+        self.steps = 0
+
+    def plan(self) -> Plan | None:
+        """The pass, or None if the windows lead into a dead end. Raises PlanningError."""
+        fallback = [] if self._deadline_s is None else [self._timed_guess()]
+        is_short = self._plan_windows()
+        is_stuck = self._rest.slots_left and not self._is_late()
+        if self._rest.slots_left and self._kept_mps and not is_stuck:
+            self._close()
+        whole = self._completed()
+        if is_stuck and not fallback:
+            fallback = [self._guessed()]
+        checked = [each for each in (whole, *fallback) if each.grade > Grade.REJECTED]
+        if checked:
+            found = max(checked, key=lambda each: each.sum_rate_bps)
+            spent_s = time.monotonic() - self._began_s
+            return Plan(found.path, found.power_w, self.steps, spent_s, (found.sum_rate_bps,))
+        if not self._rest.slots_left and is_short:
+            raise explain(whole, in_flight=False)
+        if self._is_late():
+            raise SolverError(f"no checked plan was found within {self._deadline_s:.2f} s")
+        return None
+
+    def _plan_windows(self) -> bool:
+        """Keep windows up to the end, the deadline or a dead end. True if an energy falls short."""
+        is_short = False
+        while self._rest.slots_left and not self._is_late():
+            part = self._window()
+            window = Window(self._guess(part), self._outlook(part), is_short=is_short)
+            self._take(window.ease() if self._only_follows else window.run())
+            if holds_each_slot(window.best):
+                is_short = window.best.grade == Grade.REJECTED
+                self._keep(window.best)
+            elif self._kept_mps or self._is_late() or self._only_follows:
+                break
+            else:  # no pass can begin so
+                raise explain(without_totals(window.best), in_flight=False)
+        return is_short
+
+    def _timed_guess(self) -> Candidate:
+        began_s = time.monotonic()
+        guess = self._guessed()
+        self._reserve_s = time.monotonic() - began_s
+        return guess
+
+    def _guessed(self) -> Candidate:
+        return Candidate.judge(pursuing(self._assignment, self._outline), in_flight=False)
+
+    def _is_late(self) -> bool:
+        """Whether one more step would leave no time to close. The first is always taken."""
+        if self._deadline_s is None or not self.steps:
+            return False
+        needed_s = self._reserve_s + 2 * self._step_s
+        return time.monotonic() - self._began_s + needed_s > self._deadline_s
+
+    def _window(self) -> Assignment:
+        """The next slots, with their share of the energy that is left."""
+        rest = self._rest
+        start = rest.start
+        count = (_KEPT_OVERLAPS + 1) * self._overlap
+        if count + self._overlap >= rest.slots_left:
+            return rest
+        wanted_w = self._power_w[start.slot :] + 1e-12
+        granted = replace(
+            start,
+            uav_energy_j=start.uav_energy_j * count / rest.slots_left,
+            haps_energy_j=start.haps_energy_j * float(wanted_w[:count].sum() / wanted_w.sum()),
+        )
+        return replace(rest, start=granted, slot_count=start.slot + count)
+
+    def _outlook(self, window: Assignment) -> Outlook | None:
+        """What the rest of the pass asks of the window's end."""
+        slots = min(self._assignment.slot_count - window.slot_count, window.slots_left)
+        if not slots or window.world.users:
+            return None
+        outline = self._outline
+        ahead_m = outline.at(outline.pull_ms, window.duration_s) / (slots * window.slot_s)
+        return Outlook(outline.at(outline.place_m, window.duration_s) + ahead_m, slots)
+
+    def _guess(self, window: Assignment) -> Path:
+        """It begins as the last window went on, which is known to hold, and then pursues."""
+        if not len(self._next_mps):
+            return pursuing(window, self._outline)
+        begun = Path.integrate(window, self._next_mps)
+        rest = pursuing(begun.after(len(begun)).assignment, self._outline)
+        return Path.integrate(window, np.vstack([self._next_mps, rest.velocity_mps]))
+
+    def _take(self, steps: Iterator[None], *, is_closing: bool = False) -> None:
+        began_s = time.monotonic()
+        for _ in steps:
+            self.steps += 1
+            self._progress(self.steps)
+            self._step_s = max(self._step_s, time.monotonic() - began_s)
+            began_s = time.monotonic()
+            if self._is_late() and not is_closing:
+                return
+
+    def _keep(self, best: Candidate) -> None:
+        """Keep all of a window but its overlap, or all of the last one."""
+        path = best.path
+        rest = self._rest
+        rows = len(path) if len(path) == rest.slots_left else len(path) - self._overlap
+        flown_j = float(path.uav_energy_j[:rows].sum()) / (1 - rest.margins.energy_fraction)
+        sent_j = float(best.power_w[:rows].sum()) * path.slot_s
+        start = replace(
+            path.after(rows).start,
+            uav_energy_j=max(rest.start.uav_energy_j - flown_j, 1e-9),
+            haps_energy_j=max(rest.start.haps_energy_j - sent_j, 1e-9),
+        )
+        self._kept_mps.append(path.velocity_mps[:rows])
+        self._next_mps = path.velocity_mps[rows : rows + self._overlap // 2]
+        self._rest = rest.starting_at(start)
+
+    def _close(self) -> None:
+        """Ease off the limits that the last window presses against, on to the guess."""
+        window = Window(self._guess(self._window()), None, is_short=False)
+        self._take(islice(window.ease(), _CLOSING_STEPS), is_closing=True)
+        self._keep(window.best)
+
+    def _completed(self) -> Candidate:
+        """The whole pass: what is kept, and then the guess."""
+        parts_mps = list(self._kept_mps)
+        if self._rest.slots_left:
+            parts_mps.append(pursuing(self._rest, self._outline).velocity_mps)
+        path = Path.integrate(self._assignment, np.vstack(parts_mps))
+        return Candidate.judge(path, in_flight=False)

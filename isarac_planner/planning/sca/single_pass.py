@@ -1,0 +1,74 @@
+"""A single pass from nothing: in windows if it is long, and else whole, from its guesses."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+from isarac_planner.errors import PlanningError
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.path import Path
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.sca import guesses
+from isarac_planner.planning.sca.search import Progress, Starts, search
+
+_LONG_S = 150.0  # from here on, windows earn as much as the whole and take less time
+_LONG_OVER_TERRAIN_S = 300.0  # the outline knows no ground, so the whole stays better for longer
+_COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
+
+
+def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    """The best plan of a whole pass. Raises Infeasible, or SolverError."""
+    if not _is_long(assignment):
+        return _plan_whole(assignment, deadline_s, progress)
+    began_s = time.monotonic()
+    # The solver is slow to import, and what only reads a plan does without it.
+    from isarac_planner.planning.sca.long_pass import LongPass
+
+    long_pass = LongPass(assignment, deadline_s, progress)
+    if found := long_pass.plan():
+        return found
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = _plan_whole(assignment, left_s, lambda steps: progress(long_pass.steps + steps))
+    steps = long_pass.steps + found.steps
+    return replace(found, steps=steps, solve_time_s=time.monotonic() - began_s)
+
+
+def _is_long(assignment: Assignment) -> bool:
+    """A user's own constraint may be a total or know the pass's end, so it needs the whole."""
+    is_divisible = assignment.scenario.model == "flight" and not assignment.own_constraints
+    least_s = _LONG_OVER_TERRAIN_S if assignment.world.terrain else _LONG_S
+    return is_divisible and assignment.duration_s > least_s
+
+
+def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
+    began_s = time.monotonic()
+    coarse = None
+    if assignment.scenario.model == "paper":
+        starts = Starts(lambda: [guesses.standing_guess(assignment)])
+    else:
+        coarse = _coarse_plan(assignment, deadline_s and deadline_s * _COARSE_SHARE, progress)
+        warm = guesses.refined_guess(assignment, coarse.path) if coarse else None
+        starts = starts_from(assignment, warm, warm_will_do=True)
+    left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
+    found = search(starts, in_flight=False, deadline_s=left_s, progress=progress)
+    if coarse is None:
+        return found
+    return replace(found, steps=found.steps + coarse.steps, solve_time_s=time.monotonic() - began_s)
+
+
+def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
+    """The guesses for an assignment: a warm one if there is any, and then the cold ones."""
+    cold = partial(guesses.best_guesses, assignment)
+    return Starts(cold, warm, warm_will_do, spare=partial(guesses.spare_guesses, assignment))
+
+
+def _coarse_plan(
+    assignment: Assignment, deadline_s: float | None, progress: Progress
+) -> Plan | None:
+    """A long pass is first planned on longer slots, where trying each direction costs less."""
+    if (coarse := guesses.coarsened(assignment)) is None:
+        return None
+    try:
+        return _plan_whole(coarse, deadline_s, progress)
+    except PlanningError:  # the slots as written may still allow a plan
+        return None

@@ -1,0 +1,86 @@
+"""The start window: how early or late, against the platform's orbit, a pass may begin."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints.catalogue import user_limits
+from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
+from isarac_planner.model.constraints.terrain import SHADOW
+from isarac_planner.model.path import Path
+from isarac_planner.planning.bounds import held_sum_rate_bps
+
+ANY_TIME_S = -math.inf, math.inf
+_STEPS = 72  # round the orbit; the geometry changes little within one
+_PRECISION_S = 0.5
+_LEAST_GAIN_SHARE = 0.9
+
+
+def start_window_s(path: Path, power_w: Array) -> tuple[float, float]:
+    """The least and the most delay with which a plan is still good, in whole seconds.
+
+    It then holds every limit that the platform bears on, as written and at the planned power. A
+    single pass also keeps most of its gain over a parked beam.
+    """
+    if not (period_s := path.assignment.world.orbit_period_s):
+        return ANY_TIME_S
+    is_good = _Judge(path.without_margins(), power_w).is_good
+    latest_s = _last_good_s(is_good, period_s)
+    if latest_s >= period_s:
+        return ANY_TIME_S
+    return float(math.ceil(_last_good_s(is_good, -period_s))), float(math.floor(latest_s))
+
+
+def _last_good_s(is_good: Callable[[float], bool], furthest_s: float) -> float:
+    """How far from 0 towards that delay every delay is good."""
+    good_s = 0.0
+    for bad_s in np.linspace(0, furthest_s, _STEPS + 1)[1:].tolist():
+        if not is_good(bad_s):
+            break
+        good_s = bad_s
+    while abs(bad_s - good_s) > _PRECISION_S:
+        middle_s = (good_s + bad_s) / 2
+        if is_good(middle_s):
+            good_s = middle_s
+        else:
+            bad_s = middle_s
+    return good_s
+
+
+class _Judge:
+    def __init__(self, path: Path, power_w: Array) -> None:
+        self._path = path
+        self._power_w = power_w
+        assignment = path.assignment
+        offered = *IMAGE_CONSTRAINTS, SHADOW, *assignment.own_constraints
+        self._constraints = [each for each in offered if each.applies_to(assignment)]
+        seeks_gain = not (assignment.is_survey or assignment.world.users)
+        self._least_gain_bps = _LEAST_GAIN_SHARE * self._gain_bps(path) if seeks_gain else 0.0
+        self._shaded_slots = self._count_shaded(path)
+
+    def is_good(self, late_s: float) -> bool:
+        assignment = self._path.assignment
+        world = assignment.world.with_platform(late_s=late_s)
+        path = self._path.under(replace(assignment, world=world))
+        if self._least_gain_bps > 0 and self._gain_bps(path) < self._least_gain_bps:
+            return False
+        return (
+            all(each.evaluate(path, self._power_w).holds for each in self._constraints)
+            and all(limit.holds for limit in user_limits(path, self._power_w))
+            and self._count_shaded(path) <= self._shaded_slots
+        )
+
+    def _gain_bps(self, path: Path) -> float:
+        return path.sum_rate_bps(self._power_w) - held_sum_rate_bps(path)
+
+    def _count_shaded(self, path: Path) -> int:
+        """How many of a survey's slots image with their beam centre in the ground's shadow."""
+        world = path.assignment.world
+        if not (world.terrain and path.assignment.is_survey):
+            return 0
+        ground_m = self._path.beam_ground_m[path.is_imaging]
+        platform_m = world.platform_m(path.time_s[path.is_imaging])
+        return int(world.terrain.is_hidden(ground_m, platform_m).sum())

@@ -1,0 +1,153 @@
+"""A survey in flight, with further legs at its end for the ground that it has missed."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isarac_planner.errors import Infeasible, SolverError
+from isarac_planner.inputs.areas import area_keys
+from isarac_planner.inputs.loading import parse_scenario
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, UAV_ENERGY
+from isarac_planner.model.path import Mask, Path
+from isarac_planner.planning.acceptance import Candidate, Grade
+from isarac_planner.planning.battery import DEFAULT_BATTERY_J
+from isarac_planner.planning.result import Plan
+from isarac_planner.planning.survey.attempts import plan_sorties
+from isarac_planner.planning.survey.best_effort import best_effort
+from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.scenario import MAX_SLOTS
+
+_MIN_COVERAGE = 0.9  # of the missed ground, since most of it is better than none
+_JERK_SHARE = 0.95
+_SEARCH_SHARE = 0.5  # of the deadline; the rest is for the check
+
+
+@dataclass(frozen=True, eq=False)
+class Missed:
+    """Ground to fly again, and what the sortie knows of its battery."""
+
+    ground: Any
+    pass_j: float  # of the whole pass as it stands
+    charge: float | None
+    space: Space | None = None  # a wider one, which a fleet grants with the ground of a drop-out
+
+
+def with_second_visit(
+    previous: Plan, slot: int, missed: Missed, haps_energy_j: float, deadline_s: float | None
+) -> Plan:
+    """The plan from that slot on, lengthened by a survey of the ground. Raises SolverError.
+
+    `haps_energy_j` is what the platform has left then.
+    """
+    began_s = time.monotonic()
+    rest = _steadied(previous.path.after(slot - previous.start.slot))
+    if missed.space:
+        rest = rest.under(rest.assignment.in_space(missed.space))
+    try:
+        assignment = _visit_assignment(rest, missed, haps_energy_j)
+        search_s = deadline_s and _SEARCH_SHARE * deadline_s
+        if assignment.scenario.fleet.member:
+            visit = best_effort(assignment, search_s).plans[0].path
+        else:
+            visit = plan_sorties(assignment, search_s, lambda *_: None).plans[0].path
+    except Infeasible as refusal:
+        raise _left_for_later(refusal.limit) from None
+    joined = Candidate.judge(_joined(rest, visit, haps_energy_j), in_flight=True)
+    if joined.grade == Grade.REJECTED:
+        raise _left_for_later(next(each.name for each in joined.limits if not each.holds))
+    return Plan(joined.path, joined.power_w, 0, time.monotonic() - began_s, survey=previous.survey)
+
+
+def _steadied(rest: Path) -> Path:
+    """The path, with further slots until it no longer accelerates, as a survey's start must not."""
+    ours = rest.assignment
+    last_mps2 = rest.acceleration_mps2[-1]
+    step_mps2 = _JERK_SHARE * ours.aircraft.dynamics.max_jerk_mps3 * rest.slot_s
+    count = math.ceil(math.hypot(*last_mps2) / step_mps2)
+    shares = np.linspace(1, 0, count + 1)[1:]
+    more_mps = rest.velocity_mps[-1] + np.outer(np.cumsum(shares), last_mps2) * rest.slot_s
+    longer = replace(ours, slot_count=ours.slot_count + count)
+    return _followed_by(
+        rest, longer, more_mps, np.zeros(count, bool), np.full(count, rest.yaw_rad[-1])
+    )
+
+
+def _followed_by(
+    rest: Path, whole: Assignment, velocity_mps: Array, imaging: Mask, yaw_rad: Array
+) -> Path:
+    """The path and then further slots, under an assignment that has room for both."""
+    path = Path.integrate(
+        whole, np.vstack([rest.velocity_mps, velocity_mps]), np.r_[rest.is_imaging, imaging]
+    )
+    if not whole.looks_either_way:
+        return path
+    return replace(path, own_yaw_rad=np.r_[rest.yaw_rad, yaw_rad])
+
+
+def _left_for_later(limit: str) -> SolverError:
+    causes = {UAV_ENERGY.name: "the battery", PLATFORM_ENERGY.name: "the platform's energy"}
+    cause = causes.get(limit, f"the limit {limit}")
+    return SolverError(f"{cause} does not allow it, so that ground is left for --after")
+
+
+def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assignment:
+    """A survey that starts where and when the pass ends, with the energy that is to spare then.
+
+    It allows for a take-off of its own, which errs on the safe side.
+    """
+    ours = rest.assignment
+    scenario = ours.restated
+    spare_j = haps_energy_j - float(rest.power_floor_w.sum()) * rest.slot_s
+    if spare_j < 1:
+        raise _left_for_later(PLATFORM_ENERGY.name)
+    nadir_m = ours.world.nadir_m(rest.time_s[-1]) - scenario.haps.orbit_center_m
+    overrides = {
+        "survey.area": area_keys([missed.ground]),
+        "survey.imaged": None,
+        "survey.min_coverage": _MIN_COVERAGE,
+        "survey.turns": "on_the_spot" if ours.turns_on_the_spot else "flying",
+        "uav.start_position_m": rest.position_m[-1].tolist(),
+        "uav.start_velocity_mps": rest.velocity_mps[-1].tolist(),
+        "uav.battery_j": _spare_battery_j(rest, missed),
+        "haps.start_angle_deg": math.degrees(math.atan2(nadir_m[1], nadir_m[0])),
+        "haps.energy_j": spare_j,
+    }
+    if scenario.fleet.member:
+        overrides["fleet.member.ground"] = overrides.pop("survey.area")
+    visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))
+    aircraft = replace(visit.aircraft, power_model=ours.aircraft.power_model)
+    yaw_rad = float(rest.yaw_rad[-1]) if ours.looks_either_way else None
+    return replace(visit, aircraft=aircraft, first_yaw_rad=yaw_rad).from_the_beginning()
+
+
+def _spare_battery_j(rest: Path, missed: Missed) -> float:
+    """The size of a full battery that may give what this one has to spare after the pass."""
+    assignment = rest.assignment
+    battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
+    spare_j = assignment.usable_j(battery_j) - missed.pass_j
+    if missed.charge is not None:
+        above_floor = missed.charge - assignment.scenario.sortie.return_battery_fraction
+        by_gauge_j = above_floor * battery_j / assignment.energy_factor
+        spare_j = min(spare_j, by_gauge_j - float(rest.uav_energy_j.sum()))
+    if spare_j < 1:
+        raise _left_for_later(UAV_ENERGY.name)
+    return spare_j / assignment.usable_j(1.0)
+
+
+def _joined(rest: Path, visit: Path, haps_energy_j: float) -> Path:
+    ours = rest.assignment
+    if (slot_count := ours.slot_count + len(visit)) > MAX_SLOTS:
+        raise _left_for_later("on slots")
+    share = 1 - ours.margins.energy_fraction
+    more_j = math.ceil(visit.uav_energy_j.sum() / share)
+    left_j = more_j + math.ceil(rest.uav_energy_j.sum() / share)
+    start = replace(rest.start, uav_energy_j=left_j, haps_energy_j=haps_energy_j)
+    whole = replace(
+        ours, slot_count=slot_count, uav_energy_j=ours.uav_energy_j + more_j, start=start
+    )
+    return _followed_by(rest, whole, visit.velocity_mps, visit.is_imaging, visit.yaw_rad)

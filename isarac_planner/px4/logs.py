@@ -1,0 +1,236 @@
+"""A log of a vehicle's velocity and its battery's power, and how to read one from a ULog."""
+
+import contextlib
+import io
+import itertools
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyulog import ULog
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.model.arrays import Array
+from isarac_planner.px4.batteries import summing_monitor
+from isarac_planner.px4.telemetry import MULTIROTORS
+
+SIMULATED = (
+    "is of a simulation (SITL or HITL), which has no real battery current. Calibration needs a "
+    "real aircraft with a current sensor."
+)
+_LONGEST_HOLD_S = 5.0  # an older reading no longer stands for the battery
+_IDLE_SHARE = 0.15  # of the highest power; a supply that gives less is not flying the aircraft
+_SAME_VOLTAGE = 0.05
+_SAME_CURRENT = 0.1
+_MOST_UNDOUBTED_W_PER_KG = 200.0  # datasheets of 2 to 29 kg give 85 to 140 in hover
+_CHOOSE = "Give --battery for each of those that together supply the aircraft"
+MAGIC = b"ULog\x01\x12\x35"
+_TOPICS = ["battery_status", "vehicle_land_detected", "vehicle_local_position"]
+
+
+class Doubt(NamedTuple):
+    """A way in which a log may have been misread. It counts outside this range of W/kg."""
+
+    least_w_per_kg: float
+    most_w_per_kg: float
+    words: str
+
+
+class Monitor(NamedTuple):
+    """One battery monitor in a log."""
+
+    number: int  # from 1
+    rows: Array  # the time (s), the voltage (V), which is 0 without a battery, and the current (A)
+    kind: int = 0  # how it measures: ULog's `source`, such as a power module or the ESCs
+
+
+@dataclass(frozen=True, eq=False)
+class PowerLog:
+    """Samples in time, with a row for each. NaN is a sample that was not measured."""
+
+    time_s: Array  # it starts anew where the autopilot, or a further flight, does
+    velocity_mps: Array  # over the ground, ENU, of shape (n, 3)
+    power_w: Array
+    landed: Array | None = None  # 1 or 0, where the autopilot says so
+    height_m: Array | None = None  # above the sea
+    payload_kg: Array | None = None
+    is_simulated: bool = False
+    notes: tuple[str, ...] = ()  # for the user, on how it was read
+    doubts: tuple[Doubt, ...] = ()
+
+
+def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_HOLD_S) -> Array:
+    """The newest reading at each time; NaN before the first, and once it is too old."""
+    order = np.argsort(read_s, kind="stable")
+    before = np.searchsorted(read_s[order], at_s, side="right") - 1
+    rows = order[np.maximum(before, 0)]
+    is_fresh = (before >= 0) & (at_s - read_s[rows] <= longest_s)
+    return np.where(is_fresh, values[rows], np.nan)
+
+
+def total_power_w(
+    at_s: Array, monitors: Sequence[Monitor], chosen: Collection[int]
+) -> tuple[Array, tuple[str, ...], tuple[Doubt, ...]]:
+    """The power of all batteries at each time, with notes and doubts on how it was added up.
+
+    `chosen` are the numbers of the monitors that the user wants counted, if any. Raises
+    BadInputError if none shows a real current, or it is not clear which to count.
+    """
+    monitors = [each for each in monitors if (each.rows[:, 1] > 0).any()]
+    if chosen and (absent := set(chosen) - {each.number for each in monitors}):
+        raise BadInputError(f"has no battery {min(absent)}; it has {_listed(monitors) or 'none'}")
+    monitors = [each for each in monitors if each.number in chosen or not chosen]
+    powers_w = _powers_w(at_s, [each for each in monitors if _has_current(each)])
+    if not powers_w:
+        cause = "it is unknown, or never changes" if monitors else "no battery is connected"
+        raise BadInputError(
+            f"has no real battery current: {cause}. Calibration needs a real aircraft with a "
+            "current sensor."
+        )
+    notes: list[str] = []
+    doubts: list[Doubt] = []
+    total_w = np.sum(list(powers_w.values()), axis=0)
+    is_flying = total_w > _IDLE_SHARE * np.nan_to_num(total_w).max(initial=0)
+    if not chosen and is_flying.any():
+        flying_w = {number: power_w[is_flying] for number, power_w in powers_w.items()}
+        if (summing := summing_monitor(flying_w)) is not None:
+            notes.append(f"its battery {summing} is the sum of others, and was not counted again")
+            total_w -= powers_w.pop(summing)
+            monitors = [each for each in monitors if each.number != summing]
+        doubts += _doubts_of_pairs(at_s[is_flying], monitors, powers_w.keys())
+    if (count := sum(power_w[is_flying].any() for power_w in powers_w.values())) > 1:
+        notes.append(f"the power of its {count} batteries was added up")
+    if len(powers_w) < len(monitors):
+        notes.append("a battery shows no current, and what it supplied is missing from the fit")
+    return total_w, tuple(notes), tuple(doubts)
+
+
+def _has_current(monitor: Monitor) -> bool:
+    """Whether its current is known and changes. PX4 gives a negative one without a sensor."""
+    _, voltage_v, current_a = monitor.rows.T
+    return len(set(current_a[(current_a >= 0) & (voltage_v > 0)])) > 1
+
+
+def _powers_w(at_s: Array, monitors: Sequence[Monitor]) -> dict[int, Array]:
+    """Each monitor's power at each time, by its number. It is 0 while its battery is unplugged."""
+    read_w = {}
+    for monitor in monitors:
+        _, voltage_v, current_a = monitor.rows.T
+        measured_w = np.where(current_a >= 0, voltage_v * current_a, np.nan)
+        read_w[monitor.number] = np.where(voltage_v > 0, measured_w, 0.0)
+    idle_w = _IDLE_SHARE * max((np.nanmax(each_w) for each_w in read_w.values()), default=0.0)
+    powers_w = {}
+    for monitor in monitors:
+        read_s, own_w = monitor.rows[:, 0], read_w[monitor.number]
+        power_w = held(at_s, read_s, own_w)
+        # A monitor may report only while it is plugged in. If it was idle, the others went on.
+        if len(monitors) > 1 and own_w[0] < idle_w:
+            power_w[at_s < read_s[0]] = 0.0
+        if len(monitors) > 1:
+            was_idle = held(at_s, read_s, own_w, np.inf) < idle_w
+            power_w[np.isnan(power_w) & was_idle] = 0.0
+        powers_w[monitor.number] = power_w
+    return powers_w
+
+
+def _doubts_of_pairs(
+    flying_s: Array, monitors: Sequence[Monitor], measured: Collection[int]
+) -> list[Doubt]:
+    """A doubt for each two monitors that may be of one pack. Raises BadInputError if that is grave.
+
+    Two packs in parallel share their voltage and their load, so they look like one pack read twice.
+    """
+    doubts = []
+    for first, second in itertools.permutations(monitors, 2):
+        ours, theirs = (_medians(flying_s, monitor) for monitor in (first, second))
+        if first.number not in measured or not np.isclose(ours[0], theirs[0], _SAME_VOLTAGE):
+            continue
+        pair = f"its batteries {_listed([first, second])}"
+        if second.number not in measured:
+            raise BadInputError(
+                f"{pair} have one voltage, and {second.number} shows no current, so the power may "
+                f"be a part of the whole. If {first.number} measures all of it, give --battery "
+                f"{first.number}."
+            )
+        if first.number < second.number and np.isclose(ours[1], theirs[1], _SAME_CURRENT):
+            words = f"{pair} read alike, and may be one pack that is measured twice. {_CHOOSE}."
+            if first.kind != second.kind:
+                raise BadInputError(words)
+            doubts.append(Doubt(0.0, _MOST_UNDOUBTED_W_PER_KG, words))
+    return doubts
+
+
+def _medians(at_s: Array, monitor: Monitor) -> tuple[float, float]:
+    """A monitor's usual voltage and current at those times. What is not known counts as 0."""
+    read_s, *columns = monitor.rows.T
+    voltage_v, current_a = (np.nan_to_num(held(at_s, read_s, column)) for column in columns)
+    return float(np.median(voltage_v)), float(np.median(current_a))
+
+
+def _listed(monitors: Sequence[Monitor]) -> str:
+    return " and ".join(map(str, sorted(monitor.number for monitor in monitors)))
+
+
+def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
+    """The log, with the power of those batteries; without any, of those that supply the aircraft.
+
+    Raises BadInputError, whose message is to follow the file's name.
+    """
+    log = _parsed(file)
+    if (
+        "SITL" in str(log.msg_info_dict.get("ver_hw"))
+        or log.initial_parameters.get("SYS_HITL", 0) > 0
+    ):
+        raise BadInputError(SIMULATED)
+    if (kind := log.initial_parameters.get("MAV_TYPE")) and kind not in MULTIROTORS:
+        raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {kind}")
+    positions = _topics(log, "vehicle_local_position")
+    if not positions:
+        raise BadInputError(
+            "has no vehicle_local_position, and so no velocity; it may be cut short"
+        )
+    position = positions[0]
+    time_s = position["timestamp"] / 1e6
+    monitors = map(_monitor, itertools.count(1), _topics(log, "battery_status"))
+    power_w, notes, doubts = total_power_w(time_s, list(monitors), batteries)
+    velocity_mps = np.column_stack([position["vy"], position["vx"], -position["vz"]]).astype(float)
+    velocity_mps[position["v_xy_valid"] == 0] = np.nan
+    landed = None
+    if detected := _topics(log, "vehicle_land_detected"):
+        landed = held(time_s, detected[0]["timestamp"] / 1e6, detected[0]["landed"], math.inf)
+    if log.file_corruption:
+        notes += ("parts of it are damaged, and were passed over",)
+    return PowerLog(
+        time_s, velocity_mps, power_w, landed, _height_m(position), notes=notes, doubts=doubts
+    )
+
+
+def _parsed(file: Path) -> Any:
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its complaints
+            return ULog(str(file), _TOPICS)
+    except Exception as error:  # a damaged file raises whatever its bytes lead to
+        raise BadInputError(f"is a ULog that cannot be read: {error!r}") from None
+
+
+def _topics(log: Any, name: str) -> list[dict[str, Any]]:
+    """The columns of each instance of a topic."""
+    found = sorted(
+        (each for each in log.data_list if each.name == name), key=lambda it: it.multi_id
+    )
+    return [each.data for each in found]
+
+
+def _monitor(number: int, battery: dict[str, Any]) -> Monitor:
+    voltage_v = np.where(battery.get("connected", True), battery["voltage_v"], 0.0)
+    rows = np.column_stack([battery["timestamp"] / 1e6, voltage_v, battery["current_a"]])
+    return Monitor(number, rows, int(battery.get("source", [0])[-1]))
+
+
+def _height_m(position: dict[str, Any]) -> Array | None:
+    if "z_global" not in position:
+        return None
+    return np.where(position["z_global"] != 0, position["ref_alt"] - position["z"], np.nan)

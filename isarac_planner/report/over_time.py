@@ -1,0 +1,126 @@
+"""The chart of a whole sortie over time: its phases, its height and its battery."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.integrate import cumulative_trapezoid
+
+from isarac_planner.flight.state import Phase
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.world import World
+from isarac_planner.planning import Plan
+from isarac_planner.report import style
+from isarac_planner.report.text.flights import phase_in_words
+from isarac_planner.route import energy, legs
+from isarac_planner.route.airways import Airways
+from isarac_planner.route.track import Track
+from isarac_planner.runs.subject import Subject
+
+_PHASE_COLOURS: dict[str, str] = {
+    Phase.TAKEOFF: style.GREY,
+    Phase.RUN_IN: style.SKY,
+    Phase.PASS: style.GREEN,
+    Phase.RETURN: style.BLUE,
+    Phase.LANDING: style.PURPLE,
+    Phase.HANDOVER: style.RED,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """A sortie's series. Times run from arming, and NaN is not known."""
+
+    label: str
+    phases: list[tuple[str, float]]  # each with its start
+    time_s: Array
+    height_m: Array  # above the ground
+    charge: Array
+    landing_charge: Array  # on turning home at that time
+
+
+def has_course(subject: Subject) -> bool:
+    if subject.summary:
+        return any(each.position_m for each in subject.readings)
+    return subject.plans[0].sortie is not None
+
+
+def over_time(sheet: Figure, subject: Subject) -> None:
+    course = _flown(subject) if subject.summary else _planned(subject.plans[0])
+    minutes = course.time_s / 60
+    height, battery = sheet.subplots(2, 1, sharex=True)
+    height.plot(minutes, course.height_m, label=course.label, **style.LOOKS[course.label])
+    uav = subject.scenario.uav
+    for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
+        height.axhline(bound_m, color=style.RED, linestyle=":", label="limits and reserves")
+    height.set(title="Height, battery and phases", ylabel="above the ground (m)")
+    battery.plot(minutes, 100 * course.charge, **style.LOOKS[course.label])
+    if np.isfinite(course.landing_charge).any():
+        label = "on landing, if it turned home"
+        battery.plot(minutes, 100 * course.landing_charge, color="black", linewidth=1, label=label)
+    if not np.isfinite(course.charge).any():
+        battery.text(0.5, 0.6, "the charge is not known", ha="center", transform=battery.transAxes)
+    rules = subject.scenario.sortie
+    for fraction in (rules.return_battery_fraction, rules.landing_battery_fraction):
+        battery.axhline(100 * fraction, color=style.RED, linestyle=":")
+    battery.set(xlabel="time from arming (min)", ylabel="charge (%)", ylim=(0, 104))
+    for axes in (height, battery):
+        _shade_phases(axes, course)
+
+
+def _shade_phases(axes: Any, course: _Course) -> None:
+    ends_s = [*(start_s for _, start_s in course.phases[1:]), course.time_s[-1]]
+    for (phase, start_s), end_s in zip(course.phases, ends_s, strict=False):
+        if phase in _PHASE_COLOURS:
+            paint = {"color": _PHASE_COLOURS[phase], "alpha": 0.16, "linewidth": 0}
+            axes.axvspan(start_s / 60, end_s / 60, label=phase_in_words(phase), **paint)
+    axes.margins(x=0)
+
+
+def _flown(subject: Subject) -> _Course:
+    assert subject.summary
+    readings = [each for each in subject.readings if each.position_m]
+    phases = subject.summary.phases
+    armed_s = min([readings[0].time_s, *(it.time_s for it in phases if it.phase == Phase.TAKEOFF)])
+    time_s = np.array([each.time_s for each in readings]) - armed_s
+    charge = np.array([each.charge for each in readings], float)
+    if np.isnan(charge).all() and subject.battery is not None:  # a run without timeline.csv
+        charge = np.interp(time_s, *subject.battery.T[:2])
+    positions_m = np.array([each.position_m for each in readings])
+    return _Course(
+        label="flown",
+        phases=[(each.phase, each.time_s - armed_s) for each in phases if each.time_s >= armed_s],
+        time_s=time_s,
+        height_m=World.of(subject.scenario).height_above_ground_m(positions_m),
+        charge=charge,
+        landing_charge=np.array([each.landing_charge for each in readings], float),
+    )
+
+
+def _planned(plan: Plan) -> _Course:
+    """The route, between a take-off and a landing that the model takes as hover."""
+    assert plan.sortie
+    assignment = plan.assignment
+    track = Track.of(plan)
+    route = legs.whole_route(Airways(plan.scenario), track)
+    pass_start_s = energy.TAKEOFF_S - route.start_s
+    time_s = np.r_[0.0, pass_start_s + route.time_s, 60 * plan.sortie.flight_min]
+    power_w = assignment.aircraft.power_w(route.velocity_mps - assignment.world.wind_mps)
+    used_j = cumulative_trapezoid(power_w, route.time_s, initial=0)
+    used_j = np.r_[0.0, energy.takeoff_energy_j(assignment) + used_j, plan.sortie.energy_j]
+    height_m = np.r_[0.0, assignment.world.height_above_ground_m(route.position_m), 0.0]
+    return _Course(
+        label="planned",
+        phases=[
+            (Phase.TAKEOFF, 0.0),
+            (Phase.RUN_IN, energy.TAKEOFF_S),
+            (Phase.PASS, pass_start_s),
+            (Phase.RETURN, pass_start_s + track.end_s),
+            (Phase.LANDING, time_s[-2]),
+        ],
+        time_s=time_s,
+        height_m=height_m,
+        charge=1 - used_j / (plan.sortie.battery_j or np.nan),
+        landing_charge=np.full(len(time_s), np.nan),
+    )

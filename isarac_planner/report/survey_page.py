@@ -1,0 +1,146 @@
+"""One page and one map for several flights of a survey."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import shapely
+from matplotlib.figure import Figure
+
+from isarac_planner import outputs
+from isarac_planner.campaign.flights import Flight, all_ground, load_flights
+from isarac_planner.campaign.folders import FleetFolder, FleetSummary, holds_runs
+from isarac_planner.errors import BadInputError
+from isarac_planner.model import coverage
+from isarac_planner.model.world import World
+from isarac_planner.report import style
+from isarac_planner.report.image_section import load_image
+from isarac_planner.report.maps import draw_zones, fill_polygons
+from isarac_planner.report.page import fill_template, svg_base64
+from isarac_planner.report.text.fleets import fleet_rows
+from isarac_planner.report.verdict import SortieResult, Tile, judge, result_tiles
+from isarac_planner.report.web_map import MapAssets, map_scene
+
+_COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
+_MOST_LABELS = 12
+
+
+def beside(sources: Sequence[Path], name: str) -> Path:
+    """Where an output of several flights goes: in their one folder, or beside the first."""
+    is_one_folder = len(sources) == 1 and holds_runs(sources[0])
+    return sources[0] / name if is_one_folder else sources[0].absolute().parent / f"survey_{name}"
+
+
+def require_flights(sources: Sequence[Path]) -> list[Flight]:
+    """The flights of one survey. Raises BadInputError."""
+    if not (flights := load_flights(sources)):
+        raise BadInputError(f"{sources[0]}: holds no run yet")
+    return flights
+
+
+def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> Path:
+    """Report on several runs or plans of one survey. Raises BadInputError."""
+    flights = require_flights(sources)
+    target = output or beside(sources, "report.html")
+    write_survey_page(flights, beside(sources, "image") if len(sources) == 1 else None, target)
+    return target
+
+
+def write_survey_page(flights: list[Flight], images: Path | None, target: Path) -> None:
+    """Write the page, with the mosaic in `images` if that is of these very flights."""
+    scenario = flights[0].scenario
+    ground = all_ground(flights)
+    share = coverage.coverage(scenario, ground)
+    outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
+    runs = [each for each in flights if each.subject.summary]
+    totals = itertools.accumulate((each.ground for each in flights), shapely.union)
+    rows = [
+        (each, judge(each.subject), coverage.coverage(scenario, so_far))
+        for each, so_far in zip(flights, totals, strict=True)
+    ]
+    image = load_image(images, flights[0].subject, summed_rate_bps(flights)) if images else None
+    results = [SortieResult.of(each.subject) for each in flights]
+    flown_share = coverage.coverage(scenario, all_ground(runs))
+    plans = len(flights) - len(runs)
+    tiles = [
+        Tile(
+            f"{share:.1%}",
+            "of the area imaged",
+            f"{flown_share:.1%} is flown so far" if plans else "by all the runs",
+        ),
+        *result_tiles(
+            results,
+            scenario.radar,
+            Tile(
+                str(len(flights)),
+                "sortie" if len(flights) == 1 else "sorties",
+                f"{len(runs)} flown, {plans} still to fly",
+            ),
+        ),
+    ]
+    page = fill_template(
+        "survey.html.jinja",
+        scenario=scenario,
+        share=share,
+        flown_share=flown_share,
+        plans=plans,
+        tiles=tiles,
+        results=results,
+        assets=MapAssets.of(),
+        scene=map_scene([each.subject for each in flights], image),
+        outside=outside,
+        rows=rows,
+        map=svg_base64(_draw_map, flights, 6.0),
+        image=image,
+        fleets=_fleets(flights),
+        planned_fleet=_planned_fleet(flights),
+    )
+    outputs.write(target, page, outputs.PAGE)
+
+
+def _fleets(flights: list[Flight]) -> list[FleetSummary]:
+    """The summary of each fleet's flight that any of the runs was part of."""
+    parents = dict.fromkeys(
+        each.source.absolute().parent for each in flights if each.subject.summary
+    )
+    return [folder.read() for folder in map(FleetFolder, parents) if folder.is_fleet]
+
+
+def _planned_fleet(flights: list[Flight]) -> list[tuple[str, str]]:
+    """A fleet's figures, if the flights are all of its plans."""
+    plans = [each.subject.plans[0] for each in flights if not each.subject.summary]
+    survey = plans[0].survey if len(plans) == len(flights) else None
+    is_whole = survey and survey.vehicles and survey.sorties == len(plans)
+    return fleet_rows(plans) if is_whole else []
+
+
+def summed_rate_bps(flights: list[Flight]) -> float:
+    """The planned sum rates of all, by which a stored image is known to be theirs."""
+    return sum(each.subject.plans[0].sum_rate_bps for each in flights if each.trace)
+
+
+def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
+    axes: Any = sheet.subplots()
+    scenario = flights[0].scenario
+    assert scenario.survey.area
+    area = scenario.survey.area.shape()
+    for number, (flight, colour) in enumerate(zip(flights, itertools.cycle(_COLOURS)), start=1):
+        if flight.trace is None:
+            continue
+        fill_polygons(axes, flight.ground, facecolor=colour, alpha=0.3, linewidth=0)
+        track_m = shapely.get_coordinates(
+            flight.moved(shapely.multipoints(flight.trace.path.position_m[:, :2]))
+        )
+        kind = "flight" if flight.subject.summary else "plan"
+        member = flight.subject.scenario.fleet.member
+        whose = f": {member.name}".replace("$", r"\$") if member else ""
+        label = f"{kind} {number}{whose}" if len(flights) <= _MOST_LABELS else None
+        axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)
+    missed = area.difference(all_ground(flights))
+    fill_polygons(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="left")
+    fill_polygons(axes, area, facecolor="none", edgecolor="black", label="area")
+    axes.update_datalim(shapely.get_coordinates(area))
+    draw_zones(axes, World.of(scenario))
+    axes.set(title="The ground of each", xlabel="east (m)", ylabel="north (m)")
+    axes.set_aspect("equal", adjustable="datalim")

@@ -1,0 +1,127 @@
+"""The figures of a flown pass. summary.json and the report both take them from here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isarac_planner.model import link, radar
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.look import Look
+from isarac_planner.model.path import Path
+from isarac_planner.model.transmitter import PlatformTrack
+from isarac_planner.planning import Plan
+
+# The columns of flown.csv, after the time.
+_POSITION = slice(1, 4)
+_VELOCITY = slice(4, 7)
+_POWER = 7
+
+
+def flown_path(rows: Array, in_force: Path | None, assignment: Assignment) -> tuple[Path, Array]:
+    """The path in rows (slots, 8) of flown.csv, to be judged without margins, and its power.
+
+    `in_force` is the first plan with its replans. `assignment` stands in if there is no plan.
+    """
+    position_m = rows[:, _POSITION]
+    velocity_mps = rows[:, _VELOCITY]
+    if in_force is None:
+        bare = assignment.without_margins()
+        path = Path(assignment=bare, position_m=position_m, velocity_mps=velocity_mps)
+    else:
+        path = in_force.flown(position_m, velocity_mps)
+    return path, rows[:, _POWER]
+
+
+def as_measured(flown: Path, yaw_rad: Array, platform_rows: Array) -> Path:
+    """A flown path with the yaw of its first slots, and the rows (n, 7) of platform.csv.
+
+    Either may be empty. A slot without a measured yaw keeps the one that it has.
+    """
+    if len(yaw_rad):
+        yaw_rad = np.r_[yaw_rad[: len(flown)], flown.yaw_rad[len(yaw_rad) :]]
+        flown = replace(flown, own_yaw_rad=yaw_rad)
+    if not len(platform_rows):
+        return flown
+    world = flown.assignment.world
+    track = PlatformTrack(
+        world.haps, platform_rows[:, 0], platform_rows[:, _POSITION], platform_rows[:, _VELOCITY]
+    )
+    return flown.under(replace(flown.assignment, world=world.with_platform(reported=track)))
+
+
+def gain_share(first: Plan, flown: Path, power_w: Array) -> float | None:
+    """The share of the plan's gain over a parked beam that the flight kept.
+
+    It is None for a pass cut short, for a plan without gain, and for a survey, which seeks none.
+    """
+    parked_bps = first.parked_sum_rate_bps
+    planned_gain_bps = first.sum_rate_bps - parked_bps
+    is_whole = len(flown) == first.assignment.slot_count
+    if not is_whole or planned_gain_bps <= 0 or first.assignment.is_survey:
+        return None
+    return (flown.sum_rate_bps(power_w) - parked_bps) / planned_gain_bps
+
+
+def tracking_errors(flown: Path, in_force: Path) -> tuple[Array, Array]:
+    """The distance (m) and the difference in velocity (m/s) from the plan, at each slot's end."""
+    error_m = flown.position_m - in_force.position_m[: len(flown)]
+    error_mps = flown.velocity_mps - in_force.velocity_mps[: len(flown)]
+    return np.linalg.norm(error_m, axis=1), np.linalg.norm(error_mps, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class RadarLevels:
+    """Levels at the beam's centre, a value for each slot. It is NaN in one that does not image."""
+
+    paper_snr_db: Array  # of a point of `radar.cross_section`, by eq. (7)
+    physical_snr_db: Array  # of the same point
+    nesz_db: Array
+    direct_snr_db: Array
+
+    @classmethod
+    def of(cls, path: Path, power_w: Array) -> "RadarLevels":
+        scenario = path.assignment.scenario
+        world = path.assignment.world
+        ground_m = path.beam_ground_m
+        platform_m = world.platform_m(path.time_s)
+        look = Look(platform_m, path.position_m, ground_m, world.ground_slope(ground_m))
+        velocities_mps = world.platform_velocity_mps(path.time_s), path.antenna_velocity_mps
+        lit_w = np.where(path.is_imaging & (power_w > 0), power_w, np.nan)
+        spread_w = lit_w / look.spreading_m4
+        point = scenario.radar.cross_section * radar.physical_snr_at_unit_ranges_per_w(scenario)
+        direct_m = np.linalg.norm(platform_m - path.position_m, axis=1)
+        return cls(
+            paper_snr_db=10 * np.log10(spread_w * radar.paper_snr_at_unit_ranges_per_w(scenario)),
+            physical_snr_db=10 * np.log10(spread_w * point),
+            nesz_db=10 * np.log10(look.nesz_at_one_watt(scenario, *velocities_mps) / lit_w),
+            direct_snr_db=10 * np.log10(lit_w * radar.direct_snr_per_w(scenario, direct_m)),
+        )
+
+    @property
+    def is_dark(self) -> bool:
+        return bool(np.isnan(self.nesz_db).all())
+
+
+def radar_medians(path: Path, power_w: Array) -> dict[str, str | float] | None:
+    """The budget in force and both budgets' medians, for a JSON file; None if no slot images."""
+    levels = RadarLevels.of(path, power_w)
+    if levels.is_dark:
+        return None
+    medians = {name: float(np.nanmedian(values)) for name, values in vars(levels).items()}
+    return {"budget": path.assignment.scenario.radar.budget, **medians}
+
+
+def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
+    """Each fixed user's name, share, mean rate and least rate."""
+    assignment = path.assignment
+    mean_bps = path.user_rates_bps(power_w).mean(axis=0)
+    return [
+        {
+            "name": link.user_name(assignment.scenario, index),
+            "share": float(assignment.user_weights[index]),
+            "mean_rate_bps": float(mean_bps[index]),
+            "min_rate_bps": user.min_rate_bps,
+        }
+        for index, user in enumerate(assignment.world.users)
+    ]

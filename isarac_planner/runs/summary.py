@@ -1,0 +1,182 @@
+"""The parts of a run's summary.json."""
+
+import contextlib
+import functools
+import importlib.metadata
+import pathlib
+import re
+import subprocess
+from datetime import UTC, datetime
+
+import numpy as np
+from pydantic import BaseModel
+
+from isarac_planner.installation import share_path
+from isarac_planner.model import geometry, transmitter
+from isarac_planner.model.path import Path
+from isarac_planner.model.transmitter import ahead_s
+from isarac_planner.runs.tables import BatteryFigures, Reading
+
+_NOTABLE_QUEUE_S = 0.05
+
+
+class LinkFigures(BaseModel, frozen=True):
+    """The link as it was measured before arming. Times are the autopilot's."""
+
+    position_rate_hz: float
+    round_trip_s: float | None  # the median; None if no probe came back
+    queueing_s: float | None  # by how much that exceeds the least
+    loss_fraction: float  # each way
+
+    def __str__(self) -> str:
+        round_trip = "no answer to any probe"
+        if self.round_trip_s is not None:
+            round_trip = f"a round trip of {1000 * self.round_trip_s:.0f} ms"
+            if (self.queueing_s or 0) >= _NOTABLE_QUEUE_S:
+                round_trip += f" ({1000 * (self.queueing_s or 0):.0f} ms of it in queues)"
+        return (
+            f"{self.position_rate_hz:.0f} positions a second, {round_trip}, "
+            f"{self.loss_fraction:.0%} loss"
+        )
+
+
+class Provenance(BaseModel, frozen=True):
+    """What flew, over which link, and when.
+
+    None stands for what is not known. A run of the first release knows none of it.
+    """
+
+    started_utc: str | None = None
+    isarac_version: str | None = None
+    vehicle: str | None = None  # a Platform
+    firmware: str | None = None
+    connection: str | None = None
+    signed: bool | None = None
+    link: LinkFigures | None = None
+    return_route: str | None = None  # where PX4's Return would go, in words
+    payload: str | None = None  # simulated or external
+    # These three are known only of a simulator that was started with the mission.
+    faults: tuple[str, ...] | None = None
+    seed: int | None = None
+    speedup: float | None = None
+
+    @classmethod
+    def begin(cls) -> "Provenance":
+        """The provenance of a run that starts now."""
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return cls(started_utc=now, isarac_version=our_version())
+
+    def completed_by(self, later: "Provenance") -> "Provenance":
+        return self.model_copy(update={key: value for key, value in later if value is not None})
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Labels and words, for the terminal and the page alike."""
+        if self.started_utc is None:
+            return [("vehicle", "not recorded")]
+        vehicle = f"{self.vehicle}, {self.firmware}" if self.vehicle else "not identified"
+        if self.vehicle == "simulator":
+            vehicle = f"the simulator, standing in for {self.firmware}"
+        rows = [("vehicle", vehicle), ("started", self.started_utc)]
+        if self.connection:
+            link = f"{self.connection}, {'signed' if self.signed else 'unsigned'}"
+            rows.append(("link", f"{link}; {self.link}" if self.link else link))
+        if self.return_route:
+            rows.append(("PX4's Return", self.return_route))
+        if self.payload:
+            rows.append(("payload", self.payload))
+        if self.faults is not None:
+            faults = " ".join(self.faults) or "none"
+            rows.append(("faults", f"{faults}; seed {self.seed}, at {self.speedup:g} times speed"))
+        elif self.vehicle == "simulator":
+            rows.append(("faults", "not known: the simulator was started apart"))
+        return [*rows, ("isarac_planner", self.isarac_version or "of unknown version")]
+
+
+@functools.cache
+def our_version() -> str:
+    """This package's version, with the commit if it runs from a checkout."""
+    try:
+        version = importlib.metadata.version("isarac-planner")
+    except importlib.metadata.PackageNotFoundError:  # colcon installs no Python metadata
+        manifest = share_path("package.xml").read_text(encoding="utf-8")
+        version = re.findall("<version>(.*?)</version>", manifest)[0]
+    root = pathlib.Path(__file__).resolve().parents[2]
+    if (root / ".git").exists():
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            describe = ["git", "-C", str(root), "describe", "--always", "--dirty"]
+            done = subprocess.run(describe, capture_output=True, text=True, timeout=5, check=True)
+            version += f" ({done.stdout.strip()})"
+    return version
+
+
+class PlatformFigures(BaseModel, frozen=True):
+    """The platform of a flown pass. summary.json holds it as `platform`."""
+
+    is_reported: bool  # if not, the figures take it to be where the plan has it
+    is_simulated: bool = False  # the reports are the stand-in payload's, and of no real platform
+    late_s: float | None = None  # of the start of the pass, against the orbit
+    off_plan_m: float | None = None  # at most
+
+    @classmethod
+    def of(cls, flown: Path, known: Provenance) -> "PlatformFigures":
+        world = flown.assignment.world
+        if world.reported is None:
+            return cls(is_reported=False)
+        haps = world.haps
+        planned_m = geometry.with_z(transmitter.nadir_m(haps, flown.time_s), haps.altitude_m)
+        off_m = np.linalg.norm(world.platform_m(flown.time_s) - planned_m, axis=1)
+        late_s = ahead_s(haps, world.platform_m(np.zeros(())))
+        return cls(
+            is_reported=True,
+            is_simulated=known.payload == "simulated",
+            late_s=late_s,
+            off_plan_m=float(off_m.max()),
+        )
+
+    def __str__(self) -> str:
+        if self.late_s is None:
+            return "not reported, so the figures assume that it was where the plan has it"
+        side = "late" if self.late_s >= 0 else "early"
+        timing = f"{abs(self.late_s):.0f} s {side}" if round(self.late_s) else "on time"
+        source = "simulated" if self.is_simulated else "as reported"
+        return (
+            f"{source}, at most {self.off_plan_m:.0f} m from where the plan has it; "
+            f"the pass began {timing}"
+        )
+
+
+class Attempt(BaseModel):
+    takeover_s: float
+    cause: str
+    result: str
+    solve_wall_s: float
+    detail: str = ""
+
+
+class LastStatus(BaseModel):
+    pass_start_s: float | None = None
+    waiting_for: str = ""
+    armed: bool = False
+
+
+class _PhaseStart(BaseModel):
+    phase: str
+    time_s: float
+
+
+class Summary(BaseModel):
+    """The part of summary.json that cannot be worked out from the other files."""
+
+    outcome: str | None = None
+    reason: str = ""
+    slots_flown: int = 0
+    longest_setpoint_gap_s: float | None = None
+    replan_attempts: list[Attempt] = []
+    warnings: list[str] = []
+    last_status: LastStatus = LastStatus()
+    flight: Provenance = Provenance()
+    battery: BatteryFigures | None = None
+    platform: PlatformFigures | None = None
+    phases: list[_PhaseStart] = []
+    alert_times_s: dict[str, float] = {}
+    last_reading: Reading | None = None

@@ -1,0 +1,7 @@
+"""Loading a scenario or an aircraft's file, under the names that docs/api.md shows."""
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.inputs.loading import load_aircraft, load_scenario
+from isarac_planner.schema.scenario import Scenario
+
+__all__ = ["BadInputError", "Scenario", "load_aircraft", "load_scenario"]

@@ -1,0 +1,171 @@
+"""The keys of the platform, the radar and the data link. Their docstrings go in the manual."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from isarac_planner.schema.fields import (
+    AnyCase,
+    Decibels,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Signed,
+    Utc,
+    Vector2,
+)
+from isarac_planner.schema.places import Users
+
+
+class Haps(Section):
+    """The high-altitude platform (HAPS), which transmits both the radar's signal and the data.
+
+    It flies a level circle, called its orbit, at a steady speed.
+    """
+
+    altitude_m: Positive = 10_000.0
+    """The platform's height above the ground at the origin."""
+    orbit_center_m: Vector2 = (0.0, 0.0)
+    """The centre of the orbit, as [east, north]."""
+    orbit_radius_m: NonNegative = 3000.0
+    """The radius of the orbit. With 0, the platform stays over the centre."""
+    speed_mps: Signed = 30.0
+    """The platform's speed along the orbit: positive is anticlockwise seen from above, and negative
+    is clockwise.
+    """
+    start_angle_deg: Signed = 60.0
+    """Where on the orbit the platform is as the pass begins, anticlockwise from east."""
+    epoch_utc: Utc | None = None
+    """A time at which the platform is at its start angle, as in `2027-03-01T09:30:00Z`. Flights
+    then [wait for the platform](campaigns.md#the-platforms-time). With null they do not wait,
+    unless the platform reports its position.
+    """
+    transmit_gain_dbi: Decibels = 20.0
+    """The gain of the platform's antenna, towards both the imaged ground and the users."""
+    max_power_w: Positive = 55.0
+    """The greatest transmit power in any slot (limit C8)."""
+    energy_j: Positive = 1500.0
+    """The energy that the platform may transmit in one pass (limit C9), or for a fleet in the whole
+    campaign. If it is left out, it suits the job. A single pass gets the paper's share, 10/11, of
+    `haps.max_power_w` throughout. A survey gets that power for an hour, and a fleet for ten.
+    """
+    command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
+    """How long the platform's transmitter takes to act on a command. The planner sends each command
+    early enough to allow for it.
+    """
+
+
+class Radar(Section):
+    """The radar's signal, the antenna on the aircraft, and how good the image must be.
+
+    Range is the image's direction across the track, and azimuth is that along it.
+    """
+
+    carrier_hz: Positive = 2.0e9
+    """The centre frequency of the platform's signal."""
+    bandwidth_hz: Positive = 150.0e6
+    """The bandwidth that the radar uses. A wider one resolves finer detail in range."""
+    look_angle_deg: Annotated[Number, Field(gt=0, lt=90)] = 45.0
+    """The angle between straight down and the middle of the antenna's beam."""
+    look_side: Annotated[Literal["either", "left", "right"], AnyCase] = "right"
+    """The side of its course that the aircraft images: `right`, `left` or `either`. With `either`,
+    the antenna is on the right, and the aircraft may
+    [fly tail first](survey.md#what-the-planner-chooses) to look left.
+    """
+    azimuth_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=180)] = 40.0
+    """The full width of the beam along the track, at half power. It shapes the image, and bounds
+    the gain in the physical budget.
+    """
+    elevation_beamwidth_deg: Annotated[Number, Field(ge=0.1, lt=90)] = 20.0
+    """The full width of the beam across the track, at half power. It shapes the image, and sets the
+    width of the ground that each leg of a survey covers.
+    """
+    receive_gain_dbi: Decibels = 20.0
+    """The gain of the antenna on the aircraft. The physical budget takes no more than the two
+    beamwidths allow.
+    """
+    cross_section: Positive = 0.1
+    """How strongly the target reflects. It is σ₀ in eq. (7), and the radar cross section in m² of
+    the point whose signal-to-noise ratio (SNR) is reported.
+    """
+    processing_gain_db: Decibels = 60.0
+    """What forming the image adds to the SNR (A_p). Only the paper's budget uses it."""
+    system_loss_db: Decibels = 3.0
+    """All further losses of the radar's signal, such as those in cables and in the air (L)."""
+    noise_figure_db: Decibels = 4.0
+    """The noise figure of the receiver on the aircraft (F)."""
+    temperature_k: Positive = 290.0
+    """The temperature that sets the receiver's thermal noise (T)."""
+    cpi_s: Positive = 1.0
+    """The coherent processing interval: the span of echoes that are focused together (T_w). A
+    longer one resolves finer detail in azimuth.
+    """
+    budget: Annotated[Literal["paper", "physical"], AnyCase] = "physical"
+    """How the echo's strength is worked out: `physical` by the
+    [bistatic radar equation](radar-budget.md), or `paper` by the paper's eq. (7). If it is left
+    out, `radar.min_snr_db`, `radar.processing_gain_db` or `model: paper` selects `paper`.
+    """
+    min_snr_db: Decibels = 42.0
+    """The least SNR of a point of `radar.cross_section`. It is limit C4 under the paper's budget,
+    and the physical one ignores it.
+    """
+    max_nesz_db: Decibels = -40.0
+    """The greatest noise-equivalent sigma zero, which is the reflectivity of ground that looks as
+    bright as the noise. It is limit C4 under the physical budget, and the paper's ignores it. The
+    default is 10 dB under calm water.
+    """
+    min_direct_snr_db: Decibels | None = 10.0
+    """The least SNR of the platform's [direct signal](radar-budget.md#the-direct-signal), which the
+    receiver needs as its reference. It is part of C4 under the physical budget. null lifts it.
+    """
+    range_resolution_m: Positive = 3.0
+    """The coarsest resolution that is allowed in range, on the ground (limit C5)."""
+    azimuth_resolution_m: Positive = 2.0
+    """The coarsest resolution that is allowed in azimuth (limit C6)."""
+    resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "gradient"
+    """How resolution is worked out. `gradient` holds the
+    [true resolution](model.md#true-resolution), as surveys and plans over terrain always do.
+    `coplanar` uses the paper's eqs. (8) and (9), which can be optimistic. It is the default with
+    `model: paper`.
+    """
+
+
+class DataLink(Section):
+    """The data link from the platform to its users on the ground.
+
+    The keys from `gas_loss` on make up [the channel](model.md#the-channel) of the paper's eq. (11).
+    They are all off by default, and leave the radar alone.
+    """
+
+    bandwidth_hz: Positive = 150.0e6
+    """The bandwidth that carries the data."""
+    receive_gain_dbi: Decibels = 0.0
+    """The gain of a user's antenna."""
+    reference_gain_db: Decibels = -60.0
+    """The channel's power gain at a distance of 1 m (ρ₀). It falls with the distance squared."""
+    noise_power_dbm: Decibels = -60.0
+    """The power of the noise in a user's receiver, over the whole bandwidth."""
+    users: Users = ()
+    """The places that receive data: a [user](scenario.md#a-user), a
+    [file](scenario.md#a-file-of-places), or a list of up to 1,000 of them. Without any, one user
+    stands wherever the centre of the radar's beam is.
+    """
+    gas_loss: bool = False
+    """Whether the atmosphere's gases weaken the signal, by ITU-R P.676. It needs the extra
+    `itu`.
+    """
+    rain_rate_mmph: Annotated[Number, Field(ge=0, le=500)] = 0.0
+    """The rainfall in millimetres per hour, which weakens the signal by ITU-R P.838. Any rain needs
+    the extra `itu`.
+    """
+    rain_height_m: Positive = 3000.0
+    """The height up to which it rains."""
+    extra_loss_db: Annotated[Number, Field(ge=0, le=200)] = 0.0
+    """A further fixed loss of the signal."""
+    rician_k_db: Annotated[Number, Field(ge=-60, le=60)] | None = None
+    """The Rician K factor of fading: the power of the direct path over that of the scattered ones.
+    null is no fading.
+    """
+    outage_probability: Annotated[Number, Field(ge=1e-9, lt=1)] = 0.01
+    """With fading, the chance that a fade is deeper than the one for which the rate is planned."""

@@ -1,0 +1,347 @@
+"""Every scenario key, with its default and its meaning.
+
+`./run docs` writes docs/scenario.md and config/scenario.schema.json from the docstrings here, so
+they are Markdown for users, and link to the pages under docs/.
+"""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from isarac_planner.schema.fields import (
+    AnyCase,
+    Fraction,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Vector3,
+)
+from isarac_planner.schema.fleet import Fleet, Space
+from isarac_planner.schema.places import Scene, Site, Survey
+from isarac_planner.schema.radio import DataLink, Haps, Radar
+from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
+
+SCENARIO_VERSION = 1
+MAX_SLOTS = 20_000
+_PAPERS_POWER_SHARE = 1500 / (55 * 30)  # its energy, over its greatest power for its whole pass
+_LONGEST_SORTIE_S = 3600.0
+_LONGEST_CAMPAIGN_S = 36_000.0
+_LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
+
+
+class Mission(Section):
+    """How long the pass lasts, and how finely it is planned.
+
+    The pass is the planned part of a flight, in which the radar may image.
+    """
+
+    duration_s: Positive = 30.0
+    """The length of the pass. It must be a whole number of slots, and at most 20,000 of them. A
+    survey ignores it, and takes as long as its area needs.
+    """
+    slot_s: Positive = 0.5
+    """The length of a slot, the plan's step of time. A plan has one position, velocity and transmit
+    power for each slot.
+    """
+
+    @property
+    def slot_count(self) -> int:
+        return round(self.duration_s / self.slot_s)
+
+    @model_validator(mode="after")
+    def _whole_slots(self) -> Self:
+        slots = self.duration_s / self.slot_s
+        ratio = f"duration_s {self.duration_s:g} over slot_s {self.slot_s:g}"
+        if self.slot_count > MAX_SLOTS:
+            raise ValueError(
+                f"{ratio} is {slots:,.0f} slots, and the limit is {MAX_SLOTS:,}; "
+                "shorten mission.duration_s or lengthen mission.slot_s"
+            )
+        if self.slot_count < 1 or abs(slots - self.slot_count) > 1e-6:
+            raise ValueError(
+                f"{ratio} is {slots:.6g} slots; "
+                "mission.duration_s must be a whole multiple of mission.slot_s"
+            )
+        return self
+
+
+class Margins(Section):
+    """Room that a plan leaves inside its limits, since no vehicle follows a plan exactly.
+
+    The defaults cover the tracking error that PX4 shows on the default mission. `isarac check` and
+    a flown track are judged by the limits as written, without margins. A start that lies inside a
+    margin is allowed, and the plan steers out of it. `--no-margins` sets them all to zero.
+    """
+
+    position_m: NonNegative = 2.0
+    """The distance to keep from the limits on height (C7) and from the zones. The limits on the
+    radar's signal (C4) and on azimuth resolution (C6) are met from this much higher up.
+    """
+    speed_mps: NonNegative = 1.0
+    """How far to stay under the greatest speeds (C2), and over the least ground speed. The azimuth
+    resolution (C6) is met at this much less speed.
+    """
+    snr_db: Annotated[Number, Field(ge=0, le=100)] = 0.5
+    """How much stronger the radar's signal must be than limit C4 asks, under either budget."""
+    energy_fraction: Fraction = 0.05
+    """The share of the aircraft's energy for the pass (C3) that a plan leaves unused."""
+    slowdown_mps: NonNegative = 0.0
+    """A further cut in the greatest speed (C2) alone. A replan raises it for a vehicle that cannot
+    keep up.
+    """
+    obstacle_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """What is added to the least height for trees and buildings, on level ground too. null is
+    [5 m on most real sites](terrain.md#heights), and 0 without `site.terrain`.
+    """
+    terrain_m: NonNegative | None = None
+    """Over an elevation model, what is added to the least height for the model's own error. null
+    [works it out at each place](terrain.md#heights), which is safer than any one value.
+    """
+    coasting_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """How far the vehicle is taken to coast on in a failsafe. The pass keeps that much
+    [room](flying.md#room-for-a-failsafe) before the zones, and under the ceiling over terrain. With
+    null, the planner keeps the room where the path needs it, and the site allows it.
+    """
+    clear_return: bool | None = None
+    """Whether the pass keeps to the places from which PX4's straight Return crosses no zone. With
+    null, it does so where the site allows it.
+    """
+
+    @property
+    def layer_m(self) -> float:
+        """In a fleet, the room above and below the height at which one passes over others."""
+        return max(self.position_m, _LEAST_LAYER_M)
+
+    def top_speed_mps(self, max_speed_mps: float) -> float:
+        """What these margins leave of an aircraft's top speed."""
+        return max_speed_mps - self.speed_mps - self.slowdown_mps
+
+    def slowed_by(self, speed_mps: float) -> "Margins":
+        """These margins, with the top speed lower by that much more."""
+        return self.model_copy(update={"slowdown_mps": self.slowdown_mps + speed_mps})
+
+
+NO_MARGINS = Margins(
+    position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, obstacle_m=0, terrain_m=0
+)
+
+
+class Replanning(Section):
+    """When the planner makes a replan, which is a new plan for the rest of the pass.
+
+    [Flying](flying.md#power-and-replanning) explains how a replan takes over.
+    """
+
+    position_error_m: Positive = 3.0
+    """The distance from the planned position past which a replan starts."""
+    velocity_error_mps: Positive = 2.5
+    """The difference from the planned velocity past which a replan starts."""
+    persist_s: NonNegative = 0.5
+    """How long one of those errors must last before the replan starts."""
+    min_lead_s: Annotated[Number, Field(ge=0.5, le=60)] = 1.0
+    """The least time from the start of a replan until it takes over. The solver works in that
+    time.
+    """
+    fly_missed_ground: bool = True
+    """Whether a survey [adds legs in flight](campaigns.md#missed-ground-in-flight) for ground that
+    it has missed.
+    """
+
+
+class SortieRules(Section):
+    """The battery's reserves and the safety limits of a sortie, one flight from take-off to
+    landing.
+
+    [Flying](flying.md) explains how they are checked.
+    """
+
+    confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] = 0.99
+    """The [chance](aircraft.md#confidence) of landing with at least `return_battery_fraction`,
+    given the error of the power curve in `uav.aircraft`. Without that key it has no effect.
+    """
+    return_battery_fraction: Fraction = 0.25
+    """The share of a full battery that a sortie is planned to land with. In flight, the vehicle
+    turns home at the latest when its charge falls to this.
+    """
+    landing_battery_fraction: Fraction = 0.15
+    """The landing reserve, as a share of a full battery. The vehicle
+    [turns home](flying.md#turning-home) in time to land with this, or with
+    `return_battery_fraction` if that is less.
+    """
+    max_tracking_error_m: Positive = 30.0
+    """A vehicle that is this far off its track for 5 s is put in PX4's Return mode."""
+    max_origin_distance_m: Positive = 100.0
+    """How far from `site.origin` the vehicle may stand before take-off. Further away, the flight is
+    refused.
+    """
+
+
+class Scenario(Section):
+    """One job, as the user wrote it: the site, the aircraft, the platform and what is asked.
+
+    Each heading of the file is an attribute, as in `scenario.haps.max_power_w`. A scenario cannot
+    be changed. The planner's own choices go into an `Assignment`.
+    """
+
+    version: Annotated[int, Field(ge=1, le=SCENARIO_VERSION)] = SCENARIO_VERSION
+    """The version of the scenario's format."""
+    name: str = ""
+    """A name of your choice for the job."""
+    model: Annotated[Literal["flight", "paper"], AnyCase] = "flight"
+    """`flight` is the [model](model.md) whose plans can be flown. `paper` is
+    [the paper's own](paper.md), which fixes the heading and cannot be flown.
+    """
+    solver: Annotated[Literal["fast", "cvxpy"], AnyCase] = "fast"
+    """How each step of the search is solved: `fast`, or `cvxpy`, the slower but
+    [readable reference](performance.md#what-makes-it-fast).
+    """
+    mission: Mission = Mission()
+    uav: Uav = Uav()
+    haps: Haps = Haps()
+    radar: Radar = Radar()
+    link: DataLink = DataLink()
+    margins: Margins = Margins()
+    replanning: Replanning = Replanning()
+    sortie: SortieRules = SortieRules()
+    site: Site = Site()
+    survey: Survey = Survey()
+    scene: Scene = Scene()
+    fleet: Fleet = Fleet()
+
+    @property
+    def is_survey(self) -> bool:
+        return self.survey.area is not None
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether it is the job of a whole fleet, and not that of one aircraft or one member."""
+        return bool(self.fleet.vehicles) and self.fleet.member is None
+
+    @property
+    def has_zones(self) -> bool:
+        return bool(self.site.keep_in or self.site.keep_out)
+
+    @property
+    def max_ground_speed_mps(self) -> float:
+        """The limit on ground speed. Without wind there need be none, since C2 is limit enough."""
+        if most_mps := self.uav.dynamics.max_ground_speed_mps:
+            return most_mps
+        if any(self.site.wind_mps):
+            return max(self.uav.max_speed_mps, PX4_GROUND_SPEED_MPS)
+        return math.inf
+
+    def without_margins(self) -> "Scenario":
+        """The scenario that plans right up to its limits."""
+        return self.with_margins(NO_MARGINS)
+
+    def with_max_altitude(self, height_m: float, note: str) -> "Scenario":
+        """The scenario with a lower `uav.max_altitude_m`, and a note that says why."""
+        site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
+        uav = self.uav.model_copy(update={"max_altitude_m": height_m})
+        return self.model_copy(update={"site": site, "uav": uav})
+
+    def with_margins(self, margins: Margins) -> "Scenario":
+        return self.model_copy(update={"margins": margins})
+
+    def with_haps_energy(self, energy_j: float) -> "Scenario":
+        return self.model_copy(update={"haps": self.haps.model_copy(update={"energy_j": energy_j})})
+
+    def with_start(self, position_m: Vector3, velocity_mps: Vector3) -> "Scenario":
+        start = {"start_position_m": position_m, "start_velocity_mps": velocity_mps}
+        return self.model_copy(update={"uav": self.uav.model_copy(update=start)})
+
+    def with_space(self, space: Space) -> "Scenario":
+        """The scenario of a fleet's member, in another space."""
+        assert self.fleet.member
+        member = self.fleet.member.model_copy(update={"space": space})
+        return self.model_copy(update={"fleet": self.fleet.model_copy(update={"member": member})})
+
+    @model_validator(mode="after")
+    def _aircraft_at_its_site(self) -> Self:
+        if self.uav.aircraft is None:
+            return self
+        if self.model == "paper":
+            raise ValueError("uav.aircraft needs model: flight; model: paper solves eq. (4) itself")
+        height_m = self.site.origin[2] if self.site.origin else 0.0
+        vars(self)["uav"] = self.uav.at_height(height_m)
+        return self
+
+    @model_validator(mode="after")
+    def _platform_energy_suits_the_job(self) -> Self:
+        if "energy_j" in self.haps.model_fields_set or self.model == "paper":
+            return self
+        if self.fleet.vehicles:
+            full_power_s = _LONGEST_CAMPAIGN_S
+        elif self.is_survey:
+            full_power_s = _LONGEST_SORTIE_S
+        else:
+            full_power_s = _PAPERS_POWER_SHARE * self.mission.duration_s
+        energy_j = float(f"{self.haps.max_power_w * full_power_s:.9g}")
+        vars(self)["haps"] = self.haps.model_copy(update={"energy_j": energy_j})
+        return self
+
+    @model_validator(mode="after")
+    def _heading_free_unless_given(self) -> Self:
+        """A stored scenario has every key, so it has to remember whether the user gave this one."""
+        if self.is_survey and self.survey.free_heading is None:
+            is_free = "start_velocity_mps" not in self.uav.model_fields_set
+            vars(self)["survey"] = self.survey.model_copy(update={"free_heading": is_free})
+        return self
+
+    @model_validator(mode="after")
+    def _start_in_the_air(self) -> Self:
+        """Over terrain a start may lie under the take-off point, and the planner judges it."""
+        if (z_m := self.uav.start_position_m[2]) <= 0 and not self.site.elevation_model:
+            raise ValueError(
+                f"uav.start_position_m has z = {z_m:g}, "
+                "but z is the height above the ground and must be positive"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _platform_on_top(self) -> Self:
+        if self.haps.altitude_m <= self.uav.max_altitude_m:
+            raise ValueError(
+                f"haps.altitude_m ({self.haps.altitude_m:g}) must be above "
+                f"uav.max_altitude_m ({self.uav.max_altitude_m:g}); both are in metres"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _real_sites_are_flown(self) -> Self:
+        real = self.has_zones or any(self.site.wind_mps) or self.is_survey or self.link.users
+        is_fenced = self.site.fence_radius_m or self.site.fence_height_m
+        if (real or is_fenced or self.site.elevation_model) and self.model == "paper":
+            raise ValueError("terrain, zones, wind, users and surveys need model: flight")
+        if self.radar.look_side == "either" and self.model == "paper":
+            raise ValueError("radar.look_side: either needs model: flight, which has a yaw")
+        if self.radar.budget == "physical" and self.model == "paper":
+            raise ValueError("radar.budget: physical needs model: flight; the paper's is eq. (7)")
+        look_deg = self.radar.look_angle_deg
+        half_deg = self.radar.elevation_beamwidth_deg / 2
+        if self.is_survey and not half_deg < look_deg < 89 - half_deg:
+            raise ValueError(
+                f"radar.elevation_beamwidth_deg ({2 * half_deg:g}) about radar.look_angle_deg "
+                f"({look_deg:g}) must stay between straight down and the horizon"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _fleet_shares_a_survey(self) -> Self:
+        if self.fleet.vehicles and not self.is_survey:
+            raise ValueError("fleet.vehicles share an area, and survey.area is not set")
+        if self.is_fleet:  # a member's margins may have been restated
+            self.fleet.refuse_close_homes(self.margins.position_m)
+        return self
+
+    @model_validator(mode="after")
+    def _carrier_within_itu(self) -> Self:
+        weather = self.link.gas_loss or self.link.rain_rate_mmph
+        if weather and not 1e9 <= self.radar.carrier_hz <= 1e12:
+            raise ValueError(
+                f"radar.carrier_hz ({self.radar.carrier_hz:g}) is outside the 1 to 1000 GHz for "
+                "which ITU-R gives link.gas_loss and link.rain_rate_mmph"
+            )
+        return self
