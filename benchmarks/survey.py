@@ -46,7 +46,7 @@ ROUNDS = 5
 
 def planned(checkout: Path, file: Path | None, overrides: Keys) -> Keys:
     """The figures of a survey, as the code in that checkout plans it."""
-    worker = Path(__file__).with_name("_survey_worker.py")
+    worker = Path(__file__).with_name("survey_worker.py")
     done = subprocess.run(
         [sys.executable, "-P", worker],
         input=json.dumps([file and str(file), overrides]),

@@ -5,7 +5,7 @@ from typing import Any
 
 Document = dict[str, Any]
 # For each format, the step from each released version to the next. Whoever raises a format's
-# version adds its step here; test/test_release.py opens the files of each release.
+# version adds its step here; test/project/ opens the files of each release.
 STEPS: dict[str, dict[int, Callable[[Document], Document]]] = {
     "isarac-scenario": {},
     "isarac-plan": {},

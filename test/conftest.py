@@ -3,9 +3,9 @@ from collections import Counter
 import pytest
 from hypothesis import settings
 
-from hills import EXAMPLE
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
+from support.hills import EXAMPLE
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,7 +1,7 @@
 """The forms that a user may write, and that loading replaces before the scenario is checked.
 
 The package reads them without a model of their keys. These classes give the page and the schema
-one, and test/test_reference.py loads an example of each.
+one, and test/project/test_reference.py loads an example of each.
 """
 
 from typing import Annotated, Any

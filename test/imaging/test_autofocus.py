@@ -1,0 +1,100 @@
+"""Autofocus mends what is blurred, brings neighbours together, and leaves the rest alone."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.ndimage import maximum_filter
+
+from support.imaging import focused, formed, straight
+
+pytest.importorskip("sarkit", reason="the extra `image` is not installed")
+
+from autofocus import error_rad
+from isarac_planner.imaging.focus import focuser
+from point_recordings import Collection, write_cphd
+
+SEVERAL = Collection(
+    points=((7, -4, 0, 1), (-12, 15, 0, 0.7), (20, 21, 0, 0.5), (-3, -19, 0, 0.6)),
+    noise=1.5,
+    pulses=256,
+)
+LONE = replace(SEVERAL, points=SEVERAL.points[:1])
+
+
+def target_of(isarac, collection, *options):
+    write_cphd(collection, Path("a.cphd"))
+    document = focused(isarac, "a.cphd", "--target=7,-4", "--pixel=1", *options)
+    return document["targets"][0], document["autofocus_figures"]
+
+
+@pytest.mark.quick_cases(4)
+@pytest.mark.parametrize("scene", [SEVERAL, LONE], ids=["several", "lone"])
+@pytest.mark.parametrize("kind", ["order 2", "order 6", "smooth noise", "vibration"])
+def test_three_radians_of_error_are_mended(isarac, scene, kind):
+    blurred = replace(scene, phase_rad=error_rad(kind, scene.pulses, 0))
+    assert target_of(isarac, blurred)[0]["peak_db"] < -5
+    target, figures = target_of(isarac, blurred, "--autofocus")
+    assert target["peak_db"] == pytest.approx(0, abs=0.5)
+    assert target["position_m"] == pytest.approx([7, -4], abs=0.3)
+    assert figures["phase_rms_rad"] == pytest.approx(3, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        SEVERAL,
+        replace(SEVERAL, points=((7, -4, 0, 1), (10, -4, 0, 1), (14.5, -4, 0, 0.8))),
+        replace(SEVERAL, points=((7, -4, 0, 1), (15, -4, 0, 0.35))),
+        replace(SEVERAL, points=tuple((x, y, 0, 1) for x in (-5, 7, 19) for y in (-20, -4, 12))),
+        replace(SEVERAL, points=()),
+        replace(SEVERAL, phase_rad=error_rad("white", 256, 0)),
+    ],
+    ids=[
+        "focused",
+        "a row at one range",
+        "a faint neighbour",
+        "a grid",
+        "speckle",
+        "a new phase at each pulse",
+    ],
+)
+def test_it_does_no_harm(isarac, scene):
+    target, figures = target_of(isarac, scene, "--autofocus")
+    assert figures["sharpened"] == 0
+    assert target == target_of(isarac, scene)[0]
+
+
+def test_a_long_aperture_is_mended_in_groups_of_pulses(isarac, monkeypatch):
+    monkeypatch.setattr(focuser, "_MOST_GROUPS", 100)
+    monkeypatch.setattr(focuser, "_BLOCK_BINS", 50_000)
+    blurred = replace(SEVERAL, phase_rad=error_rad("order 2", SEVERAL.pulses, 0))
+    assert target_of(isarac, blurred, "--autofocus")[0]["peak_db"] == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize("duration_s", [4, 10])  # in the first, the targets are a close row
+def test_a_flights_sharp_image_is_left_as_it_is(duration_s):
+    solved = straight(**{"mission.duration_s": duration_s})
+    plain, guarded = (formed(solved, pixel_m=1, autofocus=each) for each in (False, True))
+    assert np.array_equal(plain.sigma0, guarded.sigma0, equal_nan=True)
+
+
+def peaks_db(image):
+    """For each target: its brightest peak, and the next one along the track."""
+    level_db = 10 * np.log10(np.nan_to_num(image.power, nan=1e-9))
+    found = []
+    for target in image.targets:
+        column, row = ((target.aperture.center_m - image.corner_m) / image.pixel_m).astype(int)
+        line_db = level_db[row - 2 : row + 3, max(column - 20, 0) : column + 20].max(axis=0)
+        found.append(np.sort(line_db[line_db == maximum_filter(line_db, 3)])[:-3:-1])
+    return np.array(found)
+
+
+def test_after_a_navigation_error_each_target_shows_once():
+    solved = straight(**{"mission.duration_s": 20})
+    blurred, mended = (formed(solved, 0.15, pixel_m=0.4, autofocus=it) for it in (False, True))
+    assert np.median(peaks_db(blurred)[:, 0]) < -4
+    first_db, second_db = peaks_db(mended).T
+    assert first_db.min() > -1.5
+    assert (first_db - second_db).min() > 9

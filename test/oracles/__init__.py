@@ -1,0 +1,1 @@
+"""Second statements of the model, which judge what the package gives."""

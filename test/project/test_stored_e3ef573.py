@@ -1,0 +1,99 @@
+"""What users stored with release e3ef573 opens whole: scenarios, plans, a run and its image."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from isarac_planner import migrations
+from isarac_planner.errors import BadInputError
+from isarac_planner.files import read_stamped_json
+from isarac_planner.planning import load_plan, plan, replan, save_plan
+from isarac_planner.report.image_section import load_image
+from isarac_planner.runs.subject import load_subject
+from isarac_planner.scenario import load_scenario
+from support import DATA
+from support.public_names import assert_holds
+
+RELEASE = DATA / "release_e3ef573"
+PLANS = ["plan.json", "survey.json", "survey_sortie2.json", "run/plan.json", "run/plan_001.json"]
+# The changelog's step for a scenario that left these to the paper's values.
+UPGRADE = {"uav.propulsion": {}, "radar.budget": "paper", "radar.resolution_model": "coplanar"}
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_released_plan_opens_whole(tmp_path, name):
+    save_plan(load_plan(RELEASE / name), tmp_path / "again.json")
+    stored = json.loads((RELEASE / name).read_text())
+    del stored["version"]
+    assert_holds(json.loads((tmp_path / "again.json").read_text()), stored)
+
+
+@pytest.mark.parametrize("name", PLANS[:3])
+def test_a_released_plan_is_checked_and_exported(isarac, name):
+    assert isarac("check", RELEASE / name)[0] == 0
+    assert isarac("export", RELEASE / name, "-o", "mission.csv")[0] == 0
+    assert len(Path("mission.csv").read_text().splitlines()) > 5
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"), [("pass.yaml", UPGRADE), ("run/scenario.yaml", {}), ("plan.json", {})]
+)
+def test_a_released_scenario_gives_the_released_plan(name, keys):
+    released = load_plan(RELEASE / "plan.json")
+    again = plan(load_scenario(RELEASE / name, keys))
+    assert again.position_m == pytest.approx(released.position_m, abs=0.3)  # the optimum is flat
+    assert again.sum_rate_bps == pytest.approx(released.sum_rate_bps, rel=1e-6)
+
+
+def test_a_released_survey_is_still_two_sorties():
+    first = plan(load_scenario(RELEASE / "survey.yaml", UPGRADE))
+    released = load_plan(RELEASE / "survey.json").survey
+    assert first.survey.sorties == released.sorties == 2
+    assert first.survey.total_energy_j <= 1.02 * released.total_energy_j
+
+
+def test_a_released_plan_can_be_replanned():
+    first = load_plan(RELEASE / "plan.json")
+    rest = replan(
+        first,
+        time_s=4,
+        position_m=first.position_m[7] + [0, 2, 0],
+        velocity_mps=first.velocity_mps[7],
+        uav_energy_j=2000,
+        haps_energy_j=240,
+    )
+    assert len(rest.time_s) == 12
+    assert all(limit.holds for limit in rest.limits)
+
+
+def test_a_released_run_and_its_image_open_whole(isarac):
+    run = Path(shutil.copytree(RELEASE / "run", "run"))
+    subject = load_subject(run)
+    image = load_image(run, subject)
+    assert (subject.gaps, len(subject.plans), len(image.targets)) == ([], 2, 7)
+    rows = np.loadtxt(run / "flown.csv", delimiter=",", skiprows=1)
+    assert subject.flown.path.position_m == pytest.approx(rows[:, 1:4])
+    summary = json.loads((run / "summary.json").read_text())
+    assert isarac("report", run)[0] == 0
+    page = (run / "report.html").read_text()
+    assert "Flight: completed" in page
+    assert f"{summary['gain_share']:.3f} of the planned gain" in page
+    assert "Radar image" in page
+
+
+def test_an_older_file_is_migrated_step_by_step(monkeypatch):
+    steps = {1: lambda old: old | {"b": old["a"] + 1}, 2: lambda old: old | {"c": old["b"] * 2}}
+    monkeypatch.setitem(migrations.STEPS, "trial", steps)
+
+    def read(version):
+        text = json.dumps({"format": "trial", "version": version, "a": 1, "b": 5})
+        return read_stamped_json(text, "the file", "trial", 3)
+
+    assert (read(1)["c"], read(2)["c"], read(1)["version"]) == (4, 10, 3)
+    assert "c" not in read(3)
+    for version in (0, 4, "1", None):
+        with pytest.raises(BadInputError, match="version"):
+            read(version)
