@@ -43,7 +43,7 @@ def least_distance_m(plans: Sequence[Plan], return_alts_m: Mapping[str, float | 
 
 def _reachable_m(plan: Plan, return_alt_m: float) -> Array:
     """Points (n, 3) of a sortie's route, of its stops, and of the Returns from them."""
-    route = legs.whole_route(Airways(plan.scenario), Track.of(plan)).dense(0.25)
+    route = legs.whole_route(Airways(plan.assignment), Track.of(plan)).dense(0.25)
     home_m = plan.assignment.world.home_m
     level_mps = route.velocity_mps * [1, 1, 0]
     speed_mps = np.linalg.norm(level_mps, axis=1, keepdims=True)

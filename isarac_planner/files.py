@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import chardet
 
 from isarac_planner.errors import BadInputError, CutShortError
-from isarac_planner.migrations import migrate
+from isarac_planner.migrations import VERSIONS, migrate
 
 # The more code pages it may choose from, the more often a short Western name is taken for another.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
@@ -172,19 +172,19 @@ def _cell(value: object) -> object:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def read_stamped_json(text: str, source: str, kind: str, version: int) -> dict[str, Any]:
-    """Parse one of our JSON files, whose `format` must be `kind`, and migrate it to `version`."""
+def read_stamped_json(text: str, source: str, format_name: str) -> dict[str, Any]:
+    """Parse one of our JSON files, which must be of that format, in today's version."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise CutShortError(f"{source}: is not JSON, or is cut short: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != kind:
-        raise BadInputError(f'{source}: format: is not "{kind}"')
-    document = migrate(document, kind)
-    if document.get("version") != version:
+    if not isinstance(document, dict) or document.get("format") != format_name:
+        raise BadInputError(f'{source}: format: is not "{format_name}"')
+    document = migrate(document, format_name, source)
+    if document.get("version") != VERSIONS[format_name]:
         raise BadInputError(
             f"{source}: version: is {document.get('version')!r}, and this release reads "
-            f"{version}; a newer file needs a newer isarac_planner"
+            f"{VERSIONS[format_name]}; a newer file needs a newer isarac_planner"
         )
     return document
 

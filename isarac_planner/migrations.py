@@ -1,22 +1,76 @@
-"""Brings a file that an earlier release stored up to the version that this release reads."""
+"""The formats that we store, and the steps that bring an earlier release's files up to date.
 
+No other code knows of old files. The tests open the files of each release.
+"""
+
+import copy
 from collections.abc import Callable
 from typing import Any
 
+from isarac_planner.errors import BadInputError
+
 Document = dict[str, Any]
-# For each format, the step from each released version to the next. Whoever raises a format's
-# version adds its step here; test/project/ opens the files of each release.
-STEPS: dict[str, dict[int, Callable[[Document], Document]]] = {
-    "isarac-scenario": {},
-    "isarac-plan": {},
-    "isarac-run": {},
-    "isarac-image": {},
+
+SCENARIO_FORMAT = "isarac-scenario"
+PLAN_FORMAT = "isarac-plan"
+RUN_FORMAT = "isarac-run"
+FLEET_FORMAT = "isarac-fleet"
+CAMPAIGN_FORMAT = "isarac-campaign"
+IMAGE_FORMAT = "isarac-image"
+SWEEP_FORMAT = "isarac-sweep"
+
+
+def _plan_with_choices_apart(plan: Document) -> Document:
+    """Version 1 wrote the planner's choices into `scenario`, and the user's values beside it."""
+    scenario = copy.deepcopy(plan["scenario"])
+    mission, uav, survey = scenario["mission"], scenario["uav"], scenario["survey"]
+    users = scenario["link"]["users"]
+    is_survey = survey["area"] is not None
+    choices = {
+        "slot_count": round(mission["duration_s"] / mission["slot_s"]),
+        "uav_energy_j": uav["energy_j"],
+        "margins": dict(scenario["margins"]),
+        "shares": [user["share"] for user in users],
+        "sortie_number": survey["sortie"],
+        "first_velocity_mps": uav["start_velocity_mps"] if is_survey else None,
+        "turns_on_the_spot": is_survey and survey.get("turns") == "on_the_spot",
+    }
+    for key, value in plan.get("as_written", {}).items():
+        if key == "link.users.share":
+            for user, share in zip(users, value, strict=True):
+                user["share"] = share
+        else:
+            section, name = key.split(".")
+            scenario[section][name] = value
+    rest = {key: value for key, value in plan.items() if key != "as_written"}
+    return rest | {"scenario": scenario, "choices": choices}
+
+
+# For each format, the step from version 1 to 2, then from 2 to 3, and so on.
+STEPS: dict[str, list[Callable[[Document], Document]]] = {
+    SCENARIO_FORMAT: [],
+    PLAN_FORMAT: [_plan_with_choices_apart],
+    RUN_FORMAT: [],
+    FLEET_FORMAT: [],
+    CAMPAIGN_FORMAT: [],
+    IMAGE_FORMAT: [],
+    SWEEP_FORMAT: [],
 }
+VERSIONS = {name: len(steps) + 1 for name, steps in STEPS.items()}
 
 
-def migrate(document: Document, kind: str) -> Document:
-    """The document after every step that applies to it, with its `version` raised to match."""
-    steps = STEPS.get(kind, {})
+def migrate(document: Document, format_name: str, source: str) -> Document:
+    """Return a document of an earlier version in today's, and any other as it is.
+
+    Raises BadInputError, which names `source`, for one that is not as its version has it.
+    """
+    steps = dict(enumerate(STEPS[format_name], start=1))
     while isinstance(version := document.get("version"), int) and version in steps:
-        document = steps[version](document) | {"version": version + 1}
+        try:
+            document = steps[version](document) | {"version": version + 1}
+        except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
+            cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
+            raise BadInputError(
+                f"{source}: is no sound file of version {version}: {cause}"
+            ) from None
     return document

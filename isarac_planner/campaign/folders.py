@@ -18,16 +18,13 @@ from pydantic import BaseModel, ValidationError
 from isarac_planner.errors import BadInputError, CutShortError
 from isarac_planner.files import make_folder, read_stamped_json, read_text, replace_text
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES
+from isarac_planner.migrations import CAMPAIGN_FORMAT, FLEET_FORMAT, VERSIONS
 from isarac_planner.planning import Plan, load_plan, save_plan
 from isarac_planner.planning.plan_file import sortie_file
 from isarac_planner.runs.folder import RunFolder, scenario_text
 from isarac_planner.schema.scenario import Scenario
 
-FLEET_FORMAT = "isarac-fleet"
-FLEET_VERSION = 1
 _STAMP_BYTES = 64
-CAMPAIGN_FORMAT = "isarac-campaign"
-CAMPAIGN_VERSION = 1
 _MARK = "campaign.json"
 _LOCK = "campaign.lock"
 _SORTIE = re.compile(r"sortie_(\d+)")
@@ -55,7 +52,7 @@ class FleetSummary(BaseModel):
     """A fleet's summary.json. docs/files.md lists its keys."""
 
     format: str = FLEET_FORMAT
-    version: int = FLEET_VERSION
+    version: int = VERSIONS[FLEET_FORMAT]
     outcome: str | None = None
     reason: str = ""
     vehicles: dict[str, VehicleResult]
@@ -120,9 +117,7 @@ class FleetFolder:
         file = self.files.summary
         text = read_text(file, MAX_PLAN_BYTES)
         try:
-            return FleetSummary.model_validate(
-                read_stamped_json(text, str(file), FLEET_FORMAT, FLEET_VERSION)
-            )
+            return FleetSummary.model_validate(read_stamped_json(text, str(file), FLEET_FORMAT))
         except ValidationError as error:
             first = error.errors()[0]
             raise BadInputError(f"{file}: {first['loc'][0]}: {first['msg']}") from None
@@ -160,14 +155,14 @@ class CampaignFolder:
         make_folder(self.path)
         mark = self.path / _MARK
         if self.is_campaign:
-            read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT, CAMPAIGN_VERSION)
+            read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT)
         elif any("campaign." not in each.name for each in self.path.iterdir()):
             raise BadInputError(f"{self.path}: is not empty, and is no campaign; name a new folder")
         with contextlib.ExitStack() as stack:
             try:
                 lock = stack.enter_context((self.path / _LOCK).open("w"))
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                stamp = {"format": CAMPAIGN_FORMAT, "version": CAMPAIGN_VERSION}
+                stamp = {"format": CAMPAIGN_FORMAT, "version": VERSIONS[CAMPAIGN_FORMAT]}
                 replace_text(mark, json.dumps(stamp) + "\n")
             except BlockingIOError:
                 raise BadInputError(f"{self.path}: another command is flying it") from None

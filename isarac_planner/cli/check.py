@@ -49,7 +49,7 @@ def check(file: PlanFile) -> None:
     if excesses := resolution_warnings(plan.path):
         causes = " Also, ".join(excesses)
         verdict = f"The plan holds its limits only by the paper's eqs. (8) and (9): {causes}"
-    if plan.user_scenario.site.terrain is None:
+    if plan.scenario.site.terrain is None:
         verdict += " The ground was assumed flat."
     say(verdict, "yellow" if excesses else "green")
 
@@ -79,7 +79,7 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
         ("HAPS energy", f"{plan.power_w.sum() * path.slot_s:.0f} of {start.haps_energy_j:.0f} J"),
         ("binding", ", ".join(binding) or "none"),
     ]
-    if counts := site_counts(plan.user_scenario):
+    if counts := site_counts(plan.scenario):
         rows.append(("site", counts))
     rows += radar_rows(path, plan.power_w)
     rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)

@@ -74,7 +74,7 @@ def doctor(
         return
     with console(stderr=True).status("connecting") as status:
         findings = examine(
-            first.scenario,
+            first.assignment,
             Track.of(first),
             url,
             system_id=system_id,

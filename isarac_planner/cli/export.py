@@ -86,7 +86,7 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
         f"that image stay within {mission.error_m:.2f} m of the plan (tolerance {tolerance_m:g} m)."
     )
     if mission.coverage is not None:
-        least = mission.plan.user_scenario.survey.min_coverage
+        least = mission.plan.scenario.survey.min_coverage
         say(
             f"They leave a coverage of {mission.coverage:.1%} (survey.min_coverage is {least:.1%})."
         )
@@ -97,7 +97,7 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
     say(_yaw_in_words(mission))
     if mission.plan.assignment.world.terrain:
         _show_ground(mission)
-    elif mission.plan.user_scenario.site.terrain is None:
+    elif mission.plan.scenario.site.terrain is None:
         say("The ground was assumed flat.")
     for label, words in [*member_rows(mission.plan), *window_rows(mission.plan)]:
         say(f"{label[0].upper()}{label[1:]}: {words}.")

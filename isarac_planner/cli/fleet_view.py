@@ -25,7 +25,7 @@ def show_fleet_plans(plans: Sequence[Plan], files: Sequence[Path]) -> None:
     """Print the figures of a fleet's campaign, a line for each sortie, and all the warnings."""
     first = plans[0]
     sent_j = schedule_w(plans).sum() * first.path.slot_s
-    energy = f"{sent_j:.0f} of {first.user_scenario.haps.energy_j:.0f} J, for all"
+    energy = f"{sent_j:.0f} of {first.scenario.haps.energy_j:.0f} J, for all"
     search = f"{first.solve_time_s:.1f} s"
     if first.survey and first.survey.is_cut_short:
         search += "; the deadline cut it short, so a quicker campaign may exist"

@@ -107,9 +107,9 @@ def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     if origin is None:
         return plan
     there = moved(plan, parse_origin(origin)["site.origin"], "--origin")
-    site = plan.user_scenario.site
+    site = plan.scenario.site
     loose = [each for each in site.keep_in + site.keep_out if not each.origin]
-    if loose and site.origin and site.origin[:2] != (there.user_scenario.site.origin or ())[:2]:
+    if loose and site.origin and site.origin[:2] != (there.scenario.site.origin or ())[:2]:
         names = ", ".join(each.name or "one without a name" for each in loose)
         raise BadInputError(
             "--origin: would move these zones along with the path, since the plan has them only in "

@@ -58,7 +58,7 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
             raise BadInputError(
                 f"--plan {file}: should be the plan of a further vehicle of a fleet"
             )
-        scenario = plan.user_scenario
+        scenario = plan.scenario
         site = scenario.site
         origin = Origin(*site.origin or (Globe.latitude_deg, Globe.longitude_deg, 0.0))
         globe = Globe(*origin.moved(plan.assignment.world.home_m))

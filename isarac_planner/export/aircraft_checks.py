@@ -32,7 +32,7 @@ def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list
     if parameters is not None:
         setup = Setup(required_settings.STOCK | dict(parameters), fence=[])
         home_m = mission.airways.home_m
-        airways = setup.airways(mission.plan.scenario, Anchor(np.zeros(3), home_m))
+        airways = setup.airways(mission.plan.assignment, Anchor(np.zeros(3), home_m))
         refusals = preflight.vehicle_limits(airways, mission.flight, Mode.MISSION, setup)
         found += map(Objection, refusals)
         found += failsafe_checks.objections(airways, mission.flight, Mode.MISSION, setup.parameters)
@@ -91,7 +91,7 @@ def _battery_advice(mission: Mission, short: float) -> str:
     """How to plan a sortie whose mission takes that share of the battery less."""
     if not mission.plan.assignment.is_survey:
         return "Raise --tolerance, for fewer stops, or shorten mission.duration_s."
-    rules = mission.plan.user_scenario.sortie
+    rules = mission.plan.scenario.sortie
     sortie = mission.plan.sortie
     planned = (sortie.least_landing_charge_percent or 0) / 100 if sortie else 0.0
     fraction = min(max(planned, rules.return_battery_fraction) + short + 0.02, 0.95)

@@ -48,7 +48,7 @@ def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
     """
     if (survey := plan.survey) is None:
         return None
-    scenario = plan.user_scenario
+    scenario = plan.scenario
     outside = survey.coverage < scenario.survey.min_coverage
     paths = (_along_legs(plan, waypoints, is_level=is_level) for is_level in (False, True))
     grounds = [imaged_ground(path, plan.power_w) for path in paths]
@@ -157,7 +157,7 @@ class Mission:
         if self.coverage is None or (survey := self.plan.survey) is None:
             return True
         planned = max(survey.coverage, survey.coverage_outside_keep_outs)
-        least = min(self.plan.user_scenario.survey.min_coverage, planned)
+        least = min(self.plan.scenario.survey.min_coverage, planned)
         return self.coverage >= least - _COVERAGE_ROUNDING
 
 
@@ -174,9 +174,9 @@ def make_mission(
     coarser than the tolerance, and `error_m` and `coverage` say what that cost.
     """
     require_exportable(plan, tolerance_m)
-    if plan.user_scenario.site.origin:
+    if plan.scenario.site.origin:
         plan = moved(plan, tuple(origin), "origin")
-    airways = airways or Airways(plan.scenario)
+    airways = airways or Airways(plan.assignment)
     finder = StopFinder(plan, airways)
     for step_m in _STEPS_M:
         mission = Mission(plan, origin, airways, finder.stops(tolerance_m, step_m))
@@ -217,7 +217,7 @@ def _shortened(
 
 
 def _lost_coverage(mission: Mission, advice: str) -> BadInputError:
-    least = mission.plan.user_scenario.survey.min_coverage
+    least = mission.plan.scenario.survey.min_coverage
     return BadInputError(
         f"with {len(mission.items)} items, the mission's coverage is {mission.coverage:.1%}, and "
         f"survey.min_coverage is {least:.1%}. {advice}."

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.track import Motion
-from isarac_planner.schema.scenario import Mission
 
 _SAME_CLOCK_S = 10.0
 
@@ -26,9 +26,9 @@ class PayloadReport:
 class SlotSampler:
     """Interpolates a signal at the slot boundaries 0 to N. Times run from the start of the pass."""
 
-    def __init__(self, mission: Mission) -> None:
-        self._slot_s = mission.slot_s
-        self.slot_count = mission.slot_count  # N, which a survey's plan sets anew
+    def __init__(self, assignment: Assignment) -> None:
+        self._slot_s = assignment.slot_s
+        self.slot_count = assignment.slot_count  # N, which a survey's plan sets anew
         self._last: tuple[float, Array] | None = None
         self.rows: list[Array] = []
 

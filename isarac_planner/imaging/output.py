@@ -17,10 +17,11 @@ from isarac_planner.imaging import quality
 from isarac_planner.imaging.focus.radar_map import SIGMA0, Grid
 from isarac_planner.imaging.ground import EARTH_RADIUS_M
 from isarac_planner.imaging.mosaic import Mosaic, Target
+from isarac_planner.migrations import IMAGE_FORMAT, VERSIONS
 from isarac_planner.model.arrays import Array
 from isarac_planner.outputs import SIMULATED_IMAGE, Kind, write
 from isarac_planner.report import style
-from isarac_planner.report.image_section import EXTENT_KEY, IMAGE_FORMAT, IMAGE_VERSION, LAYER_FILE
+from isarac_planner.report.image_section import EXTENT_KEY, LAYER_FILE
 from isarac_planner.site.geodesy import Origin
 
 SIGMA0_DB = -32.0, -2.0  # from black to white: water to buildings
@@ -187,7 +188,7 @@ def write_document(file: Path, grid: Grid, fields: dict[str, Any], kind: Kind) -
     """Write an image.json of simulated or recorded echoes, and return all that it holds."""
     document = {
         "format": IMAGE_FORMAT,
-        "version": IMAGE_VERSION,
+        "version": VERSIONS[IMAGE_FORMAT],
         **fields,
         "pixel_m": grid.pixel_m,
         "corner_m": grid.corner_m.tolist(),

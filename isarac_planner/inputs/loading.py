@@ -25,7 +25,7 @@ from isarac_planner.inputs.aircraft import (
 )
 from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import share_path
-from isarac_planner.migrations import migrate
+from isarac_planner.migrations import PLAN_FORMAT, SCENARIO_FORMAT, migrate
 from isarac_planner.model import zone_heights
 from isarac_planner.model.ground import with_start_over_its_floor
 from isarac_planner.schema.aircraft import AircraftFile
@@ -54,7 +54,7 @@ def load_scenario(
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
     text = read_text(file, MAX_PLAN_BYTES)
     if _PLAN_STAMP.match(text):  # it stands for its scenario
-        document = read_stamped_json(text, str(file), "isarac-plan", 1)
+        document = read_stamped_json(text, str(file), PLAN_FORMAT)
         if document.get("extensions"):
             raise BadInputError(
                 f"{file}: was planned with a constraint or a power model from Python, which its "
@@ -80,13 +80,10 @@ def is_plan_file(path: str | PathLike[str] | None) -> bool:
 
 
 def _scenario_of(plan: dict[str, Any]) -> Any:
-    """A plan's scenario. A single pass's budget that was derived is left to be derived anew."""
-    data = plan.get("scenario")
-    written = plan.get("as_written")
-    is_derived = isinstance(written, dict) and written.get("uav.energy_j", 0) is None
-    if is_derived and "survey" not in plan:
-        return _merged(data, {"uav": {"energy_j": None}})
-    return data
+    """Return a plan's scenario, which then asks for that plan's sortie."""
+    choices = plan.get("choices")
+    number = choices.get("sortie_number", 1) if isinstance(choices, dict) else 1
+    return _merged(plan.get("scenario"), {"survey": {"sortie": number}})
 
 
 def parse_scenario(
@@ -105,7 +102,7 @@ def parse_scenario(
             f"{source}: is an aircraft's file, and not a scenario; give it as uav.aircraft, as in "
             "--set uav.aircraft=FILE"
         )
-    data = migrate(data, "isarac-scenario")
+    data = migrate(data, SCENARIO_FORMAT, source)
     overrides = overrides or {}
     folders = [folder or Path(), *([Path()] if overrides else [])]
     data, overrides = _with_aircraft_read(data, overrides, source, folders)
@@ -251,8 +248,7 @@ def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) 
     """A stored scenario holds what loading it found, which an override may have outdated."""
     site = data.get("site")
     if isinstance(site, dict) and isinstance(notes := site.get("notes"), list | tuple):
-        outdated = () if "site.notes" in overrides else overrides
-        kept = [each for each in notes if str(each).partition(":")[0] not in outdated]
+        kept = [each for each in notes if str(each).partition(":")[0] not in overrides]
         data = data | {"site": site | {"notes": kept}}
     if "site.origin" in overrides and isinstance(site := data.get("site"), dict):
         data = data | {"site": site | {"height_from_model": False}}

@@ -3,20 +3,22 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+from pydantic import Field
 
-from isarac_planner.model import geometry, link, restating
+from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.ground import HeightBudget
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.stopping import outside_a_turn_m
 from isarac_planner.model.world import World
+from isarac_planner.schema.fields import Number, Positive, Section, Vector3
 from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.places import Area
-from isarac_planner.schema.scenario import NO_MARGINS, Margins, Scenario
+from isarac_planner.schema.scenario import MAX_SLOTS, NO_MARGINS, Margins, Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.model.constraints import Constraint
@@ -87,6 +89,18 @@ class Goal:
         return cls(area=None, across_swath=False, is_coplanar=is_coplanar)
 
 
+class Choices(Section):
+    """What the planner chose for one pass, beside its path. plan.json holds it as `choices`."""
+
+    slot_count: Annotated[int, Field(ge=1, le=MAX_SLOTS)]
+    uav_energy_j: Positive
+    margins: Margins
+    shares: tuple[Annotated[Number, Field(ge=0, le=1)] | None, ...]
+    sortie_number: Annotated[int, Field(ge=1)]
+    first_velocity_mps: Vector3 | None
+    turns_on_the_spot: bool
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Assignment:
     """One aircraft's one pass, or what is left of it after `start`.
@@ -104,10 +118,12 @@ class Assignment:
     start: Start
     slot_s: float
     slot_count: int  # of the whole pass
-    uav_energy_j: float  # granted for the whole pass; `start` has what is left of it
+    uav_energy_j: float
+    """The energy that the aircraft is granted for the whole pass."""
     margins: Margins
     """The room to leave inside the limits. Their `slowdown_mps` caps the speed."""
-    shares: tuple[float | None, ...]  # of each slot, for each fixed user; None until it is set
+    shares: tuple[float | None, ...]
+    """Each fixed user's part of a slot. It is None until the planner has set it."""
     sortie_number: int  # within its campaign, from 1
     own_constraints: "tuple[Constraint, ...]" = ()
     first_velocity_mps: tuple[float, float, float] | None = None  # None is the scenario's
@@ -134,6 +150,20 @@ class Assignment:
             first_velocity_mps=scenario.uav.start_velocity_mps if scenario.is_survey else None,
             turns_on_the_spot=scenario.is_survey and scenario.survey.turns == "on_the_spot",
         )
+
+    @property
+    def choices(self) -> Choices:
+        """The fields that the planner may have set otherwise than the scenario does."""
+        return Choices(**{name: getattr(self, name) for name in Choices.model_fields})
+
+    def with_choices(self, choices: Choices) -> "Assignment":
+        """The whole pass, under those choices."""
+        return replace(self, **dict(choices)).from_the_beginning()
+
+    def under(self, scenario: Scenario) -> "Assignment":
+        """The same pass in the world of another scenario."""
+        goal = replace(self.goal, area=scenario.survey.area)
+        return replace(self, scenario=scenario, world=World.of(scenario), goal=goal)
 
     @property
     def is_survey(self) -> bool:
@@ -304,22 +334,6 @@ class Assignment:
         """The same for a member of a fleet, in another space."""
         scenario = self.scenario.with_space(space)
         return replace(self, scenario=scenario, world=replace(self.world, space=space))
-
-    @cached_property
-    def restated(self) -> Scenario:
-        """The scenario that asks for this very pass. Files and other processes get it this way."""
-        return restating.restate(
-            self.scenario,
-            slot_s=self.slot_s,
-            slot_count=self.slot_count,
-            uav_energy_j=self.uav_energy_j,
-            is_coplanar=self.goal.is_coplanar,
-            margins=self.margins,
-            shares=self.shares,
-            sortie_number=self.sortie_number,
-            first_velocity_mps=self.first_velocity_mps,
-            turns_on_the_spot=self.turns_on_the_spot,
-        )
 
     @property
     def transit_mps(self) -> float:

@@ -47,8 +47,7 @@ class Path:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario with the planner's choices written in. `assignment` has the user's own."""
-        return self.assignment.restated
+        return self.assignment.scenario
 
     @property
     def start(self) -> Start:

@@ -101,7 +101,7 @@ def _graph_in(
         label = scenario.fleet.labels[name]
         own = _own_options(scenario, options, name, urls)
         runs[label] = run = RunFolder.create(
-            plan.scenario, folder.path / label, graph.provenance_of(own)
+            plan.assignment, folder.path / label, graph.provenance_of(own)
         )
         bridge = graph.bridge_parameters(own, ports[name]) | {FLEET: namespace}
         for names in shared.values():

@@ -21,6 +21,7 @@ from isarac_planner.files import read_text, replace_text
 from isarac_planner.flight.control.failsafe_checks import advised_settings
 from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import require_extra, share_path
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan, plan, plan_campaign
 from isarac_planner.planning.check import require_fit, require_flyable
 from isarac_planner.planning.plan_file import plan_to_json
@@ -126,9 +127,8 @@ def describe(
         first = plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)
     elif site.elevation_model or scenario.has_zones or site.fence_radius_m:
         first = plan(scenario)
-    if first:
-        scenario = first.scenario
-    run = RunFolder.create(scenario, options.out, provenance_of(options))
+    assignment = first.assignment if first else Assignment.of(scenario)
+    run = RunFolder.create(assignment, options.out, provenance_of(options))
     namespace = "/" + options.namespace.strip("/")
     (port,) = free_udp_ports(1)
     more = {BRIDGE: bridge_parameters(options, port)}
@@ -174,9 +174,10 @@ def vehicle_nodes(
     parameters[BRIDGE]["run"] = str(run.path)
     if first:
         replace_text(_stored_plan(first, run), plan_to_json(first))
-        if terrain := first.user_scenario.site.elevation_model:
+        if terrain := first.scenario.site.elevation_model:
             terrain.excerpt.save(run.logs)
-        parameters["planner"]["plan"] = str(_stored_plan(first, run))
+        for own in parameters.values():
+            own["scenario"] = str(_stored_plan(first, run))
     faults = check_simulator_options(None, options.faults)
     if crashes_s := [fault.time_s for fault in faults if fault.name == "planner_crash"]:
         modules["planner"] = _CRASHING_PLANNER
@@ -244,7 +245,7 @@ def simulator_settings(scenario: Scenario, first: Plan | None) -> dict[str, floa
     """
     from isarac_sim.parameters import DEFAULTS
 
-    airways = Airways(scenario)
+    airways = Airways(first.assignment if first else Assignment.of(scenario))
     start = airways.assignment.start
     track = Track(np.zeros(1), start.position_m[None], start.velocity_mps[None], np.zeros(1))
     settings = advised_settings(airways, Track.of(first) if first else track)

@@ -62,7 +62,7 @@ class Px4Bridge(MissionNode):
         key = read_key(Path(key_file)) if key_file else None
         self._client = Client(self._send, self._log_packet, system_id, key, seat)
         self._bridge = (MemberBridge if fleet else Bridge)(
-            self.scenario,
+            self.assignment,
             self._client,
             str(self._url),
             time.monotonic(),
@@ -104,9 +104,9 @@ class Px4Bridge(MissionNode):
             bridge.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
         if self._run:
             closing.prepare(self._run)
-            mission = self.scenario.mission
-            pass_s = MAX_SLOTS * mission.slot_s if self._length_from_plan else mission.duration_s
-            if reason := closing.lack_of_space(self._run, pass_s):
+            assignment = self.assignment
+            slots = MAX_SLOTS if self._length_from_plan else assignment.slot_count
+            if reason := closing.lack_of_space(self._run, slots * assignment.slot_s):
                 bridge.sortie.give_up(Outcome.REFUSED, reason)
         geodesy.import_pymap3d()  # its first import would else stall the link
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint

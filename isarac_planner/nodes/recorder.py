@@ -34,12 +34,12 @@ class Recorder(MissionNode):
         self._run = (
             RunFolder(Path(path))
             if claimed
-            else RunFolder.create(self.scenario, Path(path) if path else None)
+            else RunFolder.create(self.assignment, Path(path) if path else None)
         )
         if self._run.bag.exists():
             raise BadInputError(f"{path}: holds a run already, and a run is never overwritten")
         self._record = record = Record(
-            self.scenario, Provenance.model_validate(self._run.read_summary().get("flight", {}))
+            self.assignment, Provenance.model_validate(self._run.read_summary().get("flight", {}))
         )
         names = {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
         self._bag: Bag | None = None

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,8 @@ from rclpy.signals import SignalHandlerOptions
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import printable
 from isarac_planner.inputs.loading import load_scenario
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.nodes import environment
-
-STOP_SIGNALS = environment.STOP_SIGNALS
 
 
 class MissionNode(Node):
@@ -36,6 +36,14 @@ class MissionNode(Node):
         path = self.setting("scenario", "", "The scenario file; empty for the default mission")
         self.scenario_file = Path(path) if path else None
         self.scenario = load_scenario(self.scenario_file)
+
+    @cached_property
+    def assignment(self) -> Assignment:
+        """The whole pass: as a plan.json has it if that is the node's scenario, or as written."""
+        from isarac_planner.planning.reuse import stored_plan  # only some nodes need the planner
+
+        stored = stored_plan(self.scenario_file)
+        return stored.assignment.from_the_beginning() if stored else Assignment.of(self.scenario)
 
     def setting(self, name: str, default: Any, description: str) -> Any:
         """Declare and read a parameter. A whole number will do for a float."""
@@ -76,7 +84,7 @@ class MissionNode(Node):
 
         environment.on_stop_signal(note)
         # `isarac fly` holds signals back until a node is ready for them.
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, environment.STOP_SIGNALS)
         os.nice(cls.niceness)
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         try:

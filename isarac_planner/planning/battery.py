@@ -37,7 +37,7 @@ class SortieFigures:
     def of(cls, path: Path) -> "SortieFigures":
         """The figures of the sortie that flies a whole pass."""
         assignment = path.assignment
-        route = legs.whole_route(Airways(path.scenario), Track.of(path))
+        route = legs.whole_route(Airways(path.assignment), Track.of(path))
         flight_min = energy.sortie_s(assignment, route) / 60
         energy_j = energy.sortie_energy_j(assignment, route)
         battery_j = assignment.aircraft.battery_j

@@ -10,7 +10,7 @@ is a second bound that counts this, and the lower of the two stands.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,6 @@ from isarac_planner.model.constraints import TOLERANCE
 from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
 from isarac_planner.planning.power import fill_for_users
-from isarac_planner.schema.scenario import Scenario
 
 _Rows = NDArray[np.int64]
 _SLIP_M = 0.01  # more than C1 and the zones forgive a position
@@ -49,13 +48,14 @@ def held_sum_rate_bps(path: Path) -> float:
     return parked_bps(path.assignment, path.time_s)
 
 
-def communication_only_sum_rate_bps(scenario: Scenario) -> float:
+def communication_only_sum_rate_bps(assignment: Assignment) -> float:
     """Problem (59): no radar, and the user at the centre of the orbit, unless users are fixed.
 
     That user is level with the take-off point, since the terrain may not reach so far.
     """
-    assignment = Assignment.of(scenario)
-    range_m = np.full(assignment.slot_count, scenario.haps.orbit_radius_m)
+    as_planned = assignment.world.with_platform()
+    assignment = replace(assignment, world=as_planned).from_the_beginning()
+    range_m = np.full(assignment.slot_count, assignment.world.haps.orbit_radius_m)
     return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, range_m))
 
 

@@ -72,7 +72,7 @@ class Campaign:
         """`imaged_ground`, and that of the flights which this campaign goes on from."""
         from isarac_planner.model.coverage import with_earlier
 
-        return with_earlier(self.plans[0].user_scenario, self.imaged_ground)
+        return with_earlier(self.plans[0].scenario, self.imaged_ground)
 
     def coverage(self, *, outside_keep_outs: bool = False) -> float:
         """The share of a survey's area that is imaged; NaN for a single pass, which has no area."""

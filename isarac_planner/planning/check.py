@@ -24,7 +24,7 @@ def plan_faults(plan: Plan) -> list[str]:
     found = []
     if broken := [limit.name for limit in plan.limits if not limit.holds]:
         found.append(f"Broken: {', '.join(broken)}.")
-    if plan.start.slot or plan.user_scenario.model != "flight":
+    if plan.start.slot or plan.scenario.model != "flight":
         return found
     if not broken and (refusal := route_refusal(plan.path, with_error=False)):
         found.append(f"Broken outside the pass: {refusal.advice}")
@@ -46,7 +46,7 @@ def _battery_faults(plan: Plan) -> Iterator[str]:
         return
     if excess_j(plan.assignment, sortie) > _ROUNDING_J:
         percent = sortie.least_landing_charge_percent or sortie.landing_charge_percent
-        reserve = plan.user_scenario.sortie.return_battery_fraction
+        reserve = plan.scenario.sortie.return_battery_fraction
         yield (
             f"The battery does not last: the sortie may land with {percent:.0f}%, and "
             f"sortie.return_battery_fraction is {reserve:.0%}. Plan it again for this battery."
@@ -58,7 +58,7 @@ def _coverage_faults(plan: Plan) -> Iterator[str]:
         return
     from isarac_planner.model import coverage  # a single pass does without Shapely
 
-    scenario = plan.user_scenario
+    scenario = plan.scenario
     ground = coverage.imaged_ground(plan.path, plan.power_w)
     if not coverage.coverage(scenario, ground):
         yield "The sortie images none of survey.area. Plan it again."

@@ -53,7 +53,7 @@ def _faults(campaign: Campaign) -> tuple[bool, bool]:
     """Whether any sortie lacks room to coast, and whether Return from any crosses a zone."""
     lacks_room = is_return_blocked = False
     for plan in campaign.plans:
-        airways = Airways(plan.scenario)
+        airways = Airways(plan.assignment)
         route = legs.whole_route(airways, Track.of(plan))
         lacks_room |= failsafes.coasting_obstacle(airways, route) is not None
         is_return_blocked |= failsafes.crosses_a_zone(airways, failsafes.starts_m(route))
@@ -62,7 +62,7 @@ def _faults(campaign: Campaign) -> tuple[bool, bool]:
 
 def _of(scenario: Scenario, plan: Plan, spent_s: float) -> Plan:
     """The plan with the user's margins in its scenario. Its assignment keeps those chosen."""
-    written = plan.user_scenario.with_margins(scenario.margins)
+    written = plan.scenario.with_margins(scenario.margins)
     path = plan.path.under(replace(plan.assignment, scenario=written))
     return replace(plan, path=path, solve_time_s=plan.solve_time_s + spent_s)
 
@@ -71,7 +71,7 @@ def return_alt_m(plan: Plan) -> int:
     """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
     if plan.assignment.world.terrain is None:
         return 0
-    return advised_return_alt_m(Airways(plan.scenario), Track.of(plan))
+    return advised_return_alt_m(Airways(plan.assignment), Track.of(plan))
 
 
 def own_return_alt_m(plan: Plan) -> float | None:
@@ -79,4 +79,4 @@ def own_return_alt_m(plan: Plan) -> float | None:
     space = plan.assignment.world.space
     if space is None or space.top_z_m is None:
         return None
-    return space.top_z_m - plan.user_scenario.margins.layer_m
+    return space.top_z_m - plan.scenario.margins.layer_m

@@ -14,8 +14,8 @@ from isarac_planner import outputs
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import read_stamped_json, read_text, text_bytes
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES, parse_scenario
-from isarac_planner.model import restating
-from isarac_planner.model.assignment import Assignment, Start
+from isarac_planner.migrations import PLAN_FORMAT, VERSIONS
+from isarac_planner.model.assignment import Assignment, Choices, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.path import PaperPath, Path
 from isarac_planner.model.power_model import PowerModel
@@ -24,8 +24,6 @@ from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.planning.start_window import ANY_TIME_S
 from isarac_planner.schema.fields import NonNegative, Number, Vector3
 
-PLAN_FORMAT = "isarac-plan"
-PLAN_VERSION = 1
 _COLUMNS = "time_s", "position_m", "velocity_mps", "speed_mps", "power_w"
 
 
@@ -52,13 +50,13 @@ class _StoredSlots(BaseModel, defer_build=True):
 
 class _Stored(BaseModel, defer_build=True):
     scenario: dict[str, Any]
+    choices: Choices
     slots: _StoredSlots
     replan_start: _StoredStart | None = None
     steps: int = 0
     solve_time_s: Number = 0.0
     history_bps: tuple[Number, ...] = ()
     survey: SurveyFigures | None = None
-    as_written: dict[str, Any] = {}
     extensions: ExtensionNames = ExtensionNames()
 
 
@@ -67,9 +65,10 @@ def plan_to_json(plan: Plan) -> str:
     assignment = plan.assignment
     document: dict[str, Any] = {
         "format": PLAN_FORMAT,
-        "version": PLAN_VERSION,
+        "version": VERSIONS[PLAN_FORMAT],
         **({"vehicle": plan.vehicle, "start_s": plan.start_s} if plan.vehicle else {}),
-        "scenario": assignment.restated.model_dump(mode="json"),
+        "scenario": assignment.scenario.model_dump(mode="json"),
+        "choices": assignment.choices.model_dump(mode="json"),
         "ground": "site.terrain" if assignment.world.terrain else "assumed flat",
         "sum_rate_bps": plan.sum_rate_bps,
         "parked_sum_rate_bps": plan.parked_sum_rate_bps,
@@ -93,8 +92,6 @@ def plan_to_json(plan: Plan) -> str:
         document["survey"] = asdict(plan.survey) if plan.survey else None
     if (start := _plain(plan.start)) != _plain(assignment.from_the_beginning().start):
         document |= {"replan_start": start, "recovery_slots": plan.recovery_slots}
-    if overrides := restating.as_written(assignment.scenario, assignment.restated):
-        document["as_written"] = overrides
     if extensions := plan.unloaded.plus(ExtensionNames.of(assignment)):
         document["extensions"] = asdict(extensions)
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
@@ -127,9 +124,10 @@ def stored_window_s(text: str) -> tuple[float, float] | None:
 
 
 def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> Assignment:
-    restated = parse_scenario(stored.scenario, f"{source}: scenario", folder=folder)
-    written = restating.restored(restated, stored.as_written, f"{source}: as_written")
-    assignment = replace(Assignment.of(restated), scenario=written)
+    scenario = parse_scenario(stored.scenario, f"{source}: scenario", folder=folder)
+    if len(stored.choices.shares) != len(scenario.link.users):
+        raise BadInputError(f"{source}: choices.shares: should have a value for each user")
+    assignment = Assignment.of(scenario).with_choices(stored.choices)
     if stored.replan_start and assignment.scenario.model == "flight":
         fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}
         assignment = assignment.starting_at(Start(**fields))  # type: ignore[arg-type]
@@ -188,7 +186,7 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
     file = pathlib.Path(path)
     is_stream = file.exists() and not file.is_file()  # such as /dev/stdout
     with outputs.writing(file, outputs.PLAN) as stream:
-        if terrain := plan.user_scenario.site.elevation_model:
+        if terrain := plan.scenario.site.elevation_model:
             terrain.excerpt.save(pathlib.Path() if is_stream else file.parent)
         stream.write(text_bytes(plan_to_json(plan)))
 
@@ -222,7 +220,7 @@ def _plain(start: Start) -> dict[str, Any]:
 
 
 def _validated(text: str, source: str) -> _Stored:
-    document = read_stamped_json(text, source, PLAN_FORMAT, PLAN_VERSION)
+    document = read_stamped_json(text, source, PLAN_FORMAT)
     try:
         return _Stored.model_validate(document)
     except ValidationError as error:

@@ -177,7 +177,7 @@ def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
         return None
     if refusal := _takeoff_refusal(assignment, 0.0):
         return refusal
-    airways = Airways(path.scenario)
+    airways = Airways(path.assignment)
     route = legs.whole_route(airways, Track.of(path))
     if words := ground_checks.obstacle(airways, route, with_error=with_error):
         return TerrainError.of(words)

@@ -69,25 +69,25 @@ class Plan:
         return self.path.assignment
 
     @property
-    def user_scenario(self) -> Scenario:
-        """The scenario as the user wrote it."""
+    def scenario(self) -> Scenario:
+        """The scenario as the user wrote it. The planner's own choices are in `assignment`."""
         return self.assignment.scenario
 
     @property
-    def scenario(self) -> Scenario:
-        """The scenario with the planner's choices written in, such as a survey's duration."""
-        return self.assignment.restated
+    def user_scenario(self) -> Scenario:
+        """Another name for `scenario`."""
+        return self.scenario
 
     @property
     def vehicle(self) -> str | None:
         """The name of the fleet's vehicle that flies it; None outside a fleet."""
-        member = self.user_scenario.fleet.member
+        member = self.scenario.fleet.member
         return member.name if member else None
 
     @property
     def start_s(self) -> float:
         """When its pass begins on a fleet's campaign clock; 0 outside a fleet."""
-        member = self.user_scenario.fleet.member
+        member = self.scenario.fleet.member
         return member.start_s if member else 0.0
 
     @property
@@ -136,7 +136,7 @@ class Plan:
 
         It is None for a replan, and for the paper model, which no aircraft flies.
         """
-        if self.start.slot or self.user_scenario.model != "flight":
+        if self.start.slot or self.scenario.model != "flight":
             return None
         figures = SortieFigures.of(self.path)
         return figures if math.isfinite(figures.energy_j) else None  # NaN is over unknown ground
@@ -147,7 +147,7 @@ class Plan:
 
         Both are infinite if any time will do. It is None where `sortie` has no meaning.
         """
-        if self.start.slot or self.user_scenario.model != "flight":
+        if self.start.slot or self.scenario.model != "flight":
             return None
         return start_window_s(self.path, self.power_w)
 

@@ -8,7 +8,6 @@ from typing import Any
 from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.loading import is_plan_file, parse_scenario
 from isarac_planner.model.aircraft import Aircraft
-from isarac_planner.model.world import World
 from isarac_planner.planning.battery import SortieFigures
 from isarac_planner.planning.plan_file import load_plan
 from isarac_planner.planning.refusal import route_refusal
@@ -44,9 +43,8 @@ def stored_plan(file: Path | None, overrides: Mapping[str, Any] | None = None) -
                 f"{file}: is a plan, which is flown as it stands, and {key} would change it. Plan "
                 f"again first: isarac plan {file} --set {key}=... -o NEW.json"
             )
-    scenario = parse_scenario(plan.user_scenario.model_dump(), str(file), overrides)
-    assignment = replace(plan.assignment, scenario=scenario, world=World.of(scenario))
-    return replace(plan, path=plan.path.under(assignment))
+    scenario = parse_scenario(plan.scenario.model_dump(), str(file), overrides)
+    return replace(plan, path=plan.path.under(plan.assignment.under(scenario)))
 
 
 def moved(plan: Plan, origin: Any, source: str) -> Plan:
@@ -54,7 +52,7 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
 
     Raises BadInputError, which names `source`, if the plan then no longer holds.
     """
-    before = plan.user_scenario
+    before = plan.scenario
     if tuple(origin) == before.site.origin:
         return plan
     if before.fleet.member:
@@ -68,9 +66,7 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
         )
     scenario = parse_scenario(before.model_dump(), source, {"site.origin": origin})
     _refuse_thin_air(plan, scenario, source)
-    goal = replace(plan.assignment.goal, area=scenario.survey.area)
-    assignment = replace(plan.assignment, scenario=scenario, world=World.of(scenario), goal=goal)
-    there = replace(plan, path=plan.path.under(assignment))
+    there = replace(plan, path=plan.path.under(plan.assignment.under(scenario)))
     if words := _new_fault(plan, there):
         raise BadInputError(
             f"{source}: moves the path, but not what was given in latitude and longitude or above "
@@ -82,7 +78,7 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
 def _new_fault(plan: Plan, there: Plan) -> str | None:
     """What holds for the plan where it was made, and not where it is moved to."""
     if lost := plan.assignment.world.passed - there.assignment.world.passed:
-        label = plan.user_scenario.site.keep_out[min(lost)].label("keep_out", min(lost))
+        label = plan.scenario.site.keep_out[min(lost)].label("keep_out", min(lost))
         return f"{label} no longer lies above or below the flight"
     held = {limit.name for limit in plan.limits if limit.holds}
     broken = [limit.name for limit in there.limits if not limit.holds and limit.name in held]
@@ -102,7 +98,7 @@ def _new_fault(plan: Plan, there: Plan) -> str | None:
 
 def _with_coverage_left(there: Plan, before: Scenario, source: str) -> Plan:
     """A survey's figures without the ground that the move takes out from under its legs."""
-    area = there.user_scenario.survey.area
+    area = there.scenario.survey.area
     if not (there.survey and area and before.survey.area):
         return there
     lost = area.shape().difference(before.survey.area.shape()).area / area.shape().area
@@ -123,7 +119,7 @@ def _with_coverage_left(there: Plan, before: Scenario, source: str) -> Plan:
 
 def _refuse_thin_air(plan: Plan, scenario: Scenario, source: str) -> None:
     """A plan that is moved to a higher site must still land with its reserve."""
-    planned_m = plan.user_scenario.uav.site_height_m
+    planned_m = plan.scenario.uav.site_height_m
     if scenario.uav.site_height_m <= planned_m or not plan.sortie:
         return
     there = replace(plan.assignment, aircraft=Aircraft.of(scenario.uav))

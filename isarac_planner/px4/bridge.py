@@ -18,13 +18,13 @@ from isarac_planner.flight.state import (
     Vehicle,
 )
 from isarac_planner.model.aircraft import figure_warnings
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.contact import Contact
 from isarac_planner.px4.link_quality import LinkWatch
 from isarac_planner.px4.preflight import GroundWait
 from isarac_planner.route.track import Track
 from isarac_planner.runs.summary import Provenance
-from isarac_planner.schema.scenario import Scenario
 
 SETPOINT_PERIOD_S = 0.03
 CONNECT_TIMEOUT_WALL_S = 30.0
@@ -48,7 +48,7 @@ class Bridge:
 
     def __init__(
         self,
-        scenario: Scenario,
+        assignment: Assignment,
         client: Client,
         link_name: str,
         wall_s: float,
@@ -58,7 +58,7 @@ class Bridge:
         length_from_plan: bool = False,
         has_real_payload: bool = False,
     ) -> None:
-        self._aircraft_warnings = figure_warnings(scenario.uav)
+        self._aircraft_warnings = figure_warnings(assignment.scenario.uav)
         self._has_real_payload = has_real_payload
         self._client = client
         self._link_name = link_name
@@ -66,10 +66,14 @@ class Bridge:
         self._connect_timeout_wall_s = connect_timeout_wall_s
         self._contact = Contact(client)
         self._ground = GroundWait(
-            scenario, client, self._contact, may_arm=may_arm, timeout_wall_s=connect_timeout_wall_s
+            assignment,
+            client,
+            self._contact,
+            may_arm=may_arm,
+            timeout_wall_s=connect_timeout_wall_s,
         )
         self._link = LinkWatch(client, link_name)
-        self.sortie = SortieMachine(scenario, may_arm=may_arm, length_from_plan=length_from_plan)
+        self.sortie = SortieMachine(assignment, may_arm=may_arm, length_from_plan=length_from_plan)
         self.vehicle: Vehicle | None = None
         self.clock: AutopilotClock | None = None
         self.now_s = 0.0

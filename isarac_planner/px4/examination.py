@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from isarac_planner.flight.control.objections import Objection
 from isarac_planner.flight.control.timing import AutopilotClock
 from isarac_planner.flight.state import Vehicle
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.contact import Contact, take_leave
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.preflight import GroundWait
 from isarac_planner.px4.transports import Url
 from isarac_planner.route.track import Track
-from isarac_planner.schema.scenario import Scenario
 
 _READ_WALL_S = 0.01
 _READY_WALL_S = 10.0  # for a vehicle that has only just booted to become ready to arm
@@ -38,7 +38,12 @@ class Examination:
     """It sends requests and link probes, but no setpoint and no command that moves anything."""
 
     def __init__(
-        self, scenario: Scenario, plan: Track, client: Client, link_name: str, timeout_wall_s: float
+        self,
+        assignment: Assignment,
+        plan: Track,
+        client: Client,
+        link_name: str,
+        timeout_wall_s: float,
     ) -> None:
         self._plan = plan
         self._client = client
@@ -46,7 +51,7 @@ class Examination:
         self._timeout_wall_s = timeout_wall_s
         self.contact = Contact(client)
         self._ground = GroundWait(
-            scenario, client, self.contact, may_arm=False, timeout_wall_s=timeout_wall_s
+            assignment, client, self.contact, may_arm=False, timeout_wall_s=timeout_wall_s
         )
         self._clock: AutopilotClock | None = None
         self._first_wall_s: dict[str, float] = {}  # of each event
@@ -116,7 +121,7 @@ class Examination:
 
 
 def examine(
-    scenario: Scenario,
+    assignment: Assignment,
     plan: Track,
     url: Url,
     *,
@@ -131,7 +136,7 @@ def examine(
     except OSError as error:
         return Findings.refused(f"{url} cannot be opened: {error}.")
     client = Client(link.write, lambda _: None, system_id, signing_key)
-    examination = Examination(scenario, plan, client, str(url), timeout_wall_s)
+    examination = Examination(assignment, plan, client, str(url), timeout_wall_s)
     try:
         while (findings := examination.step(time.monotonic())) is None:
             waiting(examination.waiting_for)

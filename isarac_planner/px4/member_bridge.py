@@ -17,10 +17,9 @@ from isarac_planner.flight.state import (
     Traffic,
     Vehicle,
 )
-from isarac_planner.model.world import World
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.bridge import Bridge
 from isarac_planner.route.track import Track
-from isarac_planner.schema.scenario import Scenario
 
 _GUARD_PERIOD_S = 0.1
 _SILENCE_WALL_S = 30.0  # after which a vehicle that is no longer ours is no longer followed
@@ -34,11 +33,12 @@ class MemberBridge(Bridge):
     vehicle is, until that has landed or nobody is left to tell.
     """
 
-    def __init__(self, scenario: Scenario, *arguments: Any, **options: Any) -> None:
-        super().__init__(scenario, *arguments, **options)
+    def __init__(self, assignment: Assignment, *arguments: Any, **options: Any) -> None:
+        super().__init__(assignment, *arguments, **options)
+        scenario = assignment.scenario
         assert scenario.fleet.member
         self._name = scenario.fleet.member.name
-        self._world = World.of(scenario)
+        self._world = assignment.world
         self._guard = SeparationGuard(scenario.fleet.separation_m)
         self._order: Order | None = None
         self._grant_id = 0  # of the space that is in force

@@ -10,11 +10,11 @@ from isarac_planner.flight.control.objections import Objection, of_an_aircraft
 from isarac_planner.flight.control.preflight import AIRBORNE
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.state import Platform, Vehicle
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.contact import Contact
 from isarac_planner.px4.missions import Exchange, read_setup
 from isarac_planner.route.track import Track
-from isarac_planner.schema.scenario import Scenario
 
 _REREAD_WALL_S = 5.0  # an operator may act on a warning, or draw a fence, before arming
 _RETRY_WALL_S = 0.5
@@ -31,8 +31,8 @@ _SWAP_STEP = 0.1  # of the charge
 class Checklist:
     """The checks of one vehicle, with what they last found."""
 
-    def __init__(self, scenario: Scenario, client: Client) -> None:
-        self._scenario = scenario
+    def __init__(self, assignment: Assignment, client: Client) -> None:
+        self._assignment = assignment
         self._client = client
         self.setup: Setup | None = None  # the newest reading, which may be incomplete
         self.objections: list[Objection] = []  # of the last check
@@ -61,7 +61,9 @@ class Checklist:
         if "SYS_STATUS" not in telemetry.newest:
             return "the vehicle to report its charge (SYS_STATUS)"
         if vehicle.fix is None:
-            is_placed = self._scenario.site.origin or self.setup.fence or self.setup.rally
+            is_placed = (
+                self._assignment.scenario.site.origin or self.setup.fence or self.setup.rally
+            )
             return "a global position" if is_placed or self.setup.is_real else None
         if telemetry.home is None:
             return "the vehicle to report its home (HOME_POSITION)"
@@ -117,10 +119,10 @@ class Checklist:
         if basis == self._basis:
             return
         self._basis = basis
-        self._found = preflight.objections(self._scenario, vehicle, setup, plan)
-        if preflight.misplacement(self._scenario, vehicle, setup):
+        self._found = preflight.objections(self._assignment, vehicle, setup, plan)
+        if preflight.misplacement(self._assignment, vehicle, setup):
             return
-        airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
+        airways = setup.airways(self._assignment, Anchor.of(self._assignment.scenario, vehicle))
         self.return_route = failsafe_checks.return_in_words(airways, plan)
         self.notes = list(preflight.notes(airways, plan, vehicle, setup))
         if setup.parameters.get("NAV_DLL_ACT"):
@@ -155,19 +157,19 @@ class GroundWait:
 
     def __init__(
         self,
-        scenario: Scenario,
+        assignment: Assignment,
         client: Client,
         contact: Contact,
         *,
         may_arm: bool,
         timeout_wall_s: float,
     ) -> None:
-        self._scenario = scenario
+        self._assignment = assignment
         self._client = client
         self._contact = contact
         self._may_arm = may_arm
         self._timeout_wall_s = timeout_wall_s
-        self.checklist = Checklist(scenario, client)
+        self.checklist = Checklist(assignment, client)
         self.lacking: str | None = None  # in words that follow "waiting for"
         self.refusal: str | None = None
         self.warnings: list[str] = []
@@ -195,7 +197,7 @@ class GroundWait:
         self.warnings += [note] if note not in self.warnings else []
         telemetry.forget_setup()
         self._contact.begin_again()
-        self.checklist = Checklist(self._scenario, self._client)
+        self.checklist = Checklist(self._assignment, self._client)
         self._since_wall_s.clear()
         self._position_wall_s = -math.inf
 

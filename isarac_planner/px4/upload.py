@@ -115,16 +115,16 @@ def _checked_mission(
     plan: Plan, vehicle: Vehicle, setup: Setup, options: Options
 ) -> tuple[Mission, list[str]]:
     """The mission from where the vehicle stands, and what to tell of it. Raises TransferError."""
-    scenario = plan.scenario
-    if words := preflight.misplacement(scenario, vehicle, setup):
+    assignment = plan.assignment
+    if words := preflight.misplacement(assignment, vehicle, setup):
         raise TransferError(f"{words} Nothing was sent.")
-    anchor = Anchor.of(scenario, vehicle)
+    anchor = Anchor.of(plan.scenario, vehicle)
     assert anchor.origin
-    airways = setup.airways(scenario, anchor)
+    airways = setup.airways(assignment, anchor)
     track = Track.of(plan)
     planned = legs.whole_route(airways, track)
     if refusals := preflight.vehicle_limits(airways, planned, Mode.OFFBOARD, setup):
-        if breach(airways.vehicle_zones, planned.position_m, scenario.margins.position_m):
+        if breach(airways.vehicle_zones, planned.position_m, assignment.margins.position_m):
             refusals.append("If that fence is out of date, --replace-fence saves and replaces it.")
         raise TransferError(f"{' '.join(refusals)} Nothing was sent.")
     if words := ground_checks.obstacle(airways, planned):

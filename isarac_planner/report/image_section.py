@@ -12,11 +12,10 @@ from pydantic import BaseModel, ValidationError
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import read_bytes, read_stamped_json, read_text
+from isarac_planner.migrations import IMAGE_FORMAT
 from isarac_planner.report import style
 from isarac_planner.runs.subject import Subject
 
-IMAGE_FORMAT = "isarac-image"
-IMAGE_VERSION = 1
 _MAX_BYTES = 50_000_000
 LAYER_FILE = "layer.png"
 EXTENT_KEY = "extent_m"  # of the text in that file
@@ -77,9 +76,7 @@ def load_image(
     if not (file := folder / "image.json").exists() or not subject.plans:
         return None
     try:
-        document = read_stamped_json(
-            read_text(file, _MAX_BYTES), file.name, IMAGE_FORMAT, IMAGE_VERSION
-        )
+        document = read_stamped_json(read_text(file, _MAX_BYTES), file.name, IMAGE_FORMAT)
         stored = _Stored.model_validate(document)
         png = read_bytes(folder / "image.png", _MAX_BYTES)
     except (BadInputError, ValidationError) as error:

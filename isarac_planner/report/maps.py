@@ -77,7 +77,7 @@ def profile(sheet: Figure, subject: Subject) -> None:
     world = path.assignment.world
     route = Track.of(path)
     if subject.plans and not path.start.slot:
-        route = legs.whole_route(Airways(subject.scenario), route)
+        route = legs.whole_route(Airways(subject.assignment), route)
     rows = slice(None, None, len(route.time_s) // _MOST_POINTS + 1)
     steps_m = np.linalg.norm(np.diff(route.position_m[:, :2], axis=0), axis=1)
     along_m = np.r_[0.0, np.cumsum(steps_m)][rows]

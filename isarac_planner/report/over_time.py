@@ -103,7 +103,7 @@ def _planned(plan: Plan) -> _Course:
     assert plan.sortie
     assignment = plan.assignment
     track = Track.of(plan)
-    route = legs.whole_route(Airways(plan.scenario), track)
+    route = legs.whole_route(Airways(plan.assignment), track)
     pass_start_s = energy.TAKEOFF_S - route.start_s
     time_s = np.r_[0.0, pass_start_s + route.time_s, 60 * plan.sortie.flight_min]
     power_w = assignment.aircraft.power_w(route.velocity_mps - assignment.world.wind_mps)

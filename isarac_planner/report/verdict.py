@@ -135,7 +135,7 @@ def _least_zone_gap_m(subject: Subject) -> float | None:
     elif plan.start.slot:
         places_m = plan.position_m
     else:
-        places_m = legs.whole_route(Airways(plan.scenario), Track.of(plan)).position_m
+        places_m = legs.whole_route(Airways(plan.assignment), Track.of(plan)).position_m
     gap_m = float(Airspace(zones).clearance_m(places_m).min(initial=math.inf))
     return gap_m if math.isfinite(gap_m) else None
 
@@ -286,7 +286,7 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     if assignment.is_survey:
         return gains
     parked_bps = bounds.parked_bps(assignment, assignment.time_s) / slots
-    no_radar_bps = bounds.communication_only_sum_rate_bps(assignment.restated) / slots
+    no_radar_bps = bounds.communication_only_sum_rate_bps(assignment) / slots
     gains += [
         _over(rate_bps, "a parked beam", parked_bps),
         _over(rate_bps, "communication only", no_radar_bps),

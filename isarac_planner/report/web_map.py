@@ -335,7 +335,7 @@ def _flight(subject: Subject, frame: MapFrame, *, is_live: bool) -> dict[str, An
 
 def _out_and_home(subject: Subject, frame: MapFrame) -> dict[str, Any]:
     """The planned run-in and way home. Both are straight between their tracks' points."""
-    airways = Airways(subject.plans[0].scenario)
+    airways = Airways(subject.plans[0].assignment)
     first = Track.of(subject.plans[0])
     last = Track.of(subject.plans[-1])
     return {

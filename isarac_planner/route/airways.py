@@ -26,7 +26,7 @@ class Airways:
 
     def __init__(
         self,
-        scenario: Scenario,
+        assignment: Assignment,
         home_m: Array | None = None,
         zones: "Sequence[Zone]" = (),
         return_route: ReturnRoute | None = None,
@@ -37,7 +37,7 @@ class Airways:
         Without `return_route`, PX4's Return goes home as it does with its stock settings.
         `ceiling_m` is the top of the vehicle's own fence, above the take-off point.
         """
-        self.assignment = Assignment.of(scenario)
+        self.assignment = assignment
         self.home_m = self.assignment.world.home_m if home_m is None else home_m
         self.return_route = return_route or ReturnRoute.stock(self.home_m)
         self.top_z_m = float(self.home_m[2]) + ceiling_m

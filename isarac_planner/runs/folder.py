@@ -19,6 +19,7 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.files import append_whole, failure_in_words, replace_text
 from isarac_planner.flight.state import Outcome
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan_file
 from isarac_planner.runs.record import Record
 from isarac_planner.runs.summary import Provenance
@@ -55,11 +56,12 @@ class RunFolder:
 
     @classmethod
     def create(
-        cls, scenario: Scenario, path: Path | None, provenance: Provenance | None = None
+        cls, assignment: Assignment, path: Path | None, provenance: Provenance | None = None
     ) -> "RunFolder":
         """Claim `path`, which must be new or empty, or else a new folder under runs/."""
         return cls.claimed(
-            path, lambda run: run.write_first_files(Record(scenario, provenance), scenario)
+            path,
+            lambda run: run.write_first_files(Record(assignment, provenance), assignment.scenario),
         )
 
     @classmethod

@@ -9,6 +9,7 @@ from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.monitor.replanning import Attempt
 from isarac_planner.flight.slots import PayloadReport, SlotSampler, YawSampler, platform_time_s
 from isarac_planner.flight.state import Outcome, Phase, Status
+from isarac_planner.migrations import RUN_FORMAT, VERSIONS
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints.catalogue import flown_limits
@@ -27,10 +28,7 @@ from isarac_planner.runs.flown import (
 )
 from isarac_planner.runs.summary import PlatformFigures, Provenance
 from isarac_planner.runs.tables import BatteryLog, Timeline
-from isarac_planner.schema.scenario import Scenario
 
-RUN_FORMAT = "isarac-run"
-RUN_VERSION = 1
 _PLATFORM_STEP_S = 1.0
 _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 
@@ -38,8 +36,8 @@ _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 class Record:
     """Collects what the nodes report. Times are the autopilot's."""
 
-    def __init__(self, scenario: Scenario, provenance: Provenance | None = None) -> None:
-        self._assignment = Assignment.of(scenario)  # until the first plan brings its own
+    def __init__(self, assignment: Assignment, provenance: Provenance | None = None) -> None:
+        self._assignment = assignment  # until the first plan brings its own
         self.provenance = provenance or Provenance.begin()
         self.status = Status()
         self.plans: list[Plan] = []  # those that the bridge accepted
@@ -52,9 +50,9 @@ class Record:
         self._reference: Reference | None = None
         self._motion: Motion | None = None
         self._haps_used_j = 0.0
-        self._states = SlotSampler(scenario.mission)
-        self._meter = SlotSampler(scenario.mission)
-        self._yaw = YawSampler(scenario.mission)
+        self._states = SlotSampler(assignment)
+        self._meter = SlotSampler(assignment)
+        self._yaw = YawSampler(assignment)
         self.platform_rows: list[list[float]] = []  # of platform.csv
         self._on_pass_until_s = np.inf
         self._gaps_s: list[tuple[float, float]] = []  # in the telemetry: from, and until
@@ -145,7 +143,7 @@ class Record:
         battery = self.battery.figures()
         return {
             "format": RUN_FORMAT,
-            "version": RUN_VERSION,
+            "version": VERSIONS[RUN_FORMAT],
             "outcome": status.outcome,
             "reason": status.reason,
             "warnings": status.warnings,

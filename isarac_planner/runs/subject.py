@@ -12,13 +12,13 @@ from isarac_planner.files import read_logged_text, read_stamped_json, read_text
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.state import Phase
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES, load_scenario
+from isarac_planner.migrations import RUN_FORMAT
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs.flown import as_measured, flown_path, tracking_errors
 from isarac_planner.runs.folder import FLOWN_HEADER, PLATFORM_HEADER, YAW_HEADER, RunFolder
-from isarac_planner.runs.record import RUN_FORMAT, RUN_VERSION
 from isarac_planner.runs.summary import Summary
 from isarac_planner.runs.tables import (
     BATTERY_HEADER,
@@ -28,7 +28,7 @@ from isarac_planner.runs.tables import (
     read_rows,
     reading_of,
 )
-from isarac_planner.schema.scenario import Scenario
+from isarac_planner.schema.scenario import MAX_SLOTS, Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,11 @@ class Subject:
         if (member := self.scenario.fleet.member) is None:
             return self.name
         return member.name if self.summary else f"{member.name} ({self.name})"
+
+    @property
+    def assignment(self) -> Assignment:
+        """The first plan's assignment, or without a plan the scenario's."""
+        return self.plans[0].assignment if self.plans else Assignment.of(self.scenario)
 
     @property
     def planned(self) -> Trace | None:
@@ -103,14 +108,14 @@ def _load_run(run: RunFolder) -> Subject:
     subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
     if battery := read_rows(run.battery, BATTERY_HEADER, gaps, lambda _, row: _numbers(row)):
         subject.battery = np.array(battery)
-    rows = _read_rows(run, subject.in_force().scenario if plans else scenario, gaps)
+    rows = _read_rows(run, scenario.mission.slot_s, _most_slots(subject), gaps)
     if len(rows) < summary.slots_flown:
         gaps.append(
             f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
         )
     if len(rows) and (plans or not scenario.is_survey):  # only its plan says which slots image
         in_force = subject.in_force() if plans else None
-        flown, power_w = flown_path(rows, in_force, Assignment.of(scenario))
+        flown, power_w = flown_path(rows, in_force, subject.assignment)
         yaw_rad = _read_table(run.yaw, YAW_HEADER, gaps)[:, 1]
         if len(yaw_rad) < len(flown) and (len(yaw_rad) or flown.own_yaw_rad is not None):
             lack = f"ends after slot {len(yaw_rad)}" if len(yaw_rad) else "is missing"
@@ -124,6 +129,13 @@ def _load_run(run: RunFolder) -> Subject:
         gaps.append("Without plan.json, it is not known which of the flown slots imaged.")
     subject.readings = _read_timeline(run, gaps) if run.timeline.exists() else _of_the_pass(subject)
     return subject
+
+
+def _most_slots(subject: Subject) -> int:
+    """Return the length of a run's pass. That of a survey is known only from its plans."""
+    if subject.plans:
+        return subject.in_force().assignment.slot_count
+    return MAX_SLOTS if subject.scenario.is_survey else subject.scenario.mission.slot_count
 
 
 def _read_timeline(run: RunFolder, gaps: list[str]) -> list[Reading]:
@@ -158,9 +170,7 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
 def read_summary(run: RunFolder, gaps: list[str]) -> Summary:
     try:
         text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
-        return Summary.model_validate(
-            read_stamped_json(text, str(run.summary), RUN_FORMAT, RUN_VERSION)
-        )
+        return Summary.model_validate(read_stamped_json(text, str(run.summary), RUN_FORMAT))
     except ValidationError as error:
         raise BadInputError(
             f"{run.summary}: {error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}"
@@ -183,7 +193,7 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
             break
         first = (plans or [plan])[0]
         # A replan may have been slowed, which is a margin.
-        ours, firsts = (each.user_scenario.without_margins() for each in (plan, first))
+        ours, firsts = (each.scenario.without_margins() for each in (plan, first))
         if ours.fleet.member and firsts.fleet.member:  # and a fleet may have widened its space
             ours = ours.with_space(firsts.fleet.member.space)
         if ours != firsts or first.start.slot:
@@ -208,15 +218,13 @@ def _numbers(row: Cells) -> list[float]:
     return [row.number(name) for name in row.names]
 
 
-def _read_rows(run: RunFolder, scenario: Scenario, gaps: list[str]) -> Array:
-    mission = scenario.mission
-
+def _read_rows(run: RunFolder, slot_s: float, slot_count: int, gaps: list[str]) -> Array:
     def parsed(earlier: list[list[float]], row: Cells) -> list[float]:
         slot = len(earlier) + 1
         numbers = _numbers(row)
         is_whole = np.isfinite(numbers).all() and numbers[-1] >= 0
-        is_in_turn = math.isclose(numbers[0], slot * mission.slot_s, abs_tol=1e-5)
-        if not (is_whole and is_in_turn) or slot > mission.slot_count:
+        is_in_turn = math.isclose(numbers[0], slot * slot_s, abs_tol=1e-5)
+        if not (is_whole and is_in_turn) or slot > slot_count:
             raise ValueError(f"is not slot {slot}")
         return numbers
 

@@ -401,8 +401,8 @@ class User(Section):
     min_rate_bps: NonNegative = 0.0
     """The least data rate that the user must get, as a mean over the pass."""
     share: Annotated[Number, Field(ge=0, le=1)] | None = None
-    """The part of each slot in which this user is served. The planner sets it, and until then it is
-    null.
+    """The part of each slot in which this user is served while the path is sought. With null, the
+    users share equally. The plan's `choices` has the shares that the planner then sets.
     """
     origin: Geodetic | None = None
     """The [latitude, longitude, height] that its metres count from. Loading sets it for a user that

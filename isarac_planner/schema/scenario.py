@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from isarac_planner.migrations import SCENARIO_FORMAT, VERSIONS
 from isarac_planner.schema.fields import (
     AnyCase,
     Fraction,
@@ -23,7 +24,7 @@ from isarac_planner.schema.places import Scene, Site, Survey
 from isarac_planner.schema.radio import DataLink, Haps, Radar
 from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = VERSIONS[SCENARIO_FORMAT]
 MAX_SLOTS = 20_000
 _PAPERS_POWER_SHARE = 1500 / (55 * 30)  # its energy, over its greatest power for its whole pass
 _LONGEST_SORTIE_S = 3600.0
@@ -332,7 +333,7 @@ class Scenario(Section):
     def _fleet_shares_a_survey(self) -> Self:
         if self.fleet.vehicles and not self.is_survey:
             raise ValueError("fleet.vehicles share an area, and survey.area is not set")
-        if self.is_fleet:  # a member's margins may have been restated
+        if self.is_fleet:  # a member's homes were checked with the whole fleet
             self.fleet.refuse_close_homes(self.margins.position_m)
         return self
 

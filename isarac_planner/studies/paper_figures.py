@@ -54,7 +54,7 @@ def write_figures(runs: Runs, out: Path) -> None:
 
 
 def communication_only_bps(plan: Plan) -> float:
-    return bounds.communication_only_sum_rate_bps(plan.scenario)
+    return bounds.communication_only_sum_rate_bps(plan.assignment)
 
 
 def single_platform_bps(plan: Plan) -> float | None:

@@ -18,6 +18,7 @@ from isarac_planner.files import csv_text, make_folder, read_stamped_json, read_
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import MissingExtraError
+from isarac_planner.migrations import SWEEP_FORMAT, VERSIONS
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.planning import Infeasible, Plan, SolverError, bounds, plan
 from isarac_planner.report import style
@@ -26,8 +27,6 @@ from isarac_planner.studies import batch
 
 MAX_POINTS = 100_000
 _MAX_LEGEND = 12
-SWEEP_FORMAT = "isarac-sweep"
-SWEEP_VERSION = 1
 COLUMNS = (
     "status",
     "sum_rate_bps",
@@ -235,7 +234,7 @@ def _figures(solved: Plan) -> Row:
         "mean_rate_bps": solved.mean_rate_bps,
         "data_bits": solved.data_bits,
         "parked_sum_rate_bps": solved.parked_sum_rate_bps,
-        "communication_only_sum_rate_bps": bounds.communication_only_sum_rate_bps(path.scenario),
+        "communication_only_sum_rate_bps": bounds.communication_only_sum_rate_bps(path.assignment),
         "single_platform_sum_rate_bps": bounds.single_platform(path).sum_rate_bps,
         "uav_energy_j": float(path.uav_energy_j.sum()),
         "haps_energy_j": float(solved.power_w.sum()) * path.slot_s,
@@ -264,9 +263,7 @@ def _open(out: Path, identity: dict[str, Any]) -> Path:
     """Start a sweep in `out`, or make sure that the one there is this one. Returns its journal."""
     manifest = out / "sweep.json"
     if manifest.exists():
-        stored = read_stamped_json(
-            read_text(manifest, 10**7), str(manifest), SWEEP_FORMAT, SWEEP_VERSION
-        )
+        stored = read_stamped_json(read_text(manifest, 10**7), str(manifest), SWEEP_FORMAT)
         # Read through the schema, so that keys added by a later release do not count as a change.
         stored["scenario"] = parse_scenario(stored.get("scenario"), str(manifest)).model_dump(
             mode="json"
@@ -279,7 +276,7 @@ def _open(out: Path, identity: dict[str, Any]) -> Path:
         make_folder(out)
         if any(out.glob("sweep.*")):
             raise BadInputError(f"{out}: holds sweep files that are not ours; name a new folder")
-        stamp = {"format": SWEEP_FORMAT, "version": SWEEP_VERSION}
+        stamp = {"format": SWEEP_FORMAT, "version": VERSIONS[SWEEP_FORMAT]}
         replace_text(manifest, json.dumps(stamp | identity, indent=1) + "\n")
     return out / "sweep.jsonl"
 

@@ -45,7 +45,7 @@ SMALL = FIELD | {"survey.area": [[0, 30], [150, 30], [150, 150], [0, 150]], "uav
 
 
 def saved(rig, folder):
-    run = RunFolder.create(rig.record.plans[0].scenario, folder)
+    run = RunFolder.create(rig.record.plans[0].assignment, folder)
     run.save(rig.record)
     return run.path
 
@@ -66,7 +66,7 @@ def runs(whole, tmp_path_factory):
     """A survey that a pilot takes over at 60%, and the run that goes on from it."""
     folder = tmp_path_factory.mktemp("runs")
     first = flown(whole, folder / "first", f"takeover@{0.6 * whole.time_s[-1]}")
-    return first, flown(plan(resume_survey(whole.user_scenario, [first])), folder / "second")
+    return first, flown(plan(resume_survey(whole.scenario, [first])), folder / "second")
 
 
 def test_the_second_run_flies_only_what_is_left(whole, runs):
@@ -198,7 +198,7 @@ def test_a_run_of_another_site_is_refused(runs, changes, words):
 
 def test_a_plan_has_imaged_nothing(whole, runs):
     with pytest.raises(BadInputError, match="is a plan"):
-        resume_survey(whole.user_scenario, [runs[0] / "plan.json"])
+        resume_survey(whole.scenario, [runs[0] / "plan.json"])
 
 
 def test_one_report_has_all_the_runs(runs, isarac):

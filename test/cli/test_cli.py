@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.nodes.environment import Domain
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.runs.folder import RunFolder
@@ -16,7 +17,7 @@ def test_plan_then_check(isarac):
     assert isarac("plan", "--set", "mission.duration_s=5", "--no-margins")[0] == 0
     document = json.loads(Path("plan.json").read_text())
     assert (document["format"], document["version"]) == ("isarac-plan", 1)
-    assert set(document["scenario"]["margins"].values()) == {0, None}
+    assert set(document["choices"]["margins"].values()) == {0, None}
     assert {name: len(rows) for name, rows in document["slots"].items()} == dict.fromkeys(
         ["time_s", "position_m", "velocity_mps", "speed_mps", "power_w"], 10
     )
@@ -89,8 +90,8 @@ def test_an_impossible_mission_exits_3_and_keeps_the_old_plan(isarac):
 
 
 def test_a_run_is_never_overwritten(isarac):
-    first = RunFolder.create(load_scenario(), None)
-    assert RunFolder.create(load_scenario(), None).path != first.path
+    first = RunFolder.create(Assignment.of(load_scenario()), None)
+    assert RunFolder.create(Assignment.of(load_scenario()), None).path != first.path
     before = first.summary.read_bytes()
     status, output = isarac("fly", "--out", first.path)
     assert (status, first.summary.read_bytes()) == (2, before)
@@ -100,7 +101,7 @@ def test_a_run_is_never_overwritten(isarac):
 @pytest.mark.parametrize("name", ["1e3", "a: [b] # $(c)", "Überflug 🚁\nzwei"])
 def test_the_run_keeps_the_scenario_whole(tmp_path, name):
     scenario = load_scenario(None, {"name": name, "haps.energy_j": 1e-7})
-    assert load_scenario(RunFolder.create(scenario, tmp_path).scenario) == scenario
+    assert load_scenario(RunFolder.create(Assignment.of(scenario), tmp_path).scenario) == scenario
 
 
 def test_two_missions_cannot_share_a_ros_domain(isarac, monkeypatch):

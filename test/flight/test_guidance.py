@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isarac_planner.flight.control.guidance import Guidance
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Motion, Setpoint, Track
 from isarac_planner.scenario import Scenario
 
-AIRWAYS = Airways(Scenario())
+AIRWAYS = Airways(Assignment.of(Scenario()))
 states = st.builds(
     lambda x, y, z, speed, course, climb: Setpoint(
         np.array([x, y, z]),

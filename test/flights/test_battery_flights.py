@@ -12,6 +12,7 @@ from isarac_planner.flight.control.battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.state import Phase
 from isarac_planner.installation import share_path
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan
 from isarac_planner.report.page import write_report
 from isarac_planner.route.airways import Airways
@@ -41,7 +42,7 @@ STRIPS = {
 
 def rig_for(first, *faults, drain=1.0, height_m=None):
     """The simulator as the plan's aircraft, at its site."""
-    uav = first.user_scenario.uav
+    uav = first.scenario.uav
     rig = Rig(
         first,
         *faults,
@@ -76,7 +77,7 @@ def test_a_run_records_both_energies_and_can_be_calibrated_on(low_plan, tmp_path
     assert battery["measured_j"] == pytest.approx(taken_j, rel=0.01)
     assert battery["measured_j"] / battery["modelled_j"] == pytest.approx(1.2, abs=0.07)
     assert battery["flight_s"] / 60 == pytest.approx(low_plan.sortie.flight_min, rel=0.2)
-    run = RunFolder.create(low_plan.scenario, tmp_path / "run")
+    run = RunFolder.create(low_plan.assignment, tmp_path / "run")
     run.save(rig.record)
     rows = load_subject(run.path).battery
     assert rows[-1, 2:] == pytest.approx([battery["measured_j"], battery["modelled_j"]], rel=0.02)
@@ -94,7 +95,7 @@ def test_without_a_current_nothing_is_called_measured(low_plan, monkeypatch, tmp
     rig = rig_for(low_plan)
     summary = rig.run()
     assert (summary["outcome"], summary["battery"]["measured_j"]) == ("completed", None)
-    run = RunFolder.create(low_plan.scenario, tmp_path)
+    run = RunFolder.create(low_plan.assignment, tmp_path)
     run.save(rig.record)
     assert "none measured" in write_report(run.path).read_text()
 
@@ -139,7 +140,7 @@ def test_the_flood_survey_on_a_battery_that_drains_15_percent_faster(aircraft, i
 
 
 def test_the_current_shows_a_drain_that_a_stuck_gauge_hides():
-    airways = Airways(load_scenario(None, {"uav.aircraft": "x500"}))
+    airways = Airways(Assignment.of(load_scenario(None, {"uav.aircraft": "x500"})))
     far = Motion(0.0, np.array([1500.0, 0, 30]), np.zeros(3))
     used = []
     for power_w in (74 * 60 / 18, 1.5 * 74 * 60 / 18):

@@ -7,6 +7,7 @@ from pymavlink.dialects.v20 import development as mavlink
 from isarac_planner.flight.control.battery import BatteryWatch
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.state import Outcome, Phase
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
@@ -61,7 +62,7 @@ def test_a_battery_smaller_than_stated_turns_it_by_the_measured_drain():
 @pytest.mark.parametrize("wind_mps", [4, 0, -4])
 def test_the_way_home_is_reckoned_in_the_wind(wind_mps):
     scenario = load_scenario(None, {"site.wind_mps": [wind_mps, 0], "uav.battery_j": 200_000})
-    watch = BatteryWatch(Airways(scenario), Setup({}, []))
+    watch = BatteryWatch(Airways(Assignment.of(scenario)), Setup({}, []))
     here = Motion(0.0, np.array([3000.0, 0, 30]), np.zeros(3))
     speed_mps = watch.best_range_mps(here.position_m)
     assert speed_mps == pytest.approx(min(10 - wind_mps, 11), abs=0.25)  # by airspeed, or by PX4
@@ -98,7 +99,7 @@ def test_the_one_minute_battery_of_sitl_does_not_end_the_mission(short_plan, mon
 
 
 def test_a_low_battery_leaves_the_guard_against_frame_jumps_on(short_plan):
-    route_m = legs.whole_route(Airways(short_plan.scenario), Track.of(short_plan)).position_m
+    route_m = legs.whole_route(Airways(short_plan.assignment), Track.of(short_plan)).position_m
     fence = {"GF_MAX_HOR_DIST": np.hypot(*route_m.T[:2]).max() + 4, "GF_ACTION": 0}
     rig = Rig(short_plan, "battery@9:0.2", "frame_reset@10:0,-20,0", parameters=fence)
     reason = rig.run()["reason"]

@@ -143,7 +143,7 @@ def test_the_flown_figures_use_where_the_platform_was(survey, tmp_path):
     summary = rig.run()
     assert "C5" in [each["limit"] for each in summary["broken_limits"]]
     assert summary["coverage"] <= imaged_share([survey], late_s) + 0.02 < 0.95
-    run = RunFolder.create(survey.scenario, tmp_path)
+    run = RunFolder.create(survey.assignment, tmp_path)
     run.save(rig.record)
     verdict = judge(load_subject(run.path))
     assert "C5" in [limit.name for limit, _ in verdict.broken]

@@ -77,7 +77,7 @@ def test_a_replan_through_the_vehicles_fence_is_declined(default_plan):
 
 def test_a_frame_reset_larger_than_the_room_to_the_fence_ends_the_sortie(short_plan):
     reach_m = np.hypot(
-        *whole_route(Airways(short_plan.scenario), Track.of(short_plan)).position_m.T[:2]
+        *whole_route(Airways(short_plan.assignment), Track.of(short_plan)).position_m.T[:2]
     ).max()
     rig = Rig(short_plan, "frame_reset@2:7,0,0", parameters={"GF_MAX_HOR_DIST": reach_m + 4})
     assert "The estimate jumped by 7 m" in rig.run()["reason"]

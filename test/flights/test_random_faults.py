@@ -20,7 +20,7 @@ BEHIND_A_ZONE = 20  # a job from which Return crosses a keep-out
 def test_a_random_flight_keeps_every_promise(tmp_path, seed):
     flight = Flight(Draw.of(seed)).fly()
     assert flight.broken == [], flight.draw
-    run, record = RunFolder.create(flight.draw.plan.scenario, tmp_path), flight.rig.record
+    run, record = RunFolder.create(flight.draw.plan.assignment, tmp_path), flight.rig.record
     run.save(record)
     summary = json.loads(run.summary.read_text())
     assert summary["reason"].endswith(".")

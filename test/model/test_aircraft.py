@@ -132,7 +132,7 @@ def test_the_allowance_is_a_quantile_of_the_error(tmp_path):
 def test_the_plan_holds_its_aircraft_and_says_how_it_lands(matrice_plan, tmp_path):
     save_plan(matrice_plan, tmp_path / "plan.json")
     again = load_plan(tmp_path / "plan.json")
-    assert again.user_scenario == matrice_plan.user_scenario
+    assert again.scenario == matrice_plan.scenario
     assert all(limit.holds for limit in again.limits)
     heavier = load_scenario(tmp_path / "plan.json", {"uav.payload_kg": 1.5})
     assert plan(heavier).path.uav_energy_j.sum() > matrice_plan.start.uav_energy_j
@@ -146,11 +146,11 @@ def test_the_plan_holds_its_aircraft_and_says_how_it_lands(matrice_plan, tmp_pat
 
 @pytest.mark.parametrize("solver", ["fast", "cvxpy"])
 def test_both_solvers_spend_a_tight_budget_by_the_aircrafts_power(matrice_plan, solver):
-    sheet = matrice_plan.user_scenario.uav.aircraft.model_dump()
+    sheet = matrice_plan.scenario.uav.aircraft.model_dump()
     sheet["curve"]["climb_factor"] = 2.0
     keys = {"uav.aircraft": sheet, "uav.energy_j": 16_000, "solver": solver}
     tight = plan(load_scenario(None, keys))
-    spent_j = flight_power_w(tight.user_scenario.uav, tight.velocity_mps).sum() * 0.5
+    spent_j = flight_power_w(tight.scenario.uav, tight.velocity_mps).sum() * 0.5
     assert spent_j == pytest.approx(0.95 * 16_000, rel=0.003)
     assert 0 < tight.gap < 0.01
 

@@ -118,7 +118,7 @@ def test_trees_raise_the_floor_and_the_start_over_level_ground(terrain, obstacle
 def test_a_level_survey_and_its_way_home_keep_over_tall_trees():
     keys = {"survey.area": [[0, 40], [120, 40], [120, 140], [0, 140]], "margins.obstacle_m": 40}
     first = plan(parse_scenario({"site": {"terrain": "level"}}, "job", keys))
-    route_m = legs.whole_route(Airways(first.scenario), Track.of(first)).position_m
+    route_m = legs.whole_route(Airways(first.assignment), Track.of(first)).position_m
     assert route_m[np.hypot(*route_m[:, :2].T) > 1, 2].min() >= 20 + 2 + 40
 
 

@@ -80,9 +80,15 @@ def judge(scenario, times, positions, velocities, powers):
     }
 
 
+def as_granted(document):
+    """A plan.json's scenario, with the energy that the planner granted to the aircraft."""
+    scenario = document["scenario"]
+    return scenario | {"uav": scenario["uav"] | {"energy_j": document["choices"]["uav_energy_j"]}}
+
+
 def judge_plan(document):
     """As `judge`, with the dynamics too, for the contents of a plan.json."""
-    scenario, slots = document["scenario"], document["slots"]
+    scenario, slots = as_granted(document), document["slots"]
     uav, slot = scenario["uav"], scenario["mission"]["slot_s"]
     limit = uav["dynamics"]
     rate, use = judge(

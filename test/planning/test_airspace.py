@@ -165,7 +165,7 @@ def test_fixed_users_share_equally_but_for_a_least_rate_and_the_power_is_the_bes
         "haps.energy_j": 200,
     }
     solved = plan(load_scenario(None, keys), margins=False)
-    shares = [each.share for each in solved.scenario.link.users]
+    shares = list(solved.assignment.shares)
     assert (sum(shares), shares[0]) == pytest.approx((1, shares[2]))
     rates_bps = user_rates_bps(solved.scenario, solved.time_s, solved.power_w)
     assert rates_bps.sum() == pytest.approx(solved.sum_rate_bps)

@@ -144,7 +144,7 @@ def test_a_slow_aircraft_gets_less_ground():
     by_name = {each.vehicle: each for each in plans}
     assert np.linalg.norm(by_name["alpha"].velocity_mps, axis=1).max() <= 6.5
     assert by_name["alpha"].scenario.uav.aircraft.name == "slow"
-    grounds_m2 = [by_name[it].user_scenario.fleet.member.ground.shape().area for it in NAMES[:2]]
+    grounds_m2 = [by_name[it].scenario.fleet.member.ground.shape().area for it in NAMES[:2]]
     assert grounds_m2[0] < 0.8 * grounds_m2[1]
 
 

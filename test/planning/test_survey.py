@@ -80,7 +80,7 @@ def test_the_saving_is_against_a_lawnmower_that_is_planned_and_flown(monkeypatch
 
 
 def test_a_survey_counts_the_energy_that_preflight_counts(flood):
-    route = legs.whole_route(Airways(flood.user_scenario), Track.of(flood))
+    route = legs.whole_route(Airways(flood.assignment), Track.of(flood))
     assert flood.survey.total_energy_j == pytest.approx(sortie_energy_j(flood.assignment, route))
 
 
@@ -98,7 +98,7 @@ def test_a_campaign_has_each_legs_ground_and_what_is_left():
     assert campaign.coverage(outside_keep_outs=True) >= 0.8
     assert campaign.coverage() <= imaged_share(campaign.plans) + 0.01  # a sample of the area
     assert campaign.ground_left.area > 100
-    assert all(each.user_scenario == scenario for each in campaign.plans)
+    assert all(each.scenario == scenario for each in campaign.plans)
 
 
 def test_an_area_beyond_one_battery_is_split_and_each_sortie_gets_home(isarac):
@@ -143,7 +143,7 @@ def test_the_example_is_flown_through_a_push_and_reported(flood, tmp_path):
     assert summary["coverage"] >= 0.99
     assert all(each["mean_rate_bps"] >= each["min_rate_bps"] for each in summary["users"])
     assert room_m(flood.scenario, streamed_m(rig)) > 1.99
-    run = RunFolder.create(flood.scenario, tmp_path)
+    run = RunFolder.create(flood.assignment, tmp_path)
     run.save(rig.record)
     text = evaluate(write_report(run.path), "d.body.innerText")
     assert all(words in text for words in (f"{summary['coverage']:.1%}", "Field hospital"))
@@ -167,13 +167,16 @@ def test_a_vehicle_that_cannot_keep_up_flies_less_of_the_survey():
 
 
 def test_the_bridge_takes_a_plan_of_another_length_only_if_told_to(flood, default_plan):
-    def takes(scenario, first, **options):
-        return SortieMachine(scenario, may_arm=False, **options).offer(0, Track.of(first), None, 0)
+    def takes(assignment, first, **options):
+        options = {"length_from_plan": False} | options
+        return SortieMachine(assignment, may_arm=False, **options).offer(
+            0, Track.of(first), None, 0
+        )
 
     assert takes(flood.scenario, flood)
     assert not takes(flood.scenario, default_plan)
-    assert not takes(flood.user_scenario, flood)
-    assert takes(flood.user_scenario, flood, length_from_plan=True)
+    assert not takes(flood.scenario, flood)
+    assert takes(flood.scenario, flood, length_from_plan=True)
 
 
 def test_a_survey_exports(flood, isarac):

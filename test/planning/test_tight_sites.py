@@ -44,7 +44,7 @@ FIELD = [[-20, -20], [110, -20], [110, 70], [-20, 70]]
 
 
 def whole_route_m(solved):
-    return legs.whole_route(Airways(solved.scenario), Track.of(solved)).position_m[:, :2]
+    return legs.whole_route(Airways(solved.assignment), Track.of(solved)).position_m[:, :2]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_a_survey_beside_the_fence_chooses_its_heading_and_its_plan_remembers_th
     save_plan(solved, file := tmp_path / "plan.json")
     stored = load_plan(file)
     assert "replan_start" not in json.loads(file.read_text())
-    assert (stored.user_scenario, stored.scenario) == (solved.user_scenario, solved.scenario)
+    assert (stored.scenario, stored.scenario) == (solved.scenario, solved.scenario)
     assert plan(load_scenario(file)).position_m == pytest.approx(solved.position_m)
 
 

@@ -14,7 +14,7 @@ from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_aircraft, load_scenario
 from support import DATA
-from support.public_names import assert_holds
+from support.public_names import assert_holds, assert_same_plan
 
 ARCHIVE = DATA / "release_9279c03/stored.tar.xz"
 RUNS = ["run", "campaign/sortie_01", "campaign/sortie_02", "fleet/alpha", "fleet/bravo"]
@@ -31,8 +31,7 @@ def stored(tmp_path):
 @pytest.mark.parametrize("name", [*PLANS, "campaign/sortie_02/plan.json"])
 def test_a_plan_keeps_every_key_and_figure(stored, name):
     save_plan(load_plan(stored / name), stored / "again.json")
-    again = json.loads((stored / "again.json").read_text())
-    assert_holds(again, json.loads((stored / name).read_text()))
+    assert_same_plan(stored / "again.json", stored / name)
 
 
 @pytest.mark.parametrize("name", ["terrain/plan.json", "campaign/sortie_01/plan.json", PLANS[2]])

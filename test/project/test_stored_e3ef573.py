@@ -7,15 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from isarac_planner import migrations
 from isarac_planner.errors import BadInputError
-from isarac_planner.files import read_stamped_json
 from isarac_planner.planning import load_plan, plan, replan, save_plan
 from isarac_planner.report.image_section import load_image
 from isarac_planner.runs.subject import load_subject
 from isarac_planner.scenario import load_scenario
 from support import DATA
-from support.public_names import assert_holds
+from support.public_names import assert_same_plan
 
 RELEASE = DATA / "release_e3ef573"
 PLANS = ["plan.json", "survey.json", "survey_sortie2.json", "run/plan.json", "run/plan_001.json"]
@@ -26,9 +24,7 @@ UPGRADE = {"uav.propulsion": {}, "radar.budget": "paper", "radar.resolution_mode
 @pytest.mark.parametrize("name", PLANS)
 def test_a_released_plan_opens_whole(tmp_path, name):
     save_plan(load_plan(RELEASE / name), tmp_path / "again.json")
-    stored = json.loads((RELEASE / name).read_text())
-    del stored["version"]
-    assert_holds(json.loads((tmp_path / "again.json").read_text()), stored)
+    assert_same_plan(tmp_path / "again.json", RELEASE / name)
 
 
 @pytest.mark.parametrize("name", PLANS[:3])
@@ -84,16 +80,20 @@ def test_a_released_run_and_its_image_open_whole(isarac):
     assert "Radar image" in page
 
 
-def test_an_older_file_is_migrated_step_by_step(monkeypatch):
-    steps = {1: lambda old: old | {"b": old["a"] + 1}, 2: lambda old: old | {"c": old["b"] * 2}}
-    monkeypatch.setitem(migrations.STEPS, "trial", steps)
+@pytest.mark.parametrize("version", [0, 3, "1", None])
+def test_a_plan_of_an_unknown_version_is_refused(tmp_path, version):
+    stored = json.loads((RELEASE / "plan.json").read_text())
+    (tmp_path / "plan.json").write_text(json.dumps(stored | {"version": version}))
+    with pytest.raises(BadInputError, match="version"):
+        load_plan(tmp_path / "plan.json")
 
-    def read(version):
-        text = json.dumps({"format": "trial", "version": version, "a": 1, "b": 5})
-        return read_stamped_json(text, "the file", "trial", 3)
 
-    assert (read(1)["c"], read(2)["c"], read(1)["version"]) == (4, 10, 3)
-    assert "c" not in read(3)
-    for version in (0, 4, "1", None):
-        with pytest.raises(BadInputError, match="version"):
-            read(version)
+@pytest.mark.parametrize(
+    "damage",
+    [{"scenario": {}}, {"scenario": 7}, {"as_written": {"energy_j": 1}}, {"as_written": []}],
+)
+def test_a_damaged_plan_of_version_1_is_refused_by_its_name(tmp_path, damage):
+    stored = json.loads((RELEASE / "plan.json").read_text())
+    (tmp_path / "plan.json").write_text(json.dumps(stored | damage))
+    with pytest.raises(BadInputError, match=r"plan\.json: is no sound file of version 1"):
+        load_plan(tmp_path / "plan.json")

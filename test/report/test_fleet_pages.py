@@ -32,7 +32,7 @@ def flown(tmp_path_factory):
         rig.bridge.stop("Stopped.")
     fleet.run()
     folder = FleetFolder.create(scenario, plans, tmp_path_factory.mktemp("fleet") / "run")
-    own = {each.vehicle: each.scenario for each in plans}
+    own = {each.vehicle: each.assignment for each in plans}
     for name, run in folder.runs().items():
         rig = fleet.rigs[name]
         RunFolder.create(own[name], run.path).save(rig.record)

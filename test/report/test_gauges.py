@@ -21,7 +21,7 @@ def flight(default_plan, tmp_path_factory):
     rig = Rig(default_plan, "push@10:8,0,0")
     halfway = rig.run(until=lambda: rig.pass_s > 15)
     rig.run()
-    run = RunFolder.create(default_plan.scenario, tmp_path_factory.mktemp("run"))
+    run = RunFolder.create(default_plan.assignment, tmp_path_factory.mktemp("run"))
     run.save(rig.record)
     return halfway, run
 

@@ -17,7 +17,7 @@ def pushed_run(default_plan, tmp_path_factory):
     first = changed(default_plan, {"name": MARKUP})
     rig = Rig(first, "push@10:8,0,0")
     rig.run()
-    run = RunFolder.create(first.scenario, tmp_path_factory.mktemp("run"))
+    run = RunFolder.create(first.assignment, tmp_path_factory.mktemp("run"))
     run.save(rig.record)
     return run
 

@@ -51,7 +51,7 @@ def stages(survey, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stages")
     half_s = survey.time_s[survey.path.imaging][survey.path.imaging.sum() // 2]
     rig = Rig(survey, f"push@{half_s + 2}:0,8,0", globe=Globe(*ORIGIN))
-    run = RunFolder.create(survey.scenario, folder / "landed")
+    run = RunFolder.create(survey.assignment, folder / "landed")
     rig.run(until=lambda: rig.pass_s > half_s)
     run.save(rig.record)
     shutil.copytree(run.path, folder / "halfway")

@@ -60,7 +60,7 @@ def test_a_paper_plan_survives_its_file_and_is_never_flown(tmp_path, isarac):
 def test_communication_only_serves_the_centre_of_the_orbit():
     # Every slot is alike, so the best power is even: 1500 J over 30 s.
     snr = 50 * linear(20 - 60 + 90) / (10_000**2 + 3000**2)
-    rate_bps = communication_only_sum_rate_bps(load_scenario(PAPER))
+    rate_bps = communication_only_sum_rate_bps(Assignment.of(load_scenario(PAPER)))
     assert rate_bps == pytest.approx(60 * 150e6 * np.log2(1 + snr))
 
 

@@ -13,7 +13,7 @@ import psutil
 from pymavlink.dialects.v20 import development as mavlink
 from rosbags.highlevel import AnyReader
 
-from oracles.model import judge
+from oracles.model import as_granted, judge
 
 ISARAC = [sys.executable, "-P", "-m", "isarac_planner.cli"]
 LOW = ("--set=uav.min_altitude_m=3", "--set=uav.start_position_m=[0,0,6]")  # for a short climb
@@ -131,6 +131,6 @@ def judge_run(run):
     plan, rows = json.loads((run / "plan.json").read_text()), flown_rows(run)
     assert [row[0] for row in rows] == plan["slots"]["time_s"]
     columns = zip(*((row[0], row[1:4], row[4:7], row[7]) for row in rows), strict=True)
-    rate, use = judge(plan["scenario"], *columns)
+    rate, use = judge(as_granted(plan), *columns)
     parked = plan["parked_sum_rate_bps"]
     return (rate - parked) / (plan["sum_rate_bps"] - parked), use

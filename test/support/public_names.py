@@ -1,6 +1,7 @@
 """The flags, keys, messages, topics and launch arguments that programs are written against."""
 
 import ast
+import json
 
 import pytest
 import typer
@@ -66,3 +67,25 @@ def assert_holds(new, old, key="", rel=1e-6):
             assert_holds(ours, theirs, key, rel)
     else:
         assert new == (pytest.approx(old, rel, 1e-9) if isinstance(old, float) else old), key
+
+
+def assert_same_plan(file, file_of_version_1):
+    """Today's file holds all that the old one did, with the planner's choices apart."""
+    new, old = (json.loads(each.read_text()) for each in (file, file_of_version_1))
+    scenario, choices = new["scenario"], new["choices"]
+    for key, value in old.pop("as_written", {}).items():
+        section, name, *of_each = key.split(".")
+        found = scenario[section][name]
+        assert ([each[of_each[0]] for each in found] if of_each else found) == value
+        if not of_each and key != "uav.energy_j":  # the choices are compared below
+            scenario[section][name] = old["scenario"][section][name]
+    chosen = old["scenario"]
+    assert choices["slot_count"] * chosen["mission"]["slot_s"] == chosen["mission"]["duration_s"]
+    assert_holds(choices["margins"], chosen["margins"])
+    assert choices["sortie_number"] == chosen["survey"]["sortie"]
+    assert choices["first_velocity_mps"] in (None, chosen["uav"]["start_velocity_mps"])
+    scenario["uav"]["energy_j"] = choices["uav_energy_j"]
+    for user, share in zip(scenario["link"]["users"], choices["shares"], strict=True):
+        user["share"] = share
+    scenario["site"]["notes"] = [note["text"] for note in scenario["site"]["notes"]]
+    assert_holds(new, old | {"version": 2})

@@ -50,7 +50,9 @@ def dropping(*kinds):
 def changed(plan, overrides):
     """The same path under another scenario, for keys that the planner does not read."""
     scenario = parse_scenario(plan.scenario.model_dump(), "the test", overrides)
-    return replace(plan, path=plan.path.under(Assignment.of(scenario)))
+    return replace(
+        plan, path=plan.path.under(Assignment.of(scenario).with_choices(plan.assignment.choices))
+    )
 
 
 def params_file(**values):
@@ -115,7 +117,7 @@ class Rig:
         With an `orbit`, the payload reports where the platform is.
         The bridge and the record get the user's scenario, so they learn the rest from the plan.
         """
-        scenario = first.user_scenario
+        scenario = first.scenario
         haps = scenario.haps
         self.faults = [Fault.parse(text) for text in faults]
         # Stock PX4 returns at 30 m, which is over the ceiling of the tests' low passes.
@@ -135,7 +137,7 @@ class Rig:
         self.wall_s = 0.0
         self.client = Client(self._send, self.log.append, system_id, key)
         self.bridge = (MemberBridge if is_in_fleet else Bridge)(
-            scenario,
+            Assignment.of(scenario),
             self.client,
             "the rig",
             self.wall_s,
@@ -146,7 +148,7 @@ class Rig:
         self.planner = PlannerLogic(_PlannerOutputs(self), is_in_fleet=is_in_fleet)
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = 0.0
-        self.record = Record(scenario)
+        self.record = Record(Assignment.of(scenario))
         self.request = None  # the replan that the solver is busy with
         self._odometry_s = 0.0
         self.planner.solved(replace(first, solve_time_s=0.0))

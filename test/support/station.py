@@ -93,7 +93,7 @@ def examined(plan, autopilot, is_heard=True):
         autopilot.receive(packet)
 
     client = Client(send, lambda _: None, 0, None)
-    examination = Examination(plan.scenario, Track.of(plan), client, "the rig", timeout_wall_s=10)
+    examination = Examination(plan.assignment, Track.of(plan), client, "the rig", timeout_wall_s=10)
     for step in range(round(60 / STEP_S)):
         for packet in autopilot.step():
             if is_heard:

@@ -10,11 +10,11 @@ from isarac_planner.flight.control import required_settings
 from isarac_planner.flight.control.objections import Objection, cures, of_an_aircraft
 from isarac_planner.flight.state import Firmware, Mode
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import failsafes, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.px4_return import ReturnRoute
 from isarac_planner.route.track import Track
-from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
 if TYPE_CHECKING:
@@ -24,14 +24,14 @@ _SAME_HEIGHT_M = 0.5
 MUST_HOLD = "No height makes it clear, so every failsafe must Hold."
 
 
-def misplaced(scenario: Scenario, space: "OwnSpace", stand_m: Array) -> str | None:
+def misplaced(assignment: Assignment, space: "OwnSpace", stand_m: Array) -> str | None:
     """A refusal if the vehicle stands where its climb would not keep the margin to its space."""
     bounds = [space.region] if space.transit_z_m is None else [space.region, space.column]
     room_m = min(float(zone.clearance_m(stand_m[None])[0]) for zone in bounds)
-    if room_m >= scenario.margins.position_m:
+    if room_m >= assignment.margins.position_m:
         return None
     east_m, north_m = stand_m[:2] - space.home_m
-    play_m = space.keys.home_radius_m - scenario.margins.position_m
+    play_m = space.keys.home_radius_m - assignment.margins.position_m
     return (
         f"The vehicle stands {east_m:z.1f} m east and {north_m:z.1f} m north of its home_m, too "
         f"near another's space. Put it within {play_m:.1f} m of that, or check that its connection "
@@ -39,20 +39,22 @@ def misplaced(scenario: Scenario, space: "OwnSpace", stand_m: Array) -> str | No
     )
 
 
-def off_its_tier(scenario: Scenario, space: "OwnSpace", fix: Origin | None) -> Iterator[Objection]:
+def off_its_tier(
+    assignment: Assignment, space: "OwnSpace", fix: Origin | None
+) -> Iterator[Objection]:
     """An objection if the vehicle cannot be shown to stand where its space counts from.
 
     Each vehicle counts its heights from its own take-off, so tiers keep their distance only if all
     stand at the height of site.origin.
     """
-    origin = scenario.site.origin
+    origin = assignment.scenario.site.origin
     if origin is None or fix is None:
         yield of_an_aircraft(
             "Without site.origin and a global position, nothing shows that this vehicle stands at "
             "its home_m. Give site.origin, and plan again."
         )
     elif space.keys.top_z_m is not None:
-        allowed_m = scenario.margins.layer_m
+        allowed_m = assignment.margins.layer_m
         if abs(off_m := fix.height_m - origin[2]) > allowed_m:
             yield Objection(
                 f"The vehicle stands {abs(off_m):.1f} m {'above' if off_m > 0 else 'below'} the "
@@ -75,7 +77,7 @@ def return_objections(airways: Airways, route: Track) -> Iterator[Objection]:
         )
     if space.keys.top_z_m is None or (climb_m := way_back.climb_m) is None:
         return
-    own_m = space.keys.top_z_m - airways.scenario.margins.layer_m
+    own_m = space.keys.top_z_m - airways.assignment.margins.layer_m
     if space.transit_z_m is None:
         if climb_m > own_m + _SAME_HEIGHT_M:
             yield Objection(

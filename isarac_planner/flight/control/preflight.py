@@ -13,7 +13,6 @@ from isarac_planner.model import ground_errors
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.geometry import ground_speed_mps
-from isarac_planner.model.world import World
 from isarac_planner.route import energy, ground_checks, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -29,11 +28,13 @@ AIRBORNE = "The vehicle is already in the air; a sortie starts from the ground."
 _SPEED_KEYS = ("max_ground_speed_mps", "max_climb_mps", "max_descent_mps")  # under uav.dynamics
 
 
-def objections(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) -> list[Objection]:
+def objections(
+    assignment: Assignment, vehicle: Vehicle, setup: Setup, plan: Track
+) -> list[Objection]:
     """Every reason not to fly the plan in Offboard mode, in as much as the vehicle has reported."""
-    if words := misplacement(scenario, vehicle, setup):
+    if words := misplacement(assignment, vehicle, setup):
         return [Objection(words)]
-    airways = setup.airways(scenario, Anchor.of(scenario, vehicle))
+    airways = setup.airways(assignment, Anchor.of(assignment.scenario, vehicle))
     route = legs.whole_route(airways, plan)
     return [
         *map(Objection, _too_low(airways.assignment, plan)),
@@ -41,8 +42,9 @@ def objections(scenario: Scenario, vehicle: Vehicle, setup: Setup, plan: Track) 
     ]
 
 
-def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | None:
+def misplacement(assignment: Assignment, vehicle: Vehicle, setup: Setup) -> str | None:
     """Why no route can even be laid out from where the vehicle is, if that is so."""
+    scenario, world = assignment.scenario, assignment.world
     if vehicle.armed and not vehicle.landed:
         return AIRBORNE
     if not vehicle.is_multirotor:
@@ -50,9 +52,8 @@ def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | No
     if scenario.site.elevation_model and vehicle.fix is None:
         return "The vehicle has no global position, so it cannot be placed on site.terrain."
     anchor = Anchor.of(scenario, vehicle)
-    world = World.of(scenario)
     if world.own_space and (
-        words := failsafe_checks.misplaced(scenario, world.own_space, anchor.home_m)
+        words := failsafe_checks.misplaced(assignment, world.own_space, anchor.home_m)
     ):
         return words
     distance_m = math.dist(anchor.home_m[:2], world.takeoff_m)
@@ -65,7 +66,7 @@ def misplacement(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> str | No
             f"sortie.max_origin_distance_m allows {allowed_m:g} m."
         )
     try:
-        setup.airways(scenario, anchor)
+        setup.airways(assignment, anchor)
     except ValueError as error:
         return f"The vehicle's fence cannot be checked: {error}."
     return None
@@ -90,7 +91,7 @@ def route_objections(
     space = assignment.world.own_space
     return [
         *map(Objection, refusals),
-        *(failsafe_checks.off_its_tier(scenario, space, vehicle.fix) if space else []),
+        *(failsafe_checks.off_its_tier(assignment, space, vehicle.fix) if space else []),
         *job_objections(assignment, plan),
         *map(of_an_aircraft, _unknown(scenario, vehicle, setup)),
         *failsafe_checks.objections(airways, route, mode, setup.parameters, setup.firmware),
@@ -140,7 +141,7 @@ def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
 
 def vehicle_limits(airways: Airways, route: Track, mode: Mode, setup: Setup) -> list[str]:
     """A sentence for each of the vehicle's speed limits and fences that a dense route breaks."""
-    margin_m = airways.scenario.margins.position_m
+    margin_m = airways.assignment.margins.position_m
     if mode == Mode.MISSION:
         margin_m *= _MISSION_MARGIN_SHARE
     return [*_too_fast(route, setup, mode), *_outside_fence(route, airways, setup, margin_m)]

@@ -8,9 +8,9 @@ import numpy as np
 from isarac_planner.flight.control import required_settings
 from isarac_planner.flight.control.guidance import Anchor
 from isarac_planner.flight.state import Firmware, Platform
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.px4_return import ReturnRoute, rally_points_m
-from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.mission_items import Item, fence_zones
 
@@ -57,7 +57,7 @@ class Setup:
         ceiling_m = self.parameters.get("GF_MAX_VER_DIST", 0)
         return ceiling_m if ceiling_m > 0 else np.inf
 
-    def airways(self, scenario: Scenario, anchor: Anchor) -> Airways:
+    def airways(self, assignment: Assignment, anchor: Anchor) -> Airways:
         """The airways with the vehicle's own fence and Return. A bad fence raises ValueError."""
         zones = []
         rally_m = np.empty((0, 3))
@@ -82,7 +82,7 @@ class Setup:
             self.parameters.get("RTL_MIN_DIST", stock.cone_radius_m),
             self.parameters.get("RTL_CONE_ANG", stock.cone_deg),
         )
-        return Airways(scenario, anchor.home_m, zones, route, self.ceiling_m)
+        return Airways(assignment, anchor.home_m, zones, route, self.ceiling_m)
 
     @property
     def hover_height_m(self) -> float:

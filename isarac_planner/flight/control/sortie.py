@@ -16,7 +16,6 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Motion, Setpoint, Track
-from isarac_planner.schema.scenario import Scenario
 
 _RETRY_S = 1.0
 _COMMAND_TIMEOUT_S = 10.0
@@ -56,11 +55,11 @@ class SortieMachine:
     since an ack proves nothing.
     """
 
-    def __init__(self, scenario: Scenario, *, may_arm: bool, length_from_plan: bool) -> None:
+    def __init__(self, assignment: Assignment, *, may_arm: bool, length_from_plan: bool) -> None:
         """With `length_from_plan`, the first plan may be of any length, as a new survey's is."""
         self._length_from_plan = length_from_plan
-        self._scenario = scenario
-        self._assignment = Assignment.of(scenario)
+        self._scenario = assignment.scenario
+        self._assignment = assignment
         self._may_arm = may_arm
         self.phase = Phase.PREFLIGHT
         self.outcome: Outcome | None = None  # the flight may go on after this is settled
@@ -71,7 +70,7 @@ class SortieMachine:
         self.trajectory_id = -1  # the newest one accepted
         self.pass_start_s: float | None = None
         self.anchor = Anchor()
-        self.timing = PlatformTiming(scenario, may_arm=may_arm)
+        self.timing = PlatformTiming(assignment, may_arm=may_arm)
         self._clearance: Clearance  # from the moment of arming
         self._battery: BatteryWatch  # likewise
         self._outlook: Outlook  # likewise
@@ -162,7 +161,7 @@ class SortieMachine:
     def learn(self, setup: Setup, vehicle: Vehicle) -> None:
         """Take the set-up that passed the last check, as the vehicle is armed."""
         assert self.plan
-        airways = setup.airways(self._scenario, Anchor.of(self._scenario, vehicle))
+        airways = setup.airways(self._assignment, Anchor.of(self._scenario, vehicle))
         self._clearance = Clearance(airways, setup, self.plan, vehicle.frame_shift_m)
         self._battery = BatteryWatch(airways, setup)
         self._outlook = Outlook(airways, self.plan)

@@ -8,12 +8,11 @@ import numpy as np
 from isarac_planner.flight.control.objections import of_an_aircraft
 from isarac_planner.flight.slots import platform_time_s
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.transmitter import ahead_s
-from isarac_planner.model.world import World
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Motion, Track
-from isarac_planner.schema.scenario import Scenario
 
 _MAX_GUESS_S = 0.1  # a simulator's clock can stall, and a setpoint must not run on without it
 _RATE_WINDOW_S = 2.0
@@ -68,9 +67,9 @@ class PlatformTiming:
     With neither, the platform is taken to wait for the sortie.
     """
 
-    def __init__(self, scenario: Scenario, *, may_arm: bool) -> None:
-        self._scenario = scenario
-        self._world = World.of(scenario)
+    def __init__(self, assignment: Assignment, *, may_arm: bool) -> None:
+        self._assignment = assignment
+        self._world = assignment.world
         self._arming_s = _ARMING_S if may_arm else _OPERATOR_S
         self.window_s = 0.0, 0.0  # the plan's; until that is known, only its exact time will do
         self.refusal: str | None = None
@@ -113,7 +112,7 @@ class PlatformTiming:
     def lead_s(self, plan: Track) -> float:
         """The most that it should take from arming until the plan's pass begins."""
         if self._lead is None or self._lead[0] is not plan:
-            self._lead = plan, legs.lead_s(Airways(self._scenario), plan)
+            self._lead = plan, legs.lead_s(Airways(self._assignment), plan)
         return self._lead[1]
 
     def wait_s(self, now_s: float, plan: Track) -> float:
@@ -146,7 +145,7 @@ class PlatformTiming:
     def _aim_s(self) -> tuple[float, float]:
         """By UTC alone nothing would record a delay, so then there is to be none."""
         share = _WINDOW_SHARE if self._is_reported else 0.0
-        most_s = _SURVEY_DELAY_S if self._scenario.is_survey else math.inf
+        most_s = _SURVEY_DELAY_S if self._assignment.is_survey else math.inf
         return max(share * self.window_s[0], -most_s), min(share * self.window_s[1], most_s)
 
     def _until_s(self, time_s: float, earliest_s: float, latest_s: float) -> float:

@@ -12,6 +12,7 @@ from isarac_planner.flight.fleet.roster import Entry, hand_on, helpers_for
 from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, platform_time_s
 from isarac_planner.flight.state import COMMANDED, Order, Phase, Traffic
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion
 from isarac_planner.schema.scenario import Scenario
@@ -79,7 +80,7 @@ class Coordinator:
         self._out = out
         self.roster = {entry.name: entry for entry in (Entry(plan, wall_s) for plan in plans)}
         self.clock = FleetClock()
-        self.timing = PlatformTiming(scenario, may_arm=True)
+        self.timing = PlatformTiming(Assignment.of(scenario), may_arm=True)
         self.zero_s: float | None = None  # of the campaign's clock, once all are ready
         self.payload: PayloadReport | None = None
         self.closest: Approach | None = None

@@ -38,7 +38,7 @@ class Entry:
         self.name = plan.vehicle
         self.plan = plan
         self.space = plan.assignment.world.own_space
-        self.lead_s = legs.lead_s(Airways(plan.scenario), Track.of(plan))
+        self.lead_s = legs.lead_s(Airways(plan.assignment), Track.of(plan))
         self.traffic = Traffic(self.name)
         self.order: Order | None = None
         self.granted: Any = shapely.Polygon()  # the ground of drop-outs
@@ -102,10 +102,10 @@ class Entry:
     def ground_left(self) -> Any:
         """What was asked of it, less what its plan has imaged in the slots that it flew."""
         plan = self.plan
-        assert plan.user_scenario.fleet.member
+        assert plan.scenario.fleet.member
         is_flown = plan.time_s <= self._pass_s - _DOUBTFUL_S
         imaged = coverage.swept_ground(plan.path, plan.path.is_imaging & is_flown)
-        return plan.user_scenario.fleet.member.ground.shape().difference(imaged).union(self.granted)
+        return plan.scenario.fleet.member.ground.shape().difference(imaged).union(self.granted)
 
     def demand(self, offset_s: float, now_s: float, wall_s: float) -> Demand | None:
         """Its call on the transmitter. `now_s` is the fleet's time: its own plus `offset_s`."""

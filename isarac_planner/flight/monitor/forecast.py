@@ -76,7 +76,7 @@ class Reference:
         """The motion expected a moment ahead. A vehicle that is lagging goes on falling behind."""
         track = self.track_at(observed.time_s)
         if not lagging:
-            return chase(self.plan.user_scenario.uav, track, observed, time_s)
+            return chase(self.plan.scenario.uav, track, observed, time_s)
         wanted = track.sample(time_s)
         error_m, error_mps = self.error(observed)
         position_m = wanted.position_m + error_m + error_mps * (time_s - observed.time_s)

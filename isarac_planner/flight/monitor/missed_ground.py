@@ -27,10 +27,9 @@ class MissedGround:
 
     def __init__(self, first: Plan) -> None:
         self._first = first
-        mission = first.scenario.mission
-        self._states = SlotSampler(mission)
-        self._yaw = YawSampler(mission)
-        self._meter = SlotSampler(mission)
+        self._states = SlotSampler(first.assignment)
+        self._yaw = YawSampler(first.assignment)
+        self._meter = SlotSampler(first.assignment)
         self._judged = 0  # slots
         self.is_suspect = False
 
@@ -83,7 +82,7 @@ class MissedGround:
 
     def _missed(self, imaged: Any) -> Any | None:
         first = self._first
-        scenario = first.user_scenario
+        scenario = first.scenario
         assert scenario.survey.area
         area = scenario.survey.area.shape()
         # The margins of its strips overlap those of other sorties, or lie outside the area.

@@ -14,9 +14,9 @@ import numpy as np
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Phase, Status
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning.power import allocate_power_w
-from isarac_planner.schema.scenario import Scenario
 
 TRANSPORT_S = 0.2  # allowed for a command to reach the payload, on top of its own delay
 HORIZON_S = 4.0  # what one command covers, should the next ones be late
@@ -38,44 +38,44 @@ class PowerSchedule:
 class PowerControl:
     """Decides each slot's power just in time, and keeps account of what it has commanded."""
 
-    def __init__(self, scenario: Scenario, *, floors_only: bool) -> None:
+    def __init__(self, assignment: Assignment, *, floors_only: bool) -> None:
         """With `floors_only`, a schedule is the least power for all the rest of the pass.
 
         A fleet's node, which owns the payload, makes one schedule of those.
         """
         self._floors_only = floors_only
-        self._scenario = scenario
-        self._commanded_w = np.zeros(scenario.mission.slot_count)
+        self._assignment = assignment
+        self._commanded_w = np.zeros(assignment.slot_count)
         self._next_row = 0
 
-    def lengthen(self, scenario: Scenario) -> None:
-        """Go on under the same scenario with as many slots, or more."""
-        self._scenario = scenario
-        more = scenario.mission.slot_count - len(self._commanded_w)
+    def lengthen(self, assignment: Assignment) -> None:
+        """Go on under an assignment with as many slots, or more."""
+        self._assignment = assignment
+        more = assignment.slot_count - len(self._commanded_w)
         self._commanded_w = np.pad(self._commanded_w, (0, more))
 
     def energy_left_j(self, report: PayloadReport, row: int) -> float:
         """The energy left when `row` begins: the meter, less what is commanded until then."""
-        slot_s = self._scenario.mission.slot_s
-        budget_j = self._scenario.haps.energy_j
+        slot_s = self._assignment.slot_s
+        budget_j = self._assignment.scenario.haps.energy_j
         unmetered_s = np.clip(np.arange(1, row + 1) * slot_s - report.time_s, 0.0, slot_s)
         metered_j = min(report.energy_left_j, budget_j - report.energy_used_j)
         return metered_j - float(unmetered_s @ self._commanded_w[:row]) - ENERGY_RESERVE * budget_j
 
     def due_row(self, now_s: float) -> int | None:
         """The slot, counted from 0, whose power must be decided now."""
-        mission = self._scenario.mission
-        lead_s = self._scenario.haps.command_delay_s + TRANSPORT_S
+        assignment = self._assignment
+        lead_s = self._assignment.scenario.haps.command_delay_s + TRANSPORT_S
         if self._next_row == 0:
             lead_s += 1.0  # no earlier command stands behind the first, should it be late
-        row = math.floor((now_s + lead_s) / mission.slot_s)
-        if row < self._next_row or self._next_row >= mission.slot_count:
+        row = math.floor((now_s + lead_s) / assignment.slot_s)
+        if row < self._next_row or self._next_row >= assignment.slot_count:
             return None
-        return min(row, mission.slot_count - 1) if self._next_row else 0
+        return min(row, assignment.slot_count - 1) if self._next_row else 0
 
     def schedule(self, row: int, forecast: Path, report: PayloadReport) -> PowerSchedule:
         """Share the energy left among the slots from `row` on, and command the first few."""
-        cap_w = min(report.max_power_w, self._scenario.haps.max_power_w)
+        cap_w = min(report.max_power_w, self._assignment.scenario.haps.max_power_w)
         rest = forecast.after(row)
         slot_s = forecast.slot_s
         if self._floors_only:

@@ -101,12 +101,12 @@ class PassMonitor:
     def __init__(self, first: Plan, *, is_in_fleet: bool) -> None:
         self._assignment = first.assignment
         self._is_in_fleet = is_in_fleet
-        self._rules = first.user_scenario.replanning
+        self._rules = first.scenario.replanning
         self.reference = Reference(first)
         self.attempts: list[Attempt] = []
-        self._power = PowerControl(first.scenario, floors_only=is_in_fleet)
-        self._flown = SlotSampler(first.scenario.mission)
-        self._lag = LagWatch(first.user_scenario.site.wind_mps)
+        self._power = PowerControl(first.assignment, floors_only=is_in_fleet)
+        self._flown = SlotSampler(first.assignment)
+        self._lag = LagWatch(first.scenario.site.wind_mps)
         self._step_wall_s = first.solve_time_s / first.steps if first.steps else _UNTIMED_STEP_S
         self._observed: Motion | None = None
         self._request: Request | None = None
@@ -188,7 +188,7 @@ class PassMonitor:
         self.reference.adopt(plan)
         self._assignment = self.reference.path.assignment
         self._flown.slot_count = self._assignment.slot_count
-        self._power.lengthen(self._assignment.restated)
+        self._power.lengthen(self._assignment)
         if self._missed:  # a replan gives up the slots that it cannot image
             self._missed.is_suspect = True
 

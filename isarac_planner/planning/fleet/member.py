@@ -16,7 +16,6 @@ from isarac_planner.inputs.areas import area_keys
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model import coverage, geometry
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.world import World
 from isarac_planner.planning.fleet.vehicles import Flyer
 from isarac_planner.planning.refusal import start_refusal
 from isarac_planner.planning.result import Plan
@@ -49,7 +48,7 @@ class Sortie:
 
     @cached_property
     def _route(self) -> Track:
-        return legs.whole_route(Airways(self.plan.scenario), Track.of(self.plan))
+        return legs.whole_route(Airways(self.plan.assignment), Track.of(self.plan))
 
     @property
     def lead_s(self) -> float:
@@ -88,7 +87,7 @@ def lead_s(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> float:
     start = assignment.start
     yaw_rad = float(geometry.course_rad(start.velocity_mps))
     entry = Setpoint(start.position_m, start.velocity_mps, np.zeros(3), yaw_rad, 0.0)
-    return energy.TAKEOFF_S + legs.way_out(Airways(assignment.scenario), entry).end_s
+    return energy.TAKEOFF_S + legs.way_out(Airways(assignment), entry).end_s
 
 
 def drafted(
@@ -155,7 +154,7 @@ def lengthened(sortie: Sortie, ground: Any) -> Sortie:
 
 def _free_s(before: Sortie) -> float:
     """When the vehicle can take off again."""
-    return before.landing_s + before.plan.user_scenario.fleet.swap_s
+    return before.landing_s + before.plan.scenario.fleet.swap_s
 
 
 def _ready_s(before: Sortie) -> float:
@@ -178,12 +177,11 @@ def _at_next_window(draft: Plan, start_s: float, ground: Any) -> Plan:
     """A draft, begun in the first slot from that time on with the platform where it has it."""
     slot_s = draft.path.slot_s
     start_s = slot_s * math.ceil((start_s + _wait_s(draft, start_s)) / slot_s - 1e-9)
-    before = draft.user_scenario
+    before = draft.scenario
     overrides = _platform_keys(before, start_s - draft.start_s)
     overrides |= {"fleet.member.start_s": start_s, "fleet.member.ground": area_keys([ground])}
     scenario = parse_scenario(before.model_dump(), "the fleet", overrides)
-    assignment = replace(draft.assignment, scenario=scenario, world=World.of(scenario))
-    return replace(draft, path=draft.path.under(assignment))
+    return replace(draft, path=draft.path.under(draft.assignment.under(scenario)))
 
 
 def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:

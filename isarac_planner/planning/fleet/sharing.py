@@ -336,7 +336,7 @@ def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:
     """The plan with its number in the campaign, and the platform's true budget."""
     assignment = replace(
         plan.assignment,
-        scenario=plan.user_scenario.with_haps_energy(haps_energy_j),
+        scenario=plan.scenario.with_haps_energy(haps_energy_j),
         start=replace(plan.start, haps_energy_j=haps_energy_j),
         sortie_number=number,
     )

@@ -101,7 +101,7 @@ def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assig
     It allows for a take-off of its own, which errs on the safe side.
     """
     ours = rest.assignment
-    scenario = ours.restated
+    scenario = ours.scenario
     spare_j = haps_energy_j - float(rest.power_floor_w.sum()) * rest.slot_s
     if spare_j < 1:
         raise _left_for_later(PLATFORM_ENERGY.name)
@@ -116,13 +116,15 @@ def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assig
         "uav.battery_j": _spare_battery_j(rest, missed),
         "haps.start_angle_deg": math.degrees(math.atan2(nadir_m[1], nadir_m[0])),
         "haps.energy_j": spare_j,
+        "margins": ours.margins.model_dump(),
     }
     if scenario.fleet.member:
         overrides["fleet.member.ground"] = overrides.pop("survey.area")
     visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))
     aircraft = replace(visit.aircraft, power_model=ours.aircraft.power_model)
     yaw_rad = float(rest.yaw_rad[-1]) if ours.looks_either_way else None
-    return replace(visit, aircraft=aircraft, first_yaw_rad=yaw_rad).from_the_beginning()
+    visit = replace(visit, aircraft=aircraft, shares=ours.shares, first_yaw_rad=yaw_rad)
+    return visit.from_the_beginning()
 
 
 def _spare_battery_j(rest: Path, missed: Missed) -> float:

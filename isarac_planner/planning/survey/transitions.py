@@ -103,7 +103,7 @@ class Overhead:
 
     def __init__(self, assignment: Assignment) -> None:
         self._assignment = assignment
-        self._airways = Airways(assignment.restated)
+        self._airways = Airways(assignment)
         self.home_m = complex(*assignment.world.takeoff_m)
         start = assignment.start
         heading_rad = float(geometry.course_rad(start.velocity_mps))

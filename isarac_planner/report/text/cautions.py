@@ -23,7 +23,7 @@ _NEAR_ZONE_M = 1.0  # beyond the margin
 def aircraft_warnings(plan: Plan) -> list[str]:
     """Where a plan's energy cannot be trusted, since its aircraft's figures are in doubt."""
     assignment = plan.assignment
-    warnings = figure_warnings(plan.user_scenario.uav)
+    warnings = figure_warnings(plan.scenario.uav)
     trust = assignment.aircraft.trust
     fastest_mps = float(plan.path.airspeed_mps.max())
     if trust and fastest_mps > trust.known_speed_mps + _NOTABLY_FASTER_MPS:
@@ -72,7 +72,7 @@ def plan_warnings(plan: Plan) -> list[str]:
             f"This plan was made with {plan.unloaded}, whose code is not in its file. Its limits "
             "and energies are shown without that."
         )
-    warnings += site_warnings(plan.user_scenario)
+    warnings += site_warnings(plan.scenario)
     return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 

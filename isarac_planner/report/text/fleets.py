@@ -11,7 +11,7 @@ def member_rows(plan: Plan) -> list[tuple[str, str]]:
     if (space := plan.assignment.world.own_space) is None:
         return []
     east_m, north_m = space.home_m
-    play_m = space.keys.home_radius_m - plan.user_scenario.margins.position_m
+    play_m = space.keys.home_radius_m - plan.scenario.margins.position_m
     home = f"{east_m:zg} m east and {north_m:zg} m north, to within {play_m:.1f} m"
     rows = [
         ("vehicle", f"{plan.vehicle}, from {home}"),
@@ -34,7 +34,7 @@ def fleet_rows(plans: Sequence[Plan]) -> list[tuple[str, str]]:
     first = plans[0]
     survey = first.survey
     assert survey and survey.duration_s is not None
-    fleet = first.user_scenario.fleet
+    fleet = first.scenario.fleet
     rows = [
         ("aircraft", f"{survey.vehicles} of {len(fleet.vehicles)} fly, in {len(plans)} sorties"),
         ("last landing", f"{survey.duration_s / 60:.1f} min after the first take-off"),
@@ -54,7 +54,7 @@ def fleet_warnings(plans: Sequence[Plan]) -> list[str]:
     unfit = plans[0].survey.unfit_vehicles or {}
     warnings = [f"{name} stays on the ground. For it, there is {it}" for name, it in unfit.items()]
     explained = {*unfit, *(plan.vehicle for plan in plans)}
-    vehicles = plans[0].user_scenario.fleet.vehicles
+    vehicles = plans[0].scenario.fleet.vehicles
     idle = [each.name for each in vehicles if each.name not in explained]
     if idle:
         warnings.append(

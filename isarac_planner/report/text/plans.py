@@ -131,7 +131,7 @@ def window_rows(plan: Plan, after: datetime | None = None) -> list[tuple[str, st
     earliest_s, latest_s = window_s
     if math.isinf(latest_s):
         return [("start window", "any time")]
-    haps = plan.user_scenario.haps
+    haps = plan.scenario.haps
     period_s = plan.assignment.world.orbit_period_s
     words = (
         f"the pass may begin from {abs(earliest_s):.0f} s before to {latest_s:.0f} s after the "
@@ -139,7 +139,7 @@ def window_rows(plan: Plan, after: datetime | None = None) -> list[tuple[str, st
     )
     if plan.sortie is None:  # its way out is over unknown ground
         return [("start window", words)]
-    lead_s = legs.lead_s(Airways(plan.scenario), Track.of(plan))
+    lead_s = legs.lead_s(Airways(plan.assignment), Track.of(plan))
     rows = [("start window", f"{words}; the pass begins about {lead_s:.0f} s after arming")]
     if haps.epoch_utc:
         since_s = ((after or datetime.now(UTC)) - haps.epoch_utc).total_seconds()
@@ -179,7 +179,7 @@ def failsafe_rows(plan: Plan) -> list[tuple[str, str]]:
     world = plan.assignment.world
     if plan.start.slot or not (world.has_zones or world.terrain):
         return []
-    airways = Airways(plan.scenario)
+    airways = Airways(plan.assignment)
     route = legs.whole_route(airways, Track.of(plan))
     from_m = failsafes.starts_m(route)
     words = "may Return"
@@ -225,16 +225,16 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
     if (survey := plan.survey) is None:
         return []
     covered = f"{survey.coverage:.1%} of the area"
-    if survey.coverage < plan.user_scenario.survey.min_coverage:
+    if survey.coverage < plan.scenario.survey.min_coverage:
         covered += f", and {survey.coverage_outside_keep_outs:.1%} of it outside the keep-outs"
-    if plan.user_scenario.survey.imaged:
+    if plan.scenario.survey.imaged:
         covered += ", with what earlier flights imaged"
     own = []
-    if survey.sorties > 1 or plan.user_scenario.survey.imaged:
+    if survey.sorties > 1 or plan.scenario.survey.imaged:
         from isarac_planner.model import coverage  # a single pass does without Shapely
 
         ground = coverage.imaged_ground(plan.path, plan.power_w)
-        share = coverage.coverage(plan.user_scenario, ground)
+        share = coverage.coverage(plan.scenario, ground)
         own = [("this sortie's share", f"{share:.1%} of the area")]
         covered += f", by the {survey.sorties} sorties together" if survey.sorties > 1 else ""
     bearing = f"along {survey.bearing_deg:.0f}°"
@@ -264,7 +264,7 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         *_choice_rows(plan),
         ("planned coverage", covered),
         *own,
-        *(("left out", shortened(each)) for each in asked_notes(plan.user_scenario)),
+        *(("left out", shortened(each)) for each in asked_notes(plan.scenario)),
         (
             "survey energy",
             f"{survey.total_energy_j / 1000:.1f} kJ from take-off to landing; {saving}",
@@ -275,8 +275,8 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
 def _choice_rows(plan: Plan) -> list[tuple[str, str]]:
     """What the survey did for want of room."""
     rows = []
-    velocity_mps = plan.scenario.uav.start_velocity_mps
-    if velocity_mps != plan.user_scenario.uav.start_velocity_mps:
+    velocity_mps = plan.assignment.first_velocity_mps
+    if velocity_mps and velocity_mps != plan.scenario.uav.start_velocity_mps:
         bearing_deg = math.degrees(math.atan2(*velocity_mps[:2])) % 360
         rows.append(("first heading", f"{bearing_deg:.0f}°, chosen for its room"))
     if plan.assignment.turns_on_the_spot:
