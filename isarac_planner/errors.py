@@ -2,14 +2,46 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 _ROOM = 1e-4  # of the value, for a solver's rounding
 
 
 class BadInputError(ValueError):
     """Something that the user gave cannot be used. The message says where and why."""
+
+    def __init__(self, cause: str, source: object = "") -> None:
+        """`source` is the file or the option at fault, unless `cause` names it."""
+        super().__init__(cause, source)
+        self.cause = cause
+        self.source = str(source)
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause}" if self.source else self.cause
+
+
+class Problem(NamedTuple):
+    """What is wrong with one key of a scenario or of an aircraft's file."""
+
+    source: str
+    key: str  # dotted; empty if the problem lies between keys
+    cause: str
+    advice: str = ""
+    is_unknown_key: bool = False
+
+    def __str__(self) -> str:
+        finding = ": ".join(filter(None, [self.source, self.key, self.cause]))
+        return f"{finding}; {self.advice}" if self.advice else finding
+
+
+class BadKeysError(BadInputError):
+    """A file's keys fail their checks. The message has a line for each of the `problems`."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        super().__init__("\n".join(map(str, problems)))
+        self.args = (problems,)  # so that it can cross between processes
+        self.problems = problems
 
 
 class CutShortError(BadInputError):
@@ -36,6 +68,11 @@ class Infeasible(PlanningError):  # noqa: N818
     unit: str = ""
     key: str = ""
     advice: str = ""
+    other_keys: tuple[str, ...] = field(default=(), kw_only=True)  # that the advice would change
+
+    def advises(self, key: str) -> bool:
+        """Return whether a change of that scenario key is among the cures."""
+        return key == self.key or key in self.other_keys
 
     def __str__(self) -> str:
         where = "the pass" if self.slot is None else f"slot {self.slot}"
@@ -46,17 +83,24 @@ class Infeasible(PlanningError):  # noqa: N818
             f"{self.advice}"
         )
 
-    def __reduce__(self) -> tuple[type["Infeasible"], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Lets the exception cross between processes when it was built from keywords.
-        return type(self), tuple(vars(self)[name] for name in self.__dataclass_fields__)
+        return type(self), (self.limit, self.slot, self.needed, self.allowed), vars(self)
 
 
 class ZoneError(Infeasible):
     """The zones leave no way. Its advice says all, since no one figure would mend it."""
 
+    usual_limit = "airspace"
+    usual_key = "site"
+
     @classmethod
-    def of(cls, advice: str, limit: str = "airspace", key: str = "site") -> "ZoneError":
-        return cls(limit, None, math.nan, math.nan, key=key, advice=advice)
+    def of(
+        cls, advice: str, limit: str = "", key: str = "", other_keys: tuple[str, ...] = ()
+    ) -> Self:
+        """Return the refusal with that advice, by default under the class's own limit and key."""
+        limit, key = limit or cls.usual_limit, key or cls.usual_key
+        return cls(limit, None, math.nan, math.nan, key=key, advice=advice, other_keys=other_keys)
 
     def __str__(self) -> str:
         return f"no feasible plan: {self.limit}: {self.advice}"
@@ -72,9 +116,8 @@ class CoverageError(ZoneError):
 class TerrainError(ZoneError):
     """The ground leaves no way, or is not known. Its advice gives the place."""
 
-    @classmethod
-    def of(cls, advice: str, limit: str = "terrain", key: str = "site.terrain") -> "TerrainError":
-        return cls(limit, None, math.nan, math.nan, key=key, advice=advice)
+    usual_limit = "terrain"
+    usual_key = "site.terrain"
 
 
 def rounded_up(value: float) -> str:

@@ -57,7 +57,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         return decode_text(read_bytes(path, max_bytes))
     except CutShortError as error:
-        raise CutShortError(f"{path}: {error}") from None
+        raise CutShortError(error.cause, path) from None
 
 
 def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
@@ -72,7 +72,7 @@ def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
     try:
         return decode_text(whole), len(whole) < len(raw)
     except CutShortError as error:
-        raise CutShortError(f"{path}: {error}") from None
+        raise CutShortError(error.cause, path) from None
 
 
 def find_file(name: str, folders: list[Path]) -> Path:
@@ -86,9 +86,9 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
     except OSError as error:
-        raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise BadInputError(f"cannot be read: {error.strerror}", path) from None
     if len(raw) > max_bytes:
-        raise BadInputError(f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB")
+        raise BadInputError(f"is larger than the limit of {max_bytes / 1e6:g} MB", path)
     return raw
 
 

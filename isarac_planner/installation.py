@@ -28,6 +28,7 @@ class MissingExtraError(BadInputError):
 
     def __init__(self, library: str) -> None:
         super().__init__(library)
+        self.args = (library,)
         self.library = library
         self.extra = next(name for name, (libraries, _) in EXTRAS.items() if library in libraries)
 

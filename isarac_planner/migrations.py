@@ -46,6 +46,30 @@ def _plan_with_choices_apart(plan: Document) -> Document:
     return rest | {"scenario": scenario, "choices": choices}
 
 
+def with_typed_notes(scenario: Document) -> Document:
+    """Return a scenario with each note as keys, where earlier releases stored a sentence.
+
+    Users write `version: 1` in their own scenarios, so that version holds both forms.
+    """
+    site = scenario.get("site")
+    notes = site.get("notes") if isinstance(site, dict) else None
+    if not (isinstance(site, dict) and isinstance(notes, list)):
+        return scenario
+    sentences = [note for note in notes if type(note) is str]
+    ignored = [each.split(": ") for each in sentences if each.endswith("as `ignore` asks")]
+    area_files = {each[1] for each in ignored if each[0] == "survey.area"}
+    expected = {": ".join(each) for each in ignored if len(each) > 2 and each[1] in area_files}
+
+    def typed(sentence: str) -> Document:
+        key, colon, words = sentence.partition(": ")
+        if not colon:
+            return {"words": sentence}
+        return {"key": key, "words": words, "is_expected": sentence in expected}
+
+    notes = [typed(note) if note in sentences else note for note in notes]
+    return scenario | {"site": site | {"notes": notes}}
+
+
 # For each format, the step from version 1 to 2, then from 2 to 3, and so on.
 STEPS: dict[str, list[Callable[[Document], Document]]] = {
     SCENARIO_FORMAT: [],

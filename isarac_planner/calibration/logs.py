@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from isarac_planner.errors import BadInputError
+from isarac_planner.errors import BadInputError, CutShortError
 from isarac_planner.files import read_logged_text
 from isarac_planner.px4 import logs, tlog
 from isarac_planner.px4.logs import PowerLog
@@ -76,9 +76,10 @@ def read_log(file: Path, batteries: Collection[int]) -> PowerLog:
         raise BadInputError("has the platform's power, not the battery's; give the run's folder")
     try:
         text, is_cut = read_logged_text(file, _MAX_TABLE_BYTES)
+    except CutShortError:
+        raise BadInputError("is not a ULog, a tlog or a CSV file") from None
     except BadInputError as error:
-        cause = str(error).removeprefix(f"{file}: ")
-        raise BadInputError(cause.replace("a text file", "a ULog, a tlog or a CSV file")) from None
+        raise BadInputError(error.cause) from None
     log = read_table(text)
     note = "it breaks off in zeros, as after a power cut, and the rest is lost"
     return replace(log, notes=(note,)) if is_cut else log

@@ -11,7 +11,7 @@ import typer
 from isarac_planner import outputs
 from isarac_planner.cli.console import progress_bar, say, show_figures
 from isarac_planner.cli.options import require_folder_for
-from isarac_planner.errors import BadInputError
+from isarac_planner.errors import BadInputError, BadKeysError
 from isarac_planner.inputs.loading import load_aircraft
 from isarac_planner.model.aircraft import Aircraft, figure_warnings, require_possible
 from isarac_planner.schema.aircraft import AircraftFile
@@ -94,7 +94,9 @@ def _earlier_aircraft(output: Path) -> AircraftFile | None:
     try:
         return load_aircraft(output)
     except BadInputError as error:
-        cause = str(error).splitlines()[0].removeprefix(f"{output}: ").partition(";")[0]
+        cause = error.cause
+        if isinstance(error, BadKeysError):
+            cause = str(error.problems[0]._replace(source="", advice=""))
         raise BadInputError(
             f"{output}: exists, and is not an aircraft's file ({cause}); name another"
         ) from None

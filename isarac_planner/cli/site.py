@@ -94,7 +94,7 @@ def _overview(
     use: _Use | None,
     keys: dict[str, Any],
 ) -> "Overview":
-    from isarac_planner.inputs.site_file import FileKeys
+    from isarac_planner.inputs.written import FileKeys
     from isarac_planner.report.text.sites import Overview, file_entries, middle_of
     from isarac_planner.site.geodesy import Origin
 

@@ -91,9 +91,10 @@ def kml_text(mission: Mission) -> str:
         name: _places(mission, np.c_[each_m[:, :2], world.height_above_ground_m(each_m)], 0.0)
         for name, each_m in _lines_m(mission).items()
     }
+    legs = _legs_m(mission)
     for name, line in lines.items():
         placemark(name, "LineString", line)
-        if name.startswith("imaging"):
+        if name in legs:
             look = child(child(document[-1], "Style"), "LineStyle")
             child(look, "color", "ff739e00")
             child(look, "width", "4")
@@ -123,6 +124,10 @@ def _rings(mission: Mission) -> Iterator[tuple[Zone, list[list[float]], str]]:
             yield zone, ring, str(outline.heights or "all")
 
 
+def _legs_m(mission: Mission) -> dict[str, Array]:
+    return {f"imaging {count}": leg_m for count, leg_m in enumerate(_imaging_m(mission), start=1)}
+
+
 def _lines_m(mission: Mission) -> dict[str, Array]:
     home_m = np.r_[mission.waypoints[0].position_m[:2], mission.home_z_m]
     path = mission.plan.path
@@ -131,7 +136,7 @@ def _lines_m(mission: Mission) -> dict[str, Array]:
     return {
         "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
         "beam centre": beam_m,
-        **{f"imaging {count}": leg_m for count, leg_m in enumerate(_imaging_m(mission), start=1)},
+        **_legs_m(mission),
     }
 
 

@@ -32,6 +32,11 @@ DYNAMIC_LIMITS = {
 SITE_LIMITS = {"fence_radius_m": ["GF_MAX_HOR_DIST"], "fence_height_m": ["GF_MAX_VER_DIST"]}
 
 
+def shipped_aircraft() -> dict[str, Path]:
+    """Return the file of each aircraft that ships with the package, by its name."""
+    return {file.stem: file for file in sorted(share_path("config/aircraft").glob("*.yaml"))}
+
+
 def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Path | None:
     """The file that a value of `uav.aircraft` names, if it names one. Ours need only their stem."""
     if isinstance(value, dict) and value.keys() == {"file"}:
@@ -39,7 +44,7 @@ def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Pat
     if not isinstance(value, str | Path):
         return None
     name = str(value).strip().replace("\\", "/")
-    shipped = {file.stem: file for file in sorted(share_path("config/aircraft").glob("*.yaml"))}
+    shipped = shipped_aircraft()
     try:
         files = [folder / Path(name).expanduser() for folder in folders]
         found = next((each for each in files if each.is_file()), shipped.get(name.lower()))
@@ -58,8 +63,8 @@ def read_keys(file: Path) -> dict[str, Any]:
     keys = parse_yaml(read_text(file, MAX_BYTES), str(file), ("limits", "curve", "trust"))
     if not isinstance(keys, dict):
         raise BadInputError(
-            f"{file}: is not an aircraft's file, which has keys such as mass_kg, battery_wh and "
-            "hover_min"
+            "is not an aircraft's file, which has keys such as mass_kg, battery_wh and hover_min",
+            file,
         )
     return keys | {"name": keys.get("name") or file.stem}
 

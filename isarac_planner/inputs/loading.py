@@ -1,16 +1,14 @@
 """From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
 
-import difflib
 import math
 import re
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import ValidationError
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import read_stamped_json, read_text
@@ -23,19 +21,19 @@ from isarac_planner.inputs.aircraft import (
     without_filled_values,
     without_own_aircraft,
 )
+from isarac_planner.inputs.key_errors import bad_keys, scenario_keys
 from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import share_path
-from isarac_planner.migrations import PLAN_FORMAT, SCENARIO_FORMAT, migrate
+from isarac_planner.migrations import PLAN_FORMAT, SCENARIO_FORMAT, migrate, with_typed_notes
 from isarac_planner.model import zone_heights
 from isarac_planner.model.ground import with_start_over_its_floor
 from isarac_planner.schema.aircraft import AircraftFile
-from isarac_planner.schema.fleet import FleetVehicle
-from isarac_planner.schema.places import Area, User, as_list
+from isarac_planner.schema.notes import Note
+from isarac_planner.schema.places import as_list
 from isarac_planner.schema.scenario import SCENARIO_VERSION, Scenario
 
 MAX_SCENARIO_BYTES = 2_000_000
 MAX_PLAN_BYTES = 50_000_000
-_MAX_ERRORS_SHOWN = 10
 _PLAN_STAMP = re.compile(r'\s*{(?s:.*?)"format":\s*"isarac-plan"')  # an editor may sort the keys
 _SHAPE_KEYS = {"file", "polygon_m", "center_m", "line_m", "polygon_deg", "center_deg", "line_deg"}
 
@@ -102,7 +100,7 @@ def parse_scenario(
             f"{source}: is an aircraft's file, and not a scenario; give it as uav.aircraft, as in "
             "--set uav.aircraft=FILE"
         )
-    data = migrate(data, SCENARIO_FORMAT, source)
+    data = with_typed_notes(migrate(data, SCENARIO_FORMAT, source))
     overrides = overrides or {}
     folders = [folder or Path(), *([Path()] if overrides else [])]
     data, overrides = _with_aircraft_read(data, overrides, source, folders)
@@ -110,8 +108,7 @@ def parse_scenario(
         for part in reversed(key.split(".")):
             value = {part: value}
         data = _merged(data, value)
-    data = defaults.with_defaults(_without_stale_findings(data, overrides))
-    data = _with_fleet_read(data, source, folders)
+    data = _with_fleet_read(defaults.with_defaults(data), source, folders)
     version = data.get("version")
     if isinstance(version, int) and version > SCENARIO_VERSION:
         raise BadInputError(
@@ -119,12 +116,12 @@ def parse_scenario(
             f"({SCENARIO_VERSION}); upgrade isarac_planner"
         )
     try:
+        data = _without_stale_findings(data, overrides)
         data = _with_files_read(_with_origin_height(data, source, folders), source, folders)
         scenario = _under_its_lid(_with_terrain_read(data, source, folders), source)
         return with_start_over_its_floor(scenario)
     except ValidationError as error:
-        lines = [_explain(item, source, overrides) for item in error.errors()[:_MAX_ERRORS_SHOWN]]
-        raise BadInputError("\n".join(lines)) from None
+        raise bad_keys(error, source, overrides, Scenario) from None
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -136,14 +133,6 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
             raise BadInputError(f"--set {setting}: expected KEY=VALUE, as in haps.max_power_w=60")
         overrides[key] = parse_yaml(value, f"--set {key}")
     return overrides
-
-
-def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
-    """Every dotted key, headings included."""
-    for name, field in section.model_fields.items():
-        yield prefix + name
-        if isinstance(field.default, BaseModel):
-            yield from scenario_keys(type(field.default), f"{prefix}{name}.")
 
 
 def _headings() -> set[str]:
@@ -158,9 +147,7 @@ def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
     try:
         return AircraftFile.model_validate(read_keys(file))
     except ValidationError as error:
-        items = error.errors()[:_MAX_ERRORS_SHOWN]
-        lines = [_explain(item, str(file), {}, AircraftFile) for item in items]
-        raise BadInputError("\n".join(lines)) from None
+        raise bad_keys(error, str(file), {}, AircraftFile) from None
 
 
 def _with_aircraft_read(
@@ -236,20 +223,23 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
         if str(data.get("model")).strip().lower() != "paper":  # which is never flown
             data["site"] = files.fence(data.get("site"), name)
     if files.notes and isinstance(site := data.get("site") or {}, dict):
-        earlier = site.get("notes") or []
-        if isinstance(earlier, list | tuple):
-            data["site"] = site | {
-                "notes": [*earlier, *(it for it in files.notes if it not in earlier)]
-            }
+        data["site"] = site | {"notes": tuple(dict.fromkeys([*_notes(data), *files.notes]))}
     return data
+
+
+def _notes(data: dict[str, Any]) -> tuple[Note, ...]:
+    """Return the notes that a stored scenario has. Raises ValidationError."""
+    site = data.get("site")
+    if not (isinstance(site, dict) and site.get("notes")):
+        return ()
+    return Scenario.model_validate({"site": {"notes": site["notes"]}}).site.notes
 
 
 def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A stored scenario holds what loading it found, which an override may have outdated."""
-    site = data.get("site")
-    if isinstance(site, dict) and isinstance(notes := site.get("notes"), list | tuple):
-        kept = [each for each in notes if str(each).partition(":")[0] not in overrides]
-        data = data | {"site": site | {"notes": kept}}
+    if notes := _notes(data):
+        kept = [note for note in notes if note.key not in overrides]
+        data = data | {"site": data["site"] | {"notes": kept}}
     if "site.origin" in overrides and isinstance(site := data.get("site"), dict):
         data = data | {"site": site | {"height_from_model": False}}
     is_given = "uav.start_velocity_mps" in overrides and "survey.free_heading" not in overrides
@@ -271,10 +261,8 @@ def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
             f"{source}: uav.min_altitude_m: is {uav.min_altitude_m:g}, and {lid.name} leaves only "
             f"{height_m:g} m above the ground"
         )
-    note = (
-        f"uav.max_altitude_m: is lowered from {uav.max_altitude_m:g} to {height_m:g} by {lid.name}"
-    )
-    return scenario.with_max_altitude(height_m, note)
+    words = f"is lowered from {uav.max_altitude_m:g} to {height_m:g} by {lid.name}"
+    return scenario.with_max_altitude(height_m, Note.of("uav.max_altitude_m", words))
 
 
 def _site_with_a_model(data: dict[str, Any]) -> dict[str, Any] | None:
@@ -312,45 +300,3 @@ def _merged(base: Any, change: Any) -> Any:
     if _SHAPE_KEYS & change.keys():  # another shape, not a change to this one
         return change
     return base | {key: _merged(base.get(key), value) for key, value in change.items()}
-
-
-def _explain(
-    error: ErrorDetails, source: str, overrides: Mapping[str, Any], top: type[BaseModel] = Scenario
-) -> str:
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
-    key = key.removeprefix(".")
-    overridden = [name for name in overrides if f"{name}.".startswith(f"{key.split('[')[0]}.")]
-    if error["type"] == "extra_forbidden":
-        key = overridden[0] if overridden and "[" not in key else key
-        cause = f"unknown key; did you mean {_nearest_key(key, top)}?"
-    elif error["type"] == "missing":
-        cause = "is missing"
-    elif error["type"] == "model_type":
-        cause = f"is a heading and should hold keys (got {reprlib.repr(error['input'])})"
-    else:
-        cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        cause = cause.removesuffix(", unable to parse string as a number")
-        if error["input"] is None:
-            cause += " (got no value)"
-        elif error["type"] != "value_error" or not isinstance(error["input"], dict):
-            cause += f" (got {reprlib.repr(error['input'])})"
-    where = f"{source} (as overridden)" if overridden else source
-    return f"{where}: {key}: {cause}" if key else f"{where}: {cause}"
-
-
-def _nearest_key(key: str, top: type[BaseModel]) -> str:
-    def likeness(known: str) -> float:
-        # The last part counts on its own too, to find a right name under a wrong heading.
-        pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
-        return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
-
-    # The keys within an entry of a list, or within the area, are not among the dotted ones.
-    entry = key.rpartition(".")[0]
-    inner: type[BaseModel] | None = Area if "[" in entry or entry == "survey.area" else None
-    if entry.startswith("link.users["):
-        inner = User
-    elif entry.startswith("fleet.vehicles["):
-        inner = FleetVehicle
-    if aircraft := re.match(r"(uav|fleet\.vehicles\[\d+])\.aircraft\.", key):
-        return max(scenario_keys(AircraftFile, aircraft[0]), key=likeness)
-    return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(top), key=likeness)

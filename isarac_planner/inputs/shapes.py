@@ -14,7 +14,8 @@ from isarac_planner.inputs.formats import attributes, rows
 from isarac_planner.inputs.formats.attributes import DoubtError, Length
 from isarac_planner.inputs.formats.feature import Feature, Piece, Role
 from isarac_planner.inputs.placing import FAR_M
-from isarac_planner.inputs.site_file import LONGEST_M, SiteFile
+from isarac_planner.inputs.site_file import SiteFile
+from isarac_planner.inputs.written import LONGEST_M
 
 _HOME = shapely.Point(0, 0)
 _SAME_RADIUS = 0.1  # between a circle that is drawn as a polygon, and its property
@@ -72,7 +73,7 @@ def all_shapes(file: SiteFile) -> list[Shape]:
     found = []
     for feature in features:
         if file.is_ignored(feature):  # an outline has its name only now
-            file.pass_over(feature, "`ignore` asks")
+            file.leave_out(feature)
         else:
             found += shapes_of(file, feature)
     return found
@@ -86,8 +87,10 @@ def refuse_far(file: SiteFile, shapes: list[Shape]) -> None:
         feature = nearest.feature
         latitude, longitude = file.placer.degrees(feature, feature.pieces[0].rings[0])[0]
         raise UnreadableError(
-            f"{feature.label}: latitude {latitude:g}, longitude {longitude:g} is "
-            f"{nearest.distance_m / 1000:,.0f} km from site.origin"
+            feature.says(
+                f"latitude {latitude:g}, longitude {longitude:g} is "
+                f"{nearest.distance_m / 1000:,.0f} km from site.origin"
+            )
         )
 
 
@@ -104,7 +107,7 @@ def shapes_of(file: SiteFile, feature: Feature) -> list[Shape]:
         file.doubt(feature, str(error), error.key)
         return []
     except UnreadableError as error:
-        raise UnreadableError(f"{feature.label}: {error}") from None
+        raise UnreadableError(feature.says(str(error))) from None
     if None in shapes:
         file.doubt(
             feature,

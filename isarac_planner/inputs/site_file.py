@@ -4,60 +4,24 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator, Field
+from typing import Any, NamedTuple
 
 from isarac_planner.errors import UnreadableError
 from isarac_planner.inputs.formats.attributes import DoubtError
 from isarac_planner.inputs.formats.feature import Feature, Piece
 from isarac_planner.inputs.placing import Placer
-from isarac_planner.schema.fields import AnyCase, Positive, Section
+from isarac_planner.inputs.written import FileKeys
 from isarac_planner.site.geodesy import Origin
 
-LONGEST_M = 1e6  # of a radius or a width
 _NOTES_SHOWN = 3
-_Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
+_IGNORED = "passed over, as `ignore` asks"
 
 
-class FileKeys(Section):
-    """A file that holds zones, an area or users, and how to read it.
+class Finding(NamedTuple):
+    """Something that reading a file passed over or assumed."""
 
-    A file's name alone stands for `{file: NAME}`. [Site files](site-files.md) lists the formats.
-    """
-
-    file: str
-    """The file's path, from the scenario's folder."""
-    name: str = ""
-    """A name for the area, or for the zones that have none in the file."""
-    layer: _Names = ()
-    """The layers, KML folders or files of an archive to read, as one name or a list. Without any,
-    all are read.
-    """
-    ignore: _Names = ()
-    """The features, layers or properties to go without, as one name or a list. Use the name that a
-    refusal gives.
-    """
-    crs: str | None = None
-    """The coordinate system, such as `EPSG:32633`, in place of the file's own. null keeps the
-    file's.
-    """
-    encoding: str | None = None
-    """The code page of the file's text, such as `cp1251`. null goes by the file itself."""
-    unit: Annotated[Literal["m", "km", "ft", "nm", "mi"], AnyCase] | None = None
-    """The unit of a radius or a width for which the file gives none: `m`, `km`, `ft`, `nm` or `mi`.
-    With null, such a zone is refused.
-    """
-    radius_m: Annotated[Positive, Field(le=LONGEST_M)] | None = None
-    """The least radius of each point or row, which makes it a circle. null leaves that to the
-    file.
-    """
-    width_m: Annotated[Positive, Field(le=LONGEST_M)] | None = None
-    """The least width of each open line, which makes it a corridor. A table's rows are then one
-    line. null leaves that to the file.
-    """
+    words: str
+    is_ignored: bool = False  # the user asked for it, under `ignore`
 
 
 class SiteFile:
@@ -82,24 +46,31 @@ class SiteFile:
         self.features = self._chosen(features)
 
     @property
-    def notes(self) -> list[str]:
-        """A sentence for each thing that was noted, with every feature that it is true of."""
-        found = [f"{', '.join(labels)}: {words}" for words, labels in self._labels.items()]
+    def findings(self) -> list[Finding]:
+        """Each thing that was noted, with every feature that it is true of."""
+        found = [
+            Finding(f"{', '.join(labels)}: {words}", is_ignored=words == _IGNORED)
+            for words, labels in self._labels.items()
+        ]
         if error_m := self.placer.datum_error_m:
-            found.append(f"its datum is related to WGS 84 only to {error_m:g} m")
-        return [f"{self.label}: {each}" for each in found]
+            found.append(Finding(f"its datum is related to WGS 84 only to {error_m:g} m"))
+        return found
 
     def lack(self, words: str) -> UnreadableError:
         """The refusal of a file that holds nothing of use, with its first notes as the causes."""
-        causes = [each.removeprefix(f"{self.label}: ")[:400] for each in self.notes[:_NOTES_SHOWN]]
+        causes = [each.words[:400] for each in self.findings[:_NOTES_SHOWN]]
         return UnreadableError("; ".join([words, *causes]))
 
     def note(self, feature: Feature, words: str) -> None:
-        if feature.label not in self._labels[words][-1:]:
-            self._labels[words].append(feature.label)
+        if (label := feature.label or "it") not in self._labels[words][-1:]:
+            self._labels[words].append(label)
 
     def pass_over(self, feature: Feature, words: str) -> None:
         self.note(feature, f"passed over, as {words}")
+
+    def leave_out(self, feature: Feature) -> None:
+        """Note a feature that the user has named under `ignore`."""
+        self.note(feature, _IGNORED)
 
     def doubt(self, feature: Feature, words: str, key: str = "") -> None:
         """A feature that may matter, and cannot be used. `key` is the property that is to blame."""
@@ -119,7 +90,7 @@ class SiteFile:
 
     def refusal(self, feature: Feature, words: str, key: str = "") -> UnreadableError:
         if not self.keys.file:  # written out in the scenario
-            return UnreadableError(f"{feature.label}: {words}")
+            return UnreadableError(feature.says(words))
         ignored = key or feature.name or feature.where
         return UnreadableError(
             f"{feature.label}: {words}. To go without that, write "
@@ -135,7 +106,7 @@ class SiteFile:
         try:
             return self.placer.pieces_m(feature)
         except UnreadableError as error:
-            raise UnreadableError(f"{feature.label}: {error}") from None
+            raise UnreadableError(feature.says(str(error))) from None
 
     def _chosen(self, features: list[Feature]) -> list[Feature]:
         """Those of the wanted layers, without what is ignored or is known to be of no use."""
@@ -152,7 +123,7 @@ class SiteFile:
             elif wanted and wanted.isdisjoint(each.casefold() for each in feature.groups):
                 other_layers["/".join(feature.groups) or feature.label] = None
             elif self.is_ignored(feature):
-                self.pass_over(feature, "`ignore` asks")
+                self.leave_out(feature)
             else:
                 chosen.append(self._without_ignored_keys(feature))
         for layer in other_layers:

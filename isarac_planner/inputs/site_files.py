@@ -14,10 +14,12 @@ from isarac_planner.inputs.areas import area_keys, read_area
 from isarac_planner.inputs.formats import reading, tables
 from isarac_planner.inputs.formats.feature import DEGREES, LOCAL, Feature, Piece
 from isarac_planner.inputs.formats.values import angle_deg
-from isarac_planner.inputs.site_file import FileKeys, SiteFile
+from isarac_planner.inputs.site_file import Finding, SiteFile
 from isarac_planner.inputs.users import read_users
+from isarac_planner.inputs.written import FileKeys
 from isarac_planner.inputs.written_shapes import in_metres, written_feature
 from isarac_planner.schema.fields import MAX_CORNERS
+from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import Area
 from isarac_planner.site.geodesy import Origin
 
@@ -25,17 +27,32 @@ _WRITTEN = FileKeys(file="")  # for a shape that stands in the scenario itself
 
 
 class SiteFiles:
-    """Whatever is not a reference to a file is passed on as it is, for the schema to judge.
-
-    `notes` gathers what was passed over or assumed, each led by its key.
-    """
+    """Whatever is not a reference to a file is passed on as it is, for the schema to judge."""
 
     def __init__(self, source: str, folders: list[Path], origin: Origin | None) -> None:
         self._source = source
         self._folders = folders
         self._origin = origin
         self._known: dict[str, dict[str, float]] = {}  # parameters, by their file's name
-        self.notes: list[str] = []
+        self._findings: list[tuple[str, str, Finding]] = []  # each after its key and its file
+
+    @property
+    def notes(self) -> list[Note]:
+        """What was passed over or assumed.
+
+        What `ignore` leaves out of the area's file is expected, also where that file is read again
+        for its zones. In any other file, an ignored zone is a risk.
+        """
+        ignoring = [(key, file) for key, file, finding in self._findings if finding.is_ignored]
+        area_files = {file for key, file in ignoring if key == "survey.area"}
+        return [
+            Note.of(
+                key,
+                f"{file}: {finding.words}" if file else finding.words,
+                is_expected=finding.is_ignored and file in area_files,
+            )
+            for key, file, finding in self._findings
+        ]
 
     def zones(self, site: dict[str, Any]) -> dict[str, Any]:
         """The keys of `site`, with each zone in metres. Raises BadInputError."""
@@ -61,7 +78,7 @@ class SiteFiles:
     def area(self, name: Any) -> Any:
         """The keys of `survey.area`, from a file's name, an outline, or a list of those."""
         if not _is_list_of_areas(name):
-            return self._one_area(name, "it")
+            return self._one_area(name, "")
         parts = [self._one_area(each, f"entry {at}") for at, each in enumerate(name, start=1)]
         if len(parts) == 1:
             return parts[0]
@@ -80,7 +97,7 @@ class SiteFiles:
     def users(self, users: Any) -> Any:
         """The entries of `link.users`, from a file's name, or a list of users and files."""
         if not isinstance(users, list | tuple):
-            return self._some_users(users, "it")
+            return self._some_users(users, "")
         found = (self._some_users(each, f"entry {at}") for at, each in enumerate(users, start=1))
         return [user for some in found for user in some]
 
@@ -121,11 +138,12 @@ class SiteFiles:
             return keep_in, keep_out
         kept = {each["name"] for each in near}
         names = dict.fromkeys(each["name"] for each in read.values() if each["name"] not in kept)
-        self.notes.append(
-            f"site.keep_out: to hold the limit of {MAX_CORNERS:,} corners, the zones are cut off "
+        words = (
+            f"to hold the limit of {MAX_CORNERS:,} corners, the zones are cut off "
             f"{range_m / 1000:g} km from site.origin, and a keep-in ends the flight there. Wholly "
             f"beyond that: {', '.join(map(repr, names)) or 'none'}"
         )
+        self._findings.append(("site.keep_out", "", Finding(words)))
         bound = {"name": "as far as the zones were read", "center_m": [0, 0], "radius_m": range_m}
         return [*keep_in, bound | {"origin": list(self._origin)}], others + near
 
@@ -148,9 +166,9 @@ class SiteFiles:
         if axes == ("latitude", "longitude"):
             sides = (tables.compass_point(axis, known[axis]) for axis in axes)
             given = zip(axes, sides, strict=True)
-            place = [angle_deg(str(user[known[it]]), 0, it, side) for it, side in given][::-1]
+            place = [angle_deg(str(user[known[it]]), None, it, side) for it, side in given][::-1]
         elif axes == ("east", "north"):
-            place = [angle_deg(str(user[known[axis]]), 0) for axis in axes]
+            place = [angle_deg(str(user[known[axis]]), None) for axis in axes]
         else:
             return in_metres(user, self._origin, where)
         frame = DEGREES if axes[0] == "latitude" else LOCAL
@@ -175,16 +193,16 @@ class SiteFiles:
             elif feature := written_feature(entry, where):
                 file = SiteFile("the scenario", [feature], _WRITTEN, self._origin, is_strict=True)
             yield file
-        self.notes += [f"{key}: {each}" for each in (file.notes if file else [])]
+        if file:
+            self._findings += [(key, file.label, finding) for finding in file.findings]
 
     @contextlib.contextmanager
     def _reading(self, key: str, path: Path | None = None) -> Iterator[None]:
         try:
             yield
         except UnreadableError as error:
-            words = str(error).removeprefix("line 0: ").removeprefix("it: ")
             where = f"{path}: " if path else ""
-            raise BadInputError(f"{self._source}: {key}: {where}{words}") from None
+            raise BadInputError(f"{self._source}: {key}: {where}{error}") from None
         except BadInputError as error:
             raise BadInputError(f"{self._source}: {key}: {error}") from None
 

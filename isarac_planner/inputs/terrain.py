@@ -2,14 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError
 
 from isarac_planner.errors import BadInputError, UnreadableError
 from isarac_planner.files import find_file
-from isarac_planner.schema.fields import Number, Section
+from isarac_planner.inputs.written import TerrainFile
 from isarac_planner.schema.places import TerrainExcerpt
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.excerpt import Excerpt
@@ -32,24 +32,6 @@ _SHADING_RISE_M = 3000.0  # ground that is this much higher, or less, is read if
 _FARTHEST_SHADE_M = 10_000.0
 _BEYOND_ORBIT_M = 2000.0  # a pass gains nothing by going further past the platform's orbit
 _STEEPEST_LOOK_DEG = 80.0
-_Name = Annotated[str, Field(pattern=r"^[^\x00]*\S[^\x00]*$")]
-
-
-class _Model(Section):
-    """`site.terrain` as the user writes it, or one entry of that list."""
-
-    file: Annotated[tuple[_Name, ...], Field(min_length=1)]
-    crs: str | None = None
-    unit: str | None = None
-    offset_m: Annotated[Number, Field(ge=-9000, le=9000)] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _bare_names(cls, value: Any) -> Any:
-        value = value if isinstance(value, dict) else {"file": value}
-        names = value.get("file")
-        names = names if isinstance(names, list | tuple) else [names]
-        return value | {"file": [str(it) if isinstance(it, Path) else it for it in names]}
 
 
 def read_terrain(
@@ -129,7 +111,7 @@ def _cut(value: Any, origin: Origin, box_m: Array, folders: list[Path]) -> Terra
 
     try:
         entries = value if isinstance(value, list | tuple) and value else [value]
-        models = [_Model.model_validate(entry) for entry in entries]
+        models = [TerrainFile.model_validate(entry) for entry in entries]
     except ValidationError:
         raise UnreadableError(_FORM) from None
     files = [file for model in models for file in _tile_files(model, folders)]
@@ -141,7 +123,7 @@ def _cut(value: Any, origin: Origin, box_m: Array, folders: list[Path]) -> Terra
     return TerrainExcerpt(file=excerpt.name, source=tuple(file.path.name for file in files))
 
 
-def _tile_files(model: _Model, folders: list[Path]) -> "list[TileFile]":
+def _tile_files(model: TerrainFile, folders: list[Path]) -> "list[TileFile]":
     from isarac_planner.inputs.formats.raster import TileFile, unit_m
 
     size_m = unit_m(model.unit) if model.unit else None

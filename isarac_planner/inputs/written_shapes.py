@@ -3,49 +3,35 @@
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from isarac_planner.errors import UnreadableError
-from isarac_planner.inputs.formats.feature import DEGREES, LOCAL, Feature, Piece
-from isarac_planner.inputs.formats.values import number, pairs
+from isarac_planner.inputs.formats.feature import Feature
+from isarac_planner.inputs.formats.values import number
+from isarac_planner.inputs.key_errors import bad_keys
 from isarac_planner.inputs.placing import FAR_M, refuse_other_units
+from isarac_planner.inputs.written import DRAWN_SHAPES
 from isarac_planner.site.geodesy import Origin
 
-_KINDS: dict[str, Any] = {
-    "polygon_deg": "polygon",
-    "center_deg": "point",
-    "line_deg": "line",
-    "line_m": "line",
-}
-_SIZES = {"polygon": set(), "point": {"radius_m"}, "line": {"width_m"}}
 _IN_METRES = "polygon_m", "center_m", "position_m"
 _INVERSE_STEPS = 3
 
 
 def written_feature(entry: Any, where: str) -> Feature | None:
-    """The feature of an entry in degrees, or of a corridor; None for any other entry."""
-    key = next((each for each in _KINDS if isinstance(entry, dict) and each in entry), None)
+    """Return the feature of an entry in degrees or of a corridor, and None for any other entry."""
+    key = next((each for each in DRAWN_SHAPES if isinstance(entry, dict) and each in entry), None)
     if key is None:
         return None
-    kind = _KINDS[key]
-    if entry.keys() - {"name", "heights"} != {key, *_SIZES[kind]}:
-        wanted = " and ".join([key, *_SIZES[kind]])
-        raise UnreadableError(f"{where}: should have {wanted}, and may have a name and heights")
-    corners = pairs(
-        [entry[key]] if kind == "point" else entry[key], longitude_first=key != "line_m"
-    )
-    return Feature(
-        where,
-        str(entry.get("name") or ""),
-        (Piece.of(kind, corners, heights=_mapping(entry.get("heights"))),),
-        {size: entry[size] for size in _SIZES[kind]},
-        frames=(LOCAL if key == "line_m" else DEGREES,),
-    )
-
-
-def _mapping(heights: Any) -> dict[str, Any] | None:
-    if not isinstance(heights, dict | None):
-        raise UnreadableError("heights: is a heading, and should hold floor_m or ceiling_m")
-    return heights
+    form = DRAWN_SHAPES[key]
+    try:
+        return form.model_validate(entry).feature(where)
+    except ValidationError as error:
+        sizes = [name for name in ("radius_m", "width_m") if name in form.model_fields]
+        if entry.keys() - {"name", "heights"} == {key, *sizes}:
+            words = str(bad_keys(error, "", {}, form).problems[0])
+        else:
+            words = f"should have {' and '.join([key, *sizes])}, and may have a name and heights"
+        raise UnreadableError(Feature(where).says(words)) from None
 
 
 def in_metres(entry: Any, origin: Origin | None, where: str) -> Any:
@@ -61,8 +47,9 @@ def in_metres(entry: Any, origin: Origin | None, where: str) -> Any:
             if (points_m := _points(keys.get(key))) is not None:
                 refuse_other_units(points_m, origin, key if keys is entry else "its numbers")
     except UnreadableError as error:
-        name = f"{keys['name']!r} ({where})" if keys.get("name") else where
-        raise UnreadableError(f"{name}: {error}") from None
+        raise UnreadableError(
+            Feature(where, str(keys.get("name") or "")).says(str(error))
+        ) from None
     return entry
 
 

@@ -67,8 +67,8 @@ def parse_yaml(text: str, source: str, headings: Collection[str] | None = None) 
         for key, dotted in _empty_keys(root, ""):
             if headings is not None and key.value not in headings:
                 raise BadInputError(
-                    f"{source}, line {key.start_mark.line + 1}: {dotted}: has no value. Give it "
-                    "one, or remove the line to get the default."
+                    f"{dotted}: has no value. Give it one, or remove the line to get the default.",
+                    f"{source}, line {key.start_mark.line + 1}",
                 )
         return loader.construct_document(root)
     except BadInputError:
@@ -76,12 +76,12 @@ def parse_yaml(text: str, source: str, headings: Collection[str] | None = None) 
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
-        raise BadInputError(f"{source}{line}: not valid YAML: {error.problem}{hint}") from None
+        raise BadInputError(f"not valid YAML: {error.problem}{hint}", f"{source}{line}") from None
     except RecursionError:
-        raise BadInputError(f"{source}: is nested too deeply") from None
+        raise BadInputError("is nested too deeply", source) from None
     except (yaml.YAMLError, ValueError, KeyError, AttributeError, TypeError) as error:
         # PyYAML lets the last four escape from a value with an explicit tag.
-        raise BadInputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+        raise BadInputError(f"not valid YAML: {str(error).splitlines()[0]}", source) from None
 
 
 def _empty_keys(node: yaml.Node, prefix: str) -> Iterator[tuple[yaml.Node, str]]:

@@ -13,7 +13,8 @@ from isarac_planner.inputs import areas
 from isarac_planner.inputs.formats import reading
 from isarac_planner.inputs.formats.feature import Feature
 from isarac_planner.inputs.shapes import all_shapes
-from isarac_planner.inputs.site_file import FileKeys, SiteFile
+from isarac_planner.inputs.site_file import SiteFile
+from isarac_planner.inputs.written import FileKeys
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.world import World
 from isarac_planner.onboarding.draft import Draft

@@ -10,6 +10,7 @@ from isarac_planner.model import geometry, ground_errors, link, radar, sensing
 from isarac_planner.model.aircraft import RUN_UPS, figure_warnings
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Limit, Priority
+from isarac_planner.model.constraints.base import START_VELOCITY_KEY
 from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, UAV_ENERGY
 from isarac_planner.model.constraints.height import MOST_HEIGHT
 from isarac_planner.model.constraints.image import RANGE_RESOLUTION
@@ -41,7 +42,7 @@ def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
     notes = [
         f"The aircraft's file caps {name} at {most:g}, so raise its limits.{name} too."
         for name, most in uav.aircraft.limits.model_dump(exclude_none=True).items()
-        if f".{name}" in refusal.advice
+        if refusal.advises(f"uav.{name}") or refusal.advises(f"uav.dynamics.{name}")
     ]
     notes += figure_warnings(uav)
     return replace(refusal, advice=" ".join([refusal.advice, *notes])) if notes else refusal
@@ -49,9 +50,12 @@ def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
 
 def with_lid_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
     """The refusal, with what has lowered `uav.max_altitude_m`, if anything has."""
-    key = MOST_HEIGHT.key
-    lids = [each.replace(":", "", 1) for each in scenario.site.notes if each.startswith(f"{key}:")]
-    return replace(refusal, advice=f"{refusal.advice} Note that {lids[-1]}.") if lids else refusal
+    lowered = [note for note in scenario.site.notes if note.key == MOST_HEIGHT.key]
+    if not lowered:
+        return refusal
+    return replace(
+        refusal, advice=f"{refusal.advice} Note that {MOST_HEIGHT.key} {lowered[-1].words}."
+    )
 
 
 def with_ground_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
@@ -140,12 +144,12 @@ def _refuse_spent_energy(assignment: Assignment) -> None:
         raise UAV_ENERGY.shortage(assignment, least_j)
 
 
-def refuse_unfit_site(assignment: Assignment) -> None:
+def refuse_unfit_site(assignment: Assignment, home_key: str = "site.origin") -> None:
     """The take-off point must be free, and the model must have the ground, and have it well enough.
 
-    Raises ZoneError.
+    `home_key` is what the user changes to move the take-off point. Raises ZoneError.
     """
-    if refusal := _takeoff_refusal(assignment, assignment.margins.position_m):
+    if refusal := _takeoff_refusal(assignment, assignment.margins.position_m, home_key):
         raise refusal
     if assignment.world.terrain:
         _refuse_unknown_places(assignment)
@@ -175,7 +179,7 @@ def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
     world = assignment.world
     if not (world.terrain or world.has_zones or world.layers):
         return None
-    if refusal := _takeoff_refusal(assignment, 0.0):
+    if refusal := _takeoff_refusal(assignment, 0.0, "site.origin"):
         return refusal
     airways = Airways(path.assignment)
     route = legs.whole_route(airways, Track.of(path))
@@ -189,7 +193,7 @@ def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
     return None
 
 
-def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | None:
+def _takeoff_refusal(assignment: Assignment, margin_m: float, home_key: str) -> ZoneError | None:
     world = assignment.world
     if not world.has_zones:
         return None
@@ -197,7 +201,7 @@ def _takeoff_refusal(assignment: Assignment, margin_m: float) -> ZoneError | Non
 
     if words := breach(world.zones, np.array([world.takeoff_m]), margin_m):
         advice = f"the take-off point is {words}, and must keep margins.position_m from every zone."
-        advice += " Move site.origin, or the zone."
+        advice += f" Move {home_key}, or the zone."
         if any(each.heights and each.heights.floor_m for each in assignment.world.site.keep_out):
             advice += (
                 " A zone with a floor is flown under only if that leaves room above "
@@ -218,7 +222,8 @@ def refuse_closed_start(assignment: Assignment) -> None:
     if words := airspace.breach(run_m, assignment.margins.position_m):
         raise ZoneError.of(
             f"the run-in, straight behind the start, passes {words}. Move uav.start_position_m, "
-            "turn or slow uav.start_velocity_mps, or lower margins.position_m."
+            "turn or slow uav.start_velocity_mps, or lower margins.position_m.",
+            other_keys=(START_VELOCITY_KEY,),
         )
 
 
@@ -242,7 +247,7 @@ def _refuse_unfit_start(assignment: Assignment) -> None:
             f"the run-in, straight behind the start, {words}. Move {key}, or turn or slow "
             "uav.start_velocity_mps."
         )
-        raise TerrainError.of(advice, key=key)
+        raise TerrainError.of(advice, key=key, other_keys=(START_VELOCITY_KEY,))
 
 
 def _refuse_unknown_places(assignment: Assignment) -> None:

@@ -92,7 +92,7 @@ def _new_fault(plan: Plan, there: Plan) -> str | None:
     if broken:
         return f"the plan breaks {', '.join(broken)}"
     if not plan.start.slot and (refusal := route_refusal(there.path)):
-        return None if route_refusal(plan.path) else refusal.advice.partition(". ")[0]
+        return None if route_refusal(plan.path) else refusal.advice.removesuffix(".")
     return None
 
 

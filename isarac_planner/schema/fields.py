@@ -1,12 +1,21 @@
 """The kinds of value that a scenario holds."""
 
-from collections.abc import Sequence
+import itertools
+import re
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 MAX_CORNERS = 10_000
+_PLACE_SPELLINGS = ("lat",), ("lon", "lng"), ("height", "alt", "elev", "amsl")  # how keys begin
+
+
+def any_case(words: Iterable[str]) -> str:
+    """Return a pattern for any of the words in any case, for which JSON Schema has no flag."""
+    either = re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", "|".join(words))
+    return f"({either})"
 
 
 def not_a_flag(value: Any) -> Any:
@@ -23,8 +32,9 @@ def named_place(value: Any) -> Any:
     """Takes {lat: ..., lon: ..., height_m: ...} and its usual spellings for the list."""
     if not isinstance(value, dict):
         return value
-    spellings = ("lat",), ("lon", "lng"), ("height", "alt", "elev", "amsl")
-    found = [[value[key] for key in value if str(key).lower().startswith(s)] for s in spellings]
+    found = [
+        [value[key] for key in value if str(key).lower().startswith(s)] for s in _PLACE_SPELLINGS
+    ]
     if len(value) != 3 or any(len(each) != 1 for each in found):
         raise ValueError("should have the keys latitude_deg, longitude_deg and height_m")
     return [each[0] for each in found]
@@ -65,14 +75,19 @@ Vector3 = Annotated[tuple[Signed, Signed, Signed], _sized("xyz")]
 Utc = Annotated[datetime, BeforeValidator(in_utc)]
 AnyCase = BeforeValidator(_word)
 
+_Latitude = Annotated[Number, Field(ge=-89, le=89)]
+_Longitude = Annotated[Number, Field(ge=-180, le=180)]
+_Height = Annotated[Number, Field(ge=-500, le=9000)]
+_PlaceKey = Annotated[str, Field(pattern=f"^{any_case(itertools.chain(*_PLACE_SPELLINGS))}")]
+_NamedPlace = Annotated[
+    dict[_PlaceKey, Number],
+    Field(min_length=3, max_length=3, json_schema_extra={"additionalProperties": False}),
+]
+_WrittenPlace = tuple[_Latitude, _Longitude, _Height] | tuple[_Latitude, _Longitude] | _NamedPlace
 Geodetic = Annotated[
-    tuple[
-        Annotated[Number, Field(ge=-89, le=89)],
-        Annotated[Number, Field(ge=-180, le=180)],
-        Annotated[Number, Field(ge=-500, le=9000)],
-    ],
+    tuple[_Latitude, _Longitude, _Height],
     _sized(["latitude", "longitude", "height"]),
-    BeforeValidator(named_place),
+    BeforeValidator(named_place, json_schema_input_type=_WrittenPlace),
 ]
 
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fields import NonNegative, Number, Positive, Section, Vector2, not_a_flag
-from isarac_planner.schema.places import Area, Polygon, as_list
+from isarac_planner.schema.places import Area, LevelVector, Polygon, as_list
 
 MAX_VEHICLES = 12
 _LONGEST_NAME = 40
@@ -46,7 +46,7 @@ class FleetVehicle(Section):
     """What plans, messages and maps call it. It also names its ROS namespace and its run's folder,
     with `_` for each character that is no letter or digit.
     """
-    home_m: Annotated[Vector2, BeforeValidator(on_the_ground)]
+    home_m: Annotated[Vector2, BeforeValidator(on_the_ground, json_schema_input_type=LevelVector)]
     """Where it takes off and lands, as [east, north] from `site.origin`."""
     aircraft: AircraftFile | None = None
     """[What it is](aircraft.md), written like `uav.aircraft`. null is the aircraft of `uav`."""

@@ -18,6 +18,7 @@ from isarac_planner.schema.fields import (
     Vector2,
     Vector3,
 )
+from isarac_planner.schema.notes import NoteField
 from isarac_planner.site.excerpt import NAME, Excerpt
 
 if TYPE_CHECKING:
@@ -62,7 +63,10 @@ def with_zero_up(value: Any) -> Any:
     return [*value, 0] if isinstance(value, list | tuple) and len(value) == 2 else value
 
 
-Polygon = Annotated[tuple[Vector2, ...], AfterValidator(simple_polygon)]
+Polygon = Annotated[
+    tuple[Vector2, ...], AfterValidator(simple_polygon), Field(json_schema_extra={"minItems": 3})
+]
+LevelVector = Vector2 | tuple[Signed, Signed, Literal[0]]
 _Datum = Annotated[Literal["ground", "sea", "ellipsoid"], AnyCase]
 
 
@@ -104,7 +108,15 @@ class Heights(Section):
         return f"from {floor} to {self.ceiling_m:.0f} m above the {self.ceiling_above}"
 
 
-class Outline(Section):
+# A polygon or a circle. A stored scenario has the other's keys too, as null.
+_NULL: dict[str, Any] = {"type": "null"}
+_ONE_SHAPE: list[Any] = [
+    {"required": ["polygon_m"], "properties": {"center_m": _NULL, "radius_m": _NULL}},
+    {"required": ["center_m", "radius_m"], "properties": {"polygon_m": _NULL}},
+]
+
+
+class Outline(Section, json_schema_extra={"anyOf": _ONE_SHAPE}):
     """A polygon or a circle, in metres from the origin.
 
     Give either `polygon_m`, or `center_m` and `radius_m`. A bare list of corners stands for
@@ -176,7 +188,9 @@ class AreaPart(Section):
     """Polygons that are left out of the piece, each as a list of corners."""
 
 
-class Area(Outline):
+class Area(
+    Outline, json_schema_extra={"anyOf": _ONE_SHAPE, "allOf": [{"properties": {"heights": _NULL}}]}
+):
     """Ground that a survey is to image, or has imaged. It may measure up to 10 km².
 
     It has the keys of a shape in metres, and may also have holes and further parts.
@@ -277,7 +291,9 @@ class Site(Section):
     """
     keep_out: Annotated[tuple[Outline, ...], BeforeValidator(as_list)] = ()
     """The zones that the aircraft must stay out of, written like `keep_in`."""
-    wind_mps: Annotated[Vector3, BeforeValidator(with_zero_up)] = (0.0, 0.0, 0.0)
+    wind_mps: Annotated[
+        Vector3, BeforeValidator(with_zero_up, json_schema_input_type=LevelVector)
+    ] = (0.0, 0.0, 0.0)
     """The velocity of the air, as [east, north]. So `[3, 0]` blows from the west. It is level,
     steady and the same everywhere, so a third number may only be 0.
     """
@@ -290,9 +306,9 @@ class Site(Section):
     """How high above the take-off point the vehicle's own fence lets it fly. `uav.px4_params` sets
     it from `GF_MAX_VER_DIST`. null is no such fence.
     """
-    notes: tuple[str, ...] = ()
-    """What loading passed over or assumed in the site's files. Loading fills it, and the commands
-    show it as warnings.
+    notes: tuple[NoteField, ...] = ()
+    """What loading passed over or assumed in the site's files. Loading fills it with
+    [notes](scenario.md#a-note), and the commands show them as warnings.
     """
 
     @property
@@ -379,7 +395,10 @@ class Scene(Section):
     It changes no plan. [The radar image](imaging.md#the-scene) describes that ground.
     """
 
-    water_m: Annotated[tuple[Polygon, ...], BeforeValidator(as_polygons)] = ()
+    water_m: Annotated[
+        tuple[Polygon, ...],
+        BeforeValidator(as_polygons, json_schema_input_type=Polygon | list[Polygon] | None),
+    ] = ()
     """Where the water lies: a polygon's corners, each as [east, north], or a list of polygons."""
     water_z_m: Signed | None = None
     """A water level, counted up from the ground at the origin. All lower ground is water too. null

@@ -20,6 +20,7 @@ from isarac_planner.schema.fields import (
     Vector3,
 )
 from isarac_planner.schema.fleet import Fleet, Space
+from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import Scene, Site, Survey
 from isarac_planner.schema.radio import DataLink, Haps, Radar
 from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
@@ -237,7 +238,7 @@ class Scenario(Section):
         """The scenario that plans right up to its limits."""
         return self.with_margins(NO_MARGINS)
 
-    def with_max_altitude(self, height_m: float, note: str) -> "Scenario":
+    def with_max_altitude(self, height_m: float, note: Note) -> "Scenario":
         """The scenario with a lower `uav.max_altitude_m`, and a note that says why."""
         site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
         uav = self.uav.model_copy(update={"max_altitude_m": height_m})

@@ -110,7 +110,7 @@ def _decode(
     cell_map = CellMap.fitted(places_m, cells)
     if not np.abs(np.column_stack(cell_map(places_m)) - cells).max() < _MOST_MISFIT:
         raise UnreadableError(
-            "its grid is too far from site.origin, or bends too much about it, as one in degrees "
+            "its grid is too far from the origin, or bends too much about it, as one in degrees "
             "does near a pole"
         )
     return Terrain(heights_m, cell_map, origin, cells_m, takeoff_above_model_m, water_level_m)

@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from isarac_planner.errors import BadInputError
+from isarac_planner.errors import BadInputError, BadKeysError
 from isarac_planner.files import csv_text, make_folder, read_stamped_json, read_text, replace_text
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.inputs.yaml_text import parse_yaml
@@ -254,7 +254,7 @@ def _refuse_if_none_is_valid(settings: dict[str, Any], points: list[dict[str, An
             return
         except BadInputError as error:
             errors.append(error)
-            if "unknown key" in str(error):
+            if isinstance(error, BadKeysError) and any(it.is_unknown_key for it in error.problems):
                 break
     raise errors[0]
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.installation import share_path
+from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.planning.survey import dubins, trials
@@ -173,10 +174,11 @@ def test_the_bridge_takes_a_plan_of_another_length_only_if_told_to(flood, defaul
             0, Track.of(first), None, 0
         )
 
-    assert takes(flood.scenario, flood)
-    assert not takes(flood.scenario, default_plan)
-    assert not takes(flood.scenario, flood)
-    assert takes(flood.scenario, flood, length_from_plan=True)
+    as_written = Assignment.of(flood.scenario)
+    assert takes(flood.assignment, flood)
+    assert not takes(flood.assignment, default_plan)
+    assert not takes(as_written, flood)
+    assert takes(as_written, flood, length_from_plan=True)
 
 
 def test_a_survey_exports(flood, isarac):

@@ -10,13 +10,11 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from isarac_planner.inputs import terrain
-from isarac_planner.inputs.loading import scenario_keys
+from isarac_planner.inputs.key_errors import scenario_keys
 from isarac_planner.scenario import BadInputError, Scenario, load_scenario
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fields import Section
 from reference.keys import keys_of
-from reference.written_forms import TerrainFile
 from support import ROOT
 from write_reference import WRITERS
 
@@ -195,13 +193,6 @@ class Unexplained(Section):
     width_m: float = 1.0
     """How wide it is."""
     depth_m: float = 1.0
-
-
-def test_the_described_terrain_file_is_the_one_that_is_read():
-    ours = TerrainFile.model_fields
-    read = terrain._Model.model_fields
-    assert ours.keys() == read.keys()
-    assert ours["unit"].annotation == read["unit"].annotation
 
 
 def test_the_schema_is_of_draft_7():

@@ -87,5 +87,7 @@ def assert_same_plan(file, file_of_version_1):
     scenario["uav"]["energy_j"] = choices["uav_energy_j"]
     for user, share in zip(scenario["link"]["users"], choices["shares"], strict=True):
         user["share"] = share
-    scenario["site"]["notes"] = [note["text"] for note in scenario["site"]["notes"]]
+    scenario["site"]["notes"] = [
+        f"{note['key']}: {note['words']}" for note in scenario["site"]["notes"]
+    ]
     assert_holds(new, old | {"version": 2})

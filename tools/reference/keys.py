@@ -18,10 +18,8 @@ _BOUNDS = {"gt": max, "ge": max, "lt": min, "le": min}  # which of two is tighte
 
 @dataclass(frozen=True)
 class Kind:
-    """What a value may be: a type, with what its annotation adds to it."""
+    """What a value may be: what its annotation adds to its type."""
 
-    base: Any
-    is_nullable: bool
     metadata: tuple[Any, ...]
 
     @classmethod
@@ -32,11 +30,10 @@ class Kind:
             inner = cls.of(arguments[0])
             added = (it.metadata if isinstance(it, FieldInfo) else [it] for it in arguments[1:])
             metadata = tuple(itertools.chain(inner.metadata, *added))
-            return cls(inner.base, inner.is_nullable, metadata)
+            return cls(metadata)
         if get_origin(annotation) in (Union, UnionType):
-            inner = cls.of(arguments[0])  # of several, json_schema.py spells out the others
-            return cls(inner.base, True, inner.metadata)
-        return cls(annotation, False, ())
+            return cls.of(arguments[0])
+        return cls(())
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -46,10 +43,6 @@ class Kind:
             if values := [getattr(each, name) for each in self.metadata if hasattr(each, name)]:
                 found[name] = tighter(values)
         return found
-
-    def has_validator(self, function: Any) -> bool:
-        """Whether that function rewrites or checks the value."""
-        return any(getattr(each, "func", None) is function for each in self.metadata)
 
 
 @dataclass(frozen=True)
@@ -89,9 +82,12 @@ def summary_of(section: type[BaseModel]) -> str:
 
 
 def _meaning(section: type[BaseModel], name: str) -> str:
-    owners = (each for each in section.__mro__ if name in inspect.get_annotations(each))
-    if meaning := _attribute_docstrings(next(owners)).get(name):
-        return meaning
+    for owner in section.__mro__:
+        is_in_source = owner is getattr(inspect.getmodule(owner), owner.__name__, None)
+        if is_in_source and name in inspect.get_annotations(owner):
+            if meaning := _attribute_docstrings(owner).get(name):
+                return meaning
+            break
     raise LookupError(f"{section.__name__}.{name} needs a docstring on the line after it")
 
 

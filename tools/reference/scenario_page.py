@@ -6,14 +6,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from isarac_planner.inputs.site_file import FileKeys
+from isarac_planner.inputs.written import DRAWN_SHAPES, FileKeys, TerrainFile
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fleet import FleetVehicle, Member, Space
+from isarac_planner.schema.notes import StoredNote
 from isarac_planner.schema.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
 from isarac_planner.schema.scenario import Scenario
 from reference import markdown
 from reference.keys import Key, keys_of, summary_of
-from reference.written_forms import DRAWN_SHAPES, TerrainFile
 
 _FIRST_HEADINGS = "mission", "site", "survey"  # what a new user changes first
 _WIDEST_SHOWN = 100_000  # a larger bound only keeps the arithmetic finite
@@ -84,7 +84,7 @@ In place of `position_m`, a user may have `lat` and `lon`, or `x_m` and `y_m`, i
 
 def scenario_page() -> str:
     """The text of the page."""
-    return markdown.page("the docstrings in isarac_planner/scenario/", _blocks())
+    return markdown.page("the docstrings in isarac_planner/schema/", _blocks())
 
 
 def _blocks() -> Iterator[str]:
@@ -105,6 +105,7 @@ def _blocks() -> Iterator[str]:
     yield from _section("## A user", User)
     yield _USER_PLACES
     yield from _section("## A file of places", FileKeys)
+    yield from _section("### A note", StoredNote)
     yield from _section("## An elevation model", TerrainFile)
     yield from _section("### Once it is loaded", TerrainExcerpt)
     yield from _section("## An aircraft's file", AircraftFile)
@@ -127,7 +128,8 @@ def _section(title: str, section: type[BaseModel], prefix: str = "") -> Iterator
 def _shape_keys() -> list[Key]:
     """The keys of every kind of shape, each once. None of them is needed by all kinds."""
     found: dict[str, Key] = {}
-    for shape in (Outline, *DRAWN_SHAPES):
+    shapes: list[type[BaseModel]] = [Outline, *DRAWN_SHAPES.values()]
+    for shape in shapes:
         for key in keys_of(shape):
             optional = replace(key, is_required=False, default=None) if key.is_required else key
             found.setdefault(key.name, optional)

@@ -185,8 +185,7 @@ def _ground(
         if terrain.origin_height_m >= 0:
             terrain = excerpt.about(origin, water_level_m=0.0)
     except UnreadableError as error:
-        cause = str(error).replace("site.origin", "the recording's origin")
-        raise BadInputError(f"--terrain: {cause}") from None
+        raise BadInputError(str(error), "--terrain") from None
     if not terrain.is_known(np.zeros((1, 2)))[0]:
         raise BadInputError(
             f"--terrain: {settings.terrain}: has no height at the recording's origin"

@@ -125,7 +125,7 @@ def _tile_at_origin(tiles: list[Tile], origin: Origin) -> Tile:
     for tile in tiles:
         if _overlaps(tile, np.zeros((1, 2))):
             return tile
-    place = f"site.origin, at latitude {origin.latitude_deg:g}, longitude {origin.longitude_deg:g}"
+    place = f"the origin, at latitude {origin.latitude_deg:g}, longitude {origin.longitude_deg:g}"
     if len(tiles) != 1:
         raise UnreadableError(f"none of its tiles holds {place}")
     (tile,) = tiles

@@ -55,9 +55,17 @@ class Feature:
     keep_in: bool | None = None  # None where the format does not say
     is_of_a_web_map: bool = False  # whose circles have a bare `radius`, in metres
     doubt: str = ""  # why it could not be read, although it may be a zone
+    line: int = 0  # of a table's row
+    member: str = ""  # the file of an archive that holds it
     aside: str = ""  # what to tell the user, if it is certainly no zone, area or user
 
     @property
     def label(self) -> str:
         """How a message names it."""
-        return f"{self.name!r} ({self.where})" if self.name else self.where
+        if self.name and self.where:
+            return f"{self.name!r} ({self.where})"
+        return repr(self.name) if self.name else self.where
+
+    def says(self, words: str) -> str:
+        """Return words about this feature, after its label if it has one."""
+        return f"{self.label}: {words}" if self.label else words

@@ -219,7 +219,9 @@ def open_tile(file: TileFile, origin: Origin) -> Iterator[Tile]:
         except OSError as error:
             raise UnreadableError(f"cannot be read: {error.strerror}") from None
         except BadInputError as error:
-            raise UnreadableError(str(error).removeprefix(f"{file.path}: ")) from None
+            raise UnreadableError(
+                error.cause if error.source == str(file.path) else str(error)
+            ) from None
         yield tile
 
 

@@ -141,7 +141,8 @@ def _in_archive(members: dict[str, bytes], encoding: str | None) -> Iterator[Fea
 
 def _of_member(feature: Feature, name: str) -> Feature:
     groups = PurePosixPath(name).stem, *feature.groups
-    return replace(feature, where=f"{name}, {feature.where}", groups=groups)
+    member = f"{name}, {feature.member}" if feature.member else name
+    return replace(feature, where=f"{name}, {feature.where}", member=member, groups=groups)
 
 
 def _member_beside(

@@ -97,8 +97,7 @@ def _rings(rows: list[Feature]) -> Iterator[list[Feature]]:
 
 def _blocks(rows: list[Feature]) -> list[list[Feature]]:
     """Empty rows or comments part outlines, if the whole would cross itself."""
-    lines = [int(row.where.rpartition(" ")[2]) for row in rows]
-    runs = itertools.groupby(enumerate(rows), lambda pair: lines[pair[0]] - pair[0])
+    runs = itertools.groupby(enumerate(rows), lambda pair: pair[1].line - pair[0])
     blocks = [[row for _, row in run] for _, run in runs]
     if len(blocks) < 2 or min(map(len, blocks)) < _LEAST_CORNERS:
         return [rows]
@@ -136,12 +135,12 @@ def _outline(rows: list[Feature], key: str | None, must_be_sure: bool, has_width
             if attributes.name_of({heading: value}) or not (key or attributes.name_of(shared))
         }
         doubt = next(filter(None, itertools.starmap(_sign_of_places, columns.items())), "")
-    file, _, first_line = first.where.rpartition("line ")
+    lines = f"lines {first.line} to {rows[-1].line}"
     own_name = str(shared.get(key or "", ""))
     is_zone_code = first.frames[0].startswith("EPSG") and re.fullmatch(r"\d\d? ?[A-Z]?", own_name)
     return replace(
         first,
-        where=f"{file}lines {first_line} to {rows[-1].where.rpartition(' ')[2]}",
+        where=f"{first.member}, {lines}" if first.member else lines,
         name=attributes.name_of(shared) or ("" if is_zone_code else own_name),
         pieces=(Piece.of("line" if is_line else "polygon", list(map(_place, rows))),),
         properties=shared,

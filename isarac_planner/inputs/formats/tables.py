@@ -127,7 +127,7 @@ class _Places:
         if missing := [role for role in self._axes if not cells[role]]:
             raise UnreadableError(f"{where}: has nothing under {self._known[missing[0]]!r}")
         properties = dict(self._property(row, heading) for heading in self._others)
-        feature = Feature(where, attributes.name_of(properties), properties=properties)
+        feature = Feature(where, attributes.name_of(properties), properties=properties, line=line)
         zone = cells.pop("utm zone", "")
         if self._axes[0] == "latitude":
             place = [self._angle_deg(cells, axis, line) for axis in ("longitude", "latitude")]

@@ -63,26 +63,27 @@ def parse_json(text: str) -> Any:
         raise UnreadableError(f"is not valid JSON, or is cut short: {error}") from None
 
 
-def angle_deg(cell: str, line: int, axis: str = "", compass: str = "") -> float:
+def angle_deg(cell: str, line: int | None, axis: str = "", compass: str = "") -> float:
     """Decimal degrees, or degrees with minutes and seconds, with a sign or a compass point.
 
     `axis` is "latitude" or "longitude". `compass` is the point that a heading or another cell
     gives, and counts where the cell has none.
     """
+    where = f"line {line}: " if line else ""
     text = unicodedata.normalize("NFKC", cell.translate(_MARKS)).strip()
     if re.fullmatch(r".*\d\W*O|O\W*\d.*", text):
-        raise UnreadableError(f"line {line}: in {cell[:40]!r}, O may be east or west; write E or W")
+        raise UnreadableError(f"{where}in {cell[:40]!r}, O may be east or west; write E or W")
     text, own = _without_compass(text)
     letter = own or compass
     if letter not in _LETTERS[axis]:
         raise UnreadableError(
-            f"line {line}: {cell[:40]!r} is given as {letter}, which no {axis} is; "
+            f"{where}{cell[:40]!r} is given as {letter}, which no {axis} is; "
             "are latitude and longitude swapped?"
         )
     size = _unsigned_deg(text.removeprefix("+").removeprefix("-"), is_angle=bool(own))
     if size is None:
         kind = "a decimal number" + (", or degrees, minutes and seconds" if axis else "")
-        raise UnreadableError(f"line {line}: {cell[:40]!r} is not {kind}")
+        raise UnreadableError(f"{where}{cell[:40]!r} is not {kind}")
     return -size if text.startswith("-") or letter in ("S", "W") else size
 
 

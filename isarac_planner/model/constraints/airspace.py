@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from isarac_planner.errors import Infeasible, ZoneError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.constraints.base import Bound, Constraint, Limit, StepContext
+from isarac_planner.model.constraints.base import (
+    START_VELOCITY_KEY,
+    Bound,
+    Constraint,
+    Limit,
+    StepContext,
+)
 from isarac_planner.model.path import Path
 
 if TYPE_CHECKING:
@@ -108,7 +114,8 @@ class _Clearance(Constraint):
         words = _airspace(path).breach(points_m, path.assignment.margins.position_m)
         return ZoneError.of(
             f"the closest path passes {words}. "
-            "Give it more room, or change uav.start_position_m or uav.start_velocity_mps."
+            "Give it more room, or change uav.start_position_m or uav.start_velocity_mps.",
+            other_keys=(START_VELOCITY_KEY,),
         )
 
 

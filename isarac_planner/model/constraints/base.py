@@ -1,7 +1,7 @@
 """What a constraint is: its true value, its linear form, and what to say when it cannot hold."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import TypeAlias
@@ -15,6 +15,9 @@ from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Mask, Path
 from isarac_planner.schema.scenario import Scenario
 
+START_VELOCITY_KEY = "uav.start_velocity_mps"
+CLIMB_KEY = "uav.dynamics.max_climb_mps"
+DESCENT_KEY = "uav.dynamics.max_descent_mps"
 TOLERANCE = 1e-5  # of the limit itself; covers a solver's rounding and nothing more
 Slots: TypeAlias = slice | NDArray[np.int64]
 _EARLY_S = 5.0  # a limit that is at its worst this soon is broken by the start
@@ -162,7 +165,7 @@ class Constraint(ABC):
     """Whether the fast solver includes it from the first step."""
     margin_key: str | None = None
     """The key under `margins` that tightens it one for one, if any."""
-    start_key = "uav.start_velocity_mps"
+    start_key = START_VELOCITY_KEY
     """What a user should change if the start itself breaks it."""
 
     @abstractmethod
@@ -246,11 +249,14 @@ class Constraint(ABC):
             advice = f"Raise {self.key} to {rounded_up(needed)}"
         if margin:
             advice += f", or lower margins.{self.margin_key}"
+        other_keys: tuple[str, ...] = ()
         if is_by_start and not path.start.slot:  # a replan's start is nobody's choice
             advice += f", or change {self.start_key}"
+            other_keys = (self.start_key,)
         allowed = limit.worst_bound + shift
         slot = limit.worst_slot(path)
-        return self.infeasible(slot, needed, allowed, f"{advice}.", limit.quantity)
+        refusal = self.infeasible(slot, needed, allowed, f"{advice}.", limit.quantity)
+        return replace(refusal, other_keys=other_keys)
 
     def infeasible(
         self, slot: int | None, needed: float, allowed: float, advice: str, quantity: str = ""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,9 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import slopes
 from isarac_planner.model.constraints.base import (
+    CLIMB_KEY,
+    DESCENT_KEY,
+    START_VELOCITY_KEY,
     Bound,
     Constraint,
     Limit,
@@ -96,7 +100,7 @@ class _Height(_OverTerrain):
         place = _terrain(path).place_in_words(path.position_m[limit.worst_row])
         past_m = abs(limit.worst_value - limit.worst_bound)
         if self._is_floor:
-            advice = self._advice_when_low(path, past_m, place)
+            advice, other_keys = self._advice_when_low(path, past_m, place)
         else:
             needed_m = rounded_up(path.assignment.scenario.uav.max_altitude_m + past_m)
             advice = (
@@ -104,11 +108,15 @@ class _Height(_OverTerrain):
                 f"raise uav.dynamics.max_descent_mps, raise {self.key} to {needed_m}, or turn "
                 "uav.start_velocity_mps."
             )
+            other_keys = DESCENT_KEY, START_VELOCITY_KEY
         figures = limit.worst_slot(path), limit.worst_value, limit.worst_bound
-        return self.infeasible(*figures, advice, f"{self.quantity}, with the margins")
+        refusal = self.infeasible(*figures, advice, f"{self.quantity}, with the margins")
+        return replace(refusal, other_keys=other_keys)
 
-    def _advice_when_low(self, path: Path, past_m: float, place: str) -> str:
-        """The cause and the cures, where the closest path is `past_m` too low at that place."""
+    def _advice_when_low(
+        self, path: Path, past_m: float, place: str
+    ) -> tuple[str, tuple[str, ...]]:
+        """Return the advice for a path that is `past_m` too low there, and its keys on motion."""
         assignment = path.assignment
         start_m = path.start.position_m
         margin = f"margins.obstacle_m from {assignment.height_budget.obstacle_m:g}"
@@ -116,18 +124,18 @@ class _Height(_OverTerrain):
             margin = f"margins.terrain_m from {stated_m:g}"
         rises = f"The ground rises too steeply to follow at {place}."
         if path.start.slot:  # a replan's start is nobody's choice
-            return rises
+            return rises, ()
         higher = f"Raise the z of uav.start_position_m to {math.ceil(start_m[2] + past_m + 1)}"
         start_past_m = float(assignment.floor_z_m(start_m)) - start_m[2]
         if start_past_m > past_m - _SAME_DEPTH_M:
             return (
                 f"The start is within the margins over the ground, at {place}, and no path was "
                 f"found that climbs out and holds the other limits. {higher}, or lower {margin}."
-            )
+            ), ()
         return (
             f"{rises} {higher} or more, turn uav.start_velocity_mps, raise "
             f"uav.dynamics.max_climb_mps, or lower {self.key}, or {margin}."
-        )
+        ), (START_VELOCITY_KEY, CLIMB_KEY)
 
     def _edge_m(self, path: Path) -> float:
         return path.assignment.height_band_m[0 if self._is_floor else 1]

@@ -146,13 +146,12 @@ def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
         try:
             battery.require_battery(assignment)
             refuse_hopeless(assignment)
-            refusal.refuse_unfit_site(replace(assignment, world=world))
+            refusal.refuse_unfit_site(replace(assignment, world=world), "its home_m")
             yield Flyer.of(vehicle, assignment, ground)
         except BadInputError as error:
             raise BadInputError(f"the vehicle {vehicle.name!r}: {error}") from None
         except Infeasible as error:
-            advice = error.advice.replace("Move site.origin", "Move its home_m")
-            raise replace(error, advice=f"{advice} That is for {vehicle.name!r}.") from None
+            raise replace(error, advice=f"{error.advice} That is for {vehicle.name!r}.") from None
 
 
 class _Search:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from isarac_planner.errors import BadInputError, CoverageError, Infeasible, SolverError, ZoneError
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints.airspace import AIRSPACE
+from isarac_planner.model.constraints.base import START_VELOCITY_KEY
 from isarac_planner.model.coverage import ground_to_image
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.refusal import start_refusal
@@ -25,7 +26,6 @@ Progress = Callable[[int, int], None]
 _HEADINGS = 16
 _MOST_STARTS = 3  # that are searched from, since each takes a whole search
 _DISTINCT_RAD = 1.0  # between two of those
-_VELOCITY_KEY = "uav.start_velocity_mps"
 
 
 def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Campaign:
@@ -149,7 +149,7 @@ def _from_best_start(assignment: Assignment, attempt: Callable[[Assignment], Cam
             is_empty = isinstance(refusal, CoverageError) and not refusal.needed
             is_boxed_in = is_empty and not has_room(tried, turns=[1, -1])
             refusals.append(_boxed_in(tried) if is_boxed_in else refusal)
-            if _VELOCITY_KEY not in refusals[-1].advice:
+            if not refusals[-1].advises(START_VELOCITY_KEY):
                 raise
     raise refusals[0]
 
@@ -220,7 +220,7 @@ def _boxed_in(assignment: Assignment) -> ZoneError:
     east_mps, north_mps, _ = assignment.start.velocity_mps
     advice = (
         f"the zones leave no room to turn ahead of the start, which heads {east_mps:.3g} m/s east "
-        f"and {north_mps:.3g} m/s north. Leave {_VELOCITY_KEY} out, so that the survey chooses its "
-        "own, or turn or slow it, or move uav.start_position_m."
+        f"and {north_mps:.3g} m/s north. Leave {START_VELOCITY_KEY} out, so that the survey "
+        "chooses its own, or turn or slow it, or move uav.start_position_m."
     )
-    return ZoneError.of(advice, key=_VELOCITY_KEY)
+    return ZoneError.of(advice, key=START_VELOCITY_KEY)

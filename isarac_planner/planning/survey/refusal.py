@@ -12,6 +12,7 @@ from isarac_planner.model import radar, sensing
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.constraints.airspace import AIRSPACE
+from isarac_planner.model.constraints.base import CLIMB_KEY, DESCENT_KEY, START_VELOCITY_KEY
 from isarac_planner.model.constraints.energy import PEAK_POWER, PLATFORM_ENERGY, UAV_ENERGY
 from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS, RADAR_SNR, RANGE_RESOLUTION
 from isarac_planner.model.constraints.terrain import KNOWN_GROUND, SHADOW
@@ -71,7 +72,9 @@ def coverage_refusal(
     least = assignment.scenario.survey.min_coverage
     reached = math.floor(1000 * share) / 1000
     advice = f"{refusal.advice} None that was tried can be flown at all."
+    other_keys = refusal.key, *refusal.other_keys
     if reached:
+        other_keys = ("survey.area",)
         parts = sorted(shapely.get_parts(missed), key=lambda part: -part.area)
         places = [_in_words(it) for it in parts[:_PLACES_NAMED] if it.area >= _LEAST_NAMED_M2]
         advice = (
@@ -81,7 +84,16 @@ def coverage_refusal(
             f"survey.min_coverage to {reached:g}, shrink survey.area, or widen the airspace."
         )
     return CoverageError(
-        COVERAGE, None, reached, least, COVERAGE, "", "survey.min_coverage", advice, missed
+        COVERAGE,
+        None,
+        reached,
+        least,
+        COVERAGE,
+        "",
+        "survey.min_coverage",
+        advice,
+        missed,
+        other_keys=other_keys,
     )
 
 
@@ -130,7 +142,9 @@ def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | 
             "uav.start_position_m, turn uav.start_velocity_mps, or raise "
             "uav.dynamics.max_climb_mps."
         )
-        return TerrainError.of(advice, "slope", "uav.start_position_m")
+        return TerrainError.of(
+            advice, "slope", "uav.start_position_m", (START_VELOCITY_KEY, CLIMB_KEY)
+        )
     lowest_m, highest_m = assignment.height_band_m
     advice = (
         f"the slope at {place} is too steep to follow and to image from {lowest_m:.0f} to "
@@ -138,7 +152,7 @@ def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | 
         "uav.max_altitude_m, uav.dynamics.max_descent_mps or radar.azimuth_resolution_m; lower "
         "uav.min_altitude_m, margins.obstacle_m or survey.min_coverage; or shrink survey.area."
     )
-    return TerrainError.of(advice, "slope", "uav.max_altitude_m")
+    return TerrainError.of(advice, "slope", "uav.max_altitude_m", (DESCENT_KEY,))
 
 
 def _least_factor(tours: list[Tour], constraint: Constraint) -> float:

@@ -11,7 +11,6 @@ from isarac_planner.route.track import Track
 from isarac_planner.schema.scenario import Scenario
 
 _NOTABLY_FASTER_MPS = 1.0  # than the fastest at which the power is known
-_AS_ASKED = "passed over, as `ignore` asks"
 _NOTE_HALF = 250  # letters
 _WIDE_GAP = 0.05
 _UNDER_PARKED = 1e-4  # a smaller share would show as 0.00%
@@ -39,22 +38,11 @@ def site_warnings(scenario: Scenario) -> list[str]:
     """What reading the site passed over or assumed, and the zones that no fence will hold."""
     keep_out = scenario.site.keep_out
     passed = [keep_out[at].label("keep_out", at) for at in sorted(World.of(scenario).passed)]
-    asked = asked_notes(scenario)
-    found = [f"{shortened(note)}." for note in scenario.site.notes if note not in asked]
+    found = [f"{shortened(note)}." for note in scenario.site.notes if not note.is_expected]
     if passed:
         words = f"{', '.join(passed)}: the flight passes under or over, so no fence holds it out"
         found.append(f"{shortened(words)}.")
     return found
-
-
-def asked_notes(scenario: Scenario) -> list[str]:
-    """The notes on what `ignore` leaves out of the area's file. They need no warning.
-
-    That file may hold zones too, and is then read twice. In any other, an ignored zone is a risk.
-    """
-    notes = [each.split(": ", 2) for each in scenario.site.notes if each.endswith(_AS_ASKED)]
-    area_files = {each[1] for each in notes if each[0] == "survey.area"}
-    return [": ".join(each) for each in notes if len(each) > 2 and each[1] in area_files]
 
 
 def shortened(note: str) -> str:

@@ -10,7 +10,6 @@ from isarac_planner.model.world import World
 from isarac_planner.runs.tables import BatteryFigures, Reading
 from isarac_planner.schema.scenario import Scenario
 
-_UNKNOWN = "not known"
 _LOW_MARGIN = 0.05  # of a full battery, above the level at which the vehicle turns home
 _WEAK_LINK_HZ = 8.0  # preflight asks for 12, and a sound link varies by less than the difference
 PHASE_WORDS = {
@@ -50,10 +49,12 @@ class Gauge(NamedTuple):
     label: str
     words: str
     is_alarming: bool = False
+    is_known: bool = True
 
-    @property
-    def is_known(self) -> bool:
-        return self.words != _UNKNOWN
+    @classmethod
+    def of(cls, label: str, words: str | None, is_alarming: bool = False) -> "Gauge":
+        """Return a figure, or with None for `words` one that says that it is not known."""
+        return cls(label, words or "not known", is_alarming, is_known=bool(words))
 
 
 def phase_in_words(phase: str) -> str:
@@ -66,48 +67,48 @@ def gauges(reading: Reading, scenario: Scenario) -> list[Gauge]:
     error_m = reading.tracking_error_m
     is_astray = error_m is not None and error_m > scenario.replanning.position_error_m
     return [
-        Gauge("phase", phase_in_words(reading.phase), reading.phase == Phase.HANDOVER),
-        Gauge("mode", reading.mode or _UNKNOWN),
+        Gauge.of("phase", phase_in_words(reading.phase), reading.phase == Phase.HANDOVER),
+        Gauge.of("mode", reading.mode),
         _battery(reading, scenario),
         _link(reading.position_rate_hz),
-        Gauge("power", _UNKNOWN if reading.power_w is None else f"{reading.power_w:.3g} W"),
-        Gauge("tracking error", _UNKNOWN if error_m is None else f"{error_m:.1f} m", is_astray),
-        Gauge("time left", _time_left(reading)),
-        Gauge("position", _position(reading, scenario)),
+        Gauge.of("power", None if reading.power_w is None else f"{reading.power_w:.3g} W"),
+        Gauge.of("tracking error", None if error_m is None else f"{error_m:.1f} m", is_astray),
+        Gauge.of("time left", _time_left(reading)),
+        Gauge.of("position", _position(reading, scenario)),
     ]
 
 
 def _battery(reading: Reading, scenario: Scenario) -> Gauge:
     if reading.charge is None:
-        return Gauge("battery", _UNKNOWN)
+        return Gauge.of("battery", None)
     rules = scenario.sortie
     words = f"{reading.charge:.0%}"
     is_low = reading.charge < rules.return_battery_fraction + _LOW_MARGIN
     if reading.landing_charge is not None:
         words += f"; way home {max(reading.charge - reading.landing_charge, 0):.0%}"
         is_low |= reading.landing_charge < rules.landing_battery_fraction + _LOW_MARGIN
-    return Gauge("battery", words, is_low)
+    return Gauge.of("battery", words, is_low)
 
 
 def _link(rate_hz: float | None) -> Gauge:
     if rate_hz is None:
-        return Gauge("link", _UNKNOWN)
+        return Gauge.of("link", None)
     words = f"{rate_hz:.0f} positions a second" if rate_hz else "silent"
-    return Gauge("link", words, rate_hz < _WEAK_LINK_HZ)
+    return Gauge.of("link", words, rate_hz < _WEAK_LINK_HZ)
 
 
-def _time_left(reading: Reading) -> str:
+def _time_left(reading: Reading) -> str | None:
     if reading.phase == Phase.DONE:
         return "none"
     if reading.time_left_s is None:
-        return _UNKNOWN
+        return None
     minutes, seconds = divmod(max(round(reading.time_left_s), 0), 60)
     return f"{minutes} min {seconds:02d} s"
 
 
-def _position(reading: Reading, scenario: Scenario) -> str:
+def _position(reading: Reading, scenario: Scenario) -> str | None:
     if (position_m := reading.position_m) is None:
-        return _UNKNOWN
+        return None
     height_m = float(World.of(scenario).height_above_ground_m(np.array(position_m)))
     return (
         f"{math.hypot(*position_m[:2]):.0f} m out, {height_m:z.0f} m above ground, "

@@ -12,7 +12,7 @@ from isarac_planner.model.path import Path
 from isarac_planner.model.power_model import air_density_kgpm3
 from isarac_planner.planning import Plan, SortieFigures
 from isarac_planner.planning.failsafe_room import return_alt_m
-from isarac_planner.report.text.cautions import asked_notes, shortened
+from isarac_planner.report.text.cautions import shortened
 from isarac_planner.route import failsafes, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -264,7 +264,7 @@ def survey_rows(plan: Plan) -> list[tuple[str, str]]:
         *_choice_rows(plan),
         ("planned coverage", covered),
         *own,
-        *(("left out", shortened(each)) for each in asked_notes(plan.scenario)),
+        *(("left out", shortened(each)) for each in plan.scenario.site.notes if each.is_expected),
         (
             "survey energy",
             f"{survey.total_energy_j / 1000:.1f} kJ from take-off to landing; {saving}",

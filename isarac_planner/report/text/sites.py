@@ -15,8 +15,9 @@ from isarac_planner.inputs.formats import attributes, reading, rows
 from isarac_planner.inputs.formats.feature import Feature, Role
 from isarac_planner.inputs.placing import Placer
 from isarac_planner.inputs.shapes import Shape, shapes_of
-from isarac_planner.inputs.site_file import FileKeys, SiteFile
+from isarac_planner.inputs.site_file import SiteFile
 from isarac_planner.inputs.users import users_of
+from isarac_planner.inputs.written import FileKeys
 from isarac_planner.model.world import World
 from isarac_planner.schema.places import Heights, Outline
 from isarac_planner.schema.scenario import Scenario
@@ -192,7 +193,7 @@ def file_entries(
             faults.append(f"{file.name}: {error}")
     if faults and not entries:
         raise BadInputError(faults[0])
-    return entries, faults + read.notes
+    return entries, faults + [f"{file.name}: {each.words}" for each in read.findings]
 
 
 def _user_entries(file: SiteFile, feature: Feature) -> list[Entry]:
