@@ -9,12 +9,15 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import chardet
+from pydantic import BaseModel, ValidationError
 
 from isarac_planner.errors import BadInputError, CutShortError
 from isarac_planner.migrations import VERSIONS, migrate
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 # The more code pages it may choose from, the more often a short Western name is taken for another.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
@@ -187,6 +190,16 @@ def read_stamped_json(text: str, source: str, format_name: str) -> dict[str, Any
             f"{VERSIONS[format_name]}; a newer file needs a newer isarac_planner"
         )
     return document
+
+
+def validated(model: type[_Model], document: dict[str, Any], source: object) -> _Model:
+    """Return one of our JSON files as its model. Raises BadInputError, which names the key."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise BadInputError(f"{key}: {first['msg']}", source) from None
 
 
 def make_folder(path: Path) -> None:

@@ -1,6 +1,5 @@
-"""Starts the same graph as `isarac fly`, with DDS kept to this machine unless you open it."""
+"""Starts the same processes as `isarac fly`, with DDS kept to this machine unless you open it."""
 
-import contextlib
 import os
 import shlex
 from dataclasses import replace
@@ -17,19 +16,23 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from isarac_planner.campaign.folders import FleetFolder
 from isarac_planner.cli.console import idle_keys_shown
-from isarac_planner.cli.fleet_view import show_fleet_summary
-from isarac_planner.cli.flight_view import show_summary
+from isarac_planner.cli.flying import close_and_show
 from isarac_planner.cli.resuming import left_after
 from isarac_planner.errors import BadInputError
 from isarac_planner.installation import share_path
-from isarac_planner.nodes import graph
-from isarac_planner.nodes.closing import close_fleet, close_run
 from isarac_planner.nodes.environment import Domain, launch_environment
-from isarac_planner.nodes.fleet_graph import FLEET
+from isarac_planner.nodes.mission import (
+    BRIDGE,
+    COORDINATOR,
+    ENVIRONMENT,
+    RECORDER,
+    Process,
+    prepare_mission,
+)
+from isarac_planner.nodes.options import NAMESPACE, MissionOptions
 from isarac_planner.planning.reuse import stored_plan
-from isarac_planner.scenario import Scenario, load_scenario
+from isarac_planner.scenario import load_scenario
 
 _GRACE_S = 60  # after Ctrl-C, for the bridge to hand the vehicle over and the recorder to report
 _FLEETS_GRACE_S = 1800  # its bridges follow their vehicles until those have landed
@@ -64,7 +67,7 @@ def generate_launch_description() -> LaunchDescription:
 
 def _mission(context: LaunchContext) -> list[Action]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    options = graph.Options(
+    options = MissionOptions(
         out=Path(given["out"]) if given["out"] else None,
         connection=given["connection"] or None,
         arm=_flag(given, "arm"),
@@ -74,7 +77,7 @@ def _mission(context: LaunchContext) -> list[Action]:
         parameters=Path(given["params"]) if given["params"] else None,
         seed=_number(given, "seed", int) or 0,
         signing_key=Path(given["signing_key"]) if given["signing_key"] else None,
-        namespace=given["namespace"] or graph.NAMESPACE,
+        namespace=given["namespace"] or NAMESPACE,
         payload=given["payload"] or "simulated",
         watch=_flag(given, "watch"),
         simulator=_flag(given, "simulator"),
@@ -90,9 +93,9 @@ def _mission(context: LaunchContext) -> list[Action]:
     if scenario is None:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
-    mission = graph.describe(scenario, options)
-    bridges = {each.key for each in mission.processes if each.name == graph.BRIDGE}
-    awaited = graph.BRIDGE, graph.RECORDER, FLEET
+    mission = prepare_mission(scenario, options)
+    bridges = {each.key for each in mission.processes if each.name == BRIDGE}
+    awaited = BRIDGE, RECORDER, COORDINATOR
     running = {each.key for each in mission.processes if each.name in awaited}
 
     def on_exit(key: str) -> list[Action]:
@@ -102,7 +105,7 @@ def _mission(context: LaunchContext) -> list[Action]:
             running.discard(key)
             if not running:
                 domain.release()
-                _close(mission, scenario)
+                close_and_show(mission, "The record breaks off.")
             is_last_bridge = key in bridges and not bridges & running
             return [Shutdown(reason="the mission ended")] if is_last_bridge else []
 
@@ -110,30 +113,17 @@ def _mission(context: LaunchContext) -> list[Action]:
 
     grace_s = _FLEETS_GRACE_S if scenario.is_fleet else _GRACE_S
     return [
-        LogInfo(msg=f"The run is in {mission.run.path}"),
+        LogInfo(msg=f"The run is in {mission.folder.path}"),
         *(_start(it, mission.namespace, on_exit(it.key), grace_s) for it in mission.processes),
         *([_rviz(mission.namespace)] if wants_rviz else []),
     ]
 
 
-def _close(mission: graph.Graph, scenario: Scenario) -> None:
-    """Complete the record, and show its table unless the terminal is gone."""
-    silence = "The record breaks off."
-    if scenario.is_fleet:
-        fleet = close_fleet(FleetFolder(mission.run.path), silence)
-        with contextlib.suppress(OSError):
-            show_fleet_summary(fleet, scenario, mission.run.path)
-    else:
-        summary = close_run(mission.run, silence)
-        with contextlib.suppress(OSError):
-            show_summary(summary, mission.run.path)
-
-
-def _start(process: graph.Process, namespace: str, on_exit: list[Action], grace_s: int) -> Action:
+def _start(process: Process, namespace: str, on_exit: list[Action], grace_s: int) -> Action:
     common = {
         "name": process.name,
         "output": "both",
-        "additional_env": graph.ENVIRONMENT | launch_environment(),
+        "additional_env": ENVIRONMENT | launch_environment(),
         "sigterm_timeout": str(grace_s),
         "sigkill_timeout": "45",
         "on_exit": on_exit or None,
@@ -158,7 +148,7 @@ def _rviz(namespace: str) -> Action:
         additional_env=launch_environment(),
         arguments=["-d", str(share_path("config/mission.rviz"))],
         remappings=[
-            (f"{graph.NAMESPACE}/{topic}", f"{namespace.rstrip('/')}/{topic}") for topic in topics
+            (f"{NAMESPACE}/{topic}", f"{namespace.rstrip('/')}/{topic}") for topic in topics
         ],
     )
 

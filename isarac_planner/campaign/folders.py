@@ -13,10 +13,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from isarac_planner.errors import BadInputError, CutShortError
-from isarac_planner.files import make_folder, read_stamped_json, read_text, replace_text
+from isarac_planner.files import make_folder, read_stamped_json, read_text, replace_text, validated
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES
 from isarac_planner.migrations import CAMPAIGN_FORMAT, FLEET_FORMAT, VERSIONS
 from isarac_planner.planning import Plan, load_plan, save_plan
@@ -87,9 +87,10 @@ class FleetFolder:
     @classmethod
     def create(cls, scenario: Scenario, plans: Sequence[Plan], path: Path | None) -> "FleetFolder":
         """Claim `path`, which must be new or empty, or else a new folder under runs/."""
-        return cls(
-            RunFolder.claimed(path, lambda it: cls(it.path).write_first_files(scenario, plans)).path
-        )
+        folder = cls(RunFolder.claim(path).path)
+        with folder.files.being_set_up():
+            folder.write_first_files(scenario, plans)
+        return folder
 
     @property
     def is_fleet(self) -> bool:
@@ -113,14 +114,10 @@ class FleetFolder:
         return {name: RunFolder(self.path / Path(it.folder).name) for name, it in vehicles.items()}
 
     def read(self) -> FleetSummary:
-        """Raises BadInputError."""
+        """Read the fleet's summary.json. Raises BadInputError."""
         file = self.files.summary
-        text = read_text(file, MAX_PLAN_BYTES)
-        try:
-            return FleetSummary.model_validate(read_stamped_json(text, str(file), FLEET_FORMAT))
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise BadInputError(f"{file}: {first['loc'][0]}: {first['msg']}") from None
+        document = read_stamped_json(read_text(file, MAX_PLAN_BYTES), str(file), FLEET_FORMAT)
+        return validated(FleetSummary, document, file)
 
     def update(self, **keys: Any) -> None:
         """Change those keys of the summary. A disk that fails is no reason to end a flight."""

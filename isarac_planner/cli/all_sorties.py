@@ -10,11 +10,11 @@ from isarac_planner.campaign.folders import CampaignFolder, FleetFolder, expande
 from isarac_planner.campaign.resume import Resumed, resumed
 from isarac_planner.cli.console import complain, say
 from isarac_planner.cli.flying import Signals, fly_once
-from isarac_planner.cli.flying_fleet import fly_fleet
 from isarac_planner.cli.resuming import show_progress, well_timed
 from isarac_planner.errors import BadInputError
 from isarac_planner.flight.state import Outcome
-from isarac_planner.nodes import environment, graph
+from isarac_planner.nodes import environment
+from isarac_planner.nodes.options import MissionOptions, check_options, is_connected
 from isarac_planner.report.survey_page import write_survey_page
 from isarac_planner.schema.scenario import Scenario
 
@@ -24,13 +24,13 @@ _UNFINISHED = Outcome.ABORTED.exit_status
 
 
 def fly_all_sorties(
-    scenario: Scenario, after: Sequence[Path], options: graph.Options, domain: environment.Domain
+    scenario: Scenario, after: Sequence[Path], options: MissionOptions, domain: environment.Domain
 ) -> int:
     """Fly until the survey has its coverage, and return the exit status. Raises BadInputError."""
     if not scenario.is_survey:
         raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
-    graph.check_mission(scenario, options)
-    is_connected = graph.is_connected(scenario, options)
+    check_options(scenario, options)
+    has_vehicle = is_connected(scenario, options)
     folder = CampaignFolder(options.out)
     with folder.claimed():
         say(
@@ -43,18 +43,16 @@ def fly_all_sorties(
             say(f"Next is {run.name}.")
             signals = Signals()
             left = well_timed(progress.scenario)
-            fly_it = fly_once
             if left.is_fleet:
-                fly_it = fly_fleet
                 left = _with_energy_left(left, folder)
-            outcome = fly_it(left, replace(options, out=run), domain, signals)
+            outcome = fly_once(left, replace(options, out=run), domain, signals)
             signals.release()
             before = progress.share
             progress = _progress(scenario, after, folder, options)
             if progress.is_done:
                 break
             if reason := _reason_to_stop(
-                outcome, signals, progress.share - before, is_connected, options.arm
+                outcome, signals, progress.share - before, has_vehicle, options.arm
             ):
                 complain(
                     f"The campaign stops here, as {reason}. To go on, run the same command with "
@@ -66,21 +64,19 @@ def fly_all_sorties(
 
 
 def _progress(
-    scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: graph.Options
+    scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: MissionOptions
 ) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, folder.path])
     own = expanded(folder.runs)
     summaries = (it.subject.summary for it in progress.flights if it.source in own)
-    is_connected = graph.is_connected(scenario, options)
-    if is_connected and any(it and it.flight.speedup for it in summaries):
+    has_vehicle = is_connected(scenario, options)
+    if has_vehicle and any(it and it.flight.speedup for it in summaries):
         raise BadInputError(
             f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
             "vehicle; name a new folder"
         )
-    if is_connected and (
-        unknown := [it.source for it in progress.flights if it.is_of_unknown_kind]
-    ):
+    if has_vehicle and (unknown := [it.source for it in progress.flights if it.is_of_unknown_kind]):
         # Their ground may be a rehearsal's, for which a real aircraft would be refused.
         lost = [
             f"{run}: has lost its summary.json, so its ground is flown again." for run in unknown
@@ -104,7 +100,7 @@ def _with_energy_left(scenario: Scenario, folder: CampaignFolder) -> Scenario:
 
 
 def _reason_to_stop(
-    outcome: Outcome, signals: Signals, gain: float, is_connected: bool, will_arm: bool
+    outcome: Outcome, signals: Signals, gain: float, has_vehicle: bool, will_arm: bool
 ) -> str | None:
     """Why no further sortie is flown. If there is no reason, this waits for the battery's swap."""
     if outcome not in _GOOD_ENDS:
@@ -113,7 +109,7 @@ def _reason_to_stop(
         return "it was told to"
     if gain < _LEAST_PROGRESS:
         return "the sortie imaged no new ground"
-    if not is_connected:
+    if not has_vehicle:
         say("The simulator starts again with a full battery.")
         return None
     arming = (

@@ -15,7 +15,7 @@ from isarac_planner.report.text.fleets import member_rows
 from isarac_planner.report.text.plans import window_rows
 
 if TYPE_CHECKING:
-    from isarac_planner.export.waypoints import Mission
+    from isarac_planner.export.waypoints import WaypointMission
 
 _ROUNDING_M = 0.005
 
@@ -79,7 +79,7 @@ def _read_parameters(file: Path) -> dict[str, float]:
     return SiteFiles("export", [Path()], None).parameters(str(file), "--px4-params")
 
 
-def show_mission(mission: "Mission", tolerance_m: float) -> None:
+def show_mission(mission: "WaypointMission", tolerance_m: float) -> None:
     """Print what a mission is, and what it gives up against its plan."""
     say(
         f"{len(mission.items)} items, which take about {mission.flight_s / 60:.1f} min. The legs "
@@ -110,7 +110,7 @@ def show_mission(mission: "Mission", tolerance_m: float) -> None:
     )
 
 
-def _yaw_in_words(mission: "Mission") -> str:
+def _yaw_in_words(mission: "WaypointMission") -> str:
     """Which legs are flown tail first, by the items that they lead to."""
     words = "The yaw is written for PX4, and another autopilot may ignore it."
     if items := [str(each.item) for each in mission.waypoints if each.is_tail_first]:
@@ -120,7 +120,7 @@ def _yaw_in_words(mission: "Mission") -> str:
     return words
 
 
-def _show_ground(mission: "Mission") -> None:
+def _show_ground(mission: "WaypointMission") -> None:
     assignment = mission.plan.assignment
     points_m = mission.swept_m()
     height_m = points_m[:, 2] - assignment.world.ground_z_m(points_m)

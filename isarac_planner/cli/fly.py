@@ -79,8 +79,8 @@ def fly(
 ) -> None:
     """Plan the mission and fly it, from take-off to landing. A plan.json is flown as it stands."""
     from isarac_planner.cli.flying import Signals, fly_once
-    from isarac_planner.cli.flying_fleet import fly_fleet
-    from isarac_planner.nodes import environment, graph
+    from isarac_planner.nodes import environment
+    from isarac_planner.nodes.options import MissionOptions
 
     overrides = parse_overrides(settings or [])
     loaded = load_scenario(scenario, overrides)
@@ -93,7 +93,7 @@ def fly(
     # An external payload could not guess a domain of our choosing, so it gets ROS's default.
     usual_domain = "0" if payload == "external" else None
     domain = environment.Domain(os.environ.get("ROS_DOMAIN_ID") or usual_domain)
-    options = graph.Options(
+    options = MissionOptions(
         out=out,
         connection=connection,
         arm=arm,
@@ -114,5 +114,4 @@ def fly(
 
         raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
     if left := left_after(loaded, after):
-        fly_it = fly_fleet if left.is_fleet else fly_once
-        raise typer.Exit(fly_it(left, options, domain, Signals()).exit_status)
+        raise typer.Exit(fly_once(left, options, domain, Signals()).exit_status)

@@ -8,16 +8,22 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from isarac_planner.campaign.folders import FleetSummary
 from isarac_planner.cli.console import complain, progress_bar, say
-from isarac_planner.cli.flight_view import FlightView, show_summary
+from isarac_planner.cli.flight_view import FlightView
+from isarac_planner.cli.summaries import show_fleet_summary, show_run_summary
+from isarac_planner.errors import BadInputError
 from isarac_planner.flight.state import Outcome
 from isarac_planner.model.aircraft import figure_warnings
-from isarac_planner.nodes import environment, graph
-from isarac_planner.nodes.closing import close_run
+from isarac_planner.nodes import environment
+from isarac_planner.nodes.closing import close_fleet, close_run
 from isarac_planner.nodes.environment import STOP_SIGNALS, on_stop_signal
-from isarac_planner.nodes.graph import BRIDGE, Graph
+from isarac_planner.nodes.mission import BRIDGE, Mission, Process, prepare_mission
+from isarac_planner.nodes.options import MissionOptions
 from isarac_planner.nodes.supervisor import Supervisor
 from isarac_planner.report.text.cautions import site_warnings
+from isarac_planner.report.text.fleets import fleet_warnings
+from isarac_planner.runs.summary import RunSummary
 from isarac_planner.schema.scenario import Scenario
 
 
@@ -43,66 +49,116 @@ class Signals:
 
 
 def fly_once(
-    scenario: Scenario, options: graph.Options, domain: environment.Domain, signals: Signals
+    scenario: Scenario, options: MissionOptions, domain: environment.Domain, signals: Signals
 ) -> Outcome:
-    """Plan and fly one sortie, and show how it went."""
+    """Plan and fly one sortie of each vehicle, and show how it went."""
     if scenario.is_survey:  # this takes a while, and Ctrl-C may simply end it
-        with progress_bar("trying surveys") as progress:
-            mission = graph.describe(scenario, options, progress)
+        with progress_bar(
+            "sharing the area" if scenario.is_fleet else "trying surveys"
+        ) as progress:
+            mission = prepare_mission(scenario, options, progress)
         signals.listen()
     else:
         signals.listen()
-        mission = graph.describe(scenario, options)
-    options = graph.with_own_link(scenario, options)
-    vehicle = options.connection or "the simulator, a stand-in for PX4"
-    say(f"Flying on {vehicle} (ROS_DOMAIN_ID={domain.id}). Ctrl-C sends the vehicle home.")
-    if mission.watch_url:
-        say(f"Watch it at {mission.watch_url}", "bold")
-    warnings = (*figure_warnings(scenario.uav), *site_warnings(scenario))
+        mission = prepare_mission(scenario, options)
+    _announce(mission, domain)
     with Supervisor(
-        mission, environment.private_environment(domain, mission.run.logs)
+        mission, environment.private_environment(domain, mission.folder.logs)
     ) as supervisor:
-        bridge_status = _watch(supervisor, mission, scenario, signals.waiting, warnings)
-    silence = f"The record breaks off; the bridge ended with status {bridge_status}. See logs/."
-    summary = close_run(mission.run, silence)
-    with outliving_the_terminal():
-        show_summary(summary, mission.run.path)
-    return Outcome(summary["outcome"])
+        statuses = _watch(supervisor, mission, signals.waiting)
+    ending = f"ended with status {statuses[0]}" if len(statuses) == 1 else "left no word"
+    return close_and_show(mission, f"The record breaks off; the bridge {ending}. See logs/.")
 
 
-def _watch(
-    supervisor: Supervisor,
-    mission: Graph,
-    scenario: Scenario,
-    signals: list[int],
-    warnings: tuple[str, ...],
-) -> int:
-    """Show progress until the bridge ends, and return its exit status.
+def close_and_show(mission: Mission, silence: str) -> Outcome:
+    """Complete a mission's record, and show its table unless the terminal is gone.
 
-    `warnings` come first, since the record may have them only once the vehicle is armed.
+    `silence` is the reason to give for a vehicle whose bridge has left no word.
     """
-    noted: set[str] = set()
-    summary = mission.run.read_summary()
-    with outliving_the_terminal(), FlightView(scenario) as view:
+    summary: RunSummary | FleetSummary
+    if fleet := mission.fleet_folder:
+        summary = close_fleet(fleet, silence)
         with outliving_the_terminal():
-            for warning in warnings:
+            show_fleet_summary(summary, mission.scenario, fleet.path)
+    else:
+        summary = close_run(mission.folder, silence)
+        with outliving_the_terminal():
+            show_run_summary(summary, mission.folder.path)
+    return Outcome(str(summary.outcome))
+
+
+def _announce(mission: Mission, domain: environment.Domain) -> None:
+    is_fleet = mission.scenario.is_fleet
+    url = mission.vehicles[0].link.url
+    where = "the simulator, a stand-in for PX4"
+    if url:
+        where = "their connections" if is_fleet else url
+    who = ", ".join(vehicle.name for vehicle in mission.vehicles) + " " if is_fleet else ""
+    say(
+        f"Flying {who}on {where} (ROS_DOMAIN_ID={domain.id}). "
+        f"Ctrl-C sends {'them all' if is_fleet else 'the vehicle'} home."
+    )
+    if mission.watch_url:
+        say(f"Watch {'them' if is_fleet else 'it'} at {mission.watch_url}", "bold")
+
+
+def _first_warnings(mission: Mission) -> list[str]:
+    """Return the warnings that come first, since a record may have them only after arming."""
+    scenario = mission.scenario
+    if not scenario.is_fleet:
+        return [*figure_warnings(scenario.uav), *site_warnings(scenario)]
+    warnings = [*fleet_warnings(mission.plans), *site_warnings(scenario)]
+    if later := len(mission.plans) - len(mission.vehicles):
+        warnings.append(
+            f"{later} of the sorties need another battery. --all-sorties flies them too."
+        )
+    return warnings
+
+
+def _watch(supervisor: Supervisor, mission: Mission, signals: list[int]) -> list[int]:
+    """Show progress until every bridge has ended, and return their exit statuses."""
+    processes = {each.key: each for each in mission.processes}
+    bridges = [key for key, each in processes.items() if each.name == BRIDGE]
+    summaries = {vehicle.name: RunSummary() for vehicle in mission.vehicles}
+    fleet = None
+    noted: set[str] = set()
+    with outliving_the_terminal(), FlightView(mission.scenario) as view:
+        with outliving_the_terminal():
+            for warning in _first_warnings(mission):
                 view.warn(warning)
-        while BRIDGE not in (ended := supervisor.ended()):
+        while not (ended := supervisor.ended()).keys() >= set(bridges):
             if signals:
                 supervisor.abort(signals.pop())
-            with contextlib.suppress(OSError, ValueError):  # its disk may have been pulled out
-                summary = mission.run.read_summary()
+            with contextlib.suppress(OSError, BadInputError):  # its disk may have been pulled out
+                summaries = {each.name: each.run.read_summary() for each in mission.vehicles}
+                fleet = mission.fleet_folder.read() if mission.fleet_folder else None
             with outliving_the_terminal():
-                view.update(summary)
-            for name in ended.keys() - noted:
-                noted.add(name)
-                if ended[name] != 0:
-                    with outliving_the_terminal():
-                        complain(f"{name} ended early; see {mission.run.logs / name}.log")
-                    if name != graph.WATCHER and not summary["last_status"]["armed"]:
-                        supervisor.abort(signal.SIGTERM)
+                view.update(summaries, fleet)
+            for key in ended.keys() - noted:
+                noted.add(key)
+                if _has_crashed(processes[key], ended[key]):
+                    _on_crash(supervisor, mission, processes[key], summaries)
             time.sleep(0.2)
-    return supervisor.ended()[BRIDGE]
+    return [supervisor.ended()[key] for key in bridges]
+
+
+def _has_crashed(process: Process, status: int) -> bool:
+    """Return whether a process died. A bridge's other statuses tell its sortie's outcome."""
+    if process.name == BRIDGE:
+        return status < 0 or status == 1
+    return status != 0
+
+
+def _on_crash(
+    supervisor: Supervisor, mission: Mission, process: Process, summaries: dict[str, RunSummary]
+) -> None:
+    """Say so, and keep on the ground each vehicle that needs the process and is not yet armed."""
+    with outliving_the_terminal():
+        complain(f"{process.key} ended early; see {mission.log(process)}")
+    for vehicle in mission.vehicles:
+        needs_it = process.is_needed_to_start and process.vehicle in ("", vehicle.label)
+        if needs_it and not summaries[vehicle.name].last_status.armed:
+            supervisor.abort(signal.SIGTERM, vehicle.label)
 
 
 @contextlib.contextmanager

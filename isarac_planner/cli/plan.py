@@ -98,7 +98,7 @@ def _plan_survey(
             show_plan(sortie, ("search", f"{sortie.solve_time_s:.1f} s"))
             _say_written(str(file), scenario)
     if scenario.is_fleet:
-        from isarac_planner.cli.fleet_view import show_fleet_plans  # Shapely is slow to import
+        from isarac_planner.cli.summaries import show_fleet_plans  # Shapely is slow to import
 
         show_fleet_plans(campaign.plans, files)
         _say_written(", ".join(map(str, files)), scenario)

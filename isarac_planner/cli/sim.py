@@ -73,8 +73,8 @@ def sim(
     outlast_client: Annotated[bool, typer.Option("--outlast-client", hidden=True)] = False,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
-    from isarac_planner.cli.sim_vehicles import alone, as_bad_input, of_a_fleet, struck_by
-    from isarac_planner.nodes.graph import check_simulator_options
+    from isarac_planner.cli.sim_vehicles import alone, as_bad_input, of_a_fleet
+    from isarac_planner.nodes.options import check_speedup
     from isarac_planner.px4.signing import read_key
     from isarac_planner.px4.transports import Url
     from isarac_sim.autopilot import Autopilot
@@ -91,7 +91,7 @@ def sim(
     for url in urls:
         if Url.parse(url).baud:
             raise BadInputError(f"connection: the simulator speaks UDP or TCP, not {url}")
-    check_simulator_options(speedup, [])
+    check_speedup(speedup)
     with as_bad_input("--px4-version"):
         known = Version.parse(px4_version).parameters()
     with as_bad_input("--param"):
@@ -101,7 +101,7 @@ def sim(
     if plans:
         vehicles = of_a_fleet(plans, faults or [])
     else:
-        vehicles = {"": alone(origin, wind, terrain, aircraft, scenario) | struck_by(faults or [])}
+        vehicles = {"": alone(origin, wind, terrain, aircraft, scenario, faults or [])}
     key = read_key(signing_key) if signing_key else None
     stations = []
     for index, (url, (name, own)) in enumerate(zip(urls, vehicles.items(), strict=True)):

@@ -1,7 +1,7 @@
 """The simulated vehicles of `isarac sim`, each as the keywords of an `Autopilot`."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ from isarac_planner.cli.options import parse_origin
 from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.loading import load_scenario, parse_overrides, parse_scenario
 from isarac_planner.model.aircraft import Aircraft
-from isarac_planner.nodes.fleet_graph import faults_by_vehicle, payload_faults
-from isarac_planner.nodes.graph import check_simulator_options, simulator_settings
+from isarac_planner.nodes.mission import simulator_settings
+from isarac_planner.nodes.options import ALONE, aimed_faults
 from isarac_planner.planning import load_plan
 from isarac_planner.schema.places import Site
 from isarac_planner.schema.scenario import Scenario
@@ -29,15 +29,21 @@ _TABLE_REACH = 3  # times the top speed, for a gale
 _TABLE_ROWS = 200
 
 
-def struck_by(faults: Sequence[str]) -> Keywords:
-    parsed = check_simulator_options(None, faults)
-    if foreign := [fault.name for fault in parsed if fault.name in NODE_FAULTS]:
+def _struck_by(faults: Sequence[str], labels: Mapping[str, str], name: str) -> Keywords:
+    """Return the faults of the vehicle of that name, among vehicles with those labels."""
+    aimed = aimed_faults(faults, labels)
+    if foreign := [each.fault.name for each in aimed if each.fault.name in NODE_FAULTS]:
         raise BadInputError(f"fault {foreign[0]} strikes a ROS node; pass it to `isarac fly`")
-    return {"faults": parsed}
+    return {"faults": [each.fault for each in aimed if name in each.vehicles]}
 
 
 def alone(
-    origin: str | None, wind: str, terrain: Path | None, aircraft: str | None, scenario: Path | None
+    origin: str | None,
+    wind: str,
+    terrain: Path | None,
+    aircraft: str | None,
+    scenario: Path | None,
+    faults: Sequence[str],
 ) -> Keywords:
     """The vehicle that the command's own options describe."""
     overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
@@ -45,12 +51,12 @@ def alone(
     job = None
     if aircraft or scenario:
         job = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {})
-    return _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
+    own = _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
+    return own | _struck_by(faults, {ALONE: ""}, ALONE)
 
 
 def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
     """The vehicle of each plan by its name, with the failsafes that preflight asks for."""
-    struck_by(payload_faults(faults))
     vehicles = {}
     for file in files:
         plan = load_plan(file)
@@ -69,8 +75,10 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
         own["system_id"] = scenario.fleet.vehicle(plan.vehicle).system_id or index + 1
         own["uptime_s"] = index * _BOOTS_APART_S
         own["wind_enu_mps"] = site.wind_mps
-        struck = faults_by_vehicle(scenario, faults, [plan.vehicle] if len(files) == 1 else None)
-        vehicles[plan.vehicle] = own | struck_by(struck[plan.vehicle])
+        labels = scenario.fleet.labels
+        if len(files) == 1:  # a fault without a name strikes the first, and that is this one
+            labels = {plan.vehicle: labels[plan.vehicle]} | labels
+        vehicles[plan.vehicle] = own | _struck_by(faults, labels, plan.vehicle)
     return vehicles
 
 

@@ -36,10 +36,10 @@ def watch(
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     from isarac_planner.report.live.address import free_port, page_url
-    from isarac_planner.report.live.fleet_follower import follower_of
+    from isarac_planner.report.live.follower import Follower
     from isarac_planner.report.live.server import LiveServer
 
-    follower = follower_of(run)
+    follower = Follower(run)
     port = free_port() if port is None else port
     try:
         server = LiveServer(follower, port)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from isarac_planner.export.waypoints import Mission
+from isarac_planner.export.waypoints import WaypointMission
 from isarac_planner.flight.control import failsafe_checks, preflight, required_settings
 from isarac_planner.flight.control.guidance import Anchor
 from isarac_planner.flight.control.objections import Objection, cures, job_objections
@@ -14,7 +14,7 @@ from isarac_planner.route import energy, failsafes
 from isarac_planner.route.track import Track
 
 
-def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list[Objection]:
+def objections(mission: WaypointMission, parameters: Mapping[str, float] | None) -> list[Objection]:
     """Every reason not to hand the mission to an aircraft with those PX4 parameters.
 
     Without them, the mission must be one from which the Return of a stock vehicle is clear.
@@ -48,14 +48,14 @@ def objections(mission: Mission, parameters: Mapping[str, float] | None) -> list
     return found
 
 
-def stock_objections(mission: Mission) -> list[Objection]:
+def stock_objections(mission: WaypointMission) -> list[Objection]:
     """What preflight would say of the failsafes of a vehicle on which nothing has been set."""
     return failsafe_checks.objections(
         mission.airways, mission.flight, Mode.MISSION, required_settings.STOCK
     )
 
 
-def _depends_on_settings(mission: Mission) -> str | None:
+def _depends_on_settings(mission: WaypointMission) -> str | None:
     """Why the mission is unsafe on a stock vehicle, whose failsafes Return."""
     airways = mission.airways
     from_m = mission.flight.position_m
@@ -69,7 +69,7 @@ def _depends_on_settings(mission: Mission) -> str | None:
     return None
 
 
-def _of_the_battery(mission: Mission) -> Iterator[Objection]:
+def _of_the_battery(mission: WaypointMission) -> Iterator[Objection]:
     assignment = mission.plan.assignment
     if (battery_j := assignment.aircraft.battery_j) is None:
         if assignment.aircraft.trust:
@@ -87,7 +87,7 @@ def _of_the_battery(mission: Mission) -> Iterator[Objection]:
         )
 
 
-def _battery_advice(mission: Mission, short: float) -> str:
+def _battery_advice(mission: WaypointMission, short: float) -> str:
     """How to plan a sortie whose mission takes that share of the battery less."""
     if not mission.plan.assignment.is_survey:
         return "Raise --tolerance, for fewer stops, or shorten mission.duration_s."

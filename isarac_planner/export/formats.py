@@ -10,7 +10,7 @@ import numpy as np
 from isarac_planner import outputs
 from isarac_planner.errors import BadInputError
 from isarac_planner.export.maps import geojson_text, kml_text
-from isarac_planner.export.waypoints import Mission, legs_of_slots
+from isarac_planner.export.waypoints import WaypointMission, legs_of_slots
 from isarac_planner.files import csv_text
 from isarac_planner.model.arrays import Array
 from isarac_planner.site.mission_items import Action, Frame, Item, fence_groups
@@ -24,7 +24,7 @@ def is_for_an_aircraft(file: Path) -> bool:
     return _format(file).kind in (outputs.QGC_PLAN, outputs.WAYPOINTS)
 
 
-def write_mission(mission: Mission, file: Path) -> list[Path]:
+def write_mission(mission: WaypointMission, file: Path) -> list[Path]:
     """Write the mission, its power schedule, and any fence that it cannot hold; list the files."""
     render, kind = _format(file)
     texts = {file: (render(mission), kind)}
@@ -49,7 +49,7 @@ def _format(file: Path) -> "_Format":
     return found
 
 
-def power_schedule(mission: Mission) -> str:
+def power_schedule(mission: WaypointMission) -> str:
     """A mission keeps no time, so each slot has the place where it ends and the item then flown."""
     plan = mission.plan
     columns = {
@@ -64,7 +64,7 @@ def power_schedule(mission: Mission) -> str:
     return csv_text(list(columns), zip(*(each.tolist() for each in columns.values()), strict=True))
 
 
-def _qgc_plan(mission: Mission) -> str:
+def _qgc_plan(mission: WaypointMission) -> str:
     items = [
         {
             "type": "SimpleItem",
@@ -103,7 +103,7 @@ def _qgc_plan(mission: Mission) -> str:
     )
 
 
-def _qgc_fence(mission: Mission) -> dict[str, Any]:
+def _qgc_fence(mission: WaypointMission) -> dict[str, Any]:
     fence: dict[str, Any] = {"version": 2, "circles": [], "polygons": []}
     for keep_in, corners, radius_m in fence_groups(mission.fence):
         shape = (
@@ -117,7 +117,7 @@ def _qgc_fence(mission: Mission) -> dict[str, Any]:
     return fence
 
 
-def _wpl(mission: Mission) -> str:
+def _wpl(mission: WaypointMission) -> str:
     """The mission as `QGC WPL 110`.
 
     By this format's custom, row 0 is home and not a step of the mission.
@@ -135,7 +135,7 @@ def _wpl_rows(items: Sequence[Item], first_row: int = 0) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _csv(mission: Mission) -> str:
+def _csv(mission: WaypointMission) -> str:
     header = "item,action,latitude_deg,longitude_deg,altitude_m,x_m,y_m,speed_mps,time_s,imaging"
     rows = [
         [
@@ -154,7 +154,7 @@ def _csv(mission: Mission) -> str:
     return csv_text(header.split(","), [*rows, [*home, None, 0]])
 
 
-def _degree_columns(mission: Mission, points_m: Array) -> dict[str, Array]:
+def _degree_columns(mission: WaypointMission, points_m: Array) -> dict[str, Array]:
     latitude_deg, longitude_deg = mission.origin.to_degrees(points_m).round(8).T
     return {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
 
@@ -164,7 +164,7 @@ def _json(document: dict[str, Any]) -> str:
 
 
 class _Format(NamedTuple):
-    render: Callable[[Mission], str]
+    render: Callable[[WaypointMission], str]
     kind: outputs.Kind
 
 

@@ -10,12 +10,12 @@ from xml.etree import ElementTree
 import numpy as np
 from shapely.geometry.polygon import orient
 
-from isarac_planner.export.waypoints import Mission
+from isarac_planner.export.waypoints import WaypointMission
 from isarac_planner.model.arrays import Array
 from isarac_planner.site.airspace import Zone
 
 
-def geojson_text(mission: Mission) -> str:
+def geojson_text(mission: WaypointMission) -> str:
     """The mission as GeoJSON, with heights above the sea."""
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def geojson_text(mission: Mission) -> str:
     )
 
 
-def kml_text(mission: Mission) -> str:
+def kml_text(mission: WaypointMission) -> str:
     """The mission as KML.
 
     Heights are above the ground, which keeps a viewer's terrain from burying the path.
@@ -113,7 +113,7 @@ def kml_text(mission: Mission) -> str:
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True).decode() + "\n"
 
 
-def _rings(mission: Mission) -> Iterator[tuple[Zone, list[list[float]], str]]:
+def _rings(mission: WaypointMission) -> Iterator[tuple[Zone, list[list[float]], str]]:
     """Each zone of the site, its outline in degrees, closed and anticlockwise, and its heights."""
     site = mission.plan.assignment.world.site
     for key in ("keep_in", "keep_out"):
@@ -124,11 +124,11 @@ def _rings(mission: Mission) -> Iterator[tuple[Zone, list[list[float]], str]]:
             yield zone, ring, str(outline.heights or "all")
 
 
-def _legs_m(mission: Mission) -> dict[str, Array]:
+def _legs_m(mission: WaypointMission) -> dict[str, Array]:
     return {f"imaging {count}": leg_m for count, leg_m in enumerate(_imaging_m(mission), start=1)}
 
 
-def _lines_m(mission: Mission) -> dict[str, Array]:
+def _lines_m(mission: WaypointMission) -> dict[str, Array]:
     home_m = np.r_[mission.waypoints[0].position_m[:2], mission.home_z_m]
     path = mission.plan.path
     beam_m = path.assignment.world.above_ground_m(path.beam_center_m, 0.0)
@@ -140,14 +140,14 @@ def _lines_m(mission: Mission) -> dict[str, Array]:
     }
 
 
-def _imaging_m(mission: Mission) -> list[Array]:
+def _imaging_m(mission: WaypointMission) -> list[Array]:
     """The waypoints (n, 3) of each stretch that images."""
     points_m = np.array([each.position_m for each in mission.waypoints])
     rows = [row for row, mark in enumerate(_marks(mission)) if mark]
     return [points_m[first : last + 1] for first, last in zip(rows[::2], rows[1::2], strict=True)]
 
 
-def _marks(mission: Mission) -> list[str | None]:
+def _marks(mission: WaypointMission) -> list[str | None]:
     """For each waypoint, "start" or "stop" if the imaging does so there."""
     images = [each.is_imaging for each in mission.waypoints]
     return [
@@ -156,7 +156,7 @@ def _marks(mission: Mission) -> list[str | None]:
     ]
 
 
-def _places(mission: Mission, points_m: Array, ground_m: float) -> list[list[float]]:
+def _places(mission: WaypointMission, points_m: Array, ground_m: float) -> list[list[float]]:
     """Longitude, latitude and height."""
     degrees = mission.origin.to_degrees(points_m).round(8)
     return np.column_stack([degrees[:, ::-1], (points_m[:, 2] + ground_m).round(3)]).tolist()

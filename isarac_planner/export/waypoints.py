@@ -84,7 +84,7 @@ def _along_legs(plan: Plan, waypoints: list[Waypoint], *, is_level: bool) -> Pat
 
 
 @dataclass(frozen=True, eq=False)
-class Mission:
+class WaypointMission:
     """One sortie as the items of a waypoint mission, placed about `origin`."""
 
     plan: Plan
@@ -167,7 +167,7 @@ def make_mission(
     tolerance_m: float = TOLERANCE_M,
     max_items: int = MAX_ITEMS,
     airways: Airways | None = None,
-) -> Mission:
+) -> WaypointMission:
     """The plan as waypoints. Raises BadInputError, or UnfitPlanError.
 
     If `max_items` is too few, the imaging first runs on through the turns. Then the legs grow
@@ -179,7 +179,7 @@ def make_mission(
     airways = airways or Airways(plan.assignment)
     finder = StopFinder(plan, airways)
     for step_m in _STEPS_M:
-        mission = Mission(plan, origin, airways, finder.stops(tolerance_m, step_m))
+        mission = WaypointMission(plan, origin, airways, finder.stops(tolerance_m, step_m))
         if mission.has_its_coverage:
             break
     else:
@@ -195,13 +195,15 @@ def make_mission(
 
 
 def _shortened(
-    whole: Mission, finder: StopFinder, tolerance_m: float, step_m: float, max_items: int
-) -> Mission:
+    whole: WaypointMission, finder: StopFinder, tolerance_m: float, step_m: float, max_items: int
+) -> WaypointMission:
     """The finest mission that has at most that many items. Raises BadInputError."""
     sizes = []
     for tries in itertools.count():
         stops = finder.stops(tolerance_m * _COARSER**tries, step_m * _COARSER**tries)
-        mission = Mission(whole.plan, whole.origin, whole.airways, stops, marks_each_leg=False)
+        mission = WaypointMission(
+            whole.plan, whole.origin, whole.airways, stops, marks_each_leg=False
+        )
         sizes.append(len(mission.items))
         if sizes[-1] <= max_items:
             break
@@ -216,7 +218,7 @@ def _shortened(
     return mission
 
 
-def _lost_coverage(mission: Mission, advice: str) -> BadInputError:
+def _lost_coverage(mission: WaypointMission, advice: str) -> BadInputError:
     least = mission.plan.scenario.survey.min_coverage
     return BadInputError(
         f"with {len(mission.items)} items, the mission's coverage is {mission.coverage:.1%}, and "

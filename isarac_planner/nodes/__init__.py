@@ -1,1 +1,1 @@
-"""Thin rclpy shells around the flight logic, and the description of their graph."""
+"""Thin rclpy shells around the flight logic, and the list of the processes that a mission starts."""

@@ -4,7 +4,6 @@ import contextlib
 import json
 import shutil
 from pathlib import Path
-from typing import Any
 
 from isarac_planner.campaign.flights import all_ground, load_flights
 from isarac_planner.campaign.folders import FleetFolder, FleetSummary
@@ -13,6 +12,7 @@ from isarac_planner.files import sync
 from isarac_planner.flight.state import Outcome
 from isarac_planner.model import coverage
 from isarac_planner.runs.folder import RunFolder
+from isarac_planner.runs.summary import RunSummary
 
 _NOTE_BYTES = 8192
 _BYTES_PER_S = 50_000  # the bag and the tlog take about 30 kB/s
@@ -35,20 +35,20 @@ def lack_of_space(run: Path, pass_s: float) -> str | None:
     )
 
 
-def prepare(run: Path) -> None:
+def reserve_outcome_note(run: Path) -> None:
     """Take the note's space before the flight, so that it can be written on a full disk."""
     with contextlib.suppress(OSError):
         _note(run).write_bytes(b" " * _NOTE_BYTES)
 
 
-def write(run: Path, outcome: Outcome, reason: str) -> None:
+def write_outcome_note(run: Path, outcome: Outcome, reason: str) -> None:
     with contextlib.suppress(OSError):
         with _note(run).open("r+b") as file:
             file.write(json.dumps({"outcome": outcome, "reason": reason}).encode())
         sync(_note(run))
 
 
-def read(run: Path) -> tuple[Outcome, str] | None:
+def _read_outcome_note(run: Path) -> tuple[Outcome, str] | None:
     try:
         note = json.loads(_note(run).read_bytes())
     except (OSError, ValueError):
@@ -60,18 +60,18 @@ def _note(run: Path) -> Path:
     return run / "logs" / "outcome.json"
 
 
-def close_run(run: RunFolder, silence: str) -> dict[str, Any]:
+def close_run(run: RunFolder, silence: str) -> RunSummary:
     """See to the outcome and then the report, and return the summary.
 
     `silence` is the reason to give if the bridge has left no word either.
     """
     outcome = Outcome.ABORTED
     reason = f"{silence} The vehicle's state is unknown: take control."
-    if last_word := read(run.path):
+    if last_word := _read_outcome_note(run.path):
         outcome = last_word[0]
         reason = f"{last_word[1]} The record breaks off before the end, and so do its figures."
     summary = run.conclude(outcome, reason)
-    if not run.report.exists() and run.report.name not in summary["failed_outputs"]:
+    if not run.report.exists() and run.report.name not in summary.failed_outputs:
         from isarac_planner.report.page import write_report  # Matplotlib would slow a node's start
 
         with run.writing(run.report):
@@ -87,11 +87,11 @@ def close_fleet(folder: FleetFolder, silence: str) -> FleetSummary:
     """
     summary = folder.read()
     for name, run in folder.runs().items():
-        own: dict[str, Any] = close_run(run, silence)
+        own = close_run(run, silence)
         result = summary.vehicles[name]
-        result.outcome = own["outcome"]
-        result.reason = own["reason"]
-        result.coverage = own.get("coverage")
+        result.outcome = own.outcome
+        result.reason = own.reason
+        result.coverage = own.coverage
     failed = {name: it for name, it in summary.vehicles.items() if it.outcome != Outcome.COMPLETED}
     summary.outcome = next((each.outcome for each in failed.values()), Outcome.COMPLETED)
     summary.reason = " ".join(f"{name}: {each.reason}" for name, each in failed.items())

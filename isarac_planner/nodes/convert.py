@@ -13,8 +13,8 @@ from std_msgs.msg import Header
 from transforms3d import euler, quaternions
 
 from isarac_planner import msg
-from isarac_planner.flight.monitor.power_control import PowerSchedule
 from isarac_planner.flight.monitor.replanning import Attempt, Result
+from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Gauges, Grant, Order, Outcome, Phase, Status, Traffic
 from isarac_planner.model.arrays import Array

@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 
 from isarac_planner.campaign.folders import FleetFolder
 from isarac_planner.flight.fleet.coordinator import Coordinator
-from isarac_planner.flight.monitor.power_control import STOP, PowerSchedule
+from isarac_planner.flight.power_lease import STOP, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Order, Phase, Status
 from isarac_planner.nodes import convert, topics

@@ -11,8 +11,8 @@ from rclpy.duration import Duration
 from isarac_planner import msg
 from isarac_planner.errors import BadInputError
 from isarac_planner.flight.monitor.planner_logic import PlannerLogic
-from isarac_planner.flight.monitor.power_control import STOP, PowerSchedule
 from isarac_planner.flight.monitor.replanning import Request
+from isarac_planner.flight.power_lease import STOP, PowerSchedule
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan

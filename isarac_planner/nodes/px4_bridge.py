@@ -103,7 +103,7 @@ class Px4Bridge(MissionNode):
         except OSError as error:
             bridge.sortie.give_up(Outcome.REFUSED, f"{self._url} cannot be opened: {error}.")
         if self._run:
-            closing.prepare(self._run)
+            closing.reserve_outcome_note(self._run)
             assignment = self.assignment
             slots = MAX_SLOTS if self._length_from_plan else assignment.slot_count
             if reason := closing.lack_of_space(self._run, slots * assignment.slot_s):
@@ -124,7 +124,7 @@ class Px4Bridge(MissionNode):
             self._link.close()
         outcome = bridge.sortie.outcome or Outcome.ABORTED
         if self._run:
-            closing.write(self._run, outcome, bridge.sortie.reason)
+            closing.write_outcome_note(self._run, outcome, bridge.sortie.reason)
         self._farewell()
         finished.set()
         listener.join()

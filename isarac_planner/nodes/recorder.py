@@ -18,7 +18,6 @@ from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning.plan_file import plan_from_json
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.record import Record
-from isarac_planner.runs.summary import Provenance
 
 _BRIDGE_SILENCE_WALL_S = 3.0
 _PATIENCE_WALL_S = 55.0  # after a signal, for the bridge to hand the vehicle over
@@ -30,7 +29,7 @@ class Recorder(MissionNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         path = self.setting("run", "", "The run folder; empty for a new one under runs/")
-        claimed = self.setting("claimed", False, "Whoever started the graph has made the folder")
+        claimed = self.setting("claimed", False, "Whoever started the mission has made the folder")
         self._run = (
             RunFolder(Path(path))
             if claimed
@@ -38,9 +37,7 @@ class Recorder(MissionNode):
         )
         if self._run.bag.exists():
             raise BadInputError(f"{path}: holds a run already, and a run is never overwritten")
-        self._record = record = Record(
-            self.assignment, Provenance.model_validate(self._run.read_summary().get("flight", {}))
-        )
+        self._record = record = Record(self.assignment, self._run.read_summary().flight)
         names = {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
         self._bag: Bag | None = None
         with self._run.writing(self._run.bag):
@@ -76,7 +73,7 @@ class Recorder(MissionNode):
             sync(self._run.tlog)
         silence = f"The bridge stopped without a word, in the phase {self._record.status.phase}."
         summary = close_run(self._run, silence)
-        self.get_logger().info(f"{summary['outcome']}; the run is in {self._run.path}")
+        self.get_logger().info(f"{summary.outcome}; the run is in {self._run.path}")
         return 0
 
     def _record_until_the_end(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import TracebackType
 from typing import Self
 
-from isarac_planner.nodes.graph import BRIDGE, ENVIRONMENT, RECORDER, SIMULATOR, Graph
+from isarac_planner.nodes.mission import BRIDGE, ENVIRONMENT, RECORDER, SIMULATOR, Mission
 
 _PR_SET_PDEATHSIG = 1
 _EXIT_TIMEOUT_S = 60.0  # the recorder draws the report before it ends
@@ -19,16 +19,16 @@ class Supervisor:
     Each child is detached from the terminal, so that Ctrl-C reaches them in our order.
     """
 
-    def __init__(self, graph: Graph, environment: Mapping[str, str]) -> None:
-        self._graph = graph
+    def __init__(self, mission: Mission, environment: Mapping[str, str]) -> None:
+        self._mission = mission
         self._environment = {**environment, **ENVIRONMENT}
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._prctl = ctypes.CDLL(None).prctl
 
     def __enter__(self) -> Self:
         try:
-            for process in self._graph.processes:
-                with self._graph.log(process).open("wb") as log:
+            for process in self._mission.processes:
+                with self._mission.log(process).open("wb") as log:
                     self._children[process.key] = subprocess.Popen(
                         process.command,
                         stdin=subprocess.DEVNULL,
@@ -58,7 +58,7 @@ class Supervisor:
 
     def abort(self, number: int, vehicle: str | None = None) -> None:
         """Ask each bridge, or that of one vehicle's label, to hand its vehicle over and end."""
-        for process in self._graph.processes:
+        for process in self._mission.processes:
             is_meant = process.name == BRIDGE and vehicle in (None, process.vehicle)
             if is_meant and process.key in self._children:
                 self._children[process.key].send_signal(number)
@@ -72,7 +72,7 @@ class Supervisor:
     def _stop_all(self) -> None:
         """The bridges first, while there is still a vehicle to command and a recorder to tell."""
         order = {BRIDGE: 0, RECORDER: 1, SIMULATOR: 3}
-        started = [each for each in self._graph.processes if each.key in self._children]
+        started = [each for each in self._mission.processes if each.key in self._children]
         for turn in range(len(order) + 1):
             children = [self._children[it.key] for it in started if order.get(it.name, 2) == turn]
             for child in children:

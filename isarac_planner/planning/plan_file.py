@@ -8,11 +8,11 @@ from os import PathLike
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from isarac_planner import outputs
 from isarac_planner.errors import BadInputError
-from isarac_planner.files import read_stamped_json, read_text, text_bytes
+from isarac_planner.files import read_stamped_json, read_text, text_bytes, validated
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES, parse_scenario
 from isarac_planner.migrations import PLAN_FORMAT, VERSIONS
 from isarac_planner.model.assignment import Assignment, Choices, Start
@@ -102,7 +102,7 @@ def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -
 
     Its terrain is looked for in `folder`, unless this process has it already.
     """
-    stored = _validated(text, source)
+    stored = validated(_Stored, read_stamped_json(text, source, PLAN_FORMAT), source)
     return Plan(
         _path(stored.slots, _assignment(stored, source, folder), source),
         np.array(stored.slots.power_w),
@@ -217,13 +217,3 @@ def load_plan(
 def _plain(start: Start) -> dict[str, Any]:
     given = {name: value for name, value in vars(start).items() if value is not None}
     return {name: np.asarray(value).tolist() for name, value in given.items()}
-
-
-def _validated(text: str, source: str) -> _Stored:
-    document = read_stamped_json(text, source, PLAN_FORMAT)
-    try:
-        return _Stored.model_validate(document)
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
-        raise BadInputError(f"{source}: {key}: {first['msg']}") from None

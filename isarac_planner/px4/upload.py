@@ -10,7 +10,7 @@ import numpy as np
 
 from isarac_planner import outputs
 from isarac_planner.export.formats import fence_text
-from isarac_planner.export.waypoints import Mission, make_mission
+from isarac_planner.export.waypoints import WaypointMission, make_mission
 from isarac_planner.flight.control import objections, preflight
 from isarac_planner.flight.control.guidance import Anchor
 from isarac_planner.flight.control.setup import Setup
@@ -71,7 +71,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Uploaded:
-    mission: Mission
+    mission: WaypointMission
     worst_m: float  # between an item as planned and as read back
     warnings: list[str]
 
@@ -113,7 +113,7 @@ def upload_plan(
 
 def _checked_mission(
     plan: Plan, vehicle: Vehicle, setup: Setup, options: Options
-) -> tuple[Mission, list[str]]:
+) -> tuple[WaypointMission, list[str]]:
     """The mission from where the vehicle stands, and what to tell of it. Raises TransferError."""
     assignment = plan.assignment
     if words := preflight.misplacement(assignment, vehicle, setup):

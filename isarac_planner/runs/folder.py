@@ -8,21 +8,29 @@ import os
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 
 from isarac_planner.errors import BadInputError
-from isarac_planner.files import append_whole, failure_in_words, replace_text
+from isarac_planner.files import (
+    append_whole,
+    failure_in_words,
+    read_stamped_json,
+    read_text,
+    replace_text,
+    validated,
+)
 from isarac_planner.flight.state import Outcome
+from isarac_planner.inputs.loading import MAX_PLAN_BYTES
+from isarac_planner.migrations import RUN_FORMAT
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.planning import plan_file
 from isarac_planner.runs.record import Record
-from isarac_planner.runs.summary import Provenance
+from isarac_planner.runs.summary import Provenance, RunSummary
 from isarac_planner.runs.tables import BATTERY_HEADER, TIMELINE_HEADER, battery_line
 from isarac_planner.schema.scenario import Scenario
 
@@ -55,26 +63,25 @@ class RunFolder:
         self._rows_saved: Counter[Path] = Counter()
 
     @classmethod
-    def create(
-        cls, assignment: Assignment, path: Path | None, provenance: Provenance | None = None
-    ) -> "RunFolder":
-        """Claim `path`, which must be new or empty, or else a new folder under runs/."""
-        return cls.claimed(
-            path,
-            lambda run: run.write_first_files(Record(assignment, provenance), assignment.scenario),
-        )
+    def create(cls, assignment: Assignment, path: Path | None) -> "RunFolder":
+        """Claim a folder, and write its first files. Raises BadInputError."""
+        run = cls.claim(path)
+        with run.being_set_up():
+            run.write_first_files(assignment, Provenance.begin())
+        return run
 
     @classmethod
-    def claimed(cls, path: Path | None, fill: Callable[["RunFolder"], None]) -> "RunFolder":
-        """The folder, made and filled. Raises BadInputError."""
+    def claim(cls, path: Path | None) -> "RunFolder":
+        """Claim `path`, which must be new or empty, or else a new folder under runs/.
+
+        Raises BadInputError.
+        """
         stamp = time.strftime("runs/%Y%m%d-%H%M%S")
         fresh = (Path(f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
         for candidate in [path.expanduser()] if path else fresh:
             run = cls(candidate)
             try:
-                if run._make():
-                    with run.being_set_up():
-                        fill(run)
+                if run.make():
                     return run
             except OSError as error:
                 raise BadInputError(f"{candidate}: cannot be written: {error.strerror}") from None
@@ -102,7 +109,7 @@ class RunFolder:
                 raise BadInputError(f"{self.path}: cannot be written: {error.strerror}") from None
             raise
 
-    def _make(self) -> bool:
+    def make(self) -> bool:
         """Make the folder and its logs. Returns False if it holds something already."""
         self.path.mkdir(parents=True, exist_ok=True)
         if any(self.path.iterdir()):
@@ -113,7 +120,9 @@ class RunFolder:
             return False
         return True
 
-    def write_first_files(self, record: Record, scenario: Scenario) -> None:
+    def write_first_files(self, assignment: Assignment, provenance: Provenance) -> None:
+        """Write the files with which a run begins. Raises OSError."""
+        scenario = assignment.scenario
         if terrain := scenario.site.elevation_model:
             terrain.excerpt.save(self.path)
         replace_text(self.scenario, scenario_text(scenario))
@@ -121,7 +130,7 @@ class RunFolder:
         replace_text(self.battery, BATTERY_HEADER + "\n")
         replace_text(self.timeline, TIMELINE_HEADER + "\n")
         self.tlog.touch()
-        replace_text(self.summary, _summary_text(record.summary()))
+        replace_text(self.summary, _summary_text(Record(assignment, provenance).summary()))
 
     def plan(self, index: int) -> Path:
         return self.path / (f"plan_{index:03d}.json" if index else "plan.json")
@@ -184,22 +193,26 @@ class RunFolder:
                 append_whole(file, "".join(line + "\n" for line in lines).encode())
                 self._rows_saved[file] += len(new)
 
-    def read_summary(self) -> dict[str, Any]:
-        return dict(json.loads(self.summary.read_text(encoding="utf-8")))
+    def read_summary(self) -> RunSummary:
+        """Read summary.json. Raises BadInputError, which is a CutShortError if it is not whole."""
+        text = read_text(self.summary, MAX_PLAN_BYTES) if self.summary.exists() else ""
+        return validated(
+            RunSummary, read_stamped_json(text, str(self.summary), RUN_FORMAT), self.summary
+        )
 
-    def conclude(self, outcome: Outcome, reason: str) -> dict[str, Any]:
-        """The final summary. `outcome` and `reason` stand in if the recorder left none."""
+    def conclude(self, outcome: Outcome, reason: str) -> RunSummary:
+        """Return the final summary. `outcome` and `reason` stand in if the recorder left none."""
         summary = self.read_summary()
-        if summary["outcome"] is None:
-            summary |= {"outcome": outcome, "reason": reason}
+        if summary.outcome is None:
+            summary.outcome, summary.reason = outcome, reason
         return self._write_summary(summary)
 
-    def _write_summary(self, summary: dict[str, Any]) -> dict[str, Any]:
+    def _write_summary(self, summary: RunSummary) -> RunSummary:
         """Write the summary, with a warning for each file that failed, and return it."""
         failed = {name: cause for name, cause in self.failures.items() if name != self.summary.name}
-        failed = summary.get("failed_outputs", {}) | failed
-        warnings = [*summary["warnings"], *itertools.starmap(failure_in_words, failed.items())]
-        summary = summary | {"warnings": list(dict.fromkeys(warnings)), "failed_outputs": failed}
+        summary.failed_outputs |= failed
+        failures = itertools.starmap(failure_in_words, summary.failed_outputs.items())
+        summary.warnings = tuple(dict.fromkeys([*summary.warnings, *failures]))
         with self.writing(self.summary):
             replace_text(self.summary, _summary_text(summary))
         return summary
@@ -217,5 +230,5 @@ def scenario_text(scenario: Scenario) -> str:
     return name + yaml.safe_dump(settings, sort_keys=False) + fleet
 
 
-def _summary_text(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=1, allow_nan=False) + "\n"
+def _summary_text(summary: RunSummary) -> str:
+    return json.dumps(summary.stored(), indent=1, allow_nan=False) + "\n"

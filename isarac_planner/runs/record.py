@@ -9,7 +9,6 @@ from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.monitor.replanning import Attempt
 from isarac_planner.flight.slots import PayloadReport, SlotSampler, YawSampler, platform_time_s
 from isarac_planner.flight.state import Outcome, Phase, Status
-from isarac_planner.migrations import RUN_FORMAT, VERSIONS
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints.catalogue import flown_limits
@@ -26,7 +25,16 @@ from isarac_planner.runs.flown import (
     tracking_errors,
     user_rows,
 )
-from isarac_planner.runs.summary import PlatformFigures, Provenance
+from isarac_planner.runs.summary import (
+    BrokenLimit,
+    LastStatus,
+    PhaseStart,
+    PlatformFigures,
+    Provenance,
+    ReplanAttempt,
+    RunSummary,
+    TrackingError,
+)
 from isarac_planner.runs.tables import BatteryLog, Timeline
 
 _PLATFORM_STEP_S = 1.0
@@ -42,7 +50,7 @@ class Record:
         self.status = Status()
         self.plans: list[Plan] = []  # those that the bridge accepted
         self.attempts: list[Attempt] = []
-        self.phases: list[dict[str, Any]] = []
+        self.phases: list[PhaseStart] = []
         self.battery = BatteryLog()
         self.timeline = Timeline()
         self._offered: dict[int, Plan] = {}
@@ -63,7 +71,7 @@ class Record:
 
     def add_status(self, status: Status) -> None:
         if not self.phases or status.phase != self.status.phase:
-            self.phases.append({"phase": status.phase, "time_s": status.time_s})
+            self.phases.append(PhaseStart(phase=status.phase, time_s=status.time_s))
         if status.trajectory_id > self.status.trajectory_id:
             self._accepted.append(status.trajectory_id)
         if status.pass_start_s and status.phase not in (Phase.RUN_IN, Phase.PASS):
@@ -133,48 +141,43 @@ class Record:
         """The flown yaw of a survey's first slots. A single pass is judged by its course."""
         return self._yaw.yaw_rad(count if self._assignment.is_survey else 0).round(6)
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json so far. docs/files.md lists its keys."""
+    def summary(self) -> RunSummary:
+        """Return the outcome and the figures so far."""
         status = self.status
         assignment = self._assignment
         in_force = self._reference.path if self._reference else None
         flown, power_w = flown_path(self.rows(), in_force, assignment)
         flown = as_measured(flown, self.yaw_rad(len(flown)), np.array(self.platform_rows))
-        battery = self.battery.figures()
-        return {
-            "format": RUN_FORMAT,
-            "version": VERSIONS[RUN_FORMAT],
-            "outcome": status.outcome,
-            "reason": status.reason,
-            "warnings": status.warnings,
-            "flight": self.provenance.model_dump(mode="json"),
-            "ground": "site.terrain" if assignment.world.terrain else "assumed flat",
-            "slots_flown": len(flown),
-            "slots_planned": assignment.slot_count,
+        position_m = self._motion.position_m.tolist() if self._motion else None
+        return RunSummary(
+            outcome=status.outcome,
+            reason=status.reason,
+            warnings=status.warnings,
+            flight=self.provenance,
+            ground="site.terrain" if assignment.world.terrain else "assumed flat",
+            slots_flown=len(flown),
+            slots_planned=assignment.slot_count,
             **self._rates(flown, power_w),
             **self._site(flown, power_w),
-            "platform": PlatformFigures.of(flown, self.provenance).model_dump()
-            if len(flown)
-            else None,
-            "tracking_error": self._tracking_error(flown),
-            "uav_energy_j": float(flown.uav_energy_j.sum()),
-            "uav_energy_budget_j": assignment.uav_energy_j,
-            "battery": battery.model_dump() if battery else None,
-            "haps_energy_j": self._haps_used_j,
-            "haps_energy_budget_j": assignment.scenario.haps.energy_j,
-            "broken_limits": _broken_limits(flown, power_w),
-            "replans": len(self.plans[1:]),
-            "replan_times_s": [plan.start.slot * flown.slot_s for plan in self.plans[1:]],
-            "replan_attempts": [asdict(attempt) for attempt in self.attempts],
-            "longest_setpoint_gap_s": status.longest_setpoint_gap_s,
-            "phases": self.phases,
-            "alert_times_s": dict(self.timeline.alerts),
-            "last_reading": asdict(self.timeline.latest),
-            "last_status": asdict(status)
-            | {"position_m": self._motion.position_m.tolist() if self._motion else None},
-        }
+            platform=PlatformFigures.of(flown, self.provenance) if len(flown) else None,
+            tracking_error=self._tracking_error(flown),
+            uav_energy_j=float(flown.uav_energy_j.sum()),
+            uav_energy_budget_j=assignment.uav_energy_j,
+            battery=self.battery.figures(),
+            haps_energy_j=self._haps_used_j,
+            haps_energy_budget_j=assignment.scenario.haps.energy_j,
+            broken_limits=_broken_limits(flown, power_w),
+            replans=len(self.plans[1:]),
+            replan_times_s=[plan.start.slot * flown.slot_s for plan in self.plans[1:]],
+            replan_attempts=[ReplanAttempt(**asdict(attempt)) for attempt in self.attempts],
+            longest_setpoint_gap_s=status.longest_setpoint_gap_s,
+            phases=self.phases,
+            alert_times_s=self.timeline.alerts,
+            last_reading=self.timeline.latest,
+            last_status=LastStatus.model_validate(asdict(status) | {"position_m": position_m}),
+        )
 
-    def _rates(self, flown: Path, power_w: Array) -> dict[str, float | None]:
+    def _rates(self, flown: Path, power_w: Array) -> dict[str, Any]:
         first = self.plans[0] if self.plans else None
         achieved_bps = flown.sum_rate_bps(power_w)
         return {
@@ -207,28 +210,28 @@ class Record:
             )
         return figures
 
-    def _tracking_error(self, flown: Path) -> dict[str, float] | None:
+    def _tracking_error(self, flown: Path) -> TrackingError | None:
         if not (len(flown) and self._reference):
             return None
         error_m, error_mps = tracking_errors(flown, self._reference.path)
-        return {
-            "position_rms_m": float(np.sqrt(np.mean(error_m**2))),
-            "position_max_m": float(error_m.max()),
-            "velocity_rms_mps": float(np.sqrt(np.mean(error_mps**2))),
-            "velocity_max_mps": float(error_mps.max()),
-        }
+        return TrackingError(
+            position_rms_m=np.sqrt(np.mean(error_m**2)),
+            position_max_m=error_m.max(),
+            velocity_rms_mps=np.sqrt(np.mean(error_mps**2)),
+            velocity_max_mps=error_mps.max(),
+        )
 
 
-def _broken_limits(flown: Path, power_w: Array) -> list[dict[str, Any]]:
+def _broken_limits(flown: Path, power_w: Array) -> list[BrokenLimit]:
     return [
-        {
-            "limit": limit.name,
-            "quantity": limit.quantity,
-            "slot": limit.worst_slot(flown),
-            "value": limit.worst_value,
-            "bound": limit.worst_bound,
-            "unit": limit.unit,
-        }
+        BrokenLimit(
+            limit=limit.name,
+            quantity=limit.quantity,
+            slot=limit.worst_slot(flown),
+            value=limit.worst_value,
+            bound=limit.worst_bound,
+            unit=limit.unit,
+        )
         for limit in (flown_limits(flown, power_w) if len(flown) else [])
         if not limit.holds
     ]

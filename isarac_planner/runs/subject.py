@@ -5,21 +5,19 @@ import pathlib
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import ValidationError
 
 from isarac_planner.errors import BadInputError, CutShortError
-from isarac_planner.files import read_logged_text, read_stamped_json, read_text
+from isarac_planner.files import read_logged_text
 from isarac_planner.flight.monitor.forecast import Reference
 from isarac_planner.flight.state import Phase
 from isarac_planner.inputs.loading import MAX_PLAN_BYTES, load_scenario
-from isarac_planner.migrations import RUN_FORMAT
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.runs.flown import as_measured, flown_path, tracking_errors
 from isarac_planner.runs.folder import FLOWN_HEADER, PLATFORM_HEADER, YAW_HEADER, RunFolder
-from isarac_planner.runs.summary import Summary
+from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import (
     BATTERY_HEADER,
     TIMELINE_HEADER,
@@ -47,7 +45,7 @@ class Subject:
     name: str
     scenario: Scenario
     plans: list[Plan]
-    summary: Summary | None = None  # for a run
+    summary: RunSummary | None = None  # for a run
     flown: Trace | None = None
     gaps: list[str] = field(default_factory=list)  # what could not be read
     battery: Array | None = None  # the rows of battery.csv
@@ -96,7 +94,7 @@ def _load_run(run: RunFolder) -> Subject:
     if not run.is_run:
         raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
     gaps: list[str] = []
-    summary = read_summary(run, gaps)
+    summary = _read_summary(run, gaps)
     plans = _read_plans(run, gaps)
     if (
         not plans
@@ -167,20 +165,15 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
     ]
 
 
-def read_summary(run: RunFolder, gaps: list[str]) -> Summary:
+def _read_summary(run: RunFolder, gaps: list[str]) -> RunSummary:
     try:
-        text = read_text(run.summary, MAX_PLAN_BYTES) if run.summary.exists() else ""
-        return Summary.model_validate(read_stamped_json(text, str(run.summary), RUN_FORMAT))
-    except ValidationError as error:
-        raise BadInputError(
-            f"{run.summary}: {error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}"
-        ) from None
+        return run.read_summary()
     except CutShortError:
         gaps.append(
             "summary.json is missing or cut short, so the outcome is not known, nor whether the "
             "flight was a real one."
         )
-        return Summary()
+        return RunSummary()
 
 
 def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:

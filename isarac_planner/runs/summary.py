@@ -1,4 +1,4 @@
-"""The parts of a run's summary.json."""
+"""A run's summary.json and its parts. docs/files.md lists the keys."""
 
 import contextlib
 import functools
@@ -7,11 +7,13 @@ import pathlib
 import re
 import subprocess
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from isarac_planner.installation import share_path
+from isarac_planner.migrations import RUN_FORMAT, VERSIONS
 from isarac_planner.model import geometry, transmitter
 from isarac_planner.model.path import Path
 from isarac_planner.model.transmitter import ahead_s
@@ -69,14 +71,19 @@ class Provenance(BaseModel, frozen=True):
     def completed_by(self, later: "Provenance") -> "Provenance":
         return self.model_copy(update={key: value for key, value in later if value is not None})
 
+    @property
+    def vehicle_in_words(self) -> str:
+        if self.started_utc is None:
+            return "not recorded"
+        if self.vehicle == "simulator":
+            return f"the simulator, standing in for {self.firmware}"
+        return f"{self.vehicle}, {self.firmware}" if self.vehicle else "not identified"
+
     def rows(self) -> list[tuple[str, str]]:
         """Labels and words, for the terminal and the page alike."""
         if self.started_utc is None:
-            return [("vehicle", "not recorded")]
-        vehicle = f"{self.vehicle}, {self.firmware}" if self.vehicle else "not identified"
-        if self.vehicle == "simulator":
-            vehicle = f"the simulator, standing in for {self.firmware}"
-        rows = [("vehicle", vehicle), ("started", self.started_utc)]
+            return [("vehicle", self.vehicle_in_words)]
+        rows = [("vehicle", self.vehicle_in_words), ("started", self.started_utc)]
         if self.connection:
             link = f"{self.connection}, {'signed' if self.signed else 'unsigned'}"
             rows.append(("link", f"{link}; {self.link}" if self.link else link))
@@ -145,7 +152,9 @@ class PlatformFigures(BaseModel, frozen=True):
         )
 
 
-class Attempt(BaseModel):
+class ReplanAttempt(BaseModel):
+    """How one attempt to replan ended."""
+
     takeover_s: float
     cause: str
     result: str
@@ -153,30 +162,84 @@ class Attempt(BaseModel):
     detail: str = ""
 
 
-class LastStatus(BaseModel):
-    pass_start_s: float | None = None
-    waiting_for: str = ""
-    armed: bool = False
-
-
-class _PhaseStart(BaseModel):
+class PhaseStart(BaseModel):
     phase: str
     time_s: float
 
 
-class Summary(BaseModel):
-    """The part of summary.json that cannot be worked out from the other files."""
+class LastStatus(BaseModel, extra="allow"):
+    """The bridge's newest status, with the vehicle's position."""
 
+    time_s: float = 0.0
+    phase: str = ""
+    waiting_for: str = ""
+    pass_start_s: float | None = None
+    armed: bool = False
+
+
+class TrackingError(BaseModel):
+    """How far the flown pass lay from the plan in force."""
+
+    position_rms_m: float
+    position_max_m: float
+    velocity_rms_mps: float
+    velocity_max_mps: float
+
+
+class BrokenLimit(BaseModel):
+    """A limit that the flown pass broke, with its worst slot. A total has no slot."""
+
+    limit: str
+    quantity: str
+    slot: int | None
+    value: float
+    bound: float
+    unit: str
+
+
+class RunSummary(BaseModel):
+    """A run's outcome and figures. What a run does not have yet keeps its default."""
+
+    format: str = RUN_FORMAT
+    version: int = VERSIONS[RUN_FORMAT]
     outcome: str | None = None
     reason: str = ""
-    slots_flown: int = 0
-    longest_setpoint_gap_s: float | None = None
-    replan_attempts: list[Attempt] = []
-    warnings: list[str] = []
-    last_status: LastStatus = LastStatus()
+    warnings: tuple[str, ...] = ()
     flight: Provenance = Provenance()
-    battery: BatteryFigures | None = None
+    ground: str | None = None
+    slots_flown: int = 0
+    slots_planned: int = 0
+    mean_rate_bps: float | None = None
+    planned_mean_rate_bps: float | None = None
+    data_bits: float = 0.0
+    planned_sum_rate_bps: float | None = None
+    achieved_sum_rate_bps: float = 0.0
+    parked_sum_rate_bps: float | None = None
+    gain_share: float | None = None
+    radar: dict[str, str | float] | None = None
+    resolution_warnings: list[str] = []
+    users: list[dict[str, str | float]] = []
+    coverage: float | None = None
+    total_coverage: float | None = None
+    planned_coverage: float | None = None
     platform: PlatformFigures | None = None
-    phases: list[_PhaseStart] = []
+    tracking_error: TrackingError | None = None
+    uav_energy_j: float = 0.0
+    uav_energy_budget_j: float = 0.0
+    battery: BatteryFigures | None = None
+    haps_energy_j: float = 0.0
+    haps_energy_budget_j: float = 0.0
+    broken_limits: list[BrokenLimit] = []
+    replans: int = 0
+    replan_times_s: list[float] = []
+    replan_attempts: list[ReplanAttempt] = []
+    longest_setpoint_gap_s: float | None = None
+    phases: list[PhaseStart] = []
     alert_times_s: dict[str, float] = {}
     last_reading: Reading | None = None
+    last_status: LastStatus = LastStatus()
+    failed_outputs: dict[str, str] = {}
+
+    def stored(self) -> dict[str, Any]:
+        """Return the contents of summary.json, without the keys that were never set."""
+        return self.model_dump(include=self.model_fields_set | {"format", "version"})

@@ -33,7 +33,7 @@ _LONGEST_CAMPAIGN_S = 36_000.0
 _LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
 
 
-class Mission(Section):
+class PassLength(Section):
     """How long the pass lasts, and how finely it is planned.
 
     The pass is the planned part of a flight, in which the radar may image.
@@ -199,7 +199,7 @@ class Scenario(Section):
     """How each step of the search is solved: `fast`, or `cvxpy`, the slower but
     [readable reference](performance.md#what-makes-it-fast).
     """
-    mission: Mission = Mission()
+    mission: PassLength = PassLength()
     uav: Uav = Uav()
     haps: Haps = Haps()
     radar: Radar = Radar()

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.nodes import graph
+from isarac_planner.nodes.mission import prepare_mission
+from isarac_planner.nodes.options import MissionOptions
 from isarac_planner.planning import save_plan
 from isarac_planner.scenario import BadInputError, load_scenario
 from support import DATA
@@ -101,10 +102,10 @@ def full_disk(monkeypatch, after_files):
 def test_a_flight_that_finds_the_disk_full_leaves_its_folder_free(
     monkeypatch, tmp_path, after_files
 ):
-    options = graph.Options(out=tmp_path / "run")
+    options = MissionOptions(out=tmp_path / "run")
     with full_disk(monkeypatch, after_files), pytest.raises(BadInputError, match="No space left"):
-        graph.describe(load_scenario(), options)
-    assert graph.describe(load_scenario(), options).run.summary.exists()
+        prepare_mission(load_scenario(), options)
+    assert prepare_mission(load_scenario(), options).folder.summary.exists()
 
 
 @pytest.mark.parametrize("after_files", [0, 1])

@@ -101,7 +101,7 @@ def test_a_path_with_little_spare_energy_is_not_replanned_for_that():
     own = Plan(level, np.full(60, 50.0))
     assert own.path.uav_energy_j.sum() > 0.99 * 3000
     rig = Rig(own)
-    assert (rig.run()["replans"], rig.record.summary()["outcome"]) == (0, "completed")
+    assert (rig.run()["replans"], rig.record.summary().stored()["outcome"]) == (0, "completed")
 
 
 @pytest.mark.parametrize(

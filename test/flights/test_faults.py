@@ -91,7 +91,7 @@ def test_energy_that_a_dropped_payload_saved_is_spent_later(short_plan):
 def test_the_payload_falls_silent_when_commands_stop(short_plan):
     rig = Rig(short_plan, "planner_crash@1")
     rig.run(until=lambda: rig.pass_s > 6)
-    used_j = rig.record.summary()["haps_energy_j"]
+    used_j = rig.record.summary().stored()["haps_energy_j"]
     assert 0 < used_j == rig.run()["haps_energy_j"] < 300
 
 

@@ -91,7 +91,7 @@ def test_an_aircraft_that_was_just_handled_is_not_armed(real_plan, event):
     else:
         rig.autopilot.airframe.battery_fraction = 1.0
     assert f"The vehicle {event}, so someone may have their hands on it" in refusal(rig)
-    assert rig.record.summary()["flight"]["vehicle"] == "aircraft"
+    assert rig.record.summary().stored()["flight"]["vehicle"] == "aircraft"
 
 
 def roles(rig):

@@ -102,7 +102,7 @@ def test_with_an_origin_the_plan_stays_put_and_the_vehicle_lands_where_it_stood(
 def test_a_simulator_lists_once_what_to_set_and_nothing_is_changed(real_plan):
     rig = Rig(real_plan, may_arm=False, parameters={"BAT1_CAPACITY": 5000.0})
     rig.run(until=lambda: rig.bridge.phase == Phase.ARMING)
-    (note,) = rig.record.summary()["warnings"]
+    (note,) = rig.record.summary().stored()["warnings"]
     assert note.startswith("A real aircraft would be refused.")
     assert re.findall(r"(\w+) is \d, .*? Set it to (\d)", note) == [
         ("COM_OBL_RC_ACT", "3"),
@@ -110,7 +110,7 @@ def test_a_simulator_lists_once_what_to_set_and_nothing_is_changed(real_plan):
     ]
     rig.autopilot.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3)
     rig.run_for(8)
-    assert rig.record.summary()["warnings"] == ()
+    assert rig.record.summary().stored()["warnings"] == ()
     rig.autopilot.parameters["MPC_XY_VEL_MAX"] = 5.0  # while it waits for the operator
     assert "MPC_XY_VEL_MAX" in refusal(rig)
     assert rig.messages("PARAM_SET") == rig.messages("MISSION_COUNT") == []
@@ -120,7 +120,7 @@ def test_what_it_could_not_check_is_said(short_plan):
     doubtful = {"BAT1_CAPACITY": -1.0, "RTL_LAND_DELAY": -1.0, "RTL_RETURN_ALT": 60.0}
     rig = Rig(short_plan, parameters=doubtful)
     rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
-    warnings = " ".join(rig.record.summary()["warnings"])
+    warnings = " ".join(rig.record.summary().stored()["warnings"])
     assert "never lands" in warnings
     assert "would fly 60 m over the ground, and uav.max_altitude_m is 12 m" in warnings
     assert "Set uav.battery_j" in warnings

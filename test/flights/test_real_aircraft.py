@@ -49,7 +49,7 @@ def takes_off(rig):
 def test_the_default_mission_flies_on_a_stock_simulator_and_on_no_aircraft(default_plan):
     rig = Rig(default_plan)
     assert takes_off(rig)
-    (note,) = rig.record.summary()["warnings"]
+    (note,) = rig.record.summary().stored()["warnings"]
     reason = refusal(Rig(default_plan, is_real=True))
     assert note == f"A real aircraft would be refused. {reason}"
     for cause in ("uav.aircraft is not given", "site.terrain is not given", "COM_OBL_RC_ACT is 0"):
@@ -140,7 +140,10 @@ def test_where_return_would_cross_a_zone_every_failsafe_must_hold():
     assert nearest_to_the_mast_m(Rig(first, lost, parameters=AS_THE_CHECKLIST_SAYS)) < 0
     findings, _ = examined(first, RealAutopilot(parameters=AS_THE_CHECKLIST_SAYS))
     rig = aircraft(first, lost, **cures(findings.objections))
-    assert (nearest_to_the_mast_m(rig) > 20, rig.record.summary()["outcome"]) == (True, "link_lost")
+    assert (nearest_to_the_mast_m(rig) > 20, rig.record.summary().stored()["outcome"]) == (
+        True,
+        "link_lost",
+    )
 
 
 def test_the_flood_is_planned_so_that_return_misses_its_helipad():

@@ -87,7 +87,7 @@ def test_a_whole_sortie_with_a_replan_keeps_its_heights(site):
     file, first = site
     rig = Rig(first, "push@4:-6,0,-5", **on(file, return_alt_m(first)))
     heights_m = flown_heights_m(rig)
-    summary = rig.record.summary()
+    summary = rig.record.summary().stored()
     assert (summary["outcome"], summary["ground"]) == ("completed", "site.terrain")
     assert (summary["replans"], summary["broken_limits"]) == (1, [])
     assert heights_m.min() > 20 and heights_m.max() < 60
@@ -99,7 +99,7 @@ def test_a_take_off_up_the_slope_from_the_origin(site):
     rig = Rig(first, ground_ned_m=(20, 80, 0), **on(file, return_alt_m(first)))
     assert rig.autopilot.airframe.position_m[2] < -20
     heights_m = flown_heights_m(rig)
-    assert rig.record.summary()["outcome"] == "completed"
+    assert rig.record.summary().stored()["outcome"] == "completed"
     assert heights_m.min() > 20 and heights_m.max() < 60
 
 
@@ -149,7 +149,7 @@ def test_a_low_battery_behind_the_ridge_comes_home_over_it(site):
     file, first = site
     rig = Rig(first, "battery@5:0.24", **on(file, return_alt_m(first)))
     heights_m = flown_heights_m(rig)
-    assert rig.record.summary()["outcome"] == "low_battery"
+    assert rig.record.summary().stored()["outcome"] == "low_battery"
     assert heights_m.min() > 20 and heights_m.max() < 60
     rig.assert_home()
 

@@ -170,7 +170,7 @@ def test_a_flight_holds_the_nesz_through_a_replan(keys):
     roomy = {"radar.range_resolution_m": 4}
     rig = Rig(plan(load_scenario(None, PHYSICAL | roomy | keys)), "push@10:6,0,0")
     rig.run()
-    summary = rig.record.summary()
+    summary = rig.record.summary().stored()
     assert (summary["outcome"], summary["replans"] > 0) == ("completed", True)
     assert summary["broken_limits"] == []
     assert summary["radar"]["nesz_db"] < keys["radar.max_nesz_db"]

@@ -156,7 +156,7 @@ def test_a_roof_or_a_clearing_is_refused_until_it_is_stated(tmp_path, above_m, p
     globe = Globe(*origin)
     rig = Rig(first, globe=globe, ground=Ground(file, globe, above_m))
     flown_m = flown_heights_m(rig)
-    assert rig.record.summary()["outcome"] == "completed"
+    assert rig.record.summary().stored()["outcome"] == "completed"
     assert flown_m.min() >= 25 and flown_m.max() <= 120
 
 

@@ -83,8 +83,8 @@ def test_nothing_else_writes_the_state_of_a_sortie():
     ("program", "absent"),
     [
         (
-            "from isarac_planner.nodes import graph; from isarac_planner.scenario import Scenario;"
-            "graph.describe(Scenario(), graph.Options(connection='udpin:127.0.0.1:14540'))",
+            "from isarac_planner.nodes.mission import MissionOptions, Scenario, prepare_mission;"
+            "prepare_mission(Scenario(), MissionOptions(connection='udpin:127.0.0.1:14540'))",
             ["isarac_sim"],
         ),
         (

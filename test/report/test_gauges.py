@@ -10,6 +10,7 @@ from isarac_planner.cli import flight_view
 from isarac_planner.report.text.flights import gauges
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.subject import _read_timeline, load_subject
+from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import TIMELINE_HEADER, Reading
 from isarac_planner.scenario import Scenario
 from support.rig import Rig
@@ -57,7 +58,7 @@ def test_the_charge_at_landing_comes_true(flight):
 
 def test_the_tracking_error_shows_the_push(flight):
     worst_m = max(each.tracking_error_m or 0 for each in readings_of(flight[1], "pass"))
-    measured_m = flight[1].read_summary()["tracking_error"]["position_max_m"]
+    measured_m = flight[1].read_summary().stored()["tracking_error"]["position_max_m"]
     assert worst_m == pytest.approx(measured_m, abs=1.5)
     assert worst_m > 4
 
@@ -100,9 +101,9 @@ def test_a_terminal_gets_a_panel_and_a_pipe_plain_lines(flight, monkeypatch, is_
     console = Console(file=screen, force_terminal=is_terminal, width=100, _environ={})
     monkeypatch.setattr(flight_view, "console", lambda: console)
     late = flight[0] | {"last_status": flight[0]["last_status"] | {"time_s": 500.0}}
-    with flight_view.FlightView() as view:
-        view.update(flight[0])
-        view.update(late)
+    with flight_view.FlightView(Scenario()) as view:
+        view.update({"": RunSummary.model_validate(flight[0])})
+        view.update({"": RunSummary.model_validate(late)})
     text = screen.getvalue()
     labels = "Offboard", "way home", "positions a second", "power", "tracking error", "time left"
     assert all(words in text for words in labels)

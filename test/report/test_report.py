@@ -44,7 +44,7 @@ def test_a_flight_in_the_browser(run, width_px):
     assert (seen["name"], seen["fits"], seen["replans"]) == (MARKUP, True, 1)
     assert seen["lines"] >= 5  # the plan, its replan, the run-in, the way home and the track
     assert seen["images"] == [[True, "data:"]] * 10
-    summary = run.read_summary()
+    summary = run.read_summary().stored()
     gain = summary["achieved_sum_rate_bps"] / summary["parked_sum_rate_bps"] - 1
     in_order = [
         "Flight: completed",

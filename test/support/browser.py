@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from isarac_planner.report.live.fleet_follower import follower_of
+from isarac_planner.report.live.follower import Follower
 from isarac_planner.report.live.server import LiveServer
 
 _FLAGS = [
@@ -75,7 +75,7 @@ def layer_names(page):
 @contextlib.contextmanager
 def served(run):
     """The server of `isarac watch`, in this process. The test says when it reads the run."""
-    server = LiveServer(follower_of(run), 0)
+    server = LiveServer(Follower(run), 0)
     server.url = f"http://127.0.0.1:{server.server_port}/"
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:

@@ -139,7 +139,7 @@ class Flight:
             *draw.faults, may_arm=draw.may_arm, radio=draw.radio, parameters=self._parameters
         )
         self.broken = []
-        self.summary = rig.record.summary()
+        self.summary = rig.record.summary().stored()
         self.crossed_a_pilot = False  # a command was already on its way as the pilot took over
         self._events = list(draw.events)
         self._struck = set()
@@ -166,7 +166,7 @@ class Flight:
                 self.broken.append(f"hung in {rig.bridge.phase}")
                 return self
             self._step()
-        self.summary = rig.record.summary()
+        self.summary = rig.record.summary().stored()
         self._judge_words()
         self._events = []
         for _ in range(round(7 / STEP_S)):  # past the longest COM_OF_LOSS_T

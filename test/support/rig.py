@@ -176,7 +176,7 @@ class Rig:
         while self.bridge.phase != Phase.DONE and not until():
             assert self.wall_s < limit_s, f"hung in {self.bridge.phase}"
             self.step()
-        return self.record.summary()
+        return self.record.summary().stored()
 
     def run_for(self, duration_s):
         for _ in range(round(duration_s / STEP_S)):
@@ -202,7 +202,7 @@ class Rig:
             self.record.add_status(self.bridge.status())
             return
         self.bridge.tick(self.wall_s)
-        # The other nodes hear the bridge at every second position, as in the real graph.
+        # The other nodes hear the bridge at every second position, as in a real mission.
         if round(self.wall_s / STEP_S) % 2 == 0 or self.bridge.phase == Phase.DONE:
             self._run_nodes()
 

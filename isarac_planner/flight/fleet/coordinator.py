@@ -9,7 +9,7 @@ from typing import Protocol
 from isarac_planner.flight.control.timing import PlatformTiming
 from isarac_planner.flight.fleet.power import FleetPower
 from isarac_planner.flight.fleet.roster import Entry, hand_on, helpers_for
-from isarac_planner.flight.monitor.power_control import PowerSchedule
+from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, platform_time_s
 from isarac_planner.flight.state import COMMANDED, Order, Phase, Traffic
 from isarac_planner.model.assignment import Assignment

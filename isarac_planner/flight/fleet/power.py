@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isarac_planner.flight.monitor.power_control import (
+from isarac_planner.flight.power_lease import (
     ENERGY_RESERVE,
     HORIZON_S,
-    STOP,
     TRANSPORT_S,
+    PowerLease,
     PowerSchedule,
 )
 from isarac_planner.flight.slots import PayloadReport
@@ -19,7 +19,6 @@ from isarac_planner.planning.power import water_fill
 from isarac_planner.schema.scenario import Scenario
 
 _CLOCK_ERROR_S = 0.5  # each floor is held this much before and after its own slot
-_REPEAT_WALL_S = 0.5
 
 
 class Demand(NamedTuple):
@@ -39,25 +38,21 @@ class FleetPower:
         self._haps = scenario.haps
         self._slot_s = scenario.mission.slot_s
         self._kept_j = kept_j
-        self._sent: PowerSchedule | None = None
-        self._sent_wall_s = -math.inf
+        self._lease = PowerLease()
 
     def due(
         self, demands: list[Demand], report: PayloadReport, now_s: float, wall_s: float
     ) -> PowerSchedule | None:
         """The command to send now, if any. It is STOP once no pass is flown."""
-        is_repeat_due = wall_s - self._sent_wall_s >= _REPEAT_WALL_S
+        lease = self._lease
+        if not any(each.is_live for each in demands):
+            return lease.due(report.power_w, wall_s, must_stop=True)
         row = math.ceil((now_s + self._haps.command_delay_s + TRANSPORT_S) / self._slot_s)
-        if any(each.is_live for each in demands):
-            if self._sent and self._sent.start_s >= row * self._slot_s and not is_repeat_due:
-                return None
-            self._sent = self._schedule(demands, report, row)
-        elif self._sent or (report.power_w > 0 and is_repeat_due):
-            self._sent = None
-        else:
+        is_current = lease.schedule and lease.schedule.start_s >= row * self._slot_s
+        if is_current and not lease.is_repeat_due(wall_s):
             return None
-        self._sent_wall_s = wall_s
-        return self._sent or STOP
+        lease.grant(self._schedule(demands, report, row), wall_s)
+        return lease.schedule
 
     def _schedule(self, demands: list[Demand], report: PayloadReport, row: int) -> PowerSchedule:
         slot_s = self._slot_s

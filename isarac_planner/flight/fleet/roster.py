@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from isarac_planner.flight.fleet.power import Demand
-from isarac_planner.flight.monitor.power_control import PowerSchedule
+from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Grant, Order, Phase, Traffic
 from isarac_planner.inputs.areas import area_keys

@@ -1,16 +1,19 @@
 """All that the planner node decides, without ROS. Times are the autopilot's, or else wall times."""
 
+import math
 from dataclasses import replace
 from typing import Protocol
 
-from isarac_planner.flight.monitor.power_control import PowerLease, PowerSchedule
 from isarac_planner.flight.monitor.replanning import PassMonitor, Request
+from isarac_planner.flight.power_lease import PowerLease, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Order, Phase, Status
 from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion
 
 _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
+_BLIND_WALL_S = 2.0  # without telemetry, after which the transmitter is stopped
+_RUN_OUT_S = 0.5  # after a whole pass; a stop any sooner could cut its last slot short
 
 
 class Outputs(Protocol):
@@ -36,7 +39,10 @@ class PlannerLogic:
         self._outputs = outputs
         self.status = Status()  # the bridge's newest
         self.monitor: PassMonitor | None = None  # from the first plan on
-        self._lease: PowerLease | None = None  # likewise
+        self._lease = PowerLease()
+        self._pass_s = 0.0  # its length, as of the bridge's last status
+        self._left_pass_s: float | None = None  # when the bridge was first seen to have left it
+        self._motion_wall_s = -math.inf
         self._payload: PayloadReport | None = None
         self._trajectory_id = 0  # of the plan that is being solved
         self._motion_s = 0.0
@@ -46,7 +52,7 @@ class PlannerLogic:
         """The solver has answered, with the first plan or with the replan that was asked for."""
         if self.monitor is None:
             self.monitor = PassMonitor(plan, is_in_fleet=self._is_in_fleet)
-            self._lease = PowerLease(plan.assignment.duration_s)
+            self._pass_s = plan.assignment.duration_s
         elif not self.monitor.solved(plan):
             return
         self._outputs.offer(self._trajectory_id, plan)
@@ -59,10 +65,10 @@ class PlannerLogic:
     def hear_status(self, status: Status, wall_s: float) -> None:
         self.status = status
         self.tend_lease(wall_s)
-        if self.monitor and self._lease and status.pass_start_s:
+        if self.monitor and status.pass_start_s:
             self.monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
             self.monitor.charge = status.battery_fraction
-            self._lease.duration_s = self.monitor.reference.path.assignment.duration_s
+            self._pass_s = self.monitor.reference.path.assignment.duration_s
 
     def hear_order(self, order: Order) -> None:
         if self.monitor and order.grant and order.grant_id > self._grant_id:
@@ -77,8 +83,7 @@ class PlannerLogic:
         if motion.time_s - self._motion_s > _GAP_S:
             self._gap_end_s = motion.time_s
         self._motion_s = motion.time_s
-        if self._lease:
-            self._lease.observe(motion.time_s, wall_s)
+        self._motion_wall_s = wall_s
         # After a gap, the bridge may be about to call the link lost.
         has_bridge_spoken = self.status.time_s >= self._gap_end_s
         if has_bridge_spoken and self.status.phase in (Phase.RUN_IN, Phase.PASS):
@@ -87,13 +92,27 @@ class PlannerLogic:
     def tend_lease(self, wall_s: float) -> None:
         """Repeat or stop the power command, if that is due. Call it often, in silence too."""
         payload_w = self._payload.power_w if self._payload else 0.0
-        if self._lease and (schedule := self._lease.due(self.status, payload_w, wall_s)):
+        must_stop = self._lease.schedule is not None and self._must_stop(wall_s)
+        if schedule := self._lease.due(payload_w, wall_s, must_stop=must_stop):
             self._outputs.command_power(schedule)
+
+    def _must_stop(self, wall_s: float) -> bool:
+        """Return whether the vehicle is no longer seen, or no longer on its pass."""
+        status = self.status
+        if wall_s - self._motion_wall_s > _BLIND_WALL_S:
+            return True
+        if status.phase in (Phase.RUN_IN, Phase.PASS):
+            return False
+        if self._left_pass_s is None:
+            self._left_pass_s = status.time_s
+        end_s = (status.pass_start_s or math.inf) + self._pass_s
+        was_cut_short = self._left_pass_s < end_s - 1e-3
+        return was_cut_short or self._motion_s > end_s + _RUN_OUT_S
 
     def _watch_pass(self, motion: Motion, wall_s: float) -> None:
         """The monitor counts time from the start of the pass."""
         start_s = self.status.pass_start_s
-        if not (start_s and self.monitor and self._lease and self._payload):
+        if not (start_s and self.monitor and self._payload):
             return
         schedule, request = self.monitor.step(
             replace(motion, time_s=motion.time_s - start_s),

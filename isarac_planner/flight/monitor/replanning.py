@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isarac_planner.flight.monitor.forecast import LagWatch, Reference
-from isarac_planner.flight.monitor.power_control import PowerControl, PowerSchedule
+from isarac_planner.flight.monitor.power_control import PowerControl
+from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.flight.state import Grant
 from isarac_planner.model.arrays import Array

@@ -1,23 +1,26 @@
-"""Reads a run again and again as it is written, and says what a page does not have yet."""
+"""Reads the runs of a flight again and again, and says what a page does not have yet.
+
+Times are the autopilot's, and in a fleet those of its own clock.
+"""
 
 import math
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from isarac_planner.campaign.folders import expanded
+from isarac_planner.campaign.folders import FleetFolder, FleetSummary, expanded, flights_of
 from isarac_planner.errors import BadInputError
 from isarac_planner.flight.state import Outcome
 from isarac_planner.model import coverage
 from isarac_planner.report.text.flights import gauges, phase_in_words
 from isarac_planner.report.web_map import MapFrame, has_swath, map_scene
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, load_subject, read_summary
-from isarac_planner.runs.summary import Summary
+from isarac_planner.runs.subject import Subject, load_subject
+from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import Reading
 
 _MOST_PIECES = 300
@@ -30,7 +33,7 @@ class Event(NamedTuple):
     words: str
 
 
-def events(summary: Summary, gaps: list[str], last_s: float) -> list[Event]:
+def events(summary: RunSummary, gaps: list[str], last_s: float) -> list[Event]:
     """All of them in order. `last_s` is the time of the newest reading, which none comes after."""
     found = [Event(it.time_s, "phase", phase_in_words(it.phase)) for it in summary.phases]
     times_s = dict.fromkeys(summary.warnings, 0.0) | summary.alert_times_s
@@ -50,7 +53,6 @@ def events(summary: Summary, gaps: list[str], last_s: float) -> list[Event]:
 class Piece(NamedTuple):
     time_s: float  # on the autopilot's clock, at which it is complete
     ground: Any  # Shapely geometry in ENU metres
-    share: float | None  # of a survey's area, with the pieces before it
 
 
 class GrowingCoverage:
@@ -59,7 +61,6 @@ class GrowingCoverage:
     def __init__(self) -> None:
         self.pieces: list[Piece] = []
         self._last_row = 0  # of the slots that the pieces hold
-        self._left: Any = None  # of a survey's area
 
     def extend(self, subject: Subject) -> None:
         """Add the pieces that a newer reading of the same run has completed."""
@@ -83,145 +84,209 @@ class GrowingCoverage:
             self._last_row = end
             if not ground.is_empty:
                 time_s = start_s + float(path.time_s[end])
-                self.pieces.append(Piece(time_s, ground, self._share(subject, ground)))
+                self.pieces.append(Piece(time_s, ground))
 
-    def _share(self, subject: Subject, ground: Any) -> float | None:
-        if (area := subject.scenario.survey.area) is None:
-            return None
-        whole = area.shape()
-        self._left = (whole if self._left is None else self._left).difference(ground)
-        return 1 - self._left.area / whole.area
+
+@dataclass(eq=False)
+class _Vehicle:
+    """One vehicle's run, as it was last read. One that flies alone has no name."""
+
+    name: str
+    run: RunFolder
+    subject: Subject
+    stamps: object
+    coverage: GrowingCoverage = field(default_factory=GrowingCoverage)
+
+    @property
+    def summary(self) -> RunSummary:
+        assert self.subject.summary
+        return self.subject.summary
+
+    def offset_s(self, fleet: FleetSummary | None) -> float:
+        """Return what turns its times into the fleet's. Until that is known, they begin at 0."""
+        if fleet is None:
+            return 0.0
+        first_s = next((start.time_s for start in self.summary.phases if start.time_s), 0.0)
+        return fleet.clock_offsets_s.get(self.name, -first_s)
 
 
 @dataclass(eq=False)
 class _View:
-    """A run under one map. A page starts afresh when `key` changes; till then its lists grow."""
+    """The flight under one map. Its lists grow until `key` changes, and a page starts afresh."""
 
     key: str
-    run: RunFolder
-    subject: Subject
     frame: MapFrame
     scene: dict[str, Any]
-    moments: list[dict[str, Any]]
-    pieces: list[dict[str, Any]]
+    vehicles: list[_Vehicle]
+    area: Any  # of a survey, and else None
+    ground_left: Any
+    moments: list[dict[str, Any]] = field(default_factory=list)
+    pieces: list[dict[str, Any]] = field(default_factory=list)
+    taken: dict[str, tuple[int, int]] = field(default_factory=dict)  # readings and pieces, by name
 
 
 class Follower:
-    """`refresh` does the slow reading. `state` adds the newest figures, and is quick."""
+    """Follows one flight. `refresh` does the slow reading, and `state` adds the newest figures."""
 
     def __init__(self, source: Path) -> None:
-        """`source` is a run, or a campaign, whose newest run is followed. Raises BadInputError."""
+        """`source` is a run, a fleet's folder, or a campaign, whose newest flight is followed.
+
+        Raises BadInputError.
+        """
         if not source.is_dir():
             hint = "; `isarac report` shows a plan" if source.is_file() else ""
             raise BadInputError(f"{source}: is not a run's folder{hint}")
         self._source = source
         self._lock = threading.Lock()
-        self._stamps: object = None
-        self._flight_key = ""
-        self._coverage = GrowingCoverage()
+        self._vehicles: dict[Path, _Vehicle] = {}
         self._view: _View | None = None
+        self._fleet: FleetSummary | None = None
         self._trouble = ""
         self._read()
 
     def refresh(self) -> None:
-        """Read the run again if it has changed. What stands in the way is shown on the page."""
+        """Read again what has changed. What stands in the way is shown on the page."""
         try:
             self._read()
         except (BadInputError, OSError) as error:
-            self._trouble = f"The run cannot be read: {error}"
+            subject = "The fleet's runs" if self._fleet else "The run"
+            self._trouble = f"{subject} cannot be read: {error}"
         else:
             self._trouble = ""
 
     def state(self, key: str, moments_known: int, pieces_known: int) -> dict[str, Any]:
-        """The news for a page that has that many moments and pieces of the view `key`."""
+        """Return the news for a page that has that many moments and pieces of the view `key`."""
         with self._lock:
-            view = self._view
+            view, fleet = self._view, self._fleet
             assert view
             is_new = key != view.key
             moments = view.moments[0 if is_new else moments_known :]
             pieces = view.pieces[0 if is_new else pieces_known :]
-        subject = view.subject
-        summary, now, last_s, silent_s = newest_reading(view.run, subject)
-        rules = subject.scenario.sortie
-        return {
+        members = [_member(index, view, fleet) for index in range(len(view.vehicles))]
+        told = [Event(each.time_s, "warning", each.words) for each in fleet.events] if fleet else []
+        told += [event for member in members for event in member.pop("events")]
+        unfinished = [member for member in members if not member["outcome"]]
+        silences_s = [each["silent_s"] for each in unfinished if each["silent_s"] is not None]
+        failed = [each["outcome"] for each in members if each["outcome"] != Outcome.COMPLETED]
+        first = view.vehicles[0]
+        rules = first.subject.scenario.sortie
+        state = {
             "key": view.key,
             "scene": view.scene if is_new else None,
             "moments": moments,
             "pieces": pieces,
-            "now": moment_of(now, subject, view.frame) | {"time_s": last_s},
-            "events": [each._asdict() for each in events(summary, subject.gaps, last_s)],
-            "name": subject.scenario.name,
-            "run": subject.name,
-            "vehicle": summary.flight.rows()[0][1],
+            "now": max((member["now"] for member in members), key=lambda now: now["time_s"]),
+            "events": [event._asdict() for event in sorted(told, key=lambda event: event.time_s)],
+            "name": first.subject.scenario.name,
+            "run": first.subject.name,
+            "vehicle": first.summary.flight.vehicle_in_words,
             "reserves": [rules.landing_battery_fraction, rules.return_battery_fraction],
-            "waiting_for": summary.last_status.waiting_for,
-            "outcome": summary.outcome,
-            "silent_s": silent_s,
+            "waiting_for": next(filter(None, (member["waiting_for"] for member in members)), ""),
+            "outcome": None if unfinished else [*failed, Outcome.COMPLETED][0],
+            "silent_s": min(silences_s, default=None),
             "trouble": self._trouble,
         }
+        if fleet:
+            words = f"a fleet of {len(members)}; least distance {fleet.closest_in_words}"
+            state |= {"run": first.run.path.parent.name, "vehicle": words, "fleet": members}
+        return state
 
     def _read(self) -> None:
-        if not (runs := expanded([self._source])):
+        if not (flights := flights_of([self._source])):
             raise BadInputError(f"{self._source}: holds no run yet")
-        run = RunFolder(runs[-1])
-        if (stamps := file_stamps(run)) == self._stamps:
-            return
-        subject = load_subject(run.path)
-        assert subject.summary
-        flight_key = f"{run.path.name} {subject.summary.flight.started_utc}"
-        if flight_key != self._flight_key:
-            self._flight_key = flight_key
-            self._coverage = GrowingCoverage()
-        self._coverage.extend(subject)
-        self._publish(run, subject)
-        self._stamps = stamps
-
-    def _publish(self, run: RunFolder, subject: Subject) -> None:
-        frame = MapFrame.of(subject)
-        key = f"{self._flight_key} {tuple(frame.origin)} {len(subject.plans)}"
+        folder = FleetFolder(flights[-1])
+        fleet = folder.read() if folder.is_fleet else None
+        runs = folder.runs() if fleet else {"": RunFolder(expanded(flights[-1:])[-1])}
+        vehicles = [self._vehicle(name, run) for name, run in runs.items()]
+        subjects = [vehicle.subject for vehicle in vehicles]
+        frame = MapFrame.of(subjects[0])
+        flown = [(each.summary.flight.started_utc, len(each.subject.plans)) for each in vehicles]
+        clocks = list(fleet.clock_offsets_s) if fleet else []
+        key = f"{folder.path.name} {tuple(frame.origin)} {flown} {clocks}"
         view = self._view
         if view is None or view.key != key:
-            view = _View(key, run, subject, frame, map_scene([subject], is_live=True), [], [])
-        moments = [moment_of(it, subject, frame) for it in subject.readings[len(view.moments) :]]
-        pieces = [
-            {"time_s": each.time_s, "polygons": frame.polygons(each.ground), "share": each.share}
-            for each in self._coverage.pieces[len(view.pieces) :]
-        ]
+            outline = subjects[0].scenario.survey.area
+            area = outline.shape() if outline else None
+            view = _View(key, frame, map_scene(subjects, is_live=True), vehicles, area, area)
+        moments, pieces = _news(view, fleet)
         with self._lock:
-            view.subject = subject
             view.moments += moments
             view.pieces += pieces
-            self._view = view
+            self._view, self._fleet = view, fleet
+
+    def _vehicle(self, name: str, run: RunFolder) -> _Vehicle:
+        """Return a vehicle, whose run is read again if it has changed."""
+        files = [file for file in (run.summary, run.flown, run.timeline) if file.exists()]
+        stamps = [(file.stat().st_mtime_ns, file.stat().st_size) for file in files]
+        vehicle = self._vehicles.get(run.path)
+        if vehicle and vehicle.stamps == stamps:
+            return vehicle
+        newer = _Vehicle(name, run, load_subject(run.path), stamps)
+        if vehicle and vehicle.summary.flight.started_utc == newer.summary.flight.started_utc:
+            vehicle.subject, vehicle.stamps = newer.subject, stamps
+        else:
+            vehicle = self._vehicles[run.path] = newer
+        vehicle.coverage.extend(vehicle.subject)
+        return vehicle
 
 
-def file_stamps(run: RunFolder) -> list[object]:
-    """Something that changes whenever the run does."""
-    files = [each for each in (run.summary, run.flown, run.timeline) if each.exists()]
-    return [run.path, *((each.stat().st_mtime_ns, each.stat().st_size) for each in files)]
+def _news(
+    view: _View, fleet: FleetSummary | None
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Return the moments and the pieces of ground that the view lacks, each in order of time."""
+    moments = []
+    grounds = []
+    for index, vehicle in enumerate(view.vehicles):
+        offset_s = vehicle.offset_s(fleet)
+        readings, pieces = vehicle.subject.readings, vehicle.coverage.pieces
+        readings_taken, pieces_taken = view.taken.get(vehicle.name, (0, 0))
+        for reading in readings[readings_taken:]:
+            moments.append(_moment(reading, reading.time_s + offset_s, index, view))
+        grounds += [(piece.time_s + offset_s, piece.ground) for piece in pieces[pieces_taken:]]
+        view.taken[vehicle.name] = len(readings), len(pieces)
+    shown = []
+    for time_s, ground in sorted(grounds, key=lambda pair: pair[0]):
+        share = None
+        if view.area:
+            view.ground_left = view.ground_left.difference(ground)
+            share = 1 - view.ground_left.area / view.area.area
+        shown.append({"time_s": time_s, "polygons": view.frame.polygons(ground), "share": share})
+    return sorted(moments, key=lambda moment: moment["time_s"]), shown
 
 
-def newest_reading(
-    run: RunFolder, subject: Subject
-) -> tuple[Summary, Reading, float, float | None]:
-    """A run's summary as it is now, its last reading and its last time, and its file's age."""
-    assert subject.summary
+def _member(index: int, view: _View, fleet: FleetSummary | None) -> dict[str, Any]:
+    """Return one vehicle's state by its summary.json as it is now, with its events."""
+    vehicle = view.vehicles[index]
     try:
-        summary = read_summary(run, [])
-        silent_s = time.time() - run.summary.stat().st_mtime
+        summary = vehicle.run.read_summary()
+        silent_s = time.time() - vehicle.run.summary.stat().st_mtime
     except (BadInputError, OSError):
-        summary = subject.summary
-        silent_s = None
-    now = summary.last_reading or next(reversed(subject.readings), Reading())
-    return summary, now, max([now.time_s, *(each.time_s for each in summary.phases)]), silent_s
-
-
-def moment_of(reading: Reading, subject: Subject, frame: MapFrame) -> dict[str, Any]:
-    """A reading as the page shows it."""
+        summary, silent_s = vehicle.summary, None
+    now = summary.last_reading or next(reversed(vehicle.subject.readings), Reading())
+    last_s = max([now.time_s, *(start.time_s for start in summary.phases)])
+    offset_s = vehicle.offset_s(fleet)
+    whose = f"{vehicle.name}: " if vehicle.name else ""
     return {
-        "time_s": reading.time_s,
-        "place": reading.position_m and frame.places(reading.position_m),
+        "name": vehicle.name,
+        "now": _moment(now, last_s + offset_s, index, view),
+        "outcome": summary.outcome,
+        "waiting_for": summary.last_status.waiting_for,
+        "silent_s": silent_s,
+        "events": [
+            Event(event.time_s + offset_s, event.kind, whose + event.words)
+            for event in events(summary, vehicle.subject.gaps, last_s)
+        ],
+    }
+
+
+def _moment(reading: Reading, time_s: float, index: int, view: _View) -> dict[str, Any]:
+    """Return a reading of the vehicle with that index, as the page shows it at that time."""
+    return {
+        "vehicle": index,
+        "time_s": time_s,
+        "place": reading.position_m and view.frame.places(reading.position_m),
         "bearing_deg": 90 - math.degrees(reading.yaw_rad or 0.0),
         "charge": reading.charge,
         "landing_charge": reading.landing_charge,
-        "gauges": gauges(reading, subject.scenario),
+        "gauges": gauges(reading, view.vehicles[index].subject.scenario),
     }

@@ -161,7 +161,7 @@ class LivePage {
 
   /** Draw one vehicle and its track until that time, and return its moment then. */
   drawFlight(member, index, timeS) {
-    const own = this.moments.filter((each) => (each.vehicle ?? 0) === index);
+    const own = this.moments.filter((each) => each.vehicle === index);
     const past = own.filter((each) => each.time_s <= timeS);
     if (this.shownS === null) past.push(member.now);
     const moment = past.at(-1) ?? own[0] ?? member.now;

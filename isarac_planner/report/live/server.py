@@ -12,7 +12,6 @@ from typing import Any
 from urllib.parse import parse_qs
 
 from isarac_planner.report.live.address import HOST
-from isarac_planner.report.live.fleet_follower import FleetFollower
 from isarac_planner.report.live.follower import Follower
 from isarac_planner.report.page import fill_template
 from isarac_planner.report.web_map import MapAssets
@@ -23,7 +22,7 @@ _OUR_HOSTS = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNOR
 
 
 class LiveServer(ThreadingHTTPServer):
-    def __init__(self, follower: Follower | FleetFollower, port: int) -> None:
+    def __init__(self, follower: Follower, port: int) -> None:
         """Port 0 takes any that is free. Raises OSError, or BadInputError without Leaflet."""
         here = Path(__file__).parent
         assets = MapAssets.of(here / "live.js", here / "live.css")
