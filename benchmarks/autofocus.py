@@ -21,8 +21,8 @@ from isarac_planner.imaging.autofocus import phase_gradient
 from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
 from isarac_planner.imaging.autofocus.phase_gradient import Patch
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.formats.gotcha import read_gotcha
-from isarac_planner.imaging.ground import Ground
 from isarac_planner.imaging.recording import Dwell, Pulses
 from isarac_planner.model.arrays import Array
 from point_recordings import Collection, write_gotcha
@@ -91,7 +91,7 @@ def with_error(dwell: Dwell, phase_rad: Array) -> Dwell:
 
 
 def figures(dwell: Dwell, phase_rad: Array | None = None) -> dict:
-    focuser = Focuser(dwell, Ground(), is_precise=True)
+    focuser = Focuser(dwell, FocalSurface(), is_precise=True)
     if phase_rad is not None:
         focuser = focuser.corrected(Correction(phase_rad))
     return targets.measure(focuser, targets.NamedTarget(TARGET_M), 6.0)[0]
@@ -109,7 +109,7 @@ def harmed_scenes() -> int:
         scene = Collection(tuple(map(tuple, points)), noise=rng.choice([0, 1, 3]))
         with tempfile.TemporaryDirectory() as folder:
             dwell = read_gotcha(write_gotcha(scene, Path(folder))).dwell_at(0)
-            found = guarded_phase_rad(Focuser(dwell, Ground()), shapely.box(-30, -30, 30, 30))
+            found = guarded_phase_rad(Focuser(dwell, FocalSurface()), shapely.box(-30, -30, 30, 30))
         harmed += found is not None
     return harmed
 
@@ -132,13 +132,13 @@ def main() -> None:
             dwell = with_error(clean, error_rad(kind, clean.count, seed))
             losses_db["none"].append(peak_db - figures(dwell)["peak_db"])
             for name, method in METHODS.items():
-                found = guarded_phase_rad(Focuser(dwell, Ground()), clean.ground, method)
+                found = guarded_phase_rad(Focuser(dwell, FocalSurface()), clean.ground, method)
                 losses_db[name].append(peak_db - figures(dwell, found)["peak_db"])
         words = (f"{name} {np.mean(it):.2f}, {max(it):.2f}" for name, it in losses_db.items())
         print(f"{kind:13}", "; ".join(words), flush=True)
     corners_m = [(x, y) for x in range(-60, 60, 30) for y in range(-60, 60, 30)]
     areas = [clean.ground, *(shapely.box(x, y, x + 30, y + 30) for x, y in corners_m)]
-    focuser = Focuser(clean, Ground())
+    focuser = Focuser(clean, FocalSurface())
     changed = [guarded_phase_rad(focuser, area) is not None for area in areas]
     print(f"Without an error it changes {sum(changed)} of {len(areas)}: the whole, and its squares")
     print(f"It changes {harmed_scenes()} of {SHARP_SCENES} sharp scenes of a few points")

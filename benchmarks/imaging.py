@@ -7,12 +7,15 @@ from functools import partial
 
 import numba
 import numpy as np
+import shapely
 
-from isarac_planner.imaging import mosaic
-from isarac_planner.imaging.focus.focuser import backproject, backproject_plainly
+from isarac_planner.imaging.focus.focuser import Focuser, backproject, pulse_images
+from isarac_planner.imaging.mosaic import Mosaic
+from isarac_planner.imaging.recording import PhaseHistory
+from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import motion
 from isarac_planner.imaging.simulate.aperture import aperture_at
-from isarac_planner.imaging.simulate.echoes import Receiver
+from isarac_planner.imaging.simulate.simulation import HeardAperture
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.scenario import load_scenario
@@ -26,14 +29,20 @@ def straight_flight(duration_s: float) -> motion.Flight:
     return motion.Flight(path, np.full(len(path), 50.0), motion.along(path), motion.along(path))
 
 
+def backproject_plainly(history: PhaseHistory, points_m: np.ndarray) -> np.ndarray:
+    """The kernel's image in plain NumPy, a pulse at a time."""
+    pulses = (slice(pulse, pulse + 1) for pulse in range(len(history)))
+    return sum(pulse_images(history, points_m, pulse)[0] for pulse in pulses)
+
+
 def kernel() -> None:
     rng, aperture = np.random.default_rng(0), aperture_at(straight_flight(4), 2.0)
-    echoes = Receiver(aperture, 45).hear(rng.uniform(-30, 30, (500, 2)), np.ones(500, complex))
+    heard = HeardAperture(aperture, shapely.Point(aperture.center_m).buffer(45))
+    spectra = heard.receiver.spectra(rng.uniform(-30, 30, (500, 2)), np.ones(500, complex))
+    _, history = next(Focuser(heard.dwell(lambda: spectra), aperture.ground).histories())
     axis_m = np.linspace(-30, 30, 256)
-    points_m = np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2)
-    ours, plain = (
-        each(aperture.history(echoes), points_m) for each in (backproject, backproject_plainly)
-    )
+    points_m = np.stack(np.meshgrid(axis_m, axis_m, [0.0]), axis=-1).reshape(-1, 3)
+    ours, plain = (job(history, points_m) for job in (backproject, backproject_plainly))
     print(f"largest difference: {np.abs(ours - plain).max() / np.abs(plain).max():.1e} of the peak")
     for threads in dict.fromkeys((1, numba.get_num_threads())):
         numba.set_num_threads(threads)
@@ -41,25 +50,28 @@ def kernel() -> None:
         for _ in range(9):
             for found, job in zip(rates, (backproject, backproject_plainly), strict=True):
                 began_s = time.perf_counter()
-                job(aperture.history(echoes), points_m)
-                found.append(len(points_m) * len(echoes.profiles) / (time.perf_counter() - began_s))
+                job(history, points_m)
+                found.append(len(points_m) * len(history) / (time.perf_counter() - began_s))
         fast, slow = (statistics.median(each) / 1e6 for each in rates)
         print(
             f"{threads} threads: {fast:.0f} against {slow:.1f} M pixel-pulses/s = {fast / slow:.1f}"
         )
 
 
+def mapped(flight: motion.Flight) -> np.ndarray:
+    radar_map, _ = Mosaic([flight], ImageSettings(pixel_m=0.4)).form()
+    return radar_map.sigma0
+
+
 def length() -> None:
     figures = []
     for duration_s in (30, 30, 300):  # the first warms
-        form = partial(
-            mosaic.form_image, straight_flight(duration_s), mosaic.Options(0.4), lambda *_: None
-        )
+        form = partial(mapped, straight_flight(duration_s))
         began_s = time.perf_counter()
         form()
         spent_s = time.perf_counter() - began_s
         tracemalloc.start()
-        output_mb = 5.25 * form().power.nbytes / 1e6  # three sums, two results and a mask
+        output_mb = 4.25 * form().nbytes / 1e6  # three sums, the result and a mask
         figures.append((spent_s, tracemalloc.get_traced_memory()[1] / 1e6 - output_mb))
         tracemalloc.stop()
     (short_s, short_mb), (long_s, long_mb) = figures[1:]

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from isarac_planner.imaging.focus.focuser import Focuser
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Dwell, Marks, Pulses
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 from survey import AS_RELEASED, EITHER
@@ -35,19 +35,28 @@ ALONG = np.linspace(-1, 1, PULSES)[:, None]
 TRANSMITTER_M = [3000, 0, 10_000] + ALONG * [0, 15, 0]
 RECEIVER_M = [0, -100, 100] + ALONG * [5, 0, 0]
 MONOSTATIC_M = [0, -7000, 7000] + ALONG * [250, 0, 0]  # so far off that its tiles are the largest
-# What each release runs to form the map of a plan, without the files and the report.
+# What each checkout runs to form the map of a plan, without the files and the report.
 FORMING = """
 import sys, time
-from isarac_planner.imaging import mosaic, motion
+{imports}
 from isarac_planner.planning import load_plan
 plan = load_plan("plan.json")
 track = motion.along(plan.path)
 flight = motion.Flight(plan.path, plan.power_w, track, track)
-options = mosaic.Options(**{"looks": int(each) for each in sys.argv[1:]})
 began_s = time.perf_counter()
-mosaic.form_image(flight, options, lambda *_: None)
+{call}
 print(time.perf_counter() - began_s)
 """
+OUR_FORMING = FORMING.format(
+    imports="from isarac_planner.imaging import mosaic\n"
+    "from isarac_planner.imaging.simulate import motion",
+    call="looks = {'looks': int(sys.argv[1])} if sys.argv[1:] else {}\n"
+    "mosaic.Mosaic([flight], mosaic.ImageSettings(**looks)).form()",
+)
+RELEASE_FORMING = FORMING.format(
+    imports="from isarac_planner.imaging import mosaic, motion",
+    call="mosaic.form_image(flight, mosaic.Options(), lambda *_: None)",
+)
 
 
 def seconds_of(job: Callable[[], Any]) -> float:
@@ -108,7 +117,7 @@ def kernels(side: int) -> None:
     former = fastsar.ExactFormer(MONOSTATIC_M, *band, *grid, interp="linear", **plain)
     reference_m = dwell.marks.reference_m / 2
     jobs = [
-        lambda: Focuser(dwell, Ground()).image(points_m),
+        lambda: Focuser(dwell, FocalSurface()).image(points_m),
         lambda: former(samples),
         lambda: fastsar.backproject(
             samples, TRANSMITTER_M, *band, points_m, rcv=RECEIVER_M, ref=reference_m, **plain
@@ -144,7 +153,8 @@ def flood(release: Path, scratch: Path) -> None:
         python(checkout, *isarac, "plan", release / "config/flood_survey.yaml", *settings)
 
     def forming_s(checkout: Path, *looks: str) -> float:
-        return float(python(checkout, "-c", FORMING, *looks))
+        script = OUR_FORMING if checkout == ROOT else RELEASE_FORMING
+        return float(python(checkout, "-c", script, *looks))
 
     def command_s(checkout: Path, *looks: str) -> float:
         options = (f"--looks={each}" for each in looks)

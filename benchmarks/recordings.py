@@ -26,6 +26,7 @@ from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.formats.frames import TangentFrame
 from isarac_planner.imaging.formats.opening import open_recording
 from isarac_planner.imaging.recorded import FocusSettings, focus_files
+from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
 from point_recordings import Collection, write_cphd, write_gotcha
@@ -43,7 +44,7 @@ def round_trip(folder: Path) -> None:
 
     save_plan(plan(load_scenario(None, {"site.origin": [47.4, 8.5, 489]})), folder / "plan.json")
     file = folder / "echoes.cphd"
-    job.write_image(folder / "plan.json", folder / "made", job.Settings(echoes=file))
+    job.image_flight(folder / "plan.json", folder / "made", ImageSettings(echoes=file))
     checker = Path(sys.executable).with_name("cphdcheck")
     print("cphdcheck --thorough exits with", subprocess.call([checker, "--thorough", file]))
     focus_files([file], folder / "read")

@@ -126,3 +126,8 @@ def _blaming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise BadInputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def image_kind(*, is_simulated: bool) -> Kind:
+    """Return the kind of an image's files. One of simulated echoes never replaces a real one."""
+    return SIMULATED_IMAGE if is_simulated else RECORDED_IMAGE

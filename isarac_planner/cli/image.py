@@ -12,7 +12,7 @@ from isarac_planner.cli.target_table import show_notes, show_targets
 from isarac_planner.imaging.focus.taper import Taper
 
 
-class Track(StrEnum):
+class FocusTrack(StrEnum):
     TRUE = "true"
     PLANNED = "planned"
 
@@ -37,8 +37,9 @@ def image(
         ),
     ] = None,
     focus_with: Annotated[
-        Track, typer.Option(help="Focus a run with the track that was flown, or with its plan.")
-    ] = Track.TRUE,
+        FocusTrack,
+        typer.Option(help="Focus a run with the track that was flown, or with its plan."),
+    ] = FocusTrack.TRUE,
     nav_error: Annotated[
         float,
         typer.Option(
@@ -59,16 +60,19 @@ def image(
 ) -> None:
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
     from isarac_planner.campaign.folders import is_several
-    from isarac_planner.imaging.job import Settings, write_image, write_survey_image
+    from isarac_planner.imaging.job import image_flight, image_survey
+    from isarac_planner.imaging.settings import ImageSettings
 
     sources = [source, *(more or [])]
-    is_planned = focus_with == Track.PLANNED
-    settings = Settings(pixel, scene, is_planned, nav_error, autofocus, seed, looks, taper, echoes)
+    is_planned = focus_with == FocusTrack.PLANNED
+    settings = ImageSettings(
+        pixel, scene, is_planned, nav_error, autofocus, seed, looks, taper, echoes
+    )
     with progress_bar("focusing") as progress:
         if is_several(sources):
-            folder, document = write_survey_image(sources, out, settings, progress)
+            folder, document = image_survey(sources, out, settings, progress)
         else:
-            folder, document = write_image(source, out, settings, progress)
+            folder, document = image_flight(source, out, settings, progress)
     say(f"Point targets in simulated echoes, {settings.caption}; predictions in brackets.")
     show_targets(document["targets"], {"position_error_m": "off m"}, metre_digits=2)
     if radar := next(filter(None, document["radar"]), None):

@@ -32,7 +32,7 @@ def show_targets(targets: list[dict[str, Any]], more: dict[str, str], metre_digi
 
 def show_notes(document: dict[str, Any]) -> None:
     """What autofocus did, and the warnings."""
-    from isarac_planner.imaging.focusing import AutofocusFigures
+    from isarac_planner.imaging.focus.radar_map import AutofocusFigures
 
     if figures := document["autofocus_figures"]:
         say(str(AutofocusFigures(**figures)))

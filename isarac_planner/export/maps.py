@@ -131,7 +131,7 @@ def _legs_m(mission: WaypointMission) -> dict[str, Array]:
 def _lines_m(mission: WaypointMission) -> dict[str, Array]:
     home_m = np.r_[mission.waypoints[0].position_m[:2], mission.home_z_m]
     path = mission.plan.path
-    beam_m = path.assignment.world.above_ground_m(path.beam_center_m, 0.0)
+    beam_m = path.assignment.world.ground.above_m(path.beam_center_m, 0.0)
     beam_m = beam_m if len(beam_m) > 1 else np.repeat(beam_m, 2, axis=0)
     return {
         "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),

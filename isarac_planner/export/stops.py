@@ -131,8 +131,7 @@ class StopFinder:
         needed_m = np.minimum(self._wanted_m, self._room_m[first : last + 1].min(axis=0))
         if not (self._rooms_m(points_m).min(axis=0) >= needed_m - self._slack_m).all():
             return False
-        terrain = self._plan.assignment.world.terrain
-        if terrain and not terrain.is_known(points_m, self._wanted_m[0]).all():
+        if not self._plan.assignment.world.ground.is_known(points_m, self._wanted_m[0]).all():
             return False
         return self._airways.breach(points_m, 0.0) is None
 

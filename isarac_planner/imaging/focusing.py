@@ -7,36 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
-from isarac_planner.imaging.focus.radar_map import Grid, Map
+from isarac_planner.imaging.focus.radar_map import AutofocusFigures, Grid, RadarMap
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.focus.taper import Taper
-from isarac_planner.imaging.ground import Ground
 from isarac_planner.imaging.recording import Recording
-
-
-@dataclass(frozen=True)
-class AutofocusFigures:
-    """What autofocus did to a recording's dwells."""
-
-    dwells: int
-    sharpened: int
-    phase_rms_rad: float  # over those that it sharpened
-    largest_shift_m: float
-
-    def __str__(self) -> str:
-        sharpened = f"sharpened {self.sharpened} of {self.dwells} apertures"
-        if self.sharpened:
-            sharpened += f", by {self.phase_rms_rad:.1f} rad RMS"
-        if self.sharpened < self.dwells:
-            sharpened += "; an aperture that is sharp, or has nothing bright in it, is left alone"
-        moved = f" It moved them by up to {self.largest_shift_m:.1f} m to match their neighbours."
-        return f"Autofocus {sharpened}.{moved if self.largest_shift_m else ''}"
 
 
 @dataclass(frozen=True, eq=False)
 class Focusing:
     """How a recording is to be focused."""
 
-    ground: Ground
+    ground: FocalSurface
     grid: Grid
     finest_m: float  # of its resolutions
     taper: Taper
@@ -47,7 +28,7 @@ class Focusing:
         recording: Recording,
         progress: Callable[[int, int], None],
         inspect: Callable[[int, Focuser, Correction], None],
-    ) -> tuple[Map, AutofocusFigures | None]:
+    ) -> RadarMap:
         """Form the map. `inspect` gets each dwell's index and its focuser, with its correction."""
         count = recording.count
         before = count if self.autofocus else 0
@@ -56,15 +37,15 @@ class Focusing:
         figures = None
         if self.autofocus:
             corrections, figures = self._corrections(recording, progress)
-        result = Map(self.grid)
+        radar_map = RadarMap(self.grid, figures)
         for index, dwell in enumerate(recording.in_order()):
             correction = corrections.get(index, Correction())
             focuser = Focuser(dwell, self.ground, self.taper)
             focuser = focuser.corrected(correction)
-            result.add(focuser)
+            radar_map.add(focuser)
             inspect(index, focuser, correction)
             progress(before + index + 1, before + count)
-        return result, figures
+        return radar_map
 
     def _corrections(
         self, recording: Recording, progress: Callable[[int, int], None]

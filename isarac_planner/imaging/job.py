@@ -1,16 +1,15 @@
-"""From a plan file or a run folder to the image's files."""
+"""From plan files or run folders to the image of their simulated echoes: `isarac image`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import make_folder
-from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import motion
 from isarac_planner.installation import require_extra
-from isarac_planner.outputs import IMAGE_LAYER, PAGE, SIMULATED_IMAGE, Kind, claim
+from isarac_planner.outputs import IMAGE_LAYER, PAGE, claim, image_kind
 from isarac_planner.report import survey_page
 from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
@@ -20,34 +19,10 @@ from isarac_planner.runs.subject import Subject, Trace, load_subject
 from isarac_planner.site.geodesy import Origin
 
 
-@dataclass(frozen=True)
-class Settings:
-    pixel_m: float | None = None
-    picture: Path | None = None
-    planned_track: bool = False  # focus a run's echoes with its plan
-    navigation_error_m: float = 0.0
-    autofocus: bool = False
-    seed: int = 0
-    looks: int = 4  # coherent intervals over which each pixel's power is averaged
-    taper: str = Taper.NONE
-    echoes: Path | None = None  # a CPHD file to write them to
-
-    @property
-    def caption(self) -> str:
-        parts = [f"focused with the {'planned' if self.planned_track else 'true'} track"]
-        if self.navigation_error_m:
-            parts.append(f"{100 * self.navigation_error_m:g} cm of error")
-        if self.taper != Taper.NONE:
-            parts.append(f"{self.taper.capitalize()} taper")
-        if self.autofocus:
-            parts.append("autofocus")
-        return ", ".join(parts)
-
-
-def write_image(
+def image_flight(
     source: Path,
     out: Path | None,
-    settings: Settings,
+    settings: ImageSettings,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
     """Form the image and write its files. Returns their folder, and what image.json holds."""
@@ -61,13 +36,13 @@ def write_image(
     return folder, document
 
 
-def write_survey_image(
+def image_survey(
     sources: Sequence[Path],
     out: Path | None,
-    settings: Settings,
+    settings: ImageSettings,
     progress: Callable[[int, int], None],
 ) -> tuple[Path, dict[str, Any]]:
-    """As `write_image`, with one mosaic for several runs or plans of a survey."""
+    """As `image_flight`, with one mosaic for several runs or plans of a survey."""
     require_extra("numba")
     members = survey_page.require_flights(sources)
     folder = out or survey_page.beside(sources, "image")
@@ -97,17 +72,17 @@ def _write_files(
     flights: list[motion.Flight],
     sum_rate_bps: float,
     folder: Path,
-    settings: Settings,
+    settings: ImageSettings,
     progress: Callable[[int, int], None],
 ) -> dict[str, Any]:
     """Form the image, write it, and return what image.json holds."""
-    from isarac_planner.imaging import mosaic, output
+    from isarac_planner.imaging.mosaic import Mosaic
+    from isarac_planner.imaging.output import RadarImage, write_image
 
-    claim_image(folder, SIMULATED_IMAGE)
+    claim_image(folder, is_simulated=True)
     claim(folder / "layer.png", IMAGE_LAYER)
     claim(folder / "report.html", PAGE)
-    options = mosaic.Options(**{name: vars(settings)[name] for name in vars(mosaic.Options())})
-    simulation, focusing = mosaic.prepared(flights, options)
+    mosaic = Mosaic(flights, settings)
     origin = flights[0].path.assignment.scenario.site.origin
     warnings = []
     if settings.echoes:
@@ -116,34 +91,41 @@ def _write_files(
 
         if settings.echoes.parent.resolve() == folder.resolve():
             make_folder(folder)
-        with writing_cphd(settings.echoes, simulation, focusing.grid) as keep:
-            image = mosaic.form_mosaic(simulation, focusing, progress, keep)
+        with writing_cphd(settings.echoes, mosaic.simulation, mosaic.grid) as keep:
+            radar_map, targets = mosaic.form(progress, keep)
         if not origin:
             warnings.append(
                 f"The plan has no site.origin, so {settings.echoes} puts it at latitude 0, "
                 "longitude 0."
             )
     else:
-        image = mosaic.form_mosaic(simulation, focusing, progress)
-    stored = {
-        it: value.name if isinstance(value, Path) else value for it, value in vars(settings).items()
+        radar_map, targets = mosaic.form(progress)
+    fields = {
+        name: value.name if isinstance(value, Path) else value
+        for name, value in vars(settings).items()
     }
-    stored |= {"caption": settings.caption, "sum_rate_bps": sum_rate_bps, "warnings": warnings}
-    stored["radar"] = [radar_medians(each.path, each.power_w) for each in flights]
-    make_folder(folder)
-    output.write_png(image, settings.caption, folder / "image.png", with_layer=True)
-    if origin:
-        output.write_geotiff(image, Origin(*origin), folder / "image.tif")
-    return output.write_json(image, stored, folder / "image.json")
+    fields["sum_rate_bps"] = sum_rate_bps
+    fields["radar"] = [radar_medians(flight.path, flight.power_w) for flight in flights]
+    image = RadarImage(
+        map=radar_map,
+        origin=Origin(*origin) if origin else None,
+        caption=settings.caption,
+        targets=[target.figures() for target in targets],
+        warnings=warnings,
+        source_fields=fields,
+        is_simulated=True,
+        is_calibrated=True,
+    )
+    return write_image(image, folder, with_raster=bool(origin), with_layer=True)
 
 
-def claim_image(folder: Path, kind: Kind) -> None:
-    """Raise BadInputError if the folder has a file of an image's name that is not of that kind."""
+def claim_image(folder: Path, *, is_simulated: bool) -> None:
+    """Raise BadInputError if the folder has a file of an image's name that is of another kind."""
     for name in ("image.json", "image.png", "image.tif"):
-        claim(folder / name, kind)
+        claim(folder / name, image_kind(is_simulated=is_simulated))
 
 
-def _member_flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
+def _member_flight(source: Path, subject: Subject, settings: ImageSettings) -> motion.Flight:
     """One of a mosaic's flights, even if a killed recorder has left no readable bag."""
     if subject.flown is None:
         return _flight(source, subject, settings)
@@ -163,7 +145,7 @@ def _recorded(source: Path, subject: Subject) -> tuple[Trace, motion.Positions]:
     return subject.flown, motion.recorded(RunFolder(source).bag, start_s)
 
 
-def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight:
+def _flight(source: Path, subject: Subject, settings: ImageSettings) -> motion.Flight:
     if subject.scenario.model != "flight":
         raise BadInputError(
             f"{source}: the paper's model gives no track that an aircraft could fly"
@@ -181,7 +163,7 @@ def _flight(source: Path, subject: Subject, settings: Settings) -> motion.Flight
 
 
 def _tracked(
-    subject: Subject, trace: Trace, true_m: motion.Positions, settings: Settings
+    subject: Subject, trace: Trace, true_m: motion.Positions, settings: ImageSettings
 ) -> motion.Flight:
     """The flight along that track, with the one that the settings have the processor believe."""
     believed_m = motion.along(subject.in_force()) if settings.planned_track else true_m

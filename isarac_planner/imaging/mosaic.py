@@ -1,33 +1,21 @@
-"""The image of a whole pass, an aperture at a time, so that only the output grows with it."""
+"""Focuses simulated echoes, an aperture at a time, and measures the scene's point targets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from isarac_planner.imaging import quality
-from isarac_planner.imaging.focus import radar_map
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.focus.radar_map import Grid, RadarMap
 from isarac_planner.imaging.focus.taper import Taper
-from isarac_planner.imaging.focusing import AutofocusFigures, Focusing
+from isarac_planner.imaging.focusing import Focusing
 from isarac_planner.imaging.recording import Dwell
+from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import scene
 from isarac_planner.imaging.simulate.aperture import Aperture
 from isarac_planner.imaging.simulate.motion import Flight
 from isarac_planner.imaging.simulate.simulation import Simulation
 from isarac_planner.model.arrays import Array
-
-
-@dataclass(frozen=True)
-class Options:
-    pixel_m: float | None = None  # by default a third of the finest resolution
-    picture: Path | None = None
-    autofocus: bool = False
-    seed: int = 0
-    looks: int = 4  # coherent intervals over which each pixel's power is averaged
-    taper: str = Taper.NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,71 +25,63 @@ class Target:
     aperture: Aperture
     response: quality.Response
 
+    def figures(self) -> dict[str, Any]:
+        """Return what image.json holds of the target."""
+        aperture, response = self.aperture, self.response
+        return {
+            "time_s": aperture.time_s,
+            "position_m": aperture.center_m.tolist(),
+            "snr_db": response.snr_db,
+            "predicted_snr_db": aperture.predicted_snr_db,
+            "position_error_m": response.position_error_m,
+            "position_error_cells": response.position_error_cells,
+            **quality.cut_figures(response.range, response.azimuth, aperture.cells_per_m),
+        }
 
-@dataclass(frozen=True, eq=False)
+
 class Mosaic:
-    """The image, from south to north. Power is over a point target's, and NaN where unseen."""
+    """A mosaic is one map of one invented scene, from the echoes of flights in one frame."""
 
-    power: NDArray[np.float32]
-    corner_m: Array  # the outer corner of the first pixel
-    pixel_m: float
-    targets: list[Target]
-    sigma0: NDArray[np.float32] | None = None  # the same image, in m^2 for each m^2 of ground
-    autofocus: AutofocusFigures | None = None
+    def __init__(self, flights: list[Flight], settings: ImageSettings) -> None:
+        """Lay out the scene and the grid. Raises BadInputError."""
 
+        def reflectivity_over(bounds_m: Array) -> scene.Reflectivity:
+            if settings.picture:
+                return scene.picture(settings.picture, *bounds_m)
+            return scene.invented(flights[0].path.assignment)
 
-def form_image(flight: Flight, options: Options, progress: Callable[[int, int], None]) -> Mosaic:
-    """Simulate and focus every aperture. `progress` gets the count done, and their total."""
-    return form_mosaic(*prepared([flight], options), progress)
+        self.simulation = Simulation(flights, settings.looks, settings.seed, reflectivity_over)
+        finest_m = self.simulation.finest_m
+        self.grid = Grid.over(self.simulation.bounds_m, finest_m, settings.pixel_m)
+        self._focusing = Focusing(
+            self.simulation.ground, self.grid, finest_m, Taper(settings.taper), settings.autofocus
+        )
 
+    def form(
+        self,
+        progress: Callable[[int, int], None] = lambda *_: None,
+        keep: Callable[[int, Dwell], None] = lambda *_: None,
+    ) -> tuple[RadarMap, list[Target]]:
+        """Simulate and focus every aperture. `keep` gets each one's index and its echoes."""
+        targets = []
 
-def prepared(flights: list[Flight], options: Options) -> tuple[Simulation, Focusing]:
-    """For flights in one frame: their echoes of one scene, and how to focus those.
+        def inspect(index: int, focuser: Focuser, correction: Correction) -> None:
+            keep(index, focuser.dwell)
+            if index in self.simulation.marked:
+                targets.append(self._target(index, correction))
 
-    Raises BadInputError.
-    """
+        return self._focusing.run(self.simulation.recording, progress, inspect), targets
 
-    def reflectivity_over(bounds_m: Array) -> scene.Reflectivity:
-        if options.picture:
-            return scene.picture(options.picture, *bounds_m)
-        return scene.invented(flights[0].path.assignment)
+    def _target(self, index: int, correction: Correction) -> Target:
+        """Measure a lone point at an aperture's centre, on the ground's tangent plane."""
+        aperture = self.simulation.aperture(index)
+        ground, taper = self._focusing.ground, self._focusing.taper
 
-    simulation = Simulation(flights, options.looks, options.seed, reflectivity_over)
-    finest_m = simulation.finest_m
-    grid = radar_map.Grid.over(simulation.bounds_m, finest_m, options.pixel_m)
-    taper = Taper(options.taper)
-    return simulation, Focusing(simulation.ground, grid, finest_m, taper, options.autofocus)
+        def power_of(dwell: Dwell) -> Callable[[Array], Array]:
+            focuser = Focuser(dwell, ground, taper, is_precise=True).corrected(correction)
+            return lambda places_m: focuser.power(
+                ground.tangent_points_m(aperture.center_m, places_m)
+            )
 
-
-def form_mosaic(
-    simulation: Simulation,
-    focusing: Focusing,
-    progress: Callable[[int, int], None],
-    keep: Callable[[int, Dwell], None] = lambda *_: None,
-) -> Mosaic:
-    """The mosaic of a simulation. `keep` gets each aperture's index and its echoes."""
-    targets = []
-
-    def inspect(index: int, focuser: Focuser, correction: Correction) -> None:
-        keep(index, focuser.dwell)
-        if index in simulation.marked:
-            targets.append(_target(simulation, index, focusing.taper, correction))
-
-    image, autofocus = focusing.run(simulation.recording, progress, inspect)
-    grid = focusing.grid
-    power = image.cross_section_m2
-    power /= scene.TARGET_M2
-    return Mosaic(power, grid.corner_m, grid.pixel_m, targets, image.sigma0, autofocus)
-
-
-def _target(simulation: Simulation, index: int, taper: Taper, correction: Correction) -> Target:
-    """The figures of a lone point at an aperture's centre, on the ground's tangent plane."""
-    aperture = simulation.aperture(index)
-    ground = simulation.ground
-
-    def power_of(dwell: Dwell) -> Callable[[Array], Array]:
-        focuser = Focuser(dwell, ground, taper, is_precise=True).corrected(correction)
-        return lambda places_m: focuser.power(ground.tangent_points_m(aperture.center_m, places_m))
-
-    target, noise = map(power_of, simulation.lone_target(index))
-    return Target(aperture, quality.measure_response(target, noise, aperture.cells_per_m))
+        target, noise = map(power_of, self.simulation.lone_target(index))
+        return Target(aperture, quality.measure_response(target, noise, aperture.cells_per_m))

@@ -7,14 +7,12 @@ width over 0.886, taken square to them.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from isarac_planner.imaging.focus.focuser import backproject
-from isarac_planner.imaging.recording import Echoes, PhaseHistory, cell_sizes_m
+from isarac_planner.imaging.recording import cell_sizes_m
 from isarac_planner.model.arrays import Array
 
 SEARCH_M = 25.0  # how far from its true place a target is looked for
@@ -48,16 +46,6 @@ class Response:
     snr_db: float
     position_error_m: float
     position_error_cells: float  # along the worse axis
-
-
-def point_response(target: PhaseHistory, noise: Echoes, cells_per_m: Array) -> Response:
-    """The figures of one target in the middle of the scene, with that noise added to its echoes.
-
-    `cells_per_m` has the image's axes, as in `Aperture`.
-    """
-    noisy = replace(target, echoes=target.echoes + noise)
-    alone = replace(target, echoes=noise)
-    return measure_response(partial(_power, noisy), partial(_power, alone), cells_per_m)
 
 
 def measure_response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> Response:
@@ -115,10 +103,6 @@ def search_grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m
     counts = half_cells // step_cells
     axes = (np.arange(-count, count + 1) * step_cells for count in counts)
     return center_m + np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) @ steps_m
-
-
-def _power(history: PhaseHistory, points_m: Array) -> Array:
-    return np.abs(backproject(history, points_m)) ** 2
 
 
 def find_peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:

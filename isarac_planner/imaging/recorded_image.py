@@ -3,47 +3,35 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
 from isarac_planner.imaging.focus.radar_map import Grid
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.focus.taper import Taper
-from isarac_planner.imaging.focusing import AutofocusFigures, Focusing
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focusing import Focusing
+from isarac_planner.imaging.output import RadarImage
 from isarac_planner.imaging.recording import LEAST_PULSES, Dwell, Recording, cell_sizes_m
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.imaging.targets import NamedTarget, measure
-
-if TYPE_CHECKING:
-    from isarac_planner.imaging.recorded import FocusSettings
 
 _WIDEST_DEG = 45.0  # of one look; over more, a point no longer has one range and one azimuth axis
 _LEAST_CYCLES = 1e-6  # of azimuth in a metre; a still pair of antennas gives none
 
 
-@dataclass(frozen=True, eq=False)
-class RecordedImage:
-    recording: Recording
-    grid: Grid
-    sigma0: NDArray[np.float32]  # up to one factor, unless it is calibrated
-    is_calibrated: bool
-    is_on_terrain: bool
-    targets: list[dict[str, Any]]
-    autofocus: AutofocusFigures | None
-    warnings: list[str]
-
-
 def focus_recording(
     recording: Recording,
-    ground: Ground,
-    settings: "FocusSettings",
+    ground: FocalSurface,
+    files: list[Path],
+    settings: FocusSettings,
     progress: Callable[[int, int], None],
-) -> RecordedImage:
-    """Raises BadInputError."""
+) -> RadarImage:
+    """Focus the recording that those files hold, and measure its targets. Raises BadInputError."""
     warnings = list(recording.notes)
     recording = _in_looks(recording, settings.looks, warnings)
     targets = [NamedTarget(np.array(place_m, float)) for place_m in settings.targets_m]
@@ -86,18 +74,39 @@ def focus_recording(
                 warnings.extend(measured[1])
 
     focusing = Focusing(ground, grid, resolution_m, Taper(settings.taper), settings.autofocus)
-    image, autofocus = focusing.run(recording, progress, inspect)
-    sigma0 = image.sigma0
+    radar_map = focusing.run(recording, progress, inspect)
+    sigma0 = radar_map.sigma0
     if np.isnan(sigma0).all():
         raise BadInputError(f"no pixel has data: the recording lies within {reach}")
     if not np.nanmax(sigma0) > 0:
         raise BadInputError("the recording's samples are all zero")
-    measured_targets = [figures[number] for number in range(len(targets))]
-    flags = calibrations.pop(), ground.terrain is not None
-    return RecordedImage(recording, grid, sigma0, *flags, measured_targets, autofocus, warnings)
+    row, column = np.unravel_index(np.nanargmax(sigma0), grid.shape)
+    caption = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
+    return RadarImage(
+        map=radar_map,
+        origin=recording.origin,
+        caption=caption + (", autofocus" if settings.autofocus else ""),
+        targets=[figures[number] for number in range(len(targets))],
+        warnings=warnings,
+        source_fields={
+            "files": [file.name for file in files],
+            "origin": recording.origin,
+            "ground": "assumed flat" if ground.shape.is_level else "terrain",
+            "ground_z_m": settings.ground_z_m,
+            "taper": settings.taper,
+            "looks": settings.looks,
+            "apertures": recording.count,
+            "autofocus": settings.autofocus,
+            "brightest_m": (
+                grid.corner_m + grid.pixel_m * (np.array([column, row]) + 0.5)
+            ).tolist(),
+        },
+        is_simulated=recording.is_simulated,
+        is_calibrated=calibrations.pop(),
+    )
 
 
-def _bounds_m(recording: Recording, seen_m: Any, settings: "FocusSettings") -> Any:
+def _bounds_m(recording: Recording, seen_m: Any, settings: FocusSettings) -> Any:
     """The user's extent; or else the recording's own, less what no dwell can see."""
     if settings.extent_m:
         return np.reshape(settings.extent_m, (2, 2)).astype(float)

@@ -20,7 +20,6 @@ from isarac_planner.model.radar import LIGHT_SPEED_MPS
 from isarac_planner.site.geodesy import Origin
 
 Complex: TypeAlias = NDArray[np.complex128]
-Relief: TypeAlias = Callable[[Array], Array]  # the ground's z at places (n, 2), as in a history
 Mask: TypeAlias = NDArray[np.bool_]
 Beam: TypeAlias = Callable[[Array], Array]  # the antennas' gain in power towards points (n, 3)
 LEAST_PULSES = 8  # in a dwell; fewer have no azimuth to speak of
@@ -40,9 +39,6 @@ class Echoes:
     bins_per_m: float
     wavelength_m: float
 
-    def __add__(self, other: "Echoes") -> "Echoes":
-        return replace(self, profiles=self.profiles + other.profiles)
-
     def turned(self, phase_rad: Array) -> "Echoes":
         """The echoes with a phase added to each pulse."""
         turn = np.exp(1j * phase_rad[:, None]).astype(np.complex64)
@@ -59,14 +55,13 @@ class PhaseHistory:
     echoes: Echoes
     transmitter_m: Array
     receiver_m: Array
-    relief: Relief | None = None  # the ground to focus on; None if it is level
 
     def __len__(self) -> int:
         return len(self.receiver_m)
 
 
 def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
-    """The path by way of each point, (x, y) at z = 0 or (x, y, z), of shape (pulses, points).
+    """The path by way of each point (n, 3), of shape (pulses, points).
 
     It is both legs, less the platform's range to the middle of the scene.
     """
@@ -74,7 +69,7 @@ def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
     def leg_m(from_m: Array) -> Array:
         east_m = points_m[:, 0] - from_m[:, 0, None]
         north_m = points_m[:, 1] - from_m[:, 1, None]
-        up_m = (points_m[:, 2] if points_m.shape[1] > 2 else 0.0) - from_m[:, 2, None]
+        up_m = points_m[:, 2] - from_m[:, 2, None]
         return np.sqrt(east_m**2 + north_m**2 + up_m**2)
 
     return leg_m(platform_m) - np.linalg.norm(platform_m, axis=1, keepdims=True) + leg_m(uav_m)
@@ -87,13 +82,6 @@ def unit_phasors(cycles: Array) -> NDArray[np.complex64]:
     phasors.real = np.cos(phase_rad)
     phasors.imag = np.sin(phase_rad)
     return phasors
-
-
-def on_ground_m(relief: Relief | None, places_m: Array) -> Array:
-    """The points (n, 3) of the ground at places (n, 2). Points are left as they are."""
-    if places_m.shape[1] == 3:
-        return places_m
-    return with_z(places_m, relief(places_m) if relief else np.zeros(len(places_m)))
 
 
 def with_z(places_m: Array, z_m: Array) -> Array:

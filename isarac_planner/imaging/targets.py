@@ -10,7 +10,7 @@ import shapely
 from isarac_planner.imaging import quality
 from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.focus.radar_map import LEAST_GAIN
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Dwell, cell_sizes_m
 from isarac_planner.model.arrays import Array
 
@@ -30,7 +30,7 @@ class NamedTarget:
     dwell_index: int | None = None
     _merit: tuple[bool, float] = (False, -math.inf)
 
-    def consider(self, index: int, dwell: Dwell, ground: Ground) -> None:
+    def consider(self, index: int, dwell: Dwell, ground: FocalSurface) -> None:
         """Prefer a dwell that images the place, and then the one whose centre is nearest."""
         point_m = ground.points_m(self.place_m[None])
         if not dwell.covers(point_m)[0] or dwell.gain(point_m)[0] <= LEAST_GAIN:

@@ -26,7 +26,7 @@ from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import share_path
 from isarac_planner.migrations import PLAN_FORMAT, SCENARIO_FORMAT, migrate, with_typed_notes
 from isarac_planner.model import zone_heights
-from isarac_planner.model.ground import with_start_over_its_floor
+from isarac_planner.model.height_budget import with_start_over_its_floor
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import as_list

@@ -11,7 +11,7 @@ from pydantic import Field
 from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.ground import HeightBudget
+from isarac_planner.model.height_budget import HeightBudget
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.stopping import outside_a_turn_m
 from isarac_planner.model.world import World

@@ -41,25 +41,22 @@ class SwathProfile:
         spacing_m = max(world.terrain.step_m / 2, _LEAST_SPACING_M)
         count = int(np.clip(np.linalg.norm(across_m, axis=-1).mean() / spacing_m, *_POINTS))
         places_m = edges_m[:, :1] + np.linspace(0, 1, count)[:, None] * across_m
-        return cls(path, rows, world.above_ground_m(places_m, 0.0))
+        return cls(path, rows, world.ground.above_m(places_m, 0.0))
 
     @cached_property
     def is_in_sight(self) -> Mask:
         """Whether the ground is known, and no nearer ground hides it from the aircraft."""
-        terrain = self.path.assignment.world.terrain
-        assert terrain
         offset_m = self.ground_m - self.path.position_m[self.rows, None]
         reach = np.hypot(offset_m[..., 0], offset_m[..., 1]) / np.maximum(-offset_m[..., 2], 1e-3)
         is_clear = reach >= np.maximum.accumulate(reach, axis=1) * (1 - _GRAZING)
-        return is_clear & terrain.is_known(self.ground_m)
+        return is_clear & self.path.assignment.world.ground.is_known(self.ground_m)
 
     @cached_property
     def is_lit(self) -> Mask:
         """Whether no ground hides it from the platform."""
         world = self.path.assignment.world
-        assert world.terrain
         platform_m = world.platform_m(self.path.time_s[self.rows])
-        return ~world.terrain.is_hidden(self.ground_m, platform_m[:, None])
+        return ~world.ground.is_hidden(self.ground_m, platform_m[:, None])
 
     @cached_property
     def is_sharp(self) -> Mask:
@@ -68,7 +65,7 @@ class SwathProfile:
         world = path.assignment.world
         settings = path.assignment.scenario.radar
         time_s = path.time_s[self.rows, None]
-        slope = world.ground_slope(self.ground_m)
+        slope = world.ground.slope(self.ground_m)
         look = Look(
             world.platform_m(time_s), path.position_m[self.rows, None], self.ground_m, slope
         )

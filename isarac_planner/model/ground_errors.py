@@ -32,13 +32,14 @@ def breach(
     The ground within `sideways_m` counts, and `room_m` is kept to both limits. `with_error` asks
     the same of any ground that the model may hide. Without terrain there is nothing to say.
     """
-    if (terrain := assignment.world.terrain) is None or not len(points_m):
+    ground = assignment.world.ground
+    if ground.is_level or not len(points_m):
         return None
-    if words := terrain.unknown_in_words(points_m, sideways_m):
+    if words := ground.unknown_in_words(points_m, sideways_m):
         return f"meets {words}"
     uav = assignment.scenario.uav
-    least_m = points_m[:, 2] - terrain.highest(sideways_m).z_m(points_m)
-    most_m = points_m[:, 2] - terrain.lowest(sideways_m).z_m(points_m)
+    least_m = points_m[:, 2] - ground.highest_z_m(points_m, sideways_m)
+    most_m = points_m[:, 2] - ground.lowest_z_m(points_m, sideways_m)
     budget = assignment.height_budget
     if with_error := with_error and budget.stated_error_m is None:
         if words := breach(assignment, points_m, sideways_m, room_m):
@@ -58,27 +59,28 @@ def breach(
             )
             return (
                 f"{verb} {abs(height_m[row]):.1f} m {side} the ground {at} "
-                f"{terrain.place_in_words(points_m[row])}, and {key} is {limit_m:g} m"
+                f"{ground.place_in_words(points_m[row])}, and {key} is {limit_m:g} m"
             )
     return None
 
 
 def origin_mismatch(assignment: Assignment) -> str | None:
     """Why the height in site.origin and the model's height there cannot both be right, if so."""
-    budget = assignment.height_budget
-    if budget.terrain is None or budget.holds_origin_offset:
+    terrain = assignment.world.terrain
+    if terrain is None or assignment.height_budget.holds_origin_offset:
         return None
-    subject = f"site.origin gives the take-off a height of {budget.terrain.origin.height_m:.0f} m"
-    return _mismatch(assignment, subject, budget.origin_offset_m, "Correct site.origin if need be.")
+    subject = f"site.origin gives the take-off a height of {terrain.origin.height_m:.0f} m"
+    return _mismatch(
+        assignment, subject, terrain.origin_offset_m, "Correct site.origin if need be."
+    )
 
 
 def stand_mismatch(assignment: Assignment, home_m: Array, height_m: float) -> str | None:
     """The same for a vehicle that stands at `home_m`, and reports that height above the sea."""
-    budget = assignment.height_budget
-    if budget.terrain is None:
+    if (terrain := assignment.world.terrain) is None:
         return None
-    offset_m = height_m - budget.terrain.origin_height_m - float(home_m[2])
-    under_m, over_m = budget.takeoff_errors_m
+    offset_m = height_m - terrain.origin_height_m - float(home_m[2])
+    under_m, over_m = assignment.height_budget.takeoff_errors_m
     if -under_m - _RECEIVER_ERROR_M <= offset_m <= over_m + _RECEIVER_ERROR_M:
         return None
     subject = f"The vehicle stands {height_m:.0f} m above the sea by its own receiver"
@@ -133,7 +135,7 @@ def error_in_words(assignment: Assignment, places_m: Array) -> str:
         "between uav.min_altitude_m and uav.max_altitude_m"
     )
     where = terrain.place_in_words(place_m)
-    if terrain.doubtful_depth.z_m(place_m) > errors_m.max() / 2:
+    if terrain.doubtful_depth_m(place_m) > errors_m.max() / 2:
         return (
             f"site.terrain lies under the sea's level at {where}, and may hold a sea bed or dry "
             f"land there. To allow for both {taken}. Set site.water_level_m: 0 for the sea, or "
@@ -156,10 +158,10 @@ def error_in_words(assignment: Assignment, places_m: Array) -> str:
 
 def water_warning(assignment: Assignment, flown_m: Array) -> str | None:
     """A sentence if ground near the points (n, 3) is taken for water, though it may be dry."""
-    terrain = assignment.world.terrain
-    if terrain is None or not terrain.doubtful_depth.grid_m.any():
+    ground = assignment.world.ground
+    if ground.is_level:
         return None
-    depth_m = terrain.doubtful_depth.z_m(np.vstack([flown_m[:, :2], _job_places_m(assignment)]))
+    depth_m = ground.doubtful_depth_m(np.vstack([flown_m[:, :2], _job_places_m(assignment)]))
     if depth_m.max() < _NOTABLE_DEPTH_M:
         return None
     return (

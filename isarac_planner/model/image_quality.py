@@ -54,7 +54,7 @@ def unseen_excesses(path: Path) -> dict[str, str]:
 
 
 def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:
-    if path.imaging is None or path.assignment.world.terrain is None:
+    if path.imaging is None or path.assignment.world.ground.is_level:
         states = path.time_s, path.position_m, path.antenna_velocity_mps
         return sensing.resolution_m(path.assignment, *states, path.skew_rad)
     both_m = np.zeros((2, len(path)))  # casting rays takes a while, so only where it counts

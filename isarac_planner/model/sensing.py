@@ -23,14 +23,14 @@ Skew = Array | float | None
 def beam_center_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
     """Where the middle of the beam meets the ground, of shape (..., 3)."""
     ray = geometry.beam_ray(yaw_rad, geometry.beam_reach(assignment.scenario.radar))
-    return assignment.world.ground_along_m(position_m, ray)
+    return assignment.world.ground.first_hit_m(position_m, ray)
 
 
 def swath_edges_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
     """The places (x, y) of the swath's near and far edges, of shape (n, 2, 2)."""
     edges = radar.reaches(assignment.scenario.radar)[[0, -1]]
     rays = geometry.beam_ray(yaw_rad[:, None], edges)
-    return assignment.world.ground_along_m(position_m[:, None], rays)[..., :2]
+    return assignment.world.ground.first_hit_m(position_m[:, None], rays)[..., :2]
 
 
 def power_floor_w(
@@ -45,11 +45,11 @@ def power_floor_w(
         return np.zeros(len(time_s))
     world = assignment.world
     rays = _rays(assignment, velocity_mps, skew_rad)
-    ground_m = world.ground_along_m(position_m[:, None], rays)
+    ground_m = world.ground.first_hit_m(position_m[:, None], rays)
     drop_m = position_m[:, None, 2:] - ground_m[..., 2:]
     receiver_m = _backed_off_m(assignment, ground_m, rays, drop_m)
     is_physical = radar.is_physical(assignment.scenario.radar)
-    slope = world.ground_slope(ground_m) if is_physical and world.terrain else None
+    slope = world.ground.slope(ground_m) if is_physical and world.terrain else None
     look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
     floor_w = moving_floor_w(assignment, look, time_s[:, None], velocity_mps[:, None]).max(axis=1)
     return floor_w + (_METER_MARGIN_W if is_physical and assignment.margins.snr_db else 0.0)
@@ -158,7 +158,7 @@ def _cases(assignment: Assignment, position_m: Array, velocity_mps: Array) -> tu
     if not (margins.position_m or margins.speed_mps):
         return position_m[None], velocity_mps[None]
     positions_m, velocities_mps = worst_cases(margins, position_m, velocity_mps)
-    if assignment.world.terrain is None:
+    if assignment.world.ground.is_level:
         return positions_m, velocities_mps
     sides = [0] if assignment.goal.across_swath else [0, 1, -1]
     shifts_m = np.outer(sides, [1, 1, 0]) * margins.position_m / np.sqrt(2)
@@ -238,8 +238,8 @@ def _true_resolution_m(
     world = assignment.world
     receiver_m = position_m[..., None, :]
     rays = _rays(assignment, velocity_mps, skew_rad)
-    ground_m = world.ground_along_m(receiver_m, rays)
-    slope = world.ground_slope(ground_m) if world.terrain else None
+    ground_m = world.ground.first_hit_m(receiver_m, rays)
+    slope = world.ground.slope(ground_m) if world.terrain else None
     look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
     range_m, azimuth_m = look.resolution_m(
         assignment.scenario.radar,

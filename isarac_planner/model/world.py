@@ -17,6 +17,7 @@ from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.places import Site, User
 from isarac_planner.schema.radio import Haps
 from isarac_planner.schema.scenario import Scenario
+from isarac_planner.site.ground import LEVEL, Ground
 
 if TYPE_CHECKING:
     from isarac_planner.model.own_space import OwnSpace
@@ -29,11 +30,11 @@ _LEAST_PX4_METRE_M = 0.994  # PX4 measures on a sphere, whose metre may be this 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """Positions are ENU, with any leading axes. Times run from the start of the pass.
+    """The world holds all that a pass depends on, apart from the aircraft and its goal.
 
-    The ground is `terrain`, or without one the plane z = 0. Whatever needs a height over it, or a
-    point on it, asks here. Where the ground is not known, those count from the nearest that is,
-    and the constraint `terrain` refuses the path.
+    Positions are ENU, with any leading axes. Times run from the start of the pass. Where the
+    ground is not known, heights count from the nearest place that is, and the constraint
+    `terrain` refuses the path.
     """
 
     site: Site
@@ -68,7 +69,7 @@ class World:
 
     def standing_m(self, place_m: Array) -> Array:
         """The position of a vehicle that stands at a place near the take-off point."""
-        return self.above_ground_m(place_m, self.site.takeoff_above_model_m)
+        return self.ground.above_m(place_m, self.site.takeoff_above_model_m)
 
     @cached_property
     def own_space(self) -> "OwnSpace | None":
@@ -84,38 +85,32 @@ class World:
         """The site's elevation model, or None if the ground is assumed to be flat."""
         return self.site.placed_terrain() if self.site.elevation_model else None
 
+    @property
+    def ground(self) -> Ground:
+        """The ground under the mission: `terrain`, or without one the plane z = 0."""
+        return self.terrain or LEVEL
+
     def ground_z_m(self, position_m: Array) -> Array:
-        """The z of the ground under each position, whose last axis is (x, y) or (x, y, z).
+        """Return the z of the ground under positions.
 
-        It is NaN in a void of the terrain, and beyond its edge.
+        Args:
+            position_m: Positions whose last axis is (x, y) or (x, y, z).
+
+        Returns:
+            One z for each position. It is NaN in a void of the terrain, and beyond its edge.
         """
-        if self.terrain:
-            return self.terrain.ground_z_m(position_m)
-        return np.zeros(position_m.shape[:-1])
-
-    def ground_slope(self, position_m: Array) -> Array:
-        """The rise of the ground under each position for each metre east and north, (..., 2)."""
-        if self.terrain:
-            return self.terrain.slope(position_m)
-        return np.zeros((*position_m.shape[:-1], 2))
+        return self.ground.known_z_m(position_m)
 
     def height_above_ground_m(self, position_m: Array) -> Array:
-        """How far each position (..., 3) is above the ground straight under it."""
-        return position_m[..., 2] - self._surface_z_m(position_m)
+        """Return the height above ground level (AGL) of positions.
 
-    def above_ground_m(self, place_m: Array, height_m: Array | float) -> Array:
-        """The positions (..., 3) at a height above the ground at places (..., 2)."""
-        z_m = self._surface_z_m(place_m) + height_m
-        return np.concatenate([place_m, z_m[..., None]], axis=-1)
+        Args:
+            position_m: Positions of shape (..., 3).
 
-    def ground_along_m(self, position_m: Array, ray: Array) -> Array:
-        """Where rays (..., 3) from the positions first meet the ground. A ray's z is -1."""
-        if self.terrain:
-            return self.terrain.first_hit_m(position_m, ray)
-        return position_m + ray * self.height_above_ground_m(position_m)[..., None]
-
-    def _surface_z_m(self, position_m: Array) -> Array:
-        return self.terrain.surface.z_m(position_m) if self.terrain else self.ground_z_m(position_m)
+        Returns:
+            How far each position is above the ground straight under it.
+        """
+        return position_m[..., 2] - self.ground.z_m(position_m)
 
     @cached_property
     def wind_mps(self) -> Array:
@@ -200,7 +195,7 @@ class World:
             return None
         from isarac_planner.site.airspace import layer_breach
 
-        return layer_breach(self.layers, points_m, self._surface_z_m(points_m))
+        return layer_breach(self.layers, points_m, self.ground.z_m(points_m))
 
     def with_platform(
         self, *, late_s: float = 0.0, reported: PlatformTrack | None = None
@@ -250,7 +245,7 @@ class World:
     def user_positions_m(self) -> Array:
         """Where the fixed users stand on the ground, of shape (users, 3)."""
         places_m = np.reshape([user.position_m for user in self.users], (-1, 2))
-        return self.above_ground_m(places_m, 0.0)
+        return self.ground.above_m(places_m, 0.0)
 
     def hides_users(self, time_s: Array) -> NDArray[np.bool_]:
         """Whether the ground stands between the platform and each fixed user: (times, users)."""

@@ -1,1 +1,1 @@
-"""Thin rclpy shells around the flight logic, and the list of the processes that a mission starts."""
+"""Thin rclpy shells around the flight logic, and the processes that a mission starts."""

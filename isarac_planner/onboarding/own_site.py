@@ -120,21 +120,17 @@ def _places_beside_m(area: Any, world: World) -> Array:
 def _drawbacks(scenario: Scenario, places_m: Array) -> list[Array]:
     """What speaks against taking off at each place (n, 2), the gravest last. Less is better."""
     world = World.of(scenario)
+    ground = world.ground
     drawbacks = []
-    if world.terrain:
-        rise_m = _highest_z_m(world, places_m) - world.above_ground_m(places_m, 0.0)[:, 2]
+    if not ground.is_level:
+        rise_m = ground.highest_z_m(places_m, _ROOM_M) - ground.z_m(places_m)
         drawbacks.append(np.ceil(np.maximum(rise_m / _ROOM_M / _GENTLE_SLOPE, 1)))
-        drawbacks.append(~world.terrain.is_known(places_m, 2 * _ROOM_M))
+        drawbacks.append(~ground.is_known(places_m, 2 * _ROOM_M))
     if world.airspace:
         drawbacks.append(
             np.ceil(-np.minimum(world.airspace.clearance_m(places_m), _ROOM_M) / _CLEARANCE_STEP_M)
         )
     return drawbacks
-
-
-def _highest_z_m(world: World, places_m: Array) -> Array:
-    assert world.terrain
-    return world.terrain.highest(_ROOM_M).z_m(places_m)
 
 
 def note_the_ground(draft: Draft, *, has_height: bool) -> None:

@@ -69,7 +69,7 @@ def _of(scenario: Scenario, plan: Plan, spent_s: float) -> Plan:
 
 def return_alt_m(plan: Plan) -> int:
     """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
-    if plan.assignment.world.terrain is None:
+    if plan.assignment.world.ground.is_level:
         return 0
     return advised_return_alt_m(Airways(plan.assignment), Track.of(plan))
 

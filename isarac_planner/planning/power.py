@@ -122,9 +122,9 @@ def level_shares(needs: Array) -> Array:
 def _refuse_hidden_user(path: Path, index: int) -> None:
     """No power helps a user from whom the ground hides the platform for the whole pass."""
     world = path.assignment.world
-    if world.terrain and world.hides_users(path.time_s)[:, index].all():
+    if world.users and world.hides_users(path.time_s)[:, index].all():
         name = link.user_name(path.assignment.scenario, index)
-        place = world.terrain.place_in_words(world.user_positions_m[index])
+        place = world.ground.place_in_words(world.user_positions_m[index])
         advice = (
             f"the ground hides the platform from {name}, at {place}, for the whole pass. Drop that "
             "user's min_rate_bps, or change haps.start_angle_deg or haps.orbit_center_m."

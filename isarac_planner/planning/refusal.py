@@ -229,11 +229,10 @@ def refuse_closed_start(assignment: Assignment) -> None:
 
 def _refuse_unfit_start(assignment: Assignment) -> None:
     world = assignment.world
-    assert world.terrain
     start = assignment.start
     run_m = assignment.aircraft.run_up_m(start.position_m, start.velocity_mps, RUN_UPS[-1])
     key = "uav.start_position_m"
-    if words := world.terrain.unknown_in_words(run_m):
+    if words := world.ground.unknown_in_words(run_m):
         raise TerrainError.of(f"the start meets {words}. {ground_errors.UNKNOWN_GROUND_ADVICE}")
     if words := ground_errors.breach(assignment, run_m[:1], with_error=True):
         floor_m, ceiling_m = assignment.z_band_m(start.position_m)
@@ -252,10 +251,9 @@ def _refuse_unfit_start(assignment: Assignment) -> None:
 
 def _refuse_unknown_places(assignment: Assignment) -> None:
     world = assignment.world
-    assert world.terrain
     advice = "Give site.terrain a whole model or a further tile for that place"
     for index, user_m in enumerate(world.user_positions_m):
-        if words := world.terrain.unknown_in_words(user_m[None]):
+        if words := world.ground.unknown_in_words(user_m[None]):
             name = link.user_name(assignment.scenario, index)
             raise TerrainError.of(f"{name} stands on {words}. {advice}, or change link.users.")
     if assignment.goal.area:
@@ -266,7 +264,7 @@ def _refuse_unknown_places(assignment: Assignment) -> None:
         sides_m = np.linspace(west_south_m, east_north_m, _AREA_SAMPLES).T
         lattice_m = np.stack(np.meshgrid(*sides_m), axis=-1).reshape(-1, 2)
         places_m = np.vstack([shapely.get_coordinates(area), lattice_m])
-        unknown_m = places_m[~world.terrain.is_known(places_m)]
+        unknown_m = places_m[~world.ground.is_known(places_m)]
         unknown_m = unknown_m[shapely.intersects_xy(area, *unknown_m.T)]
-        if words := world.terrain.unknown_in_words(unknown_m):
+        if words := world.ground.unknown_in_words(unknown_m):
             raise TerrainError.of(f"survey.area holds {words}. {advice}, or change survey.area.")

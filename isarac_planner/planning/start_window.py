@@ -79,8 +79,8 @@ class _Judge:
     def _count_shaded(self, path: Path) -> int:
         """How many of a survey's slots image with their beam centre in the ground's shadow."""
         world = path.assignment.world
-        if not (world.terrain and path.assignment.is_survey):
+        if not path.assignment.is_survey:
             return 0
         ground_m = self._path.beam_ground_m[path.is_imaging]
         platform_m = world.platform_m(path.time_s[path.is_imaging])
-        return int(world.terrain.is_hidden(ground_m, platform_m).sum())
+        return int(world.ground.is_hidden(ground_m, platform_m).sum())

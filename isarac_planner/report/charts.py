@@ -69,7 +69,7 @@ def resolutions(sheet: Figure, subject: Subject) -> None:
     )
     for axes, name, paper_m, actual_m in panels:
         _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
-        if not path.assignment.is_survey and path.assignment.world.terrain is None:
+        if not path.assignment.is_survey and path.assignment.world.ground.is_level:
             axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
         axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
         _limit(axes, bounds_m[name], "limit (C5, C6)")

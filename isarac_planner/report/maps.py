@@ -44,7 +44,7 @@ def draw_relief(axes: Any, path: Path) -> None:
     east_m, north_m = (
         np.linspace(-half_m, half_m, _PIXELS) + at for at in limits.get_points().mean(0)
     )
-    ground_m = world.above_ground_m(np.stack(np.meshgrid(east_m, north_m), axis=-1), 0.0)
+    ground_m = world.ground.above_m(np.stack(np.meshgrid(east_m, north_m), axis=-1), 0.0)
     is_known = terrain.is_known(ground_m)
     step_m = east_m[1] - east_m[0]
     # Its rows run from south to north, which is the other way to a picture's.
@@ -170,7 +170,7 @@ def path_3d(sheet: Figure, subject: Subject) -> None:
     axes = style.space_axes(sheet, "Path")
     _draw_paths(axes, subject, 3)
     path = subject.traces[-1].path
-    ground_m = path.assignment.world.above_ground_m(path.beam_center_m, 0.0)
+    ground_m = path.assignment.world.ground.above_m(path.beam_center_m, 0.0)
     ground_m[~path.is_imaging] = np.nan
     axes.plot(*ground_m.T, color=style.GREEN, label="beam centre")
     for row in np.linspace(0, len(path) - 1, 12).astype(int):

@@ -179,7 +179,7 @@ def terrain_layer(world: World, frame: MapFrame, shown_m: Array) -> dict[str, An
     border_m = max(_BORDER * np.ptp(shown_m, axis=0).max(), _LEAST_BORDER_M)
     box = _Box.about(frame, shown_m.min(axis=0) - border_m, shown_m.max(axis=0) + border_m)
     places_m = box.grid_m(2 * _TERRAIN_PIXELS + 1)[1::2, 1::2]  # the pixels' centres
-    z_m = world.above_ground_m(places_m, 0.0)[..., 2]
+    z_m = world.ground.above_m(places_m, 0.0)[..., 2]
     is_known = terrain.is_known(places_m)
     east_step_m, north_step_m = np.abs(places_m[1, 1] - places_m[0, 0])
     light = LightSource().hillshade(z_m, dx=east_step_m, dy=north_step_m)

@@ -46,7 +46,6 @@ def contoured_m(assignment: Assignment, from_m: Array, way_m: Array, to_z_m: flo
 
 def _band_m(assignment: Assignment, places_m: Array) -> tuple[Array, Array]:
     """No way over unknown ground is planned. One that is forced there keeps to the band's top."""
-    terrain = assignment.world.terrain
-    assert terrain
     floor_m, ceiling_m = assignment.z_band_m(places_m, SAMPLE_M)
-    return np.where(terrain.is_known(places_m), floor_m, np.maximum(floor_m, ceiling_m)), ceiling_m
+    is_known = assignment.world.ground.is_known(places_m)
+    return np.where(is_known, floor_m, np.maximum(floor_m, ceiling_m)), ceiling_m

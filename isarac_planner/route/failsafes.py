@@ -75,10 +75,10 @@ def return_obstacle(
     if world.terrain:
         lines = airways.return_lines(from_m)
         if lines.is_unknown.any():
-            place = world.terrain.place_in_words(lines.unknown_m[lines.is_unknown.argmax()])
+            place = world.ground.place_in_words(lines.unknown_m[lines.is_unknown.argmax()])
             return Obstacle(f"cross unknown ground at {place}", is_solid=True)
         if (short_m := lines.short_m(way_back)).max() > 0:
-            place = world.terrain.place_in_words(lines.summit_m[short_m.argmax()])
+            place = world.ground.place_in_words(lines.summit_m[short_m.argmax()])
             words = f"be {math.ceil(short_m.max())} m too low to clear the ground at {place}"
             return Obstacle(words, is_solid=True)
     from_m, to_m, lowest_z_m = _lines(airways, from_m)

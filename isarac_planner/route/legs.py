@@ -109,7 +109,7 @@ def lead_s(airways: Airways, plan: Track) -> float:
 def _gentlest_run_up(assignment: Assignment) -> RunUp:
     """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
     airspace = assignment.airspace
-    if airspace is None and assignment.world.terrain is None:
+    if airspace is None and assignment.world.ground.is_level:
         return RUN_UPS[0]
     start = assignment.start
     margin_m = assignment.margins.position_m

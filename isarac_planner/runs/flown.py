@@ -85,7 +85,7 @@ class RadarLevels:
         world = path.assignment.world
         ground_m = path.beam_ground_m
         platform_m = world.platform_m(path.time_s)
-        look = Look(platform_m, path.position_m, ground_m, world.ground_slope(ground_m))
+        look = Look(platform_m, path.position_m, ground_m, world.ground.slope(ground_m))
         velocities_mps = world.platform_velocity_mps(path.time_s), path.antenna_velocity_mps
         lit_w = np.where(path.is_imaging & (power_w > 0), power_w, np.nan)
         spread_w = lit_w / look.spreading_m4

@@ -1,7 +1,5 @@
 """A surface z(x, y) between an elevation model's cells, and the relief that those cells may hide.
 
-How far the true ground may lie from an elevation model, whose cells smooth it.
-
 A cell gives one height for all its ground, so it hides crags and gullies. They are larger where the
 model itself is steep or rough. The bound is
 

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.ground import Ground, Mask
 from isarac_planner.site.surface import Array, CellMap, Surface, hidden_relief_m
-
-Mask = NDArray[np.bool_]
 
 _SLOPE_SPAN_M = 4.0  # about one cell of the image; what is rougher than that only scatters
 _PATCH_SPAN_M = 1.0  # with larger cells, the slope is that of the model itself
@@ -24,8 +23,10 @@ _SAME_POINT_M = 0.5
 _SKYLINE_BLOCK = 16  # samples along a line of sight that are taken at a time
 
 
-class Terrain:
-    """An elevation model about an origin. `World.terrain` gives a scenario's."""
+class Terrain(Ground):
+    """The ground of an elevation model about an origin. `Ground` describes the shared methods."""
+
+    is_level = False
 
     def __init__(
         self,
@@ -54,54 +55,47 @@ class Terrain:
         # The height of z = 0 above the sea, by the model.
         self.origin_height_m = float(Surface(filled_m, cell_map).z_m(np.zeros(2)))
         self.origin_height_m += takeoff_above_model_m
+        self.origin_offset_m = origin.height_m - self.origin_height_m
         # A void holds its nearest known height here, which keeps a search's arithmetic finite.
         self.surface = Surface(filled_m - self.origin_height_m, cell_map)
+        self.top_z_m = float(self.surface.grid_m.max())
         in_pairs = is_void[1:] | is_void[:-1]
         self._is_void_patch = in_pairs[:, 1:] | in_pairs[:, :-1]
         self._has_voids = bool(is_void.any())
         self.step_m = float(np.clip(min(cell_map.steps_m) / 4, *_RAY_STEP_M))
         self._envelopes: dict[tuple[bool, bool, float], Surface] = {}
 
-    def ground_z_m(self, places_m: Array) -> Array:
-        """The z of the ground at each place, and NaN in a void or off the model."""
-        return np.where(self.is_known(places_m), self.surface.z_m(places_m), np.nan)
+    def z_m(self, places_m: Array) -> Array:
+        return self.surface.z_m(places_m)
 
     def slope(self, places_m: Array) -> Array:
-        """The ground's rise for each metre east and north, of shape (..., 2)."""
         is_fine = self.cell_m < _SLOPE_SPAN_M
         return self.surface.slope(places_m, _SLOPE_SPAN_M if is_fine else _PATCH_SPAN_M)
 
-    def highest(self, radius_m: float, *, with_error: bool = False) -> Surface:
-        """A bound on the model's highest ground within that radius of each place.
+    def highest_z_m(self, places_m: Array, radius_m: float, *, with_error: bool = False) -> Array:
+        return self._envelope(radius_m, is_upper=True, with_error=with_error).z_m(places_m)
 
-        `with_error` makes it a bound on the true ground, with the relief that the cells hide.
-        """
-        return self._envelope(radius_m, is_upper=True, with_error=with_error)
+    def lowest_z_m(self, places_m: Array, radius_m: float, *, with_error: bool = False) -> Array:
+        return self._envelope(radius_m, is_upper=False, with_error=with_error).z_m(places_m)
 
-    def lowest(self, radius_m: float, *, with_error: bool = False) -> Surface:
-        """A bound on the lowest ground, as `highest` is on the highest."""
-        return self._envelope(radius_m, is_upper=False, with_error=with_error)
+    def hidden_relief_m(self, places_m: Array) -> Array:
+        return self._hidden_relief.z_m(places_m)
 
     @cached_property
-    def hidden_relief(self) -> Surface:
-        """How far the true ground may lie above or below the model's, at each place."""
+    def _hidden_relief(self) -> Surface:
         step_m = max(self.surface.cell_map.steps_m)
         relief_m = hidden_relief_m(self.surface.grid_m, step_m, self._cells_m)
         return replace(self.surface, grid_m=relief_m)
 
-    @cached_property
-    def doubtful_depth(self) -> Surface:
-        """How far the model lies under the sea's level where it is taken for water, unasked."""
+    def doubtful_depth_m(self, places_m: Array) -> Array:
         depth_m = np.broadcast_to(self._doubtful_depth_m, self.surface.grid_m.shape)
-        return replace(self.surface, grid_m=np.ascontiguousarray(depth_m))
+        return replace(self.surface, grid_m=np.ascontiguousarray(depth_m)).z_m(places_m)
 
     def is_known(self, places_m: Array, radius_m: float = 0.0) -> Mask:
-        """Whether the model has the ground at each place, and within the radius of it."""
         is_inside, has_void = self._lookup(places_m, radius_m)
         return is_inside & ~has_void
 
     def unknown_in_words(self, places_m: Array, radius_m: float = 0.0) -> str | None:
-        """Words for the first of the places (n, 2) or (n, 3) that is not known, if there is one."""
         is_inside, has_void = self._lookup(places_m, radius_m)
         if not len(rows := np.flatnonzero(~is_inside | has_void)):
             return None
@@ -111,18 +105,11 @@ class Terrain:
         return f"{what} at {self.place_in_words(places_m[rows[0]])}"
 
     def place_in_words(self, place_m: Array) -> str:
-        """A place, in metres from the origin and in degrees."""
         latitude_deg, longitude_deg = self.origin.to_degrees(place_m[:2])
-        return (
-            f"{place_m[0]:z.0f} m east, {place_m[1]:z.0f} m north "
-            f"({latitude_deg:.5f}, {longitude_deg:.5f})"
-        )
+        return f"{super().place_in_words(place_m)} ({latitude_deg:.5f}, {longitude_deg:.5f})"
 
     def first_hit_m(self, position_m: Array, ray: Array) -> Array:
-        """Where rays (..., 3), whose z is -1, first meet the ground from the positions.
-
-        From under the ground, a ray is followed backwards as if the ground were level.
-        """
+        """From under the ground, a ray is followed backwards as if the ground were level."""
         position_m, ray = np.broadcast_arrays(position_m, ray)
         drop_m = self._drop_m(position_m.reshape(-1, 3), ray.reshape(-1, 3))
         return position_m + ray * drop_m.reshape(*position_m.shape[:-1], 1)
@@ -150,7 +137,6 @@ class Terrain:
         return tangent.reshape(shape)
 
     def may_hide(self, ground_m: Array, tangent: float) -> bool:
-        """Whether any ground near those points is steep enough to hide that elevation from them."""
         reach_m = min((self.top_z_m - ground_m[..., 2].min()) / tangent, self._diagonal_m)
         places_m = ground_m[..., :2].reshape(-1, 2)
         box_m = np.array([places_m.min(axis=0) - reach_m, places_m.max(axis=0) + reach_m])
@@ -158,21 +144,15 @@ class Terrain:
         return self.surface.steepest_among(corners_m) > tangent
 
     def is_hidden(self, ground_m: Array, from_m: Array) -> Mask:
-        """Whether other ground hides each point on the ground from a far position, a platform's."""
         towards, tangent = _sight_line(ground_m, from_m)
         return self.skyline(ground_m, towards, tangent) > tangent
 
     def is_in_sight(self, ground_m: Array, from_m: Array) -> Mask:
-        """Whether each point on the ground is seen from a near position above it, an aircraft's."""
         sight_m = ground_m - from_m
         drop_m = np.maximum(-sight_m[..., 2:], 1e-3)
         ray = np.concatenate([sight_m[..., :2], -drop_m], axis=-1) / drop_m
         off_m = np.linalg.norm(self.first_hit_m(from_m, ray) - ground_m, axis=-1)
         return np.asarray(off_m < _SAME_POINT_M)
-
-    @cached_property
-    def top_z_m(self) -> float:
-        return float(self.surface.grid_m.max())
 
     @cached_property
     def _bottom_z_m(self) -> float:
@@ -189,7 +169,7 @@ class Terrain:
         if key not in self._envelopes:
             surface = self.surface
             if with_error:
-                relief_m = self.hidden_relief.grid_m
+                relief_m = self._hidden_relief.grid_m
                 error_m = relief_m if is_upper else -relief_m - self._doubtful_depth_m
                 surface = replace(surface, grid_m=surface.grid_m + error_m)
             within = surface.highest_within if is_upper else surface.lowest_within

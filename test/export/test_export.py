@@ -1,4 +1,4 @@
-"""TODO"""
+"""Exported missions, read back and compared with their plans."""
 
 import csv
 import json

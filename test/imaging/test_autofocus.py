@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter
 
+from isarac_planner.imaging.simulate.scene import TARGET_M2
 from support.imaging import focused, formed, straight
 
 pytest.importorskip("sarkit", reason="the extra `image` is not installed")
@@ -77,15 +78,15 @@ def test_a_long_aperture_is_mended_in_groups_of_pulses(isarac, monkeypatch):
 def test_a_flights_sharp_image_is_left_as_it_is(duration_s):
     solved = straight(**{"mission.duration_s": duration_s})
     plain, guarded = (formed(solved, pixel_m=1, autofocus=each) for each in (False, True))
-    assert np.array_equal(plain.sigma0, guarded.sigma0, equal_nan=True)
+    assert np.array_equal(plain.map.sigma0, guarded.map.sigma0, equal_nan=True)
 
 
 def peaks_db(image):
     """For each target: its brightest peak, and the next one along the track."""
-    level_db = 10 * np.log10(np.nan_to_num(image.power, nan=1e-9))
-    found = []
+    level_db = 10 * np.log10(np.nan_to_num(image.map.cross_section_m2 / TARGET_M2, nan=1e-9))
+    grid, found = image.map.grid, []
     for target in image.targets:
-        column, row = ((target.aperture.center_m - image.corner_m) / image.pixel_m).astype(int)
+        column, row = ((target.aperture.center_m - grid.corner_m) / grid.pixel_m).astype(int)
         line_db = level_db[row - 2 : row + 3, max(column - 20, 0) : column + 20].max(axis=0)
         found.append(np.sort(line_db[line_db == maximum_filter(line_db, 3)])[:-3:-1])
     return np.array(found)

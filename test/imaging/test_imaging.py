@@ -1,4 +1,4 @@
-"""TODO"""
+"""Simulated echoes and their image, against the model, hand calculations and another program."""
 
 import json
 import math
@@ -9,11 +9,9 @@ import pytest
 from PIL import Image
 
 from isarac_planner.imaging import quality
-from isarac_planner.imaging.focus.focuser import backproject, backproject_plainly
+from isarac_planner.imaging.focus.focuser import Focuser, backproject
 from isarac_planner.imaging.recording import Echoes, PhaseHistory
 from isarac_planner.imaging.simulate import motion, simulation
-from isarac_planner.imaging.simulate.aperture import aperture_at
-from isarac_planner.imaging.simulate.echoes import Receiver
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.model.path import Path as FlightPath
@@ -21,7 +19,7 @@ from isarac_planner.planning import Plan, save_plan
 from isarac_planner.scenario import load_scenario
 from oracles.model import slot_figures
 from support.browser import evaluate
-from support.imaging import flight_of, formed, straight
+from support.imaging import echo_of, formed, heard_at, image_about, straight
 from support.jobs import REALISTIC, SCENARIOS_OWN
 
 tifffile = pytest.importorskip("tifffile", reason="the extra `image` is not installed")
@@ -31,13 +29,17 @@ pytest.importorskip("numba", reason="the extra `image` is not installed")
 
 
 def lone_target(plan):
-    aperture = aperture_at(flight_of(plan), 2.0)
-    receiver = Receiver(aperture, 90)
-    return aperture, receiver.hear(np.zeros((1, 2)), np.ones(1, complex)), receiver.noise([3])
+    heard = heard_at(plan, 2.0)
+    return heard, echo_of(heard, (0, 0)), heard.receiver.noise_spectra([3])
 
 
-def measured(aperture, target, noise):
-    return quality.point_response(aperture.history(target), noise, aperture.cells_per_m)
+def measured(heard, target, noise):
+    noisy, alone = image_about(heard, target + noise), image_about(heard, noise)
+    return quality.measure_response(
+        lambda places_m: abs(noisy(places_m)) ** 2,
+        lambda places_m: abs(alone(places_m)) ** 2,
+        heard.aperture.cells_per_m,
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,14 +66,12 @@ def test_a_straight_aperture_gives_what_the_model_says(keys):
 
 def test_perseo_agrees_on_the_sidelobes():
     irf = pytest.importorskip("perseo_quality.point_targets_analysis.core.irf")
-    aperture, target, noise = lone_target(straight(**{"haps.start_angle_deg": 20}))
-    ours, cells = measured(aperture, target, noise), np.arange(-96, 97) / 8
+    heard, target, noise = lone_target(straight(**{"haps.start_angle_deg": 20}))
+    ours, cells = measured(heard, target, noise), np.arange(-96, 97) / 8
     points_m = np.stack(np.meshgrid(cells, cells, indexing="ij"), axis=-1) @ np.linalg.inv(
-        aperture.cells_per_m
+        heard.aperture.cells_per_m
     )
-    chip = backproject(aperture.history(target + noise), points_m.reshape(-1, 2)).reshape(
-        len(cells), -1
-    )
+    chip = image_about(heard, target + noise)(points_m.reshape(-1, 2)).reshape(len(cells), -1)
     widths = (0.886 * 8,) * 2
     assert irf.compute_pslr_2d(chip, widths)[:2] == pytest.approx(
         (ours.range.pslr_db, ours.azimuth.pslr_db), abs=0.3
@@ -82,13 +82,13 @@ def test_perseo_agrees_on_the_sidelobes():
 
 
 def test_the_compiled_kernel_equals_plain_numpy():
-    aperture, target, noise = lone_target(straight())
-    points_m = np.vstack([[0, 0], np.random.default_rng(0).uniform(-60, 60, (1500, 2))])
-    ours, plain = (
-        each(aperture.history(target + noise), points_m)
-        for each in (backproject, backproject_plainly)
-    )
-    assert np.abs(ours - plain).max() < 2e-4 * np.abs(plain).max()
+    heard, target, noise = lone_target(straight())
+    ground, center_m = heard.aperture.ground, heard.aperture.center_m
+    offsets_m = np.vstack([[0, 0], np.random.default_rng(0).uniform(-60, 60, (1500, 2))])
+    points_m = ground.points_m(center_m + offsets_m)
+    focuser = Focuser(heard.dwell(lambda: target + noise), ground)
+    plain = focuser.contributions(points_m).sum(axis=0)
+    assert np.abs(focuser.image(points_m) - plain).max() < 2e-4 * np.abs(plain).max()
 
 
 def test_a_phase_history_from_elsewhere_focuses_without_a_scenario():
@@ -105,20 +105,18 @@ def test_a_phase_history_from_elsewhere_focuses_without_a_scenario():
     history = PhaseHistory(
         Echoes(profiles.astype(np.complex64), 20, 4, 0.15), transmitter_m, receiver_m
     )
-    points_m = np.mgrid[-20:20:0.25, -20:20:0.25].reshape(2, -1).T
+    points_m = np.mgrid[-20:20:0.25, -20:20:0.25, 0:1].reshape(3, -1).T
     image = np.abs(backproject(history, points_m))
-    assert points_m[image.argmax()] == pytest.approx(target_m[:2])
+    assert points_m[image.argmax()] == pytest.approx(target_m)
     assert image.max() == pytest.approx(math.sqrt(200), rel=0.01)
 
 
 def test_the_antenna_has_half_the_power_at_the_swaths_edge_and_the_power_of_each_slot_counts():
     plan = straight()
-    aperture, edge_m = (
-        aperture_at(flight_of(plan), 2.0),
-        np.array([[0, 60 - 60 * math.tan(math.radians(55))]]),
-    )
-    echoes = Receiver(aperture, 40).hear(edge_m, np.ones(1, complex))
-    snr = abs(backproject(aperture.history(echoes), edge_m)[0]) ** 2
+    heard = heard_at(plan, 2.0)
+    aperture = heard.aperture
+    edge_m = np.array([[0, 60 - 60 * math.tan(math.radians(55))]])
+    snr = abs(image_about(heard, echo_of(heard, edge_m[0]))(edge_m)[0]) ** 2
     assert snr == pytest.approx(0.5 * 50 * aperture.snr_per_w(edge_m)[0], rel=0.03)
     plan.power_w[4] = 0  # half of the aperture is dark
     halved = measured(*lone_target(plan))
@@ -173,7 +171,7 @@ def test_dark_ground_shows_the_worked_examples_nesz(monkeypatch):
         Assignment.of(load_scenario(None, keys)), np.tile([5.0, 0, 0], (120, 1))
     )
     image = formed(Plan(path, np.full(120, 20.0)), pixel_m=0.5, looks=1)
-    middle = image.sigma0[int((-30 - image.corner_m[1]) / 0.5)]
+    middle = image.map.sigma0[int((-30 - image.map.grid.corner_m[1]) / 0.5)]
     assert 10 * np.log10(np.nanmean(middle)) == pytest.approx(-76.93, abs=0.5)
 
 

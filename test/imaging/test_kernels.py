@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 from isarac_planner.imaging import kernels
-from isarac_planner.imaging.focus.focuser import backproject, backproject_plainly
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.focuser import backproject, pulse_images
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Echoes, PhaseHistory, Recording
 from isarac_planner.imaging.simulate import scene
 from isarac_planner.imaging.simulate.scene import Lattice
@@ -53,7 +53,7 @@ def test_backprojection_on_a_slope_is_as_in_double_precision(count):
     echoes = Echoes(profiles.astype(np.complex64)[:, ::2], 70.0, 4.0, 0.15)  # not contiguous
     history = PhaseHistory(echoes, PLATFORM_M, UAV_M)
     points_m = points_on_a_slope_m(count, rng)
-    exact = backproject_plainly(history, points_m)
+    exact = pulse_images(history, points_m).sum(axis=0)
     assert np.linalg.norm(backproject(history, points_m) - exact) < 2e-3 * np.linalg.norm(exact)
 
 
@@ -61,7 +61,7 @@ def test_the_lattices_patches_join_without_a_gap_or_a_repeat():
     area = shapely.Point(-7, 11).buffer(60).difference(shapely.box(0, 0, 90, 9))
     places_m, amplitudes = scene.scatterers([-70, -60], [60, 80], 0.7, scene.farmland, 3)
     is_inside = shapely.contains_xy(area, *places_m.T)
-    found_m, found = Lattice(0.7, scene.farmland, Ground(), 3).within(area)
+    found_m, found = Lattice(0.7, scene.farmland, FocalSurface(), 3).within(area)
     assert dict(zip(map(tuple, found_m), found, strict=True)) == dict(
         zip(map(tuple, places_m[is_inside]), amplitudes[is_inside], strict=True)
     )

@@ -261,8 +261,8 @@ def test_a_wood_in_one_tile_alone_is_no_other_datum(tmp_path):
 
 
 def test_a_fine_tile_does_not_pay_for_the_coarse_one_round_it(tmp_path):
-    relief = World.of(scenario_on(list(own_and_public(tmp_path, SLOPE)))).terrain.hidden_relief
-    fine_m, coarse_m = relief.z_m(np.array([[50.0, 0], [500, 0]]))
+    relief = World.of(scenario_on(list(own_and_public(tmp_path, SLOPE)))).terrain.hidden_relief_m
+    fine_m, coarse_m = relief(np.array([[50.0, 0], [500, 0]]))
     assert fine_m == pytest.approx(0.5 * 4 / 3 + 0.02 * 4, abs=0.02)  # it rises 0.5 m in a metre
     assert coarse_m > 5 * fine_m
 

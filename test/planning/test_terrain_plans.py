@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 import terrain_judge as judge
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import StepContext
-from isarac_planner.model.constraints.terrain import LEAST_HEIGHT, MOST_HEIGHT
+from isarac_planner.model.constraints.height import LEAST_OVER_TERRAIN, MOST_OVER_TERRAIN
 from isarac_planner.model.coverage import imaged_ground
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.model.path import Path
@@ -37,6 +38,7 @@ from support.hills import (
     step,
     with_void,
 )
+from support.imaging import echo_of, heard_at, image_about
 
 FIELD = {
     "survey.area": [[60, -80], [220, -80], [220, 60], [60, 60]],
@@ -130,10 +132,12 @@ def test_the_least_height_holds_between_slots(tmp_path):
 def test_the_margin_counts_sideways(tmp_path):
     beside = eastwards(tmp_path, step(3, 100), {"margins.terrain_m": 0, "margins.position_m": 8})
     assert limit_of(beside, "C7_low").holds
-    assert not LEAST_HEIGHT.evaluate(beside.path, beside.power_w).holds
+    assert not LEAST_OVER_TERRAIN.evaluate(beside.path, beside.power_w).holds
 
 
-@pytest.mark.parametrize("constraint", [LEAST_HEIGHT, MOST_HEIGHT], ids=lambda each: each.name)
+@pytest.mark.parametrize(
+    "constraint", [LEAST_OVER_TERRAIN, MOST_OVER_TERRAIN], ids=lambda each: each.name
+)
 def test_the_linear_form_of_a_height_follows_its_true_value(tmp_path, constraint):
     solved = eastwards(tmp_path, plane(0.3, -0.2), {"margins.terrain_m": 5})
     last = solved.path
@@ -354,20 +358,15 @@ def test_a_sweep_reads_the_ground_that_each_point_needs(tmp_path):
 
 def test_an_image_focuses_on_the_slope(tmp_path):
     pytest.importorskip("numba", reason="the extra `image` is not installed")
-    from isarac_planner.imaging.focus.focuser import backproject
-    from isarac_planner.imaging.simulate import motion
-    from isarac_planner.imaging.simulate.aperture import aperture_at
-    from isarac_planner.imaging.simulate.echoes import Receiver
-
-    solved = eastwards(tmp_path, plane(0, -0.25), NORTHERN_PLATFORM)
-    track = motion.along(solved.path)
-    aperture = aperture_at(motion.Flight(solved.path, solved.power_w, track, track), 2.0)
-    history = aperture.history(Receiver(aperture, 60).hear(np.array([[0.0, -12]]), np.ones(1) + 0j))
+    heard = heard_at(eastwards(tmp_path, plane(0, -0.25), NORTHERN_PLATFORM), 2.0)
+    slope = heard.aperture.ground
+    level = FocalSurface(origin_z_m=slope.points_m(heard.aperture.center_m[None])[0, 2])
     places_m = np.column_stack([np.zeros(200), np.linspace(-20, 0, 200)])
 
-    def peak_y_m(history):
-        return places_m[np.abs(backproject(history, places_m)).argmax(), 1]
+    def peak_y_m(ground):
+        image = image_about(heard, echo_of(heard, (0, -12)), ground)
+        return places_m[np.abs(image(places_m)).argmax(), 1]
 
-    assert peak_y_m(history) == pytest.approx(-12, abs=0.2)
+    assert peak_y_m(slope) == pytest.approx(-12, abs=0.2)
     # It stands 3 m over the centre. Both antennas are at about 45 degrees, so that is 3 m nearer.
-    assert peak_y_m(replace(history, relief=None)) == pytest.approx(-9, abs=0.4)
+    assert peak_y_m(level) == pytest.approx(-9, abs=0.4)

@@ -1,4 +1,4 @@
-"""TODO"""
+"""`isarac upload`, against the simulator."""
 
 import contextlib
 import os

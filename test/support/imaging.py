@@ -1,13 +1,16 @@
-"""What the tests of `isarac focus` share."""
+"""What the tests of `isarac image` and `isarac focus` share."""
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import rasterio
+import shapely
 
-from isarac_planner.imaging import mosaic
+from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import motion
+from isarac_planner.imaging.simulate.aperture import aperture_at
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path as FlightPath
 from isarac_planner.planning import Plan
@@ -59,4 +62,31 @@ def flight_of(plan, error_m=0.0):
 
 
 def formed(plan, error_m=0.0, **options):
-    return mosaic.form_image(flight_of(plan, error_m), mosaic.Options(**options), lambda *_: None)
+    """The radar map of a plan's simulated echoes, and its point targets."""
+    from isarac_planner.imaging.mosaic import Mosaic  # needs the extra `image`
+
+    radar_map, targets = Mosaic([flight_of(plan, error_m)], ImageSettings(**options)).form()
+    return SimpleNamespace(map=radar_map, targets=targets)
+
+
+def heard_at(plan, time_s):
+    """The aperture at that time of a plan, with its receiver."""
+    from isarac_planner.imaging.simulate.simulation import HeardAperture
+
+    aperture = aperture_at(flight_of(plan), time_s)
+    outline = shapely.multipoints(aperture.footprint_m + aperture.center_m).convex_hull
+    return HeardAperture(aperture, outline)
+
+
+def image_about(heard, spectra, ground=None):
+    """The complex image of a receiver's spectra, at places (n, 2) from the aperture's centre."""
+    from isarac_planner.imaging.focus.focuser import Focuser
+
+    ground = ground or heard.aperture.ground
+    focuser = Focuser(heard.dwell(lambda: spectra), ground, is_precise=True)
+    return lambda places_m: focuser.image(ground.points_m(heard.aperture.center_m + places_m))
+
+
+def echo_of(heard, place_m):
+    """The spectra of one point of `radar.cross_section`, at a place from the aperture's centre."""
+    return heard.receiver.spectra(np.array([place_m], float), np.ones(1, complex))

@@ -201,7 +201,4 @@ class Clearance:
         height_m = moved_m[:, 2] - world.ground_z_m(moved_m)
         if (is_clear := height_m >= failsafes.least_height_m(self.airways)).all():
             return None
-        place_m = moved_m[is_clear.argmin()]
-        if world.terrain:
-            return world.terrain.place_in_words(place_m)
-        return f"{place_m[0]:z.0f} m east, {place_m[1]:z.0f} m north"
+        return world.ground.place_in_words(moved_m[is_clear.argmin()])

@@ -13,15 +13,14 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from isarac_planner.imaging import kernels
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.focus.taper import Taper
-from isarac_planner.imaging.ground import Ground
 from isarac_planner.imaging.recording import (
     Complex,
     Dwell,
     Echoes,
     PhaseHistory,
     Pulses,
-    on_ground_m,
     path_m,
 )
 from isarac_planner.model.arrays import Array
@@ -37,12 +36,12 @@ _SAME_STEP = 1e-9  # of a step in frequency
 
 
 def backproject(history: PhaseHistory, points_m: Array) -> Complex:
-    """The complex image at places (n, 2) or points (n, 3), scaled so noise keeps its power."""
+    """The complex image at points (n, 3), scaled so noise keeps its power."""
     echoes = history.echoes
     antennas_m = history.transmitter_m, history.receiver_m
     legs = kernels.leg_lengths(*antennas_m, echoes.first_m, echoes.bins_per_m, echoes.wavelength_m)
     profiles = np.ascontiguousarray(echoes.profiles, np.complex64).view(np.float32)
-    x_m, y_m, z_m = np.ascontiguousarray(on_ground_m(history.relief, points_m).T, np.float32)
+    x_m, y_m, z_m = np.ascontiguousarray(points_m.T, np.float32)
     scale = np.float32(echoes.bins_per_m), np.float32(1 / echoes.wavelength_m)
     image = np.empty(len(points_m), np.complex128)
     with kernels.ONE_AT_A_TIME:
@@ -50,19 +49,10 @@ def backproject(history: PhaseHistory, points_m: Array) -> Complex:
     return image / np.sqrt(len(history))
 
 
-def backproject_plainly(history: PhaseHistory, points_m: Array) -> Complex:
-    """The same image in plain NumPy, a pulse at a time. It is the reference for the kernel."""
-    image = np.zeros(len(points_m), np.complex128)
-    for pulse in range(len(history)):
-        image += _by_pulse(history, points_m, slice(pulse, pulse + 1))[0]
-    return image
-
-
-def _by_pulse(history: PhaseHistory, points_m: Array, pulses: slice = slice(None)) -> Complex:
+def pulse_images(history: PhaseHistory, points_m: Array, pulses: slice = slice(None)) -> Complex:
     """What each of those pulses adds to each point of the image, of shape (pulses, points)."""
     echoes = history.echoes
-    ground_m = on_ground_m(history.relief, points_m)
-    paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], ground_m)
+    paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], points_m)
     profiles = echoes.profiles[pulses]
     first_m = np.broadcast_to(echoes.first_m, len(history))[pulses, None]
     place = np.clip((paths_m - first_m) * echoes.bins_per_m, 0, profiles.shape[1] - 2)
@@ -87,7 +77,7 @@ class Focuser:
     def __init__(
         self,
         dwell: Dwell,
-        ground: Ground,
+        ground: FocalSurface,
         taper: Taper = Taper.NONE,
         *,
         band: slice = slice(None),
@@ -121,7 +111,7 @@ class Focuser:
         """The complex image at points (n, 3)."""
         offsets_m = points_m - self.dwell.center_m
         image = np.zeros(len(points_m), np.complex128)
-        for _, history in self._histories():
+        for _, history in self.histories():
             image += backproject(history, offsets_m) * math.sqrt(len(history) / self.dwell.count)
         return image
 
@@ -132,10 +122,10 @@ class Focuser:
         """What each group of pulses adds to the image at points (n, 3), of shape (groups, n)."""
         offsets_m = points_m - self.dwell.center_m
         parts = np.zeros((self.groups, len(points_m)), np.complex128)
-        for first, history in self._histories():
+        for first, history in self.histories():
             group = (first + np.arange(len(history))) * self.groups // self.dwell.count
             share = math.sqrt(len(history) / self.dwell.count)
-            np.add.at(parts, group, share * _by_pulse(history, offsets_m))
+            np.add.at(parts, group, share * pulse_images(history, offsets_m))
         return parts
 
     def power_per_m2(self, points_m: Array, gain: Array) -> Array:
@@ -147,7 +137,7 @@ class Focuser:
         samples = dwell.count * dwell.frequencies
         return samples * (dwell.echo_power or 1.0) * gain / dwell.spreading(points_m)
 
-    def _histories(self) -> Iterator[tuple[int, PhaseHistory]]:
+    def histories(self) -> Iterator[tuple[int, PhaseHistory]]:
         """Each block's first pulse, and its corrected profiles."""
         count = self.dwell.count
         for first in range(0, count, self._block):

@@ -17,7 +17,6 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 MAX_PIXELS = 50_000_000
-SIGMA0 = "sigma zero"
 LEAST_GAIN = 0.01  # further out of the beam, an image is mostly the sidelobes of what is in it
 _TILE_PIXELS = 250_000
 # Where a cell is this much larger than that of level ground in a plain side look, it runs along a
@@ -64,11 +63,34 @@ class Grid:
         return shapely.box(*self.corner_m, *self.corner_m + self.pixel_m * np.flip(self.shape))
 
 
-class Map:
-    """The looks' powers are averaged. One counts for more near its beam's middle, and if sharp."""
+@dataclass(frozen=True)
+class AutofocusFigures:
+    """What autofocus did to a recording's dwells."""
 
-    def __init__(self, grid: Grid) -> None:
+    dwells: int
+    sharpened: int
+    phase_rms_rad: float  # over those that it sharpened
+    largest_shift_m: float
+
+    def __str__(self) -> str:
+        sharpened = f"sharpened {self.sharpened} of {self.dwells} apertures"
+        if self.sharpened:
+            sharpened += f", by {self.phase_rms_rad:.1f} rad RMS"
+        if self.sharpened < self.dwells:
+            sharpened += "; an aperture that is sharp, or has nothing bright in it, is left alone"
+        moved = f" It moved them by up to {self.largest_shift_m:.1f} m to match their neighbours."
+        return f"Autofocus {sharpened}.{moved if self.largest_shift_m else ''}"
+
+
+class RadarMap:
+    """A radar map is the mean power of its looks.
+
+    A look counts for more near the middle of its beam, and where it is sharp.
+    """
+
+    def __init__(self, grid: Grid, autofocus: AutofocusFigures | None) -> None:
         self.grid = grid
+        self.autofocus = autofocus
         self._weight = np.zeros(grid.shape, np.float32)
         self._sigma0 = np.zeros(grid.shape, np.float32)
         self._cross_section_m2 = np.zeros(grid.shape, np.float32)

@@ -6,19 +6,16 @@ import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isarac_planner.errors import BadInputError, UnreadableError
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Recording
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.installation import require_extra
 from isarac_planner.model.arrays import Array
 from isarac_planner.site.geodesy import Origin
-
-if TYPE_CHECKING:
-    from isarac_planner.imaging.recorded import FocusSettings
 
 _CPHD = "CPHD"
 _GOTCHA = "Gotcha"
@@ -39,10 +36,10 @@ _OFF_PLANE_M = 1.0
 
 def open_recording(
     files: Sequence[Path],
-    settings: "FocusSettings",
+    settings: FocusSettings,
     stack: contextlib.ExitStack,
     progress: Callable[[int, int], None],
-) -> tuple[Recording, Ground]:
+) -> tuple[Recording, FocalSurface]:
     """The recording may be read until `stack` closes. Raises BadInputError."""
     kinds = {file: _kind(file) for file in {it.resolve(): it for it in files}.values()}
     tracks = [file for file, kind in kinds.items() if kind == _TRACK]
@@ -73,7 +70,7 @@ def open_recording(
     box_m = np.reshape(first.ground.bounds, (2, 2))
     box_m = box_m if recording.bounds_m is None else recording.bounds_m
     ground = _ground(recording.origin, box_m, recording.is_tangent, settings, recording.notes)
-    if simulated_on and not ground.terrain:
+    if simulated_on and ground.shape.is_level:
         recording.notes.append(
             f"These echoes are of uneven ground, and are focused on a plane. Give --terrain "
             f"{simulated_on}, which lies beside their plan."
@@ -115,10 +112,10 @@ def _kind(file: Path) -> str:
 def _open_samples(
     files: Sequence[Path],
     tracks: list[Path],
-    settings: "FocusSettings",
+    settings: FocusSettings,
     stack: contextlib.ExitStack,
     progress: Callable[[int, int], None],
-) -> tuple[Recording, Ground]:
+) -> tuple[Recording, FocalSurface]:
     require_extra("sigmf")
     from isarac_planner.imaging.formats import samples, track
     from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
@@ -139,7 +136,7 @@ def _open_samples(
         model = site.elevation_model.excerpt.about(
             flown.origin, site.takeoff_above_model_m, site.water_level_m
         )
-        ground = Ground(model, settings.ground_z_m, flown.is_tangent)
+        ground = FocalSurface(model, settings.ground_z_m, flown.is_tangent)
     else:
         receiver_m = flown.receiver_m(samples.probe_times_s(pair, flown))
         reach_m = _SWATH_HEIGHTS * abs(receiver_m[:, 2].max() - settings.ground_z_m)
@@ -155,7 +152,7 @@ def _open_samples(
         ) from None
 
 
-def _origin(own: Origin | None, settings: "FocusSettings", source: Path) -> Origin | None:
+def _origin(own: Origin | None, settings: FocusSettings, source: Path) -> Origin | None:
     if own and settings.origin:
         raise BadInputError(f"--origin: {source} gives its own place on the Earth")
     return own or settings.origin
@@ -165,12 +162,12 @@ def _ground(
     origin: Origin | None,
     box_m: Array,
     is_tangent: bool,
-    settings: "FocusSettings",
+    settings: FocusSettings,
     notes: list[str],
-) -> Ground:
+) -> FocalSurface:
     """The plane or the terrain of the settings, over [[west, south], [east, north]] at least."""
     if settings.terrain is None:
-        return Ground(origin_z_m=settings.ground_z_m)
+        return FocalSurface(origin_z_m=settings.ground_z_m)
     if origin is None:
         raise BadInputError("--terrain: the recording has no place on the Earth; give --origin")
     from isarac_planner.inputs.formats.elevation import cut_excerpt  # GDAL is slow to import
@@ -198,4 +195,4 @@ def _ground(
             f"{settings.ground_z_m:g} there, as most count from the geoid. If the two share a "
             f"datum, give --ground-z {apart_m:.1f}."
         )
-    return Ground(terrain, settings.ground_z_m, is_tangent)
+    return FocalSurface(terrain, settings.ground_z_m, is_tangent)

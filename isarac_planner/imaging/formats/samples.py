@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.formats.correlation import Correlation
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 from isarac_planner.imaging.formats.track import Track
-from isarac_planner.imaging.ground import Ground
 from isarac_planner.imaging.recording import Dwell, Marks, Pulses, Recording, overlapping_firsts
 from isarac_planner.imaging.simulate import aperture
 from isarac_planner.imaging.simulate.aperture import SPACING
@@ -50,7 +50,7 @@ class SampledRecording:
         self,
         pair: SigmfPair,
         track: Track,
-        ground: Ground,
+        ground: FocalSurface,
         echo_delay_s: float,
         gain_ratio_db: float | None,
     ) -> None:

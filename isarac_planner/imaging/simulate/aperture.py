@@ -2,24 +2,20 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.imaging.ground import Ground
-from isarac_planner.imaging.recording import Echoes, PhaseHistory, Relief, cell_sizes_m, on_ground_m
+from isarac_planner.imaging.focus.surface import FocalSurface
+from isarac_planner.imaging.recording import cell_sizes_m, with_z
 from isarac_planner.imaging.simulate.motion import Flight
 from isarac_planner.model import geometry, radar, sensing
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.look import Look
 from isarac_planner.schema.radio import Radar
 from isarac_planner.schema.scenario import Scenario
-
-if TYPE_CHECKING:
-    from isarac_planner.site.terrain import Terrain
 
 _LOOK_DEG = 2.0, 80.0  # the outline of a very wide beam stays between the nadir and the horizon
 _MOST_SQUINT_DEG = 45.0
@@ -69,7 +65,7 @@ def outline_rays(antenna: Radar, yaw_rad: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """What the simulation knows of one coherent interval. Focusing gets only its `history`."""
+    """What the simulation knows of one coherent interval."""
 
     scenario: Scenario
     time_s: float  # of its middle
@@ -82,35 +78,19 @@ class Aperture:
     power_w: Array
     # A column for range and one for azimuth: cells for each metre east and north.
     cells_per_m: Array
-    terrain: "Terrain | None" = None
-
-    def history(self, echoes: Echoes) -> PhaseHistory:
-        """Those echoes, with the positions that a processor would believe."""
-        return PhaseHistory(echoes, self.platform_m, self.believed_m, self._relief)
-
-    def target_history(self, echoes: Echoes) -> PhaseHistory:
-        """The same for a target at the centre, whose figures are taken on the tangent plane."""
-        slope = self.terrain.slope(self.center_m) if self.terrain else np.zeros(2)
-        return replace(self.history(echoes), relief=lambda places_m: places_m @ slope)
+    ground: FocalSurface
 
     def ground_m(self, places_m: Array) -> Array:
         """The points (n, 3) of the ground at places (n, 2)."""
-        return on_ground_m(self._relief, places_m)
+        z_m = self.ground.shape.z_m
+        return with_z(places_m, z_m(places_m + self.center_m) - z_m(self.center_m))
 
     def sees(self, places_m: Array) -> NDArray[np.bool_]:
         """Whether the ground at places (n, 2) is known, and in sight of both antennas."""
-        ground = Ground(self.terrain)
-        origin_m = ground.points_m(self.center_m[None])[0]
+        origin_m = self.ground.points_m(self.center_m[None])[0]
         middle = len(self.true_m) // 2
         antennas_m = origin_m + self.platform_m[middle], origin_m + self.true_m[middle]
-        return ground.is_seen(places_m + self.center_m, *antennas_m)
-
-    @property
-    def _relief(self) -> Relief | None:
-        if self.terrain is None:
-            return None
-        z_m = self.terrain.surface.z_m
-        return lambda places_m: z_m(places_m + self.center_m) - z_m(self.center_m)
+        return self.ground.is_seen(places_m + self.center_m, *antennas_m)
 
     @property
     def resolution_m(self) -> Array:
@@ -228,7 +208,7 @@ def aperture_over(flight: Flight, time_s: float, outline_m: Array) -> Aperture:
         heading_rad=flown_yaw_rad(flight, times_s),
         power_w=flight.power_w[_slot_rows(flight, times_s)],
         cells_per_m=cells_per_m,
-        terrain=assignment.world.terrain,
+        ground=FocalSurface(assignment.world.ground),
     )
 
 
@@ -243,7 +223,7 @@ def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
     sights_m = np.array([assignment.world.platform_m(times_s), flight.true_m(times_s)]) - ground_m
     sights = sights_m / np.linalg.norm(sights_m, axis=2, keepdims=True)
     sums = sights.sum(axis=0)
-    first, middle, last = sums[:, :2] + sums[:, 2:] * assignment.world.ground_slope(ground_m)
+    first, middle, last = sums[:, :2] + sums[:, 2:] * assignment.world.ground.slope(ground_m)
     gradients_hz = np.column_stack(
         [middle * antenna.bandwidth_hz, (last - first) * antenna.carrier_hz]
     )

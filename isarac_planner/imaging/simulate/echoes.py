@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from isarac_planner.imaging import kernels
-from isarac_planner.imaging.recording import Complex, Echoes, unit_phasors
+from isarac_planner.imaging.recording import Complex, unit_phasors
 from isarac_planner.imaging.simulate.aperture import Aperture
 from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
@@ -19,37 +19,21 @@ _PAD_CELLS = 48  # keeps sidelobes from wrapping round
 class Receiver:
     """The simulated radar receiver of one aperture."""
 
-    def __init__(self, aperture: Aperture, reach_m: float, *, is_padded: bool = False) -> None:
-        """Its range window holds all that lies within `reach_m` of the aperture's centre.
-
-        `is_padded` widens the window to a length whose FFT is quick.
-        """
+    def __init__(self, aperture: Aperture, reach_m: float) -> None:
+        """Its range window holds all that lies within `reach_m` of the aperture's centre."""
         self._aperture = aperture
         antenna = aperture.scenario.radar
         cell_m = radar.LIGHT_SPEED_MPS / antenna.bandwidth_hz
         ranges_m = np.linalg.norm([aperture.true_m, aperture.believed_m], axis=2)
         half_m = 2 * reach_m + np.ptp(ranges_m) + _PAD_CELLS * cell_m
         cells = 2 * math.ceil(half_m / cell_m) + 1  # odd, so the band is even about the carrier
-        self._cells = _odd_fast_length(cells) if is_padded else cells
+        self._cells = _odd_fast_length(cells)
         self._band = np.arange(-(self._cells // 2), self._cells // 2 + 1)
         self._pulses = len(aperture.true_m)
         self._bins = self._cells * _OVERSAMPLING
         first_m = float(ranges_m.mean()) - half_m
         bins_per_m = _OVERSAMPLING / cell_m
         self._scale = first_m, bins_per_m, radar.wavelength_m(antenna)
-
-    def hear(self, points_m: Array, amplitudes: Complex) -> Echoes:
-        """The echoes of scatterers at places (n, 2), without noise.
-
-        An amplitude of 1 is a target of `radar.cross_section`.
-        """
-        spectra = self.spectra(points_m, amplitudes)
-        # Reading between two bins will blunt the band's edges.
-        return self._profiles(spectra / np.sinc(self._band / self._bins) ** 2)
-
-    def noise(self, seed: list[int]) -> Echoes:
-        """Receiver noise of unit power, as a range profile for each pulse."""
-        return self._profiles(self.noise_spectra(seed))
 
     @property
     def frequency_hz(self) -> Array:
@@ -65,7 +49,10 @@ class Receiver:
         return spectra * unit_phasors(cycles + path_m[:, None] / wavelength_m)
 
     def spectra(self, points_m: Array, amplitudes: Complex) -> Complex:
-        """The echoes of `hear` at each frequency, of shape (pulses, cells)."""
+        """Return the echoes (pulses, frequencies) of scatterers at places (n, 2), without noise.
+
+        An amplitude of 1 is a target of `radar.cross_section`.
+        """
         aperture = self._aperture
         spikes = np.zeros((self._pulses, self._bins), np.complex64)
         antennas_m = aperture.platform_m, aperture.true_m
@@ -89,12 +76,6 @@ class Receiver:
         shape = 2, self._pulses, self._cells
         real, imaginary = np.random.default_rng(seed).standard_normal(shape)
         return (real + 1j * imaginary) / math.sqrt(2)
-
-    def _profiles(self, band: Complex) -> Echoes:
-        """The oversampled profiles whose spectra (pulses, cells) fill the radar's band."""
-        spectrum = np.zeros((self._pulses, self._bins), np.complex64)
-        spectrum[:, self._band] = band / math.sqrt(self._cells)
-        return Echoes(scipy.fft.ifft(spectrum, norm="forward"), *self._scale)
 
 
 def _odd_fast_length(least: int) -> int:

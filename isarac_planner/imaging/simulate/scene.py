@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from isarac_planner.errors import BadInputError
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Complex
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
@@ -124,7 +124,7 @@ class Lattice:
     """Neighbouring apertures hear nearly the same scatterers, so each is drawn only once."""
 
     def __init__(
-        self, spacing_m: float, reflectivity: Reflectivity, ground: Ground, seed: int
+        self, spacing_m: float, reflectivity: Reflectivity, ground: FocalSurface, seed: int
     ) -> None:
         self._spacing_m = spacing_m
         self._reflectivity = reflectivity

@@ -10,7 +10,7 @@ import shapely
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging import quality
-from isarac_planner.imaging.ground import Ground
+from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import Complex, Dwell, Marks, Pulses, Recording, rows_of
 from isarac_planner.imaging.simulate import scene
 from isarac_planner.imaging.simulate.aperture import (
@@ -65,7 +65,7 @@ class Simulation:
         ]
         edges_m = np.vstack(self._edges_m)
         self.bounds_m = np.array([edges_m.min(axis=0), edges_m.max(axis=0)])
-        self.ground = Ground(flights[0].path.assignment.world.terrain)
+        self.ground = FocalSurface(flights[0].path.assignment.world.ground)
         chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(self._moments)).astype(int))
         marked = [aperture_at(*self._moments[index]) for index in chosen]
         self.marked = set(chosen.tolist())  # the apertures that have a target at their centre
@@ -81,7 +81,7 @@ class Simulation:
         return Recording(len(self._moments), self._dwell_at, is_simulated=True, is_read_ahead=True)
 
     def aperture(self, index: int) -> Aperture:
-        return self._view(index).aperture
+        return self._heard(index).aperture
 
     def lone_target(self, index: int) -> tuple[Dwell, Dwell]:
         """An aperture's echo of a point of `radar.cross_section` at its centre, in noise.
@@ -89,21 +89,21 @@ class Simulation:
         The second dwell has that noise alone. Neither has the ground, whose speckle would hide
         the sidelobes.
         """
-        view = self._view(index)
-        noise = self._noise(view, index)
-        target = view.receiver.spectra(np.zeros((1, 2)), np.ones(1, complex))
-        return view.dwell(lambda: target + noise), view.dwell(lambda: noise)
+        heard = self._heard(index)
+        noise = self._noise(heard, index)
+        target = heard.receiver.spectra(np.zeros((1, 2)), np.ones(1, complex))
+        return heard.dwell(lambda: target + noise), heard.dwell(lambda: noise)
 
     def _dwell_at(self, index: int) -> Dwell:
-        view = self._view(index)
-        return view.dwell(
-            lambda: view.receiver.spectra(*self._scatterers(view)) + self._noise(view, index)
+        heard = self._heard(index)
+        return heard.dwell(
+            lambda: heard.receiver.spectra(*self._scatterers(heard)) + self._noise(heard, index)
         )
 
-    def _noise(self, view: "_View", index: int) -> Complex:
-        return view.receiver.noise_spectra([self._seed, _NOISE_STREAM, index])
+    def _noise(self, heard: "HeardAperture", index: int) -> Complex:
+        return heard.receiver.noise_spectra([self._seed, _NOISE_STREAM, index])
 
-    def _view(self, index: int) -> "_View":
+    def _heard(self, index: int) -> "HeardAperture":
         """An aperture images its own share of the swath, and those of its neighbours in time."""
         flight, time_s = self._moments[index]
         cpi_s = flight.path.assignment.scenario.radar.cpi_s
@@ -119,24 +119,25 @@ class Simulation:
         ground = shapely.union_all(shares).intersection(shapely.box(*self.bounds_m.ravel()))
         joined = min(shapely.get_parts(ground), key=lambda part: (own.distance(part), -part.area))
         footprint = shapely.Polygon(joined.exterior).simplify(_OUTLINE_M)
-        return _View(aperture_over(flight, time_s, shapely.get_coordinates(footprint)), footprint)
+        return HeardAperture(
+            aperture_over(flight, time_s, shapely.get_coordinates(footprint)), footprint
+        )
 
-    def _scatterers(self, view: "_View") -> tuple[Array, Complex]:
+    def _scatterers(self, heard: "HeardAperture") -> tuple[Array, Complex]:
         """The places (n, 2) from an aperture's centre, and the amplitudes, of all that it hears."""
-        aperture = view.aperture
-        heard = view.footprint.buffer(aperture.guard_m, quad_segs=2)
-        places_m, amplitudes = self._lattice.within(heard)
-        targets_m = self._targets_m[shapely.contains_xy(heard, *self._targets_m.T)]
+        aperture = heard.aperture
+        area = heard.footprint.buffer(aperture.guard_m, quad_segs=2)
+        places_m, amplitudes = self._lattice.within(area)
+        targets_m = self._targets_m[shapely.contains_xy(area, *self._targets_m.T)]
         offsets_m = np.hstack([places_m.T, targets_m.T]).T - aperture.center_m
         amplitudes = np.r_[amplitudes, np.ones(len(targets_m))]
         amplitudes *= math.sqrt(scene.TARGET_M2 / aperture.scenario.radar.cross_section)
         is_heard = aperture.gain(offsets_m) ** 2 > _FAINTEST_GAIN
-        if aperture.terrain:
-            is_heard[is_heard] = aperture.sees(offsets_m[is_heard])
+        is_heard[is_heard] = aperture.sees(offsets_m[is_heard])
         return rows_of(offsets_m, is_heard), amplitudes[is_heard]
 
 
-class _View:
+class HeardAperture:
     """One aperture, with the ground that it images and the receiver that hears it."""
 
     def __init__(self, aperture: Aperture, footprint: Any) -> None:
@@ -145,14 +146,15 @@ class _View:
         reach_m = float(np.linalg.norm(aperture.footprint_m, axis=1).max())
         rise_m = float(np.abs(aperture.ground_m(aperture.footprint_m)[:, 2]).max())
         self.receiver = Receiver(
-            aperture, reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M), is_padded=True
+            aperture,
+            reach_m + rise_m + max(aperture.guard_m, quality.SEARCH_M),
         )
 
     def dwell(self, spectra: Callable[[], Complex]) -> Dwell:
         """The dwell of the receiver's spectra, which are worked out when they are first read."""
         aperture = self.aperture
         antenna = aperture.scenario.radar
-        center_m = Ground(aperture.terrain).points_m(aperture.center_m[None])[0]
+        center_m = aperture.ground.points_m(aperture.center_m[None])[0]
         transmitter_m = center_m + aperture.platform_m
         receiver_m = center_m + aperture.believed_m
         receive_m = np.linalg.norm(aperture.believed_m, axis=1)

@@ -13,9 +13,10 @@ import numpy as np
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.site.ground import Ground
 
 if TYPE_CHECKING:
-    from isarac_planner.site.terrain import Terrain
+    pass
 
 HEIGHT_SLOPE = np.eye(6)[2]  # of z, and so of the height above flat ground
 CLIMB_SLOPE = np.eye(6)[5]
@@ -103,9 +104,9 @@ def by_differences(last: Path, term: Callable[[Array, Array, Array], Array]) -> 
     return value, (values[..., 1:7] - values[..., 7:]) / (2 * nudges)
 
 
-def trend_span_m(terrain: "Terrain") -> float:
+def trend_span_m(ground: Ground) -> float:
     """The span over which a step takes the ground's slope, so as to follow more than a cell."""
-    return float(np.clip(terrain.cell_m, *_TREND_SPAN_M))
+    return float(np.clip(ground.cell_m, *_TREND_SPAN_M))
 
 
 def _at_same_drop(last: Path, angle_rad: Array) -> Array:

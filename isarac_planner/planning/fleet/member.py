@@ -232,7 +232,7 @@ def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vec
         if is_from_above:  # its cell may reach far to the side of its ground
             near = shapely.shortest_line(ground, near).interpolate(0)
         place_m = shapely.get_coordinates(shapely.shortest_line(free, near))[0].round(2)
-        position_m = world.above_ground_m(place_m, height_m)
+        position_m = world.ground.above_m(place_m, height_m)
         floor_z_m, ceiling_z_m = assignment.z_band_m(place_m)
         position_m[2] = min(max(position_m[2], floor_z_m + 0.1), ceiling_z_m - 0.1)
         towards_rad = cmath.phase(complex(*(np.array(ground.centroid.coords[0]) - place_m)))

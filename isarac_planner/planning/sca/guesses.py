@@ -129,7 +129,7 @@ def _turning_guesses(assignment: Assignment) -> list[Path]:
 
 def spare_guesses(assignment: Assignment) -> list[Path]:
     """Guesses all round, for terrain on which the way to the platform gives no plan."""
-    if assignment.world.terrain is None:
+    if assignment.world.ground.is_level:
         return []
     every_slot = np.ones(assignment.slots_left)
     speed_mps = cruise_mps(assignment) * every_slot

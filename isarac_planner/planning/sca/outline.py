@@ -89,7 +89,7 @@ def _power_w(assignment: Assignment, time_s: Array, place_m: Array) -> Array:
     start = assignment.start
     cap_w = assignment.scenario.haps.max_power_w
     mean_w = start.haps_energy_j / assignment.duration_s
-    position_m = world.above_ground_m(place_m, world.height_above_ground_m(start.position_m))
+    position_m = world.ground.above_m(place_m, world.height_above_ground_m(start.position_m))
     velocity_mps = np.tile(start.velocity_mps, (len(time_s), 1))
     floor_w = np.minimum(sensing.power_floor_w(assignment, time_s, position_m, velocity_mps), cap_w)
     if not floor_w.mean() < mean_w:

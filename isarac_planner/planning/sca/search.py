@@ -98,7 +98,7 @@ def make_step(last: Path) -> Step:
 
 def _next_backoff(backoff: float, last: Candidate) -> float:
     """It shrinks as the steps do. Over terrain, it grows for as long as they break a limit."""
-    if last.path.assignment.world.terrain is None:
+    if last.path.assignment.world.ground.is_level:
         return max(_BACKOFF_FACTOR * backoff, _LEAST_BACKOFF)
     if last.grade >= Grade.RECOVERS:
         return max(_TERRAIN_BACKOFF_FACTORS[0] * backoff, _LEAST_BACKOFF)

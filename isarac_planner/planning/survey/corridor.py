@@ -25,10 +25,9 @@ class Corridor(NamedTuple):
     def over(cls, profile: SpeedProfile, time_s: Array, places_m: Array) -> "Corridor":
         """What C7 allows over places (..., 2). It is closed where the ground is not known."""
         assignment = profile.assignment
-        assert assignment.world.terrain
         floor_m, ceiling_m = assignment.z_band_m(places_m, SAMPLE_M)
         radius_m = assignment.margins.position_m + SAMPLE_M
-        is_known = assignment.world.terrain.is_known(places_m, radius_m)
+        is_known = assignment.world.ground.is_known(places_m, radius_m)
         return cls(time_s, np.where(is_known, floor_m + _ROOM_M, np.inf), ceiling_m - _ROOM_M)
 
     @classmethod

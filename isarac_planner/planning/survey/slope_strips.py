@@ -201,7 +201,7 @@ class SlopeStrips(Strips):
         band = Corridor.over(self._profile, time_s, self._places_m(along_m, lines_m[:, None, None]))
         far_m = drop_m * self._far * _FAR_SHARES[:, None]
         far_places_m = self._places_m(along_m, lines_m[:, None, None] + side * far_m)
-        in_range_m = (terrain.surface.z_m(far_places_m) + far_m / self._far).max(1, keepdims=True)
+        in_range_m = (terrain.z_m(far_places_m) + far_m / self._far).max(1, keepdims=True)
         high_m = np.minimum(-most(-high_m, axis=1), in_range_m)
         corridor = band.within(most(low_m, axis=1), high_m).reached(self._profile)
         return _Lines(lines_m, corridor, speed_mps)
@@ -214,8 +214,7 @@ class SlopeStrips(Strips):
         `aside_m` is its distance from each line, of shape (lines, points).
         """
         assignment = self._assignment
-        assert assignment.world.terrain
-        ground_m = assignment.world.terrain.surface.z_m(self._places_m(along_m, across_m[:, None]))
+        ground_m = assignment.world.ground.z_m(self._places_m(along_m, across_m[:, None]))
         is_area = shapely.contains_xy(self._outline, along_m, across_m[:, None])
         # Ground that falls away more steeply than the line of sight is hidden.
         fall = -side * np.gradient(ground_m, across_m[1] - across_m[0], axis=0)

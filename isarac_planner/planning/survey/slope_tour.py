@@ -11,8 +11,9 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import TOLERANCE, Constraint
 from isarac_planner.model.constraints.airspace import AIRSPACE
+from isarac_planner.model.constraints.height import LEAST_OVER_TERRAIN, OUTSET_S
 from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
-from isarac_planner.model.constraints.terrain import KNOWN_GROUND, LEAST_HEIGHT, OUTSET_S, SHADOW
+from isarac_planner.model.constraints.terrain import KNOWN_GROUND, SHADOW
 from isarac_planner.model.path import Mask, Path
 from isarac_planner.planning.survey import dubins, tour
 from isarac_planner.planning.survey.corridor import Corridor, rates_mps
@@ -36,11 +37,11 @@ _OVERLAP_S = 0.5  # of the part that is left over with what has been imaged
 _SPARE_COVERAGE = 0.4  # of what may be left out, for scraps that are not worth a leg
 Reach = tuple[float, float]  # the least and the most z
 # The order in which obstacles are worth naming: the first are the easiest for a user to mend.
-_BY_REMEDY = *IMAGE_CONSTRAINTS, SHADOW, KNOWN_GROUND, LEAST_HEIGHT, AIRSPACE
+_BY_REMEDY = *IMAGE_CONSTRAINTS, SHADOW, KNOWN_GROUND, LEAST_OVER_TERRAIN, AIRSPACE
 
 
 class Obstacle(NamedTuple):
-    """Why a task was not imaged. LEAST_HEIGHT stands for any slope that is too steep."""
+    """Why a task was not imaged. LEAST_OVER_TERRAIN stands for any slope that is too steep."""
 
     constraint: Constraint
     place_m: Array  # (x, y), or (x, y, z)
@@ -156,7 +157,9 @@ class SlopeTour(Tour):
         corridor, places_m = first
         is_unknown = np.isinf(corridor.low_m)
         is_closed = is_unknown if is_unknown.any() else corridor.low_m > corridor.high_m
-        self._note_at(KNOWN_GROUND if is_unknown.any() else LEAST_HEIGHT, places_m[is_closed][0])
+        self._note_at(
+            KNOWN_GROUND if is_unknown.any() else LEAST_OVER_TERRAIN, places_m[is_closed][0]
+        )
         return None
 
     def _gentler_ways(self, start: Pose, way: Way) -> Iterator[tuple[Way, float]]:
@@ -207,7 +210,7 @@ class SlopeTour(Tour):
         for corridor in [*[leg.circling] * circles, leg.corridor]:
             reached = corridor.reached(self.profile, reach_m)
             if not reached.is_open:
-                self._note_at(LEAST_HEIGHT, _place_m(leg.entry))
+                self._note_at(LEAST_OVER_TERRAIN, _place_m(leg.entry))
                 return None
             reach_m = reached.last_m
         return reach_m
@@ -302,12 +305,12 @@ class SlopeTour(Tour):
             level = band._replace(time_s=np.where(is_braking, segments[0].duration_s, band.time_s))
             if level.reached(profile, draft.reach_m).is_open:
                 return way[:1]
-        self.obstacles.append(Obstacle(LEAST_HEIGHT, _place_m(draft.pose)))
+        self.obstacles.append(Obstacle(LEAST_OVER_TERRAIN, _place_m(draft.pose)))
         return None
 
     def _note_no_leg(self, task: Task) -> None:
         self._task = task
-        constraint = AIRSPACE if self.strips.is_barred_by_zones(task) else LEAST_HEIGHT
+        constraint = AIRSPACE if self.strips.is_barred_by_zones(task) else LEAST_OVER_TERRAIN
         self._note_at(constraint, self.strips.middle_m(task))
 
     def _split_or_miss(self, task: Task) -> list[Task]:

@@ -282,7 +282,7 @@ class Tour:
         that side by seconds costs half an orbit.
         """
         world = self.assignment.world
-        return world.space is not None and world.terrain is None
+        return world.space is not None and world.ground.is_level
 
     def _sooner(self, move: Move, approach: _Approach, row: int) -> Move:
         """The move with an oval for its last two circles, if the leg can then begin sooner."""

@@ -125,7 +125,7 @@ class Overhead:
         key = last, speed_mps, height_m
         if key not in self._known_j:
             place_m = np.array([last.point_m.real, last.point_m.imag])
-            position_m = self._assignment.world.above_ground_m(place_m, height_m)
+            position_m = self._assignment.world.ground.above_m(place_m, height_m)
             level_mps = cmath.rect(speed_mps, last.heading_rad)
             velocity_mps = np.array([level_mps.real, level_mps.imag, 0.0])
             end = Setpoint(position_m, velocity_mps, np.zeros(3), last.heading_rad, 0.0)

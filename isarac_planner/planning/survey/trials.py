@@ -77,7 +77,7 @@ def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float)
     speed_mps = min(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
     time_s = np.zeros(_HEIGHT_SAMPLES)
     places_m = np.tile(area.centroid.coords[0], (_HEIGHT_SAMPLES, 1))
-    position_m = assignment.world.above_ground_m(places_m, heights_m)
+    position_m = assignment.world.ground.above_m(places_m, heights_m)
     velocity_mps = np.tile([speed_mps, 0, 0], (_HEIGHT_SAMPLES, 1))
     floor_w = sensing.power_floor_w(assignment, time_s, position_m, velocity_mps)
     _, azimuth_m = sensing.resolution_m(assignment, time_s, position_m, velocity_mps)
@@ -343,7 +343,7 @@ class Trials:
 
 def _legs_height_m(tour: Tour, plans: list[Plan]) -> float:
     """The height of the legs above the ground; over terrain, their mean."""
-    if tour.assignment.world.terrain is None:
+    if tour.assignment.world.ground.is_level:
         return float(tour.strips.height_m)
     paths = (each.path for each in plans)
     return float(np.concatenate([it.height_above_ground_m[it.is_imaging] for it in paths]).mean())

@@ -176,8 +176,7 @@ class LegView:
             Look(platform_m, behind_m, ground_m, slope).range_resolution_m(settings),
             Look(platform_m, ahead_m, ground_m, slope).range_resolution_m(settings),
         )
-        assert world.terrain
-        is_shaded = self._may_be_shaded and world.terrain.is_hidden(ground_m, platform_m).any(
+        is_shaded = self._may_be_shaded and world.ground.is_hidden(ground_m, platform_m).any(
             axis=-1
         )
         use = [
@@ -204,15 +203,14 @@ class LegView:
         assignment = self._profile.assignment
         reaches = radar.dense_reaches(assignment.scenario.radar)
         rays = geometry.beam_ray(np.array(self._leg.yaw_rad), reaches)
-        ground_m = assignment.world.ground_along_m(self._position_m, rays)
-        return ground_m, assignment.world.ground_slope(ground_m)
+        ground_m = assignment.world.ground.first_hit_m(self._position_m, rays)
+        return ground_m, assignment.world.ground.slope(ground_m)
 
     @cached_property
     def _may_be_shaded(self) -> bool:
         world = self._profile.assignment.world
-        assert world.terrain
         ground_m, _ = self._ground
-        return world.terrain.may_hide(ground_m, float(world.least_elevation(ground_m).min()))
+        return world.ground.may_hide(ground_m, float(world.least_elevation(ground_m).min()))
 
     @cached_property
     def _forward(self) -> Array:

@@ -1,36 +1,31 @@
 """The surface that an image is focused on, and what of it the two antennas see."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isarac_planner.imaging.recording import Mask, with_z
 from isarac_planner.model.arrays import Array
-
-if TYPE_CHECKING:
-    from isarac_planner.site.terrain import Terrain
+from isarac_planner.site.ground import LEVEL, Ground
 
 EARTH_RADIUS_M = 6_371_000.0
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
-    """A level plane, or an elevation model. Places are (n, 2), and points (n, 3)."""
+class FocalSurface:
+    """The ground as it lies in a recording's frame. Places are (n, 2), and points (n, 3)."""
 
-    terrain: "Terrain | None" = None
+    shape: Ground = LEVEL
     origin_z_m: float = 0.0  # of the ground under the frame's origin
     is_curved: bool = False  # the model's heights follow the Earth, and the frame does not
 
     def points_m(self, places_m: Array) -> Array:
-        z_m = np.full(len(places_m), self.origin_z_m)
-        if self.terrain:
-            z_m += self.terrain.surface.z_m(places_m) - self._fall_m(places_m)
+        z_m = self.origin_z_m + (self.shape.z_m(places_m) - self._fall_m(places_m))
         return with_z(places_m, z_m)
 
     def slope(self, places_m: Array) -> Array:
         """The rise for each metre east and north, of shape (n, 2)."""
-        return self.terrain.slope(places_m) if self.terrain else np.zeros_like(places_m)
+        return self.shape.slope(places_m)
 
     def tangent_points_m(self, about_m: Array, offsets_m: Array) -> Array:
         """Points of the plane that touches the ground at one place, at offsets (n, 2) from it."""
@@ -40,25 +35,23 @@ class Ground:
     def first_hits_m(self, antenna_m: Array, rays: Array) -> Array:
         """The points at which rays (n, 3) from an antenna, whose z is -1, meet the ground."""
         over_m = antenna_m - np.array([0.0, 0.0, self.origin_z_m])
-        hits_m = (
-            self.terrain.first_hit_m(over_m, rays) if self.terrain else over_m + over_m[2] * rays
-        )
+        hits_m = self.shape.first_hit_m(over_m, rays)
         return self.points_m(hits_m[:, :2])
 
     def is_seen(self, places_m: Array, transmitter_m: Array, receiver_m: Array) -> Mask:
         """Whether the ground at each place is known, and in sight of both antennas."""
-        if (terrain := self.terrain) is None:
+        if self.shape.is_level:
             return np.ones(len(places_m), bool)
-        is_seen = terrain.is_known(places_m)
-        points_m = np.column_stack([places_m, terrain.surface.z_m(places_m)])
+        is_seen = self.shape.is_known(places_m)
+        points_m = np.column_stack([places_m, self.shape.z_m(places_m)])
         for antenna_m in (transmitter_m, receiver_m):
             antenna_m = antenna_m - np.array([0.0, 0.0, self.origin_z_m])
             if not is_seen.any():
                 break
-            if antenna_m[2] > terrain.top_z_m:  # no ground beyond it can then be in the way
-                is_seen[is_seen] = ~terrain.is_hidden(points_m[is_seen], antenna_m)
+            if antenna_m[2] > self.shape.top_z_m:  # no ground beyond it can then be in the way
+                is_seen[is_seen] = ~self.shape.is_hidden(points_m[is_seen], antenna_m)
             else:
-                is_seen[is_seen] = terrain.is_in_sight(points_m[is_seen], antenna_m)
+                is_seen[is_seen] = self.shape.is_in_sight(points_m[is_seen], antenna_m)
         return is_seen
 
     def _fall_m(self, places_m: Array) -> Array | float:

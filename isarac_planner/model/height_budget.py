@@ -8,16 +8,13 @@ top of both, and on level ground as well.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isarac_planner.schema.scenario import Margins, Scenario
 from isarac_planner.schema.uav import Uav
+from isarac_planner.site.ground import LEVEL, Ground
 from isarac_planner.site.surface import Array
-
-if TYPE_CHECKING:
-    from isarac_planner.site.terrain import Terrain
 
 _TREES_M = 5.0  # on top of uav.min_altitude_m
 _GIVEN_HEIGHT_ERROR_M = 10.0  # of a height that a user reads off a map or a receiver
@@ -32,7 +29,7 @@ _START_SPARE_M = 1.0
 class HeightBudget:
     """Bounds on the true ground, as z in the plan's frame. Places are (..., 2) or (..., 3)."""
 
-    terrain: "Terrain | None"  # None is level ground
+    ground: Ground
     takeoff_m: tuple[float, float]
     obstacle_m: float
     """The height of the trees and the buildings that stand on the ground."""
@@ -43,21 +40,18 @@ class HeightBudget:
     def of(cls, scenario: Scenario, margins: Margins) -> "HeightBudget":
         """The budget of a scenario's vehicle, under those margins."""
         site = scenario.site
-        terrain = site.placed_terrain() if site.elevation_model else None
-        stated_m = margins.terrain_m if terrain else 0.0
+        ground = site.placed_terrain() if site.elevation_model else LEVEL
+        stated_m = 0.0 if ground.is_level else margins.terrain_m
         obstacle_m = margins.obstacle_m
         if obstacle_m is None:
             obstacle_m = _TREES_M if _may_hide_trees(scenario, margins) else 0.0
         takeoff_m = scenario.fleet.home_m if scenario.fleet.member else (0.0, 0.0)
-        return cls(terrain, takeoff_m, obstacle_m, stated_m)
+        return cls(ground, takeoff_m, obstacle_m, stated_m)
 
     def highest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
         """The highest that the ground may be within that radius of each place, without trees."""
-        if self.terrain is None:
-            return np.zeros(places_m.shape[:-1])
-        surface = self.terrain.highest(radius_m, with_error=self.stated_error_m is None)
-        z_m = surface.z_m(places_m)
-        if self.terrain.takeoff_above_model_m > 0:
+        z_m = self.ground.highest_z_m(places_m, radius_m, with_error=self.stated_error_m is None)
+        if self.ground.takeoff_above_model_m > 0:
             away_m = np.linalg.norm(places_m[..., :2] - self.takeoff_m, axis=-1) - radius_m
             roof_z_m = self._takeoff_z_m - _ROOF_SLOPE * np.maximum(away_m - _ROOF_RADIUS_M, 0)
             z_m = np.maximum(z_m, roof_z_m)
@@ -65,14 +59,12 @@ class HeightBudget:
 
     def lowest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
         """The lowest that the ground may be within that radius of each place."""
-        if self.terrain is None:
-            return np.zeros(places_m.shape[:-1])
         if self.stated_error_m == 0:
-            return self.terrain.lowest(radius_m).z_m(places_m)
-        z_m = self.terrain.lowest(radius_m, with_error=True).z_m(places_m) - self.error_down_m
+            return self.ground.lowest_z_m(places_m, radius_m)
+        z_m = self.ground.lowest_z_m(places_m, radius_m, with_error=True) - self.error_down_m
         if self.stated_error_m is None:
             return z_m
-        return np.maximum(z_m, self.terrain.lowest(radius_m).z_m(places_m) - self.stated_error_m)
+        return np.maximum(z_m, self.ground.lowest_z_m(places_m, radius_m) - self.stated_error_m)
 
     @cached_property
     def error_up_m(self) -> float:
@@ -94,33 +86,20 @@ class HeightBudget:
         The height in site.origin may be right, or may only count from another datum. Both are
         allowed for.
         """
-        if self.terrain is None:
-            return 0.0, 0.0
-        place_m = np.array(self.takeoff_m)
-        relief_m = float(self.terrain.hidden_relief.z_m(place_m))
-        offset_m = self.origin_offset_m
+        relief_m = float(self.ground.hidden_relief_m(np.array(self.takeoff_m)))
+        offset_m = self.ground.origin_offset_m
         return max(relief_m, -offset_m), max(relief_m, offset_m)
 
     @property
-    def origin_offset_m(self) -> float:
-        """How far the height in site.origin lies over the model's at that place."""
-        if self.terrain is None:
-            return 0.0
-        return self.terrain.origin.height_m - self.terrain.origin_height_m
-
-    @property
     def holds_origin_offset(self) -> bool:
-        """Whether the errors of the model and of the user's height can explain that offset."""
-        if self.terrain is None:
-            return True
-        relief_m = float(self.terrain.hidden_relief.z_m(np.zeros(2)))
-        return abs(self.origin_offset_m) <= relief_m + _GIVEN_HEIGHT_ERROR_M
+        """Whether the errors of the model and of the user's height explain the origin's offset."""
+        relief_m = float(self.ground.hidden_relief_m(np.zeros(2)))
+        return abs(self.ground.origin_offset_m) <= relief_m + _GIVEN_HEIGHT_ERROR_M
 
     @cached_property
     def _takeoff_z_m(self) -> float:
-        assert self.terrain
-        ground_z_m = float(self.terrain.surface.z_m(np.array(self.takeoff_m)))
-        return ground_z_m + self.terrain.takeoff_above_model_m
+        ground_z_m = float(self.ground.z_m(np.array(self.takeoff_m)))
+        return ground_z_m + self.ground.takeoff_above_model_m
 
 
 def _may_hide_trees(scenario: Scenario, margins: Margins) -> bool:
@@ -144,7 +123,7 @@ def with_start_over_its_floor(scenario: Scenario) -> Scenario:
     floors_z_m = budget.highest_z_m(places_m, margins.position_m)
     floors_z_m = floors_z_m + uav.min_altitude_m + margins.position_m + budget.obstacle_m
     floor_z_m = float(floors_z_m.max())
-    if floor_z_m <= z_m or not (budget.terrain or budget.obstacle_m):
+    if floor_z_m <= z_m or (budget.ground.is_level and not budget.obstacle_m):
         return scenario
     # On steep ground no one height suits all of that room, and its inner half has to do.
     inner = slice(_START_RINGS // 2 + 1)
