@@ -54,7 +54,7 @@ plugins:
           paths: [.]
           options:
             allow_inspection: false # the source is read and never imported, so ROS is not needed
-            docstring_style: null
+            docstring_style: google
             filters: ["!^_"]
             heading_level: 3
             members_order: source

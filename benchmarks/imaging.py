@@ -21,12 +21,14 @@ from isarac_planner.model.path import Path
 from isarac_planner.scenario import load_scenario
 
 
-def straight_flight(duration_s: float) -> motion.Flight:
+def straight_flight(duration_s: float) -> motion.RadarFlight:
     keys = {"uav.start_position_m": [0, 0, 60], "uav.start_velocity_mps": [10, 0, 0]}
     scenario = load_scenario(None, keys | {"mission.duration_s": duration_s, "haps.speed_mps": 0})
     velocity_mps = np.tile([10.0, 0, 0], (scenario.mission.slot_count, 1))
     path = Path.integrate(Assignment.of(scenario), velocity_mps)
-    return motion.Flight(path, np.full(len(path), 50.0), motion.along(path), motion.along(path))
+    return motion.RadarFlight(
+        path, np.full(len(path), 50.0), motion.along(path), motion.along(path)
+    )
 
 
 def backproject_plainly(history: PhaseHistory, points_m: np.ndarray) -> np.ndarray:
@@ -58,7 +60,7 @@ def kernel() -> None:
         )
 
 
-def mapped(flight: motion.Flight) -> np.ndarray:
+def mapped(flight: motion.RadarFlight) -> np.ndarray:
     radar_map, _ = Mosaic([flight], ImageSettings(pixel_m=0.4)).form()
     return radar_map.sigma0
 

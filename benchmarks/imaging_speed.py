@@ -42,7 +42,7 @@ import sys, time
 from isarac_planner.planning import load_plan
 plan = load_plan("plan.json")
 track = motion.along(plan.path)
-flight = motion.Flight(plan.path, plan.power_w, track, track)
+flight = motion.{flight}(plan.path, plan.power_w, track, track)
 began_s = time.perf_counter()
 {call}
 print(time.perf_counter() - began_s)
@@ -50,11 +50,13 @@ print(time.perf_counter() - began_s)
 OUR_FORMING = FORMING.format(
     imports="from isarac_planner.imaging import mosaic\n"
     "from isarac_planner.imaging.simulate import motion",
+    flight="RadarFlight",
     call="looks = {'looks': int(sys.argv[1])} if sys.argv[1:] else {}\n"
     "mosaic.Mosaic([flight], mosaic.ImageSettings(**looks)).form()",
 )
 RELEASE_FORMING = FORMING.format(
     imports="from isarac_planner.imaging import mosaic, motion",
+    flight="Flight",
     call="mosaic.form_image(flight, mosaic.Options(), lambda *_: None)",
 )
 

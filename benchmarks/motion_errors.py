@@ -21,7 +21,7 @@ def image(
     best: Plan, error_m: float, seed: int, *, autofocus: bool
 ) -> tuple[RadarMap, list[Target]]:
     true_m = motion.along(best.path)
-    flight = motion.Flight(
+    flight = motion.RadarFlight(
         best.path, best.power_w, true_m, motion.with_error(true_m, 30, error_m, seed)
     )
     return Mosaic([flight], ImageSettings(autofocus=autofocus, seed=seed)).form()

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from isarac_planner.calibration.flights import Flight
+from isarac_planner.calibration.flights import LoggedFlight
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.power_model import (
     GRAVITY_MPS2,
@@ -49,20 +49,20 @@ class Fit:
     height_m: float
     is_climb_assumed: bool = False  # the flights showed climbs that cost too little to be true
 
-    def level_for(self, flight: Flight) -> MultirotorPower:
+    def level_for(self, flight: LoggedFlight) -> MultirotorPower:
         """The curve at a flight's mass and height."""
         height_m = self.height_m if flight.height_m is None else flight.height_m
         density_ratio = air_density_kgpm3(height_m) / air_density_kgpm3(self.height_m)
         return self.level.scaled(flight.mass_kg / self.mass_kg, density_ratio)
 
-    def power_w(self, flight: Flight) -> Array:
+    def power_w(self, flight: LoggedFlight) -> Array:
         """The modelled power in each second of a flight, in still air."""
         level_w = self.level_for(flight).level_power_w(np.linalg.norm(flight.velocity_mps, axis=1))
         climb_n = self.climb_factor * flight.mass_kg * GRAVITY_MPS2
         return level_w + climb_n * np.maximum(flight.velocity_mps[:, 2], 0.0)
 
 
-def fit(flights: Sequence[Flight], mass_kg: float, height_m: float) -> Fit:
+def fit(flights: Sequence[LoggedFlight], mass_kg: float, height_m: float) -> Fit:
     """The curve that suits the flights best, stated at that mass and height."""
     typical_w = np.mean([it.power_w.mean() * (mass_kg / it.mass_kg) ** 1.5 for it in flights])
 
@@ -93,26 +93,26 @@ def fit(flights: Sequence[Flight], mass_kg: float, height_m: float) -> Fit:
     return found
 
 
-def has_hovered(flights: Sequence[Flight]) -> bool:
+def has_hovered(flights: Sequence[LoggedFlight]) -> bool:
     """Whether the flights show the power of hover."""
     speeds_mps, spans_s = _level_speeds(flights)
     return bool(spans_s[speeds_mps < _SLOW_MPS].sum() >= _KNOWN_S)
 
 
-def _known_mps(flights: Sequence[Flight]) -> float:
+def _known_mps(flights: Sequence[LoggedFlight]) -> float:
     speeds_mps, spans_s = _level_speeds(flights)
     fastest_first = np.argsort(-speeds_mps)
     return float(np.interp(_KNOWN_S, np.cumsum(spans_s[fastest_first]), speeds_mps[fastest_first]))
 
 
-def _level_speeds(flights: Sequence[Flight]) -> tuple[Array, Array]:
+def _level_speeds(flights: Sequence[LoggedFlight]) -> tuple[Array, Array]:
     """The level speed (m/s) in each row of the flights, and the time (s) that it stands for."""
     speeds_mps = [np.hypot(*each.velocity_mps[:, :2].T) for each in flights]
     spans_s = [np.full(len(it.power_w), it.duration_s / len(it.power_w)) for it in flights]
     return np.concatenate(speeds_mps), np.concatenate(spans_s)
 
 
-def _errors(curve: Fit, flights: Sequence[Flight]) -> tuple[Array, Array]:
+def _errors(curve: Fit, flights: Sequence[LoggedFlight]) -> tuple[Array, Array]:
     """The relative error of each second that no manoeuvre explains, and that of each flight."""
     within = []
     between = []

@@ -12,7 +12,7 @@ import yaml
 
 from isarac_planner import outputs
 from isarac_planner.calibration.curve import FLIGHT_SCATTER, Fit, fit, has_hovered
-from isarac_planner.calibration.flights import SHORTEST_FLIGHT_S, Flight, flights_of
+from isarac_planner.calibration.flights import SHORTEST_FLIGHT_S, LoggedFlight, flights_of
 from isarac_planner.calibration.logs import log_files, read_log
 from isarac_planner.errors import BadInputError
 from isarac_planner.model.aircraft import error_quantile
@@ -75,7 +75,7 @@ class Calibration:
     left_out_s: float  # on the ground, or not measured
     warnings: tuple[str, ...]
     fit: Fit
-    flights: tuple[Flight, ...]
+    flights: tuple[LoggedFlight, ...]
 
 
 def calibrate(
@@ -143,7 +143,7 @@ class _Reading:
         batteries: Collection[int],
         progress: Callable[[int, int], None],
     ) -> None:
-        self.flights: list[Flight] = []
+        self.flights: list[LoggedFlight] = []
         self.warnings: list[str] = []
         self.left_out_s = 0.0
         self.is_simulated = False
@@ -178,12 +178,12 @@ class _Reading:
                 self.flights.append(flight)
 
 
-def _is_same(one: Flight, other: Flight) -> bool:
+def _is_same(one: LoggedFlight, other: LoggedFlight) -> bool:
     is_same_power = np.array_equal(one.power_w, other.power_w)
     return is_same_power and np.array_equal(one.velocity_mps, other.velocity_mps)
 
 
-def _held_out(flights: Sequence[Flight], whole: Fit) -> Iterator[HeldOut]:
+def _held_out(flights: Sequence[LoggedFlight], whole: Fit) -> Iterator[HeldOut]:
     """Each flight, predicted by a fit to the others; or each part of the only one."""
     if len(flights) == 1:
         (only,) = flights
@@ -228,7 +228,7 @@ def _curve_keys(best: Fit) -> dict[str, Any]:
     return {"mass_kg": best.mass_kg, "hover_w": float(f"{level.hover_w:.5g}"), "curve": curve}
 
 
-def _source(files: Sequence[Path], flights: Sequence[Flight]) -> str:
+def _source(files: Sequence[Path], flights: Sequence[LoggedFlight]) -> str:
     """Where the curve came from. A run goes by its folder, and no other folder is named."""
     names = [
         each.absolute().parent.name if each.name == "flight.tlog" else each.name for each in files
@@ -239,7 +239,9 @@ def _source(files: Sequence[Path], flights: Sequence[Flight]) -> str:
     return f"isarac calibrate, on {minutes:.1f} min of flight in {shown}{more}"
 
 
-def _doubts(best: Fit, flights: Sequence[Flight], held_out: Sequence[HeldOut]) -> Iterator[str]:
+def _doubts(
+    best: Fit, flights: Sequence[LoggedFlight], held_out: Sequence[HeldOut]
+) -> Iterator[str]:
     if best.is_climb_assumed:
         yield (
             "The power hardly rises in the climbs, so a usual cost of climbing is taken. Check "

@@ -32,7 +32,7 @@ _POWER, _LANDED, _HEIGHT, _PAYLOAD = range(4, 8)
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class LoggedFlight:
     """One flight from lift-off to touchdown, with a row for each second that has a sample."""
 
     name: str
@@ -56,7 +56,7 @@ class Flight:
         columns = [np.ones(rows), hard, np.r_[0, hard[:-1]], np.r_[hard[1:], 0]]
         return np.asarray(orth(np.column_stack(columns), rcond=1e-9))
 
-    def part(self, rows: Mask, name: str) -> "Flight":
+    def part(self, rows: Mask, name: str) -> "LoggedFlight":
         """The same flight with only some of its rows."""
         return replace(
             self,
@@ -67,7 +67,7 @@ class Flight:
         )
 
 
-def flights_of(log: PowerLog, name: str, mass_kg: float) -> tuple[list[Flight], float]:
+def flights_of(log: PowerLog, name: str, mass_kg: float) -> tuple[list[LoggedFlight], float]:
     """The flights in a log, and the seconds that were left out of them.
 
     Raises BadInputError, whose message is to follow the log's name.
@@ -169,7 +169,7 @@ def _only_idles(rows: Array, mass_kg: float) -> bool:
     return bool(is_still and not is_aloft and is_too_little)
 
 
-def _flight(rows: Array, name: str, mass_kg: float) -> Flight:
+def _flight(rows: Array, name: str, mass_kg: float) -> LoggedFlight:
     velocity_mps = rows[:, _VELOCITY]
     power_w = rows[:, _POWER]
     mass_kg += float(np.nan_to_num(rows[:, _PAYLOAD]).mean())
@@ -186,4 +186,4 @@ def _flight(rows: Array, name: str, mass_kg: float) -> Flight:
         )
     heights_m = rows[np.isfinite(rows[:, _HEIGHT]), _HEIGHT]
     height_m = float(np.median(heights_m).clip(-500, 9000)) if len(heights_m) else None
-    return Flight(name, velocity_mps, power_w, len(rows) * _step_s(rows), mass_kg, height_m)
+    return LoggedFlight(name, velocity_mps, power_w, len(rows) * _step_s(rows), mass_kg, height_m)

@@ -13,7 +13,7 @@ from isarac_planner.errors import BadInputError, CutShortError
 from isarac_planner.flight.state import Platform
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array
-from isarac_planner.runs.subject import Subject, Trace, load_subject
+from isarac_planner.runs.results import PassResults, Trace, load_results
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
@@ -21,40 +21,40 @@ _SAME_AREA_SHARE = 0.01  # by which two outlines of one area may differ, as file
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class SurveyFlight:
     """A run, or a sortie's plan, seen from the frame of a scenario of the same survey."""
 
     source: pathlib.Path
-    subject: Subject
+    results: PassResults
     scenario: Scenario
     counts: bool = True  # False for a rehearsal among the flights of a real campaign
 
     @property
     def was_on_an_aircraft(self) -> bool:
-        summary = self.subject.summary
+        summary = self.results.summary
         return summary is not None and summary.flight.vehicle == Platform.AIRCRAFT
 
     @property
     def is_rehearsal(self) -> bool:
         """Whether it is a run that does not show both a real aircraft and a real transmitter."""
-        summary = self.subject.summary
+        summary = self.results.summary
         is_real = summary and self.was_on_an_aircraft and summary.flight.payload == "external"
         return summary is not None and not is_real
 
     @property
     def is_of_unknown_kind(self) -> bool:
         """Whether it is a run that flew, and has lost the summary that says on what."""
-        summary = self.subject.summary
-        return bool(self.subject.flown and summary and not summary.model_fields_set)
+        summary = self.results.summary
+        return bool(self.results.flown and summary and not summary.model_fields_set)
 
     @property
     def trace(self) -> Trace | None:
         """What was flown; or of a plan, what is planned. A run may have flown no slot."""
-        return self.subject.flown if self.subject.summary else self.subject.planned
+        return self.results.flown if self.results.summary else self.results.planned
 
     @property
     def outcome(self) -> str:
-        if (summary := self.subject.summary) is None:
+        if (summary := self.results.summary) is None:
             return "a plan"
         return (summary.outcome or "unfinished").replace("_", " ")
 
@@ -72,7 +72,7 @@ class Flight:
 
     def moved(self, ground: Any) -> Any:
         """Ground in its own frame, as it lies in the scenario's. The take-off point may differ."""
-        theirs = self.subject.scenario.site.origin
+        theirs = self.results.scenario.site.origin
         ours = self.scenario.site.origin
         if not (theirs and ours) or theirs[:2] == ours[:2] or ground.is_empty:
             return ground
@@ -83,7 +83,9 @@ class Flight:
         return shapely.make_valid(shapely.transform(ground, convert))
 
 
-def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = None) -> list[Flight]:
+def load_flights(
+    sources: Sequence[pathlib.Path], scenario: Scenario | None = None
+) -> list[SurveyFlight]:
     """Read runs, campaigns' folders or plans, each once. Raises BadInputError.
 
     All must be of the scenario's survey, or without one of the first's. If any was flown by a real
@@ -92,13 +94,13 @@ def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = No
     flights = []
     for source in {each.resolve(): each for each in expanded(sources)}.values():
         try:
-            subject = load_subject(source)
+            results = load_results(source)
         except CutShortError:
             if source in sources:
                 raise
             continue  # `lost_runs` names it
-        scenario = scenario or subject.scenario
-        flight = Flight(source, subject, scenario)
+        scenario = scenario or results.scenario
+        flight = SurveyFlight(source, results, scenario)
         if cause := _foreign(flight):
             raise BadInputError(f"{source}: {cause}")
         flights.append(flight)
@@ -107,7 +109,7 @@ def load_flights(sources: Sequence[pathlib.Path], scenario: Scenario | None = No
     return flights
 
 
-def lost_runs(sources: Sequence[pathlib.Path], flights: list[Flight]) -> list[str]:
+def lost_runs(sources: Sequence[pathlib.Path], flights: list[SurveyFlight]) -> list[str]:
     """A sentence for each run among the sources of which too little is left to count it."""
     read = {flight.source.resolve() for flight in flights}
     return [
@@ -117,13 +119,13 @@ def lost_runs(sources: Sequence[pathlib.Path], flights: list[Flight]) -> list[st
     ]
 
 
-def all_ground(flights: list[Flight]) -> Any:
+def all_ground(flights: list[SurveyFlight]) -> Any:
     return shapely.union_all([each.ground for each in flights])
 
 
-def _foreign(flight: Flight) -> str | None:
+def _foreign(flight: SurveyFlight) -> str | None:
     """Why a flight is not of the scenario's survey, if it is not."""
-    theirs = flight.subject.scenario
+    theirs = flight.results.scenario
     ours = flight.scenario
     if not (theirs.survey.area and ours.survey.area):
         return "is of a single pass, and only the flights of a survey add up"

@@ -43,7 +43,7 @@ class Closest(BaseModel):
     time_s: float
 
 
-class Event(BaseModel):
+class FleetEvent(BaseModel):
     time_s: float
     words: str
 
@@ -63,7 +63,7 @@ class FleetSummary(BaseModel):
     time_s: float = 0.0
     zero_s: float | None = None
     clock_offsets_s: dict[str, float] = {}
-    events: list[Event] = []
+    events: list[FleetEvent] = []
 
     @property
     def was_too_close(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import shapely
 
-from isarac_planner.campaign.flights import Flight, all_ground, load_flights, lost_runs
+from isarac_planner.campaign.flights import SurveyFlight, all_ground, load_flights, lost_runs
 from isarac_planner.campaign.start_angle import at_best_angle
 from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.areas import area_keys
@@ -29,7 +29,7 @@ class Resumed:
     """A scenario whose `survey.imaged` holds the ground of the flights."""
 
     scenario: Scenario
-    flights: list[Flight]
+    flights: list[SurveyFlight]
     lost: Sequence[str] = ()  # a sentence for each run that could not be read
 
     @property
@@ -63,8 +63,8 @@ class Resumed:
         imaged = coverage.with_earlier(self.scenario, shapely.Polygon())
         ours = self.scenario.radar.model_dump(exclude=_CHOICES)
         for each in self.flights:
-            theirs = each.subject.scenario
-            found += [f"{each.source}: {gap}" for gap in each.subject.gaps]
+            theirs = each.results.scenario
+            found += [f"{each.source}: {gap}" for gap in each.results.gaps]
             if keys := [key for key, value in ours.items() if getattr(theirs.radar, key) != value]:
                 found.append(
                     f"{each.source} had another radar.{', radar.'.join(keys)}. Its ground counts "
@@ -94,7 +94,7 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
         raise BadInputError("after: only a survey can go on from a run, and survey.area is not set")
     flights = load_flights(runs, scenario)
     for each in flights:
-        if each.subject.summary is None:
+        if each.results.summary is None:
             raise BadInputError(
                 f"{each.source}: is a plan, and has imaged nothing; name a run's folder"
             )
@@ -120,9 +120,9 @@ def _as_keys(ground: Any) -> dict[str, Any] | None:
         rough_m *= 2
 
 
-def _on_what(flight: Flight) -> str:
+def _on_what(flight: SurveyFlight) -> str:
     """Words for what was simulated in a flight, which therefore imaged no real ground."""
-    summary = flight.subject.summary
+    summary = flight.results.summary
     if summary is None or not flight.is_rehearsal or summary.flight.vehicle is None:
         return ""
     if flight.was_on_an_aircraft:

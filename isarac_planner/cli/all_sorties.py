@@ -69,7 +69,7 @@ def _progress(
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, folder.path])
     own = expanded(folder.runs)
-    summaries = (it.subject.summary for it in progress.flights if it.source in own)
+    summaries = (it.results.summary for it in progress.flights if it.source in own)
     has_vehicle = is_connected(scenario, options)
     if has_vehicle and any(it and it.flight.speedup for it in summaries):
         raise BadInputError(

@@ -40,7 +40,7 @@ def doctor(
     signing_key: SigningKey = None,
 ) -> None:
     """Check the install; and a vehicle by preflight, without arming it. Lists what to change."""
-    from isarac_planner.onboarding.install_checks import Check, Result, install_checks
+    from isarac_planner.onboarding.install_checks import Check, CheckResult, install_checks
     from isarac_planner.px4.examination import examine
     from isarac_planner.px4.signing import read_key
     from isarac_planner.px4.transports import Url
@@ -67,8 +67,10 @@ def doctor(
     if url is None:  # or else preflight lists these
         found = objections.job_objections(first.assignment, Track.of(first))
         warnings += [*plan_warnings(first), *objections.rehearsal_notes(found)]
-    checks = [Check(Result.OK, f"{scenario or 'the default mission'} plans")]
-    _show("The mission", checks + [Check(Result.WARNING, it) for it in dict.fromkeys(warnings)])
+    checks = [Check(CheckResult.OK, f"{scenario or 'the default mission'} plans")]
+    _show(
+        "The mission", checks + [Check(CheckResult.WARNING, it) for it in dict.fromkeys(warnings)]
+    )
     if url is None:
         say("The install works, and the mission plans.", "green")
         return
@@ -87,17 +89,17 @@ def doctor(
 
 def _show_vehicle(findings: "Findings", url: str) -> None:
     """Print what preflight found, and last the commands that set the vehicle right."""
-    from isarac_planner.onboarding.install_checks import Check, Result
+    from isarac_planner.onboarding.install_checks import Check, CheckResult
 
     refusing = objections.refusing(findings.objections, is_real=findings.is_real)
     spared = [each for each in findings.objections if each not in refusing]
-    checks = [Check(Result.OK, each) for each in findings.facts]
-    checks += [Check(Result.WARNING, each) for each in findings.warnings]
-    checks += [Check(Result.CHANGE, each.words) for each in refusing]
+    checks = [Check(CheckResult.OK, each) for each in findings.facts]
+    checks += [Check(CheckResult.WARNING, each) for each in findings.warnings]
+    checks += [Check(CheckResult.CHANGE, each.words) for each in refusing]
     _show(f"The vehicle on {url}", checks)
     if spared:
         heading = "This vehicle is simulated. A real aircraft would be refused for these"
-        _show(heading, [Check(Result.WARNING, each.words) for each in spared])
+        _show(heading, [Check(CheckResult.WARNING, each.words) for each in spared])
     if refusing:
         say("Preflight would refuse this flight, until the changes above are made.", "red")
     else:

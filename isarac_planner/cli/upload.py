@@ -42,12 +42,14 @@ def upload(
     from isarac_planner.px4.missions import TransferError
     from isarac_planner.px4.signing import read_key
     from isarac_planner.px4.transports import Url
-    from isarac_planner.px4.upload import Options, converse, upload_plan
+    from isarac_planner.px4.upload import UploadOptions, converse, upload_plan
 
     plan = load_anchored_plan(file, origin)
     url = Url.parse(connection)
     require_exportable(plan, tolerance)
-    options = Options(tolerance, max_items, timeout, _new_fence_file() if replace_fence else None)
+    options = UploadOptions(
+        tolerance, max_items, timeout, _new_fence_file() if replace_fence else None
+    )
     key = read_key(signing_key) if signing_key else None
     try:
         done = converse(

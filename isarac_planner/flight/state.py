@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.route.track import Motion
@@ -13,6 +13,7 @@ from isarac_planner.site.geodesy import Origin
 
 OLDEST_KNOWN = 1, 14  # earlier versions have another failsafe logic, with other parameters
 NEWEST_KNOWN = 1, 18
+_AT_HOME_M = 5.0
 
 
 class Phase(StrEnum):
@@ -121,6 +122,55 @@ class Vehicle:
     refusals: int = 0  # how many commands the autopilot has answered with a no
     acks: int | None = None  # how many of our commands and requests it has answered at all
     battery_power_w: float | None = None  # None without a current sensor
+
+    @property
+    def remark_in_words(self) -> str:
+        """A sentence, with a space before it, that quotes the autopilot; empty if it was silent."""
+        return f" The autopilot said: {self.remark}." if self.remark else ""
+
+    def is_charge_at_most(self, fraction: float) -> bool:
+        return self.battery_fraction is not None and self.battery_fraction <= fraction
+
+
+class Situation(Enum):
+    """How a sortie may leave its vehicle. Each value is the sentence that tells the operator."""
+
+    HOME = "The vehicle came home, landed and disarmed."
+    LANDED_AWAY = "The vehicle landed {off_m:.0f} m from home and disarmed."
+    LANDED_BY_RETURN = "The vehicle landed by its own Return and disarmed."
+    DISARMED = "The vehicle is disarmed."
+    ARMED_ON_GROUND = "The vehicle was left in {mode}, armed on the ground."
+    LIFTING_OFF = (
+        "The vehicle was left in {mode}, armed on the ground. "
+        "It is about to lift off: take control."
+    )
+    FLYING = "The vehicle was left in {mode}."
+    HOLDING = "The vehicle was left in {mode}. Unless a failsafe moves it on, fly it home by hand."
+    RETURN_BLOCKED = "The vehicle was left in {mode}. Return {obstacle}: fly it home by hand."
+    RETURN_IGNORED = "The vehicle was left in {mode}. Return did not start: fly it home by hand."
+    UNHEARD = "Its state is unconfirmed (last seen in {mode}): take control."
+    DEAF = "It does not hear us, and is armed in {mode}: take control."
+    DISOBEDIENT = "It does not obey, and is armed in {mode}: take control."
+
+
+@dataclass(frozen=True)
+class EndState:
+    """The state in which a sortie left its vehicle. Its `str` is a sentence for the operator."""
+
+    situation: Situation
+    mode: Mode
+    obstacle: str = ""  # what is wrong with Return, in words that follow "Return"
+    off_m: float = 0.0  # from home
+
+    @classmethod
+    def landed(cls, mode: Mode, off_m: float) -> "EndState":
+        """Return the state of a vehicle that we have landed that far from its home."""
+        return cls(
+            Situation.HOME if off_m <= _AT_HOME_M else Situation.LANDED_AWAY, mode, "", off_m
+        )
+
+    def __str__(self) -> str:
+        return self.situation.value.format(**vars(self))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from isarac_planner.report.image_section import image_folder
 from isarac_planner.report.page import write_page
 from isarac_planner.runs.flown import radar_medians
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, Trace, load_subject
+from isarac_planner.runs.results import PassResults, Trace, load_results
 from isarac_planner.site.geodesy import Origin
 
 
@@ -27,12 +27,12 @@ def image_flight(
 ) -> tuple[Path, dict[str, Any]]:
     """Form the image and write its files. Returns their folder, and what image.json holds."""
     require_extra("numba")
-    subject = load_subject(source)
+    results = load_results(source)
     folder = out or image_folder(source)
-    flight = _flight(source, subject, settings)
+    flight = _flight(source, results, settings)
     require_free(folder, source)
-    document = _write_files([flight], subject.plans[0].sum_rate_bps, folder, settings, progress)
-    write_page(subject, folder, folder / "report.html")
+    document = _write_files([flight], results.plans[0].sum_rate_bps, folder, settings, progress)
+    write_page(results, folder, folder / "report.html")
     return folder, document
 
 
@@ -48,16 +48,16 @@ def image_survey(
     folder = out or survey_page.beside(sources, "image")
     origin = members[0].scenario.site.origin
     for each in members:
-        if each.subject.scenario.site.origin != origin:
+        if each.results.scenario.site.origin != origin:
             raise BadInputError(
                 f"{each.source}: has another site.origin than {members[0].source}, and a mosaic "
                 "needs one frame; image them apart"
             )
-    flights = [_member_flight(it.source, it.subject, settings) for it in members if it.trace]
+    flights = [_member_flight(it.source, it.results, settings) for it in members if it.trace]
     require_free(folder, None)
     rate_bps = survey_page.summed_rate_bps(members)
     document = _write_files(flights, rate_bps, folder, settings, progress)
-    document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.subject.gaps]
+    document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.results.gaps]
     survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
 
@@ -69,7 +69,7 @@ def require_free(folder: Path, own_run: Path | None) -> None:
 
 
 def _write_files(
-    flights: list[motion.Flight],
+    flights: list[motion.RadarFlight],
     sum_rate_bps: float,
     folder: Path,
     settings: ImageSettings,
@@ -125,50 +125,52 @@ def claim_image(folder: Path, *, is_simulated: bool) -> None:
         claim(folder / name, image_kind(is_simulated=is_simulated))
 
 
-def _member_flight(source: Path, subject: Subject, settings: ImageSettings) -> motion.Flight:
+def _member_flight(
+    source: Path, results: PassResults, settings: ImageSettings
+) -> motion.RadarFlight:
     """One of a mosaic's flights, even if a killed recorder has left no readable bag."""
-    if subject.flown is None:
-        return _flight(source, subject, settings)
+    if results.flown is None:
+        return _flight(source, results, settings)
     try:
-        _, true_m = _recorded(source, subject)
+        _, true_m = _recorded(source, results)
     except BadInputError:
-        true_m = motion.along(subject.flown.path)
-        subject.gaps.append("Its bag cannot be read, so its image is of the track in flown.csv.")
-    return _tracked(subject, subject.flown, true_m, settings)
+        true_m = motion.along(results.flown.path)
+        results.gaps.append("Its bag cannot be read, so its image is of the track in flown.csv.")
+    return _tracked(results, results.flown, true_m, settings)
 
 
-def _recorded(source: Path, subject: Subject) -> tuple[Trace, motion.Positions]:
+def _recorded(source: Path, results: PassResults) -> tuple[Trace, motion.Positions]:
     """A run's flown slots, and its track from the bag. Raises BadInputError."""
-    start_s = subject.summary and subject.summary.last_status.pass_start_s
-    if not (subject.flown and subject.plans and start_s):
+    start_s = results.summary and results.summary.last_status.pass_start_s
+    if not (results.flown and results.plans and start_s):
         raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
-    return subject.flown, motion.recorded(RunFolder(source).bag, start_s)
+    return results.flown, motion.recorded(RunFolder(source).bag, start_s)
 
 
-def _flight(source: Path, subject: Subject, settings: ImageSettings) -> motion.Flight:
-    if subject.scenario.model != "flight":
+def _flight(source: Path, results: PassResults, settings: ImageSettings) -> motion.RadarFlight:
+    if results.scenario.model != "flight":
         raise BadInputError(
             f"{source}: the paper's model gives no track that an aircraft could fly"
         )
-    if subject.summary is None:
+    if results.summary is None:
         if settings.planned_track:
             raise BadInputError(
                 f"{source}: is a plan; only a run has a track other than its plan's"
             )
-        trace = subject.traces[0]
+        trace = results.traces[0]
         true_m = motion.along(trace.path)
     else:
-        trace, true_m = _recorded(source, subject)
-    return _tracked(subject, trace, true_m, settings)
+        trace, true_m = _recorded(source, results)
+    return _tracked(results, trace, true_m, settings)
 
 
 def _tracked(
-    subject: Subject, trace: Trace, true_m: motion.Positions, settings: ImageSettings
-) -> motion.Flight:
+    results: PassResults, trace: Trace, true_m: motion.Positions, settings: ImageSettings
+) -> motion.RadarFlight:
     """The flight along that track, with the one that the settings have the processor believe."""
-    believed_m = motion.along(subject.in_force()) if settings.planned_track else true_m
+    believed_m = motion.along(results.in_force()) if settings.planned_track else true_m
     if not 0 <= settings.navigation_error_m <= 10:
         raise BadInputError(f"nav-error: should be 0 to 10 m (got {settings.navigation_error_m:g})")
     if error_m := settings.navigation_error_m:
         believed_m = motion.with_error(believed_m, trace.path.time_s[-1], error_m, settings.seed)
-    return motion.Flight(trace.path, trace.power_w, true_m, believed_m)
+    return motion.RadarFlight(trace.path, trace.power_w, true_m, believed_m)

@@ -13,7 +13,7 @@ from isarac_planner.imaging.recording import Dwell
 from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import scene
 from isarac_planner.imaging.simulate.aperture import Aperture
-from isarac_planner.imaging.simulate.motion import Flight
+from isarac_planner.imaging.simulate.motion import RadarFlight
 from isarac_planner.imaging.simulate.simulation import Simulation
 from isarac_planner.model.arrays import Array
 
@@ -42,7 +42,7 @@ class Target:
 class Mosaic:
     """A mosaic is one map of one invented scene, from the echoes of flights in one frame."""
 
-    def __init__(self, flights: list[Flight], settings: ImageSettings) -> None:
+    def __init__(self, flights: list[RadarFlight], settings: ImageSettings) -> None:
         """Lay out the scene and the grid. Raises BadInputError."""
 
         def reflectivity_over(bounds_m: Array) -> scene.Reflectivity:

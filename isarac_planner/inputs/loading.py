@@ -118,7 +118,7 @@ def parse_scenario(
     try:
         data = _without_stale_findings(data, overrides)
         data = _with_files_read(_with_origin_height(data, source, folders), source, folders)
-        scenario = _under_its_lid(_with_terrain_read(data, source, folders), source)
+        scenario = _under_its_ceiling(_with_terrain_read(data, source, folders), source)
         return with_start_over_its_floor(scenario)
     except ValidationError as error:
         raise bad_keys(error, source, overrides, Scenario) from None
@@ -248,20 +248,20 @@ def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) 
     return data
 
 
-def _under_its_lid(scenario: Scenario, source: str) -> Scenario:
+def _under_its_ceiling(scenario: Scenario, source: str) -> Scenario:
     """The scenario, with `uav.max_altitude_m` no higher than its zones and its fence allow."""
     if not zone_heights.has_heights(scenario.site):
         return scenario
-    if (lid := zone_heights.lowest_lid(scenario)) is None:
+    if (ceiling := zone_heights.lowest_ceiling(scenario)) is None:
         return scenario
     uav = scenario.uav
-    height_m = math.floor(10 * lid.height_m) / 10
+    height_m = math.floor(10 * ceiling.height_m) / 10
     if height_m < uav.min_altitude_m:
         raise BadInputError(
-            f"{source}: uav.min_altitude_m: is {uav.min_altitude_m:g}, and {lid.name} leaves only "
-            f"{height_m:g} m above the ground"
+            f"{source}: uav.min_altitude_m: is {uav.min_altitude_m:g}, and {ceiling.name} "
+            f"leaves only {height_m:g} m above the ground"
         )
-    words = f"is lowered from {uav.max_altitude_m:g} to {height_m:g} by {lid.name}"
+    words = f"is lowered from {uav.max_altitude_m:g} to {height_m:g} by {ceiling.name}"
     return scenario.with_max_altitude(height_m, Note.of("uav.max_altitude_m", words))
 
 

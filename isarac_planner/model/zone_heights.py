@@ -23,7 +23,7 @@ _LEAST_BAND_M = 1.0  # that must be left between the margins, to fly under a zon
 FENCE_HEIGHT = "site.fence_height_m (GF_MAX_VER_DIST)"
 
 
-class Lid(NamedTuple):
+class Ceiling(NamedTuple):
     """What the whole flight must stay under."""
 
     height_m: float  # above the ground
@@ -44,20 +44,20 @@ def passed_keep_outs(scenario: Scenario) -> frozenset[int]:
     return _passed(job, lowest_m, uav.max_altitude_m)
 
 
-def lowest_lid(scenario: Scenario) -> Lid | None:
+def lowest_ceiling(scenario: Scenario) -> Ceiling | None:
     """The lowest ceiling under `uav.max_altitude_m`, or floor of a zone that is in the way."""
     uav = scenario.uav
     site = scenario.site
     job = _Job.of(scenario)
     _, highest_m = _ground_z_m(job)
-    lids = [Lid(each.floor.over_ground_m(highest_m), each.name) for each in ceilings(site)]
+    limits = [Ceiling(each.floor.over_ground_m(highest_m), each.name) for each in ceilings(site)]
     least_m = uav.min_altitude_m + 2 * scenario.margins.position_m + _LEAST_BAND_M
     for index, outline in enumerate(site.keep_out):
         if outline.heights and (layer := keep_out_layer(site, index)).zone:
             floor_m = layer.floor.over_ground_m(highest_m)
             if floor_m >= least_m and layer.zone.polygon.intersects(job.places):
-                lids.append(Lid(floor_m, f"the floor of {layer.name}"))
-    lowest = min(lids, default=None)
+                limits.append(Ceiling(floor_m, f"the floor of {layer.name}"))
+    lowest = min(limits, default=None)
     return lowest if lowest and lowest.height_m < uav.max_altitude_m else None
 
 

@@ -67,9 +67,9 @@ def close_run(run: RunFolder, silence: str) -> RunSummary:
     """
     outcome = Outcome.ABORTED
     reason = f"{silence} The vehicle's state is unknown: take control."
-    if last_word := _read_outcome_note(run.path):
-        outcome = last_word[0]
-        reason = f"{last_word[1]} The record breaks off before the end, and so do its figures."
+    if note := _read_outcome_note(run.path):
+        outcome = note[0]
+        reason = f"{note[1]} The record breaks off before the end, and so do its figures."
     summary = run.conclude(outcome, reason)
     if not run.report.exists() and run.report.name not in summary.failed_outputs:
         from isarac_planner.report.page import write_report  # Matplotlib would slow a node's start

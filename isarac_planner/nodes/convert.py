@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from transforms3d import euler, quaternions
 
 from isarac_planner import msg
-from isarac_planner.flight.monitor.replanning import Attempt, Result
+from isarac_planner.flight.monitor.replanning import Attempt, ReplanResult
 from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
 from isarac_planner.flight.state import Gauges, Grant, Order, Outcome, Phase, Status, Traffic
@@ -207,7 +207,7 @@ def to_replan_report(attempt: Attempt, now_s: float) -> Any:
 
 def from_replan_report(message: Any) -> Attempt:
     values = {field.name: getattr(message, field.name) for field in fields(Attempt)}
-    values["result"] = Result(message.result)
+    values["result"] = ReplanResult(message.result)
     return Attempt(**values)
 
 

@@ -27,7 +27,7 @@ _SAVE_WALL_S = 0.5
 _RECORDERS_WALL_S = 30.0
 
 
-class Fleet(MissionNode):
+class FleetNode(MissionNode):
     """Joins `Coordinator` to the topics: the payload's here, and each vehicle's under its name."""
 
     niceness = 1
@@ -160,4 +160,4 @@ class Fleet(MissionNode):
 
 
 if __name__ == "__main__":
-    Fleet.main()
+    FleetNode.main()

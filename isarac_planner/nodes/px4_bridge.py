@@ -55,12 +55,12 @@ class Px4Bridge(MissionNode):
         )
         payload = self.setting("payload", "external", "Whether that is simulated or external")
         fleet = self.setting("fleet", "", "The namespace of the fleet's node; empty flies alone")
-        seat = self.setting("seat", 0, "Which of the bridges on a shared link it is, from 1")
+        number = self.setting("seat", 0, "Which of the bridges on a shared link it is, from 1")
         if fleet and not self.scenario.fleet.member:
             raise BadInputError("parameter fleet: needs the plan of a fleet's member as `scenario`")
         self._link: Link | None = None
         key = read_key(Path(key_file)) if key_file else None
-        self._client = Client(self._send, self._log_packet, system_id, key, seat)
+        self._client = Client(self._send, self._log_packet, system_id, key, number)
         self._bridge = (MemberBridge if fleet else Bridge)(
             self.assignment,
             self._client,
@@ -242,7 +242,7 @@ class Px4Bridge(MissionNode):
 
     def _on_plan(self, message: Any) -> None:
         if message.trajectory_id == 0 and (window_s := stored_window_s(message.json)):
-            self._jobs.put(lambda: setattr(self._bridge.sortie.timing, "window_s", window_s))
+            self._jobs.put(lambda: self._bridge.sortie.timing.allow(window_s))
 
     def _on_planner(self, message: Any) -> None:
         self._heard("planner")

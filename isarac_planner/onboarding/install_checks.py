@@ -22,7 +22,7 @@ _ROS_TIMEOUT_S = 60.0
 _LONG_PASS_S = 1800.0
 
 
-class Result(StrEnum):
+class CheckResult(StrEnum):
     OK = "ok"
     ABSENT = "absent"  # only some commands need it
     CHANGE = "CHANGE"
@@ -30,41 +30,42 @@ class Result(StrEnum):
 
 
 class Check(NamedTuple):
-    result: Result
+    result: CheckResult
     words: str
 
 
 def install_checks() -> Iterator[Check]:
     """Each check as it finishes."""
     system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
-    yield Check(Result.OK, f"isarac {our_version()}, under {system}")
+    yield Check(CheckResult.OK, f"isarac {our_version()}, under {system}")
     yield _tried("planning", _plan_a_pass)
     yield _tried("surveys, site files and terrain", _read_a_site)
     yield _tried("reports and the live page", _find_the_map)
     yield _tried("flying", _pass_a_message)
     if lack := closing.lack_of_space(Path.cwd(), _LONG_PASS_S):
-        yield Check(Result.WARNING, f"disk, for a flight of half an hour: {lack}")
+        yield Check(CheckResult.WARNING, f"disk, for a flight of half an hour: {lack}")
     else:
         yield Check(
-            Result.OK, f"disk: {shutil.disk_usage(Path.cwd()).free / 1e9:.1f} GB is free here"
+            CheckResult.OK, f"disk: {shutil.disk_usage(Path.cwd()).free / 1e9:.1f} GB is free here"
         )
     for name, (libraries, use) in installation.EXTRAS.items():
         if missing := [each for each in libraries if not installation.is_installed(each)]:
             yield Check(
-                Result.ABSENT, f"the extra `{name}`, for {use}: pip install {' '.join(missing)}"
+                CheckResult.ABSENT,
+                f"the extra `{name}`, for {use}: pip install {' '.join(missing)}",
             )
         else:
-            yield Check(Result.OK, f"the extra `{name}`, for {use}")
+            yield Check(CheckResult.OK, f"the extra `{name}`, for {use}")
 
 
 def _tried(subject: str, check: Callable[[], str]) -> Check:
     try:
-        return Check(Result.OK, f"{subject}: {check()}")
+        return Check(CheckResult.OK, f"{subject}: {check()}")
     except BadInputError as error:
-        return Check(Result.CHANGE, f"{subject}: {error}")
+        return Check(CheckResult.CHANGE, f"{subject}: {error}")
     except Exception as error:  # a broken library may raise anything
         advice = "Install isarac_planner again, in a new virtual environment."
-        return Check(Result.CHANGE, f"{subject}: {type(error).__name__}: {error}. {advice}")
+        return Check(CheckResult.CHANGE, f"{subject}: {type(error).__name__}: {error}. {advice}")
 
 
 def _plan_a_pass() -> str:

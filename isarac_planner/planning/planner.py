@@ -27,8 +27,8 @@ from isarac_planner.planning.refusal import (
     route_refusal,
     start_refusal,
     with_aircraft_advice,
+    with_ceiling_advice,
     with_ground_advice,
-    with_lid_advice,
 )
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import guesses
@@ -107,7 +107,7 @@ def plan_campaign(
         return planned_with_room(scenario, plan_job) if margins else plan_job(scenario)
     except Infeasible as refusal:
         advised = with_ground_advice(with_aircraft_advice(refusal, scenario.uav), scenario)
-        raise with_lid_advice(advised, scenario) from None
+        raise with_ceiling_advice(advised, scenario) from None
 
 
 def _plan_campaign(

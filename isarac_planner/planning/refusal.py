@@ -48,7 +48,7 @@ def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
     return replace(refusal, advice=" ".join([refusal.advice, *notes])) if notes else refusal
 
 
-def with_lid_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
+def with_ceiling_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
     """The refusal, with what has lowered `uav.max_altitude_m`, if anything has."""
     lowered = [note for note in scenario.site.notes if note.key == MOST_HEIGHT.key]
     if not lowered:

@@ -152,7 +152,7 @@ class Bridge:
         sortie = self.sortie
         is_well = sortie.outcome in (None, Outcome.COMPLETED)
         trouble = "" if is_well or sortie.phase == Phase.DONE else sortie.reason
-        outlook = sortie.outlook(self.vehicle, self.now_s)
+        outlook = sortie.gauges(self.vehicle, self.now_s)
         return replace(outlook, position_rate_hz=rate_hz, trouble=trouble)
 
     def provenance(self) -> Provenance:
@@ -239,7 +239,7 @@ class Bridge:
         sortie = self.sortie
         step_s = clock.observe(vehicle.motion.time_s, wall_s)
         self.now_s = clock.now_s(wall_s) + self._lead_s
-        fault = self._link.fault(clock, step_s, wall_s, streaming=sortie.guidance is not None)
+        fault = self._link.fault(clock, step_s, wall_s, streaming=sortie.is_streaming)
         reboots = self._client.telemetry.reboots
         if self._is_waiting:  # the wait has its own patience
             self._reboots = reboots
@@ -260,7 +260,7 @@ class Bridge:
         if reason := self._client.ambiguity() or ground.refusal:
             sortie.give_up(Outcome.REFUSED, reason)
         elif ground.lacking:
-            sortie.wait_again()
+            sortie.wait_again(self.now_s)
         elif sortie.plan and not absent and wall_s - self._connected_wall_s > LISTEN_WALL_S:
             self._check(vehicle, sortie.plan, wall_s)
 
@@ -303,7 +303,7 @@ class Bridge:
             )
             sortie.give_up(Outcome.REFUSED, reason)
         elif wait_s:
-            sortie.wait_again()
+            sortie.wait_again(self.now_s)
             self.waiting_for = wait_in_words(wait_s)
         return not (wait_s or reason)
 
@@ -326,18 +326,15 @@ class Bridge:
             sortie.our_modes,
             vehicle,
             wall_s,
-            may_return=True,
             is_landing=Mode.LAND in sortie.our_modes,
             commanded_wall_s=self._commanded_wall_s,
             round_trip_wall_s=self._contact.round_trip_s / clock.rate,
             patience_wall_s=self._connect_timeout_wall_s,
             is_after_gap=sortie.outcome == Outcome.LINK_LOST,
         )
-        handover.is_at_hover = sortie.is_at_hover(vehicle)
+        is_at_hover = bool(sortie.navigator and sortie.navigator.is_at_hover(vehicle))
         obstacle = self._return_obstacle(vehicle)
-        handover.may_return = obstacle is None
-        handover.obstacle = obstacle or handover.obstacle
-        command = handover.step(vehicle, wall_s)
+        command = handover.step(vehicle, wall_s, obstacle=obstacle, is_at_hover=is_at_hover)
         if handover.result or not handover.owns(vehicle):
             # PX4 goes back to Offboard by itself if setpoints reach it during a failsafe.
             sortie.stop_streaming()
@@ -348,7 +345,8 @@ class Bridge:
 
     def _return_obstacle(self, vehicle: Vehicle) -> str | None:
         """What is wrong with PX4's Return from here, in words that follow "Return"."""
-        return self.sortie.return_obstacle(vehicle)
+        navigator = self.sortie.navigator
+        return navigator.return_obstacle(vehicle) if navigator else None
 
     def _stream(self, clock: AutopilotClock, wall_s: float) -> None:
         if self._link.is_blind(clock, wall_s):

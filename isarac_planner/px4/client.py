@@ -28,17 +28,17 @@ class Client:
         log: Callable[[bytes], None],
         system_id: int = 0,
         signing_key: bytes | None = None,
-        seat: int = 0,
+        bridge_number: int = 0,
     ) -> None:
         """`write` sends a packet; `log` is given every packet, sent or accepted.
 
         `system_id` chooses the vehicle; 0 takes the only one. With `signing_key`, of 32 bytes, we
         sign what we send and accept only what is signed with it.
 
-        Each of several clients on one link has a `seat` of its own, from 1.
+        Each of several clients on one link has a `bridge_number` of its own, from 1.
         """
-        self.seat = seat
-        self._own_id = SYSTEM_ID - seat
+        self.bridge_number = bridge_number
+        self._own_id = SYSTEM_ID - bridge_number
         self._write = write
         self._log = log
         self._system_id = system_id
@@ -80,7 +80,7 @@ class Client:
             if not message.get_type().startswith("UNKNOWN"):  # unchecked, so noise makes them too
                 self._dispatch(message)
             elif message.get_type() == protocol.UNDECODED:
-                event = protocol.Event.decode(bytes(message.get_msgbuf()))
+                event = protocol.AutopilotEvent.decode(bytes(message.get_msgbuf()))
                 if event and event.source == self.target:
                     self.replies.append(event)
 
@@ -169,7 +169,7 @@ class Client:
 
         So we pass for one only while NAV_DLL_ACT is known to be off, and no other vehicle hears us.
         """
-        is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0 and not self.seat
+        is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0 and not self.bridge_number
         role = mavlink.MAV_TYPE_GCS if is_unwatched else mavlink.MAV_TYPE_ONBOARD_CONTROLLER
         self.send(
             self._sender.heartbeat_encode(

@@ -53,7 +53,9 @@ class LinkMeter:
         self._probes: deque[_Probe] = deque(maxlen=_MOST_PROBES)
         self._period_s = math.inf
         self._padding: list[int] = []
-        self._stamp = client.seat * 10**9  # on a shared link, the vehicle echoes the others too
+        self._stamp = (
+            client.bridge_number * 10**9
+        )  # on a shared link, the vehicle echoes the others too
         self._due_wall_s = -math.inf
 
     def begin(self, probe_hz: float) -> None:

@@ -135,7 +135,8 @@ class MemberBridge(Bridge):
         if is_flying and order and order.grant and order.grant_id > self._grant_id:
             self._grant_id = order.grant_id
             self._world = replace(self._world, space=order.grant.space)
-            self.sortie.airways.widen(order.grant.space)
+            assert self.sortie.navigator
+            self.sortie.navigator.airways.widen(order.grant.space)
 
     def _keep_apart(self, wall_s: float, clock_rate: float) -> None:
         for name in self._guard.lost(wall_s):

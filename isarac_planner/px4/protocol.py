@@ -47,14 +47,14 @@ def encode_command(command: Command) -> tuple[int, list[float]]:
     return mavlink.MAV_CMD_DO_SET_MODE, [mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *numbers]
 
 
-class Event(NamedTuple):
+class AutopilotEvent(NamedTuple):
     """One event, with its payload padded to the whole length."""
 
     source: tuple[int, int]  # the system and the component
     payload: bytes
 
     @classmethod
-    def decode(cls, packet: bytes) -> "Event | None":
+    def decode(cls, packet: bytes) -> "AutopilotEvent | None":
         """The event in a MAVLink 2 packet; None if its checksum is wrong."""
         end = _HEADER_BYTES + packet[1]
         crc = mavlink.x25crc(packet[1:end] + bytes([_CRC_EXTRA])).crc

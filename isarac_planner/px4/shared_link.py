@@ -54,8 +54,8 @@ class Relay:
                 self._local.sendto(packet, (_HOST, port))
 
 
-def main(url_text: str, *seats: str) -> int:
-    ports = {int(system_id): int(port) for system_id, port in (it.split("=") for it in seats)}
+def main(url_text: str, *bridges: str) -> int:
+    ports = {int(system_id): int(port) for system_id, port in (it.split("=") for it in bridges)}
     try:
         relay = Relay(open_transport(Url.parse(url_text)), ports)
     except OSError as error:

@@ -62,7 +62,7 @@ def _is_same(one: Zone, other: Zone) -> bool:
 
 
 @dataclass(frozen=True)
-class Options:
+class UploadOptions:
     tolerance_m: float
     max_items: int
     timeout_wall_s: float
@@ -77,7 +77,7 @@ class Uploaded:
 
 
 def upload_plan(
-    client: Client, link_name: str, plan: Plan, options: Options, say: Callable[[str], None]
+    client: Client, link_name: str, plan: Plan, options: UploadOptions, say: Callable[[str], None]
 ) -> Dialogue[Uploaded]:
     """Store a plan on the vehicle as a mission, read it back, and ask whether PX4 can fly it.
 
@@ -112,7 +112,7 @@ def upload_plan(
 
 
 def _checked_mission(
-    plan: Plan, vehicle: Vehicle, setup: Setup, options: Options
+    plan: Plan, vehicle: Vehicle, setup: Setup, options: UploadOptions
 ) -> tuple[WaypointMission, list[str]]:
     """The mission from where the vehicle stands, and what to tell of it. Raises TransferError."""
     assignment = plan.assignment

@@ -11,12 +11,12 @@ from isarac_planner.model.radar import is_physical
 from isarac_planner.report import style
 from isarac_planner.report.maps import LOOKS
 from isarac_planner.runs.flown import RadarLevels, tracking_errors
-from isarac_planner.runs.subject import Subject
+from isarac_planner.runs.results import PassResults
 
 
-def power(sheet: Figure, subject: Subject) -> None:
-    axes = _timeline(sheet.subplots(), subject, "Transmit power", "power (W)")
-    for trace in subject.traces:
+def power(sheet: Figure, results: PassResults) -> None:
+    axes = _timeline(sheet.subplots(), results, "Transmit power", "power (W)")
+    for trace in results.traces:
         edges_s = np.r_[trace.path.time_s[0] - trace.path.slot_s, trace.path.time_s]
         axes.stairs(
             trace.power_w,
@@ -26,20 +26,20 @@ def power(sheet: Figure, subject: Subject) -> None:
             label=trace.label,
             **LOOKS[trace.label],
         )
-    floor_w = subject.traces[-1].path.power_floor_w
+    floor_w = results.traces[-1].path.power_floor_w
     axes.stairs(floor_w, edges_s, fill=True, color=style.GREY, alpha=0.25, label="floor (C4)")
-    _limit(axes, subject.scenario.haps.max_power_w, "cap (C8)")
+    _limit(axes, results.scenario.haps.max_power_w, "cap (C8)")
     axes.set_ylim(bottom=0)
 
 
-def radar_snr(sheet: Figure, subject: Subject) -> None:
+def radar_snr(sheet: Figure, results: PassResults) -> None:
     """Both budgets. The one in force is drawn at C4's own worst point, against its limit."""
-    settings = subject.scenario.radar
+    settings = results.scenario.radar
     has_nesz = is_physical(settings)
     paper, physical = sheet.subplots(1, 2)
-    _timeline(paper, subject, "Radar SNR, eq. (7)", "SNR (dB)")
-    _timeline(physical, subject, "Physical NESZ", "NESZ (dB)")
-    for trace in subject.traces:
+    _timeline(paper, results, "Radar SNR, eq. (7)", "SNR (dB)")
+    _timeline(physical, results, "Physical NESZ", "NESZ (dB)")
+    for trace in results.traces:
         levels = RadarLevels.of(trace.path, trace.power_w)
         lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
         room_db = 10 * np.log10(lit_w / trace.path.power_floor_w)
@@ -54,9 +54,9 @@ def radar_snr(sheet: Figure, subject: Subject) -> None:
         _limit(paper, settings.min_snr_db, "least allowed (C4)")
 
 
-def resolutions(sheet: Figure, subject: Subject) -> None:
-    trace = subject.traces[-1]
-    radar = subject.scenario.radar
+def resolutions(sheet: Figure, results: PassResults) -> None:
+    trace = results.traces[-1]
+    radar = results.scenario.radar
     path = trace.path
     true_m = image_quality.true_along_m(path)
     bounds_m = {"Range": radar.range_resolution_m, "Azimuth": radar.azimuth_resolution_m}
@@ -68,7 +68,7 @@ def resolutions(sheet: Figure, subject: Subject) -> None:
         strict=True,
     )
     for axes, name, paper_m, actual_m in panels:
-        _timeline(axes, subject, f"{name}, {trace.label}", "resolution (m)")
+        _timeline(axes, results, f"{name}, {trace.label}", "resolution (m)")
         if not path.assignment.is_survey and path.assignment.world.ground.is_level:
             axes.plot(path.time_s, paper_m, color=style.SKY, label="the paper's (8), (9)")
         axes.plot(path.time_s, actual_m, color="black", label="true bistatic")
@@ -76,27 +76,27 @@ def resolutions(sheet: Figure, subject: Subject) -> None:
         axes.set_ylim(0, min(axes.get_ylim()[1] * 1.05, 10 * bounds_m[name]))
 
 
-def energies(sheet: Figure, subject: Subject) -> None:
+def energies(sheet: Figure, results: PassResults) -> None:
     uav, haps = sheet.subplots(1, 2)
-    for trace in subject.traces:
+    for trace in results.traces:
         for axes, slot_j in (
             (uav, trace.path.uav_energy_j),
             (haps, trace.power_w * trace.path.slot_s),
         ):
             axes.plot(trace.path.time_s, np.cumsum(slot_j), label=trace.label, **LOOKS[trace.label])
-    start = subject.traces[0].path.start
+    start = results.traces[0].path.start
     for axes, title, budget_j in (
         (uav, "UAV energy", start.uav_energy_j),
         (haps, "HAPS energy", start.haps_energy_j),
     ):
-        _limit(_timeline(axes, subject, title, "used (J)"), budget_j, "budget (C3, C9)")
+        _limit(_timeline(axes, results, title, "used (J)"), budget_j, "budget (C3, C9)")
         axes.set_ylim(bottom=0)
 
 
-def envelope(sheet: Figure, subject: Subject) -> None:
+def envelope(sheet: Figure, results: PassResults) -> None:
     speed, altitude = sheet.subplots(1, 2)
-    uav = subject.scenario.uav
-    for trace in subject.traces:
+    uav = results.scenario.uav
+    for trace in results.traces:
         speed.plot(
             trace.path.time_s, trace.path.airspeed_mps, label=trace.label, **LOOKS[trace.label]
         )
@@ -104,36 +104,36 @@ def envelope(sheet: Figure, subject: Subject) -> None:
     _limit(
         _timeline(
             speed,
-            subject,
-            "Airspeed" if any(subject.scenario.site.wind_mps) else "Speed",
+            results,
+            "Airspeed" if any(results.scenario.site.wind_mps) else "Speed",
             "speed (m/s)",
         ),
         uav.max_speed_mps,
         "limit (C2, C7)",
     )
-    _timeline(altitude, subject, "Altitude", "above the ground (m)")
+    _timeline(altitude, results, "Altitude", "above the ground (m)")
     for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
         _limit(altitude, bound_m, "limit (C2, C7)")
 
 
-def tracking_error(sheet: Figure, subject: Subject) -> None:
-    flown = subject.traces[-1].path
-    rules = subject.scenario.replanning
-    error_m, error_mps = tracking_errors(flown, subject.in_force())
+def tracking_error(sheet: Figure, results: PassResults) -> None:
+    flown = results.traces[-1].path
+    rules = results.scenario.replanning
+    error_m, error_mps = tracking_errors(flown, results.in_force())
     panels = [
         ("Position error", "m", error_m, rules.position_error_m),
         ("Velocity error", "m/s", error_mps, rules.velocity_error_mps),
     ]
     for axes, (title, unit, error, threshold) in zip(sheet.subplots(1, 2), panels, strict=True):
-        _timeline(axes, subject, title, f"error ({unit})")
+        _timeline(axes, results, title, f"error ({unit})")
         axes.plot(flown.time_s, error, label="from the plan in force", **LOOKS["flown"])
         _limit(axes, threshold, "threshold to replan")
         axes.set_ylim(bottom=0)
 
 
-def _timeline(axes: Any, subject: Subject, title: str, ylabel: str) -> Any:
+def _timeline(axes: Any, results: PassResults, title: str, ylabel: str) -> Any:
     axes.set(title=title, xlabel="time in the pass (s)", ylabel=ylabel)
-    for plan in subject.plans[1:]:
+    for plan in results.plans[1:]:
         axes.axvline(
             plan.start.slot * plan.path.slot_s, color=style.PURPLE, linewidth=1, label="replan"
         )
@@ -144,10 +144,10 @@ def _limit(axes: Any, value: float, label: str) -> None:
     axes.axhline(value, color=style.RED, linestyle=":", label=label)
 
 
-def drain(sheet: Figure, subject: Subject) -> None:
+def drain(sheet: Figure, results: PassResults) -> None:
     """The measured energy beside the modelled one, and the charge against its reserves."""
-    assert subject.battery is not None
-    time_s, charge, measured_j, modelled_j = subject.battery.T
+    assert results.battery is not None
+    time_s, charge, measured_j, modelled_j = results.battery.T
     minutes = time_s / 60
     energy, gauge = sheet.subplots(1, 2)
     energy.plot(minutes, modelled_j / 3600, label="modelled", **style.LOOKS["planned"])
@@ -159,7 +159,7 @@ def drain(sheet: Figure, subject: Subject) -> None:
     energy.set(title=title, xlabel="time from arming (min)", ylabel="used (Wh)")
     energy.set_ylim(bottom=0)
     gauge.plot(minutes, 100 * charge, color="black", label="gauge")
-    rules = subject.scenario.sortie
+    rules = results.scenario.sortie
     for fraction in (rules.return_battery_fraction, rules.landing_battery_fraction):
         gauge.axhline(100 * fraction, color=style.RED, linestyle=":", label="reserves")
     gauge.set(title="Charge", xlabel="time from arming (min)", ylabel="charge (%)", ylim=(0, 102))

@@ -14,7 +14,7 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.files import read_bytes, read_stamped_json, read_text
 from isarac_planner.migrations import IMAGE_FORMAT
 from isarac_planner.report import style
-from isarac_planner.runs.subject import Subject
+from isarac_planner.runs.results import PassResults
 
 _MAX_BYTES = 50_000_000
 LAYER_FILE = "layer.png"
@@ -47,7 +47,7 @@ class _Stored(BaseModel):
 
 
 @dataclass(frozen=True)
-class Layer:
+class ImageLayer:
     """The bare image, for the map: grey, north up, and clear where there is no data."""
 
     picture: Image.Image
@@ -59,7 +59,7 @@ class ImageSection:
     png_base64: str
     caption: str
     targets: list[_Target]
-    layer: Layer | None = None
+    layer: ImageLayer | None = None
 
 
 def image_folder(source: Path) -> Path:
@@ -67,38 +67,38 @@ def image_folder(source: Path) -> Path:
 
 
 def load_image(
-    folder: Path, subject: Subject, sum_rate_bps: float | None = None
+    folder: Path, results: PassResults, sum_rate_bps: float | None = None
 ) -> ImageSection | None:
-    """The image that was made for that planned rate, by default the subject's.
+    """The image that was made for that planned rate, by default the results'.
 
-    One that cannot be shown becomes a gap in the subject's record.
+    One that cannot be shown becomes a gap in the results' record.
     """
-    if not (file := folder / "image.json").exists() or not subject.plans:
+    if not (file := folder / "image.json").exists() or not results.plans:
         return None
     try:
         document = read_stamped_json(read_text(file, _MAX_BYTES), file.name, IMAGE_FORMAT)
         stored = _Stored.model_validate(document)
         png = read_bytes(folder / "image.png", _MAX_BYTES)
     except (BadInputError, ValidationError) as error:
-        subject.gaps.append(f"The image is left out: {str(error).splitlines()[0]}")
+        results.gaps.append(f"The image is left out: {str(error).splitlines()[0]}")
         return None
     if not math.isclose(
-        stored.sum_rate_bps, sum_rate_bps or subject.plans[0].sum_rate_bps, rel_tol=1e-12
+        stored.sum_rate_bps, sum_rate_bps or results.plans[0].sum_rate_bps, rel_tol=1e-12
     ):
         return None  # of a plan that has since been replaced
-    layer = _load_layer(folder / LAYER_FILE, subject)
+    layer = _load_layer(folder / LAYER_FILE, results)
     return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets, layer)
 
 
-def _load_layer(file: Path, subject: Subject) -> Layer | None:
+def _load_layer(file: Path, results: PassResults) -> ImageLayer | None:
     if not file.exists():  # earlier releases wrote none
         return None
     try:
         with Image.open(file) as picture:
             west_m, east_m, south_m, north_m = map(float, json.loads(picture.info[EXTENT_KEY]))
-            return Layer(picture.convert("LA"), (west_m, east_m, south_m, north_m))
+            return ImageLayer(picture.convert("LA"), (west_m, east_m, south_m, north_m))
     except (OSError, KeyError, TypeError, ValueError):
-        subject.gaps.append(f"{file.name} cannot be read, so the map has no radar image.")
+        results.gaps.append(f"{file.name} cannot be read, so the map has no radar image.")
         return None
 
 

@@ -18,7 +18,7 @@ from isarac_planner.report.web_map import replan_shown_m
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.runs.subject import Subject
+from isarac_planner.runs.results import PassResults
 
 _PIXELS = 240  # along each side of the map
 _BORDER = 0.75  # of the view's longer side, all round it, since the layout may widen the view
@@ -70,21 +70,21 @@ def draw_relief(axes: Any, path: Path) -> None:
     axes.autoscale()
 
 
-def profile(sheet: Figure, subject: Subject) -> None:
+def profile(sheet: Figure, results: PassResults) -> None:
     """The whole sortie's z over the ground under it, with the band of C7."""
     axes = sheet.subplots()
-    path = subject.traces[0].path
+    path = results.traces[0].path
     world = path.assignment.world
     route = Track.of(path)
-    if subject.plans and not path.start.slot:
-        route = legs.whole_route(Airways(subject.assignment), route)
+    if results.plans and not path.start.slot:
+        route = legs.whole_route(Airways(results.assignment), route)
     rows = slice(None, None, len(route.time_s) // _MOST_POINTS + 1)
     steps_m = np.linalg.norm(np.diff(route.position_m[:, :2], axis=0), axis=1)
     along_m = np.r_[0.0, np.cumsum(steps_m)][rows]
     time_s = route.time_s[rows]
     position_m = route.position_m[rows]
     ground_m = world.ground_z_m(position_m)
-    uav = subject.scenario.uav
+    uav = results.scenario.uav
     bottom_m = np.nanmin(ground_m, initial=0) - 10
     axes.fill_between(along_m, bottom_m, ground_m, color="#B59B7C", linewidth=0, label="ground")
     for height_m in (uav.min_altitude_m, uav.max_altitude_m):
@@ -92,7 +92,7 @@ def profile(sheet: Figure, subject: Subject) -> None:
     is_pass = (time_s >= path.time_s[0] - path.slot_s) & (time_s <= path.time_s[-1])
     if not is_pass.all():
         axes.plot(along_m, position_m[:, 2], color=style.GREY, linewidth=0.8, label="out and home")
-    for trace in subject.traces:
+    for trace in results.traces:
         at_m = np.interp(trace.path.time_s, time_s, along_m)
         axes.plot(at_m, trace.path.position_m[:, 2], label=trace.label, **style.LOOKS[trace.label])
     axes.set(title="Profile", xlabel="distance along the plan (m)", ylabel="up from the origin (m)")
@@ -115,10 +115,10 @@ def _hidden_from_aircraft_m(path: Path) -> Array:
     return across.ground_m[~across.is_in_sight, :2]
 
 
-def draw_site(axes: Any, subject: Subject) -> None:
+def draw_site(axes: Any, results: PassResults) -> None:
     """Draw the site, once the paths are drawn. A zone far away does not widen the view."""
-    scenario = subject.scenario
-    trace = subject.traces[-1]
+    scenario = results.scenario
+    trace = results.traces[-1]
     if survey_area := trace.path.assignment.goal.area:
         if earlier := scenario.survey.imaged:
             paint: dict[str, Any] = {"facecolor": style.GREY, "alpha": 0.25, "linewidth": 0}
@@ -166,10 +166,10 @@ def fill_polygons(axes: Any, ground: Any, **paint: Any) -> None:
         axes.dataLim.set(limits)
 
 
-def path_3d(sheet: Figure, subject: Subject) -> None:
+def path_3d(sheet: Figure, results: PassResults) -> None:
     axes = style.space_axes(sheet, "Path")
-    _draw_paths(axes, subject, 3)
-    path = subject.traces[-1].path
+    _draw_paths(axes, results, 3)
+    path = results.traces[-1].path
     ground_m = path.assignment.world.ground.above_m(path.beam_center_m, 0.0)
     ground_m[~path.is_imaging] = np.nan
     axes.plot(*ground_m.T, color=style.GREEN, label="beam centre")
@@ -179,17 +179,17 @@ def path_3d(sheet: Figure, subject: Subject) -> None:
     style.square_ground(axes)
 
 
-def ground_map(sheet: Figure, subject: Subject) -> None:
+def ground_map(sheet: Figure, results: PassResults) -> None:
     near, far = sheet.subplots(1, 2, width_ratios=[3, 2])
-    haps = subject.scenario.haps
-    path = subject.traces[-1].path
-    _draw_paths(near, subject, 2)
+    haps = results.scenario.haps
+    path = results.traces[-1].path
+    _draw_paths(near, results, 2)
     if not path.assignment.is_survey:
         near.plot(*path.beam_center_m.T, color=style.GREEN, label="beam centre")
-    draw_site(near, subject)
+    draw_site(near, results)
     draw_relief(near, path)
     near.set(title="Map", xlabel="east (m)", ylabel="north (m)")
-    nadir_km = path.assignment.world.nadir_m(subject.traces[0].path.time_s) / 1000
+    nadir_km = path.assignment.world.nadir_m(results.traces[0].path.time_s) / 1000
     ring = geometry.direction(np.linspace(0, 2 * np.pi, 200))
     orbit_km = (np.array(haps.orbit_center_m) + haps.orbit_radius_m * ring) / 1000
     far.plot(*orbit_km.T, color=style.GREY, linewidth=0.7, label="orbit")
@@ -197,7 +197,7 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
         *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="platform"
     )
     far.plot(*path.beam_center_m.T / 1000, color=style.GREEN, linewidth=2.5)
-    keep_out_m = radar.keep_out_radius_m(subject.scenario)
+    keep_out_m = radar.keep_out_radius_m(results.scenario)
     if path.assignment.goal.is_coplanar and 0 < keep_out_m < np.inf:
         far.fill(
             *(nadir_km[-1] + keep_out_m / 1000 * ring).T,
@@ -210,18 +210,18 @@ def ground_map(sheet: Figure, subject: Subject) -> None:
         axes.set_aspect("equal", adjustable="datalim")
 
 
-def _draw_paths(axes: Any, subject: Subject, dimensions: int) -> None:
+def _draw_paths(axes: Any, results: PassResults, dimensions: int) -> None:
     def draw(start_m: Array, position_m: Array, **line: Any) -> None:
         axes.plot(*np.vstack([start_m, position_m]).T[:dimensions], **line)
 
-    for trace in subject.traces:
+    for trace in results.traces:
         draw(
             trace.path.start.position_m,
             trace.path.position_m,
             label=trace.label,
             **LOOKS[trace.label],
         )
-    for plan in subject.plans[1:]:
+    for plan in results.plans[1:]:
         draw(plan.start.position_m, replan_shown_m(plan), label="replan", **_REPLAN_STYLE)
-    start_m = subject.traces[0].path.start.position_m
+    start_m = results.traces[0].path.start.position_m
     draw(start_m, start_m, color="black", marker="o", linestyle="", label="start")

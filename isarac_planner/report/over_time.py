@@ -16,7 +16,7 @@ from isarac_planner.report.text.flights import phase_in_words
 from isarac_planner.route import energy, legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.runs.subject import Subject
+from isarac_planner.runs.results import PassResults
 
 _PHASE_COLOURS: dict[str, str] = {
     Phase.TAKEOFF: style.GREY,
@@ -40,18 +40,18 @@ class _Course:
     landing_charge: Array  # on turning home at that time
 
 
-def has_course(subject: Subject) -> bool:
-    if subject.summary:
-        return any(each.position_m for each in subject.readings)
-    return subject.plans[0].sortie is not None
+def has_course(results: PassResults) -> bool:
+    if results.summary:
+        return any(each.position_m for each in results.readings)
+    return results.plans[0].sortie is not None
 
 
-def over_time(sheet: Figure, subject: Subject) -> None:
-    course = _flown(subject) if subject.summary else _planned(subject.plans[0])
+def over_time(sheet: Figure, results: PassResults) -> None:
+    course = _flown(results) if results.summary else _planned(results.plans[0])
     minutes = course.time_s / 60
     height, battery = sheet.subplots(2, 1, sharex=True)
     height.plot(minutes, course.height_m, label=course.label, **style.LOOKS[course.label])
-    uav = subject.scenario.uav
+    uav = results.scenario.uav
     for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
         height.axhline(bound_m, color=style.RED, linestyle=":", label="limits and reserves")
     height.set(title="Height, battery and phases", ylabel="above the ground (m)")
@@ -61,7 +61,7 @@ def over_time(sheet: Figure, subject: Subject) -> None:
         battery.plot(minutes, 100 * course.landing_charge, color="black", linewidth=1, label=label)
     if not np.isfinite(course.charge).any():
         battery.text(0.5, 0.6, "the charge is not known", ha="center", transform=battery.transAxes)
-    rules = subject.scenario.sortie
+    rules = results.scenario.sortie
     for fraction in (rules.return_battery_fraction, rules.landing_battery_fraction):
         battery.axhline(100 * fraction, color=style.RED, linestyle=":")
     battery.set(xlabel="time from arming (min)", ylabel="charge (%)", ylim=(0, 104))
@@ -78,21 +78,21 @@ def _shade_phases(axes: Any, course: _Course) -> None:
     axes.margins(x=0)
 
 
-def _flown(subject: Subject) -> _Course:
-    assert subject.summary
-    readings = [each for each in subject.readings if each.position_m]
-    phases = subject.summary.phases
+def _flown(results: PassResults) -> _Course:
+    assert results.summary
+    readings = [each for each in results.readings if each.position_m]
+    phases = results.summary.phases
     armed_s = min([readings[0].time_s, *(it.time_s for it in phases if it.phase == Phase.TAKEOFF)])
     time_s = np.array([each.time_s for each in readings]) - armed_s
     charge = np.array([each.charge for each in readings], float)
-    if np.isnan(charge).all() and subject.battery is not None:  # a run without timeline.csv
-        charge = np.interp(time_s, *subject.battery.T[:2])
+    if np.isnan(charge).all() and results.battery is not None:  # a run without timeline.csv
+        charge = np.interp(time_s, *results.battery.T[:2])
     positions_m = np.array([each.position_m for each in readings])
     return _Course(
         label="flown",
         phases=[(each.phase, each.time_s - armed_s) for each in phases if each.time_s >= armed_s],
         time_s=time_s,
-        height_m=World.of(subject.scenario).height_above_ground_m(positions_m),
+        height_m=World.of(results.scenario).height_above_ground_m(positions_m),
         charge=charge,
         landing_charge=np.array([each.landing_charge for each in readings], float),
     )

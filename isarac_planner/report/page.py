@@ -17,9 +17,9 @@ from isarac_planner.report.image_section import ImageSection, draw_cuts, image_f
 from isarac_planner.report.verdict import judge
 from isarac_planner.report.web_map import MapAssets, map_scene
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, load_subject
+from isarac_planner.runs.results import PassResults, load_results
 
-Chart = Callable[[Figure, Subject], None]
+Chart = Callable[[Figure, PassResults], None]
 
 _MAPS = maps.path_3d, maps.ground_map
 _CHARTS: dict[Chart, str] = {
@@ -39,45 +39,45 @@ _CHARTS: dict[Chart, str] = {
 def write_report(source: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
     """Report on a plan file or a run folder; by default beside the plan, or in the folder."""
     source = Path(source)
-    subject = load_subject(source)
+    results = load_results(source)
     beside = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
     target = Path(output) if output else beside
-    write_page(subject, image_folder(source), target)
+    write_page(results, image_folder(source), target)
     return target
 
 
-def write_page(subject: Subject, images: Path, target: Path) -> None:
-    outputs.write(target, render(subject, load_image(images, subject)), outputs.PAGE)
+def write_page(results: PassResults, images: Path, target: Path) -> None:
+    outputs.write(target, render(results, load_image(images, results)), outputs.PAGE)
 
 
-def _has_data(chart: Chart, subject: Subject) -> bool:
+def _has_data(chart: Chart, results: PassResults) -> bool:
     if chart is charts.drain:  # even of a flight that turned back before its pass
-        return subject.battery is not None
+        return results.battery is not None
     if chart is charts.tracking_error:
-        return bool(subject.flown and subject.plans)
-    if chart is maps.profile and subject.scenario.site.elevation_model is None:
+        return bool(results.flown and results.plans)
+    if chart is maps.profile and results.scenario.site.elevation_model is None:
         return False
-    return bool(subject.traces)
+    return bool(results.traces)
 
 
-def render(subject: Subject, image: ImageSection | None) -> str:
-    wanted = [chart for chart in _CHARTS if _has_data(chart, subject)]
+def render(results: PassResults, image: ImageSection | None) -> str:
+    wanted = [chart for chart in _CHARTS if _has_data(chart, results)]
     return fill_template(
         "report.html.jinja",
-        subject=subject,
-        verdict=judge(subject),
+        results=results,
+        verdict=judge(results),
         assets=MapAssets.of(),
-        scene=map_scene([subject], image),
-        over_time=over_time.has_course(subject)
-        and svg_base64(over_time.over_time, subject, 4.2, width_in=12.0),
+        scene=map_scene([results], image),
+        over_time=over_time.has_course(results)
+        and svg_base64(over_time.over_time, results, 4.2, width_in=12.0),
         charts=[
-            (_CHARTS[chart], svg_base64(chart, subject, 4.6 if chart in _MAPS else 3.2))
+            (_CHARTS[chart], svg_base64(chart, results, 4.6 if chart in _MAPS else 3.2))
             for chart in wanted
         ],
         image=image,
         cuts=image and image.targets and svg_base64(draw_cuts, image, 1 + 0.9 * len(image.targets)),
         scenario=yaml.safe_dump(
-            subject.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
+            results.scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True
         ),
     )
 

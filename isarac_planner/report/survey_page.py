@@ -9,7 +9,7 @@ import shapely
 from matplotlib.figure import Figure
 
 from isarac_planner import outputs
-from isarac_planner.campaign.flights import Flight, all_ground, load_flights
+from isarac_planner.campaign.flights import SurveyFlight, all_ground, load_flights
 from isarac_planner.campaign.folders import FleetFolder, FleetSummary, holds_runs
 from isarac_planner.errors import BadInputError
 from isarac_planner.model import coverage
@@ -19,7 +19,7 @@ from isarac_planner.report.image_section import load_image
 from isarac_planner.report.maps import draw_zones, fill_polygons
 from isarac_planner.report.page import fill_template, svg_base64
 from isarac_planner.report.text.fleets import fleet_rows
-from isarac_planner.report.verdict import SortieResult, Tile, judge, result_tiles
+from isarac_planner.report.verdict import Headline, SortieResult, judge, survey_headlines
 from isarac_planner.report.web_map import MapAssets, map_scene
 
 _COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
@@ -32,7 +32,7 @@ def beside(sources: Sequence[Path], name: str) -> Path:
     return sources[0] / name if is_one_folder else sources[0].absolute().parent / f"survey_{name}"
 
 
-def require_flights(sources: Sequence[Path]) -> list[Flight]:
+def require_flights(sources: Sequence[Path]) -> list[SurveyFlight]:
     """The flights of one survey. Raises BadInputError."""
     if not (flights := load_flights(sources)):
         raise BadInputError(f"{sources[0]}: holds no run yet")
@@ -47,32 +47,32 @@ def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> 
     return target
 
 
-def write_survey_page(flights: list[Flight], images: Path | None, target: Path) -> None:
+def write_survey_page(flights: list[SurveyFlight], images: Path | None, target: Path) -> None:
     """Write the page, with the mosaic in `images` if that is of these very flights."""
     scenario = flights[0].scenario
     ground = all_ground(flights)
     share = coverage.coverage(scenario, ground)
     outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
-    runs = [each for each in flights if each.subject.summary]
+    runs = [each for each in flights if each.results.summary]
     totals = itertools.accumulate((each.ground for each in flights), shapely.union)
     rows = [
-        (each, judge(each.subject), coverage.coverage(scenario, so_far))
+        (each, judge(each.results), coverage.coverage(scenario, so_far))
         for each, so_far in zip(flights, totals, strict=True)
     ]
-    image = load_image(images, flights[0].subject, summed_rate_bps(flights)) if images else None
-    results = [SortieResult.of(each.subject) for each in flights]
+    image = load_image(images, flights[0].results, summed_rate_bps(flights)) if images else None
+    sorties = [SortieResult.of(each.results) for each in flights]
     flown_share = coverage.coverage(scenario, all_ground(runs))
     plans = len(flights) - len(runs)
     tiles = [
-        Tile(
+        Headline(
             f"{share:.1%}",
             "of the area imaged",
             f"{flown_share:.1%} is flown so far" if plans else "by all the runs",
         ),
-        *result_tiles(
-            results,
+        *survey_headlines(
+            sorties,
             scenario.radar,
-            Tile(
+            Headline(
                 str(len(flights)),
                 "sortie" if len(flights) == 1 else "sorties",
                 f"{len(runs)} flown, {plans} still to fly",
@@ -86,9 +86,9 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
         flown_share=flown_share,
         plans=plans,
         tiles=tiles,
-        results=results,
+        sorties=sorties,
         assets=MapAssets.of(),
-        scene=map_scene([each.subject for each in flights], image),
+        scene=map_scene([each.results for each in flights], image),
         outside=outside,
         rows=rows,
         map=svg_base64(_draw_map, flights, 6.0),
@@ -99,28 +99,28 @@ def write_survey_page(flights: list[Flight], images: Path | None, target: Path) 
     outputs.write(target, page, outputs.PAGE)
 
 
-def _fleets(flights: list[Flight]) -> list[FleetSummary]:
+def _fleets(flights: list[SurveyFlight]) -> list[FleetSummary]:
     """The summary of each fleet's flight that any of the runs was part of."""
     parents = dict.fromkeys(
-        each.source.absolute().parent for each in flights if each.subject.summary
+        each.source.absolute().parent for each in flights if each.results.summary
     )
     return [folder.read() for folder in map(FleetFolder, parents) if folder.is_fleet]
 
 
-def _planned_fleet(flights: list[Flight]) -> list[tuple[str, str]]:
+def _planned_fleet(flights: list[SurveyFlight]) -> list[tuple[str, str]]:
     """A fleet's figures, if the flights are all of its plans."""
-    plans = [each.subject.plans[0] for each in flights if not each.subject.summary]
+    plans = [each.results.plans[0] for each in flights if not each.results.summary]
     survey = plans[0].survey if len(plans) == len(flights) else None
     is_whole = survey and survey.vehicles and survey.sorties == len(plans)
     return fleet_rows(plans) if is_whole else []
 
 
-def summed_rate_bps(flights: list[Flight]) -> float:
+def summed_rate_bps(flights: list[SurveyFlight]) -> float:
     """The planned sum rates of all, by which a stored image is known to be theirs."""
-    return sum(each.subject.plans[0].sum_rate_bps for each in flights if each.trace)
+    return sum(each.results.plans[0].sum_rate_bps for each in flights if each.trace)
 
 
-def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
+def _draw_map(sheet: Figure, flights: list[SurveyFlight]) -> None:
     axes: Any = sheet.subplots()
     scenario = flights[0].scenario
     assert scenario.survey.area
@@ -132,8 +132,8 @@ def _draw_map(sheet: Figure, flights: list[Flight]) -> None:
         track_m = shapely.get_coordinates(
             flight.moved(shapely.multipoints(flight.trace.path.position_m[:, :2]))
         )
-        kind = "flight" if flight.subject.summary else "plan"
-        member = flight.subject.scenario.fleet.member
+        kind = "flight" if flight.results.summary else "plan"
+        member = flight.results.scenario.fleet.member
         whose = f": {member.name}".replace("$", r"\$") if member else ""
         label = f"{kind} {number}{whose}" if len(flights) <= _MOST_LABELS else None
         axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)

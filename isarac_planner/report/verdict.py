@@ -32,13 +32,13 @@ from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.runs import flown
 from isarac_planner.runs.flown import user_rows
-from isarac_planner.runs.subject import Subject, Trace
+from isarac_planner.runs.results import PassResults, Trace
 from isarac_planner.runs.summary import PlatformFigures
 from isarac_planner.schema.radio import Radar
 from isarac_planner.site.airspace import Airspace
 
 
-class Tile(NamedTuple):
+class Headline(NamedTuple):
     figure: str
     label: str
     note: str
@@ -55,19 +55,21 @@ class SortieResult:
     least_zone_gap_m: float | None  # from take-off to landing; also None without zones
 
     @classmethod
-    def of(cls, subject: Subject) -> "SortieResult":
-        trace = subject.flown if subject.summary else subject.planned
-        flight_min, landing_charge = _time_and_charge(subject)
+    def of(cls, results: PassResults) -> "SortieResult":
+        trace = results.flown if results.summary else results.planned
+        flight_min, landing_charge = _time_and_charge(results)
         return cls(
             resolution_m=_worst_resolution_m(trace) if trace else None,
             flight_min=flight_min,
             landing_charge=landing_charge,
             least_height_m=float(trace.path.height_above_ground_m.min()) if trace else None,
-            least_zone_gap_m=_least_zone_gap_m(subject),
+            least_zone_gap_m=_least_zone_gap_m(results),
         )
 
 
-def result_tiles(results: list[SortieResult], radar: Radar, sorties: Tile) -> list[Tile]:
+def survey_headlines(
+    results: list[SortieResult], radar: Radar, sorties: Headline
+) -> list[Headline]:
     """The tiles that follow the coverage. Of several sorties, each has the total or the worst."""
     of_all = ", of all the sorties" if len(results) > 1 else ""
     resolutions_m = [each.resolution_m for each in results if each.resolution_m]
@@ -80,30 +82,30 @@ def result_tiles(results: list[SortieResult], radar: Radar, sorties: Tile) -> li
     minutes = [each.flight_min for each in results if each.flight_min is not None]
     charges = [each.landing_charge for each in results if each.landing_charge is not None]
     return [
-        Tile(resolution, "resolution, range by azimuth", f"at worst; {limits}"),
+        Headline(resolution, "resolution, range by azimuth", f"at worst; {limits}"),
         sorties,
-        Tile(
+        Headline(
             f"{sum(minutes):.1f} min" if minutes else "unknown",
             "in the air",
             f"from take-off to landing{of_all}",
         ),
-        Tile(
+        Headline(
             f"{min(charges):z.0%}" if charges else "unknown",
             "charge at landing",
             f"the least{of_all}" if of_all else "of a full battery",
         ),
-        _clearance_tile(results),
+        _clearance_headline(results),
     ]
 
 
-def _clearance_tile(results: list[SortieResult]) -> Tile:
+def _clearance_headline(results: list[SortieResult]) -> Headline:
     heights_m = [each.least_height_m for each in results if each.least_height_m is not None]
     gaps_m = [each.least_zone_gap_m for each in results if each.least_zone_gap_m is not None]
     note = "above the ground, in the pass"
     if gaps_m:
         side = "from the nearest zone's edge" if min(gaps_m) >= 0 else "past a zone's edge"
         note += f"; {abs(min(gaps_m)):.1f} m {side}"
-    return Tile(f"{min(heights_m):.0f} m" if heights_m else "unknown", "least clearance", note)
+    return Headline(f"{min(heights_m):.0f} m" if heights_m else "unknown", "least clearance", note)
 
 
 def _worst_resolution_m(trace: Trace) -> tuple[float, float] | None:
@@ -113,25 +115,25 @@ def _worst_resolution_m(trace: Trace) -> tuple[float, float] | None:
     return float(range_m[is_sound].max()), float(azimuth_m[is_sound].max())
 
 
-def _time_and_charge(subject: Subject) -> tuple[float | None, float | None]:
+def _time_and_charge(results: PassResults) -> tuple[float | None, float | None]:
     """A run that ends in the air, as after a takeover, has no charge at landing."""
-    if subject.summary:
-        if (battery := subject.summary.battery) is None:
+    if results.summary:
+        if (battery := results.summary.battery) is None:
             return None, None
-        has_landed = subject.summary.outcome is not None and not subject.summary.last_status.armed
+        has_landed = results.summary.outcome is not None and not results.summary.last_status.armed
         return battery.flight_s / 60, battery.last_charge if has_landed else None
-    if (sortie := subject.plans[0].sortie) is None:
+    if (sortie := results.plans[0].sortie) is None:
         return None, None
     percent = sortie.landing_charge_percent
     return sortie.flight_min, None if percent is None else percent / 100
 
 
-def _least_zone_gap_m(subject: Subject) -> float | None:
-    if not subject.plans or not (zones := subject.plans[0].assignment.world.site_zones):
+def _least_zone_gap_m(results: PassResults) -> float | None:
+    if not results.plans or not (zones := results.plans[0].assignment.world.site_zones):
         return None
-    plan = subject.plans[0]
-    if subject.summary:
-        places_m = np.reshape([it.position_m for it in subject.readings if it.position_m], (-1, 3))
+    plan = results.plans[0]
+    if results.summary:
+        places_m = np.reshape([it.position_m for it in results.readings if it.position_m], (-1, 3))
     elif plan.start.slot:
         places_m = plan.position_m
     else:
@@ -170,41 +172,41 @@ class Verdict:
         return [each for each in self.limits if not each[0].holds]
 
 
-def judge(subject: Subject) -> Verdict:
+def judge(results: PassResults) -> Verdict:
     """The verdict on a run's flight, or on a plan."""
-    trace = subject.flown if subject.summary else subject.planned
-    first = subject.plans[0] if subject.plans else None
-    limits = _limits(subject, trace)
+    trace = results.flown if results.summary else results.planned
+    first = results.plans[0] if results.plans else None
+    limits = _limits(results, trace)
     holds = all(limit.holds for limit, _ in limits)
     excesses = unseen_excesses(trace.path) if trace else {}
     warnings = list(excesses.values())
     blurred = f"the true {' and '.join(excesses)} resolution is past its limit"
-    if subject.summary:
-        outcome = subject.summary.outcome or "unfinished"
+    if results.summary:
+        outcome = results.summary.outcome or "unfinished"
         headline = f"Flight: {outcome.replace('_', ' ')}"
         if not holds:
             headline += ", with broken limits"
         elif excesses:
             headline += f", but {blurred}"
-        is_good = holds and outcome == "completed" and not (subject.gaps or excesses)
-        reason = subject.summary.reason
+        is_good = holds and outcome == "completed" and not (results.gaps or excesses)
+        reason = results.summary.reason
     else:
         checked = "every built-in limit" if first and first.unloaded else "every limit"
         headline = f"Plan: {checked} holds" if holds else "Plan: limits are broken"
         if holds and excesses:
             headline = f"Plan: {blurred}"
         is_good = holds and not excesses
-        is_paper = subject.scenario.model == "paper"
+        is_paper = results.scenario.model == "paper"
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
-    whole = [each for each in subject.traces if len(each.path) == each.path.assignment.slot_count]
+    whole = [each for each in results.traces if len(each.path) == each.path.assignment.slot_count]
     aircraft = aircraft_rows(first) + look_rows(first) if first else []
-    gains = _gains(subject, whole[-1]) if whole else []
+    gains = _gains(results, whole[-1]) if whole else []
     link = []
-    if subject.scenario.is_survey:  # whose path seeks no rate
+    if results.scenario.is_survey:  # whose path seeks no rate
         link = [(each.label, f"{each.figure}, {each.note}") for each in gains]
-        gains = _survey_gains(subject, trace)
+        gains = _survey_gains(results, trace)
     return Verdict(
         headline=headline,
         is_good=is_good,
@@ -216,66 +218,66 @@ def judge(subject: Subject) -> Verdict:
         survey=survey_rows(first) if first else [],
         users=user_rows(trace.path, trace.power_w) if trace else [],
         ground=ground_rows(first) + failsafe_rows(first) if first else [],
-        aircraft=aircraft + (battery_rows(subject.summary.battery) if subject.summary else []),
-        platform=_platform_rows(subject),
+        aircraft=aircraft + (battery_rows(results.summary.battery) if results.summary else []),
+        platform=_platform_rows(results),
         budget=radar_rows(trace.path, trace.power_w) if trace else [],
     )
 
 
-def _platform_rows(subject: Subject) -> list[tuple[str, str]]:
+def _platform_rows(results: PassResults) -> list[tuple[str, str]]:
     """The plan's start window, and where a flight found the platform."""
-    started = subject.summary.flight.started_utc if subject.summary else None
+    started = results.summary.flight.started_utc if results.summary else None
     after = datetime.fromisoformat(started) if started else None
-    rows = window_rows(subject.plans[0], after) if subject.plans else []
-    if subject.flown and subject.summary:
-        figures = PlatformFigures.of(subject.flown.path, subject.summary.flight)
+    rows = window_rows(results.plans[0], after) if results.plans else []
+    if results.flown and results.summary:
+        figures = PlatformFigures.of(results.flown.path, results.summary.flight)
         rows.append(("platform", str(figures)))
     return rows
 
 
-def _limits(subject: Subject, trace: Trace | None) -> list[tuple[Limit, int | None]]:
+def _limits(results: PassResults, trace: Trace | None) -> list[tuple[Limit, int | None]]:
     if trace is None:
         return []
-    limits = flown_limits(trace.path, trace.power_w) if subject.summary else subject.plans[0].limits
+    limits = flown_limits(trace.path, trace.power_w) if results.summary else results.plans[0].limits
     return [(limit, limit.worst_slot(trace.path)) for limit in limits]
 
 
-def _survey_gains(subject: Subject, trace: Trace | None) -> list[Gain]:
+def _survey_gains(results: PassResults, trace: Trace | None) -> list[Gain]:
     """The coverage of one sortie of a survey, and what it took."""
     if trace is None:
         return []
-    scenario = subject.scenario
-    survey = subject.plans[0].survey
+    scenario = results.scenario
+    survey = results.plans[0].survey
     ground = imaged_ground(trace.path, trace.power_w)
     note = "by this sortie"
     if scenario.survey.imaged:
         total = coverage.coverage(scenario, with_earlier(scenario, ground))
         note += f"; {total:.1%} with the earlier runs"
-    sorties = Tile("unknown", "sorties", "the plan does not say")
+    sorties = Headline("unknown", "sorties", "the plan does not say")
     if survey:
         if survey.sorties > 1:
             note += f"; {survey.coverage:.1%} is planned with all"
-        number = subject.plans[0].assignment.sortie_number
+        number = results.plans[0].assignment.sortie_number
         noun = "sortie" if survey.sorties == 1 else "sorties"
-        sorties = Tile(str(survey.sorties), f"{noun} planned", f"this is number {number}")
+        sorties = Headline(str(survey.sorties), f"{noun} planned", f"this is number {number}")
     tiles = [
-        Tile(
+        Headline(
             f"{coverage.coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note
         ),
-        *result_tiles([SortieResult.of(subject)], scenario.radar, sorties),
+        *survey_headlines([SortieResult.of(results)], scenario.radar, sorties),
     ]
     return [Gain(*each) for each in tiles]
 
 
-def _gains(subject: Subject, trace: Trace) -> list[Gain]:
+def _gains(results: PassResults, trace: Trace) -> list[Gain]:
     """The mean rate and the data of a whole pass, and then its rate beside each baseline."""
     assignment = trace.path.assignment
-    first = subject.plans[0] if subject.plans else None
+    first = results.plans[0] if results.plans else None
     slots = len(trace.path)
     sum_bps = trace.path.sum_rate_bps(trace.power_w)
     rate_bps = sum_bps / slots
     share = None
-    if first and trace is subject.flown:
+    if first and trace is results.flown:
         share = flown.gain_share(first, trace.path, trace.power_w)
     note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
     data = data_in_words(sum_bps * assignment.slot_s)
@@ -290,7 +292,7 @@ def _gains(subject: Subject, trace: Trace) -> list[Gain]:
     gains += [
         _over(rate_bps, "a parked beam", parked_bps),
         _over(rate_bps, "communication only", no_radar_bps),
-        _over_single_platform(rate_bps, subject.planned or trace),
+        _over_single_platform(rate_bps, results.planned or trace),
     ]
     if first and first.upper_bound_bps is not None:
         bound = rate_in_words(first.upper_bound_bps / len(first.path))

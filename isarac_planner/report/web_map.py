@@ -26,11 +26,11 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
-from isarac_planner.report.image_section import ImageSection, Layer
+from isarac_planner.report.image_section import ImageLayer, ImageSection
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
-from isarac_planner.runs.subject import Subject, Trace
+from isarac_planner.runs.results import PassResults, Trace
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
@@ -99,14 +99,14 @@ class MapFrame:
     is_on_earth: bool
 
     @classmethod
-    def of(cls, subject: Subject) -> "MapFrame":
+    def of(cls, results: PassResults) -> "MapFrame":
         """About `site.origin`; without one, about the place where the vehicle was armed."""
-        if subject.scenario.site.origin:
-            return cls(Origin(*subject.scenario.site.origin), is_on_earth=True)
-        for first in subject.readings[:1]:
+        if results.scenario.site.origin:
+            return cls(Origin(*results.scenario.site.origin), is_on_earth=True)
+        for first in results.readings[:1]:
             if first.latitude_deg is not None and first.longitude_deg is not None:
                 armed_at = Origin(first.latitude_deg, first.longitude_deg, 0.0)
-                return cls(armed_at.origin_of(subject.scenario.fleet.home_m), is_on_earth=True)
+                return cls(armed_at.origin_of(results.scenario.fleet.home_m), is_on_earth=True)
         return cls(Origin(0.0, 0.0, 0.0), is_on_earth=False)
 
     @property
@@ -201,7 +201,7 @@ def terrain_layer(world: World, frame: MapFrame, shown_m: Array) -> dict[str, An
     return layer
 
 
-def radar_layer(layer: Layer, frame: MapFrame) -> dict[str, Any]:
+def radar_layer(layer: ImageLayer, frame: MapFrame) -> dict[str, Any]:
     """The radar image, whose rows run along the plan's east, turned on to the map's."""
     west_m, east_m, south_m, north_m = layer.extent_m
     box = _Box.about(frame, np.array([west_m, south_m]), np.array([east_m, north_m]))
@@ -213,9 +213,9 @@ def radar_layer(layer: Layer, frame: MapFrame) -> dict[str, Any]:
 
 
 def map_scene(
-    subjects: Sequence[Subject], image: ImageSection | None = None, *, is_live: bool = False
+    subjects: Sequence[PassResults], image: ImageSection | None = None, *, is_live: bool = False
 ) -> dict[str, Any]:
-    """The site of the first subject, and the flight or the plan of each.
+    """The site of the first results, and the flight or the plan of each.
 
     A live map leaves out the track and the imaged ground, which its page adds as they grow.
     """
@@ -250,7 +250,7 @@ def has_swath(scenario: Scenario) -> bool:
     )
 
 
-def _shown_m(subjects: Sequence[Subject]) -> Array:
+def _shown_m(subjects: Sequence[PassResults]) -> Array:
     """The places (n, 2) that the first view must hold. A zone far away does not widen it."""
     corners_m = np.array([[-1, -1], [1, 1]]) * _LEAST_VIEW_M
     places_m = [corners_m + each.scenario.fleet.home_m for each in subjects]
@@ -307,37 +307,37 @@ def _zones(scenario: Scenario, frame: MapFrame) -> list[dict[str, Any]]:
     return zones
 
 
-def _flight(subject: Subject, frame: MapFrame, *, is_live: bool) -> dict[str, Any]:
-    fleet = subject.scenario.fleet
-    flight: dict[str, Any] = {"name": subject.title, "home": frame.places(fleet.home_m)}
+def _flight(results: PassResults, frame: MapFrame, *, is_live: bool) -> dict[str, Any]:
+    fleet = results.scenario.fleet
+    flight: dict[str, Any] = {"name": results.title, "home": frame.places(fleet.home_m)}
     flight |= dict.fromkeys(
         ("cell", "plan", "run_in", "way_home", "legs", "replans", "track", "ground"), ()
     )
-    if member := (subject.plans[-1].scenario if subject.plans else subject.scenario).fleet.member:
+    if member := (results.plans[-1].scenario if results.plans else results.scenario).fleet.member:
         flight["cell"] = frame.line(np.array([*member.space.cell_m, member.space.cell_m[0]]))
-    if subject.plans:
-        first = subject.plans[0]
+    if results.plans:
+        first = results.plans[0]
         flight["plan"] = frame.line(np.vstack([first.start.position_m, first.position_m]))
-        flight["legs"] = _legs(subject.in_force(), frame)
-        flight["replans"] = [_replan(each, frame) for each in subject.plans[1:]]
+        flight["legs"] = _legs(results.in_force(), frame)
+        flight["replans"] = [_replan(each, frame) for each in results.plans[1:]]
         if first.sortie:
-            flight |= _out_and_home(subject, frame)
+            flight |= _out_and_home(results, frame)
     if is_live:
         return flight
     flight["track"] = frame.line(
-        np.array([it.position_m for it in subject.readings if it.position_m])
+        np.array([it.position_m for it in results.readings if it.position_m])
     )
-    trace: Trace | None = subject.flown if subject.summary else subject.planned
-    if trace and has_swath(subject.scenario):
+    trace: Trace | None = results.flown if results.summary else results.planned
+    if trace and has_swath(results.scenario):
         flight["ground"] = frame.polygons(coverage.imaged_ground(trace.path, trace.power_w))
     return flight
 
 
-def _out_and_home(subject: Subject, frame: MapFrame) -> dict[str, Any]:
+def _out_and_home(results: PassResults, frame: MapFrame) -> dict[str, Any]:
     """The planned run-in and way home. Both are straight between their tracks' points."""
-    airways = Airways(subject.plans[0].assignment)
-    first = Track.of(subject.plans[0])
-    last = Track.of(subject.plans[-1])
+    airways = Airways(results.plans[0].assignment)
+    first = Track.of(results.plans[0])
+    last = Track.of(results.plans[-1])
     return {
         "run_in": frame.line(legs.way_out(airways, first.sample(0.0)).position_m),
         "way_home": frame.line(legs.way_home(airways, 0.0, last.sample(last.end_s)).position_m),

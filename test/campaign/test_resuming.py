@@ -18,7 +18,7 @@ from isarac_planner.flight.state import Outcome
 from isarac_planner.planning import load_plan, plan
 from isarac_planner.report.page import write_report
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 from oracles.survey import BASE, flown_share
@@ -235,7 +235,7 @@ def test_missed_ground_is_flown_again_in_the_same_sortie(fault, side, tmp_path):
     rig.assert_home()
     run = saved(rig, tmp_path)
     assert min(summary["coverage"], flown_share([run])) >= 0.99
-    assert (len(load_subject(run).flown.path), load_subject(run).gaps) == (
+    assert (len(load_results(run).flown.path), load_results(run).gaps) == (
         summary["slots_flown"],
         [],
     )
@@ -334,11 +334,11 @@ def after(isarac, folder):
 
 def test_a_power_cut_loses_only_the_rows_that_it_left_as_zeros(runs, isarac, tmp_path):
     run = Path(shutil.copytree(runs[0], tmp_path / "run"))
-    whole = load_subject(run)
+    whole = load_results(run)
     for table in run.glob("*.csv"):
         data = table.read_bytes()
         table.write_bytes(data[: len(data) * 9 // 10].ljust(len(data), b"\0"))
-    cut = load_subject(run)
+    cut = load_results(run)
     assert len(cut.flown.path) == pytest.approx(0.9 * len(whole.flown.path), rel=0.02)
     assert cut.flown.path.position_m == pytest.approx(
         whole.flown.path.position_m[: len(cut.flown.path)]

@@ -18,7 +18,7 @@ from isarac_planner.report.page import write_report
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Motion
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
 from isarac_sim import streams
 from isarac_sim.globe import Globe
@@ -79,7 +79,7 @@ def test_a_run_records_both_energies_and_can_be_calibrated_on(low_plan, tmp_path
     assert battery["flight_s"] / 60 == pytest.approx(low_plan.sortie.flight_min, rel=0.2)
     run = RunFolder.create(low_plan.assignment, tmp_path / "run")
     run.save(rig.record)
-    rows = load_subject(run.path).battery
+    rows = load_results(run.path).battery
     assert rows[-1, 2:] == pytest.approx([battery["measured_j"], battery["modelled_j"]], rel=0.02)
     page = write_report(run.path).read_text()
     assert f"{taken_j / 3600:.1f} Wh measured" in page and "measured energy beside" in page

@@ -75,7 +75,7 @@ def test_the_way_home_is_reckoned_in_the_wind(wind_mps):
 def test_it_speeds_up_on_the_way_home_if_the_charge_runs_short():
     rig = Rig(plan(load_scenario(None, NEAR)), "planner_crash@80", "battery@90:0.17")
     rig.run(until=lambda: rig.pass_s > 89)
-    usual_mps = rig.bridge.sortie.home_speed_mps
+    usual_mps = rig.bridge.sortie.navigator.home_speed_mps
     rig.run(until=lambda: rig.pass_s > 110)
     assert np.hypot(*rig.autopilot.airframe.velocity_mps[:2]) > usual_mps + 1
 

@@ -114,7 +114,7 @@ def test_a_vehicle_that_cannot_keep_up_gets_a_slower_plan(default_plan, fault, d
 def test_a_headwind_on_the_way_home_slows_that_too(default_plan):
     rig = Rig(default_plan, "wind@30:2,5,0", parameters={"SIH_KDV": 1.0})
     assert rig.run()["outcome"] == "completed"
-    assert rig.bridge.sortie.home_speed_mps < 5
+    assert rig.bridge.sortie.navigator.home_speed_mps < 5
 
 
 @pytest.mark.parametrize("trouble", ["throws", "nan"])

@@ -119,11 +119,11 @@ def test_a_shared_link_sorts_by_vehicle_and_outlives_either_of_its_processes():
         return heard(bridges[system_id])
 
     port = free_port()
-    vehicle, *seats = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(3))
-    for each in (vehicle, *seats):
+    vehicle, *ends = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(3))
+    for each in (vehicle, *ends):
         each.bind(("127.0.0.1", 0))
         each.settimeout(0.05)
-    bridges = dict(zip((1, 2), seats, strict=True))
+    bridges = dict(zip((1, 2), ends, strict=True))
     arguments = [f"{number}={each.getsockname()[1]}" for number, each in bridges.items()]
     module = "isarac_planner.px4.shared_link"
     holder = subprocess.Popen([sys.executable, "-m", module, f"udpin:127.0.0.1:{port}", *arguments])
@@ -145,7 +145,7 @@ def test_a_shared_link_sorts_by_vehicle_and_outlives_either_of_its_processes():
     finally:
         holder.terminate()
         holder.wait()
-        for each in (vehicle, *seats):
+        for each in (vehicle, *ends):
             each.close()
 
 

@@ -17,7 +17,7 @@ from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.report.text.plans import window_rows
 from isarac_planner.report.verdict import judge
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
 from isarac_sim.orbit import Orbit
 from oracles.model import judge_plan
@@ -145,11 +145,11 @@ def test_the_flown_figures_use_where_the_platform_was(survey, tmp_path):
     assert summary["coverage"] <= imaged_share([survey], late_s) + 0.02 < 0.95
     run = RunFolder.create(survey.assignment, tmp_path)
     run.save(rig.record)
-    verdict = judge(load_subject(run.path))
+    verdict = judge(load_results(run.path))
     assert "C5" in [limit.name for limit, _ in verdict.broken]
     assert f"{late_s:.0f} s late" in dict(verdict.platform)["platform"]
     run.platform.unlink()
-    assert "platform.csv is missing" in load_subject(run.path).gaps[0]
+    assert "platform.csv is missing" in load_results(run.path).gaps[0]
 
 
 def test_between_sparse_reports_the_platform_goes_on_circling(default_plan):

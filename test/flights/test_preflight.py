@@ -170,7 +170,7 @@ def test_without_an_origin_a_far_fence_lies_where_the_vehicle_has_it(short_plan,
     fence(rig, 5001, 4, *corners_ned_m)
     rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
     sortie = rig.bridge.sortie
-    (zone,) = sortie._clearance.airways.zones
+    (zone,) = sortie.navigator.airways.zones
     flown_to_m = [sortie.anchor.to_autopilot_m(np.r_[each, 0])[[1, 0]] for each in zone.corners_m]
     assert np.array(flown_to_m) == pytest.approx(np.array(corners_ned_m), abs=0.1)
 

@@ -24,7 +24,7 @@ from isarac_planner.px4 import missions
 from isarac_planner.px4.missions import Ask, pause, read_parameters
 from isarac_planner.px4.transports import Url
 from isarac_planner.px4.upload import converse
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
 from isarac_planner.site.geodesy import Origin
 from oracles.model import broken
@@ -350,9 +350,9 @@ def test_a_campaign_of_two_sorties(tmp_path):
     assert flown_share(runs) >= 0.98
     looks = set()
     for run in runs:
-        subject = load_subject(run)
-        flown = subject.flown.path
-        off_deg = np.degrees(abs(wrap_rad(flown.yaw_rad - subject.in_force().yaw_rad)))
+        results = load_results(run)
+        flown = results.flown.path
+        off_deg = np.degrees(abs(wrap_rad(flown.yaw_rad - results.in_force().yaw_rad)))
         print(f"{run.name}: yaw within {off_deg[flown.imaging].max():.1f} degrees while imaging")
         looks |= set(flown.look[flown.imaging])
         assert off_deg[flown.imaging].max() < 5

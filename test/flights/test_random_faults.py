@@ -6,9 +6,9 @@ import pytest
 
 from isarac_planner.flight.control import failsafe_checks, handover
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_sim import payload
-from support.faulted_flights import Draw, Flight
+from support.faulted_flights import Draw, FaultedFlight
 from support.rig import AS_THE_CHECKLIST_SAYS, decode
 
 TAKE_OFF = 22
@@ -18,13 +18,13 @@ BEHIND_A_ZONE = 20  # a job from which Return crosses a keep-out
 @pytest.mark.quick_cases(30)
 @pytest.mark.parametrize("seed", range(200))
 def test_a_random_flight_keeps_every_promise(tmp_path, seed):
-    flight = Flight(Draw.of(seed)).fly()
+    flight = FaultedFlight(Draw.of(seed)).fly()
     assert flight.broken == [], flight.draw
     run, record = RunFolder.create(flight.draw.plan.assignment, tmp_path), flight.rig.record
     run.save(record)
     summary = json.loads(run.summary.read_text())
     assert summary["reason"].endswith(".")
-    assert (load_subject(run.path).gaps, len(decode(flight.rig.log[-50:]))) == ([], 50)
+    assert (load_results(run.path).gaps, len(decode(flight.rig.log[-50:]))) == ([], 50)
     assert record.rows()[:, 7].sum() * 0.5 <= summary["haps_energy_j"] + 1e-3 <= 240.001
 
 
@@ -49,16 +49,16 @@ def test_the_campaign_notices_a_defect(
 ):
     monkeypatch.setattr(target, name, defect)
     draw = Draw(0, "1.17", None, {"NAV_DLL_ACT": 0}, True, faults, events)
-    assert any(complaint in each for each in Flight(draw).fly().broken)
+    assert any(complaint in each for each in FaultedFlight(draw).fly().broken)
 
 
 @pytest.mark.parametrize("seed", [315, 443, 478, 499, 897, 992, 1440, 1584, 1696])
 def test_a_rare_draw(seed):
-    assert Flight(Draw.of(seed)).fly().broken == []
+    assert FaultedFlight(Draw.of(seed)).fly().broken == []
 
 
 def test_a_take_off_that_crossed_with_a_takeover_calls_for_the_pilot():
-    flight = Flight(Draw(0, "1.17", "30000,0.1,0", {"NAV_DLL_ACT": 0}, True))
+    flight = FaultedFlight(Draw(0, "1.17", "30000,0.1,0", {"NAV_DLL_ACT": 0}, True))
     while not any(each.command == TAKE_OFF for each in flight.rig.commands(-5)):
         assert flight.rig.wall_s < 60
         flight._step()
@@ -78,5 +78,5 @@ def test_the_campaign_notices_a_failsafe_that_preflight_should_have_refused(
     monkeypatch.setattr(failsafe_checks, "objections", lambda *_: [])
     number = 1 if "RTL_RETURN_ALT" in settings else BEHIND_A_ZONE
     parameters = AS_THE_CHECKLIST_SAYS | {"NAV_DLL_ACT": 0} | settings
-    flight = Flight(Draw(0, "1.17", None, parameters, True, ["link_loss@3:60"], job=number))
+    flight = FaultedFlight(Draw(0, "1.17", None, parameters, True, ["link_loss@3:60"], job=number))
     assert any(complaint in each for each in flight.fly().broken)

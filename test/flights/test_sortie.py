@@ -185,7 +185,7 @@ def test_a_takeover_just_before_a_command_is_seen_in_time(short_plan, has_curren
         has_current_mode or decode([packet])[0].get_type() != "CURRENT_MODE"
     )
     rig.run(until=lambda: rig.bridge.phase == Phase.RETURN)
-    commander, due_s = rig.autopilot.commander, rig.bridge.sortie.guidance.track.end_s
+    commander, due_s = rig.autopilot.commander, rig.bridge.sortie.navigator.guidance.track.end_s
     rig.run(until=lambda: commander.time_s > due_s - 0.3)
     commander.take_sticks(0)
     commander.select(Mode.POSITION)

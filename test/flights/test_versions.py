@@ -120,7 +120,7 @@ def test_a_real_failsafe_of_v1_14_is_left_alone(short_plan):
 
 def test_a_failsafe_of_v1_14_in_the_hover_after_the_take_off_is_left_alone(short_plan):
     rig = Rig(short_plan, version="1.14", parameters={"COM_LOW_BAT_ACT": 2})
-    rig.run(until=lambda: rig.bridge.sortie.guidance)
+    rig.run(until=lambda: rig.bridge.sortie.is_streaming)
     before = len(rig.sent)
     rig.autopilot.airframe.battery_fraction = 0.06
     rig.run()

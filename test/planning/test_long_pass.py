@@ -13,7 +13,7 @@ from isarac_planner.planning import Infeasible, Plan, SolverError, plan, replan
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.sca import long_pass, single_pass
 from isarac_planner.planning.sca.fast_step import FastStep
-from isarac_planner.planning.sca.outline import Outline
+from isarac_planner.planning.sca.outline import PathOutline
 from isarac_planner.planning.sca.pursuit import pursuing
 from isarac_planner.report.text.cautions import gap_warnings
 from isarac_planner.scenario import load_scenario
@@ -128,7 +128,7 @@ def test_no_circle_at_the_top_speed_passes_the_bound(platform_mps, mean_w):
 @pytest.mark.parametrize("case", CASES)
 def test_the_guess_is_a_plan_itself(case):
     assignment = Assignment.of(long_scenario(3000, CASES[case]))
-    guess = Candidate.judge(pursuing(assignment, Outline.of(assignment)), in_flight=False)
+    guess = Candidate.judge(pursuing(assignment, PathOutline.of(assignment)), in_flight=False)
     assert guess.grade == Grade.HOLDS
     assert guess.sum_rate_bps > Plan(guess.path, guess.power_w).parked_sum_rate_bps
 

@@ -11,7 +11,7 @@ from isarac_planner.campaign import resume_survey
 from isarac_planner.campaign.folders import FleetFolder
 from isarac_planner.planning import load_plan, save_plan
 from isarac_planner.report.image_section import load_image
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_aircraft, load_scenario
 from support import DATA
 from support.public_names import assert_holds, assert_same_plan
@@ -42,18 +42,18 @@ def test_a_plan_passes_its_check(stored, isarac, name):
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_has_its_scenario_its_track_and_its_outcome(stored, name):
-    subject = load_subject(stored / name)
+    results = load_results(stored / name)
     rows = np.loadtxt(stored / name / "flown.csv", delimiter=",", skiprows=1)
-    assert subject.gaps == []
-    assert subject.flown.path.position_m == pytest.approx(rows[:, 1:4])
+    assert results.gaps == []
+    assert results.flown.path.position_m == pytest.approx(rows[:, 1:4])
     summary = json.loads((stored / name / "summary.json").read_text())
-    assert subject.summary.outcome == summary["outcome"]
+    assert results.summary.outcome == summary["outcome"]
     written = yaml.safe_load((stored / name / "scenario.yaml").read_text())
     assert_holds(load_scenario(stored / name / "scenario.yaml").model_dump(mode="json"), written)
 
 
 def test_an_image_is_shown_in_the_report_that_replaces_the_stored_one(stored, isarac):
-    image = load_image(stored / "run", load_subject(stored / "run"))
+    image = load_image(stored / "run", load_results(stored / "run"))
     targets = json.loads((stored / "run/image.json").read_text())["targets"]
     assert len(image.targets) == len(targets) > 0
     assert isarac("report", "run")[0] == 0

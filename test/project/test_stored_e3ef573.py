@@ -10,7 +10,7 @@ import pytest
 from isarac_planner.errors import BadInputError
 from isarac_planner.planning import load_plan, plan, replan, save_plan
 from isarac_planner.report.image_section import load_image
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
 from support import DATA
 from support.public_names import assert_same_plan
@@ -67,11 +67,11 @@ def test_a_released_plan_can_be_replanned():
 
 def test_a_released_run_and_its_image_open_whole(isarac):
     run = Path(shutil.copytree(RELEASE / "run", "run"))
-    subject = load_subject(run)
-    image = load_image(run, subject)
-    assert (subject.gaps, len(subject.plans), len(image.targets)) == ([], 2, 7)
+    results = load_results(run)
+    image = load_image(run, results)
+    assert (results.gaps, len(results.plans), len(image.targets)) == ([], 2, 7)
     rows = np.loadtxt(run / "flown.csv", delimiter=",", skiprows=1)
-    assert subject.flown.path.position_m == pytest.approx(rows[:, 1:4])
+    assert results.flown.path.position_m == pytest.approx(rows[:, 1:4])
     summary = json.loads((run / "summary.json").read_text())
     assert isarac("report", run)[0] == 0
     page = (run / "report.html").read_text()

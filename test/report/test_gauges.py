@@ -9,7 +9,7 @@ from rich.console import Console
 from isarac_planner.cli import flight_view
 from isarac_planner.report.text.flights import gauges
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import _read_timeline, load_subject
+from isarac_planner.runs.results import _read_timeline, load_results
 from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import TIMELINE_HEADER, Reading
 from isarac_planner.scenario import Scenario
@@ -28,7 +28,7 @@ def flight(default_plan, tmp_path_factory):
 
 
 def readings_of(run, *phases):
-    readings = load_subject(run.path).readings
+    readings = load_results(run.path).readings
     return [each for each in readings if not phases or each.phase in phases]
 
 

@@ -8,13 +8,12 @@ import functools
 import math
 import multiprocessing
 import random
-import re
 import sys
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from isarac_planner.flight.control.objections import cures
-from isarac_planner.flight.state import Outcome, Phase
+from isarac_planner.flight.state import COMMANDED, Outcome, Phase, Situation
 from isarac_planner.planning import plan
 from isarac_planner.scenario import load_scenario
 from isarac_sim.airframe import STEP_S
@@ -30,6 +29,12 @@ EVENTS = ("abort", "pilot", "reboot", "uplink", "downlink", "parameters", "paylo
 FAILSAFE_EVENTS = ("abort", "uplink", "downlink", "battery", "rc", "station")
 # After these, the vehicle's place is the doing of neither our commands nor its failsafes.
 UPSETS = {"push", "wind", "gps_loss", "frame_reset", "reboot"}
+# The situations that tell the operator to take control, to fly home by hand, that the vehicle is
+# disarmed, and which mode it is armed in.
+TAKE_CONTROL = {Situation.UNHEARD, Situation.DEAF, Situation.DISOBEDIENT, Situation.LIFTING_OFF}
+BY_HAND = {Situation.HOLDING, Situation.RETURN_BLOCKED, Situation.RETURN_IGNORED}
+DISARMED = {Situation.HOME, Situation.LANDED_AWAY, Situation.LANDED_BY_RETURN, Situation.DISARMED}
+LEFT_ARMED = {Situation.ARMED_ON_GROUND, Situation.LIFTING_OFF, Situation.FLYING, *BY_HAND}
 PILOT_MODES = (Mode.POSITION, Mode.POSITION, Mode.ALTITUDE, Mode.HOLD, Mode.RETURN, Mode.LAND)
 
 
@@ -129,7 +134,7 @@ class Draw:
         return self.parameters | cures(rig.bridge._ground.checklist.objections)
 
 
-class Flight:
+class FaultedFlight:
     """One draw. `broken` lists each promise that the flight did not keep."""
 
     def __init__(self, draw):
@@ -152,6 +157,7 @@ class Flight:
         self._intervals_s = dict(rig.autopilot._streams._period_s)
         self._positions = 0
         self._has_sticks = False
+        self._is_unsure = False  # an alert hid whether a pilot or a failsafe took the vehicle
         self._upset_s = min(
             (each.time_s for each in rig.faults if each.name in UPSETS), default=math.inf
         )
@@ -214,7 +220,10 @@ class Flight:
                 commander.arm()
         if self._has_sticks and rig.autopilot.has_rc:
             commander.take_sticks(0)
+        phase, vehicle = rig.bridge.sortie.phase, rig.bridge.vehicle
         rig.step()
+        if phase in COMMANDED and rig.bridge.sortie.phase not in COMMANDED:
+            self._is_unsure = rig.bridge.vehicle.alert and (vehicle.alert or phase == Phase.TAKEOFF)
         if rig.autopilot._has_pilot and not self.crossed_a_pilot:
             self._pilot_s = min(self._pilot_s, rig.wall_s)
         if commander.failsafe:
@@ -303,6 +312,11 @@ class Flight:
         is_lost = autopilot.commander.time_s < autopilot._link_back_s
         return not (is_cut or is_lost or autopilot._off_steps)
 
+    @property
+    def _situation(self):
+        end_state = self.rig.bridge.sortie.end_state
+        return end_state and end_state.situation
+
     def _judge_vehicle(self):
         rig = self.rig
         commander = self.rig.autopilot.commander
@@ -312,17 +326,15 @@ class Flight:
             or self._pilot_s < math.inf
         )
         # Only a link that stayed down excuses us, and the run must then say so.
-        is_excused = self._was_cut_at_end and "take control" in self.summary["reason"]
+        is_excused = self._was_cut_at_end and self._situation in TAKE_CONTROL
         # So does the Hold of a v1.14 that reports CRITICAL, which may be its failsafe's.
         is_excused |= (
             rig.bridge.vehicle is not None
             and rig.bridge.vehicle.alert
-            and "by hand" in self.summary["reason"]
+            and self._situation in BY_HAND
         )
         # And so does a Hold in place of a Return that is not clear.
-        is_excused |= self.draw.job is not None and bool(
-            re.search("Return would .*by hand", self.summary["reason"])
-        )
+        is_excused |= self.draw.job is not None and self._situation == Situation.RETURN_BLOCKED
         if commander.armed and not (commander.landed or is_looked_after or is_excused):
             self.broken.append(f"left it airborne in {commander.mode.name}")
         streams = self.rig.autopilot._streams._period_s
@@ -334,10 +346,9 @@ class Flight:
 
     def _judge_words(self):
         rig, summary = self.rig, self.summary
-        reason, commander = summary["reason"], rig.autopilot.commander
+        commander, is_unsure = rig.autopilot.commander, self._is_unsure
         self._was_cut_at_end = self._ended_s - self._link_up_s > 10
         struck = self._struck | {text.split("@")[0] for text in self.draw.faults}
-        is_unsure = "does not say whether" in reason
         cut = {"link_loss", "uplink", "downlink", "reboot"} & struck
         causes = {
             "completed": summary["slots_flown"] == 12 and not commander.armed,
@@ -346,7 +357,7 @@ class Flight:
             & {"abort", "payload", "wind", "push", "gps_loss", "frame_reset", "uplink"},
             "pilot_takeover": self._pilot_s < math.inf or self.crossed_a_pilot or is_unsure,
             "link_lost": cut,
-            "failsafe": {"failsafe", "reboot"} & struck or is_unsure or "alert" in reason,
+            "failsafe": {"failsafe", "reboot"} & struck or is_unsure,
             "low_battery": "battery" in struck,
             "planner_lost": "planner_crash" in struck,
         }
@@ -355,25 +366,26 @@ class Flight:
         # What we say must have been so within a report's age of the moment when we said it.
         last = round(self._ended_s / STEP_S)
         recent = self._history[max(last - round((self._delay_s + 0.1) / STEP_S), 0) : last]
-        says_disarmed = re.search(r"(is|and) disarmed\.", reason)
-        if says_disarmed and (commander.armed or all(armed for armed, _ in recent)):
+        if self._situation in DISARMED and (commander.armed or all(armed for armed, _ in recent)):
             self.broken.append("called an armed vehicle disarmed")
-        left = re.search(r"was left in (\w+)", reason)
-        if left and (True, Mode[left[1].upper()]) not in recent:
-            self.broken.append(f"said {left[1]} of a vehicle in {recent[-1][1].name}")
+        left_in = self._situation in LEFT_ARMED and rig.bridge.sortie.end_state.mode
+        if left_in and (True, Mode[left_in.name]) not in recent:
+            self.broken.append(f"said {left_in} of a vehicle in {recent[-1][1].name}")
         off_m = math.hypot(*rig.autopilot.airframe.position_m[:2])
-        if "came home" in reason and off_m > 6 and "gps_loss" not in struck:
+        if self._situation == Situation.HOME and off_m > 6 and "gps_loss" not in struck:
             self.broken.append(f"said home of a vehicle {off_m:.0f} m away")
-        is_blamed = any("cannot keep up" in each["cause"] for each in summary["replan_attempts"])
         # Until a dead uplink is noticed, the planner cannot tell it from a slow vehicle.
-        if is_blamed and not {"wind", "push", "gps_loss", "frame_reset", "uplink"} & struck:
+        if (
+            rig.has_blamed_speed
+            and not {"wind", "push", "gps_loss", "frame_reset", "uplink"} & struck
+        ):
             self.broken.append("blamed the vehicle for not keeping up")
         if summary["flight"]["firmware"] not in (None, f"PX4 v{self.draw.version}.0"):
             self.broken.append(f"recorded {summary['flight']['firmware']}")
 
 
-def _flown(seed):
-    flight = Flight(Draw.of(seed)).fly()
+def flown(seed):
+    flight = FaultedFlight(Draw.of(seed)).fly()
     outcome, reason = str(flight.summary["outcome"]), flight.summary["reason"]
     return flight.draw, outcome, reason, sorted(set(flight.broken)), flight.crossed_a_pilot
 
@@ -381,7 +393,7 @@ def _flown(seed):
 if __name__ == "__main__":
     outcomes, failures, crossings = defaultdict(Counter), 0, 0
     with multiprocessing.Pool() as pool:
-        for flight in pool.imap_unordered(_flown, range(int(sys.argv[1]))):
+        for flight in pool.imap_unordered(flown, range(int(sys.argv[1]))):
             draw, outcome, reason, broken, has_crossed = flight
             outcomes["simulated" if draw.job is None else "real"][outcome] += 1
             failures += bool(broken)

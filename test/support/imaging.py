@@ -58,7 +58,9 @@ def straight(**keys):
 
 def flight_of(plan, error_m=0.0):
     true_m = motion.along(plan.path)
-    return motion.Flight(plan.path, plan.power_w, true_m, motion.with_error(true_m, 30, error_m, 0))
+    return motion.RadarFlight(
+        plan.path, plan.power_w, true_m, motion.with_error(true_m, 30, error_m, 0)
+    )
 
 
 def formed(plan, error_m=0.0, **options):

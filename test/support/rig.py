@@ -88,13 +88,14 @@ class _PlannerOutputs:
         self._rig.bridge.offer(trajectory_id, Track.of(solved))
         self._rig.record.add_plan(trajectory_id, solved)
         if trajectory_id == 0 and self._rig.orbit:
-            self._rig.bridge.sortie.timing.window_s = solved.start_window_s
+            self._rig.bridge.sortie.timing.allow(solved.start_window_s)
 
     def command_power(self, schedule):
         self._rig.payload.command(schedule.start_s, schedule.slot_s, schedule.power_w)
 
     def solve(self, request):
         self._rig.request = request
+        self._rig.has_blamed_speed |= request.max_speed_mps < math.inf
 
 
 class Rig:
@@ -149,6 +150,7 @@ class Rig:
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = 0.0
         self.record = Record(Assignment.of(scenario))
+        self.has_blamed_speed = False  # a replan was asked to slow a vehicle that lags
         self.request = None  # the replan that the solver is busy with
         self._odometry_s = 0.0
         self.planner.solved(replace(first, solve_time_s=0.0))

@@ -9,7 +9,7 @@ from isarac_planner.flight.control.objections import refusing
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.examination import Examination
 from isarac_planner.px4.missions import Exchange
-from isarac_planner.px4.upload import Options, upload_plan
+from isarac_planner.px4.upload import UploadOptions, upload_plan
 from isarac_planner.route.track import Track
 from isarac_sim.airframe import STEP_S
 from isarac_sim.autopilot import Autopilot
@@ -110,7 +110,9 @@ def refusals(findings):
 def upload(plan, autopilot, passes=lambda: True, tolerance_m=0.5, fence_copy=None):
     """On a fake clock."""
     client = Client(lambda packet: passes() and autopilot.receive(packet), len)
-    dialogue = upload_plan(client, "the rig", plan, Options(tolerance_m, 500, 10, fence_copy), len)
+    dialogue = upload_plan(
+        client, "the rig", plan, UploadOptions(tolerance_m, 500, 10, fence_copy), len
+    )
     exchange = Exchange(client, dialogue, 0.0)
     while not exchange.poll(autopilot.commander.time_s):
         for packet in autopilot.step():

@@ -197,7 +197,7 @@ def _until_next_turn(survey: Track, pass_s: float) -> Track | None:
     return Track(*(column[rows] for column in vars(survey).values()))
 
 
-class Outlook:
+class LandingForecast:
     """The way home is routed once, on the ground, so that no setpoint waits for it."""
 
     def __init__(self, airways: Airways, plan: Track) -> None:

@@ -1,7 +1,7 @@
 """The stream of setpoints, and where the plan's frame lies in the autopilot's. Both are ENU."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from isarac_planner.flight.settling import settle
 from isarac_planner.flight.state import Vehicle
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.world import World
-from isarac_planner.route.track import Setpoint, Track
+from isarac_planner.route.track import Motion, Setpoint, Track
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
@@ -45,6 +45,11 @@ class Anchor:
             origin,
             vehicle.fix.height_m,
         )
+
+    def motion_of(self, vehicle: Vehicle) -> Motion:
+        """Return the vehicle's motion in the plan's frame."""
+        position_m = self.to_plan_m(vehicle.motion.position_m)
+        return replace(vehicle.motion, position_m=position_m, yaw_rad=vehicle.yaw_rad)
 
     def to_plan_m(self, position_m: Array) -> Array:
         return self.home_m + (position_m - self.takeoff_m) * self.scale

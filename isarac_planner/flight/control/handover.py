@@ -1,6 +1,6 @@
 """Notices when the pilot or PX4 takes the vehicle, and leaves it safe when a sortie ends early."""
 
-from isarac_planner.flight.state import Command, Mode, Outcome, Vehicle
+from isarac_planner.flight.state import Command, EndState, Mode, Outcome, Situation, Vehicle
 
 _DOUBT_REPORTS = 5  # about a second
 _STICK_MODES = (Mode.MANUAL, Mode.ALTITUDE, Mode.POSITION, Mode.ACRO, Mode.STABILIZED)
@@ -16,21 +16,20 @@ _ONLY_OURS = (Mode.TAKEOFF, Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
 
 class ControlWatch:
-    """Tells a loss of control from the end of a flight.
+    """The watch tells a loss of control from the end of a flight.
 
-    At either end of a flight, a change of mode may be no more than PX4 disarming.
-
-    It then restores its earlier mode. The mode, the arming state and the landed state come in
-    three messages, in any order, so the judgement waits for all of them.
+    At either end of a flight, a change of mode may only mean that PX4 is disarming, and restores
+    its earlier mode. The mode, the arming state and the landed state come in three messages, in any
+    order, so the judgement waits for all of them.
     """
 
     def __init__(self) -> None:
         self._had_alert = False  # while the vehicle was still ours
         self._doubted: Vehicle | None = None  # as it was when it ceased to look ours
+        self.is_given_up = False  # once it has not looked ours, we command it no more
 
-    @property
-    def is_in_doubt(self) -> bool:
-        return self._doubted is not None
+    def give_up(self) -> None:
+        self.is_given_up = True
 
     def loss(
         self, vehicle: Vehicle, *, is_our_mode: bool, may_be_down: bool
@@ -42,14 +41,15 @@ class ControlWatch:
         if vehicle.armed and is_our_mode and not vehicle.failsafe and not self._doubted:
             self._had_alert = vehicle.alert
             return None
+        self.give_up()
         first = self._doubted = self._doubted or vehicle
         is_sure = first.failsafe and not first.landed
         is_sure |= vehicle.mode_reports - first.mode_reports >= _DOUBT_REPORTS
         if may_be_down and not is_sure:
             return None
         if not vehicle.armed:
-            remark = f" The autopilot said: {vehicle.remark}." if vehicle.remark else ""
-            return Outcome.FAILSAFE, f"The vehicle disarmed before its landing.{remark}"
+            reason = f"The vehicle disarmed before its landing.{vehicle.remark_in_words}"
+            return Outcome.FAILSAFE, reason
         if first.failsafe or vehicle.failsafe or (vehicle.alert and not self._had_alert):
             return Outcome.FAILSAFE, f"The autopilot's failsafe took over, in {vehicle.mode}."
         if vehicle.alert:
@@ -74,13 +74,11 @@ class Handover:
         vehicle: Vehicle,
         wall_s: float,
         *,
-        may_return: bool,
         is_landing: bool,
         commanded_wall_s: float,
         round_trip_wall_s: float,
         patience_wall_s: float,
         is_after_gap: bool,
-        obstacle: str = "would cross a fence",
     ) -> None:
         """Begin with the vehicle as it was last seen.
 
@@ -88,13 +86,10 @@ class Handover:
 
         `commanded_wall_s` is when the sortie sent its last command, which may yet take effect.
         `patience_wall_s` is how long a silent or deaf vehicle is waited for. `is_after_gap` means
-        that reports have been missed. `obstacle` says what is wrong with a Return that may not be.
+        that reports have been missed.
         """
         self._our_modes = our_modes
-        # These three are to be kept current as the vehicle moves.
-        self.obstacle = obstacle
-        self.may_return = may_return
-        self.is_at_hover = True  # where the autopilot's take-off ends
+        self._obstacle = "would cross a fence"  # the last that Return was found to meet
         self._is_after_gap = is_after_gap
         self._gap: tuple[float, float] | None = None  # its end, and the newest position's time then
         self._is_landing = is_landing
@@ -109,7 +104,7 @@ class Handover:
         self._acked_wall_s = wall_s
         self._refusals = vehicle.refusals  # before the command that is being tried
         self._failed: set[Command] = set()
-        self.result: str | None = None  # a sentence, once it is over
+        self.result: EndState | None = None  # once the handover is over
 
     def await_report(self, vehicle: Vehicle) -> None:
         """Act on no report of the mode that has come so far."""
@@ -119,12 +114,18 @@ class Handover:
         may_be_failsafe = vehicle.failsafe or (vehicle.alert and vehicle.mode == Mode.HOLD)
         return vehicle.armed and vehicle.mode in self._our_modes and not may_be_failsafe
 
-    def step(self, vehicle: Vehicle, wall_s: float) -> Command | None:
+    def step(
+        self, vehicle: Vehicle, wall_s: float, *, obstacle: str | None, is_at_hover: bool
+    ) -> Command | None:
+        """Advance, and return the command to send now, if any.
+
+        `obstacle` says what is wrong with Return from here, if anything is. `is_at_hover` is
+        whether the vehicle is where the autopilot's take-off ends.
+        """
+        self._obstacle = obstacle or self._obstacle
         if vehicle.mode_reports == self._mode_reports:
             if wall_s - self._heard_wall_s > self._patience_wall_s:
-                self.result = (
-                    f"Its state is unconfirmed (last seen in {vehicle.mode}): take control."
-                )
+                self.result = EndState(Situation.UNHEARD, vehicle.mode)
             return None
         self.await_report(vehicle)
         if self._is_after_gap or wall_s - self._heard_wall_s > _GAP_WALL_S:
@@ -134,9 +135,9 @@ class Handover:
         self._heard_wall_s = wall_s
         if self._gap and wall_s - self._gap[0] < _REFRESH_WALL_S:
             return None
-        self._give_up_doubtful_modes(vehicle)
+        self._give_up_doubtful_modes(vehicle, is_at_hover=is_at_hover)
         if self.owns(vehicle) and not self._is_settled(vehicle):
-            return self._command(vehicle, wall_s)
+            return self._command(vehicle, wall_s, may_return=obstacle is None)
         if vehicle.armed:  # once someone else has had it, no mode is ours again
             self._our_modes = self._our_modes if self.owns(vehicle) else set()
         may_yet_change = wall_s - self._commanded_wall_s < self._effect_wall_s or (
@@ -145,23 +146,23 @@ class Handover:
             and wall_s - self._began_wall_s < _OFFBOARD_LOSS_WALL_S
         )
         if not may_yet_change:
-            self.result = self._state_in_words(vehicle)
+            self.result = EndState(self._situation(vehicle), vehicle.mode, self._obstacle)
         return None
 
-    def _give_up_doubtful_modes(self, vehicle: Vehicle) -> None:
+    def _give_up_doubtful_modes(self, vehicle: Vehicle, *, is_at_hover: bool) -> None:
         """The mode that the vehicle was armed in, and Hold, are a pilot's as well as ours."""
         if self._gap or not vehicle.landed:
             self._our_modes = self._our_modes & {Mode.HOLD, *_ONLY_OURS}
         if self._gap and vehicle.mode == Mode.HOLD and not vehicle.landed:
             is_position_new = vehicle.motion.time_s > self._gap[1]
-            if not (is_position_new and self.is_at_hover):
+            if not (is_position_new and is_at_hover):
                 self._our_modes = set()
 
     def _is_settled(self, vehicle: Vehicle) -> bool:
         holding = vehicle.mode == Mode.HOLD and Command.HOLD in self._sent
         return not vehicle.landed and (holding or vehicle.mode in (Mode.RETURN, Mode.LAND))
 
-    def _command(self, vehicle: Vehicle, wall_s: float) -> Command | None:
+    def _command(self, vehicle: Vehicle, wall_s: float, *, may_return: bool) -> Command | None:
         if wall_s < self._due_wall_s:
             return None
         if vehicle.acks is None or vehicle.acks != self._acks:
@@ -170,15 +171,15 @@ class Handover:
             self._heard += self._sent[-1:]
         is_deaf = wall_s - self._acked_wall_s > self._patience_wall_s
         if is_deaf or len(self._heard) >= _MAX_TRIES:
-            fault = "hear us" if is_deaf else "obey"
-            self.result = f"It does not {fault}, and is armed in {vehicle.mode}: take control."
+            situation = Situation.DEAF if is_deaf else Situation.DISOBEDIENT
+            self.result = EndState(situation, vehicle.mode)
             return None
         if self._sent and (
             self._heard.count(self._sent[-1]) >= _TRIES
             or vehicle.refusals - self._refusals >= _REFUSALS
         ):
             self._failed.add(self._sent[-1])
-        command = Command.DISARM if vehicle.landed else self._next_in_flight()
+        command = Command.DISARM if vehicle.landed else self._next_in_flight(may_return=may_return)
         if self._sent[-1:] != [command]:
             self._refusals = vehicle.refusals
         self._sent.append(command)
@@ -186,23 +187,21 @@ class Handover:
         self._due_wall_s = wall_s + _RETRY_WALL_S
         return command
 
-    def _next_in_flight(self) -> Command:
+    def _next_in_flight(self, *, may_return: bool) -> Command:
         """Return needs a global position and Hold a local one; Land needs neither."""
         choices = [Command.LAND] if self._is_landing else []
-        choices += [Command.RETURN, Command.HOLD] if self.may_return else [Command.HOLD]
+        choices += [Command.RETURN, Command.HOLD] if may_return else [Command.HOLD]
         return next((each for each in choices if each not in self._failed), Command.LAND)
 
-    def _state_in_words(self, vehicle: Vehicle) -> str:
+    def _situation(self, vehicle: Vehicle) -> Situation:
         if not vehicle.armed:
-            return "The vehicle is disarmed."
-        left = f"The vehicle was left in {vehicle.mode}"
-        if vehicle.landed and vehicle.mode == Mode.TAKEOFF:
-            return f"{left}, armed on the ground. It is about to lift off: take control."
+            return Situation.DISARMED
         if vehicle.landed:
-            return f"{left}, armed on the ground."
-        if vehicle.mode == Mode.HOLD and Command.HOLD in self._sent:
-            why = "did not start" if Command.RETURN in self._failed else self.obstacle
-            return f"{left}. Return {why}: fly it home by hand."
-        if vehicle.mode == Mode.HOLD:
-            return f"{left}. Unless a failsafe moves it on, fly it home by hand."
-        return f"{left}."
+            is_lifting = vehicle.mode == Mode.TAKEOFF
+            return Situation.LIFTING_OFF if is_lifting else Situation.ARMED_ON_GROUND
+        if vehicle.mode != Mode.HOLD:
+            return Situation.FLYING
+        if Command.HOLD not in self._sent:
+            return Situation.HOLDING
+        is_ignored = Command.RETURN in self._failed
+        return Situation.RETURN_IGNORED if is_ignored else Situation.RETURN_BLOCKED

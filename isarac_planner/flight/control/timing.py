@@ -71,7 +71,7 @@ class PlatformTiming:
         self._assignment = assignment
         self._world = assignment.world
         self._arming_s = _ARMING_S if may_arm else _OPERATOR_S
-        self.window_s = 0.0, 0.0  # the plan's; until that is known, only its exact time will do
+        self._window_s = 0.0, 0.0  # the plan's; until that is known, only its exact time will do
         self.refusal: str | None = None
         self.warnings: list[str] = []
         self._on_time_s: float | None = None  # when the platform is at its start angle
@@ -91,6 +91,10 @@ class PlatformTiming:
         """Take the time as seconds since 1970, which counts while the payload reports nothing."""
         if (epoch := self._world.haps.epoch_utc) and not self._is_reported:
             self._on_time_s = now_s + epoch.timestamp() - utc_s
+
+    def allow(self, window_s: tuple[float, float]) -> None:
+        """Take the plan's window: how much earlier and later than its time the pass may begin."""
+        self._window_s = window_s
 
     def expect(self, on_time_s: float) -> None:
         """Take a fleet's word for when the platform is there, if nothing else has told that."""
@@ -130,7 +134,7 @@ class PlatformTiming:
             return soonest_s
         if (hover_s := self._until_s(soonest_s, *self._aim_s)) <= _LONGEST_HOVER_S:
             return soonest_s + hover_s
-        if self._until_s(soonest_s, *self.window_s):
+        if self._until_s(soonest_s, *self._window_s):
             self.warnings.append(
                 "The take-off missed the platform's window, so the image's limits may not hold."
             )
@@ -139,14 +143,14 @@ class PlatformTiming:
     @property
     def _is_bound(self) -> bool:
         is_known = self._on_time_s is not None and self._world.orbit_period_s > 0
-        return is_known and math.isfinite(self.window_s[1])
+        return is_known and math.isfinite(self._window_s[1])
 
     @property
     def _aim_s(self) -> tuple[float, float]:
         """By UTC alone nothing would record a delay, so then there is to be none."""
         share = _WINDOW_SHARE if self._is_reported else 0.0
         most_s = _SURVEY_DELAY_S if self._assignment.is_survey else math.inf
-        return max(share * self.window_s[0], -most_s), min(share * self.window_s[1], most_s)
+        return max(share * self._window_s[0], -most_s), min(share * self._window_s[1], most_s)
 
     def _until_s(self, time_s: float, earliest_s: float, latest_s: float) -> float:
         """How long after that time the platform is next within two delays of its start angle."""

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from isarac_planner.flight.control.timing import PlatformTiming
 from isarac_planner.flight.fleet.power import FleetPower
-from isarac_planner.flight.fleet.roster import Entry, hand_on, helpers_for
+from isarac_planner.flight.fleet.roster import RosterEntry, hand_on, helpers_for
 from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, platform_time_s
 from isarac_planner.flight.state import COMMANDED, Order, Phase, Traffic
@@ -44,7 +44,7 @@ class FleetClock:
         return fleet_s - self.offsets_s[name]
 
 
-class Outputs(Protocol):
+class FleetOutputs(Protocol):
     """Where the decisions go. What goes to a vehicle is on that vehicle's clock."""
 
     def command_power(self, schedule: PowerSchedule) -> None:
@@ -73,12 +73,17 @@ class Coordinator:
     """
 
     def __init__(
-        self, scenario: Scenario, plans: Sequence[Plan], kept_j: float, out: Outputs, wall_s: float
+        self,
+        scenario: Scenario,
+        plans: Sequence[Plan],
+        kept_j: float,
+        out: FleetOutputs,
+        wall_s: float,
     ) -> None:
         """`plans` has one for each vehicle. `kept_j` is the platform's energy for later sorties."""
         self._scenario = scenario
         self._out = out
-        self.roster = {entry.name: entry for entry in (Entry(plan, wall_s) for plan in plans)}
+        self.roster = {entry.name: entry for entry in (RosterEntry(plan, wall_s) for plan in plans)}
         self.clock = FleetClock()
         self.timing = PlatformTiming(Assignment.of(scenario), may_arm=True)
         self.zero_s: float | None = None  # of the campaign's clock, once all are ready

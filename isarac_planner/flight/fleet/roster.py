@@ -32,7 +32,7 @@ _LAST_CHANCE_S = 70.0  # of a helper's pass; its planner needs some of that
 _PILOTS_ROOM_M = 15.0  # about a vehicle that is still in the air, on top of the separation
 
 
-class Entry:
+class RosterEntry:
     def __init__(self, plan: Plan, wall_s: float) -> None:
         assert plan.vehicle and plan.assignment.world.own_space
         self.name = plan.vehicle
@@ -133,8 +133,8 @@ class Entry:
 
 
 def helpers_for(
-    dropped: Entry, roster: list[Entry], now_s: float, wall_s: float
-) -> list[Entry] | None:
+    dropped: RosterEntry, roster: list[RosterEntry], now_s: float, wall_s: float
+) -> list[RosterEntry] | None:
     """Those that can take a drop-out's ground; None while it is better to wait.
 
     The longer they wait, the more of its space may come free.
@@ -148,7 +148,7 @@ def helpers_for(
     return working if may_go_on and now_s - dropped.dropped_s >= _SETTLED_S / 2 else None
 
 
-def _is_settled(dropped: Entry, wall_s: float) -> bool:
+def _is_settled(dropped: RosterEntry, wall_s: float) -> bool:
     """Whether it is known to be on the ground, over its home, or in a steady hover."""
     traffic = dropped.traffic
     if traffic.position_m is None or not dropped.is_located(wall_s):
@@ -158,7 +158,11 @@ def _is_settled(dropped: Entry, wall_s: float) -> bool:
 
 
 def hand_on(
-    scenario: Scenario, dropped: Entry, helpers: list[Entry], roster: list[Entry], wall_s: float
+    scenario: Scenario,
+    dropped: RosterEntry,
+    helpers: list[RosterEntry],
+    roster: list[RosterEntry],
+    wall_s: float,
 ) -> dict[str, Grant]:
     """A grant for each helper that can see some of a drop-out's ground. The roster takes note."""
     ground = worth_imaging(dropped.ground_left())

@@ -16,7 +16,7 @@ _BLIND_WALL_S = 2.0  # without telemetry, after which the transmitter is stopped
 _RUN_OUT_S = 0.5  # after a whole pass; a stop any sooner could cut its last slot short
 
 
-class Outputs(Protocol):
+class PlannerOutputs(Protocol):
     """Where the planner's decisions go."""
 
     def offer(self, trajectory_id: int, solved: Plan) -> None:
@@ -32,7 +32,7 @@ class Outputs(Protocol):
 class PlannerLogic:
     """Takes what the bridge, the payload and the solver report, and answers through `outputs`."""
 
-    def __init__(self, outputs: Outputs, *, is_in_fleet: bool) -> None:
+    def __init__(self, outputs: PlannerOutputs, *, is_in_fleet: bool) -> None:
         """In a fleet, a power command holds the least that this aircraft needs."""
         self._is_in_fleet = is_in_fleet
         self._grant_id = 0

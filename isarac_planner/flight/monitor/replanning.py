@@ -36,7 +36,7 @@ _MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
 _ABOVE_CHEAPEST = 1.01  # times the cheapest flight, which no real path quite reaches
 
 
-class Result(StrEnum):
+class ReplanResult(StrEnum):
     """What became of a replan."""
 
     ADOPTED = "adopted"
@@ -89,7 +89,7 @@ class Attempt:
 
     trajectory_id: int
     cause: str
-    result: Result
+    result: ReplanResult
     detail: str
     asked_s: float
     takeover_s: float
@@ -163,26 +163,32 @@ class PassMonitor:
         )
         miss_m = math.dist(expected.position_m, start.position_m)
         if self._observed.time_s >= start.time_s:
-            self._conclude(Result.LATE, "it was ready after its takeover time", plan.solve_time_s)
+            self._conclude(
+                ReplanResult.LATE, "it was ready after its takeover time", plan.solve_time_s
+            )
         elif miss_m > self._rules.position_error_m and not self._request.grant:
-            self._conclude(Result.OUTDATED, f"its start was {miss_m:.1f} m off", plan.solve_time_s)
+            self._conclude(
+                ReplanResult.OUTDATED, f"its start was {miss_m:.1f} m off", plan.solve_time_s
+            )
         else:
             self._offered = plan
         return self._offered is not None
 
     def failed(self, detail: str, solve_wall_s: float) -> None:
         """The solver found no plan."""
-        self._conclude(Result.FAILED, detail, solve_wall_s)
+        self._conclude(ReplanResult.FAILED, detail, solve_wall_s)
 
     def bridge_says(self, time_s: float, accepted_id: int) -> None:
         """Take the number of the newest trajectory that the bridge has accepted by that time."""
         if self._request and (plan := self._offered):
             if accepted_id == self._request.trajectory_id:
                 self._adopt(plan)
-                self._conclude(Result.ADOPTED, "", plan.solve_time_s)
+                self._conclude(ReplanResult.ADOPTED, "", plan.solve_time_s)
             elif time_s > self._request.start.time_s:
                 self._conclude(
-                    Result.LATE, "the bridge declined it, or got it too late", plan.solve_time_s
+                    ReplanResult.LATE,
+                    "the bridge declined it, or got it too late",
+                    plan.solve_time_s,
                 )
 
     def _adopt(self, plan: Plan) -> None:
@@ -193,7 +199,7 @@ class PassMonitor:
         if self._missed:  # a replan gives up the slots that it cannot image
             self._missed.is_suspect = True
 
-    def _conclude(self, result: Result, detail: str, solve_wall_s: float) -> None:
+    def _conclude(self, result: ReplanResult, detail: str, solve_wall_s: float) -> None:
         assert self._request and self._observed
         request = self._request
         takeover_s = self._request.start.time_s
@@ -209,14 +215,14 @@ class PassMonitor:
             )
         )
         self._request = self._offered = self._unanswered = None
-        if request.grant and result in (Result.ADOPTED, Result.FAILED):
+        if request.grant and result in (ReplanResult.ADOPTED, ReplanResult.FAILED):
             self._grants = [each for each in self._grants if each is not request.grant]
-        if result == Result.ADOPTED:
+        if result == ReplanResult.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
         elif request.missed:  # the plan in force is as good as it was
             if self._missed and not request.grant:
-                self._missed.is_suspect |= result != Result.FAILED
-        elif result != Result.OUTDATED:  # try again later, and with more time
+                self._missed.is_suspect |= result != ReplanResult.FAILED
+        elif result != ReplanResult.OUTDATED:  # try again later, and with more time
             self._setbacks += 1
             self._unanswered = request.cause if self._setbacks <= _RETRIES else None
             self._rest_until_s = self._observed.time_s + 2.0 ** (self._setbacks - 2)

@@ -12,7 +12,7 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.formats.correlation import Correlation
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
-from isarac_planner.imaging.formats.track import Track
+from isarac_planner.imaging.formats.track import AntennaTracks
 from isarac_planner.imaging.recording import Dwell, Marks, Pulses, Recording, overlapping_firsts
 from isarac_planner.imaging.simulate import aperture
 from isarac_planner.imaging.simulate.aperture import SPACING
@@ -27,7 +27,7 @@ _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a dwell
 _NOTABLE_S = 0.01
 
 
-def heard_span_s(pair: SigmfPair, track: Track) -> tuple[float, float]:
+def heard_span_s(pair: SigmfPair, track: AntennaTracks) -> tuple[float, float]:
     """The times for which there are both samples and a track. Raises BadInputError."""
     duration_s = pair.count / pair.rate_hz
     first_s, last_s = max(track.span_s[0], 0.0), min(track.span_s[1], duration_s)
@@ -39,7 +39,7 @@ def heard_span_s(pair: SigmfPair, track: Track) -> tuple[float, float]:
     return first_s, last_s
 
 
-def probe_times_s(pair: SigmfPair, track: Track) -> Array:
+def probe_times_s(pair: SigmfPair, track: AntennaTracks) -> Array:
     first_s, last_s = heard_span_s(pair, track)
     count = 2 + math.ceil(_PROBES * (last_s - first_s) / track.scenario.radar.cpi_s)
     return np.linspace(first_s, last_s, count)
@@ -49,7 +49,7 @@ class SampledRecording:
     def __init__(
         self,
         pair: SigmfPair,
-        track: Track,
+        track: AntennaTracks,
         ground: FocalSurface,
         echo_delay_s: float,
         gain_ratio_db: float | None,

@@ -17,7 +17,7 @@ from isarac_planner.inputs.loading import load_scenario
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import load_subject
+from isarac_planner.runs.results import load_results
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.table import MissingColumnsError, NumberTable
@@ -37,7 +37,7 @@ _FASTEST_MPS = 150.0  # of either aircraft; more is a wrong unit or a wrong row
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class AntennaTracks:
     """Functions of times (n,) from the recording's first sample. Positions are ENU, (n, 3)."""
 
     source: Path
@@ -51,17 +51,17 @@ class Track:
     notes: list[str] = field(default_factory=list)
 
 
-def track_of_run(run: Path, start_s: float | None, started: datetime | None) -> Track:
+def track_of_run(run: Path, start_s: float | None, started: datetime | None) -> AntennaTracks:
     """A run's odometry and platform. Raises BadInputError.
 
     The recording begins `start_s` into the pass; or if that is None, at the time `started`.
     """
-    subject = load_subject(run)
-    pass_start_s = subject.summary and subject.summary.last_status.pass_start_s
-    if not (subject.flown and pass_start_s):
+    results = load_results(run)
+    pass_start_s = results.summary and results.summary.last_status.pass_start_s
+    if not (results.flown and pass_start_s):
         raise BadInputError(f"{run}: holds no flown slot with its start time")
     folder = RunFolder(run)
-    notes = [f"{run}: {gap}" for gap in subject.gaps]
+    notes = [f"{run}: {gap}" for gap in results.gaps]
     if start_s is None:
         from isarac_planner.px4.tlog import boot_time_s
 
@@ -74,13 +74,13 @@ def track_of_run(run: Path, start_s: float | None, started: datetime | None) -> 
             f"By the stamps in {folder.tlog.name}, the recording begins {start_s:.3f} s into the "
             "pass. That holds if one computer's clock stamped both; else give --start."
         )
-    path = subject.flown.path
+    path = results.flown.path
     odometry_m = motion.steadied(*motion.odometry(folder.bag, pass_start_s))
-    flight = motion.Flight(path, subject.flown.power_w, odometry_m, odometry_m)
-    origin = subject.scenario.site.origin
-    return Track(
+    flight = motion.RadarFlight(path, results.flown.power_w, odometry_m, odometry_m)
+    origin = results.scenario.site.origin
+    return AntennaTracks(
         source=run,
-        scenario=subject.scenario,
+        scenario=results.scenario,
         receiver_m=lambda time_s: odometry_m(time_s + start_s),
         transmitter_m=lambda time_s: path.assignment.world.platform_m(time_s + start_s),
         yaw_rad=lambda time_s: flown_yaw_rad(flight, time_s + start_s),
@@ -96,7 +96,7 @@ def track_of_table(
     origin: Origin | None,
     start_s: float | None,
     started: datetime | None,
-) -> Track:
+) -> AntennaTracks:
     """The track in a CSV file. Raises BadInputError.
 
     The recording begins at its time `start_s`; or if that is None, at 0 or at the time `started`.
@@ -148,7 +148,7 @@ def track_of_table(
         raise BadInputError(f"{file}: lacks {_YAW}, which radar.look_side: either needs")
     transmitter_m = CubicSpline(time_s, positions_m[:, 3:])
     span_s = float(time_s[0]), float(time_s[-1])
-    return Track(
+    return AntennaTracks(
         file, scenario, receiver_m, transmitter_m, yaw_rad, span_s, origin, is_in_degrees, notes
     )
 

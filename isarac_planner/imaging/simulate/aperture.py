@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.recording import cell_sizes_m, with_z
-from isarac_planner.imaging.simulate.motion import Flight
+from isarac_planner.imaging.simulate.motion import RadarFlight
 from isarac_planner.model import geometry, radar, sensing
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.look import Look
@@ -154,7 +154,7 @@ class Aperture:
         return Look(self.platform_m[middle], self.true_m[middle], self.ground_m(points_m))
 
 
-def aperture_times_s(flight: Flight) -> Array:
+def aperture_times_s(flight: RadarFlight) -> Array:
     """The middle of each aperture that lies within the pass, images, and has power."""
     path = flight.path
     cpi_s = path.assignment.scenario.radar.cpi_s
@@ -170,7 +170,7 @@ def aperture_times_s(flight: Flight) -> Array:
     return time_s[is_lit & is_imaging]
 
 
-def footprint_m(flight: Flight, time_s: float) -> Array:
+def footprint_m(flight: RadarFlight, time_s: float) -> Array:
     """Places (n, 2) on the swath's edges, over the share of the aperture at that time."""
     assignment = flight.path.assignment
     times_s = time_s + _FOOTPRINT_SPACINGS * SPACING * assignment.scenario.radar.cpi_s
@@ -178,12 +178,12 @@ def footprint_m(flight: Flight, time_s: float) -> Array:
     return sensing.swath_edges_m(assignment, flight.true_m(times_s), heading_rad).reshape(-1, 2)
 
 
-def aperture_at(flight: Flight, time_s: float) -> Aperture:
+def aperture_at(flight: RadarFlight, time_s: float) -> Aperture:
     """The aperture whose middle is at that time of the pass."""
     return aperture_over(flight, time_s, footprint_m(flight, time_s))
 
 
-def aperture_over(flight: Flight, time_s: float, outline_m: Array) -> Aperture:
+def aperture_over(flight: RadarFlight, time_s: float, outline_m: Array) -> Aperture:
     """The same, for the ground within those places (n, 2)."""
     assignment = flight.path.assignment
     cpi_s = assignment.scenario.radar.cpi_s
@@ -212,7 +212,7 @@ def aperture_over(flight: Flight, time_s: float, outline_m: Array) -> Aperture:
     )
 
 
-def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
+def _cells_per_m(flight: RadarFlight, time_s: float, ground_m: Array) -> Array:
     """The image's axes at a point of the ground, from the sum of the two lines of sight.
 
     Range follows that sum at the middle of the aperture, and azimuth its change from end to end.
@@ -230,11 +230,11 @@ def _cells_per_m(flight: Flight, time_s: float, ground_m: Array) -> Array:
     return gradients_hz / radar.LIGHT_SPEED_MPS
 
 
-def _slot_rows(flight: Flight, time_s: Array) -> NDArray[np.int64]:
+def _slot_rows(flight: RadarFlight, time_s: Array) -> NDArray[np.int64]:
     return np.minimum(np.searchsorted(flight.path.time_s, time_s), len(flight.path) - 1)
 
 
-def flown_yaw_rad(flight: Flight, time_s: Array) -> Array:
+def flown_yaw_rad(flight: RadarFlight, time_s: Array) -> Array:
     """The antenna follows the yaw of the slots, which is smoother than a track's every step."""
     path = flight.path
     yaw_rad = np.unwrap(np.r_[path.start_yaw_rad, path.yaw_rad])

@@ -23,7 +23,7 @@ _XYZ = operator.attrgetter("x", "y", "z")
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class RadarFlight:
     """A pass as the radar flew it. Its tracks give ENU positions (n, 3) for times (n,)."""
 
     path: Path  # a row for each slot, which says where the beam is and which slots image

@@ -23,7 +23,7 @@ from isarac_planner.imaging.simulate.aperture import (
     power_gain,
 )
 from isarac_planner.imaging.simulate.echoes import Receiver
-from isarac_planner.imaging.simulate.motion import Flight
+from isarac_planner.imaging.simulate.motion import RadarFlight
 from isarac_planner.imaging.simulate.scene import Lattice
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
@@ -43,7 +43,7 @@ class Simulation:
 
     def __init__(
         self,
-        flights: list[Flight],
+        flights: list[RadarFlight],
         looks: int,
         seed: int,
         reflectivity_over: Callable[[Array], scene.Reflectivity],

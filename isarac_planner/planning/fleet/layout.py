@@ -17,7 +17,7 @@ import shapely
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
-from isarac_planner.planning.fleet.vehicles import Flyer
+from isarac_planner.planning.fleet.vehicles import VehicleModel
 from isarac_planner.planning.survey.strips import widest_m
 from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.places import Corners
@@ -100,7 +100,7 @@ def box_m(places_m: Array, border_m: float) -> Array:
     return np.array([[west_m, south_m], [east_m, south_m], [east_m, north_m], [west_m, north_m]])
 
 
-class Recipe(NamedTuple):
+class Partition(NamedTuple):
     """Which aircraft fly, and in which tiers from the lowest up."""
 
     tiers: tuple[tuple[str, ...], ...]
@@ -112,10 +112,10 @@ class Recipe(NamedTuple):
 
 
 @dataclass(eq=False)
-class Lot:
+class Sector:
     """One aircraft's part. Each of its three outlines is a list of half-planes."""
 
-    flyer: Flyer
+    vehicle: VehicleModel
     share: list[HalfPlane] = field(default_factory=list)  # the shares tile the ground
     region: list[HalfPlane] = field(default_factory=list)
     cell: list[HalfPlane] = field(default_factory=list)  # on top of those of the region
@@ -144,23 +144,25 @@ class Divider:
         nearest = sorted((one - other for one, other in pairs), key=lambda it: math.hypot(*it))
         self._normals = normals(self.side_m, *nearest[: len(homes_m)])
 
-    def lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
-        """The lots of a recipe, as even in time as its homes allow; None if it has no room."""
-        if recipe.shift:
-            return self._shifted_lots(recipe, flyers)
-        tiers = [[Lot(flyers[name]) for name in names] for names in recipe.tiers]
+    def sectors(
+        self, partition: Partition, vehicles: dict[str, VehicleModel]
+    ) -> list[Sector] | None:
+        """A partition's sectors, as even in time as its homes allow; None if it has no room."""
+        if partition.shift:
+            return self._shifted_sectors(partition, vehicles)
+        tiers = [[Sector(vehicles[name]) for name in names] for names in partition.tiers]
         if not self._stack(tiers):
             return None
-        lots = [lot for tier in tiers for lot in tier]
-        weights = dict(zip(lots, self._fair_shares(lots), strict=True))
+        sectors = [sector for tier in tiers for sector in tier]
+        weights = dict(zip(sectors, self._fair_shares(sectors), strict=True))
         if not min(weights.values()) > 0:
             return None
-        along = geometry.direction(np.array(recipe.bearing_rad))
+        along = geometry.direction(np.array(partition.bearing_rad))
         # Opposite normals give the same lines.
-        normals = self._normals[: len(self._normals) // 2] if recipe.is_fanned else along[None]
+        normals = self._normals[: len(self._normals) // 2] if partition.is_fanned else along[None]
         left_m = self.samples_m
         for level, tier in enumerate(tiers):
-            higher = [lot for each in tiers[level + 1 :] for lot in each]
+            higher = [sector for each in tiers[level + 1 :] for sector in each]
             own_m = left_m
             if higher and len(left_m):
                 share = sum(weights[it] for it in tier) / sum(weights[it] for it in tier + higher)
@@ -169,75 +171,79 @@ class Divider:
                 left_m = left_m[~border.holds(left_m)]
             if not self._split(tier, own_m, weights, normals):
                 return None
-            if not all(self._avoid(lot, higher) for lot in tier):
+            if not all(self._avoid(sector, higher) for sector in tier):
                 return None
-        return lots
+        return sectors
 
-    def _shifted_lots(self, recipe: Recipe, flyers: dict[str, Flyer]) -> list[Lot] | None:
+    def _shifted_sectors(
+        self, partition: Partition, vehicles: dict[str, VehicleModel]
+    ) -> list[Sector] | None:
         """Divide the ground as if it lay further back, and then move the shares on."""
-        first = flyers[recipe.tiers[0][0]]
-        shift_m = recipe.shift * widest_m(first.assignment, first.height_m)
-        offset_m = shift_m * geometry.direction(np.array(recipe.bearing_rad))
+        first = vehicles[partition.tiers[0][0]]
+        shift_m = partition.shift * widest_m(first.assignment, first.height_m)
+        offset_m = shift_m * geometry.direction(np.array(partition.bearing_rad))
         back = copy.copy(self)
         back.samples_m = self.samples_m - offset_m
         back.hull_m = self.hull_m - offset_m
-        lots = back.lots(recipe._replace(shift=0), flyers)
-        for lot in lots or []:
-            lot.share = [plane.moved(float(plane.normal @ offset_m)) for plane in lot.share]
-        return lots
+        sectors = back.sectors(partition._replace(shift=0), vehicles)
+        for sector in sectors or []:
+            sector.share = [plane.moved(float(plane.normal @ offset_m)) for plane in sector.share]
+        return sectors
 
-    def share(self, lot: Lot) -> Any:
-        """The ground that is a lot's to image."""
-        return self.ground.intersection(polygon(clipped(self._box_m, lot.share)))
+    def share(self, sector: Sector) -> Any:
+        """The ground that is a sector's to image."""
+        return self.ground.intersection(polygon(clipped(self._box_m, sector.share)))
 
-    def space(self, lot: Lot) -> Space | None:
-        """A lot's airspace; None if its cell is empty."""
-        region_m = clipped(self._box_m, lot.region)
-        if not (cell_m := stored(clipped(region_m, lot.cell))):
+    def space(self, sector: Sector) -> Space | None:
+        """A sector's airspace; None if its cell is empty."""
+        region_m = clipped(self._box_m, sector.region)
+        if not (cell_m := stored(clipped(region_m, sector.cell))):
             return None
         margin_m = self._scenario.margins.layer_m
         return Space(
             region_m=stored(region_m),
             cell_m=cell_m,
             home_radius_m=self.home_radius_m,
-            floor_z_m=None if lot.transit_z_m is None else lot.transit_z_m - margin_m,
-            top_z_m=None if lot.highest_z_m is None else lot.highest_z_m + margin_m,
+            floor_z_m=None if sector.transit_z_m is None else sector.transit_z_m - margin_m,
+            top_z_m=None if sector.highest_z_m is None else sector.highest_z_m + margin_m,
         )
 
-    def _stack(self, tiers: list[list[Lot]]) -> bool:
+    def _stack(self, tiers: list[list[Sector]]) -> bool:
         """Give each tier its height, in whole metres. Returns False if they do not fit."""
         if len(tiers) == 1:
             return True
         scenario = self._scenario
         step_m = math.ceil(scenario.fleet.separation_m + 2 * scenario.margins.layer_m)
         ceiling_m = math.floor(scenario.uav.max_altitude_m - scenario.margins.layer_m)
-        best_m = max(lot.flyer.height_m for lot in tiers[0])
+        best_m = max(sector.vehicle.height_m for sector in tiers[0])
         lowest_m = min(math.ceil(best_m), ceiling_m - (len(tiers) - 1) * step_m)
-        least_m = tiers[0][0].flyer.assignment.height_band_m[0] + scenario.margins.position_m
+        least_m = tiers[0][0].vehicle.assignment.height_band_m[0] + scenario.margins.position_m
         for level, tier in enumerate(tiers):
-            for lot in tier:
-                lot.highest_z_m = lowest_m + level * step_m
-                lot.transit_z_m = lot.highest_z_m if level else None
+            for sector in tier:
+                sector.highest_z_m = lowest_m + level * step_m
+                sector.transit_z_m = sector.highest_z_m if level else None
         return scenario.site.elevation_model is None and lowest_m >= max(
             least_m, _LEAST_HEIGHT_SHARE * best_m
         )
 
-    def _fair_shares(self, lots: list[Lot]) -> list[float]:
+    def _fair_shares(self, sectors: list[Sector]) -> list[float]:
         """The area that each images, if all land at the same time."""
         middle_m = self.samples_m.mean(axis=0)
         figures = []
-        for lot in lots:
-            flyer = lot.flyer
-            away_m = math.dist(flyer.home_m, middle_m) / (1 if lot.transit_z_m else 2)
-            rate_m2ps = flyer.rate_m2ps(min(flyer.height_m, lot.highest_z_m or math.inf))
-            figures.append((flyer, rate_m2ps, flyer.overhead_s(away_m, lot.transit_z_m)))
+        for sector in sectors:
+            vehicle = sector.vehicle
+            away_m = math.dist(vehicle.home_m, middle_m) / (1 if sector.transit_z_m else 2)
+            rate_m2ps = vehicle.rate_m2ps(min(vehicle.height_m, sector.highest_z_m or math.inf))
+            figures.append((vehicle, rate_m2ps, vehicle.overhead_s(away_m, sector.transit_z_m)))
 
         def areas_m2(duration_s: float) -> list[float]:
-            return [rate * flyer.pass_s(duration_s, ends_s) for flyer, rate, ends_s in figures]
+            return [rate * vehicle.pass_s(duration_s, ends_s) for vehicle, rate, ends_s in figures]
 
         area_m2 = self.ground.area
         short_s = 0.0
-        long_s = min(flyer.duration_s(area_m2 / rate, ends_s) for flyer, rate, ends_s in figures)
+        long_s = min(
+            vehicle.duration_s(area_m2 / rate, ends_s) for vehicle, rate, ends_s in figures
+        )
         for _ in range(_BISECTIONS):
             middle_s = (short_s + long_s) / 2
             if sum(areas_m2(middle_s)) < area_m2:
@@ -246,17 +252,19 @@ class Divider:
                 long_s = middle_s
         return areas_m2(long_s)
 
-    def _band(self, tier: list[Lot], higher: list[Lot], along: Array, offset_m: float) -> HalfPlane:
+    def _band(
+        self, tier: list[Sector], higher: list[Sector], along: Array, offset_m: float
+    ) -> HalfPlane:
         """End a tier's band at that offset, or beyond its homes. Returns the near side."""
-        last_home_m = max(float(lot.flyer.home_m @ along) for lot in tier)
+        last_home_m = max(float(sector.vehicle.home_m @ along) for sector in tier)
         whole_m = self._at_whole_strips(tier[0], along, offset_m)
         border = HalfPlane(along, max(whole_m, last_home_m + self._home_room_m))
-        for lot in tier:
-            lot.share.append(border)
-            lot.region.append(border.moved(-self._gap_m / 2))
-        for lot in higher:
-            lot.share.append(border.opposite)
-            lot.cell.append(border.opposite.moved(-self._gap_m / 2))
+        for sector in tier:
+            sector.share.append(border)
+            sector.region.append(border.moved(-self._gap_m / 2))
+        for sector in higher:
+            sector.share.append(border.opposite)
+            sector.cell.append(border.opposite.moved(-self._gap_m / 2))
         return border
 
     @property
@@ -265,33 +273,33 @@ class Divider:
         return self.home_radius_m + self._gap_m / 2
 
     def _split(
-        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
+        self, sectors: list[Sector], samples_m: Array, weights: dict[Sector, float], normals: Array
     ) -> bool:
         """Cut a tier's ground in two, and each side again. Returns False if no border fits."""
-        if len(lots) < 2:
+        if len(sectors) < 2:
             return True
         if (
             not len(samples_m)
-            or (found := self._best_border(lots, samples_m, weights, normals)) is None
+            or (found := self._best_border(sectors, samples_m, weights, normals)) is None
         ):
             return False
         for side in (found, found.opposite):
-            ours = [lot for lot in lots if side.holds(lot.flyer.home_m)]
-            for lot in ours:
-                lot.share.append(side)
-                lot.region.append(side.moved(-self._gap_m / 2))
+            ours = [sector for sector in sectors if side.holds(sector.vehicle.home_m)]
+            for sector in ours:
+                sector.share.append(side)
+                sector.region.append(side.moved(-self._gap_m / 2))
             if not self._split(ours, samples_m[side.holds(samples_m)], weights, normals):
                 return False
         return True
 
     def _best_border(
-        self, lots: list[Lot], samples_m: Array, weights: dict[Lot, float], normals: Array
+        self, sectors: list[Sector], samples_m: Array, weights: dict[Sector, float], normals: Array
     ) -> HalfPlane | None:
         """The line between the homes that leaves neither side too much, by the shortest cut."""
-        homes_m = normals @ np.array([lot.flyer.home_m for lot in lots]).T
+        homes_m = normals @ np.array([sector.vehicle.home_m for sector in sectors]).T
         order = np.argsort(homes_m, axis=1)
         homes_m = np.take_along_axis(homes_m, order, axis=1)
-        fair = np.cumsum(np.array([weights[lot] for lot in lots])[order], axis=1)
+        fair = np.cumsum(np.array([weights[sector] for sector in sectors])[order], axis=1)
         fair = fair[:, :-1] / fair[:, -1:]  # the first side's share, by normal and by gap
         ground_m = np.sort(normals @ samples_m.T, axis=1)
         ideal_m = np.take_along_axis(ground_m, (fair * (len(samples_m) - 1)).astype(int), axis=1)
@@ -309,31 +317,33 @@ class Divider:
         row, gap = np.unravel_index(cost.argmin(), cost.shape)
         if cost.min() == np.inf:
             return None
-        whole_m = self._at_whole_strips(lots[order[row, 0]], normals[row], offsets_m[row, gap])
+        whole_m = self._at_whole_strips(sectors[order[row, 0]], normals[row], offsets_m[row, gap])
         return HalfPlane(normals[row], min(max(whole_m, least_m[row, gap]), most_m[row, gap]))
 
-    def _at_whole_strips(self, lot: Lot, normal: Array, offset_m: float) -> float:
-        """The nearest offset that leaves a whole number of strips of a lot's ground before it."""
-        first_m = float((clipped(self.hull_m, lot.share) @ normal).min(initial=offset_m))
-        height_m = min(lot.flyer.height_m, lot.highest_z_m or math.inf)
-        width_m = _STRIP_SHARE * widest_m(lot.flyer.assignment, height_m)
+    def _at_whole_strips(self, sector: Sector, normal: Array, offset_m: float) -> float:
+        """The nearest offset that leaves a whole number of a sector's strips before it."""
+        first_m = float((clipped(self.hull_m, sector.share) @ normal).min(initial=offset_m))
+        height_m = min(sector.vehicle.height_m, sector.highest_z_m or math.inf)
+        width_m = _STRIP_SHARE * widest_m(sector.vehicle.assignment, height_m)
         return first_m + width_m * max(round((offset_m - first_m) / width_m), 1)
 
-    def _avoid(self, lot: Lot, higher: Sequence[Lot]) -> bool:
+    def _avoid(self, sector: Sector, higher: Sequence[Sector]) -> bool:
         """Keep a region off the columns of higher tiers. Returns False if that leaves no home."""
-        wanted_m = self.samples_m[holding(lot.share, self.samples_m)]
+        wanted_m = self.samples_m[holding(sector.share, self.samples_m)]
         room_m = self.home_radius_m + self._gap_m
-        for other in sorted(higher, key=lambda it: math.dist(it.flyer.home_m, lot.flyer.home_m)):
-            column_m = other.flyer.home_m
-            if any(not plane.moved(room_m).holds(column_m) for plane in lot.region):
+        for other in sorted(
+            higher, key=lambda it: math.dist(it.vehicle.home_m, sector.vehicle.home_m)
+        ):
+            column_m = other.vehicle.home_m
+            if any(not plane.moved(room_m).holds(column_m) for plane in sector.region):
                 continue
             offsets_m = self._normals @ column_m - room_m
-            is_fit = self._normals @ lot.flyer.home_m + self.home_radius_m <= offsets_m
+            is_fit = self._normals @ sector.vehicle.home_m + self.home_radius_m <= offsets_m
             if not is_fit.any():
                 return False
-            lost_m = np.maximum(wanted_m @ self._normals.T - offsets_m + lot.flyer.height_m, 0)
+            lost_m = np.maximum(wanted_m @ self._normals.T - offsets_m + sector.vehicle.height_m, 0)
             row = np.where(is_fit, lost_m.sum(axis=0), np.inf).argmin()
-            lot.region.append(HalfPlane(self._normals[row], float(offsets_m[row])))
+            sector.region.append(HalfPlane(self._normals[row], float(offsets_m[row])))
         return True
 
 

@@ -16,7 +16,7 @@ from isarac_planner.inputs.areas import area_keys
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model import coverage, geometry
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.planning.fleet.vehicles import Flyer
+from isarac_planner.planning.fleet.vehicles import VehicleModel
 from isarac_planner.planning.refusal import start_refusal
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.survey.attempts import has_room, plan_sorties
@@ -81,9 +81,9 @@ def worth_imaging(left: Any) -> Any:
     return without_scraps(left, _WIDER_M)
 
 
-def lead_s(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> float:
+def lead_s(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> float:
     """How long a vehicle takes from its take-off until its pass. Raises ZoneError."""
-    assignment = _started(flyer, space, ground, 0.0, assign)
+    assignment = _started(vehicle, space, ground, 0.0, assign)
     start = assignment.start
     yaw_rad = float(geometry.course_rad(start.velocity_mps))
     entry = Setpoint(start.position_m, start.velocity_mps, np.zeros(3), yaw_rad, 0.0)
@@ -91,14 +91,14 @@ def lead_s(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> float:
 
 
 def drafted(
-    flyer: Flyer, space: Space, ground: Any, start_s: float, assign: Assign
+    vehicle: VehicleModel, space: Space, ground: Any, start_s: float, assign: Assign
 ) -> tuple[Plan, ...]:
     """Sorties for that ground, as if each began at that time. Raises PlanningError."""
-    return best_effort(_started(flyer, space, ground, start_s, assign), None).plans
+    return best_effort(_started(vehicle, space, ground, start_s, assign), None).plans
 
 
 def fly_share(
-    flyer: Flyer, space: Space, ground: Any, assign: Assign, after: Sortie | float
+    vehicle: VehicleModel, space: Space, ground: Any, assign: Assign, after: Sortie | float
 ) -> list[Sortie]:
     """The sorties that image what they can of the ground. Raises PlanningError if none can fly.
 
@@ -113,7 +113,7 @@ def fly_share(
             plan = _at_next_window(drafts.pop(0), start_s, ground)
         else:
             try:
-                plan, *drafts = drafted(flyer, space, ground, start_s, assign)
+                plan, *drafts = drafted(vehicle, space, ground, start_s, assign)
             except PlanningError:
                 if not drafts:
                     raise
@@ -129,10 +129,10 @@ def fly_share(
             return sorties
 
 
-def fly_alone(flyer: Flyer, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
+def fly_alone(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
     """As `fly_share`, but by the full search, which reaches the coverage or raises Infeasible."""
     first, *drafts = plan_sorties(
-        _started(flyer, space, ground, 0.0, assign), None, lambda *_: None
+        _started(vehicle, space, ground, 0.0, assign), None, lambda *_: None
     ).plans
     sorties = [Sortie(first)]
     left = ground
@@ -194,19 +194,21 @@ def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:
     }
 
 
-def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: Assign) -> Assignment:
+def _started(
+    vehicle: VehicleModel, space: Space, ground: Any, start_s: float, assign: Assign
+) -> Assignment:
     """The member's assignment, from a start in its cell that has room. Raises ZoneError."""
-    scenario = flyer.assignment.scenario
-    member = {"name": flyer.name, "start_s": start_s, "space": space.model_dump()}
+    scenario = vehicle.assignment.scenario
+    member = {"name": vehicle.name, "start_s": start_s, "space": space.model_dump()}
     overrides = _platform_keys(scenario, start_s) if start_s else {}
     overrides |= {
         "fleet.member": member | {"ground": area_keys([ground])},
         "survey.free_heading": False,
         "uav.max_altitude_m": min(scenario.uav.max_altitude_m, space.top_z_m or math.inf),
     }
-    data = parse_scenario(scenario.model_dump(), f"the vehicle {flyer.name!r}", overrides)
-    refusal = ZoneError.of(f"the space of {flyer.name!r} has no room to start and to turn in.")
-    for position_m, velocity_mps in _starts(flyer, assign(data), ground):
+    data = parse_scenario(scenario.model_dump(), f"the vehicle {vehicle.name!r}", overrides)
+    refusal = ZoneError.of(f"the space of {vehicle.name!r} has no room to start and to turn in.")
+    for position_m, velocity_mps in _starts(vehicle, assign(data), ground):
         assignment = assign(data.with_start(position_m, velocity_mps))
         if cause := start_refusal(assignment):
             refusal = cause
@@ -215,20 +217,22 @@ def _started(flyer: Flyer, space: Space, ground: Any, start_s: float, assign: As
     raise refusal
 
 
-def _starts(flyer: Flyer, assignment: Assignment, ground: Any) -> list[tuple[Vector3, Vector3]]:
+def _starts(
+    vehicle: VehicleModel, assignment: Assignment, ground: Any
+) -> list[tuple[Vector3, Vector3]]:
     """The position and the velocity of starts near the home, heading for the ground first."""
     world = assignment.world
     assert assignment.airspace and world.own_space
     uav = assignment.scenario.uav
     speed_mps = max(math.hypot(*uav.start_velocity_mps[:2]), assignment.least_speed_mps)
     is_from_above = world.own_space.transit_z_m is not None
-    height_m = flyer.height_m if is_from_above else uav.start_position_m[2]
+    height_m = vehicle.height_m if is_from_above else uav.start_position_m[2]
     starts = []
     for radii in _START_ROOMS:
-        free = assignment.airspace.free(assignment.margins.position_m + radii * flyer.radius_m)
+        free = assignment.airspace.free(assignment.margins.position_m + radii * vehicle.radius_m)
         if free.is_empty:
             continue
-        near = shapely.Point(flyer.home_m)
+        near = shapely.Point(vehicle.home_m)
         if is_from_above:  # its cell may reach far to the side of its ground
             near = shapely.shortest_line(ground, near).interpolate(0)
         place_m = shapely.get_coordinates(shapely.shortest_line(free, near))[0].round(2)

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
-from isarac_planner.planning.fleet.layout import Divider, Lot, Recipe, holding
-from isarac_planner.planning.fleet.vehicles import Flyer
+from isarac_planner.planning.fleet.layout import Divider, Partition, Sector, holding
+from isarac_planner.planning.fleet.vehicles import VehicleModel
 
 _MOST_TIERS = 4
 _HEIGHT_SHARES = np.array([1.0, 0.82, 0.67, 0.55, 0.45])
@@ -24,38 +24,38 @@ _FEW_SHARES = 1.0, 0.8, 0.6, 0.45  # of the aircraft, since too many leave each 
 
 class Ranked(NamedTuple):
     estimate_s: float
-    recipe: Recipe
+    partition: Partition
 
 
-def ranked_recipes(divider: Divider, flyers: dict[str, Flyer]) -> list[Ranked]:
-    """Every recipe for two aircraft or more that has room, the quickest first."""
+def ranked_partitions(divider: Divider, vehicles: dict[str, VehicleModel]) -> list[Ranked]:
+    """Every partition for two aircraft or more that has room, the quickest first."""
     found = []
-    for recipe in dict.fromkeys(_recipes(divider, list(flyers.values()))):
-        if lots := divider.lots(recipe, flyers):
-            times_s = [duration_s(divider, lot) for lot in lots]
+    for partition in dict.fromkeys(_partitions(divider, list(vehicles.values()))):
+        if sectors := divider.sectors(partition, vehicles):
+            times_s = [duration_s(divider, sector) for sector in sectors]
             estimate_s = (max(times_s) + sum(times_s) / len(times_s)) / 2  # tuning evens them out
-            found.append(Ranked(estimate_s * _TIER_FACTOR ** len(recipe.tiers), recipe))
+            found.append(Ranked(estimate_s * _TIER_FACTOR ** len(partition.tiers), partition))
     return sorted((it for it in found if it.estimate_s < math.inf), key=lambda it: it.estimate_s)
 
 
-def duration_s(divider: Divider, lot: Lot) -> float:
-    """About how long a lot takes, from the best height and heading that its cell allows."""
-    flyer = lot.flyer
-    ground_m = divider.samples_m[holding(lot.share, divider.samples_m)]
+def duration_s(divider: Divider, sector: Sector) -> float:
+    """About how long a sector takes, from the best height and heading that its cell allows."""
+    vehicle = sector.vehicle
+    ground_m = divider.samples_m[holding(sector.share, divider.samples_m)]
     if not len(ground_m):
         return math.inf
-    cell = lot.region + lot.cell
-    best_m = min(flyer.height_m, lot.highest_z_m or math.inf)
-    heights_m = np.maximum(best_m * _HEIGHT_SHARES, flyer.assignment.height_band_m[0])
+    cell = sector.region + sector.cell
+    best_m = min(vehicle.height_m, sector.highest_z_m or math.inf)
+    heights_m = np.maximum(best_m * _HEIGHT_SHARES, vehicle.assignment.height_band_m[0])
     side = divider.side_m / math.hypot(*divider.side_m)
     across = np.array([side, side[::-1] * [1, -1], *(plane.normal for plane in cell)])
-    offsets_m = np.array([flyer.beside_m(it) for it in heights_m])[:, None, None] * across
-    run_m = _RUN_RADII * flyer.radius_m * across[:, None, ::-1] * [1, -1]
+    offsets_m = np.array([vehicle.beside_m(it) for it in heights_m])[:, None, None] * across
+    run_m = _RUN_RADII * vehicle.radius_m * across[:, None, ::-1] * [1, -1]
 
     def is_seen(from_m: Array) -> Any:
         """By height, heading and sample: whether a leg there has room to turn beyond it."""
         ends_m = np.stack([from_m + run_m, from_m - run_m])
-        return holding(cell, ends_m, flyer.inset_m).all(axis=0)
+        return holding(cell, ends_m, vehicle.inset_m).all(axis=0)
 
     one_side = is_seen(ground_m + offsets_m[:, :, None])
     other_side = is_seen(ground_m - offsets_m[:, :, None])
@@ -63,59 +63,61 @@ def duration_s(divider: Divider, lot: Lot) -> float:
     bound = np.maximum((one_side & ~other_side).sum(axis=2), (other_side & ~one_side).sum(axis=2))
     effort = np.maximum(seen, _ONE_SIDED_FACTOR * bound) + _MISSED_FACTOR * (len(ground_m) - seen)
     effort = effort.min(axis=1)
-    pass_s = float((effort * divider.sample_m2 / list(map(flyer.rate_m2ps, heights_m))).min())
-    away_m = float(np.linalg.norm(ground_m - flyer.home_m, axis=1).mean())
-    return flyer.duration_s(pass_s, flyer.overhead_s(away_m, lot.transit_z_m))
+    pass_s = float((effort * divider.sample_m2 / list(map(vehicle.rate_m2ps, heights_m))).min())
+    away_m = float(np.linalg.norm(ground_m - vehicle.home_m, axis=1).mean())
+    return vehicle.duration_s(pass_s, vehicle.overhead_s(away_m, sector.transit_z_m))
 
 
-def _recipes(divider: Divider, flyers: list[Flyer]) -> Iterator[Recipe]:
-    for count, quarter in itertools.product(range(2, len(flyers) + 1), range(4)):
+def _partitions(divider: Divider, vehicles: list[VehicleModel]) -> Iterator[Partition]:
+    for count, quarter in itertools.product(range(2, len(vehicles) + 1), range(4)):
         bearing_rad = float(geometry.course_rad(divider.side_m)) + quarter * math.pi / 2
-        yield Recipe((_in_bands(divider, flyers, count, bearing_rad),), bearing_rad)
-    counts = {max(round(share * len(flyers)), 2) for share in _FEW_SHARES} | {
-        min(len(flyers), 3),
+        yield Partition((_in_bands(divider, vehicles, count, bearing_rad),), bearing_rad)
+    counts = {max(round(share * len(vehicles)), 2) for share in _FEW_SHARES} | {
+        min(len(vehicles), 3),
         2,
     }
     for count in sorted(counts, reverse=True):
-        chosen = _spread(divider, flyers, count)
-        yield Recipe((tuple(each.name for each in chosen),), is_fanned=True)
+        chosen = _spread(divider, vehicles, count)
+        yield Partition((tuple(each.name for each in chosen),), is_fanned=True)
         homes_m = np.array([each.home_m for each in chosen])
         for bearing_rad in _bearings_rad(divider, homes_m):
             for tiers in range(2, min(count, _MOST_TIERS) + 1):
                 for groups in _groupings(homes_m, bearing_rad, tiers):
                     by_tier = tuple(tuple(chosen[at].name for at in sorted(it)) for it in groups)
-                    yield Recipe(by_tier, bearing_rad)
+                    yield Partition(by_tier, bearing_rad)
                     if tiers < count:
-                        yield Recipe(by_tier, bearing_rad, is_fanned=True)
+                        yield Partition(by_tier, bearing_rad, is_fanned=True)
 
 
 def _in_bands(
-    divider: Divider, flyers: list[Flyer], count: int, bearing_rad: float
+    divider: Divider, vehicles: list[VehicleModel], count: int, bearing_rad: float
 ) -> tuple[str, ...]:
     """The names of that many aircraft, whose homes lie nearest to as many bands of the ground."""
     along = geometry.direction(np.array(bearing_rad))
     middles_m = np.quantile(divider.samples_m @ along, (np.arange(count) + 0.5) / count)
-    homes_m = np.array([each.home_m for each in flyers]) @ along
+    homes_m = np.array([each.home_m for each in vehicles]) @ along
     rows, _ = linear_sum_assignment((homes_m[:, None] - middles_m) ** 2)
-    return tuple(flyers[row].name for row in rows)
+    return tuple(vehicles[row].name for row in rows)
 
 
-def _spread(divider: Divider, flyers: list[Flyer], count: int) -> list[Flyer]:
+def _spread(divider: Divider, vehicles: list[VehicleModel], count: int) -> list[VehicleModel]:
     """That many of the aircraft: fast ones near the ground, whose homes are far apart."""
     middle_m = divider.samples_m.mean(axis=0)
 
-    def alone_s(flyer: Flyer) -> float:
-        overhead_s = flyer.overhead_s(math.dist(flyer.home_m, middle_m), None)
-        return flyer.duration_s(divider.ground.area / flyer.rate_m2ps(flyer.height_m), overhead_s)
+    def alone_s(vehicle: VehicleModel) -> float:
+        overhead_s = vehicle.overhead_s(math.dist(vehicle.home_m, middle_m), None)
+        return vehicle.duration_s(
+            divider.ground.area / vehicle.rate_m2ps(vehicle.height_m), overhead_s
+        )
 
-    chosen = [min(flyers, key=alone_s)]
+    chosen = [min(vehicles, key=alone_s)]
 
-    def merit(flyer: Flyer) -> float:
-        return min(math.dist(flyer.home_m, it.home_m) for it in chosen) ** 0.3 / alone_s(flyer)
+    def merit(vehicle: VehicleModel) -> float:
+        return min(math.dist(vehicle.home_m, it.home_m) for it in chosen) ** 0.3 / alone_s(vehicle)
 
     while len(chosen) < count:
-        chosen.append(max(flyers, key=merit))
-    return [each for each in flyers if each in chosen]
+        chosen.append(max(vehicles, key=merit))
+    return [each for each in vehicles if each in chosen]
 
 
 def _bearings_rad(divider: Divider, homes_m: Array) -> list[float]:

@@ -16,10 +16,10 @@ from isarac_planner.model import coverage
 from isarac_planner.planning import battery, refusal
 from isarac_planner.planning.campaign import Campaign
 from isarac_planner.planning.fleet import member, partitions
-from isarac_planner.planning.fleet.layout import Divider, Lot, Recipe
+from isarac_planner.planning.fleet.layout import Divider, Partition, Sector
 from isarac_planner.planning.fleet.member import Assign, Sortie
 from isarac_planner.planning.fleet.schedule import under_one_schedule
-from isarac_planner.planning.fleet.vehicles import Flyer, alone
+from isarac_planner.planning.fleet.vehicles import VehicleModel, alone
 from isarac_planner.planning.refusal import refuse_hopeless
 from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.schema.fleet import Space
@@ -27,7 +27,7 @@ from isarac_planner.schema.scenario import Scenario
 
 _SHARES_PLANNED = 36  # in all the tries together, since each takes a search
 _SORTIES_PER_SHARE = 4  # each so many count as a further share, since they take searches too
-_EXPLORING_SHARE = 0.4  # of those, for other recipes; the rest evens out the shares of the best
+_EXPLORING_SHARE = 0.4  # of those, for other partitions; the rest evens out the shares of the best
 _AMPLE_J = 1e9
 _MOST_TUNINGS = 30
 _MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
@@ -50,7 +50,7 @@ class _UnfitError(Exception):
 class _Part:
     """One vehicle's space and sorties."""
 
-    flyer: Flyer
+    vehicle: VehicleModel
     space: Space
     sorties: list[Sortie]
 
@@ -61,10 +61,10 @@ class _Part:
 
 @dataclass(eq=False)
 class _Try:
-    """A recipe, as it was planned."""
+    """A partition, as it was planned."""
 
-    recipe: Recipe
-    flyers: dict[str, Flyer]  # as the shares were sized for
+    partition: Partition
+    vehicles: dict[str, VehicleModel]  # as the shares were sized for
     parts: list[_Part]
     scenario: Scenario
     tunings: int = 0  # how many tries have been derived from it
@@ -101,7 +101,7 @@ class _Try:
     def cost(self) -> tuple[bool, float]:
         """Lower is better. One that reaches the coverage beats any that does not."""
         factor = 1 + _MISSED_WEIGHT * (1 - self.coverage)
-        factor *= _TIERS_FACTOR if len(self.recipe.tiers) > 1 else 1.0
+        factor *= _TIERS_FACTOR if len(self.partition.tiers) > 1 else 1.0
         return self.is_short, factor * self.duration_s
 
 
@@ -118,16 +118,16 @@ def plan_fleet(
         raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
     # Only the one schedule can tell whether the platform's energy lasts.
     ample = scenario.with_haps_energy(max(scenario.haps.energy_j, _AMPLE_J))
-    flyers = {each.name: each for each in _flyers(ample, assign, ground)}
+    vehicles = {each.name: each for each in _vehicles(ample, assign, ground)}
     until_s = math.inf if deadline_s is None else began_s + deadline_s
     unfit: dict[str, str] = {}
     best = None
     while best is None:
         search = _Search(ample, Divider(ample, ground), assign, until_s)
         try:
-            best = search.best(flyers, progress)
+            best = search.best(vehicles, progress)
         except _UnfitError as error:
-            del flyers[error.name]
+            del vehicles[error.name]
             unfit[error.name] = error.cause
     in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
     numbered = enumerate((each.plan for each in in_order), start=1)
@@ -138,7 +138,7 @@ def plan_fleet(
     return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
 
 
-def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
+def _vehicles(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[VehicleModel]:
     """Each vehicle, once its aircraft and its home have been checked. Raises Infeasible."""
     for vehicle in scenario.fleet.vehicles:
         assignment = assign(alone(scenario, vehicle))
@@ -147,7 +147,7 @@ def _flyers(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[Flyer]:
             battery.require_battery(assignment)
             refuse_hopeless(assignment)
             refusal.refuse_unfit_site(replace(assignment, world=world), "its home_m")
-            yield Flyer.of(vehicle, assignment, ground)
+            yield VehicleModel.of(vehicle, assignment, ground)
         except BadInputError as error:
             raise BadInputError(f"the vehicle {vehicle.name!r}: {error}") from None
         except Infeasible as error:
@@ -168,28 +168,28 @@ class _Search:
         self._fit: set[str] = set()  # the vehicles that are known to be able to image
         self._seen: set[tuple[tuple[str, Space | None], ...]] = set()
 
-    def best(self, flyers: dict[str, Flyer], progress: Callable[[int, int], None]) -> _Try:
+    def best(self, vehicles: dict[str, VehicleModel], progress: Callable[[int, int], None]) -> _Try:
         """The best try that reaches the coverage; failing any, one aircraft's own survey."""
-        ranked = partitions.ranked_recipes(self._divider, flyers) if len(flyers) > 1 else []
-        recipes = [each.recipe for each in ranked]
-        while recipes and not self._may_stop(_EXPLORING_SHARE):
+        ranked = partitions.ranked_partitions(self._divider, vehicles) if len(vehicles) > 1 else []
+        untried = [each.partition for each in ranked]
+        while untried and not self._may_stop(_EXPLORING_SHARE):
             progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
-            recipe = recipes.pop(0)
-            self._try(recipe, flyers)
+            partition = untried.pop(0)
+            self._try(partition, vehicles)
             if self._planned >= _SHARES_PLANNED:  # so many leave each other no room
-                recipes = [each for each in recipes if _size(each) < _size(recipe)]
-        banded = [each for each in self._tries if not each.recipe.is_fanned]
+                untried = [each for each in untried if _size(each) < _size(partition)]
+        banded = [each for each in self._tries if not each.partition.is_fanned]
         for basis, shift in itertools.product(sorted(banded, key=lambda it: it.hope)[:1], (1, -1)):
             if not self._may_stop(1.0):
-                self._try(basis.recipe._replace(shift=shift), flyers)
+                self._try(basis.partition._replace(shift=shift), vehicles)
         for _ in range(_MOST_TUNINGS):
             if self._may_stop(1.0) or not (untuned := [it for it in self._tries if it.tunings < 2]):
                 break
             progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
             basis = min(untuned, key=lambda each: each.hope)
             basis.tunings += 1
-            self._try(basis.recipe, _tuned(basis))
-        self._try_alone(flyers)
+            self._try(basis.partition, _tuned(basis))
+        self._try_alone(vehicles)
         progress(1, 1)
         assert self._best
         return self._best
@@ -209,54 +209,58 @@ class _Search:
         self.has_run_late |= time.monotonic() > self._until_s
         return self.has_run_late
 
-    def _try(self, recipe: Recipe, flyers: dict[str, Flyer]) -> None:
-        """Plan each lot, and then what they leave. One that cannot be flown is left out."""
-        lots = self._divider.lots(recipe, flyers) or []
-        if (key := tuple((it.flyer.name, self._divider.space(it)) for it in lots)) in self._seen:
+    def _try(self, partition: Partition, vehicles: dict[str, VehicleModel]) -> None:
+        """Plan each sector, and then what they leave. One that cannot be flown is left out."""
+        sectors = self._divider.sectors(partition, vehicles) or []
+        if (
+            key := tuple((it.vehicle.name, self._divider.space(it)) for it in sectors)
+        ) in self._seen:
             return
         self._seen.add(key)
-        self._planned += len(lots)
+        self._planned += len(sectors)
         jobs = []
-        for lot in lots:
-            ground = member.without_scraps(self._divider.share(lot))
-            if not ground.is_empty and (space := self._divider.space(lot)):
+        for sector in sectors:
+            ground = member.without_scraps(self._divider.share(sector))
+            if not ground.is_empty and (space := self._divider.space(sector)):
                 with contextlib.suppress(Infeasible):
-                    lead_s = member.lead_s(lot.flyer, space, ground, self._assign)
-                    jobs.append((lot.flyer, space, ground, lead_s))
+                    lead_s = member.lead_s(sector.vehicle, space, ground, self._assign)
+                    jobs.append((sector.vehicle, space, ground, lead_s))
         parts = []
         slot_s = self._scenario.mission.slot_s
-        for flyer, space, ground, lead_s in jobs:
+        for vehicle, space, ground, lead_s in jobs:
             # All take off together, and the clock begins with the first pass.
             start_s = slot_s * round((lead_s - min(job[-1] for job in jobs)) / slot_s)
             try:
-                sorties = member.fly_share(flyer, space, ground, self._assign, start_s)
+                sorties = member.fly_share(vehicle, space, ground, self._assign, start_s)
             except Infeasible:
-                self._require_fit(flyer.name, flyers)
+                self._require_fit(vehicle.name, vehicles)
             else:
-                self._fit.add(flyer.name)
+                self._fit.add(vehicle.name)
                 self._planned += len(sorties) // _SORTIES_PER_SHARE
-                parts.append(_Part(flyer, space, sorties))
+                parts.append(_Part(vehicle, space, sorties))
         if parts:
-            self._tries.append(self._mopped_up(_Try(recipe, flyers, parts, self._scenario)))
+            self._tries.append(self._mopped_up(_Try(partition, vehicles, parts, self._scenario)))
 
-    def _require_fit(self, name: str, flyers: dict[str, Flyer]) -> None:
+    def _require_fit(self, name: str, vehicles: dict[str, VehicleModel]) -> None:
         """Raises _UnfitError if one of several could image nothing, even with all the room."""
-        if name in self._fit or len(flyers) == 1:
+        if name in self._fit or len(vehicles) == 1:
             return
-        _, lot = self._with_all_the_room(name, flyers)
-        space = self._divider.space(lot)
+        _, sector = self._with_all_the_room(name, vehicles)
+        space = self._divider.space(sector)
         assert space
         try:
-            member.drafted(lot.flyer, space, self._divider.ground, 0.0, self._assign)
+            member.drafted(sector.vehicle, space, self._divider.ground, 0.0, self._assign)
         except Infeasible as refusal:
             raise _UnfitError(name, str(refusal)) from None
         self._fit.add(name)
 
-    def _with_all_the_room(self, name: str, flyers: dict[str, Flyer]) -> tuple[Recipe, Lot]:
-        """The recipe in which only that vehicle flies, and its lot."""
-        recipe = Recipe(((name,),))
-        (lot,) = self._divider.lots(recipe, flyers) or []
-        return recipe, lot
+    def _with_all_the_room(
+        self, name: str, vehicles: dict[str, VehicleModel]
+    ) -> tuple[Partition, Sector]:
+        """The partition in which only that vehicle flies, and its sector."""
+        partition = Partition(((name,),))
+        (sector,) = self._divider.sectors(partition, vehicles) or []
+        return partition, sector
 
     def _mopped_up(self, tried: _Try) -> _Try:
         """The try with further legs for missed ground, for as long as those pay."""
@@ -275,9 +279,9 @@ class _Search:
 
     def _with_missed(self, part: _Part, tried: _Try) -> _Part | None:
         """The part with legs for the missed ground in its sight; None if it can add none."""
-        flyer = part.flyer
+        vehicle = part.vehicle
         sight = shapely.Polygon(part.space.cell_m).buffer(
-            flyer.beside_m(flyer.height_m) - flyer.inset_m
+            vehicle.beside_m(vehicle.height_m) - vehicle.inset_m
         )
         missed = self._divider.ground.difference(tried.ground).intersection(sight)
         if (missed := member.worth_imaging(missed)).is_empty:
@@ -288,47 +292,47 @@ class _Search:
             return replace(part, sorties=[*earlier, member.lengthened(last, missed)])
         if tried.is_short:  # only the coverage is worth a further battery
             with contextlib.suppress(PlanningError):
-                more = member.fly_share(flyer, part.space, missed, self._assign, last)
+                more = member.fly_share(vehicle, part.space, missed, self._assign, last)
                 return replace(part, sorties=[*part.sorties, *more])
         return None
 
-    def _try_alone(self, flyers: dict[str, Flyer]) -> None:
+    def _try_alone(self, vehicles: dict[str, VehicleModel]) -> None:
         """Try the quickest aircraft alone, if that may do better. Raises Infeasible if all fail."""
         options = []
-        for name in flyers:
-            recipe, lot = self._with_all_the_room(name, flyers)
-            options.append((partitions.duration_s(self._divider, lot), recipe, lot))
-        estimate_s, recipe, lot = min(options, key=lambda each: each[0])
+        for name in vehicles:
+            partition, sector = self._with_all_the_room(name, vehicles)
+            options.append((partitions.duration_s(self._divider, sector), partition, sector))
+        estimate_s, partition, sector = min(options, key=lambda each: each[0])
         if (best := self._best) and not best.is_short and best.duration_s < estimate_s:
             return
-        self._try(recipe, flyers)
-        space = self._divider.space(lot)
+        self._try(partition, vehicles)
+        space = self._divider.space(sector)
         assert space
         try:
-            sorties = member.fly_alone(lot.flyer, space, self._divider.ground, self._assign)
+            sorties = member.fly_alone(sector.vehicle, space, self._divider.ground, self._assign)
         except Infeasible:
             if not self._best or self._best.is_short:
                 raise
         else:
-            parts = [_Part(lot.flyer, space, sorties)]
-            self._tries.append(_Try(recipe, flyers, parts, self._scenario))
+            parts = [_Part(sector.vehicle, space, sorties)]
+            self._tries.append(_Try(partition, vehicles, parts, self._scenario))
 
 
-def _size(recipe: Recipe) -> int:
-    return sum(map(len, recipe.tiers))
+def _size(partition: Partition) -> int:
+    return sum(map(len, partition.tiers))
 
 
-def _tuned(tried: _Try) -> dict[str, Flyer]:
+def _tuned(tried: _Try) -> dict[str, VehicleModel]:
     """A try's aircraft, with those that landed late taken to be slower, and the others faster.
 
     The correction is damped, but less so each time, since a small one may move no border.
     """
     mean_s = sum(part.landing_s for part in tried.parts) / len(tried.parts)
-    flyers = dict(tried.flyers)
+    vehicles = dict(tried.vehicles)
     for part in tried.parts:
         ratio = min(max(part.landing_s / mean_s, 1 / _MOST_RATIO), _MOST_RATIO)
-        flyers[part.flyer.name] = part.flyer.slower_by(ratio ** (_DAMPING * tried.tunings**2))
-    return flyers
+        vehicles[part.vehicle.name] = part.vehicle.slower_by(ratio ** (_DAMPING * tried.tunings**2))
+    return vehicles
 
 
 def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:

@@ -35,7 +35,7 @@ def alone(scenario: Scenario, vehicle: FleetVehicle) -> Scenario:
 
 
 @dataclass(frozen=True, eq=False)
-class Flyer:
+class VehicleModel:
     """One vehicle, before it has a space."""
 
     name: str
@@ -48,7 +48,7 @@ class Flyer:
     pace: float = 1.0  # how much longer it has turned out to take than this model says
 
     @classmethod
-    def of(cls, vehicle: FleetVehicle, assignment: Assignment, ground: Any) -> "Flyer":
+    def of(cls, vehicle: FleetVehicle, assignment: Assignment, ground: Any) -> "VehicleModel":
         """Raises Infeasible for an aircraft that cannot turn in the wind."""
         profile = SpeedProfile(assignment, 0.0)
         speed_mps = 2 / (1 / profile.cruise_mps(0.0) + 1 / profile.cruise_mps(math.pi))
@@ -101,7 +101,7 @@ class Flyer:
         whole, rest_s = divmod(duration_s, longest_s + overhead_s + self._swap_s)
         return whole * longest_s + min(max(rest_s - overhead_s, 0.0), longest_s)
 
-    def slower_by(self, factor: float) -> "Flyer":
+    def slower_by(self, factor: float) -> "VehicleModel":
         return replace(self, pace=self.pace * factor)
 
     @property

@@ -32,7 +32,7 @@ from isarac_planner.planning.refusal import explain
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import guesses
 from isarac_planner.planning.sca.linearisation import MAX_STRICTNESS, Outlook, Scales, StepSettings
-from isarac_planner.planning.sca.outline import Outline
+from isarac_planner.planning.sca.outline import PathOutline
 from isarac_planner.planning.sca.pursuit import far_side, pursuing
 from isarac_planner.planning.sca.search import MultiStart, Progress, Starts, make_step
 
@@ -151,7 +151,7 @@ class LongPass:
         self._assignment = assignment
         self._deadline_s = deadline_s
         self._progress = progress
-        outline = Outline.of(assignment)
+        outline = PathOutline.of(assignment)
         self._outline = far_side(assignment, outline) or outline
         # From the far side, a window that sought the rate would cross over into a dead end.
         self._only_follows = self._outline is not outline

@@ -32,7 +32,7 @@ _LEAST_PULL_MS = 100.0  # well over the solver's rounding
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class PathOutline:
     """Knots at even times, from the start of the pass to its end."""
 
     time_s: Array
@@ -45,7 +45,7 @@ class Outline:
     height_m: float  # above the ground
 
     @classmethod
-    def of(cls, assignment: Assignment) -> "Outline":
+    def of(cls, assignment: Assignment) -> "PathOutline":
         """The outline of a whole pass."""
         count = math.ceil(assignment.duration_s / max(_KNOT_S, assignment.slot_s))
         time_s = np.linspace(0, assignment.duration_s, count + 1)

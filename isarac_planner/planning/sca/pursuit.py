@@ -11,7 +11,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.planning.sca import steering
-from isarac_planner.planning.sca.outline import Outline
+from isarac_planner.planning.sca.outline import PathOutline
 
 _LEAD_S = 8.0  # the place aimed for is this far ahead on the outline
 _LIMIT_SHARE = 0.9  # of those on acceleration, jerk and descent
@@ -28,7 +28,7 @@ _TACK_SHARE = 0.3  # of half the barred arc: how far past its middle an aim must
 _MIRROR_SHARE = 0.35
 
 
-def pursuing(assignment: Assignment, outline: Outline) -> Path:
+def pursuing(assignment: Assignment, outline: PathOutline) -> Path:
     """The slots that are left, spent chasing the outline, and looping where that is too slow."""
     chase = _Chase(assignment, outline)
     if assignment.world.terrain:
@@ -40,7 +40,7 @@ def pursuing(assignment: Assignment, outline: Outline) -> Path:
     return Path.integrate(assignment, np.column_stack([chase.run(height_m), climb_mps]))
 
 
-def far_side(assignment: Assignment, outline: Outline) -> Outline | None:
+def far_side(assignment: Assignment, outline: PathOutline) -> PathOutline | None:
     """The outline's mirror image, if barred courses carry a pursuit of it out of a keep-in.
 
     A beam that may not look towards the platform cannot circle on the platform's side of a small
@@ -50,7 +50,7 @@ def far_side(assignment: Assignment, outline: Outline) -> Outline | None:
     if assignment.goal.is_coplanar or assignment.world.terrain or not fences:
         return None
 
-    def stays_in(each: Outline) -> bool:
+    def stays_in(each: PathOutline) -> bool:
         position_m = pursuing(assignment, each).position_m
         return all(zone.clearance_m(position_m).min() > 0 for zone in fences)
 
@@ -67,7 +67,7 @@ def _lag_s(assignment: Assignment) -> float:
     return assignment.slot_s + 1.5 * dynamics.max_horizontal_accel_mps2 / dynamics.max_jerk_mps3
 
 
-def _climb_mps(assignment: Assignment, outline: Outline) -> Array:
+def _climb_mps(assignment: Assignment, outline: PathOutline) -> Array:
     """The rates of climb that bring the aircraft back to the outline's height."""
     dynamics = assignment.aircraft.dynamics
     start = assignment.start
@@ -94,7 +94,7 @@ def _climb_mps(assignment: Assignment, outline: Outline) -> Array:
 class _Chase:
     """The level motion. Vectors are complex, east + i north, which keeps a long loop quick."""
 
-    def __init__(self, assignment: Assignment, outline: Outline) -> None:
+    def __init__(self, assignment: Assignment, outline: PathOutline) -> None:
         self._assignment = assignment
         self._outline = outline
         self._lag_s = _lag_s(assignment)

@@ -40,7 +40,7 @@ Reach = tuple[float, float]  # the least and the most z
 _BY_REMEDY = *IMAGE_CONSTRAINTS, SHADOW, KNOWN_GROUND, LEAST_OVER_TERRAIN, AIRSPACE
 
 
-class Obstacle(NamedTuple):
+class Hindrance(NamedTuple):
     """Why a task was not imaged. LEAST_OVER_TERRAIN stands for any slope that is too steep."""
 
     constraint: Constraint
@@ -67,8 +67,8 @@ class SlopeTour(Tour):
     """One way to fly all the strips over terrain."""
 
     strips: SlopeStrips
-    obstacles: list[Obstacle] = field(default_factory=list)  # one for each task that it gave up
-    _noted: dict[Task, list[Obstacle]] = field(default_factory=dict)
+    obstacles: list[Hindrance] = field(default_factory=list)  # one for each task that it gave up
+    _noted: dict[Task, list[Hindrance]] = field(default_factory=dict)
     _task: Task | None = None  # whose leg is being tried
 
     @property
@@ -305,7 +305,7 @@ class SlopeTour(Tour):
             level = band._replace(time_s=np.where(is_braking, segments[0].duration_s, band.time_s))
             if level.reached(profile, draft.reach_m).is_open:
                 return way[:1]
-        self.obstacles.append(Obstacle(LEAST_OVER_TERRAIN, _place_m(draft.pose)))
+        self.obstacles.append(Hindrance(LEAST_OVER_TERRAIN, _place_m(draft.pose)))
         return None
 
     def _note_no_leg(self, task: Task) -> None:
@@ -327,20 +327,20 @@ class SlopeTour(Tour):
 
     def _note_at(self, constraint: Constraint, place_m: Array, factor: float = 1.0) -> None:
         assert self._task
-        self._noted.setdefault(self._task, []).append(Obstacle(constraint, place_m, factor))
+        self._noted.setdefault(self._task, []).append(Hindrance(constraint, place_m, factor))
         self._note(constraint, factor)
 
 
-def _image_obstacle(leg: SlopeLeg, use: Array) -> Obstacle:
+def _image_obstacle(leg: SlopeLeg, use: Array) -> Hindrance:
     """The worst of C4 to C6 along a leg, from their use (3, stations)."""
     row, station = np.unravel_index(use.argmax(), use.shape)
     place_m = leg.view.middle_m(int(station))
     if np.isinf(use.max()):
-        return Obstacle(SHADOW, place_m)
-    return Obstacle(IMAGE_CONSTRAINTS[row], place_m, float(use.max()) / _IMAGE_SHARE)
+        return Hindrance(SHADOW, place_m)
+    return Hindrance(IMAGE_CONSTRAINTS[row], place_m, float(use.max()) / _IMAGE_SHARE)
 
 
-def _remedy(obstacle: Obstacle) -> tuple[int, float]:
+def _remedy(obstacle: Hindrance) -> tuple[int, float]:
     return max(_BY_REMEDY.index(obstacle.constraint), len(IMAGE_CONSTRAINTS) - 1), obstacle.factor
 
 

@@ -19,7 +19,7 @@ from isarac_planner.model import coverage
 from isarac_planner.report.text.flights import gauges, phase_in_words
 from isarac_planner.report.web_map import MapFrame, has_swath, map_scene
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.subject import Subject, load_subject
+from isarac_planner.runs.results import PassResults, load_results
 from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import Reading
 
@@ -27,30 +27,30 @@ _MOST_PIECES = 300
 _LEAST_SLOTS = 2  # of a piece
 
 
-class Event(NamedTuple):
+class TimelineEvent(NamedTuple):
     time_s: float
     kind: Literal["phase", "warning", "replan", "good", "bad"]
     words: str
 
 
-def events(summary: RunSummary, gaps: list[str], last_s: float) -> list[Event]:
+def events(summary: RunSummary, gaps: list[str], last_s: float) -> list[TimelineEvent]:
     """All of them in order. `last_s` is the time of the newest reading, which none comes after."""
-    found = [Event(it.time_s, "phase", phase_in_words(it.phase)) for it in summary.phases]
+    found = [TimelineEvent(it.time_s, "phase", phase_in_words(it.phase)) for it in summary.phases]
     times_s = dict.fromkeys(summary.warnings, 0.0) | summary.alert_times_s
-    found += [Event(time_s, "warning", words) for words, time_s in times_s.items()]
+    found += [TimelineEvent(time_s, "warning", words) for words, time_s in times_s.items()]
     start_s = summary.last_status.pass_start_s or 0.0
     for each in summary.replan_attempts:
         words = f"Replan ({each.cause}): {each.result}; {each.detail}".removesuffix("; ")
-        found.append(Event(start_s + each.takeover_s, "replan", words))
+        found.append(TimelineEvent(start_s + each.takeover_s, "replan", words))
     if summary.outcome:  # until then, a file may well be half written
-        found += [Event(0.0, "warning", f"Incomplete record: {gap}") for gap in gaps]
+        found += [TimelineEvent(0.0, "warning", f"Incomplete record: {gap}") for gap in gaps]
         is_good = summary.outcome == Outcome.COMPLETED
-        found.append(Event(last_s, "good" if is_good else "bad", summary.reason))
+        found.append(TimelineEvent(last_s, "good" if is_good else "bad", summary.reason))
     found = [each._replace(time_s=min(each.time_s, last_s)) for each in found]
     return sorted(found, key=lambda each: each.time_s)
 
 
-class Piece(NamedTuple):
+class CoveragePiece(NamedTuple):
     time_s: float  # on the autopilot's clock, at which it is complete
     ground: Any  # Shapely geometry in ENU metres
 
@@ -59,22 +59,22 @@ class GrowingCoverage:
     """Each slot is swept once, however often the run is read."""
 
     def __init__(self) -> None:
-        self.pieces: list[Piece] = []
+        self.pieces: list[CoveragePiece] = []
         self._last_row = 0  # of the slots that the pieces hold
 
-    def extend(self, subject: Subject) -> None:
+    def extend(self, results: PassResults) -> None:
         """Add the pieces that a newer reading of the same run has completed."""
-        summary = subject.summary
-        if not (summary and subject.flown and has_swath(subject.scenario)):
+        summary = results.summary
+        if not (summary and results.flown and has_swath(results.scenario)):
             return
-        path = subject.flown.path
+        path = results.flown.path
         step = max(math.ceil(path.assignment.slot_count / _MOST_PIECES), _LEAST_SLOTS)
         ends = list(range(self._last_row + step, len(path), step))
         if summary.outcome and max(ends, default=self._last_row) < len(path) - 1:
             ends.append(len(path) - 1)
         if not ends:
             return
-        is_sound = coverage.sound_slots(path, subject.flown.power_w)
+        is_sound = coverage.sound_slots(path, results.flown.power_w)
         rows = np.arange(len(path))
         start_s = summary.last_status.pass_start_s or 0.0
         for end in ends:
@@ -84,7 +84,7 @@ class GrowingCoverage:
             self._last_row = end
             if not ground.is_empty:
                 time_s = start_s + float(path.time_s[end])
-                self.pieces.append(Piece(time_s, ground))
+                self.pieces.append(CoveragePiece(time_s, ground))
 
 
 @dataclass(eq=False)
@@ -93,14 +93,14 @@ class _Vehicle:
 
     name: str
     run: RunFolder
-    subject: Subject
+    results: PassResults
     stamps: object
     coverage: GrowingCoverage = field(default_factory=GrowingCoverage)
 
     @property
     def summary(self) -> RunSummary:
-        assert self.subject.summary
-        return self.subject.summary
+        assert self.results.summary
+        return self.results.summary
 
     def offset_s(self, fleet: FleetSummary | None) -> float:
         """Return what turns its times into the fleet's. Until that is known, they begin at 0."""
@@ -149,8 +149,8 @@ class Follower:
         try:
             self._read()
         except (BadInputError, OSError) as error:
-            subject = "The fleet's runs" if self._fleet else "The run"
-            self._trouble = f"{subject} cannot be read: {error}"
+            results = "The fleet's runs" if self._fleet else "The run"
+            self._trouble = f"{results} cannot be read: {error}"
         else:
             self._trouble = ""
 
@@ -163,13 +163,17 @@ class Follower:
             moments = view.moments[0 if is_new else moments_known :]
             pieces = view.pieces[0 if is_new else pieces_known :]
         members = [_member(index, view, fleet) for index in range(len(view.vehicles))]
-        told = [Event(each.time_s, "warning", each.words) for each in fleet.events] if fleet else []
+        told = (
+            [TimelineEvent(each.time_s, "warning", each.words) for each in fleet.events]
+            if fleet
+            else []
+        )
         told += [event for member in members for event in member.pop("events")]
         unfinished = [member for member in members if not member["outcome"]]
         silences_s = [each["silent_s"] for each in unfinished if each["silent_s"] is not None]
         failed = [each["outcome"] for each in members if each["outcome"] != Outcome.COMPLETED]
         first = view.vehicles[0]
-        rules = first.subject.scenario.sortie
+        rules = first.results.scenario.sortie
         state = {
             "key": view.key,
             "scene": view.scene if is_new else None,
@@ -177,8 +181,8 @@ class Follower:
             "pieces": pieces,
             "now": max((member["now"] for member in members), key=lambda now: now["time_s"]),
             "events": [event._asdict() for event in sorted(told, key=lambda event: event.time_s)],
-            "name": first.subject.scenario.name,
-            "run": first.subject.name,
+            "name": first.results.scenario.name,
+            "run": first.results.name,
             "vehicle": first.summary.flight.vehicle_in_words,
             "reserves": [rules.landing_battery_fraction, rules.return_battery_fraction],
             "waiting_for": next(filter(None, (member["waiting_for"] for member in members)), ""),
@@ -198,9 +202,9 @@ class Follower:
         fleet = folder.read() if folder.is_fleet else None
         runs = folder.runs() if fleet else {"": RunFolder(expanded(flights[-1:])[-1])}
         vehicles = [self._vehicle(name, run) for name, run in runs.items()]
-        subjects = [vehicle.subject for vehicle in vehicles]
+        subjects = [vehicle.results for vehicle in vehicles]
         frame = MapFrame.of(subjects[0])
-        flown = [(each.summary.flight.started_utc, len(each.subject.plans)) for each in vehicles]
+        flown = [(each.summary.flight.started_utc, len(each.results.plans)) for each in vehicles]
         clocks = list(fleet.clock_offsets_s) if fleet else []
         key = f"{folder.path.name} {tuple(frame.origin)} {flown} {clocks}"
         view = self._view
@@ -221,12 +225,12 @@ class Follower:
         vehicle = self._vehicles.get(run.path)
         if vehicle and vehicle.stamps == stamps:
             return vehicle
-        newer = _Vehicle(name, run, load_subject(run.path), stamps)
+        newer = _Vehicle(name, run, load_results(run.path), stamps)
         if vehicle and vehicle.summary.flight.started_utc == newer.summary.flight.started_utc:
-            vehicle.subject, vehicle.stamps = newer.subject, stamps
+            vehicle.results, vehicle.stamps = newer.results, stamps
         else:
             vehicle = self._vehicles[run.path] = newer
-        vehicle.coverage.extend(vehicle.subject)
+        vehicle.coverage.extend(vehicle.results)
         return vehicle
 
 
@@ -238,7 +242,7 @@ def _news(
     grounds = []
     for index, vehicle in enumerate(view.vehicles):
         offset_s = vehicle.offset_s(fleet)
-        readings, pieces = vehicle.subject.readings, vehicle.coverage.pieces
+        readings, pieces = vehicle.results.readings, vehicle.coverage.pieces
         readings_taken, pieces_taken = view.taken.get(vehicle.name, (0, 0))
         for reading in readings[readings_taken:]:
             moments.append(_moment(reading, reading.time_s + offset_s, index, view))
@@ -262,7 +266,7 @@ def _member(index: int, view: _View, fleet: FleetSummary | None) -> dict[str, An
         silent_s = time.time() - vehicle.run.summary.stat().st_mtime
     except (BadInputError, OSError):
         summary, silent_s = vehicle.summary, None
-    now = summary.last_reading or next(reversed(vehicle.subject.readings), Reading())
+    now = summary.last_reading or next(reversed(vehicle.results.readings), Reading())
     last_s = max([now.time_s, *(start.time_s for start in summary.phases)])
     offset_s = vehicle.offset_s(fleet)
     whose = f"{vehicle.name}: " if vehicle.name else ""
@@ -273,8 +277,8 @@ def _member(index: int, view: _View, fleet: FleetSummary | None) -> dict[str, An
         "waiting_for": summary.last_status.waiting_for,
         "silent_s": silent_s,
         "events": [
-            Event(event.time_s + offset_s, event.kind, whose + event.words)
-            for event in events(summary, vehicle.subject.gaps, last_s)
+            TimelineEvent(event.time_s + offset_s, event.kind, whose + event.words)
+            for event in events(summary, vehicle.results.gaps, last_s)
         ],
     }
 
@@ -288,5 +292,5 @@ def _moment(reading: Reading, time_s: float, index: int, view: _View) -> dict[st
         "bearing_deg": 90 - math.degrees(reading.yaw_rad or 0.0),
         "charge": reading.charge,
         "landing_charge": reading.landing_charge,
-        "gauges": gauges(reading, view.vehicles[index].subject.scenario),
+        "gauges": gauges(reading, view.vehicles[index].results.scenario),
     }

@@ -33,7 +33,7 @@ _HOME = shapely.Point(0, 0)
 _FEATURES_FOR_THE_MIDDLE = 200
 
 
-class Entry(NamedTuple):
+class SiteEntry(NamedTuple):
     """One thing on the site. Its geometry is Shapely's, in ENU metres."""
 
     kind: str
@@ -55,7 +55,7 @@ class Overview:
     """A site as it was read."""
 
     title: str
-    entries: list[Entry]
+    entries: list[SiteEntry]
     notes: list[str]
     origin: tuple[float, float, float] | None = None
     is_origin_given: bool = True  # or else it is only the middle of what was read
@@ -82,11 +82,11 @@ class Overview:
             parts = shapely.get_parts(area.shape())
             for count, part in enumerate(parts, start=1):
                 remark = f"part {count} of {len(parts)}" if len(parts) > 1 else ""
-                entries.append(Entry(AREA, area.name, part, size_in_words(part), remark))
+                entries.append(SiteEntry(AREA, area.name, part, size_in_words(part), remark))
         for user in scenario.link.users:
             entries.append(user_entry(user.name, user.position_m, user.min_rate_bps))
         for vehicle in scenario.fleet.vehicles:
-            entries.append(Entry(HOME, vehicle.name, shapely.Point(vehicle.home_m), ""))
+            entries.append(SiteEntry(HOME, vehicle.name, shapely.Point(vehicle.home_m), ""))
         notes = [*site.notes, *_takeoff_notes(scenario)]
         return cls(scenario.name, entries, notes, site.origin, missed=missed)
 
@@ -107,17 +107,17 @@ class Overview:
         return place if self.is_origin_given else f"{place} Give the take-off point with --origin."
 
 
-def zone_entry(kind: str, outline: Outline) -> Entry:
+def zone_entry(kind: str, outline: Outline) -> SiteEntry:
     ground = outline.zone("keep_in" if kind == KEEP_IN else "keep_out", 0).polygon
     remark = str(outline.heights or "")
     if outline.center_m and outline.radius_m:
         ground = shapely.Point(outline.center_m).buffer(outline.radius_m, quad_segs=256)
-    return Entry(kind, outline.name, ground, size_in_words(ground, outline.radius_m), remark)
+    return SiteEntry(kind, outline.name, ground, size_in_words(ground, outline.radius_m), remark)
 
 
-def user_entry(name: str, position_m: Any, rate_bps: float) -> Entry:
+def user_entry(name: str, position_m: Any, rate_bps: float) -> SiteEntry:
     rate = f"at least {rate_bps / 1e6:g} Mbit/s" if rate_bps else "no least rate"
-    return Entry(USER, name, shapely.Point(position_m), rate)
+    return SiteEntry(USER, name, shapely.Point(position_m), rate)
 
 
 def size_in_words(ground: Any, radius_m: float | None = None) -> str:
@@ -171,7 +171,7 @@ def middle_of(files: list[Path], keys: FileKeys) -> Origin | None:
 
 def file_entries(
     file: Path, keys: FileKeys, origin: Origin | None
-) -> tuple[list[Entry], list[str]]:
+) -> tuple[list[SiteEntry], list[str]]:
     """All that a file holds, and the notes on it. Points without a radius count as users."""
     with naming(file):
         features = reading.read_features(file, keys.encoding)
@@ -181,7 +181,7 @@ def file_entries(
         others: list[Feature] = []
         for feature in read.features:
             (users if _is_user(feature, are_rows_users=are_rows_users) else others).append(feature)
-    entries: list[Entry] = []
+    entries: list[SiteEntry] = []
     faults = []
     for feature in [*rows.joined(others, must_be_sure=False), *users]:
         try:
@@ -196,7 +196,7 @@ def file_entries(
     return entries, faults + [f"{file.name}: {each.words}" for each in read.findings]
 
 
-def _user_entries(file: SiteFile, feature: Feature) -> list[Entry]:
+def _user_entries(file: SiteFile, feature: Feature) -> list[SiteEntry]:
     return [
         user_entry(each["name"] or feature.where, each["position_m"], each["min_rate_bps"])
         for each in users_of(file, feature)
@@ -221,7 +221,7 @@ def _is_user(feature: Feature, *, are_rows_users: bool) -> bool:
     return _has_rate(feature) or (is_bare and not has_size)
 
 
-def _entry(shape: Shape) -> Entry:
+def _entry(shape: Shape) -> SiteEntry:
     kind = {True: KEEP_IN, False: KEEP_OUT, None: SHAPE}[shape.keep_in]
     kind = AREA if shape.feature.role is Role.SCAN else kind
     size = "a point" if shape.is_marker else size_in_words(shape.ground, shape.radius_m)
@@ -229,7 +229,7 @@ def _entry(shape: Shape) -> Entry:
         remark = str(Heights.model_validate(shape.heights)) if shape.heights else ""
     except ValidationError:
         remark = "its heights cannot be"
-    return Entry(kind, shape.feature.name or shape.feature.where, shape.ground, size, remark)
+    return SiteEntry(kind, shape.feature.name or shape.feature.where, shape.ground, size, remark)
 
 
 @contextlib.contextmanager

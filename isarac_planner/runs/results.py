@@ -1,4 +1,4 @@
-"""The subject of a report or an image: a plan, or as much of a run as can be read."""
+"""Loads what a report or an image is about: a plan, or as much of a run as can be read."""
 
 import math
 import pathlib
@@ -39,7 +39,7 @@ class Trace:
 
 
 @dataclass(eq=False)
-class Subject:
+class PassResults:
     """A plan file, or a run with its first plan and its replans."""
 
     name: str
@@ -82,15 +82,15 @@ class Subject:
         return reference.path
 
 
-def load_subject(path: pathlib.Path) -> Subject:
+def load_results(path: pathlib.Path) -> PassResults:
     """Read a run's folder or a plan.json. Raises BadInputError."""
     if path.is_dir():
         return _load_run(RunFolder(path))
     plan = load_plan(path)
-    return Subject(path.name, plan.scenario, [plan])
+    return PassResults(path.name, plan.scenario, [plan])
 
 
-def _load_run(run: RunFolder) -> Subject:
+def _load_run(run: RunFolder) -> PassResults:
     if not run.is_run:
         raise BadInputError(f"{run.path}: is not a run: it has neither summary.json nor flown.csv")
     gaps: list[str] = []
@@ -103,17 +103,17 @@ def _load_run(run: RunFolder) -> Subject:
     ):
         raise CutShortError(f"{run.path}: has lost both its plan and its scenario")
     scenario = plans[0].scenario if plans else load_scenario(run.scenario)
-    subject = Subject(run.path.name, scenario, plans, summary, gaps=gaps)
+    results = PassResults(run.path.name, scenario, plans, summary, gaps=gaps)
     if battery := read_rows(run.battery, BATTERY_HEADER, gaps, lambda _, row: _numbers(row)):
-        subject.battery = np.array(battery)
-    rows = _read_rows(run, scenario.mission.slot_s, _most_slots(subject), gaps)
+        results.battery = np.array(battery)
+    rows = _read_rows(run, scenario.mission.slot_s, _most_slots(results), gaps)
     if len(rows) < summary.slots_flown:
         gaps.append(
             f"flown.csv holds {len(rows)} of the {summary.slots_flown} slots that were flown."
         )
     if len(rows) and (plans or not scenario.is_survey):  # only its plan says which slots image
-        in_force = subject.in_force() if plans else None
-        flown, power_w = flown_path(rows, in_force, subject.assignment)
+        in_force = results.in_force() if plans else None
+        flown, power_w = flown_path(rows, in_force, results.assignment)
         yaw_rad = _read_table(run.yaw, YAW_HEADER, gaps)[:, 1]
         if len(yaw_rad) < len(flown) and (len(yaw_rad) or flown.own_yaw_rad is not None):
             lack = f"ends after slot {len(yaw_rad)}" if len(yaw_rad) else "is missing"
@@ -122,33 +122,35 @@ def _load_run(run: RunFolder) -> Subject:
         if summary.platform and summary.platform.is_reported and not len(platform_rows):
             gaps.append("platform.csv is missing, so the platform is taken to be as planned.")
         flown = as_measured(flown, yaw_rad, platform_rows)
-        subject.flown = Trace("flown", flown, power_w)
+        results.flown = Trace("flown", flown, power_w)
     elif len(rows):
         gaps.append("Without plan.json, it is not known which of the flown slots imaged.")
-    subject.readings = _read_timeline(run, gaps) if run.timeline.exists() else _of_the_pass(subject)
-    return subject
+    results.readings = (
+        _read_timeline(run, gaps) if run.timeline.exists() else _readings_of_slots(results)
+    )
+    return results
 
 
-def _most_slots(subject: Subject) -> int:
+def _most_slots(results: PassResults) -> int:
     """Return the length of a run's pass. That of a survey is known only from its plans."""
-    if subject.plans:
-        return subject.in_force().assignment.slot_count
-    return MAX_SLOTS if subject.scenario.is_survey else subject.scenario.mission.slot_count
+    if results.plans:
+        return results.in_force().assignment.slot_count
+    return MAX_SLOTS if results.scenario.is_survey else results.scenario.mission.slot_count
 
 
 def _read_timeline(run: RunFolder, gaps: list[str]) -> list[Reading]:
     return read_rows(run.timeline, TIMELINE_HEADER, gaps, lambda _, row: reading_of(row))
 
 
-def _of_the_pass(subject: Subject) -> list[Reading]:
-    """For a run that is older than timeline.csv: a reading at the end of each flown slot."""
-    if subject.flown is None or subject.summary is None:
+def _readings_of_slots(results: PassResults) -> list[Reading]:
+    """For a run without timeline.csv, return a reading at the end of each flown slot."""
+    if results.flown is None or results.summary is None:
         return []
-    path = subject.flown.path
-    start_s = subject.summary.last_status.pass_start_s or 0.0
+    path = results.flown.path
+    start_s = results.summary.last_status.pass_start_s or 0.0
     errors_m: list[float | None] = [None] * len(path)
-    if subject.plans:
-        errors_m = tracking_errors(path, subject.in_force())[0].tolist()
+    if results.plans:
+        errors_m = tracking_errors(path, results.in_force())[0].tolist()
     return [
         Reading(
             time_s=start_s + float(path.time_s[row]),
@@ -158,7 +160,7 @@ def _of_the_pass(subject: Subject) -> list[Reading]:
             z_m=up_m,
             yaw_rad=float(path.yaw_rad[row]),
             speed_mps=float(path.ground_speed_mps[row]),
-            power_w=float(subject.flown.power_w[row]),
+            power_w=float(results.flown.power_w[row]),
             tracking_error_m=errors_m[row],
         )
         for row, (east_m, north_m, up_m) in enumerate(path.position_m.tolist())
