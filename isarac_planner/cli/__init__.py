@@ -1,14 +1,14 @@
-"""The `isarac` command: a file for each subcommand."""
+"""The `isarac` command, with a module for each subcommand and modules that they share."""
 
 import gc
 import os
 
 
 def main() -> None:
-    # Start-up is most of a plan's time. Our matrices are too small to gain from BLAS threads, and
-    # collecting garbage among the imports, then or at exit, finds none.
+    # Start-up dominates the time to plan. The matrices are too small to gain from BLAS threads,
+    # and the imports leave no garbage to collect, either while they load or at exit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # Numba's idle threads would else spin
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # Numba's idle threads would spin otherwise
     gc.disable()
     from isarac_planner.cli.app import run
 

@@ -1,4 +1,4 @@
-"""isarac fly --all-sorties: one sortie after another, each planned for what is left."""
+"""`isarac fly --all-sorties`, which flies sortie after sortie, each planned for the ground left."""
 
 import sys
 import termios
@@ -19,14 +19,17 @@ from isarac_planner.report.survey_page import write_survey_page
 from isarac_planner.schema.scenario import Scenario
 
 _GOOD_ENDS = Outcome.COMPLETED, Outcome.LOW_BATTERY  # after any other, a person must decide
-_LEAST_PROGRESS = 1e-3  # of the area, for a sortie
+_LEAST_PROGRESS = 1e-3  # the share of the area that a sortie must add for the campaign to go on
 _UNFINISHED = Outcome.ABORTED.exit_status
 
 
 def fly_all_sorties(
     scenario: Scenario, after: Sequence[Path], options: MissionOptions, domain: environment.Domain
 ) -> int:
-    """Fly until the survey has its coverage, and return the exit status. Raises BadInputError."""
+    """Fly until the survey has its coverage, and return the exit status.
+
+    Raise BadInputError if the scenario is not a survey, or the options or folder do not suit it.
+    """
     if not scenario.is_survey:
         raise BadInputError("--all-sorties: is for a survey, and survey.area is not set")
     check_options(scenario, options)
@@ -59,7 +62,7 @@ def fly_all_sorties(
                     f"--out {folder.path}."
                 )
                 return _UNFINISHED
-            options = replace(options, faults=())  # they strike the first sortie alone
+            options = replace(options, faults=())  # faults strike only the first sortie
     return 0
 
 
@@ -68,20 +71,22 @@ def _progress(
 ) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, folder.path])
-    own = expanded(folder.runs)
-    summaries = (it.results.summary for it in progress.flights if it.source in own)
+    own_runs = expanded(folder.runs)
+    summaries = (flight.results.summary for flight in progress.flights if flight.source in own_runs)
     has_vehicle = is_connected(scenario, options)
-    if has_vehicle and any(it and it.flight.speedup for it in summaries):
+    if has_vehicle and any(summary and summary.flight.speedup for summary in summaries):
         raise BadInputError(
             f"{folder.path}: is a rehearsal on the simulator, which has imaged no ground for a "
             "vehicle; name a new folder"
         )
-    if has_vehicle and (unknown := [it.source for it in progress.flights if it.is_of_unknown_kind]):
-        # Their ground may be a rehearsal's, for which a real aircraft would be refused.
+    if has_vehicle and (
+        unknown := [flight.source for flight in progress.flights if flight.is_of_unknown_kind]
+    ):
+        # These runs may be rehearsals, and a real aircraft may not resume from a rehearsal.
         lost = [
             f"{run}: has lost its summary.json, so its ground is flown again." for run in unknown
         ]
-        known = [it.source for it in progress.flights if it.source not in unknown]
+        known = [flight.source for flight in progress.flights if flight.source not in unknown]
         progress = replace(resumed(scenario, known), lost=[*progress.lost, *lost])
     if progress.flights or progress.lost:
         show_progress(progress)
@@ -91,9 +96,12 @@ def _progress(
 
 
 def _with_energy_left(scenario: Scenario, folder: CampaignFolder) -> Scenario:
-    """A fleet has one budget for all of its flights. Raises BadInputError once that is spent."""
-    fleets = [each for each in map(FleetFolder, folder.runs) if each.is_fleet]
-    left_j = scenario.haps.energy_j - sum(each.read().haps_energy_j for each in fleets)
+    """Return the scenario with the HAPS energy that the fleet's flights in `folder` have left.
+
+    A fleet has one budget for all of its flights. Raise BadInputError once it is spent.
+    """
+    fleets = [fleet for fleet in map(FleetFolder, folder.runs) if fleet.is_fleet]
+    left_j = scenario.haps.energy_j - sum(fleet.read().haps_energy_j for fleet in fleets)
     if left_j < 1:
         raise BadInputError(f"haps.energy_j: the flights in {folder.path} have spent it; raise it")
     return scenario.with_haps_energy(left_j)
@@ -102,7 +110,7 @@ def _with_energy_left(scenario: Scenario, folder: CampaignFolder) -> Scenario:
 def _reason_to_stop(
     outcome: Outcome, signals: Signals, gain: float, has_vehicle: bool, will_arm: bool
 ) -> str | None:
-    """Why no further sortie is flown. If there is no reason, this waits for the battery's swap."""
+    """Return why the campaign must stop, or None. With a vehicle, wait for the battery swap."""
     if outcome not in _GOOD_ENDS:
         return f"the sortie's outcome was {outcome}"
     if signals.has_come:
@@ -125,6 +133,6 @@ def _reason_to_stop(
 
 
 def _drop_typed_ahead() -> None:
-    """An Enter that was pressed during the flight must not start the next one."""
+    """Discard pending input, so that an Enter pressed during a flight cannot start the next."""
     if sys.stdin and sys.stdin.isatty():
         termios.tcflush(sys.stdin, termios.TCIFLUSH)

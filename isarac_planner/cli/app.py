@@ -1,4 +1,4 @@
-"""Gathers the subcommands, and turns their errors into exit statuses."""
+"""The Typer application, which gathers the subcommands and turns errors into exit statuses."""
 
 import io
 import os

@@ -1,4 +1,4 @@
-"""isarac calibrate"""
+"""`isarac calibrate`, which fits an aircraft's power curve to its flight logs."""
 
 import itertools
 import math
@@ -67,7 +67,7 @@ def calibrate(
             progress=progress,
         )
     aircraft = found.aircraft
-    if earlier:  # the logs say nothing of these
+    if earlier:  # the logs do not give the name, the limits or the battery's size
         kept = {"name": earlier.name, "limits": earlier.limits}
         kept["battery_wh"] = battery_wh or earlier.battery_wh
         aircraft = AircraftFile.model_validate(dict(aircraft) | kept)
@@ -87,7 +87,7 @@ def calibrate(
 
 
 def _earlier_aircraft(output: Path) -> AircraftFile | None:
-    """The aircraft that `output` holds already. Any other file is refused, and not overwritten."""
+    """Return the aircraft already in `output`, if any. Raise BadInputError for any other file."""
     require_folder_for(output)
     if not output.is_file() or not output.stat().st_size:
         return None
@@ -103,9 +103,9 @@ def _earlier_aircraft(output: Path) -> AircraftFile | None:
 
 
 def _backed_up(file: Path) -> Path:
-    """Move the contents of a file, which the user may have written, to a new one beside it."""
+    """Move the contents of a file that the user may have written to a backup; return its path."""
     names = (file.with_name(f"{file.name}.{number}.bak") for number in itertools.count(1))
-    backup = next(each for each in names if not each.exists())
+    backup = next(name for name in names if not name.exists())
     outputs.write(backup, file.read_bytes(), outputs.COPY)
     file.write_bytes(b"")
     return backup
@@ -114,7 +114,7 @@ def _backed_up(file: Path) -> Path:
 def _rows(found: "Calibration", energy_factor: float) -> list[tuple[str, str]]:
     aircraft = found.aircraft
     trust = aircraft.trust
-    errors = np.array([each.error for each in found.held_out])
+    errors = np.array([held_out.error for held_out in found.held_out])
     lowest = found.held_out[int(errors.argmin())]
     held = "flights" if trust.flights > 1 else "quarters of the flight"
     model = Aircraft.of(Uav(aircraft=aircraft).at_height(aircraft.curve.height_m)).power_model

@@ -1,4 +1,4 @@
-"""isarac check"""
+"""`isarac check`, and the table of a plan's figures that `isarac plan` prints too."""
 
 import re
 
@@ -85,7 +85,7 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
     rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)
     rows += look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):
-        rates_bps = [float(each["mean_rate_bps"]) for each in users]
+        rates_bps = [float(user["mean_rate_bps"]) for user in users]
         span = f"{rate_in_words(min(rates_bps))} to {rate_in_words(max(rates_bps))}"
         rows.append(("users", f"{len(users)}, at {span} each"))
     show_figures([*rows, *more])
@@ -103,9 +103,9 @@ def _row(plan: Plan, limit: Limit) -> list[str]:
     bound = shown.worst_bound
     unit = shown.unit
     quantity = shown.quantity
-    is_papers = re.match(r"C\d", limit.name)  # a number alone says nothing
+    is_numbered = re.match(r"C\d", limit.name)  # a name such as C4 needs its quantity beside it
     return [
-        f"{limit.name} {quantity}" if is_papers else limit.name,
+        f"{limit.name} {quantity}" if is_numbered else limit.name,
         str(limit.worst_slot(plan.path) or "all"),
         f"{round(value, 6):.5g}",
         f"{'>=' if shown.is_floor else '<='} {bound:.5g}",

@@ -35,7 +35,7 @@ def complain(text: str) -> None:
 
 @contextlib.contextmanager
 def idle_keys_shown() -> Iterator[None]:
-    """Print the scenario's keys that have no effect as our other warnings are, and each once."""
+    """Print each warning of a scenario key that has no effect once, in the usual warning style."""
     usual = warnings.showwarning
     shown = set()
 
@@ -62,7 +62,7 @@ def show_figures(rows: Iterable[tuple[str, str]]) -> None:
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). Without a terminal it prints a line for each tenth."""
+    """Yield a callback of (done, total). Without a terminal it prints a line for each tenth."""
     from rich.progress import MofNCompleteColumn, Progress
 
     output = console(stderr=True)

@@ -1,4 +1,4 @@
-"""isarac doctor"""
+"""`isarac doctor`, which checks the install, a mission and a vehicle."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
@@ -64,12 +64,13 @@ def doctor(
         require_fit(first)
     first = first or _first_sortie(loaded)
     warnings = [*figure_warnings(loaded.uav), *site_warnings(loaded)]
-    if url is None:  # or else preflight lists these
+    if url is None:  # with a vehicle, preflight lists these warnings itself
         found = objections.job_objections(first.assignment, Track.of(first))
         warnings += [*plan_warnings(first), *objections.rehearsal_notes(found)]
     checks = [Check(CheckResult.OK, f"{scenario or 'the default mission'} plans")]
     _show(
-        "The mission", checks + [Check(CheckResult.WARNING, it) for it in dict.fromkeys(warnings)]
+        "The mission",
+        checks + [Check(CheckResult.WARNING, warning) for warning in dict.fromkeys(warnings)],
     )
     if url is None:
         say("The install works, and the mission plans.", "green")
@@ -88,23 +89,23 @@ def doctor(
 
 
 def _show_vehicle(findings: "Findings", url: str) -> None:
-    """Print what preflight found, and last the commands that set the vehicle right."""
+    """Print what preflight found, and then the commands that correct the vehicle's parameters."""
     from isarac_planner.onboarding.install_checks import Check, CheckResult
 
     refusing = objections.refusing(findings.objections, is_real=findings.is_real)
-    spared = [each for each in findings.objections if each not in refusing]
-    checks = [Check(CheckResult.OK, each) for each in findings.facts]
-    checks += [Check(CheckResult.WARNING, each) for each in findings.warnings]
-    checks += [Check(CheckResult.CHANGE, each.words) for each in refusing]
+    waived = [objection for objection in findings.objections if objection not in refusing]
+    checks = [Check(CheckResult.OK, fact) for fact in findings.facts]
+    checks += [Check(CheckResult.WARNING, warning) for warning in findings.warnings]
+    checks += [Check(CheckResult.CHANGE, objection.words) for objection in refusing]
     _show(f"The vehicle on {url}", checks)
-    if spared:
+    if waived:
         heading = "This vehicle is simulated. A real aircraft would be refused for these"
-        _show(heading, [Check(CheckResult.WARNING, each.words) for each in spared])
+        _show(heading, [Check(CheckResult.WARNING, objection.words) for objection in waived])
     if refusing:
         say("Preflight would refuse this flight, until the changes above are made.", "red")
     else:
         verdict = "Preflight would pass"
-        verdict += ", with the warnings above" if findings.warnings or spared else ""
+        verdict += ", with the warnings above" if findings.warnings or waived else ""
         say(f"{verdict}. The payload and the platform's window are checked as it flies.", "green")
     if lines := objections.param_set_lines(findings.objections):
         say("In PX4's console, or in QGroundControl's MAVLink Console, run:", "bold")
@@ -114,7 +115,7 @@ def _show_vehicle(findings: "Findings", url: str) -> None:
 
 
 def _first_sortie(scenario: Scenario) -> Plan:
-    """The plan that `isarac fly` would fly."""
+    """Return the plan that `isarac fly` would fly."""
     require_flyable(scenario)
     if not scenario.is_survey:
         return plan_campaign(scenario).sortie(1)
@@ -123,7 +124,7 @@ def _first_sortie(scenario: Scenario) -> Plan:
 
 
 def _show(heading: str, checks: "Iterable[Check]") -> bool:
-    """Print each check as it comes. Returns whether any asks for a change."""
+    """Print each check as it comes, and return whether any asks for a change."""
     say(heading, "bold")
     results = []
     for result, words in checks:

@@ -1,4 +1,4 @@
-"""isarac export"""
+"""`isarac export`, which writes a plan as a waypoint mission."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -80,7 +80,7 @@ def _read_parameters(file: Path) -> dict[str, float]:
 
 
 def show_mission(mission: "WaypointMission", tolerance_m: float) -> None:
-    """Print what a mission is, and what it gives up against its plan."""
+    """Print a waypoint mission's figures, and what it gives up against its plan."""
     say(
         f"{len(mission.items)} items, which take about {mission.flight_s / 60:.1f} min. The legs "
         f"that image stay within {mission.error_m:.2f} m of the plan (tolerance {tolerance_m:g} m)."
@@ -111,9 +111,9 @@ def show_mission(mission: "WaypointMission", tolerance_m: float) -> None:
 
 
 def _yaw_in_words(mission: "WaypointMission") -> str:
-    """Which legs are flown tail first, by the items that they lead to."""
+    """Return a note on the yaw, which names each tail-first leg by the item that it leads to."""
     words = "The yaw is written for PX4, and another autopilot may ignore it."
-    if items := [str(each.item) for each in mission.waypoints if each.is_tail_first]:
+    if items := [str(waypoint.item) for waypoint in mission.waypoints if waypoint.is_tail_first]:
         words += (
             f" The legs to these items, counted from 0, are flown tail first: {', '.join(items)}."
         )

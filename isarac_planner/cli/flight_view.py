@@ -1,4 +1,4 @@
-"""A flight in the terminal: a line for each event, and the figures of each vehicle."""
+"""The terminal view of a flight: a line for each event, and the figures of each vehicle."""
 
 from typing import Self
 
@@ -18,20 +18,20 @@ from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import Reading
 from isarac_planner.schema.scenario import Scenario
 
-_LOG_PERIOD_S = 15.0  # of flight time between a vehicle's progress lines, where it has no panel
+_LOG_PERIOD_S = 15.0  # flight time between the progress lines of a vehicle that has no panel
 _FLEETS_LOG_PERIOD_S = 30.0
 _FLEETS_GAUGES = "battery", "tracking error", "time left"
 
 
 class FlightView:
-    """Shows a line for each event of each vehicle.
+    """The live display of one flight, which prints a line for each event of each vehicle.
 
     In a terminal, a vehicle that flies alone also has a panel of its figures. Otherwise the figures
-    come as a line now and then.
+    are printed as a line at intervals.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        """The scenario gives the ground, and the levels at which a figure is alarming."""
+        """Set up the view. `scenario` gives the ground, and the levels at which figures alarm."""
         self._scenario = scenario
         self._name_width = max(map(len, vehicle_labels(scenario)))
         self._console = console()
@@ -58,9 +58,9 @@ class FlightView:
             self._once(time_s, name, f"warning: {warning}")
 
     def update(self, summaries: dict[str, RunSummary], fleet: FleetSummary | None = None) -> None:
-        """Show what is new in each vehicle's summary, by its name, and in the fleet's.
+        """Show what is new in the vehicles' summaries, keyed by name, and in the fleet's summary.
 
-        A fleet's lines are timed by its own clock, since each autopilot has another.
+        A fleet's lines are timed by the fleet's clock, since the autopilots' clocks differ.
         """
         for name, summary in summaries.items():
             now_s = fleet.time_s if fleet else summary.last_status.time_s
@@ -117,8 +117,8 @@ def _panel(figures: list[Gauge], slots_flown: int, slots_planned: int) -> Panel:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(min_width=42, no_wrap=True)
-    for each in figures:
-        table.add_row(each.label, Text(each.words, "bold red" if each.is_alarming else ""))
+    for gauge in figures:
+        table.add_row(gauge.label, Text(gauge.words, "bold red" if gauge.is_alarming else ""))
     bar = ProgressBar(max(slots_planned, 1), slots_flown, width=42)
     table.add_row(f"slot {slots_flown}/{slots_planned}", bar)
     return Panel(table, expand=False, border_style="dim")

@@ -1,4 +1,4 @@
-"""isarac fly"""
+"""`isarac fly`, which plans a mission and flies it on the simulator or on a PX4 vehicle."""
 
 import os
 from pathlib import Path

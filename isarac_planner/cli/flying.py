@@ -1,4 +1,4 @@
-"""One flight from the terminal: its processes are started, watched and summed up."""
+"""The running of one flight from the terminal: start its processes, watch them and sum up."""
 
 import contextlib
 import os
@@ -28,7 +28,7 @@ from isarac_planner.schema.scenario import Scenario
 
 
 class Signals:
-    """The stop signals that have come since `listen`."""
+    """A record of the stop signals that have arrived since `listen` was called."""
 
     def __init__(self) -> None:
         self.waiting: list[int] = []  # to be passed on to the bridge
@@ -39,7 +39,7 @@ class Signals:
         on_stop_signal(self._note)
 
     def release(self) -> None:
-        """Let a signal end the command again, as it may while nothing flies."""
+        """Restore the earlier handlers, so that a signal ends the command while nothing flies."""
         for number, handler in self._before.items():
             signal.signal(number, handler)
 
@@ -52,7 +52,7 @@ def fly_once(
     scenario: Scenario, options: MissionOptions, domain: environment.Domain, signals: Signals
 ) -> Outcome:
     """Plan and fly one sortie of each vehicle, and show how it went."""
-    if scenario.is_survey:  # this takes a while, and Ctrl-C may simply end it
+    if scenario.is_survey:  # planning a survey is slow, so Ctrl-C must still be able to end it
         with progress_bar(
             "sharing the area" if scenario.is_fleet else "trying surveys"
         ) as progress:
@@ -73,7 +73,7 @@ def fly_once(
 def close_and_show(mission: Mission, silence: str) -> Outcome:
     """Complete a mission's record, and show its table unless the terminal is gone.
 
-    `silence` is the reason to give for a vehicle whose bridge has left no word.
+    `silence` is the reason to record for a vehicle whose bridge wrote no outcome.
     """
     summary: RunSummary | FleetSummary
     if fleet := mission.fleet_folder:
@@ -103,7 +103,7 @@ def _announce(mission: Mission, domain: environment.Domain) -> None:
 
 
 def _first_warnings(mission: Mission) -> list[str]:
-    """Return the warnings that come first, since a record may have them only after arming."""
+    """Return the warnings to show at the start, since the record may get them only after arming."""
     scenario = mission.scenario
     if not scenario.is_fleet:
         return [*figure_warnings(scenario.uav), *site_warnings(scenario)]
@@ -117,8 +117,8 @@ def _first_warnings(mission: Mission) -> list[str]:
 
 def _watch(supervisor: Supervisor, mission: Mission, signals: list[int]) -> list[int]:
     """Show progress until every bridge has ended, and return their exit statuses."""
-    processes = {each.key: each for each in mission.processes}
-    bridges = [key for key, each in processes.items() if each.name == BRIDGE]
+    processes = {process.key: process for process in mission.processes}
+    bridges = [key for key, process in processes.items() if process.name == BRIDGE]
     summaries = {vehicle.name: RunSummary() for vehicle in mission.vehicles}
     fleet = None
     noted: set[str] = set()
@@ -129,8 +129,10 @@ def _watch(supervisor: Supervisor, mission: Mission, signals: list[int]) -> list
         while not (ended := supervisor.ended()).keys() >= set(bridges):
             if signals:
                 supervisor.abort(signals.pop())
-            with contextlib.suppress(OSError, BadInputError):  # its disk may have been pulled out
-                summaries = {each.name: each.run.read_summary() for each in mission.vehicles}
+            with contextlib.suppress(OSError, BadInputError):  # the run's disk may be unplugged
+                summaries = {
+                    vehicle.name: vehicle.run.read_summary() for vehicle in mission.vehicles
+                }
                 fleet = mission.fleet_folder.read() if mission.fleet_folder else None
             with outliving_the_terminal():
                 view.update(summaries, fleet)
@@ -152,7 +154,7 @@ def _has_crashed(process: Process, status: int) -> bool:
 def _on_crash(
     supervisor: Supervisor, mission: Mission, process: Process, summaries: dict[str, RunSummary]
 ) -> None:
-    """Say so, and keep on the ground each vehicle that needs the process and is not yet armed."""
+    """Report a crashed process, and abort each vehicle that needs it and is not yet armed."""
     with outliving_the_terminal():
         complain(f"{process.key} ended early; see {mission.log(process)}")
     for vehicle in mission.vehicles:
@@ -163,7 +165,7 @@ def _on_crash(
 
 @contextlib.contextmanager
 def outliving_the_terminal() -> Iterator[None]:
-    """Output that has nowhere to go is no reason to end a flight; it is dropped from then on."""
+    """Drop all further output once a write fails, since a lost terminal must not end a flight."""
     try:
         yield
     except (OSError, SystemExit):  # Rich exits on a broken pipe

@@ -1,4 +1,4 @@
-"""isarac focus"""
+"""`isarac focus`, which forms a SAR image from recorded echoes."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -110,7 +110,7 @@ def focus(
 
 
 def _numbers(flag: str, text: str, form: str) -> Any:
-    """The numbers of an option, which must be as many as `form` names."""
+    """Parse an option's numbers. Raise BadInputError unless they are as many as `form` names."""
     try:
         numbers = tuple(map(float, text.strip("[]() ").replace("\u2212", "-").split(",")))
     except ValueError:
@@ -137,8 +137,8 @@ def _show(document: dict[str, Any]) -> None:
     if not document["origin"]:
         say("The recording has no place on the Earth, so image.tif has none; --origin gives one.")
     targets = [
-        each | dict(zip(("x_m", "y_m"), each["position_m"], strict=True))
-        for each in document["targets"]
+        target | dict(zip(("x_m", "y_m"), target["position_m"], strict=True))
+        for target in document["targets"]
     ]
     if targets:
         say("Point targets; the resolution of an ideal, unweighted aperture is in brackets.")

@@ -1,4 +1,4 @@
-"""isarac image"""
+"""`isarac image`, which forms the SAR image of a plan or a run from simulated echoes."""
 
 from enum import StrEnum
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""isarac init"""
+"""`isarac init`, which writes a first scenario and checks that it plans."""
 
 import contextlib
 import shlex
@@ -105,7 +105,7 @@ def _drafted(
     origin: str | None,
     example: Example,
 ) -> Draft:
-    """The scenario of the user's own area, or else of the example. Raises BadInputError."""
+    """Draft the scenario of `area`, or else of `example`. Raise BadInputError for bad options."""
     from isarac_planner.onboarding import own_site
 
     place, has_height = _parse_place(origin)
@@ -115,7 +115,7 @@ def _drafted(
         draft, needed = example_draft(example, folder)
         if needed and place:
             raise BadInputError(f"--example {example}: is tied to its own site; leave --origin out")
-        if place:  # the example's ground is not that of another site
+        if place:  # the example's terrain does not apply at another origin
             draft.keys.pop("site.terrain", None)
         _copy(needed, folder)
     if place:
@@ -133,7 +133,7 @@ def _drafted(
 
 
 def _parse_place(text: str | None) -> tuple[Origin | None, bool]:
-    """The text of --origin as a place, and whether it gives the height."""
+    """Return the place that the text of --origin gives, and whether the text has a height."""
     if text is None:
         return None, False
     numbers = parse_origin(text)["site.origin"]
@@ -152,8 +152,8 @@ def _set_aircraft(draft: Draft, aircraft: str | None) -> None:
         assert file
         is_shipped = not Path(aircraft).expanduser().is_file()
         draft.keys["uav.aircraft"] = file.stem if is_shipped else named_from(draft.folder, file)
-        draft.keys.pop("uav.battery_j", None)  # of an example's own aircraft
-    else:  # if the file named one, it would pass for the user's own
+        draft.keys.pop("uav.battery_j", None)  # it belongs to the example's aircraft
+    else:  # an aircraft that the scenario named would pass for the user's own
         draft.keys.pop("uav.aircraft", None)
         draft.assumptions.append(
             "An X500 stands in for the aircraft. A real flight needs yours, in uav.aircraft."
@@ -162,7 +162,7 @@ def _set_aircraft(draft: Draft, aircraft: str | None) -> None:
 
 
 def _copy(files: list[Path], folder: Path) -> None:
-    """Put shipped files in the folder. Raises BadInputError if another has one's name."""
+    """Copy shipped files to `folder`. Raise BadInputError if a different file has the same name."""
     for file in files:
         copy = folder / file.name
         if copy.exists() and copy.read_bytes() != file.read_bytes():
@@ -184,7 +184,7 @@ def _show_next_steps(campaign: Campaign, target: Path) -> None:
     from isarac_planner.onboarding.trial import flight_in_words
 
     plans = campaign.plans
-    for warning in dict.fromkeys(each for plan in plans for each in plan_warnings(plan)):
+    for warning in dict.fromkeys(text for plan in plans for text in plan_warnings(plan)):
         say(f"Warning: {warning}", "yellow")
     say(f"It plans: {flight_in_words(campaign)}. To fly it on the simulator:", "green")
     more = " --all-sorties" if len(plans) > 1 else ""

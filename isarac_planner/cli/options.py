@@ -91,28 +91,28 @@ SigningKey = Annotated[
 
 
 def require_folder_for(output: Path) -> None:
-    """Refuse a file that has nowhere to go, before any time is spent on its contents."""
+    """Raise BadInputError if `output` is a folder or lies in none. Call it before slow work."""
     if output.is_dir() or not output.parent.is_dir():
         raise BadInputError(f"{output}: cannot be written: name a file in a folder that exists")
 
 
 def parse_origin(text: str | None) -> dict[str, Any]:
-    """The text of --origin, as an override of the scenario."""
+    """Return the text of --origin as an override of the scenario's `site.origin`."""
     return {} if text is None else parse_overrides([f"site.origin=[{text.strip('[]() ')}]"])
 
 
 def load_anchored_plan(file: Path, origin: str | None) -> Plan:
-    """A plan.json, with the text of --origin as an override of its scenario."""
+    """Load a plan.json, and move it to the place that the text of --origin gives, if any."""
     plan = load_plan(file)
     if origin is None:
         return plan
-    there = moved(plan, parse_origin(origin)["site.origin"], "--origin")
+    anchored = moved(plan, parse_origin(origin)["site.origin"], "--origin")
     site = plan.scenario.site
-    loose = [each for each in site.keep_in + site.keep_out if not each.origin]
-    if loose and site.origin and site.origin[:2] != (there.scenario.site.origin or ())[:2]:
-        names = ", ".join(each.name or "one without a name" for each in loose)
+    local_zones = [zone for zone in site.keep_in + site.keep_out if not zone.origin]
+    if local_zones and site.origin and site.origin[:2] != (anchored.scenario.site.origin or ())[:2]:
+        names = ", ".join(zone.name or "one without a name" for zone in local_zones)
         raise BadInputError(
             "--origin: would move these zones along with the path, since the plan has them only in "
             f"metres: {names}. Set site.origin in the scenario, and plan again."
         )
-    return there
+    return anchored

@@ -1,4 +1,4 @@
-"""isarac paper"""
+"""`isarac paper`, which reproduces the paper's figures and tests its claims."""
 
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -46,8 +46,8 @@ def paper(
     lines = [[name.title() for name in header], ["---"] * len(header), *rows]
     outputs.write_table(out / "claims.md", "".join(f"| {' | '.join(line)} |\n" for line in lines))
     table = Table("fig.", "claim", "measured", "verdict")
-    for each in claims:
-        style = None if each.verdict == "holds" else "red"
-        table.add_row(each.figure, each.claim, each.measured, each.verdict, style=style)
+    for claim in claims:
+        style = None if claim.verdict == "holds" else "red"
+        table.add_row(claim.figure, claim.claim, claim.measured, claim.verdict, style=style)
     console().print(table)
     say(f"Wrote the figures, their data and the claims to {out}")

@@ -1,4 +1,4 @@
-"""isarac plan"""
+"""`isarac plan`, which plans a single pass or a survey and writes the plan files."""
 
 import contextlib
 import re
@@ -84,7 +84,7 @@ def _plan_pass(
 def _plan_survey(
     scenario: Scenario, output: Path, *, margins: bool, deadline_s: float | None
 ) -> list[Path]:
-    """The first sortie goes to `output`, and the others beside it."""
+    """Plan a survey, and return its files: `output` for the first sortie, the others beside it."""
     with progress_bar("trying surveys") as progress:
         campaign = planning.plan_campaign(
             scenario, margins=margins, deadline_s=deadline_s, progress=progress
@@ -106,7 +106,7 @@ def _plan_survey(
 
 
 def _show_refused_site(scenario: Scenario, refusal: planning.PlanningError, output: Path) -> None:
-    """What was read, since the cause may lie there; and a map of what a survey misses."""
+    """Describe the site, which may have caused the refusal, and map the ground a survey misses."""
     if counts := site_counts(scenario):
         say(f"The site has {counts}; `isarac site` shows them.")
     for warning in site_warnings(scenario):
@@ -124,9 +124,9 @@ def _show_refused_site(scenario: Scenario, refusal: planning.PlanningError, outp
 def _warn_of_stale_sorties(output: Path, written: list[Path]) -> None:
     pattern = re.escape(output.stem) + r"_sortie\d+" + re.escape(output.suffix)
     stale = [
-        str(each)
-        for each in sorted(output.parent.glob("*_sortie*"))
-        if re.fullmatch(pattern, each.name) and each not in written
+        str(file)
+        for file in sorted(output.parent.glob("*_sortie*"))
+        if re.fullmatch(pattern, file.name) and file not in written
     ]
     if stale:
         say(

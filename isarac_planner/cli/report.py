@@ -1,4 +1,4 @@
-"""isarac report"""
+"""`isarac report`, which writes the HTML report on a plan, a run or a survey."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""--after, for `isarac plan`, `isarac fly` and the launch file alike."""
+"""The handling of --after, which `isarac plan`, `isarac fly` and the launch file share."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def left_after(
     scenario: Scenario, runs: Sequence[Path] | None, *, is_hurried: bool = False
 ) -> Scenario | None:
-    """The scenario for what those runs have left; None if that is nothing. It says which."""
+    """Print the progress of `runs`; return the scenario for the ground left, or None if done."""
     if not (runs or scenario.survey.imaged):
         return scenario
     from isarac_planner.campaign.resume import resumed  # Shapely is slow to import
@@ -23,13 +23,13 @@ def left_after(
     show_progress(progress)
     if progress.is_done:
         return None
-    if not runs:  # as for a resumed survey's own plan file, whose sortie and angle stand
+    if not runs:  # a resumed survey's own plan file, say, keeps its sortie and start angle
         return scenario
     return progress.scenario if is_hurried else well_timed(progress.scenario)
 
 
 def well_timed(scenario: Scenario) -> Scenario:
-    """A resumed survey at its best start angle. It says so, if that is another."""
+    """Return a resumed survey at its best start angle, and print a note if the angle changed."""
     from isarac_planner.campaign.start_angle import at_best_angle
 
     with console(stderr=True).status("trying start angles"):

@@ -1,4 +1,4 @@
-"""isarac sim"""
+"""`isarac sim`, which runs the simulated vehicle or fleet as a stand-in for PX4."""
 
 import signal
 import time
@@ -104,10 +104,12 @@ def sim(
         vehicles = {"": alone(origin, wind, terrain, aircraft, scenario, faults or [])}
     key = read_key(signing_key) if signing_key else None
     stations = []
-    for index, (url, (name, own)) in enumerate(zip(urls, vehicles.items(), strict=True)):
-        own["parameters"] = {it: value for it, value in own["parameters"].items() if it in known}
-        own["parameters"] |= parameters
-        autopilot = Autopilot(seed=seed + index, version=px4_version, signing_key=key, **own)
+    for index, (url, (name, keywords)) in enumerate(zip(urls, vehicles.items(), strict=True)):
+        keywords["parameters"] = {
+            param: value for param, value in keywords["parameters"].items() if param in known
+        }
+        keywords["parameters"] |= parameters
+        autopilot = Autopilot(seed=seed + index, version=px4_version, signing_key=key, **keywords)
         tell = partial(_say_of, name)
         tell(f"A stand-in for PX4 on {url}, at {speedup:g} times real time.")
         try:
@@ -129,18 +131,20 @@ def _say_of(name: str, text: str) -> None:
 def _serve_until_stopped(
     stations: "list[Station]", speedup: float, *, outlasts_clients: bool
 ) -> None:
-    """With `outlasts_clients`, it goes on after Ctrl-C for as long as a bridge still talks."""
+    """Serve until a stop signal. With `outlasts_clients`, Ctrl-C waits until no bridge talks."""
     from isarac_sim.server import serve
 
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored
-        signal.signal(number, lambda came, _: stops.append(came))
+        signal.signal(number, lambda received, _: stops.append(received))
     if hasattr(signal, "pthread_sigmask"):  # `isarac fly` holds signals back until now
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
     def is_over() -> bool:
         if not (stops and outlasts_clients) or signal.SIGTERM in stops:
             return bool(stops)
-        return all(time.monotonic() - each.heard_wall_s > _SILENCE_WALL_S for each in stations)
+        return all(
+            time.monotonic() - station.heard_wall_s > _SILENCE_WALL_S for station in stations
+        )
 
     serve(stations, speedup, is_over)

@@ -30,11 +30,11 @@ _TABLE_ROWS = 200
 
 
 def _struck_by(faults: Sequence[str], labels: Mapping[str, str], name: str) -> Keywords:
-    """Return the faults of the vehicle of that name, among vehicles with those labels."""
+    """Return the `faults` keyword of the vehicle `name`. `labels` maps each name to its label."""
     aimed = aimed_faults(faults, labels)
-    if foreign := [each.fault.name for each in aimed if each.fault.name in NODE_FAULTS]:
+    if foreign := [aim.fault.name for aim in aimed if aim.fault.name in NODE_FAULTS]:
         raise BadInputError(f"fault {foreign[0]} strikes a ROS node; pass it to `isarac fly`")
-    return {"faults": [each.fault for each in aimed if name in each.vehicles]}
+    return {"faults": [aim.fault for aim in aimed if name in aim.vehicles]}
 
 
 def alone(
@@ -45,18 +45,18 @@ def alone(
     scenario: Path | None,
     faults: Sequence[str],
 ) -> Keywords:
-    """The vehicle that the command's own options describe."""
+    """Return the keywords of the single vehicle that the command's options describe."""
     overrides = parse_origin(origin) | parse_overrides([f"site.wind_mps=[{wind}]"])
     site = parse_scenario({}, "the simulator", overrides).site
     job = None
     if aircraft or scenario:
         job = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {})
-    own = _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
-    return own | _struck_by(faults, {ALONE: ""}, ALONE)
+    keywords = _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
+    return keywords | _struck_by(faults, {ALONE: ""}, ALONE)
 
 
 def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
-    """The vehicle of each plan by its name, with the failsafes that preflight asks for."""
+    """Return the keywords of each plan's vehicle by name, with the failsafes preflight asks for."""
     vehicles = {}
     for file in files:
         plan = load_plan(file)
@@ -69,26 +69,29 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
         origin = Origin(*site.origin or (Globe.latitude_deg, Globe.longitude_deg, 0.0))
         globe = Globe(*origin.moved(plan.assignment.world.home_m))
         terrain = file.parent / site.elevation_model.file if site.elevation_model else None
-        own = _standing(globe, terrain, scenario)
-        own["parameters"] |= simulator_settings(plan.scenario, plan)
+        keywords = _standing(globe, terrain, scenario)
+        keywords["parameters"] |= simulator_settings(plan.scenario, plan)
         index = list(scenario.fleet.labels).index(plan.vehicle)
-        own["system_id"] = scenario.fleet.vehicle(plan.vehicle).system_id or index + 1
-        own["uptime_s"] = index * _BOOTS_APART_S
-        own["wind_enu_mps"] = site.wind_mps
+        keywords["system_id"] = scenario.fleet.vehicle(plan.vehicle).system_id or index + 1
+        keywords["uptime_s"] = index * _BOOTS_APART_S
+        keywords["wind_enu_mps"] = site.wind_mps
         labels = scenario.fleet.labels
-        if len(files) == 1:  # a fault without a name strikes the first, and that is this one
+        if len(files) == 1:  # an unnamed fault strikes the first vehicle, so put this one first
             labels = {plan.vehicle: labels[plan.vehicle]} | labels
-        vehicles[plan.vehicle] = own | _struck_by(faults, labels, plan.vehicle)
+        vehicles[plan.vehicle] = keywords | _struck_by(faults, labels, plan.vehicle)
     return vehicles
 
 
 def _standing(globe: Globe, terrain: Path | None, job: Scenario | None) -> Keywords:
-    """A vehicle at the globe's origin, on that ground, with the job's aircraft, pad and water."""
+    """Return the keywords of a vehicle that stands on `terrain` at the globe's origin.
+
+    `job` gives the aircraft, the height of the take-off pad and the water level.
+    """
     uav = job.uav if job else None
     site = job.site if job else Site()
-    own: Keywords = {"globe": globe, "parameters": _aircraft_parameters(uav) if uav else {}}
+    keywords: Keywords = {"globe": globe, "parameters": _aircraft_parameters(uav) if uav else {}}
     if uav:
-        own["power_curve"] = _power_curve(uav.at_height(globe.amsl_m))
+        keywords["power_curve"] = _power_curve(uav.at_height(globe.amsl_m))
     if terrain:
         from isarac_sim.ground import Ground  # GDAL is slow to import
 
@@ -96,12 +99,12 @@ def _standing(globe: Globe, terrain: Path | None, job: Scenario | None) -> Keywo
         if water_m is None:
             water_m = 0.0 if globe.amsl_m >= 0 else -np.inf
         with as_bad_input("--terrain"):
-            own["ground"] = Ground(terrain, globe, site.takeoff_above_model_m, water_m)
-    return own
+            keywords["ground"] = Ground(terrain, globe, site.takeoff_above_model_m, water_m)
+    return keywords
 
 
 def _power_curve(uav: Uav) -> PowerCurve:
-    """The aircraft's power as a table, since the simulator shares no code with the planner."""
+    """Tabulate the aircraft's power, since the simulator shares no code with the planner."""
     aircraft = Aircraft.of(uav)
     airspeed_mps = np.linspace(0, _TABLE_REACH * aircraft.max_airspeed_mps, _TABLE_ROWS)
     level_w = aircraft.power_model.level_power_w(airspeed_mps)
@@ -109,7 +112,7 @@ def _power_curve(uav: Uav) -> PowerCurve:
 
 
 def _aircraft_parameters(uav: Uav) -> dict[str, float]:
-    """PX4's parameters for the aircraft's battery, and for speeds that its file allows."""
+    """Return PX4's parameters for the aircraft's battery and for the speeds its file allows."""
     parameters = {}
     if uav.battery_j:
         parameters["BAT1_CAPACITY"] = min(uav.battery_j / JOULES_PER_MAH, 1e9)
@@ -120,7 +123,9 @@ def _aircraft_parameters(uav: Uav) -> dict[str, float]:
             "MPC_Z_VEL_MAX_UP": limits.max_climb_mps,
             "MPC_Z_VEL_MAX_DN": limits.max_descent_mps,
         }
-        parameters |= {name: max(it or 0, DEFAULTS[name]) for name, it in speeds_mps.items()}
+        parameters |= {
+            name: max(speed_mps or 0, DEFAULTS[name]) for name, speed_mps in speeds_mps.items()
+        }
     return parameters
 
 

@@ -1,4 +1,4 @@
-"""isarac site"""
+"""`isarac site`, which lists and maps the zones, areas and users of a site."""
 
 import re
 from dataclasses import replace
@@ -65,15 +65,15 @@ def site(
     from isarac_planner.report.site_page import write_site_page
 
     require_folder_for(output)
-    scenarios = [each for each in files if _is_scenario(each)]
+    scenarios = [file for file in files if _is_scenario(file)]
     if len(scenarios) > 1:
         raise BadInputError(f"{scenarios[1]}: is a second scenario; give one at a time")
-    others = [each for each in files if each not in scenarios]
+    others = [file for file in files if file not in scenarios]
     overrides = parse_overrides(settings or []) | parse_origin(origin)
     keys = {"crs": crs, "encoding": encoding}
     overview = _overview(scenarios[0] if scenarios else None, others, overrides, use, keys)
     if not overview.title:
-        overview = replace(overview, title=", ".join(each.name for each in files))
+        overview = replace(overview, title=", ".join(file.name for file in files))
     _show(overview)
     write_site_page(overview, output)
     say(f"Wrote {output}")
@@ -110,10 +110,10 @@ def _overview(
     if not is_origin_given and (middle := middle_of(files, file_keys)):
         more["site.origin"] = list(middle)
     if use and files:
-        more[_KEYS[use]] = [{"file": str(each.absolute())} | keys for each in files]
+        more[_KEYS[use]] = [{"file": str(file.absolute())} | keys for file in files]
     scenario = load(more) if more else scenario
     overview = Overview.of(scenario)
-    if "site.origin" in more:  # which is no take-off point, to be within a zone or not
+    if "site.origin" in more:  # a guessed origin is no take-off point to check against the zones
         overview = replace(overview, notes=list(scenario.site.notes), is_origin_given=False)
     origin = Origin(*scenario.site.origin) if scenario.site.origin else None
     for file in [] if use else files:
@@ -125,10 +125,10 @@ def _overview(
 
 
 def _show(overview: "Overview") -> None:
-    """A line for each entry, so that no name is broken, however narrow the terminal."""
+    """Print a line for each entry, so that no name is wrapped, however narrow the terminal."""
     rows = [("", "kind", "name", "size", f"from the {overview.home}", "")]
     for number, entry in enumerate(overview.entries, start=1):
-        name = "".join(each if each.isprintable() else " " for each in entry.name)
+        name = "".join(char if char.isprintable() else " " for char in entry.name)
         rows.append((str(number), entry.kind, name, entry.size, entry.distance, entry.remark))
     widths = [min(max(map(len, column)), 40) for column in zip(*rows, strict=True)]
     if overview.entries:

@@ -18,7 +18,7 @@ from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.summary import BrokenLimit, RunSummary
 from isarac_planner.schema.scenario import Scenario
 
-_NOTABLE_LOSS = 0.01  # of a survey's area
+_NOTABLE_LOSS = 0.01  # the shortfall in coverage, against the plan, that earns a warning
 
 
 def show_fleet_plans(plans: Sequence[Plan], files: Sequence[Path]) -> None:
@@ -47,16 +47,16 @@ def show_fleet_plans(plans: Sequence[Plan], files: Sequence[Path]) -> None:
         rows.append(row)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     say("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
-    warnings = [*fleet_warnings(plans), *(it for plan in plans for it in plan_warnings(plan))]
+    warnings = [*fleet_warnings(plans), *(text for plan in plans for text in plan_warnings(plan))]
     for warning in dict.fromkeys(warnings):
         say(f"Warning: {warning}", "yellow")
 
 
 def show_fleet_summary(summary: FleetSummary, scenario: Scenario, folder: Path) -> None:
     rows = [("outcome", str(summary.outcome))]
-    for name, each in summary.vehicles.items():
-        imaged = "" if each.coverage is None else f", {each.coverage:.1%} of the area"
-        rows.append((f"  {name}", f"{each.outcome}{imaged}"))
+    for name, vehicle in summary.vehicles.items():
+        imaged = "" if vehicle.coverage is None else f", {vehicle.coverage:.1%} of the area"
+        rows.append((f"  {name}", f"{vehicle.outcome}{imaged}"))
     if summary.coverage is not None:
         rows.append(("coverage", f"{summary.coverage:.1%}"))
     rows.append(("least distance", summary.closest_in_words))

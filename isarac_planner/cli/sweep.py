@@ -1,4 +1,4 @@
-"""isarac sweep"""
+"""`isarac sweep`, which plans a grid of scenarios."""
 
 import collections
 from pathlib import Path

@@ -16,7 +16,7 @@ _SHARED_COLUMNS = {
 
 
 def show_targets(targets: list[dict[str, Any]], more: dict[str, str], metre_digits: int) -> None:
-    """A row for each target of an image.json. `more` has further keys, with their headings."""
+    """Print a row for each target of an image.json. `more` maps further keys to their headings."""
     columns = _SHARED_COLUMNS | more
     table = Table("", *columns.values(), box=None, pad_edge=False)
     for number, target in enumerate(targets, start=1):
@@ -31,7 +31,7 @@ def show_targets(targets: list[dict[str, Any]], more: dict[str, str], metre_digi
 
 
 def show_notes(document: dict[str, Any]) -> None:
-    """What autofocus did, and the warnings."""
+    """Print the autofocus figures and the warnings of an image.json."""
     from isarac_planner.imaging.focus.radar_map import AutofocusFigures
 
     if figures := document["autofocus_figures"]:

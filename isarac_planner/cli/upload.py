@@ -1,4 +1,4 @@
-"""isarac upload"""
+"""`isarac upload`, which sends a plan to a PX4 vehicle as a waypoint mission."""
 
 import itertools
 from pathlib import Path
@@ -71,6 +71,6 @@ def upload(
 
 
 def _new_fence_file() -> Path:
-    """A name in the working folder that no earlier copy of a fence has."""
+    """Return an unused file name in the working folder, for a copy of the vehicle's geofence."""
     files = (Path(f"vehicle_{number}.fence.waypoints") for number in itertools.count(1))
     return next(file for file in files if not file.exists())

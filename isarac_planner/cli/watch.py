@@ -1,4 +1,4 @@
-"""isarac watch"""
+"""`isarac watch`, which serves a live page of a flight."""
 
 import os
 import signal
@@ -64,11 +64,11 @@ def watch(
 
 
 def _listen_for_stops() -> list[int]:
-    """Returns a list that gets each stop signal from now on."""
+    """Install handlers for the stop signals, and return the list that they append to."""
     stops: list[int] = []
     numbers = signal.SIGINT, signal.SIGTERM
     for number in numbers:
-        signal.signal(number, lambda came, _: stops.append(came))
+        signal.signal(number, lambda received, _: stops.append(received))
     if hasattr(signal, "pthread_sigmask"):  # `isarac fly` holds signals back until we are ready
         signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
     return stops

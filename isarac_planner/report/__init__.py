@@ -1,1 +1,1 @@
-"""All that people read: the terminal's rows, the charts, the maps and the pages."""
+"""Output for people to read: terminal tables, charts, maps and HTML pages."""

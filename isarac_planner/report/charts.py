@@ -1,4 +1,4 @@
-"""Each quantity against time, beside its limit."""
+"""A report's charts of each quantity against time, beside its limit."""
 
 import math
 from typing import Any
@@ -33,7 +33,10 @@ def power(sheet: Figure, results: PassResults) -> None:
 
 
 def radar_snr(sheet: Figure, results: PassResults) -> None:
-    """Both budgets. The one in force is drawn at C4's own worst point, against its limit."""
+    """Draw the paper's SNR and the physical NESZ.
+
+    The budget in force is drawn at the point where C4 is worst, against its limit.
+    """
     settings = results.scenario.radar
     has_nesz = is_physical(settings)
     paper, physical = sheet.subplots(1, 2)
@@ -44,8 +47,8 @@ def radar_snr(sheet: Figure, results: PassResults) -> None:
         lit_w = np.where(trace.power_w * trace.path.power_floor_w > 0, trace.power_w, math.nan)
         room_db = 10 * np.log10(lit_w / trace.path.power_floor_w)
         snr_db = levels.paper_snr_db if has_nesz else settings.min_snr_db + room_db
-        is_c4s = has_nesz & ~trace.path.is_direct_signal_faintest
-        nesz_db = np.where(is_c4s, settings.max_nesz_db - room_db, levels.nesz_db)
+        is_floor_set_by_nesz = has_nesz & ~trace.path.is_direct_signal_faintest
+        nesz_db = np.where(is_floor_set_by_nesz, settings.max_nesz_db - room_db, levels.nesz_db)
         for axes, level_db in ((paper, snr_db), (physical, nesz_db)):
             axes.plot(trace.path.time_s, level_db, label=trace.label, **LOOKS[trace.label])
     if has_nesz:
@@ -145,7 +148,7 @@ def _limit(axes: Any, value: float, label: str) -> None:
 
 
 def drain(sheet: Figure, results: PassResults) -> None:
-    """The measured energy beside the modelled one, and the charge against its reserves."""
+    """Draw the measured and the modelled battery energy, and the charge against its reserves."""
     assert results.battery is not None
     time_s, charge, measured_j, modelled_j = results.battery.T
     minutes = time_s / 60

@@ -1,4 +1,4 @@
-"""The part of a report that shows what `isarac image` left."""
+"""The section of a report that shows the output of `isarac image`."""
 
 import base64
 import json
@@ -18,7 +18,7 @@ from isarac_planner.runs.results import PassResults
 
 _MAX_BYTES = 50_000_000
 LAYER_FILE = "layer.png"
-EXTENT_KEY = "extent_m"  # of the text in that file
+EXTENT_KEY = "extent_m"  # the PNG text field of LAYER_FILE that holds its extent
 
 
 class _Cut(BaseModel):
@@ -42,13 +42,13 @@ class _Target(BaseModel):
 
 class _Stored(BaseModel):
     caption: str
-    sum_rate_bps: float  # of the plan that it was made for
+    sum_rate_bps: float  # identifies the plan that the image was made for
     targets: list[_Target]
 
 
 @dataclass(frozen=True)
 class ImageLayer:
-    """The bare image, for the map: grey, north up, and clear where there is no data."""
+    """The SAR image as a map overlay: grey, north up, and transparent where there is no data."""
 
     picture: Image.Image
     extent_m: tuple[float, float, float, float]  # west, east, south and north
@@ -69,9 +69,10 @@ def image_folder(source: Path) -> Path:
 def load_image(
     folder: Path, results: PassResults, sum_rate_bps: float | None = None
 ) -> ImageSection | None:
-    """The image that was made for that planned rate, by default the results'.
+    """Return the image in `folder`, or None unless it was made for the plan of `results`.
 
-    One that cannot be shown becomes a gap in the results' record.
+    The plan is recognised by its sum rate, which `sum_rate_bps` overrides. An image that cannot
+    be read is noted in `results.gaps`.
     """
     if not (file := folder / "image.json").exists() or not results.plans:
         return None
@@ -85,13 +86,13 @@ def load_image(
     if not math.isclose(
         stored.sum_rate_bps, sum_rate_bps or results.plans[0].sum_rate_bps, rel_tol=1e-12
     ):
-        return None  # of a plan that has since been replaced
+        return None  # the image is of a plan that has since been replaced
     layer = _load_layer(folder / LAYER_FILE, results)
     return ImageSection(base64.b64encode(png).decode(), stored.caption, stored.targets, layer)
 
 
 def _load_layer(file: Path, results: PassResults) -> ImageLayer | None:
-    if not file.exists():  # earlier releases wrote none
+    if not file.exists():  # an image from an earlier release has no layer
         return None
     try:
         with Image.open(file) as picture:

@@ -1,4 +1,4 @@
-"""Draws the path in space and on the ground, with the terrain, zones, area and users."""
+"""The static maps, 3D view and profile of a path, with the terrain, zones, area and users."""
 
 from typing import Any
 
@@ -21,10 +21,10 @@ from isarac_planner.route.track import Track
 from isarac_planner.runs.results import PassResults
 
 _PIXELS = 240  # along each side of the map
-_BORDER = 0.75  # of the view's longer side, all round it, since the layout may widen the view
-_MOMENTS = 5  # of the pass, at which the platform's shadow is found
-_MOST_SLOTS = 1000  # whose swaths are searched for hidden ground
-_MOST_POINTS = 3000  # of the profile
+_BORDER = 0.75  # relief's half-width over the view's longer side, as the layout may widen the view
+_MOMENTS = 5  # times in the pass at which the platform's shadow is computed
+_MOST_SLOTS = 1000  # slots whose swaths are searched for hidden ground
+_MOST_POINTS = 3000  # points drawn in the profile
 LOOKS = style.LOOKS
 _REPLAN_STYLE: dict[str, Any] = {
     "color": style.PURPLE,
@@ -35,19 +35,19 @@ _REPLAN_STYLE: dict[str, Any] = {
 
 
 def draw_relief(axes: Any, path: Path) -> None:
-    """Shade the ground under all that a map shows so far, without widening its view."""
+    """Shade the terrain under everything drawn on `axes` so far, without widening the view."""
     world = path.assignment.world
     if (terrain := world.terrain) is None:
         return
     limits = axes.dataLim.frozen()
     half_m = _BORDER * max(limits.width, limits.height)
     east_m, north_m = (
-        np.linspace(-half_m, half_m, _PIXELS) + at for at in limits.get_points().mean(0)
+        np.linspace(-half_m, half_m, _PIXELS) + centre_m for centre_m in limits.get_points().mean(0)
     )
     ground_m = world.ground.above_m(np.stack(np.meshgrid(east_m, north_m), axis=-1), 0.0)
     is_known = terrain.is_known(ground_m)
     step_m = east_m[1] - east_m[0]
-    # Its rows run from south to north, which is the other way to a picture's.
+    # dy is negative because the grid's rows run from south to north, unlike a picture's.
     light = LightSource().hillshade(ground_m[..., 2], dx=step_m, dy=-step_m)
     extent_m = east_m[0], east_m[-1], north_m[0], north_m[-1]
     placing = {"extent": extent_m, "origin": "lower", "zorder": 0, "aspect": "auto"}
@@ -59,7 +59,7 @@ def draw_relief(axes: Any, path: Path) -> None:
         )
         axes.clabel(lines, fontsize=6, fmt="%+.0f m")
     platform_m = world.platform_m(np.linspace(path.time_s[0], path.time_s[-1], _MOMENTS))
-    is_shaded = np.any([terrain.is_hidden(ground_m, each_m) for each_m in platform_m], axis=0)
+    is_shaded = np.any([terrain.is_hidden(ground_m, haps_m) for haps_m in platform_m], axis=0)
     _tint(axes, is_shaded & is_known, "#14213D", "shadow from the platform", placing)
     _tint(axes, ~is_known, style.RED, "ground not known", placing)
     if len(hidden_m := _hidden_from_aircraft_m(path)):
@@ -71,7 +71,7 @@ def draw_relief(axes: Any, path: Path) -> None:
 
 
 def profile(sheet: Figure, results: PassResults) -> None:
-    """The whole sortie's z over the ground under it, with the band of C7."""
+    """Draw the sortie's z and the ground under it against distance, with C7's height limits."""
     axes = sheet.subplots()
     path = results.traces[0].path
     world = path.assignment.world
@@ -106,7 +106,7 @@ def _tint(axes: Any, mask: Mask, colour: str, label: str, placing: dict[str, Any
 
 
 def _hidden_from_aircraft_m(path: Path) -> Array:
-    """The places (n, 2) within the swath that nearer ground hides."""
+    """Return the places (n, 2) in the swath that nearer ground hides from the aircraft."""
     settings = path.assignment.scenario.radar
     rows = np.flatnonzero(path.is_imaging)
     if not len(rows) or settings.look_angle_deg + settings.elevation_beamwidth_deg / 2 >= 89:
@@ -116,7 +116,7 @@ def _hidden_from_aircraft_m(path: Path) -> Array:
 
 
 def draw_site(axes: Any, results: PassResults) -> None:
-    """Draw the site, once the paths are drawn. A zone far away does not widen the view."""
+    """Draw the area, users and zones, after the paths. A distant zone does not widen the view."""
     scenario = results.scenario
     trace = results.traces[-1]
     if survey_area := trace.path.assignment.goal.area:
@@ -159,7 +159,7 @@ def draw_zones(axes: Any, world: World) -> None:
 
 
 def fill_polygons(axes: Any, ground: Any, **paint: Any) -> None:
-    parts = [each for each in shapely.get_parts(ground) if each.geom_type == "Polygon"]
+    parts = [part for part in shapely.get_parts(ground) if part.geom_type == "Polygon"]
     if parts:
         limits = axes.dataLim.frozen()
         axes.add_patch(patch_from_polygon(shapely.MultiPolygon(parts).normalize(), **paint))

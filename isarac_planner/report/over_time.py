@@ -30,19 +30,19 @@ _PHASE_COLOURS: dict[str, str] = {
 
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """A sortie's series. Times run from arming, and NaN is not known."""
+    """The time series of one sortie. Times count from arming, and NaN means unknown."""
 
     label: str
-    phases: list[tuple[str, float]]  # each with its start
+    phases: list[tuple[str, float]]  # each phase with its start time
     time_s: Array
     height_m: Array  # above the ground
     charge: Array
-    landing_charge: Array  # on turning home at that time
+    landing_charge: Array  # the charge at landing, if the vehicle turned home at that time
 
 
 def has_course(results: PassResults) -> bool:
     if results.summary:
-        return any(each.position_m for each in results.readings)
+        return any(reading.position_m for reading in results.readings)
     return results.plans[0].sortie is not None
 
 
@@ -80,26 +80,30 @@ def _shade_phases(axes: Any, course: _Course) -> None:
 
 def _flown(results: PassResults) -> _Course:
     assert results.summary
-    readings = [each for each in results.readings if each.position_m]
+    readings = [reading for reading in results.readings if reading.position_m]
     phases = results.summary.phases
-    armed_s = min([readings[0].time_s, *(it.time_s for it in phases if it.phase == Phase.TAKEOFF)])
-    time_s = np.array([each.time_s for each in readings]) - armed_s
-    charge = np.array([each.charge for each in readings], float)
+    armed_s = min(
+        [readings[0].time_s, *(start.time_s for start in phases if start.phase == Phase.TAKEOFF)]
+    )
+    time_s = np.array([reading.time_s for reading in readings]) - armed_s
+    charge = np.array([reading.charge for reading in readings], float)
     if np.isnan(charge).all() and results.battery is not None:  # a run without timeline.csv
         charge = np.interp(time_s, *results.battery.T[:2])
-    positions_m = np.array([each.position_m for each in readings])
+    positions_m = np.array([reading.position_m for reading in readings])
     return _Course(
         label="flown",
-        phases=[(each.phase, each.time_s - armed_s) for each in phases if each.time_s >= armed_s],
+        phases=[
+            (start.phase, start.time_s - armed_s) for start in phases if start.time_s >= armed_s
+        ],
         time_s=time_s,
         height_m=World.of(results.scenario).height_above_ground_m(positions_m),
         charge=charge,
-        landing_charge=np.array([each.landing_charge for each in readings], float),
+        landing_charge=np.array([reading.landing_charge for reading in readings], float),
     )
 
 
 def _planned(plan: Plan) -> _Course:
-    """The route, between a take-off and a landing that the model takes as hover."""
+    """Return the time series of a planned sortie. The take-off and landing count as hover."""
     assert plan.sortie
     assignment = plan.assignment
     track = Track.of(plan)

@@ -1,4 +1,4 @@
-"""Draws the charts and fills the page."""
+"""The HTML report on one plan or run, and the rendering helpers that all pages share."""
 
 import base64
 import io
@@ -37,11 +37,14 @@ _CHARTS: dict[Chart, str] = {
 
 
 def write_report(source: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
-    """Report on a plan file or a run folder; by default beside the plan, or in the folder."""
+    """Write the report on a plan file or a run folder, and return its path.
+
+    Without `output`, the page goes beside the plan or into the run folder.
+    """
     source = Path(source)
     results = load_results(source)
-    beside = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
-    target = Path(output) if output else beside
+    default = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
+    target = Path(output) if output else default
     write_page(results, image_folder(source), target)
     return target
 
@@ -51,7 +54,7 @@ def write_page(results: PassResults, images: Path, target: Path) -> None:
 
 
 def _has_data(chart: Chart, results: PassResults) -> bool:
-    if chart is charts.drain:  # even of a flight that turned back before its pass
+    if chart is charts.drain:  # drawn even if the flight turned back before its pass
         return results.battery is not None
     if chart is charts.tracking_error:
         return bool(results.flown and results.plans)
@@ -83,7 +86,7 @@ def render(results: PassResults, image: ImageSection | None) -> str:
 
 
 def fill_template(template_name: str, folder: Path = Path(__file__).parent, **values: Any) -> str:
-    """A template in that folder, with every value escaped."""
+    """Render a Jinja template from `folder`, with every value escaped."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(folder),
         autoescape=True,

@@ -1,4 +1,7 @@
-"""One page with a site's map and its list. The map has numbers, as its font lacks some scripts."""
+"""The HTML page of a site: a list of its zones, areas and users, and a map of them.
+
+The map labels them by number and not by name, because its font lacks some scripts.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -19,13 +22,13 @@ _PAINTS: dict[str, dict[str, Any]] = {
     AREA: {"facecolor": (style.GREEN, 0.25), "edgecolor": "black"},
     SHAPE: {"facecolor": (style.GREY, 0.2), "edgecolor": style.GREY},
 }
-_NEAR_M = 1500.0  # what reaches further than this and than the area gets a second, wider map
+_NEAR_M = 1500.0  # entries that reach far beyond this radius and the area get a second, wider map
 _LEAST_HALF_M = 30.0
 _MOST_NUMBERS = 150
 
 
 def write_site_page(overview: Overview, target: Path) -> None:
-    """Write the page. Raises BadInputError."""
+    """Write the site's page to `target`. Raise BadInputError if it cannot be written."""
     maps = [svg_base64(_draw_map, (overview, box), 5.6) for box in _views(overview)]
     outputs.write(
         target, fill_template("site.html.jinja", overview=overview, maps=maps), outputs.PAGE
@@ -33,17 +36,17 @@ def write_site_page(overview: Overview, target: Path) -> None:
 
 
 def _views(overview: Overview) -> list[Any]:
-    """The box about the take-off point and what is near it; and about all, if that is far more."""
+    """Return the box of each map: the near entries if their box is far smaller, then the site."""
     home = shapely.Point(0, 0).buffer(_LEAST_HALF_M)
     reach = shapely.Point(0, 0).buffer(_NEAR_M)
     near = [
-        each.geometry
-        for each in overview.entries
-        if each.kind == AREA or reach.contains(each.geometry)
+        entry.geometry
+        for entry in overview.entries
+        if entry.kind == AREA or reach.contains(entry.geometry)
     ]
     boxes = [
         shapely.box(*shapely.total_bounds([home, *grounds]))
-        for grounds in (near, [each.geometry for each in overview.entries])
+        for grounds in (near, [entry.geometry for entry in overview.entries])
     ]
     return boxes if boxes[1].length > 2 * boxes[0].length else boxes[1:]
 

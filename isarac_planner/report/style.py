@@ -1,4 +1,4 @@
-"""How every chart looks. Figures are made without pyplot, so none needs a display."""
+"""The style of every chart. Figures are made without pyplot, so none needs a display."""
 
 import contextlib
 from collections.abc import Iterator
@@ -46,13 +46,13 @@ _SETTINGS: Any = {
 
 @contextlib.contextmanager
 def figure(width_in: float, height_in: float = 3.6) -> Iterator[Figure]:
-    """Draw and save inside the `with`, where the style is in force."""
+    """Yield a new figure. Draw and save it inside the `with` block, where the style applies."""
     with mpl.rc_context(_SETTINGS):
         yield Figure(figsize=(width_in, height_in), layout="constrained")
 
 
 def save(sheet: Figure, file: Path) -> None:
-    """Write a chart as PNG or PDF, marked as ours. Raises BadInputError."""
+    """Write a chart as PNG or PDF, tagged as this package's. Raise BadInputError on failure."""
     metadata: dict[str, Any] = {"Software": outputs.SOFTWARE}
     if file.suffix == ".pdf":
         metadata = {"Creator": outputs.SOFTWARE, "CreationDate": None}
@@ -61,7 +61,7 @@ def save(sheet: Figure, file: Path) -> None:
 
 
 def legend_below(sheet: Figure, columns: int) -> None:
-    """One legend for all of a figure's axes, where it can hide no data."""
+    """Add one legend for all of a figure's axes, below them so that it hides no data."""
     entries = {
         label: handle
         for axes in sheet.axes
@@ -81,7 +81,7 @@ def space_axes(sheet: Figure, title: str, unit: str = "m") -> Any:
 
 
 def square_ground(axes: Any) -> None:
-    """Give east and north one scale, once everything is drawn, and stand the axes on the ground."""
+    """Give east and north one scale, and start z at 0 or the lowest data. Call it after drawing."""
     half = max(high - low for low, high in (axes.get_xlim(), axes.get_ylim())) / 2
     east = sum(axes.get_xlim()) / 2
     north = sum(axes.get_ylim()) / 2

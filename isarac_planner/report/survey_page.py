@@ -1,4 +1,4 @@
-"""One page and one map for several flights of a survey."""
+"""The HTML report on several flights of one survey, with a map of the ground of each."""
 
 import itertools
 from collections.abc import Sequence
@@ -27,20 +27,23 @@ _MOST_LABELS = 12
 
 
 def beside(sources: Sequence[Path], name: str) -> Path:
-    """Where an output of several flights goes: in their one folder, or beside the first."""
+    """Return the path for output `name`: in the folder of runs, or else beside the first source."""
     is_one_folder = len(sources) == 1 and holds_runs(sources[0])
     return sources[0] / name if is_one_folder else sources[0].absolute().parent / f"survey_{name}"
 
 
 def require_flights(sources: Sequence[Path]) -> list[SurveyFlight]:
-    """The flights of one survey. Raises BadInputError."""
+    """Load the flights of one survey. Raise BadInputError if `sources` hold none."""
     if not (flights := load_flights(sources)):
         raise BadInputError(f"{sources[0]}: holds no run yet")
     return flights
 
 
 def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> Path:
-    """Report on several runs or plans of one survey. Raises BadInputError."""
+    """Write the report on several runs or plans of one survey, and return its path.
+
+    Raise BadInputError if the sources cannot be read or the page cannot be written.
+    """
     flights = require_flights(sources)
     target = output or beside(sources, "report.html")
     write_survey_page(flights, beside(sources, "image") if len(sources) == 1 else None, target)
@@ -48,19 +51,19 @@ def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> 
 
 
 def write_survey_page(flights: list[SurveyFlight], images: Path | None, target: Path) -> None:
-    """Write the page, with the mosaic in `images` if that is of these very flights."""
+    """Write the page, with the mosaic from the folder `images` if it was made of `flights`."""
     scenario = flights[0].scenario
     ground = all_ground(flights)
     share = coverage.coverage(scenario, ground)
     outside = coverage.coverage(scenario, ground, outside_keep_outs=True)
-    runs = [each for each in flights if each.results.summary]
-    totals = itertools.accumulate((each.ground for each in flights), shapely.union)
+    runs = [flight for flight in flights if flight.results.summary]
+    totals = itertools.accumulate((flight.ground for flight in flights), shapely.union)
     rows = [
-        (each, judge(each.results), coverage.coverage(scenario, so_far))
-        for each, so_far in zip(flights, totals, strict=True)
+        (flight, judge(flight.results), coverage.coverage(scenario, so_far))
+        for flight, so_far in zip(flights, totals, strict=True)
     ]
     image = load_image(images, flights[0].results, summed_rate_bps(flights)) if images else None
-    sorties = [SortieResult.of(each.results) for each in flights]
+    sorties = [SortieResult.of(flight.results) for flight in flights]
     flown_share = coverage.coverage(scenario, all_ground(runs))
     plans = len(flights) - len(runs)
     tiles = [
@@ -88,7 +91,7 @@ def write_survey_page(flights: list[SurveyFlight], images: Path | None, target: 
         tiles=tiles,
         sorties=sorties,
         assets=MapAssets.of(),
-        scene=map_scene([each.results for each in flights], image),
+        scene=map_scene([flight.results for flight in flights], image),
         outside=outside,
         rows=rows,
         map=svg_base64(_draw_map, flights, 6.0),
@@ -100,24 +103,24 @@ def write_survey_page(flights: list[SurveyFlight], images: Path | None, target: 
 
 
 def _fleets(flights: list[SurveyFlight]) -> list[FleetSummary]:
-    """The summary of each fleet's flight that any of the runs was part of."""
+    """Return the summary of every fleet flight that one of the runs was part of."""
     parents = dict.fromkeys(
-        each.source.absolute().parent for each in flights if each.results.summary
+        flight.source.absolute().parent for flight in flights if flight.results.summary
     )
     return [folder.read() for folder in map(FleetFolder, parents) if folder.is_fleet]
 
 
 def _planned_fleet(flights: list[SurveyFlight]) -> list[tuple[str, str]]:
-    """A fleet's figures, if the flights are all of its plans."""
-    plans = [each.results.plans[0] for each in flights if not each.results.summary]
+    """Return a fleet's table rows if `flights` are exactly its plans, or else no rows."""
+    plans = [flight.results.plans[0] for flight in flights if not flight.results.summary]
     survey = plans[0].survey if len(plans) == len(flights) else None
     is_whole = survey and survey.vehicles and survey.sorties == len(plans)
     return fleet_rows(plans) if is_whole else []
 
 
 def summed_rate_bps(flights: list[SurveyFlight]) -> float:
-    """The planned sum rates of all, by which a stored image is known to be theirs."""
-    return sum(each.results.plans[0].sum_rate_bps for each in flights if each.trace)
+    """Return the total of the flights' planned sum rates, which identifies their stored image."""
+    return sum(flight.results.plans[0].sum_rate_bps for flight in flights if flight.trace)
 
 
 def _draw_map(sheet: Figure, flights: list[SurveyFlight]) -> None:
@@ -134,8 +137,8 @@ def _draw_map(sheet: Figure, flights: list[SurveyFlight]) -> None:
         )
         kind = "flight" if flight.results.summary else "plan"
         member = flight.results.scenario.fleet.member
-        whose = f": {member.name}".replace("$", r"\$") if member else ""
-        label = f"{kind} {number}{whose}" if len(flights) <= _MOST_LABELS else None
+        suffix = f": {member.name}".replace("$", r"\$") if member else ""
+        label = f"{kind} {number}{suffix}" if len(flights) <= _MOST_LABELS else None
         axes.plot(*track_m.T, color=colour, linewidth=0.8, label=label)
     missed = area.difference(all_ground(flights))
     fill_polygons(axes, missed, facecolor="black", alpha=0.55, linewidth=0, label="left")

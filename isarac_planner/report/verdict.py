@@ -1,4 +1,4 @@
-"""The top of a report: how it ended, what it gained, and what it broke."""
+"""The verdict at the top of a report: the outcome, headline figures and broken limits."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -46,9 +46,9 @@ class Headline(NamedTuple):
 
 @dataclass(frozen=True)
 class SortieResult:
-    """One sortie as it was flown, or of a plan as it is planned. None is not known."""
+    """The headline figures of one sortie, as flown or as planned. None means unknown."""
 
-    resolution_m: tuple[float, float] | None  # the worst that counts as imaged: range and azimuth
+    resolution_m: tuple[float, float] | None  # range and azimuth, at worst over the imaged slots
     flight_min: float | None
     landing_charge: float | None  # the share of a full battery
     least_height_m: float | None  # above the ground, in the pass
@@ -70,17 +70,17 @@ class SortieResult:
 def survey_headlines(
     results: list[SortieResult], radar: Radar, sorties: Headline
 ) -> list[Headline]:
-    """The tiles that follow the coverage. Of several sorties, each has the total or the worst."""
+    """Return the tiles that follow the coverage tile, as totals or worst cases over `results`."""
     of_all = ", of all the sorties" if len(results) > 1 else ""
-    resolutions_m = [each.resolution_m for each in results if each.resolution_m]
+    resolutions_m = [result.resolution_m for result in results if result.resolution_m]
     resolution = "none"
     if resolutions_m:
         resolution = "{:.2g} \N{MULTIPLICATION SIGN} {:.2g} m".format(
             *np.max(resolutions_m, axis=0)
         )
     limits = f"{radar.range_resolution_m:g} and {radar.azimuth_resolution_m:g} m are allowed"
-    minutes = [each.flight_min for each in results if each.flight_min is not None]
-    charges = [each.landing_charge for each in results if each.landing_charge is not None]
+    minutes = [result.flight_min for result in results if result.flight_min is not None]
+    charges = [result.landing_charge for result in results if result.landing_charge is not None]
     return [
         Headline(resolution, "resolution, range by azimuth", f"at worst; {limits}"),
         sorties,
@@ -99,8 +99,8 @@ def survey_headlines(
 
 
 def _clearance_headline(results: list[SortieResult]) -> Headline:
-    heights_m = [each.least_height_m for each in results if each.least_height_m is not None]
-    gaps_m = [each.least_zone_gap_m for each in results if each.least_zone_gap_m is not None]
+    heights_m = [result.least_height_m for result in results if result.least_height_m is not None]
+    gaps_m = [result.least_zone_gap_m for result in results if result.least_zone_gap_m is not None]
     note = "above the ground, in the pass"
     if gaps_m:
         side = "from the nearest zone's edge" if min(gaps_m) >= 0 else "past a zone's edge"
@@ -116,7 +116,10 @@ def _worst_resolution_m(trace: Trace) -> tuple[float, float] | None:
 
 
 def _time_and_charge(results: PassResults) -> tuple[float | None, float | None]:
-    """A run that ends in the air, as after a takeover, has no charge at landing."""
+    """Return the flight time in minutes and the charge at landing, each None if unknown.
+
+    A run that ends in the air, as after a takeover, has no charge at landing.
+    """
     if results.summary:
         if (battery := results.summary.battery) is None:
             return None, None
@@ -133,7 +136,9 @@ def _least_zone_gap_m(results: PassResults) -> float | None:
         return None
     plan = results.plans[0]
     if results.summary:
-        places_m = np.reshape([it.position_m for it in results.readings if it.position_m], (-1, 3))
+        places_m = np.reshape(
+            [reading.position_m for reading in results.readings if reading.position_m], (-1, 3)
+        )
     elif plan.start.slot:
         places_m = plan.position_m
     else:
@@ -169,11 +174,11 @@ class Verdict:
 
     @property
     def broken(self) -> list[tuple[Limit, int | None]]:
-        return [each for each in self.limits if not each[0].holds]
+        return [entry for entry in self.limits if not entry[0].holds]
 
 
 def judge(results: PassResults) -> Verdict:
-    """The verdict on a run's flight, or on a plan."""
+    """Return the verdict on a run's flight, or on a plan."""
     trace = results.flown if results.summary else results.planned
     first = results.plans[0] if results.plans else None
     limits = _limits(results, trace)
@@ -200,12 +205,16 @@ def judge(results: PassResults) -> Verdict:
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""
         warnings += plan_warnings(first) if first else []
     # Rates add up over slots, so only a whole pass can be set beside the baselines.
-    whole = [each for each in results.traces if len(each.path) == each.path.assignment.slot_count]
+    whole = [
+        candidate
+        for candidate in results.traces
+        if len(candidate.path) == candidate.path.assignment.slot_count
+    ]
     aircraft = aircraft_rows(first) + look_rows(first) if first else []
     gains = _gains(results, whole[-1]) if whole else []
     link = []
-    if results.scenario.is_survey:  # whose path seeks no rate
-        link = [(each.label, f"{each.figure}, {each.note}") for each in gains]
+    if results.scenario.is_survey:  # a survey's path does not seek rate, so coverage leads
+        link = [(gain.label, f"{gain.figure}, {gain.note}") for gain in gains]
         gains = _survey_gains(results, trace)
     return Verdict(
         headline=headline,
@@ -225,7 +234,7 @@ def judge(results: PassResults) -> Verdict:
 
 
 def _platform_rows(results: PassResults) -> list[tuple[str, str]]:
-    """The plan's start window, and where a flight found the platform."""
+    """Return rows for the plan's start window, and for where the platform was in the flight."""
     started = results.summary.flight.started_utc if results.summary else None
     after = datetime.fromisoformat(started) if started else None
     rows = window_rows(results.plans[0], after) if results.plans else []
@@ -243,7 +252,7 @@ def _limits(results: PassResults, trace: Trace | None) -> list[tuple[Limit, int 
 
 
 def _survey_gains(results: PassResults, trace: Trace | None) -> list[Gain]:
-    """The coverage of one sortie of a survey, and what it took."""
+    """Return the tiles of one sortie of a survey: its coverage, then its other headline figures."""
     if trace is None:
         return []
     scenario = results.scenario
@@ -266,11 +275,11 @@ def _survey_gains(results: PassResults, trace: Trace | None) -> list[Gain]:
         ),
         *survey_headlines([SortieResult.of(results)], scenario.radar, sorties),
     ]
-    return [Gain(*each) for each in tiles]
+    return [Gain(*tile) for tile in tiles]
 
 
 def _gains(results: PassResults, trace: Trace) -> list[Gain]:
-    """The mean rate and the data of a whole pass, and then its rate beside each baseline."""
+    """Return the tiles of a whole pass: mean rate, data delivered and gain over each baseline."""
     assignment = trace.path.assignment
     first = results.plans[0] if results.plans else None
     slots = len(trace.path)

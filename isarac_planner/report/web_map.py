@@ -1,6 +1,6 @@
-"""The zoomable map: its scripts, and all that it shows as data for map.js.
+"""The zoomable Leaflet map: its scripts, and the scene data that map.js draws.
 
-A place is [latitude, longitude]. The scripts go inside the page, so that it needs no network.
+A place here is [latitude, longitude]. The scripts are inlined, so that the page needs no network.
 """
 
 import base64
@@ -35,16 +35,16 @@ from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
 _BASE_MAPS = "https://tile.openstreetmap.org https://tile.opentopomap.org"  # as in map.js
-_DIGITS = 7  # of a degree: a centimetre
-_TOLERANCE_M = 0.05  # by which a drawn outline may stray
+_DIGITS = 7  # decimals of a degree, which resolve a centimetre
+_TOLERANCE_M = 0.05  # how far a simplified outline may stray
 _TERRAIN_PIXELS = 400  # along each side
-_BORDER = 0.9  # of the view's longer side, all round it
+_BORDER = 0.9  # terrain drawn all round the view, as a share of the view's longer side
 _LEAST_BORDER_M = 150.0
 _CONTOURS = 12
 _LEAST_RELIEF_M = 1.0
 _TINTS = LinearSegmentedColormap.from_list("ground", ["#CFE0C3", "#EFEAD0", "#DDC3A5"])
-_LEAST_VIEW_M = 40.0  # about the take-off point
-_REJOINING_SLOTS = 40  # of a survey's replan are shown, since it soon rejoins its legs
+_LEAST_VIEW_M = 40.0  # the first view reaches this far each way from the take-off point
+_REJOINING_SLOTS = 40  # slots shown of a survey's replan, which soon rejoins its legs
 _ORBIT_POINTS = 181
 _STEEPEST_SWATH_DEG = 89.0
 
@@ -56,7 +56,10 @@ class MapAssets:
 
     @classmethod
     def of(cls, *own_files: pathlib.Path) -> "MapAssets":
-        """Leaflet, our map, and a page's own .js and .css files. Raises BadInputError."""
+        """Read the .js and .css files of Leaflet, the map and the page (`own_files`).
+
+        Raise BadInputError if Leaflet is not installed.
+        """
         here = pathlib.Path(__file__).parent
         leaflet = leaflet_folder()
         files = [leaflet / "leaflet.js", leaflet / "leaflet.css", here / "map.js", here / "map.css"]
@@ -65,17 +68,17 @@ class MapAssets:
         style = "\n".join(text for file, text in texts.items() if file.suffix == ".css")
         # Neither Leaflet's source map nor its icons are in the page, so nothing may ask for them.
         return cls(
-            [re.sub(r"//# sourceMappingURL=.*", "", each) for each in scripts],
+            [re.sub(r"//# sourceMappingURL=.*", "", script) for script in scripts],
             re.sub(r"url\(.*?\)", "none", style),
         )
 
     def policy(self, connect: str = "'none'") -> str:
-        """A Content-Security-Policy under which only these scripts run, and only tiles are fetched.
+        """Return a Content-Security-Policy that runs only these scripts and fetches only map tiles.
 
-        `connect` says whom the scripts may ask for data.
+        `connect` is the policy's connect-src: the hosts that the scripts may ask for data.
         """
-        digests = (hashlib.sha256(each.encode()).digest() for each in self.scripts)
-        scripts = " ".join(f"'sha256-{base64.b64encode(each).decode()}'" for each in digests)
+        digests = (hashlib.sha256(script.encode()).digest() for script in self.scripts)
+        scripts = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
         return (
             f"default-src 'none'; script-src {scripts}; style-src 'unsafe-inline'; "
             f"img-src data: {_BASE_MAPS}; connect-src {connect}; base-uri 'none'"
@@ -83,7 +86,7 @@ class MapAssets:
 
 
 def leaflet_folder() -> pathlib.Path:
-    """Where the installed Leaflet is. Raises BadInputError."""
+    """Return the folder of the installed Leaflet. Raise BadInputError if there is none."""
     try:
         from xstatic.pkg import leaflet
     except ImportError:
@@ -93,14 +96,17 @@ def leaflet_folder() -> pathlib.Path:
 
 @dataclass(frozen=True)
 class MapFrame:
-    """A plan that is nowhere on the Earth is drawn at latitude 0, and shown in metres alone."""
+    """The conversion from a plan's ENU metres to the map's latitude and longitude.
+
+    A plan with no geographic origin is drawn at latitude 0, and shown in metres alone.
+    """
 
     origin: Origin
     is_on_earth: bool
 
     @classmethod
     def of(cls, results: PassResults) -> "MapFrame":
-        """About `site.origin`; without one, about the place where the vehicle was armed."""
+        """Return the frame anchored at `site.origin`, or else by where the vehicle was armed."""
         if results.scenario.site.origin:
             return cls(Origin(*results.scenario.site.origin), is_on_earth=True)
         for first in results.readings[:1]:
@@ -111,30 +117,30 @@ class MapFrame:
 
     @property
     def metres_per_degree(self) -> list[float]:
-        """Northwards and eastwards, at the origin."""
+        """The metres in a degree of latitude and in a degree of longitude, at the origin."""
         east_m, north_m = np.radians(self.origin.radii_m())
         return [north_m, east_m * math.cos(math.radians(self.origin.latitude_deg))]
 
     def degrees(self, points_m: ArrayLike) -> Array:
-        """Latitude and longitude (n, 2) of points (n, 2 or 3), unbroken at the antimeridian."""
+        """Convert points (n, 2 or 3) to latitude and longitude (n, 2), unbroken at 180° east."""
         places_deg = self.origin.to_degrees(points_m)
         middle_deg = self.origin.longitude_deg
         places_deg[..., 1] = middle_deg + (places_deg[..., 1] - middle_deg + 180) % 360 - 180
         return places_deg
 
     def places(self, points_m: ArrayLike) -> Any:
-        """As `degrees`, in lists for JSON. One point gives one place."""
+        """Return `degrees(points_m)` as rounded lists for JSON. One point gives one place."""
         return self.degrees(points_m).round(_DIGITS).tolist()
 
     def line(self, points_m: Array) -> list[list[float]]:
-        """The places of a line (n, 2 or 3), without the points that add nothing to its shape."""
+        """Return the places of a line (n, 2 or 3), less points that add nothing to its shape."""
         if len(points_m) > 2:
             line = shapely.LineString(points_m[:, :2])
             points_m = shapely.get_coordinates(line.simplify(_TOLERANCE_M, preserve_topology=False))
         return self.places(points_m) if len(points_m) else []
 
     def polygons(self, ground: Any) -> list[Any]:
-        """Shapely geometry as polygons, each a list of its outline and its holes."""
+        """Return the polygons of a Shapely geometry, each as a list of its outline and holes."""
         # Outlines all run one way and holes the other, so that overlapping polygons fill as one.
         parts = shapely.get_parts(shapely.normalize(shapely.simplify(ground, _TOLERANCE_M)))
         return [
@@ -159,7 +165,7 @@ class _Box:
         return cls(frame, corners_deg.min(axis=0), corners_deg.max(axis=0))
 
     def grid_m(self, count: int) -> Array:
-        """Places (count, count, 2) from edge to edge, in rows from the north."""
+        """Return an ENU grid (count, count, 2) from edge to edge, in rows from the north."""
         latitudes_deg = np.linspace(self.north_east_deg[0], self.south_west_deg[0], count)
         longitudes_deg = np.linspace(self.south_west_deg[1], self.north_east_deg[1], count)
         grid_deg = np.stack(np.meshgrid(latitudes_deg, longitudes_deg, indexing="ij"), axis=-1)
@@ -173,7 +179,7 @@ class _Box:
 
 
 def terrain_layer(world: World, frame: MapFrame, shown_m: Array) -> dict[str, Any] | None:
-    """The shaded ground and its contours, all round the points (n, 2); None if it is flat."""
+    """Return the shaded relief and contours round the points (n, 2), or None without terrain."""
     if (terrain := world.terrain) is None:
         return None
     border_m = max(_BORDER * np.ptp(shown_m, axis=0).max(), _LEAST_BORDER_M)
@@ -193,16 +199,16 @@ def terrain_layer(world: World, frame: MapFrame, shown_m: Array) -> dict[str, An
         known_z_m = np.where(is_known, z_m, np.nan)
         lines = Figure().subplots().contour(*np.moveaxis(places_m, -1, 0), known_z_m, _CONTOURS)
         layer["contours"] = [
-            {"words": f"{level_m:+zg} m from the take-off point", "line": frame.line(each)}
+            {"words": f"{level_m:+zg} m from the take-off point", "line": frame.line(segment_m)}
             for level_m, segments in zip(np.asarray(lines.levels), lines.allsegs, strict=True)
-            for each in segments
-            if len(each) > 1
+            for segment_m in segments
+            if len(segment_m) > 1
         ]
     return layer
 
 
 def radar_layer(layer: ImageLayer, frame: MapFrame) -> dict[str, Any]:
-    """The radar image, whose rows run along the plan's east, turned on to the map's."""
+    """Return the SAR image as an overlay, resampled from ENU to latitude and longitude."""
     west_m, east_m, south_m, north_m = layer.extent_m
     box = _Box.about(frame, np.array([west_m, south_m]), np.array([east_m, north_m]))
     picture = layer.picture
@@ -215,7 +221,7 @@ def radar_layer(layer: ImageLayer, frame: MapFrame) -> dict[str, Any]:
 def map_scene(
     subjects: Sequence[PassResults], image: ImageSection | None = None, *, is_live: bool = False
 ) -> dict[str, Any]:
-    """The site of the first results, and the flight or the plan of each.
+    """Return the data for map.js: the site of `subjects[0]`, and each subject's flight or plan.
 
     A live map leaves out the track and the imaged ground, which its page adds as they grow.
     """
@@ -226,9 +232,9 @@ def map_scene(
     shown_m = _shown_m(subjects)
     low_m, high_m = shown_m.min(axis=0), shown_m.max(axis=0)
     flights = []
-    for each in subjects:
-        own_frame = MapFrame.of(each) if scenario.site.origin else frame
-        flights.append(_flight(each, own_frame, is_live=is_live))
+    for results in subjects:
+        own_frame = MapFrame.of(results) if scenario.site.origin else frame
+        flights.append(_flight(results, own_frame, is_live=is_live))
     return {
         "is_on_earth": frame.is_on_earth,
         "origin": list(frame.origin[:2]),
@@ -242,7 +248,10 @@ def map_scene(
 
 
 def has_swath(scenario: Scenario) -> bool:
-    """Whether all of the beam meets the ground. A single pass may look up to the horizon."""
+    """Return whether the flight model is in use and the whole beam meets the ground.
+
+    The beam of a single pass may reach up to the horizon.
+    """
     radar = scenario.radar
     is_flown = scenario.model == "flight"
     return (
@@ -251,14 +260,17 @@ def has_swath(scenario: Scenario) -> bool:
 
 
 def _shown_m(subjects: Sequence[PassResults]) -> Array:
-    """The places (n, 2) that the first view must hold. A zone far away does not widen it."""
+    """Return the ENU points (n, 2) that the first view must hold. Zones do not widen the view."""
     corners_m = np.array([[-1, -1], [1, 1]]) * _LEAST_VIEW_M
-    places_m = [corners_m + each.scenario.fleet.home_m for each in subjects]
+    places_m = [corners_m + results.scenario.fleet.home_m for results in subjects]
     if area := subjects[0].scenario.survey.area:
         places_m.append(shapely.get_coordinates(area.shape()))
     origin = subjects[0].scenario.site.origin
     for trace in (
-        it for each in subjects if each.scenario.site.origin == origin for it in each.traces
+        trace
+        for results in subjects
+        if results.scenario.site.origin == origin
+        for trace in results.traces
     ):
         path = trace.path
         places_m += [path.position_m[:, :2], path.beam_center_m[path.is_imaging]]
@@ -319,13 +331,13 @@ def _flight(results: PassResults, frame: MapFrame, *, is_live: bool) -> dict[str
         first = results.plans[0]
         flight["plan"] = frame.line(np.vstack([first.start.position_m, first.position_m]))
         flight["legs"] = _legs(results.in_force(), frame)
-        flight["replans"] = [_replan(each, frame) for each in results.plans[1:]]
+        flight["replans"] = [_replan(plan, frame) for plan in results.plans[1:]]
         if first.sortie:
             flight |= _out_and_home(results, frame)
     if is_live:
         return flight
     flight["track"] = frame.line(
-        np.array([it.position_m for it in results.readings if it.position_m])
+        np.array([reading.position_m for reading in results.readings if reading.position_m])
     )
     trace: Trace | None = results.flown if results.summary else results.planned
     if trace and has_swath(results.scenario):
@@ -334,7 +346,7 @@ def _flight(results: PassResults, frame: MapFrame, *, is_live: bool) -> dict[str
 
 
 def _out_and_home(results: PassResults, frame: MapFrame) -> dict[str, Any]:
-    """The planned run-in and way home. Both are straight between their tracks' points."""
+    """Return the planned run-in and way home, as straight lines between their tracks' points."""
     airways = Airways(results.plans[0].assignment)
     first = Track.of(results.plans[0])
     last = Track.of(results.plans[-1])
@@ -345,9 +357,9 @@ def _out_and_home(results: PassResults, frame: MapFrame) -> dict[str, Any]:
 
 
 def _legs(path: Path, frame: MapFrame) -> list[dict[str, Any]]:
-    """Each unbroken run of slots that image, with its course and its beam at the middle."""
+    """Return a leg for each unbroken run of imaging slots, with its bearing and beam at mid-leg."""
     changes = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False))
-    found = []
+    imaging_legs = []
     for number, (first, end) in enumerate(changes.reshape(-1, 2).tolist(), start=1):
         middle = (first + end - 1) // 2
         position_m = path.position_m[middle]
@@ -356,7 +368,7 @@ def _legs(path: Path, frame: MapFrame) -> list[dict[str, Any]]:
         )
         side = "left" if path.look[middle] < 0 else "right"
         height_m = path.height_above_ground_m[first:end].mean()
-        found.append(
+        imaging_legs.append(
             {
                 "number": number,
                 "words": f"leg {number}: looks {side}, {height_m:.0f} m above the ground",
@@ -365,11 +377,11 @@ def _legs(path: Path, frame: MapFrame) -> list[dict[str, Any]]:
                 "bearing_deg": (90 - math.degrees(path.heading_rad[middle])) % 360,
             }
         )
-    return found
+    return imaging_legs
 
 
 def replan_shown_m(plan: Plan) -> Array:
-    """The positions (n, 3) of a replan that a map shows."""
+    """Return the positions (n, 3) of a replan that a map shows."""
     return plan.position_m[: _REJOINING_SLOTS if plan.assignment.is_survey else None]
 
 
