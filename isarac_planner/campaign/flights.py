@@ -22,7 +22,7 @@ _SAME_AREA_SHARE = 0.01  # by which two outlines of one area may differ, as file
 
 @dataclass(frozen=True, eq=False)
 class SurveyFlight:
-    """A run, or a sortie's plan, seen from the frame of a scenario of the same survey."""
+    """One run, or one sortie's plan, in the frame of a scenario of the same survey."""
 
     source: pathlib.Path
     results: PassResults
@@ -36,20 +36,20 @@ class SurveyFlight:
 
     @property
     def is_rehearsal(self) -> bool:
-        """Whether it is a run that does not show both a real aircraft and a real transmitter."""
+        """Whether this is a run that does not show both a real aircraft and a real transmitter."""
         summary = self.results.summary
         is_real = summary and self.was_on_an_aircraft and summary.flight.payload == "external"
         return summary is not None and not is_real
 
     @property
     def is_of_unknown_kind(self) -> bool:
-        """Whether it is a run that flew, and has lost the summary that says on what."""
+        """Whether this is a flown run that has lost its summary, which names the vehicle."""
         summary = self.results.summary
         return bool(self.results.flown and summary and not summary.model_fields_set)
 
     @property
     def trace(self) -> Trace | None:
-        """What was flown; or of a plan, what is planned. A run may have flown no slot."""
+        """A run's flown trace, or a plan's planned one. It is None if a run flew no slot."""
         return self.results.flown if self.results.summary else self.results.planned
 
     @property
@@ -60,18 +60,18 @@ class SurveyFlight:
 
     @cached_property
     def ground(self) -> Any:
-        """What it imaged within the limits, if it counts."""
+        """The ground that the flight imaged within the limits. It is empty unless `counts`."""
         if (trace := self.trace) is None or not self.counts:
             return shapely.Polygon()
         return self.moved(coverage.imaged_ground(trace.path, trace.power_w))
 
     @property
     def share(self) -> float:
-        """The share of the area that it imaged."""
+        """The share of the area that the flight imaged."""
         return coverage.coverage(self.scenario, self.ground)
 
     def moved(self, ground: Any) -> Any:
-        """Ground in its own frame, as it lies in the scenario's. The take-off point may differ."""
+        """Return `ground` moved from the flight's frame to the scenario's. Origins may differ."""
         theirs = self.results.scenario.site.origin
         ours = self.scenario.site.origin
         if not (theirs and ours) or theirs[:2] == ours[:2] or ground.is_empty:
@@ -86,13 +86,14 @@ class SurveyFlight:
 def load_flights(
     sources: Sequence[pathlib.Path], scenario: Scenario | None = None
 ) -> list[SurveyFlight]:
-    """Read runs, campaigns' folders or plans, each once. Raises BadInputError.
+    """Return the flights in runs, campaigns' folders or plan files, reading each once.
 
-    All must be of the scenario's survey, or without one of the first's. If any was flown by a real
-    aircraft, the campaign is real, and its rehearsals count for nothing.
+    If a real aircraft flew any of them, the campaign is real, and its rehearsals do not count.
+    Raises BadInputError if one cannot be read, or is not of the survey of `scenario` (by default,
+    that of the first flight).
     """
     flights = []
-    for source in {each.resolve(): each for each in expanded(sources)}.values():
+    for source in {path.resolve(): path for path in expanded(sources)}.values():
         try:
             results = load_results(source)
         except CutShortError:
@@ -110,7 +111,7 @@ def load_flights(
 
 
 def lost_runs(sources: Sequence[pathlib.Path], flights: list[SurveyFlight]) -> list[str]:
-    """A sentence for each run among the sources of which too little is left to count it."""
+    """Return a warning for each run among the sources that is too damaged to count."""
     read = {flight.source.resolve() for flight in flights}
     return [
         f"{run}: holds no record that can be read, so any ground that it imaged is not counted."
@@ -120,11 +121,11 @@ def lost_runs(sources: Sequence[pathlib.Path], flights: list[SurveyFlight]) -> l
 
 
 def all_ground(flights: list[SurveyFlight]) -> Any:
-    return shapely.union_all([each.ground for each in flights])
+    return shapely.union_all([flight.ground for flight in flights])
 
 
 def _foreign(flight: SurveyFlight) -> str | None:
-    """Why a flight is not of the scenario's survey, if it is not."""
+    """Return why a flight is not of the scenario's survey, or None if it is."""
     theirs = flight.results.scenario
     ours = flight.scenario
     if not (theirs.survey.area and ours.survey.area):

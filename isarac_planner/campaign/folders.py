@@ -49,7 +49,7 @@ class FleetEvent(BaseModel):
 
 
 class FleetSummary(BaseModel):
-    """A fleet's summary.json. docs/files.md lists its keys."""
+    """The contents of a fleet's summary.json. docs/files.md lists the keys."""
 
     format: str = FLEET_FORMAT
     version: int = VERSIONS[FLEET_FORMAT]
@@ -80,8 +80,10 @@ class FleetSummary(BaseModel):
 
 
 class FleetFolder:
+    """The folder of a fleet's flight: its plans, its summary and a run for each vehicle."""
+
     def __init__(self, path: Path) -> None:
-        self.files = RunFolder(path)  # the names that it shares with a run
+        self.files = RunFolder(path)  # a fleet's files have the same names as a run's
         self.path = self.files.path
 
     @classmethod
@@ -104,23 +106,26 @@ class FleetFolder:
         return sortie_file(self.files.plan(0), number)
 
     def plans(self) -> list[Plan]:
-        """Every sortie of the campaign, of which each vehicle flies its first."""
+        """Load the plan of every sortie of the campaign. Each vehicle flies its own first one."""
         files = itertools.takewhile(Path.exists, map(self.plan, itertools.count(1)))
         return list(map(load_plan, files))
 
     def runs(self) -> dict[str, RunFolder]:
-        """Each flying vehicle's run, by its name. Raises BadInputError."""
+        """Return each flying vehicle's run by the vehicle's name, or raise BadInputError."""
         vehicles = self.read().vehicles
-        return {name: RunFolder(self.path / Path(it.folder).name) for name, it in vehicles.items()}
+        return {
+            name: RunFolder(self.path / Path(vehicle.folder).name)
+            for name, vehicle in vehicles.items()
+        }
 
     def read(self) -> FleetSummary:
-        """Read the fleet's summary.json. Raises BadInputError."""
+        """Read the fleet's summary.json, or raise BadInputError."""
         file = self.files.summary
         document = read_stamped_json(read_text(file, MAX_PLAN_BYTES), str(file), FLEET_FORMAT)
         return validated(FleetSummary, document, file)
 
     def update(self, **keys: Any) -> None:
-        """Change those keys of the summary. A disk that fails is no reason to end a flight."""
+        """Change `keys` in the summary. Errors are ignored, as they must not end a flight."""
         with contextlib.suppress(OSError, BadInputError):
             self.write(FleetSummary.model_validate(self.read().model_dump() | keys))
 
@@ -132,14 +137,16 @@ class FleetFolder:
             save_plan(plan, self.plan(number))
         replace_text(self.files.scenario, scenario_text(scenario))
         flying = {plan.vehicle for plan in plans}
-        labels = {name: it for name, it in scenario.fleet.labels.items() if name in flying}
+        labels = {name: label for name, label in scenario.fleet.labels.items() if name in flying}
         vehicles = {name: VehicleResult(folder=label) for name, label in labels.items()}
         self.write(FleetSummary(vehicles=vehicles, separation_m=scenario.fleet.separation_m))
 
 
 class CampaignFolder:
+    """The folder of a campaign, with a run for each sortie."""
+
     def __init__(self, path: Path | None) -> None:
-        """Without a path, it is a new folder under runs/."""
+        """Refer to the folder `path`, or without one to a new folder under runs/."""
         self.path = path.expanduser() if path else Path(time.strftime("runs/%Y%m%d-%H%M%S"))
 
     @property
@@ -148,12 +155,12 @@ class CampaignFolder:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Make or reopen the folder, and keep other commands out of it. Raises BadInputError."""
+        """Make or reopen the folder and lock other commands out, or raise BadInputError."""
         make_folder(self.path)
         mark = self.path / _MARK
         if self.is_campaign:
             read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT)
-        elif any("campaign." not in each.name for each in self.path.iterdir()):
+        elif any("campaign." not in entry.name for entry in self.path.iterdir()):
             raise BadInputError(f"{self.path}: is not empty, and is no campaign; name a new folder")
         with contextlib.ExitStack() as stack:
             try:
@@ -169,12 +176,12 @@ class CampaignFolder:
 
     @property
     def runs(self) -> list[Path]:
-        """Its runs in order, but for any that holds no record of a flight."""
+        """The sorties' folders that hold the record of a flight, in order."""
         return [path for path in self.sorties if RunFolder(path).is_run or _vehicles_runs(path)]
 
     @property
     def sorties(self) -> list[Path]:
-        """The folders of all its sorties, in order."""
+        """The folders of all the sorties, in order."""
         return [path for _, path in self._sorties()]
 
     @property
@@ -183,35 +190,41 @@ class CampaignFolder:
         return self.path / f"sortie_{number:02d}"
 
     def _sorties(self) -> list[tuple[int, Path]]:
-        names = ((_SORTIE.fullmatch(each.name), each) for each in self.path.iterdir())
+        names = ((_SORTIE.fullmatch(entry.name), entry) for entry in self.path.iterdir())
         return sorted((int(match[1]), path) for match, path in names if match)
 
 
 def is_several(sources: Sequence[Path]) -> bool:
-    """Whether the sources stand for a survey's flights together, and not for one plan or run."""
+    """Return whether the sources stand for several flights of a survey, not one plan or run."""
     return len(sources) > 1 or holds_runs(sources[0])
 
 
 def holds_runs(source: Path) -> bool:
-    """Whether it is the folder of a campaign or of a fleet."""
+    """Return whether `source` is the folder of a campaign or of a fleet."""
     return CampaignFolder(source).is_campaign or bool(_vehicles_runs(source.expanduser()))
 
 
 def expanded(sources: Sequence[Path]) -> list[Path]:
-    """The sources, with each folder of a campaign or of a fleet replaced by its runs."""
-    return [run for each in flights_of(sources) for run in _runs_of(each)]
+    """Return the sources, with each folder of a campaign or of a fleet replaced by its runs."""
+    return [run for flight in flights_of(sources) for run in _runs_of(flight)]
 
 
 def flights_of(sources: Sequence[Path]) -> list[Path]:
-    """The sources, with each campaign's folder replaced by its flights, which may be a fleet's."""
+    """Return the sources, with each campaign's folder replaced by its runs or fleets' folders."""
     folders = map(CampaignFolder, sources)
-    return [run for it in folders for run in (it.runs if it.is_campaign else [it.path])]
+    return [
+        run for folder in folders for run in (folder.runs if folder.is_campaign else [folder.path])
+    ]
 
 
 def all_run_folders(sources: Sequence[Path]) -> list[Path]:
-    """As `expanded`, with the folders of runs that hold no record too."""
+    """Return the runs as `expanded` does, but include the folders that hold no record."""
     folders = map(CampaignFolder, sources)
-    flights = [run for it in folders for run in (it.sorties if it.is_campaign else [it.path])]
+    flights = [
+        run
+        for folder in folders
+        for run in (folder.sorties if folder.is_campaign else [folder.path])
+    ]
     return [run for flight in flights for run in _vehicles_runs(flight) or [flight]]
 
 
@@ -222,7 +235,7 @@ def _runs_of(flight: Path) -> list[Path]:
 
 
 def _vehicles_runs(flight: Path) -> list[Path]:
-    """The folder of each vehicle of a fleet's flight; none for anything else."""
+    """Return the vehicles' run folders if `flight` is a fleet's folder, or else an empty list."""
     fleet = FleetFolder(flight)
     if fleet.is_fleet:
         with contextlib.suppress(CutShortError):

@@ -1,4 +1,4 @@
-"""A survey that goes on from earlier runs."""
+"""Resuming a survey from the ground that earlier runs imaged."""
 
 import pathlib
 from collections.abc import Sequence
@@ -17,10 +17,10 @@ from isarac_planner.model import coverage
 from isarac_planner.schema.fields import MAX_CORNERS
 from isarac_planner.schema.scenario import Scenario
 
-_ROUGHNESS_M = 0.1  # of the stored outline at first; it always errs towards less ground
+_ROUGHNESS_M = 0.1  # the stored outline's first tolerance; it errs towards less ground
 _RIM_M = 2.0  # round the area, so that shrinking the ground leaves no sliver along its edge
 _LEAST_PIECE_M2 = 1.0
-_CHOICES = {"look_side", "resolution_model"}  # of the radar's keys, these do not bear on an image
+_CHOICES = {"look_side", "resolution_model"}  # radar keys that do not affect an image
 _LEAST_LOST_SHARE = 0.01
 
 
@@ -34,7 +34,7 @@ class Resumed:
 
     @property
     def share(self) -> float:
-        """What counts against `survey.min_coverage` so far."""
+        """The coverage so far, which is compared with `survey.min_coverage`."""
         return coverage.best_coverage(self.scenario, all_ground(self.flights))
 
     @property
@@ -42,11 +42,15 @@ class Resumed:
         return self.share >= self.scenario.survey.min_coverage
 
     def lines(self) -> list[str]:
-        """What each run adds, and what they add up to."""
+        """Return a sentence on each run's coverage, and one on the total."""
         lines = [
-            f"{each.source} ({each.outcome}{_on_what(each)}) "
-            + (f"imaged {each.share:.1%} of the area." if each.counts else "imaged no real ground.")
-            for each in self.flights
+            f"{flight.source} ({flight.outcome}{_on_what(flight)}) "
+            + (
+                f"imaged {flight.share:.1%} of the area."
+                if flight.counts
+                else "imaged no real ground."
+            )
+            for flight in self.flights
         ]
         least = self.scenario.survey.min_coverage
         if self.is_done:
@@ -58,59 +62,68 @@ class Resumed:
         return [*lines, f"So far {self.share:.1%} is imaged, and the rest is planned now."]
 
     def warnings(self) -> list[str]:
-        """What may be wrong with counting these runs."""
+        """Return warnings on the runs: lost records, other radar settings, omitted earlier runs."""
         found = [*self.lost]
         imaged = coverage.with_earlier(self.scenario, shapely.Polygon())
         ours = self.scenario.radar.model_dump(exclude=_CHOICES)
-        for each in self.flights:
-            theirs = each.results.scenario
-            found += [f"{each.source}: {gap}" for gap in each.results.gaps]
+        for flight in self.flights:
+            theirs = flight.results.scenario
+            found += [f"{flight.source}: {gap}" for gap in flight.results.gaps]
             if keys := [key for key, value in ours.items() if getattr(theirs.radar, key) != value]:
                 found.append(
-                    f"{each.source} had another radar.{', radar.'.join(keys)}. Its ground counts "
+                    f"{flight.source} had another radar.{', radar.'.join(keys)}. Its ground counts "
                     "by the limits that it was flown under."
                 )
-            before = each.moved(theirs.survey.imaged.shape()) if theirs.survey.imaged else imaged
+            before = flight.moved(theirs.survey.imaged.shape()) if theirs.survey.imaged else imaged
             if coverage.coverage(self.scenario, before.difference(imaged)) > _LEAST_LOST_SHARE:
                 found.append(
-                    f"{each.source} went on from runs that are not named here or cannot be read, "
+                    f"{flight.source} went on from runs that are not named here or cannot be read, "
                     "so their ground is planned again. Give --after for each that you have."
                 )
         return found
 
 
 def resume_survey(scenario: Scenario, runs: Sequence[str | PathLike[str]]) -> Scenario:
-    """The survey of the ground that those runs did not image, however they ended.
+    """Return the survey of the ground that earlier runs did not image, however they ended.
 
-    It may start at another `haps.start_angle_deg`. A campaign's folder stands for its runs. Raises
-    BadInputError, as for a run of another site.
+    Args:
+        scenario: A survey, which must have `survey.area`.
+        runs: The folders of earlier runs. A campaign's or a fleet's folder stands for its runs.
+
+    Returns:
+        The scenario with the runs' ground added to `survey.imaged`. It may start at another
+        `haps.start_angle_deg`, if that saves energy and `survey.resume_at_any_angle` is set.
+
+    Raises:
+        BadInputError: The scenario is not a survey, or one of `runs` cannot be read, is a plan,
+            or is of another site or of a single pass.
     """
-    return at_best_angle(resumed(scenario, [pathlib.Path(each) for each in runs]).scenario)
+    return at_best_angle(resumed(scenario, [pathlib.Path(run) for run in runs]).scenario)
 
 
 def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
-    """The scenario with the ground of those runs, and at its own angle. Raises BadInputError."""
+    """Add the runs' ground to the scenario and keep its start angle, or raise BadInputError."""
     if scenario.survey.area is None:
         raise BadInputError("after: only a survey can go on from a run, and survey.area is not set")
     flights = load_flights(runs, scenario)
-    for each in flights:
-        if each.results.summary is None:
+    for flight in flights:
+        if flight.results.summary is None:
             raise BadInputError(
-                f"{each.source}: is a plan, and has imaged nothing; name a run's folder"
+                f"{flight.source}: is a plan, and has imaged nothing; name a run's folder"
             )
     ground = coverage.with_earlier(scenario, all_ground(flights))
     keys = _as_keys(ground.intersection(scenario.survey.area.shape().buffer(_RIM_M)))
     data = scenario.model_dump()
     if scenario.is_fleet:  # a default that was never written must not cap a vehicle's aircraft
         data["uav"] = scenario.uav.model_dump(exclude_unset=True)
-    is_rehearsed = any(each.is_rehearsal and not each.ground.is_empty for each in flights)
+    is_rehearsed = any(flight.is_rehearsal and not flight.ground.is_empty for flight in flights)
     data["survey"]["imaged_in_simulation"] |= is_rehearsed
     data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
     return Resumed(parse_scenario(data, "the resumed survey"), flights, lost_runs(runs, flights))
 
 
 def _as_keys(ground: Any) -> dict[str, Any] | None:
-    """The keys of an area that lies within the ground, with few enough corners; None if empty."""
+    """Return the keys of an area inside `ground` with at most MAX_CORNERS, or None if empty."""
     rough_m = _ROUGHNESS_M
     while True:
         parts = shapely.get_parts(ground.buffer(-rough_m, join_style="mitre").simplify(rough_m))
@@ -121,7 +134,7 @@ def _as_keys(ground: Any) -> dict[str, Any] | None:
 
 
 def _on_what(flight: SurveyFlight) -> str:
-    """Words for what was simulated in a flight, which therefore imaged no real ground."""
+    """Return a phrase that says what was simulated in a rehearsal, or else an empty string."""
     summary = flight.results.summary
     if summary is None or not flight.is_rehearsal or summary.flight.vehicle is None:
         return ""

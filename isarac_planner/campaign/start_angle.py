@@ -15,13 +15,13 @@ from isarac_planner.model.world import World
 from isarac_planner.planning import plan_campaign
 from isarac_planner.schema.scenario import Scenario
 
-_ANGLES = 6  # round the orbit; then one to each side of the best
+_ANGLES = 6  # tried round the orbit; then one more is tried on each side of the best
 _MOST_M2 = 200_000.0  # more ground takes orbits to image, so that its start hardly matters
 _LEAST_SAVING = 0.05
 
 
 def at_best_angle(scenario: Scenario) -> Scenario:
-    """The survey with the `haps.start_angle_deg` that takes least energy; itself if none pays."""
+    """Return the survey at the start angle of least energy, or unchanged if that saves little."""
     period_s = World.of(scenario).orbit_period_s
     is_free = scenario.survey.resume_at_any_angle and period_s > 0 and not scenario.fleet.vehicles
     if not (is_free and scenario.survey.imaged and 0 < ground_to_image(scenario).area <= _MOST_M2):
@@ -35,7 +35,7 @@ def at_best_angle(scenario: Scenario) -> Scenario:
 
 
 def _later(scenario: Scenario, delay_s: float) -> Scenario:
-    """The same orbit, with its start that much later."""
+    """Return the scenario with its start `delay_s` later on the same orbit."""
     haps = scenario.haps
     turn_deg = math.degrees(haps.speed_mps * delay_s / haps.orbit_radius_m)
     overrides = {

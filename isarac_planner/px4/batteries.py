@@ -25,14 +25,14 @@ _SAMPLES_KEPT = 30
 
 
 class Pack(NamedTuple):
-    """One reading of a battery. NaN is not measured, and an absent battery has no volts."""
+    """One reading of a battery. NaN means not measured, and an absent battery reads 0 V."""
 
     voltage_v: float
     current_a: float
 
 
 def pack_of(message: Any) -> Pack:
-    """The reading in a SYS_STATUS or a BATTERY_STATUS."""
+    """Return the reading in a SYS_STATUS or a BATTERY_STATUS."""
     if message.get_type() == "SYS_STATUS":
         parts_mv = [message.voltage_battery]
     else:
@@ -43,18 +43,19 @@ def pack_of(message: Any) -> Pack:
 
 
 def unwrapped_v(status_v: Any, cells_v: Any) -> Any:
-    """The voltage in SYS_STATUS, with the turns of 65.5 V that BATTERY_STATUS shows it to lack.
+    """Return the voltage of SYS_STATUS, plus the multiples of 65.5 V that it lost by wrapping.
 
-    The latter may be the lower, since it holds no more than 14 cells. Both may be arrays.
+    `cells_v`, from BATTERY_STATUS, shows how many were lost. It may be lower than `status_v`, since
+    that message holds no more than 14 cells. Both may be arrays.
     """
     turns = np.ceil(np.nan_to_num(cells_v - status_v - _SAG_V) / _WRAP_V).clip(0)
     return status_v + _WRAP_V * turns
 
 
 def summing_monitor(powers_w: Mapping[int, Array]) -> int | None:
-    """The number of a monitor whose power is that of two or more others together, if there is one.
+    """Return the number of a monitor whose power is the sum of two or more others', if any.
 
-    Each has its power at the same moments.
+    `powers_w` holds each monitor's power, sampled at the same times.
     """
     by_power = sorted(powers_w, key=lambda number: -powers_w[number].mean())[:_MOST_MONITORS]
     for rank, number in enumerate(by_power):
@@ -69,7 +70,7 @@ def summing_monitor(powers_w: Mapping[int, Array]) -> int | None:
 
 
 class Batteries:
-    """Follows the messages of a vehicle in flight."""
+    """The batteries of a vehicle in flight, as its messages report them."""
 
     def __init__(self) -> None:
         self._status: Pack | None = None
@@ -78,7 +79,7 @@ class Batteries:
         self._summing: int | None = None
 
     def take(self, message: Any, time_s: float) -> None:
-        """Take a SYS_STATUS or a BATTERY_STATUS, which came at that time of the vehicle."""
+        """Record a SYS_STATUS or a BATTERY_STATUS that came at the autopilot's time `time_s`."""
         if message.get_type() == "SYS_STATUS":
             self._status = pack_of(message)
         else:
@@ -105,7 +106,7 @@ class Batteries:
 
     @property
     def power_w(self) -> float | None:
-        """None where nothing measures the current, which then reads as unknown or as 0."""
+        """The total power, or None without a current sensor (the current is then unknown or 0)."""
         power_w = math.prod(self.total)
         return power_w if power_w > 0 else None
 

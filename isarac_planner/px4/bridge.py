@@ -1,4 +1,4 @@
-"""Flies a sortie over a MAVLink client, and watches the link and the other nodes while it does."""
+"""The bridge, which flies a sortie over a MAVLink client and watches the link and the nodes."""
 
 import math
 from collections import deque
@@ -38,12 +38,10 @@ PEERS = ("planner", "payload", "recorder")
 
 
 class Bridge:
-    """All that the bridge node decides, without ROS: it joins a `SortieMachine` to the link.
+    """The logic of the bridge node, without ROS: it joins a `SortieMachine` to the link.
 
-    `wall_s` is always a monotonic wall time, and `now_s` the autopilot's.
-
-    From arming on, `now_s` is a round trip ahead of the telemetry: it is the time at which what
-    we send now takes effect.
+    `wall_s` is always a monotonic wall time, and `now_s` the autopilot's. From arming on, `now_s`
+    is a round trip ahead of the telemetry: it is the time at which what we send now takes effect.
     """
 
     def __init__(
@@ -80,13 +78,13 @@ class Bridge:
         self.longest_gap_s = 0.0
         self.waiting_for = f"the vehicle on {link_name}"
         self._began_wall_s = wall_s
-        self._connected_wall_s = self._heard_payload_wall_s = math.inf  # for the first time
+        self._connected_wall_s = self._heard_payload_wall_s = math.inf  # when first heard
         self._announced_wall_s = self._setpoint_wall_s = self._commanded_wall_s = -math.inf
         self._stranger_wall_s = math.inf  # since when only another autopilot has been heard
         self._heard_wall_s: dict[str, float] = {}
         self._setpoint_s: float | None = None
         self._lead_s = 0.0
-        self._reboots = 0  # before we committed ourselves
+        self._reboots = 0  # the autopilot's reboots that are accounted for
         self._has_sent_arm = False
         self._firmware: Firmware | None = None
         self._handover: Handover | None = None
@@ -95,7 +93,7 @@ class Bridge:
 
     @property
     def phase(self) -> Phase:
-        """The sortie's phase, but it is done only when the vehicle's streams have been put back."""
+        """The sortie's phase, except that DONE waits until the vehicle's streams are restored."""
         if self.sortie.phase == Phase.DONE and not self._contact.has_left:
             return self._last_phase
         connecting = self.vehicle is None and self.sortie.phase == Phase.PREFLIGHT
@@ -107,7 +105,7 @@ class Bridge:
         return self.sortie.phase != Phase.DONE
 
     def stop(self, reason: str) -> None:
-        """The operator has asked for the flight to end."""
+        """Abort the flight at the operator's request."""
         self.sortie.give_up(Outcome.ABORTED, reason)
 
     def status(self) -> Status:
@@ -138,7 +136,7 @@ class Bridge:
         )
 
     def gauges(self, wall_s: float) -> Gauges:
-        """What an operator watches. Each call also samples the link, for its rate."""
+        """Return the gauges that an operator watches. Each call samples the position rate."""
         if self.vehicle is None or self.clock is None:
             return Gauges()
         self._positions.append((wall_s, self._client.telemetry.positions))
@@ -156,7 +154,7 @@ class Bridge:
         return replace(outlook, position_rate_hz=rate_hz, trouble=trouble)
 
     def provenance(self) -> Provenance:
-        """What the bridge knows of the vehicle and the link."""
+        """Return what the bridge knows of the vehicle and the link."""
         return Provenance(
             vehicle=self._firmware.platform.value if self._firmware else None,
             firmware=str(self._firmware) if self._firmware else None,
@@ -219,7 +217,7 @@ class Bridge:
 
     @property
     def _is_waiting(self) -> bool:
-        """Whether we are on the ground, with nothing sent that could start the motors."""
+        """Whether the vehicle is on the ground, with nothing sent that could start its motors."""
         return self.sortie.phase in (Phase.PREFLIGHT, Phase.ARMING) and not self._has_sent_arm
 
     def _await_vehicle(self, wall_s: float) -> None:
@@ -241,7 +239,7 @@ class Bridge:
         self.now_s = clock.now_s(wall_s) + self._lead_s
         fault = self._link.fault(clock, step_s, wall_s, streaming=sortie.is_streaming)
         reboots = self._client.telemetry.reboots
-        if self._is_waiting:  # the wait has its own patience
+        if self._is_waiting:  # GroundWait handles reboots and silence before arming
             self._reboots = reboots
         elif reboots != self._reboots:
             self._reboots = reboots
@@ -250,7 +248,7 @@ class Bridge:
             sortie.lose_link(fault)
 
     def _preflight(self, vehicle: Vehicle, clock: AutopilotClock, wall_s: float) -> None:
-        """Check that the sortie may start. It goes on while arming, which may take long."""
+        """Check that the sortie may start. The checks go on during arming, which may be long."""
         sortie = self.sortie
         ground = self._ground
         if self._is_waiting:
@@ -290,14 +288,14 @@ class Bridge:
             self._lead_s = self._contact.lead_s
 
     def _is_platform_due(self, vehicle: Vehicle, plan: Track) -> bool:
-        """Whether the platform lets the sortie go on. If not, it waits or is refused."""
+        """Return whether the platform's timing lets the sortie start. If not, wait or refuse."""
         sortie = self.sortie
         if sortie.phase == Phase.ARMING and (vehicle.armed or self._has_sent_arm):
             return True
         wait_s = sortie.timing.wait_s(self.now_s, plan)
         if reason := sortie.timing.refusal:
             sortie.give_up(Outcome.REFUSED, reason)
-        elif wait_s and vehicle.armed:  # it would else take off by itself, minutes later
+        elif wait_s and vehicle.armed:  # or it would take off by itself, minutes later
             reason = (
                 f"The vehicle was armed {wait_s:.0f} s before the platform's window. Disarm it."
             )
@@ -308,7 +306,7 @@ class Bridge:
         return not (wait_s or reason)
 
     def _watch_peers(self, wall_s: float) -> None:
-        """The recorder is needed to start, but its loss is no reason to turn back."""
+        """End the sortie if a node falls silent. The recorder is needed only to start."""
         starting = self.sortie.phase == Phase.PREFLIGHT
         patience_s = _PEER_START_WALL_S if starting else _PEER_SILENCE_WALL_S
         for peer in PEERS if starting else PEERS[:2]:
@@ -344,7 +342,7 @@ class Bridge:
         return command
 
     def _return_obstacle(self, vehicle: Vehicle) -> str | None:
-        """What is wrong with PX4's Return from here, in words that follow "Return"."""
+        """Return what is wrong with PX4's Return from here, in words that follow "Return"."""
         navigator = self.sortie.navigator
         return navigator.return_obstacle(vehicle) if navigator else None
 

@@ -22,6 +22,8 @@ _REPLIES = ("AUTOPILOT_VERSION", "PARAM_VALUE", "PARAM_ERROR")
 
 
 class Client:
+    """A MAVLink endpoint that finds one PX4 vehicle, keeps its telemetry and sends to it."""
+
     def __init__(
         self,
         write: Callable[[bytes], None],
@@ -30,7 +32,7 @@ class Client:
         signing_key: bytes | None = None,
         bridge_number: int = 0,
     ) -> None:
-        """`write` sends a packet; `log` is given every packet, sent or accepted.
+        """Make a client that sends with `write`, and gives `log` each sent or accepted packet.
 
         `system_id` chooses the vehicle; 0 takes the only one. With `signing_key`, of 32 bytes, we
         sign what we send and accept only what is signed with it.
@@ -49,7 +51,7 @@ class Client:
         self.target = 0, 0  # the system and component of our vehicle's autopilot
         self.replies: deque[Any] = deque(maxlen=2000)  # on parameters and missions
         self.byte_count = 0  # received
-        self.link_trouble = ""  # what the link knows of why it is silent
+        self.link_trouble = ""  # why the link is silent, if its transport knows
         self._systems: set[int] = set()  # every PX4 that was heard
         self._other_autopilots: dict[int, int] = {}  # MAV_AUTOPILOT, by system
         self._message_count = 0
@@ -63,7 +65,7 @@ class Client:
         return self._signing is not None
 
     def write(self, packet: bytes) -> None:
-        """Called by pymavlink with each packet that it has encoded."""
+        """Send and log a packet. pymavlink calls this with each one that it has encoded."""
         self._write(packet)
         self._log(packet)
 
@@ -77,7 +79,7 @@ class Client:
         for message in self._parse(self._parser, data):
             if message.get_type() != "SETUP_SIGNING":  # it holds a key
                 self._log(bytes(message.get_msgbuf()))
-            if not message.get_type().startswith("UNKNOWN"):  # unchecked, so noise makes them too
+            if not message.get_type().startswith("UNKNOWN"):  # no checksum, so it may be noise
                 self._dispatch(message)
             elif message.get_type() == protocol.UNDECODED:
                 event = protocol.AutopilotEvent.decode(bytes(message.get_msgbuf()))
@@ -85,7 +87,7 @@ class Client:
                     self.replies.append(event)
 
     def overhear(self, datagram: bytes) -> None:
-        """Note any vehicle in what came from another peer, and take nothing else from it."""
+        """Note any autopilot's heartbeat in a datagram from another peer, and ignore the rest."""
         if not self._signing:  # with a key, a stranger must not even stop a take-off
             for message in self._parse(new_parser(), datagram):
                 self._note_autopilot(message)
@@ -126,13 +128,13 @@ class Client:
             self.replies.append(message)
 
     def ambiguity(self) -> str | None:
-        """A sentence, if there is more than one vehicle to take for ours."""
+        """Return a refusal if several vehicles share the link and none was chosen."""
         if self._system_id or len(self._systems) < 2:
             return None
         return f"Several vehicles share the link: {self._listed()}. Choose one by its system id."
 
     def wrong_autopilot(self) -> str | None:
-        """A sentence, if the only vehicle that could be ours does not run PX4."""
+        """Return a refusal if the only vehicle that could be ours does not run PX4."""
         for system, autopilot in self._other_autopilots.items():
             if not self.has_target and self._system_id in (0, system):
                 known = mavlink.enums["MAV_AUTOPILOT"].get(autopilot)
@@ -142,7 +144,7 @@ class Client:
         return None
 
     def silence(self, link_name: str, waited_s: float) -> str:
-        """A sentence on why there is no vehicle yet."""
+        """Return a sentence that says why no vehicle has been found."""
         where = f"on {link_name} within {waited_s:g} s"
         if not self.byte_count:
             where += f": {self.link_trouble}" if self.link_trouble else ""
@@ -165,9 +167,10 @@ class Client:
         return ", ".join(f"system {number}" for number in sorted(self._systems))
 
     def send_heartbeat(self) -> None:
-        """PX4 sends its texts only to a ground station, but it may also watch for the loss of one.
+        """Send a heartbeat, as a ground station if that is safe and else as an onboard computer.
 
-        So we pass for one only while NAV_DLL_ACT is known to be off, and no other vehicle hears us.
+        PX4 sends its texts only to a ground station, but may also watch for the loss of one. So we
+        pass for one only while NAV_DLL_ACT is known to be off, and no other vehicle hears us.
         """
         is_unwatched = self.telemetry.parameters.get("NAV_DLL_ACT") == 0 and not self.bridge_number
         role = mavlink.MAV_TYPE_GCS if is_unwatched else mavlink.MAV_TYPE_ONBOARD_CONTROLLER
@@ -185,7 +188,7 @@ class Client:
         self.command_long(number, *parameters)
 
     def send_setpoint(self, time_s: float, setpoint: Setpoint) -> None:
-        # On a thin link the vehicle would chase the old frame for long, if we waited to be sure.
+        # A suspected reset counts at once: on a thin link, its confirmation comes too late.
         shift_m = self.telemetry.resets.shift_m + self.telemetry.resets.suspected_m
         message = mavlink.MAVLink_set_position_target_local_ned_message(
             self._boot_ms(time_s),

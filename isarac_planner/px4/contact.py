@@ -1,4 +1,4 @@
-"""Making contact with the vehicle and taking leave of it: its version, its streams, the link."""
+"""Setting up the link to a vehicle (its version, streams and quality), and restoring it after."""
 
 import math
 import time
@@ -23,13 +23,13 @@ _OWN_PACE_S = 0.03  # a shorter round trip is mostly the pace of our own loop
 
 
 class Contact:
-    """Keeps the vehicle's streams, and the measure of its link.
+    """The set-up of one vehicle's link: its stream rates and its measured quality.
 
-    Call `greet` all along, `prepare` until the take-off, and then `leave` until it is over.
+    Call `greet` throughout, `prepare` until the take-off, and at the end `leave` until `has_left`.
     """
 
     def __init__(self, client: Client, *, thin_only: bool = False) -> None:
-        """`thin_only` asks for the lowest rates, whatever the link would carry."""
+        """Begin contact. `thin_only` asks for the lowest rates, whatever the link would carry."""
         self._client = client
         self._thin_only = thin_only
         self._streams = Streams(client)
@@ -41,7 +41,7 @@ class Contact:
         self.begin_again()
 
     def begin_again(self) -> None:
-        """After a silence, nothing that was set or measured can be relied on."""
+        """Forget what was set and measured, which cannot be relied on after a silence."""
         self._heard_wall_s: float | None = None
         self._asked_wall_s = -math.inf
         self._gauge: tuple[float, int] | None = None  # a time, and the bytes received by then
@@ -64,7 +64,7 @@ class Contact:
 
     @property
     def lead_s(self) -> float:
-        """How far ahead of the telemetry a setpoint must be, to be on time when it arrives.
+        """The time by which a setpoint must lead the telemetry, to be on time when it arrives.
 
         It leaves the queues out, since our probes filled them.
         """
@@ -73,7 +73,7 @@ class Contact:
 
     @property
     def awaits(self) -> str | None:
-        """What must still come before the link can be trusted."""
+        """Words for what must still come before the link can be trusted, or None."""
         if self._client.telemetry.firmware is None:
             return "the vehicle's version (AUTOPILOT_VERSION)"
         if not self.is_tuned:
@@ -123,7 +123,7 @@ class Contact:
             self._want(streams.FULL if is_fast else streams.THIN)
 
     def measure(self, wall_s: float, clock_rate: float) -> str | None:
-        """Go on measuring the link. Returns a refusal, if it stays too poor."""
+        """Go on measuring the link. Return a refusal if it stays too poor."""
         if not self.is_tuned or self._client.telemetry.firmware is None:
             return None
         self._meter.poll(wall_s, clock_rate)
@@ -142,7 +142,7 @@ class Contact:
         return None
 
     def complaint(self) -> str | None:
-        """A refusal with the figures and the ways out, if the link is too poor now."""
+        """Return a refusal with the link's figures and the remedies, if it is too poor now."""
         if self._poor_since_wall_s is None:
             return None
         return (
@@ -157,7 +157,7 @@ class Contact:
         )
 
     def leave(self, wall_s: float) -> None:
-        """Put the streams back, until `has_left`."""
+        """Go on restoring the streams' rates. Call this until `has_left`."""
         if self._leaving_wall_s is None:
             self._leaving_wall_s = wall_s
             self._streams.restore()
@@ -172,7 +172,7 @@ class Contact:
         self._is_measured = False
 
     def _gauge_bytes_per_s(self) -> float | None:
-        """What arrives before we change anything, once that has been watched for long enough."""
+        """Return the incoming byte rate before any stream is changed, or None if it is too soon."""
         if (motion := self._client.telemetry.motion) is None:
             return None
         self._gauge = self._gauge or (motion.time_s, self._client.byte_count)

@@ -1,4 +1,4 @@
-"""Preflight on its own: the bridge's checks of a vehicle, with no sortie behind them to arm it."""
+"""The bridge's preflight checks on their own, without a sortie that could arm the vehicle."""
 
 import time
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _ARMED = "The vehicle is armed, so its link and its settings were left alone. Di
 
 @dataclass
 class Findings:
-    """Sentences on one vehicle."""
+    """The facts, objections and warnings from the examination of one vehicle."""
 
     facts: list[str] = field(default_factory=list)
     objections: list[Objection] = field(default_factory=list)
@@ -35,7 +35,7 @@ class Findings:
 
 
 class Examination:
-    """It sends requests and link probes, but no setpoint and no command that moves anything."""
+    """One vehicle's preflight, which sends requests and link probes but nothing that moves it."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Examination:
         self.waiting_for = f"the vehicle on {link_name}"
 
     def step(self, wall_s: float) -> Findings | None:
-        """Go on after feeding the client. Returns the findings, once there are any."""
+        """Advance the checks after feeding the client. Return the findings once they are in."""
         client = self._client
         vehicle = client.telemetry.vehicle()
         if client.telemetry.is_armed:  # it may be flying, on streams that we must not change
@@ -82,7 +82,7 @@ class Examination:
         return None
 
     def _since_s(self, event: str, wall_s: float) -> float:
-        """How long ago this was first asked of that event."""
+        """Return the wall time since the first call with this `event`."""
         return wall_s - self._first_wall_s.setdefault(event, wall_s)
 
     def _await_vehicle(self, wall_s: float) -> Findings | None:
@@ -96,13 +96,15 @@ class Examination:
         return None
 
     def _findings(self, vehicle: Vehicle, reason: str | None, wall_s: float) -> Findings:
-        """Even after a `reason` to give up, whatever was read is checked, so that all is listed."""
+        """Return the findings. What was read is checked even with a `reason` to give up."""
         checklist = self._ground.checklist
         findings = Findings.refused(reason) if reason else Findings()
         if checklist.setup and not checklist.setup.missing:
             checklist.refusal(vehicle, self._plan, wall_s)
             findings.is_real = checklist.setup.is_real
-        findings.objections += [each for each in checklist.objections if each.words != reason]
+        findings.objections += [
+            objection for objection in checklist.objections if objection.words != reason
+        ]
         findings.warnings = [*self._ground.warnings, *checklist.notes, *self.contact.warnings]
         if not vehicle.can_arm:
             remark = f" It said: {vehicle.remark}." if vehicle.remark else ""

@@ -1,9 +1,4 @@
-"""Converts between ROS's frames (ENU, FLU) and PX4's (NED, FRD), and undoes the estimator's jumps.
-
-Takes the jumps of the estimator's frame out of the position. Everything here is ENU.
-
-Only ODOMETRY counts the resets, and LOCAL_POSITION_NED may show one before or after it does.
-"""
+"""Conversion between ROS's frames (ENU, FLU) and PX4's (NED, FRD), and the estimator's resets."""
 
 import math
 from dataclasses import replace
@@ -29,12 +24,12 @@ ned_to_enu = enu_to_ned  # the swap is its own inverse
 
 
 def yaw_enu_to_ned(yaw_enu_rad: float) -> float:
-    """A yaw anticlockwise from east, as one clockwise from north."""
+    """Convert a yaw anticlockwise from east to one clockwise from north."""
     return float(wrap_rad(math.pi / 2 - yaw_enu_rad))
 
 
 def attitude_ned_to_enu(ned_from_frd_wxyz: Array) -> Array:
-    """The quaternion (w, x, y, z) that turns FLU body vectors into ENU."""
+    """Return the quaternion (w, x, y, z) that turns FLU body vectors into ENU."""
     enu_from_frd = quaternions.qmult(_ENU_FROM_NED, ned_from_frd_wxyz)
     return np.array(quaternions.qmult(enu_from_frd, _FRD_FROM_FLU))
 
@@ -48,6 +43,11 @@ def frd_to_flu(vector_frd: Array) -> Array:
 
 
 class FrameResets:
+    """The jumps of the estimator's frame, which are taken out of the position. All is in ENU.
+
+    Only ODOMETRY counts the resets, and LOCAL_POSITION_NED may show one before or after it does.
+    """
+
     def __init__(self) -> None:
         self.shift_m = np.zeros(3)  # from the steady frame to the autopilot's
         self.suspected_m = np.zeros(3)  # a further shift that the counter has yet to confirm
@@ -59,7 +59,7 @@ class FrameResets:
         self._odometry_count = 0
 
     def count(self, counter: int, time_s: float, position_m: Array) -> None:
-        """Take an ODOMETRY. Its clock is its own, and its velocity's frame varies."""
+        """Record an ODOMETRY's reset counter. Its clock is its own; its velocity's frame varies."""
         if self._accepted is None or (self._odometry and time_s <= self._odometry.time_s):
             return
         odometry = Motion(time_s, position_m, self._accepted.velocity_mps)
@@ -71,7 +71,7 @@ class FrameResets:
         self._odometry_count += 1
 
     def steady(self, motion: Motion) -> Motion | None:
-        """The motion in a frame that never jumps, or None while that cannot be told."""
+        """Return the motion in a frame that never jumps, or None while a jump is in doubt."""
         step_m = _unexplained_m(self._accepted or motion, motion)
         # Across a gap in the telemetry, the velocity explains little anyway.
         is_sudden = motion.time_s - (self._accepted or motion).time_s < _WAIT_S

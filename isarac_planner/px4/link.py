@@ -20,14 +20,14 @@ class Link:
         self._stranger: Peer | None = None
 
     def read(self, timeout_s: float) -> list[bytes]:
-        """Everything that the first peer to speak has sent, after waiting up to `timeout_s`."""
+        """Return all that the first peer to speak has sent, after waiting up to `timeout_s`."""
         arrived = self._transport.read(timeout_s)
         if arrived and self._peer is None:
             self._choose(arrived[0][0])
         return [data for peer, data in arrived if peer == self._peer]
 
     def feed(self, client: Client, timeout_s: float) -> None:
-        """As `read`, but into a client, and the peer is the one on which it finds its vehicle."""
+        """Pass what arrives to `client`, and keep to the peer on which it finds its vehicle."""
         for peer, data in self._transport.read(timeout_s):
             if self._peer in (None, peer):
                 client.receive(data)

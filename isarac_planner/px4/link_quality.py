@@ -1,4 +1,4 @@
-"""Measures the link before arming, and watches whether it stays good enough to fly by."""
+"""Measuring the link before arming, and watching for its loss in flight."""
 
 import math
 import statistics
@@ -36,14 +36,14 @@ _CATCH_UP_S = 0.1
 class _Probe:
     stamp: int
     sent_wall_s: float
-    positions: int  # how many had come by then
-    position_s: float  # the stamp of the newest
+    positions: int  # how many had come when the probe was sent
+    position_s: float  # the stamp of the newest position
     round_trip_wall_s: float | None = None
     answered_s: float = 0.0  # on the autopilot's clock
 
 
 class LinkMeter:
-    """The probes are TIMESYNC requests, which PX4 echoes at once.
+    """A meter of the link, whose probes are TIMESYNC requests that PX4 echoes at once.
 
     `clock_rate` is autopilot seconds in a wall second, since a simulator may run fast.
     """
@@ -53,9 +53,8 @@ class LinkMeter:
         self._probes: deque[_Probe] = deque(maxlen=_MOST_PROBES)
         self._period_s = math.inf
         self._padding: list[int] = []
-        self._stamp = (
-            client.bridge_number * 10**9
-        )  # on a shared link, the vehicle echoes the others too
+        # On a shared link the vehicle echoes other bridges' probes too, so the stamps must differ.
+        self._stamp = client.bridge_number * 10**9
         self._due_wall_s = -math.inf
 
     def begin(self, probe_hz: float) -> None:
@@ -89,7 +88,7 @@ class LinkMeter:
         )
 
     def figures(self, wall_s: float, clock_rate: float) -> LinkFigures | None:
-        """Over the last few seconds, or None until enough probes have had their time."""
+        """Return the figures of the last few seconds, or None until enough probes are settled."""
         probes = list(self._probes)
         # A probe that is neither answered, nor overtaken, nor overdue may still come back.
         while probes and probes[-1].round_trip_wall_s is None:
@@ -98,14 +97,14 @@ class LinkMeter:
             probes.pop()
         if len(probes) < _LEAST_PROBES:
             return None
-        answered = [each for each in probes if each.round_trip_wall_s is not None]
+        answered = [probe for probe in probes if probe.round_trip_wall_s is not None]
         if len(answered) >= _LEAST_PROBES / 2:  # a draining queue makes telemetry run fast
             passed_s = answered[-1].answered_s - answered[0].answered_s
             clock_rate = passed_s / (answered[-1].sent_wall_s - answered[0].sent_wall_s)
         trips_s = [
-            each.round_trip_wall_s * clock_rate
-            for each in probes
-            if each.round_trip_wall_s is not None
+            probe.round_trip_wall_s * clock_rate
+            for probe in probes
+            if probe.round_trip_wall_s is not None
         ]
         span_s = (probes[-1].sent_wall_s - probes[0].sent_wall_s) * clock_rate
         span_s = max(span_s, probes[-1].position_s - probes[0].position_s, self._period_s)
@@ -128,6 +127,8 @@ def is_good_enough(figures: LinkFigures) -> bool:
 
 
 class LinkWatch:
+    """A watchdog that tells a lost link from a stall of our own process."""
+
     def __init__(self, client: Client, link_name: str) -> None:
         self._client = client
         self._link_name = link_name
@@ -144,9 +145,9 @@ class LinkWatch:
         self._offboard_loss_s = max(setup.parameters.get("COM_OF_LOSS_T", 1.0), 0.2)
 
     def is_catching_up(self, clock: AutopilotClock, wall_s: float) -> bool:
-        """Whether we are reading old packets, after a stall of our own.
+        """Return whether we are reading old packets, after a stall of our own.
 
-        A full queue drops the newest, so what it held is not news.
+        A full queue drops the newest packets, so those that it held are stale.
         """
         if (wall_s - self._awake_wall_s) * clock.rate > 0.5 * self._offboard_loss_s:
             self._current_wall_s = wall_s + _CATCH_UP_S / clock.rate
@@ -154,17 +155,17 @@ class LinkWatch:
         return wall_s < self._current_wall_s
 
     def is_resuming(self, clock: AutopilotClock, wall_s: float) -> bool:
-        """Just after a gap, when the mode may be newer than the position and the landed state."""
+        """Return whether a gap just ended, so the position and landed state may lag the mode."""
         return (wall_s - self._resumed_wall_s) * clock.rate < _RESUME_S
 
     def is_blind(self, clock: AutopilotClock, wall_s: float) -> bool:
-        """Whether the failsafe may have fired unseen, so that a setpoint would cancel it."""
+        """Return whether the failsafe may have fired unseen, so that a setpoint would cancel it."""
         return clock.silent_wall_s(wall_s) * clock.rate > 0.9 * self._offboard_loss_s
 
     def fault(
         self, clock: AutopilotClock, step_s: float, wall_s: float, *, streaming: bool
     ) -> str | None:
-        """A sentence, if the link is lost. `step_s` is how far the newest position moved time."""
+        """Return why the link is lost, if it is. `step_s` is the newest position's time step."""
         self._note(clock, wall_s)
         silent_wall_s = clock.silent_wall_s(wall_s)
         # When a link comes back another message may lead, so the positions get a moment to follow.

@@ -21,7 +21,7 @@ SIMULATED = (
     "is of a simulation (SITL or HITL), which has no real battery current. Calibration needs a "
     "real aircraft with a current sensor."
 )
-_LONGEST_HOLD_S = 5.0  # an older reading no longer stands for the battery
+_LONGEST_HOLD_S = 5.0  # an older reading of the battery is stale
 _IDLE_SHARE = 0.15  # of the highest power; a supply that gives less is not flying the aircraft
 _SAME_VOLTAGE = 0.05
 _SAME_CURRENT = 0.1
@@ -32,7 +32,7 @@ _TOPICS = ["battery_status", "vehicle_land_detected", "vehicle_local_position"]
 
 
 class Doubt(NamedTuple):
-    """A way in which a log may have been misread. It counts outside this range of W/kg."""
+    """A way in which a log may have been misread. It applies if the W/kg are outside its range."""
 
     least_w_per_kg: float
     most_w_per_kg: float
@@ -49,9 +49,9 @@ class Monitor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PowerLog:
-    """Samples in time, with a row for each. NaN is a sample that was not measured."""
+    """A flight's velocity and power, with a row for each sample. NaN means not measured."""
 
-    time_s: Array  # it starts anew where the autopilot, or a further flight, does
+    time_s: Array  # it starts anew at a reboot, or at a further flight
     velocity_mps: Array  # over the ground, ENU, of shape (n, 3)
     power_w: Array
     landed: Array | None = None  # 1 or 0, where the autopilot says so
@@ -63,7 +63,7 @@ class PowerLog:
 
 
 def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_HOLD_S) -> Array:
-    """The newest reading at each time; NaN before the first, and once it is too old."""
+    """Return the newest reading at each of `at_s`; NaN before the first, or if it is too old."""
     order = np.argsort(read_s, kind="stable")
     before = np.searchsorted(read_s[order], at_s, side="right") - 1
     rows = order[np.maximum(before, 0)]
@@ -74,16 +74,16 @@ def held(at_s: Array, read_s: Array, values: Array, longest_s: float = _LONGEST_
 def total_power_w(
     at_s: Array, monitors: Sequence[Monitor], chosen: Collection[int]
 ) -> tuple[Array, tuple[str, ...], tuple[Doubt, ...]]:
-    """The power of all batteries at each time, with notes and doubts on how it was added up.
+    """Return the power of all batteries at each time, with notes and doubts on the sum.
 
     `chosen` are the numbers of the monitors that the user wants counted, if any. Raises
     BadInputError if none shows a real current, or it is not clear which to count.
     """
-    monitors = [each for each in monitors if (each.rows[:, 1] > 0).any()]
-    if chosen and (absent := set(chosen) - {each.number for each in monitors}):
+    monitors = [monitor for monitor in monitors if (monitor.rows[:, 1] > 0).any()]
+    if chosen and (absent := set(chosen) - {monitor.number for monitor in monitors}):
         raise BadInputError(f"has no battery {min(absent)}; it has {_listed(monitors) or 'none'}")
-    monitors = [each for each in monitors if each.number in chosen or not chosen]
-    powers_w = _powers_w(at_s, [each for each in monitors if _has_current(each)])
+    monitors = [monitor for monitor in monitors if monitor.number in chosen or not chosen]
+    powers_w = _powers_w(at_s, [monitor for monitor in monitors if _has_current(monitor)])
     if not powers_w:
         cause = "it is unknown, or never changes" if monitors else "no battery is connected"
         raise BadInputError(
@@ -99,7 +99,7 @@ def total_power_w(
         if (summing := summing_monitor(flying_w)) is not None:
             notes.append(f"its battery {summing} is the sum of others, and was not counted again")
             total_w -= powers_w.pop(summing)
-            monitors = [each for each in monitors if each.number != summing]
+            monitors = [monitor for monitor in monitors if monitor.number != summing]
         doubts += _doubts_of_pairs(at_s[is_flying], monitors, powers_w.keys())
     if (count := sum(power_w[is_flying].any() for power_w in powers_w.values())) > 1:
         notes.append(f"the power of its {count} batteries was added up")
@@ -109,19 +109,19 @@ def total_power_w(
 
 
 def _has_current(monitor: Monitor) -> bool:
-    """Whether its current is known and changes. PX4 gives a negative one without a sensor."""
+    """Return whether a monitor's current is known and varies. Without a sensor it is negative."""
     _, voltage_v, current_a = monitor.rows.T
     return len(set(current_a[(current_a >= 0) & (voltage_v > 0)])) > 1
 
 
 def _powers_w(at_s: Array, monitors: Sequence[Monitor]) -> dict[int, Array]:
-    """Each monitor's power at each time, by its number. It is 0 while its battery is unplugged."""
+    """Return each monitor's power at each time, by its number. An unplugged battery gives 0."""
     read_w = {}
     for monitor in monitors:
         _, voltage_v, current_a = monitor.rows.T
         measured_w = np.where(current_a >= 0, voltage_v * current_a, np.nan)
         read_w[monitor.number] = np.where(voltage_v > 0, measured_w, 0.0)
-    idle_w = _IDLE_SHARE * max((np.nanmax(each_w) for each_w in read_w.values()), default=0.0)
+    idle_w = _IDLE_SHARE * max((np.nanmax(monitor_w) for monitor_w in read_w.values()), default=0.0)
     powers_w = {}
     for monitor in monitors:
         read_s, own_w = monitor.rows[:, 0], read_w[monitor.number]
@@ -139,9 +139,10 @@ def _powers_w(at_s: Array, monitors: Sequence[Monitor]) -> dict[int, Array]:
 def _doubts_of_pairs(
     flying_s: Array, monitors: Sequence[Monitor], measured: Collection[int]
 ) -> list[Doubt]:
-    """A doubt for each two monitors that may be of one pack. Raises BadInputError if that is grave.
+    """Return a doubt for each pair of monitors that may measure the same pack.
 
     Two packs in parallel share their voltage and their load, so they look like one pack read twice.
+    Raises BadInputError if one of the pair shows no current, or they read alike but differ in kind.
     """
     doubts = []
     for first, second in itertools.permutations(monitors, 2):
@@ -164,7 +165,7 @@ def _doubts_of_pairs(
 
 
 def _medians(at_s: Array, monitor: Monitor) -> tuple[float, float]:
-    """A monitor's usual voltage and current at those times. What is not known counts as 0."""
+    """Return a monitor's median voltage and current over `at_s`. Unknown values count as 0."""
     read_s, *columns = monitor.rows.T
     voltage_v, current_a = (np.nan_to_num(held(at_s, read_s, column)) for column in columns)
     return float(np.median(voltage_v)), float(np.median(current_a))
@@ -175,7 +176,7 @@ def _listed(monitors: Sequence[Monitor]) -> str:
 
 
 def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
-    """The log, with the power of those batteries; without any, of those that supply the aircraft.
+    """Read a ULog, with the power of `batteries` (if empty, of all that supply the aircraft).
 
     Raises BadInputError, whose message is to follow the file's name.
     """
@@ -217,11 +218,11 @@ def _parsed(file: Path) -> Any:
 
 
 def _topics(log: Any, name: str) -> list[dict[str, Any]]:
-    """The columns of each instance of a topic."""
+    """Return the columns of each instance of a topic."""
     found = sorted(
-        (each for each in log.data_list if each.name == name), key=lambda it: it.multi_id
+        (topic for topic in log.data_list if topic.name == name), key=lambda topic: topic.multi_id
     )
-    return [each.data for each in found]
+    return [topic.data for topic in found]
 
 
 def _monitor(number: int, battery: dict[str, Any]) -> Monitor:

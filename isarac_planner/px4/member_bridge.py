@@ -22,8 +22,8 @@ from isarac_planner.px4.bridge import Bridge
 from isarac_planner.route.track import Track
 
 _GUARD_PERIOD_S = 0.1
-_SILENCE_WALL_S = 30.0  # after which a vehicle that is no longer ours is no longer followed
-_EARLY_S = 60.0  # before its take-off, from when the platform's timing alone holds a vehicle back
+_SILENCE_WALL_S = 30.0  # after which we stop following a vehicle that was handed over
+_EARLY_S = 60.0  # this close to its take-off, only the platform's timing holds a vehicle back
 
 
 class MemberBridge(Bridge):
@@ -62,7 +62,7 @@ class MemberBridge(Bridge):
         self.sortie.timing.expect(order.start_s)
 
     def stop(self, reason: str) -> None:
-        """Abort; or if the sortie is over, stop following the vehicle."""
+        """Abort the sortie, or stop following the vehicle if the sortie is over."""
         self._may_follow &= self.sortie.phase != Phase.DONE
         super().stop(reason)
 
@@ -76,7 +76,7 @@ class MemberBridge(Bridge):
         return replace(gauges, trouble=self.sortie.reason) if is_left else gauges
 
     def traffic(self) -> Traffic:
-        """What the others need to know of this vehicle."""
+        """Return the report on this vehicle that the other members need."""
         sortie = self.sortie
         report = Traffic(
             name=self._name,
@@ -110,7 +110,7 @@ class MemberBridge(Bridge):
         super().tick(wall_s)
 
     def _follow(self, wall_s: float) -> bool:
-        """Go on hearing a vehicle that is no longer ours. Returns False once that has ended."""
+        """Go on tracking the vehicle after its sortie. Return False once that has ended."""
         vehicle = self._client.telemetry.vehicle()
         if not (self._may_follow and vehicle and self.clock):
             self._may_follow = False
@@ -122,7 +122,7 @@ class MemberBridge(Bridge):
             off_m = math.dist(self.sortie.motion(vehicle).position_m[:2], self._world.takeoff_m)
             self.sortie.add_to_reason(f"It then landed, {off_m:.0f} m from its home.")
         self.vehicle = vehicle
-        is_needed = any(each.phase in COMMANDED for each in self._guard.live(wall_s))
+        is_needed = any(other.phase in COMMANDED for other in self._guard.live(wall_s))
         # PX4 leaves those modes as it disarms, and may tell of the new mode first.
         is_coming_down = vehicle.mode in (Mode.RETURN, Mode.LAND) or bool(vehicle.landed)
         is_heard = self.clock.silent_wall_s(wall_s) < _SILENCE_WALL_S
@@ -160,7 +160,7 @@ class MemberBridge(Bridge):
         return super()._return_obstacle(vehicle)
 
     def _is_platform_due(self, vehicle: Vehicle, plan: Track) -> bool:
-        """No vehicle is armed until the fleet's node has set the time of all."""
+        """Return whether the sortie may start. None does until the fleet's node sets the time."""
         self._is_ready = True
         sortie = self.sortie
         wait_s = math.inf

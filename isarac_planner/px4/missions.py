@@ -39,7 +39,7 @@ _PATIENCE_WALL_S = 3.0  # PX4 before 2026 does not answer for a name that it lac
 
 @dataclass(frozen=True)
 class Ask:
-    """Messages to repeat until one that `accepts` comes, or until patience runs out."""
+    """Messages to repeat until a reply passes `accepts`, or until `patience_wall_s` is over."""
 
     messages: Sequence[Any]
     accepts: Callable[[Any], bool]
@@ -52,6 +52,8 @@ Dialogue: TypeAlias = Generator[Ask, Any, Result]
 
 
 class Exchange(Generic[Result]):
+    """One dialogue in progress, which repeats its requests until they are answered."""
+
     def __init__(self, client: Client, dialogue: Dialogue[Result], wall_s: float) -> None:
         self._client = client
         self._dialogue = dialogue
@@ -62,7 +64,7 @@ class Exchange(Generic[Result]):
         self._advance(None, wall_s)
 
     def poll(self, wall_s: float) -> bool:
-        """Go on with the exchange after feeding the client. Returns whether `result` is there."""
+        """Advance the dialogue after feeding the client. Return whether `result` is ready."""
         while self._client.replies and not self.is_done:
             if self._ask.accepts(reply := self._client.replies.popleft()):
                 if self._sent_s == self._asked_s and not self._ask.is_sent:
@@ -71,7 +73,7 @@ class Exchange(Generic[Result]):
         if self.is_done:
             return True
         waited_s = wall_s - self._asked_s
-        # A long silence is no lost packet, and the repeats thin out.
+        # A long silence is not due to a lost packet, so the repeats slow down.
         retry_s = min(max(3 * self._round_trip_s, waited_s / 8, _RETRY_WALL_S[0]), _RETRY_WALL_S[1])
         if waited_s > self._ask.patience_wall_s:
             self._advance(None, wall_s)
@@ -105,7 +107,7 @@ class TransferError(Exception):
 
 
 def download(client: Client, kind: int) -> Dialogue[list[Item] | None]:
-    """The stored items, or None if the vehicle stops answering."""
+    """Return the stored items of a kind, or None if the vehicle stops answering."""
     request = mavlink.MAVLink_mission_request_list_message(*client.target, kind)
     listed = yield Ask([request], lambda reply: _is(reply, kind, "MISSION_COUNT"))
     if listed is None:
@@ -127,7 +129,7 @@ def download(client: Client, kind: int) -> Dialogue[list[Item] | None]:
 def upload(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[None]:
     """Store the items on the vehicle.
 
-    Raises TransferError. PX4 keeps what it had until the last item is in.
+    Raises TransferError if that fails. PX4 keeps its old items until the last new one is in.
     """
     for attempt in range(1, _ATTEMPTS + 1):
         sent, ack = yield from _send_items(client, kind, items)
@@ -141,7 +143,7 @@ def upload(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[None]:
 
 
 def _send_items(client: Client, kind: int, items: Sequence[Item]) -> Dialogue[tuple[int, Any]]:
-    """Send the items as they are asked for. Returns how many were sent, and the ack."""
+    """Send the items as they are asked for. Return how many were sent, and the ack."""
     sent = 0
 
     def is_next(reply: Any) -> bool:
@@ -162,7 +164,7 @@ def _is(reply: Any, kind: int, *types: str) -> bool:
 
 
 def _item_kind(reply: Any) -> int | None:
-    """The list that an item is from. Its command tells, since PX4 v1.14 labels all as missions."""
+    """Return the list that an item is from, by its command: PX4 v1.14 labels all as missions."""
     if reply.get_type() != "MISSION_ITEM_INT":
         return None
     if reply.command == mavlink.MAV_CMD_NAV_RALLY_POINT:
@@ -179,7 +181,7 @@ def _encode(client: Client, kind: int, seq: int, item: Item) -> Any:
         seq == 0,  # current
         1,  # autocontinue
         *item.parameters,
-        *(round(each * 1e7) for each in item.degrees),
+        *(round(angle_deg * 1e7) for angle_deg in item.degrees),
         item.altitude_m,
         kind,
     )
@@ -197,7 +199,7 @@ def _decode(message: Any) -> Item:
 
 
 def is_valid(client: Client) -> Dialogue[bool | None]:
-    """Whether PX4 could fly its mission now; None if it does not say."""
+    """Return whether PX4 could fly its mission now, or None if it does not say."""
     request = mavlink.MAVLink_command_long_message(
         *client.target, mavlink.MAV_CMD_RUN_PREARM_CHECKS, 0, *[0] * 7
     )
@@ -216,7 +218,7 @@ def _is_summary(reply: Any) -> bool:
 
 
 def read_setup(client: Client) -> Dialogue[Setup]:
-    """One attempt at all of it. The result's `missing` names what did not arrive."""
+    """Read the firmware, parameters, fence and rally points once. `missing` names any gaps."""
     telemetry = client.telemetry
     if telemetry.firmware is None:
         request = mavlink.MAVLink_command_long_message(
@@ -232,14 +234,14 @@ def read_setup(client: Client) -> Dialogue[Setup]:
     parameters = yield from read_parameters(client, names)
     # A build from between two releases shows only now which of their names it has.
     later = required_settings.needed(firmware, telemetry.parameters, telemetry.absent_parameters)
-    parameters |= yield from read_parameters(client, [it for it in later if it not in names])
+    parameters |= yield from read_parameters(client, [name for name in later if name not in names])
     fence = yield from download(client, FENCE)
     rally = yield from download(client, mavlink.MAV_MISSION_TYPE_RALLY)
     return Setup(parameters, fence, rally, firmware, frozenset(telemetry.absent_parameters))
 
 
 def read_parameters(client: Client, names: Iterable[str]) -> Dialogue[dict[str, float]]:
-    """Those of `names` that the vehicle reports."""
+    """Return the values of those parameters in `names` that the vehicle reports."""
     requests = {
         name: mavlink.MAVLink_param_request_read_message(*client.target, name.encode(), -1)
         for name in names

@@ -1,4 +1,4 @@
-"""Runs the preflight checks while the vehicle waits, through silence, a reboot or a new battery."""
+"""The preflight checks of a waiting vehicle, through silence, a reboot or a battery swap."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -51,7 +51,7 @@ class Checklist:
         return [*self._rehearsal_notes, *self.notes]
 
     def awaits(self, vehicle: Vehicle, wall_s: float) -> str | None:
-        """Go on reading. Returns what the checks still lack."""
+        """Go on reading the vehicle's set-up. Return words for what the checks still lack."""
         self._read(wall_s)
         telemetry = self._client.telemetry
         if self.setup is None:
@@ -78,9 +78,10 @@ class Checklist:
     def refusal(
         self, vehicle: Vehicle, plan: Track, wall_s: float, further: Sequence[Objection] = ()
     ) -> str | None:
-        """Checks once a second, and without fail once the vehicle is armed.
+        """Run the checks, and return the reason to refuse the flight, if there is one.
 
-        `further` are the caller's own objections.
+        They run once a second, and at every call once the vehicle is armed. A call between those
+        returns None. `further` are the caller's own objections.
         """
         assert self.setup
         if wall_s - self._checked_wall_s < _RECHECK_WALL_S and not vehicle.armed:
@@ -93,7 +94,7 @@ class Checklist:
         self._run_preflight(vehicle, setup, plan)
         self.objections = [*self._found, *self._of_the_link(setup), *further]
         refusing = objections.refusing(self.objections, is_real=setup.is_real)
-        # The figures in them change a little with each estimate, and the list is to come once.
+        # The objections' figures change with each estimate, but the notes must be given only once.
         listed = len(self.objections), objections.cures(self.objections)
         if listed != self._listed and not setup.is_real:
             self._listed = listed
@@ -111,10 +112,10 @@ class Checklist:
             self._read_wall_s = wall_s
 
     def _run_preflight(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
-        """Check again, but only after a change, since a long survey takes a while."""
+        """Run the checks if their inputs have changed, since a long survey takes a while."""
         place = vehicle.fix and (round(vehicle.fix[0], 5), round(vehicle.fix[1], 5))
         state = vehicle.armed, vehicle.landed, vehicle.battery_fraction, place, id(plan)
-        # By their text, since an item may hold a NaN.
+        # The inputs are compared as text, since an item may hold a NaN.
         basis = repr((sorted(setup.parameters.items()), setup.fence, setup.rally, state))
         if basis == self._basis:
             return
@@ -132,7 +133,7 @@ class Checklist:
             )
 
     def _of_the_link(self, setup: Setup) -> Iterator[Objection]:
-        """The objections that arise from what the vehicle sends, and has been sent."""
+        """Yield the objections that arise from what the vehicle sends, and has been sent."""
         telemetry = self._client.telemetry
         is_watched = bool(setup.parameters.get("NAV_DLL_ACT"))
         self._was_unwatched |= not is_watched
@@ -153,7 +154,7 @@ class Checklist:
 
 
 class GroundWait:
-    """Nothing that is unknown passes: it is waited for, and then the flight is refused."""
+    """The wait before arming. What is unknown is waited for, and a timeout refuses the flight."""
 
     def __init__(
         self,
@@ -173,7 +174,7 @@ class GroundWait:
         self.lacking: str | None = None  # in words that follow "waiting for"
         self.refusal: str | None = None
         self.warnings: list[str] = []
-        self._since_wall_s: dict[str, float] = {}  # how long each kind of thing has been lacking
+        self._since_wall_s: dict[str, float] = {}  # since when each kind of thing has been lacking
         self._messages = self._reboots = self._positions = 0
         self._heard_wall_s = math.inf
         self._position_wall_s = self._looked_wall_s = -math.inf
@@ -181,7 +182,7 @@ class GroundWait:
         self._is_simulated = False
 
     def notice_events(self, vehicle: Vehicle, wall_s: float) -> None:
-        """If something has happened to the vehicle, forget all that was learned of it."""
+        """Start the checks again after a reboot, a battery swap or a silence of the vehicle."""
         telemetry = self._client.telemetry
         if telemetry.firmware:
             self._is_simulated = telemetry.firmware.platform in (Platform.SIMULATOR, Platform.SITL)
@@ -219,7 +220,7 @@ class GroundWait:
     def _lacks(
         self, vehicle: Vehicle, wall_s: float, clock_rate: float
     ) -> dict[str, tuple[str, float]]:
-        """Words and a timeout for each kind of thing that is lacking, the gravest first."""
+        """Return words and a timeout for each kind of thing that is lacking, the gravest first."""
         swap_wall_s = _SWAP_TIMEOUTS * self._timeout_wall_s
         if wall_s - self._heard_wall_s > _STALE_WALL_S:
             return {"vehicle": ("the vehicle, which has fallen silent", swap_wall_s)}
@@ -232,7 +233,7 @@ class GroundWait:
             lacks["position"] = "the vehicle's position", FIX_TIMEOUT_WALL_S
         if self._contact.is_tuned and (words := self.checklist.awaits(vehicle, wall_s)):
             is_read = self.checklist.setup and not self.checklist.setup.missing
-            if is_read:  # what is left comes with the satellites
+            if is_read:  # whatever is still missing needs a GNSS fix
                 lacks["fix"] = words, FIX_TIMEOUT_WALL_S
             else:
                 lacks["set-up"] = words, self._timeout_wall_s

@@ -22,7 +22,7 @@ _NUMBERS = {
     Mode.STABILIZED: (7, 0),
 }
 _MODES = {numbers: mode for mode, numbers in _NUMBERS.items()}
-UNDECODED = "UNKNOWN_410"  # what pymavlink calls it
+UNDECODED = "UNKNOWN_410"  # pymavlink's name for EVENT, which its dialects lack
 _CRC_EXTRA = 160
 _HEADER_BYTES = 10
 _PAYLOAD_BYTES = 53
@@ -37,25 +37,25 @@ def decode_mode(custom_mode: int) -> Mode:
 
 
 def encode_command(command: Command) -> tuple[int, list[float]]:
-    """The MAV_CMD and its leading parameters."""
+    """Return a command's MAV_CMD and its leading parameters."""
     if command in (Command.ARM, Command.DISARM):
         return mavlink.MAV_CMD_COMPONENT_ARM_DISARM, [command == Command.ARM]
     if command == Command.TAKEOFF:
-        # NaN means here, to MIS_TAKEOFF_ALT. PX4 reads a given height as above the sea.
+        # NaN takes off in place, to MIS_TAKEOFF_ALT. PX4 reads a given height as above the sea.
         return mavlink.MAV_CMD_NAV_TAKEOFF, [math.nan] * 7
     numbers = _NUMBERS[Mode[command.name]]
     return mavlink.MAV_CMD_DO_SET_MODE, [mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *numbers]
 
 
 class AutopilotEvent(NamedTuple):
-    """One event, with its payload padded to the whole length."""
+    """One MAVLink EVENT message, with its payload padded to the whole length."""
 
     source: tuple[int, int]  # the system and the component
     payload: bytes
 
     @classmethod
     def decode(cls, packet: bytes) -> "AutopilotEvent | None":
-        """The event in a MAVLink 2 packet; None if its checksum is wrong."""
+        """Return the event in a MAVLink 2 packet, or None if its checksum is wrong."""
         end = _HEADER_BYTES + packet[1]
         crc = mavlink.x25crc(packet[1:end] + bytes([_CRC_EXTRA])).crc
         if packet[end : end + 2] != crc.to_bytes(2, "little"):
@@ -63,14 +63,14 @@ class AutopilotEvent(NamedTuple):
         return cls((packet[5], packet[6]), packet[_HEADER_BYTES:end].ljust(_PAYLOAD_BYTES, b"\0"))
 
     def get_type(self) -> str:
-        """Its name, as pymavlink's messages give theirs."""
+        """Return the message's name, as pymavlink's messages do."""
         return "EVENT"
 
 
 def decode_firmware(message: Any, *, is_in_the_loop: bool) -> Firmware:
-    """The firmware that the vehicle reports.
+    """Return the firmware that an AUTOPILOT_VERSION reports.
 
-    `is_in_the_loop` is the heartbeat's HIL flag. What shows no sign of simulation is real.
+    `is_in_the_loop` is the heartbeat's HIL flag. A vehicle with no sign of simulation is real.
     """
     platform = Platform.HARDWARE_IN_THE_LOOP if is_in_the_loop else Platform.AIRCRAFT
     if bytes(message.uid2).startswith(_STAND_IN_MARK):

@@ -20,12 +20,14 @@ from isarac_planner.px4.transports import Peer, Transport, Url, open_transport
 _HOST = "127.0.0.1"
 _POLL_WALL_S = 0.002
 _IDLE_WALL_S = 10.0  # without a word from any bridge, after which the mission is over
-_SOURCE_BYTE = {0xFE: 3, 0xFD: 5}  # of a packet, by its first: MAVLink 1 and 2
+_SOURCE_BYTE = {0xFE: 3, 0xFD: 5}  # the system id's offset, by the marker of MAVLink 1 or 2
 
 
 class Relay:
+    """A router of packets between the shared link and each bridge's UDP port."""
+
     def __init__(self, link: Transport, ports: Mapping[int, int]) -> None:
-        """`ports` has each bridge's port, by its vehicle's system id."""
+        """Open the local socket. `ports` has each bridge's port, by its vehicle's system id."""
         self._link = link
         self._ports = ports
         self._local = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -55,7 +57,7 @@ class Relay:
 
 
 def main(url_text: str, *bridges: str) -> int:
-    ports = {int(system_id): int(port) for system_id, port in (it.split("=") for it in bridges)}
+    ports = {int(system_id): int(port) for system_id, port in (pair.split("=") for pair in bridges)}
     try:
         relay = Relay(open_transport(Url.parse(url_text)), ports)
     except OSError as error:
@@ -64,7 +66,7 @@ def main(url_text: str, *bridges: str) -> int:
     # After Ctrl-C the bridges still need the link, so it ends only once they are silent.
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda came, _: stops.append(came))
+        signal.signal(number, lambda signal_number, _: stops.append(signal_number))
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     holder = os.getpid()
     while (worker := os.fork()) != 0:
@@ -80,7 +82,7 @@ def main(url_text: str, *bridges: str) -> int:
 
 
 def _has_ended_well(worker: int, stops: list[int]) -> bool:
-    """Wait for the relaying process, and pass a stop signal on to it."""
+    """Wait for the relaying process, passing on any stop. Return whether it exited cleanly."""
     while True:
         if stops:
             os.kill(worker, signal.SIGTERM)

@@ -28,7 +28,7 @@ _SENDER = slice(5, 7)
 
 
 def read_key(path: Path) -> bytes:
-    """The key in a file. No error quotes the file, nor a name that may be the key itself."""
+    """Return the key in a file. No error quotes the file, nor a name that may be the key."""
     if not path.is_file():
         raise BadInputError("signing key: names no file; give the key's file, never the key")
     raw = read_bytes(path, 1000)
@@ -48,7 +48,7 @@ def read_key(path: Path) -> bytes:
 
 
 class Signing:
-    """Passes only packets that were signed with the key, after we started, and only once.
+    """A filter that passes only packets signed with the key after we started, and each once.
 
     A vehicle's timestamps are old at first. They pass ours as soon as it has heard us.
     """
@@ -69,7 +69,7 @@ class Signing:
         signing.timestamp = max(signing.timestamp, self._clock_tick(), *self._newest_ticks.values())
 
     def authentic(self, data: bytes) -> bytes:
-        """The packets that pass, out of the next piece of the stream."""
+        """Return the packets that pass the check, out of the next piece of the stream."""
         unread = self._unread
         unread += data
         passed = bytearray()

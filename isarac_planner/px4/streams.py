@@ -1,4 +1,4 @@
-"""Sets the rates of the vehicle's streams, confirms them, and puts them back as they were."""
+"""Setting the rates of the vehicle's streams, confirming them, and restoring them."""
 
 import math
 from collections import Counter
@@ -22,10 +22,10 @@ class Rates:
     needed_hz: dict[int, float]  # by message id
     spare_hz: float  # for each of SPARE_STREAMS
     probe_hz: float  # for measuring the link, whose echoes take their share of it
-    bytes_per_s: int  # about what the link must carry for all of that
+    bytes_per_s: int  # about what the link must carry at these rates
 
 
-# For each: its rate on a fast link and on a thin one, in Hz.
+# Each needed stream's rate on a fast link and on a thin one, in Hz.
 _RATES_HZ = {
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (50, 20),
     # Only for its count of the frame's resets. It is six times the size of a position.
@@ -77,7 +77,7 @@ SPARE_STREAMS = frozenset(
 
 
 class Streams:
-    """An ack does not say which request it answers, so each interval is read back."""
+    """The vehicle's stream intervals. Each is read back, since an ack does not name its stream."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -94,7 +94,7 @@ class Streams:
 
     @property
     def is_settled(self) -> bool:
-        """Whether nothing waits to be confirmed, but a stream that PX4 may well not have."""
+        """Whether every interval is settled, except that of CURRENT_MODE, which PX4 may lack."""
         return self._pending_us.keys() <= {_OPTIONAL}
 
     @property
@@ -102,7 +102,7 @@ class Streams:
         return not self._changed_us
 
     def want(self, rates: Rates) -> None:
-        """Start over with these rates. The spare streams are slowed as they show."""
+        """Start over with these rates. Each spare stream is slowed once it is seen."""
         self._spare_us = round(1e6 / rates.spare_hz)
         self.unconfirmed.clear()
         self._begin({key: round(1e6 / rate_hz) for key, rate_hz in rates.needed_hz.items()})
@@ -187,5 +187,5 @@ class Streams:
 
 
 def _is_close(ours_us: int, theirs_us: int) -> bool:
-    """PX4 takes an interval to a rate and back, in single precision."""
+    """Return whether two intervals agree. PX4 rounds one through a single-precision rate."""
     return math.isclose(ours_us, theirs_us, rel_tol=0.01)

@@ -28,7 +28,7 @@ _NO_SUCH_PARAMETER = 1  # MAV_PARAM_ERROR_DOES_NOT_EXIST
 
 
 class Telemetry:
-    """What the vehicle has reported.
+    """The newest state that the vehicle has reported.
 
     Its times never run backwards: after a reboot they go on from where they were.
     """
@@ -49,7 +49,7 @@ class Telemetry:
         self.intervals_us: deque[tuple[int, int]] = deque(maxlen=200)  # by message id, as answered
         # Of each answered TIMESYNC request: its stamp, and the autopilot's time as it answered.
         self.echoes: deque[tuple[int, float]] = deque(maxlen=200)
-        # How many have come. Only a heartbeat reports the mode together with the arming state.
+        # These are counts. Only a heartbeat reports the mode together with the arming state.
         self.messages = self.mode_reports = self.positions = self.acks = self.reboots = 0
         self.booted_s = 0.0  # when the autopilot's own clock was last at zero
         self.streams_mode = False  # PX4 before 1.16 mostly has no CURRENT_MODE
@@ -161,7 +161,7 @@ class Telemetry:
                 self._answer(kind, message)
 
     def _answer(self, kind: str, message: Any) -> None:
-        """The messages that come when asked for, or on an event."""
+        """Record a message that comes on request or on an event."""
         match kind:
             case "STATUSTEXT":
                 # PX4 splits a long text into numbered chunks.
@@ -212,7 +212,7 @@ class Telemetry:
             self.motion = Motion(time_s, last.position_m + flown_m, motion.velocity_mps)
 
     def _advance(self, stamp_ms: int) -> bool:
-        """Move the clock to a position's stamp. Returns False for one that is not the newest."""
+        """Move the clock to a position's stamp. Return False if the stamp is not the newest."""
         step_ms = (stamp_ms - self._boot_ms) % _WRAP_MS
         if self.motion is None or 0 < step_ms < _WRAP_MS // 2:
             self._boot_ms += step_ms
@@ -238,7 +238,7 @@ class Telemetry:
 
 
 def _parameter_value(message: Any) -> float:
-    """PX4 puts an integer's own bytes in the float field. As a float, -1 would be a NaN."""
+    """Return a PARAM_VALUE's value. PX4 puts an integer's bytes in the float, where -1 is NaN."""
     if message.param_type != mavlink.MAV_PARAM_TYPE_INT32:
         return float(message.param_value)
     packet = message.get_msgbuf()

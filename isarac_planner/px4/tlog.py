@@ -1,4 +1,4 @@
-"""Reads the velocity and the power in a tlog: MAVLink packets, each after a stamp of 8 bytes."""
+"""Reading the velocity and the power in a tlog: MAVLink packets, each after an 8-byte stamp."""
 
 import math
 import re
@@ -47,19 +47,19 @@ _WANTED = {
 
 
 def is_tlog(head: bytes) -> bool:
-    """Whether a file that begins so is a tlog, whose stamps begin with a zero until 4253 AD."""
+    """Return whether `head` begins a tlog, whose stamps begin with a zero until 4253 AD."""
     return head[:1] == b"\0" and _MARKER.match(head, _STAMP_BYTES) is not None
 
 
 def read_tlog(file: Path, batteries: Collection[int]) -> PowerLog:
-    """The log, with the power of those batteries; without any, of those that supply the aircraft.
+    """Read a tlog, with the power of `batteries` (if empty, of all that supply the aircraft).
 
     Raises BadInputError, whose message is to follow the file's name.
     """
     senders: dict[tuple[int, int], _Sender] = defaultdict(_Sender)
     for _, message in _messages(read_bytes(file, _MAX_BYTES)):
         senders[message.get_srcSystem(), message.get_srcComponent()].take(message)
-    vehicles = {ids[0]: each for ids, each in senders.items() if each.is_autopilot}
+    vehicles = {ids[0]: sender for ids, sender in senders.items() if sender.is_autopilot}
     if not vehicles:
         raise BadInputError("holds no heartbeat of an autopilot")
     if len(vehicles) > 1:
@@ -69,7 +69,7 @@ def read_tlog(file: Path, batteries: Collection[int]) -> PowerLog:
 
 
 def boot_time_s(file: Path, unix_s: float) -> float:
-    """The autopilot's time at a time of the clock that stamped a tlog. Raises BadInputError."""
+    """Return the autopilot's time at `unix_s` on the tlog's clock, or raise BadInputError."""
     pairs_s = [
         (stamp_s - unix_s, message.time_boot_ms / 1000)
         for stamp_s, message in _messages(read_bytes(file, _MAX_BYTES))
@@ -81,11 +81,11 @@ def boot_time_s(file: Path, unix_s: float) -> float:
     near = np.argsort(np.abs(stamp_s))[:_CLOCK_MESSAGES]
     if not math.isclose(np.ptp(boot_s[near]), np.ptp(stamp_s[near]), rel_tol=_SAME_RATE):
         raise BadInputError(f"{file}: its autopilot did not run in real time")
-    return float((boot_s - stamp_s)[near].max())  # by the message that came soonest
+    return float((boot_s - stamp_s)[near].max())  # by the message with the least delay
 
 
 def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
-    """The messages that we want, each after its stamp in seconds.
+    """Yield the stamp in seconds and the message, for each packet of a type in _WANTED.
 
     After damage, the next marker is taken for a packet.
     """
@@ -110,7 +110,7 @@ def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
 
 
 class _Sender:
-    """What one component has sent, on its own clock: a simulation's is not the stamps'."""
+    """One component's messages, timed by its own clock, which in a simulation is not the tlog's."""
 
     def __init__(self) -> None:
         self.is_autopilot = False
@@ -149,7 +149,7 @@ class _Sender:
             raise BadInputError(SIMULATED)
         if self._kind not in MULTIROTORS:
             raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {self._kind}")
-        rows = {key: np.array(each) for key, each in self._rows.items()}
+        rows = {key: np.array(samples) for key, samples in self._rows.items()}
         motions = [
             rows[key] for key in ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT") if key in rows
         ]
@@ -191,8 +191,8 @@ class _Sender:
 
 
 def _monitors(rows: dict[str | int, Array]) -> list[Monitor]:
-    """The monitors among a sender's rows. SYS_STATUS comes more often, so it stands for one."""
-    monitors = [Monitor(key, each) for key, each in rows.items() if isinstance(key, int)]
+    """Return the monitors in a sender's rows. For a lone one, the faster SYS_STATUS stands in."""
+    monitors = [Monitor(key, samples) for key, samples in rows.items() if isinstance(key, int)]
     monitors = [monitor for monitor in monitors if monitor.rows[:, 1].any()]
     if len(monitors) > 1 or not (status := rows.get("SYS_STATUS", np.zeros((0, 3))))[:, 1].any():
         return monitors

@@ -54,7 +54,7 @@ class Transport(Protocol):
     trouble: str  # why it is not open, if it is not
 
     def read(self, timeout_s: float) -> list[tuple[Peer, bytes]]:
-        """All that has arrived and from whom, after waiting up to `timeout_s` for the first."""
+        """Return all that has arrived and from whom, after waiting up to `timeout_s`."""
 
     def write(self, packet: bytes) -> None:
         """Send a packet now or never: a late command may no longer be the right one."""
@@ -133,7 +133,7 @@ class _Udp:
 
 
 class _Connection:
-    """One TCP connection, which may still be in the making."""
+    """One TCP connection, which may still be connecting."""
 
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
@@ -169,7 +169,7 @@ class _Connection:
             self._note(error)
 
     def drop(self) -> None:
-        """Close it, and discard what waits to go out."""
+        """Close the connection, and discard what waits to go out."""
         with contextlib.suppress(OSError):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self.socket.close()
@@ -224,7 +224,7 @@ class _TcpClient:
 
 
 class _TcpServer:
-    """Listens for the vehicle on a TCP port.
+    """A TCP port that listens for the vehicle.
 
     Once a peer is chosen, only its host may call, and only after its connection has ended.
     """
@@ -238,7 +238,9 @@ class _TcpServer:
         self._chosen: Peer | None = None
 
     def read(self, timeout_s: float) -> list[tuple[Peer, bytes]]:
-        _wait([self._listener, *(each.socket for each in self._connections.values())], timeout_s)
+        _wait(
+            [self._listener, *(caller.socket for caller in self._connections.values())], timeout_s
+        )
         arrived = self._read_connections()
         if self._accept():
             arrived += self._read_connections()
@@ -282,7 +284,7 @@ class _TcpServer:
 
 
 class _Serial:
-    """A USB port is there only while the vehicle has power, so a missing one is waited for."""
+    """A serial port. A missing one is waited for, since USB needs the vehicle to have power."""
 
     def __init__(self, device: str, baud: int) -> None:
         self._port = serial.Serial(baudrate=baud, timeout=0, write_timeout=0, exclusive=True)
@@ -345,7 +347,7 @@ class _Serial:
         return data
 
     def _has_room(self) -> bool:
-        """Whether the port can take a write. Without room, pyserial would spin until it can."""
+        """Return whether the port can take a write. Without room, pyserial would spin."""
         if hasattr(self._port, "fd") and not select.select([], [self._port.fd], [], 0)[1]:
             return False
         return bool(self._port.out_waiting < _SERIAL_BACKLOG_BYTES)

@@ -1,4 +1,4 @@
-"""Puts a plan on the vehicle as a waypoint mission, and reads it back."""
+"""Uploading a plan to the vehicle as a waypoint mission, and reading it back."""
 
 import math
 import time
@@ -31,13 +31,13 @@ from isarac_planner.site.mission_items import Item, fence_items, fence_zones
 _SAME_M = 0.05  # MAVLink rounds a place to about a centimetre
 _MATCH_M = 0.02
 _READ_WALL_S = 0.02
-_FAILED_READING_WALL_S = 3.0  # at least so long does a reading wait for what is missing
+_FAILED_READING_WALL_S = 3.0  # the least time that an incomplete reading of the set-up takes
 
 
 def with_zones(
     fence: Sequence[Item], zones: Sequence[Zone], origin: Origin, firmware: Firmware | None
 ) -> list[Item]:
-    """The vehicle's fence, followed by each zone that it does not hold yet.
+    """Return the vehicle's fence, followed by each zone that it does not hold yet.
 
     Raises TransferError where a further keep-in would widen the fence.
     """
@@ -81,7 +81,7 @@ def upload_plan(
 ) -> Dialogue[Uploaded]:
     """Store a plan on the vehicle as a mission, read it back, and ask whether PX4 can fly it.
 
-    Raises TransferError. It never arms the vehicle, nor starts the mission.
+    Raises TransferError if a step fails. It never arms the vehicle, nor starts the mission.
     """
     say(f"waiting for the vehicle on {link_name}")
     vehicle = yield from _connect(client, link_name, options.timeout_wall_s)
@@ -114,7 +114,7 @@ def upload_plan(
 def _checked_mission(
     plan: Plan, vehicle: Vehicle, setup: Setup, options: UploadOptions
 ) -> tuple[WaypointMission, list[str]]:
-    """The mission from where the vehicle stands, and what to tell of it. Raises TransferError."""
+    """Return the mission from where the vehicle stands, with warnings, or raise TransferError."""
     assignment = plan.assignment
     if words := preflight.misplacement(assignment, vehicle, setup):
         raise TransferError(f"{words} Nothing was sent.")
@@ -183,7 +183,7 @@ def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[
 
 
 def _whole_setup(client: Client, timeout_wall_s: float) -> Dialogue[Setup]:
-    """Reads until nothing is missing. Raises TransferError after about that long."""
+    """Read the set-up until it is whole, or raise TransferError after about `timeout_wall_s`."""
     for _ in range(math.ceil(timeout_wall_s / _FAILED_READING_WALL_S)):
         setup = yield from read_setup(client)
         if not setup.missing:
@@ -215,7 +215,7 @@ def _store(client: Client, kind: int, items: Sequence[Item], origin: Origin) -> 
 
 
 def _gap_m(sent: Item, stored: Item, origin: Origin) -> float:
-    """Infinite for an item that differs in more than its position."""
+    """Return the distance between an item and its copy, or infinity if they differ otherwise."""
     # PX4 turns a yaw into radians and back, and wraps it.
     differences = [
         abs(math.remainder(ours - theirs, 360) if math.isfinite(theirs) else math.inf)

@@ -19,9 +19,10 @@ _POWER = 7
 
 
 def flown_path(rows: Array, in_force: Path | None, assignment: Assignment) -> tuple[Path, Array]:
-    """The path in rows (slots, 8) of flown.csv, to be judged without margins, and its power.
+    """Return the flown path, without margins, and the transmit power in each slot.
 
-    `in_force` is the first plan with its replans. `assignment` stands in if there is no plan.
+    `rows` are those of flown.csv, of shape (slots, 8). `in_force` is the first plan with its
+    replans. `assignment` stands in if there is no plan.
     """
     position_m = rows[:, _POSITION]
     velocity_mps = rows[:, _VELOCITY]
@@ -34,9 +35,10 @@ def flown_path(rows: Array, in_force: Path | None, assignment: Assignment) -> tu
 
 
 def as_measured(flown: Path, yaw_rad: Array, platform_rows: Array) -> Path:
-    """A flown path with the yaw of its first slots, and the rows (n, 7) of platform.csv.
+    """Return a flown path with its measured yaw and the platform's reported track.
 
-    Either may be empty. A slot without a measured yaw keeps the one that it has.
+    `yaw_rad` covers the first slots, and later slots keep the yaw that they have. `platform_rows`
+    are those of platform.csv, of shape (n, 7). Either may be empty.
     """
     if len(yaw_rad):
         yaw_rad = np.r_[yaw_rad[: len(flown)], flown.yaw_rad[len(yaw_rad) :]]
@@ -51,7 +53,7 @@ def as_measured(flown: Path, yaw_rad: Array, platform_rows: Array) -> Path:
 
 
 def gain_share(first: Plan, flown: Path, power_w: Array) -> float | None:
-    """The share of the plan's gain over a parked beam that the flight kept.
+    """Return the share of the plan's gain over a parked beam that the flight kept.
 
     It is None for a pass cut short, for a plan without gain, and for a survey, which seeks none.
     """
@@ -64,7 +66,7 @@ def gain_share(first: Plan, flown: Path, power_w: Array) -> float | None:
 
 
 def tracking_errors(flown: Path, in_force: Path) -> tuple[Array, Array]:
-    """The distance (m) and the difference in velocity (m/s) from the plan, at each slot's end."""
+    """Return the errors in position (m) and velocity (m/s) from the plan, at each slot's end."""
     error_m = flown.position_m - in_force.position_m[: len(flown)]
     error_mps = flown.velocity_mps - in_force.velocity_mps[: len(flown)]
     return np.linalg.norm(error_m, axis=1), np.linalg.norm(error_mps, axis=1)
@@ -72,7 +74,7 @@ def tracking_errors(flown: Path, in_force: Path) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class RadarLevels:
-    """Levels at the beam's centre, a value for each slot. It is NaN in one that does not image."""
+    """The radar's levels at the beam's centre in each slot. A slot that does not image has NaN."""
 
     paper_snr_db: Array  # of a point of `radar.cross_section`, by eq. (7)
     physical_snr_db: Array  # of the same point
@@ -104,7 +106,7 @@ class RadarLevels:
 
 
 def radar_medians(path: Path, power_w: Array) -> dict[str, str | float] | None:
-    """The budget in force and both budgets' medians, for a JSON file; None if no slot images."""
+    """Return the radar budget in force and each level's median, or None if no slot images."""
     levels = RadarLevels.of(path, power_w)
     if levels.is_dark:
         return None
@@ -113,7 +115,7 @@ def radar_medians(path: Path, power_w: Array) -> dict[str, str | float] | None:
 
 
 def user_rows(path: Path, power_w: Array) -> list[dict[str, str | float]]:
-    """Each fixed user's name, share, mean rate and least rate."""
+    """Return each fixed user's name, share, mean rate and least required rate."""
     assignment = path.assignment
     mean_bps = path.user_rates_bps(power_w).mean(axis=0)
     return [

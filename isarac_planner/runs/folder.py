@@ -41,7 +41,10 @@ _RESERVE_BYTES = 250_000
 
 
 class RunFolder:
-    """Writes a run. Each file fails alone: `failures` notes it, and summary.json warns of it."""
+    """The folder of one run, and the writer of its files.
+
+    A file that fails does not stop the others: `failures` notes it, and summary.json warns of it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -64,7 +67,7 @@ class RunFolder:
 
     @classmethod
     def create(cls, assignment: Assignment, path: Path | None) -> "RunFolder":
-        """Claim a folder, and write its first files. Raises BadInputError."""
+        """Claim a folder and write its first files, or raise BadInputError."""
         run = cls.claim(path)
         with run.being_set_up():
             run.write_first_files(assignment, Provenance.begin())
@@ -74,7 +77,7 @@ class RunFolder:
     def claim(cls, path: Path | None) -> "RunFolder":
         """Claim `path`, which must be new or empty, or else a new folder under runs/.
 
-        Raises BadInputError.
+        Raises BadInputError if the folder is not empty or cannot be written.
         """
         stamp = time.strftime("runs/%Y%m%d-%H%M%S")
         fresh = (Path(f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
@@ -110,7 +113,7 @@ class RunFolder:
             raise
 
     def make(self) -> bool:
-        """Make the folder and its logs. Returns False if it holds something already."""
+        """Make the folder and its logs/ folder. Return False if it holds something already."""
         self.path.mkdir(parents=True, exist_ok=True)
         if any(self.path.iterdir()):
             return False
@@ -121,7 +124,7 @@ class RunFolder:
         return True
 
     def write_first_files(self, assignment: Assignment, provenance: Provenance) -> None:
-        """Write the files with which a run begins. Raises OSError."""
+        """Write the files with which a run begins, or raise OSError."""
         scenario = assignment.scenario
         if terrain := scenario.site.elevation_model:
             terrain.excerpt.save(self.path)
@@ -137,7 +140,7 @@ class RunFolder:
 
     @contextlib.contextmanager
     def reserving_space(self) -> Iterator[None]:
-        """Hold some space, and give it up when the disk fills, so that the outcome still fits."""
+        """Reserve some disk space, to be freed if the disk fills, so that the outcome fits."""
         with contextlib.suppress(OSError):
             self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # zeros might take no space
         try:
@@ -147,7 +150,7 @@ class RunFolder:
 
     @contextlib.contextmanager
     def writing(self, file: Path) -> Iterator[None]:
-        """Whatever goes wrong inside is noted against that file, and goes no further."""
+        """Catch any exception in the block, and note it in `failures` under the file's name."""
         try:
             yield
         except Exception as error:
@@ -163,7 +166,7 @@ class RunFolder:
         """Bring the tables, summary.json and the plans up to date. What fails is tried again."""
         rows = record.rows()
         yaw_rad = record.yaw_rad(len(rows))
-        # These two come first, so that a flown slot never lacks them.
+        # The yaw and the platform are written first, so that no flown slot lacks them.
         self._append(self.yaw, np.column_stack([rows[: len(yaw_rad), 0], yaw_rad]), YAW_HEADER)
         self._append(self.platform, np.array(record.platform_rows), PLATFORM_HEADER)
         self._append(self.flown, rows, None)
@@ -173,7 +176,7 @@ class RunFolder:
                 self._battery_rows_saved += len(readings)
         with self.writing(self.timeline):
             if later := record.timeline.readings[self._readings_saved :]:
-                append_whole(self.timeline, "".join(each.line() for each in later).encode())
+                append_whole(self.timeline, "".join(reading.line() for reading in later).encode())
                 self._readings_saved += len(later)
         self._write_summary(record.summary())
         for plan in record.plans[self._plans_saved :]:
@@ -184,7 +187,7 @@ class RunFolder:
             self._plans_saved += 1
 
     def _append(self, file: Path, rows: Array, header: str | None) -> None:
-        """Add the rows that a table lacks. With a header, the first of them make the file."""
+        """Append the rows that a table lacks. With `header`, the first rows create the file."""
         with self.writing(file):
             if len(new := rows[self._rows_saved[file] :]):
                 lines = [",".join(map(str, row)) for row in new.tolist()]
@@ -194,14 +197,14 @@ class RunFolder:
                 self._rows_saved[file] += len(new)
 
     def read_summary(self) -> RunSummary:
-        """Read summary.json. Raises BadInputError, which is a CutShortError if it is not whole."""
+        """Read summary.json, or raise BadInputError (a CutShortError if it is not whole)."""
         text = read_text(self.summary, MAX_PLAN_BYTES) if self.summary.exists() else ""
         return validated(
             RunSummary, read_stamped_json(text, str(self.summary), RUN_FORMAT), self.summary
         )
 
     def conclude(self, outcome: Outcome, reason: str) -> RunSummary:
-        """Return the final summary. `outcome` and `reason` stand in if the recorder left none."""
+        """Write and return the final summary, with `outcome` and `reason` if it has no outcome."""
         summary = self.read_summary()
         if summary.outcome is None:
             summary.outcome, summary.reason = outcome, reason

@@ -1,4 +1,4 @@
-"""What was flown, judged against the limits as written."""
+"""The record of a flight, from which a run's tables and summary are made."""
 
 from dataclasses import asdict
 from typing import Any
@@ -42,7 +42,7 @@ _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 
 
 class Record:
-    """Collects what the nodes report. Times are the autopilot's."""
+    """The nodes' reports on one flight, judged without margins. Times are the autopilot's."""
 
     def __init__(self, assignment: Assignment, provenance: Provenance | None = None) -> None:
         self._assignment = assignment  # until the first plan brings its own
@@ -63,7 +63,7 @@ class Record:
         self._yaw = YawSampler(assignment)
         self.platform_rows: list[list[float]] = []  # of platform.csv
         self._on_pass_until_s = np.inf
-        self._gaps_s: list[tuple[float, float]] = []  # in the telemetry: from, and until
+        self._gaps_s: list[tuple[float, float]] = []  # the start and end of each telemetry gap
 
     def add_plan(self, trajectory_id: int, plan: Plan) -> None:
         self._offered[trajectory_id] = plan
@@ -93,7 +93,7 @@ class Record:
             self._yaw.add_motion(motion.time_s - start_s, motion)
 
     def add_platform(self, report: Motion) -> None:
-        """Take the platform's state. One a second is kept, from the run-in until the pass ends."""
+        """Record the platform's state once a second, from the run-in until the pass ends."""
         start_s = self.status.pass_start_s
         if start_s is None or (time_s := platform_time_s(report, self.status.time_s)) is None:
             return
@@ -110,7 +110,7 @@ class Record:
             self._meter.add(report.time_s - start_s, np.array([report.energy_used_j]))
 
     def _adopt(self) -> None:
-        """A plan and the bridge's word on it come on different topics, in either order."""
+        """Adopt the accepted plans. A plan and its acceptance may arrive in either order."""
         while self._accepted and self._accepted[0] in self._offered:
             plan = self._offered.pop(self._accepted.pop(0))
             self.plans.append(plan)
@@ -123,7 +123,7 @@ class Record:
                 sampler.slot_count = self._assignment.slot_count
 
     def rows(self) -> Array:
-        """The rows of flown.csv so far: time, position, velocity and the slot's mean power."""
+        """Return the rows of flown.csv so far: time, position, velocity and mean power."""
         slot_s = self._assignment.slot_s
         count = min(len(self._states.rows), len(self._meter.rows)) - 1
         until_s = self._on_pass_until_s
@@ -138,7 +138,7 @@ class Record:
         return np.column_stack([np.arange(1, count + 1) * slot_s, states, power_w]).round(6)
 
     def yaw_rad(self, count: int) -> Array:
-        """The flown yaw of a survey's first slots. A single pass is judged by its course."""
+        """Return the yaw in a survey's first `count` slots. A single pass has only its course."""
         return self._yaw.yaw_rad(count if self._assignment.is_survey else 0).round(6)
 
     def summary(self) -> RunSummary:
@@ -191,7 +191,7 @@ class Record:
         }
 
     def _site(self, flown: Path, power_w: Array) -> dict[str, Any]:
-        """The users' rates; and the budgets and a survey's coverage, which wait for the end."""
+        """Return the users' rates and, once the flight has ended, the radar and survey figures."""
         figures: dict[str, Any] = {}
         if len(flown) and self.status.outcome:
             figures["radar"] = radar_medians(flown, power_w)

@@ -1,4 +1,4 @@
-"""Loads what a report or an image is about: a plan, or as much of a run as can be read."""
+"""Loading the input of a report or an image: a plan, or as much of a run as can be read."""
 
 import math
 import pathlib
@@ -31,7 +31,7 @@ from isarac_planner.schema.scenario import MAX_SLOTS, Scenario
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """States and power for each slot, to be judged by the limits as written."""
+    """A planned or flown path with its transmit power, to be judged without margins."""
 
     label: str
     path: Path
@@ -53,7 +53,7 @@ class PassResults:
 
     @property
     def title(self) -> str:
-        """Its name among other flights: in a fleet that of its vehicle, with a plan's file."""
+        """The name among other flights. In a fleet it is the vehicle's, with a plan's file name."""
         if (member := self.scenario.fleet.member) is None:
             return self.name
         return member.name if self.summary else f"{member.name} ({self.name})"
@@ -71,11 +71,11 @@ class PassResults:
 
     @property
     def traces(self) -> list[Trace]:
-        """What was planned and what was flown. The verdict is about the last."""
+        """The planned trace and the flown one, where they exist. The verdict is on the last."""
         return [trace for trace in (self.planned, self.flown) if trace]
 
     def in_force(self) -> Path:
-        """The first plan, overwritten by each replan from its start."""
+        """Return the first plan's path, overwritten by each replan from the replan's start."""
         reference = Reference(self.plans[0])
         for plan in self.plans[1:]:
             reference.adopt(plan)
@@ -83,7 +83,7 @@ class PassResults:
 
 
 def load_results(path: pathlib.Path) -> PassResults:
-    """Read a run's folder or a plan.json. Raises BadInputError."""
+    """Read a run's folder or a plan.json, or raise BadInputError."""
     if path.is_dir():
         return _load_run(RunFolder(path))
     plan = load_plan(path)
@@ -187,9 +187,9 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
             gaps.append(f"{file.name} is cut short, and is left out with the plans after it.")
             break
         first = (plans or [plan])[0]
-        # A replan may have been slowed, which is a margin.
-        ours, firsts = (each.scenario.without_margins() for each in (plan, first))
-        if ours.fleet.member and firsts.fleet.member:  # and a fleet may have widened its space
+        # Margins are left out, since a slowed replan differs from the first plan in them.
+        ours, firsts = (loaded.scenario.without_margins() for loaded in (plan, first))
+        if ours.fleet.member and firsts.fleet.member:  # a grant may have widened its own space
             ours = ours.with_space(firsts.fleet.member.space)
         if ours != firsts or first.start.slot:
             raise BadInputError(f"{file}: does not belong to this run")
@@ -198,7 +198,7 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
 
 
 def _read_table(file: pathlib.Path, header: str, gaps: list[str]) -> Array:
-    """The rows of numbers in a table that may be missing or cut short. Its times must rise."""
+    """Return the numbers in a table that may be missing or cut short. Its times must rise."""
 
     def parsed(earlier: list[list[float]], row: Cells) -> list[float]:
         numbers = _numbers(row)

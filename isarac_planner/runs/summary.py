@@ -23,11 +23,11 @@ _NOTABLE_QUEUE_S = 0.05
 
 
 class LinkFigures(BaseModel, frozen=True):
-    """The link as it was measured before arming. Times are the autopilot's."""
+    """The link's quality as measured before arming. Times are the autopilot's."""
 
     position_rate_hz: float
     round_trip_s: float | None  # the median; None if no probe came back
-    queueing_s: float | None  # by how much that exceeds the least
+    queueing_s: float | None  # the median round trip less the shortest
     loss_fraction: float  # each way
 
     def __str__(self) -> str:
@@ -43,9 +43,9 @@ class LinkFigures(BaseModel, frozen=True):
 
 
 class Provenance(BaseModel, frozen=True):
-    """What flew, over which link, and when.
+    """The facts of one run: what flew, over which link, and when.
 
-    None stands for what is not known. A run of the first release knows none of it.
+    None stands for what is not known. A run from the first release has None in every field.
     """
 
     started_utc: str | None = None
@@ -64,7 +64,7 @@ class Provenance(BaseModel, frozen=True):
 
     @classmethod
     def begin(cls) -> "Provenance":
-        """The provenance of a run that starts now."""
+        """Return the provenance of a run that starts now."""
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return cls(started_utc=now, isarac_version=our_version())
 
@@ -80,7 +80,7 @@ class Provenance(BaseModel, frozen=True):
         return f"{self.vehicle}, {self.firmware}" if self.vehicle else "not identified"
 
     def rows(self) -> list[tuple[str, str]]:
-        """Labels and words, for the terminal and the page alike."""
+        """Return (label, text) rows for both the terminal and the report."""
         if self.started_utc is None:
             return [("vehicle", self.vehicle_in_words)]
         rows = [("vehicle", self.vehicle_in_words), ("started", self.started_utc)]
@@ -101,7 +101,7 @@ class Provenance(BaseModel, frozen=True):
 
 @functools.cache
 def our_version() -> str:
-    """This package's version, with the commit if it runs from a checkout."""
+    """Return this package's version, with the commit if it runs from a checkout."""
     try:
         version = importlib.metadata.version("isarac-planner")
     except importlib.metadata.PackageNotFoundError:  # colcon installs no Python metadata
@@ -117,12 +117,12 @@ def our_version() -> str:
 
 
 class PlatformFigures(BaseModel, frozen=True):
-    """The platform of a flown pass. summary.json holds it as `platform`."""
+    """The platform's timing and position in a flown pass: the `platform` of summary.json."""
 
     is_reported: bool  # if not, the figures take it to be where the plan has it
     is_simulated: bool = False  # the reports are the stand-in payload's, and of no real platform
-    late_s: float | None = None  # of the start of the pass, against the orbit
-    off_plan_m: float | None = None  # at most
+    late_s: float | None = None  # how late the pass began, against the platform's orbit
+    off_plan_m: float | None = None  # the greatest distance from the planned position
 
     @classmethod
     def of(cls, flown: Path, known: Provenance) -> "PlatformFigures":
@@ -153,7 +153,7 @@ class PlatformFigures(BaseModel, frozen=True):
 
 
 class ReplanAttempt(BaseModel):
-    """How one attempt to replan ended."""
+    """One attempt to replan, with its cause and result."""
 
     takeover_s: float
     cause: str
@@ -178,7 +178,7 @@ class LastStatus(BaseModel, extra="allow"):
 
 
 class TrackingError(BaseModel):
-    """How far the flown pass lay from the plan in force."""
+    """The errors of a flown pass from the plan in force."""
 
     position_rms_m: float
     position_max_m: float
@@ -198,7 +198,7 @@ class BrokenLimit(BaseModel):
 
 
 class RunSummary(BaseModel):
-    """A run's outcome and figures. What a run does not have yet keeps its default."""
+    """A run's outcome and figures. A figure that is not yet known keeps its default."""
 
     format: str = RUN_FORMAT
     version: int = VERSIONS[RUN_FORMAT]

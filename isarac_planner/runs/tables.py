@@ -23,10 +23,10 @@ _DEGREE_DIGITS = 7  # a centimetre
 _DIGITS = 3
 BATTERY_HEADER = "time_s,charge,measured_j,modelled_j"
 _BATTERY_ROW_S = 1.0
-_LIFTED_M = 0.5  # from where it was armed
+_LIFTED_M = 0.5  # above the position at which the vehicle was armed
 _SAME_SPOT_M = 5.0
 _LEAST_METERED = 0.9  # of the time; with less, the current's integral is no measure of the flight
-_LONGEST_READING_S = 5.0  # an older one no longer stands for the power
+_LONGEST_READING_S = 5.0  # an older reading of the power is stale
 
 
 class Cells(NamedTuple):
@@ -40,7 +40,7 @@ class Cells(NamedTuple):
         return self.row.cells[self.table.header.index(name)]
 
     def number(self, name: str) -> float:
-        """NaN for an empty cell. Raises BadInputError."""
+        """Return a cell's number, or NaN if it is empty. Raise BadInputError for other text."""
         column = self.table.header.index(name)
         return self.table.number(self.row, column) if self.row.cells[column] else math.nan
 
@@ -48,11 +48,11 @@ class Cells(NamedTuple):
 def read_rows(
     file: Path, header: str, gaps: list[str], parse: Callable[[list[_Parsed], Cells], _Parsed]
 ) -> list[_Parsed]:
-    """The rows of a table that may be missing or cut short, up to the first that is not sound.
+    """Return the parsed rows of a table that may be missing or cut short, up to a bad row.
 
-    `parse` gets the rows so far and the next one's cells, and raises ValueError with words for a
-    row that is not sound. What is lost is added to `gaps`. Columns beyond `header` are passed over.
-    Raises BadInputError for a table of something else.
+    `parse` gets the rows so far and the next row's cells, and raises ValueError with the reason if
+    that row is bad. A sentence on each loss is added to `gaps`. Columns beyond `header` are
+    ignored. Raises BadInputError if the file is some other table.
     """
     text, has_zeros = read_logged_text(file, MAX_PLAN_BYTES) if file.exists() else ("", False)
     names = header.split(",")
@@ -85,7 +85,7 @@ def read_rows(
 
 @dataclass(frozen=True)
 class Reading:
-    """The flight at one time of the autopilot's clock, in the plan's frame. None is not known."""
+    """The flight's state at one autopilot time, in the plan's frame. None means unknown."""
 
     time_s: float = 0.0
     phase: str = Phase.CONNECTING
@@ -98,7 +98,7 @@ class Reading:
     latitude_deg: float | None = None
     longitude_deg: float | None = None
     charge: float | None = None  # the share of a full battery
-    landing_charge: float | None = None  # on turning home now
+    landing_charge: float | None = None  # the charge at landing, if it turned home now
     power_w: float | None = None  # the platform's
     tracking_error_m: float | None = None
     time_left_s: float | None = None
@@ -111,7 +111,7 @@ class Reading:
         return self.x_m, self.y_m, self.z_m
 
     def line(self) -> str:
-        """The reading as a line of timeline.csv."""
+        """Return the reading as a line of timeline.csv."""
         return ",".join("" if value is None else str(value) for value in astuple(self)) + "\n"
 
 
@@ -120,7 +120,7 @@ TIMELINE_HEADER = ",".join(_NAMES)
 
 
 class Timeline:
-    """Gathers the newest of all that the nodes report, and keeps a reading of it now and then."""
+    """The newest values that the nodes report, with periodic readings of them from arming on."""
 
     def __init__(self) -> None:
         self.readings: list[Reading] = []
@@ -150,7 +150,9 @@ class Timeline:
         self._newest.update(latitude_deg=latitude_deg, longitude_deg=longitude_deg)
 
     def add_gauges(self, gauges: Gauges) -> None:
-        self._newest.update({name: it for name, it in asdict(gauges).items() if name in _NAMES})
+        self._newest.update(
+            {name: value for name, value in asdict(gauges).items() if name in _NAMES}
+        )
         self._note(gauges.trouble)
 
     def add_power(self, power_w: float) -> None:
@@ -161,7 +163,7 @@ class Timeline:
             self.alerts.setdefault(alert, self._newest["time_s"])
 
     def _advance(self, time_s: float, least_step_s: float) -> None:
-        """Keep a reading, if the last one is that much older."""
+        """Move to `time_s`, and keep a reading if the last is at least `least_step_s` old."""
         last_s = self.readings[-1].time_s if self.readings else -math.inf
         self._newest["time_s"] = max(time_s, last_s)
         if self._has_armed and self._newest["time_s"] >= last_s + least_step_s:
@@ -177,7 +179,7 @@ def _stored(name: str, value: Any) -> Any:
 
 
 def reading_of(row: Cells) -> Reading:
-    """The reading in a row of timeline.csv. Raises ValueError or IndexError."""
+    """Return the reading in a row of timeline.csv, or raise ValueError or IndexError."""
     values: dict[str, Any] = {
         name: row.text(name) if name in _TEXTS else _stored(name, row.number(name))
         for name in _NAMES
@@ -198,7 +200,7 @@ class BatteryFigures(BaseModel):
 
 
 class BatteryLog:
-    """Adds up both energies while the vehicle is armed. Times are the autopilot's."""
+    """The measured and the modelled energy of the armed vehicle. Times are the autopilot's."""
 
     def __init__(self) -> None:
         self.rows: list[list[float]] = []  # as in the file, with NaN for what is unknown
@@ -209,13 +211,13 @@ class BatteryLog:
         self._measured_j = self._modelled_j = self._metered_s = 0.0
 
     def add_reading(self, time_s: float, charge: float, power_w: float) -> None:
-        """Take the gauge's share of a full battery, and the power drawn. Either may be NaN."""
+        """Record the charge, as a share of a full battery, and the power. Either may be NaN."""
         self._read_s = time_s
         self._charge = charge
         self._power_w = power_w if power_w > 0 else math.nan
 
     def add_motion(self, motion: Motion, assignment: Assignment) -> None:
-        """Take the motion of the armed vehicle, and count the time since the last."""
+        """Add the energy that the armed vehicle has used since its last motion."""
         armed = self._armed = self._armed or motion
         last = self._last or motion
         self._last = motion
@@ -239,7 +241,7 @@ class BatteryLog:
             self.rows.append([round(float(value), 2) for value in row])
 
     def figures(self) -> BatteryFigures | None:
-        """The totals so far; None until the vehicle has been armed."""
+        """Return the totals so far, or None until the vehicle has been armed."""
         if self._armed is None or self._last is None:
             return None
         flight_s = self._last.time_s - self._armed.time_s
@@ -255,5 +257,5 @@ class BatteryLog:
 
 
 def battery_line(row: list[float]) -> str:
-    """A row as a line of battery.csv, in which what is unknown is left empty."""
+    """Return a row as a line of battery.csv, with an empty cell for each NaN."""
     return ",".join("" if math.isnan(value) else str(value) for value in row) + "\n"

@@ -1,4 +1,4 @@
-"""A quadrotor as a point mass with lagging thrust, drag, noise and a battery. NED."""
+"""A quadrotor as a point mass with lagging thrust, drag, noise and a battery, in NED."""
 
 import math
 from collections.abc import Callable
@@ -40,7 +40,7 @@ class Airframe:
         self._kick = _NOISE_SIGMA * np.sqrt(1 - self._keep**2)
         self._follow = 1 - np.exp(-STEP_S / np.array([_TILT_LAG_S, _TILT_LAG_S, _MOTOR_LAG_S]))
         self.ground_ned_m = ground_ned_m  # where it stands at first
-        self.terrain_down_m: Callable[[Vector], float] | None = None  # without it, all is level
+        self.terrain_down_m: Callable[[Vector], float] | None = None  # None is flat ground
         self.position_m = ground_ned_m.copy()
         self.velocity_mps = np.zeros(3)
         self.thrust_mps2 = np.zeros(3)
@@ -104,7 +104,7 @@ class Airframe:
         self.battery_fraction = max(self.battery_fraction - self.power_w * STEP_S / full_j, 0.0)
 
     def _needed_w(self) -> float:
-        """The power by the curve; without one, by momentum theory and the work of climbing."""
+        """Return the power from `power_curve`, or else from momentum theory and the climb."""
         load = math.hypot(*self.thrust_mps2) / GRAVITY_MPS2
         airspeed_mps = math.dist(self.velocity_mps, self.wind_mps)
         climb_mps = max(-float(self.velocity_mps[2]), 0.0)
@@ -118,7 +118,7 @@ class Airframe:
         return level_w + load * 2 * GRAVITY_MPS2 * climb_mps
 
     def euler_rad(self) -> tuple[float, float, float]:
-        """The roll, pitch and yaw that point the rotors along the thrust."""
+        """Return the roll, pitch and yaw that point the rotors along the thrust."""
         north, east, down = self.thrust_mps2
         if self.on_ground:
             return 0.0, 0.0, self.yaw_rad

@@ -45,10 +45,10 @@ class Autopilot:
         system_id: int = SYSTEM_ID,
         uptime_s: float = 0.0,
     ) -> None:
-        """`version` is the PX4 to stand in for. With `signing_key` it hears only what is signed.
+        """Boot a stand-in for the PX4 release `version`, with its clock at `uptime_s`.
 
-        On `ground`, the vehicle stands at the north and east of `ground_ned_m`. Its clock starts
-        from `uptime_s`.
+        With `signing_key` it hears only what is signed. On `ground`, the vehicle stands at the
+        north and east of `ground_ned_m`.
         """
         self._system_id = system_id
         self._steered_by = 0  # the system that sent the last setpoint
@@ -70,7 +70,7 @@ class Autopilot:
         self._boot(Storage(globe or Globe()), uptime_s)
 
     def reboot(self, off_s: float = 0.0) -> None:
-        """Cut the power for that long. Only the parameters and what is stored outlast it."""
+        """Cut the power for `off_s`. Only the parameters and the stored items outlast that."""
         self._off_steps = round(off_s / STEP_S)
         self.airframe.frame_shift_m = -self.airframe.position_m  # the estimator starts from here
         self._boot(self.commander.storage)
@@ -91,7 +91,7 @@ class Autopilot:
         self._link_back_s = self._gps_back_s = -math.inf
 
     def write(self, packet: bytes) -> None:
-        """Called by pymavlink with each packet that it has encoded."""
+        """Queue a packet unless the link is lost. pymavlink calls this with each encoded one."""
         if self.commander.time_s >= self._link_back_s:
             self._outbox.append(packet)
 
@@ -179,7 +179,7 @@ class Autopilot:
     def _command(self, message: Any, parameters: list[float]) -> None:
         result: int | None
         message_id, second_id = (
-            int(it) % 2**16 if math.isfinite(it) else 0 for it in parameters[:2]
+            int(value) % 2**16 if math.isfinite(value) else 0 for value in parameters[:2]
         )
         if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             known = self._streams.set_interval(message_id, parameters[1])

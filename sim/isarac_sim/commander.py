@@ -73,7 +73,7 @@ class Commander:
         return True
 
     def select(self, mode: Mode) -> bool:
-        """On the ground any mode may be chosen; in flight, only one that can run."""
+        """Select a mode, and return whether it was accepted. If armed, it must be able to run."""
         if self.armed and not self._can_run(mode):
             return False
         if mode not in (Mode.LAND, Mode.RETURN, Mode.TAKEOFF):
@@ -85,23 +85,23 @@ class Commander:
         return True
 
     def start_mission(self) -> bool:
-        """It arms by itself."""
+        """Select Mission mode and arm, and return whether both succeeded."""
         return self._can_run(Mode.MISSION) and self.select(Mode.MISSION) and self.arm()
 
     def take_sticks(self, deflection: float) -> None:
-        """`deflection` is from 0 to 1. COM_RC_OVERRIDE says in which modes it takes the vehicle."""
-        self.failsafes.sticks_s, limit = self.time_s, self._parameters
+        """Record a stick deflection from 0 to 1, which may take over as COM_RC_OVERRIDE allows."""
+        self.failsafes.sticks_s, parameters = self.time_s, self._parameters
         bit = 0 if self.mode.needs_sticks else 2 if self.mode == Mode.OFFBOARD else 1
-        if "MAN_OVERRIDE_SPD" in limit:  # we take a large deflection for a fast one
-            overrides = bool(bit) and limit["MAN_OVERRIDE_SPD"] >= 0 and deflection > 0.3
+        if "MAN_OVERRIDE_SPD" in parameters:  # we take a large deflection for a fast one
+            overrides = bool(bit) and parameters["MAN_OVERRIDE_SPD"] >= 0 and deflection > 0.3
         else:
-            moved = 100 * deflection > limit["COM_RC_STICK_OV"]
-            overrides = moved and bool(int(limit["COM_RC_OVERRIDE"]) & bit)
+            moved = 100 * deflection > parameters["COM_RC_STICK_OV"]
+            overrides = moved and bool(int(parameters["COM_RC_OVERRIDE"]) & bit)
         if self.armed and overrides:
             self.select(Mode.POSITION)
 
     def take_off(self, height_m: float) -> None:
-        """`height_m` is above home; NaN takes the default."""
+        """Take off to `height_m` above home, or to the default height if that is NaN."""
         self.select(Mode.TAKEOFF)
         if math.isfinite(height_m):
             self.navigator.takeoff_height_m = height_m
@@ -110,7 +110,7 @@ class Commander:
         self.navigator.begin(self.mode)
 
     def take_setpoint(self, target: Target) -> None:
-        """Outside Offboard a setpoint only proves that its sender is alive."""
+        """Record a setpoint. Outside Offboard it only proves that its sender is alive."""
         self._offboard_s = self.time_s
         if self.mode == Mode.OFFBOARD:
             self._offboard = target
@@ -151,13 +151,15 @@ class Commander:
         return self.navigator.target()  # a pilot's sticks are taken to be centred
 
     def _stand(self, target: Target) -> None:
-        """Armed on the ground: spool up and lift off, or disarm."""
-        limit, armed_s = self._parameters, self.time_s - self._armed_s
+        """Step a vehicle that is armed on the ground: spool up and lift off, or disarm."""
+        parameters, armed_s = self._parameters, self.time_s - self._armed_s
         climbs = target.position_m[2] < self._airframe.estimated_position_m[2] - 0.2
         climbs |= target.velocity_mps[2] < -0.2
         wanted = climbs and self.mode in (Mode.TAKEOFF, Mode.OFFBOARD, Mode.MISSION)
-        spooled = armed_s > limit["COM_SPOOLUP_TIME"]
-        self._ramp = self._ramp + STEP_S / limit["MPC_TKO_RAMP_T"] if wanted and spooled else 0.0
+        spooled = armed_s > parameters["COM_SPOOLUP_TIME"]
+        self._ramp = (
+            self._ramp + STEP_S / parameters["MPC_TKO_RAMP_T"] if wanted and spooled else 0.0
+        )
         self._controller.reset()
         self._airframe.step(np.array([0.0, 0.0, -GRAVITY_MPS2 * min(self._ramp, 1.0)]), 0.0)
         if self._ramp >= 1:
@@ -166,18 +168,19 @@ class Commander:
         elif (
             self._has_flown
             and not wanted
-            and self.time_s - self._aloft_s > _TOUCHDOWN_S + limit["COM_DISARM_LAND"]
+            and self.time_s - self._aloft_s > _TOUCHDOWN_S + parameters["COM_DISARM_LAND"]
         ):
             self.texts.append("Disarmed by landing")
             self.disarm()
         elif (
-            not self._has_flown and armed_s > limit["COM_DISARM_PRFLT"] + limit["COM_SPOOLUP_TIME"]
+            not self._has_flown
+            and armed_s > parameters["COM_DISARM_PRFLT"] + parameters["COM_SPOOLUP_TIME"]
         ):
             self.texts.append("Disarmed by auto preflight disarming")
             self.disarm()
 
     def _is_crash(self) -> bool:
-        """Whether a touch of the terrain is neither a landing nor a part of the lift-off."""
+        """Return whether a touch of the terrain is neither a landing nor part of the lift-off."""
         airframe = self._airframe
         if airframe.terrain_down_m is None:
             return False

@@ -15,7 +15,7 @@ _AUTO = 4
 
 
 def obey(commander: Commander, command: int, parameters: list[float]) -> int | None:
-    """Carry out a flight command. Returns its MAV_RESULT, or None where PX4 sends no ack."""
+    """Carry out a flight command. Return its MAV_RESULT, or None where PX4 sends no ack."""
     match command:
         case mavlink.MAV_CMD_COMPONENT_ARM_DISARM if parameters[0] == 1:
             done = commander.arm()
@@ -51,7 +51,7 @@ def _set_mode(commander: Commander, main: float, sub: float) -> bool:
 
 
 def decode_setpoint(message: Any, yaw_rad: float) -> Target:
-    """Read SET_POSITION_TARGET_LOCAL_NED. Raises ValueError for one that PX4 drops."""
+    """Decode a SET_POSITION_TARGET_LOCAL_NED. Raise ValueError for one that PX4 drops."""
     fields = ("x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz", None, "yaw", "yaw_rate")
     values = np.array([getattr(message, name) if name else 0.0 for name in fields])
     values[[bool(message.type_mask >> bit & 1) for bit in range(len(fields))]] = math.nan

@@ -1,4 +1,4 @@
-"""Position P, then velocity PID, then limits on tilt and thrust, as PX4 arranges them. NED."""
+"""PX4's control cascade in NED: position P, then velocity PID, then limits on tilt and thrust."""
 
 import math
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ def _unset() -> Vector:
 
 @dataclass(eq=False)
 class Target:
-    """NaN leaves a field uncontrolled."""
+    """One setpoint for the controller. NaN leaves a field uncontrolled."""
 
     position_m: Vector = field(default_factory=_unset)
     velocity_mps: Vector = field(default_factory=_unset)
@@ -31,7 +31,7 @@ class Target:
 
     @property
     def is_complete(self) -> bool:
-        """Every axis needs some setpoint, and north and east come in pairs."""
+        """Whether every axis has some setpoint, with north and east given in pairs."""
         given = np.isfinite([self.position_m, self.velocity_mps, self.acceleration_mps2])
         return bool(given.any(axis=0).all() and (given[:, 0] == given[:, 1]).all())
 

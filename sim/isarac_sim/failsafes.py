@@ -35,57 +35,59 @@ class Failsafes:
 
     @property
     def has_warning(self) -> bool:
-        """Of a cause whose action is only to warn."""
-        limit = self._parameters
-        is_low = self._airframe.battery_fraction < limit["BAT_LOW_THR"]
-        return is_low or (limit["GF_ACTION"] == 1 and self._is_outside())
+        """Whether a failsafe is active whose action is only to warn."""
+        parameters = self._parameters
+        is_low = self._airframe.battery_fraction < parameters["BAT_LOW_THR"]
+        return is_low or (parameters["GF_ACTION"] == 1 and self._is_outside())
 
     def release(self) -> None:
-        """A mode was chosen. What has fired already does not fire again while its cause lasts."""
+        """Clear the latched failsafe when a mode is chosen. A lasting cause does not fire again."""
         self._latched = None
 
     def reset(self) -> None:
         self._causes, self._latched = set(), None
 
     def mode(self, intended: Mode, can_run: bool, now_s: float) -> Mode | None:
-        limit, causes = self._parameters, self._active(intended, now_s)
+        parameters, causes = self._parameters, self._active(intended, now_s)
         for cause in causes.keys() - self._causes:
             self._latched = causes[cause], now_s
         self._causes = set(causes)
-        if self._airframe.unaided_s > limit["EKF2_NOAID_TOUT"] / 1e6:
+        if self._airframe.unaided_s > parameters["EKF2_NOAID_TOUT"] / 1e6:
             return Mode.ALTITUDE
         if self._latched:
             mode, since_s = self._latched
-            if now_s - since_s < limit["COM_FAIL_ACT_T"]:
+            if now_s - since_s < parameters["COM_FAIL_ACT_T"]:
                 return Mode.HOLD
-            empty = self._airframe.battery_fraction < limit["BAT_EMERGEN_THR"]
+            empty = self._airframe.battery_fraction < parameters["BAT_EMERGEN_THR"]
             return Mode.LAND if empty else mode
         if can_run:
             return None
-        mode = _OFFBOARD_LOSS_MODES.get(int(limit["COM_OBL_RC_ACT"]), Mode.POSITION)
+        mode = _OFFBOARD_LOSS_MODES.get(int(parameters["COM_OBL_RC_ACT"]), Mode.POSITION)
         if mode.needs_sticks and not self.has_sticks(now_s) and self.version.acts_on_missing_sticks:
-            return _LINK_LOSS_MODES.get(int(limit["NAV_RCL_ACT"]), mode)
+            return _LINK_LOSS_MODES.get(int(parameters["NAV_RCL_ACT"]), mode)
         return mode
 
     def _active(self, intended: Mode, now_s: float) -> dict[str, Mode]:
-        limit, causes = self._parameters, dict[str, Mode | None]()
-        if self._airframe.battery_fraction < limit["BAT_CRIT_THR"]:
-            causes["battery"] = {2: Mode.LAND, 3: Mode.RETURN}.get(int(limit["COM_LOW_BAT_ACT"]))
-        exempt = int(limit["COM_RCL_EXCEPT"]) & _RC_EXEMPT_BITS.get(intended, 0)
+        parameters, causes = self._parameters, dict[str, Mode | None]()
+        if self._airframe.battery_fraction < parameters["BAT_CRIT_THR"]:
+            causes["battery"] = {2: Mode.LAND, 3: Mode.RETURN}.get(
+                int(parameters["COM_LOW_BAT_ACT"])
+            )
+        exempt = int(parameters["COM_RCL_EXCEPT"]) & _RC_EXEMPT_BITS.get(intended, 0)
         if math.isfinite(self.sticks_s) and not self.has_sticks(now_s) and not exempt:
-            causes["sticks"] = _LINK_LOSS_MODES.get(int(limit["NAV_RCL_ACT"]))
+            causes["sticks"] = _LINK_LOSS_MODES.get(int(parameters["NAV_RCL_ACT"]))
         silent_s = now_s - self.ground_station_s - GROUND_STATION_TIMEOUT_S
-        if limit["COM_DL_LOSS_T"] < silent_s < math.inf:
-            causes["ground station"] = _LINK_LOSS_MODES.get(int(limit["NAV_DLL_ACT"]))
+        if parameters["COM_DL_LOSS_T"] < silent_s < math.inf:
+            causes["ground station"] = _LINK_LOSS_MODES.get(int(parameters["NAV_DLL_ACT"]))
         if self._is_outside():
-            causes["fence"] = _FENCE_MODES.get(int(limit["GF_ACTION"]))
+            causes["fence"] = _FENCE_MODES.get(int(parameters["GF_ACTION"]))
         return {cause: mode for cause, mode in causes.items() if mode}
 
     def _is_outside(self) -> bool:
-        limit, navigator = self._parameters, self._navigator
+        parameters, navigator = self._parameters, self._navigator
         position_m = self._airframe.estimated_position_m
         return (
-            0 < limit["GF_MAX_HOR_DIST"] < math.dist(position_m[:2], navigator.home_m[:2])
-            or 0 < limit["GF_MAX_VER_DIST"] < navigator.height_m
+            0 < parameters["GF_MAX_HOR_DIST"] < math.dist(position_m[:2], navigator.home_m[:2])
+            or 0 < parameters["GF_MAX_VER_DIST"] < navigator.height_m
             or not navigator.storage.fence_allows(position_m)
         )

@@ -31,7 +31,7 @@ class Fault:
 
     @classmethod
     def parse(cls, text: str) -> "Fault":
-        """Raises ValueError, which says what was expected."""
+        """Parse NAME@T[:ARGS], or raise a ValueError that says what was expected."""
         name, *fields = re.split("[@:,]", text.replace(" ", ""))
         if name not in ARGUMENTS:
             raise ValueError(f"{text}: unknown fault; use {', '.join(map(usage, ARGUMENTS))}")

@@ -1,4 +1,4 @@
-"""Between local NED and latitude and longitude, on the sphere of PX4's map projection."""
+"""Conversion between local NED and latitude and longitude, on PX4's spherical Earth."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Globe:
     amsl_m: float = 489.0
 
     def geodetic(self, position_ned_m: Vector) -> tuple[int, int, int]:
-        """Latitude and longitude in 1e-7 degrees, and millimetres above the sea."""
+        """Return the latitude and longitude in 1e-7 degrees, and millimetres above the sea."""
         north_m, east_m, down_m = position_ned_m
         x, y, z = np.array([north_m, east_m, _RADIUS_M]) @ self.axes()
         latitude_deg = math.degrees(math.atan2(z, math.hypot(x, y)))
@@ -30,13 +30,13 @@ class Globe:
         )
 
     def local_m(self, latitude_e7: int, longitude_e7: int) -> Vector:
-        """North and east."""
+        """Return the metres north and east of the origin, for a place in 1e-7 degrees."""
         north, east, up = self.axes() @ Globe(latitude_e7 / 1e7, longitude_e7 / 1e7).axes()[2]
         across = max(math.hypot(north, east), 1e-15)
         return np.array([north, east]) * _RADIUS_M * math.atan2(across, up) / across
 
     def axes(self) -> Vector:
-        """North, east and up, in the Earth's own axes."""
+        """Return the origin's north, east and up as rows, in Earth-centred axes."""
         lat, lon = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
         up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
         east = np.array([-math.sin(lon), math.cos(lon), 0.0])

@@ -27,7 +27,7 @@ _DRIVERS = "GTiff", "SRTMHGT", "AAIGrid"  # others, such as VRT, may name furthe
 
 
 class Ground:
-    """Heights count from the pad at the globe's origin, on which the vehicle stands."""
+    """The terrain of a DEM. Heights count from the take-off pad, at the globe's origin."""
 
     def __init__(
         self,
@@ -36,9 +36,10 @@ class Ground:
         pad_above_model_m: float = 0.0,
         water_level_m: float = -math.inf,
     ) -> None:
-        """The pad may be a roof over the model, or a clearing in it. Lower ground is under water.
+        """Open the DEM in `file`. Ground below `water_level_m` is under water.
 
-        Raises ValueError for a file that is no model, or has no ground at the origin.
+        The pad may be a roof over the model, or a clearing in it. Raises ValueError for a file that
+        is not a DEM, or has no ground at the origin.
         """
         self._pad_above_model_m = pad_above_model_m
         self._water_level_m = water_level_m
@@ -56,7 +57,7 @@ class Ground:
         self.is_unknown = False  # under the last place; the last known height then goes on
 
     def down_m(self, position_ned_m: Vector) -> float:
-        """The ground's down coordinate under a position."""
+        """Return the ground's down coordinate under a position."""
         if self._pad_above_model_m and math.hypot(*position_ned_m[:2]) < _PAD_RADIUS_M:
             return 0.0
         place_m, down_m = self._last
@@ -68,7 +69,7 @@ class Ground:
         return down_m
 
     def _height_m(self, position_ned_m: Vector) -> float:
-        """Bilinear between the centres of four cells, and NaN where one of them is missing."""
+        """Return the DEM's height, bilinear between four cells' centres; NaN if one is missing."""
         latitude_e7, longitude_e7, _ = self._globe.geodetic(position_ned_m)
         x, y = self._to_model.transform(longitude_e7 / 1e7, latitude_e7 / 1e7)
         if self._is_in_degrees:
@@ -88,7 +89,7 @@ class Ground:
 
 
 def _unit_m(raster: Any, crs: pyproj.CRS, file: Path) -> float:
-    """The unit of plain heights in metres or in feet. Raises ValueError for any other kind."""
+    """Return the DEM's height unit in metres. Raise ValueError unless it is metres or feet."""
     name = (raster.units[0] or "").lower()
     prj = file.with_suffix(".prj")
     has_z_units = prj.is_file() and re.search(rb"(?i)zunits\s+(?!no|meters|\s)", prj.read_bytes())

@@ -1,4 +1,4 @@
-"""What the vehicle does in the modes that need no setpoints. NED."""
+"""The vehicle's guidance, in NED, in the modes that need no setpoints."""
 
 import math
 from enum import Enum
@@ -13,7 +13,7 @@ from isarac_sim.storage import MISSION, RALLY, Storage
 
 
 class Mode(Enum):
-    """PX4's (main, sub) numbers."""
+    """A flight mode, whose value is PX4's (main, sub) numbers."""
 
     MANUAL = (1, 0)
     ALTITUDE = (2, 0)
@@ -49,7 +49,7 @@ class Navigator:
         self._velocity_mps = np.zeros(3)
         self._cruise_mps = 0.0
         self._yaw_rad = math.nan  # of the waypoint ahead
-        self._hold_s = 0.0  # likewise
+        self._hold_s = 0.0  # how long to hold at the waypoint ahead
         self._held_s = 0.0
 
     @property
@@ -68,8 +68,12 @@ class Navigator:
         if (self._mode, mode) != (Mode.TAKEOFF, Mode.HOLD):  # Hold finishes the climb
             self._route = [stop_m]
         if mode == Mode.RETURN:
-            rally_m = [self.storage.position_m(it, self.home_m) for it in self.storage.items[RALLY]]
-            goal_m = min([self.home_m, *rally_m], key=lambda each: math.dist(each[:2], stop_m[:2]))
+            rally_m = [
+                self.storage.position_m(rally, self.home_m) for rally in self.storage.items[RALLY]
+            ]
+            goal_m = min(
+                [self.home_m, *rally_m], key=lambda place_m: math.dist(place_m[:2], stop_m[:2])
+            )
             down_m = stop_m[2]
             if (apart_m := math.dist(stop_m[:2], goal_m[:2])) >= self._parameters["NAV_ACC_RAD"]:
                 down_m = min(down_m, goal_m[2] - self._return_climb_m(apart_m))
@@ -79,7 +83,7 @@ class Navigator:
         self._yaw_rad = math.nan
 
     def _return_climb_m(self, apart_m: float) -> float:
-        """Near its destination, Return climbs only as far as a cone."""
+        """Return the height of PX4's Return, which a cone limits near the destination."""
         climb_m = self._parameters["RTL_RETURN_ALT"]
         cone_deg = self._parameters["RTL_CONE_ANG"]
         if cone_deg > 0 and apart_m <= self._parameters["RTL_MIN_DIST"]:
@@ -95,7 +99,7 @@ class Navigator:
         return self._mode == Mode.LAND
 
     def target(self) -> Target:
-        gain, position_m = self._parameters, self._airframe.estimated_position_m
+        parameters, position_m = self._parameters, self._airframe.estimated_position_m
         if self._mode == Mode.MISSION and not self.mission_is_over:
             self._run_item()
         elif self._mode == Mode.RETURN and self._is_reached(self._route[0]):
@@ -104,21 +108,25 @@ class Navigator:
         offset_m = self._route[0] - position_m
         across_m = max(math.hypot(*offset_m[:2]), 1e-9)
         # A waypoint without a time to hold is flown through; any other goal is crept up to.
-        passing = self._mode == Mode.MISSION and across_m > gain["NAV_ACC_RAD"] and not self._hold_s
+        passing = (
+            self._mode == Mode.MISSION and across_m > parameters["NAV_ACC_RAD"] and not self._hold_s
+        )
         speed_mps = min(
             self._turning_mps(offset_m) if passing else 0.6 * across_m, self._cruise_mps
         )
         wanted_mps = offset_m * speed_mps / across_m
-        climb_mps = gain["MPC_TKO_SPEED" if self._mode == Mode.TAKEOFF else "MPC_Z_VEL_MAX_UP"]
+        climb_mps = parameters[
+            "MPC_TKO_SPEED" if self._mode == Mode.TAKEOFF else "MPC_Z_VEL_MAX_UP"
+        ]
         down_mps = wanted_mps[2] if passing else offset_m[2]
-        wanted_mps[2] = min(max(down_mps, -climb_mps), gain["MPC_Z_VEL_MAX_DN"])
+        wanted_mps[2] = min(max(down_mps, -climb_mps), parameters["MPC_Z_VEL_MAX_DN"])
         if self.is_landing:
-            heights_m = [gain["MPC_LAND_ALT2"], gain["MPC_LAND_ALT1"]]
-            speeds_mps = [gain["MPC_LAND_SPEED"], gain["MPC_Z_VEL_MAX_DN"]]
+            heights_m = [parameters["MPC_LAND_ALT2"], parameters["MPC_LAND_ALT1"]]
+            speeds_mps = [parameters["MPC_LAND_SPEED"], parameters["MPC_Z_VEL_MAX_DN"]]
             wanted_mps[2] = np.interp(self.height_m, heights_m, speeds_mps)
         change_mps = wanted_mps - self._velocity_mps
         sizes_mps = np.array([math.hypot(*change_mps[:2])] * 2 + [abs(change_mps[2])])
-        share = np.minimum(1.0, gain["MPC_ACC_HOR"] * STEP_S / np.maximum(sizes_mps, 1e-9))
+        share = np.minimum(1.0, parameters["MPC_ACC_HOR"] * STEP_S / np.maximum(sizes_mps, 1e-9))
         self._velocity_mps = self._velocity_mps + share * change_mps
         if passing:  # a lag here would miss the waypoint
             lead_mps2 = share * change_mps / STEP_S
@@ -128,7 +136,7 @@ class Navigator:
         return Target(velocity_mps=self._velocity_mps, yaw_rad=self._yaw_rad)
 
     def _turning_mps(self, offset_m: Vector) -> float:
-        """The most at which an arc still meets the goal. Any faster, it would circle round it."""
+        """Return the top speed at which an arc meets the goal. Any faster, it would circle it."""
         north_mps, east_mps, _ = self._airframe.estimated_velocity_mps
         off_rad = math.atan2(offset_m[1], offset_m[0]) - math.atan2(east_mps, north_mps)
         sine = abs(math.sin(off_rad)) if math.cos(off_rad) > 0 else 1.0
@@ -136,9 +144,9 @@ class Navigator:
         return math.sqrt(self._parameters["MPC_ACC_HOR"] * radius_m)
 
     def _is_reached(self, goal_m: Vector, radius_m: float = 0.0) -> bool:
-        offset_m, gain = goal_m - self._airframe.estimated_position_m, self._parameters
-        near = math.hypot(*offset_m[:2]) < (radius_m or gain["NAV_ACC_RAD"])
-        return bool(near and abs(offset_m[2]) < gain["NAV_MC_ALT_RAD"])
+        offset_m, parameters = goal_m - self._airframe.estimated_position_m, self._parameters
+        near = math.hypot(*offset_m[:2]) < (radius_m or parameters["NAV_ACC_RAD"])
+        return bool(near and abs(offset_m[2]) < parameters["NAV_MC_ALT_RAD"])
 
     def _run_item(self) -> None:
         item = self.storage.items[MISSION][self.mission_index]
@@ -167,7 +175,7 @@ class Navigator:
             self.begin(Mode.RETURN)
 
     def blind_descent(self) -> Target:
-        """What is left without sticks or a position: level, sinking and drifting."""
+        """Return the target without sticks or a position: level, sinking and drifting."""
         return Target(
             velocity_mps=np.array([math.nan, math.nan, self._parameters["MPC_LAND_SPEED"]]),
             acceleration_mps2=np.array([0.0, 0.0, math.nan]),

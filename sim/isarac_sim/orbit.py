@@ -1,4 +1,4 @@
-"""The simulated platform, which circles whatever the aircraft does. ENU."""
+"""The simulated platform, which circles whatever the aircraft does. Positions are in ENU."""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ Vector = tuple[float, float, float]
 
 @dataclass
 class Orbit:
-    """Times are the autopilot's."""
+    """The platform's circular orbit. Times are the autopilot's."""
 
     center_m: tuple[float, float]
     radius_m: float
@@ -22,7 +22,7 @@ class Orbit:
     _shifts_s: list[tuple[float, float]] = field(default_factory=list)  # from when, and how far
 
     def inject(self, faults: Iterable[Fault], pass_start_s: float) -> None:
-        """Take the start of the pass. A platform that keeps no time of its own is there for it."""
+        """Time the faults from the pass's start, which also sets `on_time_s` if it is unknown."""
         if self.on_time_s is None:
             self.on_time_s = pass_start_s
         self._shifts_s = [
@@ -32,7 +32,7 @@ class Orbit:
         ]
 
     def state(self, time_s: float) -> tuple[Vector, Vector] | None:
-        """Its position and velocity, if its time is known."""
+        """Return the platform's position and velocity, or None until `on_time_s` is known."""
         if self.on_time_s is None:
             return None
         along_s = (

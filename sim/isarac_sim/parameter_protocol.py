@@ -11,7 +11,10 @@ _INT, _REAL = mavlink.MAV_PARAM_TYPE_INT32, mavlink.MAV_PARAM_TYPE_REAL32
 
 
 def answer(parameters: Parameters, message: Any, *, reports_unknown: bool = False) -> list[Any]:
-    """A value of the wrong type gets no reply, and by default nor does an unknown name."""
+    """Return the replies to a parameter message.
+
+    A value of the wrong type gets no reply, nor does an unknown name without `reports_unknown`.
+    """
     names = list(parameters)
     if message.get_type() == "PARAM_REQUEST_LIST":
         return [_Value(parameters, name) for name in names]
@@ -34,7 +37,7 @@ def answer(parameters: Parameters, message: Any, *, reports_unknown: bool = Fals
 
 
 class _Value(mavlink.MAVLink_param_value_message):
-    """Packed here, since a Python float would not keep the bytes of every integer."""
+    """A PARAM_VALUE that packs itself, as a Python float would not keep every integer's bytes."""
 
     def __init__(self, parameters: Parameters, name: str) -> None:
         value, place = parameters[name], (len(parameters), list(parameters).index(name))

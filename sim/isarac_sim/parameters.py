@@ -73,13 +73,13 @@ DEFAULTS: dict[str, float | int] = {
     "SIH_KDV": 0.2,  # linear drag in 1/s; PX4's SIH has 1.0, which caps its speed near 9.7 m/s
 }
 
-JOULES_PER_MAH = 3.6 * 4 * (4.05 + 3.6) / 2  # of that four-cell pack
+JOULES_PER_MAH = 3.6 * 4 * (4.05 + 3.6) / 2  # of the four-cell pack in DEFAULTS
 
 Parameters = dict[str, float | int]
 
 
 def parse_setting(text: str, known: Parameters = DEFAULTS) -> tuple[str, float | int]:
-    """Read NAME=VALUE for a `known` name. Raises ValueError, which says what was expected."""
+    """Parse NAME=VALUE for a `known` name, or raise a ValueError that says what was expected."""
     name, _, value = text.partition("=")
     if name not in known:
         raise ValueError(f"{text}: the stand-in has only {', '.join(known)}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from isarac_sim.faults import Fault
 
-_LIFETIME_S = 3.0  # of a command, and of the autopilot's clock, by the payload's own
+_LIFETIME_S = 3.0  # by the payload's own clock: a command or an autopilot time then expires
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Reading:
 
 
 class Payload:
-    """Outside the slots that it was commanded, it sends nothing."""
+    """A simulated transmitter, which sends nothing outside the slots that it was commanded."""
 
     def __init__(self, max_power_w: float, energy_j: float, command_delay_s: float) -> None:
         self.max_power_w, self.energy_j, self._delay_s = max_power_w, energy_j, command_delay_s
         self._time_s: float | None = None
         self._used_j = 0.0
-        # By its own clock: now, and when a command and a step of the other clock last came.
+        # By its own clock: now, and when a command and a step of the autopilot's clock last came.
         self._own_s = self._commanded_own_s = self._advanced_own_s = 0.0
         self._metered_own_s = 0.0  # until when the meter has run
         self._unreported: list[Reading] = []
@@ -63,7 +63,7 @@ class Payload:
         ]
 
     def watch(self, own_s: float) -> list[Reading]:
-        """Take the time of its own clock, by which a command expires. Returns any new readings."""
+        """Advance the payload's own clock, by which a command expires. Return any new readings."""
         self._own_s = own_s
         if own_s - min(self._commanded_own_s, self._advanced_own_s) > _LIFETIME_S:
             self._stop()
@@ -71,7 +71,7 @@ class Payload:
         return readings
 
     def advance(self, time_s: float) -> list[Reading]:
-        """Run until `time_s`. Returns a reading at each change on the way, and one at the end."""
+        """Run until `time_s`. Return a reading at each change on the way, and one at the end."""
         if self._time_s is None or time_s > self._time_s:
             self._advanced_own_s = self._metered_own_s = self._own_s
         readings, self._unreported = self._unreported, []
@@ -80,7 +80,7 @@ class Payload:
     def _stop(self) -> None:
         if self._time_s is None or not any(watts for _, watts in self._steps):
             return
-        # While the other clock stood still, the power went out all the same.
+        # While the autopilot's clock stood still, the power went out all the same.
         held_s = self._own_s - self._metered_own_s
         self._steps = [step for step in self._steps if step[0] <= self._time_s]
         self._unreported += self._run_until(self._time_s + held_s)[:-1]
@@ -95,7 +95,9 @@ class Payload:
             power_w = self._reading(now_s).power_w
             change_s = self._steps[1][0] if len(self._steps) > 1 else math.inf
             empty_s = now_s + (self.energy_j - self._used_j) / power_w if power_w else math.inf
-            edges_s = [edge_s for each in self.outages_s for edge_s in each if edge_s > now_s]
+            edges_s = [
+                edge_s for outage_s in self.outages_s for edge_s in outage_s if edge_s > now_s
+            ]
             until_s = min(time_s, change_s, empty_s, *edges_s)
             spent_j = self._used_j + power_w * (until_s - now_s)
             self._used_j = self.energy_j if until_s == empty_s else min(spent_j, self.energy_j)

@@ -69,7 +69,7 @@ class HapsPayload(MissionNode):
             self._locate(time_s, *state)
 
     def _locate(self, time_s: float, position_m: Vector, velocity_mps: Vector) -> None:
-        """Say where the platform is. Its frame is level and faces east, so its twist is ENU."""
+        """Publish the platform's state. Its frame is level and faces east, so its twist is ENU."""
         odometry = Odometry(header=convert.header(time_s), child_frame_id="platform")
         at = odometry.pose.pose.position
         at.x, at.y, at.z = position_m

@@ -1,4 +1,4 @@
-"""One direction of a thin link: so many bytes a second, a small buffer, a delay and losses."""
+"""One direction of a thin link, with a byte rate, a small buffer, a delay and losses."""
 
 import math
 import random
@@ -16,7 +16,7 @@ class RadioSpec:
 
     @classmethod
     def parse(cls, text: str) -> "RadioSpec":
-        """Raises ValueError, which says what was expected."""
+        """Parse BYTES_PER_S,DELAY_S,LOSS, or raise a ValueError that says what was expected."""
         try:
             rate, delay_s, loss = map(float, text.split(","))
         except ValueError:

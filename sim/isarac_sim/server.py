@@ -1,4 +1,4 @@
-"""Runs the stand-in against the wall clock, over a MAVLink connection."""
+"""The server that runs the stand-in against the wall clock, over a MAVLink connection."""
 
 import itertools
 import math

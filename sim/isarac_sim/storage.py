@@ -1,4 +1,4 @@
-"""The stored mission and fence, and what PX4 makes of them. NED."""
+"""The stored mission, fence and rally points, and PX4's checks of them. Positions are in NED."""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Item:
     def of(cls, message: Any) -> "Item":
         parameters = message.param1, message.param2, message.param3, message.param4
         scale = 1e7 if message.get_type() == "MISSION_ITEM" and message.frame != 2 else 1
-        x, y = (round(np.nan_to_num(each) * scale) for each in (message.x, message.y))
+        x, y = (round(np.nan_to_num(coordinate) * scale) for coordinate in (message.x, message.y))
         frame = {0: 5, 3: 6}.get(message.frame, message.frame)  # read back as their _INT twins
         return cls(message.command, frame, parameters, x, y, message.z)
 
@@ -44,7 +44,7 @@ class Storage:
         self._shapes: list[tuple[int, Vector, float]] = []
 
     def store(self, kind: int, items: list[Item], home_m: Vector) -> str | None:
-        """Returns PX4's complaint about a fence that leaves out home, which it then ignores."""
+        """Store items. Return PX4's complaint if a fence leaves out home; it is then ignored."""
         self.items[kind] = items
         if kind == FENCE:
             self._shapes, rest = [], list(items)
@@ -52,7 +52,9 @@ class Storage:
                 first = rest[0]
                 count = int(first.parameters[0]) if first.command < CIRCLE_IN else 1
                 if first.command >= POLYGON_IN:
-                    points_m = np.array([self.globe.local_m(it.x, it.y) for it in rest[:count]])
+                    points_m = np.array(
+                        [self.globe.local_m(item.x, item.y) for item in rest[:count]]
+                    )
                     self._shapes.append((first.command, points_m, first.parameters[0]))
                 rest = rest[max(count, 1) :]
             if not self.fence_allows(home_m):
@@ -75,7 +77,7 @@ class Storage:
         return True
 
     def is_flyable(self, home_m: Vector) -> bool:
-        """An upload is acknowledged whatever this says."""
+        """Return whether PX4 could fly the mission. An upload is acknowledged either way."""
         placed = [item for item in self.items[MISSION] if item.has_position]
         commands = [item.command for item in placed]
         if not placed or commands[0] == mavlink.MAV_CMD_NAV_LAND:

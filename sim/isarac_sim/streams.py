@@ -48,7 +48,7 @@ class Streams:
             self._set_interval(message_id, 0)
 
     def set_interval(self, message_id: int, interval_us: float) -> bool:
-        """As MAV_CMD_SET_MESSAGE_INTERVAL: negative stops the stream, and zero restores it."""
+        """Obey MAV_CMD_SET_MESSAGE_INTERVAL: negative stops the stream, and zero restores it."""
         if message_id not in self._sources or message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             return False
         self._set_interval(message_id, interval_us)
@@ -61,13 +61,13 @@ class Streams:
         self._due_s[message_id] = self._commander.time_s if period_s > 0 else math.inf
 
     def interval(self, message_id: int) -> Any:
-        """The MESSAGE_INTERVAL of a stream."""
+        """Return the MESSAGE_INTERVAL of a stream."""
         period_s = self._period_s.get(message_id, -1)
         interval_us = round(period_s * 1e6) if period_s > 0 else self._px4.interval_when_off
         return mavlink.MAVLink_message_interval_message(message_id, interval_us)
 
     def _slowing(self) -> float:
-        """By what PX4 stretches every period but the heartbeat's, to fit MAV_0_RATE."""
+        """Return the factor by which PX4 slows every stream but HEARTBEAT, to fit MAV_0_RATE."""
         if not (allowed_bytes_per_s := self._commander.parameters["MAV_0_RATE"]):
             return 1.0
         bytes_per_s = sum(
@@ -116,13 +116,13 @@ class Streams:
         )
 
     def _current_mode(self) -> Any | None:
-        """Whatever its rate, it is sent only on a change or every half second."""
+        """Return a CURRENT_MODE, but only on a change or every half second, whatever its rate."""
         commander = self._commander
         modes = commander.mode, commander.intended if commander.failsafe else commander.mode
         if modes == self._shown_modes and commander.time_s < self._shown_modes_s + 0.5:
             return None
         self._shown_modes, self._shown_modes_s = modes, commander.time_s
-        return mavlink.MAVLink_current_mode_message(0, *(each.custom_mode for each in modes))
+        return mavlink.MAVLink_current_mode_message(0, *(mode.custom_mode for mode in modes))
 
     def _state(self) -> tuple[float, ...]:
         airframe = self._airframe
@@ -190,7 +190,7 @@ class Streams:
         )
 
     def _receiver(self) -> Any:
-        """Our globe has no geoid, so its sea lies on the ellipsoid."""
+        """Return a GPS_RAW_INT. The globe has no geoid, so its sea lies on the ellipsoid."""
         place = self._globe.geodetic(self._airframe.estimated_position_m)
         fix_type = mavlink.GPS_FIX_TYPE_3D_FIX if self._airframe.has_gps else 0
         time_us = round(self._commander.time_s * 1e6)
@@ -210,7 +210,7 @@ class Streams:
         )
 
     def _charge(self) -> tuple[int, int, int]:
-        """A four-cell pack's millivolts, centiamperes and percent."""
+        """Return a four-cell pack's millivolts, centiamperes and percent."""
         fraction = self._airframe.battery_fraction
         millivolts = round(14_400 + 1800 * fraction)
         centiamperes = round(1e5 * self._airframe.power_w / millivolts)

@@ -14,14 +14,14 @@ class Version:
 
     @classmethod
     def parse(cls, text: str) -> "Version":
-        """Raises ValueError, which says what was expected."""
+        """Parse a version such as v1.17, or raise a ValueError that says what was expected."""
         if (name := text.removeprefix("v")) not in KNOWN:
             raise ValueError(f"{text}: the stand-in knows {', '.join(KNOWN)}")
         return cls(int(name.split(".")[1]))
 
     @property
     def number(self) -> int:
-        """As AUTOPILOT_VERSION gives a release."""
+        """The release's number, as AUTOPILOT_VERSION encodes it."""
         return 1 << 24 | self.minor << 16 | 0xFF
 
     @property
@@ -39,7 +39,7 @@ class Version:
 
     @property
     def gives_interval_on_request(self) -> bool:
-        """Besides by MAV_CMD_GET_MESSAGE_INTERVAL, which every version has."""
+        """Whether REQUEST_MESSAGE gives an interval. GET_MESSAGE_INTERVAL does in every version."""
         return self.minor >= 17
 
     @property
@@ -48,7 +48,7 @@ class Version:
 
     @property
     def acts_on_missing_sticks(self) -> bool:
-        """With NAV_RCL_ACT, if it would fall back to a stick mode. v1.17 is given the worse way."""
+        """Whether NAV_RCL_ACT replaces a stick mode without sticks. v1.17 is assumed not to."""
         return self.minor >= 18
 
     @property
@@ -56,7 +56,7 @@ class Version:
         return self.minor >= 18
 
     def parameters(self) -> Parameters:
-        """Its own names, at their defaults."""
+        """Return the parameters that this version has, at their defaults."""
         own = dict(DEFAULTS)
         if self.minor < 15:
             del own["COM_FLTT_LOW_ACT"], own["COM_WIND_MAX_ACT"]
