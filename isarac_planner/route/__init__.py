@@ -1,1 +1,1 @@
-"""The whole way of a sortie, from the ground to the ground: tracks, airways and their energy."""
+"""The route of a sortie, from the ground to the ground: tracks, airways, energy and failsafes."""

@@ -1,4 +1,4 @@
-"""The ways to and from the pass, over the ground and round the site's zones and the vehicle's."""
+"""The routes to and from the pass, over the ground and round the zones and the geofence."""
 
 import math
 from collections.abc import Sequence
@@ -32,10 +32,10 @@ class Airways:
         return_route: ReturnRoute | None = None,
         ceiling_m: float = math.inf,
     ) -> None:
-        """`home_m` is the take-off point, by default as planned. `zones` add to the scenario's.
+        """Set up the airways from `home_m`, which is by default the planned take-off point.
 
-        Without `return_route`, PX4's Return goes home as it does with its stock settings.
-        `ceiling_m` is the top of the vehicle's own fence, above the take-off point.
+        `zones` add to the scenario's. Without `return_route`, PX4's Return has its default
+        settings. `ceiling_m` is the top of the vehicle's geofence, above the take-off point.
         """
         self.assignment = assignment
         self.home_m = self.assignment.world.home_m if home_m is None else home_m
@@ -68,10 +68,11 @@ class Airways:
         return self.assignment.scenario
 
     def corners_m(self, from_m: Array, to_m: Array) -> Array:
-        """The corners after `from_m`. Their z changes evenly, or as the terrain requires.
+        """Return the corners after `from_m`. Their z changes evenly, or as the terrain requires.
 
-        Where there is no way, it is the straight line, which the checks then refuse. An aircraft
-        that passes over others of its fleet climbs to its own height first, and descends last.
+        Where no route exists, the result is the straight line, which the checks then refuse. An
+        aircraft that passes over others of its fleet climbs to its own height first, and descends
+        last.
         """
         z_m = self._space.transit_z_m if self._space else None
         if z_m is None or math.dist(from_m[:2], to_m[:2]) < _STRAIGHT_UP_M:
@@ -92,7 +93,7 @@ class Airways:
         )
 
     def above_m(self, place_m: Array, z_m: float) -> Array:
-        """The position at that z over a place; over terrain, the nearest that a transit may be."""
+        """Return the position at `z_m` over a place. Over terrain, z is clipped to the band."""
         if self.assignment.world.terrain:
             floor_m, ceiling_m = self.assignment.z_band_m(place_m, SAMPLE_M)
             z_m = float(max(min(z_m, float(ceiling_m)), float(floor_m)))
@@ -104,9 +105,9 @@ class Airways:
         return self.above_m(self.home_m, self.home_m[2] + self.assignment.arrival_z_m)
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
-        """Words for the first zone that the points (n, 3) do not clear by the margin, if any.
+        """Describe the first zone that the points (n, 3) do not clear by the margin, if any.
 
-        Under or over a zone that has heights, they need no margin.
+        Points under or over a zone that has heights need no margin.
         """
         from isarac_planner.site.airspace import breach
 
@@ -115,9 +116,9 @@ class Airways:
         return words or (self._space.breach(points_m) if self._space else None)
 
     def crossing(self, from_m: Array, to_m: Array) -> str | None:
-        """Words for the first zone that any straight line between two points (n, 3) crosses.
+        """Describe the zone that the first blocked line from `from_m` to `to_m` (n, 3) crosses.
 
-        A line that starts on the wrong side of a zone counts from where it is free.
+        A line that starts on the wrong side of a zone counts from the nearest free place.
         """
         if self._bare is None:
             return None
@@ -134,7 +135,7 @@ class Airways:
         return None
 
     def return_lines(self, from_m: Array) -> ReturnLines:
-        """The ground under PX4's Return from each of the points (n, 3). It needs terrain."""
+        """Return the lines of PX4's Return from the points (n, 3). The world must have terrain."""
         if self._scanned is None or self._scanned[0] is not from_m:  # a scan takes a while
             self._scanned = from_m, ReturnLines.of(self.assignment, self.return_route, from_m)
         return self._scanned[1]

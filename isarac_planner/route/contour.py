@@ -1,4 +1,4 @@
-"""Straight hops that keep to the band of heights over real ground, with few corners."""
+"""Terrain following: straight hops that stay within the band of heights, with few corners."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _WORTH_A_HOP_M = 0.5
 
 
 def contoured_m(assignment: Assignment, from_m: Array, way_m: Array, to_z_m: float) -> Array:
-    """The corners (n, 3) after `from_m`, along a way (n, 2) that begins under it.
+    """Return the corners (n, 3) after `from_m`, along places `way_m` (n, 2) that begin under it.
 
     From outside the band, the first hop goes straight up or down into it.
     """
@@ -45,7 +45,10 @@ def contoured_m(assignment: Assignment, from_m: Array, way_m: Array, to_z_m: flo
 
 
 def _band_m(assignment: Assignment, places_m: Array) -> tuple[Array, Array]:
-    """No way over unknown ground is planned. One that is forced there keeps to the band's top."""
+    """Return the band's floor and ceiling at each place.
+
+    No route is planned over unknown ground. One that is forced there keeps to the ceiling.
+    """
     floor_m, ceiling_m = assignment.z_band_m(places_m, SAMPLE_M)
     is_known = assignment.world.ground.is_known(places_m)
     return np.where(is_known, floor_m, np.maximum(floor_m, ceiling_m)), ceiling_m

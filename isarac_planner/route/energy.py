@@ -1,4 +1,4 @@
-"""What a route costs the aircraft. Surveys, preflight and the turn for home all count on this."""
+"""The energy and time of a route, as surveys, preflight and the turn for home all count them."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ LANDING_MPS = 0.7  # PX4 default MPC_LAND_SPEED
 
 
 def reserve(scenario: Scenario, *, is_mission: bool) -> tuple[str, float]:
-    """The key of the charge that a flight must land with, and that charge.
+    """Return the scenario's key for the charge that a flight must land with, and that charge.
 
     A waypoint mission takes longer than its plan, so it may go on down to the landing reserve.
     """
@@ -22,17 +22,17 @@ def reserve(scenario: Scenario, *, is_mission: bool) -> tuple[str, float]:
 
 
 def sortie_energy_j(assignment: Assignment, route: Track) -> float:
-    """The energy of a densely sampled route, with the take-off before it and the landing after."""
+    """Return the energy of a densely sampled route, with its take-off and its landing."""
     return takeoff_energy_j(assignment) + homeward_energy_j(assignment, route)
 
 
 def sortie_s(assignment: Assignment, route: Track) -> float:
-    """How long a route takes, with the take-off before it and the landing after."""
+    """Return the duration of a route, with its take-off and its landing."""
     return TAKEOFF_S + route.end_s - route.start_s + _landing_s(assignment, route)
 
 
 def homeward_energy_j(assignment: Assignment, route: Track) -> float:
-    """The energy of a densely sampled route, and of the landing from its end, taken as hover."""
+    """Return the energy of a densely sampled route and its landing, which counts as hover."""
     landing_j = assignment.aircraft.hover_w * _landing_s(assignment, route)
     return flying_energy_j(assignment, route) + landing_j
 
@@ -42,11 +42,11 @@ def _landing_s(assignment: Assignment, route: Track) -> float:
 
 
 def takeoff_energy_j(assignment: Assignment) -> float:
-    """The energy of the autopilot's own take-off, taken as hover."""
+    """Return the energy of the autopilot's own take-off, which counts as hover."""
     return assignment.aircraft.hover_w * TAKEOFF_S
 
 
 def flying_energy_j(assignment: Assignment, route: Track) -> float:
-    """The energy of a densely sampled route alone, in the world's wind."""
+    """Return the energy of a densely sampled route alone, in the world's wind."""
     power_w = assignment.aircraft.power_w(route.velocity_mps - assignment.world.wind_mps)
     return float(np.diff(route.time_s) @ (power_w[1:] + power_w[:-1]) / 2)

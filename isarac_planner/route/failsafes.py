@@ -17,7 +17,7 @@ from isarac_planner.route.airways import Airways
 from isarac_planner.route.px4_return import LANDING_RADIUS_M, ReturnRoute
 from isarac_planner.route.track import Track
 
-_LEAST_HEIGHT_M = 5.0  # nothing that we accept goes nearer to the ground, away from its home
+_LEAST_HEIGHT_M = 5.0  # no accepted flight goes nearer to the ground, except at home
 _POINTS_ON_A_LINE = 100
 _POINTS_ON_A_RUN = 9
 _MOST_LINES = 400  # that are sampled against the zones with heights
@@ -25,24 +25,24 @@ _ROUNDING_M = 1e-3
 
 
 class Obstacle(NamedTuple):
-    """What a failsafe would meet, in words that follow "would"."""
+    """Something that a failsafe would meet, described in words that follow "would"."""
 
     words: str
     is_solid: bool = False  # it would end a simulated flight too, as the ground or a fence does
 
 
 def least_height_m(airways: Airways) -> float:
-    """The height above the ground under which no failsafe or replan may take the aircraft."""
+    """Return the least height above the ground to which a failsafe or a replan may go."""
     return min(_LEAST_HEIGHT_M, airways.scenario.uav.min_altitude_m / 2)
 
 
 def starts_m(route: Track) -> Array:
-    """Where a failsafe may begin (n, 3): each point of a dense route, and where it coasts to."""
+    """Return where a failsafe may begin (n, 3): a dense route's points, and where each coasts."""
     return np.vstack([route.position_m, coasting_ends_m(route.position_m, route.velocity_mps)])
 
 
 def coasting_obstacle(airways: Airways, route: Track) -> Obstacle | None:
-    """What the aircraft would coast into, if the setpoints stopped anywhere on a dense route."""
+    """Return what the aircraft would coast into if setpoints stopped anywhere on a dense route."""
     from_m = route.position_m
     to_m = coasting_ends_m(from_m, route.velocity_mps)
     if crossing := airways.crossing(from_m, to_m):
@@ -66,7 +66,7 @@ def coasting_obstacle(airways: Airways, route: Track) -> Obstacle | None:
 def return_obstacle(
     airways: Airways, from_m: Array, way_back: ReturnRoute | None = None
 ) -> Obstacle | None:
-    """What PX4's Return would meet from any of the points (n, 3). The solid ones come first.
+    """Return what PX4's Return (RTL) would meet from any of the points (n, 3), solid things first.
 
     `way_back` is the Return to judge, by default the vehicle's own.
     """
@@ -86,7 +86,7 @@ def return_obstacle(
     # A vehicle that stays at its own height has had its margin already.
     reached_z_m = z_m + np.where(z_m > from_m[:, 2], airways.assignment.margins.position_m, 0)
     if (reached_z_m > np.maximum(airways.top_z_m, from_m[:, 2])).any():
-        up_m, top_m = (each - airways.home_m[2] for each in (z_m.max(), airways.top_z_m))
+        up_m, top_m = (level_m - airways.home_m[2] for level_m in (z_m.max(), airways.top_z_m))
         words = f"climb to {up_m:.0f} m, and GF_MAX_VER_DIST is {top_m:g} m"
         return Obstacle(words, is_solid=True)
     if world.layers:
@@ -108,9 +108,9 @@ def return_obstacle(
 
 
 def clear_return(airways: Airways, from_m: Array) -> ReturnRoute | None:
-    """The Return nearest to the vehicle's own that is clear from all the points (n, 3), if any.
+    """Find the Return nearest to the vehicle's own that is clear from all points (n, 3), if any.
 
-    It may differ in its height and its cone.
+    It may differ from the vehicle's own in its height and its cone.
     """
     way_back = airways.return_route
     if return_obstacle(airways, from_m) is None:
@@ -122,11 +122,11 @@ def clear_return(airways: Airways, from_m: Array) -> ReturnRoute | None:
     most_m = math.floor((top_z_m - to_m[:, 2]).min() - airways.assignment.margins.position_m)
     climbs_m = max(least_m, min(way_back.climb_m or 0, most_m)), least_m
     tried = _variants(way_back, climbs_m)
-    return next((each for each in tried if not return_obstacle(airways, from_m, each)), None)
+    return next((rtl for rtl in tried if not return_obstacle(airways, from_m, rtl)), None)
 
 
 def return_over_the_ground(airways: Airways, from_m: Array) -> ReturnRoute | None:
-    """As `clear_return`, for a Return that need only be clear of the solid obstacles."""
+    """Find a Return that meets no solid obstacle from any of the points (n, 3), if there is one."""
     way_back = airways.return_route
     climbs_m = [way_back.climb_m or 0.0]
     if airways.assignment.world.terrain:
@@ -139,20 +139,20 @@ def return_over_the_ground(airways: Airways, from_m: Array) -> ReturnRoute | Non
 
 
 def _variants(way_back: ReturnRoute, climbs_m: Iterable[float]) -> Iterator[ReturnRoute]:
-    """The Return at each of those heights, with its own cone and then with none."""
+    """Yield `way_back` at each height of `climbs_m`, with its own cone and then with none."""
     for climb_m in dict.fromkeys(climbs_m):
         for cone_deg in dict.fromkeys([way_back.cone_deg, 0.0]):
             yield replace(way_back, climb_m=climb_m, cone_deg=cone_deg)
 
 
 def crosses_a_zone(airways: Airways, from_m: Array) -> bool:
-    """Whether Return crosses a zone from any of the points (n, 3), at whatever height it flies."""
+    """Return whether PX4's Return crosses a zone from any of the points (n, 3), at any height."""
     from_m, to_m, _ = _lines(airways, from_m)
     return airways.crossing(from_m, to_m) is not None
 
 
 def _lines(airways: Airways, from_m: Array) -> tuple[Array, Array, Array]:
-    """The start and the end (n, 3) of each line that Return may take, and its lowest ground's z."""
+    """Return the start and end (n, 3) of each line that Return may fly, and its lowest ground z."""
     world = airways.assignment.world
     if world.terrain:
         lines = airways.return_lines(from_m)

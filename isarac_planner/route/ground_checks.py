@@ -1,4 +1,4 @@
-"""Whether every metre of a sortie is clear of the terrain, and not only its pass."""
+"""The check that all of a sortie, and not only its pass, is clear of the terrain."""
 
 import itertools
 import math
@@ -21,7 +21,7 @@ _TRANSIT_ADVICE = (
 
 
 def obstacle(airways: Airways, route: Track, *, with_error: bool = False) -> str | None:
-    """Why a whole route, or a way home from it, cannot be flown over the terrain; or None.
+    """Return why a route, or a way home from it, cannot be flown over the terrain, or else None.
 
     `with_error` counts any ground that the model may hide.
     """
@@ -56,12 +56,12 @@ def obstacle(airways: Airways, route: Track, *, with_error: bool = False) -> str
 
 
 def return_lines(airways: Airways, route: Track) -> ReturnLines:
-    """The ground under PX4's Return from anywhere on a dense route."""
+    """Return the lines that PX4's Return may fly from a dense route, with the ground under them."""
     return airways.return_lines(failsafes.starts_m(route))
 
 
 def advised_return_alt_m(airways: Airways, plan: Track) -> int:
-    """The RTL_RETURN_ALT with which Return clears the terrain from all of a plan's sortie."""
+    """Return an RTL_RETURN_ALT that clears the terrain from anywhere on a plan's sortie."""
     route = (
         legs.whole_route(airways, plan) if plan.start_s == 0 else legs.onward_route(airways, plan)
     )
@@ -69,7 +69,7 @@ def advised_return_alt_m(airways: Airways, plan: Track) -> int:
 
 
 def _ways_home_m(airways: Airways, route: Track) -> Array:
-    """Points along the ways home from some places of the pass, which go round the zones."""
+    """Return points along the ways home round the zones, from places spread along the route."""
     from_m = route.position_m[route.time_s > 0]
     parts_m = [np.empty((0, 3))]
     for start_m in from_m[:: math.ceil(len(from_m) / _WAYS_HOME)]:

@@ -24,14 +24,14 @@ _REST = np.zeros(3)
 
 
 def run_up_point_m(assignment: Assignment, entry: Setpoint) -> Array:
-    """Where the vehicle must start from rest, to arrive at `entry` with its velocity."""
+    """Return where the vehicle must start from rest, to arrive at `entry` with its velocity."""
     leg = _TrackBuilder(assignment, Motion(0.0, _REST, _REST), entry.yaw_rad)
     leg.speed_up_to(entry.velocity_mps)
     return entry.position_m - leg.position_m
 
 
 def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
-    """The corners from straight above `from_m` to the run-in point, both included."""
+    """Return the corners from straight above `from_m` to the start of the run-up, both included."""
     point_m = run_up_point_m(airways.assignment, entry)
     above_m = airways.above_m(from_m, point_m[2])
     corners_m = airways.corners_m(above_m, point_m)
@@ -40,12 +40,12 @@ def corners_out_m(airways: Airways, entry: Setpoint, from_m: Array) -> Array:
 
 
 def corners_home_m(airways: Airways, from_m: Array) -> Array:
-    """The corners after `from_m`, to where the landing begins over the take-off point."""
+    """Return the corners after `from_m`, to where the landing begins over the take-off point."""
     return airways.corners_m(from_m, airways.arrival_m)
 
 
 def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> Track:
-    """Climb straight up, cross to the run-in point, and gather speed to end on `entry`."""
+    """Return the run-in: climb straight up, cross to the run-up, and speed up to end on `entry`."""
     above_m, *corners_m = corners_out_m(airways, entry, hover.position_m)
     leg = _TrackBuilder(airways.assignment, Motion(hover.time_s, hover.position_m, _REST), yaw_rad)
     leg.go_to(above_m, entry.yaw_rad)
@@ -57,7 +57,7 @@ def run_in(airways: Airways, hover: Motion, yaw_rad: float, entry: Setpoint) -> 
 
 
 def way_home(airways: Airways, time_s: float, now: Setpoint, speed_mps: float = math.inf) -> Track:
-    """Brake in a straight line, then fly home at `speed_mps`; by default at the transit speed."""
+    """Return the way home: brake straight, then fly at `speed_mps` or else the transit speed."""
     leg = _TrackBuilder(
         airways.assignment, Motion(time_s, now.position_m, now.velocity_mps), now.yaw_rad
     )
@@ -70,13 +70,13 @@ def way_home(airways: Airways, time_s: float, now: Setpoint, speed_mps: float = 
 
 
 def onward_route(airways: Airways, plan: Track) -> Track:
-    """A plan and its way home, densely sampled."""
+    """Return a plan's track followed by its way home, densely sampled."""
     home = way_home(airways, plan.end_s, plan.sample(plan.end_s))
     return plan.dense(_SAMPLE_S).then(home.dense(_SAMPLE_S))
 
 
 def whole_route(airways: Airways, plan: Track) -> Track:
-    """The route from the ground until the landing begins, dense and timed from the pass."""
+    """Return the dense route from the ground until the landing, timed from the pass's start."""
     out = way_out(airways, plan.sample(0.0))
     return out.delayed(-out.end_s).dense(_SAMPLE_S).then(onward_route(airways, plan))
 
@@ -87,7 +87,7 @@ def stopping_route(
     stops: Iterable[tuple[Array, float, float]],
     wait_s: float,
 ) -> Track:
-    """A dense route that waits at each stop: a position, the speed to it, and the yaw there."""
+    """Return a dense route that waits at each stop, given as (position, speed to it, yaw there)."""
     leg = _TrackBuilder(assignment, Motion(0.0, home_m, _REST), 0.0)
     for position_m, speed_mps, yaw_rad in stops:
         leg.cruise_mps = speed_mps
@@ -97,17 +97,17 @@ def stopping_route(
 
 
 def way_out(airways: Airways, entry: Setpoint) -> Track:
-    """The run-in as it can be foreseen: from the ground at the take-off point, facing east."""
+    """Return the run-in as foreseen: from the ground at the take-off point, facing east."""
     return run_in(airways, Motion(0.0, airways.home_m, _REST), 0.0, entry)
 
 
 def lead_s(airways: Airways, plan: Track) -> float:
-    """The most that it should take from arming until the pass begins."""
+    """Return the longest time that it should take from arming until the pass begins."""
     return _TAKEOFF_S + way_out(airways, plan.sample(0.0)).end_s
 
 
 def _gentlest_run_up(assignment: Assignment) -> RunUp:
-    """The gentlest run up to the start that keeps the margin; failing that, the shortest."""
+    """Return the gentlest run-up that keeps the margin, or failing that the shortest."""
     airspace = assignment.airspace
     if airspace is None and assignment.world.ground.is_level:
         return RUN_UPS[0]
@@ -131,7 +131,7 @@ class _Knot(NamedTuple):
 
 
 class _TrackBuilder:
-    """Builds a Track one stretch of constant acceleration at a time."""
+    """A track under construction, which grows by one stretch of constant acceleration at a time."""
 
     def __init__(self, assignment: Assignment, start: Motion, yaw_rad: float) -> None:
         self._assignment = assignment
@@ -147,7 +147,7 @@ class _TrackBuilder:
         return Track(*(np.array(column) for column in zip(*self._knots, strict=True)))
 
     def change(self, duration_s: float, velocity_mps: Array, turn_rad: float = 0.0) -> None:
-        """Add a stretch that ends with that velocity, and yaws by that much."""
+        """Add a stretch that ends at `velocity_mps` and yaws by `turn_rad`."""
         if duration_s > _NO_TIME_S:
             last = self._knots[-1]
             position_m = last.position_m + (last.velocity_mps + velocity_mps) / 2 * duration_s
@@ -155,7 +155,7 @@ class _TrackBuilder:
             self._knots.append(_Knot(end_s, position_m, velocity_mps, last.yaw_rad + turn_rad))
 
     def speed_up_to(self, velocity_mps: Array) -> None:
-        """From rest: gather the level speed, fly steadily, and then take up the climb."""
+        """Add a run-up from rest: gather the level speed, fly steadily, then take up the climb."""
         level_mps = np.r_[velocity_mps[:2], 0.0]
         run_up = _gentlest_run_up(self._assignment)
         accel_mps2 = run_up.accel_share * self._dynamics.max_horizontal_accel_mps2
@@ -164,7 +164,7 @@ class _TrackBuilder:
         self.change(abs(velocity_mps[2]) / self._dynamics.max_vertical_accel_mps2, velocity_mps)
 
     def brake(self) -> None:
-        """Level off at the full rate, since the plan left room for no more, while slowing down."""
+        """Slow to a stop, levelling off at the full rate since the plan left room for no less."""
         velocity_mps = self._knots[-1].velocity_mps
         level_s = abs(velocity_mps[2]) / self._dynamics.max_vertical_accel_mps2
         stop_s = self._assignment.aircraft.braking_s(math.hypot(*velocity_mps[:2]))
@@ -174,7 +174,7 @@ class _TrackBuilder:
         self.change(abs(level_s - stop_s), _REST)
 
     def go_to(self, target_m: Array, yaw_rad: float | None = None) -> None:
-        """From rest to rest in a straight line, turning on the way to `yaw_rad`."""
+        """Add a straight hop from rest to rest, which turns to `yaw_rad` on the way."""
         offset_m = target_m - self.position_m
         if yaw_rad is None and math.hypot(*offset_m[:2]) > _FACE_TRAVEL_M:
             yaw_rad = float(course_rad(offset_m))
@@ -200,7 +200,7 @@ class _TrackBuilder:
             self.change(duration_s - turning_s, velocity_mps)
 
     def _timing_s(self, offset_m: Array) -> tuple[float, float]:
-        """How long a hop's top speed would take to cover the offset, and takes to be reached."""
+        """Return a hop's length divided by its top speed, and the time to reach that speed."""
         dynamics = self._dynamics
         level_m = math.hypot(*offset_m[:2])
         up_m = abs(offset_m[2])

@@ -1,8 +1,7 @@
-"""Where PX4's own Return goes: level and straight to home or a rally point, whatever the ground.
+"""Where PX4's Return (RTL) goes, and the ground that it passes over.
 
-Where PX4's own Return goes: straight to the nearest of home and the rally points.
-
-That is RTL_TYPE 0. Positions are (x, y, z) in the plan's frame.
+With RTL_TYPE 0 it flies level and straight to the nearest of home and the rally points, whatever
+the ground. Positions are (x, y, z) in the plan's frame.
 """
 
 import math
@@ -28,7 +27,7 @@ _SPARE_M = 3.0  # in the advice, for a vehicle that stands or flies a little off
 
 
 def rally_points_m(items: Sequence[Item], origin: Origin, ground_amsl_m: float) -> Array:
-    """The rally points among the items, of shape (n, 3), with z over the take-off point.
+    """Return the rally points (n, 3) among the items, with z above the take-off point.
 
     `ground_amsl_m` is the autopilot's own height for the take-off point.
     """
@@ -45,35 +44,37 @@ def rally_points_m(items: Sequence[Item], origin: Origin, ground_amsl_m: float) 
 
 @dataclass(frozen=True, eq=False)
 class ReturnRoute:
+    """One vehicle's settings for Return: its destinations, its height and its cone."""
+
     home_m: Array
     rally_m: Array = field(default_factory=lambda: np.empty((0, 3)))
     climb_m: float | None = None  # RTL_RETURN_ALT, above the destination; None if not known
-    # This near its destination, Return climbs only to a cone of that half-angle: RTL_MIN_DIST, and
-    # RTL_CONE_ANG, of which 0 is no cone.
+    # Within this radius of its destination (RTL_MIN_DIST), Return climbs only to a cone of this
+    # half-angle (RTL_CONE_ANG). An angle of 0 means no cone.
     cone_radius_m: float = 0.0
     cone_deg: float = 0.0
 
     @classmethod
     def stock(cls, home_m: Array) -> "ReturnRoute":
-        """The Return of a PX4 multirotor on which nothing has been set."""
+        """Build the Return of a PX4 multirotor with its default parameters."""
         return cls(home_m, climb_m=30.0, cone_radius_m=10.0, cone_deg=45.0)
 
     @property
     def places_m(self) -> Array:
-        """Home in row 0, and each rally point in the row of its number."""
+        """The destinations: home in row 0, and each rally point in the row of its number."""
         return np.vstack([self.home_m, self.rally_m])
 
     def destinations(self, from_m: Array) -> list[int]:
-        """The rows of `places_m` that PX4 may choose, from any of the points of shape (n, 3)."""
+        """Return the rows of `places_m` that PX4 may choose from any of the points (n, 3)."""
         return list(np.flatnonzero(self.may_win(from_m).any(axis=0)))
 
     def may_win(self, from_m: Array) -> NDArray[np.bool_]:
-        """Whether PX4 may choose each of `places_m` from each point, of shape (n, places)."""
+        """Return a mask (n, places) of the `places_m` that PX4 may choose from each point."""
         apart_m = np.linalg.norm(from_m[:, None, :2] - self.places_m[:, :2], axis=2)
         return np.asarray(apart_m <= apart_m.min(axis=1, keepdims=True) + _TIE_M)
 
     def flown_z_m(self, from_m: Array, to_m: Array) -> Array:
-        """The z at which Return flies from each of the points (n, 3) to a destination (n, 3)."""
+        """Return the z at which PX4 flies from each point (n, 3) to its destination (n, 3)."""
         climb_m = np.full(len(from_m), self.climb_m or 0.0)
         if self.cone_deg > 0:
             apart_m = np.linalg.norm(from_m[:, :2] - to_m[:, :2], axis=1)
@@ -82,11 +83,11 @@ class ReturnRoute:
         return np.maximum(from_m[:, 2], to_m[:, 2] + climb_m)
 
     def height_m(self, from_m: Array) -> float:
-        """The highest z that Return climbs to from any of the points, unless it is higher."""
+        """Return the highest z that PX4 climbs to from the points, if it is not already higher."""
         return float(self.places_m[self.destinations(from_m), 2].max()) + (self.climb_m or 0.0)
 
     def names(self, from_m: Array) -> str:
-        """The destinations from the points, in words."""
+        """Describe the destinations that PX4 may choose from the points."""
         names = []
         for row in self.destinations(from_m):
             east_m, north_m, _ = self.places_m[row]
@@ -100,19 +101,19 @@ class ReturnRoute:
 
 @dataclass(frozen=True, eq=False)
 class ReturnLines:
-    """The straight lines from some points to where Return goes. Each array has a row for each."""
+    """The straight lines that Return may fly from some points. Each array has a row per line."""
 
     starts: NDArray[np.intp]  # the row of its point; one near a tie has a line to each destination
     from_m: Array
     to_m: Array
     safe_z_m: Array  # the least z that clears the highest ground on the way
     summit_m: Array  # the place (x, y) of that ground
-    lowest_z_m: Array  # that the ground on the way may have
+    lowest_z_m: Array  # the least z that the ground on the way may have
     unknown_m: Array  # a place (x, y) on the way whose ground is not known; else NaN
 
     @classmethod
     def of(cls, assignment: Assignment, route: ReturnRoute, from_m: Array) -> "ReturnLines":
-        """The lines from points (n, 3)."""
+        """Scan the ground under the lines that `route` may take from the points (n, 3)."""
         budget = assignment.height_budget
         clearance_m = budget.obstacle_m + assignment.margins.position_m
         clearance_m = max(clearance_m, _LEAST_CLEARANCE_M - budget.error_up_m)
@@ -129,7 +130,7 @@ class ReturnLines:
         return ~np.isnan(self.unknown_m[:, 0])
 
     def short_m(self, route: ReturnRoute) -> Array:
-        """By how much Return would fly too low on each line. It is clear where that is negative."""
+        """Return how far too low `route` would fly on each line, negative where it is clear."""
         return self.safe_z_m - route.flown_z_m(self.from_m, self.to_m)
 
     @property
@@ -141,7 +142,7 @@ class ReturnLines:
 
 
 def _scan(assignment: Assignment, from_m: Array, to_m: Array) -> tuple[Array, Array, Array, Array]:
-    """The highest z and its place, the lowest z, and an unknown place, between each point and one.
+    """Return each line's highest ground z and its place, its lowest z, and an unknown place or NaN.
 
     Lines of nearly one bearing share a ray from the destination, which is scanned once.
     """

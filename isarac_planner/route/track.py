@@ -1,4 +1,4 @@
-"""A reference to fly: waypoints joined by constant acceleration."""
+"""The track: a reference trajectory of timed waypoints, joined by constant acceleration."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from isarac_planner.model.path import Path
 if TYPE_CHECKING:
     from isarac_planner.planning import Plan
 
-_MOST_SLIP_M = 0.1  # between a step of position and what the velocities make of it
+_MOST_SLIP_M = 0.1  # between a step of position and the integral of the velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Track:
 
     @classmethod
     def of(cls, plan: "Plan | Path") -> "Track":
-        """A plan or a path from its start on, timed from the start of the pass."""
+        """Return the track of a plan or a path from its start on, timed from the pass's start."""
         path = plan if isinstance(plan, Path) else plan.path
         return cls(
             np.r_[plan.start.slot * plan.assignment.slot_s, plan.time_s],
@@ -66,7 +66,7 @@ class Track:
 
     @property
     def is_sound(self) -> bool:
-        """Whether it is finite, runs forwards, and its velocities lead to its positions."""
+        """Whether the track is finite, runs forwards, and has velocities that fit its positions."""
         arrays = (self.time_s, self.position_m, self.velocity_mps, self.yaw_rad)
         if len(self.time_s) < 2 or not all(np.isfinite(array).all() for array in arrays):
             return False
@@ -79,7 +79,7 @@ class Track:
         return replace(self, time_s=self.time_s + delay_s)
 
     def dense(self, step_s: float) -> "Track":
-        """The same track, with further waypoints no more than `step_s` apart."""
+        """Return the track with waypoints added, so that they are at most `step_s` apart."""
         spans_s = np.diff(self.time_s)
         counts = np.ceil(spans_s / step_s - 1e-9).astype(int).clip(1)
         rows = np.repeat(np.arange(len(counts)), counts)
@@ -93,20 +93,20 @@ class Track:
         return first.then(Track(self.time_s[rows] + into_s, position_m, velocity_mps, yaw_rad))
 
     def rows(self, chosen: slice | NDArray[np.bool_]) -> "Track":
-        """The track of the chosen waypoints alone."""
+        """Return the track of the chosen waypoints alone."""
         return Track(*(column[chosen] for column in vars(self).values()))
 
     def before(self, time_s: float) -> "Track":
-        """The waypoints before that time."""
+        """Return the track of the waypoints before `time_s`."""
         return self.rows(self.time_s < time_s)
 
     def then(self, later: "Track") -> "Track":
-        """This track's waypoints, followed by those of another."""
+        """Return a track of this one's waypoints, followed by those of `later`."""
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
         return Track(*map(np.concatenate, pairs))
 
     def sample(self, time_s: float) -> Setpoint:
-        """The reference at `time_s`. Past the last waypoint it coasts."""
+        """Return the setpoint at `time_s`. Past the last waypoint, the velocity stays constant."""
         row = max(int(np.searchsorted(self.time_s, time_s, side="right")) - 1, 0)
         into_s = max(time_s - float(self.time_s[row]), 0.0)
         acceleration = np.zeros(3)

@@ -1,1 +1,1 @@
-"""The place: where it is on the Earth, and where the aircraft may fly."""
+"""The site: where it is on the Earth, its ground, and where the aircraft may fly."""

@@ -22,7 +22,7 @@ _NAME = "the room for a failsafe (margins.coasting_m, margins.clear_return)"
 
 
 class HalfPlanes(NamedTuple):
-    """One half-plane for each of some points."""
+    """A set of half-planes, one for each of the points in `rows`."""
 
     rows: NDArray[np.int64]  # of the points
     normal: Array  # (rows, 2): unit vectors into the free space
@@ -31,7 +31,7 @@ class HalfPlanes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """A polygon, or a circle about its one corner. It has no floor and no ceiling."""
+    """A keep-in or keep-out at all heights: a polygon, or a circle about its one corner."""
 
     name: str
     keep_in: bool
@@ -40,7 +40,7 @@ class Zone:
 
     @cached_property
     def polygon(self) -> shapely.Polygon:
-        """A circle becomes a polygon that errs on the safe side."""
+        """The zone as a polygon, which for a circle errs on the safe side."""
         if not self.radius_m:
             return shapely.Polygon(self.corners_m)
         half_rad = max(math.acos(1 / (1 + _ROUNDNESS_M / self.radius_m)), math.pi / 2000)
@@ -50,7 +50,7 @@ class Zone:
         return shapely.Polygon(self.corners_m[0] + np.column_stack([rim.real, rim.imag]))
 
     def clearance_m(self, points_m: Array) -> Array:
-        """How far each point is from the edge; negative on the wrong side."""
+        """Return each point's distance from the zone's edge, negative on the wrong side."""
         flat_m = points_m[:, :2]
         if self.radius_m:
             outside_m = np.linalg.norm(flat_m - self.corners_m[0], axis=1) - self.radius_m
@@ -60,7 +60,7 @@ class Zone:
         return -outside_m if self.keep_in else outside_m
 
     def _edge_distance_m(self, flat_m: Array) -> Array:
-        """The distance of places (n, 2) from a polygon's edge."""
+        """Return the distance of places (n, 2) from the polygon's edge."""
         if len(self.corners_m) > _FEW_CORNERS:
             return shapely.distance(self.polygon.exterior, shapely.points(flat_m))
         from_m, along_m = self._edges_m
@@ -69,14 +69,14 @@ class Zone:
 
     @cached_property
     def _edges_m(self) -> tuple[Any, Any]:
-        """Where each edge begins, and its run, as columns of east + i north."""
+        """The start and the vector of each edge, as columns of east + i north."""
         corners_m = self.corners_m[:, :1] + 1j * self.corners_m[:, 1:2]
         along_m = np.roll(corners_m, -1, axis=0) - corners_m
         return corners_m, np.where(along_m == 0, 1e-9, along_m)
 
 
 def breach(zones: Sequence[Zone], points_m: Array, margin_m: float) -> str | None:
-    """Words for the first zone that the points do not clear by the margin, if there is one."""
+    """Describe the first zone that the points do not clear by the margin, or return None."""
     for zone in zones:
         clearance_m = zone.clearance_m(points_m)
         if (least_m := clearance_m.min()) < margin_m:
@@ -94,14 +94,14 @@ class Airspace:
         self.zones = list(zones)
 
     def clearance_m(self, points_m: Array) -> Array:
-        """How far each point is from the nearest zone's edge; negative on the wrong side."""
+        """Return each point's least clearance from any zone, negative on the wrong side."""
         return np.min([zone.clearance_m(points_m) for zone in self.zones], axis=0)
 
     def breach(self, points_m: Array, margin_m: float) -> str | None:
         return breach(self.zones, points_m, margin_m)
 
     def free(self, margin_m: float) -> shapely.Geometry:
-        """Where the aircraft may be with that much room."""
+        """Return the part of the free space that is at least `margin_m` from its edge."""
         # The arcs of a buffer are chords, which would cut into the margin.
         return self._free.buffer(-margin_m * 1.005, quad_segs=8) if margin_m else self._free
 
@@ -109,7 +109,7 @@ class Airspace:
     def forbidden(self) -> shapely.Geometry:
         """The ground under the keep-outs."""
         return shapely.union_all(
-            [each.polygon.buffer(0) for each in self.zones if not each.keep_in]
+            [zone.polygon.buffer(0) for zone in self.zones if not zone.keep_in]
         )
 
     @cached_property
@@ -122,10 +122,10 @@ class Airspace:
     def _edges_m(self) -> Array:
         rings = shapely.get_rings(shapely.get_parts(self._free))
         corners = [shapely.get_coordinates(ring) for ring in rings]
-        return np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in corners])
+        return np.vstack([np.stack([ring_m[:-1], ring_m[1:]], axis=1) for ring_m in corners])
 
     def half_planes(self, points_m: Array, count: int) -> list[HalfPlanes]:
-        """Up to `count` half-planes about each of the points (n, 2), whose overlap is free space.
+        """Return up to `count` half-planes about each point (n, 2), whose overlap is free space.
 
         The nearest edge gives the first. The edges that it hides are dropped, and the nearest edge
         left gives the next. A point on the wrong side of a zone gets only one.
@@ -141,12 +141,12 @@ class Airspace:
             share = (from_ends_m[:, :, 0] * along_m).sum(-1) / squared_m2
             away_m = from_ends_m[:, :, 0] - np.clip(share, 0, 1)[..., None] * along_m
             distance_m = np.linalg.norm(away_m, axis=-1)
-            each = np.arange(len(rows))
+            chunk_rows = np.arange(len(rows))
             for rank in ranks:
                 nearest = distance_m.argmin(axis=1)
-                gap_m = distance_m[each, nearest]
+                gap_m = distance_m[chunk_rows, nearest]
                 signed_m = np.where(is_free[rows], 1, -1) * np.clip(gap_m, 1e-9, _WORLD_M)
-                normal = away_m[each, nearest] / signed_m[:, None]
+                normal = away_m[chunk_rows, nearest] / signed_m[:, None]
                 is_near = gap_m < _WORLD_M / 10
                 rank.append(HalfPlanes(rows[is_near], normal[is_near], signed_m[is_near]))
                 behind_m = np.einsum("peij,pj->pei", from_ends_m, normal).min(axis=-1)
@@ -156,17 +156,17 @@ class Airspace:
 
 
 class Level(NamedTuple):
-    """A height above the ground; or with `is_z`, above the ground at the origin."""
+    """A height above the ground, or with `is_z` above the ground at the origin."""
 
     height_m: float
     is_z: bool = False
 
     def z_m(self, ground_z_m: Array) -> Array:
-        """Its z over ground of that z."""
+        """Return the level's z where the ground is at `ground_z_m`."""
         return self.height_m + (0 if self.is_z else 1) * ground_z_m
 
     def over_ground_m(self, ground_z_m: float) -> float:
-        """Its height above ground of that z."""
+        """Return the level's height above ground that is at `ground_z_m`."""
         return self.height_m - (ground_z_m if self.is_z else 0.0)
 
 
@@ -184,7 +184,10 @@ class Layer:
 
 
 def layer_breach(layers: Sequence[Layer], points_m: Array, ground_z_m: Array) -> str | None:
-    """Words for the first layer that any of the points (n, 3) is in, over that ground (n,)."""
+    """Describe the first layer that holds any of the points (n, 3), or return None.
+
+    `ground_z_m` (n,) is the z of the ground under each point.
+    """
     z_m = points_m[:, 2]
     for layer in layers:
         over_floor_m = z_m - layer.floor.z_m(ground_z_m)
@@ -203,7 +206,7 @@ def layer_breach(layers: Sequence[Layer], points_m: Array, ground_z_m: Array) ->
 def cushions(
     zones: Sequence[Zone], home_m: tuple[float, float], inset_m: float, *, sees_home: bool
 ) -> list[Zone]:
-    """Zones that keep the aircraft `inset_m` from the given ones.
+    """Return zones that keep the aircraft `inset_m` away from the edges of `zones`.
 
     With `sees_home` they also bar each zone's shadow: the places from which a straight line to
     home crosses it.
@@ -222,11 +225,11 @@ def cushions(
 
 
 def _shadows(zone: Zone, home_m: Array) -> list[shapely.Geometry]:
-    """The ground behind each edge of a zone, as seen from home."""
+    """Return the ground behind each edge of a zone, as seen from home."""
     near_m = shapely.get_coordinates(zone.polygon.exterior)
     rays = _unit(near_m - home_m)
     between = _unit(rays[:-1] + rays[1:])  # or a wide edge's shadow would end just behind it
-    far_m = [home_m + 2 * _REACH_M * each for each in (rays[:-1], between, rays[1:])]
+    far_m = [home_m + 2 * _REACH_M * ray for ray in (rays[:-1], between, rays[1:])]
     corners_m = np.stack([near_m[:-1], near_m[1:], *far_m], axis=1)
     return list(shapely.convex_hull(shapely.multipoints(corners_m)))
 

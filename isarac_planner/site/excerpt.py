@@ -25,25 +25,25 @@ _MAX_BYTES = 100_000_000
 _FIT_POINTS = 7  # along each side of the grid
 _MOST_MISFIT = 0.1  # of a cell
 _in_use: "weakref.WeakValueDictionary[str, Excerpt]" = weakref.WeakValueDictionary()
-_recent: "deque[Excerpt]" = deque(maxlen=4)  # so that a dump of a scenario may outlive it
+_recent: "deque[Excerpt]" = deque(maxlen=4)  # kept alive, since a dump may outlive its scenario
 
 
 class Excerpt:
-    """The bytes of the file. Heights are in metres, in the model's own coordinates and datum.
+    """One excerpt, held as its file's bytes. Heights are metres, in the model's CRS and datum.
 
-    If its tiles had cells of several widths, a second band has the width behind each height.
+    If its tiles had cells of several widths, a second band gives the cell width of each height.
     """
 
     def __init__(self, name: str, data: bytes) -> None:
         self.name = name
         self._data = data
-        self._last: tuple[tuple[Any, ...], Terrain] | None = None  # `about`, with its arguments
-        # The value of site.terrain that it was cut from, if that was done in this process.
+        self._last: tuple[tuple[Any, ...], Terrain] | None = None  # the cache of `about`
+        # The value of site.terrain that the excerpt was cut from, if this process cut it.
         self.whole_model: list[dict[str, Any]] | None = None
 
     @staticmethod
     def of(data: bytes) -> "Excerpt":
-        """The one excerpt with those bytes."""
+        """Return the excerpt with these bytes, of which a process keeps only one."""
         name = f"terrain-{hashlib.sha256(data).hexdigest()[:16]}.tif"
         excerpt = _in_use.setdefault(name, Excerpt(name, data))
         _recent.append(excerpt)
@@ -51,19 +51,22 @@ class Excerpt:
 
     @staticmethod
     def recall(name: str) -> "Excerpt | None":
-        """The excerpt of that name, if this process has it."""
+        """Return the excerpt called `name`, or None if this process does not have it."""
         return _in_use.get(name)
 
     @staticmethod
     def load(file: Path) -> "Excerpt":
-        """Read an excerpt, which must be what its name says. Raises BadInputError."""
+        """Read an excerpt. Raise BadInputError if it is unreadable or its name is not its hash."""
         excerpt = Excerpt.of(read_bytes(file, _MAX_BYTES))
         if excerpt.name != file.name:
             raise BadInputError(f"{file}: is damaged, or has been changed since it was written")
         return excerpt
 
     def save(self, folder: Path) -> Path:
-        """Put the file into the folder, unless it is there already. Raises OSError."""
+        """Write the excerpt into `folder` unless it is there, and return its path.
+
+        A failed write raises OSError.
+        """
         file = folder / self.name
         if not (file.is_file() and file.read_bytes() == self._data):
             replace_bytes(file, self._data)
@@ -78,7 +81,10 @@ class Excerpt:
         takeoff_above_model_m: float = 0.0,
         water_level_m: float | None = None,
     ) -> "Terrain":
-        """The terrain in that origin's frame, with those keys of `site`. Raises UnreadableError."""
+        """Return the terrain in the frame of `origin`, or raise UnreadableError.
+
+        The last two arguments are the keys of `site` with the same names.
+        """
         placing = origin, takeoff_above_model_m, water_level_m
         if self._last is None or self._last[0] != placing:
             self._last = placing, _decode(self._data, *placing)

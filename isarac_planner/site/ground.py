@@ -23,7 +23,7 @@ class Ground:
     takeoff_above_model_m = 0.0
     top_z_m = 0.0
     cell_m = 0.0  # the width of a model's coarsest cell
-    origin_offset_m = 0.0  # by which the height in site.origin lies over the model's at that place
+    origin_offset_m = 0.0  # the height in site.origin, less the model's height of z = 0
 
     def z_m(self, places_m: Array) -> Array:
         """Return the ground's z at each place. An unknown place has that of the nearest known."""
@@ -43,7 +43,7 @@ class Ground:
         return np.zeros((*places_m.shape[:-1], 2))
 
     def highest_z_m(self, places_m: Array, radius_m: float, *, with_error: bool = False) -> Array:
-        """Return a bound on the highest ground within that radius of each place.
+        """Return a bound on the highest ground within `radius_m` of each place.
 
         `with_error` makes it a bound on the true ground, with the relief that a model's cells hide.
         """
@@ -58,7 +58,7 @@ class Ground:
         return np.zeros(places_m.shape[:-1])
 
     def doubtful_depth_m(self, places_m: Array) -> Array:
-        """Return each place's depth under the sea's level, if it is taken for water unasked."""
+        """Return each place's depth below sea level, where water is assumed and not stated."""
         return np.zeros(places_m.shape[:-1])
 
     def is_known(self, places_m: Array, radius_m: float = 0.0) -> Mask:
@@ -78,7 +78,7 @@ class Ground:
         return position_m + ray * position_m[..., 2:]
 
     def may_hide(self, ground_m: Array, tangent: float) -> bool:
-        """Return whether any ground near those points can hide that elevation from them."""
+        """Return whether the horizon from any point may be above the elevation atan(`tangent`)."""
         return False
 
     def is_hidden(self, ground_m: Array, from_m: Array) -> Mask:

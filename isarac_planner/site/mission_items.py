@@ -1,4 +1,4 @@
-"""MAVLink mission items: what a waypoint mission and a fence are both made of."""
+"""MAVLink mission items, of which both a waypoint mission and a geofence are made."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -54,25 +54,28 @@ class Item:
 
 
 def fence_groups(items: Sequence[Item]) -> Iterator[tuple[bool, list[tuple[float, float]], float]]:
-    """Whether each shape keeps in, its corners, and its radius or zero. Raises ValueError.
+    """Yield for each shape of a geofence whether it keeps in, its corners, and its radius or 0.
 
-    A polygon is a run of items, each of which gives their count; a circle is one item.
+    A polygon is a run of items, each of which gives their count; a circle is one item. A malformed
+    shape raises ValueError.
     """
-    rest = [it for it in items if Action.KEEP_IN_CORNER <= it.action <= Action.KEEP_OUT_CIRCLE]
+    rest = [
+        item for item in items if Action.KEEP_IN_CORNER <= item.action <= Action.KEEP_OUT_CIRCLE
+    ]
     while rest:
         action = rest[0].action
         size = rest[0].parameters[0]
         is_circle = action >= Action.KEEP_IN_CIRCLE
         count = 1 if is_circle else int(size) if 3 <= size <= len(rest) else 0
         if not (count and size > 0) or any(
-            (it.action, it.parameters[0]) != (action, size) for it in rest[:count]
+            (item.action, item.parameters[0]) != (action, size) for item in rest[:count]
         ):
             kind = (
                 "a circle of radius" if is_circle else "a polygon that lacks some of its corners:"
             )
             raise ValueError(f"the fence has {kind} {size:g}")
         keep_in = action in (Action.KEEP_IN_CORNER, Action.KEEP_IN_CIRCLE)
-        yield keep_in, [each.degrees for each in rest[:count]], size if is_circle else 0.0
+        yield keep_in, [item.degrees for item in rest[:count]], size if is_circle else 0.0
         rest = rest[count:]
 
 

@@ -1,4 +1,4 @@
-"""From latitude and longitude on WGS 84 to a map's or an elevation model's own coordinates."""
+"""Conversion between WGS 84 degrees and the coordinates of a map or an elevation model."""
 
 import math
 
@@ -14,10 +14,13 @@ _WGS84_RADIUS_M = 6_378_137.0
 
 
 class Projection:
-    """A model's coordinates are (x, y), with x east or the longitude, as its file has them."""
+    """One file's coordinate system, with points (x, y) in which x is east or the longitude."""
 
     def __init__(self, wkt: str, middle_x: float) -> None:
-        """Longitudes are given within half a turn of `middle_x`. Raises UnreadableError."""
+        """Set up the conversion, or raise UnreadableError if `wkt` cannot be related to WGS 84.
+
+        In a geographic system, `from_degrees` gives longitudes within half a turn of `middle_x`.
+        """
         try:
             crs = pyproj.CRS.from_wkt(wkt).to_2d()
             # An unnamed datum on WGS 84's own ellipsoid is within metres of it. Another is not.
@@ -43,14 +46,14 @@ class Projection:
             return 0.0
 
     def from_degrees(self, places_deg: Array) -> Array:
-        """The coordinates (n, 2) of latitudes and longitudes (n, 2); infinite where undefined."""
+        """Convert latitudes and longitudes (n, 2) to coordinates, infinite where undefined."""
         x, y = self._transformer.transform(places_deg[:, 1], places_deg[:, 0])
         if self.turn:
             x = x - self.turn * np.round(np.nan_to_num((x - self._middle_x) / self.turn))
         return np.column_stack([x, y])
 
     def to_degrees(self, coordinates: Array) -> Array:
-        """The latitudes and longitudes (n, 2) of coordinates (n, 2)."""
+        """Convert coordinates (n, 2) to latitudes and longitudes (n, 2)."""
         x, y = coordinates.T
         longitude_deg, latitude_deg = self._transformer.transform(x, y, direction="INVERSE")
         return np.column_stack([latitude_deg, longitude_deg])

@@ -1,4 +1,4 @@
-"""Short ways round the zones, as straight legs."""
+"""Shortest routes of straight hops round the zones, found on a visibility graph."""
 
 import heapq
 import math
@@ -15,6 +15,8 @@ _ROUGHNESS_M = 2.0, 0.1  # few corners are tried first, since the vehicle stops 
 
 
 class Router:
+    """A finder of routes that keep one margin from the zones of an airspace."""
+
     def __init__(self, airspace: Airspace, margin_m: float) -> None:
         self._airspace = airspace
         self._margin_m = margin_m
@@ -22,11 +24,11 @@ class Router:
         shapely.prepare(self.space)
 
     def is_clear(self, points_m: Array) -> bool:
-        """Whether the line through the points keeps the margin."""
+        """Return whether the line through the points keeps the margin."""
         return bool(self.space.covers(shapely.linestrings(points_m[:, :2])))
 
     def nearest_m(self, point_m: Array) -> Array:
-        """The point itself if it keeps the margin, or else the nearest one that does."""
+        """Return the point's place if it keeps the margin, or else the nearest place that does."""
         if self.space.is_empty or shapely.intersects_xy(self.space, *point_m[:2]):
             return point_m[:2]
         edge_m = shapely.get_coordinates(
@@ -35,7 +37,7 @@ class Router:
         return edge_m + 0.01 * (edge_m - point_m[:2]) / max(math.dist(edge_m, point_m[:2]), 1e-9)
 
     def route_m(self, from_m: Array, to_m: Array) -> Array | None:
-        """The corners (x, y) from one point to the other, both included, if there is a way."""
+        """Return a route's corners (x, y), with both ends, or None if there is no route."""
         ends_m = np.array([self.nearest_m(from_m), self.nearest_m(to_m)])
         way_m = ends_m if self.is_clear(ends_m) else None
         for corners_m in self._corners_m if way_m is None else []:
@@ -69,7 +71,10 @@ class Router:
         return found
 
     def _search(self, nodes_m: Array) -> Array | None:
-        """A*, from node 0 to node 1, looking along a line only when it would shorten a way."""
+        """Return the shortest route from node 0 to node 1 by A*, or None if there is none.
+
+        A line is tested against the zones only when it would shorten a route.
+        """
         to_go_m = np.linalg.norm(nodes_m - nodes_m[1], axis=1)
         best_m = np.r_[0.0, np.full(len(nodes_m) - 1, np.inf)]
         before = {0: 0}

@@ -26,7 +26,7 @@ _DIRECTIONS = (0, 1), (1, 0), (1, 1), (1, -1)  # in rows and columns
 
 @dataclass(frozen=True, eq=False)
 class CellMap:
-    """From ENU places to a grid's columns and rows, which are whole at the centres of its cells.
+    """A map from ENU places to a grid's columns and rows, which are whole at the cells' centres.
 
     It is quadratic, which over a site follows a map projection to millimetres.
     """
@@ -35,7 +35,7 @@ class CellMap:
 
     @classmethod
     def fitted(cls, places_m: Array, cells: Array) -> "CellMap":
-        """The map that comes closest to taking places (n, 2) to columns and rows (n, 2)."""
+        """Fit the map that best takes `places_m` (n, 2) to the columns and rows `cells` (n, 2)."""
         unit_m = np.abs(places_m).max()
         x, y = places_m.T / unit_m
         powers = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
@@ -43,7 +43,7 @@ class CellMap:
         return cls(terms / unit_m ** np.array([0, 1, 1, 2, 2, 2]))
 
     def __call__(self, places_m: Array) -> tuple[Array, Array]:
-        """The column and the row of places whose last axis begins with (x, y)."""
+        """Return the column and the row of places whose last axis begins with (x, y)."""
         x = places_m[..., 0].ravel()
         y = places_m[..., 1].ravel()
         cells = self.terms[:, 1:] @ np.array([x, y, x * x, x * y, y * y]) + self.terms[:, :1]
@@ -59,16 +59,16 @@ class CellMap:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Places have any leading axes, and a last one that begins with (x, y).
+    """A surface z(x, y), interpolated bilinearly on a grid and continued beyond the grid's edge.
 
-    Beyond the grid, the heights of its edge go on.
+    Places have any leading axes, and a last one that begins with (x, y).
     """
 
     grid_m: Array  # (rows, columns), all finite
     cell_map: CellMap
 
     def z_m(self, places_m: Array) -> Array:
-        """The surface's z at each place."""
+        """Return the surface's z at each place."""
         rows, columns = self.grid_m.shape
         column, row = self.cell_map(places_m)
         column = np.fmin(np.fmax(column, 0), columns - 1 - 1e-9)
@@ -85,13 +85,13 @@ class Surface:
         return np.asarray(upper_m + (row - top) * (lower_m - upper_m))
 
     def slope(self, places_m: Array, span_m: float) -> Array:
-        """The rise for each metre east and north (..., 2), over a span about each place."""
+        """Return the rise per metre east and north (..., 2), over `span_m` about each place."""
         offsets_m = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]) * span_m / 2
         around_m = self.z_m(places_m[..., None, :2] + offsets_m)
         return (around_m[..., :2] - around_m[..., 2:]) / span_m
 
     def steepest_among(self, places_m: Array) -> float:
-        """A bound on the rise for each metre, in any direction, on any line between the places."""
+        """Return a bound on the slope, in any direction, on any line between the places."""
         spans = []
         for cell, count in zip(self.cell_map(places_m), self.grid_m.shape[::-1], strict=True):
             cell = np.fmin(np.fmax(cell, 0), count - 1)
@@ -99,7 +99,7 @@ class Surface:
         return float(self._steepness[spans[1], spans[0]].max(initial=0))
 
     def highest_within(self, radius_m: float) -> "Surface":
-        """A surface that is nowhere under the highest of this one within the radius."""
+        """Return a surface that is nowhere below this one's highest z within `radius_m`."""
         if radius_m <= min(self.cell_map.steps_m):
             return replace(self, grid_m=self.grid_m + radius_m * self._steepness)
         from scipy import ndimage  # slow to import, and only a fine model needs it
@@ -108,13 +108,13 @@ class Surface:
         return replace(self, grid_m=ndimage.maximum_filter(self.grid_m, size, mode="nearest"))
 
     def lowest_within(self, radius_m: float) -> "Surface":
-        """A surface that is nowhere over the lowest of this one within the radius."""
+        """Return a surface that is nowhere above this one's lowest z within `radius_m`."""
         mirrored = replace(self, grid_m=-self.grid_m).highest_within(radius_m)
         return replace(self, grid_m=-mirrored.grid_m)
 
     @cached_property
     def _steepness(self) -> Array:
-        """At each centre, a bound on the slope of the four patches that meet there."""
+        """A bound, at each cell's centre, on the slope of the four patches that meet there."""
         column_m, row_m = self.cell_map.steps_m
         padded_m = np.pad(self.grid_m, 1, mode="edge")
         across = np.abs(np.diff(padded_m, axis=1)) / column_m
@@ -127,7 +127,7 @@ class Surface:
 
 
 def hidden_relief_m(heights_m: Array, step_m: float, cells_m: Array | float) -> Array:
-    """The bound at each point of a grid whose points are `step_m` apart.
+    """Return the bound on the hidden relief at each point of a grid with a spacing of `step_m`.
 
     `cells_m` is the width of the cells that each height came from. It is more than the step where a
     coarser tile was interpolated onto the grid.
@@ -142,7 +142,7 @@ def hidden_relief_m(heights_m: Array, step_m: float, cells_m: Array | float) -> 
 
 
 def _rise_and_bend_m(heights_m: Array, stride: int) -> Array:
-    """The sum of the two at each point, between points that are `stride` apart."""
+    """Return the module's `rise + bend` at each point, from points that are `stride` apart."""
     from scipy import ndimage  # slow to import
 
     rows, columns = heights_m.shape

@@ -15,10 +15,10 @@ from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.ground import Ground, Mask
 from isarac_planner.site.surface import Array, CellMap, Surface, hidden_relief_m
 
-_SLOPE_SPAN_M = 4.0  # about one cell of the image; what is rougher than that only scatters
+_SLOPE_SPAN_M = 4.0  # about one cell of the image; finer relief only scatters
 _PATCH_SPAN_M = 1.0  # with larger cells, the slope is that of the model itself
 _RAY_STEP_M = 0.5, 5.0  # a quarter of a cell, but at least and at most this
-_REFINEMENTS = 3  # of a ray's hit, which each gain more than a digit
+_REFINEMENTS = 3  # of a ray's hit; each gains more than a digit of accuracy
 _SAME_POINT_M = 0.5
 _SKYLINE_BLOCK = 16  # samples along a line of sight that are taken at a time
 
@@ -37,9 +37,10 @@ class Terrain(Ground):
         takeoff_above_model_m: float,
         water_level_m: float | None,
     ) -> None:
-        """`heights_m` has NaN in its voids. `cells_m` is the width of the cell that each came from.
+        """Place an elevation model about `origin`.
 
-        The last two arguments are the keys of `site` with those names.
+        `heights_m` has NaN in its voids. `cells_m` is the width of the cell that each height came
+        from. The last two arguments are the keys of `site` with the same names.
         """
         self.origin = origin
         self.cell_m = float(np.max(cells_m))  # the coarsest
@@ -47,7 +48,7 @@ class Terrain(Ground):
         self._cells_m = cells_m
         is_void = np.isnan(heights_m)
         filled_m = _filled_m(heights_m, is_void) if is_void.any() else heights_m
-        # Ground under the sea's level is a sea bed or a polder, and only the user can say which.
+        # Ground below sea level is a sea bed or a polder, and only the user can say which.
         is_in_doubt = water_level_m is None and origin.height_m >= 0
         self._doubtful_depth_m = np.maximum(-filled_m, 0) if is_in_doubt else np.zeros(())
         if is_in_doubt or water_level_m is not None:
@@ -109,13 +110,13 @@ class Terrain(Ground):
         return f"{super().place_in_words(place_m)} ({latitude_deg:.5f}, {longitude_deg:.5f})"
 
     def first_hit_m(self, position_m: Array, ray: Array) -> Array:
-        """From under the ground, a ray is followed backwards as if the ground were level."""
+        """Return where rays meet the ground. One from under it runs back as over level ground."""
         position_m, ray = np.broadcast_arrays(position_m, ray)
         drop_m = self._drop_m(position_m.reshape(-1, 3), ray.reshape(-1, 3))
         return position_m + ray * drop_m.reshape(*position_m.shape[:-1], 1)
 
     def skyline(self, ground_m: Array, towards: Array, least: Array | float) -> Array:
-        """The tangent of the horizon's elevation from points on the ground, along unit vectors.
+        """Return the tangent of the horizon's elevation from ground points, along unit vectors.
 
         `towards` is of shape (..., 2). A horizon under `least` is given as `least`, which must be
         positive. Ground beyond the model hides nothing.
@@ -177,7 +178,7 @@ class Terrain(Ground):
         return self._envelopes[key]
 
     def _lookup(self, places_m: Array, radius_m: float) -> tuple[Mask, Mask]:
-        """Whether the square about each place lies on the grid, and whether it holds a void."""
+        """Return whether the square about each place is on the grid, and whether it has a void."""
         rows, columns = self._is_void_patch.shape
         column, row = self.surface.cell_map(places_m)
         across, down = (radius_m / step_m for step_m in self.surface.cell_map.steps_m)
@@ -204,7 +205,7 @@ class Terrain(Ground):
         return np.pad(sums, (1, 0))
 
     def _drop_m(self, position_m: Array, ray: Array) -> Array:
-        """How far each of the rays (n, 3) descends before it meets the ground.
+        """Return how far each of the rays (n, 3) descends before it meets the ground.
 
         A step is as long as the steepest slope allows without a hit, so it skips no ridge.
         """
@@ -240,19 +241,19 @@ class Terrain(Ground):
 
 
 def _sight_line(ground_m: Array, from_m: Array) -> tuple[Array, Array]:
-    """From each point to a position above it: the level unit vector, and the rise per metre."""
+    """Return the level unit vector and the rise per metre from each point up to `from_m`."""
     offset_m = from_m - ground_m
     level_m = np.maximum(np.hypot(offset_m[..., 0], offset_m[..., 1]), 1e-3)
     return offset_m[..., :2] / level_m[..., None], np.maximum(offset_m[..., 2] / level_m, 1e-3)
 
 
 def _crossing_m(over: Array, under: Array) -> Array:
-    """The drop at which the line between two pairs of a drop and a height has no height left."""
+    """Interpolate between two (drop, height) pairs, and return the drop at a height of zero."""
     return over[0] + (under[0] - over[0]) * over[1] / (over[1] - under[1])
 
 
 def _filled_m(heights_m: Array, is_void: Mask) -> Array:
-    """The heights, with the nearest known one in each void."""
+    """Return the heights, with each void filled by the nearest known height."""
     from scipy import ndimage  # slow to import
 
     nearest = ndimage.distance_transform_edt(is_void, return_distances=False, return_indices=True)

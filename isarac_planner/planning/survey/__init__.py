@@ -1,1 +1,1 @@
-"""Imaging an area: straight legs and turns, in as many sorties as the battery needs."""
+"""Surveys of an area: straight legs and turns, in as many sorties as the battery needs."""

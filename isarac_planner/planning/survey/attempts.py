@@ -1,4 +1,4 @@
-"""Chooses the survey of least energy. Where room is short, it tries other starts and turns."""
+"""The choice of the survey of least energy, with other starts and turns where room is short."""
 
 import cmath
 import math
@@ -25,11 +25,11 @@ _FEW_LEGS = 5  # with so few, one detour or wait that the quick search misjudges
 Progress = Callable[[int, int], None]
 _HEADINGS = 16
 _MOST_STARTS = 3  # that are searched from, since each takes a whole search
-_DISTINCT_RAD = 1.0  # between two of those
+_DISTINCT_RAD = 1.0  # the least angle between two such starts
 
 
 def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Campaign:
-    """The survey's sorties. Raises Infeasible, or SolverError if the deadline leaves none."""
+    """Return the best survey from one start. Raise Infeasible, or SolverError if time runs out."""
     began_s = time.monotonic()
     until_s = math.inf if deadline_s is None else began_s + deadline_s
     trials = Trials(assignment, until_s, seeks_most=assignment.turns_on_the_spot)
@@ -56,25 +56,25 @@ def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Pr
         best.figures, lawnmower_energy_j=lawnmower_j, is_cut_short=trials.has_run_late
     )
     spent_s = time.monotonic() - began_s
-    plans = (replace(each, solve_time_s=spent_s, survey=figures) for each in best.campaign.plans)
+    plans = (replace(plan, solve_time_s=spent_s, survey=figures) for plan in best.campaign.plans)
     return Campaign(tuple(plans))
 
 
 def may_slow_down(assignment: Assignment) -> bool:
-    """Whether turns on the spot are still to be tried, should the zones leave no room."""
+    """Return whether turns on the spot are still to be tried, should the zones leave no room."""
     is_auto = assignment.scenario.survey.turns == "auto"
     return is_auto and assignment.world.has_zones and not assignment.turns_on_the_spot
 
 
 def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
-    """The best of the quick search, and of the full one where that is needed or costs little."""
-    if trials.assignment.world.terrain:  # of which the quick search knows nothing
+    """Return the best tour of the quick search, and of the full one where it is needed or cheap."""
+    if trials.assignment.world.terrain:  # the quick search knows nothing of terrain
         _search_fully(trials, progress)
         return trials.first_sound(trials.ranked())
     best = trials.first_sound(trials.ranked()) if propose(trials, progress) else None
     if best and best.figures.legs > _FEW_LEGS:
         return best
-    # Apart from the proposals, which would have its finalists given up early.
+    # Separate trials, or else the proposals' energies would end this search's finalists early.
     full = Trials(trials.assignment, trials.until_s, seeks_most=False)
     _search_fully(full, progress)
     trials.merge(full)
@@ -82,7 +82,7 @@ def _thriftiest(trials: Trials, progress: Progress) -> Checked | None:
 
 
 def _search_fully(trials: Trials, progress: Progress) -> None:
-    """Try each heading a leg at a time with the tightest turns, and the finalists with faster."""
+    """Try each heading leg by leg with the tightest turns, then the finalists with faster turns."""
     trials.search(trials.profiles[0], progress)
     lawnmowers = 1 if trials.assignment.world.terrain else _FINALISTS
     finalists = trials.ranked()[:_FINALISTS] + trials.ranked(lawnmowers=True)[:lawnmowers]
@@ -91,7 +91,7 @@ def _search_fully(trials: Trials, progress: Progress) -> None:
 
 
 def _most_covering(trials: Trials, progress: Progress) -> Checked | None:
-    """The best tour of the first speed profile that reaches the coverage, however narrowly.
+    """Return the best tour of the first speed profile that reaches the coverage, however narrowly.
 
     A swath is wider than its strip, so a tour that falls short as a draft may do in slots.
     """
@@ -111,7 +111,11 @@ def _refusal(trials: Trials) -> Infeasible:
 def plan_sorties(
     assignment: Assignment, deadline_s: float | None, progress: Callable[[int, int], None]
 ) -> Campaign:
-    """The survey's sorties. Raises Infeasible, or SolverError if the deadline leaves none."""
+    """Return the survey's sorties, trying other starts and turns on the spot if need be.
+
+    Raise BadInputError if nothing is left to image, Infeasible if no survey can be flown, and
+    SolverError if none is found before the deadline.
+    """
     began_s = time.monotonic()
     if ground_to_image(assignment.scenario).is_empty:
         raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
@@ -125,7 +129,7 @@ def plan_sorties(
         except SolverError:
             raise SolverError(f"no checked survey was found within {deadline_s:.2f} s") from None
         return Campaign(
-            tuple(replace(it, solve_time_s=it.solve_time_s + spent_s) for it in found.plans)
+            tuple(replace(plan, solve_time_s=plan.solve_time_s + spent_s) for plan in found.plans)
         )
 
     try:
@@ -137,7 +141,7 @@ def plan_sorties(
 
 
 def _from_best_start(assignment: Assignment, attempt: Callable[[Assignment], Campaign]) -> Campaign:
-    """The survey from the first start that is not itself in the way. Raises Infeasible."""
+    """Return the survey from the first start that is not itself at fault, or raise Infeasible."""
     refusals: list[Infeasible] = []
     for tried in _starts(assignment):
         if not has_room(tried, turns=[0]):  # not even to slow down, so no search is needed
@@ -155,10 +159,10 @@ def _from_best_start(assignment: Assignment, attempt: Callable[[Assignment], Cam
 
 
 def _starts(assignment: Assignment) -> list[Assignment]:
-    """The assignment with each first velocity that is worth a search. Raises ZoneError.
+    """Return the assignment with each first velocity that is worth a search.
 
-    The default stays where it has room. Otherwise those with room come first, and of those the one
-    that points most nearly at the area.
+    The default stays where it has room. Otherwise the headings with room come first, led by the one
+    that points most nearly at the area. Raise ZoneError if the site allows no start.
     """
     assert assignment.goal.area
     scenario = assignment.scenario
@@ -176,18 +180,18 @@ def _starts(assignment: Assignment) -> list[Assignment]:
         (step * math.tau / _HEADINGS for step in range(1, _HEADINGS)),
         key=lambda heading_rad: _apart_rad(heading_rad, towards_rad),
     )
-    headed = {each: _headed(assignment, each, speed_mps) for each in (0.0, *others_rad)}
+    headed = {heading: _headed(assignment, heading, speed_mps) for heading in (0.0, *others_rad)}
     refusals = {heading: start_refusal(tried) for heading, tried in headed.items()}
     opened_rad = [heading for heading, refusal in refusals.items() if not refusal]
     if not opened_rad and (refusal := refusals[0.0]):
         raise refusal
     chosen_rad: list[float] = []
     for heading_rad in sorted(
-        opened_rad, key=lambda each: not has_room(headed[each], turns=[1, -1])
+        opened_rad, key=lambda heading: not has_room(headed[heading], turns=[1, -1])
     ):
-        if all(_apart_rad(heading_rad, each) > _DISTINCT_RAD for each in chosen_rad):
+        if all(_apart_rad(heading_rad, other_rad) > _DISTINCT_RAD for other_rad in chosen_rad):
             chosen_rad.append(heading_rad)
-    return [headed[each] for each in chosen_rad[:_MOST_STARTS]]
+    return [headed[heading] for heading in chosen_rad[:_MOST_STARTS]]
 
 
 def _headed(assignment: Assignment, heading_rad: float, speed_mps: float) -> Assignment:
@@ -201,7 +205,7 @@ def _apart_rad(one_rad: float, other_rad: float) -> float:
 
 
 def has_room(assignment: Assignment, turns: list[int]) -> bool:
-    """Whether the zones leave room to reach the speed of a turn, and then for a whole circle.
+    """Return whether the zones leave room to reach the speed of a turn, and then to fly a circle.
 
     Any of the `turns` will do: 1 is to the left, -1 to the right, and 0 none.
     """

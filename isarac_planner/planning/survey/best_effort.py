@@ -1,6 +1,6 @@
 """The survey of a fleet's member: as much of its ground as can be seen from its own space.
 
-What it has to leave, a neighbour may see. So missed ground has a price here, and is no refusal.
+A neighbour may image what the member leaves, so missed ground has a price here and is no refusal.
 """
 
 import itertools
@@ -46,7 +46,7 @@ class _Layout(NamedTuple):
 
 
 def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
-    """The member's sorties. Raises Infeasible if none can be flown, or SolverError if late."""
+    """Return a member's sorties. Raise Infeasible if none can be flown, or SolverError if late."""
     began_s = time.monotonic()
     trials = _PricedTrials(assignment, math.inf if deadline_s is None else began_s + deadline_s)
     trials.search_all()
@@ -54,7 +54,7 @@ def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
         spent_s = time.monotonic() - began_s
         plans = best.campaign.plans
         return Campaign(
-            tuple(replace(it, solve_time_s=spent_s, survey=best.figures) for it in plans)
+            tuple(replace(plan, solve_time_s=spent_s, survey=best.figures) for plan in plans)
         )
     if trials.is_late:
         raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
@@ -76,12 +76,12 @@ class _PricedTrials(Trials):
     def search_all(self) -> None:
         """Weigh the layouts that promise most by the beam search, and fly the best of those."""
         weighed: list[_Layout] = []
-        for layout in sorted(self._layouts(), key=lambda each: each.estimate_j):
-            best_j = min((each.estimate_j for each in weighed), default=math.inf)
+        for layout in sorted(self._layouts(), key=lambda layout: layout.estimate_j):
+            best_j = min((other.estimate_j for other in weighed), default=math.inf)
             if weighed and (len(weighed) >= _WEIGHED or layout.estimate_j > best_j or self.is_late):
                 break
             weighed.append(self._sequenced(layout))
-        for rank, layout in enumerate(sorted(weighed, key=lambda each: each.estimate_j)):
+        for rank, layout in enumerate(sorted(weighed, key=lambda layout: layout.estimate_j)):
             if self.found and (rank >= _FLOWN or self.is_late):
                 break
             if layout.proposal:
@@ -89,7 +89,7 @@ class _PricedTrials(Trials):
             self.add(layout.strips, layout.profile, orders=(0,))
 
     def _layouts(self) -> Iterator[_Layout]:
-        """Strips along each heading, from the greatest height down for as long as that may pay."""
+        """Yield a layout for each heading and each height that may pay, the highest first."""
         best_j = math.inf
         headings_rad = self._likely_headings_rad()
         for height_m, heading_rad in itertools.product(self._heights_m, headings_rad):
@@ -106,14 +106,14 @@ class _PricedTrials(Trials):
             yield layout
 
     def _suited(self, strips: Strips) -> SpeedProfile:
-        """The fastest turns that still lead straight on to the next strip."""
+        """Return the profile with the fastest turns that lead straight on to the next strip."""
         if self.assignment.turns_on_the_spot or self.assignment.world.terrain:
             return self.profiles[0]
         tight, *faster = map(self.profile, _TURN_SHARES)
-        return [tight, *(each for each in faster if 2 * each.radius_m <= strips.width_m)][-1]
+        return [tight, *(fast for fast in faster if 2 * fast.radius_m <= strips.width_m)][-1]
 
     def _priced(self, strips: Strips, profile: SpeedProfile) -> _Layout:
-        """The layout with the least that its legs can cost, and the price of ground without any."""
+        """Return a layout with the least cost of its legs, and the price of ground without one."""
         tasks = strips.tasks()
         missed: list[Task] = []
         for task in tasks:
@@ -126,14 +126,16 @@ class _PricedTrials(Trials):
         return self._missed_j_per_m2 * strips.ground(missed).area if missed else 0.0
 
     def _sequenced(self, layout: _Layout) -> _Layout:
-        """The layout with the beam search's proposal and its cost, where that search applies."""
+        """Return the layout with the beam search's proposal and cost, where that search applies."""
         tasks = layout.strips.tasks()
         proposals = []
         if not self.assignment.world.terrain and 0 < 4 * len(tasks) <= MOST_LEGS:
             sequencer = Sequencer(self.new_tour(layout.strips, layout.profile, 0))
             routes = [tasks] if len(tasks) <= _WINDOW else [tasks, tasks[::-1]]
             proposals = [sequencer.best(route, _WINDOW) for route in routes]
-        if best := min(filter(None, proposals), key=lambda each: each.energy_j, default=None):
+        if best := min(
+            filter(None, proposals), key=lambda proposal: proposal.energy_j, default=None
+        ):
             return layout._replace(estimate_j=best.energy_j + layout.price_j, proposal=best)
         return layout._replace(estimate_j=_UNSEQUENCED_FACTOR * layout.estimate_j)
 
@@ -147,7 +149,7 @@ class _PricedTrials(Trials):
             self.failed.append(tour)
 
     def _likely_headings_rad(self) -> list[float]:
-        """Along the cell's edges beside the ground, and then along the ground's own sides."""
+        """Return the headings of the cell's edges near the ground, then of the ground's sides."""
         space = self.assignment.world.own_space
         assert space
         beside = space.cell.polygon.exterior.intersection(self.area.convex_hull.buffer(_NEAR_M))
@@ -155,15 +157,17 @@ class _PricedTrials(Trials):
         chosen_rad: list[float] = []
         for lines in (beside, box, self.area.convex_hull.boundary):
             for heading_rad in _directions_rad(lines):
-                apart_rad = (abs(math.remainder(heading_rad - it, math.pi)) for it in chosen_rad)
+                apart_rad = (
+                    abs(math.remainder(heading_rad - other, math.pi)) for other in chosen_rad
+                )
                 if min(apart_rad, default=math.inf) > _DISTINCT_RAD:
                     chosen_rad.append(heading_rad)
         return chosen_rad[:_MOST_HEADINGS]
 
 
 def _directions_rad(lines: shapely.Geometry) -> list[float]:
-    """The headings from 0 to pi of the lines' straight pieces, the longest first."""
-    pieces_m = [np.diff(shapely.get_coordinates(it), axis=0) for it in shapely.get_parts(lines)]
+    """Return the headings from 0 to pi of the lines' straight pieces, the longest first."""
+    pieces_m = [np.diff(shapely.get_coordinates(line), axis=0) for line in shapely.get_parts(lines)]
     sides_m = np.vstack([np.empty((0, 2)), *pieces_m])
     longest = np.argsort(-np.hypot(*sides_m.T), kind="stable")
     return (geometry.course_rad(sides_m[longest]).round(6) % math.pi).tolist()

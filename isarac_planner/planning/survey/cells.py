@@ -22,13 +22,15 @@ _ROUGH_WIDTHS = 0.25  # an outline is simplified by this share of a strip's widt
 
 
 class Cell(NamedTuple):
+    """A part of the area, with the heading of its strips."""
+
     ground: Any
     heading_rad: float
-    cost_m: float  # the flying that its strips take beyond its area over their width
+    cost_m: float  # the distance that its strips take to fly, beyond area / strip width
 
 
 def cells_of(area: Any, profile: SpeedProfile, width_m: float) -> list[Cell]:
-    """The area's parts, cut where that saves turns between strips of that width; largest first."""
+    """Return the area's parts, largest first, cut where that saves turns between the strips."""
     per_m_j, per_leg_j = profile.leg_costs(0.0)
     cutter = _Cutter(width_m, per_leg_j / per_m_j)
     waiting = [cutter.cell(part) for part in shapely.get_parts(area) if part.area]
@@ -48,7 +50,7 @@ class _Cutter(NamedTuple):
     turn_m: float  # the straight flight that costs as much as a turn between two legs
 
     def cell(self, ground: Any) -> Cell:
-        """The ground with its cheapest heading.
+        """Return `ground` as a cell with its cheapest heading.
 
         Each strip that crosses the outline ends a leg there. Along the rest of the outline, a strip
         sticks out by half of its width on average.
@@ -61,14 +63,14 @@ class _Cutter(NamedTuple):
         return Cell(ground, float(headings_rad[costs_m.argmin()]), float(costs_m.min()))
 
     def best_cut(self, cell: Cell) -> list[Cell] | None:
-        """The pieces of the cut that saves most, if any saves enough."""
+        """Return the pieces of the cut that saves most, or None if no cut saves enough."""
         cuts = (shapely.ops.split(cell.ground, line).geoms for line in self._lines(cell.ground))
         options = ([self.cell(piece) for piece in pieces] for pieces in cuts if len(pieces) > 1)
         best = min(options, key=_cost_m, default=None)
         return best if best and _cost_m(best) < (1 - _LEAST_SAVING) * cell.cost_m else None
 
     def _lines(self, ground: Any) -> Iterator[Any]:
-        """From the corners that jut into the ground: both of their sides, drawn on across it."""
+        """Yield the lines to cut along: both sides of each reflex corner, extended inwards."""
         corners: list[tuple[complex, complex, complex]] = []
         for ring_m in self._rings_m(shapely.geometry.polygon.orient(ground)):
             out_m = np.diff(ring_m)
@@ -82,7 +84,7 @@ class _Cutter(NamedTuple):
                 yield shapely.linestrings(ends_m.real, ends_m.imag)
 
     def _rings_m(self, ground: Any) -> list[Any]:
-        """The closed rings of the simplified ground, as east + i north."""
+        """Return the closed rings of the simplified ground, as east + i north."""
         rough = ground.simplify(_ROUGH_WIDTHS * self.width_m)
         return [shapely.get_coordinates(ring) @ [1, 1j] for ring in shapely.get_rings(rough)]
 
@@ -101,17 +103,17 @@ class CellStrips(Strips):
         self._cells = list(map(laid_out, cells))
         self.heading_rad = cells[0].heading_rad
         self.width_m = self._cells[0].width_m
-        self.height_m = max(each.height_m for each in self._cells)
-        for each in self._cells:
-            each.height_m = self.height_m
+        self.height_m = max(strips.height_m for strips in self._cells)
+        for strips in self._cells:
+            strips.height_m = self.height_m
         *self._firsts, self.count = itertools.accumulate(
-            (it.count for it in self._cells), initial=0
+            (strips.count for strips in self._cells), initial=0
         )
         self._legs = {}
 
     @property
     def headings_rad(self) -> list[float]:
-        return [each.heading_rad for each in self._cells]
+        return [cell.heading_rad for cell in self._cells]
 
     def tasks(self) -> list[Task]:
         cells = zip(self._cells, self._firsts, strict=True)
@@ -130,20 +132,22 @@ class CellStrips(Strips):
     def ground(self, tasks: list[Task]) -> Any:
         owners = zip(tasks, map(self._cell_of, tasks), strict=True)
         return shapely.union_all(
-            [it.ground([_renumbered(task, -first)]) for task, (it, first) in owners]
+            [cell.ground([_renumbered(task, -first)]) for task, (cell, first) in owners]
         )
 
     def legs(self, task: Task) -> list[Leg]:
         if task not in self._legs:
             cell, first = self._cell_of(task)
             self._legs[task] = [
-                replace(leg, task=task, left_over=[_renumbered(it, first) for it in leg.left_over])
+                replace(
+                    leg, task=task, left_over=[_renumbered(part, first) for part in leg.left_over]
+                )
                 for leg in cell.legs(_renumbered(task, -first))
             ]
         return self._legs[task]
 
     def _cell_of(self, task: Task) -> tuple[Strips, int]:
-        """The cell that a task lies in, and the number of its first strip."""
+        """Return the cell that a task lies in, and the number of the cell's first strip."""
         index = bisect.bisect_right(self._firsts, task.strip) - 1
         return self._cells[index], self._firsts[index]
 

@@ -17,14 +17,14 @@ _ACCEL_SHARE = 0.7  # the rest is for tracking, and for replans
 # Costs, against 1 for each metre climbed.
 _SMOOTHNESS = 2.0  # for each (m/s^2)^2 s
 _OUTSIDE_BAND = 400.0  # for each m s
-_OUTSIDE_CORRIDOR = 10.0  # likewise
+_OUTSIDE_CORRIDOR = 10.0  # for each m s
 
 
 def with_heights(course: Path, low_m: Array, high_m: Array) -> Path:
-    """The course, with the z that climbs least within C7 and between those z at the slots' ends.
+    """Return `course` with the z that climbs least within C7 and from `low_m` to `high_m`.
 
-    Either may be broken where nothing else is possible, which the check then finds. Raises
-    SolverError.
+    Those two bound z at each slot's end. They or C7 may be broken where nothing else is possible,
+    which the later check finds. Raise SolverError if the program is not solved.
     """
     program = _Program(course)
     program.hold_band()
@@ -36,7 +36,7 @@ def with_heights(course: Path, low_m: Array, high_m: Array) -> Path:
 
 
 class _Program:
-    """The unknowns are the control points of z as a quadratic spline, as in `sca/_spline.py`."""
+    """The cone program for z, whose unknowns are the control points of a quadratic spline."""
 
     def __init__(self, course: Path) -> None:
         self._course = course
@@ -49,7 +49,7 @@ class _Program:
         self._climb_mps = self._rows(np.array([1, -1]) / course.slot_s)
 
     def hold_band(self) -> None:
-        """C7, at samples through each slot and along the braking after the last."""
+        """Add C7, at samples through each slot and along the braking after the last slot."""
         course = self._course
         assignment = course.assignment
         count = math.ceil(course.ground_speed_mps.max() * course.slot_s / (2 * _SAMPLE_M))
@@ -67,7 +67,7 @@ class _Program:
         self._between(self._z_m(1.0), low_m, high_m, self._slack(_OUTSIDE_CORRIDOR))
 
     def hold_dynamics(self) -> None:
-        """The limits on climb, acceleration and jerk, in what the level motion leaves of them."""
+        """Add the limits on climb, acceleration and jerk, less what the level motion uses."""
         course = self._course
         assignment = course.assignment
         dynamics = assignment.aircraft.dynamics
@@ -89,20 +89,20 @@ class _Program:
         self._program.at_most_zero(self._climb_mps.plus(self._slack(1.0), -1.0))
 
     def solve_mps(self) -> Array:
-        """The rate of climb at the end of each slot. Raises SolverError."""
+        """Return the rate of climb at the end of each slot, or raise SolverError."""
         solution = self._program.solve(stubborn=True)
         if not solution.is_solved:
             raise SolverError("no climbs and descents were found along the survey's course")
         return self._climb_mps.at(solution.x)
 
     def _rows(self, weights: Array) -> Rows:
-        """For each slot, the weighted sum of its control point and of those before it."""
+        """Return, for each slot, the weighted sum of its control point and the ones before."""
         columns = self._slots[:, None] - np.arange(len(weights))
         values = np.broadcast_to(weights, columns.shape)
         return Rows(self._base_m[columns + 3] @ weights, columns, values)
 
     def _z_m(self, share: float) -> Rows:
-        """The z at that share of each slot."""
+        """Return the z at the fraction `share` of the way through each slot."""
         return self._rows(np.array([share**2 / 2, 0.5 + share - share**2, (1 - share) ** 2 / 2]))
 
     def _slack(self, cost_per_s: float) -> Columns:
@@ -121,5 +121,5 @@ class _Program:
 
 
 def _left_of(most: float, vectors: Array) -> Array:
-    """How much z each of the vectors (n, 3) may have, if its length may be `most`."""
+    """Return the largest z that each of the vectors (n, 3) may have within a length of `most`."""
     return np.sqrt(np.maximum(most**2 - (vectors[:, :2] ** 2).sum(axis=1), 0))

@@ -1,4 +1,4 @@
-"""The z that a survey may have over time, and how much of it the rates of climb can reach."""
+"""Corridors: the range of z that a survey may have over time, and the part that it can reach."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _ROOM_M = 1.5
 
 
 class Corridor(NamedTuple):
-    """The least and the most z at each time. The last axis of each array is the time's."""
+    """The least and the greatest z at each time. Time is the last axis of each array."""
 
     time_s: Array
     low_m: Array
@@ -23,7 +23,7 @@ class Corridor(NamedTuple):
 
     @classmethod
     def over(cls, profile: SpeedProfile, time_s: Array, places_m: Array) -> "Corridor":
-        """What C7 allows over places (..., 2). It is closed where the ground is not known."""
+        """Return the corridor that C7 allows over places (..., 2), closed over unknown ground."""
         assignment = profile.assignment
         floor_m, ceiling_m = assignment.z_band_m(places_m, SAMPLE_M)
         radius_m = assignment.margins.position_m + SAMPLE_M
@@ -32,7 +32,7 @@ class Corridor(NamedTuple):
 
     @classmethod
     def along(cls, profile: SpeedProfile, start: Pose, segments: list[Segment]) -> "Corridor":
-        """What C7 allows along segments."""
+        """Return the corridor that C7 allows along segments."""
         return cls.over(profile, *profile.trace(start, segments, SAMPLE_M))
 
     @property
@@ -41,7 +41,7 @@ class Corridor(NamedTuple):
 
     @property
     def last_m(self) -> tuple[float, float]:
-        """The least and the most z at its end."""
+        """The least and the greatest z at the corridor's end."""
         return float(self.low_m[-1]), float(self.high_m[-1])
 
     def within(self, low_m: Array | float, high_m: Array | float) -> "Corridor":
@@ -50,14 +50,14 @@ class Corridor(NamedTuple):
     def reached(
         self, profile: SpeedProfile, first_m: tuple[float, float] = (-np.inf, np.inf)
     ) -> "Corridor":
-        """The part that can be reached from a z between those two at its start."""
+        """Return the part of the corridor that can be reached from a first z within `first_m`."""
         climbed_m, sunk_m = self._travel_m(profile)
         low_m = np.maximum(np.maximum.accumulate(self.low_m + sunk_m, axis=-1), first_m[0])
         high_m = np.minimum(np.minimum.accumulate(self.high_m - climbed_m, axis=-1), first_m[1])
         return Corridor(self.time_s, low_m - sunk_m, high_m + climbed_m)
 
     def flyable(self, profile: SpeedProfile) -> "Corridor":
-        """The part that lies on some way through all of it."""
+        """Return the part of the corridor that lies on some flight from its start to its end."""
         climbed_m, sunk_m = self._travel_m(profile)
         low_m = np.maximum.accumulate((self.low_m - climbed_m)[..., ::-1], axis=-1)[..., ::-1]
         high_m = np.minimum.accumulate((self.high_m + sunk_m)[..., ::-1], axis=-1)[..., ::-1]
@@ -69,6 +69,6 @@ class Corridor(NamedTuple):
 
 
 def rates_mps(profile: SpeedProfile) -> tuple[float, float]:
-    """The climb and the descent that the search counts on."""
+    """Return the rates of climb and of descent that the search counts on."""
     climb_mps, descent_mps = profile.vertical_rates_mps
     return _RATE_SHARE * climb_mps, _RATE_SHARE * descent_mps

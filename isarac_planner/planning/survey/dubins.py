@@ -1,4 +1,4 @@
-"""The shortest ways between two poses, in arcs of one radius and straights. Points are complex."""
+"""Dubins paths: the shortest ways between two poses, in arcs and straights. Points are complex."""
 
 import cmath
 import math
@@ -15,11 +15,11 @@ class Pose(NamedTuple):
     heading_rad: float
 
     def center_m(self, turn: int, radius_m: float) -> complex:
-        """The centre of the circle that a turn from here follows."""
+        """Return the centre of the circle that a turn from this pose follows."""
         return self.point_m + 1j * turn * cmath.rect(radius_m, self.heading_rad)
 
     def after(self, turn: int, length_m: float, radius_m: float) -> "Pose":
-        """The pose at the end of an arc or a straight."""
+        """Return the pose at the end of an arc or a straight."""
         if not turn:
             return Pose(self.point_m + cmath.rect(length_m, self.heading_rad), self.heading_rad)
         heading_rad = self.heading_rad + turn * length_m / radius_m
@@ -31,7 +31,7 @@ class Pose(NamedTuple):
     def points_m(
         self, turn: int, along_m: NDArray[np.float64], radius_m: float
     ) -> NDArray[np.complex128]:
-        """The points at those distances along an arc or a straight."""
+        """Return the points at the distances `along_m` along an arc or a straight."""
         if not turn:
             return self.point_m + along_m * cmath.rect(1, self.heading_rad)
         heading_rad = self.heading_rad + turn * along_m / radius_m
@@ -42,7 +42,7 @@ Way = list[tuple[int, float]]  # turns, each with its length in metres
 
 
 def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
-    """Every one of Dubins's paths, the shortest first."""
+    """Return the Dubins paths from `start` to `end`, the shortest first."""
 
     def arc(turn: int, from_rad: float, to_rad: float) -> tuple[int, float]:
         return turn, radius_m * max((turn * (to_rad - from_rad) + 1e-9) % math.tau - 1e-9, 0.0)
@@ -79,9 +79,9 @@ def ways(start: Pose, end: Pose, radius_m: float) -> list[Way]:
 def shortest_m(
     from_m: Any, from_rad: Any, to_m: Any, to_rad: Any, radius_m: float
 ) -> tuple[NDArray[np.float64], ...]:
-    """The first of `ways` for arrays of points and headings, which broadcast together.
+    """Measure the shortest Dubins path for arrays of points and headings that broadcast together.
 
-    Returns the length of its arcs, the length of its straight, and the heading of that straight.
+    Return the length of its arcs, the length of its straight, and the heading of that straight.
     """
 
     def arc_m(turn: int, before_rad: Any, after_rad: Any) -> Any:
@@ -112,7 +112,7 @@ def shortest_m(
 
 
 def with_circles(way: Way, circle: tuple[int, float], spacing_m: float) -> Way:
-    """The way with a whole circle at its start, and at most that far apart along its straights."""
+    """Return the way with `circle` at its start, and at most `spacing_m` apart on its straights."""
     found = [circle]
     for turn, along_m in way:
         pieces = 1 if turn else max(math.ceil(along_m / spacing_m), 1)
@@ -121,11 +121,11 @@ def with_circles(way: Way, circle: tuple[int, float], spacing_m: float) -> Way:
 
 
 def length_m(way: Way) -> float:
-    return sum(each_m for _, each_m in way)
+    return sum(part_m for _, part_m in way)
 
 
 def trace_m(start: Pose, way: Way, radius_m: float) -> NDArray[np.float64]:
-    """A line of (x, y) that stays within a hundredth of the radius of the way."""
+    """Return a line of points (x, y) that stays within a hundredth of the radius of the way."""
     parts = []
     for turn, along_m in way:
         count = 2 + (int(4 * along_m / radius_m) if turn else 0)

@@ -25,7 +25,7 @@ _FINALISTS = 4
 _FLOWN = 3
 _LONG_LEG_S = 60.0  # a longer leg may be worth cutting, which the tables know nothing of
 _TRUSTED_FACTOR = 1.1  # on a proposal's energy; more shows that the zones matter
-_HOPE_FACTOR = 1.05  # on the best energy so far, for what other turns may save
+_HOPE_FACTOR = 1.05  # on the best energy so far, since other turns may save this much
 Layout = Callable[[SpeedProfile], Strips]
 
 
@@ -40,7 +40,7 @@ class _Weighed(NamedTuple):
 
 
 def propose(trials: Trials, progress: Callable[[int, int], None]) -> bool:
-    """Add the likeliest tours to the trials. Returns whether they make a wider search needless."""
+    """Add the likeliest tours to `trials`, and return whether a wider search is needless."""
     return _Search(trials).run(progress)
 
 
@@ -63,8 +63,8 @@ class _Search:
             if self._least_j() >= before_j and (rung or before_j < math.inf):
                 break  # lower still, there would only be more strips
         self._refine()
-        for each in self._best(lawnmowers=False)[:_FLOWN] + self._best(lawnmowers=True)[:1]:
-            trials.follow(each.strips, each.profile, each.order, each.proposal)
+        for weighed in self._best(lawnmowers=False)[:_FLOWN] + self._best(lawnmowers=True)[:1]:
+            trials.follow(weighed.strips, weighed.profile, weighed.order, weighed.proposal)
         self._cut_long_legs()
         if not self._has_come_true(lawnmowers=True):
             for strips, profile in dict.fromkeys(self._laid_out):
@@ -73,13 +73,13 @@ class _Search:
         return self._has_come_true(lawnmowers=False) and trials.has_full_coverage
 
     def _has_come_true(self, *, lawnmowers: bool) -> bool:
-        """Whether a tour has been found that costs little more than the best proposal."""
+        """Return whether a tour has been found that costs little more than the best proposal."""
         tours = self._trials.ranked(lawnmowers=lawnmowers)
         most_j = _TRUSTED_FACTOR * self._least_j(lawnmowers=lawnmowers)
         return bool(tours) and tours[0].energy_j < most_j
 
     def _layouts(self, height_m: float) -> list[Layout]:
-        """Strips along each heading, and in cells, from at most that height; likeliest first."""
+        """Return the layouts for at most `height_m`, by heading and in cells, likeliest first."""
         trials = self._trials
         tight = trials.profile(0.0)
 
@@ -90,14 +90,14 @@ class _Search:
         cells = cells_of(trials.area, tight, widest_m(trials.assignment, height_m))
         if len(cells) > 1:
             layouts.append(cache(lambda profile: CellStrips(cells, profile, height_m)))
-        few = [each for each in layouts if each(tight).count <= MAX_STRIPS]
-        return sorted(few, key=lambda each: _floor_j(each(self._suited(each))))
+        few = [layout for layout in layouts if layout(tight).count <= MAX_STRIPS]
+        return sorted(few, key=lambda layout: _floor_j(layout(self._suited(layout))))
 
     def _suited(self, layout: Layout) -> SpeedProfile:
-        """The fastest turns that still lead straight on to the next strip."""
+        """Return the profile with the fastest turns that lead straight on to the next strip."""
         tight, *faster = map(self._trials.profile, _TURN_SHARES)
         width_m = layout(tight).width_m
-        return [tight, *(each for each in faster if 2 * each.radius_m <= width_m)][-1]
+        return [tight, *(profile for profile in faster if 2 * profile.radius_m <= width_m)][-1]
 
     def _weigh(self, layout: Layout, profile: SpeedProfile, *, is_finalist: bool = False) -> None:
         """Find the best proposals for strips, unless their legs alone cost too much."""
@@ -141,27 +141,27 @@ class _Search:
         """Weigh the best layouts with other turns, and in the order of the routing solver."""
         finalists = _each_layout(self._best(lawnmowers=False))[:_FINALISTS]
         finalists += _each_layout(self._best(lawnmowers=True))[:1]
-        for each in _each_layout(finalists):
-            profiles = [each.profile, *map(self._trials.profile, _FINALIST_SHARES)]
-            is_routed = len(each.strips.tasks()) > _MOST_IN_ANY_ORDER
+        for finalist in _each_layout(finalists):
+            profiles = [finalist.profile, *map(self._trials.profile, _FINALIST_SHARES)]
+            is_routed = len(finalist.strips.tasks()) > _MOST_IN_ANY_ORDER
             for profile in list(dict.fromkeys(profiles))[0 if is_routed else 1 :]:
-                self._weigh(each.layout, profile, is_finalist=True)
+                self._weigh(finalist.layout, profile, is_finalist=True)
 
     def _cut_long_legs(self) -> None:
         """Fly the likeliest layouts a leg at a time too, if their legs are long."""
         trials = self._trials
-        by_floor = sorted(self._laid_out, key=lambda each: _floor_j(each[0]))
-        by_table = [(each.strips, each.profile) for each in self._best(lawnmowers=False)]
-        mowers = [each for each in by_floor if each[0].headings_rad in LAWNMOWER_HEADINGS_RAD]
+        by_floor = sorted(self._laid_out, key=lambda pair: _floor_j(pair[0]))
+        by_table = [(weighed.strips, weighed.profile) for weighed in self._best(lawnmowers=False)]
+        mowers = [pair for pair in by_floor if pair[0].headings_rad in LAWNMOWER_HEADINGS_RAD]
         for strips, profile in dict.fromkeys([*by_table[:1], *by_floor[:_FLOWN], *mowers[:2]]):
             longest_m = max((task.to_m - task.from_m for task in strips.tasks()), default=0.0)
             if longest_m > _LONG_LEG_S * profile.cruise_mps(strips.heading_rad):
                 trials.add(strips, profile)
 
     def _best(self, *, lawnmowers: bool) -> list[_Weighed]:
-        """The proposals, or only those of lawnmowers, the cheapest first."""
-        found = [each for each in self._weighed if each.order or not lawnmowers]
-        return sorted(found, key=lambda each: each.proposal.energy_j)
+        """Return the proposals, or only those of lawnmowers, the cheapest first."""
+        found = [weighed for weighed in self._weighed if weighed.order or not lawnmowers]
+        return sorted(found, key=lambda weighed: weighed.proposal.energy_j)
 
     def _least_j(self, *, lawnmowers: bool = False) -> float:
         best = self._best(lawnmowers=lawnmowers)
@@ -173,8 +173,8 @@ def _floor_j(strips: Strips) -> float:
 
 
 def _each_layout(ranked: list[_Weighed]) -> list[_Weighed]:
-    """The first proposal of each layout."""
+    """Return the first proposal of each layout."""
     firsts: dict[Layout, _Weighed] = {}
-    for each in ranked:
-        firsts.setdefault(each.layout, each)
+    for weighed in ranked:
+        firsts.setdefault(weighed.layout, weighed)
     return list(firsts.values())

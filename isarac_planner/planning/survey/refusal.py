@@ -1,4 +1,4 @@
-"""Why no survey was found."""
+"""The refusals that explain why no survey was found."""
 
 import math
 import statistics
@@ -25,7 +25,7 @@ from isarac_planner.planning.survey.tour import Tour
 COVERAGE = "coverage"
 _PLACES_NAMED = 3
 _LEAST_NAMED_M2 = 1.0
-_ROOM = 1.03  # the closest leg needs this much less than the others will
+_ROOM = 1.03  # on the advised value, since other legs need more than the one that came closest
 _NEAR_START_RADII = 3
 _LAST_TOURS = 20  # the lowest that were tried, where the image's limits are easiest
 
@@ -33,7 +33,7 @@ _LAST_TOURS = 20  # the lowest that were tried, where the image's limits are eas
 def explain_survey(
     assignment: Assignment, failed: list[Tour], rejected: list[Candidate]
 ) -> Infeasible:
-    """The refusal that names the limit which stopped the tours that got furthest."""
+    """Return the refusal that names the limit which stopped the tours that got furthest."""
     if rejected:
         return explain(rejected[0], in_flight=False)
     scenario = assignment.scenario
@@ -51,11 +51,17 @@ def explain_survey(
         return _short(UAV_ENERGY, quantity, battery_j, factor, other, "uav.battery_j")
     if refusal := _ground_refusal(assignment, failed):
         return refusal
-    image = [each for each in IMAGE_CONSTRAINTS if _least_factor(failed, each) < math.inf]
+    image = [
+        constraint
+        for constraint in IMAGE_CONSTRAINTS
+        if _least_factor(failed, constraint) < math.inf
+    ]
     # If only the zones stopped some tour, then the image's limits are not in the way of all.
     if image and not any(tour.shortfalls.keys() == {AIRSPACE.name} for tour in failed):
         last = failed[-_LAST_TOURS:]
-        commonest = max(image, key=lambda each: sum(each.name in it.shortfalls for it in last))
+        commonest = max(
+            image, key=lambda limit: sum(limit.name in tour.shortfalls for tour in last)
+        )
         return _image_refusal(assignment, commonest, _least_factor(failed, commonest))
     advice = (
         f"no survey images {scenario.survey.min_coverage:.1%} of the area. A leg flies beside its "
@@ -68,7 +74,7 @@ def explain_survey(
 def coverage_refusal(
     assignment: Assignment, refusal: Infeasible, share: float, missed: Any
 ) -> CoverageError:
-    """A refusal for coverage, with the best share reached and the ground that it missed."""
+    """Return a refusal for coverage, with the best share reached and the ground that was missed."""
     least = assignment.scenario.survey.min_coverage
     reached = math.floor(1000 * share) / 1000
     advice = f"{refusal.advice} None that was tried can be flown at all."
@@ -76,7 +82,7 @@ def coverage_refusal(
     if reached:
         other_keys = ("survey.area",)
         parts = sorted(shapely.get_parts(missed), key=lambda part: -part.area)
-        places = [_in_words(it) for it in parts[:_PLACES_NAMED] if it.area >= _LEAST_NAMED_M2]
+        places = [_in_words(part) for part in parts[:_PLACES_NAMED] if part.area >= _LEAST_NAMED_M2]
         advice = (
             f"the best survey images {reached:.1%} of the area, and survey.min_coverage asks for "
             f"{least:.1%}. It misses {missed.area:,.0f} m^2, of which {'; '.join(places)}. A leg "
@@ -103,14 +109,14 @@ def _in_words(part: Any) -> str:
 
 
 def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | None:
-    """Over terrain: the commonest obstacle of the tour that got furthest, with its place."""
+    """Return a refusal for the commonest obstacle of the furthest tour over terrain, if any."""
     tours = [tour for tour in failed if isinstance(tour, SlopeTour) and tour.obstacles]
     if not (tours and (terrain := assignment.world.terrain)):
         return None
     furthest = max(reversed(tours), key=lambda tour: tour.imaged_m2)
-    constraint = statistics.mode(each.constraint for each in furthest.obstacles)
-    obstacles = [each for each in furthest.obstacles if each.constraint is constraint]
-    _, place_m, factor = max(obstacles, key=lambda each: each.factor)
+    constraint = statistics.mode(obstacle.constraint for obstacle in furthest.obstacles)
+    obstacles = [obstacle for obstacle in furthest.obstacles if obstacle.constraint is constraint]
+    _, place_m, factor = max(obstacles, key=lambda obstacle: obstacle.factor)
     place = terrain.place_in_words(place_m)
     if constraint in IMAGE_CONSTRAINTS:
         refusal = _image_refusal(assignment, constraint, factor)
@@ -156,7 +162,7 @@ def _ground_refusal(assignment: Assignment, failed: list[Tour]) -> Infeasible | 
 
 
 def _least_factor(tours: list[Tour], constraint: Constraint) -> float:
-    """The least by which a constraint would have to give; infinite if it stopped no tour."""
+    """Return the least factor by which a constraint must give; infinity if it stopped no tour."""
     return min((tour.shortfalls.get(constraint.name, math.inf) for tour in tours), default=math.inf)
 
 
@@ -175,7 +181,7 @@ def _image_refusal(assignment: Assignment, constraint: Constraint, factor: float
 
 
 def _worst_heading_factor(assignment: Assignment) -> float:
-    """The physical floor over the cap, from the least height and with the smallest cell.
+    """Return the physical floor on power over the cap, at the least height and smallest cell.
 
     The leg that came closest may owe that to a coarse cell, which the other legs do not have.
     """
@@ -189,7 +195,7 @@ def _worst_heading_factor(assignment: Assignment) -> float:
 def _short(
     constraint: Constraint, quantity: str, allowed: float, factor: float, other: str, key: str = ""
 ) -> Infeasible:
-    """A refusal that advises raising a key, by default the constraint's, or else `other`."""
+    """Return a refusal that advises raising `key`, by default the constraint's, or else `other`."""
     key = key or constraint.key
     needed = allowed * factor
     advice = f"Raise {key} to {rounded_up(_ROOM * needed)} or more, or {other}."

@@ -1,4 +1,4 @@
-"""Replanning a survey: the way back on to its legs."""
+"""The replan of a survey in flight, which steers back on to the planned legs."""
 
 import math
 import time
@@ -26,9 +26,10 @@ _REJOINED_M = 0.3
 
 
 def rejoin(previous: Plan, assignment: Assignment, deadline_s: float | None) -> Plan:
-    """A plan from the assignment's start back on to `previous`. Raises Infeasible, or SolverError.
+    """Return a plan that leads from the assignment's start back on to `previous`.
 
-    A slot that cannot hold C4 to C6 on the way does not image. The yaw stays as planned.
+    A slot that cannot hold C4 to C6 on the way does not image. The yaw stays as planned. Raise
+    Infeasible if the plan breaks a limit, and SolverError if it does not rejoin in time.
     """
     began_s = time.monotonic()
     target = _target(previous, assignment)
@@ -61,7 +62,7 @@ def rejoin(previous: Plan, assignment: Assignment, deadline_s: float | None) -> 
 
 
 def _target(previous: Plan, assignment: Assignment) -> Path:
-    """The earlier plan from that slot on. A slower vehicle flies less of it in the time left."""
+    """Return the rest of `previous` to steer for. A slower vehicle flies less of it in the time."""
     rest = previous.path.after(assignment.start.slot - previous.start.slot)
     if rest.own_yaw_rad is not None:
         assignment = assignment.starting_at(replace(assignment.start, yaw_rad=rest.start_yaw_rad))
@@ -86,7 +87,7 @@ def _target(previous: Plan, assignment: Assignment) -> Path:
 
 
 def _window(target: Path, count: int) -> Path:
-    """The target's first slots, with nothing asked of the image."""
+    """Return the first `count` slots of `target`, without the constraints on the image."""
     goal = replace(target.assignment.goal, needs_image=False)
     return Path(
         assignment=replace(target.assignment, goal=goal),
@@ -96,7 +97,7 @@ def _window(target: Path, count: int) -> Path:
 
 
 def _imaging_where_sound(path: Path) -> Path:
-    """The path, imaging only in the slots that hold C4 to C6 as written."""
+    """Return the path, imaging only in the slots that hold C4 to C6 without margins."""
     cap_w = path.assignment.scenario.haps.max_power_w
     power_w = allocate_power_w(path, cap_w, path.start.haps_energy_j)
     return replace(path, imaging=sound_slots(path.without_margins(), power_w))

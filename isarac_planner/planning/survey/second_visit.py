@@ -1,4 +1,4 @@
-"""A survey in flight, with further legs at its end for the ground that it has missed."""
+"""A second visit: legs added in flight to the end of a survey, for the ground that it missed."""
 
 import math
 import time
@@ -40,9 +40,10 @@ class Missed:
 def with_second_visit(
     previous: Plan, slot: int, missed: Missed, haps_energy_j: float, deadline_s: float | None
 ) -> Plan:
-    """The plan from that slot on, lengthened by a survey of the ground. Raises SolverError.
+    """Return the plan from `slot` on, lengthened by a survey of the missed ground.
 
-    `haps_energy_j` is what the platform has left then.
+    `haps_energy_j` is what the platform has left at `slot`. Raise SolverError if a limit does not
+    allow the visit, or if the deadline passes.
     """
     began_s = time.monotonic()
     rest = _steadied(previous.path.after(slot - previous.start.slot))
@@ -59,19 +60,19 @@ def with_second_visit(
         raise _left_for_later(refusal.limit) from None
     joined = Candidate.judge(_joined(rest, visit, haps_energy_j), in_flight=True)
     if joined.grade == Grade.REJECTED:
-        raise _left_for_later(next(each.name for each in joined.limits if not each.holds))
+        raise _left_for_later(next(limit.name for limit in joined.limits if not limit.holds))
     return Plan(joined.path, joined.power_w, 0, time.monotonic() - began_s, survey=previous.survey)
 
 
 def _steadied(rest: Path) -> Path:
-    """The path, with further slots until it no longer accelerates, as a survey's start must not."""
-    ours = rest.assignment
+    """Return the path with slots added until it stops accelerating, as a survey's start needs."""
+    assignment = rest.assignment
     last_mps2 = rest.acceleration_mps2[-1]
-    step_mps2 = _JERK_SHARE * ours.aircraft.dynamics.max_jerk_mps3 * rest.slot_s
+    step_mps2 = _JERK_SHARE * assignment.aircraft.dynamics.max_jerk_mps3 * rest.slot_s
     count = math.ceil(math.hypot(*last_mps2) / step_mps2)
     shares = np.linspace(1, 0, count + 1)[1:]
     more_mps = rest.velocity_mps[-1] + np.outer(np.cumsum(shares), last_mps2) * rest.slot_s
-    longer = replace(ours, slot_count=ours.slot_count + count)
+    longer = replace(assignment, slot_count=assignment.slot_count + count)
     return _followed_by(
         rest, longer, more_mps, np.zeros(count, bool), np.full(count, rest.yaw_rad[-1])
     )
@@ -80,7 +81,7 @@ def _steadied(rest: Path) -> Path:
 def _followed_by(
     rest: Path, whole: Assignment, velocity_mps: Array, imaging: Mask, yaw_rad: Array
 ) -> Path:
-    """The path and then further slots, under an assignment that has room for both."""
+    """Return `rest` with further slots, under the assignment `whole`, which has room for both."""
     path = Path.integrate(
         whole, np.vstack([rest.velocity_mps, velocity_mps]), np.r_[rest.is_imaging, imaging]
     )
@@ -96,39 +97,39 @@ def _left_for_later(limit: str) -> SolverError:
 
 
 def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assignment:
-    """A survey that starts where and when the pass ends, with the energy that is to spare then.
+    """Return the assignment of a survey that starts as the pass ends, with the spare energy.
 
     It allows for a take-off of its own, which errs on the safe side.
     """
-    ours = rest.assignment
-    scenario = ours.scenario
+    current = rest.assignment
+    scenario = current.scenario
     spare_j = haps_energy_j - float(rest.power_floor_w.sum()) * rest.slot_s
     if spare_j < 1:
         raise _left_for_later(PLATFORM_ENERGY.name)
-    nadir_m = ours.world.nadir_m(rest.time_s[-1]) - scenario.haps.orbit_center_m
+    nadir_m = current.world.nadir_m(rest.time_s[-1]) - scenario.haps.orbit_center_m
     overrides = {
         "survey.area": area_keys([missed.ground]),
         "survey.imaged": None,
         "survey.min_coverage": _MIN_COVERAGE,
-        "survey.turns": "on_the_spot" if ours.turns_on_the_spot else "flying",
+        "survey.turns": "on_the_spot" if current.turns_on_the_spot else "flying",
         "uav.start_position_m": rest.position_m[-1].tolist(),
         "uav.start_velocity_mps": rest.velocity_mps[-1].tolist(),
         "uav.battery_j": _spare_battery_j(rest, missed),
         "haps.start_angle_deg": math.degrees(math.atan2(nadir_m[1], nadir_m[0])),
         "haps.energy_j": spare_j,
-        "margins": ours.margins.model_dump(),
+        "margins": current.margins.model_dump(),
     }
     if scenario.fleet.member:
         overrides["fleet.member.ground"] = overrides.pop("survey.area")
     visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))
-    aircraft = replace(visit.aircraft, power_model=ours.aircraft.power_model)
-    yaw_rad = float(rest.yaw_rad[-1]) if ours.looks_either_way else None
-    visit = replace(visit, aircraft=aircraft, shares=ours.shares, first_yaw_rad=yaw_rad)
+    aircraft = replace(visit.aircraft, power_model=current.aircraft.power_model)
+    yaw_rad = float(rest.yaw_rad[-1]) if current.looks_either_way else None
+    visit = replace(visit, aircraft=aircraft, shares=current.shares, first_yaw_rad=yaw_rad)
     return visit.from_the_beginning()
 
 
 def _spare_battery_j(rest: Path, missed: Missed) -> float:
-    """The size of a full battery that may give what this one has to spare after the pass."""
+    """Return the size of a full battery whose usable energy is what is spare after the pass."""
     assignment = rest.assignment
     battery_j = assignment.aircraft.battery_j or DEFAULT_BATTERY_J
     spare_j = assignment.usable_j(battery_j) - missed.pass_j
@@ -142,14 +143,14 @@ def _spare_battery_j(rest: Path, missed: Missed) -> float:
 
 
 def _joined(rest: Path, visit: Path, haps_energy_j: float) -> Path:
-    ours = rest.assignment
-    if (slot_count := ours.slot_count + len(visit)) > MAX_SLOTS:
+    current = rest.assignment
+    if (slot_count := current.slot_count + len(visit)) > MAX_SLOTS:
         raise _left_for_later("on slots")
-    share = 1 - ours.margins.energy_fraction
+    share = 1 - current.margins.energy_fraction
     more_j = math.ceil(visit.uav_energy_j.sum() / share)
     left_j = more_j + math.ceil(rest.uav_energy_j.sum() / share)
     start = replace(rest.start, uav_energy_j=left_j, haps_energy_j=haps_energy_j)
     whole = replace(
-        ours, slot_count=slot_count, uav_energy_j=ours.uav_energy_j + more_j, start=start
+        current, slot_count=slot_count, uav_energy_j=current.uav_energy_j + more_j, start=start
     )
     return _followed_by(rest, whole, visit.velocity_mps, visit.is_imaging, visit.yaw_rad)

@@ -31,9 +31,10 @@ Indices = NDArray[np.intp]
 
 
 def route_of(strips: Strips, start_m: complex, home_m: complex) -> tuple[Task, ...]:
-    """The tasks in the order with the least way between them, from a start and on to home.
+    """Return the tasks in the order that makes the way from `start_m` to `home_m` shortest.
 
-    Each may be flown in either direction. It is empty if there are too many.
+    Each task may be flown in either direction. The result is empty if there are too many tasks, or
+    if the solver finds no route.
     """
     import pyvrp  # only an area that is not convex needs it
     from pyvrp.stop import MaxIterations
@@ -48,7 +49,7 @@ def route_of(strips: Strips, start_m: complex, home_m: complex) -> tuple[Task, .
     distances_m = abs(exits_m[:, None] - entries_m).round().astype(int)
     np.fill_diagonal(distances_m, 0)
     problem = pyvrp.ProblemData(
-        locations=[pyvrp.Location(each.real, each.imag) for each in entries_m],
+        locations=[pyvrp.Location(entry_m.real, entry_m.imag) for entry_m in entries_m],
         clients=[
             pyvrp.Client(client + 1, required=False, group=client // 2)
             for client in range(2 * len(tasks))
@@ -71,16 +72,19 @@ class _Partials(NamedTuple):
     is_done: NDArray[np.bool_]  # (tours, tasks), in the order of the route
     last: Indices  # its last leg
     time_s: Array  # of its open sortie
-    pass_j: Array  # likewise
-    closed_j: Array  # of its sorties before that
+    pass_j: Array  # of its open sortie
+    closed_j: Array  # of its earlier sorties
     floor_j: Array  # the least that the tasks which it has done can cost
 
 
 class Sequencer:
-    """The tables of one tour's strips. The last row of a table of transitions is the start."""
+    """A beam search with its tables for one tour's strips.
+
+    The last row of a table of transitions is for the start.
+    """
 
     def __init__(self, tour: Tour) -> None:
-        """`tour` has not been flown, and lends its strips and its speed profile."""
+        """Build the tables from the strips and the speed profile of `tour`, which is not flown."""
         self._tour = tour
         self._first = tour.new_draft()
         self._legs = [
@@ -91,19 +95,22 @@ class Sequencer:
         circle = tour.profile.circle(1)
         self._circle_s = circle.duration_s
         self._circle_j = circle.energy_j
-        self._leg_s = np.array([sum(it.duration_s for it in leg.segments) for leg in self._legs])
+        self._leg_s = np.array(
+            [sum(segment.duration_s for segment in leg.segments) for leg in self._legs]
+        )
         self._leg_j = np.array([self._own_j(leg) for leg in self._legs])
         self._way_s, self._way_j = self._transitions()
         self._home_j = self._overheads_j()
         self._waits = self._waiting_circles()
 
     def best(self, route: list[Task], window: int) -> Proposal | None:
-        """The cheapest tour that takes each task within that many places of the first one left.
+        """Return the cheapest tour that picks each task within `window` of the first one left.
 
-        Tasks without any leg are left out. It is None if a task has no leg that can be flown.
+        Tasks without any leg are left out of the search. The result is None if that leaves no task,
+        or if a task has no leg that can be flown.
         """
         with_legs = {leg.task for leg in self._legs}
-        places = {task: at for at, task in enumerate(it for it in route if it in with_legs)}
+        places = {task: at for at, task in enumerate(task for task in route if task in with_legs)}
         if not places:
             return None
         place = np.array([places[leg.task] for leg in self._legs])
@@ -131,7 +138,7 @@ class Sequencer:
     def _extended(
         self, tours: _Partials, parent: Indices, leg: Indices, place: Indices, floor_j: Array
     ) -> tuple[_Partials, NDArray[np.bool_]]:
-        """Each parent with a further leg, and whether that needs a new sortie."""
+        """Return each parent tour with a further leg, and whether that leg begins a new sortie."""
         last = tours.last[parent]
         time_s, pass_j = self._after(last, leg, tours.time_s[parent], tours.pass_j[parent])
         closed_j = tours.closed_j[parent]
@@ -153,7 +160,7 @@ class Sequencer:
     def _after(
         self, last: Indices, leg: Indices, time_s: Array | float, pass_j: Array | float
     ) -> tuple[Array, Array]:
-        """A sortie's time and energy at the end of a further leg. The energy may be infinite."""
+        """Return a sortie's time and energy after a further leg. The energy may be infinite."""
         arrival_s = time_s + self._way_s[last, leg]
         period_s = self._tour.assignment.world.orbit_period_s or math.inf
         phase = (arrival_s / period_s * _FINE_PHASES).round().astype(int) % _FINE_PHASES
@@ -171,7 +178,7 @@ class Sequencer:
         history: list[tuple[Indices, Indices, NDArray[np.bool_]]],
         route: list[Task],
     ) -> Proposal:
-        """The best whole tour, followed back through the steps."""
+        """Return the best whole tour, traced back through the steps of `history`."""
         totals_j = tours.closed_j + tours.pass_j + self._home_j[tours.last]
         row = int(totals_j.argmin())
         legs = []
@@ -186,13 +193,13 @@ class Sequencer:
         return Proposal(order, chosen, frozenset(firsts), float(totals_j.min()))
 
     def _own_j(self, leg: Leg) -> float:
-        """A leg's energy, and that of coming back for what it leaves."""
+        """Return a leg's energy, with that of coming back for the ground that it leaves."""
         tour = self._tour
         left_j = tour.strips.least_j(leg.left_over) + tour.coming_back_j(leg)
-        return sum(each.energy_j for each in leg.segments) + left_j
+        return sum(segment.energy_j for segment in leg.segments) + left_j
 
     def _transitions(self) -> tuple[Array, Array]:
-        """The time and the energy (legs + 1, legs) to each entry, with circles to climb and yaw."""
+        """Return each transition's time and energy (legs + 1, legs), circling to climb and yaw."""
         tour = self._tour
         profile = tour.profile
         legs = self._legs
@@ -218,7 +225,7 @@ class Sequencer:
         return way_s + circles * self._circle_s, way_j + circles * self._circle_j
 
     def _overheads_j(self) -> Array:
-        """About the overhead of a sortie that ends with each leg."""
+        """Estimate, for each leg, the overhead of a sortie that ends with it."""
         tour = self._tour
         height_m = float(round(tour.strips.height_m))
         home_m = tour.overhead.home_m
@@ -231,7 +238,7 @@ class Sequencer:
         return np.maximum(near_j, far_j + per_m_j * (away_m - _FAR_M))
 
     def _waiting_circles(self) -> Array:
-        """How often to circle before each leg, by the orbit's phase on arrival; or infinity."""
+        """Return the circles to wait (legs, orbit phases on arrival), infinite if none will do."""
         tour = self._tour
         period_s = tour.assignment.world.orbit_period_s
         entries_s = np.arange(_PHASES + 1) / _PHASES * period_s
@@ -249,12 +256,15 @@ class Sequencer:
 
 
 def _fullest(legs: list[Leg]) -> list[Leg]:
-    """Those of a task's legs that image all of it; or if there is none, all."""
+    """Return the legs that image all of their task, or every leg if none does."""
     return [leg for leg in legs if not leg.left_over] or legs
 
 
 def _best_rows(tours: _Partials) -> Indices:
-    """The partial tours that have wasted least. Of those that are all but the same, one is kept."""
+    """Return the rows of the partial tours that have wasted least energy.
+
+    Of tours with the same tasks done and the same last leg, only the best is kept.
+    """
     waste_j = tours.closed_j + tours.pass_j - tours.floor_j
     rows = np.argsort(waste_j, kind="stable")[: np.isfinite(waste_j).sum()]
     # One number for each set of tasks, which two sets share only by a rare chance.

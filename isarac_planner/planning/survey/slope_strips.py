@@ -1,4 +1,4 @@
-"""Strips over real ground: each is as wide as a leg can image, from its own line and heights.
+"""Strips over terrain: each is as wide as a leg can image, from its own line and heights.
 
 A point at a level distance d to the side, with the ground at g, is in the beam from the z between
 g + d / tan(far edge) and g + d / tan(near edge). So each line beside a strip has a corridor, and it
@@ -27,8 +27,8 @@ _WIDTHS = 20  # of a strip, that are tried
 _POINTS_ACROSS = 12  # of a strip whose width is set
 _OUTLINE_M = 4.0  # round the area, for its corners between the samples
 _WIDEST = 1.3  # of the swath on level ground; down a slope it is wider
-_NARROWEST = 0.25  # of that swath; where no line serves even this, a leg is tried in parts
-_WORTH_SLOWING = 0.6  # of that swath, under which a slower leg is tried too
+_NARROWEST = 0.25  # of the level swath; where no line images even this, a leg is tried in parts
+_WORTH_SLOWING = 0.6  # of the level swath; for a narrower strip, a slower leg is tried too
 _SLOW_SHARE = 0.65  # of the cruise
 _WORTH_RETURNING = 2.0  # a strip this much wider in one direction is worth flying back idle for
 _SLACK_M = 1.0  # in a corridor while widths are chosen, since the leg's own line will differ
@@ -59,12 +59,12 @@ class _Lines(NamedTuple):
 
     @property
     def slack_m(self) -> Array:
-        """The least height of each corridor, of shape (lines, widths)."""
+        """The narrowest range of z in each corridor, of shape (lines, widths)."""
         return np.asarray((self.corridor.high_m - self.corridor.low_m).min(axis=-1))
 
 
 class SlopeStrips(Strips):
-    """`height_m` is here the furthest that the beam may descend to the ground."""
+    """Strips over terrain, where `height_m` is the furthest that the beam may descend."""
 
     def _lay_out(self, highest_m: float) -> None:
         self.height_m = highest_m
@@ -84,19 +84,19 @@ class SlopeStrips(Strips):
         return self._profile.assignment
 
     def least_j(self, tasks: list[Task]) -> float:
-        """Each task's own length, and half a circle to turn on to it."""
+        """Return the least energy of the tasks' lengths, plus half a circle to turn on to each."""
         length_m = sum(task.to_m - task.from_m for task in tasks)
         turn_j = self._profile.circle(1).energy_j / 2
         return length_m * self._profile.least_j_per_m + turn_j * len(tasks)
 
     def middle_m(self, task: Task) -> Array:
-        """A place (x, y) in ENU within a task's part of the area."""
+        """Return a place (x, y) in ENU within a task's part of the area."""
         ground = self.ground([task])
         place = ground.point_on_surface() if ground.area else ground.centroid
         return shapely.get_coordinates(place).sum(axis=0)
 
     def is_barred_by_zones(self, task: Task) -> bool:
-        """Whether a task without legs had a line that the ground allowed."""
+        """Return whether the zones left no leg on a line that the ground allowed for `task`."""
         return task in self._barred
 
     def _edges_m(self, strip: int) -> tuple[float, float]:
@@ -110,7 +110,7 @@ class SlopeStrips(Strips):
         )
 
     def _next_width_m(self, left_m: float) -> float:
-        """The width of the next strip: one that both directions can image, where that pays."""
+        """Return the next strip's width: one that both directions can image, where that pays."""
         first_m = self._cuts_m[-1]
         across_m = first_m + np.linspace(0, min(_WIDEST * self._level_width_m, left_m), _WIDTHS)
         from_m, _, to_m, _ = self._area.bounds
@@ -118,12 +118,14 @@ class SlopeStrips(Strips):
         if held.is_empty:
             return float(across_m[-1] - first_m)
         from_m, _, to_m, _ = held.bounds
-        narrower_m, wider_m = sorted(self._widest_m(from_m, to_m, across_m, it) for it in (1, -1))
+        narrower_m, wider_m = sorted(
+            self._widest_m(from_m, to_m, across_m, sense) for sense in (1, -1)
+        )
         width_m = wider_m if wider_m > _WORTH_RETURNING * narrower_m else narrower_m
         return min(max(width_m, _NARROWEST * self._level_width_m), left_m)
 
     def _widest_m(self, from_m: float, to_m: float, across_m: Array, sense: int) -> float:
-        """How far from the first of those y a leg in that direction can image."""
+        """Return how far from y = `across_m[0]` a leg in the direction `sense` can image."""
         widest_m = 0.0
         for speed_mps in self._speeds_mps(sense):
             lines = self._lines(
@@ -136,7 +138,7 @@ class SlopeStrips(Strips):
         return widest_m
 
     def _speeds_mps(self, sense: int) -> list[float]:
-        """The cruise; and a slower speed, at which the same climb follows a steeper slope."""
+        """Return the cruise speed, and a slower one that can follow steeper slopes."""
         cruise_mps = self._profile.cruise_mps(self._heading_rad(sense), climbing=True)
         return [cruise_mps, max(_SLOW_SHARE * cruise_mps, self._profile.turn_mps)]
 
@@ -158,16 +160,16 @@ class SlopeStrips(Strips):
         return []
 
     def _side(self, nose: int) -> int:
-        """1 if the swath lies towards greater y with the nose in that direction, and else -1."""
+        """Return 1 if the swath lies towards greater y for the direction `nose`, and else -1."""
         return -nose if geometry.beam_reach(self._assignment.scenario.radar) > 0 else nose
 
     def _places_m(self, along_m: Array, across_m: Array) -> Array:
-        """The ENU places (..., 2) of points that are given along and across the strips."""
+        """Return the ENU places (..., 2) of points that are given along and across the strips."""
         points_m = (along_m + 1j * across_m) * np.exp(1j * self.heading_rad)
         return np.stack([points_m.real, points_m.imag], axis=-1)
 
     def _stations_m(self, from_m: float, to_m: float, sense: int) -> Array:
-        """Distances along the strips, in the order in which a leg passes them."""
+        """Return the stations' distances along the strips, in the order that a leg passes them."""
         count = min(2 + int((to_m - from_m) / _STATION_M), _MOST_STATIONS)
         return np.linspace(from_m, to_m, count)[::sense]
 
@@ -181,7 +183,7 @@ class SlopeStrips(Strips):
         speed_mps: float,
         most: Any,
     ) -> _Lines:
-        """The lines that may image the points at those y, between two distances along the strips.
+        """Return the lines that may image the points at y = `across_m`, from `from_m` to `to_m`.
 
         `most(values, axis=1)` takes the greatest over the points that make up each width.
         """
@@ -209,9 +211,9 @@ class SlopeStrips(Strips):
     def _in_beam_m(
         self, along_m: Array, across_m: Array, aside_m: Array, side: int
     ) -> tuple[Array, Array]:
-        """The least and the most z (lines, points, stations) from which each point is imaged.
+        """Return the least and greatest z (lines, points, stations) that image each point.
 
-        `aside_m` is its distance from each line, of shape (lines, points).
+        `aside_m` is each point's distance from each line, of shape (lines, points).
         """
         assignment = self._assignment
         ground_m = assignment.world.ground.z_m(self._places_m(along_m, across_m[:, None]))
@@ -225,7 +227,7 @@ class SlopeStrips(Strips):
         return low_m, high_m
 
     def _with_heights(self, leg: Leg, sense: int, lines: _Lines, line: int) -> SlopeLeg | None:
-        """The leg with its corridor, if its ends leave it one. It is as level as that allows."""
+        """Return the leg with its corridor and as level a z as fits, or None if that is closed."""
         profile = self._profile
         band = Corridor.along(profile, leg.entry, leg.segments)
         # The time of the leg at which it would pass the task's first station at its full speed.
@@ -256,18 +258,18 @@ class SlopeStrips(Strips):
         )
 
     def stretch(self, leg: Leg, from_s: float, to_s: float) -> Task:
-        """The part of a leg's task that is abeam of it between two times of its imaging."""
+        """Return the part of a leg's task that is abeam of it between two times from its entry."""
         along_m = self._along_m(leg, np.array([from_s, to_s]) - leg.lead_in_s)
         from_m, to_m = np.sort(along_m).clip(leg.task.from_m, leg.task.to_m).tolist()
         return Task(leg.task.strip, from_m, to_m)
 
     def _along_m(self, leg: Leg, into_s: Array) -> Array:
-        """The distance along the strips of a leg, at those times into its imaging."""
+        """Return a leg's distance along the strips at the times `into_s` into its imaging."""
         return np.asarray((leg.imaging_points_m(into_s) * np.exp(-1j * self.heading_rad)).real)
 
 
 def longest_drop_m(assignment: Assignment, speed_mps: float) -> float:
-    """How far the far edge of the beam may descend, for C4 and C6 to hold at that ground speed."""
+    """Return how far the beam's far edge may descend, for C4 and C6 to hold at a ground speed."""
     scenario = assignment.scenario
     settings = scenario.radar
     margins = assignment.margins

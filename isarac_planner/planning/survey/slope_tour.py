@@ -1,4 +1,4 @@
-"""A tour over real ground. It carries along the z that each sortie can have reached."""
+"""A tour over terrain, which tracks the range of z that each sortie can have reached."""
 
 import math
 from collections.abc import Iterator
@@ -26,15 +26,15 @@ from isarac_planner.route.contour import SAMPLE_M
 
 _IMAGE_SHARE = 0.95  # of C4 to C6, for what lies between the stations and for the play in z
 _CLIMB_DELAY_S = 2.0  # from the start, as the limits on jerk and acceleration have it
-_OUTSET_ROOM_M = 4.5  # that the start may use, most of which only the search itself has added
+_OUTSET_ROOM_M = 4.5  # how much further outside the band a start may go; mostly the search's room
 _CLIMB_FACTOR = 1.15  # on the climb that the search foresees
 _WAITS = 8  # times of entry that are tried over the platform's orbit
 _START_CIRCLES = 1, 2, 4  # to gain or lose height before setting off
 _SPIRAL_SPACINGS_M = 120.0, 60.0, 30.0  # between circles along a steep way
 _SHORTEST_SPLIT_M = 60.0  # a longer task that cannot be flown is tried again in halves
 _LEAST_PROGRESS = 0.3  # of a leg, that must image for it to be flown
-_OVERLAP_S = 0.5  # of the part that is left over with what has been imaged
-_SPARE_COVERAGE = 0.4  # of what may be left out, for scraps that are not worth a leg
+_OVERLAP_S = 0.5  # between the part that is left over and the part that has been imaged
+_SPARE_COVERAGE = 0.4  # of the area that may be missed, for stretches not worth a leg
 Reach = tuple[float, float]  # the least and the most z
 # The order in which obstacles are worth naming: the first are the easiest for a user to mend.
 _BY_REMEDY = *IMAGE_CONSTRAINTS, SHADOW, KNOWN_GROUND, LEAST_OVER_TERRAIN, AIRSPACE
@@ -51,7 +51,7 @@ class Hindrance(NamedTuple):
 @dataclass(eq=False)
 class _SlopeDraft(SortieDraft):
     reach_m: Reach = (0.0, 0.0)  # at its end so far
-    z_m: float = 0.0  # likewise, if it climbs and descends no more than it must
+    z_m: float = 0.0  # at its end so far, if it climbs and descends no more than it must
     flown: list[tuple[float, SlopeLeg]] = field(default_factory=list)  # with each time of entry
 
 
@@ -73,14 +73,17 @@ class SlopeTour(Tour):
 
     @property
     def imaged_m2(self) -> float:
-        """About how much of the area its legs image, which tells how far a failed tour got."""
+        """The approximate area that the legs image, which tells how far a failed tour got."""
         tasks = [
-            leg.task for it in self.sorties if isinstance(it, _SlopeDraft) for _, leg in it.flown
+            leg.task
+            for draft in self.sorties
+            if isinstance(draft, _SlopeDraft)
+            for _, leg in draft.flown
         ]
         return float(self.strips.ground(tasks).difference(self.strips.ground(self.missed)).area)
 
     def path(self, sortie: Assignment, draft: SortieDraft) -> Path:
-        """The path of one sortie, which images where it holds C4 to C6. Raises SolverError."""
+        """Return a draft's path, imaging only where C4 to C6 hold, or raise SolverError."""
         # Its solver is slow to import, and flat ground does without it.
         from isarac_planner.planning.survey.climb_profile import with_heights
 
@@ -96,19 +99,19 @@ class SlopeTour(Tour):
             high_m[rows] = np.interp(segment_s[rows] - entry_s, time_s, highs_m)
         path = with_heights(course, low_m, high_m)
         cap_w = np.full(len(path), sortie.scenario.haps.max_power_w)
-        excess = [each.evaluate(path, cap_w).excess for each in IMAGE_CONSTRAINTS]
+        excess = [constraint.evaluate(path, cap_w).excess for constraint in IMAGE_CONSTRAINTS]
         return replace(path, imaging=path.is_imaging & (np.max(excess, axis=0) < -TOLERANCE))
 
     def new_draft(self) -> SortieDraft:
         pose, segments = self.profile.first_segments()
         start = self.assignment.start
         z_m = float(start.position_m[2] + start.velocity_mps[2] * _CLIMB_DELAY_S)
-        time_s = sum(each.duration_s for each in segments)
-        energy_j = sum(each.energy_j for each in segments)
+        time_s = sum(segment.duration_s for segment in segments)
+        energy_j = sum(segment.energy_j for segment in segments)
         return _SlopeDraft(pose, segments, time_s, energy_j, reach_m=(z_m, z_m), z_m=z_m)
 
     def _move(self, draft: SortieDraft, leg: Leg) -> Move | None:
-        """The move to a leg, circling at its entry until its z is reached and C4 to C6 hold."""
+        """Return the move to a leg, circling at its entry until at its z and C4 to C6 hold."""
         assert isinstance(draft, _SlopeDraft) and isinstance(leg, SlopeLeg)
         self._task = leg.task
         if (way := self.transitions.between(draft.pose, leg.entry)) is None:
@@ -118,7 +121,7 @@ class SlopeTour(Tour):
             return None
         transition, corridor = found
         circle = self.profile.circle(leg.circle)
-        arrival_s = draft.time_s + sum(each.duration_s for each in transition)
+        arrival_s = draft.time_s + sum(segment.duration_s for segment in transition)
         least = self._circles_to_reach(corridor.last_m, leg, circle.duration_s)
         least = max(least, math.ceil((self._ready_s(draft, leg) - arrival_s) / circle.duration_s))
         if (entry := self._best_entry(leg, arrival_s, least)) is None:
@@ -132,26 +135,26 @@ class SlopeTour(Tour):
         approach = [*transition, *[circle] * count]
         climb_j = self.assignment.aircraft.climb_j_per_m * climb_m
         approach[0] = approach[0]._replace(energy_j=approach[0].energy_j + climb_j)
-        left_over, scraps = self._not_imaged(leg, is_sound)
+        left_over, dropped = self._not_imaged(leg, is_sound)
         leg = replace(leg, left_over=leg.left_over + left_over)
-        cost_j = sum(each.energy_j for each in approach)
+        cost_j = sum(segment.energy_j for segment in approach)
         cost_j += self._coming_back_j(leg, len(leg.left_over), 1 - float(is_sound.mean()))
         entry_s = arrival_s + count * circle.duration_s
         segments = [*approach, *leg.segments]
-        return _SlopeMove(leg, segments, cost_j, floor_j, reach_m, entry_s, scraps)
+        return _SlopeMove(leg, segments, cost_j, floor_j, reach_m, entry_s, dropped)
 
     def _transition(self, draft: _SlopeDraft, way: Way) -> tuple[list[Segment], Corridor] | None:
-        """The segments along a way, slower or with circles where the ground is too steep for it."""
+        """Return a way's segments and corridor, slower or with circles over steep ground."""
         profile = self.profile
         first = None
-        for each, most_mps in self._gentler_ways(draft.pose, way):
-            segments = profile.segments(draft.pose, each, climbing=True, most_mps=most_mps)
+        for variant, most_mps in self._gentler_ways(draft.pose, way):
+            segments = profile.segments(draft.pose, variant, climbing=True, most_mps=most_mps)
             time_s, places_m = profile.trace(draft.pose, segments, SAMPLE_M)
             corridor = self._reached(draft, Corridor.over(profile, time_s, places_m))
             if corridor.is_open:
                 return segments, corridor
             first = first or (corridor, places_m)
-            if np.isinf(corridor.low_m).any() and each is way:
+            if np.isinf(corridor.low_m).any() and variant is way:
                 break
         assert first
         corridor, places_m = first
@@ -163,7 +166,7 @@ class SlopeTour(Tour):
         return None
 
     def _gentler_ways(self, start: Pose, way: Way) -> Iterator[tuple[Way, float]]:
-        """The way and its top speed; and then the same slowly, with ever more circles in it."""
+        """Yield the way with its top speed, then the way flown slowly with ever more circles."""
         slow_mps = self.profile.turn_mps
         yield way, math.inf
         yield way, slow_mps
@@ -174,12 +177,12 @@ class SlopeTour(Tour):
             for spacing_m in _SPIRAL_SPACINGS_M
             for turn in (1, -1)
         ]
-        for each in sorted(ways, key=dubins.length_m):
-            if self.transitions.is_clear(start, each):
-                yield each, slow_mps
+        for variant in sorted(ways, key=dubins.length_m):
+            if self.transitions.is_clear(start, variant):
+                yield variant, slow_mps
 
     def _reached(self, draft: _SlopeDraft, band: Corridor) -> Corridor:
-        """The part of a band that the draft can reach. It climbs out of a margin at the start."""
+        """Return the part of `band` that the draft can reach. The start may lie just outside it."""
         if draft.legs:
             return band.reached(self.profile, draft.reach_m)
         band = band._replace(time_s=np.maximum(band.time_s + draft.time_s - _CLIMB_DELAY_S, 0))
@@ -194,7 +197,10 @@ class SlopeTour(Tour):
         return reached.reached(self.profile, draft.reach_m)
 
     def _is_recovering(self, time_s: Array, outside_m: Array) -> Mask:
-        """Where the start leaves it outside the band, as long as that gets hardly any worse."""
+        """Return a mask of the first times, at which the start excuses being outside the band.
+
+        The excuse holds only while `outside_m` grows little beyond its first value.
+        """
         is_early = np.logical_and.accumulate((outside_m > 0) | (time_s < OUTSET_S - _CLIMB_DELAY_S))
         most_m = max(float(outside_m[0]), 0.0) + _OUTSET_ROOM_M
         return is_early & (outside_m > 0) & (outside_m <= most_m) & np.isfinite(outside_m)
@@ -206,7 +212,7 @@ class SlopeTour(Tour):
         return math.ceil(max(climb_s, descent_s, 0) / circle_s)
 
     def _after_leg_m(self, reach_m: Reach, leg: SlopeLeg, circles: int) -> Reach | None:
-        """The z at the leg's exit, after so many circles at its entry; None if none is reached."""
+        """Return the range of z at a leg's exit after `circles` at its entry, or None if empty."""
         for corridor in [*[leg.circling] * circles, leg.corridor]:
             reached = corridor.reached(self.profile, reach_m)
             if not reached.is_open:
@@ -218,7 +224,7 @@ class SlopeTour(Tour):
     def _best_entry(
         self, leg: SlopeLeg, arrival_s: float, least: int
     ) -> tuple[int, Mask, float] | None:
-        """The count of circles that costs least, the stations that then image, and C4's energy."""
+        """Return the cheapest count of circles, the stations that then image, and C4's energy."""
         circle = self.profile.circle(leg.circle)
         wait_s = min(self.assignment.world.orbit_period_s, tour.MAX_WAIT_S)
         counts = least + np.unique(np.linspace(0, wait_s / circle.duration_s, _WAITS).astype(int))
@@ -244,23 +250,25 @@ class SlopeTour(Tour):
         return best
 
     def _coming_back_j(self, leg: Leg, stretches: int, share: float) -> float:
-        """What it is taken to cost to come back for so many stretches, with that share of a leg."""
+        """Estimate the energy of coming back for `stretches` that make up `share` of a leg."""
         circles_j = tour.COMING_BACK_CIRCLES * self.profile.circle(1).energy_j * stretches
         return circles_j + 2 * share * leg.imaging.energy_j
 
     def _not_imaged(self, leg: SlopeLeg, is_sound: Mask) -> tuple[list[Task], list[Task]]:
-        """The stretches that a leg leaves: those to come back for, and those too small for that."""
+        """Return the stretches that a leg leaves: those to come back for, and those to drop."""
         left_over: list[Task] = []
-        scraps: list[Task] = []
+        dropped: list[Task] = []
         time_s = leg.view.time_s
         spare_s = self.assignment.slot_s + _OVERLAP_S
         changes = np.flatnonzero(np.diff(is_sound, prepend=True, append=True))
         for first, end in changes.reshape(-1, 2):
             task = self.strips.stretch(leg, time_s[first] - spare_s, time_s[end - 1] + spare_s)
-            is_scrap = self.strips.ground([*self.missed, *scraps, task]).area <= self._spare_m2
+            is_negligible = (
+                self.strips.ground([*self.missed, *dropped, task]).area <= self._spare_m2
+            )
             is_smaller = task.to_m - task.from_m < 0.9 * (leg.task.to_m - leg.task.from_m)
-            (left_over if is_smaller and not is_scrap else scraps).append(task)
-        return left_over, scraps
+            (left_over if is_smaller and not is_negligible else dropped).append(task)
+        return left_over, dropped
 
     @property
     def _spare_m2(self) -> float:
@@ -281,13 +289,13 @@ class SlopeTour(Tour):
         return True
 
     def _overhead_j(self, move: Move, pass_j: float) -> float:
-        """The ground can make the way home far dearer than its length, so it is always traced."""
+        """Return the traced overhead, since terrain can make even a short way home costly."""
         return self.overhead.after_j(
             move.leg.exit, self.profile.turn_mps, self._exit_height_m(move)
         )
 
     def _close(self, draft: SortieDraft) -> None:
-        """Its overhead is exact already."""
+        """Do nothing, since the draft's overhead is exact already."""
 
     def _exit_height_m(self, move: Move) -> float:
         assert isinstance(move.leg, SlopeLeg)
@@ -295,7 +303,7 @@ class SlopeTour(Tour):
         return float(self.assignment.world.height_above_ground_m(exit_m))
 
     def _ending(self, draft: SortieDraft) -> Way | None:
-        """The shortest last arc after which the vehicle can brake within the band too."""
+        """Return the shortest last arc after which the vehicle can also brake within the band."""
         assert isinstance(draft, _SlopeDraft)
         profile = self.profile
         for way in self.transitions.endings(draft.pose):
@@ -314,7 +322,10 @@ class SlopeTour(Tour):
         self._note_at(constraint, self.strips.middle_m(task))
 
     def _split_or_miss(self, task: Task) -> list[Task]:
-        """A slope may be too steep for a whole leg, yet allow its halves at their own heights."""
+        """Halve a long task, or mark a short one as missed.
+
+        A slope may be too steep for a whole leg, yet allow its halves at their own heights.
+        """
         if task.to_m - task.from_m > _SHORTEST_SPLIT_M:
             middle_m = (task.from_m + task.to_m) / 2
             return [task._replace(to_m=middle_m), task._replace(from_m=middle_m)]
@@ -332,7 +343,7 @@ class SlopeTour(Tour):
 
 
 def _image_obstacle(leg: SlopeLeg, use: Array) -> Hindrance:
-    """The worst of C4 to C6 along a leg, from their use (3, stations)."""
+    """Return the worst of C4 to C6 along a leg. `use` (3, stations) is each over its limit."""
     row, station = np.unravel_index(use.argmax(), use.shape)
     place_m = leg.view.middle_m(int(station))
     if np.isinf(use.max()):

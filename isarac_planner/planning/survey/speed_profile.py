@@ -40,14 +40,14 @@ CREEP_MPS = 0.5  # of a turn on the spot, whose radius is then little over a met
 
 
 def turning_s(assignment: Assignment, from_rad: Array | float, to_rad: Array | float) -> Array:
-    """The least time between two legs that image at those yaws."""
+    """Return the least time between two legs that image at the yaws `from_rad` and `to_rad`."""
     turn_rad = abs(wrap_rad(np.asarray(to_rad - from_rad)))
     spare_s = _SETTLING_S + _SPARE_SLOTS * assignment.slot_s
     return np.asarray(turn_rad / _rate_radps(assignment) + spare_s * (turn_rad > 1e-6))
 
 
 def yaw_along_rad(path: Path, legs_rad: Array) -> Array:
-    """The yaw in each slot. `legs_rad` has it for the slots that image, and NaN for the others.
+    """Return the yaw in each slot. `legs_rad` has it for the slots that image, and NaN elsewhere.
 
     After a leg the aircraft turns at once to the yaw of the next, and keeps that on the way there.
     """
@@ -77,7 +77,7 @@ class Segment(NamedTuple):
     images: bool = False
 
     def along_m(self, time_s: Array | float) -> Array | float:
-        """The distance covered that long after its start."""
+        """Return the distance covered `time_s` after the segment's start."""
         return (self.speed_mps + self.accel_mps2 * time_s / 2) * time_s
 
     @property
@@ -93,10 +93,11 @@ class SpeedProfile:
     """The speeds, turn radius and climb of one way to fly a survey."""
 
     def __init__(self, assignment: Assignment, turn_share: float) -> None:
-        """A `turn_share` of 0 turns as tightly as it can, and 1 as fast. Raises Infeasible.
+        """Work out the speeds and the radius, or raise Infeasible if the wind is too strong.
 
-        Where the assignment turns on the spot, the share is that of the speed between the turns,
-        since a slower leg needs less room to start and to stop.
+        A `turn_share` of 0 gives the tightest turns, and 1 the fastest. Where the assignment turns
+        on the spot, it is the share of the speed between the turns, since a slower leg needs less
+        room to start and to stop.
         """
         self.assignment = assignment
         self.turn_share = turn_share
@@ -118,7 +119,7 @@ class SpeedProfile:
         self._level_mps = math.sqrt(max(top_mps**2 - self._climb_mps**2, 0))  # while climbing
         self.turn_mps, self.radius_m = self._turn()
         self._cruises_mps: dict[tuple[float, bool], float] = {}
-        # The average would else catch up on the turn at once, when the speed rises.
+        # Without this slow straight, the average would finish the turn abruptly as the speed rises.
         self._settling_m = self.turn_mps * self.window_s if assignment.turns_on_the_spot else 0.0
         round_w = [self._power_w(self.turn_mps, eighth * math.tau / 8) for eighth in range(8)]
         self._turning_w = float(np.mean(round_w))
@@ -129,7 +130,7 @@ class SpeedProfile:
         self.cut_m = by_average_m + self.radius_m / 100
 
     def _turn(self) -> tuple[float, float]:
-        """The ground speed and the radius of every arc."""
+        """Return the ground speed and the radius of every arc."""
         assignment = self.assignment
         slowest_mps = _SLOWEST_TURN_FACTOR * assignment.least_speed_mps
         fastest_mps = min(self._level_mps - abs(self._wind_mps), assignment.top_ground_speed_mps)
@@ -151,7 +152,7 @@ class SpeedProfile:
         return AIRSPEED.infeasible(None, needed_mps, allowed_mps, advice, quantity)
 
     def cruise_mps(self, heading_rad: float, *, climbing: bool = False) -> float:
-        """The ground speed that takes the least energy for each metre."""
+        """Return the ground speed that takes the least energy for each metre along a heading."""
         key = round(heading_rad % math.tau, 9), climbing
         if key not in self._cruises_mps:
             self._cruises_mps[key] = self._thriftiest_mps(heading_rad, climbing)
@@ -171,22 +172,24 @@ class SpeedProfile:
         return float(speeds_mps[(power_w / speeds_mps).argmin()])
 
     def leg_costs(self, heading_rad: float) -> tuple[float, float]:
-        """The least that legs along a heading and back cost: in J for each metre, and for each leg.
+        """Return the least energy per metre and per leg, for legs along a heading and back.
 
         A leg's own cost is that of its run-up, its run-out and half a circle.
         """
         per_m_j = []
         per_leg_j = []
-        for each_rad in (heading_rad, heading_rad + math.pi):
-            speed_mps = self.cruise_mps(each_rad)
+        for course_rad in (heading_rad, heading_rad + math.pi):
+            speed_mps = self.cruise_mps(course_rad)
             lead_m = self.lead_m(speed_mps)
-            ends = self.straight(each_rad, speed_mps, lead_m, 0.0, lead_m)
-            per_m_j.append(self._power_w(speed_mps, each_rad) / speed_mps)
-            per_leg_j.append(sum(each.energy_j for each in ends) + self.circle(1).energy_j / 2)
+            ends = self.straight(course_rad, speed_mps, lead_m, 0.0, lead_m)
+            per_m_j.append(self._power_w(speed_mps, course_rad) / speed_mps)
+            per_leg_j.append(
+                sum(segment.energy_j for segment in ends) + self.circle(1).energy_j / 2
+            )
         return sum(per_m_j) / 2, sum(per_leg_j) / 2
 
     def lead_m(self, cruise_mps: float) -> float:
-        """The distance from the end of a turn until the vehicle is steady at that speed."""
+        """Return the distance from the end of a turn until the speed is steady at `cruise_mps`."""
         ramp_m = (cruise_mps**2 - self.turn_mps**2) / (2 * self._accel_mps2)
         steady_m = max(ramp_m + cruise_mps * self.window_s / 4, cruise_mps * self.window_s / 2)
         return self._settling_m + steady_m
@@ -194,7 +197,7 @@ class SpeedProfile:
     def segments(
         self, start: Pose, way: Way, *, climbing: bool = False, most_mps: float = math.inf
     ) -> list[Segment]:
-        """The segments that fly a way without imaging, no faster than `most_mps`."""
+        """Return the segments that fly a way without imaging, no faster than `most_mps`."""
         found = []
         for turn, length_m in way:
             if turn:
@@ -211,9 +214,9 @@ class SpeedProfile:
         return found
 
     def straights(self, heading_rad: Array, length_m: Array) -> tuple[Array, Array]:
-        """About the time and the energy of straights between turns, as `segments` flies them."""
+        """Estimate the time and energy of straights between turns, as `segments` flies them."""
         round_rad = np.arange(_COMPASS_POINTS) * math.tau / _COMPASS_POINTS
-        round_mps = [self.cruise_mps(each) for each in round_rad.tolist()]
+        round_mps = [self.cruise_mps(course_rad) for course_rad in round_rad.tolist()]
         cruise_mps = np.interp(heading_rad, round_rad, round_mps, period=math.tau)
         peak_mps = np.minimum(cruise_mps, np.sqrt(self.turn_mps**2 + self._accel_mps2 * length_m))
         ramps_s = 2 * (peak_mps - self.turn_mps) / self._accel_mps2
@@ -224,7 +227,7 @@ class SpeedProfile:
         return ramps_s + steady_s, ramps_s * ramps_w + steady_s * steady_w
 
     def has_room(self, from_m: complex, to_m: complex) -> bool:
-        """Whether the zones are so far from a straight line that any turn along it is clear."""
+        """Return whether the zones are so far from a line that any turn along it is clear."""
         line = shapely.linestrings([[from_m.real, from_m.imag], [to_m.real, to_m.imag]])
         return bool(shapely.covers(self._roomy_space, line))
 
@@ -238,7 +241,7 @@ class SpeedProfile:
         return space
 
     def arc(self, turn: int, length_m: float) -> Segment:
-        """An arc to the left (1) or to the right (-1); or a straight (0) at the speed of one."""
+        """Return an arc to the left (1) or the right (-1), or a straight (0) at an arc's speed."""
         duration_s = length_m / self.turn_mps
         return Segment(turn, duration_s, self.turn_mps, 0.0, self._turning_w * duration_s)
 
@@ -255,7 +258,7 @@ class SpeedProfile:
         *,
         is_tail_first: bool = False,
     ) -> list[Segment]:
-        """A straight between two turns. It speeds up within `before_m`, and slows in `after_m`."""
+        """Return a straight between turns that speeds up in `before_m` and slows in `after_m`."""
         up = self.ramp(heading_rad, self.turn_mps, speed_mps)
         down = self.ramp(heading_rad, speed_mps, self.turn_mps)
         power_w = self._power_w(speed_mps, heading_rad)
@@ -273,14 +276,14 @@ class SpeedProfile:
         return [segment for segment in parts if segment.duration_s > 0]
 
     def ramp(self, heading_rad: float, from_mps: float, to_mps: float) -> Segment:
-        """A straight change of speed."""
+        """Return a straight segment that changes the speed."""
         duration_s = abs(to_mps - from_mps) / self._accel_mps2
         energy_j = duration_s * self._power_w((from_mps + to_mps) / 2, heading_rad)
         accel_mps2 = math.copysign(self._accel_mps2, to_mps - from_mps)
         return Segment(0, duration_s, from_mps, accel_mps2, energy_j)
 
     def outset(self) -> tuple[Pose, Segment]:
-        """Where the segments begin, half a window ahead of the start; and the first of them."""
+        """Return where the segments begin, half a window ahead of the start, and the first one."""
         start = self.assignment.start
         velocity_mps = complex(*start.velocity_mps[:2])
         point_m = complex(*start.position_m[:2]) + velocity_mps * self.window_s / 2
@@ -288,12 +291,12 @@ class SpeedProfile:
         return Pose(point_m, heading_rad), self.ramp(heading_rad, abs(velocity_mps), self.turn_mps)
 
     def first_segments(self) -> tuple[Pose, list[Segment]]:
-        """The segments with which every sortie begins, and the pose after them."""
+        """Return the pose after the segments with which every sortie begins, and those segments."""
         pose, ramp = self.outset()
         segments = [ramp]
         if self._settling_m and ramp.duration_s:
             segments.append(self.arc(0, self._settling_m))
-        return pose.after(0, sum(each.length_m for each in segments), 0), segments
+        return pose.after(0, sum(segment.length_m for segment in segments), 0), segments
 
     @property
     def start_height_m(self) -> float:
@@ -301,7 +304,7 @@ class SpeedProfile:
         return float(self.assignment.world.height_above_ground_m(self.assignment.start.position_m))
 
     def climb(self, height_m: float) -> tuple[Array, Array]:
-        """Times and climb rates, linear in between, that end level at that height."""
+        """Return times and climb rates, linear in between, that end level at `height_m`."""
         first_mps = self.assignment.start.velocity_mps[2]
         stop_s = abs(first_mps) / self._lift_mps2
         rise_m = height_m - self.start_height_m - first_mps * (self.window_s + stop_s) / 2
@@ -325,13 +328,13 @@ class SpeedProfile:
 
     @property
     def vertical_rates_mps(self) -> tuple[float, float]:
-        """The fastest climb and the fastest descent, at the speeds of `climbing`."""
+        """The fastest climb and descent, at the cruise speeds that `climbing=True` gives."""
         descent_mps = _CLIMB_RATE_SHARE * self.assignment.aircraft.dynamics.max_descent_mps
         return self._climb_mps, min(self._climb_mps, descent_mps)
 
     @cached_property
     def least_j_per_m(self) -> float:
-        """The least that a metre over the ground can cost, with the wind behind."""
+        """The least energy that a metre over the ground can take, with the wind behind."""
         is_allowed = (self._airspeeds_mps > 0) & (
             self._airspeeds_mps <= self.assignment.top_speed_mps
         )
@@ -339,16 +342,16 @@ class SpeedProfile:
         return float((self._powers_w[is_allowed] / ground_mps).min())
 
     def trace(self, start: Pose, segments: list[Segment], step_m: float) -> tuple[Array, Array]:
-        """Times (n,) and places (n, 2) along segments, at most about a step apart."""
-        ends_s = np.cumsum([each.duration_s for each in segments])
-        fastest_mps = max(each.speed_mps for each in segments)
+        """Return times (n,) and places (n, 2) along segments, at most about `step_m` apart."""
+        ends_s = np.cumsum([segment.duration_s for segment in segments])
+        fastest_mps = max(segment.speed_mps for segment in segments)
         time_s = np.linspace(0, ends_s[-1], 2 + int(ends_s[-1] * fastest_mps / step_m))
         points_m = np.empty(len(time_s), complex)
         self._fill(points_m, time_s, start, segments)
         return time_s, np.column_stack([points_m.real, points_m.imag])
 
     def path(self, sortie: Assignment, segments: list[Segment], height_m: float) -> Path:
-        """The averaged path of one sortie, which has its own count of slots."""
+        """Return the averaged path of segments, with as many slots as `sortie` has."""
         time_s = np.arange(1.0 - self.window, sortie.slot_count + 1) * sortie.slot_s
         points_m = self._points_m(segments, time_s)
         controls_m = np.column_stack(
@@ -364,14 +367,14 @@ class SpeedProfile:
         return replace(path, own_yaw_rad=yaw_along_rad(path, legs_rad))
 
     def _points_m(self, segments: list[Segment], time_s: Array) -> Array:
-        """Where the segments are at each time. Before 0, the start's velocity holds."""
+        """Return where the segments are at each time. Before 0, the start's velocity holds."""
         pose, _ = self.outset()
         points_m = pose.point_m + complex(*self.assignment.start.velocity_mps[:2]) * time_s
         self._fill(points_m, time_s, pose, segments)
         return points_m
 
     def _fill(self, points_m: Any, time_s: Array, pose: Pose, segments: list[Segment]) -> None:
-        """Write where segments from that pose are at each time from 0 on."""
+        """Write into `points_m` where the segments from `pose` are at each time from 0 on."""
         began_s = 0.0
         for number, segment in enumerate(segments, start=1):
             end_s = math.inf if number == len(segments) else began_s + segment.duration_s
@@ -382,7 +385,7 @@ class SpeedProfile:
             began_s += segment.duration_s
 
     def _risen_m(self, height_m: float, time_s: Array) -> Array:
-        """The integral of the climb rate at each time."""
+        """Return the integral of the climb rate at each time."""
         knots_s, climbs_mps = self.climb(height_m)
         fine_s = np.union1d(time_s, knots_s)
         fine_mps = np.interp(fine_s, knots_s, climbs_mps)
@@ -395,7 +398,7 @@ class SpeedProfile:
 
 
 def _imaging(segments: list[Segment], time_s: Array) -> tuple[Mask, Mask]:
-    """Whether each time falls in a segment that images, and whether that is flown tail first."""
+    """Return whether each time is in an imaging segment, and whether that is flown tail first."""
     imaging = np.zeros(len(time_s), bool)
     is_tail_first = np.zeros(len(time_s), bool)
     began_s = 0.0

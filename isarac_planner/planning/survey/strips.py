@@ -25,7 +25,7 @@ _ROUNDING_M = 1e-6
 
 
 class Task(NamedTuple):
-    """Part of a strip, from and to a distance along it."""
+    """A part of a strip, between two distances along it."""
 
     strip: int
     from_m: float
@@ -34,24 +34,24 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """A straight that images a task, or as much of it as the zones allow."""
+    """A straight flight that images a task, or as much of it as the zones allow."""
 
     task: Task
     entry: Pose
     exit: Pose
     segments: list[Segment]
     circle: int  # which way the vehicle can circle at the entry: 1 left, -1 right
-    left_over: list[Task]  # where a zone keeps it from imaging
+    left_over: list[Task]  # the parts of the task that it does not image
 
     @property
     def imaging(self) -> Segment:
         """The one segment that images."""
-        return next(each for each in self.segments if each.images)
+        return next(segment for segment in self.segments if segment.images)
 
     @property
     def lead_in_s(self) -> float:
         """The time from the entry until the imaging begins."""
-        return sum(each.duration_s for each in self._lead_in)
+        return sum(segment.duration_s for segment in self._lead_in)
 
     @property
     def skew_rad(self) -> float:
@@ -60,12 +60,12 @@ class Leg:
 
     @property
     def yaw_rad(self) -> float:
-        """Where the nose points while it images."""
+        """The yaw while the leg images."""
         return self.entry.heading_rad + self.skew_rad
 
     def imaging_points_m(self, into_s: Array) -> NDArray[np.complex128]:
-        """Where the aircraft is, as x + iy, at those times into the imaging."""
-        lead_in_m = sum(each.length_m for each in self._lead_in)
+        """Return where the aircraft is, as x + iy, at the times `into_s` into the imaging."""
+        lead_in_m = sum(segment.length_m for segment in self._lead_in)
         return self.entry.points_m(0, lead_in_m + self.imaging.speed_mps * into_s, 0)
 
     @property
@@ -74,7 +74,7 @@ class Leg:
 
 
 def widest_m(assignment: Assignment, height_m: float) -> float:
-    """The widest strip that a leg at that height can image: its swath, less the margins."""
+    """Return the widest strip that a leg at `height_m` can image: its swath, less the margins."""
     near, far = radar.reaches(assignment.scenario.radar)[[0, -1]]
     return float(max(abs(far - near) * height_m - 2 * assignment.margins.position_m, 1e-3))
 
@@ -83,7 +83,7 @@ class _ClearRun(NamedTuple):
     """The places along a clear stretch of a line at which a whole circle is clear too."""
 
     turnable_m: Array
-    circles: Array  # which way, at each
+    circles: Array  # the way to circle at each place: 1 left, -1 right
 
 
 class Strips:
@@ -92,7 +92,7 @@ class Strips:
     def __init__(
         self, area: Any, profile: SpeedProfile, heading_rad: float, highest_m: float
     ) -> None:
-        """The legs are flown as low as that many strips allow, and at most at `highest_m`."""
+        """Cut `area` into the fewest strips that legs at up to `highest_m` can image."""
         self._profile = profile
         self.heading_rad = heading_rad
         # Turned so that x runs along the strips, and y across them.
@@ -122,22 +122,22 @@ class Strips:
         self._middle_reach = (near + far) / 2  # of the swath, to the right of the nose
 
     def tasks(self) -> list[Task]:
-        """The parts of each strip that hold some of the area."""
+        """Return the parts of each strip that hold some of the area."""
         return list(self._tasks)
 
     def least_j(self, tasks: list[Task]) -> float:
-        """About the least that those tasks can cost, in any order."""
+        """Estimate the least energy that `tasks` can take, in any order."""
         per_m_j, per_leg_j = self._leg_costs
         return sum(per_m_j * (task.to_m - task.from_m) + per_leg_j for task in tasks)
 
     def ends_m(self, task: Task) -> tuple[complex, complex]:
-        """Where the middle line of a task begins and ends, as east + i north."""
+        """Return the two ends of a task's centre line, as east + i north."""
         across_m = 1j * sum(self._edges_m(task.strip)) / 2
         turn = cmath.rect(1, self.heading_rad)
         return (task.from_m + across_m) * turn, (task.to_m + across_m) * turn
 
     def split(self, leg: Leg, into_s: float) -> tuple[Task, Task]:
-        """A leg's task, as the part that it has passed that long into its imaging, and the rest."""
+        """Split a leg's task into the part passed `into_s` into its imaging, and the rest."""
         task = leg.task
         point_m = leg.imaging_points_m(np.array([into_s]))[0]
         cut_m = float((point_m * cmath.rect(1, -self.heading_rad)).real)
@@ -170,12 +170,12 @@ class Strips:
         return found
 
     def ground(self, tasks: list[Task]) -> Any:
-        """The part of the area that the tasks hold, in ENU."""
+        """Return the part of the area that the tasks hold, in ENU."""
         held = shapely.union_all([self._box(task) for task in tasks]).intersection(self._area)
         return shapely.affinity.rotate(held, self.heading_rad, (0, 0), use_radians=True)
 
     def legs(self, task: Task) -> list[Leg]:
-        """A task's legs. The direction and the yaw set the side of the strip that each is on."""
+        """Return a task's legs. Each leg's direction and yaw set its side of the strip."""
         if task not in self._legs:
             facings = (1, -1) if self._profile.assignment.looks_either_way else (1,)
             ways = itertools.product(facings, (1, -1))
@@ -185,7 +185,7 @@ class Strips:
         return self._legs[task]
 
     def _edges_m(self, strip: int) -> tuple[float, float]:
-        """The least and the most y of a strip."""
+        """Return the least and the greatest y of a strip."""
         near_m = self._first_m + strip * self.width_m
         return near_m, near_m + self.width_m
 
@@ -197,7 +197,10 @@ class Strips:
         return self.heading_rad if sense > 0 else self.heading_rad + math.pi
 
     def _directed(self, task: Task, sense: int, nose: int) -> list[Leg]:
-        """The legs whose course and whose nose run with the strips' heading (1) or against it."""
+        """Return a task's legs for one course (`sense`) and one yaw (`nose`).
+
+        Each is 1 along the strips' heading, and -1 against it.
+        """
         across_m = self._first_m + (task.strip + 0.5) * self.width_m
         across_m += nose * self.height_m * self._middle_reach
         speed_mps = self._profile.cruise_mps(self._heading_rad(sense))
@@ -206,7 +209,7 @@ class Strips:
     def _legs_on(
         self, task: Task, sense: int, nose: int, across_m: float, speed_mps: float
     ) -> list[Leg]:
-        """The legs on the line at that y, as the zones allow. Distances run with the leg."""
+        """Return the legs that the zones allow at y = `across_m`. Distances run with the leg."""
         profile = self._profile
         assignment = profile.assignment
         heading_rad = self._heading_rad(sense)
@@ -240,7 +243,7 @@ class Strips:
         return legs
 
     def _clear_runs(self, line: Pose, from_m: float, to_m: float) -> list[_ClearRun]:
-        """The stretches of a line that are clear of the zones, between two distances along it."""
+        """Return the stretches of a line that are clear of the zones, between two distances."""
         assignment = self._profile.assignment
         airspace = assignment.airspace
         ends_m = np.array([from_m, to_m])
@@ -254,8 +257,8 @@ class Strips:
         points_m = line.points_m(0, along_m, 0)
         to_left_m = 1j * cmath.rect(radius_m, line.heading_rad)
         on_m, left_m, right_m = (
-            airspace.clearance_m(np.column_stack([each.real, each.imag]))
-            for each in (points_m, points_m + to_left_m, points_m - to_left_m)
+            airspace.clearance_m(np.column_stack([line_m.real, line_m.imag]))
+            for line_m in (points_m, points_m + to_left_m, points_m - to_left_m)
         )
         is_clear = on_m > math.hypot(margin_m, _STEP_M / 2)
         can_turn = np.maximum(left_m, right_m) > radius_m + margin_m

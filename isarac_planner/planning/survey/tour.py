@@ -26,20 +26,20 @@ from isarac_planner.schema.scenario import MAX_SLOTS
 
 MAX_WAIT_S = 700.0  # for the platform to come round; the default orbit takes 628 s
 _SHORTEST_SPLIT_M = 120.0  # a longer task that cannot be flown is tried again in halves
-_SHORTEST_CUT_S = 25.0  # of imaging, that is worth a leg which ends early
+_SHORTEST_CUT_S = 25.0  # the least imaging for which a leg that ends early is worth flying
 _SHORTEST_REST_S = 3.0
 _ROUGHNESS = 3.0  # a way home round the zones is taken to cost at most this many straight ones
 _RIVALS = 4  # how many legs that can be flown are compared at each choice
-COMING_BACK_CIRCLES = 3  # what it is taken to cost to come back for ground that a leg leaves
+COMING_BACK_CIRCLES = 3  # the assumed cost of coming back for ground that a leg leaves
 _OVAL_STEPS = 12  # lengths of wait that are tried between two whole numbers of circles
-_ENERGY_FACTOR = 1.005  # on the segments' energy, for the averaged path's
+_ENERGY_FACTOR = 1.005  # from the segments' energy to that of the averaged path
 _SLOTS_SHARE = 0.95  # of the limit on slots, which leaves room for the ending
 _Energy = TypeVar("_Energy", float, Array)
 
 
 @dataclass(eq=False)
 class SortieDraft:
-    """A sortie while legs are added to it."""
+    """A sortie under construction, to which legs are added."""
 
     pose: Pose  # at its end so far
     segments: list[Segment]
@@ -53,10 +53,10 @@ class SortieDraft:
 
 
 class Proposal(NamedTuple):
-    """A way through the tasks, which a tour follows as far as it can be flown."""
+    """A suggested order of the tasks, which a tour follows as far as it can be flown."""
 
     route: tuple[Task, ...]
-    legs: Mapping[Task, Leg]  # the one to fly, for some tasks
+    legs: Mapping[Task, Leg]  # the leg to fly, for the tasks that have one chosen
     firsts: frozenset[Task]  # each begins a further sortie
     energy_j: float  # as estimated
 
@@ -65,7 +65,7 @@ class _Approach(NamedTuple):
     """The transition to a leg, and the times at which it can then be entered."""
 
     transition: list[Segment]
-    circles: Array  # of waiting, before each
+    circles: Array  # the count of waiting circles before each time of entry
     entries_s: Array
 
 
@@ -100,16 +100,19 @@ class Tour:
 
     @property
     def energy_j(self) -> float:
-        """The energy of all its sorties, from take-off to landing."""
-        return sum(each.energy_j + each.overhead_j for each in self.sorties)
+        """The energy of all the tour's sorties, from take-off to landing."""
+        return sum(draft.energy_j + draft.overhead_j for draft in self.sorties)
 
     @property
     def usable_j(self) -> float:
-        """What one sortie may take from its battery."""
+        """The energy that one sortie may take from its battery."""
         return self.assignment.usable_j(self.assignment.aircraft.battery_j or DEFAULT_BATTERY_J)
 
     def fly(self, give_up_j: float, give_up_m2: float) -> bool:
-        """Draft `sorties`, a leg at a time. Returns False once they cost or miss too much."""
+        """Draft `sorties` a leg at a time, and return whether that succeeded.
+
+        The tour is given up once it must cost over `give_up_j`, or misses over `give_up_m2`.
+        """
         tasks = self.strips.tasks()
         self.sorties = [self.new_draft()]
         while tasks:
@@ -117,28 +120,28 @@ class Tour:
             if self.proposal and due[0] in self.proposal.firsts and self.sorties[-1].legs:
                 self._begin_sortie()
             draft = self.sorties[-1]
-            move, hopeless = self._best_move(draft, due)
+            move, unflyable = self._best_move(draft, due)
             if move and self._take(draft, move):
                 tasks.remove(move.leg.task)
                 tasks += move.leg.left_over
             elif move and draft.legs:
                 self._begin_sortie()
             elif move:  # even a full battery is too little
-                hopeless = [move.leg.task]
-            for task in hopeless:
+                unflyable = [move.leg.task]
+            for task in unflyable:
                 tasks.remove(task)
                 tasks += self._split_or_miss(task)
             if self._least_j(tasks) > give_up_j:
                 return False
-            if hopeless and self.strips.ground(self.missed).area > give_up_m2:
+            if unflyable and self.strips.ground(self.missed).area > give_up_m2:
                 return False
-        self.sorties = [each for each in self.sorties if each.legs]
+        self.sorties = [draft for draft in self.sorties if draft.legs]
         for draft in self.sorties[-1:]:
             self._close(draft)
         return bool(self.sorties) and all(map(self._end, self.sorties))
 
     def path(self, sortie: Assignment, draft: SortieDraft) -> Path:
-        """The path of one sortie, which has its own count of slots."""
+        """Return the path of a draft. `sortie` is its assignment, with its own count of slots."""
         return self.profile.path(sortie, draft.segments, self.strips.height_m)
 
     def _begin_sortie(self) -> None:
@@ -146,7 +149,7 @@ class Tour:
         self.sorties.append(self.new_draft())
 
     def _split_or_miss(self, task: Task) -> list[Task]:
-        """The halves of a task that cannot be flown whole, if they are worth trying."""
+        """Return the halves of an unflyable task if they are worth trying, or mark it as missed."""
         if task.to_m - task.from_m > _SHORTEST_SPLIT_M and self.strips.legs(task):
             middle_m = (task.from_m + task.to_m) / 2
             return [task._replace(to_m=middle_m), task._replace(from_m=middle_m)]
@@ -154,12 +157,14 @@ class Tour:
         return []
 
     def new_draft(self) -> SortieDraft:
-        """A sortie that has its first segments and its climb, and no leg yet."""
+        """Return a sortie that has its first segments and its climb, and no leg yet."""
         pose, segments = self.profile.first_segments()
         rise_m = max(self.strips.height_m - self.profile.start_height_m, 0)
-        energy_j = sum(each.energy_j for each in segments)
+        energy_j = sum(segment.energy_j for segment in segments)
         energy_j += self.assignment.aircraft.climb_j_per_m * rise_m
-        return SortieDraft(pose, segments, sum(each.duration_s for each in segments), energy_j)
+        return SortieDraft(
+            pose, segments, sum(segment.duration_s for segment in segments), energy_j
+        )
 
     def _next_in_order(self, tasks: list[Task]) -> list[Task]:
         ranks = [self._rank(task) for task in tasks]
@@ -167,12 +172,14 @@ class Tour:
         return [task for task, rank in zip(tasks, ranks, strict=True) if rank == first]
 
     def _rank(self, task: Task) -> int:
-        """A task's place in the order. A part of a task has the place of the whole."""
+        """Return a task's place in the order. A part of a task has the place of the whole."""
         if self.proposal is None:
             return self.order * task.strip
         middle_m = (task.from_m + task.to_m) / 2
         wholes = self._route_by_strip[task.strip]
-        return min(wholes, key=lambda it: max(it[1].from_m - middle_m, middle_m - it[1].to_m))[0]
+        return min(
+            wholes, key=lambda pair: max(pair[1].from_m - middle_m, middle_m - pair[1].to_m)
+        )[0]
 
     @cached_property
     def _route_by_strip(self) -> dict[int, list[tuple[int, Task]]]:
@@ -183,7 +190,7 @@ class Tour:
         return found
 
     def _best_move(self, draft: SortieDraft, tasks: list[Task]) -> tuple[Move | None, list[Task]]:
-        """The cheapest of the nearest legs; or else the tasks that turn out to have none."""
+        """Return the cheapest move among the nearest legs, or else the tasks that have no move."""
         proposed = self.proposal.legs.get(tasks[0]) if self.proposal else None
         if proposed and (move := self._move(draft, proposed)):
             return move, []
@@ -208,7 +215,7 @@ class Tour:
         return min(moves, key=lambda move: move.cost_j), []
 
     def _move(self, draft: SortieDraft, leg: Leg) -> Move | None:
-        """The move to a leg, circling at its entry until the climb is done and C4 to C6 hold."""
+        """Return the move to a leg, circling at its entry until climbed and until C4 to C6 hold."""
         if (approach := self._approach(draft, leg)) is None:
             return None
         use, floor_w = self.views.use(leg, approach.entries_s[:1])
@@ -234,7 +241,7 @@ class Tour:
             return None
         transition = profile.segments(draft.pose, way, climbing=not draft.legs)
         circle_s = profile.circle(leg.circle).duration_s
-        arrival_s = draft.time_s + sum(each.duration_s for each in transition)
+        arrival_s = draft.time_s + sum(segment.duration_s for segment in transition)
         ready_s = max(self.climbed_s, self._ready_s(draft, leg))
         least = max(math.ceil((ready_s - arrival_s) / circle_s), 0)
         wait_s = min(self.assignment.world.orbit_period_s, MAX_WAIT_S)
@@ -248,7 +255,7 @@ class Tour:
         return float(times_s[-1])
 
     def _ready_s(self, draft: SortieDraft, leg: Leg) -> float:
-        """The earliest entry at which the aircraft has turned to a leg's yaw when it images."""
+        """Return the earliest entry that leaves time to turn to a leg's yaw before it images."""
         assignment = self.assignment
         if not assignment.looks_either_way:
             return 0.0
@@ -263,14 +270,14 @@ class Tour:
         return self.profile.outset()[0].heading_rad if given_rad is None else given_rad
 
     def coming_back_j(self, leg: Leg) -> float:
-        """What it is taken to cost to come back for the ground that a leg leaves."""
+        """Estimate the energy of coming back for the ground that a leg leaves."""
         return COMING_BACK_CIRCLES * self.profile.circle(1).energy_j * len(leg.left_over)
 
     def _after_waiting(self, leg: Leg, approach: _Approach, row: int, floor_w: Array) -> Move:
-        """The move that enters a leg at one of the approach's times."""
+        """Return the move that enters a leg at the time `approach.entries_s[row]`."""
         circle = self.profile.circle(leg.circle)
         segments = [*approach.transition, *[circle] * int(approach.circles[row])]
-        cost_j = sum(each.energy_j for each in segments) + self.coming_back_j(leg)
+        cost_j = sum(segment.energy_j for segment in segments) + self.coming_back_j(leg)
         floor_j = float(floor_w.mean()) * leg.imaging.duration_s
         return Move(leg, [*segments, *leg.segments], cost_j, floor_j)
 
@@ -285,7 +292,7 @@ class Tour:
         return world.space is not None and world.ground.is_level
 
     def _sooner(self, move: Move, approach: _Approach, row: int) -> Move:
-        """The move with an oval for its last two circles, if the leg can then begin sooner."""
+        """Return the move with an oval for its last two circles, if the leg then begins sooner."""
         if not (self.waits_exactly and row and approach.circles[row] >= 2):
             return move
         profile = self.profile
@@ -301,15 +308,15 @@ class Tour:
             return move
         oval = [profile.arc(*part) for part in way]
         before = move.segments[: -len(leg.segments) - 2]
-        cost_j = move.cost_j - 2 * circle.energy_j + sum(each.energy_j for each in oval)
+        cost_j = move.cost_j - 2 * circle.energy_j + sum(segment.energy_j for segment in oval)
         return replace(move, segments=[*before, *oval, *leg.segments], cost_j=cost_j)
 
     def _cut_move(
         self, leg: Leg, approach: _Approach, is_sound: Mask, floor_w: Array
     ) -> Move | None:
-        """The first move that images a good stretch of a leg, and leaves the rest for later.
+        """Return the first move that images a long enough part of a leg and leaves the rest.
 
-        `is_sound` and `floor_w` are by the approach's entries, and by the leg's stations.
+        `is_sound` and `floor_w` have the shape (the approach's entries, the leg's stations).
         """
         stations = np.logical_and.accumulate(is_sound, axis=1).sum(axis=1)
         step_s = leg.imaging.duration_s / (is_sound.shape[1] - 1)
@@ -320,10 +327,10 @@ class Tour:
         row = rows[0]
         # A leg images for a little longer than its task lasts.
         part, rest = self.strips.split(leg, sound_s[row] - 2 * self.assignment.slot_s)
-        for each in self.strips.legs(part):
-            is_same = each.yaw_rad == leg.yaw_rad and not each.left_over
-            if is_same and abs(each.entry.point_m - leg.entry.point_m) < 1e-6:
-                cut = replace(each, task=leg.task, left_over=[rest])
+        for shorter in self.strips.legs(part):
+            is_same = shorter.yaw_rad == leg.yaw_rad and not shorter.left_over
+            if is_same and abs(shorter.entry.point_m - leg.entry.point_m) < 1e-6:
+                cut = replace(shorter, task=leg.task, left_over=[rest])
                 return self._after_waiting(cut, approach, row, floor_w[row, : stations[row]])
         return None
 
@@ -332,14 +339,17 @@ class Tour:
         return LevelViews(self.profile, self.strips.height_m)
 
     def granted_j(self, pass_j: _Energy) -> _Energy:
-        """What a pass needs, with its ending and its margin, if its segments take that much."""
+        """Return the energy for a pass whose segments take `pass_j`, with its ending and margin."""
         ended_j = _ENERGY_FACTOR * (pass_j + self.profile.circle(1).energy_j)
         return ended_j / (1 - self.assignment.margins.energy_fraction)
 
     def _take(self, draft: SortieDraft, move: Move) -> bool:
-        """Add the move, if the battery then still has an ending and the way home in it."""
-        time_s = draft.time_s + sum(each.duration_s for each in move.segments)
-        energy_j = draft.energy_j + sum(each.energy_j for each in move.segments)
+        """Add the move if the slots and the battery allow it, and return whether they did.
+
+        The battery must still have the energy for an ending and the way home.
+        """
+        time_s = draft.time_s + sum(segment.duration_s for segment in move.segments)
+        energy_j = draft.energy_j + sum(segment.energy_j for segment in move.segments)
         pass_j = self.granted_j(energy_j)
         overhead_j = self._overhead_j(move, pass_j)
         needed_j = pass_j + overhead_j
@@ -355,14 +365,15 @@ class Tour:
         draft.legs += 1
         draft.floor_j += move.floor_j
         draft.yaw_rad = move.leg.yaw_rad
-        entry_s = time_s - sum(each.duration_s for each in move.leg.segments)
+        entry_s = time_s - sum(segment.duration_s for segment in move.leg.segments)
         draft.imaged_until_s = entry_s + move.leg.lead_in_s + move.leg.imaging.duration_s
         return True
 
     def _overhead_j(self, move: Move, pass_j: float) -> float:
-        """The overhead if the sortie ends after a move; or its least, while the battery is ample.
+        """Return the overhead if the sortie ends after `move`.
 
-        Tracing the way home takes longer than all else in a move.
+        While the battery is ample, the least overhead stands in, since tracing the way home takes
+        longer than all else in a move.
         """
         last = move.leg.exit
         away_m = abs(last.point_m - self.overhead.home_m)
@@ -377,7 +388,7 @@ class Tour:
         draft.overhead_j = self.overhead.after_j(draft.pose, profile.turn_mps, self.strips.height_m)
 
     def _end(self, draft: SortieDraft) -> bool:
-        """Add an ending from which the vehicle can brake, if there is one."""
+        """Add an ending from which the vehicle can brake, and return whether there was one."""
         if (way := self._ending(draft)) is None:
             self._note(AIRSPACE, 1.0)
             return False
@@ -390,13 +401,13 @@ class Tour:
         return True
 
     def _least_j(self, tasks: list[Task]) -> float:
-        """About the least energy that the tour can end with, when those tasks are left."""
+        """Estimate the least energy of the finished tour, when `tasks` are still to be flown."""
         *closed, last = self.sorties
-        spent_j = sum(each.energy_j + each.overhead_j for each in closed) + last.energy_j
+        spent_j = sum(draft.energy_j + draft.overhead_j for draft in closed) + last.energy_j
         return spent_j + self.overhead.least_j + self.strips.least_j(tasks)
 
     def _is_too_far(self, draft: SortieDraft, leg: Leg, cost_j: float) -> bool:
-        """Whether the distance to a leg alone costs more than that."""
+        """Return whether the distance to a leg alone costs more than `cost_j`."""
         return abs(leg.entry.point_m - draft.pose.point_m) * self.profile.least_j_per_m > cost_j
 
     def _ending(self, draft: SortieDraft) -> Way | None:

@@ -1,4 +1,4 @@
-"""The flight beside a survey's legs: from one to the next, and to and from the ground."""
+"""The flight outside a survey's legs: from one leg to the next, and to and from the ground."""
 
 import cmath
 import itertools
@@ -25,7 +25,7 @@ _SEARCH_STEP_S = 0.5  # between samples of a route while tours are compared
 
 
 class Transitions:
-    """Dubins paths at one speed profile's radius."""
+    """A finder of Dubins paths that clear the zones, at one speed profile's turn radius."""
 
     def __init__(self, profile: SpeedProfile) -> None:
         self._profile = profile
@@ -38,7 +38,7 @@ class Transitions:
             self._router = Router(airspace, margin_m + _CORNER_ROOM_RADII * profile.radius_m)
 
     def between(self, start: Pose, end: Pose) -> Way | None:
-        """A clear way from one pose to the other, if there is one."""
+        """Return a clear way from `start` to `end`, or None if none is found."""
         if (start, end) not in self._known:
             self._known[start, end] = self._search(start, end)
         return self._known[start, end]
@@ -62,11 +62,11 @@ class Transitions:
         return way
 
     def ending(self, last: Pose) -> Way | None:
-        """The shortest last arc after which the vehicle can brake in a straight line."""
+        """Return the shortest last arc after which the vehicle can brake in a straight line."""
         return next((way[:1] for way in self.endings(last)), None)
 
     def endings(self, last: Pose) -> Iterator[Way]:
-        """Each last arc that is clear, with the straight of the braking; the shortest first."""
+        """Yield each clear last arc with the straight of its braking, the shortest first."""
         profile = self._profile
         stop_s = profile.assignment.aircraft.braking_s(profile.turn_mps) / 2 + profile.window_s
         for steps, turn in itertools.product(range(_ENDINGS), (1, -1)):
@@ -75,8 +75,8 @@ class Transitions:
                 yield way
 
     def _corners(self, start: Pose, end: Pose) -> list[Pose] | None:
-        """The corners of a way round the zones, each heading halfway through its turn."""
-        ends_m = (np.array([each.point_m.real, each.point_m.imag]) for each in (start, end))
+        """Return the corners of a way round the zones, each headed halfway through its turn."""
+        ends_m = (np.array([pose.point_m.real, pose.point_m.imag]) for pose in (start, end))
         if self._router is None or (corners_m := self._router.route_m(*ends_m)) is None:
             return None
         points_m = corners_m[:, 0] + 1j * corners_m[:, 1]
@@ -84,7 +84,7 @@ class Transitions:
         return list(map(Pose, points_m[1:-1].tolist(), np.angle(units[:-1] + units[1:]).tolist()))
 
     def _direct(self, start: Pose, end: Pose) -> Way | None:
-        """The shortest Dubins path that is clear."""
+        """Return the shortest Dubins path that is clear, or None."""
         found = dubins.ways(start, end, self._profile.radius_m)
         has_straight = not found[0][1][0]  # it then stays within two radii of the line
         if self._checker and has_straight and self._profile.has_room(start.point_m, end.point_m):
@@ -92,14 +92,14 @@ class Transitions:
         return next((way for way in found if self.is_clear(start, way)), None)
 
     def is_clear(self, start: Pose, way: Way) -> bool:
-        """Whether the way keeps clear of the zones."""
+        """Return whether the way keeps clear of the zones."""
         if self._checker is None:
             return True
         return self._checker.is_clear(dubins.trace_m(start, way, self._profile.radius_m))
 
 
 class Overhead:
-    """The take-off point is taken to be as planned."""
+    """The energy that a sortie takes outside its pass, from the planned take-off point."""
 
     def __init__(self, assignment: Assignment) -> None:
         self._assignment = assignment
@@ -121,7 +121,7 @@ class Overhead:
         return self._outward_j + energy.homeward_energy_j(self._assignment, way_home)
 
     def after_j(self, last: Pose, speed_mps: float, height_m: float) -> float:
-        """The overhead of a pass that would end in that pose, in level flight."""
+        """Return the overhead of a pass that would end in the pose `last`, in level flight."""
         key = last, speed_mps, height_m
         if key not in self._known_j:
             place_m = np.array([last.point_m.real, last.point_m.imag])
@@ -134,6 +134,6 @@ class Overhead:
         return self._outward_j + self._known_j[key]
 
     def of_path_j(self, path: Path) -> float:
-        """The overhead of a finished pass, exactly as preflight will count it."""
+        """Return the overhead of a finished pass, exactly as preflight will count it."""
         route = legs.whole_route(self._airways, Track.of(path))
         return energy.sortie_energy_j(self._assignment, route) - float(path.uav_energy_j.sum())

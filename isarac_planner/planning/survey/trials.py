@@ -26,9 +26,9 @@ from isarac_planner.planning.survey.tour import Proposal, SortieDraft, Tour
 from isarac_planner.planning.survey.transitions import Overhead, Transitions
 
 _HEIGHTS = 8
-_NARROW_STRIPS = 2  # in the width of a long band with the same area for its outline
+_NARROW_STRIPS = 2  # an area is narrow if its width, 2 x area / perimeter, is fewer strips
 _HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
-_DROP_FACTOR = 0.7  # likewise, over terrain
+_DROP_FACTOR = 0.7  # each cap on the beam's descent, over the one before
 _HEIGHT_SAMPLES = 200
 _TOP_USE = 0.97  # of C4 and C6 at the greatest height, for places and times other than the probe's
 _HEADING_STEP_DEG = 15
@@ -43,7 +43,7 @@ _GIVE_UP_FACTOR = 1.02  # on the best energy so far, since a draft's energy is a
 
 
 def heights_to_try_m(profile: SpeedProfile, area: Any) -> list[float]:
-    """The heights to try: from the most at which C4 and C6 can hold, down to the least of C7."""
+    """Return the heights to try, from the greatest at which C4 and C6 hold to the least of C7."""
     assignment = profile.assignment
     if assignment.world.terrain:
         return _drops_m(profile)
@@ -52,8 +52,8 @@ def heights_to_try_m(profile: SpeedProfile, area: Any) -> list[float]:
     low_m = floor_m + room_m
     high_m = max(ceiling_m - room_m, low_m)
     top_m = _top_height_m(profile, area, low_m, high_m)
-    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a rung above. With
-    # either side, only a narrow area is worth flying back for.
+    # Downwind the vehicle is faster and C6 lets it fly higher, so wind adds a greater height.
+    # If the radar can look to either side, only a narrow area is worth flying back upwind for.
     is_narrow = area.area / area.length < _NARROW_STRIPS * widest_m(assignment, top_m) / 2
     may_fly_back = is_narrow or not assignment.looks_either_way
     first_rung = -1 if assignment.world.wind_speed_mps and may_fly_back else 0
@@ -62,7 +62,7 @@ def heights_to_try_m(profile: SpeedProfile, area: Any) -> list[float]:
 
 
 def _drops_m(profile: SpeedProfile) -> list[float]:
-    """Over terrain each leg has heights of its own, and it is the beam's descent that is capped."""
+    """Return the caps on the beam's descent to try over terrain, where legs differ in height."""
     assignment = profile.assignment
     speed_mps = max(profile.cruise_mps(eighth * math.tau / 8) for eighth in range(8))
     rungs_m = longest_drop_m(assignment, speed_mps) * _DROP_FACTOR ** np.arange(_HEIGHTS)
@@ -70,7 +70,7 @@ def _drops_m(profile: SpeedProfile) -> list[float]:
 
 
 def _top_height_m(profile: SpeedProfile, area: Any, low_m: float, high_m: float) -> float:
-    """The most height at which C4 and C6 hold over the area's middle, at the slowest cruise."""
+    """Return the greatest height at which C4 and C6 hold mid-area, at the slowest cruise."""
     assignment = profile.assignment
     scenario = assignment.scenario
     heights_m = np.linspace(low_m, high_m, _HEIGHT_SAMPLES)
@@ -103,10 +103,13 @@ class Checked(NamedTuple):
 
 
 class Trials:
-    """The tours that have been tried."""
+    """The record of one search: the tours that it has tried, and what became of each."""
 
     def __init__(self, assignment: Assignment, until_s: float, *, seeks_most: bool) -> None:
-        """With `seeks_most`, a tour that misses the coverage is finished if none missed less."""
+        """Begin a search that lasts until `until_s` on the monotonic clock.
+
+        With `seeks_most`, a tour that falls short of the coverage is finished if none missed less.
+        """
         assert assignment.goal.area
         self.assignment = assignment
         self.until_s = until_s
@@ -137,22 +140,22 @@ class Trials:
 
     @property
     def is_late(self) -> bool:
-        """Whether the deadline has passed. Whoever asks then leaves something untried."""
+        """Whether the deadline has passed. Reading it then marks the search as cut short."""
         self.has_run_late |= time.monotonic() > self.until_s
         return self.has_run_late
 
     @property
     def has_full_coverage(self) -> bool:
         """Whether a tour reaches the coverage without leaving the keep-outs out of the area."""
-        return any(not each.omits_keep_outs for each in self.found)
+        return any(not survey.omits_keep_outs for survey in self.found)
 
     @property
     def overhead_floor_j(self) -> float:
-        """The least that a sortie takes beside its pass."""
+        """The least energy that a sortie takes outside its pass."""
         return self._overhead.least_j
 
     def profile(self, turn_share: float) -> SpeedProfile:
-        """The speed profile with that share. Asking again gives the same object."""
+        """Return the speed profile for `turn_share`, which is the same object each time."""
         if turn_share not in self._profiles:
             self._profiles[turn_share] = SpeedProfile(self.assignment, turn_share)
         return self._profiles[turn_share]
@@ -177,7 +180,7 @@ class Trials:
     def add_along(
         self, heading_rad: float, height_m: float, profiles: Iterable[SpeedProfile]
     ) -> None:
-        """Try strips at that heading, from at most that height, with each profile."""
+        """Try strips along `heading_rad`, from at most `height_m`, with each profile."""
         for profile in profiles:
             if not self.is_late:
                 self.add(self._strips(self.area, profile, heading_rad, height_m), profile)
@@ -197,14 +200,16 @@ class Trials:
             self._try(replace(self.new_tour(strips, profile, order), proposal=proposal))
 
     def new_tour(self, strips: Strips, profile: SpeedProfile, order: int) -> Tour:
-        """A tour that is still to be flown."""
+        """Return a tour that is still to be flown."""
         if profile not in self._transitions:
             self._transitions[profile] = Transitions(profile)
         return self._tour(strips, profile, self._transitions[profile], self._overhead, order)
 
     def _try(self, tour: Tour) -> None:
         rivals = self._among(lawnmowers=_is_lawnmower(tour))
-        best_j = min((it.energy_j for it in rivals if not it.omits_keep_outs), default=math.inf)
+        best_j = min(
+            (rival.energy_j for rival in rivals if not rival.omits_keep_outs), default=math.inf
+        )
         give_up_m2 = self._give_up_m2
         if self.seeks_most and not self.found:
             least_m2 = min((missed_m2 for missed_m2, _ in self.short), default=math.inf)
@@ -232,18 +237,21 @@ class Trials:
         self.steps = other.steps
 
     def most_imaged(self) -> tuple[float, Any]:
-        """The most coverage of any tour that was checked and can be flown, and its ground."""
-        return max(self.imaged, key=lambda each: each[0], default=(0.0, shapely.Polygon()))
+        """Return the greatest coverage of any checked and flyable tour, and its imaged ground."""
+        return max(self.imaged, key=lambda pair: pair[0], default=(0.0, shapely.Polygon()))
 
     def _holds_own_constraints(self, tour: Tour) -> bool:
-        """The search cannot see them, and a tour that breaks one must not crowd out the others."""
+        """Return whether a tour passes the full check, if the user has added constraints.
+
+        The search cannot see those, and a tour that breaks one must not crowd out the others.
+        """
         return not self.assignment.own_constraints or self._checked(tour) is not None
 
     def _among(self, *, lawnmowers: bool) -> list[FoundSurvey]:
-        return [each for each in self.found if _is_lawnmower(each.tour) or not lawnmowers]
+        return [survey for survey in self.found if _is_lawnmower(survey.tour) or not lawnmowers]
 
     def promising(self, headings_rad: list[float]) -> set[float]:
-        """The headings for a further height. Where tours are slow, those are the best so far."""
+        """Return the headings for a further height: all, or the best if tours are slow to try."""
         tours = self.ranked() or self.least_missing()
         if not (tours and (self.seeks_most or (self.assignment.world.terrain and self.found))):
             return set(headings_rad)
@@ -251,26 +259,26 @@ class Trials:
         return {0.0, math.pi / 2, *list(best)[:_PROMISING_HEADINGS]}
 
     def least_missing(self) -> list[Tour]:
-        """The best few of the finished tours that fall short of the coverage, the best first."""
-        return [tour for _, tour in sorted(self.short, key=lambda each: each[0])[:_BEST_CHECKED]]
+        """Return the few finished tours that fall least short of the coverage, the best first."""
+        return [tour for _, tour in sorted(self.short, key=lambda pair: pair[0])[:_BEST_CHECKED]]
 
     def least_j(self) -> float:
-        """The least energy of any tour so far."""
-        return min((each.energy_j for each in self.found), default=math.inf)
+        """Return the least energy of any tour found so far."""
+        return min((survey.energy_j for survey in self.found), default=math.inf)
 
     def ranked(self, *, lawnmowers: bool = False) -> list[Tour]:
-        """The tours, or only the lawnmowers among them, the best first."""
+        """Return the tours found, or only the lawnmowers among them, the best first."""
         found = self._among(lawnmowers=lawnmowers)
-        found.sort(key=lambda each: (each.omits_keep_outs, each.energy_j))
-        return [each.tour for each in found]
+        found.sort(key=lambda survey: (survey.omits_keep_outs, survey.energy_j))
+        return [survey.tour for survey in found]
 
     def is_better(self, one: SurveyFigures, other: SurveyFigures) -> bool:
-        """Whether it takes less energy, without giving up a coverage that the other reaches."""
+        """Return whether `one` takes less energy, without losing a coverage that `other` has."""
         loses_coverage = one.coverage < self._min_coverage <= other.coverage
         return one.total_energy_j < other.total_energy_j and not loses_coverage
 
     def first_sound(self, tours: list[Tour]) -> Checked | None:
-        """The first whose paths, in slots, pass the check of every limit and of the coverage."""
+        """Return the first tour whose paths pass the check of every limit and of the coverage."""
         return next(filter(None, map(self._checked, tours)), None)
 
     def _checked(self, tour: Tour) -> Checked | None:
@@ -281,7 +289,7 @@ class Trials:
         return self.verdicts[tour]
 
     def _sorties(self, tour: Tour) -> tuple[Campaign, float] | None:
-        """A tour's plans and their whole energy, if each holds every limit."""
+        """Return a tour's plans and their total energy, or None if any breaks a limit."""
         plans = []
         total_j = 0.0
         for number, draft in enumerate(tour.sorties, start=1):
@@ -307,7 +315,7 @@ class Trials:
         plans = list(campaign.plans)
         figures = SurveyFigures(
             sorties=len(plans),
-            legs=sum(each.legs for each in tour.sorties),
+            legs=sum(draft.legs for draft in tour.sorties),
             bearing_deg=round(90 - math.degrees(tour.strips.heading_rad), 6) % 180,
             altitude_m=_legs_height_m(tour, plans),
             coverage=campaign.coverage(),
@@ -318,7 +326,7 @@ class Trials:
         return Checked(figures, campaign)
 
     def _in_slots(self, tour: Tour, number: int, draft: SortieDraft) -> tuple[Candidate, float]:
-        """One sortie's path, judged with the energy that its overhead leaves; and that overhead."""
+        """Return a draft's path, judged with the energy left by its overhead, and the overhead."""
         slot_count = math.ceil(draft.time_s / self.assignment.slot_s)
         sortie = replace(self.assignment, slot_count=slot_count, sortie_number=number)
         path = tour.path(sortie, draft)
@@ -334,30 +342,32 @@ class Trials:
         return coverage.best_coverage(self.assignment.scenario, ground)
 
     def _is_affordable(self, tour: Tour) -> bool:
-        """Whether the platform has the energy for each sortie's floors on power."""
-        use = max(each.floor_j for each in tour.sorties) / self.assignment.start.haps_energy_j
+        """Return whether the platform has the energy for each sortie's floors on power."""
+        use = max(draft.floor_j for draft in tour.sorties) / self.assignment.start.haps_energy_j
         if use > 1:
             tour.shortfalls = {PLATFORM_ENERGY.name: use}
         return use <= 1
 
 
 def _legs_height_m(tour: Tour, plans: list[Plan]) -> float:
-    """The height of the legs above the ground; over terrain, their mean."""
+    """Return the height of the legs above the ground, or over terrain its mean."""
     if tour.assignment.world.ground.is_level:
         return float(tour.strips.height_m)
-    paths = (each.path for each in plans)
-    return float(np.concatenate([it.height_above_ground_m[it.is_imaging] for it in paths]).mean())
+    paths = (plan.path for plan in plans)
+    return float(
+        np.concatenate([path.height_above_ground_m[path.is_imaging] for path in paths]).mean()
+    )
 
 
 def _is_lawnmower(tour: Tour) -> bool:
-    """Whether it goes strip by strip, north-south or east-west."""
+    """Return whether a tour goes strip by strip, north-south or east-west."""
     return bool(tour.order) and tour.strips.headings_rad in LAWNMOWER_HEADINGS_RAD
 
 
 def _headings_rad(area: Any) -> list[float]:
-    """The headings to try: east and north first, then along the longest sides, and all round."""
+    """Return the headings to try: east and north, then along the longest sides, then all round."""
     sides_m = np.diff(shapely.get_coordinates(area.convex_hull), axis=0)
     longest = np.argsort(-np.hypot(*sides_m.T))[:_LONGEST_SIDES]
     sides_deg = np.degrees(geometry.course_rad(sides_m[longest])).round(3) % 180
     unique = dict.fromkeys([0.0, 90.0, *sides_deg.tolist(), *range(0, 180, _HEADING_STEP_DEG)])
-    return [math.radians(each) for each in unique]
+    return [math.radians(heading_deg) for heading_deg in unique]

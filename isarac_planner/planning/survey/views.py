@@ -1,8 +1,6 @@
-"""What a leg sees of level or real ground, for any time at which it may be flown.
+"""What a leg sees of level ground or terrain, for any time at which it may be flown.
 
-What a level leg sees of flat ground, for any time at which it may be flown.
-
-The search asks this thousands of times, so all that the platform does not change is worked out
+The search asks this thousands of times, so all that does not depend on the platform is worked out
 once, and level vectors are complex. The finished path is checked by `model/sensing.py`.
 """
 
@@ -23,13 +21,13 @@ from isarac_planner.planning.survey.strips import Leg
 
 _IMAGE_SHARE = 0.995  # of C4 to C6, for what lies between the moments that are checked
 _CHECK_EVERY_S = 15.0
-SPEED_DIP_MPS = 0.2  # that the average leaves at the ends of a leg
+SPEED_DIP_MPS = 0.2  # the dip in speed that the moving average leaves at the ends of a leg
 _MOST_STATIONS = 150
 _FEW = slice(None, None, 4)  # of the rays, for C4 and C6, which follow the range and not the slope
 
 
 class LevelView:
-    """The points across the swath, in the three cases of `_sensing.worst_cases`."""
+    """The swath of a leg over level ground, in the three cases of `sensing.worst_cases`."""
 
     def __init__(
         self, assignment: Assignment, velocity_mps: complex, skew_rad: float, height_m: float
@@ -54,7 +52,7 @@ class LevelView:
         self._floor_w_per_m2 = at_unit_ranges_w * range_m[2] ** 2
 
     def use(self, time_s: Array, points_m: NDArray[np.complex128]) -> tuple[Array, Array]:
-        """C4 to C6 over their limits (3, ..., entries, stations), and the floor on power.
+        """Return C4 to C6 over their limits (3, ..., entries, stations), and the floor on power.
 
         The aircraft passes points (..., stations) at times (..., entries, stations).
         """
@@ -85,7 +83,7 @@ class LevelView:
         return np.array(use), floor_w
 
     def _physical_floor_w(self, time_s: Array, points_m: NDArray[np.complex128]) -> Array:
-        """The floor of `use` where it turns on the size of a cell, which `Look` works out."""
+        """Return the floor on power for the physical radar model, where a cell's size counts."""
         time_s = time_s[..., None]
         points_m = points_m[..., None, :, None]
         look = Look(
@@ -110,7 +108,7 @@ class LevelViews:
         self._views: dict[tuple[float, float], LevelView] = {}
 
     def worst_use(self, legs: list[Leg], entries_s: Array, every_s: float) -> Array:
-        """The most of C4 to C6 over their limits, by leg and by time of entry."""
+        """Return the worst of C4 to C6 over their limits, of shape (legs, times of entry)."""
         worst = np.empty((len(legs), len(entries_s)))
         rows_by_view = defaultdict(list)
         for row, leg in enumerate(legs):
@@ -123,13 +121,13 @@ class LevelViews:
         return worst / _IMAGE_SHARE
 
     def use(self, leg: Leg, entries_s: Array) -> tuple[Array, Array]:
-        """C4 to C6 over their limits (3, entries, stations) along a leg, and the floor on power."""
+        """Return C4 to C6 over their limits (3, entries, stations), and the floor on power."""
         count = 2 + int(leg.imaging.duration_s / _CHECK_EVERY_S)
         use, floor_w = self._view(leg).use(*self._stations(leg, entries_s, count))
         return use / _IMAGE_SHARE, floor_w
 
     def _stations(self, leg: Leg, entries_s: Array, count: int) -> tuple[Array, Any]:
-        """The times (entries, count) and the points of stations along a leg's imaging."""
+        """Return the times (entries, count) and the points of stations along a leg's imaging."""
         into_s = np.linspace(0, leg.imaging.duration_s, count)
         lead_s = leg.lead_in_s + self._profile.window_s / 2
         return np.add.outer(entries_s + lead_s, into_s), leg.imaging_points_m(into_s)
@@ -145,10 +143,10 @@ class LevelViews:
 
 
 class LegView:
-    """Stations along a leg's imaging, each with points across its swath."""
+    """One leg's view of terrain: stations along its imaging, each with points across the swath."""
 
     def __init__(self, profile: SpeedProfile, leg: Leg, time_s: Array, z_m: Array) -> None:
-        """The stations are at those times from the leg's entry, and at those z."""
+        """Place the stations at the times `time_s` from the leg's entry, and at `z_m`."""
         rows = np.linspace(0, len(time_s) - 1, min(len(time_s), _MOST_STATIONS)).round().astype(int)
         self._profile = profile
         self._leg = leg
@@ -156,9 +154,9 @@ class LegView:
         self._z_m = z_m[rows]
 
     def use(self, entry_s: float) -> tuple[Array, Array]:
-        """For that time of entry: C4 to C6 over their limits (3, stations), and the floor on power.
+        """Return C4 to C6 over their limits (3, stations) and the floor on power, for one entry.
 
-        Ground in the platform's shadow has no bounded use of C4.
+        The value for C4 is infinite where the ground is in the platform's shadow.
         """
         assignment = self._profile.assignment
         world = assignment.world
@@ -187,13 +185,13 @@ class LegView:
         return np.array(use), floor_w
 
     def middle_m(self, station: int) -> Array:
-        """Where the middle of the beam meets the ground from that station."""
+        """Return where the middle of the beam meets the ground from a station."""
         ground_m, _ = self._ground
         return ground_m[station, ground_m.shape[1] // 2]
 
     @cached_property
     def _position_m(self) -> Array:
-        """The aircraft at each station, of shape (stations, 1, 3)."""
+        """The aircraft's position at each station, of shape (stations, 1, 3)."""
         points_m = self._leg.imaging_points_m(self.time_s - self._leg.lead_in_s)
         return np.column_stack([points_m.real, points_m.imag, self._z_m])[:, None]
 
@@ -223,7 +221,7 @@ class LegView:
 
     @cached_property
     def _receivers_m(self) -> tuple[Array, Array, Array]:
-        """The cases of `_sensing.worst_cases`, as the places from which each point is then seen.
+        """The positions from which each point is seen in the cases of `sensing.worst_cases`.
 
         With the heading off to either side, a point is seen from behind or from ahead of abeam.
         """
