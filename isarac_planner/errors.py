@@ -1,4 +1,4 @@
-"""The errors for bad input and for planning that ends without a plan, and their rounded figures."""
+"""The errors for bad input and for failed planning, and the rounding of figures in advice."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,12 @@ class BadInputError(ValueError):
     """Something that the user gave cannot be used. The message says where and why."""
 
     def __init__(self, cause: str, source: object = "") -> None:
-        """`source` is the file or the option at fault, unless `cause` names it."""
+        """Make the error from its cause and its source.
+
+        Args:
+            cause: What is wrong, in words.
+            source: The file or the option at fault. Leave it out if `cause` names it.
+        """
         super().__init__(cause, source)
         self.cause = cause
         self.source = str(source)
@@ -22,7 +27,7 @@ class BadInputError(ValueError):
 
 
 class Problem(NamedTuple):
-    """What is wrong with one key of a scenario or of an aircraft's file."""
+    """A fault in one key of a scenario or of an aircraft's file."""
 
     source: str
     key: str  # dotted; empty if the problem lies between keys
@@ -40,12 +45,12 @@ class BadKeysError(BadInputError):
 
     def __init__(self, problems: list[Problem]) -> None:
         super().__init__("\n".join(map(str, problems)))
-        self.args = (problems,)  # so that it can cross between processes
+        self.args = (problems,)  # so that it can be pickled
         self.problems = problems
 
 
 class CutShortError(BadInputError):
-    """A file is no text, or one of our JSON files does not parse, as after a power cut."""
+    """A file is not text, or one of our JSON files does not parse, as after a power cut."""
 
 
 class PlanningError(Exception):
@@ -68,10 +73,14 @@ class Infeasible(PlanningError):  # noqa: N818
     unit: str = ""
     key: str = ""
     advice: str = ""
-    other_keys: tuple[str, ...] = field(default=(), kw_only=True)  # that the advice would change
+    other_keys: tuple[str, ...] = field(default=(), kw_only=True)  # further keys in the advice
 
     def advises(self, key: str) -> bool:
-        """Return whether a change of that scenario key is among the cures."""
+        """Return whether the refusal advises a change of a scenario key.
+
+        Args:
+            key: The dotted key, such as "uav.energy_j".
+        """
         return key == self.key or key in self.other_keys
 
     def __str__(self) -> str:
@@ -84,12 +93,12 @@ class Infeasible(PlanningError):  # noqa: N818
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        # Lets the exception cross between processes when it was built from keywords.
+        # Default pickling fails for an exception that was built from keyword arguments.
         return type(self), (self.limit, self.slot, self.needed, self.allowed), vars(self)
 
 
 class ZoneError(Infeasible):
-    """The zones leave no way. Its advice says all, since no one figure would mend it."""
+    """The zones leave no path. The message has advice alone, since no single figure is at fault."""
 
     usual_limit = "airspace"
     usual_key = "site"
@@ -98,7 +107,7 @@ class ZoneError(Infeasible):
     def of(
         cls, advice: str, limit: str = "", key: str = "", other_keys: tuple[str, ...] = ()
     ) -> Self:
-        """Return the refusal with that advice, by default under the class's own limit and key."""
+        """Return a refusal with `advice`, by default under the class's usual limit and key."""
         limit, key = limit or cls.usual_limit, key or cls.usual_key
         return cls(limit, None, math.nan, math.nan, key=key, advice=advice, other_keys=other_keys)
 
@@ -108,13 +117,13 @@ class ZoneError(Infeasible):
 
 @dataclass(eq=False)
 class CoverageError(ZoneError):
-    """No survey images enough: `needed` is the best share reached, and `allowed` the least."""
+    """No survey images enough: `needed` is the best coverage found, and `allowed` the minimum."""
 
-    missed: Any = None  # what that best survey leaves, as Shapely geometry in ENU metres
+    missed: Any = None  # the ground that the best survey misses, as Shapely geometry in ENU metres
 
 
 class TerrainError(ZoneError):
-    """The ground leaves no way, or is not known. Its advice gives the place."""
+    """The terrain leaves no path, or is unknown under the flight. The advice gives the place."""
 
     usual_limit = "terrain"
     usual_key = "site.terrain"
@@ -136,4 +145,4 @@ def _rounded(value: float, towards: Callable[[float], int]) -> str:
 
 
 class UnreadableError(ValueError):
-    """The cause alone. Whoever opened the file adds its name."""
+    """A file's contents cannot be read. The caller adds the file's name to the message."""

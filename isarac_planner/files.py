@@ -1,4 +1,4 @@
-"""Reads text as people save it, and writes files that are never half there."""
+"""Reading of text files in the usual encodings, and atomic writing of files."""
 
 import contextlib
 import csv
@@ -19,7 +19,7 @@ from isarac_planner.migrations import VERSIONS, migrate
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
-# The more code pages it may choose from, the more often a short Western name is taken for another.
+# The lists are short: with more code pages to choose from, chardet misreads short Western names.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _CODE_PAGES = "cp1252", "cp1251", "cp932", "gb18030"
 _XML_IN_A_CODE_PAGE = re.compile(rb"""(?i)<\?xml[^>]*encoding\s*=\s*["'](?!utf)""")
@@ -27,12 +27,12 @@ _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def failure_in_words(name: str, cause: str) -> str:
-    """The warning for a file that could not be written."""
+    """Return the warning for a file that could not be written."""
     return f"{name} is incomplete or missing: {cause}."
 
 
 def sync(path: Path) -> None:
-    """Put a file's contents, or a folder's names, on the disk."""
+    """Flush a file's contents, or a folder's entries, to the disk."""
     with contextlib.suppress(OSError):  # Windows opens no folder, and some file systems sync none
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -42,7 +42,7 @@ def sync(path: Path) -> None:
 
 
 def append_whole(path: Path, data: bytes, *, synced: bool = True) -> None:
-    """Add all of `data` to a file, or none of it. Raises OSError in that case."""
+    """Append all of `data` to a file, or else append nothing and raise OSError."""
     with path.open("ab", buffering=0) as file:
         size = file.tell()
         try:
@@ -56,7 +56,7 @@ def append_whole(path: Path, data: bytes, *, synced: bool = True) -> None:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a file of at most `max_bytes`. Raises BadInputError."""
+    """Return a file's text. Raise BadInputError if it is unreadable or exceeds `max_bytes`."""
     try:
         return decode_text(read_bytes(path, max_bytes))
     except CutShortError as error:
@@ -64,12 +64,12 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
-    """The text of a file that grew line by line, and whether a power cut has left zeros in it.
+    """Return the text of an appended log, and whether a power cut has left zero bytes in it.
 
-    The text ends where the zeros begin. Raises BadInputError.
+    The text ends where the zeros begin. An unreadable or oversized file raises BadInputError.
     """
     raw = read_bytes(path, max_bytes)
-    # A wide encoding has zeros of its own, from its first letter on.
+    # UTF-16 and UTF-32 have zero bytes of their own, from the first character on.
     is_wide = b"\0" in raw[:4] and any(raw[4:8])
     whole = raw if is_wide else raw.partition(b"\0")[0]
     try:
@@ -79,9 +79,9 @@ def read_logged_text(path: Path, max_bytes: int) -> tuple[str, bool]:
 
 
 def find_file(name: str, folders: list[Path]) -> Path:
-    """A file that a scenario names, in the first folder that has it; failing any, in the first."""
+    """Return the path of `name` in the first of `folders` that has it, or else in the first."""
     files = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
-    return next((each for each in files if each.exists()), files[0])
+    return next((file for file in files if file.exists()), files[0])
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -96,7 +96,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def encoding_of(raw: bytes) -> str:
-    """The encoding that the bytes of a text are most likely in."""
+    """Return the encoding that the bytes of a text are most likely in."""
     choices = None if _XML_IN_A_CODE_PAGE.match(raw) else _ENCODINGS + _CODE_PAGES
     found = chardet.detect(
         raw, max_bytes=len(raw) + 1, include_encodings=choices, prefer_superset=True
@@ -105,9 +105,9 @@ def encoding_of(raw: bytes) -> str:
 
 
 def decode_text(raw: bytes, encoding: str | None = None) -> str:
-    """The bytes as text, in the user's encoding if one is given.
+    """Return `raw` as text, in `encoding` or else in the detected encoding.
 
-    Raises BadInputError, whose message is to follow the file's name.
+    Bytes that are not such text raise BadInputError, whose message is to follow the file's name.
     """
     try:
         text = raw.decode(encoding or encoding_of(raw), "strict" if encoding else "replace")
@@ -119,7 +119,7 @@ def decode_text(raw: bytes, encoding: str | None = None) -> str:
 
 
 def printable(text: str) -> str:
-    """The text without the control codes that a terminal would obey. Lines and tabs stay."""
+    """Return `text` without terminal control codes. Newlines and tabs stay."""
     return _CONTROL.sub("", text)
 
 
@@ -129,7 +129,7 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def text_bytes(text: str) -> bytes:
-    """A text as this system's files hold it."""
+    """Return `text` as UTF-8, with this system's line endings."""
     return text.replace("\n", os.linesep).encode("utf-8", "backslashreplace")
 
 
@@ -141,9 +141,9 @@ def replace_bytes(path: Path, data: bytes) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A stream that takes the file's place once it is whole, whatever that file was.
+    """Yield a stream whose contents atomically replace `path`, whatever file was there.
 
-    It is for a folder that we have claimed, such as a run. `outputs` guards any other file.
+    Use it only in a folder that we have claimed, such as a run. `outputs` guards any other file.
     """
     if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
         with path.open("wb") as stream:
@@ -163,7 +163,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table in which no text can be taken for a formula. None and NaN are left empty."""
+    """Return CSV text in which no cell reads as a spreadsheet formula. None and NaN stay empty."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in [header, *rows])
     return text.getvalue()
@@ -176,7 +176,7 @@ def _cell(value: object) -> object:
 
 
 def read_stamped_json(text: str, source: str, format_name: str) -> dict[str, Any]:
-    """Parse one of our JSON files, which must be of that format, in today's version."""
+    """Parse one of our JSON files, check its format, and migrate it to the current version."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -193,7 +193,7 @@ def read_stamped_json(text: str, source: str, format_name: str) -> dict[str, Any
 
 
 def validated(model: type[_Model], document: dict[str, Any], source: object) -> _Model:
-    """Return one of our JSON files as its model. Raises BadInputError, which names the key."""
+    """Return `document` as a `model`, or raise BadInputError that names the first bad key."""
     try:
         return model.model_validate(document)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""Finds what this installation holds: the files that ship with it, and its optional libraries."""
+"""Look-up of the files that ship with this installation, and of its optional libraries."""
 
 import importlib.util
 from pathlib import Path
@@ -44,6 +44,6 @@ def is_installed(library: str) -> bool:
 
 
 def require_extra(library: str) -> None:
-    """Raise MissingExtraError unless that library of an extra is installed."""
+    """Raise MissingExtraError unless `library`, which belongs to an extra, is installed."""
     if not is_installed(library):
         raise MissingExtraError(library)

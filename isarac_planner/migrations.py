@@ -21,7 +21,10 @@ SWEEP_FORMAT = "isarac-sweep"
 
 
 def _plan_with_choices_apart(plan: Document) -> Document:
-    """Version 1 wrote the planner's choices into `scenario`, and the user's values beside it."""
+    """Return a version 1 plan with the planner's choices moved from `scenario` to `choices`.
+
+    Version 1 overwrote `scenario` with the choices, and kept the user's values in `as_written`.
+    """
     scenario = copy.deepcopy(plan["scenario"])
     mission, uav, survey = scenario["mission"], scenario["uav"], scenario["survey"]
     users = scenario["link"]["users"]
@@ -47,7 +50,7 @@ def _plan_with_choices_apart(plan: Document) -> Document:
 
 
 def with_typed_notes(scenario: Document) -> Document:
-    """Return a scenario with each note as keys, where earlier releases stored a sentence.
+    """Return a scenario with each note as a mapping, where earlier releases stored a sentence.
 
     Users write `version: 1` in their own scenarios, so that version holds both forms.
     """
@@ -56,9 +59,9 @@ def with_typed_notes(scenario: Document) -> Document:
     if not (isinstance(site, dict) and isinstance(notes, list)):
         return scenario
     sentences = [note for note in notes if type(note) is str]
-    ignored = [each.split(": ") for each in sentences if each.endswith("as `ignore` asks")]
-    area_files = {each[1] for each in ignored if each[0] == "survey.area"}
-    expected = {": ".join(each) for each in ignored if len(each) > 2 and each[1] in area_files}
+    ignored = [note.split(": ") for note in sentences if note.endswith("as `ignore` asks")]
+    area_files = {parts[1] for parts in ignored if parts[0] == "survey.area"}
+    expected = {": ".join(parts) for parts in ignored if len(parts) > 2 and parts[1] in area_files}
 
     def typed(sentence: str) -> Document:
         key, colon, words = sentence.partition(": ")
@@ -84,9 +87,9 @@ VERSIONS = {name: len(steps) + 1 for name, steps in STEPS.items()}
 
 
 def migrate(document: Document, format_name: str, source: str) -> Document:
-    """Return a document of an earlier version in today's, and any other as it is.
+    """Return a document of an earlier version in the current version, and any other unchanged.
 
-    Raises BadInputError, which names `source`, for one that is not as its version has it.
+    A document that does not fit its stated version raises BadInputError, which names `source`.
     """
     steps = dict(enumerate(STEPS[format_name], start=1))
     while isinstance(version := document.get("version"), int) and version in steps:

@@ -1,7 +1,7 @@
-"""The one writer of what the commands put out. No user's file is lost to it.
+"""The single writer of the commands' output files, which never overwrites a user's own file.
 
-It replaces only a file of the same kind that we wrote, which it knows by that file's own contents.
-It never touches the record of a flight, and a recording is of no kind that we write.
+It replaces only a file of the same kind that we wrote, which it recognises by the file's contents.
+It never touches the record of a flight. No kind matches a radar recording, so those are safe too.
 """
 
 import contextlib
@@ -15,8 +15,8 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.files import replacing, text_bytes
 
 SOFTWARE = "isarac_planner"  # in the metadata of our charts
-_RECORDED_PLAN = re.compile(r"(survey_)?plan(_\d+|_sortie\d+)?\.json")  # its names in a run
-_HEAD_BYTES = 16_000_000  # that are searched for a signature
+_RECORDED_PLAN = re.compile(r"(survey_)?plan(_\d+|_sortie\d+)?\.json")  # a plan's names in a run
+_HEAD_BYTES = 16_000_000  # how much of a file is searched for a signature
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def _stamped(format_name: str) -> bytes:
 
 
 def _row(commands: bytes) -> bytes:
-    """A line of `QGC WPL 110` with one of those commands. Ground stations give fewer decimals."""
+    """Return a pattern for our `QGC WPL 110` rows. Ground stations write fewer decimals."""
     return rb"\d+\t[01]\t\d+\t" + commands + rb"(\t(-?\d+\.\d{8}|nan)){7}\t1\r?\n"
 
 
@@ -68,9 +68,9 @@ COPY = Kind("a copy", rb"(?!)")
 
 
 def claim(path: Path, kind: Kind) -> None:
-    """Raise BadInputError unless a file of that kind may be written there.
+    """Raise BadInputError unless a file of `kind` may be written at `path`.
 
-    A command calls this before its work too, so that no time is spent on what cannot be kept.
+    A command also calls this before its work, so as not to compute a result that it cannot save.
     """
     target = path.resolve()
     if target.is_dir():
@@ -92,27 +92,27 @@ def claim(path: Path, kind: Kind) -> None:
 
 
 def write(path: Path, contents: str | bytes, kind: Kind) -> None:
-    """Write a file whole or not at all. Raises BadInputError."""
+    """Write a file atomically. Raise BadInputError if `claim` refuses it or the write fails."""
     with writing(path, kind) as file:
         file.write(text_bytes(contents) if isinstance(contents, str) else contents)
 
 
 def write_table(path: Path, text: str) -> None:
-    """Write a table of results, which replaces only one with the same header."""
+    """Write a table of results, which may replace only a table with the same header."""
     header = re.escape(text.partition("\n")[0].encode())
     write(path, text, Kind("a table", rb"\A" + header + rb"\r?\n"))
 
 
 @contextlib.contextmanager
 def writing(path: Path, kind: Kind) -> Iterator[BinaryIO]:
-    """A stream whose contents become the file once they are whole. Raises BadInputError."""
+    """Yield a stream that atomically becomes the file. Raise BadInputError as `write` does."""
     claim(path, kind)
     with _blaming(path), replacing(path) as file:
         yield file
 
 
 def _flight_around(file: Path) -> Path | None:
-    """The folder of a run or of a fleet whose record the file would be part of."""
+    """Return the run's or the fleet's folder whose record `file` would be part of, or None."""
     folder = file.parent.parent if file.parent.name in ("logs", "bag") else file.parent
     with contextlib.suppress(OSError), (folder / "summary.json").open("rb") as summary:
         if re.search(_stamped("isarac-(run|fleet)"), summary.read(100)):
@@ -129,5 +129,5 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def image_kind(*, is_simulated: bool) -> Kind:
-    """Return the kind of an image's files. One of simulated echoes never replaces a real one."""
+    """Return the kind of an image's files. A simulated image never replaces a recorded one."""
     return SIMULATED_IMAGE if is_simulated else RECORDED_IMAGE

@@ -1,4 +1,4 @@
-"""Loading a scenario or an aircraft's file, under the names that docs/api.md shows."""
+"""The public names for loading a scenario or an aircraft's file, as docs/api.md shows them."""
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.loading import load_aircraft, load_scenario

@@ -1,4 +1,4 @@
-"""Reads CSV files as loggers, spreadsheets and people write them.
+"""Reading of CSV files as loggers, spreadsheets and people write them.
 
 Each BadInputError here has a message that is to follow the file's name.
 """
@@ -31,7 +31,7 @@ _MARKED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}((?:\1\d{3})*)((?!\
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 _UNMEASURED = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _FOOT_M = 0.3048
-# For the unit that a name ends in: each spelling of a unit of that kind, and its size in the first.
+# For each unit suffix of a column's name: the units that a file may use, with conversion factors.
 _UNITS = {
     "s": {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
     "m": {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": _FOOT_M},
@@ -49,7 +49,7 @@ class Row(NamedTuple):
 
 
 class Table:
-    """The rows under a header, without empty ones, a row of units, or the header again."""
+    """The data rows under a header, without empty rows, a row of units or a repeated header."""
 
     def __init__(
         self, titles: list[Row], header: list[str], rows: list[Row], delimiter: str, text: str
@@ -66,7 +66,7 @@ class Table:
 
     @classmethod
     def find(cls, text: str, is_header: Callable[[list[str]], bool]) -> "Table | None":
-        """The table under the first row that `is_header` accepts, or None if it accepts none."""
+        """Return the table under the first row that `is_header` accepts, or else None."""
         csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL))
         text = unicodedata.normalize("NFC", text)  # so that one name is spelt one way
         for delimiter in _DELIMITERS:
@@ -79,11 +79,11 @@ class Table:
         return None
 
     def unit(self, column: int) -> str:
-        """What the row of units gives for a column, or ""."""
+        """Return a column's entry in the row of units, or "" if it has none."""
         return self.units[column] if self.units and column < len(self.units) else ""
 
     def cell(self, row: Row, column: int) -> str:
-        """A row's cell, which is empty where the row ends early. Raises BadInputError."""
+        """Return a cell, or "" if the row ends early. Raise BadInputError for an overlong row."""
         if any(row.cells[len(self.header) :]):
             raise BadInputError(
                 f"line {row.line}: has more cells than the header; with decimal commas, separate "
@@ -92,7 +92,7 @@ class Table:
         return row.cells[column] if column < len(row.cells) else ""
 
     def number(self, row: Row, column: int) -> float:
-        """A cell's number. Raises BadInputError if it is none, or the file leaves it in doubt."""
+        """Return a cell's number. Raise BadInputError if it is not a number, or is ambiguous."""
         cell = self.cell(row, column)
         text = _tidied(cell)
         if grouped := _MARKED_THOUSANDS.fullmatch(text):
@@ -105,11 +105,11 @@ class Table:
             raise BadInputError(f"line {row.line}: {cell[:40]!r} is not a decimal number") from None
 
     def _is_decimal_mark(self, mark: str, row: Row, column: int) -> bool:
-        """Whether the mark in a number such as 1,250 is a decimal one, by the other numbers."""
+        """Return whether the other numbers show `mark`, as in 1,250, to be the decimal mark."""
         marks = self._decimal_marks(column) or self._all_decimal_marks
         if len(marks) == 1:
             return mark in marks
-        # Whoever writes 1.250 for a thousand and more separates the cells by semicolons.
+        # Locales that group thousands with a point separate cells by semicolons, not by commas.
         if mark == "." and self._delimiter == ",":
             return True
         raise BadInputError(
@@ -119,7 +119,7 @@ class Table:
         )
 
     def _decimal_marks(self, column: int) -> set[str]:
-        """The marks that can only be decimal ones, among a column's numbers."""
+        """Return the marks in a column's numbers that can only be decimal marks."""
         if column not in self._marks_by_column:
             cells = {row.cells[column] for row in self.rows if column < len(row.cells)}
             self._marks_by_column[column] = set(map(_decimal_mark, cells)) - {""}
@@ -141,7 +141,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _units(cells: list[str]) -> list[str] | None:
-    """The units in a row that holds units and no number, as in `s,m/s,[W]`; else None."""
+    """Return the units of a row that has units and no number, as in `s,m/s,[W]`, or else None."""
     units = [cell.removeprefix("#").strip(" []()") for cell in cells]
     if any(re.match(r"\W*\d", unit) for unit in units) or len(units) < 2:
         return None
@@ -152,13 +152,13 @@ def _units(cells: list[str]) -> list[str] | None:
 
 
 def _tidied(cell: str) -> str:
-    """A number with a plain minus sign, and without spaces or apostrophes between thousands."""
+    """Return a cell with an ASCII minus, and without spaces or apostrophes between thousands."""
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     return _SPACED_THOUSANDS.sub("", text)
 
 
 def _decimal_mark(cell: str) -> str:
-    """The mark that a number shows to be the decimal one, or "" if it shows none."""
+    """Return the decimal mark that a cell's number proves, or "" if it proves none."""
     text = _tidied(cell)
     if grouped := _MARKED_THOUSANDS.fullmatch(text):
         mark, more_groups, fraction = grouped.groups()
@@ -167,7 +167,7 @@ def _decimal_mark(cell: str) -> str:
 
 
 class MissingColumnsError(BadInputError):
-    """No header has all the columns of any layout. The nearest lacks `missing`."""
+    """No header has all the columns of any layout. The closest match lacks those in `missing`."""
 
     def __init__(self, missing: list[str]) -> None:
         super().__init__(f"lacks {', '.join(missing)}")
@@ -175,10 +175,10 @@ class MissingColumnsError(BadInputError):
 
 
 class NumberTable:
-    """The rows under the first header that has all the columns of one of some layouts."""
+    """The numeric rows under the first header that has every column of an accepted layout."""
 
     def __init__(self, text: str, layouts: Sequence[Sequence[str]]) -> None:
-        """Raises MissingColumnsError, or BadInputError."""
+        """Parse `text`, or raise BadInputError: a MissingColumnsError if no layout fits."""
         missing = list(layouts[0])
 
         def layout_of(header: list[str]) -> Sequence[str]:
@@ -201,11 +201,11 @@ class NumberTable:
         return bool(_columns(self._table.header, name))
 
     def line(self, row: int) -> int:
-        """The number of the line that holds a row."""
+        """Return the number of the line that holds a row."""
         return self._rows[row].line
 
     def numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """Those columns in their names' units, of shape (rows, names). NaN was not measured."""
+        """Return the columns (rows, names) in the units that `names` end in. NaN is unmeasured."""
         columns, sizes = zip(*map(self._column, names), strict=True)
         rows = [[self._number(row, column) for column in columns] for row in self._rows]
         return np.reshape(rows, (-1, len(names))) * sizes
@@ -215,7 +215,7 @@ class NumberTable:
         return self._table.number(row, column) if is_measured else math.nan
 
     def _column(self, name: str) -> tuple[int, float]:
-        """The index of a name's column, and the size of that column's unit in the name's."""
+        """Return the index of the column for `name`, and the factor from its unit to the name's."""
         ours = name.rpartition("_")[2]
         found = _columns(self._table.header, name)
         found = [pair for pair in found if pair[1] == ours] or found
@@ -234,7 +234,7 @@ class NumberTable:
 
 
 def _columns(header: list[str], name: str) -> list[tuple[int, str]]:
-    """The columns with a name's quantity, each with the unit in its heading, which may be none."""
+    """Return the index and the heading's unit, or "", of each column for `name`'s quantity."""
     quantity, _, ours = name.rpartition("_")
     pattern = re.compile(f"{_plain(quantity)}(?:in)?({'|'.join(_UNITS[ours])}|)")
     matches = (pattern.fullmatch(_plain(heading)) for heading in header)

@@ -1,4 +1,4 @@
-"""The aircraft: what it can do, what that costs, and the straight runs at the ends of a pass."""
+"""The aircraft's limits and power, its run-up and braking, and checks of its stated figures."""
 
 import math
 from collections.abc import Iterator
@@ -23,9 +23,9 @@ from isarac_planner.schema.uav import Dynamics, Propulsion, Uav
 _BRAKING_SHARE = 0.8  # of the limit on acceleration
 _POINTS_PER_M = 2  # along a straight run
 _MAX_POINTS = 10_000
-_LEAST_DEGREES_OF_FREEDOM = 4  # fewer flights lean on the least error that calibration allows
-_SAME_MASS = 0.01  # of a mass
-_PAPER_MASS_ROOM = 0.1  # of the paper's mass, by which one may differ from it
+_LEAST_DEGREES_OF_FREEDOM = 4  # with fewer flights, calibration's floor on the error is relied on
+_SAME_MASS = 0.01  # a relative tolerance
+_PAPER_MASS_ROOM = 0.1  # the share by which a mass may differ from the paper's
 _ROTOR_EFFICIENCIES = 0.3, 1.0  # the ideal power of hover, over that of eq. (4)
 _HOVER_W_PER_KG = 40.0, 500.0  # datasheets of 2 to 29 kg give 85 to 140
 _MOST_WH_PER_KG = 300.0  # of the best lithium packs alone, without an aircraft round them
@@ -43,7 +43,7 @@ RUN_UPS = RunUp(3.0, 0.6), RunUp(1.0, 0.6), RunUp(0.0, 1.0)  # the gentlest firs
 
 @dataclass(frozen=True, eq=False)
 class Aircraft:
-    """A multirotor. Vectors are ENU."""
+    """A multirotor as the planner models it. Vectors are ENU."""
 
     dynamics: Dynamics
     max_airspeed_mps: float
@@ -51,11 +51,11 @@ class Aircraft:
     power_model: PowerModel
     payload_kg: float = 0.0  # on top of the mass in `dynamics`
     climb_factor: float = 1.0  # on the work of climbing
-    trust: Trust | None = None  # None for the paper's aircraft, whose error nobody knows
+    trust: Trust | None = None  # None for the paper's aircraft, whose model error is unknown
 
     @classmethod
     def of(cls, uav: Uav, power_model: PowerModel | None = None) -> "Aircraft":
-        """The aircraft of a scenario's `uav`, by default with the power model that it describes."""
+        """Return the aircraft of a scenario's `uav`, by default with the power model of `uav`."""
         dynamics = uav.dynamics
         if (file := uav.aircraft) is None:
             rotor = loaded(uav.propulsion, 1 + uav.payload_kg / dynamics.mass_kg)
@@ -85,23 +85,23 @@ class Aircraft:
 
     @property
     def climb_j_per_m(self) -> float:
-        """What a metre of climb takes from the battery, on top of level flight."""
+        """The battery energy for a metre of climb, on top of level flight."""
         return self.climb_factor * self.weight_n
 
     def energy_factor(self, confidence: float) -> float:
-        """With that chance, a flight takes no more than this many times its modelled energy.
+        """Return the factor on modelled energy that a flight stays within at `confidence`.
 
         An error that was measured on a few flights is itself uncertain, which Student's t allows
-        for. It is 1 where no error is known.
+        for. The factor is 1 where no error is known.
         """
         if self.trust is None:
             return 1.0
         return 1 + self.trust.error * error_quantile(self.trust.flights, confidence)
 
     def power_w(self, air_velocity_mps: Array) -> Array:
-        """The power at air velocities (..., 3): level flight, and the work of climbing.
+        """Return the power at air velocities (..., 3): level flight, plus the work of climbing.
 
-        Descent gives nothing back.
+        Descent recovers no energy.
         """
         level_w = self.power_model.level_power_w(np.linalg.norm(air_velocity_mps, axis=-1))
         return level_w + self.climb_j_per_m * np.maximum(air_velocity_mps[..., 2], 0.0)
@@ -116,23 +116,23 @@ class Aircraft:
         return self.power_model.least_power_w(self.max_airspeed_mps)
 
     def braking_s(self, ground_speed_mps: float) -> float:
-        """How long a straight stop from that speed takes."""
+        """Return how long a straight stop from `ground_speed_mps` takes."""
         return ground_speed_mps / (_BRAKING_SHARE * self.dynamics.max_horizontal_accel_mps2)
 
     def braking_run_m(self, position_m: Array, velocity_mps: Array) -> Array:
-        """Points (n, 3) along a level, straight stop from that state."""
+        """Return points (n, 3) along a level, straight stop from the given state."""
         stop_s = self.braking_s(math.hypot(*velocity_mps[:2]))
         return _straight_m(position_m, velocity_mps * stop_s / 2)
 
     def stopping_room_m(self, position_m: Array, velocity_mps: Array) -> Array:
-        """`braking_run_m`, and the same run at the z where a climb or a descent has ended."""
+        """Return `braking_run_m`, and a copy of it at the z where a climb or a descent ends."""
         run_m = self.braking_run_m(position_m, velocity_mps)
         climb_mps = velocity_mps[2]
         rise_m = climb_mps * abs(climb_mps) / (2 * self.dynamics.max_vertical_accel_mps2)
         return np.vstack([run_m, run_m + np.array([0.0, 0.0, rise_m])])
 
     def run_up_m(self, position_m: Array, velocity_mps: Array, run_up: RunUp) -> Array:
-        """Points (n, 3) from that state back to where the aircraft set off from rest."""
+        """Return points (n, 3) along the run-up, from the given state back to its start at rest."""
         accel_mps2 = run_up.accel_share * self.dynamics.max_horizontal_accel_mps2
         climb_s = abs(velocity_mps[2]) / self.dynamics.max_vertical_accel_mps2
         lead_s = math.hypot(*velocity_mps[:2]) / (2 * accel_mps2) + run_up.steady_s + climb_s
@@ -140,13 +140,13 @@ class Aircraft:
 
 
 def _straight_m(from_m: Array, offset_m: Array) -> Array:
-    """Points (n, 3) half a metre apart, from a position along the level part of an offset."""
+    """Return points (n, 3) half a metre apart, from `from_m` along the level part of `offset_m`."""
     count = 2 + min(int(_POINTS_PER_M * math.hypot(*offset_m[:2])), _MAX_POINTS)
     return from_m + np.linspace(0, 1, count)[:, None] * np.r_[offset_m[:2], 0.0]
 
 
 def error_quantile(flights: int, confidence: float) -> float:
-    """How many times its RMS an error stays within, if that was measured on so many flights."""
+    """Return the error's quantile at `confidence`, in units of an RMS measured on `flights`."""
     from scipy.special import stdtrit  # the paper's aircraft does without this slow import
 
     freedom = max(flights - 1, _LEAST_DEGREES_OF_FREEDOM) if flights else math.inf
@@ -154,12 +154,12 @@ def error_quantile(flights: int, confidence: float) -> float:
 
 
 def figure_warnings(uav: Uav) -> list[str]:
-    """A warning for each of the aircraft's figures that disagrees with the others."""
+    """Return a warning for each of the aircraft's figures that disagrees with the others."""
     return [*implausible_figures(uav), *filter(None, [_mass_warning(uav), _battery_warning(uav)])]
 
 
 def implausible_figures(uav: Uav) -> Iterator[str]:
-    """A sentence for each figure of `uav.aircraft` that no multirotor has."""
+    """Yield a sentence for each figure of `uav.aircraft` that no multirotor has."""
     if (file := uav.aircraft) is not None:
         yield from _impossible(file, uav.battery_j)
 
@@ -188,7 +188,7 @@ def _impossible(file: AircraftFile, battery_j: float | None) -> Iterator[str]:
 
 
 def _mass_warning(uav: Uav) -> str | None:
-    """The warning if the mass and the power curve cannot be of one aircraft."""
+    """Return a warning if the mass and the power curve cannot belong to one aircraft."""
     mass_kg = uav.dynamics.mass_kg
     if (file := uav.aircraft) is None:
         return None if _rotors_suit_mass(uav) else _rotors_warning(uav)
@@ -202,7 +202,7 @@ def _mass_warning(uav: Uav) -> str | None:
 
 
 def _battery_warning(uav: Uav) -> str | None:
-    """The warning if the scenario's battery is larger than that of the aircraft that it names."""
+    """Return a warning if `uav.battery_j` is larger than the battery of `uav.aircraft`."""
     file = uav.aircraft
     if file is None or file.assumed or not (uav.battery_j and file.battery_j):
         return None

@@ -13,5 +13,5 @@ def from_db(value_db: float) -> float:
 
 
 def wrap_rad(angle_rad: Array | float) -> Array:
-    """The same angle in [-pi, pi)."""
+    """Return the angle wrapped into [-pi, pi)."""
     return (np.asarray(angle_rad) + np.pi) % (2 * np.pi) - np.pi

@@ -1,4 +1,4 @@
-"""What one aircraft is asked to do in one pass. The planner varies this, and never the scenario."""
+"""The problem of one aircraft's one pass. The planner varies it, and never the scenario."""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 
 _TRANSIT_SHARE = 0.75  # of the top airspeed, which leaves the autopilot room to catch up
 _SLOWEST_TRANSIT_MPS = 1.0
-_BLOCKED_GAIN = 1e-9  # of a link through the ground: no rate to speak of, but a finite water level
+_BLOCKED_GAIN = 1e-9  # of a link that terrain blocks; above zero to keep the water level finite
 
 
 def _budget_j(scenario: Scenario) -> float:
-    """`uav.energy_j`; or if that is null, as much as the pass could take, so that C3 is slack."""
+    """Return `uav.energy_j`, or if it is null the most that the pass could take, so C3 is slack."""
     if scenario.uav.energy_j is not None:
         return scenario.uav.energy_j
     aircraft = Aircraft.of(scenario.uav)
@@ -55,7 +55,7 @@ class Start:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Start":
-        """Where the scenario begins its pass."""
+        """Return the state in which the scenario begins its pass."""
         uav = scenario.uav
         return cls(
             slot=0,
@@ -73,7 +73,7 @@ class Start:
 
 @dataclass(frozen=True, kw_only=True)
 class Goal:
-    """What must be imaged, and so where C4 to C6 hold."""
+    """The ground that a pass must image, which decides where and how C4 to C6 hold."""
 
     area: Area | None  # of a survey; a single pass images whatever lies under its beam
     across_swath: bool  # C4 to C6 hold from edge to edge, and not only at the beam centre
@@ -84,7 +84,7 @@ class Goal:
     def of(cls, scenario: Scenario) -> "Goal":
         if scenario.is_survey:
             return cls(area=scenario.survey.area, across_swath=True, is_coplanar=False)
-        is_flat = scenario.site.elevation_model is None  # eqs. (8) and (9) know no slope
+        is_flat = scenario.site.elevation_model is None  # eqs. (8) and (9) assume flat ground
         is_coplanar = is_flat and scenario.radar.resolution_model == "coplanar"
         return cls(area=None, across_swath=False, is_coplanar=is_coplanar)
 
@@ -105,8 +105,8 @@ class Choices(Section):
 class Assignment:
     """One aircraft's one pass, or what is left of it after `start`.
 
-    `scenario` is the user's own, and gives the radar, the link and the bounds of the limits. What
-    has a field here is read from that field, since the planner may have set it otherwise.
+    `scenario` is the user's own, and gives the radar, the link and the bounds of the limits. Where
+    a field here repeats a scenario key, read the field, since the planner may have changed it.
     """
 
     scenario: Scenario
@@ -123,7 +123,7 @@ class Assignment:
     margins: Margins
     """The room to leave inside the limits. Their `slowdown_mps` caps the speed."""
     shares: tuple[float | None, ...]
-    """Each fixed user's part of a slot. It is None until the planner has set it."""
+    """Each fixed user's part of a slot. A share is None until the user or the planner sets it."""
     sortie_number: int  # within its campaign, from 1
     own_constraints: "tuple[Constraint, ...]" = ()
     first_velocity_mps: tuple[float, float, float] | None = None  # None is the scenario's
@@ -133,7 +133,7 @@ class Assignment:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Assignment":
-        """The whole pass, as the scenario writes it."""
+        """Return the assignment for the whole pass, as the scenario states it."""
         start = Start.of(scenario)
         return cls(
             scenario=scenario,
@@ -153,15 +153,15 @@ class Assignment:
 
     @property
     def choices(self) -> Choices:
-        """The fields that the planner may have set otherwise than the scenario does."""
+        """The fields that the planner may have changed from the scenario's values."""
         return Choices(**{name: getattr(self, name) for name in Choices.model_fields})
 
     def with_choices(self, choices: Choices) -> "Assignment":
-        """The whole pass, under those choices."""
+        """Return the assignment for the whole pass, with the planner's `choices`."""
         return replace(self, **dict(choices)).from_the_beginning()
 
     def under(self, scenario: Scenario) -> "Assignment":
-        """The same pass in the world of another scenario."""
+        """Return this assignment with the world and the survey area of another scenario."""
         goal = replace(self.goal, area=scenario.survey.area)
         return replace(self, scenario=scenario, world=World.of(scenario), goal=goal)
 
@@ -181,7 +181,7 @@ class Assignment:
 
     @property
     def beam_reach(self) -> float:
-        """How far to the right of such a path's course the beam lands for each metre of height."""
+        """The beam's offset to the right of the course per metre of height, at `skew_rad`."""
         reach = geometry.beam_reach(self.scenario.radar)
         return -reach if self.is_backwards else reach
 
@@ -202,7 +202,7 @@ class Assignment:
 
     @property
     def time_s(self) -> Array:
-        """The end of each slot that is left, from the start of the pass."""
+        """The end time of each remaining slot, from the start of the pass."""
         return np.arange(self.start.slot + 1.0, self.slot_count + 1) * self.slot_s
 
     @property
@@ -212,7 +212,7 @@ class Assignment:
 
     @property
     def top_ground_speed_mps(self) -> float:
-        """The highest ground speed to plan with. It is infinite where C2 is limit enough."""
+        """The highest ground speed to plan with. It is infinite where C2 alone suffices."""
         return self.scenario.max_ground_speed_mps - self.margins.speed_mps
 
     @property
@@ -229,14 +229,14 @@ class Assignment:
 
     @cached_property
     def height_budget(self) -> HeightBudget:
-        """How far the true ground, and what stands on it, may lie from the world's."""
+        """The bounds on how far the true ground and its obstacles may lie from the model's."""
         return HeightBudget.of(self.scenario, self.margins)
 
     @property
     def height_band_m(self) -> tuple[float, float]:
-        """The least and the most height above the ground to plan with: C7, less its margins.
+        """The least and the greatest AGL height to plan with: C7, less its margins.
 
-        The relief that a model hides differs from place to place, and is not among them.
+        These margins leave out the relief that the DEM hides, which differs from place to place.
         """
         uav, budget = self.scenario.uav, self.height_budget
         margin_m = self.margins.position_m
@@ -246,37 +246,37 @@ class Assignment:
         )
 
     def floor_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
-        """The least z to plan with over places (..., 2) or (..., 3).
+        """Return the least z to plan with over places (..., 2) or (..., 3).
 
-        It keeps C7 and the margins over all ground within the position margin, and `wider_m` more.
+        That z keeps C7 and the margins over all ground within the position margin plus `wider_m`.
         """
         budget, margin_m = self.height_budget, self.margins.position_m
         above_m = self.scenario.uav.min_altitude_m + margin_m + budget.obstacle_m
         return budget.highest_z_m(places_m, margin_m + wider_m) + above_m
 
     def ceiling_z_m(self, places_m: Array, wider_m: float = 0.0) -> Array:
-        """The most z to plan with, as `floor_z_m` is the least."""
+        """Return the greatest z to plan with. The arguments are those of `floor_z_m`."""
         margin_m = self.margins.position_m
         wider_m += self.margins.coasting_m or 0.0  # the ground may fall away under a failsafe
         ground_z_m = self.height_budget.lowest_z_m(places_m, margin_m + wider_m)
         return ground_z_m + self.scenario.uav.max_altitude_m - margin_m
 
     def z_band_m(self, places_m: Array, wider_m: float = 0.0) -> tuple[Array, Array]:
-        """`floor_z_m` and `ceiling_z_m`."""
+        """Return `floor_z_m` and `ceiling_z_m` over the places."""
         return self.floor_z_m(places_m, wider_m), self.ceiling_z_m(places_m, wider_m)
 
     @cached_property
     def energy_factor(self) -> float:
-        """What a sortie's modelled energy is multiplied by, for `sortie.confidence`."""
+        """The factor on a sortie's modelled energy that `sortie.confidence` asks for."""
         return self.aircraft.energy_factor(self.scenario.sortie.confidence)
 
     def usable_j(self, battery_j: float) -> float:
-        """The modelled energy that a sortie may take from a full battery, and keep its reserve."""
+        """Return the modelled energy that a sortie may take from a full battery, reserve kept."""
         return battery_j * (1 - self.scenario.sortie.return_battery_fraction) / self.energy_factor
 
     @property
     def spendable_j(self) -> float:
-        """What the slots that are left may cost the aircraft: C3, less its margin."""
+        """The energy that the aircraft may use in the remaining slots: C3, less its margin."""
         return self.start.uav_energy_j * (1 - self.margins.energy_fraction)
 
     @cached_property
@@ -287,14 +287,14 @@ class Assignment:
     def user_snr_per_w(
         self, time_s: Array, beam_range_m: Array, beam_z_m: Array | float = 0.0
     ) -> Array:
-        """Each user's SNR for each watt sent, of shape (times, users).
+        """Return each user's SNR per transmitted watt, of shape (times, users).
 
-        Without fixed users, one stands at the beam centre, with that level range and that z.
+        Without fixed users, one user stands at the beam centre, at `beam_range_m` and `beam_z_m`.
         """
         world = self.world
         range_m = world.user_range_m(time_s, beam_range_m)
         z_m = world.user_positions_m[:, 2] if world.users else np.reshape(beam_z_m, (-1, 1))
-        if world.reported:  # a platform that is higher than planned is as far as lower ground
+        if world.reported:  # a higher platform than planned gives the same range as lower ground
             z_m = z_m + world.haps.altitude_m - world.platform_m(time_s)[:, 2:]
         snr_per_w = link.link_snr_per_w(self.scenario, range_m, z_m)
         if not world.users:
@@ -302,18 +302,18 @@ class Assignment:
         return np.where(world.hides_users(time_s), _BLOCKED_GAIN * snr_per_w, snr_per_w)
 
     def shared_rates_bps(self, snr_per_w: Array, power_w: Array) -> Array:
-        """Each user's rate, of shape (slots, users), from `user_snr_per_w` and the powers."""
+        """Return each user's rate (slots, users), from `user_snr_per_w` and the powers."""
         return self.user_weights * link.capacity_bps(self.scenario, power_w[:, None] * snr_per_w)
 
     def user_rates_bps(self, user_range_m: Array, power_w: Array) -> Array:
-        """The same for users on flat ground, from level ranges of shape (slots, users)."""
+        """Return each user's rate over flat ground, from level ranges of shape (slots, users)."""
         return self.shared_rates_bps(link.link_snr_per_w(self.scenario, user_range_m), power_w)
 
     def starting_at(self, start: Start) -> "Assignment":
         return replace(self, start=start)
 
     def from_the_beginning(self) -> "Assignment":
-        """The whole pass again, from the scenario's start and with all of the energy."""
+        """Return this assignment from the start of the pass, with all of its energy."""
         start = replace(
             Start.of(self.scenario), uav_energy_j=self.uav_energy_j, yaw_rad=self.first_yaw_rad
         )
@@ -322,22 +322,22 @@ class Assignment:
         return self.starting_at(start)
 
     def without_margins(self) -> "Assignment":
-        """The same, to be judged by the limits as written."""
+        """Return this assignment without margins, to judge by the limits as written."""
         return replace(self, margins=NO_MARGINS)
 
     def slowed_to(self, top_speed_mps: float) -> "Assignment":
-        """The same with that top speed, if it is lower."""
+        """Return this assignment with its top speed capped at `top_speed_mps`."""
         slowdown_mps = max(self.top_speed_mps - top_speed_mps, 0.0)
         return replace(self, margins=self.margins.slowed_by(slowdown_mps))
 
     def in_space(self, space: Space) -> "Assignment":
-        """The same for a member of a fleet, in another space."""
+        """Return this assignment of a fleet's member, with `space` as its own space."""
         scenario = self.scenario.with_space(space)
         return replace(self, scenario=scenario, world=replace(self.world, space=space))
 
     @property
     def transit_mps(self) -> float:
-        """The ground speed to and from the pass, which any wind leaves within the top speed."""
+        """The ground speed to and from the pass, lowered so as to hold C2 in the wind."""
         speed_mps = _TRANSIT_SHARE * self.aircraft.max_airspeed_mps
         if wind_mps := self.world.wind_speed_mps:
             speed_mps = min(speed_mps, max(self.top_speed_mps - wind_mps, _SLOWEST_TRANSIT_MPS))
@@ -347,7 +347,7 @@ class Assignment:
     def arrival_z_m(self) -> float:
         """The height over the take-off point at which the way home ends, and the landing begins."""
         uav = self.scenario.uav
-        if self.world.space and self.world.space.floor_z_m is not None:  # its start is far higher
+        if self.world.space and self.world.space.floor_z_m is not None:  # an upper tier starts high
             return uav.min_altitude_m
         if self.world.terrain:
             height_m = float(self.world.height_above_ground_m(np.array(uav.start_position_m)))

@@ -20,12 +20,12 @@ from isarac_planner.schema.scenario import Scenario
 _LEAST_SPACING_M = 2.0
 _POINTS = 13, 100  # at least, and at most
 _GRAZING = 1e-4  # of the tangent of a look angle, for the rounding in a ray's hit
-_SCRAPS_SHARE = 0.5  # of what survey.min_coverage lets a survey miss
+_SCRAPS_SHARE = 0.5  # the part of the allowed miss (survey.min_coverage) that slivers may take
 
 
 @dataclass(frozen=True, eq=False)
 class SwathProfile:
-    """Points from the near edge to the far, for some slots. Masks are of shape (slots, points)."""
+    """Ground points from the swath's near edge to its far edge. Masks are (slots, points)."""
 
     path: Path
     rows: NDArray[np.intp]
@@ -33,7 +33,7 @@ class SwathProfile:
 
     @classmethod
     def of(cls, path: Path, rows: NDArray[np.intp]) -> "SwathProfile":
-        """The profile in those slots of a path over terrain."""
+        """Return the profile in the slots `rows` of a path over terrain."""
         world = path.assignment.world
         assert world.terrain
         edges_m = sensing.swath_edges_m(path.assignment, path.position_m[rows], path.yaw_rad[rows])
@@ -45,7 +45,7 @@ class SwathProfile:
 
     @cached_property
     def is_in_sight(self) -> Mask:
-        """Whether the ground is known, and no nearer ground hides it from the aircraft."""
+        """Whether each point is on known ground, and in sight of the aircraft."""
         offset_m = self.ground_m - self.path.position_m[self.rows, None]
         reach = np.hypot(offset_m[..., 0], offset_m[..., 1]) / np.maximum(-offset_m[..., 2], 1e-3)
         is_clear = reach >= np.maximum.accumulate(reach, axis=1) * (1 - _GRAZING)
@@ -53,14 +53,14 @@ class SwathProfile:
 
     @cached_property
     def is_lit(self) -> Mask:
-        """Whether no ground hides it from the platform."""
+        """Whether each point is in sight of the platform."""
         world = self.path.assignment.world
         platform_m = world.platform_m(self.path.time_s[self.rows])
         return ~world.ground.is_hidden(self.ground_m, platform_m[:, None])
 
     @cached_property
     def is_sharp(self) -> Mask:
-        """Whether C5 and C6 hold as written, which a slot is judged by at fewer points."""
+        """Whether each point meets C5 and C6 as written. The constraints check fewer points."""
         path = self.path
         world = path.assignment.world
         settings = path.assignment.scenario.radar
@@ -79,18 +79,20 @@ class SwathProfile:
 
 
 def sound_slots(path: Path, power_w: Array) -> Mask:
-    """The slots that image, and hold C4 to C6 across their swath."""
-    holds = [each.evaluate(path, power_w).excess <= TOLERANCE for each in IMAGE_CONSTRAINTS]
+    """Return a mask of the slots that image, and hold C4 to C6 across their swath."""
+    holds = [
+        constraint.evaluate(path, power_w).excess <= TOLERANCE for constraint in IMAGE_CONSTRAINTS
+    ]
     return path.is_imaging & np.all(holds, axis=0)
 
 
 def imaged_ground(path: Path, power_w: Array) -> Any:
-    """What the swath sweeps between the ends of two sound slots, by the limits as written."""
+    """Return the ground swept between consecutive slots that hold C4 to C6 as written."""
     return swept_ground(path, sound_slots(path.without_margins(), power_w))
 
 
 def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False) -> float:
-    """The share of the survey's area that `ground` covers."""
+    """Return the share of the survey's area that `ground` covers."""
     assert scenario.survey.area
     area = scenario.survey.area.shape()
     if outside_keep_outs and (airspace := World.of(scenario).airspace):
@@ -99,13 +101,13 @@ def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False
 
 
 def with_earlier(scenario: Scenario, ground: Any) -> Any:
-    """That ground, and all that was imaged before the survey was planned."""
+    """Return `ground` joined with `survey.imaged`, the ground that earlier flights imaged."""
     imaged = scenario.survey.imaged
     return shapely.union(ground, imaged.shape()) if imaged else ground
 
 
 def best_coverage(scenario: Scenario, ground: Any) -> float:
-    """What counts against `survey.min_coverage`, once that ground is imaged too.
+    """Return the coverage to compare with `survey.min_coverage`, once `ground` is imaged too.
 
     It is the share of the area, or of its part outside the keep-outs if that is more.
     """
@@ -114,9 +116,9 @@ def best_coverage(scenario: Scenario, ground: Any) -> float:
 
 
 def ground_to_image(scenario: Scenario) -> Any:
-    """A survey's area, less what earlier flights imaged and the scraps that it can do without.
+    """Return a survey's area, less what earlier flights imaged and the slivers that it may skip.
 
-    For a member of a fleet, it is the ground that is asked of that member.
+    For a member of a fleet, the area is the ground that is asked of that member.
     """
     survey = scenario.survey
     assert survey.area
@@ -131,7 +133,7 @@ def ground_to_image(scenario: Scenario) -> Any:
 
 
 def swept_ground(path: Path, counts: Mask) -> Any:
-    """What the swath sweeps between the ends of two slots that both count."""
+    """Return the ground that the swath sweeps between consecutive slots of the mask `counts`."""
     if path.assignment.world.terrain:
         sweeps_m = _seen_sweeps_m(path, counts)
     else:
@@ -142,7 +144,7 @@ def swept_ground(path: Path, counts: Mask) -> Any:
 
 
 def _seen_sweeps_m(path: Path, counts: Mask) -> Array:
-    """The corners (n, 4, 2) of each stretch of the swath that two slots in a row both see."""
+    """Return the corners (n, 4, 2) of each stretch of swath that two consecutive slots both see."""
     rows = np.flatnonzero(counts)
     if not len(rows):
         return np.empty((0, 4, 2))

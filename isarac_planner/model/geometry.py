@@ -11,12 +11,12 @@ AT_REST_MPS = 0.1  # slower than this, a vehicle has no course
 
 
 def direction(angle_rad: Array) -> Array:
-    """Unit vectors (x, y) at angles anticlockwise from east."""
+    """Return unit vectors (x, y) at angles anticlockwise from east."""
     return np.stack([np.cos(angle_rad), np.sin(angle_rad)], axis=-1)
 
 
 def with_z(level: Array, z: float) -> Array:
-    """Vectors (..., 3) from their level parts (..., 2), all with the same z."""
+    """Return vectors (..., 3) from their level parts (..., 2), all with the same z."""
     vectors = np.empty((*level.shape[:-1], 3))
     vectors[..., :2] = level
     vectors[..., 2] = z
@@ -24,17 +24,17 @@ def with_z(level: Array, z: float) -> Array:
 
 
 def course_rad(velocity_mps: Array) -> Array:
-    """The direction of each vector's level part, anticlockwise from east."""
+    """Return the direction of each vector's level part, anticlockwise from east."""
     return np.asarray(np.arctan2(velocity_mps[..., 1], velocity_mps[..., 0]))
 
 
 def ground_speed_mps(velocity_mps: Array) -> Array:
-    """The length of each velocity's level part."""
+    """Return the length of each velocity's level part."""
     return np.asarray(np.hypot(velocity_mps[..., 0], velocity_mps[..., 1]))
 
 
 def beam_reach(radar: Radar) -> float:
-    """How far to the right of the nose the beam lands for each metre of height: s tan(alpha).
+    """Return the beam's offset to the right of the nose per metre of height: s tan(alpha).
 
     With `either` the antenna is on the right, and the aircraft flies backwards to look left.
     """
@@ -43,5 +43,5 @@ def beam_reach(radar: Radar) -> float:
 
 
 def beam_ray(heading_rad: Array, reach: Array | float) -> Array:
-    """Directions (..., 3) that go `reach` metres to the right of a heading for each metre down."""
+    """Return directions (..., 3) that go `reach` metres right of a heading per metre down."""
     return with_z(np.asarray(reach)[..., None] * direction(heading_rad - np.pi / 2), -1.0)

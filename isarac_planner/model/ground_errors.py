@@ -1,4 +1,4 @@
-"""Says where a flight leaves its heights over the ground, or cannot hold the model's errors."""
+"""Messages for a flight that breaks its AGL limits, or has no room for the DEM's errors."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _NOTABLE_SHARE = 1 / 4  # of the band of heights, for the model's error to be na
 _NOTABLE_DEPTH_M = 3.0
 _RECEIVER_ERROR_M = 7.0  # of the height from a satellite receiver
 _HIGHEST_ROOF_M = 200.0  # a larger difference has another cause
-_NEAR_M = 200.0  # about the job, for its turns
+_NEAR_M = 200.0  # about a single pass's start, to cover its turns
 
 
 def breach(
@@ -27,10 +27,10 @@ def breach(
     *,
     with_error: bool = False,
 ) -> str | None:
-    """Words for where points (n, 3) leave known ground or C7 as written, if they do.
+    """Return words for where points (n, 3) leave known ground or break C7 as written, or None.
 
-    The ground within `sideways_m` counts, and `room_m` is kept to both limits. `with_error` asks
-    the same of any ground that the model may hide. Without terrain there is nothing to say.
+    All ground within `sideways_m` counts, and `room_m` is kept to both limits. `with_error` also
+    checks the ground that the DEM's error may hide. Over level ground the result is None.
     """
     ground = assignment.world.ground
     if ground.is_level or not len(points_m):
@@ -65,7 +65,7 @@ def breach(
 
 
 def origin_mismatch(assignment: Assignment) -> str | None:
-    """Why the height in site.origin and the model's height there cannot both be right, if so."""
+    """Return why the height in `site.origin` contradicts the DEM there, or None if they agree."""
     terrain = assignment.world.terrain
     if terrain is None or assignment.height_budget.holds_origin_offset:
         return None
@@ -76,7 +76,7 @@ def origin_mismatch(assignment: Assignment) -> str | None:
 
 
 def stand_mismatch(assignment: Assignment, home_m: Array, height_m: float) -> str | None:
-    """The same for a vehicle that stands at `home_m`, and reports that height above the sea."""
+    """Return why a vehicle's height above the sea at `home_m` contradicts the DEM, or None."""
     if (terrain := assignment.world.terrain) is None:
         return None
     offset_m = height_m - terrain.origin_height_m - float(home_m[2])
@@ -104,7 +104,7 @@ def _mismatch(assignment: Assignment, subject: str, offset_m: float, cure: str) 
 
 
 def closed_band(assignment: Assignment) -> str | None:
-    """Why the model's error leaves no height to fly at, at the start or over most of the area."""
+    """Return why the DEM's error closes the band at the start or over most of the area, or None."""
     start_m = assignment.start.position_m[None, :2]
     for places_m in (start_m, _job_places_m(assignment) if assignment.is_survey else start_m):
         floor_m, ceiling_m = assignment.z_band_m(places_m)
@@ -116,7 +116,7 @@ def closed_band(assignment: Assignment) -> str | None:
 
 
 def error_note(assignment: Assignment) -> str | None:
-    """Words for the model's error about the job, if it takes much of the band of heights."""
+    """Return words for the DEM's error about the job, if it takes much of the band of heights."""
     uav = assignment.scenario.uav
     places_m = np.vstack([assignment.start.position_m[:2], _job_places_m(assignment)])
     band_m = uav.max_altitude_m - uav.min_altitude_m
@@ -125,7 +125,7 @@ def error_note(assignment: Assignment) -> str | None:
 
 
 def error_in_words(assignment: Assignment, places_m: Array) -> str:
-    """The model's largest error among the places (n, 2), with its cause and its cure."""
+    """Return words for the DEM's largest error among places (n, 2), with its cause and its cure."""
     terrain, uav = assignment.world.terrain, assignment.scenario.uav
     assert terrain
     errors_m = _errors_m(assignment, places_m)
@@ -157,7 +157,7 @@ def error_in_words(assignment: Assignment, places_m: Array) -> str:
 
 
 def water_warning(assignment: Assignment, flown_m: Array) -> str | None:
-    """A sentence if ground near the points (n, 3) is taken for water, though it may be dry."""
+    """Return a warning if ground under `flown_m` (n, 3) or the job may be wrongly called water."""
     ground = assignment.world.ground
     if ground.is_level:
         return None
@@ -172,13 +172,13 @@ def water_warning(assignment: Assignment, flown_m: Array) -> str | None:
 
 
 def _errors_m(assignment: Assignment, places_m: Array) -> Array:
-    """How much of the band of heights the model's error takes at each of the places."""
+    """Return how much of the band of heights the DEM's error takes at each place."""
     budget = assignment.height_budget
     return budget.highest_z_m(places_m) - budget.lowest_z_m(places_m)
 
 
 def _job_places_m(assignment: Assignment) -> Array:
-    """Places (n, 2) all over the area; or for a single pass, about its start."""
+    """Return places (n, 2) all over a survey's area, or about the start of a single pass."""
     start_m = assignment.start.position_m[:2]
     if assignment.goal.area is None:
         sides_m = np.linspace(start_m - _NEAR_M, start_m + _NEAR_M, _SAMPLES).T

@@ -18,10 +18,10 @@ from isarac_planner.site.surface import Array
 
 _TREES_M = 5.0  # on top of uav.min_altitude_m
 _GIVEN_HEIGHT_ERROR_M = 10.0  # of a height that a user reads off a map or a receiver
-_ROOF_RADIUS_M = 50.0  # no key gives the outline of a building, so it is taken to be this wide
-_ROOF_SLOPE = 1 / 3  # at which the floor comes down beyond that
+_ROOF_RADIUS_M = 50.0  # assumed, since no key gives the outline of the take-off's building
+_ROOF_SLOPE = 1 / 3  # at which the floor comes down beyond that radius
 _START_ROOM_M = 40.0  # about the start, for the run-in and the first turn
-_START_RINGS, _START_SPOKES = 9, 24  # of the places in that room at which the ground is taken
+_START_RINGS, _START_SPOKES = 9, 24  # of the polar grid that samples the ground about the start
 _START_SPARE_M = 1.0
 
 
@@ -38,7 +38,7 @@ class HeightBudget:
 
     @classmethod
     def of(cls, scenario: Scenario, margins: Margins) -> "HeightBudget":
-        """The budget of a scenario's vehicle, under those margins."""
+        """Return the budget of a scenario's vehicle under `margins`."""
         site = scenario.site
         ground = site.placed_terrain() if site.elevation_model else LEVEL
         stated_m = 0.0 if ground.is_level else margins.terrain_m
@@ -49,7 +49,7 @@ class HeightBudget:
         return cls(ground, takeoff_m, obstacle_m, stated_m)
 
     def highest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
-        """The highest that the ground may be within that radius of each place, without trees."""
+        """Return the highest that the bare ground may be within `radius_m` of each place."""
         z_m = self.ground.highest_z_m(places_m, radius_m, with_error=self.stated_error_m is None)
         if self.ground.takeoff_above_model_m > 0:
             away_m = np.linalg.norm(places_m[..., :2] - self.takeoff_m, axis=-1) - radius_m
@@ -58,7 +58,7 @@ class HeightBudget:
         return z_m + self.error_up_m
 
     def lowest_z_m(self, places_m: Array, radius_m: float = 0.0) -> Array:
-        """The lowest that the ground may be within that radius of each place."""
+        """Return the lowest that the ground may be within `radius_m` of each place."""
         if self.stated_error_m == 0:
             return self.ground.lowest_z_m(places_m, radius_m)
         z_m = self.ground.lowest_z_m(places_m, radius_m, with_error=True) - self.error_down_m
@@ -81,10 +81,10 @@ class HeightBudget:
 
     @cached_property
     def takeoff_errors_m(self) -> tuple[float, float]:
-        """How far the take-off point may truly lie under the model's, and how far over it.
+        """How far the true take-off point may lie under the DEM's, and how far over it.
 
-        The height in site.origin may be right, or may only count from another datum. Both are
-        allowed for.
+        Where the height in `site.origin` differs from the DEM's, it may be right, or may only count
+        from another datum. The errors allow for both cases.
         """
         relief_m = float(self.ground.hidden_relief_m(np.array(self.takeoff_m)))
         offset_m = self.ground.origin_offset_m
@@ -103,15 +103,15 @@ class HeightBudget:
 
 
 def _may_hide_trees(scenario: Scenario, margins: Margins) -> bool:
-    """Whether the site is a real one, and no other key says what stands on its ground."""
+    """Return whether the site is a real one, and no other key says what stands on its ground."""
     if scenario.site.elevation_model:
         return margins.terrain_m is None
-    # Whoever calls the ground level and then lowers the least height has seen that it is bare.
+    # A user who declares level ground and lowers uav.min_altitude_m is taken to know it is bare.
     return bool(scenario.site.terrain) and scenario.uav.min_altitude_m >= Uav().min_altitude_m
 
 
 def with_start_over_its_floor(scenario: Scenario) -> Scenario:
-    """The scenario, with a start that the user left out raised clear of the ground's margins."""
+    """Return the scenario with a default start raised clear of the margins over the ground."""
     uav, margins = scenario.uav, scenario.margins
     if "start_position_m" in uav.model_fields_set or scenario.model == "paper":
         return scenario
@@ -125,7 +125,7 @@ def with_start_over_its_floor(scenario: Scenario) -> Scenario:
     floor_z_m = float(floors_z_m.max())
     if floor_z_m <= z_m or (budget.ground.is_level and not budget.obstacle_m):
         return scenario
-    # On steep ground no one height suits all of that room, and its inner half has to do.
+    # On steep ground no single height suits the whole disc about the start, so use its inner half.
     inner = slice(_START_RINGS // 2 + 1)
     ceiling_z_m = float(budget.lowest_z_m(places_m[inner], margins.position_m).min())
     ceiling_z_m += uav.max_altitude_m - margins.position_m

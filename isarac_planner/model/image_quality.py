@@ -10,7 +10,7 @@ _ROUNDING = 1e-4  # of a limit; an excess this small is not worth a warning
 
 
 def coplanar_resolution_m(path: Path) -> tuple[Array, Array]:
-    """The paper's resolution, eqs. (8) and (9), with the path's margins."""
+    """Return the paper's resolution, eqs. (8) and (9), with the path's margins."""
     scenario = path.assignment.scenario
     margins = path.assignment.margins
     height_m = path.height_above_ground_m + margins.position_m
@@ -20,25 +20,25 @@ def coplanar_resolution_m(path: Path) -> tuple[Array, Array]:
 
 
 def planned_resolution_m(path: Path) -> tuple[Array, Array]:
-    """The resolution that C5 and C6 judge, by the path's goal and with its margins."""
+    """Return the resolution that C5 and C6 judge, by the path's goal and with its margins."""
     if path.assignment.goal.is_coplanar:
         return coplanar_resolution_m(path)
     return _bistatic_resolution_m(path)
 
 
 def true_along_m(path: Path) -> tuple[Array, Array]:
-    """The true resolution without margins, and NaN in a slot that does not image."""
+    """Return the true resolution without margins, and NaN in a slot that does not image."""
     range_m, azimuth_m = _bistatic_resolution_m(path.without_margins())
     return np.where(path.is_imaging, range_m, np.nan), np.where(path.is_imaging, azimuth_m, np.nan)
 
 
 def resolution_warnings(path: Path) -> list[str]:
-    """A sentence for each limit that the true resolution breaks, unseen by eqs. (8) and (9)."""
+    """Return a warning for each limit that the true resolution breaks under eqs. (8) and (9)."""
     return list(unseen_excesses(path).values())
 
 
 def unseen_excesses(path: Path) -> dict[str, str]:
-    """The sentences of `resolution_warnings`, by their axis: range or azimuth."""
+    """Return the sentences of `resolution_warnings`, by their axis: range or azimuth."""
     if not path.assignment.goal.is_coplanar:
         return {}
     settings = path.assignment.scenario.radar
@@ -57,7 +57,7 @@ def _bistatic_resolution_m(path: Path) -> tuple[Array, Array]:
     if path.imaging is None or path.assignment.world.ground.is_level:
         states = path.time_s, path.position_m, path.antenna_velocity_mps
         return sensing.resolution_m(path.assignment, *states, path.skew_rad)
-    both_m = np.zeros((2, len(path)))  # casting rays takes a while, so only where it counts
+    both_m = np.zeros((2, len(path)))  # ray casting is slow, so skip the slots that do not image
     skew_rad = path.skew_rad[path.imaging]
     both_m[:, path.imaging] = sensing.resolution_m(path.assignment, *path.imaging_states, skew_rad)
     return both_m[0], both_m[1]

@@ -19,7 +19,7 @@ _CIRCULAR_TILT_DEG = 45.0  # with circular polarisation, rain's dB/km does not d
 
 
 def gain(scenario: Scenario, d1_m: Array) -> Array:
-    """The factor on the free-space gain that the link reaches at least, outside an outage."""
+    """Return the least factor on the link's free-space gain, outside an outage."""
     link = scenario.link
     fading = (
         1.0 if link.rician_k_db is None else fading_gain(link.rician_k_db, link.outage_probability)
@@ -28,9 +28,10 @@ def gain(scenario: Scenario, d1_m: Array) -> Array:
 
 
 def absorption_per_m(scenario: Scenario) -> float:
-    """Gas and rain, averaged over the height of the platform.
+    """Return the absorption per metre by gas and rain, averaged over the platform's height.
 
-    Over flat ground the loss at elevation e is the zenith's over sin e, so it is this times d1.
+    Over flat ground the loss at elevation e is the zenith's over sin e, which is the result times
+    d1.
     """
     link = scenario.link
     height_m = scenario.haps.altitude_m
@@ -51,7 +52,7 @@ def absorption_per_m(scenario: Scenario) -> float:
 
 @functools.cache
 def fading_gain(k_db: float, outage_probability: float) -> float:
-    """The level of |h|^2, whose mean is 1, that Rician fading falls below with that probability."""
+    """Return the quantile of Rician fading's |h|^2, whose mean is 1, at `outage_probability`."""
     from scipy.stats import ncx2
 
     k = from_db(k_db)
@@ -60,7 +61,7 @@ def fading_gain(k_db: float, outage_probability: float) -> float:
 
 @functools.cache
 def _gas_zenith_db(carrier_ghz: float, height_m: float) -> float:
-    """ITU-R P.676, line by line, through the standard atmosphere of P.835."""
+    """Return the zenith loss in gas, by ITU-R P.676 line by line in the atmosphere of P.835."""
     models = _itu_models()
     layer_km = min(height_m, _GAS_TOP_M) / 1000 / _GAS_LAYERS
     height_km = (np.arange(_GAS_LAYERS) + 0.5) * layer_km
@@ -75,7 +76,7 @@ def _gas_zenith_db(carrier_ghz: float, height_m: float) -> float:
 
 @functools.cache
 def _rain_db_per_km(carrier_ghz: float, rate_mmph: float) -> float:
-    """The specific attenuation of rain, by ITU-R P.838."""
+    """Return the specific attenuation of rain, by ITU-R P.838."""
     attenuation = _itu_models().itu838.rain_specific_attenuation
     return float(attenuation(rate_mmph, carrier_ghz, 90.0, _CIRCULAR_TILT_DEG).value)
 
@@ -91,7 +92,7 @@ def _itu_models() -> Any:
 def link_snr_per_w(
     scenario: Scenario, ground_range_m: Array, ground_z_m: Array | float = 0.0
 ) -> Array:
-    """The user's linear SNR for each watt sent, eq. (16), through the channel (11)."""
+    """Return the user's linear SNR for each watt sent, eq. (16), through the channel (11)."""
     link = scenario.link
     gain_db = scenario.haps.transmit_gain_dbi + link.receive_gain_dbi + link.reference_gain_db
     noise_dbw = link.noise_power_dbm - 30.0
@@ -102,7 +103,7 @@ def link_snr_per_w(
 def link_snr_falloff(
     scenario: Scenario, ground_range_m: Array, ground_z_m: Array | float = 0.0
 ) -> Array:
-    """The share of the user's SNR that is lost for each square metre added to d1^2."""
+    """Return the share of the user's SNR that is lost for each square metre added to d1^2."""
     d1_m = transmit_range_m(scenario.haps, ground_range_m, ground_z_m)
     return (1 + absorption_per_m(scenario) * d1_m / 2) / d1_m**2
 
@@ -112,7 +113,7 @@ def capacity_bps(scenario: Scenario, snr: Array) -> Array:
 
 
 def normalised_shares(given: Sequence[float | None]) -> Array:
-    """Each user's part of every slot, of shape (users,). They are equal until all are given."""
+    """Return each user's part of a slot, shape (users,). Parts are equal unless all are given."""
     parts = np.array(given or [1.0], dtype=float)
     if np.isnan(parts).any():
         return np.full(len(parts), 1 / len(parts))
@@ -120,10 +121,10 @@ def normalised_shares(given: Sequence[float | None]) -> Array:
 
 
 def rate_per_w(snr_per_w: Array, weights: Array, power_w: Array) -> Array:
-    """The slope of the users' shared ln(1 + SNR) in each slot's power."""
+    """Return the slope of the users' shared ln(1 + SNR) in each slot's power."""
     return (snr_per_w / (1 + snr_per_w * power_w[:, None])) @ weights
 
 
 def user_name(scenario: Scenario, index: int) -> str:
-    """What messages call the fixed user at that index."""
+    """Return the name that messages use for the fixed user at `index`."""
     return scenario.link.users[index].name or f"user {index + 1}"

@@ -16,7 +16,7 @@ _LEAST_GRADIENT = 1e-9  # without one, the resolution is very coarse rather than
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """Three ENU positions, each of shape (..., 3). Their leading axes broadcast together."""
+    """A transmitter, a receiver and a ground point in ENU. Their shapes (..., 3) broadcast."""
 
     transmitter_m: Array
     receiver_m: Array
@@ -24,7 +24,7 @@ class Look:
     slope: Array | None = None  # (..., 2): the ground's rise east and north; None if it is level
 
     def snr_per_w(self, scenario: Scenario) -> Array:
-        """The linear SNR of a point of `radar.cross_section` for each watt, by `radar.budget`."""
+        """Return the linear SNR per watt of a point of `radar.cross_section`, by `radar.budget`."""
         return radar.snr_at_unit_ranges_per_w(scenario) / self.spreading_m4
 
     def nesz_at_one_watt(
@@ -34,10 +34,11 @@ class Look:
         receiver_mps: Array,
         error_mps: float = 0.0,
     ) -> Array:
-        """The linear noise-equivalent sigma zero, by the physical budget. It falls as 1 / power.
+        """Return the linear NESZ at one watt, by the physical budget. It falls as 1 / power.
 
-        That is the reflectivity at which one resolution cell is as bright as the noise. It is for
-        the smallest cell that an error of `error_mps` in the receiver's velocity could make.
+        The NESZ is the reflectivity at which one resolution cell is as bright as the noise. The
+        result is for the smallest cell that an error of `error_mps` in the receiver's velocity
+        could make.
         """
         settings = scenario.radar
         (to_transmitter, _), (to_receiver, _) = self._sights
@@ -59,7 +60,7 @@ class Look:
     def resolution_m(
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
     ) -> tuple[Array, Array]:
-        """The range and the azimuth resolution on the ground, for antennas at those velocities.
+        """Return the range and azimuth resolution on the ground, at the antennas' velocities.
 
         With unit vectors u from the ground to each antenna, and their rates of turn w, these are
         c / (B |u_T + u_R|) and lambda / (T_w |w_T + w_R|), taking each sum's part along the
@@ -69,7 +70,7 @@ class Look:
         return self.range_resolution_m(settings), azimuth_m
 
     def range_resolution_m(self, settings: Radar) -> Array:
-        """The first of `resolution_m`."""
+        """Return the range resolution on the ground, by the formula in `resolution_m`."""
         (to_transmitter, _), (to_receiver, _) = self._sights
         gradient = self._length_along_ground(to_transmitter + to_receiver)
         return radar.LIGHT_SPEED_MPS / (settings.bandwidth_hz * gradient)
@@ -77,7 +78,7 @@ class Look:
     def azimuth_resolution_m(
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
     ) -> Array:
-        """The second of `resolution_m`."""
+        """Return the azimuth resolution on the ground, by the formula in `resolution_m`."""
         turn_radps = self._summed_turn_radps(transmitter_mps, receiver_mps)
         return radar.wavelength_m(settings) / (
             settings.cpi_s * self._length_along_ground(turn_radps)
@@ -85,7 +86,7 @@ class Look:
 
     @property
     def spreading_m4(self) -> Array:
-        """d1^2 d2^2, by which an echo weakens."""
+        """The spreading loss d1^2 d2^2, by which an echo weakens."""
         transmit_m = _range_m(self.transmitter_m - self.ground_m)
         receive_m = _range_m(self.receiver_m - self.ground_m)
         return (transmit_m * receive_m) ** 2
@@ -95,7 +96,7 @@ class Look:
         return _turn_radps(*transmitter, transmitter_mps) + _turn_radps(*receiver, receiver_mps)
 
     def _upright(self, vector: Array) -> Array:
-        """A vector's part along the ground's normal."""
+        """Return a vector's part along the ground's normal."""
         if self.slope is None:
             return vector[..., 2]
         upright = vector[..., 2] - _dot(vector[..., :2], self.slope)
@@ -111,14 +112,14 @@ class Look:
     def _sights(self) -> list[tuple[Array, Array]]:
         """For each antenna, the unit vector from the ground to it, and its range (..., 1)."""
         offsets_m = self.transmitter_m - self.ground_m, self.receiver_m - self.ground_m
-        ranges_m = [_range_m(each)[..., None] for each in offsets_m]
+        ranges_m = [_range_m(offset_m)[..., None] for offset_m in offsets_m]
         return [
             (offset / length, length) for offset, length in zip(offsets_m, ranges_m, strict=True)
         ]
 
 
 def _turn_radps(unit: Array, range_m: Array, velocity_mps: Array) -> Array:
-    """The rate of change of the unit vector towards an antenna at that velocity."""
+    """Return the rate of change of the unit vector towards an antenna moving at `velocity_mps`."""
     return (velocity_mps - _dot(velocity_mps, unit)[..., None] * unit) / range_m
 
 

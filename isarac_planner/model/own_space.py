@@ -19,14 +19,14 @@ _ROUNDING_M = 1e-3
 
 
 def overshoot_m(scenario: Scenario) -> float:
-    """How far outside a turn PX4 may stop: the room that a pass leaves to its cell's edge."""
+    """Return how far outside a turn PX4 may stop, which a pass leaves free at its cell's edge."""
     speed_mps = scenario.margins.top_speed_mps(scenario.uav.max_speed_mps)
     return outside_a_turn_m(scenario, float(stopping_m(speed_mps)))
 
 
 @dataclass(frozen=True, eq=False)
 class OwnSpace:
-    """The cell and the column over the home from the ground up, and the region above its floor."""
+    """A member's air: its cell and home column from the ground up, and its region above a floor."""
 
     keys: Space
     home_m: tuple[float, float]
@@ -49,19 +49,19 @@ class OwnSpace:
 
     @property
     def transit_z_m(self) -> float | None:
-        """The z at which it flies between its home and its cell; None if any will do."""
+        """The z at which the member flies between its home and its cell, or None if any will do."""
         floor_z_m = self.keys.floor_z_m
         return None if floor_z_m is None else (floor_z_m + self.top_z_m) / 2
 
     def pass_zone(self, inset_m: float) -> Zone:
-        """The cell, less that much all round."""
+        """Return the cell as a keep-in, shrunk by `inset_m` all round."""
         inner = self.cell.polygon.buffer(-inset_m, join_style="mitre")
         if inner.is_empty:  # nothing fits, and the planner will say so
             inner = self.cell.polygon.centroid.buffer(_ROUNDING_M)
         return Zone(_NAME, True, shapely.get_coordinates(inner.exterior)[:-1])
 
     def holds(self, points_m: Array) -> NDArray[np.bool_]:
-        """Whether each of the points (n, 3) is in it."""
+        """Return whether each of the points (n, 3) is inside this space."""
         is_held = shapely.intersects_xy(self.region.polygon, *points_m[:, :2].T)
         is_held &= points_m[:, 2] <= self.top_z_m + _ROUNDING_M
         if self.keys.floor_z_m is None:
@@ -71,7 +71,7 @@ class OwnSpace:
         return is_held & (in_cell | in_column | (points_m[:, 2] >= self.keys.floor_z_m))
 
     def breach(self, points_m: Array) -> str | None:
-        """Words for the first of the points (n, 3) that is not in it, if there is one."""
+        """Return words for the first of the points (n, 3) outside this space, or None."""
         if not len(outside_m := points_m[~self.holds(points_m)]):
             return None
         east_m, north_m, up_m = outside_m[0]
@@ -80,7 +80,7 @@ class OwnSpace:
         )
 
     def distance_m(self, other: "OwnSpace") -> float:
-        """The least distance between a point of this space and one of the other."""
+        """Return the least distance between a point of this space and one of the other."""
         return min(
             math.hypot(
                 ours.distance(theirs), max(floor_m - other.top_z_m, their_floor_m - self.top_z_m, 0)
@@ -90,8 +90,8 @@ class OwnSpace:
         )
 
     def prisms(self) -> list[tuple[shapely.Geometry, float]]:
-        """Its parts, each as an outline and its least z. All reach up to its top."""
+        """Return the space's parts, each as an outline and its least z. All reach `top_z_m`."""
         if self.keys.floor_z_m is None:
             return [(self.region.polygon, -math.inf)]
-        from_the_ground = [(each.polygon, -math.inf) for each in (self.cell, self.column)]
+        from_the_ground = [(zone.polygon, -math.inf) for zone in (self.cell, self.column)]
         return [*from_the_ground, (self.region.polygon, self.keys.floor_z_m)]

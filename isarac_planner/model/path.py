@@ -1,4 +1,4 @@
-"""A stretch of the pass: the state at the end of each slot, and all that follows from it."""
+"""A path: the aircraft's state at the end of each slot, and the quantities derived from it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.schema.scenario import Scenario
 
 Mask: TypeAlias = NDArray[np.bool_]
-_SAME_FLOOR = 0.99  # the margins move the receiver a little
+_SAME_FLOOR = 0.99  # under 1, since the margins move the receiver a little
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,7 +22,7 @@ class Path:
     """Planned or flown states, in ENU. Every array has a row for each slot after `start`."""
 
     assignment: Assignment
-    """The pass that the path answers, with its world, aircraft and margins."""
+    """The pass that the path is for, with its world, aircraft and margins."""
     position_m: Array
     """The position at each slot's end, of shape (slots, 3)."""
     velocity_mps: Array
@@ -34,7 +34,7 @@ class Path:
     def integrate(
         assignment: Assignment, velocity_mps: Array, imaging: Mask | None = None
     ) -> "Path":
-        """The path that has those velocities, by C1: acceleration is constant within a slot."""
+        """Return the path with `velocity_mps`, by C1: acceleration is constant within a slot."""
         start = assignment.start
         mean_mps = (np.vstack([start.velocity_mps, velocity_mps[:-1]]) + velocity_mps) / 2
         position_m = start.position_m + assignment.slot_s * np.cumsum(mean_mps, axis=0)
@@ -59,7 +59,7 @@ class Path:
 
     @cached_property
     def time_s(self) -> Array:
-        """The end of each slot, from the start of the pass."""
+        """The end time of each slot, from the start of the pass."""
         return (self.start.slot + np.arange(1.0, len(self) + 1)) * self.slot_s
 
     @property
@@ -191,7 +191,7 @@ class Path:
 
     @cached_property
     def is_direct_signal_faintest(self) -> Mask:
-        """The slots in which the direct signal sets `power_floor_w`, and not the echo."""
+        """Whether the direct signal, and not the echo, sets `power_floor_w` in each slot."""
         platform_m = self.assignment.world.platform_m(self.time_s)
         direct_w = sensing.direct_floor_w(self.assignment, platform_m, self.position_m)
         return direct_w > _SAME_FLOOR * self.power_floor_w
@@ -204,27 +204,27 @@ class Path:
 
     @cached_property
     def uav_energy_j(self) -> Array:
-        """What each slot costs the UAV."""
+        """The energy that the aircraft uses in each slot."""
         return self.assignment.aircraft.power_w(self.air_velocity_mps) * self.slot_s
 
     def user_rates_bps(self, power_w: Array) -> Array:
-        """Each user's rate at that transmit power, of shape (slots, users)."""
+        """Return each user's rate at the transmit powers `power_w`, of shape (slots, users)."""
         return self.assignment.shared_rates_bps(self.user_snr_per_w, power_w)
 
     def sum_rate_bps(self, power_w: Array) -> float:
-        """The rates of all slots and users, added up: what the planner maximises."""
+        """Return the sum of the rates over all slots and users, which the planner maximises."""
         return float(self.user_rates_bps(power_w).sum())
 
     def under(self, assignment: Assignment) -> Self:
-        """The same states, judged by another assignment."""
+        """Return this path's states with another assignment to judge them by."""
         return replace(self, assignment=assignment)
 
     def without_margins(self) -> Self:
-        """The same states, judged by the limits as written."""
+        """Return this path without margins, to be judged by the limits as written."""
         return self.under(self.assignment.without_margins())
 
     def after(self, rows: int) -> "Path":
-        """The path without its first `rows` slots. The energies of its start are not reduced."""
+        """Return the path without its first `rows` slots. The start's energies are not reduced."""
         if rows == 0:
             return self
         start = replace(
@@ -244,7 +244,7 @@ class Path:
         )
 
     def flown(self, position_m: Array, velocity_mps: Array) -> "Path":
-        """Other states for its first slots, to be judged by the limits as written."""
+        """Return a path of flown states for this path's first slots, judged without margins."""
         return Path(
             assignment=self.assignment.without_margins(),
             position_m=position_m,
@@ -254,7 +254,7 @@ class Path:
         )
 
     def between_m(self, count: int) -> Array:
-        """Positions (slots, count, 3) at even steps through each slot, the last at its end."""
+        """Return positions (slots, count, 3) at even times in each slot, the last at its end."""
         into_s = (np.arange(1, count + 1) / count - 1)[:, None] * self.slot_s
         mean_mps = self.velocity_mps[:, None] + self.acceleration_mps2[:, None] * into_s / 2
         return self.position_m[:, None] + mean_mps * into_s
@@ -262,13 +262,13 @@ class Path:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PaperPath(Path):
-    """The paper's P1: the heading never changes, and the speed V is free to exceed the motion."""
+    """A path of the paper's problem P1: the heading is fixed, and speed V may exceed the motion."""
 
     free_speed_mps: Array
 
     @staticmethod
     def through(assignment: Assignment, position_m: Array, speed_mps: Array) -> "PaperPath":
-        """The path through positions (slots, 3), with V for each slot."""
+        """Return the path through positions (slots, 3), with `speed_mps` as each slot's V."""
         steps_m = np.diff(position_m, axis=0, prepend=[assignment.start.position_m])
         return PaperPath(
             assignment=assignment,

@@ -19,7 +19,7 @@ from isarac_planner.schema.scenario import Scenario
 LIGHT_SPEED_MPS = 299_792_458.0
 BOLTZMANN_JPK = 1.380649e-23
 DIRECT_KEY = "radar.min_direct_snr_db"
-_AWAY_FROM_ORIGIN = 1.1  # what the flight's own distance may add to the direct signal's floor
+_AWAY_FROM_ORIGIN = 1.1  # a factor on the direct signal's floor, for flight far from the origin
 _PATTERN_NODES = 64  # each way over the main lobe
 _PATTERN_WIDTHS = 6.0  # the pattern is 300 dB down this many of its 1/e half-widths out
 _POINTS = 7  # across the swath; the range resolution can be at its worst between the edges
@@ -30,7 +30,7 @@ def wavelength_m(radar: Radar) -> float:
 
 
 def paper_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
-    """Eq. (7) for one watt, with both antennas a metre from the ground."""
+    """Return the SNR of eq. (7) for one watt, with both antennas a metre from the target."""
     radar = scenario.radar
     gains_db = scenario.haps.transmit_gain_dbi + radar.receive_gain_dbi + radar.processing_gain_db
     losses_db = radar.noise_figure_db + radar.system_loss_db
@@ -40,19 +40,19 @@ def paper_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
 
 
 def range_resolution_m(scenario: Scenario, ground_range_m: Array) -> Array:
-    """The range resolution with both antennas and the scene in one plane, eq. (8)."""
+    """Return the range resolution with both antennas and the scene in one plane, eq. (8)."""
     cos_grazing = ground_range_m / transmit_range_m(scenario.haps, ground_range_m)
     sin_look = math.sin(math.radians(scenario.radar.look_angle_deg))
     return LIGHT_SPEED_MPS / (scenario.radar.bandwidth_hz * (sin_look + cos_grazing))
 
 
 def keep_out_radius_m(scenario: Scenario) -> float:
-    """C5 as the radius of a disc about the nadir: 0 if always met, infinite if never."""
+    """Return C5 as the radius of a disc about the nadir: 0 if always met, infinite if never."""
     return disc_radius_m(scenario, scenario.radar.range_resolution_m)
 
 
 def disc_radius_m(scenario: Scenario, resolution_m: float) -> float:
-    """The ground range at which eq. (8) gives that resolution."""
+    """Return the ground range at which eq. (8) gives `resolution_m`."""
     radar = scenario.radar
     kappa = LIGHT_SPEED_MPS / (radar.bandwidth_hz * resolution_m)
     kappa -= math.sin(math.radians(radar.look_angle_deg))
@@ -62,12 +62,12 @@ def disc_radius_m(scenario: Scenario, resolution_m: float) -> float:
 
 
 def azimuth_factor_mps(radar: Radar) -> float:
-    """The factor of z / V in eq. (9)."""
+    """Return the factor of z / V in eq. (9)."""
     return wavelength_m(radar) / (radar.cpi_s * math.cos(math.radians(radar.look_angle_deg)))
 
 
 def azimuth_resolution_m(radar: Radar, altitude_m: Array, speed_mps: Array) -> Array:
-    """The azimuth resolution, eq. (9). At rest it is very coarse rather than infinite."""
+    """Return the azimuth resolution, eq. (9). At rest it is very coarse rather than infinite."""
     return azimuth_factor_mps(radar) * altitude_m / np.maximum(speed_mps, 1e-6)
 
 
@@ -76,7 +76,7 @@ def is_physical(settings: Radar) -> bool:
 
 
 def beam_scales(settings: Radar) -> Array:
-    """The factors s for azimuth and elevation that make the receive beam's amplitude exp(-|s u|^2).
+    """Return the factors s (azimuth, elevation) of the receive beam's amplitude, exp(-|s u|^2).
 
     u holds the two direction cosines across the boresight. The power is half at the beam's edges.
     """
@@ -85,13 +85,13 @@ def beam_scales(settings: Radar) -> Array:
 
 
 def beam_gain_dbi(settings: Radar) -> float:
-    """The directivity of that beam, which is the most gain that its two widths allow."""
+    """Return the receive beam's directivity, which is the most gain that its two widths allow."""
     return _directivity_dbi(*beam_scales(settings).tolist())
 
 
 @functools.lru_cache(maxsize=16)
 def _directivity_dbi(first_scale: float, second_scale: float) -> float:
-    """4 pi over the pattern's integral on the forward half of the sphere."""
+    """Return 4 pi over the pattern's integral on the forward half of the sphere, in dBi."""
     wide, narrow = sorted((first_scale, second_scale))
     nodes, weights = np.polynomial.legendre.leggauss(_PATTERN_NODES)
     # A latitude runs across the narrow side of the beam, and a longitude along the wide one.
@@ -105,17 +105,17 @@ def _directivity_dbi(first_scale: float, second_scale: float) -> float:
 
 
 def receive_gain_dbi(settings: Radar) -> float:
-    """The gain that the physical budget uses: the scenario's, if the beam can have that much."""
+    """Return the physical budget's receive gain: the scenario's, capped at the directivity."""
     return min(settings.receive_gain_dbi, beam_gain_dbi(settings))
 
 
 def noise_density_wphz(settings: Radar) -> float:
-    """k T F, the receiver's thermal noise in each hertz."""
+    """Return k T F, the receiver's thermal noise per hertz."""
     return BOLTZMANN_JPK * settings.temperature_k * from_db(settings.noise_figure_db)
 
 
 def echo_at_unit_ranges_per_w(scenario: Scenario) -> float:
-    """The watts received from 1 m^2 for each watt sent, with both antennas a metre from it."""
+    """Return the watts received from 1 m^2 per watt sent, with both antennas a metre from it."""
     settings = scenario.radar
     gains_db = scenario.haps.transmit_gain_dbi + receive_gain_dbi(settings)
     gain = from_db(gains_db - settings.system_loss_db)
@@ -123,20 +123,20 @@ def echo_at_unit_ranges_per_w(scenario: Scenario) -> float:
 
 
 def physical_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
-    """The SNR of a focused point of 1 m^2, likewise: its energy in one interval over k T F."""
+    """Return the focused SNR per watt of 1 m^2 at unit ranges: its energy in one CPI over k T F."""
     settings = scenario.radar
     return echo_at_unit_ranges_per_w(scenario) * settings.cpi_s / noise_density_wphz(settings)
 
 
 def snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
-    """The same for a point of `radar.cross_section`, by the budget that the scenario names."""
+    """Return the SNR per watt of `radar.cross_section` at unit ranges, by `radar.budget`."""
     if is_physical(scenario.radar):
         return scenario.radar.cross_section * physical_snr_at_unit_ranges_per_w(scenario)
     return paper_snr_at_unit_ranges_per_w(scenario)
 
 
 def direct_snr_per_w(scenario: Scenario, range_m: Array) -> Array:
-    """The SNR of the platform's direct signal in the whole band, through an antenna of 0 dBi."""
+    """Return the direct signal's SNR per watt in the whole band, through an antenna of 0 dBi."""
     settings = scenario.radar
     gain = from_db(scenario.haps.transmit_gain_dbi - settings.system_loss_db)
     received_w = gain * (wavelength_m(settings) / (4 * math.pi * range_m)) ** 2
@@ -144,7 +144,7 @@ def direct_snr_per_w(scenario: Scenario, range_m: Array) -> Array:
 
 
 def direct_floor_w(scenario: Scenario, range_m: Array, margin_db: float) -> Array:
-    """The least transmit power for `radar.min_direct_snr_db` at each range from the platform."""
+    """Return the least transmit power for `radar.min_direct_snr_db` at each platform range."""
     least_db = scenario.radar.min_direct_snr_db
     if least_db is None or not is_physical(scenario.radar):
         return np.zeros(np.shape(range_m))
@@ -152,17 +152,17 @@ def direct_floor_w(scenario: Scenario, range_m: Array, margin_db: float) -> Arra
 
 
 def limit_key(settings: Radar) -> str:
-    """The scenario key that sets C4's limit on the echo."""
+    """Return the scenario key that sets C4's limit on the echo."""
     return "radar.max_nesz_db" if is_physical(settings) else "radar.min_snr_db"
 
 
 def limit_name(settings: Radar) -> str:
-    """What that key limits, in words."""
+    """Return the name of the quantity that C4 limits, for messages."""
     return "radar NESZ" if is_physical(settings) else "radar SNR"
 
 
 def any_easing(settings: Radar) -> str:
-    """Advice that lowers the floor on power, where it is not known by how much."""
+    """Return advice, without figures, on the keys that lower the floor on transmit power."""
     if not is_physical(settings):
         return f"lower {limit_key(settings)}"
     direct = "" if settings.min_direct_snr_db is None else f" and lower {DIRECT_KEY}"
@@ -170,7 +170,7 @@ def any_easing(settings: Radar) -> str:
 
 
 def easing(scenario: Scenario, floor_w: float, by_db: float, margin_db: float) -> str:
-    """Advice that lowers a floor on power by that much, as in "lower radar.min_snr_db to 40".
+    """Return advice that lowers the floor `floor_w` by `by_db`: "lower radar.min_snr_db to 40".
 
     It names the limit on the echo, the one on the direct signal, or both, as the floor needs.
     """
@@ -189,18 +189,18 @@ def easing(scenario: Scenario, floor_w: float, by_db: float, margin_db: float) -
 
 
 def look_angles_rad(antenna: Radar) -> Array:
-    """The angles from straight down of points across the swath, from the near edge to the far."""
+    """Return the angles from straight down of points across the swath, from near edge to far."""
     half_deg = antenna.elevation_beamwidth_deg / 2
     return np.radians(antenna.look_angle_deg + np.linspace(-half_deg, half_deg, _POINTS))
 
 
 def dense_reaches(antenna: Radar) -> Array:
-    """As `reaches`, with a further point between each two, since a slope can change within them."""
+    """Return `reaches` with a further point between each pair, where the slope may change."""
     near_rad, *_, far_rad = look_angles_rad(antenna)
     angles_rad = np.linspace(near_rad, far_rad, 2 * _POINTS - 1)
     return np.copysign(np.tan(angles_rad), geometry.beam_reach(antenna))
 
 
 def reaches(antenna: Radar) -> Array:
-    """How far to the right each of those points lands, for each metre of height."""
+    """Return the offset to the right, per metre of height, of each point of `look_angles_rad`."""
     return np.copysign(np.tan(look_angles_rad(antenna)), geometry.beam_reach(antenna))

@@ -1,4 +1,4 @@
-"""What the radar achieves from given states, by an assignment's goal and with its margins.
+"""The radar's power floor and resolution in given states, by an assignment's goal and margins.
 
 Each function takes times (n,), and ENU positions and velocities (n, 3). The antenna looks square to
 the nose, and `skew_rad` is the yaw less the course: (n,), or by default the assignment's. A result
@@ -21,13 +21,13 @@ Skew = Array | float | None
 
 
 def beam_center_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
-    """Where the middle of the beam meets the ground, of shape (..., 3)."""
+    """Return the points (..., 3) where the middle of the beam meets the ground."""
     ray = geometry.beam_ray(yaw_rad, geometry.beam_reach(assignment.scenario.radar))
     return assignment.world.ground.first_hit_m(position_m, ray)
 
 
 def swath_edges_m(assignment: Assignment, position_m: Array, yaw_rad: Array) -> Array:
-    """The places (x, y) of the swath's near and far edges, of shape (n, 2, 2)."""
+    """Return the places (x, y) of the swath's near and far edges, of shape (n, 2, 2)."""
     edges = radar.reaches(assignment.scenario.radar)[[0, -1]]
     rays = geometry.beam_ray(yaw_rad[:, None], edges)
     return assignment.world.ground.first_hit_m(position_m[:, None], rays)[..., :2]
@@ -40,7 +40,7 @@ def power_floor_w(
     velocity_mps: Array,
     skew_rad: Skew = None,
 ) -> Array:
-    """The least transmit power that meets C4, of shape (n,)."""
+    """Return the least transmit power that meets C4, of shape (n,)."""
     if not assignment.goal.needs_image:
         return np.zeros(len(time_s))
     world = assignment.world
@@ -56,27 +56,27 @@ def power_floor_w(
 
 
 def moving_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
-    """The transmit power at which a look meets C4, for both its echo and the direct signal."""
+    """Return the transmit power at which a look meets C4, for both echo and direct signal."""
     echo_w = _echo_floor_w(assignment, look, time_s, receiver_mps)
     return np.maximum(echo_w, direct_floor_w(assignment, look.transmitter_m, look.receiver_m))
 
 
 def direct_floor_w(assignment: Assignment, platform_m: Array, receiver_m: Array) -> Array:
-    """The transmit power at which the direct signal meets its limit and its margin."""
+    """Return the transmit power at which the direct signal meets its limit and its margin."""
     range_m = np.linalg.norm(platform_m - receiver_m, axis=-1)
     return radar.direct_floor_w(assignment.scenario, range_m, assignment.margins.snr_db)
 
 
 def easing(assignment: Assignment, floor_w: float, factor: float) -> str:
-    """Advice on the radar's keys that divides a floor on power by that factor."""
+    """Return advice on the radar's keys that divides the power floor `floor_w` by `factor`."""
     by_db = 10 * math.log10(factor)
     return radar.easing(assignment.scenario, floor_w, by_db, assignment.margins.snr_db)
 
 
 def _echo_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
-    """The transmit power at which a look's echo meets C4 and its margins, by the scenario's budget.
+    """Return the transmit power at which a look's echo meets C4 and its margins, by `radar.budget`.
 
-    The platform's velocity at those times, and the receiver's, set the physical budget's cell.
+    The platform's velocity at `time_s`, and the receiver's, set the physical budget's cell.
     """
     scenario = assignment.scenario
     if not radar.is_physical(scenario.radar):
@@ -88,13 +88,13 @@ def _echo_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mp
 
 
 def look_floor_w(assignment: Assignment, look: Look) -> Array:
-    """Under the paper's budget: the power at which a look has the least SNR, and its margin."""
+    """Return the power at which a look has the least SNR plus its margin, by the paper's budget."""
     least_db = assignment.scenario.radar.min_snr_db + assignment.margins.snr_db
     return from_db(least_db) / look.snr_per_w(assignment.scenario)
 
 
 def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
-    """The floor on power at the beam centre from that height, with the platform straight above.
+    """Return the power floor at the beam centre from `height_m`, with the platform overhead.
 
     Under the physical budget it is for the least speed, and a skewed look may need still less.
     """
@@ -108,7 +108,7 @@ def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
 
 
 def longest_range_m(assignment: Assignment, power_w: float, speed_mps: float) -> float:
-    """The most range to the swath's far edge at which C4 holds, wherever the platform is."""
+    """Return the greatest range to the swath's far edge that holds C4, wherever the platform is."""
     haps = assignment.scenario.haps
     platform_m = np.array(
         [math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, 0, haps.altitude_m]
@@ -128,7 +128,7 @@ def sharpness(
     velocity_mps: Array,
     skew_rad: Skew = None,
 ) -> Array:
-    """Each limit over the true resolution, of shape (3, n). At 1 or more the limit holds.
+    """Return each resolution limit over the true resolution, of shape (3, n). 1 or more holds.
 
     Rows 0 and 1 are for range, and row 2 for azimuth, each in its case of `worst_cases`.
     """
@@ -149,10 +149,11 @@ def sharpness(
 
 
 def _cases(assignment: Assignment, position_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
-    """`worst_cases`, and after them any others that count; or without margins, the states alone.
+    """Return the states at which to judge resolution: `worst_cases` first, and then any others.
 
-    Over terrain those three see other slopes than the state itself, so it is added. So are two
-    places beside it, unless the points across a swath see that ground already.
+    Without margins, these are the given states alone. Over terrain the worst cases see other slopes
+    than the given state, so it is added. So are two places beside it, unless the points across the
+    swath cover that ground already.
     """
     margins = assignment.margins
     if not (margins.position_m or margins.speed_mps):
@@ -167,10 +168,10 @@ def _cases(assignment: Assignment, position_m: Array, velocity_mps: Array) -> tu
 
 
 def worst_cases(margins: Margins, position_m: Array, velocity_mps: Array) -> tuple[Array, Array]:
-    """Positions and velocities (3, n, 3) with the errors that the margins allow for.
+    """Return positions and velocities (3, n, 3) with the errors that the margins allow for.
 
-    The range resolution turns on the heading, so the first two have the speed margin as an error to
-    the left and to the right. The third is the worst for azimuth: too high and too slow.
+    Range resolution depends on the heading, so the first two cases have the speed margin as an
+    error to the left and to the right. The third is the worst for azimuth: too high and too slow.
     """
     course_rad = geometry.course_rad(velocity_mps)
     ahead_mps = margins.speed_mps * geometry.with_z(geometry.direction(course_rad), 0)
@@ -187,7 +188,7 @@ def resolution_m(
     velocity_mps: Array,
     skew_rad: Skew = None,
 ) -> tuple[Array, Array]:
-    """The true range and azimuth resolution, each of shape (n,)."""
+    """Return the true range and azimuth resolution, each of shape (n,)."""
     settings = assignment.scenario.radar
     left, right, azimuth = sharpness(assignment, time_s, position_m, velocity_mps, skew_rad)
     range_m = settings.range_resolution_m / np.minimum(left, right)
@@ -195,27 +196,27 @@ def resolution_m(
 
 
 def speed_floor_mps(assignment: Assignment, height_m: Array | float) -> Array:
-    """The least ground speed that meets C6 by eq. (9), from each height above the ground."""
+    """Return the least ground speed that meets C6 by eq. (9), from each height above the ground."""
     margins = assignment.margins
     per_m = speed_floor_per_m(assignment)
     return np.asarray(per_m * (height_m + margins.position_m) + margins.speed_mps)
 
 
 def speed_floor_per_m(assignment: Assignment) -> float:
-    """What each metre of height adds to `speed_floor_mps`."""
+    """Return the speed that each metre of height adds to `speed_floor_mps`."""
     settings = assignment.scenario.radar
     return radar.azimuth_factor_mps(settings) / settings.azimuth_resolution_m
 
 
 def _rays(assignment: Assignment, velocity_mps: Array, skew_rad: Skew) -> Array:
-    """The directions (..., n, points, 3) to the points at which C4 to C6 hold."""
+    """Return the directions (..., n, points, 3) to the points at which C4 to C6 hold."""
     skew_rad = assignment.skew_rad if skew_rad is None else skew_rad
     yaw_rad = geometry.course_rad(velocity_mps) + skew_rad
     return geometry.beam_ray(yaw_rad[..., None], _reaches(assignment))
 
 
 def _reaches(assignment: Assignment) -> Array:
-    """For each point at which C4 to C6 hold: metres to the right for each metre of height."""
+    """Return the offset to the right, per metre of height, of each point where C4 to C6 hold."""
     settings = assignment.scenario.radar
     if assignment.goal.across_swath:
         return (radar.dense_reaches if assignment.world.terrain else radar.reaches)(settings)
@@ -223,7 +224,7 @@ def _reaches(assignment: Assignment) -> Array:
 
 
 def _backed_off_m(assignment: Assignment, ground_m: Array, ray: Array, drop_m: Array) -> Array:
-    """The receiver, moved back along its ray until it is higher by the position margin."""
+    """Return the receiver's position, moved back along its ray to rise by the position margin."""
     return ground_m - ray * np.maximum(drop_m + assignment.margins.position_m, _LEAST_HEIGHT_M)
 
 
@@ -234,7 +235,7 @@ def _true_resolution_m(
     velocity_mps: Array,
     skew_rad: Skew,
 ) -> tuple[Array, Array]:
-    """Range and azimuth resolution without margins, for states (..., n, 3); of shape (..., n)."""
+    """Return the range and azimuth resolution (..., n) of states (..., n, 3), without margins."""
     world = assignment.world
     receiver_m = position_m[..., None, :]
     rays = _rays(assignment, velocity_mps, skew_rad)

@@ -1,6 +1,6 @@
 """How far PX4 carries the aircraft on when a failsafe or an abort stops it.
 
-The formulas here are bounds on what SITL does, which docs/results.md gives.
+The formulas here bound the distances measured in SITL, which docs/results.md gives.
 """
 
 import math
@@ -19,17 +19,17 @@ _VERTICAL_S = 1.2
 
 
 def stopping_m(speed_mps: Array | float) -> Array | float:
-    """How far PX4 runs on, straight ahead, when it is told to hold or to return at that speed."""
+    """Return how far the vehicle runs straight on when PX4 enters Hold or Return at `speed_mps`."""
     return speed_mps * (_REACTION_S + speed_mps / (2 * PX4_BRAKING_MPS2))
 
 
 def coasting_m(speed_mps: Array | float) -> Array | float:
-    """How far PX4 runs on, straight ahead, when the setpoints stop at that speed."""
+    """Return how far the vehicle runs straight on when the setpoints stop at `speed_mps`."""
     return speed_mps * _LAST_SETPOINT_S + stopping_m(speed_mps)
 
 
 def coasting_ends_m(position_m: Array, velocity_mps: Array) -> Array:
-    """The farthest positions (n, 3) that the aircraft reaches if setpoints stop in those states."""
+    """Return where the vehicle coasts to (n, 3), at most, if setpoints stop in each given state."""
     speed_mps = np.maximum(np.hypot(*velocity_mps[:, :2].T), 1e-9)
     level_s = coasting_m(speed_mps) / speed_mps
     leads_s = np.column_stack([level_s, level_s, np.full(len(speed_mps), _VERTICAL_S)])
@@ -37,7 +37,7 @@ def coasting_ends_m(position_m: Array, velocity_mps: Array) -> Array:
 
 
 def outside_a_turn_m(scenario: Scenario, run_m: float) -> float:
-    """How far a straight run of that length ends outside the tightest turn at the top speed."""
+    """Return how far a straight run of `run_m` ends outside the tightest turn at the top speed."""
     uav = scenario.uav
     speed_mps = scenario.margins.top_speed_mps(uav.max_speed_mps)
     turn_radps = math.radians(uav.dynamics.max_turn_rate_dps)

@@ -1,4 +1,4 @@
-"""Where the platform is: on the scenario's orbit, or where it was reported to be."""
+"""The platform's position and velocity: on the scenario's orbit, or from its reports."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from isarac_planner.schema.radio import Haps
 
 @dataclass(frozen=True, eq=False)
 class PlatformTrack:
-    """Reports in ENU, at rising times (n,) from the start of the pass.
+    """The platform's reported states in ENU, at rising times (n,) from the start of the pass.
 
     They are interpolated in a frame that turns with the scenario's orbit. So between sparse
     reports, and beyond the last, the platform goes on circling.
@@ -41,7 +41,7 @@ class PlatformTrack:
 
 
 def ahead_s(haps: Haps, position_m: Array) -> float:
-    """How long ago a platform at that position passed its start angle, within half an orbit."""
+    """Return the time since a platform at `position_m` was at its start angle, +/- half a lap."""
     if not (rate_radps := _orbit_rate_radps(haps)):
         return 0.0
     found_m = position_m[:2] - haps.orbit_center_m
@@ -50,18 +50,18 @@ def ahead_s(haps: Haps, position_m: Array) -> float:
 
 
 def nadir_m(haps: Haps, time_s: Array) -> Array:
-    """The point (x, y) under the platform, eq. (5)."""
+    """Return the point (x, y) under the platform, eq. (5)."""
     angle_rad = math.radians(haps.start_angle_deg) + _orbit_rate_radps(haps) * time_s
     return np.array(haps.orbit_center_m) + haps.orbit_radius_m * direction(angle_rad)
 
 
 def transmit_range_m(haps: Haps, ground_range_m: Array, ground_z_m: Array | float = 0.0) -> Array:
-    """d1, from the platform to a point on the ground at that level range and z."""
+    """Return d1, the slant range from the platform to ground at a given level range and z."""
     return np.asarray(np.hypot(haps.altitude_m - ground_z_m, ground_range_m))
 
 
 def platform_velocity_mps(haps: Haps, time_s: Array) -> Array:
-    """The platform's velocity (x, y), along its orbit."""
+    """Return the platform's velocity (x, y), along its orbit."""
     outward = nadir_m(haps, time_s) - np.array(haps.orbit_center_m)
     return _orbit_rate_radps(haps) * np.stack([-outward[..., 1], outward[..., 0]], axis=-1)
 

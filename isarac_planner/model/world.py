@@ -43,13 +43,13 @@ class World:
     passed: frozenset[int] = frozenset()  # which of the keep-outs lie above or below the flight
     late_s: float = 0.0  # the pass begins this long after the platform is at its start angle
     reported: PlatformTrack | None = None  # of a flight, in place of the scenario's orbit
-    takeoff_m: tuple[float, float] = (0.0, 0.0)  # the origin, but for a member of a fleet
-    space: Space | None = None  # of such a member
-    inset_m: float = 0.0  # by which its pass keeps inside its cell, on top of the margin
+    takeoff_m: tuple[float, float] = (0.0, 0.0)  # the origin, except for a member of a fleet
+    space: Space | None = None  # a fleet member's own space
+    inset_m: float = 0.0  # by which a member's pass keeps inside its cell, on top of the margin
 
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
-        """The scenario's world. Asking again gives the same object, with its geometry built."""
+        """Return the scenario's world. It is cached, so that its geometry is built once."""
         passed = zone_heights.passed_keep_outs(scenario)
         shared = scenario.site, scenario.haps, scenario.link.users, passed
         if (member := scenario.fleet.member) is None:
@@ -62,13 +62,13 @@ class World:
 
     @property
     def home_m(self) -> Array:
-        """The planned take-off point. Shape (3,)."""
+        """The planned take-off point, of shape (3,)."""
         if not any(self.takeoff_m):
             return np.zeros(3)
         return self.standing_m(np.array(self.takeoff_m))
 
     def standing_m(self, place_m: Array) -> Array:
-        """The position of a vehicle that stands at a place near the take-off point."""
+        """Return the position of a vehicle that stands at a place near the take-off point."""
         return self.ground.above_m(place_m, self.site.takeoff_above_model_m)
 
     @cached_property
@@ -123,16 +123,16 @@ class World:
 
     @property
     def has_zones(self) -> bool:
-        """Whether anything is barred at all heights."""
+        """Whether any zone or fence applies at all heights."""
         site = self.site
         is_fenced = site.keep_in or site.fence_radius_m or self.space
         return bool(is_fenced or len(site.keep_out) > len(self.passed))
 
     @property
     def zones(self) -> "list[Zone]":
-        """What a whole sortie keeps to at all heights.
+        """The zones that a whole sortie obeys at all heights.
 
-        That is `fence_zones`, the vehicle's own circle about home, and in a fleet its region.
+        They are `fence_zones`, the vehicle's own circle about home, and a fleet member's region.
         """
         return [*self.site_zones, *([self.own_space.region] if self.own_space else [])]
 
@@ -149,10 +149,12 @@ class World:
     @cached_property
     def fence_zones(self) -> "list[Zone]":
         """The zones that a fence has to hold: the keep-ins, and then the keep-outs."""
-        keep_ins = [each.zone("keep_in", index) for index, each in enumerate(self.site.keep_in)]
+        keep_ins = [
+            outline.zone("keep_in", index) for index, outline in enumerate(self.site.keep_in)
+        ]
         return keep_ins + [
-            each.zone("keep_out", index)
-            for index, each in enumerate(self.site.keep_out)
+            outline.zone("keep_out", index)
+            for index, outline in enumerate(self.site.keep_out)
             if index not in self.passed
         ]
 
@@ -167,7 +169,10 @@ class World:
         return Airspace([*self.site_zones, *own])
 
     def cushioned(self, inset_m: float, *, sees_home: bool) -> "Airspace | None":
-        """`airspace`, less that much room round the site's zones, and perhaps their shadows."""
+        """Return `airspace`, less `inset_m` of room round the site's zones.
+
+        With `sees_home`, it also leaves out the places whose straight line home crosses a zone.
+        """
         if not (self.airspace and self.site_zones and (inset_m or sees_home)):
             return self.airspace
         if (inset_m, sees_home) not in self._cushioned:
@@ -183,14 +188,14 @@ class World:
 
     @cached_property
     def layers(self) -> "list[Layer]":
-        """What is barred at some heights alone."""
+        """The parts of the air that are barred only between certain heights."""
         if not zone_heights.has_heights(self.site):
             return []
         passed = [zone_heights.keep_out_layer(self.site, index) for index in sorted(self.passed)]
         return [*zone_heights.ceilings(self.site), *passed]
 
     def layer_breach(self, points_m: Array) -> str | None:
-        """Words for the first of `layers` that any of the points (n, 3) is in."""
+        """Return words for the first of `layers` that any of the points (n, 3) is in, or None."""
         if not self.layers:
             return None
         from isarac_planner.site.airspace import layer_breach
@@ -200,25 +205,32 @@ class World:
     def with_platform(
         self, *, late_s: float = 0.0, reported: PlatformTrack | None = None
     ) -> "World":
-        """The same world with the platform elsewhere. It shares the geometry that is built."""
+        """Return this world with a late or a reported platform. The cached geometry is shared."""
         other = copy.copy(self)
         vars(other).update(late_s=late_s, reported=reported)
         return other
 
     def nadir_m(self, time_s: Array) -> Array:
-        """The place (..., 2) under the platform at each time."""
+        """Return the place (..., 2) under the platform at each time."""
         if self.reported:
             return self.reported.position_at_m(time_s)[..., :2]
         return transmitter.nadir_m(self.haps, time_s + self.late_s)
 
     def platform_m(self, time_s: Array) -> Array:
-        """The platform's position (..., 3) at each time."""
+        """Return the platform's position at each time.
+
+        Args:
+            time_s: Times from the start of the pass, in an array of any shape.
+
+        Returns:
+            Positions in ENU, of shape (..., 3).
+        """
         if self.reported:
             return self.reported.position_at_m(time_s)
         return geometry.with_z(self.nadir_m(time_s), self.haps.altitude_m)
 
     def platform_velocity_mps(self, time_s: Array) -> Array:
-        """The platform's velocity (..., 3) at each time."""
+        """Return the platform's velocity (..., 3) at each time."""
         if self.reported:
             return self.reported.velocity_at_mps(time_s)
         return geometry.with_z(
@@ -232,9 +244,9 @@ class World:
         return math.tau * haps.orbit_radius_m / abs(haps.speed_mps) if haps.speed_mps else 0.0
 
     def user_range_m(self, time_s: Array, beam_range_m: Array) -> Array:
-        """The level distance from the nadir to each user, of shape (times, users).
+        """Return the level distance from the nadir to each user, of shape (times, users).
 
-        `beam_range_m` is that to the beam centre, at each time.
+        Without fixed users it is `beam_range_m`, the distance to the beam centre at each time.
         """
         if not self.users:
             return beam_range_m[:, None]
@@ -248,7 +260,7 @@ class World:
         return self.ground.above_m(places_m, 0.0)
 
     def hides_users(self, time_s: Array) -> NDArray[np.bool_]:
-        """Whether the ground stands between the platform and each fixed user: (times, users)."""
+        """Return whether terrain hides the platform from each fixed user, as (times, users)."""
         if self._user_skylines is None:
             return np.zeros((len(time_s), len(self.users)), bool)
         offsets_m = self.platform_m(time_s)[:, None] - self.user_positions_m
@@ -257,7 +269,7 @@ class World:
         return offsets_m[..., 2] < skyline * np.hypot(offsets_m[..., 0], offsets_m[..., 1])
 
     def least_elevation(self, ground_m: Array) -> Array:
-        """The tangent of the platform's elevation from points (..., 3), at its orbit's far side."""
+        """Return the tangent of the platform's lowest elevation, as seen from points (..., 3)."""
         haps = self.haps
         farthest_m = np.linalg.norm(ground_m[..., :2] - haps.orbit_center_m, axis=-1)
         farthest_m += haps.orbit_radius_m + 1

@@ -1,7 +1,8 @@
-"""Which zones a flight passes under or over, and what that leaves of its own height.
+"""The zones that a flight passes under or over, and the ceiling that they put on the flight.
 
-A fence has no heights. So a zone that reaches into the flight's heights is barred at all heights,
-unless the flight cannot go round it and has room beneath. Then the whole flight stays lower.
+A geofence has no heights. So a zone that reaches into the flight's heights is barred at all
+heights, unless the flight cannot go round it and has room beneath. Then all of the flight stays
+lower.
 """
 
 import functools
@@ -24,18 +25,18 @@ FENCE_HEIGHT = "site.fence_height_m (GF_MAX_VER_DIST)"
 
 
 class Ceiling(NamedTuple):
-    """What the whole flight must stay under."""
+    """A height that the whole flight must stay under, with the name of what sets it."""
 
     height_m: float  # above the ground
     name: str
 
 
 def has_heights(site: Site) -> bool:
-    return bool(site.fence_height_m) or any(each.heights for each in site.keep_in + site.keep_out)
+    return bool(site.fence_height_m) or any(zone.heights for zone in site.keep_in + site.keep_out)
 
 
 def passed_keep_outs(scenario: Scenario) -> frozenset[int]:
-    """The indices of the keep-outs that lie wholly above or below the flight."""
+    """Return the indices of the keep-outs that lie wholly above or below the flight."""
     if not has_heights(scenario.site):
         return frozenset()
     uav = scenario.uav
@@ -45,12 +46,12 @@ def passed_keep_outs(scenario: Scenario) -> frozenset[int]:
 
 
 def lowest_ceiling(scenario: Scenario) -> Ceiling | None:
-    """The lowest ceiling under `uav.max_altitude_m`, or floor of a zone that is in the way."""
+    """Return the lowest ceiling, or floor of a zone in the way, under `uav.max_altitude_m`."""
     uav = scenario.uav
     site = scenario.site
     job = _Job.of(scenario)
     _, highest_m = _ground_z_m(job)
-    limits = [Ceiling(each.floor.over_ground_m(highest_m), each.name) for each in ceilings(site)]
+    limits = [Ceiling(layer.floor.over_ground_m(highest_m), layer.name) for layer in ceilings(site)]
     least_m = uav.min_altitude_m + 2 * scenario.margins.position_m + _LEAST_BAND_M
     for index, outline in enumerate(site.keep_out):
         if outline.heights and (layer := keep_out_layer(site, index)).zone:
@@ -62,7 +63,7 @@ def lowest_ceiling(scenario: Scenario) -> Ceiling | None:
 
 
 def ceilings(site: Site) -> "list[Layer]":
-    """The space above the vehicle's own fence, and above each keep-in that has a ceiling."""
+    """Return the barred layers above the vehicle's own fence and above each keep-in's ceiling."""
     from isarac_planner.site.airspace import Layer, Level
 
     found = []
@@ -76,7 +77,7 @@ def ceilings(site: Site) -> "list[Layer]":
 
 
 def keep_out_layer(site: Site, index: int) -> "Layer":
-    """A keep-out with its floor and its ceiling, each where it errs on the safe side."""
+    """Return a keep-out as a layer, whose floor and ceiling err on the safe side."""
     from isarac_planner.site.airspace import Layer, Level
 
     outline: Outline = site.keep_out[index]
@@ -90,7 +91,7 @@ def keep_out_layer(site: Site, index: int) -> "Layer":
 
 
 def _level(site: Site, height_m: float, above: str, safer: Any) -> Any:
-    """A height as a level. Where it is uncertain, `safer` chooses among the z that it may be."""
+    """Return a height over the datum `above` as a `Level`. `safer` picks among its possible z."""
     from isarac_planner.site.airspace import Level
 
     if above == "ground":
@@ -116,7 +117,7 @@ class _Job(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "_Job":
-        homes_m = tuple(each.home_m for each in scenario.fleet.vehicles) or ((0.0, 0.0),)
+        homes_m = tuple(vehicle.home_m for vehicle in scenario.fleet.vehicles) or ((0.0, 0.0),)
         start_m = homes_m[0] if scenario.is_fleet else scenario.uav.start_position_m[:2]
         return cls(scenario.site, scenario.survey.area, start_m, homes_m)
 
@@ -143,7 +144,7 @@ def _passed(job: _Job, lowest_m: float, highest_m: float) -> frozenset[int]:
 
 @functools.lru_cache(maxsize=4)
 def _ground_z_m(job: _Job) -> tuple[float, float]:
-    """The lowest and the highest ground about the job. A finished route is checked as it is."""
+    """Return the least and greatest ground z about the job. The route is checked separately."""
     if job.site.elevation_model is None:
         return 0.0, 0.0
     west_south_m, east_north_m = np.reshape(job.places.bounds, (2, 2))

@@ -29,19 +29,19 @@ def _word(value: Any) -> Any:
 
 
 def named_place(value: Any) -> Any:
-    """Takes {lat: ..., lon: ..., height_m: ...} and its usual spellings for the list."""
+    """Turn {lat: ..., lon: ..., height_m: ...}, in its usual spellings, into a list of three."""
     if not isinstance(value, dict):
         return value
     found = [
         [value[key] for key in value if str(key).lower().startswith(s)] for s in _PLACE_SPELLINGS
     ]
-    if len(value) != 3 or any(len(each) != 1 for each in found):
+    if len(value) != 3 or any(len(matches) != 1 for matches in found):
         raise ValueError("should have the keys latitude_deg, longitude_deg and height_m")
-    return [each[0] for each in found]
+    return [matches[0] for matches in found]
 
 
 def in_utc(value: Any) -> datetime:
-    """A time without a zone is taken to be UTC, as its key says."""
+    """Return a date and time in UTC. One without a time zone is taken to be UTC already."""
     if not isinstance(value, datetime):
         text = str(value).strip().upper().removesuffix("UTC").rstrip()
         try:

@@ -15,9 +15,9 @@ from isarac_planner.schema.places import Area, LevelVector, Polygon, as_list
 MAX_VEHICLES = 12
 _LONGEST_NAME = 40
 _LEAST_PLAY_M = 0.5  # by which a vehicle may stand off its home, where homes are closest
-_MOST_PLAY_M = 3.0  # likewise, where there is room: a satellite receiver's usual error
+_MOST_PLAY_M = 3.0  # the same allowance where there is room: a satellite receiver's usual error
 _PLAY_SHARE = 0.3  # of the room between two homes beyond the separation, for each of the two
-_TAKEN_LABELS = ("logs", "image", "fleet")  # a fleet's folder has other uses for these
+_TAKEN_LABELS = ("logs", "image", "fleet")  # names that a fleet's folder uses itself
 
 
 def _name(text: str) -> str:
@@ -28,7 +28,7 @@ def _name(text: str) -> str:
 
 
 def on_the_ground(value: Any) -> Any:
-    """Takes [east, north, 0] for [east, north]."""
+    """Turn [east, north, 0] into [east, north], and return any other value unchanged."""
     return value[:2] if isinstance(value, list | tuple) and list(value[2:]) == [0] else value
 
 
@@ -115,8 +115,11 @@ class Fleet(Section):
 
     @property
     def labels(self) -> dict[str, str]:
-        """By each vehicle's name: that name as a ROS namespace or a folder can hold it."""
-        return {each.name: _label(each.name, at) for at, each in enumerate(self.vehicles, start=1)}
+        """A map from each vehicle's name to a form that suits a ROS namespace and a folder."""
+        return {
+            vehicle.name: _label(vehicle.name, number)
+            for number, vehicle in enumerate(self.vehicles, start=1)
+        }
 
     @property
     def home_m(self) -> tuple[float, float]:
@@ -124,12 +127,12 @@ class Fleet(Section):
         return self.vehicle(self.member.name).home_m if self.member else (0.0, 0.0)
 
     def vehicle(self, name: str) -> FleetVehicle:
-        """The vehicle of that name."""
-        return next(each for each in self.vehicles if each.name == name)
+        """Return the vehicle called `name`."""
+        return next(vehicle for vehicle in self.vehicles if vehicle.name == name)
 
     def home_radius_m(self, margin_m: float) -> float:
-        """The room about each home: the margin, and what a vehicle may stand off its home."""
-        homes_m = itertools.combinations((each.home_m for each in self.vehicles), 2)
+        """Return the radius about each home: `margin_m`, plus how far off a vehicle may stand."""
+        homes_m = itertools.combinations((vehicle.home_m for vehicle in self.vehicles), 2)
         spare_m = min(itertools.starmap(math.dist, homes_m), default=math.inf) - self.separation_m
         return margin_m + min(max(_PLAY_SHARE * spare_m - margin_m, _LEAST_PLAY_M), _MOST_PLAY_M)
 

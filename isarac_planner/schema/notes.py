@@ -6,15 +6,15 @@ from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 
 class Note(str):
-    """The note's sentence, which also knows the scenario key that it is about."""
+    """A note's sentence, as a string that also carries the scenario key that it is about."""
 
     key: str
     words: str  # without the key
-    is_expected: bool  # the user asked for what it tells of, so it needs no warning
+    is_expected: bool  # the user asked for this behaviour, so the note is not a warning
 
     @classmethod
     def of(cls, key: str, words: str, *, is_expected: bool = False) -> "Note":
-        """Return the note that says those words of a key, which may be empty."""
+        """Return the note that says `words` about `key`. The key may be empty."""
         note = cls(f"{key}: {words}" if key else words)
         note.key, note.words, note.is_expected = key, words, is_expected
         return note

@@ -31,7 +31,7 @@ Corners = tuple[tuple[float, float], ...]
 
 
 def simple_polygon(corners: Corners) -> Corners:
-    """A polygon without repeated corners, such as the first one again at the end."""
+    """Return the corners without consecutive repeats. Raise ValueError for an invalid polygon."""
     import shapely
 
     corners = tuple(a for a, b in zip(corners, corners[1:] + corners[:1], strict=True) if a != b)
@@ -52,7 +52,7 @@ def as_list(value: Any) -> Any:
 
 
 def as_polygons(value: Any) -> Any:
-    """Takes one polygon's corners for a list of polygons."""
+    """Return a list of polygons, where `value` may be the corners of a single one."""
     value = as_list(value)
     first = value[0] if value and isinstance(value, list | tuple) else None
     is_corner = isinstance(first, list | tuple) and first and not isinstance(first[0], list | tuple)
@@ -96,7 +96,7 @@ class Heights(Section):
 
     @property
     def counts_from_sea(self) -> bool:
-        """Whether its floor or its ceiling rests on the height in `site.origin`."""
+        """Whether the floor or the ceiling depends on the height in `site.origin`."""
         return {self.floor_above, self.ceiling_above} != {"ground"}
 
     def __str__(self) -> str:
@@ -108,7 +108,7 @@ class Heights(Section):
         return f"from {floor} to {self.ceiling_m:.0f} m above the {self.ceiling_above}"
 
 
-# A polygon or a circle. A stored scenario has the other's keys too, as null.
+# A shape is a polygon or a circle. A stored scenario has the other kind's keys too, as null.
 _NULL: dict[str, Any] = {"type": "null"}
 _ONE_SHAPE: list[Any] = [
     {"required": ["polygon_m"], "properties": {"center_m": _NULL, "radius_m": _NULL}},
@@ -144,11 +144,11 @@ class Outline(Section, json_schema_extra={"anyOf": _ONE_SHAPE}):
     """
 
     def label(self, key: str, index: int) -> str:
-        """How a message names it, as that entry of `site.keep_in` or `site.keep_out`."""
+        """Return the shape's name in messages, as entry `index` of `site.keep_in` or `keep_out`."""
         return f"site.{key}[{index}]" + (f" ({self.name})" if self.name else "")
 
     def zone(self, key: str, index: int) -> "Zone":
-        """Its geometry, as that entry of `site.keep_in` or `site.keep_out`."""
+        """Return the shape's geometry, as entry `index` of `site.keep_in` or `site.keep_out`."""
         import numpy as np
 
         from isarac_planner.site.airspace import Zone  # Shapely is slow to import
@@ -202,21 +202,21 @@ class Area(
     """A list of [pieces](scenario.md#a-further-part) that lie apart from the first."""
 
     def shape(self) -> Any:
-        """All of its ground, as Shapely geometry in ENU metres."""
+        """Return the whole area as Shapely geometry, in ENU metres."""
         import shapely
 
         if self.center_m:
             first = shapely.Point(self.center_m).buffer(self.radius_m, quad_segs=32)
         else:
             first = _holed(self.polygon_m, self.holes_m)
-        others = [_holed(each.polygon_m, each.holes_m) for each in self.further_parts]
+        others = [_holed(part.polygon_m, part.holes_m) for part in self.further_parts]
         return shapely.union_all([first, *others]) if others else first
 
     @model_validator(mode="after")
     def _of_a_size(self) -> Self:
         if self.heights:
             raise ValueError("has heights, which only a zone may have")
-        rings = [ring for it in self.further_parts for ring in (it.polygon_m, *it.holes_m)]
+        rings = [ring for part in self.further_parts for ring in (part.polygon_m, *part.holes_m)]
         rings += [self.polygon_m or (), *self.holes_m]
         if (count := sum(map(len, rings))) > MAX_CORNERS:
             raise ValueError(f"has {count:,} corners, and the limit is {MAX_CORNERS:,}")
@@ -247,7 +247,7 @@ class TerrainExcerpt(Section):
 
     @property
     def excerpt(self) -> Excerpt:
-        """The heights. Raises BadInputError if the scenario was built without reading them."""
+        """The excerpt's heights. It raises BadInputError if the scenario never loaded them."""
         if self._excerpt is None:
             raise BadInputError(f"site.terrain: {self.file} is not loaded; use load_scenario")
         return self._excerpt
@@ -318,7 +318,7 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
-        count = sum(len(each.polygon_m or [0]) for each in self.keep_in + self.keep_out)
+        count = sum(len(zone.polygon_m or [0]) for zone in self.keep_in + self.keep_out)
         if count > MAX_CORNERS:
             raise ValueError(f"its zones have {count:,} corners, and the limit is {MAX_CORNERS:,}")
         if self.elevation_model and not self.origin:
@@ -328,7 +328,7 @@ class Site(Section):
                 "site.takeoff_above_model_m needs an elevation model in site.terrain. From a roof "
                 "over level ground, lower uav.max_altitude_m by the roof's height"
             )
-        for heights in (each.heights for each in self.keep_in + self.keep_out if each.heights):
+        for heights in (zone.heights for zone in self.keep_in + self.keep_out if zone.heights):
             if not self.origin and heights.counts_from_sea:
                 raise ValueError("a zone's heights count from the sea, which needs site.origin")
         for index, outline in enumerate(self.keep_in):
@@ -340,7 +340,7 @@ class Site(Section):
         return self
 
     def placed_terrain(self) -> "Terrain":
-        """The elevation model of a site that has one, in ENU metres about its origin."""
+        """Return the elevation model of a site that has one, in ENU metres about its origin."""
         from isarac_planner.site.geodesy import Origin  # flat ground does without it
 
         assert self.elevation_model and self.origin
@@ -349,7 +349,7 @@ class Site(Section):
         )
 
     def _ground_m(self, heights: Heights) -> float:
-        """The height of the take-off point, as a floor counts it."""
+        """Return the height of the take-off point over the datum of the floor in `heights`."""
         return self.origin[2] if self.origin and heights.floor_above != "ground" else 0.0
 
 

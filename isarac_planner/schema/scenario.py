@@ -113,15 +113,15 @@ class Margins(Section):
 
     @property
     def layer_m(self) -> float:
-        """In a fleet, the room above and below the height at which one passes over others."""
+        """The room above and below the height at which a fleet's member passes over others."""
         return max(self.position_m, _LEAST_LAYER_M)
 
     def top_speed_mps(self, max_speed_mps: float) -> float:
-        """What these margins leave of an aircraft's top speed."""
+        """Return the top speed that these margins leave of `max_speed_mps`."""
         return max_speed_mps - self.speed_mps - self.slowdown_mps
 
     def slowed_by(self, speed_mps: float) -> "Margins":
-        """These margins, with the top speed lower by that much more."""
+        """Return these margins with the top speed lower by a further `speed_mps`."""
         return self.model_copy(update={"slowdown_mps": self.slowdown_mps + speed_mps})
 
 
@@ -218,7 +218,7 @@ class Scenario(Section):
 
     @property
     def is_fleet(self) -> bool:
-        """Whether it is the job of a whole fleet, and not that of one aircraft or one member."""
+        """Whether the scenario is a whole fleet's job, and not one aircraft's or one member's."""
         return bool(self.fleet.vehicles) and self.fleet.member is None
 
     @property
@@ -227,7 +227,7 @@ class Scenario(Section):
 
     @property
     def max_ground_speed_mps(self) -> float:
-        """The limit on ground speed. Without wind there need be none, since C2 is limit enough."""
+        """The limit on ground speed. By default it is infinite without wind, where C2 suffices."""
         if most_mps := self.uav.dynamics.max_ground_speed_mps:
             return most_mps
         if any(self.site.wind_mps):
@@ -235,11 +235,11 @@ class Scenario(Section):
         return math.inf
 
     def without_margins(self) -> "Scenario":
-        """The scenario that plans right up to its limits."""
+        """Return a copy of the scenario without margins, to plan right up to the limits."""
         return self.with_margins(NO_MARGINS)
 
     def with_max_altitude(self, height_m: float, note: Note) -> "Scenario":
-        """The scenario with a lower `uav.max_altitude_m`, and a note that says why."""
+        """Return the scenario with a lower `uav.max_altitude_m`, and a note that says why."""
         site = self.site.model_copy(update={"notes": (*self.site.notes, note)})
         uav = self.uav.model_copy(update={"max_altitude_m": height_m})
         return self.model_copy(update={"site": site, "uav": uav})
@@ -255,7 +255,7 @@ class Scenario(Section):
         return self.model_copy(update={"uav": self.uav.model_copy(update=start)})
 
     def with_space(self, space: Space) -> "Scenario":
-        """The scenario of a fleet's member, in another space."""
+        """Return this scenario of a fleet's member, with `space` as the member's own space."""
         assert self.fleet.member
         member = self.fleet.member.model_copy(update={"space": space})
         return self.model_copy(update={"fleet": self.fleet.model_copy(update={"member": member})})
@@ -286,7 +286,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _heading_free_unless_given(self) -> Self:
-        """A stored scenario has every key, so it has to remember whether the user gave this one."""
+        """Record whether the user gave a start velocity, since a stored scenario has every key."""
         if self.is_survey and self.survey.free_heading is None:
             is_free = "start_velocity_mps" not in self.uav.model_fields_set
             vars(self)["survey"] = self.survey.model_copy(update={"free_heading": is_free})
@@ -294,7 +294,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _start_in_the_air(self) -> Self:
-        """Over terrain a start may lie under the take-off point, and the planner judges it."""
+        """Refuse a start at z <= 0, except over terrain, where the planner judges the start."""
         if (z_m := self.uav.start_position_m[2]) <= 0 and not self.site.elevation_model:
             raise ValueError(
                 f"uav.start_position_m has z = {z_m:g}, "

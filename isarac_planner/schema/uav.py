@@ -76,7 +76,7 @@ class Dynamics(Section):
 
 
 def _limited(section: Section, limits: dict[str, float]) -> dict[str, float]:
-    """A section's share of an aircraft's limits. One that it gives as well stands if lower."""
+    """Return the aircraft's limits that are keys of `section`, or the section's own if lower."""
     given = section.model_dump(exclude_unset=True, exclude_none=True)
     ours = limits.keys() & type(section).model_fields.keys()
     return {key: min(limits[key], given.get(key, math.inf)) for key in ours}
@@ -135,14 +135,14 @@ class Uav(Section):
         return self._site_height_m
 
     def at_height(self, site_height_m: float) -> "Uav":
-        """The same, at a site that far above the sea."""
+        """Return a copy of this section for a site `site_height_m` above the sea."""
         moved = self.model_copy()
         moved._site_height_m = site_height_m  # noqa: SLF001, as Pydantic stores no other attribute
         return moved
 
     @model_validator(mode="after")
     def _filled_from_aircraft(self) -> Self:
-        """The aircraft's file gives the defaults of the mass, the battery and the limits."""
+        """Fill in the mass, the battery and the limits from the aircraft's file."""
         if (aircraft := self.aircraft) is None:
             return self
         if self.propulsion != Propulsion():

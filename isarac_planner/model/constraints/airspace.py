@@ -38,7 +38,7 @@ class _Points(NamedTuple):
     lead_s: Array
 
     def along(self, path: Path) -> Array:
-        """The places (n, 2) on that path."""
+        """Return the places (n, 2) for the states of `path`."""
         velocity_mps = path.velocity_mps[self.rows, :2]
         return path.position_m[self.rows, :2] + self.lead_s[:, None] * velocity_mps
 
@@ -54,7 +54,7 @@ class _Clearance(Constraint):
         return assignment.world.has_zones
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        """The last slot of a plan counts with the braking after it."""
+        """Return the verdict. The last slot includes the braking after it."""
         room_m = _room_m(path)
         if np.isfinite(room_m[-1]):
             room_m[-1] = min(room_m[-1], _airspace(path).clearance_m(_stop_m(path)).min())
@@ -71,10 +71,11 @@ class _Clearance(Constraint):
         return self.half_plane_bounds(path, with_stop=path.ends_the_pass)
 
     def half_plane_bounds(self, path: Path, *, with_stop: bool) -> list[Bound]:
-        """A slot's curve lies in the triangle of its two ends and its control point.
+        """Return linear bounds that keep each slot's whole curve clear of the zones.
 
-        So free half-planes about that point, if they hold all three, keep the whole curve clear.
-        The braking run is cut into three pieces, and each is held in the same way.
+        A slot's curve lies in the triangle of its two ends and its Bezier control point. So free
+        half-planes about that point keep the curve clear if they hold all three corners.
+        `with_stop` adds the braking run, cut into three pieces that are each held in the same way.
         """
         slots = np.arange(len(path))
         no_lead_s = np.zeros(len(path))
@@ -90,7 +91,7 @@ class _Clearance(Constraint):
         return bounds
 
     def _about(self, path: Path, middle: _Points, ends: tuple[_Points, _Points]) -> Iterator[Bound]:
-        """Bounds that hold the middle points and their ends in the half-planes about the middle."""
+        """Yield bounds that keep `middle` and `ends` in the free half-planes about `middle`."""
         margin_m = path.assignment.margins.position_m
         unit_m = max(margin_m, 1.0)
         middle_m = middle.along(path)
@@ -129,7 +130,7 @@ def _airspace(path: Path) -> "Airspace":
 
 
 def _room_m(path: Path) -> Array:
-    """The least room to any zone within each slot."""
+    """Return the least room to any zone within each slot."""
     fastest_mps = float(np.nan_to_num(path.ground_speed_mps).max())
     count = int(np.clip(math.ceil(fastest_mps * path.slot_s / _CHECK_STEP_M), *_CHECKS_PER_SLOT))
     clearance_m = _airspace(path).clearance_m(path.between_m(count).reshape(-1, 3))
@@ -137,5 +138,5 @@ def _room_m(path: Path) -> Array:
 
 
 def _stop_m(path: Path) -> Array:
-    """Points (n, 3) along the braking after the last slot."""
+    """Return points (n, 3) along the braking after the last slot."""
     return path.assignment.aircraft.braking_run_m(path.position_m[-1], path.velocity_mps[-1])

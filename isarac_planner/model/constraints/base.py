@@ -1,4 +1,4 @@
-"""What a constraint is: its true value, its linear form, and what to say when it cannot hold."""
+"""The interface of a constraint: its true value, its linear form, and its refusal."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -41,9 +41,9 @@ class Limit:
     """The greatest value that is allowed, or the least if `is_floor`."""
     is_floor: bool = False
     is_total: bool = False
-    applies: Mask | None = None  # to these slots alone
-    least_unit: float = 1e-9  # what the excess is a share of, where the bound is smaller
-    constraint: "Constraint | None" = None  # whose verdict this is
+    applies: Mask | None = None  # the slots in which the bound applies; None for all
+    least_unit: float = 1e-9  # the least divisor of the excess, for a bound near zero
+    constraint: "Constraint | None" = None  # the one that gave this verdict
 
     @cached_property
     def excess(self) -> Array:
@@ -86,16 +86,20 @@ class Limit:
         return self.room >= -TOLERANCE
 
     def as_written(self, scenario: Scenario) -> "Limit":
-        """The same verdict for display, in the unit in which the scenario states the bound."""
+        """Return this verdict for display, in the unit in which the scenario states the bound."""
         return self.constraint.as_written(self, scenario) if self.constraint else self
 
     def worst_slot(self, path: Path) -> int | None:
-        """The worst slot's number in the pass, from 1; None for a total."""
+        """Return the worst slot's number in the pass, from 1, or None for a total.
+
+        Args:
+            path: The path that was judged. A replan's path begins later than slot 1.
+        """
         return None if self.is_total else path.start.slot + self.worst_row + 1
 
 
 class Priority(Enum):
-    """Where not everything can hold, the mission gives way before the aircraft's safety does."""
+    """The rank of a constraint. Where not all can hold, the mission gives way before safety."""
 
     PREFERENCE = auto()  # of a `Bound` that only steers the path; a constraint must hold
     MISSION = auto()
@@ -104,12 +108,12 @@ class Priority(Enum):
 
 @dataclass(frozen=True)
 class Units:
-    """The sizes of things in one problem. Divided by them, a convex step's numbers are near 1."""
+    """The typical scales of one problem. Divided by them, a convex step's numbers are near 1."""
 
     length_m: float  # how far the beam centre can travel
     power_w: float
     rate: float  # what that travel adds to one slot's ln(1 + SNR)
-    # The units of C3, C4 and C6 grow with an impossible demand, which would else outweigh safety.
+    # The units of C3, C4 and C6 grow with an impossible demand, so that safety still outweighs it.
     slot_energy_j: float
     floor_w: float
     speed_mps: float
@@ -117,7 +121,7 @@ class Units:
 
 @dataclass(frozen=True)
 class StepContext:
-    """What a convex step tells a constraint, beside the path."""
+    """The settings of one convex step that a constraint needs for its linear form."""
 
     units: Units
     backoff: float
@@ -153,31 +157,48 @@ class Constraint(ABC):
     unit: str
     """The unit of the values and the bound."""
     key: str
-    """What a user changes to move the bound. A refusal names it."""
+    """The key that a user changes to move the bound. A refusal names it."""
 
     priority = Priority.SAFETY
     """Where not everything can hold, `Priority.MISSION` gives way before `Priority.SAFETY`."""
     is_recoverable = False
-    """Whether a vehicle may find itself outside it, so that a replan steers back."""
+    """Whether a replan may start in breach of the constraint, and must then steer back."""
     judges_flights = True
-    """Whether a flown track is held to it, and not only a plan."""
+    """Whether a flown track is judged by the constraint, and not only a plan."""
     usually_binds = False
-    """Whether the fast solver includes it from the first step."""
+    """Whether the fast solver includes the constraint from the first step."""
     margin_key: str | None = None
-    """The key under `margins` that tightens it one for one, if any."""
+    """The key under `margins` that tightens the bound one for one, if any."""
     start_key = START_VELOCITY_KEY
-    """What a user should change if the start itself breaks it."""
+    """The key that a user should change if the start itself breaks the constraint."""
 
     @abstractmethod
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        """The true values along a path with that transmit power. Build the result with `limit`."""
+        """Return the true values along a path against their bound. Build the result with `limit`.
+
+        Args:
+            path: The path to judge.
+            power_w: The platform's transmit power in each slot, of shape (slots,).
+        """
 
     @abstractmethod
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
-        """Linear inequalities that stand for the constraint near a path. Build them by `bound`."""
+        """Return linear inequalities that stand for the constraint near a path.
+
+        Args:
+            path: The path to linearise about, which is the last iterate.
+            step: The scales and the backoff of the convex step.
+
+        Returns:
+            Any number of inequalities, each built with `bound`.
+        """
 
     def applies_to(self, assignment: Assignment) -> bool:
-        """Whether the constraint holds for that pass at all."""
+        """Return whether the constraint is in force for a pass. By default it always is.
+
+        Args:
+            assignment: The pass that is planned or judged.
+        """
         return True
 
     def limit(
@@ -190,7 +211,16 @@ class Constraint(ABC):
         applies: Mask | None = None,
         least_unit: float = 1e-9,
     ) -> Limit:
-        """This constraint's verdict on values that must be at most the bound, or else at least."""
+        """Return this constraint's verdict on values against a bound.
+
+        Args:
+            values: The value in each slot, or one total.
+            bound: The greatest allowed value, for all slots or for each.
+            is_floor: Whether `bound` is the least allowed value instead.
+            is_total: Whether the values are for the whole pass, and so belong to no slot.
+            applies: A mask of the slots in which the bound applies. None is all of them.
+            least_unit: The least divisor of the excess, for a bound at or near zero.
+        """
         return Limit(
             self.name,
             self.quantity,
@@ -206,33 +236,65 @@ class Constraint(ABC):
         )
 
     def bound(self, excess: Array, slope: Array, rows: Slots = slice(None)) -> Bound:
-        """One of this constraint's linear inequalities, by default for every slot."""
+        """Return one of this constraint's linear inequalities: excess + slope . change <= 0.
+
+        Args:
+            excess: How far each row is past the bound, scaled as `Bound` says. Shape (rows,).
+            slope: The derivative of `excess` by position and velocity. Shape (rows, 6) or (6,).
+            rows: The slots that the inequality is for, by default all.
+        """
         return Bound(self.name, excess, slope, rows, self.priority)
 
     def evaluate_flown(self, path: Path, power_w: Array) -> Limit:
-        """The verdict on a flown track."""
+        """Return the verdict on a flown track. The arguments and the default are `evaluate`'s."""
         return self.evaluate(path, power_w)
 
     def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
-        """The true excess in the unit of `linearise`'s, so that the search prices both alike."""
+        """Return the true excess in the unit of `linearise`, so that the search prices both alike.
+
+        Args:
+            limit: The result of `evaluate`.
+            path: The path that was judged.
+            units: The scales of the problem.
+        """
         return limit.excess
 
     def excess_to_recover(self, limit: Limit, path: Path) -> Array | None:
-        """The excess that must die away as a replan steers back; None if steering cannot help."""
+        """Return the excess that a replan must steer away, or None if steering cannot help.
+
+        Args:
+            limit: The result of `evaluate`.
+            path: The path that was judged.
+        """
         return limit.excess if self.is_recoverable else None
 
     def reaction_s(self, path: Path) -> float:
-        """How long the start's momentum can keep carrying the vehicle the wrong way."""
+        """Return how long the start's momentum can keep carrying the vehicle the wrong way.
+
+        Args:
+            path: The path whose start and aircraft set the time.
+        """
         climb_mps = abs(path.start.velocity_mps[2])
         stop_s = climb_mps / path.assignment.aircraft.dynamics.max_vertical_accel_mps2
         return float(stop_s) + reversal_s(path)
 
     def as_written(self, limit: Limit, scenario: Scenario) -> Limit:
-        """The verdict in the unit in which the scenario states the bound."""
+        """Return a verdict for display, in the unit in which the scenario states the bound.
+
+        Args:
+            limit: The result of `evaluate`.
+            scenario: The scenario that states the bound.
+        """
         return limit
 
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
-        """What to tell the user when even the closest path breaks this constraint."""
+        """Return the error, with advice, for when even the closest path breaks this constraint.
+
+        Args:
+            limit: The result of `evaluate` on the closest path.
+            path: The closest path.
+            power_w: The transmit power in each of its slots.
+        """
         written = self.evaluate(path.without_margins(), power_w)
         is_early = not written.is_total and written.worst_row * path.slot_s < _EARLY_S
         is_by_start = is_early and not written.holds
@@ -250,7 +312,7 @@ class Constraint(ABC):
         if margin:
             advice += f", or lower margins.{self.margin_key}"
         other_keys: tuple[str, ...] = ()
-        if is_by_start and not path.start.slot:  # a replan's start is nobody's choice
+        if is_by_start and not path.start.slot:  # the user cannot change a replan's start
             advice += f", or change {self.start_key}"
             other_keys = (self.start_key,)
         allowed = limit.worst_bound + shift
@@ -261,7 +323,15 @@ class Constraint(ABC):
     def infeasible(
         self, slot: int | None, needed: float, allowed: float, advice: str, quantity: str = ""
     ) -> Infeasible:
-        """A refusal in this constraint's name. Without a slot, it is about the whole pass."""
+        """Return an `Infeasible` with this constraint's name, unit and key.
+
+        Args:
+            slot: The worst slot's number, from 1, or None for the whole pass.
+            needed: The value that the closest path reaches.
+            allowed: The bound.
+            advice: What the user should change, in whole sentences.
+            quantity: Words to use in place of the constraint's own `quantity`.
+        """
         quantity = quantity or self.quantity
         return Infeasible(self.name, slot, needed, allowed, quantity, self.unit, self.key, advice)
 
@@ -274,7 +344,7 @@ class HeldBySolvers(Constraint):
 
 
 def reversal_s(path: Path) -> float:
-    """How long the limit on jerk takes to turn the hardest acceleration into its opposite."""
+    """Return how long the limit on jerk takes to reverse the hardest acceleration."""
     dynamics = path.assignment.aircraft.dynamics
     accel_mps2 = max(dynamics.max_horizontal_accel_mps2, dynamics.max_vertical_accel_mps2)
     return 2 * accel_mps2 / dynamics.max_jerk_mps3

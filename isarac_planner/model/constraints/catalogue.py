@@ -1,4 +1,4 @@
-"""Lists the built-in constraints, and judges a path by all that apply to it."""
+"""The lists of built-in constraints, and the check of a path against all that apply."""
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import Limit, airspace, energy, height, image, motion, terrain
@@ -38,25 +38,27 @@ FLIGHT_MODEL = (
 
 
 def constraints_of(path: Path) -> list[Constraint]:
-    """Those of the path's model that apply to its assignment, and then the user's own."""
+    """Return the constraints that apply to a path: its model's built-in ones, then the user's."""
     built_in = PAPER_MODEL if isinstance(path, PaperPath) else FLIGHT_MODEL
     offered = *built_in, *path.assignment.own_constraints
-    return [each for each in offered if each.applies_to(path.assignment)]
+    return [constraint for constraint in offered if constraint.applies_to(path.assignment)]
 
 
 def check_limits(path: Path, power_w: Array) -> list[Limit]:
-    """Every constraint that a plan must hold, tightened by the margins of its assignment."""
-    return [each.evaluate(path, power_w) for each in constraints_of(path)]
+    """Return a plan's verdict by each of its constraints, with the margins of its assignment."""
+    return [constraint.evaluate(path, power_w) for constraint in constraints_of(path)]
 
 
 def flown_limits(path: Path, power_w: Array) -> list[Limit]:
-    """All that a flown track is judged by."""
-    judging = (each for each in constraints_of(path) if each.judges_flights)
-    return [each.evaluate_flown(path, power_w) for each in judging] + user_limits(path, power_w)
+    """Return a flown track's verdict by each constraint that judges flights."""
+    judging = (constraint for constraint in constraints_of(path) if constraint.judges_flights)
+    return [constraint.evaluate_flown(path, power_w) for constraint in judging] + user_limits(
+        path, power_w
+    )
 
 
 def user_limits(path: Path, power_w: Array) -> list[Limit]:
-    """The users' least mean rates, which only a whole pass can be held to."""
+    """Return the verdict on the users' least mean rates. Only a whole pass has one."""
     if len(path) < path.assignment.slot_count or not USER_RATES.applies_to(path.assignment):
         return []
     return [USER_RATES.evaluate(path, power_w)]

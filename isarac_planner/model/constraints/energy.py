@@ -1,4 +1,4 @@
-"""C3, C8 and C9, on the energy and the power of both aircraft, and the users' least rates."""
+"""C3, C8 and C9, on the aircraft's energy and the platform's power and energy; and user rates."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ class _UavEnergy(HeldBySolvers):
         return self.shortage(path.assignment, limit.worst_value)
 
     def shortage(self, assignment: Assignment, flown_j: float) -> Infeasible:
-        """The refusal of a pass that would cost `flown_j`."""
+        """Return the refusal of a pass that would cost `flown_j`."""
         needed_j = flown_j / (1 - assignment.margins.energy_fraction)
         advice = f"Raise {self.key} to {rounded_up(needed_j)}, or shorten mission.duration_s."
         if assignment.aircraft.trust and not assignment.start.slot:
@@ -62,7 +62,7 @@ class _PlatformEnergy(HeldBySolvers):
         return self.limit(total_j, path.start.haps_energy_j, is_total=True)
 
     def shortage(self, assignment: Assignment, needed_j: float) -> Infeasible:
-        """The refusal of a pass whose floors on power add up to `needed_j`."""
+        """Return the refusal of a pass whose floors on power add up to `needed_j`."""
         settings = assignment.scenario.radar
         advised_j = rounded_up(1.01 * needed_j)  # with more energy, the best path needs a bit more
         advice = f"Raise {self.key} to {advised_j}, or {radar.any_easing(settings)}."
@@ -77,19 +77,19 @@ PLATFORM_ENERGY = _PlatformEnergy()
 
 
 def allowed_uav_energy_j(last: Path) -> float:
-    """The bound of C3, as a solver should be given it."""
+    """Return the bound of C3, as a solver should be given it."""
     return float(min(last.assignment.spendable_j, _PLENTY * last.uav_energy_j.sum() + 1))
 
 
 def power_bounds_w(last: Path) -> tuple[float, float]:
-    """C8 and C9 for a solver: the most power in one slot, and in the sum over all slots."""
+    """Return C8 and C9 for a solver: the most power in one slot, and in the sum over all slots."""
     cap_w = last.assignment.scenario.haps.max_power_w
     total_w = min(last.start.haps_energy_j / last.slot_s, cap_w * len(last))
     return min(cap_w, total_w), total_w
 
 
 class _UserRates(HeldBySolvers):
-    """The path has no bearing on it. It is held by the users' shares, which are set afterwards."""
+    """The users' least mean rates. They are met by the shares, which are set after the path."""
 
     name = "user_rate"
     quantity = "mean rate"
@@ -100,7 +100,7 @@ class _UserRates(HeldBySolvers):
         return any(user.min_rate_bps for user in assignment.world.users)
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        """The verdict has a row for each user."""
+        """Return a verdict with a row for each user, and not for each slot."""
         least_bps = np.array([user.min_rate_bps for user in path.assignment.world.users])
         mean_bps = path.user_rates_bps(power_w).mean(axis=0)
         limit = self.limit(mean_bps, least_bps, is_floor=True, is_total=True, applies=least_bps > 0)

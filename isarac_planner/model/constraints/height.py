@@ -29,14 +29,14 @@ from isarac_planner.model.constraints.base import (
 from isarac_planner.model.constraints.slopes import CLIMB_SLOPE, HEIGHT_SLOPE
 from isarac_planner.model.path import Path
 
-OUTSET_S = 8.0  # for so long, the ground ahead of a given start may force it into a margin
+OUTSET_S = 8.0  # for this long after the start, the terrain may force the path into a margin
 _CHECK_STEP_M = 1.0
 _HALF_CHECKS_PER_SLOT = 1, 100  # at least, and at most
 # Held back for the ground's bends between the checks, and for the error of a linear form.
 _BACKOFF_M = 0.1
 _BACKOFF_PER_STEP_M = 25.0  # times the step's own backoff
-_SAME_DEPTH_M = 1.0  # a path that goes no further than this under its start's is low by its start
-_STOP_POINTS = 6  # along the braking after the last slot, that a step holds
+_SAME_DEPTH_M = 1.0  # blame the start if the worst breach is within this of the start's own
+_STOP_POINTS = 6  # that a convex step constrains along the braking after the last slot
 _BRAKING_FACTOR = 1.05  # on the last iterate's speed, since the step may speed up
 _AROUND = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 _once = functools.lru_cache(maxsize=2)  # a path is judged with its margins, and without
@@ -58,7 +58,7 @@ class _Edge(Constraint):
         return path.assignment.height_band_m[0 if self._is_floor else 1]
 
     def _levelling_lead_s(self, path: Path) -> float:
-        """Levelling off takes v^2 / 2a, which is at most this time times v."""
+        """Return a time t such that t v bounds v^2 / 2a, the height that levelling off takes."""
         dynamics = path.assignment.aircraft.dynamics
         fastest_mps = dynamics.max_descent_mps if self._is_floor else dynamics.max_climb_mps
         return fastest_mps / (2 * dynamics.max_vertical_accel_mps2)
@@ -91,7 +91,7 @@ class _EdgeOverLevel(_Edge):
 
 
 class _EdgeOverTerrain(_Edge):
-    """The edge counts from the ground within the position margin that comes closest to it."""
+    """A floor or a ceiling over terrain, counted from the worst ground in the position margin."""
 
     quantity = "height above ground"
 
@@ -99,7 +99,7 @@ class _EdgeOverTerrain(_Edge):
         return not assignment.world.ground.is_level
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        """The last slot of a plan counts with the braking after it."""
+        """Return the verdict. The last slot of a pass includes the braking after it."""
         height_m = self._worst_m(path, checked_points_m(path))
         if path.ends_the_pass:
             stop_m = self._worst_m(path, stopping_points_m(path))
@@ -111,7 +111,7 @@ class _EdgeOverTerrain(_Edge):
         return self.limit(height_m, self._edge_m(path), is_floor=self._is_floor)
 
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
-        """The closest point of each half of a slot is held, by the state at the nearer slot end."""
+        """Bound the worst point of each half slot, through the state at the nearer slot end."""
         points_m = checked_points_m(path)
         slots, count, _ = points_m.shape
         half = count // 2
@@ -151,14 +151,14 @@ class _EdgeOverTerrain(_Edge):
     def _advice_when_low(
         self, path: Path, past_m: float, place: str
     ) -> tuple[str, tuple[str, ...]]:
-        """Return the advice for a path that is `past_m` too low there, and its keys on motion."""
+        """Return advice for a path `past_m` too low at `place`, and the motion keys it names."""
         assignment = path.assignment
         start_m = path.start.position_m
         margin = f"margins.obstacle_m from {assignment.height_budget.obstacle_m:g}"
         if stated_m := assignment.height_budget.stated_error_m:
             margin = f"margins.terrain_m from {stated_m:g}"
         rises = f"The ground rises too steeply to follow at {place}."
-        if path.start.slot:  # a replan's start is nobody's choice
+        if path.start.slot:  # the user cannot change a replan's start
             return rises, ()
         higher = f"Raise the z of uav.start_position_m to {math.ceil(start_m[2] + past_m + 1)}"
         start_past_m = float(assignment.floor_z_m(start_m)) - start_m[2]
@@ -177,7 +177,7 @@ class _EdgeOverTerrain(_Edge):
         return (assignment.floor_z_m if self._is_floor else assignment.ceiling_z_m)(places_m)
 
     def _worst_m(self, path: Path, points_m: Array) -> Array:
-        """The height that comes closest to the edge, in each run of points (..., n, 3)."""
+        """Return the height that comes closest to the edge, in each run of points (..., n, 3)."""
         height_m = points_m[..., 2] - self._edge_z_m(path, points_m) + self._edge_m(path)
         return np.asarray(height_m.min(axis=-1) if self._is_floor else height_m.max(axis=-1))
 
@@ -195,7 +195,7 @@ class _EdgeOverTerrain(_Edge):
     def _held(
         self, path: Path, step: StepContext, points_m: Array, rows: NDArray[np.int64], lead_s: Array
     ) -> Bound:
-        """Hold points that each lie `lead_s`, (n,) or (n, 3), of flight from a slot's end."""
+        """Return a bound on points that lie `lead_s`, (n,) or (n, 3), away from a slot's end."""
         edge_m = self._edge_m(path)
         past_m = self._outwards * (points_m[:, 2] - self._edge_z_m(path, points_m))
         past_m += _BACKOFF_M + _BACKOFF_PER_STEP_M * step.backoff
@@ -215,12 +215,12 @@ MOST_OVER_TERRAIN = _EdgeOverTerrain(is_floor=False)
 
 @_once
 def checked_points_m(path: Path) -> Array:
-    """Positions (slots, n, 3) about a metre apart through each slot. Their count n is even."""
+    """Return positions (slots, n, 3) about a metre apart through each slot. The count n is even."""
     fastest_mps = float(np.nan_to_num(path.ground_speed_mps).max())
     half = math.ceil(min(fastest_mps * path.slot_s / _CHECK_STEP_M / 2, _HALF_CHECKS_PER_SLOT[1]))
     return path.between_m(2 * max(half, _HALF_CHECKS_PER_SLOT[0]))
 
 
 def stopping_points_m(path: Path) -> Array:
-    """Points (n, 3) along the braking after the last slot."""
+    """Return points (n, 3) along the braking after the last slot."""
     return path.assignment.aircraft.stopping_room_m(path.position_m[-1], path.velocity_mps[-1])

@@ -29,7 +29,7 @@ _DIRECT = "direct signal"
 # Held back, so that a solver's rounding leaves the true limit whole.
 _FLOOR_BACKOFF = 2e-5  # of the floor on power
 _DISC_BACKOFF_M = 0.02
-_SHARPNESS_BACKOFF_SHARE = 0.25  # of the step's backoff; the true resolution curves but little
+_SHARPNESS_BACKOFF_SHARE = 0.25  # of the step's backoff; the true resolution is nearly linear
 # Over terrain these terms bend at every cell.
 _TERRAIN_FLOOR_BACKOFF = 0.01
 _TERRAIN_SHARPNESS_BACKOFF = 0.01
@@ -47,7 +47,7 @@ class _ImageConstraint(Constraint):
 
 
 class _RadarSnr(_ImageConstraint):
-    """C4, held as a floor on the transmit power, eq. (17): a least SNR, or a most NESZ."""
+    """C4, held as a floor on the transmit power, eq. (17): a least SNR, or a greatest NESZ."""
 
     name = "C4"
     quantity = "power for radar SNR"
@@ -63,15 +63,15 @@ class _RadarSnr(_ImageConstraint):
         return replace(limit, quantity=quantity, key=radar.limit_key(settings))
 
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
-        """The floor stays under the cap. The solvers tie it to the power by `at_power`."""
+        """Bound the floor by the cap. The solvers tie the floor to the power through `at_power`."""
         root, unit, slope = _root_of_floor(path, step.units)
         cap_w, _ = power_bounds_w(path)
         return [self.bound(unit * (root - math.sqrt(cap_w)), slope)]
 
     def at_power(self, path: Path, power_w: Array, units: Units) -> tuple[Bound, Array]:
-        """sqrt(floor) <= sqrt(power), by the tangent in the power.
+        """Return sqrt(floor) <= sqrt(power) as a bound, linearised by the tangent in the power.
 
-        The bound has one more term: the array that comes with it, times the change of power.
+        The second result is the coefficient of the bound's further term, in the change of power.
         """
         root, unit, slope = _root_of_floor(path, units)
         cap_w, _ = power_bounds_w(path)
@@ -83,7 +83,7 @@ class _RadarSnr(_ImageConstraint):
         return (limit.bound - limit.values) / units.floor_w
 
     def excess_to_recover(self, limit: Limit, path: Path) -> Array | None:
-        """Too little energy is no passing state; only a floor above the cap is."""
+        """Return the floor's excess over the cap, or None if the breach is a lack of energy."""
         over_cap = path.power_floor_w / path.assignment.scenario.haps.max_power_w - 1
         return over_cap if (over_cap[limit.excess > TOLERANCE] > 0).all() else None
 
@@ -162,7 +162,7 @@ class _RangeResolution(_ImageConstraint):
         return (radius_m - path.ground_range_m) / units.length_m
 
     def reaction_s(self, path: Path) -> float:
-        """Leaving the disc may take half a turn."""
+        """Return the time of half a turn, which leaving the disc may take, plus `reversal_s`."""
         return 180 / path.assignment.aircraft.dynamics.max_turn_rate_dps + base.reversal_s(path)
 
 
@@ -202,7 +202,7 @@ IMAGE_CONSTRAINTS = RADAR_SNR, RANGE_RESOLUTION, AZIMUTH_RESOLUTION
 
 @_once
 def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
-    """sqrt(floor) in each slot, a factor for it, and the slope of their product.
+    """Return sqrt(floor) in each slot, a factor for it, and the slope of their product.
 
     The factor turns a difference of roots into one of watts, over `units.floor_w`.
     """
@@ -216,7 +216,7 @@ def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
 
 
 def _paper_growth(path: Path) -> Array:
-    """The relative slope of sqrt(floor). It is in proportion to both ranges, so theirs add up."""
+    """Return the relative slope of sqrt(floor) by the paper's budget: the sum of both ranges'."""
     assignment = path.assignment
     beam_m = np.maximum(slopes.drop_m(path) + assignment.margins.position_m, 1.0)
     haps = assignment.world.haps
@@ -226,7 +226,7 @@ def _paper_growth(path: Path) -> Array:
 
 
 def _physical_growth(path: Path) -> Array:
-    """The same under the physical budget, whose cell turns on the velocity too."""
+    """Return the relative slope of sqrt(floor) by the physical budget, in velocity too."""
     floor_w, slope = slopes.by_differences(
         path, functools.partial(sensing.power_floor_w, path.assignment)
     )
@@ -239,7 +239,7 @@ def _too_slow_by_mps(path: Path) -> Array:
 
 
 def _sharpness_bound(path: Path, step: StepContext, row: int) -> tuple[Array, Array]:
-    """The excess and the slope that keep one row of `_sensing.sharpness` at 1 or more."""
+    """Return the excess and the slope that keep one row of `sensing.sharpness` at 1 or more."""
     sharpness, slope = _sharpness_with_slope(path)
     backoff = _SHARPNESS_BACKOFF_SHARE * step.backoff
     if path.assignment.world.terrain:
@@ -249,5 +249,5 @@ def _sharpness_bound(path: Path, step: StepContext, row: int) -> tuple[Array, Ar
 
 @_once
 def _sharpness_with_slope(path: Path) -> tuple[Array, Array]:
-    """Arrays of shape (3, slots) and (3, slots, 6)."""
+    """Return `sensing.sharpness` (3, slots) along a path, and its slope (3, slots, 6)."""
     return slopes.by_differences(path, functools.partial(sensing.sharpness, path.assignment))

@@ -79,7 +79,7 @@ class _TopGroundSpeed(HeldBySolvers):
 
 
 class _LeastGroundSpeed(Constraint):
-    """Keeps the course, and with it the beam's direction, well defined."""
+    """The least ground speed, which keeps the course, and so the beam's direction, well defined."""
 
     name = "ground_speed"
     quantity = "ground speed"
@@ -99,7 +99,7 @@ class _LeastGroundSpeed(Constraint):
 
     @staticmethod
     def _least_mps(path: Path) -> Array | float:
-        """A survey that turns on the spot keeps only a creep between its legs, for a course."""
+        """Return the least speed. Turns on the spot need only a creep, which defines a course."""
         assignment = path.assignment
         if not assignment.turns_on_the_spot:
             return assignment.least_speed_mps
@@ -121,7 +121,7 @@ class _DynamicsCeiling(Constraint):
 
     @abstractmethod
     def values(self, path: Path) -> Array:
-        """The quantity in each slot."""
+        """Return the quantity in each slot."""
 
     def ceiling(self, path: Path) -> float:
         return getattr(path.assignment.aircraft.dynamics, self._setting)
@@ -176,7 +176,7 @@ class _TurnRate(_DynamicsCeiling, HeldBySolvers):
 
 
 class _YawRate(_DynamicsCeiling, HeldBySolvers):
-    """A survey that chooses its sides yaws apart from its course, under the same limit."""
+    """The limit on turn rate, applied to the yaw of a survey that chooses its look sides."""
 
     def applies_to(self, assignment: Assignment) -> bool:
         return assignment.is_survey and assignment.looks_either_way

@@ -22,14 +22,14 @@ HEIGHT_SLOPE = np.eye(6)[2]  # of z, and so of the height above flat ground
 CLIMB_SLOPE = np.eye(6)[5]
 _NUDGE = 1e-4  # m and m/s, for central differences
 _TERRAIN_NUDGE_MPS = 0.5
-_LEAST_CLOSING = 0.2  # a beam that grazes the ground would else have a boundless slope
-_TREND_SPAN_M = 10.0, 20.0  # a cell, but at least and at most this
+_LEAST_CLOSING = 0.2  # a beam that grazes the ground would otherwise have an unbounded slope
+_TREND_SPAN_M = 10.0, 20.0  # the span is one DEM cell, clipped to this range
 _once = functools.lru_cache(maxsize=1)  # several terms of one step ask for the same slope
 
 
 @_once
 def heading_slope(last: Path) -> Array:
-    """The slope of the heading, atan2(v_y, v_x)."""
+    """Return the slope of the heading, atan2(v_y, v_x)."""
     slope = np.zeros((len(last), 6))
     left = geometry.direction(last.heading_rad + np.pi / 2)
     slope[:, 3:5] = left / np.maximum(last.ground_speed_mps, geometry.AT_REST_MPS)[:, None]
@@ -37,7 +37,7 @@ def heading_slope(last: Path) -> Array:
 
 
 def ground_speed_slope(last: Path) -> Array:
-    """The slope of the ground speed. Its linear form is a lower bound on the true speed."""
+    """Return the slope of the ground speed. Its linear form is a lower bound on the true speed."""
     slope = np.zeros((len(last), 6))
     slope[:, 3:5] = geometry.direction(last.heading_rad)
     return slope
@@ -45,7 +45,7 @@ def ground_speed_slope(last: Path) -> Array:
 
 @_once
 def beam_slopes(last: Path) -> tuple[Array, Array]:
-    """The slopes of the beam centre, eq. (3): away from the nadir, and square to that."""
+    """Return the slopes of the beam centre, eq. (3): away from the nadir, and square to that."""
     outward_rad = geometry.course_rad(last.from_nadir_m)
     reach = last.assignment.beam_reach
 
@@ -57,13 +57,13 @@ def beam_slopes(last: Path) -> tuple[Array, Array]:
 
 
 def drop_m(last: Path) -> Array:
-    """How far the beam descends to its centre. Over flat ground, that is the height."""
+    """Return how far the beam descends to its centre. Over flat ground, that is the height."""
     return last.position_m[:, 2] - last.beam_ground_m[:, 2]
 
 
 @_once
 def drop_slope(last: Path) -> Array:
-    """The slope of `drop_m`: the beam ends sooner where it moves on to rising ground."""
+    """Return the slope of `drop_m`: the beam ends sooner where it moves on to rising ground."""
     if (terrain := last.assignment.world.terrain) is None:
         return HEIGHT_SLOPE
     rise = terrain.surface.slope(last.beam_ground_m, trend_span_m(terrain))
@@ -76,7 +76,7 @@ def drop_slope(last: Path) -> Array:
 
 
 def transmit_slope(last: Path) -> Array:
-    """The slope of half of d1^2, the range from the platform to the beam centre squared."""
+    """Return the slope of d1^2 / 2, where d1 is the range from the platform to the beam centre."""
     outward, _ = beam_slopes(last)
     slope = last.ground_range_m[:, None] * outward
     if last.assignment.world.terrain:
@@ -86,10 +86,11 @@ def transmit_slope(last: Path) -> Array:
 
 
 def by_differences(last: Path, term: Callable[[Array, Array, Array], Array]) -> tuple[Array, Array]:
-    """A term of the time, position and velocity (..., slots), and its slope (..., slots, 6).
+    """Return a term's value (..., slots) and its slope (..., slots, 6), by central differences.
 
-    The term is one that must stay high. Over terrain it changes from cell to cell, so the slope is
-    that of its trend, and its value is lowered by how far it falls under that trend nearby.
+    `term` takes times, positions and velocities, and is a quantity that must stay high. Over
+    terrain it changes from cell to cell, so the slope is that of its trend, and the value is
+    lowered by how far the term falls under that trend nearby.
     """
     nudges = np.full(6, _NUDGE)
     if terrain := last.assignment.world.terrain:
@@ -105,12 +106,12 @@ def by_differences(last: Path, term: Callable[[Array, Array, Array], Array]) -> 
 
 
 def trend_span_m(ground: Ground) -> float:
-    """The span over which a step takes the ground's slope, so as to follow more than a cell."""
+    """Return the span over which a convex step measures the ground's slope, to follow its trend."""
     return float(np.clip(ground.cell_m, *_TREND_SPAN_M))
 
 
 def _at_same_drop(last: Path, angle_rad: Array) -> Array:
-    """The slope of the beam centre's place along a direction, if the beam kept its length."""
+    """Return the slope of the beam centre's place along `angle_rad`, with `drop_m` held fixed."""
     reach = last.assignment.beam_reach
     swing_m = reach * drop_m(last) * np.cos(last.heading_rad - angle_rad)
     slope = heading_slope(last) * swing_m[:, None]

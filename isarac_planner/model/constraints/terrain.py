@@ -1,4 +1,4 @@
-"""What terrain asks of a path beside C7: known ground, and a beam in the platform's light."""
+"""The terrain's constraints beside C7: known ground, and a beam centre that is not in shadow."""
 
 import math
 from typing import TYPE_CHECKING
@@ -35,7 +35,7 @@ class _OverTerrain(Constraint):
 
 
 class _KnownGround(_OverTerrain):
-    """Nothing is flown over, or imaged by a single pass, in a void or beyond the model's edge."""
+    """The flight, and a single pass's beam, stay clear of the DEM's voids and inside its edge."""
 
     name = "terrain"
     quantity = "flight over unknown ground"
@@ -43,7 +43,7 @@ class _KnownGround(_OverTerrain):
     key = "site.terrain"
 
     def evaluate(self, path: Path, power_w: Array) -> Limit:
-        """The last slot of a plan counts with the braking after it."""
+        """Return the verdict. The last slot of a pass includes the braking after it."""
         is_known = self._is_known(path)
         if path.ends_the_pass:
             margin_m = path.assignment.margins.position_m
@@ -61,7 +61,7 @@ class _KnownGround(_OverTerrain):
         return []
 
     def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
-        """A step cannot see a void, so a price on it would only unsettle the search."""
+        """Return zero. A convex step cannot see a void, so a penalty would upset the search."""
         return np.zeros(1)
 
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
@@ -84,7 +84,7 @@ class _KnownGround(_OverTerrain):
 
 
 class _Shadow(_OverTerrain):
-    """A single pass keeps its beam centre in the platform's light. A survey counts what is lit."""
+    """A single pass keeps its beam centre out of shadow. A survey just counts the lit ground."""
 
     name = "shadow"
     quantity = "platform above the horizon"
@@ -128,7 +128,7 @@ SHADOW = _Shadow()
 
 
 def _over_horizon_deg(assignment: Assignment, time_s: Array, ground_m: Array) -> Array:
-    """How far the platform stands over the horizon of points on the ground, up to a little room."""
+    """Return the platform's angle over the horizon of ground points, capped at `_SKY_ROOM_DEG`."""
     terrain = assignment.world.terrain
     assert terrain
     offset_m = assignment.world.platform_m(time_s) - ground_m
