@@ -1,1 +1,1 @@
-"""The mission's states, setpoints and monitoring: no ROS, no sockets, time as an argument."""
+"""The logic of a flight. It uses no ROS and no sockets, and takes the time as an argument."""

@@ -1,4 +1,4 @@
-"""Keeps the payload's command alive, and stops the transmitter when its owner says so.
+"""Keeps the payload's power command from expiring, and stops the transmitter on request.
 
 A payload lets a command expire by its own clock, so the one in force is repeated. A vehicle's
 planner and a fleet's coordinator each hold such a lease.
@@ -12,14 +12,14 @@ import numpy as np
 from isarac_planner.model.arrays import Array
 
 TRANSPORT_S = 0.2  # allowed for a command to reach the payload, on top of its own delay
-HORIZON_S = 4.0  # what one command covers, should the next ones be late
-ENERGY_RESERVE = 1e-6  # of the energy, so that rounding cannot overspend it
+HORIZON_S = 4.0  # the time that one command covers, in case the next ones are late
+ENERGY_RESERVE = 1e-6  # a share of the platform's energy, so that rounding cannot overspend it
 _REPEAT_WALL_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class PowerSchedule:
-    """Power for consecutive slots, the first of which begins at `start_s`."""
+    """The transmit power for consecutive slots, the first of which begins at `start_s`."""
 
     start_s: float
     slot_s: float
@@ -30,7 +30,7 @@ STOP = PowerSchedule(0.0, 1.0, np.zeros(0))  # without slots, it needs no clock
 
 
 class PowerLease:
-    """Says when to repeat the schedule in force, and when to send STOP."""
+    """The power schedule in force, with the timing of its repeats and of STOP."""
 
     def __init__(self) -> None:
         self.schedule: PowerSchedule | None = None  # in force
@@ -38,7 +38,7 @@ class PowerLease:
         self._sent_wall_s = -math.inf
 
     def grant(self, schedule: PowerSchedule, wall_s: float) -> None:
-        """Take a schedule that has just been sent."""
+        """Record that `schedule` has just been sent, and is in force."""
         self.schedule = schedule
         self._has_commanded = True
         self._sent_wall_s = wall_s

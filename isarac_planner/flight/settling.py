@@ -20,7 +20,7 @@ _FREQUENCY_RADPS = math.sqrt(_STIFFNESS - _DECAY**2)
 
 
 def settle(error: Array, rate: Array, after_s: Array | float) -> tuple[Array, Array, Array]:
-    """An error and its first two derivatives `after_s` later: e'' = -Kv (e' + Kp e)."""
+    """Return an error e and its first two derivatives `after_s` later: e'' = -Kv (e' + Kp e)."""
     fade = np.exp(-_DECAY * after_s)
     cos = fade * np.cos(_FREQUENCY_RADPS * after_s)
     sin = fade * np.sin(_FREQUENCY_RADPS * after_s) / _FREQUENCY_RADPS
@@ -30,7 +30,7 @@ def settle(error: Array, rate: Array, after_s: Array | float) -> tuple[Array, Ar
 
 
 def chase(uav: Uav, track: Track, now: Motion, until_s: float) -> Motion:
-    """Where the same loops take the vehicle, with the limits that a large error runs into."""
+    """Return the motion at `until_s` as PX4's loops follow `track`, saturation included."""
     dynamics = uav.dynamics
     position_m = now.position_m
     velocity_mps = now.velocity_mps
@@ -52,5 +52,5 @@ def chase(uav: Uav, track: Track, now: Motion, until_s: float) -> Motion:
 
 
 def _capped_across(vector: Array, most: float) -> Array:
-    share = most / max(math.hypot(*vector[:2]), most)
-    return vector * np.array([share, share, 1.0])
+    scale = most / max(math.hypot(*vector[:2]), most)
+    return vector * np.array([scale, scale, 1.0])

@@ -1,4 +1,4 @@
-"""Telemetry and payload reports, cut into the slots of the pass."""
+"""Samples telemetry and payload reports at the slot boundaries of the pass."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _SAME_CLOCK_S = 10.0
 
 @dataclass(frozen=True)
 class PayloadReport:
-    """What the payload's meter reads at one time."""
+    """One reading of the payload's power and energy meter."""
 
     time_s: float
     power_w: float
@@ -24,7 +24,7 @@ class PayloadReport:
 
 
 class SlotSampler:
-    """Interpolates a signal at the slot boundaries 0 to N. Times run from the start of the pass."""
+    """One signal, interpolated at the slot boundaries 0 to N. Time 0 is the start of the pass."""
 
     def __init__(self, assignment: Assignment) -> None:
         self._slot_s = assignment.slot_s
@@ -55,15 +55,15 @@ class YawSampler(SlotSampler):
             self.add(time_s, np.array([math.cos(motion.yaw_rad), math.sin(motion.yaw_rad)]))
 
     def yaw_rad(self, count: int) -> Array:
-        """At the ends of the first slots; of fewer, if no more have been seen."""
+        """Return the yaw at the ends of the first `count` slots, or of as many as were seen."""
         east, north = np.reshape(self.rows[1 : count + 1], (-1, 2)).T
         return np.arctan2(north, east)
 
 
 def platform_time_s(report: Motion, now_s: float) -> float | None:
-    """The time that a report of the platform is for; None if it holds no position.
+    """Return the time of a report of the platform, or None if its values are not all finite.
 
-    A stamp that is far from the autopilot's time is of another clock, and then its arrival counts.
+    A stamp that is far from `now_s` comes from another clock, so `now_s` is returned instead.
     """
     if not np.isfinite([report.position_m, report.velocity_mps]).all():
         return None

@@ -54,7 +54,7 @@ class Platform(StrEnum):
 
 @dataclass(frozen=True)
 class Firmware:
-    """The autopilot's own account of itself."""
+    """The PX4 version that the autopilot reports, and what it runs on."""
 
     platform: Platform
     version: tuple[int, int, int] | None  # None for a build from a checkout without tags
@@ -62,7 +62,7 @@ class Firmware:
     commit: str = ""
 
     def is_before(self, major: int, minor: int) -> bool:
-        """Whether it may lack something that the release `major`.`minor` was the first to have."""
+        """Return whether the firmware may predate the final release `major`.`minor`."""
         if self.version is None:
             return True
         series = self.version[:2]
@@ -111,15 +111,15 @@ class Vehicle:
     can_arm: bool
     failsafe: bool
     landed: bool
-    mode_reports: int  # how many have come; mode and failsafe are only as new as the last
-    frame_shift_m: Array  # of the estimator's frame by resets, which `motion` does not show
+    mode_reports: int  # a count; `mode` and `failsafe` are only as new as the last report
+    frame_shift_m: Array  # the sum of the estimator's resets, which `motion` does not show
     battery_fraction: float | None
     fix: Origin | None  # where it is on the Earth
     is_multirotor: bool
-    remark: str  # what the autopilot last said, for the message when a command gets nowhere
+    remark: str  # the autopilot's last status text, quoted when a command has no effect
     # A failsafe or a mere warning: PX4 before v1.15 reports both alike, and only the mode tells.
     alert: bool = False
-    refusals: int = 0  # how many commands the autopilot has answered with a no
+    refusals: int = 0  # how many commands the autopilot has rejected
     acks: int | None = None  # how many of our commands and requests it has answered at all
     battery_power_w: float | None = None  # None without a current sensor
 
@@ -164,7 +164,7 @@ class EndState:
 
     @classmethod
     def landed(cls, mode: Mode, off_m: float) -> "EndState":
-        """Return the state of a vehicle that we have landed that far from its home."""
+        """Return the state of a vehicle that we have landed `off_m` from its home."""
         return cls(
             Situation.HOME if off_m <= _AT_HOME_M else Situation.LANDED_AWAY, mode, "", off_m
         )
@@ -175,7 +175,7 @@ class EndState:
 
 @dataclass(frozen=True)
 class Status:
-    """The fields of MissionStatus.msg."""
+    """The bridge's report of the sortie, with the fields of MissionStatus.msg."""
 
     time_s: float = 0.0
     phase: Phase = Phase.CONNECTING
@@ -194,7 +194,7 @@ class Status:
 
 @dataclass(frozen=True)
 class Gauges:
-    """The fields of Gauges.msg: what an operator watches in flight. NaN is not known."""
+    """The figures that an operator watches in flight, as in Gauges.msg. NaN means unknown."""
 
     landing_charge: float = math.nan
     tracking_error_m: float = math.nan
@@ -208,7 +208,7 @@ COMMANDED = Phase.TAKEOFF, Phase.RUN_IN, Phase.PASS, Phase.RETURN, Phase.LANDING
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """The fields of Traffic.msg. Its times are on that vehicle's own clock."""
+    """One vehicle's report to its fleet, as in Traffic.msg. Its times are on its own clock."""
 
     name: str
     time_s: float = 0.0
@@ -223,7 +223,7 @@ class Traffic:
     too_close_to: str = ""
 
     def position_after_m(self, later_s: Array | float) -> Array:
-        """Where it is that much later, if it flies straight on. Its position must be known."""
+        """Return the position after `later_s` at constant velocity. The position must be known."""
         assert self.position_m is not None and self.velocity_mps is not None
         return self.position_m + later_s * self.velocity_mps
 
@@ -237,7 +237,7 @@ class Grant(Section):
 
 @dataclass(frozen=True)
 class Order:
-    """The fields of FleetOrder.msg."""
+    """The coordinator's start time and newest grant for one vehicle, as in FleetOrder.msg."""
 
     start_s: float
     grant_id: int = 0

@@ -41,7 +41,7 @@ class Bag:
         self._writer.write(self._connections[topic], round(time_s * 1e9), data)
 
     def flush(self) -> None:
-        """Put what is held in memory on the disk, where `mcap recover` finds it after a crash."""
+        """Write the buffered messages to disk, where `mcap recover` finds them after a crash."""
         storage = cast(McapWriter, self._writer.storage)
         if storage.chunk.msgs:
             storage.close_chunk()
@@ -59,7 +59,7 @@ def _type_name(topic: Topic) -> str:
 
 
 def _qos(topic: Topic) -> Qos:
-    """So that a replay latches what the flight latched."""
+    """Return the topic's QoS for the bag, so that a replay latches what the flight latched."""
     durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
     never = QosTime(0, 0)
     return Qos(

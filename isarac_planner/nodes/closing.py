@@ -21,7 +21,7 @@ _OTHER_BYTES = 5_000_000  # the plans, the report and the logs
 
 
 def lack_of_space(run: Path, pass_s: float) -> str | None:
-    """A refusal, if the run's disk has too little room to record a flight with that long a pass."""
+    """Return a refusal if the run's disk has no room to record a flight with a pass of `pass_s`."""
     needed = _OTHER_BYTES + _BYTES_PER_S * (pass_s + _LEGS_S)
     try:
         free = shutil.disk_usage(run).free
@@ -36,7 +36,7 @@ def lack_of_space(run: Path, pass_s: float) -> str | None:
 
 
 def reserve_outcome_note(run: Path) -> None:
-    """Take the note's space before the flight, so that it can be written on a full disk."""
+    """Reserve the outcome note's space before the flight, so that a full disk cannot block it."""
     with contextlib.suppress(OSError):
         _note(run).write_bytes(b" " * _NOTE_BYTES)
 
@@ -61,9 +61,9 @@ def _note(run: Path) -> Path:
 
 
 def close_run(run: RunFolder, silence: str) -> RunSummary:
-    """See to the outcome and then the report, and return the summary.
+    """Give a run the outcome and the report that it lacks, and return its summary.
 
-    `silence` is the reason to give if the bridge has left no word either.
+    `silence` is the reason to give if the bridge has left no outcome note either.
     """
     outcome = Outcome.ABORTED
     reason = f"{silence} The vehicle's state is unknown: take control."
@@ -81,9 +81,9 @@ def close_run(run: RunFolder, silence: str) -> RunSummary:
 
 
 def close_fleet(folder: FleetFolder, silence: str) -> FleetSummary:
-    """See to each vehicle's run, then to the fleet's outcome and its report.
+    """Close each vehicle's run, write the fleet's outcome and report, and return its summary.
 
-    `silence` is the reason to give for a vehicle whose bridge has left no word.
+    `silence` is the reason to give for a vehicle whose bridge has left no outcome note.
     """
     summary = folder.read()
     for name, run in folder.runs().items():
@@ -92,9 +92,13 @@ def close_fleet(folder: FleetFolder, silence: str) -> FleetSummary:
         result.outcome = own.outcome
         result.reason = own.reason
         result.coverage = own.coverage
-    failed = {name: it for name, it in summary.vehicles.items() if it.outcome != Outcome.COMPLETED}
-    summary.outcome = next((each.outcome for each in failed.values()), Outcome.COMPLETED)
-    summary.reason = " ".join(f"{name}: {each.reason}" for name, each in failed.items())
+    failed = {
+        name: result
+        for name, result in summary.vehicles.items()
+        if result.outcome != Outcome.COMPLETED
+    }
+    summary.outcome = next((result.outcome for result in failed.values()), Outcome.COMPLETED)
+    summary.reason = " ".join(f"{name}: {result.reason}" for name, result in failed.items())
     summary.reason = summary.reason or "Every vehicle flew its pass, came home and landed."
     if summary.was_too_close:
         summary.reason += f" The separation was broken: {summary.closest_in_words}."

@@ -1,4 +1,4 @@
-"""Between ROS messages and the flight logic's own types."""
+"""Converts between ROS messages and the flight logic's own types."""
 
 import math
 from dataclasses import asdict, fields
@@ -66,7 +66,7 @@ def _pose(position_m: Array, attitude_wxyz: Array) -> Pose:
 
 
 def to_odometry(motion: Motion, attitude_wxyz: Array, body_rates_radps: Array) -> Odometry:
-    """The twist is in the body frame, as nav_msgs/Odometry requires."""
+    """Return a motion as nav_msgs/Odometry, whose twist is in the body frame."""
     odometry = Odometry(header=header(motion.time_s), child_frame_id=BODY_FRAME)
     odometry.pose.pose = _pose(motion.position_m, attitude_wxyz)
     body_mps = quaternions.quat2mat(attitude_wxyz).T @ motion.velocity_mps
@@ -102,10 +102,10 @@ def to_trajectory(trajectory_id: int, track: Track, now_s: float) -> Any:
 def from_trajectory(trajectory: Any) -> Track:
     waypoints = trajectory.waypoints
     return Track(
-        np.array([each.time_s for each in waypoints]),
-        np.array([_array(each.position) for each in waypoints]),
-        np.array([_array(each.velocity) for each in waypoints]),
-        np.array([each.yaw_rad for each in waypoints]),
+        np.array([waypoint.time_s for waypoint in waypoints]),
+        np.array([_array(waypoint.position) for waypoint in waypoints]),
+        np.array([_array(waypoint.velocity) for waypoint in waypoints]),
+        np.array([waypoint.yaw_rad for waypoint in waypoints]),
     )
 
 

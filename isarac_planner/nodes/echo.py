@@ -1,4 +1,4 @@
-"""For `isarac doctor`: sends one of our messages between two nodes, and exits 0 if it came."""
+"""The ROS check of `isarac doctor`: sends a message between two nodes, and exits 0 if it came."""
 
 import sys
 import time

@@ -25,7 +25,7 @@ _OWN_NETWORK = (
 
 
 def on_stop_signal(note: Callable[[int, object], None]) -> None:
-    """Have each of them call `note`, but leave a hang-up ignored under nohup."""
+    """Make `note` the handler of each stop signal, but leave SIGHUP ignored under nohup."""
     for number in STOP_SIGNALS:
         is_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
         if not is_nohup:
@@ -70,9 +70,10 @@ class Domain:
 
 
 def launch_environment() -> dict[str, str]:
-    """The variables that keep a launched node's DDS on this machine; none if the user has chosen.
+    """Return the variables that keep a node's DDS on this machine, unless the user has set DDS up.
 
-    ROS's own setup script sets the range to SUBNET, so after that it is nobody's choice.
+    ROS's own setup script sets the discovery range to SUBNET, so after that script this value does
+    not count as the user's choice.
     """
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
     is_set_up = any(Path(prefix, "share/ros_environment").is_dir() for prefix in prefixes)
@@ -85,20 +86,20 @@ def launch_environment() -> dict[str, str]:
 
 
 def _loopback() -> dict[str, str]:
-    """The variables for Fast DDS on loopback. The range LOCALHOST would bind every interface."""
+    """Return the variables for Fast DDS on loopback. LOCALHOST would bind every interface."""
     profile = str(share_path("config/fastdds_loopback.xml"))
     return {_RANGE: "SYSTEM_DEFAULT", "FASTRTPS_DEFAULT_PROFILES_FILE": profile}
 
 
 def private_environment(domain: Domain, log_folder: Path) -> dict[str, str]:
-    """Our own environment, with DDS kept on loopback unless the user has a Fast DDS profile."""
+    """Return our environment, with DDS kept on loopback unless the user has a Fast DDS profile."""
     environment = dict(os.environ, ROS_DOMAIN_ID=str(domain.id), ROS_LOG_DIR=str(log_folder))
     if "FASTRTPS_DEFAULT_PROFILES_FILE" not in environment:
         environment |= _loopback()
     # The ROS wheels' own start-up hook misses some ways of starting Python.
-    wheels = [each for entry in sys.path for each in Path(entry).glob("ros_*.libs")]
+    wheels = [libs for entry in sys.path for libs in Path(entry).glob("ros_*.libs")]
     if wheels:
-        folders = [*sorted({each.parents[2] for each in wheels}), *wheels]
+        folders = [*sorted({libs.parents[2] for libs in wheels}), *wheels]
         paths = [*map(str, folders), *filter(None, [environment.get("LD_LIBRARY_PATH")])]
         environment["LD_LIBRARY_PATH"] = os.pathsep.join(paths)
     return environment

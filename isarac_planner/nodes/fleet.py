@@ -28,7 +28,7 @@ _RECORDERS_WALL_S = 30.0
 
 
 class FleetNode(MissionNode):
-    """Joins `Coordinator` to the topics: the payload's here, and each vehicle's under its name."""
+    """The node that joins `Coordinator` to the payload's topics and to each vehicle's."""
 
     niceness = 1
 
@@ -50,7 +50,7 @@ class FleetNode(MissionNode):
             for name, label in labels.items()
             for topic in (topics.FLEET_ORDER, topics.PAYLOAD_STATUS, topics.PLATFORM)
         }
-        self._aborts = [self.create_client(Trigger, f"{it}/abort") for it in labels.values()]
+        self._aborts = [self.create_client(Trigger, f"{label}/abort") for label in labels.values()]
         self._clock_out = topics.CLOCK.publisher(self)
         self._power_out = topics.POWER_COMMAND.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
@@ -59,14 +59,14 @@ class FleetNode(MissionNode):
         topics.TRAFFIC.subscribe(self, self._on_traffic)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
         topics.PLATFORM.subscribe(
-            self, lambda it: self._logic.hear_platform(convert.from_odometry(it))
+            self, lambda message: self._logic.hear_platform(convert.from_odometry(message))
         )
         self.create_service(Trigger, "abort", self._on_abort)
         self.every(_TICK_WALL_S, self._tick)
         self.every(_SAVE_WALL_S, self._save)
 
     def run(self) -> int:
-        """After a stop signal it stays until the vehicles are down, to measure their distance."""
+        """Serve until stopped, then on until the vehicles are down, to measure their separation."""
         try:
             while not (self.stop_signal and self._is_over):
                 self.spinner.spin_once(timeout_sec=0.1)
@@ -74,7 +74,7 @@ class FleetNode(MissionNode):
             self.command_power(STOP)
             self._power_out.wait_for_all_acked(Duration(seconds=1))
             self._save()
-        if os.getppid() != self._launcher_id:  # which was killed, and so will not close the folder
+        if os.getppid() != self._launcher_id:  # a killed launcher cannot close the folder
             self._close_folder()
         return 0
 
@@ -94,7 +94,7 @@ class FleetNode(MissionNode):
 
     def order(self, name: str, order: Order) -> None:
         clock = self._logic.clock
-        self._publish_status()  # from which the simulated platform takes its time
+        self._publish_status()  # the simulated platform takes its time from the status
         message = convert.to_order(order, clock.own_s(name, clock.now_s))
         self._vehicles_out[name, topics.FLEET_ORDER].publish(message)
 

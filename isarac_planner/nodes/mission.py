@@ -1,7 +1,7 @@
 """A mission's vehicles and processes, which `isarac fly` and the launch file both start.
 
 Each vehicle has a planner, a bridge and a recorder, and all share one payload. A fleet adds its
-coordinator. Nothing here imports ROS, and only a flight on the simulator imports that.
+coordinator. Nothing here imports ROS, and the simulator is imported only for a flight on it.
 """
 
 import contextlib
@@ -76,10 +76,10 @@ class Process:
 
     name: str
     command: list[str]
-    # For a node, the same in the terms of launch_ros.
+    # For a node, the command again in the terms of launch_ros.
     executable: str | None = None
     parameter_files: Sequence[Path] = ()
-    vehicle: str = ""  # in a fleet, the label of the one that it belongs to
+    vehicle: str = ""  # in a fleet, the label of the vehicle that the process belongs to
     is_needed_to_start: bool = True  # its loss keeps a vehicle that is not yet armed on the ground
 
     @property
@@ -102,7 +102,7 @@ class MissionVehicle:
 
     @property
     def job_file(self) -> Path:
-        """The file that its nodes get as their scenario: its plan, if it has one."""
+        """The file that the vehicle's nodes get as their scenario: its plan, if it has one."""
         return self.run.logs / "plan.json" if self.plan else self.run.scenario
 
 
@@ -141,7 +141,7 @@ def prepare_mission(
     plans = _plans(scenario, options, progress)
     flown: dict[str, Plan | None] = {ALONE: plans[0] if plans else None}
     if scenario.is_fleet:
-        flown = {str(each.vehicle): each for each in first_sorties(plans)}
+        flown = {str(sortie.vehicle): sortie for sortie in first_sorties(plans)}
     faults = aimed_faults(options.faults, vehicle_labels(scenario))
     for aimed in faults:
         if len(aimed.vehicles) == 1 and aimed.vehicles[0] not in flown:
@@ -173,8 +173,9 @@ def _plans(
 ) -> Sequence[Plan]:
     """Return the plans that are needed before any node starts.
 
-    A survey's long search is to show its progress, and be refused early. Over terrain or among
-    zones, the simulator's failsafes are set up for the plan. Any other pass is left to its node.
+    A survey is planned here, so that its long search shows progress and a refusal comes early. So
+    is a pass over terrain or among zones, since the simulator's failsafes are set up for its plan.
+    Any other pass is left to the planner node.
     """
     if scenario.is_fleet:
         return plan_campaign(scenario, progress=progress).plans
@@ -201,7 +202,7 @@ def _vehicles(
     vehicles = []
     for (name, first), port in zip(flown.items(), free_udp_ports(len(flown)), strict=True):
         run = RunFolder.claim(folder.path / labels[name]) if name else folder
-        own_faults = [each for each in faults if name == ALONE or name in each.vehicles]
+        own_faults = [aimed for aimed in faults if name == ALONE or name in aimed.vehicles]
         vehicle = MissionVehicle(name, labels[name], first, run, links[name], own_faults, port)
         assignment = first.assignment if first else Assignment.of(scenario)
         run.write_first_files(assignment, _provenance(vehicle, options))
@@ -216,7 +217,7 @@ def _vehicles(
 def _provenance(vehicle: MissionVehicle, options: MissionOptions) -> Provenance:
     known = Provenance(payload=options.payload)
     if not vehicle.link.url:
-        faults = tuple(each.text for each in vehicle.faults)
+        faults = tuple(aimed.text for aimed in vehicle.faults)
         simulated = Provenance(faults=faults, seed=options.seed, speedup=options.speedup)
         known = known.completed_by(simulated)
     return Provenance.begin().completed_by(known)
@@ -233,7 +234,7 @@ def _nodes(
     shared: Parameters = {}
     if options.payload == "simulated":
         shared[PAYLOAD] = {"scenario": str(folder.scenario)}
-        if texts := [each.text.replace(" ", "") for each in faults if not each.vehicles]:
+        if texts := [aimed.text.replace(" ", "") for aimed in faults if not aimed.vehicles]:
             shared[PAYLOAD]["faults"] = " ".join(texts)
     if scenario.is_fleet:
         shared[COORDINATOR] = {"scenario": str(folder.scenario), "run": str(folder.path)}
@@ -262,7 +263,7 @@ def _parameters(
     run = {"run": str(vehicle.run.path)}
     in_fleet = {"fleet": options.namespace} if vehicle.name else {}
     planner: dict[str, Any] = job | in_fleet
-    faults = (each.fault for each in vehicle.faults)
+    faults = (aimed.fault for aimed in vehicle.faults)
     if crashes_s := [fault.time_s for fault in faults if fault.name == "planner_crash"]:
         planner["crash_s"] = min(crashes_s)
     url = vehicle.link.url
@@ -270,7 +271,7 @@ def _parameters(
     bridge: dict[str, Any] = job | run | in_fleet
     bridge |= {"connection": url or own_url, "arm": options.arm or not url}
     bridge["payload"] = options.payload
-    for names in shared_links({each.name: each.link for each in vehicles}).values():
+    for names in shared_links({other.name: other.link for other in vehicles}).values():
         if vehicle.name in names:
             bridge |= {"connection": own_url, "seat": names.index(vehicle.name) + 1}
     if vehicle.link.system_id:
@@ -293,7 +294,7 @@ def _parameter_files(
                 for key, value in read_parameters(file).items()
             }
             files[index] = _write_parameters(run.logs / f"parameters_{index}.yaml", moved)
-    nested = {f"{prefix}/{name}": {"ros__parameters": each} for name, each in own.items()}
+    nested = {f"{prefix}/{name}": {"ros__parameters": values} for name, values in own.items()}
     return [*files, _write_parameters(run.logs / "parameters.yaml", nested)]
 
 
@@ -304,8 +305,8 @@ def _write_parameters(file: Path, nodes: dict[str, Any]) -> Path:
 
 def _relays(vehicles: list[MissionVehicle]) -> Iterator[Process]:
     """Yield a relay for each link that several vehicles share."""
-    by_name = {each.name: each for each in vehicles}
-    shared = shared_links({each.name: each.link for each in vehicles})
+    by_name = {vehicle.name: vehicle for vehicle in vehicles}
+    shared = shared_links({vehicle.name: vehicle.link for vehicle in vehicles})
     for number, (url, names) in enumerate(shared.items(), start=1):
         ports = [f"{by_name[name].link.system_id}={by_name[name].port}" for name in names]
         command = python_command("isarac_planner.px4.shared_link", url, *ports)
@@ -328,7 +329,7 @@ def _simulator(
         else:
             arguments += [f"--connection={url}", *_site_arguments(scenario, vehicle)]
         whose = f"{vehicle.label}:" if vehicle.label else ""
-        own = [each.text for each in vehicle.faults if each.fault.name not in NODE_FAULTS]
+        own = [aimed.text for aimed in vehicle.faults if aimed.fault.name not in NODE_FAULTS]
         arguments += [f"--fault={whose}{text}" for text in own]
     return Process(SIMULATOR, python_command("isarac_planner.cli", "sim", *arguments))
 
@@ -345,15 +346,15 @@ def _site_arguments(scenario: Scenario, vehicle: MissionVehicle) -> list[str]:
         arguments.append(f"--terrain={vehicle.run.path / terrain.file}")
     if scenario.site.origin:
         arguments.append(f"--origin={','.join(map(str, scenario.site.origin))}")
-    elif scenario.uav.aircraft:  # whose air is then that of sea level
+    elif scenario.uav.aircraft:  # without an origin, its power model assumes sea-level air
         arguments.append(f"--origin={Globe.latitude_deg},{Globe.longitude_deg},0")
     return arguments
 
 
 def simulator_settings(scenario: Scenario, first: Plan | None) -> dict[str, float]:
-    """The parameters that `isarac doctor` would ask of a stock vehicle, for the simulator to have.
+    """Return the simulator's PX4 parameters: those that `isarac doctor` asks of a stock vehicle.
 
-    Without a plan the site is open and level, so its start will do for the whole pass.
+    Without a plan the site is open and level, so the start state stands for the whole pass.
     """
     from isarac_sim.parameters import DEFAULTS
 

@@ -48,7 +48,7 @@ class MissionOptions:
     namespace: str = NAMESPACE
     payload: str = "simulated"  # or external, which leaves that node out
     watch: bool = False  # serve the live page
-    simulator: bool = False  # fly on it, whatever connections a fleet's vehicles have
+    simulator: bool = False  # fly on the simulator, whatever connections a fleet's vehicles have
     plan: Plan | None = None  # fly this plan of the scenario, and do not plan it anew
 
 
@@ -61,7 +61,7 @@ class AimedFault(NamedTuple):
 
 
 def aimed_faults(texts: Sequence[str], labels: Mapping[str, str]) -> list[AimedFault]:
-    """Parse the faults for vehicles that have those labels, by name. Raises BadInputError.
+    """Parse the faults, given each vehicle's label by name. Raise BadInputError for a bad one.
 
     `NAME:takeover@20` strikes that vehicle. Without a name, a wind strikes all, and any other
     fault the first.
@@ -110,7 +110,7 @@ class VehicleLink(NamedTuple):
 
 
 def vehicle_links(scenario: Scenario, options: MissionOptions) -> dict[str, VehicleLink]:
-    """Return each vehicle's link by its name. Raises BadInputError.
+    """Return each vehicle's link by its name. Raise BadInputError if a fleet's links are unfit.
 
     In a fleet, `options.connection` is for the vehicles that have none. For a fleet's member that
     flies alone, it overrules the vehicle's own.
@@ -120,8 +120,10 @@ def vehicle_links(scenario: Scenario, options: MissionOptions) -> dict[str, Vehi
         if options.system_id:
             raise BadInputError("system id: a fleet has one for each vehicle, under fleet.vehicles")
         links = {
-            each.name: VehicleLink(each.connection or options.connection, each.system_id or 0)
-            for each in fleet.vehicles
+            vehicle.name: VehicleLink(
+                vehicle.connection or options.connection, vehicle.system_id or 0
+            )
+            for vehicle in fleet.vehicles
         }
     elif fleet.member:
         own = fleet.vehicle(fleet.member.name)
@@ -147,7 +149,9 @@ def shared_links(links: Mapping[str, VehicleLink]) -> dict[str, list[str]]:
     for name, link in links.items():
         if link.url:
             by_device.setdefault(Url.parse(link.url).device, []).append((link.url, name))
-    return {on[0][0]: [name for _, name in on] for on in by_device.values() if len(on) > 1}
+    return {
+        users[0][0]: [name for _, name in users] for users in by_device.values() if len(users) > 1
+    }
 
 
 def _check_fleet_links(scenario: Scenario, links: Mapping[str, VehicleLink]) -> None:
@@ -199,7 +203,7 @@ def check_options(scenario: Scenario, options: MissionOptions) -> None:
         )
     if options.payload not in ("simulated", "external"):
         raise BadInputError(f"payload: should be simulated or external (got {options.payload!r})")
-    of_the_payload = [each.fault.name for each in faults if not each.vehicles]
+    of_the_payload = [aimed.fault.name for aimed in faults if not aimed.vehicles]
     if of_the_payload and options.payload == "external":
         raise BadInputError(
             f"fault {of_the_payload[0]} strikes the simulated payload, not an external one"
@@ -214,7 +218,7 @@ def check_options(scenario: Scenario, options: MissionOptions) -> None:
 
 
 def read_parameters(file: Path) -> dict[Any, Any]:
-    """Read a ROS file of node parameters. Raises BadInputError."""
+    """Read a ROS file of node parameters. Raise BadInputError if it is not one."""
     nodes = parse_yaml(read_text(file, 10**6), str(file))
     if not isinstance(nodes, dict) or "ros__parameters" not in str(nodes):
         raise BadInputError(f"{file}: is not a ROS parameter file; see config/nodes.yaml")

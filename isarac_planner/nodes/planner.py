@@ -1,4 +1,4 @@
-"""Plans, watches the flight, replans, and commands the transmit power."""
+"""The planner node, which plans, watches the flight, replans, and commands the transmit power."""
 
 import time
 import traceback
@@ -27,7 +27,7 @@ _LEASE_PERIOD_WALL_S = 0.1
 
 
 class Planner(MissionNode):
-    """Joins `PlannerLogic` to the topics. It solves in a second thread, so that power goes on."""
+    """The node round `PlannerLogic`. It solves in a second thread, so that power commands go on."""
 
     niceness = 2
 
@@ -109,7 +109,7 @@ class Planner(MissionNode):
         self._publish_status()
 
     def _on_failure(self, error: BaseException) -> None:
-        """A failed replan leaves the plan in force. Without a first plan there is no flight."""
+        """Report a solver's error. The plan in force stays; without one there is no flight."""
         if isinstance(error, PlanningError | BadInputError):
             detail = str(error)
             self.warn(detail)

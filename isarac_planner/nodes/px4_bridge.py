@@ -1,4 +1,4 @@
-"""Owns the MAVLink link and the sortie, and streams setpoints from the last good trajectory."""
+"""The bridge node, which owns the MAVLink link and the sortie, and streams the setpoints."""
 
 import gc
 import math
@@ -37,7 +37,7 @@ _FAREWELL_WALL_S = 5.0
 
 
 class Px4Bridge(MissionNode):
-    """The main thread runs the link. ROS callbacks run in another and only queue work for it."""
+    """The bridge node. Its main thread runs the link, and ROS callbacks in another queue work."""
 
     def __init__(self) -> None:
         super().__init__("px4_bridge")
@@ -108,7 +108,7 @@ class Px4Bridge(MissionNode):
             slots = MAX_SLOTS if self._length_from_plan else assignment.slot_count
             if reason := closing.lack_of_space(self._run, slots * assignment.slot_s):
                 bridge.sortie.give_up(Outcome.REFUSED, reason)
-        geodesy.import_pymap3d()  # its first import would else stall the link
+        geodesy.import_pymap3d()  # its first import would otherwise stall the link
         gc.freeze()  # a full collection of all that was imported would outlast a setpoint
         finished = threading.Event()
         listener = threading.Thread(target=self._listen, args=(finished,), daemon=True)
@@ -159,7 +159,7 @@ class Px4Bridge(MissionNode):
         if self._fleet_topics:
             self._fleet_topics.publish_if_due()
         if bridge.phase == Phase.DONE:
-            return  # the outcome waits for the farewell
+            return  # `_farewell` publishes the outcome
         if bridge.vehicle and bridge.is_following:
             self._vehicle_out.publish(bridge.sortie.motion(bridge.vehicle), self._client.telemetry)
         shown = self._shown.phase, self._shown.trajectory_id
@@ -219,7 +219,7 @@ class Px4Bridge(MissionNode):
         self._jobs.put(lambda: self._bridge.sortie.give_up(outcome, reason))
 
     def _look_around(self) -> None:
-        """Housekeeping that the setpoints should not wait for."""
+        """Do the housekeeping that the setpoints should not wait for."""
         status = self._shown
         texts = self._client.telemetry.texts
         self._diagnostics_out.publish(convert.to_diagnostics(status))

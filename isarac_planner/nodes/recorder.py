@@ -1,4 +1,4 @@
-"""Writes the run folder as the flight goes."""
+"""The recorder node, which writes the run folder as the flight goes."""
 
 import math
 import time
@@ -38,7 +38,7 @@ class Recorder(MissionNode):
         if self._run.bag.exists():
             raise BadInputError(f"{path}: holds a run already, and a run is never overwritten")
         self._record = record = Record(self.assignment, self._run.read_summary().flight)
-        names = {each: self.resolve_topic_name(each.name) for each in topics.RECORDED}
+        names = {topic: self.resolve_topic_name(topic.name) for topic in topics.RECORDED}
         self._bag: Bag | None = None
         with self._run.writing(self._run.bag):
             self._bag = Bag(self._run.bag, names)
@@ -97,7 +97,7 @@ class Recorder(MissionNode):
     def _on_message(self, topic: topics.Topic, data: bytes) -> None:
         if reader := self._readers.get(topic):
             message = deserialize_message(data, topic.type)
-            if topic is not topics.PLATFORM:  # whose publisher may keep another clock
+            if topic is not topics.PLATFORM:  # its publisher may keep another clock
                 self._now_s = max(self._now_s, convert.from_stamp(message.header.stamp))
             reader(message)
         self._write_bag(lambda bag: bag.write(topic, self._now_s, data))
@@ -132,7 +132,7 @@ class Recorder(MissionNode):
             self._write_bulk(self._run.bag, partial(write, self._bag))
 
     def _write_bulk(self, file: Path, write: Callable[[], None]) -> None:
-        """The bag and the tlog end at their first failure, and leave a full disk to the rest."""
+        """Write to the bag or the tlog, unless that file has failed before or the disk is full."""
         if self._run.is_disk_full:
             self._run.failures.setdefault(file.name, "the disk is full")
         if file.name not in self._run.failures:

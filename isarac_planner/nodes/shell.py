@@ -24,7 +24,7 @@ from isarac_planner.nodes import environment
 
 
 class MissionNode(Node):
-    """A signal only sets `stop_signal`, so that the node can finish what it must."""
+    """The base of every node. A signal only sets `stop_signal`, so the node can finish its work."""
 
     niceness = 0
     stop_signal: signal.Signals | None = None
@@ -39,7 +39,7 @@ class MissionNode(Node):
 
     @cached_property
     def assignment(self) -> Assignment:
-        """The whole pass: as a plan.json has it if that is the node's scenario, or as written."""
+        """The whole pass's assignment: from the plan if `scenario` names one, else the scenario."""
         from isarac_planner.planning.reuse import stored_plan  # only some nodes need the planner
 
         stored = stored_plan(self.scenario_file)
@@ -60,7 +60,7 @@ class MissionNode(Node):
         return value
 
     def every(self, period_wall_s: float, callback: Callable[[], object]) -> None:
-        """A timer on the steady clock. ROS's default one stalls when the wall clock steps back."""
+        """Start a timer on the steady clock. ROS's default stalls if the wall clock steps back."""
         self.create_timer(period_wall_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def run(self) -> int:
@@ -70,11 +70,11 @@ class MissionNode(Node):
         return 0
 
     def tell(self, text: str) -> None:
-        """Log a text that may hold a name from a file. `ros2 launch` shows it in its terminal."""
+        """Log `text` for `ros2 launch` to show, made printable as it may quote a file."""
         self.get_logger().info(printable(text))
 
     def warn(self, text: str) -> None:
-        """As `tell`, for a warning."""
+        """Log `text` as a warning, made printable."""
         self.get_logger().warning(printable(text))
 
     @classmethod

@@ -14,7 +14,7 @@ _EXIT_TIMEOUT_S = 60.0  # the recorder draws the report before it ends
 
 
 class Supervisor:
-    """Starts and stops a mission's processes.
+    """A context manager that starts and stops a mission's processes.
 
     Each child is detached from the terminal, so that Ctrl-C reaches them in our order.
     """
@@ -52,12 +52,12 @@ class Supervisor:
         self._stop_all()
 
     def ended(self) -> dict[str, int]:
-        """The exit status of each process that has ended."""
+        """Return the exit status of each process that has ended."""
         statuses = {name: child.poll() for name, child in self._children.items()}
         return {name: status for name, status in statuses.items() if status is not None}
 
     def abort(self, number: int, vehicle: str | None = None) -> None:
-        """Ask each bridge, or that of one vehicle's label, to hand its vehicle over and end."""
+        """Send the signal `number` to every bridge, or only to that of the label `vehicle`."""
         for process in self._mission.processes:
             is_meant = process.name == BRIDGE and vehicle in (None, process.vehicle)
             if is_meant and process.key in self._children:
@@ -70,11 +70,15 @@ class Supervisor:
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
 
     def _stop_all(self) -> None:
-        """The bridges first, while there is still a vehicle to command and a recorder to tell."""
+        """Stop every process: bridges first, while there is still a vehicle and a recorder."""
         order = {BRIDGE: 0, RECORDER: 1, SIMULATOR: 3}
-        started = [each for each in self._mission.processes if each.key in self._children]
+        started = [process for process in self._mission.processes if process.key in self._children]
         for turn in range(len(order) + 1):
-            children = [self._children[it.key] for it in started if order.get(it.name, 2) == turn]
+            children = [
+                self._children[process.key]
+                for process in started
+                if order.get(process.name, 2) == turn
+            ]
             for child in children:
                 child.terminate()
             for child in children:

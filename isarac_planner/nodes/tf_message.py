@@ -15,7 +15,7 @@ from isarac_planner import msg
 
 
 def _find_type() -> Any:
-    """The real message class, or else our copy of it, or else None."""
+    """Return the real message class, or else our copy of it, or else None."""
     try:
         from tf2_msgs.msg import TFMessage
     except ImportError:
@@ -24,7 +24,7 @@ def _find_type() -> Any:
 
 
 def _load_copy() -> Any:
-    """The class that setup.py generated, or None if setup.py did not build this installation."""
+    """Return the class that setup.py generated, or None if it did not build this installation."""
     folder = Path(msg.__file__).with_name("_fallback") / "tf2_msgs"
     if not folder.is_dir():
         return None

@@ -26,7 +26,7 @@ class Topic:
     latched: int = 0  # how many messages a late subscriber still gets
 
     def under(self, namespace: str) -> "Topic":
-        """The same topic in a namespace. An empty one is that of the node itself."""
+        """Return this topic in `namespace`. An empty namespace is the node's own."""
         name = self.name.lstrip("/")
         return replace(self, name=f"{namespace.rstrip('/')}/{name}" if namespace else name)
 
@@ -34,7 +34,7 @@ class Topic:
         return node.create_publisher(self.type, self.name, self._qos(self.latched or 50))
 
     def subscribe(self, node: Node, callback: Callable[[Any], None], *, raw: bool = False) -> None:
-        """Hears every kind of publisher."""
+        """Subscribe so as to hear every publisher, whatever its quality of service."""
 
         def listen(qos: QoSProfile, **options: Any) -> None:
             node.create_subscription(self.type, self.name, callback, qos, raw=raw, **options)
@@ -43,8 +43,8 @@ class Topic:
         if not self.latched:
             listen(lenient)
             return
-        # History needs a strict subscription. One that is not, added from the start, would hear
-        # each message a second time, so it waits until a publisher calls for it.
+        # Latched messages need a strict subscription. A lenient one beside it would hear each
+        # message twice, so it is added only when an incompatible publisher appears.
         spare = [lenient]
 
         def widen(_: object) -> None:

@@ -43,7 +43,7 @@ def to_transform(odometry: Odometry) -> TransformStamped:
 
 
 def to_battery_state(status: Any, total: Pack, time_s: float) -> BatteryState:
-    """All the batteries, with the charge in SYS_STATUS. A discharge is a negative current."""
+    """Return all the batteries as one, with SYS_STATUS's charge. Discharge current is negative."""
     has_voltage = total.voltage_v > 0
     has_charge = status.battery_remaining >= 0
     return BatteryState(
@@ -57,7 +57,7 @@ def to_battery_state(status: Any, total: Pack, time_s: float) -> BatteryState:
 
 
 def to_fix(telemetry: Telemetry, time_s: float) -> NavSatFix:
-    """The autopilot's estimate. Its height is above the ellipsoid, or NaN if that is not known."""
+    """Return the autopilot's global position. Its height is above the ellipsoid, or NaN."""
     assert telemetry.fix
     fix = NavSatFix(
         header=_body_header(time_s),
@@ -119,7 +119,7 @@ class VehicleTopics:
                 self._fix_out.publish(to_fix(telemetry, time_s))
 
     def _renewed(self, telemetry: Telemetry, kind: str) -> Any:
-        """The newest message of that type, unless it has been published already."""
+        """Return the newest message of that type, unless it has been published already."""
         message = telemetry.newest.get(kind)
         if message is self._published.get(kind):
             return None

@@ -1,4 +1,4 @@
-"""What the way home will take, in charge and in time, by the drain that was measured so far."""
+"""Forecasts the charge and the time that the way home will take, from the measured drain."""
 
 import math
 
@@ -16,7 +16,7 @@ from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS
 
 _SAMPLE_S = 1.0
 _GAUGE_STEP = 0.01  # the charge comes in whole per cent
-_NOMINAL_WEIGHT = 0.02  # the battery's stated size counts as much as this much measured drain
+_NOMINAL_WEIGHT = 0.02  # the battery's stated size weighs as much as this share of charge used
 _FASTEST_DRAIN_PER_S = 0.04  # a faster fall is the gauge correcting itself, and not a drain
 _SAFETY_FACTOR = 1.1
 _SPEEDS_TRIED = 25
@@ -29,10 +29,10 @@ _SLOW_UNDER_M = 7.5  # midway between MPC_LAND_ALT1 and MPC_LAND_ALT2
 
 
 class BatteryWatch:
-    """Says when to turn home, and how fast to fly there.
+    """A battery monitor that says when to turn home, and how fast to fly there.
 
-    The drain is the charge used for each modelled joule, so it makes up for a wrong model or size.
-    It is read from the gauge and from the current, and the greater counts.
+    The drain is the charge used for each modelled joule, so it corrects for a wrong power model or
+    battery size. It is measured by the gauge and by the current, and the greater value counts.
     """
 
     def __init__(self, airways: Airways, setup: Setup) -> None:
@@ -46,7 +46,7 @@ class BatteryWatch:
         self._top_ground_speed_mps = min(
             assignment.top_ground_speed_mps, vehicle_mps - assignment.margins.speed_mps
         )
-        self._last: tuple[float, float] | None = None  # a time, and the charge then
+        self._last: tuple[float, float] | None = None  # the time and charge of the last sample
         self._used_charge = 0.0
         self._used_j = 0.0
         self._metered_j = 0.0  # by the current
@@ -55,11 +55,11 @@ class BatteryWatch:
 
     @property
     def reserve(self) -> float:
-        """The charge to land with. A survey is planned down to the floor, so it is no higher."""
+        """The charge to land with. It is at most the return threshold, which a survey plans to."""
         return min(self._rules.landing_battery_fraction, self._rules.return_battery_fraction)
 
     def observe(self, motion: Motion, charge: float, power_w: float | None = None) -> bool:
-        """Take the state in flight. Returns whether it made a sample, as it does once a second."""
+        """Take the state in flight. Return whether it was sampled, as it is once a second."""
         self._last = self._last or (motion.time_s, charge)
         last_s, last_charge = self._last
         span_s = motion.time_s - last_s
@@ -77,7 +77,7 @@ class BatteryWatch:
         return True
 
     def turn(self, motion: Motion, charge: float) -> tuple[str, float] | None:
-        """If it is time to turn home: the reason, and the ground speed to fly at."""
+        """Return the reason and the ground speed home, if it is time to turn home."""
         left = self.foresee(motion, charge, self.best_range_mps(motion.position_m))
         reason = f"The battery fell to {charge:.0%}."
         if left <= self.reserve:
@@ -93,7 +93,7 @@ class BatteryWatch:
     def turn_between_legs(
         self, survey: Track, pass_s: float, motion: Motion, charge: float
     ) -> tuple[str, float] | None:
-        """As `turn`, if a survey is in a turn and the charge will not last for the next straight.
+        """Return what `turn` does, if a survey is turning and lacks the charge for its next leg.
 
         `survey` and `pass_s` are timed from the start of the pass.
         """
@@ -105,30 +105,30 @@ class BatteryWatch:
         then = self._reading_after(charge, charge_per_j * flying_energy_j(assignment, stretch))
         end = Motion(0.0, stretch.position_m[-1], stretch.velocity_mps[-1])
         left = self._left_after(end, then, assignment.transit_mps, charge_per_j)
-        # Sorties of an aircraft with a known error promise the floor itself on landing.
-        floor = self._rules.return_battery_fraction
-        reserve = floor if assignment.aircraft.trust else self.reserve
-        if then > floor and left > reserve + _GAUGE_STEP:
+        # An aircraft with a known model error is planned to land with the return threshold.
+        threshold = self._rules.return_battery_fraction
+        reserve = threshold if assignment.aircraft.trust else self.reserve
+        if then > threshold and left > reserve + _GAUGE_STEP:
             return None
         reason = (
             f"The survey ended between two legs, with the battery at {charge:.0%}. After the next "
             f"straight it would have had {then:.0%} and landed with {left:.0%}; "
-            f"sortie.return_battery_fraction is {floor:.0%}.{self._drain_in_words()}"
+            f"sortie.return_battery_fraction is {threshold:.0%}.{self._drain_in_words()}"
         )
         return reason, self.home_speed_mps(motion, charge, assignment.transit_mps)
 
     def home_speed_mps(self, motion: Motion, charge: float, usual_mps: float) -> float:
-        """The usual speed if that keeps the reserve, or else the one that goes furthest."""
+        """Return `usual_mps` if that keeps the reserve, or else the best-range speed."""
         if self.landing_charge(motion, charge, usual_mps) > self.reserve:
             return usual_mps
         return self.best_range_mps(motion.position_m)
 
     def landing_charge(self, motion: Motion, charge: float, speed_mps: float) -> float:
-        """The charge that is left after flying home from here at that ground speed, and landing."""
+        """Return the charge left after flying home at the ground speed `speed_mps` and landing."""
         return self._left_after(motion, charge, speed_mps, self._charge_per_j())
 
     def foresee(self, motion: Motion, charge: float, speed_mps: float) -> float:
-        """As `landing_charge`, and keep the answer for the operator, if the drain is known."""
+        """Return `landing_charge`, and keep it for the operator if the drain is known."""
         left = self.landing_charge(motion, charge, speed_mps)
         self.foreseen_charge = left if self._charge_per_j() else math.nan
         return left
@@ -142,11 +142,11 @@ class BatteryWatch:
         return self._reading_after(charge, needed)
 
     def _reading_after(self, charge: float, used: float) -> float:
-        """What the gauge will show once that much more has been used."""
+        """Return what the gauge will show once a further share `used` of the charge is gone."""
         return max(charge - used, min(self._least_charge, charge))
 
     def best_range_mps(self, from_m: Array) -> float:
-        """The ground speed at which the way home takes least, within the limits on speed."""
+        """Return the ground speed, within the limits, at which the way home takes least energy."""
         assignment = self._assignment
         corners_m = np.vstack([from_m, legs.corners_home_m(self._airways, from_m)])
         legs_m = np.diff(corners_m, axis=0) * [1, 1, 0]
@@ -162,10 +162,10 @@ class BatteryWatch:
         return float(speeds_mps[np.where(is_too_fast, np.inf, energy_j).argmin()])
 
     def _charge_per_j(self, doubt: float = 0.0) -> float:
-        """The drain, with `doubt` of the charge used put down to the gauge's steps."""
+        """Return the drain. `doubt` is the used charge to blame on the gauge's steps."""
         used = max(self._used_charge - doubt, 0.0)
         if self._nominal_j is None:
-            # Until the gauge has moved by two steps, only the floor guards such a battery.
+            # Until the gauge has moved by two steps, only the return threshold protects it.
             return (used + _GAUGE_STEP) / self._used_j if used > 1.5 * _GAUGE_STEP else 0.0
         stated_j = _NOMINAL_WEIGHT * self._nominal_j
         by_gauge = (used + _NOMINAL_WEIGHT) / (self._used_j + stated_j)
@@ -175,7 +175,7 @@ class BatteryWatch:
         return max(by_gauge, ratio / self._nominal_j)
 
     def _drain_in_words(self) -> str:
-        """A sentence to add to a reason, if the drain is clearly faster than was planned."""
+        """Return a sentence to add to a reason, if the drain is clearly faster than was planned."""
         ratio = self._charge_per_j(doubt=_GAUGE_STEP) * (self._nominal_j or 0.0)
         if ratio <= _NOTABLE_DRAIN:
             return ""
@@ -183,7 +183,7 @@ class BatteryWatch:
 
 
 def _until_next_turn(survey: Track, pass_s: float) -> Track | None:
-    """The survey from a time within a turn, to the end of the straight after it; else None."""
+    """Return the survey from `pass_s` to the end of the next straight; None unless in a turn."""
     turn_radps = wrap_rad(np.diff(course_rad(survey.velocity_mps))) / np.diff(survey.time_s)
     now = max(int(np.searchsorted(survey.time_s, pass_s, side="right")) - 1, 0)
     is_turning = np.abs(turn_radps[now:]) > _TURNING_RADPS
@@ -198,7 +198,10 @@ def _until_next_turn(survey: Track, pass_s: float) -> Track | None:
 
 
 class LandingForecast:
-    """The way home is routed once, on the ground, so that no setpoint waits for it."""
+    """A forecast of the time of touchdown.
+
+    The way home is routed once, on the ground, so that no setpoint waits for it.
+    """
 
     def __init__(self, airways: Airways, plan: Track) -> None:
         self._airways = airways
@@ -207,16 +210,16 @@ class LandingForecast:
         self._landing_s = self._descent_s(home.position_m[-1, 2])
 
     def landed_s(self, pass_end_s: float, way_home: Track | None) -> float:
-        """The time of touchdown: after the way home that is being flown, or else after the pass."""
+        """Return the time of touchdown after `way_home`, or without one after the whole pass."""
         overhead_s = way_home.end_s if way_home else pass_end_s + self._way_home_s
         return overhead_s + self._landing_s
 
     def in_landing(self, motion: Motion) -> Gauges:
-        """The gauges while the autopilot lands, from a motion in the plan's frame."""
+        """Return the gauges while the autopilot lands, from a motion in the plan's frame."""
         return Gauges(time_left_s=self._descent_s(motion.position_m[2]))
 
     def _descent_s(self, z_m: float) -> float:
-        """How long PX4 takes to land from there, above the take-off point."""
+        """Return how long PX4 takes to land at the take-off point from `z_m`."""
         height_m = max(z_m - self._airways.home_m[2], 0.0)
         slow_m = min(height_m, _SLOW_UNDER_M)
         return float(slow_m / energy.LANDING_MPS + (height_m - slow_m) / _DESCENT_MPS)

@@ -33,7 +33,7 @@ _SPARSE = 5
 
 
 class _Edge(NamedTuple):
-    """One limit, with a value for each state."""
+    """One limit on height or speed, with the limited value at each state of a track."""
 
     key: str
     unit: str
@@ -47,10 +47,10 @@ class _Edge(NamedTuple):
 
 
 def breach(assignment: Assignment, track: Track, now: Motion | None = None) -> str | None:
-    """Words for the first limit that the track breaks, if it breaks one.
+    """Return words for the first limit that `track` breaks, or None.
 
-    `now` is the vehicle's state, in flight. Where that is at or past a limit, a track may start
-    there too, if it ends no further out than it starts.
+    `now` is the vehicle's state in flight. If the vehicle is at or past a limit, the track may
+    start past it too, provided that it ends no further out than it starts.
     """
     dense = track.dense(_STEP_S)
     # The autopilot follows the positions too, whatever the velocities say.
@@ -71,7 +71,7 @@ def breach(assignment: Assignment, track: Track, now: Motion | None = None) -> s
 
 
 def _allowance(edge: _Edge, present: _Edge) -> float:
-    """How far past a limit a track may go, if the vehicle is as in `present`."""
+    """Return how far a track may exceed a limit, given the vehicle's value in `present`."""
     is_height = edge.unit == "m"
     drift = _HEIGHT_DRIFT_M if is_height else _SPEED_DRIFT_MPS
     start = min(float(edge.excess[0]), float(present.excess[0]) + drift)
@@ -96,7 +96,7 @@ def _edges(assignment: Assignment, position_m: Array, velocity_mps: Array) -> It
 
 
 class Clearance:
-    """Knows the route that is still to be flown, and checks it against zones and terrain."""
+    """The route that is still to be flown, with its checks against zones and terrain."""
 
     def __init__(self, airways: Airways, setup: Setup, plan: Track, frame_shift_m: Array) -> None:
         self.airways = airways
@@ -109,9 +109,10 @@ class Clearance:
         self.shift_m = 0.0  # of the estimator's frame since arming, once that passes the margin
 
     def admit(self, replan: Track, now: Motion) -> bool:
-        """Whether a replan and its way home keep to the heights, the speeds and the zones.
+        """Adopt a replan if it and its way home keep to the heights, the speeds and the zones.
 
-        Where the first plan left the failsafes their room, a replan must do so too.
+        Return whether it was adopted. A failsafe that was clear of obstacles on the first plan must
+        be clear on the replan too.
         """
         if breach(self.airways.assignment, replan, now) or self._is_too_fast(replan):
             return False
@@ -127,10 +128,10 @@ class Clearance:
         return True
 
     def lost_by(self, frame_shift_m: Array) -> str | None:
-        """The reason to stop, if a jump of the estimate has put the route across a fence.
+        """Return the reason to stop, if a jump of the position estimate made the route unsafe.
 
-        If the jump corrected a drift, the route now lies that far off against the fence, and
-        against the terrain.
+        If the jump corrected a drift, the route is off by the same distance against the fences and
+        the terrain.
         """
         jump_m = frame_shift_m - self._armed_shift_m
         if math.dist(jump_m, self._checked_jump_m) > self.airways.assignment.margins.position_m:
@@ -148,7 +149,7 @@ class Clearance:
         return words and f"The estimate jumped by {shift_m:.0f} m, and the path goes {words}."
 
     def way_home(self, guidance: Guidance, now_s: float, end_s: float, speed_mps: float) -> Track:
-        """A way home that leaves the track as soon as it can brake clear, by `end_s` at most."""
+        """Return a way home that leaves the track once it can brake clear, by `end_s` at latest."""
         assignment = self.airways.assignment
         ahead = copy.deepcopy(guidance)
         last_s = min(max(end_s, now_s), now_s + _SEARCH_AHEAD_S)
@@ -166,7 +167,7 @@ class Clearance:
         return home
 
     def return_obstacle(self, motion: Motion, frame_shift_m: Array) -> failsafes.Obstacle | None:
-        """What PX4's straight Return would meet, from here or from where the vehicle can stop.
+        """Return what PX4's straight Return would meet, from here or from where the vehicle stops.
 
         After a jump of the estimate, PX4 sets out from where it now believes that it is.
         """
@@ -176,7 +177,7 @@ class Clearance:
         return failsafes.return_obstacle(self.airways, starts_m)
 
     def _is_too_fast(self, replan: Track) -> bool:
-        """Whether a replan, once it is under way, asks for more speed than the vehicle allows."""
+        """Return whether a replan, once under way, asks for more speed than the vehicle allows."""
         level_mps = np.hypot(*replan.velocity_mps[:, :2].T)
         climb_mps = replan.velocity_mps[:, 2]
         speeds_mps = np.array([level_mps, climb_mps, -climb_mps])
@@ -184,8 +185,8 @@ class Clearance:
         return bool((speeds_mps.max(axis=1) > allowed_mps).any())
 
     def _failsafe_faults(self, route: Track) -> set[str]:
-        """Which of coasting and Return would meet an obstacle from a dense route."""
-        # Every fifth point will do, and the setpoints wait for this.
+        """Return which of coasting and Return would meet an obstacle from a dense route."""
+        # The setpoints wait for this check, and every fifth point is enough.
         sparse = route.rows(slice(None, None, _SPARSE))
         obstacles = {
             "coasting": failsafes.coasting_obstacle(self.airways, sparse),
@@ -194,7 +195,7 @@ class Clearance:
         return {name for name, obstacle in obstacles.items() if obstacle}
 
     def _grounding(self, route_m: Array, jump_m: Array) -> str | None:
-        """The first place where a route, moved by a jump, has no clearance or no known ground."""
+        """Name the first place where a route, moved by `jump_m`, is too low or off known ground."""
         world = self.airways.assignment.world
         from_home_m = np.linalg.norm(route_m[:, :2] - self.airways.home_m[:2], axis=1)
         moved_m = route_m[from_home_m > LANDING_RADIUS_M] + jump_m

@@ -1,4 +1,4 @@
-"""What preflight asks of PX4's failsafes on the route, and of a vehicle's space in a fleet."""
+"""Preflight's checks of PX4's failsafes along the route, and of a vehicle's space in a fleet."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -25,7 +25,7 @@ MUST_HOLD = "No height makes it clear, so every failsafe must Hold."
 
 
 def misplaced(assignment: Assignment, space: "OwnSpace", stand_m: Array) -> str | None:
-    """A refusal if the vehicle stands where its climb would not keep the margin to its space."""
+    """Return a refusal if a climb from `stand_m` would come too near the edge of its own space."""
     bounds = [space.region] if space.transit_z_m is None else [space.region, space.column]
     room_m = min(float(zone.clearance_m(stand_m[None])[0]) for zone in bounds)
     if room_m >= assignment.margins.position_m:
@@ -42,7 +42,7 @@ def misplaced(assignment: Assignment, space: "OwnSpace", stand_m: Array) -> str 
 def off_its_tier(
     assignment: Assignment, space: "OwnSpace", fix: Origin | None
 ) -> Iterator[Objection]:
-    """An objection if the vehicle cannot be shown to stand where its space counts from.
+    """Yield an objection unless the vehicle is shown to stand at the height that its tier assumes.
 
     Each vehicle counts its heights from its own take-off, so tiers keep their distance only if all
     stand at the height of site.origin.
@@ -66,7 +66,7 @@ def off_its_tier(
 
 
 def return_objections(airways: Airways, route: Track) -> Iterator[Objection]:
-    """An objection for each way in which PX4's Return from the route would leave the own space."""
+    """Yield an objection for each way in which PX4's Return would leave the vehicle's own space."""
     if (space := airways.assignment.world.own_space) is None:
         return
     way_back = airways.return_route
@@ -109,7 +109,7 @@ def objections(
     parameters: Mapping[str, float],
     firmware: Firmware | None = None,
 ) -> list[Objection]:
-    """All that is wrong with PX4's settings and failsafes, for a dense route in that mode.
+    """Return the objections to PX4's settings and failsafes, for a dense route flown in `mode`.
 
     Return must be clear from the whole route. Where no setting makes it so, every failsafe must
     hold the vehicle where it is.
@@ -134,13 +134,13 @@ def objections(
 
 
 def advised_settings(airways: Airways, plan: Track) -> dict[str, float]:
-    """What to set on a stock vehicle, so that preflight has no objection to its failsafes."""
+    """Return the parameters to set on a stock vehicle, so that its failsafes pass preflight."""
     route = legs.whole_route(airways, plan)
     return cures(objections(airways, route, Mode.OFFBOARD, required_settings.STOCK))
 
 
 def return_in_words(airways: Airways, plan: Track) -> str:
-    """Where Return would go from the plan, for the run's record."""
+    """Describe where PX4's Return would go from the plan, for the run's record."""
     way_back = airways.return_route
     height_m = way_back.height_m(plan.position_m) - float(airways.home_m[2])
     return f"straight to {way_back.names(plan.position_m)}, climbing to {height_m:.0f} m if lower"
@@ -155,7 +155,11 @@ def _of_return(
     *,
     can_hold: bool,
 ) -> Iterator[Objection]:
-    """The objections to a Return that meets an obstacle. `holding` would stop all from using it."""
+    """Yield the objections to a Return that meets an obstacle.
+
+    `clear` is a Return that meets none, if there is one. `holding` has the parameter changes after
+    which no failsafe starts Return.
+    """
     may_return = bool(holding) or not can_hold
     # A pilot may choose Return too, so it should clear the ground even if no failsafe uses it.
     better = clear or failsafes.return_over_the_ground(airways, from_m)
@@ -174,7 +178,7 @@ def _of_return(
 
 
 def _last_item(airways: Airways, from_m: Array) -> Iterator[Objection]:
-    """A mission ends in Return from over its home, whatever its failsafes do."""
+    """Yield an objection if the Return that ends every mission would meet an obstacle."""
     if obstacle := failsafes.return_obstacle(airways, from_m):
         clear = failsafes.clear_return(airways, from_m)
         settings = _changes(airways.return_route, clear) if clear else {}
@@ -194,7 +198,7 @@ def _coasting(airways: Airways, obstacle: failsafes.Obstacle) -> Objection:
 
 
 def _changes(present: ReturnRoute, clear: ReturnRoute) -> dict[str, float]:
-    """The parameters that turn one Return into the other."""
+    """Return the parameter changes that turn the Return `present` into `clear`."""
     changes = {}
     if clear.climb_m is not None and clear.climb_m != present.climb_m:
         changes["RTL_RETURN_ALT"] = clear.climb_m

@@ -1,4 +1,4 @@
-"""The stream of setpoints, and where the plan's frame lies in the autopilot's. Both are ENU."""
+"""The stream of setpoints, and the transform between the plan's and PX4's ENU frames."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -19,9 +19,10 @@ _MAX_GLIDE_MPS2 = 5.0  # beyond about this the loops saturate, so a larger offse
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The plan's origin is `site.origin`, or without one the take-off point.
+    """The transform between the plan's frame and the autopilot's, fixed at the take-off point.
 
-    The vehicle stands on the plan's ground, so the autopilot's height above the sea moves nothing.
+    The plan's origin is `site.origin`, or without one the take-off point. The vehicle is taken to
+    stand on the plan's ground, so the autopilot's height above sea level shifts nothing.
     """
 
     takeoff_m: Array = field(default_factory=lambda: np.zeros(3))  # in the autopilot's frame
@@ -33,7 +34,7 @@ class Anchor:
 
     @classmethod
     def of(cls, scenario: Scenario, vehicle: Vehicle) -> "Anchor":
-        """The anchor of a vehicle that stands at its take-off point."""
+        """Return the anchor of a vehicle that stands at its take-off point."""
         world = World.of(scenario)
         if vehicle.fix is None:
             return cls(vehicle.motion.position_m, world.home_m)
@@ -59,11 +60,11 @@ class Anchor:
 
 
 class Guidance:
-    """Follows each track from its start time.
+    """A source of setpoints that follows each queued track from its start time.
 
     A replan starts where the vehicle is, which is not where the setpoint is. The difference is
-    added to the new track and dies away as the autopilot's own error would. Its loops then see
-    nothing to correct, so the vehicle flies the new track while the setpoint glides on to it.
+    added to the new track, and decays as a tracking error would under PX4's loops. Those loops then
+    see nothing to correct, so the vehicle flies the new track while the setpoint glides on to it.
     """
 
     def __init__(self, track: Track) -> None:
@@ -71,14 +72,16 @@ class Guidance:
         self._waiting: list[Track] = []
         self._offset = np.zeros(4)  # x, y, z and yaw, at the track's start
         self._offset_rate = np.zeros(4)
-        self._glide_rate = 1.0  # how fast the offset dies away, against the autopilot's own loops
+        self._glide_rate = 1.0  # the offset's rate of decay, relative to that of PX4's loops
 
     def queue(self, track: Track) -> None:
-        """Take over at `track.start_s`, in place of whatever was queued for then or later."""
-        self._waiting = [each for each in self._waiting if each.start_s < track.start_s] + [track]
+        """Queue `track`, in place of any queued track that starts at the same time or later."""
+        self._waiting = [queued for queued in self._waiting if queued.start_s < track.start_s] + [
+            track
+        ]
 
     def setpoint(self, time_s: float) -> Setpoint:
-        """The setpoint at that time, which must not run backwards across the start of a track."""
+        """Return the setpoint at `time_s`, which must not go back across the start of a track."""
         while self._waiting and self._waiting[0].start_s <= time_s:
             track = self._waiting.pop(0)
             old = self._blended(track.start_s)
@@ -93,7 +96,7 @@ class Guidance:
         return self._blended(time_s)
 
     def _glide(self, since_s: float) -> tuple[Array, Array, Array]:
-        """The offset and its first two derivatives, that long after the track began."""
+        """Return the offset and its first two derivatives, `since_s` after the track began."""
         scale = self._glide_rate
         offset, rate, acceleration = settle(
             self._offset, self._offset_rate / scale, since_s * scale

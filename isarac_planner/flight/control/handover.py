@@ -6,9 +6,9 @@ _DOUBT_REPORTS = 5  # about a second
 _STICK_MODES = (Mode.MANUAL, Mode.ALTITUDE, Mode.POSITION, Mode.ACRO, Mode.STABILIZED)
 _RETRY_WALL_S = 0.4
 _TRIES = 8  # of one command that has no effect, before the next is tried
-_REFUSALS = 2  # likewise, of one that the autopilot says no to
+_REFUSALS = 2  # of one command that the autopilot rejects, before the next is tried
 _MAX_TRIES = 30  # of all commands
-_GAP_WALL_S = 1.5  # in the reports; a pilot may have done anything meanwhile
+_GAP_WALL_S = 1.5  # in a longer gap in the reports, a pilot may have done anything
 _REFRESH_WALL_S = 0.6  # after a gap, for the position and the landed state to follow the mode
 _EFFECT_WALL_S = 0.5  # on top of the round trip, for a command to show in the telemetry
 _OFFBOARD_LOSS_WALL_S = 8.0  # for the failsafe to follow our last setpoint
@@ -16,7 +16,7 @@ _ONLY_OURS = (Mode.TAKEOFF, Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
 
 class ControlWatch:
-    """The watch tells a loss of control from the end of a flight.
+    """A monitor that tells a loss of control from the normal end of a flight.
 
     At either end of a flight, a change of mode may only mean that PX4 is disarming, and restores
     its earlier mode. The mode, the arming state and the landed state come in three messages, in any
@@ -25,8 +25,8 @@ class ControlWatch:
 
     def __init__(self) -> None:
         self._had_alert = False  # while the vehicle was still ours
-        self._doubted: Vehicle | None = None  # as it was when it ceased to look ours
-        self.is_given_up = False  # once it has not looked ours, we command it no more
+        self._doubted: Vehicle | None = None  # the first telemetry in which control looked lost
+        self.is_given_up = False  # once control has looked lost, we command nothing more
 
     def give_up(self) -> None:
         self.is_given_up = True
@@ -34,7 +34,7 @@ class ControlWatch:
     def loss(
         self, vehicle: Vehicle, *, is_our_mode: bool, may_be_down: bool
     ) -> tuple[Outcome, str] | None:
-        """The outcome and its reason, once control is known to be lost.
+        """Return the outcome and its reason, once control is known to be lost.
 
         `may_be_down` is whether the vehicle could be on the ground by now.
         """
@@ -62,10 +62,11 @@ class ControlWatch:
 
 
 class Handover:
-    """Commands Return, Hold or Land, on wall time, since the autopilot's clock may be lost.
+    """The safe end of an aborted sortie: it commands Return, Hold, Land or, on the ground, disarm.
 
-    It commands only a vehicle that a report has just shown to be still in one of our modes, so it
-    never overrides a pilot or a failsafe.
+    It runs on wall time, since the autopilot's clock may be lost. It commands only a vehicle that a
+    report has just shown to be still in one of our modes, so it never overrides a pilot or a
+    failsafe.
     """
 
     def __init__(
@@ -91,7 +92,7 @@ class Handover:
         self._our_modes = our_modes
         self._obstacle = "would cross a fence"  # the last that Return was found to meet
         self._is_after_gap = is_after_gap
-        self._gap: tuple[float, float] | None = None  # its end, and the newest position's time then
+        self._gap: tuple[float, float] | None = None  # its end in wall time, and the stamp then
         self._is_landing = is_landing
         self._effect_wall_s = round_trip_wall_s + _EFFECT_WALL_S
         self._patience_wall_s = patience_wall_s
@@ -99,7 +100,7 @@ class Handover:
         self._began_wall_s = self._heard_wall_s = self._due_wall_s = wall_s
         self._commanded_wall_s = commanded_wall_s
         self._sent: list[Command] = []
-        self._heard: list[Command] = []  # those that went out while the vehicle was hearing us
+        self._heard: list[Command] = []  # the commands sent while the vehicle was answering us
         self._acks = vehicle.acks
         self._acked_wall_s = wall_s
         self._refusals = vehicle.refusals  # before the command that is being tried
@@ -107,7 +108,7 @@ class Handover:
         self.result: EndState | None = None  # once the handover is over
 
     def await_report(self, vehicle: Vehicle) -> None:
-        """Act on no report of the mode that has come so far."""
+        """Hold back every command until a newer report of the mode than `vehicle` has come."""
         self._mode_reports = vehicle.mode_reports
 
     def owns(self, vehicle: Vehicle) -> bool:
@@ -150,7 +151,7 @@ class Handover:
         return None
 
     def _give_up_doubtful_modes(self, vehicle: Vehicle, *, is_at_hover: bool) -> None:
-        """The mode that the vehicle was armed in, and Hold, are a pilot's as well as ours."""
+        """Drop the modes that a pilot may have chosen: the one at arming, and Hold after a gap."""
         if self._gap or not vehicle.landed:
             self._our_modes = self._our_modes & {Mode.HOLD, *_ONLY_OURS}
         if self._gap and vehicle.mode == Mode.HOLD and not vehicle.landed:
@@ -188,10 +189,13 @@ class Handover:
         return command
 
     def _next_in_flight(self, *, may_return: bool) -> Command:
-        """Return needs a global position and Hold a local one; Land needs neither."""
+        """Return the first command that has not failed yet, with Land as the last resort.
+
+        Return needs a global position and Hold a local one; Land needs neither.
+        """
         choices = [Command.LAND] if self._is_landing else []
         choices += [Command.RETURN, Command.HOLD] if may_return else [Command.HOLD]
-        return next((each for each in choices if each not in self._failed), Command.LAND)
+        return next((command for command in choices if command not in self._failed), Command.LAND)
 
     def _situation(self, vehicle: Vehicle) -> Situation:
         if not vehicle.armed:

@@ -31,12 +31,12 @@ _WORTH_HURRYING_S = 30.0  # of the way home; a change of speed begins with a sto
 
 
 def ends_the_pass(track: Track, end_s: float) -> bool:
-    """Return whether a track ends together with a pass that ends at that time."""
+    """Return whether `track` ends at `end_s`, the end of the pass."""
     return math.isclose(track.end_s, end_s, abs_tol=_SAME_END_S)
 
 
 class Navigator:
-    """The navigator queues the tracks to follow, and watches the vehicle's place and its battery.
+    """The tracks that an armed vehicle is to follow, with checks of its position and battery.
 
     It commands nothing, and changes no stage of the sortie. Times are the autopilot's.
     """
@@ -127,7 +127,7 @@ class Navigator:
         return True
 
     def stray(self, vehicle: Vehicle, now_s: float) -> str | None:
-        """Follow the tracks on, and return the reason to give up if the vehicle has lost them."""
+        """Advance the tracks, and return the reason to abort if the vehicle stays far off them."""
         self._streaming.setpoint(now_s)  # which moves on to a track whose time has come
         error_m = self._tracking_error_m(vehicle)
         if error_m <= self._scenario.sortie.max_tracking_error_m:
@@ -137,7 +137,7 @@ class Navigator:
         return f"The vehicle was {error_m:.0f} m off its track, past sortie.max_tracking_error_m."
 
     def lost_by_frame_shift(self, vehicle: Vehicle) -> str | None:
-        """Return the reason to give up, if a jump of the position estimate is one."""
+        """Return the reason to abort, if a jump of the position estimate made the route unsafe."""
         return self._clearance.lost_by(vehicle.frame_shift_m)
 
     def watch_battery(
@@ -182,7 +182,7 @@ class Navigator:
         return track is self._way_home and now_s >= track.end_s + patience_s
 
     def slow_down_if_lagging(self, vehicle: Vehicle, now_s: float) -> None:
-        """Lay a slower way home from where the vehicle is, if it cannot keep up with this one."""
+        """Queue a slower way home from the vehicle's position, if the vehicle cannot keep up."""
         guidance = self._streaming
         is_under_way = now_s > guidance.track.start_s + _STRAY_TIMEOUT_S
         is_lagging = is_under_way and self._tracking_error_m(vehicle) > _LAG_M
@@ -199,7 +199,7 @@ class Navigator:
             guidance.queue(self._way_home)
 
     def landing_mode(self, vehicle: Vehicle) -> Mode:
-        """Choose Land; but after a jump of the estimate, only PX4's Return knows where home is."""
+        """Return Land, or Return if the estimate has jumped, as only PX4 can then find home."""
         is_lost = self._clearance.shift_m and not self.return_obstacle(vehicle)
         return Mode.RETURN if is_lost else Mode.LAND
 
@@ -210,7 +210,7 @@ class Navigator:
         return obstacle and f"would {obstacle.words}"
 
     def rally_points(self, vehicle: Vehicle) -> str | None:
-        """Name where PX4's Return goes from here, unless that is home."""
+        """Return the names of the places that PX4's Return goes to from here; None for home."""
         route = self.airways.return_route
         here_m = self._anchor.motion_of(vehicle).position_m[None]
         return None if self.pass_start_s is None or route.is_home(here_m) else route.names(here_m)

@@ -1,4 +1,4 @@
-"""The reasons not to fly, which of them bind a real aircraft alone, and those in the scenario."""
+"""The type for a reason not to fly, and the reasons that lie in the scenario itself."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -24,13 +24,13 @@ class Objection:
 
 
 def of_an_aircraft(words: str) -> Objection:
-    """An objection that refuses a real aircraft, and is only listed for a simulated vehicle."""
+    """Return an objection that refuses a real aircraft, and only warns a simulated vehicle."""
     return Objection(words, spares_simulation=True)
 
 
 def refusing(objections: Iterable[Objection], *, is_real: bool) -> list[Objection]:
-    """The objections that refuse this vehicle."""
-    return [each for each in objections if is_real or not each.spares_simulation]
+    """Return the objections that refuse a real vehicle if `is_real`, or else a simulated one."""
+    return [objection for objection in objections if is_real or not objection.spares_simulation]
 
 
 def in_words(objections: Iterable[Objection]) -> str:
@@ -38,23 +38,23 @@ def in_words(objections: Iterable[Objection]) -> str:
 
 
 def rehearsal_notes(objections: Iterable[Objection]) -> list[str]:
-    """For a simulated vehicle: one note of all that would refuse a real one, or none."""
+    """Return at most one note, for a simulated vehicle, of all that would refuse a real one."""
     spared = [objection for objection in objections if objection.spares_simulation]
     return [f"A real aircraft would be refused. {in_words(spared)}"] if spared else []
 
 
 def cures(objections: Iterable[Objection]) -> dict[str, float]:
-    """The values of PX4's parameters that the objections ask for, by name."""
-    return {name: value for each in objections for name, value in each.settings.items()}
+    """Return the values of PX4's parameters that the objections ask for, by name."""
+    return {name: value for objection in objections for name, value in objection.settings.items()}
 
 
 def param_set_lines(objections: Iterable[Objection]) -> list[str]:
-    """Those values, as commands for PX4's console."""
+    """Return the parameter values that the objections ask for, as commands for PX4's console."""
     return [f"param set {name} {value:g}" for name, value in cures(objections).items()]
 
 
 def job_objections(assignment: Assignment, plan: Track) -> list[Objection]:
-    """All that the job leaves to a guess. A simulated vehicle may fly it all the same."""
+    """Return an objection, for a real aircraft only, to each guess that the job rests on."""
     found = [*_of_the_aircraft(assignment), *ground_doubts(assignment, plan)]
     if assignment.scenario.site.terrain is None:
         found.append(
@@ -87,7 +87,7 @@ def _of_the_aircraft(assignment: Assignment) -> Iterator[str]:
 
 
 def ground_doubts(assignment: Assignment, plan: Track) -> Iterator[str]:
-    """A sentence for each sign that a plan's heights are not safe over the true ground."""
+    """Yield a sentence for each sign that a plan's heights are not safe over the true ground."""
     if assignment.scenario.site.terrain is None and not assignment.height_budget.obstacle_m:
         return
     if words := ground_errors.origin_mismatch(assignment):

@@ -1,4 +1,4 @@
-"""What must be true before the vehicle is armed."""
+"""The checks of the vehicle and the plan that must pass before arming."""
 
 import math
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _SPEED_KEYS = ("max_ground_speed_mps", "max_climb_mps", "max_descent_mps")  # un
 def objections(
     assignment: Assignment, vehicle: Vehicle, setup: Setup, plan: Track
 ) -> list[Objection]:
-    """Every reason not to fly the plan in Offboard mode, in as much as the vehicle has reported."""
+    """Return every reason not to fly the plan in Offboard, from what the vehicle has reported."""
     if words := misplacement(assignment, vehicle, setup):
         return [Objection(words)]
     airways = setup.airways(assignment, Anchor.of(assignment.scenario, vehicle))
@@ -43,7 +43,7 @@ def objections(
 
 
 def misplacement(assignment: Assignment, vehicle: Vehicle, setup: Setup) -> str | None:
-    """Why no route can even be laid out from where the vehicle is, if that is so."""
+    """Return why no route can be laid out for the vehicle where it is, or None if one can."""
     scenario, world = assignment.scenario, assignment.world
     if vehicle.armed and not vehicle.landed:
         return AIRBORNE
@@ -75,7 +75,7 @@ def misplacement(assignment: Assignment, vehicle: Vehicle, setup: Setup) -> str 
 def route_objections(
     airways: Airways, plan: Track, route: Track, mode: Mode, vehicle: Vehicle, setup: Setup
 ) -> list[Objection]:
-    """The checks that Offboard and a mission share. `route` is the whole flight, and is dense."""
+    """Return the objections that Offboard and a mission share. `route` is the whole dense route."""
     assignment = airways.assignment
     scenario = assignment.scenario
     refusals = [*vehicle_limits(airways, route, mode, setup), *_off_its_height(airways, vehicle)]
@@ -99,7 +99,7 @@ def route_objections(
 
 
 def notes(airways: Airways, plan: Track, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
-    """What the operator should know of a vehicle that is safe to fly. The checks allow for each."""
+    """Yield what the operator should know of a vehicle that is safe to fly all the same."""
     scenario = airways.scenario
     way_back = airways.return_route
     if not way_back.is_home(plan.position_m):
@@ -114,7 +114,7 @@ def notes(airways: Airways, plan: Track, vehicle: Vehicle, setup: Setup) -> Iter
 
 
 def _unknown(scenario: Scenario, vehicle: Vehicle, setup: Setup) -> Iterator[str]:
-    """A sentence for each check that the vehicle gave too little for."""
+    """Yield a sentence for each check that lacks the data from the vehicle."""
     if vehicle.fix is None:
         yield "The vehicle has no global position, so its Return cannot work. Wait for its GPS."
     if vehicle.battery_fraction is None:
@@ -140,7 +140,7 @@ def _too_low(assignment: Assignment, plan: Track) -> Iterator[str]:
 
 
 def vehicle_limits(airways: Airways, route: Track, mode: Mode, setup: Setup) -> list[str]:
-    """A sentence for each of the vehicle's speed limits and fences that a dense route breaks."""
+    """Return a sentence for each of the vehicle's speed limits and fences that `route` breaks."""
     margin_m = airways.assignment.margins.position_m
     if mode == Mode.MISSION:
         margin_m *= _MISSION_MARGIN_SHARE
@@ -168,11 +168,14 @@ def _outside_fence(route: Track, airways: Airways, setup: Setup, margin_m: float
 
 
 def _off_its_height(airways: Airways, vehicle: Vehicle) -> Iterator[str]:
-    """Heights above the sea were turned into the plan's by the height in site.origin."""
+    """Yield a refusal if the vehicle's height above sea level is not the one planned for.
+
+    Zone heights above sea level were converted to the plan's frame by the height in site.origin.
+    """
     world = airways.assignment.world
     passed = [world.site.keep_out[index] for index in world.passed]
-    heights = [each.heights for each in (*world.site.keep_in, *passed) if each.heights]
-    counts_from_sea = any(each.counts_from_sea for each in heights)
+    bands = [zone.heights for zone in (*world.site.keep_in, *passed) if zone.heights]
+    counts_from_sea = any(band.counts_from_sea for band in bands)
     if counts_from_sea and vehicle.fix and world.site.origin:
         planned_m = world.site.origin[2] + airways.home_m[2]
         if abs(vehicle.fix.height_m - planned_m) > _SAME_HEIGHT_M:
@@ -213,7 +216,7 @@ def _short_of_charge(
 
 
 def _smaller_battery_j(assignment: Assignment, setup: Setup) -> float | None:
-    """The size of the vehicle's battery, if that is clearly smaller than was planned for."""
+    """Return the size of the vehicle's battery, if that is clearly smaller than was planned for."""
     planned_j = assignment.aircraft.battery_j
     if planned_j and setup.battery_j and setup.battery_j < _SAME_BATTERY * planned_j:
         return setup.battery_j
@@ -229,7 +232,7 @@ def _other_battery(assignment: Assignment, fitted_j: float) -> str:
 
 
 def _higher_site_m(scenario: Scenario, vehicle: Vehicle) -> float | None:
-    """The vehicle's height above the sea, if its air is thinner than was planned for."""
+    """Return the vehicle's height above the sea, if its air is thinner than was planned for."""
     uav = scenario.uav
     if uav.aircraft and vehicle.fix and vehicle.fix.height_m > uav.site_height_m + _SAME_AIR_M:
         return min(vehicle.fix.height_m, _HIGHEST_SITE_M)

@@ -9,7 +9,7 @@ COMMAND_TIMEOUT_S = 10.0
 
 
 class CommandRepeater:
-    """A command goes out only just as a new report of the mode shows that the vehicle is ours."""
+    """The command being repeated. It is sent only just after a new report of the mode."""
 
     def __init__(self) -> None:
         self.wanted: Command | None = None
@@ -24,15 +24,15 @@ class CommandRepeater:
         self._mode_reports = vehicle.mode_reports
 
     def forget(self) -> None:
-        """Give the next command its full time, even if it is the same one."""
+        """Drop the wanted command, so that even the same one gets its full timeout next time."""
         self.wanted = None
 
     def has_timed_out(self, command: Command, now_s: float) -> bool:
-        """Return whether that command has been wanted for too long."""
+        """Return whether `command` has been wanted for longer than COMMAND_TIMEOUT_S."""
         return command == self.wanted and now_s - self._wanted_since_s > COMMAND_TIMEOUT_S
 
     def if_due(self, command: Command, now_s: float) -> Command | None:
-        """Want that command, and return it if it should be sent now."""
+        """Make `command` the wanted one, and return it if it should be sent now."""
         if command != self.wanted:
             self.wanted, self._wanted_since_s, self._sent_s = command, now_s, -math.inf
         if now_s - self._sent_s < RETRY_S or not self._has_new_report:

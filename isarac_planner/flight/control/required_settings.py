@@ -168,7 +168,7 @@ STOCK = {
 def unfit_settings(
     parameters: Mapping[str, float], mode: Mode, *, must_hold: bool
 ) -> Iterator[Objection]:
-    """An objection to each of the parameters that breaks a rule.
+    """Yield an objection to each parameter that breaks a rule.
 
     With `must_hold`, the cure for a failsafe is to hold the vehicle, and not to Return.
     """
@@ -186,7 +186,7 @@ def unfit_settings(
 
 
 def holding_settings(parameters: Mapping[str, float], mode: Mode) -> dict[str, float]:
-    """The changes after which no failsafe begins Return. It is empty if none does so now."""
+    """Return the parameter changes, if any, after which no failsafe starts Return."""
     return {
         name: holding
         for name, (may_return, holding) in _HOLDING.items()
@@ -197,12 +197,15 @@ def holding_settings(parameters: Mapping[str, float], mode: Mode) -> dict[str, f
 
 
 def can_hold(firmware: Firmware | None) -> bool:
-    """Whether every failsafe can be made to hold. v1.14 always returns when its time runs low."""
+    """Return whether every failsafe can be set to hold the vehicle.
+
+    PX4 v1.14 always starts Return when its flight time runs low.
+    """
     return firmware is None or firmware.version is None or not firmware.is_before(1, 15)
 
 
 def unfit_version(firmware: Firmware | None, mode: Mode) -> Iterator[Objection]:
-    """An objection to a version of PX4 for which the checks, or the missions, are not shown."""
+    """Yield an objection if the PX4 version is not one that the checks were written for."""
     if firmware is None:
         return
     known = "v{}.{} to v{}.{}".format(*OLDEST_KNOWN, *NEWEST_KNOWN)
@@ -228,11 +231,11 @@ IN_EVERY_VERSION = tuple(
 def needed(
     firmware: Firmware | None, reported: Container[str], absent: Container[str]
 ) -> list[str]:
-    """The names that this vehicle must report.
+    """Return the names of the parameters that this vehicle must report.
 
-    Main lost COM_TAKEOFF_ACT in May 2026, and COM_RC_OVERRIDE in July. Its version does not tell
-    those builds apart, but each of them answers that it has no such parameter. So `absent` holds
-    the names of which the vehicle has said that, and `reported` those that it has given.
+    PX4's main branch dropped COM_TAKEOFF_ACT in May 2026, and COM_RC_OVERRIDE in July. The version
+    does not tell those builds apart, but each answers when it has no such parameter. `absent` holds
+    the names with that answer, and `reported` the names whose values have come.
     """
     is_new = firmware is not None and not firmware.is_before(1, 18)
     if is_new or "COM_RC_OVERRIDE" in absent or _FROM_1_18[0] in reported:

@@ -1,6 +1,6 @@
-"""The last guard of a fleet's separation. Each bridge keeps one, and needs no other node for it.
+"""The last guard of a fleet's separation. Each bridge runs one, without the coordinator.
 
-Aircraft that keep to their own spaces never wake it.
+Aircraft that keep to their own spaces never trigger it.
 """
 
 import math
@@ -31,22 +31,26 @@ class SeparationGuard:
         self._heard: dict[str, tuple[Traffic, float]] = {}  # each with its wall time
 
     def hear(self, other: Traffic, wall_s: float) -> None:
-        """Take another vehicle's report. One that repeats its stamp holds no new position."""
+        """Take another vehicle's report. A repeated stamp and phase do not refresh its age."""
         before = self._heard.get(other.name)
         is_same = before and (before[0].time_s, before[0].phase) == (other.time_s, other.phase)
         self._heard[other.name] = other, before[1] if before and is_same else wall_s
 
     def live(self, wall_s: float) -> list[Traffic]:
-        """The reports that are still coming."""
-        return [it for it, heard_s in self._heard.values() if wall_s - heard_s <= _SILENT_WALL_S]
+        """Return the newest report of each vehicle that has not fallen silent."""
+        return [
+            other for other, heard_s in self._heard.values() if wall_s - heard_s <= _SILENT_WALL_S
+        ]
 
     def lost(self, wall_s: float) -> list[str]:
-        """The vehicles that were last heard of in the air, and whose place is no longer known."""
+        """Return the names of the vehicles that fell silent in the air."""
         live = self.live(wall_s)
-        return [it.name for it, _ in self._heard.values() if it.is_aloft and it not in live]
+        return [
+            other.name for other, _ in self._heard.values() if other.is_aloft and other not in live
+        ]
 
     def conflict(self, own: Traffic, wall_s: float, clock_rate: float) -> Conflict | None:
-        """An aircraft that is too close, or would be within seconds as one of the two strays."""
+        """Return a conflict with an aircraft that is too close, or soon will be as one strays."""
         if not own.is_aloft or own.position_m is None:
             return None
         for other, heard_wall_s in self._heard.values():
@@ -68,7 +72,7 @@ class SeparationGuard:
 
 
 def return_leads_away(own: Traffic, other: Traffic, home_m: Array) -> bool:
-    """Whether the straight way home keeps as far from the other aircraft as stopping does.
+    """Return whether the straight way home keeps as far from `other` as stopping does.
 
     It is judged in plan view, since Return may climb. An aircraft that strays does not try it.
     """

@@ -1,4 +1,4 @@
-"""How the vehicle is set up, as it reports before a flight. We only ever read this."""
+"""The vehicle's configuration, as it reports it before a flight. We only ever read it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from isarac_planner.site.mission_items import Item, fence_zones
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The vehicle's parameters, fence and rally points. None stands for what got no answer."""
+    """The vehicle's parameters, geofence and rally points. None means that no answer came."""
 
     parameters: Mapping[str, float]  # without those that got no answer
     fence: Sequence[Item] | None
@@ -27,7 +27,7 @@ class Setup:
 
     @property
     def missing(self) -> list[str]:
-        """What the checks need and did not get. That is never another version's parameter."""
+        """What the checks need and did not get, without the parameters of other PX4 versions."""
         needed = required_settings.needed(self.firmware, self.parameters, self.absent)
         others = {
             "its version": self.firmware,
@@ -53,12 +53,12 @@ class Setup:
 
     @property
     def ceiling_m(self) -> float:
-        """GF_MAX_VER_DIST, which counts from the take-off point."""
+        """The geofence's ceiling over the take-off point: GF_MAX_VER_DIST, or infinity if off."""
         ceiling_m = self.parameters.get("GF_MAX_VER_DIST", 0)
         return ceiling_m if ceiling_m > 0 else np.inf
 
     def airways(self, assignment: Assignment, anchor: Anchor) -> Airways:
-        """The airways with the vehicle's own fence and Return. A bad fence raises ValueError."""
+        """Return the airways with the vehicle's fence and Return. A bad fence raises ValueError."""
         zones = []
         rally_m = np.empty((0, 3))
         if anchor.origin:
@@ -86,6 +86,6 @@ class Setup:
 
     @property
     def hover_height_m(self) -> float:
-        """The height above which PX4 takes its own take-off for finished."""
+        """The height above which PX4 considers its own take-off finished."""
         takeoff_m = self.parameters.get("MIS_TAKEOFF_ALT", 2.5)
         return takeoff_m - self.parameters.get("NAV_MC_ALT_RAD", 0.8)

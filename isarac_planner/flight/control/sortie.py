@@ -1,7 +1,8 @@
 """The state machine of a sortie, from the ground to the ground. Times are the autopilot's.
 
-`SortieMachine._transition` is the whole of the normal flight, and `_watch` is all that ends it
-early. Where to fly is the navigator's business, and what follows an early end is the handover's.
+`SortieMachine._transition` holds the whole of the normal flight, and `_watch` holds the checks of
+the vehicle that end it early. `Navigator` decides where to fly, and `Handover` what follows an
+early end.
 """
 
 import math
@@ -38,11 +39,11 @@ class Stage(Enum):
     """The states of the machine. Several of them may make up one `Phase`."""
 
     PREFLIGHT = auto()
-    AWAITING_OPERATOR = auto()  # who arms the vehicle
+    AWAITING_OPERATOR = auto()  # to arm the vehicle
     ARMING = auto()
     ARMED = auto()
     CLIMBING = auto()  # in the autopilot's own take-off
-    HOVERING = auto()  # setpoints flow, without which Offboard is not granted
+    HOVERING = auto()  # streaming setpoints, which PX4 needs before it enters Offboard
     RUN_IN = auto()
     PASS = auto()
     WAY_HOME = auto()
@@ -73,10 +74,10 @@ _ENDED = Stage.HANDOVER, Stage.DONE
 
 
 class SortieMachine:
-    """The machine owns the state of a flight: events come in by its methods, and `step` commands.
+    """The state of one flight. Events come in by its methods, and `step` returns the commands.
 
-    Others only read its attributes. A command counts as done only when telemetry shows its effect,
-    since an ack proves nothing.
+    Other code only reads its attributes. A command counts as done only when telemetry shows its
+    effect, since an acknowledgement proves nothing.
     """
 
     def __init__(self, assignment: Assignment, *, may_arm: bool, length_from_plan: bool) -> None:
@@ -99,7 +100,7 @@ class SortieMachine:
         self._phase_began_s = 0.0
         self._airborne_s = -math.inf  # when the vehicle was last off the ground
         self._armed_in = Mode.HOLD
-        self._landing_mode: Mode | None = Mode.LAND  # None if the vehicle has ignored it
+        self._landing_mode: Mode | None = Mode.LAND  # None if the vehicle has ignored Land
         self._is_aborting = False
 
     @property
@@ -108,7 +109,7 @@ class SortieMachine:
 
     @property
     def our_modes(self) -> set[Mode]:
-        """The modes in which the vehicle is still ours. A handover has those of the last stage."""
+        """The modes in which we still control the vehicle. A handover keeps the last stage's."""
         if self._control.is_given_up:
             return set()
         phase, modes = _STAGES[self._stage_before_end]
@@ -138,7 +139,7 @@ class SortieMachine:
         return self.navigator.gauges(vehicle, now_s, is_landing=self.phase == Phase.LANDING)
 
     def setpoint(self, now_s: float) -> Setpoint | None:
-        """Return what to stream now, in the autopilot's frame."""
+        """Return the setpoint to stream now, in the autopilot's frame, or None if not streaming."""
         if not (self.navigator and self.navigator.guidance):
             return None
         setpoint = self.navigator.guidance.setpoint(now_s)
@@ -151,7 +152,8 @@ class SortieMachine:
     ) -> bool:
         """Accept a trajectory unless it is unsound, stale, too late, out of reach or unsafe.
 
-        Preflight judges the first one, which the vehicle is never armed without.
+        Return whether it was accepted. Preflight checks the first trajectory, and the vehicle is
+        never armed without one.
         """
         if trajectory_id <= self.trajectory_id or not track.is_sound:
             return False
@@ -177,16 +179,16 @@ class SortieMachine:
         self._enter(Stage.PREFLIGHT, now_s)
 
     def await_report(self, vehicle: Vehicle) -> None:
-        """Command nothing on the strength of the reports of the mode that have come so far."""
+        """Hold back every command until a newer report of the mode than `vehicle` has come."""
         self._commands.hear(vehicle)
 
     def learn(self, setup: Setup, vehicle: Vehicle) -> None:
-        """Take the set-up that passed the last check, as the vehicle is armed."""
+        """Build the navigator as the vehicle is armed, from the set-up that passed preflight."""
         assert self.plan
         self.navigator = Navigator(self._assignment, self.plan, setup, vehicle)
 
     def go_home(self, outcome: Outcome, reason: str, now_s: float) -> None:
-        """Cut the run-in or the pass short, fly home and land."""
+        """Cut the run-in or the pass short, and fly home. During the take-off, hand over."""
         if self.phase == Phase.TAKEOFF:
             self.let_go(outcome, reason)
         elif self._stage in (Stage.RUN_IN, Stage.PASS) and self.navigator and self.is_streaming:
@@ -195,7 +197,7 @@ class SortieMachine:
             self._enter(Stage.WAY_HOME, now_s)
 
     def give_up(self, outcome: Outcome, reason: str) -> None:
-        """Stop flying the mission. What the vehicle does next is for the handover to settle.
+        """Stop flying the mission, and leave the vehicle to the handover.
 
         A first abort lets the way home go on, if the autopilot's Return could not take its place.
         """
@@ -211,30 +213,30 @@ class SortieMachine:
             self.let_go(outcome, reason)
 
     def let_go(self, outcome: Outcome, reason: str) -> None:
-        """Stop flying at once, even on the way home."""
+        """Stop flying the mission at once, even on the way home."""
         if self._stage not in _ENDED:
             self._settle(outcome, reason)
             self._stage = Stage.DONE if self._stage == Stage.PREFLIGHT else Stage.HANDOVER
 
     def lose_link(self, reason: str) -> None:
-        """The link has failed, so no setpoint of ours can be trusted any more."""
+        """Hand over and stop streaming, since no setpoint can be trusted on a failed link."""
         self.let_go(Outcome.LINK_LOST, reason)
         self.stop_streaming()
 
     def notice_reboot(self) -> None:
-        """The autopilot has started anew, and nothing that it now does is on our command."""
+        """Give up all control, since a rebooted autopilot does nothing on our command."""
         outcome = Outcome.REFUSED if self.phase == Phase.ARMING else Outcome.FAILSAFE
         self.let_go(outcome, "The autopilot rebooted.")
         self._control.give_up()
         self.stop_streaming()
 
     def stop_streaming(self) -> None:
-        """From now on `setpoint` gives nothing."""
+        """Make `setpoint` return None from now on."""
         if self.navigator:
             self.navigator.stop_streaming()
 
     def finish(self, end_state: EndState, vehicle: Vehicle) -> None:
-        """End the sortie, with the vehicle in that state."""
+        """End the sortie, and add `end_state` to the reason."""
         self._stage = Stage.DONE
         self.stop_streaming()
         self.end_state = end_state
@@ -244,7 +246,7 @@ class SortieMachine:
             self.add_to_reason(f"From there Return goes to {places}.")
 
     def add_to_reason(self, sentence: str) -> None:
-        """Tell what became of the vehicle."""
+        """Append a sentence to the reason, such as what became of the vehicle."""
         self.reason = f"{self.reason} {sentence}"
 
     def step(self, vehicle: Vehicle, now_s: float) -> Command | None:
@@ -255,7 +257,7 @@ class SortieMachine:
             self.anchor = Anchor.of(self._assignment.scenario, vehicle)
         elif self._stage not in _ENDED:
             self._watch(vehicle, now_s)
-        if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come second
+        if self.outcome == Outcome.FAILSAFE and self._is_low(vehicle):  # the charge may come later
             self.outcome = Outcome.LOW_BATTERY
             self.add_to_reason(f"The battery was at {vehicle.battery_fraction:.0%}.")
         if self._control.is_given_up or not (command := self._transition(vehicle, now_s)):
@@ -279,7 +281,7 @@ class SortieMachine:
             case Stage.ARMING if mode != Mode.HOLD:  # PX4 arms in no mode that lacks its input
                 return Command.HOLD
             case Stage.ARMING if vehicle.can_arm or waited_s > _ARMABLE_TIMEOUT_S:
-                return Command.ARM  # past the wait, this makes the autopilot say what is wrong
+                return Command.ARM  # after the timeout, this makes the autopilot say what is wrong
         if navigator is None:  # every later stage has one
             return None
         match stage:
@@ -341,7 +343,7 @@ class SortieMachine:
         ):
             self.let_go(*loss)
         elif self._control.is_given_up:
-            return  # the next reports will tell whose doing it was
+            return  # the next reports will tell a pilot from a failsafe or a landing
         elif vehicle.alert and self.phase == Phase.TAKEOFF:
             # We could not tell a failsafe's Hold from the one that ends the take-off.
             self.let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
@@ -357,13 +359,13 @@ class SortieMachine:
         self._stage = self._stage_before_end = stage
 
     def _settle(self, outcome: Outcome, reason: str) -> None:
-        """Set the outcome. The reasons add up, but for that of a pass that went well."""
+        """Set the outcome and append the reason. The reason of a completed pass is replaced."""
         is_first = self.outcome in (None, Outcome.COMPLETED)
         self.reason = reason if is_first else f"{self.reason} {reason}"
         self.outcome = outcome
 
     def _stuck(self, what: str, vehicle: Vehicle) -> None:
-        """Let go of a vehicle that does not do what it is told."""
+        """Hand over a vehicle that does not obey. `what` follows "The vehicle" in the reason."""
         is_early = self.phase in (Phase.ARMING, Phase.TAKEOFF)
         if self._stage == Stage.OVER_HOME and self._landing_mode == Mode.LAND:
             self._landing_mode = None  # so that the handover does not begin with Land
@@ -371,7 +373,10 @@ class SortieMachine:
         self.let_go(outcome, f"The vehicle {what}.{vehicle.remark_in_words}")
 
     def _is_our_mode(self, vehicle: Vehicle, navigator: Navigator) -> bool:
-        """A pilot's Hold looks like the end of a take-off, but for its height."""
+        """Return whether the vehicle's mode is one that we caused.
+
+        Only the height tells the Hold that ends a take-off from a pilot's Hold.
+        """
         has_lifted = self._stage == Stage.ARMED and not vehicle.landed
         if (has_lifted or self._stage == Stage.CLIMBING) and vehicle.mode != Mode.TAKEOFF:
             return navigator.has_taken_off(vehicle)

@@ -20,7 +20,7 @@ _WINDOW_SHARE = 0.5  # of the plan's window that is aimed for; the rest is left 
 _SURVEY_DELAY_S = 10.0  # at most, since legs that are added in flight assume no delay
 _SPARE_LEAD_S = 9.0
 _ARMING_S = 5.0  # the least time in which the bridge may arm; arming early is made up by a hover
-_OPERATOR_S = 20.0  # likewise, for a person
+_OPERATOR_S = 20.0  # the least time in which an operator may arm
 _LONGEST_HOVER_S = 45.0
 _OFF_ORBIT_SHARE = 0.02  # of its altitude, which turns the line of sight by about a degree
 _OFF_SPEED_SHARE = 0.1
@@ -32,7 +32,7 @@ UNTIMED = of_an_aircraft(
 
 
 class AutopilotClock:
-    """Follows the autopilot's stamps. Wall times come from a monotonic clock."""
+    """An estimate of the autopilot's time, from its stamps and a monotonic wall clock."""
 
     def __init__(self, time_s: float, wall_s: float) -> None:
         self._samples = deque([(time_s, wall_s)])
@@ -40,7 +40,7 @@ class AutopilotClock:
         self.rate = 1.0  # autopilot seconds in a wall second
 
     def observe(self, time_s: float, wall_s: float) -> float:
-        """Take the newest stamp. Returns how far it moved the clock."""
+        """Take the newest stamp, and return how far it is past the one before."""
         step_s = time_s - self._samples[-1][0]
         if step_s > 0:
             self._samples.append((time_s, wall_s))
@@ -55,23 +55,24 @@ class AutopilotClock:
         return wall_s - self._samples[-1][1]
 
     def now_s(self, wall_s: float) -> float:
-        """The autopilot's time at that wall time. It never runs backwards."""
+        """Return the autopilot's time at `wall_s`. It never runs backwards."""
         guess_s = min(self.rate * self.silent_wall_s(wall_s), _MAX_GUESS_S)
         self._now_s = max(self._now_s, self._samples[-1][0] + guess_s)
         return self._now_s
 
 
 class PlatformTiming:
-    """Knows the orbit from the payload's reports, or else from UTC. Times are the autopilot's.
+    """The platform's progress round its orbit, and the wait that it imposes on a sortie.
 
-    With neither, the platform is taken to wait for the sortie.
+    It is known from the payload's reports, or else from UTC. With neither, the platform is taken to
+    wait for the sortie. Times are the autopilot's.
     """
 
     def __init__(self, assignment: Assignment, *, may_arm: bool) -> None:
         self._assignment = assignment
         self._world = assignment.world
         self._arming_s = _ARMING_S if may_arm else _OPERATOR_S
-        self._window_s = 0.0, 0.0  # the plan's; until that is known, only its exact time will do
+        self._window_s = 0.0, 0.0  # the plan's start window; until it comes, no delay is allowed
         self.refusal: str | None = None
         self.warnings: list[str] = []
         self._on_time_s: float | None = None  # when the platform is at its start angle
@@ -97,7 +98,7 @@ class PlatformTiming:
         self._window_s = window_s
 
     def expect(self, on_time_s: float) -> None:
-        """Take a fleet's word for when the platform is there, if nothing else has told that."""
+        """Take a fleet's start time as the platform's, unless a report or an epoch gives one."""
         if not (self._is_reported or self._world.haps.epoch_utc):
             self._on_time_s = on_time_s
 
@@ -108,19 +109,19 @@ class PlatformTiming:
         return self._world.orbit_period_s > 0 and not is_told
 
     def next_on_time_s(self, time_s: float) -> float:
-        """The first time from then on at which the platform is at its start angle."""
+        """Return the first time from `time_s` on at which the platform is at its start angle."""
         if self._on_time_s is None or not self._world.orbit_period_s:
             return time_s
         return time_s + self._until_s(time_s, 0.0, 0.0)
 
     def lead_s(self, plan: Track) -> float:
-        """The most that it should take from arming until the plan's pass begins."""
+        """Return the longest that it should take from arming to the start of the pass."""
         if self._lead is None or self._lead[0] is not plan:
             self._lead = plan, legs.lead_s(Airways(self._assignment), plan)
         return self._lead[1]
 
     def wait_s(self, now_s: float, plan: Track) -> float:
-        """How long to stay on the ground yet; 0 while the vehicle may be armed."""
+        """Return how much longer to stay on the ground, or 0 if the vehicle may be armed now."""
         if not self._is_bound:
             return 0.0
         earliest_s, latest_s = self._aim_s
@@ -129,7 +130,7 @@ class PlatformTiming:
         return self._until_s(now_s + self.lead_s(plan), opens_s, latest_s)
 
     def pass_start_s(self, soonest_s: float) -> float:
-        """When to begin a pass that could begin then. It is never worth a long hover."""
+        """Return when to begin the pass: `soonest_s`, or a short hover later to meet the window."""
         if not self._is_bound:
             return soonest_s
         if (hover_s := self._until_s(soonest_s, *self._aim_s)) <= _LONGEST_HOVER_S:
@@ -147,20 +148,23 @@ class PlatformTiming:
 
     @property
     def _aim_s(self) -> tuple[float, float]:
-        """By UTC alone nothing would record a delay, so then there is to be none."""
+        """The earliest and the latest delay of the pass to aim for.
+
+        Without reports of the platform nothing would record a delay, so both are then 0.
+        """
         share = _WINDOW_SHARE if self._is_reported else 0.0
         most_s = _SURVEY_DELAY_S if self._assignment.is_survey else math.inf
         return max(share * self._window_s[0], -most_s), min(share * self._window_s[1], most_s)
 
     def _until_s(self, time_s: float, earliest_s: float, latest_s: float) -> float:
-        """How long after that time the platform is next within two delays of its start angle."""
+        """Return the wait from `time_s` until the delay is between `earliest_s` and `latest_s`."""
         assert self._on_time_s is not None
         period_s = self._world.orbit_period_s
         since_s = (time_s - self._on_time_s - earliest_s) % period_s
         return 0.0 if since_s <= latest_s - earliest_s else period_s - since_s
 
     def _off_orbit(self, report: Motion, along_s: Array) -> str | None:
-        """A refusal, if no wait would bring the platform to where the plan has it."""
+        """Return a refusal, if no wait would bring the platform to where the plan has it."""
         haps = self._world.haps
         off_m = math.dist(report.position_m, self._world.platform_m(along_s))
         off_mps = math.dist(report.velocity_mps, self._world.platform_velocity_mps(along_s))
@@ -177,6 +181,6 @@ class PlatformTiming:
 
 
 def wait_in_words(wait_s: float) -> str:
-    """What the sortie waits for. It changes seldom, since each new text is logged."""
+    """Describe the wait for the platform. It is rounded up, since each new text is logged."""
     step_s = 60 if wait_s > 60 else 10
     return f"the platform's window, within {math.ceil(wait_s / step_s) * step_s} s; do not arm yet"

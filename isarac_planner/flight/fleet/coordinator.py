@@ -22,7 +22,7 @@ _SPARE_S = 25.0  # before the first take-off, so that each operator has the usua
 
 
 class FleetClock:
-    """It runs as fast as the fastest vehicle's clock, and stands still if all are silent."""
+    """A fleet's common clock. It keeps pace with the fastest vehicle's, and stops in silence."""
 
     def __init__(self) -> None:
         self.now_s = 0.0
@@ -30,7 +30,7 @@ class FleetClock:
         self._stamps_s: dict[str, float] = {}
 
     def observe(self, name: str, time_s: float) -> None:
-        """Take a stamp of a vehicle's clock. One that has not moved on says nothing."""
+        """Take a stamp of a vehicle's clock. A stamp that has not advanced is ignored."""
         if time_s <= self._stamps_s.get(name, 0.0):
             return
         self._stamps_s[name] = time_s
@@ -40,12 +40,12 @@ class FleetClock:
         self.now_s = max(self.now_s, time_s + offset_s)
 
     def own_s(self, name: str, fleet_s: float) -> float:
-        """A time of the fleet's clock, on that of a vehicle which has been heard."""
+        """Convert a fleet time to the clock of the vehicle `name`, which must have been heard."""
         return fleet_s - self.offsets_s[name]
 
 
 class FleetOutputs(Protocol):
-    """Where the decisions go. What goes to a vehicle is on that vehicle's clock."""
+    """The receiver of the coordinator's decisions. Times for a vehicle are on its own clock."""
 
     def command_power(self, schedule: PowerSchedule) -> None:
         """Send a schedule to the payload."""
@@ -67,7 +67,7 @@ class Approach:
 
 
 class Coordinator:
-    """Starts the vehicles together, owns the payload, and hands on the ground of a drop-out.
+    """The fleet node's logic: it times the starts, owns the payload, and reassigns ground.
 
     No vehicle needs it to stay apart, or to come home.
     """
@@ -118,12 +118,12 @@ class Coordinator:
             self._out.relay_platform(name, replace(platform, time_s=own_s))
 
     def is_over(self, wall_s: float) -> bool:
-        """Whether every bridge has ended, or fallen silent."""
+        """Return whether every bridge has ended, or fallen silent."""
         roster = self.roster.values()
-        return all(each.traffic.phase == Phase.DONE or each.is_silent(wall_s) for each in roster)
+        return all(entry.traffic.phase == Phase.DONE or entry.is_silent(wall_s) for entry in roster)
 
     def tick(self, wall_s: float) -> None:
-        """Call it after each report of traffic, and several times a second in silence too."""
+        """Advance. Call it after each traffic report, and several times a second in silence too."""
         self._notice_drop_outs(wall_s)
         self._start(wall_s)
         self._command_power(wall_s)
@@ -143,12 +143,16 @@ class Coordinator:
 
     def _start(self, wall_s: float) -> None:
         """Set the campaign's clock once each vehicle is ready or out, and order the starts."""
-        staying = [each for each in self.roster.values() if each.dropped_s is None]
-        if self.zero_s is not None or not staying or not all(it.traffic.is_ready for it in staying):
+        staying = [entry for entry in self.roster.values() if entry.dropped_s is None]
+        if (
+            self.zero_s is not None
+            or not staying
+            or not all(entry.traffic.is_ready for entry in staying)
+        ):
             return
-        lead_s = max(each.lead_s - each.plan.start_s for each in staying)
+        lead_s = max(entry.lead_s - entry.plan.start_s for entry in staying)
         self.zero_s = self.clock.now_s + lead_s
-        if any(each.plan.start_window_s for each in staying):  # if none has one, none waits
+        if any(entry.plan.start_window_s for entry in staying):  # if none has one, none waits
             self.zero_s = self.timing.next_on_time_s(self.zero_s + _SPARE_S)
         for entry in staying:
             entry.order = Order(self.clock.own_s(entry.name, self.zero_s + entry.plan.start_s))
@@ -162,7 +166,7 @@ class Coordinator:
         demands = [
             self.roster[name].demand(by_s, now_s, wall_s) for name, by_s in offsets_s.items()
         ]
-        wanted = [each for each in demands if each]
+        wanted = [demand for demand in demands if demand]
         if schedule := self._power.due(wanted, self.payload, now_s, wall_s):
             self._out.command_power(schedule)
 

@@ -27,11 +27,11 @@ class Demand(NamedTuple):
     start_s: float
     floor_w: Array
     snr_per_w: Array
-    is_live: bool  # if not, the pass has yet to begin, and its energy is only set aside
+    is_live: bool  # False if the pass has yet to begin, and its energy is only set aside
 
 
 class FleetPower:
-    """Meets the highest floor in each slot, and water-fills the rest of the energy."""
+    """A fleet's power controller. It meets each slot's highest floor, and water-fills the rest."""
 
     def __init__(self, scenario: Scenario, kept_j: float) -> None:
         """`kept_j` is for the sorties that follow this flight. Only floors may draw on it."""
@@ -43,9 +43,9 @@ class FleetPower:
     def due(
         self, demands: list[Demand], report: PayloadReport, now_s: float, wall_s: float
     ) -> PowerSchedule | None:
-        """The command to send now, if any. It is STOP once no pass is flown."""
+        """Return the command to send now, if any. It is STOP once no pass is flown."""
         lease = self._lease
-        if not any(each.is_live for each in demands):
+        if not any(demand.is_live for demand in demands):
             return lease.due(report.power_w, wall_s, must_stop=True)
         row = math.ceil((now_s + self._haps.command_delay_s + TRANSPORT_S) / self._slot_s)
         is_current = lease.schedule and lease.schedule.start_s >= row * self._slot_s
@@ -78,20 +78,22 @@ class FleetPower:
     def _merged(
         self, demands: Iterable[Demand], start_s: float, least_count: int
     ) -> tuple[Array, Array, Array]:
-        """For each slot: the highest floor, the mean SNR per watt, and whether a pass is live."""
+        """Return each slot's highest floor, its mean SNR per watt, and whether a pass is live."""
         slot_s = self._slot_s
-        ends_s = [each.start_s + len(each.floor_w) * slot_s + _CLOCK_ERROR_S for each in demands]
+        ends_s = [
+            demand.start_s + len(demand.floor_w) * slot_s + _CLOCK_ERROR_S for demand in demands
+        ]
         count = max(math.ceil((max(ends_s) - start_s) / slot_s), least_count)
         floor_w, snr_per_w, passes, is_live = np.zeros((4, count))
         reach = math.ceil(_CLOCK_ERROR_S / slot_s)
-        for each in demands:
-            first = math.floor((each.start_s - start_s) / slot_s)
+        for demand in demands:
+            first = math.floor((demand.start_s - start_s) / slot_s)
             for shift in range(first - reach, first + reach + 2):
-                rows = np.arange(len(each.floor_w)) + shift
+                rows = np.arange(len(demand.floor_w)) + shift
                 is_kept = (rows >= 0) & (rows < count)
                 rows = rows[is_kept]
-                floor_w[rows] = np.maximum(floor_w[rows], each.floor_w[is_kept])
-                snr_per_w[rows] += each.snr_per_w[is_kept]
+                floor_w[rows] = np.maximum(floor_w[rows], demand.floor_w[is_kept])
+                snr_per_w[rows] += demand.snr_per_w[is_kept]
                 passes[rows] += 1
-                is_live[rows] = np.maximum(is_live[rows], each.is_live)
+                is_live[rows] = np.maximum(is_live[rows], demand.is_live)
         return floor_w, snr_per_w / np.maximum(passes, 1), is_live

@@ -21,7 +21,7 @@ from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
 from isarac_planner.schema.scenario import Scenario
 
-_START_WALL_S = 90.0  # for a bridge's first word
+_START_WALL_S = 90.0  # for a bridge's first report
 _SILENCE_WALL_S = 3.0
 _NEED_WALL_S = 1.5  # a planner repeats its need twice a second
 _HOVERING_MPS = 0.5
@@ -45,7 +45,7 @@ class RosterEntry:
         self.dropped_s: float | None = None  # on the fleet's clock
         self.is_handed_on = False
         self._snr_per_w = plan.path.user_snr_per_w @ plan.assignment.user_weights
-        self._pass_s = 0.0  # that it has been seen to fly
+        self._pass_s = 0.0  # how much of the pass the vehicle has been seen to fly
         self._pass_end_s = plan.assignment.duration_s
         self._moving_s = 0.0
         self._heard_wall_s = wall_s + _START_WALL_S
@@ -65,7 +65,7 @@ class RosterEntry:
             self._moving_s = traffic.time_s
 
     def hear_need(self, need: PowerSchedule, wall_s: float) -> None:
-        """Take its planner's floors for the rest of the pass, or a stop."""
+        """Take the power floors for the rest of the pass, or a stop, from the vehicle's planner."""
         self._need = need if len(need.power_w) else None
         self._need_wall_s = wall_s
         if self._need and self.traffic.pass_start_s:
@@ -73,18 +73,18 @@ class RosterEntry:
             self._pass_end_s = end_s - self.traffic.pass_start_s
 
     def is_silent(self, wall_s: float) -> bool:
-        """Whether its bridge has fallen silent."""
+        """Return whether the vehicle's bridge has fallen silent."""
         return wall_s - self._heard_wall_s > _SILENCE_WALL_S
 
     def is_located(self, wall_s: float) -> bool:
-        """Whether its position is known: it is still reported, or was last on the ground."""
+        """Return whether the vehicle's position is known: it is still heard, or is down."""
         is_down = self.traffic.phase == Phase.DONE and not self.traffic.is_aloft
         is_heard = wall_s - self._stamp_wall_s <= _SILENCE_WALL_S
         return self.traffic.position_m is not None and (is_down or is_heard)
 
     @property
     def has_work_left(self) -> bool:
-        """Whether its pass is under way or still to come, as far as it has said."""
+        """Whether the vehicle's pass is under way or still to come, by its last report."""
         return self.traffic.phase in (*_BEFORE_THE_PASS, Phase.PASS)
 
     @property
@@ -100,7 +100,7 @@ class RosterEntry:
         return self.traffic.time_s - self._moving_s
 
     def ground_left(self) -> Any:
-        """What was asked of it, less what its plan has imaged in the slots that it flew."""
+        """Return the vehicle's own ground less what its flown slots imaged, plus its grants."""
         plan = self.plan
         assert plan.scenario.fleet.member
         is_flown = plan.time_s <= self._pass_s - _DOUBTFUL_S
@@ -108,7 +108,7 @@ class RosterEntry:
         return plan.scenario.fleet.member.ground.shape().difference(imaged).union(self.granted)
 
     def demand(self, offset_s: float, now_s: float, wall_s: float) -> Demand | None:
-        """Its call on the transmitter. `now_s` is the fleet's time: its own plus `offset_s`."""
+        """Return the vehicle's demand for power. `now_s` is fleet time: its own plus `offset_s`."""
         path = self.plan.path
         start_s = self.traffic.pass_start_s
         if (need := self._need) and start_s and wall_s - self._need_wall_s <= _NEED_WALL_S:
@@ -121,9 +121,9 @@ class RosterEntry:
         return None
 
     def relayed(self, report: PayloadReport, time_s: float) -> PayloadReport:
-        """The payload's report at that time of its own.
+        """Return the payload's report, restamped to `time_s` on the vehicle's clock.
 
-        The meter runs by its clock too, so that a slot's mean power is what was sent in it.
+        The energy is integrated on that clock too, so that a slot's mean power is what was sent.
         """
         last = self._relayed
         time_s = max(time_s, last.time_s)
@@ -135,21 +135,21 @@ class RosterEntry:
 def helpers_for(
     dropped: RosterEntry, roster: list[RosterEntry], now_s: float, wall_s: float
 ) -> list[RosterEntry] | None:
-    """Those that can take a drop-out's ground; None while it is better to wait.
+    """Return the vehicles that can take a drop-out's ground, or None while it is better to wait.
 
-    The longer they wait, the more of its space may come free.
+    The longer the wait, the more of the drop-out's space may come free.
     """
     assert dropped.dropped_s is not None
-    working = [each for each in roster if each.dropped_s is None and each.has_work_left]
-    if any(each.traffic.phase != Phase.PASS for each in working):
+    working = [entry for entry in roster if entry.dropped_s is None and entry.has_work_left]
+    if any(entry.traffic.phase != Phase.PASS for entry in working):
         return None
-    is_urgent = any(each.pass_left_s < _LAST_CHANCE_S for each in working)
+    is_urgent = any(entry.pass_left_s < _LAST_CHANCE_S for entry in working)
     may_go_on = _is_settled(dropped, wall_s) or is_urgent or not working
     return working if may_go_on and now_s - dropped.dropped_s >= _SETTLED_S / 2 else None
 
 
 def _is_settled(dropped: RosterEntry, wall_s: float) -> bool:
-    """Whether it is known to be on the ground, over its home, or in a steady hover."""
+    """Return whether a drop-out is known to be on the ground, over its home, or hovering."""
     traffic = dropped.traffic
     if traffic.position_m is None or not dropped.is_located(wall_s):
         return False
@@ -164,7 +164,7 @@ def hand_on(
     roster: list[RosterEntry],
     wall_s: float,
 ) -> dict[str, Grant]:
-    """A grant for each helper that can see some of a drop-out's ground. The roster takes note."""
+    """Return a grant for each helper that can see a drop-out's ground, and update the roster."""
     ground = worth_imaging(dropped.ground_left())
     if ground.is_empty or not helpers:
         return {}
@@ -172,17 +172,17 @@ def hand_on(
     if _is_settled(dropped, wall_s) and place_m is not None and dropped.space.holds(place_m[None]):
         room_m = _PILOTS_ROOM_M if dropped.traffic.is_aloft else dropped.space.keys.home_radius_m
         dropped.space = widening.vacated(dropped.space, place_m, room_m)
-    spaces = {each.name: each.space for each in roster}
-    names = [each.name for each in helpers]
+    spaces = {entry.name: entry.space for entry in roster}
+    names = [helper.name for helper in helpers]
     wider = widening.widened(spaces, names, ground, scenario.fleet.separation_m)
-    height_m = min(each.plan.path.height_above_ground_m.max() for each in helpers)
+    height_m = min(helper.plan.path.height_above_ground_m.max() for helper in helpers)
     sight_m = float(height_m * abs(radar.reaches(scenario.radar).mean()))
     shares = widening.shares(wider, ground, sight_m)
     grants = {}
-    for each in helpers:
-        if not (share := worth_imaging(shares[each.name])).is_empty:
-            each.space = wider[each.name]
-            each.granted = each.granted.union(share)
-            keys = {"space": each.space.keys, "ground": area_keys([share])}
-            grants[each.name] = Grant.model_validate(keys)
+    for helper in helpers:
+        if not (share := worth_imaging(shares[helper.name])).is_empty:
+            helper.space = wider[helper.name]
+            helper.granted = helper.granted.union(share)
+            keys = {"space": helper.space.keys, "ground": area_keys([share])}
+            grants[helper.name] = Grant.model_validate(keys)
     return grants

@@ -16,11 +16,11 @@ from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion, Track
 
 _WINDOW_S = 1.0
-_GAP_S = 0.5  # in the telemetry; the setpoints stood still meanwhile
+_GAP_S = 0.5  # in a longer gap in the telemetry, the setpoints stand still
 _CATCH_UP_S = 5.0
 _BEHIND_M = 1.5
 _SHORT_MPS = 0.3
-# Of the speed that it reaches. The first lag may be no more than a slow integrator.
+# Shares of the speed that a lagging vehicle reaches. The first lag may be only a slow integrator.
 _FIRST_SHARE = 0.97
 _LATER_SHARE = 0.85
 _ABOVE_LEAST = 1.05  # times the least ground speed, so that a slowed plan has some speeds to use
@@ -61,19 +61,19 @@ class Reference:
         self._tracks.append(Track.of(plan))
 
     def track_at(self, time_s: float) -> Track:
-        """The track of the plan that is in force at that time."""
+        """Return the track of the plan that is in force at `time_s`."""
         started = [track for track in self._tracks if track.start_s <= time_s]
         return started[-1] if started else self._tracks[0]
 
     def error(self, observed: Motion) -> tuple[Array, Array]:
-        """The position and velocity errors of a motion that is timed from the start of the pass."""
+        """Return the position and velocity errors of a motion timed from the start of the pass."""
         if observed.time_s < 0:  # the run-in is not ours to judge
             return np.zeros(3), np.zeros(3)
         wanted = self.track_at(observed.time_s).sample(observed.time_s)
         return observed.position_m - wanted.position_m, observed.velocity_mps - wanted.velocity_mps
 
     def motion_at(self, observed: Motion, time_s: float, *, lagging: bool) -> Motion:
-        """The motion expected a moment ahead. A vehicle that is lagging goes on falling behind."""
+        """Return the motion expected at `time_s`. A lagging vehicle goes on falling behind."""
         track = self.track_at(observed.time_s)
         if not lagging:
             return chase(self.plan.scenario.uav, track, observed, time_s)
@@ -83,7 +83,7 @@ class Reference:
         return Motion(time_s, position_m, wanted.velocity_mps + error_mps)
 
     def forecast(self, observed: Motion) -> Path:
-        """The whole pass, with the error seen now dying away."""
+        """Return the whole pass, with the present tracking error dying away along it."""
         path = self.path
         error_m, error_mps = self.error(observed)
         ahead_s = np.maximum(path.time_s - observed.time_s, 0)[:, None]
@@ -106,12 +106,15 @@ class _Sample(NamedTuple):
 
 
 class LagWatch:
-    """A pushed vehicle closes on its plan. One that lags is behind it, and slower than it too."""
+    """A detector of a vehicle that cannot keep up with its plan.
+
+    A vehicle that was pushed closes on its plan. One that lags is behind the plan, and slower too.
+    """
 
     def __init__(self, wind_mps: Sequence[float]) -> None:
         self._wind_mps = wind_mps  # as planned for, since the top speed is an airspeed
         self._samples: deque[_Sample] = deque()
-        self._excused_until_s = -math.inf  # a lag until then is the link's doing
+        self._excused_until_s = -math.inf  # a lag until then is blamed on a gap in the link
 
     def add(self, observed: Motion, error_m: Array, error_mps: Array) -> None:
         """Take one observation, with its errors (3,) against the plan in force."""
@@ -137,7 +140,7 @@ class LagWatch:
         return bool(lead_m[-1] < -_BEHIND_M and lead_mps.mean() < -_SHORT_MPS)
 
     def speed_to_hold_mps(self, assignment: Assignment) -> float | None:
-        """A top speed that the vehicle can hold, or None if the plan is as slow as it may be."""
+        """Return a top speed that the vehicle can hold, or None if the plan cannot be slowed."""
         slowest_mps = _ABOVE_LEAST * assignment.least_speed_mps + math.hypot(*self._wind_mps)
         if assignment.top_speed_mps <= slowest_mps + 1e-6:
             return None

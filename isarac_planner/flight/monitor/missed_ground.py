@@ -14,7 +14,7 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion
 
-_LOOK_EVERY_S = 3.0  # at the slots flown since; a stretch without a fault also ends a disturbance
+_LOOK_EVERY_S = 3.0  # between checks of the flown slots; a clean check ends a disturbance
 _OFF_YAW_RAD = math.radians(10)
 _ALLOWANCE_SHARE = 0.5  # of this sortie's part of what survey.min_coverage lets a survey miss
 _LEAST_SHARE = 0.002  # of the sortie's ground; less is never worth a leg
@@ -23,7 +23,7 @@ _WIDER_M = 1.0  # round missed ground, so that the new legs meet the old
 
 
 class MissedGround:
-    """Follows the flown slots cheaply, and draws their ground only after something went wrong."""
+    """A record of the flown slots. It computes the imaged ground only after a fault."""
 
     def __init__(self, first: Plan) -> None:
         self._first = first
@@ -41,7 +41,7 @@ class MissedGround:
         self._meter.add(report.time_s, np.array([report.energy_used_j]))
 
     def worth_flying(self, in_force: Path, *, is_last_chance: bool) -> Any | None:
-        """The ground that the pass will not have imaged, once that is settled and is enough."""
+        """Return the missed ground once a disturbance is over, if there is enough of it."""
         count = min(len(self._states.rows), len(self._meter.rows)) - 1
         if (count - self._judged) * in_force.slot_s < _LOOK_EVERY_S:
             return None
@@ -55,7 +55,7 @@ class MissedGround:
         return self._missed(coverage.imaged_ground(path, power_w))
 
     def _as_flown(self, in_force: Path, count: int) -> tuple[Path, Array]:
-        """The whole pass and its power: that many slots as flown, and the others as planned."""
+        """Return the whole pass and its power: `count` slots as flown, and the rest as planned."""
         states = np.array(self._states.rows[1 : count + 1])
         path = in_force.flown(
             np.vstack([states[:, :3], in_force.position_m[count:]]),
@@ -68,7 +68,7 @@ class MissedGround:
         return path, power_w
 
     def _has_fault(self, path: Path, power_w: Array, in_force: Path, count: int) -> bool:
-        """Whether a new slot that was to image was out of place, or broke C4 to C6."""
+        """Return whether a newly flown imaging slot was out of place, or broke C4 to C6."""
         rows = slice(self._judged, count)
         new = path.after(self._judged)
         new = new.flown(path.position_m[rows], path.velocity_mps[rows])

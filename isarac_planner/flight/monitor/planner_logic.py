@@ -17,7 +17,7 @@ _RUN_OUT_S = 0.5  # after a whole pass; a stop any sooner could cut its last slo
 
 
 class PlannerOutputs(Protocol):
-    """Where the planner's decisions go."""
+    """The receiver of the planner's decisions."""
 
     def offer(self, trajectory_id: int, solved: Plan) -> None:
         """Send a plan to the bridge."""
@@ -30,18 +30,18 @@ class PlannerOutputs(Protocol):
 
 
 class PlannerLogic:
-    """Takes what the bridge, the payload and the solver report, and answers through `outputs`."""
+    """The planner node's logic. It answers the bridge, payload and solver through `outputs`."""
 
     def __init__(self, outputs: PlannerOutputs, *, is_in_fleet: bool) -> None:
-        """In a fleet, a power command holds the least that this aircraft needs."""
+        """In a fleet, a power command holds only the least power that this vehicle needs."""
         self._is_in_fleet = is_in_fleet
         self._grant_id = 0
         self._outputs = outputs
         self.status = Status()  # the bridge's newest
         self.monitor: PassMonitor | None = None  # from the first plan on
         self._lease = PowerLease()
-        self._pass_s = 0.0  # its length, as of the bridge's last status
-        self._left_pass_s: float | None = None  # when the bridge was first seen to have left it
+        self._pass_s = 0.0  # the length of the pass, as of the bridge's last status
+        self._left_pass_s: float | None = None  # when the bridge was first seen past the pass
         self._motion_wall_s = -math.inf
         self._payload: PayloadReport | None = None
         self._trajectory_id = 0  # of the plan that is being solved
@@ -49,7 +49,7 @@ class PlannerLogic:
         self._gap_end_s = 0.0
 
     def solved(self, plan: Plan) -> None:
-        """The solver has answered, with the first plan or with the replan that was asked for."""
+        """Take the solver's plan or replan, and offer it to the bridge if it is still of use."""
         if self.monitor is None:
             self.monitor = PassMonitor(plan, is_in_fleet=self._is_in_fleet)
             self._pass_s = plan.assignment.duration_s
@@ -58,7 +58,7 @@ class PlannerLogic:
         self._outputs.offer(self._trajectory_id, plan)
 
     def failed(self, detail: str, solve_wall_s: float) -> None:
-        """The replan that was asked for has ended without a plan."""
+        """Record that the requested replan has ended without a plan."""
         assert self.monitor
         self.monitor.failed(detail, solve_wall_s)
 
@@ -110,7 +110,7 @@ class PlannerLogic:
         return was_cut_short or self._motion_s > end_s + _RUN_OUT_S
 
     def _watch_pass(self, motion: Motion, wall_s: float) -> None:
-        """The monitor counts time from the start of the pass."""
+        """Step the monitor, in time from the start of the pass, and send what it asks for."""
         start_s = self.status.pass_start_s
         if not (start_s and self.monitor and self._payload):
             return

@@ -12,12 +12,12 @@ from isarac_planner.planning.power import allocate_power_w
 
 
 class PowerControl:
-    """Decides each slot's power just in time, and keeps account of what it has commanded."""
+    """A controller that sets each slot's power just in time, and counts the energy commanded."""
 
     def __init__(self, assignment: Assignment, *, floors_only: bool) -> None:
         """With `floors_only`, a schedule is the least power for all the rest of the pass.
 
-        A fleet's node, which owns the payload, makes one schedule of those.
+        A fleet's node, which owns the payload, merges its vehicles' schedules into one.
         """
         self._floors_only = floors_only
         self._assignment = assignment
@@ -25,13 +25,13 @@ class PowerControl:
         self._next_row = 0
 
     def lengthen(self, assignment: Assignment) -> None:
-        """Go on under an assignment with as many slots, or more."""
+        """Switch to an assignment that has at least as many slots."""
         self._assignment = assignment
         more = assignment.slot_count - len(self._commanded_w)
         self._commanded_w = np.pad(self._commanded_w, (0, more))
 
     def energy_left_j(self, report: PayloadReport, row: int) -> float:
-        """The energy left when `row` begins: the meter, less what is commanded until then."""
+        """Return the energy left when `row` begins: the meter's, less the commands until then."""
         slot_s = self._assignment.slot_s
         budget_j = self._assignment.scenario.haps.energy_j
         unmetered_s = np.clip(np.arange(1, row + 1) * slot_s - report.time_s, 0.0, slot_s)
@@ -39,11 +39,11 @@ class PowerControl:
         return metered_j - float(unmetered_s @ self._commanded_w[:row]) - ENERGY_RESERVE * budget_j
 
     def due_row(self, now_s: float) -> int | None:
-        """The slot, counted from 0, whose power must be decided now."""
+        """Return the slot, counted from 0, whose power must be decided now, if any."""
         assignment = self._assignment
         lead_s = self._assignment.scenario.haps.command_delay_s + TRANSPORT_S
         if self._next_row == 0:
-            lead_s += 1.0  # no earlier command stands behind the first, should it be late
+            lead_s += 1.0  # if the first command is late, no earlier one covers for it
         row = math.floor((now_s + lead_s) / assignment.slot_s)
         if row < self._next_row or self._next_row >= assignment.slot_count:
             return None

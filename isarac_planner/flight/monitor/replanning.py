@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 
 _MOST_VISITS = 4  # attempts at missed ground, in one pass
 _VISIT_WALL_S = 2.0, 5.0  # allowed for planning one: on flat ground, and over terrain
-_GRANT_FACTOR = 3.0  # on that, for the ground of a drop-out; several planners share the machine
+_GRANT_FACTOR = 3.0  # on _VISIT_WALL_S, for a grant; several planners share the machine
 _GRANT_TRIES = 3
-_LAST_CHANCE_S = 8.0  # on top of that; a disturbance is then no longer waited out
+_LAST_CHANCE_S = 8.0  # with less of the pass left after planning, no disturbance is waited out
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
 _UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
 _REST_S = 2.0  # after a replan, for the setpoint to settle on it
-_RETRIES = 2  # after a setback, even if the error has died away meanwhile
+_RETRIES = 2  # after a failed or late replan, even if the error has died away meanwhile
 _MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
 _ABOVE_CHEAPEST = 1.01  # times the cheapest flight, which no real path quite reaches
 
@@ -60,7 +60,7 @@ class Request:
     deadline_wall_s: float
     max_speed_mps: float = math.inf
     missed: "Missed | None" = None  # if given, the plan is lengthened to fly it again
-    grant: Grant | None = None  # where that ground is a drop-out's
+    grant: Grant | None = None  # set if the missed ground is a drop-out's
 
     def solve(self) -> Plan:
         if self.missed:
@@ -85,7 +85,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Attempt:
-    """How a request ended."""
+    """The record of one replan request, and how it ended."""
 
     trajectory_id: int
     cause: str
@@ -97,7 +97,7 @@ class Attempt:
 
 
 class PassMonitor:
-    """Watches the pass. A replan counts only once the bridge has accepted it."""
+    """The monitor of one pass. A replan counts only once the bridge has accepted it."""
 
     def __init__(self, first: Plan, *, is_in_fleet: bool) -> None:
         self._assignment = first.assignment
@@ -128,7 +128,7 @@ class PassMonitor:
     def step(
         self, observed: Motion, report: PayloadReport, clock_rate: float
     ) -> tuple[PowerSchedule | None, Request | None]:
-        """Take one observation. Returns a power command to send and a replan to solve, if due."""
+        """Take one observation. Return a power command to send and a replan to solve, if due."""
         self._observed = observed
         now_s = observed.time_s
         self._flown.add_motion(now_s, observed)
@@ -155,7 +155,7 @@ class PassMonitor:
         self._grants += [grant] * _GRANT_TRIES
 
     def solved(self, plan: Plan) -> bool:
-        """The solver has answered. Returns whether to offer the plan to the bridge."""
+        """Take the solver's plan, and return whether to offer it to the bridge."""
         assert self._request and self._observed
         start = self._request.start
         expected = self.reference.motion_at(
@@ -175,11 +175,11 @@ class PassMonitor:
         return self._offered is not None
 
     def failed(self, detail: str, solve_wall_s: float) -> None:
-        """The solver found no plan."""
+        """Record that the solver found no plan."""
         self._conclude(ReplanResult.FAILED, detail, solve_wall_s)
 
     def bridge_says(self, time_s: float, accepted_id: int) -> None:
-        """Take the number of the newest trajectory that the bridge has accepted by that time."""
+        """Take the id of the newest trajectory that the bridge has accepted by `time_s`."""
         if self._request and (plan := self._offered):
             if accepted_id == self._request.trajectory_id:
                 self._adopt(plan)
@@ -216,7 +216,7 @@ class PassMonitor:
         )
         self._request = self._offered = self._unanswered = None
         if request.grant and result in (ReplanResult.ADOPTED, ReplanResult.FAILED):
-            self._grants = [each for each in self._grants if each is not request.grant]
+            self._grants = [grant for grant in self._grants if grant is not request.grant]
         if result == ReplanResult.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
         elif request.missed:  # the plan in force is as good as it was
@@ -228,7 +228,7 @@ class PassMonitor:
             self._rest_until_s = self._observed.time_s + 2.0 ** (self._setbacks - 2)
 
     def _deviation(self, observed: Motion) -> str | None:
-        """The tracking error in words, once it has been too large for long enough."""
+        """Return the tracking error in words, once it has been too large for long enough."""
         limits = self._rules
         error_m, error_mps = (math.hypot(*error) for error in self.reference.error(observed))
         if error_m <= limits.position_error_m and error_mps <= limits.velocity_error_mps:
@@ -238,7 +238,7 @@ class PassMonitor:
         return None
 
     def _uav_energy_left_j(self, forecast: Path, row: int, onward: Assignment) -> float:
-        """What is left of C3 when `row` begins, by the slots flown and the forecast after them."""
+        """Return what is left of C3 when `row` begins, by the flown slots and then the forecast."""
         flown_mps = np.reshape(self._flown.rows[1 : row + 1], (-1, 6))[:, 3:]
         flown_w = onward.aircraft.power_w(flown_mps - onward.world.wind_mps)
         flown_j = flown_w.sum() * forecast.slot_s
@@ -247,10 +247,10 @@ class PassMonitor:
         return max(left_j, _least_energy_j(onward, len(forecast) - row))
 
     def _uav_energy_offered_j(self, forecast: Path, row: int, onward: Assignment) -> float:
-        """What a replan may count on.
+        """Return the aircraft's energy that a replan from `row` may count on.
 
-        Its margin is a share of what is left, so each replan would release the margin of the slots
-        behind it. Half of that is held back, unless the plan in force needs it.
+        A replan's margin is a share of the energy left, so each replan would release the margin of
+        the slots already flown. Half of that is held back, unless the plan in force needs it.
         """
         left_j = self._uav_energy_left_j(forecast, row, onward)
         # A survey spends no more for being offered more; a failed replan may have needed it all.
@@ -264,7 +264,7 @@ class PassMonitor:
         return float(left_j - min(share * used_j, spare_j))
 
     def _shortage(self, forecast: Path, report: PayloadReport, row: int) -> str | None:
-        """The shortage in words, if either energy will not last from `row` on."""
+        """Return the shortage in words, if either energy will not last from `row` on."""
         rest = forecast.after(row).without_margins()
         needed_j = rest.uav_energy_j.sum()
         left_j = self._uav_energy_left_j(forecast, row, self.reference.plan.assignment)
@@ -274,7 +274,7 @@ class PassMonitor:
         spent_j = plan.path.uav_energy_j.sum() - plan.start.uav_energy_j * (1 - margin)
         if needed_j > left_j * (1 - margin / 4) + (0 if plan.start.slot else max(spent_j, 0)):
             return f"the UAV needs {needed_j:.0f} J and has {left_j:.0f} J"
-        if self._is_in_fleet:  # whose node shares out the platform's energy
+        if self._is_in_fleet:  # the fleet's coordinator shares out the platform's energy
             return None
         needed_j = np.minimum(rest.power_floor_w, report.max_power_w).sum() * rest.slot_s
         if needed_j > (left_j := self._power.energy_left_j(report, row)):
@@ -284,7 +284,7 @@ class PassMonitor:
     def _ask(
         self, cause: str, observed: Motion, report: PayloadReport, clock_rate: float
     ) -> Request | None:
-        """A request for a replan that takes over once it can be solved; None if none is of use."""
+        """Return a request for a replan that takes over once solved, or None if none would help."""
         slot_s = self._assignment.slot_s
         now_s = observed.time_s
         solve_s = _STEPS_ALLOWED * self._step_wall_s * clock_rate
@@ -318,7 +318,7 @@ class PassMonitor:
     def _ask_for_visit(
         self, now_s: float, report: PayloadReport, clock_rate: float
     ) -> Request | None:
-        """A request to lengthen a survey, for ground that it was granted or has missed."""
+        """Return a request to lengthen a survey, for ground that it was granted or has missed."""
         missed = self._missed if self._visits < _MOST_VISITS else None
         if not (missed or self._grants):
             return None
@@ -358,7 +358,7 @@ class PassMonitor:
 
 
 def _least_energy_j(assignment: Assignment, slots: int) -> float:
-    """What so many slots of a slowed plan must be granted, whatever is left of C3.
+    """Return the least energy to grant `slots` slots of a slowed plan, whatever is left of C3.
 
     Slow flight costs more. The vehicle will spend that in any case, and is safer on a plan.
     """
