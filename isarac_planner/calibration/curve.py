@@ -25,12 +25,12 @@ from isarac_planner.model.power_model import (
 
 FLIGHT_SCATTER = 0.03  # between the energies of like flights; 160 of a Matrice 100 show 2.6%
 _SLOW_MPS = 2.0  # under this, a sample shows the power of hover
-_KNOWN_S = 15.0  # a speed is known once it was flown for so long, or a faster one
-# A second's error is like that of its neighbours, so it counts as if it were this much larger.
+_KNOWN_S = 15.0  # a speed is known once the flights spend this long at or above it
+# The errors of neighbouring seconds are correlated, so the noise is multiplied by this factor.
 _CORRELATION_FACTOR = 2.0
 _FIRST_NOISE, _LEAST_NOISE = 0.08, 0.005  # of a second's power
 # The unknowns: ln(hover), the induced share, ln(induced velocity), drag and the climb's factor.
-# The first, third and fourth are over their typical values. Each has a prior and its spread.
+# The first, third and fourth are relative to typical values. Each has a prior and its spread.
 _PRIORS = np.array([0.0, 0.2, 0.0, 1.0, 1.0])
 _SPREADS = np.array([10.0, 0.3, 0.3, 2.0, 0.5])
 _LOWEST = np.array([-2.0, 0.0, -1.0, 0.0, 0.5])
@@ -41,7 +41,7 @@ _UNSEEN_HOVER_SHARE = 0.5  # the least induced share if the flights never hovere
 
 @dataclass(frozen=True)
 class Fit:
-    """An aircraft's power at a mass, and at a height above the sea."""
+    """An aircraft's fitted power model, stated at one mass and one height above the sea."""
 
     level: MultirotorPower
     climb_factor: float
@@ -50,21 +50,23 @@ class Fit:
     is_climb_assumed: bool = False  # the flights showed climbs that cost too little to be true
 
     def level_for(self, flight: LoggedFlight) -> MultirotorPower:
-        """The curve at a flight's mass and height."""
+        """Return the curve of level flight, scaled to a flight's mass and height."""
         height_m = self.height_m if flight.height_m is None else flight.height_m
         density_ratio = air_density_kgpm3(height_m) / air_density_kgpm3(self.height_m)
         return self.level.scaled(flight.mass_kg / self.mass_kg, density_ratio)
 
     def power_w(self, flight: LoggedFlight) -> Array:
-        """The modelled power in each second of a flight, in still air."""
+        """Return the modelled power in each second of a flight, in still air."""
         level_w = self.level_for(flight).level_power_w(np.linalg.norm(flight.velocity_mps, axis=1))
         climb_n = self.climb_factor * flight.mass_kg * GRAVITY_MPS2
         return level_w + climb_n * np.maximum(flight.velocity_mps[:, 2], 0.0)
 
 
 def fit(flights: Sequence[LoggedFlight], mass_kg: float, height_m: float) -> Fit:
-    """The curve that suits the flights best, stated at that mass and height."""
-    typical_w = np.mean([it.power_w.mean() * (mass_kg / it.mass_kg) ** 1.5 for it in flights])
+    """Return the curve that suits the flights best, stated at `mass_kg` and `height_m`."""
+    typical_w = np.mean(
+        [flight.power_w.mean() * (mass_kg / flight.mass_kg) ** 1.5 for flight in flights]
+    )
 
     def curve(unknowns: Array, known_mps: float = math.inf) -> Fit:
         log_hover, share, log_induced, drag, climb_factor = map(float, unknowns)
@@ -94,7 +96,7 @@ def fit(flights: Sequence[LoggedFlight], mass_kg: float, height_m: float) -> Fit
 
 
 def has_hovered(flights: Sequence[LoggedFlight]) -> bool:
-    """Whether the flights show the power of hover."""
+    """Return whether the flights were slow for long enough to show the power of hover."""
     speeds_mps, spans_s = _level_speeds(flights)
     return bool(spans_s[speeds_mps < _SLOW_MPS].sum() >= _KNOWN_S)
 
@@ -106,14 +108,16 @@ def _known_mps(flights: Sequence[LoggedFlight]) -> float:
 
 
 def _level_speeds(flights: Sequence[LoggedFlight]) -> tuple[Array, Array]:
-    """The level speed (m/s) in each row of the flights, and the time (s) that it stands for."""
-    speeds_mps = [np.hypot(*each.velocity_mps[:, :2].T) for each in flights]
-    spans_s = [np.full(len(it.power_w), it.duration_s / len(it.power_w)) for it in flights]
+    """Return the horizontal speed (m/s) in each row of the flights, and each row's duration (s)."""
+    speeds_mps = [np.hypot(*flight.velocity_mps[:, :2].T) for flight in flights]
+    spans_s = [
+        np.full(len(flight.power_w), flight.duration_s / len(flight.power_w)) for flight in flights
+    ]
     return np.concatenate(speeds_mps), np.concatenate(spans_s)
 
 
 def _errors(curve: Fit, flights: Sequence[LoggedFlight]) -> tuple[Array, Array]:
-    """The relative error of each second that no manoeuvre explains, and that of each flight."""
+    """Return the relative error of each second that no manoeuvre explains, and of each flight."""
     within = []
     between = []
     for flight in flights:

@@ -1,4 +1,4 @@
-"""From logs to an aircraft's file, with its error on flights that were held out of the fit."""
+"""Fits an aircraft's file to logs, and measures its error on flights held out of the fit."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -24,10 +24,10 @@ _NO_BATTERY = (
     "# battery_wh: 100  # a survey needs your pack's watt-hours, here or in uav.battery_j\n"
 )
 _MAX_FOLDS = 12
-_PARTS = 4  # of the only flight, which are held out in turn
+_PARTS = 4  # a single flight is cut into this many parts, which are held out in turn
 _ODD_ERROR = 0.15  # of one flight: five times the usual scatter
 _WORST_ERROR = 0.25  # RMS; a curve that is worse is of no use
-# Errors have long tails: of 192 flights of two aircraft, one took 13% more than was foretold.
+# Errors have long tails: of 192 flights of two aircraft, one took 13% more than was predicted.
 # The allowance at this confidence covers such a flight, and the user's own worst.
 _RARE_EXCESS, _RARE_CONFIDENCE = 0.15, 0.99
 _FEW_FLIGHTS = 5
@@ -40,7 +40,15 @@ _RANGES = {
 
 
 def save_aircraft(aircraft: AircraftFile, path: str | PathLike[str]) -> None:
-    """Write the file whole or not at all, without its empty keys. Raises BadInputError."""
+    """Write an aircraft's file whole or not at all, without its empty keys.
+
+    Args:
+        aircraft: The aircraft, such as that of a `Calibration`.
+        path: The YAML file to write.
+
+    Raises:
+        BadInputError: The file cannot be written.
+    """
     keys = aircraft.model_dump(mode="json", exclude_none=True, exclude={"assumed"})
     keys = {key: value for key, value in keys.items() if value not in ("", {})}
     name = keys.pop("name", None)
@@ -53,7 +61,7 @@ def save_aircraft(aircraft: AircraftFile, path: str | PathLike[str]) -> None:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A flight's energy, and what a fit without that flight made of it."""
+    """One flight's measured energy, and the energy that a fit without that flight predicts."""
 
     name: str
     measured_j: float
@@ -67,7 +75,7 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """An aircraft that was fitted to flights, and how well."""
+    """An aircraft that was fitted to logged flights, with the errors of the fit."""
 
     aircraft: AircraftFile
     held_out: tuple[HeldOut, ...]  # each flight; or if there is only one, each quarter of it
@@ -87,11 +95,22 @@ def calibrate(
     batteries: Collection[int] = (),
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Calibration:
-    """Fit the power curve to ULogs, tlogs, run folders or CSV files, flown at that mass.
+    """Fit an aircraft's power curve to its logged flights.
 
-    `height_m` is the site's above the sea, in place of what the logs say. `batteries` are the
-    numbers, from 1, of the logs' batteries to add up, where that is in doubt. `progress` is called
-    with the logs read and their total. Raises BadInputError.
+    Args:
+        logs: ULogs, tlogs, CSV files, run folders, or folders that hold any of those.
+        mass_kg: The mass at which the flights were flown. A log's `payload_kg` adds to it.
+        height_m: The site's height above the sea, in place of what the logs say.
+        battery_wh: The battery's capacity, which is copied to the fitted aircraft.
+        batteries: The numbers, from 1, of the logs' batteries to add up, where that is in doubt.
+        progress: A function that is called with the number of logs read and their total.
+
+    Returns:
+        The fitted aircraft, with its errors on held-out flights and any warnings.
+
+    Raises:
+        BadInputError: An argument is out of range, a log cannot be used, the logs hold no flight,
+            or no one curve suits the flights.
     """
     for (flag, (least, most, unit)), value in zip(
         _RANGES.items(), (mass_kg, height_m, battery_wh), strict=True
@@ -100,13 +119,13 @@ def calibrate(
             raise BadInputError(
                 f"{flag}: should be from {least:g} to {most:g} {unit} (got {value:g})"
             )
-    files = list(log_files(Path(each).expanduser() for each in logs))
+    files = list(log_files(Path(log).expanduser() for log in logs))
     read = _Reading(files, mass_kg, batteries, progress)
     flights = read.flights
     warnings = read.warnings
     if height_m is not None:
-        flights = [replace(each, height_m=height_m) for each in flights]
-    heights_m = [each.height_m for each in flights if each.height_m is not None]
+        flights = [replace(flight, height_m=height_m) for flight in flights]
+    heights_m = [flight.height_m for flight in flights if flight.height_m is not None]
     site_m = float(round(np.mean(heights_m))) if heights_m else 0.0
     if not heights_m:
         warnings.append(
@@ -125,7 +144,7 @@ def calibrate(
     return Calibration(
         aircraft=AircraftFile.model_validate(_curve_keys(best) | keys),
         held_out=held_out,
-        airborne_s=sum(each.duration_s for each in flights),
+        airborne_s=sum(flight.duration_s for flight in flights),
         left_out_s=read.left_out_s,
         warnings=(*warnings, *_doubts(best, flights, held_out)),
         fit=best,
@@ -134,7 +153,7 @@ def calibrate(
 
 
 class _Reading:
-    """The flights in some files. Raises BadInputError, with a line for each that is refused."""
+    """The flights read from some logs. Raises BadInputError, with a line for each refused log."""
 
     def __init__(
         self,
@@ -172,7 +191,7 @@ class _Reading:
                 f"{file}: has no flight of {SHORTEST_FLIGHT_S} s or more, by its time in seconds."
             )
         for flight in flights:  # a copy would be in the fit when its twin is held out
-            if twin := next((each for each in self.flights if _is_same(each, flight)), None):
+            if twin := next((known for known in self.flights if _is_same(known, flight)), None):
                 self.warnings.append(f"{flight.name}: is {twin.name} again, and counts once.")
             else:
                 self.flights.append(flight)
@@ -184,7 +203,7 @@ def _is_same(one: LoggedFlight, other: LoggedFlight) -> bool:
 
 
 def _held_out(flights: Sequence[LoggedFlight], whole: Fit) -> Iterator[HeldOut]:
-    """Each flight, predicted by a fit to the others; or each part of the only one."""
+    """Yield each flight as a fit without it predicts it, or each quarter of the only flight."""
     if len(flights) == 1:
         (only,) = flights
         parts = np.arange(len(only.power_w)) * _PARTS // len(only.power_w)
@@ -192,7 +211,7 @@ def _held_out(flights: Sequence[LoggedFlight], whole: Fit) -> Iterator[HeldOut]:
     folds = min(len(flights), _MAX_FOLDS)
     fits = []
     for fold in range(folds):
-        others = [each for row, each in enumerate(flights) if row % folds != fold]
+        others = [flight for row, flight in enumerate(flights) if row % folds != fold]
         fits.append(fit(others, whole.mass_kg, whole.height_m))
     for row, flight in enumerate(flights):
         measured_j = float(flight.power_w.mean()) * flight.duration_s
@@ -201,17 +220,19 @@ def _held_out(flights: Sequence[LoggedFlight], whole: Fit) -> Iterator[HeldOut]:
 
 
 def _error(held_out: Sequence[HeldOut], flights: int) -> float:
-    """The error to size sorties by. Flights that happen to agree cannot make it too small."""
-    measured = math.sqrt(np.mean([(it.measured_j / it.predicted_j - 1) ** 2 for it in held_out]))
+    """Return the relative error to size sorties by, floored in case flights agree by chance."""
+    measured = math.sqrt(
+        np.mean([(flight.measured_j / flight.predicted_j - 1) ** 2 for flight in held_out])
+    )
     if measured > _WORST_ERROR:
-        worst = max(held_out, key=lambda each: abs(each.error))
+        worst = max(held_out, key=lambda flight: abs(flight.error))
         raise BadInputError(
             f"no one curve suits these flights: its error on those held out is {measured:.0%}, and "
             f"{worst.error:+.0%} on {worst.name}. Are they of one aircraft, at one mass?"
         )
-    excess = max(_RARE_EXCESS, *(each.measured_j / each.predicted_j - 1 for each in held_out))
-    of_the_tail = min(excess / error_quantile(flights, _RARE_CONFIDENCE), _WORST_ERROR)
-    least = max(FLIGHT_SCATTER * math.sqrt(1 + 1 / flights), of_the_tail)
+    excess = max(_RARE_EXCESS, *(flight.measured_j / flight.predicted_j - 1 for flight in held_out))
+    tail_error = min(excess / error_quantile(flights, _RARE_CONFIDENCE), _WORST_ERROR)
+    least = max(FLIGHT_SCATTER * math.sqrt(1 + 1 / flights), tail_error)
     return math.ceil(1e4 * max(measured, least)) / 1e4
 
 
@@ -229,12 +250,12 @@ def _curve_keys(best: Fit) -> dict[str, Any]:
 
 
 def _source(files: Sequence[Path], flights: Sequence[LoggedFlight]) -> str:
-    """Where the curve came from. A run goes by its folder, and no other folder is named."""
+    """Return the aircraft's `source` text, which names files and runs but no other folder."""
     names = [
-        each.absolute().parent.name if each.name == "flight.tlog" else each.name for each in files
+        file.absolute().parent.name if file.name == "flight.tlog" else file.name for file in files
     ]
     more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    minutes = sum(each.duration_s for each in flights) / 60
+    minutes = sum(flight.duration_s for flight in flights) / 60
     shown = ", ".join(names[:_NAMES_SHOWN])
     return f"isarac calibrate, on {minutes:.1f} min of flight in {shown}{more}"
 
@@ -254,9 +275,9 @@ def _doubts(
         )
     if not has_hovered(flights):
         yield "The flights never hover, so the power at low speeds is a cautious guess."
-    for each in held_out if len(flights) > 1 else ():
-        if abs(each.error) > _ODD_ERROR:
+    for held in held_out if len(flights) > 1 else ():
+        if abs(held.error) > _ODD_ERROR:
             yield (
-                f"{each.name}: the other flights predict it with an error of {each.error:+.0%}. "
+                f"{held.name}: the other flights predict it with an error of {held.error:+.0%}. "
                 "Was it flown at another mass or speed, or in a strong wind?"
             )

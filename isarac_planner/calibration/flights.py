@@ -15,7 +15,7 @@ from isarac_planner.px4.logs import PowerLog
 SHORTEST_FLIGHT_S = 20
 _LONGEST_STEP_S = 10.0  # between samples; more hides the climbs and the turns
 _RESTART_S = 5.0  # a time that goes back by more begins a further flight
-_LANDING_SAMPLES = 3  # so many on the ground part two flights
+_LANDING_SAMPLES = 3  # this many samples on the ground separate two flights
 _MOVING_MPS = 1.0
 _FASTEST_MPS = 80.0
 _FEW_SAMPLES = 10  # fewer may be a spike
@@ -24,7 +24,7 @@ _NOT_LIFTING = 0.6  # of the power of flight
 _SPIKE = 5.0  # times a flight's median power
 _LEAST_MEASURED = 0.5  # of the time in the air
 _PLAUSIBLE_W_PER_KG = 30.0, 1000.0
-_GENTLE_MPS2 = 1.5  # of level acceleration
+_GENTLE_MPS2 = 1.5  # horizontal acceleration over this is a hard manoeuvre
 # The columns of `_columns`.
 _TIME = 0
 _VELOCITY = slice(1, 4)
@@ -57,7 +57,7 @@ class LoggedFlight:
         return np.asarray(orth(np.column_stack(columns), rcond=1e-9))
 
     def part(self, rows: Mask, name: str) -> "LoggedFlight":
-        """The same flight with only some of its rows."""
+        """Return a copy of the flight with only the masked rows."""
         return replace(
             self,
             name=name,
@@ -68,16 +68,16 @@ class LoggedFlight:
 
 
 def flights_of(log: PowerLog, name: str, mass_kg: float) -> tuple[list[LoggedFlight], float]:
-    """The flights in a log, and the seconds that were left out of them.
+    """Return the flights in a log, and the seconds of the log that belong to none of them.
 
     Raises BadInputError, whose message is to follow the log's name.
     """
     table = _columns(log)
     table = table[np.isfinite(table[:, _TIME])]
     restarts = np.flatnonzero(np.diff(table[:, _TIME]) < -_RESTART_S) + 1
-    stretches = [_by_second(each) for each in np.split(table, restarts) if len(each)]
-    found = [each for stretch in stretches for each in _airborne_parts(stretch)]
-    found = [each for each in found if not _only_idles(each, mass_kg)]
+    stretches = [_by_second(run) for run in np.split(table, restarts) if len(run)]
+    found = [rows for stretch in stretches for rows in _airborne_parts(stretch)]
+    found = [rows for rows in found if not _only_idles(rows, mass_kg)]
     flights = []
     for number, rows in enumerate(found, start=1):
         label = f"{name} #{number}" if len(found) > 1 else name
@@ -86,20 +86,23 @@ def flights_of(log: PowerLog, name: str, mass_kg: float) -> tuple[list[LoggedFli
         w_per_kg = flight.power_w.mean() / flight.mass_kg
         if not doubt.least_w_per_kg <= w_per_kg <= doubt.most_w_per_kg:
             raise BadInputError(f"takes {w_per_kg:.0f} W/kg, which is unusual, and {doubt.words}")
-    logged_s = sum(len(each) * _step_s(each) for each in stretches)
-    return flights, logged_s - sum(each.duration_s for each in flights)
+    logged_s = sum(len(stretch) * _step_s(stretch) for stretch in stretches)
+    return flights, logged_s - sum(flight.duration_s for flight in flights)
 
 
 def _columns(log: PowerLog) -> Array:
-    """Time, velocity, power, whether it has landed, height and payload, of shape (n, 8)."""
+    """Return a log's time, velocity, power, landed flag, height and payload, of shape (n, 8)."""
     unknown = np.full(len(log.time_s), np.nan)
-    more = (unknown if it is None else it for it in (log.landed, log.height_m, log.payload_kg))
+    more = (
+        unknown if column is None else column
+        for column in (log.landed, log.height_m, log.payload_kg)
+    )
     table = np.column_stack([log.time_s, log.velocity_mps, log.power_w, *more])
     return np.where(np.isfinite(table), table, np.nan)
 
 
 def _by_second(table: Array) -> Array:
-    """The mean of each column over each second that has a sample."""
+    """Return the mean of each column over each second that has a sample."""
     _, seconds = np.unique(np.floor(table[:, _TIME] - table[0, _TIME] + 1e-6), return_inverse=True)
     sums = [np.bincount(seconds, np.nan_to_num(column)) for column in table.T]
     counts = [np.bincount(seconds, np.isfinite(column)) for column in table.T]
@@ -116,7 +119,7 @@ def _step_s(rows: Array) -> float:
 
 
 def _airborne_parts(rows: Array) -> list[Array]:
-    """The measured rows of each flight that is long enough."""
+    """Return the measured rows of each flight that is long enough."""
     if (step_s := _step_s(rows)) > _LONGEST_STEP_S:
         raise BadInputError(
             f"has a sample only every {step_s:.4g} s, and needs one every {_LONGEST_STEP_S:g} s "
@@ -125,12 +128,12 @@ def _airborne_parts(rows: Array) -> list[Array]:
     is_ground = _on_ground(rows)
     airborne = np.flatnonzero(~is_ground)
     parts = np.split(airborne, np.flatnonzero(np.diff(airborne) > _LANDING_SAMPLES) + 1)
-    long_parts = (rows[each] for each in parts if len(each) * step_s >= SHORTEST_FLIGHT_S)
-    return [_measured(each) for each in long_parts]
+    long_parts = (rows[part] for part in parts if len(part) * step_s >= SHORTEST_FLIGHT_S)
+    return [_measured(part) for part in long_parts]
 
 
 def _on_ground(rows: Array) -> Mask:
-    """By the autopilot's word; without that, by a power that is too little to fly on."""
+    """Return which rows are on the ground, by the landed flag or else by their low power."""
     landed = rows[:, _LANDED]
     if np.isfinite(landed).any():
         return ~(landed == 0)
@@ -150,7 +153,7 @@ def _on_ground(rows: Array) -> Mask:
 
 
 def _measured(rows: Array) -> Array:
-    """The rows of a flight that have a velocity and a power. Most of them must."""
+    """Return a flight's rows that have a velocity and a power, and refuse it if most do not."""
     has_power = rows[:, _POWER] > 0
     if has_power.mean() < _LEAST_MEASURED:
         raise BadInputError("has no real battery current for most of its time in the air")
@@ -162,9 +165,9 @@ def _measured(rows: Array) -> Array:
 
 
 def _only_idles(rows: Array, mass_kg: float) -> bool:
-    """Whether it stands still on too little power to fly, in a log with nothing to compare with."""
+    """Return whether the vehicle stands still on too little power to fly, with no landed flag."""
     is_still = _speed_mps(rows).max() < _MOVING_MPS
-    is_aloft = np.isfinite(rows[:, _LANDED]).any()  # by the autopilot's word
+    is_aloft = np.isfinite(rows[:, _LANDED]).any()  # the autopilot says so
     is_too_little = rows[:, _POWER].mean() < _PLAUSIBLE_W_PER_KG[0] * mass_kg
     return bool(is_still and not is_aloft and is_too_little)
 

@@ -1,4 +1,4 @@
-"""Finds the logs that the user named, and reads each by what it is, whatever its name."""
+"""Finds the logs that the user named, and reads each by its content, whatever its name."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ _HEAD_BYTES = 16
 
 
 def read_table(text: str) -> PowerLog:
-    """Raises BadInputError, whose message is to follow the file's name."""
+    """Parse a CSV log. Raises BadInputError, whose message is to follow the file's name."""
     try:
         found = NumberTable(text, [COLUMNS])
     except MissingColumnsError as error:
@@ -35,7 +35,7 @@ def read_table(text: str) -> PowerLog:
 
 
 def log_files(paths: Iterable[Path]) -> Iterator[Path]:
-    """The files themselves, the tlog of a run, and the logs and runs within any other folder."""
+    """Yield each path that is a file, the tlog of each run, and the logs within other folders."""
     for path in paths:
         if not path.is_dir():
             yield path
@@ -57,7 +57,7 @@ def _within(folder: Path) -> Iterator[Path]:
 
 
 def read_log(file: Path, batteries: Collection[int]) -> PowerLog:
-    """A log of any kind. `batteries` are the numbers of those to count, if the user chose any.
+    """Read a log of any kind. `batteries` numbers the batteries to count, if the user chose any.
 
     Raises BadInputError, whose message is to follow the file's name.
     """

@@ -16,11 +16,11 @@ _MAX_POINTS = 5000
 
 
 def save_plot(calibration: Calibration, energy_factor: float, file: Path) -> None:
-    """The plot, with the line under which a flight would take more than sorties allow for."""
+    """Save the plot, with a line at the prediction error that the sorties' allowance covers."""
     with style.figure(width_in=9.0, height_in=4.0) as sheet:
         curve, errors = sheet.subplots(1, 2)
         _draw_curve(curve, calibration)
-        percents = [100 * each.error for each in calibration.held_out]
+        percents = [100 * flight.error for flight in calibration.held_out]
         errors.bar(np.arange(1, len(percents) + 1), percents, color=style.ORANGE)
         errors.axhline(
             100 / energy_factor - 100, color=style.RED, linestyle=":", label="allowed for"

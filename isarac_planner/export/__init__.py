@@ -1,1 +1,1 @@
-"""A plan as a waypoint mission, and as files for ground stations and maps."""
+"""Exports a plan as a waypoint mission, and as files for ground stations and maps."""

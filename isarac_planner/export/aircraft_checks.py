@@ -1,4 +1,4 @@
-"""Preflight for a mission's file. Whatever flies one is a real aircraft, which we never see."""
+"""Preflight checks of an exported mission, which a real aircraft will fly without the bridge."""
 
 from collections.abc import Iterator, Mapping
 
@@ -15,9 +15,9 @@ from isarac_planner.route.track import Track
 
 
 def objections(mission: WaypointMission, parameters: Mapping[str, float] | None) -> list[Objection]:
-    """Every reason not to hand the mission to an aircraft with those PX4 parameters.
+    """Return every reason not to give the mission to an aircraft with these PX4 parameters.
 
-    Without them, the mission must be one from which the Return of a stock vehicle is clear.
+    If `parameters` is None, the RTL of a stock vehicle must be clear from all of the mission.
     """
     assignment = mission.plan.assignment
     found = [*job_objections(assignment, Track.of(mission.plan)), *_of_the_battery(mission)]
@@ -49,14 +49,14 @@ def objections(mission: WaypointMission, parameters: Mapping[str, float] | None)
 
 
 def stock_objections(mission: WaypointMission) -> list[Objection]:
-    """What preflight would say of the failsafes of a vehicle on which nothing has been set."""
+    """Return preflight's objections to the failsafes of a vehicle with stock settings."""
     return failsafe_checks.objections(
         mission.airways, mission.flight, Mode.MISSION, required_settings.STOCK
     )
 
 
 def _depends_on_settings(mission: WaypointMission) -> str | None:
-    """Why the mission is unsafe on a stock vehicle, whose failsafes Return."""
+    """Return why the mission is unsafe on a stock vehicle, whose failsafe is RTL, or None."""
     airways = mission.airways
     from_m = mission.flight.position_m
     if obstacle := failsafes.return_obstacle(airways, from_m):
@@ -88,7 +88,7 @@ def _of_the_battery(mission: WaypointMission) -> Iterator[Objection]:
 
 
 def _battery_advice(mission: WaypointMission, short: float) -> str:
-    """How to plan a sortie whose mission takes that share of the battery less."""
+    """Return advice on planning a mission that takes less of the battery, by the share `short`."""
     if not mission.plan.assignment.is_survey:
         return "Raise --tolerance, for fewer stops, or shorten mission.duration_s."
     rules = mission.plan.scenario.sortie

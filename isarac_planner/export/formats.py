@@ -1,4 +1,4 @@
-"""A mission as a file. The name's ending chooses the format."""
+"""Writes a mission to a file, in the format that the file's suffix selects."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -20,12 +20,12 @@ _QUADROTOR = 2  # MAV_TYPE
 
 
 def is_for_an_aircraft(file: Path) -> bool:
-    """Whether the file's format is one that a vehicle flies. Raises BadInputError for no format."""
+    """Return whether a vehicle can fly the file's format. Raises BadInputError if it has none."""
     return _format(file).kind in (outputs.QGC_PLAN, outputs.WAYPOINTS)
 
 
 def write_mission(mission: WaypointMission, file: Path) -> list[Path]:
-    """Write the mission, its power schedule, and any fence that it cannot hold; list the files."""
+    """Write the mission, its power schedule and any separate geofence, and return their paths."""
     render, kind = _format(file)
     texts = {file: (render(mission), kind)}
     texts[file.with_suffix(".power.csv")] = power_schedule(mission), outputs.POWER_SCHEDULE
@@ -39,7 +39,7 @@ def write_mission(mission: WaypointMission, file: Path) -> list[Path]:
 
 
 def fence_text(fence: Sequence[Item]) -> str:
-    """A fence as `QGC WPL 110`. Its rows count from 1, since Mission Planner drops row 0."""
+    """Return a geofence as `QGC WPL 110`. Rows count from 1, since Mission Planner drops row 0."""
     return _wpl_rows(fence, first_row=1)
 
 
@@ -50,7 +50,10 @@ def _format(file: Path) -> "_Format":
 
 
 def power_schedule(mission: WaypointMission) -> str:
-    """A mission keeps no time, so each slot has the place where it ends and the item then flown."""
+    """Return the platform's transmit power in each slot, as CSV.
+
+    A mission keeps no time, so each row also has the place where its slot ends and the item flown.
+    """
     plan = mission.plan
     columns = {
         "start_s": (plan.time_s - plan.path.slot_s).round(6),
@@ -61,7 +64,9 @@ def power_schedule(mission: WaypointMission) -> str:
         "altitude_m": (plan.position_m[:, 2] - mission.home_z_m).round(3),
         "imaging": plan.path.is_imaging.astype(int),
     }
-    return csv_text(list(columns), zip(*(each.tolist() for each in columns.values()), strict=True))
+    return csv_text(
+        list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
+    )
 
 
 def _qgc_plan(mission: WaypointMission) -> str:
@@ -118,10 +123,7 @@ def _qgc_fence(mission: WaypointMission) -> dict[str, Any]:
 
 
 def _wpl(mission: WaypointMission) -> str:
-    """The mission as `QGC WPL 110`.
-
-    By this format's custom, row 0 is home and not a step of the mission.
-    """
+    """Return the mission as `QGC WPL 110`, whose row 0 is home and not a step of the mission."""
     place = *mission.items[0].degrees, mission.origin.height_m
     return _wpl_rows([Item(Action.WAYPOINT, Frame.ABOVE_SEA, (0, 0, 0, 0), *place), *mission.items])
 
@@ -129,8 +131,8 @@ def _wpl(mission: WaypointMission) -> str:
 def _wpl_rows(items: Sequence[Item], first_row: int = 0) -> str:
     lines = ["QGC WPL 110"]
     for row, item in enumerate(items, start=first_row):
-        numbers = (f"{each:.8f}" for each in (*item.parameters, *item.degrees, item.altitude_m))
-        head = (str(int(each)) for each in (row, row == 0, item.frame, item.action))
+        numbers = (f"{value:.8f}" for value in (*item.parameters, *item.degrees, item.altitude_m))
+        head = (str(int(field)) for field in (row, row == 0, item.frame, item.action))
         lines.append("\t".join([*head, *numbers, "1"]))
     return "\n".join(lines) + "\n"
 
@@ -139,16 +141,16 @@ def _csv(mission: WaypointMission) -> str:
     header = "item,action,latitude_deg,longitude_deg,altitude_m,x_m,y_m,speed_mps,time_s,imaging"
     rows = [
         [
-            each.item if row else 0,
+            waypoint.item if row else 0,
             "waypoint" if row else "takeoff",
-            *(item := mission.items[each.item]).degrees,
+            *(item := mission.items[waypoint.item]).degrees,
             item.altitude_m,
-            *each.position_m[:2].round(3).tolist(),
-            each.speed_mps,
-            None if each.time_s is None else round(each.time_s, 6),
-            int(each.is_imaging),
+            *waypoint.position_m[:2].round(3).tolist(),
+            waypoint.speed_mps,
+            None if waypoint.time_s is None else round(waypoint.time_s, 6),
+            int(waypoint.is_imaging),
         ]
-        for row, each in enumerate(mission.waypoints)
+        for row, waypoint in enumerate(mission.waypoints)
     ]
     home = [len(mission.items) - 1, "return", *mission.items[0].degrees, 0.0, *rows[0][5:7], 0.0]
     return csv_text(header.split(","), [*rows, [*home, None, 0]])

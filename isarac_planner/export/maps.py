@@ -1,4 +1,4 @@
-"""A mission and its zones for a map: GeoJSON and KML."""
+"""Writes a mission and its zones for a map, as GeoJSON or KML."""
 
 import itertools
 import json
@@ -16,27 +16,27 @@ from isarac_planner.site.airspace import Zone
 
 
 def geojson_text(mission: WaypointMission) -> str:
-    """The mission as GeoJSON, with heights above the sea."""
+    """Return the mission as GeoJSON, with heights above the sea."""
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         geometry = {"type": kind, "coordinates": coordinates}
         return {"type": "Feature", "geometry": geometry, "properties": properties}
 
     lines = {
-        name: _places(mission, each_m, mission.origin.height_m)
-        for name, each_m in _lines_m(mission).items()
+        name: _places(mission, line_m, mission.origin.height_m)
+        for name, line_m in _lines_m(mission).items()
     }
     features = [feature("LineString", line, name=name) for name, line in lines.items()]
     features += [
         feature(
             "Point",
             place,
-            item=each.item,
-            speed_mps=each.speed_mps,
-            time_s=each.time_s,
+            item=waypoint.item,
+            speed_mps=waypoint.speed_mps,
+            time_s=waypoint.time_s,
             imaging=mark,
         )
-        for each, place, mark in zip(
+        for waypoint, place, mark in zip(
             mission.waypoints, lines["mission"][1:-1], _marks(mission), strict=True
         )
     ]
@@ -60,10 +60,7 @@ def geojson_text(mission: WaypointMission) -> str:
 
 
 def kml_text(mission: WaypointMission) -> str:
-    """The mission as KML.
-
-    Heights are above the ground, which keeps a viewer's terrain from burying the path.
-    """
+    """Return the mission as KML, with heights AGL so that a viewer's terrain cannot bury it."""
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = ElementTree.SubElement(root, "Document")
 
@@ -88,8 +85,8 @@ def kml_text(mission: WaypointMission) -> str:
     child(document, "name", mission.plan.scenario.name or "isarac mission")
     world = mission.plan.assignment.world
     lines = {
-        name: _places(mission, np.c_[each_m[:, :2], world.height_above_ground_m(each_m)], 0.0)
-        for name, each_m in _lines_m(mission).items()
+        name: _places(mission, np.c_[line_m[:, :2], world.height_above_ground_m(line_m)], 0.0)
+        for name, line_m in _lines_m(mission).items()
     }
     legs = _legs_m(mission)
     for name, line in lines.items():
@@ -99,9 +96,11 @@ def kml_text(mission: WaypointMission) -> str:
             child(look, "color", "ff739e00")
             child(look, "width", "4")
     points = zip(mission.waypoints, lines["mission"][1:-1], _marks(mission), strict=True)
-    for each, place, mark in points:
-        note = f"{each.speed_mps:g} m/s" if each.speed_mps else "take-off"
-        placemark(str(each.item), "Point", [place], f"{note}; imaging {mark}s" if mark else note)
+    for waypoint, place, mark in points:
+        note = f"{waypoint.speed_mps:g} m/s" if waypoint.speed_mps else "take-off"
+        placemark(
+            str(waypoint.item), "Point", [place], f"{note}; imaging {mark}s" if mark else note
+        )
     for zone, ring, heights in _rings(mission):
         placemark(zone.name, "Polygon", ring, f"heights: {heights}")
         child(
@@ -114,7 +113,7 @@ def kml_text(mission: WaypointMission) -> str:
 
 
 def _rings(mission: WaypointMission) -> Iterator[tuple[Zone, list[list[float]], str]]:
-    """Each zone of the site, its outline in degrees, closed and anticlockwise, and its heights."""
+    """Yield each zone of the site, its closed anticlockwise outline in degrees, and its heights."""
     site = mission.plan.assignment.world.site
     for key in ("keep_in", "keep_out"):
         for index, outline in enumerate(getattr(site, key)):
@@ -134,22 +133,24 @@ def _lines_m(mission: WaypointMission) -> dict[str, Array]:
     beam_m = path.assignment.world.ground.above_m(path.beam_center_m, 0.0)
     beam_m = beam_m if len(beam_m) > 1 else np.repeat(beam_m, 2, axis=0)
     return {
-        "mission": np.array([home_m, *(each.position_m for each in mission.waypoints), home_m]),
+        "mission": np.array(
+            [home_m, *(waypoint.position_m for waypoint in mission.waypoints), home_m]
+        ),
         "beam centre": beam_m,
         **_legs_m(mission),
     }
 
 
 def _imaging_m(mission: WaypointMission) -> list[Array]:
-    """The waypoints (n, 3) of each stretch that images."""
-    points_m = np.array([each.position_m for each in mission.waypoints])
+    """Return the waypoints (n, 3) of each stretch that images."""
+    points_m = np.array([waypoint.position_m for waypoint in mission.waypoints])
     rows = [row for row, mark in enumerate(_marks(mission)) if mark]
     return [points_m[first : last + 1] for first, last in zip(rows[::2], rows[1::2], strict=True)]
 
 
 def _marks(mission: WaypointMission) -> list[str | None]:
-    """For each waypoint, "start" or "stop" if the imaging does so there."""
-    images = [each.is_imaging for each in mission.waypoints]
+    """Return "start" or "stop" for each waypoint at which the imaging does so, or else None."""
+    images = [waypoint.is_imaging for waypoint in mission.waypoints]
     return [
         None if before == after else "start" if after else "stop"
         for before, after in itertools.pairwise([*images, False])
@@ -157,6 +158,6 @@ def _marks(mission: WaypointMission) -> list[str | None]:
 
 
 def _places(mission: WaypointMission, points_m: Array, ground_m: float) -> list[list[float]]:
-    """Longitude, latitude and height."""
+    """Return each ENU point as a longitude, a latitude, and its z plus `ground_m`."""
     degrees = mission.origin.to_degrees(points_m).round(8)
     return np.column_stack([degrees[:, ::-1], (points_m[:, 2] + ground_m).round(3)]).tolist()

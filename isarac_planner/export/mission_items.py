@@ -14,8 +14,8 @@ from isarac_planner.route.track import Track
 from isarac_planner.site.geodesy import Origin
 from isarac_planner.site.mission_items import Action, Frame, Item
 
-# PX4 brakes for a waypoint that has a time to hold. That time runs from its radius, and is long
-# enough to come to rest. The radius is ours, since NAV_ACC_RAD is 10 m in v1.18.
+# PX4 brakes for a waypoint with a hold time, which starts at the acceptance radius and is long
+# enough to come to rest. The mission sets that radius, since NAV_ACC_RAD is 10 m in v1.18.
 _HOLD_S = 1.0
 _RADIUS_M = 2.0
 _SPEED_STEP_MPS = 0.5  # a smaller rise of speed is not worth an item
@@ -30,7 +30,7 @@ _PX4_TURN_RATE_DPS = 40.0
 
 @dataclass(frozen=True)
 class Waypoint:
-    """A stop as the mission has it. Its speed and its imaging are those on the way to it."""
+    """One stop as a mission item. Its speed and imaging flag apply to the leg that leads to it."""
 
     item: int
     position_m: Array
@@ -43,7 +43,7 @@ class Waypoint:
 def items_of(
     stops: list[Stop], origin: Origin, home_z_m: float, *, marks_each_leg: bool
 ) -> tuple[list[Item], list[Waypoint]]:
-    """The items from the take-off to Return, and the waypoint of each stop.
+    """Return the mission's items from the take-off to RTL, and the waypoint of each stop.
 
     Without `marks_each_leg`, the imaging runs from the first leg that images to the last.
     """
@@ -87,7 +87,7 @@ def items_of(
 
 
 def _needs_its_speed(before: Stop, stop: Stop, set_mps: float) -> bool:
-    """Whether a leg needs another speed than the one that is set. A short leg reaches neither."""
+    """Return whether a leg needs a change from `set_mps`. A short leg reaches neither speed."""
     reach_mps = math.sqrt(PX4_BRAKING_MPS2 * math.dist(before.position_m[:2], stop.position_m[:2]))
     excess_mps = min(set_mps, reach_mps) - min(stop.speed_mps, reach_mps)
     return math.isinf(set_mps) or abs(excess_mps) > _SPEED_STEP_MPS
@@ -96,7 +96,7 @@ def _needs_its_speed(before: Stop, stop: Stop, set_mps: float) -> bool:
 def flight_of(
     assignment: Assignment, home_m: Array, stops: list[Stop], waypoints: list[Waypoint]
 ) -> Track:
-    """The dense route that PX4 is expected to fly, from the ground until its Return begins."""
+    """Return the dense route that PX4 is expected to fly, from the ground until its RTL begins."""
     dynamics = assignment.aircraft.dynamics
     limits = {key: min(most, getattr(dynamics, key)) for key, most in _PX4_RATES.items()}
     limits |= _PX4_DYNAMICS | {"max_turn_rate_dps": _PX4_TURN_RATE_DPS}

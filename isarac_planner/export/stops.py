@@ -27,7 +27,7 @@ _FACING_M = 30.0  # a shorter leg is flown without turning to face along it
 
 @dataclass(frozen=True)
 class Stop:
-    """A place where the mission comes to rest. Its speed and its imaging are on the way to it."""
+    """A place where the mission comes to rest. Its speed and imaging apply on the way to it."""
 
     position_m: Array
     speed_mps: float
@@ -38,7 +38,7 @@ class Stop:
 
 
 class StopFinder:
-    """Straightens a plan's whole route into few legs, which keep the margins that it has."""
+    """A simplifier of one plan's whole route into few straight legs that keep its margins."""
 
     def __init__(self, plan: Plan, airways: Airways) -> None:
         self._plan = plan
@@ -57,10 +57,10 @@ class StopFinder:
         self._slack_m = max(_SLACK_SHARE * margin_m, _LEAST_SLACK_M)
 
     def stops(self, tolerance_m: float, step_m: float) -> list[Stop]:
-        """The stops from over the take-off point to over it again.
+        """Return the stops, which begin and end over the take-off point.
 
-        A leg that images stays within `tolerance_m` of the plan, and changes its height by
-        `step_m` at most. Any other takes the shortest way that is clear.
+        An imaging leg stays within `tolerance_m` of the plan, and changes its height by `step_m` at
+        most. Any other leg takes the shortest way that is clear.
         """
         last = len(self._images) - 1
         bounds = {0, last, *np.flatnonzero(np.diff(self._images)).tolist()}
@@ -76,7 +76,7 @@ class StopFinder:
 
     @property
     def _passes_over_others(self) -> bool:
-        """Whether it is in an upper tier of a fleet, where it keeps to its planned way."""
+        """Whether the vehicle is in a fleet's upper tier, where it must keep to its route."""
         space = self._plan.assignment.world.own_space
         return space is not None and space.transit_z_m is not None
 
@@ -96,7 +96,7 @@ class StopFinder:
         return [Stop(to_m, speed_mps, float(route.time_s[last]), True, yaw_rad, is_tail_first)]
 
     def _transit(self, first: int, last: int) -> list[Stop]:
-        """A straight leg; or one at the route's top height, with a climb or a descent at an end."""
+        """Return the stops of a transit: straight, at the route's top height, or else split."""
         from_m, to_m = self._route.position_m[[first, last]]
         worst, error_m = self._farthest(first, last)
         top_z_m = self._route.position_m[first : last + 1, 2].max()
@@ -117,7 +117,7 @@ class StopFinder:
         return Stop(self._route.position_m[row], self._plan.assignment.transit_mps, time_s)
 
     def _farthest(self, first: int, last: int) -> tuple[int, float]:
-        """The row at which to split a leg, and how far the route lies from that leg at most."""
+        """Return the row at which to split a leg, and the route's greatest distance from it."""
         offsets_m = self._route.position_m[first : last + 1] - self._route.position_m[first]
         line_m = offsets_m[-1]
         along = np.clip(offsets_m @ line_m / max(line_m @ line_m, 1e-18), 0, 1)
@@ -126,7 +126,7 @@ class StopFinder:
         return min(max(first + int(row), first + 1), last - 1), float(apart_m.max())
 
     def _is_clear(self, corners_m: list[Array], first: int, last: int) -> bool:
-        """Whether legs keep the margins, or as much of them as the route between those rows."""
+        """Return whether legs keep the margins, or as much of them as the route they replace."""
         points_m = swept_m(corners_m)
         needed_m = np.minimum(self._wanted_m, self._room_m[first : last + 1].min(axis=0))
         if not (self._rooms_m(points_m).min(axis=0) >= needed_m - self._slack_m).all():
@@ -136,7 +136,7 @@ class StopFinder:
         return self._airways.breach(points_m, 0.0) is None
 
     def _rooms_m(self, points_m: Array) -> Array:
-        """The room (n, 4) to the zones, to the edge of a pass, to the floor and to the ceiling."""
+        """Return the room (n, 4) to the zones, the pass's airspace, the floor and the ceiling."""
         assignment = self._plan.assignment
         level_m = [
             airspace.clearance_m(points_m) if airspace else np.full(len(points_m), math.inf)
@@ -151,7 +151,7 @@ class StopFinder:
 
 
 def swept_m(corners_m: list[Array]) -> Array:
-    """Points (n, 3) a metre apart that bound where PX4 may be: each leg, at both of its heights."""
+    """Return points (n, 3) a metre apart that bound PX4's path: each leg, at both its heights."""
     parts_m = []
     for from_m, to_m in itertools.pairwise(corners_m):
         places_m = np.linspace(from_m[:2], to_m[:2], 2 + int(math.dist(from_m[:2], to_m[:2])))
@@ -160,7 +160,7 @@ def swept_m(corners_m: list[Array]) -> Array:
 
 
 def _without_repeats(stops: list[Stop]) -> list[Stop]:
-    """The stops, of which the first stands for any that follow it at the same place."""
+    """Return the stops, with consecutive stops at one place merged into the first."""
     kept = stops[:1]
     for stop in stops[1:]:
         if math.dist(stop.position_m, kept[-1].position_m) > _SAME_PLACE_M:
@@ -171,9 +171,10 @@ def _without_repeats(stops: list[Stop]) -> list[Stop]:
 
 
 def _with_yaw(stops: list[Stop]) -> list[Stop]:
-    """Where imaging starts, a stop has the yaw of the next leg, so that the turn is over by then.
+    """Return the stops, each with its yaw.
 
-    Any other faces along the leg to it, or keeps its yaw if that leg is short.
+    Where imaging starts, a stop takes the next leg's yaw, so that the turn is over by then. Any
+    other faces along the leg to it, or keeps the last yaw if that leg is short.
     """
     yaw_rad = float(course_rad(stops[1].position_m - stops[0].position_m))
     turned = []

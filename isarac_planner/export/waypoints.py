@@ -1,4 +1,4 @@
-"""A plan as a PX4 mission: take-off, waypoints with their speeds, and return."""
+"""Turns a plan into a PX4 mission: take-off, waypoints with their speeds, and RTL."""
 
 import itertools
 import math
@@ -33,7 +33,7 @@ _COARSEST_M = 1000.0
 
 
 def legs_of_slots(plan: Plan, waypoints: list[Waypoint]) -> list[tuple[Waypoint, Waypoint]]:
-    """For each slot of a plan, the waypoint that it flies to, and the one before that."""
+    """Return the waypoints at the start and at the end of the leg that each slot is flown on."""
     rows = [row for row, waypoint in enumerate(waypoints) if waypoint.time_s is not None]
     times_s = np.array([waypoints[row].time_s for row in rows])
     rows.append(min(rows[-1] + 1, len(waypoints) - 1))  # for the slots after the last that images
@@ -42,9 +42,10 @@ def legs_of_slots(plan: Plan, waypoints: list[Waypoint]) -> list[tuple[Waypoint,
 
 
 def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
-    """The whole survey's coverage with this sortie flown so, at the plan's times and speeds.
+    """Return the survey's coverage if this sortie flies the waypoints at the planned times.
 
-    It is the less of two: along the legs, and with each leg flown at the height of its end.
+    The speeds are the plan's too. The result is the lesser of two: along the sloping legs, and with
+    each leg flown at the height of its end. It is None for a single pass.
     """
     if (survey := plan.survey) is None:
         return None
@@ -61,13 +62,13 @@ def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
 
 
 def imaging_error_m(plan: Plan, waypoints: list[Waypoint]) -> float:
-    """How far the slots that image lie from the legs, at most."""
+    """Return the greatest distance of an imaging slot from its leg."""
     along_m = _along_legs(plan, waypoints, is_level=False).position_m
     return float(np.linalg.norm(along_m - plan.position_m, axis=1).max())
 
 
 def _along_legs(plan: Plan, waypoints: list[Waypoint], *, is_level: bool) -> Path:
-    """The plan, with each slot that images moved to the nearest point of its leg."""
+    """Return the plan's path, with each imaging slot moved to the nearest point of its leg."""
     legs = legs_of_slots(plan, waypoints)
     from_m = np.array([before.position_m for before, _ in legs])
     to_m = np.array([ahead.position_m for _, ahead in legs])
@@ -112,12 +113,12 @@ class WaypointMission:
 
     @property
     def is_from_origin(self) -> bool:
-        """Whether it takes off as planned, and not where some vehicle stands."""
+        """Whether the mission takes off at the planned point, and not where a vehicle stands."""
         return tuple(self.airways.home_m[:2]) == self.plan.assignment.world.takeoff_m
 
     @property
     def zones(self) -> list[Zone]:
-        """The zones of the plan's site that a fence can hold: those that it goes round."""
+        """The site's zones that a geofence can hold, which are those that the plan goes round."""
         return self.plan.assignment.world.fence_zones
 
     @property
@@ -126,16 +127,16 @@ class WaypointMission:
 
     @cached_property
     def coverage(self) -> float | None:
-        """The share of a survey's area that is imaged along these legs, and its other sorties'.
+        """The share of a survey's area that these legs and the survey's other sorties image.
 
-        Where a keep-out leaves only a share of the rest within reach, it is that. It is None for a
-        single pass.
+        If keep-outs put `survey.min_coverage` out of reach, the share is of the area outside them.
+        It is None for a single pass.
         """
         return coverage_left(self.plan, self.waypoints)
 
     @property
     def error_m(self) -> float:
-        """How far the plan's slots that image lie from the straight legs, at most."""
+        """The greatest distance of the plan's imaging slots from the straight legs."""
         return imaging_error_m(self.plan, self.waypoints)
 
     @cached_property
@@ -145,11 +146,11 @@ class WaypointMission:
 
     @property
     def flight_s(self) -> float:
-        """The time that it is expected to take, from the take-off to the landing."""
+        """The mission's expected duration, from the take-off to the landing."""
         return energy.sortie_s(self.plan.assignment, self.flight)
 
     def swept_m(self) -> Array:
-        """Points (n, 3) that bound where PX4 may fly the legs."""
+        """Return points (n, 3) that bound where PX4 may fly the legs."""
         return swept_m([stop.position_m for stop in self.stops])
 
     @property
@@ -168,7 +169,7 @@ def make_mission(
     max_items: int = MAX_ITEMS,
     airways: Airways | None = None,
 ) -> WaypointMission:
-    """The plan as waypoints. Raises BadInputError, or UnfitPlanError.
+    """Return the plan as a waypoint mission. Raises BadInputError or UnfitPlanError.
 
     If `max_items` is too few, the imaging first runs on through the turns. Then the legs grow
     coarser than the tolerance, and `error_m` and `coverage` say what that cost.
@@ -197,7 +198,7 @@ def make_mission(
 def _shortened(
     whole: WaypointMission, finder: StopFinder, tolerance_m: float, step_m: float, max_items: int
 ) -> WaypointMission:
-    """The finest mission that has at most that many items. Raises BadInputError."""
+    """Return the finest mission that has at most `max_items` items. Raises BadInputError."""
     sizes = []
     for tries in itertools.count():
         stops = finder.stops(tolerance_m * _COARSER**tries, step_m * _COARSER**tries)
@@ -227,7 +228,7 @@ def _lost_coverage(mission: WaypointMission, advice: str) -> BadInputError:
 
 
 def require_exportable(plan: Plan, tolerance_m: float) -> None:
-    """Raise for a plan that fails its check, or for a tolerance that is no length."""
+    """Raise BadInputError or UnfitPlanError for an unfit plan, or a tolerance not above 0."""
     require_fit(plan)
     if not 0 < tolerance_m < math.inf:
         raise BadInputError(f"tolerance: should be above 0 m (got {tolerance_m:g})")

@@ -18,7 +18,7 @@ from isarac_planner.schema.uav import Uav
 
 KEY = "uav.aircraft"
 MAX_BYTES = 200_000
-# A key, and the parameters whose least value sets it.
+# Each scenario key, with the PX4 parameters whose least value sets it.
 UAV_LIMITS = {"max_speed_mps": ["MPC_XY_VEL_MAX"]}
 DYNAMIC_LIMITS = {
     "max_ground_speed_mps": ["MPC_XY_VEL_MAX"],
@@ -38,7 +38,7 @@ def shipped_aircraft() -> dict[str, Path]:
 
 
 def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Path | None:
-    """The file that a value of `uav.aircraft` names, if it names one. Ours need only their stem."""
+    """Return the file that an `aircraft` value names, or None. A shipped one goes by its stem."""
     if isinstance(value, dict) and value.keys() == {"file"}:
         value = value["file"]
     if not isinstance(value, str | Path):
@@ -47,7 +47,7 @@ def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Pat
     shipped = shipped_aircraft()
     try:
         files = [folder / Path(name).expanduser() for folder in folders]
-        found = next((each for each in files if each.is_file()), shipped.get(name.lower()))
+        found = next((file for file in files if file.is_file()), shipped.get(name.lower()))
     except (OSError, RuntimeError):  # too long a name, or an unknown ~user
         found = None
     if found is None:
@@ -59,7 +59,7 @@ def file_of(value: Any, source: str, folders: list[Path], key: str = KEY) -> Pat
 
 
 def read_keys(file: Path) -> dict[str, Any]:
-    """The keys in an aircraft's file, unchecked. Without a name, it is called after the file."""
+    """Return the unchecked keys of an aircraft's file. `name` defaults to the file's stem."""
     keys = parse_yaml(read_text(file, MAX_BYTES), str(file), ("limits", "curve", "trust"))
     if not isinstance(keys, dict):
         raise BadInputError(
@@ -70,9 +70,9 @@ def read_keys(file: Path) -> dict[str, Any]:
 
 
 def pinned(aircraft: Any, changed: Collection[str]) -> Any:
-    """An aircraft's keys, restated so that overriding `changed` among them leaves its power true.
+    """Return an aircraft's keys, restated so that overriding those in `changed` keeps its power.
 
-    A hover time holds for the file's own battery, and the power of hover for its own mass.
+    The hover time holds only for the file's own battery, and the hover power for its own mass.
     """
     try:
         stated = AircraftFile.model_validate(aircraft)
@@ -89,7 +89,7 @@ def pinned(aircraft: Any, changed: Collection[str]) -> Any:
 
 
 def without_own_aircraft(uav: Mapping[str, Any], other: Any) -> dict[str, Any]:
-    """A scenario's `uav`, less its mass, power, battery and default budget, for `other` to give."""
+    """Return `uav` less the mass, power, battery and default budget that `other` is to supply."""
     kept = {key: value for key, value in uav.items() if key != "propulsion"}
     if isinstance(dynamics := kept.get("dynamics"), dict):
         kept["dynamics"] = {key: value for key, value in dynamics.items() if key != "mass_kg"}
@@ -101,7 +101,7 @@ def without_own_aircraft(uav: Mapping[str, Any], other: Any) -> dict[str, Any]:
 
 
 def without_filled_values(uav: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored scenario's `uav`, less the values that its aircraft's file filled in."""
+    """Return a stored scenario's `uav`, less the values that its aircraft's file filled in."""
     try:
         aircraft = AircraftFile.model_validate(uav.get("aircraft"))
     except ValidationError:  # it has none, or still names a file
@@ -117,12 +117,12 @@ def without_filled_values(uav: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def limited(section: Any, limits: dict[str, list[str]], parameters: dict[str, float]) -> Any:
-    """A section with those limits. One that it gives as well stands where it is the lower."""
+    """Return a section with its `limits` set from PX4's parameters, unless its own are lower."""
     if not isinstance(section, dict | None):
         return section
     section = dict(section or {})
     for key, names in limits.items():
-        if values := [round(parameters[each], 6) for each in names if parameters.get(each, 0) > 0]:
+        if values := [round(parameters[name], 6) for name in names if parameters.get(name, 0) > 0]:
             with contextlib.suppress(UnreadableError):  # the schema refuses what is no number
                 given = math.inf if section.get(key) is None else number(section[key])
                 section[key] = min(*values, given)

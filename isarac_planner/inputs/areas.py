@@ -1,4 +1,4 @@
-"""A survey's area from files and outlines, as a scenario's keys."""
+"""Reads a survey's area from files and outlines into the keys of `survey.area`."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from isarac_planner.inputs.site_file import SiteFile
 
 
 def read_area(file: SiteFile) -> dict[str, Any]:
-    """The area that one file holds: all of its shapes together. Raises UnreadableError."""
+    """Return the keys of the area that a file's shapes make together. Raises UnreadableError."""
     shapes = area_shapes(file, all_shapes(file))
     if not shapes:
         raise file.lack("holds no area")
@@ -20,24 +20,24 @@ def read_area(file: SiteFile) -> dict[str, Any]:
         refuse_far(file, [shape])
     for shape, words in possible_keep_outs(shapes):
         file.note(shape.feature, f"is taken as part of the area, but {words}")
-    names = dict.fromkeys(each.feature.name for each in shapes if each.feature.name)
+    names = dict.fromkeys(shape.feature.name for shape in shapes if shape.feature.name)
     keys = {"name": file.keys.name or " and ".join(names) or file.label}
     keys |= file.fixed_keys(shapes[0].feature)
     if len(shapes) == 1 and shapes[0].radius_m:
         center_m = list(shapes[0].geometry.coords[0])
         return keys | {"center_m": center_m, "radius_m": shapes[0].radius_m}
-    grounds = [each.ground for each in shapes]
-    if all(each.feature.role is Role.FENCE for each in shapes) and len(shapes) > 1:
+    grounds = [shape.ground for shape in shapes]
+    if all(shape.feature.role is Role.FENCE for shape in shapes) and len(shapes) > 1:
         grounds = [shapely.intersection_all(grounds)]
     return keys | area_keys(grounds)
 
 
 def area_shapes(file: SiteFile, shapes: list[Shape]) -> list[Shape]:
-    """A ground station's scans; failing those, unmarked shapes; failing those, the keep-ins."""
-    grounds = [each for each in shapes if not each.is_marker]
-    scans = [each for each in grounds if each.feature.role is Role.SCAN]
-    unmarked = [each for each in grounds if each.keep_in is None]
-    meant = scans or unmarked or [each for each in grounds if each.keep_in]
+    """Return the shapes that make the area: scans, or else unmarked shapes, or else keep-ins."""
+    grounds = [shape for shape in shapes if not shape.is_marker]
+    scans = [shape for shape in grounds if shape.feature.role is Role.SCAN]
+    unmarked = [shape for shape in grounds if shape.keep_in is None]
+    meant = scans or unmarked or [shape for shape in grounds if shape.keep_in]
     is_meant = set(meant)
     for shape in shapes:
         if shape.is_marker:
@@ -53,7 +53,7 @@ def area_shapes(file: SiteFile, shapes: list[Shape]) -> list[Shape]:
 
 
 def area_keys(grounds: list[Any]) -> dict[str, Any]:
-    """The keys of an area that is all of that ground. Raises UnreadableError."""
+    """Return the keys of the area that is the union of `grounds`. Raises UnreadableError."""
     parts = [
         {
             "polygon_m": outlines.corners_m(part.exterior),

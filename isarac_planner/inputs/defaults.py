@@ -1,7 +1,7 @@
 """The defaults that depend on which other keys were given, and the keys that have no effect.
 
-A key that is left out gets a real value. A key of one of the paper's own models selects that model.
-A stored scenario has every key, so neither rule changes it.
+A key that is left out gets a realistic value, but giving a key of one of the paper's models selects
+that model. A stored scenario has every key, so neither rule changes it.
 """
 
 import warnings
@@ -18,11 +18,11 @@ _PHYSICAL_BUDGET = ("max_nesz_db", "min_direct_snr_db")
 
 
 class IdleKeyWarning(UserWarning):
-    """A scenario gives a key that has no effect on its job."""
+    """A warning that a scenario gives a key which has no effect on its job."""
 
 
 def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
-    """A scenario's keys, with the aircraft and the radar's models that the others select."""
+    """Return a scenario's data, with the default aircraft and radar models that its keys select."""
     is_papers = str(data.get("model")).strip().lower() == "paper"
     uav = data.get("uav") or {}
     is_unnamed = isinstance(uav, dict) and uav.get("aircraft") is None
@@ -40,7 +40,7 @@ def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def given_keys(data: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    """The dotted keys that a scenario's data gives a value."""
+    """Yield each dotted key that has a value in a scenario's data."""
     for name, value in data.items():
         if isinstance(value, Mapping):
             yield from given_keys(value, f"{prefix}{name}.")
@@ -59,7 +59,7 @@ def warn_of_idle_keys(scenario: Scenario, given: Collection[str]) -> None:
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
-    """The keys and headings that this scenario's job does not read, each group with the reason."""
+    """Yield each group of keys and headings that the scenario's job ignores, with the reason."""
     radar = scenario.radar
     if scenario.is_survey:
         yield ["mission.duration_s"], "a survey takes as long as its area needs"

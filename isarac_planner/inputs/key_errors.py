@@ -19,7 +19,7 @@ _MAX_ERRORS_SHOWN = 10
 
 
 def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
-    """Every dotted key, headings included."""
+    """Yield every dotted key of a section, headings included."""
     for name, field in section.model_fields.items():
         yield prefix + name
         if isinstance(field.default, BaseModel):
@@ -31,7 +31,7 @@ def bad_keys(
 ) -> BadKeysError:
     """Return the error that names each key at fault in the file `source`, whose model is `top`."""
     details = error.errors()[:_MAX_ERRORS_SHOWN]
-    return BadKeysError([_problem(each, source, overrides, top) for each in details])
+    return BadKeysError([_problem(detail, source, overrides, top) for detail in details])
 
 
 def _problem(
@@ -65,7 +65,7 @@ def _nearest_key(key: str, top: type[BaseModel]) -> str:
         pairs = [(key.lower(), known), (key.lower().split(".")[-1], known.split(".")[-1])]
         return sum(difflib.SequenceMatcher(None, a, b).ratio() for a, b in pairs)
 
-    # The keys within an entry of a list, or within the area, are not among the dotted ones.
+    # `scenario_keys` does not reach into the entries of a list, or into the area.
     entry = key.rpartition(".")[0]
     inner: type[BaseModel] | None = Area if "[" in entry or entry == "survey.area" else None
     if entry.startswith("link.users["):

@@ -1,4 +1,4 @@
-"""From a file and overrides to a checked Scenario, or to a message that says what is wrong."""
+"""Loads a file and its overrides as a checked Scenario, or says what is wrong with them."""
 
 import math
 import re
@@ -43,15 +43,23 @@ def load_scenario(
 ) -> Scenario:
     """Read and check a scenario, and every file that it names.
 
-    `path` is a YAML or JSON file, or a plan.json, which stands for its scenario. None is the
-    shipped mission. `overrides` replaces values by dotted key, as in `{"haps.max_power_w": 60}`.
+    A key that is given but has no effect on the job is named in a Python warning.
 
-    Raises `BadInputError`, which names the file, the key and the cause. A key that is given and has
-    no effect is named in a Python warning.
+    Args:
+        path: A YAML or JSON file, or a plan.json, whose scenario is then read. None selects the
+            shipped mission.
+        overrides: Values that replace the file's, by dotted key, as in `{"haps.max_power_w": 60}`.
+
+    Returns:
+        The scenario, with the contents of the files that it names in place of their names.
+
+    Raises:
+        BadInputError: A file cannot be read, or a key or a value is wrong. The message names the
+            file, the key and the cause.
     """
     file = share_path("config/mission.yaml") if path is None else Path(path).expanduser()
     text = read_text(file, MAX_PLAN_BYTES)
-    if _PLAN_STAMP.match(text):  # it stands for its scenario
+    if _PLAN_STAMP.match(text):  # a plan.json, whose scenario is read
         document = read_stamped_json(text, str(file), PLAN_FORMAT)
         if document.get("extensions"):
             raise BadInputError(
@@ -64,7 +72,7 @@ def load_scenario(
     elif (data := parse_yaml(text, str(file), _headings())) is None:
         raise BadInputError(f"{file}: is empty")
     scenario = parse_scenario(data, str(file), overrides, file.parent)
-    is_users_own = path is not None and "notes" not in (data.get("site") or {})  # else stored
+    is_users_own = path is not None and "notes" not in (data.get("site") or {})  # not stored
     given = [*defaults.given_keys(data if is_users_own else {})]
     replaced = tuple(f"{key}." for key in overrides or {})
     given = [key for key in given if not f"{key}.".startswith(replaced)]
@@ -73,12 +81,12 @@ def load_scenario(
 
 
 def is_plan_file(path: str | PathLike[str] | None) -> bool:
-    """Whether a file that was given as a scenario is a plan.json. Raises BadInputError."""
+    """Return whether a file that was given as a scenario is a plan.json. Raises BadInputError."""
     return bool(path and _PLAN_STAMP.match(read_text(Path(path).expanduser(), MAX_PLAN_BYTES)))
 
 
 def _scenario_of(plan: dict[str, Any]) -> Any:
-    """Return a plan's scenario, which then asks for that plan's sortie."""
+    """Return a plan's scenario, with `survey.sortie` set to that plan's sortie."""
     choices = plan.get("choices")
     number = choices.get("sortie_number", 1) if isinstance(choices, dict) else 1
     return _merged(plan.get("scenario"), {"survey": {"sortie": number}})
@@ -87,9 +95,10 @@ def _scenario_of(plan: dict[str, Any]) -> Any:
 def parse_scenario(
     data: Any, source: str, overrides: Mapping[str, Any] | None = None, folder: Path | None = None
 ) -> Scenario:
-    """Check data that has been parsed already. `source` names it in an error.
+    """Return the checked scenario of data that is already parsed. `source` names it in errors.
 
-    A file that it names is looked for in `folder`, and for an override then in the working one.
+    The files that it names are looked for in `folder` and, if there are overrides, then in the
+    working folder.
     """
     if not isinstance(data, dict):
         raise BadInputError(
@@ -136,13 +145,23 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def _headings() -> set[str]:
-    """The names of the keys that only group others, and so may be left with none under them."""
+    """Return the names of the keys that only group others, and so may be left empty."""
     keys = [*scenario_keys(), *scenario_keys(AircraftFile)]
     return {heading for key in keys for heading in key.split(".")[:-1]}
 
 
 def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
-    """Read an aircraft's file. Raises BadInputError, which names the key and the cause."""
+    """Read and check an aircraft's file.
+
+    Args:
+        path: The aircraft's YAML file.
+
+    Returns:
+        The aircraft. If the file gives no name, it is named after the file.
+
+    Raises:
+        BadInputError: The file cannot be read, or a key is wrong. The message gives the cause.
+    """
     file = Path(path)
     try:
         return AircraftFile.model_validate(read_keys(file))
@@ -153,9 +172,9 @@ def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
 def _with_aircraft_read(
     data: dict[str, Any], overrides: Mapping[str, Any], source: str, folders: list[Path]
 ) -> tuple[dict[str, Any], Mapping[str, Any]]:
-    """The data and the overrides, with an aircraft's keys in place of its file's name.
+    """Return the data and the overrides, with an aircraft's keys in place of its file's name.
 
-    This comes before the overrides are applied, so that one can change a key of that file.
+    This comes before the overrides are applied, so that an override can change a key of that file.
     """
     key = KEY
     if not isinstance(uav := data.get("uav") or {}, dict):
@@ -168,7 +187,7 @@ def _with_aircraft_read(
         uav = without_filled_values(uav)
     if is_replaced := key in overrides:
         source = f"{source} (as overridden)"
-        folders = folders[::-1]  # a name on the command line is first of the working folder
+        folders = folders[::-1]  # an overriding name is looked for in the working folder first
     aircraft = overrides.pop(key, uav.get("aircraft"))
     if file := file_of(aircraft, source, folders):
         aircraft = load_aircraft(file).model_dump()
@@ -181,7 +200,7 @@ def _with_aircraft_read(
 
 
 def _with_fleet_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
-    """The data, with the keys of each vehicle's aircraft in place of its file's name."""
+    """Return the data, with the keys of each vehicle's aircraft in place of its file's name."""
     fleet = data.get("fleet")
     if not isinstance(fleet, dict) or not isinstance(
         listed := as_list(fleet.get("vehicles")), list
@@ -220,7 +239,7 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
         data["link"] = link | {"users": files.users(link["users"])}
     if name := file_name(uav.get("px4_params")):
         data["uav"] = files.uav(uav, name)
-        if str(data.get("model")).strip().lower() != "paper":  # which is never flown
+        if str(data.get("model")).strip().lower() != "paper":  # the paper's model is never flown
             data["site"] = files.fence(data.get("site"), name)
     if files.notes and isinstance(site := data.get("site") or {}, dict):
         data["site"] = site | {"notes": tuple(dict.fromkeys([*_notes(data), *files.notes]))}
@@ -236,7 +255,7 @@ def _notes(data: dict[str, Any]) -> tuple[Note, ...]:
 
 
 def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored scenario holds what loading it found, which an override may have outdated."""
+    """Return the data without the stored results of an earlier load that an override outdates."""
     if notes := _notes(data):
         kept = [note for note in notes if note.key not in overrides]
         data = data | {"site": data["site"] | {"notes": kept}}
@@ -249,7 +268,7 @@ def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) 
 
 
 def _under_its_ceiling(scenario: Scenario, source: str) -> Scenario:
-    """The scenario, with `uav.max_altitude_m` no higher than its zones and its fence allow."""
+    """Return the scenario, with `uav.max_altitude_m` lowered to what zones and geofence allow."""
     if not zone_heights.has_heights(scenario.site):
         return scenario
     if (ceiling := zone_heights.lowest_ceiling(scenario)) is None:
@@ -266,14 +285,14 @@ def _under_its_ceiling(scenario: Scenario, source: str) -> Scenario:
 
 
 def _site_with_a_model(data: dict[str, Any]) -> dict[str, Any] | None:
-    """The keys under `site`, if they name an elevation model."""
+    """Return the keys under `site` if they name an elevation model, or else None."""
     site = data.get("site")
     terrain = site.get("terrain") if isinstance(site, dict) else None
     return None if terrain is None or str(terrain).strip().lower() == "level" else site
 
 
 def _with_origin_height(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
-    """The data, with the model's height for an origin that has only a latitude and a longitude."""
+    """Return the data, with the DEM's height added to an origin that has no height."""
     site = _site_with_a_model(data)
     if not site or not isinstance(origin := site.get("origin"), list | tuple) or len(origin) != 2:
         return data
@@ -284,7 +303,7 @@ def _with_origin_height(data: dict[str, Any], source: str, folders: list[Path]) 
 
 
 def _with_terrain_read(data: dict[str, Any], source: str, folders: list[Path]) -> Scenario:
-    """The checked scenario. The rest of it comes first, since it says how much ground to read."""
+    """Return the checked scenario, reading the DEM last, as the other keys set its extent."""
     if (site := _site_with_a_model(data)) is None:
         return Scenario.model_validate(data)
     from isarac_planner.inputs.terrain import UNREAD_TERRAIN, read_terrain

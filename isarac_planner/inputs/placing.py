@@ -1,4 +1,4 @@
-"""From a file's own coordinates to metres about the origin, with a check that they are near it."""
+"""Converts a file's coordinates to metres from the origin, and refuses likely mistakes in them."""
 
 import functools
 import math
@@ -27,32 +27,32 @@ if TYPE_CHECKING:
 FAR_M = 50_000.0
 _WIDEST_M = 2_000_000.0
 _MIRROR_FACTOR = 10  # a mirror image that is this many times nearer is likely what was meant
-_LEAST_MISPLACED_M = 2000.0  # nearer than that, a shape is at the site in any case
-_LONGEST_EDGE_M = 2000.0  # an edge along a parallel bows by 0.1 m in this, at 50 degrees
+_LEAST_MISPLACED_M = 2000.0  # a shape this near the origin is never taken to be misplaced
+_LONGEST_EDGE_M = 2000.0  # a parallel at 50 degrees bows by 0.1 m over this length
 _MOST_ADDED_CORNERS = 5000
 _SURE_DATUM_M = 5.0
 _UTM_EAST_M = 100_000, 900_000
 _LEAST_UTM_NORTH_M = 100_000
 _BAND_S_NORTH_M = 3_540_000, 4_440_000  # from 32 to 40 degrees north
-# What makes PROJ open a grid, from a disk or a host.
+# Text in a coordinate system that makes PROJ open a grid file, from a disk or a host.
 _NAMES_A_FILE = r"(?i)grids\W+(?!@?null\b)\w|PARAMETERFILE|\+(init|file)=|https?:"
 
 
 class Placer:
-    """Places the features of one file."""
+    """A converter of one file's coordinates to metres east and north of the origin."""
 
     def __init__(self, origin: Origin | None, crs: str | None) -> None:
-        """`crs` overrules the file's own."""
+        """Take `crs`, if it is given, in place of the file's own coordinate system."""
         self._origin = origin
         self._crs = crs
-        self.datum_error_m = 0.0  # the most that a change of datum may be off, where that is much
+        self.datum_error_m = 0.0  # the worst error of a datum shift, if over _SURE_DATUM_M
 
     def is_fixed(self, feature: Feature) -> bool:
-        """Whether a feature is given by its place on the Earth, and not in local metres."""
+        """Return whether a feature is georeferenced, and not given in local metres."""
         return bool(self._crs) or feature.frames != (LOCAL,)
 
     def pieces_m(self, feature: Feature) -> list[Piece]:
-        """A feature's pieces in metres east and north. Raises UnreadableError."""
+        """Return a feature's pieces in metres east and north. Raises UnreadableError."""
         if not all(np.isfinite(ring).all() for piece in feature.pieces for ring in piece.rings):
             raise UnreadableError("has a coordinate that is no number")
         if not self.is_fixed(feature):
@@ -64,7 +64,7 @@ class Placer:
         return [self._piece_m(piece, feature, self._origin) for piece in feature.pieces]
 
     def degrees(self, feature: Feature, ring: Array) -> Array:
-        """The latitudes and longitudes (n, 2) of a ring of a feature. Raises UnreadableError."""
+        """Return a ring of a feature as latitudes and longitudes (n, 2). Raises UnreadableError."""
         return self._to_degrees(self._frame(feature, ring), ring)
 
     def _piece_m(self, piece: Piece, feature: Feature, origin: Origin) -> Piece:
@@ -112,7 +112,7 @@ class Placer:
 
 @functools.lru_cache(maxsize=8)
 def _projection(name: str) -> "Projection":
-    import pyproj  # slow to import, and degrees do without it
+    import pyproj  # slow to import, and files in degrees do not need it
 
     from isarac_planner.site.projection import Projection
 
@@ -134,7 +134,7 @@ def _metres(origin: Origin, ring_deg: Array) -> Array:
 
 
 def _densified(ring: Array, ring_m: Array, frame: str) -> Array:
-    """The ring with corners along its long edges, which are straight in the file's own frame."""
+    """Return the ring with corners added on long edges, which are straight in the file's frame."""
     lengths_m = np.linalg.norm(np.diff(ring_m, axis=0), axis=1)
     if lengths_m.max() <= _LONGEST_EDGE_M:
         return ring
@@ -147,7 +147,7 @@ def _densified(ring: Array, ring_m: Array, frame: str) -> Array:
 
 
 def _away_m(ring_deg: Array, origin: Origin) -> float:
-    """The distance from the origin to the hull of a ring of latitudes and longitudes."""
+    """Return the distance from the origin to the hull of a ring of latitudes and longitudes."""
     if (np.abs(ring_deg) > [90, 360]).any():
         return math.inf
     ring_m = origin.to_metres(ring_deg)
@@ -157,7 +157,10 @@ def _away_m(ring_deg: Array, origin: Origin) -> float:
 
 
 def _refuse_misplaced(ring_deg: Array, origin: Origin, *, may_lack_sign: bool) -> None:
-    """Swapped axes, or a lost sign, would put a keep-out harmlessly far away."""
+    """Raise UnreadableError if a ring seems to have swapped axes, a lost sign or no degrees.
+
+    Such a mistake would otherwise move a keep-out far away, where it bars nothing.
+    """
     distance_m = _away_m(ring_deg, origin)
     if distance_m <= _LEAST_MISPLACED_M:
         return
@@ -177,7 +180,7 @@ def _refuse_misplaced(ring_deg: Array, origin: Origin, *, may_lack_sign: bool) -
 
 
 def _utm_code(ring: Array, origin: Origin | None) -> str | None:
-    """The origin's own UTM zone as an EPSG code, if the ring lies at the site in that."""
+    """Return the EPSG code of the origin's UTM zone, if that zone puts the ring at the site."""
     if origin is None or not _is_like_utm(ring):
         return None
     zone = int((origin.longitude_deg + 180) // 6) % 60 + 1
@@ -191,7 +194,10 @@ def _is_like_utm(ring: Array) -> bool:
 
 
 def _unnamed_advice(ring: Array, origin: Origin | None) -> str:
-    """Even in the right UTM zone, an older datum is some 200 m off, so the user has to say."""
+    """Return the refusal of coordinates that are not degrees and name no coordinate system.
+
+    The system is never guessed: even in the right UTM zone, an older datum is some 200 m off.
+    """
     code = _utm_code(ring, origin)
     like = f"looks like UTM, in the site's zone {int(code[-2:])}" if code else "is not in degrees"
     return (
@@ -211,7 +217,7 @@ def refuse_other_units(ring_m: Array, origin: Origin | None, key: str) -> None:
         )
     is_tiny = len(ring_m) > 2 and np.ptp(ring_m, axis=0).max() < 0.5
     is_origin = origin is not None and any(
-        (np.abs(ring_m - each) < 0.2).all() for each in (origin[:2], origin[1::-1])
+        (np.abs(ring_m - origin_deg) < 0.2).all() for origin_deg in (origin[:2], origin[1::-1])
     )
     has_decimals = bool((ring_m.round(2) != ring_m).any())
     if (is_tiny and np.abs(ring_m).max() <= 180) or (is_origin and has_decimals):

@@ -1,4 +1,4 @@
-"""The polygons, circles and corridors, in metres, that a file's features stand for."""
+"""Turns a file's features into polygons, circles and corridors in metres."""
 
 import math
 from collections.abc import Iterator
@@ -18,15 +18,15 @@ from isarac_planner.inputs.site_file import SiteFile
 from isarac_planner.inputs.written import LONGEST_M
 
 _HOME = shapely.Point(0, 0)
-_SAME_RADIUS = 0.1  # between a circle that is drawn as a polygon, and its property
+_SAME_RADIUS = 0.1  # relative difference between a drawn circle and its radius property
 # A smaller length without a unit may well be in kilometres or miles.
 _LEAST_BARE_M = 30.0
-_NESTED_SHARE = 0.1  # of a shape, that may lie outside the others
+_NESTED_SHARE = 0.1  # a shape with less than this share outside the others is nested in them
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Polygons, or a point with its radius, in metres. A point without one marks a place."""
+    """One feature's polygons or circle, in metres. A point without a radius is a marker."""
 
     feature: Feature
     geometry: Any
@@ -40,19 +40,19 @@ class Shape:
 
     @cached_property
     def ground(self) -> Any:
-        """The ground that it covers. A circle's polygon lies within the circle."""
+        """The ground that the shape covers. A circle's polygon lies within the circle."""
         return self.geometry.buffer(self.radius_m, quad_segs=32) if self.radius_m else self.geometry
 
     @property
     def distance_m(self) -> float:
-        """From the origin to its nearest edge; 0 if it holds the origin."""
+        """The distance from the origin to the shape, which is 0 if the shape holds the origin."""
         return max(float(self.geometry.distance(_HOME)) - self.radius_m, 0.0)
 
 
 def possible_keep_outs(shapes: list[Shape]) -> Iterator[tuple[Shape, str]]:
-    """The unmarked shapes that would vanish into a union, but may be meant to keep out."""
-    joined = [each for each in shapes if each.keep_in is not False]
-    grounds = [each.ground for each in joined]
+    """Yield each unmarked shape that a union would absorb but that may be a keep-out, and why."""
+    joined = [shape for shape in shapes if shape.keep_in is not False]
+    grounds = [shape.ground for shape in joined]
     tree = shapely.STRtree(grounds)
     for shape, ground in zip(joined, grounds, strict=True):
         if shape.keep_in is not None or shape.feature.role is Role.SCAN:
@@ -65,14 +65,14 @@ def possible_keep_outs(shapes: list[Shape]) -> Iterator[tuple[Shape, str]]:
 
 
 def all_shapes(file: SiteFile) -> list[Shape]:
-    """Every polygon, circle, corridor and marker. Raises UnreadableError."""
+    """Return every polygon, circle, corridor and marker in a file. Raises UnreadableError."""
     features = file.features
     if not file.keys.radius_m:
         has_width = bool(file.keys.width_m)
         features = rows.joined(features, must_be_sure=file.is_strict, has_width=has_width)
     found = []
     for feature in features:
-        if file.is_ignored(feature):  # an outline has its name only now
+        if file.is_ignored(feature):  # an outline gets its name only once its rows are joined
             file.leave_out(feature)
         else:
             found += shapes_of(file, feature)
@@ -80,9 +80,9 @@ def all_shapes(file: SiteFile) -> list[Shape]:
 
 
 def refuse_far(file: SiteFile, shapes: list[Shape]) -> None:
-    """Raise UnreadableError if none of the shapes is at the site."""
-    fixed = [each for each in shapes if file.placer.is_fixed(each.feature)]
-    nearest = min(fixed, key=lambda each: each.distance_m, default=None)
+    """Raise UnreadableError if even the nearest georeferenced shape is far from the site."""
+    fixed = [shape for shape in shapes if file.placer.is_fixed(shape.feature)]
+    nearest = min(fixed, key=lambda shape: shape.distance_m, default=None)
     if nearest and nearest.distance_m > FAR_M:
         feature = nearest.feature
         latitude, longitude = file.placer.degrees(feature, feature.pieces[0].rings[0])[0]
@@ -95,7 +95,7 @@ def refuse_far(file: SiteFile, shapes: list[Shape]) -> None:
 
 
 def shapes_of(file: SiteFile, feature: Feature) -> list[Shape]:
-    """The shapes of one feature. Raises UnreadableError."""
+    """Return the shapes of one feature. Raises UnreadableError."""
     if feature.doubt:
         file.doubt(feature, feature.doubt)
         return []
@@ -114,10 +114,14 @@ def shapes_of(file: SiteFile, feature: Feature) -> list[Shape]:
             "is an open line, which needs a width: close it, give it a property width_m, or "
             "write {file: NAME, width_m: 20}",
         )
-    found = [replace(each, keep_in=keep_in) for each in shapes if each]
-    grounds = [each.ground for each in found if not each.is_marker]
+    found = [replace(shape, keep_in=keep_in) for shape in shapes if shape]
+    grounds = [shape.ground for shape in found if not shape.is_marker]
     # A point within a polygon of the same feature only carries its label.
-    return [it for it in found if not (it.is_marker and any(shapely.covers(grounds, it.geometry)))]
+    return [
+        shape
+        for shape in found
+        if not (shape.is_marker and any(shapely.covers(grounds, shape.geometry)))
+    ]
 
 
 def _side(file: SiteFile, feature: Feature) -> bool | None:
@@ -127,7 +131,7 @@ def _side(file: SiteFile, feature: Feature) -> bool | None:
 
 
 def _shape(file: SiteFile, feature: Feature, piece: Piece) -> Shape | None:
-    """One piece as a shape; None for a line that is open and has no width."""
+    """Return one piece as a shape, or None for an open line without a width."""
     ring_m = piece.rings[0]
     shape = Shape(feature, None, heights=piece.heights)
     if piece.kind == "point":
@@ -155,7 +159,7 @@ def _shape(file: SiteFile, feature: Feature, piece: Piece) -> Shape | None:
 
 
 def _given_radius_m(file: SiteFile, feature: Feature, own_m: float) -> float:
-    """The scenario's radius for a point, which must not hide a larger one that was not read."""
+    """Return the scenario's radius for a point, doubting any larger number that was not read."""
     assert file.keys.radius_m
     for key, value in attributes.other_numbers(feature.properties).items() if not own_m else ():
         if value > file.keys.radius_m:
@@ -165,7 +169,10 @@ def _given_radius_m(file: SiteFile, feature: Feature, own_m: float) -> float:
 
 
 def _polygon(file: SiteFile, feature: Feature, piece: Piece, *, is_track: bool) -> Any:
-    """One faulty zone must not bar a country's whole file, and its hull is safe."""
+    """Return a piece's polygon, or the convex hull of an official zone that is not valid.
+
+    One faulty zone must not bar a country's whole file, and the hull errs on the safe side.
+    """
     try:
         return outlines.polygon(piece.rings, is_track=is_track)
     except UnreadableError:
@@ -177,7 +184,7 @@ def _polygon(file: SiteFile, feature: Feature, piece: Piece, *, is_track: bool) 
 
 
 def _check_own_radius(file: SiteFile, feature: Feature, ground: Any) -> None:
-    """A polygon's radius may tell of a circle that it draws, or of room to keep round it."""
+    """Doubt a polygon's radius that does not match its size, since it may be a buffer round it."""
     if any(piece.kind == "point" for piece in feature.pieces):
         return
     drawn_m = math.sqrt(ground.area / math.pi)

@@ -1,4 +1,4 @@
-"""One file that a scenario names: its features, and a note of all that is passed over."""
+"""Holds the features of one file that a scenario names, with notes of what was passed over."""
 
 import contextlib
 from collections import defaultdict
@@ -25,7 +25,7 @@ class Finding(NamedTuple):
 
 
 class SiteFile:
-    """The features of a file, for one key of a scenario."""
+    """The features of one file, as read for one key of a scenario."""
 
     def __init__(
         self,
@@ -36,18 +36,18 @@ class SiteFile:
         *,
         is_strict: bool,
     ) -> None:
-        """With `is_strict`, a doubt raises UnreadableError. Otherwise it is noted."""
+        """With `is_strict`, a doubtful feature raises UnreadableError; without, it is noted."""
         self.label = label
         self.keys = keys
         self.origin = origin
         self.placer = Placer(origin, keys.crs)
         self.is_strict = is_strict
-        self._labels: dict[str, list[str]] = defaultdict(list)  # by what is noted of them
+        self._labels: dict[str, list[str]] = defaultdict(list)  # features' labels, by the note
         self.features = self._chosen(features)
 
     @property
     def findings(self) -> list[Finding]:
-        """Each thing that was noted, with every feature that it is true of."""
+        """One finding for each distinct note, which lists the features that it applies to."""
         found = [
             Finding(f"{', '.join(labels)}: {words}", is_ignored=words == _IGNORED)
             for words, labels in self._labels.items()
@@ -57,8 +57,8 @@ class SiteFile:
         return found
 
     def lack(self, words: str) -> UnreadableError:
-        """The refusal of a file that holds nothing of use, with its first notes as the causes."""
-        causes = [each.words[:400] for each in self.findings[:_NOTES_SHOWN]]
+        """Return the error for a file that holds nothing of use, with its first notes as causes."""
+        causes = [finding.words[:400] for finding in self.findings[:_NOTES_SHOWN]]
         return UnreadableError("; ".join([words, *causes]))
 
     def note(self, feature: Feature, words: str) -> None:
@@ -73,14 +73,14 @@ class SiteFile:
         self.note(feature, _IGNORED)
 
     def doubt(self, feature: Feature, words: str, key: str = "") -> None:
-        """A feature that may matter, and cannot be used. `key` is the property that is to blame."""
+        """Refuse or note an unusable feature that may matter. `key` is the property at fault."""
         if self.is_strict:
             raise self.refusal(feature, words, key)
         self.note(feature, f"passed over: {words}")
 
     @contextlib.contextmanager
     def noting_doubt(self, feature: Feature) -> Iterator[None]:
-        """Only note a doubt about a property, and keep the feature, unless this is strict."""
+        """Turn a DoubtError about a property into a note, unless the file is read strictly."""
         try:
             yield
         except DoubtError as error:
@@ -98,21 +98,21 @@ class SiteFile:
         )
 
     def fixed_keys(self, feature: Feature) -> dict[str, Any]:
-        """The key that ties a zone, an area or a user to the Earth, if the file does."""
+        """Return the `origin` key that ties a georeferenced feature to the Earth, or no key."""
         return {"origin": list(self.origin or ())} if self.placer.is_fixed(feature) else {}
 
     def pieces_m(self, feature: Feature) -> list[Piece]:
-        """A feature's pieces in metres. Raises UnreadableError: no place is guessed."""
+        """Return a feature's pieces in metres. Raises UnreadableError, and never guesses."""
         try:
             return self.placer.pieces_m(feature)
         except UnreadableError as error:
             raise UnreadableError(feature.says(str(error))) from None
 
     def _chosen(self, features: list[Feature]) -> list[Feature]:
-        """Those of the wanted layers, without what is ignored or is known to be of no use."""
-        layers = dict.fromkeys(group for each in features for group in each.groups)
-        wanted = {each.casefold() for each in self.keys.layer}
-        if unknown := wanted - {each.casefold() for each in layers}:
+        """Return the features of the wanted layers, less those ignored or known to be of no use."""
+        layers = dict.fromkeys(group for feature in features for group in feature.groups)
+        wanted = {layer.casefold() for layer in self.keys.layer}
+        if unknown := wanted - {layer.casefold() for layer in layers}:
             known = ", ".join(map(repr, layers)) or "none"
             raise UnreadableError(f"has no layer or folder {min(unknown)!r}; it has {known}")
         chosen = []
@@ -120,7 +120,7 @@ class SiteFile:
         for feature in features:
             if feature.aside and not self.is_ignored(feature):
                 self.note(feature, feature.aside)
-            elif wanted and wanted.isdisjoint(each.casefold() for each in feature.groups):
+            elif wanted and wanted.isdisjoint(group.casefold() for group in feature.groups):
                 other_layers["/".join(feature.groups) or feature.label] = None
             elif self.is_ignored(feature):
                 self.leave_out(feature)
@@ -131,11 +131,11 @@ class SiteFile:
         return chosen
 
     def is_ignored(self, feature: Feature) -> bool:
-        names = {each.casefold() for each in (feature.name, feature.where, *feature.groups) if each}
-        return any(each.casefold() in names for each in self.keys.ignore)
+        names = {name.casefold() for name in (feature.name, feature.where, *feature.groups) if name}
+        return any(name.casefold() in names for name in self.keys.ignore)
 
     def _without_ignored_keys(self, feature: Feature) -> Feature:
-        ignored = {each.casefold() for each in self.keys.ignore}
+        ignored = {name.casefold() for name in self.keys.ignore}
         properties = feature.properties.items()
         kept = {key: value for key, value in properties if str(key).casefold() not in ignored}
         return replace(feature, properties=kept) if ignored else feature

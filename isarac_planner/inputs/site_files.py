@@ -23,25 +23,25 @@ from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import Area
 from isarac_planner.site.geodesy import Origin
 
-_WRITTEN = FileKeys(file="")  # for a shape that stands in the scenario itself
+_WRITTEN = FileKeys(file="")  # for a shape that is written in the scenario itself
 
 
 class SiteFiles:
-    """Whatever is not a reference to a file is passed on as it is, for the schema to judge."""
+    """A reader of one scenario's site files. It leaves other values for the schema to check."""
 
     def __init__(self, source: str, folders: list[Path], origin: Origin | None) -> None:
         self._source = source
         self._folders = folders
         self._origin = origin
         self._known: dict[str, dict[str, float]] = {}  # parameters, by their file's name
-        self._findings: list[tuple[str, str, Finding]] = []  # each after its key and its file
+        self._findings: list[tuple[str, str, Finding]] = []  # (key, file, finding)
 
     @property
     def notes(self) -> list[Note]:
-        """What was passed over or assumed.
+        """The notes of what reading the files passed over or assumed.
 
-        What `ignore` leaves out of the area's file is expected, also where that file is read again
-        for its zones. In any other file, an ignored zone is a risk.
+        A feature that `ignore` leaves out of the area's file is marked as expected, even where that
+        file is read again for its zones. In any other file, an ignored zone is a risk.
         """
         ignoring = [(key, file) for key, file, finding in self._findings if finding.is_ignored]
         area_files = {file for key, file in ignoring if key == "survey.area"}
@@ -55,9 +55,9 @@ class SiteFiles:
         ]
 
     def zones(self, site: dict[str, Any]) -> dict[str, Any]:
-        """The keys of `site`, with each zone in metres. Raises BadInputError."""
+        """Return the keys of `site`, with each zone in metres. Raises BadInputError."""
         written: dict[bool, list[Any]] = {True: [], False: []}  # by whether they keep in
-        read: dict[bool, dict[str, Any]] = {True: {}, False: {}}  # each once, by its text
+        read: dict[bool, dict[str, Any]] = {True: {}, False: {}}  # by repr, to drop repeats
         for listed_in, key in ((True, "keep_in"), (False, "keep_out")):
             entries = site.get(key) or []
             for index, entry in enumerate(
@@ -76,44 +76,44 @@ class SiteFiles:
         return site | {"keep_in": keep_ins, "keep_out": keep_outs}
 
     def area(self, name: Any) -> Any:
-        """The keys of `survey.area`, from a file's name, an outline, or a list of those."""
+        """Return the keys of `survey.area`, from a file's name, an outline or a list of those."""
         if not _is_list_of_areas(name):
             return self._one_area(name, "")
-        parts = [self._one_area(each, f"entry {at}") for at, each in enumerate(name, start=1)]
+        parts = [self._one_area(entry, f"entry {at}") for at, entry in enumerate(name, start=1)]
         if len(parts) == 1:
             return parts[0]
         with self._reading("survey.area"):
             try:
-                areas = [Area.model_validate(each) for each in parts]
+                areas = [Area.model_validate(part) for part in parts]
             except ValidationError as error:
                 first = error.errors()[0]
                 words = [*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")]
                 raise UnreadableError(": ".join(["one of its entries", *words])) from None
-            return area_keys([each.shape() for each in areas]) | {
-                "name": " and ".join(each.name for each in areas if each.name),
-                "origin": next((each.origin for each in areas if each.origin), None),
+            return area_keys([area.shape() for area in areas]) | {
+                "name": " and ".join(area.name for area in areas if area.name),
+                "origin": next((area.origin for area in areas if area.origin), None),
             }
 
     def users(self, users: Any) -> Any:
-        """The entries of `link.users`, from a file's name, or a list of users and files."""
+        """Return the entries of `link.users`, from a file's name or a list of users and files."""
         if not isinstance(users, list | tuple):
             return self._some_users(users, "")
-        found = (self._some_users(each, f"entry {at}") for at, each in enumerate(users, start=1))
-        return [user for some in found for user in some]
+        found = (self._some_users(entry, f"entry {at}") for at, entry in enumerate(users, start=1))
+        return [user for entry_users in found for user in entry_users]
 
     def uav(self, uav: dict[str, Any], name: str) -> dict[str, Any]:
-        """The keys of `uav`, with the limits in a file of the vehicle's parameters."""
+        """Return the keys of `uav`, with the limits from the PX4 parameter file `name`."""
         known = self.parameters(name)
         dynamics = aircraft.limited(uav.get("dynamics"), aircraft.DYNAMIC_LIMITS, known)
         limited = aircraft.limited(uav, aircraft.UAV_LIMITS, known)
         return limited | {"dynamics": dynamics, "px4_params": None}
 
     def fence(self, site: Any, name: str) -> Any:
-        """The keys of `site`, with the fence in a file of the vehicle's parameters."""
+        """Return the keys of `site`, with the geofence from the PX4 parameter file `name`."""
         return aircraft.limited(site, aircraft.SITE_LIMITS, self.parameters(name))
 
     def parameters(self, name: str, key: str = "uav.px4_params") -> dict[str, float]:
-        """The PX4 parameters in a QGroundControl file, by name. Raises BadInputError."""
+        """Return the PX4 parameters in a QGroundControl file, by name. Raises BadInputError."""
         if name in self._known:
             return self._known[name]
         path = find_file(name, self._folders)
@@ -127,8 +127,12 @@ class SiteFiles:
     def _within_limit(
         self, keep_in: list[Any], keep_out: list[Any], read: dict[str, Any]
     ) -> tuple[list[Any], list[Any]]:
-        """Of too many keep-outs the near ones stay, and a keep-in bars the way to the others."""
-        others = [each for each in keep_out if repr(each) not in read]
+        """Return the keep-ins and the keep-outs, cut to the limit on corners.
+
+        Over that limit, the keep-outs from files (`read`) are cut off at a range from the origin,
+        and an added keep-in holds the flight within that range.
+        """
+        others = [zone for zone in keep_out if repr(zone) not in read]
         room = MAX_CORNERS - zones.corner_count(keep_in + others) - 1
         if not (read and self._origin and room > 0):
             return keep_in, keep_out
@@ -136,8 +140,8 @@ class SiteFiles:
             near, range_m = zones.within_corner_limit(list(read.values()), room)
         if range_m is None:
             return keep_in, keep_out
-        kept = {each["name"] for each in near}
-        names = dict.fromkeys(each["name"] for each in read.values() if each["name"] not in kept)
+        kept = {zone["name"] for zone in near}
+        names = dict.fromkeys(zone["name"] for zone in read.values() if zone["name"] not in kept)
         words = (
             f"to hold the limit of {MAX_CORNERS:,} corners, the zones are cut off "
             f"{range_m / 1000:g} km from site.origin, and a keep-in ends the flight there. Wholly "
@@ -160,13 +164,13 @@ class SiteFiles:
             return [self._written_user(entry, where)]
 
     def _written_user(self, user: Any, where: str) -> Any:
-        """A user whose place may be given as lat and lon, or as x_m and y_m."""
+        """Return the keys of a user whose place may be given as lat and lon, or x_m and y_m."""
         known = tables.roles(user) if isinstance(user, dict) else {}
         axes = tables.axes(known)
         if axes == ("latitude", "longitude"):
             sides = (tables.compass_point(axis, known[axis]) for axis in axes)
             given = zip(axes, sides, strict=True)
-            place = [angle_deg(str(user[known[it]]), None, it, side) for it, side in given][::-1]
+            place = [angle_deg(str(user[known[ax]]), None, ax, side) for ax, side in given][::-1]
         elif axes == ("east", "north"):
             place = [angle_deg(str(user[known[axis]]), None) for axis in axes]
         else:
@@ -181,7 +185,7 @@ class SiteFiles:
     def _opened(
         self, key: str, entry: Any, where: str, *, is_strict: bool
     ) -> Iterator[SiteFile | None]:
-        """An entry's features, for as long as errors are to name it; None if it is in metres."""
+        """Yield an entry's features, or None for plain metres. Errors within name the entry."""
         name = file_name(entry)
         path = find_file(name, self._folders) if name else None
         with self._reading(key, path):
@@ -208,7 +212,7 @@ class SiteFiles:
 
 
 def file_name(value: Any) -> str | None:
-    """The file that a value refers to, by its name alone or as {file: name}."""
+    """Return the file's name from a value written as NAME or {file: NAME}, or else None."""
     if isinstance(value, dict) and "file" in value:
         value = value["file"]
     return value if isinstance(value, str) and value.strip() and "\0" not in value else None
@@ -226,7 +230,7 @@ def _file_keys(entry: Any) -> FileKeys:
 
 
 def _is_list_of_areas(value: Any) -> bool:
-    """Whether it lists files or outlines, and not the corners of one outline."""
+    """Return whether a value lists files or outlines, and not the corners of one outline."""
     if not isinstance(value, list | tuple) or not value:
         return False
     first = value[0]

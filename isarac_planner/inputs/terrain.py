@@ -24,11 +24,11 @@ _FORM = (
     "should be a file, {file: NAME, crs: EPSG:32632, unit: foot, offset_m: 0}, or a list of tiles "
     "in either form. NAME may be a list of tiles that share the other keys"
 )
-UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}  # stands in until it is cut
+UNREAD_TERRAIN = {"file": f"terrain-{16 * '0'}.tif", "source": ()}  # until the excerpt is cut
 _PROBE_M = 1000.0  # about the origin, to tell the sea there from a padding of zeros
 _HIGHEST_ORIGIN_M = 9000.0
 _TURNS_M = 600.0  # beside the area or the pass, for turns and for ways round zones
-_SHADING_RISE_M = 3000.0  # ground that is this much higher, or less, is read if it could shade
+_SHADING_RISE_M = 3000.0  # ground up to this much higher is read if its shadow could reach
 _FARTHEST_SHADE_M = 10_000.0
 _BEYOND_ORBIT_M = 2000.0  # a pass gains nothing by going further past the platform's orbit
 _STEEPEST_LOOK_DEG = 80.0
@@ -37,7 +37,7 @@ _STEEPEST_LOOK_DEG = 80.0
 def read_terrain(
     value: Any, scenario: Scenario, source: str, folders: list[Path]
 ) -> TerrainExcerpt:
-    """The excerpt for a value of `site.terrain`, and for the rest of its scenario.
+    """Return the DEM excerpt that `scenario` needs, from `value`, the written `site.terrain`.
 
     Raises BadInputError.
     """
@@ -57,12 +57,12 @@ def read_terrain(
 
 
 def model_height_m(site: dict[str, Any], source: str, folders: list[Path]) -> float:
-    """The take-off point's height above the sea by the model, for a `site` whose origin has none.
+    """Return the take-off point's height above the sea by the DEM, for an origin without one.
 
     Raises BadInputError, or ValidationError for a key of `site`.
     """
     keys = {key: site[key] for key in ("takeoff_above_model_m", "water_level_m") if key in site}
-    # From so high an origin, a patch of zeros among high ground is a void.
+    # With the origin this high, a patch of zeros amid high ground counts as a void.
     place = {"origin": [*site["origin"], _HIGHEST_ORIGIN_M], "terrain": UNREAD_TERRAIN}
     checked = Scenario.model_validate({"site": keys | place}).site
     assert checked.origin
@@ -72,7 +72,7 @@ def model_height_m(site: dict[str, Any], source: str, folders: list[Path]) -> fl
             excerpt = _stored(value, folders).excerpt
         else:
             excerpt = _cut(value, origin, _PROBE_M * np.array([[-1, -1], [1, 1]]), folders).excerpt
-        # From an origin under the sea's level, the model's heights stand as they are.
+        # With the origin below sea level, the model's heights are used unchanged.
         low = origin._replace(height_m=-1.0)
         ground = excerpt.about(low, checked.takeoff_above_model_m, checked.water_level_m)
     except (UnreadableError, BadInputError) as error:
@@ -90,7 +90,7 @@ def _require_ground_at_origin(ground: "Terrain", source: str) -> None:
 
 
 def _stored(value: dict[str, Any], folders: list[Path]) -> TerrainExcerpt:
-    """The excerpt that a plan or a run names."""
+    """Return the stored DEM excerpt that a plan or a run names."""
     try:
         named = TerrainExcerpt.model_validate(value)
     except ValidationError:
@@ -134,13 +134,15 @@ def _tile_files(model: TerrainFile, folders: list[Path]) -> "list[TileFile]":
 
 
 def _box_m(scenario: Scenario) -> Array:
-    """[[west, south], [east, north]] of all the ground that the mission may cross, see or need."""
+    """Return [[west, south], [east, north]] of the ground that a mission may cross, see or need."""
     start_m = np.array(scenario.uav.start_position_m[:2])
     haps = scenario.haps
     home_m = scenario.sortie.max_origin_distance_m
     places_m: list[Any] = [start_m, (-home_m, -home_m), (home_m, home_m)]
     places_m += [
-        np.add(it.home_m, by) for it in scenario.fleet.vehicles for by in (-home_m, home_m)
+        np.add(vehicle.home_m, by)
+        for vehicle in scenario.fleet.vehicles
+        for by in (-home_m, home_m)
     ]
     places_m += [user.position_m for user in scenario.link.users]
     if scenario.survey.area:

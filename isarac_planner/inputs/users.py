@@ -1,4 +1,4 @@
-"""The users that a file holds, as a scenario's keys."""
+"""Reads the users in a site file into the entries of `link.users`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,8 +18,8 @@ _WIDEST_BUILDING_M = 200.0
 
 
 def read_users(file: SiteFile) -> list[dict[str, Any]]:
-    """A user for each point, and for each outline of a building. Raises UnreadableError."""
-    if len(file.features) > 10 * MAX_USERS:  # refused before each is placed
+    """Return a user for each point and each building outline. Raises UnreadableError."""
+    if len(file.features) > 10 * MAX_USERS:  # refused before the cost of placing them
         raise _miscount(len(file.features), file)
     users: list[dict[str, Any]] = []
     for feature in file.features:
@@ -39,7 +39,7 @@ def _miscount(count: int, file: SiteFile) -> UnreadableError:
 
 
 def users_of(file: SiteFile, feature: Feature) -> Iterator[dict[str, Any]]:
-    """The users of one feature, however far away. Raises UnreadableError."""
+    """Yield the users of one feature, however far from the site. Raises UnreadableError."""
     try:
         rate_bps = attributes.least_rate_bps(feature.properties)
     except DoubtError as error:
@@ -47,22 +47,22 @@ def users_of(file: SiteFile, feature: Feature) -> Iterator[dict[str, Any]]:
     for key in filter(attributes.is_other_rate, feature.properties):
         file.note(feature, f"its {key!r} is no least rate, and is not used")
     for place in _places(file, feature, has_rate=rate_bps > 0):
-        position_m = [round(each, 3) for each in place.coords[0]]
+        position_m = [round(value_m, 3) for value_m in place.coords[0]]
         keys = {"name": feature.name, "position_m": position_m, "min_rate_bps": rate_bps}
         yield keys | file.fixed_keys(feature)
 
 
 def _places(file: SiteFile, feature: Feature, *, has_rate: bool) -> list[Any]:
-    """A feature's points; failing those, the middle of its outline."""
+    """Return a feature's points or, if it has none, the centroid of its outline."""
     if feature.role is Role.FENCE and feature.keep_in is None:  # a bare list of numbers
         raise UnreadableError("has no header that names latitude and longitude, or x_m and y_m")
     if feature.role in (Role.FENCE, Role.SCAN, Role.OFFICIAL):
         file.pass_over(feature, "a zone or an area, and no user")
         return []
     pieces = file.pieces_m(feature)
-    if points := [shapely.Point(each.rings[0][0]) for each in pieces if each.kind == "point"]:
+    if points := [shapely.Point(piece.rings[0][0]) for piece in pieces if piece.kind == "point"]:
         return points
-    rings_m = [each.rings[0] for each in pieces]
+    rings_m = [piece.rings[0] for piece in pieces]
     is_outline = all(
         len(ring) > 2 and (piece.kind == "polygon" or (ring[0] == ring[-1]).all())
         for piece, ring in zip(pieces, rings_m, strict=True)

@@ -65,7 +65,7 @@ def _place(first: Any, second: Any) -> Any:
 
 FileName = Annotated[str, Field(pattern=r"^[^\x00]*\S[^\x00]*$")]
 _Names = Annotated[tuple[str, ...], _one_or_many(str)]
-# Placing a shape checks these bounds, since it can tell that the two are swapped.
+# placing.py checks these bounds, since it can tell when latitude and longitude are swapped.
 _Latitude = Annotated[Number, Field(json_schema_extra={"minimum": -90, "maximum": 90})]
 _Longitude = Annotated[Number, Field(json_schema_extra={"minimum": -360, "maximum": 360})]
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ class CorridorInMetres(_Corridor):
         return Piece.of("line", self.line_m)
 
 
-# By the key that tells them apart.
+# Each shape's model, by the key that only that shape has.
 DRAWN_SHAPES: dict[str, type[DrawnShape]] = {
     "polygon_deg": PolygonInDegrees,
     "center_deg": CircleInDegrees,
@@ -238,7 +238,7 @@ def _table_headings(schema: dict[str, Any]) -> None:
     roles = {"latitude": "lat", "longitude": "lon", "east": "x_m", "north": "y_m"}
     schema["patternProperties"] = {}
     for role, name in roles.items():
-        spelt = re.sub("[a-zä0-9]", lambda at: f"[{at[0]}{at[0].upper()}]{gap}", HEADINGS[role])
+        spelt = re.sub("[a-zä0-9]", lambda hit: f"[{hit[0]}{hit[0].upper()}]{gap}", HEADINGS[role])
         schema["patternProperties"][f"^{gap}(?:{spelt})$"] = schema["properties"][name]
     # A schema cannot require a key by its pattern, so it asks for two keys at least.
     schema["anyOf"] = [{"required": schema.pop("required")}, {"minProperties": 2}]

@@ -1,4 +1,4 @@
-"""Zones, areas and users that a scenario writes out, other than as plain metres."""
+"""Reads shapes written in the scenario itself: in degrees, as corridors or about an origin."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _INVERSE_STEPS = 3
 
 def written_feature(entry: Any, where: str) -> Feature | None:
     """Return the feature of an entry in degrees or of a corridor, and None for any other entry."""
-    key = next((each for each in DRAWN_SHAPES if isinstance(entry, dict) and each in entry), None)
+    key = next((name for name in DRAWN_SHAPES if isinstance(entry, dict) and name in entry), None)
     if key is None:
         return None
     form = DRAWN_SHAPES[key]
@@ -35,9 +35,9 @@ def written_feature(entry: Any, where: str) -> Feature | None:
 
 
 def in_metres(entry: Any, origin: Origin | None, where: str) -> Any:
-    """An entry that is written in metres, about today's origin. Raises UnreadableError.
+    """Return an entry that is written in metres, measured from `origin`. Raises UnreadableError.
 
-    One that has an `origin` of its own was given by its place on the Earth, and stays there.
+    An entry with an `origin` of its own is georeferenced, and keeps its place on the Earth.
     """
     keys = entry if isinstance(entry, dict) else {"polygon_m": entry}
     try:
@@ -54,7 +54,7 @@ def in_metres(entry: Any, origin: Origin | None, where: str) -> Any:
 
 
 def _points(value: Any) -> Any:
-    """Numbers as points (n, 2); None for anything else, which the schema refuses."""
+    """Return numbers as points (n, 2), or None for anything else, which the schema refuses."""
     try:
         points = np.array(value, float)
     except (TypeError, ValueError, OverflowError):
@@ -79,7 +79,7 @@ def _moved(keys: dict[str, Any], origin: Origin | None) -> dict[str, Any]:
 
 
 def _carried(keys: Any, before: Origin, origin: Origin) -> Any:
-    """Every place under those keys, in metres from the other origin."""
+    """Return `keys` with every place converted from metres about `before` to about `origin`."""
     if not isinstance(keys, dict):
         return keys
 

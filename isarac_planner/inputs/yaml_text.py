@@ -1,4 +1,4 @@
-"""YAML as people mean it: `2e9` is a number, `045` is 45, and a repeated key is an error."""
+"""Parses YAML as people mean it: `2e9` is a number, `045` is 45, and a repeated key is an error."""
 
 import json
 import re
@@ -14,7 +14,7 @@ _MAX_ALIASES = 20  # merged aliases double at each level
 
 
 class _Loader(yaml.SafeLoader):
-    """PyYAML follows YAML 1.1, whose octal and base-60 numbers would misread values silently."""
+    """A safe loader without YAML 1.1's octal and base-60 numbers, which misread values silently."""
 
     yaml_implicit_resolvers = {  # noqa: RUF012
         first: [
@@ -85,7 +85,7 @@ def parse_yaml(text: str, source: str, headings: Collection[str] | None = None) 
 
 
 def _empty_keys(node: yaml.Node, prefix: str) -> Iterator[tuple[yaml.Node, str]]:
-    """Each key under a node that has nothing after its colon, with its dotted name."""
+    """Yield each key under a node that has nothing after its colon, with its dotted name."""
     if isinstance(node, yaml.SequenceNode):
         for index, entry in enumerate(node.value):
             yield from _empty_keys(entry, f"{prefix}[{index}]")

@@ -1,4 +1,4 @@
-"""The keep-ins and the keep-outs that a file holds, as a scenario's keys."""
+"""Reads the keep-ins and the keep-outs in a site file into a scenario's keys."""
 
 import statistics
 from collections.abc import Iterator
@@ -21,13 +21,16 @@ Zone = dict[str, Any]
 _HOME = shapely.Point(0, 0)
 _OUT_OF_REACH_M = 1_500_000.0  # past the corners of the space that the planner takes to be free
 _STRAY_M = 500_000.0
-_FEW = 10  # zones, which are no country's
+_FEW = 10  # a file with fewer zones is of one site, and not of a country
 _RANGES_M = 50_000.0, 20_000.0, 10_000.0, 5000.0, 2000.0
 _OVERLAP_M = 1.0  # of the halves of a ring, so that no gap lies between them
 
 
 def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
-    """Each zone, and whether it keeps in. A file's own mark stands. Raises UnreadableError."""
+    """Return (whether it keeps in, its keys) for each zone of a file. Raises UnreadableError.
+
+    `listed_in` says that the file is listed under `site.keep_in`. A shape's own mark overrules it.
+    """
     shapes = []
     for shape in _without_markers(file, all_shapes(file), listed_in=listed_in):
         if shape.feature.role is Role.SCAN:
@@ -36,7 +39,7 @@ def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
             shapes.append(shape)
     if not shapes:
         raise UnreadableError("its fence is empty: it holds no polygon and no circle")
-    if not listed_in and all(each.keep_in for each in shapes):
+    if not listed_in and all(shape.keep_in for shape in shapes):
         raise UnreadableError("holds only keep-in shapes; list it under site.keep_in")
     refuse_far(file, shapes)
     _refuse_strays(file, shapes)
@@ -52,7 +55,7 @@ def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
         )
         for count, shape in enumerate(shapes, start=1)
     ]
-    keep_ins = [_under_its_ceiling(file, each) for each in named if each.keep_in]
+    keep_ins = [_under_its_ceiling(file, shape) for shape in named if shape.keep_in]
     for shape in shapes:
         if shape.keep_in and not listed_in and shape.feature.role is not Role.FENCE:
             file.note(
@@ -61,7 +64,9 @@ def read_zones(file: SiteFile, *, listed_in: bool) -> list[tuple[bool, Zone]]:
     if listed_in and not keep_ins:
         file.note(shapes[0].feature, "keeps out, like all in this file, so there is no keep-in")
     found = [zone for shape in _united(file, keep_ins) for zone in _keep_in(file, shape)]
-    return found + [(False, zone) for it in named if not it.keep_in for zone in _keep_out(file, it)]
+    return found + [
+        (False, zone) for shape in named if not shape.keep_in for zone in _keep_out(file, shape)
+    ]
 
 
 def _name(file: SiteFile, shape: Shape, count: int) -> str:
@@ -69,10 +74,15 @@ def _name(file: SiteFile, shape: Shape, count: int) -> str:
 
 
 def _without_markers(file: SiteFile, shapes: list[Shape], *, listed_in: bool) -> list[Shape]:
-    """A point without a radius may be a mast, unless it is a bare pin in a zone of its own kind."""
-    grounds = [each for each in shapes if not each.is_marker]
-    tree = shapely.STRtree([it.ground for it in grounds if it.keep_in in (None, listed_in)])
-    for marker in (each for each in shapes if each.is_marker):
+    """Return the shapes without their markers, and doubt each marker, since it may be a mast.
+
+    A marker without a mark or a number, within a zone of the listed kind, is only passed over.
+    """
+    grounds = [shape for shape in shapes if not shape.is_marker]
+    tree = shapely.STRtree(
+        [shape.ground for shape in grounds if shape.keep_in in (None, listed_in)]
+    )
+    for marker in (shape for shape in shapes if shape.is_marker):
         has_number = attributes.other_numbers(marker.feature.properties)
         is_bare = marker.keep_in is None and not has_number
         if is_bare and len(tree.query(marker.geometry, "covered_by")):
@@ -87,8 +97,8 @@ def _without_markers(file: SiteFile, shapes: list[Shape], *, listed_in: bool) ->
 
 
 def _refuse_strays(file: SiteFile, shapes: list[Shape]) -> None:
-    """In a file of one site, a zone very far off is more likely mistyped than meant."""
-    if statistics.median_low(each.distance_m for each in shapes) < FAR_M or len(shapes) < _FEW:
+    """Doubt each very distant zone in a file of one site, since it is probably mistyped."""
+    if statistics.median_low(shape.distance_m for shape in shapes) < FAR_M or len(shapes) < _FEW:
         for shape in shapes:
             if shape.distance_m > _STRAY_M and shape.feature.role is not Role.OFFICIAL:
                 away_km = shape.distance_m / 1000
@@ -98,7 +108,7 @@ def _refuse_strays(file: SiteFile, shapes: list[Shape]) -> None:
 
 
 def _under_its_ceiling(file: SiteFile, keep_in: Shape) -> Shape:
-    """The keep-in, with the ceiling that its properties give."""
+    """Return the keep-in, with the ceiling that its properties give."""
     try:
         heights = attributes.ceiling(keep_in.feature.properties)
     except DoubtError as error:
@@ -109,32 +119,36 @@ def _under_its_ceiling(file: SiteFile, keep_in: Shape) -> Shape:
 
 
 def _united(file: SiteFile, keep_ins: list[Shape]) -> list[Shape]:
-    """The parcels of a map make one keep-in. An autopilot stays inside each of its own."""
-    fences = [each for each in keep_ins if each.feature.role is Role.FENCE]
-    parcels = [each for each in keep_ins if each.feature.role is not Role.FENCE]
+    """Return the keep-ins, with a map's parcels joined into the one nearest to the origin.
+
+    An autopilot's geofences are not joined, since the vehicle stays inside each of them.
+    """
+    fences = [shape for shape in keep_ins if shape.feature.role is Role.FENCE]
+    parcels = [shape for shape in keep_ins if shape.feature.role is not Role.FENCE]
     if not parcels or (len(parcels) == 1 and parcels[0].radius_m):
         return keep_ins
-    whole = outlines.union([each.ground for each in parcels])
+    whole = outlines.union([parcel.ground for parcel in parcels])
     reached = min(outlines.parts(whole), key=lambda part: part.distance(_HOME))
     used = []
     for parcel in parcels:
         if any(
-            not reached.intersects(it.point_on_surface()) for it in outlines.parts(parcel.ground)
+            not reached.intersects(part.point_on_surface())
+            for part in outlines.parts(parcel.ground)
         ):
             file.note(
                 parcel.feature, "lies apart from the take-off point's keep-in, wholly or in part"
             )
         if parcel.ground.intersection(reached).area > 0:
             used.append(parcel)
-    if any(each.heights != used[0].heights for each in used):
+    if any(parcel.heights != used[0].heights for parcel in used):
         raise UnreadableError("has keep-ins of different heights, which cannot be made one")
-    name = " and ".join(dict.fromkeys(each.feature.name for each in used))
+    name = " and ".join(dict.fromkeys(parcel.feature.name for parcel in used))
     feature = replace(used[0].feature, name=name)
     return [*fences, replace(used[0], feature=feature, geometry=reached, radius_m=0.0)]
 
 
 def _keep_in(file: SiteFile, shape: Shape) -> Iterator[tuple[bool, Zone]]:
-    """A keep-in, and a keep-out for each of its holes."""
+    """Yield a shape's keep-in, and a keep-out for each of its holes."""
     if shape.radius_m:
         yield True, _zone(file, shape, None)
         return
@@ -146,20 +160,20 @@ def _keep_in(file: SiteFile, shape: Shape) -> Iterator[tuple[bool, Zone]]:
 
 
 def _keep_out(file: SiteFile, shape: Shape) -> Iterator[Zone]:
-    """A fence has no holes. So they are filled, but for one that holds the take-off point."""
+    """Yield a shape's keep-outs. A geofence has no holes, so all but the take-off's are filled."""
     if shape.distance_m > _OUT_OF_REACH_M:
         file.pass_over(shape.feature, f"over {_OUT_OF_REACH_M / 1000:,.0f} km from site.origin")
         return
     if shape.distance_m > FAR_M and shape.feature.role is not Role.OFFICIAL:
         file.note(shape.feature, f"lies over {FAR_M / 1000:g} km from site.origin")
     for key, _ in attributes.matching(shape.feature.properties, ".*"):
-        if attributes.is_like_limit(key):  # it may as well be the height up to which flight is free
+        if attributes.is_like_limit(key):  # it may equally be the height up to which flight is free
             file.note(shape.feature, f"keeps out at all heights, whatever its {key!r} says")
     if shape.radius_m:
         yield _zone(file, shape, None)
         return
     for part in outlines.parts(shape.geometry):
-        holes = [each for each in part.interiors if shapely.Polygon(each).contains(_HOME)]
+        holes = [hole for hole in part.interiors if shapely.Polygon(hole).contains(_HOME)]
         if len(holes) < len(part.interiors):
             file.note(shape.feature, "keeps out of its holes too")
         ring = shapely.Polygon(part.exterior, holes)
@@ -168,7 +182,7 @@ def _keep_out(file: SiteFile, shape: Shape) -> Iterator[Zone]:
 
 
 def _halves(ring: Any) -> list[Any]:
-    """A polygon that has a hole about the origin, cut through that hole."""
+    """Return the parts of a polygon that is cut through its hole about the origin."""
     west_m, south_m, east_m, north_m = ring.bounds
     overlap_m = min(_OVERLAP_M, ring.distance(_HOME) / 2)
     sides = (west_m, overlap_m), (-overlap_m, east_m)
@@ -177,7 +191,7 @@ def _halves(ring: Any) -> list[Any]:
 
 
 def _zone(file: SiteFile, shape: Shape, ring: Any) -> Zone:
-    """The keys of the shape's circle, or of a polygon with that ring."""
+    """Return the keys of a zone: the polygon with `ring`, or without one the shape's circle."""
     zone: Zone = {"name": shape.feature.name}
     if ring is None:
         zone |= {"center_m": list(shape.geometry.coords[0]), "radius_m": round(shape.radius_m, 3)}
@@ -189,9 +203,9 @@ def _zone(file: SiteFile, shape: Shape, ring: Any) -> Zone:
 
 
 def within_corner_limit(keep_outs: list[Zone], room: int) -> tuple[list[Zone], float | None]:
-    """The keep-outs cut to a range at which they have at most `room` corners, and that range.
+    """Return the keep-outs cut to a range that leaves at most `room` corners, and that range.
 
-    It is None if nothing had to be cut. Raises UnreadableError.
+    The range is None if nothing had to be cut. Raises UnreadableError.
     """
     if (count := corner_count(keep_outs)) <= room:
         return keep_outs, None
@@ -206,9 +220,9 @@ def within_corner_limit(keep_outs: list[Zone], room: int) -> tuple[list[Zone], f
 
 
 def corner_count(zones: list[Any]) -> int:
-    """The corners of zones that are not yet checked. A circle has one."""
-    listed = (each.get("polygon_m") if isinstance(each, dict) else each for each in zones)
-    return sum(len(each) if isinstance(each, list | tuple) else 1 for each in listed)
+    """Return the number of corners of zones that are not yet checked. A circle counts as one."""
+    listed = (zone.get("polygon_m") if isinstance(zone, dict) else zone for zone in zones)
+    return sum(len(corners) if isinstance(corners, list | tuple) else 1 for corners in listed)
 
 
 def _within(zone: Zone, range_m: float) -> list[Zone]:

@@ -48,7 +48,7 @@ EITHER_SIDE = {"radar.look_side": "either"}
 
 @dataclass
 class Draft:
-    """`keys` are dotted. A file that they name is relative to `folder`."""
+    """A scenario being drafted. Its `keys` are dotted, and name files relative to `folder`."""
 
     folder: Path
     name: str
@@ -57,7 +57,7 @@ class Draft:
     assumptions: list[str] = field(default_factory=list)  # sentences, for the user to check
 
     def text(self) -> str:
-        """The contents of scenario.yaml."""
+        """Return the contents of scenario.yaml."""
         lines = ["version: 1", f"name: {_flow(self.name)}"]
         in_order = [key for key in dict.fromkeys([*_COMMENTS, *self.keys]) if key in self.keys]
         for section in _SECTIONS:
@@ -73,12 +73,12 @@ class Draft:
         return _HEAD + "\n".join(lines) + "\n"
 
     def scenario(self, source: str) -> Scenario:
-        """What loading that text will give. Raises BadInputError, which names `source`."""
+        """Return the scenario that `text()` loads as. Raises BadInputError, naming `source`."""
         return parse_scenario(parse_yaml(self.text(), source), source, folder=self.folder)
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes any text that our own reader would take for something else, such as 1e3."""
+    """A YAML dumper that quotes any text that `parse_yaml` would misread, such as 1e3."""
 
     def represent_text(self, text: str) -> yaml.ScalarNode:
         is_plain = text[:1].isalpha() and text.isprintable()
@@ -89,7 +89,7 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def _flow(value: Any) -> str:
-    """A value as YAML on one line."""
+    """Return a value as YAML on one line."""
     plain = json.loads(json.dumps([value]))  # no tuples, and no aliases
     text = yaml.dump(
         plain,
@@ -119,7 +119,7 @@ _KEYS_OF_FILES = "site.terrain", "link.users"
 
 
 def example_draft(example: Example, folder: Path) -> tuple[Draft, list[Path]]:
-    """The example, and the shipped files that it needs beside it."""
+    """Return the draft of an example, and the shipped files that it needs beside it."""
     file = share_path(f"config/{_FILES[example]}")
     data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
     sections = {name: keys for name, keys in data.items() if isinstance(keys, dict)}

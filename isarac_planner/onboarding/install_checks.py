@@ -1,4 +1,4 @@
-"""Checks of this installation, each by doing a small piece of the real thing."""
+"""Checks this installation, by doing a small piece of each kind of real work."""
 
 import platform
 import shutil
@@ -35,7 +35,7 @@ class Check(NamedTuple):
 
 
 def install_checks() -> Iterator[Check]:
-    """Each check as it finishes."""
+    """Yield the result of each check as it finishes."""
     system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
     yield Check(CheckResult.OK, f"isarac {our_version()}, under {system}")
     yield _tried("planning", _plan_a_pass)
@@ -49,7 +49,7 @@ def install_checks() -> Iterator[Check]:
             CheckResult.OK, f"disk: {shutil.disk_usage(Path.cwd()).free / 1e9:.1f} GB is free here"
         )
     for name, (libraries, use) in installation.EXTRAS.items():
-        if missing := [each for each in libraries if not installation.is_installed(each)]:
+        if missing := [library for library in libraries if not installation.is_installed(library)]:
             yield Check(
                 CheckResult.ABSENT,
                 f"the extra `{name}`, for {use}: pip install {' '.join(missing)}",
@@ -91,7 +91,7 @@ def _find_the_map() -> str:
 
 
 def _pass_a_message() -> str:
-    """In a process of its own, with the environment that `isarac fly` gives a node."""
+    """Pass a ROS 2 message in a subprocess, with the environment that `isarac fly` gives a node."""
     environment.require_ros()
     domain = environment.Domain(None)
     command = [sys.executable, "-P", "-m", "isarac_planner.nodes.echo"]

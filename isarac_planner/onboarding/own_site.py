@@ -1,4 +1,4 @@
-"""A first scenario from the user's own area, elevation model, aircraft and take-off point."""
+"""Drafts a first scenario from the user's area, elevation model, aircraft and take-off point."""
 
 import math
 import os
@@ -25,14 +25,14 @@ from isarac_planner.site.geodesy import Origin
 _BESIDE_M = 20.0  # from the area's edge to a guessed take-off point
 _PLACES_TRIED = 200
 _ROOM_M = 40.0  # about the take-off point, for the run-in and the first turn
-_GENTLE_SLOPE = 0.1  # any ground that is flatter will do as well
+_GENTLE_SLOPE = 0.1  # all ground flatter than this is equally good
 _CLEARANCE_STEP_M = 5.0
 _COMPASS = "east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east"
 _SOURCE = "init"
 
 
 def named_from(folder: Path, file: Path) -> str:
-    """How a scenario in the folder names the file, so that the two can move together."""
+    """Return the path by which a scenario in `folder` names `file`, relative where possible."""
     file = file.expanduser()
     if not file.is_file():
         raise BadInputError(f"{file}: is not a file")
@@ -44,7 +44,7 @@ def named_from(folder: Path, file: Path) -> str:
 
 
 def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
-    """Name the area, and any zones that its file marks. Returns `origin`, or a place amid it."""
+    """Put a file's area and marked zones in the draft. Return `origin`, or the file's middle."""
     name = named_from(draft.folder, file)
     keys = FileKeys(file=name)
     if (origin := origin or middle_of([file], keys)) is None:
@@ -55,20 +55,22 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
         features = reading.read_features(file, None)
         read = SiteFile(file.name, features, keys, origin, is_strict=False)
         shapes = all_shapes(read)
-        meant = {each.feature.where for each in areas.area_shapes(read, shapes)}
-    marked = [each for each in shapes if each.keep_in is not None and not each.is_marker]
-    marked = [each for each in marked if each.feature.where not in meant]
-    zones = {each.feature.where for each in marked}
-    # A doubt, or a note on the file itself, is not among these, so that its warning stays.
-    known = [each.feature for each in shapes]
-    known += [each for each in features if each.aside.startswith("passed over")]
-    # Without an area the file is named whole, so that its refusal says why each shape is none.
+        meant = {shape.feature.where for shape in areas.area_shapes(read, shapes)}
+    marked = [shape for shape in shapes if shape.keep_in is not None and not shape.is_marker]
+    marked = [shape for shape in marked if shape.feature.where not in meant]
+    zones = {shape.feature.where for shape in marked}
+    # Doubtful features and notes on the file itself are not ignored, so that their warnings stay.
+    known = [shape.feature for shape in shapes]
+    known += [feature for feature in features if feature.aside.startswith("passed over")]
+    # Without an area nothing is ignored, so that the refusal says why each shape is not one.
     draft.keys["survey.area"] = _naming_only(name, known, meant) if meant else name
     if zones:
-        key = "site.keep_in" if any(each.keep_in for each in marked) else "site.keep_out"
+        key = "site.keep_in" if any(shape.keep_in for shape in marked) else "site.keep_out"
         draft.keys[key] = _naming_only(name, known, zones)
         draft.comments[key] = "the zones that the area's file marks"
-    if unused := dict.fromkeys(each.label for each in known if each.where not in meant | zones):
+    if unused := dict.fromkeys(
+        feature.label for feature in known if feature.where not in meant | zones
+    ):
         draft.assumptions.append(
             f"Of {file.name}, this is left out, as neither ground to image nor a zone: "
             f"{', '.join(unused)}. If a point is an obstacle, add it under site.keep_out."
@@ -77,14 +79,14 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
 
 
 def _naming_only(name: str, features: list[Feature], wanted: set[str]) -> Any:
-    """A file's entry that ignores the features which are not wanted, by their `where`.
+    """Return a file's entry that ignores each feature whose `where` is not in `wanted`.
 
-    It names one by its own name, unless a wanted feature or its folder shares that.
+    An ignored feature goes by its name, unless a wanted feature or its folder shares that name.
     """
-    kept = [each for each in features if each.where in wanted]
-    taken = {"", *(text.casefold() for each in kept for text in (each.name, *each.groups))}
-    others = [each for each in features if each.where not in wanted]
-    ignored = [each.where if each.name.casefold() in taken else each.name for each in others]
+    kept = [feature for feature in features if feature.where in wanted]
+    taken = {"", *(text.casefold() for feature in kept for text in (feature.name, *feature.groups))}
+    others = [feature for feature in features if feature.where not in wanted]
+    ignored = [other.where if other.name.casefold() in taken else other.name for other in others]
     return {"file": name, "ignore": list(dict.fromkeys(ignored))} if ignored else name
 
 
@@ -108,7 +110,7 @@ def guess_origin(draft: Draft, middle: Origin) -> None:
 
 
 def _places_beside_m(area: Any, world: World) -> Array:
-    """Places (n, 2) all round the area. If the zones bar all of those, a free one comes too."""
+    """Return places (n, 2) all round the area, and one within it if the zones bar all of those."""
     rims = shapely.get_exterior_ring(shapely.get_parts(area.buffer(_BESIDE_M)))
     shares = np.linspace(0, 1, _PLACES_TRIED)
     places = shapely.line_interpolate_point(shapely.multilinestrings(rims), shares, normalized=True)
@@ -118,7 +120,7 @@ def _places_beside_m(area: Any, world: World) -> Array:
 
 
 def _drawbacks(scenario: Scenario, places_m: Array) -> list[Array]:
-    """What speaks against taking off at each place (n, 2), the gravest last. Less is better."""
+    """Return the penalties for taking off at each place (n, 2), the gravest last."""
     world = World.of(scenario)
     ground = world.ground
     drawbacks = []
@@ -134,7 +136,7 @@ def _drawbacks(scenario: Scenario, places_m: Array) -> list[Array]:
 
 
 def note_the_ground(draft: Draft, *, has_height: bool) -> None:
-    """Say what is assumed of the ground. Over a model, an origin without a height stays without."""
+    """Note what is assumed of the ground. Over a DEM, drop a height that the user did not give."""
     if "site.terrain" not in draft.keys:
         draft.assumptions.append(
             "The ground is taken to be flat. A real flight needs site.terrain: an elevation model, "

@@ -12,15 +12,15 @@ Resolution = tuple[int, int]  # in range and in azimuth
 # Slopes coarsen the resolution, so hills may need more than the defaults.
 _RESOLUTIONS_M = (3, 2), (5, 4), (8, 6)
 _RESOLUTION_KEYS = "radar.range_resolution_m", "radar.azimuth_resolution_m"
-_WORTHWHILE_SHARE = 0.5  # of the flight's time, under which a coarser resolution is taken
-_HURRIED_S = 10.0  # any survey shows that there is one, and `isarac plan` finds the best
+_WORTHWHILE_SHARE = 0.5  # a coarser resolution must cut the flight's time to under this share
+_HURRIED_S = 10.0  # any survey proves the draft feasible, and `isarac plan` finds the best
 
 
 def try_resolutions(draft: Draft, progress: Progress) -> Campaign:
-    """Give the draft the finest of the usual resolutions that plans, and return that plan.
+    """Give the draft the finest of the usual resolutions that plans, and return its campaign.
 
-    If that takes several sorties, the next is taken instead where it saves most of the time.
-    If none plans, the draft gets the finest, and that one's Infeasible is raised.
+    If that takes several sorties, the next coarser one is taken where it saves most of the time. If
+    none plans, the draft gets the finest, whose Infeasible is raised.
     """
     refusals = []
     for index, resolution_m in enumerate(_RESOLUTIONS_M):
@@ -43,7 +43,7 @@ def try_resolutions(draft: Draft, progress: Progress) -> Campaign:
 
 
 def flight_in_words(campaign: Campaign) -> str:
-    """The time in the air and the number of sorties."""
+    """Return a campaign's time in the air and its number of sorties, as a phrase."""
     count = len(campaign.plans)
     sorties = "one sortie" if count == 1 else f"{count} sorties"
     return f"about {_flight_min(campaign):.0f} min of flight, in {sorties}"
@@ -52,7 +52,7 @@ def flight_in_words(campaign: Campaign) -> str:
 def _quicker(
     draft: Draft, campaign: Campaign, coarser_m: tuple[Resolution, ...], progress: Progress
 ) -> Campaign | None:
-    """The survey at the first of those resolutions, if it is worth the loss of detail."""
+    """Return the campaign at `coarser_m[0]` if it is worth the loss of detail, or else None."""
     if len(campaign.plans) == 1 or not coarser_m:
         return None
     try:
@@ -80,7 +80,7 @@ def _in_words(resolution_m: Resolution) -> str:
 
 
 def quick_plan(scenario: Scenario, progress: Progress) -> Campaign:
-    """A plan that need not be the best. Raises PlanningError."""
+    """Return a quickly planned campaign, which may not be the best. Raises PlanningError."""
     try:
         return plan_campaign(scenario, deadline_s=_HURRIED_S, progress=progress)
     except SolverError:

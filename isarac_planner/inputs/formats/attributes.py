@@ -20,7 +20,7 @@ _UNITS_M = {
 }
 ANY_UNIT = "|".join(_UNITS_M)
 _KINDS = "circle|zone|safety|keepout|exclusion|nofly|fence|protection"
-# Each as `plain` spells it, without its unit, and the factor on its value.
+# Patterns of keys, as `plain` spells them and without a unit, each with the factor on its value.
 _RADII = {rf"({_KINDS})?(radius|buffer(dist(ance)?|radius)?)|rad|r": 1.0, "diameter|diam": 0.5}
 _WIDTHS = {r"(corridor|strip|swath)?width": 1.0}
 _LIKE_RADIUS = r".*(radius|buffer|diameter).*|(buff|diam|rayon|raggio|raio|straal|standoff).*"
@@ -63,7 +63,7 @@ _ON_THE_GROUND = "0+[a-z]*|gnd|sfc|ground|surface"
 
 
 class DoubtError(UnreadableError):
-    """A property that seems to matter was not understood."""
+    """An error for a property that seems to matter and was not understood."""
 
     def __init__(self, key: Any, words: str) -> None:
         super().__init__(f"its {str(key)[:40]!r} {words}")
@@ -77,22 +77,26 @@ class Length(NamedTuple):
 
 
 def plain(text: Any) -> str:
-    """In lower case, without anything but letters and digits."""
+    """Return a text in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(text)[:200]).lower())
 
 
 def words(text: Any) -> list[str]:
-    """The words of a key in lower case, whether spaces, marks or capitals part them."""
+    """Return the words of a key in lower case, whether spaces, marks or capitals part them."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(text)[:200]))
     return re.findall(r"[^\W_]+", parted.lower())
 
 
 def name_of(properties: Mapping[str, Any]) -> str:
-    """The name. Of one in several languages, as ED-318 has it, that is the English or the first."""
+    """Return the name in the properties. Of ED-318's several languages, English comes first."""
     for pattern in _NAME_KEYS:
         for _, value in matching(properties, pattern):
             texts = value if isinstance(value, list) else [value]
-            english = [it for it in texts if isinstance(it, dict) and "en" in str(it.get("lang"))]
+            english = [
+                entry
+                for entry in texts
+                if isinstance(entry, dict) and "en" in str(entry.get("lang"))
+            ]
             text = [*english, *texts, ""][0]
             if text := text.get("text") if isinstance(text, dict) else text:
                 return one_line(str(text))
@@ -100,17 +104,19 @@ def name_of(properties: Mapping[str, Any]) -> str:
 
 
 def one_line(name: str) -> str:
-    """A name without line breaks, or any other control code that a terminal would obey."""
+    """Return a name without line breaks, or any other control code that a terminal would obey."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", name).split())
 
 
 def unit_m(word: Any) -> float | None:
-    """The length of a unit in metres, or None if it is no unit that is known here."""
-    return next((size for each, size in _UNITS_M.items() if re.fullmatch(each, plain(word))), None)
+    """Return the length of a unit in metres, or None if the unit is unknown."""
+    return next(
+        (size for pattern, size in _UNITS_M.items() if re.fullmatch(pattern, plain(word))), None
+    )
 
 
 def radius(properties: Mapping[str, Any], *, of_point: bool) -> Length | None:
-    """The radius that the properties give, if any. Raises DoubtError."""
+    """Return the radius that the properties give, if any. Raises DoubtError."""
     found = _length(properties, _RADII)
     like = f"{_LIKE_RADIUS}|{_LIKE_DISTANCE}" if of_point and not found else _LIKE_RADIUS
     understood = f"(?:{'|'.join(_RADII)})(in)?({ANY_UNIT})?|{UNIT_KEY}"
@@ -121,23 +127,23 @@ def radius(properties: Mapping[str, Any], *, of_point: bool) -> Length | None:
 
 
 def width(properties: Mapping[str, Any]) -> Length | None:
-    """The width of a corridor that the properties give, if any. Raises DoubtError."""
+    """Return the width of a corridor that the properties give, if any. Raises DoubtError."""
     return _length(properties, _WIDTHS)
 
 
 def is_size(key: Any) -> bool:
-    """Whether a key gives a radius, a width or their unit, or looks as if it did."""
+    """Return whether a key gives a radius, a width or their unit, or looks as if it did."""
     sizes = "|".join([*_RADII, *_WIDTHS, _LIKE_RADIUS, _LIKE_DISTANCE, UNIT_KEY])
     return bool(re.fullmatch(f"(?:{sizes})(in)?({ANY_UNIT})?", plain(key)))
 
 
 def is_no_size(key: Any) -> bool:
-    """Whether a key is known to say nothing of a size."""
+    """Return whether a key is known to say nothing of a size."""
     return bool(re.fullmatch(_NO_SIZE_KEY, plain(key)))
 
 
 def other_numbers(properties: Mapping[str, Any]) -> dict[str, float]:
-    """The numbers under keys that are not understood, and so may be a radius in some language."""
+    """Return the numbers under keys that are not understood, since any may be a radius."""
     found = {}
     for key, value in matching(properties, ".*"):
         if not (is_no_size(key) or "height" in plain(key)):
@@ -147,9 +153,10 @@ def other_numbers(properties: Mapping[str, Any]) -> dict[str, float]:
 
 
 def sizes_in_words(*texts: str) -> dict[str, str]:
-    """The radius and the width that a name or a description gives, as properties.
+    """Return the radius and the width that a name or a description gives, as properties.
 
-    Some programs have no other place for them. A radius that is only mentioned makes a doubt.
+    Some programs have no other place for them. A radius that is mentioned without a number gets a
+    value that `radius` doubts.
     """
     text = re.sub(r"(?s)<(style|script).*?</\1>|<[^<>]*>", " ", "\n".join(texts)[:20_000].lower())
     text = " ".join(text.split())
@@ -171,22 +178,22 @@ def _length(properties: Mapping[str, Any], kinds: Mapping[str, float]) -> Length
             amount, own_unit = amount_and_unit(key, value)
             if amount == 0:
                 continue
-            given = [each for _, each in matching(properties, UNIT_KEY)]
+            given = [stated for _, stated in matching(properties, UNIT_KEY)]
             units = list(filter(None, [named and named["unit"], own_unit, *given]))
-            sizes_m = {unit_m(each) for each in units}
+            sizes_m = {unit_m(unit) for unit in units}
             if None in sizes_m or len(sizes_m) > 1:
-                listed = " and ".join(repr(str(each)[:20]) for each in units)
+                listed = " and ".join(repr(str(unit)[:20]) for unit in units)
                 raise DoubtError(key, f"is in {listed}; give one unit, such as m, km, ft or NM")
             size_m = sizes_m.pop() if units else 1.0
             found.append(Length(str(key), factor * amount * (size_m or 1.0), not units))
     for other in found[1:]:
         if abs(other.metres / found[0].metres - 1) > 0.02:
             raise DoubtError(other.key, f"and its {found[0].key!r} disagree")
-    return max(found, key=lambda each: (not each.is_bare, each.metres), default=None)
+    return max(found, key=lambda length: (not length.is_bare, length.metres), default=None)
 
 
 def amount_and_unit(key: Any, value: Any) -> tuple[float, str]:
-    """A value's number, and any unit after it."""
+    """Return a value's number, and any unit after it. Raises DoubtError."""
     found = re.fullmatch(r"(\d[\d.,]*(?:[eE][-+]?\d+)?|\.\d+)\s*(\D*)", str(value).strip())
     if not found:
         raise DoubtError(key, f"is {str(value)[:40]!r}, which is no positive number")
@@ -199,16 +206,16 @@ def amount_and_unit(key: Any, value: Any) -> tuple[float, str]:
 
 
 def matching(properties: Mapping[str, Any], pattern: str) -> Iterator[tuple[Any, Any]]:
-    """The keys that match, as `plain` spells them, with their values. Empty ones are left out."""
+    """Yield each key and non-empty value whose key, as `plain` spells it, matches `pattern`."""
     for key, value in properties.items():
         if value not in (None, "") and re.fullmatch(pattern, plain(key)):
             yield key, value
 
 
 def keeps_in(feature: Feature) -> bool | None:
-    """Whether a feature is marked to keep in or out, or None if it is not. Raises DoubtError.
+    """Return True for a keep-in, False for a keep-out and None if unmarked. Raises DoubtError.
 
-    Its own marks come first, and then the name of a folder or a layer that it is in.
+    The feature's own marks come first, and then the name of a folder or a layer that it is in.
     """
     if feature.keep_in is not None:
         return feature.keep_in
@@ -221,29 +228,31 @@ def keeps_in(feature: Feature) -> bool | None:
 
 
 def _side_by_name(name: str) -> bool | None:
-    """A name may have a number after its word. One that bars may go on, as in "No-fly: school"."""
+    """Return whether a name says keep in, as "Keep-in 2", or out, as "No-fly: school", or None."""
     if re.fullmatch(rf"{_KEEP_IN}\d*", plain(name)):
         return True
     return False if re.fullmatch(_BARS_BY_NAME, plain(name)) else _side(name)
 
 
 def hint_of_barring(feature: Feature) -> str | None:
-    """A name, a folder or a type of a feature that sounds like a keep-out, if it has one."""
+    """Return a feature's name, folder or type that sounds like a keep-out, if it has one."""
     types = [str(value) for _, value in matching(feature.properties, _TYPE_KEY)]
     texts = [feature.name, *feature.groups, *types]
-    return next((each for each in texts if re.search(_LIKE_BARRED, plain(each))), None)
+    return next((text for text in texts if re.search(_LIKE_BARRED, plain(text))), None)
 
 
 def is_side(key: Any, value: Any) -> bool:
-    """Whether a property says plainly that its feature keeps in, or out."""
+    """Return whether a property says plainly that its feature keeps in, or keeps out."""
     return _side(key) is not None or _side(value) is not None
 
 
 def _mark(key: Any, value: Any) -> bool | None:
-    """What one property says of the side: by its key and a flag, or by a word as its value."""
+    """Return whether one property says keep in or out, by a flag or by its value, or else None."""
     if isinstance(value, dict | list):
         value = "" if _side(key) is None else "a list"
-    flag = next((it for each, it in _FLAGS.items() if re.fullmatch(each, plain(value))), None)
+    flag = next(
+        (meaning for form, meaning in _FLAGS.items() if re.fullmatch(form, plain(value))), None
+    )
     if (side := _side(key)) is not None:
         # What is not barred need not keep in: in airspace data, an exclusion is a hole in a zone.
         if flag is None or not (flag or side or plain(key) == "keepout"):
@@ -270,17 +279,17 @@ def _side(word: Any) -> bool | None:
 
 
 def is_rate(key: Any) -> bool:
-    """Whether a key has the word for a data rate in it, or the unit of one."""
+    """Return whether a key contains a word for a data rate, or the unit of one."""
     return bool(_RATE_WORDS & set(words(key)) or _rate_prefix(key) is not None)
 
 
 def is_other_rate(key: Any) -> bool:
-    """Whether a key gives a data rate that is no least one."""
+    """Return whether a key gives a data rate other than a minimum, such as a peak."""
     return is_rate(key) and bool(_OTHER_RATES & set(words(key)))
 
 
 def rate_unit_bps(heading: Any) -> float:
-    """The unit of a heading's rate, in bit/s. Raises DoubtError."""
+    """Return the unit of a heading's rate, in bit/s. Raises DoubtError."""
     if re.search(r"(?<![A-Z])[kKMG]B(/s|ps)|(?i:byte)", str(heading)):
         raise DoubtError(heading, "may be in bytes; give the rate in bit/s, as min_rate_mbps")
     if (prefix := _rate_prefix(heading)) is None:
@@ -289,18 +298,18 @@ def rate_unit_bps(heading: Any) -> float:
 
 
 def least_rate_bps(properties: Mapping[str, Any]) -> float:
-    """The least data rate that the properties ask for, or 0. Raises DoubtError."""
+    """Return the least data rate that the properties ask for, or 0. Raises DoubtError."""
     rates_bps = {}
     for key, value in matching(properties, ".*"):
         has_unit = re.fullmatch(rf"\d+{_RATE_UNIT}", plain(value))
         is_unit = re.fullmatch(UNIT_KEY, plain(key))
         if (is_rate(key) or has_unit) and not (is_unit or is_other_rate(key)):
             amount, own_unit = amount_and_unit(key, value)
-            given = [each for _, each in matching(properties, UNIT_KEY) if is_rate(each)]
+            given = [unit for _, unit in matching(properties, UNIT_KEY) if is_rate(unit)]
             named = [key] if _rate_prefix(key) is not None or not (own_unit or given) else []
             if own_unit and _rate_prefix(own_unit) is None:
                 raise DoubtError(key, f"is {str(value)[:40]!r}; give a unit such as kbit/s")
-            units_bps = {rate_unit_bps(each) for each in [*named, *given, own_unit] if each}
+            units_bps = {rate_unit_bps(unit) for unit in [*named, *given, own_unit] if unit}
             if len(units_bps) > 1:
                 raise DoubtError(key, "is given in two units")
             rates_bps[key] = amount * units_bps.pop()
@@ -321,12 +330,12 @@ def _rate_prefix(text: Any) -> str | None:
 
 
 def is_like_limit(key: Any) -> bool:
-    """Whether a key gives a ceiling or a floor, or looks as if it did."""
+    """Return whether a key gives a ceiling or a floor, or looks as if it did."""
     return bool(re.fullmatch(f"{_LIKE_CEILING}|{_FLOOR}", plain(key)))
 
 
 def ceiling(properties: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The keys of a keep-in's `heights`, if its properties give a ceiling.
+    """Return the keys of a keep-in's `heights`, if its properties give a ceiling.
 
     Raises DoubtError for a limit on height that would not be applied.
     """
@@ -354,9 +363,9 @@ def _heights(key: Any, value: Any, properties: Mapping[str, Any]) -> dict[str, A
     sizes_m = {unit_m(found["unit"]) for found in (of_key, of_value) if found["unit"]}
     if len(sizes_m) != 1:
         raise DoubtError(key, "is a ceiling in no one unit; name it ceiling_m or ceiling_ft")
-    # Another property may say what it counts from, as `reference: AMSL` does.
+    # Another property may give the ceiling's datum, as `reference: AMSL` does.
     words = [plain(key), plain(after), *(text for text in map(plain, properties.values()))]
-    named = re.findall(_DATUM, " ".join(words[:2])) + [it for it in words[2:] if it in _DATUMS]
+    named = re.findall(_DATUM, " ".join(words[:2])) + [w for w in words[2:] if w in _DATUMS]
     if len(datums := {_DATUMS[name] for name in named} or {"ground"}) > 1:
         raise DoubtError(key, "may count from the ground or from the sea; say which, once")
     return {"ceiling_m": round(amount * (sizes_m.pop() or 1), 3), "ceiling_above": datums.pop()}

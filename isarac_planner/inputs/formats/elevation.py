@@ -1,8 +1,7 @@
 """Cuts the window that a scenario needs out of an elevation model's tiles, and reads no more.
 
-Whether the tiles of an elevation model agree where they overlap.
-
-Two tiles in different vertical datums would join in a step that is not in the ground.
+Tiles must agree where they overlap, since two in different vertical datums would join in a step
+that is not in the ground.
 """
 
 import contextlib
@@ -28,22 +27,22 @@ _OPEN_SHARE = 0.25
 _MOST_SAMPLES = 10_000  # of one overlap, from each part of the window
 _MAX_CELLS = 2_500_000  # a window with more is coarsened
 _CELLS_AT_A_TIME = 500_000
-_CACHE_BYTES = 2_000_000  # GDAL's, which would else keep whole rows of a wide file
+_CACHE_BYTES = 2_000_000  # GDAL's cache would otherwise keep whole rows of a wide file
 _SPARE_CELLS = 2  # round the window, for the interpolation
-_SAME_CELL = 1e-3  # of a cell, between two tiles of one grid
+_SAME_CELL = 1e-3  # the shift, in cells, under which two tiles share a grid
 _HIGH_SHORE_M = 20.0
 _SHORE_PERCENTILE = 10
 
 
 class Overlaps:
-    """Collects the differences between each pair of tiles, as a window is put together."""
+    """The height differences between each pair of tiles, collected as a window is put together."""
 
     def __init__(self, files: Sequence[TileFile]) -> None:
         self._files = files
         self._differences_m: dict[tuple[int, int], list[Array]] = defaultdict(list)
 
     def add(self, index: int, tile_m: Array, sources: Any, mosaic_m: Array) -> None:
-        """Compare a tile's heights with those that the tiles in `sources` have given, as stored."""
+        """Compare a tile's heights with the mosaic's, before offsets. `sources` has their tiles."""
         # A height of 0 is the sea or a padding, and says nothing of the datum.
         is_shared = np.isfinite(tile_m + mosaic_m) & (tile_m != 0) & (mosaic_m != 0)
         for earlier in np.unique(sources[is_shared]).tolist():
@@ -52,7 +51,7 @@ class Overlaps:
             self._differences_m[earlier, index].append(differences_m[::stride].copy())
 
     def require_agreement(self) -> None:
-        """Raise UnreadableError for the first pair of tiles that lie apart."""
+        """Raise UnreadableError for the first pair of tiles whose heights disagree."""
         for pair, parts_m in self._differences_m.items():
             first, second = (self._files[index] for index in pair)
             differences_m = np.concatenate(parts_m) + (second.offset_m or 0) - (first.offset_m or 0)
@@ -74,10 +73,10 @@ def _corrected(file: TileFile, by_m: float) -> str:
 
 
 def cut_excerpt(files: Sequence[TileFile], origin: Origin, box_m: Array) -> Excerpt:
-    """The heights within an ENU box, [[west, south], [east, north]]. Raises UnreadableError.
+    """Return the DEM within an ENU box, [[west, south], [east, north]]. Raises UnreadableError.
 
-    They keep the grid of the first tile that holds the origin. Where tiles overlap, the one that is
-    listed first counts, and the others must agree with it.
+    The excerpt keeps the grid of the first tile that holds the origin. Where tiles overlap, the one
+    that is listed first counts, and the others must agree with it.
     """
     sides_m = np.linspace(box_m[0], box_m[1], 9).T
     lattice_m = np.stack(np.meshgrid(*sides_m), axis=-1).reshape(-1, 2)
@@ -112,7 +111,7 @@ def _naming(file: Path) -> Iterator[None]:
 
 
 def _overlaps(tile: Tile, places_m: Array) -> bool:
-    """Whether the tile has any of the box that the places span. One round the Earth has none."""
+    """Return whether a tile overlaps the places' bounding box, which must not wrap the Earth."""
     cells = tile.cells(places_m)
     is_wrapped = tile.projection.turn and np.ptp(tile.coordinates(cells)[:, 0]) > (
         tile.projection.turn / 2
@@ -136,7 +135,7 @@ def _tile_at_origin(tiles: list[Tile], origin: Origin) -> Tile:
 
 
 def _window(base: Tile, tiles: list[Tile], places_m: Array) -> tuple[Any, Any]:
-    """The first column and row, and their counts, that hold the places on the base's grid."""
+    """Return the first (column, row) and the size of the window of `base` that holds the places."""
     cells = base.cells(places_m)
     if not np.isfinite(cells).all():
         raise UnreadableError("its coordinate system does not reach over the whole site")
@@ -151,9 +150,9 @@ def _window(base: Tile, tiles: list[Tile], places_m: Array) -> tuple[Any, Any]:
 
 
 def _mosaic(tiles: list[Tile], base: Tile, first: Any, size: Any, factor: int) -> tuple[Array, Any]:
-    """The window's heights, and the index of the tile that each is from. Raises UnreadableError.
+    """Return the window's heights, and the index of each one's tile. Raises UnreadableError.
 
-    Each is the highest of `factor` by `factor` cells, or else a void. None has its offset yet.
+    Each height is the highest of `factor` by `factor` cells, or else a void. No offset is added.
     """
     columns, rows = size // factor
     band_rows = max(_CELLS_AT_A_TIME // (columns * factor**2), 1)
@@ -177,7 +176,7 @@ def _mosaic(tiles: list[Tile], base: Tile, first: Any, size: Any, factor: int) -
 
 
 def _on_grid_m(tile: Tile, base: Tile, first: Any, size: Any) -> Array:
-    """A tile's heights in a window of the base's grid: its own cells, or else interpolated."""
+    """Return a tile's heights in a window of `base`, interpolated if the two grids differ."""
 
     def in_tile(cells: Array) -> Array:
         return tile.cells_at(base.projection.to_degrees(base.coordinates(cells)))
@@ -205,9 +204,9 @@ def _on_grid_m(tile: Tile, base: Tile, first: Any, size: Any) -> Array:
 
 
 def _void_zero_fill(heights_m: Array, origin_cell: Array, origin_height_m: float) -> None:
-    """Make a void of each patch of zeros that is no sea, since high ground borders it all round.
+    """Make a void of each patch of zeros that is not sea, since high ground borders it all round.
 
-    A program that cuts or reprojects a model pads it so, and often does not declare that.
+    A program that cuts or reprojects a model pads it with zeros, and often does not declare that.
     """
     is_zero = heights_m == 0
     if not is_zero.any():
@@ -227,7 +226,7 @@ def _void_zero_fill(heights_m: Array, origin_cell: Array, origin_height_m: float
 
 
 def _geotiff(heights_m: Array, cells_m: Array, to_model: Array, wkt: str) -> bytes:
-    """The heights as a file that any GIS opens, with the widths of their cells if those differ."""
+    """Return the heights as a GeoTIFF, with a second band of cell widths if those differ."""
     bands = np.array([heights_m, cells_m] if np.ptp(cells_m) else [heights_m], np.float32)
     with rasterio.MemoryFile() as file:
         with file.open(

@@ -1,4 +1,4 @@
-"""What every reader returns: all that a file holds, before anything is made of it."""
+"""The types that every reader returns: a file's features, before they are interpreted."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ UNNAMED = "unnamed"  # the file does not say
 
 
 class Role(Enum):
-    """What the format itself says that a feature is."""
+    """The kind of feature, as far as the file's format itself says."""
 
-    SHAPE = auto()  # nothing: the key that names the file decides
+    SHAPE = auto()  # the format does not say, so the key that names the file decides
     ROW = auto()  # of a table: a place of its own, or a corner
     TRACK = auto()  # recorded on foot, so it closes only roughly
     FENCE = auto()  # of an autopilot, which stays inside all of its keep-ins at once
@@ -28,7 +28,7 @@ class Role(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """One point, line or polygon. Each ring has rows of x and y; a polygon's first is its rim."""
+    """One point, line or polygon. Each ring has rows of x and y; the outer ring comes first."""
 
     kind: Literal["point", "line", "polygon"]
     rings: tuple[Array, ...]
@@ -37,13 +37,15 @@ class Piece:
 
     @classmethod
     def of(cls, kind: Literal["point", "line", "polygon"], *rings: Any, **more: Any) -> "Piece":
-        """From lists of (x, y)."""
-        return cls(kind, tuple(np.reshape(np.array(it, float), (-1, 2)) for it in rings), **more)
+        """Return a piece whose rings are given as lists of (x, y)."""
+        return cls(
+            kind, tuple(np.reshape(np.array(ring, float), (-1, 2)) for ring in rings), **more
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    """A feature, placemark, row, layer, link or member. One without pieces says why."""
+    """One feature, placemark, row, layer, link or archive member. Without pieces, it says why."""
 
     where: str  # in its file, such as "line 4"
     name: str = ""
@@ -53,7 +55,7 @@ class Feature:
     frames: tuple[str, ...] = (DEGREES,)  # of several, the one nearest to the site is meant
     role: Role = Role.SHAPE
     keep_in: bool | None = None  # None where the format does not say
-    is_of_a_web_map: bool = False  # whose circles have a bare `radius`, in metres
+    is_of_a_web_map: bool = False  # a web map gives a circle's `radius` in metres, with no unit
     doubt: str = ""  # why it could not be read, although it may be a zone
     line: int = 0  # of a table's row
     member: str = ""  # the file of an archive that holds it
@@ -61,7 +63,7 @@ class Feature:
 
     @property
     def label(self) -> str:
-        """How a message names it."""
+        """The feature's name in messages."""
         if self.name and self.where:
             return f"{self.name!r} ({self.where})"
         return repr(self.name) if self.name else self.where

@@ -1,7 +1,7 @@
-"""Shapefile, GeoPackage and GPX, which GDAL reads.
+"""Reads Shapefile, GeoPackage and GPX through GDAL.
 
-It picks its driver by a file's name and content, and some drivers open further files or hosts. So
-it is given only a copy, under a name of ours, of bytes that were checked to be of the format.
+GDAL picks its driver by a file's name and content, and some drivers open further files or hosts. So
+it gets only a copy, under a fixed name, of bytes that were checked to be of the format.
 """
 
 import codecs
@@ -27,17 +27,17 @@ from isarac_planner.inputs.formats import attributes
 from isarac_planner.inputs.formats.feature import DEGREES, UNNAMED, Feature, Piece, Role
 from isarac_planner.inputs.formats.values import MAX_FEATURES
 
-Sidecar = Callable[[str], bytes | None]  # the file beside it with that ending, if there is one
+Sidecar = Callable[[str], bytes | None]  # reads the companion file with a suffix, if there is one
 _GPX_LAYERS = {"waypoints": "waypoint", "routes": "route", "tracks": "track"}
 _GPX_TAGS = {"wpt", "rte", "rtept", "trk", "trkseg", "trkpt", "name", "type"}
 _PAUSE_DEG = 5e-4  # about 50 m, between the end of one segment and the start of the next
-_DBF_CODE_PAGE = 29  # the byte of the header that names one, or is 0
-_DBF_ANSI = 87  # which names only that of whatever computer wrote it
+_DBF_CODE_PAGE = 29  # the offset of the header's byte that names the code page, or is 0
+_DBF_ANSI = 87  # means the code page of whatever computer wrote the file
 _GDAL_ERRORS = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError
 
 
 def shapefile_features(raw: bytes, sidecar: Sidecar, encoding: str | None) -> list[Feature]:
-    """The records of a .shp. Raises UnreadableError."""
+    """Return a feature for each record of a .shp. Raises UnreadableError."""
     if len(raw) < 2 * int.from_bytes(raw[24:28], "big"):
         raise UnreadableError("is cut short")
     index = sidecar(".shx")
@@ -48,24 +48,24 @@ def shapefile_features(raw: bytes, sidecar: Sidecar, encoding: str | None) -> li
         raise UnreadableError("its .shx and its .dbf do not have the same count of records")
     encoding = encoding or _declared_encoding(sidecar(".cpg"))
     # Unless the table's own header names the code page, it is read byte for byte and decoded here.
-    is_ours = encoding or not table or set(table[_DBF_CODE_PAGE:][:1]) <= {0, _DBF_ANSI}
+    is_decoded_here = encoding or not table or set(table[_DBF_CODE_PAGE:][:1]) <= {0, _DBF_ANSI}
     with _copies({"a.shp": raw, "a.shx": index} | ({"a.dbf": table} if table else {})) as file:
-        found = list(_records(file, None, "record", "ISO-8859-1" if is_ours else None))
+        found = list(_records(file, None, "record", "ISO-8859-1" if is_decoded_here else None))
     if table and len(found) < int.from_bytes(table[4:8], "little") - _deleted_count(table):
         raise UnreadableError("has records that cannot be read, and may be damaged")
     system = decode_text((sidecar(".prj") or b"").rstrip(b"\0")).strip()
-    found = [replace(each, frames=(system or UNNAMED,)) for each in found]
+    found = [replace(record, frames=(system or UNNAMED,)) for record in found]
     if not table:
         found.append(Feature("its .dbf", aside="is missing, and with it any names and properties"))
-    if not (table and is_ours):
+    if not (table and is_decoded_here):
         return found
     header_size = int.from_bytes(table[8:10], "little")
     encoding = encoding or encoding_of(b" ".join(table[header_size:].replace(b"\0", b" ").split()))
-    return [_decoded_anew(each, encoding) for each in found]
+    return [_decoded_anew(record, encoding) for record in found]
 
 
 def _deleted_count(table: bytes) -> int:
-    """How many records of a .dbf are marked as deleted, by a star in their first byte."""
+    """Return how many records of a .dbf are marked as deleted, by a star in their first byte."""
     header_size = int.from_bytes(table[8:10], "little")
     record_size = int.from_bytes(table[10:12], "little")
     return table[header_size :: max(record_size, 1)].count(b"*")
@@ -80,7 +80,7 @@ def _declared_encoding(cpg: bytes | None) -> str | None:
 
 
 def _decoded_anew(feature: Feature, encoding: str) -> Feature:
-    """A record whose text was read byte for byte."""
+    """Return a record that was read byte for byte, with its text decoded from `encoding`."""
 
     def decoded(value: Any) -> Any:
         if not isinstance(value, str):
@@ -95,14 +95,14 @@ def _decoded_anew(feature: Feature, encoding: str) -> Feature:
 
 
 def geopackage_features(raw: bytes, sidecar: Sidecar) -> list[Feature]:
-    """The rows of every layer, with any edits that are still in the journal beside it."""
+    """Return the rows of every layer, with any edits that are still in the write-ahead log."""
     found: list[Feature] = []
     with _copies({"a.gpkg": raw, "a.gpkg-wal": sidecar(".gpkg-wal") or b""}) as file:
         for layer, kind in _contents(file):
             whole = Feature(f"layer {layer}", groups=(layer,))
             if kind == "features":
                 rows = _records(file, layer, f"layer {layer}, feature")
-                rows_in_layer = [replace(each, groups=(layer,)) for each in rows]
+                rows_in_layer = [replace(row, groups=(layer,)) for row in rows]
                 found += rows_in_layer or [replace(whole, aside="passed over, as empty")]
             elif kind == "attributes":
                 found.append(replace(whole, aside="passed over, as a table without places"))
@@ -112,7 +112,10 @@ def geopackage_features(raw: bytes, sidecar: Sidecar) -> list[Feature]:
 
 
 def _contents(file: Path) -> list[tuple[str, str]]:
-    """Each layer's name and kind. A view or a virtual table may run for ever, or open files."""
+    """Return each layer's name and kind. Raises UnreadableError.
+
+    Views and virtual tables other than R-trees are refused: they may run for ever, or open files.
+    """
     try:
         with contextlib.closing(sqlite3.connect(file)) as database:
             database.execute("PRAGMA trusted_schema = OFF")
@@ -126,7 +129,7 @@ def _contents(file: Path) -> list[tuple[str, str]]:
                         "layers to a new GeoPackage"
                     )
             listed = dict(database.execute("SELECT table_name, data_type FROM gpkg_contents"))
-            with contextlib.suppress(sqlite3.OperationalError):  # one without shapes lacks it
+            with contextlib.suppress(sqlite3.OperationalError):  # absent if there are no shapes
                 rows = database.execute("SELECT table_name FROM gpkg_geometry_columns")
                 listed |= {name: "features" for (name,) in rows}
     except (sqlite3.Error, UnicodeError) as error:
@@ -140,7 +143,7 @@ def _is_rtree(spelt: list[str]) -> bool:
 
 
 def gpx_features(root: ElementTree.Element) -> list[Feature]:
-    """The waypoints, routes and tracks. Raises UnreadableError."""
+    """Return the waypoints, routes and tracks of a GPX document. Raises UnreadableError."""
     bare = _bare_gpx(root)
     bare.attrib = {"version": "1.1"}
     found: list[Feature] = []
@@ -151,14 +154,14 @@ def gpx_features(root: ElementTree.Element) -> list[Feature]:
             if len(records) != len(elements):
                 raise UnreadableError(f"one of its {layer} cannot be read")
             found += map(_with_extensions, records, elements)
-    count = sum(len(piece.rings[0]) for each in found for piece in each.pieces)
-    if (unread := sum(each.tag in ("wpt", "rtept", "trkpt") for each in root.iter()) - count) > 0:
+    count = sum(len(piece.rings[0]) for feature in found for piece in feature.pieces)
+    if (unread := sum(node.tag in ("wpt", "rtept", "trkpt") for node in root.iter()) - count) > 0:
         found.append(Feature(f"{unread} of its points", doubt="stand where GPX has none"))
     return found
 
 
 def _bare_gpx(element: ElementTree.Element) -> ElementTree.Element:
-    """A copy with no tags but GPX's own, so that no other driver takes it for its format."""
+    """Return a copy with only GPX's own tags, so that no other GDAL driver claims the file."""
     is_place = element.tag.endswith("pt")
     place = {axis: element.get(axis, "") for axis in ("lat", "lon") if is_place}
     for value in place.values():  # GDAL would read anything else as 0
@@ -175,8 +178,8 @@ def _bare_gpx(element: ElementTree.Element) -> ElementTree.Element:
 
 
 def _with_extensions(feature: Feature, element: ElementTree.Element) -> Feature:
-    """Receivers keep a circle about a waypoint as its proximity, in metres."""
-    properties = {each.tag: (each.text or "").strip() for each in element.iterfind("extensions//*")}
+    """Return a GPX feature with its extensions as properties. Proximity is a radius in metres."""
+    properties = {node.tag: (node.text or "").strip() for node in element.iterfind("extensions//*")}
     if proximity := properties.pop("Proximity", ""):
         properties["radius_m"] = f"0{proximity}"  # so that 25.000 is not taken for thousands
     else:
@@ -192,7 +195,7 @@ def _with_extensions(feature: Feature, element: ElementTree.Element) -> Feature:
 
 
 def _rejoined(segments: tuple[Piece, ...]) -> tuple[Piece, ...]:
-    """A receiver starts a new segment of its track after each pause."""
+    """Return a track's segments, joined where the receiver only paused between them."""
     lines = list(segments[:1])
     for segment in segments[1:]:
         last = lines[-1].rings[0]
@@ -206,7 +209,7 @@ def _rejoined(segments: tuple[Piece, ...]) -> tuple[Piece, ...]:
 
 @contextlib.contextmanager
 def _copies(files: dict[str, bytes]) -> Iterator[Path]:
-    """Write files to a new folder, and give the first."""
+    """Write files to a temporary folder, and yield the path of the first."""
     with tempfile.TemporaryDirectory() as folder:
         for name, data in files.items():
             Path(folder, name).write_bytes(data)
@@ -261,7 +264,7 @@ def _pieces(geometry: Any) -> Iterator[Piece]:
 
 
 def wkt_pieces(text: str) -> tuple[Piece, ...]:
-    """The geometry in a cell of well-known text; none if that cannot be read."""
+    """Return the pieces in a cell of well-known text (WKT), or () if it cannot be read."""
     if text.count("(") > text.count(",") * 2 + 10 or text.upper().count("COLLECTION") > 10:
         return ()  # nested beyond any real use
     try:

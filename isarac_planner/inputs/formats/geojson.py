@@ -1,6 +1,6 @@
-"""GeoJSON, and the JSON of ED-269 and ED-318, in which authorities publish their zones.
+"""Reads GeoJSON, and the JSON of ED-269 and ED-318, in which authorities publish their zones.
 
-GDAL drops ED-318's circles and heights without a word, so the reading is ours.
+GDAL is not used, since it silently drops ED-318's circles and heights.
 """
 
 import re
@@ -26,22 +26,22 @@ _ED269_LAYER = (
 
 
 def features(document: Any) -> list[Feature]:
-    """Every feature of a parsed document. Raises UnreadableError."""
+    """Return every feature of a parsed document. Raises UnreadableError."""
     if isinstance(document, dict):
         if document.keys() & {"spatialReference", "geometryType"}:
             raise UnreadableError("is Esri's JSON; download it as GeoJSON, or as a Shapefile")
-        if any(each.get("exceededTransferLimit") for each in _with_properties(document)):
+        if any(part.get("exceededTransferLimit") for part in _with_properties(document)):
             raise UnreadableError("is only a part of its layer, as its exceededTransferLimit says")
     nodes = enumerate(_nodes(document, DEGREES, 0), start=1)
     return [_feature(node, f"feature {count}", frame) for count, (node, frame) in nodes]
 
 
 def _with_properties(node: dict[str, Any]) -> list[dict[str, Any]]:
-    return [each for each in (node, node.get("properties")) if isinstance(each, dict)]
+    return [part for part in (node, node.get("properties")) if isinstance(part, dict)]
 
 
 def frame_of(node: Any, outer: str) -> str:
-    """The frame of an object. Only a name counts, since a link would have to be followed."""
+    """Return the frame that an object's `crs` names, or else `outer`. A link is never followed."""
     if not (isinstance(node, dict) and (crs := node.get("crs"))):
         return outer
     if re.search(r"CRS:?84|\D(4326|4979)\b", str(crs)):
@@ -53,7 +53,7 @@ def frame_of(node: Any, outer: str) -> str:
 
 
 def _nodes(node: Any, frame: str, depth: int) -> Iterator[tuple[dict[str, Any], str]]:
-    """The objects in any collections, each with its frame."""
+    """Yield the objects within any collections, each with its frame."""
     _limit_depth(depth)
     frame = frame_of(node, frame)
     if isinstance(node, list):
@@ -61,7 +61,7 @@ def _nodes(node: Any, frame: str, depth: int) -> Iterator[tuple[dict[str, Any], 
     elif not isinstance(node, dict):
         raise UnreadableError("is not GeoJSON: an object lacks its type")
     elif lists := [node[key] for key in _ZONE_LISTS if key in node]:
-        members = [member for each in lists for member in _listed(each)]
+        members = [member for entries in lists for member in _listed(entries)]
     else:
         yield node, frame
         return
@@ -85,17 +85,19 @@ def _feature(node: dict[str, Any], where: str, frame: str) -> Feature:
     try:
         pieces = tuple(pieces_of(geometry)) if geometry is not None else ()
         if {"lowerVerticalReference", "uomDimensions"} <= properties.keys():  # ED-269 as a map
-            pieces = tuple(replace(it, heights=_heights(properties, _ED269_LAYER)) for it in pieces)
+            pieces = tuple(
+                replace(piece, heights=_heights(properties, _ED269_LAYER)) for piece in pieces
+            )
     except UnreadableError as error:
         return replace(feature, doubt=str(error))
     feature = replace(feature, pieces=pieces)
-    if "identifier" in properties and any(each.heights for each in pieces):
+    if "identifier" in properties and any(piece.heights for piece in pieces):
         return _official(feature, properties.get("restriction") or properties.get("type"))
     return feature
 
 
 def pieces_of(node: Any, layer: Any = None, depth: int = 0) -> Iterator[Piece]:
-    """The single geometries in a GeoJSON geometry. Raises UnreadableError."""
+    """Yield the single geometries in a GeoJSON geometry. Raises UnreadableError."""
     _limit_depth(depth)
     if not isinstance(node, dict) or not isinstance(kind := node.get("type"), str):
         raise UnreadableError("is not GeoJSON: an object lacks its type")
@@ -120,7 +122,7 @@ def pieces_of(node: Any, layer: Any = None, depth: int = 0) -> Iterator[Piece]:
 
 
 def _extent_m(point: dict[str, Any]) -> float:
-    """The radius of an ED-318 circle, which is in metres whatever the unit of its heights."""
+    """Return the radius of an ED-318 circle, which is in metres whatever its heights are in."""
     if (extent := point.get("extent")) is None:
         return 0.0
     if not isinstance(extent, dict) or extent.get("subType", "Circle") != "Circle":
@@ -140,7 +142,7 @@ def _ed269_zone(zone: dict[str, Any], where: str) -> Feature:
 
 
 def _ed269_pieces(volume: Any) -> Iterator[Piece]:
-    """A volume's outline and heights. In ED-269, one unit serves the heights and the radius."""
+    """Yield a volume's outline with its heights. In ED-269, heights and radius share one unit."""
     if not isinstance(volume, dict) or not isinstance(volume.get("horizontalProjection"), dict):
         raise UnreadableError("is not ED-269: a volume lacks its horizontalProjection")
     outline = volume["horizontalProjection"]
@@ -153,16 +155,16 @@ def _ed269_pieces(volume: Any) -> Iterator[Piece]:
 
 
 def _official(feature: Feature, restriction: Any) -> Feature:
-    """Every kind of zone keeps out, at all times, but for one that only informs."""
+    """Return an official zone as a keep-out at all times, unless it is only for information."""
     if restriction == "NO_RESTRICTION":
         return replace(feature, pieces=(), aside="passed over, as a zone of NO_RESTRICTION")
-    if any(each.kind != "polygon" and not each.radius_m for each in feature.pieces):
+    if any(piece.kind != "polygon" and not piece.radius_m for piece in feature.pieces):
         return replace(feature, keep_in=False)  # its size must then be among its properties
     return replace(feature, properties={}, role=Role.OFFICIAL, keep_in=False)
 
 
 def _heights(layer: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-    """A layer's limits, as the keys of a zone's `heights`. One that is left out has no bound."""
+    """Return a layer's limits as the keys of a zone's `heights`. A missing limit is no bound."""
     lower, lower_reference, upper, upper_reference, unit = map(layer.get, keys)
     found: dict[str, Any] = {"floor_m": 0.0}
     limits = ("floor", lower, lower_reference), ("ceiling", upper, upper_reference)
@@ -176,7 +178,7 @@ def _heights(layer: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
         found[f"{side}_m"] = round(number(value) * _unit_m(unit), 3)
         found[f"{side}_above"] = above
     is_comparable = found.get("floor_above", "ground") == found.get("ceiling_above")
-    if is_comparable and found["ceiling_m"] <= found["floor_m"]:  # no layer, so all heights
+    if is_comparable and found["ceiling_m"] <= found["floor_m"]:  # empty, so bar all heights
         return {"floor_m": 0.0}
     return found
 

@@ -1,4 +1,4 @@
-"""QGroundControl's and Mission Planner's files."""
+"""Reads the plans, geofences and parameter files of QGroundControl and Mission Planner."""
 
 import re
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _NUMBER = r"[-+\u2212NSEW]?\d"
 
 
 def plan_features(document: dict[str, Any]) -> list[Feature]:
-    """The fence, the scans and the other items of a .plan. Raises UnreadableError."""
+    """Return the geofence, the scans and the other items of a .plan. Raises UnreadableError."""
     try:
         is_fence_alone = document.get("fileType") == "GeoFence"
         fence = document if is_fence_alone else document.get("geoFence") or {}
@@ -35,13 +35,13 @@ def plan_features(document: dict[str, Any]) -> list[Feature]:
 
 def _plan_fence(fence: dict[str, Any]) -> Iterator[Feature]:
     shapes = [(True, pairs(fence["polygon"]), 0.0)] if fence.get("polygon") else []
-    for each in fence.get("polygons") or []:
-        shapes.append((_inclusion(each), pairs(each["polygon"]), 0.0))
-    for each in fence.get("circles") or []:
-        circle = each["circle"]
+    for entry in fence.get("polygons") or []:
+        shapes.append((_inclusion(entry), pairs(entry["polygon"]), 0.0))
+    for entry in fence.get("circles") or []:
+        circle = entry["circle"]
         if (radius_m := number(circle["radius"])) <= 0:
             raise UnreadableError(f"the fence has a circle of radius {radius_m:g}")
-        shapes.append((_inclusion(each), pairs([circle["center"]]), radius_m))
+        shapes.append((_inclusion(entry), pairs([circle["center"]]), radius_m))
     return (_fence_shape(count, *shape) for count, shape in enumerate(shapes, start=1))
 
 
@@ -75,7 +75,7 @@ def _plan_items(items: list[Any]) -> Iterator[Feature]:
 
 
 def wpl_features(text: str) -> list[Feature]:
-    """The fence rows of a `QGC WPL 110` file, and the others. Raises UnreadableError."""
+    """Return a `QGC WPL 110` file's geofence, and a note of other rows. Raises UnreadableError."""
     items = []
     for line_number, cells in _rows(text)[1:]:
         if len(cells) != 12:
@@ -83,7 +83,7 @@ def wpl_features(text: str) -> list[Feature]:
         row = [angle_deg(cell, line_number) for cell in cells]
         items.append(Item(int(row[3]), int(row[2]), (row[4], 0, 0, 0), row[8], row[9]))
     try:
-        found = [_fence_shape(at, *each) for at, each in enumerate(fence_groups(items), start=1)]
+        found = [_fence_shape(at, *group) for at, group in enumerate(fence_groups(items), start=1)]
     except ValueError as error:
         raise UnreadableError(str(error)) from None
     if others := sum(item.action not in _FENCE_ACTIONS for item in items):
@@ -92,7 +92,7 @@ def wpl_features(text: str) -> list[Feature]:
 
 
 def list_features(text: str, suffix: str) -> list[Feature]:
-    """Lines of latitude and longitude: a .poly, or a fence list, led by a return point."""
+    """Return the polygon in a .poly, or in a fence list, whose first line is a return point."""
     rows = _rows(text)
     # Pass over a title, but not a failed formula, which stands where a corner should.
     while rows and not re.match(f"{_NUMBER}|#", rows[0][1][0]):
@@ -118,7 +118,7 @@ def list_features(text: str, suffix: str) -> list[Feature]:
             "corner at the end, or name the file .poly"
         )
     shape = _fence_shape(1, None, corners, 0.0)
-    if any(abs(value) > 360 for corner in corners for value in corner):  # as easting and northing
+    if any(abs(value) > 360 for corner in corners for value in corner):  # easting and northing
         shape = replace(shape, pieces=(Piece.of("polygon", corners),), frames=(UNNAMED,))
     return [*found, shape]
 
@@ -137,7 +137,7 @@ def _corner(line_number: int, cells: list[str]) -> Pair:
 
 
 def parameters(text: str) -> dict[str, float]:
-    """A QGroundControl .params file: vehicle, component, name, value and type on each line."""
+    """Parse a .params file, each line of which has a vehicle, component, name, value and type."""
     found: dict[str, float] = {}
     for line_number, cells in _rows(text):
         if len(cells) != 5:
@@ -152,7 +152,7 @@ def parameters(text: str) -> dict[str, float]:
 
 
 def _swapped(corners: list[Pair]) -> list[Pair]:
-    """Ground stations give the latitude first."""
+    """Return a ground station's (latitude, longitude) corners with the longitude first."""
     return [(longitude, latitude) for latitude, longitude in corners]
 
 

@@ -1,4 +1,4 @@
-"""KML. One of GDAL's two drivers drops what it does not know, and the other follows links."""
+"""Reads KML without GDAL, one of whose drivers drops unknown tags while the other follows links."""
 
 import itertools
 import re
@@ -24,7 +24,7 @@ _GEOMETRIES = {"Point", "LineString", "LinearRing", "Polygon", "Track", "Model"}
 
 
 def parse(text: str) -> Element:
-    """The root, with every tag's prefix dropped. Raises UnreadableError.
+    """Return the root of an XML text, with every tag's prefix dropped. Raises UnreadableError.
 
     Namespaces are not resolved, so a prefix that was never declared does no harm.
     """
@@ -52,7 +52,7 @@ def parse(text: str) -> Element:
 
 
 def features(root: Element, is_member: Callable[[str], bool]) -> list[Feature]:
-    """Every placemark, link and overlay. Raises UnreadableError.
+    """Return a feature for every placemark, link and overlay. Raises UnreadableError.
 
     `is_member` tells whether a link's target is in the same archive, and so is read anyway.
     """
@@ -77,7 +77,7 @@ def features(root: Element, is_member: Callable[[str], bool]) -> list[Feature]:
 def _elements(
     element: Element, folders: tuple[str, ...]
 ) -> Iterator[tuple[Element, tuple[str, ...]]]:
-    """The features under an element, each with the names of its folders."""
+    """Yield the elements of the features under an element, each with the names of its folders."""
     if element.tag in _NOUNS or element.tag in _GEOMETRIES:
         yield element, folders
         return
@@ -92,24 +92,26 @@ def _name(element: Element) -> str:
 
 
 def _placemark(mark: Element, feature: Feature) -> Feature:
-    properties = {each.get("name", ""): each.findtext("value") for each in mark.iter("Data")}
-    properties |= {each.get("name", ""): each.text for each in mark.iter("SimpleData")}
+    properties = {data.get("name", ""): data.findtext("value") for data in mark.iter("Data")}
+    properties |= {data.get("name", ""): data.text for data in mark.iter("SimpleData")}
     properties = {key: (value or "").strip() for key, value in properties.items()}
     try:
-        pieces = tuple(each for each in _pieces(mark) if len(each.rings[0]))
+        pieces = tuple(piece for piece in _pieces(mark) if len(piece.rings[0]))
     except UnreadableError as error:
         return replace(feature, doubt=str(error))
     has_size = any(map(is_size, properties))
-    if not (has_size or any(each.kind == "polygon" for each in pieces)):
-        description = "".join(text for it in mark.iterfind("description") for text in it.itertext())
+    if not (has_size or any(piece.kind == "polygon" for piece in pieces)):
+        description = "".join(
+            text for node in mark.iterfind("description") for text in node.itertext()
+        )
         properties |= sizes_in_words(feature.name, description)
     return replace(feature, pieces=pieces, properties=properties)
 
 
 def _pieces(element: Element) -> Iterator[Piece]:
     if element.tag == "Polygon":
-        rims = [_points(each) for each in element.iterfind("outerBoundaryIs//coordinates")]
-        holes = [_points(each) for each in element.iterfind("innerBoundaryIs//coordinates")]
+        rims = [_points(ring) for ring in element.iterfind("outerBoundaryIs//coordinates")]
+        holes = [_points(ring) for ring in element.iterfind("innerBoundaryIs//coordinates")]
         if len(rims) != 1:
             raise UnreadableError("a polygon should have one outer boundary")
         yield Piece.of("polygon", *rims, *filter(None, holes))
@@ -120,8 +122,8 @@ def _pieces(element: Element) -> Iterator[Piece]:
             else:
                 yield Piece.of("line" if element.tag == "LineString" else "polygon", points)
     elif element.tag == "Track":
-        coordinates = [(each.text or "").split() for each in element.iter("coord")]
-        yield Piece.of("line", [_point(each) for each in coordinates if each])
+        coordinates = [(coord.text or "").split() for coord in element.iter("coord")]
+        yield Piece.of("line", [_point(numbers) for numbers in coordinates if numbers])
     elif element.tag == "Model":
         place = [element.findtext(f"Location/{axis}") or "" for axis in ("longitude", "latitude")]
         yield Piece.of("point", _point(place))
@@ -131,21 +133,21 @@ def _pieces(element: Element) -> Iterator[Piece]:
 
 
 def _points(coordinates: Element) -> list[Pair]:
-    """Points are parted by white space. Some programs write commas between them too."""
+    """Return the points of a <coordinates>, parted by white space or, in some files, by commas."""
     text = ",".join(part.strip() for part in "".join(coordinates.itertext()).split(","))
-    runs = [each.strip(",").split(",") for each in text.split()]
+    runs = [word.strip(",").split(",") for word in text.split()]
     return [_point(point) for run in runs for point in _cut(run)]
 
 
 def _cut(run: list[str]) -> list[list[str]]:
-    """A run of numbers as points of three or of two, whichever keeps them close together."""
+    """Split a run of numbers into points of two or three, whichever keeps them close together."""
     if len(run) <= 3:
         return [run]
     for size in (2, 3):
         points = [run[at : at + size] for at in range(0, len(run), size)]
-        if len(run) % size == 0 and all("." in each[0] + each[1] for each in points):
+        if len(run) % size == 0 and all("." in point[0] + point[1] for point in points):
             longitudes, latitudes = zip(*map(_point, points), strict=True)
-            turns = [(each - longitudes[0] + 180) % 360 - 180 for each in longitudes]
+            turns = [(longitude - longitudes[0] + 180) % 360 - 180 for longitude in longitudes]
             if max(latitudes) - min(latitudes) < 1 and max(map(abs, turns)) < 1:
                 return points
     raise UnreadableError("a KML point is longitude,latitude,height, with decimal points")

@@ -1,4 +1,4 @@
-"""One tile of an elevation model: a GeoTIFF, an SRTM .hgt or an ESRI ASCII grid."""
+"""Reads one tile of an elevation model: a GeoTIFF, an SRTM .hgt or an ESRI ASCII grid."""
 
 import contextlib
 import math
@@ -49,13 +49,13 @@ _MAX_TEXT_BYTES = 500_000_000
 
 
 def unit_m(name: str) -> float | None:
-    """The length of a unit in metres, by any usual spelling of its name; None if it is unknown."""
+    """Return the length of a unit in metres, by any usual spelling, or None if it is unknown."""
     words = _DATUM.sub("", " ".join(re.findall(r"[^\W_]+", name.lower()))).strip()
     return next((size for form, size in _UNITS_M.items() if re.fullmatch(form, words)), None)
 
 
 def stated_unit_m(raster: Any, systems: list[pyproj.CRS], prj: str) -> float:
-    """The unit of an open raster's heights. Raises UnreadableError if it is unknown or in doubt.
+    """Return the unit of a raster's heights. Raises UnreadableError if it is unknown or in doubt.
 
     `systems` are the coordinate systems that apply to it, and `prj` is the text of its .prj file.
     """
@@ -76,13 +76,13 @@ def stated_unit_m(raster: Any, systems: list[pyproj.CRS], prj: str) -> float:
 
 
 def counts_down(raster: Any, systems: list[pyproj.CRS]) -> bool:
-    """Whether an open raster holds depths, which are heights with the other sign."""
+    """Return whether an open raster holds depths, which are heights with the other sign."""
     directions = [axis.direction for system in systems for axis in system.axis_info]
     return "down" in [*directions, *(text.lower() for text in _tags(raster, "positive"))]
 
 
 def _stated_units(raster: Any, systems: list[pyproj.CRS], prj: str) -> Iterator[tuple[str, float]]:
-    """The name and the length of each unit that is stated for the heights."""
+    """Yield the name and the length of each unit that is stated for the heights."""
     axes = [axis for system in systems for axis in system.axis_info]
     of_axes = {
         axis.unit_name: float(axis.unit_conversion_factor)
@@ -103,7 +103,7 @@ def _stated_units(raster: Any, systems: list[pyproj.CRS], prj: str) -> Iterator[
 
 
 def _tags(raster: Any, name_pattern: str) -> list[str]:
-    """The values of the raster's and its first band's tags with such a name, in either case."""
+    """Return the raster's and its first band's tag values whose lower-case name matches."""
     tags = raster.tags() | raster.tags(1)
     return [text for name, text in tags.items() if re.fullmatch(name_pattern, name.lower())]
 
@@ -118,10 +118,10 @@ class TileFile(NamedTuple):
 
 
 class Tile:
-    """An open file. Columns and rows count from its outer corner, as GDAL's do."""
+    """One open file of a DEM. Columns and rows count from its outer corner, as GDAL's do."""
 
     def __init__(self, raster: Any, file: TileFile, origin: Origin) -> None:
-        """Raises UnreadableError."""
+        """Read the raster's georeferencing and unit. Raises UnreadableError."""
         self.file = file
         self._raster = raster
         self._origin = origin
@@ -134,7 +134,7 @@ class Tile:
         self.wkt = _named_wkt(file.crs) if file.crs else self._own_wkt()
         middle = self.coordinates(np.array([self.shape]) / 2)[0]
         self.projection = Projection(self.wkt, float(middle[0]))
-        # A system that the user names may leave the heights to the file's own.
+        # If the user's coordinate system has no vertical axis, the file's own may give it.
         systems = [pyproj.CRS.from_wkt(self.wkt)]
         if file.crs and raster.crs and len(systems[0].axis_info) < 3:
             systems.append(pyproj.CRS.from_wkt(raster.crs.to_wkt()))
@@ -143,17 +143,17 @@ class Tile:
             self._unit_m *= -1
 
     def coordinates(self, cells: Array) -> Array:
-        """The model's own coordinates (n, 2) of columns and rows (n, 2)."""
+        """Return the model's own coordinates (n, 2) of columns and rows (n, 2)."""
         return cells @ self.to_model[:, :2].T + self.to_model[:, 2]
 
     def cells_at(self, places_deg: Array) -> Array:
-        """The columns and rows (n, 2) of latitudes and longitudes (n, 2); NaN where undefined."""
+        """Return the columns and rows (n, 2) of latitudes and longitudes, NaN where undefined."""
         offsets = self.projection.from_degrees(places_deg) - self.to_model[:, 2]
         offsets[~np.isfinite(offsets)] = np.nan
         return offsets @ np.linalg.inv(self.to_model[:, :2]).T
 
     def cells(self, places_m: Array) -> Array:
-        """The columns and rows (n, 2) of ENU places (n, 2)."""
+        """Return the columns and rows (n, 2) of ENU places (n, 2)."""
         return self.cells_at(self._origin.to_degrees(places_m))
 
     @property
@@ -177,9 +177,9 @@ class Tile:
         return f"latitude {south:.4f} to {north:.4f}, longitude {west:.4f} to {east:.4f}"
 
     def heights_m(self, first: Any, size: Any) -> Array:
-        """The heights from a column and a row on, for that many of each; NaN in voids and outside.
+        """Return the heights in the window at `first` of `size`, both as (column, row).
 
-        They are without the user's offset. Raises UnreadableError.
+        They lack the user's offset, and are NaN in voids and off the tile. Raises UnreadableError.
         """
         heights_m = np.full(size[::-1], np.nan)
         low = np.clip(first, 0, self.shape)
@@ -197,7 +197,7 @@ class Tile:
         return heights_m
 
     def _own_wkt(self) -> str:
-        """Without a coordinate system, a grid whose numbers could be degrees is taken to be so."""
+        """Return the file's coordinate system, or WGS 84 if it has none and could be in degrees."""
         if self._raster.crs:
             return str(self._raster.crs.to_wkt())
         corners = self.coordinates(np.array([[0, 0], self.shape]))
@@ -226,16 +226,16 @@ def open_tile(file: TileFile, origin: Origin) -> Iterator[Tile]:
 
 
 def _prj(file: Path) -> str:
-    """The text of the .prj file beside a raster, if there is one."""
+    """Return the text of the .prj file beside a raster, or "" if there is none."""
     beside = (file.with_suffix(suffix) for suffix in (".prj", ".PRJ"))
-    return next((read_text(each, _MAX_TEXT_BYTES) for each in beside if each.is_file()), "")
+    return next((read_text(path, _MAX_TEXT_BYTES) for path in beside if path.is_file()), "")
 
 
 def _open_raster(file: Path) -> Any:
     for driver in _DRIVERS:
         with warnings.catch_warnings(), contextlib.suppress(RasterioError):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            # GDAL would else guess from the first lines whether an ASCII grid has fractions.
+            # GDAL would otherwise guess from the first lines whether an ASCII grid has fractions.
             # It would also drop the vertical part of an older GeoTIFF's coordinate system.
             with rasterio.Env(AAIGRID_DATATYPE="Float64", GTIFF_REPORT_COMPD_CS="YES"):
                 return rasterio.open(file.absolute(), driver=driver)
@@ -251,7 +251,7 @@ def _open_raster(file: Path) -> Any:
 
 
 def _as_plain_text(file: Path, stack: contextlib.ExitStack) -> Path:
-    """The file; or a copy in ASCII, of a grid that an editor saved in a form that GDAL lacks."""
+    """Return the file, or for an ASCII grid a link or a copy in an encoding that GDAL reads."""
     with file.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
     # UTF-16 and UTF-32 put zeros between the letters.

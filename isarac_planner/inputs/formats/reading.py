@@ -28,7 +28,7 @@ _PAPERS = r"\.(png|jpe?g|gif|bmp|svg|ico|dae|pdf|md|html?|css|docx?|rtf|qml|sld|
 _NOTES = r"\.shp\.xml$|(^|/)(readme|licen[cs]e|version|metadata)[^/]*$"
 _KML_ROOTS = {"kml", "Document", "Folder", "Placemark", "NetworkLink", "GroundOverlay"}
 _PLAN_KEYS = {"fileType", "geoFence", "groundStation"}
-_OUR_LINES = {"mission", "beam centre"}  # which every map of `isarac export` has
+_OUR_LINES = {"mission", "beam centre"}  # every map from `isarac export` has these lines
 
 
 def is_zip(raw: bytes) -> bool:
@@ -36,14 +36,14 @@ def is_zip(raw: bytes) -> bool:
 
 
 def unpack(raw: bytes) -> dict[str, bytes]:
-    """Each member by its path. An archive within counts as a folder. Raises UnreadableError."""
+    """Return a zip's members by path, with an inner archive as a folder. Raises UnreadableError."""
     members: dict[str, bytes] = {}
     _unpack_into(members, raw, "", MAX_FILE_BYTES, 1)
     return members
 
 
 def _unpack_into(members: dict[str, bytes], raw: bytes, folder: str, room: int, depth: int) -> int:
-    """Returns the room that is left, in bytes."""
+    """Add an archive's files to `members`, and return how many bytes of `room` are left."""
     if depth > _MAX_DEPTH:
         raise UnreadableError(f"has archives nested more than {_MAX_DEPTH} deep")
     try:
@@ -74,7 +74,7 @@ def _unpack_into(members: dict[str, bytes], raw: bytes, folder: str, room: int, 
 
 
 def read_features(file: Path, encoding: str | None) -> list[Feature]:
-    """All that a file holds. Raises UnreadableError, or BadInputError if it cannot be opened."""
+    """Return a file's features. Raises UnreadableError, or BadInputError if it cannot be opened."""
     if file.suffix.lower() in _SIDECARS and (main := _beside(file, ".shp")):
         file = main
     raw = read_bytes(file, MAX_FILE_BYTES)
@@ -84,11 +84,11 @@ def read_features(file: Path, encoding: str | None) -> list[Feature]:
         found = _features(raw, file.name, partial(_read_beside, file), lambda _: False, encoding)
     if len(found) > MAX_FEATURES:
         raise UnreadableError(f"holds more than the limit of {MAX_FEATURES:,} features or rows")
-    return [_with_cause(each) for each in found]
+    return [_with_cause(feature) for feature in found]
 
 
 def read_parameters(file: Path) -> dict[str, float]:
-    """The parameters of a QGroundControl .params file that bear on a plan or on preflight."""
+    """Return the parameters of a QGroundControl .params file that a plan or preflight needs."""
     return ground_station.parameters(read_text(file, MAX_FILE_BYTES))
 
 
@@ -99,8 +99,8 @@ def _with_cause(feature: Feature) -> Feature:
 
 
 def _beside(file: Path, suffix: str) -> Path | None:
-    files = (file.with_suffix(each) for each in (suffix, suffix.upper()))
-    return next((each for each in files if each.is_file()), None)
+    files = (file.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
+    return next((path for path in files if path.is_file()), None)
 
 
 def _read_beside(file: Path, suffix: str) -> bytes | None:
@@ -109,7 +109,7 @@ def _read_beside(file: Path, suffix: str) -> bytes | None:
 
 
 def _in_archive(members: dict[str, bytes], encoding: str | None) -> Iterator[Feature]:
-    """The features of every member. One that is not read stands as a feature itself."""
+    """Yield the features of every member. A member that is not read yields one that says so."""
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise UnreadableError("is a workbook or a document; save its table as CSV")
     paths = {name: PurePosixPath(name.lower()) for name in members}
@@ -125,13 +125,13 @@ def _in_archive(members: dict[str, bytes], encoding: str | None) -> Iterator[Fea
     for name, path in paths.items():
         if name in data:
             sidecar = partial(_member_beside, by_path, path)
-            is_member = partial(_is_kml_member, [paths[each] for each in data], path)
+            is_member = partial(_is_kml_member, [paths[member] for member in data], path)
             try:
                 found = _features(members[name], name, sidecar, is_member, encoding)
             except UnreadableError as error:
                 raise UnreadableError(f"{name}: {error}") from None
             if len(data) > 1:
-                found = [_of_member(each, name) for each in found]
+                found = [_of_member(feature, name) for feature in found]
             yield from found
         elif re.search(f"{_PAPERS}|{_NOTES}", str(path)):
             yield Feature(name, aside="passed over, as a picture or a document")
@@ -152,7 +152,7 @@ def _member_beside(
 
 
 def _is_kml_member(paths: list[PurePosixPath], source: PurePosixPath, target: str) -> bool:
-    """Whether a link leads to a member that is read, or to an archive of such members."""
+    """Return whether a KML link leads to a member that is read, or to an archive of those."""
     target = unquote(target.partition("#")[0]).replace("\\", "/").lower()
     wanted = PurePosixPath(posixpath.normpath(posixpath.join(source.parent, target)))
     return any(wanted == path or (wanted.suffix and wanted in path.parents) for path in paths)
@@ -178,7 +178,7 @@ def _features(
         raise UnreadableError(f"{error}{other}") from None
     found = text_features(text, PurePosixPath(name).suffix.lower(), is_member)
     is_guessed = not (
-        encoding or text.startswith("<?xml") or all(it.name.isascii() for it in found)
+        encoding or text.startswith("<?xml") or all(feature.name.isascii() for feature in found)
     )
     if is_guessed and not (guess := encoding_of(raw)).lower().startswith("utf"):
         aside = f"was read as {guess}; if the names are wrong, save it as UTF-8 or give `encoding`"
@@ -187,7 +187,7 @@ def _features(
 
 
 def text_features(text: str, suffix: str, is_member: Callable[[str], bool]) -> list[Feature]:
-    """The features of a text in any of the formats. Raises UnreadableError."""
+    """Return the features of a text in any of the text formats. Raises UnreadableError."""
     head = text.lstrip()[:20]
     if not head:
         raise UnreadableError("is empty")
@@ -197,7 +197,7 @@ def text_features(text: str, suffix: str, is_member: Callable[[str], bool]) -> l
         document = parse_json(text)
         if isinstance(document, dict) and document.keys() & _PLAN_KEYS:
             return ground_station.plan_features(document)
-        return [replace(each, is_of_a_web_map=True) for each in geojson.features(document)]
+        return [replace(feature, is_of_a_web_map=True) for feature in geojson.features(document)]
     if re.search(r'^[ \t]*(\{[ \t]*("|\r?$)|<\?xml|<kml|<gpx)', text[:2000], re.MULTILINE):
         raise UnreadableError(f"has other text before its JSON or XML: {head.splitlines()[0]!r}")
     if text.count("\n") > 2 * MAX_FEATURES:
@@ -220,16 +220,20 @@ def _xml_features(text: str, is_member: Callable[[str], bool]) -> list[Feature]:
 
 
 def _without_our_mission(found: list[Feature]) -> list[Feature]:
-    """In a map that `isarac export` wrote, the polygons are a fence and the rest is the flight."""
-    if not {each.name for each in found} >= _OUR_LINES:
+    """Return the features less the flight, if `isarac export` wrote them. Its zones are fences."""
+    if not {feature.name for feature in found} >= _OUR_LINES:
         return found
-    flight = [it for it in found if it.pieces and it.pieces[0].kind != "polygon" and _is_ours(it)]
+    flight = [
+        feature
+        for feature in found
+        if feature.pieces and feature.pieces[0].kind != "polygon" and _is_ours(feature)
+    ]
     rest = []
-    for each in found:
-        if side := re.match(r"site\.keep_(in|out)\[", each.name):
-            rest.append(replace(each, role=Role.FENCE, keep_in=side[1] == "in"))
-        elif each not in flight:
-            rest.append(each)
+    for feature in found:
+        if side := re.match(r"site\.keep_(in|out)\[", feature.name):
+            rest.append(replace(feature, role=Role.FENCE, keep_in=side[1] == "in"))
+        elif feature not in flight:
+            rest.append(feature)
     return [
         *rest,
         Feature(f"its {len(flight)} lines and points", aside="passed over, as an exported flight"),

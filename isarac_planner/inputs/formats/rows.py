@@ -1,4 +1,4 @@
-"""Whether a table's rows are places of their own, or the corners of outlines."""
+"""Decides whether a table's rows are separate places or corners, and joins the corners."""
 
 import itertools
 import re
@@ -27,13 +27,13 @@ _OBSTACLE = r".*(mast|tower|pylon|crane|turbine|antenna|chimney|pole|tree)s?\d*"
 def joined(
     features: list[Feature], *, must_be_sure: bool, has_width: bool = False
 ) -> list[Feature]:
-    """The features, with the rows that are corners joined into polygons, or into lines.
+    """Return the features, with the rows that are corners joined into polygons or lines.
 
     A row with a radius stays a point. Rows that share a name or a number make one outline. With
     `must_be_sure`, rows that may be separate places are joined with a doubt.
     """
-    rows = [each for each in features if each.role is Role.ROW]
-    corners = [each for each in rows if not _has_size(each, is_width=False)]
+    rows = [feature for feature in features if feature.role is Role.ROW]
+    corners = [row for row in rows if not _has_size(row, is_width=False)]
     key = _grouping_key(corners)
     if key is None and len(corners) < len(rows):  # the others are then points that lack a radius
         return features
@@ -45,11 +45,11 @@ def joined(
             if len(ring) > 1:
                 outlines[ring[0].where] = _outline(ring, key, must_be_sure, has_width)
                 used |= set(ring[1:])
-    return [outlines.get(each.where, each) for each in features if each not in used]
+    return [outlines.get(feature.where, feature) for feature in features if feature not in used]
 
 
 def _has_size(row: Feature, *, is_width: bool) -> bool:
-    """Whether a row gives a width; or a radius, or anything like one."""
+    """Return whether a row gives a width or, without `is_width`, anything like a radius."""
     return any(
         attributes.is_size(key) and ("width" in plain(key)) == is_width
         for key, value in row.properties.items()
@@ -58,9 +58,9 @@ def _has_size(row: Feature, *, is_width: bool) -> bool:
 
 
 def _grouping_key(rows: list[Feature]) -> str | None:
-    """The column whose value stays the same through each outline, if there is one.
+    """Return the column whose value stays the same through each outline, if there is one.
 
-    Any column will do whose values come once each, for three rows or more.
+    A column with an unknown heading will do if each value fills one run of three rows or more.
     """
     keys = []
     for key in rows[0].properties if rows else ():
@@ -77,7 +77,7 @@ def _grouping_key(rows: list[Feature]) -> str | None:
 
 
 def _filled(rows: list[Feature], key: str | None) -> list[Any]:
-    """A column in which an empty cell has the value above it, as under merged cells."""
+    """Return a column's values, in which an empty cell takes the one above, as if merged."""
     values = (row.properties.get(key or "") for row in rows)
     return list(
         itertools.accumulate(values, lambda above, own: above if own in (None, "") else own)
@@ -85,7 +85,7 @@ def _filled(rows: list[Feature], key: str | None) -> list[Any]:
 
 
 def _rings(rows: list[Feature]) -> Iterator[list[Feature]]:
-    """The rows, cut after each that repeats the first of its ring, and at gaps between rings."""
+    """Yield the rows of each ring, which ends where its first corner repeats or at a gap."""
     first = 0
     for at, row in enumerate(rows):
         is_closing = at - first >= 3 and (_place(row) == _place(rows[first])).all()
@@ -96,16 +96,16 @@ def _rings(rows: list[Feature]) -> Iterator[list[Feature]]:
 
 
 def _blocks(rows: list[Feature]) -> list[list[Feature]]:
-    """Empty rows or comments part outlines, if the whole would cross itself."""
+    """Split the rows at empty lines and comments, if as one outline they would cross themselves."""
     runs = itertools.groupby(enumerate(rows), lambda pair: pair[1].line - pair[0])
     blocks = [[row for _, row in run] for _, run in runs]
     if len(blocks) < 2 or min(map(len, blocks)) < _LEAST_CORNERS:
         return [rows]
-    whole, *parts = (shapely.Polygon(list(map(_place, each))) for each in (rows, *blocks))
+    whole, *parts = (shapely.Polygon(list(map(_place, block))) for block in (rows, *blocks))
     if not whole.is_valid:
         return blocks
     is_stray = min(map(len, blocks)) == _LEAST_CORNERS  # few outlines are triangles
-    if is_stray and all(each.is_valid and whole.covers(each) for each in parts):
+    if is_stray and all(part.is_valid and whole.covers(part) for part in parts):
         return [rows]
     doubt = "has gaps between its rows, and may be several outlines; name each in a column"
     return [[replace(rows[0], doubt=doubt), *rows[1:]]]
@@ -118,7 +118,7 @@ def _outline(rows: list[Feature], key: str | None, must_be_sure: bool, has_width
     varying = {}
     for heading in first.properties:
         values = list(dict.fromkeys(row.properties.get(heading) for row in rows))
-        given = [each for each in values if each not in (None, "")]
+        given = [value for value in values if value not in (None, "")]
         if len(given) > 1:
             varying[heading] = given
         elif given:
@@ -150,21 +150,21 @@ def _outline(rows: list[Feature], key: str | None, must_be_sure: bool, has_width
 
 
 def _conflict(heading: str, values: list[Any]) -> str:
-    """A doubt if the corners of one outline differ in what must hold for all of it."""
+    """Return a doubt if one outline's corners differ in a property of the whole, or else ""."""
     is_width = attributes.is_size(heading) and "width" in plain(heading)
     if (
         is_width
         or attributes.is_like_limit(heading)
-        or any(attributes.is_side(heading, each) for each in values)
+        or any(attributes.is_side(heading, value) for value in values)
     ):
         return f"has rows that differ in {heading!r}; give each outline its name in a column"
     return ""
 
 
 def _sign_of_places(heading: str, values: list[Any]) -> str:
-    """A doubt if a column suggests that the rows are separate places, such as masts."""
-    texts = [str(each) for each in values]
-    is_numeric = all(re.fullmatch(r"\d[\d.,]* ?\D{0,3}", each) for each in texts)
+    """Return a doubt if a column suggests that the rows are separate places, such as masts."""
+    texts = [str(text) for text in values]
+    is_numeric = all(re.fullmatch(r"\d[\d.,]* ?\D{0,3}", text) for text in texts)
     is_count = texts in ([str(at + n) for n in range(len(texts))] for at in (0, 1))
     is_name = attributes.name_of({heading: "any"})
     is_harmless = (
@@ -178,9 +178,9 @@ def _sign_of_places(heading: str, values: list[Any]) -> str:
     elif len(texts) == 1:
         if not re.fullmatch(_OBSTACLE, plain(texts[0])):
             return ""
-    elif all(re.fullmatch(_CORNER_NAME, plain(each)) for each in texts):
+    elif all(re.fullmatch(_CORNER_NAME, plain(text)) for text in texts):
         return ""
-    listed = ", ".join(repr(each[:30]) for each in texts[:5])
+    listed = ", ".join(repr(text[:30]) for text in texts[:5])
     return (
         f"has {listed} under {heading!r}, so its rows may be separate places and not corners. Give "
         "them a column radius_m, or repeat the first corner at the end"

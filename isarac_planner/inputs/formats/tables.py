@@ -19,7 +19,7 @@ _LONGITUDE = (
 )
 _GRID_NOTES = "(?:utm|ft|usft|feet)?"
 _COMPASS = "(?:hem(?:isphere)?|dir(?:ection)?|ref)"
-# As `plain` spells them. A group is the compass point that a heading gives.
+# The pattern of each role's heading, as `plain` spells it. A group captures its compass point.
 HEADINGS = {
     "latitude": rf"{_LATITUDE}{_NOTES}(n|s|north|south)?{_NOTES}",
     "longitude": rf"{_LONGITUDE}{_NOTES}(e|w|east|west)?{_NOTES}",
@@ -40,7 +40,7 @@ HEADINGS = {
 }
 AXES = ("latitude", "longitude"), ("east", "north"), ("x", "y"), ("wkt",)  # the first found counts
 _LIKE_AXIS = rf"(?:{_LATITUDE}|{_LONGITUDE})\d*"
-_UTM_NORTH = 32600  # the EPSG code of a zone is this and its number
+_UTM_NORTH = 32600  # a zone's EPSG code is this plus the zone's number
 _UTM_SOUTH = 32700
 _LEAST_UTM_M = 100_000
 _PLACE_IN_TEXT = r"\d[.,]\d{4}.*\d[.,]\d{4}"
@@ -48,7 +48,7 @@ _DIGITS = r"[-+\u2212]?\d[\d.,' \xa0\u202f\u2019]*"
 
 
 def roles(headings: Iterable[Any]) -> dict[str, Any]:
-    """The heading that plays each part. The others are properties. Raises UnreadableError."""
+    """Return the heading for each role in HEADINGS that has one. Raises UnreadableError."""
     found: dict[str, Any] = {}
     for heading in headings:
         for role, pattern in HEADINGS.items():
@@ -61,23 +61,23 @@ def roles(headings: Iterable[Any]) -> dict[str, Any]:
 
 
 def axes(known: dict[str, Any]) -> tuple[str, ...]:
-    """The roles that give the place; none if the header names no place."""
-    return next((each for each in AXES if set(each) <= known.keys()), ())
+    """Return the roles that give a row's place, or () if the header names no place."""
+    return next((names for names in AXES if set(names) <= known.keys()), ())
 
 
 def compass_point(role: str, heading: Any) -> str:
-    """The N, S, E or W that the heading of a latitude or a longitude has, or ""."""
+    """Return the N, S, E or W in the heading of a latitude or a longitude, or else ""."""
     found = re.fullmatch(HEADINGS[role], plain(heading))
     return (found[1] or "")[:1].upper() if found else ""
 
 
 def is_like_axis(heading: str) -> bool:
-    """Whether a heading that plays no part starts with the word for a latitude or a longitude."""
+    """Return whether a heading without a role starts with the word for latitude or longitude."""
     return bool(re.match(rf"{_LIKE_AXIS}(\W|_|$)", heading.strip().lower()))
 
 
 def features(text: str) -> list[Feature] | None:
-    """A feature for each row; None if no header names a place. Raises UnreadableError."""
+    """Return a feature for each row, or None if no header names a place. Raises UnreadableError."""
     try:
         table = Table.find(text, lambda cells: bool(axes(roles(cells))))
         if table is None:
@@ -93,7 +93,7 @@ def features(text: str) -> list[Feature] | None:
 
 
 class _Places:
-    """Reads the rows of one table."""
+    """A reader of the rows of one table."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -102,7 +102,7 @@ class _Places:
         self._axes = axes(self._known)
         # A zone may be a name as well as a part of the place.
         placing = [heading for role, heading in self._known.items() if role != "utm zone"]
-        self._others = [each for each in header if each not in placing]
+        self._others = [heading for heading in header if heading not in placing]
         for heading in self._others:
             if self._axes[0] == "latitude" and is_like_axis(heading):
                 raise UnreadableError(f"{heading!r} may be a part of the place; rename or drop it")
@@ -116,7 +116,7 @@ class _Places:
                 raise UnreadableError(f"the row of units has {unit!r} under {self._known[role]!r}")
 
     def feature(self, row: Row) -> Feature | None:
-        """A row's feature; None for a plain comment."""
+        """Return a row's feature, or None for a plain comment."""
         line, where = row.line, f"line {row.line}"
         if self._is_comment(row):
             if not self._has_place(row):
@@ -148,13 +148,13 @@ class _Places:
         return self._table.cell(row, self._header.index(heading))
 
     def _coordinate(self, row: Row, heading: str) -> float:
-        """A number under X or Y, which may also be an angle."""
+        """Return the number under an X or Y heading, which may also be written as an angle."""
         if re.fullmatch(_DIGITS, cell := self._cell(row, heading)):
             return self._table.number(row, self._header.index(heading))
         return angle_deg(cell, row.line)
 
     def _property(self, row: Row, heading: str) -> tuple[str, Any]:
-        """A key and its cell. A size, a rate or a ceiling gets its number, with any unit."""
+        """Return a heading and its cell. A size, rate or height limit is parsed, with any unit."""
         column, cell = self._header.index(heading), self._cell(row, heading)
         kinds = attributes.is_size, attributes.is_rate, attributes.is_like_limit
         if not (any(is_kind(heading) for is_kind in kinds) and re.fullmatch(_DIGITS, cell)):
@@ -165,7 +165,7 @@ class _Places:
         return heading, amount
 
     def _angle_deg(self, cells: dict[str, str], axis: str, line: int) -> float:
-        """A latitude or a longitude, whose minutes, seconds and side may have their own columns."""
+        """Return a latitude or longitude, with any minutes, seconds and side in other columns."""
         parts = [cells[axis], cells.get(f"{axis} minutes"), cells.get(f"{axis} seconds")]
         side = compass_point(axis, self._known[axis])
         if (given := cells.get(f"{axis} side")) is not None:
@@ -178,7 +178,10 @@ class _Places:
         return angle_deg(" ".join(filter(None, parts)), line, axis, side)
 
     def _is_comment(self, row: Row) -> bool:
-        """A # also leads a failed formula, a column too narrow to show, and a name such as # 3."""
+        """Return whether a row is a comment.
+
+        A # also starts a failed formula, a column too narrow to show, and a name such as "# 3".
+        """
         first = row.cells[0]
         if not first.startswith("#") or re.fullmatch(CELL_ERROR, first):
             return False
@@ -195,15 +198,18 @@ class _Places:
         )
 
     def _has_place(self, row: Row) -> bool:
-        """Whether a row that starts with # has a number under each heading of the place."""
+        """Return whether a row that starts with # has a number under each heading of the place."""
         columns = [self._header.index(self._known[role]) for role in self._axes]
         cells = [row.cells[at].lstrip("# ") if at < len(row.cells) else "" for at in columns]
         return all(re.match(r"(?i)\W*[nsew]?\s*\d|[a-z ]+\(", cell) for cell in cells)
 
 
 def _frames(cells: dict[str, str], line: int, otherwise: str) -> tuple[str, ...]:
-    """A row's frame by its EPSG code or its UTM zone. An S may be the south, or a northern band."""
-    if crs := re.sub(r"\.0$|(?<=\d)[.,\s](?=\d{3}$)", "", cells.get("crs", "")):  # as a number
+    """Return a row's possible frames, by its EPSG code or its UTM zone.
+
+    A zone with an S gives two, since S may mean the south or a latitude band in the north.
+    """
+    if crs := re.sub(r"\.0$|(?<=\d)[.,\s](?=\d{3}$)", "", cells.get("crs", "")):  # as 32,633
         if not (code := re.fullmatch(r"(?i)(?:epsg\W*)?(\d{4,6})|wgs ?84", crs)):
             raise UnreadableError(f"line {line}: {crs[:40]!r} is no EPSG code, as 32633 is")
         return (DEGREES if code[1] in (None, "4326") else f"EPSG:{code[1]}",)

@@ -36,11 +36,11 @@ def number(value: Any) -> float:
 
 def pairs(points: Any, *, longitude_first: bool = False) -> list[Pair]:
     if not isinstance(points, list) or not all(
-        isinstance(each, list) and len(each) >= 2 for each in points
+        isinstance(point, list) and len(point) >= 2 for point in points
     ):
         raise UnreadableError("a polygon should be a list of coordinate pairs")
     first, second = (1, 0) if longitude_first else (0, 1)
-    return [(number(each[first]), number(each[second])) for each in points]
+    return [(number(point[first]), number(point[second])) for point in points]
 
 
 def parse_json(text: str) -> Any:
@@ -64,7 +64,7 @@ def parse_json(text: str) -> Any:
 
 
 def angle_deg(cell: str, line: int | None, axis: str = "", compass: str = "") -> float:
-    """Decimal degrees, or degrees with minutes and seconds, with a sign or a compass point.
+    """Parse decimal degrees, or degrees, minutes and seconds, with a sign or a compass point.
 
     `axis` is "latitude" or "longitude". `compass` is the point that a heading or another cell
     gives, and counts where the cell has none.
@@ -88,7 +88,7 @@ def angle_deg(cell: str, line: int | None, axis: str = "", compass: str = "") ->
 
 
 def _without_compass(text: str) -> tuple[str, str]:
-    """The text without its compass point, and that point in capitals."""
+    """Return the text without its compass point, and that point in capitals."""
     if re.search(r"\dm\s*[\d.]+s$", text):  # that s is for the seconds
         found = re.fullmatch(r"([NSEW])(.*)", text)
         return (found[2].strip(), found[1]) if found else (text, "")
@@ -100,19 +100,22 @@ def _without_compass(text: str) -> tuple[str, str]:
 
 
 def _unsigned_deg(text: str, *, is_angle: bool) -> float | None:
-    """With a compass point, the digits may run together: 392513 as in aviation, 3925.2 in NMEA."""
+    """Return the degrees in a text without a sign, or None if it is no angle.
+
+    With `is_angle`, the digits may run together: 392513 as in aviation, or 3925.2 as in NMEA.
+    """
     whole_digits = len(text.partition(".")[0])
     if is_angle and whole_digits > 3 and (found := _PACKED.fullmatch(text)):
-        parts = [float(each) for each in found.groups() if each]
+        parts = [float(group) for group in found.groups() if group]
     elif re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
         try:
             return number(text)
         except UnreadableError:
             return None
     elif len(text) < 100 and (found := _SEXAGESIMAL.fullmatch(text)):
-        parts = [float(each) for each in found.groups() if each]
+        parts = [float(group) for group in found.groups() if group]
     else:
         return None
-    if any(each % 1 for each in parts[:-1]) or any(each > 60 for each in parts[1:]):
+    if any(part % 1 for part in parts[:-1]) or any(part > 60 for part in parts[1:]):
         return None
-    return sum(each / 60**place for place, each in enumerate(parts))
+    return sum(part / 60**place for place, part in enumerate(parts))
