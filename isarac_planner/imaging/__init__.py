@@ -1,1 +1,1 @@
-"""Radar images: from recorded echoes, and from those that a plan or a flight would give."""
+"""Forms SAR images from recorded echoes, and from the simulated echoes of a plan or a flight."""

@@ -1,4 +1,4 @@
-"""From a recording to its map: autofocus if it is asked for, and then each dwell's look."""
+"""Forms the map of a recording: runs autofocus if it is asked for, then adds each dwell's look."""
 
 import math
 from collections.abc import Callable
@@ -15,11 +15,11 @@ from isarac_planner.imaging.recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class Focusing:
-    """How a recording is to be focused."""
+    """The surface, grid and options with which a recording is focused."""
 
     ground: FocalSurface
     grid: Grid
-    finest_m: float  # of its resolutions
+    finest_m: float  # the recording's finest resolution
     taper: Taper
     autofocus: bool
 
@@ -29,7 +29,7 @@ class Focusing:
         progress: Callable[[int, int], None],
         inspect: Callable[[int, Focuser, Correction], None],
     ) -> RadarMap:
-        """Form the map. `inspect` gets each dwell's index and its focuser, with its correction."""
+        """Form the map, and call `inspect` with each dwell's index, focuser and correction."""
         count = recording.count
         before = count if self.autofocus else 0
         progress(0, before + count)
@@ -50,7 +50,7 @@ class Focusing:
     def _corrections(
         self, recording: Recording, progress: Callable[[int, int], None]
     ) -> tuple[dict[int, Correction], AutofocusFigures]:
-        """The corrections by dwell, for those that need one."""
+        """Return the corrections by dwell index, where one is needed, and their statistics."""
         # SciPy's signal processing is slow to import.
         from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
         from isarac_planner.imaging.autofocus.registration import Registration, with_shift_undone
@@ -74,6 +74,6 @@ class Focusing:
                 phase_rad = phases_rad.get(index, np.zeros(Focuser(dwell, self.ground).groups))
                 corrections[index] = with_shift_undone(dwell, phase_rad, shift)
                 largest_m = max(largest_m, math.hypot(*shift @ np.linalg.pinv(dwell.center_axes)))
-        squares = [float(np.mean(each**2)) for each in phases_rad.values()] or [0.0]
+        squares = [float(np.mean(phase_rad**2)) for phase_rad in phases_rad.values()] or [0.0]
         rms_rad = float(np.sqrt(np.mean(squares)))
         return corrections, AutofocusFigures(count, len(phases_rad), rms_rad, largest_m)

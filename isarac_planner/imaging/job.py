@@ -1,4 +1,4 @@
-"""From plan files or run folders to the image of their simulated echoes: `isarac image`."""
+"""Forms the image of the simulated echoes of plan files or run folders, as `isarac image` does."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -25,7 +25,7 @@ def image_flight(
     settings: ImageSettings,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> tuple[Path, dict[str, Any]]:
-    """Form the image and write its files. Returns their folder, and what image.json holds."""
+    """Image one plan or run, and return the output folder and what image.json holds."""
     require_extra("numba")
     results = load_results(source)
     folder = out or image_folder(source)
@@ -42,22 +42,28 @@ def image_survey(
     settings: ImageSettings,
     progress: Callable[[int, int], None],
 ) -> tuple[Path, dict[str, Any]]:
-    """As `image_flight`, with one mosaic for several runs or plans of a survey."""
+    """Image a survey's runs or plans as one mosaic, and return what `image_flight` does."""
     require_extra("numba")
     members = survey_page.require_flights(sources)
     folder = out or survey_page.beside(sources, "image")
     origin = members[0].scenario.site.origin
-    for each in members:
-        if each.results.scenario.site.origin != origin:
+    for member in members:
+        if member.results.scenario.site.origin != origin:
             raise BadInputError(
-                f"{each.source}: has another site.origin than {members[0].source}, and a mosaic "
+                f"{member.source}: has another site.origin than {members[0].source}, and a mosaic "
                 "needs one frame; image them apart"
             )
-    flights = [_member_flight(it.source, it.results, settings) for it in members if it.trace]
+    flights = [
+        _member_flight(member.source, member.results, settings)
+        for member in members
+        if member.trace
+    ]
     require_free(folder, None)
     rate_bps = survey_page.summed_rate_bps(members)
     document = _write_files(flights, rate_bps, folder, settings, progress)
-    document["warnings"] += [f"{it.source}: {gap}" for it in members for gap in it.results.gaps]
+    document["warnings"] += [
+        f"{member.source}: {gap}" for member in members for gap in member.results.gaps
+    ]
     survey_page.write_survey_page(members, folder, folder / "report.html")
     return folder, document
 
@@ -128,7 +134,7 @@ def claim_image(folder: Path, *, is_simulated: bool) -> None:
 def _member_flight(
     source: Path, results: PassResults, settings: ImageSettings
 ) -> motion.RadarFlight:
-    """One of a mosaic's flights, even if a killed recorder has left no readable bag."""
+    """Return one flight of a mosaic, even if a killed recorder has left no readable bag."""
     if results.flown is None:
         return _flight(source, results, settings)
     try:
@@ -140,7 +146,7 @@ def _member_flight(
 
 
 def _recorded(source: Path, results: PassResults) -> tuple[Trace, motion.Positions]:
-    """A run's flown slots, and its track from the bag. Raises BadInputError."""
+    """Return a run's flown slots and the track in its bag, or raise BadInputError."""
     start_s = results.summary and results.summary.last_status.pass_start_s
     if not (results.flown and results.plans and start_s):
         raise BadInputError(f"{source}: holds no flown slot with its plan and its start time")
@@ -167,7 +173,7 @@ def _flight(source: Path, results: PassResults, settings: ImageSettings) -> moti
 def _tracked(
     results: PassResults, trace: Trace, true_m: motion.Positions, settings: ImageSettings
 ) -> motion.RadarFlight:
-    """The flight along that track, with the one that the settings have the processor believe."""
+    """Return the flight along `true_m`, with the believed track that the settings ask for."""
     believed_m = motion.along(results.in_force()) if settings.planned_track else true_m
     if not 0 <= settings.navigation_error_m <= 10:
         raise BadInputError(f"nav-error: should be 0 to 10 m (got {settings.navigation_error_m:g})")

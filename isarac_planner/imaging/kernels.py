@@ -1,18 +1,11 @@
-"""The two inner loops, compiled and threaded by Numba.
+"""Holds the inner loops of echo simulation and backprojection, compiled and threaded by Numba.
 
-Both work in single precision on blocks of points. All that can is done in vector registers, and
+Both work in single precision on blocks of points. The arithmetic is done in vector registers, and
 only the scattered reads or writes of a profile go point by point.
 
-Moves of four neighbouring floats as one vector, for Numba's kernels.
-
-Left to itself, the compiler turns a loop of such moves into four gathers, which take several times
-as long. The arrays are contiguous float32, and no index is checked. Numba's cache does not notice
-a change to this file, so touch kernels.py after one.
-
-The two inner loops, compiled and threaded by Numba.
-
-Both work in single precision on blocks of points. All that can is done in vector registers, and
-only the scattered reads or writes of a profile go point by point.
+The intrinsics `copy_four` and `add_four` move four neighbouring floats as one vector. Left to
+itself, the compiler turns a loop of such moves into four gathers, which take several times as long.
+Their arrays are contiguous float32, and no index is checked.
 """
 
 import math
@@ -30,7 +23,7 @@ _FLOATS = types.Array(types.float32, 1, "C")
 _FLOAT_BYTES = 4  # the only alignment that is promised
 _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
-_FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; less would be slow to add, and no louder
+_FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
 _threaded: Any = numba.njit(
     parallel=True, nogil=True, fastmath=True, cache=True, error_model="numpy"
@@ -39,7 +32,7 @@ ONE_AT_A_TIME = threading.Lock()  # without OpenMP, Numba aborts if two threads 
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """Pointers to the source's four floats and the target's, from two arrays and their indices."""
+    """Return pointers to four floats of the source array and four of the target, by index."""
     pointers = []
     for at in (0, 2):
         array = context.make_array(signature.args[at])(context, builder, arguments[at])
@@ -49,15 +42,15 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> lis
 
 
 def _signature(source: Any, target: Any) -> Any:
-    """None, which Numba reports as a typing error, unless both arrays are contiguous float32."""
-    if any(each.copy(readonly=False) != _FLOATS for each in (source, target)):
+    """Return an intrinsic's signature, or None (a typing error) unless both arrays are _FLOATS."""
+    if any(array.copy(readonly=False) != _FLOATS for array in (source, target)):
         return None
     return types.void(source, types.intp, target, types.intp)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def copy_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
-    """target[place : place + 4] = source[first : first + 4]"""
+    """Do `target[place : place + 4] = source[first : first + 4]` as one vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         read, written = _pointers(context, builder, signature, arguments)
@@ -68,11 +61,11 @@ def copy_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def add_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
-    """target[place : place + 4] += source[first : first + 4]"""
+    """Do `target[place : place + 4] += source[first : first + 4]` as one vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         read, written = _pointers(context, builder, signature, arguments)
-        terms = (builder.load(each, align=_FLOAT_BYTES) for each in (read, written))
+        terms = (builder.load(pointer, align=_FLOAT_BYTES) for pointer in (read, written))
         builder.store(builder.fadd(*terms), written, align=_FLOAT_BYTES)
 
     return _signature(source, target), generate
@@ -106,9 +99,9 @@ def deposit(
 def leg_lengths(
     transmitter_m: Any, receiver_m: Any, first_m: Any, bins_per_m: float, wavelength_m: float
 ) -> Any:
-    """A row for each pulse, of shape (pulses, 10).
+    """Return the geometry that the kernels need for each pulse, of shape (pulses, 10).
 
-    It has (x, y, z, range) of both antennas, then the bin and the cycles of the centre's own path.
+    A row has (x, y, z, range) of both antennas, then the bin and the cycles of the centre's path.
     """
     receive_range_m = np.linalg.norm(receiver_m, axis=1)
     columns = [
@@ -124,7 +117,7 @@ def leg_lengths(
 
 @_inlined  # type: ignore[untyped-decorator]
 def _path(x: Any, y: Any, z: Any, square: Any, leg: Any) -> tuple[Any, Any, Any]:
-    """The path by way of a point p, less that by way of the centre; and its two ranges.
+    """Return the path by way of a point p, less that by way of the centre, and p's two ranges.
 
     Single precision would lose the wavelength in a 10 km leg, so each leg is taken as its change
     from the centre: |p - t| - |t| = (p.p - 2 p.t) / (|p - t| + |t|). `square` is p.p.
@@ -141,7 +134,7 @@ def _path(x: Any, y: Any, z: Any, square: Any, leg: Any) -> tuple[Any, Any, Any]
 
 @_inlined  # type: ignore[untyped-decorator]
 def _turn(cycles: Any) -> tuple[Any, Any]:
-    """cos and sin of 2 pi cycles, to 1e-5. Unlike libm's, it vectorises."""
+    """Return the cosine and sine of 2 pi `cycles`, to 1e-5. Unlike libm's, they vectorise."""
     half = _F(math.pi) * (cycles - np.floor(cycles + _F(0.5)))
     square = half * half
     sin = _F(-1 / 5040) + square * _F(1 / 371_000)
@@ -153,7 +146,7 @@ def _turn(cycles: Any) -> tuple[Any, Any]:
 
 @_inlined  # type: ignore[untyped-decorator]
 def _decay(exponent: Any) -> Any:
-    """exp(-exponent), to 1e-5: the 64th power of a short series. Unlike libm's, it vectorises."""
+    """Return exp(-exponent) to 1e-5, as a short series to the 64th power, which vectorises."""
     part = min(exponent, _F(_FAINTEST_EXPONENT)) * _F(-1 / 64)
     root = _F(1 / 6) + part * (_F(1 / 24) + part * _F(1 / 120))
     root = _F(1) + part * (_F(1) + part * (_F(1 / 2) + part * root))
@@ -164,7 +157,10 @@ def _decay(exponent: Any) -> Any:
 
 @_threaded  # type: ignore[untyped-decorator]
 def _deposit(columns: Any, legs: Any, axes: Any, scale: Any, profiles: Any) -> None:
-    """`columns` has rows for x, y, z and the amplitude's two parts; `axes` is (pulses, 6)."""
+    """Run the inner loop of `deposit`.
+
+    `columns` has rows for x, y, z and the amplitude's two parts, and `axes` is (pulses, 6).
+    """
     bins_per_m, cycles_per_m = scale
     last_bin = _F(profiles.shape[1] - 1)
     for pulse in numba.prange(len(legs)):

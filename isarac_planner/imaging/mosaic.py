@@ -20,7 +20,7 @@ from isarac_planner.model.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A point target at the centre of an aperture, and what the image made of it."""
+    """A point target at the centre of an aperture, with its response in the image."""
 
     aperture: Aperture
     response: quality.Response
@@ -43,7 +43,7 @@ class Mosaic:
     """A mosaic is one map of one invented scene, from the echoes of flights in one frame."""
 
     def __init__(self, flights: list[RadarFlight], settings: ImageSettings) -> None:
-        """Lay out the scene and the grid. Raises BadInputError."""
+        """Lay out the scene and the grid, or raise BadInputError if the settings are unusable."""
 
         def reflectivity_over(bounds_m: Array) -> scene.Reflectivity:
             if settings.picture:
@@ -62,7 +62,7 @@ class Mosaic:
         progress: Callable[[int, int], None] = lambda *_: None,
         keep: Callable[[int, Dwell], None] = lambda *_: None,
     ) -> tuple[RadarMap, list[Target]]:
-        """Simulate and focus every aperture. `keep` gets each one's index and its echoes."""
+        """Simulate and focus every aperture, and call `keep` with each one's index and dwell."""
         targets = []
 
         def inspect(index: int, focuser: Focuser, correction: Correction) -> None:

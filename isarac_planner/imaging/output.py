@@ -55,9 +55,10 @@ class RadarImage:
 def write_image(
     image: RadarImage, folder: Path, *, with_raster: bool, with_layer: bool
 ) -> dict[str, Any]:
-    """Write the image's files, and return what image.json holds. Raises BadInputError.
+    """Write the image's files, and return what image.json holds.
 
     `with_raster` adds image.tif. `with_layer` adds the picture without axes, for a report's map.
+    Raises BadInputError if a file cannot be written.
     """
     make_folder(folder)
     _write_picture(image, folder / "image.png", folder / LAYER_FILE if with_layer else None)
@@ -123,7 +124,7 @@ def _write_raster(image: RadarImage, file: Path) -> None:
 
 
 def _write_picture(image: RadarImage, file: Path, layer_file: Path | None) -> None:
-    """Simulated echoes are shown on a fixed scale, and recorded ones on a scale of their own."""
+    """Draw the map in dB: on a fixed scale if it is simulated, or else scaled to its own levels."""
     grid, power = image.map.grid, image.map.sigma0
     rows, columns = grid.shape
     size_m = grid.pixel_m * np.array([columns, rows])
@@ -162,17 +163,17 @@ def _write_picture(image: RadarImage, file: Path, layer_file: Path | None) -> No
 
 
 def _write_layer(file: Path, level: Array, extent_m: tuple[float, ...]) -> None:
-    """`level` runs from 0 for black to 1 for white, in rows from the south. NaN is clear."""
+    """Write a PNG of `level`: 0 is black, 1 white and NaN clear, in rows from the south."""
     channels = np.dstack([np.nan_to_num(level).clip(0, 1), ~np.isnan(level)])
     texts = PngImagePlugin.PngInfo()
-    texts.add_text(EXTENT_KEY, json.dumps([float(each) for each in extent_m]))
+    texts.add_text(EXTENT_KEY, json.dumps([float(edge_m) for edge_m in extent_m]))
     picture = Image.fromarray(np.round(255 * channels[::-1]).astype(np.uint8))
     with outputs.writing(file, outputs.IMAGE_LAYER) as stream:
         picture.save(stream, "png", pnginfo=texts)
 
 
 def _decibels(power: Any) -> Any:
-    """Ten times the logarithm, with a floor for an exact zero. NaN stays."""
+    """Return a power in dB, with a floor for an exact zero. NaN stays NaN."""
     level = np.maximum(power, np.finfo(np.float32).tiny)
     np.log10(level, out=level)
     level *= 10
@@ -182,6 +183,7 @@ def _decibels(power: Any) -> Any:
 def _block_means(band: Any, step: int) -> Any:
     firsts = np.arange(0, band.shape[1], step)
     sums, counts = (
-        np.add.reduceat(each.sum(axis=0), firsts) for each in (np.nan_to_num(band), ~np.isnan(band))
+        np.add.reduceat(values.sum(axis=0), firsts)
+        for values in (np.nan_to_num(band), ~np.isnan(band))
     )
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)

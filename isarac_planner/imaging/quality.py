@@ -1,7 +1,7 @@
-"""A point target's response, measured along the image's own two axes.
+"""Measures a point target's response along the image's own two axes.
 
 The range cut runs along the line of equal Doppler, and the azimuth cut along that of equal range.
-Only there is each a sinc. A resolution is the spacing of such lines, as in the model: the -3 dB
+Only there is a cut a sinc. A resolution is the spacing of such lines, as in the model: the -3 dB
 width over 0.886, taken square to them.
 """
 
@@ -33,13 +33,13 @@ class Cut:
     resolution_m: float | None
     pslr_db: float | None
     islr_db: float | None
-    offset_m: Array  # square to the lines
-    level_db: Array  # under the peak
+    offset_m: Array  # square to the lines of equal range or equal Doppler
+    level_db: Array  # relative to the peak
 
 
 @dataclass(frozen=True)
 class Response:
-    """What the image makes of one point target."""
+    """The measured response of the image to one point target."""
 
     range: Cut
     azimuth: Cut
@@ -49,7 +49,7 @@ class Response:
 
 
 def measure_response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> Response:
-    """The figures of a target at (0, 0), from its image in noise and that of the noise alone."""
+    """Measure a target near (0, 0), from its image in noise and the image of the noise alone."""
     peak_m, peak_power = find_peak(power_at, cells_per_m, SEARCH_M)
     noise_points_m = search_grid_m(np.zeros(2), _NOISE_HALF_CELLS, 1, cell_steps_m(cells_per_m))
     return Response(
@@ -61,7 +61,7 @@ def measure_response(power_at: _Power, noise_at: _Power, cells_per_m: Array) -> 
 
 
 def response_cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[Cut, Cut]:
-    """The cuts through a peak, in range and in azimuth."""
+    """Return the cuts through a peak, in range and in azimuth."""
     cells = np.linspace(-CUT_CELLS, CUT_CELLS, 2 * CUT_CELLS * _SAMPLES_PER_CELL + 1)
     places_m = peak_m + cells[:, None] * cell_steps_m(cells_per_m)[:, None]
     range_power, azimuth_power = power_at(places_m.reshape(-1, 2)).reshape(2, -1)
@@ -70,7 +70,7 @@ def response_cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[
 
 
 def cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[str, Any]:
-    """What image.json holds of a target's two cuts."""
+    """Return what image.json holds of a target's two cuts."""
     cuts = {"range": range_cut, "azimuth": azimuth_cut}
     cells_m = cell_sizes_m(cells_per_m)
     figures: dict[str, Any] = {}
@@ -79,8 +79,8 @@ def cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[st
         figures[f"predicted_{axis}_resolution_m"] = predicted_m
         figures[f"{axis}_width_m"] = cut.resolution_m and cut.resolution_m * _SINC_WIDTH
     for name in ("pslr_db", "islr_db"):
-        each = {f"{axis}_{name}": getattr(cut, name) for axis, cut in cuts.items()}
-        figures |= {name: None if None in each.values() else max(each.values()), **each}
+        by_axis = {f"{axis}_{name}": getattr(cut, name) for axis, cut in cuts.items()}
+        figures |= {name: None if None in by_axis.values() else max(by_axis.values()), **by_axis}
     cosine = abs(cells_per_m[:, 0] @ cells_per_m[:, 1]) * cells_m.prod()
     figures["axis_angle_deg"] = math.degrees(math.acos(min(cosine, 1)))
     figures["cuts"] = {
@@ -94,19 +94,19 @@ def cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[st
 
 
 def cell_steps_m(cells_per_m: Array) -> Array:
-    """A row for each axis: the step (x, y) that is one cell along it, and none along the other."""
+    """Return a row for each axis: the step (x, y) of one cell along it and none along the other."""
     return np.asarray(np.linalg.pinv(cells_per_m), dtype=float)
 
 
 def search_grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m: Array) -> Array:
-    """Points (n, 2) about a centre, reaching so many cells to each side along each axis."""
+    """Return a grid of places (n, 2) that reaches `half_cells` to each side of `center_m`."""
     counts = half_cells // step_cells
     axes = (np.arange(-count, count + 1) * step_cells for count in counts)
     return center_m + np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) @ steps_m
 
 
 def find_peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:
-    """The brightest place within reach of (0, 0), and its power, by ever finer grids."""
+    """Return the brightest place within `reach_m` of (0, 0) and its power, by ever finer grids."""
     steps_m = cell_steps_m(cells_per_m)
     reach_cells = reach_m / np.linalg.norm(steps_m, axis=1).clip(1e-9)
     half_cells = np.clip(reach_cells, 1, _MOST_SEARCH_CELLS)
@@ -120,7 +120,7 @@ def find_peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Arr
 
 
 def _cut(offset_m: Array, power: Array) -> Cut:
-    """The figures of evenly spaced samples, whose middle one is the peak."""
+    """Return the cut of evenly spaced power samples, whose middle one is the peak."""
     middle = len(power) // 2
     sample_m = offset_m[middle + 1]
     power = power / max(power[middle], 1e-300)

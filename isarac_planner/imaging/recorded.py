@@ -1,4 +1,4 @@
-"""From recorded echoes to an image's files: what `isarac focus` does."""
+"""Focuses recorded echoes and writes the image's files, as `isarac focus` does."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -33,6 +33,7 @@ def focus_files(
 
     Raises:
         BadInputError: A file or an option is unusable, or the folder holds something else.
+        MissingExtraError: The extra `image` is not installed. This is a BadInputError too.
     """
     require_extra("numba")
     from isarac_planner.imaging.formats.opening import open_recording

@@ -1,4 +1,4 @@
-"""The image of a recording, whose extent and resolution are known only from its dwells."""
+"""Forms the image of a recording, whose extent and resolution are known only from its dwells."""
 
 import functools
 import math
@@ -31,7 +31,7 @@ def focus_recording(
     settings: FocusSettings,
     progress: Callable[[int, int], None],
 ) -> RadarImage:
-    """Focus the recording that those files hold, and measure its targets. Raises BadInputError."""
+    """Focus the recording read from `files` and measure its targets, or raise BadInputError."""
     warnings = list(recording.notes)
     recording = _in_looks(recording, settings.looks, warnings)
     targets = [NamedTarget(np.array(place_m, float)) for place_m in settings.targets_m]
@@ -107,7 +107,7 @@ def focus_recording(
 
 
 def _bounds_m(recording: Recording, seen_m: Any, settings: FocusSettings) -> Any:
-    """The user's extent; or else the recording's own, less what no dwell can see."""
+    """Return the user's extent, or else the recording's own bounds less what no dwell sees."""
     if settings.extent_m:
         return np.reshape(settings.extent_m, (2, 2)).astype(float)
     if recording.bounds_m is None:
@@ -117,7 +117,7 @@ def _bounds_m(recording: Recording, seen_m: Any, settings: FocusSettings) -> Any
 
 
 def _in_looks(recording: Recording, looks: int, warnings: list[str]) -> Recording:
-    """The recording with each dwell cut into so many, or into more if it is very wide."""
+    """Return the recording with each dwell cut into `looks` parts, or more if it is very wide."""
     parts = []
     for index in range(recording.count):
         dwell = recording.dwell_at(index)

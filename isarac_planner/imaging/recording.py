@@ -1,4 +1,4 @@
-"""A recording as focusing sees it, whether it was simulated or read from a file.
+"""Holds a recording as focusing sees it, whether it was simulated or read from a file.
 
 Positions are ENU metres in the recording's frame. A path runs from the transmitter by way of a
 point to the receiver.
@@ -29,9 +29,9 @@ _FARTHEST_M = 50_000.0  # of a dwell's ground, where a still antenna leaves it w
 
 @dataclass(frozen=True, eq=False)
 class Echoes:
-    """A range profile for each pulse, of shape (pulses, bins).
+    """The range profiles of some pulses, of shape (pulses, bins).
 
-    The bins run along the path of `path_m`, from `first_m` on. That may differ by pulse.
+    The bins measure the path that `path_m` gives, from `first_m` on, which may differ by pulse.
     """
 
     profiles: NDArray[np.complex64]
@@ -40,7 +40,7 @@ class Echoes:
     wavelength_m: float
 
     def turned(self, phase_rad: Array) -> "Echoes":
-        """The echoes with a phase added to each pulse."""
+        """Return the echoes with a phase added to each pulse."""
         turn = np.exp(1j * phase_rad[:, None]).astype(np.complex64)
         return replace(self, profiles=self.profiles * turn)
 
@@ -61,7 +61,7 @@ class PhaseHistory:
 
 
 def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
-    """The path by way of each point (n, 3), of shape (pulses, points).
+    """Return the bistatic path by way of each point (n, 3), of shape (pulses, points).
 
     It is both legs, less the platform's range to the middle of the scene.
     """
@@ -76,7 +76,7 @@ def path_m(platform_m: Array, uav_m: Array, points_m: Array) -> Array:
 
 
 def unit_phasors(cycles: Array) -> NDArray[np.complex64]:
-    """exp(2 pi j cycles), in single precision, whose sine and cosine are far quicker."""
+    """Return exp(2 pi j cycles) in single precision, whose sine and cosine are far quicker."""
     phase_rad = (2 * np.pi * (cycles - np.round(cycles))).astype(np.float32)
     phasors = np.empty(cycles.shape, np.complex64)
     phasors.real = np.cos(phase_rad)
@@ -85,23 +85,23 @@ def unit_phasors(cycles: Array) -> NDArray[np.complex64]:
 
 
 def with_z(places_m: Array, z_m: Array) -> Array:
-    """Points (n, 3), stored column by column. NumPy is several times slower along rows of three."""
+    """Return points (n, 3) stored by column, as NumPy is several times slower along short rows."""
     return np.array([*places_m.T, z_m]).T
 
 
 def rows_of(points_m: Array, is_wanted: NDArray[np.bool_]) -> Array:
-    """`points_m[is_wanted]`, stored column by column, as in `with_z`."""
+    """Return `points_m[is_wanted]`, stored by column as in `with_z`."""
     return points_m.T.compress(is_wanted, axis=1).T
 
 
 def cell_sizes_m(cells_per_m: Array) -> Array:
-    """The spacing of the lines of equal range and of equal Doppler, from an image's two axes."""
+    """Return the spacing of the lines of equal range and of equal Doppler, from an image's axes."""
     return 1 / np.maximum(np.linalg.norm(cells_per_m, axis=0), 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """Consecutive pulses, as spectra. Every array has a row for each.
+    """The spectra and geometry of consecutive pulses. Every array has a row for each pulse.
 
     At the frequency f, a point adds exp(-2 pi j f (its path - `reference_m`) / c).
     """
@@ -125,11 +125,11 @@ class Marks:
 
     @staticmethod
     def spread_over(count: int) -> NDArray[np.int64]:
-        """Pulses that mark a dwell of so many well enough."""
+        """Return the indices of up to _MARKS pulses, spread evenly over `count` pulses."""
         return np.unique(np.linspace(0, count - 1, _MARKS).round().astype(np.int64))
 
     def at(self, index: NDArray[Any]) -> "Marks":
-        """The geometry at other pulses, by interpolation."""
+        """Return the geometry at the pulses `index`, by interpolation."""
         columns = np.column_stack([self.transmitter_m, self.receiver_m, self.reference_m]).T
         rows = np.column_stack([np.interp(index, self.index, column) for column in columns])
         return Marks(index, rows[:, :3], rows[:, 3:6], rows[:, 6])
@@ -144,7 +144,7 @@ class Dwell:
     frequencies: int
     carrier_hz: float
     bandwidth_hz: float
-    center_m: Array  # (3,), in the middle of what it sees
+    center_m: Array  # (3,), in the middle of the ground that the dwell sees
     marks: Marks
     window_m: tuple[float, float]  # the least and the most of a path less its reference
     footprint: Any = None  # a Shapely polygon of the ground that it images; None for all it covers
@@ -158,7 +158,7 @@ class Dwell:
         return self.marks.at(np.array([0, (self.count - 1) / 2, self.count - 1]))
 
     def axes(self, points_m: Array, slope: Array) -> Array:
-        """The image's axes (n, 2, 2) at points (n, 3) of ground with slopes (n, 2).
+        """Return the image's axes (n, 2, 2) at points (n, 3) of ground with slopes (n, 2).
 
         Each has a column for range and one for azimuth: cells for each metre east and north.
         """
@@ -173,11 +173,11 @@ class Dwell:
 
     @property
     def center_axes(self) -> Array:
-        """`axes` at the centre, of shape (2, 2), as if the ground were level."""
+        """The image's axes at the centre, of shape (2, 2), as if the ground were level."""
         return self.axes(self.center_m[None], np.zeros((1, 2)))[0]
 
     def covers(self, points_m: Array) -> Mask:
-        """Whether each point (n, 3) lies within the range window, and has no alias in Doppler."""
+        """Return whether each point (n, 3) lies in the range window, and has no Doppler alias."""
         ends = self.ends
         points_m = self._with_center(points_m)
         paths_m = np.array(
@@ -200,7 +200,7 @@ class Dwell:
         return self.beam(points_m) if self.beam else np.ones(len(points_m))
 
     def spreading(self, points_m: Array) -> Array:
-        """How much the two ranges weaken an echo from each point, against one from the centre."""
+        """Return the two ranges' spreading loss at each point, relative to that at the centre."""
         ends = self.ends
         points_m = self._with_center(points_m)
         product_m2 = _range_m(points_m, ends.transmitter_m[1])
@@ -209,7 +209,7 @@ class Dwell:
 
     @property
     def ground(self) -> Any:
-        """A polygon round what it images: the footprint, or else about all that it covers."""
+        """The polygon that the dwell images: its footprint, or else roughly all that it covers."""
         if self.footprint is not None:
             return self.footprint
         ends = self.ends
@@ -229,7 +229,7 @@ class Dwell:
         return float(np.linalg.norm(np.diff(sights, axis=0), axis=1).sum())
 
     def part(self, first: int, stop: int) -> "Dwell":
-        """The dwell of some of its pulses."""
+        """Return the dwell of the pulses from `first` up to `stop`."""
         index = Marks.spread_over(stop - first)
         return replace(
             self,
@@ -239,7 +239,7 @@ class Dwell:
         )
 
     def split(self, parts: int) -> list["Dwell"]:
-        """So many dwells of equal length."""
+        """Return the dwell cut into `parts` dwells of equal length."""
         edges = np.linspace(0, self.count, parts + 1).round().astype(int).tolist()
         return [self.part(*pair) for pair in itertools.pairwise(edges)] if parts > 1 else [self]
 
@@ -251,16 +251,16 @@ class Recording:
     count: int
     dwell_at: Callable[[int], Dwell]
     origin: Origin | None = None  # of the frame, if it is known
-    bounds_m: Array | None = None  # [[west, south], [east, north]] of the ground that it is of
-    pixel_m: float | None = None  # that it was meant for
+    bounds_m: Array | None = None  # [[west, south], [east, north]] of the recorded ground
+    pixel_m: float | None = None  # the pixel size that the recording was made for
     is_simulated: bool = False
     is_tangent: bool = False  # the frame is a true tangent plane, under which the Earth curves away
-    notes: list[str] = field(default_factory=list)  # what reading it passed over or assumed
-    # A dwell works out all its samples when it is first read, and another thread may do that.
+    notes: list[str] = field(default_factory=list)  # what the reader skipped or assumed
+    # True if a dwell computes all its samples on its first read, which another thread may make.
     is_read_ahead: bool = False
 
     def in_order(self) -> Iterator[Dwell]:
-        """Each dwell. If `is_read_ahead`, the next is read while the caller works on this one."""
+        """Yield each dwell. If `is_read_ahead`, another thread reads the next one meanwhile."""
         dwells = map(self.dwell_at, range(self.count))
         if not self.is_read_ahead:
             yield from dwells
@@ -271,7 +271,7 @@ class Recording:
                 begun.append(reader.submit(_once_read, dwell))
                 if len(begun) > 1:
                     yield begun.pop(0).result()
-            yield from (each.result() for each in begun)
+            yield from (future.result() for future in begun)
 
 
 def _once_read(dwell: Dwell) -> Dwell:
@@ -280,13 +280,16 @@ def _once_read(dwell: Dwell) -> Dwell:
 
 
 def overlapping_firsts(count: int, length: int, spacing: float) -> list[int]:
-    """Where dwells of `length` pulses begin, to cover `count` at most `spacing` lengths apart."""
+    """Return the first pulses of dwells of `length` that together cover `count` pulses.
+
+    Neighbours begin at most `spacing` lengths apart.
+    """
     steps = math.ceil((count - length) / (spacing * length) - 1e-9)
     return np.linspace(0, count - length, steps + 1).round().astype(int).tolist()
 
 
 def _path_gradient(points_m: Array, slope: Array, transmitter_m: Array, receiver_m: Array) -> Array:
-    """How much the path grows for each metre east and north along the ground, of shape (n, 2)."""
+    """Return how much the path grows per metre east and north along the ground, as (n, 2)."""
     away = _unit(points_m - transmitter_m) + _unit(points_m - receiver_m)
     return away[:, :2] + away[:, 2:] * slope
 

@@ -1,4 +1,4 @@
-"""The options of `isarac image` and `isarac focus`. They load without the extra `image`."""
+"""Holds the options of `isarac image` and `isarac focus`. It loads without the extra `image`."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,11 @@ _MOST_GAIN_DB = 200.0
 
 @dataclass(frozen=True)
 class FocusSettings:
-    """The options of `isarac focus`. Places are metres east and north of the recording's origin."""
+    """The options of `isarac focus`. Places are metres east and north of the recording's origin.
+
+    Raises:
+        BadInputError: An option is out of range, or the taper is unknown.
+    """
 
     targets_m: Sequence[tuple[float, float]] = ()
     """The places of point targets whose sharpness is to be measured."""
@@ -89,7 +93,7 @@ class ImageSettings:
     seed: int = 0
     looks: int = 4  # coherent intervals over which each pixel's power is averaged
     taper: str = Taper.NONE
-    echoes: Path | None = None  # a CPHD file to write them to
+    echoes: Path | None = None  # a CPHD file to write the simulated echoes to
 
     @property
     def caption(self) -> str:

@@ -1,4 +1,4 @@
-"""Point targets that a user names in a recording: which dwell sees each best, and its figures."""
+"""Finds the best dwell for each point target that a user names, and measures the target."""
 
 import math
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from isarac_planner.imaging.recording import Dwell, cell_sizes_m
 from isarac_planner.model.arrays import Array
 
 _SEARCH_M = 3.0
-_SEARCH_CELLS = 2.0  # if that is further
+_SEARCH_CELLS = 2.0  # used instead of _SEARCH_M if it reaches further
 _SURROUNDINGS_CELLS = np.array([24, 48])  # to each side, in range and in azimuth
 _LEAST_SURROUNDINGS = 50  # cells, whose median is then good to 1 dB
-_CLEAR_CELLS = 3  # of both axes through a peak, along which its sidelobes lie
+_CLEAR_CELLS = 3  # left out beside both axes through a peak, along which its sidelobes lie
 _LEAST_CONTRAST_DB = 15.0  # the brightest of a thousand grains of speckle has about 9
 
 
@@ -31,7 +31,7 @@ class NamedTarget:
     _merit: tuple[bool, float] = (False, -math.inf)
 
     def consider(self, index: int, dwell: Dwell, ground: FocalSurface) -> None:
-        """Prefer a dwell that images the place, and then the one whose centre is nearest."""
+        """Keep the better dwell: one that images the place, then the one centred nearest."""
         point_m = ground.points_m(self.place_m[None])
         if not dwell.covers(point_m)[0] or dwell.gain(point_m)[0] <= LEAST_GAIN:
             return
@@ -48,7 +48,7 @@ class NamedTarget:
 def measure(
     focuser: Focuser, target: NamedTarget, search_m: float | None
 ) -> tuple[dict[str, Any], list[str]]:
-    """What image.json holds of the brightest point near a target's place, and any warnings."""
+    """Return image.json's figures for the brightest point near a target's place, and warnings."""
     dwell = focuser.dwell
     ground = focuser.ground
     axes = _axes(focuser, target.place_m)
@@ -96,9 +96,9 @@ def _axes(focuser: Focuser, place_m: Array) -> Array:
 
 
 def _background(focuser: Focuser, peak_m: Array, axes: Array) -> float | None:
-    """The mean power of the noise and the clutter round a peak, by their median.
+    """Return the mean power of the noise and clutter round a peak, estimated from their median.
 
-    It is taken within the beam, unless that is too few cells wide. None if nothing is there.
+    Only cells within the beam count, unless they are too few. It is None if the dwell covers none.
     """
     cells = quality.search_grid_m(np.zeros(2), _SURROUNDINGS_CELLS, 1, np.eye(2)) + 0.5
     cells = cells[(np.abs(cells) > _CLEAR_CELLS).all(axis=1)]

@@ -1,1 +1,1 @@
-"""Many plans at once: sweeps, and the figures and claims of the paper."""
+"""Runs studies of many plans: sweeps, and the figures and claims of the paper."""

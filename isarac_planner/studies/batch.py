@@ -1,4 +1,4 @@
-"""Planning many scenarios, on this machine's cores or on a Dask cluster."""
+"""Plans many scenarios in parallel, on this machine's cores or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -26,7 +26,9 @@ def as_completed(
         yield from _on_cluster(work, jobs, dask)
     elif jobs:
         parallel = joblib.Parallel(cores or -1, return_as="generator_unordered", batch_size=1)
-        yield from parallel(joblib.delayed(_indexed)(work, *each) for each in enumerate(jobs))
+        yield from parallel(
+            joblib.delayed(_indexed)(work, *numbered) for numbered in enumerate(jobs)
+        )
 
 
 def _indexed(work: Callable[[Any], Any], index: int, job: Any) -> tuple[int, Any]:
@@ -36,7 +38,7 @@ def _indexed(work: Callable[[Any], Any], index: int, job: Any) -> tuple[int, Any
 def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Iterator[Any]:
     """Run the jobs on a Dask cluster.
 
-    Not through joblib, which would plan here if the cluster had a single thread.
+    This avoids joblib, which would plan on this machine if the cluster had a single thread.
     """
     try:
         import distributed

@@ -1,4 +1,4 @@
-"""The claims of Section IV, in our words, each decided from the runs.
+"""Tests the claims of the paper's Section IV, put in our words, against the runs.
 
 The paper states them without numbers, so each test is ours and is printed with its verdict.
 """
@@ -76,14 +76,14 @@ def _lead(series: Series) -> Finding:
 
 
 def _slots_at(plans: list[Plan], name: str) -> Array:
-    """For each plan, the share of its slots in which a limit binds."""
+    """Return for each plan the share of its slots in which the limit `name` binds."""
     limits = [limit for plan in plans for limit in plan.limits if limit.name == name]
     return np.array([np.mean(limit.excess > -1e-3) for limit in limits])
 
 
 @_claim("3", "The sum rate rises with every iteration", "no iterate is worse than the one before")
 def _(runs: Runs) -> Finding:
-    # The history keeps the best so far, so a worse iterate shows as a step of nothing.
+    # The history keeps the best so far, so a worse iterate shows as a step of zero.
     steps_bps: Array = np.diff(runs.base.history_bps)
     rising = np.trim_zeros(steps_bps, "b")
     return f"steps of {_listed(steps_bps / 1e6, '.2g')} Mbit/s", len(rising) > 0 and (
@@ -114,7 +114,7 @@ def _(runs: Runs) -> Finding:
 @_claim("4", "More time takes the UAV farther", "its reach grows from 20 to 30 to 40 s")
 def _(runs: Runs) -> Finding:
     reach_m = [
-        np.hypot(*(each.position_m - each.start.position_m).T[:2]).max() for each in _tracks(runs)
+        np.hypot(*(plan.position_m - plan.start.position_m).T[:2]).max() for plan in _tracks(runs)
     ]
     return f"{_listed(reach_m, '.0f')} m", (np.diff(reach_m) > 0).all()
 
@@ -122,7 +122,7 @@ def _(runs: Runs) -> Finding:
 @_claim("4", "More time covers more ground", "the beam's track grows likewise")
 def _(runs: Runs) -> Finding:
     length_m = [
-        np.hypot(*np.diff(each.path.beam_center_m, axis=0).T).sum() for each in _tracks(runs)
+        np.hypot(*np.diff(plan.path.beam_center_m, axis=0).T).sum() for plan in _tracks(runs)
     ]
     return f"{_listed(length_m, '.0f')} m", (np.diff(length_m) > 0).all()
 
@@ -208,7 +208,7 @@ def _(runs: Runs) -> Finding:
 @_claim("7", "There C4 governs the power along with C8", "C4 binds in some slot of each")
 def _(runs: Runs) -> Finding:
     plans = _capped(runs, slice(2))
-    floor = [(each.path.power_floor_w / each.power_w).max() for each in plans]
+    floor = [(plan.path.power_floor_w / plan.power_w).max() for plan in plans]
     return f"the floor reaches {_listed(floor, '.2%')} of the power", _slots_at(
         plans, "C4"
     ).min() > 0
@@ -223,15 +223,15 @@ def _(runs: Runs) -> Finding:
     plans = _capped(runs, slice(2, 4))
     shares = _slots_at(plans, "C8")
     return f"on the cap in {_listed(shares, '.0%')} of slots", shares.max() < 1 and all(
-        _binds(each, "C9") for each in plans
+        _binds(plan, "C9") for plan in plans
     )
 
 
 @_claim("7", "There C4, C8 and C9 act together", "all three bind at both caps")
 def _(runs: Runs) -> Finding:
     binding = [
-        [name for name in ("C4", "C8", "C9") if _binds(each, name)]
-        for each in _capped(runs, slice(2, 4))
+        [name for name in ("C4", "C8", "C9") if _binds(plan, name)]
+        for plan in _capped(runs, slice(2, 4))
     ]
     return "; ".join(" ".join(names) for names in binding), all(
         len(names) == 3 for names in binding
@@ -240,22 +240,22 @@ def _(runs: Runs) -> Finding:
 
 @_claim("8", "The cap barely changes the speed", "the spread is under 10% of the mean speed")
 def _(runs: Runs) -> Finding:
-    speeds_mps = np.array([each.speed_mps for each in _capped(runs)])
+    speeds_mps = np.array([plan.speed_mps for plan in _capped(runs)])
     spread = np.ptp(speeds_mps, axis=0).max() / speeds_mps.mean()
     return f"at most {spread:.1%}", spread < 0.1
 
 
 @_claim("8", "The speed falls", "the last slot is 10% slower than the first, at every cap")
 def _(runs: Runs) -> Finding:
-    first, last = np.array([each.speed_mps[[0, -1]] for each in _capped(runs)]).T
+    first, last = np.array([plan.speed_mps[[0, -1]] for plan in _capped(runs)]).T
     return f"from {first.mean():.0f} to {last.mean():.0f} m/s", (last < 0.9 * first).all()
 
 
 @_claim("8", "Then it settles", "the last fifth of the pass holds under 10% of the fall")
 def _(runs: Runs) -> Finding:
     share = max(
-        np.ptp(each.speed_mps[-len(each.path) // 5 :]) / np.ptp(each.speed_mps)
-        for each in _capped(runs)
+        np.ptp(plan.speed_mps[-len(plan.path) // 5 :]) / np.ptp(plan.speed_mps)
+        for plan in _capped(runs)
     )
     return f"it holds up to {share:.0%}", share < 0.1
 

@@ -1,4 +1,4 @@
-"""Figures 2 to 9. Each function draws one, and returns the columns that it drew."""
+"""Draws the paper's Figures 2 to 9. Each drawing function returns the columns that it drew."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -62,7 +62,7 @@ def single_platform_bps(plan: Plan) -> float | None:
 
 
 def floor_share(plan: Plan) -> float:
-    """The energy that C4 demands, over the budget."""
+    """Return the transmit energy that C4 demands, as a share of the platform's budget."""
     return float(plan.path.power_floor_w.sum()) * plan.path.slot_s / plan.scenario.haps.energy_j
 
 
@@ -85,10 +85,10 @@ def _platform(plan: Plan, sheet: Figure) -> Columns:
         for name, (flat, up) in curves_m.items()
     }
     axes = style.space_axes(sheet, "The platform and its beam", "km")
-    for (name, each_m), color, width in zip(
+    for (name, curve_m), color, width in zip(
         points_m.items(), (style.RED, style.BLUE, style.GREEN), (1, 4, 1), strict=True
     ):
-        axes.plot(*each_m.T / 1000, color=color, linewidth=width, label=name)
+        axes.plot(*curve_m.T / 1000, color=color, linewidth=width, label=name)
     axes.add_collection3d(
         Poly3DCollection([points_m["beam footprint"] / 1000], color=style.GREEN, alpha=0.2)
     )
@@ -96,7 +96,7 @@ def _platform(plan: Plan, sheet: Figure) -> Columns:
         ray_km = np.array([points_m["flown while sensing"][len(plan.path) // 2], edge_m]) / 1000
         axes.plot(*ray_km.T, color=style.GREEN, linewidth=0.4, alpha=0.6)
     style.square_ground(axes)
-    names = [name for name, each_m in points_m.items() for _ in each_m]
+    names = [name for name, curve_m in points_m.items() for _ in curve_m]
     return {
         "series": names,
         **dict(zip(("x_m", "y_m", "z_m"), np.vstack(list(points_m.values())).T, strict=True)),
@@ -148,7 +148,9 @@ def _schedules(series: Series, name: str, label: str, sheet: Figure) -> Columns:
             axes.plot(
                 plan.time_s, getattr(plan, name), dashes, linewidth=2, label=f"cap {cap_w:g} W"
             )
-            rows += [(cap_w, *each) for each in zip(plan.time_s, getattr(plan, name), strict=True)]
+            rows += [
+                (cap_w, *sample) for sample in zip(plan.time_s, getattr(plan, name), strict=True)
+            ]
     axes.set(
         title=f"{label[0].upper()}{label[1:].split(' (')[0]} against time",
         xlabel="time (s)",

@@ -1,4 +1,4 @@
-"""Every plan behind Section IV of the paper."""
+"""Computes every plan behind Section IV of the paper."""
 
 import math
 from collections.abc import Callable
@@ -22,17 +22,17 @@ _THRESHOLDS_DB = np.unique(np.r_[np.arange(-10, 41, 2.5), np.arange(0, 5, 0.25)]
 
 @dataclass(frozen=True)
 class Series:
-    """Plans along one key. A value with no feasible plan is left out of `plans`."""
+    """The plans for several values of one scenario key. `plans` leaves out infeasible values."""
 
     values: Array
     plans: dict[float, Plan]
 
     def of(self, figure: Callable[[Plan], float | None]) -> Array:
-        """A figure for each value; NaN where there is none."""
+        """Return `figure` of each value's plan, or NaN where there is no plan or no figure."""
         figures = [
             figure(self.plans[value]) if value in self.plans else None for value in self.values
         ]
-        return np.array([math.nan if each is None else each for each in figures])
+        return np.array([math.nan if number is None else number for number in figures])
 
     @property
     def rate_bps(self) -> Array:

@@ -1,4 +1,4 @@
-"""A grid of plans, with a journal from which an interrupted sweep resumes."""
+"""Plans a grid of scenarios, with a journal from which an interrupted sweep resumes."""
 
 import errno
 import itertools
@@ -47,7 +47,7 @@ Row = dict[str, Any]
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
-    """A grid's axes, from texts KEY=A,B,C with YAML values, or KEY=FIRST:LAST:STEP."""
+    """Return a grid's axes, from texts KEY=A,B,C with YAML values, or KEY=FIRST:LAST:STEP."""
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, _, values = (part.strip() for part in text.partition("="))
@@ -60,7 +60,7 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def grid_points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    """Every combination, with the last key changing fastest."""
+    """Return every combination of the axes' values, with the last key changing fastest."""
     count = math.prod(map(len, axes.values()))
     if not axes or not 0 < count <= MAX_POINTS:
         raise BadInputError(
@@ -74,7 +74,7 @@ def _range(key: str, text: str) -> list[float] | None:
         first, last, step = map(Decimal, text.split(":"))  # decimal, so that 0.1 steps land on 0.3
     except (InvalidOperation, ValueError):
         return None
-    finite = all(each.is_finite() for each in (first, last, step))
+    finite = all(number.is_finite() for number in (first, last, step))
     if not (finite and step and 0 <= (last - first) / step < MAX_POINTS):
         raise BadInputError(
             f"--vary {key}={text}: STEP must lead from FIRST to LAST in under {MAX_POINTS:,} points"
@@ -172,7 +172,7 @@ def _sweep(
     progress(len(points) - len(todo), len(points))
     try:
         with journal.open("a", encoding="utf-8") as file:
-            work = [(*_with_ground(base, settings, each), margins) for each in todo]
+            work = [(*_with_ground(base, settings, point), margins) for point in todo]
             answers = batch.as_completed(_evaluate, work, jobs, dask)
             for done, (index, row) in enumerate(answers, start=len(points) - len(todo) + 1):
                 known[_name(todo[index])] = row
@@ -195,9 +195,9 @@ def _sweep(
 def _with_ground(
     base: Scenario, settings: dict[str, Any], point: dict[str, Any]
 ) -> tuple[dict[str, Any] | Scenario, dict[str, Any]]:
-    """A point's settings and overrides; or over terrain its scenario, which carries its ground.
+    """Return a point's settings and overrides or, over terrain, its scenario with the ground.
 
-    Each point may need another part of the model, and a worker may not have the model's file.
+    Each point may need another part of the DEM, and a worker may not have the DEM's file.
     """
     if (terrain := base.site.elevation_model) is None:
         return settings, point
@@ -217,7 +217,7 @@ def _evaluate(job: tuple[dict[str, Any] | Scenario, dict[str, Any], bool]) -> Ro
         return _figures(plan(settings, margins=margins))
     except Infeasible as error:
         return {"status": "infeasible", "limits": error.limit, "cause": str(error)}
-    except MissingExtraError:  # no fault of this point's
+    except MissingExtraError:  # the installation is at fault, not this point
         raise
     except BadInputError as error:
         return {"status": "invalid", "cause": str(error)}
@@ -246,7 +246,7 @@ def _figures(solved: Plan) -> Row:
 
 
 def _refuse_if_none_is_valid(settings: dict[str, Any], points: list[dict[str, Any]]) -> None:
-    """A mistyped key should stop the sweep; one senseless corner of the grid should not."""
+    """Raise BadInputError for a mistyped key, or if no point of the grid is a valid scenario."""
     errors = []
     for point in points:
         try:
@@ -254,13 +254,15 @@ def _refuse_if_none_is_valid(settings: dict[str, Any], points: list[dict[str, An
             return
         except BadInputError as error:
             errors.append(error)
-            if isinstance(error, BadKeysError) and any(it.is_unknown_key for it in error.problems):
+            if isinstance(error, BadKeysError) and any(
+                problem.is_unknown_key for problem in error.problems
+            ):
                 break
     raise errors[0]
 
 
 def _open(out: Path, identity: dict[str, Any]) -> Path:
-    """Start a sweep in `out`, or make sure that the one there is this one. Returns its journal."""
+    """Start a sweep in `out`, or check that the one there has `identity`. Return its journal."""
     manifest = out / "sweep.json"
     if manifest.exists():
         stored = read_stamped_json(read_text(manifest, 10**7), str(manifest), SWEEP_FORMAT)
@@ -282,7 +284,10 @@ def _open(out: Path, identity: dict[str, Any]) -> Path:
 
 
 def _finished(journal: Path) -> dict[str, Row]:
-    """A point that failed or was invalid is tried again, since its cause may have been mended."""
+    """Return the journal's finished rows, by the name of their point.
+
+    A point that failed or was invalid is tried again, since its cause may have been mended.
+    """
     known = {}
     for line in journal.read_bytes().replace(b"\0", b"").splitlines() if journal.exists() else []:
         try:
@@ -295,7 +300,7 @@ def _finished(journal: Path) -> dict[str, Row]:
 
 
 def _name(point: Mapping[str, Any]) -> str:
-    """The same for 50 and 50.0, and for any order of the keys."""
+    """Return a point's name, which is the same for 50 and 50.0, and for any order of the keys."""
     return json.dumps(json.loads(json.dumps(point), parse_int=float), sort_keys=True)
 
 

@@ -1,1 +1,1 @@
-"""Finds the error of the navigation from the echoes alone."""
+"""Estimates the navigation error from the echoes alone."""

@@ -27,22 +27,24 @@ from isarac_planner.model.arrays import Array, wrap_rad
 Estimator: TypeAlias = Callable[[Patch], Array]  # of the phase to add to each group of pulses
 _LEAST_LINES = 8
 _LEAST_SHARPENING = 1.1
-_LONE_SHAKING = 0.05  # as a neighbour 10 dB down gives
-_ROW_SHAKING = 0.21  # an equal one gives 0.23, and speckle 0.27
+_LONE_SHAKING = 0.05  # the amplitude's variance that a neighbouring point 10 dB down causes
+_ROW_SHAKING = 0.21  # an equally bright neighbour causes 0.23, and speckle 0.27
 _NEAR_CELLS = 2.5
-_LOBE_CELLS = 0.5, 1.25  # a focused point has 0.92 of the energy within the second in the first
+_LOBE_CELLS = 0.5, 1.25  # for a focused point, the inner reach has 0.92 of the outer's energy
 _FOCUSED_SHARE = 0.85
-# A phase that is new at each pulse bends by 1.8 rad RMS. Mending it would put the image anywhere.
+# A phase that is random at each pulse has second differences of 1.8 rad RMS. Correcting such an
+# error would put the image anywhere.
 _MOST_BEND_RAD = 1.5
 
 
 def guarded_phase_rad(
     focuser: Focuser, area: Any, estimate: Estimator = phase_gradient_rad
 ) -> Array | None:
-    """The correction for a dwell's ground within a polygon; None if the guard declines.
+    """Return the phase correction for a dwell's ground within `area`, or None if it is doubtful.
 
-    Each of two halves with unlike speckle must sharpen the other by its own estimate. Those are
-    the near and the far half of the ground; or for a lone bright point, the halves of the band.
+    The data is split into two halves with independent speckle, and each half's estimate must
+    sharpen the other. The halves are the near and far ground or, for a lone bright point, two
+    sub-bands.
     """
     patch = patch_of(focuser, area)
     if (count := len(patch.is_used)) < _LEAST_LINES or not patch.power.any():
@@ -67,7 +69,7 @@ def guarded_phase_rad(
 
 
 def _agree(halves: list[Patch], estimate: Estimator) -> bool:
-    """Whether each half's estimate sharpens the other."""
+    """Return whether each half's estimate sharpens the other half."""
     one, other = halves
     if not (one.power.any() and other.power.any()):
         return False
@@ -75,13 +77,14 @@ def _agree(halves: list[Patch], estimate: Estimator) -> bool:
 
 
 def _is_an_error(parts: Complex, phase_rad: Array, *, has_two_witnesses: bool) -> bool:
-    """Whether a phase mends an error, and does not merge a sharp row of points into one.
+    """Return whether a phase corrects an error, rather than merging a row of points into one.
 
-    Both would sharpen an image. But a row's echoes beat, and an error leaves them steady.
+    Both would sharpen an image. But a row's echoes beat, and an error leaves the amplitude steady.
+    `has_two_witnesses` says that the near and the far half agree, from different bright points.
     """
     explained = phase_rad.var() / OVER_CLUTTER
-    shaking = _shaking(parts)
-    if shaking < min(explained, _ROW_SHAKING if has_two_witnesses else _LONE_SHAKING):
+    amplitude_variance = _shaking(parts)
+    if amplitude_variance < min(explained, _ROW_SHAKING if has_two_witnesses else _LONE_SHAKING):
         return True
     if not _is_smeared(parts):
         return False
@@ -93,13 +96,13 @@ def _is_an_error(parts: Complex, phase_rad: Array, *, has_two_witnesses: bool) -
 
 
 def _have_other_points(one: Patch, other: Patch) -> bool:
-    """Whether the two halves' brightest points differ, so that one is no sidelobe of the other."""
-    first, second = (each.power.max(axis=0).argmax() for each in (one, other))
+    """Return whether the halves' brightest points differ in azimuth, so neither is a sidelobe."""
+    first, second = (half.power.max(axis=0).argmax() for half in (one, other))
     return bool(abs(first - second) > _NEAR_CELLS * SAMPLES_PER_CELL)
 
 
 def _is_smeared(parts: Complex) -> bool:
-    """Whether the brightest points have wider main lobes than a focused one."""
+    """Return whether the brightest points have wider main lobes than a focused point."""
     spectra, cells = centred_spectra(parts)
     power = np.abs(spectra) ** 2
     main, near = (power[:, 0] @ power[:, cells <= reach].sum(axis=1) for reach in _LOBE_CELLS)
@@ -107,7 +110,7 @@ def _is_smeared(parts: Complex) -> bool:
 
 
 def _shaking(parts: Complex) -> float:
-    """The variance of `wobble_of` in the bright lines."""
+    """Return the variance of the relative amplitude (`wobble_of`), weighted to the bright lines."""
     weights, wobble = wobble_of(parts)
     return float(weights @ wobble.var(axis=1))
 
@@ -119,5 +122,5 @@ def _is_sharpened(patch: Patch, phase_rad: Array) -> bool:
 
 
 def _sharpness(power: Array) -> float:
-    """mean(w^2) / mean(w)^2 of the powers w. It is 2 for speckle, and more with bright points."""
+    """Return mean(power^2) / mean(power)^2, which is 2 for speckle and more with bright points."""
     return float(np.mean((power / power.mean()) ** 2)) if power.any() else 0.0

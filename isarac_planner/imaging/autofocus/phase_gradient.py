@@ -1,6 +1,6 @@
-"""Phase-gradient autofocus: the error of each pulse, from the brightest point in each range line.
+"""Phase-gradient autofocus finds each pulse's error from the brightest point of each range line.
 
-`parts` are those of a `Patch`, of shape (lines, groups of pulses).
+An argument `parts` is a `Patch.parts`, of shape (lines, groups of pulses).
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _MOST_CELLS = 320  # along each side of a patch
 _BORDER_CELLS = 6  # round a footprint, since a blurred point reaches past it
 _LEAST_GAIN = 0.2  # about that of the half-power beam's corners
 LEAST_WINDOW_CELLS = 8
-OVER_CLUTTER = 3.0  # a phase is an error's if it has this many times the variance of the clutter's
+OVER_CLUTTER = 3.0  # a phase counts as an error at this many times the clutter's variance
 _PADDING = 4
 _SHRINK = 0.7  # of the window in each round, from the whole Doppler band down
 _ROUNDS = 14
@@ -34,7 +34,7 @@ _RATES_AVERAGED = 7
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Ground in lines of equal range, from near to far. Arrays are (lines, samples, ...)."""
+    """A patch of ground in lines of equal range, near to far. Arrays are (lines, samples, ...)."""
 
     focuser: Focuser
     points_m: Array
@@ -45,21 +45,21 @@ class Patch:
 
     @cached_property
     def power(self) -> Array:
-        """The image without a correction, and 0 where it is not used."""
+        """The uncorrected image's power at each sample, or 0 where the sample is not used."""
         power = np.zeros(self.is_used.shape)
         power[self.is_used] = self.focuser.power(self.points_m[self.is_used])
         return power
 
     @cached_property
     def parts(self) -> Complex:
-        """What each group of pulses adds to each line's brightest point: (lines, groups)."""
+        """The contribution of each group of pulses to each line's peak, as (lines, groups)."""
         brightest_m = self.points_m[np.arange(len(self.power)), self.power.argmax(axis=1)]
         parts = self.focuser.contributions(brightest_m).T
         return parts / np.abs(parts).max()
 
 
 def patch_of(focuser: Focuser, area: Any) -> Patch:
-    """The middle of a dwell's ground within a polygon. It may have no lines."""
+    """Return a patch at the middle of a dwell's ground within `area`. It may have no lines."""
     ground = bordered_ground(focuser, area)
     if ground.is_empty:
         return Patch(focuser, np.zeros((0, 0, 3)), np.zeros((0, 0), bool))
@@ -67,7 +67,9 @@ def patch_of(focuser: Focuser, area: Any) -> Patch:
     axes = focuser.dwell.axes(focuser.ground.points_m(middle_m), np.zeros((1, 2)))[0]
     reach = np.abs((shapely.get_coordinates(ground) - middle_m) @ axes).max(axis=0)
     halves = np.minimum(reach, _MOST_CELLS / 2)
-    cells = np.meshgrid(*(np.arange(-it, it, 1 / SAMPLES_PER_CELL) for it in halves), indexing="ij")
+    cells = np.meshgrid(
+        *(np.arange(-half, half, 1 / SAMPLES_PER_CELL) for half in halves), indexing="ij"
+    )
     places_m = middle_m + np.stack(cells, axis=-1).reshape(-1, 2) @ np.linalg.pinv(axes)
     points_m = focuser.ground.points_m(places_m)
     is_used = is_usable(focuser, ground, points_m).reshape(cells[0].shape)
@@ -76,20 +78,20 @@ def patch_of(focuser: Focuser, area: Any) -> Patch:
 
 
 def bordered_ground(focuser: Focuser, area: Any) -> Any:
-    """A dwell's ground within a polygon, with a border."""
+    """Return the polygon of a dwell's ground within `area`, widened by a few cells."""
     cell_m = 1 / max(np.linalg.norm(focuser.dwell.center_axes, axis=0).max(), 1e-9)
     return focuser.dwell.ground.intersection(area).buffer(_BORDER_CELLS * cell_m, quad_segs=2)
 
 
 def is_usable(focuser: Focuser, ground: Any, points_m: Array) -> Mask:
-    """Whether each point (n, 3) lies in a polygon, and the dwell has a true image of it."""
+    """Return whether each point (n, 3) is in `ground`, in the beam, and imaged without aliasing."""
     dwell = focuser.dwell
     is_inside = shapely.contains_xy(ground, points_m[:, 0], points_m[:, 1])
     return is_inside & dwell.covers(points_m) & (dwell.gain(points_m) > _LEAST_GAIN)
 
 
 def phase_gradient_rad(patch: Patch) -> Array:
-    """The phase that focuses the brightest point of every line, less its straight part."""
+    """Return the phase that focuses the brightest point of every line, less its linear trend."""
     parts = patch.parts
     count = parts.shape[1]
     phase_rad = np.zeros(count)
@@ -106,7 +108,7 @@ def phase_gradient_rad(patch: Patch) -> Array:
 
 
 def centred_spectra(parts: Complex) -> tuple[Complex, Array]:
-    """Each line's image along azimuth with its peak first, and each column's cells from there."""
+    """Return each line's azimuth image, peak first, and each column's cells from the peak."""
     size = _padded_size(parts)
     spectra = scipy.fft.fft(parts, size)
     columns = (np.abs(spectra).argmax(axis=1)[:, None] + np.arange(size)) % size
@@ -115,15 +117,16 @@ def centred_spectra(parts: Complex) -> tuple[Complex, Array]:
 
 
 def windowed(parts: Complex, width_cells: float) -> Complex:
-    """The parts of each line's peak and of what lies in a window about it."""
+    """Return `parts` filtered to a window of `width_cells` about each line's peak."""
     spectra, cells = centred_spectra(parts)
     return scipy.fft.ifft(spectra * (cells <= width_cells / 2))[:, : parts.shape[1]]
 
 
 def wobble_of(parts: Complex) -> tuple[Array, Array]:
-    """Each line's share in the sharpness, and the relative change (lines, groups) of its amplitude.
+    """Return each line's share of the sharpness, and its amplitude's relative fluctuation.
 
-    An error of phase leaves a lone point's amplitude steady. The beam's slow swing is taken out.
+    The fluctuation is (lines, groups), without the beam's linear trend. A phase error leaves a lone
+    point's amplitude steady.
     """
     amplitudes = np.abs(parts)
     means = np.maximum(amplitudes.mean(axis=1), 1e-9)
@@ -133,7 +136,7 @@ def wobble_of(parts: Complex) -> tuple[Array, Array]:
 
 
 def _polished_rad(parts: Complex, phase_rad: Array) -> Array:
-    """The phase, after steps that each make the lines (lines, pulses) sharper.
+    """Return the phase after iterations that each sharpen the lines.
 
     A narrow window cannot see a quick error, nor undo the noise that the wide ones let in.
     """
@@ -146,9 +149,9 @@ def _polished_rad(parts: Complex, phase_rad: Array) -> Array:
 
 
 def _without_clutter(parts: Complex, phase_rad: Array) -> Array:
-    """The phase, less the ripples that come of whatever shares a line with a bright point.
+    """Return the phase without the ripples caused by clutter in a bright point's range line.
 
-    That shakes the point's amplitude as much as its phase, and at the same rates.
+    Clutter modulates the point's amplitude as much as its phase, and at the same frequencies.
     """
     along = np.linspace(-1, 1, len(phase_rad))
     slow_rad = Legendre.fit(along, phase_rad, _SLOW_ORDER)(along)

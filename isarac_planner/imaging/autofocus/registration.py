@@ -1,4 +1,4 @@
-"""Finds how far each dwell's image has slid, from the bright points that it shares with others.
+"""Finds how far each dwell's image is shifted, from bright points that it shares with others.
 
 A steady error in the track's velocity moves an image without blurring it, so autofocus cannot see
 it. Unless neighbours are brought together, a target shows once for each.
@@ -26,9 +26,9 @@ from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 _NEIGHBOURS = 4
 _MOST_SAMPLES = 400  # along a side of a chip
-_REACH = 12 * SAMPLES_PER_CELL  # the most that one chip is slid against another
+_REACH = 12 * SAMPLES_PER_CELL  # the most that one chip is shifted against another
 _RIM = 2 * SAMPLES_PER_CELL  # a peak this near a chip's edge may be the skirt of one beyond it
-# These three part true matches from false ones, on simulated flights with a known error.
+# These three limits tell true matches from false ones, on simulated flights with a known error.
 _LEAST_MATCH = 0.7  # a correlation
 _LEAST_CONTRAST = 30.0  # of a point over its chip's median, which speckle does not reach
 _MOST_UNLIKE = 4.0  # the ratio of one point's two peaks; its first sidelobe is 20 times fainter
@@ -40,11 +40,11 @@ _MISFITS_CELLS = 3.0, 2.0, 1.0, 1.0, 0.5, 0.5  # past which a pair counts for li
 
 @dataclass(frozen=True, eq=False)
 class _Chip:
-    """Part of one dwell's image, on a lattice that all share. Arrays are by (east, north)."""
+    """Part of one dwell's image, on a lattice that all chips share. Arrays are by (east, north)."""
 
     index: int
     dwell: Dwell
-    first: Any  # the lattice's column and row of its first sample
+    first: Any  # the column and row, on the lattice, of the chip's first sample
     cross_section: Array  # 0 where it is not used
     is_used: Mask
 
@@ -54,7 +54,7 @@ class _Chip:
         return self.is_used * (self.cross_section / self.cross_section[self.is_used].mean() - 1)
 
     def point_at(self, sample: Any) -> float:
-        """The cross section at a sample of the lattice, if a bright point is there; or else 0."""
+        """Return the cross section at a lattice sample if a bright point is there, or else 0."""
         at = tuple(sample - self.first)
         is_bright = self.cross_section[at] > _LEAST_CONTRAST * np.median(
             self.cross_section[self.is_used]
@@ -69,15 +69,15 @@ class _Pair:
 
     earlier: int
     later: int
-    carried: Array  # (2, 2): from the earlier one's cells at that point to the later one's
-    apart: Array  # in the later one's cells
+    carried: Array  # (2, 2): from the earlier dwell's cells at that point to the later dwell's
+    apart: Array  # in the later dwell's cells
 
 
 class Registration:
-    """Takes each dwell in turn, and then gives all their shifts."""
+    """A least-squares fit of the shifts of a recording's dwells, which are added in turn."""
 
     def __init__(self, area: Any, finest_m: float) -> None:
-        """Only the ground within the polygon `area` is compared."""
+        """Compare only the ground within the polygon `area`."""
         self._area = area
         self._step_m = finest_m / SAMPLES_PER_CELL
         self._recent: deque[_Chip] = deque(maxlen=_NEIGHBOURS)
@@ -92,17 +92,17 @@ class Registration:
                 continue
             place_m, apart_m = self._step_m * np.array(found)[:, None]
             seen = focuser.ground.points_m(place_m), focuser.ground.slope(place_m)
-            before, after = (each.dwell.axes(*seen)[0] for each in (earlier, chip))
+            before, after = (member.dwell.axes(*seen)[0] for member in (earlier, chip))
             carried = np.linalg.pinv(before) @ after
             self._pairs.append(_Pair(earlier.index, index, carried, apart_m[0] @ after))
         self._recent.append(chip)
 
     def shifts(self, count: int) -> Array:
-        """How far each image lies from its place, in cells of range and azimuth: (count, 2).
+        """Return each image's shift from its true place, in range and azimuth cells: (count, 2).
 
         A track's errors are taken to average out. Dwells that agree already are left alone.
         """
-        apart = np.reshape([each.apart for each in self._pairs], (-1, 2))
+        apart = np.reshape([pair.apart for pair in self._pairs], (-1, 2))
         if not self._pairs:
             return np.zeros((count, 2))
         design = scipy.sparse.lil_array((apart.size, 2 * count))
@@ -142,7 +142,7 @@ class Registration:
 
 
 def with_shift_undone(dwell: Dwell, phase_rad: Array, shift: Array) -> Correction:
-    """The correction that adds a phase, and brings back an image that slid by so many cells."""
+    """Return the correction that adds `phase_rad` and undoes `shift` (range and azimuth cells)."""
     range_cells, azimuth_cells = shift
     along = (np.arange(len(phase_rad)) + 0.5) / len(phase_rad) - 0.5
     return Correction(
@@ -154,11 +154,11 @@ def with_shift_undone(dwell: Dwell, phase_rad: Array, shift: Array) -> Correctio
 def _shared_point(
     earlier: _Chip, later: _Chip, cells_per_sample: Array
 ) -> tuple[Array, Array] | None:
-    """Where the later chip has a point of the earlier, and how far it has slid, in samples."""
+    """Return where `later` shows a point of `earlier`, and the point's shift, in samples."""
     match = _correlation(earlier, later)
     is_peak = (match == maximum_filter(match, 3)) & (match > _LEAST_MATCH)
     slides = np.argwhere(is_peak[1:-1, 1:-1]) + 1 - _REACH
-    # In a row of like points, each matches its neighbour too. The least slide is the likeliest.
+    # In a row of like points, each matches its neighbour too. The least shift is the likeliest.
     for slid in slides[np.argsort(_unlikelihood(slides @ cells_per_sample))]:
         if (sample := _point_after(slid, earlier, later)) is not None:
             east, north = slid + _REACH
@@ -168,12 +168,12 @@ def _shared_point(
 
 
 def _unlikelihood(shifts: Array) -> Array:
-    """For shifts (n, 2) in cells: their square, in units of what a track's error usually makes."""
+    """Return the squared size of shifts (n, 2) in cells, relative to a usual track error's."""
     return ((shifts / _USUAL_CELLS) ** 2).sum(axis=1)
 
 
 def _point_after(slid: Any, earlier: _Chip, later: _Chip) -> Any:
-    """The sample at which both chips have one bright point after a slide; None if they do not."""
+    """Return the sample where both chips show one bright point after the shift `slid`, or None."""
     low = np.maximum(earlier.first + slid, later.first)
     high = np.minimum(
         earlier.first + slid + earlier.is_used.shape, later.first + later.is_used.shape
@@ -188,8 +188,8 @@ def _point_after(slid: Any, earlier: _Chip, later: _Chip) -> Any:
 
 
 def _correlation(earlier: _Chip, later: _Chip) -> Array:
-    """How alike two chips are where they overlap, for each slide up to _REACH either way."""
-    # The middle of the result is where the two lie as the track has them.
+    """Return the chips' normalised cross-correlation, for each shift up to _REACH either way."""
+    # The middle of the result is no shift: both chips lie where the track puts them.
     still = np.array(earlier.is_used.shape) - 1 + earlier.first - later.first
     sizes = np.add(earlier.is_used.shape, later.is_used.shape) - 1
     if (still < 0).any() or (still >= sizes).any():
@@ -210,5 +210,5 @@ def _correlation(earlier: _Chip, later: _Chip) -> Array:
 
 
 def _vertex(before: float, top: float, after: float) -> float:
-    """Where the parabola through three evenly spaced values peaks, in steps from the middle one."""
+    """Return where the parabola through three evenly spaced values peaks, in steps from `top`."""
     return (after - before) / max(2 * (2 * top - before - after), 1e-12)

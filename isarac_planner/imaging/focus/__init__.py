@@ -1,1 +1,1 @@
-"""Backprojection: from one dwell's echoes to its image, and from the images to a map."""
+"""Backprojects each dwell's echoes into an image, and averages the images into a map."""

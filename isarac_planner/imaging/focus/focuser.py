@@ -1,4 +1,4 @@
-"""From a dwell's spectra to its complex image, a block of pulses at a time.
+"""Focuses a dwell's spectra into its complex image, a block of pulses at a time.
 
 Simulated echoes and recorded ones both pass through here.
 """
@@ -26,17 +26,17 @@ from isarac_planner.imaging.recording import (
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
-_OVERSAMPLING = 8  # a line between two bins is then within 0.7% of the true profile
-_PRECISE_OVERSAMPLING = 48  # such lines draw a peak to the nearest bin, which is then 0.01 cell
+_OVERSAMPLING = 8  # linear interpolation is then within 0.7% of the true profile
+_PRECISE_OVERSAMPLING = 48  # interpolation pulls a peak to the nearest bin, here by 0.01 cell
 _MOST_PRECISE_SAMPLES = 2_000_000  # a larger dwell would take minutes, to gain at most 0.06 cell
 _BLOCK_BINS = 500_000  # in all the profiles of one block, which makes 4 MB
-_KEPT_BLOCKS = 4  # a dwell of no more is compressed only once
+_KEPT_BLOCKS = 4  # a dwell of at most this many blocks is compressed only once
 _MOST_GROUPS = 2048  # of pulses, each with a phase of its own in a correction
-_SAME_STEP = 1e-9  # of a step in frequency
+_SAME_STEP = 1e-9  # relative; pulses whose frequency steps differ by less share one range scale
 
 
 def backproject(history: PhaseHistory, points_m: Array) -> Complex:
-    """The complex image at points (n, 3), scaled so noise keeps its power."""
+    """Return the complex image at points (n, 3), scaled so that noise keeps its power."""
     echoes = history.echoes
     antennas_m = history.transmitter_m, history.receiver_m
     legs = kernels.leg_lengths(*antennas_m, echoes.first_m, echoes.bins_per_m, echoes.wavelength_m)
@@ -50,7 +50,7 @@ def backproject(history: PhaseHistory, points_m: Array) -> Complex:
 
 
 def pulse_images(history: PhaseHistory, points_m: Array, pulses: slice = slice(None)) -> Complex:
-    """What each of those pulses adds to each point of the image, of shape (pulses, points)."""
+    """Return what each of `pulses` adds to the image at each point, of shape (pulses, points)."""
     echoes = history.echoes
     paths_m = path_m(history.transmitter_m[pulses], history.receiver_m[pulses], points_m)
     profiles = echoes.profiles[pulses]
@@ -65,14 +65,14 @@ def pulse_images(history: PhaseHistory, points_m: Array, pulses: slice = slice(N
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """What autofocus has found of a dwell's errors."""
+    """The phase and the path delay that autofocus applies to one dwell."""
 
     phase_rad: Array = field(default_factory=lambda: np.zeros(1))  # for equal groups of its pulses
     path_m: float = 0.0  # by which the echoes come later than the track says
 
 
 class Focuser:
-    """One dwell's image, scaled so that noise keeps the power that it has in a sample."""
+    """The backprojector of one dwell. In its image, noise has the same power as in a sample."""
 
     def __init__(
         self,
@@ -83,7 +83,7 @@ class Focuser:
         band: slice = slice(None),
         is_precise: bool = False,
     ) -> None:
-        """Only the frequencies of `band` count. `is_precise` is for measuring, and is slower."""
+        """Use only the frequencies in `band`. `is_precise` is for measuring, and is slower."""
         self.dwell = dwell
         self.ground = ground
         self.taper = taper
@@ -98,17 +98,17 @@ class Focuser:
 
     @property
     def groups(self) -> int:
-        """How many phases a correction may have."""
+        """The number of groups of pulses, each of which gets one phase in a correction."""
         return min(self.dwell.count, _MOST_GROUPS)
 
     def corrected(self, correction: Correction) -> "Focuser":
-        """The focuser with that correction. The two share what has been compressed."""
+        """Return a copy that applies `correction`, and shares the range-compressed blocks."""
         other = copy.copy(self)
         other.correction = correction
         return other
 
     def image(self, points_m: Array) -> Complex:
-        """The complex image at points (n, 3)."""
+        """Return the complex image at points (n, 3)."""
         offsets_m = points_m - self.dwell.center_m
         image = np.zeros(len(points_m), np.complex128)
         for _, history in self.histories():
@@ -119,7 +119,7 @@ class Focuser:
         return np.abs(self.image(points_m)) ** 2
 
     def contributions(self, points_m: Array) -> Complex:
-        """What each group of pulses adds to the image at points (n, 3), of shape (groups, n)."""
+        """Return what each group of pulses adds to the image at points (n, 3), as (groups, n)."""
         offsets_m = points_m - self.dwell.center_m
         parts = np.zeros((self.groups, len(points_m)), np.complex128)
         for first, history in self.histories():
@@ -129,16 +129,16 @@ class Focuser:
         return parts
 
     def power_per_m2(self, points_m: Array, gain: Array) -> Array:
-        """The image's power for a cross section of 1 m^2 at points (n, 3), before a taper's loss.
+        """Return the image power of a 1 m^2 target at points (n, 3), before a taper's loss.
 
-        Without a calibration, it is as if that gave samples of unit power at the centre.
+        Without a calibration, such a target at the centre is taken to give samples of unit power.
         """
         dwell = self.dwell
         samples = dwell.count * dwell.frequencies
         return samples * (dwell.echo_power or 1.0) * gain / dwell.spreading(points_m)
 
     def histories(self) -> Iterator[tuple[int, PhaseHistory]]:
-        """Each block's first pulse, and its corrected profiles."""
+        """Yield the index of each block's first pulse, and the block's corrected range profiles."""
         count = self.dwell.count
         for first in range(0, count, self._block):
             history = self._kept.get(first) or self._compressed(first)
@@ -155,7 +155,7 @@ class Focuser:
         return replace(history, echoes=echoes)
 
     def _compressed(self, first: int) -> PhaseHistory:
-        """The block that begins at that pulse, as range profiles about the dwell's centre."""
+        """Return the block from pulse `first` on, as range profiles about the dwell's centre."""
         dwell = self.dwell
         stop = min(first + self._block, dwell.count)
         pulses = dwell.read(first, stop)
@@ -182,10 +182,10 @@ class Focuser:
     def _profiles(
         self, pulses: Pulses, factors: Complex, bins: NDArray[np.int64]
     ) -> NDArray[np.complex64]:
-        """Each pulse's profile times its factor, at those bins of the first pulse's scale."""
+        """Return each pulse's range profile times its factor, at the first pulse's `bins`."""
         count = self.dwell.frequencies
         band = np.arange(count) - count // 2
-        # Reading between two bins blunts the band's edges, so they are raised beforehand.
+        # Linear interpolation attenuates the band's edges, so they are raised beforehand.
         weights = self._band_weights / np.sinc(band / self._bins) ** 2 / math.sqrt(count)
         spectra = np.zeros((len(factors), self._bins), np.complex64)
         spectra[:, band] = pulses.samples * np.outer(factors, weights).astype(np.complex64)

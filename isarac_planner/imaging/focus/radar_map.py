@@ -1,4 +1,4 @@
-"""A map of the ground's reflectivity, to which each dwell adds its look."""
+"""Holds the map of the ground's reflectivity, to which each dwell adds its look, and its grid."""
 
 import decimal
 import math
@@ -26,17 +26,18 @@ _LARGEST_CELL = 50.0
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Square pixels, in rows from south to north."""
+    """A grid of square pixels, in rows from south to north."""
 
-    corner_m: Array  # the outer corner of the first
+    corner_m: Array  # the south-west corner of the first pixel
     pixel_m: float
     shape: tuple[int, int]
 
     @classmethod
     def over(cls, bounds_m: Array, finest_m: float, wanted_m: float | None) -> "Grid":
-        """The grid over [[west, south], [east, north]]. Raises BadInputError.
+        """Return the grid over `bounds_m`, which is [[west, south], [east, north]].
 
-        By default a pixel is a third of the finest resolution, or the least that will fit.
+        By default a pixel is a third of the finest resolution, or the smallest that MAX_PIXELS
+        allows. Raises BadInputError if `wanted_m` is not above 0, or gives too many pixels.
         """
         size_m = bounds_m[1] - bounds_m[0]
         pixel_m = _pixel_m(size_m, finest_m, wanted_m)
@@ -44,7 +45,7 @@ class Grid:
         return cls(bounds_m[0], pixel_m, (rows, columns))
 
     def tiles(self, area: Any) -> Iterator[tuple[tuple[Any, Any], Array]]:
-        """The rows and columns, and the places (n, 2), of the pixels in a polygon, in portions."""
+        """Yield the pixels in a polygon a tile at a time: (rows, columns), and places (n, 2)."""
         if area.is_empty:
             return
         shapely.prepare(area)
@@ -65,11 +66,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class AutofocusFigures:
-    """What autofocus did to a recording's dwells."""
+    """The statistics of what autofocus did to a recording's dwells."""
 
     dwells: int
     sharpened: int
-    phase_rms_rad: float  # over those that it sharpened
+    phase_rms_rad: float  # over the sharpened dwells
     largest_shift_m: float
 
     def __str__(self) -> str:
@@ -117,7 +118,7 @@ class RadarMap:
             cross_section_m2 = focuser.power(points_m) / focuser.power_per_m2(points_m, gain)
             weight = gain * cells_per_m2
             self._weight[pixels] += weight
-            # A running mean, since a sum of uncalibrated powers could pass single precision.
+            # A running mean, since a sum of uncalibrated powers could overflow single precision.
             share = weight / self._weight[pixels]
             for mean, value in (
                 (self._sigma0, cross_section_m2 * cells_per_m2),
@@ -127,12 +128,12 @@ class RadarMap:
 
     @property
     def sigma0(self) -> NDArray[np.float32]:
-        """The cross section for each square metre of ground, and NaN where no look saw it."""
+        """The cross section per square metre of ground, or NaN where no look saw the pixel."""
         return self._where_seen(self._sigma0)
 
     @property
     def cross_section_m2(self) -> NDArray[np.float32]:
-        """That of a point which would make each pixel as bright, likewise."""
+        """The cross section of a point target as bright as each pixel, or NaN where unseen."""
         return self._where_seen(self._cross_section_m2)
 
     def _where_seen(self, mean: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -140,7 +141,7 @@ class RadarMap:
 
 
 def _cells_per_m2(focuser: Focuser, points_m: Array) -> Array:
-    """The resolution cells in a square metre of the ground's own surface; 0 if they are too few."""
+    """Return the resolution cells per m^2 of sloping ground, or 0 where a cell is too large."""
     slope = focuser.ground.slope(points_m[:, :2])
     axes = focuser.dwell.axes(points_m, slope)
     crossed = np.abs(axes[:, 0, 0] * axes[:, 1, 1] - axes[:, 0, 1] * axes[:, 1, 0])

@@ -1,4 +1,4 @@
-"""The surface that an image is focused on, and what of it the two antennas see."""
+"""Holds the surface that an image is focused on, and tests its visibility from both antennas."""
 
 from dataclasses import dataclass
 
@@ -24,22 +24,22 @@ class FocalSurface:
         return with_z(places_m, z_m)
 
     def slope(self, places_m: Array) -> Array:
-        """The rise for each metre east and north, of shape (n, 2)."""
+        """Return the rise for each metre east and north, of shape (n, 2)."""
         return self.shape.slope(places_m)
 
     def tangent_points_m(self, about_m: Array, offsets_m: Array) -> Array:
-        """Points of the plane that touches the ground at one place, at offsets (n, 2) from it."""
+        """Return the points at offsets (n, 2) from `about_m`, on the tangent plane there."""
         rise_m = offsets_m @ self.slope(about_m[None])[0]
         return self.points_m(about_m[None]) + np.column_stack([offsets_m, rise_m])
 
     def first_hits_m(self, antenna_m: Array, rays: Array) -> Array:
-        """The points at which rays (n, 3) from an antenna, whose z is -1, meet the ground."""
+        """Return the points where rays (n, 3) from an antenna meet the ground. A ray's z is -1."""
         over_m = antenna_m - np.array([0.0, 0.0, self.origin_z_m])
         hits_m = self.shape.first_hit_m(over_m, rays)
         return self.points_m(hits_m[:, :2])
 
     def is_seen(self, places_m: Array, transmitter_m: Array, receiver_m: Array) -> Mask:
-        """Whether the ground at each place is known, and in sight of both antennas."""
+        """Return whether the ground at each place is known, and in sight of both antennas."""
         if self.shape.is_level:
             return np.ones(len(places_m), bool)
         is_seen = self.shape.is_known(places_m)

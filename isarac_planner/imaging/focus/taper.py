@@ -1,4 +1,4 @@
-"""Weights across the band and along the aperture, which trade resolution for lower sidelobes."""
+"""Holds the windows over the band and the aperture, which trade resolution for lower sidelobes."""
 
 import functools
 from enum import StrEnum
@@ -17,13 +17,13 @@ class Taper(StrEnum):
     HANN = "hann"
 
     def weights(self, count: int, first: int = 0, stop: int | None = None) -> Array:
-        """Those of `count` weights from `first` up to `stop`. The mean square of all is 1."""
+        """Return items `first` to `stop` of a window of `count` weights, whose mean square is 1."""
         middles = (np.arange(first, count if stop is None else stop) + 0.5) / count
         return np.interp(middles, np.linspace(0, 1, _NODES), _shape(self))
 
     @property
     def peak_loss(self) -> float:
-        """By how much the weights on both axes lower a point's peak power. Ground loses none."""
+        """The factor by which tapering both axes lowers a point's peak power (not clutter's)."""
         return float(_shape(self).mean() ** -4)
 
 

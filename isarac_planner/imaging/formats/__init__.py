@@ -1,1 +1,1 @@
-"""The formats of radar recordings and of their tracks."""
+"""Reads and writes the file formats of radar recordings and their tracks."""

@@ -33,7 +33,7 @@ _NOTABLE_CELLS = 0.25
 
 
 class Correlation:
-    """The pulses of a pair. They are worked out once, and kept in a scratch file."""
+    """The pulses made from a pair of channels. They are computed once, into a scratch file."""
 
     def __init__(
         self,
@@ -44,9 +44,9 @@ class Correlation:
         scratch: IO[bytes],
         progress: Callable[[int, int], None],
     ) -> None:
-        """A pulse lasts at most `pulse_s`, and the ground's echoes come between `delays_s`.
+        """Cut `samples` into pulses of at most `pulse_s`, for echoes delayed within `delays_s`.
 
-        Raises BadInputError.
+        Raises BadInputError if the pair is too short, has no wideband reference, or is swapped.
         """
         self._pair = pair
         self._scratch = scratch
@@ -81,21 +81,21 @@ class Correlation:
 
     @property
     def shortest_delay_s(self) -> float:
-        """Nearer to the direct signal, an echo is taken out with it."""
+        """The least usable delay. An earlier echo is removed along with the direct signal."""
         return self.direct_s + _CLEAR_OF_DIRECT_CELLS * self.cell_s
 
     def is_displaced(self, expected_s: float) -> bool:
-        """Whether the direct signal was found, and at another delay than that."""
+        """Return whether the direct signal was found, and at a delay other than `expected_s`."""
         return (
             bool(self.direct_s) and abs(self.direct_s - expected_s) > _NOTABLE_CELLS * self.cell_s
         )
 
     def time_s(self, index: Any) -> Array:
-        """The middle of each of those pulses, from the recording's first sample."""
+        """Return the middle time of the pulses `index`, from the recording's first sample."""
         return self._start_s + (index + 0.5) * self.pulse_s
 
     def responses(self, first: int, stop: int) -> NDArray[np.complex64]:
-        """Some pulses at `offsets_hz`, of shape (pulses, frequencies), less the direct signal."""
+        """Return pulses at `offsets_hz`, as (pulses, frequencies), less the direct signal."""
         cross, own = self._stored(first, stop)
         level = own.real.mean(axis=1, keepdims=True)
         is_lit = level > _DARK_SHARE * self._plateau
@@ -105,7 +105,7 @@ class Correlation:
         return np.asarray(responses - direct, np.complex64)
 
     def _spectra(self, samples: Any) -> NDArray[np.complex64]:
-        """The cross spectrum and the reference's own (2, lags), from both channels' samples."""
+        """Return one pulse's cross spectrum and its reference's power spectrum, as (2, lags)."""
         shape = 2, self._segments, self._segment
         echo, reference = scipy.fft.fft(samples.reshape(shape), workers=-1, norm="ortho")
         conjugate = reference.conj()
@@ -117,7 +117,7 @@ class Correlation:
         return np.asarray(scipy.fft.fftshift(scipy.fft.fft(kept), axes=1), np.complex64)
 
     def _stored(self, first: int, stop: int) -> tuple[Any, Any]:
-        """The two spectra of some pulses, within the band."""
+        """Read the cross and reference spectra of pulses `first` to `stop`, within the band."""
         pulse_bytes = 2 * len(self._lags) * np.dtype(np.complex64).itemsize
         self._scratch.seek(first * pulse_bytes)
         spectra = np.frombuffer(self._scratch.read((stop - first) * pulse_bytes), np.complex64)
@@ -125,8 +125,8 @@ class Correlation:
         return spectra[:, 0], spectra[:, 1]
 
     def _occupied(self, spectrum: Array) -> tuple[slice, float]:
-        """The band that the waveform fills, and the reference's level within it."""
-        # Levels near the top; a percentile, since a receiver's spike at 0 Hz may be higher still.
+        """Return the band that the waveform fills, and the reference's level within it."""
+        # A percentile stands for the top, since a receiver's spike at 0 Hz may be higher still.
         plateau = np.median(spectrum[spectrum >= _LEAST_LEVEL * np.percentile(spectrum, 90)])
         inside = np.flatnonzero(spectrum > _BAND_LEVEL * plateau)
         if len(inside) < _LEAST_FREQUENCIES:
@@ -134,9 +134,9 @@ class Correlation:
         return slice(inside[0], inside[-1] + 1), float(plateau)
 
     def _direct_delay_s(self, nearest_s: float, farthest_s: float) -> float:
-        """When the direct signal comes in the echo's channel; 0 if it is too faint to matter.
+        """Return the direct signal's delay in the echo channel, or 0 if it is too faint to matter.
 
-        Refuses a pair whose echoes come before their reference.
+        Raises BadInputError if the echoes come before their reference.
         """
         size = _FINE * len(self.offsets_hz)
         power = np.zeros(size)

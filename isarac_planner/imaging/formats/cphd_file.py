@@ -1,4 +1,4 @@
-"""An open CPHD file, checked for damage and for what cannot be focused. sarkit does the reading."""
+"""Reads a CPHD file through sarkit, and checks it for damage and for what cannot be focused."""
 
 import contextlib
 import re
@@ -21,7 +21,7 @@ _NEEDED_PVPS = "TxTime TxPos RcvPos SRPPos FX1 FX2 TOA1 TOA2 SC0 SCSS".split()  
 
 
 class CphdFile:
-    """Every method raises BadInputError, whose message names the file."""
+    """An open CPHD file. Damage to it raises BadInputError, whose message names the file."""
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self.path = path
@@ -53,35 +53,37 @@ class CphdFile:
 
     @contextlib.contextmanager
     def reading(self, part: str) -> Iterator[None]:
-        """Blame that part of the file for whatever goes wrong."""
+        """Turn any error in the block into a BadInputError that names `part` of the file."""
         try:
             yield
         except BadInputError:
             raise
-        except Exception as error:  # sarkit passes on those of lxml, NumPy and Python alike
+        except Exception as error:  # sarkit passes on the errors of lxml, NumPy and Python alike
             raise self.refusal(f"is damaged: {part} cannot be read: {error!r}") from None
 
     def all(self, path: str, under: Any = None) -> list[Any]:
-        """The elements at a path such as Data/Channel, from the top or from another element."""
+        """Return the elements at a path such as Data/Channel, from the root or from `under`."""
         parent = self.tree if under is None else under
         return list(parent.iterfind("/".join(f"{{*}}{name}" for name in path.split("/"))))
 
     def text(self, path: str, under: Any = None) -> str | None:
-        return next(((each.text or "").strip() for each in self.all(path, under)), None)
+        return next(((element.text or "").strip() for element in self.all(path, under)), None)
 
     def value(self, path: str, under: Any = None) -> Any:
-        """The number, vector or polynomial at a path; None if there is no such element."""
-        return next((self._helper.load_elem(each) for each in self.all(path, under)), None)
+        """Return the number, vector or polynomial at a path, or None if it has no element."""
+        return next((self._helper.load_elem(element) for element in self.all(path, under)), None)
 
     def by_identifier(self, path: str) -> dict[str | None, Any]:
-        return {self.text("Identifier", each): each for each in self.all(path)}
+        return {self.text("Identifier", element): element for element in self.all(path)}
 
     def parameter(self, name: str) -> str | None:
-        found = (each for each in self.all("CollectionID/Parameter") if each.get("name") == name)
-        return next((each.text for each in found), None)
+        found = (
+            element for element in self.all("CollectionID/Parameter") if element.get("name") == name
+        )
+        return next((element.text for element in found), None)
 
     def pvps(self, channel: str, first: int, stop: int) -> Any:
-        """The parameters of some vectors. One that is marked as empty may have NaN for them."""
+        """Return the parameters of vectors `first` to `stop`. An empty vector's may be NaN."""
         with self.reading(f"the vectors' parameters of channel {channel}"):
             pvps = self._reader.read_pvps(channel, start_vector=first, stop_vector=stop)
         for name in {*_NEEDED_PVPS, "AmpSF"} & set(self.pvp_names):
@@ -97,7 +99,7 @@ class CphdFile:
         return pvps["SIGNAL"] == 0 if "SIGNAL" in self.pvp_names else np.zeros(len(pvps), bool)
 
     def signal(self, channel: str, first: int, pvps: Any) -> Any:
-        """The samples of those vectors, in true scale and with the sign -1."""
+        """Return the samples of the vectors in `pvps`, scaled by AmpSF and as if SGN were -1."""
         with self.reading(f"the signal of channel {channel}"):
             raw = self._reader.read_signal(
                 channel, start_vector=first, stop_vector=first + len(pvps)
@@ -114,7 +116,7 @@ class CphdFile:
         return samples.conj() if self._is_conjugate else samples
 
     def outline_m(self, area: Any) -> Array:
-        """The Earth-centred corners (n, 3) of an ImageArea element."""
+        """Return the Earth-centred corners (n, 3) of an ImageArea element."""
         corners = self.value("Polygon", area)
         if corners is None:
             (x1, y1), (x2, y2) = self.value("X1Y1", area), self.value("X2Y2", area)

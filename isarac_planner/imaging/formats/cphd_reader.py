@@ -1,4 +1,4 @@
-"""CPHD, the standard file of phase history, as a recording: monostatic or bistatic."""
+"""Reads monostatic or bistatic CPHD, the standard format of phase history, as a recording."""
 
 import contextlib
 import math
@@ -27,7 +27,7 @@ from isarac_planner.imaging.recording import (
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
-# Of a pattern under its peak. The polynomials are fits to the main lobe, and mean nothing past it.
+# A pattern's valid gains. Its polynomials are fits to the main lobe, and mean nothing past it.
 _MAIN_LOBE_DB = -60.0, 1.0
 _LEAST_AT_REFERENCE_DB = -10.0
 _SPACING = "SceneCoordinates/ImageGrid/IAXExtent/LineSpacing"
@@ -35,20 +35,20 @@ _SCAN_VECTORS = 2048  # whose parameters are read at a time
 _LEAST_SAMPLES = 8
 _STRIP_SHARE = 0.67  # of a collection; where a point's dwell is shorter, it is cut into dwells
 _STRIP_SPACING = 0.25  # of their length; a point is then lit for at least 85% of its dwell
-_STRIP_REACH = 0.15  # likewise: a dwell images the points whose own middle is this near to its
+_STRIP_REACH = 0.15  # of its length; a dwell images points whose COD time is this near its middle
 _STRIP_LATTICE = 100  # points each way across the image area
 _EDGE_STEPS = 0.01  # by which a sample may lie outside the band, for rounding
 
 
 @dataclass(frozen=True, eq=False)
 class _Pattern:
-    """One antenna at one moment, in the ENU frame."""
+    """One antenna's gain pattern at one moment, in the ENU frame."""
 
     position_m: Array
     axes: Array  # (2, 3), across its boresight
     steering: Array  # the direction cosines of the electrical boresight
     array_db: Array  # a polynomial in the direction cosines from that boresight
-    element_db: Array  # one in the direction cosines themselves
+    element_db: Array  # a polynomial in the direction cosines themselves
 
     def gain_db(self, points_m: Array) -> Array:
         sights_m = points_m - self.position_m
@@ -70,7 +70,7 @@ class Antennas:
         self._patterns = file.by_identifier("Antenna/AntPattern")
 
     def beam(self, channel: Any, pvp: Any) -> Beam | None:
-        """Both antennas' gain at one vector, over that towards its reference point.
+        """Return both antennas' gain at one vector, relative to that at its reference point.
 
         It is None if the channel names no antennas, or if their main lobes miss that point.
         """
@@ -96,8 +96,8 @@ class Antennas:
             centre = self._centres[file.text(f"Antenna/{side}APCId", channel)]
             frame = self._frames[file.text("ACFId", centre)]
             time_s = pvp[f"{side}Time"]
-            axes = [polyval(time_s, file.value(f"{it}AxisPoly", frame)) for it in "XY"]
-            steering = [polyval(time_s, file.value(f"EB/DC{it}Poly", pattern)) for it in "XY"]
+            axes = [polyval(time_s, file.value(f"{axis}AxisPoly", frame)) for axis in "XY"]
+            steering = [polyval(time_s, file.value(f"EB/DC{axis}Poly", pattern)) for axis in "XY"]
         return _Pattern(
             position_m=self._frame.to_local_m(pvp[f"{side}Pos"]),
             axes=np.array(axes) @ self._frame.axes.T,
@@ -110,10 +110,10 @@ class Antennas:
 def read_cphd(
     paths: Sequence[Path], channel: str | None, stack: contextlib.ExitStack
 ) -> tuple[Recording, str | None]:
-    """The files' dwells, in the frame about the first one's image area reference point.
+    """Return the files' recording, and the name of any terrain that it was simulated on.
 
-    With it comes the name of the terrain that our own echoes were simulated on. The files stay
-    open until `stack` closes. Raises BadInputError.
+    The frame's origin is the first file's image area reference point. The files stay open until
+    `stack` closes. Raises BadInputError if a file is damaged or cannot be focused.
     """
     files = [CphdFile(path, stack.enter_context(path.open("rb"))) for path in paths]
     first = files[0]
@@ -131,8 +131,8 @@ def read_cphd(
             scene = _Scene(file, frame)
             corners_m.append(scene.area_m)
             for parameters in chosen:
-                each = _Channel(scene, parameters)
-                stretches += [(each, *span) for span in each.spans()]
+                channel_reader = _Channel(scene, parameters)
+                stretches += [(channel_reader, *span) for span in channel_reader.spans()]
             notes += scene.notes()
     is_simulated = any(file.parameter(cphd_file.SIMULATED) for file in files)
     area_m = np.vstack(corners_m)
@@ -150,11 +150,11 @@ def read_cphd(
 
 
 def _polarisation(file: CphdFile, parameters: Any) -> str:
-    return ":".join(str(file.text(f"Polarization/{it}Pol", parameters)) for it in ("Tx", "Rcv"))
+    return ":".join(str(file.text(f"Polarization/{side}Pol", parameters)) for side in ("Tx", "Rcv"))
 
 
 def _chosen_channels(file: CphdFile, wanted: str | None, notes: list[str]) -> list[Any]:
-    """The Parameters of one channel, or of all that have the reference channel's polarisation."""
+    """Return the Parameters of channel `wanted`, or of all in the reference polarisation."""
     channels = file.by_identifier("Channel/Parameters")
     if wanted is not None:
         if wanted not in channels:
@@ -162,17 +162,21 @@ def _chosen_channels(file: CphdFile, wanted: str | None, notes: list[str]) -> li
             raise file.refusal(f"has no channel {wanted}; it has {names}")
         return [channels[wanted]]
     polarisation = _polarisation(file, channels[file.text("Channel/RefChId")])
-    others = [name for name, it in channels.items() if _polarisation(file, it) != polarisation]
+    others = [
+        name
+        for name, parameters in channels.items()
+        if _polarisation(file, parameters) != polarisation
+    ]
     if others:
         notes.append(
             f"{file.path}: only the channels in {polarisation} are used. --channel takes another, "
             f"such as {others[0]}."
         )
-    return [each for name, each in channels.items() if name not in others]
+    return [parameters for name, parameters in channels.items() if name not in others]
 
 
 class _Scene:
-    """What the channels of one file share."""
+    """The frame, antennas and image area that the channels of one file share."""
 
     def __init__(self, file: CphdFile, frame: TangentFrame) -> None:
         self.file = file
@@ -184,7 +188,7 @@ class _Scene:
         self.has_stray_beam = False
 
     def outline_m(self, area: Any) -> Array:
-        """The places (n, 2) of the corners of an ImageArea element."""
+        """Return the places (n, 2) of the corners of an ImageArea element."""
         outline_m = self.frame.to_local_m(self.file.outline_m(area))[:, :2]
         if not shapely.multipoints(outline_m).convex_hull.area > 0:
             raise self.file.refusal("is damaged: an ImageArea is empty")
@@ -200,7 +204,7 @@ class _Scene:
 
 
 class _Channel:
-    """One channel's vectors. It holds none of them."""
+    """A reader of one channel's vectors, which keeps none of them in memory."""
 
     def __init__(self, scene: _Scene, parameters: Any) -> None:
         file = self._file = scene.file
@@ -221,7 +225,7 @@ class _Channel:
             scene.has_stray_beam = True
 
     def spans(self) -> list[tuple[int, int]]:
-        """Each dwell's first vector, and the one after its last."""
+        """Return the index of each dwell's first vector, and of the one after its last."""
         count = self._stop - self._first
         length = count
         if self._is_moving:
@@ -266,7 +270,7 @@ class _Channel:
         return dwell
 
     def _scan(self) -> tuple[int, int]:
-        """Check every vector's parameters. Returns the span of those that are not empty."""
+        """Check every vector's parameters, and return the span of the non-empty vectors."""
         ends: list[int] = []
         for first in range(0, self._count, _SCAN_VECTORS):
             pvps = self._file.pvps(self._name, first, first + _SCAN_VECTORS)
@@ -278,7 +282,7 @@ class _Channel:
         return ends[0], ends[-1] + 1
 
     def _full_pvps(self, indices: Any, stop: int) -> Any:
-        """The parameters of those vectors; or for one that is empty, of the next that is not."""
+        """Return the parameters at `indices`. An empty vector takes the next non-empty one's."""
         if stop - indices[0] <= _SCAN_VECTORS:
             pvps = self._file.pvps(self._name, int(indices[0]), stop)
             if not self._file.is_empty(pvps := pvps[indices - indices[0]]).any():
@@ -291,7 +295,7 @@ class _Channel:
         return np.concatenate(found)
 
     def _geometry(self, pvps: Any) -> tuple[Array, Array, Array]:
-        """The transmitter, the receiver, and the path by way of the scene reference point."""
+        """Return both antennas' positions, and the path by way of the scene reference point."""
         transmitter_m, receiver_m, point_m = (
             self._scene.frame.to_local_m(pvps[name]) for name in ("TxPos", "RcvPos", "SRPPos")
         )
@@ -299,7 +303,7 @@ class _Channel:
         return transmitter_m, receiver_m, legs_m.sum(axis=0)
 
     def _pulses(self, first: int, stop: int, stand_in: Any) -> Pulses:
-        """Some vectors. An empty one has no samples, and takes the parameters of `stand_in`."""
+        """Read vectors as pulses. An empty one gets zeros, and the parameters of `stand_in`."""
         pvps = self._file.pvps(self._name, first, stop)
         samples = self._file.signal(self._name, first, pvps)[:, self._band]
         pvps[self._file.is_empty(pvps)] = stand_in
@@ -312,7 +316,7 @@ class _Channel:
         return Pulses(samples, first_hz, step_hz, reference_m, transmitter_m, receiver_m)
 
     def _dwell_times_s(self, earth_m: Array) -> tuple[Array, Array]:
-        """For points (..., 3): the middle of the time in which each is lit, and its length."""
+        """Return the centre-of-dwell (COD) time and the dwell time of points (..., 3)."""
         file = self._file
         x, y = np.moveaxis(sarkit.cphd.ecf_to_iac(file.tree, earth_m)[..., :2], -1, 0)
         times_s = []
@@ -323,7 +327,7 @@ class _Channel:
         return times_s[0], times_s[1]
 
     def _strip(self, first_s: float, last_s: float) -> Any:
-        """The ground that is lit for most of the time between two moments."""
+        """Return the polygon of ground that is lit for most of `first_s` to `last_s`."""
         area_m = self._scene.area_m
         sides_m = np.linspace(area_m.min(axis=0), area_m.max(axis=0), _STRIP_LATTICE)
         places_m = np.stack(np.meshgrid(*sides_m.T), axis=-1).reshape(-1, 2)

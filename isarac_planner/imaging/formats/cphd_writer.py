@@ -1,4 +1,4 @@
-"""Simulated echoes as a CPHD 1.1.0 file, with a channel for each aperture.
+"""Writes simulated echoes as a CPHD 1.1.0 file, with a channel for each aperture.
 
 The standard's checker wants a channel's track to fit a polynomial, and a whole flight's does not.
 """
@@ -58,9 +58,9 @@ _PVP_TYPE = np.dtype(
 def writing_cphd(
     file: Path, simulation: Simulation, grid: Grid
 ) -> Iterator[Callable[[int, Dwell], None]]:
-    """Yields a function that writes the dwell of an index. The file appears only when it is whole.
+    """Yield a function that writes a dwell, given its index. The file appears only when whole.
 
-    Raises BadInputError.
+    Raises BadInputError if the file cannot be written.
     """
     origin = simulation.aperture(0).scenario.site.origin
     frame = TangentFrame(Origin(*origin) if origin else _NOWHERE)
@@ -81,7 +81,7 @@ def _name(index: int) -> str:
 
 
 def _pvps(aperture: Aperture, dwell: Dwell, frame: TangentFrame) -> Any:
-    """The parameters of an aperture's vectors. The track is the one that the processor believes."""
+    """Return an aperture's per-vector parameters, with the track that the processor believes."""
     pvps = np.zeros(dwell.count, _PVP_TYPE)
     antenna = aperture.scenario.radar
     into_s = ((np.arange(dwell.count) + 0.5) / dwell.count - 0.5) * antenna.cpi_s
@@ -91,7 +91,7 @@ def _pvps(aperture: Aperture, dwell: Dwell, frame: TangentFrame) -> Any:
     pvps["RcvTime"] = time_s + np.linalg.norm(legs_m, axis=2).sum(axis=0) / LIGHT_SPEED_MPS
     for side, leg_m in zip(("Tx", "Rcv"), legs_m, strict=True):
         pvps[f"{side}Pos"] = frame.to_earth_m(dwell.center_m + leg_m)
-        # By a parabola, since a run's odometry jitters from pulse to pulse.
+        # The velocity is that of a parabola, since a run's odometry jitters from pulse to pulse.
         rates = polynomial.polyder(polynomial.polyfit(into_s, leg_m, 2))
         pvps[f"{side}Vel"] = polynomial.polyval(into_s, rates).T @ frame.axes
     pvps["SRPPos"] = frame.to_earth_m(dwell.center_m)
@@ -167,7 +167,7 @@ def _xml(simulation: Simulation, grid: Grid, frame: TangentFrame) -> Any:
 
 
 def _layout(field: str, kind: np.dtype[Any]) -> dict[str, Any]:
-    """Where a vector's parameter lies among the others, in words of eight bytes."""
+    """Return the offset and size of a per-vector parameter, in words of eight bytes."""
     assert _PVP_TYPE.fields
     return {"Offset": _PVP_TYPE.fields[field][1] // 8, "Size": kind.itemsize // 8, "dtype": kind}
 
@@ -191,7 +191,7 @@ def _identity(scenario: Scenario) -> dict[str, Any]:
 
 
 def _global(ends: Any) -> dict[str, Any]:
-    """From the parameters of every channel's first and last vector."""
+    """Return the Global section, from the parameters of every channel's first and last vector."""
     return {
         "DomainType": "FX",
         "SGN": -1,
@@ -206,7 +206,7 @@ def _global(ends: Any) -> dict[str, Any]:
 
 
 def _scene(grid: Grid, frame: TangentFrame) -> dict[str, Any]:
-    """The image area's own coordinates are the plan's x and y."""
+    """Return the SceneCoordinates section, whose image area coordinates are the plan's x and y."""
     rows, columns = grid.shape
     west_m, south_m, east_m, north_m = grid.box.bounds
     clockwise_m = [[west_m, south_m], [west_m, north_m], [east_m, north_m], [east_m, south_m]]
@@ -251,8 +251,8 @@ def _channel(name: str, dwell: Dwell, pvp: Any) -> dict[str, Any]:
 
 
 def _antennas(scenario: Scenario, pvp: Any) -> dict[str, Any]:
-    """The platform lights all evenly. A Gaussian beam is a parabola in decibels."""
-    parabola_db = np.zeros((3, 3))
+    """Return the Antenna section: a flat pattern for the platform, and a Gaussian for the UAV."""
+    parabola_db = np.zeros((3, 3))  # a Gaussian beam is a parabola in decibels
     squares = radar.beam_scales(scenario.radar) ** 2
     parabola_db[2, 0], parabola_db[0, 2] = -20 / math.log(10) * squares
     flat = np.zeros((1, 1))

@@ -1,4 +1,4 @@
-"""Between Earth-centred WGS 84 coordinates and the ENU frame that is tangent at a point."""
+"""Converts between Earth-centred WGS 84 coordinates and the ENU frame tangent at a point."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,5 +34,5 @@ class TangentFrame:
         return (earth_m - self.origin_m) @ self.axes.T
 
     def from_geodetic_m(self, places: Array) -> Array:
-        """The ENU positions (n, 3) of rows of latitude, longitude and height."""
+        """Return the ENU positions (n, 3) of rows of latitude, longitude and height."""
         return self.to_local_m(np.column_stack(import_pymap3d().geodetic2ecef(*places.T)))

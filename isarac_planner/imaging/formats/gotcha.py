@@ -1,4 +1,4 @@
-"""The .mat files of the US Air Force Research Laboratory's Gotcha data set.
+"""Reads the .mat files of the US Air Force Research Laboratory's Gotcha data set.
 
 Each holds a struct `data`, with about a degree of a monostatic circle round the frame's origin.
 """
@@ -22,14 +22,16 @@ from isarac_planner.model.radar import LIGHT_SPEED_MPS
 _FIELDS = "fp", "freq", "x", "y", "z", "r0"
 _LEAST_FREQUENCIES = 8
 _UNEVEN_STEPS = 0.02  # single precision leaves the real files' frequencies 0.0004 steps off
-_SAME_RANGE_M = 0.01  # likewise for `r0`, which is then better taken from the position
-_JOINED_STEPS = 3  # two files are one aperture if they are no more pulses apart
+_SAME_RANGE_M = (
+    0.01  # an `r0` this near the position's range is only rounded, so the latter is used
+)
+_JOINED_STEPS = 3  # two files are one aperture if at most this many pulse spacings apart
 _RADAR_HZ = 1e6, 1e12
 
 
 @dataclass(frozen=True, eq=False)
 class _Summary:
-    """What is kept of a file while its samples stay on the disk."""
+    """The band and geometry of one file, which are kept while its samples stay on the disk."""
 
     file: Path
     count: int
@@ -38,7 +40,7 @@ class _Summary:
 
     @property
     def azimuth_rad(self) -> Array:
-        """Of its first pulse and its last."""
+        """The azimuths of the file's first pulse and its last."""
         east_m, north_m, _ = self.marks.receiver_m[[0, -1]].T
         return np.arctan2(north_m, east_m)
 
@@ -48,13 +50,13 @@ class _Summary:
 
 
 def read_gotcha(files: Sequence[Path]) -> Recording:
-    """A dwell for each run of files that follow one another. Raises BadInputError."""
+    """Return a recording with a dwell for each run of consecutive files, or raise BadInputError."""
     load = functools.lru_cache(maxsize=2)(_load)
     summaries = [_summary(file, load(file)) for file in files]
     first = summaries[0]
-    for each in summaries:
-        if not np.allclose(each.band, first.band, rtol=1e-6):
-            raise BadInputError(f"{each.file}: has other frequencies than {first.file}")
+    for summary in summaries:
+        if not np.allclose(summary.band, first.band, rtol=1e-6):
+            raise BadInputError(f"{summary.file}: has other frequencies than {first.file}")
     runs = _joined(summaries)
     notes = []
     if len(runs) > 1:
@@ -68,7 +70,9 @@ def _load(file: Path) -> Pulses:
     columns = [fields[name].ravel().astype(float) for name in ("x", "y", "z", "r0")]
     count = len(columns[0])
     samples = fields["fp"]
-    if samples.shape != (len(frequency_hz), count) or any(len(it) != count for it in columns):
+    if samples.shape != (len(frequency_hz), count) or any(
+        len(column) != count for column in columns
+    ):
         raise BadInputError(
             f"{file}: data.fp is {' by '.join(map(str, samples.shape))}, and should be a row for "
             f"each of its {len(frequency_hz)} frequencies by a column for each x, y, z and r0"
@@ -87,13 +91,13 @@ def _load(file: Path) -> Pulses:
     range_m = np.linalg.norm(antenna_m, axis=1)
     if np.abs(range_m - columns[3]).max() > _SAME_RANGE_M:
         range_m = columns[3]
-    each = np.ones(count)
-    band = first_hz * each, step_hz * each
+    ones = np.ones(count)
+    band = first_hz * ones, step_hz * ones
     return Pulses(samples.T.astype(np.complex64), *band, 2 * range_m, antenna_m, antenna_m)
 
 
 def _fields(file: Path) -> dict[str, Any]:
-    """The arrays of the struct `data`, each of finite numbers."""
+    """Return the arrays of the struct `data`, or raise BadInputError unless they are finite."""
     try:
         with file.open("rb") as stream:
             data = scipy.io.loadmat(stream, variable_names=["data"], simplify_cells=True).get(
@@ -101,7 +105,7 @@ def _fields(file: Path) -> dict[str, Any]:
             )
     except NotImplementedError:
         raise BadInputError(f"{file}: is of MATLAB's version 7.3; save it with -v7") from None
-    except Exception as error:  # SciPy has a different one for each kind of damage
+    except Exception as error:  # SciPy has a different error for each kind of damage
         raise BadInputError(f"{file}: is damaged or cut short: {error}") from None
     if not isinstance(data, dict):
         raise BadInputError(f"{file}: holds no struct `data`, so it is not a Gotcha file")
@@ -125,9 +129,9 @@ def _summary(file: Path, pulses: Pulses) -> _Summary:
 
 
 def _joined(summaries: list[_Summary]) -> list[list[_Summary]]:
-    """The files in the order in which they were flown, cut at each gap."""
+    """Return the files in the order in which they were flown, split into runs at each gap."""
     turn = math.copysign(1, summaries[0].swept_rad)
-    ordered = sorted(summaries, key=lambda each: turn * each.azimuth_rad[0] % math.tau)
+    ordered = sorted(summaries, key=lambda summary: turn * summary.azimuth_rad[0] % math.tau)
     runs = [[ordered[0]]]
     for before, after in itertools.pairwise(ordered):
         apart_rad = turn * float(after.azimuth_rad[0] - before.azimuth_rad[0]) % math.tau
@@ -152,24 +156,24 @@ def _follows(before: _Summary, after: _Summary) -> bool:
 
 
 def _dwell(run: list[_Summary], load: Callable[[Path], Pulses]) -> Dwell:
-    firsts = np.cumsum([0, *(each.count for each in run)]).tolist()
+    firsts = np.cumsum([0, *(summary.count for summary in run)]).tolist()
     starts = list(zip(firsts, run, strict=False))
 
     def read(first: int, stop: int) -> Pulses:
         parts = [
             [
                 values[max(first - start, 0) : stop - start]
-                for values in vars(load(it.file)).values()
+                for values in vars(load(summary.file)).values()
             ]
-            for start, it in starts
-            if start < stop and first < start + it.count
+            for start, summary in starts
+            if start < stop and first < start + summary.count
         ]
         return Pulses(*map(np.concatenate, zip(*parts, strict=True)))
 
     first_hz, step_hz, frequencies = run[0].band
-    antenna_m = np.vstack([each.marks.receiver_m for each in run])
-    index = np.concatenate([start + each.marks.index for start, each in starts])
-    reference_m = np.concatenate([each.marks.reference_m for each in run])
+    antenna_m = np.vstack([summary.marks.receiver_m for summary in run])
+    index = np.concatenate([start + summary.marks.index for start, summary in starts])
+    reference_m = np.concatenate([summary.marks.reference_m for summary in run])
     half_m = LIGHT_SPEED_MPS / step_hz / 2
     return Dwell(
         read=read,

@@ -1,4 +1,4 @@
-"""From the files that a user names to their recording, and the ground to focus it on."""
+"""Opens the files that a user names as a recording, with the ground to focus it on."""
 
 import contextlib
 import math
@@ -21,7 +21,7 @@ _CPHD = "CPHD"
 _GOTCHA = "Gotcha"
 _SIGMF = "SigMF"
 _TRACK = "a track"
-_OPTIONS = {  # that only one format takes, by their fields
+_OPTIONS = {  # the options that only one format takes, by their field in FocusSettings
     "channel": ("--channel", _CPHD),
     "track": ("--track", _SIGMF),
     "scenario": ("--scenario", _SIGMF),
@@ -40,8 +40,11 @@ def open_recording(
     stack: contextlib.ExitStack,
     progress: Callable[[int, int], None],
 ) -> tuple[Recording, FocalSurface]:
-    """The recording may be read until `stack` closes. Raises BadInputError."""
-    kinds = {file: _kind(file) for file in {it.resolve(): it for it in files}.values()}
+    """Return the files' recording, which is readable until `stack` closes, and its ground.
+
+    Raises BadInputError if a file is unusable, or does not suit the other files or the settings.
+    """
+    kinds = {file: _kind(file) for file in {path.resolve(): path for path in files}.values()}
     tracks = [file for file, kind in kinds.items() if kind == _TRACK]
     if not (files := [file for file in kinds if file not in tracks]):
         raise BadInputError(f"{tracks[0] if tracks else 'FILE'}: is no CPHD, Gotcha or SigMF file")
@@ -86,7 +89,7 @@ def open_recording(
 
 
 def _kind(file: Path) -> str:
-    """The format of a file, by its first bytes where it has a mark."""
+    """Return the format of a file, from its first bytes or its suffix."""
     if file.is_dir():
         return _TRACK
     try:
@@ -165,7 +168,7 @@ def _ground(
     settings: FocusSettings,
     notes: list[str],
 ) -> FocalSurface:
-    """The plane or the terrain of the settings, over [[west, south], [east, north]] at least."""
+    """Return the settings' plane or terrain, over at least [[west, south], [east, north]]."""
     if settings.terrain is None:
         return FocalSurface(origin_z_m=settings.ground_z_m)
     if origin is None:

@@ -1,4 +1,4 @@
-"""A receiver's samples and their track as a recording: a dwell for each coherent interval."""
+"""Turns a receiver's samples and track into a recording, with a dwell per coherent interval."""
 
 import functools
 import math
@@ -21,14 +21,14 @@ from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 _PULSES_PER_WAVELENGTH = 8  # of flight; an echo from the beam's edge then loses 0.03 dB in a pulse
 _LEAST_PULSES = 64  # in a dwell
-_PROBES = 4  # in each coherent interval, at which the geometry is looked at beforehand
+_PROBES = 4  # in each coherent interval, at which the geometry is sampled before compression
 _LEAST_HEIGHT_M = 1.0
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a dwell
 _NOTABLE_S = 0.01
 
 
 def heard_span_s(pair: SigmfPair, track: AntennaTracks) -> tuple[float, float]:
-    """The times for which there are both samples and a track. Raises BadInputError."""
+    """Return the span of time that has both samples and a track, or raise BadInputError."""
     duration_s = pair.count / pair.rate_hz
     first_s, last_s = max(track.span_s[0], 0.0), min(track.span_s[1], duration_s)
     if not last_s > first_s:
@@ -54,7 +54,7 @@ class SampledRecording:
         echo_delay_s: float,
         gain_ratio_db: float | None,
     ) -> None:
-        """The echo's channel is late by `echo_delay_s`, and has `gain_ratio_db` more gain."""
+        """Take the echo channel's extra delay and gain, both relative to the reference channel."""
         self._pair = pair
         self._track = track
         self._ground = ground
@@ -63,7 +63,10 @@ class SampledRecording:
         self._wavelength_m = LIGHT_SPEED_MPS / pair.carrier_hz
 
     def read(self, scratch: IO[bytes], progress: Callable[[int, int], None]) -> Recording:
-        """Compress all the samples into `scratch`, which must stay open. Raises BadInputError."""
+        """Range-compress the samples into `scratch`, which must stay open; return the recording.
+
+        Raises BadInputError if the samples or the track are unusable.
+        """
         pair = self._pair
         track = self._track
         first_s, last_s = heard_span_s(pair, track)
@@ -114,7 +117,7 @@ class SampledRecording:
         return is_moving and bool(self._is_airborne(time_s).all())
 
     def _seen_m(self, time_s: float) -> Array:
-        """Where the beam's middle meets the ground, and then its edge, of shape (n, 3)."""
+        """Return the ground points (n, 3) of the beam's boresight, and then of its edges."""
         at_s = np.array([time_s])
         rays = aperture.outline_rays(
             self._track.scenario.radar, float(self._track.yaw_rad(at_s)[0])
@@ -122,7 +125,7 @@ class SampledRecording:
         return self._ground.first_hits_m(self._track.receiver_m(at_s)[0], rays)
 
     def _delays_s(self, probes_s: Array) -> tuple[float, float]:
-        """The least and the most by which an echo from within the beam follows the reference."""
+        """Return the least and the greatest delay of an echo in the beam, after the reference."""
         extremes_m = []
         for time_s in probes_s[self._is_airborne(probes_s)]:
             transmitter_m, receiver_m, direct_m = self._geometry(np.array([time_s]))
@@ -137,7 +140,7 @@ class SampledRecording:
         return min(extremes_m) / LIGHT_SPEED_MPS, max(extremes_m) / LIGHT_SPEED_MPS
 
     def _geometry(self, time_s: Array) -> tuple[Array, Array, Array]:
-        """The transmitter, the receiver, and the path that the reference has come by."""
+        """Return both antennas' positions, and the direct path less the echo channel's delay."""
         transmitter_m = self._track.transmitter_m(time_s)
         receiver_m = self._track.receiver_m(time_s)
         direct_m = np.linalg.norm(transmitter_m - receiver_m, axis=1)
@@ -149,8 +152,8 @@ class SampledRecording:
         def read(start: int, stop: int) -> Pulses:
             time_s = correlation.time_s(first + np.arange(start, stop))
             transmitter_m, receiver_m, direct_m = self._geometry(time_s)
-            each = np.ones(stop - start)
-            band = frequency_hz[0] * each, correlation.step_hz * each
+            ones = np.ones(stop - start)
+            band = frequency_hz[0] * ones, correlation.step_hz * ones
             samples = correlation.responses(first + start, first + stop)
             return Pulses(samples, *band, direct_m, transmitter_m, receiver_m)
 

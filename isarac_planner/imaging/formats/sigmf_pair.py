@@ -1,4 +1,4 @@
-"""A receiver's two channels in SigMF: the echo, and the reference that hears the platform."""
+"""Reads a receiver's two channels from SigMF: the echo, and the platform's direct signal."""
 
 import contextlib
 import math
@@ -31,7 +31,7 @@ class _Stream:
     started: datetime | None
 
     def read(self, first: int, count: int) -> Any:
-        """Samples of shape (channels, count)."""
+        """Return `count` samples from `first` on, of shape (channels, count)."""
         with _blaming(self.file):
             samples = self.handle.read_samples(first, count).reshape(count, -1).T
         if not np.isfinite(samples).all():
@@ -40,21 +40,21 @@ class _Stream:
 
 
 class SigmfPair:
-    """Both channels must come from one oscillator and one sample clock."""
+    """An echo channel and its reference, which must share one oscillator and one sample clock."""
 
     def __init__(self, files: Sequence[Path]) -> None:
-        """Takes two recordings, their collection, or one with two channels. Raises BadInputError.
+        """Open two recordings, their collection, or one with two channels; or raise BadInputError.
 
         The echo comes first, unless only the first is named as a reference.
         """
         self.notes: list[str] = []
         streams = [self._open(file) for file in _recordings(files)]
-        if (channels := sum(each.handle.num_channels for each in streams)) != 2:
+        if (channels := sum(stream.handle.num_channels for stream in streams)) != 2:
             raise BadInputError(
                 f"{files[0]}: focusing needs two channels, the echo and the direct reference, "
                 f"and these files have {channels}"
             )
-        streams.sort(key=lambda each: bool(_REFERENCE_NAME.search(each.file.name.lower())))
+        streams.sort(key=lambda stream: bool(_REFERENCE_NAME.search(stream.file.name.lower())))
         echo, reference = streams[0], streams[-1]
         for name, key in (("rate_hz", "core:sample_rate"), ("carrier_hz", "core:frequency")):
             if not math.isclose(getattr(echo, name), getattr(reference, name), rel_tol=1e-12):
@@ -64,7 +64,7 @@ class SigmfPair:
         self.rate_hz = echo.rate_hz
         self.carrier_hz = echo.carrier_hz
         self.started = echo.started or reference.started
-        self.count = int(min(each.handle.sample_count for each in streams))
+        self.count = int(min(stream.handle.sample_count for stream in streams))
         if echo.handle.sample_count != reference.handle.sample_count:
             self.notes.append(
                 f"The two channels differ in length; {self.count:,} samples are used."
@@ -73,8 +73,8 @@ class SigmfPair:
             self.notes.append("The two channels differ in core:datetime; the echo's is used.")
 
     def read(self, first: int, count: int) -> Any:
-        """The echo and the reference, of shape (2, count). Raises BadInputError."""
-        return np.vstack([each.read(first, count) for each in self._streams])
+        """Return the echo and the reference as (2, count), or raise BadInputError if damaged."""
+        return np.vstack([stream.read(first, count) for stream in self._streams])
 
     def _open(self, file: Path) -> _Stream:
         with _blaming(file), warnings.catch_warnings(record=True) as caught:
@@ -92,7 +92,9 @@ class SigmfPair:
             if carrier_hz <= rate_hz / 2:
                 raise BadInputError(f"{file}: core:frequency should be the carrier, in Hz")
             started = _start_of(file, captures, rate_hz)
-        self.notes += [f"{file}: {it.message}" for it in caught if it.category is UserWarning]
+        self.notes += [
+            f"{file}: {warning.message}" for warning in caught if warning.category is UserWarning
+        ]
         return _Stream(file, handle, rate_hz, carrier_hz, started)
 
 
@@ -102,25 +104,26 @@ def _blaming(file: Path) -> Iterator[None]:
         yield
     except BadInputError:
         raise
-    except Exception as error:  # sigmf passes on those of JSON, NumPy and Python alike
+    except Exception as error:  # sigmf passes on the errors of JSON, NumPy and Python alike
         raise BadInputError(f"{file}: cannot be read as SigMF: {error}") from None
 
 
 def _recordings(files: Sequence[Path]) -> list[Path]:
-    """Each recording once, by its metadata, whichever of its files were named."""
+    """Return each recording's metadata file once, whichever of its files were named."""
     found = []
     for file in files:
         if file.suffix.lower() == ".sigmf-collection":
             with _blaming(file):
                 names = sigmf.fromfile(file, skip_checksum=True).get_stream_names()
                 found += [
-                    file.parent / sigmf.sigmffile.get_sigmf_filenames(it)["meta_fn"] for it in names
+                    file.parent / sigmf.sigmffile.get_sigmf_filenames(name)["meta_fn"]
+                    for name in names
                 ]
         else:
             found.append(file.with_suffix(".sigmf-meta") if file.suffix == ".sigmf-data" else file)
-    if missing := [each for each in found if not each.is_file()]:
+    if missing := [path for path in found if not path.is_file()]:
         raise BadInputError(f"{missing[0]}: is missing")
-    return list({each.resolve(): each for each in found}.values())
+    return list({path.resolve(): path for path in found}.values())
 
 
 def _hertz(file: Path, fields: dict[str, Any], key: str) -> float:
@@ -131,7 +134,7 @@ def _hertz(file: Path, fields: dict[str, Any], key: str) -> float:
 
 
 def _start_of(file: Path, captures: list[dict[str, Any]], rate_hz: float) -> datetime | None:
-    """The time of the first sample. Refuses captures that are not one unbroken stretch."""
+    """Return the time of the first sample, or raise BadInputError if the captures have a break."""
     first = captures[0]
     started = in_utc(first["core:datetime"]) if "core:datetime" in first else None
     for capture in captures[1:]:

@@ -1,4 +1,4 @@
-"""Where both antennas were while samples were recorded: from a table, or from a run."""
+"""Reads where both antennas were while samples were recorded, from a CSV file or from a run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -38,23 +38,23 @@ _FASTEST_MPS = 150.0  # of either aircraft; more is a wrong unit or a wrong row
 
 @dataclass(frozen=True, eq=False)
 class AntennaTracks:
-    """Functions of times (n,) from the recording's first sample. Positions are ENU, (n, 3)."""
+    """Both antennas' ENU positions (n, 3), as functions of times (n,) from the first sample."""
 
     source: Path
     scenario: Scenario  # for the antenna, the coherent interval and the ground
     receiver_m: motion.Positions
     transmitter_m: motion.Positions
     yaw_rad: Callable[[Array], Array]
-    span_s: tuple[float, float]  # over which they are known
+    span_s: tuple[float, float]  # the times over which the tracks are known
     origin: Origin | None
     is_tangent: bool = False  # as in `Recording`
     notes: list[str] = field(default_factory=list)
 
 
 def track_of_run(run: Path, start_s: float | None, started: datetime | None) -> AntennaTracks:
-    """A run's odometry and platform. Raises BadInputError.
+    """Return the tracks from a run's odometry and its platform's orbit, or raise BadInputError.
 
-    The recording begins `start_s` into the pass; or if that is None, at the time `started`.
+    The recording begins `start_s` into the pass or, if that is None, at the time `started`.
     """
     results = load_results(run)
     pass_start_s = results.summary and results.summary.last_status.pass_start_s
@@ -97,9 +97,10 @@ def track_of_table(
     start_s: float | None,
     started: datetime | None,
 ) -> AntennaTracks:
-    """The track in a CSV file. Raises BadInputError.
+    """Return the tracks in a CSV file, or raise BadInputError if the file is unusable.
 
-    The recording begins at its time `start_s`; or if that is None, at 0 or at the time `started`.
+    The recording begins at the table's time `start_s`. If that is None, it begins at `started` for
+    a table in Unix time, and otherwise at 0.
     """
     scenario = load_scenario(scenario_file)
     origin = origin or (Origin(*scenario.site.origin) if scenario.site.origin else None)
@@ -127,7 +128,9 @@ def track_of_table(
                 "height counted as the track's are"
             )
         frame = TangentFrame(origin)
-        positions_m = np.hstack([frame.from_geodetic_m(it) for it in np.hsplit(positions_m, 2)])
+        positions_m = np.hstack(
+            [frame.from_geodetic_m(places) for places in np.hsplit(positions_m, 2)]
+        )
     speed_mps = np.abs(np.diff(positions_m, axis=0)).max(axis=1) / np.diff(time_s)
     if speed_mps.max() > _FASTEST_MPS:
         line = table.line(int(speed_mps.argmax()) + 1)
@@ -154,7 +157,7 @@ def track_of_table(
 
 
 def _checked_rows(table: NumberTable) -> Array:
-    """The layout's columns, and then the yaw if there is one."""
+    """Return the layout's columns and any yaw, or raise BadInputError if the rows are unusable."""
     names = [*table.layout, *[name for name in (_YAW, _HEADING) if table.has(name)][:1]]
     rows = table.numbers(names)
     if names[-1] == _HEADING:

@@ -1,1 +1,1 @@
-"""The echoes that a plan or a flight would give of an invented scene."""
+"""Simulates the echoes that a plan or a flight would receive from an invented scene."""

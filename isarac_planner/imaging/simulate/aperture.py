@@ -1,4 +1,4 @@
-"""The pulses of one coherent interval. Positions are taken from the beam's centre at its middle."""
+"""Lays out an aperture's pulses. Positions are from the beam's centre at the aperture's middle."""
 
 import itertools
 import math
@@ -20,7 +20,7 @@ from isarac_planner.schema.scenario import Scenario
 _LOOK_DEG = 2.0, 80.0  # the outline of a very wide beam stays between the nadir and the horizon
 _MOST_SQUINT_DEG = 45.0
 SPACING = 0.5  # between the middles of two apertures, in coherent intervals
-_FOOTPRINT_SPACINGS = np.linspace(-0.6, 0.6, 5)  # a little over its share, so that they overlap
+_FOOTPRINT_SPACINGS = np.linspace(-0.6, 0.6, 5)  # over one spacing, so that footprints overlap
 _PULSES = 128, 4096  # at least and at most
 _PULSES_PER_CELL = 1.2  # of azimuth cells in view
 _GUARD_CELLS = 12
@@ -29,7 +29,7 @@ _DIM_SHARE = 0.1  # of the most power in an aperture
 
 
 def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
-    """For each yaw, unit vectors across the boresight, of shape (n, 2, 3): ahead, and in elevation.
+    """Return unit vectors (n, 2, 3) across the boresight for each yaw: ahead, and in elevation.
 
     The cross product of the first with the second is the boresight.
     """
@@ -42,7 +42,7 @@ def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
 
 
 def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: float, points_m: Array) -> Array:
-    """The gain towards points (n, 3), over that on the boresight."""
+    """Return the antenna's power gain towards points (n, 3), relative to the boresight's."""
     axes = cross_axes(antenna, np.array([yaw_rad]))[0] * radar.beam_scales(antenna)[:, None]
     sights_m = (points_m - receiver_m).T
     across_m = np.einsum("ij,jn->in", axes, sights_m)  # a BLAS's threads would fight the kernels'
@@ -50,7 +50,7 @@ def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: float, points_m: Arra
 
 
 def outline_rays(antenna: Radar, yaw_rad: float) -> Array:
-    """Directions (n, 3) whose z is -1: the boresight, and then the half-power edges of the beam."""
+    """Return directions (n, 3) whose z is -1: the boresight, then the beam's half-power edges."""
     sides = np.array([[0, 0], *itertools.product((-1, 1), (-1, 0, 1))])
     widths_deg = np.array([antenna.elevation_beamwidth_deg, antenna.azimuth_beamwidth_deg])
     across_deg, ahead_deg = (sides * widths_deg / 2).T
@@ -65,13 +65,13 @@ def outline_rays(antenna: Radar, yaw_rad: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """What the simulation knows of one coherent interval."""
+    """The geometry and the transmit power of one simulated coherent interval."""
 
     scenario: Scenario
     time_s: float  # of its middle
     center_m: Array  # (x, y) in the plan's frame
     footprint_m: Array  # points (n, 2) whose hull it images
-    platform_m: Array  # a row for each pulse, as are those that follow
+    platform_m: Array  # a row for each pulse, as in the next four arrays
     true_m: Array  # of the UAV
     believed_m: Array
     heading_rad: Array
@@ -81,12 +81,12 @@ class Aperture:
     ground: FocalSurface
 
     def ground_m(self, places_m: Array) -> Array:
-        """The points (n, 3) of the ground at places (n, 2)."""
+        """Return the points (n, 3) of the ground at places (n, 2)."""
         z_m = self.ground.shape.z_m
         return with_z(places_m, z_m(places_m + self.center_m) - z_m(self.center_m))
 
     def sees(self, places_m: Array) -> NDArray[np.bool_]:
-        """Whether the ground at places (n, 2) is known, and in sight of both antennas."""
+        """Return whether the ground at places (n, 2) is known, and in sight of both antennas."""
         origin_m = self.ground.points_m(self.center_m[None])[0]
         middle = len(self.true_m) // 2
         antennas_m = origin_m + self.platform_m[middle], origin_m + self.true_m[middle]
@@ -99,15 +99,15 @@ class Aperture:
 
     @property
     def guard_m(self) -> float:
-        """How far outside the footprint a scatterer still matters."""
+        """The distance outside the footprint within which a scatterer still matters."""
         return float(min(_GUARD_CELLS * self.resolution_m.max(), _GUARD_M))
 
     def snr_per_w(self, points_m: Array) -> Array:
-        """`Look.snr_per_w` at places (n, 2) on the ground, from the middle of the aperture."""
+        """Return `Look.snr_per_w` at places (n, 2) on the ground, from the aperture's middle."""
         return self._look_at(points_m).snr_per_w(self.scenario)
 
     def beam_axes(self) -> Array:
-        """For each pulse, two vectors A across the boresight, scaled by the beam's widths.
+        """Return for each pulse two vectors A across the boresight, scaled by the beam's widths.
 
         The amplitude along a unit vector u is exp(-|A u|^2), which is half the power at the edges.
         """
@@ -115,7 +115,7 @@ class Aperture:
         return cross_axes(antenna, self.heading_rad) * radar.beam_scales(antenna)[:, None]
 
     def gain(self, points_m: Array) -> Array:
-        """The antenna's amplitude towards places (n, 2), from the middle of the aperture."""
+        """Return the antenna's amplitude gain towards places (n, 2), from the aperture's middle."""
         middle = len(self.true_m) // 2
         antenna = self.scenario.radar, self.true_m[middle], self.heading_rad[middle]
         return np.sqrt(power_gain(*antenna, self.ground_m(points_m)))
@@ -133,7 +133,7 @@ class Aperture:
 
     @cached_property
     def levelling(self) -> Array:
-        """A factor for each pulse that makes all echoes alike, and keeps the noise's mean power.
+        """A factor for each pulse that equalises the echoes, and keeps the noise's mean power.
 
         Without it, a step in the platform's power would shorten the aperture. A pulse that is
         both dim and noisier than `radar.max_nesz_db` is dropped instead.
@@ -155,7 +155,7 @@ class Aperture:
 
 
 def aperture_times_s(flight: RadarFlight) -> Array:
-    """The middle of each aperture that lies within the pass, images, and has power."""
+    """Return the middle time of each aperture that lies within the pass, images, and has power."""
     path = flight.path
     cpi_s = path.assignment.scenario.radar.cpi_s
     first_s = path.time_s[0] - path.slot_s + cpi_s / 2
@@ -171,7 +171,7 @@ def aperture_times_s(flight: RadarFlight) -> Array:
 
 
 def footprint_m(flight: RadarFlight, time_s: float) -> Array:
-    """Places (n, 2) on the swath's edges, over the share of the aperture at that time."""
+    """Return places (n, 2) on the swath's edges, along the share of the aperture at `time_s`."""
     assignment = flight.path.assignment
     times_s = time_s + _FOOTPRINT_SPACINGS * SPACING * assignment.scenario.radar.cpi_s
     heading_rad = flown_yaw_rad(flight, times_s)
@@ -179,12 +179,12 @@ def footprint_m(flight: RadarFlight, time_s: float) -> Array:
 
 
 def aperture_at(flight: RadarFlight, time_s: float) -> Aperture:
-    """The aperture whose middle is at that time of the pass."""
+    """Return the aperture whose middle is at `time_s` into the pass."""
     return aperture_over(flight, time_s, footprint_m(flight, time_s))
 
 
 def aperture_over(flight: RadarFlight, time_s: float, outline_m: Array) -> Aperture:
-    """The same, for the ground within those places (n, 2)."""
+    """Return the aperture at `time_s` that images the ground within `outline_m` (n, 2)."""
     assignment = flight.path.assignment
     cpi_s = assignment.scenario.radar.cpi_s
     now_s = np.array([time_s])
@@ -213,7 +213,7 @@ def aperture_over(flight: RadarFlight, time_s: float, outline_m: Array) -> Apert
 
 
 def _cells_per_m(flight: RadarFlight, time_s: float, ground_m: Array) -> Array:
-    """The image's axes at a point of the ground, from the sum of the two lines of sight.
+    """Return the image's axes at a point of the ground, from the sum of the two lines of sight.
 
     Range follows that sum at the middle of the aperture, and azimuth its change from end to end.
     """
@@ -235,7 +235,7 @@ def _slot_rows(flight: RadarFlight, time_s: Array) -> NDArray[np.int64]:
 
 
 def flown_yaw_rad(flight: RadarFlight, time_s: Array) -> Array:
-    """The antenna follows the yaw of the slots, which is smoother than a track's every step."""
+    """Return the antenna's yaw, interpolated between slots to be smoother than the raw track's."""
     path = flight.path
     yaw_rad = np.unwrap(np.r_[path.start_yaw_rad, path.yaw_rad])
     return np.interp(time_s, np.r_[path.time_s[0] - path.slot_s, path.time_s], yaw_rad)

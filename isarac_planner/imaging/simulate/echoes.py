@@ -1,4 +1,4 @@
-"""Simulated echoes, over noise of unit power. Their strength is that of `radar.budget`."""
+"""Simulates echoes at the strength that `radar.budget` gives, over noise of unit power."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from isarac_planner.imaging.simulate.aperture import Aperture
 from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
 
-_OVERSAMPLING = 8  # a line between two bins is then within 0.7% of the true profile
+_OVERSAMPLING = 8  # linear interpolation is then within 0.7% of the true profile
 _PAD_CELLS = 48  # keeps sidelobes from wrapping round
 
 
@@ -20,7 +20,7 @@ class Receiver:
     """The simulated radar receiver of one aperture."""
 
     def __init__(self, aperture: Aperture, reach_m: float) -> None:
-        """Its range window holds all that lies within `reach_m` of the aperture's centre."""
+        """Size the range window to hold all within `reach_m` of the aperture's centre."""
         self._aperture = aperture
         antenna = aperture.scenario.radar
         cell_m = radar.LIGHT_SPEED_MPS / antenna.bandwidth_hz
@@ -42,7 +42,7 @@ class Receiver:
         return antenna.carrier_hz + self._band * antenna.bandwidth_hz / self._cells
 
     def referenced(self, spectra: Complex, path_m: Array) -> Complex:
-        """Spectra with the phase of one path for each pulse taken out, as `Pulses` has them."""
+        """Return the spectra with the phase of each pulse's `path_m` removed, as in `Pulses`."""
         first_m, _, wavelength_m = self._scale
         offset_hz = self.frequency_hz - self._aperture.scenario.radar.carrier_hz
         cycles = np.outer(path_m - first_m, offset_hz) / radar.LIGHT_SPEED_MPS
@@ -64,12 +64,14 @@ class Receiver:
             self._scale,
             spikes,
         )
-        range_product_m2 = math.prod(np.linalg.norm(each[self._pulses // 2]) for each in antennas_m)
+        range_product_m2 = math.prod(
+            np.linalg.norm(leg_m[self._pulses // 2]) for leg_m in antennas_m
+        )
         # Each sample stands for an equal share of the interval and the band, and so of the SNR.
         snr = aperture.snr_per_w(np.zeros((1, 2))) * aperture.power_w / self._pulses / self._cells
         spectra = scipy.fft.fft(spikes, overwrite_x=True)[:, self._band]
         spectra = spectra * (range_product_m2 * np.sqrt(snr))[:, None]
-        # The spreading over two bins has blunted the band's edges.
+        # Splitting each echo between two bins has attenuated the band's edges.
         return spectra / np.sinc(self._band / self._bins) ** 2
 
     def noise_spectra(self, seed: list[int]) -> Complex:
@@ -79,5 +81,5 @@ class Receiver:
 
 
 def _odd_fast_length(least: int) -> int:
-    """The first length from an odd one on that has a quick FFT, and is odd too."""
-    return next(it for it in itertools.count(least, 2) if scipy.fft.next_fast_len(it) == it)
+    """Return the first odd length with a fast FFT, from the odd number `least` on."""
+    return next(size for size in itertools.count(least, 2) if scipy.fft.next_fast_len(size) == size)

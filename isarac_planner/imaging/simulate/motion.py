@@ -1,4 +1,4 @@
-"""Where the UAV truly was, and where the processor believes that it was."""
+"""Builds the UAV's true track, and the track that the SAR processor believes it flew."""
 
 import operator
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class RadarFlight:
 
 
 def along(path: Path) -> Positions:
-    """A path's positions at any time. A cubic through a slot's ends is its true curve."""
+    """Return a path's position as a function of time. A cubic is exact within each slot."""
     start = path.start
     return CubicHermiteSpline(
         np.r_[start.slot * path.slot_s, path.time_s],
@@ -43,13 +43,13 @@ def along(path: Path) -> Positions:
 
 
 def recorded(bag: FilePath, pass_start_s: float) -> Positions:
-    """The odometry of a run, at its full rate."""
+    """Return a run's position as a function of time, from its odometry at the full rate."""
     time_s, position_m, _ = odometry(bag, pass_start_s)
     return CubicSpline(time_s, position_m)
 
 
 def steadied(time_s: Array, position_m: Array, velocity_mps: Array) -> Positions:
-    """A track that follows the velocities (n, 3) within a second, and the positions over longer.
+    """Return a track led by the velocities (n, 3) within a second, and by positions over longer.
 
     An estimator's position jumps by centimetres at each fix, which would blur real echoes.
     """
@@ -62,13 +62,13 @@ def steadied(time_s: Array, position_m: Array, velocity_mps: Array) -> Positions
 
 
 def odometry(bag: FilePath, pass_start_s: float) -> tuple[Array, Array, Array]:
-    """A run's times (n,) from the start of the pass, and its ENU positions and velocities."""
+    """Return a run's times (n,) from the pass's start, and its ENU positions and velocities."""
     from rosbags.highlevel import AnyReader
 
     rows = []
     try:
         with AnyReader([bag]) as reader:
-            wanted = [each for each in reader.connections if each.topic.endswith("/odometry")]
+            wanted = [stream for stream in reader.connections if stream.topic.endswith("/odometry")]
             for connection, _, data in reader.messages(wanted) if wanted else ():
                 message: Any = reader.deserialize(data, connection.msgtype)
                 stamp = message.header.stamp
@@ -87,7 +87,7 @@ def odometry(bag: FilePath, pass_start_s: float) -> tuple[Array, Array, Array]:
 
 
 def with_error(positions_m: Positions, end_s: float, error_m: float, seed: int) -> Positions:
-    """The positions plus a smooth random error, whose RMS on each axis is `error_m`."""
+    """Return `positions_m` plus a smooth random error, whose RMS on each axis is `error_m`."""
     time_s = np.arange(-5, end_s + 5, _ERROR_STEP_S)
     width = NAVIGATION_TIME_S / _ERROR_STEP_S / 2**0.5
     white = np.random.default_rng([seed, 1]).standard_normal((len(time_s), 3))

@@ -1,4 +1,4 @@
-"""The scene's scatterers in square patches, which are kept while apertures pass over them."""
+"""Holds the simulated scene: its reflectivity, invented or from a picture, and its scatterers."""
 
 import functools
 from collections.abc import Callable
@@ -34,28 +34,28 @@ _KEPT_PATCHES = 256  # 8 MB, and a few times what one aperture hears
 def scatterers(
     low_m: Array, high_m: Array, spacing_m: float, reflectivity: Reflectivity, seed: int
 ) -> tuple[Array, Complex]:
-    """The places (n, 2) and amplitudes of scatterers, one in each square of a lattice over a box.
+    """Return the places (n, 2) and amplitudes of one scatterer in each lattice square of a box.
 
-    Each is the same whichever aperture asks for it.
+    A square's scatterer is the same whichever aperture asks for it.
     """
     axes = (
         np.arange(low // spacing_m, high // spacing_m + 1)
         for low, high in zip(low_m, high_m, strict=True)
     )
     squares = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    east, north, turn = (_random(squares, 4 * seed + each) for each in range(3))
+    east, north, turn = (_random(squares, 4 * seed + stream) for stream in range(3))
     points_m = (squares + np.column_stack([east, north])) * spacing_m
     return points_m, spacing_m * np.sqrt(reflectivity(points_m)) * np.exp(2j * np.pi * turn)
 
 
 def farmland(points_m: Array) -> Array:
-    """Fields, woods, a few buildings and a winding river."""
+    """Return the reflectivity of fields, woods, a few buildings and a winding river."""
     bank_m = points_m[:, 1] - 25 * np.sin(points_m[:, 0] / 33) - 0.3 * points_m[:, 0]
     return _land_with_water(points_m, is_water=(bank_m - 95) % 400 < 14)
 
 
 def invented(assignment: Assignment) -> Reflectivity:
-    """The farmland, with the water of the scenario's `scene` in place of its river."""
+    """Return the farmland, with any water of the scenario's `scene` in place of its river."""
     described = assignment.scenario.scene
     if not described.water_m and described.water_z_m is None:
         return farmland
@@ -82,7 +82,7 @@ def _land_with_water(points_m: Array, is_water: NDArray[np.bool_]) -> Array:
 
 
 def picture(file: Path, low_m: Array, high_m: Array) -> Reflectivity:
-    """A picture with north up, enlarged until it covers that box. Its grey level is amplitude."""
+    """Return a picture as a reflectivity: north up, covering the box, and grey as amplitude."""
     try:
         with Image.open(file) as opened:
             upright = ImageOps.exif_transpose(opened)
@@ -110,7 +110,7 @@ def picture(file: Path, low_m: Array, high_m: Array) -> Reflectivity:
 
 
 def _random(squares: Array, salt: int) -> Array:
-    """Uniform in [0, 1), from a square's two whole numbers alone, by SplitMix64's mixing."""
+    """Return a uniform number in [0, 1) for each square, by a SplitMix64 hash of its indices."""
     east, north = squares.astype(np.int64).T.view(np.uint64)
     state = (
         east * 0x9E3779B97F4A7C15 + north * 0xD1B54A32D192ED03 + (salt * 0x8CB92BA72F3D8DD7) % 2**64
@@ -121,7 +121,7 @@ def _random(squares: Array, salt: int) -> Array:
 
 
 class Lattice:
-    """Neighbouring apertures hear nearly the same scatterers, so each is drawn only once."""
+    """A scene's scatterers, cached in square patches since neighbouring apertures share them."""
 
     def __init__(
         self, spacing_m: float, reflectivity: Reflectivity, ground: FocalSurface, seed: int
@@ -133,10 +133,10 @@ class Lattice:
         self._patch = functools.lru_cache(_KEPT_PATCHES)(self._drawn)
 
     def within(self, area: Any) -> tuple[Array, Complex]:
-        """The places (n, 2) and the amplitudes of the scatterers in a Shapely polygon."""
+        """Return the places (n, 2) and the amplitudes of the scatterers in a Shapely polygon."""
         shapely.prepare(area)
         side_m = _SIDE * self._spacing_m
-        west, south, east, north = (int(each // side_m) for each in area.bounds)
+        west, south, east, north = (int(edge_m // side_m) for edge_m in area.bounds)
         patches = np.mgrid[west : east + 1, south : north + 1].reshape(2, -1)
         boxes = shapely.box(*patches * side_m, *(patches + 1) * side_m)
         is_met = shapely.intersects(area, boxes)
@@ -151,7 +151,7 @@ class Lattice:
         return rows[:2].T, rows[2] + 1j * rows[3]
 
     def _drawn(self, column: int, row: int) -> Array:
-        """A patch, of shape (4, n): east, north, and the two parts of each amplitude."""
+        """Return a patch's scatterers (4, n): east, north, and real and imaginary amplitude."""
         low_m = (_SIDE * np.array([column, row]) + 0.5) * self._spacing_m
         high_m = low_m + (_SIDE - 1) * self._spacing_m
         places_m, amplitudes = scatterers(

@@ -1,4 +1,4 @@
-"""The recording that flights would make of an invented scene."""
+"""Simulates the recording that flights would make of an invented scene."""
 
 import functools
 import math
@@ -32,14 +32,14 @@ TARGETS = 7
 MOST_LOOKS = 64
 _MAX_SCATTERERS = 60_000  # in the share of one aperture
 _SCATTERERS_PER_CELL = 1.5  # along the finest axis
-_NOISE_STREAM = 2  # keeps the noise apart from what else the seed draws
+_NOISE_STREAM = 2  # keeps the noise apart from the seed's other random streams
 _FAINTEST_GAIN = 1e-4  # a scatterer further out of the beam is not heard
-_WINDOW_SHARE = 0.8  # of the paths that the spectra tell apart; CPHD asks for at most 1 / 1.2
+_WINDOW_SHARE = 0.8  # of the unambiguous span of paths; CPHD asks for at most 1 / 1.2
 _OUTLINE_M = 0.05  # within which a footprint's outline is simplified
 
 
 class Simulation:
-    """Apertures along the flights, every half interval, over one scene with its point targets."""
+    """One scene with point targets, and overlapping apertures along the flights that image it."""
 
     def __init__(
         self,
@@ -48,10 +48,15 @@ class Simulation:
         seed: int,
         reflectivity_over: Callable[[Array], scene.Reflectivity],
     ) -> None:
-        """`reflectivity_over` gets the bounds of the imaged ground. Raises BadInputError."""
+        """Lay out the apertures and the scene. `reflectivity_over` gets the imaged bounds.
+
+        Raises BadInputError if `looks` is out of range, or if there is nothing to image.
+        """
         if not 1 <= looks <= MOST_LOOKS:
             raise BadInputError(f"looks: should be 1 to {MOST_LOOKS} (got {looks})")
-        self._moments = [(it, time_s) for it in flights for time_s in aperture_times_s(it).tolist()]
+        self._moments = [
+            (flight, time_s) for flight in flights for time_s in aperture_times_s(flight).tolist()
+        ]
         if not self._moments:
             raise BadInputError(
                 "there is nothing to image: no lit stretch is as long as radar.cpi_s"
@@ -60,8 +65,8 @@ class Simulation:
         self._seed = seed
         self._edges_m = [footprint_m(*moment) for moment in self._moments]
         self._shares = [
-            shapely.multipoints(each).convex_hull.buffer(2 * _OUTLINE_M, 1)
-            for each in self._edges_m
+            shapely.multipoints(edges_m).convex_hull.buffer(2 * _OUTLINE_M, 1)
+            for edges_m in self._edges_m
         ]
         edges_m = np.vstack(self._edges_m)
         self.bounds_m = np.array([edges_m.min(axis=0), edges_m.max(axis=0)])
@@ -69,10 +74,13 @@ class Simulation:
         chosen = np.unique(((np.arange(TARGETS) + 0.5) / TARGETS * len(self._moments)).astype(int))
         marked = [aperture_at(*self._moments[index]) for index in chosen]
         self.marked = set(chosen.tolist())  # the apertures that have a target at their centre
-        self.finest_m = min(float(each.resolution_m.min()) for each in marked)
-        self._targets_m = np.array([each.center_m for each in marked])
-        # Close enough for speckle, unless one aperture would then see too many.
-        span_m = max(float(np.ptp(it.footprint_m, axis=0).max()) + 2 * it.guard_m for it in marked)
+        self.finest_m = min(float(aperture.resolution_m.min()) for aperture in marked)
+        self._targets_m = np.array([aperture.center_m for aperture in marked])
+        # Scatterers lie close enough for speckle, unless one aperture would then see too many.
+        span_m = max(
+            float(np.ptp(aperture.footprint_m, axis=0).max()) + 2 * aperture.guard_m
+            for aperture in marked
+        )
         spacing_m = max(self.finest_m / _SCATTERERS_PER_CELL, span_m / math.sqrt(_MAX_SCATTERERS))
         self._lattice = Lattice(spacing_m, reflectivity_over(self.bounds_m), self.ground, seed)
 
@@ -84,9 +92,9 @@ class Simulation:
         return self._heard(index).aperture
 
     def lone_target(self, index: int) -> tuple[Dwell, Dwell]:
-        """An aperture's echo of a point of `radar.cross_section` at its centre, in noise.
+        """Return a dwell of a noisy point target at an aperture's centre, and one of the noise.
 
-        The second dwell has that noise alone. Neither has the ground, whose speckle would hide
+        The target has `radar.cross_section`. Neither dwell has the ground, whose speckle would hide
         the sidelobes.
         """
         heard = self._heard(index)
@@ -104,7 +112,7 @@ class Simulation:
         return heard.receiver.noise_spectra([self._seed, _NOISE_STREAM, index])
 
     def _heard(self, index: int) -> "HeardAperture":
-        """An aperture images its own share of the swath, and those of its neighbours in time."""
+        """Return an aperture whose footprint is its share of the swath and its neighbours'."""
         flight, time_s = self._moments[index]
         cpi_s = flight.path.assignment.scenario.radar.cpi_s
         within_s = ((self._looks - 1) / 2 + SPACING / 4) * cpi_s
@@ -124,7 +132,7 @@ class Simulation:
         )
 
     def _scatterers(self, heard: "HeardAperture") -> tuple[Array, Complex]:
-        """The places (n, 2) from an aperture's centre, and the amplitudes, of all that it hears."""
+        """Return the offsets (n, 2) and amplitudes of the scatterers that an aperture receives."""
         aperture = heard.aperture
         area = heard.footprint.buffer(aperture.guard_m, quad_segs=2)
         places_m, amplitudes = self._lattice.within(area)
@@ -151,7 +159,7 @@ class HeardAperture:
         )
 
     def dwell(self, spectra: Callable[[], Complex]) -> Dwell:
-        """The dwell of the receiver's spectra, which are worked out when they are first read."""
+        """Return the aperture's dwell. `spectra` is called once, when the dwell is first read."""
         aperture = self.aperture
         antenna = aperture.scenario.radar
         center_m = aperture.ground.points_m(aperture.center_m[None])[0]
@@ -170,9 +178,9 @@ class HeardAperture:
 
         def read(first: int, stop: int) -> Pulses:
             rows = slice(first, stop)
-            each = np.ones(stop - first)
+            ones = np.ones(stop - first)
             positions = reference_m[rows], transmitter_m[rows], receiver_m[rows]
-            return Pulses(samples()[rows], frequency_hz[0] * each, step_hz * each, *positions)
+            return Pulses(samples()[rows], frequency_hz[0] * ones, step_hz * ones, *positions)
 
         marked = Marks.spread_over(count)
         half_m = _WINDOW_SHARE * LIGHT_SPEED_MPS / step_hz / 2
