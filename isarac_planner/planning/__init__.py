@@ -1,4 +1,4 @@
-"""Planning a pass or a survey, replanning in flight, the Plan and its file."""
+"""This package plans a pass or a survey, replans in flight, and reads and writes plan files."""
 
 from isarac_planner.errors import CoverageError, Infeasible, PlanningError, SolverError
 from isarac_planner.planning.battery import SortieFigures

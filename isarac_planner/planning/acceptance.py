@@ -1,4 +1,4 @@
-"""Which iterates may be returned as a plan, judged by the true constraints."""
+"""This module grades an iterate by the true constraints, to say whether it may be a plan."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -15,7 +15,7 @@ _PAST_ITS_PEAK = 0.99  # an excess that has fallen to this share of its worst is
 
 
 class Grade(IntEnum):
-    """How well a path keeps its limits. Higher is better."""
+    """A grade says how well a path keeps its limits. Higher is better."""
 
     REJECTED = 0
     SPENDS_MARGINS = 1  # replans only: holds the limits as written, once back inside them
@@ -25,7 +25,7 @@ class Grade(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A path with its water-filled power and its verdict."""
+    """A candidate is a path with its water-filled power, its limits and its grade."""
 
     path: Path
     power_w: Array
@@ -63,7 +63,7 @@ def _recovers(path: Path, limits: list[Limit]) -> bool:
 
 
 def _steers_back(path: Path, limit: Limit) -> bool:
-    """Whether `limit` is broken in one early stretch only, which ends or is about to."""
+    """Return whether `limit` is broken only in one early stretch, which ends or is about to."""
     assert limit.constraint
     if limit.is_total or not np.isfinite(limit.excess).all():
         return False

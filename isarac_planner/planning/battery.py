@@ -1,4 +1,4 @@
-"""What a whole sortie takes from the battery, and the refusal of one that takes too much."""
+"""This module works out a whole sortie's use of the battery, and refuses too great a use."""
 
 from dataclasses import dataclass, replace
 
@@ -15,9 +15,10 @@ DEFAULT_BATTERY_J = 180_000.0  # of the paper's aircraft in a survey: 50 Wh, as 
 
 @dataclass(frozen=True)
 class SortieFigures:
-    """One sortie from take-off to landing, begun at the origin with a full battery.
+    """These are the figures of one sortie, flown from the origin with a full battery.
 
-    The charges are None if the battery's size is unknown, and the last two if the model's error is.
+    `battery_j` and the charges are None if the battery's size is unknown.
+    `least_landing_charge_percent` and `confidence` are also None if the model's error is unknown.
     """
 
     flight_min: float
@@ -29,13 +30,13 @@ class SortieFigures:
     landing_charge_percent: float | None
     """The charge on landing, by the model."""
     least_landing_charge_percent: float | None
-    """The charge that is left at least, with the chance `confidence`."""
+    """The least charge on landing, with the probability `confidence`."""
     confidence: float | None
     """The scenario's `sortie.confidence`."""
 
     @classmethod
     def of(cls, path: Path) -> "SortieFigures":
-        """The figures of the sortie that flies a whole pass."""
+        """Return the figures of the sortie that flies `path`, which is a whole pass."""
         assignment = path.assignment
         route = legs.whole_route(Airways(path.assignment), Track.of(path))
         flight_min = energy.sortie_s(assignment, route) / 60
@@ -63,13 +64,13 @@ def require_battery(assignment: Assignment) -> None:
 
 
 def excess_j(assignment: Assignment, sortie: SortieFigures) -> float:
-    """The modelled energy by which a sortie exceeds its battery; negative if there is room."""
+    """Return the modelled energy by which a sortie exceeds its battery; negative if it fits."""
     assert sortie.battery_j
     return sortie.energy_j - assignment.usable_j(sortie.battery_j)
 
 
 def shortage(assignment: Assignment, sortie: SortieFigures) -> Infeasible:
-    """The refusal of a single pass whose sortie would not land with its reserve."""
+    """Return the refusal of a single pass whose sortie would not land with its reserve."""
     assert sortie.battery_j
     rules = assignment.scenario.sortie
     needed_j = sortie.battery_j * sortie.energy_j / assignment.usable_j(sortie.battery_j)

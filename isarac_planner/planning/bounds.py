@@ -1,11 +1,11 @@
-"""The sum rates that a plan is measured against, and a proven bound on any plan's.
+"""This module gives the baseline sum rates for a plan, and a proven upper bound on any plan's.
 
 The bound is for flat ground and the limits as written. For a unit vector u, the beam centre c is at
 least u . (p - c) from the nadir p. The limits bound u . c from above, slot by slot. The rate falls
 with that distance, so water-filling on the least distances, with no floor on power, beats any plan.
 
 Those distances cannot all be least at once where the platform outruns the aircraft. `_paired_bps`
-is a second bound that counts this, and the lower of the two stands.
+is a second bound that allows for this, and the lower of the two bounds is used.
 """
 
 import math
@@ -24,9 +24,9 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning.power import fill_for_users
 
 _Rows = NDArray[np.int64]
-_SLIP_M = 0.01  # more than C1 and the zones forgive a position
+_SLIP_M = 0.01  # exceeds the tolerance that C1 and the zones allow a position
 _DIRECTIONS = 64  # any set of them is valid; more only tighten the bound
-# The same goes for the lags, the prices and the splits of `_paired_bps`.
+# Any lags, prices and splits are valid in `_paired_bps`, and more only tighten it.
 _LAGS = 64
 _PRICE_ROUNDS = 12
 _SPLITS = 48
@@ -36,7 +36,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True)
 class SinglePlatform:
-    """What a platform could do that hears its own echo."""
+    """This is the monostatic baseline, in which the platform receives its own echoes."""
 
     sum_rate_bps: float | None  # None if the image needs more than the cap or the energy
     floor_energy_j: float
@@ -44,12 +44,12 @@ class SinglePlatform:
 
 
 def held_sum_rate_bps(path: Path) -> float:
-    """The parked rate of the slots that a path covers, from its own start."""
+    """Return the parked sum rate over a path's slots, with the beam held at the path's start."""
     return parked_bps(path.assignment, path.time_s)
 
 
 def communication_only_sum_rate_bps(assignment: Assignment) -> float:
-    """Problem (59): no radar, and the user at the centre of the orbit, unless users are fixed.
+    """Solve problem (59): no radar, and one user at the orbit's centre unless users are fixed.
 
     That user is level with the take-off point, since the terrain may not reach so far.
     """
@@ -60,7 +60,7 @@ def communication_only_sum_rate_bps(assignment: Assignment) -> float:
 
 
 def single_platform(path: Path) -> SinglePlatform:
-    """Eqs. (60) to (64): the platform lights the path's beam centres and hears its own echo."""
+    """Return the monostatic baseline of eqs. (60) to (64), for the path's beam centres."""
     assignment = path.assignment.without_margins()
     platform_m = assignment.world.platform_m(path.time_s)
     ground_m = path.beam_ground_m
@@ -87,7 +87,7 @@ def parked_bps(assignment: Assignment, time_s: Array) -> float:
 def _water_filled_bps(
     assignment: Assignment, snr_per_w: Array, floor_w: Array | None = None
 ) -> float:
-    """The best sum rate for the users' SNR for each watt, of shape (slots, users)."""
+    """Return the best sum rate, given the users' SNR per watt, of shape (slots, users)."""
     floor_w = np.zeros(len(snr_per_w)) if floor_w is None else floor_w
     cap_w = assignment.scenario.haps.max_power_w
     total_w = assignment.start.haps_energy_j / assignment.slot_s
@@ -96,7 +96,10 @@ def _water_filled_bps(
 
 
 def rate_bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
-    """The bound. Without `starts_inside`, it uses only what a recovering replan must hold."""
+    """Return an upper bound on the sum rate of any plan for the assignment.
+
+    Without `starts_inside`, the bound uses only the limits that a recovering replan must hold.
+    """
     assignment = assignment.without_margins()
     time_s = assignment.time_s
     to_nadir_m = assignment.world.nadir_m(time_s) - assignment.start.position_m[:2]
@@ -119,14 +122,14 @@ def rate_bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
 
 
 def _beyond_keep_ins_m(assignment: Assignment) -> Array:
-    """How far the nadir is from where the aircraft may be, by the keep-in that is furthest."""
+    """Return how far the nadir lies outside the furthest keep-in, in each slot."""
     nadir_m = assignment.world.nadir_m(assignment.time_s)
     outside_m = [-zone.clearance_m(nadir_m) for zone in assignment.world.zones if zone.keep_in]
     return np.max([np.zeros(len(nadir_m)), *outside_m], axis=0)
 
 
 def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float:
-    """A bound from pairs of slots, between which the nadir moves further than the beam can.
+    """Return a bound from pairs of slots, between which the nadir moves further than the beam can.
 
     A pair's two ranges add up to at least that difference. With any price on the platform's energy,
     the sum rate is at most the worth of all that energy, plus each pair's best profit.
@@ -147,7 +150,7 @@ def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float
     total_w = assignment.start.haps_energy_j / assignment.slot_s
 
     def profit(snr_per_w: Array, price: float) -> Array:
-        """The most that ln(1 + SNR) can pass the cost of its power by."""
+        """Return the most by which ln(1 + SNR) can exceed the cost of its power."""
         power_w = np.clip(1 / price - 1 / snr_per_w, 0, scenario.haps.max_power_w)
         return np.log1p(snr_per_w * power_w) - price * power_w
 
@@ -163,7 +166,7 @@ def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float
 
 
 def _pairs(assignment: Assignment, swing_m: float) -> tuple[_Rows, _Rows, Array]:
-    """Pairs of rows, none in two of them, and what the two ranges must at least add up to."""
+    """Return disjoint pairs of rows, and the least sum of each pair's two ranges."""
     world = assignment.world
     time_s = assignment.time_s
     # Seen from the air, the aircraft moves at its airspeed at most, from the first slot's end on.
@@ -182,7 +185,7 @@ def _pairs(assignment: Assignment, swing_m: float) -> tuple[_Rows, _Rows, Array]
 
 
 def _least(convex: Callable[[float], float], low: float, high: float) -> float:
-    """A value near a convex function's least between two ends, by golden section."""
+    """Return about the minimum of a convex function from `low` to `high`, by golden section."""
     near = high - _GOLDEN * (high - low)
     near_value = convex(near)
     for _ in range(_PRICE_ROUNDS):
@@ -195,7 +198,7 @@ def _least(convex: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _keep_out_m(assignment: Assignment) -> float:
-    """The least distance from the nadir that C5 allows, within its tolerance."""
+    """Return the least distance from the nadir that C5 allows, within its tolerance."""
     if not assignment.goal.is_coplanar:
         return 0.0
     scenario = assignment.scenario
@@ -204,12 +207,12 @@ def _keep_out_m(assignment: Assignment) -> float:
 
 
 def _elapsed_s(assignment: Assignment) -> Array:
-    """The end of each slot, from the assignment's start."""
+    """Return the time from the assignment's start to the end of each slot."""
     return np.arange(1.0, assignment.slots_left + 1) * assignment.slot_s
 
 
 def _paper_advance_m(assignment: Assignment, bearing_rad: Array) -> Array:
-    """The paper model's `_Reach.beam_advance_m`: its beam centre is linear in the position."""
+    """Return `_Reach.beam_advance_m` for the paper model, where the beam is linear in position."""
     start = assignment.start
     reach = assignment.beam_reach
     per_m = reach * np.cos(bearing_rad - geometry.course_rad(start.velocity_mps) + math.pi / 2)
@@ -219,7 +222,7 @@ def _paper_advance_m(assignment: Assignment, bearing_rad: Array) -> Array:
 
 
 class _Reach:
-    """How far the flight model can get by the end of each slot. Bearings have shape (n, 1)."""
+    """This bounds the flight model's travel by each slot's end. Bearings have shape (n, 1)."""
 
     def __init__(self, assignment: Assignment, starts_inside: bool) -> None:
         self._assignment = assignment
@@ -230,12 +233,12 @@ class _Reach:
         self._start_height_m = assignment.world.height_above_ground_m(self._start.position_m)
 
     def beam_advance_m(self, bearing_rad: Array) -> Array:
-        """The most that the beam centre can be ahead of the start, by bearing and by slot."""
+        """Return the most that the beam centre can be ahead of the start, by bearing and slot."""
         off_rad = bearing_rad - geometry.course_rad(self._start.velocity_mps)
         return self._travel_m(off_rad) + self._swing_m(off_rad)
 
     def _travel_m(self, off_rad: Array) -> Array:
-        """The aircraft's own advance, along bearings that are `off_rad` from its first course."""
+        """Return the aircraft's greatest advance on bearings `off_rad` from its first course."""
         assignment = self._assignment
         first_mps = math.hypot(*self._start.velocity_mps[:2])
         first_mps2 = math.hypot(*self._start.acceleration_mps2[:2])
@@ -253,7 +256,7 @@ class _Reach:
         return self._distance_m(first_ahead_mps, ahead_mps)
 
     def _swing_m(self, off_rad: Array) -> Array:
-        """What the sideways look can add to that."""
+        """Return the most that the radar's sideways look can add to the aircraft's advance."""
         scenario = self._assignment.scenario
         reach = self._assignment.beam_reach
         cosine = np.ones(1)
@@ -263,7 +266,7 @@ class _Reach:
         return abs(reach) * cosine * height_m
 
     def height_m(self) -> Array:
-        """The furthest that the aircraft can be from the ground."""
+        """Return the furthest that the aircraft can be from the ground, in each slot."""
         first_mps = self._start.velocity_mps[2]
         first_mps2 = abs(self._start.acceleration_mps2[2])
         change_mps = self._speed_change_mps(first_mps2, self._dynamics.max_vertical_accel_mps2)
@@ -276,7 +279,7 @@ class _Reach:
         return np.maximum(above_m, below_m)  # outside its limits, it may even be under the ground
 
     def _ceiling_m(self) -> float:
-        """The most height: by C7, by the energy left to climb, and by C4 under the platform."""
+        """Return the ceiling set by C7, by the energy left to climb, and by C4 at the nadir."""
         assignment = self._assignment
         scenario = assignment.scenario
         spare_j = self._start.uav_energy_j - self._elapsed_s[-1] * assignment.aircraft.least_power_w
@@ -290,18 +293,18 @@ class _Reach:
         return float(min(ceilings_m))
 
     def _best_cosine(self, angle_rad: Array) -> Array:
-        """The cosine of what is left of an angle, after turning towards it at the full rate."""
+        """Return the cosine of what is left of an angle after a turn at the full rate."""
         turn_rad: Array | float = math.pi
         if self._start.has_course:
             turn_rad = math.radians(self._dynamics.max_turn_rate_dps) * self._elapsed_s
         return np.cos(np.maximum(np.abs(wrap_rad(angle_rad)) - turn_rad, 0))
 
     def _speed_change_mps(self, first_mps2: float, most_mps2: float) -> Array:
-        """The most that the speed can change, within the limits on jerk and acceleration."""
+        """Return the most that the speed can change within the limits on jerk and acceleration."""
         rising_mps2 = first_mps2 + self._dynamics.max_jerk_mps3 * self._elapsed_s
         return self._assignment.slot_s * np.cumsum(np.minimum(rising_mps2, most_mps2))
 
     def _distance_m(self, first_mps: Array | float, speed_mps: Array) -> Array:
-        """C1: the distance covered with those speeds at the ends of the slots."""
+        """Return the distance covered by C1, with `speed_mps` at the ends of the slots."""
         summed_mps = np.cumsum(speed_mps, axis=-1) + (first_mps - speed_mps) / 2
         return self._assignment.slot_s * summed_mps

@@ -1,4 +1,4 @@
-"""The sorties that together do one job, and the ground that they image."""
+"""This module holds the sorties that together do one job, and the ground that they image."""
 
 import math
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from isarac_planner.planning.result import Plan
 
 @dataclass(frozen=True, eq=False)
 class ImagedLeg:
-    """An unbroken run of slots that image."""
+    """An imaged leg is an unbroken run of slots in which the radar images."""
 
     sortie_number: int
-    """The sortie that flies it, from 1."""
+    """The number of the sortie that flies the leg, from 1."""
     first_slot: int
-    """Its first slot in the pass, counted from 1 as in messages."""
+    """The leg's first slot in the pass, counted from 1 as in messages."""
     last_slot: int
-    """Its last slot."""
+    """The leg's last slot."""
     ground: Any
-    """The ground that it images within the limits, as Shapely geometry in ENU metres."""
+    """The ground that the leg images within the limits, as Shapely geometry in ENU metres."""
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """A plan for each sortie, in order. A single pass is a campaign of one.
+    """A campaign holds a plan for each sortie, in order. A single pass is a campaign of one.
 
     A fleet's sorties are in the order in which they start, and each plan names its `vehicle`.
     Ground is Shapely geometry in ENU metres.
@@ -37,10 +37,20 @@ class Campaign:
     """The plan of each sortie."""
 
     def sortie(self, number: int) -> Plan:
-        """The plan of one sortie, counted from 1."""
+        """Return the plan of one sortie.
+
+        Args:
+            number: The sortie's number, counted from 1.
+
+        Returns:
+            The plan with that number.
+
+        Raises:
+            BadInputError: The campaign has no such sortie.
+        """
         first = self.plans[0]
-        if isinstance(first, Plan) and first.vehicle:  # a member's need not begin with number 1
-            numbered = [each for each in self.plans if each.assignment.sortie_number == number]
+        if isinstance(first, Plan) and first.vehicle:  # a member's numbers need not begin at 1
+            numbered = [plan for plan in self.plans if plan.assignment.sortie_number == number]
             if numbered:
                 return numbered[0]
         if not 1 <= number <= len(self.plans):
@@ -54,7 +64,7 @@ class Campaign:
 
     @cached_property
     def imaged_ground(self) -> Any:
-        """The ground of all the legs."""
+        """The ground that all the legs image."""
         import shapely  # slow to import, and planning a single pass does without it
 
         return shapely.union_all([leg.ground for leg in self.legs])
@@ -69,13 +79,20 @@ class Campaign:
 
     @property
     def _all_ground(self) -> Any:
-        """`imaged_ground`, and that of the flights which this campaign goes on from."""
+        """`imaged_ground`, joined with the ground that earlier flights of the survey imaged."""
         from isarac_planner.model.coverage import with_earlier
 
         return with_earlier(self.plans[0].scenario, self.imaged_ground)
 
     def coverage(self, *, outside_keep_outs: bool = False) -> float:
-        """The share of a survey's area that is imaged; NaN for a single pass, which has no area."""
+        """Return the share of a survey's area that is imaged, earlier flights included.
+
+        Args:
+            outside_keep_outs: Whether to count only the part of the area outside the keep-outs.
+
+        Returns:
+            A share from 0 to 1, or NaN for a single pass, which has no area.
+        """
         from isarac_planner.model.coverage import coverage
 
         assignment = self.plans[0].assignment

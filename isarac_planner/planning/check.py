@@ -1,4 +1,4 @@
-"""Whether a plan does its whole job. `check` says so, and whatever flies it requires that."""
+"""This module checks that a plan does its whole job, for `isarac check` and before a flight."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ class UnfitPlanError(PlanningError):
 
 
 def plan_faults(plan: Plan) -> list[str]:
-    """A sentence for each way in which the plan fails: its limits, route, battery and coverage.
+    """Return a sentence for each fault in the plan's limits, route, battery and coverage.
 
     Every figure is worked out from the plan's slots. A replan is judged by its limits alone.
     """
@@ -32,7 +32,7 @@ def plan_faults(plan: Plan) -> list[str]:
 
 
 def require_fit(plan: Plan) -> None:
-    """Raise for a plan that no vehicle should fly: BadInputError, or else UnfitPlanError."""
+    """Raise BadInputError for a replan or a paper model's plan, and UnfitPlanError for a fault."""
     require_flyable(plan.scenario)
     if plan.start.slot:
         raise BadInputError("the plan is a replan, which starts in the air; use the first plan")

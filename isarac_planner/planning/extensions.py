@@ -1,4 +1,4 @@
-"""A user's own constraints and power model: checking them, and naming them in a plan's file."""
+"""This module checks a user's own constraints and power model, and names them for a plan file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -20,7 +20,7 @@ _TRIAL_SPEEDS = 50
 
 @dataclass(frozen=True)
 class ExtensionNames:
-    """What a file says of the extensions that a plan was made with. It holds none of their code."""
+    """These name the extensions that a plan was made with. Its file holds none of their code."""
 
     constraints: tuple[str, ...] = ()
     power_model: str | None = None
@@ -28,7 +28,7 @@ class ExtensionNames:
     @classmethod
     def of(cls, assignment: Assignment) -> "ExtensionNames":
         model = assignment.own_power_model
-        constraints = tuple(each.name for each in assignment.own_constraints)
+        constraints = tuple(constraint.name for constraint in assignment.own_constraints)
         return cls(constraints, None if model is None else type(model).__name__)
 
     def __bool__(self) -> bool:
@@ -53,7 +53,7 @@ class ExtensionNames:
 def extended(
     assignment: Assignment, constraints: Sequence[Constraint], power_model: PowerModel | None
 ) -> Assignment:
-    """The assignment with those extensions. Raises BadInputError for one that cannot be used."""
+    """Return the assignment with the extensions. Raises BadInputError for an unusable one."""
     if isinstance(constraints, Constraint | type):
         raise BadInputError("constraints: should be a list, as in constraints=[MyConstraint()]")
     constraints = tuple(constraints)
@@ -73,32 +73,34 @@ def extended(
 
 
 def _check_constraints(constraints: Sequence[object]) -> None:
-    taken = {each.name for each in (*FLIGHT_MODEL, USER_RATES)}
-    for each in constraints:
-        if not isinstance(each, Constraint):
-            raise BadInputError(f"constraints: {each!r} is not an instance of a Constraint")
-        kind = type(each).__name__
+    taken = {constraint.name for constraint in (*FLIGHT_MODEL, USER_RATES)}
+    for constraint in constraints:
+        if not isinstance(constraint, Constraint):
+            raise BadInputError(f"constraints: {constraint!r} is not an instance of a Constraint")
+        kind = type(constraint).__name__
         for label in _LABELS:
-            if not isinstance(getattr(each, label, None), str):
+            if not isinstance(getattr(constraint, label, None), str):
                 raise BadInputError(f"constraints: {kind} should set `{label}` to a text")
-        if each.priority == Priority.PREFERENCE:
+        if constraint.priority == Priority.PREFERENCE:
             raise BadInputError(f"constraints: {kind} must hold, so its priority is no PREFERENCE")
-        if each.name in taken:
-            raise BadInputError(f"constraints: {kind} is named {each.name!r}, and so is another")
-        taken.add(each.name)
+        if constraint.name in taken:
+            raise BadInputError(
+                f"constraints: {kind} is named {constraint.name!r}, and so is another"
+            )
+        taken.add(constraint.name)
 
 
 def _try_constraints(assignment: Assignment) -> None:
-    """Call each on a straight path, since a wrong shape would else fail deep inside a solver."""
+    """Try the user's constraints on a straight path, before a wrong shape fails inside a solver."""
     count = assignment.slots_left
     path = Path.integrate(assignment, np.tile(assignment.start.velocity_mps, (count, 1)))
     power_w = np.full(count, assignment.scenario.haps.max_power_w)
     step = StepContext(Units(*np.ones(len(fields(Units))).tolist()), backoff=0.0)
-    for each in assignment.own_constraints:
-        if each.applies_to(assignment):
-            where = f"constraints: {type(each).__name__}"
-            _check_limit(f"{where}.evaluate", each.evaluate(path, power_w), count)
-            _check_bounds(f"{where}.linearise", each.linearise(path, step), count)
+    for constraint in assignment.own_constraints:
+        if constraint.applies_to(assignment):
+            where = f"constraints: {type(constraint).__name__}"
+            _check_limit(f"{where}.evaluate", constraint.evaluate(path, power_w), count)
+            _check_bounds(f"{where}.linearise", constraint.linearise(path, step), count)
 
 
 def _check_limit(where: str, limit: object, slots: int) -> None:
@@ -112,7 +114,7 @@ def _check_limit(where: str, limit: object, slots: int) -> None:
 
 
 def _check_bounds(where: str, bounds: object, slots: int) -> None:
-    if not isinstance(bounds, list) or not all(isinstance(each, Bound) for each in bounds):
+    if not isinstance(bounds, list) or not all(isinstance(bound, Bound) for bound in bounds):
         raise BadInputError(f"{where} should return a list of self.bound(excess, slope)")
     for bound in bounds:
         rows = len(np.arange(slots)[bound.rows])

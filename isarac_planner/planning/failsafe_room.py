@@ -1,7 +1,7 @@
-"""Plans again with room for PX4's failsafes, where the first plan leaves them none.
+"""This module plans again with room for PX4's failsafes, where the first plan leaves them none.
 
-A plan that still has no room is returned all the same. Preflight then refuses a real aircraft, or
-asks that its failsafes hold.
+A plan that still has no room is returned anyway. Preflight then refuses a real aircraft, or
+asks that its failsafes be set to Hold.
 """
 
 import contextlib
@@ -21,9 +21,10 @@ from isarac_planner.schema.scenario import Scenario
 
 
 def planned_with_room(scenario: Scenario, plan_job: Callable[[Scenario], Campaign]) -> Campaign:
-    """The campaign of `plan_job`, with the room that the site allows. Raises PlanningError.
+    """Return the campaign of `plan_job`, with as much room for failsafes as the site allows.
 
-    The best has room to coast and a clear Return. The next best has room to coast.
+    The best campaign has room to coast and a clear Return (RTL), and the next best has only room to
+    coast. Raises PlanningError.
     """
     first = plan_job(scenario)
     site = scenario.site
@@ -50,7 +51,7 @@ def planned_with_room(scenario: Scenario, plan_job: Callable[[Scenario], Campaig
 
 
 def _faults(campaign: Campaign) -> tuple[bool, bool]:
-    """Whether any sortie lacks room to coast, and whether Return from any crosses a zone."""
+    """Return whether any sortie lacks room to coast, and whether any Return crosses a zone."""
     lacks_room = is_return_blocked = False
     for plan in campaign.plans:
         airways = Airways(plan.assignment)
@@ -61,21 +62,21 @@ def _faults(campaign: Campaign) -> tuple[bool, bool]:
 
 
 def _of(scenario: Scenario, plan: Plan, spent_s: float) -> Plan:
-    """The plan with the user's margins in its scenario. Its assignment keeps those chosen."""
+    """Return the plan with the user's margins in its scenario, and the planner's still in force."""
     written = plan.scenario.with_margins(scenario.margins)
     path = plan.path.under(replace(plan.assignment, scenario=written))
     return replace(plan, path=path, solve_time_s=plan.solve_time_s + spent_s)
 
 
 def return_alt_m(plan: Plan) -> int:
-    """The RTL_RETURN_ALT with which PX4's Return clears a plan's terrain; 0 if any will do."""
+    """Return the RTL_RETURN_ALT with which PX4 clears a plan's terrain; 0 if any will do."""
     if plan.assignment.world.ground.is_level:
         return 0
     return advised_return_alt_m(Airways(plan.assignment), Track.of(plan))
 
 
 def own_return_alt_m(plan: Plan) -> float | None:
-    """The greatest RTL_RETURN_ALT that a fleet allows a plan's vehicle; None if it sets none."""
+    """Return the greatest RTL_RETURN_ALT that a fleet allows a plan's vehicle, if it sets one."""
     space = plan.assignment.world.space
     if space is None or space.top_z_m is None:
         return None

@@ -1,4 +1,4 @@
-"""plan.json. docs/files.md describes the format."""
+"""This module reads and writes plan.json, whose format docs/files.md describes."""
 
 import json
 import pathlib
@@ -45,7 +45,7 @@ class _StoredSlots(BaseModel, defer_build=True):
     power_w: list[NonNegative]
     imaging: list[bool] | None = None  # in a survey
     look: list[Literal[1, -1]] | None = None  # with radar.look_side: either
-    yaw_rad: list[Number] | None = None  # likewise
+    yaw_rad: list[Number] | None = None  # with radar.look_side: either
 
 
 class _Stored(BaseModel, defer_build=True):
@@ -61,7 +61,7 @@ class _Stored(BaseModel, defer_build=True):
 
 
 def plan_to_json(plan: Plan) -> str:
-    """The text of a plan.json."""
+    """Return the text of a plan.json."""
     assignment = plan.assignment
     document: dict[str, Any] = {
         "format": PLAN_FORMAT,
@@ -100,7 +100,7 @@ def plan_to_json(plan: Plan) -> str:
 def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -> Plan:
     """Read a plan as it stands. Whether it holds its limits is for `Plan.limits` to say.
 
-    Its terrain is looked for in `folder`, unless this process has it already.
+    The plan's terrain is looked for in `folder`, unless this process has already loaded it.
     """
     stored = validated(_Stored, read_stamped_json(text, source, PLAN_FORMAT), source)
     return Plan(
@@ -115,7 +115,7 @@ def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -
 
 
 def stored_window_s(text: str) -> tuple[float, float] | None:
-    """The start window in the text of a plan, without reading all of that; None if it has none."""
+    """Return the start window in a plan's text, without building the plan; None if it has none."""
     try:
         earliest_s, latest_s = map(float, json.loads(text)["start_window_s"] or ANY_TIME_S)
     except (ValueError, KeyError, TypeError):
@@ -156,7 +156,7 @@ def _path(slots: _StoredSlots, assignment: Assignment, source: str) -> Path:
 
 
 def _with_yaw(path: Path, slots: _StoredSlots, source: str) -> Path:
-    """The path with the stored yaw, which must agree with `slots.look`."""
+    """Return the path with the stored yaw, which must agree with `slots.look`."""
     assignment = path.assignment
     for name, rows in (("look", slots.look), ("yaw_rad", slots.yaw_rad)):
         if (rows is not None) != assignment.looks_either_way:
@@ -181,7 +181,12 @@ def _with_yaw(path: Path, slots: _StoredSlots, source: str) -> Path:
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
     """Write a plan.json, whole or not at all, and its terrain beside it.
 
-    It replaces only another plan, and none in the record of a flight. Raises `BadInputError`.
+    Args:
+        plan: The plan to write.
+        path: The file. It may replace only another plan, and none in the record of a flight.
+
+    Raises:
+        BadInputError: The file may not be replaced, or cannot be written.
     """
     file = pathlib.Path(path)
     is_stream = file.exists() and not file.is_file()  # such as /dev/stdout
@@ -192,7 +197,7 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
 
 
 def sortie_file(first: pathlib.Path, number: int) -> pathlib.Path:
-    """Where a campaign's sortie goes, if its first is in that file."""
+    """Return the file of a campaign's sortie `number`, given the file of its first sortie."""
     return first.with_stem(f"{first.stem}_sortie{number}") if number > 1 else first
 
 
@@ -202,10 +207,21 @@ def load_plan(
     constraints: Sequence[Constraint] = (),
     power_model: PowerModel | None = None,
 ) -> Plan:
-    """Read a plan.json. Raises `BadInputError`.
+    """Read a plan.json.
 
-    The file holds no code. So pass the `constraints` and the `power_model` that the plan was made
-    with, if any, and it is judged with those too.
+    The file holds no code, so pass any extensions that the plan was made with. The plan is then
+    judged by them too.
+
+    Args:
+        path: The file. The plan's terrain, if it has any, is looked for in the same folder.
+        constraints: Your own constraints that the plan was made with.
+        power_model: Your own power model that the plan was made with.
+
+    Returns:
+        The plan as it was stored. Its `limits` say whether it holds.
+
+    Raises:
+        BadInputError: The file cannot be read or is not a valid plan, or an extension is unusable.
     """
     file = pathlib.Path(path)
     plan = plan_from_json(read_text(file, MAX_PLAN_BYTES), str(path), file.parent)

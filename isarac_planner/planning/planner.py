@@ -1,4 +1,4 @@
-"""The planner's entry points: a pass, a survey, and a replan in flight."""
+"""This module holds the planner's entry points: for a pass, a campaign, and a replan in flight."""
 
 import contextlib
 import math
@@ -48,14 +48,23 @@ def plan(
 ) -> Plan:
     """Plan the aircraft's path and the platform's power, within every limit of the scenario.
 
-    A single pass gets the highest sum rate that the search finds. A survey gets the least energy,
-    and the result is the plan of the sortie `survey.sortie`.
+    A single pass gets the highest sum rate that the search finds. A survey gets the least energy.
 
-    `margins=False` plans right up to the limits. With `deadline_s`, the result is the best checked
-    plan found in about that much wall time. `progress` is called with the count of steps so far.
-    `constraints` and `power_model` are [your own extensions](extending.md).
+    Args:
+        scenario: The job to plan.
+        margins: Whether to leave the scenario's margins. False plans right up to the limits.
+        deadline_s: About how much wall time to spend. The result is the best checked plan by then.
+        progress: A function that is called with the count of steps so far.
+        constraints: [Your own constraints](extending.md), on top of the scenario's limits.
+        power_model: Your own power model, in place of the aircraft's.
 
-    Raises `Infeasible` if no plan holds the limits, or `SolverError` if the search breaks down.
+    Returns:
+        The plan of the single pass, or of a survey's sortie `survey.sortie`.
+
+    Raises:
+        Infeasible: No plan was found that holds the limits.
+        SolverError: The search broke down, or found no plan by the deadline.
+        BadInputError: The aircraft or an extension is unusable, or the sortie does not exist.
     """
     campaign = plan_campaign(
         scenario,
@@ -77,17 +86,33 @@ def plan_campaign(
     constraints: Sequence[Constraint] = (),
     power_model: PowerModel | None = None,
 ) -> Campaign:
-    """Every sortie that the scenario needs: those of a survey or a fleet, or a single pass.
+    """Plan every sortie that the scenario needs: those of a survey or a fleet, or a single pass.
 
-    `progress` is called with the steps done and their total, which is 0 where it is not known. The
-    other arguments are those of `plan`. Raises Infeasible, or SolverError.
+    Args:
+        scenario: The job to plan.
+        margins: Whether to leave the scenario's margins. False plans right up to the limits.
+        deadline_s: About how much wall time to spend on the whole campaign.
+        progress: A function that is called with the steps done and their total, or 0 if unknown.
+        constraints: [Your own constraints](extending.md), on top of the scenario's limits.
+        power_model: Your own power model, in place of the aircraft's.
+
+    Returns:
+        The campaign, with a plan for each sortie.
+
+    Raises:
+        Infeasible: No campaign was found that holds the limits and reaches a survey's coverage.
+        SolverError: The search broke down, or found no plan by the deadline.
+        BadInputError: An aircraft or an extension is unusable, or nothing is left to image.
     """
 
     def assign(job: Scenario) -> Assignment:
         assignment = extended(Assignment.of(job), constraints, power_model)
         return assignment if margins and job.model == "flight" else assignment.without_margins()
 
-    for aircraft in (scenario.uav.aircraft, *(each.aircraft for each in scenario.fleet.vehicles)):
+    for aircraft in (
+        scenario.uav.aircraft,
+        *(vehicle.aircraft for vehicle in scenario.fleet.vehicles),
+    ):
         require_possible(aircraft)
     began_s = time.monotonic()
 
@@ -98,7 +123,9 @@ def plan_campaign(
             if left_s <= 0:
                 raise SolverError("the deadline leaves no time to plan again")
         if job.is_fleet:
-            from isarac_planner.planning.fleet.sharing import plan_fleet  # as slow as Shapely
+            from isarac_planner.planning.fleet.sharing import (
+                plan_fleet,
+            )  # Shapely is slow to import
 
             return plan_fleet(job, assign, left_s, progress)
         return _plan_campaign(assign(job), left_s, progress)
@@ -119,7 +146,7 @@ def _plan_campaign(
     if assignment.scenario.fleet.member:
         from isarac_planner.planning.survey.best_effort import best_effort
 
-        first = best_effort(assignment, deadline_s).plans[0]  # the others have plans of their own
+        first = best_effort(assignment, deadline_s).plans[0]  # later sorties have their own plans
         numbered = replace(first.assignment, sortie_number=assignment.sortie_number)
         sorties: tuple[Plan, ...] = (replace(first, path=first.path.under(numbered)),)
     elif assignment.is_survey:
@@ -135,32 +162,32 @@ def _plan_campaign(
 
 
 def _serving_users(plan: Plan) -> Plan:
-    """The plan with its users' shares set. Raises Infeasible."""
+    """Return the plan with its users' shares set. Raises Infeasible."""
     path, power_w = share_slots(plan.path, plan.power_w)
     return replace(plan, path=path, power_w=power_w)
 
 
 def _plan_best_side(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
-    """A single pass, flown tail first if `radar.look_side` allows that and it earns more."""
+    """Plan a single pass, tail first if `radar.look_side` allows that and the rate is higher."""
     if not assignment.looks_either_way:
         return _plan_sortie(assignment, deadline_s, progress)
     began_s = time.monotonic()
     plans = []
     refusals = []
-    for each in (assignment, replace(assignment, is_backwards=True)):
+    for side in (assignment, replace(assignment, is_backwards=True)):
         try:
-            plans.append(_plan_sortie(each, deadline_s and deadline_s / 2, progress))
+            plans.append(_plan_sortie(side, deadline_s and deadline_s / 2, progress))
         except PlanningError as refusal:
             refusals.append(refusal)
     if not plans:
         raise refusals[0]
-    best = max(plans, key=lambda each: each.sum_rate_bps)
-    steps = sum(each.steps for each in plans)
+    best = max(plans, key=lambda found: found.sum_rate_bps)
+    steps = sum(found.steps for found in plans)
     return replace(best, steps=steps, solve_time_s=time.monotonic() - began_s)
 
 
 def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
-    """A single pass whose whole flight clears ground and zones, and fits its aircraft's battery."""
+    """Plan a single pass whose whole sortie clears the ground and zones, and fits the battery."""
     began_s = time.monotonic()
     found = plan_pass(assignment, deadline_s, progress)
     if refusal := route_refusal(found.path):
@@ -169,7 +196,7 @@ def _plan_sortie(assignment: Assignment, deadline_s: float | None, progress: Pro
         return found
     if (excess_j := battery.excess_j(assignment, found.sortie)) <= 0:
         return found
-    # A thriftier pass may fit.
+    # A pass that is granted less energy may fit the battery.
     granted_j = float(math.floor(found.path.uav_energy_j.sum() - excess_j))
     if granted_j > assignment.aircraft.least_power_w * assignment.duration_s:
         left_s = None if deadline_s is None else deadline_s - (time.monotonic() - began_s)
@@ -196,13 +223,26 @@ def replan(
 ) -> Plan:
     """Plan the rest of the pass from the state that was observed in flight.
 
-    `time_s` counts from the start of the pass, and one within a slot coasts to that slot's end. The
-    position, velocity and acceleration are (east, north, up) at that time. `uav_energy_j` and
-    `haps_energy_j` are what the aircraft and the platform have left for the pass.
+    Args:
+        previous: The plan that is being flown.
+        time_s: The time since the pass began. Within a slot, the aircraft coasts to the slot's end.
+        position_m: The aircraft's position at `time_s`, as (east, north, up).
+        velocity_mps: Its velocity over the ground at `time_s`, as (east, north, up).
+        uav_energy_j: The energy that the aircraft has left for the pass.
+        haps_energy_j: The energy that the platform has left for the pass.
+        acceleration_mps2: The aircraft's acceleration at `time_s`, as (east, north, up).
+        max_speed_mps: A lower top speed, for this plan and for those that are replanned from it.
+        deadline_s: About how much wall time to spend, as for `plan`.
 
-    From a state outside a limit the plan steers back, and its `recovery_slots` says how long that
-    takes. `max_speed_mps` slows this plan and those that follow from it. `deadline_s` is as for
-    `plan`. Raises `Infeasible`, or `SolverError`.
+    Returns:
+        The plan of the slots that are left. From a state outside a limit it steers back, and its
+        `recovery_slots` says how long that takes.
+
+    Raises:
+        Infeasible: No plan was found that holds the limits or steers back inside them.
+        SolverError: The search broke down, or found no plan by the deadline.
+        BadInputError: The state is malformed or not finite, `time_s` is outside the plan, or
+            `previous` cannot be replanned.
     """
     require_replannable(previous)
     assignment = previous.assignment.slowed_to(max_speed_mps)
@@ -241,10 +281,10 @@ def require_replannable(plan: Plan) -> None:
             f"the plan was made with {plan.unloaded}, which a replan would ignore; "
             "pass what it was made with to load_plan"
         )
-    for each in plan.assignment.own_constraints:
-        if each.applies_to(plan.assignment) and each.evaluate(plan.path, plan.power_w).is_total:
+    for own in plan.assignment.own_constraints:
+        if own.applies_to(plan.assignment) and own.evaluate(plan.path, plan.power_w).is_total:
             raise BadInputError(
-                f"the constraint {each.name} is a total over the pass, and a replan does not know "
+                f"the constraint {own.name} is a total over the pass, and a replan does not know "
                 "how much of it has been used; bound each slot instead"
             )
 
@@ -257,7 +297,7 @@ def _vector(name: str, value: ArrayLike) -> Array:
 
 
 def _capped(acceleration_mps2: Array, aircraft: Aircraft) -> Array:
-    """Within the limits on acceleration; a larger one could not be undone within that on jerk."""
+    """Clip an acceleration to its limits, as the limit on jerk could not undo a larger one."""
     dynamics = aircraft.dynamics
     level_use = math.hypot(*acceleration_mps2[:2]) / dynamics.max_horizontal_accel_mps2
     vertical_use = abs(acceleration_mps2[2]) / dynamics.max_vertical_accel_mps2

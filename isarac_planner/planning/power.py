@@ -1,4 +1,4 @@
-"""The best transmit power for a fixed path (the paper's Proposition 1), and each user's share."""
+"""This module finds the best transmit power for a path (Proposition 1), and the users' shares."""
 
 from dataclasses import replace
 
@@ -67,7 +67,7 @@ def allocate_power_w(path: Path, cap_w: float, energy_j: float) -> Array:
 def fill_for_users(
     assignment: Assignment, snr_per_w: Array, floor_w: Array, cap_w: float, total_w: float
 ) -> Array:
-    """The best power for each slot, from the users' SNR for each watt, of shape (slots, users).
+    """Return the best power in each slot, given the users' SNR per watt, of shape (slots, users).
 
     Users who share a slot act as one user, whose gain matches their slope at the power given. That
     gain barely moves with the power, so a few rounds meet the optimality conditions.
@@ -81,7 +81,7 @@ def fill_for_users(
 
 
 def share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
-    """The path with each user's share set, and the power water-filled for them.
+    """Return the path with each user's share set, and the power water-filled for those shares.
 
     Raises Infeasible.
     """
@@ -100,7 +100,7 @@ def share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
 
 
 def needed_shares(path: Path, power_w: Array) -> Array:
-    """The share of each slot that each user's least rate takes, at that power."""
+    """Return the share of each slot that each user's least rate takes at `power_w`."""
     assignment = path.assignment
     least_bps = np.array([user.min_rate_bps for user in assignment.world.users])
     # In flight the power moves between slots, and the margin on energy leaves room for that.
@@ -111,7 +111,7 @@ def needed_shares(path: Path, power_w: Array) -> Array:
 
 
 def level_shares(needs: Array) -> Array:
-    """max(need, level) for each user, with the level at which they add up to one."""
+    """Return max(need, level) for each user, with the level at which the shares add up to one."""
     if needs.sum() >= 1:
         return needs / needs.sum()
     ranked = np.sort(needs)[::-1]
@@ -120,7 +120,7 @@ def level_shares(needs: Array) -> Array:
 
 
 def _refuse_hidden_user(path: Path, index: int) -> None:
-    """No power helps a user from whom the ground hides the platform for the whole pass."""
+    """Raise TerrainError if the ground hides the platform from user `index` for the whole pass."""
     world = path.assignment.world
     if world.users and world.hides_users(path.time_s)[:, index].all():
         name = link.user_name(path.assignment.scenario, index)

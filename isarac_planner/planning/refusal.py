@@ -1,4 +1,4 @@
-"""Says why a job is impossible: the limit, the value that it needs, and the key to change."""
+"""This module says why a job is impossible: the limit, the value needed, and the key to change."""
 
 import math
 from dataclasses import replace
@@ -29,14 +29,14 @@ _AREA_SAMPLES = 300  # along each side of its bounds, at most
 
 
 def explain(closest: Candidate, *, in_flight: bool) -> Infeasible:
-    """The refusal that names the limit which the closest path breaks most."""
-    limit = _deepest_cause([each for each in closest.limits if not each.holds], in_flight)
+    """Return the refusal that names the limit which the closest path breaks most."""
+    limit = _deepest_cause([limit for limit in closest.limits if not limit.holds], in_flight)
     assert limit.constraint
     return limit.constraint.refusal(limit, closest.path, closest.power_w)
 
 
 def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
-    """The refusal, with what the aircraft's file has to do with it."""
+    """Return the refusal, with notes on the caps and doubtful figures in the aircraft's file."""
     if uav.aircraft is None:
         return refusal
     notes = [
@@ -49,7 +49,7 @@ def with_aircraft_advice(refusal: Infeasible, uav: Uav) -> Infeasible:
 
 
 def with_ceiling_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
-    """The refusal, with what has lowered `uav.max_altitude_m`, if anything has."""
+    """Return the refusal, with a note on what has lowered `uav.max_altitude_m`, if anything has."""
     lowered = [note for note in scenario.site.notes if note.key == MOST_HEIGHT.key]
     if not lowered:
         return refusal
@@ -59,7 +59,7 @@ def with_ceiling_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
 
 
 def with_ground_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
-    """The refusal, with the elevation model's error if that is large, and may be the cause."""
+    """Return the refusal, with a note on the DEM's error if that is large and may be the cause."""
     if scenario.site.elevation_model is None or refusal.key in ("site.origin", "site.terrain"):
         return refusal
     note = ground_errors.error_note(Assignment.of(scenario))
@@ -67,14 +67,14 @@ def with_ground_advice(refusal: Infeasible, scenario: Scenario) -> Infeasible:
 
 
 def _deepest_cause(broken: list[Limit], in_flight: bool) -> Limit:
-    """The mission gives way first, so a broken limit of safety is the deeper cause."""
-    energy = [each for each in broken if each.constraint is UAV_ENERGY and in_flight]
+    """Return the limit to blame. A safety limit outranks the mission's, which give way first."""
+    energy = [limit for limit in broken if limit.constraint is UAV_ENERGY and in_flight]
     safety = [
-        each
-        for each in broken
-        if each.constraint
-        and each.constraint.priority == Priority.SAFETY
-        and each.room < -_CLEAR_BREACH
+        limit
+        for limit in broken
+        if limit.constraint
+        and limit.constraint.priority == Priority.SAFETY
+        and limit.room < -_CLEAR_BREACH
     ]
     return min(energy or safety or broken, key=lambda limit: limit.room)
 
@@ -82,13 +82,13 @@ def _deepest_cause(broken: list[Limit], in_flight: bool) -> Limit:
 def refuse_hopeless(assignment: Assignment) -> None:
     """Raise Infeasible for what no path can mend, before any time goes into a search."""
     _refuse_empty_bands(assignment)
-    if not assignment.is_survey:  # which finds out across its swath
+    if not assignment.is_survey:  # a survey checks its resolution across the swath
         _refuse_unreachable_resolution(assignment)
     _refuse_spent_energy(assignment)
 
 
 def _refuse_empty_bands(assignment: Assignment) -> None:
-    """The margins must leave some speed and some height."""
+    """Raise Infeasible if the margins leave no allowed speed, or no allowed height."""
     uav = assignment.scenario.uav
     slot = assignment.start.slot + 1
     short_mps = assignment.least_speed_mps - assignment.top_speed_mps
@@ -145,7 +145,7 @@ def _refuse_spent_energy(assignment: Assignment) -> None:
 
 
 def refuse_unfit_site(assignment: Assignment, home_key: str = "site.origin") -> None:
-    """The take-off point must be free, and the model must have the ground, and have it well enough.
+    """Refuse a take-off point that the zones bar, or a DEM that lacks ground or is too inexact.
 
     `home_key` is what the user changes to move the take-off point. Raises ZoneError.
     """
@@ -160,7 +160,7 @@ def refuse_unfit_site(assignment: Assignment, home_key: str = "site.origin") -> 
 
 
 def start_refusal(assignment: Assignment) -> ZoneError | None:
-    """The refusal of a start, or the shortest run up to it, that the site does not allow."""
+    """Return the refusal of a start, or of its shortest run-up, that the site does not allow."""
     try:
         refuse_closed_start(assignment)
         if assignment.world.terrain:
@@ -171,7 +171,7 @@ def start_refusal(assignment: Assignment) -> ZoneError | None:
 
 
 def route_refusal(path: Path, *, with_error: bool = True) -> ZoneError | None:
-    """The refusal of a pass whose take-off, way out or way home the site does not allow.
+    """Return the refusal of a pass whose take-off, way out or way home the site does not allow.
 
     Without `with_error`, the elevation model is taken to be exact.
     """
@@ -202,7 +202,7 @@ def _takeoff_refusal(assignment: Assignment, margin_m: float, home_key: str) -> 
     if words := breach(world.zones, np.array([world.takeoff_m]), margin_m):
         advice = f"the take-off point is {words}, and must keep margins.position_m from every zone."
         advice += f" Move {home_key}, or the zone."
-        if any(each.heights and each.heights.floor_m for each in assignment.world.site.keep_out):
+        if any(zone.heights and zone.heights.floor_m for zone in assignment.world.site.keep_out):
             advice += (
                 " A zone with a floor is flown under only if that leaves room above "
                 "uav.min_altitude_m, and twice margins.position_m."
@@ -212,7 +212,7 @@ def _takeoff_refusal(assignment: Assignment, margin_m: float, home_key: str) -> 
 
 
 def refuse_closed_start(assignment: Assignment) -> None:
-    """The start, and the shortest run up to it, must be on the right side of every zone."""
+    """Raise ZoneError if the start, or its shortest run-up, is on the wrong side of a zone."""
     if (airspace := assignment.airspace) is None:
         return
     start = assignment.start

@@ -1,4 +1,4 @@
-"""The Plan: a path with its power schedule."""
+"""This module holds the Plan, which is a path with its power schedule, and a survey's figures."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _NONE = ExtensionNames()
 
 @dataclass(frozen=True)
 class SurveyFigures:
-    """The figures of a whole survey, over all of its sorties."""
+    """These are the figures of a whole survey, over all of its sorties."""
 
     sorties: int
     legs: int
@@ -32,18 +32,18 @@ class SurveyFigures:
     coverage: float
     coverage_outside_keep_outs: float
     total_energy_j: float  # with an estimate for each take-off, way home and landing
-    lawnmower_energy_j: float | None = None  # of the best north-south or east-west one, if any
+    lawnmower_energy_j: float | None = None  # north-south or east-west, whichever is less
     cells: int = 1  # each has a heading of its own, and `bearing_deg` is that of the largest
     is_cut_short: bool = False  # the deadline ended the search
-    # These are a fleet's alone.
-    vehicles: int | None = None  # how many of them fly
+    # Only a fleet has the figures below.
+    vehicles: int | None = None  # how many vehicles fly
     duration_s: float | None = None  # from the first take-off to the last landing
     least_separation_m: float | None = None  # between their spaces; None if one flies alone
     unfit_vehicles: dict[str, str] | None = None  # by name, why each can image none of the area
 
     @property
     def saving(self) -> float | None:
-        """The share of the lawnmower's energy that this survey does without."""
+        """The share of the lawnmower's energy that this survey saves."""
         if not self.lawnmower_energy_j:
             return None
         return 1 - self.total_energy_j / self.lawnmower_energy_j
@@ -51,7 +51,7 @@ class SurveyFigures:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One sortie's path and transmit power. Every array has a row for each slot after `start`."""
+    """A plan is one sortie's path and transmit power. Arrays have a row per slot after `start`."""
 
     path: Path
     power_w: Array
@@ -60,12 +60,12 @@ class Plan:
     solve_time_s: float = 0.0
     history_bps: tuple[float, ...] = ()  # the best sum rate so far, from the first feasible iterate
     survey: SurveyFigures | None = None
-    # What a loaded plan was made with, and `load_plan` was not given. Its figures leave that out.
+    # The plan's extensions that `load_plan` was not given. The plan's figures leave them out.
     unloaded: ExtensionNames = _NONE
 
     @property
     def assignment(self) -> Assignment:
-        """The pass that this plan answers: its world, aircraft, start and limits."""
+        """The problem that this plan solves: its world, aircraft, start and limits."""
         return self.path.assignment
 
     @property
@@ -80,13 +80,13 @@ class Plan:
 
     @property
     def vehicle(self) -> str | None:
-        """The name of the fleet's vehicle that flies it; None outside a fleet."""
+        """The name of the fleet's vehicle that flies the plan; None outside a fleet."""
         member = self.scenario.fleet.member
         return member.name if member else None
 
     @property
     def start_s(self) -> float:
-        """When its pass begins on a fleet's campaign clock; 0 outside a fleet."""
+        """The time at which the pass begins on a fleet's campaign clock; 0 outside a fleet."""
         member = self.scenario.fleet.member
         return member.start_s if member else 0.0
 
@@ -102,17 +102,17 @@ class Plan:
 
     @property
     def position_m(self) -> Array:
-        """The aircraft's place at the end of each slot, in ENU. Shape (slots, 3)."""
+        """The aircraft's position at the end of each slot, in ENU. Shape (slots, 3)."""
         return self.path.position_m
 
     @property
     def velocity_mps(self) -> Array:
-        """Its velocity over the ground then, in ENU. Shape (slots, 3)."""
+        """The velocity over the ground at the end of each slot, in ENU. Shape (slots, 3)."""
         return self.path.velocity_mps
 
     @property
     def speed_mps(self) -> Array:
-        """Its speed over the ground then. Shape (slots,)."""
+        """The speed over the ground at the end of each slot. Shape (slots,)."""
         return self.path.speed_mps
 
     @cached_property
@@ -122,19 +122,19 @@ class Plan:
 
     @property
     def mean_rate_bps(self) -> float:
-        """The link's rate, as a mean over the slots."""
+        """The data link's rate, as a mean over the slots."""
         return self.sum_rate_bps / len(self.path)
 
     @property
     def data_bits(self) -> float:
-        """The data that the link delivers during the plan."""
+        """The data that the data link delivers during the plan."""
         return self.sum_rate_bps * self.path.slot_s
 
     @cached_property
     def sortie(self) -> SortieFigures | None:
-        """How long the whole flight takes, and the charge that it lands with.
+        """The duration and energy of the whole flight, and the charge that it lands with.
 
-        It is None for a replan, and for the paper model, which no aircraft flies.
+        It is None for a replan, over unknown ground, and for the paper model, which is not flown.
         """
         if self.start.slot or self.scenario.model != "flight":
             return None
@@ -143,9 +143,9 @@ class Plan:
 
     @cached_property
     def start_window_s(self) -> tuple[float, float] | None:
-        """How early and how late the pass may begin, from when the platform is at its start angle.
+        """The earliest and latest start of the pass, from when the platform is at its start angle.
 
-        Both are infinite if any time will do. It is None where `sortie` has no meaning.
+        Both are infinite if any time will do. The window is None for a replan or the paper model.
         """
         if self.start.slot or self.scenario.model != "flight":
             return None
@@ -153,13 +153,13 @@ class Plan:
 
     @cached_property
     def parked_sum_rate_bps(self) -> float:
-        """The yardstick for a whole pass: the beam held where the scenario starts it."""
+        """The baseline sum rate of the whole pass, with the beam held where it starts."""
         whole = self.assignment.from_the_beginning()
         return parked_bps(whole, whole.time_s)
 
     @cached_property
     def upper_bound_bps(self) -> float | None:
-        """A sum rate that no plan from this start can pass within the limits as written.
+        """A sum rate that no plan from this start can exceed within the limits as written.
 
         It is None over terrain, where the proof does not hold.
         """
@@ -182,7 +182,7 @@ class Plan:
 
     @cached_property
     def recovery_slots(self) -> int:
-        """How many slots pass before every limit holds for good; 0 from a start inside them."""
+        """The number of slots before every limit holds for good; 0 from a start inside them."""
         broken = [limit.excess > TOLERANCE for limit in self.limits if not limit.is_total]
         rows = np.flatnonzero(np.any(broken, axis=0))
         return int(rows[-1]) + 1 if len(rows) else 0

@@ -1,4 +1,4 @@
-"""Takes a stored plan as it stands or from another origin, and refuses one that then fails."""
+"""This module reuses a stored plan, as it is or from another origin, unless it would then fail."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +14,7 @@ from isarac_planner.planning.refusal import route_refusal
 from isarac_planner.planning.result import Plan
 from isarac_planner.schema.scenario import Scenario
 
-# The keys and headings that bear on a flight, and not on its plan.
+# These keys and sections affect a flight, and not its plan.
 _OF_THE_FLIGHT = (
     "name",
     "haps.epoch_utc",
@@ -28,7 +28,7 @@ _ADVICE = "Set site.origin in the scenario, and plan again."
 
 
 def stored_plan(file: Path | None, overrides: Mapping[str, Any] | None = None) -> Plan | None:
-    """The plan in the file, or None if that is a scenario.
+    """Return the plan in `file`, or None if there is no file or it holds a scenario.
 
     Raises BadInputError for an override that would call for another plan.
     """
@@ -48,7 +48,7 @@ def stored_plan(file: Path | None, overrides: Mapping[str, Any] | None = None) -
 
 
 def moved(plan: Plan, origin: Any, source: str) -> Plan:
-    """The plan about that origin. What was given by its place on the Earth stays where it is.
+    """Return the plan moved to `origin`. Whatever was given in geographic coordinates stays put.
 
     Raises BadInputError, which names `source`, if the plan then no longer holds.
     """
@@ -76,7 +76,7 @@ def moved(plan: Plan, origin: Any, source: str) -> Plan:
 
 
 def _new_fault(plan: Plan, there: Plan) -> str | None:
-    """What holds for the plan where it was made, and not where it is moved to."""
+    """Describe a fault that the moved plan `there` has and `plan` has not, if there is one."""
     if lost := plan.assignment.world.passed - there.assignment.world.passed:
         label = plan.scenario.site.keep_out[min(lost)].label("keep_out", min(lost))
         return f"{label} no longer lies above or below the flight"
@@ -84,7 +84,7 @@ def _new_fault(plan: Plan, there: Plan) -> str | None:
     broken = [limit.name for limit in there.limits if not limit.holds and limit.name in held]
     airspace = there.assignment.world.airspace
     if airspace and plan.assignment.world.airspace:
-        # Its own margin, unless the plan had less than that to begin with.
+        # The moved path must keep the plan's margin, or its old clearance if that was less.
         room_m = plan.assignment.world.airspace.clearance_m(plan.position_m).min()
         margin_m = min(plan.assignment.margins.position_m, float(room_m)) - 0.01
         if words := airspace.breach(there.position_m, margin_m):
@@ -97,7 +97,7 @@ def _new_fault(plan: Plan, there: Plan) -> str | None:
 
 
 def _with_coverage_left(there: Plan, before: Scenario, source: str) -> Plan:
-    """A survey's figures without the ground that the move takes out from under its legs."""
+    """Return the moved plan, with its coverage less the ground that its legs lose by the move."""
     area = there.scenario.survey.area
     if not (there.survey and area and before.survey.area):
         return there
@@ -118,7 +118,7 @@ def _with_coverage_left(there: Plan, before: Scenario, source: str) -> Plan:
 
 
 def _refuse_thin_air(plan: Plan, scenario: Scenario, source: str) -> None:
-    """A plan that is moved to a higher site must still land with its reserve."""
+    """Raise BadInputError if a plan that is moved to a higher site may land under its reserve."""
     planned_m = plan.scenario.uav.site_height_m
     if scenario.uav.site_height_m <= planned_m or not plan.sortie:
         return

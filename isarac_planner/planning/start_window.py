@@ -1,4 +1,4 @@
-"""The start window: how early or late, against the platform's orbit, a pass may begin."""
+"""This module finds how early or late, against the platform's orbit, a pass may begin."""
 
 import math
 from collections.abc import Callable
@@ -14,16 +14,16 @@ from isarac_planner.model.path import Path
 from isarac_planner.planning.bounds import held_sum_rate_bps
 
 ANY_TIME_S = -math.inf, math.inf
-_STEPS = 72  # round the orbit; the geometry changes little within one
+_STEPS = 72  # round the orbit; the geometry changes little within one step
 _PRECISION_S = 0.5
 _LEAST_GAIN_SHARE = 0.9
 
 
 def start_window_s(path: Path, power_w: Array) -> tuple[float, float]:
-    """The least and the most delay with which a plan is still good, in whole seconds.
+    """Return the least and the greatest delay with which a plan is still good, in whole seconds.
 
-    It then holds every limit that the platform bears on, as written and at the planned power. A
-    single pass also keeps most of its gain over a parked beam.
+    A good plan holds every limit that depends on the platform, as written and at the planned power.
+    A good single pass also keeps most of its gain over a parked beam.
     """
     if not (period_s := path.assignment.world.orbit_period_s):
         return ANY_TIME_S
@@ -35,7 +35,7 @@ def start_window_s(path: Path, power_w: Array) -> tuple[float, float]:
 
 
 def _last_good_s(is_good: Callable[[float], bool], furthest_s: float) -> float:
-    """How far from 0 towards that delay every delay is good."""
+    """Return the delay, from 0 towards `furthest_s`, up to which every delay is good."""
     good_s = 0.0
     for bad_s in np.linspace(0, furthest_s, _STEPS + 1)[1:].tolist():
         if not is_good(bad_s):
@@ -56,7 +56,9 @@ class _Judge:
         self._power_w = power_w
         assignment = path.assignment
         offered = *IMAGE_CONSTRAINTS, SHADOW, *assignment.own_constraints
-        self._constraints = [each for each in offered if each.applies_to(assignment)]
+        self._constraints = [
+            constraint for constraint in offered if constraint.applies_to(assignment)
+        ]
         seeks_gain = not (assignment.is_survey or assignment.world.users)
         self._least_gain_bps = _LEAST_GAIN_SHARE * self._gain_bps(path) if seeks_gain else 0.0
         self._shaded_slots = self._count_shaded(path)
@@ -68,7 +70,7 @@ class _Judge:
         if self._least_gain_bps > 0 and self._gain_bps(path) < self._least_gain_bps:
             return False
         return (
-            all(each.evaluate(path, self._power_w).holds for each in self._constraints)
+            all(constraint.evaluate(path, self._power_w).holds for constraint in self._constraints)
             and all(limit.holds for limit in user_limits(path, self._power_w))
             and self._count_shaded(path) <= self._shaded_slots
         )
@@ -77,7 +79,7 @@ class _Judge:
         return path.sum_rate_bps(self._power_w) - held_sum_rate_bps(path)
 
     def _count_shaded(self, path: Path) -> int:
-        """How many of a survey's slots image with their beam centre in the ground's shadow."""
+        """Count a survey's imaging slots whose beam centre is in the terrain's shadow."""
         world = path.assignment.world
         if not path.assignment.is_survey:
             return 0

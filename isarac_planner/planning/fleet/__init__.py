@@ -1,1 +1,1 @@
-"""Several aircraft under one platform: their spaces, their ground, their times and their power."""
+"""This package plans a fleet under one platform: each vehicle's space, ground, times and power."""

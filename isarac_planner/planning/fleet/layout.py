@@ -1,4 +1,4 @@
-"""Cuts the site into a space and a share of the ground for each aircraft.
+"""This module cuts the site into a space and a share of the ground for each aircraft.
 
 Straight borders pass between the homes, so each region is convex and holds its home. PX4's straight
 Return then never leaves it. Where homes are too close for such borders to fan out, the aircraft
@@ -28,14 +28,14 @@ _SPARE_M = 0.02  # on each gap, for the rounding of stored corners
 _LEAST_AREA_M2 = 1.0
 _SAMPLES = 500  # of the ground
 _BORDER_M = 600.0  # of free air round the area and the homes
-_LEAST_HEIGHT_SHARE = 0.7  # of its best height, under which no tier is pressed for those above
+_LEAST_HEIGHT_SHARE = 0.7  # of its best height: the least that the lowest tier is pushed down to
 _NARROW_WEIGHT = 0.15  # of a border's length over the ground's size, beside an uneven share
 _STRIP_SHARE = 0.995  # of the widest strip, so that rounding adds no further one
 _BISECTIONS = 30
 
 
 class HalfPlane(NamedTuple):
-    """The places p with p . normal <= offset_m. The normal (2,) is a unit vector."""
+    """A half-plane holds each place p with p . normal <= offset_m, for a unit normal (2,)."""
 
     normal: Array
     offset_m: float
@@ -45,29 +45,29 @@ class HalfPlane(NamedTuple):
         return HalfPlane(-self.normal, -self.offset_m)
 
     def moved(self, by_m: float) -> "HalfPlane":
-        """Larger by that much."""
+        """Return the half-plane with its edge moved outwards by `by_m`."""
         return HalfPlane(self.normal, self.offset_m + by_m)
 
     def holds(self, places_m: Array) -> Any:
-        """Whether each of the places (..., 2) lies in it."""
+        """Return whether each of the places (..., 2) lies in the half-plane."""
         return places_m @ self.normal <= self.offset_m
 
 
 def gap_m(separation_m: float) -> float:
-    """The distance to leave between two outlines that must be that far apart."""
+    """Return the distance to leave between two outlines that must be `separation_m` apart."""
     return separation_m + _SPARE_M
 
 
 def normals(*sides_m: Array) -> Array:
-    """Unit vectors (n, 2) all round, and both ways along and across each of the vectors (2,)."""
-    own_rad = [float(geometry.course_rad(each)) for each in sides_m]
+    """Return unit vectors (n, 2) all round, and both ways along and across each side (2,)."""
+    own_rad = [float(geometry.course_rad(side_m)) for side_m in sides_m]
     quarters_rad = np.add.outer(own_rad, np.arange(4) * math.pi / 2).ravel()
     angles_rad = np.r_[quarters_rad, np.radians(np.arange(0, 360, _STEP_DEG))]
     return geometry.direction(np.unique((angles_rad % math.tau).round(9)))
 
 
 def clipped(corners_m: Array, planes: Iterable[HalfPlane]) -> Array:
-    """The corners (n, 2) of a convex outline within all the half-planes; none if nothing is."""
+    """Clip a convex outline to all the half-planes, and return the corners (n, 2) left, if any."""
     for normal, offset_m in planes:
         beyond_m = corners_m @ normal - offset_m
         kept_m = []
@@ -83,29 +83,29 @@ def clipped(corners_m: Array, planes: Iterable[HalfPlane]) -> Array:
 
 
 def polygon(corners_m: Array) -> Any:
-    """The outline as Shapely geometry, which is empty if it has no area to speak of."""
+    """Return the outline as Shapely geometry, which is empty if its area is negligible."""
     hull = shapely.multipoints(corners_m.round(3)).convex_hull
     return hull if hull.area >= _LEAST_AREA_M2 else shapely.Polygon()
 
 
 def stored(corners_m: Array) -> Corners:
-    """The corners as a scenario's key holds them, to a millimetre."""
+    """Return the corners as a scenario's key holds them, to a millimetre."""
     return tuple(map(tuple, shapely.get_coordinates(polygon(corners_m))[:-1].tolist()))
 
 
 def box_m(places_m: Array, border_m: float) -> Array:
-    """The corners (4, 2) of the upright box about the places (n, 2), with that border."""
+    """Return the corners (4, 2) of the axis-aligned box that is `border_m` outside `places_m`."""
     west_m, south_m = places_m.min(axis=0) - border_m
     east_m, north_m = places_m.max(axis=0) + border_m
     return np.array([[west_m, south_m], [east_m, south_m], [east_m, north_m], [west_m, north_m]])
 
 
 class Partition(NamedTuple):
-    """Which aircraft fly, and in which tiers from the lowest up."""
+    """A partition says which aircraft fly, and in which tiers, from the lowest up."""
 
     tiers: tuple[tuple[str, ...], ...]
     bearing_rad: float = 0.0  # across the bands, anticlockwise from east
-    is_fanned: bool = False  # the borders within a tier may run in any direction, not only so
+    is_fanned: bool = False  # a tier's borders may face any direction, and not only `bearing_rad`
     # By how many strips each share lies beyond its cell, along the bearing. Ground beside a border
     # is seen from one side alone, and the platform may favour one of the two.
     shift: int = 0
@@ -113,18 +113,18 @@ class Partition(NamedTuple):
 
 @dataclass(eq=False)
 class Sector:
-    """One aircraft's part. Each of its three outlines is a list of half-planes."""
+    """A sector is one aircraft's share, region and cell, each as a list of half-planes."""
 
     vehicle: VehicleModel
     share: list[HalfPlane] = field(default_factory=list)  # the shares tile the ground
     region: list[HalfPlane] = field(default_factory=list)
     cell: list[HalfPlane] = field(default_factory=list)  # on top of those of the region
     transit_z_m: float | None = None
-    highest_z_m: float | None = None  # to plan with
+    highest_z_m: float | None = None  # the ceiling to plan with
 
 
 class Divider:
-    """The ground to share, and the rules by which it is shared."""
+    """A divider holds the ground to share, and cuts it into the sectors of a partition."""
 
     def __init__(self, scenario: Scenario, ground: Any) -> None:
         self.ground = ground
@@ -135,19 +135,21 @@ class Divider:
         self.home_radius_m = fleet.home_radius_m(scenario.margins.position_m) - 0.02
         self.samples_m = sample_points_m(ground)
         self.sample_m2 = ground.area / len(self.samples_m)
-        homes_m = np.array([each.home_m for each in fleet.vehicles])
+        homes_m = np.array([vehicle.home_m for vehicle in fleet.vehicles])
         self._box_m = box_m(np.vstack([self.samples_m, homes_m]), _BORDER_M)
         self.hull_m = shapely.get_coordinates(ground.convex_hull)[:-1]
         corners_m = shapely.get_coordinates(ground.minimum_rotated_rectangle)
         self.side_m = corners_m[1] - corners_m[0]
         pairs = itertools.combinations(homes_m, 2)
-        nearest = sorted((one - other for one, other in pairs), key=lambda it: math.hypot(*it))
+        nearest = sorted(
+            (one - other for one, other in pairs), key=lambda apart_m: math.hypot(*apart_m)
+        )
         self._normals = normals(self.side_m, *nearest[: len(homes_m)])
 
     def sectors(
         self, partition: Partition, vehicles: dict[str, VehicleModel]
     ) -> list[Sector] | None:
-        """A partition's sectors, as even in time as its homes allow; None if it has no room."""
+        """Return a partition's sectors, as even in time as the homes allow; None without room."""
         if partition.shift:
             return self._shifted_sectors(partition, vehicles)
         tiers = [[Sector(vehicles[name]) for name in names] for names in partition.tiers]
@@ -162,10 +164,12 @@ class Divider:
         normals = self._normals[: len(self._normals) // 2] if partition.is_fanned else along[None]
         left_m = self.samples_m
         for level, tier in enumerate(tiers):
-            higher = [sector for each in tiers[level + 1 :] for sector in each]
+            higher = [sector for upper in tiers[level + 1 :] for sector in upper]
             own_m = left_m
             if higher and len(left_m):
-                share = sum(weights[it] for it in tier) / sum(weights[it] for it in tier + higher)
+                share = sum(weights[sector] for sector in tier) / sum(
+                    weights[sector] for sector in tier + higher
+                )
                 border = self._band(tier, higher, along, float(np.quantile(left_m @ along, share)))
                 own_m = left_m[border.holds(left_m)]
                 left_m = left_m[~border.holds(left_m)]
@@ -191,11 +195,11 @@ class Divider:
         return sectors
 
     def share(self, sector: Sector) -> Any:
-        """The ground that is a sector's to image."""
+        """Return the ground that a sector is to image."""
         return self.ground.intersection(polygon(clipped(self._box_m, sector.share)))
 
     def space(self, sector: Sector) -> Space | None:
-        """A sector's airspace; None if its cell is empty."""
+        """Return a sector's airspace, or None if its cell is empty."""
         region_m = clipped(self._box_m, sector.region)
         if not (cell_m := stored(clipped(region_m, sector.cell))):
             return None
@@ -227,7 +231,7 @@ class Divider:
         )
 
     def _fair_shares(self, sectors: list[Sector]) -> list[float]:
-        """The area that each images, if all land at the same time."""
+        """Return the area that each sector images, if all the vehicles land at the same time."""
         middle_m = self.samples_m.mean(axis=0)
         figures = []
         for sector in sectors:
@@ -255,7 +259,7 @@ class Divider:
     def _band(
         self, tier: list[Sector], higher: list[Sector], along: Array, offset_m: float
     ) -> HalfPlane:
-        """End a tier's band at that offset, or beyond its homes. Returns the near side."""
+        """End a tier's band at `offset_m`, or beyond its homes. Returns the near side."""
         last_home_m = max(float(sector.vehicle.home_m @ along) for sector in tier)
         whole_m = self._at_whole_strips(tier[0], along, offset_m)
         border = HalfPlane(along, max(whole_m, last_home_m + self._home_room_m))
@@ -295,7 +299,7 @@ class Divider:
     def _best_border(
         self, sectors: list[Sector], samples_m: Array, weights: dict[Sector, float], normals: Array
     ) -> HalfPlane | None:
-        """The line between the homes that leaves neither side too much, by the shortest cut."""
+        """Return the line between the homes that best combines even loads with a short cut."""
         homes_m = normals @ np.array([sector.vehicle.home_m for sector in sectors]).T
         order = np.argsort(homes_m, axis=1)
         homes_m = np.take_along_axis(homes_m, order, axis=1)
@@ -321,7 +325,7 @@ class Divider:
         return HalfPlane(normals[row], min(max(whole_m, least_m[row, gap]), most_m[row, gap]))
 
     def _at_whole_strips(self, sector: Sector, normal: Array, offset_m: float) -> float:
-        """The nearest offset that leaves a whole number of a sector's strips before it."""
+        """Return the offset nearest `offset_m` that leaves a whole number of strips before it."""
         first_m = float((clipped(self.hull_m, sector.share) @ normal).min(initial=offset_m))
         height_m = min(sector.vehicle.height_m, sector.highest_z_m or math.inf)
         width_m = _STRIP_SHARE * widest_m(sector.vehicle.assignment, height_m)
@@ -332,7 +336,7 @@ class Divider:
         wanted_m = self.samples_m[holding(sector.share, self.samples_m)]
         room_m = self.home_radius_m + self._gap_m
         for other in sorted(
-            higher, key=lambda it: math.dist(it.vehicle.home_m, sector.vehicle.home_m)
+            higher, key=lambda upper: math.dist(upper.vehicle.home_m, sector.vehicle.home_m)
         ):
             column_m = other.vehicle.home_m
             if any(not plane.moved(room_m).holds(column_m) for plane in sector.region):
@@ -348,7 +352,7 @@ class Divider:
 
 
 def holding(planes: Sequence[HalfPlane], places_m: Array, inset_m: float = 0.0) -> Any:
-    """Whether each of the places (..., 2) lies that far inside all the half-planes."""
+    """Return whether each of the places (..., 2) lies `inset_m` inside all the half-planes."""
     if not planes:
         return np.ones(places_m.shape[:-1], bool)
     normals, offsets_m = map(np.array, zip(*planes, strict=True))
@@ -356,7 +360,7 @@ def holding(planes: Sequence[HalfPlane], places_m: Array, inset_m: float = 0.0) 
 
 
 def sample_points_m(ground: Any) -> Array:
-    """Places (n, 2) that are spread evenly over the ground."""
+    """Return places (n, 2) that are spread evenly over the ground."""
     west_m, south_m, east_m, north_m = ground.bounds
     step_m = max(math.sqrt(ground.area / _SAMPLES), max(east_m - west_m, north_m - south_m) / 1000)
     x_m, y_m = np.meshgrid(np.arange(west_m, east_m, step_m), np.arange(south_m, north_m, step_m))

@@ -1,4 +1,4 @@
-"""One vehicle's sorties within its space, each planned for where the platform then is."""
+"""This module plans one vehicle's sorties in its space, each for where the platform then is."""
 
 import cmath
 import math
@@ -35,14 +35,14 @@ _LEAST_PIECE_M2 = 20.0  # less ground is not worth a leg
 _SLIVER_M = 0.5
 _WIDER_M = 1.0  # round ground that is left, so that the new legs meet the old
 _ROUGHNESS_M = 0.25
-_MOST_REPLANS = 20  # later sorties wait for the platform instead, since each replan takes a search
+_MOST_REPLANS = 20  # later sorties wait for the platform instead, as each replan takes a search
 _WORTH_WAITING_S = 15.0
 Assign = Callable[[Scenario], Assignment]  # adds what the caller of the planner asked for
 
 
 @dataclass(frozen=True, eq=False)
 class Sortie:
-    """A member's plan, with its times on the campaign's clock."""
+    """A sortie is a member's plan, with its times on the campaign's clock."""
 
     plan: Plan
 
@@ -52,7 +52,7 @@ class Sortie:
 
     @property
     def lead_s(self) -> float:
-        """From its take-off until its pass."""
+        """The time from the take-off to the start of the pass."""
         return energy.TAKEOFF_S - self._route.start_s
 
     @property
@@ -65,24 +65,24 @@ class Sortie:
 
     @cached_property
     def ground(self) -> Any:
-        """What it images."""
+        """The ground that the sortie images."""
         return coverage.imaged_ground(self.plan.path, self.plan.power_w)
 
 
 def without_scraps(ground: Any, wider_m: float = 0.0) -> Any:
-    """That ground without its slivers and scraps, and that much wider; it may be empty."""
+    """Return `ground` without slivers and small pieces, and `wider_m` wider; it may be empty."""
     solid = ground.buffer(-_SLIVER_M / 2, join_style="mitre")
     pieces = shapely.get_parts(solid.buffer(_SLIVER_M / 2 + wider_m, join_style="mitre"))
     return shapely.union_all(pieces[shapely.area(pieces) >= _LEAST_PIECE_M2]).simplify(_ROUGHNESS_M)
 
 
 def worth_imaging(left: Any) -> Any:
-    """Of ground that legs have left, what is worth further legs; it may be empty."""
+    """Return the part of the unimaged ground `left` that is worth further legs; it may be empty."""
     return without_scraps(left, _WIDER_M)
 
 
 def lead_s(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> float:
-    """How long a vehicle takes from its take-off until its pass. Raises ZoneError."""
+    """Return the time from a vehicle's take-off to the start of its pass. Raises ZoneError."""
     assignment = _started(vehicle, space, ground, 0.0, assign)
     start = assignment.start
     yaw_rad = float(geometry.course_rad(start.velocity_mps))
@@ -93,14 +93,14 @@ def lead_s(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> 
 def drafted(
     vehicle: VehicleModel, space: Space, ground: Any, start_s: float, assign: Assign
 ) -> tuple[Plan, ...]:
-    """Sorties for that ground, as if each began at that time. Raises PlanningError."""
+    """Return plans for `ground`, as if each sortie began at `start_s`. Raises PlanningError."""
     return best_effort(_started(vehicle, space, ground, start_s, assign), None).plans
 
 
 def fly_share(
     vehicle: VehicleModel, space: Space, ground: Any, assign: Assign, after: Sortie | float
 ) -> list[Sortie]:
-    """The sorties that image what they can of the ground. Raises PlanningError if none can fly.
+    """Plan sorties that image what they can of `ground`. Raises PlanningError if none can fly.
 
     `after` is the time of the first pass, or the sortie that a swap of the battery follows.
     """
@@ -130,7 +130,7 @@ def fly_share(
 
 
 def fly_alone(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
-    """As `fly_share`, but by the full search, which reaches the coverage or raises Infeasible."""
+    """Plan a lone vehicle by the full search, which reaches the coverage or raises Infeasible."""
     first, *drafts = plan_sorties(
         _started(vehicle, space, ground, 0.0, assign), None, lambda *_: None
     ).plans
@@ -144,7 +144,7 @@ def fly_alone(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) 
 
 
 def lengthened(sortie: Sortie, ground: Any) -> Sortie:
-    """The sortie with further legs, for what it can see of that ground. Raises PlanningError."""
+    """Return the sortie with further legs for what it can see of `ground`. Raises PlanningError."""
     plan = sortie.plan
     missed = Missed(ground, float(plan.path.uav_energy_j.sum()), None)
     longer = with_second_visit(plan, 0, missed, plan.start.haps_energy_j, None)
@@ -153,18 +153,18 @@ def lengthened(sortie: Sortie, ground: Any) -> Sortie:
 
 
 def _free_s(before: Sortie) -> float:
-    """When the vehicle can take off again."""
+    """Return when the vehicle can take off again after the sortie `before`."""
     return before.landing_s + before.plan.scenario.fleet.swap_s
 
 
 def _ready_s(before: Sortie) -> float:
-    """When its next pass can begin, in whole slots. Every sortie of a vehicle has one start."""
+    """Return when the next pass can begin, in whole slots. A vehicle's sorties share one start."""
     slot_s = before.plan.path.slot_s
     return slot_s * math.ceil((_free_s(before) + before.lead_s) / slot_s)
 
 
 def _wait_s(draft: Plan, start_s: float) -> float:
-    """How long after that time the platform is next where a draft has it."""
+    """Return how long after `start_s` the platform is next where the draft was planned for."""
     period_s = draft.assignment.world.orbit_period_s
     return (draft.start_s - start_s) % period_s if period_s else 0.0
 
@@ -174,7 +174,7 @@ def _is_worth_waiting(draft: Plan, start_s: float, flown: int) -> bool:
 
 
 def _at_next_window(draft: Plan, start_s: float, ground: Any) -> Plan:
-    """A draft, begun in the first slot from that time on with the platform where it has it."""
+    """Return the draft, delayed to the first slot from `start_s` with the platform as planned."""
     slot_s = draft.path.slot_s
     start_s = slot_s * math.ceil((start_s + _wait_s(draft, start_s)) / slot_s - 1e-9)
     before = draft.scenario
@@ -185,7 +185,7 @@ def _at_next_window(draft: Plan, start_s: float, ground: Any) -> Plan:
 
 
 def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:
-    """The overrides for the same orbit, with its start that much later."""
+    """Return the overrides that start the scenario `delay_s` later on the platform's orbit."""
     haps = scenario.haps
     turn_rad = haps.speed_mps * delay_s / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
     return {
@@ -197,7 +197,7 @@ def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:
 def _started(
     vehicle: VehicleModel, space: Space, ground: Any, start_s: float, assign: Assign
 ) -> Assignment:
-    """The member's assignment, from a start in its cell that has room. Raises ZoneError."""
+    """Return the member's assignment, from a start in its cell that has room. Raises ZoneError."""
     scenario = vehicle.assignment.scenario
     member = {"name": vehicle.name, "start_s": start_s, "space": space.model_dump()}
     overrides = _platform_keys(scenario, start_s) if start_s else {}
@@ -220,7 +220,7 @@ def _started(
 def _starts(
     vehicle: VehicleModel, assignment: Assignment, ground: Any
 ) -> list[tuple[Vector3, Vector3]]:
-    """The position and the velocity of starts near the home, heading for the ground first."""
+    """Return the position and velocity of starts near the home, those facing `ground` first."""
     world = assignment.world
     assert assignment.airspace and world.own_space
     uav = assignment.scenario.uav

@@ -1,4 +1,4 @@
-"""The ways to share an area that are worth planning, ranked by a quick estimate of their time."""
+"""This module lists the partitions of an area among vehicles, ranked by their estimated time."""
 
 import itertools
 import math
@@ -15,9 +15,9 @@ from isarac_planner.planning.fleet.vehicles import VehicleModel
 
 _MOST_TIERS = 4
 _HEIGHT_SHARES = np.array([1.0, 0.82, 0.67, 0.55, 0.45])
-_RUN_RADII = 3.5  # of a turn, that a leg needs beyond its ground to slow down and turn
+_RUN_RADII = 3.5  # turn radii that a leg needs beyond its ground to slow down and turn
 _MISSED_FACTOR = 15.0  # on the time of ground that its own aircraft cannot see
-_ONE_SIDED_FACTOR = 1.7  # on that of ground which is seen from one side, usable for half an orbit
+_ONE_SIDED_FACTOR = 1.7  # on the time of ground seen from one side only, for half an orbit
 _TIER_FACTOR = 1.01  # of two that are as quick, the one without tiers is the simpler to set up
 _FEW_SHARES = 1.0, 0.8, 0.6, 0.45  # of the aircraft, since too many leave each other no room
 
@@ -28,18 +28,21 @@ class Ranked(NamedTuple):
 
 
 def ranked_partitions(divider: Divider, vehicles: dict[str, VehicleModel]) -> list[Ranked]:
-    """Every partition for two aircraft or more that has room, the quickest first."""
+    """Return every partition for two aircraft or more that has room, the quickest first."""
     found = []
     for partition in dict.fromkeys(_partitions(divider, list(vehicles.values()))):
         if sectors := divider.sectors(partition, vehicles):
             times_s = [duration_s(divider, sector) for sector in sectors]
             estimate_s = (max(times_s) + sum(times_s) / len(times_s)) / 2  # tuning evens them out
             found.append(Ranked(estimate_s * _TIER_FACTOR ** len(partition.tiers), partition))
-    return sorted((it for it in found if it.estimate_s < math.inf), key=lambda it: it.estimate_s)
+    return sorted(
+        (ranked for ranked in found if ranked.estimate_s < math.inf),
+        key=lambda ranked: ranked.estimate_s,
+    )
 
 
 def duration_s(divider: Divider, sector: Sector) -> float:
-    """About how long a sector takes, from the best height and heading that its cell allows."""
+    """Estimate how long a sector takes, at the best height and heading that its cell allows."""
     vehicle = sector.vehicle
     ground_m = divider.samples_m[holding(sector.share, divider.samples_m)]
     if not len(ground_m):
@@ -49,11 +52,13 @@ def duration_s(divider: Divider, sector: Sector) -> float:
     heights_m = np.maximum(best_m * _HEIGHT_SHARES, vehicle.assignment.height_band_m[0])
     side = divider.side_m / math.hypot(*divider.side_m)
     across = np.array([side, side[::-1] * [1, -1], *(plane.normal for plane in cell)])
-    offsets_m = np.array([vehicle.beside_m(it) for it in heights_m])[:, None, None] * across
+    offsets_m = (
+        np.array([vehicle.beside_m(height_m) for height_m in heights_m])[:, None, None] * across
+    )
     run_m = _RUN_RADII * vehicle.radius_m * across[:, None, ::-1] * [1, -1]
 
     def is_seen(from_m: Array) -> Any:
-        """By height, heading and sample: whether a leg there has room to turn beyond it."""
+        """Return whether a leg at `from_m` has room to turn, by height, heading and sample."""
         ends_m = np.stack([from_m + run_m, from_m - run_m])
         return holding(cell, ends_m, vehicle.inset_m).all(axis=0)
 
@@ -78,12 +83,14 @@ def _partitions(divider: Divider, vehicles: list[VehicleModel]) -> Iterator[Part
     }
     for count in sorted(counts, reverse=True):
         chosen = _spread(divider, vehicles, count)
-        yield Partition((tuple(each.name for each in chosen),), is_fanned=True)
-        homes_m = np.array([each.home_m for each in chosen])
+        yield Partition((tuple(vehicle.name for vehicle in chosen),), is_fanned=True)
+        homes_m = np.array([vehicle.home_m for vehicle in chosen])
         for bearing_rad in _bearings_rad(divider, homes_m):
             for tiers in range(2, min(count, _MOST_TIERS) + 1):
                 for groups in _groupings(homes_m, bearing_rad, tiers):
-                    by_tier = tuple(tuple(chosen[at].name for at in sorted(it)) for it in groups)
+                    by_tier = tuple(
+                        tuple(chosen[at].name for at in sorted(group)) for group in groups
+                    )
                     yield Partition(by_tier, bearing_rad)
                     if tiers < count:
                         yield Partition(by_tier, bearing_rad, is_fanned=True)
@@ -92,16 +99,16 @@ def _partitions(divider: Divider, vehicles: list[VehicleModel]) -> Iterator[Part
 def _in_bands(
     divider: Divider, vehicles: list[VehicleModel], count: int, bearing_rad: float
 ) -> tuple[str, ...]:
-    """The names of that many aircraft, whose homes lie nearest to as many bands of the ground."""
+    """Return the names of the `count` aircraft whose homes best match `count` bands of ground."""
     along = geometry.direction(np.array(bearing_rad))
     middles_m = np.quantile(divider.samples_m @ along, (np.arange(count) + 0.5) / count)
-    homes_m = np.array([each.home_m for each in vehicles]) @ along
+    homes_m = np.array([vehicle.home_m for vehicle in vehicles]) @ along
     rows, _ = linear_sum_assignment((homes_m[:, None] - middles_m) ** 2)
     return tuple(vehicles[row].name for row in rows)
 
 
 def _spread(divider: Divider, vehicles: list[VehicleModel], count: int) -> list[VehicleModel]:
-    """That many of the aircraft: fast ones near the ground, whose homes are far apart."""
+    """Choose `count` of the aircraft: fast ones near the ground, whose homes are far apart."""
     middle_m = divider.samples_m.mean(axis=0)
 
     def alone_s(vehicle: VehicleModel) -> float:
@@ -113,15 +120,17 @@ def _spread(divider: Divider, vehicles: list[VehicleModel], count: int) -> list[
     chosen = [min(vehicles, key=alone_s)]
 
     def merit(vehicle: VehicleModel) -> float:
-        return min(math.dist(vehicle.home_m, it.home_m) for it in chosen) ** 0.3 / alone_s(vehicle)
+        return min(math.dist(vehicle.home_m, other.home_m) for other in chosen) ** 0.3 / alone_s(
+            vehicle
+        )
 
     while len(chosen) < count:
         chosen.append(max(vehicles, key=merit))
-    return [each for each in vehicles if each in chosen]
+    return [vehicle for vehicle in vehicles if vehicle in chosen]
 
 
 def _bearings_rad(divider: Divider, homes_m: Array) -> list[float]:
-    """The directions along the ground's sides that lead away from the homes."""
+    """Return the two directions along the ground's sides that lead away from the homes."""
     outwards_m = divider.samples_m.mean(axis=0) - homes_m.mean(axis=0)
     quarters_rad = geometry.course_rad(divider.side_m) + np.arange(4) * math.pi / 2
     ahead_m = geometry.direction(quarters_rad) @ outwards_m
@@ -129,7 +138,7 @@ def _bearings_rad(divider: Divider, homes_m: Array) -> list[float]:
 
 
 def _groupings(homes_m: Array, bearing_rad: float, tiers: int) -> Iterator[list[list[int]]]:
-    """Ways to deal the homes to the tiers: along or across the bearing, in blocks or in turn."""
+    """Yield ways to deal the homes to tiers: along or across the bearing, in blocks or in turn."""
     for angle_rad in bearing_rad + np.arange(4) * math.pi / 2:
         order = np.argsort(homes_m @ geometry.direction(np.array(angle_rad + 0.01)))
         yield [order[level::tiers].tolist() for level in range(tiers)]

@@ -1,4 +1,4 @@
-"""Plans a fleet: tries the likeliest ways to share the area, and keeps the one that ends first."""
+"""This module plans a fleet: it tries the likeliest partitions, and keeps the quickest."""
 
 import contextlib
 import itertools
@@ -25,17 +25,17 @@ from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.scenario import Scenario
 
-_SHARES_PLANNED = 36  # in all the tries together, since each takes a search
-_SORTIES_PER_SHARE = 4  # each so many count as a further share, since they take searches too
-_EXPLORING_SHARE = 0.4  # of those, for other partitions; the rest evens out the shares of the best
+_SHARES_PLANNED = 36  # the budget of shares over all the tries, since each takes a search
+_SORTIES_PER_SHARE = 4  # this many sorties count as a further share, since they take searches too
+_EXPLORING_SHARE = 0.4  # of that budget, for new partitions; the rest evens out the best ones
 _AMPLE_J = 1e9
 _MOST_TUNINGS = 30
-_MOST_RATIO = 1.3  # of a landing time to the mean, that counts; more is a further battery
+_MOST_RATIO = 1.3  # caps a landing time over the mean; more than this means a further battery
 _MISSED_WEIGHT = 10.0  # missing 1% of the area counts as 10% more time
-_TIERS_FACTOR = 1.05  # ground of its own needs no setting on a vehicle, and is worth that much time
+_TIERS_FACTOR = 1.05  # on the time of a partition with tiers, which need a setting on each vehicle
 _NEGLIGIBLE_SHARE = 5e-4  # of the area, that is not worth further legs
 _DAMPING = 0.7  # of the correction to an aircraft's pace
-_MOST_VISITS = 3  # for what was missed, by each aircraft
+_MOST_VISITS = 3  # by each aircraft, to ground that was missed
 
 
 @dataclass(eq=False)
@@ -48,7 +48,7 @@ class _UnfitError(Exception):
 
 @dataclass(eq=False)
 class _Part:
-    """One vehicle's space and sorties."""
+    """A part is one vehicle's space and sorties."""
 
     vehicle: VehicleModel
     space: Space
@@ -61,10 +61,10 @@ class _Part:
 
 @dataclass(eq=False)
 class _Try:
-    """A partition, as it was planned."""
+    """A try is one partition, with the sorties that were planned for it."""
 
     partition: Partition
-    vehicles: dict[str, VehicleModel]  # as the shares were sized for
+    vehicles: dict[str, VehicleModel]  # with the paces that the shares were sized for
     parts: list[_Part]
     scenario: Scenario
     tunings: int = 0  # how many tries have been derived from it
@@ -75,7 +75,7 @@ class _Try:
 
     @cached_property
     def ground(self) -> Any:
-        return shapely.union_all([each.ground for each in self.sorties])
+        return shapely.union_all([sortie.ground for sortie in self.sorties])
 
     @cached_property
     def coverage(self) -> float:
@@ -83,8 +83,8 @@ class _Try:
 
     @property
     def duration_s(self) -> float:
-        landing_s = max(each.landing_s for each in self.sorties)
-        return landing_s - min(each.takeoff_s for each in self.sorties)
+        landing_s = max(sortie.landing_s for sortie in self.sorties)
+        return landing_s - min(sortie.takeoff_s for sortie in self.sorties)
 
     @property
     def is_short(self) -> bool:
@@ -92,14 +92,14 @@ class _Try:
 
     @property
     def hope(self) -> tuple[bool, float]:
-        """As `cost`, if the shares could be made half as uneven."""
-        landings_s = [each.landing_s for each in self.parts]
+        """The optimistic cost: `cost`, if the shares could be made half as uneven."""
+        landings_s = [part.landing_s for part in self.parts]
         spare_s = max(landings_s) - sum(landings_s) / len(landings_s)
         return self.is_short, self.cost[1] - spare_s / 2
 
     @property
     def cost(self) -> tuple[bool, float]:
-        """Lower is better. One that reaches the coverage beats any that does not."""
+        """The try's rank, lowest first. A try that reaches the coverage beats any that does not."""
         factor = 1 + _MISSED_WEIGHT * (1 - self.coverage)
         factor *= _TIERS_FACTOR if len(self.partition.tiers) > 1 else 1.0
         return self.is_short, factor * self.duration_s
@@ -111,14 +111,14 @@ def plan_fleet(
     deadline_s: float | None,
     progress: Callable[[int, int], None],
 ) -> Campaign:
-    """Every sortie of a fleet, under one schedule of power. Raises Infeasible."""
+    """Plan every sortie of a fleet, under one schedule of power. Raises Infeasible."""
     began_s = time.monotonic()
     ground = coverage.ground_to_image(scenario)
     if ground.is_empty:
         raise BadInputError("survey.imaged: holds all of survey.area, so nothing is left to plan")
-    # Only the one schedule can tell whether the platform's energy lasts.
+    # Members are planned with ample energy, since only the joint schedule can tell if it lasts.
     ample = scenario.with_haps_energy(max(scenario.haps.energy_j, _AMPLE_J))
-    vehicles = {each.name: each for each in _vehicles(ample, assign, ground)}
+    vehicles = {vehicle.name: vehicle for vehicle in _vehicles(ample, assign, ground)}
     until_s = math.inf if deadline_s is None else began_s + deadline_s
     unfit: dict[str, str] = {}
     best = None
@@ -129,17 +129,17 @@ def plan_fleet(
         except _UnfitError as error:
             del vehicles[error.name]
             unfit[error.name] = error.cause
-    in_order = sorted(best.sorties, key=lambda each: each.plan.start_s)
-    numbered = enumerate((each.plan for each in in_order), start=1)
+    in_order = sorted(best.sorties, key=lambda sortie: sortie.plan.start_s)
+    numbered = enumerate((sortie.plan for sortie in in_order), start=1)
     plans = under_one_schedule([_final(plan, at, scenario.haps.energy_j) for at, plan in numbered])
     figures = _figures(best, Campaign(tuple(plans)))
     figures = replace(figures, is_cut_short=search.has_run_late, unfit_vehicles=unfit or None)
     spent_s = time.monotonic() - began_s
-    return Campaign(tuple(replace(it, survey=figures, solve_time_s=spent_s) for it in plans))
+    return Campaign(tuple(replace(plan, survey=figures, solve_time_s=spent_s) for plan in plans))
 
 
 def _vehicles(scenario: Scenario, assign: Assign, ground: Any) -> Iterator[VehicleModel]:
-    """Each vehicle, once its aircraft and its home have been checked. Raises Infeasible."""
+    """Yield each vehicle's model, after checking its aircraft and its home. Raises Infeasible."""
     for vehicle in scenario.fleet.vehicles:
         assignment = assign(alone(scenario, vehicle))
         world = replace(assignment.world, takeoff_m=vehicle.home_m)
@@ -164,29 +164,33 @@ class _Search:
         self._until_s = until_s
         self.has_run_late = False
         self._tries: list[_Try] = []
-        self._planned = 0  # shares
+        self._planned = 0  # how many shares have been planned
         self._fit: set[str] = set()  # the vehicles that are known to be able to image
         self._seen: set[tuple[tuple[str, Space | None], ...]] = set()
 
     def best(self, vehicles: dict[str, VehicleModel], progress: Callable[[int, int], None]) -> _Try:
-        """The best try that reaches the coverage; failing any, one aircraft's own survey."""
+        """Return the best try that reaches the coverage, or else one aircraft's own survey."""
         ranked = partitions.ranked_partitions(self._divider, vehicles) if len(vehicles) > 1 else []
-        untried = [each.partition for each in ranked]
+        untried = [option.partition for option in ranked]
         while untried and not self._may_stop(_EXPLORING_SHARE):
             progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
             partition = untried.pop(0)
             self._try(partition, vehicles)
-            if self._planned >= _SHARES_PLANNED:  # so many leave each other no room
-                untried = [each for each in untried if _size(each) < _size(partition)]
-        banded = [each for each in self._tries if not each.partition.is_fanned]
-        for basis, shift in itertools.product(sorted(banded, key=lambda it: it.hope)[:1], (1, -1)):
+            if self._planned >= _SHARES_PLANNED:  # this many aircraft leave each other no room
+                untried = [other for other in untried if _size(other) < _size(partition)]
+        banded = [tried for tried in self._tries if not tried.partition.is_fanned]
+        for basis, shift in itertools.product(
+            sorted(banded, key=lambda tried: tried.hope)[:1], (1, -1)
+        ):
             if not self._may_stop(1.0):
                 self._try(basis.partition._replace(shift=shift), vehicles)
         for _ in range(_MOST_TUNINGS):
-            if self._may_stop(1.0) or not (untuned := [it for it in self._tries if it.tunings < 2]):
+            if self._may_stop(1.0) or not (
+                untuned := [tried for tried in self._tries if tried.tunings < 2]
+            ):
                 break
             progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
-            basis = min(untuned, key=lambda each: each.hope)
+            basis = min(untuned, key=lambda tried: tried.hope)
             basis.tunings += 1
             self._try(basis.partition, _tuned(basis))
         self._try_alone(vehicles)
@@ -196,10 +200,10 @@ class _Search:
 
     @property
     def _best(self) -> _Try | None:
-        return min(self._tries, key=lambda each: each.cost, default=None)
+        return min(self._tries, key=lambda tried: tried.cost, default=None)
 
     def _may_stop(self, share: float) -> bool:
-        """Whether a try reaches the coverage, and that share of the effort is spent."""
+        """Return whether a try reaches the coverage, and time or `share` of the budget is spent."""
         best = self._best
         is_enough = best is not None and not best.is_short
         return is_enough and (self._planned >= share * _SHARES_PLANNED or self._is_late)
@@ -210,10 +214,10 @@ class _Search:
         return self.has_run_late
 
     def _try(self, partition: Partition, vehicles: dict[str, VehicleModel]) -> None:
-        """Plan each sector, and then what they leave. One that cannot be flown is left out."""
+        """Plan each sector, and then the ground they miss. A sector that cannot fly is left out."""
         sectors = self._divider.sectors(partition, vehicles) or []
         if (
-            key := tuple((it.vehicle.name, self._divider.space(it)) for it in sectors)
+            key := tuple((sector.vehicle.name, self._divider.space(sector)) for sector in sectors)
         ) in self._seen:
             return
         self._seen.add(key)
@@ -242,7 +246,7 @@ class _Search:
             self._tries.append(self._mopped_up(_Try(partition, vehicles, parts, self._scenario)))
 
     def _require_fit(self, name: str, vehicles: dict[str, VehicleModel]) -> None:
-        """Raises _UnfitError if one of several could image nothing, even with all the room."""
+        """Raise _UnfitError if one of several vehicles can image nothing even with all the room."""
         if name in self._fit or len(vehicles) == 1:
             return
         _, sector = self._with_all_the_room(name, vehicles)
@@ -257,14 +261,14 @@ class _Search:
     def _with_all_the_room(
         self, name: str, vehicles: dict[str, VehicleModel]
     ) -> tuple[Partition, Sector]:
-        """The partition in which only that vehicle flies, and its sector."""
+        """Return the partition in which only the vehicle `name` flies, and its sector."""
         partition = Partition(((name,),))
         (sector,) = self._divider.sectors(partition, vehicles) or []
         return partition, sector
 
     def _mopped_up(self, tried: _Try) -> _Try:
-        """The try with further legs for missed ground, for as long as those pay."""
-        parts = sorted(tried.parts, key=lambda each: each.landing_s)
+        """Return the try with further legs for missed ground, while they lower its cost."""
+        parts = sorted(tried.parts, key=lambda part: part.landing_s)
         for index in list(range(len(parts))) * _MOST_VISITS:
             best = self._best
             is_beaten = best and not best.is_short and best.cost[1] < tried.duration_s
@@ -278,7 +282,7 @@ class _Search:
         return tried
 
     def _with_missed(self, part: _Part, tried: _Try) -> _Part | None:
-        """The part with legs for the missed ground in its sight; None if it can add none."""
+        """Return the part with legs for the missed ground in its sight; None if it can add none."""
         vehicle = part.vehicle
         sight = shapely.Polygon(part.space.cell_m).buffer(
             vehicle.beside_m(vehicle.height_m) - vehicle.inset_m
@@ -302,7 +306,7 @@ class _Search:
         for name in vehicles:
             partition, sector = self._with_all_the_room(name, vehicles)
             options.append((partitions.duration_s(self._divider, sector), partition, sector))
-        estimate_s, partition, sector = min(options, key=lambda each: each[0])
+        estimate_s, partition, sector = min(options, key=lambda option: option[0])
         if (best := self._best) and not best.is_short and best.duration_s < estimate_s:
             return
         self._try(partition, vehicles)
@@ -323,7 +327,7 @@ def _size(partition: Partition) -> int:
 
 
 def _tuned(tried: _Try) -> dict[str, VehicleModel]:
-    """A try's aircraft, with those that landed late taken to be slower, and the others faster.
+    """Return a try's vehicles, with the late ones taken to be slower, and the others faster.
 
     The correction is damped, but less so each time, since a small one may move no border.
     """
@@ -336,7 +340,7 @@ def _tuned(tried: _Try) -> dict[str, VehicleModel]:
 
 
 def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:
-    """The plan with its number in the campaign, and the platform's true budget."""
+    """Return the plan with its number in the campaign, and the platform's true energy."""
     assignment = replace(
         plan.assignment,
         scenario=plan.scenario.with_haps_energy(haps_energy_j),
@@ -347,10 +351,10 @@ def _final(plan: Plan, number: int, haps_energy_j: float) -> Plan:
 
 
 def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
-    """The whole fleet's figures. The legs' direction is that of the longest sortie."""
-    longest = max(campaign.plans, key=lambda each: len(each.path)).survey
+    """Return the whole fleet's figures. The legs' bearing is that of the longest sortie."""
+    longest = max(campaign.plans, key=lambda plan: len(plan.path)).survey
     assert longest
-    heights_m = [it.path.height_above_ground_m[it.path.is_imaging] for it in campaign.plans]
+    heights_m = [plan.path.height_above_ground_m[plan.path.is_imaging] for plan in campaign.plans]
     return SurveyFigures(
         sorties=len(campaign.plans),
         legs=len(campaign.legs),
@@ -358,7 +362,7 @@ def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
         altitude_m=float(sum(map(sum, heights_m)) / sum(map(len, heights_m))),
         coverage=campaign.coverage(),
         coverage_outside_keep_outs=campaign.coverage(outside_keep_outs=True),
-        total_energy_j=sum(each.sortie.energy_j for each in campaign.plans if each.sortie),
+        total_energy_j=sum(plan.sortie.energy_j for plan in campaign.plans if plan.sortie),
         cells=len(best.parts),
         vehicles=len(best.parts),
         duration_s=best.duration_s,
@@ -367,7 +371,7 @@ def _figures(best: _Try, campaign: Campaign) -> SurveyFigures:
 
 
 def _least_separation_m(best: _Try) -> float | None:
-    """The least distance between two spaces, as they are stored. It is the last check of them."""
+    """Return the least distance between two stored spaces. Raises ZoneError if it is too small."""
     spaces = [part.sorties[0].plan.assignment.world.own_space for part in best.parts]
     pairs = itertools.combinations(filter(None, spaces), 2)
     least_m = min((one.distance_m(other) for one, other in pairs), default=None)

@@ -1,4 +1,4 @@
-"""A fleet's vehicles as the planner sees them, with a rough model of how fast each images."""
+"""This module models a fleet's vehicles for the planner, with a rough rate of imaging for each."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,13 +19,13 @@ from isarac_planner.schema.fleet import FleetVehicle
 from isarac_planner.schema.scenario import Scenario
 
 # These only rank the ways to share an area. The best few are then planned in earnest.
-_DUTY = {False: 0.47, True: 0.64}  # of a pass that images, by whether it looks either way
+_DUTY = {False: 0.47, True: 0.64}  # the imaging share of a pass, by whether it looks either way
 _ENDS_S = 90.0  # of a sortie's take-off, run-up and landing
-_LEAST_SHARE = 0.05  # of a battery, that is taken to be left for the pass
+_LEAST_SHARE = 0.05  # of a battery, that the pass is assumed to get at least
 
 
 def alone(scenario: Scenario, vehicle: FleetVehicle) -> Scenario:
-    """The fleet's scenario, with that vehicle's aircraft under `uav`. Raises BadInputError."""
+    """Return the fleet's scenario, with `vehicle`'s aircraft under `uav`. Raises BadInputError."""
     if vehicle.aircraft is None:
         return scenario
     # A default that was never written must not cap what the aircraft's file allows.
@@ -36,7 +36,7 @@ def alone(scenario: Scenario, vehicle: FleetVehicle) -> Scenario:
 
 @dataclass(frozen=True, eq=False)
 class VehicleModel:
-    """One vehicle, before it has a space."""
+    """A vehicle model estimates one vehicle's performance, before the vehicle has a space."""
 
     name: str
     home_m: Array  # (2,)
@@ -45,11 +45,11 @@ class VehicleModel:
     speed_mps: float
     radius_m: float  # of its tightest turn
     endurance_s: float
-    pace: float = 1.0  # how much longer it has turned out to take than this model says
+    pace: float = 1.0  # the ratio of its planned time to this model's estimate
 
     @classmethod
     def of(cls, vehicle: FleetVehicle, assignment: Assignment, ground: Any) -> "VehicleModel":
-        """Raises Infeasible for an aircraft that cannot turn in the wind."""
+        """Return a vehicle's model. Raises Infeasible if its aircraft cannot turn in the wind."""
         profile = SpeedProfile(assignment, 0.0)
         speed_mps = 2 / (1 / profile.cruise_mps(0.0) + 1 / profile.cruise_mps(math.pi))
         aircraft = assignment.aircraft
@@ -68,21 +68,21 @@ class VehicleModel:
 
     @property
     def inset_m(self) -> float:
-        """How far inside its cell a pass keeps."""
+        """The distance that a pass keeps inside the edge of its cell."""
         scenario = self.assignment.scenario
         return max(overshoot_m(scenario), scenario.margins.position_m)
 
     def beside_m(self, height_m: float) -> float:
-        """How far to the side of a leg at that height its strip lies."""
+        """Return how far a strip lies to the side of its leg, for a leg at `height_m`."""
         return height_m * abs(float(radar.reaches(self.assignment.scenario.radar)[[0, -1]].mean()))
 
     def rate_m2ps(self, height_m: float) -> float:
-        """The ground that a pass at that height images each second, turns included."""
+        """Return the area that a pass at `height_m` images each second, turns included."""
         duty = _DUTY[self.assignment.looks_either_way]
         return duty * self.speed_mps * widest_m(self.assignment, height_m) / self.pace
 
     def overhead_s(self, away_m: float, transit_z_m: float | None) -> float:
-        """What each sortie takes beside its pass, for ground that far from home."""
+        """Return the time that a sortie takes beside its pass, for ground `away_m` from home."""
         dynamics = self.assignment.aircraft.dynamics
         overhead_s = _ENDS_S + 2 * away_m / self.assignment.transit_mps
         if transit_z_m is None:
@@ -91,12 +91,12 @@ class VehicleModel:
         return overhead_s + twice_m * (1 / dynamics.max_climb_mps + 1 / dynamics.max_descent_mps)
 
     def duration_s(self, pass_s: float, overhead_s: float) -> float:
-        """From its first take-off to its last landing, for passes that are that long in all."""
+        """Return the time from first take-off to last landing, for passes of `pass_s` in all."""
         sorties = math.ceil(pass_s / self._longest_pass_s(overhead_s))
         return pass_s + sorties * overhead_s + max(sorties - 1, 0) * self._swap_s
 
     def pass_s(self, duration_s: float, overhead_s: float) -> float:
-        """The inverse of `duration_s`: how much of that time can be spent in passes."""
+        """Return how much of a total time can be spent in passes: the inverse of `duration_s`."""
         longest_s = self._longest_pass_s(overhead_s)
         whole, rest_s = divmod(duration_s, longest_s + overhead_s + self._swap_s)
         return whole * longest_s + min(max(rest_s - overhead_s, 0.0), longest_s)

@@ -1,4 +1,4 @@
-"""Wider spaces for the aircraft that take the ground of one that has dropped out.
+"""This module widens the spaces of the aircraft that take over a drop-out's ground.
 
 A space only grows, and keeps its heights. So all that was planned in it stays inside it.
 """
@@ -21,7 +21,7 @@ _SLACK_M = 0.005  # for the rounding of stored corners; the gap has more than th
 
 
 def vacated(space: OwnSpace, place_m: Array, room_m: float) -> OwnSpace:
-    """What an aircraft at that place (3,) still needs: a corridor from there to its home."""
+    """Return the space that an aircraft at `place_m` (3,) still needs: a corridor to its home."""
     spot = shapely.Point(place_m[:2]).buffer(room_m, quad_segs=2).intersection(space.region.polygon)
     column = shapely.Point(space.home_m).buffer(space.keys.home_radius_m, quad_segs=2)
     corridor = shapely.union(spot, column).convex_hull
@@ -33,15 +33,17 @@ def vacated(space: OwnSpace, place_m: Array, room_m: float) -> OwnSpace:
 def widened(
     spaces: Mapping[str, OwnSpace], helpers: list[str], ground: Any, separation_m: float
 ) -> dict[str, OwnSpace]:
-    """The helpers' spaces, each grown towards the part of the ground that is nearest to it."""
+    """Return the helpers' spaces, each grown towards the part of `ground` that is nearest to it."""
     samples_m = sample_points_m(ground)
     nearest = np.argmax([spaces[name].cell.clearance_m(samples_m) for name in helpers], axis=0)
     grown = dict(spaces)
     for index, name in enumerate(helpers):
         if not (nearest == index).any():
             continue
-        rivals_m = {it: samples_m[nearest == at] for at, it in enumerate(helpers) if at > index}
-        others = {it: space for it, space in grown.items() if it != name}
+        rivals_m = {
+            rival: samples_m[nearest == at] for at, rival in enumerate(helpers) if at > index
+        }
+        others = {other: space for other, space in grown.items() if other != name}
         growth = _Growth(grown[name], samples_m[nearest == index], separation_m)
         wider = growth.among(others, rivals_m)
         if wider and all(wider.distance_m(other) >= separation_m for other in others.values()):
@@ -50,7 +52,7 @@ def widened(
 
 
 def shares(spaces: Mapping[str, OwnSpace], ground: Any, sight_m: float) -> dict[str, Any]:
-    """For each space: the ground under its cell, and that within sight which no other has."""
+    """Return each space's ground: what is under its cell, and what is in sight and unclaimed."""
     found = {name: ground.intersection(space.cell.polygon) for name, space in spaces.items()}
     for reach_m in np.linspace(0, sight_m, 5)[1:]:
         for name, space in spaces.items():
@@ -69,23 +71,23 @@ class _Growth:
     def among(
         self, others: Mapping[str, OwnSpace], rivals_m: Mapping[str, Array]
     ) -> OwnSpace | None:
-        """The widest space that keeps off the others, and leaves each rival the ground it wants."""
+        """Return the widest space that keeps off `others`, and leaves each rival its ground."""
         own = self._space
-        planes: dict[bool, list[HalfPlane]] = {True: [], False: []}  # by whether of the region
+        planes: dict[bool, list[HalfPlane]] = {True: [], False: []}  # True: region, False: cell
         for name, other in others.items():
             for is_region, obstacle in _obstacles(own, other):
                 kept = (own.region if is_region else own.cell).polygon
                 if (plane := self._border(kept, obstacle, rivals_m.get(name))) is None:
                     return None
                 planes[is_region].append(plane)
-        corners_m = np.vstack([it.region.corners_m for it in (own, *others.values())])
+        corners_m = np.vstack([space.region.corners_m for space in (own, *others.values())])
         region_m = layout.clipped(layout.box_m(corners_m, 0.0), planes[True])
         cell_m = layout.clipped(region_m, planes[False])
         outlines = {"region_m": layout.stored(region_m), "cell_m": layout.stored(cell_m)}
         return replace(own, keys=Space.model_validate(own.keys.model_dump() | outlines))
 
     def _border(self, kept: Any, obstacle: Any, rival_m: Array | None) -> HalfPlane | None:
-        """The half-plane that holds one outline, keeps off another, and gains most ground."""
+        """Return the half-plane that holds `kept`, keeps off `obstacle`, and gains most ground."""
         kept_m = _corners_m(kept)
         obstacle_m = _corners_m(obstacle)
         (shortest_m,) = np.diff(
@@ -112,7 +114,7 @@ class _Growth:
 
 
 def _obstacles(own: OwnSpace, other: OwnSpace) -> Iterator[tuple[bool, Any]]:
-    """The other's outlines to keep off, each with whether the region must, or only the cell."""
+    """Yield each outline of `other` to avoid, with True if the region must, False if the cell."""
     if other.top_z_m > own.top_z_m:  # it passes overhead
         yield True, other.cell.polygon
         yield True, other.column.polygon

@@ -1,1 +1,1 @@
-"""Successive convex approximation: first guesses, convex steps, merit, and the two solvers."""
+"""This package plans by successive convex approximation (SCA): guesses, steps and two solvers."""

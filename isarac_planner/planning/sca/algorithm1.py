@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1 for `model: paper`, with the corrections of docs/model.md."""
+"""This module is the paper's Algorithm 1 for `model: paper`, corrected as in docs/model.md."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,7 +41,7 @@ def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
         last = new
         on_floor = RADAR_SNR.evaluate(new.path, new.power_w).room < _ON_FLOOR
         if on_floor and not power_is_free and change < _STALLING:
-            # Neither half can move on its own along C4, so from here on they move together.
+            # Along C4 neither the path nor the power can move alone, so they move together.
             power_is_free = True
         elif change < _SETTLED * (1 + 100 * scales.fine(new) / len(guess)):
             if new.grade == Grade.HOLDS or scales.strictness >= MAX_STRICTNESS:
@@ -50,7 +50,7 @@ def alternate(guess: PaperPath, scales: Scales) -> Iterator[Candidate]:
 
 
 class _P8(Program):
-    """Problem (54). Each bound touches its true function at the last iterate."""
+    """This is problem (54), in which each bound touches its true function at the last iterate."""
 
     def __init__(
         self, last: Path, last_w: Array, scales: Scales, forward: Array, power_is_free: bool
@@ -76,7 +76,7 @@ class _P8(Program):
         return replace(path, free_speed_mps=np.maximum(path.free_speed_mps, moved_mps))
 
     def _rate_28(self, power_w: Array) -> None:
-        """The rate is convex in d1^2, so its tangent there, with the slope (30), lies below it."""
+        """Add the rate's tangent in d1^2, of slope (30). The rate is convex, so lies above it."""
         slope = rate_slopes(self.last, power_w)[0] / self.scales.rate
         self.cost += (2 * slope * self.last.ground_range_m) @ self.outward_m
         for move_m in (self.outward_m, self.across_m):
@@ -93,7 +93,7 @@ class _P8(Program):
         self.charge(MOST_HEIGHT.priority, self.height_m / uav.max_altitude_m - 1)
 
     def _energy_34_36(self) -> None:
-        """C3a, with the induced power in the slack h of (32), and C3b by the tangent (36)."""
+        """Add C3a, with the induced power in the slack h of (32), and C3b by the tangent (36)."""
         model = self.last.assignment.aircraft.power_model
         assert isinstance(model, RotorPower)
         rotor = model.rotor
@@ -114,7 +114,7 @@ class _P8(Program):
         )
 
     def _radar_snr_49(self, power_w: Array | cp.Expression) -> None:
-        """C4 as g5 g6 <= sqrt(P zeta), eq. (38), with both ranges over their last values.
+        """Add C4 as g5 g6 <= sqrt(P zeta), eq. (38), with both ranges over their last values.
 
         Unscaled, g5 is a hundred times g6 and the split (41) would allow only tiny steps.
         """

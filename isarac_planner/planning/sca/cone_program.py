@@ -1,4 +1,4 @@
-"""A second-order cone program, written row by row into the matrices that its solver takes."""
+"""This module writes a second-order cone program, row by row, into its solver's matrices."""
 
 import functools
 from dataclasses import dataclass
@@ -17,26 +17,26 @@ _SETTINGS = {"abstol": 1e-5, "reltol": 1e-6, "max_iters": 50}
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Affine expressions: constant + the sum of values * x[columns]. A column below 0 is zero."""
+    """Each row is affine: constant + sum(values * x[columns]). A column below 0 counts as zero."""
 
     constant: Array
     columns: Columns
     values: Array
 
     def plus(self, columns: Columns, weight: Array | float) -> "Rows":
-        """These rows, with one more weighted variable in each."""
+        """Return these rows, with one more weighted variable in each."""
         values = np.empty((len(columns), self.values.shape[1] + 1))
         values[:, :-1] = self.values
         values[:, -1] = weight
         return Rows(self.constant, np.column_stack([self.columns, columns]), values)
 
     def at(self, x: Array) -> Array:
-        """The value of each row at a solution."""
+        """Return the value of each row at the solution `x`."""
         return self.constant + (self.values * x[self.columns] * (self.columns >= 0)).sum(axis=1)
 
     @classmethod
     def of(cls, constant: Array) -> "Rows":
-        """Rows without any variable."""
+        """Return constant rows, which have no variable."""
         return cls(constant, np.empty((len(constant), 0), int), np.empty((len(constant), 0)))
 
 
@@ -48,7 +48,7 @@ class Solution:
 
 
 class ConeProgram:
-    """Minimises a linear cost plus squares, under linear inequalities and norms."""
+    """A cone program minimises a linear cost plus squares, under linear inequalities and norms."""
 
     def __init__(self) -> None:
         self._costs: list[Array] = []
@@ -59,13 +59,13 @@ class ConeProgram:
         self._cones: list[list[Rows]] = []
 
     def variables(self, costs: Array) -> Columns:
-        """New variables, each with its linear cost."""
+        """Add a variable for each of the linear `costs`, and return their columns."""
         self._costs.append(costs)
         self._size += len(costs)
         return np.arange(self._size - len(costs), self._size)
 
     def add_squares(self, rows: Rows) -> None:
-        """Add the square of each to the cost. Their constants must be zero."""
+        """Add the square of each row to the cost. The rows' constants must be zero."""
         self._squares.append(rows)
 
     def at_most_zero(self, rows: Rows) -> slice:
@@ -75,7 +75,7 @@ class ConeProgram:
         return slice(self.inequality_count - len(rows.constant), self.inequality_count)
 
     def norm_at_most(self, bound: Rows, *parts: Rows) -> None:
-        """For each row: the norm of the parts is at most the bound."""
+        """Hold the norm of `parts` at most `bound`, in each row."""
         self._cones.append([bound, *parts])
 
     def solve(self, *, stubborn: bool = False) -> Solution:
@@ -100,7 +100,7 @@ class ConeProgram:
         return Solution(np.array(other.x), np.array(other.z), "Solved" in str(other.status))
 
     def _hessian(self) -> sparse.csc_matrix:
-        """The upper triangle of P in the cost x'Px / 2, which is the sum of the squares."""
+        """Return the upper triangle of P in the cost x'Px / 2, which is the sum of the squares."""
         entries = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
         for rows in self._squares:
             left, right = _upper_pairs(rows.columns.shape[1])
@@ -113,7 +113,7 @@ class ConeProgram:
         return _summed(values, places, columns, (self._size, self._size))
 
     def _constraints(self) -> tuple[sparse.csc_matrix, Array, Columns]:
-        """G and h of h - G x, which must lie in the cones; and the size of each cone."""
+        """Return G and h of h - G x, which must lie in the cones, and the size of each cone."""
         placed = []
         sizes = []
         height = 0
@@ -133,7 +133,7 @@ class ConeProgram:
         return self._matrix(placed, height), limits, np.concatenate(sizes)
 
     def _matrix(self, placed: list[tuple[Rows, Columns, float]], height: int) -> sparse.csc_matrix:
-        """The matrix that has each set of rows at its places, times its factor."""
+        """Return the matrix that has each set of rows at its places, times its sign."""
         values = np.concatenate([sign * rows.values.ravel() for rows, _, sign in placed])
         columns = np.concatenate([rows.columns.ravel() for rows, _, _ in placed])
         places = np.concatenate([np.repeat(at, rows.columns.shape[1]) for rows, at, _ in placed])
@@ -146,7 +146,7 @@ _upper_pairs = functools.cache(np.triu_indices)
 def _summed(
     values: Array, places: Columns, columns: Columns, shape: tuple[int, int]
 ) -> sparse.csc_matrix:
-    """The matrix that adds up those entries, but for any at a place or a column below 0."""
+    """Return the matrix that adds up `values`, leaving out any at a place or a column below 0."""
     kept = np.flatnonzero((np.minimum(places, columns) >= 0) & (values != 0))
     at = places[kept].astype(np.int32), columns[kept].astype(np.int32)
     return sparse.csc_matrix((values[kept], at), shape)

@@ -1,4 +1,4 @@
-"""One convex step of the flight model, stated in cvxpy: path and power, about the last iterate.
+"""This module states the flight model's convex step in cvxpy, for the path and the power.
 
 This is the reference. fast_step.py solves the same problem, and a test holds it to this one.
 """
@@ -21,7 +21,7 @@ from isarac_planner.planning.sca.linearisation import Scales, StepSettings, rate
 
 
 class Program:
-    """A convex problem about the iterate `last`. Soft limits let that be infeasible."""
+    """This is a convex problem about the iterate `last`. Soft limits let `last` be infeasible."""
 
     def __init__(self, last: Path, scales: Scales, antenna_velocity_mps: cp.Expression) -> None:
         self.last = last
@@ -33,12 +33,12 @@ class Program:
         self.constraints: list[cp.Constraint] = []
 
     def along(self, slope: Array, rows: Slots = slice(None)) -> cp.Expression:
-        """The first-order change, in each slot, of a term with that slope."""
+        """Return the first-order change, in each slot, of a term whose slope is `slope`."""
         change = self._change[rows]
         return cp.sum(cp.multiply(np.broadcast_to(slope, change.shape), change), axis=1)
 
     def charge(self, priority: Priority, excess: cp.Expression) -> None:
-        """Ask that the excess be at most zero, and charge for what is not."""
+        """Add a soft limit, by charging for any part of `excess` that is above zero."""
         self.cost += self.scales.price(priority) * cp.sum(cp.pos(excess))
 
     def hold(self, *linear_limits: Bound) -> None:
@@ -64,7 +64,7 @@ class Program:
         self.charge(energy.UAV_ENERGY.priority, over_j / self.scales.slot_energy_j)
 
     def solve(self) -> None:
-        """Leave the solution in the variables. Raises SolverError."""
+        """Solve the problem, and leave the solution in the variables. Raises SolverError."""
         problem = cp.Problem(cp.Minimize(self.cost / len(self.last)), self.constraints)
         with warnings.catch_warnings():
             # An inaccurate step does no harm: each iterate is checked against the true limits.
@@ -73,13 +73,13 @@ class Program:
                 problem.solve(solver=cp.CLARABEL)
             except (cp.SolverError, ValueError) as error:
                 raise SolverError(f"the convex solver failed: {error}") from error
-        values = [each.value for each in problem.variables()]
+        values = [variable.value for variable in problem.variables()]
         if any(value is None or not np.isfinite(value).all() for value in values):
             raise SolverError(f"the convex solver ended with the status {problem.status}")
 
 
 def previous(rows: cp.Expression, first: Array) -> cp.Expression:
-    """Row n - 1 for each row n, with `first` before them all."""
+    """Return row n - 1 for each row n, with `first` before them all."""
     return cp.vstack([first[None, :], rows])[:-1]
 
 
@@ -108,7 +108,7 @@ class _Step(Program):
         return sum(cp.square(self.along(factor)) for factor in factors)
 
     def _motion(self) -> None:
-        """C1, and the limits on acceleration and jerk. These are never broken."""
+        """Add C1 and the limits on acceleration and jerk, which are always hard."""
         start = self.last.start
         slot_s = self.last.slot_s
         dynamics = self.last.assignment.aircraft.dynamics
@@ -125,7 +125,7 @@ class _Step(Program):
         ]
 
     def _speeds(self) -> None:
-        """C2, and the limit on ground speed."""
+        """Add C2, and the limit on ground speed."""
         assignment = self.last.assignment
         air_mps = self.velocity_mps - np.tile(assignment.world.wind_mps, (len(self.last), 1))
         self.charge(AIRSPEED.priority, cp.norm(air_mps, axis=1) / assignment.top_speed_mps - 1)
@@ -134,7 +134,7 @@ class _Step(Program):
             self.charge(TOP_GROUND_SPEED.priority, ground_mps / assignment.top_ground_speed_mps - 1)
 
     def _turn_rate(self, backoff: float) -> None:
-        """From rest there is no first turn, so the heading before slot 1 moves with its own."""
+        """Add the limit on turn rate. From rest, slot 1 has no heading to turn from."""
         last = self.last
         change_rad = self.along(heading_slope(last))
         first_rad = np.zeros(1) if last.start.has_course else change_rad[:1]
@@ -144,14 +144,14 @@ class _Step(Program):
         )
 
     def _energy(self) -> None:
-        """C3: level flight by the power model's convex form, and the work of climbing."""
+        """Add C3: level flight by the power model's convex form, and the work of climbing."""
         level = linearisation.LevelPower.of(self.last)
         level_w = level.power_w + self.along(level.gradient) + self._squares(level.factors)
         climb_w = self.last.assignment.aircraft.climb_j_per_m * cp.pos(self.velocity_mps[:, 2])
         self.hold_uav_energy(level_w + climb_w)
 
     def _radar_snr(self, power_w: Array) -> None:
-        """C4, with the power free under C8 and C9."""
+        """Add C4, with the power free under C8 and C9."""
         tangent, per_w = RADAR_SNR.at_power(self.last, power_w, self.scales)
         more_w = self.free_power_w(power_w) - power_w
         excess = tangent.excess + self.along(tangent.slope) + cp.multiply(per_w, more_w)

@@ -1,4 +1,4 @@
-"""First guesses for a pass among zones: each side of an obstacle is an optimum of its own."""
+"""This module makes first guesses among zones, where each side of an obstacle is an optimum."""
 
 import itertools
 import math
@@ -14,20 +14,20 @@ from isarac_planner.planning.sca import steering
 from isarac_planner.site.airspace import Zone
 from isarac_planner.site.routing import Router
 
-_OBSTACLES = 3  # the first so many in the way are each tried on both sides
+_OBSTACLES = 3  # this many of the nearest keep-outs in the way are tried on both sides
 _NEAR_M = 15.0  # a zone this near a direct guess is in its way
-# The way's goal lies beyond the direct guess's end, so that the pursuit does not run out of it.
+# The way's goal lies beyond the direct guess's end, so that the pursuit never runs out of way.
 _GOAL_FACTOR = 1.5
 _GOAL_SPARE_M = 100.0
 _CIRCLING_RADII = 2.5  # from a fence, for a vehicle that is to circle there
 _LEAST_ROOM_M = 1.0  # beyond the margin, for a way through a narrow gap
-_LOOK_AHEAD_S = np.array([1.2, 3.0])  # the pursuit steers by the first, and slows for either
+_LOOK_AHEAD_S = np.array([1.2, 3.0])  # the first point steers, and a bend at either slows
 _BEND_RAD = 0.6
 _BEND_SPEED_FACTOR = 1.2  # on the least speed
 
 
 def detour_guesses(assignment: Assignment, direct: list[Path]) -> list[Path]:
-    """Guesses that follow a way round whatever the `direct` ones run into."""
+    """Return guesses that go round the zones which the `direct` guesses run into."""
     airspace = assignment.airspace
     assert airspace
     points_m = np.vstack([guess.position_m for guess in direct])
@@ -50,7 +50,7 @@ def detour_guesses(assignment: Assignment, direct: list[Path]) -> list[Path]:
 
 
 def _towards_the_platform(assignment: Assignment, direct: Path) -> tuple[Array, float]:
-    """The unit vector (x, y) from the start to the nadir at half time, and how far to go."""
+    """Return the unit vector (x, y) from the start to the nadir at half time, and how far to go."""
     here_m = assignment.start.position_m[:2]
     nadir_m = assignment.world.nadir_m(direct.time_s[len(direct) // 2])
     reach_m = _GOAL_FACTOR * math.dist(here_m, direct.position_m[-1, :2]) + _GOAL_SPARE_M
@@ -59,7 +59,7 @@ def _towards_the_platform(assignment: Assignment, direct: Path) -> tuple[Array, 
 
 
 def _sides_m(in_way: list[Zone], here_m: Array, ahead: Array) -> list[Array]:
-    """A place just left and one just right of each of the nearest keep-outs."""
+    """Return a place just left and one just right of each of the nearest keep-outs."""
     left = np.array([-ahead[1], ahead[0]])
     blocks = [zone.polygon for zone in in_way if not zone.keep_in]
     places_m = []
@@ -71,7 +71,7 @@ def _sides_m(in_way: list[Zone], here_m: Array, ahead: Array) -> list[Array]:
 
 
 def _way(routers: list[Router], stops_m: list[Array]) -> shapely.LineString | None:
-    """The way through the stops, by the first router that finds one."""
+    """Return the way through the stops, from the first router that finds one."""
     for router in routers:
         parts_m = [router.route_m(a, b) for a, b in itertools.pairwise(stops_m)]
         if all(part_m is not None for part_m in parts_m):
@@ -80,7 +80,7 @@ def _way(routers: list[Router], stops_m: list[Array]) -> shapely.LineString | No
 
 
 def _pursuit(assignment: Assignment, way: shapely.LineString) -> Path:
-    """Pure pursuit: steer at a point further along the way, and slow for its bends and its end."""
+    """Follow `way` by pure pursuit: steer at a point ahead, and slow for the bends and the end."""
     first_rad = steering.start_heading_rad(assignment)
     fast_mps = steering.cruise_mps(assignment)
     slow_mps = min(fast_mps, _BEND_SPEED_FACTOR * assignment.least_speed_mps)

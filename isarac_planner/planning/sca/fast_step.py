@@ -1,9 +1,9 @@
-"""The problem of convex_step.py, handed straight to the solver.
+"""This module hands the problem of convex_step.py straight to the cone solver, without cvxpy.
 
-Three things make it smaller, and none changes its solution:
+Three things make the problem smaller, and none changes its solution:
 - The unknowns are the control points of the path as a quadratic spline, so C1 holds by itself.
 - A limit that is far from binding is left out, and put in if the solution breaks it.
-- A limit that the last path holds gets no slack, unless its dual price passes the penalty.
+- A limit that the last path holds gets no slack, unless its dual price exceeds the penalty.
 """
 
 import math
@@ -38,10 +38,11 @@ _OFTEN_BROKEN = {DESCENT.name, LEAST_HEIGHT.name}
 
 
 class Spline:
-    """Unknown 3n + axis is the move of slot n's control point from where `last` has it.
+    """A spline is a path's control points, as moves from those of the path `last`.
 
-    A slot ends at the mean of its control point and the one before, and its velocity there is their
-    difference over the slot's length. The points before the first slot are fixed by the start.
+    Unknown 3n + axis is the move of slot n's control point. A slot ends at the mean of its control
+    point and the one before, and its velocity there is their difference over the slot's length. The
+    points before the first slot are fixed by the start.
     """
 
     def __init__(self, last: Path) -> None:
@@ -52,14 +53,14 @@ class Spline:
         self._columns = 3 * (slots - lags) + np.arange(3)
 
     def path(self, unknowns: Array) -> Path:
-        """The path of a solution."""
+        """Return the path that a solution's unknowns describe."""
         last = self._last
         moved_m = _UNIT_M * unknowns[: 3 * len(last)].reshape(-1, 3)
         change_mps = np.diff(moved_m, axis=0, prepend=0.0) / last.slot_s
         return Path.integrate(last.assignment, last.velocity_mps + change_mps)
 
     def rows(self, slope: Array, constant: Array | None = None, slots: Slots = slice(None)) -> Rows:
-        """constant + slope . (the change of position and velocity), for each of the slots."""
+        """Return constant + slope . (the change of position and velocity), for each of `slots`."""
         columns = self._columns[slots, :2].reshape(-1, 6)
         by_mean = slope[..., :3] * (_UNIT_M / 2)
         by_difference = slope[..., 3:] * (_UNIT_M / self._last.slot_s)
@@ -69,35 +70,37 @@ class Spline:
         return Rows(np.zeros(len(values)) if constant is None else constant, columns, values)
 
     def derivative(self, order: int, axis: int, last_values: Array, unit: float) -> Rows:
-        """Velocity (order 1), acceleration (2) or jerk (3) along one axis, over `unit`."""
+        """Return velocity (order 1), acceleration (2) or jerk (3) along one axis, over `unit`."""
         columns = self._columns[:, : order + 1, axis]
         values = np.empty(columns.shape)
         values[:] = _DIFFERENCES[order] * (_UNIT_M / self._last.slot_s**order / unit)
         return Rows(last_values[:, axis] / unit, columns, values)
 
     def derivatives(self, order: int, last_values: Array, unit: float) -> list[Rows]:
-        """The same along each axis that `last_values` has a column for."""
+        """Return `derivative` along each axis that `last_values` has a column for."""
         axes = range(last_values.shape[1])
         return [self.derivative(order, axis, last_values, unit) for axis in axes]
 
     def summed(self, rows: Rows) -> Array:
-        """The sum of the rows, as a weight on each unknown."""
+        """Return the sum of the rows, as a weight on each unknown."""
         is_free = rows.columns >= 0
         weights = np.bincount(rows.columns[is_free], rows.values[is_free], 3 * len(self._last))
         return weights.astype(float)
 
 
 class FastStep:
-    """The steps of one descent. It keeps the active set: the limits that have come into play."""
+    """This solves the steps of one descent, and keeps its active set of limits between them."""
 
     def __init__(self) -> None:
         self._active: set[str] = set()
         self._is_all_soft = False
 
     def __call__(self, last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> Path:
-        """The next path. Raises SolverError."""
+        """Solve the convex problem about `last` for the next path. Raises SolverError."""
         if not self._active:
-            self._active = {each.name for each in constraints_of(last) if each.usually_binds}
+            self._active = {
+                constraint.name for constraint in constraints_of(last) if constraint.usually_binds
+            }
             self._active |= _OFTEN_BROKEN
         while True:
             problem = _Problem(last, power_w, scales, settings, self._active, self._is_all_soft)
@@ -111,11 +114,11 @@ class FastStep:
             broken = problem.broken(solution)
             if not broken:
                 return problem.spline.path(solution.x)
-            self._active |= broken  # and try again with those put in
+            self._active |= broken  # try again with the broken limits put in
 
 
 class _Problem:
-    """One cone program. A soft row has a slack with a price, and a hard one has none."""
+    """This is one step's cone program. A soft row has a priced slack, and a hard row has none."""
 
     def __init__(
         self,
@@ -149,11 +152,11 @@ class _Problem:
             self._radar_snr(power_w)
 
     def broken(self, solution: Solution) -> set[str]:
-        """The limits that were left out, and that the solution breaks."""
+        """Return the names of the limits that were left out, and that the solution breaks."""
         return {name for name, rows in self._left_out if rows.at(solution.x).max() > _BROKEN}
 
     def is_affordable(self, solution: Solution) -> bool:
-        """Whether no hard row costs more to hold than its penalty would charge for breaking it."""
+        """Return whether every hard row's dual price is within the penalty for breaking it."""
         return all(solution.prices[at].max(initial=0) <= most for at, most in self._penalties)
 
     def _cost(self, loss: linearisation.RateLoss) -> None:
@@ -163,7 +166,7 @@ class _Problem:
             self.program.add_squares(self.spline.rows(factor))
 
     def _slack(self, priority: Priority, is_soft: NDArray[np.bool_]) -> tuple[Columns, float]:
-        """Each row's slack, or -1 if it is hard; and the unit that gives a slack a cost of 1."""
+        """Return each row's slack column (-1 if hard), and the unit in which a slack costs 1."""
         columns = np.full(len(is_soft), -1)
         if count := np.count_nonzero(is_soft):
             slack = self.program.variables(np.ones(count))
@@ -178,7 +181,7 @@ class _Problem:
         return is_soft
 
     def _limit(self, owner: Bound | Constraint, rows: Rows) -> None:
-        """Hold the rows at most zero, unless they are far from it."""
+        """Hold the rows at most zero, or leave them out if they are inactive and far below zero."""
         if owner.name not in self._active and rows.constant.max() < -_NEAR:
             self._left_out.append((owner.name, rows))
             return
@@ -189,7 +192,7 @@ class _Problem:
         self._penalties.append((self.program.at_most_zero(rows), penalty))
 
     def _motion(self) -> None:
-        """The limits on acceleration and jerk. These are never broken."""
+        """Add the limits on acceleration and jerk, which are always hard."""
         last = self._last
         dynamics = last.assignment.aircraft.dynamics
         level_mps2 = last.acceleration_mps2[:, :2]
@@ -202,7 +205,7 @@ class _Problem:
             self.program.at_most_zero(Rows(use.constant - 1, use.columns, use.values))
 
     def _speeds(self) -> None:
-        """C2, and the limit on ground speed."""
+        """Add C2, and the limit on ground speed."""
         last = self._last
         self._speed(AIRSPEED, last.air_velocity_mps, last.assignment.top_speed_mps)
         if TOP_GROUND_SPEED.applies_to(last.assignment):
@@ -215,7 +218,7 @@ class _Problem:
         self.program.norm_at_most(bound, *self.spline.derivatives(1, last_mps, most_mps))
 
     def _turn_rate(self, backoff: float) -> None:
-        """A turn is the change of this slot's heading, less that of the slot before."""
+        """Limit each turn, whose change is that of its slot's heading less the slot before's."""
         last = self._last
         heading = self.spline.rows(heading_slope(last))
         # A slot has three unknowns. Those before the first slot are negative, and so fixed.
@@ -230,7 +233,7 @@ class _Problem:
             self._limit(TURN_RATE, Rows(last.turn_rad / most_rad - 1, columns, values / most_rad))
 
     def _energy(self) -> None:
-        """C3, with a variable in each slot for the climb, and one for the squares."""
+        """Add C3, with a variable in each slot for the climb, and one for the squares."""
         last = self._last
         program = self.program
         count = len(last)
@@ -257,7 +260,7 @@ class _Problem:
         self._limit(energy.UAV_ENERGY, total)
 
     def _radar_snr(self, power_w: Array) -> None:
-        """C4 at the power. While no slot is on its floor, the power has no bearing on the path."""
+        """Add C4 at `power_w`. While no slot is on its floor, the power cannot affect the path."""
         tangent, per_w = RADAR_SNR.at_power(self._last, power_w, self._scales)
         rows = self.spline.rows(tangent.slope, tangent.excess)
         if _FREE_POWER not in self._active and (rows.constant < -_ON_FLOOR).all():
@@ -267,7 +270,7 @@ class _Problem:
         self._limit(RADAR_SNR, rows.plus(self._free_power(power_w), per_w * self._scales.power_w))
 
     def _free_power(self, power_w: Array) -> Columns:
-        """The changes of power, in its unit, with what they earn and under C8 and C9."""
+        """Add variables for the scaled changes of power, with their gain, under C8 and C9."""
         program = self.program
         unit_w = self._scales.power_w
         gain = linearisation.rate_slopes(self._last, power_w)[1] * unit_w

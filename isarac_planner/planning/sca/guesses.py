@@ -1,4 +1,4 @@
-"""First guesses. They only choose which local optimum the convex steps descend to."""
+"""This module makes first guesses, which only choose the local optimum that a descent finds."""
 
 import math
 from dataclasses import replace
@@ -30,7 +30,7 @@ _COARSE_SLOTS = 60  # at least
 
 
 def cold_guesses(assignment: Assignment) -> list[Path]:
-    """A guess for each optimum that may be the best, the likeliest first."""
+    """Return a guess for each optimum that may be the best, the likeliest first."""
     guesses = _turning_guesses(assignment)
     if not assignment.world.has_zones:
         return guesses
@@ -40,7 +40,10 @@ def cold_guesses(assignment: Assignment) -> list[Path]:
 
 
 def best_guesses(assignment: Assignment) -> list[Path]:
-    """`cold_guesses`; or in the open, nearer ones that climb and lean the beam to the platform."""
+    """Return guesses that climb and lean the beam to the platform, and so start near an optimum.
+
+    They suit only a plain pass in the open. Any other pass gets `cold_guesses`.
+    """
     world = assignment.world
     if world.users or assignment.own_constraints or not assignment.goal.is_coplanar:
         return cold_guesses(assignment)
@@ -59,14 +62,14 @@ def best_guesses(assignment: Assignment) -> list[Path]:
         level_mps = following(assignment, turn_rad + lean_rad, speed_mps).velocity_mps
         guesses.append(Path.integrate(assignment, np.column_stack([level_mps[:, :2], climb_mps])))
     if assignment.airspace:
-        points_m = np.vstack([each.position_m for each in (direct, *guesses)])
+        points_m = np.vstack([path.position_m for path in (direct, *guesses)])
         if assignment.airspace.clearance_m(points_m).min() < _OPEN_M:
             return cold_guesses(assignment)
     return guesses
 
 
 def _climb_mps(level: Path) -> Array:
-    """A steady climb, which lengthens the beam's swing, as far as C3, C4, C6 and C7 allow."""
+    """Return a steady climb to lengthen the beam's swing, as far as C3, C4, C6 and C7 allow."""
     assignment = level.assignment
     aircraft = assignment.aircraft
     height_m = float(level.height_above_ground_m[0])
@@ -84,7 +87,7 @@ def _climb_mps(level: Path) -> Array:
 
 
 def _turns_rad(assignment: Assignment) -> tuple[float, float]:
-    """The turn towards the platform at half time: the short way round, and the long way."""
+    """Return the turn towards the platform at half time: the short way round, and the long way."""
     start = assignment.start
     middle_s = np.array((start.slot + assignment.slot_count) * assignment.slot_s / 2)
     to_nadir_m = assignment.world.nadir_m(middle_s) - start.position_m[:2]
@@ -94,7 +97,7 @@ def _turns_rad(assignment: Assignment) -> tuple[float, float]:
 
 
 def _meets_the_disc(direct: Path) -> bool:
-    """Whether the beam could swing into C5's disc from somewhere on that path."""
+    """Return whether the beam could swing into C5's disc from somewhere on `direct`."""
     scenario = direct.assignment.scenario
     disc_m = radar.keep_out_radius_m(scenario)
     return bool(disc_m > 0 and direct.ground_range_m.min() - disc_m < _most_swing_m(scenario))
@@ -105,7 +108,7 @@ def _most_swing_m(scenario: Scenario) -> float:
 
 
 def _turning_guesses(assignment: Assignment) -> list[Path]:
-    """Turn towards the platform the short way round and the long way round; skirt C5 both ways."""
+    """Return guesses that turn to the platform both ways round, and skirt C5's disc both ways."""
     scenario = assignment.scenario
     short_rad, long_rad = _turns_rad(assignment)
     every_slot = np.ones(assignment.slots_left)
@@ -128,17 +131,17 @@ def _turning_guesses(assignment: Assignment) -> list[Path]:
 
 
 def spare_guesses(assignment: Assignment) -> list[Path]:
-    """Guesses all round, for terrain on which the way to the platform gives no plan."""
+    """Return guesses in all directions, for terrain where the way to the platform gives no plan."""
     if assignment.world.ground.is_level:
         return []
     every_slot = np.ones(assignment.slots_left)
     speed_mps = cruise_mps(assignment) * every_slot
     turns_rad = np.radians(_FAN_DEG)
-    return [following(assignment, each * every_slot, speed_mps) for each in turns_rad]
+    return [following(assignment, turn_rad * every_slot, speed_mps) for turn_rad in turns_rad]
 
 
 def standing_guess(assignment: Assignment) -> Path:
-    """For the paper model: stay at the start, with V at the cheapest value that meets C6."""
+    """Return the paper model's guess: stay at the start, with the cheapest V that meets C6."""
     aircraft = assignment.aircraft
     slowest_mps = min(image_floor_mps(assignment), aircraft.max_airspeed_mps)
     speeds_mps = np.linspace(slowest_mps, aircraft.max_airspeed_mps, 1000)
@@ -161,7 +164,7 @@ def rejoining_guess(assignment: Assignment, previous: Path) -> Path:
 
 
 def is_same_optimum(assignment: Assignment, previous: Path) -> bool:
-    """Whether the start is so near the earlier plan that its choices of side still stand."""
+    """Return whether the start is so near `previous` that its choices of side still stand."""
     start = assignment.start
     if assignment.world.has_zones or not start.has_course:
         return False
@@ -175,7 +178,7 @@ def is_same_optimum(assignment: Assignment, previous: Path) -> bool:
 
 
 def coarsened(assignment: Assignment) -> Assignment | None:
-    """The same pass in fewer slots, if it has many and can still turn smoothly in longer ones."""
+    """Return the pass in fewer slots; None unless it has many and turns smoothly in longer ones."""
     turn_dps = assignment.aircraft.dynamics.max_turn_rate_dps
     longest_s = min(_COARSE_SLOT_S, _COARSE_TURN_DEG / turn_dps)
     count = max(math.ceil(assignment.duration_s / longest_s - 1e-9), _COARSE_SLOTS)
@@ -185,7 +188,7 @@ def coarsened(assignment: Assignment) -> Assignment | None:
 
 
 def refined_guess(assignment: Assignment, coarse: Path) -> Path:
-    """A path on longer slots, interpolated on to the assignment's own."""
+    """Interpolate the path `coarse`, which has longer slots, on to the assignment's slots."""
     knots_s = np.r_[0, coarse.time_s]
     knots_mps = np.vstack([coarse.start.velocity_mps, coarse.velocity_mps])
     columns = [np.interp(assignment.time_s, knots_s, axis) for axis in knots_mps.T]

@@ -1,6 +1,4 @@
-"""What a convex step is made of, as numbers that either solver takes, and the merit that judges it.
-
-What a convex step is made of, about the last iterate, as numbers that either solver can take.
+"""This module gives both solvers the terms of a convex step, and the merit that judges the step.
 
 A slope has a row for each slot and six columns: for a change x of that slot's position, and then of
 its velocity. Each model equals its true term on the last iterate, with the same slope.
@@ -32,20 +30,22 @@ _SAFETY_PRICE = 1000.0
 _FOLLOWING_WEIGHT = 1e-3  # for each square metre, and each square metre a second
 _PINNED_SLOTS = 3  # enough to fix position, velocity and acceleration at the end
 _PINNED_FACTOR = 100
-_TERRAIN_DAMPING_PER_M2 = 0.01  # against that on the heading; a first step then moves some 40 m
+_TERRAIN_DAMPING_PER_M2 = (
+    0.01  # relative to the heading's damping; a first step then moves some 40 m
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """What a window's end is worth to the rest of the pass: as if a nadir stood at `goal_m`."""
+    """An outlook is a window's terminal cost: its end is priced as if a nadir stood at `goal_m`."""
 
     goal_m: Array  # (x, y)
-    slots: int  # for so many slots
+    slots: int  # how many slots the nadir stands there
 
 
 @dataclass(frozen=True)
 class Scales(Units):
-    """A problem's units, and the prices of its limits in them.
+    """Scales are a problem's units, and the prices of its limits in those units.
 
     The path moves the rate by a few percent, which unscaled would drown in the solver's tolerance.
     """
@@ -56,7 +56,7 @@ class Scales(Units):
 
     @classmethod
     def of(cls, path: Path) -> "Scales":
-        """The scales that suit paths like this one."""
+        """Return the scales that suit paths like `path`."""
         assignment = path.assignment
         scenario = assignment.scenario
         duration_s = len(path) * path.slot_s
@@ -78,7 +78,7 @@ class Scales(Units):
         )
 
     def looking_to(self, outlook: Outlook | None, path: Path) -> "Scales":
-        """The same scales for a window like that path, whose gain includes its outlook."""
+        """Return these scales for a window like `path`, with `outlook` counted in its gain."""
         if outlook is None:
             return self
         scenario = path.assignment.scenario
@@ -88,25 +88,25 @@ class Scales(Units):
         return replace(self, outlook=outlook, end_per_m2=float(outlook.slots * per_m2))
 
     def price(self, priority: Priority) -> float:
-        """The price of exceeding a limit of that priority, in one slot, by one of its units."""
+        """Return the price of exceeding a limit of `priority` by one unit in one slot."""
         if priority == Priority.PREFERENCE:
             return _MISSION_PRICE
         return self.strictness * (_MISSION_PRICE if priority == Priority.MISSION else _SAFETY_PRICE)
 
     def gain(self, path: Path, sum_rate_bps: float) -> float:
-        """A sum rate, in the unit `rate`; for a window, less what its end loses the rest."""
+        """Return a sum rate in the unit `rate`, less a window's terminal cost."""
         gain = sum_rate_bps * math.log(2) / path.assignment.scenario.link.bandwidth_hz / self.rate
         if self.outlook:
             gain -= self.end_per_m2 * math.dist(path.position_m[-1, :2], self.outlook.goal_m) ** 2
         return gain
 
     def merit(self, candidate: Candidate) -> float:
-        """The candidate's gain, less its fine."""
+        """Return the candidate's gain, less the penalty for its broken limits."""
         gain = self.gain(candidate.path, candidate.sum_rate_bps)
         return gain if candidate.grade == Grade.HOLDS else gain - self.fine(candidate)
 
     def fine(self, candidate: Candidate) -> float:
-        """What the convex step would charge for the limits that are truly broken."""
+        """Return the penalty that a convex step would charge for the limits truly broken."""
         return sum(self._fine(limit, candidate.path) for limit in candidate.limits)
 
     def _fine(self, limit: Limit, path: Path) -> float:
@@ -117,7 +117,7 @@ class Scales(Units):
 
 @dataclass(frozen=True)
 class StepSettings:
-    """How far a step trusts its first-order models, and what it aims for."""
+    """These settings say how far a step trusts its first-order models, and what it aims for."""
 
     damping: float  # the weight on changes of heading
     backoff: float  # the share of a linearised limit that is held back for its error
@@ -125,22 +125,24 @@ class StepSettings:
 
 
 def linear_bounds(last: Path, scales: Scales, backoff: float) -> list[Bound]:
-    """The linear forms of all the constraints that have one."""
+    """Return the linear forms of all the constraints that have one."""
     step = StepContext(scales, backoff)
-    return [bound for each in constraints_of(last) for bound in each.linearise(last, step)]
+    return [
+        bound for constraint in constraints_of(last) for bound in constraint.linearise(last, step)
+    ]
 
 
 def max_turn_rad(last: Path, backoff: float) -> float:
-    """The largest change of heading that a step allows in one slot."""
+    """Return the largest change of heading that a step allows in one slot."""
     turn_radps = math.radians(last.assignment.aircraft.dynamics.max_turn_rate_dps)
     return turn_radps * last.slot_s * (1 - backoff)
 
 
 def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
-    """How each slot's ln(1 + SNR), eq. (13), falls with d1^2 and rises with the power."""
+    """Return how each slot's ln(1 + SNR), eq. (13), falls with d1^2 and rises with the power."""
     assignment = last.assignment
     per_w = link.rate_per_w(last.user_snr_per_w, assignment.user_weights, power_w)
-    if assignment.world.users:  # who stay where they are, wherever the beam goes
+    if assignment.world.users:  # fixed users do not move with the beam
         return np.zeros(len(last)), per_w
     beam_z_m = last.beam_ground_m[:, 2]
     falloff = link.link_snr_falloff(assignment.scenario, last.ground_range_m, beam_z_m)
@@ -149,7 +151,7 @@ def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class RateLoss:
-    """A step's cost, minus the sum rate to second order: g . x + the sum of (f . x)^2."""
+    """This is a step's cost, minus the sum rate to second order: g . x + the sum of (f . x)^2."""
 
     gradient: Array
     factors: list[Array]
@@ -158,7 +160,7 @@ class RateLoss:
     def of(cls, last: Path, power_w: Array, scales: Scales, settings: StepSettings) -> "RateLoss":
         if settings.target:
             return cls._distance(last, settings.target, _PINNED_SLOTS)
-        if last.assignment.world.users:  # the path earns nothing, so it stays as near as it may
+        if last.assignment.world.users:  # the path earns nothing, so it stays near `last`
             return cls._distance(last, last, pinned_slots=0)
         per_m2 = rate_slopes(last, power_w)[0] / scales.rate
         outward, across = beam_slopes(last)
@@ -168,7 +170,7 @@ class RateLoss:
         curvature = per_m2 * swing_m * last.ground_range_m + settings.damping
         terms = (per_m2, outward), (per_m2, across), (curvature, heading_slope(last))
         factors = [np.sqrt(weight)[:, None] * slope for weight, slope in terms]
-        if last.assignment.world.terrain:  # whose slope holds only nearby
+        if last.assignment.world.terrain:  # the terrain's slope holds only nearby
             weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)
             factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:3]]
         gradient = 2 * per_m2[:, None] * transmit_slope(last)
@@ -181,7 +183,7 @@ class RateLoss:
 
     @classmethod
     def _distance(cls, last: Path, target: Path, pinned_slots: int) -> "RateLoss":
-        """The squared distance from a target, whose last few states weigh far more."""
+        """Return the squared distance from `target`, with its last `pinned_slots` weighted more."""
         weight = np.full((len(last), 1), _FOLLOWING_WEIGHT)
         weight[max(len(last) - pinned_slots, 0) :] *= _PINNED_FACTOR
         error_m = last.position_m - target.position_m
@@ -192,7 +194,7 @@ class RateLoss:
 
 @dataclass(frozen=True, eq=False)
 class LevelPower:
-    """The power model's convex form, with slopes: power_w + g . x + the sum of (f . x)^2."""
+    """This is the power model's convex form, in slopes: power_w + g . x + the sum of (f . x)^2."""
 
     power_w: Array
     gradient: Array
@@ -206,5 +208,5 @@ class LevelPower:
 
 
 def _slope(by_velocity: Array) -> Array:
-    """The slope of a term that does not depend on the position."""
+    """Return the slope of a term that does not depend on the position."""
     return np.hstack([np.zeros_like(by_velocity), by_velocity])

@@ -1,17 +1,10 @@
-"""A long pass, planned a window at a time along its outline, so that its cost grows in step.
+"""This module plans a long pass a window at a time along its outline, in time linear in its length.
 
-Each window starts where the part kept of the one before ends. It gets its share of the energies,
+Each window starts where the kept part of the one before ends. It gets its share of the energies,
 and the outline tells it what its end is worth to the rest. The whole is then checked as one plan.
-
-The descent within one window of a long pass.
 
 A window flies many turns, and each could take a dozen steps to settle against the limits for next
-to no rate. So this descent holds more back than that of search.py, and stops far sooner.
-
-A long pass, planned a window at a time along its outline, so that its cost grows in step.
-
-Each window starts where the part kept of the one before ends. It gets its share of the energies,
-and the outline tells it what its end is worth to the rest. The whole is then checked as one plan.
+to no rate. So a window's descent has a larger backoff than that of search.py, and stops far sooner.
 """
 
 import math
@@ -45,15 +38,15 @@ _MOST_STEPS = 12  # before other guesses are tried
 _MOST_OTHER_STEPS = 60
 _OVERLAP_S = 30.0  # planned and then dropped; enough for two full turns
 _OVERLAP_SLOTS = 15, 300  # at least, and at most
-_KEPT_OVERLAPS = 4  # the length of the part that is kept
+_KEPT_OVERLAPS = 4  # the length of a window's kept part, in overlaps
 _CLOSING_STEPS = 3
 
 
 class Window:
-    """Keeps the best iterate of a window. `best` may break a limit, if all of them do."""
+    """This is one window's descent. Its `best` iterate breaks a limit if every iterate does."""
 
     def __init__(self, guess: Path, outlook: Outlook | None, *, is_short: bool) -> None:
-        """With `is_short` the energy is known to fall short, and no other guess would mend that."""
+        """Begin at `guess`. `is_short` means that energy falls short, which no guess would mend."""
         self._scales = Scales.of(guess).looking_to(outlook, guess)
         self._is_short = is_short
         self.best = _judged(guess)
@@ -73,7 +66,7 @@ class Window:
             spare=lambda: guesses.spare_guesses(assignment),
         )
         others = MultiStart(starts, in_flight=False)
-        # A refusal rests on the first window alone, so that one tries all that it can.
+        # A refusal rests on the first window alone, so that window tries every guess.
         for _ in islice(others.run(), _MOST_OTHER_STEPS if assignment.start.slot else None):
             if others.best:
                 self._offer(_judged(others.best.path))
@@ -82,7 +75,7 @@ class Window:
                 return
 
     def ease(self) -> Iterator[None]:
-        """Take only the steps that make the guess hold, and keep as near to it as they can."""
+        """Take only the steps that make the guess hold, staying as near to it as possible."""
         if self.will_do:
             return
         for _ in self._descend(replace(_FIRST, target=self.best.path)):
@@ -113,11 +106,13 @@ class Window:
 
     def _offer(self, candidate: Candidate) -> None:
         strictest = replace(self._scales, strictness=MAX_STRICTNESS)
-        self.best = max(self.best, candidate, key=lambda each: (each.grade, strictest.merit(each)))
+        self.best = max(
+            self.best, candidate, key=lambda iterate: (iterate.grade, strictest.merit(iterate))
+        )
 
 
 def _judged(path: Path) -> Candidate:
-    """Only the pass's own start may lie inside a margin."""
+    """Judge a window's path. Only the first window may start inside a margin."""
     candidate = Candidate.judge(path, in_flight=False)
     if path.start.slot and candidate.grade < Grade.HOLDS:
         return replace(candidate, grade=Grade.REJECTED)
@@ -125,24 +120,24 @@ def _judged(path: Path) -> Candidate:
 
 
 def holds_each_slot(candidate: Candidate) -> bool:
-    """Whether nothing is broken but an energy, which other windows may make up for."""
-    return bool(candidate.grade) or all(each.holds for each in without_totals(candidate).limits)
+    """Return whether nothing is broken but an energy, which other windows may make up for."""
+    return bool(candidate.grade) or all(limit.holds for limit in without_totals(candidate).limits)
 
 
 def without_totals(candidate: Candidate) -> Candidate:
-    """The candidate without C3, and without C4 if only the platform's energy keeps it from that."""
+    """Return the candidate without C3, and without C4 if only the platform's energy breaks C4."""
     cap_w = candidate.path.assignment.scenario.haps.max_power_w
     is_under_cap = candidate.path.power_floor_w.max() <= cap_w
     limits = [
-        each
-        for each in candidate.limits
-        if not (each.is_total or (each.constraint is RADAR_SNR and is_under_cap))
+        limit
+        for limit in candidate.limits
+        if not (limit.is_total or (limit.constraint is RADAR_SNR and is_under_cap))
     ]
     return replace(candidate, limits=limits)
 
 
 class LongPass:
-    """The planning of one long pass. `steps` counts its convex steps, also if it fails."""
+    """This is the planner of one long pass. `steps` counts its convex steps, even if it fails."""
 
     def __init__(
         self, assignment: Assignment, deadline_s: float | None, progress: Progress
@@ -165,7 +160,7 @@ class LongPass:
         self.steps = 0
 
     def plan(self) -> Plan | None:
-        """The pass, or None if the windows lead into a dead end. Raises PlanningError."""
+        """Return the plan, or None if the windows lead into a dead end. Raises PlanningError."""
         fallback = [] if self._deadline_s is None else [self._timed_guess()]
         is_short = self._plan_windows()
         is_stuck = self._rest.slots_left and not self._is_late()
@@ -174,9 +169,11 @@ class LongPass:
         whole = self._completed()
         if is_stuck and not fallback:
             fallback = [self._guessed()]
-        checked = [each for each in (whole, *fallback) if each.grade > Grade.REJECTED]
+        checked = [
+            candidate for candidate in (whole, *fallback) if candidate.grade > Grade.REJECTED
+        ]
         if checked:
-            found = max(checked, key=lambda each: each.sum_rate_bps)
+            found = max(checked, key=lambda candidate: candidate.sum_rate_bps)
             spent_s = time.monotonic() - self._began_s
             return Plan(found.path, found.power_w, self.steps, spent_s, (found.sum_rate_bps,))
         if not self._rest.slots_left and is_short:
@@ -186,7 +183,7 @@ class LongPass:
         return None
 
     def _plan_windows(self) -> bool:
-        """Keep windows up to the end, the deadline or a dead end. True if an energy falls short."""
+        """Plan windows to the end, the deadline or a dead end. Return whether energy is short."""
         is_short = False
         while self._rest.slots_left and not self._is_late():
             part = self._window()
@@ -197,7 +194,7 @@ class LongPass:
                 self._keep(window.best)
             elif self._kept_mps or self._is_late() or self._only_follows:
                 break
-            else:  # no pass can begin so
+            else:  # the first window fails, so the whole pass does
                 raise explain(without_totals(window.best), in_flight=False)
         return is_short
 
@@ -211,14 +208,14 @@ class LongPass:
         return Candidate.judge(pursuing(self._assignment, self._outline), in_flight=False)
 
     def _is_late(self) -> bool:
-        """Whether one more step would leave no time to close. The first is always taken."""
+        """Return whether another step would leave no time to close. The first step never does."""
         if self._deadline_s is None or not self.steps:
             return False
         needed_s = self._reserve_s + 2 * self._step_s
         return time.monotonic() - self._began_s + needed_s > self._deadline_s
 
     def _window(self) -> Assignment:
-        """The next slots, with their share of the energy that is left."""
+        """Return the assignment of the next window, with its share of the energy that is left."""
         rest = self._rest
         start = rest.start
         count = (_KEPT_OVERLAPS + 1) * self._overlap
@@ -233,7 +230,7 @@ class LongPass:
         return replace(rest, start=granted, slot_count=start.slot + count)
 
     def _outlook(self, window: Assignment) -> Outlook | None:
-        """What the rest of the pass asks of the window's end."""
+        """Return what the window's end is worth to the rest of the pass, if anything."""
         slots = min(self._assignment.slot_count - window.slot_count, window.slots_left)
         if not slots or window.world.users:
             return None
@@ -242,7 +239,7 @@ class LongPass:
         return Outlook(outline.at(outline.place_m, window.duration_s) + ahead_m, slots)
 
     def _guess(self, window: Assignment) -> Path:
-        """It begins as the last window went on, which is known to hold, and then pursues."""
+        """Return a guess that flies the last overlap, known to hold, then pursues the outline."""
         if not len(self._next_mps):
             return pursuing(window, self._outline)
         begun = Path.integrate(window, self._next_mps)
@@ -276,13 +273,13 @@ class LongPass:
         self._rest = rest.starting_at(start)
 
     def _close(self) -> None:
-        """Ease off the limits that the last window presses against, on to the guess."""
+        """Plan one more window that eases off the limits, so that the guess can finish the pass."""
         window = Window(self._guess(self._window()), None, is_short=False)
         self._take(islice(window.ease(), _CLOSING_STEPS), is_closing=True)
         self._keep(window.best)
 
     def _completed(self) -> Candidate:
-        """The whole pass: what is kept, and then the guess."""
+        """Return the whole pass: the kept windows, and then a pursuit of the outline."""
         parts_mps = list(self._kept_mps)
         if self._rest.slots_left:
             parts_mps.append(pursuing(self._rest, self._outline).velocity_mps)

@@ -1,4 +1,4 @@
-"""The outline of a long pass: the best track for a point that has a top speed and no inertia.
+"""This module outlines a long pass: the best track for a point with a top speed and no inertia.
 
 An aircraft slower than the platform must cut inside its orbit, which takes looking a whole orbit
 ahead. The outline does that cheaply. It proves nothing: it only leads the guesses and the windows.
@@ -19,7 +19,7 @@ from isarac_planner.planning.sca.cone_program import Columns, ConeProgram, Rows
 _KNOT_S = 10.0  # between knots, or else a slot if that is longer
 _UNIT_M = 100.0
 _PULL_M = 1000.0  # a knot this far from the nadir has a cost with a slope of 2 for each unit
-# A weight for each round on moving at all. Half-planes hold only nearby, so zones need the last.
+# Each round's penalty on moving the knots. Half-planes hold only nearby, so zones need damping.
 _DAMPING = 0.0, 0.0, 0.0, 0.0
 _ZONE_DAMPING = 0.0, 0.0, 0.0, 0.0, 0.3, 1.0, 3.0, 10.0, 30.0
 _BREACH_PRICE = 1000.0  # for each unit, inside a zone or C5's disc
@@ -33,7 +33,7 @@ _LEAST_PULL_MS = 100.0  # well over the solver's rounding
 
 @dataclass(frozen=True, eq=False)
 class PathOutline:
-    """Knots at even times, from the start of the pass to its end."""
+    """An outline is a series of knots at even times, from the start of the pass to its end."""
 
     time_s: Array
     place_m: Array  # (knots, 2)
@@ -46,7 +46,7 @@ class PathOutline:
 
     @classmethod
     def of(cls, assignment: Assignment) -> "PathOutline":
-        """The outline of a whole pass."""
+        """Return the outline of a whole pass."""
         count = math.ceil(assignment.duration_s / max(_KNOT_S, assignment.slot_s))
         time_s = np.linspace(0, assignment.duration_s, count + 1)
         start_m = assignment.start.position_m
@@ -62,18 +62,18 @@ class PathOutline:
         return cls(time_s, place_m, power_w, pull_ms, airspeeds_mps, height_m)
 
     def at(self, values: Array, time_s: Array | float) -> Array:
-        """Values (knots, 2), interpolated to other times."""
+        """Interpolate `values` (knots, 2) to the times `time_s`."""
         return np.stack([np.interp(time_s, self.time_s, axis) for axis in values.T], axis=-1)
 
     def hurry_mps(self, time_s: Array) -> Array:
-        """Its velocity (times, 2) where it would go faster if it could, and elsewhere zero."""
+        """Return the outline's velocity (times, 2) where its speed limit binds, and else zero."""
         legs = np.minimum(time_s // self.time_s[1], len(self.time_s) - 2).astype(int)
         is_pulled = np.linalg.norm(self.pull_ms[legs], axis=1, keepdims=True) > _LEAST_PULL_MS
         return is_pulled * np.diff(self.place_m, axis=0)[legs] / self.time_s[1]
 
 
 def _affordable_mps(assignment: Assignment) -> tuple[float, float]:
-    """The least and the most airspeed that C3 pays for throughout; or else the cheapest, twice."""
+    """Return the least and most airspeed that C3 pays for throughout, or the cheapest twice."""
     top_mps = _SPEED_SHARE * assignment.top_speed_mps
     speeds_mps = np.linspace(0, top_mps, _SPEED_SAMPLES)
     power_w = assignment.aircraft.power_model.level_power_w(speeds_mps)
@@ -84,7 +84,7 @@ def _affordable_mps(assignment: Assignment) -> tuple[float, float]:
 
 
 def _power_w(assignment: Assignment, time_s: Array, place_m: Array) -> Array:
-    """Water-filling at the knots, over the floor on power that the start's height has there."""
+    """Water-fill the power at the knots, over the floor that the start's height needs there."""
     world = assignment.world
     start = assignment.start
     cap_w = assignment.scenario.haps.max_power_w
@@ -100,7 +100,7 @@ def _power_w(assignment: Assignment, time_s: Array, place_m: Array) -> Array:
 
 
 class _Round:
-    """One cone program about the last places. Its unknowns are the moves of all but the first."""
+    """A round is one cone program, whose unknowns are the moves of all knots but the first."""
 
     def __init__(
         self,
@@ -118,7 +118,7 @@ class _Round:
         self._program = ConeProgram()
 
     def solve(self, power_w: Array, damping: float) -> tuple[Array, Array] | None:
-        """The next places and their pulls, or None if the solver fails."""
+        """Return the knots' next places and their pulls, or None if the solver fails."""
         assignment = self._assignment
         self._cost(power_w, damping)
         speeds = [(assignment.world.wind_mps[:2], self._airspeeds_mps[1])]
@@ -142,7 +142,7 @@ class _Round:
         return place_m, pull_ms * self._knot_s * _PULL_M / 2
 
     def _cost(self, power_w: Array, damping: float) -> None:
-        """The squared distance from the nadir, weighted as the rate falls with it."""
+        """Add the cost: the squared distance from the nadir, weighted as the rate falls with it."""
         assignment = self._assignment
         offset_m = self._from_nadir_m
         range_m = np.linalg.norm(offset_m, axis=1)
@@ -172,7 +172,7 @@ class _Round:
         return speed_mps / steering.steady_turn_radps(assignment, speed_mps)
 
     def _disc(self, room_m: float) -> None:
-        """C5: stay beyond the tangent to the disc, wherever the beam points."""
+        """Add C5: each knot stays beyond the tangent to the disc, wherever the beam points."""
         assignment = self._assignment
         radius_m = radar.keep_out_radius_m(assignment.scenario)
         if not 0 < radius_m < math.inf:
@@ -184,7 +184,7 @@ class _Round:
         self._keep_beyond(np.arange(len(outward)), outward, inside_m)
 
     def _zones(self, room_m: float) -> None:
-        """A keep-in circle is a cone. The other zones give half-planes about each leg's middle."""
+        """Add a cone for each keep-in circle, and half-planes about each leg for other zones."""
         others = []
         for zone in self._assignment.world.zones:
             if zone.keep_in and zone.radius_m:
@@ -211,7 +211,7 @@ class _Round:
         self._program.norm_at_most(self._softened(bound, 1.0), *parts)
 
     def _keep_beyond(self, knots: Columns, normal: Array, short_m: Array) -> None:
-        """Each of the knots is to move along its normal by at least that much."""
+        """Require each of `knots` to move along its normal by at least `short_m`."""
         rows = Rows(short_m / _UNIT_M, self._columns[knots], -normal)
         self._program.at_most_zero(self._softened(rows, -1.0))
 

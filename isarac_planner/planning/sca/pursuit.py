@@ -1,4 +1,4 @@
-"""A gentle path along an outline. It holds the limits on motion, and so is often a plan itself."""
+"""This module pursues an outline within the limits on motion, which often gives a plan itself."""
 
 import cmath
 import math
@@ -14,7 +14,7 @@ from isarac_planner.planning.sca import steering
 from isarac_planner.planning.sca.outline import PathOutline
 
 _LEAD_S = 8.0  # the place aimed for is this far ahead on the outline
-_LIMIT_SHARE = 0.9  # of those on acceleration, jerk and descent
+_LIMIT_SHARE = 0.9  # of the limits on acceleration, jerk and descent
 _SPEED_SHARE = 0.97  # of the top ground speed
 _SLOWEST_FACTOR = 1.08  # on the least speed
 _STRAIGHT_RAD = 0.6  # further than this from its aim, the aircraft slows for a tight turn
@@ -29,7 +29,7 @@ _MIRROR_SHARE = 0.35
 
 
 def pursuing(assignment: Assignment, outline: PathOutline) -> Path:
-    """The slots that are left, spent chasing the outline, and looping where that is too slow."""
+    """Return a path that chases the outline, and loops where the outline is too slow to fly."""
     chase = _Chase(assignment, outline)
     if assignment.world.terrain:
         level_mps = chase.run(np.full(assignment.slots_left, outline.height_m))
@@ -41,7 +41,7 @@ def pursuing(assignment: Assignment, outline: PathOutline) -> Path:
 
 
 def far_side(assignment: Assignment, outline: PathOutline) -> PathOutline | None:
-    """The outline's mirror image, if barred courses carry a pursuit of it out of a keep-in.
+    """Return the outline's mirror image, if barred courses carry its pursuit out of a keep-in.
 
     A beam that may not look towards the platform cannot circle on the platform's side of a small
     field. On the far side it looks away.
@@ -62,13 +62,13 @@ def far_side(assignment: Assignment, outline: PathOutline) -> PathOutline | None
 
 
 def _lag_s(assignment: Assignment) -> float:
-    """A time in which to correct a speed or a course, long enough for the limit on jerk."""
+    """Return a time in which to correct a speed or a course, long enough for the limit on jerk."""
     dynamics = assignment.aircraft.dynamics
     return assignment.slot_s + 1.5 * dynamics.max_horizontal_accel_mps2 / dynamics.max_jerk_mps3
 
 
 def _climb_mps(assignment: Assignment, outline: PathOutline) -> Array:
-    """The rates of climb that bring the aircraft back to the outline's height."""
+    """Return the rates of climb that bring the aircraft back to the outline's height."""
     dynamics = assignment.aircraft.dynamics
     start = assignment.start
     slot_s = assignment.slot_s
@@ -92,7 +92,7 @@ def _climb_mps(assignment: Assignment, outline: PathOutline) -> Array:
 
 
 class _Chase:
-    """The level motion. Vectors are complex, east + i north, which keeps a long loop quick."""
+    """A chase is a pursuit's level motion. Its vectors are complex (east + i north) for speed."""
 
     def __init__(self, assignment: Assignment, outline: PathOutline) -> None:
         self._assignment = assignment
@@ -103,7 +103,7 @@ class _Chase:
         self._most_mps = _SPEED_SHARE * assignment.top_ground_speed_mps
 
     def run(self, height_m: Array) -> Array:
-        """The level velocities (slots, 2), for those heights above the ground."""
+        """Return the level velocities (slots, 2), given the height AGL in each slot."""
         assignment = self._assignment
         dynamics = assignment.aircraft.dynamics
         start = assignment.start
@@ -142,7 +142,7 @@ class _Chase:
     def _next_mps(
         self, velocity_mps: complex, to_aim_m: complex, slowest_mps: float, barred: "_Arc | None"
     ) -> complex:
-        """The velocity to have a slot from now."""
+        """Return the velocity to have one slot later."""
         assignment = self._assignment
         share = assignment.slot_s / self._lag_s
         speed_mps, course_rad = cmath.polar(velocity_mps)
@@ -156,8 +156,8 @@ class _Chase:
         slow_mps, fast_mps = self._outline.airspeeds_mps
         aim_mps = abs(to_aim_m) / self._lead_s if abs(off_rad) < _STRAIGHT_RAD else 0.0
         aim_mps = max(aim_mps, self._over_ground_mps(slow_mps, courses_rad[0]), slowest_mps)
-        for each_rad in courses_rad:
-            aim_mps = min(aim_mps, self._over_ground_mps(fast_mps, each_rad), self._most_mps)
+        for coming_rad in courses_rad:
+            aim_mps = min(aim_mps, self._over_ground_mps(fast_mps, coming_rad), self._most_mps)
         aim_mps = max(aim_mps, assignment.least_speed_mps)
         return cmath.rect(speed_mps + share * (aim_mps - speed_mps), course_rad + turn_rad)
 
@@ -166,9 +166,9 @@ class _Chase:
         return wind_mps.real + math.sqrt(max(airspeed_mps**2 - wind_mps.imag**2, 0))
 
     def _barred(self, time_s: float, place_m: complex, speed_mps: float) -> "_Arc | None":
-        """The courses on which the true range resolution is too coarse, at that time and place."""
+        """Return the arc of courses on which the true range resolution is too coarse, if any."""
         assignment = self._assignment
-        if assignment.world.terrain:  # whose slopes bar other courses at every cell
+        if assignment.world.terrain:  # the terrain's slopes bar other courses at every cell
             return None
         count = len(_COURSES_RAD)
         position_m = np.tile([place_m.real, place_m.imag, self._outline.height_m], (count, 1))
@@ -184,14 +184,14 @@ class _Chase:
 
 
 class _Arc:
-    """Barred courses, within `half_rad` of their middle. A turn may not pass through them."""
+    """An arc is the barred courses within `half_rad` of `middle_rad`. No turn may cross it."""
 
     def __init__(self, middle_rad: float, half_rad: float) -> None:
         self._middle_rad = middle_rad
         self._half_rad = half_rad
 
     def turn_rad(self, course_rad: float, aim_rad: float) -> float:
-        """The turn to an aim; or if that is barred, to an edge, so as to tack towards it."""
+        """Return the turn to `aim_rad`; or if that is barred, to the arc's edge, so as to tack."""
         aim_rad = (aim_rad - self._middle_rad) % math.tau
         course_rad = (course_rad - self._middle_rad) % math.tau
         if not self._half_rad <= aim_rad <= math.tau - self._half_rad:

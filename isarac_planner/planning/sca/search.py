@@ -1,4 +1,4 @@
-"""Multi-start successive convex approximation. It keeps the best iterate that passes the check.
+"""This module runs multi-start SCA, and keeps the best iterate that passes the check.
 
 A descent is the run of convex steps from one guess. The numbers below were tuned on the random
 missions of benchmarks/quality.py, which shows whether a change to them loses any gain.
@@ -33,11 +33,11 @@ _MOST_BACKOFF = 0.06
 _SETTLED_SHARE_OF_GAIN = 2e-3  # the steps shrink about tenfold each, so little is left then
 _SETTLED_SHARE_OF_FINE = 1e-3
 _LEAST_GAIN_PER_SLOT = 0.005  # stands in for a gain near zero
-_TERRAIN_SETTLING = 10  # on both; there a step must stay short, and the ground bends at every cell
+_TERRAIN_SETTLING = 10  # a factor on both shares: steps stay short, as the DEM bends at every cell
 _STEPS_BEFORE_STRICTER = 3
 _STRICTNESS_FACTOR = 10
 
-# A descent is dropped when it trails by more than it can hope to gain. These err towards hope.
+# A descent is dropped when it trails by more than an optimistic estimate of its gain to come.
 _HOPE_FACTOR = 1.5  # on what the first descent still gained from the same step on
 _SPARE_SHARES = 0.1, 0.05, 0.005  # of the leader's gain: at the guess, the first step and later
 _CATCH_UP_STEPS = 10
@@ -48,12 +48,12 @@ Step = Callable[[Path, Array, Scales, StepSettings], Path]
 
 @dataclass(frozen=True)
 class Starts:
-    """The guesses from which the descents begin."""
+    """These are the guesses from which the descents begin."""
 
     cold: Callable[[], list[Path]]  # made only if they are needed
     warm: Path | None = None  # already near an optimum
-    warm_will_do: bool = False  # the cold ones are then tried only if it leads to no plan
-    spare: Callable[[], list[Path]] = list  # tried, until one leads to a plan, if all else has not
+    warm_will_do: bool = False  # if so, the cold guesses are tried only if `warm` gives no plan
+    spare: Callable[[], list[Path]] = list  # the last resort, tried until one leads to a plan
 
 
 def search(
@@ -86,7 +86,7 @@ def search(
 
 
 def make_step(last: Path) -> Step:
-    """The solver for one descent. Each is imported only if used: cvxpy takes over a second."""
+    """Return the solver for one descent. It is imported only here, as cvxpy takes over a second."""
     if last.assignment.scenario.solver == "cvxpy":
         from isarac_planner.planning.sca.convex_step import convex_step
 
@@ -97,7 +97,7 @@ def make_step(last: Path) -> Step:
 
 
 def _next_backoff(backoff: float, last: Candidate) -> float:
-    """It shrinks as the steps do. Over terrain, it grows for as long as they break a limit."""
+    """Return the next backoff. It shrinks, but over terrain it grows while steps break a limit."""
     if last.path.assignment.world.ground.is_level:
         return max(_BACKOFF_FACTOR * backoff, _LEAST_BACKOFF)
     if last.grade >= Grade.RECOVERS:
@@ -106,7 +106,7 @@ def _next_backoff(backoff: float, last: Candidate) -> float:
 
 
 def _gain_to_come(gains: list[float]) -> float:
-    """Twice what a descent would still gain, if its steps went on shrinking as the last one did.
+    """Return twice what a descent would still gain, if its steps shrank as the last one did.
 
     Steps that shrink by now / before add up, as a geometric series, to now^2 / (before - now).
     """
@@ -116,7 +116,7 @@ def _gain_to_come(gains: list[float]) -> float:
 
 
 class MultiStart:
-    """Runs the descents one after another, and keeps the best iterate of them all."""
+    """A multi-start runs the descents in turn, and keeps the best iterate of them all."""
 
     def __init__(self, starts: Starts, in_flight: bool) -> None:
         self._starts = starts
@@ -176,18 +176,18 @@ class MultiStart:
         return self._scales.gain(candidate.path, candidate.sum_rate_bps)
 
     def _is_beaten(self, gains: list[float]) -> bool:
-        """Whether a descent, with those gains so far, trails by more than it can hope to gain."""
+        """Return whether a descent with `gains` so far trails by more than it may still gain."""
         step = len(gains) - 1
         if not (self.best and self.has_plan and (self._first_gains or step >= 2)):
             return False
         lead = self._gain(self.best)
-        hope = _SPARE_SHARES[min(step, 2)] * abs(lead - self._parked_gain)
+        optimistic_gain = _SPARE_SHARES[min(step, 2)] * abs(lead - self._parked_gain)
         if first := self._first_gains:
             first_still_gained = first[-1] - first[min(step, len(first) - 1)]
-            hope += _HOPE_FACTOR * max(first_still_gained, 0)
+            optimistic_gain += _HOPE_FACTOR * max(first_still_gained, 0)
         if step >= 2:
-            hope += _gain_to_come(gains)
-        return gains[-1] + hope < lead
+            optimistic_gain += _gain_to_come(gains)
+        return gains[-1] + optimistic_gain < lead
 
     def _descend(self, last: Candidate, settings: StepSettings) -> Iterator[Candidate]:
         """Take full steps until they stop paying, and damp them when they overshoot."""
@@ -219,7 +219,7 @@ class MultiStart:
             )
 
     def _settled_change(self, candidate: Candidate, merit: float) -> float:
-        """The change of merit under which a descent counts as settled."""
+        """Return the change of merit under which a descent counts as settled."""
         gain = self._gain(candidate)
         over_parked = max(abs(gain - self._parked_gain), _LEAST_GAIN_PER_SLOT * len(candidate.path))
         settled = _SETTLED_SHARE_OF_GAIN * over_parked + _SETTLED_SHARE_OF_FINE * (gain - merit)

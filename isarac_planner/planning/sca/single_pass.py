@@ -1,4 +1,4 @@
-"""A single pass from nothing: in windows if it is long, and else whole, from its guesses."""
+"""This module plans a single pass from scratch: in windows if it is long, and else whole."""
 
 import time
 from dataclasses import replace
@@ -11,17 +11,17 @@ from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import guesses
 from isarac_planner.planning.sca.search import Progress, Starts, search
 
-_LONG_S = 150.0  # from here on, windows earn as much as the whole and take less time
-_LONG_OVER_TERRAIN_S = 300.0  # the outline knows no ground, so the whole stays better for longer
+_LONG_S = 150.0  # beyond this, windows earn as much as one whole solve and take less time
+_LONG_OVER_TERRAIN_S = 300.0  # the outline ignores terrain, so a whole solve wins for longer
 _COARSE_SHARE = 1 / 3  # of a deadline, for the plan on longer slots
 
 
 def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progress) -> Plan:
-    """The best plan of a whole pass. Raises Infeasible, or SolverError."""
+    """Return the best plan found for a whole pass. Raises Infeasible, or SolverError."""
     if not _is_long(assignment):
         return _plan_whole(assignment, deadline_s, progress)
     began_s = time.monotonic()
-    # The solver is slow to import, and what only reads a plan does without it.
+    # The solver is slow to import, and code that only reads a plan does not need it.
     from isarac_planner.planning.sca.long_pass import LongPass
 
     long_pass = LongPass(assignment, deadline_s, progress)
@@ -34,7 +34,10 @@ def plan_pass(assignment: Assignment, deadline_s: float | None, progress: Progre
 
 
 def _is_long(assignment: Assignment) -> bool:
-    """A user's own constraint may be a total or know the pass's end, so it needs the whole."""
+    """Return whether to plan the pass in windows.
+
+    A user's constraint rules windows out, since it may be a total or depend on the pass's end.
+    """
     is_divisible = assignment.scenario.model == "flight" and not assignment.own_constraints
     least_s = _LONG_OVER_TERRAIN_S if assignment.world.terrain else _LONG_S
     return is_divisible and assignment.duration_s > least_s
@@ -57,7 +60,7 @@ def _plan_whole(assignment: Assignment, deadline_s: float | None, progress: Prog
 
 
 def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool) -> Starts:
-    """The guesses for an assignment: a warm one if there is any, and then the cold ones."""
+    """Return the guesses for an assignment: `warm` if there is one, and then the cold ones."""
     cold = partial(guesses.best_guesses, assignment)
     return Starts(cold, warm, warm_will_do, spare=partial(guesses.spare_guesses, assignment))
 
@@ -65,7 +68,7 @@ def starts_from(assignment: Assignment, warm: Path | None, *, warm_will_do: bool
 def _coarse_plan(
     assignment: Assignment, deadline_s: float | None, progress: Progress
 ) -> Plan | None:
-    """A long pass is first planned on longer slots, where trying each direction costs less."""
+    """Plan the pass on longer slots, where each guess costs less; None if that gives no plan."""
     if (coarse := guesses.coarsened(assignment)) is None:
         return None
     try:

@@ -1,4 +1,4 @@
-"""A rough path that steers towards given headings and speeds, from which first guesses are made."""
+"""This module steers a rough path towards given headings and speeds, to make first guesses."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 
-# From the row, the place (x, y) and the turn so far, to the turn and the ground speed to aim for.
+# An Aim maps the row, the place (x, y) and the turn so far to a target turn and ground speed.
 # Turns count from the start's heading.
 Aim = Callable[[int, Array, float], tuple[float, float]]
 # Speeding up and turning share one limit on acceleration, so each takes only a part of it.
@@ -19,11 +19,11 @@ _TURNING_OVER_SPEEDING = 1.3
 _MOST_TURN_RAD = 0.9 * math.pi  # in one slot; past half a turn its direction would be lost
 _STEADY_SHARE = 0.8
 _LOOK_AHEAD_S = 3.0  # along the course, for the ground to follow
-_SPARE_HEIGHT_M = 2.0  # over the least, at least
+_SPARE_HEIGHT_M = 2.0  # the least height to aim for above the band's floor
 
 
 def cruise_mps(assignment: Assignment) -> float:
-    """A ground speed that holds in any direction, if the wind leaves one."""
+    """Return a ground speed that can be flown in any direction, if the wind leaves one."""
     calm_mps = assignment.top_speed_mps - assignment.world.wind_speed_mps
     return max(min(calm_mps, assignment.top_ground_speed_mps), assignment.least_speed_mps)
 
@@ -33,13 +33,13 @@ def start_heading_rad(assignment: Assignment) -> float:
 
 
 def following(assignment: Assignment, turn_rad: Array, speed_mps: Array) -> Path:
-    """The path that aims for a given turn and ground speed in each slot."""
+    """Return the path that aims for a given turn and ground speed in each slot."""
     aims = list(zip(turn_rad.tolist(), speed_mps.tolist(), strict=True))
     return steered(assignment, lambda row, *_: aims[row])
 
 
 def steered(assignment: Assignment, aim: Aim) -> Path:
-    """The path that, in each slot, moves towards what `aim` gives as fast as it may."""
+    """Return the path that, in each slot, moves towards what `aim` gives as fast as it may."""
     dynamics = assignment.aircraft.dynamics
     start = assignment.start
     slot_s = assignment.slot_s
@@ -66,7 +66,7 @@ def steered(assignment: Assignment, aim: Aim) -> Path:
 
 
 def over_the_ground(level: Path) -> Path:
-    """The same course, climbing and descending as it may to keep its first height."""
+    """Return the path `level` with climbs and descents that keep its first height AGL."""
     assignment = level.assignment
     dynamics = assignment.aircraft.dynamics
     start = assignment.start
@@ -89,7 +89,7 @@ def over_the_ground(level: Path) -> Path:
 
 
 def image_floor_mps(assignment: Assignment) -> float:
-    """The least ground speed that C6 allows at the start's height."""
+    """Return the least ground speed that C6 allows at the start's height."""
     height_m = assignment.world.height_above_ground_m(assignment.start.position_m)
     return float(sensing.speed_floor_mps(assignment, height_m))
 
@@ -99,7 +99,7 @@ def slowest_mps(assignment: Assignment) -> float:
 
 
 def steady_turn_radps(assignment: Assignment, speed_mps: float) -> float:
-    """A rate of turn that can be kept up at that speed, with room under every limit."""
+    """Return a turn rate that can be kept up at `speed_mps`, with room under every limit."""
     dynamics = assignment.aircraft.dynamics
     speed_mps = max(speed_mps, geometry.AT_REST_MPS)
     return _STEADY_SHARE * min(
