@@ -15,7 +15,7 @@ from isarac_planner.imaging.recording import PhaseHistory
 from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.imaging.simulate import motion
 from isarac_planner.imaging.simulate.aperture import aperture_at
-from isarac_planner.imaging.simulate.simulation import HeardAperture
+from isarac_planner.imaging.simulate.simulation import ReceivedAperture
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
 from isarac_planner.scenario import load_scenario
@@ -39,7 +39,7 @@ def backproject_plainly(history: PhaseHistory, points_m: np.ndarray) -> np.ndarr
 
 def kernel() -> None:
     rng, aperture = np.random.default_rng(0), aperture_at(straight_flight(4), 2.0)
-    heard = HeardAperture(aperture, shapely.Point(aperture.center_m).buffer(45))
+    heard = ReceivedAperture(aperture, shapely.Point(aperture.center_m).buffer(45))
     spectra = heard.receiver.spectra(rng.uniform(-30, 30, (500, 2)), np.ones(500, complex))
     _, history = next(Focuser(heard.dwell(lambda: spectra), aperture.ground).histories())
     axis_m = np.linspace(-30, 30, 256)

@@ -82,7 +82,7 @@ class Peer:
             ((speed - least_mps) / 10, 0, math.inf),
             (ca.sum1(power) * slot_s / start.haps_energy_j, -math.inf, 1),
         ]
-        if radius_m := radar.keep_out_radius_m(scenario):
+        if radius_m := radar.nadir_disc_radius_m(scenario):
             rows.append(((range_m2 - radius_m**2) / (2 * radius_m * 100), 0, math.inf))
         least = [-math.inf, -math.inf, uav.min_altitude_m, dynamics.min_ground_speed_mps]
         least += [-math.inf, -dynamics.max_descent_mps, 0, 0]

@@ -10,7 +10,7 @@ import shapely
 
 from isarac_planner.campaign.folders import all_run_folders, expanded
 from isarac_planner.errors import BadInputError, CutShortError
-from isarac_planner.flight.state import Platform
+from isarac_planner.flight.state import VehicleKind
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array
 from isarac_planner.runs.results import PassResults, Trace, load_results
@@ -32,7 +32,7 @@ class SurveyFlight:
     @property
     def was_on_an_aircraft(self) -> bool:
         summary = self.results.summary
-        return summary is not None and summary.flight.vehicle == Platform.AIRCRAFT
+        return summary is not None and summary.flight.vehicle == VehicleKind.AIRCRAFT
 
     @property
     def is_rehearsal(self) -> bool:

@@ -160,7 +160,7 @@ class CampaignFolder:
         mark = self.path / _MARK
         if self.is_campaign:
             read_stamped_json(read_text(mark, 10**6), str(mark), CAMPAIGN_FORMAT)
-        elif any("campaign." not in entry.name for entry in self.path.iterdir()):
+        elif not all(map(_is_left_by_a_claim, self.path.iterdir())):
             raise BadInputError(f"{self.path}: is not empty, and is no campaign; name a new folder")
         with contextlib.ExitStack() as stack:
             try:
@@ -244,3 +244,8 @@ def _vehicles_runs(flight: Path) -> list[Path]:
         return []
     # The fleet has lost its summary, and each vehicle's run is whole without it.
     return [path for path in sorted(flight.iterdir()) if RunFolder(path).flown.is_file()]
+
+
+def _is_left_by_a_claim(file: Path) -> bool:
+    """Return whether a file is the lock, or a half-written mark, of a claim that was cut short."""
+    return file.name == _LOCK or file.name.startswith(f".{_MARK}.")

@@ -44,7 +44,7 @@ class Resumed:
     def lines(self) -> list[str]:
         """Return a sentence on each run's coverage, and one on the total."""
         lines = [
-            f"{flight.source} ({flight.outcome}{_on_what(flight)}) "
+            f"{flight.source} ({flight.outcome}{_simulation_note(flight)}) "
             + (
                 f"imaged {flight.share:.1%} of the area."
                 if flight.counts
@@ -133,7 +133,7 @@ def _as_keys(ground: Any) -> dict[str, Any] | None:
         rough_m *= 2
 
 
-def _on_what(flight: SurveyFlight) -> str:
+def _simulation_note(flight: SurveyFlight) -> str:
     """Return a phrase that says what was simulated in a rehearsal, or else an empty string."""
     summary = flight.results.summary
     if summary is None or not flight.is_rehearsal or summary.flight.vehicle is None:

@@ -10,7 +10,7 @@ from isarac_planner.campaign.folders import CampaignFolder, FleetFolder, expande
 from isarac_planner.campaign.resume import Resumed, resumed
 from isarac_planner.cli.console import complain, say
 from isarac_planner.cli.flying import Signals, fly_once
-from isarac_planner.cli.resuming import show_progress, well_timed
+from isarac_planner.cli.resuming import at_best_start_angle, show_progress
 from isarac_planner.errors import BadInputError
 from isarac_planner.flight.state import Outcome
 from isarac_planner.nodes import environment
@@ -45,7 +45,7 @@ def fly_all_sorties(
             run = folder.next_run
             say(f"Next is {run.name}.")
             signals = Signals()
-            left = well_timed(progress.scenario)
+            left = at_best_start_angle(progress.scenario)
             if left.is_fleet:
                 left = _with_energy_left(left, folder)
             outcome = fly_once(left, replace(options, out=run), domain, signals)

@@ -125,10 +125,12 @@ def _first_sortie(scenario: Scenario) -> Plan:
 
 def _show(heading: str, checks: "Iterable[Check]") -> bool:
     """Print each check as it comes, and return whether any asks for a change."""
+    from isarac_planner.onboarding.install_checks import CheckResult
+
     say(heading, "bold")
     results = []
     for result, words in checks:
         results.append(result)
         line = Text.assemble((f"  {result:<8} ", _STYLES.get(result, "dim")), words)
         console().print(line, soft_wrap=True)
-    return "CHANGE" in results
+    return CheckResult.CHANGE in results

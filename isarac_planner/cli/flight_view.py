@@ -13,14 +13,13 @@ from isarac_planner.cli.console import console
 from isarac_planner.files import printable
 from isarac_planner.flight.state import COMMANDED
 from isarac_planner.nodes.options import vehicle_labels
-from isarac_planner.report.text.flights import Gauge, gauges
+from isarac_planner.report.text.flights import GaugePanel, gauges
 from isarac_planner.runs.summary import RunSummary
 from isarac_planner.runs.tables import Reading
 from isarac_planner.schema.scenario import Scenario
 
 _LOG_PERIOD_S = 15.0  # flight time between the progress lines of a vehicle that has no panel
 _FLEETS_LOG_PERIOD_S = 30.0
-_FLEETS_GAUGES = "battery", "tracking error", "time left"
 
 
 class FlightView:
@@ -96,10 +95,10 @@ class FlightView:
         since_s = now_s - self._logged_s.get(name, 0.0)
         if name:
             is_due = summary.last_status.phase in COMMANDED and since_s > _FLEETS_LOG_PERIOD_S
-            shown = [gauge for gauge in figures if gauge.label in _FLEETS_GAUGES]
+            shown = [figures.battery, figures.tracking_error, figures.time_left]
         else:
             is_due = summary.last_status.armed and since_s > _LOG_PERIOD_S
-            shown = figures[1:]  # the phase has a line of its own
+            shown = [gauge for gauge in figures if gauge is not figures.phase]  # it has its line
         if is_due:
             slots = f"slot {summary.slots_flown}/{summary.slots_planned}"
             known = [f"{gauge.label} {gauge.words}" for gauge in shown if gauge.is_known]
@@ -113,7 +112,7 @@ class FlightView:
             self._console.print(printable(line), soft_wrap=True)
 
 
-def _panel(figures: list[Gauge], slots_flown: int, slots_planned: int) -> Panel:
+def _panel(figures: GaugePanel, slots_flown: int, slots_planned: int) -> Panel:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(min_width=42, no_wrap=True)

@@ -25,10 +25,10 @@ def left_after(
         return None
     if not runs:  # a resumed survey's own plan file, say, keeps its sortie and start angle
         return scenario
-    return progress.scenario if is_hurried else well_timed(progress.scenario)
+    return progress.scenario if is_hurried else at_best_start_angle(progress.scenario)
 
 
-def well_timed(scenario: Scenario) -> Scenario:
+def at_best_start_angle(scenario: Scenario) -> Scenario:
     """Return a resumed survey at its best start angle, and print a note if the angle changed."""
     from isarac_planner.campaign.start_angle import at_best_angle
 

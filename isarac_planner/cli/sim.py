@@ -73,7 +73,7 @@ def sim(
     outlast_client: Annotated[bool, typer.Option("--outlast-client", hidden=True)] = False,
 ) -> None:
     """Run the simulated vehicle, a stand-in for PX4, until Ctrl-C."""
-    from isarac_planner.cli.sim_vehicles import alone, as_bad_input, of_a_fleet
+    from isarac_planner.cli.sim_vehicles import alone, as_bad_input, fleet_vehicles
     from isarac_planner.nodes.options import check_speedup
     from isarac_planner.px4.signing import read_key
     from isarac_planner.px4.transports import Url
@@ -99,7 +99,7 @@ def sim(
     with as_bad_input("--radio"):
         radio_spec = RadioSpec.parse(radio) if radio else None
     if plans:
-        vehicles = of_a_fleet(plans, faults or [])
+        vehicles = fleet_vehicles(plans, faults or [])
     else:
         vehicles = {"": alone(origin, wind, terrain, aircraft, scenario, faults or [])}
     key = read_key(signing_key) if signing_key else None

@@ -29,7 +29,7 @@ _TABLE_REACH = 3  # times the top speed, for a gale
 _TABLE_ROWS = 200
 
 
-def _struck_by(faults: Sequence[str], labels: Mapping[str, str], name: str) -> Keywords:
+def _faults_of(faults: Sequence[str], labels: Mapping[str, str], name: str) -> Keywords:
     """Return the `faults` keyword of the vehicle `name`. `labels` maps each name to its label."""
     aimed = aimed_faults(faults, labels)
     if foreign := [aim.fault.name for aim in aimed if aim.fault.name in NODE_FAULTS]:
@@ -52,10 +52,10 @@ def alone(
     if aircraft or scenario:
         job = load_scenario(scenario, {"uav.aircraft": aircraft} if aircraft else {})
     keywords = _standing(Globe(*site.origin or ()), terrain, job) | {"wind_enu_mps": site.wind_mps}
-    return keywords | _struck_by(faults, {ALONE: ""}, ALONE)
+    return keywords | _faults_of(faults, {ALONE: ""}, ALONE)
 
 
-def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
+def fleet_vehicles(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
     """Return the keywords of each plan's vehicle by name, with the failsafes preflight asks for."""
     vehicles = {}
     for file in files:
@@ -78,7 +78,7 @@ def of_a_fleet(files: list[Path], faults: Sequence[str]) -> dict[str, Keywords]:
         labels = scenario.fleet.labels
         if len(files) == 1:  # an unnamed fault strikes the first vehicle, so put this one first
             labels = {plan.vehicle: labels[plan.vehicle]} | labels
-        vehicles[plan.vehicle] = keywords | _struck_by(faults, labels, plan.vehicle)
+        vehicles[plan.vehicle] = keywords | _faults_of(faults, labels, plan.vehicle)
     return vehicles
 
 

@@ -61,7 +61,7 @@ def _depends_on_settings(mission: WaypointMission) -> str | None:
     from_m = mission.flight.position_m
     if obstacle := failsafes.return_obstacle(airways, from_m):
         words = f"With stock settings, PX4's Return would {obstacle.words}."
-        if failsafes.clear_return(airways, from_m) is None:
+        if failsafes.find_clear_return(airways, from_m) is None:
             words += f" {failsafe_checks.MUST_HOLD}"
         return words
     if "RTL_RETURN_ALT" in cures(stock_objections(mission)):

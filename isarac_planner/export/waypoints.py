@@ -41,7 +41,7 @@ def legs_of_slots(plan: Plan, waypoints: list[Waypoint]) -> list[tuple[Waypoint,
     return [(waypoints[max(row - 1, 0)], waypoints[row]) for row in ahead]
 
 
-def coverage_left(plan: Plan, waypoints: list[Waypoint]) -> float | None:
+def mission_coverage(plan: Plan, waypoints: list[Waypoint]) -> float | None:
     """Return the survey's coverage if this sortie flies the waypoints at the planned times.
 
     The speeds are the plan's too. The result is the lesser of two: along the sloping legs, and with
@@ -132,7 +132,7 @@ class WaypointMission:
         If keep-outs put `survey.min_coverage` out of reach, the share is of the area outside them.
         It is None for a single pass.
         """
-        return coverage_left(self.plan, self.waypoints)
+        return mission_coverage(self.plan, self.waypoints)
 
     @property
     def error_m(self) -> float:

@@ -45,7 +45,7 @@ class Outcome(StrEnum):
         return {Outcome.COMPLETED: 0, Outcome.INFEASIBLE: 3}.get(self, 4)
 
 
-class Platform(StrEnum):
+class VehicleKind(StrEnum):
     SIMULATOR = "simulator"
     SITL = "SITL"
     HARDWARE_IN_THE_LOOP = "hardware in the loop"
@@ -56,7 +56,7 @@ class Platform(StrEnum):
 class Firmware:
     """The PX4 version that the autopilot reports, and what it runs on."""
 
-    platform: Platform
+    platform: VehicleKind
     version: tuple[int, int, int] | None  # None for a build from a checkout without tags
     stage: str = ""  # dev, alpha, beta or rc; empty for a release
     commit: str = ""

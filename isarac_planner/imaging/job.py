@@ -11,7 +11,7 @@ from isarac_planner.imaging.simulate import motion
 from isarac_planner.installation import require_extra
 from isarac_planner.outputs import IMAGE_LAYER, PAGE, claim, image_kind
 from isarac_planner.report import survey_page
-from isarac_planner.report.image_section import image_folder
+from isarac_planner.report.image_section import LAYER_FILE, image_folder
 from isarac_planner.report.page import write_page
 from isarac_planner.runs.flown import radar_medians
 from isarac_planner.runs.folder import RunFolder
@@ -86,7 +86,7 @@ def _write_files(
     from isarac_planner.imaging.output import RadarImage, write_image
 
     claim_image(folder, is_simulated=True)
-    claim(folder / "layer.png", IMAGE_LAYER)
+    claim(folder / LAYER_FILE, IMAGE_LAYER)
     claim(folder / "report.html", PAGE)
     mosaic = Mosaic(flights, settings)
     origin = flights[0].path.assignment.scenario.site.origin

@@ -162,7 +162,7 @@ def load_aircraft(path: str | PathLike[str]) -> AircraftFile:
     Raises:
         BadInputError: The file cannot be read, or a key is wrong. The message gives the cause.
     """
-    file = Path(path)
+    file = Path(path).expanduser()
     try:
         return AircraftFile.model_validate(read_keys(file))
     except ValidationError as error:

@@ -118,8 +118,10 @@ class SiteFile:
         chosen = []
         other_layers: dict[str, None] = {}
         for feature in features:
-            if feature.aside and not self.is_ignored(feature):
-                self.note(feature, feature.aside)
+            if feature.skipped_as and not self.is_ignored(feature):
+                self.pass_over(feature, feature.skipped_as)
+            elif feature.remark and not self.is_ignored(feature):
+                self.note(feature, feature.remark)
             elif wanted and wanted.isdisjoint(group.casefold() for group in feature.groups):
                 other_layers["/".join(feature.groups) or feature.label] = None
             elif self.is_ignored(feature):

@@ -305,10 +305,6 @@ class Assignment:
         """Return each user's rate (slots, users), from `user_snr_per_w` and the powers."""
         return self.user_weights * link.capacity_bps(self.scenario, power_w[:, None] * snr_per_w)
 
-    def user_rates_bps(self, user_range_m: Array, power_w: Array) -> Array:
-        """Return each user's rate over flat ground, from level ranges of shape (slots, users)."""
-        return self.shared_rates_bps(link.link_snr_per_w(self.scenario, user_range_m), power_w)
-
     def starting_at(self, start: Start) -> "Assignment":
         return replace(self, start=start)
 

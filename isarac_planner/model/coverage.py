@@ -20,7 +20,7 @@ from isarac_planner.schema.scenario import Scenario
 _LEAST_SPACING_M = 2.0
 _POINTS = 13, 100  # at least, and at most
 _GRAZING = 1e-4  # of the tangent of a look angle, for the rounding in a ray's hit
-_SCRAPS_SHARE = 0.5  # the part of the allowed miss (survey.min_coverage) that slivers may take
+_SLIVER_SHARE = 0.5  # the part of the allowed miss (survey.min_coverage) that slivers may take
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class SwathProfile:
         return use <= 1 + TOLERANCE
 
 
-def sound_slots(path: Path, power_w: Array) -> Mask:
+def valid_imaging_slots(path: Path, power_w: Array) -> Mask:
     """Return a mask of the slots that image, and hold C4 to C6 across their swath."""
     holds = [
         constraint.evaluate(path, power_w).excess <= TOLERANCE for constraint in IMAGE_CONSTRAINTS
@@ -88,7 +88,7 @@ def sound_slots(path: Path, power_w: Array) -> Mask:
 
 def imaged_ground(path: Path, power_w: Array) -> Any:
     """Return the ground swept between consecutive slots that hold C4 to C6 as written."""
-    return swept_ground(path, sound_slots(path.without_margins(), power_w))
+    return swept_ground(path, valid_imaging_slots(path.without_margins(), power_w))
 
 
 def coverage(scenario: Scenario, ground: Any, *, outside_keep_outs: bool = False) -> float:
@@ -128,7 +128,7 @@ def ground_to_image(scenario: Scenario) -> Any:
         return area
     parts = shapely.get_parts(area.difference(survey.imaged.shape()))
     parts = parts[np.argsort(shapely.area(parts))]
-    spare_m2 = _SCRAPS_SHARE * (1 - survey.min_coverage) * area.area
+    spare_m2 = _SLIVER_SHARE * (1 - survey.min_coverage) * area.area
     return shapely.union_all(parts[np.cumsum(shapely.area(parts)) > spare_m2])
 
 

@@ -75,7 +75,7 @@ def origin_mismatch(assignment: Assignment) -> str | None:
     )
 
 
-def stand_mismatch(assignment: Assignment, home_m: Array, height_m: float) -> str | None:
+def home_height_mismatch(assignment: Assignment, home_m: Array, height_m: float) -> str | None:
     """Return why a vehicle's height above the sea at `home_m` contradicts the DEM, or None."""
     if (terrain := assignment.world.terrain) is None:
         return None

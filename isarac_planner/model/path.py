@@ -170,11 +170,6 @@ class Path:
         return np.linalg.norm(self.from_nadir_m, axis=1)
 
     @cached_property
-    def user_range_m(self) -> Array:
-        """The level distance from the platform to each user, of shape (slots, users)."""
-        return self.assignment.world.user_range_m(self.time_s, self.ground_range_m)
-
-    @cached_property
     def user_snr_per_w(self) -> Array:
         """Each user's SNR for each watt sent, of shape (slots, users)."""
         beam_z_m = self.beam_ground_m[:, 2]

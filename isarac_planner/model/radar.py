@@ -46,7 +46,7 @@ def range_resolution_m(scenario: Scenario, ground_range_m: Array) -> Array:
     return LIGHT_SPEED_MPS / (scenario.radar.bandwidth_hz * (sin_look + cos_grazing))
 
 
-def keep_out_radius_m(scenario: Scenario) -> float:
+def nadir_disc_radius_m(scenario: Scenario) -> float:
     """Return C5 as the radius of a disc about the nadir: 0 if always met, infinite if never."""
     return disc_radius_m(scenario, scenario.radar.range_resolution_m)
 

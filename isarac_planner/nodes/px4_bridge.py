@@ -94,7 +94,7 @@ class Px4Bridge(MissionNode):
         topics.PLATFORM.subscribe(self, self._on_platform)
         topics.PLAN.subscribe(self, self._on_plan)
         self.create_service(Trigger, "abort", self._on_abort)
-        self.every(0.5, self._look_around)
+        self.every(0.5, self._housekeep)
 
     def run(self) -> int:
         bridge = self._bridge
@@ -218,7 +218,7 @@ class Px4Bridge(MissionNode):
     def _give_up(self, outcome: Outcome, reason: str) -> None:
         self._jobs.put(lambda: self._bridge.sortie.give_up(outcome, reason))
 
-    def _look_around(self) -> None:
+    def _housekeep(self) -> None:
         """Do the housekeeping that the setpoints should not wait for."""
         status = self._shown
         texts = self._client.telemetry.texts

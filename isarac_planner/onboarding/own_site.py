@@ -61,7 +61,7 @@ def set_area(draft: Draft, file: Path, origin: Origin | None) -> Origin:
     zones = {shape.feature.where for shape in marked}
     # Doubtful features and notes on the file itself are not ignored, so that their warnings stay.
     known = [shape.feature for shape in shapes]
-    known += [feature for feature in features if feature.aside.startswith("passed over")]
+    known += [feature for feature in features if feature.skipped_as]
     # Without an area nothing is ignored, so that the refusal says why each shape is not one.
     draft.keys["survey.area"] = _naming_only(name, known, meant) if meant else name
     if zones:

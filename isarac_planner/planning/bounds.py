@@ -35,7 +35,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
-class SinglePlatform:
+class MonostaticBaseline:
     """This is the monostatic baseline, in which the platform receives its own echoes."""
 
     sum_rate_bps: float | None  # None if the image needs more than the cap or the energy
@@ -59,7 +59,7 @@ def communication_only_sum_rate_bps(assignment: Assignment) -> float:
     return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, range_m))
 
 
-def single_platform(path: Path) -> SinglePlatform:
+def single_platform(path: Path) -> MonostaticBaseline:
     """Return the monostatic baseline of eqs. (60) to (64), for the path's beam centres."""
     assignment = path.assignment.without_margins()
     platform_m = assignment.world.platform_m(path.time_s)
@@ -71,9 +71,9 @@ def single_platform(path: Path) -> SinglePlatform:
     floor_j = float(floor_w.sum()) * path.slot_s
     peak_w = float(floor_w.max())
     if floor_j > path.start.haps_energy_j or peak_w > assignment.scenario.haps.max_power_w:
-        return SinglePlatform(None, floor_j, peak_w)
+        return MonostaticBaseline(None, floor_j, peak_w)
     rate_bps = _water_filled_bps(assignment, path.user_snr_per_w, floor_w)
-    return SinglePlatform(rate_bps, floor_j, peak_w)
+    return MonostaticBaseline(rate_bps, floor_j, peak_w)
 
 
 def parked_bps(assignment: Assignment, time_s: Array) -> float:

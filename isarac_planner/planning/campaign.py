@@ -103,10 +103,10 @@ class Campaign:
 
 
 def _legs(plan: Plan) -> list[ImagedLeg]:
-    from isarac_planner.model.coverage import sound_slots, swept_ground
+    from isarac_planner.model.coverage import swept_ground, valid_imaging_slots
 
     path = plan.path
-    is_sound = sound_slots(path.without_margins(), plan.power_w)
+    is_sound = valid_imaging_slots(path.without_margins(), plan.power_w)
     changes = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False))
     rows = np.arange(len(path))
     return [

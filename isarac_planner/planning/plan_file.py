@@ -127,6 +127,11 @@ def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> As
     scenario = parse_scenario(stored.scenario, f"{source}: scenario", folder=folder)
     if len(stored.choices.shares) != len(scenario.link.users):
         raise BadInputError(f"{source}: choices.shares: should have a value for each user")
+    if not scenario.is_survey and stored.choices.slot_count != scenario.mission.slot_count:
+        raise BadInputError(
+            f"{source}: choices.slot_count: is {stored.choices.slot_count}, and "
+            f"mission.duration_s asks for {scenario.mission.slot_count} slots"
+        )
     assignment = Assignment.of(scenario).with_choices(stored.choices)
     if stored.replan_start and assignment.scenario.model == "flight":
         fields = {k: np.array(v) if isinstance(v, tuple) else v for k, v in stored.replan_start}

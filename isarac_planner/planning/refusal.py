@@ -114,7 +114,7 @@ def _refuse_unreachable_resolution(assignment: Assignment) -> None:
     """Refuse a bandwidth that, by eq. (8), is too narrow for C5 at any range."""
     scenario = assignment.scenario
     start = assignment.start
-    if math.isfinite(radar.keep_out_radius_m(scenario)):
+    if math.isfinite(radar.nadir_disc_radius_m(scenario)):
         return
     nadir_m = assignment.world.nadir_m(assignment.time_s[0])
     yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad

@@ -277,7 +277,7 @@ class Bridge:
         if reason := checklist.refusal(vehicle, plan, wall_s, untimed):
             sortie.give_up(Outcome.REFUSED, reason)
             return
-        if not self._is_platform_due(vehicle, plan):
+        if not self._await_platform(vehicle, plan):
             return
         if sortie.phase == Phase.PREFLIGHT:
             sortie.start(self.now_s)
@@ -287,7 +287,7 @@ class Bridge:
             self._link.learn(checklist.setup)
             self._lead_s = self._contact.lead_s
 
-    def _is_platform_due(self, vehicle: Vehicle, plan: Track) -> bool:
+    def _await_platform(self, vehicle: Vehicle, plan: Track) -> bool:
         """Return whether the platform's timing lets the sortie start. If not, wait or refuse."""
         sortie = self.sortie
         if sortie.phase == Phase.ARMING and (vehicle.armed or self._has_sent_arm):

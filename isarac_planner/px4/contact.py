@@ -180,7 +180,7 @@ class Contact:
         return (self._client.byte_count - self._gauge[1]) / span_s if span_s >= _GAUGE_S else None
 
 
-def take_leave(contact: Contact, link: Link, client: Client) -> None:
+def restore_and_close(contact: Contact, link: Link, client: Client) -> None:
     """Wait until the vehicle's streams are back as they were, and close the link."""
     while not contact.has_left:
         contact.leave(time.monotonic())

@@ -9,7 +9,7 @@ from isarac_planner.flight.control.timing import AutopilotClock
 from isarac_planner.flight.state import Vehicle
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
-from isarac_planner.px4.contact import Contact, take_leave
+from isarac_planner.px4.contact import Contact, restore_and_close
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.preflight import GroundWait
 from isarac_planner.px4.transports import Url
@@ -144,6 +144,6 @@ def examine(
             waiting(examination.waiting_for)
             link.feed(client, _READ_WALL_S)
     finally:
-        take_leave(examination.contact, link, client)
+        restore_and_close(examination.contact, link, client)
     findings.warnings = list(dict.fromkeys([*findings.warnings, *examination.contact.warnings]))
     return findings

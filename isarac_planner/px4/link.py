@@ -19,13 +19,6 @@ class Link:
         self._chosen_wall_s = 0.0
         self._stranger: Peer | None = None
 
-    def read(self, timeout_s: float) -> list[bytes]:
-        """Return all that the first peer to speak has sent, after waiting up to `timeout_s`."""
-        arrived = self._transport.read(timeout_s)
-        if arrived and self._peer is None:
-            self._choose(arrived[0][0])
-        return [data for peer, data in arrived if peer == self._peer]
-
     def feed(self, client: Client, timeout_s: float) -> None:
         """Pass what arrives to `client`, and keep to the peer on which it finds its vehicle."""
         for peer, data in self._transport.read(timeout_s):

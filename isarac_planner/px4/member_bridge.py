@@ -159,7 +159,7 @@ class MemberBridge(Bridge):
             return f"could close on {self._conflict.other.name}"
         return super()._return_obstacle(vehicle)
 
-    def _is_platform_due(self, vehicle: Vehicle, plan: Track) -> bool:
+    def _await_platform(self, vehicle: Vehicle, plan: Track) -> bool:
         """Return whether the sortie may start. None does until the fleet's node sets the time."""
         self._is_ready = True
         sortie = self.sortie
@@ -167,7 +167,7 @@ class MemberBridge(Bridge):
         if self._order:
             wait_s = self._order.start_s - sortie.timing.lead_s(plan) - self.now_s
         if wait_s <= _EARLY_S or sortie.phase == Phase.ARMING:
-            return super()._is_platform_due(vehicle, plan)
+            return super()._await_platform(vehicle, plan)
         if vehicle.armed:
             sortie.give_up(Outcome.REFUSED, "The vehicle was armed before its turn. Disarm it.")
         self.waiting_for = "the rest of the fleet; do not arm yet"

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from isarac_planner.flight.control import failsafe_checks, objections, preflight
 from isarac_planner.flight.control.guidance import Anchor
-from isarac_planner.flight.control.objections import Objection, of_an_aircraft
+from isarac_planner.flight.control.objections import Objection, real_aircraft_only
 from isarac_planner.flight.control.preflight import AIRBORNE
 from isarac_planner.flight.control.setup import Setup
-from isarac_planner.flight.state import Platform, Vehicle
+from isarac_planner.flight.state import Vehicle, VehicleKind
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.contact import Contact
@@ -143,11 +143,11 @@ class Checklist:
                 "still count it as one. Start again."
             )
         if not telemetry.has_sticks:
-            yield of_an_aircraft(
+            yield real_aircraft_only(
                 "The vehicle hears no remote control, so no pilot could take over. Switch it on."
             )
         if "ODOMETRY" not in telemetry.newest:
-            yield of_an_aircraft(
+            yield real_aircraft_only(
                 "The vehicle sends no ODOMETRY, so a reset of its estimator would move the path. "
                 "Use a build of PX4 that has that message."
             )
@@ -185,7 +185,10 @@ class GroundWait:
         """Start the checks again after a reboot, a battery swap or a silence of the vehicle."""
         telemetry = self._client.telemetry
         if telemetry.firmware:
-            self._is_simulated = telemetry.firmware.platform in (Platform.SIMULATOR, Platform.SITL)
+            self._is_simulated = telemetry.firmware.platform in (
+                VehicleKind.SIMULATOR,
+                VehicleKind.SITL,
+            )
         event = self._event(vehicle, wall_s)
         if event is None:
             return

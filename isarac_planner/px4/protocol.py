@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from isarac_planner.flight.state import Command, Firmware, Mode, Platform
+from isarac_planner.flight.state import Command, Firmware, Mode, VehicleKind
 
 # (main, sub), from PX4's px4_custom_mode.h
 _NUMBERS = {
@@ -72,11 +72,11 @@ def decode_firmware(message: Any, *, is_in_the_loop: bool) -> Firmware:
 
     `is_in_the_loop` is the heartbeat's HIL flag. A vehicle with no sign of simulation is real.
     """
-    platform = Platform.HARDWARE_IN_THE_LOOP if is_in_the_loop else Platform.AIRCRAFT
+    platform = VehicleKind.HARDWARE_IN_THE_LOOP if is_in_the_loop else VehicleKind.AIRCRAFT
     if bytes(message.uid2).startswith(_STAND_IN_MARK):
-        platform = Platform.SIMULATOR
+        platform = VehicleKind.SIMULATOR
     elif 0 <= message.uid - _SITL_UID < 255:
-        platform = Platform.SITL
+        platform = VehicleKind.SITL
     major, minor, patch, stage = message.flight_sw_version.to_bytes(4, "big")
     # PX4 sends the first five bytes of its commit, last byte first.
     commit = bytes(message.flight_custom_version)[::-1][:5]

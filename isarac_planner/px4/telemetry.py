@@ -52,7 +52,6 @@ class Telemetry:
         # These are counts. Only a heartbeat reports the mode together with the arming state.
         self.messages = self.mode_reports = self.positions = self.acks = self.reboots = 0
         self.booted_s = 0.0  # when the autopilot's own clock was last at zero
-        self.streams_mode = False  # PX4 before 1.16 mostly has no CURRENT_MODE
         self.texts: list[str] = []
         self._custom_mode = 0
         self._is_overridden = False
@@ -132,9 +131,8 @@ class Telemetry:
         match kind:
             case "HEARTBEAT":
                 self._heartbeat(message)
-            case "CURRENT_MODE":
+            case "CURRENT_MODE":  # which PX4 before v1.16 mostly lacks
                 self._custom_mode = message.custom_mode
-                self.streams_mode = True
                 self._is_overridden = message.intended_custom_mode not in (0, message.custom_mode)
             case "LOCAL_POSITION_NED":
                 self._position(message)

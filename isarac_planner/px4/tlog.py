@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import read_bytes
-from isarac_planner.flight.state import Platform
+from isarac_planner.flight.state import VehicleKind
 from isarac_planner.model.arrays import Array
 from isarac_planner.px4.batteries import pack_of, unwrapped_v
 from isarac_planner.px4.logs import SIMULATED, Doubt, Monitor, PowerLog, held, total_power_w
@@ -116,7 +116,7 @@ class _Sender:
         self.is_autopilot = False
         self._kind = 0  # MAV_TYPE
         self._is_in_the_loop = False
-        self._platform = Platform.AIRCRAFT
+        self._platform = VehicleKind.AIRCRAFT
         self._boot_ms = 0
         self._booted_s = 0.0
         # Rows that begin with the time, by the message or by the battery's number.
@@ -145,7 +145,7 @@ class _Sender:
                 self._add(message.id + 1, *pack_of(message))
 
     def log(self, batteries: Collection[int]) -> PowerLog:
-        if self._platform == Platform.SITL or self._is_in_the_loop:
+        if self._platform == VehicleKind.SITL or self._is_in_the_loop:
             raise BadInputError(SIMULATED)
         if self._kind not in MULTIROTORS:
             raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {self._kind}")
@@ -174,7 +174,7 @@ class _Sender:
             power_w=power_w,
             landed=newest("EXTENDED_SYS_STATE"),
             height_m=newest("height"),
-            is_simulated=self._platform == Platform.SIMULATOR,
+            is_simulated=self._platform == VehicleKind.SIMULATOR,
             notes=notes,
             doubts=doubts,
         )

@@ -18,7 +18,7 @@ from isarac_planner.flight.state import Firmware, Mode, Vehicle
 from isarac_planner.planning import Plan
 from isarac_planner.px4 import missions
 from isarac_planner.px4.client import LISTEN_WALL_S, Client
-from isarac_planner.px4.contact import Contact, take_leave
+from isarac_planner.px4.contact import Contact, restore_and_close
 from isarac_planner.px4.link import Link
 from isarac_planner.px4.missions import Dialogue, Exchange, Result, TransferError, pause, read_setup
 from isarac_planner.px4.transports import Url
@@ -161,7 +161,7 @@ def converse(
             link.feed(client, _READ_WALL_S)
         return exchange.result
     finally:
-        take_leave(contact, link, client)
+        restore_and_close(contact, link, client)
 
 
 def _connect(client: Client, link_name: str, timeout_wall_s: float) -> Dialogue[Vehicle]:

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from isarac_planner.model import image_quality
 from isarac_planner.model.radar import is_physical
 from isarac_planner.report import style
-from isarac_planner.report.maps import LOOKS
 from isarac_planner.runs.flown import RadarLevels, tracking_errors
 from isarac_planner.runs.results import PassResults
 
@@ -24,7 +23,7 @@ def power(sheet: Figure, results: PassResults) -> None:
             baseline=None,
             linewidth=1.5,
             label=trace.label,
-            **LOOKS[trace.label],
+            **style.LINE_STYLES[trace.label],
         )
     floor_w = results.traces[-1].path.power_floor_w
     axes.stairs(floor_w, edges_s, fill=True, color=style.GREY, alpha=0.25, label="floor (C4)")
@@ -50,7 +49,9 @@ def radar_snr(sheet: Figure, results: PassResults) -> None:
         is_floor_set_by_nesz = has_nesz & ~trace.path.is_direct_signal_faintest
         nesz_db = np.where(is_floor_set_by_nesz, settings.max_nesz_db - room_db, levels.nesz_db)
         for axes, level_db in ((paper, snr_db), (physical, nesz_db)):
-            axes.plot(trace.path.time_s, level_db, label=trace.label, **LOOKS[trace.label])
+            axes.plot(
+                trace.path.time_s, level_db, label=trace.label, **style.LINE_STYLES[trace.label]
+            )
     if has_nesz:
         _limit(physical, settings.max_nesz_db, "most allowed (C4)")
     else:
@@ -86,7 +87,12 @@ def energies(sheet: Figure, results: PassResults) -> None:
             (uav, trace.path.uav_energy_j),
             (haps, trace.power_w * trace.path.slot_s),
         ):
-            axes.plot(trace.path.time_s, np.cumsum(slot_j), label=trace.label, **LOOKS[trace.label])
+            axes.plot(
+                trace.path.time_s,
+                np.cumsum(slot_j),
+                label=trace.label,
+                **style.LINE_STYLES[trace.label],
+            )
     start = results.traces[0].path.start
     for axes, title, budget_j in (
         (uav, "UAV energy", start.uav_energy_j),
@@ -101,9 +107,14 @@ def envelope(sheet: Figure, results: PassResults) -> None:
     uav = results.scenario.uav
     for trace in results.traces:
         speed.plot(
-            trace.path.time_s, trace.path.airspeed_mps, label=trace.label, **LOOKS[trace.label]
+            trace.path.time_s,
+            trace.path.airspeed_mps,
+            label=trace.label,
+            **style.LINE_STYLES[trace.label],
         )
-        altitude.plot(trace.path.time_s, trace.path.height_above_ground_m, **LOOKS[trace.label])
+        altitude.plot(
+            trace.path.time_s, trace.path.height_above_ground_m, **style.LINE_STYLES[trace.label]
+        )
     _limit(
         _timeline(
             speed,
@@ -129,7 +140,7 @@ def tracking_error(sheet: Figure, results: PassResults) -> None:
     ]
     for axes, (title, unit, error, threshold) in zip(sheet.subplots(1, 2), panels, strict=True):
         _timeline(axes, results, title, f"error ({unit})")
-        axes.plot(flown.time_s, error, label="from the plan in force", **LOOKS["flown"])
+        axes.plot(flown.time_s, error, label="from the plan in force", **style.LINE_STYLES["flown"])
         _limit(axes, threshold, "threshold to replan")
         axes.set_ylim(bottom=0)
 
@@ -153,10 +164,10 @@ def drain(sheet: Figure, results: PassResults) -> None:
     time_s, charge, measured_j, modelled_j = results.battery.T
     minutes = time_s / 60
     energy, gauge = sheet.subplots(1, 2)
-    energy.plot(minutes, modelled_j / 3600, label="modelled", **style.LOOKS["planned"])
+    energy.plot(minutes, modelled_j / 3600, label="modelled", **style.LINE_STYLES["planned"])
     title = "Battery energy"
     if np.isfinite(measured_j).any():
-        energy.plot(minutes, measured_j / 3600, label="measured", **style.LOOKS["flown"])
+        energy.plot(minutes, measured_j / 3600, label="measured", **style.LINE_STYLES["flown"])
     else:
         title += " (no current)"
     energy.set(title=title, xlabel="time from arming (min)", ylabel="used (Wh)")

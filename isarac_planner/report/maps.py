@@ -25,7 +25,6 @@ _BORDER = 0.75  # relief's half-width over the view's longer side, as the layout
 _MOMENTS = 5  # times in the pass at which the platform's shadow is computed
 _MOST_SLOTS = 1000  # slots whose swaths are searched for hidden ground
 _MOST_POINTS = 3000  # points drawn in the profile
-LOOKS = style.LOOKS
 _REPLAN_STYLE: dict[str, Any] = {
     "color": style.PURPLE,
     "marker": "D",
@@ -94,7 +93,9 @@ def profile(sheet: Figure, results: PassResults) -> None:
         axes.plot(along_m, position_m[:, 2], color=style.GREY, linewidth=0.8, label="out and home")
     for trace in results.traces:
         at_m = np.interp(trace.path.time_s, time_s, along_m)
-        axes.plot(at_m, trace.path.position_m[:, 2], label=trace.label, **style.LOOKS[trace.label])
+        axes.plot(
+            at_m, trace.path.position_m[:, 2], label=trace.label, **style.LINE_STYLES[trace.label]
+        )
     axes.set(title="Profile", xlabel="distance along the plan (m)", ylabel="up from the origin (m)")
     axes.set_ylim(bottom=bottom_m)
 
@@ -197,7 +198,7 @@ def ground_map(sheet: Figure, results: PassResults) -> None:
         *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="platform"
     )
     far.plot(*path.beam_center_m.T / 1000, color=style.GREEN, linewidth=2.5)
-    keep_out_m = radar.keep_out_radius_m(results.scenario)
+    keep_out_m = radar.nadir_disc_radius_m(results.scenario)
     if path.assignment.goal.is_coplanar and 0 < keep_out_m < np.inf:
         far.fill(
             *(nadir_km[-1] + keep_out_m / 1000 * ring).T,
@@ -219,7 +220,7 @@ def _draw_paths(axes: Any, results: PassResults, dimensions: int) -> None:
             trace.path.start.position_m,
             trace.path.position_m,
             label=trace.label,
-            **LOOKS[trace.label],
+            **style.LINE_STYLES[trace.label],
         )
     for plan in results.plans[1:]:
         draw(plan.start.position_m, replan_shown_m(plan), label="replan", **_REPLAN_STYLE)

@@ -29,7 +29,7 @@ _PHASE_COLOURS: dict[str, str] = {
 
 
 @dataclass(frozen=True, eq=False)
-class _Course:
+class _Series:
     """The time series of one sortie. Times count from arming, and NaN means unknown."""
 
     label: str
@@ -40,7 +40,7 @@ class _Course:
     landing_charge: Array  # the charge at landing, if the vehicle turned home at that time
 
 
-def has_course(results: PassResults) -> bool:
+def has_series(results: PassResults) -> bool:
     if results.summary:
         return any(reading.position_m for reading in results.readings)
     return results.plans[0].sortie is not None
@@ -50,12 +50,12 @@ def over_time(sheet: Figure, results: PassResults) -> None:
     course = _flown(results) if results.summary else _planned(results.plans[0])
     minutes = course.time_s / 60
     height, battery = sheet.subplots(2, 1, sharex=True)
-    height.plot(minutes, course.height_m, label=course.label, **style.LOOKS[course.label])
+    height.plot(minutes, course.height_m, label=course.label, **style.LINE_STYLES[course.label])
     uav = results.scenario.uav
     for bound_m in (uav.min_altitude_m, uav.max_altitude_m):
         height.axhline(bound_m, color=style.RED, linestyle=":", label="limits and reserves")
     height.set(title="Height, battery and phases", ylabel="above the ground (m)")
-    battery.plot(minutes, 100 * course.charge, **style.LOOKS[course.label])
+    battery.plot(minutes, 100 * course.charge, **style.LINE_STYLES[course.label])
     if np.isfinite(course.landing_charge).any():
         label = "on landing, if it turned home"
         battery.plot(minutes, 100 * course.landing_charge, color="black", linewidth=1, label=label)
@@ -69,7 +69,7 @@ def over_time(sheet: Figure, results: PassResults) -> None:
         _shade_phases(axes, course)
 
 
-def _shade_phases(axes: Any, course: _Course) -> None:
+def _shade_phases(axes: Any, course: _Series) -> None:
     ends_s = [*(start_s for _, start_s in course.phases[1:]), course.time_s[-1]]
     for (phase, start_s), end_s in zip(course.phases, ends_s, strict=False):
         if phase in _PHASE_COLOURS:
@@ -78,7 +78,7 @@ def _shade_phases(axes: Any, course: _Course) -> None:
     axes.margins(x=0)
 
 
-def _flown(results: PassResults) -> _Course:
+def _flown(results: PassResults) -> _Series:
     assert results.summary
     readings = [reading for reading in results.readings if reading.position_m]
     phases = results.summary.phases
@@ -90,7 +90,7 @@ def _flown(results: PassResults) -> _Course:
     if np.isnan(charge).all() and results.battery is not None:  # a run without timeline.csv
         charge = np.interp(time_s, *results.battery.T[:2])
     positions_m = np.array([reading.position_m for reading in readings])
-    return _Course(
+    return _Series(
         label="flown",
         phases=[
             (start.phase, start.time_s - armed_s) for start in phases if start.time_s >= armed_s
@@ -102,7 +102,7 @@ def _flown(results: PassResults) -> _Course:
     )
 
 
-def _planned(plan: Plan) -> _Course:
+def _planned(plan: Plan) -> _Series:
     """Return the time series of a planned sortie. The take-off and landing count as hover."""
     assert plan.sortie
     assignment = plan.assignment
@@ -114,7 +114,7 @@ def _planned(plan: Plan) -> _Course:
     used_j = cumulative_trapezoid(power_w, route.time_s, initial=0)
     used_j = np.r_[0.0, energy.takeoff_energy_j(assignment) + used_j, plan.sortie.energy_j]
     height_m = np.r_[0.0, assignment.world.height_above_ground_m(route.position_m), 0.0]
-    return _Course(
+    return _Series(
         label="planned",
         phases=[
             (Phase.TAKEOFF, 0.0),

@@ -71,7 +71,7 @@ def render(results: PassResults, image: ImageSection | None) -> str:
         verdict=judge(results),
         assets=MapAssets.of(),
         scene=map_scene([results], image),
-        over_time=over_time.has_course(results)
+        over_time=over_time.has_series(results)
         and svg_base64(over_time.over_time, results, 4.2, width_in=12.0),
         charts=[
             (_CHARTS[chart], svg_base64(chart, results, 4.6 if chart in _MAPS else 3.2))

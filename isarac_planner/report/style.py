@@ -20,7 +20,7 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 GREY = "#666666"
 
-LOOKS: dict[str, dict[str, Any]] = {
+LINE_STYLES: dict[str, dict[str, Any]] = {
     "planned": {"color": BLUE, "linestyle": "--"},
     "flown": {"color": ORANGE},
 }

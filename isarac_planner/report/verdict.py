@@ -39,6 +39,8 @@ from isarac_planner.site.airspace import Airspace
 
 
 class Headline(NamedTuple):
+    """One of the large figures at the top of a page."""
+
     figure: str
     label: str
     note: str
@@ -109,7 +111,7 @@ def _clearance_headline(results: list[SortieResult]) -> Headline:
 
 
 def _worst_resolution_m(trace: Trace) -> tuple[float, float] | None:
-    if not (is_sound := coverage.sound_slots(trace.path, trace.power_w)).any():
+    if not (is_sound := coverage.valid_imaging_slots(trace.path, trace.power_w)).any():
         return None
     range_m, azimuth_m = image_quality.true_along_m(trace.path)
     return float(range_m[is_sound].max()), float(azimuth_m[is_sound].max())
@@ -148,20 +150,11 @@ def _least_zone_gap_m(results: PassResults) -> float | None:
 
 
 @dataclass(frozen=True)
-class Gain:
-    """One of the large figures at the top of the page."""
-
-    figure: str
-    label: str
-    note: str
-
-
-@dataclass(frozen=True)
 class Verdict:
     headline: str
     is_good: bool
     reason: str
-    gains: list[Gain]
+    gains: list[Headline]
     limits: list[tuple[Limit, int | None]]  # each with its worst slot
     warnings: list[str]
     survey: list[tuple[str, str]]
@@ -251,7 +244,7 @@ def _limits(results: PassResults, trace: Trace | None) -> list[tuple[Limit, int 
     return [(limit, limit.worst_slot(trace.path)) for limit in limits]
 
 
-def _survey_gains(results: PassResults, trace: Trace | None) -> list[Gain]:
+def _survey_gains(results: PassResults, trace: Trace | None) -> list[Headline]:
     """Return the tiles of one sortie of a survey: its coverage, then its other headline figures."""
     if trace is None:
         return []
@@ -269,16 +262,15 @@ def _survey_gains(results: PassResults, trace: Trace | None) -> list[Gain]:
         number = results.plans[0].assignment.sortie_number
         noun = "sortie" if survey.sorties == 1 else "sorties"
         sorties = Headline(str(survey.sorties), f"{noun} planned", f"this is number {number}")
-    tiles = [
+    return [
         Headline(
             f"{coverage.coverage(scenario, ground):.1%}", f"of the area imaged, {trace.label}", note
         ),
         *survey_headlines([SortieResult.of(results)], scenario.radar, sorties),
     ]
-    return [Gain(*tile) for tile in tiles]
 
 
-def _gains(results: PassResults, trace: Trace) -> list[Gain]:
+def _gains(results: PassResults, trace: Trace) -> list[Headline]:
     """Return the tiles of a whole pass: mean rate, data delivered and gain over each baseline."""
     assignment = trace.path.assignment
     first = results.plans[0] if results.plans else None
@@ -291,8 +283,8 @@ def _gains(results: PassResults, trace: Trace) -> list[Gain]:
     note = "of the whole pass" if share is None else f"{share:.3f} of the planned gain"
     data = data_in_words(sum_bps * assignment.slot_s)
     gains = [
-        Gain(rate_in_words(rate_bps), f"mean rate, {trace.label}", note),
-        Gain(data, "data delivered", f"in {assignment.duration_s:g} s"),
+        Headline(rate_in_words(rate_bps), f"mean rate, {trace.label}", note),
+        Headline(data, "data delivered", f"in {assignment.duration_s:g} s"),
     ]
     if assignment.is_survey:
         return gains
@@ -305,15 +297,15 @@ def _gains(results: PassResults, trace: Trace) -> list[Gain]:
     ]
     if first and first.upper_bound_bps is not None:
         bound = rate_in_words(first.upper_bound_bps / len(first.path))
-        gains.append(Gain(f"{first.gap:.2%}", "gap from the plan to its upper bound", bound))
+        gains.append(Headline(f"{first.gap:.2%}", "gap from the plan to its upper bound", bound))
     return gains
 
 
-def _over(rate_bps: float, label: str, other_bps: float) -> Gain:
-    return Gain(f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", rate_in_words(other_bps))
+def _over(rate_bps: float, label: str, other_bps: float) -> Headline:
+    return Headline(f"{rate_bps / other_bps - 1:+z.2%}", f"over {label}", rate_in_words(other_bps))
 
 
-def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
+def _over_single_platform(rate_bps: float, trace: Trace) -> Headline:
     single = bounds.single_platform(trace.path)
     if single.sum_rate_bps:
         gain = _over(rate_bps, "a single platform", single.sum_rate_bps / len(trace.path))
@@ -324,4 +316,4 @@ def _over_single_platform(rate_bps: float, trace: Trace) -> Gain:
     times = max(single.floor_energy_j / haps.energy_j, single.peak_floor_w / haps.max_power_w)
     digits = 0 if times > 100 else 2
     note = f"it would need {times:,.{digits}f} times the power"
-    return Gain("infeasible", "for a single platform", note)
+    return Headline("infeasible", "for a single platform", note)

@@ -107,7 +107,7 @@ def return_obstacle(
     return None
 
 
-def clear_return(airways: Airways, from_m: Array) -> ReturnRoute | None:
+def find_clear_return(airways: Airways, from_m: Array) -> ReturnRoute | None:
     """Find the Return nearest to the vehicle's own that is clear from all points (n, 3), if any.
 
     It may differ from the vehicle's own in its height and its cone.

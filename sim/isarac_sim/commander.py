@@ -19,8 +19,7 @@ _TIPPING_MPS = 1.5  # along the ground, at a touchdown
 
 class Commander:
     def __init__(self, parameters: Parameters, airframe: Airframe, storage: Storage) -> None:
-        self._parameters, self._airframe, self.storage = parameters, airframe, storage
-        self.parameters = parameters
+        self.parameters, self._airframe, self.storage = parameters, airframe, storage
         self._controller = Controller(parameters)
         self.navigator = Navigator(parameters, airframe, storage)
         self.failsafes = Failsafes(parameters, airframe, self.navigator)
@@ -45,7 +44,7 @@ class Commander:
         if self.has_crashed:
             return False
         ready = (
-            self.has_position and self._airframe.battery_fraction > self._parameters["BAT_CRIT_THR"]
+            self.has_position and self._airframe.battery_fraction > self.parameters["BAT_CRIT_THR"]
         )
         return (
             ready and self._can_run(self.intended) and self.intended not in (Mode.LAND, Mode.RETURN)
@@ -79,7 +78,7 @@ class Commander:
         if mode not in (Mode.LAND, Mode.RETURN, Mode.TAKEOFF):
             self._before_landing = mode
         if mode == Mode.TAKEOFF and self.intended != mode:
-            self.navigator.takeoff_height_m = self._parameters["MIS_TAKEOFF_ALT"]
+            self.navigator.takeoff_height_m = self.parameters["MIS_TAKEOFF_ALT"]
         self.intended = mode
         self.failsafes.release()
         return True
@@ -90,7 +89,7 @@ class Commander:
 
     def take_sticks(self, deflection: float) -> None:
         """Record a stick deflection from 0 to 1, which may take over as COM_RC_OVERRIDE allows."""
-        self.failsafes.sticks_s, parameters = self.time_s, self._parameters
+        self.failsafes.sticks_s, parameters = self.time_s, self.parameters
         bit = 0 if self.mode.needs_sticks else 2 if self.mode == Mode.OFFBOARD else 1
         if "MAN_OVERRIDE_SPD" in parameters:  # we take a large deflection for a fast one
             overrides = bool(bit) and parameters["MAN_OVERRIDE_SPD"] >= 0 and deflection > 0.3
@@ -136,7 +135,7 @@ class Commander:
 
     def _can_run(self, mode: Mode) -> bool:
         if mode == Mode.OFFBOARD:
-            return self.time_s - self._offboard_s < self._parameters["COM_OF_LOSS_T"]
+            return self.time_s - self._offboard_s < self.parameters["COM_OF_LOSS_T"]
         if mode == Mode.MISSION and not (self.armed and self.mode == mode):
             return self.storage.is_flyable(self.navigator.home_m)
         return not mode.needs_sticks or self.failsafes.has_sticks(self.time_s)
@@ -152,7 +151,7 @@ class Commander:
 
     def _stand(self, target: Target) -> None:
         """Step a vehicle that is armed on the ground: spool up and lift off, or disarm."""
-        parameters, armed_s = self._parameters, self.time_s - self._armed_s
+        parameters, armed_s = self.parameters, self.time_s - self._armed_s
         climbs = target.position_m[2] < self._airframe.estimated_position_m[2] - 0.2
         climbs |= target.velocity_mps[2] < -0.2
         wanted = climbs and self.mode in (Mode.TAKEOFF, Mode.OFFBOARD, Mode.MISSION)
@@ -202,7 +201,7 @@ class Commander:
         elif self.time_s - self._aloft_s > _TOUCHDOWN_S:
             self.landed, self._ramp = True, 0.0
             self.texts.append("Landing detected")
-        high_enough_m = navigator.takeoff_height_m - self._parameters["NAV_MC_ALT_RAD"]
+        high_enough_m = navigator.takeoff_height_m - self.parameters["NAV_MC_ALT_RAD"]
         took_off = self.mode == Mode.TAKEOFF and navigator.height_m > high_enough_m
         if took_off or navigator.mission_is_over:
             self.select(Mode.HOLD)

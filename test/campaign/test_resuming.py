@@ -257,7 +257,7 @@ class FakeFlights:
     def __init__(self, monkeypatch, *faults):
         self.faults, self.options = list(faults), []
         monkeypatch.setattr(all_sorties, "fly_once", self.fly)
-        monkeypatch.setattr(all_sorties, "well_timed", lambda scenario: scenario)
+        monkeypatch.setattr(all_sorties, "at_best_start_angle", lambda scenario: scenario)
 
     def fly(self, scenario, options, *_):
         self.options.append(replace(options))

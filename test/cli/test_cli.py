@@ -16,7 +16,7 @@ from support import ROOT
 def test_plan_then_check(isarac):
     assert isarac("plan", "--set", "mission.duration_s=5", "--no-margins")[0] == 0
     document = json.loads(Path("plan.json").read_text())
-    assert (document["format"], document["version"]) == ("isarac-plan", 1)
+    assert (document["format"], document["version"]) == ("isarac-plan", 2)
     assert set(document["choices"]["margins"].values()) == {0, None}
     assert {name: len(rows) for name, rows in document["slots"].items()} == dict.fromkeys(
         ["time_s", "position_m", "velocity_mps", "speed_mps", "power_w"], 10
@@ -44,7 +44,7 @@ def test_check_finds_an_edited_plan_out(isarac, default_plan, column, value, nam
     [
         (lambda text: text[:900], "cut short"),
         (lambda text: "[]", "format"),
-        (lambda text: text.replace('"version": 1', '"version": 9', 1), "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 9', 1), "newer"),
         (lambda text: text.replace('"duration_s": 30.0', '"duration_s": 40'), "80 slots"),
         (lambda text: text.replace('"power_w": [', '"power_w": [NaN,'), "slots.power_w.0"),
     ],

@@ -320,7 +320,7 @@ def test_a_file_that_is_no_model_is_refused_with_its_cause(tmp_path, spoil, caus
         ({"site.origin": None}, r"site\.origin"),
         (
             {"site.origin": [10.9, 46.5, 1200]},
-            r"covers latitude 46\.48.* and not site\.origin.*swapped",
+            r"covers latitude 46\.48.* and not the origin.*swapped",
         ),
         ({"site.origin": [46.5, 10.9026, 1200]}, r"site\.origin: is on a void"),
         ({"site.terrain": []}, "should be a file, .* or a list of tiles"),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isarac_planner.model import link, propulsion
+from isarac_planner.model import link, power_model
 from isarac_planner.model.arrays import wrap_rad
 from isarac_planner.model.constraints import slopes
 from isarac_planner.model.constraints.image import RADAR_SNR
@@ -54,7 +54,7 @@ def pairs(last, size):
         ),
         "propulsion": (
             level.power_w + along(level.gradient) + sum(along(each) ** 2 for each in level.factors),
-            propulsion.level_power_w(last.scenario.uav.propulsion, new.speed_mps),
+            power_model.level_power_w(last.scenario.uav.propulsion, new.speed_mps),
         ),
         "rate": (
             linearisation.rate_slopes(last, power_w)[1] * more_w

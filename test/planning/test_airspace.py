@@ -148,12 +148,12 @@ def test_speed_and_propulsion_are_on_airspeed(wind_mps, ground_mps):
     )
 
 
-def user_rates_bps(scenario, time_s, power_w):
-    angle_rad = np.radians(60) + time_s / 100
+def user_rates_bps(solved, power_w):
+    angle_rad = np.radians(60) + solved.time_s / 100
     nadir_m = 3000 * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])
-    users = scenario.link.users
+    users = solved.scenario.link.users
     d1_m2 = 1e8 + ((nadir_m[:, None] - [each.position_m for each in users]) ** 2).sum(axis=2)
-    return [each.share for each in users] * (150e6 * np.log2(1 + power_w[:, None] * 1e7 / d1_m2))
+    return solved.assignment.shares * (150e6 * np.log2(1 + power_w[:, None] * 1e7 / d1_m2))
 
 
 def test_fixed_users_share_equally_but_for_a_least_rate_and_the_power_is_the_best():
@@ -167,11 +167,11 @@ def test_fixed_users_share_equally_but_for_a_least_rate_and_the_power_is_the_bes
     solved = plan(load_scenario(None, keys), margins=False)
     shares = list(solved.assignment.shares)
     assert (sum(shares), shares[0]) == pytest.approx((1, shares[2]))
-    rates_bps = user_rates_bps(solved.scenario, solved.time_s, solved.power_w)
+    rates_bps = user_rates_bps(solved, solved.power_w)
     assert rates_bps.sum() == pytest.approx(solved.sum_rate_bps)
     assert 1.2e8 <= rates_bps[:, 1].mean() < 1.201e8
     best = minimize(
-        lambda power_w: -user_rates_bps(solved.scenario, solved.time_s, power_w).sum() / 1e7,
+        lambda power_w: -user_rates_bps(solved, power_w).sum() / 1e7,
         np.full(10, 40.0),
         bounds=[(low, 55) for low in solved.path.power_floor_w],
         constraints={"type": "eq", "fun": lambda power_w: power_w.sum() - 400},

@@ -152,8 +152,7 @@ def test_of_500_queued_positions_the_newest_is_used():
             for n in range(1, 501)
         ]
         vehicle.sendall(b"".join(message.pack(wire.px4) for message in queued))
-        for chunk in link.read(30):
-            wire.client.receive(chunk)
+        link.feed(wire.client, 30)
     link.close()
     assert (wire.vehicle.motion.time_s, wire.vehicle.motion.position_m[1]) == (10, 100)
 

@@ -73,11 +73,11 @@ def formed(plan, error_m=0.0, **options):
 
 def heard_at(plan, time_s):
     """The aperture at that time of a plan, with its receiver."""
-    from isarac_planner.imaging.simulate.simulation import HeardAperture
+    from isarac_planner.imaging.simulate.simulation import ReceivedAperture
 
     aperture = aperture_at(flight_of(plan), time_s)
     outline = shapely.multipoints(aperture.footprint_m + aperture.center_m).convex_hull
-    return HeardAperture(aperture, outline)
+    return ReceivedAperture(aperture, outline)
 
 
 def image_about(heard, spectra, ground=None):

@@ -127,7 +127,7 @@ class Clearance:
         self._route_m = route_m
         return True
 
-    def lost_by(self, frame_shift_m: Array) -> str | None:
+    def frame_shift_fault(self, frame_shift_m: Array) -> str | None:
         """Return the reason to stop, if a jump of the position estimate made the route unsafe.
 
         If the jump corrected a drift, the route is off by the same distance against the fences and

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isarac_planner.flight.control import required_settings
-from isarac_planner.flight.control.objections import Objection, cures, of_an_aircraft
+from isarac_planner.flight.control.objections import Objection, cures, real_aircraft_only
 from isarac_planner.flight.state import Firmware, Mode
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
@@ -49,7 +49,7 @@ def off_its_tier(
     """
     origin = assignment.scenario.site.origin
     if origin is None or fix is None:
-        yield of_an_aircraft(
+        yield real_aircraft_only(
             "Without site.origin and a global position, nothing shows that this vehicle stands at "
             "its home_m. Give site.origin, and plan again."
         )
@@ -117,7 +117,7 @@ def objections(
     # In a mission PX4 slows for each waypoint, so it stops on the leg that it is flying.
     from_m = failsafes.starts_m(route) if mode == Mode.OFFBOARD else route.position_m
     obstacle = failsafes.return_obstacle(airways, from_m)
-    clear = failsafes.clear_return(airways, from_m) if obstacle else airways.return_route
+    clear = failsafes.find_clear_return(airways, from_m) if obstacle else airways.return_route
     found = [
         *required_settings.unfit_version(firmware, mode),
         *required_settings.unfit_settings(parameters, mode, must_hold=clear is None),
@@ -180,7 +180,7 @@ def _of_return(
 def _last_item(airways: Airways, from_m: Array) -> Iterator[Objection]:
     """Yield an objection if the Return that ends every mission would meet an obstacle."""
     if obstacle := failsafes.return_obstacle(airways, from_m):
-        clear = failsafes.clear_return(airways, from_m)
+        clear = failsafes.find_clear_return(airways, from_m)
         settings = _changes(airways.return_route, clear) if clear else {}
         cure = f"Set {_listed(settings)}." if settings else "Clear the rally points."
         yield Objection(
@@ -192,7 +192,7 @@ def _coasting(airways: Airways, obstacle: failsafes.Obstacle) -> Objection:
     cure = "Lower uav.max_speed_mps, or give the flight more room, and plan again."
     if airways.vehicle_zones:
         cure += " The planner knows of the vehicle's fence only if it is among the site's zones."
-    return of_an_aircraft(
+    return real_aircraft_only(
         f"If the setpoints stopped, the vehicle would coast on and {obstacle.words}. {cure}"
     )
 

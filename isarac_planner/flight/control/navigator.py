@@ -79,7 +79,7 @@ class Navigator:
         yaw_rad = np.array([vehicle.yaw_rad])
         self.guidance = Guidance(Track(np.array([now_s]), position_m, np.zeros((1, 3)), yaw_rad))
 
-    def time_on_track_s(self, now_s: float) -> float:
+    def track_age_s(self, now_s: float) -> float:
         """Return for how long the present track has been followed."""
         return now_s - self._streaming.track.start_s
 
@@ -138,7 +138,7 @@ class Navigator:
 
     def lost_by_frame_shift(self, vehicle: Vehicle) -> str | None:
         """Return the reason to abort, if a jump of the position estimate made the route unsafe."""
-        return self._clearance.lost_by(vehicle.frame_shift_m)
+        return self._clearance.frame_shift_fault(vehicle.frame_shift_m)
 
     def watch_battery(
         self, vehicle: Vehicle, phase: Phase, now_s: float

@@ -23,7 +23,7 @@ class Objection:
     """Whether a simulated vehicle may fly all the same."""
 
 
-def of_an_aircraft(words: str) -> Objection:
+def real_aircraft_only(words: str) -> Objection:
     """Return an objection that refuses a real aircraft, and only warns a simulated vehicle."""
     return Objection(words, spares_simulation=True)
 
@@ -66,7 +66,7 @@ def job_objections(assignment: Assignment, plan: Track) -> list[Objection]:
             "The plan leaves out ground that was imaged only in simulation, or with a simulated "
             "transmitter. Plan it without those runs, or in a new campaign's folder."
         )
-    return list(map(of_an_aircraft, found))
+    return list(map(real_aircraft_only, found))
 
 
 def _of_the_aircraft(assignment: Assignment) -> Iterator[str]:

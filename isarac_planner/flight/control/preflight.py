@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from isarac_planner.flight.control import clearance, failsafe_checks, required_settings
 from isarac_planner.flight.control.guidance import Anchor
-from isarac_planner.flight.control.objections import Objection, job_objections, of_an_aircraft
+from isarac_planner.flight.control.objections import Objection, job_objections, real_aircraft_only
 from isarac_planner.flight.control.setup import Setup
 from isarac_planner.flight.state import Mode, Vehicle
 from isarac_planner.model import ground_errors
@@ -80,7 +80,9 @@ def route_objections(
     scenario = assignment.scenario
     refusals = [*vehicle_limits(airways, route, mode, setup), *_off_its_height(airways, vehicle)]
     if vehicle.fix and (
-        words := ground_errors.stand_mismatch(assignment, airways.home_m, vehicle.fix.height_m)
+        words := ground_errors.home_height_mismatch(
+            assignment, airways.home_m, vehicle.fix.height_m
+        )
     ):
         refusals.append(words)
     if words := clearance.breach(assignment, plan):
@@ -93,7 +95,7 @@ def route_objections(
         *map(Objection, refusals),
         *(failsafe_checks.off_its_tier(assignment, space, vehicle.fix) if space else []),
         *job_objections(assignment, plan),
-        *map(of_an_aircraft, _unknown(scenario, vehicle, setup)),
+        *map(real_aircraft_only, _unknown(scenario, vehicle, setup)),
         *failsafe_checks.objections(airways, route, mode, setup.parameters, setup.firmware),
     ]
 

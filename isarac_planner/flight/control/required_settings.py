@@ -7,8 +7,8 @@ values and their meanings are those of PX4 v1.14 to v1.18.
 from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
-from isarac_planner.flight.control.objections import Objection, of_an_aircraft
-from isarac_planner.flight.state import NEWEST_KNOWN, OLDEST_KNOWN, Firmware, Mode, Platform
+from isarac_planner.flight.control.objections import Objection, real_aircraft_only
+from isarac_planner.flight.state import NEWEST_KNOWN, OLDEST_KNOWN, Firmware, Mode, VehicleKind
 from isarac_planner.model.stopping import PX4_BRAKING_MPS2
 
 _BOTH = Mode.OFFBOARD, Mode.MISSION
@@ -213,7 +213,7 @@ def unfit_version(firmware: Firmware | None, mode: Mode) -> Iterator[Objection]:
         f"The vehicle runs {firmware}, and the checks were written for {known}; use one of those."
     )
     if firmware.version is None:
-        yield of_an_aircraft(words)
+        yield real_aircraft_only(words)
     elif firmware.version[:2] < OLDEST_KNOWN:
         yield Objection(words)
     elif firmware.version[:2] > NEWEST_KNOWN:
@@ -244,6 +244,6 @@ def needed(
         own = [name for name in UNTIL_1_17 if name not in absent]
     if firmware and not firmware.is_before(1, 15):
         own += [name for name in _FROM_1_15 if name not in absent]
-    if firmware and firmware.platform == Platform.SITL and "SIM_BAT_MIN_PCT" not in absent:
+    if firmware and firmware.platform == VehicleKind.SITL and "SIM_BAT_MIN_PCT" not in absent:
         own.append("SIM_BAT_MIN_PCT")
     return [*IN_EVERY_VERSION, *own]

@@ -7,7 +7,7 @@ import numpy as np
 
 from isarac_planner.flight.control import required_settings
 from isarac_planner.flight.control.guidance import Anchor
-from isarac_planner.flight.state import Firmware, Platform
+from isarac_planner.flight.state import Firmware, VehicleKind
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.px4_return import ReturnRoute, rally_points_m
@@ -42,7 +42,7 @@ class Setup:
     @property
     def is_real(self) -> bool:
         """Whether the vehicle is a real aircraft, which is any that shows no sign of simulation."""
-        return self.firmware is None or self.firmware.platform == Platform.AIRCRAFT
+        return self.firmware is None or self.firmware.platform == VehicleKind.AIRCRAFT
 
     @property
     def battery_j(self) -> float | None:

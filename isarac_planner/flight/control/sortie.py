@@ -286,8 +286,8 @@ class SortieMachine:
             return None
         match stage:
             case Stage.HOVERING if mode == Mode.OFFBOARD:
+                self._enter(Stage.RUN_IN, now_s)  # first, so Hold is not ours if routing fails
                 navigator.begin_run_in(self.timing, now_s)
-                self._enter(Stage.RUN_IN, now_s)
             case Stage.ARMED | Stage.CLIMBING | Stage.HOVERING if waited_s > _TAKEOFF_TIMEOUT_S:
                 self._stuck(f"did not finish its take-off within {_TAKEOFF_TIMEOUT_S:g} s", vehicle)
             case Stage.ARMED | Stage.CLIMBING if mode == Mode.TAKEOFF:
@@ -297,7 +297,7 @@ class SortieMachine:
             case Stage.ARMED | Stage.CLIMBING:
                 navigator.hover(vehicle, now_s)
                 self._enter(Stage.HOVERING, now_s)
-            case Stage.HOVERING if navigator.time_on_track_s(now_s) > RETRY_S:
+            case Stage.HOVERING if navigator.track_age_s(now_s) > RETRY_S:
                 return Command.OFFBOARD
 
             case Stage.RUN_IN | Stage.PASS | Stage.WAY_HOME if why := navigator.stray(

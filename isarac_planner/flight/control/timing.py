@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from isarac_planner.flight.control.objections import of_an_aircraft
+from isarac_planner.flight.control.objections import real_aircraft_only
 from isarac_planner.flight.slots import platform_time_s
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
@@ -25,7 +25,7 @@ _LONGEST_HOVER_S = 45.0
 _OFF_ORBIT_SHARE = 0.02  # of its altitude, which turns the line of sight by about a degree
 _OFF_SPEED_SHARE = 0.1
 _LEAST_OFF_SPEED_MPS = 1.0
-UNTIMED = of_an_aircraft(
+UNTIMED = real_aircraft_only(
     "The payload is real, and nothing tells where its platform is on the orbit. Give "
     "haps.epoch_utc, or have the payload report on the topic `platform`."
 )

@@ -77,7 +77,7 @@ class MissedGround:
         off_m = np.linalg.norm(new.position_m - in_force.position_m[rows], axis=1)
         off_rad = abs(wrap_rad(new.yaw_rad - in_force.yaw_rad[rows]))
         is_placed = (off_m <= in_force.assignment.margins.position_m) & (off_rad <= _OFF_YAW_RAD)
-        is_good = is_placed & coverage.sound_slots(new, power_w[rows])
+        is_good = is_placed & coverage.valid_imaging_slots(new, power_w[rows])
         return bool((new.is_imaging & ~is_good).any())
 
     def _missed(self, imaged: Any) -> Any | None:

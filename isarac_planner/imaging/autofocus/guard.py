@@ -63,7 +63,7 @@ def guarded_phase_rad(
         return None
     phase_rad = estimate(patch)
     are_apart = is_agreed_by_range and _have_other_points(*by_range)
-    is_error = _is_an_error(patch.parts, phase_rad, has_two_witnesses=are_apart)
+    is_error = _is_an_error(patch.parts, phase_rad, do_halves_agree=are_apart)
     is_traceable = np.mean(wrap_rad(np.diff(phase_rad, 2)) ** 2) < _MOST_BEND_RAD**2
     return phase_rad if is_error and is_traceable and _is_sharpened(patch, phase_rad) else None
 
@@ -76,15 +76,15 @@ def _agree(halves: list[Patch], estimate: Estimator) -> bool:
     return _is_sharpened(other, estimate(one)) and _is_sharpened(one, estimate(other))
 
 
-def _is_an_error(parts: Complex, phase_rad: Array, *, has_two_witnesses: bool) -> bool:
+def _is_an_error(parts: Complex, phase_rad: Array, *, do_halves_agree: bool) -> bool:
     """Return whether a phase corrects an error, rather than merging a row of points into one.
 
     Both would sharpen an image. But a row's echoes beat, and an error leaves the amplitude steady.
-    `has_two_witnesses` says that the near and the far half agree, from different bright points.
+    `do_halves_agree` is about the near and the far half, which have different bright points.
     """
     explained = phase_rad.var() / OVER_CLUTTER
     amplitude_variance = _shaking(parts)
-    if amplitude_variance < min(explained, _ROW_SHAKING if has_two_witnesses else _LONE_SHAKING):
+    if amplitude_variance < min(explained, _ROW_SHAKING if do_halves_agree else _LONE_SHAKING):
         return True
     if not _is_smeared(parts):
         return False
@@ -92,7 +92,7 @@ def _is_an_error(parts: Complex, phase_rad: Array, *, has_two_witnesses: bool) -
     # The window makes the amplitude droop over the last eighth at each end.
     end = parts.shape[1] // LEAST_WINDOW_CELLS
     is_lone = _shaking(focused[:, end:-end]) < min(explained, _LONE_SHAKING)
-    return has_two_witnesses or is_lone
+    return do_halves_agree or is_lone
 
 
 def _have_other_points(one: Patch, other: Patch) -> bool:

@@ -108,10 +108,10 @@ class Simulation:
             lambda: heard.receiver.spectra(*self._scatterers(heard)) + self._noise(heard, index)
         )
 
-    def _noise(self, heard: "HeardAperture", index: int) -> Complex:
+    def _noise(self, heard: "ReceivedAperture", index: int) -> Complex:
         return heard.receiver.noise_spectra([self._seed, _NOISE_STREAM, index])
 
-    def _heard(self, index: int) -> "HeardAperture":
+    def _heard(self, index: int) -> "ReceivedAperture":
         """Return an aperture whose footprint is its share of the swath and its neighbours'."""
         flight, time_s = self._moments[index]
         cpi_s = flight.path.assignment.scenario.radar.cpi_s
@@ -127,11 +127,11 @@ class Simulation:
         ground = shapely.union_all(shares).intersection(shapely.box(*self.bounds_m.ravel()))
         joined = min(shapely.get_parts(ground), key=lambda part: (own.distance(part), -part.area))
         footprint = shapely.Polygon(joined.exterior).simplify(_OUTLINE_M)
-        return HeardAperture(
+        return ReceivedAperture(
             aperture_over(flight, time_s, shapely.get_coordinates(footprint)), footprint
         )
 
-    def _scatterers(self, heard: "HeardAperture") -> tuple[Array, Complex]:
+    def _scatterers(self, heard: "ReceivedAperture") -> tuple[Array, Complex]:
         """Return the offsets (n, 2) and amplitudes of the scatterers that an aperture receives."""
         aperture = heard.aperture
         area = heard.footprint.buffer(aperture.guard_m, quad_segs=2)
@@ -145,7 +145,7 @@ class Simulation:
         return rows_of(offsets_m, is_heard), amplitudes[is_heard]
 
 
-class HeardAperture:
+class ReceivedAperture:
     """One aperture, with the ground that it images and the receiver that hears it."""
 
     def __init__(self, aperture: Aperture, footprint: Any) -> None:

@@ -59,7 +59,8 @@ class Feature:
     doubt: str = ""  # why it could not be read, although it may be a zone
     line: int = 0  # of a table's row
     member: str = ""  # the file of an archive that holds it
-    aside: str = ""  # what to tell the user, if it is certainly no zone, area or user
+    skipped_as: str = ""  # what it is, if it is certainly no zone, area or user
+    remark: str = ""  # what to tell the user about the file itself
 
     @property
     def label(self) -> str:

@@ -56,7 +56,7 @@ def shapefile_features(raw: bytes, sidecar: Sidecar, encoding: str | None) -> li
     system = decode_text((sidecar(".prj") or b"").rstrip(b"\0")).strip()
     found = [replace(record, frames=(system or UNNAMED,)) for record in found]
     if not table:
-        found.append(Feature("its .dbf", aside="is missing, and with it any names and properties"))
+        found.append(Feature("its .dbf", remark="is missing, and with it any names and properties"))
     if not (table and is_decoded_here):
         return found
     header_size = int.from_bytes(table[8:10], "little")
@@ -103,9 +103,9 @@ def geopackage_features(raw: bytes, sidecar: Sidecar) -> list[Feature]:
             if kind == "features":
                 rows = _records(file, layer, f"layer {layer}, feature")
                 rows_in_layer = [replace(row, groups=(layer,)) for row in rows]
-                found += rows_in_layer or [replace(whole, aside="passed over, as empty")]
+                found += rows_in_layer or [replace(whole, skipped_as="empty")]
             elif kind == "attributes":
-                found.append(replace(whole, aside="passed over, as a table without places"))
+                found.append(replace(whole, skipped_as="a table without places"))
             else:
                 found.append(replace(whole, doubt=f"holds {kind}, and no shapes"))
     return found

@@ -157,7 +157,7 @@ def _ed269_pieces(volume: Any) -> Iterator[Piece]:
 def _official(feature: Feature, restriction: Any) -> Feature:
     """Return an official zone as a keep-out at all times, unless it is only for information."""
     if restriction == "NO_RESTRICTION":
-        return replace(feature, pieces=(), aside="passed over, as a zone of NO_RESTRICTION")
+        return replace(feature, pieces=(), skipped_as="a zone of NO_RESTRICTION")
     if any(piece.kind != "polygon" and not piece.radius_m for piece in feature.pieces):
         return replace(feature, keep_in=False)  # its size must then be among its properties
     return replace(feature, properties={}, role=Role.OFFICIAL, keep_in=False)

@@ -25,9 +25,7 @@ def plan_features(document: dict[str, Any]) -> list[Feature]:
         items = [*(mission.get("items") or []), *(mission.get("complexItems") or [])]
         found = [*_plan_fence(fence), *_plan_items(items)]
         if rally := (document.get("rallyPoints") or {}).get("points"):
-            found.append(
-                Feature(f"its {len(rally)} rally points", aside="passed over, as places to land")
-            )
+            found.append(Feature(f"its {len(rally)} rally points", skipped_as="places to land"))
     except (KeyError, TypeError, AttributeError) as error:
         raise UnreadableError(f"is not a whole QGroundControl plan: {error!r}") from None
     return found
@@ -69,9 +67,7 @@ def _plan_items(items: list[Any]) -> Iterator[Feature]:
         else:
             yield replace(scan, pieces=(Piece.of("polygon", _swapped(pairs(item["polygon"]))),))
     if others:
-        yield Feature(
-            f"its {others} other mission items", aside="passed over, as steps of a flight"
-        )
+        yield Feature(f"its {others} other mission items", skipped_as="steps of a flight")
 
 
 def wpl_features(text: str) -> list[Feature]:
@@ -87,7 +83,7 @@ def wpl_features(text: str) -> list[Feature]:
     except ValueError as error:
         raise UnreadableError(str(error)) from None
     if others := sum(item.action not in _FENCE_ACTIONS for item in items):
-        found.append(Feature(f"its {others} other rows", aside="passed over, as steps of a flight"))
+        found.append(Feature(f"its {others} other rows", skipped_as="steps of a flight"))
     return found
 
 
@@ -108,9 +104,7 @@ def list_features(text: str, suffix: str) -> list[Feature]:
     found = []
     is_poly = suffix == ".poly" or corners[0] == corners[-1]
     if not is_poly and (suffix == ".fen" or corners[1:2] == corners[-1:]):
-        found.append(
-            Feature(f"line {rows[0][0]}", aside="passed over, as the fence's return point")
-        )
+        found.append(Feature(f"line {rows[0][0]}", skipped_as="the fence's return point"))
         del corners[0]
     elif not is_poly and suffix != ".csv" and "mission planner" not in text[:200].lower():
         raise UnreadableError(

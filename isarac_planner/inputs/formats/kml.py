@@ -70,7 +70,7 @@ def features(root: Element, is_member: Callable[[str], bool]) -> list[Feature]:
         elif element.tag == "GroundOverlay":
             found.append(replace(feature, doubt="is a picture on the ground, and no shape"))
         elif noun != "link":
-            found.append(replace(feature, aside="passed over, as a picture or a tour"))
+            found.append(replace(feature, skipped_as="a picture or a tour"))
     return found
 
 

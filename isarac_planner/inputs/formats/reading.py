@@ -93,7 +93,7 @@ def read_parameters(file: Path) -> dict[str, float]:
 
 
 def _with_cause(feature: Feature) -> Feature:
-    if feature.pieces or feature.aside or feature.doubt:
+    if feature.pieces or feature.skipped_as or feature.remark or feature.doubt:
         return feature
     return replace(feature, doubt="has no geometry that can be read")
 
@@ -134,7 +134,7 @@ def _in_archive(members: dict[str, bytes], encoding: str | None) -> Iterator[Fea
                 found = [_of_member(feature, name) for feature in found]
             yield from found
         elif re.search(f"{_PAPERS}|{_NOTES}", str(path)):
-            yield Feature(name, aside="passed over, as a picture or a document")
+            yield Feature(name, skipped_as="a picture or a document")
         elif path.suffix not in _SIDECARS or path.with_suffix("") not in stems:
             yield Feature(name, doubt="is in the archive, in a format that is not read there")
 
@@ -181,8 +181,8 @@ def _features(
         encoding or text.startswith("<?xml") or all(feature.name.isascii() for feature in found)
     )
     if is_guessed and not (guess := encoding_of(raw)).lower().startswith("utf"):
-        aside = f"was read as {guess}; if the names are wrong, save it as UTF-8 or give `encoding`"
-        found.append(Feature("its text", aside=aside))
+        remark = f"was read as {guess}; if the names are wrong, save it as UTF-8 or give `encoding`"
+        found.append(Feature("its text", remark=remark))
     return _without_our_mission(found)
 
 
@@ -236,7 +236,7 @@ def _without_our_mission(found: list[Feature]) -> list[Feature]:
             rest.append(feature)
     return [
         *rest,
-        Feature(f"its {len(flight)} lines and points", aside="passed over, as an exported flight"),
+        Feature(f"its {len(flight)} lines and points", skipped_as="an exported flight"),
     ]
 
 

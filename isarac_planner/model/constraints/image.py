@@ -147,7 +147,7 @@ class _RangeResolution(_ImageConstraint):
     def linearise(self, path: Path, step: StepContext) -> list[Bound]:
         if not path.assignment.goal.is_coplanar:
             return [self.bound(*_sharpness_bound(path, step, row)) for row in (0, 1)]
-        radius_m = radar.keep_out_radius_m(path.assignment.scenario)
+        radius_m = radar.nadir_disc_radius_m(path.assignment.scenario)
         if radius_m == 0:
             return []
         # Eqs. (51) to (53), corrected: stay beyond the tangent to the disc.
@@ -158,7 +158,7 @@ class _RangeResolution(_ImageConstraint):
     def scaled_excess(self, limit: Limit, path: Path, units: Units) -> Array:
         if not path.assignment.goal.is_coplanar:
             return 1 - limit.bound / limit.values
-        radius_m = radar.keep_out_radius_m(path.assignment.scenario)
+        radius_m = radar.nadir_disc_radius_m(path.assignment.scenario)
         return (radius_m - path.ground_range_m) / units.length_m
 
     def reaction_s(self, path: Path) -> float:

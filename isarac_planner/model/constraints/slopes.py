@@ -6,7 +6,6 @@ its velocity. One of shape (6,) is the same in every slot.
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,6 @@ from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 from isarac_planner.site.ground import Ground
-
-if TYPE_CHECKING:
-    pass
 
 HEIGHT_SLOPE = np.eye(6)[2]  # of z, and so of the height above flat ground
 CLIMB_SLOPE = np.eye(6)[5]

@@ -1,7 +1,6 @@
 """The terrain's constraints beside C7: known ground, and a beam centre that is not in shadow."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,6 @@ from isarac_planner.model.constraints.base import (
 from isarac_planner.model.constraints.height import checked_points_m, stopping_points_m
 from isarac_planner.model.ground_errors import UNKNOWN_GROUND_ADVICE
 from isarac_planner.model.path import Mask, Path
-
-if TYPE_CHECKING:
-    pass
 
 _SKY_ROOM_DEG = 10.0  # a horizon further under the platform than this is not looked for
 _SKY_BACKOFF_DEG = 0.3

@@ -69,7 +69,7 @@ class Sortie:
         return coverage.imaged_ground(self.plan.path, self.plan.power_w)
 
 
-def without_scraps(ground: Any, wider_m: float = 0.0) -> Any:
+def without_slivers(ground: Any, wider_m: float = 0.0) -> Any:
     """Return `ground` without slivers and small pieces, and `wider_m` wider; it may be empty."""
     solid = ground.buffer(-_SLIVER_M / 2, join_style="mitre")
     pieces = shapely.get_parts(solid.buffer(_SLIVER_M / 2 + wider_m, join_style="mitre"))
@@ -78,7 +78,7 @@ def without_scraps(ground: Any, wider_m: float = 0.0) -> Any:
 
 def worth_imaging(left: Any) -> Any:
     """Return the part of the unimaged ground `left` that is worth further legs; it may be empty."""
-    return without_scraps(left, _WIDER_M)
+    return without_slivers(left, _WIDER_M)
 
 
 def lead_s(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> float:
@@ -97,7 +97,7 @@ def drafted(
     return best_effort(_started(vehicle, space, ground, start_s, assign), None).plans
 
 
-def fly_share(
+def plan_share(
     vehicle: VehicleModel, space: Space, ground: Any, assign: Assign, after: Sortie | float
 ) -> list[Sortie]:
     """Plan sorties that image what they can of `ground`. Raises PlanningError if none can fly.
@@ -129,7 +129,7 @@ def fly_share(
             return sorties
 
 
-def fly_alone(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
+def plan_alone(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> list[Sortie]:
     """Plan a lone vehicle by the full search, which reaches the coverage or raises Infeasible."""
     first, *drafts = plan_sorties(
         _started(vehicle, space, ground, 0.0, assign), None, lambda *_: None

@@ -91,7 +91,7 @@ class _Try:
         return self.coverage < self.scenario.survey.min_coverage
 
     @property
-    def hope(self) -> tuple[bool, float]:
+    def optimistic_cost(self) -> tuple[bool, float]:
         """The optimistic cost: `cost`, if the shares could be made half as uneven."""
         landings_s = [part.landing_s for part in self.parts]
         spare_s = max(landings_s) - sum(landings_s) / len(landings_s)
@@ -180,7 +180,7 @@ class _Search:
                 untried = [other for other in untried if _size(other) < _size(partition)]
         banded = [tried for tried in self._tries if not tried.partition.is_fanned]
         for basis, shift in itertools.product(
-            sorted(banded, key=lambda tried: tried.hope)[:1], (1, -1)
+            sorted(banded, key=lambda tried: tried.optimistic_cost)[:1], (1, -1)
         ):
             if not self._may_stop(1.0):
                 self._try(basis.partition._replace(shift=shift), vehicles)
@@ -190,7 +190,7 @@ class _Search:
             ):
                 break
             progress(min(self._planned, _SHARES_PLANNED), _SHARES_PLANNED + 1)
-            basis = min(untuned, key=lambda tried: tried.hope)
+            basis = min(untuned, key=lambda tried: tried.optimistic_cost)
             basis.tunings += 1
             self._try(basis.partition, _tuned(basis))
         self._try_alone(vehicles)
@@ -224,7 +224,7 @@ class _Search:
         self._planned += len(sectors)
         jobs = []
         for sector in sectors:
-            ground = member.without_scraps(self._divider.share(sector))
+            ground = member.without_slivers(self._divider.share(sector))
             if not ground.is_empty and (space := self._divider.space(sector)):
                 with contextlib.suppress(Infeasible):
                     lead_s = member.lead_s(sector.vehicle, space, ground, self._assign)
@@ -235,7 +235,7 @@ class _Search:
             # All take off together, and the clock begins with the first pass.
             start_s = slot_s * round((lead_s - min(job[-1] for job in jobs)) / slot_s)
             try:
-                sorties = member.fly_share(vehicle, space, ground, self._assign, start_s)
+                sorties = member.plan_share(vehicle, space, ground, self._assign, start_s)
             except Infeasible:
                 self._require_fit(vehicle.name, vehicles)
             else:
@@ -243,7 +243,9 @@ class _Search:
                 self._planned += len(sorties) // _SORTIES_PER_SHARE
                 parts.append(_Part(vehicle, space, sorties))
         if parts:
-            self._tries.append(self._mopped_up(_Try(partition, vehicles, parts, self._scenario)))
+            self._tries.append(
+                self._with_missed_ground(_Try(partition, vehicles, parts, self._scenario))
+            )
 
     def _require_fit(self, name: str, vehicles: dict[str, VehicleModel]) -> None:
         """Raise _UnfitError if one of several vehicles can image nothing even with all the room."""
@@ -266,7 +268,7 @@ class _Search:
         (sector,) = self._divider.sectors(partition, vehicles) or []
         return partition, sector
 
-    def _mopped_up(self, tried: _Try) -> _Try:
+    def _with_missed_ground(self, tried: _Try) -> _Try:
         """Return the try with further legs for missed ground, while they lower its cost."""
         parts = sorted(tried.parts, key=lambda part: part.landing_s)
         for index in list(range(len(parts))) * _MOST_VISITS:
@@ -296,7 +298,7 @@ class _Search:
             return replace(part, sorties=[*earlier, member.lengthened(last, missed)])
         if tried.is_short:  # only the coverage is worth a further battery
             with contextlib.suppress(PlanningError):
-                more = member.fly_share(vehicle, part.space, missed, self._assign, last)
+                more = member.plan_share(vehicle, part.space, missed, self._assign, last)
                 return replace(part, sorties=[*part.sorties, *more])
         return None
 
@@ -313,7 +315,7 @@ class _Search:
         space = self._divider.space(sector)
         assert space
         try:
-            sorties = member.fly_alone(sector.vehicle, space, self._divider.ground, self._assign)
+            sorties = member.plan_alone(sector.vehicle, space, self._divider.ground, self._assign)
         except Infeasible:
             if not self._best or self._best.is_short:
                 raise

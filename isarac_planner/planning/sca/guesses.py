@@ -99,7 +99,7 @@ def _turns_rad(assignment: Assignment) -> tuple[float, float]:
 def _meets_the_disc(direct: Path) -> bool:
     """Return whether the beam could swing into C5's disc from somewhere on `direct`."""
     scenario = direct.assignment.scenario
-    disc_m = radar.keep_out_radius_m(scenario)
+    disc_m = radar.nadir_disc_radius_m(scenario)
     return bool(disc_m > 0 and direct.ground_range_m.min() - disc_m < _most_swing_m(scenario))
 
 
@@ -121,7 +121,7 @@ def _turning_guesses(assignment: Assignment) -> list[Path]:
     # Where C5's disc is in the way, each side of it is an optimum of its own.
     if _meets_the_disc(guesses[0]):
         swing_m = _most_swing_m(scenario)
-        clearance_m = guesses[0].ground_range_m - radar.keep_out_radius_m(scenario)
+        clearance_m = guesses[0].ground_range_m - radar.nadir_disc_radius_m(scenario)
         has_arrived = np.maximum.accumulate(clearance_m < max(clearance_m.min(), 0) + swing_m / 2)
         for side_rad in (math.pi / 2, -math.pi / 2):
             guesses.append(turned(short_rad + side_rad))
@@ -173,7 +173,7 @@ def is_same_optimum(assignment: Assignment, previous: Path) -> bool:
     off_rad = abs(wrap_rad(start_heading_rad(assignment) - planned_rad))
     off_rad += max(np.abs(np.cumsum(rest.turn_rad)).max() - _SURE_TURN_RAD, 0)
     off_m = math.dist(start.position_m, rest.start.position_m)
-    to_disc_m = rest.ground_range_m.min() - radar.keep_out_radius_m(assignment.scenario)
+    to_disc_m = rest.ground_range_m.min() - radar.nadir_disc_radius_m(assignment.scenario)
     return bool(off_rad < _NEAR_PLAN_RAD and off_m < _NEAR_PLAN_M < to_disc_m)
 
 

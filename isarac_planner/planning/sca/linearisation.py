@@ -36,7 +36,7 @@ _TERRAIN_DAMPING_PER_M2 = (
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class TerminalCost:
     """An outlook is a window's terminal cost: its end is priced as if a nadir stood at `goal_m`."""
 
     goal_m: Array  # (x, y)
@@ -51,7 +51,7 @@ class Scales(Units):
     """
 
     strictness: float = 1.0  # a factor on the prices, raised while a limit stays broken
-    outlook: Outlook | None = None
+    outlook: TerminalCost | None = None
     end_per_m2: float = 0.0  # the gain lost for each square metre from the end to its goal
 
     @classmethod
@@ -77,7 +77,7 @@ class Scales(Units):
             speed_mps=max(fastest_mps, floor_mps.max()),
         )
 
-    def looking_to(self, outlook: Outlook | None, path: Path) -> "Scales":
+    def looking_to(self, outlook: TerminalCost | None, path: Path) -> "Scales":
         """Return these scales for a window like `path`, with `outlook` counted in its gain."""
         if outlook is None:
             return self

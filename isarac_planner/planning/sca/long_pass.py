@@ -24,7 +24,12 @@ from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.refusal import explain
 from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import guesses
-from isarac_planner.planning.sca.linearisation import MAX_STRICTNESS, Outlook, Scales, StepSettings
+from isarac_planner.planning.sca.linearisation import (
+    MAX_STRICTNESS,
+    Scales,
+    StepSettings,
+    TerminalCost,
+)
 from isarac_planner.planning.sca.outline import PathOutline
 from isarac_planner.planning.sca.pursuit import far_side, pursuing
 from isarac_planner.planning.sca.search import MultiStart, Progress, Starts, make_step
@@ -45,7 +50,7 @@ _CLOSING_STEPS = 3
 class Window:
     """This is one window's descent. Its `best` iterate breaks a limit if every iterate does."""
 
-    def __init__(self, guess: Path, outlook: Outlook | None, *, is_short: bool) -> None:
+    def __init__(self, guess: Path, outlook: TerminalCost | None, *, is_short: bool) -> None:
         """Begin at `guess`. `is_short` means that energy falls short, which no guess would mend."""
         self._scales = Scales.of(guess).looking_to(outlook, guess)
         self._is_short = is_short
@@ -229,14 +234,14 @@ class LongPass:
         )
         return replace(rest, start=granted, slot_count=start.slot + count)
 
-    def _outlook(self, window: Assignment) -> Outlook | None:
+    def _outlook(self, window: Assignment) -> TerminalCost | None:
         """Return what the window's end is worth to the rest of the pass, if anything."""
         slots = min(self._assignment.slot_count - window.slot_count, window.slots_left)
         if not slots or window.world.users:
             return None
         outline = self._outline
-        ahead_m = outline.at(outline.pull_ms, window.duration_s) / (slots * window.slot_s)
-        return Outlook(outline.at(outline.place_m, window.duration_s) + ahead_m, slots)
+        ahead_m = outline.at(outline.pull_m_s, window.duration_s) / (slots * window.slot_s)
+        return TerminalCost(outline.at(outline.place_m, window.duration_s) + ahead_m, slots)
 
     def _guess(self, window: Assignment) -> Path:
         """Return a guess that flies the last overlap, known to hold, then pursues the outline."""

@@ -28,7 +28,7 @@ _LOOP_RADII = 2.5  # the room for a loop, which an aircraft flies where the outl
 _SPEED_SHARE = 0.97  # of the top speed, so that a guess that follows has some to spare
 _POWER_SHARE = 0.97  # of the mean power that C3 grants
 _SPEED_SAMPLES = 200
-_LEAST_PULL_MS = 100.0  # well over the solver's rounding
+_LEAST_PULL_M_S = 100.0  # well over the solver's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class PathOutline:
     power_w: Array  # the platform's
     # What the rest of the pass gains if the knot moves, as the sum of the later offsets to the
     # nadir, each times its time: (knots, 2).
-    pull_ms: Array
+    pull_m_s: Array
     airspeeds_mps: tuple[float, float]  # the least and the most that the energy pays for
     height_m: float  # above the ground
 
@@ -52,14 +52,14 @@ class PathOutline:
         start_m = assignment.start.position_m
         airspeeds_mps = _affordable_mps(assignment)
         place_m = np.tile(start_m[:2], (count + 1, 1))
-        pull_ms = np.zeros_like(place_m)
+        pull_m_s = np.zeros_like(place_m)
         power_w = np.ones(count + 1)
         for damping in _ZONE_DAMPING if assignment.world.has_zones else _DAMPING:
             step = _Round(assignment, time_s, place_m, airspeeds_mps)
-            place_m, pull_ms = step.solve(power_w, damping) or (place_m, pull_ms)
+            place_m, pull_m_s = step.solve(power_w, damping) or (place_m, pull_m_s)
             power_w = _power_w(assignment, time_s, place_m)
         height_m = float(assignment.world.height_above_ground_m(start_m))
-        return cls(time_s, place_m, power_w, pull_ms, airspeeds_mps, height_m)
+        return cls(time_s, place_m, power_w, pull_m_s, airspeeds_mps, height_m)
 
     def at(self, values: Array, time_s: Array | float) -> Array:
         """Interpolate `values` (knots, 2) to the times `time_s`."""
@@ -68,7 +68,7 @@ class PathOutline:
     def hurry_mps(self, time_s: Array) -> Array:
         """Return the outline's velocity (times, 2) where its speed limit binds, and else zero."""
         legs = np.minimum(time_s // self.time_s[1], len(self.time_s) - 2).astype(int)
-        is_pulled = np.linalg.norm(self.pull_ms[legs], axis=1, keepdims=True) > _LEAST_PULL_MS
+        is_pulled = np.linalg.norm(self.pull_m_s[legs], axis=1, keepdims=True) > _LEAST_PULL_M_S
         return is_pulled * np.diff(self.place_m, axis=0)[legs] / self.time_s[1]
 
 
@@ -137,9 +137,9 @@ class _Round:
         place_m[1:] += _UNIT_M * solution.x[: 2 * count].reshape(-1, 2)
         # The price of each leg's limits on speed is what a head start on it would be worth.
         prices = solution.prices[self._program.inequality_count :][: 3 * count * len(speeds)]
-        pull_ms = np.zeros_like(place_m)
-        pull_ms[:-1] = -prices.reshape(-1, count, 3)[..., 1:].sum(axis=0)
-        return place_m, pull_ms * self._knot_s * _PULL_M / 2
+        pull_m_s = np.zeros_like(place_m)
+        pull_m_s[:-1] = -prices.reshape(-1, count, 3)[..., 1:].sum(axis=0)
+        return place_m, pull_m_s * self._knot_s * _PULL_M / 2
 
     def _cost(self, power_w: Array, damping: float) -> None:
         """Add the cost: the squared distance from the nadir, weighted as the rate falls with it."""
@@ -174,7 +174,7 @@ class _Round:
     def _disc(self, room_m: float) -> None:
         """Add C5: each knot stays beyond the tangent to the disc, wherever the beam points."""
         assignment = self._assignment
-        radius_m = radar.keep_out_radius_m(assignment.scenario)
+        radius_m = radar.nadir_disc_radius_m(assignment.scenario)
         if not 0 < radius_m < math.inf:
             return
         height_m = assignment.world.height_above_ground_m(assignment.start.position_m)

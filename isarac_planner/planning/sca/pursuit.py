@@ -50,14 +50,14 @@ def far_side(assignment: Assignment, outline: PathOutline) -> PathOutline | None
     if assignment.goal.is_coplanar or assignment.world.terrain or not fences:
         return None
 
-    def stays_in(each: PathOutline) -> bool:
-        position_m = pursuing(assignment, each).position_m
+    def stays_in(loop: PathOutline) -> bool:
+        position_m = pursuing(assignment, loop).position_m
         return all(zone.clearance_m(position_m).min() > 0 for zone in fences)
 
     smallest = min((zone.polygon for zone in fences), key=lambda polygon: polygon.area)
     middle_m = np.array(smallest.centroid.coords[0])
     place_m = middle_m - _MIRROR_SHARE * (outline.place_m - middle_m)
-    mirrored = replace(outline, place_m=place_m, pull_ms=np.zeros_like(place_m))
+    mirrored = replace(outline, place_m=place_m, pull_m_s=np.zeros_like(place_m))
     return mirrored if not stays_in(outline) and stays_in(mirrored) else None
 
 

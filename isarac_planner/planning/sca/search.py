@@ -38,7 +38,7 @@ _STEPS_BEFORE_STRICTER = 3
 _STRICTNESS_FACTOR = 10
 
 # A descent is dropped when it trails by more than an optimistic estimate of its gain to come.
-_HOPE_FACTOR = 1.5  # on what the first descent still gained from the same step on
+_OPTIMISM_FACTOR = 1.5  # on what the first descent still gained from the same step on
 _SPARE_SHARES = 0.1, 0.05, 0.005  # of the leader's gain: at the guess, the first step and later
 _CATCH_UP_STEPS = 10
 
@@ -184,7 +184,7 @@ class MultiStart:
         optimistic_gain = _SPARE_SHARES[min(step, 2)] * abs(lead - self._parked_gain)
         if first := self._first_gains:
             first_still_gained = first[-1] - first[min(step, len(first) - 1)]
-            optimistic_gain += _HOPE_FACTOR * max(first_still_gained, 0)
+            optimistic_gain += _OPTIMISM_FACTOR * max(first_still_gained, 0)
         if step >= 2:
             optimistic_gain += _gain_to_come(gains)
         return gains[-1] + optimistic_gain < lead

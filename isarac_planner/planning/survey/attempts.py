@@ -35,7 +35,7 @@ def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Pr
     trials = Trials(assignment, until_s, seeks_most=assignment.turns_on_the_spot)
     best = _most_covering(trials, progress) if trials.seeks_most else _thriftiest(trials, progress)
     is_short = best is None and _refusal(trials).limit == COVERAGE
-    if is_short and not trials.seeks_most and not may_slow_down(assignment):
+    if is_short and not trials.seeks_most and not may_turn_on_the_spot(assignment):
         # Those tours were given up early, so they do not tell how much can be imaged.
         trials = Trials(assignment, until_s, seeks_most=True)
         best = _most_covering(trials, progress)
@@ -60,7 +60,7 @@ def choose_survey(assignment: Assignment, deadline_s: float | None, progress: Pr
     return Campaign(tuple(plans))
 
 
-def may_slow_down(assignment: Assignment) -> bool:
+def may_turn_on_the_spot(assignment: Assignment) -> bool:
     """Return whether turns on the spot are still to be tried, should the zones leave no room."""
     is_auto = assignment.scenario.survey.turns == "auto"
     return is_auto and assignment.world.has_zones and not assignment.turns_on_the_spot
@@ -135,7 +135,7 @@ def plan_sorties(
     try:
         return _from_best_start(assignment, attempt)
     except ZoneError as refusal:
-        if not (refusal.limit in (COVERAGE, AIRSPACE.name) and may_slow_down(assignment)):
+        if not (refusal.limit in (COVERAGE, AIRSPACE.name) and may_turn_on_the_spot(assignment)):
             raise
     return _from_best_start(replace(assignment, turns_on_the_spot=True), attempt)
 

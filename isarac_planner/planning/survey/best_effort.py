@@ -29,7 +29,7 @@ _MOST_HEADINGS = 5
 _DISTINCT_RAD = math.radians(4)
 _NEAR_M = 150.0  # an edge of the cell that is this near the ground bears on the heading
 _MOST_HEIGHTS = 6
-_HOPE_FACTOR = 1.4  # on the best estimate, since a layout with more legs may wait less
+_OPTIMISM_FACTOR = 1.4  # on the best estimate, since a layout with more legs may wait less
 _UNSEQUENCED_FACTOR = 2.0  # on the legs' own cost, for the ways between them and the waits
 _WEIGHED = 6
 _FLOWN = 2
@@ -96,7 +96,7 @@ class _PricedTrials(Trials):
             if self.is_late and best_j < math.inf:
                 return
             tight = self._strips(self.area, self.profiles[0], heading_rad, height_m)
-            if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > _HOPE_FACTOR * best_j:
+            if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > _OPTIMISM_FACTOR * best_j:
                 continue
             layout = self._priced(tight, self.profiles[0])
             if (suited := self._suited(tight)) is not self.profiles[0]:

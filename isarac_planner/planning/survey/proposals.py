@@ -25,7 +25,7 @@ _FINALISTS = 4
 _FLOWN = 3
 _LONG_LEG_S = 60.0  # a longer leg may be worth cutting, which the tables know nothing of
 _TRUSTED_FACTOR = 1.1  # on a proposal's energy; more shows that the zones matter
-_HOPE_FACTOR = 1.05  # on the best energy so far, since other turns may save this much
+_OPTIMISM_FACTOR = 1.05  # on the best energy so far, since other turns may save this much
 Layout = Callable[[SpeedProfile], Strips]
 
 
@@ -66,13 +66,13 @@ class _Search:
         for weighed in self._best(lawnmowers=False)[:_FLOWN] + self._best(lawnmowers=True)[:1]:
             trials.follow(weighed.strips, weighed.profile, weighed.order, weighed.proposal)
         self._cut_long_legs()
-        if not self._has_come_true(lawnmowers=True):
+        if not self._is_confirmed(lawnmowers=True):
             for strips, profile in dict.fromkeys(self._laid_out):
                 if strips.headings_rad in LAWNMOWER_HEADINGS_RAD:
                     trials.add(strips, profile, orders=(1, -1))
-        return self._has_come_true(lawnmowers=False) and trials.has_full_coverage
+        return self._is_confirmed(lawnmowers=False) and trials.has_full_coverage
 
-    def _has_come_true(self, *, lawnmowers: bool) -> bool:
+    def _is_confirmed(self, *, lawnmowers: bool) -> bool:
         """Return whether a tour has been found that costs little more than the best proposal."""
         tours = self._trials.ranked(lawnmowers=lawnmowers)
         most_j = _TRUSTED_FACTOR * self._least_j(lawnmowers=lawnmowers)
@@ -105,7 +105,7 @@ class _Search:
         strips = layout(profile)
         tasks = strips.tasks()
         self._laid_out.append((strips, profile))
-        floor_j = (_floor_j(strips) + trials.overhead_floor_j) / _HOPE_FACTOR
+        floor_j = (_floor_j(strips) + trials.overhead_floor_j) / _OPTIMISM_FACTOR
         may_win = floor_j < self._least_j()
         may_mow = strips.headings_rad in LAWNMOWER_HEADINGS_RAD
         may_mow &= floor_j < self._least_j(lawnmowers=True)

@@ -9,7 +9,7 @@ import numpy as np
 from isarac_planner.errors import SolverError
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.coverage import sound_slots
+from isarac_planner.model.coverage import valid_imaging_slots
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.power import allocate_power_w
@@ -100,4 +100,4 @@ def _imaging_where_sound(path: Path) -> Path:
     """Return the path, imaging only in the slots that hold C4 to C6 without margins."""
     cap_w = path.assignment.scenario.haps.max_power_w
     power_w = allocate_power_w(path, cap_w, path.start.haps_energy_j)
-    return replace(path, imaging=sound_slots(path.without_margins(), power_w))
+    return replace(path, imaging=valid_imaging_slots(path.without_margins(), power_w))

@@ -59,7 +59,7 @@ class _SlopeDraft(SortieDraft):
 class _SlopeMove(Move):
     reach_m: Reach
     entry_s: float
-    scraps: list[Task]  # what it does not image, and is not worth coming back for
+    dropped: list[Task]  # what it does not image, and is not worth coming back for
 
 
 @dataclass(eq=False)
@@ -283,8 +283,8 @@ class SlopeTour(Tour):
         draft.reach_m = move.reach_m
         draft.z_m = float(move.leg.nominal_z_m[-1])
         draft.flown.append((move.entry_s, move.leg))
-        self.missed += move.scraps
-        if move.scraps:
+        self.missed += move.dropped
+        if move.dropped:
             self.obstacles.append(_image_obstacle(move.leg, move.leg.view.use(move.entry_s)[0]))
         return True
 

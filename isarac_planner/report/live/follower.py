@@ -74,7 +74,7 @@ class GrowingCoverage:
             ends.append(len(path) - 1)
         if not ends:
             return
-        is_sound = coverage.sound_slots(path, results.flown.power_w)
+        is_sound = coverage.valid_imaging_slots(path, results.flown.power_w)
         rows = np.arange(len(path))
         start_s = summary.last_status.pass_start_s or 0.0
         for end in ends:

@@ -126,7 +126,7 @@ def _causes(plan: Plan) -> list[str]:
         causes.append("the true range resolution bars some courses (radar.range_resolution_m)")
     elif "C5" in binding:
         causes.append(
-            f"the beam must keep {radar.keep_out_radius_m(scenario):,.0f} m from the nadir "
+            f"the beam must keep {radar.nadir_disc_radius_m(scenario):,.0f} m from the nadir "
             "(radar.range_resolution_m)"
         )
     is_on_floor = plan.power_w < _ON_THE_FLOOR * plan.path.power_floor_w

@@ -57,16 +57,29 @@ class Gauge(NamedTuple):
         return cls(label, words or "not known", is_alarming, is_known=bool(words))
 
 
+class GaugePanel(NamedTuple):
+    """The figures of a vehicle in flight, in the order in which they are shown."""
+
+    phase: Gauge
+    mode: Gauge
+    battery: Gauge
+    link: Gauge
+    power: Gauge
+    tracking_error: Gauge
+    time_left: Gauge
+    position: Gauge
+
+
 def phase_in_words(phase: str) -> str:
     """The name that people see for a stored phase."""
     return next((words for each, words in PHASE_WORDS.items() if each == phase), phase)
 
 
-def gauges(reading: Reading, scenario: Scenario) -> list[Gauge]:
+def gauges(reading: Reading, scenario: Scenario) -> GaugePanel:
     """The panel's figures. The same labels come in the same order, whatever is known."""
     error_m = reading.tracking_error_m
     is_astray = error_m is not None and error_m > scenario.replanning.position_error_m
-    return [
+    return GaugePanel(
         Gauge.of("phase", phase_in_words(reading.phase), reading.phase == Phase.HANDOVER),
         Gauge.of("mode", reading.mode),
         _battery(reading, scenario),
@@ -75,7 +88,7 @@ def gauges(reading: Reading, scenario: Scenario) -> list[Gauge]:
         Gauge.of("tracking error", None if error_m is None else f"{error_m:.1f} m", is_astray),
         Gauge.of("time left", _time_left(reading)),
         Gauge.of("position", _position(reading, scenario)),
-    ]
+    )
 
 
 def _battery(reading: Reading, scenario: Scenario) -> Gauge:

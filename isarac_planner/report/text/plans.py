@@ -183,7 +183,7 @@ def failsafe_rows(plan: Plan) -> list[tuple[str, str]]:
     route = legs.whole_route(airways, Track.of(plan))
     from_m = failsafes.starts_m(route)
     words = "may Return"
-    if failsafes.clear_return(airways, from_m) is None:
+    if failsafes.find_clear_return(airways, from_m) is None:
         words = "must Hold, since PX4's Return is not clear at any height"
     if obstacle := failsafes.coasting_obstacle(airways, route):
         words += (
