@@ -1,7 +1,7 @@
 """The verdict at the top of a report: the outcome, headline figures and broken limits."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -310,7 +310,7 @@ def _over_single_platform(rate_bps: float, trace: Trace) -> Headline:
     if single.sum_rate_bps:
         gain = _over(rate_bps, "a single platform", single.sum_rate_bps / len(trace.path))
         if is_physical(trace.path.assignment.scenario.radar):
-            return replace(gain, note=f"{gain.note}; it holds the NESZ, at any resolution")
+            return gain._replace(note=f"{gain.note}; it holds the NESZ, at any resolution")
         return gain
     haps = trace.path.assignment.scenario.haps
     times = max(single.floor_energy_j / haps.energy_j, single.peak_floor_w / haps.max_power_w)

@@ -34,11 +34,11 @@ def write_figures(runs: Runs, out: Path) -> None:
             for letter, duration_s in zip("abc", TRACK_DURATIONS_S, strict=True)
         },
         "fig5_rate_by_duration": partial(
-            _rates, runs.by_duration, "duration_s", "sensing duration (s)"
+            _rates, runs.by_duration, "duration_s", "sensing duration", "s"
         ),
-        "fig6_rate_by_power": partial(_rates, runs.by_power, "max_power_w", "power cap (W)"),
-        "fig7_power": partial(_schedules, runs.by_power, "power_w", "transmit power (W)"),
-        "fig8_speed": partial(_schedules, runs.by_power, "speed_mps", "UAV speed V (m/s)"),
+        "fig6_rate_by_power": partial(_rates, runs.by_power, "max_power_w", "power cap", "W"),
+        "fig7_power": partial(_schedules, runs.by_power, "power_w", "transmit power", "W"),
+        "fig8_speed": partial(_schedules, runs.by_power, "speed_mps", "UAV speed V", "m/s"),
         "fig9a_rate_by_snr": partial(_threshold_rates, runs.by_threshold),
         "fig9b_energy_floor": partial(_threshold_floors, runs.by_threshold),
     }
@@ -130,17 +130,17 @@ def _track(plan: Plan | None, duration_s: float, sheet: Figure) -> Columns:
     )
 
 
-def _rates(series: Series, name: str, label: str, sheet: Figure) -> Columns:
+def _rates(series: Series, name: str, quantity: str, unit: str, sheet: Figure) -> Columns:
     ours_bps = series.rate_bps
     theirs_bps = series.of(communication_only_bps)
     axes = sheet.subplots()
     axes.plot(series.values, ours_bps / 1e6, "o-", label="ISARAC")
     axes.plot(series.values, theirs_bps / 1e6, "s--", label="communication only")
-    axes.set(title=f"Sum rate against {label.split(' (')[0]}", xlabel=label, ylabel=_RATE)
+    axes.set(title=f"Sum rate against {quantity}", xlabel=f"{quantity} ({unit})", ylabel=_RATE)
     return {name: series.values, "isarac_bps": ours_bps, "communication_only_bps": theirs_bps}
 
 
-def _schedules(series: Series, name: str, label: str, sheet: Figure) -> Columns:
+def _schedules(series: Series, name: str, quantity: str, unit: str, sheet: Figure) -> Columns:
     axes = sheet.subplots()
     rows = []
     for cap_w, dashes in zip(SCHEDULE_POWERS_W, _DASHES, strict=True):
@@ -152,9 +152,9 @@ def _schedules(series: Series, name: str, label: str, sheet: Figure) -> Columns:
                 (cap_w, *sample) for sample in zip(plan.time_s, getattr(plan, name), strict=True)
             ]
     axes.set(
-        title=f"{label[0].upper()}{label[1:].split(' (')[0]} against time",
+        title=f"{quantity[0].upper()}{quantity[1:]} against time",
         xlabel="time (s)",
-        ylabel=label,
+        ylabel=f"{quantity} ({unit})",
     )
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     return dict(zip(("max_power_w", "time_s", name), np.reshape(rows, (-1, 3)).T, strict=True))

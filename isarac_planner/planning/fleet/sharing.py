@@ -206,10 +206,12 @@ class _Search:
         """Return whether a try reaches the coverage, and time or `share` of the budget is spent."""
         best = self._best
         is_enough = best is not None and not best.is_short
-        return is_enough and (self._planned >= share * _SHARES_PLANNED or self._is_late)
+        return is_enough and (
+            self._planned >= share * _SHARES_PLANNED or self._stops_for_deadline()
+        )
 
-    @property
-    def _is_late(self) -> bool:
+    def _stops_for_deadline(self) -> bool:
+        """Return True once the deadline has passed, and then mark the search as cut short."""
         self.has_run_late |= time.monotonic() > self._until_s
         return self.has_run_late
 

@@ -56,7 +56,7 @@ def best_effort(assignment: Assignment, deadline_s: float | None) -> Campaign:
         return Campaign(
             tuple(replace(plan, solve_time_s=spent_s, survey=best.figures) for plan in plans)
         )
-    if trials.is_late:
+    if trials.stops_for_deadline():
         raise SolverError(f"no checked survey was found within {deadline_s:.2f} s")
     if trials.unflyable:
         raise trials.unflyable[0]
@@ -78,11 +78,13 @@ class _PricedTrials(Trials):
         weighed: list[_Layout] = []
         for layout in sorted(self._layouts(), key=lambda layout: layout.estimate_j):
             best_j = min((other.estimate_j for other in weighed), default=math.inf)
-            if weighed and (len(weighed) >= _WEIGHED or layout.estimate_j > best_j or self.is_late):
+            if weighed and (
+                len(weighed) >= _WEIGHED or layout.estimate_j > best_j or self.stops_for_deadline()
+            ):
                 break
             weighed.append(self._sequenced(layout))
         for rank, layout in enumerate(sorted(weighed, key=lambda layout: layout.estimate_j)):
-            if self.found and (rank >= _FLOWN or self.is_late):
+            if self.found and (rank >= _FLOWN or self.stops_for_deadline()):
                 break
             if layout.proposal:
                 self.follow(layout.strips, layout.profile, 0, layout.proposal)
@@ -93,7 +95,7 @@ class _PricedTrials(Trials):
         best_j = math.inf
         headings_rad = self._likely_headings_rad()
         for height_m, heading_rad in itertools.product(self._heights_m, headings_rad):
-            if self.is_late and best_j < math.inf:
+            if self.stops_for_deadline() and best_j < math.inf:
                 return
             tight = self._strips(self.area, self.profiles[0], heading_rad, height_m)
             if tight.count > MAX_STRIPS or tight.least_j(tight.tasks()) > _OPTIMISM_FACTOR * best_j:

@@ -110,7 +110,7 @@ class _Search:
         may_mow = strips.headings_rad in LAWNMOWER_HEADINGS_RAD
         may_mow &= floor_j < self._least_j(lawnmowers=True)
         legs = len(tasks) * (4 if trials.assignment.looks_either_way else 2)
-        if not (may_win or may_mow) or legs > MOST_LEGS or trials.is_late:
+        if not (may_win or may_mow) or legs > MOST_LEGS or trials.stops_for_deadline():
             return
         sequencer = Sequencer(trials.new_tour(strips, profile, 0))
         options = []

@@ -138,9 +138,8 @@ class Trials:
         self.short: list[tuple[float, Tour]] = []  # finished tours, with the area that each misses
         self.imaged: list[tuple[float, Any]] = []  # the coverage and the ground of checked tours
 
-    @property
-    def is_late(self) -> bool:
-        """Whether the deadline has passed. Reading it then marks the search as cut short."""
+    def stops_for_deadline(self) -> bool:
+        """Return True once the deadline has passed, and then mark the search as cut short."""
         self.has_run_late |= time.monotonic() > self.until_s
         return self.has_run_late
 
@@ -182,7 +181,7 @@ class Trials:
     ) -> None:
         """Try strips along `heading_rad`, from at most `height_m`, with each profile."""
         for profile in profiles:
-            if not self.is_late:
+            if not self.stops_for_deadline():
                 self.add(self._strips(self.area, profile, heading_rad, height_m), profile)
 
     def add(
@@ -190,13 +189,13 @@ class Trials:
     ) -> None:
         """Try the strips in each order, a leg at a time."""
         for order in orders if strips.count > 1 else (1,):
-            if strips.count > MAX_STRIPS or self.is_late:
+            if strips.count > MAX_STRIPS or self.stops_for_deadline():
                 return
             self._try(self.new_tour(strips, profile, order))
 
     def follow(self, strips: Strips, profile: SpeedProfile, order: int, proposal: Proposal) -> None:
         """Try a proposal, even after the deadline if there is no tour yet."""
-        if not (self.is_late and self.found):
+        if not (self.stops_for_deadline() and self.found):
             self._try(replace(self.new_tour(strips, profile, order), proposal=proposal))
 
     def new_tour(self, strips: Strips, profile: SpeedProfile, order: int) -> Tour:
