@@ -75,7 +75,7 @@ def dense_m(plan: Document) -> Array:
     uav = plan["scenario"]["uav"]
     start = plan.get("replan_start") or {
         "position_m": uav["start_position_m"],
-        "velocity_mps": uav["start_velocity_mps"],
+        "velocity_mps": plan["choices"]["first_velocity_mps"] or uav["start_velocity_mps"],
     }
     slot_s = plan["scenario"]["mission"]["slot_s"]
     position_m = np.array([start["position_m"], *plan["slots"]["position_m"]])

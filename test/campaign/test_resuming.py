@@ -302,6 +302,11 @@ def test_a_campaigns_folder_is_its_own(tmp_path):
     assert (folder.runs, folder.next_run.name) == ([], "sortie_02")
     with pytest.raises(BadInputError, match="no campaign"), CampaignFolder(tmp_path).claimed():
         pass
+    theirs = CampaignFolder(tmp_path / "theirs")
+    theirs.path.mkdir()
+    (theirs.path / "my_campaign.yaml").write_text("name: mine")
+    with pytest.raises(BadInputError, match="no campaign"), theirs.claimed():
+        pass
 
 
 @pytest.mark.processes

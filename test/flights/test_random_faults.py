@@ -5,6 +5,7 @@ import json
 import pytest
 
 from isarac_planner.flight.control import failsafe_checks, handover
+from isarac_planner.flight.state import Situation
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.results import load_results
 from isarac_sim import payload
@@ -36,8 +37,8 @@ def test_a_random_flight_keeps_every_promise(tmp_path, seed):
         (payload.Payload, "_stop", lambda _: None, ["link_loss@2:20"], [], "transmitted without"),
         (
             handover.Handover,
-            "_state_in_words",
-            lambda *_: "The vehicle is disarmed.",
+            "_situation",
+            lambda *_: Situation.DISARMED,
             ["takeover@2"],
             [],
             "called an armed vehicle disarmed",

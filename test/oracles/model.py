@@ -95,6 +95,7 @@ def judge_plan(document):
         scenario, *(slots[key] for key in ("time_s", "position_m", "velocity_mps", "power_w"))
     )
     q0, v0, a0 = uav["start_position_m"], uav["start_velocity_mps"], [0, 0, 0]
+    v0 = document["choices"]["first_velocity_mps"] or v0  # a survey chooses its own
     for q, v in zip(slots["position_m"], slots["velocity_mps"], strict=True):
         a = [(v[i] - v0[i]) / slot for i in range(3)]
         turn = math.remainder(math.atan2(v[1], v[0]) - math.atan2(v0[1], v0[0]), math.tau)

@@ -6,6 +6,7 @@ import pytest
 from isarac_planner.model.constraints import StepContext
 from isarac_planner.model.constraints.base import HeldBySolvers
 from isarac_planner.model.constraints.catalogue import FLIGHT_MODEL
+from isarac_planner.model.constraints.height import _EdgeOverTerrain
 from isarac_planner.model.constraints.terrain import _OverTerrain
 from isarac_planner.planning import plan
 from isarac_planner.planning.sca.linearisation import Scales
@@ -36,7 +37,8 @@ def test_the_bounds_are_on_the_safe_side(top_mps, size):
 LINEAR = [
     each
     for each in FLIGHT_MODEL
-    if not isinstance(each, HeldBySolvers | _OverTerrain) and each.name not in ("C4", "airspace")
+    if not isinstance(each, HeldBySolvers | _OverTerrain | _EdgeOverTerrain)
+    and each.name not in ("C4", "airspace")
 ]
 
 

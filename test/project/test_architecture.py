@@ -30,8 +30,12 @@ def test_the_contracts_on_imports_hold():
         ("isarac_planner/model/bad.py", "from isarac_planner import flight", "Imports run one way"),
         ("isarac_planner/model/bad.py", "from ..planning import result", "Imports run one way"),
         ("isarac_planner/unlisted/__init__.py", "", "Imports run one way"),
-        ("isarac_planner/flight/control/bad.py", "from ..monitor import lag", "halves of a flight"),
-        ("isarac_planner/planning/sca/guesses.py", "from . import guesses", "in a circle"),
+        (
+            "isarac_planner/flight/control/bad.py",
+            "from ..monitor import forecast",
+            "halves of a flight",
+        ),
+        ("isarac_planner/planning/sca/guesses.py", "from . import single_pass", "in a circle"),
         ("isarac_planner/runs/bad.py", "import rclpy.node", "import rclpy"),
         ("isarac_planner/flight/bad.py", "from pymavlink import mavutil", "import pymavlink"),
         ("isarac_planner/px4/bad.py", "import isarac_sim.faults", "import the simulator"),
@@ -67,7 +71,7 @@ def test_only_its_own_package_rewrites_a_scenario():
     )
     # These copy a Pydantic model that is no scenario.
     others = {"runs/summary.py", "planning/failsafe_room.py", "export/mission_items.py"}
-    assert copying == {"schema/scenario.py", *others}
+    assert copying == {"schema/scenario.py", "schema/uav.py", *others}
 
 
 def test_nothing_else_writes_the_state_of_a_sortie():

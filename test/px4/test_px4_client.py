@@ -119,10 +119,10 @@ def test_our_first_packet_is_mavlink_2_whatever_was_imported_before():
 import os, socket
 from pymavlink import mavutil
 assert mavutil.mavlink.WIRE_PROTOCOL_VERSION == "1.0"
-from isarac_planner.px4 import client, link, url
+from isarac_planner.px4 import client, link, transports
 with socket.socket(type=socket.SOCK_DGRAM) as vehicle:
     vehicle.bind(("127.0.0.1", 0))
-    ours = link.Link(url.Url.parse(f"udpout:127.0.0.1:{vehicle.getsockname()[1]}"))
+    ours = link.Link(transports.Url.parse(f"udpout:127.0.0.1:{vehicle.getsockname()[1]}"))
     client.Client(ours.write, len).send_heartbeat()
     print(vehicle.recv(99)[0])
 """

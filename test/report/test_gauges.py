@@ -84,7 +84,7 @@ def test_a_link_that_falls_silent_shows_as_it_happens(short_plan):
 )
 def test_the_battery_is_set_against_the_way_home(charge, landing_charge, words, is_alarming):
     shown = gauges(Reading(charge=charge, landing_charge=landing_charge), Scenario())
-    assert ("battery", words, is_alarming) in shown
+    assert (shown.battery.words, shown.battery.is_alarming) == (words, is_alarming)
 
 
 def test_a_timeline_that_is_cut_short_keeps_its_whole_rows(tmp_path):

@@ -97,7 +97,7 @@ class FleetRig:
                 *(faults or {}).get(name, ()),
                 is_in_fleet=True,
                 seed=10 * seed + index,
-                globe=Globe(*Origin(*ORIGIN)._moved(stand_m)),
+                globe=Globe(*Origin(*ORIGIN).moved(stand_m)),
                 uptime_s=1000.0 * index,
                 parameters=own | (parameters or {}).get(name, {}),
             )
