@@ -268,7 +268,6 @@ class FakeFlights:
         return Outcome(outcome)
 
 
-@pytest.mark.quick_cases(0)
 def test_a_vehicle_waits_for_each_swap_and_a_pilot_ends_the_campaign(isarac, monkeypatch):
     flights = FakeFlights(monkeypatch, "takeover@5")
     command = (

@@ -105,7 +105,6 @@ def test_it_replans_when_the_uav_runs_short():
     assert summary["uav_energy_j"] <= 3000
 
 
-@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("push", ["25,0,0", "0,-40,0", "0,0,15", "-20,10,-10"])
 def test_a_large_push_settles_within_a_few_replans(default_plan, push):
     rig = Rig(default_plan, f"push@8:{push}")

@@ -115,7 +115,6 @@ def test_a_smaller_pack_on_the_vehicle_is_warned_of(low_plan):
     assert any("74 Wh" in each and "50 Wh" in each for each in rig.bridge.status().warnings)
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(("drain", "outcome"), [(1.3, "low_battery"), (1.0, "completed")])
 def test_a_faster_drain_ends_a_survey_between_two_legs(tight_survey, drain, outcome):
     rig = rig_for(tight_survey, drain=drain)
@@ -128,7 +127,6 @@ def test_a_faster_drain_ends_a_survey_between_two_legs(tight_survey, drain, outc
     rig.assert_home()
 
 
-@pytest.mark.quick_cases(0)
 @pytest.mark.parametrize("aircraft", ["matrice100", "matrice100_measured"])
 @pytest.mark.parametrize("is_tight", [False, True])
 def test_the_flood_survey_on_a_battery_that_drains_15_percent_faster(aircraft, is_tight):

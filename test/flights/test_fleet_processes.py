@@ -31,7 +31,6 @@ def process_with(parent, *words):
 
 
 @pytest.mark.alone
-@pytest.mark.quick_cases(0)
 def test_three_fly_while_one_is_taken_over_and_the_rest_is_planned_after(isarac, tmp_path):
     run, keys = tmp_path / "run", settings(small_fleet())
     with started("fly", *keys, "--out", run, "--fault=bravo:takeover@5", "--speedup=3") as process:
@@ -64,7 +63,7 @@ def test_on_one_link_no_crash_stops_anothers_setpoints_and_ctrl_c_brings_them_ho
     with started(*sim), started(*fly) as process:
         wait_for_slot(process, run / "charlie", 4)
         # Find both first: a process that was just killed has no command line to read.
-        relay = process_with(process, "_shared_link")
+        relay = process_with(process, "shared_link")
         bridge = process_with(process, "px4_bridge", "/bravo")
         relay.kill()
         bridge.kill()
@@ -80,6 +79,7 @@ def test_on_one_link_no_crash_stops_anothers_setpoints_and_ctrl_c_brings_them_ho
 
 
 @pytest.mark.alone
+@pytest.mark.quick_cases(0)
 def test_a_fleet_whose_command_is_killed_still_gets_its_outcome(isarac, tmp_path):
     run, keys = tmp_path / "run", settings(small_fleet())
     with started("fly", *keys, "--out", run, "--speedup=3") as process:

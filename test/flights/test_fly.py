@@ -148,7 +148,6 @@ def test_the_pushed_flight(tmp_path):
     )
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_sends_the_vehicle_home_and_leaves_whole_files(tmp_path, number):
     with started("fly", "--out", tmp_path, *LOW) as process:
@@ -220,7 +219,6 @@ def test_a_survey_among_zones_with_users_and_wind(tmp_path):
     assert "of the area imaged, flown" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.quick_cases(0)
 def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):
     faults = "frame_reset@0.5:7,0,0", "payload_drop@1:1", "planner_crash@4"
     site = "--set=site.origin=[-33.9,151.2,488]"

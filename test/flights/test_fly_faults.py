@@ -36,7 +36,6 @@ pytestmark = [
 SHORT = (*LOW, "--set=uav.max_altitude_m=10", "--set=mission.duration_s=8")
 
 
-@pytest.mark.quick_cases(0)
 def test_a_signed_flight_under_nohup_with_its_files_capped(tmp_path):
     run, key = tmp_path / "run", tmp_path / "key"
     key.write_text("c3" * 16 + "5a" * 16)

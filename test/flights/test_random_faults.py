@@ -16,8 +16,7 @@ TAKE_OFF = 22
 BEHIND_A_ZONE = 20  # a job from which Return crosses a keep-out
 
 
-@pytest.mark.quick_cases(30)
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(40))  # `./run faults` flies any number
 def test_a_random_flight_keeps_every_promise(tmp_path, seed):
     flight = FaultedFlight(Draw.of(seed)).fly()
     assert flight.broken == [], flight.draw

@@ -35,7 +35,6 @@ def test_streams_that_could_not_be_put_back_are_warned_of(short_plan):
     assert any("back at their old rates" in each for each in summary["warnings"])
 
 
-@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     ("radio", "seed"),
     [("5000,0.1,0.05", 0), ("8000,0.16,0.2", 0), *(("5000,0.1,0.05", n) for n in range(1, 5))],

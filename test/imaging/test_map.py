@@ -86,6 +86,7 @@ def test_a_slope_keeps_its_level(isarac, tmp_path, even_crops):
     assert mean_db(read_map("made/image.tif")[0]) == pytest.approx(-15, abs=0.5)
 
 
+@pytest.mark.quick_cases(0)
 def test_a_shadow_has_no_data_and_low_ground_is_flooded(isarac, tmp_path, even_crops):
     """From 60 m, the edge of a step down of 12 m at 50 m hides the ground out to 60 m."""
     keys = {"scene.water_z_m": -6, "mission.duration_s": 6}

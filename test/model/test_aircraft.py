@@ -210,7 +210,6 @@ def test_more_confidence_takes_more_sorties():
     assert min(each.sortie.least_landing_charge_percent for each in even + sure) >= 25
 
 
-@pytest.mark.quick_cases(0)
 def test_an_aircraft_over_terrain():
     first = plan(load_scenario(EXAMPLE, {"uav.aircraft": "x500"}))
     assert all(limit.holds for limit in first.limits)

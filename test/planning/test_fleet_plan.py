@@ -44,6 +44,7 @@ def example():
     return plan_campaign(load_scenario(EXAMPLE)).plans
 
 
+@pytest.mark.quick_cases(0)
 def test_three_image_the_example_in_half_the_time_of_one(example):
     alone = load_scenario(EXAMPLE, {"fleet.vehicles": [{"name": "bravo", "home_m": [230, 0]}]})
     one = plan_campaign(alone).plans[0].survey
@@ -64,7 +65,6 @@ def test_from_close_homes_they_pass_over_each_other_and_need_their_return_height
     assert least_distance_m(plans, dict.fromkeys(NAMES, 60.0)) < 25
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_any_homes_and_separation_are_kept_apart(seed):
     rng = np.random.default_rng(seed)
@@ -101,6 +101,7 @@ def test_a_budget_under_the_floors_is_refused_with_what_they_need():
         fleet_plans(SPREAD[::2], **{"haps.energy_j": 100})
 
 
+@pytest.mark.quick_cases(0)
 def test_every_plan_has_the_platform_where_the_campaigns_clock_puts_it():
     plans = fleet_plans(SPREAD[::2], **{"uav.battery_j": 32_000, "fleet.swap_s": 200})
     haps = load_scenario(None, small_fleet()).haps
@@ -135,6 +136,7 @@ def test_one_too_slow_for_the_radar_stays_on_the_ground_and_the_others_share_the
     assert plans[0].survey.coverage >= 0.99
 
 
+@pytest.mark.quick_cases(0)
 def test_a_slow_aircraft_gets_less_ground():
     keys = with_a_slow_alpha([(150, -10), (330, -10)])
     keys["survey.area"] = [[0, 20], [480, 20], [480, 260], [0, 260]]
@@ -230,6 +232,7 @@ def test_a_fleet_needs_an_area_and_homes_outside_the_keep_outs():
         fleet_plans(**{"site.keep_out": [{"center_m": SPREAD[1], "radius_m": 10}]})
 
 
+@pytest.mark.quick_cases(0)
 def test_many_small_batteries_waste_no_sortie_and_no_time_on_the_ground():
     tiny = {"name": "tiny", "mass_kg": 2, "battery_wh": 22, "hover_min": 5}
     keys = {

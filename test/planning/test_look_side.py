@@ -56,7 +56,6 @@ def test_either_side_images_on_the_way_back_too(field):
     assert "look" not in json.loads(plan_to_json(right))["slots"]
 
 
-@pytest.mark.quick_cases(0)
 def test_the_yaw_is_streamed_within_its_rate_and_is_flown(field):
     rig = Rig(field)
     summary = rig.run()

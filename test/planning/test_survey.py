@@ -39,7 +39,6 @@ def aircraft_limits(solved):
     return broken({name: value for name, value in use.items() if name not in ("C4", "C5", "C6")})
 
 
-@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -85,6 +84,7 @@ def test_a_survey_counts_the_energy_that_preflight_counts(flood):
     assert flood.survey.total_energy_j == pytest.approx(sortie_energy_j(flood.assignment, route))
 
 
+@pytest.mark.quick_cases(0)
 def test_a_campaign_has_each_legs_ground_and_what_is_left():
     mast = {"site.keep_out": [{"center_m": [120, 135], "radius_m": 40}], "uav.max_altitude_m": 34}
     scenario = load_scenario(None, BASE | mast | {"survey.min_coverage": 0.8})

@@ -148,7 +148,6 @@ def test_the_linear_form_of_a_height_follows_its_true_value(tmp_path, constraint
     assert bound.slope[2:-1, :3] @ shift_m == pytest.approx((after - before)[2:-1], rel=0.01)
 
 
-@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize(
     ("ground", "keys"),
     [
@@ -201,7 +200,6 @@ def test_the_example_survey(hill_survey):
     assert np.ptp(hill_survey.position_m[:, 2]) > 70
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("ground", "keys"),
     [
@@ -220,7 +218,6 @@ def place_m(error):
     return [float(each) for each in re.search(r"(-?\d+) m east, (-?\d+) m n", str(error)).groups()]
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("ground", "cells", "keys", "words", "near_m"),
     [
@@ -284,7 +281,6 @@ def test_a_start_deep_in_the_margin_is_given_a_height_that_works(tmp_path):
     assert plan_warnings(higher) == []
 
 
-@pytest.mark.quick_cases(0)
 def test_a_cliff_too_high_for_the_band_refuses_a_survey(tmp_path):
     file = model_file(tmp_path, lambda x, y: 200 * np.clip((x - 130) / 10, 0, 1))
     with pytest.raises(Infeasible, match=r"too steep.*uav\.max_altitude_m") as refused:

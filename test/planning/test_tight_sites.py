@@ -98,7 +98,6 @@ def test_where_no_flying_turn_fits_it_turns_on_the_spot(in_a_lane):
         plan(load_scenario(None, IN_A_LANE | {"survey.turns": "flying"}))
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("push_s", [3, 8, 14, 20])
 def test_a_turn_on_the_spot_is_flown_and_replanned(in_a_lane, push_s):
     rig = Rig(in_a_lane, f"push@{push_s}:4.5,0,0")
@@ -109,7 +108,6 @@ def test_a_turn_on_the_spot_is_flown_and_replanned(in_a_lane, push_s):
     rig.assert_home()
 
 
-@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("turns", ["flying", "auto"])
 def test_a_field_that_is_its_own_fence_is_refused_with_its_best_coverage(isarac, turns):
     keys = EASY | {"site.keep_in": [FIELD], "survey.area": FIELD, "survey.turns": turns}

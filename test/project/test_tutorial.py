@@ -51,6 +51,7 @@ def fly_and_watch(arguments):
 
 
 @pytest.mark.processes
+@pytest.mark.quick_cases(0)
 def test_the_tutorial_reaches_a_geotiff_without_a_warning(isarac):
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     for text in (*blocks("xml"), *blocks("yaml")):
