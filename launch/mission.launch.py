@@ -94,9 +94,9 @@ def _mission(context: LaunchContext) -> list[Action]:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")
     mission = prepare_mission(scenario, options)
-    bridges = {each.key for each in mission.processes if each.name == BRIDGE}
+    bridges = {process.key for process in mission.processes if process.name == BRIDGE}
     awaited = BRIDGE, RECORDER, COORDINATOR
-    running = {each.key for each in mission.processes if each.name in awaited}
+    running = {process.key for process in mission.processes if process.name in awaited}
 
     def on_exit(key: str) -> list[Action]:
         """The mission ends with the last bridge. Its table waits for those that write it too."""
@@ -114,7 +114,10 @@ def _mission(context: LaunchContext) -> list[Action]:
     grace_s = _FLEETS_GRACE_S if scenario.is_fleet else _GRACE_S
     return [
         LogInfo(msg=f"The run is in {mission.folder.path}"),
-        *(_start(it, mission.namespace, on_exit(it.key), grace_s) for it in mission.processes),
+        *(
+            _start(process, mission.namespace, on_exit(process.key), grace_s)
+            for process in mission.processes
+        ),
         *([_rviz(mission.namespace)] if wants_rviz else []),
     ]
 
@@ -158,7 +161,7 @@ def _runs(text: str) -> list[Path]:
     if text and Path(text).is_dir():
         return [Path(text)]
     try:
-        return [Path(each) for each in shlex.split(text)]
+        return [Path(name) for name in shlex.split(text)]
     except ValueError as error:
         raise BadInputError(f"after: {error} (got {text!r})") from None
 
