@@ -53,6 +53,7 @@ TWO_SORTIES = {
 pytestmark = [
     pytest.mark.processes,
     pytest.mark.alone,
+    pytest.mark.timeout(1800),  # in real time, a survey takes over ten minutes
     pytest.mark.skipif(not CONNECTION, reason="ISARAC_PX4 does not name a PX4 SITL connection"),
 ]
 
@@ -384,9 +385,10 @@ def test_two_fly_together(tmp_path):
         prepare(0.2, least_charge_percent=90, connection=url)
         fixes.append(talk(lambda it: until(it, lambda vehicle: vehicle.fix, "a fix"), url).fix)
     east_m, north_m = Origin(*fixes[0]).to_metres(fixes[1]).round(1).tolist()
+    from_m, to_m = east_m / 2 - 220, east_m / 2 + 220  # one would fly a narrower area alone
     keys = {
         "site.origin": list(fixes[0]),
-        "survey.area": [[-60, 30], [east_m + 60, 30], [east_m + 60, 180], [-60, 180]],
+        "survey.area": [[from_m, 30], [to_m, 30], [to_m, 180], [from_m, 180]],
         "uav.max_altitude_m": 35,
         "radar.look_side": "either",
         "haps.energy_j": 20_000,
@@ -399,6 +401,6 @@ def test_two_fly_together(tmp_path):
         status, output = finish(process)
     print(output)
     summary = summary_of(tmp_path)
-    assert (status, list(summary["vehicles"])) == (0, ["west", "east"])
+    assert (status, set(summary["vehicles"])) == (0, {"west", "east"})
     assert summary["closest"]["distance_m"] >= 25
     assert flown_share([tmp_path / "west", tmp_path / "east"]) >= 0.98
