@@ -24,7 +24,7 @@ BESIDE_M = 20.0  # from the region's southern edge to the homes
 def planned(keys: dict[str, Any], homes_m: list[tuple[float, float]]) -> tuple[Campaign, float]:
     """The campaign from those homes, and the median time of planning it."""
     vehicles = [{"name": f"uav{at}", "home_m": home_m} for at, home_m in enumerate(homes_m)]
-    scenario = load_scenario(None, keys | {"fleet.vehicles": vehicles})
+    scenario = load_scenario(None, keys | ({"fleet.vehicles": vehicles} if vehicles else {}))
     times_s = []
     for _ in range(ROUNDS):
         began_s = time.perf_counter()
