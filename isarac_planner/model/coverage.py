@@ -44,12 +44,16 @@ class SwathProfile:
         return cls(path, rows, world.ground.above_m(places_m, 0.0))
 
     @cached_property
+    def is_known(self) -> Mask:
+        """Whether each point is on known ground."""
+        return self.path.assignment.world.ground.is_known(self.ground_m)
+
+    @cached_property
     def is_in_sight(self) -> Mask:
-        """Whether each point is on known ground, and in sight of the aircraft."""
+        """Whether no nearer point hides each point from the aircraft."""
         offset_m = self.ground_m - self.path.position_m[self.rows, None]
         reach = np.hypot(offset_m[..., 0], offset_m[..., 1]) / np.maximum(-offset_m[..., 2], 1e-3)
-        is_clear = reach >= np.maximum.accumulate(reach, axis=1) * (1 - _GRAZING)
-        return is_clear & self.path.assignment.world.ground.is_known(self.ground_m)
+        return reach >= np.maximum.accumulate(reach, axis=1) * (1 - _GRAZING)
 
     @cached_property
     def is_lit(self) -> Mask:
@@ -149,7 +153,7 @@ def _seen_sweeps_m(path: Path, counts: Mask) -> Array:
     if not len(rows):
         return np.empty((0, 4, 2))
     across = SwathProfile.of(path, rows)
-    is_seen = across.is_in_sight & across.is_lit & across.is_sharp
+    is_seen = across.is_known & across.is_in_sight & across.is_lit & across.is_sharp
     in_both = is_seen[:-1] & is_seen[1:] & (np.diff(rows) == 1)[:, None]
     changes = np.diff(in_both.astype(int), axis=1, prepend=0, append=0)
     pair, first = np.nonzero(changes > 0)

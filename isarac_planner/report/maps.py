@@ -113,8 +113,7 @@ def _hidden_from_aircraft_m(path: Path) -> Array:
     if not len(rows) or settings.look_angle_deg + settings.elevation_beamwidth_deg / 2 >= 89:
         return np.empty((0, 2))
     across = SwathProfile.of(path, rows[:: len(rows) // _MOST_SLOTS + 1])
-    is_known = path.assignment.world.ground.is_known(across.ground_m)
-    return across.ground_m[is_known & ~across.is_in_sight, :2]
+    return across.ground_m[across.is_known & ~across.is_in_sight, :2]
 
 
 def draw_site(axes: Any, results: PassResults) -> None:

@@ -12,7 +12,7 @@ HIDDEN = "hidden from the UAV"
 
 def cliff(x, y):
     """The swath of a pass along y = 0 lies south of it, and here the ground falls by 60 m."""
-    return -60 * np.clip((-y - 50) / 10, 0, 1)
+    return hills.step(-60, 60)(x, y) - 60
 
 
 @pytest.mark.parametrize(
