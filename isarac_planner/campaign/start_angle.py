@@ -5,11 +5,9 @@ ground for the platform costs nothing, while one in the air costs the battery.
 """
 
 import math
-from datetime import timedelta
 from functools import cache
 
 from isarac_planner.errors import PlanningError
-from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.coverage import ground_to_image
 from isarac_planner.model.world import World
 from isarac_planner.planning import plan_campaign
@@ -22,8 +20,12 @@ _LEAST_SAVING = 0.05
 
 def at_best_angle(scenario: Scenario) -> Scenario:
     """Return the survey at the start angle of least energy, or unchanged if that saves little."""
-    period_s = World.of(scenario).orbit_period_s
-    is_free = scenario.survey.resume_at_any_angle and period_s > 0 and not scenario.fleet.vehicles
+    period_s = World.of(scenario).transmitter.period_s
+    is_free = (
+        scenario.survey.resume_at_any_angle
+        and 0 < period_s < math.inf
+        and not scenario.fleet.vehicles
+    )
     if not (is_free and scenario.survey.imaged and 0 < ground_to_image(scenario).area <= _MOST_M2):
         return scenario
     own_j = _energy_j(scenario)
@@ -36,13 +38,7 @@ def at_best_angle(scenario: Scenario) -> Scenario:
 
 def _later(scenario: Scenario, delay_s: float) -> Scenario:
     """Return the scenario with its start `delay_s` later on the same orbit."""
-    haps = scenario.haps
-    turn_deg = math.degrees(haps.speed_mps * delay_s / haps.orbit_radius_m)
-    overrides = {
-        "haps.start_angle_deg": round((haps.start_angle_deg + turn_deg) % 360, 6),
-        "haps.epoch_utc": haps.epoch_utc and haps.epoch_utc + timedelta(seconds=delay_s),
-    }
-    return parse_scenario(scenario.model_dump(), "the resumed survey", overrides)
+    return scenario.with_haps(scenario.haps.later(delay_s))
 
 
 def _energy_j(scenario: Scenario) -> float:

@@ -24,6 +24,7 @@ from isarac_planner.report.text.plans import (
     survey_rows,
     window_rows,
 )
+from isarac_planner.report.text.transmitters import transmitter_rows, trial_rows
 from isarac_planner.runs.flown import user_rows
 
 
@@ -81,7 +82,7 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
     ]
     if counts := site_counts(plan.scenario):
         rows.append(("site", counts))
-    rows += radar_rows(path, plan.power_w)
+    rows += transmitter_rows(plan) + radar_rows(path, plan.power_w) + trial_rows(plan)
     rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)
     rows += look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):

@@ -10,6 +10,7 @@ from isarac_planner.cli.console import progress_bar, say
 from isarac_planner.cli.options import Autofocus, MoreSources, Pixel, TaperOption
 from isarac_planner.cli.target_table import show_notes, show_targets
 from isarac_planner.imaging.focus.taper import Taper
+from isarac_planner.imaging.settings import USUAL_NAVIGATION_ERROR_M, ImageSettings
 
 
 class FocusTrack(StrEnum):
@@ -44,9 +45,10 @@ def image(
         float,
         typer.Option(
             metavar="M",
-            help="Add a smooth error to that track, with this RMS in metres on each axis.",
+            help="Add a smooth error to that track, with this RMS in metres on each axis. The "
+            "default is that of RTK GNSS.",
         ),
-    ] = 0.0,
+    ] = USUAL_NAVIGATION_ERROR_M,
     autofocus: Autofocus = False,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the ground, noise and error.")] = 0,
     more: MoreSources = None,
@@ -61,7 +63,6 @@ def image(
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
     from isarac_planner.campaign.folders import is_several
     from isarac_planner.imaging.job import image_flight, image_survey
-    from isarac_planner.imaging.settings import ImageSettings
 
     sources = [source, *(more or [])]
     is_planned = focus_with == FocusTrack.PLANNED

@@ -95,7 +95,7 @@ def _overview(
     keys: dict[str, Any],
 ) -> "Overview":
     from isarac_planner.inputs.written import FileKeys
-    from isarac_planner.report.text.sites import Overview, file_entries, middle_of
+    from isarac_planner.report.text.sites import Overview, file_entries, middle_of, with_unseen
     from isarac_planner.site.geodesy import Origin
 
     def load(more: dict[str, Any]) -> Scenario:
@@ -112,7 +112,7 @@ def _overview(
     if use and files:
         more[_KEYS[use]] = [{"file": str(file.absolute())} | keys for file in files]
     scenario = load(more) if more else scenario
-    overview = Overview.of(scenario)
+    overview = with_unseen(Overview.of(scenario), scenario)
     if "site.origin" in more:  # a guessed origin is no take-off point to check against the zones
         overview = replace(overview, notes=list(scenario.site.notes), is_origin_given=False)
     origin = Origin(*scenario.site.origin) if scenario.site.origin else None

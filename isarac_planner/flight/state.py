@@ -180,6 +180,9 @@ class Status:
     time_s: float = 0.0
     phase: Phase = Phase.CONNECTING
     waiting_for: str = ""
+    wait_s: float = 0.0
+    needs_plan: bool = False
+    utc_offset_s: float | None = None
     pass_start_s: float | None = None
     trajectory_id: int = -1
     mode: str = ""
@@ -190,6 +193,14 @@ class Status:
     outcome: Outcome | None = None
     reason: str = ""
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RecordCommand:
+    """When the radar's receiver must record, as in RecordCommand.msg."""
+
+    record: bool
+    windows_s: tuple[tuple[float, float], ...]  # the start and the end of each stretch to come
 
 
 @dataclass(frozen=True)
@@ -216,6 +227,7 @@ class Traffic:
     velocity_mps: Array | None = None
     phase: Phase = Phase.CONNECTING
     pass_start_s: float | None = None
+    utc_offset_s: float | None = None
     is_ready: bool = False
     is_aloft: bool = False
     is_stray: bool = False

@@ -150,6 +150,7 @@ class Dwell:
     beam: Beam | None = None
     # A sample's power for 1 m^2 at the centre, at a gain of 1; None if it is not calibrated.
     echo_power: float | None = None
+    blind_m: float = 0.0  # an echo is lost unless its path is this much longer than the direct one
 
     @property
     def ends(self) -> Marks:
@@ -190,6 +191,9 @@ class Dwell:
         cycles = (paths_m[-1] - paths_m[0]) * self.carrier_hz / LIGHT_SPEED_MPS
         offsets_m = paths_m - ends.reference_m[:, None]
         is_in_window = (self.window_m[0] <= offsets_m) & (offsets_m <= self.window_m[1])
+        if self.blind_m:
+            direct_m = np.linalg.norm(ends.transmitter_m - ends.receiver_m, axis=1, keepdims=True)
+            is_in_window &= paths_m >= direct_m + self.blind_m
         return (is_in_window.all(axis=0) & (np.abs(cycles - cycles[-1]) < self.count / 2))[:-1]
 
     def _with_center(self, points_m: Array) -> Array:

@@ -12,6 +12,7 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.taper import Taper
 from isarac_planner.site.geodesy import Origin
 
+USUAL_NAVIGATION_ERROR_M = 0.01  # of RTK GNSS with an inertial sensor, RMS on each axis
 _FARTHEST_M = 1e6
 _MOST_DELAY_S = 1e-5
 _MOST_GAIN_DB = 200.0
@@ -88,7 +89,7 @@ class ImageSettings:
     pixel_m: float | None = None  # by default a third of the finest resolution
     picture: Path | None = None
     planned_track: bool = False  # focus a run's echoes with its plan
-    navigation_error_m: float = 0.0
+    navigation_error_m: float = USUAL_NAVIGATION_ERROR_M
     autofocus: bool = False
     seed: int = 0
     looks: int = 4  # coherent intervals over which each pixel's power is averaged
@@ -99,7 +100,9 @@ class ImageSettings:
     def caption(self) -> str:
         parts = [f"focused with the {'planned' if self.planned_track else 'true'} track"]
         if self.navigation_error_m:
-            parts.append(f"{100 * self.navigation_error_m:g} cm of error")
+            is_usual = self.navigation_error_m == USUAL_NAVIGATION_ERROR_M
+            like = " (as with RTK GNSS)" if is_usual else ""
+            parts[0] += f" plus {100 * self.navigation_error_m:g} cm of navigation error{like}"
         if self.taper != Taper.NONE:
             parts.append(f"{self.taper.capitalize()} taper")
         if self.autofocus:

@@ -10,6 +10,9 @@ from typing import Any
 
 from isarac_planner.inputs import aircraft
 from isarac_planner.installation import share_path
+from isarac_planner.model.assignment import Goal
+from isarac_planner.model.world import World
+from isarac_planner.schema.haps import ORBIT_KEYS, Haps
 from isarac_planner.schema.scenario import Scenario
 
 _USUAL_AIRCRAFT = "config/aircraft/x500.yaml"
@@ -71,11 +74,11 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
     other_budget = _PAPERS_BUDGET if radar.budget == "physical" else _PHYSICAL_BUDGET
     yield [f"radar.{key}" for key in other_budget], f"radar.budget is {radar.budget}"
     has_model = scenario.site.elevation_model is not None
-    if radar.resolution_model == "coplanar" and (scenario.is_survey or has_model):
-        yield ["radar.resolution_model"], "surveys and plans over terrain hold the true resolution"
+    if radar.resolution_model == "coplanar" and not Goal.of(scenario).is_coplanar:
+        yield ["radar.resolution_model"], "it is for a single pass on flat ground, under an orbit"
     if not has_model:
         yield ["margins.terrain_m", "site.water_level_m"], "site.terrain is not an elevation model"
-    if not (scenario.has_zones or scenario.site.fence_radius_m):
+    if not World.of(scenario).has_zones:
         yield ["margins.clear_return"], "the site has no zone"
     if scenario.site.origin is None:
         yield ["sortie.max_origin_distance_m"], "site.origin is not set"
@@ -85,8 +88,24 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
         yield ["link.rain_height_m"], "link.rain_rate_mmph is 0"
     if scenario.link.rician_k_db is None:
         yield ["link.outage_probability"], "link.rician_k_db is not set"
-    if not scenario.haps.orbit_radius_m:
-        yield ["haps.start_angle_deg", "haps.epoch_utc"], "haps.orbit_radius_m is 0"
+    yield from _idle_haps_keys(scenario.haps)
     if scenario.model == "paper":
         headings = ["uav.dynamics", "uav.battery_j", "margins", "replanning", "sortie"]
         yield headings, "model: paper has no dynamics or margins, and is not flown"
+
+
+def _idle_haps_keys(haps: Haps) -> Iterator[tuple[list[str], str]]:
+    if not haps.has_orbit:
+        yield [f"haps.{key}" for key in ORBIT_KEYS], f"{haps.place_key} says where it is"
+    elif not haps.orbit_radius_m:
+        yield ["haps.start_angle_deg"], "haps.orbit_radius_m is 0"
+    if haps.stays_put:
+        yield ["haps.epoch_utc"], "the transmitter stays put"
+    if not haps.track:
+        yield ["haps.track_start_s", "haps.forecast"], "haps.track is not set"
+    elif haps.track.zero_utc and haps.epoch_utc:
+        yield ["haps.track_start_s"], "haps.epoch_utc says when the pass begins"
+    if haps.held_by != "tether":
+        yield ["haps.lean_deg"], "haps.mount is not tether"
+    if not haps.beamwidth_deg:
+        yield ["haps.aim_m"], "haps.beamwidth_deg is not set"

@@ -30,7 +30,9 @@ from isarac_planner.model.height_budget import (
     with_start_over_its_floor,
     with_survey_start_over_its_floor,
 )
+from isarac_planner.model.transmitter import Transmitter, require_track
 from isarac_planner.schema.aircraft import AircraftFile
+from isarac_planner.schema.haps import ORBIT_KEYS
 from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import as_list
 from isarac_planner.schema.scenario import SCENARIO_VERSION, Scenario
@@ -130,7 +132,9 @@ def parse_scenario(
     try:
         data = _without_stale_findings(data, overrides)
         data = _with_files_read(_with_origin_height(data, source, folders), source, folders)
+        data = _with_track_read(data, source, folders)
         scenario = _under_its_ceiling(_with_terrain_read(data, source, folders), source)
+        _require_transmitter(scenario, source)
         return with_start_over_its_floor(scenario)
     except ValidationError as error:
         raise bad_keys(error, source, overrides, Scenario) from None
@@ -249,6 +253,23 @@ def _with_files_read(data: dict[str, Any], source: str, folders: list[Path]) -> 
     return data
 
 
+def _with_track_read(data: dict[str, Any], source: str, folders: list[Path]) -> dict[str, Any]:
+    if not (isinstance(haps := data.get("haps"), dict) and haps.get("track")):
+        return data
+    from isarac_planner.inputs.track import read_track  # most scenarios have none
+
+    return data | {"haps": read_track(haps, source, folders)}
+
+
+def _require_transmitter(scenario: Scenario, source: str) -> None:
+    """Raise BadInputError for a transmitter under the ground, or a track that ends too soon."""
+    try:
+        Transmitter.of(scenario)
+        require_track(scenario, 0.0 if scenario.is_survey else scenario.mission.duration_s)
+    except BadInputError as error:
+        raise BadInputError(f"{source}: {error}") from None
+
+
 def _notes(data: dict[str, Any]) -> tuple[Note, ...]:
     """Return the notes that a stored scenario has. Raises ValidationError."""
     site = data.get("site")
@@ -262,6 +283,9 @@ def _without_stale_findings(data: dict[str, Any], overrides: Mapping[str, Any]) 
     if notes := _notes(data):
         kept = [note for note in notes if note.key not in overrides]
         data = data | {"site": data["site"] | {"notes": kept}}
+    places = {f"haps.{name}" for name in ("position_m", "position_deg", "track", *ORBIT_KEYS)}
+    if places & overrides.keys() and isinstance(haps := data.get("haps"), dict):
+        data = data | {"haps": haps | {"expected": None}}
     if "site.origin" in overrides and isinstance(site := data.get("site"), dict):
         data = data | {"site": site | {"height_from_model": False}}
     is_given = "uav.start_velocity_mps" in overrides and "survey.free_heading" not in overrides

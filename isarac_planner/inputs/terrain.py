@@ -10,10 +10,12 @@ from pydantic import ValidationError
 from isarac_planner.errors import BadInputError, UnreadableError
 from isarac_planner.files import find_file
 from isarac_planner.inputs.written import TerrainFile
+from isarac_planner.model.transmitter import Transmitter, stated_motion
 from isarac_planner.schema.places import TerrainExcerpt
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.excerpt import Excerpt
 from isarac_planner.site.geodesy import Origin
+from isarac_planner.site.ground import LEVEL
 from isarac_planner.site.surface import Array
 
 if TYPE_CHECKING:
@@ -136,7 +138,8 @@ def _tile_files(model: TerrainFile, folders: list[Path]) -> "list[TileFile]":
 def _box_m(scenario: Scenario) -> Array:
     """Return [[west, south], [east, north]] of the ground that a mission may cross, see or need."""
     start_m = np.array(scenario.uav.start_position_m[:2])
-    haps = scenario.haps
+    # The ground is not read yet, so the transmitter's own heights count from level ground.
+    transmitter = Transmitter(stated_motion(scenario.haps, scenario.site, LEVEL), None, 0.0)
     home_m = scenario.sortie.max_origin_distance_m
     places_m: list[Any] = [start_m, (-home_m, -home_m), (home_m, home_m)]
     places_m += [
@@ -149,12 +152,17 @@ def _box_m(scenario: Scenario) -> Array:
         places_m += list(np.reshape(scenario.survey.area.shape().bounds, (2, 2)))
     else:
         fastest_mps = scenario.uav.max_speed_mps + math.hypot(*scenario.site.wind_mps)
-        orbit_m = math.dist(start_m, haps.orbit_center_m) + haps.orbit_radius_m
+        orbit_m = float(transmitter.farthest_m(start_m))
         reach_m = min(fastest_mps * scenario.mission.duration_s, orbit_m + _BEYOND_ORBIT_M)
         places_m += [start_m - reach_m, start_m + reach_m]
     far_deg = scenario.radar.look_angle_deg + scenario.radar.elevation_beamwidth_deg / 2
     swath_m = scenario.uav.max_altitude_m * math.tan(math.radians(min(far_deg, _STEEPEST_LOOK_DEG)))
-    nadir_m = math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m
-    shade_m = min(_SHADING_RISE_M * nadir_m / haps.altitude_m, _FARTHEST_SHADE_M)
+    shade_m = 0.0
+    if transmitter.period_s or transmitter.z_m > _SHADING_RISE_M:
+        elevation = float(transmitter.least_elevation(np.zeros(3)))
+        shade_m = min(_SHADING_RISE_M / elevation, _FARTHEST_SHADE_M)
+    else:  # only the ground on the way to it can cast a shadow
+        place_m = transmitter.nadir_m(np.zeros(()))
+        places_m.append(place_m * _FARTHEST_SHADE_M / max(math.hypot(*place_m), _FARTHEST_SHADE_M))
     border_m = max(_TURNS_M + 2 * swath_m, shade_m)  # down a slope, the beam reaches further
     return np.array([np.min(places_m, axis=0) - border_m, np.max(places_m, axis=0) + border_m])

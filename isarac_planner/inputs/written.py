@@ -19,6 +19,7 @@ from isarac_planner.inputs.formats.tables import HEADINGS
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fields import AnyCase, Number, Positive, Section, Signed, Vector2
 from isarac_planner.schema.fleet import MAX_VEHICLES, Fleet, FleetVehicle
+from isarac_planner.schema.haps import Fixes, Haps
 from isarac_planner.schema.places import (
     MAX_USERS,
     Area,
@@ -287,6 +288,7 @@ def written_scenario() -> type[Scenario]:
         survey=_widened(
             Survey, area=_Area | _many(_Area, min_length=1) | None, imaged=Area | Polygon | None
         ),
+        haps=_widened(Haps, track=FileName | NamedFile | Fixes | None),
         link=_widened(DataLink, users=_User | _many(_User | Vector2, max_length=MAX_USERS) | None),
         uav=_widened(Uav, aircraft=_Aircraft, px4_params=FileName | NamedFile | None),
         fleet=_widened(Fleet, vehicles=vehicle | _many(vehicle, max_length=MAX_VEHICLES) | None),

@@ -12,8 +12,10 @@ from isarac_planner.model import geometry, link
 from isarac_planner.model.aircraft import Aircraft
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.height_budget import HeightBudget
+from isarac_planner.model.look import Look
 from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.stopping import outside_a_turn_m
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.model.world import World
 from isarac_planner.schema.fields import Number, Positive, Section, Vector3
 from isarac_planner.schema.fleet import Space
@@ -85,8 +87,9 @@ class Goal:
     def of(cls, scenario: Scenario) -> "Goal":
         if scenario.is_survey:
             return cls(area=scenario.survey.area, across_swath=True, is_coplanar=False)
-        is_flat = scenario.site.elevation_model is None  # eqs. (8) and (9) assume flat ground
-        is_coplanar = is_flat and scenario.radar.resolution_model == "coplanar"
+        # Eqs. (8) and (9) assume flat ground, and a platform at one height.
+        is_papers = scenario.site.elevation_model is None and scenario.haps.has_orbit
+        is_coplanar = is_papers and scenario.radar.resolution_model == "coplanar"
         return cls(area=None, across_swath=False, is_coplanar=is_coplanar)
 
 
@@ -169,6 +172,14 @@ class Assignment:
     @property
     def is_survey(self) -> bool:
         return self.goal.area is not None
+
+    @property
+    def has_one_clock(self) -> bool:
+        """Whether a survey's sorties follow each other in time, as in a fleet or under a track.
+
+        Otherwise each waits for the platform to come round its orbit, and so begins at time 0.
+        """
+        return bool(self.scenario.fleet.member) or self.world.transmitter.period_s == math.inf
 
     @property
     def looks_either_way(self) -> bool:
@@ -300,19 +311,33 @@ class Assignment:
         """Each user's part of every slot, of shape (users,)."""
         return link.normalised_shares(self.shares)
 
-    def user_snr_per_w(
-        self, time_s: Array, beam_range_m: Array, beam_z_m: Array | float = 0.0
-    ) -> Array:
+    @property
+    def transmitter_error_m(self) -> float:
+        """How far from its place the transmitter may be, with the image's limits still met."""
+        stated_m = self.margins.transmitter_m
+        return self.world.transmitter.error_m if stated_m is None else stated_m
+
+    def look(
+        self, time_s: Array, receiver_m: Array, ground_m: Array, slope: Array | None = None
+    ) -> Look:
+        """Return the looks at the ground under the transmitter at `time_s`, with its margin."""
+        transmitter = self.world.transmitter
+        transmitter_m = transmitter.position_m(time_s)
+        error_m = self.transmitter_error_m
+        return Look(transmitter_m, receiver_m, ground_m, slope, transmitter.beam, error_m)
+
+    def user_snr_per_w(self, time_s: Array, beam_m: Array) -> Array:
         """Return each user's SNR per transmitted watt, of shape (times, users).
 
-        Without fixed users, one user stands at the beam centre, at `beam_range_m` and `beam_z_m`.
+        Without fixed users, one user stands at the beam centre, `beam_m`: (3,) or (times, 3).
         """
         world = self.world
-        range_m = world.user_range_m(time_s, beam_range_m)
-        z_m = world.user_positions_m[:, 2] if world.users else np.reshape(beam_z_m, (-1, 1))
-        if world.reported:  # a higher platform than planned gives the same range as lower ground
-            z_m = z_m + world.haps.altitude_m - world.platform_m(time_s)[:, 2:]
-        snr_per_w = link.link_snr_per_w(self.scenario, range_m, z_m)
+        users_m = world.user_positions_m if world.users else beam_m[..., None, :]
+        transmitter_m = world.transmitter.position_m(time_s)[:, None]
+        d1_m = np.maximum(np.linalg.norm(users_m - transmitter_m, axis=-1), 1.0)
+        snr_per_w = link.link_snr_per_w(self.scenario, d1_m)
+        if beam := world.transmitter.beam:
+            snr_per_w = snr_per_w * 10 ** (beam.gain_db(transmitter_m, users_m) / 10)
         if not world.users:
             return snr_per_w
         return np.where(world.hides_users(time_s), _BLOCKED_GAIN * snr_per_w, snr_per_w)
@@ -332,6 +357,10 @@ class Assignment:
         if self.first_velocity_mps is not None:
             start = replace(start, velocity_mps=np.array(self.first_velocity_mps))
         return self.starting_at(start)
+
+    def with_transmitter(self, transmitter: Transmitter) -> "Assignment":
+        """Return this assignment with the transmitter elsewhere, and the same zones."""
+        return replace(self, world=self.world.with_transmitter(transmitter))
 
     def without_margins(self) -> "Assignment":
         """Return this assignment without margins, to judge by the limits as written."""

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from isarac_planner.model import sensing
 from isarac_planner.model.arrays import Array, Mask
 from isarac_planner.model.constraints import TOLERANCE
-from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
-from isarac_planner.model.look import Look
+from isarac_planner.model.constraints.image import image_excess
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.schema.scenario import Scenario
@@ -70,11 +69,9 @@ class SwathProfile:
         settings = path.assignment.scenario.radar
         time_s = path.time_s[self.rows, None]
         slope = world.ground.slope(self.ground_m)
-        look = Look(
-            world.platform_m(time_s), path.position_m[self.rows, None], self.ground_m, slope
-        )
+        look = path.assignment.look(time_s, path.position_m[self.rows, None], self.ground_m, slope)
         range_m, azimuth_m = look.resolution_m(
-            settings, world.platform_velocity_mps(time_s), path.velocity_mps[self.rows, None]
+            settings, world.transmitter.velocity_mps(time_s), path.velocity_mps[self.rows, None]
         )
         use = np.maximum(
             range_m / settings.range_resolution_m, azimuth_m / settings.azimuth_resolution_m
@@ -83,11 +80,8 @@ class SwathProfile:
 
 
 def valid_imaging_slots(path: Path, power_w: Array) -> Mask:
-    """Return a mask of the slots that image, and hold C4 to C6 across their swath."""
-    holds = [
-        constraint.evaluate(path, power_w).excess <= TOLERANCE for constraint in IMAGE_CONSTRAINTS
-    ]
-    return path.is_imaging & np.all(holds, axis=0)
+    """Return a mask of the slots that image, and hold the image's limits across their swath."""
+    return path.is_imaging & (image_excess(path, power_w) <= TOLERANCE)
 
 
 def imaged_ground(path: Path, power_w: Array) -> Any:

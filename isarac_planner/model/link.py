@@ -10,7 +10,8 @@ import numpy as np
 from isarac_planner.errors import BadInputError
 from isarac_planner.installation import MissingExtraError
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.model.transmitter import transmit_range_m
+from isarac_planner.model.beam import peak_gain_dbi
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.schema.scenario import Scenario
 
 _GAS_LAYERS = 60
@@ -34,7 +35,9 @@ def absorption_per_m(scenario: Scenario) -> float:
     d1.
     """
     link = scenario.link
-    height_m = scenario.haps.altitude_m
+    if not (link.gas_loss or link.rain_rate_mmph):
+        return 0.0
+    height_m = max(Transmitter.of(scenario).z_m, 1.0)
     carrier_ghz = scenario.radar.carrier_hz / 1e9
     zenith_db = _gas_zenith_db(carrier_ghz, height_m) if link.gas_loss else 0.0
     if link.rain_rate_mmph:
@@ -89,22 +92,19 @@ def _itu_models() -> Any:
     return itur.models
 
 
-def link_snr_per_w(
-    scenario: Scenario, ground_range_m: Array, ground_z_m: Array | float = 0.0
-) -> Array:
-    """Return the user's linear SNR for each watt sent, eq. (16), through the channel (11)."""
+def link_snr_per_w(scenario: Scenario, d1_m: Array) -> Array:
+    """Return the linear SNR per watt of a user at the range `d1_m`, in the middle of the beam.
+
+    That is eq. (16), through the channel (11).
+    """
     link = scenario.link
-    gain_db = scenario.haps.transmit_gain_dbi + link.receive_gain_dbi + link.reference_gain_db
+    gain_db = peak_gain_dbi(scenario.haps) + link.receive_gain_dbi + link.reference_gain_db
     noise_dbw = link.noise_power_dbm - 30.0
-    d1_m = transmit_range_m(scenario.haps, ground_range_m, ground_z_m)
     return from_db(gain_db - noise_dbw) * gain(scenario, d1_m) / d1_m**2
 
 
-def link_snr_falloff(
-    scenario: Scenario, ground_range_m: Array, ground_z_m: Array | float = 0.0
-) -> Array:
+def link_snr_falloff(scenario: Scenario, d1_m: Array) -> Array:
     """Return the share of the user's SNR that is lost for each square metre added to d1^2."""
-    d1_m = transmit_range_m(scenario.haps, ground_range_m, ground_z_m)
     return (1 + absorption_per_m(scenario) * d1_m / 2) / d1_m**2
 
 

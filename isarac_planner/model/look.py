@@ -7,27 +7,34 @@ import numpy as np
 
 from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.beam import Beam
 from isarac_planner.schema.radio import Radar
 from isarac_planner.schema.scenario import Scenario
 
 _LEAST_RANGE_M = 1e-3  # a solver's iterate may put the receiver on the ground
 _LEAST_GRADIENT = 1e-9  # without one, the resolution is very coarse rather than infinite
+_LEAST_CROSSING = 0.5  # the sine of the angle between the image's axes that C5 takes for granted
 # NumPy is several times quicker on an array for each axis than on arrays whose last axis is 3.
 _Vector = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """A transmitter, a receiver and a ground point in ENU. Their shapes (..., 3) broadcast."""
+    """A transmitter, a receiver and a ground point in ENU. Their shapes (..., 3) broadcast.
+
+    Each figure is the worst that an error of `error_m` in the transmitter's place could make it.
+    """
 
     transmitter_m: Array
     receiver_m: Array
     ground_m: Array
     slope: Array | None = None  # (..., 2): the ground's rise east and north; None if it is level
+    beam: Beam | None = None  # the transmitter's
+    error_m: float = 0.0
 
     def snr_per_w(self, scenario: Scenario) -> Array:
         """Return the linear SNR per watt of a point of `radar.cross_section`, by `radar.budget`."""
-        return radar.snr_at_unit_ranges_per_w(scenario) / self.spreading_m4
+        return radar.snr_at_unit_ranges_per_w(scenario) / self.loss_m4
 
     def nesz_at_one_watt(
         self,
@@ -54,9 +61,11 @@ class Look:
             swing_radps = swing_radps * self._length_along_ground(turn_radps)
             share = error_mps / np.maximum(_length(_parts(receiver_mps)), error_mps)
             crossed_radps = crossed_radps + share * (crossed_radps + swing_radps)
+        if self.error_m:
+            crossed_radps = crossed_radps + self._error_rad * self._length_along_ground(turn_radps)
         cells_per_m2 = np.maximum(crossed_radps, _LEAST_GRADIENT) * settings.cpi_s
         cells_per_m2 *= settings.bandwidth_hz * settings.carrier_hz / radar.LIGHT_SPEED_MPS**2
-        snr_per_m2 = radar.physical_snr_at_unit_ranges_per_w(scenario) / self.spreading_m4
+        snr_per_m2 = radar.physical_snr_at_unit_ranges_per_w(scenario) / self.loss_m4
         return cells_per_m2 / snr_per_m2
 
     def resolution_m(
@@ -67,29 +76,88 @@ class Look:
         With unit vectors u from the ground to each antenna, and their rates of turn w, these are
         c / (B |u_T + u_R|) and lambda / (T_w |w_T + w_R|), taking each sum's part along the
         ground. So a slope that faces both antennas has hardly any range resolution.
-        """
-        azimuth_m = self.azimuth_resolution_m(settings, transmitter_mps, receiver_mps)
-        return self.range_resolution_m(settings), azimuth_m
 
-    def range_resolution_m(self, settings: Radar) -> Array:
-        """Return the range resolution on the ground, by the formula in `resolution_m`."""
-        gradient = self._length_along_ground(self._bisector)
-        return radar.LIGHT_SPEED_MPS / (settings.bandwidth_hz * gradient)
+        Range and azimuth tell two points apart only where their axes cross. They nearly coincide if
+        a low transmitter lies ahead or behind. So the range resolution counts as no finer than half
+        of a cell's length along the line of equal Doppler.
+        """
+        turn_radps = self._summed_turn_radps(transmitter_mps, receiver_mps)
+        return self._range_m(settings, turn_radps), self._azimuth_m(settings, turn_radps)
+
+    def range_resolution_m(self, settings: Radar, course: Array) -> Array:
+        """Return the range resolution of `resolution_m`, as if the receiver alone made the Doppler.
+
+        `course` (..., 3) is the direction of the receiver's flight, square to its line of sight.
+        """
+        return self._range_m(settings, _parts(course))
 
     def azimuth_resolution_m(
         self, settings: Radar, transmitter_mps: Array, receiver_mps: Array
     ) -> Array:
         """Return the azimuth resolution on the ground, by the formula in `resolution_m`."""
-        turn_radps = self._summed_turn_radps(transmitter_mps, receiver_mps)
-        return radar.wavelength_m(settings) / (
-            settings.cpi_s * self._length_along_ground(turn_radps)
-        )
+        return self._azimuth_m(settings, self._summed_turn_radps(transmitter_mps, receiver_mps))
 
     @property
-    def spreading_m4(self) -> Array:
-        """The spreading loss d1^2 d2^2, by which an echo weakens."""
-        (_, transmit_m), (_, receive_m) = self._sights
-        return (transmit_m * receive_m) ** 2
+    def transmit_gain_db(self) -> Array:
+        """The gain of the transmitter's beam towards the ground, relative to its peak."""
+        return self._gain_db(self.ground_m)
+
+    @property
+    def transmit_loss_m2(self) -> Array:
+        """The loss on the way to the ground: d1^2, over the gain of the transmitter's beam."""
+        (_, transmit_m), _ = self._sights
+        loss_m2 = (transmit_m + self.error_m) ** 2
+        return loss_m2 / 10 ** (self.transmit_gain_db / 10) if self.beam else loss_m2
+
+    @property
+    def loss_m4(self) -> Array:
+        """The loss by which an echo weakens: d1^2 d2^2, over the gain of the transmitter's beam."""
+        _, (_, receive_m) = self._sights
+        return self.transmit_loss_m2 * receive_m**2
+
+    @property
+    def direct_range_m(self) -> Array:
+        """The range at which the middle of the transmitter's beam is as weak as at the receiver."""
+        range_m = _length(_parts(self.transmitter_m - self.receiver_m)) + self.error_m
+        return range_m / 10 ** (self._gain_db(self.receiver_m) / 20) if self.beam else range_m
+
+    @property
+    def excess_path_m(self) -> Array:
+        """How much longer the echo's path is than the direct signal's: d1 + d2 - d0."""
+        (to_transmitter, transmit_m), (_, receive_m) = self._sights
+        direct = _parts(self.transmitter_m - self.receiver_m)
+        direct_m = _length(direct)
+        excess_m = transmit_m + receive_m - direct_m
+        if not self.error_m:
+            return excess_m
+        # A move of the transmitter changes d1 and d0 by its parts along their two directions.
+        cosine = _dot(to_transmitter, direct) / direct_m
+        return excess_m - self.error_m * np.sqrt(np.maximum(2 - 2 * cosine, 0))
+
+    def _gain_db(self, points_m: Array) -> Array:
+        if self.beam is None:
+            return np.zeros(())
+        return self.beam.gain_db(self.transmitter_m, points_m, self.error_m)
+
+    @property
+    def _error_rad(self) -> Array | float:
+        """The most that `error_m` turns the line of sight to the transmitter."""
+        (_, transmit_m), _ = self._sights
+        return self.error_m / transmit_m if self.error_m else 0.0
+
+    def _range_m(self, settings: Radar, doppler: _Vector) -> Array:
+        """Return the range resolution, where the Doppler changes along `doppler`."""
+        across = np.abs(self._upright(_cross(self._bisector, doppler)))
+        across = across / self._length_along_ground(doppler) - self._error_rad
+        gradient = self._length_along_ground(self._bisector) - self._error_rad
+        gradient = np.minimum(gradient, across / _LEAST_CROSSING)
+        gradient = gradient * (across * radar.LARGEST_CELL > 1)  # the map leaves the rest out
+        cell_m = radar.LIGHT_SPEED_MPS / settings.bandwidth_hz
+        return cell_m / np.maximum(gradient, _LEAST_GRADIENT)
+
+    def _azimuth_m(self, settings: Radar, turn_radps: _Vector) -> Array:
+        swept_rad = settings.cpi_s * self._length_along_ground(turn_radps)
+        return radar.wavelength_m(settings) / swept_rad
 
     def _summed_turn_radps(self, transmitter_mps: Array, receiver_mps: Array) -> _Vector:
         transmitter, receiver = self._sights

@@ -161,7 +161,7 @@ class Path:
     @cached_property
     def from_nadir_m(self) -> Array:
         """The offset (x, y) of the beam centre from the place under the platform."""
-        return self.beam_center_m - self.assignment.world.nadir_m(self.time_s)
+        return self.beam_center_m - self.assignment.world.transmitter.nadir_m(self.time_s)
 
     @cached_property
     def ground_range_m(self) -> Array:
@@ -169,10 +169,15 @@ class Path:
         return np.linalg.norm(self.from_nadir_m, axis=1)
 
     @cached_property
+    def transmit_range_m(self) -> Array:
+        """d1, the range from the transmitter to the beam centre."""
+        offset_m = self.beam_ground_m - self.assignment.world.platform_m(self.time_s)
+        return np.maximum(np.linalg.norm(offset_m, axis=1), 1.0)
+
+    @cached_property
     def user_snr_per_w(self) -> Array:
         """Each user's SNR for each watt sent, of shape (slots, users)."""
-        beam_z_m = self.beam_ground_m[:, 2]
-        return self.assignment.user_snr_per_w(self.time_s, self.ground_range_m, beam_z_m)
+        return self.assignment.user_snr_per_w(self.time_s, self.beam_ground_m)
 
     @cached_property
     def power_floor_w(self) -> Array:
@@ -186,9 +191,8 @@ class Path:
     @cached_property
     def is_direct_signal_faintest(self) -> Mask:
         """Whether the direct signal, and not the echo, sets `power_floor_w` in each slot."""
-        platform_m = self.assignment.world.platform_m(self.time_s)
-        direct_w = sensing.direct_floor_w(self.assignment, platform_m, self.position_m)
-        return direct_w > _SAME_FLOOR * self.power_floor_w
+        look = self.assignment.look(self.time_s, self.position_m, self.position_m)
+        return sensing.direct_floor_w(self.assignment, look) > _SAME_FLOOR * self.power_floor_w
 
     @property
     def imaging_states(self) -> tuple[Array, Array, Array]:

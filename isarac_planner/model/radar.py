@@ -12,14 +12,19 @@ import numpy as np
 from isarac_planner.errors import rounded_down, rounded_up
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, from_db
-from isarac_planner.model.transmitter import transmit_range_m
+from isarac_planner.model.beam import peak_gain_dbi
 from isarac_planner.schema.radio import Radar
 from isarac_planner.schema.scenario import Scenario
 
 LIGHT_SPEED_MPS = 299_792_458.0
 BOLTZMANN_JPK = 1.380649e-23
 DIRECT_KEY = "radar.min_direct_snr_db"
-_AWAY_FROM_ORIGIN = 1.1  # a factor on the direct signal's floor, for flight far from the origin
+# Focusing removes the direct signal from each pulse, and with it any echo within this many range
+# cells of it. The planner, the simulated echoes and the focuser all leave that ground out.
+BLIND_CELLS = 3
+# Where a cell is this much larger than that of level ground in a plain side look, it runs along a
+# slope or into the mirror direction, and its brightness says nothing.
+LARGEST_CELL = 50.0
 _PATTERN_NODES = 64  # each way over the main lobe
 _PATTERN_WIDTHS = 6.0  # the pattern is 300 dB down this many of its 1/e half-widths out
 _POINTS = 7  # across the swath; the range resolution can be at its worst between the edges
@@ -29,10 +34,15 @@ def wavelength_m(radar: Radar) -> float:
     return LIGHT_SPEED_MPS / radar.carrier_hz
 
 
+def blind_path_m(radar: Radar) -> float:
+    """Return how much longer than the direct signal's an echo's path must be, to be imaged."""
+    return BLIND_CELLS * LIGHT_SPEED_MPS / radar.bandwidth_hz
+
+
 def paper_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
     """Return the SNR of eq. (7) for one watt, with both antennas a metre from the target."""
     radar = scenario.radar
-    gains_db = scenario.haps.transmit_gain_dbi + radar.receive_gain_dbi + radar.processing_gain_db
+    gains_db = peak_gain_dbi(scenario.haps) + radar.receive_gain_dbi + radar.processing_gain_db
     losses_db = radar.noise_figure_db + radar.system_loss_db
     signal = from_db(gains_db - losses_db) * wavelength_m(radar) ** 3 * radar.cross_section
     noise_w = BOLTZMANN_JPK * radar.temperature_k * radar.bandwidth_hz
@@ -41,7 +51,7 @@ def paper_snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
 
 def range_resolution_m(scenario: Scenario, ground_range_m: Array) -> Array:
     """Return the range resolution with both antennas and the scene in one plane, eq. (8)."""
-    cos_grazing = ground_range_m / transmit_range_m(scenario.haps, ground_range_m)
+    cos_grazing = ground_range_m / np.hypot(scenario.haps.altitude_m, ground_range_m)
     sin_look = math.sin(math.radians(scenario.radar.look_angle_deg))
     return LIGHT_SPEED_MPS / (scenario.radar.bandwidth_hz * (sin_look + cos_grazing))
 
@@ -84,6 +94,34 @@ def beam_scales(settings: Radar) -> Array:
     return math.sqrt(math.log(2) / 2) / np.sin(half_rad)
 
 
+def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
+    """Return unit vectors (n, 2, 3) across the boresight for each yaw: ahead, and in elevation.
+
+    The cross product of the first with the second is the boresight.
+    """
+    look_rad = math.copysign(math.radians(antenna.look_angle_deg), geometry.beam_reach(antenna))
+    axes = np.zeros((len(yaw_rad), 2, 3))
+    axes[:, 0, :2] = geometry.direction(yaw_rad)
+    axes[:, 1, :2] = math.cos(look_rad) * geometry.direction(yaw_rad - np.pi / 2)
+    axes[:, 1, 2] = math.sin(look_rad)
+    return axes
+
+
+def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: Array | float, points_m: Array) -> Array:
+    """Return the receive beam's gain towards points (n, 3), relative to the boresight's.
+
+    The receiver has one position and yaw, or one for each point. Behind it, the gain is 0.
+    """
+    axes = cross_axes(antenna, np.atleast_1d(yaw_rad))
+    ahead, up, boresight = axes[:, 0].T, axes[:, 1].T, np.cross(axes[:, 0], axes[:, 1]).T
+    sights_m = (points_m - receiver_m).T
+    along, across = beam_scales(antenna)
+    # No matrix product, since a BLAS's threads would fight those of the imaging kernels.
+    off_m2 = (along * ahead * sights_m).sum(0) ** 2 + (across * up * sights_m).sum(0) ** 2
+    is_in_front = (boresight * sights_m).sum(0) > 0
+    return is_in_front * np.exp(-2 * off_m2 / (sights_m**2).sum(0))
+
+
 def beam_gain_dbi(settings: Radar) -> float:
     """Return the receive beam's directivity, which is the most gain that its two widths allow."""
     return _directivity_dbi(*beam_scales(settings).tolist())
@@ -117,7 +155,7 @@ def noise_density_wphz(settings: Radar) -> float:
 def echo_at_unit_ranges_per_w(scenario: Scenario) -> float:
     """Return the watts received from 1 m^2 per watt sent, with both antennas a metre from it."""
     settings = scenario.radar
-    gains_db = scenario.haps.transmit_gain_dbi + receive_gain_dbi(settings)
+    gains_db = peak_gain_dbi(scenario.haps) + receive_gain_dbi(settings)
     gain = from_db(gains_db - settings.system_loss_db)
     return gain * wavelength_m(settings) ** 2 / (4 * math.pi) ** 3
 
@@ -136,9 +174,12 @@ def snr_at_unit_ranges_per_w(scenario: Scenario) -> float:
 
 
 def direct_snr_per_w(scenario: Scenario, range_m: Array) -> Array:
-    """Return the direct signal's SNR per watt in the whole band, through an antenna of 0 dBi."""
+    """Return the direct signal's SNR per watt in the whole band, through an antenna of 0 dBi.
+
+    `range_m` is that of `Look.direct_range_m`.
+    """
     settings = scenario.radar
-    gain = from_db(scenario.haps.transmit_gain_dbi - settings.system_loss_db)
+    gain = from_db(peak_gain_dbi(scenario.haps) - settings.system_loss_db)
     received_w = gain * (wavelength_m(settings) / (4 * math.pi * range_m)) ** 2
     return received_w / (noise_density_wphz(settings) * settings.bandwidth_hz)
 
@@ -169,17 +210,14 @@ def any_easing(settings: Radar) -> str:
     return f"raise {limit_key(settings)}{direct}"
 
 
-def easing(scenario: Scenario, floor_w: float, by_db: float, margin_db: float) -> str:
+def easing(settings: Radar, floor_w: float, by_db: float, most_w: float) -> str:
     """Return advice that lowers the floor `floor_w` by `by_db`: "lower radar.min_snr_db to 40".
 
     It names the limit on the echo, the one on the direct signal, or both, as the floor needs.
+    `most_w` is the most that the direct signal may need.
     """
-    settings = scenario.radar
     if not is_physical(settings):
         return f"lower {limit_key(settings)} to {rounded_down(settings.min_snr_db - by_db)}"
-    haps = scenario.haps
-    farthest_m = math.hypot(math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, haps.altitude_m)
-    most_w = float(direct_floor_w(scenario, np.array(farthest_m), margin_db)) * _AWAY_FROM_ORIGIN
     advice = []
     if floor_w > most_w:
         advice.append(f"raise radar.max_nesz_db to {rounded_up(settings.max_nesz_db + by_db)}")

@@ -16,6 +16,7 @@ from isarac_planner.model.look import Look
 from isarac_planner.schema.scenario import Margins
 
 _LEAST_HEIGHT_M = 1e-3  # a solver's iterate may be under the ground
+_FURTHER = 1.05  # a factor on the direct signal's range, for a pass that leaves the origin
 _METER_MARGIN_W = 1e-5  # a run records microwatts, and a physical floor can be less than one
 Skew = Array | float | None
 
@@ -50,7 +51,7 @@ def power_floor_w(
     receiver_m = _backed_off_m(assignment, ground_m, rays, drop_m)
     is_physical = radar.is_physical(assignment.scenario.radar)
     slope = world.ground.slope(ground_m) if is_physical and world.terrain else None
-    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
+    look = assignment.look(time_s[:, None], receiver_m, ground_m, slope)
     floor_w = moving_floor_w(assignment, look, time_s[:, None], velocity_mps[:, None]).max(axis=1)
     return floor_w + (_METER_MARGIN_W if is_physical and assignment.margins.snr_db else 0.0)
 
@@ -58,19 +59,29 @@ def power_floor_w(
 def moving_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
     """Return the transmit power at which a look meets C4, for both echo and direct signal."""
     echo_w = _echo_floor_w(assignment, look, time_s, receiver_mps)
-    return np.maximum(echo_w, direct_floor_w(assignment, look.transmitter_m, look.receiver_m))
+    return np.maximum(echo_w, direct_floor_w(assignment, look))
 
 
-def direct_floor_w(assignment: Assignment, platform_m: Array, receiver_m: Array) -> Array:
+def direct_floor_w(assignment: Assignment, look: Look) -> Array:
     """Return the transmit power at which the direct signal meets its limit and its margin."""
-    range_m = np.linalg.norm(platform_m - receiver_m, axis=-1)
-    return radar.direct_floor_w(assignment.scenario, range_m, assignment.margins.snr_db)
+    return radar.direct_floor_w(assignment.scenario, look.direct_range_m, assignment.margins.snr_db)
 
 
 def easing(assignment: Assignment, floor_w: float, factor: float) -> str:
     """Return advice on the radar's keys that divides the power floor `floor_w` by `factor`."""
     by_db = 10 * math.log10(factor)
-    return radar.easing(assignment.scenario, floor_w, by_db, assignment.margins.snr_db)
+    transmitter, scenario = assignment.world.transmitter, assignment.scenario
+    corners_m = np.zeros((1, 2))
+    if area := assignment.goal.area:
+        corners_m = np.reshape(area.shape().bounds, (2, 2))[
+            [[0, 0], [0, 1], [1, 0], [1, 1]], [0, 1]
+        ]
+    level_m = transmitter.farthest_m(corners_m).max() + scenario.uav.max_altitude_m
+    range_m = transmitter.slant_m(level_m) + assignment.transmitter_error_m
+    direct_w = float(radar.direct_floor_w(scenario, _FURTHER * range_m, assignment.margins.snr_db))
+    if transmitter.beam and direct_w:  # the aircraft may be far down the beam, so name both limits
+        direct_w = floor_w / math.sqrt(factor)
+    return radar.easing(scenario.radar, floor_w, by_db, direct_w)
 
 
 def _echo_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mps: Array) -> Array:
@@ -82,7 +93,7 @@ def _echo_floor_w(assignment: Assignment, look: Look, time_s: Array, receiver_mp
     if not radar.is_physical(scenario.radar):
         return look_floor_w(assignment, look)
     margins = assignment.margins
-    platform_mps = assignment.world.platform_velocity_mps(time_s)
+    platform_mps = assignment.world.transmitter.velocity_mps(time_s)
     nesz = look.nesz_at_one_watt(scenario, platform_mps, receiver_mps, margins.speed_mps)
     return nesz / from_db(scenario.radar.max_nesz_db - margins.snr_db)
 
@@ -101,18 +112,27 @@ def best_case_floor_w(assignment: Assignment, height_m: float) -> float:
     ground_m = np.zeros(3)
     ray = geometry.beam_ray(np.zeros(()), geometry.beam_reach(assignment.scenario.radar))
     receiver_m = _backed_off_m(assignment, ground_m, ray, np.array(height_m))
-    overhead_m = np.array([0.0, 0.0, assignment.world.haps.altitude_m])
+    overhead_m = np.array([0.0, 0.0, max(assignment.world.transmitter.z_m, 1.0)])
     slowest_mps = np.array([assignment.aircraft.dynamics.min_ground_speed_mps, 0.0, 0.0])
     look = Look(overhead_m, receiver_m, ground_m)
     return float(moving_floor_w(assignment, look, np.zeros(()), slowest_mps))
 
 
+def usual_range_m(assignment: Assignment) -> float:
+    """Return the greatest range from the transmitter to the origin, or to a survey's middle."""
+    area = assignment.goal.area
+    transmitter = assignment.world.transmitter
+    place_m = np.array(area.shape().centroid.coords[0] if area else (0.0, 0.0))
+    return float(transmitter.slant_m(transmitter.farthest_m(place_m)))
+
+
 def longest_range_m(assignment: Assignment, power_w: float, speed_mps: float) -> float:
-    """Return the greatest range to the swath's far edge that holds C4, wherever the platform is."""
-    haps = assignment.scenario.haps
-    platform_m = np.array(
-        [math.hypot(*haps.orbit_center_m) + haps.orbit_radius_m, 0, haps.altitude_m]
-    )
+    """Return the greatest range to the swath's far edge that holds C4.
+
+    The transmitter is at `usual_range_m` behind the aircraft, and lights the ground fully.
+    """
+    z_m = abs(assignment.world.transmitter.z_m)
+    platform_m = np.array([math.sqrt(max(usual_range_m(assignment) ** 2 - z_m**2, 0)), 0, z_m])
     far_rad = radar.look_angles_rad(assignment.scenario.radar)[-1]
     from_1m = Look(platform_m, np.array([math.sin(far_rad), 0, math.cos(far_rad)]), np.zeros(3))
     velocity_mps = np.array([0.0, speed_mps, 0.0])
@@ -195,6 +215,33 @@ def resolution_m(
     return range_m, settings.azimuth_resolution_m / azimuth
 
 
+def excess_path_m(
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
+) -> Array:
+    """Return how much longer than the direct signal's the nearest echo's path is, as (n,).
+
+    The aircraft is taken to be lower by the position margin.
+    """
+    lower_m = position_m - [0.0, 0.0, assignment.margins.position_m]
+    return _looks(assignment, time_s, lower_m, velocity_mps, skew_rad).excess_path_m.min(axis=-1)
+
+
+def transmit_gain_db(
+    assignment: Assignment,
+    time_s: Array,
+    position_m: Array,
+    velocity_mps: Array,
+    skew_rad: Skew = None,
+) -> Array:
+    """Return the least gain of the transmitter's beam over the swath, from its peak, as (n,)."""
+    look = _looks(assignment, time_s, position_m, velocity_mps, skew_rad)
+    return look.transmit_gain_db.min(axis=-1)
+
+
 def speed_floor_mps(assignment: Assignment, height_m: Array | float) -> Array:
     """Return the least ground speed that meets C6 by eq. (9), from each height above the ground."""
     margins = assignment.margins
@@ -236,15 +283,21 @@ def _true_resolution_m(
     skew_rad: Skew,
 ) -> tuple[Array, Array]:
     """Return the range and azimuth resolution (..., n) of states (..., n, 3), without margins."""
-    world = assignment.world
-    receiver_m = position_m[..., None, :]
-    rays = _rays(assignment, velocity_mps, skew_rad)
-    ground_m = world.ground.first_hit_m(receiver_m, rays)
-    slope = world.ground.slope(ground_m) if world.terrain else None
-    look = Look(world.platform_m(time_s)[:, None], receiver_m, ground_m, slope)
+    look = _looks(assignment, time_s, position_m, velocity_mps, skew_rad)
     range_m, azimuth_m = look.resolution_m(
         assignment.scenario.radar,
-        world.platform_velocity_mps(time_s)[:, None],
+        assignment.world.transmitter.velocity_mps(time_s)[:, None],
         velocity_mps[..., None, :],
     )
     return range_m.max(axis=-1), azimuth_m.max(axis=-1)
+
+
+def _looks(
+    assignment: Assignment, time_s: Array, position_m: Array, velocity_mps: Array, skew_rad: Skew
+) -> Look:
+    """Return the looks (..., n, points) from states (..., n, 3) at the points that are judged."""
+    world = assignment.world
+    receiver_m = position_m[..., None, :]
+    ground_m = world.ground.first_hit_m(receiver_m, _rays(assignment, velocity_mps, skew_rad))
+    slope = world.ground.slope(ground_m) if world.terrain else None
+    return assignment.look(time_s[:, None], receiver_m, ground_m, slope)

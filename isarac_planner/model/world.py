@@ -1,4 +1,4 @@
-"""The world that a mission is flown in: the ground, the airspace, the wind, users and platform."""
+"""The world that a mission is flown in: the ground, the airspace, the wind, users, transmitter."""
 
 import copy
 import functools
@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from isarac_planner.model import geometry, transmitter, zone_heights
+from isarac_planner.model import geometry, transmitter_air, zone_heights
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.transmitter import PlatformTrack
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.places import Site, User
-from isarac_planner.schema.radio import Haps
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.ground import LEVEL, Ground
 
@@ -37,12 +36,10 @@ class World:
     `terrain` refuses the path.
     """
 
-    site: Site
-    haps: Haps
+    site: Site  # its keep-outs end with the air that the transmitter takes up
+    transmitter: Transmitter
     users: tuple[User, ...]  # without any, one user stands at the beam centre
     passed: frozenset[int] = frozenset()  # which of the keep-outs lie above or below the flight
-    late_s: float = 0.0  # the pass begins this long after the platform is at its start angle
-    reported: PlatformTrack | None = None  # of a flight, in place of the scenario's orbit
     takeoff_m: tuple[float, float] = (0.0, 0.0)  # the origin, except for a member of a fleet
     space: Space | None = None  # a fleet member's own space
     inset_m: float = 0.0  # by which a member's pass keeps inside its cell, on top of the margin
@@ -50,8 +47,10 @@ class World:
     @classmethod
     def of(cls, scenario: Scenario) -> "World":
         """Return the scenario's world. It is cached, so that its geometry is built once."""
+        transmitter = Transmitter.of(scenario)
         passed = zone_heights.passed_keep_outs(scenario)
-        shared = scenario.site, scenario.haps, scenario.link.users, passed
+        site = scenario.with_keep_outs(transmitter_air.obstacles(scenario)).site
+        shared = site, transmitter, scenario.link.users, passed
         if (member := scenario.fleet.member) is None:
             return _built_once(*shared)
         from isarac_planner.model.own_space import overshoot_m  # Shapely is slow to import
@@ -210,22 +209,14 @@ class World:
 
         return layer_breach(self.layers, points_m, self.ground.z_m(points_m))
 
-    def with_platform(
-        self, *, late_s: float = 0.0, reported: PlatformTrack | None = None
-    ) -> "World":
-        """Return this world with a late or a reported platform. The cached geometry is shared."""
+    def with_transmitter(self, transmitter: Transmitter) -> "World":
+        """Return this world with the transmitter elsewhere. The zones and their geometry stay."""
         other = copy.copy(self)
-        vars(other).update(late_s=late_s, reported=reported)
+        vars(other)["transmitter"] = transmitter
         return other
 
-    def nadir_m(self, time_s: Array) -> Array:
-        """Return the place (..., 2) under the platform at each time."""
-        if self.reported:
-            return self.reported.position_at_m(time_s)[..., :2]
-        return transmitter.nadir_m(self.haps, time_s + self.late_s)
-
     def platform_m(self, time_s: Array) -> Array:
-        """Return the platform's position at each time.
+        """Return the transmitter's position at each time.
 
         Args:
             time_s: Times from the start of the pass, in an array of any shape.
@@ -233,33 +224,7 @@ class World:
         Returns:
             Positions in ENU, of shape (..., 3).
         """
-        if self.reported:
-            return self.reported.position_at_m(time_s)
-        return geometry.with_z(self.nadir_m(time_s), self.haps.altitude_m)
-
-    def platform_velocity_mps(self, time_s: Array) -> Array:
-        """Return the platform's velocity (..., 3) at each time."""
-        if self.reported:
-            return self.reported.velocity_at_mps(time_s)
-        return geometry.with_z(
-            transmitter.platform_velocity_mps(self.haps, time_s + self.late_s), 0.0
-        )
-
-    @property
-    def orbit_period_s(self) -> float:
-        """The time of one orbit, or 0 for a platform that stands still."""
-        haps = self.haps
-        return math.tau * haps.orbit_radius_m / abs(haps.speed_mps) if haps.speed_mps else 0.0
-
-    def user_range_m(self, time_s: Array, beam_range_m: Array) -> Array:
-        """Return the level distance from the nadir to each user, of shape (times, users).
-
-        Without fixed users it is `beam_range_m`, the distance to the beam centre at each time.
-        """
-        if not self.users:
-            return beam_range_m[:, None]
-        offsets_m = self.user_positions_m[:, :2] - self.nadir_m(time_s)[:, None]
-        return np.hypot(offsets_m[..., 0], offsets_m[..., 1])
+        return self.transmitter.position_m(time_s)
 
     @cached_property
     def user_positions_m(self) -> Array:
@@ -268,28 +233,27 @@ class World:
         return self.ground.above_m(places_m, 0.0)
 
     def hides_users(self, time_s: Array) -> NDArray[np.bool_]:
-        """Return whether terrain hides the platform from each fixed user, as (times, users)."""
-        if self._user_skylines is None:
-            return np.zeros((len(time_s), len(self.users)), bool)
-        offsets_m = self.platform_m(time_s)[:, None] - self.user_positions_m
+        """Return whether terrain hides the transmitter from each fixed user, as (times, users)."""
+        shape = len(time_s), len(self.users)
+        if not (self.terrain and self.users):
+            return np.zeros(shape, bool)
+        transmitter_m = self.transmitter.position_m(time_s)[:, None]
+        if not self.transmitter.period_s:
+            is_hidden = self.terrain.is_hidden(self.user_positions_m, transmitter_m[:1])
+            return np.broadcast_to(is_hidden, shape)
+        if transmitter_m[..., 2].min(initial=np.inf) < self.terrain.top_z_m:
+            return self.terrain.is_hidden(self.user_positions_m, transmitter_m)
+        offsets_m = transmitter_m - self.user_positions_m
         bearing = np.round(geometry.course_rad(offsets_m) / math.tau * _BEARINGS).astype(int)
         skyline = self._user_skylines[np.arange(len(self.users)), bearing % _BEARINGS]
         return offsets_m[..., 2] < skyline * np.hypot(offsets_m[..., 0], offsets_m[..., 1])
 
-    def least_elevation(self, ground_m: Array) -> Array:
-        """Return the tangent of the platform's lowest elevation, as seen from points (..., 3)."""
-        haps = self.haps
-        farthest_m = np.linalg.norm(ground_m[..., :2] - haps.orbit_center_m, axis=-1)
-        farthest_m += haps.orbit_radius_m + 1
-        return np.maximum((haps.altitude_m - ground_m[..., 2]) / farthest_m, 1e-3)
-
     @cached_property
-    def _user_skylines(self) -> Array | None:
-        """The tangent of each user's horizon by bearing, where it could hide the platform."""
-        if not (self.terrain and self.users):
-            return None
+    def _user_skylines(self) -> Array:
+        """The tangent of each user's horizon by bearing, where it could hide the transmitter."""
+        assert self.terrain
         users_m = self.user_positions_m
-        lowest = self.least_elevation(users_m)
+        lowest = self.transmitter.least_elevation(users_m)
         towards = geometry.direction(np.arange(_BEARINGS) * math.tau / _BEARINGS)
         return self.terrain.skyline(users_m[:, None], towards, lowest[:, None])
 

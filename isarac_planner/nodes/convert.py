@@ -16,7 +16,16 @@ from isarac_planner import msg
 from isarac_planner.flight.monitor.replanning import Attempt, ReplanResult
 from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.state import Gauges, Grant, Order, Outcome, Phase, Status, Traffic
+from isarac_planner.flight.state import (
+    Gauges,
+    Grant,
+    Order,
+    Outcome,
+    Phase,
+    RecordCommand,
+    Status,
+    Traffic,
+)
 from isarac_planner.model.arrays import Array
 from isarac_planner.route.track import Motion, Track
 from isarac_planner.runs.summary import LinkFigures, Provenance
@@ -26,6 +35,8 @@ BODY_FRAME = "base_link"
 _FLIGHT_TEXTS = ("vehicle", "firmware", "connection", "return_route")
 _PLAIN_STATUS = (
     "waiting_for",
+    "wait_s",
+    "needs_plan",
     "trajectory_id",
     "mode",
     "armed",
@@ -122,7 +133,8 @@ def to_status(status: Status) -> Any:
         header=header(status.time_s),
         phase=status.phase.value,
         pass_start=to_stamp(status.pass_start_s or 0.0),
-        battery_fraction=math.nan if status.battery_fraction is None else status.battery_fraction,
+        battery_fraction=_or_nan(status.battery_fraction),
+        utc_offset_s=_or_nan(status.utc_offset_s),
         outcome=status.outcome.value if status.outcome else "",
         warnings=list(status.warnings),
         **{name: getattr(status, name) for name in _PLAIN_STATUS},
@@ -134,11 +146,30 @@ def from_status(message: Any) -> Status:
         time_s=from_stamp(message.header.stamp),
         phase=Phase(message.phase),
         pass_start_s=from_stamp(message.pass_start) or None,
-        battery_fraction=None if math.isnan(message.battery_fraction) else message.battery_fraction,
+        battery_fraction=_or_none(message.battery_fraction),
+        utc_offset_s=_or_none(message.utc_offset_s),
         outcome=Outcome(message.outcome) if message.outcome else None,
         warnings=tuple(message.warnings),
         **{name: getattr(message, name) for name in _PLAIN_STATUS},
     )
+
+
+def to_record_command(command: RecordCommand, status: Status) -> Any:
+    return msg.RecordCommand(
+        header=header(status.time_s),
+        record=command.record,
+        starts=[to_stamp(start_s) for start_s, _ in command.windows_s],
+        ends=[to_stamp(end_s) for _, end_s in command.windows_s],
+        utc_offset_s=_or_nan(status.utc_offset_s),
+    )
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def to_gauges(gauges: Gauges, now_s: float) -> Any:
@@ -155,20 +186,15 @@ def to_flight_info(known: Provenance, now_s: float) -> Any:
         header=header(now_s),
         is_signed=bool(known.signed),
         **{name: getattr(known, name) or "" for name in _FLIGHT_TEXTS},
-        **{
-            name: math.nan if link.get(name) is None else link[name]
-            for name in LinkFigures.model_fields
-        },
+        **{name: _or_nan(link.get(name)) for name in LinkFigures.model_fields},
     )
 
 
 def from_flight_info(message: Any) -> Provenance:
     link = None
     if not math.isnan(message.position_rate_hz):
-        figures = {name: getattr(message, name) for name in LinkFigures.model_fields}
-        link = LinkFigures.model_validate(
-            {name: None if math.isnan(value) else value for name, value in figures.items()}
-        )
+        figures = {name: _or_none(getattr(message, name)) for name in LinkFigures.model_fields}
+        link = LinkFigures.model_validate(figures)
     texts: dict[str, Any] = {name: getattr(message, name) or None for name in _FLIGHT_TEXTS}
     return Provenance(signed=message.is_signed, link=link, **texts)
 
@@ -220,6 +246,7 @@ def to_traffic(traffic: Traffic) -> Any:
         velocity=_filled(Vector3, "xyz", velocity_mps),
         phase=traffic.phase.value,
         pass_start=to_stamp(traffic.pass_start_s or 0.0),
+        utc_offset_s=_or_nan(traffic.utc_offset_s),
         **{name: getattr(traffic, name) for name in _PLAIN},
     )
 
@@ -232,6 +259,7 @@ def from_traffic(message: Any) -> Traffic:
         velocity_mps=_array(message.velocity) if is_known else None,
         phase=Phase(message.phase),
         pass_start_s=from_stamp(message.pass_start) or None,
+        utc_offset_s=_or_none(message.utc_offset_s),
         **{name: getattr(message, name) for name in _PLAIN},
     )
 

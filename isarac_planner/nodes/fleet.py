@@ -114,7 +114,6 @@ class FleetNode(MissionNode):
         if logic.clock.now_s > self._clock_s:
             self._clock_s = logic.clock.now_s
             self._clock_out.publish(Clock(clock=convert.to_stamp(self._clock_s)))
-        logic.timing.read_clock(logic.clock.now_s, time.time())
         logic.tick(time.monotonic())
 
     def _publish_status(self) -> None:
@@ -122,7 +121,9 @@ class FleetNode(MissionNode):
         phase = Phase.PREFLIGHT
         if logic.zero_s is not None:
             phase = Phase.PASS if logic.clock.now_s >= logic.zero_s else Phase.RUN_IN
-        status = Status(time_s=logic.clock.now_s, phase=phase, pass_start_s=logic.zero_s)
+        status = Status(
+            logic.clock.now_s, phase, utc_offset_s=logic.utc_offset_s, pass_start_s=logic.zero_s
+        )
         self._status_out.publish(convert.to_status(status))
 
     def _save(self) -> None:

@@ -23,6 +23,7 @@ from isarac_planner.files import replace_text
 from isarac_planner.flight.control.failsafe_checks import advised_settings
 from isarac_planner.installation import share_path
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.world import World
 from isarac_planner.nodes.options import (
     ALONE,
     NAMESPACE,
@@ -184,7 +185,7 @@ def _plans(
         return [options.plan]
     if scenario.is_survey:
         return [plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)]
-    if scenario.site.elevation_model or scenario.has_zones or scenario.site.fence_radius_m:
+    if scenario.site.elevation_model or scenario.has_zones or World.of(scenario).has_zones:
         return [plan(scenario)]
     return []
 

@@ -10,9 +10,11 @@ from rclpy.duration import Duration
 
 from isarac_planner import msg
 from isarac_planner.errors import BadInputError
+from isarac_planner.flight.monitor.first_plan import FirstRequest
 from isarac_planner.flight.monitor.planner_logic import PlannerLogic
 from isarac_planner.flight.monitor.replanning import Request
 from isarac_planner.flight.power_lease import STOP, PowerSchedule
+from isarac_planner.flight.state import RecordCommand
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.planning import Infeasible, Plan, PlanningError, load_plan, plan
@@ -44,11 +46,13 @@ class Planner(MissionNode):
         self._path_out = topics.PATH.publisher(self)
         self._plan_out = topics.PLAN.publisher(self)
         self._power_out = topics.POWER_COMMAND.publisher(self)
+        self._record_out = topics.RECORD_COMMAND.publisher(self)
         self._status_out = topics.PLANNER_STATUS.publisher(self)
         self._report_out = topics.REPLAN_REPORT.publisher(self)
         topics.ODOMETRY.subscribe(self, self._on_odometry)
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
+        topics.PLATFORM.subscribe(self, self._on_platform)
         self.every(_STATUS_PERIOD_WALL_S, self._publish_status)
         self.every(_LEASE_PERIOD_WALL_S, lambda: self._logic.tend_lease(time.monotonic()))
         self._solver = ThreadPoolExecutor(max_workers=1)
@@ -79,8 +83,11 @@ class Planner(MissionNode):
         """Publish a schedule that is timed on the autopilot's clock."""
         self._power_out.publish(convert.to_power_command(schedule, self._logic.status.time_s))
 
-    def solve(self, request: Request) -> None:
-        """Start a replan in the solver's thread."""
+    def command_recording(self, command: RecordCommand) -> None:
+        self._record_out.publish(convert.to_record_command(command, self._logic.status))
+
+    def solve(self, request: Request | FirstRequest) -> None:
+        """Start a plan or a replan in the solver's thread."""
         self._state = msg.PlannerStatus.REPLANNING
         self._start_solver(request.solve)
 
@@ -118,8 +125,9 @@ class Planner(MissionNode):
             self.get_logger().warning("".join(traceback.format_exception(error)))
         if self._logic.monitor:
             self._logic.failed(detail, time.monotonic() - self._began_wall_s)
-            return
-        is_impossible = isinstance(error, Infeasible)
+            if not (detail := self._logic.refusal or ""):
+                return
+        is_impossible = isinstance(error, Infeasible) or self._logic.refusal
         self._state = msg.PlannerStatus.INFEASIBLE if is_impossible else msg.PlannerStatus.FAILED
         self._detail = detail[0].upper() + detail[1:]
 
@@ -142,6 +150,9 @@ class Planner(MissionNode):
 
     def _on_payload(self, message: Any) -> None:
         self._logic.hear_payload(convert.from_payload_status(message))
+
+    def _on_platform(self, message: Any) -> None:
+        self._logic.hear_transmitter(convert.from_odometry(message))
 
     def _on_odometry(self, message: Any) -> None:
         self._logic.hear_motion(convert.from_odometry(message), time.monotonic())

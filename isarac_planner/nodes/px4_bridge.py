@@ -20,7 +20,7 @@ from isarac_planner.flight.state import Outcome, Phase, Status
 from isarac_planner.nodes import closing, convert, topics
 from isarac_planner.nodes.shell import MissionNode
 from isarac_planner.nodes.vehicle_topics import MemberTopics, VehicleTopics
-from isarac_planner.planning.plan_file import stored_window_s
+from isarac_planner.planning.plan_file import stored_timing
 from isarac_planner.px4.bridge import CONNECT_TIMEOUT_WALL_S, SETPOINT_PERIOD_S, Bridge
 from isarac_planner.px4.client import Client
 from isarac_planner.px4.link import Link
@@ -140,7 +140,6 @@ class Px4Bridge(MissionNode):
             rate = max(bridge.clock.rate, 1.0) if bridge.clock else 1.0
             self._link.feed(self._client, SETPOINT_PERIOD_S / 2 / rate)
             self._heed_signal()
-            bridge.sortie.timing.read_clock(bridge.now_s, time.time())
             bridge.tick(time.monotonic())
             while not self._jobs.empty():
                 self._jobs.get()()
@@ -238,11 +237,12 @@ class Px4Bridge(MissionNode):
 
     def _on_platform(self, message: Any) -> None:
         report = convert.from_odometry(message)
-        self._jobs.put(lambda: self._bridge.sortie.timing.hear(report, self._bridge.now_s))
+        self._jobs.put(lambda: self._bridge.hear_transmitter(report))
 
     def _on_plan(self, message: Any) -> None:
-        if message.trajectory_id == 0 and (window_s := stored_window_s(message.json)):
-            self._jobs.put(lambda: self._bridge.sortie.timing.allow(window_s))
+        is_first = self._shown.phase in (Phase.CONNECTING, Phase.PREFLIGHT, Phase.ARMING)
+        if is_first and (timing := stored_timing(message.json)):
+            self._jobs.put(lambda: self._bridge.hear_plan(message.trajectory_id, *timing))
 
     def _on_planner(self, message: Any) -> None:
         self._heard("planner")

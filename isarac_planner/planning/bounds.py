@@ -10,7 +10,7 @@ is a second bound that allows for this, and the lower of the two bounds is used.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,8 @@ from isarac_planner.model import geometry, link, radar, sensing
 from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.constraints import TOLERANCE
-from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.planning.power import fill_for_users
 
 _Rows = NDArray[np.int64]
@@ -53,10 +53,11 @@ def communication_only_sum_rate_bps(assignment: Assignment) -> float:
 
     That user is level with the take-off point, since the terrain may not reach so far.
     """
-    as_planned = assignment.world.with_platform()
-    assignment = replace(assignment, world=as_planned).from_the_beginning()
-    range_m = np.full(assignment.slot_count, assignment.world.haps.orbit_radius_m)
-    return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, range_m))
+    assignment = assignment.with_transmitter(
+        Transmitter.of(assignment.scenario)
+    ).from_the_beginning()
+    center_m = np.r_[assignment.scenario.haps.orbit_center_m, 0.0]
+    return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, center_m))
 
 
 def single_platform(path: Path) -> MonostaticBaseline:
@@ -64,8 +65,8 @@ def single_platform(path: Path) -> MonostaticBaseline:
     assignment = path.assignment.without_margins()
     platform_m = assignment.world.platform_m(path.time_s)
     ground_m = path.beam_ground_m
-    monostatic = Look(transmitter_m=platform_m, receiver_m=platform_m, ground_m=ground_m)
-    platform_mps = assignment.world.platform_velocity_mps(path.time_s)
+    monostatic = assignment.look(path.time_s, platform_m, ground_m)
+    platform_mps = assignment.world.transmitter.velocity_mps(path.time_s)
     floor_w = sensing.moving_floor_w(assignment, monostatic, path.time_s, platform_mps)
     floor_w = path.is_imaging * floor_w
     floor_j = float(floor_w.sum()) * path.slot_s
@@ -80,8 +81,7 @@ def parked_bps(assignment: Assignment, time_s: Array) -> float:
     start = assignment.start
     yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad
     center_m = sensing.beam_center_m(assignment, start.position_m, yaw_rad)
-    range_m = np.linalg.norm(assignment.world.nadir_m(time_s) - center_m[:2], axis=1)
-    return _water_filled_bps(assignment, assignment.user_snr_per_w(time_s, range_m, center_m[2]))
+    return _water_filled_bps(assignment, assignment.user_snr_per_w(time_s, center_m))
 
 
 def _water_filled_bps(
@@ -102,7 +102,7 @@ def rate_bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
     """
     assignment = assignment.without_margins()
     time_s = assignment.time_s
-    to_nadir_m = assignment.world.nadir_m(time_s) - assignment.start.position_m[:2]
+    to_nadir_m = assignment.world.transmitter.nadir_m(time_s) - assignment.start.position_m[:2]
     picked = np.unique(np.linspace(0, len(time_s) - 1, _DIRECTIONS).astype(int))
     bearing_rad = geometry.course_rad(to_nadir_m[picked])
     if assignment.scenario.model == "paper":
@@ -117,13 +117,21 @@ def rate_bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
         swing_m = swing_m * (1 + TOLERANCE) + _SLIP_M
         range_m = np.maximum(range_m, _beyond_keep_ins_m(assignment) - swing_m)
         by_pairs_bps = _paired_bps(assignment, range_m, swing_m)
-    snr_per_w = assignment.user_snr_per_w(time_s, range_m)
+    snr_per_w = _best_snr_per_w(assignment, range_m)[:, None]
+    if assignment.world.users:
+        snr_per_w = assignment.user_snr_per_w(time_s, np.zeros(3))
     return min(_water_filled_bps(assignment, snr_per_w), by_pairs_bps) * (1 + TOLERANCE)
+
+
+def _best_snr_per_w(assignment: Assignment, range_m: Array | float) -> Array:
+    """Return the most SNR per watt that a user can have at a level range from the nadir."""
+    lowest_m = assignment.world.platform_m(assignment.time_s)[:, 2].min()
+    return link.link_snr_per_w(assignment.scenario, np.hypot(max(lowest_m, 1.0), range_m))
 
 
 def _beyond_keep_ins_m(assignment: Assignment) -> Array:
     """Return how far the nadir lies outside the furthest keep-in, in each slot."""
-    nadir_m = assignment.world.nadir_m(assignment.time_s)
+    nadir_m = assignment.world.transmitter.nadir_m(assignment.time_s)
     outside_m = [-zone.clearance_m(nadir_m) for zone in assignment.world.zones if zone.keep_in]
     return np.max([np.zeros(len(nadir_m)), *outside_m], axis=0)
 
@@ -144,9 +152,9 @@ def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float
     # lower, and the second is at least what the higher leaves.
     spare_m = apart_m - least_m[first] - least_m[second]
     splits_m = spare_m[:, None] * np.linspace(0, 1, _SPLITS + 1)[:-1]
-    first_per_w = link.link_snr_per_w(scenario, least_m[first, None] + splits_m)
-    second_per_w = link.link_snr_per_w(scenario, least_m[second, None] + splits_m[:, ::-1])
-    alone_per_w = link.link_snr_per_w(scenario, np.delete(least_m, np.r_[first, second]))
+    first_per_w = _best_snr_per_w(assignment, least_m[first, None] + splits_m)
+    second_per_w = _best_snr_per_w(assignment, least_m[second, None] + splits_m[:, ::-1])
+    alone_per_w = _best_snr_per_w(assignment, np.delete(least_m, np.r_[first, second]))
     total_w = assignment.start.haps_energy_j / assignment.slot_s
 
     def profit(snr_per_w: Array, price: float) -> Array:
@@ -158,8 +166,8 @@ def _paired_bps(assignment: Assignment, least_m: Array, swing_m: float) -> float
         pairs = (profit(first_per_w, price) + profit(second_per_w, price)).max(axis=1)
         return float(price * total_w + pairs.sum() + profit(alone_per_w, price).sum())
 
-    best_per_w = float(link.link_snr_per_w(scenario, least_m.min()))
-    worst_per_w = float(link.link_snr_per_w(scenario, max(apart_m.max(), least_m.max())))
+    best_per_w = float(_best_snr_per_w(assignment, least_m.min()))
+    worst_per_w = float(_best_snr_per_w(assignment, max(apart_m.max(), least_m.max())))
     cheapest = worst_per_w / (1 + worst_per_w * scenario.haps.max_power_w)
     nats = min(_least(bound, cheapest, best_per_w), bound(_FREE * cheapest))
     return nats * scenario.link.bandwidth_hz / math.log(2)
@@ -170,7 +178,7 @@ def _pairs(assignment: Assignment, swing_m: float) -> tuple[_Rows, _Rows, Array]
     world = assignment.world
     time_s = assignment.time_s
     # Seen from the air, the aircraft moves at its airspeed at most, from the first slot's end on.
-    nadir_m = world.nadir_m(time_s) - time_s[:, None] * world.wind_mps[:2]
+    nadir_m = world.transmitter.nadir_m(time_s) - time_s[:, None] * world.wind_mps[:2]
     slot_m = assignment.aircraft.max_airspeed_mps * assignment.slot_s * (1 + TOLERANCE)
     rows = np.arange(len(time_s))
 
@@ -179,7 +187,7 @@ def _pairs(assignment: Assignment, swing_m: float) -> tuple[_Rows, _Rows, Array]
         moved_m = np.linalg.norm(nadir_m[first + lag] - nadir_m[first], axis=1)
         return first, first + lag, moved_m - lag * slot_m - 2 * swing_m
 
-    longest = max(min(world.orbit_period_s / assignment.slot_s, len(rows)) / 2, 1)
+    longest = max(min(world.transmitter.period_s / assignment.slot_s, len(rows)) / 2, 1)
     lags = np.unique(np.linspace(1, longest, _LAGS).astype(int)).tolist()
     return paired(max(lags, key=lambda lag: (np.maximum(paired(lag)[2], 0) ** 2).sum()))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from isarac_planner.errors import BadInputError, PlanningError
+from isarac_planner.model.transmitter import require_track
 from isarac_planner.planning.battery import excess_j
 from isarac_planner.planning.refusal import route_refusal
 from isarac_planner.planning.result import Plan
@@ -28,6 +29,10 @@ def plan_faults(plan: Plan) -> list[str]:
         return found
     if not broken and (refusal := route_refusal(plan.path, with_error=False)):
         found.append(f"Broken outside the pass: {refusal.advice}")
+    try:
+        require_track(plan.scenario, plan.assignment.duration_s)
+    except BadInputError as error:
+        found.append(str(error))
     return [*found, *_battery_faults(plan), *_coverage_faults(plan)]
 
 

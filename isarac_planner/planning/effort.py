@@ -19,6 +19,7 @@ class Stake(IntEnum):
     TENTATIVE = 0  # it gives up once it has proved hard
     ROOMY = 1  # it is searched in full, unless too much ground is plainly out of sight
     LAST = 2  # it is searched even then, to find how much is possible
+    IN_FLIGHT = 3  # a sortie is under way, so it takes whatever coverage it finds
 
 
 class Deadline:

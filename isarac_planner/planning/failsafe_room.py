@@ -32,11 +32,12 @@ def planned_with_room(
     coast. A survey is tried with the most room first. Room costs a single pass some of its rate, so
     that is given only what its first plan lacks. Raises PlanningError.
     """
-    site = scenario.site
-    if not (scenario.has_zones or site.fence_radius_m or site.elevation_model):
+    world = World.of(scenario)
+    has_zones = bool(world.site.keep_in or world.site.keep_out)
+    if not (has_zones or world.site.fence_radius_m or world.terrain):
         return plan_job(scenario, Stake.LAST)
     first = None if scenario.is_survey else plan_job(scenario, Stake.LAST)
-    faults = _faults(first) if first else (True, bool(scenario.has_zones))
+    faults = _faults(first) if first else (True, has_zones)
     lacks_room, is_return_blocked = faults
     fastest_mps = scenario.top_ground_speed_mps
     if first:

@@ -23,6 +23,7 @@ from isarac_planner.planning.extensions import ExtensionNames, extended
 from isarac_planner.planning.result import Plan, SurveyFigures
 from isarac_planner.planning.start_window import ANY_TIME_S
 from isarac_planner.schema.fields import NonNegative, Number, Vector3
+from isarac_planner.schema.haps import Haps
 
 _COLUMNS = "time_s", "position_m", "velocity_mps", "speed_mps", "power_w"
 
@@ -114,13 +115,18 @@ def plan_from_json(text: str, source: str, folder: pathlib.Path | None = None) -
     )
 
 
-def stored_window_s(text: str) -> tuple[float, float] | None:
-    """Return the start window in a plan's text, without building the plan; None if it has none."""
+def stored_timing(text: str) -> tuple[tuple[float, float], Haps] | None:
+    """Return the start window and the transmitter in a plan's text, without building the plan.
+
+    The result is None for a text that has no window, as a replan's has not.
+    """
     try:
-        earliest_s, latest_s = map(float, json.loads(text)["start_window_s"] or ANY_TIME_S)
+        document = json.loads(text)
+        earliest_s, latest_s = map(float, document["start_window_s"] or ANY_TIME_S)
+        haps = Haps.model_validate(document["scenario"]["haps"])
     except (ValueError, KeyError, TypeError):
         return None
-    return (earliest_s, latest_s) if earliest_s <= 0 <= latest_s else None
+    return ((earliest_s, latest_s), haps) if earliest_s <= 0 <= latest_s else None
 
 
 def _assignment(stored: _Stored, source: str, folder: pathlib.Path | None) -> Assignment:

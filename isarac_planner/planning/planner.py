@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isarac_planner.errors import BadInputError, Infeasible, PlanningError
+from isarac_planner.errors import BadInputError, Infeasible, PlanningError, SolverError
+from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.aircraft import Aircraft, require_possible
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.power_model import PowerModel
+from isarac_planner.model.transmitter import require_track
 from isarac_planner.planning import battery, effort
 from isarac_planner.planning.advice import with_tried_advice
 from isarac_planner.planning.campaign import Campaign
@@ -35,8 +37,10 @@ from isarac_planner.planning.result import Plan
 from isarac_planner.planning.sca import guesses
 from isarac_planner.planning.sca.search import Progress, search
 from isarac_planner.planning.sca.single_pass import plan_pass, starts_from
+from isarac_planner.schema.haps import Haps
 from isarac_planner.schema.scenario import Scenario
 
+_ROUGHNESS_M = 0.25  # of the outline of a sortie's own ground
 _SHARES = {Stake.TENTATIVE: 0.7, Stake.ROOMY: 0.9, Stake.LAST: 1.0}  # of the time that is left
 
 
@@ -136,6 +140,8 @@ def plan_campaign(
         advised = with_tried_advice(refusal, scenario, plan_job) if scenario.is_survey else refusal
         advised = with_ground_advice(with_aircraft_advice(advised, scenario.uav), scenario)
         raise with_ceiling_advice(advised, scenario) from None
+    for sortie in campaign.plans:
+        require_track(sortie.scenario, sortie.assignment.duration_s)
     if scenario.is_survey:
         whole.reach(1.0)
     return Campaign(tuple(replace(it, solve_time_s=deadline.spent_s) for it in campaign.plans))
@@ -166,7 +172,15 @@ def _plan_survey(
     if job.fleet.member:  # its later sorties have plans of their own
         numbered = replace(sorties[0].assignment, sortie_number=assignment.sortie_number)
         sorties = (replace(sorties[0], path=sorties[0].path.under(numbered)),)
-    return Campaign(tuple(map(_serving_users, sorties)))
+    return Campaign(tuple(_serving_users(_at_its_own_time(sortie)) for sortie in sorties))
+
+
+def _at_its_own_time(plan: Plan) -> Plan:
+    """Return a later sortie under a track, with a scenario whose pass begins when it does."""
+    if not (late_s := plan.assignment.world.transmitter.late_s):
+        return plan
+    scenario = plan.scenario.with_haps(plan.scenario.haps.later(late_s))
+    return replace(plan, path=plan.path.under(plan.assignment.under(scenario)))
 
 
 def _plan_single(assignment: Assignment, deadline: Deadline, progress: Progress) -> Campaign:
@@ -219,6 +233,48 @@ def _plan_sortie(assignment: Assignment, deadline: Deadline, progress: Progress)
             if fits and not route_refusal(second.path):
                 return second
     raise battery.shortage(assignment, found.sortie)
+
+
+def plan_again(first: Plan, haps: Haps, *, takes_less: bool) -> Plan:
+    """Return a sortie's first plan made anew, with its margins, for a transmitter elsewhere.
+
+    One of several sorties keeps to its own ground. With `takes_less`, a survey may fall short of
+    its coverage. Raises PlanningError, or BadInputError for a track that ends too soon.
+    """
+    deadline = Deadline(None)
+    scenario = first.scenario.with_haps(haps)
+    if first.survey:
+        found = _survey_again(first, scenario, takes_less=takes_less)
+    else:
+        assignment = replace(Assignment.of(scenario), margins=first.assignment.margins)
+        (found,) = _plan_single(assignment, deadline, lambda steps: None).plans
+    require_track(scenario, found.assignment.duration_s)
+    return replace(found, solve_time_s=deadline.spent_s)
+
+
+def _survey_again(first: Plan, scenario: Scenario, *, takes_less: bool) -> Plan:
+    from isarac_planner.model import coverage  # Shapely is slow to import
+    from isarac_planner.planning.survey.layouts import polygons_of
+    from isarac_planner.planning.survey.second_visit import keys_for
+    from isarac_planner.planning.survey.survey import plan_sorties
+
+    assert first.survey
+    job = scenario
+    if is_one_of_several := first.survey.sorties > 1:
+        own = coverage.imaged_ground(first.path, first.power_w).simplify(_ROUGHNESS_M)
+        own = polygons_of(own.intersection(coverage.ground_to_image(scenario)))
+        job = parse_scenario(scenario.model_dump(), "the sortie", keys_for(own, first.assignment))
+    assignment = replace(Assignment.of(job), margins=first.assignment.margins)
+    _refuse_unfit(assignment)
+    stake = Stake.IN_FLIGHT if takes_less else Stake.ROOMY
+    found, *more = plan_sorties(assignment, Deadline(None), effort.Progress(), stake).plans
+    if more and not takes_less:
+        raise SolverError("the survey would take a further sortie from there")
+    own_again = replace(
+        found.assignment.under(scenario), sortie_number=first.assignment.sortie_number
+    )
+    figures = first.survey if is_one_of_several else found.survey
+    return _serving_users(replace(found, path=found.path.under(own_again), survey=figures))
 
 
 def replan(

@@ -126,8 +126,8 @@ def _refuse_hidden_user(path: Path, index: int) -> None:
         name = link.user_name(path.assignment.scenario, index)
         place = world.ground.place_in_words(world.user_positions_m[index])
         advice = (
-            f"the ground hides the platform from {name}, at {place}, for the whole pass. Drop that "
-            "user's min_rate_bps, or change haps.start_angle_deg or haps.orbit_center_m."
+            f"the ground hides the transmitter from {name}, at {place}, for the whole pass. "
+            f"Drop that user's min_rate_bps, or change {path.scenario.haps.place_key}."
         )
         raise TerrainError.of(advice, USER_RATES.name, USER_RATES.key)
 

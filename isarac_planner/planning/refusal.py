@@ -118,13 +118,15 @@ def _refuse_unreachable_resolution(assignment: Assignment) -> None:
     start = assignment.start
     if math.isfinite(radar.nadir_disc_radius_m(scenario)):
         return
-    nadir_m = assignment.world.nadir_m(assignment.time_s[0])
+    nadir_m = assignment.world.transmitter.nadir_m(assignment.time_s[0])
     yaw_rad = geometry.course_rad(start.velocity_mps) + assignment.skew_rad
     center_m = sensing.beam_center_m(assignment, start.position_m, yaw_rad)[:2]
     needed_m = float(
         radar.range_resolution_m(scenario, np.linalg.norm(nadir_m - center_m, axis=-1))
     )
-    if scenario.radar.resolution_model == "gradient":
+    if not scenario.haps.has_orbit:  # eq. (8) then gives only the bound
+        needed_m = 0.0
+    if not assignment.goal.is_coplanar:
         position_m = start.position_m + assignment.slot_s * start.velocity_mps
         states = assignment.time_s[:1], position_m[None], start.velocity_mps[None]
         needed_m = max(needed_m, float(sensing.resolution_m(assignment, *states)[0][0]))

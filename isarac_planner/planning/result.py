@@ -35,6 +35,7 @@ class SurveyFigures:
     lawnmower_energy_j: float | None = None  # north-south or east-west, whichever is less
     cells: int = 1  # each has a heading of its own, and `bearing_deg` is that of the largest
     is_cut_short: bool = False  # the deadline ended the search
+    unseen: str | None = None  # where a fixed transmitter leaves ground that no leg can image
     # Only a fleet has the figures below.
     vehicles: int | None = None  # how many vehicles fly
     duration_s: float | None = None  # from the first take-off to the last landing

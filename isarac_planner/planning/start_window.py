@@ -1,8 +1,7 @@
-"""This module finds how early or late, against the platform's orbit, a pass may begin."""
+"""This module finds how early or late, against a moving transmitter, a pass may begin."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from isarac_planner.planning.bounds import held_sum_rate_bps
 
 ANY_TIME_S = -math.inf, math.inf
 _STEPS = 72  # round the orbit; the geometry changes little within one step
+_WIDEST_S = 600.0  # either way, on a track
 _PRECISION_S = 0.5
 _LEAST_GAIN_SHARE = 0.9
 
@@ -25,13 +25,18 @@ def start_window_s(path: Path, power_w: Array) -> tuple[float, float]:
     A good plan holds every limit that depends on the platform, as written and at the planned power.
     A good single pass also keeps most of its gain over a parked beam.
     """
-    if not (period_s := path.assignment.world.orbit_period_s):
+    transmitter = path.assignment.world.transmitter
+    if not (period_s := transmitter.period_s):
         return ANY_TIME_S
+    first_s, last_s = -period_s, period_s
+    if period_s == math.inf:
+        first_s = max(transmitter.known_s[0], -_WIDEST_S)
+        last_s = min(max(transmitter.known_s[1] - float(path.time_s[-1]), 0.0), _WIDEST_S)
     is_good = _Judge(path.without_margins(), power_w).is_good
-    latest_s = _last_good_s(is_good, period_s)
+    latest_s = _last_good_s(is_good, last_s)
     if latest_s >= period_s:
         return ANY_TIME_S
-    return float(math.ceil(_last_good_s(is_good, -period_s))), float(math.floor(latest_s))
+    return float(math.ceil(_last_good_s(is_good, first_s))), float(math.floor(latest_s))
 
 
 def _last_good_s(is_good: Callable[[float], bool], furthest_s: float) -> float:
@@ -65,8 +70,8 @@ class _Judge:
 
     def is_good(self, late_s: float) -> bool:
         assignment = self._path.assignment
-        world = assignment.world.with_platform(late_s=late_s)
-        path = self._path.under(replace(assignment, world=world))
+        later = assignment.with_transmitter(assignment.world.transmitter.later(late_s))
+        path = self._path.under(later)
         if self._least_gain_bps > 0 and self._gain_bps(path) < self._least_gain_bps:
             return False
         return (

@@ -7,6 +7,8 @@ from dataclasses import replace
 from isarac_planner.flight.control.handover import Handover
 from isarac_planner.flight.control.sortie import SortieMachine
 from isarac_planner.flight.control.timing import UNTIMED, AutopilotClock, wait_in_words
+from isarac_planner.flight.control.transmitter_guard import TransmitterGuard
+from isarac_planner.flight.slots import platform_time_s
 from isarac_planner.flight.state import (
     Command,
     Firmware,
@@ -23,8 +25,9 @@ from isarac_planner.px4.client import LISTEN_WALL_S, Client
 from isarac_planner.px4.contact import Contact
 from isarac_planner.px4.link_quality import LinkWatch
 from isarac_planner.px4.preflight import GroundWait
-from isarac_planner.route.track import Track
+from isarac_planner.route.track import Motion, Track
 from isarac_planner.runs.summary import Provenance
+from isarac_planner.schema.haps import Haps
 
 SETPOINT_PERIOD_S = 0.03
 CONNECT_TIMEOUT_WALL_S = 30.0
@@ -72,6 +75,9 @@ class Bridge:
         )
         self._link = LinkWatch(client, link_name)
         self.sortie = SortieMachine(assignment, may_arm=may_arm, length_from_plan=length_from_plan)
+        self._scenario = assignment.scenario
+        self._transmitter = TransmitterGuard(assignment.scenario)
+        self._wait_s = 0.0  # for the transmitter
         self.vehicle: Vehicle | None = None
         self.clock: AutopilotClock | None = None
         self.now_s = 0.0
@@ -117,6 +123,9 @@ class Bridge:
             time_s=self.now_s,
             phase=self.phase,
             waiting_for=self.waiting_for if waiting else "",
+            wait_s=self._wait_s if self._wait_s < math.inf else 0.0,
+            needs_plan=self._wait_s == math.inf,
+            utc_offset_s=self._client.telemetry.utc_offset_s,
             pass_start_s=sortie.pass_start_s,
             trajectory_id=sortie.trajectory_id,
             mode=vehicle.mode.value if vehicle else "",
@@ -171,6 +180,24 @@ class Bridge:
 
     def offer(self, trajectory_id: int, track: Track) -> bool:
         return self.sortie.offer(trajectory_id, track, self.vehicle, self.now_s)
+
+    def hear_plan(self, trajectory_id: int, window_s: tuple[float, float], haps: Haps) -> None:
+        """Take the start window and the transmitter of a first plan, which comes apart from it."""
+        if self._is_waiting:
+            scenario = self._scenario.with_haps(haps)
+            self.sortie.timing.take_plan(trajectory_id, window_s, scenario)
+            self._transmitter.take_plan(scenario)
+            self._wait_s = 0.0
+
+    def hear_transmitter(self, report: Motion) -> None:
+        """Take the transmitter's position and velocity, in the plan's frame."""
+        if platform_time_s(report, self.now_s) is None:
+            return
+        if self.sortie.pass_start_s is None:
+            self.sortie.timing.hear(report, self.now_s)
+        self._transmitter.hear(report)
+        if self.sortie.navigator:
+            self.sortie.navigator.avoid(self._transmitter.zones)
 
     def tick(self, wall_s: float) -> None:
         """Advance the flight. Call it after feeding the client, and every SETPOINT_PERIOD_S."""
@@ -253,6 +280,7 @@ class Bridge:
         ground = self._ground
         if self._is_waiting:
             ground.step(vehicle, wall_s, clock.rate)
+        sortie.timing.read_clock(self.now_s, self._client.telemetry.utc_offset_s)
         absent = [f"the {peer}" for peer in PEERS if peer not in self._heard_wall_s]
         self.waiting_for = " and ".join(absent) or ground.lacking or "the plan"
         if reason := self._client.ambiguity() or ground.refusal:
@@ -272,8 +300,11 @@ class Bridge:
         untimed = [UNTIMED] if self._has_real_payload and timing.is_assumed else []
         is_early = wall_s - self._heard_payload_wall_s < _PLATFORM_WALL_S
         if untimed and is_early and not vehicle.armed:
-            self.waiting_for = "the payload to report the platform's position"
+            self.waiting_for = "the payload to report the transmitter's position"
             return
+        if self._awaits_plan(vehicle):
+            return
+        checklist.obstacles = self._transmitter.zones
         if reason := checklist.refusal(vehicle, plan, wall_s, untimed):
             sortie.give_up(Outcome.REFUSED, reason)
             return
@@ -287,23 +318,37 @@ class Bridge:
             self._link.learn(checklist.setup)
             self._lead_s = self._contact.lead_s
 
+    def _awaits_plan(self, vehicle: Vehicle) -> bool:
+        """Return whether the checks must wait for a plan that keeps clear of the transmitter.
+
+        They also wait while only the trajectory of a new plan has come, or only its timing.
+        """
+        sortie, timing = self.sortie, self.sortie.timing
+        if sortie.phase != Phase.PREFLIGHT or vehicle.armed or not timing.may_ask_for_plan:
+            return False
+        is_half_heard = timing.trajectory_id and timing.trajectory_id != sortie.trajectory_id
+        is_wanted = self._transmitter.has_strayed and not timing.trajectory_id
+        if is_half_heard or is_wanted:
+            self.waiting_for = wait_in_words(math.inf)
+            self._wait_s = math.inf if is_wanted else 0.0
+        return bool(is_half_heard or is_wanted)
+
     def _await_platform(self, vehicle: Vehicle, plan: Track) -> bool:
-        """Return whether the platform's timing lets the sortie start. If not, wait or refuse."""
+        """Return whether the transmitter's timing lets the sortie start. If not, wait or refuse."""
         sortie = self.sortie
-        if sortie.phase == Phase.ARMING and (vehicle.armed or self._has_sent_arm):
+        # An operator who was told to arm is not called back, if the replans can make up for that.
+        is_committed = vehicle.armed or self._has_sent_arm or sortie.timing.is_followed
+        if sortie.phase == Phase.ARMING and is_committed:
             return True
-        wait_s = sortie.timing.wait_s(self.now_s, plan)
-        if reason := sortie.timing.refusal:
-            sortie.give_up(Outcome.REFUSED, reason)
-        elif wait_s and vehicle.armed:  # or it would take off by itself, minutes later
-            reason = (
-                f"The vehicle was armed {wait_s:.0f} s before the platform's window. Disarm it."
-            )
-            sortie.give_up(Outcome.REFUSED, reason)
+        self._wait_s = wait_s = sortie.timing.wait_s(self.now_s, plan)
+        if wait_s and vehicle.armed:  # or it would take off by itself, minutes later
+            early = f"{wait_s:.0f} s before the platform's window"
+            early = early if wait_s < math.inf else "before its plan was ready"
+            sortie.give_up(Outcome.REFUSED, f"The vehicle was armed {early}. Disarm it.")
         elif wait_s:
             sortie.wait_again(self.now_s)
             self.waiting_for = wait_in_words(wait_s)
-        return not (wait_s or reason)
+        return not wait_s
 
     def _watch_peers(self, wall_s: float) -> None:
         """End the sortie if a node falls silent. The recorder is needed only to start."""

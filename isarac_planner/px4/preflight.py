@@ -15,6 +15,7 @@ from isarac_planner.px4.client import Client
 from isarac_planner.px4.contact import Contact
 from isarac_planner.px4.missions import Exchange, read_setup
 from isarac_planner.route.track import Track
+from isarac_planner.site.airspace import Zone
 
 _REREAD_WALL_S = 5.0  # an operator may act on a warning, or draw a fence, before arming
 _RETRY_WALL_S = 0.5
@@ -36,6 +37,9 @@ class Checklist:
         self._client = client
         self.setup: Setup | None = None  # the newest reading, which may be incomplete
         self.objections: list[Objection] = []  # of the last check
+        self.obstacles: Sequence[
+            Zone
+        ] = ()  # that the transmitter's reports add to the site's zones
         self.notes: list[str] = []
         self.return_route: str | None = None  # in words
         self._rehearsal_notes: list[str] = []
@@ -90,7 +94,7 @@ class Checklist:
         # PX4 announces a parameter that a ground station has changed since our reading.
         heard = self._client.telemetry.parameters
         current = {name: heard.get(name, value) for name, value in self.setup.parameters.items()}
-        setup = self.setup = replace(self.setup, parameters=current)
+        setup = self.setup = replace(self.setup, parameters=current, obstacles=self.obstacles)
         self._run_preflight(vehicle, setup, plan)
         self.objections = [*self._found, *self._of_the_link(setup), *further]
         refusing = objections.refusing(self.objections, is_real=setup.is_real)
@@ -114,7 +118,14 @@ class Checklist:
     def _run_preflight(self, vehicle: Vehicle, setup: Setup, plan: Track) -> None:
         """Run the checks if their inputs have changed, since a long survey takes a while."""
         place = vehicle.fix and (round(vehicle.fix[0], 5), round(vehicle.fix[1], 5))
-        state = vehicle.armed, vehicle.landed, vehicle.battery_fraction, place, id(plan)
+        state = (
+            vehicle.armed,
+            vehicle.landed,
+            vehicle.battery_fraction,
+            place,
+            id(plan),
+            setup.obstacles,
+        )
         # The inputs are compared as text, since an item may hold a NaN.
         basis = repr((sorted(setup.parameters.items()), setup.fence, setup.rally, state))
         if basis == self._basis:

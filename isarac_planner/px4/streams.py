@@ -35,6 +35,7 @@ _RATES_HZ = {
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (5, 5),
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: (5, 2),
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: (1, 0.5),
+    mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: (1, 0.5),
     # Whatever its rate, it comes at each change of mode and twice a second otherwise. PX4 before
     # v1.16 mostly lacks it.
     mavlink.MAVLINK_MSG_ID_CURRENT_MODE: (20, 20),

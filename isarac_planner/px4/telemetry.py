@@ -18,6 +18,7 @@ from isarac_planner.site.geodesy import Origin
 _WRAP_MS = 2**32
 _REORDERED_MS = 1000  # a stamp further behind than this was not merely overtaken
 _STAMPS_OF_A_REBOOT = 3
+_LEAST_UTC_S = 1e9  # an earlier date is that of a clock which no GNSS has set
 _REQUESTS = (
     mavlink.MAV_CMD_SET_MESSAGE_INTERVAL,
     mavlink.MAV_CMD_GET_MESSAGE_INTERVAL,
@@ -52,6 +53,7 @@ class Telemetry:
         # These are counts. Only a heartbeat reports the mode together with the arming state.
         self.messages = self.mode_reports = self.positions = self.acks = self.reboots = 0
         self.booted_s = 0.0  # when the autopilot's own clock was last at zero
+        self.utc_offset_s: float | None = None  # UTC, in seconds since 1970, less our time
         self.texts: list[str] = []
         self._custom_mode = 0
         self._is_overridden = False
@@ -146,6 +148,10 @@ class Telemetry:
                 self.home = Origin(
                     message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1000
                 )
+            case "SYSTEM_TIME" if self.motion and message.time_unix_usec / 1e6 > _LEAST_UTC_S:
+                lag_ms = (self._boot_ms - message.time_boot_ms + _WRAP_MS // 2) % _WRAP_MS
+                time_s = self.motion.time_s - (lag_ms - _WRAP_MS // 2) / 1000
+                self.utc_offset_s = message.time_unix_usec / 1e6 - time_s
             case "ATTITUDE_QUATERNION":
                 self._attitude(message)
             case "EXTENDED_SYS_STATE":
@@ -221,6 +227,7 @@ class Telemetry:
             return False
         self.reboots += 1
         self.booted_s = self.motion.time_s
+        self.utc_offset_s = None
         self._boot_ms = stamp_ms
         self._early_stamps = 0
         self.resets = FrameResets()

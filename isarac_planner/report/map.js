@@ -137,7 +137,7 @@ class MissionMap {
   }
 
   addSite() {
-    const { zones, area, users, orbit, imaged_earlier: earlier } = this.scene;
+    const { zones, area, users, transmitter, imaged_earlier: earlier } = this.scene;
     const names = []; // each with its place
     for (const zone of zones.filter((each) => each.polygons.length)) {
       const paint = zone.keep_in ? { fill: false, dashArray: "10 6" } : { fillOpacity: 0.25 };
@@ -162,8 +162,13 @@ class MissionMap {
       label.setLatLng(place).setContent(element("span", name));
       this.add(label, "Names", "transparent", { isOn: names.length <= MOST_NAMES });
     }
-    const circle = L.polyline(orbit, { color: COLOURS.transit, weight: 1, dashArray: "2 6" });
-    this.add(described(circle, "the platform's orbit"), "Platform's orbit", COLOURS.transit, { dashed: true });
+    const { words, course } = transmitter;
+    const isStill = course.length === 1;
+    const shown = isStill
+      ? L.circleMarker(course[0], { radius: 5, color: "black", weight: 1, fillColor: COLOURS.zone, fillOpacity: 1 })
+      : L.polyline(course, { color: COLOURS.transit, weight: 1, dashArray: "2 6" });
+    const colour = isStill ? COLOURS.zone : COLOURS.transit;
+    this.add(described(shown, `the transmitter: ${words}`), "Transmitter", colour, { dashed: !isStill });
   }
 
   addFlight(flight, index) {

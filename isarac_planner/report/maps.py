@@ -12,6 +12,7 @@ from isarac_planner.model import coverage, geometry, radar
 from isarac_planner.model.arrays import Array, Mask
 from isarac_planner.model.coverage import SwathProfile
 from isarac_planner.model.path import Path
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.model.world import World
 from isarac_planner.report import style
 from isarac_planner.report.web_map import replan_shown_m
@@ -59,7 +60,7 @@ def draw_relief(axes: Any, path: Path) -> None:
         axes.clabel(lines, fontsize=6, fmt="%+.0f m")
     platform_m = world.platform_m(np.linspace(path.time_s[0], path.time_s[-1], _MOMENTS))
     is_shaded = np.any([terrain.is_hidden(ground_m, haps_m) for haps_m in platform_m], axis=0)
-    _tint(axes, is_shaded & is_known, "#14213D", "shadow from the platform", placing)
+    _tint(axes, is_shaded & is_known, "#14213D", "shadow from the transmitter", placing)
     _tint(axes, ~is_known, style.RED, "ground not known", placing)
     if len(hidden_m := _hidden_from_aircraft_m(path)):
         dots = {"color": style.PURPLE, "markersize": 1.5, "rasterized": True}
@@ -139,7 +140,11 @@ def draw_site(axes: Any, results: PassResults) -> None:
     if users := scenario.link.users:
         places_m = np.array([user.position_m for user in users])
         axes.plot(*places_m.T, "^", color="black", markersize=4, label="user")
-    draw_zones(axes, trace.path.assignment.world)
+    world = trace.path.assignment.world
+    if len(world.site.keep_out) > len(scenario.site.keep_out) and scenario.haps.stays_put:
+        place_m = world.transmitter.nadir_m(np.zeros(()))
+        axes.plot(*place_m, "*", color=style.RED, markersize=9, label="transmitter")
+    draw_zones(axes, world)
 
 
 def draw_zones(axes: Any, world: World) -> None:
@@ -182,7 +187,6 @@ def path_3d(sheet: Figure, results: PassResults) -> None:
 
 def ground_map(sheet: Figure, results: PassResults) -> None:
     near, far = sheet.subplots(1, 2, width_ratios=[3, 2])
-    haps = results.scenario.haps
     path = results.traces[-1].path
     _draw_paths(near, results, 2)
     if not path.assignment.is_survey:
@@ -190,12 +194,13 @@ def ground_map(sheet: Figure, results: PassResults) -> None:
     draw_site(near, results)
     draw_relief(near, path)
     near.set(title="Map", xlabel="east (m)", ylabel="north (m)")
-    nadir_km = path.assignment.world.nadir_m(results.traces[0].path.time_s) / 1000
+    nadir_km = path.assignment.world.transmitter.nadir_m(results.traces[0].path.time_s) / 1000
     ring = geometry.direction(np.linspace(0, 2 * np.pi, 200))
-    orbit_km = (np.array(haps.orbit_center_m) + haps.orbit_radius_m * ring) / 1000
-    far.plot(*orbit_km.T, color=style.GREY, linewidth=0.7, label="orbit")
+    if (planned := Transmitter.of(results.scenario)).period_s:
+        label = "orbit" if planned.period_s < np.inf else "planned track"
+        far.plot(*planned.course_m.T[:2] / 1000, color=style.GREY, linewidth=0.7, label=label)
     far.plot(
-        *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="platform"
+        *nadir_km.T, color=style.RED, linewidth=2.5, marker="o", markevery=[-1], label="transmitter"
     )
     far.plot(*path.beam_center_m.T / 1000, color=style.GREEN, linewidth=2.5)
     keep_out_m = radar.nadir_disc_radius_m(results.scenario)
@@ -206,7 +211,7 @@ def ground_map(sheet: Figure, results: PassResults) -> None:
             alpha=0.1,
             label="C5 at the end",
         )
-    far.set(title="Platform", xlabel="east (km)", ylabel="north (km)")
+    far.set(title="Transmitter", xlabel="east (km)", ylabel="north (km)")
     for axes in (near, far):
         axes.set_aspect("equal", adjustable="datalim")
 

@@ -14,7 +14,15 @@ from isarac_planner import outputs
 from isarac_planner.report import style
 from isarac_planner.report.maps import fill_polygons
 from isarac_planner.report.page import fill_template, svg_base64
-from isarac_planner.report.text.sites import AREA, HOME, KEEP_IN, KEEP_OUT, SHAPE, Overview
+from isarac_planner.report.text.sites import (
+    AREA,
+    HOME,
+    KEEP_IN,
+    KEEP_OUT,
+    SHAPE,
+    TRANSMITTER,
+    Overview,
+)
 
 _PAINTS: dict[str, dict[str, Any]] = {
     KEEP_IN: {"facecolor": "none", "edgecolor": style.BLUE, "linestyle": "-."},
@@ -64,7 +72,7 @@ def _draw_map(sheet: Figure, about: tuple[Overview, Any]) -> None:
         if entry.geometry.area:
             fill_polygons(axes, entry.geometry, label=entry.kind, **_PAINTS[entry.kind])
         else:
-            marker = "s" if entry.kind == HOME else "^"
+            marker = {HOME: "s", TRANSMITTER: "*"}.get(entry.kind, "^")
             axes.plot(
                 *entry.geometry.coords[0], marker, color="black", markersize=5, label=entry.kind
             )

@@ -27,6 +27,7 @@ from isarac_planner.report.text.plans import (
     survey_rows,
     window_rows,
 )
+from isarac_planner.report.text.transmitters import transmitter_rows, trial_rows
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -222,7 +223,8 @@ def judge(results: PassResults) -> Verdict:
         ground=ground_rows(first) + failsafe_rows(first) if first else [],
         aircraft=aircraft + (battery_rows(results.summary.battery) if results.summary else []),
         platform=_platform_rows(results),
-        budget=radar_rows(trace.path, trace.power_w) if trace else [],
+        budget=(radar_rows(trace.path, trace.power_w) if trace else [])
+        + (trial_rows(first) if first else []),
     )
 
 
@@ -230,7 +232,9 @@ def _platform_rows(results: PassResults) -> list[tuple[str, str]]:
     """Return rows for the plan's start window, and for where the platform was in the flight."""
     started = results.summary.flight.started_utc if results.summary else None
     after = datetime.fromisoformat(started) if started else None
-    rows = window_rows(results.plans[0], after) if results.plans else []
+    rows = []
+    for first in results.plans[:1]:
+        rows += transmitter_rows(first) + window_rows(first, after)
     if results.flown and results.summary:
         figures = PlatformFigures.of(results.flown.path, results.summary.flight)
         rows.append(("platform", str(figures)))

@@ -21,12 +21,13 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from isarac_planner.errors import BadInputError
-from isarac_planner.model import coverage, geometry, link
+from isarac_planner.model import coverage, link
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
 from isarac_planner.report.image_section import ImageLayer, ImageSection
+from isarac_planner.report.text.transmitters import transmitter_in_words
 from isarac_planner.route import legs
 from isarac_planner.route.airways import Airways
 from isarac_planner.route.track import Track
@@ -45,7 +46,6 @@ _LEAST_RELIEF_M = 1.0
 _TINTS = LinearSegmentedColormap.from_list("ground", ["#CFE0C3", "#EFEAD0", "#DDC3A5"])
 _LEAST_VIEW_M = 40.0  # the first view reaches this far each way from the take-off point
 _REJOINING_SLOTS = 40  # slots shown of a survey's replan, which soon rejoins its legs
-_ORBIT_POINTS = 181
 _STEEPEST_SWATH_DEG = 89.0
 
 
@@ -280,8 +280,6 @@ def _shown_m(subjects: Sequence[PassResults]) -> Array:
 
 def _site(scenario: Scenario, frame: MapFrame) -> dict[str, Any]:
     survey = scenario.survey
-    haps = scenario.haps
-    ring = geometry.direction(np.linspace(0, math.tau, _ORBIT_POINTS))
     east_mps, north_mps, _ = scenario.site.wind_mps
     return {
         "zones": _zones(scenario, frame),
@@ -292,7 +290,10 @@ def _site(scenario: Scenario, frame: MapFrame) -> dict[str, Any]:
             {"name": link.user_name(scenario, index), "place": frame.places(user.position_m)}
             for index, user in enumerate(scenario.link.users)
         ],
-        "orbit": frame.places(np.array(haps.orbit_center_m) + haps.orbit_radius_m * ring),
+        "transmitter": {
+            "words": transmitter_in_words(scenario),
+            "course": frame.places(World.of(scenario).transmitter.course_m[::2]),
+        },
         "wind": {
             "speed_mps": math.hypot(east_mps, north_mps),
             "from_deg": math.degrees(math.atan2(-east_mps, -north_mps)) % 360,
@@ -301,7 +302,7 @@ def _site(scenario: Scenario, frame: MapFrame) -> dict[str, Any]:
 
 
 def _zones(scenario: Scenario, frame: MapFrame) -> list[dict[str, Any]]:
-    site = scenario.site
+    site = World.of(scenario).site
     zones = [
         {
             "name": outline.name or outline.label(key, index),

@@ -31,17 +31,20 @@ class Airways:
         zones: "Sequence[Zone]" = (),
         return_route: ReturnRoute | None = None,
         ceiling_m: float = math.inf,
+        obstacles: "Sequence[Zone]" = (),
     ) -> None:
         """Set up the airways from `home_m`, which is by default the planned take-off point.
 
         `zones` add to the scenario's. Without `return_route`, PX4's Return has its default
         settings. `ceiling_m` is the top of the vehicle's geofence, above the take-off point.
+        `obstacles` are keep-outs that may change in flight, by `avoid`.
         """
         self.assignment = assignment
         self.home_m = self.assignment.world.home_m if home_m is None else home_m
         self.return_route = return_route or ReturnRoute.stock(self.home_m)
         self.top_z_m = float(self.home_m[2]) + ceiling_m
         self.vehicle_zones = zones
+        self.obstacles = obstacles
         self._scanned: tuple[Array, ReturnLines] | None = None
         self._set_up_routers()
 
@@ -50,9 +53,14 @@ class Airways:
         self.assignment = self.assignment.in_space(space)
         self._set_up_routers()
 
+    def avoid(self, obstacles: "Sequence[Zone]") -> None:
+        """Take other `obstacles` in place of the earlier ones."""
+        self.obstacles = obstacles
+        self._set_up_routers()
+
     def _set_up_routers(self) -> None:
         world = self.assignment.world
-        self.zones = [*world.zones, *self.vehicle_zones]
+        self.zones = [*world.zones, *self.vehicle_zones, *self.obstacles]
         self._space = world.own_space
         self._roomy: routing.Router | None = None  # keeps the position margin
         self._bare: routing.Router | None = None
@@ -60,9 +68,8 @@ class Airways:
             from isarac_planner.site.airspace import Airspace
             from isarac_planner.site.routing import Router
 
-            self._airspace = airspace = (
-                Airspace(self.zones) if self.vehicle_zones else world.sortie_airspace
-            )
+            has_more = self.vehicle_zones or self.obstacles
+            self._airspace = airspace = Airspace(self.zones) if has_more else world.sortie_airspace
             self._roomy = Router(airspace, self.assignment.margins.position_m)
             self._bare = Router(airspace, 0.0)
 

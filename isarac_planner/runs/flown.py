@@ -7,9 +7,8 @@ import numpy as np
 from isarac_planner.model import link, radar
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.look import Look
 from isarac_planner.model.path import Path
-from isarac_planner.model.transmitter import PlatformTrack
+from isarac_planner.model.reports import as_reported
 from isarac_planner.planning import Plan
 
 # The columns of flown.csv, after the time.
@@ -45,11 +44,9 @@ def as_measured(flown: Path, yaw_rad: Array, platform_rows: Array) -> Path:
         flown = replace(flown, own_yaw_rad=yaw_rad)
     if not len(platform_rows):
         return flown
-    world = flown.assignment.world
-    track = PlatformTrack(
-        world.haps, platform_rows[:, 0], platform_rows[:, _POSITION], platform_rows[:, _VELOCITY]
-    )
-    return flown.under(replace(flown.assignment, world=world.with_platform(reported=track)))
+    reports = platform_rows[:, 0], platform_rows[:, _POSITION], platform_rows[-1, _VELOCITY]
+    transmitter = as_reported(flown.scenario, *reports).transmitter
+    return flown.under(flown.assignment.with_transmitter(transmitter))
 
 
 def gain_share(first: Plan, flown: Path, power_w: Array) -> float | None:
@@ -86,18 +83,19 @@ class RadarLevels:
         scenario = path.assignment.scenario
         world = path.assignment.world
         ground_m = path.beam_ground_m
-        platform_m = world.platform_m(path.time_s)
-        look = Look(platform_m, path.position_m, ground_m, world.ground.slope(ground_m))
-        velocities_mps = world.platform_velocity_mps(path.time_s), path.antenna_velocity_mps
+        look = path.assignment.without_margins().look(
+            path.time_s, path.position_m, ground_m, world.ground.slope(ground_m)
+        )
+        velocities_mps = world.transmitter.velocity_mps(path.time_s), path.antenna_velocity_mps
         lit_w = np.where(path.is_imaging & (power_w > 0), power_w, np.nan)
-        spread_w = lit_w / look.spreading_m4
+        spread_w = lit_w / look.loss_m4
         point = scenario.radar.cross_section * radar.physical_snr_at_unit_ranges_per_w(scenario)
-        direct_m = np.linalg.norm(platform_m - path.position_m, axis=1)
         return cls(
             paper_snr_db=10 * np.log10(spread_w * radar.paper_snr_at_unit_ranges_per_w(scenario)),
             physical_snr_db=10 * np.log10(spread_w * point),
             nesz_db=10 * np.log10(look.nesz_at_one_watt(scenario, *velocities_mps) / lit_w),
-            direct_snr_db=10 * np.log10(lit_w * radar.direct_snr_per_w(scenario, direct_m)),
+            direct_snr_db=10
+            * np.log10(lit_w * radar.direct_snr_per_w(scenario, look.direct_range_m)),
         )
 
     @property

@@ -28,7 +28,7 @@ from isarac_planner.inputs.loading import MAX_PLAN_BYTES
 from isarac_planner.migrations import RUN_FORMAT
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.planning import plan_file
+from isarac_planner.planning import Plan, plan_file
 from isarac_planner.runs.record import Record
 from isarac_planner.runs.summary import Provenance, RunSummary
 from isarac_planner.runs.tables import BATTERY_HEADER, TIMELINE_HEADER, battery_line
@@ -62,6 +62,7 @@ class RunFolder:
         self.failures: dict[str, str] = {}  # the cause, by the file's name
         self.is_disk_full = False
         self._reserve = self.logs / "reserve"
+        self._first_plan: Plan | None = None
         self._plans_saved = self._battery_rows_saved = self._readings_saved = 0
         self._rows_saved: Counter[Path] = Counter()
 
@@ -179,6 +180,8 @@ class RunFolder:
                 append_whole(self.timeline, "".join(reading.line() for reading in later).encode())
                 self._readings_saved += len(later)
         self._write_summary(record.summary())
+        if record.plans and record.plans[0] is not self._first_plan:  # which may be made again
+            self._first_plan, self._plans_saved = record.plans[0], 0
         for plan in record.plans[self._plans_saved :]:
             with self.writing(file := self.plan(self._plans_saved)):
                 replace_text(file, plan_file.plan_to_json(plan))

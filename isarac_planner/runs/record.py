@@ -113,6 +113,8 @@ class Record:
         """Adopt the accepted plans. A plan and its acceptance may arrive in either order."""
         while self._accepted and self._accepted[0] in self._offered:
             plan = self._offered.pop(self._accepted.pop(0))
+            if not plan.start.slot:  # it was planned again before the take-off
+                self.plans, self._reference = [], None
             self.plans.append(plan)
             if self._reference:
                 self._reference.adopt(plan)

@@ -187,8 +187,9 @@ def _read_plans(run: RunFolder, gaps: list[str]) -> list[Plan]:
             gaps.append(f"{file.name} is cut short, and is left out with the plans after it.")
             break
         first = (plans or [plan])[0]
-        # Margins are left out, since a slowed replan differs from the first plan in them.
+        # A replan may be slower than the first plan, and may expect the transmitter elsewhere.
         ours, firsts = (loaded.scenario.without_margins() for loaded in (plan, first))
+        ours = ours.with_haps(firsts.haps)
         if ours.fleet.member and firsts.fleet.member:  # a grant may have widened its own space
             ours = ours.with_space(firsts.fleet.member.space)
         if ours != firsts or first.start.slot:

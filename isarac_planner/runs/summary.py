@@ -14,9 +14,8 @@ from pydantic import BaseModel
 
 from isarac_planner.installation import share_path
 from isarac_planner.migrations import RUN_FORMAT, VERSIONS
-from isarac_planner.model import geometry, transmitter
 from isarac_planner.model.path import Path
-from isarac_planner.model.transmitter import ahead_s
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.runs.tables import BatteryFigures, Reading
 
 _NOTABLE_QUEUE_S = 0.05
@@ -121,35 +120,34 @@ class PlatformFigures(BaseModel, frozen=True):
 
     is_reported: bool  # if not, the figures take it to be where the plan has it
     is_simulated: bool = False  # the reports are the stand-in payload's, and of no real platform
-    late_s: float | None = None  # how late the pass began, against the platform's orbit
+    late_s: float | None = None  # how late the pass began, for a moving transmitter on its course
     off_plan_m: float | None = None  # the greatest distance from the planned position
 
     @classmethod
     def of(cls, flown: Path, known: Provenance) -> "PlatformFigures":
-        world = flown.assignment.world
-        if world.reported is None:
+        found = flown.assignment.world.transmitter
+        if not found.is_reported:
             return cls(is_reported=False)
-        haps = world.haps
-        planned_m = geometry.with_z(transmitter.nadir_m(haps, flown.time_s), haps.altitude_m)
-        off_m = np.linalg.norm(world.platform_m(flown.time_s) - planned_m, axis=1)
-        late_s = ahead_s(haps, world.platform_m(np.zeros(())))
+        planned = Transmitter.of(flown.scenario)
+        off_m = found.position_m(flown.time_s) - planned.position_m(flown.time_s)
+        state = found.position_m(np.zeros(())), found.velocity_mps(np.zeros(()))
         return cls(
             is_reported=True,
             is_simulated=known.payload == "simulated",
-            late_s=late_s,
-            off_plan_m=float(off_m.max()),
+            late_s=planned.time_at_s(*state, 0.0) if planned.period_s else None,
+            off_plan_m=float(np.linalg.norm(off_m, axis=1).max()),
         )
 
     def __str__(self) -> str:
-        if self.late_s is None:
+        if self.off_plan_m is None:
             return "not reported, so the figures assume that it was where the plan has it"
+        source = "simulated" if self.is_simulated else "as reported"
+        words = f"{source}, at most {self.off_plan_m:.0f} m from where the plan has it"
+        if self.late_s is None:
+            return words
         side = "late" if self.late_s >= 0 else "early"
         timing = f"{abs(self.late_s):.0f} s {side}" if round(self.late_s) else "on time"
-        source = "simulated" if self.is_simulated else "as reported"
-        return (
-            f"{source}, at most {self.off_plan_m:.0f} m from where the plan has it; "
-            f"the pass began {timing}"
-        )
+        return f"{words}; the pass began {timing}"
 
 
 class ReplanAttempt(BaseModel):

@@ -75,17 +75,17 @@ Vector3 = Annotated[tuple[Signed, Signed, Signed], _sized("xyz")]
 Utc = Annotated[datetime, BeforeValidator(in_utc)]
 AnyCase = BeforeValidator(_word)
 
-_Latitude = Annotated[Number, Field(ge=-89, le=89)]
-_Longitude = Annotated[Number, Field(ge=-180, le=180)]
+Latitude = Annotated[Number, Field(ge=-89, le=89)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
 _Height = Annotated[Number, Field(ge=-500, le=9000)]
 _PlaceKey = Annotated[str, Field(pattern=f"^{any_case(itertools.chain(*_PLACE_SPELLINGS))}")]
 _NamedPlace = Annotated[
     dict[_PlaceKey, Number],
     Field(min_length=3, max_length=3, json_schema_extra={"additionalProperties": False}),
 ]
-_WrittenPlace = tuple[_Latitude, _Longitude, _Height] | tuple[_Latitude, _Longitude] | _NamedPlace
+_WrittenPlace = tuple[Latitude, Longitude, _Height] | tuple[Latitude, Longitude] | _NamedPlace
 Geodetic = Annotated[
-    tuple[_Latitude, _Longitude, _Height],
+    tuple[Latitude, Longitude, _Height],
     _sized(["latitude", "longitude", "height"]),
     BeforeValidator(named_place, json_schema_input_type=_WrittenPlace),
 ]

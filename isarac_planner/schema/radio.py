@@ -1,4 +1,4 @@
-"""The keys of the platform, the radar and the data link. Their docstrings go in the manual."""
+"""The keys of the radar and the data link. Their docstrings go in the manual."""
 
 from typing import Annotated, Literal
 
@@ -7,53 +7,11 @@ from pydantic import Field
 from isarac_planner.schema.fields import (
     AnyCase,
     Decibels,
-    NonNegative,
     Number,
     Positive,
     Section,
-    Signed,
-    Utc,
-    Vector2,
 )
 from isarac_planner.schema.places import Users
-
-
-class Haps(Section):
-    """The high-altitude platform (HAPS), which transmits both the radar's signal and the data.
-
-    It flies a level circle, called its orbit, at a steady speed.
-    """
-
-    altitude_m: Positive = 10_000.0
-    """The platform's height above the ground at the origin."""
-    orbit_center_m: Vector2 = (0.0, 0.0)
-    """The centre of the orbit, as [east, north]."""
-    orbit_radius_m: NonNegative = 3000.0
-    """The radius of the orbit. With 0, the platform stays over the centre."""
-    speed_mps: Signed = 30.0
-    """The platform's speed along the orbit: positive is anticlockwise seen from above, and negative
-    is clockwise.
-    """
-    start_angle_deg: Signed = 60.0
-    """Where on the orbit the platform is as the pass begins, anticlockwise from east."""
-    epoch_utc: Utc | None = None
-    """A time at which the platform is at its start angle, as in `2027-03-01T09:30:00Z`. Flights
-    then [wait for the platform](campaigns.md#the-platforms-time). With null they do not wait,
-    unless the platform reports its position.
-    """
-    transmit_gain_dbi: Decibels = 20.0
-    """The gain of the platform's antenna, towards both the imaged ground and the users."""
-    max_power_w: Positive = 55.0
-    """The greatest transmit power in any slot (limit C8)."""
-    energy_j: Positive = 1500.0
-    """The energy that the platform may transmit in one pass (limit C9), or for a fleet in the whole
-    campaign. If it is left out, it suits the job. A single pass gets the paper's share, 10/11, of
-    `haps.max_power_w` throughout. A survey gets that power for an hour, and a fleet for ten.
-    """
-    command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
-    """How long the platform's transmitter takes to act on a command. The planner sends each command
-    early enough to allow for it.
-    """
 
 
 class Radar(Section):
@@ -120,7 +78,9 @@ class Radar(Section):
     receiver needs as its reference. It is part of C4 under the physical budget. null lifts it.
     """
     range_resolution_m: Positive = 3.0
-    """The coarsest resolution that is allowed in range, on the ground (limit C5)."""
+    """The coarsest resolution that is allowed in range, on the ground (limit C5). If it is left out
+    under 150 MHz, it grows as the bandwidth falls: 8 m at 56 MHz, and 22.5 m at 20 MHz.
+    """
     azimuth_resolution_m: Positive = 2.0
     """The coarsest resolution that is allowed in azimuth (limit C6)."""
     resolution_model: Annotated[Literal["coplanar", "gradient"], AnyCase] = "gradient"

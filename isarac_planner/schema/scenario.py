@@ -5,6 +5,7 @@ they are Markdown for users, and link to the pages under docs/.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -20,9 +21,10 @@ from isarac_planner.schema.fields import (
     Vector3,
 )
 from isarac_planner.schema.fleet import Fleet, Space
+from isarac_planner.schema.haps import Haps
 from isarac_planner.schema.notes import Note
-from isarac_planner.schema.places import Scene, Site, Survey
-from isarac_planner.schema.radio import DataLink, Haps, Radar
+from isarac_planner.schema.places import Outline, Scene, Site, Survey
+from isarac_planner.schema.radio import DataLink, Radar
 from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
 
 SCENARIO_VERSION = VERSIONS[SCENARIO_FORMAT]
@@ -101,6 +103,11 @@ class Margins(Section):
     """Over an elevation model, what is added to the least height for the model's own error. null
     [works it out at each place](terrain.md#heights), which is safer than any one value.
     """
+    transmitter_m: NonNegative | None = None
+    """How far the transmitter may be from its stated place, with the image's limits still met. null
+    goes by [its mount](transmitters.md#the-error-of-its-place).
+    """
+
     coasting_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """How far the vehicle is taken to coast on in a failsafe. The pass keeps that much
     [room](flying.md#room-for-a-failsafe) before the zones, and under the ceiling over terrain. With
@@ -126,7 +133,13 @@ class Margins(Section):
 
 
 NO_MARGINS = Margins(
-    position_m=0, speed_mps=0, snr_db=0, energy_fraction=0, obstacle_m=0, terrain_m=0
+    position_m=0,
+    speed_mps=0,
+    snr_db=0,
+    energy_fraction=0,
+    obstacle_m=0,
+    terrain_m=0,
+    transmitter_m=0,
 )
 
 
@@ -146,6 +159,11 @@ class Replanning(Section):
     """The least time from the start of a replan until it takes over. The solver works in that
     time.
     """
+    follow_transmitter: bool = True
+    """Whether a flight [plans again](transmitters.md#in-flight) for a transmitter that is not where
+    the plan has it. With false, the plan stands, and waits for a platform to come round its orbit.
+    """
+
     fly_missed_ground: bool = True
     """Whether a survey [adds legs in flight](campaigns.md#missed-ground-in-flight) for ground that
     it has missed.
@@ -256,8 +274,15 @@ class Scenario(Section):
     def with_margins(self, margins: Margins) -> "Scenario":
         return self.model_copy(update={"margins": margins})
 
+    def with_keep_outs(self, outlines: Sequence[Outline]) -> "Scenario":
+        site = self.site.model_copy(update={"keep_out": (*self.site.keep_out, *outlines)})
+        return self.model_copy(update={"site": site}) if outlines else self
+
+    def with_haps(self, haps: Haps) -> "Scenario":
+        return self.model_copy(update={"haps": haps})
+
     def with_haps_energy(self, energy_j: float) -> "Scenario":
-        return self.model_copy(update={"haps": self.haps.model_copy(update={"energy_j": energy_j})})
+        return self.with_haps(self.haps.model_copy(update={"energy_j": energy_j}))
 
     def with_start(self, position_m: Vector3, velocity_mps: Vector3) -> "Scenario":
         start = {"start_position_m": position_m, "start_velocity_mps": velocity_mps}
@@ -324,11 +349,30 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
-    def _platform_on_top(self) -> Self:
-        if self.haps.altitude_m <= self.uav.max_altitude_m:
+    def _transmitter_has_a_place(self) -> Self:
+        haps = self.haps
+        is_papers = self.model == "paper"
+        is_circling = haps.has_orbit and (is_papers or not (haps.stays_put or haps.mount))
+        if is_circling and haps.altitude_m <= self.uav.max_altitude_m:
             raise ValueError(
-                f"haps.altitude_m ({self.haps.altitude_m:g}) must be above "
-                f"uav.max_altitude_m ({self.uav.max_altitude_m:g}); both are in metres"
+                f"haps.altitude_m ({haps.altitude_m:g}) must be above uav.max_altitude_m "
+                f"({self.uav.max_altitude_m:g}); both are in metres. For a low transmitter, give "
+                "haps.position_m and haps.mount"
+            )
+        if is_papers and (haps.mount or haps.beamwidth_deg or not haps.has_orbit):
+            raise ValueError("a transmitter's position, mount, track or beam needs model: flight")
+        if (haps.position_deg or (haps.track and haps.track.in_degrees)) and not self.site.origin:
+            raise ValueError(f"{haps.place_key} is on the Earth, so the scenario needs site.origin")
+        return self
+
+    @model_validator(mode="after")
+    def _range_resolution_suits_the_band(self) -> Self:
+        usual = Radar()
+        is_given = "range_resolution_m" in self.radar.model_fields_set or self.model == "paper"
+        if not is_given and self.radar.bandwidth_hz < usual.bandwidth_hz:
+            most_m = usual.range_resolution_m * usual.bandwidth_hz / self.radar.bandwidth_hz
+            vars(self)["radar"] = self.radar.model_copy(
+                update={"range_resolution_m": float(f"{most_m:.3g}")}
             )
         return self
 

@@ -82,12 +82,8 @@ class Ground:
         return False
 
     def is_hidden(self, ground_m: Array, from_m: Array) -> Mask:
-        """Return whether other ground hides each point from a far position, such as a platform."""
+        """Return whether other ground hides each point from a position, such as an antenna's."""
         return np.zeros(np.broadcast_shapes(ground_m.shape, from_m.shape)[:-1], bool)
-
-    def is_in_sight(self, ground_m: Array, from_m: Array) -> Mask:
-        """Return whether each point is seen from a near position above it, such as an aircraft."""
-        return np.ones(np.broadcast_shapes(ground_m.shape, from_m.shape)[:-1], bool)
 
 
 LEVEL = Ground()

@@ -19,7 +19,7 @@ _SLOPE_SPAN_M = 4.0  # about one cell of the image; finer relief only scatters
 _PATCH_SPAN_M = 1.0  # with larger cells, the slope is that of the model itself
 _RAY_STEP_M = 0.5, 5.0  # a quarter of a cell, but at least and at most this
 _REFINEMENTS = 3  # of a ray's hit; each gains more than a digit of accuracy
-_SAME_POINT_M = 0.5
+_GRAZING = 1e-6  # of a tangent, for rounding
 _REMEMBERED_CASTS = 6
 _SKYLINE_BLOCK = 16  # samples along a line of sight that are taken at a time
 
@@ -122,25 +122,35 @@ class Terrain(Ground):
             self._drops_m = dict([*self._drops_m.items(), (key, drop_m)][-_REMEMBERED_CASTS:])
         return position_m + ray * drop_m
 
-    def skyline(self, ground_m: Array, towards: Array, least: Array | float) -> Array:
+    def skyline(
+        self,
+        ground_m: Array,
+        towards: Array,
+        least: Array | float,
+        within_m: Array | float = math.inf,
+    ) -> Array:
         """Return the tangent of the horizon's elevation from ground points, along unit vectors.
 
-        `towards` is of shape (..., 2). A horizon under `least` is given as `least`, which must be
-        positive. Ground beyond the model hides nothing.
+        `towards` is of shape (..., 2). A horizon under `least` is given as `least`. Ground that is
+        further than `within_m`, or beyond the model, hides nothing.
         """
         shape = np.broadcast_shapes(ground_m.shape[:-1], towards.shape[:-1], np.shape(least))
         tangent = np.broadcast_to(least, shape).astype(float).ravel()
         ground_m = np.broadcast_to(ground_m, (*shape, 3)).reshape(-1, 3)
         towards = np.broadcast_to(towards, (*shape, 2)).reshape(-1, 2)
-        farthest_m = np.minimum((self.top_z_m - ground_m[:, 2]) / tangent, self._diagonal_m)
+        within_m = np.minimum(np.broadcast_to(within_m, shape).ravel(), self._diagonal_m)
+        rise_m = self.top_z_m - ground_m[:, 2]
+        farthest_m = np.minimum(rise_m / np.maximum(tangent, 1e-9), within_m)
         ends_m = np.stack([ground_m[:, :2], ground_m[:, :2] + farthest_m[:, None] * towards])
         rows = np.flatnonzero(tangent < self.surface.steepest_among(ends_m))
         away_m = self.step_m * np.arange(1, _SKYLINE_BLOCK + 1)
-        while len(rows) and away_m[0] < self._diagonal_m:
+        while len(rows := rows[away_m[0] < within_m[rows]]):
             places_m = ground_m[rows, None, :2] + away_m[:, None] * towards[rows, None]
-            rise_m = self.surface.z_m(places_m) - ground_m[rows, 2:]
-            tangent[rows] = np.maximum(tangent[rows], (rise_m / away_m).max(axis=1))
-            rows = rows[ground_m[rows, 2] + tangent[rows] * away_m[-1] < self.top_z_m]
+            tangents = (self.surface.z_m(places_m) - ground_m[rows, 2:]) / away_m
+            tangents[away_m > within_m[rows, None]] = -np.inf
+            tangent[rows] = np.maximum(tangent[rows], tangents.max(axis=1))
+            is_over = (tangent[rows] > 0) & (tangent[rows] * away_m[-1] >= rise_m[rows])
+            rows = rows[~is_over]
             away_m = away_m + self.step_m * _SKYLINE_BLOCK
         return tangent.reshape(shape)
 
@@ -152,15 +162,10 @@ class Terrain(Ground):
         return self.surface.steepest_among(corners_m) > tangent
 
     def is_hidden(self, ground_m: Array, from_m: Array) -> Mask:
-        towards, tangent = _sight_line(ground_m, from_m)
-        return self.skyline(ground_m, towards, tangent) > tangent
-
-    def is_in_sight(self, ground_m: Array, from_m: Array) -> Mask:
-        sight_m = ground_m - from_m
-        drop_m = np.maximum(-sight_m[..., 2:], 1e-3)
-        ray = np.concatenate([sight_m[..., :2], -drop_m], axis=-1) / drop_m
-        off_m = np.linalg.norm(self.first_hit_m(from_m, ray) - ground_m, axis=-1)
-        return np.asarray(off_m < _SAME_POINT_M)
+        offset_m = from_m - ground_m
+        level_m = np.maximum(np.hypot(offset_m[..., 0], offset_m[..., 1]), 1e-3)
+        towards, tangent = offset_m[..., :2] / level_m[..., None], offset_m[..., 2] / level_m
+        return self.skyline(ground_m, towards, tangent, level_m) > tangent + _GRAZING
 
     @cached_property
     def _bottom_z_m(self) -> float:
@@ -245,13 +250,6 @@ class Terrain(Ground):
             under = np.where(between[1] > 0, under, between)
         start_m[airborne] = _crossing_m(over, under)
         return start_m
-
-
-def _sight_line(ground_m: Array, from_m: Array) -> tuple[Array, Array]:
-    """Return the level unit vector and the rise per metre from each point up to `from_m`."""
-    offset_m = from_m - ground_m
-    level_m = np.maximum(np.hypot(offset_m[..., 0], offset_m[..., 1]), 1e-3)
-    return offset_m[..., :2] / level_m[..., None], np.maximum(offset_m[..., 2] / level_m, 1e-3)
 
 
 def _crossing_m(over: Array, under: Array) -> Array:

@@ -186,7 +186,7 @@ def _(runs: Runs) -> Finding:
 def _(runs: Runs) -> Finding:
     plan = runs.by_power.plans[70.0]
     snr_db = 10 * np.log10(
-        (plan.power_w * link_snr_per_w(plan.scenario, plan.path.ground_range_m)).max()
+        (plan.power_w * link_snr_per_w(plan.scenario, plan.path.transmit_range_m)).max()
     )
     return f"at most {snr_db:.1f} dB", snr_db > 0
 

@@ -12,7 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from isarac_planner import outputs
 from isarac_planner.files import csv_text
-from isarac_planner.model import geometry, transmitter
+from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.planning import Plan, bounds
 from isarac_planner.report import style
@@ -73,7 +73,10 @@ def _platform(plan: Plan, sheet: Figure) -> Columns:
     half_width_rad = math.acos(max(1 - 2 / from_db(haps.transmit_gain_dbi), 0.5))
     curves_m = {
         "orbit": (haps.orbit_center_m + haps.orbit_radius_m * ring, haps.altitude_m),
-        "flown while sensing": (transmitter.nadir_m(haps, np.r_[0, plan.time_s]), haps.altitude_m),
+        "flown while sensing": (
+            plan.assignment.world.transmitter.nadir_m(np.r_[0, plan.time_s]),
+            haps.altitude_m,
+        ),
         "beam footprint": (
             plan.path.beam_center_m.mean(axis=0)
             + haps.altitude_m * math.tan(half_width_rad) * ring,

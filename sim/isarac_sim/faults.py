@@ -15,10 +15,11 @@ ARGUMENTS = {
     "drain": ("FACTOR",),
     "payload_drop": ("SECONDS",),
     "platform_ahead": ("SECONDS",),
+    "platform_off": ("DX", "DY", "DZ"),
     "planner_crash": (),
 }
 # These strike a ROS node, not the vehicle.
-NODE_FAULTS = ("payload_drop", "platform_ahead", "planner_crash")
+NODE_FAULTS = ("payload_drop", "platform_ahead", "platform_off", "planner_crash")
 _RANGES = {"SECONDS": (0.0, 1e6), "FRACTION": (0.0, 1.0), "FACTOR": (0.1, 10.0)}
 _VECTOR_RANGE = (-1e4, 1e4)
 

@@ -4,18 +4,35 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 from nav_msgs.msg import Odometry
 
 from isarac_planner import msg
 from isarac_planner.errors import BadInputError
+from isarac_planner.model.transmitter import ground_of, late_by_utc_s, stated_motion
 from isarac_planner.nodes import convert, topics
 from isarac_planner.nodes.shell import MissionNode
+from isarac_planner.schema.scenario import Scenario
+from isarac_sim.carrier import Carrier, Vector, fixed, orbit
 from isarac_sim.faults import Fault
-from isarac_sim.orbit import Orbit, Vector
 from isarac_sim.payload import Payload, Reading
 
 _REPORT_PERIOD_S = 0.1
 _LOCATION_PERIOD_S = 0.5
+
+
+def carrier_of(scenario: Scenario) -> Carrier:
+    """Return the simulated carrier of a scenario's transmitter. It flies all of a track's rows."""
+    haps, ground = scenario.haps, ground_of(scenario.site)
+    if haps.has_orbit and not haps.stays_put:
+        circle = haps.orbit_center_m, haps.orbit_radius_m, haps.altitude_m
+        return orbit(*circle, haps.speed_mps, haps.start_angle_deg)
+    stated = stated_motion(haps, scenario.site, ground)
+    if haps.track:
+        return Carrier(lambda time_s: stated.position_m(np.array(time_s)).tolist())
+    position_m = stated.position_m(np.zeros(()))
+    tether_m = float(position_m[2] - ground.z_m(position_m)) if haps.held_by == "tether" else 0.0
+    return fixed(position_m.tolist(), tether_m, scenario.site.wind_mps[:2], haps.lean_deg)
 
 
 class HapsPayload(MissionNode):
@@ -29,19 +46,14 @@ class HapsPayload(MissionNode):
         )
         self._reported = Reading(0.0, 0.0, 0.0, limited=False)
         self._status_out = topics.PAYLOAD_STATUS.publisher(self)
-        self._orbit = Orbit(
-            haps.orbit_center_m,
-            haps.orbit_radius_m,
-            haps.altitude_m,
-            haps.speed_mps,
-            haps.start_angle_deg,
-        )
         self._platform_out = topics.PLATFORM.publisher(self)
         self._located_s = -math.inf
         topics.CLOCK.subscribe(self, self._on_clock)
         topics.POWER_COMMAND.subscribe(self, self._on_command)
         faults = self.setting("faults", "", "Simulated faults, separated by spaces")
         self._faults = [Fault.parse(text) for text in faults.split()]
+        self._carrier = carrier_of(self.scenario)
+        self._carrier.inject(self._faults, None)
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         self.every(0.1, self._watch)
         # Shows that the payload is alive even while the autopilot's clock stands still.
@@ -60,16 +72,13 @@ class HapsPayload(MissionNode):
         self._watch()
         time_s = convert.from_stamp(message.clock)
         self._report_changes(self._payload.advance(time_s))
-        if (epoch := self.scenario.haps.epoch_utc) and self._orbit.on_time_s is None:
-            # From here on its UTC runs with the autopilot's clock, however fast that is.
-            self._orbit.on_time_s = time_s + epoch.timestamp() - time.time()
         is_due = abs(time_s - self._located_s) >= _LOCATION_PERIOD_S
-        if is_due and (state := self._orbit.state(time_s)):
+        if is_due and (state := self._carrier.state(time_s)):
             self._located_s = time_s
             self._locate(time_s, *state)
 
     def _locate(self, time_s: float, position_m: Vector, velocity_mps: Vector) -> None:
-        """Publish the platform's state. Its frame is level and faces east, so its twist is ENU."""
+        """Publish the transmitter's state. Its frame is level and faces east: its twist is ENU."""
         odometry = Odometry(header=convert.header(time_s), child_frame_id="platform")
         at = odometry.pose.pose.position
         at.x, at.y, at.z = position_m
@@ -86,7 +95,11 @@ class HapsPayload(MissionNode):
     def _on_mission(self, message: Any) -> None:
         if start_s := convert.from_stamp(message.pass_start):
             self._payload.inject(self._faults, start_s)
-            self._orbit.inject(self._faults, start_s)
+            self._carrier.inject(self._faults, start_s)
+        elif self._carrier.on_time_s is None and not math.isnan(message.utc_offset_s):
+            now_s = convert.from_stamp(message.header.stamp)
+            if (late_s := late_by_utc_s(self.scenario, now_s + message.utc_offset_s)) is not None:
+                self._carrier.on_time_s = now_s - late_s
 
     def _on_command(self, message: Any) -> None:
         self._watch()

@@ -1,6 +1,7 @@
 """The telemetry that the stand-in sends, at PX4's default rates up to one message a step."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,8 @@ _MARK = list(b"isarac stand-in".ljust(18, b"\0"))  # as uid2, so that no one tak
 
 class Streams:
     def __init__(self, commander: Commander, airframe: Airframe) -> None:
+        # Its UTC starts as this computer's, and then runs at the simulation's pace.
+        self.utc_offset_s = time.time() - commander.time_s
         self._commander, self._airframe, self._globe = commander, airframe, commander.storage.globe
         self._px4 = commander.failsafes.version
         self._sources: dict[int, tuple[Callable[[], Any], float]] = {
@@ -35,6 +38,7 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: (self._home, 0.5),
             mavlink.MAVLINK_MSG_ID_CURRENT_MODE: (self._current_mode, 0.5),
             mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: (self._mission_current, 1),
+            mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: (self._system_time, 1),
             mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: (self._origin, 0),
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION: (self._version, 0),
         }
@@ -95,6 +99,10 @@ class Streams:
     @property
     def _boot_ms(self) -> int:
         return round(self._commander.time_s * 1000) % 2**32
+
+    def _system_time(self) -> Any:
+        unix_us = round((self._commander.time_s + self.utc_offset_s) * 1e6)
+        return mavlink.MAVLink_system_time_message(unix_us, self._boot_ms)
 
     def _heartbeat(self) -> Any:
         commander = self._commander

@@ -102,7 +102,7 @@ class FleetRig:
                 parameters=own | (parameters or {}).get(name, {}),
             )
             rig.payload = _Needs(self, name)
-            rig.bridge.sortie.timing.allow(plan.start_window_s)
+            rig.bridge.hear_plan(0, plan.start_window_s, plan.scenario.haps)
         haps = scenario.haps
         self.payload = Payload(haps.max_power_w, haps.energy_j, haps.command_delay_s)
         self.payload_w = self.used_j = 0.0

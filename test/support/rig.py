@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
+from isarac_planner.errors import BadInputError, PlanningError
+from isarac_planner.flight.monitor.first_plan import FirstRequest
 from isarac_planner.flight.monitor.planner_logic import PlannerLogic
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.state import Phase
+from isarac_planner.flight.state import Outcome, Phase
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.px4.bridge import PEERS, Bridge
@@ -87,13 +89,19 @@ class _PlannerOutputs:
     def offer(self, trajectory_id, solved):
         self._rig.bridge.offer(trajectory_id, Track.of(solved))
         self._rig.record.add_plan(trajectory_id, solved)
-        if trajectory_id == 0 and self._rig.orbit:
-            self._rig.bridge.sortie.timing.allow(solved.start_window_s)
+        if not solved.start.slot and (self._rig.carrier or trajectory_id):
+            self._rig.bridge.hear_plan(trajectory_id, solved.start_window_s, solved.scenario.haps)
+
+    def command_recording(self, command):
+        self._rig.record_commands.append((self._rig.pass_s, command))
 
     def command_power(self, schedule):
         self._rig.payload.command(schedule.start_s, schedule.slot_s, schedule.power_w)
 
     def solve(self, request):
+        if isinstance(request, FirstRequest):
+            self._rig.first_request = request
+            return
         self._rig.request = request
         self._rig.has_blamed_speed |= request.max_speed_mps < math.inf
 
@@ -107,7 +115,7 @@ class Rig:
         system_id=0,
         radio=None,
         key=None,
-        orbit=None,
+        carrier=None,
         is_in_fleet=False,
         is_real=False,
         has_real_payload=False,
@@ -115,7 +123,7 @@ class Rig:
     ):
         """`radio` is as for `isarac sim --radio`, and `key` is the bridge's signing key.
 
-        With an `orbit`, the payload reports where the platform is.
+        With a `carrier`, the payload reports where the transmitter is.
         The bridge and the record get the user's scenario, so they learn the rest from the plan.
         """
         scenario = first.scenario
@@ -132,7 +140,9 @@ class Rig:
         self.uplink = self.downlink = lambda packet: True  # whether a packet gets through
         self.solve = lambda request: replace(request, deadline_wall_s=None).solve()
         self.solve_s = 0.5
-        self.orbit = orbit
+        self.carrier = carrier
+        if carrier:
+            carrier.inject(self.faults, None)
         self.peers = set(PEERS)
         self.sent, self.log = [], []
         self.wall_s = 0.0
@@ -152,7 +162,9 @@ class Rig:
         self.record = Record(Assignment.of(scenario))
         self.has_blamed_speed = False  # a replan was asked to slow a vehicle that lags
         self.request = None  # the replan that the solver is busy with
-        self._odometry_s = 0.0
+        self.first_request = None
+        self.record_commands = []  # each with its time in the pass
+        self._odometry_s = self._located_s = 0.0
         self.planner.solved(replace(first, solve_time_s=0.0))
         self.record.attempts = self.planner.monitor.attempts
 
@@ -219,12 +231,16 @@ class Rig:
             self.planner.hear_status(status, self.wall_s)
         if status.pass_start_s:
             self.payload.inject(self.faults, status.pass_start_s)
-            if self.orbit:
-                self.orbit.inject(self.faults, status.pass_start_s)
-        if self.orbit and (state := self.orbit.state(status.time_s)):
+            if self.carrier:
+                self.carrier.inject(self.faults, status.pass_start_s)
+        is_due = status.time_s >= self._located_s + 0.5
+        if self.carrier and is_due and (state := self.carrier.state(status.time_s)):
+            self._located_s = status.time_s
             platform = Motion(status.time_s, *map(np.array, state))
-            self.bridge.sortie.timing.hear(platform, status.time_s)
+            self.bridge.hear_transmitter(platform)
+            self.planner.hear_transmitter(platform)
             self.record.add_platform(platform)
+        self._plan_again()
         if self.bridge.vehicle and self.bridge.vehicle.motion.time_s > self._odometry_s:
             motion = self.bridge.sortie.motion(self.bridge.vehicle)
             self._odometry_s = motion.time_s
@@ -263,6 +279,17 @@ class Rig:
             )
             self.record.add_payload(report)
             self.planner.hear_payload(report)
+
+    def _plan_again(self):
+        if request := self.first_request:
+            self.first_request = None
+            try:
+                self.planner.solved(replace(request.solve(), solve_time_s=0.0))
+            except (PlanningError, BadInputError) as error:
+                self.planner.failed(str(error), 0.0)
+        if self.planner.refusal:
+            self.bridge.sortie.give_up(Outcome.INFEASIBLE, self.planner.refusal)
+        self.record.attempts = self.planner.monitor.attempts
 
     def _finish_solving(self):
         if self.request and self.pass_s >= self.request.asked_s + self.solve_s:

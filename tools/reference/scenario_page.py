@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from isarac_planner.inputs.written import DRAWN_SHAPES, FileKeys, TerrainFile
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fleet import FleetVehicle, Member, Space
+from isarac_planner.schema.haps import Expected, Fixes
 from isarac_planner.schema.notes import StoredNote
 from isarac_planner.schema.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
 from isarac_planner.schema.scenario import Scenario
@@ -108,6 +109,8 @@ def _blocks() -> Iterator[str]:
     yield from _section("### A note", StoredNote)
     yield from _section("## An elevation model", TerrainFile)
     yield from _section("### Once it is loaded", TerrainExcerpt)
+    yield from _section("## A transmitter's track", Fixes)
+    yield from _section("### An expected motion", Expected)
     yield from _section("## An aircraft's file", AircraftFile)
     yield from _section("## A vehicle of a fleet", FleetVehicle)
     yield from _section("### A member of a fleet", Member)

@@ -1,6 +1,8 @@
 """Where an armed vehicle is to fly: the hover, the run-in, the pass and the way home."""
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +17,15 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.route import legs
 from isarac_planner.route.track import Motion, Track
+from isarac_planner.site.airspace import Zone, breach
 
 _SAME_END_S = 1e-3
 _HEIGHT_ERROR_M = 0.5  # SITL ends its take-off within 0.2 m of the height that we expect
 _AT_HOVER_M = 2.0
 _LAST_CLIMB_M = 0.8  # in Hold; PX4 default NAV_MC_ALT_RAD
 _STRAY_TIMEOUT_S = 5.0
+_LOOK_STEP_S = 0.5
+_LOOK_AHEAD_S = 2.0  # beyond the time that it takes to brake
 _ARRIVAL_M = 2.0
 _ARRIVAL_TIMEOUT_S = 15.0
 _LAG_M = 10.0
@@ -45,7 +50,7 @@ class Navigator:
         """`vehicle` stands at its take-off point. `plan` is timed from the start of the pass."""
         self._assignment = assignment
         self._scenario = assignment.scenario
-        self._plan = plan  # with whatever a survey has added to its end
+        self._plan = plan  # with whatever a survey has changed of its legs
         self._anchor = Anchor.of(assignment.scenario, vehicle)
         self.airways = setup.airways(assignment, self._anchor)
         self._clearance = Clearance(self.airways, setup, plan, vehicle.frame_shift_m)
@@ -57,7 +62,8 @@ class Navigator:
         self.pass_start_s: float | None = None
         self.home_speed_mps = assignment.transit_mps
         self._way_home: Track | None = None
-        self._has_changed_speed = False
+        self._has_changed_speed = self._has_rerouted = False
+        self._looked_s = -math.inf  # ahead, for an obstacle
         self._on_track_s = 0.0  # when the vehicle was last close to its track
 
     # The take-off.
@@ -122,7 +128,7 @@ class Navigator:
         if not self._clearance.admit(timed, motion):
             return False
         self.guidance.queue(timed)
-        if track.end_s > self._plan.end_s + _SAME_END_S:
+        if not ends_the_pass(track, self._plan.end_s):
             self._plan = self._plan.before(track.start_s - _SAME_END_S).then(track)
         return True
 
@@ -135,6 +141,36 @@ class Navigator:
         if now_s - self._on_track_s <= _STRAY_TIMEOUT_S:
             return None
         return f"The vehicle was {error_m:.0f} m off its track, past sortie.max_tracking_error_m."
+
+    def avoid(self, obstacles: Sequence[Zone]) -> None:
+        """Take the air that the transmitter needs now, beyond the scenario's keep-outs."""
+        if obstacles is not self.airways.obstacles:
+            self.airways.avoid(obstacles)
+            self._has_rerouted = False
+
+    def obstacle_ahead(self, now_s: float) -> tuple[str, bool] | None:
+        """Return why the track cannot be followed much further, and whether a way home is clear.
+
+        Until then, a replan may still lead round the transmitter. A way home that meets it is
+        routed anew, once for each of its moves.
+        """
+        if not (self.guidance and self.airways.obstacles) or now_s < self._looked_s + _LOOK_STEP_S:
+            return None
+        self._looked_s = now_s
+        here = self.guidance.setpoint(now_s)
+        aircraft = self._assignment.aircraft
+        ahead_s = aircraft.braking_s(math.hypot(*here.velocity_mps[:2])) + _LOOK_AHEAD_S
+        ahead = copy.deepcopy(self.guidance)
+        ahead_m = [ahead.setpoint(now_s + it).position_m for it in np.arange(0, ahead_s, 0.25)]
+        if not (words := breach(self.airways.obstacles, np.array(ahead_m), 0.0)):
+            return None
+        stop_m = aircraft.braking_run_m(here.position_m, here.velocity_mps)
+        may_turn = not (self._has_rerouted or breach(self.airways.obstacles, stop_m, 0.0))
+        if may_turn and self._way_home:
+            self._has_rerouted = True
+            self._queue_way_home(now_s, now_s)
+            return None
+        return f"The transmitter has moved, and the track would go {words}.", may_turn
 
     def lost_by_frame_shift(self, vehicle: Vehicle) -> str | None:
         """Return the reason to abort, if a jump of the position estimate made the route unsafe."""
@@ -240,10 +276,9 @@ class Navigator:
         return math.dist(self._streaming.track.sample(motion.time_s).position_m, motion.position_m)
 
     def _fits_the_pass(self, track: Track) -> bool:
-        """Return whether a track ends with the pass, or adds missed ground to a survey."""
+        """Return whether a track ends with the pass, or gives a survey other legs."""
         end_s = self._plan.end_s
-        may_grow = self._assignment.is_survey and self._scenario.replanning.fly_missed_ground
-        if may_grow and track.end_s > end_s:
+        if self._assignment.is_survey and self._scenario.replanning.fly_missed_ground:
             return track.start_s <= end_s
         return ends_the_pass(track, end_s)
 

@@ -24,6 +24,7 @@ class Setup:
     rally: Sequence[Item] | None = ()
     firmware: Firmware | None = None
     absent: frozenset[str] = frozenset()  # the parameters that the vehicle says it does not have
+    obstacles: Sequence[Zone] = ()  # not its own: the air about a transmitter that has moved
 
     @property
     def missing(self) -> list[str]:
@@ -82,7 +83,7 @@ class Setup:
             self.parameters.get("RTL_MIN_DIST", stock.cone_radius_m),
             self.parameters.get("RTL_CONE_ANG", stock.cone_deg),
         )
-        return Airways(assignment, anchor.home_m, zones, route, self.ceiling_m)
+        return Airways(assignment, anchor.home_m, zones, route, self.ceiling_m, self.obstacles)
 
     @property
     def hover_height_m(self) -> float:

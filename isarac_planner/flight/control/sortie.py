@@ -159,7 +159,8 @@ class SortieMachine:
             return False
         if self._stage == Stage.PREFLIGHT and track.start_s == 0:
             end_s = self.plan.end_s if self.plan else self._assignment.duration_s
-            if not (self._length_from_plan or ends_the_pass(track, end_s)):
+            is_anew = self.plan and self._assignment.is_survey  # planned again, to another length
+            if not (self._length_from_plan or is_anew or ends_the_pass(track, end_s)):
                 return False
             self.plan = track
         elif self._stage == Stage.PASS and self.navigator and vehicle:
@@ -349,6 +350,12 @@ class SortieMachine:
             self.let_go(Outcome.FAILSAFE, "The autopilot raised an alert during the take-off.")
         elif why := navigator.lost_by_frame_shift(vehicle):
             self.let_go(Outcome.ABORTED, why)
+        elif not is_landing and (obstacle := navigator.obstacle_ahead(now_s)):
+            why, may_turn = obstacle
+            if may_turn:
+                self.go_home(Outcome.ABORTED, why, now_s)
+            else:
+                self.let_go(Outcome.ABORTED, why)
         elif not is_landing and (turn := navigator.watch_battery(vehicle, self.phase, now_s)):
             self.go_home(*turn, now_s)
 

@@ -87,6 +87,7 @@ class Coordinator:
         self.clock = FleetClock()
         self.timing = PlatformTiming(Assignment.of(scenario), may_arm=True)
         self.zero_s: float | None = None  # of the campaign's clock, once all are ready
+        self.utc_offset_s: float | None = None  # UTC less the fleet's time, by the first to tell
         self.payload: PayloadReport | None = None
         self.closest: Approach | None = None
         self.events: list[tuple[float, str]] = []
@@ -99,6 +100,13 @@ class Coordinator:
             self._tell(f"{entry.name} was too close to {traffic.too_close_to}.")
         entry.hear(traffic, wall_s)
         self.clock.observe(entry.name, traffic.time_s)
+        if (
+            self.utc_offset_s is None
+            and traffic.utc_offset_s
+            and entry.name in self.clock.offsets_s
+        ):
+            self.utc_offset_s = traffic.utc_offset_s - self.clock.offsets_s[entry.name]
+        self.timing.read_clock(self.clock.now_s, self.utc_offset_s)
 
     def hear_need(self, name: str, need: PowerSchedule, wall_s: float) -> None:
         self.roster[name].hear_need(need, wall_s)

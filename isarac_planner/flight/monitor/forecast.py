@@ -12,6 +12,7 @@ from isarac_planner.flight.settling import chase, settle
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion, Track
 
@@ -43,7 +44,7 @@ class Reference:
         imaging = None if old.imaging is None else np.r_[old.imaging[:kept], plan.path.imaging]
         yaw_rad = None if old.own_yaw_rad is None else np.r_[old.yaw_rad[:kept], plan.path.yaw_rad]
         whole = old.assignment
-        if plan.assignment.slot_count > whole.slot_count:  # it flies missed ground again
+        if plan.assignment.slot_count != whole.slot_count:  # a survey has other legs now
             granted_j = plan.assignment.uav_energy_j
             whole = replace(whole, slot_count=len(position_m), uav_energy_j=granted_j)
             whole = whole.from_the_beginning()
@@ -59,6 +60,10 @@ class Reference:
         )
         self.plan = plan
         self._tracks.append(Track.of(plan))
+
+    def follow(self, transmitter: Transmitter) -> None:
+        """Judge the whole pass from now on by the transmitter as it is found."""
+        self.path = self.path.under(self.path.assignment.with_transmitter(transmitter))
 
     def track_at(self, time_s: float) -> Track:
         """Return the track of the plan that is in force at `time_s`."""

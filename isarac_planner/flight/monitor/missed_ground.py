@@ -42,7 +42,7 @@ class MissedGround:
 
     def worth_flying(self, in_force: Path, *, is_last_chance: bool) -> Any | None:
         """Return the missed ground once a disturbance is over, if there is enough of it."""
-        count = min(len(self._states.rows), len(self._meter.rows)) - 1
+        count = self._count
         if (count - self._judged) * in_force.slot_s < _LOOK_EVERY_S:
             return None
         path, power_w = self._as_flown(in_force, count)
@@ -52,11 +52,30 @@ class MissedGround:
         if not self.is_suspect or (has_fault and not is_last_chance):
             return None
         self.is_suspect = False
-        return self._missed(coverage.imaged_ground(path, power_w))
+        return self._missed(coverage.imaged_ground(path, power_w), self._owed())
+
+    def left_after(self, in_force: Path, until: int) -> tuple[Any, float] | None:
+        """Return the ground that a pass of `until` slots leaves, and the share of it to image.
+
+        The result is None if it leaves too little to fly for.
+        """
+        path, power_w = self._as_flown(in_force, self._count)
+        path = path.flown(path.position_m[:until], path.velocity_mps[:until])
+        owed = self._owed()
+        if self._first.survey and self._first.survey.sorties == 1:
+            owed = coverage.ground_to_image(self._first.scenario)
+        if (left := self._missed(coverage.imaged_ground(path, power_w[:until]), owed)) is None:
+            return None
+        return left, max(1 - self._allowed_share * owed.area / left.area, 0.5)
+
+    @property
+    def _count(self) -> int:
+        """The number of slots that have been flown."""
+        return max(min(len(self._states.rows), len(self._meter.rows)) - 1, 0)
 
     def _as_flown(self, in_force: Path, count: int) -> tuple[Path, Array]:
         """Return the whole pass and its power: `count` slots as flown, and the rest as planned."""
-        states = np.array(self._states.rows[1 : count + 1])
+        states = np.reshape(self._states.rows[1 : count + 1], (-1, 6))
         path = in_force.flown(
             np.vstack([states[:, :3], in_force.position_m[count:]]),
             np.vstack([states[:, 3:], in_force.velocity_mps[count:]]),
@@ -80,17 +99,24 @@ class MissedGround:
         is_good = is_placed & coverage.valid_imaging_slots(new, power_w[rows])
         return bool((new.is_imaging & ~is_good).any())
 
-    def _missed(self, imaged: Any) -> Any | None:
+    def _owed(self) -> Any:
+        """Return the ground that this sortie was planned to image."""
         first = self._first
-        scenario = first.scenario
-        assert scenario.survey.area
-        area = scenario.survey.area.shape()
+        assert first.scenario.survey.area
         # The margins of its strips overlap those of other sorties, or lie outside the area.
         planned = coverage.imaged_ground(first.path, first.power_w)
-        owed = planned.buffer(-first.assignment.margins.position_m).intersection(area)
-        pieces = shapely.get_parts(owed.difference(coverage.with_earlier(scenario, imaged)))
+        area = first.scenario.survey.area.shape()
+        return planned.buffer(-first.assignment.margins.position_m).intersection(area)
+
+    @property
+    def _allowed_share(self) -> float:
+        min_coverage = self._first.scenario.survey.min_coverage
+        return max(_ALLOWANCE_SHARE * (1 - min_coverage), _LEAST_SHARE)
+
+    def _missed(self, imaged: Any, owed: Any) -> Any | None:
+        imaged = coverage.with_earlier(self._first.scenario, imaged)
+        pieces = shapely.get_parts(owed.difference(imaged))
         missed = shapely.union_all(pieces[shapely.area(pieces) >= _LEAST_PIECE_M2])
-        share = max(_ALLOWANCE_SHARE * (1 - scenario.survey.min_coverage), _LEAST_SHARE)
-        if missed.area <= share * owed.area:
+        if missed.area <= self._allowed_share * owed.area:
             return None
         return missed.buffer(_WIDER_M, join_style="mitre").simplify(_WIDER_M / 2)

@@ -4,15 +4,21 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
+from isarac_planner.flight.monitor.first_plan import FirstPlan, FirstRequest
 from isarac_planner.flight.monitor.replanning import PassMonitor, Request
+from isarac_planner.flight.monitor.transmitter_watch import TransmitterWatch
 from isarac_planner.flight.power_lease import PowerLease, PowerSchedule
 from isarac_planner.flight.slots import PayloadReport
-from isarac_planner.flight.state import Order, Phase, Status
+from isarac_planner.flight.state import Order, Phase, RecordCommand, Status
+from isarac_planner.model.path import Path
+from isarac_planner.model.receiver import recording_windows_s
 from isarac_planner.planning import Plan
 from isarac_planner.route.track import Motion
 
 _GAP_S = 1.0  # a longer silence in the telemetry may be a lost link
 _BLIND_WALL_S = 2.0  # without telemetry, after which the transmitter is stopped
+_FOLLOW_S = 2.0  # between forecasts of the transmitter
+_RECORDING_LEAD_S = 1.0  # for a receiver to start
 _RUN_OUT_S = 0.5  # after a whole pass; a stop any sooner could cut its last slot short
 
 
@@ -25,8 +31,11 @@ class PlannerOutputs(Protocol):
     def command_power(self, schedule: PowerSchedule) -> None:
         """Send a schedule to the payload."""
 
-    def solve(self, request: Request) -> None:
-        """Start a replan, and return at once. Its answer goes to `solved` or `failed`."""
+    def command_recording(self, command: RecordCommand) -> None:
+        """Tell the radar's receiver when to record."""
+
+    def solve(self, request: Request | FirstRequest) -> None:
+        """Start a plan or a replan, and return at once. Its answer goes to `solved` or `failed`."""
 
 
 class PlannerLogic:
@@ -39,6 +48,12 @@ class PlannerLogic:
         self._outputs = outputs
         self.status = Status()  # the bridge's newest
         self.monitor: PassMonitor | None = None  # from the first plan on
+        self.refusal: str | None = None  # why no plan suits the transmitter as it is found
+        self._first: FirstPlan | None = None
+        self._transmitter = TransmitterWatch()
+        self._followed_s = -math.inf
+        self._recording: RecordCommand | None = None  # as last sent
+        self._is_cut_short = False
         self._lease = PowerLease()
         self._pass_s = 0.0  # the length of the pass, as of the bridge's last status
         self._left_pass_s: float | None = None  # when the bridge was first seen past the pass
@@ -50,25 +65,69 @@ class PlannerLogic:
 
     def solved(self, plan: Plan) -> None:
         """Take the solver's plan or replan, and offer it to the bridge if it is still of use."""
-        if self.monitor is None:
-            self.monitor = PassMonitor(plan, is_in_fleet=self._is_in_fleet)
-            self._pass_s = plan.assignment.duration_s
-        elif not self.monitor.solved(plan):
+        if self._first is None:
+            self._first = FirstPlan(plan)
+            self._begin_with(self._first)
+        elif self._first.request:
+            self._first.solved(plan)
+        elif not (self.monitor and self.monitor.solved(plan)):
             return
         self._outputs.offer(self._trajectory_id, plan)
 
     def failed(self, detail: str, solve_wall_s: float) -> None:
-        """Record that the requested replan has ended without a plan."""
-        assert self.monitor
-        self.monitor.failed(detail, solve_wall_s)
+        """Record that the requested plan or replan has ended without one."""
+        assert self._first and self.monitor
+        if request := self._first.request:
+            self._first.failed(self.status.time_s)
+            if request.is_needed:
+                self.refusal = (
+                    f"The transmitter is not where the plan has it. For its place: {detail}"
+                )
+        else:
+            self.monitor.failed(detail, solve_wall_s)
 
     def hear_status(self, status: Status, wall_s: float) -> None:
         self.status = status
+        self._transmitter.utc_offset_s = status.utc_offset_s
         self.tend_lease(wall_s)
+        if self._first and not self.refusal:
+            self._tend_first_plan(self._first)
         if self.monitor and status.pass_start_s:
             self.monitor.bridge_says(status.time_s - status.pass_start_s, status.trajectory_id)
             self.monitor.charge = status.battery_fraction
             self._pass_s = self.monitor.reference.path.assignment.duration_s
+            self._tend_recording(self.monitor.reference.path, status.pass_start_s)
+
+    def hear_transmitter(self, report: Motion) -> None:
+        """Take the transmitter's position and velocity, in the plan's frame."""
+        self._transmitter.hear(report, self.status.time_s)
+
+    def _begin_with(self, first: FirstPlan) -> None:
+        self.monitor = PassMonitor(first.plan, is_in_fleet=self._is_in_fleet)
+        self.monitor.last_id = first.trajectory_id
+        self._pass_s = first.plan.assignment.duration_s
+
+    def _tend_first_plan(self, first: FirstPlan) -> None:
+        if first.is_replaced(self.status):
+            self._begin_with(first)
+        is_free = first.plan.scenario.replanning.follow_transmitter and not self._is_in_fleet
+        if is_free and (request := first.due(self.status, self._transmitter)):
+            assert self.monitor
+            self._trajectory_id = self.monitor.last_id = request.trajectory_id
+            self._outputs.solve(request)
+
+    def _tend_recording(self, in_force: Path, start_s: float) -> None:
+        """Send the receiver the stretches that are still to be recorded, if they have changed."""
+        now_s = self.status.time_s
+        windows_s = start_s + recording_windows_s(in_force)
+        is_over = self.status.phase not in (Phase.RUN_IN, Phase.PASS)
+        self._is_cut_short |= is_over and now_s < start_s + self._pass_s
+        windows_s = windows_s[(windows_s[:, 1] > now_s) & (not self._is_cut_short)]
+        is_due = bool(len(windows_s) and windows_s[0, 0] - _RECORDING_LEAD_S <= now_s)
+        command = RecordCommand(is_due, tuple(map(tuple, windows_s.tolist())))
+        if command != self._recording:
+            self._recording = command
+            self._outputs.command_recording(command)
 
     def hear_order(self, order: Order) -> None:
         if self.monitor and order.grant and order.grant_id > self._grant_id:
@@ -112,8 +171,12 @@ class PlannerLogic:
     def _watch_pass(self, motion: Motion, wall_s: float) -> None:
         """Step the monitor, in time from the start of the pass, and send what it asks for."""
         start_s = self.status.pass_start_s
-        if not (start_s and self.monitor and self._payload):
+        if not (start_s and self._first and self.monitor and self._payload):
             return
+        if motion.time_s >= self._followed_s + _FOLLOW_S:
+            self._followed_s = motion.time_s
+            if found := self._transmitter.found(self._first.plan.scenario, start_s):
+                self.monitor.follow(found, motion.time_s - start_s)
         schedule, request = self.monitor.step(
             replace(motion, time_s=motion.time_s - start_s),
             replace(self._payload, time_s=self._payload.time_s - start_s),

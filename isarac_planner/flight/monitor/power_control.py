@@ -24,11 +24,11 @@ class PowerControl:
         self._commanded_w = np.zeros(assignment.slot_count)
         self._next_row = 0
 
-    def lengthen(self, assignment: Assignment) -> None:
-        """Switch to an assignment that has at least as many slots."""
+    def resize(self, assignment: Assignment) -> None:
+        """Switch to an assignment that may have more slots, or fewer."""
         self._assignment = assignment
-        more = assignment.slot_count - len(self._commanded_w)
-        self._commanded_w = np.pad(self._commanded_w, (0, more))
+        count = assignment.slot_count
+        self._commanded_w = np.pad(self._commanded_w, (0, count))[:count]
 
     def energy_left_j(self, report: PayloadReport, row: int) -> float:
         """Return the energy left when `row` begins: the meter's, less the commands until then."""

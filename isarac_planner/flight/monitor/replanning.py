@@ -1,7 +1,7 @@
 """When to replan, and from what state. Times run from the start of the pass."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
@@ -9,14 +9,17 @@ import numpy as np
 
 from isarac_planner.flight.monitor.forecast import LagWatch, Reference
 from isarac_planner.flight.monitor.power_control import PowerControl
+from isarac_planner.flight.monitor.transmitter_watch import Outlook
 from isarac_planner.flight.power_lease import PowerSchedule
 from isarac_planner.flight.slots import PayloadReport, SlotSampler
 from isarac_planner.flight.state import Grant
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.path import Path
+from isarac_planner.model.reports import Reported
 from isarac_planner.planning import Plan, replan
 from isarac_planner.route.track import Motion
+from isarac_planner.schema.haps import Haps
 
 if TYPE_CHECKING:
     from isarac_planner.flight.monitor.missed_ground import MissedGround
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_VISITS = 4  # attempts at missed ground, in one pass
 _VISIT_WALL_S = 2.0, 5.0  # allowed for planning one: on flat ground, and over terrain
 _GRANT_FACTOR = 3.0  # on _VISIT_WALL_S, for a grant; several planners share the machine
+_REST_FACTOR = 2.0  # likewise, for all that is left of a survey
 _GRANT_TRIES = 3
 _LAST_CHANCE_S = 8.0  # with less of the pass left after planning, no disturbance is waited out
 _STEPS_ALLOWED = 4  # a warm start passes the check within about this many convex steps
@@ -59,19 +63,24 @@ class Request:
     haps_energy_j: float
     deadline_wall_s: float
     max_speed_mps: float = math.inf
-    missed: "Missed | None" = None  # if given, the plan is lengthened to fly it again
+    missed: "Missed | None" = None  # if given, the plan gets further legs for it
     grant: Grant | None = None  # set if the missed ground is a drop-out's
+    haps: Haps | None = None  # the transmitter as it is found, if not as `previous` has it
 
     def solve(self) -> Plan:
+        previous = self.previous
+        if self.haps:
+            elsewhere = previous.assignment.under(previous.scenario.with_haps(self.haps))
+            previous = replace(previous, path=previous.path.under(elsewhere))
         if self.missed:
             from isarac_planner.planning.survey.second_visit import with_second_visit
 
-            slot = round(self.start.time_s / self.previous.path.slot_s)
+            slot = round(self.start.time_s / previous.path.slot_s)
             return with_second_visit(
-                self.previous, slot, self.missed, self.haps_energy_j, self.deadline_wall_s
+                previous, slot, self.missed, self.haps_energy_j, self.deadline_wall_s
             )
         return replan(
-            self.previous,
+            previous,
             time_s=self.start.time_s,
             position_m=self.start.position_m,
             velocity_mps=self.start.velocity_mps,
@@ -100,6 +109,9 @@ class PassMonitor:
     """The monitor of one pass. A replan counts only once the bridge has accepted it."""
 
     def __init__(self, first: Plan, *, is_in_fleet: bool) -> None:
+        self.last_id = 0  # the highest trajectory id that was used before the take-off
+        self._outlook: Outlook | None = None  # if the transmitter is off, and not yet answered
+        self._haps: Haps | None = None  # the transmitter as found, if it is off the plan in force
         self._assignment = first.assignment
         self._is_in_fleet = is_in_fleet
         self._rules = first.scenario.replanning
@@ -143,11 +155,26 @@ class PassMonitor:
             self._missed.add(observed, report, self.reference.path)
         if self._request or now_s < self._rest_until_s:
             return schedule, None
+        outlook, self._outlook = self._outlook, None
+        if outlook and not self._assignment.is_survey:
+            cause = cause or outlook.single_pass_cause
         if cause:
             self._request = self._ask(cause, observed, report, clock_rate)
         elif self._on_track_s == now_s:
-            self._request = self._ask_for_visit(now_s, report, clock_rate)
+            if outlook:
+                self._request = self._ask_for_rest(outlook, now_s, report, clock_rate)
+            self._request = self._request or self._ask_for_visit(now_s, report, clock_rate)
         return schedule, self._request
+
+    def follow(self, found: Reported, now_s: float) -> None:
+        """Take the transmitter as it is found, for the power, the coverage and the replans."""
+        reference = self.reference
+        reference.follow(found.transmitter)
+        row = max(math.ceil(now_s / reference.path.slot_s), reference.plan.start.slot, 0)
+        if row < len(reference.path) and self._rules.follow_transmitter:
+            outlook = Outlook(reference.path, reference.plan, found, row)
+            self._outlook = outlook if outlook.is_notable and now_s >= 0 else None
+            self._haps = found.haps if outlook.is_notable else None
 
     def take_on(self, grant: Grant) -> None:
         """Add a drop-out's ground to the pass, as soon as the vehicle is on its track."""
@@ -195,7 +222,8 @@ class PassMonitor:
         self.reference.adopt(plan)
         self._assignment = self.reference.path.assignment
         self._flown.slot_count = self._assignment.slot_count
-        self._power.lengthen(self._assignment)
+        self._power.resize(self._assignment)
+        self._outlook = None
         if self._missed:  # a replan gives up the slots that it cannot image
             self._missed.is_suspect = True
 
@@ -220,6 +248,8 @@ class PassMonitor:
         if result == ReplanResult.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
         elif request.missed:  # the plan in force is as good as it was
+            if request.missed.until is not None:
+                self._rest_until_s = self._observed.time_s + _REST_S
             if self._missed and not request.grant:
                 self._missed.is_suspect |= result != ReplanResult.FAILED
         elif result != ReplanResult.OUTDATED:  # try again later, and with more time
@@ -301,7 +331,7 @@ class PassMonitor:
             max_speed_mps = slower_mps
             cause += f"; it cannot keep up, and slows to {max_speed_mps:.1f} m/s"
         return Request(
-            trajectory_id=len(self.attempts) + 1,
+            trajectory_id=self.last_id + len(self.attempts) + 1,
             cause=cause,
             asked_s=now_s,
             previous=self.reference.plan,
@@ -313,6 +343,7 @@ class PassMonitor:
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=(takeover_s - now_s - _DELIVERY_S) / clock_rate,
             max_speed_mps=max_speed_mps,
+            haps=self._haps,
         )
 
     def _ask_for_visit(
@@ -325,9 +356,7 @@ class PassMonitor:
         from isarac_planner.planning.survey.second_visit import Missed
 
         path = self.reference.path
-        solve_wall_s = _VISIT_WALL_S[self._assignment.world.terrain is not None]
-        if self._grants:
-            solve_wall_s *= _GRANT_FACTOR
+        solve_wall_s = self._visit_wall_s * (_GRANT_FACTOR if self._grants else 1)
         slot = math.ceil((now_s + solve_wall_s * clock_rate + _DELIVERY_S) / path.slot_s)
         left_s = (len(path) - slot) * path.slot_s
         if left_s < _MIN_LEFT_S:
@@ -341,10 +370,49 @@ class PassMonitor:
         else:
             return None
         how = "left by another vehicle" if grant else "missed"
+        cause = f"about {ground.area:,.0f} m^2 of ground were {how}"
+        wanted = Missed(ground, float(path.uav_energy_j.sum()), self.charge, self._space)
+        return replace(self._visit(cause, wanted, now_s, slot, report, solve_wall_s), grant=grant)
+
+    def _ask_for_rest(
+        self, outlook: Outlook, now_s: float, report: PayloadReport, clock_rate: float
+    ) -> Request | None:
+        """Return a request to plan the rest of a survey anew, if the transmitter spoils it."""
+        if self._missed is None:
+            return None
+        from isarac_planner.planning.survey.second_visit import Missed
+
+        path = self.reference.path
+        solve_wall_s = _REST_FACTOR * self._visit_wall_s
+        slot = math.ceil((now_s + solve_wall_s * clock_rate + _DELIVERY_S) / path.slot_s)
+        if slot >= len(path) or (found := outlook.last_good_slot(slot)) is None:
+            return None
+        until, cause = found
+        if (left := self._missed.left_after(path, until)) is None:
+            return None
+        pass_j = float(path.uav_energy_j[:until].sum())
+        wanted = Missed(left[0], pass_j, self.charge, self._space, until, left[1])
+        return self._visit(cause, wanted, now_s, slot, report, solve_wall_s)
+
+    @property
+    def _visit_wall_s(self) -> float:
+        return _VISIT_WALL_S[self._assignment.world.terrain is not None]
+
+    def _visit(
+        self,
+        cause: str,
+        missed: "Missed",
+        now_s: float,
+        slot: int,
+        report: PayloadReport,
+        solve_wall_s: float,
+    ) -> Request:
+        """Return the request for a visit, whose plan takes over after `slot`."""
+        path = self.reference.path
         start = path.after(slot).start
         return Request(
-            trajectory_id=len(self.attempts) + 1,
-            cause=f"about {ground.area:,.0f} m^2 of ground were {how}",
+            trajectory_id=self.last_id + len(self.attempts) + 1,
+            cause=cause,
             asked_s=now_s,
             previous=self.reference.plan,
             start=Motion(slot * path.slot_s, start.position_m, start.velocity_mps),
@@ -352,8 +420,8 @@ class PassMonitor:
             uav_energy_j=math.inf,  # it is the battery that limits this
             haps_energy_j=self._power.energy_left_j(report, slot),
             deadline_wall_s=solve_wall_s,
-            missed=Missed(ground, float(path.uav_energy_j.sum()), self.charge, self._space),
-            grant=grant,
+            missed=missed,
+            haps=self._haps,
         )
 
 

@@ -14,14 +14,11 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.recording import rows_of
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from isarac_planner.model.radar import LARGEST_CELL, LIGHT_SPEED_MPS
 
 MAX_PIXELS = 50_000_000
 LEAST_GAIN = 0.01  # further out of the beam, an image is mostly the sidelobes of what is in it
 _TILE_PIXELS = 250_000
-# Where a cell is this much larger than that of level ground in a plain side look, it runs along a
-# slope or into the mirror direction, and its brightness says nothing.
-_LARGEST_CELL = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +144,7 @@ def _cells_per_m2(focuser: Focuser, points_m: Array) -> Array:
     crossed = np.abs(axes[:, 0, 0] * axes[:, 1, 1] - axes[:, 0, 1] * axes[:, 1, 0])
     cells_per_m2 = crossed / np.sqrt(1 + (slope**2).sum(axis=1))
     plain = np.hypot(*axes[:, :, 1].T) * focuser.dwell.bandwidth_hz / LIGHT_SPEED_MPS
-    return np.where(cells_per_m2 * _LARGEST_CELL > plain, cells_per_m2, 0.0)
+    return np.where(cells_per_m2 * LARGEST_CELL > plain, cells_per_m2, 0.0)
 
 
 def _pixel_m(size_m: Array, finest_m: float, wanted_m: float | None) -> float:

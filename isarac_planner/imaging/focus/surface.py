@@ -48,10 +48,7 @@ class FocalSurface:
             antenna_m = antenna_m - np.array([0.0, 0.0, self.origin_z_m])
             if not is_seen.any():
                 break
-            if antenna_m[2] > self.shape.top_z_m:  # no ground beyond it can then be in the way
-                is_seen[is_seen] = ~self.shape.is_hidden(points_m[is_seen], antenna_m)
-            else:
-                is_seen[is_seen] = self.shape.is_in_sight(points_m[is_seen], antenna_m)
+            is_seen[is_seen] = ~self.shape.is_hidden(points_m[is_seen], antenna_m)
         return is_seen
 
     def _fall_m(self, places_m: Array) -> Array | float:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.radar import BLIND_CELLS
 
 _SPARE_LAGS = 32  # past the farthest ground, for its sidelobes
 _FLAT_SHARE = 0.75  # of the lags that are kept; the rest fade out
@@ -27,7 +28,6 @@ _DIRECT_TERMS = 3  # of a polynomial over the band, which holds a delay within 0
 _LEAST_FREQUENCIES = 16
 _CHECKED_PULSES = 256
 _FINE = 16  # samples in a cell, of the profile in which the direct signal is sought
-_CLEAR_OF_DIRECT_CELLS = 3
 _STANDS_OUT = 10.0  # over the median of a mean profile
 _NOTABLE_CELLS = 0.25
 
@@ -82,7 +82,7 @@ class Correlation:
     @property
     def shortest_delay_s(self) -> float:
         """The least usable delay. An earlier echo is removed along with the direct signal."""
-        return self.direct_s + _CLEAR_OF_DIRECT_CELLS * self.cell_s
+        return self.direct_s + BLIND_CELLS * self.cell_s
 
     def is_displaced(self, expected_s: float) -> bool:
         """Return whether the direct signal was found, and at a delay other than `expected_s`."""
@@ -144,7 +144,7 @@ class Correlation:
             cross = self._stored(index, index + 1)[0][0]
             power += np.abs(scipy.fft.ifft(cross * np.blackman(len(cross)), size)) ** 2
         delay_s = scipy.fft.fftfreq(size, self.step_hz)
-        clear_s = _CLEAR_OF_DIRECT_CELLS * self.cell_s
+        clear_s = BLIND_CELLS * self.cell_s
         floor = np.median(power[np.abs(delay_s) < self.longest_delay_s])
         is_ground = (max(nearest_s, clear_s) <= np.abs(delay_s)) & (np.abs(delay_s) <= farthest_s)
         late, early = (power[is_ground & (sign * delay_s > 0)].max(initial=0) for sign in (1, -1))

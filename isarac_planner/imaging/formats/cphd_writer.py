@@ -22,7 +22,7 @@ from isarac_planner.imaging.focus.radar_map import Grid
 from isarac_planner.imaging.formats import cphd_file
 from isarac_planner.imaging.formats.frames import TangentFrame
 from isarac_planner.imaging.recording import Dwell
-from isarac_planner.imaging.simulate.aperture import Aperture, cross_axes
+from isarac_planner.imaging.simulate.aperture import Aperture
 from isarac_planner.imaging.simulate.simulation import Simulation
 from isarac_planner.model import radar
 from isarac_planner.model.arrays import Array
@@ -100,9 +100,14 @@ def _pvps(aperture: Aperture, dwell: Dwell, frame: TangentFrame) -> Any:
     pvps["SC0"] = pvps["FX1"] = dwell.carrier_hz - (dwell.bandwidth_hz - step_hz) / 2
     pvps["FX2"] = dwell.carrier_hz + (dwell.bandwidth_hz - step_hz) / 2
     pvps["TOA1"], pvps["TOA2"] = np.array(dwell.window_m) / LIGHT_SPEED_MPS
-    axes = cross_axes(antenna, aperture.heading_rad) @ frame.axes
+    axes = radar.cross_axes(antenna, aperture.heading_rad) @ frame.axes
     pvps["RcvACX"], pvps["RcvACY"] = axes.swapaxes(0, 1)
     pvps["TxACY"], pvps["TxACX"], _ = frame.axes  # east and north, so that it faces down
+    if aperture.beam and aperture.beam.aim_m is not None:
+        aims = aperture.beam.aim_m - dwell.center_m - aperture.platform_m
+        sides = np.cross(aims, np.eye(3)[np.abs(aims[0]).argmin()])
+        for name, axis in (("TxACX", sides), ("TxACY", np.cross(aims, sides))):
+            pvps[name] = axis / np.linalg.norm(axis, axis=1, keepdims=True) @ frame.axes
     return pvps
 
 
@@ -251,11 +256,18 @@ def _channel(name: str, dwell: Dwell, pvp: Any) -> dict[str, Any]:
 
 
 def _antennas(scenario: Scenario, pvp: Any) -> dict[str, Any]:
-    """Return the Antenna section: a flat pattern for the platform, and a Gaussian for the UAV."""
+    """Return the Antenna section: each beam's gain in dB, as a polynomial in direction cosines."""
     parabola_db = np.zeros((3, 3))  # a Gaussian beam is a parabola in decibels
     squares = radar.beam_scales(scenario.radar) ** 2
     parabola_db[2, 0], parabola_db[0, 2] = -20 / math.log(10) * squares
-    flat = np.zeros((1, 1))
+    sent_db = flat = np.zeros((1, 1))
+    if width_deg := scenario.haps.beamwidth_deg:
+        # The angle off the aim, squared, is s^2 + s^4 / 3 + 8 s^6 / 45 + ... in its sine s.
+        sent_db = np.zeros((7, 7))
+        for order, factor in enumerate((1, 1 / 3, 8 / 45), start=1):
+            for part in range(order + 1):
+                sent_db[2 * part, 2 * (order - part)] = factor * math.comb(order, part)
+        sent_db *= -12 / math.radians(width_deg) ** 2
 
     def pattern(name: str, gain_db: Array) -> dict[str, Any]:
         return {
@@ -278,5 +290,5 @@ def _antennas(scenario: Scenario, pvp: Any) -> dict[str, Any]:
         "AntPhaseCenter": [
             {"Identifier": name, "ACFId": name, "APCXYZ": np.zeros(3)} for name in ("haps", "uav")
         ],
-        "AntPattern": [pattern("haps", flat), pattern("uav", parabola_db)],
+        "AntPattern": [pattern("haps", sent_db), pattern("uav", parabola_db)],
     }

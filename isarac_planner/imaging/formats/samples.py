@@ -18,6 +18,7 @@ from isarac_planner.imaging.simulate import aperture
 from isarac_planner.imaging.simulate.aperture import SPACING
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from isarac_planner.model.transmitter import Transmitter
 
 _PULSES_PER_WAVELENGTH = 8  # of flight; an echo from the beam's edge then loses 0.03 dB in a pulse
 _LEAST_PULSES = 64  # in a dwell
@@ -60,6 +61,7 @@ class SampledRecording:
         self._ground = ground
         self._echo_delay_s = echo_delay_s
         self._gain_ratio_db = gain_ratio_db
+        self._beam = Transmitter.of(track.scenario).beam
         self._wavelength_m = LIGHT_SPEED_MPS / pair.carrier_hz
 
     def read(self, scratch: IO[bytes], progress: Callable[[int, int], None]) -> Recording:
@@ -165,6 +167,8 @@ class SampledRecording:
             # The radar equation over the direct link's: the platform's power and gain cancel.
             spread_m = math.dist(seen_m[0], transmitter_m) * math.dist(seen_m[0], receiver_m)
             echo_power = from_db(self._gain_ratio_db) * (direct_m / spread_m) ** 2 / (4 * math.pi)
+            if self._beam:  # the reference was heard further down that beam
+                echo_power /= from_db(float(self._beam.gain_db(transmitter_m, receiver_m)))
         marked = Marks.spread_over(count)
         antenna = self._track.scenario.radar, receiver_m, float(self._track.yaw_rad(middle_s)[0])
         delays_s = np.array([correlation.shortest_delay_s, correlation.longest_delay_s])
@@ -178,6 +182,6 @@ class SampledRecording:
             marks=Marks(marked, *self._geometry(correlation.time_s(first + marked))),
             window_m=tuple(LIGHT_SPEED_MPS * delays_s),
             footprint=shapely.multipoints(seen_m[:, :2]).convex_hull,
-            beam=functools.partial(aperture.power_gain, *antenna),
+            beam=functools.partial(aperture.both_gains, *antenna, self._beam, transmitter_m),
             echo_power=echo_power,
         )

@@ -13,6 +13,7 @@ from isarac_planner.imaging.recording import cell_sizes_m, with_z
 from isarac_planner.imaging.simulate.motion import RadarFlight
 from isarac_planner.model import geometry, radar, sensing
 from isarac_planner.model.arrays import Array, from_db
+from isarac_planner.model.beam import Beam
 from isarac_planner.model.look import Look
 from isarac_planner.schema.radio import Radar
 from isarac_planner.schema.scenario import Scenario
@@ -28,25 +29,17 @@ _GUARD_M = 40.0  # at most
 _DIM_SHARE = 0.1  # of the most power in an aperture
 
 
-def cross_axes(antenna: Radar, yaw_rad: Array) -> Array:
-    """Return unit vectors (n, 2, 3) across the boresight for each yaw: ahead, and in elevation.
-
-    The cross product of the first with the second is the boresight.
-    """
-    look_rad = math.copysign(math.radians(antenna.look_angle_deg), geometry.beam_reach(antenna))
-    axes = np.zeros((len(yaw_rad), 2, 3))
-    axes[:, 0, :2] = geometry.direction(yaw_rad)
-    axes[:, 1, :2] = math.cos(look_rad) * geometry.direction(yaw_rad - np.pi / 2)
-    axes[:, 1, 2] = math.sin(look_rad)
-    return axes
-
-
-def power_gain(antenna: Radar, receiver_m: Array, yaw_rad: float, points_m: Array) -> Array:
-    """Return the antenna's power gain towards points (n, 3), relative to the boresight's."""
-    axes = cross_axes(antenna, np.array([yaw_rad]))[0] * radar.beam_scales(antenna)[:, None]
-    sights_m = (points_m - receiver_m).T
-    across_m = np.einsum("ij,jn->in", axes, sights_m)  # a BLAS's threads would fight the kernels'
-    return np.exp(-2 * (across_m**2).sum(axis=0) / (sights_m**2).sum(axis=0))
+def both_gains(
+    antenna: Radar,
+    receiver_m: Array,
+    yaw_rad: float,
+    beam: Beam | None,
+    transmitter_m: Array,
+    points_m: Array,
+) -> Array:
+    """Return the product of the two antennas' gains, each relative to its peak."""
+    gain = radar.power_gain(antenna, receiver_m, yaw_rad, points_m)
+    return gain * 10 ** (beam.gain_db(transmitter_m, points_m) / 10) if beam else gain
 
 
 def outline_rays(antenna: Radar, yaw_rad: float) -> Array:
@@ -79,6 +72,7 @@ class Aperture:
     # A column for range and one for azimuth: cells for each metre east and north.
     cells_per_m: Array
     ground: FocalSurface
+    beam: Beam | None = None  # the transmitter's, which is aimed in the plan's frame
 
     def ground_m(self, places_m: Array) -> Array:
         """Return the points (n, 3) of the ground at places (n, 2)."""
@@ -103,8 +97,16 @@ class Aperture:
         return float(min(_GUARD_CELLS * self.resolution_m.max(), _GUARD_M))
 
     def snr_per_w(self, points_m: Array) -> Array:
-        """Return `Look.snr_per_w` at places (n, 2) on the ground, from the aperture's middle."""
+        """Return `Look.snr_per_w` at places (n, 2), from the aperture's middle, at peak gains."""
         return self._look_at(points_m).snr_per_w(self.scenario)
+
+    def transmit_gain(self, places_m: Array) -> Array:
+        """Return the transmitter's power gain at places (n, 2), relative to its peak."""
+        if self.beam is None:
+            return np.ones(len(places_m))
+        origin_m = self.ground.points_m(self.center_m[None])[0]
+        transmitter_m = origin_m + self.platform_m[len(self.platform_m) // 2]
+        return 10 ** (self.beam.gain_db(transmitter_m, origin_m + self.ground_m(places_m)) / 10)
 
     def beam_axes(self) -> Array:
         """Return for each pulse two vectors A across the boresight, scaled by the beam's widths.
@@ -112,18 +114,19 @@ class Aperture:
         The amplitude along a unit vector u is exp(-|A u|^2), which is half the power at the edges.
         """
         antenna = self.scenario.radar
-        return cross_axes(antenna, self.heading_rad) * radar.beam_scales(antenna)[:, None]
+        return radar.cross_axes(antenna, self.heading_rad) * radar.beam_scales(antenna)[:, None]
 
     def gain(self, points_m: Array) -> Array:
         """Return the antenna's amplitude gain towards places (n, 2), from the aperture's middle."""
         middle = len(self.true_m) // 2
         antenna = self.scenario.radar, self.true_m[middle], self.heading_rad[middle]
-        return np.sqrt(power_gain(*antenna, self.ground_m(points_m)))
+        return np.sqrt(radar.power_gain(*antenna, self.ground_m(points_m)))
 
     @property
     def predicted_snr_db(self) -> float:
         """The SNR of a point of `radar.cross_section` at the centre, by the scenario's budget."""
         power_w = self.effective_power_w * np.mean(self.levelling > 0)
+        power_w *= self.transmit_gain(np.zeros((1, 2)))[0]
         return 10 * math.log10(self.snr_per_w(np.zeros((1, 2)))[0] * power_w)
 
     @cached_property
@@ -139,6 +142,7 @@ class Aperture:
         both dim and noisier than `radar.max_nesz_db` is dropped instead.
         """
         nesz_at_one_watt = abs(np.linalg.det(self.cells_per_m)) / self.snr_per_w_m2
+        nesz_at_one_watt /= self.transmit_gain(np.zeros((1, 2)))[0]
         clean_w = nesz_at_one_watt / from_db(self.scenario.radar.max_nesz_db)
         is_lit = self.power_w > min(_DIM_SHARE * self.power_w.max(), clean_w / 2)
         squares = np.divide(1, self.power_w, out=np.zeros(len(is_lit)), where=is_lit)
@@ -209,6 +213,7 @@ def aperture_over(flight: RadarFlight, time_s: float, outline_m: Array) -> Apert
         power_w=flight.power_w[_slot_rows(flight, times_s)],
         cells_per_m=cells_per_m,
         ground=FocalSurface(assignment.world.ground),
+        beam=assignment.world.transmitter.beam,
     )
 
 

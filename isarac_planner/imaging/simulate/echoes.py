@@ -58,7 +58,7 @@ class Receiver:
         antennas_m = aperture.platform_m, aperture.true_m
         kernels.deposit(
             aperture.ground_m(points_m),
-            amplitudes,
+            amplitudes * np.sqrt(aperture.transmit_gain(points_m)),
             *antennas_m,
             aperture.beam_axes(),
             self._scale,

@@ -19,14 +19,14 @@ from isarac_planner.imaging.simulate.aperture import (
     aperture_at,
     aperture_over,
     aperture_times_s,
+    both_gains,
     footprint_m,
-    power_gain,
 )
 from isarac_planner.imaging.simulate.echoes import Receiver
 from isarac_planner.imaging.simulate.motion import RadarFlight
 from isarac_planner.imaging.simulate.scene import Lattice
 from isarac_planner.model.arrays import Array
-from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from isarac_planner.model.radar import LIGHT_SPEED_MPS, blind_path_m
 
 TARGETS = 7
 MOST_LOOKS = 64
@@ -185,7 +185,7 @@ class ReceivedAperture:
         marked = Marks.spread_over(count)
         half_m = _WINDOW_SHARE * LIGHT_SPEED_MPS / step_hz / 2
         snr_per_m2 = aperture.snr_per_w_m2 * aperture.effective_power_w
-        yaw_rad = float(aperture.heading_rad[count // 2])
+        receiving = antenna, receiver_m[count // 2], float(aperture.heading_rad[count // 2])
         return Dwell(
             read=read,
             count=count,
@@ -196,6 +196,9 @@ class ReceivedAperture:
             marks=Marks(marked, transmitter_m[marked], receiver_m[marked], reference_m[marked]),
             window_m=(-half_m, half_m),
             footprint=self.footprint,
-            beam=functools.partial(power_gain, antenna, receiver_m[count // 2], yaw_rad),
+            beam=functools.partial(
+                both_gains, *receiving, aperture.beam, transmitter_m[count // 2]
+            ),
             echo_power=snr_per_m2 / (count * len(frequency_hz)),
+            blind_m=blind_path_m(antenna),
         )

@@ -1,15 +1,17 @@
-"""C4 to C6: the image's signal-to-noise ratio, and its resolution in range and in azimuth."""
+"""The limits on the image: C4 to C6, and that its ground is lit and clear of the direct signal."""
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from isarac_planner.errors import Infeasible, rounded_up
-from isarac_planner.model import image_quality, radar, sensing, transmitter
+from isarac_planner.model import image_quality, radar, sensing
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.beam import LEAST_LIT_DB
 from isarac_planner.model.constraints import base, slopes
 from isarac_planner.model.constraints.base import (
     TOLERANCE,
@@ -194,10 +196,102 @@ class _AzimuthResolution(_ImageConstraint):
         return _too_slow_by_mps(path) / units.speed_mps
 
 
+class _Floor(_ImageConstraint):
+    """A least value of a quantity of `sensing`, in each slot that images."""
+
+    measure: Callable[..., Array]
+
+    def least(self, assignment: Assignment) -> float:
+        raise NotImplementedError
+
+    def advice(self, scenario: Scenario, factor: float) -> str:
+        """Return what to change, for a quantity that falls short of its limit by `factor`."""
+        raise NotImplementedError
+
+    def evaluate(self, path: Path, power_w: Array) -> Limit:
+        least = self.least(path.assignment)
+        values = np.full(len(path), least)
+        rows = path.is_imaging
+        values[rows] = type(self).measure(
+            path.assignment, *path.imaging_states, path.skew_rad[rows]
+        )
+        return self.limit(values, least, is_floor=True, applies=path.imaging)
+
+    def linearise(self, path: Path, step: StepContext) -> list[Bound]:
+        least = self.least(path.assignment)
+        values, slope = slopes.by_differences(
+            path, functools.partial(type(self).measure, path.assignment)
+        )
+        return [self.bound((least - values) / abs(least) + step.backoff, -slope / abs(least))]
+
+    def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
+        value, least = limit.worst_value, limit.worst_bound
+        factor = value / least if least < 0 else least / max(value, 1e-3)
+        advice = self.advice(path.scenario, factor)
+        return self.infeasible(limit.worst_slot(path), value, least, advice)
+
+
+class _NearRange(_Floor):
+    """An echo must come late enough to be told from the direct signal, which focusing removes."""
+
+    name = "near_range"
+    quantity = "echo's path beyond the direct signal's"
+    unit = "m"
+    key = "radar.bandwidth_hz"
+    measure = sensing.excess_path_m
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        """Return whether it could bind. Under a steep transmitter, the excess is over d2 / 2."""
+        scenario = assignment.scenario
+        is_steep = assignment.world.transmitter.least_elevation(assignment.start.position_m) > 2
+        is_far = assignment.world.transmitter.z_m > 10 * scenario.uav.max_altitude_m
+        is_short = 2 * radar.blind_path_m(scenario.radar) < scenario.uav.min_altitude_m
+        is_slack = scenario.model == "paper" or (is_steep and is_far and is_short)
+        return super().applies_to(assignment) and not is_slack
+
+    def least(self, assignment: Assignment) -> float:
+        return radar.blind_path_m(assignment.scenario.radar)
+
+    def advice(self, scenario: Scenario, factor: float) -> str:
+        bandwidth_hz = rounded_up(factor * scenario.radar.bandwidth_hz)
+        return (
+            f"Raise {self.key} to {bandwidth_hz}, or let the aircraft look from further away, "
+            "with the transmitter behind it."
+        )
+
+
+class _TransmitBeam(_Floor):
+    """The ground must lie in the transmitter's main lobe, for the map to be corrected for it."""
+
+    name = "transmit_beam"
+    quantity = "transmitter's gain, from its peak"
+    unit = "dB"
+    key = "haps.beamwidth_deg"
+    measure = sensing.transmit_gain_db
+
+    def applies_to(self, assignment: Assignment) -> bool:
+        return super().applies_to(assignment) and assignment.world.transmitter.beam is not None
+
+    def least(self, assignment: Assignment) -> float:
+        return LEAST_LIT_DB
+
+    def advice(self, scenario: Scenario, factor: float) -> str:
+        return f"Widen {self.key}, or change haps.aim_m or {scenario.haps.place_key}."
+
+
 RADAR_SNR = _RadarSnr()
 RANGE_RESOLUTION = _RangeResolution()
 AZIMUTH_RESOLUTION = _AzimuthResolution()
-IMAGE_CONSTRAINTS = RADAR_SNR, RANGE_RESOLUTION, AZIMUTH_RESOLUTION
+NEAR_RANGE = _NearRange()
+TRANSMIT_BEAM = _TransmitBeam()
+IMAGE_CONSTRAINTS = RADAR_SNR, RANGE_RESOLUTION, AZIMUTH_RESOLUTION, NEAR_RANGE, TRANSMIT_BEAM
+
+
+def image_excess(path: Path, power_w: Array) -> Array:
+    """Return the greatest excess over any limit on the image, in each slot."""
+    held = (limit for limit in IMAGE_CONSTRAINTS if limit.applies_to(path.assignment))
+    excesses = [constraint.evaluate(path, power_w).excess for constraint in held]
+    return np.max([np.full(len(path), -np.inf), *excesses], axis=0)
 
 
 @_once
@@ -207,8 +301,9 @@ def _root_of_floor(path: Path, units: Units) -> tuple[Array, Array, Array]:
     The factor turns a difference of roots into one of watts, over `units.floor_w`.
     """
     assignment = path.assignment
-    is_physical = radar.is_physical(assignment.scenario.radar)
-    growth = _physical_growth(path) if is_physical else _paper_growth(path)
+    has_more = assignment.world.transmitter.beam or assignment.transmitter_error_m
+    is_papers = not (radar.is_physical(assignment.scenario.radar) or has_more)
+    growth = _paper_growth(path) if is_papers else _growth(path)
     backoff = _TERRAIN_FLOOR_BACKOFF if assignment.world.terrain else _FLOOR_BACKOFF
     root = np.sqrt(path.power_floor_w * (1 + backoff))
     unit = 2 * root / units.floor_w
@@ -219,14 +314,12 @@ def _paper_growth(path: Path) -> Array:
     """Return the relative slope of sqrt(floor) by the paper's budget: the sum of both ranges'."""
     assignment = path.assignment
     beam_m = np.maximum(slopes.drop_m(path) + assignment.margins.position_m, 1.0)
-    haps = assignment.world.haps
-    d1_m = transmitter.transmit_range_m(haps, path.ground_range_m, path.beam_ground_m[:, 2])
-    growth = slopes.transmit_slope(path) / d1_m[:, None] ** 2
+    growth = slopes.transmit_slope(path) / path.transmit_range_m[:, None] ** 2
     return growth + slopes.drop_slope(path) / beam_m[:, None]
 
 
-def _physical_growth(path: Path) -> Array:
-    """Return the relative slope of sqrt(floor) by the physical budget, in velocity too."""
+def _growth(path: Path) -> Array:
+    """Return the relative slope of sqrt(floor) by any budget and beam, in velocity too."""
     floor_w, slope = slopes.by_differences(
         path, functools.partial(sensing.power_floor_w, path.assignment)
     )

@@ -76,7 +76,7 @@ def transmit_slope(last: Path) -> Array:
     outward, _ = beam_slopes(last)
     slope = last.ground_range_m[:, None] * outward
     if last.assignment.world.terrain:
-        below_m = last.assignment.world.haps.altitude_m - last.beam_ground_m[:, 2:]
+        below_m = last.assignment.world.platform_m(last.time_s)[:, 2:] - last.beam_ground_m[:, 2:]
         slope -= below_m * (HEIGHT_SLOPE - drop_slope(last))
     return slope
 

@@ -83,9 +83,9 @@ class _Shadow(_OverTerrain):
     """A single pass keeps its beam centre out of shadow. A survey just counts the lit ground."""
 
     name = "shadow"
-    quantity = "platform above the horizon"
+    quantity = "transmitter above the horizon"
     unit = "deg"
-    key = "haps.orbit_center_m"
+    key = "haps"
     priority = Priority.MISSION
     is_recoverable = True
 
@@ -112,11 +112,12 @@ class _Shadow(_OverTerrain):
 
     def refusal(self, limit: Limit, path: Path, power_w: Array) -> Infeasible:
         place = path.assignment.world.ground.place_in_words(path.beam_ground_m[limit.worst_row])
+        key = path.scenario.haps.place_key
         advice = (
-            f"in slot {limit.worst_slot(path)} the ground hides the platform from the beam centre, "
-            f"at {place}. Change {self.key}, haps.start_angle_deg or uav.start_position_m."
+            f"in slot {limit.worst_slot(path)} the ground hides the transmitter from the beam "
+            f"centre, at {place}. Change {key} or uav.start_position_m."
         )
-        return TerrainError.of(advice, self.name, self.key)
+        return TerrainError.of(advice, self.name, key)
 
 
 KNOWN_GROUND = _KnownGround()
@@ -124,11 +125,13 @@ SHADOW = _Shadow()
 
 
 def _over_horizon_deg(assignment: Assignment, time_s: Array, ground_m: Array) -> Array:
-    """Return the platform's angle over the horizon of ground points, capped at `_SKY_ROOM_DEG`."""
+    """Return the transmitter's angle over the horizon of ground points, up to `_SKY_ROOM_DEG`."""
     terrain = assignment.world.terrain
     assert terrain
     offset_m = assignment.world.platform_m(time_s) - ground_m
-    elevation_rad = np.arctan2(offset_m[:, 2], np.hypot(offset_m[:, 0], offset_m[:, 1]))
-    least = np.tan(np.maximum(elevation_rad - math.radians(_SKY_ROOM_DEG), 1e-3))
-    skyline = terrain.skyline(ground_m, geometry.direction(geometry.course_rad(offset_m)), least)
+    level_m = np.hypot(offset_m[:, 0], offset_m[:, 1])
+    elevation_rad = np.arctan2(offset_m[:, 2], level_m)
+    least = np.tan(np.maximum(elevation_rad - math.radians(_SKY_ROOM_DEG), -1.5))
+    towards = geometry.direction(geometry.course_rad(offset_m))
+    skyline = terrain.skyline(ground_m, towards, least, level_m)
     return np.degrees(elevation_rad - np.arctan(skyline))

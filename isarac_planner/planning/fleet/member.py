@@ -4,7 +4,6 @@ import cmath
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -61,23 +60,13 @@ def on_the_clock(plans: Sequence[Plan], grounds: Sequence[Any], asked: Any) -> I
     """
     ground = asked
     for plan, imaged in zip(plans, grounds, strict=True):
-        start_s = plan.assignment.world.late_s
+        start_s = plan.assignment.world.transmitter.late_s
         ground = worth_imaging(asked) or ground
-        overrides = _platform_keys(plan.scenario, start_s) if start_s else {}
-        overrides |= {"fleet.member.start_s": start_s, "fleet.member.ground": area_keys([ground])}
-        scenario = parse_scenario(plan.scenario.model_dump(), "the fleet", overrides)
+        overrides = {"fleet.member.start_s": start_s, "fleet.member.ground": area_keys([ground])}
+        later = plan.scenario.with_haps(plan.scenario.haps.later(start_s))
+        scenario = parse_scenario(later.model_dump(), "the fleet", overrides)
         yield replace(plan, path=plan.path.under(plan.assignment.under(scenario)))
         asked = asked.difference(imaged)
-
-
-def _platform_keys(scenario: Scenario, delay_s: float) -> dict[str, Any]:
-    """Return the overrides that start the scenario `delay_s` later on the platform's orbit."""
-    haps = scenario.haps
-    turn_rad = haps.speed_mps * delay_s / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
-    return {
-        "haps.start_angle_deg": round((haps.start_angle_deg + math.degrees(turn_rad)) % 360, 6),
-        "haps.epoch_utc": haps.epoch_utc and haps.epoch_utc + timedelta(seconds=delay_s),
-    }
 
 
 def started(vehicle: VehicleModel, space: Space, ground: Any, assign: Assign) -> Assignment:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from isarac_planner.model import power_model, transmitter
+from isarac_planner.model import power_model
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.constraints import StepContext
 from isarac_planner.model.constraints.height import LEAST_HEIGHT, MOST_HEIGHT
@@ -120,7 +120,7 @@ class _P8(Program):
         """
         last = self.last
         haps = self._scenario.haps
-        d1_m = transmitter.transmit_range_m(haps, last.ground_range_m)
+        d1_m = last.transmit_range_m
         parts_m = cp.vstack(
             [
                 last.ground_range_m + self.outward_m,

@@ -52,7 +52,7 @@ def detour_guesses(assignment: Assignment, direct: list[Path]) -> list[Path]:
 def _towards_the_platform(assignment: Assignment, direct: Path) -> tuple[Array, float]:
     """Return the unit vector (x, y) from the start to the nadir at half time, and how far to go."""
     here_m = assignment.start.position_m[:2]
-    nadir_m = assignment.world.nadir_m(direct.time_s[len(direct) // 2])
+    nadir_m = assignment.world.transmitter.nadir_m(direct.time_s[len(direct) // 2])
     reach_m = _GOAL_FACTOR * math.dist(here_m, direct.position_m[-1, :2]) + _GOAL_SPARE_M
     ahead = geometry.direction(geometry.course_rad(nadir_m - here_m))
     return ahead, min(reach_m, math.dist(here_m, nadir_m))

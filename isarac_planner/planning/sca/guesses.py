@@ -90,7 +90,7 @@ def _turns_rad(assignment: Assignment) -> tuple[float, float]:
     """Return the turn towards the platform at half time: the short way round, and the long way."""
     start = assignment.start
     middle_s = np.array((start.slot + assignment.slot_count) * assignment.slot_s / 2)
-    to_nadir_m = assignment.world.nadir_m(middle_s) - start.position_m[:2]
+    to_nadir_m = assignment.world.transmitter.nadir_m(middle_s) - start.position_m[:2]
     off_rad = geometry.course_rad(to_nadir_m) - start_heading_rad(assignment)
     short_rad = float(wrap_rad(off_rad))
     return short_rad, short_rad - math.copysign(2 * math.pi, short_rad)

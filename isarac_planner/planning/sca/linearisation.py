@@ -15,6 +15,7 @@ from isarac_planner.model.constraints import Bound, Limit, Priority, StepContext
 from isarac_planner.model.constraints.catalogue import constraints_of
 from isarac_planner.model.constraints.slopes import (
     beam_slopes,
+    by_differences,
     drop_m,
     heading_slope,
     transmit_slope,
@@ -65,8 +66,9 @@ class Scales(Units):
         length_m = fastest_mps * duration_s + swing_m
         power_w = min(scenario.haps.max_power_w, path.start.haps_energy_j / duration_s)
         range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
-        snr = power_w * link.link_snr_per_w(scenario, range_m)
-        per_m = 2 * range_m * link.link_snr_falloff(scenario, range_m)
+        d1_m = assignment.world.transmitter.slant_m(range_m)
+        snr = power_w * link.link_snr_per_w(scenario, d1_m)
+        per_m = 2 * range_m * link.link_snr_falloff(scenario, d1_m)
         floor_mps = sensing.speed_floor_mps(assignment, path.height_above_ground_m)
         return cls(
             length_m=length_m,
@@ -82,9 +84,9 @@ class Scales(Units):
         if outlook is None:
             return self
         scenario = path.assignment.scenario
-        range_m = path.ground_range_m[-1]
-        snr = self.power_w * link.link_snr_per_w(scenario, range_m)
-        per_m2 = snr / (1 + snr) * link.link_snr_falloff(scenario, range_m) / self.rate
+        d1_m = path.assignment.world.transmitter.slant_m(path.ground_range_m[-1])
+        snr = self.power_w * link.link_snr_per_w(scenario, d1_m)
+        per_m2 = snr / (1 + snr) * link.link_snr_falloff(scenario, d1_m) / self.rate
         return replace(self, outlook=outlook, end_per_m2=float(outlook.slots * per_m2))
 
     def price(self, priority: Priority) -> float:
@@ -144,9 +146,20 @@ def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
     per_w = link.rate_per_w(last.user_snr_per_w, assignment.user_weights, power_w)
     if assignment.world.users:  # fixed users do not move with the beam
         return np.zeros(len(last)), per_w
-    beam_z_m = last.beam_ground_m[:, 2]
-    falloff = link.link_snr_falloff(assignment.scenario, last.ground_range_m, beam_z_m)
+    falloff = link.link_snr_falloff(assignment.scenario, last.transmit_range_m)
     return per_w * power_w * falloff, per_w
+
+
+def _lit_slope(last: Path) -> Array:
+    """Return the slope of the log of the transmitter's gain towards the radar's beam centre."""
+
+    def log_gain(time_s: Array, position_m: Array, velocity_mps: Array) -> Array:
+        yaw_rad = geometry.course_rad(velocity_mps) + last.assignment.skew_rad
+        ground_m = sensing.beam_center_m(last.assignment, position_m, yaw_rad)
+        gain_db = last.assignment.look(time_s, position_m, ground_m).transmit_gain_db
+        return gain_db * math.log(10) / 10
+
+    return by_differences(last, log_gain)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +175,7 @@ class RateLoss:
             return cls._distance(last, settings.target, _PINNED_SLOTS)
         if last.assignment.world.users:  # the path earns nothing, so it stays near `last`
             return cls._distance(last, last, pinned_slots=0)
-        per_m2 = rate_slopes(last, power_w)[0] / scales.rate
+        per_m2, per_w = np.array(rate_slopes(last, power_w)) / scales.rate
         outward, across = beam_slopes(last)
         # Swinging the beam curves its centre by h tan(alpha), which the first order misses.
         reach = geometry.beam_reach(last.assignment.scenario.radar)
@@ -174,6 +187,8 @@ class RateLoss:
             weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)
             factors += [np.sqrt(weight) * axis for axis in np.eye(6)[:3]]
         gradient = 2 * per_m2[:, None] * transmit_slope(last)
+        if last.assignment.world.transmitter.beam:
+            gradient -= (per_w * power_w)[:, None] * _lit_slope(last)
         if outlook := scales.outlook:
             gradient[-1, :2] += 2 * scales.end_per_m2 * (last.position_m[-1, :2] - outlook.goal_m)
             weight = np.zeros((len(last), 1))

@@ -94,8 +94,8 @@ def _power_w(assignment: Assignment, time_s: Array, place_m: Array) -> Array:
     floor_w = np.minimum(sensing.power_floor_w(assignment, time_s, position_m, velocity_mps), cap_w)
     if not floor_w.mean() < mean_w:
         return floor_w
-    range_m = np.linalg.norm(world.nadir_m(time_s) - place_m, axis=1)
-    snr_per_w = assignment.user_snr_per_w(time_s, range_m) @ assignment.user_weights
+    under_m = geometry.with_z(place_m, 0.0)
+    snr_per_w = assignment.user_snr_per_w(time_s, under_m) @ assignment.user_weights
     return water_fill(snr_per_w, floor_w, cap_w, mean_w * len(time_s))
 
 
@@ -112,7 +112,7 @@ class _Round:
         self._assignment = assignment
         self._place_m = place_m
         self._knot_s = float(time_s[1])
-        self._from_nadir_m = place_m - assignment.world.nadir_m(time_s)
+        self._from_nadir_m = place_m - assignment.world.transmitter.nadir_m(time_s)
         self._airspeeds_mps = airspeeds_mps
         self._columns = np.arange(-2, place_m.size - 2).reshape(-1, 2)
         self._program = ConeProgram()
@@ -145,9 +145,9 @@ class _Round:
         """Add the cost: the squared distance from the nadir, weighted as the rate falls with it."""
         assignment = self._assignment
         offset_m = self._from_nadir_m
-        range_m = np.linalg.norm(offset_m, axis=1)
-        snr = power_w * link.link_snr_per_w(assignment.scenario, range_m)
-        weight = snr / (1 + snr) * link.link_snr_falloff(assignment.scenario, range_m)
+        d1_m = assignment.world.transmitter.slant_m(np.linalg.norm(offset_m, axis=1))
+        snr = power_w * link.link_snr_per_w(assignment.scenario, d1_m)
+        weight = snr / (1 + snr) * link.link_snr_falloff(assignment.scenario, d1_m)
         weight = weight / max(float(weight.mean()), 1e-300)
         if assignment.world.users:  # the path earns nothing, so it stays by its start
             offset_m = self._place_m - self._place_m[0]

@@ -17,6 +17,7 @@ from isarac_planner.planning.survey.samples import Samples
 from isarac_planner.planning.survey.speed_profile import SpeedProfile
 from isarac_planner.planning.survey.strips import Layout
 from isarac_planner.planning.survey.swaths import FINE, FINEST, ROUGH, SwathTable, Timing
+from isarac_planner.planning.survey.views import USUAL_RATE_M2PS, Cycle
 
 _HEIGHTS = 8
 _HEIGHT_FACTOR = 0.82  # each height that is tried, over the one before
@@ -27,7 +28,6 @@ _SAMPLES = 60, 20_000
 _TIMES = 8
 _WAIT_SHARE = 0.35  # of a wait for the platform that falls on one strip, since others gain too
 _FIRST_LEG_S = 20.0  # after the start, at the earliest
-_USUAL_RATE_M2PS = 250.0  # at which ground is imaged, to guess how long that takes
 _DISTINCT_RAD = math.radians(8)
 _MOST_SKIPPED = 0.2  # of the ground; with more, the price of missed ground rises
 _RISE, _MOST_RISES = 2.5, 2
@@ -92,13 +92,13 @@ def even_layouts(samples: Samples, profile: SpeedProfile) -> Iterator[list[Layou
 def timing(profile: SpeedProfile, now_s: float, area_m2: float) -> Timing:
     """Return the times at which ground may be imaged, if that begins at `now_s`."""
     assignment = profile.assignment
-    if not (period_s := assignment.world.orbit_period_s):
+    if not (period_s := Cycle.of(assignment).period_s):
         return Timing(np.zeros(1), np.zeros((1, 1)))
     endurance_s = profile.usable_j / profile.turning_w
-    # A lone aircraft's sorties all begin at time 0, so they never see the orbit's later phases.
-    cycle_s = period_s if assignment.scenario.fleet.member else min(period_s, 0.8 * endurance_s)
+    # Sorties that all begin at time 0 never see the orbit's later phases.
+    cycle_s = period_s if assignment.has_one_clock else min(period_s, 0.8 * endurance_s)
     after_s = np.arange(_TIMES) / _TIMES * cycle_s
-    due_s = after_s[after_s <= area_m2 / _USUAL_RATE_M2PS]
+    due_s = after_s[after_s <= area_m2 / USUAL_RATE_M2PS]
     waiting_j = (after_s - due_s[:, None]) % cycle_s * profile.turning_w * _WAIT_SHARE
     time_s = now_s + _FIRST_LEG_S + after_s
     return Timing(time_s if cycle_s == period_s else time_s % cycle_s, waiting_j)

@@ -305,11 +305,11 @@ class Legs:
         yaw_rad = np.repeat([line.yaw_rad for line in lines], counts)
         rays = geometry.beam_ray(yaw_rad, sensing.judged_reaches(assignment)[:, None])
         ground_m = world.ground.first_hit_m(position_m, rays)
-        orbit_s = views.orbit_times_s(world)
-        uses = views.image_use(assignment, orbit_s, position_m, velocity_mps, ground_m)
+        cycle = views.Cycle.of(assignment)
+        uses = views.image_use(assignment, cycle.time_s, position_m, velocity_mps, ground_m)
         use = uses.max(axis=0) / (_TERRAIN_USE if world.terrain else _LEVEL_USE)
-        use[views.is_shaded(world, orbit_s, ground_m[len(rays) // 2])] = _SHADED_USE
-        floor_w = uses[0].mean(axis=0) * world.haps.max_power_w
+        use[views.is_shaded(world, cycle.time_s, ground_m[len(rays) // 2])] = _SHADED_USE
+        floor_w = uses[0].mean(axis=0) * assignment.scenario.haps.max_power_w
         edges_m = as_points(ground_m[[0, -1]])
         bounds = itertools.pairwise(itertools.accumulate(counts, initial=0))
         for (line, time_s), rows in zip(pairs, itertools.starmap(slice, bounds), strict=True):
@@ -318,7 +318,7 @@ class Legs:
                 own[:, 1:] = np.maximum(own[:, 1:], use[:, rows][:, :-1])
                 own[:, :-1] = np.maximum(own[:, :-1], use[:, rows][:, 1:])
             view = View(
-                world.orbit_period_s,
+                cycle,
                 line.lead_in_s + self.profile.window_s / 2 + time_s,
                 own,
                 _held_m2(line.task, edges_m[:, rows]),

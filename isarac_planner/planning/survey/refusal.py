@@ -15,7 +15,13 @@ from isarac_planner.model.constraints import Constraint
 from isarac_planner.model.constraints.airspace import AIRSPACE
 from isarac_planner.model.constraints.base import DESCENT_KEY
 from isarac_planner.model.constraints.energy import PEAK_POWER, PLATFORM_ENERGY, UAV_ENERGY
-from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS, RADAR_SNR, RANGE_RESOLUTION
+from isarac_planner.model.constraints.image import (
+    IMAGE_CONSTRAINTS,
+    NEAR_RANGE,
+    RADAR_SNR,
+    RANGE_RESOLUTION,
+    TRANSMIT_BEAM,
+)
 from isarac_planner.model.constraints.terrain import KNOWN_GROUND, SHADOW
 from isarac_planner.planning.battery import DEFAULT_BATTERY_J
 from isarac_planner.planning.survey.search import Search
@@ -56,7 +62,7 @@ def explain_survey(
         if assignment.aircraft.trust:
             other += ", or lower uav.payload_kg or sortie.confidence"
         return _short(UAV_ENERGY, quantity, battery_j, battery_use, other, "uav.battery_j")
-    if unseen and is_unseen and unseen.cause in IMAGE_CONSTRAINTS and not share:
+    if unseen and is_unseen and unseen.cause in IMAGE_CONSTRAINTS[:3] and not share:
         return _image_refusal(assignment, unseen.cause, unseen.factor)
     return _coverage_refusal(assignment, unseen, missed, share, bool(too_far))
 
@@ -77,9 +83,8 @@ def _coverage_refusal(
         ]
     keys: tuple[str, ...] = ()
     if unseen:
-        part = coverage.coverage(scenario, unseen.ground)
-        cause, keys = _cause_in_words(assignment, unseen)
-        sentences.append(f"No leg can image about {max(part, 0.01):.0%} of the area: {cause}")
+        _, keys = _cause_in_words(assignment, unseen)
+        sentences.append(unseen_in_words(assignment, unseen))
     if not unseen or unseen.ground.area < missed.area / 2:
         sentences.append(_what_legs_need(assignment, is_too_far))
     lower = f"Lower {_COVERAGE_KEY} to {reached:g}, or shrink" if reached else "Or change"
@@ -98,6 +103,13 @@ def _coverage_refusal(
     )
 
 
+def unseen_in_words(assignment: Assignment, unseen: Unseen) -> str:
+    """Return sentences on how much ground no leg can image, with a place, a cause and a cure."""
+    part = coverage.coverage(assignment.scenario, unseen.ground)
+    cause, _ = _cause_in_words(assignment, unseen)
+    return f"No leg can image about {max(part, 0.01):.0%} of the area: {cause}"
+
+
 def _what_legs_need(assignment: Assignment, is_too_far: bool) -> str:
     words = "A leg flies beside its strip, and needs room to gather speed and to turn"
     if assignment.world.terrain:
@@ -113,19 +125,27 @@ def _what_legs_need(assignment: Assignment, is_too_far: bool) -> str:
 def _cause_in_words(assignment: Assignment, unseen: Unseen) -> tuple[str, tuple[str, ...]]:
     """Return why ground cannot be imaged, with its cure, and the keys that the cure names."""
     ground, cause = assignment.world.ground, unseen.cause
-    place = ground.place_in_words(unseen.place_m)
+    place, haps = ground.place_in_words(unseen.place_m), assignment.scenario.haps
     if cause is SHADOW:
-        words = f"the ground hides the platform from {place}, all round its orbit."
-        return f"{words} Change {SHADOW.key}.", (SHADOW.key,)
+        always = "" if haps.stays_put else ", wherever it moves"
+        words = f"the ground hides the transmitter from {place}{always}."
+        return f"{words} Change {haps.place_key}.", (haps.place_key,)
     if cause is AIRSPACE:
         return f"the zones leave no place to look at {place} from. Widen the airspace.", ()
     if cause is KNOWN_GROUND:
         words = f"a leg for {place} would meet a void or the edge of site.terrain."
         return f"{words} Give it a whole model or a further tile.", (KNOWN_GROUND.key,)
+    if cause is NEAR_RANGE:
+        words = f"every echo from {place} comes too soon after the direct signal."
+        return f"{words} {NEAR_RANGE.advice(assignment.scenario, unseen.factor)}", (cause.key,)
+    if cause is TRANSMIT_BEAM:
+        words = f"{place} lies outside the transmitter's beam."
+        return f"{words} {TRANSMIT_BEAM.advice(assignment.scenario, unseen.factor)}", (cause.key,)
     slope_deg = math.degrees(math.atan(np.hypot(*ground.slope(unseen.place_m))))
     if cause in IMAGE_CONSTRAINTS:
         key = PEAK_POWER.key if cause is RADAR_SNR else cause.key
-        words = f"no look at {place}, on a slope of {slope_deg:.0f} degrees, holds {cause.name}."
+        slope = "" if ground.is_level else f", on a slope of {slope_deg:.0f} degrees,"
+        words = f"no look at {place}{slope} holds {cause.name}."
         return f"{words} Raise {key}.", (key,)
     lowest_m, highest_m = assignment.height_band_m
     return (

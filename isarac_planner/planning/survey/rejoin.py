@@ -48,7 +48,7 @@ def rejoin(previous: Plan, assignment: Assignment, deadline: Deadline) -> Plan:
             velocity_mps = np.vstack([last.velocity_mps, target.velocity_mps[count:]])
             whole = Path.integrate(assignment, velocity_mps, target.imaging)
             whole = replace(whole, own_yaw_rad=target.own_yaw_rad)
-            closest = Candidate.judge(_imaging_where_sound(whole), in_flight=True)
+            closest = Candidate.judge(imaging_where_sound(whole), in_flight=True)
             off_m = math.dist(whole.position_m[-1], target.position_m[-1])
             has_rejoined = count == len(target) or off_m < _REJOINED_M
             spent_s = deadline.spent_s
@@ -95,8 +95,8 @@ def _window(target: Path, count: int) -> Path:
     )
 
 
-def _imaging_where_sound(path: Path) -> Path:
-    """Return the path, imaging only in the slots that hold C4 to C6 without margins."""
+def imaging_where_sound(path: Path) -> Path:
+    """Return the path, imaging only in the slots that hold the image's limits without margins."""
     cap_w = path.assignment.scenario.haps.max_power_w
     power_w = allocate_power_w(path, cap_w, path.start.haps_energy_j)
     return replace(path, imaging=valid_imaging_slots(path.without_margins(), power_w))

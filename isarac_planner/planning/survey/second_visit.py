@@ -1,4 +1,7 @@
-"""A second visit: legs added in flight to the end of a survey, for the ground that it missed."""
+"""A second visit: legs that a survey adds in flight, for ground that it has missed or would miss.
+
+They follow the plan in force, or take the place of its rest.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,13 +18,13 @@ from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, UAV_ENERGY
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.battery import DEFAULT_BATTERY_J
-from isarac_planner.planning.effort import Deadline, Progress
+from isarac_planner.planning.effort import Deadline, Progress, Stake
 from isarac_planner.planning.result import Plan
+from isarac_planner.planning.survey.rejoin import imaging_where_sound
 from isarac_planner.planning.survey.survey import plan_sorties
 from isarac_planner.schema.fleet import Space
 from isarac_planner.schema.scenario import MAX_SLOTS
 
-_MIN_COVERAGE = 0.9  # of the missed ground, since most of it is better than none
 _JERK_SHARE = 0.95
 _SEARCH_SHARE = 0.5  # of the deadline; the rest is for the check
 
@@ -31,32 +34,46 @@ class Missed:
     """Ground to fly again, and what the sortie knows of its battery."""
 
     ground: Any
-    pass_j: float  # of the whole pass as it stands
+    pass_j: float  # of the pass as it stands, until the visit
     charge: float | None
     space: Space | None = None  # a wider one, which a fleet grants with the ground of a drop-out
+    until: int | None = None  # the last slot of the plan in force that is kept; None keeps all
+    min_coverage: float = 0.9  # of the ground, at which the search ends; less is taken too
 
 
 def with_second_visit(
     previous: Plan, slot: int, missed: Missed, haps_energy_j: float, deadline_s: float | None
 ) -> Plan:
-    """Return the plan from `slot` on, lengthened by a survey of the missed ground.
+    """Return the plan from `slot` on, with a survey of the missed ground.
 
     `haps_energy_j` is what the platform has left at `slot`. Raise SolverError if a limit does not
     allow the visit, or if the deadline passes.
     """
     deadline = Deadline(deadline_s)
-    rest = _steadied(previous.path.after(slot - previous.start.slot))
+    rest = previous.path.after(slot - previous.start.slot)
+    rest = _steadied(rest if missed.until is None else _cut(rest, missed.until - slot))
     if missed.space:
         rest = rest.under(rest.assignment.in_space(missed.space))
     try:
         assignment = _visit_assignment(rest, missed, haps_energy_j)
-        visit = plan_sorties(assignment, deadline.part(_SEARCH_SHARE), Progress()).plans[0].path
+        search = deadline.part(_SEARCH_SHARE)
+        visit = plan_sorties(assignment, search, Progress(), Stake.IN_FLIGHT).plans[0].path
     except Infeasible as refusal:
         raise _left_for_later(refusal.limit) from None
-    joined = Candidate.judge(_joined(rest, visit, haps_energy_j), in_flight=True)
+    joined = Candidate.judge(
+        imaging_where_sound(_joined(rest, visit, haps_energy_j)), in_flight=True
+    )
     if joined.grade == Grade.REJECTED:
         raise _left_for_later(next(limit.name for limit in joined.limits if not limit.holds))
     return Plan(joined.path, joined.power_w, 0, deadline.spent_s, survey=previous.survey)
+
+
+def _cut(rest: Path, count: int) -> Path:
+    """Return the path with its pass ending after `count` of its slots."""
+    whole = rest.assignment
+    granted_j = max(whole.uav_energy_j - float(rest.uav_energy_j[count:].sum()), 1.0)
+    shorter = replace(whole, slot_count=rest.start.slot + count, uav_energy_j=granted_j)
+    return rest.flown(rest.position_m[:count], rest.velocity_mps[:count]).under(shorter)
 
 
 def _steadied(rest: Path) -> Path:
@@ -101,26 +118,31 @@ def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assig
     spare_j = haps_energy_j - float(rest.power_floor_w.sum()) * rest.slot_s
     if spare_j < 1:
         raise _left_for_later(PLATFORM_ENERGY.name)
-    nadir_m = current.world.nadir_m(rest.time_s[-1]) - scenario.haps.orbit_center_m
+    scenario = scenario.with_haps(scenario.haps.later(float(rest.time_s[-1])))
     overrides = {
-        "survey.area": area_keys([missed.ground]),
-        "survey.imaged": None,
-        "survey.min_coverage": _MIN_COVERAGE,
+        **keys_for(missed.ground, current),
+        "survey.min_coverage": missed.min_coverage,
         "survey.turns": "on_the_spot" if current.turns_on_the_spot else "flying",
         "uav.start_position_m": rest.position_m[-1].tolist(),
         "uav.start_velocity_mps": rest.velocity_mps[-1].tolist(),
         "uav.battery_j": _spare_battery_j(rest, missed),
-        "haps.start_angle_deg": math.degrees(math.atan2(nadir_m[1], nadir_m[0])),
         "haps.energy_j": spare_j,
         "margins": current.margins.model_dump(),
     }
-    if scenario.fleet.member:
-        overrides["fleet.member.ground"] = overrides.pop("survey.area")
     visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))
     aircraft = replace(visit.aircraft, power_model=current.aircraft.power_model)
     yaw_rad = float(rest.yaw_rad[-1]) if current.looks_either_way else None
     visit = replace(visit, aircraft=aircraft, shares=current.shares, first_yaw_rad=yaw_rad)
     return visit.from_the_beginning()
+
+
+def keys_for(ground: Any, assignment: Assignment) -> dict[str, Any]:
+    """Return the overrides that turn a survey into one of `ground`, under the same beam."""
+    key = "fleet.member.ground" if assignment.scenario.fleet.member else "survey.area"
+    keys = {key: area_keys([ground]), "survey.imaged": None}
+    if (beam := assignment.world.transmitter.beam) and beam.aim_m is not None:
+        keys["haps.aim_m"] = beam.aim_m[:2].tolist()
+    return keys
 
 
 def _spare_battery_j(rest: Path, missed: Missed) -> float:

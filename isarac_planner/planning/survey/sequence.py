@@ -19,7 +19,7 @@ from isarac_planner.planning.survey.legs import Leg
 from isarac_planner.planning.survey.prices import Prices
 from isarac_planner.planning.survey.strips import Task
 from isarac_planner.planning.survey.tour import Proposal, SortieDraft, Tour, TourMaker
-from isarac_planner.planning.survey.views import FINE_PHASES
+from isarac_planner.planning.survey.views import Cycle
 
 _ITERATIONS = 500  # the beam search then changes the route, so it need not be the very best
 _MOST_TASKS = 400  # the matrix grows with their square
@@ -83,6 +83,7 @@ class Sequencer:
     def __init__(self, maker: TourMaker, tour: Tour, tasks: Sequence[Task], prices: Prices) -> None:
         self._maker = maker
         self._profile = maker.profile
+        self._cycle = Cycle.of(maker.profile.assignment)
         self._draft = tour.last
         maker.legs.prepare(tasks)
         self._legs = legs = [leg for task in tasks for leg in _fullest(maker.legs.of(task))]
@@ -179,8 +180,8 @@ class Sequencer:
     ) -> tuple[Array, Array, Array]:
         """Return a sortie's time and energy after a further leg, and the price of its gaps."""
         arrival_s = time_s + self._way_s[last, leg]
-        period_s = self._profile.assignment.world.orbit_period_s or math.inf
-        phase = (arrival_s * (FINE_PHASES / period_s) + 0.5).astype(int) % FINE_PHASES
+        count, period_s = self._cycle.fine_phases, self._cycle.period_s or math.inf
+        phase = (arrival_s * (count / period_s) + 0.5).astype(int) % count
         wait_s = self._possible_s(self._wait_s[leg, phase], self._slack_s[last, leg])
         more_j = self._way_j[last, leg] + wait_s * self._profile.turning_w + self._leg_j[leg]
         return arrival_s + wait_s + self._leg_s[leg], pass_j + more_j, self._price_j[leg, phase]
@@ -262,7 +263,8 @@ class Sequencer:
     def _waits(self, prices: Prices) -> tuple[Array, Array]:
         """Return the best wait and the price of the gaps then left, by leg and arrival phase."""
         profile, legs = self._profile, self._legs
-        step_s = profile.assignment.world.orbit_period_s / FINE_PHASES
+        count = self._cycle.fine_phases
+        step_s = self._cycle.period_s / count
         imaged_m2 = np.array([leg.view.imaged_m2 for leg in legs])
         if step_s < 2 * _EARLY_S:
             imaged_m2 = np.minimum(imaged_m2, np.roll(imaged_m2, -1, axis=1))
@@ -272,13 +274,13 @@ class Sequencer:
             [sum(per_m_j * task.length_m + prices.visit_j for task in leg.left_over)]
             for leg in legs
         ]
-        phases = np.arange(2 * FINE_PHASES)
+        phases = np.arange(2 * count)
         later_j = np.tile(price_j, 2) + phases * step_s * profile.turning_w
         least_j = np.minimum.accumulate(later_j[:, ::-1], axis=1)[:, ::-1]
         chosen = np.where(later_j == least_j, phases, len(phases))
-        chosen = np.minimum.accumulate(chosen[:, ::-1], axis=1)[:, : -FINE_PHASES - 1 : -1]
-        wait_s = (chosen - phases[:FINE_PHASES]).astype(float) * step_s
-        return wait_s, np.take_along_axis(price_j, chosen % FINE_PHASES, axis=1)
+        chosen = np.minimum.accumulate(chosen[:, ::-1], axis=1)[:, : -count - 1 : -1]
+        wait_s = (chosen - phases[:count]).astype(float) * step_s
+        return wait_s, np.take_along_axis(price_j, chosen % count, axis=1)
 
 
 def _fullest(legs: list[Leg]) -> list[Leg]:

@@ -10,7 +10,7 @@ import shapely
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array, Mask, wrap_rad
 from isarac_planner.model.constraints import TOLERANCE
-from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
+from isarac_planner.model.constraints.image import image_excess
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate, Grade
 from isarac_planner.planning.refusal import explain, route_refusal
@@ -96,10 +96,12 @@ class Sorties:
         last = Segment(0, 0.0, profile.window_s / 2, draft.turn_mps, 0.0, 0.0)
         course = [*draft.course, *draft.ending, last]
         slot_count = math.ceil(segments.duration_s(course) / assignment.slot_s)
-        world = assignment.world
+        if draft.start_s:
+            assignment = assignment.with_transmitter(
+                assignment.world.transmitter.later(draft.start_s)
+            )
         sortie = replace(
             assignment,
-            world=world.with_platform(late_s=draft.start_s) if draft.start_s else world,
             slot_count=slot_count,
             turns_on_the_spot=draft.turn_mps == CREEP_MPS,
         )
@@ -170,5 +172,4 @@ class Sorties:
 def _is_sound(path: Path) -> Mask:
     """Return whether each slot images, and holds C4 to C6 with their margins at the most power."""
     cap_w = np.full(len(path), path.assignment.scenario.haps.max_power_w)
-    excess = [constraint.evaluate(path, cap_w).excess for constraint in IMAGE_CONSTRAINTS]
-    return path.is_imaging & (np.max(excess, axis=0) < -TOLERANCE)
+    return path.is_imaging & (image_excess(path, cap_w) < -TOLERANCE)

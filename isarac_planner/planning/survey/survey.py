@@ -74,7 +74,8 @@ def plan_sorties(
         )
         imaged = search.sorties.ground(whole)
         share = coverage.best_coverage(scenario, imaged)
-        is_short = not whole.sorties or (share < scenario.survey.min_coverage and not is_member)
+        takes_less = is_member or stake == Stake.IN_FLIGHT
+        is_short = not whole.sorties or (share < scenario.survey.min_coverage and not takes_less)
         try:  # even a survey that falls short, since its coverage is then advised
             is_needless = is_short and stake == Stake.TENTATIVE
             plans = [] if is_needless else checked(search, whole, deadline, progress.rest(1.0))
@@ -92,6 +93,8 @@ def plan_sorties(
             figures = replace(figures, lawnmower_energy_j=lawnmower_j)
         cells = len(first.layouts[tour].headings_rad) if tour.sorties else 1
         figures = replace(figures, cells=cells, is_cut_short=search.is_cut_short)
+        if unseen and scenario.haps.stays_put and not is_member:
+            figures = replace(figures, unseen=refusal.unseen_in_words(assignment, unseen))
         return Campaign(tuple(replace(plan, survey=figures) for plan in plans))
     raise refusals[0]
 
@@ -105,7 +108,7 @@ def ground_to_image(scenario: Scenario) -> Any:
 
 def is_hopeless(scenario: Scenario, ground: Any, unseen: Any, stake: Stake) -> bool:
     """Return whether so much of `ground` is unseen that a search is needless."""
-    if stake == Stake.LAST:
+    if stake in (Stake.LAST, Stake.IN_FLIGHT):
         return bool(unseen.area > _HOPELESS_SHARE * ground.area)
     possible = coverage.best_coverage(scenario, ground.difference(unseen))
     return possible < scenario.survey.min_coverage - _SAMPLING_SHARE
@@ -148,6 +151,8 @@ def completed(
             break
         if is_enough and (efforts[0] != GAP_EFFORTS[0] or deadline.has_passed):
             break
+        if stake == Stake.IN_FLIGHT and imaged.area and deadline.has_passed:
+            break
         if stake == Stake.TENTATIVE and max(search.work for search in searches) > _TENTATIVE_WORK:
             break
         spare_m2 = _AIMED_SHARE * ground.area
@@ -161,7 +166,7 @@ def completed(
             try:
                 longer = search.with_gaps(tours[index], own, efforts[0], number)
             except SolverError:
-                if is_enough:
+                if is_enough or (stake == Stake.IN_FLIGHT and imaged.area):
                     return tours
                 raise
             if longer:

@@ -8,6 +8,7 @@ zones, so its strips differ in width, and leave out what the heading cannot imag
 
 import cmath
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from numpy.typing import NDArray
 from isarac_planner.model import radar, sensing
 from isarac_planner.model.arrays import Array, Mask, as_places, as_points
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.beam import LEAST_LIT_DB
+from isarac_planner.model.constraints.image import NEAR_RANGE
 from isarac_planner.model.look import Look
 from isarac_planner.planning.survey import strips
 from isarac_planner.planning.survey.corridor import Corridor, band_m
@@ -31,6 +34,8 @@ _AZIMUTH_SHARE = 0.92  # of C6 on level ground, for slopes and for the platform'
 _SNR_SHARE = 0.95
 _LONGEST_DROP = 1.5  # of uav.max_altitude_m, for the beam down a slope
 _SKEW_GRADIENT = 0.4  # the loss in C5's gradient for each radian that the course may be off
+_EXCESS_PER_M = 2.0  # that an echo's path loses on the direct signal's, for each metre lower
+_ALONG: Any = np.array([1, 0, 0], np.float32)
 _LEAST_FIT = 0.3  # of a row's ground, over which it must be able to fly at about its height
 _MOST_LAG = 0.25  # of its drop, by which a row may lie off the height that it aims for
 _STEEPER = 1.5  # than its descent, that a leg can follow if it has the choice of climbing
@@ -38,6 +43,7 @@ _ONE_WAY_FACTOR = 1.8  # on a leg's energy, if the way back cannot image
 _WIDTH_J_PER_M2 = 0.3
 _LEAST_GAIN = 0.1  # of a task's ground, for an aim
 _RIVAL_GAIN = 0.6  # of the best aim's gain, for another to be offered too
+_PROBES = 20  # of the ground, for the place that is best lit
 _ENOUGH_SLACK_M = 0.5  # between a strip's edge and its swath's
 Indices = NDArray[np.intp]
 
@@ -73,16 +79,19 @@ class Cuts(NamedTuple):
     edges: list[tuple[int, int]]  # in steps of the grid
 
 
-def longest_range_m(assignment: Assignment, speed_mps: float) -> float:
-    """Return how far away the ground may be, for C4 and C6 to hold at a ground speed."""
-    scenario, margins = assignment.scenario, assignment.margins
-    sweep_m = scenario.radar.cpi_s * (speed_mps - margins.speed_mps)
+def _longest_ranges_m(assignment: Assignment, speed_mps: float) -> tuple[float, float]:
+    """Return how far away the ground may be at a ground speed: for C6, and for C4.
+
+    The second is for ground at `sensing.usual_range_m` from the transmitter, in its full beam.
+    """
+    scenario = assignment.scenario
+    sweep_m = scenario.radar.cpi_s * (speed_mps - assignment.margins.speed_mps)
     by_azimuth_m = _AZIMUTH_SHARE * scenario.radar.azimuth_resolution_m * sweep_m
-    by_azimuth_m /= radar.wavelength_m(scenario.radar)
-    by_snr_m = sensing.longest_range_m(
-        assignment, _SNR_SHARE * scenario.haps.max_power_w, speed_mps
+    power_w = _SNR_SHARE * scenario.haps.max_power_w
+    return (
+        by_azimuth_m / radar.wavelength_m(scenario.radar),
+        sensing.longest_range_m(assignment, power_w, speed_mps),
     )
-    return min(by_azimuth_m, by_snr_m) - 2 * margins.position_m
 
 
 class SwathTable:
@@ -104,7 +113,8 @@ class SwathTable:
         assignment = profile.assignment
         self._near, self._far = strips.edge_reaches(assignment)
         self._speeds_mps = [profile.cruise_mps(heading_rad + turn) for turn in (0, math.pi)]
-        self._ranges_m = np.array([longest_range_m(assignment, it) for it in self._speeds_mps])
+        self._ranges_m = np.array([_longest_ranges_m(assignment, it) for it in self._speeds_mps])
+        self._usual_m2 = sensing.usual_range_m(assignment) ** 2
         hull_m = samples.hull_m * cmath.rect(1, -heading_rad)
         self._corner_m = complex(hull_m.real.min(), hull_m.imag.min())
         length_m = float(np.ptp(hull_m.real))
@@ -135,7 +145,10 @@ class SwathTable:
         assignment, step_m = self._profile.assignment, self._detail.across_m
         middle = (self._near + self._far) / 2
         lowest_m = assignment.height_band_m[0] * (1.0 if assignment.world.ground.is_level else 0.9)
-        longest_m = self._ranges_m.max() / math.hypot(1, self._far)
+        points_m = self._samples.points_m[:: 1 + len(self._samples.points_m) // _PROBES]
+        probes_m = assignment.world.ground.above_m(as_places(points_m), 0.0)
+        probed = assignment.look(self._timing.time_s[:, None], probes_m, probes_m)
+        longest_m = self._allowed_m(probed.transmit_loss_m2.min()).max() / math.hypot(1, self._far)
         longest_m = min(longest_m, _LONGEST_DROP * assignment.scenario.uav.max_altitude_m)
         if assignment.world.ground.is_level:
             longest_m = min(longest_m, assignment.height_band_m[1])
@@ -171,6 +184,14 @@ class SwathTable:
         )
         low_m, high_m, *_ = Corridor(low_m, high_m, *[_STEEPER * travel_m] * 2).flyable()
         self._look(ground_m, z_m, flies & (low_m <= high_m))
+
+    def _allowed_m(self, loss_m2: Array) -> Array:
+        """Return how far away ground may be in each sense, given `Look.transmit_loss_m2` to it."""
+        assignment = self._profile.assignment
+        by_azimuth_m, by_snr_m = self._ranges_m.T.reshape(2, 2, *[1] * np.ndim(loss_m2))
+        room = self._usual_m2 / loss_m2
+        room = room if radar.is_physical(assignment.scenario.radar) else np.sqrt(room)
+        return np.minimum(by_azimuth_m, by_snr_m * room) - 2 * assignment.margins.position_m
 
     @property
     def _gradient(self) -> float:
@@ -225,21 +246,27 @@ class SwathTable:
         x_m = np.broadcast_to((section + 0.5) * self._along_m, hits.shape)
         points_m: Any = np.array([x_m, hits * step_m, z_m - aside_m / reaches[:, None]], np.float32)
         receiver_m: Any = np.array([x_m[0], line * step_m, z_m], np.float32)
-        platform_m = assignment.world.platform_m(self._timing.time_s)
-        nadir_m = as_points(platform_m) * cmath.rect(1, -self.heading_rad)
-        nadir_m -= self._corner_m - 1j * self._border * step_m
-        platform_m[:, :2] = as_places(nadir_m)
-        look = Look(
-            compact(platform_m[:, None, None]), receiver_m.T, np.moveaxis(points_m, 0, -1), slope
-        )
+        platform_m = self._in_grid_m(assignment.world.platform_m(self._timing.time_s))
+        if (beam := assignment.world.transmitter.beam) and beam.aim_m is not None:
+            beam = replace(beam, aim_m=self._in_grid_m(beam.aim_m))
+        antennas_m = compact(platform_m[:, None, None]), receiver_m.T
+        doubts = beam, assignment.transmitter_error_m
+        look = Look(*antennas_m, np.moveaxis(points_m, 0, -1), slope, *doubts)
         skew_rad = assignment.margins.speed_mps / min(self._speeds_mps)
         finest_m = radar.LIGHT_SPEED_MPS / settings.bandwidth_hz
         most_m = finest_m / (finest_m / settings.range_resolution_m + _SKEW_GRADIENT * skew_rad)
-        is_sharp = (look.range_resolution_m(settings) <= most_m).all(axis=1) & is_met
+        is_good = look.range_resolution_m(settings, _ALONG) <= most_m
+        is_good &= look.transmit_gain_db > LEAST_LIT_DB
+        if NEAR_RANGE.applies_to(assignment):
+            spare_m = _EXCESS_PER_M * assignment.margins.position_m
+            is_good &= look.excess_path_m > radar.blind_path_m(settings) + spare_m
+        is_sharp = is_good.all(axis=1) & is_met
         range_m = (aside_m * np.hypot(1, 1 / reaches[:, None])).max(axis=0)
         # (senses, times, rows, sections)
         self._is_sound = np.zeros((2, len(platform_m), *flies.shape), bool)
-        self._is_sound[:, :, flies] = is_sharp & (range_m <= self._ranges_m[:, None, None])
+        self._is_sound[:, :, flies] = is_sharp & (
+            range_m <= self._allowed_m(look.transmit_loss_m2[:, -1])
+        )
         ways = strips.ways_to_look(assignment)
         for index, sense in enumerate((1, -1)):
             for barred in (it for it in (1, -1) if (it, sense) not in ways):
@@ -248,6 +275,12 @@ class SwathTable:
         self._least, self._most = np.zeros((2, *flies.shape))
         self._least[flies] = np.minimum(hits[0], hits[-1]) - self._border + margin
         self._most[flies] = np.maximum(hits[0], hits[-1]) - self._border - margin
+
+    def _in_grid_m(self, positions_m: Array) -> Array:
+        """Return ENU positions (..., 3) in the frame of the grid."""
+        points_m = as_points(positions_m) * cmath.rect(1, -self.heading_rad) - self._corner_m
+        points_m = points_m + 1j * self._border * self._detail.across_m
+        return np.concatenate([as_places(points_m), positions_m[..., 2:]], axis=-1)
 
     def _rise_along(self, ground_m: Array) -> Array:
         """Return the slope along the strips at each point of the grid."""

@@ -126,11 +126,8 @@ class TourMaker:
         self._start = self.transitions.start()
         yaw_rad = assignment.start.yaw_rad
         self._first_yaw_rad = self._start.pose.heading_rad if yaw_rad is None else yaw_rad
-        fleet = assignment.scenario.fleet
-        # A fleet's sorties follow each other on one clock. A lone aircraft's each wait for their
-        # start window, and so begin at time 0.
-        self.swap_s = fleet.swap_s if fleet.member else None
-        self.swap_j = (self.swap_s or 0.0) * profile.turning_w  # a fleet's time is what counts
+        self.swap_s = assignment.scenario.fleet.swap_s if assignment.has_one_clock else None
+        self.swap_j = (self.swap_s or 0.0) * profile.turning_w  # on one clock, time is what counts
 
     def departure(self, draft: SortieDraft) -> Departure:
         """Return where the next transition of a sortie begins."""
@@ -217,7 +214,7 @@ class TourMaker:
         for draft, earlier in itertools.zip_longest(drafts, before.sorties):
             if not draft.is_stranded:
                 sorties.append(draft)
-            elif self.swap_s is not None:  # a fleet's later sorties are timed by this one
+            elif self.swap_s is not None:  # the later sorties are timed by this one
                 return None
             else:
                 sorties += [earlier] if earlier else []
@@ -274,7 +271,7 @@ class TourMaker:
         waits_s = np.zeros(1)
         is_sound = leg.view.is_sound(now_s + soonest_s + waits_s)
         if not is_sound[0, leg.view.ground_m2 > 0].all():
-            waits_s = np.arange(0, min(leg.view.period_s, MAX_WAIT_S) + 1, _WAIT_STEP_S)
+            waits_s = np.arange(0, min(leg.view.cycle.period_s, MAX_WAIT_S) + 1, _WAIT_STEP_S)
             is_sound = leg.view.is_sound(now_s + soonest_s + waits_s)
         missed_m2 = leg.due_m2 - is_sound @ leg.view.ground_m2
         costs_j = waits_s * profile.turning_w + prices.of_gap_j(missed_m2)

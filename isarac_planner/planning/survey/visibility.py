@@ -68,13 +68,15 @@ class _Looks:
         self._assignment = assignment = profile.assignment
         world = assignment.world
         self._ground_m = world.ground.above_m(as_places(points_m), 0.0)
-        self._time_s = views.orbit_times_s(world)[::_PHASE_STEP]
+        self._time_s = views.Cycle.of(assignment).time_s[::_PHASE_STEP]
         self._is_shaded = views.is_shaded(world, self._time_s, self._ground_m)
         reaches = radar.reaches(assignment.scenario.radar)
         near_rad, far_rad = np.arctan(reaches[[0, -1]])
         self._reaches = np.tan(np.linspace(near_rad, far_rad, _RAYS))
         self.causes = np.zeros(len(points_m), int)  # in `_CAUSES`
-        self.use = np.full(len(points_m), np.inf)  # of C4 to C6, by the best look so far
+        self.use = np.full(
+            len(points_m), np.inf
+        )  # of the limits on the image, by the best look so far
 
     def run(self) -> Any:
         """Try look after look, and return the rows of the samples that none can image."""

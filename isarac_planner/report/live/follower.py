@@ -205,8 +205,10 @@ class Follower:
         subjects = [vehicle.results for vehicle in vehicles]
         frame = MapFrame.of(subjects[0])
         flown = [(each.summary.flight.started_utc, len(each.results.plans)) for each in vehicles]
+        # A first plan may be made again before the take-off.
+        firsts = [results.plans[0].solve_time_s for results in subjects if results.plans]
         clocks = list(fleet.clock_offsets_s) if fleet else []
-        key = f"{folder.path.name} {tuple(frame.origin)} {flown} {clocks}"
+        key = f"{folder.path.name} {tuple(frame.origin)} {flown} {firsts} {clocks}"
         view = self._view
         if view is None or view.key != key:
             outline = subjects[0].scenario.survey.area

@@ -61,6 +61,7 @@ def plan_warnings(plan: Plan) -> list[str]:
             "and energies are shown without that."
         )
     warnings += site_warnings(plan.scenario)
+    warnings += [plan.survey.unseen] if plan.survey and plan.survey.unseen else []
     return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
 
 
@@ -75,8 +76,8 @@ def _terrain_warnings(plan: Plan) -> list[str]:
     if hidden.any():
         name = link.user_name(assignment.scenario, int(hidden.argmax()))
         warnings.append(
-            f"The ground hides the platform from {np.count_nonzero(hidden)} of the users, who then "
-            f"get no data; from {name} for {hidden.max():.0%} of the pass."
+            f"The ground hides the transmitter from {np.count_nonzero(hidden)} of the users, who "
+            f"then get no data; from {name} for {hidden.max():.0%} of the pass."
         )
     return warnings
 
@@ -111,11 +112,11 @@ def _causes(plan: Plan) -> list[str]:
     world = assignment.world
     binding = {limit.name: limit for limit in plan.binding_limits}
     causes = []
-    platform_mps = abs(scenario.haps.speed_mps) if world.orbit_period_s else 0.0
+    platform_mps = float(np.linalg.norm(world.transmitter.velocity_mps(np.zeros(()))))
     is_outrun = platform_mps > assignment.top_speed_mps and not world.users
-    if is_outrun and assignment.duration_s > world.orbit_period_s / 4:
+    if is_outrun and assignment.duration_s > world.transmitter.period_s / 4:
         causes.append(
-            f"the platform, at {platform_mps:g} m/s, outruns the aircraft, at "
+            f"the platform, at {platform_mps:.4g} m/s, outruns the aircraft, at "
             f"{assignment.top_speed_mps:g} m/s (uav.max_speed_mps less its margin), which stays "
             f"{plan.path.ground_range_m.mean():,.0f} m from the nadir on average"
         )
@@ -140,7 +141,9 @@ def _causes(plan: Plan) -> list[str]:
         causes.append("the aircraft uses all of its energy (uav.energy_j)")
     if world.airspace:
         room_m = world.airspace.clearance_m(plan.position_m).min()
-        is_nadir_barred = world.airspace.clearance_m(world.nadir_m(plan.time_s)).mean() < 0
+        is_nadir_barred = (
+            world.airspace.clearance_m(world.transmitter.nadir_m(plan.time_s)).mean() < 0
+        )
         if is_nadir_barred or room_m < assignment.margins.position_m + _NEAR_ZONE_M:
             causes.append("the zones are in the way (site)")
     if world.wind_speed_mps:

@@ -125,23 +125,27 @@ def radar_rows(path: Path, power_w: Array) -> list[tuple[str, str]]:
 
 
 def window_rows(plan: Plan, after: datetime | None = None) -> list[tuple[str, str]]:
-    """Labels and words. With `haps.epoch_utc` they have the first window after a time, or now."""
+    """Return labels and words. A dated start adds the first window after a time, or after now."""
     if (window_s := plan.start_window_s) is None:
         return []
     earliest_s, latest_s = window_s
     if math.isinf(latest_s):
         return [("start window", "any time")]
     haps = plan.scenario.haps
-    period_s = plan.assignment.world.orbit_period_s
+    period_s = plan.assignment.world.transmitter.period_s
+    moment = f"the platform is at {haps.start_angle_deg:g}°, which it is every {period_s:.0f} s"
+    if haps.expected:
+        moment = "the time that it was planned for"
+    elif haps.track:
+        moment = f"{haps.track.in_words(haps.start_on_track_s)} on the track"
     words = (
-        f"the pass may begin from {abs(earliest_s):.0f} s before to {latest_s:.0f} s after the "
-        f"platform is at {haps.start_angle_deg:g}°, which it is every {period_s:.0f} s"
+        f"the pass may begin from {abs(earliest_s):.0f} s before to {latest_s:.0f} s after {moment}"
     )
     if plan.sortie is None:  # its way out is over unknown ground
         return [("start window", words)]
     lead_s = legs.lead_s(Airways(plan.assignment), Track.of(plan))
     rows = [("start window", f"{words}; the pass begins about {lead_s:.0f} s after arming")]
-    if haps.epoch_utc:
+    if haps.epoch_utc and period_s < math.inf:
         since_s = ((after or datetime.now(UTC)) - haps.epoch_utc).total_seconds()
         on_time_s = math.ceil((since_s + lead_s - earliest_s) / period_s) * period_s
         opens, closes = (haps.epoch_utc + timedelta(seconds=on_time_s + it) for it in window_s)

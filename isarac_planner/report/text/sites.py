@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from pydantic import ValidationError
 
-from isarac_planner.errors import BadInputError, UnreadableError
+from isarac_planner.errors import BadInputError, Infeasible, UnreadableError
 from isarac_planner.inputs.formats import attributes, reading, rows
 from isarac_planner.inputs.formats.feature import Feature, Role
 from isarac_planner.inputs.placing import Placer
@@ -18,7 +18,10 @@ from isarac_planner.inputs.shapes import Shape, shapes_of
 from isarac_planner.inputs.site_file import SiteFile
 from isarac_planner.inputs.users import users_of
 from isarac_planner.inputs.written import FileKeys
+from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.transmitter_air import obstacles
 from isarac_planner.model.world import World
+from isarac_planner.report.text.transmitters import transmitter_in_words
 from isarac_planner.schema.places import Heights, Outline
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
@@ -27,6 +30,7 @@ KEEP_IN = "keep-in"
 KEEP_OUT = "keep-out"
 AREA = "area"
 USER = "user"
+TRANSMITTER = "transmitter"
 HOME = "home"  # of a vehicle of a fleet
 SHAPE = "shape"  # of a file that does not say what it is for
 _HOME = shapely.Point(0, 0)
@@ -59,7 +63,7 @@ class Overview:
     notes: list[str]
     origin: tuple[float, float, float] | None = None
     is_origin_given: bool = True  # or else it is only the middle of what was read
-    missed: Any = None  # the ground that a refused survey leaves
+    missed: Any = None  # the ground that a refused survey leaves, or that no leg can image
 
     @classmethod
     def of(cls, scenario: Scenario, missed: Any = None) -> "Overview":
@@ -78,6 +82,7 @@ class Overview:
                 )
                 entry = entry._replace(remark=f"{entry.remark}; {use}")
             entries.append(entry)
+        entries += _transmitter_entries(scenario)
         if area := scenario.survey.area:
             parts = shapely.get_parts(area.shape())
             for count, part in enumerate(parts, start=1):
@@ -105,6 +110,34 @@ class Overview:
             f"Distances count from the {self.home}, at {self.origin[0]:.6f}, {self.origin[1]:.6f}."
         )
         return place if self.is_origin_given else f"{place} Give the take-off point with --origin."
+
+
+def _transmitter_entries(scenario: Scenario) -> Iterator[SiteEntry]:
+    """Yield the air that the transmitter takes up, and its place unless it is on a high orbit."""
+    outlines = obstacles(scenario)
+    for outline in outlines:
+        yield zone_entry(KEEP_OUT, outline)._replace(remark="by haps.clearance_m")
+    if outlines or not scenario.haps.has_orbit:
+        place = shapely.Point(World.of(scenario).transmitter.nadir_m(np.zeros(())))
+        yield SiteEntry(TRANSMITTER, "", place, "", transmitter_in_words(scenario))
+
+
+def with_unseen(overview: Overview, scenario: Scenario) -> Overview:
+    """Return the overview with the ground that a fixed transmitter leaves to no leg of a survey."""
+    if not (scenario.survey.area and scenario.haps.stays_put):
+        return overview
+    from isarac_planner.planning.survey import refusal, visibility  # slow to import
+    from isarac_planner.planning.survey.speed_profile import SpeedProfile
+
+    assignment = Assignment.of(scenario)
+    try:
+        unseen = visibility.unseen(SpeedProfile(assignment, 0.0), scenario.survey.area.shape())
+    except Infeasible:  # the wind, say, which `isarac plan` explains
+        return overview
+    if unseen is None:
+        return overview
+    note = refusal.unseen_in_words(assignment, unseen).removesuffix(".")
+    return replace(overview, missed=unseen.ground, notes=[*overview.notes, note])
 
 
 def zone_entry(kind: str, outline: Outline) -> SiteEntry:
