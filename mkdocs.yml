@@ -69,10 +69,12 @@ nav:
   - Tutorial:
       - install.md
       - tutorial.md
+      - trial.md
   - How-to:
       - sites.md
       - terrain.md
       - aircraft.md
+      - transmitters.md
       - survey.md
       - sitl.md
       - checklist.md

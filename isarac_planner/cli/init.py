@@ -26,6 +26,7 @@ from isarac_planner.onboarding.draft import (
 )
 from isarac_planner.planning import Campaign, PlanningError, plan_campaign
 from isarac_planner.report.text.cautions import plan_warnings
+from isarac_planner.schema.haps import Mount
 from isarac_planner.site.geodesy import Origin
 
 _USUAL_AIRCRAFT = "x500"
@@ -60,13 +61,26 @@ def init(
             show_default="a guess beside the area",
         ),
     ] = None,
+    transmitter: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT,LON[,HEIGHT]|FILE",
+            help="The transmitter's place, with its height in metres above the ground; or a CSV "
+            "file of its track.",
+            show_default="the paper's platform; with --mount, a guess beside the area",
+        ),
+    ] = None,
+    mount: Annotated[
+        Mount | None,
+        typer.Option(help="What holds the transmitter: a mast, a balloon's tether, or nothing."),
+    ] = None,
     example: Annotated[
         Example | None,
         typer.Option(help="Without --area: the shipped example to write.", show_default="field"),
     ] = None,
 ) -> None:
     """Write a short, commented scenario, from your own files or from an example, and try it."""
-    from isarac_planner.onboarding import trial
+    from isarac_planner.onboarding import own_transmitter, trial
 
     folder = folder.expanduser()
     target = folder / SCENARIO_FILE
@@ -80,6 +94,8 @@ def init(
     make_folder(folder)
     try:
         draft = _drafted(folder, area, terrain, aircraft, origin, example or Example.FIELD)
+        if transmitter or mount:
+            own_transmitter.set_transmitter(draft, transmitter, mount)
         if area or terrain:
             trial.begin(draft)
         draft.scenario("init")  # a draft that cannot be read is not written

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 NAMESPACE = "/isarac"
 ALONE = ""  # the name of a vehicle that flies without a fleet
 MAX_SPEEDUP = 20.0
-PAYLOAD_FAULTS = ("payload_drop", "platform_ahead")
+PAYLOAD_FAULTS = ("payload_drop", "platform_ahead", "platform_off")
 _FAULT_FOR_ALL = "wind"  # it strikes every vehicle, unless it names one
 
 

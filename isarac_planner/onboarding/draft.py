@@ -39,6 +39,14 @@ _COMMENTS = {
     "radar.range_resolution_m": "the coarsest that counts as imaged, across the track",
     "radar.azimuth_resolution_m": "likewise, along the track",
     "radar.look_side": "the aircraft may fly tail first, to look left",
+    "radar.bandwidth_hz": "the receiver's sample rate",
+    "haps.position_m": "the transmitter: east, north",
+    "haps.position_deg": "the transmitter: latitude, longitude",
+    "haps.above_ground_m": "the height of its antenna",
+    "haps.mount": "mast, tether or free; the flight keeps clear of it",
+    "haps.track": "the transmitter's track; haps.epoch_utc says when on it to fly",
+    "haps.max_power_w": "at the antenna; your licence sets the limit",
+    "haps.beamwidth_deg": "the beam is held on the middle of the area",
     "link.users": "who on the ground gets data",
     "scene.water_m": "water in the invented ground of `isarac image`",
     "scene.water_z_m": "the flood's level in the invented ground of `isarac image`",
@@ -78,14 +86,23 @@ class Draft:
 
 
 class _Dumper(yaml.SafeDumper):
-    """A YAML dumper that quotes any text that `parse_yaml` would misread, such as 1e3."""
+    """A YAML dumper that quotes any text that `parse_yaml` would misread, such as 1e3.
+
+    It writes a frequency in millions.
+    """
 
     def represent_text(self, text: str) -> yaml.ScalarNode:
         is_plain = text[:1].isalpha() and text.isprintable()
         return self.represent_scalar("tag:yaml.org,2002:str", text, None if is_plain else '"')
 
+    def represent_number(self, value: float) -> yaml.ScalarNode:
+        if value < 1e6 or value % 1e5:
+            return self.represent_float(value)
+        return self.represent_scalar("tag:yaml.org,2002:float", f"{value / 1e6:.1f}e+6")
+
 
 _Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(float, _Dumper.represent_number)
 
 
 def _flow(value: Any) -> str:
@@ -106,6 +123,7 @@ class Example(StrEnum):
     FIELD = "field"
     FLOOD = "flood"
     HILL = "hill"
+    MAST = "mast"
     PASS = "pass"
 
 
@@ -113,6 +131,7 @@ _FILES = {
     Example.FIELD: "field_survey.yaml",
     Example.FLOOD: "flood_survey.yaml",
     Example.HILL: "hill_survey.yaml",
+    Example.MAST: "mast_survey.yaml",
     Example.PASS: "first_flight.yaml",
 }
 _KEYS_OF_FILES = "site.terrain", "link.users"

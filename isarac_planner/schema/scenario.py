@@ -107,7 +107,6 @@ class Margins(Section):
     """How far the transmitter may be from its stated place, with the image's limits still met. null
     goes by [its mount](transmitters.md#the-error-of-its-place).
     """
-
     coasting_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """How far the vehicle is taken to coast on in a failsafe. The pass keeps that much
     [room](flying.md#room-for-a-failsafe) before the zones, and under the ceiling over terrain. With
@@ -163,7 +162,6 @@ class Replanning(Section):
     """Whether a flight [plans again](transmitters.md#in-flight) for a transmitter that is not where
     the plan has it. With false, the plan stands, and waits for a platform to come round its orbit.
     """
-
     fly_missed_ground: bool = True
     """Whether a survey [adds legs in flight](campaigns.md#missed-ground-in-flight) for ground that
     it has missed.

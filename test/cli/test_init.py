@@ -45,7 +45,7 @@ def place_m(scenario):
 
 
 @pytest.mark.quick_cases(2)
-@pytest.mark.parametrize("example", ["pass", "field", "flood", "hill"])
+@pytest.mark.parametrize("example", ["pass", "field", "flood", "hill", "mast"])
 def test_an_example_plans_without_a_warning(isarac, example):
     assert isarac("init", "job", f"--example={example}")[0] == 0
     written()
@@ -54,6 +54,38 @@ def test_an_example_plans_without_a_warning(isarac, example):
     assert (status, "Warning" in output) == (0, False), output
     status, output = isarac("check", "plan.json")
     assert (status, "Every limit holds." in output, "Warning" in output) == (0, True, False)
+
+
+@pytest.mark.parametrize(
+    ("mount", "place", "height_m"),
+    [("mast", "47.3965, 8.547, 12", 12), ("tether", "47.3965,8.547", 150), ("free", None, 100)],
+)
+def test_a_transmitter_that_stays_put(isarac, mount, place, height_m):
+    given = [f"--transmitter={place}"] if place else []
+    status, output = isarac("init", "job", f"--mount={mount}", *given)
+    haps = written().haps
+    assert (status, haps.mount, haps.above_ground_m) == (0, mount, height_m), output
+    assert haps.position_deg == ((47.3965, 8.547) if place else None)
+    assert ("place is a guess" in output) == (place is None)
+
+
+def test_a_transmitters_track(isarac):
+    Path("1 balloon.csv").write_text("time,lat,lon,alt\n0,47.4,8.45,18000\n900,47.4,8.5,18000\n")
+    assert isarac("init", "job", "--transmitter=1 balloon.csv")[0] == 0
+    assert written().haps.track.source == "1 balloon.csv"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--transmitter=47.4,8.5"], "needs --mount"),
+        (["--transmitter=47.4", "--mount=mast"], "LAT,LON[,HEIGHT]"),
+        (["--transmitter=none.csv"], "is not a file"),
+    ],
+)
+def test_a_transmitter_that_is_badly_given(isarac, arguments, words):
+    status, output = isarac("init", "job", *arguments)
+    assert (status, words in output, Path("job").exists()) == (2, True, False)
 
 
 def test_own_files_with_odd_names_can_move_with_the_scenario(isarac):

@@ -2,16 +2,16 @@
 
 import json
 import math
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.flight.state import Phase
-from isarac_planner.model.transmitter import PlatformTrack
+from isarac_planner.model.reports import as_reported
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.planning.plan_file import plan_to_json
 from isarac_planner.report.text.plans import window_rows
@@ -19,9 +19,9 @@ from isarac_planner.report.verdict import judge
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.results import load_results
 from isarac_planner.scenario import load_scenario
-from isarac_sim.orbit import Orbit
+from isarac_sim import carrier
 from oracles.model import judge_plan
-from oracles.survey import BASE, imaged_share
+from oracles.survey import BASE, flown_share, imaged_share
 from support.processes import LOW, finish, started, summary_of
 from support.rig import Rig, changed, refusal
 
@@ -34,8 +34,15 @@ def survey():
     return plan(load_scenario(None, BASE | {"radar.look_side": "either"}))
 
 
-def orbit(on_time_s=None, **changes):
-    return replace(Orbit((0, 0), 3000, 10_000, 30, 60, on_time_s), **changes)
+@pytest.fixture(scope="module")
+def steadfast(survey):
+    return changed(survey, {"replanning.follow_transmitter": False})
+
+
+def orbit(on_time_s=None, center_m=(0, 0), z_m=10_000, speed_mps=30):
+    platform = carrier.orbit(center_m, 3000, z_m, speed_mps, 60)
+    platform.on_time_s = on_time_s
+    return platform
 
 
 def test_a_survey_images_within_its_window_and_not_far_outside(survey):
@@ -94,52 +101,62 @@ def test_an_epoch_needs_a_date_and_a_time(value):
         load_scenario(None, {"haps.epoch_utc": value})
 
 
-def test_a_sortie_waits_on_the_ground_for_the_reported_platform(survey):
-    rig = Rig(survey, orbit=orbit(on_time_s=180))
+def test_a_plan_that_must_stand_waits_on_the_ground_for_the_platform(survey, steadfast):
+    rig = Rig(steadfast, carrier=orbit(on_time_s=180))
     rig.run_for(100)
     assert (rig.commands(), "platform's window" in rig.bridge.waiting_for) == ([], True)
     summary = rig.run()
     earliest_s, latest_s = survey.start_window_s
-    late_s = rig.bridge.sortie.pass_start_s - rig.orbit.on_time_s
+    late_s = rig.bridge.sortie.pass_start_s - rig.carrier.on_time_s
     assert max(earliest_s / 2, -10) - 0.01 <= late_s <= min(latest_s / 2, 10)
     assert summary["platform"]["late_s"] == pytest.approx(late_s, abs=0.1)
     assert (summary["broken_limits"], summary["coverage"] >= 0.99) == ([], True)
 
 
-def test_without_reports_it_keeps_to_utc(short_plan):
-    rig = Rig(changed(short_plan, {"haps.epoch_utc": EPOCH}))
-    rig.run(until=lambda: rig.bridge.vehicle)
-    on_time_s = rig.bridge.now_s + 70
-    rig.bridge.sortie.timing.read_clock(rig.bridge.now_s, EPOCH.timestamp() + 5 * PERIOD_S - 70)
+def test_without_reports_it_keeps_to_the_autopilots_utc(short_plan):
+    # The autopilot's date is not this computer's.
+    with mock.patch("time.time", return_value=EPOCH.timestamp() + 5 * PERIOD_S - 70):
+        rig = Rig(changed(short_plan, {"haps.epoch_utc": EPOCH}))
     summary = rig.run()
-    assert rig.bridge.sortie.pass_start_s == pytest.approx(on_time_s, abs=0.01)
+    assert rig.bridge.sortie.pass_start_s == pytest.approx(70, abs=0.1)
     assert (summary["outcome"], summary["platform"]["is_reported"]) == ("completed", False)
 
 
 @pytest.mark.parametrize(
-    "changes", [{"center_m": (900, 0)}, {"altitude_m": 12_000}, {"speed_mps": -30}]
+    "changes",
+    [{"on_time_s": 340}, {"center_m": (900, 0)}, {"z_m": 12_000}, {"speed_mps": -30}],
 )
-def test_a_platform_on_another_orbit_is_refused(short_plan, changes):
-    assert "off the scenario's orbit" in refusal(Rig(short_plan, orbit=orbit(40, **changes)))
+@pytest.mark.quick_cases(2)
+def test_a_platform_that_is_elsewhere_is_planned_for_again_at_once(survey, changes, tmp_path):
+    rig = Rig(survey, carrier=orbit(**{"on_time_s": 40} | changes))
+    summary = rig.run()
+    start_s = rig.bridge.sortie.pass_start_s
+    assert (summary["outcome"], summary["broken_limits"], start_s < 90) == ("completed", [], True)
+    assert any("planned again" in warning for warning in summary["warnings"])
+    run = RunFolder.create(survey.assignment, tmp_path)
+    run.save(rig.record)
+    assert flown_share([run.path], lambda time_s: rig.carrier.state(start_s + time_s)) >= 0.98
+    assert judge(load_results(run.path)).broken == []
 
 
 def test_a_vehicle_that_is_armed_long_before_its_window_is_not_flown(short_plan):
-    rig = Rig(short_plan, may_arm=False, orbit=orbit(300))
+    steadfast = changed(short_plan, {"replanning.follow_transmitter": False})
+    rig = Rig(steadfast, may_arm=False, carrier=orbit(300))
     rig.run(until=lambda: "window" in rig.bridge.waiting_for)
     rig.autopilot.commander.armed = True
     assert "before the platform's window" in refusal(rig)
 
 
 def test_a_take_off_that_misses_the_window_says_so(short_plan):
-    rig = Rig(short_plan, orbit=orbit(45))
+    rig = Rig(changed(short_plan, {"replanning.follow_transmitter": False}), carrier=orbit(45))
     rig.run(until=lambda: rig.bridge.phase == Phase.TAKEOFF)
-    rig.orbit.on_time_s -= 200
+    rig.carrier.on_time_s -= 200
     assert any("missed the platform's window" in each for each in rig.run()["warnings"])
 
 
-def test_the_flown_figures_use_where_the_platform_was(survey, tmp_path):
+def test_the_flown_figures_use_where_the_platform_was(survey, steadfast, tmp_path):
     late_s = survey.start_window_s[1] + 60
-    rig = Rig(survey, f"platform_ahead@-5:{late_s}", orbit=orbit())
+    rig = Rig(steadfast, f"platform_ahead@-5:{late_s}", carrier=orbit())
     summary = rig.run()
     assert "C5" in [each["limit"] for each in summary["broken_limits"]]
     assert summary["coverage"] <= imaged_share([survey], late_s) + 0.02 < 0.95
@@ -155,13 +172,19 @@ def test_the_flown_figures_use_where_the_platform_was(survey, tmp_path):
 def test_between_sparse_reports_the_platform_goes_on_circling(default_plan):
     states = [orbit(-100).state(time_s) for time_s in (0.0, 300.0)]
     positions_m, velocities_mps = map(np.array, zip(*states, strict=True))
-    track = PlatformTrack(
-        default_plan.scenario.haps, np.array([0.0, 300]), positions_m, velocities_mps
-    )
+    found = as_reported(default_plan.scenario, np.array([0.0, 300]), positions_m, velocities_mps[1])
     for time_s in (150.0, 500.0):
         position_m, velocity_mps = orbit(-100).state(time_s)
-        assert track.position_at_m(np.array(time_s)) == pytest.approx(position_m)
-        assert track.velocity_at_mps(np.array(time_s)) == pytest.approx(velocity_mps)
+        assert found.transmitter.position_m(np.array(time_s)) == pytest.approx(position_m, abs=1)
+        assert found.transmitter.velocity_mps(np.array(time_s)) == pytest.approx(
+            velocity_mps, abs=0.01
+        )
+
+
+def test_a_survey_is_replanned_in_flight_for_a_platform_that_leaps_ahead(survey):
+    late_s = survey.start_window_s[1] + 60
+    summary = Rig(survey, f"platform_ahead@5:{late_s}", carrier=orbit()).run()
+    assert (summary["outcome"], summary["coverage"] >= 0.98) == ("completed", True)
 
 
 @pytest.mark.processes

@@ -74,9 +74,7 @@ class _Looks:
         near_rad, far_rad = np.arctan(reaches[[0, -1]])
         self._reaches = np.tan(np.linspace(near_rad, far_rad, _RAYS))
         self.causes = np.zeros(len(points_m), int)  # in `_CAUSES`
-        self.use = np.full(
-            len(points_m), np.inf
-        )  # of the limits on the image, by the best look so far
+        self.use = np.full(len(points_m), np.inf)  # of the image's limits, by the best look so far
 
     def run(self) -> Any:
         """Try look after look, and return the rows of the samples that none can image."""
