@@ -9,7 +9,7 @@ import math
 import casadi as ca
 import numpy as np
 
-from isarac_planner.model import geometry, link, power_model, radar, transmitter
+from isarac_planner.model import geometry, link, power_model, radar
 from isarac_planner.model.assignment import Start
 from isarac_planner.model.path import Path
 from isarac_planner.planning.acceptance import Candidate
@@ -47,13 +47,13 @@ class Peer:
         turn = heading - _previous(heading, np.array([_heading_rad(start)]))
 
         nadir_m, reach = (
-            transmitter.nadir_m(haps, guess.time_s),
+            guess.assignment.world.transmitter.nadir_m(guess.time_s),
             geometry.beam_reach(scenario.radar),
         )
         range_m2 = (x + reach * z * ca.sin(heading) - nadir_m[:, 0]) ** 2
         range_m2 += (y - reach * z * ca.cos(heading) - nadir_m[:, 1]) ** 2
         spread = 1 + range_m2 / haps.altitude_m**2
-        snr = power * float(link.link_snr_per_w(scenario, np.zeros(1))[0]) / spread
+        snr = power * float(link.link_snr_per_w(scenario, np.array(haps.altitude_m))) / spread
         slant = z / math.cos(math.radians(scenario.radar.look_angle_deg))
         snr_per_w = radar.paper_snr_at_unit_ranges_per_w(scenario) / (haps.altitude_m * slant) ** 2
         floor_w = 10 ** (scenario.radar.min_snr_db / 10) / snr_per_w * spread  # eq. (17)

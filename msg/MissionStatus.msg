@@ -5,9 +5,6 @@ std_msgs/Header header
 # connecting, preflight, arming, takeoff, run_in, pass, return, landing, handover or done
 string phase
 string waiting_for                  # before the take-off, what holds it up
-float64 wait_s                      # how long it would wait for the transmitter to come round
-bool needs_plan                     # it waits for a new plan, as no wait would bring the transmitter
-float64 utc_offset_s                # UTC by the autopilot, less the stamp; NaN if it has not said
 
 builtin_interfaces/Time pass_start  # zero until the run-in begins
 int32 trajectory_id                 # the newest Trajectory accepted; -1 for none

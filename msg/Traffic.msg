@@ -6,7 +6,6 @@ geometry_msgs/Point position        # m, ENU; NaN while it is not known
 geometry_msgs/Vector3 velocity      # m/s, ENU
 string phase                        # as in MissionStatus
 builtin_interfaces/Time pass_start  # zero until the run-in begins
-float64 utc_offset_s                # as in MissionStatus
 bool is_ready                       # it has passed preflight, and waits only for its time
 bool is_aloft
 bool is_stray                       # it is outside its own space

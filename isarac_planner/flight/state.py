@@ -180,7 +180,7 @@ class Status:
     time_s: float = 0.0
     phase: Phase = Phase.CONNECTING
     waiting_for: str = ""
-    wait_s: float = 0.0
+    wait_s: float = 0.0  # this and the next two are in Timing.msg
     needs_plan: bool = False
     utc_offset_s: float | None = None
     pass_start_s: float | None = None
@@ -227,7 +227,6 @@ class Traffic:
     velocity_mps: Array | None = None
     phase: Phase = Phase.CONNECTING
     pass_start_s: float | None = None
-    utc_offset_s: float | None = None
     is_ready: bool = False
     is_aloft: bool = False
     is_stray: bool = False

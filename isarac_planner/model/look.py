@@ -147,11 +147,16 @@ class Look:
 
     def _range_m(self, settings: Radar, doppler: _Vector) -> Array:
         """Return the range resolution, where the Doppler changes along `doppler`."""
-        across = np.abs(self._upright(_cross(self._bisector, doppler)))
-        across = across / self._length_along_ground(doppler) - self._error_rad
-        gradient = self._length_along_ground(self._bisector) - self._error_rad
-        gradient = np.minimum(gradient, across / _LEAST_CROSSING)
-        gradient = gradient * (across * radar.LARGEST_CELL > 1)  # the map leaves the rest out
+        normal = _cross(self._bisector, doppler)
+        across = np.abs(self._upright(normal)) / self._length_along_ground(doppler)
+        gradient = self._length_along_ground(self._bisector)
+        crossing = across / gradient
+        if self.slope is not None:  # the antennas' own skew counts here, and not a slope's
+            level = np.hypot(*self._bisector[:2]) * np.hypot(*doppler[:2])
+            crossing = np.maximum(crossing, np.abs(normal[2]) / np.maximum(level, _LEAST_GRADIENT))
+        error = self._error_rad
+        gradient = np.minimum(gradient - error, (gradient * crossing - error) / _LEAST_CROSSING)
+        gradient = gradient * ((across - error) * radar.LARGEST_CELL > 1)  # as the map has it
         cell_m = radar.LIGHT_SPEED_MPS / settings.bandwidth_hz
         return cell_m / np.maximum(gradient, _LEAST_GRADIENT)
 

@@ -1,7 +1,7 @@
 """Converts between ROS messages and the flight logic's own types."""
 
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,6 @@ BODY_FRAME = "base_link"
 _FLIGHT_TEXTS = ("vehicle", "firmware", "connection", "return_route")
 _PLAIN_STATUS = (
     "waiting_for",
-    "wait_s",
-    "needs_plan",
     "trajectory_id",
     "mode",
     "armed",
@@ -134,7 +132,6 @@ def to_status(status: Status) -> Any:
         phase=status.phase.value,
         pass_start=to_stamp(status.pass_start_s or 0.0),
         battery_fraction=_or_nan(status.battery_fraction),
-        utc_offset_s=_or_nan(status.utc_offset_s),
         outcome=status.outcome.value if status.outcome else "",
         warnings=list(status.warnings),
         **{name: getattr(status, name) for name in _PLAIN_STATUS},
@@ -147,11 +144,28 @@ def from_status(message: Any) -> Status:
         phase=Phase(message.phase),
         pass_start_s=from_stamp(message.pass_start) or None,
         battery_fraction=_or_none(message.battery_fraction),
-        utc_offset_s=_or_none(message.utc_offset_s),
         outcome=Outcome(message.outcome) if message.outcome else None,
         warnings=tuple(message.warnings),
         **{name: getattr(message, name) for name in _PLAIN_STATUS},
     )
+
+
+def to_timing(status: Status) -> Any:
+    return msg.Timing(
+        header=header(status.time_s),
+        utc_offset_s=_or_nan(status.utc_offset_s),
+        trajectory_id=status.trajectory_id,
+        wait_s=status.wait_s,
+        needs_plan=status.needs_plan,
+    )
+
+
+def with_timing(status: Status, message: Any) -> Status:
+    """Return a status with a Timing's fields. The wait for another plan is left out."""
+    status = replace(status, utc_offset_s=_or_none(message.utc_offset_s))
+    if message.trajectory_id != status.trajectory_id:
+        return status
+    return replace(status, wait_s=message.wait_s, needs_plan=message.needs_plan)
 
 
 def to_record_command(command: RecordCommand, status: Status) -> Any:
@@ -246,7 +260,6 @@ def to_traffic(traffic: Traffic) -> Any:
         velocity=_filled(Vector3, "xyz", velocity_mps),
         phase=traffic.phase.value,
         pass_start=to_stamp(traffic.pass_start_s or 0.0),
-        utc_offset_s=_or_nan(traffic.utc_offset_s),
         **{name: getattr(traffic, name) for name in _PLAIN},
     )
 
@@ -259,7 +272,6 @@ def from_traffic(message: Any) -> Traffic:
         velocity_mps=_array(message.velocity) if is_known else None,
         phase=Phase(message.phase),
         pass_start_s=from_stamp(message.pass_start) or None,
-        utc_offset_s=_or_none(message.utc_offset_s),
         **{name: getattr(message, name) for name in _PLAIN},
     )
 

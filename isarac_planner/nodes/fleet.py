@@ -53,9 +53,11 @@ class FleetNode(MissionNode):
         self._aborts = [self.create_client(Trigger, f"{label}/abort") for label in labels.values()]
         self._clock_out = topics.CLOCK.publisher(self)
         self._power_out = topics.POWER_COMMAND.publisher(self)
+        self._timing_out = topics.TIMING.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
         for name, label in labels.items():
             topics.POWER_COMMAND.under(label).subscribe(self, partial(self._on_need, name))
+            topics.TIMING.under(label).subscribe(self, partial(self._on_timing, name))
         topics.TRAFFIC.subscribe(self, self._on_traffic)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
         topics.PLATFORM.subscribe(
@@ -124,7 +126,11 @@ class FleetNode(MissionNode):
         status = Status(
             logic.clock.now_s, phase, utc_offset_s=logic.utc_offset_s, pass_start_s=logic.zero_s
         )
+        self._timing_out.publish(convert.to_timing(status))
         self._status_out.publish(convert.to_status(status))
+
+    def _on_timing(self, name: str, message: Any) -> None:
+        self._logic.hear_utc(name, convert.with_timing(Status(), message).utc_offset_s)
 
     def _save(self) -> None:
         logic = self._logic

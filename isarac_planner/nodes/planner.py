@@ -50,6 +50,8 @@ class Planner(MissionNode):
         self._status_out = topics.PLANNER_STATUS.publisher(self)
         self._report_out = topics.REPLAN_REPORT.publisher(self)
         topics.ODOMETRY.subscribe(self, self._on_odometry)
+        self._timing = convert.to_timing(self._logic.status)
+        topics.TIMING.subscribe(self, self._on_timing)
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         topics.PAYLOAD_STATUS.subscribe(self, self._on_payload)
         topics.PLATFORM.subscribe(self, self._on_platform)
@@ -143,7 +145,11 @@ class Planner(MissionNode):
             self.tell(f"replan {attempt.result} ({attempt.cause}) {attempt.detail}")
 
     def _on_mission(self, message: Any) -> None:
-        self._logic.hear_status(convert.from_status(message), time.monotonic())
+        status = convert.with_timing(convert.from_status(message), self._timing)
+        self._logic.hear_status(status, time.monotonic())
+
+    def _on_timing(self, message: Any) -> None:
+        self._timing = message
 
     def _on_order(self, message: Any) -> None:
         self._logic.hear_order(convert.from_order(message))

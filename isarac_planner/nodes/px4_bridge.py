@@ -84,6 +84,7 @@ class Px4Bridge(MissionNode):
         if isinstance(self._bridge, MemberBridge):
             self._fleet_topics = MemberTopics(self, fleet, self._bridge, self._jobs.put)
         self._info_out = topics.FLIGHT_INFO.publisher(self)
+        self._timing_out = topics.TIMING.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
         self._gauges_out = topics.GAUGES.publisher(self)
         self._tlog_out = topics.MAVLINK_LOG.publisher(self)
@@ -168,6 +169,7 @@ class Px4Bridge(MissionNode):
             self._status_wall_s = time.monotonic()
             self._flush_tlog()
             self._publish_info()
+            self._timing_out.publish(convert.to_timing(self._shown))
             self._status_out.publish(convert.to_status(self._shown))
             gauges = bridge.gauges(self._status_wall_s)
             self._gauges_out.publish(convert.to_gauges(gauges, bridge.now_s))

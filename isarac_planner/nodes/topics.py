@@ -67,6 +67,7 @@ BATTERY = Topic("battery", BatteryState)
 FIX = Topic("fix", NavSatFix)
 FLIGHT_INFO = Topic("flight_info", msg.FlightInfo, latched=1)
 MISSION_STATUS = Topic("mission_status", msg.MissionStatus, latched=1)
+TIMING = Topic("timing", msg.Timing, latched=1)
 GAUGES = Topic("gauges", msg.Gauges)
 MAVLINK_LOG = Topic("mavlink_log", msg.MavlinkLog, latched=500)
 TRAJECTORY = Topic("trajectory", msg.Trajectory, latched=1)
@@ -84,6 +85,7 @@ TRAFFIC = Topic("traffic", msg.Traffic)  # in the fleet's namespace
 RECORDED = (
     ODOMETRY,
     MISSION_STATUS,
+    TIMING,
     TRAJECTORY,
     PATH,
     PLAN,

@@ -82,7 +82,6 @@ class MemberBridge(Bridge):
             name=self._name,
             phase=self.phase,
             pass_start_s=sortie.pass_start_s,
-            utc_offset_s=self._client.telemetry.utc_offset_s,
             is_ready=self._is_ready,
             has_dropped_out=sortie.outcome not in (None, Outcome.COMPLETED),
             too_close_to=self._conflict.other.name if self._conflict else "",

@@ -54,6 +54,7 @@ class HapsPayload(MissionNode):
         self._faults = [Fault.parse(text) for text in faults.split()]
         self._carrier = carrier_of(self.scenario)
         self._carrier.inject(self._faults, None)
+        topics.TIMING.subscribe(self, self._on_timing)
         topics.MISSION_STATUS.subscribe(self, self._on_mission)
         self.every(0.1, self._watch)
         # Shows that the payload is alive even while the autopilot's clock stands still.
@@ -96,7 +97,9 @@ class HapsPayload(MissionNode):
         if start_s := convert.from_stamp(message.pass_start):
             self._payload.inject(self._faults, start_s)
             self._carrier.inject(self._faults, start_s)
-        elif self._carrier.on_time_s is None and not math.isnan(message.utc_offset_s):
+
+    def _on_timing(self, message: Any) -> None:
+        if self._carrier.on_time_s is None and not math.isnan(message.utc_offset_s):
             now_s = convert.from_stamp(message.header.stamp)
             if (late_s := late_by_utc_s(self.scenario, now_s + message.utc_offset_s)) is not None:
                 self._carrier.on_time_s = now_s - late_s

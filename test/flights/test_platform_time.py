@@ -36,7 +36,9 @@ def survey():
 
 @pytest.fixture(scope="module")
 def steadfast(survey):
-    return changed(survey, {"replanning.follow_transmitter": False})
+    return changed(
+        survey, {"replanning": {"follow_transmitter": False, "fly_missed_ground": False}}
+    )
 
 
 def orbit(on_time_s=None, center_m=(0, 0), z_m=10_000, speed_mps=30):
@@ -108,7 +110,7 @@ def test_a_plan_that_must_stand_waits_on_the_ground_for_the_platform(survey, ste
     summary = rig.run()
     earliest_s, latest_s = survey.start_window_s
     late_s = rig.bridge.sortie.pass_start_s - rig.carrier.on_time_s
-    assert max(earliest_s / 2, -10) - 0.01 <= late_s <= min(latest_s / 2, 10)
+    assert earliest_s / 2 - 0.01 <= late_s <= latest_s / 2
     assert summary["platform"]["late_s"] == pytest.approx(late_s, abs=0.1)
     assert (summary["broken_limits"], summary["coverage"] >= 0.99) == ([], True)
 

@@ -43,7 +43,8 @@ def test_a_balloon_4_m_downwind_is_flown_under_as_planned(tmp_path):
     first = plan(load_scenario(MAST, {"haps.mount": "tether", "haps.above_ground_m": 150}))
     rig = Rig(first, carrier=resting(134, -130, 150))
     summary = rig.run()
-    assert (summary["outcome"], summary["warnings"], rig.record.attempts) == ("completed", [], [])
+    assert (summary["outcome"], len(rig.record.plans), rig.record.attempts) == ("completed", 1, [])
+    assert rig.record.plans[0].scenario.haps.expected is None
     assert share_under(rig, first, tmp_path) >= 0.99
 
 
@@ -107,6 +108,7 @@ def test_a_survey_follows_a_platform_that_leaves_its_forecast(tmp_path):
 def test_the_map_holds_the_ground_that_the_plan_counts(bandwidth_hz):
     pytest.importorskip("numba", reason="the extra `image` is not installed")
     keys = {"radar.bandwidth_hz": bandwidth_hz, "uav.max_altitude_m": 120}
+    keys |= {"haps.position_m": [130, -250], "haps.above_ground_m": 150, "haps.mount": "tether"}
     found = plan(
         load_scenario(MAST, keys | {"survey.area": [[30, 20], [70, 20], [70, 99], [30, 99]]})
     )

@@ -49,7 +49,9 @@ def test_the_planned_rate_fails_with_the_stated_probability(config, k_db, outage
     range_m, k = solved.path.ground_range_m, 10 ** (k_db / 10)
     scatter = np.random.default_rng(5).standard_normal((2, 20_000, len(range_m)))
     h = np.sqrt(k / (k + 1)) + (scatter[0] + 1j * scatter[1]) / np.sqrt(2 * (k + 1))
-    unfaded_snr = solved.power_w * link.link_snr_per_w(load_scenario(file, short), range_m)
+    unfaded_snr = solved.power_w * link.link_snr_per_w(
+        load_scenario(file, short), np.hypot(range_m, solved.scenario.haps.altitude_m)
+    )
     carried_bps = solved.scenario.link.bandwidth_hz * np.log2(1 + unfaded_snr * abs(h) ** 2)
     planned_bps = solved.path.user_rates_bps(solved.power_w)[:, 0]
     assert planned_bps.sum() == pytest.approx(solved.sum_rate_bps)

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from isarac_planner.installation import share_path
-from isarac_planner.model import radar, transmitter
+from isarac_planner.model import radar
 from isarac_planner.model.image_quality import resolution_warnings, true_along_m
 from isarac_planner.model.look import Look
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
+from oracles.survey import on_orbit
 
 
 def test_in_one_plane_it_is_the_papers():
@@ -44,7 +45,7 @@ def test_it_is_the_gradient_of_delay_and_doppler_on_the_ground(default_plan):
 
     def two_legs_m(offset_m, later_s):
         point_m = np.r_[path.beam_center_m[row] + offset_m, 0]
-        haps_m = np.r_[transmitter.nadir_m(scenario.haps, np.array(time_s + later_s)), 10_000]
+        haps_m = on_orbit(scenario.haps, time_s + later_s)[0]
         uav_m = path.position_m[row] + later_s * path.velocity_mps[row]
         return np.linalg.norm(haps_m - point_m) + np.linalg.norm(uav_m - point_m)
 

@@ -30,7 +30,7 @@ def pairs(last, size):
         return (slope * change).sum(axis=1)
 
     def log_rate(path, watts):
-        return np.log1p(watts * link.link_snr_per_w(path.scenario, path.ground_range_m))
+        return np.log1p(watts * link.link_snr_per_w(path.scenario, path.transmit_range_m))
 
     level, loss = (
         linearisation.LevelPower.of(last),

@@ -46,6 +46,8 @@ LINEAR = [
 @pytest.mark.parametrize("constraint", LINEAR, ids=lambda each: each.name)
 def test_a_constraints_linear_form_touches_its_true_value(default_plan, constraint, model):
     keys = {"radar.resolution_model": model, "radar.range_resolution_m": 2.1}
+    if constraint.name == "transmit_beam":
+        keys["haps.beamwidth_deg"] = 1
     last = changed(default_plan, keys).path
     units = Scales.of(last)
     bounds = constraint.linearise(last, StepContext(units, backoff=0.0))

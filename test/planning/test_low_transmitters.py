@@ -20,7 +20,7 @@ from oracles.survey import imaged_share
 from support import ROOT
 from support.hills import bump, model_file, scenario_on
 from support.imaging import straight
-from support.rig import changed
+from support.rig import changed, params_file
 
 MAST = ROOT / "config" / "mast_survey.yaml"
 RIDGE = bump(100, -60, 45, 25)
@@ -51,16 +51,20 @@ def test_a_sortie_and_its_export_keep_clear_of_the_transmitter(isarac, mount, he
     assert sortie_line(found).distance(place) >= clear_m
     assert imaged_share([found], state=at_rest(130, -25, height_m)) >= found.survey.coverage - 0.01
     save_plan(found, "plan.json")
-    assert isarac("export", "plan.json", "-o", "m.plan")[0] == 0
+    holding = params_file(**advised_settings(found))
+    assert isarac("export", "plan.json", "-o", "m.plan", "--px4-params", holding)[0] == 0
     assert shapely.LineString(corners_m(Path("m.plan"))[:, :2]).distance(place) >= clear_m
     assert '"inclusion": false' in Path("m.plan").read_text()  # so that PX4's fence has it too
 
 
 def test_a_tether_is_kept_clear_of_as_it_leans_downwind():
-    found = plan(under("tether", [130, -90], 150, site__wind_mps=[0, 6]))
-    lean_rad = math.atan(0.012 * 6**2)  # as the simulator leans it
-    tether = shapely.LineString([(130, -90), (130, -90 + 120 * math.tan(lean_rad))])
-    assert sortie_line(found).distance(tether) >= 10
+    def distance_m(wind_mps):
+        found = plan(under("tether", [130, -120], 150, site__wind_mps=[0, wind_mps]))
+        gusted = 0.012 * (1.5 * 6) ** 2  # the tangent of the lean, as the simulator has it
+        tether = shapely.LineString([(130, -120), (130, -120 + 100 * gusted)])
+        return sortie_line(found).distance(tether)
+
+    assert distance_m(6) >= 10 > distance_m(0)
 
 
 def test_an_orbit_that_stands_still_and_low_is_taken_to_be_tethered():
@@ -100,7 +104,7 @@ def test_the_beam_weakens_a_users_link():
 
 
 def test_ground_outside_the_beam_is_refused_by_that_cause():
-    with pytest.raises(Infeasible, match="haps.beamwidth_deg"):
+    with pytest.raises(Infeasible, match="outside the transmitter's beam"):
         plan(under("mast", [130, -130], 30, haps__beamwidth_deg=12))
 
 
@@ -130,13 +134,13 @@ def test_at_5_mhz_the_survey_keeps_out_of_the_direct_signals_cells():
 
 
 def test_the_receivers_needs_match_a_hand_calculation():
-    """The direct signal has -94.8 dBW, the crops -94.3, the noise -118.2, and the reference 33 dB.
+    """By the radar equation, the direct signal has -94.8 dBW and the noise -118.2 dBW.
 
-    That is for 50 W, 100 m of height and 10.4 km to the platform, by the radar equation.
+    The crops give -94.3 dBW with a gain of 20 dBi, and 3.6 dB less with what the beam allows.
     """
-    found = straight(**{"uav.start_position_m": [0, 0, 100], "haps.speed_mps": 0})
+    found = straight(**{"uav.start_position_m": [0, 0, 30], "haps.speed_mps": 0})
     needs = ReceiverNeeds.of(found.path, found.power_w)
-    assert needs.direct_over_echo_db == pytest.approx(-0.5, abs=1)
+    assert needs.direct_over_echo_db == pytest.approx(-94.8 + 94.3 + 3.6, abs=0.6)
     assert needs.over_noise_db == pytest.approx(33.4, abs=0.5)
     assert (needs.bits, needs.recording_s, needs.bytes_per_s) == (9, 5, 2 * 4 * 150e6)
     assert needs.navigation_m == pytest.approx(0.15 / 16, rel=0.01)

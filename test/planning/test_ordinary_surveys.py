@@ -133,7 +133,7 @@ def test_ground_in_shadow_is_refused_without_a_search_and_drawn(isarac, tmp_path
         "haps.orbit_center_m": [0, 30_000],
     }
     status, output = isarac("plan", *(f"--set={key}={value}" for key, value in keys.items()))
-    assert (status, "hides the platform" in " ".join(output.split())) == (3, True)
+    assert (status, "hides the transmitter" in " ".join(output.split())) == (3, True)
     assert Path("plan_missed.html").is_file()
 
 

@@ -100,12 +100,11 @@ class Coordinator:
             self._tell(f"{entry.name} was too close to {traffic.too_close_to}.")
         entry.hear(traffic, wall_s)
         self.clock.observe(entry.name, traffic.time_s)
-        if (
-            self.utc_offset_s is None
-            and traffic.utc_offset_s
-            and entry.name in self.clock.offsets_s
-        ):
-            self.utc_offset_s = traffic.utc_offset_s - self.clock.offsets_s[entry.name]
+
+    def hear_utc(self, name: str, offset_s: float | None) -> None:
+        """Take UTC less a vehicle's own time, if its autopilot knows that."""
+        if self.utc_offset_s is None and offset_s and name in self.clock.offsets_s:
+            self.utc_offset_s = offset_s - self.clock.offsets_s[name]
         self.timing.read_clock(self.clock.now_s, self.utc_offset_s)
 
     def hear_need(self, name: str, need: PowerSchedule, wall_s: float) -> None:

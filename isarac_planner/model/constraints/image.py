@@ -255,8 +255,8 @@ class _NearRange(_Floor):
     def advice(self, scenario: Scenario, factor: float) -> str:
         bandwidth_hz = rounded_up(factor * scenario.radar.bandwidth_hz)
         return (
-            f"Raise {self.key} to {bandwidth_hz}, or let the aircraft look from further away, "
-            "with the transmitter behind it."
+            f"Raise {self.key} to {bandwidth_hz}, or let the aircraft look from further away, with "
+            "the transmitter behind it: raise uav.max_altitude_m or radar.look_angle_deg."
         )
 
 

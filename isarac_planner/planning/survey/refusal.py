@@ -136,7 +136,8 @@ def _cause_in_words(assignment: Assignment, unseen: Unseen) -> tuple[str, tuple[
         words = f"a leg for {place} would meet a void or the edge of site.terrain."
         return f"{words} Give it a whole model or a further tile.", (KNOWN_GROUND.key,)
     if cause is NEAR_RANGE:
-        words = f"every echo from {place} comes too soon after the direct signal."
+        words = f"the nearest echo of any swath over {place} comes too soon"
+        words += " after the direct signal."
         return f"{words} {NEAR_RANGE.advice(assignment.scenario, unseen.factor)}", (cause.key,)
     if cause is TRANSMIT_BEAM:
         words = f"{place} lies outside the transmitter's beam."
