@@ -26,7 +26,6 @@ from isarac_planner.errors import PlanningError
 from isarac_planner.planning import load_plan, plan
 from isarac_planner.scenario import load_scenario
 from isarac_sim.carrier import Carrier
-from isarac_sim.globe import Globe
 from support.rig import Rig
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -99,15 +98,16 @@ def under_track(file: Path, start_s: float) -> tuple[float, str]:
     rows = [[datetime.fromisoformat(time[:19] + "Z").timestamp(), *place] for time, *place in rows]
     rows = np.unique(np.array(rows, float), axis=0)
     rows[:, 0] -= rows[0, 0] + start_s
-    past = rows[(rows[:, 0] >= -PAST_S) & (rows[:, 0] <= 0)]
-    latitude, longitude, height_m = past[:, 1:].mean(axis=0)
-    origin = [latitude + aside * height_m / 111_000, longitude, 0]
-    truth_m = pymap3d.geodetic2enu(*rows[:, 1:].T, *origin)
+    is_past = (rows[:, 0] >= -PAST_S) & (rows[:, 0] <= 0)
+    latitude, longitude, height_m = rows[is_past, 1:].mean(axis=0)
+    site = latitude + aside * height_m / 111_000, longitude, 0
+    truth_m = pymap3d.geodetic2enu(*rows[:, 1:].T, *site)
     with tempfile.TemporaryDirectory() as folder:
-        known = Path(folder, "past.csv")
-        header = "time_s,latitude_deg,longitude_deg,height_m"
-        np.savetxt(known, past, "%.7f", ",", header=header, comments="")
-        keys = {"site.origin": origin, "haps.track": str(known), "haps.forecast": True}
+        known, past = Path(folder, "past.csv"), np.column_stack([rows[:, 0], *truth_m])[is_past]
+        np.savetxt(known, past, "%.1f", ",", header="time_s,east_m,north_m,up_m", comments="")
+        keys = {"haps.track": str(known), "haps.forecast": True}
+        # The users need as much from a transmitter that is higher than the 10 km of the example.
+        keys["haps.transmit_gain_dbi"] = 20 + max(20 * np.log10(height_m / 10_000), 0)
         scenario = load_scenario(CONFIG / "flood_survey.yaml", keys | {"haps.track_start_s": 0})
     try:
         first = plan(scenario)
@@ -115,10 +115,10 @@ def under_track(file: Path, start_s: float) -> tuple[float, str]:
         return 0.0, f"refused: {error}"
     # The track goes on from the last fix that the plan knows, so the pass begins late.
     carrier = Carrier(lambda time_s: [np.interp(time_s, rows[:, 0], it) for it in truth_m], 0.0)
-    rig = Rig(first, carrier=carrier, globe=Globe(*origin))
+    rig = Rig(first, carrier=carrier, parameters={"BAT1_CAPACITY": 5000.0})
     summary = rig.run(limit_s=3000)
     words = f"{summary['outcome']} after {rig.wall_s:.0f} s and {len(rig.record.attempts)} replans"
-    return summary["coverage"] or 0.0, f"{words}; {summary['reason']}"
+    return summary.get("coverage", 0.0), f"{words}; {summary['reason']}"
 
 
 def main() -> None:

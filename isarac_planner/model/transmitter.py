@@ -27,7 +27,7 @@ _SWAY_SHARE = 0.05  # of a tether's length
 _HALF_LEAN_MPS = 10.0  # the wind in which a balloon's drag equals its lift, so that it leans by 45°
 _STEEPEST_LEAN_RAD = math.radians(70)
 _TRACK_ERROR_SHARE = 0.01  # of the height; a forecast's own error counts up to the next share
-_FORECAST_ERROR_SHARE = 0.05
+_FORECAST_ERROR_SHARE = 0.12
 _ON_COURSE_SHARE = 0.02  # of the height, which turns the line of sight by about a degree
 _SAME_VELOCITY_S = 10.0  # a difference in velocity counts as the distance that it makes in this
 _SEARCH_S = 600.0  # either way along a course that does not repeat
@@ -281,12 +281,12 @@ def usual_error_m(haps: Haps, site: Site, motion: Circling | Logged) -> float:
         # Once the balloon has reported, its lean is known, and only its sway is left.
         lean = 0.0 if haps.expected else lean_rad(haps, math.hypot(*site.wind_mps))
         return height_m * (_SWAY_SHARE + 2 * math.sin(lean / 2))
+    ahead = motion.beyond if isinstance(motion, Logged) else motion
+    is_forecast = haps.forecast or haps.expected
+    strayed_m = ahead.error_m if isinstance(ahead, Circling) and is_forecast else 0.0
+    strayed_m = min(strayed_m, _FORECAST_ERROR_SHARE * height_m)
     if haps.has_orbit and not haps.mount and motion.period_s < math.inf:
-        return 0.0  # the paper's platform holds its orbit
+        return strayed_m  # the paper's platform holds its orbit
     if haps.stays_put:
         return _ERRORS_M[haps.held_by]
-    ahead = motion.beyond if isinstance(motion, Logged) else motion
-    strayed_m = ahead.error_m if isinstance(ahead, Circling) else 0.0
-    strayed_m = min(strayed_m, _FORECAST_ERROR_SHARE * height_m)
-    is_forecast = haps.forecast or haps.expected
-    return max(_ERRORS_M["free"], _TRACK_ERROR_SHARE * height_m, strayed_m if is_forecast else 0.0)
+    return max(_ERRORS_M["free"], _TRACK_ERROR_SHARE * height_m, strayed_m)

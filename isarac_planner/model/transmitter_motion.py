@@ -23,7 +23,10 @@ _LEAST_FIXES = 5  # in a fit of a circle, and in each of its laps
 _SHORTEST_LAP_S = 20.0
 _LEAST_TURN_RAD = 0.5  # that the fixes must show of a circle
 _RATES = 120  # that are tried, to either side
-_BETTER = 0.3  # a circle must leave this share of a straight line's error, or less
+# The most of the simpler motion's error that a circle may leave, and then a drift. A pilot who
+# holds a station undoes each drift, so that must be plain to be believed.
+_CIRCLE_SHARE = 0.75
+_DRIFT_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +132,8 @@ class Logged:
 def forecast(time_s: Array, fixes_m: Array) -> Circling:
     """Return the motion that goes on from the last of some fixes, at its height.
 
-    It is the straight line that fits the recent fixes best, or the drifting circle if that fits far
-    better. With the rate of turn given, either fit is linear least squares, so rates are tried.
+    It is the straight line that fits the recent fixes best, or a circle that fits better, or one that
+    drifts. With the rate of turn given, each fit is linear least squares, so rates are tried.
     """
     age_s = time_s[-1] - time_s
     rows = np.flatnonzero(age_s <= max(_LONGEST_MEMORY_S, age_s[-2:][0]))[::-1]
@@ -142,20 +145,22 @@ def forecast(time_s: Array, fixes_m: Array) -> Circling:
     weights = np.sqrt(weights / weights.sum())
     places_m = weights * as_points(fixes_m[rows] - fixes_m[-1])
 
-    def fitted(rate_radps: float) -> Circling:
-        terms = [np.ones(len(rows)), -age_s, np.exp(-1j * rate_radps * age_s)]
+    def fitted(rate_radps: float, *, drifts: bool = True) -> Circling:
+        terms = [np.ones(len(rows)), -age_s * drifts, np.exp(-1j * rate_radps * age_s)]
         basis = (weights * np.array(terms[: 3 if rate_radps else 2], complex)).T
         found = np.linalg.lstsq(basis, places_m, rcond=None)[0]
         error_m = float(np.linalg.norm(basis @ found - places_m))
         _, drift_mps, arm_m = [*found.tolist(), 0j][:3]
-        return Circling(0j, 0.0, arm_m, rate_radps, drift_mps, error_m)
+        return Circling(0j, 0.0, arm_m, rate_radps, drift_mps * drifts, error_m)
 
-    best = line = fitted(0.0)
+    best = fitted(0.0)
     slowest_radps = _LEAST_TURN_RAD / age_s[-1]
     fastest_radps = math.tau / max(_LEAST_FIXES * float(np.median(np.diff(age_s))), _SHORTEST_LAP_S)
     if len(rows) >= _LEAST_FIXES and slowest_radps < fastest_radps:
         rates_radps = np.geomspace(slowest_radps, fastest_radps, _RATES)
-        circles = map(fitted, np.r_[rates_radps, -rates_radps].tolist())
-        circle = min(circles, key=lambda circle: circle.error_m)
-        best = circle if circle.error_m < _BETTER * line.error_m else line
+        for drifts in (False, True):
+            circles = (fitted(float(rate), drifts=drifts) for rate in [*rates_radps, *-rates_radps])
+            circle = min(circles, key=lambda circle: circle.error_m)
+            share = _DRIFT_SHARE if best.rate_radps else _CIRCLE_SHARE
+            best = circle if circle.error_m < share * best.error_m else best
     return best.later(-float(time_s[-1])).through(float(time_s[-1]), fixes_m[-1])

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from isarac_planner.errors import Infeasible
+from isarac_planner.flight.control.failsafe_checks import advised_settings
 from isarac_planner.model.beam import Beam, peak_gain_dbi
 from isarac_planner.model.receiver import ReceiverNeeds
 from isarac_planner.planning import plan, save_plan
@@ -51,7 +52,7 @@ def test_a_sortie_and_its_export_keep_clear_of_the_transmitter(isarac, mount, he
     assert sortie_line(found).distance(place) >= clear_m
     assert imaged_share([found], state=at_rest(130, -25, height_m)) >= found.survey.coverage - 0.01
     save_plan(found, "plan.json")
-    holding = params_file(**advised_settings(found))
+    holding = params_file(**advised_settings(Airways(found.assignment), Track.of(found)))
     assert isarac("export", "plan.json", "-o", "m.plan", "--px4-params", holding)[0] == 0
     assert shapely.LineString(corners_m(Path("m.plan"))[:, :2]).distance(place) >= clear_m
     assert '"inclusion": false' in Path("m.plan").read_text()  # so that PX4's fence has it too

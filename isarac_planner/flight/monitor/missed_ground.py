@@ -40,8 +40,11 @@ class MissedGround:
         self._yaw.add_motion(observed.time_s, observed)
         self._meter.add(report.time_s, np.array([report.energy_used_j]))
 
-    def worth_flying(self, in_force: Path, *, is_last_chance: bool) -> Any | None:
-        """Return the missed ground once a disturbance is over, if there is enough of it."""
+    def worth_flying(self, in_force: Path, plan: Plan, *, is_last_chance: bool) -> Any | None:
+        """Return the missed ground once a disturbance is over, if there is enough of it.
+
+        What the newest `plan` is still to image counts, whatever the transmitter's forecast says.
+        """
         count = self._count
         if (count - self._judged) * in_force.slot_s < _LOOK_EVERY_S:
             return None
@@ -52,7 +55,11 @@ class MissedGround:
         if not self.is_suspect or (has_fault and not is_last_chance):
             return None
         self.is_suspect = False
-        return self._missed(coverage.imaged_ground(path, power_w), self._owed())
+        imaged = coverage.imaged_ground(path, power_w)
+        if in_force.assignment.world.transmitter.is_reported:
+            row = min(max(count - plan.start.slot, 0), len(plan.path) - 1)
+            imaged |= coverage.imaged_ground(plan.path.after(row), plan.power_w[row:])
+        return self._missed(imaged, self._owed())
 
     def left_after(self, in_force: Path, until: int) -> tuple[Any, float] | None:
         """Return the ground that a pass of `until` slots leaves, and the share of it to image.

@@ -35,6 +35,7 @@ _STEPS_ALLOWED = 4  # a warm start passes the check within about this many conve
 _UNTIMED_STEP_S = 0.1  # a survey is planned without convex steps
 _DELIVERY_S = 0.3  # kept back for the trajectory to reach the bridge
 _REST_S = 2.0  # after a replan, for the setpoint to settle on it
+_FOLLOW_REST_S = 8.0  # after a survey could not be planned anew, for the transmitter to move on
 _RETRIES = 2  # after a failed or late replan, even if the error has died away meanwhile
 _MIN_LEFT_S = 2.0  # a shorter stretch is not worth a replan
 _ABOVE_CHEAPEST = 1.01  # times the cheapest flight, which no real path quite reaches
@@ -124,7 +125,7 @@ class PassMonitor:
         self._observed: Motion | None = None
         self._request: Request | None = None
         self._offered: Plan | None = None
-        self._on_track_s = self._rest_until_s = 0.0
+        self._on_track_s = self._rest_until_s = self._follow_after_s = 0.0
         self._setbacks = 0
         self._unanswered: str | None = None
         self.charge: float | None = None  # of the battery, as the bridge last said
@@ -161,7 +162,7 @@ class PassMonitor:
         if cause:
             self._request = self._ask(cause, observed, report, clock_rate)
         elif self._on_track_s == now_s:
-            if outlook:
+            if outlook and now_s >= self._follow_after_s:
                 self._request = self._ask_for_rest(outlook, now_s, report, clock_rate)
             self._request = self._request or self._ask_for_visit(now_s, report, clock_rate)
         return schedule, self._request
@@ -247,9 +248,11 @@ class PassMonitor:
             self._grants = [grant for grant in self._grants if grant is not request.grant]
         if result == ReplanResult.ADOPTED:
             self._rest_until_s = takeover_s + _REST_S
+            if request.missed and request.missed.until is not None:  # it replaced the visits
+                self._visits = 0
         elif request.missed:  # the plan in force is as good as it was
             if request.missed.until is not None:
-                self._rest_until_s = self._observed.time_s + _REST_S
+                self._follow_after_s = self._observed.time_s + _FOLLOW_REST_S
             if self._missed and not request.grant:
                 self._missed.is_suspect |= result != ReplanResult.FAILED
         elif result != ReplanResult.OUTDATED:  # try again later, and with more time
@@ -364,7 +367,7 @@ class PassMonitor:
         if grant := self._grants.pop(0) if self._grants else None:
             ground = grant.ground.shape()
         elif missed and (
-            ground := missed.worth_flying(path, is_last_chance=left_s < _LAST_CHANCE_S)
+            ground := missed.worth_flying(path, self.reference.plan, is_last_chance=left_s < _LAST_CHANCE_S)
         ):
             self._visits += 1
         else:
