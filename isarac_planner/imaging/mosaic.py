@@ -24,6 +24,7 @@ class Target:
 
     aperture: Aperture
     response: quality.Response
+    bow_per_m: Array  # as `Dwell.bow_per_m` gives it
 
     def figures(self) -> dict[str, Any]:
         """Return what image.json holds of the target."""
@@ -35,7 +36,9 @@ class Target:
             "predicted_snr_db": aperture.predicted_snr_db,
             "position_error_m": response.position_error_m,
             "position_error_cells": response.position_error_cells,
-            **quality.cut_figures(response.range, response.azimuth, aperture.cells_per_m),
+            **quality.cut_figures(
+                response.range, response.azimuth, aperture.cells_per_m, self.bow_per_m
+            ),
         }
 
 
@@ -83,5 +86,7 @@ class Mosaic:
                 ground.tangent_points_m(aperture.center_m, places_m)
             )
 
-        target, noise = map(power_of, self.simulation.lone_target(index))
-        return Target(aperture, quality.measure_response(target, noise, aperture.cells_per_m))
+        target, noise = self.simulation.lone_target(index)
+        response = quality.measure_response(power_of(target), power_of(noise), aperture.cells_per_m)
+        bow_per_m = target.bow_per_m(target.center_m[None], ground.slope(aperture.center_m[None]))
+        return Target(aperture, response, bow_per_m)

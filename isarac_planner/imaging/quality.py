@@ -69,12 +69,17 @@ def response_cuts(power_at: _Power, peak_m: Array, cells_per_m: Array) -> tuple[
     return _cut(cells * range_m, range_power), _cut(cells * azimuth_m, azimuth_power)
 
 
-def cut_figures(range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array) -> dict[str, Any]:
+def cut_figures(
+    range_cut: Cut, azimuth_cut: Cut, cells_per_m: Array, bow_per_m: Array
+) -> dict[str, Any]:
     """Return what image.json holds of a target's two cuts."""
     cuts = {"range": range_cut, "azimuth": azimuth_cut}
     cells_m = cell_sizes_m(cells_per_m)
+    # The bow adds 4/45 of its square to the band's variance of 1/12, which sharpens a narrow band.
+    sharpening = math.sqrt(1 + 16 / 15 * (bow_per_m @ cell_steps_m(cells_per_m)[0]) ** 2)
     figures: dict[str, Any] = {}
-    for (axis, cut), predicted_m in zip(cuts.items(), cells_m.tolist(), strict=True):
+    predictions_m = (cells_m / [sharpening, 1]).tolist()
+    for (axis, cut), predicted_m in zip(cuts.items(), predictions_m, strict=True):
         figures[f"{axis}_resolution_m"] = cut.resolution_m
         figures[f"predicted_{axis}_resolution_m"] = predicted_m
         figures[f"{axis}_width_m"] = cut.resolution_m and cut.resolution_m * _SINC_WIDTH

@@ -162,14 +162,22 @@ class Dwell:
 
         Each has a column for range and one for azimuth: cells for each metre east and north.
         """
-        ends = self.ends
-        first, middle, last = (
-            _path_gradient(points_m, slope, transmitter_m, receiver_m)
-            for transmitter_m, receiver_m in zip(ends.transmitter_m, ends.receiver_m, strict=True)
-        )
+        first, middle, last = self._path_gradients(points_m, slope)
         swept = (last - first) * self.count / (self.count - 1)
         gradients_hz = np.array([middle.T * self.bandwidth_hz, swept.T * self.carrier_hz]).T
         return gradients_hz / LIGHT_SPEED_MPS
+
+    def bow_per_m(self, point_m: Array, slope: Array) -> Array:
+        """Return how far the aperture's wavenumbers at a point (1, 3) bow from a straight line.
+
+        The result is in cells for each metre east and north.
+        """
+        first, middle, last = self._path_gradients(point_m, slope)
+        return (middle - (first + last) / 2)[0] * self.carrier_hz / LIGHT_SPEED_MPS
+
+    def _path_gradients(self, points_m: Array, slope: Array) -> list[Array]:
+        antennas_m = zip(self.ends.transmitter_m, self.ends.receiver_m, strict=True)
+        return [_path_gradient(points_m, slope, *pair_m) for pair_m in antennas_m]
 
     @property
     def center_axes(self) -> Array:

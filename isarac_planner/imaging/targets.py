@@ -75,7 +75,7 @@ def measure(
         "z_m": float(point_m[0, 2]),
         "peak_db": quality.to_db(peak_power * focuser.taper.peak_loss / unit_power),
         "snr_db": snr_db,
-        **quality.cut_figures(*cuts, axes),
+        **quality.cut_figures(*cuts, axes, dwell.bow_per_m(point_m, ground.slope(peak_m[None]))),
     }
     warnings = []
     is_outshone = max(cut.level_db.max() for cut in cuts) > 0.01

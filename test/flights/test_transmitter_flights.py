@@ -112,7 +112,11 @@ def test_the_map_holds_the_ground_that_the_plan_counts(bandwidth_hz):
     found = plan(
         load_scenario(MAST, keys | {"survey.area": [[30, 20], [70, 20], [70, 99], [30, 99]]})
     )
-    radar_map = formed(found, pixel_m=1.0).map
+    image = formed(found, pixel_m=1.0)
+    radar_map, figures = image.map, image.targets[3].figures()
+    if bandwidth_hz == 20e6:
+        predicted_m = figures["predicted_range_resolution_m"]
+        assert figures["range_resolution_m"] == pytest.approx(predicted_m, rel=0.02)
     east_m, north_m = (np.indices(radar_map.sigma0.shape)[::-1].T + 0.5 + radar_map.grid.corner_m).T
     is_inside = shapely.contains_xy(found.scenario.survey.area.shape(), east_m, north_m)
     mapped_m2 = np.isfinite(radar_map.sigma0[is_inside]).sum()

@@ -62,7 +62,7 @@ def test_a_tether_is_kept_clear_of_as_it_leans_downwind():
     def distance_m(wind_mps):
         found = plan(under("tether", [130, -120], 150, site__wind_mps=[0, wind_mps]))
         gusted = 0.012 * (1.5 * 6) ** 2  # the tangent of the lean, as the simulator has it
-        tether = shapely.LineString([(130, -120), (130, -120 + 100 * gusted)])
+        tether = shapely.LineString([(130, -120), (130, -120 + 105 * gusted)])
         return sortie_line(found).distance(tether)
 
     assert distance_m(6) >= 10 > distance_m(0)

@@ -3,6 +3,7 @@
 import ast
 import json
 
+import numpy as np
 import pytest
 import typer
 
@@ -79,6 +80,11 @@ def assert_same_plan(file, file_of_version_1):
         assert ([each[of_each[0]] for each in found] if of_each else found) == value
         if not of_each and key != "uav.energy_j":  # the choices are compared below
             scenario[section][name] = old["scenario"][section][name]
+    if window_s := old.pop("start_window_s", None):  # it now ends where the map would lose ground
+        assert (
+            window_s[0] <= new["start_window_s"][0] <= 0 <= new["start_window_s"][1] <= window_s[1]
+        )
+        assert np.ptp(new["start_window_s"]) >= 0.75 * np.ptp(window_s)
     chosen = old["scenario"]
     assert choices["slot_count"] * chosen["mission"]["slot_s"] == chosen["mission"]["duration_s"]
     assert_holds(choices["margins"], chosen["margins"])

@@ -367,7 +367,9 @@ class PassMonitor:
         if grant := self._grants.pop(0) if self._grants else None:
             ground = grant.ground.shape()
         elif missed and (
-            ground := missed.worth_flying(path, self.reference.plan, is_last_chance=left_s < _LAST_CHANCE_S)
+            ground := missed.worth_flying(
+                path, self.reference.plan, is_last_chance=left_s < _LAST_CHANCE_S
+            )
         ):
             self._visits += 1
         else:
