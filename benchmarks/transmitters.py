@@ -33,12 +33,13 @@ HEIGHTS_M = {"mast": 30, "tether": 150, "free": 100}
 DAVOS = [46.81012, 9.84905, 1565.8]
 PAST_S = 600.0  # of a track, that the plan is made from
 STARTS = 20
-RELAY_COLUMNS = "time_utc", "latitude_deg", "longitude_deg", "height_m"
-# Each track's columns of time and place, the span of its level flight, and how far the site is
-# from the transmitter's mean place during the ten minutes, as a share of its height.
+# Each track's columns of time and place, and the span of its level flight.
 TRACKS = {
-    "SHAB14V-APRS.csv": (("time", "lat", "lng", "altitude"), (9000, 38_000), 0.5),
-    "relay_aircraft.csv": (RELAY_COLUMNS, (1500, 20_000), 0),
+    "SHAB14V-APRS.csv": (("time", "lat", "lng", "altitude"), (9000, 38_000)),
+    "relay_aircraft.csv": (
+        ("time_utc", "latitude_deg", "longitude_deg", "height_m"),
+        (1500, 20_000),
+    ),
 }
 
 
@@ -90,9 +91,12 @@ def field(model: Path, job: tuple[str, str, float]) -> str:
         )
 
 
-def under_track(file: Path, start_s: float) -> tuple[float, str]:
-    """The coverage of a flood survey that is planned from a track's past, and flown under it."""
-    columns, _, aside = TRACKS[file.name]
+def under_track(file: Path, aside: float, start_s: float) -> tuple[float, str]:
+    """The coverage of a flood survey that is planned from a track's past, and flown under it.
+
+    The site is north of the middle of that past, by `aside` times the transmitter's height.
+    """
+    columns, _ = TRACKS[file.name]
     with file.open(encoding="utf-8") as stream:
         rows = [[row[name] for name in columns] for row in csv.DictReader(stream)]
     rows = [[datetime.fromisoformat(time[:19] + "Z").timestamp(), *place] for time, *place in rows]
@@ -125,18 +129,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--davos", type=Path, help="davosdorf.tif")
     parser.add_argument("--tracks", type=Path, help=f"a folder with {' and '.join(TRACKS)}")
+    parser.add_argument(
+        "--aside", type=float, default=0.5, help="the site, in heights to the north"
+    )
     arguments = parser.parse_args()
     if arguments.davos:
         for job in itertools.product(("level", "Davos"), HEIGHTS_M, (20e6, 56e6)):
             print(field(arguments.davos, job), flush=True)
-    for name, (_, span_s, _) in TRACKS.items() if arguments.tracks else ():
+    for name, (_, span_s) in TRACKS.items() if arguments.tracks else ():
         starts_s = np.linspace(*span_s, STARTS).round().tolist()
+        job = partial(under_track, arguments.tracks / name, arguments.aside)
         with ProcessPoolExecutor(2) as pool:
-            results = list(pool.map(partial(under_track, arguments.tracks / name), starts_s))
+            results = list(pool.map(job, starts_s))
         for start_s, (coverage, words) in zip(starts_s, results, strict=True):
             print(f"{name} from {start_s:.0f} s: {coverage:.3f}, {words}")
         shares = [coverage for coverage, _ in results]
-        print(f"{name}: least {min(shares):.3f}, median {np.median(shares):.3f}", flush=True)
+        reached = sum(share >= 0.98 for share in shares)
+        words = f"least {min(shares):.3f}, median {np.median(shares):.3f}"
+        print(f"{name}: {reached} of {STARTS} reach 0.98; {words}", flush=True)
 
 
 if __name__ == "__main__":

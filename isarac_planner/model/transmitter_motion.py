@@ -16,6 +16,7 @@ from isarac_planner.model.arrays import Array, as_places, as_points
 from isarac_planner.model.geometry import with_z
 from isarac_planner.schema.haps import Expected
 
+_STEP_S = 0.5  # either way, for the velocity between fixes
 _MEMORY_S = 150.0  # an older fix counts for less in a forecast, by e for each such time
 _LONGEST_MEMORY_S = 600.0
 _MOST_FITTED = 120  # fixes
@@ -105,35 +106,27 @@ class Logged:
     period_s = math.inf
 
     def position_m(self, time_s: Array) -> Array:
-        return self.beyond.position_m(time_s) + self._offset_m(self._within_s(time_s))
+        offsets_m = [np.interp(time_s, self.time_s, axis_m) for axis_m in self._offsets_m]
+        return self.beyond.position_m(time_s) + np.stack(offsets_m, axis=-1)
 
     def velocity_mps(self, time_s: Array) -> Array:
-        within_s = self._within_s(time_s)
-        is_within = np.asarray(within_s == time_s)[..., None]
-        return self.beyond.velocity_mps(time_s) + is_within * self._offset_m(within_s, 1)
+        after_m, before_m = (self.position_m(time_s + step_s) for step_s in (_STEP_S, -_STEP_S))
+        return (after_m - before_m) / (2 * _STEP_S)
 
     def later(self, delay_s: float) -> "Logged":
         """Return the motion whose time 0 is this one's `delay_s`."""
         return Logged(self.time_s - delay_s, self.fixes_m, self.beyond.later(delay_s))
 
-    def _within_s(self, time_s: Array) -> Array:
-        return np.clip(time_s, self.time_s[0], self.time_s[-1])
-
     @cached_property
-    def _offset_m(self) -> Any:
-        from scipy.interpolate import PchipInterpolator  # slow to import
-
-        # It does not overshoot where a tracker's stamps jitter. A second point serves a lone fix.
-        offsets_m = self.fixes_m - self.beyond.position_m(self.time_s)
-        time_s = np.r_[self.time_s, self.time_s[-1] + 1][: max(len(self.time_s), 2)]
-        return PchipInterpolator(time_s, np.vstack([offsets_m, offsets_m[-1]])[: len(time_s)])
+    def _offsets_m(self) -> Array:
+        return (self.fixes_m - self.beyond.position_m(self.time_s)).T.copy()
 
 
 def forecast(time_s: Array, fixes_m: Array) -> Circling:
     """Return the motion that goes on from the last of some fixes, at its height.
 
-    It is the straight line that fits the recent fixes best, or a circle that fits better, or one that
-    drifts. With the rate of turn given, each fit is linear least squares, so rates are tried.
+    It is the straight line that fits the recent fixes best, or a circle that fits better, or one
+    that drifts. With the rate of turn given, each fit is linear least squares, so rates are tried.
     """
     age_s = time_s[-1] - time_s
     rows = np.flatnonzero(age_s <= max(_LONGEST_MEMORY_S, age_s[-2:][0]))[::-1]

@@ -9,6 +9,7 @@ import math
 import re
 import socket
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -23,6 +24,7 @@ from isarac_planner.files import replace_text
 from isarac_planner.flight.control.failsafe_checks import advised_settings
 from isarac_planner.installation import share_path
 from isarac_planner.model.assignment import Assignment
+from isarac_planner.model.transmitter import late_by_utc_s
 from isarac_planner.model.world import World
 from isarac_planner.nodes.options import (
     ALONE,
@@ -63,6 +65,7 @@ _NODE_MODULES = {
     PAYLOAD: "isarac_sim.payload_node",
     _CRASHING_PLANNER: "isarac_sim.crashing_node",
 }
+_FLEET_LEAD_S = 120.0  # from the command to the first pass
 _USUAL_SPEEDUP = 3.0
 _SPEEDUP_FOR_ALL = 6.0  # shared among the vehicles, whose nodes share the machine
 # Threads would take the cores from the bridge, and the matrices are too small to gain by them.
@@ -139,6 +142,10 @@ def prepare_mission(
     In a fleet, each vehicle flies its first sortie. Raises BadInputError or PlanningError.
     """
     check_options(scenario, options)
+    if scenario.is_fleet and scenario.haps.track:
+        # A fleet is not planned again on the ground, and a track does not come round.
+        late_s = late_by_utc_s(scenario, time.time() + _FLEET_LEAD_S) or 0.0
+        scenario = scenario.with_haps(scenario.haps.later(max(round(late_s), 0)))
     plans = _plans(scenario, options, progress)
     flown: dict[str, Plan | None] = {ALONE: plans[0] if plans else None}
     if scenario.is_fleet:

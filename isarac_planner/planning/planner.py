@@ -41,6 +41,7 @@ from isarac_planner.schema.haps import Haps
 from isarac_planner.schema.scenario import Scenario
 
 _ROUGHNESS_M = 0.25  # of the outline of a sortie's own ground
+_TURNS = 1, -1, 1j, -1j  # of a level vector
 _SHARES = {Stake.TENTATIVE: 0.7, Stake.ROOMY: 0.9, Stake.LAST: 1.0}  # of the time that is left
 
 
@@ -239,7 +240,8 @@ def plan_again(first: Plan, haps: Haps, *, takes_less: bool) -> Plan:
     """Return a sortie's first plan made anew, with its margins, for a transmitter elsewhere.
 
     One of several sorties keeps to its own ground. With `takes_less`, a survey may fall short of
-    its coverage. Raises PlanningError, or BadInputError for a track that ends too soon.
+    its coverage, and a single pass may start on another course.
+    Raises PlanningError, or BadInputError for a track that ends too soon.
     """
     deadline = Deadline(None)
     scenario = first.scenario.with_haps(haps)
@@ -247,9 +249,24 @@ def plan_again(first: Plan, haps: Haps, *, takes_less: bool) -> Plan:
         found = _survey_again(first, scenario, takes_less=takes_less)
     else:
         assignment = replace(Assignment.of(scenario), margins=first.assignment.margins)
-        (found,) = _plan_single(assignment, deadline, lambda steps: None).plans
+        found = _pass_again(assignment, _TURNS if takes_less else _TURNS[:1])
     require_track(scenario, found.assignment.duration_s)
     return replace(found, solve_time_s=deadline.spent_s)
+
+
+def _pass_again(assignment: Assignment, turns: tuple[complex, ...]) -> Plan:
+    """Return the plan from the first of some turns of the start's course that has one."""
+    east_mps, north_mps, up_mps = assignment.scenario.uav.start_velocity_mps
+    refusals = []
+    for turn in turns:
+        level_mps = complex(east_mps, north_mps) * turn
+        first_mps = level_mps.real, level_mps.imag, up_mps
+        turned = replace(assignment, first_velocity_mps=first_mps).from_the_beginning()
+        try:
+            return _plan_single(turned, Deadline(None), lambda steps: None).plans[0]
+        except Infeasible as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def _survey_again(first: Plan, scenario: Scenario, *, takes_less: bool) -> Plan:

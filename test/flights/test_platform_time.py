@@ -141,6 +141,13 @@ def test_a_platform_that_is_elsewhere_is_planned_for_again_at_once(survey, chang
     assert judge(load_results(run.path)).broken == []
 
 
+def test_a_single_pass_starts_the_other_way_rather_than_look_at_the_platform(short_plan):
+    rig = Rig(short_plan, carrier=orbit(40, center_m=(0, -9000)))
+    summary = rig.run()
+    assert (summary["outcome"], summary["broken_limits"]) == ("completed", [])
+    assert rig.record.plans[0].start.velocity_mps[0] < 0
+
+
 def test_a_vehicle_that_is_armed_long_before_its_window_is_not_flown(short_plan):
     steadfast = changed(short_plan, {"replanning.follow_transmitter": False})
     rig = Rig(steadfast, may_arm=False, carrier=orbit(300))
@@ -192,11 +199,11 @@ def test_a_survey_is_replanned_in_flight_for_a_platform_that_leaps_ahead(survey)
 @pytest.mark.processes
 @pytest.mark.alone
 @pytest.mark.quick_cases(0)
-def test_the_nodes_keep_a_platforms_time(tmp_path):
-    epoch = datetime.now(UTC) + timedelta(seconds=200)
+def test_the_nodes_plan_again_for_a_platform_that_is_far_from_its_start(tmp_path):
+    epoch = datetime.now(UTC) + timedelta(seconds=300)
     arguments = *LOW, f"--set=haps.epoch_utc={epoch.isoformat()}", "--speedup=8"
     with started("fly", "--out", tmp_path, *arguments) as process:
         status, output = finish(process)
-    assert (status, "the platform's window" in output) == (0, True), output
+    assert (status, "planned again" in output) == (0, True), output
     earliest_s, latest_s = json.loads((tmp_path / "plan.json").read_text())["start_window_s"]
     assert earliest_s < summary_of(tmp_path)["platform"]["late_s"] < latest_s
