@@ -129,9 +129,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--davos", type=Path, help="davosdorf.tif")
     parser.add_argument("--tracks", type=Path, help=f"a folder with {' and '.join(TRACKS)}")
-    parser.add_argument(
-        "--aside", type=float, default=0.5, help="the site, in heights to the north"
-    )
+    parser.add_argument("--aside", type=float, default=0.5, help="of the site, in heights")
     arguments = parser.parse_args()
     if arguments.davos:
         for job in itertools.product(("level", "Davos"), HEIGHTS_M, (20e6, 56e6)):

@@ -267,13 +267,13 @@ def assert_within_its_site(solved, track_m):
     height_m = solved.assignment.world.height_above_ground_m(away_m)
     print(f"{height_m.min():.1f} to {height_m.max():.1f} m above the ground")
     assert height_m.min() >= 20 and height_m.max() <= 120
-    for zone in solved.scenario.site.keep_out:
+    for zone in solved.assignment.world.site.keep_out:
         room_m = np.hypot(*(track_m[:, :2] - zone.center_m).T).min() - zone.radius_m
-        print(f"{room_m:.1f} m from the {zone.name}")
+        print(f"{room_m:.1f} m from {zone.name}")
         assert room_m > 0
 
 
-@pytest.mark.parametrize("name", ["hill", "flood"])
+@pytest.mark.parametrize("name", ["hill", "flood", "mast"])
 def test_an_example_in_offboard(isarac, tmp_path, name):
     solved = example(name)
     summary = fly(tmp_path / "run", "plan.json")

@@ -75,7 +75,7 @@ def plan_sorties(
         imaged = search.sorties.ground(whole)
         share = coverage.best_coverage(scenario, imaged)
         takes_less = is_member or stake == Stake.IN_FLIGHT
-        is_short = not whole.sorties or (share < scenario.survey.min_coverage and not takes_less)
+        is_short = not imaged.area or (share < scenario.survey.min_coverage and not takes_less)
         try:  # even a survey that falls short, since its coverage is then advised
             is_needless = is_short and stake == Stake.TENTATIVE
             plans = [] if is_needless else checked(search, whole, deadline, progress.rest(1.0))
