@@ -109,6 +109,9 @@ def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     anchored = moved(plan, parse_origin(origin)["site.origin"], "--origin")
     site = plan.scenario.site
     local_zones = [zone for zone in site.keep_in + site.keep_out if not zone.origin]
+    haps = plan.scenario.haps
+    if not (haps.position_deg or (haps.track and haps.track.in_degrees)):
+        local_zones += plan.assignment.world.site.keep_out[len(site.keep_out) :]  # its air
     if local_zones and site.origin and site.origin[:2] != (anchored.scenario.site.origin or ())[:2]:
         names = ", ".join(zone.name or "one without a name" for zone in local_zones)
         raise BadInputError(

@@ -37,9 +37,7 @@ class Checklist:
         self._client = client
         self.setup: Setup | None = None  # the newest reading, which may be incomplete
         self.objections: list[Objection] = []  # of the last check
-        self.obstacles: Sequence[
-            Zone
-        ] = ()  # that the transmitter's reports add to the site's zones
+        self.obstacles: Sequence[Zone] = ()  # from the transmitter's reports
         self.notes: list[str] = []
         self.return_route: str | None = None  # in words
         self._rehearsal_notes: list[str] = []

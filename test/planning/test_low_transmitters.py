@@ -83,6 +83,9 @@ def test_a_plan_that_meets_a_mast_fails_its_check(isarac):
     save_plan(changed(found, {"haps.position_m": place_m}), "plan.json")
     status, output = isarac("check", "plan.json")
     assert (status, "the mast" in output) == (3, True)
+    save_plan(found, "plan.json")  # nor may an export take the mast along to another origin
+    status, output = isarac("export", "plan.json", "-o", "m.plan", "--origin=47.398,8.546,489")
+    assert (status, "the mast" in output) == (2, True)
 
 
 def test_the_beam_is_3_db_down_at_half_its_width_and_its_gain_is_bounded():
