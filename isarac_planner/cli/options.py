@@ -111,7 +111,7 @@ def load_anchored_plan(file: Path, origin: str | None) -> Plan:
     local_zones = [zone for zone in site.keep_in + site.keep_out if not zone.origin]
     haps = plan.scenario.haps
     if not (haps.position_deg or (haps.track and haps.track.in_degrees)):
-        local_zones += plan.assignment.world.site.keep_out[len(site.keep_out) :]  # its air
+        local_zones += plan.assignment.world.transmitter_keep_outs
     if local_zones and site.origin and site.origin[:2] != (anchored.scenario.site.origin or ())[:2]:
         names = ", ".join(zone.name or "one without a name" for zone in local_zones)
         raise BadInputError(

@@ -209,6 +209,11 @@ class World:
 
         return layer_breach(self.layers, points_m, self.ground.z_m(points_m))
 
+    @property
+    def transmitter_keep_outs(self) -> list[transmitter_air.Obstacle]:
+        """The keep-outs of the air that the transmitter takes up."""
+        return [zone for zone in self.site.keep_out if isinstance(zone, transmitter_air.Obstacle)]
+
     def with_transmitter(self, transmitter: Transmitter) -> "World":
         """Return this world with the transmitter elsewhere. The zones and their geometry stay."""
         other = copy.copy(self)

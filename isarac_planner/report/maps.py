@@ -141,7 +141,7 @@ def draw_site(axes: Any, results: PassResults) -> None:
         places_m = np.array([user.position_m for user in users])
         axes.plot(*places_m.T, "^", color="black", markersize=4, label="user")
     world = trace.path.assignment.world
-    if len(world.site.keep_out) > len(scenario.site.keep_out) and scenario.haps.stays_put:
+    if world.transmitter_keep_outs and scenario.haps.stays_put:
         place_m = world.transmitter.nadir_m(np.zeros(()))
         axes.plot(*place_m, "*", color=style.RED, markersize=9, label="transmitter")
     draw_zones(axes, world)

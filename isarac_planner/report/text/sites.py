@@ -19,7 +19,6 @@ from isarac_planner.inputs.site_file import SiteFile
 from isarac_planner.inputs.users import users_of
 from isarac_planner.inputs.written import FileKeys
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.transmitter_air import obstacles
 from isarac_planner.model.world import World
 from isarac_planner.report.text.transmitters import transmitter_in_words
 from isarac_planner.schema.places import Heights, Outline
@@ -114,11 +113,12 @@ class Overview:
 
 def _transmitter_entries(scenario: Scenario) -> Iterator[SiteEntry]:
     """Yield the air that the transmitter takes up, and its place unless it is on a high orbit."""
-    outlines = obstacles(scenario)
+    world = World.of(scenario)
+    outlines = world.transmitter_keep_outs
     for outline in outlines:
         yield zone_entry(KEEP_OUT, outline)._replace(remark="by haps.clearance_m")
     if outlines or not scenario.haps.has_orbit:
-        place = shapely.Point(World.of(scenario).transmitter.nadir_m(np.zeros(())))
+        place = shapely.Point(world.transmitter.nadir_m(np.zeros(())))
         yield SiteEntry(TRANSMITTER, "", place, "", transmitter_in_words(scenario))
 
 

@@ -37,7 +37,7 @@ def transmitter_rows(plan: Plan) -> list[tuple[str, str]]:
     """Return the rows on a transmitter that is more than the paper's orbit."""
     scenario, assignment = plan.scenario, plan.assignment
     haps, world = scenario.haps, assignment.world
-    is_obstacle = len(world.site.keep_out) > len(scenario.site.keep_out)
+    is_obstacle = bool(world.transmitter_keep_outs)
     rows = []
     if is_obstacle or assignment.transmitter_error_m or haps.expected or not haps.has_orbit:
         words = transmitter_in_words(scenario)
