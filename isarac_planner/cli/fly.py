@@ -77,7 +77,7 @@ def fly(
         ),
     ] = False,
 ) -> None:
-    """Plan the mission and fly it, from take-off to landing. A plan.json is flown as it stands."""
+    """Plan the mission, or take a plan.json, and fly it from take-off to landing."""
     from isarac_planner.cli.flying import Signals, fly_once
     from isarac_planner.nodes import environment
     from isarac_planner.nodes.options import MissionOptions
