@@ -119,7 +119,20 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     is_rehearsed = any(flight.is_rehearsal and not flight.ground.is_empty for flight in flights)
     data["survey"]["imaged_in_simulation"] |= is_rehearsed
     data["survey"] |= {"imaged": keys, "sortie": 1}  # what is left has sorties of its own
+    if scenario.haps.solar:
+        data["haps"]["solar"]["spent_j"] = _spent_j(scenario, flights)
     return Resumed(parse_scenario(data, "the resumed survey"), flights, lost_runs(runs, flights))
+
+
+def _spent_j(scenario: Scenario, flights: list[SurveyFlight]) -> float:
+    """Return the energy that a solar platform has sent on the scenario's day, in those flights."""
+    assert scenario.haps.solar
+    spent_j = sum(
+        flight.results.summary.haps_energy_j
+        for flight in flights
+        if flight.results.summary and flight.results.scenario.haps.day == scenario.haps.day
+    )
+    return max(spent_j, scenario.haps.solar.spent_j)
 
 
 def _as_keys(ground: Any) -> dict[str, Any] | None:

@@ -46,7 +46,7 @@ def fly_all_sorties(
             say(f"Next is {run.name}.")
             signals = Signals()
             left = at_best_start_angle(progress.scenario)
-            if left.is_fleet:
+            if left.is_fleet and not left.haps.solar:  # whose budget has been cut already
                 left = _with_energy_left(left, folder)
             outcome = fly_once(left, replace(options, out=run), domain, signals)
             signals.release()

@@ -12,6 +12,7 @@ from isarac_planner.model.image_quality import resolution_warnings
 from isarac_planner.planning import Plan, load_plan
 from isarac_planner.planning.check import plan_faults
 from isarac_planner.report.text.cautions import plan_warnings
+from isarac_planner.report.text.links import link_rows
 from isarac_planner.report.text.plans import (
     aircraft_rows,
     data_in_words,
@@ -82,7 +83,8 @@ def _show_figures(plan: Plan, *more: tuple[str, str]) -> None:
     ]
     if counts := site_counts(plan.scenario):
         rows.append(("site", counts))
-    rows += transmitter_rows(plan) + radar_rows(path, plan.power_w) + trial_rows(plan)
+    rows += transmitter_rows(plan) + link_rows(plan)
+    rows += radar_rows(path, plan.power_w) + trial_rows(plan)
     rows += aircraft_rows(plan) + ground_rows(plan) + failsafe_rows(plan)
     rows += look_rows(plan) + window_rows(plan)
     if users := user_rows(path, plan.power_w):

@@ -13,7 +13,9 @@ from isarac_planner.planning.fleet.schedule import schedule_w
 from isarac_planner.report.text.cautions import plan_warnings
 from isarac_planner.report.text.fleets import fleet_rows, fleet_warnings, return_height_in_words
 from isarac_planner.report.text.flights import battery_rows
+from isarac_planner.report.text.links import link_rows
 from isarac_planner.report.text.plans import data_in_words, ground_rows, rate_in_words
+from isarac_planner.report.text.transmitters import transmitter_rows
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.summary import BrokenLimit, RunSummary
 from isarac_planner.schema.scenario import Scenario
@@ -29,9 +31,8 @@ def show_fleet_plans(plans: Sequence[Plan], files: Sequence[Path]) -> None:
     search = f"{first.solve_time_s:.1f} s"
     if first.survey and first.survey.is_cut_short:
         search += "; the deadline cut it short, so a quicker campaign may exist"
-    show_figures(
-        [*fleet_rows(plans), ("HAPS energy", energy), ground_rows(first)[0], ("search", search)]
-    )
+    figures = [*fleet_rows(plans), ("HAPS energy", energy), *transmitter_rows(first)]
+    show_figures([*figures, *link_rows(first), ground_rows(first)[0], ("search", search)])
     rows = [("vehicle", "pass from", "flight", "lands with", "RTL_RETURN_ALT", "file")]
     for plan, file in zip(plans, files, strict=True):
         assert plan.sortie

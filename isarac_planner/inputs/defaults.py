@@ -17,6 +17,7 @@ from isarac_planner.schema.scenario import Scenario
 
 _USUAL_AIRCRAFT = "config/aircraft/x500.yaml"
 _PAPERS_BUDGET = ("min_snr_db", "processing_gain_db")
+_PAPERS_LINK = {"reference_gain_db": -60.0, "noise_power_dbm": -60.0}
 _PHYSICAL_BUDGET = ("max_nesz_db", "min_direct_snr_db")
 
 
@@ -25,7 +26,7 @@ class IdleKeyWarning(UserWarning):
 
 
 def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
-    """Return a scenario's data, with the default aircraft and radar models that its keys select."""
+    """Return a scenario's data, with the aircraft, radar model and link that its keys select."""
     is_papers = str(data.get("model")).strip().lower() == "paper"
     uav = data.get("uav") or {}
     is_unnamed = isinstance(uav, dict) and uav.get("aircraft") is None
@@ -39,6 +40,13 @@ def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
         if is_papers:
             radar = {"resolution_model": "coplanar"} | radar
         data = data | {"radar": radar}
+    link = data.get("link") or {}
+    if isinstance(link, dict) and (
+        is_papers or any(link.get(key) is not None for key in _PAPERS_LINK)
+    ):
+        data = data | {
+            "link": link | {k: v for k, v in _PAPERS_LINK.items() if link.get(k) is None}
+        }
     return data
 
 
@@ -86,8 +94,13 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
         yield ["sortie.confidence"], "the error of the paper's aircraft is not known"
     if not scenario.link.rain_rate_mmph:
         yield ["link.rain_height_m"], "link.rain_rate_mmph is 0"
-    if scenario.link.rician_k_db is None:
-        yield ["link.outage_probability"], "link.rician_k_db is not set"
+    if scenario.link.rician_k_db is None and scenario.link.environment == "open":
+        yield ["link.outage_probability"], "link.rician_k_db and link.environment are not set"
+    if scenario.link.is_papers:
+        reason = "link.reference_gain_db and link.noise_power_dbm select the paper's link"
+        yield ["link.noise_figure_db"], f"{reason}; set both to null for the physical one"
+    if not scenario.errors.are_stated:
+        yield ["errors.confidence"], "no error is stated"
     yield from _idle_haps_keys(scenario.haps)
     if scenario.model == "paper":
         headings = ["uav.dynamics", "uav.battery_j", "margins", "replanning", "sortie"]
@@ -107,5 +120,12 @@ def _idle_haps_keys(haps: Haps) -> Iterator[tuple[list[str], str]]:
         yield ["haps.track_start_s"], "haps.epoch_utc says when the pass begins"
     if haps.held_by != "tether":
         yield ["haps.lean_deg"], "haps.mount is not tether"
-    if not haps.beamwidth_deg:
+    if haps.solar:
+        yield ["haps.energy_j"], "haps.solar sets the energy"
+    if "radius" not in haps.freedoms:
+        keys = ["haps.optimise.max_turn_rate_dps", "haps.optimise.min_speed_mps"]
+        yield keys, "the orbit's radius is not free"
+    if not haps.has_free_orbit:
+        yield ["haps.optimise.max_distance_m"], "the orbit is not free"
+    if not (haps.beamwidth_deg or "width" in haps.freedoms):
         yield ["haps.aim_m"], "haps.beamwidth_deg is not set"

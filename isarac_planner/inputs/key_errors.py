@@ -13,9 +13,11 @@ from isarac_planner.errors import BadKeysError, Problem
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.fleet import FleetVehicle
 from isarac_planner.schema.places import Area, User
+from isarac_planner.schema.platform import Optimise, Solar
 from isarac_planner.schema.scenario import Scenario
 
 _MAX_ERRORS_SHOWN = 10
+_OPTIONAL_SECTIONS: dict[str, type[BaseModel]] = {"haps.optimise": Optimise, "haps.solar": Solar}
 
 
 def scenario_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
@@ -72,6 +74,8 @@ def _nearest_key(key: str, top: type[BaseModel]) -> str:
         inner = User
     elif entry.startswith("fleet.vehicles["):
         inner = FleetVehicle
+    elif entry in _OPTIONAL_SECTIONS:
+        inner = _OPTIONAL_SECTIONS[entry]
     if aircraft := re.match(r"(uav|fleet\.vehicles\[\d+])\.aircraft\.", key):
         return max(scenario_keys(AircraftFile, aircraft[0]), key=likeness)
     return max(scenario_keys(inner, f"{entry}.") if inner else scenario_keys(top), key=likeness)

@@ -30,6 +30,7 @@ from isarac_planner.model.height_budget import (
     with_start_over_its_floor,
     with_survey_start_over_its_floor,
 )
+from isarac_planner.model.solar import with_solar_energy
 from isarac_planner.model.transmitter import Transmitter, require_track
 from isarac_planner.schema.aircraft import AircraftFile
 from isarac_planner.schema.haps import ORBIT_KEYS
@@ -135,7 +136,7 @@ def parse_scenario(
         data = _with_track_read(data, source, folders)
         scenario = _under_its_ceiling(_with_terrain_read(data, source, folders), source)
         _require_transmitter(scenario, source)
-        return with_start_over_its_floor(scenario)
+        return with_solar_energy(with_start_over_its_floor(scenario))
     except ValidationError as error:
         raise bad_keys(error, source, overrides, Scenario) from None
 

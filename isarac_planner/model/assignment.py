@@ -335,7 +335,7 @@ class Assignment:
         users_m = world.user_positions_m if world.users else beam_m[..., None, :]
         transmitter_m = world.transmitter.position_m(time_s)[:, None]
         d1_m = np.maximum(np.linalg.norm(users_m - transmitter_m, axis=-1), 1.0)
-        snr_per_w = link.link_snr_per_w(self.scenario, d1_m)
+        snr_per_w = link.link_snr_per_w(self.scenario, d1_m, (transmitter_m - users_m)[..., 2])
         if beam := world.transmitter.beam:
             snr_per_w = snr_per_w * 10 ** (beam.gain_db(transmitter_m, users_m) / 10)
         if not world.users:

@@ -43,9 +43,9 @@ class Beam:
 
 def peak_gain_dbi(haps: Haps) -> float:
     """Return the gain in the middle of the beam: the scenario's, capped at the directivity."""
-    if haps.beamwidth_deg is None:
+    if (width_deg := (haps.chosen or haps).beamwidth_deg) is None:
         return haps.transmit_gain_dbi
-    return min(haps.transmit_gain_dbi, _directivity_dbi(haps.beamwidth_deg))
+    return min(haps.transmit_gain_dbi, directivity_dbi(width_deg))
 
 
 def _pattern_db(off_deg: Array, width_deg: float) -> Array:
@@ -53,7 +53,7 @@ def _pattern_db(off_deg: Array, width_deg: float) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _directivity_dbi(width_deg: float) -> float:
+def directivity_dbi(width_deg: float) -> float:
     """Return 4 pi over the main lobe's solid angle, in dBi."""
     step_rad = min(math.radians(3 * width_deg), math.pi) / _ANGLES
     off_rad = (np.arange(_ANGLES) + 0.5) * step_rad

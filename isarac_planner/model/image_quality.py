@@ -15,7 +15,8 @@ def coplanar_resolution_m(path: Path) -> tuple[Array, Array]:
     margins = path.assignment.margins
     height_m = path.height_above_ground_m + margins.position_m
     speed_mps = path.ground_speed_mps - margins.speed_mps
-    range_m = radar.range_resolution_m(scenario, path.ground_range_m)
+    nearest_m = np.maximum(path.ground_range_m - path.assignment.transmitter_error_m, 0.0)
+    range_m = radar.range_resolution_m(scenario, nearest_m)
     return range_m, radar.azimuth_resolution_m(scenario.radar, height_m, speed_mps)
 
 

@@ -11,21 +11,42 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.installation import MissingExtraError
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.beam import peak_gain_dbi
+from isarac_planner.model.fading import ELEVATIONS_DEG, outage_loss_db
+from isarac_planner.model.radar import BOLTZMANN_JPK, wavelength_m
 from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.schema.scenario import Scenario
 
+_NOISE_TEMPERATURE_K = 290.0  # at which a noise figure is defined
+_RANGE_STEP_SHARE = 1e-5
 _GAS_LAYERS = 60
 _GAS_TOP_M = 40_000.0  # nothing that absorbs is left above this
 _CIRCULAR_TILT_DEG = 45.0  # with circular polarisation, rain's dB/km does not depend on elevation
 
 
-def gain(scenario: Scenario, d1_m: Array) -> Array:
-    """Return the least factor on the link's free-space gain, outside an outage."""
+def gain(scenario: Scenario, d1_m: Array, up_m: Array | float | None = None) -> Array:
+    """Return the least factor on the link's free-space gain, outside an outage.
+
+    The transmitter is `d1_m` from the user and `up_m` higher, by default its z as the pass begins.
+    """
+    loss_db = scenario.link.extra_loss_db + fade_db(scenario, d1_m, up_m)
+    return 10 ** (-loss_db / 10) * np.exp(-absorption_per_m(scenario) * d1_m)
+
+
+def fade_db(
+    scenario: Scenario, d1_m: Array, up_m: Array | float | None = None, *, or_further: bool = False
+) -> Array | float:
+    """Return the loss by fading and the surroundings that is exceeded only in an outage.
+
+    With `or_further` it is no more than the loss at any lower elevation, as a bound needs.
+    """
     link = scenario.link
-    fading = (
-        1.0 if link.rician_k_db is None else fading_gain(link.rician_k_db, link.outage_probability)
-    )
-    return fading * from_db(-link.extra_loss_db) * np.exp(-absorption_per_m(scenario) * d1_m)
+    losses_db = outage_loss_db(link.environment, link.rician_k_db, link.outage_probability)
+    if link.environment == "open":
+        return float(losses_db[0])
+    up_m = Transmitter.of(scenario).z_m if up_m is None else up_m
+    elevation_deg = np.degrees(np.arcsin(np.clip(up_m / d1_m, -1, 1)))
+    losses_db = np.minimum.accumulate(losses_db) if or_further else losses_db
+    return np.interp(elevation_deg, ELEVATIONS_DEG, losses_db)
 
 
 def absorption_per_m(scenario: Scenario) -> float:
@@ -51,15 +72,6 @@ def absorption_per_m(scenario: Scenario) -> float:
             f"link: gas and rain take {zenith_db:.0f} dB at {carrier_ghz:g} GHz; nothing arrives"
         )
     return zenith_db * math.log(10) / 10 / height_m
-
-
-@functools.cache
-def fading_gain(k_db: float, outage_probability: float) -> float:
-    """Return the quantile of Rician fading's |h|^2, whose mean is 1, at `outage_probability`."""
-    from scipy.stats import ncx2
-
-    k = from_db(k_db)
-    return float(ncx2.ppf(outage_probability, 2, 2 * k)) / (2 * (k + 1))
 
 
 @functools.cache
@@ -92,20 +104,36 @@ def _itu_models() -> Any:
     return itur.models
 
 
-def link_snr_per_w(scenario: Scenario, d1_m: Array) -> Array:
-    """Return the linear SNR per watt of a user at the range `d1_m`, in the middle of the beam.
+def link_snr_per_w(scenario: Scenario, d1_m: Array, up_m: Array | float | None = None) -> Array:
+    """Return the linear SNR per watt of a user in the middle of the beam, placed as for `gain`.
 
-    That is eq. (16), through the channel (11).
+    That is eq. (16), through the channel (11). In the physical link, the gain at 1 m is Friis's
+    (lambda / 4 pi)^2, and the noise is k T B F.
     """
     link = scenario.link
-    gain_db = peak_gain_dbi(scenario.haps) + link.receive_gain_dbi + link.reference_gain_db
-    noise_dbw = link.noise_power_dbm - 30.0
-    return from_db(gain_db - noise_dbw) * gain(scenario, d1_m) / d1_m**2
+    at_1m_db, noise_dbm = link.reference_gain_db, link.noise_power_dbm
+    if at_1m_db is None:
+        at_1m_db = 20 * math.log10(wavelength_m(scenario.radar) / (4 * math.pi))
+    if noise_dbm is None:
+        thermal_w = BOLTZMANN_JPK * _NOISE_TEMPERATURE_K * link.bandwidth_hz
+        noise_dbm = 10 * math.log10(1000 * thermal_w) + link.noise_figure_db
+    gain_db = peak_gain_dbi(scenario.haps) + link.receive_gain_dbi + at_1m_db
+    return from_db(gain_db - (noise_dbm - 30.0)) * gain(scenario, d1_m, up_m) / d1_m**2
 
 
 def link_snr_falloff(scenario: Scenario, d1_m: Array) -> Array:
-    """Return the share of the user's SNR that is lost for each square metre added to d1^2."""
+    """Return the share of the user's SNR that is lost for each square metre added to d1^2.
+
+    It leaves out the surroundings, whose loss may fall with the range; `fade_falloff` has them.
+    """
     return (1 + absorption_per_m(scenario) * d1_m / 2) / d1_m**2
+
+
+def fade_falloff(scenario: Scenario, d1_m: Array) -> Array:
+    """Return the further share that is lost as the elevation falls, by a difference."""
+    further_m = d1_m * (1 + _RANGE_STEP_SHARE)
+    more_db = fade_db(scenario, further_m) - fade_db(scenario, d1_m)
+    return more_db * math.log(10) / 10 / (further_m**2 - d1_m**2)
 
 
 def capacity_bps(scenario: Scenario, snr: Array) -> Array:

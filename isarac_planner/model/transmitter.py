@@ -52,7 +52,7 @@ class Transmitter:
 
         Raises BadInputError if it is not above the ground, or its track lacks the pass's start.
         """
-        haps, area = scenario.haps, scenario.survey.area
+        haps, area = scenario.haps.in_force, scenario.survey.area
         aim_m = haps.aim_m if haps.beamwidth_deg else "down"
         if aim_m is None:
             aim_m = area.shape().centroid.coords[0] if area else scenario.uav.start_position_m[:2]
@@ -182,6 +182,7 @@ def stated_motion(haps: Haps, site: Site, ground: Ground) -> Circling | Logged:
         if haps.above_ground_m:
             position_m = ground.above_m(position_m[:2], haps.above_ground_m)
         return Circling.at_rest(position_m)
+    haps = haps.in_force
     arm_m = haps.orbit_radius_m * np.exp(1j * math.radians(haps.start_angle_deg))
     rate_radps = haps.speed_mps / haps.orbit_radius_m if haps.orbit_radius_m else 0.0
     return Circling(complex(*haps.orbit_center_m), haps.altitude_m, complex(arm_m), rate_radps)

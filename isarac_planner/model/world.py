@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from isarac_planner.site.terrain import Terrain
 
 _BEARINGS = 180  # at which each user's horizon is found
+_RADIO_EARTH_RADIUS_M = 4 / 3 * 6.371e6  # the air bends a ray by a quarter of the Earth's curve
+_USER_HEIGHT_M = 1.5
 _LEAST_PX4_METRE_M = 0.994  # PX4 measures on a sphere, whose metre may be this short
 
 
@@ -238,11 +240,16 @@ class World:
         return self.ground.above_m(places_m, 0.0)
 
     def hides_users(self, time_s: Array) -> NDArray[np.bool_]:
-        """Return whether terrain hides the transmitter from each fixed user, as (times, users)."""
+        """Return whether the ground hides the transmitter from each fixed user, as (times, users).
+
+        Level ground hides it beyond the radio horizon.
+        """
         shape = len(time_s), len(self.users)
-        if not (self.terrain and self.users):
-            return np.zeros(shape, bool)
         transmitter_m = self.transmitter.position_m(time_s)[:, None]
+        if not (self.terrain and self.users):
+            east_m, north_m, up_m = np.moveaxis(transmitter_m - self.user_positions_m, -1, 0)
+            roots = np.sqrt(np.maximum(up_m, 0)) + math.sqrt(_USER_HEIGHT_M)
+            return np.hypot(east_m, north_m) > math.sqrt(2 * _RADIO_EARTH_RADIUS_M) * roots
         if not self.transmitter.period_s:
             is_hidden = self.terrain.is_hidden(self.user_positions_m, transmitter_m[:1])
             return np.broadcast_to(is_hidden, shape)

@@ -27,8 +27,10 @@ from isarac_planner.flight.state import (
     Traffic,
 )
 from isarac_planner.model.arrays import Array
+from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.route.track import Motion, Track
 from isarac_planner.runs.summary import LinkFigures, Provenance
+from isarac_planner.schema.scenario import Scenario
 
 WORLD_FRAME = "map"
 BODY_FRAME = "base_link"
@@ -166,6 +168,25 @@ def with_timing(status: Status, message: Any) -> Status:
     if message.trajectory_id != status.trajectory_id:
         return status
     return replace(status, wait_s=message.wait_s, needs_plan=message.needs_plan)
+
+
+def to_aim_command(scenario: Scenario, now_s: float) -> Any:
+    """Return the command for a plan's beam, and for its orbit if the planner chose that."""
+    haps, transmitter = scenario.haps.in_force, Transmitter.of(scenario)
+    beam = transmitter.beam
+    command = msg.AimCommand(
+        header=header(now_s),
+        beamwidth_deg=beam.width_deg if beam else math.nan,
+        is_straight_down=not beam or beam.aim_m is None,
+        has_orbit=bool(scenario.haps.chosen) and haps.has_free_orbit,
+    )
+    if beam and beam.aim_m is not None:
+        command.aim.x, command.aim.y, command.aim.z = beam.aim_m.tolist()
+    if command.has_orbit:
+        center = command.orbit_center
+        center.x, center.y, center.z = *haps.orbit_center_m, haps.altitude_m
+        command.orbit_radius_m, command.speed_mps = haps.orbit_radius_m, haps.speed_mps
+    return command
 
 
 def to_record_command(command: RecordCommand, status: Status) -> Any:

@@ -53,6 +53,8 @@ class FleetNode(MissionNode):
         self._aborts = [self.create_client(Trigger, f"{label}/abort") for label in labels.values()]
         self._clock_out = topics.CLOCK.publisher(self)
         self._power_out = topics.POWER_COMMAND.publisher(self)
+        self._aim_out = topics.AIM_COMMAND.publisher(self)
+        self._aim_out.publish(convert.to_aim_command(self.scenario, 0.0))
         self._timing_out = topics.TIMING.publisher(self)
         self._status_out = topics.MISSION_STATUS.publisher(self)
         for name, label in labels.items():

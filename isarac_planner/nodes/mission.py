@@ -147,6 +147,7 @@ def prepare_mission(
         late_s = late_by_utc_s(scenario, time.time() + _FLEET_LEAD_S) or 0.0
         scenario = scenario.with_haps(scenario.haps.later(max(round(late_s), 0)))
     plans = _plans(scenario, options, progress)
+    scenario = scenario.with_chosen(plans[0].scenario.haps.chosen if plans else None)
     flown: dict[str, Plan | None] = {ALONE: plans[0] if plans else None}
     if scenario.is_fleet:
         flown = {str(sortie.vehicle): sortie for sortie in first_sorties(plans)}
@@ -183,7 +184,8 @@ def _plans(
 
     A survey is planned here, so that its long search shows progress and a refusal comes early. So
     is a pass over terrain or among zones, since the simulator's failsafes are set up for its plan.
-    Any other pass is left to the planner node.
+    So is one whose margins or platform depend on its plan, since every node must know them. Any
+    other pass is left to the planner node.
     """
     if scenario.is_fleet:
         return plan_campaign(scenario, progress=progress).plans
@@ -192,7 +194,9 @@ def _plans(
         return [options.plan]
     if scenario.is_survey:
         return [plan_campaign(scenario, progress=progress).sortie(scenario.survey.sortie)]
-    if scenario.site.elevation_model or scenario.has_zones or World.of(scenario).has_zones:
+    has_choices = scenario.haps.freedoms or scenario.errors.are_stated
+    has_zones = scenario.has_zones or World.of(scenario).has_zones
+    if has_choices or has_zones or scenario.site.elevation_model or scenario.haps.solar:
         return [plan(scenario)]
     return []
 

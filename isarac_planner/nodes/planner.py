@@ -46,6 +46,7 @@ class Planner(MissionNode):
         self._path_out = topics.PATH.publisher(self)
         self._plan_out = topics.PLAN.publisher(self)
         self._power_out = topics.POWER_COMMAND.publisher(self)
+        self._aim_out = topics.AIM_COMMAND.publisher(self)
         self._record_out = topics.RECORD_COMMAND.publisher(self)
         self._status_out = topics.PLANNER_STATUS.publisher(self)
         self._report_out = topics.REPLAN_REPORT.publisher(self)
@@ -74,6 +75,8 @@ class Planner(MissionNode):
         """Publish a plan: as a trajectory for the bridge, whole for the recorder, and for RViz."""
         now_s = self._logic.status.time_s
         track = Track.of(solved)
+        if trajectory_id == 0:  # no later plan changes the orbit or the beam
+            self._aim_out.publish(convert.to_aim_command(solved.scenario, now_s))
         self._trajectory_out.publish(convert.to_trajectory(trajectory_id, track, now_s))
         document = msg.PlanDocument(
             header=convert.header(now_s), trajectory_id=trajectory_id, json=plan_to_json(solved)
@@ -99,6 +102,13 @@ class Planner(MissionNode):
                 "scenario: is a whole fleet's. Give one vehicle's plan, or use mission.launch.py"
             )
         first = load_plan(stored) if stored else stored_plan(self.scenario_file)
+        haps = self.scenario.haps
+        is_known = first.scenario.haps.chosen == haps.chosen if first else not haps.freedoms
+        if not is_known:
+            raise BadInputError(
+                "scenario: has haps.optimise, whose choice every node must know. Give each the "
+                "plan.json as its scenario, or use mission.launch.py"
+            )
         first = first or plan(self.scenario)
         require_replannable(first)
         require_fit(first)

@@ -76,6 +76,7 @@ PLAN = Topic("plan", msg.PlanDocument, latched=1)
 PLANNER_STATUS = Topic("planner_status", msg.PlannerStatus, latched=1)
 REPLAN_REPORT = Topic("replan_report", msg.ReplanReport, latched=10)
 POWER_COMMAND = Topic("power_command", msg.PowerCommand)
+AIM_COMMAND = Topic("aim_command", msg.AimCommand, latched=1)
 RECORD_COMMAND = Topic("record_command", msg.RecordCommand, latched=1)
 PAYLOAD_STATUS = Topic("payload_status", msg.PayloadStatus)
 PLATFORM = Topic("platform", Odometry)
@@ -92,6 +93,7 @@ RECORDED = (
     PLANNER_STATUS,
     REPLAN_REPORT,
     POWER_COMMAND,
+    AIM_COMMAND,
     RECORD_COMMAND,
     PAYLOAD_STATUS,
     PLATFORM,

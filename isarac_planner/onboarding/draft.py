@@ -46,7 +46,8 @@ _COMMENTS = {
     "haps.mount": "mast, tether or free; the flight keeps clear of it",
     "haps.track": "the transmitter's track; haps.epoch_utc says when on it to fly",
     "haps.max_power_w": "at the antenna; your licence sets the limit",
-    "haps.beamwidth_deg": "the beam is held on the middle of the area",
+    "haps.beamwidth_deg": "at half power; without haps.aim_m, held on the middle of the area",
+    "haps.optimise": "the planner chooses the orbit and the beam",
     "link.users": "who on the ground gets data",
     "scene.water_m": "water in the invented ground of `isarac image`",
     "scene.water_z_m": "the flood's level in the invented ground of `isarac image`",
@@ -125,6 +126,7 @@ class Example(StrEnum):
     HILL = "hill"
     MAST = "mast"
     PASS = "pass"
+    VILLAGES = "villages"
 
 
 _FILES = {
@@ -133,6 +135,7 @@ _FILES = {
     Example.HILL: "hill_survey.yaml",
     Example.MAST: "mast_survey.yaml",
     Example.PASS: "first_flight.yaml",
+    Example.VILLAGES: "villages_survey.yaml",
 }
 _KEYS_OF_FILES = "site.terrain", "link.users"
 
@@ -143,7 +146,6 @@ def example_draft(example: Example, folder: Path) -> tuple[Draft, list[Path]]:
     data = parse_yaml(read_text(file, MAX_SCENARIO_BYTES), str(file))
     sections = {name: keys for name, keys in data.items() if isinstance(keys, dict)}
     keys = {f"{name}.{key}": value for name in sections for key, value in sections[name].items()}
-    needed = [
-        file.with_name(keys[key]) for key in _KEYS_OF_FILES if keys.get(key, "level") != "level"
-    ]
+    names = [keys[key] for key in _KEYS_OF_FILES if isinstance(keys.get(key), str)]
+    needed = [file.with_name(name) for name in names if name != "level"]
     return Draft(folder, data["name"], keys | EITHER_SIDE), needed

@@ -3,6 +3,7 @@
 from isarac_planner.errors import CoverageError, Infeasible, PlanningError, SolverError
 from isarac_planner.planning.battery import SortieFigures
 from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.own_path import plan_from_path
 from isarac_planner.planning.plan_file import load_plan, save_plan
 from isarac_planner.planning.planner import plan, plan_campaign, replan
 from isarac_planner.planning.result import Plan
@@ -18,6 +19,7 @@ __all__ = [
     "load_plan",
     "plan",
     "plan_campaign",
+    "plan_from_path",
     "replan",
     "save_plan",
 ]

@@ -56,7 +56,7 @@ def communication_only_sum_rate_bps(assignment: Assignment) -> float:
     assignment = assignment.with_transmitter(
         Transmitter.of(assignment.scenario)
     ).from_the_beginning()
-    center_m = np.r_[assignment.scenario.haps.orbit_center_m, 0.0]
+    center_m = np.r_[assignment.scenario.haps.in_force.orbit_center_m, 0.0]
     return _water_filled_bps(assignment, assignment.user_snr_per_w(assignment.time_s, center_m))
 
 
@@ -124,9 +124,13 @@ def rate_bound_bps(assignment: Assignment, *, starts_inside: bool) -> float:
 
 
 def _best_snr_per_w(assignment: Assignment, range_m: Array | float) -> Array:
-    """Return the most SNR per watt that a user can have at a level range from the nadir."""
-    lowest_m = assignment.world.platform_m(assignment.time_s)[:, 2].min()
-    return link.link_snr_per_w(assignment.scenario, np.hypot(max(lowest_m, 1.0), range_m))
+    """Return the most SNR per watt that a user can have at a level range or further."""
+    scenario = assignment.scenario
+    z_m = np.maximum(assignment.world.platform_m(assignment.time_s)[:, 2], 1.0)
+    d1_m = np.hypot(z_m.min(), range_m)
+    least_db = link.fade_db(scenario, np.hypot(z_m.max(), range_m), z_m.max(), or_further=True)
+    spared_db = link.fade_db(scenario, d1_m) - least_db
+    return link.link_snr_per_w(scenario, d1_m) * 10 ** (spared_db / 10)
 
 
 def _beyond_keep_ins_m(assignment: Assignment) -> Array:

@@ -1,7 +1,8 @@
 """This module holds the sorties that together do one job, and the ground that they image."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.planning.result import Plan
+from isarac_planner.schema.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,18 @@ class Campaign:
             raise BadInputError(f"survey.sortie: is {number}, and the survey has {len(self.plans)}")
         return self.plans[number - 1]
 
+    def restated(self, change: Callable[[Scenario], Scenario]) -> "Campaign":
+        """Return the campaign with other scenarios, though its paths and choices stay in force.
+
+        Args:
+            change: A function that gives each plan's new scenario from its old one.
+        """
+        plans = []
+        for plan in self.plans:
+            assignment = replace(plan.assignment, scenario=change(plan.scenario))
+            plans.append(replace(plan, path=plan.path.under(assignment)))
+        return Campaign(tuple(plans))
+
     @cached_property
     def legs(self) -> list[ImagedLeg]:
         """Every leg, in the order in which they are flown."""
@@ -100,6 +114,9 @@ class Campaign:
             return math.nan
         ground = self._all_ground
         return coverage(assignment.scenario, ground, outside_keep_outs=outside_keep_outs)
+
+
+PlanJob = Callable[[Scenario], Campaign]
 
 
 def _legs(plan: Plan) -> list[ImagedLeg]:

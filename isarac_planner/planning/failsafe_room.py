@@ -6,7 +6,6 @@ asks that its failsafes be set to Hold.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +59,7 @@ def planned_with_room(
                 raise
         else:
             if first is None or _faults(found) < faults:
-                return Campaign(tuple(_of(scenario, plan) for plan in found.plans))
+                return found.restated(lambda job: job.with_margins(margins))
     return first or plan_job(scenario, Stake.LAST)
 
 
@@ -84,13 +83,6 @@ def _faults(campaign: Campaign) -> tuple[bool, bool]:
         lacks_room |= failsafes.coasting_obstacle(airways, route) is not None
         is_return_blocked |= failsafes.crosses_a_zone(airways, failsafes.starts_m(route))
     return lacks_room, is_return_blocked
-
-
-def _of(scenario: Scenario, plan: Plan) -> Plan:
-    """Return the plan with the user's margins in its scenario, and the planner's still in force."""
-    written = plan.scenario.with_margins(scenario.margins)
-    path = plan.path.under(replace(plan.assignment, scenario=written))
-    return replace(plan, path=path)
 
 
 def return_alt_m(plan: Plan) -> int:

@@ -1,9 +1,11 @@
 """This module holds the planner's entry points: for a pass, a campaign, and a replan in flight."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,7 @@ from isarac_planner.model.power_model import PowerModel
 from isarac_planner.model.transmitter import require_track
 from isarac_planner.planning import battery, effort
 from isarac_planner.planning.advice import with_tried_advice
-from isarac_planner.planning.campaign import Campaign
+from isarac_planner.planning.campaign import Campaign, PlanJob
 from isarac_planner.planning.check import require_flyable
 from isarac_planner.planning.effort import Deadline, Stake
 from isarac_planner.planning.extensions import extended
@@ -34,11 +36,13 @@ from isarac_planner.planning.refusal import (
     with_ground_advice,
 )
 from isarac_planner.planning.result import Plan
+from isarac_planner.planning.robust import first_margins, planned_robustly
 from isarac_planner.planning.sca import guesses
 from isarac_planner.planning.sca.search import Progress, search
 from isarac_planner.planning.sca.single_pass import plan_pass, starts_from
+from isarac_planner.planning.solar_budget import planned_on_sunlight
 from isarac_planner.schema.haps import Haps
-from isarac_planner.schema.scenario import Scenario
+from isarac_planner.schema.scenario import NO_MARGINS, Scenario
 
 _ROUGHNESS_M = 0.25  # of the outline of a sortie's own ground
 _TURNS = 1, -1, 1j, -1j  # of a level vector
@@ -57,6 +61,7 @@ def plan(
     """Plan the aircraft's path and the platform's power, within every limit of the scenario.
 
     A single pass gets the highest sum rate that the search finds. A survey gets the least energy.
+    With `haps.optimise`, the platform's orbit and beam are chosen for the users first.
 
     Args:
         scenario: The job to plan.
@@ -124,10 +129,11 @@ def plan_campaign(
         require_possible(aircraft)
     deadline = Deadline(deadline_s)
     whole = effort.Progress(progress)
+    tries = itertools.count()
 
     def plan_job(job: Scenario, stake: Stake = Stake.LAST) -> Campaign:
         if not job.is_survey:
-            if job is not scenario:
+            if next(tries):  # the first try always gets a step
                 deadline.keep()
             return _plan_single(assign(job), deadline, lambda steps: progress(steps, 0))
         if deadline.is_overrun:
@@ -135,10 +141,12 @@ def plan_campaign(
         share = _SHARES[stake]
         return _plan_survey(job, assign, deadline.part(share), whole.rest(0.8 * share), stake)
 
+    plan_safely = partial(planned_with_room, plan_job=plan_job) if margins else plan_job
     try:
-        campaign = planned_with_room(scenario, plan_job) if margins else plan_job(scenario)
+        campaign = _planned(scenario, plan_safely, has_margins=margins)
     except Infeasible as refusal:
-        advised = with_tried_advice(refusal, scenario, plan_job) if scenario.is_survey else refusal
+        attempt = partial(_planned, plan_job=plan_job, has_margins=margins)
+        advised = with_tried_advice(refusal, scenario, attempt) if scenario.is_survey else refusal
         advised = with_ground_advice(with_aircraft_advice(advised, scenario.uav), scenario)
         raise with_ceiling_advice(advised, scenario) from None
     for sortie in campaign.plans:
@@ -146,6 +154,23 @@ def plan_campaign(
     if scenario.is_survey:
         whole.reach(1.0)
     return Campaign(tuple(replace(it, solve_time_s=deadline.spent_s) for it in campaign.plans))
+
+
+def _planned(scenario: Scenario, plan_job: PlanJob, *, has_margins: bool) -> Campaign:
+    """Return the campaign of `plan_job` within the choices that lie outside it.
+
+    From the outermost in, those are a solar platform's budget, its orbit and beam, and the margins.
+    """
+    if has_margins:
+        plan_job = partial(planned_robustly, plan_job=plan_job)
+    if scenario.haps.chosen:  # by an earlier plan
+        scenario = scenario.with_chosen(None)
+    if scenario.haps.freedoms:
+        from isarac_planner.planning.platform.design import planned_with_platform  # needs SciPy
+
+        expected = first_margins(scenario) if has_margins else NO_MARGINS
+        plan_job = partial(planned_with_platform, plan_job=plan_job, margins=expected)
+    return planned_on_sunlight(scenario, plan_job)
 
 
 def _refuse_unfit(assignment: Assignment) -> None:

@@ -13,6 +13,7 @@ from isarac_planner.model.path import Path
 from isarac_planner.schema.scenario import Scenario
 
 _SHARED_ROUNDS = 4
+_NO_RATE_BPS, _ANY_RATE_BPS = 1e-3, 1e30  # stand-ins that keep a division finite
 SHARING_ROUNDS = 4  # the power depends on the shares only slightly
 
 
@@ -91,32 +92,48 @@ def share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
     for round_ in range(SHARING_ROUNDS):
         if round_:
             power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
-        needs = needed_shares(path, power_w)
-        path = path.under(replace(path.assignment, shares=tuple(level_shares(needs).tolist())))
+        rates_bps = alone_bps(path.assignment, path.time_s, path.user_snr_per_w, power_w)
+        shares, needs = shares_and_needs(path.assignment, rates_bps)
+        path = path.under(replace(path.assignment, shares=tuple(shares.tolist())))
     if needs.sum() > 1:
         _refuse_hidden_user(path, int(needs.argmax()))
         raise rates_refusal(scenario, needs)
     return path, power_w
 
 
-def needed_shares(path: Path, power_w: Array) -> Array:
-    """Return the share of each slot that each user's least rate takes at `power_w`."""
-    assignment = path.assignment
+def alone_bps(assignment: Assignment, time_s: Array, snr_per_w: Array, power_w: Array) -> Array:
+    """Return the mean rate that each user would have with every slot; 0 if it is never in sight."""
+    mean_bps = link.capacity_bps(assignment.scenario, snr_per_w * power_w[:, None]).mean(axis=0)
+    if not assignment.world.users:
+        return mean_bps
+    return np.where(assignment.world.hides_users(time_s).all(axis=0), 0.0, mean_bps)
+
+
+def shares_and_needs(assignment: Assignment, rates_bps: Array) -> tuple[Array, Array]:
+    """Return each user's share of a slot, and the share that its least rate takes.
+
+    `rates_bps` are those of `alone_bps`. Beyond the needs, the shares are equal; or, for the sake
+    of the worst user, they make the rates of all users in sight equal.
+    """
     least_bps = np.array([user.min_rate_bps for user in assignment.world.users])
     # In flight the power moves between slots, and the margin on energy leaves room for that.
     wanted_bps = least_bps * (1 + 1e-6 + assignment.margins.energy_fraction / 2)
-    snr = path.user_snr_per_w * power_w[:, None]
-    alone_bps = link.capacity_bps(assignment.scenario, snr).mean(axis=0)
-    return wanted_bps / np.maximum(alone_bps, 1e-300)
+    needs = wanted_bps / np.maximum(rates_bps, _NO_RATE_BPS)
+    weights = np.ones(len(needs))
+    if assignment.scenario.haps.serves_the_worst:
+        weights = 1 / np.where(rates_bps > 0, rates_bps, _ANY_RATE_BPS)
+    return level_shares(needs, weights), needs
 
 
-def level_shares(needs: Array) -> Array:
-    """Return max(need, level) for each user, with the level at which the shares add up to one."""
+def level_shares(needs: Array, weights: Array) -> Array:
+    """Return max(need, level * weight) for each user, at the level where they add up to one."""
     if needs.sum() >= 1:
         return needs / needs.sum()
-    ranked = np.sort(needs)[::-1]
-    levels = (1 - (np.cumsum(ranked) - ranked)) / np.arange(len(needs), 0, -1)
-    return np.maximum(needs, levels[np.argmax(levels >= ranked)])
+    order = np.argsort(-needs / weights, kind="stable")
+    left = 1 - (np.cumsum(needs[order]) - needs[order])
+    levels = left / np.cumsum(weights[order][::-1])[::-1]
+    level = levels[np.argmax(levels * weights[order] >= needs[order])]
+    return np.minimum(np.maximum(needs, level * weights), 1.0)
 
 
 def _refuse_hidden_user(path: Path, index: int) -> None:

@@ -10,6 +10,7 @@ from isarac_planner.model.arrays import Array
 from isarac_planner.model.assignment import Assignment, Start
 from isarac_planner.model.constraints import TOLERANCE, Limit
 from isarac_planner.model.constraints.catalogue import check_limits, user_limits
+from isarac_planner.model.disturbance import Risk
 from isarac_planner.model.path import Path
 from isarac_planner.planning.battery import SortieFigures
 from isarac_planner.planning.bounds import parked_bps, rate_bound_bps
@@ -127,6 +128,11 @@ class Plan:
         return self.sum_rate_bps / len(self.path)
 
     @property
+    def user_rates_bps(self) -> Array:
+        """Each user's rate, as a mean over the slots. Shape (users,), or (1,) without any."""
+        return self.path.user_rates_bps(self.power_w).mean(axis=0)
+
+    @property
     def data_bits(self) -> float:
         """The data that the data link delivers during the plan."""
         return self.sum_rate_bps * self.path.slot_s
@@ -180,6 +186,11 @@ class Plan:
         """Every limit as the scenario writes it, without margins."""
         bare = self.path.without_margins()
         return [*check_limits(bare, self.power_w), *user_limits(bare, self.power_w)]
+
+    @cached_property
+    def risk(self) -> Risk:
+        """How the limits fare under `errors`. Its `chance` is that of breaking any of them."""
+        return Risk.of(self.path, self.power_w)
 
     @cached_property
     def recovery_slots(self) -> int:

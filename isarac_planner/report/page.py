@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from isarac_planner import outputs
 from isarac_planner.report import charts, maps, over_time, style
 from isarac_planner.report.image_section import ImageSection, draw_cuts, image_folder, load_image
+from isarac_planner.report.platform_map import platform_map
 from isarac_planner.report.verdict import judge
 from isarac_planner.report.web_map import MapAssets, map_scene
 from isarac_planner.runs.folder import RunFolder
@@ -21,10 +22,11 @@ from isarac_planner.runs.results import PassResults, load_results
 
 Chart = Callable[[Figure, PassResults], None]
 
-_MAPS = maps.path_3d, maps.ground_map
+_MAPS = maps.path_3d, maps.ground_map, platform_map
 _CHARTS: dict[Chart, str] = {
     maps.path_3d: "The path in three dimensions, with the beam's centre on the ground",
     maps.ground_map: "A map of the path, the beam's track and the platform",
+    platform_map: "The users, and the platform's orbit and beam as written and as chosen",
     maps.profile: "The profile of the path over the ground",
     charts.power: "Transmit power between its floor and its cap",
     charts.radar_snr: "Radar SNR by the paper's budget, and NESZ by the physical one",
@@ -59,6 +61,8 @@ def _has_data(chart: Chart, results: PassResults) -> bool:
     if chart is charts.tracking_error:
         return bool(results.flown and results.plans)
     if chart is maps.profile and results.scenario.site.elevation_model is None:
+        return False
+    if chart is platform_map and not results.scenario.haps.chosen:
         return False
     return bool(results.traces)
 

@@ -16,6 +16,7 @@ from isarac_planner.model.radar import is_physical
 from isarac_planner.planning import bounds
 from isarac_planner.report.text.cautions import plan_warnings
 from isarac_planner.report.text.flights import battery_rows
+from isarac_planner.report.text.links import link_rows
 from isarac_planner.report.text.plans import (
     aircraft_rows,
     data_in_words,
@@ -234,7 +235,7 @@ def _platform_rows(results: PassResults) -> list[tuple[str, str]]:
     after = datetime.fromisoformat(started) if started else None
     rows = []
     for first in results.plans[:1]:
-        rows += transmitter_rows(first) + window_rows(first, after)
+        rows += transmitter_rows(first) + link_rows(first) + window_rows(first, after)
     if results.flown and results.summary:
         figures = PlatformFigures.of(results.flown.path, results.summary.flight)
         rows.append(("platform", str(figures)))

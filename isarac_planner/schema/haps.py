@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -22,11 +22,13 @@ from isarac_planner.schema.fields import (
     Vector3,
     named_place,
 )
+from isarac_planner.schema.platform import FREEDOMS, Chosen, Freedom, Optimise, Solar, switch
 
 MAX_FIXES = 3000
 ORBIT_KEYS = "altitude_m", "orbit_center_m", "orbit_radius_m", "speed_mps", "start_angle_deg"
 _HIGHEST_TETHER_M = 2000.0  # a platform that stands still any higher is taken to fly freely
 
+_USUAL_TURN_RATE_DPS = 2.0
 Mount = Literal["mast", "tether", "free"]
 
 
@@ -215,12 +217,71 @@ class Haps(Section):
     """The energy that may be transmitted in one pass (limit C9), or for a fleet in the whole
     campaign. If it is left out, it suits the job. A single pass gets the paper's share, 10/11, of
     `haps.max_power_w` throughout. A survey gets that power for an hour, and a fleet for ten.
+    `solar` takes its place.
     """
 
     command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1
     """How long the transmitter takes to act on a command. The planner sends each command early
     enough to allow for it.
     """
+    optimise: Annotated[
+        Optimise | None, BeforeValidator(switch, json_schema_input_type=Optimise | bool | None)
+    ] = None
+    """Whether the planner chooses the orbit and the beam for the users: `true`, or
+    [these keys](scenario.md#an-optimised-platform). null flies them as written.
+    """
+    chosen: Chosen | None = None
+    """The [orbit and beam that were chosen](scenario.md#what-was-chosen). The planner sets it."""
+    solar: Solar | None = None
+    """The platform's [panels, battery and own load](scenario.md#a-solar-platform), from which its
+    energy for a sortie follows. It needs `site.origin`. null goes by `energy_j`.
+    """
+
+    @property
+    def in_force(self) -> "Haps":
+        """These keys, with the orbit and the beam that the planner chose in place of the user's."""
+        if self.chosen is None:
+            return self
+        keys = {name: value for name, value in self.chosen if name in Haps.model_fields}
+        return self.model_copy(update=keys | {"chosen": None})
+
+    @property
+    def freedoms(self) -> tuple[Freedom, ...]:
+        """What the planner may change, in the order of `FREEDOMS`."""
+        if self.optimise is None:
+            return ()
+        free = self._movable if self.optimise.free is None else self.optimise.free
+        return tuple(name for name in FREEDOMS if name in free)
+
+    @property
+    def has_free_orbit(self) -> bool:
+        return "radius" in self.freedoms or "center" in self.freedoms
+
+    @property
+    def _movable(self) -> tuple[Freedom, ...]:
+        if not self.has_orbit or self.held_by != "free":
+            return "width", "aim"
+        return ("width", "aim", "center") if self.stays_put else FREEDOMS
+
+    @property
+    def max_turn_rate_radps(self) -> float:
+        """The platform's fastest turn: as stated, or else the usual one or its own orbit's."""
+        if stated_dps := self.optimise and self.optimise.max_turn_rate_dps:
+            return math.radians(stated_dps)
+        own_radps = abs(self.speed_mps) / self.orbit_radius_m if self.orbit_radius_m else 0.0
+        return max(math.radians(_USUAL_TURN_RATE_DPS), own_radps)
+
+    @property
+    def least_radius_m(self) -> float:
+        """The radius of the tightest orbit that the planner may choose."""
+        if not (self.optimise and "radius" in self.freedoms):
+            return self.orbit_radius_m
+        return (self.optimise.min_speed_mps or abs(self.speed_mps)) / self.max_turn_rate_radps
+
+    @property
+    def serves_the_worst(self) -> bool:
+        """Whether the objective is the worst user's rate, and not the sum rate."""
+        return bool(self.optimise and self.optimise.objective == "worst_user")
 
     @property
     def place_key(self) -> str:
@@ -264,6 +325,12 @@ class Haps(Section):
             return self.track.zero_utc + timedelta(seconds=self.start_on_track_s)
         return self.epoch_utc
 
+    @property
+    def day(self) -> date | None:
+        """The day of the job in UTC, if one is known."""
+        start = (self.solar and self.solar.date) or self.start_utc
+        return start.date() if isinstance(start, datetime) else start
+
     def later(self, delay_s: float) -> "Haps":
         """Return the same transmitter, for a pass that begins `delay_s` later."""
         if not delay_s:
@@ -274,8 +341,11 @@ class Haps(Section):
         if self.track:
             keys["track_start_s"] = self.start_on_track_s + delay_s
         elif self.has_orbit and self.orbit_radius_m:
-            turn_deg = math.degrees(self.speed_mps * delay_s / self.orbit_radius_m)
+            orbit = self.in_force
+            turn_deg = math.degrees(orbit.speed_mps * delay_s / orbit.orbit_radius_m)
             keys["start_angle_deg"] = round((self.start_angle_deg + turn_deg) % 360, 6)
+        if self.solar and not self.solar.date:  # a delay leaves the job's energy as it was granted
+            keys["solar"] = self.solar.model_copy(update={"date": self.start_utc})
         if self.expected:
             keys["expected"] = Expected(**self.expected.later(delay_s))
         return self.model_copy(update=keys)
@@ -308,4 +378,28 @@ class Haps(Section):
                 f"mount: {self.mount} is for a transmitter that stays put, so give its position_m "
                 "or position_deg, and no track"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _free_to_change(self) -> Self:
+        if fixed := [name for name in self.freedoms if name not in self._movable]:
+            raise ValueError(
+                f"optimise.free has {fixed[0]}, which is for a platform on an orbit; this "
+                f"transmitter has only {', '.join(self._movable)}"
+            )
+        if "aim" in self.freedoms and not (self.beamwidth_deg or "width" in self.freedoms):
+            raise ValueError("optimise.free has aim, which needs width too, or haps.beamwidth_deg")
+        least_mps = self.optimise and self.optimise.min_speed_mps
+        if least_mps and least_mps > abs(self.speed_mps):
+            raise ValueError(
+                f"optimise.min_speed_mps ({least_mps:g}) is over speed_mps ({self.speed_mps:g})"
+            )
+        most_m = self.optimise and self.optimise.max_distance_m
+        if self.has_orbit and isinstance(most_m, float) and most_m < self.least_radius_m:
+            raise ValueError(
+                f"optimise.max_distance_m ({most_m:g}) is under the radius of the tightest orbit, "
+                f"{math.ceil(self.least_radius_m)} m"
+            )
+        if self.solar and not self.day:
+            raise ValueError("solar needs a date; give haps.solar.date, or haps.epoch_utc")
         return self

@@ -13,6 +13,8 @@ from isarac_planner.schema.fields import (
 )
 from isarac_planner.schema.places import Users
 
+Environment = Literal["open", "suburban", "urban", "dense_urban"]
+
 
 class Radar(Section):
     """The radar's signal, the antenna on the aircraft, and how good the image must be.
@@ -94,22 +96,35 @@ class Radar(Section):
 class DataLink(Section):
     """The data link from the platform to its users on the ground.
 
-    The keys from `gas_loss` on make up [the channel](model.md#the-channel) of the paper's eq. (11).
-    They are all off by default, and leave the radar alone.
+    By default it has the loss of free space at `radar.carrier_hz`, and thermal noise. Giving
+    `reference_gain_db` or `noise_power_dbm`, or `model: paper`, selects the paper's link instead.
+    The keys from `environment` on add [further losses](channel.md), and leave the radar alone.
     """
 
     bandwidth_hz: Positive = 150.0e6
-    """The bandwidth that carries the data."""
+    """The bandwidth that carries the data. If it is left out of the physical link, it is the
+    radar's, since both have one signal.
+    """
     receive_gain_dbi: Decibels = 0.0
     """The gain of a user's antenna."""
-    reference_gain_db: Decibels = -60.0
-    """The channel's power gain at a distance of 1 m (ρ₀). It falls with the distance squared."""
-    noise_power_dbm: Decibels = -60.0
-    """The power of the noise in a user's receiver, over the whole bandwidth."""
+    noise_figure_db: Annotated[Number, Field(ge=0, le=250)] = 7.0
+    """The noise figure of a user's receiver, at 290 K. The paper's link ignores it."""
+    reference_gain_db: Decibels | None = None
+    """The paper's power gain of the channel at 1 m (ρ₀), whatever the carrier. null is that of free
+    space, or -60 dB in the paper's link.
+    """
+    noise_power_dbm: Decibels | None = None
+    """The paper's noise in a user's receiver, over the whole bandwidth. null is thermal noise, or
+    -60 dBm in the paper's link.
+    """
     users: Users = ()
     """The places that receive data: a [user](scenario.md#a-user), a
     [file](scenario.md#a-file-of-places), or a list of up to 1,000 of them. Without any, one user
     stands wherever the centre of the radar's beam is.
+    """
+    environment: Annotated[Environment, AnyCase] = "open"
+    """The users' surroundings: `open`, `suburban`, `urban` or `dense_urban`. All but the first add
+    [blocking, clutter and shadowing](channel.md#surroundings) by 3GPP TR 38.811, in the S band.
     """
     gas_loss: bool = False
     """Whether the atmosphere's gases weaken the signal, by ITU-R P.676. It needs the extra
@@ -128,4 +143,11 @@ class DataLink(Section):
     null is no fading.
     """
     outage_probability: Annotated[Number, Field(ge=1e-9, lt=1)] = 0.01
-    """With fading, the chance that a fade is deeper than the one for which the rate is planned."""
+    """With fading or surroundings, the chance that the loss is greater than the one for which the
+    rate is planned.
+    """
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether the paper's gain and noise apply, in place of free space and thermal noise."""
+        return self.reference_gain_db is not None or self.noise_power_dbm is not None

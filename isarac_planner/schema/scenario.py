@@ -24,14 +24,16 @@ from isarac_planner.schema.fleet import Fleet, Space
 from isarac_planner.schema.haps import Haps
 from isarac_planner.schema.notes import Note
 from isarac_planner.schema.places import Outline, Scene, Site, Survey
+from isarac_planner.schema.platform import Chosen
 from isarac_planner.schema.radio import DataLink, Radar
 from isarac_planner.schema.uav import PX4_GROUND_SPEED_MPS, Uav
 
 SCENARIO_VERSION = VERSIONS[SCENARIO_FORMAT]
 MAX_SLOTS = 20_000
 _PAPERS_POWER_SHARE = 1500 / (55 * 30)  # its energy, over its greatest power for its whole pass
-_LONGEST_SORTIE_S = 3600.0
-_LONGEST_CAMPAIGN_S = 36_000.0
+LONGEST_SORTIE_S = 3600.0
+LONGEST_CAMPAIGN_S = 36_000.0
+_S_BAND_HZ = 1.9e9, 4.0e9
 _LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
 
 
@@ -142,6 +144,27 @@ NO_MARGINS = Margins(
 )
 
 
+class Errors(Section):
+    """The errors that a [robust plan](robust.md) allows for, from which its margins follow.
+
+    Each is the standard deviation along each axis of a normal error that lasts the whole pass. No
+    margin falls under its key in `margins`.
+    """
+
+    position_m: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """The error of the aircraft's position, from its navigation and its tracking together."""
+    wind_mps: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    """The error of `site.wind_mps`, to the east and to the north."""
+    transmitter_m: Annotated[Number, Field(ge=0, le=10_000)] = 0.0
+    """The error of the transmitter's place."""
+    confidence: Annotated[Number, Field(ge=0.5, le=0.999)] = 0.99
+    """The least chance that every limit holds throughout the pass."""
+
+    @property
+    def are_stated(self) -> bool:
+        return bool(self.position_m or self.wind_mps or self.transmitter_m)
+
+
 class Replanning(Section):
     """When the planner makes a replan, which is a new plan for the rest of the pass.
 
@@ -221,6 +244,7 @@ class Scenario(Section):
     radar: Radar = Radar()
     link: DataLink = DataLink()
     margins: Margins = Margins()
+    errors: Errors = Errors()
     replanning: Replanning = Replanning()
     sortie: SortieRules = SortieRules()
     site: Site = Site()
@@ -279,6 +303,9 @@ class Scenario(Section):
     def with_haps(self, haps: Haps) -> "Scenario":
         return self.model_copy(update={"haps": haps})
 
+    def with_chosen(self, chosen: Chosen | None) -> "Scenario":
+        return self.with_haps(self.haps.model_copy(update={"chosen": chosen}))
+
     def with_haps_energy(self, energy_j: float) -> "Scenario":
         return self.with_haps(self.haps.model_copy(update={"energy_j": energy_j}))
 
@@ -319,9 +346,9 @@ class Scenario(Section):
         if "energy_j" in self.haps.model_fields_set or self.model == "paper":
             return self
         if self.fleet.vehicles:
-            full_power_s = _LONGEST_CAMPAIGN_S
+            full_power_s = LONGEST_CAMPAIGN_S
         elif self.is_survey:
-            full_power_s = _LONGEST_SORTIE_S
+            full_power_s = LONGEST_SORTIE_S
         else:
             full_power_s = _PAPERS_POWER_SHARE * self.mission.duration_s
         energy_j = float(f"{self.haps.max_power_w * full_power_s:.9g}")
@@ -359,6 +386,10 @@ class Scenario(Section):
             )
         if is_papers and (haps.mount or haps.beamwidth_deg or not haps.has_orbit):
             raise ValueError("a transmitter's position, mount, track or beam needs model: flight")
+        if is_papers and (haps.optimise or self.errors.are_stated):
+            raise ValueError("haps.optimise and errors need model: flight")
+        if haps.solar and not self.site.origin:
+            raise ValueError("haps.solar needs site.origin, for the sun's place")
         if (haps.position_deg or (haps.track and haps.track.in_degrees)) and not self.site.origin:
             raise ValueError(f"{haps.place_key} is on the Earth, so the scenario needs site.origin")
         return self
@@ -402,7 +433,17 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
-    def _carrier_within_itu(self) -> Self:
+    def _link_suits_the_signal(self) -> Self:
+        link, carrier_hz = self.link, self.radar.carrier_hz
+        if not (link.is_papers or "bandwidth_hz" in link.model_fields_set):
+            vars(self)["link"] = link = link.model_copy()
+            vars(link)["bandwidth_hz"] = self.radar.bandwidth_hz  # and it is still not given
+        if link.environment != "open" and not _S_BAND_HZ[0] <= carrier_hz <= _S_BAND_HZ[1]:
+            raise ValueError(
+                f"link.environment: {link.environment} has a table only for the S band, from 1.9 "
+                f"to 4 GHz, and radar.carrier_hz is {carrier_hz / 1e9:g} GHz. Leave it open, and "
+                "give your own loss as link.extra_loss_db"
+            )
         weather = self.link.gas_loss or self.link.rain_rate_mmph
         if weather and not 1e9 <= self.radar.carrier_hz <= 1e12:
             raise ValueError(

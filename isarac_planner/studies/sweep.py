@@ -1,17 +1,18 @@
-"""Plans a grid of scenarios, with a journal from which an interrupted sweep resumes."""
+"""Plans a grid of scenarios and draws, with a journal from which an interrupted sweep resumes."""
 
 import errno
 import itertools
 import json
 import math
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
+from matplotlib.figure import Figure
 
 from isarac_planner.errors import BadInputError, BadKeysError
 from isarac_planner.files import csv_text, make_folder, read_stamped_json, read_text, replace_text
@@ -19,14 +20,19 @@ from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.inputs.yaml_text import parse_yaml
 from isarac_planner.installation import MissingExtraError
 from isarac_planner.migrations import SWEEP_FORMAT, VERSIONS
+from isarac_planner.model.arrays import Array
+from isarac_planner.model.constraints.catalogue import flown_limits
+from isarac_planner.model.disturbance import disturbed
 from isarac_planner.model.image_quality import true_along_m
 from isarac_planner.planning import Infeasible, Plan, SolverError, bounds, plan
 from isarac_planner.report import style
+from isarac_planner.runs.flown import RadarLevels
 from isarac_planner.schema.scenario import Scenario
-from isarac_planner.studies import batch
+from isarac_planner.studies import batch, sweep_figures
+from isarac_planner.studies.draws import DRAW, SUMMARY_COLUMNS, Draws, Row, summary
 
 MAX_POINTS = 100_000
-_MAX_LEGEND = 12
+_CHOSEN = "orbit_center_m", "orbit_radius_m", "aim_m", "beamwidth_deg"
 COLUMNS = (
     "status",
     "sum_rate_bps",
@@ -42,8 +48,28 @@ COLUMNS = (
     "cause",
     "mean_rate_bps",
     "data_bits",
+    "worst_user_rate_bps",
+    "nesz_db",
+    "coverage",
+    *_CHOSEN,
+    "holds",
+    "broken",
 )
-Row = dict[str, Any]
+
+
+class Study(NamedTuple):
+    """What a sweep found and wrote."""
+
+    rows: list[Row]  # one for each point and draw
+    points: list[Row]  # the rows again or, with draws, each point's summary
+    files: list[Path]
+
+
+class _Job(NamedTuple):
+    settings: dict[str, Any] | Scenario
+    overrides: dict[str, Any]
+    margins: bool
+    errors: Array | None  # one draw of them, under which the plan is judged
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -62,10 +88,8 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 def grid_points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Return every combination of the axes' values, with the last key changing fastest."""
     count = math.prod(map(len, axes.values()))
-    if not axes or not 0 < count <= MAX_POINTS:
-        raise BadInputError(
-            f"a sweep needs 1 to {MAX_POINTS:,} points over at least one key, and has {count:,}"
-        )
+    if not 0 < count <= MAX_POINTS:
+        raise BadInputError(f"a sweep may have 1 to {MAX_POINTS:,} plans, and has {count:,}")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
@@ -82,69 +106,27 @@ def _range(key: str, text: str) -> list[float] | None:
     return [float(first + index * step) for index in range(int((last - first) / step) + 1)]
 
 
-def plot_sweep(rows: list[dict[str, Any]], keys: list[str], file: Path) -> None:
-    across, *others = keys
-    is_numeric = all(type(row[across]) in (int, float) for row in rows)
-    lines: dict[str, list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: row[across]) if is_numeric else rows:
-        label = ", ".join(f"{key.split('.')[-1]} = {_short(row[key])}" for key in others)
-        lines.setdefault(label, []).append(row)
-    with style.figure(10, 4.4) as sheet:
-        rate, gain = sheet.subplots(1, 2, sharex=True)
-        if len(lines) > 6:
-            for axes in (rate, gain):
-                axes.set_prop_cycle(
-                    color=list(mpl.colormaps["viridis"](np.linspace(0, 0.9, len(lines))))
-                )
-        # The points of a sweep that an earlier release began have only their sum rates.
-        has_means = all("mean_rate_bps" in row for row in rows if "sum_rate_bps" in row)
-        kind = "mean" if has_means else "sum"
-        for label, line in lines.items():
-            xs = np.array([row[across] if is_numeric else _short(row[across]) for row in line])
-            rate_bps, parked_bps = (
-                np.array([row.get(name, math.nan) for row in line])
-                for name in ("sum_rate_bps", "parked_sum_rate_bps")
-            )
-            shown_bps = np.array([row.get(f"{kind}_rate_bps", math.nan) for row in line])
-            rate.plot(xs, shown_bps / 1e6, "o-", label=label if len(lines) <= _MAX_LEGEND else None)
-            gain.plot(xs, 100 * (rate_bps / parked_bps - 1), "o-")
-            if len(lacking := xs[np.isnan(rate_bps)]):
-                for axes in (rate, gain):
-                    marks = {
-                        "transform": axes.get_xaxis_transform(),
-                        "color": "black",
-                        "label": "no plan",
-                    }
-                    axes.plot(lacking, np.full(len(lacking), 0.03), "x", **marks)
-        rate.set(title=f"{kind.title()} rate", xlabel=across, ylabel=f"{kind} rate (Mbit/s)")
-        gain.set(title="Gain over a parked beam", xlabel=across, ylabel="gain (%)")
-        style.legend_below(sheet, columns=4 if len(others) < 2 else 2)
-        style.save(sheet, file)
-
-
-def _short(value: Any) -> str:
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else textwrap.shorten(str(value), 30, placeholder="…")
-    )
-
-
 def sweep(
     base: Scenario,
     axes: Mapping[str, Sequence[Any]],
     out: Path,
     *,
+    draws: Draws | None = None,
     margins: bool = True,
     jobs: int | None = None,
     dask: str | None = None,
     progress: batch.Progress = lambda done, total: None,
-) -> list[Row]:
-    """Plan every point that `out` does not hold yet, and write sweep.csv and sweep.png there."""
+) -> Study:
+    """Plan every point and draw that `out` does not hold yet, and write the tables and figures."""
     if base.is_fleet or "fleet.vehicles" in axes:
         raise BadInputError("fleet.vehicles: a sweep's figures are of one aircraft; leave them out")
+    if DRAW in axes or not (axes or draws):
+        raise BadInputError("a sweep needs --vary with a scenario's key, or --draws, or both")
+    run = partial(batch.as_completed, _evaluate, cores=jobs, dask=dask)
     try:
-        return _sweep(base, axes, out, margins, jobs, dask, progress)
+        numbers = {DRAW: range(draws.count)} if draws else {}
+        rows = _planned_rows(base, {**axes, **numbers}, out, draws, margins, run, progress)
+        return _write_study(base, rows, list(axes), out, draws)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
             raise
@@ -154,27 +136,42 @@ def sweep(
         ) from None
 
 
-def _sweep(
+def _planned_rows(
     base: Scenario,
     axes: Mapping[str, Sequence[Any]],
     out: Path,
+    draws: Draws | None,
     margins: bool,
-    jobs: int | None,
-    dask: str | None,
+    run: Callable[[list[_Job]], Iterable[tuple[int, Row]]],
     progress: batch.Progress,
 ) -> list[Row]:
     settings = base.model_dump(mode="json")
+    identity = {"scenario": base.model_dump(mode="json"), "keys": sorted(axes), "margins": margins}
+    identity["draws"] = draws and asdict(replace(draws, count=0))  # more of them may be added
+    if not (base.link.is_papers or "bandwidth_hz" in base.link.model_fields_set):
+        del settings["link"]["bandwidth_hz"]  # so that it follows the radar's
+
+    def overrides(point: Row) -> Row:
+        drawn = draws.keys(base, point[DRAW]) if draws else {}
+        return drawn | {key: value for key, value in point.items() if key != DRAW}
+
     points = grid_points(axes)
-    _refuse_if_none_is_valid(settings, points)
-    journal = _open(out, {"scenario": settings, "keys": sorted(axes), "margins": margins})
+    _refuse_if_none_is_valid(settings, map(overrides, points))
+    journal = _open(out, identity)
     known = _finished(journal)
     todo = list({_name(point): point for point in points if _name(point) not in known}.values())
     progress(len(points) - len(todo), len(points))
     try:
         with journal.open("a", encoding="utf-8") as file:
-            work = [(*_with_ground(base, settings, point), margins) for point in todo]
-            answers = batch.as_completed(_evaluate, work, jobs, dask)
-            for done, (index, row) in enumerate(answers, start=len(points) - len(todo) + 1):
+            work = [
+                _Job(
+                    *_with_ground(base, settings, overrides(point)),
+                    margins,
+                    draws.errors(point[DRAW]) if draws else None,
+                )
+                for point in todo
+            ]
+            for done, (index, row) in enumerate(run(work), start=len(points) - len(todo) + 1):
                 known[_name(todo[index])] = row
                 # The line break comes first, to close a line that a crash left unfinished.
                 file.write("\n" + json.dumps({"point": todo[index], "row": row}))
@@ -182,14 +179,44 @@ def _sweep(
                 progress(done, len(points))
     finally:
         rows = [point | known[_name(point)] for point in points if _name(point) in known]
-        header = [*axes, *COLUMNS]
-        cells = ([_flat(row.get(name)) for name in header] for row in rows)
-        replace_text(
-            out / "sweep.csv", csv_text(header, cells)
-        )  # sweep.json has claimed these names
-    (out / "sweep.png").unlink(missing_ok=True)
-    plot_sweep(rows, list(axes), out / "sweep.png")
+        _write_table(out / "sweep.csv", [*axes, *COLUMNS], rows)
     return rows
+
+
+def _write_study(
+    base: Scenario, rows: list[Row], keys: list[str], out: Path, draws: Draws | None
+) -> Study:
+    """Write the summary and the figures of all the rows. sweep.json has claimed their names."""
+    points, files = rows, [out / "sweep.csv"]
+    charts: dict[str, Callable[[Figure], None]] = {}
+    if draws:
+        groups = [rows[at : at + draws.count] for at in range(0, len(rows), draws.count)]
+        points = [{key: group[0][key] for key in keys} | summary(group) for group in groups]
+        files.append(out / "sweep.summary.csv")
+        _write_table(files[-1], [*keys, *SUMMARY_COLUMNS], points)
+        charts["sweep.draws" if keys else "sweep"] = partial(
+            sweep_figures.spread, groups=groups, keys=keys
+        )
+    if keys:
+        has_users = bool(base.link.users or (draws and draws.users) or "link.users" in keys)
+        rate = "worst_user_rate_bps" if base.haps.serves_the_worst else "mean_rate_bps"
+        grid: dict[str, Any] = {"points": points, "keys": keys}
+        charts["sweep"] = partial(sweep_figures.rates, **grid, has_users=has_users)
+        charts["sweep.front"] = partial(sweep_figures.front, **grid, rate=rate)
+    (out / "sweep.png").unlink(missing_ok=True)  # an earlier release's has no tag
+    for name, draw in sorted(charts.items()):
+        with style.figure(10, 4.4) as sheet:
+            draw(sheet)
+            for suffix in ("png", "pdf"):
+                files.append(out / f"{name}.{suffix}")
+                style.save(sheet, files[-1])
+    return Study(rows, points, files)
+
+
+def _write_table(file: Path, header: list[str], rows: list[Row]) -> None:
+    replace_text(
+        file, csv_text(header, ([_flat(row.get(name)) for name in header] for row in rows))
+    )
 
 
 def _with_ground(
@@ -209,12 +236,12 @@ def _with_ground(
         return settings, point
 
 
-def _evaluate(job: tuple[dict[str, Any] | Scenario, dict[str, Any], bool]) -> Row:
-    settings, point, margins = job
+def _evaluate(job: _Job) -> Row:
+    scenario = job.settings
     try:
-        if not isinstance(settings, Scenario):
-            settings = parse_scenario(settings, "scenario", point)
-        return _figures(plan(settings, margins=margins))
+        if not isinstance(scenario, Scenario):
+            scenario = parse_scenario(scenario, "scenario", job.overrides)
+        solved = plan(scenario, margins=job.margins)
     except Infeasible as error:
         return {"status": "infeasible", "limits": error.limit, "cause": str(error)}
     except MissingExtraError:  # the installation is at fault, not this point
@@ -223,11 +250,17 @@ def _evaluate(job: tuple[dict[str, Any] | Scenario, dict[str, Any], bool]) -> Ro
         return {"status": "invalid", "cause": str(error)}
     except SolverError as error:
         return {"status": "failed", "cause": str(error)}
+    if job.errors is None or not scenario.errors.are_stated:
+        return _figures(solved)
+    limits = flown_limits(disturbed(solved.path, job.errors), solved.power_w)
+    broken = " ".join(limit.name for limit in limits if not limit.holds)
+    return _figures(solved) | {"holds": not broken, "broken": broken}
 
 
 def _figures(solved: Plan) -> Row:
     path = solved.path
     range_m, azimuth_m = true_along_m(path)
+    levels, chosen = RadarLevels.of(path, solved.power_w), solved.scenario.haps.chosen
     return {
         "status": "ok",
         "sum_rate_bps": solved.sum_rate_bps,
@@ -242,10 +275,14 @@ def _figures(solved: Plan) -> Row:
         "true_azimuth_resolution_m": float(np.nanmax(azimuth_m)),
         "solve_time_s": solved.solve_time_s,
         "limits": " ".join(limit.name for limit in solved.binding_limits),
+        "worst_user_rate_bps": float(solved.user_rates_bps.min()),
+        "nesz_db": None if levels.is_dark else float(np.nanmax(levels.nesz_db)),
+        "coverage": solved.survey and solved.survey.coverage,
+        **(chosen.model_dump(mode="json", include=set(_CHOSEN)) if chosen else {}),
     }
 
 
-def _refuse_if_none_is_valid(settings: dict[str, Any], points: list[dict[str, Any]]) -> None:
+def _refuse_if_none_is_valid(settings: dict[str, Any], points: Iterable[Row]) -> None:
     """Raise BadInputError for a mistyped key, or if no point of the grid is a valid scenario."""
     errors = []
     for point in points:

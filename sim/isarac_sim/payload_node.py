@@ -1,4 +1,4 @@
-"""The stand-in payload as a ROS node. A real one replaces it on the same three topics."""
+"""The stand-in payload as a ROS node. A real one replaces it on the same topics."""
 
 import math
 import time
@@ -23,7 +23,7 @@ _LOCATION_PERIOD_S = 0.5
 
 def carrier_of(scenario: Scenario) -> Carrier:
     """Return the simulated carrier of a scenario's transmitter. It flies all of a track's rows."""
-    haps, ground = scenario.haps, ground_of(scenario.site)
+    haps, ground = scenario.haps.in_force, ground_of(scenario.site)
     if haps.has_orbit and not haps.stays_put:
         circle = haps.orbit_center_m, haps.orbit_radius_m, haps.altitude_m
         return orbit(*circle, haps.speed_mps, haps.start_angle_deg)
@@ -50,6 +50,7 @@ class HapsPayload(MissionNode):
         self._located_s = -math.inf
         topics.CLOCK.subscribe(self, self._on_clock)
         topics.POWER_COMMAND.subscribe(self, self._on_command)
+        topics.AIM_COMMAND.subscribe(self, self._on_aim)
         faults = self.setting("faults", "", "Simulated faults, separated by spaces")
         self._faults = [Fault.parse(text) for text in faults.split()]
         self._carrier = carrier_of(self.scenario)
@@ -103,6 +104,17 @@ class HapsPayload(MissionNode):
             now_s = convert.from_stamp(message.header.stamp)
             if (late_s := late_by_utc_s(self.scenario, now_s + message.utc_offset_s)) is not None:
                 self._carrier.on_time_s = now_s - late_s
+
+    def _on_aim(self, message: Any) -> None:
+        """Take up the commanded orbit at once, where a real platform would first fly to it."""
+        if not math.isnan(message.beamwidth_deg):
+            aim = f"on {message.aim.x:.0f} m east, {message.aim.y:.0f} m north"
+            aim = "straight down" if message.is_straight_down else aim
+            self.tell(f"holding a beam of {message.beamwidth_deg:.1f} degrees {aim}")
+        if message.has_orbit and message.orbit_radius_m:
+            center = message.orbit_center
+            circle = (center.x, center.y), message.orbit_radius_m, center.z, message.speed_mps
+            self._carrier.course = orbit(*circle, self.scenario.haps.start_angle_deg).course
 
     def _on_command(self, message: Any) -> None:
         self._watch()

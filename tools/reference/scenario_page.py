@@ -12,6 +12,7 @@ from isarac_planner.schema.fleet import FleetVehicle, Member, Space
 from isarac_planner.schema.haps import Expected, Fixes
 from isarac_planner.schema.notes import StoredNote
 from isarac_planner.schema.places import Area, AreaPart, Heights, Outline, TerrainExcerpt, User
+from isarac_planner.schema.platform import Chosen, Optimise, Solar
 from isarac_planner.schema.scenario import Scenario
 from reference import markdown
 from reference.keys import Key, keys_of, summary_of
@@ -111,6 +112,9 @@ def _blocks() -> Iterator[str]:
     yield from _section("### Once it is loaded", TerrainExcerpt)
     yield from _section("## A transmitter's track", Fixes)
     yield from _section("### An expected motion", Expected)
+    yield from _section("## An optimised platform", Optimise)
+    yield from _section("### What was chosen", Chosen)
+    yield from _section("## A solar platform", Solar)
     yield from _section("## An aircraft's file", AircraftFile)
     yield from _section("## A vehicle of a fleet", FleetVehicle)
     yield from _section("### A member of a fleet", Member)

@@ -261,7 +261,7 @@ def _antennas(scenario: Scenario, pvp: Any) -> dict[str, Any]:
     squares = radar.beam_scales(scenario.radar) ** 2
     parabola_db[2, 0], parabola_db[0, 2] = -20 / math.log(10) * squares
     sent_db = flat = np.zeros((1, 1))
-    if width_deg := scenario.haps.beamwidth_deg:
+    if width_deg := scenario.haps.in_force.beamwidth_deg:
         # The angle off the aim, squared, is s^2 + s^4 / 3 + 8 s^6 / 45 + ... in its sine s.
         sent_db = np.zeros((7, 7))
         for order, factor in enumerate((1, 1 / 3, 8 / 45), start=1):

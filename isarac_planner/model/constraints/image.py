@@ -153,6 +153,7 @@ class _RangeResolution(_ImageConstraint):
         if radius_m == 0:
             return []
         # Eqs. (51) to (53), corrected: stay beyond the tangent to the disc.
+        radius_m += path.assignment.transmitter_error_m
         inside_m = radius_m + _DISC_BACKOFF_M - path.ground_range_m
         outward, _ = beam_slopes(path)
         return [self.bound(inside_m / step.units.length_m, -outward / step.units.length_m)]
@@ -161,6 +162,7 @@ class _RangeResolution(_ImageConstraint):
         if not path.assignment.goal.is_coplanar:
             return 1 - limit.bound / limit.values
         radius_m = radar.nadir_disc_radius_m(path.assignment.scenario)
+        radius_m += path.assignment.transmitter_error_m if radius_m else 0.0
         return (radius_m - path.ground_range_m) / units.length_m
 
     def reaction_s(self, path: Path) -> float:

@@ -46,10 +46,14 @@ def under_one_schedule(plans: Sequence[Plan]) -> list[Plan]:
     for _ in range(power.SHARING_ROUNDS if assignment.world.users else 1):
         power_w[is_used] = fill_for_users(assignment, snr_per_w, floor_w, haps.max_power_w, total_w)
         if assignment.world.users:
-            needs = np.max(
-                [power.needed_shares(plan.path, power_w[slots_of(plan)]) for plan in plans], axis=0
-            )
-            assignment = replace(assignment, shares=tuple(power.level_shares(needs).tolist()))
+            rates_bps = [
+                power.alone_bps(
+                    plan.assignment, plan.time_s, plan.path.user_snr_per_w, power_w[slots_of(plan)]
+                )
+                for plan in plans
+            ]
+            shares, needs = power.shares_and_needs(assignment, np.min(rates_bps, axis=0))
+            assignment = replace(assignment, shares=tuple(shares.tolist()))
     if needs.sum() > 1:
         raise power.rates_refusal(assignment.scenario, needs)
     return [

@@ -80,7 +80,7 @@ class _P8(Program):
         slope = rate_slopes(self.last, power_w)[0] / self.scales.rate
         self.cost += (2 * slope * self.last.ground_range_m) @ self.outward_m
         for move_m in (self.outward_m, self.across_m):
-            self.cost += cp.sum_squares(cp.multiply(np.sqrt(slope), move_m))
+            self.cost += cp.sum_squares(cp.multiply(np.sqrt(np.abs(slope)), move_m))
 
     def _motion_c1_c2_c7(self) -> None:
         last = self.last

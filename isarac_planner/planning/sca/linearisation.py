@@ -68,7 +68,8 @@ class Scales(Units):
         range_m = np.maximum(path.ground_range_m.mean(), max(_MIN_GROUND_RANGE_M, length_m / 2))
         d1_m = assignment.world.transmitter.slant_m(range_m)
         snr = power_w * link.link_snr_per_w(scenario, d1_m)
-        per_m = 2 * range_m * link.link_snr_falloff(scenario, d1_m)
+        falloff = link.link_snr_falloff(scenario, d1_m) + abs(link.fade_falloff(scenario, d1_m))
+        per_m = 2 * range_m * falloff
         floor_mps = sensing.speed_floor_mps(assignment, path.height_above_ground_m)
         return cls(
             length_m=length_m,
@@ -147,6 +148,7 @@ def rate_slopes(last: Path, power_w: Array) -> tuple[Array, Array]:
     if assignment.world.users:  # fixed users do not move with the beam
         return np.zeros(len(last)), per_w
     falloff = link.link_snr_falloff(assignment.scenario, last.transmit_range_m)
+    falloff += link.fade_falloff(assignment.scenario, last.transmit_range_m)
     return per_w * power_w * falloff, per_w
 
 
@@ -180,8 +182,9 @@ class RateLoss:
         # Swinging the beam curves its centre by h tan(alpha), which the first order misses.
         reach = geometry.beam_reach(last.assignment.scenario.radar)
         swing_m = np.abs(reach * drop_m(last))
-        curvature = per_m2 * swing_m * last.ground_range_m + settings.damping
-        terms = (per_m2, outward), (per_m2, across), (curvature, heading_slope(last))
+        bend = np.abs(per_m2)  # among buildings the rate may rise with the range
+        curvature = bend * swing_m * last.ground_range_m + settings.damping
+        terms = (bend, outward), (bend, across), (curvature, heading_slope(last))
         factors = [np.sqrt(weight)[:, None] * slope for weight, slope in terms]
         if last.assignment.world.terrain:  # the terrain's slope holds only nearby
             weight = np.full((len(last), 1), _TERRAIN_DAMPING_PER_M2 * settings.damping)

@@ -127,6 +127,7 @@ def _visit_assignment(rest: Path, missed: Missed, haps_energy_j: float) -> Assig
         "uav.start_velocity_mps": rest.velocity_mps[-1].tolist(),
         "uav.battery_j": _spare_battery_j(rest, missed),
         "haps.energy_j": spare_j,
+        "haps.solar": None,
         "margins": current.margins.model_dump(),
     }
     visit = Assignment.of(parse_scenario(scenario.model_dump(), "the missed ground", overrides))

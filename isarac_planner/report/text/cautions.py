@@ -5,6 +5,7 @@ import numpy as np
 from isarac_planner.flight.control.objections import ground_doubts
 from isarac_planner.model import ground_errors, link, radar
 from isarac_planner.model.aircraft import figure_warnings
+from isarac_planner.model.fading import ELEVATIONS_DEG
 from isarac_planner.model.world import World
 from isarac_planner.planning.result import Plan
 from isarac_planner.route.track import Track
@@ -62,7 +63,24 @@ def plan_warnings(plan: Plan) -> list[str]:
         )
     warnings += site_warnings(plan.scenario)
     warnings += [plan.survey.unseen] if plan.survey and plan.survey.unseen else []
+    warnings += _link_warnings(plan)
     return warnings + gap_warnings(plan) + _terrain_warnings(plan) + aircraft_warnings(plan)
+
+
+def _link_warnings(plan: Plan) -> list[str]:
+    """Return a warning if a user sees the transmitter lower than the surroundings' table goes."""
+    world = plan.assignment.world
+    if plan.scenario.link.environment == "open":
+        return []
+    users_m = world.user_positions_m if world.users else plan.path.beam_ground_m[:, None]
+    sight_m = world.platform_m(plan.time_s)[:, None] - users_m
+    least_deg = np.degrees(np.arctan2(sight_m[..., 2], np.hypot(*sight_m.T[:2]).T)).min()
+    if least_deg >= ELEVATIONS_DEG[0]:
+        return []
+    return [
+        f"A user sees the transmitter at only {least_deg:z.1f}°. The table of link.environment "
+        "ends at 10°, so its loss there is used, and the true one may be greater."
+    ]
 
 
 def _terrain_warnings(plan: Plan) -> list[str]:

@@ -17,7 +17,7 @@ _MOUNTS = {"mast": "on a mast", "tether": "on a tethered balloon", "free": "hove
 
 def transmitter_in_words(scenario: Scenario) -> str:
     """Return what carries the transmitter, and where it is as the pass begins."""
-    haps, world = scenario.haps, World.of(scenario)
+    haps, world = scenario.haps.in_force, World.of(scenario)
     position_m = world.platform_m(np.zeros(()))
     height_m = float(world.height_above_ground_m(position_m))
     place = f"{height_m:,.0f} m above the ground at {world.ground.place_in_words(position_m)}"
@@ -30,7 +30,11 @@ def transmitter_in_words(scenario: Scenario) -> str:
     if haps.track:
         source = f"{'forecast from' if haps.forecast else 'on the track in'} {haps.track.source}"
         return f"{source}; at first {place}"
-    return f"on an orbit of {haps.orbit_radius_m:,.0f} m radius, at {haps.altitude_m:,.0f} m"
+    words = f"on an orbit of {haps.orbit_radius_m:,.0f} m radius, at {haps.altitude_m:,.0f} m"
+    if scenario.haps.chosen:
+        center = world.ground.place_in_words(np.array(haps.orbit_center_m))
+        words += f" and {abs(haps.speed_mps):.3g} m/s, about {center}"
+    return words
 
 
 def transmitter_rows(plan: Plan) -> list[tuple[str, str]]:
@@ -39,16 +43,17 @@ def transmitter_rows(plan: Plan) -> list[tuple[str, str]]:
     haps, world = scenario.haps, assignment.world
     is_obstacle = bool(world.transmitter_keep_outs)
     rows = []
-    if is_obstacle or assignment.transmitter_error_m or haps.expected or not haps.has_orbit:
+    error_m = assignment.transmitter_error_m
+    if is_obstacle or error_m or haps.expected or haps.chosen or not haps.has_orbit:
         words = transmitter_in_words(scenario)
-        words += f"; planned for an error of {assignment.transmitter_error_m:,.0f} m in its place"
+        words += f"; planned for an error of {error_m:,.0f} m in its place" if error_m else ""
         words += f"; the flight keeps {clearance_m(scenario):g} m from it" if is_obstacle else ""
         rows.append(("transmitter", words))
     if beam := world.transmitter.beam:
         aim = "straight down"
         if beam.aim_m is not None:
             aim = f"on {world.ground.place_in_words(beam.aim_m)}"
-        words = f"{beam.width_deg:g}° wide, with {peak_gain_dbi(haps):.1f} dBi, held {aim}"
+        words = f"{beam.width_deg:.3g}° wide, with {peak_gain_dbi(haps):.1f} dBi, held {aim}"
         rows.append(("transmitter's beam", words))
     return rows
 

@@ -1,0 +1,1 @@
+"""This package chooses the platform's orbit and beam, together with the plan under them."""

@@ -1,0 +1,143 @@
+"""This module plans a job under the best orbit and beam for which a plan exists.
+
+The estimate is optimistic about the aircraft, so its best design may have no plan. The designs are
+therefore tried from the best down, each with more room for the image, and the user's own is one of
+them. The first that has a plan is the answer.
+"""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from isarac_planner.errors import Infeasible, PlanningError
+from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, USER_RATES
+from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
+from isarac_planner.model.constraints.terrain import SHADOW
+from isarac_planner.planning import robust
+from isarac_planner.planning.campaign import Campaign, PlanJob
+from isarac_planner.planning.platform.estimate import Estimate
+from isarac_planner.planning.platform.search import DesignSearch, Found, rank
+from isarac_planner.schema.platform import Chosen, Freedom
+from isarac_planner.schema.scenario import Margins, Scenario
+
+_ROOMS = 0.01, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6  # in the logarithm of the power; 0.23 is 1 dB
+_WORTH = 0.003  # a smaller gain is not worth less room, or a further plan
+_DESCENTS = 3  # from guesses, once all freedoms are in
+_OF_THE_PLATFORM = {
+    "coverage",
+    robust.LIMIT,
+    *(limit.name for limit in (*IMAGE_CONSTRAINTS, SHADOW, PLATFORM_ENERGY, USER_RATES)),
+}
+
+
+def planned_with_platform(scenario: Scenario, plan_job: PlanJob, margins: Margins) -> Campaign:
+    """Return the campaign of `plan_job` under the best design. Raises PlanningError.
+
+    `margins` are those that `plan_job` is expected to leave.
+    """
+    estimated = scenario.with_margins(margins)
+    freedoms = scenario.haps.freedoms
+    search = DesignSearch(Estimate(estimated))
+    if not scenario.is_survey:
+        stages = _stages(search, freedoms)
+        found, campaign = _first_with_a_plan(scenario, plan_job, _ladder(search, stages[-1]))
+    else:
+        # A survey's length decides what part of the orbit it uses, so a first plan must tell that.
+        rough = search.best(freedoms, _ROOMS[0], search.written, descents=1)
+        found, campaign = _first_with_a_plan(scenario, plan_job, _ladder(search, rough))
+        search = DesignSearch(Estimate(estimated, _duration_s(campaign)))
+        found = search.judged(found)
+        stages = _stages(search, freedoms)
+        best = min(stages[-1], search.best(freedoms, _ROOMS[0], found, descents=0), key=rank)
+        least = found.verdict.merit + _WORTH
+        if better := [it for it in _ladder(search, best) if it.verdict.merit > least]:
+            with contextlib.suppress(PlanningError):
+                second = _first_with_a_plan(scenario, plan_job, better)
+                found, campaign = max(
+                    (found, campaign), second, key=lambda it: objective_bps(it[1])
+                )
+    chosen = _with_estimates(search, found, stages)
+    return campaign.restated(lambda job: job.with_chosen(chosen))
+
+
+def objective_bps(campaign: Campaign) -> float:
+    """Return what `haps.optimise.objective` asks for, as a mean over the campaign's slots."""
+    rates_bps = np.vstack([plan.path.user_rates_bps(plan.power_w) for plan in campaign.plans])
+    mean_bps = rates_bps.mean(axis=0)
+    is_for_worst = campaign.plans[0].scenario.haps.serves_the_worst
+    return float(mean_bps.min() if is_for_worst else mean_bps.sum())
+
+
+def _stages(search: DesignSearch, freedoms: tuple[Freedom, ...]) -> list[Found]:
+    """Return the best design with the first freedom, then with the first two, and so on."""
+    stages = [search.written]
+    for count in range(1, len(freedoms) + 1):
+        descents = _DESCENTS if count == len(freedoms) else 1
+        stages.append(search.best(freedoms[:count], _ROOMS[0], stages[-1], descents))
+    return stages[1:]
+
+
+def _ladder(search: DesignSearch, best: Found) -> list[Found]:
+    """Return the designs to try, the best first. Of two that are as good, the roomier stays."""
+    rungs = [best]
+    for room in _ROOMS[1:]:
+        if best.breach or (found := search.best(best.free, room, rungs[-1], descents=0)).breach:
+            break
+        rungs.append(found)
+    beam = tuple(name for name in best.free if name in ("width", "aim"))
+    if beam and beam != best.free:
+        # The user's orbit may avoid what the estimate does not know of, such as a hill's shadow.
+        rungs.append(search.best(beam, rungs[len(rungs) // 2].room, best, descents=0))
+    written = search.written
+    if written.design.beamwidth_deg or "width" not in best.free:  # else no antenna has its gain
+        rungs.append(written)
+    kept, lead = [best], best.verdict.merit
+    for found in rungs[1:]:
+        is_roomier = (found.room > kept[-1].room or found is written) and not found.breach
+        if is_roomier and found.verdict.merit > lead - _WORTH:
+            kept[-1] = found
+        else:
+            kept.append(found)
+            lead = found.verdict.merit
+    return sorted(kept, key=rank)
+
+
+def _first_with_a_plan(
+    scenario: Scenario, plan_job: PlanJob, designs: list[Found]
+) -> tuple[Found, Campaign]:
+    """Return the first design that has a plan, and that plan. Raises PlanningError."""
+    refusals: list[Infeasible] = []
+    for found in designs:
+        is_hopeless = refusals and refusals[-1].limit not in _OF_THE_PLATFORM
+        if is_hopeless and found is not designs[-1]:
+            continue
+        try:
+            return found, plan_job(scenario.with_chosen(found.design))
+        except Infeasible as refusal:
+            refusals.append(refusal)
+    words = "No other orbit or beam that haps.optimise tried has a plan either."
+    raise replace(refusals[0], advice=f"{refusals[0].advice} {words}")
+
+
+def _with_estimates(search: DesignSearch, found: Found, stages: list[Found]) -> Chosen:
+    """Return a design with the estimate after each freedom.
+
+    No stage counts for more than the design, since better ones had no plan or no room to spare.
+    """
+    written, most_bps = search.written, found.verdict.rate_bps
+    rates_bps = [
+        None if written.breach else written.verdict.rate_bps,
+        *(None if it.breach else min(it.verdict.rate_bps, most_bps) for it in stages[:-1]),
+        most_bps,
+    ]
+    estimates_bps = tuple(zip(("none", *stages[-1].free), rates_bps, strict=True))
+    return Chosen.model_validate(dict(found.design) | {"estimates_bps": estimates_bps})
+
+
+def _duration_s(campaign: Campaign) -> float:
+    """Return how much of the transmitter's course a campaign uses."""
+    plans = campaign.plans
+    if plans[0].vehicle:
+        return max(plan.start_s + plan.assignment.duration_s for plan in plans)
+    return float(np.mean([plan.assignment.duration_s for plan in plans]))
