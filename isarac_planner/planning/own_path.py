@@ -1,6 +1,8 @@
 """This module turns a path from the user's own planner into a plan."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from isarac_planner.errors import BadInputError, SolverError
 from isarac_planner.inputs.loading import parse_scenario
-from isarac_planner.model.arrays import Array
+from isarac_planner.model.arrays import Array, wrap_rad
 from isarac_planner.model.assignment import Assignment
-from isarac_planner.model.constraints.catalogue import check_limits
 from isarac_planner.model.path import Path
 from isarac_planner.planning import power
 from isarac_planner.planning.check import require_flyable
@@ -20,7 +21,6 @@ from isarac_planner.planning.sca.search import make_step
 from isarac_planner.schema.scenario import MAX_SLOTS, Scenario
 
 _BACKOFFS = 0.01, 0.005, 0.002, 0.002  # of the convex steps that follow a path
-_EXACT_M = 1e-6
 
 
 def plan_from_path(
@@ -29,6 +29,7 @@ def plan_from_path(
     position_m: ArrayLike,
     *,
     velocity_mps: ArrayLike | None = None,
+    yaw_rad: ArrayLike | None = None,
     power_w: ArrayLike | None = None,
     tolerance_m: float = 1.0,
 ) -> Plan:
@@ -44,6 +45,8 @@ def plan_from_path(
             is after 0, the path begins at the scenario's start.
         position_m: The position at each time, as (east, north, up), of shape (n, 3).
         velocity_mps: The velocity over the ground at each time, if your planner has it.
+        yaw_rad: Where the nose points at each time, anticlockwise from east. It is for a survey
+            with `radar.look_side: either`. None flies nose first.
         power_w: The transmit power up to each time, of shape (n,). None water-fills it.
         tolerance_m: How far the plan may leave your path to hold the limits, as at a sharp corner.
             If that is not enough, or with 0, the plan keeps to your path, broken limits and all.
@@ -63,33 +66,43 @@ def plan_from_path(
     shape = len(times_s), 3
     given_mps = None if velocity_mps is None else _numbers("velocity_mps", velocity_mps, shape)
     target = _sampled(scenario, times_s, _numbers("position_m", position_m, shape), given_mps)
+    yaws_rad = None
+    if yaw_rad is not None:
+        if not (scenario.is_survey and target.assignment.looks_either_way):
+            raise BadInputError("yaw_rad: is for a survey with radar.look_side: either")
+        unwrapped_rad = np.unwrap(_numbers("yaw_rad", yaw_rad, shape[:1]))
+        yaws_rad = wrap_rad(np.interp(target.time_s, times_s, unwrapped_rad))
     given_w = None
     if power_w is not None:
         if ((given_w := _numbers("power_w", power_w, shape[:1])) < 0).any():
             raise BadInputError("power_w: should not be negative")
         given_w = given_w[np.searchsorted(times_s, target.time_s - 1e-6)]
 
-    def is_near(path: Path) -> bool:
-        off_m = np.linalg.norm(path.position_m - target.position_m, axis=1)
-        return bool(off_m.max() <= max(tolerance_m, _EXACT_M))
+    def plan_of(path: Path) -> Plan:
+        return _powered(replace(path, assignment=target.assignment, own_yaw_rad=yaws_rad), given_w)
 
-    last = Path.integrate(target.assignment, target.velocity_mps)
-    as_given = _powered(last, given_w)
-    if not tolerance_m or (_holds(as_given) and is_near(last)):
+    as_given = plan_of(Path.integrate(target.assignment, target.velocity_mps))
+    if not tolerance_m or _holds(as_given):
         return as_given
-    # A survey's slots need not image, so only its motion is steered.
-    goal = replace(target.assignment.goal, needs_image=not scenario.is_survey)
-    target = target.under(replace(target.assignment, goal=goal).without_margins())
-    last = last.under(target.assignment)
-    step, scales = make_step(last), Scales.of(last)
-    for backoff in _BACKOFFS:
-        try:
-            last = step(last, as_given.power_w, scales, StepSettings(0.0, backoff, target))
-        except SolverError:
-            break
-        if is_near(last) and _holds(found := _powered(last.under(as_given.assignment), given_w)):
+    for path in _followed(target, as_given):
+        off_m = np.linalg.norm(path.position_m - target.position_m, axis=1).max()
+        if off_m <= tolerance_m and _holds(found := plan_of(path)):
             return found
     return as_given
+
+
+def _followed(target: Path, first: Plan) -> Iterator[Path]:
+    """Yield the iterates of convex steps that keep to `target` as far as the limits allow."""
+    assignment = target.assignment.without_margins()
+    # A survey's slots need not image, so only its motion is steered.
+    goal = replace(assignment.goal, needs_image=not assignment.is_survey)
+    target = target.under(replace(assignment, goal=goal))
+    last = Path.integrate(target.assignment, target.velocity_mps)
+    step, scales = make_step(last), Scales.of(last)
+    with contextlib.suppress(SolverError):
+        for backoff in _BACKOFFS:
+            last = step(last, first.power_w, scales, StepSettings(0.0, backoff, target))
+            yield last
 
 
 def _numbers(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -116,11 +129,13 @@ def _sampled(scenario: Scenario, time_s: Array, position_m: Array, given_mps: Ar
             f"time_s: ends at {time_s[-1]:g} s, which should be 1 to {MAX_SLOTS:,} slots of "
             f"mission.slot_s ({slot_s:g} s)"
         )
+    first: object = "not-a-knot"
     if time_s[0] > 0:
+        first = first if scenario.is_survey else (1, uav.start_velocity_mps)  # a survey's is free
         time_s, position_m = np.r_[0.0, time_s], np.vstack([uav.start_position_m, position_m])
         if given_mps is not None:
             given_mps = np.vstack([_first_velocity_mps(time_s, position_m, given_mps), given_mps])
-    spline = CubicSpline(time_s, position_m)
+    spline = CubicSpline(time_s, position_m, bc_type=(first, "not-a-knot"))
     if given_mps is not None:
         spline = CubicHermiteSpline(time_s, position_m, given_mps)
     ends_s = np.arange(count + 1) * slot_s
@@ -130,10 +145,9 @@ def _sampled(scenario: Scenario, time_s: Array, position_m: Array, given_mps: Ar
         "uav.start_velocity_mps": velocity_mps[0].tolist(),
         "mission.duration_s": count * slot_s,
     }
-    data = scenario.model_dump()
     if scenario.is_survey:  # the battery bounds its energy, as `check` finds
         keys["uav.energy_j"] = None
-    assignment = Assignment.of(parse_scenario(data, "the path", keys))
+    assignment = Assignment.of(parse_scenario(scenario.keys_to_vary(), "the path", keys))
     return Path(assignment=assignment, position_m=position_m[1:], velocity_mps=velocity_mps[1:])
 
 
@@ -161,4 +175,4 @@ def _powered(path: Path, given_w: Array | None) -> Plan:
 
 
 def _holds(plan: Plan) -> bool:
-    return all(limit.holds for limit in check_limits(plan.path.without_margins(), plan.power_w))
+    return all(limit.holds for limit in plan.limits)

@@ -6,7 +6,7 @@ they are Markdown for users, and link to the pages under docs/.
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -33,8 +33,18 @@ MAX_SLOTS = 20_000
 _PAPERS_POWER_SHARE = 1500 / (55 * 30)  # its energy, over its greatest power for its whole pass
 LONGEST_SORTIE_S = 3600.0
 LONGEST_CAMPAIGN_S = 36_000.0
+# The keys whose defaults follow other keys.
+_FOLLOWING = ("haps", "energy_j"), ("radar", "range_resolution_m"), ("link", "bandwidth_hz")
+_Section = TypeVar("_Section", bound=Section)
 _S_BAND_HZ = 1.9e9, 4.0e9
 _LEAST_LAYER_M = 1.0  # half of a layer's depth, for a scenario without margins
+
+
+def _filled(section: _Section, **values: object) -> _Section:
+    """Return a copy of a section with values for some keys, which still count as not given."""
+    copy = section.model_copy()
+    vars(copy).update(values)
+    return copy
 
 
 class PassLength(Section):
@@ -281,6 +291,14 @@ class Scenario(Section):
         downwind_mps += math.hypot(*self.site.wind_mps)
         return min(downwind_mps, self.max_ground_speed_mps - self.margins.speed_mps)
 
+    def keys_to_vary(self) -> dict[str, Any]:
+        """Return the keys as plain data, without the defaults that should follow a change."""
+        keys = self.model_dump(mode="json")
+        for section, name in _FOLLOWING:
+            if name not in getattr(self, section).model_fields_set:
+                del keys[section][name]
+        return keys
+
     def without_margins(self) -> "Scenario":
         """Return a copy of the scenario without margins, to plan right up to the limits."""
         return self.with_margins(NO_MARGINS)
@@ -335,10 +353,8 @@ class Scenario(Section):
         dynamics = self.uav.dynamics
         is_real = self.uav.aircraft or self.is_survey or any(self.site.wind_mps)
         if is_real and "max_ground_speed_mps" not in dynamics.model_fields_set:
-            stock = dynamics.model_copy()
-            vars(stock)["max_ground_speed_mps"] = PX4_GROUND_SPEED_MPS  # and it is still not given
-            vars(self)["uav"] = uav = self.uav.model_copy()
-            vars(uav)["dynamics"] = stock
+            stock = _filled(dynamics, max_ground_speed_mps=PX4_GROUND_SPEED_MPS)
+            vars(self)["uav"] = _filled(self.uav, dynamics=stock)
         return self
 
     @model_validator(mode="after")
@@ -352,7 +368,7 @@ class Scenario(Section):
         else:
             full_power_s = _PAPERS_POWER_SHARE * self.mission.duration_s
         energy_j = float(f"{self.haps.max_power_w * full_power_s:.9g}")
-        vars(self)["haps"] = self.haps.model_copy(update={"energy_j": energy_j})
+        vars(self)["haps"] = _filled(self.haps, energy_j=energy_j)
         return self
 
     @model_validator(mode="after")
@@ -400,9 +416,7 @@ class Scenario(Section):
         is_given = "range_resolution_m" in self.radar.model_fields_set or self.model == "paper"
         if not is_given and self.radar.bandwidth_hz < usual.bandwidth_hz:
             most_m = usual.range_resolution_m * usual.bandwidth_hz / self.radar.bandwidth_hz
-            vars(self)["radar"] = self.radar.model_copy(
-                update={"range_resolution_m": float(f"{most_m:.3g}")}
-            )
+            vars(self)["radar"] = _filled(self.radar, range_resolution_m=float(f"{most_m:.3g}"))
         return self
 
     @model_validator(mode="after")
@@ -436,8 +450,7 @@ class Scenario(Section):
     def _link_suits_the_signal(self) -> Self:
         link, carrier_hz = self.link, self.radar.carrier_hz
         if not (link.is_papers or "bandwidth_hz" in link.model_fields_set):
-            vars(self)["link"] = link = link.model_copy()
-            vars(link)["bandwidth_hz"] = self.radar.bandwidth_hz  # and it is still not given
+            vars(self)["link"] = _filled(link, bandwidth_hz=self.radar.bandwidth_hz)
         if link.environment != "open" and not _S_BAND_HZ[0] <= carrier_hz <= _S_BAND_HZ[1]:
             raise ValueError(
                 f"link.environment: {link.environment} has a table only for the S band, from 1.9 "

@@ -145,11 +145,9 @@ def _planned_rows(
     run: Callable[[list[_Job]], Iterable[tuple[int, Row]]],
     progress: batch.Progress,
 ) -> list[Row]:
-    settings = base.model_dump(mode="json")
+    settings = base.keys_to_vary()
     identity = {"scenario": base.model_dump(mode="json"), "keys": sorted(axes), "margins": margins}
     identity["draws"] = draws and asdict(replace(draws, count=0))  # more of them may be added
-    if not (base.link.is_papers or "bandwidth_hz" in base.link.model_fields_set):
-        del settings["link"]["bandwidth_hz"]  # so that it follows the radar's
 
     def overrides(point: Row) -> Row:
         drawn = draws.keys(base, point[DRAW]) if draws else {}

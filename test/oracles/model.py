@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 
 C0, BOLTZMANN, G = 299_792_458.0, 1.380649e-23, 9.80665
 
@@ -53,12 +54,12 @@ def slot_figures(scenario, time, position, heading, speed, power):
     )
 
 
-def judge(scenario, times, positions, velocities, powers):
+def judge(scenario, times, positions, velocities, powers, wind=(0, 0, 0)):
     """The sum rate, and each of C2 to C9 as its worst use of the limit: 1 is on it."""
     uav, haps, radar = scenario["uav"], scenario["haps"], scenario["radar"]
     slot, rate, flight_j, use = scenario["mission"]["slot_s"], 0.0, 0.0, {}
     for time, position, v, power in zip(times, positions, velocities, powers, strict=True):
-        heading, speed = math.atan2(v[1], v[0]), math.hypot(*v)
+        heading, speed = math.atan2(v[1], v[0]), math.dist(v, wind)
         slot_rate, snr, range_m, azimuth_m = slot_figures(
             scenario, time, position, heading, math.hypot(*v[:2]), power
         )
@@ -111,6 +112,31 @@ def judge_plan(document):
         use |= {name: max(value, use.get(name, 0)) for name, value in now.items()}
         q0, v0, a0 = q, v, a
     return rate, use
+
+
+def share_that_holds(document, draws=1000, seed=1):
+    """The share of draws of the scenario's `errors` in which C2 to C9 and the circles all hold."""
+    scenario, slots = as_granted(document), document["slots"]
+    errors, haps, gauss = scenario["errors"], scenario["haps"], random.Random(seed).gauss
+    held = 0
+    for _ in range(draws):
+        off = [gauss(0, errors["position_m"]) for _ in range(3)]
+        wind = [gauss(mean, errors["wind_mps"]) for mean in scenario["site"]["wind_mps"][:2]]
+        *center, z = (
+            gauss(mean, errors["transmitter_m"])
+            for mean in (*haps["orbit_center_m"], haps["altitude_m"])
+        )
+        drawn = scenario | {"haps": haps | {"orbit_center_m": center, "altitude_m": z}}
+        flown = [[q[i] + off[i] for i in range(3)] for q in slots["position_m"]]
+        _, use = judge(
+            drawn, slots["time_s"], flown, slots["velocity_mps"], slots["power_w"], (*wind, 0)
+        )
+        held += not broken(use) and all(
+            math.dist(q[:2], zone["center_m"]) >= zone["radius_m"]
+            for zone in scenario["site"]["keep_out"]
+            for q in flown
+        )
+    return held / draws
 
 
 def broken(use, tolerance=1e-4):

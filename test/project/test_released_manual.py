@@ -23,10 +23,12 @@ from support.public_names import (
 
 RELEASE = DATA / "release_9279c03"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
-CHANGED_DEFAULTS = {
+CHANGED_DEFAULTS = {  # the changelog's
     "radar.budget": "paper",
     "radar.resolution_model": "coplanar",
-}  # the changelog's
+    "link.reference_gain_db": -60,
+    "link.noise_power_dbm": -60,
+}
 
 
 @pytest.mark.parametrize(

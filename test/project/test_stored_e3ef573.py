@@ -18,7 +18,12 @@ from support.public_names import assert_same_plan
 RELEASE = DATA / "release_e3ef573"
 PLANS = ["plan.json", "survey.json", "survey_sortie2.json", "run/plan.json", "run/plan_001.json"]
 # The changelog's step for a scenario that left these to the paper's values.
-UPGRADE = {"uav.propulsion": {}, "radar.budget": "paper", "radar.resolution_model": "coplanar"}
+UPGRADE = {
+    "uav.propulsion": {},
+    "radar.budget": "paper",
+    "radar.resolution_model": "coplanar",
+    "link.noise_power_dbm": -60,
+}
 
 
 @pytest.mark.parametrize("name", PLANS)

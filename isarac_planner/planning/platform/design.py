@@ -21,7 +21,7 @@ from isarac_planner.planning.platform.search import DesignSearch, Found, rank
 from isarac_planner.schema.platform import Chosen, Freedom
 from isarac_planner.schema.scenario import Margins, Scenario
 
-_ROOMS = 0.01, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6  # in the logarithm of the power; 0.23 is 1 dB
+_ROOMS = 0.001, 0.01, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6  # in the logarithm of the power; 0.23 is 1 dB
 _WORTH = 0.003  # a smaller gain is not worth less room, or a further plan
 _DESCENTS = 3  # from guesses, once all freedoms are in
 _OF_THE_PLATFORM = {
@@ -94,7 +94,8 @@ def _ladder(search: DesignSearch, best: Found) -> list[Found]:
         rungs.append(written)
     kept, lead = [best], best.verdict.merit
     for found in rungs[1:]:
-        is_roomier = (found.room > kept[-1].room or found is written) and not found.breach
+        is_roomier = found.room > kept[-1].room and not found.breach
+        is_roomier |= found is written and found.verdict.excess.max() < 0
         if is_roomier and found.verdict.merit > lead - _WORTH:
             kept[-1] = found
         else:
@@ -127,7 +128,7 @@ def _with_estimates(search: DesignSearch, found: Found, stages: list[Found]) -> 
     """
     written, most_bps = search.written, found.verdict.rate_bps
     rates_bps = [
-        None if written.breach else written.verdict.rate_bps,
+        None if written.verdict.excess.max() > 0 else written.verdict.rate_bps,
         *(None if it.breach else min(it.verdict.rate_bps, most_bps) for it in stages[:-1]),
         most_bps,
     ]

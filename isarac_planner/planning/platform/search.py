@@ -25,7 +25,8 @@ _GUESSES = 16  # for each free number
 _STEPS = 40
 _SETTLED = 1e-5  # in the logarithm of the rate
 _DIFFERENCE = 1e-5
-_HELD = 2e-3  # an excess that SLSQP may leave
+_HELD = 5e-4  # an excess that SLSQP may leave
+_DOUBT = 0.5  # the excess up to which the user's own design is still tried in its turn
 _BREACH_COST = 3.0  # for each unit of excess, in ranking guesses
 _REACH = 3.0  # units of length, beyond the users and the site
 
@@ -81,7 +82,7 @@ class DesignSearch:
         aim = np.array(haps.aim_m) / unit_m if isinstance(haps.aim_m, tuple) else self._site
         width = math.log(haps.beamwidth_deg or _WIDTHS_DEG[1])
         numbers = np.r_[width, aim, haps.orbit_radius_m / unit_m, self._center]
-        return self._found(numbers, (), 0.0)
+        return self._found(numbers, (), -_DOUBT)
 
     def judged(self, found: Found) -> Found:
         """Return another search's design, with this one's verdict on it."""
