@@ -75,6 +75,8 @@ nav:
       - terrain.md
       - aircraft.md
       - transmitters.md
+      - platform.md
+      - robust.md
       - survey.md
       - sitl.md
       - checklist.md
@@ -85,7 +87,7 @@ nav:
       - reports.md
       - imaging.md
       - recordings.md
-      - Sweeps: studies.md
+      - studies.md
       - extending.md
       - troubleshooting.md
   - Reference:
@@ -101,6 +103,7 @@ nav:
   - Explanation:
       - model.md
       - flying.md
+      - channel.md
       - radar-budget.md
       - autofocus.md
       - paper.md

@@ -61,5 +61,5 @@ radar:
 link:                               # one user at the edge of a cell, wherever the beam is
   bandwidth_hz: 150.0e+6
   receive_gain_dbi: 0
-  reference_gain_db: -60
+  reference_gain_db: -60            # these two select the paper's link, 47 dB under the physical
   noise_power_dbm: -60

@@ -163,14 +163,12 @@ def _planned(scenario: Scenario, plan_job: PlanJob, *, has_margins: bool) -> Cam
     """
     if has_margins:
         plan_job = partial(planned_robustly, plan_job=plan_job)
-    if scenario.haps.chosen:  # by an earlier plan
-        scenario = scenario.with_chosen(None)
     if scenario.haps.freedoms:
         from isarac_planner.planning.platform.design import planned_with_platform  # needs SciPy
 
         expected = first_margins(scenario) if has_margins else NO_MARGINS
         plan_job = partial(planned_with_platform, plan_job=plan_job, margins=expected)
-    return planned_on_sunlight(scenario, plan_job)
+    return planned_on_sunlight(scenario.to_plan_anew(), plan_job)
 
 
 def _refuse_unfit(assignment: Assignment) -> None:

@@ -82,7 +82,7 @@ def _margins(scenario: Scenario, multiple: float, energy_fraction: float) -> Mar
     usual_m = written.transmitter_m
     if apart_m > (Transmitter.of(scenario).error_m if usual_m is None else usual_m):
         keys["transmitter_m"] = apart_m
-    return written.model_copy(update=keys)
+    return Margins.model_validate(dict(written) | keys)
 
 
 def _energy_fraction(risk: Risk, multiple: float, last: float) -> float:

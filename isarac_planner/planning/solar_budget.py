@@ -31,9 +31,8 @@ def planned_on_sunlight(scenario: Scenario, plan_job: PlanJob) -> Campaign:
         raise replace(refusal, advice=advice, other_keys=(_KEY,), remedy={}) from None
     if scenario.fleet.vehicles or len(campaign.plans) <= solar.sorties:
         return campaign
-    shared = solar.model_copy(update={"sorties": len(campaign.plans)})
-    scenario = scenario.with_haps(scenario.haps.model_copy(update={"solar": shared}))
-    return planned_on_sunlight(with_solar_energy(scenario), plan_job)
+    shared = with_solar_energy(scenario.with_solar_sorties(len(campaign.plans)))
+    return planned_on_sunlight(shared, plan_job)
 
 
 def _nothing_to_spare(day: SolarDay, spent_j: float) -> Infeasible:

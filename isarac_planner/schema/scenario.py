@@ -324,6 +324,19 @@ class Scenario(Section):
     def with_chosen(self, chosen: Chosen | None) -> "Scenario":
         return self.with_haps(self.haps.model_copy(update={"chosen": chosen}))
 
+    def to_plan_anew(self) -> "Scenario":
+        """Return the scenario without an earlier choice of the platform, or where it was found."""
+        keys = {"chosen": None} | ({"expected": None} if self.haps.has_free_orbit else {})
+        return self.with_haps(self.haps.model_copy(update=keys))
+
+    def with_solar_sorties(self, sorties: int) -> "Scenario":
+        assert self.haps.solar
+        solar = self.haps.solar.model_copy(update={"sorties": sorties})
+        return self.with_haps(self.haps.model_copy(update={"solar": solar}))
+
+    def without_terrain(self) -> "Scenario":
+        return self.model_copy(update={"site": self.site.model_copy(update={"terrain": None})})
+
     def with_haps_energy(self, energy_j: float) -> "Scenario":
         return self.with_haps(self.haps.model_copy(update={"energy_j": energy_j}))
 

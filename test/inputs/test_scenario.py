@@ -17,7 +17,7 @@ def load(tmp_path, content, overrides=None):
 
 
 def test_the_shipped_mission_has_the_defaults_but_for_the_papers_models(tmp_path):
-    papers = "uav: {propulsion: {}}\nradar: {budget: paper}"
+    papers = "uav: {propulsion: {}}\nradar: {budget: paper}\nlink: {noise_power_dbm: -60}"
     assert load_scenario() == load(tmp_path, papers)
 
 

@@ -220,7 +220,7 @@ def test_an_aircraft_over_terrain():
 def test_a_sweep_over_aircraft_and_payloads(tmp_path):
     axes = {"uav.aircraft": ["x500", "matrice100"], "uav.payload_kg": [0, 1]}
     slow = load_scenario(None, {"uav.max_speed_mps": 10})  # so that drag counts for little
-    rows = sweep(slow, axes, tmp_path, jobs=1)
+    rows = sweep(slow, axes, tmp_path, jobs=1).rows
     bare_j, loaded_j, matrice_j, _ = (row["uav_energy_j"] for row in rows)
     assert bare_j < matrice_j < loaded_j
     assert math.isclose(loaded_j / bare_j, 1.5**1.5, rel_tol=0.06)

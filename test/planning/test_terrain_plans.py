@@ -347,7 +347,7 @@ def test_the_report_shows_the_ground(hill_survey, tmp_path):
 def test_a_sweep_reads_the_ground_that_each_point_needs(tmp_path):
     base = scenario_on(model_file(tmp_path, plane(0.05, 0), cell=30.0), EASY_RADAR)
     starts_m = [[0, 0, 40], [2000, 0, 140], [2000, 0, 40]]
-    rows = sweep(base, {"uav.start_position_m": starts_m}, tmp_path / "sweep", jobs=1)
+    rows = sweep(base, {"uav.start_position_m": starts_m}, tmp_path / "sweep", jobs=1).rows
     assert [each["status"] for each in rows] == ["ok", "ok", "infeasible"]
     assert "60.0 m under the ground" in rows[2]["cause"]
 

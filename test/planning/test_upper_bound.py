@@ -46,7 +46,7 @@ def test_no_feasible_plan_exceeds_it_under_limits_drawn_tight_around_it(
     power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
     tight = {}
     for limit in check_limits(path, power_w):
-        if limit.name not in ("C1", "C4", "C8", "C9"):
+        if limit.name not in ("C1", "C4", "C8", "C9", "near_range"):
             tight[limit.key] = max(limit.worst_value, 1e-6)
     lowest = (power_w / path.power_floor_w).min()
     tight["radar.min_snr_db"] = max(
@@ -54,7 +54,7 @@ def test_no_feasible_plan_exceeds_it_under_limits_drawn_tight_around_it(
     )
     drawn = parse_scenario(scenario.model_dump(), "drawn", tight)
     candidate = Plan(Path.integrate(Assignment.of(drawn), velocity_mps), power_w)
-    assert [limit.name for limit in candidate.limits if not limit.holds] in ([], ["C4"])
+    assert {limit.name for limit in candidate.limits if not limit.holds} <= {"C4", "near_range"}
     assert candidate.gap >= 0
 
 

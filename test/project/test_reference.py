@@ -25,6 +25,7 @@ VALIDATOR = Draft7Validator(SCHEMA)
 PIECES = {
     "ORIGIN": "origin: [47.397742, 8.545594, 489]",
     "CORNERS": "[[50, 50], [150, 50], [150, 150]]",
+    "PANELS": "panel_area_m2: 25, battery_wh: 9000, own_load_w: 600",
     "OTHERS": "[[250, 50], [350, 50], [350, 150]]",
     "DEGREES": "[[47.399, 8.547], [47.399, 8.548], [47.400, 8.548]]",
 }
@@ -36,6 +37,11 @@ WRITTEN_FORMS = [
     "{replanning: {fly_missed_ground: 'no'}, link: {gas_loss: 0}, survey: {sortie: 1.0}}",
     "haps: {epoch_utc: '2027-03-01T09:30:00Z'}",
     "haps: {epoch_utc: 2027-03-01 09:30 UTC}",
+    "{haps: {optimise: true}, link: {environment: Urban}, errors: {wind_mps: 1}}",
+    "haps: {optimise: {objective: worst_user, free: [Aim, width, centre]}}",
+    "haps: {optimise: {free: width}}",
+    "{site: {ORIGIN}, haps: {solar: {PANELS, date: '2027-06-21'}}}",
+    "{site: {ORIGIN}, haps: {solar: {PANELS, date: 2027-06-21 10:00 UTC}}}",
     "uav: {aircraft: x500, energy_j: null}",
     "uav: {aircraft: drone.yaml}",
     "uav: {aircraft: {file: drone.yaml}}",

@@ -26,6 +26,7 @@ from isarac_planner.schema.scenario import Scenario
 _STATES = 32
 _CORNER_STRIDE = 13  # shares no factor with _STATES, so the corners are met all round the orbit
 _USUAL_SORTIE_S = 600.0
+_LEG_S = np.linspace(-15, 15, 7)  # about a state, for which the aircraft keeps one heading
 _IMAGING_SHARE = 0.5  # of a survey's time
 _RESOLUTION_WEIGHT = 4.0  # a quarter of the room on power suits it, as it varies far less
 _HIDDEN_COST = 20.0  # in the logarithm of the worst user's rate, for each user out of sight
@@ -47,9 +48,7 @@ class Estimate:
         self.scenario = scenario
         self._duration_s = duration_s if scenario.is_survey else scenario.mission.duration_s
         self._real = real = Assignment.of(scenario)
-        level = scenario.model_copy(
-            update={"site": scenario.site.model_copy(update={"terrain": None})}
-        )
+        level = scenario.without_terrain()
         self._level = replace(real, scenario=level, world=replace(real.world, site=level.site))
         self._places_m = _corners_m(scenario)
         self._height_m = real.height_band_m[0]
@@ -109,7 +108,8 @@ class Estimate:
     def _states(self, level: Assignment) -> Path:
         """Return the states at which the image is judged, as a path that need not join them."""
         reach = geometry.beam_reach(level.scenario.radar)
-        away_m = self._places_m - level.world.transmitter.nadir_m(level.time_s)
+        nadirs_m = level.world.transmitter.nadir_m(level.time_s + _LEG_S[:, None])
+        away_m = self._places_m - nadirs_m.mean(axis=0)
         away_rad = geometry.course_rad(away_m)
         yaw_rad = away_rad + math.copysign(math.pi / 2, reach)
         beside_m = self._places_m - abs(reach) * self._height_m * geometry.direction(away_rad)

@@ -23,7 +23,7 @@ _COLUMNS: dict[Freedom, list[int]] = {"width": [0], "aim": [1, 2], "radius": [3]
 _WIDTHS_DEG = 0.1, 180.0
 _GUESSES = 16  # for each free number
 _STEPS = 40
-_SETTLED = 1e-5  # in the logarithm of the rate
+_SETTLED = 1e-4  # in the logarithm of the rate
 _DIFFERENCE = 1e-5
 _HELD = 5e-4  # an excess that SLSQP may leave
 _DOUBT = 0.5  # the excess up to which the user's own design is still tried in its turn
@@ -152,7 +152,7 @@ class DesignSearch:
                 most_m = max(self._most_m - keys["orbit_radius_m"], 0.0)
                 offset_m *= min(most_m / max(math.hypot(*offset_m), 1e-9), 1.0)
             keys["orbit_center_m"] = tuple((haps.orbit_center_m + offset_m).tolist())
-        design = Chosen.model_construct(**keys)
+        design = Chosen(**keys)
         return Found(design, self._estimate.of(design), numbers, free, room)
 
 
