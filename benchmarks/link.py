@@ -37,7 +37,8 @@ ROBUST_JOBS = {
     "a keep-out": PAPERS | {"site.keep_out": [{"center_m": [60, 110], "radius_m": 40}]},
     "a wind": PAPERS | {"site.wind_mps": [-2, 1], "uav.energy_j": 3400},
 }
-WORST_CASE = 4.0  # standard deviations; about the longest of 1,000 errors in three dimensions
+# Four standard deviations, which is about the longest of 1,000 errors in three dimensions.
+WORST_CASE = {"position_m": 8, "slowdown_mps": 3, "transmitter_m": 400}
 
 
 def against_p528(folder: Path) -> None:
@@ -101,18 +102,17 @@ def robust_passes() -> None:
     for name, keys in ROBUST_JOBS.items():
         for confidence in (0.9, 0.99):
             usual = plan(load_scenario(None, keys))
-            risk = plan(load_scenario(None, keys | ERRORS), margins=False).risk
-            worst = {
-                "energy_fraction": max(
-                    risk.growth("C3", 0.999), usual.assignment.margins.energy_fraction
-                ),
-                "position_m": WORST_CASE * ERRORS["errors.position_m"],
-                "slowdown_mps": WORST_CASE * ERRORS["errors.wind_mps"] - 1,
-                "transmitter_m": WORST_CASE * ERRORS["errors.transmitter_m"],
-            }
             robust = keys | ERRORS | {"errors.confidence": confidence}
+            energy = {
+                "energy_fraction": plan(load_scenario(None, robust)).risk.growth("C3", 0.9999)
+            }
+            kinds = {
+                "robust": robust,
+                "worst case": keys | {"margins": WORST_CASE},
+                "with its energy too": keys | {"margins": WORST_CASE | energy},
+            }
             words = []
-            for kind, more in (("robust", robust), ("worst case", keys | {"margins": worst})):
+            for kind, more in kinds.items():
                 try:
                     found = plan(load_scenario(None, more))
                 except Infeasible as refusal:

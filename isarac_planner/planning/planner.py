@@ -143,9 +143,9 @@ def plan_campaign(
 
     plan_safely = partial(planned_with_room, plan_job=plan_job) if margins else plan_job
     try:
-        campaign = _planned(scenario, plan_safely, has_margins=margins)
+        campaign = _planned(scenario, plan_safely, deadline, has_margins=margins)
     except Infeasible as refusal:
-        attempt = partial(_planned, plan_job=plan_job, has_margins=margins)
+        attempt = partial(_planned, plan_job=plan_job, deadline=deadline, has_margins=margins)
         advised = with_tried_advice(refusal, scenario, attempt) if scenario.is_survey else refusal
         advised = with_ground_advice(with_aircraft_advice(advised, scenario.uav), scenario)
         raise with_ceiling_advice(advised, scenario) from None
@@ -156,7 +156,9 @@ def plan_campaign(
     return Campaign(tuple(replace(it, solve_time_s=deadline.spent_s) for it in campaign.plans))
 
 
-def _planned(scenario: Scenario, plan_job: PlanJob, *, has_margins: bool) -> Campaign:
+def _planned(
+    scenario: Scenario, plan_job: PlanJob, deadline: Deadline, *, has_margins: bool
+) -> Campaign:
     """Return the campaign of `plan_job` within the choices that lie outside it.
 
     From the outermost in, those are a solar platform's budget, its orbit and beam, and the margins.
@@ -167,7 +169,9 @@ def _planned(scenario: Scenario, plan_job: PlanJob, *, has_margins: bool) -> Cam
         from isarac_planner.planning.platform.design import planned_with_platform  # needs SciPy
 
         expected = first_margins(scenario) if has_margins else NO_MARGINS
-        plan_job = partial(planned_with_platform, plan_job=plan_job, margins=expected)
+        plan_job = partial(
+            planned_with_platform, plan_job=plan_job, margins=expected, deadline=deadline
+        )
     return planned_on_sunlight(scenario.to_plan_anew(), plan_job)
 
 

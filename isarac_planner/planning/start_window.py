@@ -17,13 +17,15 @@ _STEPS = 72  # round the orbit; the geometry changes little within one step
 _WIDEST_S = 600.0  # either way, on a track
 _PRECISION_S = 0.5
 _LEAST_GAIN_SHARE = 0.9
+_LEAST_OBJECTIVE_SHARE = 0.95
 
 
 def start_window_s(path: Path, power_w: Array) -> tuple[float, float]:
     """Return the least and the greatest delay with which a plan is still good, in whole seconds.
 
     A good plan holds every limit that depends on the platform, as written and at the planned power.
-    A good single pass also keeps most of its gain over a parked beam.
+    A good single pass also keeps most of its gain over a parked beam. A chosen orbit and beam
+    also keep most of the rate that they were chosen for.
     """
     transmitter = path.assignment.world.transmitter
     if not (period_s := transmitter.period_s):
@@ -66,6 +68,9 @@ class _Judge:
         ]
         seeks_gain = not (assignment.is_survey or assignment.world.users)
         self._least_gain_bps = _LEAST_GAIN_SHARE * self._gain_bps(path) if seeks_gain else 0.0
+        self._least_bps = 0.0
+        if path.scenario.haps.chosen:
+            self._least_bps = _LEAST_OBJECTIVE_SHARE * self._objective_bps(path)
         self._shaded_slots = self._count_shaded(path)
 
     def is_good(self, late_s: float) -> bool:
@@ -74,11 +79,16 @@ class _Judge:
         path = self._path.under(later)
         if self._least_gain_bps > 0 and self._gain_bps(path) < self._least_gain_bps:
             return False
+        if self._least_bps and self._objective_bps(path) < self._least_bps:
+            return False
         return (
             all(constraint.evaluate(path, self._power_w).holds for constraint in self._constraints)
             and all(limit.holds for limit in user_limits(path, self._power_w))
             and self._count_shaded(path) <= self._shaded_slots
         )
+
+    def _objective_bps(self, path: Path) -> float:
+        return path.scenario.haps.objective_bps(path.user_rates_bps(self._power_w).mean(axis=0))
 
     def _gain_bps(self, path: Path) -> float:
         return path.sum_rate_bps(self._power_w) - held_sum_rate_bps(path)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
@@ -256,6 +257,10 @@ class Haps(Section):
     @property
     def has_free_orbit(self) -> bool:
         return "radius" in self.freedoms or "center" in self.freedoms
+
+    def objective_bps(self, rates_bps: Iterable[float]) -> float:
+        """Return what `optimise.objective` asks for, given each user's mean rate."""
+        return float(min(rates_bps) if self.serves_the_worst else sum(rates_bps))
 
     @property
     def _movable(self) -> tuple[Freedom, ...]:

@@ -76,6 +76,19 @@ def test_the_second_run_flies_only_what_is_left(whole, runs):
     assert json.loads((runs[1] / "summary.json").read_text())["total_coverage"] >= 0.99
 
 
+def test_a_solar_platform_has_less_after_a_run_of_the_same_day(tmp_path):
+    solar = {"panel_area_m2": 25, "battery_wh": 9000, "own_load_w": 600, "date": "2027-06-21"}
+    keys = {key: value for key, value in SMALL.items() if key != "haps.energy_j"}
+    job = load_scenario(None, keys | {"haps.solar": solar, "survey.resume_at_any_angle": False})
+    first = plan(job)
+    run = flown(first, tmp_path / "first")
+    sent_j = first.power_w.sum() * first.path.slot_s
+    left_j = resume_survey(job, [run]).haps.energy_j
+    assert job.haps.energy_j - left_j == pytest.approx(sent_j, rel=0.02)
+    later = load_scenario(run / "scenario.yaml", {"haps.solar.date": "2027-06-22"})
+    assert resume_survey(later, [run]).haps.solar.spent_j == 0
+
+
 def test_the_start_angle_stays_if_it_is_told_to(runs):
     fixed = load_scenario(None, FIELD | {"survey.resume_at_any_angle": False})
     assert resume_survey(fixed, runs[:1]).haps == fixed.haps

@@ -24,6 +24,7 @@ from support.processes import (
     free_port,
     is_gone,
     judge_run,
+    settings,
     started,
     summary_of,
     tlog_messages,
@@ -232,3 +233,16 @@ def test_the_faults_that_strike_nodes_and_the_frame_at_a_real_site(tmp_path):
     assert [watts > 1 for watts in power_w[:6]] == [True, True, False, False, True, True]
     assert summary["tracking_error"]["position_max_m"] < 3
     assert summary["last_status"]["position_m"] == pytest.approx([0, 0, 0], abs=2.5)
+
+
+def test_a_chosen_orbit_and_beam_reach_the_payload(tmp_path):
+    keys = {"haps.optimise": True, "link.users": [[-3000, 2000], [-2000, 4000]]}
+    keys |= {"mission.duration_s": 10, "radar.min_snr_db": 30}
+    with started("fly", "--out", tmp_path, "--speedup=6", *LOW, *settings(keys)) as process:
+        status, output = finish(process)
+    assert (status, "at most 0 m from where the plan has it" in output) == (0, True), output
+    chosen = load_plan(tmp_path / "plan.json").scenario.haps.chosen
+    (command,) = bag_messages(tmp_path)["/isarac/aim_command"]
+    sent = command.aim.x, command.aim.y, command.beamwidth_deg, command.orbit_radius_m
+    assert sent == (*chosen.aim_m, chosen.beamwidth_deg, chosen.orbit_radius_m)
+    assert "holding a beam" in (tmp_path / "logs/haps_payload.log").read_text()

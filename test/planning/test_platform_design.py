@@ -7,7 +7,10 @@ import pytest
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.planning import Infeasible, load_plan, plan, plan_campaign, save_plan
 from isarac_planner.planning.check import plan_faults
+from isarac_planner.planning.effort import Deadline
 from isarac_planner.planning.platform.design import objective_bps
+from isarac_planner.planning.platform.estimate import Estimate
+from isarac_planner.planning.platform.search import DesignSearch
 from isarac_planner.planning.power import level_shares
 from isarac_planner.scenario import BadInputError, load_scenario
 from oracles.platform import dense_search, objective, random_case
@@ -70,6 +73,23 @@ def test_the_villages_fly_and_a_replan_keeps_the_design(villages):
     assert min(it["mean_rate_bps"] for it in summary["users"]) > 0.99 * villages.user_rates_bps[0]
     assert rig.planner.monitor.reference.plan.start.slot > 0
     assert rig.planner.monitor.reference.plan.scenario.haps.chosen == villages.scenario.haps.chosen
+
+
+def test_the_start_window_ends_where_the_rate_would_be_lost():
+    found = plan(case(3, **{"link.environment": "suburban", "radar.range_resolution_m": 30}))
+    transmitter = found.assignment.world.transmitter
+
+    def share(late_s):
+        path = found.path.under(found.assignment.with_transmitter(transmitter.later(late_s)))
+        return path.sum_rate_bps(found.power_w) / found.sum_rate_bps
+
+    assert share(found.start_window_s[1]) >= 0.95 > share(found.start_window_s[1] + 2)
+
+
+def test_a_deadline_that_has_passed_ends_the_search():
+    search = DesignSearch(Estimate(case(0)), Deadline(-1))
+    found = search.best(("width",), 0.0, search.written, descents=3)
+    assert found.design.beamwidth_deg == pytest.approx(60)
 
 
 def test_the_orbit_keeps_the_platforms_limits():

@@ -7,6 +7,8 @@ them. The first that has a plan is the answer.
 
 import contextlib
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from isarac_planner.model.constraints.image import IMAGE_CONSTRAINTS
 from isarac_planner.model.constraints.terrain import SHADOW
 from isarac_planner.planning import robust
 from isarac_planner.planning.campaign import Campaign, PlanJob
+from isarac_planner.planning.effort import Deadline
 from isarac_planner.planning.platform.estimate import Estimate
 from isarac_planner.planning.platform.search import DesignSearch, Found, rank
 from isarac_planner.schema.platform import Chosen, Freedom
@@ -23,6 +26,7 @@ from isarac_planner.schema.scenario import Margins, Scenario
 
 _ROOMS = 0.001, 0.01, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6  # in the logarithm of the power; 0.23 is 1 dB
 _WORTH = 0.003  # a smaller gain is not worth less room, or a further plan
+_SEARCH_SHARE = 0.4  # of the time that is left before a deadline
 _DESCENTS = 3  # from guesses, once all freedoms are in
 _OF_THE_PLATFORM = {
     "coverage",
@@ -31,42 +35,45 @@ _OF_THE_PLATFORM = {
 }
 
 
-def planned_with_platform(scenario: Scenario, plan_job: PlanJob, margins: Margins) -> Campaign:
+class _Planned(NamedTuple):
+    found: Found
+    campaign: Campaign
+
+
+def planned_with_platform(
+    scenario: Scenario, plan_job: PlanJob, margins: Margins, deadline: Deadline
+) -> Campaign:
     """Return the campaign of `plan_job` under the best design. Raises PlanningError.
 
     `margins` are those that `plan_job` is expected to leave.
     """
-    estimated = scenario.with_margins(margins)
-    freedoms = scenario.haps.freedoms
-    search = DesignSearch(Estimate(estimated))
-    if not scenario.is_survey:
-        stages = _stages(search, freedoms)
-        found, campaign = _first_with_a_plan(scenario, plan_job, _ladder(search, stages[-1]))
-    else:
-        # A survey's length decides what part of the orbit it uses, so a first plan must tell that.
+    estimated, freedoms = scenario.with_margins(margins), scenario.haps.freedoms
+    first_with_a_plan = partial(_first_with_a_plan, scenario, plan_job)
+    search = DesignSearch(Estimate(estimated), deadline.part(_SEARCH_SHARE))
+    if scenario.is_survey:
+        # Its length decides what part of the orbit it uses, so a first plan must tell that.
         rough = search.best(freedoms, _ROOMS[0], search.written, descents=1)
-        found, campaign = _first_with_a_plan(scenario, plan_job, _ladder(search, rough))
-        search = DesignSearch(Estimate(estimated, _duration_s(campaign)))
-        found = search.judged(found)
+        found, campaign = first_with_a_plan(_ladder(search, rough))
+        timed = Estimate(estimated, _duration_s(campaign))
+        search = DesignSearch(timed, deadline.part(_SEARCH_SHARE))
+        best = _Planned(search.judged(found), campaign)
         stages = _stages(search, freedoms)
-        best = min(stages[-1], search.best(freedoms, _ROOMS[0], found, descents=0), key=rank)
-        least = found.verdict.merit + _WORTH
-        if better := [it for it in _ladder(search, best) if it.verdict.merit > least]:
-            with contextlib.suppress(PlanningError):
-                second = _first_with_a_plan(scenario, plan_job, better)
-                found, campaign = max(
-                    (found, campaign), second, key=lambda it: objective_bps(it[1])
+        with contextlib.suppress(PlanningError):
+            if better := _better_than(search, best.found, stages[-1]):
+                best = max(
+                    best, first_with_a_plan(better), key=lambda it: objective_bps(it.campaign)
                 )
-    chosen = _with_estimates(search, found, stages)
-    return campaign.restated(lambda job: job.with_chosen(chosen))
+    else:
+        stages = _stages(search, freedoms)
+        best = first_with_a_plan(_ladder(search, stages[-1]))
+    chosen = _with_estimates(search, best.found, stages)
+    return best.campaign.restated(lambda job: job.with_chosen(chosen))
 
 
 def objective_bps(campaign: Campaign) -> float:
     """Return what `haps.optimise.objective` asks for, as a mean over the campaign's slots."""
     rates_bps = np.vstack([plan.path.user_rates_bps(plan.power_w) for plan in campaign.plans])
-    mean_bps = rates_bps.mean(axis=0)
-    is_for_worst = campaign.plans[0].scenario.haps.serves_the_worst
-    return float(mean_bps.min() if is_for_worst else mean_bps.sum())
+    return campaign.plans[0].scenario.haps.objective_bps(rates_bps.mean(axis=0))
 
 
 def _stages(search: DesignSearch, freedoms: tuple[Freedom, ...]) -> list[Found]:
@@ -104,21 +111,29 @@ def _ladder(search: DesignSearch, best: Found) -> list[Found]:
     return sorted(kept, key=rank)
 
 
-def _first_with_a_plan(
-    scenario: Scenario, plan_job: PlanJob, designs: list[Found]
-) -> tuple[Found, Campaign]:
+def _better_than(search: DesignSearch, planned: Found, other: Found) -> list[Found]:
+    """Return the designs that are worth a further plan, near the one `planned` or near another."""
+    nearby = search.best(other.free, _ROOMS[0], planned, descents=0)
+    ladder = _ladder(search, min(other, nearby, key=rank))
+    return [it for it in ladder if it.verdict.merit > planned.verdict.merit + _WORTH]
+
+
+def _first_with_a_plan(scenario: Scenario, plan_job: PlanJob, designs: list[Found]) -> _Planned:
     """Return the first design that has a plan, and that plan. Raises PlanningError."""
-    refusals: list[Infeasible] = []
+    refusals: list[PlanningError] = []
+    is_hopeless = False
     for found in designs:
-        is_hopeless = refusals and refusals[-1].limit not in _OF_THE_PLATFORM
         if is_hopeless and found is not designs[-1]:
             continue
         try:
-            return found, plan_job(scenario.with_chosen(found.design))
-        except Infeasible as refusal:
+            return _Planned(found, plan_job(scenario.with_chosen(found.design)))
+        except PlanningError as refusal:
             refusals.append(refusal)
+            is_hopeless = isinstance(refusal, Infeasible) and refusal.limit not in _OF_THE_PLATFORM
+    if not isinstance(first := refusals[0], Infeasible):
+        raise first
     words = "No other orbit or beam that haps.optimise tried has a plan either."
-    raise replace(refusals[0], advice=f"{refusals[0].advice} {words}")
+    raise replace(first, advice=f"{first.advice} {words}")
 
 
 def _with_estimates(search: DesignSearch, found: Found, stages: list[Found]) -> Chosen:

@@ -15,6 +15,7 @@ from scipy.optimize import brentq, minimize
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.beam import directivity_dbi
 from isarac_planner.model.transmitter import Transmitter
+from isarac_planner.planning.effort import Deadline
 from isarac_planner.planning.platform.estimate import Estimate, Verdict
 from isarac_planner.schema.haps import Haps
 from isarac_planner.schema.platform import Chosen, Freedom
@@ -53,9 +54,10 @@ def rank(found: Found) -> tuple[float, float]:
 
 
 class DesignSearch:
-    """The search for one job."""
+    """The search for one job. Once its deadline has passed, it only judges what it is given."""
 
-    def __init__(self, estimate: Estimate) -> None:
+    def __init__(self, estimate: Estimate, deadline: Deadline) -> None:
+        self._deadline = deadline
         self._estimate = estimate
         self._haps = haps = estimate.scenario.haps
         transmitter = Transmitter.of(estimate.scenario)
@@ -94,10 +96,11 @@ class DesignSearch:
         The search begins at `near`, and at as many of the guesses as `descents` says.
         """
         columns = [column for name in free for column in _COLUMNS[name]]
+        descents = 0 if self._deadline.has_passed else descents
         guesses = [self._found(it, free, room) for it in self._guesses(columns * bool(descents))]
         guesses.sort(key=lambda guess: _BREACH_COST * guess.breach - guess.verdict.merit)
         starts = [self._found(near.numbers, free, room), *guesses[:descents]]
-        ends = [self._descend(start, columns) for start in starts]
+        ends = [self._descend(start, columns) for start in starts if not self._deadline.has_passed]
         return min(starts + ends, key=rank)
 
     def _guesses(self, columns: list[int]) -> Array:
