@@ -19,8 +19,9 @@ from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.model.world import World
 from isarac_planner.schema.fields import Number, Positive, Section, Vector3
 from isarac_planner.schema.fleet import Space
+from isarac_planner.schema.margins import NO_MARGINS, Margins
 from isarac_planner.schema.places import Area
-from isarac_planner.schema.scenario import MAX_SLOTS, NO_MARGINS, Margins, Scenario
+from isarac_planner.schema.scenario import MAX_SLOTS, Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.model.constraints import Constraint

@@ -14,7 +14,7 @@ from isarac_planner.model.constraints import TOLERANCE, Limit
 from isarac_planner.model.constraints.catalogue import flown_limits
 from isarac_planner.model.path import Path
 from isarac_planner.model.transmitter_motion import Logged
-from isarac_planner.schema.scenario import Errors
+from isarac_planner.schema.margins import Errors
 
 DRAW_SIZE = 8
 _DRAWS = 20_000

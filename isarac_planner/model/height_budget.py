@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from isarac_planner.schema.margins import Margins
 from isarac_planner.schema.notes import Note
-from isarac_planner.schema.scenario import Margins, Scenario
+from isarac_planner.schema.scenario import Scenario
 from isarac_planner.schema.uav import Uav
 from isarac_planner.site.ground import LEVEL, Ground
 from isarac_planner.site.surface import Array

@@ -13,7 +13,7 @@ from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.assignment import Assignment
 from isarac_planner.model.look import Look
-from isarac_planner.schema.scenario import Margins
+from isarac_planner.schema.margins import Margins
 
 _LEAST_HEIGHT_M = 1e-3  # a solver's iterate may be under the ground
 _FURTHER = 1.05  # a factor on the direct signal's range, for a pass that leaves the origin

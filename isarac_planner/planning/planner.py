@@ -42,7 +42,8 @@ from isarac_planner.planning.sca.search import Progress, search
 from isarac_planner.planning.sca.single_pass import plan_pass, starts_from
 from isarac_planner.planning.solar_budget import planned_on_sunlight
 from isarac_planner.schema.haps import Haps
-from isarac_planner.schema.scenario import NO_MARGINS, Scenario
+from isarac_planner.schema.margins import NO_MARGINS
+from isarac_planner.schema.scenario import Scenario
 
 _ROUGHNESS_M = 0.25  # of the outline of a sortie's own ground
 _TURNS = 1, -1, 1j, -1j  # of a level vector

@@ -15,7 +15,8 @@ from isarac_planner.model.disturbance import Risk
 from isarac_planner.model.height_budget import with_survey_start_over_its_floor
 from isarac_planner.model.transmitter import Transmitter
 from isarac_planner.planning.campaign import Campaign, PlanJob
-from isarac_planner.schema.scenario import Margins, Scenario
+from isarac_planner.schema.margins import Margins
+from isarac_planner.schema.scenario import Scenario
 
 LIMIT = "confidence"
 # Shares of the risk that the user allows. The rest is for the error of the estimate.

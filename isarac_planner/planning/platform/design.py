@@ -21,8 +21,9 @@ from isarac_planner.planning.campaign import Campaign, PlanJob
 from isarac_planner.planning.effort import Deadline
 from isarac_planner.planning.platform.estimate import Estimate
 from isarac_planner.planning.platform.search import DesignSearch, Found, rank
+from isarac_planner.schema.margins import Margins
 from isarac_planner.schema.platform import Chosen, Freedom
-from isarac_planner.schema.scenario import Margins, Scenario
+from isarac_planner.schema.scenario import Scenario
 
 _ROOMS = 0.001, 0.01, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6  # in the logarithm of the power; 0.23 is 1 dB
 _WORTH = 0.003  # a smaller gain is not worth less room, or a further plan
