@@ -71,7 +71,8 @@ def test_only_its_own_package_rewrites_a_scenario():
     )
     # These copy a Pydantic model that is no scenario.
     others = {"runs/summary.py", "planning/failsafe_room.py", "export/mission_items.py"}
-    assert copying == {"schema/haps.py", "schema/scenario.py", "schema/uav.py", *others}
+    own = {f"schema/{name}.py" for name in ("haps", "margins", "scenario", "uav")}
+    assert copying == own | others
 
 
 def test_nothing_else_writes_the_state_of_a_sortie():
