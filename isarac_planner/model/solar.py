@@ -15,6 +15,7 @@ import numpy as np
 
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.transmitter import Transmitter
+from isarac_planner.schema.aircraft import J_PER_WH
 from isarac_planner.schema.scenario import LONGEST_CAMPAIGN_S, LONGEST_SORTIE_S, Scenario
 
 _SOLAR_CONSTANT_WPM2 = 1361.0  # at one astronomical unit
@@ -22,7 +23,6 @@ _ZENITH_TRANSMITTANCE = 0.7  # of clear air, down to the sea
 _SCALE_HEIGHT_M = 7000.0  # over which the air above falls by e
 _STEP_S = 120
 _STEPS = 86_400 // _STEP_S
-_J_PER_WH = 3600.0
 _NOTHING_J = 1e-9  # the least `haps.energy_j`
 
 
@@ -57,7 +57,7 @@ class SolarDay:
         fullest_j = np.maximum.accumulate(stored_j)
         lowest_j = np.minimum.accumulate(stored_j[::-1])[::-1]
         job = slice(_STEPS, _STEPS + math.ceil(min(job_s / _STEP_S, _STEPS)) + 1)
-        usable_j = solar.battery_wh * _J_PER_WH * (1 - solar.reserve_fraction)
+        usable_j = solar.battery_wh * J_PER_WH * (1 - solar.reserve_fraction)
         night_j = float((fullest_j - stored_j)[: 2 * _STEPS].max())
         spare_j = min(usable_j - float((fullest_j - lowest_j)[job].max()), float(net_j.sum()))
         spare_j = max(spare_j, 0.0) if night_j <= usable_j else 0.0

@@ -135,8 +135,9 @@ def _sampled(scenario: Scenario, time_s: Array, position_m: Array, given_mps: Ar
         time_s, position_m = np.r_[0.0, time_s], np.vstack([uav.start_position_m, position_m])
         if given_mps is not None:
             given_mps = np.vstack([_first_velocity_mps(time_s, position_m, given_mps), given_mps])
-    spline = CubicSpline(time_s, position_m, bc_type=(first, "not-a-knot"))
-    if given_mps is not None:
+    if given_mps is None:
+        spline = CubicSpline(time_s, position_m, bc_type=(first, "not-a-knot"))
+    else:
         spline = CubicHermiteSpline(time_s, position_m, given_mps)
     ends_s = np.arange(count + 1) * slot_s
     position_m, velocity_mps = spline(ends_s), spline(ends_s, 1)
@@ -168,9 +169,7 @@ def _powered(path: Path, given_w: Array | None) -> Plan:
     if power_w is None:
         power_w = power.allocate_power_w(path, haps.max_power_w, haps.energy_j)
     if assignment.world.users:
-        rates_bps = power.alone_bps(assignment, path.time_s, path.user_snr_per_w, power_w)
-        shares, _ = power.shares_and_needs(assignment, rates_bps)
-        path = path.under(replace(assignment, shares=tuple(shares.tolist())))
+        path, _ = power.with_shares(path, power_w)
     return Plan(path, power_w)
 
 

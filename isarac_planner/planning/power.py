@@ -92,13 +92,18 @@ def share_slots(path: Path, power_w: Array) -> tuple[Path, Array]:
     for round_ in range(SHARING_ROUNDS):
         if round_:
             power_w = allocate_power_w(path, scenario.haps.max_power_w, scenario.haps.energy_j)
-        rates_bps = alone_bps(path.assignment, path.time_s, path.user_snr_per_w, power_w)
-        shares, needs = shares_and_needs(path.assignment, rates_bps)
-        path = path.under(replace(path.assignment, shares=tuple(shares.tolist())))
+        path, needs = with_shares(path, power_w)
     if needs.sum() > 1:
         _refuse_hidden_user(path, int(needs.argmax()))
         raise rates_refusal(scenario, needs)
     return path, power_w
+
+
+def with_shares(path: Path, power_w: Array) -> tuple[Path, Array]:
+    """Return the path with its fixed users' shares set for `power_w`, and the share each needs."""
+    rates_bps = alone_bps(path.assignment, path.time_s, path.user_snr_per_w, power_w)
+    shares, needs = shares_and_needs(path.assignment, rates_bps)
+    return path.under(replace(path.assignment, shares=tuple(shares.tolist()))), needs
 
 
 def alone_bps(assignment: Assignment, time_s: Array, snr_per_w: Array, power_w: Array) -> Array:

@@ -6,10 +6,10 @@ from isarac_planner.errors import Infeasible, rounded_up
 from isarac_planner.model.constraints.energy import PLATFORM_ENERGY, USER_RATES
 from isarac_planner.model.solar import SolarDay, sortie_energy_j, with_solar_energy
 from isarac_planner.planning.campaign import Campaign, PlanJob
+from isarac_planner.schema.aircraft import J_PER_WH
 from isarac_planner.schema.scenario import Scenario
 
 _KEY = "haps.solar"
-_J_PER_WH = 3600.0
 _CURE = "give it more panels or battery, a smaller own load, or a longer day"
 
 
@@ -50,5 +50,5 @@ def _nothing_to_spare(day: SolarDay, spent_j: float) -> Infeasible:
         advice = f"Earlier sorties have sent all that the platform can spare, {spent_j:,.0f} J. "
         advice += "Set haps.solar.date to the next day."
         quantity, needed_j, allowed_j = "the day's spare energy", day.spare_j, day.spare_j
-    figures_wh = needed_j / _J_PER_WH, allowed_j / _J_PER_WH
+    figures_wh = needed_j / J_PER_WH, allowed_j / J_PER_WH
     return Infeasible(PLATFORM_ENERGY.name, None, *figures_wh, quantity, "Wh", _KEY, advice)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from isarac_planner.schema.fields import NonNegative, Number, Positive, Section
 
 _AIRCRAFT_VERSION = 1
-_J_PER_WH = 3600.0
+J_PER_WH = 3600.0
 # Nothing has been measured of a datasheet's error, so this is our assumption: four times the
 # scatter between the flights of a calibrated Matrice 100.
 _DATASHEET_ERROR = 0.1
@@ -129,7 +129,7 @@ class AircraftFile(Section):
 
     @property
     def battery_j(self) -> float | None:
-        return self.battery_wh * _J_PER_WH if self.battery_wh else None
+        return self.battery_wh * J_PER_WH if self.battery_wh else None
 
     @property
     def hover_power_w(self) -> float:

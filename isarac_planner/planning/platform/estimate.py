@@ -48,8 +48,8 @@ class Estimate:
         self.scenario = scenario
         self._duration_s = duration_s if scenario.is_survey else scenario.mission.duration_s
         self._real = real = Assignment.of(scenario)
-        level = scenario.without_terrain()
-        self._level = replace(real, scenario=level, world=replace(real.world, site=level.site))
+        level_site = scenario.without_terrain().site
+        self._level = replace(real, world=replace(real.world, site=level_site))
         self._places_m = _corners_m(scenario)
         self._height_m = real.height_band_m[0]
         self._speed_mps = max(

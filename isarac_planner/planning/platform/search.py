@@ -96,17 +96,17 @@ class DesignSearch:
         The search begins at `near`, and at as many of the guesses as `descents` says.
         """
         columns = [column for name in free for column in _COLUMNS[name]]
-        descents = 0 if self._deadline.has_passed else descents
-        guesses = [self._found(it, free, room) for it in self._guesses(columns * bool(descents))]
+        guesses = []
+        if descents and not self._deadline.has_passed:
+            guesses = [self._found(it, free, room) for it in self._guesses(_GUESSES * len(columns))]
         guesses.sort(key=lambda guess: _BREACH_COST * guess.breach - guess.verdict.merit)
         starts = [self._found(near.numbers, free, room), *guesses[:descents]]
         ends = [self._descend(start, columns) for start in starts if not self._deadline.has_passed]
         return min(starts + ends, key=rank)
 
-    def _guesses(self, columns: list[int]) -> Array:
+    def _guesses(self, count: int) -> Array:
         """Return designs whose aim and centre lie between the site and some or all of the users."""
         random = np.random.default_rng(0)
-        count = _GUESSES * len(columns)
         is_for_all = random.random((count, 1)) < 0.5
         users = np.where(is_for_all, self._users.mean(axis=0), random.choice(self._users, count))
         aim, center = self._site + np.sqrt(random.random((2, count, 1))) * (users - self._site)
