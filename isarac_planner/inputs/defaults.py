@@ -120,8 +120,6 @@ def _idle_haps_keys(haps: Haps) -> Iterator[tuple[list[str], str]]:
         yield ["haps.track_start_s"], "haps.epoch_utc says when the pass begins"
     if haps.held_by != "tether":
         yield ["haps.lean_deg"], "haps.mount is not tether"
-    if haps.solar:
-        yield ["haps.energy_j"], "haps.solar sets the energy"
     if "radius" not in haps.freedoms:
         keys = ["haps.optimise.max_turn_rate_dps", "haps.optimise.min_speed_mps"]
         yield keys, "the orbit's radius is not free"

@@ -82,7 +82,12 @@ def load_scenario(
     given = [*defaults.given_keys(data if is_users_own else {})]
     replaced = tuple(f"{key}." for key in overrides or {})
     given = [key for key in given if not f"{key}.".startswith(replaced)]
-    defaults.warn_of_idle_keys(scenario, [*given, *defaults.given_keys(overrides or {})])
+    given += defaults.given_keys(overrides or {})
+    if scenario.haps.solar and "haps.energy_j" in given:  # a limit must not be passed over
+        raise BadInputError(
+            f"{file}: haps.energy_j and haps.solar both give the energy; leave one of them out"
+        )
+    defaults.warn_of_idle_keys(scenario, given)
     return with_survey_start_over_its_floor(scenario) if is_users_own or path is None else scenario
 
 

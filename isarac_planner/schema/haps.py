@@ -218,7 +218,7 @@ class Haps(Section):
     """The energy that may be transmitted in one pass (limit C9), or for a fleet in the whole
     campaign. If it is left out, it suits the job. A single pass gets the paper's share, 10/11, of
     `haps.max_power_w` throughout. A survey gets that power for an hour, and a fleet for ten.
-    `solar` takes its place.
+    Leave it out if you give `solar`.
     """
 
     command_delay_s: Annotated[Number, Field(ge=0, le=3)] = 0.1

@@ -57,6 +57,11 @@ def test_the_platform_lasts_the_night_with_its_energy_spent_and_not_with_more(ho
     assert least_charge(energy_j) >= 0.1 - 1e-6 > least_charge(1.03 * energy_j)
 
 
+def test_a_stated_energy_is_not_passed_over():
+    with pytest.raises(BadInputError, match="both give the energy"):
+        job(keys={"haps.energy_j": 100})
+
+
 def test_a_day_alone_allows_for_its_worst_hour():
     by_hour = [job(date=f"2027-03-20T{hour:02}:00Z").haps.energy_j for hour in (3, 12)]
     assert job().haps.energy_j == pytest.approx(by_hour[0], rel=0.02)
