@@ -64,6 +64,9 @@ def focus(
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this channel of a CPHD file.")
     ] = None,
+    phase_sign: Annotated[
+        int | None, typer.Option(metavar="-1|+1", help="In place of a CPHD file's SGN.")
+    ] = None,
     track: Annotated[
         Path | None,
         _for_sigmf("CSV|RUN", "Where the transmitter and the receiver were at each time."),
@@ -74,10 +77,14 @@ def focus(
     ] = None,
     start: Annotated[float | None, _for_sigmf("S", "The track's time at the first sample.")] = None,
     echo_delay: Annotated[
-        float | None, _for_sigmf("NS", "How much longer the echo's cables are.")
+        float | None, _for_sigmf("NS", "How much longer the echo's cables are, if not measured.")
     ] = None,
     gain_ratio: Annotated[
         float | None, _for_sigmf("DB", "The echo's gain over the reference's, for sigma zero.")
+    ] = None,
+    clock_reach: Annotated[
+        float | None,
+        _for_sigmf("S", "How far the radio's clock may be off: 20 s, or 0 to trust it."),
     ] = None,
 ) -> None:
     """Form a radar image from recorded echoes."""
@@ -102,6 +109,8 @@ def focus(
         start_s=start,
         echo_delay_s=None if echo_delay is None else echo_delay / 1e9,
         gain_ratio_db=gain_ratio,
+        phase_sign=phase_sign,
+        clock_reach_s=clock_reach,
     )
     with progress_bar("focusing") as progress:
         document = focus_files(files, out, settings, progress)

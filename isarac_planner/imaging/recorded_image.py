@@ -1,9 +1,6 @@
 """Forms the image of a recording, whose extent and resolution are known only from its dwells."""
 
-import functools
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +12,11 @@ from isarac_planner.imaging.focus.radar_map import Grid
 from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.focus.taper import Taper
 from isarac_planner.imaging.focusing import Focusing
+from isarac_planner.imaging.looks import in_looks
 from isarac_planner.imaging.output import RadarImage
-from isarac_planner.imaging.recording import LEAST_PULSES, Dwell, Recording, cell_sizes_m
+from isarac_planner.imaging.recording import Recording, cell_sizes_m
 from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.imaging.targets import NamedTarget, measure
-
-_WIDEST_DEG = 45.0  # of one look; over more, a point no longer has one range and one azimuth axis
-_LEAST_CYCLES = 1e-6  # of azimuth in a metre; a still pair of antennas gives none
 
 
 def focus_recording(
@@ -32,8 +27,8 @@ def focus_recording(
     progress: Callable[[int, int], None],
 ) -> RadarImage:
     """Focus the recording read from `files` and measure its targets, or raise BadInputError."""
+    recording = in_looks(recording, settings.looks)
     warnings = list(recording.notes)
-    recording = _in_looks(recording, settings.looks, warnings)
     targets = [NamedTarget(np.array(place_m, float)) for place_m in settings.targets_m]
     finest_m = []
     corners_m = []
@@ -53,7 +48,7 @@ def focus_recording(
     (west_m, south_m), (east_m, north_m) = seen_m
     reach = f"{west_m:z.0f} to {east_m:z.0f} m east and {south_m:z.0f} to {north_m:z.0f} m north"
     for target in targets:
-        if target.dwell_index is None:
+        if not target.dwell_indices:
             raise BadInputError(f"{target}: is not in the recording, which lies within {reach}")
     resolution_m = float(np.median(finest_m))
     pixel_m = recording.pixel_m if settings.pixel_m is None else settings.pixel_m
@@ -63,18 +58,19 @@ def focus_recording(
             f"The area is so large that a pixel is {grid.pixel_m:g} m, where the resolution is "
             f"{resolution_m:.2g} m, so small things may not show. Give --extent."
         )
-    figures: dict[int, dict[str, Any]] = {}
+    measured: list[list[tuple[dict[str, Any], list[str]]]] = [[] for _ in targets]
 
     def inspect(index: int, focuser: Focuser, correction: Correction) -> None:
         precise = Focuser(focuser.dwell, ground, focuser.taper, is_precise=True)
-        for number, target in enumerate(targets):
-            if target.dwell_index == index:
-                measured = measure(precise.corrected(correction), target, settings.search_m)
-                figures[number] = measured[0]
-                warnings.extend(measured[1])
+        for target, looks in zip(targets, measured, strict=True):
+            if index in target.dwell_indices:
+                looks.append(measure(precise.corrected(correction), target, settings.search_m))
 
     focusing = Focusing(ground, grid, resolution_m, Taper(settings.taper), settings.autofocus)
     radar_map = focusing.run(recording, progress, inspect)
+    # A reflector shines in one direction, so it is measured in the look where it is brightest.
+    brightest = [max(looks, key=lambda look: look[0]["peak_db"]) for looks in measured]
+    warnings += [warning for _, own in brightest for warning in own]
     sigma0 = radar_map.sigma0
     if np.isnan(sigma0).all():
         raise BadInputError(f"no pixel has data: the recording lies within {reach}")
@@ -86,7 +82,7 @@ def focus_recording(
         map=radar_map,
         origin=recording.origin,
         caption=caption + (", autofocus" if settings.autofocus else ""),
-        targets=[figures[number] for number in range(len(targets))],
+        targets=[figures for figures, _ in brightest],
         warnings=warnings,
         source_fields={
             "files": [file.name for file in files],
@@ -114,28 +110,3 @@ def _bounds_m(recording: Recording, seen_m: Any, settings: FocusSettings) -> Any
         return seen_m
     both_m = recording.bounds_m.clip(*seen_m)
     return both_m if (both_m[1] > both_m[0]).all() else seen_m
-
-
-def _in_looks(recording: Recording, looks: int, warnings: list[str]) -> Recording:
-    """Return the recording with each dwell cut into `looks` parts, or more if it is very wide."""
-    parts = []
-    for index in range(recording.count):
-        dwell = recording.dwell_at(index)
-        if np.linalg.norm(dwell.center_axes[:, 1]) < _LEAST_CYCLES and dwell.swept_rad < 1:
-            raise BadInputError("the antennas do not move, so the recording has no aperture")
-        count = max(looks, math.ceil(math.degrees(dwell.swept_rad) / _WIDEST_DEG))
-        if dwell.count < LEAST_PULSES * count:
-            raise BadInputError(f"looks: {dwell.count} pulses are too few for {count} looks")
-        parts += [(index, count, part) for part in range(count)]
-    if any(count > looks for _, count, _ in parts):
-        warnings.append(f"The aperture is cut into looks of at most {_WIDEST_DEG:g}°.")
-
-    @functools.lru_cache(maxsize=1)
-    def split(index: int, count: int) -> list[Dwell]:
-        return recording.dwell_at(index).split(count)
-
-    def dwell_at(number: int) -> Dwell:
-        index, count, part = parts[number]
-        return split(index, count)[part]
-
-    return replace(recording, count=len(parts), dwell_at=dwell_at)

@@ -4,7 +4,7 @@ Positions are ENU metres in the recording's frame. A path runs from the transmit
 point to the receiver.
 """
 
-import itertools
+import functools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,6 +23,7 @@ Complex: TypeAlias = NDArray[np.complex128]
 Beam: TypeAlias = Callable[[Array], Array]  # the antennas' gain in power towards points (n, 3)
 LEAST_PULSES = 8  # in a dwell; fewer have no azimuth to speak of
 _MARKS = 65
+_LINGERING = 0.5  # of the mean rate at which the line of sight turns
 _FARTHEST_M = 50_000.0  # of a dwell's ground, where a still antenna leaves it without bound
 
 
@@ -232,27 +233,46 @@ class Dwell:
         corners_m = (cells @ np.linalg.pinv(self.center_axes)).clip(-_FARTHEST_M, _FARTHEST_M)
         return shapely.multipoints(self.center_m[:2] + corners_m).convex_hull
 
-    @property
-    def swept_rad(self) -> float:
-        """The angle through which the sum of the two lines of sight turns."""
-        sights = _unit(self.marks.transmitter_m - self.center_m)
-        sights = _unit(sights + _unit(self.marks.receiver_m - self.center_m))
-        return float(np.linalg.norm(np.diff(sights, axis=0), axis=1).sum())
+    def sights(self, antennas: Marks | Pulses) -> Array:
+        """Return the sums (n, 3) of the unit vectors from the centre to the two antennas."""
+        to_transmitter = _unit(antennas.transmitter_m - self.center_m)
+        return to_transmitter + _unit(antennas.receiver_m - self.center_m)
 
-    def part(self, first: int, stop: int) -> "Dwell":
-        """Return the dwell of the pulses from `first` up to `stop`."""
+    @property
+    def arc_over_chord(self) -> float:
+        """The length of the aperture's wavenumbers over that of their chord, by Huygens' rule."""
+        first, middle, last = self.sights(self.ends)[:, :2]
+        halves = math.dist(first, middle) + math.dist(middle, last)
+        chord = math.dist(first, last)
+        return (4 * halves / chord - 1) / 3 if halves < math.sqrt(2) * chord else 1.0
+
+    @functools.cached_property
+    def pulse_weights(self) -> Array:
+        """A weight for each pulse, with a mean of 1, which fades where the antennas linger.
+
+        The pulses of a hover all see the same thing, and at full weight would draw arcs.
+        """
+        index = self.marks.index
+        pace = np.linalg.norm(np.diff(self.sights(self.marks), axis=0), axis=1) / np.diff(index)
+        slowest = _LINGERING * np.average(pace, weights=np.diff(index))
+        if pace.min() >= slowest:
+            return np.ones(self.count)
+        weights = np.interp(np.arange(self.count), (index[1:] + index[:-1]) / 2, pace)
+        weights = np.minimum(weights, slowest)
+        return weights / weights.mean()
+
+    def part(self, first: int, stop: int, marks: Marks | None = None) -> "Dwell":
+        """Return the dwell of the pulses from `first` up to `stop`.
+
+        Its geometry is interpolated in `marks`, which by default are this dwell's own.
+        """
         index = Marks.spread_over(stop - first)
         return replace(
             self,
             read=lambda start, end: self.read(first + start, first + end),
             count=stop - first,
-            marks=replace(self.marks.at(first + index), index=index),
+            marks=replace((marks or self.marks).at(first + index), index=index),
         )
-
-    def split(self, parts: int) -> list["Dwell"]:
-        """Return the dwell cut into `parts` dwells of equal length."""
-        edges = np.linspace(0, self.count, parts + 1).round().astype(int).tolist()
-        return [self.part(*pair) for pair in itertools.pairwise(edges)] if parts > 1 else [self]
 
 
 @dataclass(frozen=True, eq=False)

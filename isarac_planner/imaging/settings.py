@@ -16,6 +16,7 @@ USUAL_NAVIGATION_ERROR_M = 0.01  # of RTK GNSS with an inertial sensor, RMS on e
 _FARTHEST_M = 1e6
 _MOST_DELAY_S = 1e-5
 _MOST_GAIN_DB = 200.0
+_MOST_CLOCK_REACH_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,10 @@ class FocusSettings:
     """For SigMF: how much longer the echo's channel takes than the direct signal's."""
     gain_ratio_db: float | None = None
     """For SigMF: the gain of the echo's channel over that of the direct signal's."""
+    phase_sign: int | None = None
+    """For CPHD: -1 or +1, in place of the file's SGN."""
+    clock_reach_s: float | None = None
+    """For SigMF: how far the radio's clock may be from the track's. None is 20 s; 0 trusts it."""
 
     def __post_init__(self) -> None:
         bounded: list[tuple[str, Any, float]] = [
@@ -76,6 +81,10 @@ class FocusSettings:
             raise BadInputError("extent: should be WEST,SOUTH,EAST,NORTH, with room between them")
         if self.search_m is not None and self.search_m <= 0:
             raise BadInputError(f"search: should be above 0 m (got {self.search_m:g})")
+        if self.phase_sign not in (None, -1, 1):
+            raise BadInputError(f"phase-sign: should be -1 or +1 (got {self.phase_sign})")
+        if not 0 <= (self.clock_reach_s or 0) <= _MOST_CLOCK_REACH_S:
+            raise BadInputError(f"clock-reach: should be 0 to {_MOST_CLOCK_REACH_S:g} s")
         if self.looks < 1:
             raise BadInputError(f"looks: should be 1 or more (got {self.looks})")
         if self.taper not in list(Taper):

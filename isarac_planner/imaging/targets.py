@@ -1,7 +1,7 @@
 """Finds the best dwell for each point target that a user names, and measures the target."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,10 @@ _LEAST_CONTRAST_DB = 15.0  # the brightest of a thousand grains of speckle has a
 
 @dataclass(eq=False)
 class NamedTarget:
-    """A place near which a target is expected, and the best dwell for it so far."""
+    """A place near which a target is expected, and the best dwells for it so far."""
 
     place_m: Array
-    dwell_index: int | None = None
+    dwell_indices: list[int] = field(default_factory=list)  # the looks of one aperture tie
     _merit: tuple[bool, float] = (False, -math.inf)
 
     def consider(self, index: int, dwell: Dwell, ground: FocalSurface) -> None:
@@ -39,7 +39,9 @@ class NamedTarget:
         merit = bool(is_imaged), -math.dist(self.place_m, dwell.center_m[:2])
         if merit > self._merit:
             self._merit = merit
-            self.dwell_index = index
+            self.dwell_indices = []
+        if merit == self._merit:
+            self.dwell_indices.append(index)
 
     def __str__(self) -> str:
         return f"target {self.place_m[0]:g},{self.place_m[1]:g}"

@@ -70,8 +70,55 @@ def test_a_whole_circle_is_cut_into_looks(isarac, tmp_path):
 
     wide = replace(PLAIN, transmitter_m=circle_m, carrier_hz=4e8, pulses=1024)
     document = focused(isarac, *write_gotcha(wide, tmp_path, 8), "--extent=24", "--target=7,-4")
-    assert (document["apertures"], "cut into looks" in document["warnings"][0]) == (7, True)
+    assert (document["apertures"], "cut into looks" in document["warnings"][0]) == (3, True)
     assert document["brightest_m"] == pytest.approx([7, -4], abs=0.2)
+
+
+def drone_m(time_s):
+    """It hovers, flies 5 m past a scene 6 m away, and hovers again, bobbing all the while."""
+    along_m = np.clip(2.5 * (time_s - 1.5), -2.5, 2.5)
+    bob_m = 0.15 * np.sin(4 * along_m)
+    return np.column_stack([along_m, -6 + 0 * time_s, 2 + bob_m])
+
+
+NEAR = Collection(((1, 0.5, 0, 1),), drone_m, None, duration_s=3, pulses=384, samples=256)
+NEAR = replace(NEAR, carrier_hz=4e9, bandwidth_hz=1.6e9, half_side_m=3)
+
+
+def test_a_drones_wide_aperture_on_a_near_scene_is_one_sharp_look(isarac):
+    write_cphd(NEAR, Path("a.cphd"))
+    document = focused(isarac, "a.cphd", "--target=1,0.5")
+    (target,) = document["targets"]
+    assert (document["apertures"], document["warnings"]) == (1, [])
+    assert target["position_m"] == pytest.approx([1, 0.5], abs=0.003)
+    # The sines of the squint span 3.5 / 7.65 + 1.5 / 6.96, which gives cells of 0.056 m.
+    assert target["azimuth_resolution_m"] == pytest.approx(0.056, rel=0.1)
+    # A sixth of the pulses are of each hover, and at full weight would draw arcs at -15 dB.
+    level_db, x_m, y_m = read_map("out/image.tif")
+    assert np.nanmax(level_db[np.hypot(x_m - 1, y_m - 0.5) > 1]) < np.nanmax(level_db) - 28
+
+
+def test_a_target_is_measured_in_the_look_where_it_shines(isarac):
+    def second_half(root, pvps, signal):
+        signal[:64] *= 0.1
+
+    write_cphd(PLAIN, Path("a.cphd"), edit=second_half)
+    (target,) = focused(isarac, "a.cphd", "--target=7,-4", "--looks=2")["targets"]
+    assert target["peak_db"] == pytest.approx(0, abs=0.1)
+
+
+def test_a_receiver_that_circles_past_the_far_side_of_one_transmitter(isarac):
+    """Opposite the transmitter the two lines of sight cancel, and then their sum flips over."""
+
+    def circle_m(time_s):
+        angle_rad = np.radians(60 + 120 * time_s)
+        return 0.76 * np.column_stack([np.cos(angle_rad), np.sin(angle_rad), 0 * time_s])
+
+    table = Collection(((0.01, 0.04, 0, 1),), line([0.72, 0, 0]), circle_m, pulses=97, samples=32)
+    write_cphd(replace(table, carrier_hz=9e9, bandwidth_hz=16e9, half_side_m=0.08), Path("a.cphd"))
+    document = focused(isarac, "a.cphd", "--pixel=0.001")
+    assert document["apertures"] == 2
+    assert document["brightest_m"] == pytest.approx([0.01, 0.04], abs=0.001)
 
 
 def narrow_band(root, pvps, signal):
@@ -100,6 +147,47 @@ def test_a_monostatic_cphd(isarac, changes, options):
     assert is_plain(document["targets"][0])
     assert document["targets"][0]["peak_db"] == pytest.approx(0, abs=0.15)
     assert (document["warnings"], document["corner_m"]) == ([], pytest.approx([-30, -30]))
+
+
+def as_capella_writes(root, pvps, signal):
+    root["CollectionID"]["CollectorName"] = "capella-9"
+    root["Global"]["SGN"] = 1
+    root["SceneCoordinates"]["ImageArea"] = {"X1Y1": [-150, -120], "X2Y2": [150, 120]}
+    root["SceneCoordinates"]["ImageGrid"] = {
+        "IARPLocation": [0, 0],
+        "IAXExtent": {"LineSpacing": 0.2, "FirstLine": -150, "NumLines": 301},
+        "IAYExtent": {"SampleSpacing": 0.25, "FirstSample": -120, "NumSamples": 241},
+    }
+
+
+def through_the_troposphere(root, pvps, signal):
+    pvps["TDTropoSRP"] = np.linspace(25e-9, 25.3e-9, len(pvps))
+    signal *= np.exp(-2j * np.pi * PLAIN.frequency_hz * pvps["TDTropoSRP"][:, None])
+
+
+def without_end_positions(root, pvps, signal):
+    pvps["TxPos"][0] = np.nan
+    pvps["RcvPos"][-1] = 0
+
+
+@pytest.mark.parametrize(
+    "edit", [as_capella_writes, through_the_troposphere, without_end_positions]
+)
+def test_a_cphd_as_vendors_write_it(isarac, edit):
+    write_cphd(PLAIN, Path("a.cphd"), edit=edit)
+    document = focused(isarac, "a.cphd", "--target=7,-4")
+    assert document["targets"][0]["position_m"] == pytest.approx([7, -4], abs=0.02)
+    assert document["targets"][0]["peak_db"] == pytest.approx(0, abs=0.15)
+    assert document["corner_m"] == pytest.approx([-30, -30])
+
+
+def test_the_phase_sign_can_be_overruled(isarac):
+    write_cphd(PLAIN, Path("a.cphd"), edit=set_text("{*}Global/{*}SGN", "+1"))
+    write_cphd(PLAIN, Path("b.cphd"), sign=1, edit=as_capella_writes)
+    for file, sign in (("a.cphd", "-1"), ("b.cphd", "+1")):
+        assert focused(isarac, file)["brightest_m"] == pytest.approx([-7, 4], abs=0.3)
+        document = focused(isarac, file, "--phase-sign", sign)
+        assert document["brightest_m"] == pytest.approx([7, -4], abs=0.3)
 
 
 def test_a_bistatic_cphd_has_the_resolution_of_the_worked_example(isarac):
@@ -331,6 +419,7 @@ def test_files_that_do_not_belong_together_are_refused(isarac, tmp_path):
         ("--extent=900,900,950,950", "no pixel has data"),
         ("--pixel=0.001", "m would fit"),
         ("--looks=100", "too few"),
+        ("--phase-sign=0", "should be -1 or +1"),
         ("--channel=VV", "it has HH"),
         ("--origin=1,2,3", "its own place"),
         ("--track=a.csv", "is for SigMF"),

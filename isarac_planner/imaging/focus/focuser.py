@@ -168,7 +168,7 @@ class Focuser:
         # `path_m` counts from the transmitter's range to the centre, and not from the reference.
         shift_m = pulses.reference_m - np.linalg.norm(transmitter_m, axis=1)
         carrier_hz = float(middle_hz[0])
-        weights = self.taper.weights(dwell.count, first, stop)
+        weights = self.taper.weights(dwell.count, first, stop) * dwell.pulse_weights[first:stop]
         turn = np.exp(-2j * np.pi * carrier_hz * shift_m / LIGHT_SPEED_MPS)
         profiles = self._profiles(pulses, weights * turn, bins)
         if np.ptp(middle_hz):

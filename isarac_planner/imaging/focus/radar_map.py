@@ -142,7 +142,8 @@ def _cells_per_m2(focuser: Focuser, points_m: Array) -> Array:
     slope = focuser.ground.slope(points_m[:, :2])
     axes = focuser.dwell.axes(points_m, slope)
     crossed = np.abs(axes[:, 0, 0] * axes[:, 1, 1] - axes[:, 0, 1] * axes[:, 1, 0])
-    cells_per_m2 = crossed / np.sqrt(1 + (slope**2).sum(axis=1))
+    # The axes span the chord of a wide aperture, and its wavenumbers fill the arc.
+    cells_per_m2 = crossed * focuser.dwell.arc_over_chord / np.sqrt(1 + (slope**2).sum(axis=1))
     plain = np.hypot(*axes[:, :, 1].T) * focuser.dwell.bandwidth_hz / LIGHT_SPEED_MPS
     return np.where(cells_per_m2 * LARGEST_CELL > plain, cells_per_m2, 0.0)
 

@@ -16,6 +16,7 @@ from isarac_planner.model.arrays import Array
 SIMULATED = "isarac_simulated"
 UNPLACED = "isarac_unplaced"  # the plan had no site.origin, so the place on the Earth is made up
 TERRAIN = "isarac_terrain"  # the name of the model that the echoes were simulated on
+POSITIONS = "TxPos", "RcvPos", "SRPPos"
 _VERSIONS = "1.0.1", "1.1.0"
 _NEEDED_PVPS = "TxTime TxPos RcvPos SRPPos FX1 FX2 TOA1 TOA2 SC0 SCSS".split()  # noqa: SIM905
 
@@ -23,7 +24,8 @@ _NEEDED_PVPS = "TxTime TxPos RcvPos SRPPos FX1 FX2 TOA1 TOA2 SC0 SCSS".split()  
 class CphdFile:
     """An open CPHD file. Damage to it raises BadInputError, whose message names the file."""
 
-    def __init__(self, path: Path, stream: BinaryIO) -> None:
+    def __init__(self, path: Path, stream: BinaryIO, phase_sign: int | None = None) -> None:
+        """Take `phase_sign` in place of the file's SGN, if it is given."""
         self.path = path
         version = re.match(rb"CPHD/([\d.]+)", stream.read(20))
         if (found := version[1].decode() if version else "unknown") not in _VERSIONS:
@@ -40,7 +42,11 @@ class CphdFile:
             self.tree = self._reader.metadata.xmltree
             self._helper = sarkit.cphd.XmlHelper(self.tree)
             self.pvp_names = sarkit.cphd.get_pvp_dtype(self.tree).names
-            self._is_conjugate = int(self.text("Global/SGN") or "") > 0
+            declared = int(self.text("Global/SGN") or "")
+        collector = self.text("CollectionID/CollectorName") or ""
+        # Capella's files declare +1, and their phase follows -1.
+        self.is_sign_mended = not phase_sign and declared > 0 and "capella" in collector.lower()
+        self._is_conjugate = (phase_sign or declared) > 0 and not self.is_sign_mended
         if (domain := self.text("Global/DomainType")) != "FX":
             raise self.refusal(f"has the DomainType {domain}, and only FX is supported")
         if method := self.text("Data/SignalCompressionID"):
@@ -86,7 +92,7 @@ class CphdFile:
         """Return the parameters of vectors `first` to `stop`. An empty vector's may be NaN."""
         with self.reading(f"the vectors' parameters of channel {channel}"):
             pvps = self._reader.read_pvps(channel, start_vector=first, stop_vector=stop)
-        for name in {*_NEEDED_PVPS, "AmpSF"} & set(self.pvp_names):
+        for name in {*_NEEDED_PVPS, "AmpSF", "TDTropoSRP"} & set(self.pvp_names):
             is_bad = ~np.isfinite(pvps[name].reshape(len(pvps), -1)).all(axis=1)
             if name in ("SC0", "SCSS"):
                 is_bad |= pvps[name] <= 0
@@ -96,6 +102,10 @@ class CphdFile:
         return pvps
 
     def is_empty(self, pvps: Any) -> Any:
+        """Return whether each vector is marked as empty, or lacks a position."""
+        return self.is_marked_empty(pvps) | np.any([lacks(pvps, name) for name in POSITIONS], 0)
+
+    def is_marked_empty(self, pvps: Any) -> Any:
         return pvps["SIGNAL"] == 0 if "SIGNAL" in self.pvp_names else np.zeros(len(pvps), bool)
 
     def signal(self, channel: str, first: int, pvps: Any) -> Any:
@@ -121,4 +131,29 @@ class CphdFile:
         if corners is None:
             (x1, y1), (x2, y2) = self.value("X1Y1", area), self.value("X2Y2", area)
             corners = np.array([[x1, y1], [x1, y2], [x2, y2], [x2, y1]])
+        if (grid := self._area_grid()) is not None:
+            corners = (corners - grid[0]) * grid[1]
         return np.asarray(sarkit.cphd.iac_to_ecf(self.tree, corners))
+
+    def _area_grid(self) -> tuple[Array, Array] | None:
+        """Return the image grid's origin and spacing if the image areas are in its lines.
+
+        The standard has them in metres, and Capella does not. The grid spans the scene's area, so
+        that area's size tells which it is.
+        """
+        if not (grids := self.all("SceneCoordinates/ImageGrid")):
+            return None
+        spacing_m, counts = (
+            np.array([self.value(f"IAXExtent/{x}", *grids), self.value(f"IAYExtent/{y}", *grids)])
+            for x, y in (("LineSpacing", "SampleSpacing"), ("NumLines", "NumSamples"))
+        )
+        low, high = (self.value(f"SceneCoordinates/ImageArea/{name}") for name in ("X1Y1", "X2Y2"))
+        as_lines, as_metres = (
+            np.abs(high - low - size).max() for size in (counts, counts * spacing_m)
+        )
+        return (self.value("IARPLocation", *grids), spacing_m) if as_lines < as_metres / 2 else None
+
+
+def lacks(pvps: Any, name: str) -> Any:
+    """Return whether each vector's position `name` is not a number, or is the Earth's centre."""
+    return ~np.isfinite(pvps[name]).all(axis=1) | ~pvps[name].any(axis=1)

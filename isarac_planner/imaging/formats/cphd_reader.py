@@ -24,6 +24,7 @@ from isarac_planner.imaging.recording import (
     Recording,
     overlapping_firsts,
 )
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
@@ -108,14 +109,15 @@ class Antennas:
 
 
 def read_cphd(
-    paths: Sequence[Path], channel: str | None, stack: contextlib.ExitStack
+    paths: Sequence[Path], settings: FocusSettings, stack: contextlib.ExitStack
 ) -> tuple[Recording, str | None]:
     """Return the files' recording, and the name of any terrain that it was simulated on.
 
     The frame's origin is the first file's image area reference point. The files stay open until
     `stack` closes. Raises BadInputError if a file is damaged or cannot be focused.
     """
-    files = [CphdFile(path, stack.enter_context(path.open("rb"))) for path in paths]
+    sign = settings.phase_sign
+    files = [CphdFile(path, stack.enter_context(path.open("rb")), sign) for path in paths]
     first = files[0]
     with first.reading("its SceneCoordinates"):
         frame = TangentFrame.at(first.value("SceneCoordinates/IARP/ECF"))
@@ -125,7 +127,7 @@ def read_cphd(
     polarisation = None
     for file in files:
         with file.reading("its XML"):
-            chosen = _chosen_channels(file, channel, notes)
+            chosen = _chosen_channels(file, settings.channel, notes)
             if (found := _polarisation(file, chosen[0])) != (polarisation := polarisation or found):
                 raise file.refusal(f"is in {found}, and {first.path} in {polarisation}")
             scene = _Scene(file, frame)
@@ -197,7 +199,9 @@ class _Scene:
     def notes(self) -> list[str]:
         notes = []
         if self.empty_vectors:
-            notes.append(f"{self.empty_vectors} of its vectors are marked as empty.")
+            notes.append(f"{self.empty_vectors} of its vectors are empty, or lack positions.")
+        if self.file.is_sign_mended:
+            notes.append("is Capella's, so its SGN of +1 is read as -1; see --phase-sign.")
         if self.has_stray_beam:
             notes.append("its antennas do not point at its scene, so their patterns are ignored.")
         return [f"{self.file.path}: {note}" for note in notes]
@@ -272,13 +276,21 @@ class _Channel:
     def _scan(self) -> tuple[int, int]:
         """Check every vector's parameters, and return the span of the non-empty vectors."""
         ends: list[int] = []
+        unplaced: list[tuple[int, str]] = []
         for first in range(0, self._count, _SCAN_VECTORS):
             pvps = self._file.pvps(self._name, first, first + _SCAN_VECTORS)
             full = first + np.flatnonzero(~self._file.is_empty(pvps))
             self._scene.empty_vectors += len(pvps) - len(full)
             ends += full[[0, -1]].tolist() if len(full) else []
+            for name in cphd_file.POSITIONS:
+                is_bad = cphd_file.lacks(pvps, name) & ~self._file.is_marked_empty(pvps)
+                unplaced += [(first + int(index), name) for index in np.flatnonzero(is_bad)]
         if not ends or ends[-1] + 1 - ends[0] < LEAST_PULSES:
             raise self._file.refusal(f"has too few vectors in channel {self._name} for an image")
+        for vector, name in unplaced:  # real files lack positions only at their ends
+            if ends[0] < vector < ends[-1]:
+                cause = f"is damaged: vector {vector} of {self._name} has no valid {name}"
+                raise self._file.refusal(cause)
         return ends[0], ends[-1] + 1
 
     def _full_pvps(self, indices: Any, stop: int) -> Any:
@@ -295,12 +307,16 @@ class _Channel:
         return np.concatenate(found)
 
     def _geometry(self, pvps: Any) -> tuple[Array, Array, Array]:
-        """Return both antennas' positions, and the path by way of the scene reference point."""
+        """Return both antennas' positions, and the path by way of the scene reference point.
+
+        Real files hold that point's echo TDTropoSRP late, so the path is shortened by as much.
+        """
         transmitter_m, receiver_m, point_m = (
-            self._scene.frame.to_local_m(pvps[name]) for name in ("TxPos", "RcvPos", "SRPPos")
+            self._scene.frame.to_local_m(pvps[name]) for name in cphd_file.POSITIONS
         )
         legs_m = np.linalg.norm([transmitter_m - point_m, receiver_m - point_m], axis=2)
-        return transmitter_m, receiver_m, legs_m.sum(axis=0)
+        late_s = pvps["TDTropoSRP"] if "TDTropoSRP" in self._file.pvp_names else 0.0
+        return transmitter_m, receiver_m, legs_m.sum(axis=0) - LIGHT_SPEED_MPS * late_s
 
     def _pulses(self, first: int, stop: int, stand_in: Any) -> Pulses:
         """Read vectors as pulses. An empty one gets zeros, and the parameters of `stand_in`."""

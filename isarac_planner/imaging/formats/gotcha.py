@@ -122,7 +122,7 @@ def _fields(file: Path) -> dict[str, Any]:
 
 def _summary(file: Path, pulses: Pulses) -> _Summary:
     count, frequencies = pulses.samples.shape
-    rows = np.linspace(0, count - 1, LEAST_PULSES).round().astype(int)
+    rows = Marks.spread_over(count)
     antenna_m = pulses.receiver_m[rows]
     marks = Marks(rows, antenna_m, antenna_m, pulses.reference_m[rows])
     return _Summary(file, count, (pulses.first_hz[0], pulses.step_hz[0], frequencies), marks)

@@ -22,6 +22,7 @@ _GOTCHA = "Gotcha"
 _SIGMF = "SigMF"
 _TRACK = "a track"
 _OPTIONS = {  # the options that only one format takes, by their field in FocusSettings
+    "phase_sign": ("--phase-sign", _CPHD),
     "channel": ("--channel", _CPHD),
     "track": ("--track", _SIGMF),
     "scenario": ("--scenario", _SIGMF),
@@ -63,7 +64,7 @@ def open_recording(
         require_extra("sarkit")
         from isarac_planner.imaging.formats.cphd_reader import read_cphd
 
-        recording, simulated_on = read_cphd(files, settings.channel, stack)
+        recording, simulated_on = read_cphd(files, settings, stack)
     else:
         from isarac_planner.imaging.formats.gotcha import read_gotcha
 
