@@ -32,7 +32,7 @@ _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 _UNMEASURED = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _FOOT_M = 0.3048
 # For each unit suffix of a column's name: the units that a file may use, with conversion factors.
-_UNITS = {
+_UNITS: dict[str, dict[str, float]] = {
     "s": {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
     "m": {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": _FOOT_M},
     "mps": {"mps": 1, "ms": 1, "cms": 1e-2, "kmh": 1 / 3.6, "mph": 0.44704, "fts": _FOOT_M},
@@ -40,6 +40,7 @@ _UNITS = {
     "kg": {"kg": 1, "g": 1e-3, "lb": 0.45359237, "lbs": 0.45359237, "oz": 0.028349523},
     "rad": {"rad": 1, "radians": 1, "deg": math.pi / 180, "degrees": math.pi / 180},
     "deg": {"deg": 1, "degrees": 1, "dd": 1, "rad": 180 / math.pi},
+    "utc": {"utc": 1},
 }
 
 
@@ -203,6 +204,11 @@ class NumberTable:
     def line(self, row: int) -> int:
         """Return the number of the line that holds a row."""
         return self._rows[row].line
+
+    def cells(self, name: str) -> list[tuple[int, str]]:
+        """Return the line and the text of each cell in a column."""
+        column, _ = self._column(name)
+        return [(row.line, self._table.cell(row, column)) for row in self._rows]
 
     def numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
         """Return the columns (rows, names) in the units that `names` end in. NaN is unmeasured."""

@@ -66,11 +66,21 @@ def focus(
     ] = None,
     track: Annotated[
         Path | None,
-        _for_sigmf("CSV|RUN", "Where the transmitter and the receiver were at each time."),
+        _for_sigmf("LOG|RUN", "The receiver's track: a .pos, ULog, tlog or CSV file, or a run."),
+    ] = None,
+    attitude: Annotated[
+        Path | None, _for_sigmf("LOG", "A ULog or a tlog that gives the track its attitude.")
+    ] = None,
+    lever_arm: Annotated[
+        str | None,
+        _for_sigmf("F,R,D", "Metres forward, right and down from the logged point to the antenna."),
+    ] = None,
+    reference_arm: Annotated[
+        str | None, _for_sigmf("F,R,D", "The same for the reference antenna, if it differs.")
     ] = None,
     scenario: Annotated[
         Path | None,
-        _for_sigmf("FILE", "The scenario that describes the antenna, if the track is a CSV file."),
+        _for_sigmf("FILE", "The scenario or plan.json with the antenna and the transmitter."),
     ] = None,
     start: Annotated[float | None, _for_sigmf("S", "The track's time at the first sample.")] = None,
     echo_delay: Annotated[
@@ -98,6 +108,9 @@ def focus(
         origin=Origin(*place) if place else None,
         channel=channel,
         track=track,
+        attitude=attitude,
+        lever_arm_m=_arm_m("--lever-arm", lever_arm),
+        reference_arm_m=_arm_m("--reference-arm", reference_arm),
         scenario=scenario,
         start_s=start,
         echo_delay_s=None if echo_delay is None else echo_delay / 1e9,
@@ -118,6 +131,10 @@ def _numbers(flag: str, text: str, form: str) -> Any:
     if len(numbers) != form.count(",") + 1:
         raise BadInputError(f"{flag} {text}: should be {form}, in metres")
     return numbers
+
+
+def _arm_m(flag: str, text: str | None) -> Any:
+    return None if text is None else _numbers(flag, text, "FORWARD,RIGHT,DOWN")
 
 
 def _extent_m(text: str) -> Any:

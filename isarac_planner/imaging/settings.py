@@ -14,6 +14,7 @@ from isarac_planner.site.geodesy import Origin
 
 USUAL_NAVIGATION_ERROR_M = 0.01  # of RTK GNSS with an inertial sensor, RMS on each axis
 _FARTHEST_M = 1e6
+_LONGEST_ARM_M = 10.0  # a longer one was given in centimetres
 _MOST_DELAY_S = 1e-5
 _MOST_GAIN_DB = 200.0
 
@@ -49,7 +50,13 @@ class FocusSettings:
     channel: str | None = None
     """The channel to read, of a CPHD file that has several."""
     track: Path | None = None
-    """For SigMF: the receiver's track, as a CSV file or a run's folder."""
+    """For SigMF: the receiver's track, as a .pos, a ULog, a tlog, a CSV file or a run's folder."""
+    attitude: Path | None = None
+    """For SigMF: a ULog or a tlog that gives the track its attitude."""
+    lever_arm_m: tuple[float, float, float] | None = None
+    """For SigMF: the way forward, right and down from the logged point to the echo's antenna."""
+    reference_arm_m: tuple[float, float, float] | None = None
+    """For SigMF: the same to the reference antenna. None is `lever_arm_m`."""
     scenario: Path | None = None
     """For SigMF: the scenario that gives the platform's orbit and the radar."""
     start_s: float | None = None
@@ -65,6 +72,8 @@ class FocusSettings:
             ("extent", self.extent_m, _FARTHEST_M),
             ("search", self.search_m, _FARTHEST_M),
             ("ground-z", self.ground_z_m, _FARTHEST_M),
+            ("lever-arm", self.lever_arm_m, _LONGEST_ARM_M),
+            ("reference-arm", self.reference_arm_m, _LONGEST_ARM_M),
             ("start", self.start_s, math.inf),
             ("echo-delay", self.echo_delay_s, _MOST_DELAY_S),
             ("gain-ratio", self.gain_ratio_db, _MOST_GAIN_DB),

@@ -163,7 +163,7 @@ def _times_s(table: Table, lines: list[Row], columns: dict[str, int]) -> tuple[A
     parts = [columns[role] for role in ("date", "time") if role in columns]
     texts = [" ".join(table.cell(row, column) for column in parts) for row in lines]
     if any(":" in text for text in texts):
-        return np.array(list(map(_unix_s, texts, lines))), True
+        return np.array(list(map(unix_s, texts, [row.line for row in lines]))), True
     times = np.array([table.number(row, parts[-1]) for row in lines])
     unit_s = _unit(table, columns, "time") if "time" in columns else None
     if not np.isfinite(times).all():
@@ -174,12 +174,13 @@ def _times_s(table: Table, lines: list[Row], columns: dict[str, int]) -> tuple[A
     return times * (unit_s or 1), False
 
 
-def _unix_s(text: str, row: Row) -> float:
+def unix_s(text: str, line: int) -> float:
+    """Return a cell's date and time in seconds since 1970, or raise UnreadableError."""
     with contextlib.suppress(ValueError):
         dashed = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)
         return in_utc(re.sub(r"^(\d\d)\.(\d\d)\.(\d{4}),?", r"\3-\2-\1", dashed)).timestamp()
     raise UnreadableError(
-        f"line {row.line}: {text[:40]!r} should be a date and a time, as in 2027-03-01T09:30:00Z"
+        f"line {line}: {text[:40]!r} should be a date and a time, as in 2027-03-01T09:30:00Z"
     )
 
 

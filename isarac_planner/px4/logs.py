@@ -180,7 +180,7 @@ def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
 
     Raises BadInputError, whose message is to follow the file's name.
     """
-    log = _parsed(file)
+    log = parsed(file, _TOPICS)
     if (
         "SITL" in str(log.msg_info_dict.get("ver_hw"))
         or log.initial_parameters.get("SYS_HITL", 0) > 0
@@ -188,19 +188,19 @@ def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
         raise BadInputError(SIMULATED)
     if (kind := log.initial_parameters.get("MAV_TYPE")) and kind not in MULTIROTORS:
         raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {kind}")
-    positions = _topics(log, "vehicle_local_position")
+    positions = topics(log, "vehicle_local_position")
     if not positions:
         raise BadInputError(
             "has no vehicle_local_position, and so no velocity; it may be cut short"
         )
     position = positions[0]
     time_s = position["timestamp"] / 1e6
-    monitors = map(_monitor, itertools.count(1), _topics(log, "battery_status"))
+    monitors = map(_monitor, itertools.count(1), topics(log, "battery_status"))
     power_w, notes, doubts = total_power_w(time_s, list(monitors), batteries)
     velocity_mps = np.column_stack([position["vy"], position["vx"], -position["vz"]]).astype(float)
     velocity_mps[position["v_xy_valid"] == 0] = np.nan
     landed = None
-    if detected := _topics(log, "vehicle_land_detected"):
+    if detected := topics(log, "vehicle_land_detected"):
         landed = held(time_s, detected[0]["timestamp"] / 1e6, detected[0]["landed"], math.inf)
     if log.file_corruption:
         notes += ("parts of it are damaged, and were passed over",)
@@ -209,15 +209,16 @@ def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
     )
 
 
-def _parsed(file: Path) -> Any:
+def parsed(file: Path, names: Sequence[str]) -> Any:
+    """Return pyulog's reading of the topics `names`, or raise BadInputError."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its complaints
-            return ULog(str(file), _TOPICS)
+            return ULog(str(file), list(names))
     except Exception as error:  # a damaged file raises whatever its bytes lead to
         raise BadInputError(f"is a ULog that cannot be read: {error!r}") from None
 
 
-def _topics(log: Any, name: str) -> list[dict[str, Any]]:
+def topics(log: Any, name: str) -> list[dict[str, Any]]:
     """Return the columns of each instance of a topic."""
     found = sorted(
         (topic for topic in log.data_list if topic.name == name), key=lambda topic: topic.multi_id

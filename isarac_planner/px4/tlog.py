@@ -22,7 +22,7 @@ from isarac_planner.px4.telemetry import MULTIROTORS
 _MAX_BYTES = 2_000_000_000
 _STAMP_BYTES = 8
 _MARKER = re.compile(b"[\xfd\xfe]")
-_REBOOT_MS = 5000  # a stamp further behind than this was not merely overtaken
+REBOOT_MS = 5000  # a stamp further behind than this was not merely overtaken
 _EARLY_S = 3600.0  # by which a recording may begin before the log
 _CLOCK_MESSAGES = 500
 _SAME_RATE = 0.1
@@ -32,18 +32,15 @@ _MAY_HAVE_WRAPPED = Doubt(
     "it has no BATTERY_STATUS, and the voltage in SYS_STATUS wraps round at 65.5 V. Check --mass, "
     "or give the vehicle's own log.",
 )
-_WANTED = {
-    getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
-    for name in (
-        "AUTOPILOT_VERSION",
-        "BATTERY_STATUS",
-        "EXTENDED_SYS_STATE",
-        "GLOBAL_POSITION_INT",
-        "HEARTBEAT",
-        "LOCAL_POSITION_NED",
-        "SYS_STATUS",
-    )
-}
+_OF_POWER = (
+    "AUTOPILOT_VERSION",
+    "BATTERY_STATUS",
+    "EXTENDED_SYS_STATE",
+    "GLOBAL_POSITION_INT",
+    "HEARTBEAT",
+    "LOCAL_POSITION_NED",
+    "SYS_STATUS",
+)
 
 
 def is_tlog(head: bytes) -> bool:
@@ -57,7 +54,7 @@ def read_tlog(file: Path, batteries: Collection[int]) -> PowerLog:
     Raises BadInputError, whose message is to follow the file's name.
     """
     senders: dict[tuple[int, int], _Sender] = defaultdict(_Sender)
-    for _, message in _messages(read_bytes(file, _MAX_BYTES)):
+    for _, message in messages(file, _OF_POWER):
         senders[message.get_srcSystem(), message.get_srcComponent()].take(message)
     vehicles = {ids[0]: sender for ids, sender in senders.items() if sender.is_autopilot}
     if not vehicles:
@@ -72,8 +69,7 @@ def boot_time_s(file: Path, unix_s: float) -> float:
     """Return the autopilot's time at `unix_s` on the tlog's clock, or raise BadInputError."""
     pairs_s = [
         (stamp_s - unix_s, message.time_boot_ms / 1000)
-        for stamp_s, message in _messages(read_bytes(file, _MAX_BYTES))
-        if message.get_type() == "LOCAL_POSITION_NED"
+        for stamp_s, message in messages(file, ["LOCAL_POSITION_NED"])
     ]
     stamp_s, boot_s = np.reshape(pairs_s, (-1, 2)).T
     if len(stamp_s) < 2 or not stamp_s[0] - _EARLY_S < 0 < stamp_s[-1]:
@@ -84,11 +80,17 @@ def boot_time_s(file: Path, unix_s: float) -> float:
     return float((boot_s - stamp_s)[near].max())  # by the message with the least delay
 
 
-def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
-    """Yield the stamp in seconds and the message, for each packet of a type in _WANTED.
+def is_of_autopilot(heartbeat: Any) -> bool:
+    return heartbeat.autopilot != mavlink.MAV_AUTOPILOT_INVALID
+
+
+def messages(file: Path, names: Collection[str]) -> Iterator[tuple[float, Any]]:
+    """Yield the stamp in seconds and the message, for each packet of a type in `names`.
 
     After damage, the next marker is taken for a packet.
     """
+    data = read_bytes(file, _MAX_BYTES)
+    wanted = {getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in names}
     parser = mavlink.MAVLink(None)
     at = _STAMP_BYTES
     while (found := _MARKER.search(data, at)) and (at := found.start()) + 10 < len(data):
@@ -100,7 +102,7 @@ def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
             size = mavlink.HEADER_LEN_V1 + data[at + 1] + 2
             message_id = data[at + 5]
         try:
-            if message_id in _WANTED:
+            if message_id in wanted:
                 stamp_s = int.from_bytes(data[at - _STAMP_BYTES : at], "big") / 1e6
                 yield stamp_s, parser.decode(bytearray(data[at : at + size]))
         except mavlink.MAVError:
@@ -124,7 +126,7 @@ class _Sender:
 
     def take(self, message: Any) -> None:
         match kind := message.get_type():
-            case "HEARTBEAT" if message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
+            case "HEARTBEAT" if is_of_autopilot(message):
                 self.is_autopilot = True
                 self._kind = message.type
                 self._is_in_the_loop |= bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
@@ -181,7 +183,7 @@ class _Sender:
 
     def _advance(self, stamp_ms: int) -> None:
         """Move the clock to a stamp. After a reboot it goes on from where it was."""
-        if stamp_ms < self._boot_ms - _REBOOT_MS:
+        if stamp_ms < self._boot_ms - REBOOT_MS:
             self._booted_s += self._boot_ms / 1000
             self._boot_ms = stamp_ms
         self._boot_ms = max(self._boot_ms, stamp_ms)

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isarac_planner.files import decode_text
-from isarac_planner.imaging.formats.track import track_of_table
+from isarac_planner.imaging.formats.track import read_track
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.planning import plan
 from isarac_planner.scenario import BadInputError, load_scenario
 from isarac_planner.table import NumberTable
@@ -75,7 +76,7 @@ def test_a_tracks_yaw_is_read_in_any_form(tmp_path, heading, cell):
     header = f"time_s,x_m,y_m,z_m,platform_x_m,platform_y_m,platform_z_m,{heading}\n"
     rows = "".join(f'{n / 5},{n},0,30,0,0,"10,000",{cell}\n' for n in range(9))
     (tmp_path / "track.csv").write_bytes((header + rows).encode() + bytes(300))
-    track = track_of_table(tmp_path / "track.csv", None, None, 0.0, None)
+    track = read_track(tmp_path / "track.csv", FocusSettings(), None)
     assert np.cos(track.yaw_rad(np.array([0.5]))) == pytest.approx(-1)
     assert track.transmitter_m(np.array([0.5]))[0, 2] == pytest.approx(10_000)
     assert "breaks off in zeros" in track.notes[-1]

@@ -24,6 +24,9 @@ _TRACK = "a track"
 _OPTIONS = {  # the options that only one format takes, by their field in FocusSettings
     "channel": ("--channel", _CPHD),
     "track": ("--track", _SIGMF),
+    "attitude": ("--attitude", _SIGMF),
+    "lever_arm_m": ("--lever-arm", _SIGMF),
+    "reference_arm_m": ("--reference-arm", _SIGMF),
     "scenario": ("--scenario", _SIGMF),
     "start_s": ("--start", _SIGMF),
     "echo_delay_s": ("--echo-delay", _SIGMF),
@@ -105,7 +108,9 @@ def _kind(file: Path) -> str:
         return _CPHD
     if head.startswith(b"MATLAB"):
         return _GOTCHA
-    if file.suffix.lower() in (".csv", ".tsv", ".txt"):
+    from isarac_planner.imaging.formats.track import is_track  # pymavlink is slow to import
+
+    if is_track(file):
         return _TRACK
     if head.startswith((b"NITF", b"NSIF")):
         raise BadInputError(f"{file}: is a NITF image, such as a SICD, and no phase history")
@@ -124,16 +129,9 @@ def _open_samples(
     from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 
     if len(tracks) != 1:
-        raise BadInputError(f"{files[0]}: needs one track; give --track, with a CSV file or a run")
-    if tracks[0].is_dir() and settings.scenario:
-        raise BadInputError(f"--scenario: the run {tracks[0]} has its own")
+        raise BadInputError(f"{files[0]}: needs one track; give --track, with a log or a run")
     pair = SigmfPair(files)
-    timing = settings.start_s, pair.started
-    if tracks[0].is_dir():
-        flown = track.track_of_run(tracks[0], *timing)
-        flown = replace(flown, origin=_origin(flown.origin, settings, tracks[0]))
-    else:
-        flown = track.track_of_table(tracks[0], settings.scenario, settings.origin, *timing)
+    flown = track.read_track(tracks[0], settings, pair.started)
     site = flown.scenario.site
     if site.elevation_model and not settings.terrain and flown.origin:
         model = site.elevation_model.excerpt.about(

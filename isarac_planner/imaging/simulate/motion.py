@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.ndimage import gaussian_filter1d
-from transforms3d.quaternions import quat2mat
+from scipy.spatial.transform import Rotation
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.model.arrays import Array
 from isarac_planner.model.path import Path
+from isarac_planner.runs.logged import Attitude, LoggedTrack
 
 Positions = Callable[[Array], Array]  # of times from the start of the pass
 NAVIGATION_TIME_S = 0.6  # over which a navigation error is correlated
@@ -44,8 +45,8 @@ def along(path: Path) -> Positions:
 
 def recorded(bag: FilePath, pass_start_s: float) -> Positions:
     """Return a run's position as a function of time, from its odometry at the full rate."""
-    time_s, position_m, _ = odometry(bag, pass_start_s)
-    return CubicSpline(time_s, position_m)
+    track = odometry(bag, pass_start_s)
+    return CubicSpline(track.time_s, track.places)
 
 
 def steadied(time_s: Array, position_m: Array, velocity_mps: Array) -> Positions:
@@ -61,8 +62,8 @@ def steadied(time_s: Array, position_m: Array, velocity_mps: Array) -> Positions
     return lambda at_s: travel_m(at_s) + drift_m(at_s)
 
 
-def odometry(bag: FilePath, pass_start_s: float) -> tuple[Array, Array, Array]:
-    """Return a run's times (n,) from the pass's start, and its ENU positions and velocities."""
+def odometry(bag: FilePath, pass_start_s: float) -> LoggedTrack:
+    """Return a run's track in metres, with times from the start of its pass."""
     from rosbags.highlevel import AnyReader
 
     rows = []
@@ -73,17 +74,20 @@ def odometry(bag: FilePath, pass_start_s: float) -> tuple[Array, Array, Array]:
                 message: Any = reader.deserialize(data, connection.msgtype)
                 stamp = message.header.stamp
                 pose = message.pose.pose
-                attitude = [getattr(pose.orientation, part) for part in "wxyz"]
-                velocity_mps = quat2mat(attitude) @ _XYZ(message.twist.twist.linear)
+                attitude = *_XYZ(pose.orientation), pose.orientation.w
+                flu_mps = _XYZ(message.twist.twist.linear)
                 time_s = stamp.sec + stamp.nanosec / 1e9 - pass_start_s
-                rows.append((time_s, *_XYZ(pose.position), *velocity_mps))
+                rows.append((time_s, *_XYZ(pose.position), *flu_mps, *attitude))
     except Exception as error:  # rosbags has an error of its own for each layer of the format
         raise BadInputError(f"{bag}: the flown track cannot be read: {error}") from None
     if len(rows) < 2:
         raise BadInputError(f"{bag}: holds no odometry")
     table = np.array(rows)
     times_s, first = np.unique(table[:, 0], return_index=True)
-    return times_s, table[first, 1:4], table[first, 4:]
+    enu_from_flu = Rotation.from_quat(table[first, 7:])
+    velocity_mps = enu_from_flu.apply(table[first, 4:7])
+    turns = Attitude.of_flu(times_s, enu_from_flu)
+    return LoggedTrack(bag, times_s, False, table[first, 1:4], None, velocity_mps, turns)
 
 
 def with_error(positions_m: Positions, end_s: float, error_m: float, seed: int) -> Positions:

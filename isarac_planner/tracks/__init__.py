@@ -1,0 +1,1 @@
+"""Reads a flown track from RTKLIB's .pos, a ULog, a tlog or a CSV file."""
