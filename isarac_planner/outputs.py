@@ -62,6 +62,8 @@ SIMULATED_IMAGE = Kind("an image of simulated echoes", _SIMULATED)
 RECORDED_IMAGE = Kind("an image of recorded echoes", _RECORDED)
 IMAGE_LAYER = Kind("a map's layer", rb"\A\x89PNG(?s:.*)tEXtextent_m\x00")
 SIMULATED_ECHOES = Kind("a file of simulated echoes", rb'"isarac_simulated">true<')
+SIMULATED_SAMPLES = Kind("a simulated recording", rb'"isarac:simulated": true')
+SIMULATED_TRACK = Kind("a simulated track", rb"\A# The simulated track of a rehearsal\r?\n")
 # These have no signature, so nothing replaces them.
 SCENARIO = Kind("a scenario", rb"(?!)")
 COPY = Kind("a copy", rb"(?!)")

@@ -1,5 +1,6 @@
 """`isarac image`, which forms the SAR image of a plan or a run from simulated echoes."""
 
+import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -57,7 +58,11 @@ def image(
     ] = 4,
     taper: TaperOption = Taper.NONE,
     echoes: Annotated[
-        Path | None, typer.Option(metavar="FILE.cphd", help="Write the echoes too, as CPHD.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the echoes too: NAME.cphd, or NAME.sigmf-meta for a receiver's samples.",
+        ),
     ] = None,
 ) -> None:
     """Form the bistatic SAR image that a plan or a flight would give, from simulated echoes."""
@@ -88,3 +93,9 @@ def image(
     say(f"Wrote {written} and report.html to {folder}")
     if echoes:
         say(f"Wrote the echoes to {echoes}")
+    if echoes and settings.is_rehearsal:
+        from isarac_planner.imaging.formats.sigmf_writer import track_file
+
+        plan = source / "plan.json" if source.is_dir() else source
+        words = echoes, "--track", track_file(echoes), "--scenario", plan, "--autofocus"
+        say(f"To focus them: isarac focus {shlex.join(map(str, words))} --out map")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.files import make_folder
@@ -17,6 +17,9 @@ from isarac_planner.runs.flown import radar_medians
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.results import PassResults, Trace, load_results
 from isarac_planner.site.geodesy import Origin
+
+if TYPE_CHECKING:
+    from isarac_planner.imaging.simulate.simulation import Simulation
 
 
 def image_flight(
@@ -91,12 +94,14 @@ def _write_files(
     mosaic = Mosaic(flights, settings)
     origin = flights[0].path.assignment.scenario.site.origin
     warnings = []
-    if settings.echoes:
+    if settings.echoes and settings.echoes.parent.resolve() == folder.resolve():
+        make_folder(folder)
+    if settings.echoes and settings.is_rehearsal:
+        _rehearse(settings.echoes, mosaic.simulation, flights, settings.seed, progress)
+    if settings.echoes and not settings.is_rehearsal:
         require_extra("sarkit")
         from isarac_planner.imaging.formats.cphd_writer import writing_cphd
 
-        if settings.echoes.parent.resolve() == folder.resolve():
-            make_folder(folder)
         with writing_cphd(settings.echoes, mosaic.simulation, mosaic.grid) as keep:
             radar_map, targets = mosaic.form(progress, keep)
         if not origin:
@@ -123,6 +128,25 @@ def _write_files(
         is_calibrated=True,
     )
     return write_image(image, folder, with_raster=bool(origin), with_layer=True)
+
+
+def _rehearse(
+    meta: Path,
+    simulation: "Simulation",
+    flights: list[motion.RadarFlight],
+    seed: int,
+    progress: Callable[[int, int], None],
+) -> None:
+    """Write what the receiver of the one flight would record, or raise BadInputError."""
+    require_extra("sigmf")
+    from isarac_planner.imaging.formats.sigmf_writer import write_rehearsal
+    from isarac_planner.imaging.simulate.radio import Radio
+
+    if meta.suffix != ".sigmf-meta":
+        raise BadInputError(f"--echoes {meta}: for SigMF, the name should end in .sigmf-meta")
+    if len(flights) > 1:
+        raise BadInputError(f"--echoes {meta}: holds one flight's samples; name one plan or run")
+    write_rehearsal(meta, Radio(simulation, flights[0], seed), flights[0], progress)
 
 
 def claim_image(folder: Path, *, is_simulated: bool) -> None:

@@ -17,6 +17,7 @@ _FARTHEST_M = 1e6
 _LONGEST_ARM_M = 10.0  # a longer one was given in centimetres
 _MOST_DELAY_S = 1e-5
 _MOST_GAIN_DB = 200.0
+_USUAL_CLOCK_REACH_S = 20.0  # it holds the 18 s between GPS time and UTC
 _MOST_CLOCK_REACH_S = 600.0
 
 
@@ -71,6 +72,11 @@ class FocusSettings:
     clock_reach_s: float | None = None
     """For SigMF: how far the radio's clock may be from the track's. None is 20 s; 0 trusts it."""
 
+    @property
+    def clock_search_s(self) -> float:
+        """How far either way the offset of the radio's clock is sought."""
+        return _USUAL_CLOCK_REACH_S if self.clock_reach_s is None else self.clock_reach_s
+
     def __post_init__(self) -> None:
         bounded: list[tuple[str, Any, float]] = [
             ("target", self.targets_m, _FARTHEST_M),
@@ -112,7 +118,12 @@ class ImageSettings:
     seed: int = 0
     looks: int = 4  # coherent intervals over which each pixel's power is averaged
     taper: str = Taper.NONE
-    echoes: Path | None = None  # a CPHD file to write the simulated echoes to
+    echoes: Path | None = None  # a CPHD or SigMF file to write the simulated echoes to
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether the echoes are to be written as a receiver's samples."""
+        return self.echoes is not None and ".sigmf" in "".join(self.echoes.suffixes).lower()
 
     @property
     def caption(self) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from isarac_planner.model import geometry, radar
 from isarac_planner.model.arrays import Array, from_db
 from isarac_planner.model.path import Path
+from isarac_planner.schema.radio import Radar
 
 GROUND_DB = -15.0  # the sigma zero of crops
 _BACK_LOBE_DBI = -10.0
@@ -34,6 +35,12 @@ def recording_windows_s(path: Path) -> Array:
     is_apart = windows_s[1:, 0] > windows_s[:-1, 1]
     starts_s, ends_s = windows_s[1:, 0][is_apart], windows_s[:-1, 1][is_apart]
     return np.column_stack([np.r_[windows_s[:1, 0], starts_s], np.r_[ends_s, windows_s[-1:, 1]]])
+
+
+def direct_gain(settings: Radar, receiver_m: Array, yaw_rad: Array, transmitter_m: Array) -> Array:
+    """Return the echo antenna's gain towards the transmitter, by its beam or its back lobe."""
+    lobe = radar.power_gain(settings, receiver_m, yaw_rad, transmitter_m)
+    return np.maximum(from_db(radar.receive_gain_dbi(settings)) * lobe, from_db(_BACK_LOBE_DBI))
 
 
 @dataclass(frozen=True)
@@ -59,9 +66,9 @@ class ReceiverNeeds:
         )
         # Each power is over the noise in the whole band.
         reference = power_w[rows] * radar.direct_snr_per_w(scenario, look.direct_range_m)
-        gain = from_db(radar.receive_gain_dbi(settings))
-        lobe = radar.power_gain(settings, look.receiver_m, path.yaw_rad[rows], look.transmitter_m)
-        direct = reference * np.maximum(gain * lobe, from_db(_BACK_LOBE_DBI))
+        direct = reference * direct_gain(
+            settings, look.receiver_m, path.yaw_rad[rows], look.transmitter_m
+        )
         # The beam covers 4 pi / directivity steradians, each with d2^2 / cos(look) of ground.
         ground = 4 * math.pi * from_db(GROUND_DB - radar.beam_gain_dbi(settings))
         ground *= math.hypot(1, geometry.beam_reach(settings))

@@ -107,7 +107,7 @@ def test_the_default_flight(tmp_path, isarac):
 
 def focus_samples_along(isarac, run, start_s):
     """A receiver's recording along flown.csv is focused with the run as its track."""
-    ofdm_recording = pytest.importorskip("ofdm_recording", reason="it needs the extra `image`")
+    receiver = pytest.importorskip("oracles.receiver", reason="it needs the extra `image`")
     rows = np.loadtxt(run / "flown.csv", delimiter=",", skiprows=1)
     _, x_m, y_m, z_m, east_mps, north_mps, up_mps, _ = rows[rows[:, 0] == start_s][0]
 
@@ -122,8 +122,8 @@ def focus_samples_along(isarac, run, start_s):
             [3000 * np.cos(angle_rad), 3000 * np.sin(angle_rad), 1e4 + 0 * time_s]
         )
 
-    setup = ofdm_recording.Setup(60e6, 9.6e9, 0.06, track, platform_m, ((*place_m, 0, 10),))
-    pair = ofdm_recording.record(setup, run / "samples")[2]
+    setup = receiver.Setup(60e6, 9.6e9, 0.06, track, platform_m, ((*place_m, 0, 10),))
+    pair = receiver.record(setup, run / "samples")[2]
     assert "give --start" in refusal(isarac, pair, run)
     target = f"--target={place_m[0]},{place_m[1]}"
     document = focused(isarac, pair, run, "--start", start_s, target, "--search=20", out="focused")

@@ -262,7 +262,7 @@ def test_a_target_is_focused_in_its_place_from_a_pos(isarac, tmp_path):
     """The antenna hangs 2 m behind the logged point. In UTC, the file would be 180 m off."""
     pytest.importorskip("numba", reason="the extra `image` is not installed")
     pytest.importorskip("sigmf", reason="the extra `image` is not installed")
-    from ofdm_recording import Setup, record
+    from oracles.receiver import Setup, record
     from point_recordings import line
 
     antennas_m = line([118, 0, 100], [10, 0, 0]), line([-300, 400, 900], [0, 0, 0])

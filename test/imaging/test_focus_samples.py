@@ -19,7 +19,7 @@ pytest.importorskip("numba", reason="the extra `image` is not installed")
 pytest.importorskip("sigmf", reason="the extra `image` is not installed")
 
 from isarac_planner.imaging.formats import correlation
-from ofdm_recording import Setup, record
+from oracles.receiver import Setup, record
 from point_recordings import line
 
 TARGET = 0.5, -100.0, 0.0, 0.05
@@ -136,17 +136,6 @@ def test_a_tracks_yaw_and_start_are_followed(isarac, brief):
     assert is_in_place(place_m(isarac, *WITH_TRACK, "--start=7", "--scenario=left.yaml"))
 
 
-def test_longer_cables_are_noticed_and_can_be_given(isarac, tmp_path):
-    record(replace(BRIEF, echo_delay_s=20e-9), tmp_path)
-    document = focused(isarac, *WITH_TRACK, "--scenario=antenna.yaml", "--target=0,-105")
-    assert document["targets"][0]["position_m"][1] == pytest.approx(-106.1, abs=0.5)
-    (warning,) = document["warnings"]
-    assert float(warning.split("comes ")[1].split()[0]) == pytest.approx(20, abs=1.5)
-    document = focused(isarac, *WITH_TRACK, "--echo-delay=20", "--target=0,-100")
-    assert is_in_place(document["targets"][0]["position_m"])
-    assert "--echo-delay" not in str(document["warnings"])
-
-
 def test_a_longer_recording_is_averaged_over_its_apertures(isarac, brief):
     Path("quick.yaml").write_text("radar: {cpi_s: 0.025}")
     document = focused(isarac, *WITH_TRACK, "--scenario=quick.yaml", "--autofocus")
@@ -181,7 +170,8 @@ def test_swapped_channels_are_refused(isarac, brief):
     assert is_in_place(place_m(isarac, "b.sigmf-meta", "a.sigmf-meta", "track.csv"))
 
 
-GAP = {"core:sample_start": 1000, "core:datetime": "2027-03-01T09:30:01Z"}
+EARLIER = {"core:sample_start": 1000, "core:datetime": "2027-03-01T09:29:59.0Z"}
+RETUNED = {"core:sample_start": 1000, "core:frequency": 9.7e9}
 
 
 @pytest.mark.parametrize(
@@ -192,7 +182,8 @@ GAP = {"core:sample_start": 1000, "core:datetime": "2027-03-01T09:30:01Z"}
         (lambda it: it["global"].update({"core:sample_rate": 1e6}), "another core:sample_rate"),
         (lambda it: it["global"].update({"core:datatype": "ri16_le"}), "real samples"),
         (lambda it: it["global"].update({"core:sha512": 128 * "0"}), "hash does not match"),
-        (lambda it: it["captures"].append(GAP), "has a gap"),
+        (lambda it: it["captures"].append(EARLIER), "goes back in time"),
+        (lambda it: it["captures"].append(RETUNED), "changes its frequency"),
         (lambda it: it.clear(), "cannot be read as SigMF"),
     ],
 )

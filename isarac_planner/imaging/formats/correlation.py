@@ -5,35 +5,33 @@ the reference's own spectrum. The data, the transmit power and the clocks' error
 cancel. Nothing of the waveform needs to be known.
 """
 
-import math
+import os
 from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.formats import direct_signal
+from isarac_planner.imaging.formats.correlator import FRESH_PULSES, SPARE_LAGS, Correlator
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
-from isarac_planner.model.arrays import Array
+from isarac_planner.imaging.recording import unit_phasors
+from isarac_planner.model.arrays import Array, Mask
 from isarac_planner.model.radar import BLIND_CELLS
 
-_SPARE_LAGS = 32  # past the farthest ground, for its sidelobes
-_FLAT_SHARE = 0.75  # of the lags that are kept; the rest fade out
-_SEGMENT_LAGS = 64  # an echo overlaps its reference in all but this share of a segment
 _BAND_LEVEL = 0.5  # of the reference's plateau, at the edges of its band
-_LEAST_LEVEL = 0.1  # of that plateau; an empty subcarrier must not be divided by
 _DARK_SHARE = 0.01  # of the reference's mean power; a pulse with less is dropped
-_DIRECT_TERMS = 3  # of a polynomial over the band, which holds a delay within 0.1 cell to -60 dB
 _LEAST_FREQUENCIES = 16
-_CHECKED_PULSES = 256
-_FINE = 16  # samples in a cell, of the profile in which the direct signal is sought
-_STANDS_OUT = 10.0  # over the median of a mean profile
+_MOST_CLIPPED = 0.05  # of a pulse's values, which makes a target 0.4 dB too bright or too dim
+_MOST_CLIPPED_PULSES = 0.1
+_BLOCKS = 8  # of pulses, in which the direct signal is sought
+_BLOCK = np.arange(0, 256, 7)  # a block's pulses, over which the drone flies some 30 wavelengths
 _NOTABLE_CELLS = 0.25
 
 
 class Correlation:
-    """The pulses made from a pair of channels. They are computed once, into a scratch file."""
+    """The pulses of one span of a pair's samples. They are computed once, into a scratch file."""
 
     def __init__(
         self,
@@ -42,120 +40,169 @@ class Correlation:
         pulse_s: float,
         delays_s: tuple[float, float],
         scratch: IO[bytes],
-        progress: Callable[[int, int], None],
+        progress: Callable[[float], None],
     ) -> None:
         """Cut `samples` into pulses of at most `pulse_s`, for echoes delayed within `delays_s`.
 
-        Raises BadInputError if the pair is too short, has no wideband reference, or is swapped.
+        `progress` gets the share that is done. Raises BadInputError if the pair is too short, is
+        clipped, has no wideband reference, or is swapped.
         """
         self._pair = pair
         self._scratch = scratch
-        self._reach = math.ceil((delays_s[1] * pair.rate_hz + _SPARE_LAGS) / _FLAT_SHARE)
-        self._lags = np.arange(-self._reach, self._reach + 1)
-        longest = int(pulse_s * pair.rate_hz)
-        self._segments = max(longest // (_SEGMENT_LAGS * self._reach), 1)
-        if longest < 2 * len(self._lags):
-            raise BadInputError(f"{pair.file}: is too short, or too slowly sampled, to be focused")
-        self._segment = scipy.fft.prev_fast_len(longest // self._segments)
-        length = self._segments * self._segment
-        self.count = len(samples) // length
-        self.pulse_s = length / pair.rate_hz
+        self._first_byte = scratch.seek(0, os.SEEK_END)
+        self._correlator = Correlator(pair, samples, pulse_s, delays_s[1])
+        self.count = self._correlator.count
+        self.pulse_s = self._correlator.length / pair.rate_hz
+        self.step_hz = pair.rate_hz / len(self._correlator.lags)
         self._start_s = samples.start / pair.rate_hz
-        self.longest_delay_s = _FLAT_SHARE * self._reach / pair.rate_hz
-        total = np.zeros(len(self._lags))
-        for index in range(self.count):
-            spectra = self._spectra(pair.read(samples.start + index * length, length))
-            scratch.write(spectra.tobytes())
-            total += spectra[1].real
-            progress(index + 1, self.count)
-        self._band, self._plateau = self._occupied(total / self.count)
-        self.step_hz = pair.rate_hz / len(self._lags)
-        self.offsets_hz = self._lags[self._band] * self.step_hz  # from the carrier
+        self._compress(0, delays_s, progress)
+        if (late := round(np.median(self._direct_s) * pair.rate_hz)) > SPARE_LAGS / 2:
+            first_slip = sum(slip for index, slip in self._correlator.slips if not index)
+            self._compress(first_slip + late, delays_s, progress)  # the far ground was cut off
+
+    def _compress(
+        self, late: int, delays_s: tuple[float, float], progress: Callable[[float], None]
+    ) -> None:
+        """Store every pulse, decide which are sound, and measure the band and the direct signal."""
+        total = np.zeros(len(self._correlator.lags))
+        power = np.zeros(self.count)
+        clipped = np.full((self.count, 2), np.nan)
+        is_heard, is_solid = np.zeros((2, self.count), bool)
+        for pulse in self._correlator.pulses(late):
+            self._scratch.seek(self._first_byte + pulse.index * pulse.spectra.nbytes)
+            self._scratch.write(pulse.spectra.tobytes())
+            total += pulse.spectra[1].real
+            power[pulse.index], clipped[pulse.index] = pulse.power, pulse.clipped
+            is_heard[pulse.index], is_solid[pulse.index] = pulse.is_heard, pulse.is_solid
+            progress((pulse.index + 1) / self.count)
+        self._scratch.truncate(self._first_byte + self.count * 2 * total.size * 8)
+        self.offsets_hz, self._band = self._occupied(total)
         self.cell_s = 1 / (self.step_hz * len(self.offsets_hz))
-        self.notes: list[str] = []
-        self.direct_s = self._direct_delay_s(*delays_s)
-        across = np.linspace(-1, 1, len(self.offsets_hz))
-        delayed = np.exp(-2j * np.pi * self.offsets_hz * self.direct_s)
-        terms = np.polynomial.legendre.legvander(across, _DIRECT_TERMS - 1) * delayed[:, None]
-        self._direct_basis = np.linalg.qr(terms)[0]
+        self.notes = self._slip_notes()
+        self.is_heard = bool(is_heard.any())
+        is_lit = np.isfinite(clipped).all(axis=1) & (power > _DARK_SHARE * power.mean())
+        self.is_sound = is_lit & self._is_unclipped(clipped[:, 0], clipped[:, 1], is_lit)
+        if is_solid.any() and (is_lost := self.is_sound & ~is_heard).any():
+            self.is_sound &= ~is_lost
+            self._note(is_lost, "the echo does not hold the reference's waveform")
+        self._direct_s = self._direct_delays_s(delays_s)
 
     @property
-    def shortest_delay_s(self) -> float:
-        """The least usable delay. An earlier echo is removed along with the direct signal."""
-        return self.direct_s + BLIND_CELLS * self.cell_s
-
-    def is_displaced(self, expected_s: float) -> bool:
-        """Return whether the direct signal was found, and at a delay other than `expected_s`."""
-        return (
-            bool(self.direct_s) and abs(self.direct_s - expected_s) > _NOTABLE_CELLS * self.cell_s
-        )
+    def window_s(self) -> tuple[float, float]:
+        """The usable delays after the direct signal. An earlier echo is removed along with it."""
+        longest_s = self._correlator.flat_lags / self._pair.rate_hz
+        return BLIND_CELLS * self.cell_s, longest_s - max(self._direct_s.max(), 0)
 
     def time_s(self, index: Any) -> Array:
         """Return the middle time of the pulses `index`, from the recording's first sample."""
         return self._start_s + (index + 0.5) * self.pulse_s
 
     def responses(self, first: int, stop: int) -> NDArray[np.complex64]:
-        """Return pulses at `offsets_hz`, as (pulses, frequencies), less the direct signal."""
-        cross, own = self._stored(first, stop)
-        level = own.real.mean(axis=1, keepdims=True)
-        is_lit = level > _DARK_SHARE * self._plateau
-        divisor = np.maximum(own.real, _LEAST_LEVEL * level)
-        responses = np.divide(cross, divisor, out=np.zeros_like(cross), where=is_lit)
-        direct = responses @ self._direct_basis.conj() @ self._direct_basis.T
-        return np.asarray(responses - direct, np.complex64)
+        """Return pulses at `offsets_hz`, as (pulses, frequencies). An unsound one is 0.
 
-    def _spectra(self, samples: Any) -> NDArray[np.complex64]:
-        """Return one pulse's cross spectrum and its reference's power spectrum, as (2, lags)."""
-        shape = 2, self._segments, self._segment
-        echo, reference = scipy.fft.fft(samples.reshape(shape), workers=-1, norm="ortho")
-        conjugate = reference.conj()
-        fine = [(echo * conjugate).mean(axis=0), (reference * conjugate).mean(axis=0)]
-        lags = np.abs(self._lags)
-        fade = np.clip((1 - lags / self._reach) / (1 - _FLAT_SHARE), 0, 1)
-        weights = np.sin(np.pi / 2 * fade) ** 2 / (1 - lags / self._segment)
-        kept = scipy.fft.ifftshift(scipy.fft.ifft(fine)[:, self._lags] * weights, axes=1)
-        return np.asarray(scipy.fft.fftshift(scipy.fft.fft(kept), axes=1), np.complex64)
+        Their delays count from the direct signal, which is removed.
+        """
+        is_sound = self.is_sound[first:stop]
+        cross, own = (spectra[is_sound] for spectra in self._stored(first, stop))
+        cycles = np.outer(self._direct_s[first:stop][is_sound], self.offsets_hz)
+        responses = np.zeros((stop - first, len(self.offsets_hz)), np.complex64)
+        responses[is_sound] = direct_signal.ground_responses(cross * unit_phasors(cycles), own.real)
+        return responses
+
+    def beyond_cables_s(self, given_s: float | None) -> float:
+        """Return by how much the direct signal is later than the cables' delay `given_s`."""
+        if given_s is None:
+            return 0.0
+        return (self.direct_s or 0.0) - given_s
+
+    def cable_notes(self, given_s: float | None) -> list[str]:
+        """Return what a user should know of the cables' delay, as measured and as given."""
+        if self.direct_s is None:
+            unknown = "The echo shows no direct signal, so the cables are taken to be equally long."
+            return [] if given_s is not None else [unknown]
+        if abs(self.beyond_cables_s(given_s)) <= _NOTABLE_CELLS * self.cell_s:
+            return []
+        return [
+            f"The direct signal comes {1e9 * self.direct_s:.1f} ns later in the echo than in the "
+            "reference, which is not the --echo-delay that is used."
+        ]
 
     def _stored(self, first: int, stop: int) -> tuple[Any, Any]:
         """Read the cross and reference spectra of pulses `first` to `stop`, within the band."""
-        pulse_bytes = 2 * len(self._lags) * np.dtype(np.complex64).itemsize
-        self._scratch.seek(first * pulse_bytes)
-        spectra = np.frombuffer(self._scratch.read((stop - first) * pulse_bytes), np.complex64)
-        spectra = spectra.reshape(-1, 2, len(self._lags))[..., self._band]
+        lags = len(self._correlator.lags)
+        pulse_bytes = 2 * lags * np.dtype(np.complex64).itemsize
+        self._scratch.seek(self._first_byte + first * pulse_bytes)
+        stored = self._scratch.read((stop - first) * pulse_bytes)
+        spectra = np.frombuffer(stored, np.complex64).reshape(-1, 2, lags)[..., self._band]
         return spectra[:, 0], spectra[:, 1]
 
-    def _occupied(self, spectrum: Array) -> tuple[slice, float]:
-        """Return the band that the waveform fills, and the reference's level within it."""
-        # A percentile stands for the top, since a receiver's spike at 0 Hz may be higher still.
-        plateau = np.median(spectrum[spectrum >= _LEAST_LEVEL * np.percentile(spectrum, 90)])
+    def _occupied(self, spectrum: Array) -> tuple[Array, slice]:
+        """Return the frequencies that the waveform fills, from the carrier, and their columns."""
+        # A percentile stands for the top, since an interferer's spike may be higher still.
+        plateau = np.median(spectrum[spectrum >= 0.1 * np.percentile(spectrum, 90)])
         inside = np.flatnonzero(spectrum > _BAND_LEVEL * plateau)
         if len(inside) < _LEAST_FREQUENCIES:
             raise BadInputError(f"{self._pair.file}: its reference holds no wideband signal")
-        return slice(inside[0], inside[-1] + 1), float(plateau)
+        band = slice(inside[0], inside[-1] + 1)
+        return self._correlator.lags[band].astype(float) * self.step_hz, band
 
-    def _direct_delay_s(self, nearest_s: float, farthest_s: float) -> float:
-        """Return the direct signal's delay in the echo channel, or 0 if it is too faint to matter.
+    def _is_unclipped(self, echo: Array, reference: Array, is_lit: Mask) -> Mask:
+        """Return which pulses are clipped in neither channel, or raise BadInputError if few are."""
+        is_unclipped = np.ones(self.count, bool)
+        for name, shares in (("reference", reference), ("echo", echo)):
+            is_clipped = is_lit & (shares > _MOST_CLIPPED)
+            if is_clipped.sum() > _MOST_CLIPPED_PULSES * is_lit.sum():
+                raise BadInputError(
+                    f"{self._pair.file}: its {name} is clipped: {shares[is_lit].mean():.0%} of its "
+                    "values are at the converter's limits, which would falsify the map. Record "
+                    "with less gain in that channel."
+                )
+            self._note(is_clipped, f"the {name} is clipped")
+            is_unclipped &= ~is_clipped
+        return is_unclipped
 
-        Raises BadInputError if the echoes come before their reference.
-        """
-        size = _FINE * len(self.offsets_hz)
-        power = np.zeros(size)
-        for index in np.unique(np.linspace(0, self.count - 1, _CHECKED_PULSES).astype(int)):
-            cross = self._stored(index, index + 1)[0][0]
-            power += np.abs(scipy.fft.ifft(cross * np.blackman(len(cross)), size)) ** 2
-        delay_s = scipy.fft.fftfreq(size, self.step_hz)
-        clear_s = BLIND_CELLS * self.cell_s
-        floor = np.median(power[np.abs(delay_s) < self.longest_delay_s])
-        is_ground = (max(nearest_s, clear_s) <= np.abs(delay_s)) & (np.abs(delay_s) <= farthest_s)
-        late, early = (power[is_ground & (sign * delay_s > 0)].max(initial=0) for sign in (1, -1))
-        if early > 2 * max(late, floor):
-            raise BadInputError(
-                f"{self._pair.file}: its echoes come before the reference. Give the echo first and "
-                "the reference second, and start both on the same sample."
+    def _note(self, is_dropped: Mask, cause: str) -> None:
+        if is_dropped.any():
+            first_s = self.time_s(is_dropped.argmax())
+            self.notes.append(
+                f"{is_dropped.sum() * self.pulse_s:.3g} s are left out, from {first_s:.3f} s on: "
+                f"{cause}."
             )
-        if power.max() < 2 * floor:
-            self.notes.append("No pulse of the echo shows the reference's waveform over its noise.")
-        power[np.abs(delay_s) > max(nearest_s - clear_s, self.cell_s / 2)] = 0
-        peak = int(power.argmax())
-        is_peak = power[peak - 1] > 0 and power[(peak + 1) % size] > 0
-        return float(delay_s[peak]) if is_peak and power[peak] > _STANDS_OUT * floor else 0.0
+
+    def _slip_notes(self) -> list[str]:
+        slips = self._correlator.slips
+        notes = [
+            f"The {'reference' if late > 0 else 'echo'} lost {abs(late):,} samples at "
+            f"{self.time_s(index - 0.5):.3f} s. What follows is put back in step."
+            for index, late in slips[:3]
+        ]
+        return notes + ([f"The channels slipped {len(slips)} times in all."] if slips[3:] else [])
+
+    def _direct_delays_s(self, delays_s: tuple[float, float]) -> Array:
+        """Return the direct signal's delay at each pulse, and keep the first as `direct_s`.
+
+        It is measured anew after each break, in which a channel may have slipped unseen. Raises
+        BadInputError if the echoes come before their reference.
+        """
+        sound = np.flatnonzero(self.is_sound)
+        runs = np.split(sound, np.flatnonzero(np.diff(sound) > FRESH_PULSES) + 1)
+        self.direct_s: float | None = None
+        direct_s = np.zeros(self.count)
+        for run in runs if len(sound) else []:
+            if len(run) < min(_BLOCK[-1] / 4, max(map(len, runs))):
+                continue
+            block = _BLOCK[len(run) > _BLOCK]
+            starts = np.unique(np.linspace(0, len(run) - block[-1] - 1, _BLOCKS).astype(int))
+            indices = run[starts[:, None] + block]
+            spectra = [self._stored(index, index + 1)[0][0] for index in indices.ravel().tolist()]
+            blocks = np.reshape(spectra, (*indices.shape, -1))
+            found = direct_signal.arrivals(blocks, self.step_hz, delays_s)
+            if found.is_swapped:
+                raise BadInputError(
+                    f"{self._pair.file}: its echoes come before the reference. Give the echo first "
+                    "and the reference second."
+                )
+            if found.direct_s is not None:
+                direct_s[run[0] if self.direct_s is not None else 0 :] = found.direct_s
+                self.direct_s = found.direct_s if self.direct_s is None else self.direct_s
+        return direct_s

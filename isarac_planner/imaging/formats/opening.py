@@ -32,6 +32,7 @@ _OPTIONS = {  # the options that only one format takes, by their field in FocusS
     "start_s": ("--start", _SIGMF),
     "echo_delay_s": ("--echo-delay", _SIGMF),
     "gain_ratio_db": ("--gain-ratio", _SIGMF),
+    "clock_reach_s": ("--clock-reach", _SIGMF),
 }
 _SHADE_M = 1000.0  # of terrain that is read beyond the image, since it may cast a shadow there
 _SWATH_HEIGHTS = 8.0  # how far to the side of its track a beam is taken to reach at most
@@ -128,10 +129,11 @@ def _open_samples(
     require_extra("sigmf")
     from isarac_planner.imaging.formats import samples, track
     from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
+    from isarac_planner.imaging.formats.sigmf_stream import open_streams
 
     if len(tracks) != 1:
         raise BadInputError(f"{files[0]}: needs one track; give --track, with a log or a run")
-    pair = SigmfPair(files)
+    pair = SigmfPair(open_streams(files, stack), files[0])
     flown = track.read_track(tracks[0], settings, pair.started)
     site = flown.scenario.site
     if site.elevation_model and not settings.terrain and flown.origin:
@@ -140,12 +142,12 @@ def _open_samples(
         )
         ground = FocalSurface(model, settings.ground_z_m, flown.is_tangent)
     else:
-        receiver_m = flown.receiver_m(samples.probe_times_s(pair, flown))
+        times_s = samples.surveyed_times_s(pair, flown, settings.clock_search_s)
+        receiver_m = flown.receiver_m(np.concatenate(times_s))
         reach_m = _SWATH_HEIGHTS * abs(receiver_m[:, 2].max() - settings.ground_z_m)
         box_m = np.array([receiver_m.min(axis=0) - reach_m, receiver_m.max(axis=0) + reach_m])
         ground = _ground(flown.origin, box_m[:, :2], flown.is_tangent, settings, flown.notes)
-    delay_s = settings.echo_delay_s or 0.0
-    sampled = samples.SampledRecording(pair, flown, ground, delay_s, settings.gain_ratio_db)
+    sampled = samples.SampledRecording(pair, flown, ground, settings)
     try:
         return sampled.read(stack.enter_context(tempfile.TemporaryFile()), progress), ground
     except OSError as error:

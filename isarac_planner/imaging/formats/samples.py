@@ -3,64 +3,74 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import shapely
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.autofocus import clock
 from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.formats.correlation import Correlation
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 from isarac_planner.imaging.formats.track import AntennaTracks
 from isarac_planner.imaging.recording import Dwell, Marks, Pulses, Recording, overlapping_firsts
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.imaging.simulate import aperture
 from isarac_planner.imaging.simulate.aperture import SPACING
-from isarac_planner.model.arrays import Array, from_db
+from isarac_planner.model import geometry
+from isarac_planner.model.arrays import Array, Mask, from_db
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 from isarac_planner.model.transmitter import Transmitter
 
 _PULSES_PER_WAVELENGTH = 8  # of flight; an echo from the beam's edge then loses 0.03 dB in a pulse
 _LEAST_PULSES = 64  # in a dwell
-_PROBES = 4  # in each coherent interval, at which the geometry is sampled before compression
+_LEAST_PROBE_PULSES = 32
+_SURVEY_STEP_S = 0.25  # at most, at which the geometry is sampled before compression
 _LEAST_HEIGHT_M = 1.0
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a dwell
+_LONGEST_HOLE = 0.1  # of a coherent interval; a longer run of unsound pulses ends a stretch
+_LEAST_SOUND = 0.5  # of a dwell's pulses
 _NOTABLE_S = 0.01
+_PROGRESS_STEPS = 100
 
 
-def heard_span_s(pair: SigmfPair, track: AntennaTracks) -> tuple[float, float]:
-    """Return the span of time that has both samples and a track, or raise BadInputError."""
-    duration_s = pair.count / pair.rate_hz
-    first_s, last_s = max(track.span_s[0], 0.0), min(track.span_s[1], duration_s)
-    if not last_s > first_s:
-        raise BadInputError(
-            f"{track.source}: runs from {track.span_s[0]:.6g} to {track.span_s[1]:.6g} s after the "
-            f"first sample, and the recording lasts {duration_s:.6g} s; check --start"
-        )
-    return first_s, last_s
+def surveyed_times_s(pair: SigmfPair, track: AntennaTracks, reach_s: float) -> list[Array]:
+    """Return for each span of samples some times of the track, which are within `reach_s` of it.
+
+    Raises BadInputError if no span has any.
+    """
+    step_s = min(_SURVEY_STEP_S, track.scenario.radar.cpi_s / 4)
+    surveys_s = []
+    for span in pair.spans:
+        first_s = max(span.start / pair.rate_hz - reach_s, track.span_s[0])
+        last_s = min(span.stop / pair.rate_hz + reach_s, track.span_s[1])
+        time_s = np.linspace(first_s, last_s, max(1 + math.ceil((last_s - first_s) / step_s), 0))
+        surveys_s.append(time_s[track.is_known(time_s) & (last_s > first_s)])
+    if not any(map(len, surveys_s)):
+        raise _out_of_time(pair, track)
+    return surveys_s
 
 
-def probe_times_s(pair: SigmfPair, track: AntennaTracks) -> Array:
-    first_s, last_s = heard_span_s(pair, track)
-    count = 2 + math.ceil(_PROBES * (last_s - first_s) / track.scenario.radar.cpi_s)
-    return np.linspace(first_s, last_s, count)
+def _out_of_time(pair: SigmfPair, track: AntennaTracks) -> BadInputError:
+    return BadInputError(
+        f"{track.source}: runs from {track.span_s[0]:.6g} to {track.span_s[1]:.6g} s after the "
+        f"first sample, and has no positions for the {pair.spans[-1].stop / pair.rate_hz:.6g} s "
+        "of the recording; check --start"
+    )
 
 
 class SampledRecording:
+    """The maker of a recording from a pair of channels, and from the antennas' tracks."""
+
     def __init__(
-        self,
-        pair: SigmfPair,
-        track: AntennaTracks,
-        ground: FocalSurface,
-        echo_delay_s: float,
-        gain_ratio_db: float | None,
+        self, pair: SigmfPair, track: AntennaTracks, ground: FocalSurface, settings: FocusSettings
     ) -> None:
-        """Take the echo channel's extra delay and gain, both relative to the reference channel."""
         self._pair = pair
         self._track = track
         self._ground = ground
-        self._echo_delay_s = echo_delay_s
-        self._gain_ratio_db = gain_ratio_db
+        self._settings = settings
+        self._radar = track.scenario.radar
         self._beam = Transmitter.of(track.scenario).beam
         self._wavelength_m = LIGHT_SPEED_MPS / pair.carrier_hz
 
@@ -70,45 +80,171 @@ class SampledRecording:
         Raises BadInputError if the samples or the track are unusable.
         """
         pair = self._pair
-        track = self._track
-        first_s, last_s = heard_span_s(pair, track)
-        probes_s = probe_times_s(pair, track)
-        interval_s = min(track.scenario.radar.cpi_s, last_s - first_s)
-        steps_m = np.linalg.norm(np.diff(track.receiver_m(probes_s), axis=0), axis=1)
-        fastest_mps = steps_m.max() / (probes_s[1] - probes_s[0])
-        rate_hz = max(
-            _PULSES_PER_WAVELENGTH * fastest_mps / self._wavelength_m, _LEAST_PULSES / interval_s
-        )
-        samples = range(math.ceil(first_s * pair.rate_hz), int(last_s * pair.rate_hz))
-        correlation = Correlation(
-            pair, samples, 1 / rate_hz, self._delays_s(probes_s), scratch, progress
-        )
-        length = min(round(interval_s / correlation.pulse_s), correlation.count)
-        firsts = overlapping_firsts(correlation.count, length, SPACING)
-        spans = [(first, length) for first in firsts]
-        flown = [span for span in spans if self._is_flying(correlation, *span)]
-        if not flown:
-            raise BadInputError(f"{track.source}: the receiver stands still, so it has no aperture")
-        notes = [*pair.notes, *track.notes, *correlation.notes]
-        if (unheard_s := pair.count / pair.rate_hz - (last_s - first_s)) > _NOTABLE_S:
-            notes.append(f"The track does not cover {unheard_s:.3g} s of the recording.")
-        if len(flown) < len(spans):
-            count = len(spans) - len(flown)
-            notes.append(f"{count} apertures are left out: the receiver hovers, or is down.")
-        if correlation.is_displaced(self._echo_delay_s):
+        correlations = self._correlations(scratch, progress)
+        notes = [*self._track.notes]
+        if any(correlation.is_heard for correlation in correlations):
+            correlations = [correlation for correlation in correlations if correlation.is_heard]
+        else:
+            notes.append("No pulse of the echo shows the reference's waveform over its noise.")
+        for correlation in correlations:
+            notes += correlation.notes + correlation.cable_notes(self._settings.echo_delay_s)
+        if offset := self._clock_offset(correlations):
+            self._track = self._track.shifted(offset.later_s)
             notes.append(
-                f"The direct signal comes {1e9 * correlation.direct_s:.1f} ns later in the echo "
-                "than in the reference. If that is the cables' doing, give it as --echo-delay."
+                f"The echoes were taken {offset.later_s:+.3f} s later on the track's clock than "
+                f"is stated, to within {offset.within_s:.3f} s. That is corrected, and gains "
+                f"{offset.gain_db:.1f} dB."
             )
+        spans, left_out = self._flown_spans(correlations)
         return Recording(
-            count=len(flown),
-            dwell_at=lambda index: self._dwell(correlation, *flown[index]),
-            origin=track.origin,
-            is_tangent=track.is_tangent,
-            notes=notes,
+            count=len(spans),
+            dwell_at=lambda index: self._dwell(*spans[index]),
+            origin=self._track.origin,
+            is_simulated=pair.is_simulated,
+            is_tangent=self._track.is_tangent,
+            notes=list(dict.fromkeys(notes + left_out)),
         )
 
-    def _is_airborne(self, time_s: Array) -> Any:
+    def _correlations(
+        self, scratch: IO[bytes], progress: Callable[[int, int], None]
+    ) -> list[Correlation]:
+        """Compress each span of samples in which the receiver may have been in the air."""
+        pair, reach_s = self._pair, self._settings.clock_search_s
+        first, stop = (np.add(self._track.span_s, [-reach_s, reach_s]) * pair.rate_hz).astype(int)
+        surveys = [
+            (range(max(span.start, first), min(span.stop, stop)), time_s[is_airborne])
+            for span, time_s in zip(
+                pair.spans, surveyed_times_s(pair, self._track, reach_s), strict=True
+            )
+            if len(time_s) and (is_airborne := self._is_airborne(time_s)).any()
+        ]
+        if not surveys:
+            raise BadInputError(
+                f"{self._track.source}: the receiver is never above the ground; check its heights "
+                "against --origin and --ground-z"
+            )
+        longest_s = max(len(span) for span, _ in surveys) / pair.rate_hz
+        interval_s = min(self._radar.cpi_s, longest_s)
+        surveys = [survey for survey in surveys if len(survey[0]) > interval_s * pair.rate_hz / 2]
+        correlations: list[Correlation] = []
+
+        def report(share: float) -> None:
+            done = int((len(correlations) + share) * _PROGRESS_STEPS)
+            progress(done, len(surveys) * _PROGRESS_STEPS)
+
+        for span, time_s in surveys:
+            moved_m = self._track.receiver_m(time_s + 1e-3) - self._track.receiver_m(time_s)
+            fastest_hz = 1e3 * np.linalg.norm(moved_m, axis=1).max() / self._wavelength_m
+            rate_hz = max(_PULSES_PER_WAVELENGTH * fastest_hz, _LEAST_PULSES / interval_s)
+            delays_s = np.array([self._delays_s(at_s) for at_s in time_s])
+            is_stamped = (span.start <= time_s * pair.rate_hz) & (
+                time_s * pair.rate_hz <= span.stop
+            )
+            nearest_s = delays_s[is_stamped | ~is_stamped.any(), 0].min()
+            window_s = nearest_s, delays_s[:, 1].max()
+            correlations.append(Correlation(pair, span, 1 / rate_hz, window_s, scratch, report))
+        return correlations
+
+    def _stretches(self, correlation: Correlation) -> tuple[list[range], int]:
+        """Return the runs of pulses that have no long hole, and the pulses in an interval."""
+        length = round(self._radar.cpi_s / correlation.pulse_s)
+        sound = np.flatnonzero(correlation.is_sound)
+        hole = max(_LONGEST_HOLE * min(length, correlation.count), 1)
+        runs = np.split(sound, np.flatnonzero(np.diff(sound) > hole) + 1)
+        return [range(run[0], run[-1] + 1) for run in runs if len(run)], length
+
+    def _flown_spans(
+        self, correlations: list[Correlation]
+    ) -> tuple[list[tuple[Correlation, int, int]], list[str]]:
+        """Return each dwell's correlation, first pulse and length, and notes on the rest."""
+        tracked = []
+        untracked_s = 0.0
+        for correlation in correlations:
+            stretches, length = self._stretches(correlation)
+            for stretch in stretches:
+                is_known = self._track.is_known(correlation.time_s(np.array(stretch)))
+                untracked_s += np.count_nonzero(~is_known) * correlation.pulse_s
+                edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False))
+                for first, stop in (stretch.start + edges).reshape(-1, 2).tolist():
+                    tracked.append((correlation, first, stop - first, min(length, stop - first)))
+        if untracked_s and not tracked:
+            raise _out_of_time(self._pair, self._track)
+        longest_s = max((owner.pulse_s * length for owner, *_, length in tracked), default=0)
+        spans = [
+            (correlation, start + first, length)
+            for correlation, start, count, length in tracked
+            if correlation.pulse_s * length >= longest_s / 2 and length >= _LEAST_PULSES / 4
+            for first in overlapping_firsts(count, length, SPACING)
+            if correlation.is_sound[start + first :][:length].mean() >= _LEAST_SOUND
+        ]
+        if not spans:
+            raise BadInputError(
+                f"{self._pair.file}: has no aperture in which half of the samples are sound: the "
+                "transmitter is off, or the radio lost them"
+            )
+        flown = [span for span in spans if self._is_flying(*span)]
+        if not flown:
+            source = self._track.source
+            raise BadInputError(f"{source}: the receiver stands still, so it has no aperture")
+        notes = []
+        compressed_s = sum(correlation.count * correlation.pulse_s for correlation in correlations)
+        skipped_s = sum(map(len, self._pair.spans)) / self._pair.rate_hz - compressed_s
+        if untracked_s + skipped_s > _NOTABLE_S + sum(owner.pulse_s for owner in correlations):
+            notes.append(
+                f"{untracked_s + skipped_s:.3g} s of the recording have no track, or no signal."
+            )
+        if count := len(spans) - len(flown):
+            notes.append(f"{count} apertures are left out: the receiver hovers, or is down.")
+        return flown, notes
+
+    def _clock_offset(self, correlations: list[Correlation]) -> clock.ClockOffset | None:
+        """Return the offset that the echoes show, from apertures spread over the recording."""
+        if not (reach_s := self._settings.clock_search_s):
+            return None
+        stretches = [
+            (correlation, stretch)
+            for correlation in correlations
+            for stretch in self._stretches(correlation)[0]
+        ]
+        heard_s = sum(correlation.pulse_s * len(stretch) for correlation, stretch in stretches)
+        probe_s = min(self._radar.cpi_s, heard_s / clock.PROBES[0])
+        spans = [
+            (correlation, first, length)
+            for correlation, stretch in stretches
+            if (length := int(probe_s / correlation.pulse_s - 1e-6)) >= _LEAST_PROBE_PULSES
+            for first in stretch[: max(len(stretch) - length + 1, 0) : length]
+        ]
+        probes = []
+        chosen = np.linspace(0, len(spans) - 1, min(len(spans), clock.PROBES[1])).round()
+        for correlation, first, length in (spans[int(index)] for index in chosen):
+            rows = slice(None, None, math.ceil(length / clock.PROBE_PULSES))
+            probes.append(
+                clock.Probe(
+                    correlation.time_s(first + np.arange(length)[rows]),
+                    correlation.responses(first, first + length)[rows],
+                    self._pair.carrier_hz + correlation.offsets_hz,
+                    tuple(LIGHT_SPEED_MPS * np.array(correlation.window_s)),
+                )
+            )
+        ahead_m, aside_m = np.abs(aperture.outline_rays(self._radar, 0.0)[1:, :2]).T
+        beam_rad = 2 * float(np.arctan2(ahead_m, aside_m).max())
+        return clock.clock_offset(probes, self._state, beam_rad, reach_s)
+
+    def _state(self, time_s: Array) -> clock.Geometry:
+        is_known = self._track.is_known(time_s)
+        time_s = np.clip(time_s, *self._track.span_s)
+        transmitter_m, receiver_m, direct_m = self._geometry(time_s)
+        reach = geometry.beam_reach(self._radar)
+        bearing_rad = np.unwrap(self._track.yaw_rad(time_s)) - math.copysign(math.pi / 2, reach)
+        height_m = receiver_m[:, 2:] - self._ground.points_m(receiver_m[:, :2])[:, 2:]
+        seen_m = receiver_m[:, :2] + abs(reach) * height_m * geometry.direction(bearing_rad)
+        ground_z_m = self._ground.points_m(seen_m)[:, 2]
+        is_known &= receiver_m[:, 2] > ground_z_m + _LEAST_HEIGHT_M
+        return clock.Geometry(
+            transmitter_m, receiver_m, direct_m, bearing_rad, ground_z_m, is_known
+        )
+
+    def _is_airborne(self, time_s: Array) -> Mask:
         receiver_m = self._track.receiver_m(time_s)
         return receiver_m[:, 2] - self._ground.points_m(receiver_m[:, :2])[:, 2] > _LEAST_HEIGHT_M
 
@@ -121,57 +257,54 @@ class SampledRecording:
     def _seen_m(self, time_s: float) -> Array:
         """Return the ground points (n, 3) of the beam's boresight, and then of its edges."""
         at_s = np.array([time_s])
-        rays = aperture.outline_rays(
-            self._track.scenario.radar, float(self._track.yaw_rad(at_s)[0])
-        )
+        rays = aperture.outline_rays(self._radar, float(self._track.yaw_rad(at_s)[0]))
         return self._ground.first_hits_m(self._track.receiver_m(at_s)[0], rays)
 
-    def _delays_s(self, probes_s: Array) -> tuple[float, float]:
+    def _delays_s(self, time_s: float) -> tuple[float, float]:
         """Return the least and the greatest delay of an echo in the beam, after the reference."""
-        extremes_m = []
-        for time_s in probes_s[self._is_airborne(probes_s)]:
-            transmitter_m, receiver_m, direct_m = self._geometry(np.array([time_s]))
-            seen_m = self._seen_m(time_s)
-            paths_m = np.linalg.norm([seen_m - transmitter_m, seen_m - receiver_m], axis=2).sum(0)
-            extremes_m += [paths_m.min() - direct_m[0], paths_m.max() - direct_m[0]]
-        if not extremes_m:
-            raise BadInputError(
-                f"{self._track.source}: the receiver is never above the ground; check its heights "
-                "against --origin and --ground-z"
-            )
-        return min(extremes_m) / LIGHT_SPEED_MPS, max(extremes_m) / LIGHT_SPEED_MPS
+        transmitter_m, receiver_m, direct_m = self._geometry(np.array([time_s]))
+        seen_m = self._seen_m(time_s)
+        paths_m = np.linalg.norm([seen_m - transmitter_m, seen_m - receiver_m], axis=2).sum(axis=0)
+        delays_s = (paths_m - direct_m[0]) / LIGHT_SPEED_MPS
+        return delays_s.min(), delays_s.max()
 
-    def _geometry(self, time_s: Array) -> tuple[Array, Array, Array]:
-        """Return both antennas' positions, and the direct path less the echo channel's delay."""
+    def _geometry(self, time_s: Array, late_m: float = 0.0) -> tuple[Array, Array, Array]:
+        """Return the transmitter, the echo's antenna, and the reference's path plus `late_m`."""
         transmitter_m = self._track.transmitter_m(time_s)
-        receiver_m = self._track.receiver_m(time_s)
-        direct_m = np.linalg.norm(transmitter_m - receiver_m, axis=1)
-        return transmitter_m, receiver_m, direct_m - LIGHT_SPEED_MPS * self._echo_delay_s
+        direct_m = np.linalg.norm(transmitter_m - self._track.reference_m(time_s), axis=1)
+        return transmitter_m, self._track.receiver_m(time_s), direct_m + late_m
 
     def _dwell(self, correlation: Correlation, first: int, count: int) -> Dwell:
         frequency_hz = self._pair.carrier_hz + correlation.offsets_hz
+        middle_s = correlation.time_s(np.array([first + (count - 1) / 2]))
+        (transmitter_m,), (receiver_m,), (direct_m,) = self._geometry(middle_s)
+        # The responses count from the direct signal's arrival in the echo's channel.
+        if (cables_s := self._settings.echo_delay_s) is not None:
+            late_m = LIGHT_SPEED_MPS * correlation.beyond_cables_s(cables_s)
+        else:
+            late_m = math.dist(transmitter_m, receiver_m) - direct_m
 
         def read(start: int, stop: int) -> Pulses:
             time_s = correlation.time_s(first + np.arange(start, stop))
-            transmitter_m, receiver_m, direct_m = self._geometry(time_s)
+            transmitter_m, receiver_m, reference_m = self._geometry(time_s, late_m)
             ones = np.ones(stop - start)
             band = frequency_hz[0] * ones, correlation.step_hz * ones
             samples = correlation.responses(first + start, first + stop)
-            return Pulses(samples, *band, direct_m, transmitter_m, receiver_m)
+            return Pulses(samples, *band, reference_m, transmitter_m, receiver_m)
 
-        middle_s = correlation.time_s(np.array([first + (count - 1) / 2]))
-        (transmitter_m,), (receiver_m,), (direct_m,) = self._geometry(middle_s)
         seen_m = self._seen_m(middle_s[0])
         echo_power = None
-        if self._gain_ratio_db is not None:
+        gain_ratio_db = self._settings.gain_ratio_db
+        gain_ratio_db = self._pair.gain_ratio_db if gain_ratio_db is None else gain_ratio_db
+        if gain_ratio_db is not None:
             # The radar equation over the direct link's: the platform's power and gain cancel.
             spread_m = math.dist(seen_m[0], transmitter_m) * math.dist(seen_m[0], receiver_m)
-            echo_power = from_db(self._gain_ratio_db) * (direct_m / spread_m) ** 2 / (4 * math.pi)
+            echo_power = from_db(gain_ratio_db) * (direct_m / spread_m) ** 2 / (4 * math.pi)
+            echo_power *= correlation.is_sound[first : first + count].mean() ** 2
             if self._beam:  # the reference was heard further down that beam
                 echo_power /= from_db(float(self._beam.gain_db(transmitter_m, receiver_m)))
         marked = Marks.spread_over(count)
-        antenna = self._track.scenario.radar, receiver_m, float(self._track.yaw_rad(middle_s)[0])
-        delays_s = np.array([correlation.shortest_delay_s, correlation.longest_delay_s])
+        antenna = self._radar, receiver_m, float(self._track.yaw_rad(middle_s)[0])
         return Dwell(
             read=read,
             count=count,
@@ -179,8 +312,8 @@ class SampledRecording:
             carrier_hz=float(frequency_hz.mean()),
             bandwidth_hz=1 / correlation.cell_s,
             center_m=seen_m[0],
-            marks=Marks(marked, *self._geometry(correlation.time_s(first + marked))),
-            window_m=tuple(LIGHT_SPEED_MPS * delays_s),
+            marks=Marks(marked, *self._geometry(correlation.time_s(first + marked), late_m)),
+            window_m=tuple(LIGHT_SPEED_MPS * np.array(correlation.window_s)),
             footprint=shapely.multipoints(seen_m[:, :2]).convex_hull,
             beam=functools.partial(aperture.both_gains, *antenna, self._beam, transmitter_m),
             echo_power=echo_power,

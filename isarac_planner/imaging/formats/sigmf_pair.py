@@ -1,156 +1,160 @@
-"""Reads a receiver's two channels from SigMF: the echo, and the platform's direct signal."""
+"""Joins SigMF recordings into a receiver's two channels: the echo, and the direct reference."""
 
-import contextlib
+import bisect
 import math
 import re
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import sigmf
 
 from isarac_planner.errors import BadInputError
-from isarac_planner.schema.fields import in_utc
+from isarac_planner.imaging.formats.sigmf_stream import JITTER_S, Capture, Stream
 
 _REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|reference|direct)(?![a-z])")
-_SEAMLESS_S = 1e-6  # by which a capture's time may differ from that of its first sample
+_BRIDGED_S = 0.1  # a longer gap ends a span of samples
+_COUNTED_EVERY = 13  # of the samples, for the share that is clipped
+_LEAST_LEVELS = 8  # a signal that spans fewer of a converter's steps is faint, and not clipped
 
 
-@dataclass(frozen=True, eq=False)
-class _Stream:
-    """One recording, which may have several channels."""
+class Channel:
+    """One antenna's samples, from any number of recordings, on the pair's timeline."""
 
-    file: Path
-    handle: Any
-    rate_hz: float
-    carrier_hz: float
-    started: datetime | None
+    def __init__(self, streams: list[tuple[Stream, int]], column: int) -> None:
+        """Take the channel `column` of each stream, whose sample 0 lies at the given place."""
+        self._column = column
+        self._captures: list[tuple[Capture, Stream]] = [
+            (replace(capture, first=capture.first + first), stream)
+            for stream, first in streams
+            for capture in stream.captures
+        ]
+        self._firsts = [capture.first for capture, _ in self._captures]
 
-    def read(self, first: int, count: int) -> Any:
-        """Return `count` samples from `first` on, of shape (channels, count)."""
-        with _blaming(self.file):
-            samples = self.handle.read_samples(first, count).reshape(count, -1).T
-        if not np.isfinite(samples).all():
-            raise BadInputError(f"{self.file}: is damaged: it has samples that are not finite")
-        return samples
+    def spans(self, bridged: float) -> list[range]:
+        """Return the spans of the timeline that have no gap of over `bridged` samples."""
+        spans: list[range] = []
+        for capture, _ in self._captures:
+            is_joined = spans and capture.first - spans[-1].stop <= bridged
+            start = spans.pop().start if is_joined else capture.first
+            spans.append(range(start, capture.first + capture.count))
+        return spans
+
+    def read(self, first: int, count: int, parts: int = 1) -> tuple[Any, Any]:
+        """Return `count` samples, and the share of each of `parts` equal parts that is clipped.
+
+        A missing sample is 0, and the share of its part is NaN.
+        """
+        samples = np.zeros((count, 2), np.float32)
+        is_clipped = np.full(count // _COUNTED_EVERY + 1, np.nan, np.float32)
+        after = bisect.bisect(self._firsts, first + count)
+        for capture, stream in self._captures[
+            max(bisect.bisect(self._firsts, first) - 1, 0) : after
+        ]:
+            start = max(capture.first - first, 0)
+            stop = min(capture.first + capture.count - first, count)
+            if stop > start:
+                stored = stream.read(capture, first + start - capture.first, stop - start)
+                scaled = np.multiply(stored, stream.scale, dtype=np.float32)
+                samples.view(np.complex64)[start:stop] = scaled.view(np.complex64)[:, self._column]
+                counted = _at_rails(stored[-start % _COUNTED_EVERY :: _COUNTED_EVERY, self._column])
+                is_clipped[-(-start // _COUNTED_EVERY) :][: len(counted)] = counted
+        per_part = count // _COUNTED_EVERY // parts
+        shares = is_clipped[: per_part * parts].reshape(parts, per_part).mean(axis=1)
+        return samples.view(np.complex64)[:, 0], shares
 
 
 class SigmfPair:
-    """An echo channel and its reference, which must share one oscillator and one sample clock."""
+    """An echo channel and its reference, which must share one oscillator and one sample clock.
 
-    def __init__(self, files: Sequence[Path]) -> None:
-        """Open two recordings, their collection, or one with two channels; or raise BadInputError.
+    Sample 0 of their timeline is the echo's first.
+    """
 
-        The echo comes first, unless only the first is named as a reference.
+    def __init__(self, streams: list[Stream], source: object) -> None:
+        """Pair the recordings in `source`, or raise BadInputError.
+
+        Each has two channels, or is one of a pair. The echo comes first, unless a name says so.
         """
-        self.notes: list[str] = []
-        streams = [self._open(file) for file in _recordings(files)]
-        if (channels := sum(stream.handle.num_channels for stream in streams)) != 2:
-            raise BadInputError(
-                f"{files[0]}: focusing needs two channels, the echo and the direct reference, "
-                f"and these files have {channels}"
-            )
-        streams.sort(key=lambda stream: bool(_REFERENCE_NAME.search(stream.file.name.lower())))
-        echo, reference = streams[0], streams[-1]
-        for name, key in (("rate_hz", "core:sample_rate"), ("carrier_hz", "core:frequency")):
-            if not math.isclose(getattr(echo, name), getattr(reference, name), rel_tol=1e-12):
-                raise BadInputError(f"{reference.file}: has another {key} than {echo.file}")
-        self._streams = streams
-        self.file = echo.file
-        self.rate_hz = echo.rate_hz
-        self.carrier_hz = echo.carrier_hz
-        self.started = echo.started or reference.started
-        self.count = int(min(stream.handle.sample_count for stream in streams))
-        if echo.handle.sample_count != reference.handle.sample_count:
-            self.notes.append(
-                f"The two channels differ in length; {self.count:,} samples are used."
-            )
-        if echo.started and reference.started and echo.started != reference.started:
-            self.notes.append("The two channels differ in core:datetime; the echo's is used.")
+        pairs = _paired(streams, source)
+        first = pairs[0][0]
+        for stream in streams:
+            for name, key in (("rate_hz", "core:sample_rate"), ("carrier_hz", "core:frequency")):
+                if not math.isclose(getattr(first, name), getattr(stream, name), rel_tol=1e-12):
+                    raise BadInputError(f"{stream.name}: has another {key} than {first.name}")
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Stream.check_hash, streams))
+        self.file = first.name
+        self.rate_hz = first.rate_hz
+        self.carrier_hz = first.carrier_hz
+        self.started = first.started or pairs[0][1].started
+        self.is_simulated = any(stream.is_simulated for stream in streams)
+        self.gain_ratio_db = first.gain_ratio_db
+        echoes, references = [], []
+        end = 0
+        for echo, reference in pairs:
+            length = echo.captures[-1].first + echo.captures[-1].count
+            # Files that follow one another may overlap a little by their stamps.
+            if end - (place := _apart(first, echo)) > min(JITTER_S * self.rate_hz, end / 2):
+                raise BadInputError(f"{echo.name}: begins before the recording before it ends")
+            place = max(place, end)
+            end = place + length
+            echoes.append((echo, place))
+            if (echo.first_index, reference.first_index) == (None, None):
+                references.append((reference, place + _apart(echo, reference)))
+            else:
+                lead = (reference.first_index or 0) - (echo.first_index or 0)
+                references.append((reference, place + lead))
+        self.echo = Channel(echoes, 0)
+        self.reference = Channel(references, first.channels - 1)
 
-    def read(self, first: int, count: int) -> Any:
-        """Return the echo and the reference as (2, count), or raise BadInputError if damaged."""
-        return np.vstack([stream.read(first, count) for stream in self._streams])
+    @property
+    def spans(self) -> list[range]:
+        """The spans of the timeline in which the echo was recorded, such as a survey's legs."""
+        return self.echo.spans(_BRIDGED_S * self.rate_hz)
 
-    def _open(self, file: Path) -> _Stream:
-        with _blaming(file), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            handle = sigmf.fromfile(file, skip_checksum=True)
-            if handle.data_file is None and handle.data_buffer is None:
-                raise BadInputError(f"{file}: has no .sigmf-data file beside it")
-            if not handle.is_complex_data:
-                raise BadInputError(f"{file}: has real samples, and only I and Q are supported")
-            if handle.get_global_field("core:sha512"):
-                handle.calculate_hash()
-            captures = handle.get_captures() or [{}]
-            rate_hz = _hertz(file, handle.get_global_info(), "core:sample_rate")
-            carrier_hz = _hertz(file, captures[0], "core:frequency")
-            if carrier_hz <= rate_hz / 2:
-                raise BadInputError(f"{file}: core:frequency should be the carrier, in Hz")
-            started = _start_of(file, captures, rate_hz)
-        self.notes += [
-            f"{file}: {warning.message}" for warning in caught if warning.category is UserWarning
+
+def _apart(one: Stream, other: Stream) -> int:
+    """Return by how many samples `other` begins after `one`, if both have a time."""
+    if one.started and other.started:
+        return round((other.started - one.started).total_seconds() * one.rate_hz)
+    return 0
+
+
+def _paired(streams: list[Stream], source: object) -> list[tuple[Stream, Stream]]:
+    """Return the recordings of the echo and the reference, pair by pair in the order of time."""
+    if len(streams) > 2 or (len(streams) == 2 and streams[0].channels == 2):
+        if undated := [stream for stream in streams if not stream.started]:
+            raise BadInputError(f"{undated[0].name}: needs core:datetime, as one of several legs")
+        streams = sorted(streams, key=lambda stream: stream.started or 0)
+    channels = [stream.channels for stream in streams]
+    if set(channels) == {2}:
+        return [(stream, stream) for stream in streams]
+    for named_parts in (1, 2):  # the file's name, or else its folder's too
+        references = [
+            stream
+            for stream in streams
+            if _REFERENCE_NAME.search("/".join(stream.name.parts[-named_parts:]).lower())
         ]
-        return _Stream(file, handle, rate_hz, carrier_hz, started)
+        echoes = [stream for stream in streams if stream not in references]
+        if set(channels) == {1} and len(echoes) == len(references):
+            return list(zip(echoes, references, strict=True))
+    if channels == [1, 1]:
+        return [(streams[0], streams[1])]
+    advice = '; of several legs, name each reference "ref"' if len(streams) > 2 else ""
+    raise BadInputError(
+        f"{source}: focusing needs two channels, the echo and the direct reference, and these "
+        f"files have {sum(channels)}{advice}"
+    )
 
 
-@contextlib.contextmanager
-def _blaming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except BadInputError:
-        raise
-    except Exception as error:  # sigmf passes on the errors of JSON, NumPy and Python alike
-        raise BadInputError(f"{file}: cannot be read as SigMF: {error}") from None
+def _at_rails(values: Any) -> Any:
+    """Return for each sample (n, I and Q) the share of its values that is at an extreme.
 
-
-def _recordings(files: Sequence[Path]) -> list[Path]:
-    """Return each recording's metadata file once, whichever of its files were named."""
-    found = []
-    for file in files:
-        if file.suffix.lower() == ".sigmf-collection":
-            with _blaming(file):
-                names = sigmf.fromfile(file, skip_checksum=True).get_stream_names()
-                found += [
-                    file.parent / sigmf.sigmffile.get_sigmf_filenames(name)["meta_fn"]
-                    for name in names
-                ]
-        else:
-            found.append(file.with_suffix(".sigmf-meta") if file.suffix == ".sigmf-data" else file)
-    if missing := [path for path in found if not path.is_file()]:
-        raise BadInputError(f"{missing[0]}: is missing")
-    return list({path.resolve(): path for path in found}.values())
-
-
-def _hertz(file: Path, fields: dict[str, Any], key: str) -> float:
-    value = fields.get(key)
-    if not (isinstance(value, int | float) and 0 < value < math.inf):
-        raise BadInputError(f"{file}: needs {key}, as a number above 0 (got {value!r})")
-    return float(value)
-
-
-def _start_of(file: Path, captures: list[dict[str, Any]], rate_hz: float) -> datetime | None:
-    """Return the time of the first sample, or raise BadInputError if the captures have a break."""
-    first = captures[0]
-    started = in_utc(first["core:datetime"]) if "core:datetime" in first else None
-    for capture in captures[1:]:
-        samples = capture["core:sample_start"] - first.get("core:sample_start", 0)
-        is_broken = (
-            capture.get("core:frequency", first["core:frequency"]) != first["core:frequency"]
-        )
-        is_broken |= bool(capture.get("core:header_bytes"))
-        if "core:global_index" in capture:
-            is_broken |= capture["core:global_index"] - first.get("core:global_index", 0) != samples
-        if started and "core:datetime" in capture:
-            later_s = (in_utc(capture["core:datetime"]) - started).total_seconds()
-            is_broken |= abs(later_s - samples / rate_hz) > _SEAMLESS_S
-        if is_broken:
-            raise BadInputError(
-                f"{file}: has a gap or a change of frequency at sample "
-                f"{capture['core:sample_start']:,}; save each stretch as a recording of its own"
-            )
-    return started
+    The extremes are those of these samples, since a converter's 12 bits may be stored in 16.
+    """
+    if not len(values):
+        return np.zeros(0)
+    low, high = values.min(), values.max()
+    least = 0 if values.dtype.kind == "f" else _LEAST_LEVELS
+    is_extreme = ((values == low) | (values == high)) & (float(high) - float(low) > least)
+    return (is_extreme[:, 0] + 0.0 + is_extreme[:, 1]) / 2

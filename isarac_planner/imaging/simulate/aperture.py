@@ -168,7 +168,7 @@ def aperture_times_s(flight: RadarFlight) -> Array:
         return np.zeros(0)
     count = 1 + math.ceil((last_s - first_s) / (SPACING * cpi_s) - 1e-9)
     time_s = np.linspace(first_s, last_s, count)
-    rows = _slot_rows(flight, time_s)
+    rows = slot_rows(flight, time_s)
     is_lit = flight.power_w[rows] > 0
     is_imaging = path.is_imaging[rows] | path.is_imaging[np.maximum(rows - 1, 0)]
     return time_s[is_lit & is_imaging]
@@ -210,7 +210,7 @@ def aperture_over(flight: RadarFlight, time_s: float, outline_m: Array) -> Apert
         true_m=flight.true_m(times_s) - origin_m,
         believed_m=flight.believed_m(times_s) - origin_m,
         heading_rad=flown_yaw_rad(flight, times_s),
-        power_w=flight.power_w[_slot_rows(flight, times_s)],
+        power_w=flight.power_w[slot_rows(flight, times_s)],
         cells_per_m=cells_per_m,
         ground=FocalSurface(assignment.world.ground),
         beam=assignment.world.transmitter.beam,
@@ -235,7 +235,7 @@ def _cells_per_m(flight: RadarFlight, time_s: float, ground_m: Array) -> Array:
     return gradients_hz / radar.LIGHT_SPEED_MPS
 
 
-def _slot_rows(flight: RadarFlight, time_s: Array) -> NDArray[np.int64]:
+def slot_rows(flight: RadarFlight, time_s: Array) -> NDArray[np.int64]:
     return np.minimum(np.searchsorted(flight.path.time_s, time_s), len(flight.path) - 1)
 
 

@@ -91,6 +91,22 @@ class Simulation:
     def aperture(self, index: int) -> Aperture:
         return self._heard(index).aperture
 
+    def index_at(self, time_s: float) -> int:
+        """Return the aperture whose middle is nearest to a time of the pass."""
+        return int(np.argmin([abs(middle_s - time_s) for _, middle_s in self._moments]))
+
+    def heard_scatterers(self, index: int) -> tuple[Array, Array, Complex]:
+        """Return an aperture's centre (3,), and its scatterers' offsets (n, 3) and amplitudes.
+
+        An amplitude is the root of a cross section in m^2, times the transmitter's gain there.
+        """
+        heard = self._heard(index)
+        aperture = heard.aperture
+        places_m, amplitudes = self._scatterers(heard)
+        gain = aperture.transmit_gain(places_m) * aperture.scenario.radar.cross_section
+        center_m = self.ground.points_m(aperture.center_m[None])[0]
+        return center_m, aperture.ground_m(places_m), amplitudes * np.sqrt(gain)
+
     def lone_target(self, index: int) -> tuple[Dwell, Dwell]:
         """Return a dwell of a noisy point target at an aperture's centre, and one of the noise.
 

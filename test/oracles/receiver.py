@@ -1,16 +1,7 @@
-"""Simulates a receiver's SigMF recording of an OFDM waveform, and focuses it.
-
-    python benchmarks/ofdm_recording.py FOLDER
-
-That leaves 1.2 GB in the folder: a second at 150 MHz, as an example for `isarac focus`. The samples
-follow from the radar equation and from thermal noise, by no code of the package. See
-docs/recordings.md.
-"""
+"""A SigMF recording of point targets under OFDM, by the radar equation and thermal noise."""
 
 import functools
 import math
-import sys
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +10,6 @@ import numpy as np
 import scipy.fft
 import sigmf
 from numpy.typing import NDArray
-
-from isarac_planner.imaging.recorded import FocusSettings, focus_files
 
 Array = NDArray[np.float64]
 
@@ -162,26 +151,3 @@ def record(setup: Setup, folder: Path) -> list[Path]:
     wide = "radar: {azimuth_beamwidth_deg: 90, elevation_beamwidth_deg: 60}\n"
     (folder / "antenna.yaml").write_text(wide)
     return [*metadata, collection, folder / "track.csv", folder / "antenna.yaml"]
-
-
-def main() -> None:
-    folder = Path(sys.argv[1])
-    setup = Setup()
-    echo, reference, _, track, antenna = record(setup, folder)
-    (target,) = setup.targets
-    settings = FocusSettings(
-        [target[:2]], track=track, scenario=antenna, gain_ratio_db=setup.echo_gain_dbi
-    )
-    began_s = time.perf_counter()
-    (found,) = focus_files([echo, reference], folder / "image", settings)["targets"]
-    print(f"focused in {(time.perf_counter() - began_s) / setup.duration_s:.0f} times its length")
-    print(f"peak {found['peak_db']:.2f} dB m^2, against {10 * math.log10(target[3]):.2f}")
-    print(f"SNR {found['snr_db']:.2f} dB, against {setup.ideal_snr_db(target):.2f}")
-    print(f"{math.dist(found['position_m'], target[:2]):.3f} m from its place")
-    for axis in ("range", "azimuth"):
-        ideal_m = found[f"predicted_{axis}_resolution_m"]
-        print(f"{axis}: {found[f'{axis}_resolution_m']:.3f} m, against {ideal_m:.3f}")
-
-
-if __name__ == "__main__":
-    main()

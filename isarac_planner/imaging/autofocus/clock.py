@@ -1,0 +1,224 @@
+"""Finds the offset between the radio's clock and the track's, from the echoes.
+
+At the wrong time, the track has the wrong wobble, and bright points blur. So each of a few short
+apertures is focused with the track at every offset, and its brightest points give a score.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from scipy.interpolate import make_interp_spline
+from scipy.signal import detrend
+
+from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.focuser import backproject
+from isarac_planner.imaging.recording import Echoes, PhaseHistory, unit_phasors
+from isarac_planner.model.arrays import Array, Mask
+from isarac_planner.model.radar import LIGHT_SPEED_MPS
+
+PROBES = 4, 8  # at least and at most
+PROBE_PULSES = 192  # at most; more would only lower the noise
+_STEP_S = 0.005  # of the table of the track, and of the finest search
+_LONGEST_STEP_S = 0.2
+_STEP_WAVELENGTHS = 0.1  # RMS, by which the wobble differs between two offsets that are tried
+_OVERSAMPLING = 4
+_RANGES = 6  # the brightest, half a cell apart
+_SAMPLES_PER_CELL = 2.5
+_MOST_BEARINGS = 256
+_LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a probe
+# Speckle's score varies by 0.6 dB, so the mean gain of n probes has 0.85 dB / sqrt(n) by chance.
+_CLEAR_GAIN_DB = 3.0  # over sqrt(n)
+_LEAST_T = 2.0, 6.0  # Student's t of a clear gain, and of a small one
+_SMALL_GAIN_DB = 0.1
+_SMALL_OFFSET_S = 0.5  # a small gain may move the clock by no more
+_TIE_SHARE = 0.1  # of the gain; an offset that falls short of the best by less fits as well
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Some pulses of one short aperture. Their delays count from `Geometry.reference_m`."""
+
+    time_s: Array  # on the radio's clock
+    samples: Any  # (pulses, frequencies)
+    frequency_hz: Array
+    window_m: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The antennas' state at some times on the track's clock. Each array has a row for each."""
+
+    transmitter_m: Array
+    receiver_m: Array
+    reference_m: Array  # the path from which delays count
+    bearing_rad: Array  # of the beam, anticlockwise from east and unwrapped
+    ground_z_m: Array  # in the beam
+    is_known: Mask
+
+
+@dataclass(frozen=True)
+class ClockOffset:
+    """The time that must be added to the radio's to give the track's."""
+
+    later_s: float
+    within_s: float  # offsets this near fit as well
+    gain_db: float  # of the bright points
+
+
+def clock_offset(
+    probes: list[Probe], geometry: Callable[[Array], Geometry], beam_rad: float, reach_s: float
+) -> ClockOffset | None:
+    """Return the offset within `reach_s` at which the echoes focus, or None if 0 does as well.
+
+    `beam_rad` is the span of bearings in the beam. Some offset always sharpens an aperture by
+    chance, so each probe judges only the offset that the other probes choose. Raises BadInputError
+    if 0 is wrong and the echoes cannot tell which offset is right.
+    """
+    scorers = [_Scorer(probe, geometry, beam_rad, reach_s) for probe in probes]
+    if len(on_track := [scorer for scorer in scorers if scorer.is_known(0.0)]) >= PROBES[0]:
+        scorers = on_track
+    if len(scorers) < PROBES[0]:
+        return None
+    offsets_s = _offsets_s(scorers, reach_s)
+    scores_db = np.array([[scorer.score_db(at_s) for at_s in offsets_s] for scorer in scorers])
+    if np.isnan(scores_db).all(axis=1).any():
+        return None
+    usual_db = np.nanmedian(scores_db, axis=1)
+    scores_db = np.nan_to_num(scores_db - usual_db[:, None])  # where the track says nothing
+    stamped_db = scores_db[:, np.abs(offsets_s).argmin()]
+    chosen = (scores_db.sum(axis=0) - scores_db).argmax(axis=1)
+    gains_db = scores_db[np.arange(len(scorers)), chosen] - stamped_db
+    gain_db = float(gains_db.mean())
+    root = math.sqrt(len(scorers))
+    student_t = gain_db * root / max(gains_db.std(ddof=1), 1e-9)
+    is_clear = gain_db > _CLEAR_GAIN_DB / root and student_t > _LEAST_T[0]
+    if not (is_clear or (gain_db > _SMALL_GAIN_DB and student_t > _LEAST_T[1])):
+        return None
+    fits_s = _fitting_spans_s(offsets_s, scores_db.mean(axis=0), _TIE_SHARE * gain_db)
+    (first_s, last_s), *rivals_s = fits_s
+    near_s = np.abs(fits_s).min(axis=1)
+    is_sure = (not rivals_s or near_s[1] > 2 * near_s[0]) and first_s * last_s >= 0
+    is_sure &= last_s - first_s < max(near_s[0] / 4, _SMALL_OFFSET_S)
+    if not (is_clear or (is_sure and near_s[0] < _SMALL_OFFSET_S)):
+        return None
+    if not is_sure:
+        spans = ", ".join(f"{first_s:+.2f} to {last_s:+.2f} s" for first_s, last_s in fits_s[:3])
+        raise BadInputError(
+            f"the echoes focus {gain_db:.1f} dB better if the radio's clock is moved against the "
+            f"track's, but they fit {spans} alike. Give --start, or --clock-reach to narrow the "
+            "search; --clock-reach 0 trusts the stamps."
+        )
+    fine_s = np.linspace(first_s, last_s, min(round((last_s - first_s) / _STEP_S) + 1, 101))
+    fine_db = np.array([[scorer.score_db(at_s) for scorer in scorers] for at_s in fine_s])
+    best_s = fine_s[np.nan_to_num(fine_db - usual_db).sum(axis=1).argmax()]
+    return ClockOffset(float(best_s), float(last_s - first_s) / 2, gain_db)
+
+
+def _offsets_s(scorers: list["_Scorer"], reach_s: float) -> Array:
+    """Return offsets that hold 0, and lie the closer the quicker the track's wobble changes."""
+    steps = int(reach_s / _STEP_S)
+    offsets_s: Array = np.arange(-steps, steps + 1, dtype=float) * _STEP_S
+    change = np.max([scorer.wobble_changes(offsets_s) for scorer in scorers], axis=0)
+    way = np.r_[0, np.cumsum(np.maximum(change / _STEP_WAVELENGTHS, _STEP_S / _LONGEST_STEP_S))]
+    kept = np.unique(np.floor(way - way[len(way) // 2]), return_index=True)[1]
+    return offsets_s[kept]
+
+
+def _fitting_spans_s(offsets_s: Array, score_db: Array, tie_db: float) -> Array:
+    """Return the spans of offsets (n, 2) that score as well as the best, the nearest to 0 first."""
+    # A span lasts while the score stays near the top, and reaches the offsets beside it.
+    is_high = score_db > score_db.max() - 2 * tie_db
+    edges = np.flatnonzero(np.diff(is_high, prepend=False, append=False)).reshape(-1, 2)
+    edges = edges[[score_db[first:stop].max() > score_db.max() - tie_db for first, stop in edges]]
+    spans_s = offsets_s[np.clip(edges - [1, 0], 0, len(offsets_s) - 1)]
+    return spans_s[np.abs(spans_s).min(axis=1).argsort()]
+
+
+class _Scorer:
+    """One probe's range profiles, and a table of the track at the times that it may have."""
+
+    def __init__(
+        self, probe: Probe, geometry: Callable[[Array], Geometry], beam_rad: float, reach_s: float
+    ) -> None:
+        self._time_s = probe.time_s
+        self._beam_rad = beam_rad
+        count = len(probe.frequency_hz)
+        self._wavelength_m = LIGHT_SPEED_MPS / probe.frequency_hz[count // 2]
+        size = scipy.fft.next_fast_len(_OVERSAMPLING * count)
+        self._bins_per_m = size * np.diff(probe.frequency_hz[:2])[0] / LIGHT_SPEED_MPS
+        bins = np.arange(*np.ceil(np.multiply(probe.window_m, self._bins_per_m)).astype(int))
+        spectra = np.zeros((len(probe.time_s), size), np.complex64)
+        spectra[:, np.arange(count) - count // 2] = probe.samples
+        self._profiles = np.pad(scipy.fft.ifft(spectra).take(bins, 1, mode="wrap"), ((0,), (2,)))
+        self._first_m = (bins[0] - 2) / self._bins_per_m
+        middle = np.array_split(self._profiles[:, :: _OVERSAMPLING // 2], 5)[2]
+        brightest = np.argsort((np.abs(middle) ** 2).sum(axis=0))[-_RANGES:] * _OVERSAMPLING // 2
+        self._delays_m = self._first_m + brightest / self._bins_per_m
+        reach_s += 2 * _STEP_S
+        table_s = np.arange(probe.time_s[0] - reach_s, probe.time_s[-1] + reach_s, _STEP_S)
+        columns = np.column_stack(list(vars(geometry(table_s)).values()))
+        self._table = make_interp_spline(table_s, np.nan_to_num(columns), k=1)
+
+    def is_known(self, later_s: float) -> bool:
+        return bool(self._table(self._time_s + later_s)[:, 9].min() > 0.999)
+
+    def wobble_changes(self, offsets_s: Array) -> Array:
+        """Return how much the track's bends change from each offset to the next, in wavelengths."""
+        rows = self._table(offsets_s[:, None] + np.linspace(self._time_s[0], self._time_s[-1], 9))
+        change_m = np.diff(detrend(rows[..., 3:6], axis=1), axis=0)
+        is_known = rows[1:, :, 9].min(axis=1) > 0
+        return is_known * np.sqrt((change_m**2).sum(axis=2).mean(axis=1)) / self._wavelength_m
+
+    def score_db(self, later_s: float) -> float:
+        """Return the summed power of each bright range's peak, or NaN without an aperture."""
+        rows = self._table(self._time_s + later_s)
+        transmitter_m, receiver_m, reference_m = rows[:, :3], rows[:, 3:6], rows[:, 6]
+        flown_m = math.dist(receiver_m[0], receiver_m[-1])
+        if rows[:, 9].min() < 0.999 or flown_m < _LEAST_WAVELENGTHS * self._wavelength_m:
+            return math.nan
+        middle = rows[len(rows) // 2]
+        nadir_m = np.array([*middle[3:5], middle[8]])
+        nearness = math.dist(middle[3:6], nadir_m) / math.dist(middle[:3], nadir_m)
+        flown_m += nearness * math.dist(transmitter_m[0], transmitter_m[-1])
+        step_rad = self._wavelength_m / flown_m / _SAMPLES_PER_CELL
+        half = int(np.clip(self._beam_rad / step_rad, 4, _MOST_BEARINGS)) // 2
+        transmitter_m, receiver_m = transmitter_m - nadir_m, receiver_m - nadir_m
+        points_m = _on_level_ground_m(
+            middle[:3] - nadir_m,
+            middle[5] - middle[8],
+            middle[6] + self._delays_m,
+            middle[7] + step_rad * np.arange(-half, half + 1),
+        )
+        shift_m = reference_m - np.linalg.norm(transmitter_m, axis=1)
+        profiles = self._profiles * unit_phasors(-shift_m / self._wavelength_m)[:, None]
+        echoes = Echoes(profiles, shift_m + self._first_m, self._bins_per_m, self._wavelength_m)
+        image = backproject(PhaseHistory(echoes, transmitter_m, receiver_m), points_m)
+        return _peaks_db(np.abs(image).reshape(len(self._delays_m), -1))
+
+
+def _on_level_ground_m(
+    transmitter_m: Array, height_m: float, paths_m: Array, bearings_rad: Array
+) -> Array:
+    """Return the points at z = 0 with each path and each bearing, from a receiver over (0, 0).
+
+    At a distance s along a bearing, the receiver's range is a - b s, and its square is s^2 + h^2.
+    """
+    directions = np.column_stack([np.cos(bearings_rad), np.sin(bearings_rad), 0 * bearings_rad])
+    paths_m = paths_m[:, None]
+    a_m = (paths_m**2 + height_m**2 - transmitter_m @ transmitter_m) / (2 * paths_m)
+    b = -(directions @ transmitter_m) / paths_m
+    root_m = np.sqrt(np.maximum(a_m**2 - (1 - b**2) * height_m**2, 0))
+    return (((root_m - a_m * b) / (1 - b**2))[..., None] * directions).reshape(-1, 3)
+
+
+def _peaks_db(amplitudes: Array) -> float:
+    """Return the summed power of each row's peak, which a parabola finds between the samples."""
+    columns = amplitudes[:, 1:-1].argmax(axis=1)[:, None] + np.arange(3)
+    before, top, after = np.take_along_axis(amplitudes, columns, axis=1).T
+    bend = np.maximum(2 * top - before - after, np.abs(after - before) + 1e-30)
+    power = np.sum((top + (after - before) ** 2 / (8 * bend)) ** 2)
+    return 10 * math.log10(power) if power > 0 else math.nan
