@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _FOUR = ir.VectorType(ir.FloatType(), 4)
@@ -23,8 +24,13 @@ _FLOATS = types.Array(types.float32, 1, "C")
 _FLOAT_BYTES = 4  # the only alignment that is promised
 _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
+STRIP = 16  # bins that `_weighted_sum` makes at once
+TAPS = 8  # of the filter that reads a coarse profile between its bins
+COARSENING = 4  # bins of the direct kernel in a bin of a coarse profile
+PAD = STRIP + TAPS  # zeros at each end of a coarse profile, which are read beyond its window
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_compiled: Any = numba.njit(nogil=True, fastmath=True, cache=True, error_model="numpy")
 _threaded: Any = numba.njit(
     parallel=True, nogil=True, fastmath=True, cache=True, error_model="numpy"
 )
@@ -69,6 +75,50 @@ def add_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
         builder.store(builder.fadd(*terms), written, align=_FLOAT_BYTES)
 
     return _signature(source, target), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _weighted_sum(_: Any, source: Any, weights: Any, turn: Any, target: Any) -> Any:
+    """Sum STRIP bins at once: `bins[place + j] = turn * sum(w[tap + k] * x[first + j + k * step])`.
+
+    `source` is (x, first, step), `weights` is (w, tap, count of terms), and `target` is (bins,
+    place). The weights are float32, and `turn` and the other arrays are complex64.
+    """
+    lanes = 2 * STRIP
+    vector = ir.VectorType(ir.FloatType(), lanes)
+    fast = ["fast"]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def unpacked(at: int) -> Any:
+            array, index, *rest = cgutils.unpack_tuple(builder, arguments[at])
+            data = context.make_array(signature.args[at][0])(context, builder, array).data
+            return builder.gep(data, [index]), *rest
+
+        def shuffled(value: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(value, value, ir.VectorType(ir.IntType(32), lanes)(order))
+
+        def spread(value: Any) -> Any:
+            return shuffled(builder.insert_element(vector(None), value, ir.IntType(32)(0)), [0] * lanes)
+
+        (read, step), (weight, count), (written,) = unpacked(0), unpacked(1), unpacked(3)
+        total = cgutils.alloca_once(builder, vector)
+        builder.store(vector(None), total)
+        with cgutils.for_range(builder, count) as loop:
+            strip = builder.gep(read, [builder.mul(loop.index, step)])
+            term = builder.load(builder.bitcast(strip, vector.as_pointer()), align=_FLOAT_BYTES)
+            term = builder.fmul(term, spread(builder.load(builder.gep(weight, [loop.index]))), flags=fast)
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        cos, sin = (spread(builder.extract_value(arguments[2], part)) for part in (0, 1))
+        summed = builder.load(total)
+        swapped = shuffled(summed, [lane ^ 1 for lane in range(lanes)])
+        across = builder.fmul(swapped, builder.fmul(sin, vector([-1.0, 1.0] * STRIP)), flags=fast)
+        turned = builder.fadd(builder.fmul(summed, cos, flags=fast), across, flags=fast)
+        builder.store(turned, builder.bitcast(written, vector.as_pointer()), align=_FLOAT_BYTES)
+
+    kinds = [source[0].dtype, weights[0].dtype, turn, target[0].dtype]
+    if kinds != [types.complex64, types.float32, types.complex64, types.complex64]:
+        return None
+    return types.void(source, weights, turn, target), generate
 
 
 def deposit(
@@ -206,6 +256,41 @@ def _deposit(columns: Any, legs: Any, axes: Any, scale: Any, profiles: Any) -> N
             profiles[pulse, low_bin + 1] += complex(sums[4 * low_bin + 2], sums[4 * low_bin + 3])
 
 
+@_compiled  # type: ignore[untyped-decorator]
+def _sum_pulses(xs: Any, ys: Any, zs: Any, legs: Any, scale: Any, profiles: Any) -> Any:
+    """Return the two parts of the image at a block of points. See `backproject_3d`."""
+    bins_per_m, cycles_per_m = scale
+    last_bin = _F(profiles.shape[1] // 2 - 2)
+    count = len(xs)
+    starts = np.empty(count, np.uint32)
+    shares = np.empty(count, _F)
+    cycles = np.empty(count, _F)
+    taps = np.empty(4 * count, _F)
+    real = np.zeros(count, _F)
+    imag = np.zeros(count, _F)
+    for pulse in range(len(legs)):
+        tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
+        leg = tx, ty, tz, t_m, rx, ry, rz, r_m
+        for at in range(count):
+            x, y, z = xs[at], ys[at], zs[at]
+            path_m = _path(x, y, z, x * x + y * y + z * z, leg)[0]
+            place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
+            low = np.floor(place)
+            starts[at] = np.uint32(np.int32(low) * np.int32(2))
+            shares[at] = place - low
+            cycles[at] = center_cycles + path_m * cycles_per_m
+        profile = profiles[pulse]
+        for at in range(count):  # two bins, which lie together
+            copy_four(profile, starts[at], taps, 4 * at)
+        for at in range(count):
+            echo_real = taps[4 * at] + shares[at] * (taps[4 * at + 2] - taps[4 * at])
+            echo_imag = taps[4 * at + 1] + shares[at] * (taps[4 * at + 3] - taps[4 * at + 1])
+            cos, sin = _turn(cycles[at])
+            real[at] += echo_real * cos - echo_imag * sin
+            imag[at] += echo_real * sin + echo_imag * cos
+    return real, imag
+
+
 @_threaded  # type: ignore[untyped-decorator]
 def backproject_3d(
     x_m: Any, y_m: Any, z_m: Any, legs: Any, scale: Any, profiles: Any, image: Any
@@ -215,38 +300,149 @@ def backproject_3d(
     `scale` is the bins and the cycles in a metre. `profiles` is (pulses, 2 bins), with real and
     imaginary parts in turn, and its rows are contiguous.
     """
-    bins_per_m, cycles_per_m = scale
-    last_bin = _F(profiles.shape[1] // 2 - 2)
     for block in numba.prange((len(x_m) + _BLOCK - 1) // _BLOCK):
-        xs = x_m[block * _BLOCK : (block + 1) * _BLOCK]
-        ys = y_m[block * _BLOCK : (block + 1) * _BLOCK]
-        zs = z_m[block * _BLOCK : (block + 1) * _BLOCK]
-        count = len(xs)
-        squares = xs * xs + ys * ys + zs * zs
-        starts = np.empty(count, np.uint32)
-        shares = np.empty(count, _F)
-        cycles = np.empty(count, _F)
-        taps = np.empty(4 * count, _F)
-        real = np.zeros(count, _F)
-        imag = np.zeros(count, _F)
-        for pulse in range(len(legs)):
-            tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
-            leg = tx, ty, tz, t_m, rx, ry, rz, r_m
-            for at in range(count):
-                path_m = _path(xs[at], ys[at], zs[at], squares[at], leg)[0]
-                place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
-                low = np.floor(place)
-                starts[at] = np.uint32(np.int32(low) * np.int32(2))
-                shares[at] = place - low
-                cycles[at] = center_cycles + path_m * cycles_per_m
-            profile = profiles[pulse]
-            for at in range(count):  # two bins, which lie together
-                copy_four(profile, starts[at], taps, 4 * at)
-            for at in range(count):
-                echo_real = taps[4 * at] + shares[at] * (taps[4 * at + 2] - taps[4 * at])
-                echo_imag = taps[4 * at + 1] + shares[at] * (taps[4 * at + 3] - taps[4 * at + 1])
-                cos, sin = _turn(cycles[at])
-                real[at] += echo_real * cos - echo_imag * sin
-                imag[at] += echo_real * sin + echo_imag * cos
-        for at in range(count):
-            image[block * _BLOCK + at] = complex(real[at], imag[at])
+        first, stop = block * _BLOCK, (block + 1) * _BLOCK
+        xs, ys, zs = x_m[first:stop], y_m[first:stop], z_m[first:stop]
+        real, imag = _sum_pulses(xs, ys, zs, legs, scale, profiles)
+        for at in range(len(xs)):
+            image[first + at] = complex(real[at], imag[at])
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def sort_into_squares(points_m: Any, corner_m: Any, side_m: float, shape: Any) -> Any:
+    """Sort points (3, n) by the square that each lies in, on a grid of (columns, rows).
+
+    Returns their order, where each square starts in it, and each square's box (2, 3).
+    """
+    columns, rows = shape
+    squares = np.empty(points_m.shape[1], np.uint32)
+    for at in range(len(squares)):
+        column = min(np.int32((points_m[0, at] - corner_m[0]) / side_m), columns - 1)
+        row = min(np.int32((points_m[1, at] - corner_m[1]) / side_m), rows - 1)
+        squares[at] = row * columns + column
+    starts = np.zeros(columns * rows + 1, np.int64)
+    boxes_m = np.empty((columns * rows, 2, 3))
+    for at, square in enumerate(squares):
+        for axis in range(3):
+            low_m = high_m = points_m[axis, at]
+            if starts[square]:
+                low_m = min(low_m, boxes_m[square, 0, axis])
+                high_m = max(high_m, boxes_m[square, 1, axis])
+            boxes_m[square, 0, axis], boxes_m[square, 1, axis] = low_m, high_m
+        starts[square] += 1
+    for square in range(columns * rows):
+        starts[square + 1] += starts[square]
+    order = np.empty(len(squares), np.uint32)
+    for at in range(len(squares) - 1, -1, -1):
+        starts[squares[at]] -= 1
+        order[starts[squares[at]]] = at
+    return order, starts, boxes_m
+
+
+@_inlined  # type: ignore[untyped-decorator]
+def _ranges_m(antennas_m: Any, row: Any, point_m: Any) -> tuple[Any, Any]:
+    """Return a point's ranges from both antennas of one row, in double precision."""
+    down_m2 = up_m2 = 0.0
+    for axis in range(3):
+        down_m2 += (antennas_m[row, axis] - point_m[axis]) ** 2
+        up_m2 += (antennas_m[row, 3 + axis] - point_m[axis]) ** 2
+    return math.sqrt(down_m2), math.sqrt(up_m2)
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _merge(source: Any, level: int, center_m: Any, tables: Any, work: Any, target: Any) -> None:
+    """Make a tile's profiles from its parent's: centre each on the tile, then sum them to nodes."""
+    antennas_m, _, spans, weights, levels, filters, bins_per_m, cycles_per_m = tables
+    first_m, reference_m, centered = work
+    first_input, first_node, parent_bins = levels[level - 1]
+    _, stop, bins = levels[level]
+    half_m = bins // 2 / bins_per_m
+    row_bins = parent_bins + 2 * PAD
+    for row in range(first_input, first_node):
+        down_m, up_m = _ranges_m(antennas_m, row, center_m)
+        place = (down_m + up_m - half_m - first_m[row]) * bins_per_m + PAD - (TAPS // 2 - 1)
+        low = math.floor(place)
+        tap = int((place - low) * (len(filters) // TAPS)) * TAPS
+        cycles = (down_m + up_m - reference_m[row]) * cycles_per_m
+        turn = np.complex64(complex(*_turn(_F(cycles - np.floor(cycles)))))
+        for at in range(0, bins, STRIP):
+            read = (row - first_input) * row_bins + min(max(low + at, 0), row_bins - PAD)
+            written = (row - first_input) * bins + at
+            _weighted_sum((source, read, 1), (filters, tap, TAPS), turn, (centered, written))
+    for row in range(first_node, stop):
+        down_m, up_m = _ranges_m(antennas_m, row, center_m)
+        reference_m[row] = down_m + up_m
+        first_m[row] = down_m + up_m - half_m
+        first, tap, count = spans[row, 0], spans[row, 1], spans[row, 2]
+        for at in range(0, bins, STRIP):
+            written = (row - first_node) * (bins + 2 * PAD) + PAD + at
+            summed = centered, first * bins + at, bins
+            _weighted_sum(summed, (weights, tap, count), np.complex64(1), (target, written))
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _refine(source: Any, center_m: Any, tables: Any, legs: Any, profiles: Any) -> None:
+    """Turn the last level's tile into the `legs` and the fine `profiles` of the direct kernel."""
+    antennas_m, _, _, _, levels, filters, _, _ = tables
+    first_node, stop, bins = levels[-1]
+    strips = np.empty(COARSENING * STRIP, np.complex64)
+    for node in range(stop - first_node):
+        legs[node, 3], legs[node, 7] = _ranges_m(antennas_m, first_node + node, center_m)
+        for axis in range(3):
+            legs[node, axis] = antennas_m[first_node + node, axis] - center_m[axis]
+            legs[node, 4 + axis] = antennas_m[first_node + node, 3 + axis] - center_m[axis]
+        legs[node, 8], legs[node, 9] = COARSENING * (bins // 2), 0
+        for at in range(0, bins, STRIP):
+            read = source, node * (bins + 2 * PAD) + PAD + at - (TAPS // 2 - 1), 1
+            for part in range(COARSENING):
+                taps = filters, part * len(filters) // COARSENING, TAPS
+                _weighted_sum(read, taps, np.complex64(1), (strips, part * STRIP))
+            for fine in range(COARSENING * STRIP):
+                value = strips[fine % COARSENING * STRIP + fine // COARSENING]
+                profiles[node, np.uint64(COARSENING * at + fine)] = value
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _descend(points: Any, runs: Any, centers_m: Any, tables: Any, coarse: Any, image: Any) -> None:
+    """Image consecutive squares, and make a tile's profiles when its first square comes up."""
+    points_m, order = points
+    _, first_m, _, _, levels, _, bins_per_m, cycles_per_m = tables
+    most_inputs = most_nodes = 0
+    for level in range(1, len(levels)):
+        first, stop, bins = levels[level]
+        most_inputs = max(most_inputs, (first - levels[level - 1, 0]) * bins)
+        most_nodes = max(most_nodes, (stop - first) * (bins + 2 * PAD))
+    work = first_m[0].copy(), first_m[1].copy(), np.empty(most_inputs, np.complex64)
+    held = np.zeros((len(levels) - 1, most_nodes), np.complex64)
+    legs = np.empty((stop - first, 10), _F)
+    profiles = np.empty((stop - first, COARSENING * bins), np.complex64)
+    scale = _F(COARSENING * bins_per_m), _F(cycles_per_m)
+    for square in range(len(runs)):
+        is_new = square == 0
+        for level in range(1, len(levels)):
+            center_m = centers_m[square, level - 1]
+            for axis in range(2):
+                is_new = is_new or center_m[axis] != centers_m[square - 1, level - 1, axis]
+            if is_new:
+                source = coarse if level == 1 else held[level - 2]
+                _merge(source, level, center_m, tables, work, held[level - 1])
+        if is_new:
+            _refine(held[-1], center_m, tables, legs, profiles)
+        chosen = order[runs[square, 0] : runs[square, 1]]
+        near_m = np.empty((3, len(chosen)), _F)
+        for axis in range(3):
+            for at, point in enumerate(chosen):
+                near_m[axis, at] = points_m[axis, point] - center_m[axis]
+        real, imag = _sum_pulses(near_m[0], near_m[1], near_m[2], legs, scale, profiles.view(_F))
+        for at, point in enumerate(chosen):
+            image[point] += complex(real[at], imag[at])
+
+
+@_threaded  # type: ignore[untyped-decorator]
+def backproject_factorised(
+    points: Any, runs: Any, centers_m: Any, tables: Any, coarse: Any, shares: int, image: Any
+) -> None:
+    """Add the factorised image of `coarse` profiles to `image`. See focus/factorised.py."""
+    for share in numba.prange(shares):
+        first, stop = share * len(runs) // shares, (share + 1) * len(runs) // shares
+        _descend(points, runs[first:stop], centers_m[first:stop], tables, coarse, image)

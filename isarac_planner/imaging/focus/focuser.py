@@ -30,6 +30,7 @@ _OVERSAMPLING = 8  # linear interpolation is then within 0.7% of the true profil
 _PRECISE_OVERSAMPLING = 48  # interpolation pulls a peak to the nearest bin, here by 0.01 cell
 _MOST_PRECISE_SAMPLES = 2_000_000  # a larger dwell would take minutes, to gain at most 0.06 cell
 _BLOCK_BINS = 500_000  # in all the profiles of one block, which makes 4 MB
+_SPARE_BINS = 32  # beyond each end of the window, for the filters of factorised backprojection
 _KEPT_BLOCKS = 4  # a dwell of at most this many blocks is compressed only once
 _MOST_GROUPS = 2048  # of pulses, each with a phase of its own in a correction
 _SAME_STEP = 1e-9  # relative; pulses whose frequency steps differ by less share one range scale
@@ -163,7 +164,7 @@ class Focuser:
         receiver_m = pulses.receiver_m - dwell.center_m
         bins_per_m = self._bins * float(pulses.step_hz[0]) / LIGHT_SPEED_MPS
         low, high = np.array(dwell.window_m) * bins_per_m
-        bins = np.arange(math.floor(low) - 2, math.ceil(high) + 3)
+        bins = np.arange(math.floor(low) - _SPARE_BINS, math.ceil(high) + _SPARE_BINS + 1)
         middle_hz = pulses.first_hz + dwell.frequencies // 2 * pulses.step_hz
         # `path_m` counts from the transmitter's range to the centre, and not from the reference.
         shift_m = pulses.reference_m - np.linalg.norm(transmitter_m, axis=1)

@@ -1,0 +1,161 @@
+"""Chooses the levels of factorised backprojection: how large their tiles are, and their nodes.
+
+Take the path by way of a point of a tile, less that by way of the tile's centre. Its phasor changes
+slowly from pulse to pulse, so it can be interpolated from a few of the pulses, the tile's nodes.
+Sharing each pulse's echo among the nodes with those same weights then leaves the image unchanged.
+The weights are tried on the true tracks, and a level that fails gets more nodes.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isarac_planner.imaging import kernels
+from isarac_planner.imaging.recording import PhaseHistory, path_m, unit_phasors
+from isarac_planner.model.arrays import Array
+
+Index = NDArray[np.int64]
+_NEIGHBOURS = 16  # nodes among which a pulse is shared
+_MOST_ERROR = 10 ** (-54 / 20)  # RMS, of the interpolated phasor at the worst point of a level
+_MARKS = 9  # pulses at which every tile is looked at
+_PROBES = np.array(list(itertools.product((-1, 0, 1), (-1, 0, 1), (-1, 1))))  # on a tile's box
+# Costs, in units of the direct kernel's for one pixel and one pulse.
+_ROW_COST = 10.0
+_MERGE_COST = 0.6  # for each bin
+_REFINE_COST = 2.0  # for each bin
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """Squares of the ground that are of one size, each as the box that holds its points."""
+
+    center_m: Array  # (tiles, 3)
+    half_m: Array  # (tiles, 3)
+    of_square: Index  # the tile that each of the smallest squares belongs to
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Tiles, with the nodes among which each shares the pulses of its parent."""
+
+    tiles: Tiles
+    bins: int  # in a tile's profiles
+    nodes: Index  # of the aperture's pulses
+    neighbours: Index  # (the parent's pulses, some), as indices into `nodes`
+    weights: Array  # of each of those
+
+
+def interpolation_weights(offsets: Array, band: float) -> Array:
+    """Return the least-squares weights for samples at `offsets` (..., n) from the place wanted.
+
+    The signal's spectrum is taken to be level, and `band` wide, in cycles per unit of offset.
+    """
+    among = np.sinc(band * (offsets[..., :, None] - offsets[..., None, :]))
+    among += 1e-8 * np.eye(offsets.shape[-1])
+    return np.linalg.solve(among, np.sinc(band * offsets)[..., None])[..., 0]
+
+
+class _Candidate:
+    """A size of tile that may become a level."""
+
+    def __init__(self, tiles: Tiles, history: PhaseHistory, depth: int) -> None:
+        self.tiles = tiles
+        self.pulses = len(history)
+        reach_m, worst = _survey(tiles, history)
+        center_m = tiles.center_m[worst, None]
+        probes_m = np.hstack([center_m, center_m + _PROBES * tiles.half_m[worst, None]])
+        paths_m = path_m(history.transmitter_m, history.receiver_m, probes_m.reshape(-1, 3))
+        paths_m = paths_m.reshape(self.pulses, len(worst), -1)
+        paths_m = (paths_m[..., 1:] - paths_m[..., :1]).reshape(self.pulses, -1)
+        bins_per_m, wavelength_m = history.echoes.bins_per_m, history.echoes.wavelength_m
+        self.cycles = paths_m * (1 / wavelength_m + bins_per_m / 4)  # at the top of the band
+        self.band = 2.04 * np.abs(np.diff(self.cycles, axis=0)).max(initial=0)
+        # Each smaller level reads half a filter further out, and its range drifts between nodes.
+        spare = (depth + 1) * (kernels.TAPS / 2 + 3 * wavelength_m * bins_per_m) + 1
+        half = max(reach_m, np.abs(paths_m).max()) * bins_per_m + spare
+        self.bins = kernels.STRIP * math.ceil(2 * half / kernels.STRIP)
+
+    @property
+    def count(self) -> int:
+        return min(math.ceil(1.34 * self.band * self.pulses + 4), self.pulses)
+
+    def level(self, inputs: Index) -> Level | None:
+        """Return the level that takes the pulses `inputs`, or None if its error is too large."""
+        # Nodes are even in the middle, and crowd towards the ends, where they are all on one side.
+        crowding = 1 / math.cosh(3 / self.count)
+        places = np.arcsin(crowding * np.cos(np.linspace(np.pi, 0, self.count)))
+        nodes = np.unique(np.rint((self.pulses - 1) / 2 * (1 + places / places[-1])).astype(int))
+        some = min(_NEIGHBOURS, len(nodes))
+        first = np.clip(np.searchsorted(nodes, inputs) - some // 2, 0, len(nodes) - some)
+        neighbours = first[:, None] + np.arange(some)
+        weights = interpolation_weights(nodes[neighbours] - inputs[:, None], self.band)
+        known = unit_phasors(self.cycles[nodes])[neighbours]
+        found = (weights[:, None].astype(np.float32) @ known.view(np.float32)).view(np.complex64)
+        errors = np.abs(found[:, 0] - unit_phasors(self.cycles[inputs])) ** 2
+        if errors.mean(axis=0).max() > _MOST_ERROR**2:
+            return None
+        return Level(self.tiles, self.bins, nodes, neighbours, weights)
+
+
+def _survey(tiles: Tiles, history: PhaseHistory) -> tuple[float, Index]:
+    """Return the most by which a path in a tile differs from its centre's, and the worst tiles.
+
+    Those are the ones whose paths drift apart fastest, and the one that looks largest.
+    """
+    marks = np.linspace(0, len(history) - 1, _MARKS).astype(int)
+    half_m = tiles.half_m.T[:, None]
+    gradients = nearness_per_m = np.zeros(1)
+    for antenna_m in (history.transmitter_m, history.receiver_m):
+        sights_m = tiles.center_m.T[:, None] - antenna_m[marks].T[..., None]  # (3, marks, tiles)
+        per_m = 1 / np.sqrt((sights_m**2).sum(axis=0) + 1e-12)
+        gradients = gradients + sights_m * per_m
+        nearness_per_m = nearness_per_m + per_m
+    bend_m = (half_m**2).sum(axis=0) * nearness_per_m / 2
+    reach_m = (np.abs(gradients) * half_m).sum(axis=0) + bend_m
+    drift_m = (np.abs(np.diff(gradients, axis=1)) * half_m).sum(axis=0)
+    return float(reach_m.max()), np.unique([*drift_m.argmax(axis=1), bend_m.max(axis=0).argmax()])
+
+
+def cheapest_levels(
+    sizes: list[Tiles], history: PhaseHistory, points: int, most_cost: float
+) -> list[Level]:
+    """Return the levels that image `points` pixels soonest, or none if that exceeds `most_cost`.
+
+    `sizes` runs from the smallest tiles up, and the result from the largest down.
+    """
+    candidates = [_Candidate(tiles, history, depth) for depth, tiles in enumerate(sizes)][::-1]
+    while True:
+        cost, chain = _cheapest_chain(candidates, len(history), points)
+        if cost > most_cost:
+            return []
+        levels: list[Level] = []
+        for candidate in chain:
+            level = candidate.level(levels[-1].nodes if levels else np.arange(len(history)))
+            if level is None:
+                break
+            levels.append(level)
+        else:
+            return levels
+        if candidate.count == len(history):
+            return []
+        candidate.band = 1.4 * candidate.band + 2 / len(history)
+
+
+def _cheapest_chain(
+    candidates: list[_Candidate], pulses: int, points: int
+) -> tuple[float, list[_Candidate]]:
+    """Return the least cost of any chain of `candidates`, in their order, and that chain."""
+    chains: list[tuple[float, int, list[_Candidate]]] = [(0.0, pulses, [])]  # cost, nodes, levels
+    finished = []
+    for candidate in candidates:
+        tiles = len(candidate.tiles.center_m)
+        each_cost = tiles * (_ROW_COST + _MERGE_COST * candidate.bins)
+        cost, nodes, chain = min(chains, key=lambda chain: chain[0] + chain[1] * each_cost)
+        cost += nodes * each_cost
+        chains.append((cost, candidate.count, [*chain, candidate]))
+        cost += candidate.count * (points + tiles * _REFINE_COST * candidate.bins)
+        finished.append((cost, [*chain, candidate]))
+    return min(finished, key=lambda pair: pair[0])
