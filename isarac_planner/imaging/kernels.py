@@ -26,6 +26,7 @@ _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
 STRIP = 16  # bins that `_weighted_sum` makes at once
 TAPS = 8  # of the filter that reads a coarse profile between its bins
+PLACES = 512  # between two bins, each with taps of its own
 COARSENING = 4  # bins of the direct kernel in a bin of a coarse profile
 PAD = STRIP + TAPS  # zeros at each end of a coarse profile, which are read beyond its window
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
@@ -361,8 +362,8 @@ def _merge(source: Any, level: int, center_m: Any, tables: Any, work: Any, targe
     for row in range(first_input, first_node):
         down_m, up_m = _ranges_m(antennas_m, row, center_m)
         place = (down_m + up_m - half_m - first_m[row]) * bins_per_m + PAD - (TAPS // 2 - 1)
-        low = math.floor(place)
-        tap = int((place - low) * (len(filters) // TAPS)) * TAPS
+        low, between = divmod(math.floor(place * PLACES + 0.5), PLACES)
+        tap = between * TAPS
         cycles = (down_m + up_m - reference_m[row]) * cycles_per_m
         turn = np.complex64(complex(*_turn(_F(cycles - np.floor(cycles)))))
         for at in range(0, bins, STRIP):

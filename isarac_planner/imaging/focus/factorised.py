@@ -6,6 +6,7 @@ few that are left. A tile is a box and a pulse has both its antennas, so nothing
 ground's shape or of either track.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -32,8 +33,6 @@ _MOST_ERROR = 10 ** (-43 / 20)  # RMS at those points, relative to their image
 # Costs, in units of the direct kernel's for one pixel and one pulse.
 _PLANNING_COST = 2e7
 _PIXEL_COST = 30
-_PLACES = np.arange(512)[:, None] / 512  # between two bins
-_FILTERS = interpolation_weights(np.arange(kernels.TAPS) - (kernels.TAPS // 2 - 1) - _PLACES, 0.5)
 
 
 def quickest_image(focuser: Focuser, points_m: Array, pixel_m: float) -> Complex:
@@ -58,7 +57,7 @@ def factorised_image(focuser: Focuser, points_m: Array, pixel_m: float) -> Compl
         levels = cheapest_levels(sizes, history, count, most_cost)
         if not levels:
             return None
-        tables = _tables(levels, history, dwell.center_m)
+        tables = _tables(levels, history, dwell.center_m, dwell.count**-0.5)
         centers_m = np.stack([level.tiles.center_m[level.tiles.of_square] for level in levels], 1)
         coarse = history.echoes.profiles.ravel()
         with kernels.ONE_AT_A_TIME:
@@ -109,7 +108,7 @@ def _apertures(focuser: Focuser, spots_m: Array) -> Iterator[tuple[PhaseHistory,
         rows = []
         for _, history in blocks:
             at_spots += backproject(history, spots_m) * math.sqrt(len(history) / dwell.count)
-            coarse = history.echoes.profiles[:, :: kernels.COARSENING] / math.sqrt(dwell.count)
+            coarse = history.echoes.profiles[:, :: kernels.COARSENING]
             coarse = np.pad(coarse, [(0, 0), (kernels.PAD, kernels.PAD)])
             first_m = np.broadcast_to(history.echoes.first_m, len(history))
             rows.append((coarse, first_m, history.transmitter_m, history.receiver_m))
@@ -118,7 +117,15 @@ def _apertures(focuser: Focuser, spots_m: Array) -> Iterator[tuple[PhaseHistory,
         yield PhaseHistory(echoes, *antennas_m), at_spots
 
 
-def _tables(levels: list[Level], history: PhaseHistory, origin_m: Array) -> tuple[Any, ...]:
+@functools.cache
+def _filters() -> Any:
+    """Return the taps that read a coarse profile at each of PLACES places between two bins."""
+    taps = np.arange(kernels.TAPS) - (kernels.TAPS // 2 - 1)
+    offsets = taps * kernels.PLACES - np.arange(kernels.PLACES)[:, None]
+    return interpolation_weights(offsets, 0.5 / kernels.PLACES).astype(np.float32).ravel()
+
+
+def _tables(levels: list[Level], history: PhaseHistory, origin_m: Array, scale: float) -> tuple[Any, ...]:
     """Return the levels as the kernel takes them."""
     echoes = history.echoes
     pulses = np.concatenate([np.arange(len(history)), *(level.nodes for level in levels)])
@@ -136,6 +143,7 @@ def _tables(levels: list[Level], history: PhaseHistory, origin_m: Array) -> tupl
         spans.append(np.column_stack([first, taps + starts, counts]))
         weights.append(level.weights.ravel()[order])
         taps += len(order)
+    weights[0] = weights[0] * scale
     edges = np.cumsum([0, *map(len, spans)])
     bins = [echoes.profiles.shape[1] - 2 * kernels.PAD, *(level.bins for level in levels)]
     return (
@@ -144,6 +152,6 @@ def _tables(levels: list[Level], history: PhaseHistory, origin_m: Array) -> tupl
         np.vstack(spans),
         np.concatenate(weights, dtype=np.float32),
         np.column_stack([edges[:-1], edges[1:], bins]),
-        _FILTERS.astype(np.float32).ravel(),
+        _filters(),
         echoes.bins_per_m, 1 / echoes.wavelength_m,
     )

@@ -23,6 +23,7 @@ _MOST_ERROR = 10 ** (-54 / 20)  # RMS, of the interpolated phasor at the worst p
 _MARKS = 9  # pulses at which every tile is looked at
 _PROBES = np.array(list(itertools.product((-1, 0, 1), (-1, 0, 1), (-1, 1))))  # on a tile's box
 # Costs, in units of the direct kernel's for one pixel and one pulse.
+_WEIGHTS_COST = 7000.0
 _ROW_COST = 10.0
 _MERGE_COST = 0.6  # for each bin
 _REFINE_COST = 2.0  # for each bin
@@ -48,14 +49,15 @@ class Level:
     weights: Array  # of each of those
 
 
-def interpolation_weights(offsets: Array, band: float) -> Array:
+def interpolation_weights(offsets: Index, band: float) -> Array:
     """Return the least-squares weights for samples at `offsets` (..., n) from the place wanted.
 
     The signal's spectrum is taken to be level, and `band` wide, in cycles per unit of offset.
     """
-    among = np.sinc(band * (offsets[..., :, None] - offsets[..., None, :]))
-    among += 1e-8 * np.eye(offsets.shape[-1])
-    return np.linalg.solve(among, np.sinc(band * offsets)[..., None])[..., 0]
+    alike = np.sinc(band * np.arange(2 * np.abs(offsets).max() + 1))
+    alike[0] += 1e-8  # keeps the weights small where samples crowd
+    among = alike[np.abs(offsets[..., :, None] - offsets[..., None, :])]
+    return np.linalg.solve(among, alike[np.abs(offsets)][..., None])[..., 0]
 
 
 class _Candidate:
@@ -106,10 +108,10 @@ def _survey(tiles: Tiles, history: PhaseHistory) -> tuple[float, Index]:
     Those are the ones whose paths drift apart fastest, and the one that looks largest.
     """
     marks = np.linspace(0, len(history) - 1, _MARKS).astype(int)
-    half_m = tiles.half_m.T[:, None]
-    gradients = nearness_per_m = np.zeros(1)
+    center_m, half_m = np.array([tiles.center_m.T, tiles.half_m.T], np.float32, order="C")[:, :, None]
+    gradients = nearness_per_m = np.zeros(1, np.float32)
     for antenna_m in (history.transmitter_m, history.receiver_m):
-        sights_m = tiles.center_m.T[:, None] - antenna_m[marks].T[..., None]  # (3, marks, tiles)
+        sights_m = center_m - antenna_m[marks, :, None].swapaxes(0, 1).astype(np.float32, order="C")
         per_m = 1 / np.sqrt((sights_m**2).sum(axis=0) + 1e-12)
         gradients = gradients + sights_m * per_m
         nearness_per_m = nearness_per_m + per_m
@@ -152,7 +154,7 @@ def _cheapest_chain(
     finished = []
     for candidate in candidates:
         tiles = len(candidate.tiles.center_m)
-        each_cost = tiles * (_ROW_COST + _MERGE_COST * candidate.bins)
+        each_cost = _WEIGHTS_COST + tiles * (_ROW_COST + _MERGE_COST * candidate.bins)
         cost, nodes, chain = min(chains, key=lambda chain: chain[0] + chain[1] * each_cost)
         cost += nodes * each_cost
         chains.append((cost, candidate.count, [*chain, candidate]))
