@@ -1,16 +1,18 @@
 """Holds the inner loops of echo simulation and backprojection, compiled and threaded by Numba.
 
-Both work in single precision on blocks of points. The arithmetic is done in vector registers, and
+They work in single precision on blocks of points. The arithmetic is done in vector registers, and
 only the scattered reads or writes of a profile go point by point.
 
 The intrinsics `copy_four` and `add_four` move four neighbouring floats as one vector. Left to
 itself, the compiler turns a loop of such moves into four gathers, which take several times as long.
 Their arrays are contiguous float32, and no index is checked.
+
+The kernels share one file because Numba's cache does not notice a change in another.
 """
 
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -26,9 +28,11 @@ _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
 STRIP = 16  # bins that `_weighted_sum` makes at once
 TAPS = 8  # of the filter that reads a coarse profile between its bins
+LEAD = TAPS // 2 - 1  # bins before the place wanted, where those taps begin
 PLACES = 512  # between two bins, each with taps of its own
 COARSENING = 4  # bins of the direct kernel in a bin of a coarse profile
 PAD = STRIP + TAPS  # zeros at each end of a coarse profile, which are read beyond its window
+_FAR_M = 1e30  # fast arithmetic has no infinity
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
 _compiled: Any = numba.njit(nogil=True, fastmath=True, cache=True, error_model="numpy")
@@ -87,19 +91,20 @@ def _weighted_sum(_: Any, source: Any, weights: Any, turn: Any, target: Any) -> 
     """
     lanes = 2 * STRIP
     vector = ir.VectorType(ir.FloatType(), lanes)
-    fast = ["fast"]
+    index = ir.IntType(32)
+    fused = ["contract"]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def unpacked(at: int) -> Any:
-            array, index, *rest = cgutils.unpack_tuple(builder, arguments[at])
+            array, first, *rest = cgutils.unpack_tuple(builder, arguments[at])
             data = context.make_array(signature.args[at][0])(context, builder, array).data
-            return builder.gep(data, [index]), *rest
+            return builder.gep(data, [first]), *rest
 
         def shuffled(value: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(value, value, ir.VectorType(ir.IntType(32), lanes)(order))
+            return builder.shuffle_vector(value, value, ir.VectorType(index, lanes)(order))
 
         def spread(value: Any) -> Any:
-            return shuffled(builder.insert_element(vector(None), value, ir.IntType(32)(0)), [0] * lanes)
+            return shuffled(builder.insert_element(vector(None), value, index(0)), [0] * lanes)
 
         (read, step), (weight, count), (written,) = unpacked(0), unpacked(1), unpacked(3)
         total = cgutils.alloca_once(builder, vector)
@@ -107,13 +112,14 @@ def _weighted_sum(_: Any, source: Any, weights: Any, turn: Any, target: Any) -> 
         with cgutils.for_range(builder, count) as loop:
             strip = builder.gep(read, [builder.mul(loop.index, step)])
             term = builder.load(builder.bitcast(strip, vector.as_pointer()), align=_FLOAT_BYTES)
-            term = builder.fmul(term, spread(builder.load(builder.gep(weight, [loop.index]))), flags=fast)
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+            factor = spread(builder.load(builder.gep(weight, [loop.index])))
+            term = builder.fmul(term, factor, flags=fused)
+            builder.store(builder.fadd(builder.load(total), term, flags=fused), total)
         cos, sin = (spread(builder.extract_value(arguments[2], part)) for part in (0, 1))
         summed = builder.load(total)
         swapped = shuffled(summed, [lane ^ 1 for lane in range(lanes)])
-        across = builder.fmul(swapped, builder.fmul(sin, vector([-1.0, 1.0] * STRIP)), flags=fast)
-        turned = builder.fadd(builder.fmul(summed, cos, flags=fast), across, flags=fast)
+        across = builder.fmul(swapped, builder.fmul(sin, vector([-1.0, 1.0] * STRIP)))
+        turned = builder.fadd(builder.fmul(summed, cos), across)
         builder.store(turned, builder.bitcast(written, vector.as_pointer()), align=_FLOAT_BYTES)
 
     kinds = [source[0].dtype, weights[0].dtype, turn, target[0].dtype]
@@ -313,7 +319,7 @@ def backproject_3d(
 def sort_into_squares(points_m: Any, corner_m: Any, side_m: float, shape: Any) -> Any:
     """Sort points (3, n) by the square that each lies in, on a grid of (columns, rows).
 
-    Returns their order, where each square starts in it, and each square's box (2, 3).
+    Returns their order, where each square starts in it, and the corners (2, squares, 3) of boxes.
     """
     columns, rows = shape
     squares = np.empty(points_m.shape[1], np.uint32)
@@ -322,14 +328,12 @@ def sort_into_squares(points_m: Any, corner_m: Any, side_m: float, shape: Any) -
         row = min(np.int32((points_m[1, at] - corner_m[1]) / side_m), rows - 1)
         squares[at] = row * columns + column
     starts = np.zeros(columns * rows + 1, np.int64)
-    boxes_m = np.empty((columns * rows, 2, 3))
+    boxes_m = np.empty((2, columns * rows, 3))
+    boxes_m[0], boxes_m[1] = _FAR_M, -_FAR_M
     for at, square in enumerate(squares):
         for axis in range(3):
-            low_m = high_m = points_m[axis, at]
-            if starts[square]:
-                low_m = min(low_m, boxes_m[square, 0, axis])
-                high_m = max(high_m, boxes_m[square, 1, axis])
-            boxes_m[square, 0, axis], boxes_m[square, 1, axis] = low_m, high_m
+            boxes_m[0, square, axis] = min(boxes_m[0, square, axis], points_m[axis, at])
+            boxes_m[1, square, axis] = max(boxes_m[1, square, axis], points_m[axis, at])
         starts[square] += 1
     for square in range(columns * rows):
         starts[square + 1] += starts[square]
@@ -338,6 +342,22 @@ def sort_into_squares(points_m: Any, corner_m: Any, side_m: float, shape: Any) -
         starts[squares[at]] -= 1
         order[starts[squares[at]]] = at
     return order, starts, boxes_m
+
+
+class Tables(NamedTuple):
+    """The levels of one factorisation. A row is a pulse of the aperture, or a node of a level.
+
+    The aperture counts as level 0. Its rows come first, and each level's follow in turn.
+    """
+
+    levels: Any  # of each: its first row, the row after its last, and the bins in its profiles
+    antennas_m: Any  # of each row: the transmitter's position, then the receiver's
+    paths_m: Any  # (2, rows): the whole path of bin 0, and that of zero phase; given for level 0
+    spans: Any  # of each node: the first of the parent's rows in its sum, first weight, and count
+    weights: Any
+    filters: Any  # TAPS taps for each of PLACES places
+    bins_per_m: float  # of the coarse profiles
+    cycles_per_m: float
 
 
 @_inlined  # type: ignore[untyped-decorator]
@@ -351,41 +371,44 @@ def _ranges_m(antennas_m: Any, row: Any, point_m: Any) -> tuple[Any, Any]:
 
 
 @_compiled  # type: ignore[untyped-decorator]
-def _merge(source: Any, level: int, center_m: Any, tables: Any, work: Any, target: Any) -> None:
-    """Make a tile's profiles from its parent's: centre each on the tile, then sum them to nodes."""
-    antennas_m, _, spans, weights, levels, filters, bins_per_m, cycles_per_m = tables
-    first_m, reference_m, centered = work
-    first_input, first_node, parent_bins = levels[level - 1]
-    _, stop, bins = levels[level]
+def _merge(tables: Any, level: int, center_m: Any, paths_m: Any, parent: Any, tile: Any) -> None:
+    """Make a tile's profiles: centre each of its parent's on the tile, and sum them into nodes."""
+    first_input, first_node, parent_bins = tables.levels[level - 1]
+    _, stop, bins = tables.levels[level]
+    _, antennas_m, _, spans, weights, filters, bins_per_m, cycles_per_m = tables
     half_m = bins // 2 / bins_per_m
-    row_bins = parent_bins + 2 * PAD
-    for row in range(first_input, first_node):
+    inputs = first_node - first_input
+    places = np.empty(inputs, np.int64)
+    turns = np.empty(inputs, np.complex64)
+    for at in range(inputs):
+        row = np.uint64(first_input + at)
         down_m, up_m = _ranges_m(antennas_m, row, center_m)
-        place = (down_m + up_m - half_m - first_m[row]) * bins_per_m + PAD - (TAPS // 2 - 1)
-        low, between = divmod(math.floor(place * PLACES + 0.5), PLACES)
-        tap = between * TAPS
-        cycles = (down_m + up_m - reference_m[row]) * cycles_per_m
-        turn = np.complex64(complex(*_turn(_F(cycles - np.floor(cycles)))))
-        for at in range(0, bins, STRIP):
-            read = (row - first_input) * row_bins + min(max(low + at, 0), row_bins - PAD)
-            written = (row - first_input) * bins + at
-            _weighted_sum((source, read, 1), (filters, tap, TAPS), turn, (centered, written))
-    for row in range(first_node, stop):
-        down_m, up_m = _ranges_m(antennas_m, row, center_m)
-        reference_m[row] = down_m + up_m
-        first_m[row] = down_m + up_m - half_m
-        first, tap, count = spans[row, 0], spans[row, 1], spans[row, 2]
-        for at in range(0, bins, STRIP):
-            written = (row - first_node) * (bins + 2 * PAD) + PAD + at
-            summed = centered, first * bins + at, bins
-            _weighted_sum(summed, (weights, tap, count), np.complex64(1), (target, written))
+        place = (down_m + up_m - half_m - paths_m[0, row]) * bins_per_m + PAD - LEAD
+        places[at] = math.floor(place * PLACES + 0.5)
+        cycles = (down_m + up_m - paths_m[1, row]) * cycles_per_m
+        turns[at] = complex(*_turn(_F(cycles - np.floor(cycles))))
+    for node in range(first_node, stop):
+        down_m, up_m = _ranges_m(antennas_m, node, center_m)
+        paths_m[0, node], paths_m[1, node] = down_m + up_m - half_m, down_m + up_m
+    centered = np.empty(inputs * STRIP, np.complex64)
+    for strip in range(0, bins, STRIP):
+        for at in range(inputs):
+            low = min(max(places[at] // PLACES + strip, 0), parent_bins + PAD)
+            read = parent, at * (parent_bins + 2 * PAD) + low, 1
+            taps = filters, places[at] % PLACES * TAPS, TAPS
+            _weighted_sum(read, taps, turns[at], (centered, at * STRIP))
+        for at in range(stop - first_node):
+            row = np.uint64(first_node + at)
+            read = centered, spans[row, 0] * STRIP, STRIP
+            written = tile, at * (bins + 2 * PAD) + PAD + strip
+            _weighted_sum(read, (weights, spans[row, 1], spans[row, 2]), np.complex64(1), written)
 
 
 @_compiled  # type: ignore[untyped-decorator]
-def _refine(source: Any, center_m: Any, tables: Any, legs: Any, profiles: Any) -> None:
-    """Turn the last level's tile into the `legs` and the fine `profiles` of the direct kernel."""
-    antennas_m, _, _, _, levels, filters, _, _ = tables
-    first_node, stop, bins = levels[-1]
+def _refine(tables: Any, center_m: Any, tile: Any, legs: Any, profiles: Any) -> None:
+    """Turn a tile of the last level into the `legs` and fine `profiles` of the direct kernel."""
+    first_node, stop, bins = tables.levels[-1]
+    antennas_m, filters = tables.antennas_m, tables.filters
     strips = np.empty(COARSENING * STRIP, np.complex64)
     for node in range(stop - first_node):
         legs[node, 3], legs[node, 7] = _ranges_m(antennas_m, first_node + node, center_m)
@@ -393,42 +416,39 @@ def _refine(source: Any, center_m: Any, tables: Any, legs: Any, profiles: Any) -
             legs[node, axis] = antennas_m[first_node + node, axis] - center_m[axis]
             legs[node, 4 + axis] = antennas_m[first_node + node, 3 + axis] - center_m[axis]
         legs[node, 8], legs[node, 9] = COARSENING * (bins // 2), 0
-        for at in range(0, bins, STRIP):
-            read = source, node * (bins + 2 * PAD) + PAD + at - (TAPS // 2 - 1), 1
+        for strip in range(0, bins, STRIP):
+            read = tile, node * (bins + 2 * PAD) + PAD + strip - LEAD, 1
             for part in range(COARSENING):
-                taps = filters, part * len(filters) // COARSENING, TAPS
+                taps = filters, part * PLACES // COARSENING * TAPS, TAPS
                 _weighted_sum(read, taps, np.complex64(1), (strips, part * STRIP))
             for fine in range(COARSENING * STRIP):
                 value = strips[fine % COARSENING * STRIP + fine // COARSENING]
-                profiles[node, np.uint64(COARSENING * at + fine)] = value
+                profiles[node, np.uint64(COARSENING * strip + fine)] = value
 
 
 @_compiled  # type: ignore[untyped-decorator]
-def _descend(points: Any, runs: Any, centers_m: Any, tables: Any, coarse: Any, image: Any) -> None:
-    """Image consecutive squares, and make a tile's profiles when its first square comes up."""
+def _descend(tables: Any, coarse: Any, points: Any, runs: Any, centers_m: Any, image: Any) -> None:
+    """Image consecutive squares, and make each tile's profiles when its first square comes up."""
     points_m, order = points
-    _, first_m, _, _, levels, _, bins_per_m, cycles_per_m = tables
-    most_inputs = most_nodes = 0
-    for level in range(1, len(levels)):
-        first, stop, bins = levels[level]
-        most_inputs = max(most_inputs, (first - levels[level - 1, 0]) * bins)
-        most_nodes = max(most_nodes, (stop - first) * (bins + 2 * PAD))
-    work = first_m[0].copy(), first_m[1].copy(), np.empty(most_inputs, np.complex64)
-    held = np.zeros((len(levels) - 1, most_nodes), np.complex64)
+    most = 0
+    for level in range(1, len(tables.levels)):
+        first, stop, bins = tables.levels[level]
+        most = max(most, (stop - first) * (bins + 2 * PAD))
+    tiles = np.zeros((len(tables.levels) - 1, most), np.complex64)
+    paths_m = tables.paths_m.copy()
     legs = np.empty((stop - first, 10), _F)
     profiles = np.empty((stop - first, COARSENING * bins), np.complex64)
-    scale = _F(COARSENING * bins_per_m), _F(cycles_per_m)
+    scale = _F(COARSENING * tables.bins_per_m), _F(tables.cycles_per_m)
     for square in range(len(runs)):
         is_new = square == 0
-        for level in range(1, len(levels)):
-            center_m = centers_m[square, level - 1]
-            for axis in range(2):
-                is_new = is_new or center_m[axis] != centers_m[square - 1, level - 1, axis]
+        for at in range(len(tiles)):
+            center_m, last_m = centers_m[square, at], centers_m[square - 1, at]
+            is_new = is_new or center_m[0] != last_m[0] or center_m[1] != last_m[1]
             if is_new:
-                source = coarse if level == 1 else held[level - 2]
-                _merge(source, level, center_m, tables, work, held[level - 1])
+                parent = tiles[at - 1] if at else coarse
+                _merge(tables, at + 1, center_m, paths_m, parent, tiles[at])
         if is_new:
-            _refine(held[-1], center_m, tables, legs, profiles)
+            _refine(tables, center_m, tiles[-1], legs, profiles)
         chosen = order[runs[square, 0] : runs[square, 1]]
         near_m = np.empty((3, len(chosen)), _F)
         for axis in range(3):
@@ -441,9 +461,13 @@ def _descend(points: Any, runs: Any, centers_m: Any, tables: Any, coarse: Any, i
 
 @_threaded  # type: ignore[untyped-decorator]
 def backproject_factorised(
-    points: Any, runs: Any, centers_m: Any, tables: Any, coarse: Any, shares: int, image: Any
+    tables: Tables, coarse: Any, points: Any, runs: Any, centers_m: Any, threads: int, image: Any
 ) -> None:
-    """Add the factorised image of `coarse` profiles to `image`. See focus/factorised.py."""
-    for share in numba.prange(shares):
-        first, stop = share * len(runs) // shares, (share + 1) * len(runs) // shares
-        _descend(points, runs[first:stop], centers_m[first:stop], tables, coarse, image)
+    """Add to `image` that of the `coarse` profiles, which are padded and laid end to end.
+
+    `points` is the points (3, n) and their order. Each square has a run (first, stop) in that
+    order, and in `centers_m` the centre of its tile at each level.
+    """
+    for thread in numba.prange(threads):
+        first, stop = thread * len(runs) // threads, (thread + 1) * len(runs) // threads
+        _descend(tables, coarse, points, runs[first:stop], centers_m[first:stop], image)

@@ -189,11 +189,13 @@ class Focuser:
         # Linear interpolation attenuates the band's edges, so they are raised beforehand.
         weights = self._band_weights / np.sinc(band / self._bins) ** 2 / math.sqrt(count)
         spectra = np.zeros((len(factors), self._bins), np.complex64)
-        spectra[:, band] = pulses.samples * np.outer(factors, weights).astype(np.complex64)
+        weighted = pulses.samples * np.outer(factors, weights).astype(np.complex64)
+        spectra[:, self._bins - count // 2 :] = weighted[:, : count // 2]
+        spectra[:, : count - count // 2] = weighted[:, count // 2 :]
         profiles = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True, workers=-1)
         stretch = pulses.step_hz / pulses.step_hz[0]
         if np.ptp(stretch) < _SAME_STEP:
-            return np.take(profiles, bins, axis=1, mode="wrap")
+            return np.take(profiles, bins % self._bins, axis=1)
         place = np.outer(stretch, bins)
         low = np.floor(place).astype(int)
         before = np.take_along_axis(profiles, low % self._bins, axis=1)

@@ -1,16 +1,18 @@
 """Holds the map of the ground's reflectivity, to which each dwell adds its look, and its grid."""
 
 import decimal
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.imaging.focus.factorised import quickest_image
 from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.recording import rows_of
 from isarac_planner.model.arrays import Array
@@ -19,6 +21,7 @@ from isarac_planner.model.radar import LARGEST_CELL, LIGHT_SPEED_MPS
 MAX_PIXELS = 50_000_000
 LEAST_GAIN = 0.01  # further out of the beam, an image is mostly the sidelobes of what is in it
 _TILE_PIXELS = 250_000
+_TILES_AT_ONCE = 5  # which share one pass over the pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,15 @@ class AutofocusFigures:
         return f"Autofocus {sharpened}.{moved if self.largest_shift_m else ''}"
 
 
+class _Tile(NamedTuple):
+    """The part of one of the grid's tiles that a dwell images."""
+
+    pixels: tuple[Any, Any]  # rows and columns
+    points_m: Array
+    gain: Array
+    cells_per_m2: Array
+
+
 class RadarMap:
     """A radar map is the mean power of its looks.
 
@@ -95,6 +107,12 @@ class RadarMap:
 
     def add(self, focuser: Focuser) -> None:
         """Focus one dwell's ground, and add it to the average."""
+        imaged = self._imaged(focuser)
+        while tiles := list(itertools.islice(imaged, _TILES_AT_ONCE)):
+            self._add_tiles(focuser, tiles)
+            tiles.clear()  # before the next ones take up memory
+
+    def _imaged(self, focuser: Focuser) -> Iterator[_Tile]:
         dwell = focuser.dwell
         ends = dwell.ends
         area = self.grid.box if dwell.footprint is None else dwell.footprint
@@ -106,13 +124,17 @@ class RadarMap:
             is_used[is_used] = focuser.ground.is_seen(
                 rows_of(places_m, is_used), ends.transmitter_m[1], ends.receiver_m[1]
             )
-            if not is_used.any():
-                continue
-            points_m = rows_of(points_m, is_used)
-            gain = gain[is_used]
-            cells_per_m2 = cells_per_m2[is_used]
-            pixels = rows[is_used], columns[is_used]
-            cross_section_m2 = focuser.power(points_m) / focuser.power_per_m2(points_m, gain)
+            if is_used.any():
+                pixels = rows[is_used], columns[is_used]
+                points_m = rows_of(points_m, is_used)
+                yield _Tile(pixels, points_m, gain[is_used], cells_per_m2[is_used])
+
+    def _add_tiles(self, focuser: Focuser, tiles: list[_Tile]) -> None:
+        joined_m = np.hstack([tile.points_m.T for tile in tiles]).T
+        image = quickest_image(focuser, joined_m, self.grid.pixel_m)
+        parts = np.split(image, np.cumsum([len(tile.gain) for tile in tiles[:-1]], dtype=int))
+        for (pixels, points_m, gain, cells_per_m2), part in zip(tiles, parts, strict=True):
+            cross_section_m2 = np.abs(part) ** 2 / focuser.power_per_m2(points_m, gain)
             weight = gain * cells_per_m2
             self._weight[pixels] += weight
             # A running mean, since a sum of uncalibrated powers could overflow single precision.
