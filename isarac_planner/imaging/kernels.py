@@ -390,7 +390,8 @@ def _merge(tables: Any, level: int, center_m: Any, paths_m: Any, parent: Any, ti
     for node in range(first_node, stop):
         down_m, up_m = _ranges_m(antennas_m, node, center_m)
         paths_m[0, node], paths_m[1, node] = down_m + up_m - half_m, down_m + up_m
-    centered = np.empty(inputs * STRIP, np.complex64)
+    centered = np.empty((inputs + 1) * STRIP, np.complex64)
+    centered = centered[-np.int64(centered.ctypes.data) % 64 // 8 :]  # starts a cache line
     for strip in range(0, bins, STRIP):
         for at in range(inputs):
             low = min(max(places[at] // PLACES + strip, 0), parent_bins + PAD)

@@ -195,7 +195,8 @@ class Focuser:
         profiles = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True, workers=-1)
         stretch = pulses.step_hz / pulses.step_hz[0]
         if np.ptp(stretch) < _SAME_STEP:
-            return np.take(profiles, bins % self._bins, axis=1)
+            runs = np.split(bins % self._bins, np.flatnonzero(bins[1:] % self._bins == 0) + 1)
+            return np.hstack([profiles[:, run[0] : run[-1] + 1] for run in runs])  # quick slices
         place = np.outer(stretch, bins)
         low = np.floor(place).astype(int)
         before = np.take_along_axis(profiles, low % self._bins, axis=1)
