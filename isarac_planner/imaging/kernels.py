@@ -1,21 +1,24 @@
 """Holds the inner loops of echo simulation and backprojection, compiled and threaded by Numba.
 
-Both work in single precision on blocks of points. The arithmetic is done in vector registers, and
+They work in single precision on blocks of points. The arithmetic is done in vector registers, and
 only the scattered reads or writes of a profile go point by point.
 
 The intrinsics `copy_four` and `add_four` move four neighbouring floats as one vector. Left to
 itself, the compiler turns a loop of such moves into four gathers, which take several times as long.
 Their arrays are contiguous float32, and no index is checked.
+
+The kernels share one file because Numba's cache does not notice a change in another.
 """
 
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _FOUR = ir.VectorType(ir.FloatType(), 4)
@@ -23,8 +26,16 @@ _FLOATS = types.Array(types.float32, 1, "C")
 _FLOAT_BYTES = 4  # the only alignment that is promised
 _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
+STRIP = 16  # bins that `_weighted_sum` makes at once
+TAPS = 8  # of the filter that reads a coarse profile between its bins
+LEAD = TAPS // 2 - 1  # bins before the place wanted, where those taps begin
+PLACES = 512  # between two bins, each with taps of its own
+COARSENING = 4  # bins of the direct kernel in a bin of a coarse profile
+PAD = STRIP + TAPS  # zeros at each end of a coarse profile, which are read beyond its window
+_FAR_M = 1e30  # fast arithmetic has no infinity
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_compiled: Any = numba.njit(nogil=True, fastmath=True, cache=True, error_model="numpy")
 _threaded: Any = numba.njit(
     parallel=True, nogil=True, fastmath=True, cache=True, error_model="numpy"
 )
@@ -69,6 +80,52 @@ def add_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
         builder.store(builder.fadd(*terms), written, align=_FLOAT_BYTES)
 
     return _signature(source, target), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _weighted_sum(_: Any, source: Any, weights: Any, turn: Any, target: Any) -> Any:
+    """Sum STRIP bins at once: `bins[place + j] = turn * sum(w[tap + k] * x[first + j + k * step])`.
+
+    `source` is (x, first, step), `weights` is (w, tap, count of terms), and `target` is (bins,
+    place). The weights are float32, and `turn` and the other arrays are complex64.
+    """
+    lanes = 2 * STRIP
+    vector = ir.VectorType(ir.FloatType(), lanes)
+    index = ir.IntType(32)
+    fused = ["contract"]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def unpacked(at: int) -> Any:
+            array, first, *rest = cgutils.unpack_tuple(builder, arguments[at])
+            data = context.make_array(signature.args[at][0])(context, builder, array).data
+            return builder.gep(data, [first]), *rest
+
+        def shuffled(value: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(value, value, ir.VectorType(index, lanes)(order))
+
+        def spread(value: Any) -> Any:
+            return shuffled(builder.insert_element(vector(None), value, index(0)), [0] * lanes)
+
+        (read, step), (weight, count), (written,) = unpacked(0), unpacked(1), unpacked(3)
+        total = cgutils.alloca_once(builder, vector)
+        builder.store(vector(None), total)
+        with cgutils.for_range(builder, count) as loop:
+            strip = builder.gep(read, [builder.mul(loop.index, step)])
+            term = builder.load(builder.bitcast(strip, vector.as_pointer()), align=_FLOAT_BYTES)
+            factor = spread(builder.load(builder.gep(weight, [loop.index])))
+            term = builder.fmul(term, factor, flags=fused)
+            builder.store(builder.fadd(builder.load(total), term, flags=fused), total)
+        cos, sin = (spread(builder.extract_value(arguments[2], part)) for part in (0, 1))
+        summed = builder.load(total)
+        swapped = shuffled(summed, [lane ^ 1 for lane in range(lanes)])
+        across = builder.fmul(swapped, builder.fmul(sin, vector([-1.0, 1.0] * STRIP)))
+        turned = builder.fadd(builder.fmul(summed, cos), across)
+        builder.store(turned, builder.bitcast(written, vector.as_pointer()), align=_FLOAT_BYTES)
+
+    kinds = [source[0].dtype, weights[0].dtype, turn, target[0].dtype]
+    if kinds != [types.complex64, types.float32, types.complex64, types.complex64]:
+        return None
+    return types.void(source, weights, turn, target), generate
 
 
 def deposit(
@@ -206,6 +263,41 @@ def _deposit(columns: Any, legs: Any, axes: Any, scale: Any, profiles: Any) -> N
             profiles[pulse, low_bin + 1] += complex(sums[4 * low_bin + 2], sums[4 * low_bin + 3])
 
 
+@_compiled  # type: ignore[untyped-decorator]
+def _sum_pulses(xs: Any, ys: Any, zs: Any, legs: Any, scale: Any, profiles: Any) -> Any:
+    """Return the two parts of the image at a block of points. See `backproject_3d`."""
+    bins_per_m, cycles_per_m = scale
+    last_bin = _F(profiles.shape[1] // 2 - 2)
+    count = len(xs)
+    starts = np.empty(count, np.uint32)
+    shares = np.empty(count, _F)
+    cycles = np.empty(count, _F)
+    taps = np.empty(4 * count, _F)
+    real = np.zeros(count, _F)
+    imag = np.zeros(count, _F)
+    for pulse in range(len(legs)):
+        tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
+        leg = tx, ty, tz, t_m, rx, ry, rz, r_m
+        for at in range(count):
+            x, y, z = xs[at], ys[at], zs[at]
+            path_m = _path(x, y, z, x * x + y * y + z * z, leg)[0]
+            place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
+            low = np.floor(place)
+            starts[at] = np.uint32(np.int32(low) * np.int32(2))
+            shares[at] = place - low
+            cycles[at] = center_cycles + path_m * cycles_per_m
+        profile = profiles[pulse]
+        for at in range(count):  # two bins, which lie together
+            copy_four(profile, starts[at], taps, 4 * at)
+        for at in range(count):
+            echo_real = taps[4 * at] + shares[at] * (taps[4 * at + 2] - taps[4 * at])
+            echo_imag = taps[4 * at + 1] + shares[at] * (taps[4 * at + 3] - taps[4 * at + 1])
+            cos, sin = _turn(cycles[at])
+            real[at] += echo_real * cos - echo_imag * sin
+            imag[at] += echo_real * sin + echo_imag * cos
+    return real, imag
+
+
 @_threaded  # type: ignore[untyped-decorator]
 def backproject_3d(
     x_m: Any, y_m: Any, z_m: Any, legs: Any, scale: Any, profiles: Any, image: Any
@@ -215,38 +307,168 @@ def backproject_3d(
     `scale` is the bins and the cycles in a metre. `profiles` is (pulses, 2 bins), with real and
     imaginary parts in turn, and its rows are contiguous.
     """
-    bins_per_m, cycles_per_m = scale
-    last_bin = _F(profiles.shape[1] // 2 - 2)
     for block in numba.prange((len(x_m) + _BLOCK - 1) // _BLOCK):
-        xs = x_m[block * _BLOCK : (block + 1) * _BLOCK]
-        ys = y_m[block * _BLOCK : (block + 1) * _BLOCK]
-        zs = z_m[block * _BLOCK : (block + 1) * _BLOCK]
-        count = len(xs)
-        squares = xs * xs + ys * ys + zs * zs
-        starts = np.empty(count, np.uint32)
-        shares = np.empty(count, _F)
-        cycles = np.empty(count, _F)
-        taps = np.empty(4 * count, _F)
-        real = np.zeros(count, _F)
-        imag = np.zeros(count, _F)
-        for pulse in range(len(legs)):
-            tx, ty, tz, t_m, rx, ry, rz, r_m, center_bin, center_cycles = legs[pulse]
-            leg = tx, ty, tz, t_m, rx, ry, rz, r_m
-            for at in range(count):
-                path_m = _path(xs[at], ys[at], zs[at], squares[at], leg)[0]
-                place = min(max(center_bin + path_m * bins_per_m, _F(0)), last_bin)
-                low = np.floor(place)
-                starts[at] = np.uint32(np.int32(low) * np.int32(2))
-                shares[at] = place - low
-                cycles[at] = center_cycles + path_m * cycles_per_m
-            profile = profiles[pulse]
-            for at in range(count):  # two bins, which lie together
-                copy_four(profile, starts[at], taps, 4 * at)
-            for at in range(count):
-                echo_real = taps[4 * at] + shares[at] * (taps[4 * at + 2] - taps[4 * at])
-                echo_imag = taps[4 * at + 1] + shares[at] * (taps[4 * at + 3] - taps[4 * at + 1])
-                cos, sin = _turn(cycles[at])
-                real[at] += echo_real * cos - echo_imag * sin
-                imag[at] += echo_real * sin + echo_imag * cos
-        for at in range(count):
-            image[block * _BLOCK + at] = complex(real[at], imag[at])
+        first, stop = block * _BLOCK, (block + 1) * _BLOCK
+        xs, ys, zs = x_m[first:stop], y_m[first:stop], z_m[first:stop]
+        real, imag = _sum_pulses(xs, ys, zs, legs, scale, profiles)
+        for at in range(len(xs)):
+            image[first + at] = complex(real[at], imag[at])
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def sort_into_squares(points_m: Any, corner_m: Any, side_m: float, shape: Any) -> Any:
+    """Sort points (3, n) by the square that each lies in, on a grid of (columns, rows).
+
+    Returns their order, where each square starts in it, and the corners (2, squares, 3) of boxes.
+    """
+    columns, rows = shape
+    squares = np.empty(points_m.shape[1], np.uint32)
+    for at in range(len(squares)):
+        column = min(np.int32((points_m[0, at] - corner_m[0]) / side_m), columns - 1)
+        row = min(np.int32((points_m[1, at] - corner_m[1]) / side_m), rows - 1)
+        squares[at] = row * columns + column
+    starts = np.zeros(columns * rows + 1, np.int64)
+    boxes_m = np.empty((2, columns * rows, 3))
+    boxes_m[0], boxes_m[1] = _FAR_M, -_FAR_M
+    for at, square in enumerate(squares):
+        for axis in range(3):
+            boxes_m[0, square, axis] = min(boxes_m[0, square, axis], points_m[axis, at])
+            boxes_m[1, square, axis] = max(boxes_m[1, square, axis], points_m[axis, at])
+        starts[square] += 1
+    for square in range(columns * rows):
+        starts[square + 1] += starts[square]
+    order = np.empty(len(squares), np.uint32)
+    for at in range(len(squares) - 1, -1, -1):
+        starts[squares[at]] -= 1
+        order[starts[squares[at]]] = at
+    return order, starts, boxes_m
+
+
+class Tables(NamedTuple):
+    """The levels of one factorisation. A row is a pulse of the aperture, or a node of a level.
+
+    The aperture counts as level 0. Its rows come first, and each level's follow in turn.
+    """
+
+    levels: Any  # of each: its first row, the row after its last, and the bins in its profiles
+    antennas_m: Any  # of each row: the transmitter's position, then the receiver's
+    paths_m: Any  # (2, rows): the whole path of bin 0, and that of zero phase; given for level 0
+    spans: Any  # of each node: the first of the parent's rows in its sum, first weight, and count
+    weights: Any
+    filters: Any  # TAPS taps for each of PLACES places
+    bins_per_m: float  # of the coarse profiles
+    cycles_per_m: float
+
+
+@_inlined  # type: ignore[untyped-decorator]
+def _ranges_m(antennas_m: Any, row: Any, point_m: Any) -> tuple[Any, Any]:
+    """Return a point's ranges from both antennas of one row, in double precision."""
+    down_m2 = up_m2 = 0.0
+    for axis in range(3):
+        down_m2 += (antennas_m[row, axis] - point_m[axis]) ** 2
+        up_m2 += (antennas_m[row, 3 + axis] - point_m[axis]) ** 2
+    return math.sqrt(down_m2), math.sqrt(up_m2)
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _merge(tables: Any, level: int, center_m: Any, paths_m: Any, parent: Any, tile: Any) -> None:
+    """Make a tile's profiles: centre each of its parent's on the tile, and sum them into nodes."""
+    first_input, first_node, parent_bins = tables.levels[level - 1]
+    _, stop, bins = tables.levels[level]
+    _, antennas_m, _, spans, weights, filters, bins_per_m, cycles_per_m = tables
+    half_m = bins // 2 / bins_per_m
+    inputs = first_node - first_input
+    places = np.empty(inputs, np.int64)
+    turns = np.empty(inputs, np.complex64)
+    for at in range(inputs):
+        row = np.uint64(first_input + at)
+        down_m, up_m = _ranges_m(antennas_m, row, center_m)
+        place = (down_m + up_m - half_m - paths_m[0, row]) * bins_per_m + PAD - LEAD
+        places[at] = math.floor(place * PLACES + 0.5)
+        cycles = (down_m + up_m - paths_m[1, row]) * cycles_per_m
+        turns[at] = complex(*_turn(_F(cycles - np.floor(cycles))))
+    for node in range(first_node, stop):
+        down_m, up_m = _ranges_m(antennas_m, node, center_m)
+        paths_m[0, node], paths_m[1, node] = down_m + up_m - half_m, down_m + up_m
+    centered = np.empty((inputs + 1) * STRIP, np.complex64)
+    centered = centered[-np.int64(centered.ctypes.data) % 64 // 8 :]  # starts a cache line
+    for strip in range(0, bins, STRIP):
+        for at in range(inputs):
+            low = min(max(places[at] // PLACES + strip, 0), parent_bins + PAD)
+            read = parent, at * (parent_bins + 2 * PAD) + low, 1
+            taps = filters, places[at] % PLACES * TAPS, TAPS
+            _weighted_sum(read, taps, turns[at], (centered, at * STRIP))
+        for at in range(stop - first_node):
+            row = np.uint64(first_node + at)
+            read = centered, spans[row, 0] * STRIP, STRIP
+            written = tile, at * (bins + 2 * PAD) + PAD + strip
+            _weighted_sum(read, (weights, spans[row, 1], spans[row, 2]), np.complex64(1), written)
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _refine(tables: Any, center_m: Any, tile: Any, legs: Any, profiles: Any) -> None:
+    """Turn a tile of the last level into the `legs` and fine `profiles` of the direct kernel."""
+    first_node, stop, bins = tables.levels[-1]
+    antennas_m, filters = tables.antennas_m, tables.filters
+    strips = np.empty(COARSENING * STRIP, np.complex64)
+    for node in range(stop - first_node):
+        legs[node, 3], legs[node, 7] = _ranges_m(antennas_m, first_node + node, center_m)
+        for axis in range(3):
+            legs[node, axis] = antennas_m[first_node + node, axis] - center_m[axis]
+            legs[node, 4 + axis] = antennas_m[first_node + node, 3 + axis] - center_m[axis]
+        legs[node, 8], legs[node, 9] = COARSENING * (bins // 2), 0
+        for strip in range(0, bins, STRIP):
+            read = tile, node * (bins + 2 * PAD) + PAD + strip - LEAD, 1
+            for part in range(COARSENING):
+                taps = filters, part * PLACES // COARSENING * TAPS, TAPS
+                _weighted_sum(read, taps, np.complex64(1), (strips, part * STRIP))
+            for fine in range(COARSENING * STRIP):
+                value = strips[fine % COARSENING * STRIP + fine // COARSENING]
+                profiles[node, np.uint64(COARSENING * strip + fine)] = value
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _descend(tables: Any, coarse: Any, points: Any, runs: Any, centers_m: Any, image: Any) -> None:
+    """Image consecutive squares, and make each tile's profiles when its first square comes up."""
+    points_m, order = points
+    most = 0
+    for level in range(1, len(tables.levels)):
+        first, stop, bins = tables.levels[level]
+        most = max(most, (stop - first) * (bins + 2 * PAD))
+    tiles = np.zeros((len(tables.levels) - 1, most), np.complex64)
+    paths_m = tables.paths_m.copy()
+    legs = np.empty((stop - first, 10), _F)
+    profiles = np.empty((stop - first, COARSENING * bins), np.complex64)
+    scale = _F(COARSENING * tables.bins_per_m), _F(tables.cycles_per_m)
+    for square in range(len(runs)):
+        is_new = square == 0
+        for at in range(len(tiles)):
+            center_m, last_m = centers_m[square, at], centers_m[square - 1, at]
+            is_new = is_new or center_m[0] != last_m[0] or center_m[1] != last_m[1]
+            if is_new:
+                parent = tiles[at - 1] if at else coarse
+                _merge(tables, at + 1, center_m, paths_m, parent, tiles[at])
+        if is_new:
+            _refine(tables, center_m, tiles[-1], legs, profiles)
+        chosen = order[runs[square, 0] : runs[square, 1]]
+        near_m = np.empty((3, len(chosen)), _F)
+        for axis in range(3):
+            for at, point in enumerate(chosen):
+                near_m[axis, at] = points_m[axis, point] - center_m[axis]
+        real, imag = _sum_pulses(near_m[0], near_m[1], near_m[2], legs, scale, profiles.view(_F))
+        for at, point in enumerate(chosen):
+            image[point] += complex(real[at], imag[at])
+
+
+@_threaded  # type: ignore[untyped-decorator]
+def backproject_factorised(
+    tables: Tables, coarse: Any, points: Any, runs: Any, centers_m: Any, threads: int, image: Any
+) -> None:
+    """Add to `image` that of the `coarse` profiles, which are padded and laid end to end.
+
+    `points` is the points (3, n) and their order. Each square has a run (first, stop) in that
+    order, and in `centers_m` the centre of its tile at each level.
+    """
+    for thread in numba.prange(threads):
+        first, stop = thread * len(runs) // threads, (thread + 1) * len(runs) // threads
+        _descend(tables, coarse, points, runs[first:stop], centers_m[first:stop], image)
