@@ -45,6 +45,7 @@ class Collection:
     bandwidth_hz: float = 187e6
     wander: float = 0.0  # of each pulse's frequencies, in steps
     phase_rad: Array | float = 0.0  # an error of each pulse
+    error_m: Array | float = 0.0  # the receiver's true positions (pulses, 3) less those in the file
     noise: float = 0.0
     half_side_m: float = 30.0
     origin: tuple[float, float, float] = ORIGIN
@@ -65,8 +66,10 @@ class Collection:
         steps = (np.arange(self.samples) - (self.samples - 1) / 2) * (1 + slide / self.samples)
         return self.carrier_hz + (steps + slide / 2) * self.bandwidth_hz / self.samples
 
-    def path_m(self, point_m: Any) -> Array:
-        return np.linalg.norm(self.antennas_m - point_m, axis=2).sum(axis=0)
+    def path_m(self, point_m: Any, error_m: Array | float = 0.0) -> Array:
+        antennas_m = self.antennas_m
+        antennas_m[1 if self.receiver_m else 0 :] += error_m
+        return np.linalg.norm(antennas_m - point_m, axis=2).sum(axis=0)
 
     def signal(self) -> Any:
         """With the sign -1, of shape (pulses, samples)."""
@@ -75,7 +78,7 @@ class Collection:
         reference_m = self.reference_m(self.time_s)
         frequency_hz = self.frequency_hz
         for *point_m, amplitude in self.points:
-            late_s = (self.path_m(point_m) - self.path_m(reference_m)) / LIGHT_MPS
+            late_s = (self.path_m(point_m, self.error_m) - self.path_m(reference_m)) / LIGHT_MPS
             echo = amplitude * np.exp(-2j * np.pi * frequency_hz * late_s[:, None])
             if self.dwell_s:
                 speed_mps = np.ptp(reference_m[:, 0]) / np.ptp(self.time_s)

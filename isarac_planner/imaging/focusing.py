@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from isarac_planner.imaging.focus.focuser import Correction, Focuser
 from isarac_planner.imaging.focus.radar_map import AutofocusFigures, Grid, RadarMap
 from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.focus.taper import Taper
-from isarac_planner.imaging.recording import Recording
+from isarac_planner.imaging.recording import Dwell, Recording
+from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +54,38 @@ class Focusing:
         """Return the corrections by dwell index, where one is needed, and their statistics."""
         # SciPy's signal processing is slow to import.
         from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
-        from isarac_planner.imaging.autofocus.registration import Registration, with_shift_undone
+        from isarac_planner.imaging.autofocus.registration import registered
+        from isarac_planner.imaging.autofocus.track_error import solved
 
-        count = recording.count
-        registration = Registration(self.grid.box, self.finest_m)
-        phases_rad = {}
+        corrections = {}
+        seen = {}
+        squares_rad2 = []
         for index, dwell in enumerate(recording.in_order()):
             focuser = Focuser(dwell, self.ground)
             if (phase_rad := guarded_phase_rad(focuser, self.grid.box)) is not None:
-                phases_rad[index] = phase_rad
                 focuser = focuser.corrected(Correction(phase_rad))
-            if count > 1:
-                registration.add(index, focuser)
-            progress(index + 1, 2 * count)
-        corrections = {}
+            correction, sightings = solved(focuser, self.grid.box)
+            if correction.phase_rad.any() or correction.error_m.any():
+                corrections[index] = correction
+                squares_rad2.append(_bend_rad2(dwell, correction))
+            if sightings:
+                seen[index] = sightings
+            progress(index + 1, 2 * recording.count)
         largest_m = 0.0
-        for index, shift in enumerate(registration.shifts(count)):
-            if index in phases_rad or shift.any():
-                dwell = recording.dwell_at(index)
-                phase_rad = phases_rad.get(index, np.zeros(Focuser(dwell, self.ground).groups))
-                corrections[index] = with_shift_undone(dwell, phase_rad, shift)
-                largest_m = max(largest_m, math.hypot(*shift @ np.linalg.pinv(dwell.center_axes)))
-        squares = [float(np.mean(phase_rad**2)) for phase_rad in phases_rad.values()] or [0.0]
-        rms_rad = float(np.sqrt(np.mean(squares)))
-        return corrections, AutofocusFigures(count, len(phases_rad), rms_rad, largest_m)
+        for index, (error_m, moved_m) in registered(seen).items():
+            correction = corrections.get(index, Correction())
+            corrections[index] = replace(correction, error_m=correction.error_m + error_m)
+            largest_m = max(largest_m, moved_m)
+        rms_rad = math.sqrt(np.mean(squares_rad2 or [0.0]))
+        return corrections, AutofocusFigures(recording.count, len(squares_rad2), rms_rad, largest_m)
+
+
+def _bend_rad2(dwell: Dwell, correction: Correction) -> float:
+    """Return the variance of a correction's phase at the dwell's centre, about a straight line."""
+    share = (np.arange(dwell.count) + 0.5) / dwell.count
+    away_m = dwell.center_m - dwell.marks.at(np.arange(dwell.count)).receiver_m
+    error_m = correction.error_at_m(share)
+    path_m = error_m[:, 3] - (away_m * error_m[:, :3]).sum(axis=1) / np.linalg.norm(away_m, axis=1)
+    cycles = path_m * dwell.carrier_hz / LIGHT_SPEED_MPS
+    phase_rad = correction.phase_at_rad(share) + 2 * np.pi * cycles
+    return float(np.var(phase_rad - np.polynomial.Polynomial.fit(share, phase_rad, 1)(share)))

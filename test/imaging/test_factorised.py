@@ -192,7 +192,7 @@ def test_a_generated_scene_is_true_or_else_left_to_the_direct_kernel(no_spot_che
 
 
 def test_a_taper_and_a_correction_are_applied():
-    correction = Correction(np.random.default_rng(0).uniform(-3, 3, 50), path_m=1.3)
+    correction = Correction(np.random.default_rng(0).uniform(-3, 3, 50), np.array([[0, 0, 0, 1.3]]))
     assert factorised_error_db(PLAIN, Taper.HANN, correction) < -40
 
 

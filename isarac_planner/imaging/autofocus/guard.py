@@ -27,7 +27,7 @@ from isarac_planner.model.arrays import Array, wrap_rad
 Estimator: TypeAlias = Callable[[Patch], Array]  # of the phase to add to each group of pulses
 _LEAST_LINES = 8
 _LEAST_SHARPENING = 1.1
-_LONE_SHAKING = 0.05  # the amplitude's variance that a neighbouring point 10 dB down causes
+LONE_SHAKING = 0.05  # the amplitude's variance that a neighbouring point 10 dB down causes
 _ROW_SHAKING = 0.21  # an equally bright neighbour causes 0.23, and speckle 0.27
 _NEAR_CELLS = 2.5
 _LOBE_CELLS = 0.5, 1.25  # for a focused point, the inner reach has 0.92 of the outer's energy
@@ -84,14 +84,14 @@ def _is_an_error(parts: Complex, phase_rad: Array, *, do_halves_agree: bool) -> 
     """
     explained = phase_rad.var() / OVER_CLUTTER
     amplitude_variance = _shaking(parts)
-    if amplitude_variance < min(explained, _ROW_SHAKING if do_halves_agree else _LONE_SHAKING):
+    if amplitude_variance < min(explained, _ROW_SHAKING if do_halves_agree else LONE_SHAKING):
         return True
     if not _is_smeared(parts):
         return False
     focused = windowed(parts * np.exp(1j * phase_rad), LEAST_WINDOW_CELLS)
     # The window makes the amplitude droop over the last eighth at each end.
     end = parts.shape[1] // LEAST_WINDOW_CELLS
-    is_lone = _shaking(focused[:, end:-end]) < min(explained, _LONE_SHAKING)
+    is_lone = _shaking(focused[:, end:-end]) < min(explained, LONE_SHAKING)
     return do_halves_agree or is_lone
 
 
@@ -117,7 +117,7 @@ def _shaking(parts: Complex) -> float:
 
 def _is_sharpened(patch: Patch, phase_rad: Array) -> bool:
     corrected = patch.focuser.corrected(Correction(phase_rad))
-    after = _sharpness(corrected.power(patch.points_m[patch.is_used]))
+    after = _sharpness(Patch(corrected, patch.points_m, patch.is_used).power[patch.is_used])
     return after > _LEAST_SHARPENING * _sharpness(patch.power[patch.is_used])
 
 

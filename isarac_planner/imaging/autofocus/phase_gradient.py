@@ -13,8 +13,9 @@ import shapely
 from numpy.polynomial import Legendre, polynomial
 from scipy.ndimage import uniform_filter1d
 
+from isarac_planner.imaging.focus.factorised import quickest_image
 from isarac_planner.imaging.focus.focuser import Focuser
-from isarac_planner.imaging.recording import Complex
+from isarac_planner.imaging.recording import Complex, cell_sizes_m
 from isarac_planner.model.arrays import Array, Mask
 
 SAMPLES_PER_CELL = 2  # the sum of the squared powers then does not depend on where a point lies
@@ -47,7 +48,11 @@ class Patch:
     def power(self) -> Array:
         """The uncorrected image's power at each sample, or 0 where the sample is not used."""
         power = np.zeros(self.is_used.shape)
-        power[self.is_used] = self.focuser.power(self.points_m[self.is_used])
+        if self.is_used.any():
+            cell_m = np.sqrt(cell_sizes_m(self.focuser.dwell.center_axes).prod())
+            points_m = self.points_m[self.is_used]
+            image = quickest_image(self.focuser, points_m, cell_m / SAMPLES_PER_CELL)
+            power[self.is_used] = np.abs(image) ** 2
         return power
 
     @cached_property
@@ -58,32 +63,32 @@ class Patch:
         return parts / np.abs(parts).max()
 
 
-def patch_of(focuser: Focuser, area: Any) -> Patch:
+def patch_of(focuser: Focuser, area: Any, most_cells: int = _MOST_CELLS) -> Patch:
     """Return a patch at the middle of a dwell's ground within `area`. It may have no lines."""
-    ground = bordered_ground(focuser, area)
+    ground = _bordered_ground(focuser, area)
     if ground.is_empty:
         return Patch(focuser, np.zeros((0, 0, 3)), np.zeros((0, 0), bool))
     middle_m = shapely.get_coordinates(ground.centroid)
     axes = focuser.dwell.axes(focuser.ground.points_m(middle_m), np.zeros((1, 2)))[0]
     reach = np.abs((shapely.get_coordinates(ground) - middle_m) @ axes).max(axis=0)
-    halves = np.minimum(reach, _MOST_CELLS / 2)
+    halves = np.minimum(reach, most_cells / 2)
     cells = np.meshgrid(
         *(np.arange(-half, half, 1 / SAMPLES_PER_CELL) for half in halves), indexing="ij"
     )
     places_m = middle_m + np.stack(cells, axis=-1).reshape(-1, 2) @ np.linalg.pinv(axes)
     points_m = focuser.ground.points_m(places_m)
-    is_used = is_usable(focuser, ground, points_m).reshape(cells[0].shape)
+    is_used = _is_usable(focuser, ground, points_m).reshape(cells[0].shape)
     lines = is_used.any(axis=1)
     return Patch(focuser, points_m.reshape(*is_used.shape, 3)[lines], is_used[lines])
 
 
-def bordered_ground(focuser: Focuser, area: Any) -> Any:
+def _bordered_ground(focuser: Focuser, area: Any) -> Any:
     """Return the polygon of a dwell's ground within `area`, widened by a few cells."""
     cell_m = 1 / max(np.linalg.norm(focuser.dwell.center_axes, axis=0).max(), 1e-9)
     return focuser.dwell.ground.intersection(area).buffer(_BORDER_CELLS * cell_m, quad_segs=2)
 
 
-def is_usable(focuser: Focuser, ground: Any, points_m: Array) -> Mask:
+def _is_usable(focuser: Focuser, ground: Any, points_m: Array) -> Mask:
     """Return whether each point (n, 3) is in `ground`, in the beam, and imaged without aliasing."""
     dwell = focuser.dwell
     is_inside = shapely.contains_xy(ground, points_m[:, 0], points_m[:, 1])

@@ -1,214 +1,93 @@
-"""Finds how far each dwell's image is shifted, from bright points that it shares with others.
+"""Brings all apertures into line, across legs too, by the lone points that they share.
 
-A steady error in the track's velocity moves an image without blurring it, so autofocus cannot see
-it. Unless neighbours are brought together, a target shows once for each.
+An offset or a steady drift of the track moves an image without blurring it, so one aperture cannot
+show it. Unless the apertures are brought together, a target shows once for each.
 """
 
-from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from scipy.ndimage import binary_erosion, maximum_filter
-from scipy.signal import fftconvolve
+from scipy.spatial import KDTree
 
-from isarac_planner.imaging.autofocus.phase_gradient import (
-    SAMPLES_PER_CELL,
-    bordered_ground,
-    is_usable,
-)
-from isarac_planner.imaging.focus.focuser import Correction, Focuser
-from isarac_planner.imaging.recording import Dwell
-from isarac_planner.model.arrays import Array, Mask
-from isarac_planner.model.radar import LIGHT_SPEED_MPS
+from isarac_planner.imaging.autofocus.track_error import MODES, Sightings
+from isarac_planner.model.arrays import Array
 
-_NEIGHBOURS = 4
-_MOST_SAMPLES = 400  # along a side of a chip
-_REACH = 12 * SAMPLES_PER_CELL  # the most that one chip is shifted against another
-_RIM = 2 * SAMPLES_PER_CELL  # a peak this near a chip's edge may be the skirt of one beyond it
-# These three limits tell true matches from false ones, on simulated flights with a known error.
-_LEAST_MATCH = 0.7  # a correlation
-_LEAST_CONTRAST = 30.0  # of a point over its chip's median, which speckle does not reach
-_MOST_UNLIKE = 4.0  # the ratio of one point's two peaks; its first sidelobe is 20 times fainter
-_NOTABLE_CELLS = 0.3  # two images that are nearer than this show one peak
-_TRUST_IN_TRACK = 0.01  # the weight of "no shift" for each dwell, beside 1 for a pair
-_USUAL_CELLS = np.array([0.5, 4.0])  # of range and azimuth: errors of 1 m and 0.6 m/s at 2 GHz
-_MISFITS_CELLS = 3.0, 2.0, 1.0, 1.0, 0.5, 0.5  # past which a pair counts for little, round by round
+_REACH_SIGMAS = 4.0  # within which two sightings may be of one point
+_MOST_UNLIKE = 4.0  # the ratio of one point's two cross sections
+_NEIGHBOURS = 24  # of a sighting, with which it is compared
+_MEDIAN_CHI2 = 1.386  # of two degrees of freedom
+_LEAST_SCALE = 1e-3  # of the usual variance of a track's errors
+_NOTABLE_CELLS = 0.15  # images that are shifted by less show one peak
+_MISFITS_SIGMAS = 30.0, 15.0, 8.0, 4.0, 3.0, 3.0  # past which a pair counts for little, by round
 
 
-@dataclass(frozen=True, eq=False)
-class _Chip:
-    """Part of one dwell's image, on a lattice that all chips share. Arrays are by (east, north)."""
+def registered(seen: dict[int, Sightings]) -> dict[int, tuple[Array, float]]:
+    """Return by dwell the error to add to its correction, and the most that this moves a point.
 
-    index: int
-    dwell: Dwell
-    first: Any  # the column and row, on the lattice, of the chip's first sample
-    cross_section: Array  # 0 where it is not used
-    is_used: Mask
-
-    @property
-    def level(self) -> Array:
-        """The image over its mean, less 1."""
-        return self.is_used * (self.cross_section / self.cross_section[self.is_used].mean() - 1)
-
-    def point_at(self, sample: Any) -> float:
-        """Return the cross section at a lattice sample if a bright point is there, or else 0."""
-        at = tuple(sample - self.first)
-        is_bright = self.cross_section[at] > _LEAST_CONTRAST * np.median(
-            self.cross_section[self.is_used]
-        )
-        is_inner = binary_erosion(self.is_used, iterations=_RIM)[at]
-        return float(self.cross_section[at]) if is_bright and is_inner else 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class _Pair:
-    """Two dwells that see one point. Their shifts a and b obey b - a @ `carried` = `apart`."""
-
-    earlier: int
-    later: int
-    carried: Array  # (2, 2): from the earlier dwell's cells at that point to the later dwell's
-    apart: Array  # in the later dwell's cells
-
-
-class Registration:
-    """A least-squares fit of the shifts of a recording's dwells, which are added in turn."""
-
-    def __init__(self, area: Any, finest_m: float) -> None:
-        """Compare only the ground within the polygon `area`."""
-        self._area = area
-        self._step_m = finest_m / SAMPLES_PER_CELL
-        self._recent: deque[_Chip] = deque(maxlen=_NEIGHBOURS)
-        self._pairs: list[_Pair] = []
-
-    def add(self, index: int, focuser: Focuser) -> None:
-        if (chip := self._chip(index, focuser)) is None:
-            return
-        cells_per_sample = self._step_m * chip.dwell.center_axes
-        for earlier in self._recent:
-            if (found := _shared_point(earlier, chip, cells_per_sample)) is None:
-                continue
-            place_m, apart_m = self._step_m * np.array(found)[:, None]
-            seen = focuser.ground.points_m(place_m), focuser.ground.slope(place_m)
-            before, after = (member.dwell.axes(*seen)[0] for member in (earlier, chip))
-            carried = np.linalg.pinv(before) @ after
-            self._pairs.append(_Pair(earlier.index, index, carried, apart_m[0] @ after))
-        self._recent.append(chip)
-
-    def shifts(self, count: int) -> Array:
-        """Return each image's shift from its true place, in range and azimuth cells: (count, 2).
-
-        A track's errors are taken to average out. Dwells that agree already are left alone.
-        """
-        apart = np.reshape([pair.apart for pair in self._pairs], (-1, 2))
-        if not self._pairs:
-            return np.zeros((count, 2))
-        design = scipy.sparse.lil_array((apart.size, 2 * count))
-        for number, pair in enumerate(self._pairs):
-            rows = slice(2 * number, 2 * number + 2)
-            design[rows, 2 * pair.earlier : 2 * pair.earlier + 2] = -pair.carried.T
-            design[rows, 2 * pair.later : 2 * pair.later + 2] = np.eye(2)
-        design = design.tocsr()
-        trust = _TRUST_IN_TRACK * scipy.sparse.identity(2 * count)
-        weights = likelihood = 1 / (1 + _unlikelihood(apart)) ** 2
-        for allowed_cells in _MISFITS_CELLS:
-            weighted = design.T @ scipy.sparse.diags_array(weights.repeat(2))
-            normal = (weighted @ design + trust).tocsc()
-            shifts = scipy.sparse.linalg.spsolve(normal, weighted @ apart.ravel())
-            misfit = np.linalg.norm((design @ shifts).reshape(-1, 2) - apart, axis=1)
-            weights = np.sqrt(likelihood) / (1 + (misfit / allowed_cells) ** 2) ** 2
-        shifts = np.reshape(shifts, (count, 2))
-        return shifts if np.abs(shifts).max() > _NOTABLE_CELLS / 2 else 0 * shifts
-
-    def _chip(self, index: int, focuser: Focuser) -> _Chip | None:
-        ground = bordered_ground(focuser, self._area)
-        if ground.is_empty:
-            return None
-        low, high = np.reshape(ground.bounds, (2, 2)) / self._step_m
-        size = np.minimum(high - low, _MOST_SAMPLES).astype(int) + 1
-        first = ((low + high - size) / 2).astype(int)
-        places_m = (first + np.indices(size).reshape(2, -1).T) * self._step_m
-        points_m = focuser.ground.points_m(places_m)
-        is_used = is_usable(focuser, ground, points_m)
-        points_m = points_m[is_used]
-        unit = focuser.power_per_m2(points_m, focuser.dwell.gain(points_m))
-        image = np.zeros(len(places_m))
-        image[is_used] = focuser.power(points_m) / unit
-        if not image.any():
-            return None
-        return _Chip(index, focuser.dwell, first, image.reshape(size), is_used.reshape(size))
-
-
-def with_shift_undone(dwell: Dwell, phase_rad: Array, shift: Array) -> Correction:
-    """Return the correction that adds `phase_rad` and undoes `shift` (range and azimuth cells)."""
-    range_cells, azimuth_cells = shift
-    along = (np.arange(len(phase_rad)) + 0.5) / len(phase_rad) - 0.5
-    return Correction(
-        phase_rad + 2 * np.pi * azimuth_cells * along,
-        float(range_cells) * LIGHT_SPEED_MPS / dwell.bandwidth_hz,
+    A track's errors are taken to average out. Dwells that agree with the others are left out.
+    """
+    if len(seen) < 2:
+        return {}
+    owners = np.repeat(np.arange(len(seen)), [len(own.places_m) for own in seen.values()])
+    places_m, cross_section, axes, error_cells, moves_m = (
+        np.concatenate([getattr(own, name) for own in seen.values()])
+        for name in ("places_m", "cross_section", "axes", "error_cells", "moves_m")
     )
-
-
-def _shared_point(
-    earlier: _Chip, later: _Chip, cells_per_sample: Array
-) -> tuple[Array, Array] | None:
-    """Return where `later` shows a point of `earlier`, and the point's shift, in samples."""
-    match = _correlation(earlier, later)
-    is_peak = (match == maximum_filter(match, 3)) & (match > _LEAST_MATCH)
-    slides = np.argwhere(is_peak[1:-1, 1:-1]) + 1 - _REACH
-    # In a row of like points, each matches its neighbour too. The least shift is the likeliest.
-    for slid in slides[np.argsort(_unlikelihood(slides @ cells_per_sample))]:
-        if (sample := _point_after(slid, earlier, later)) is not None:
-            east, north = slid + _REACH
-            cuts = match[east - 1 : east + 2, north], match[east, north - 1 : north + 2]
-            return sample, slid + np.array([_vertex(*cut) for cut in cuts])
-    return None
-
-
-def _unlikelihood(shifts: Array) -> Array:
-    """Return the squared size of shifts (n, 2) in cells, relative to a usual track error's."""
-    return ((shifts / _USUAL_CELLS) ** 2).sum(axis=1)
-
-
-def _point_after(slid: Any, earlier: _Chip, later: _Chip) -> Any:
-    """Return the sample where both chips show one bright point after the shift `slid`, or None."""
-    low = np.maximum(earlier.first + slid, later.first)
-    high = np.minimum(
-        earlier.first + slid + earlier.is_used.shape, later.first + later.is_used.shape
+    steps_m = np.linalg.pinv(axes) * error_cells[:, None, None]
+    noise_m2 = steps_m.transpose(0, 2, 1) @ steps_m
+    spread_m2 = moves_m @ moves_m.transpose(0, 2, 1)
+    one, other = _matches(owners, places_m, cross_section, noise_m2 + spread_m2)
+    if not len(one):
+        return {}
+    apart_m = places_m[one] - places_m[other]
+    noise_m2, spread_m2 = noise_m2[one] + noise_m2[other], spread_m2[one] + spread_m2[other]
+    # On a good track most pairs agree, and one that does not is then no pair at all.
+    scale = max(np.median(_chi2(apart_m, noise_m2 + spread_m2)) / _MEDIAN_CHI2, _LEAST_SCALE)
+    chi2 = _chi2(apart_m, noise_m2 + scale * spread_m2)
+    weights = likelihood = 1 / (1 + (chi2 / _REACH_SIGMAS**2) ** 4)
+    whitening = np.linalg.inv(np.linalg.cholesky(noise_m2))
+    design: Any = sum(
+        scipy.sparse.bsr_array(
+            (sign * whitening @ moves_m[side], owners[side], np.arange(len(side) + 1)),
+            shape=(2 * len(side), MODES * len(seen)),
+        ).tocsr()
+        for sign, side in ((1, one), (-1, other))
     )
-    before, after = (
-        chip.cross_section[tuple(map(slice, low - first, high - first))]
-        for chip, first in ((earlier, earlier.first + slid), (later, later.first))
-    )
-    sample = low + np.unravel_index((before * after).argmax(), after.shape)
-    fainter, brighter = sorted([earlier.point_at(sample - slid), later.point_at(sample)])
-    return sample if _MOST_UNLIKE * fainter > brighter else None
+    apart = (whitening @ apart_m[..., None]).ravel()
+    trust = scipy.sparse.identity(MODES * len(seen)) / scale
+    for allowed in _MISFITS_SIGMAS:
+        weighted = design.T @ scipy.sparse.diags_array(weights.repeat(2))
+        modes = scipy.sparse.linalg.spsolve((weighted @ design + trust).tocsc(), weighted @ apart)
+        misfit = ((design @ modes - apart) ** 2).reshape(-1, 2).sum(axis=1)
+        weights = likelihood / (1 + misfit / allowed**2) ** 2
+    found = {}
+    largest_cells = 0.0
+    for (index, own), amounts in zip(seen.items(), modes.reshape(-1, MODES), strict=True):
+        moved_m = own.moves_m @ amounts
+        largest_cells = max(largest_cells, np.abs(moved_m[:, None] @ own.axes).max())
+        found[index] = own.modes_m @ amounts, float(np.linalg.norm(moved_m, axis=1).max())
+    return found if largest_cells > _NOTABLE_CELLS else {}
 
 
-def _correlation(earlier: _Chip, later: _Chip) -> Array:
-    """Return the chips' normalised cross-correlation, for each shift up to _REACH either way."""
-    # The middle of the result is no shift: both chips lie where the track puts them.
-    still = np.array(earlier.is_used.shape) - 1 + earlier.first - later.first
-    sizes = np.add(earlier.is_used.shape, later.is_used.shape) - 1
-    if (still < 0).any() or (still >= sizes).any():
-        return np.zeros((1, 1))
-    window = tuple(map(slice, still, still + 2 * _REACH + 1))
-
-    def correlated(of_later: Any, of_earlier: Any) -> Array:
-        return np.pad(fftconvolve(of_later, np.flip(of_earlier)), _REACH)[window]
-
-    before = earlier.level
-    after = later.level
-    energy = correlated(after**2, 1.0 * earlier.is_used) * correlated(
-        1.0 * later.is_used, before**2
-    )
-    # Where the two hardly overlap, any likeness is chance.
-    least = 0.01 * (before**2).sum() * (after**2).sum()
-    return correlated(after, before) / np.sqrt(np.maximum(energy, max(least, 1e-9)))
+def _matches(
+    owners: Any, places_m: Array, cross_section: Array, covariance_m2: Array
+) -> tuple[Any, Any]:
+    """Return the indices of pairs of sightings, of which each is the other's likeliest."""
+    count = min(_NEIGHBOURS, len(places_m))
+    other = KDTree(places_m).query(places_m, count)[1].ravel()
+    one = np.arange(len(places_m)).repeat(count)
+    chi2 = _chi2(places_m[one] - places_m[other], covariance_m2[one] + covariance_m2[other])
+    is_alike = np.abs(np.log(cross_section[one] / cross_section[other])) < np.log(_MOST_UNLIKE)
+    kept = np.flatnonzero((owners[one] != owners[other]) & is_alike & (chi2 < _REACH_SIGMAS**2))
+    kept = kept[np.argsort(chi2[kept])]
+    # In a row of like points each matches its neighbour too, so only the nearest in a dwell counts.
+    keys = np.column_stack([one[kept], owners[other[kept]]])
+    kept = kept[np.unique(keys, axis=0, return_index=True)[1]]
+    pairs, counts = np.unique(np.sort([one[kept], other[kept]], axis=0), axis=1, return_counts=True)
+    return pairs[0, counts == 2], pairs[1, counts == 2]
 
 
-def _vertex(before: float, top: float, after: float) -> float:
-    """Return where the parabola through three evenly spaced values peaks, in steps from `top`."""
-    return (after - before) / max(2 * (2 * top - before - after), 1e-12)
+def _chi2(apart_m: Array, covariance_m2: Array) -> Array:
+    return (apart_m * np.linalg.solve(covariance_m2, apart_m[..., None])[..., 0]).sum(axis=1)

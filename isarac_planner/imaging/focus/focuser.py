@@ -66,10 +66,22 @@ def pulse_images(history: PhaseHistory, points_m: Array, pulses: slice = slice(N
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """The phase and the path delay that autofocus applies to one dwell."""
+    """What autofocus applies to one dwell. Each array has a row for equal groups of its pulses."""
 
-    phase_rad: Array = field(default_factory=lambda: np.zeros(1))  # for equal groups of its pulses
-    path_m: float = 0.0  # by which the echoes come later than the track says
+    phase_rad: Array = field(default_factory=lambda: np.zeros(1))
+    # The receiver's true position less the track's, and a path that lengthens every echo.
+    error_m: Array = field(default_factory=lambda: np.zeros((1, 4)))
+
+    def phase_at_rad(self, share: Array) -> Array:
+        """Return the phase at shares of the dwell, from 0 at its start to 1 at its end."""
+        return _between_groups(self.phase_rad, share)
+
+    def error_at_m(self, share: Array) -> Array:
+        return np.column_stack([_between_groups(column, share) for column in self.error_m.T])
+
+
+def _between_groups(values: Array, share: Array) -> Array:
+    return np.interp(share * len(values) - 0.5, np.arange(len(values)), values)
 
 
 class Focuser:
@@ -148,12 +160,15 @@ class Focuser:
             yield first, self._with_correction(history, first)
 
     def _with_correction(self, history: PhaseHistory, first: int) -> PhaseHistory:
-        phase_rad = self.correction.phase_rad
-        echoes = replace(history.echoes, first_m=history.echoes.first_m - self.correction.path_m)
-        if phase_rad.any():
-            group = (first + np.arange(len(history)) + 0.5) * len(phase_rad) / self.dwell.count
-            echoes = echoes.turned(np.interp(group - 0.5, np.arange(len(phase_rad)), phase_rad))
-        return replace(history, echoes=echoes)
+        correction = self.correction
+        if not (correction.phase_rad.any() or correction.error_m.any()):
+            return history
+        share = (first + np.arange(len(history)) + 0.5) / self.dwell.count
+        error_m = correction.error_at_m(share)
+        echoes = replace(history.echoes, first_m=history.echoes.first_m - error_m[:, 3])
+        late_rad = 2 * np.pi * error_m[:, 3] / echoes.wavelength_m
+        echoes = echoes.turned(correction.phase_at_rad(share) + late_rad)
+        return replace(history, echoes=echoes, receiver_m=history.receiver_m + error_m[:, :3])
 
     def _compressed(self, first: int) -> PhaseHistory:
         """Return the block from pulse `first` on, as range profiles about the dwell's centre."""
