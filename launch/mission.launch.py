@@ -18,7 +18,7 @@ from launch_ros.actions import Node
 
 from isarac_planner.cli.console import idle_keys_shown
 from isarac_planner.cli.flying import close_and_show
-from isarac_planner.cli.resuming import left_after
+from isarac_planner.cli.resuming import flown_before, left_after
 from isarac_planner.errors import BadInputError
 from isarac_planner.installation import share_path
 from isarac_planner.nodes.environment import Domain, launch_environment
@@ -89,7 +89,10 @@ def _mission(context: LaunchContext) -> list[Action]:
         raise BadInputError("rviz: its layout shows one vehicle; watch:=true shows a whole fleet")
     if given["scenario"] and not given["after"]:
         options = replace(options, plan=stored_plan(Path(given["scenario"])))
-    scenario = left_after(whole, _runs(given["after"]))
+    flown = flown_before(
+        _runs(given["after"]), Path(given["scenario"]) if given["scenario"] else None
+    )
+    scenario = left_after(whole, flown)
     if scenario is None:
         return [LogInfo(msg="Nothing is left to fly")]
     domain = Domain(os.environ.get("ROS_DOMAIN_ID") or "0")

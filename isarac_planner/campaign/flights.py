@@ -13,7 +13,7 @@ from isarac_planner.errors import BadInputError, CutShortError
 from isarac_planner.flight.state import VehicleKind
 from isarac_planner.model import coverage
 from isarac_planner.model.arrays import Array
-from isarac_planner.runs.results import PassResults, Trace, load_results
+from isarac_planner.runs.results import PassResults, Source, Trace, load_results, path_of
 from isarac_planner.schema.scenario import Scenario
 from isarac_planner.site.geodesy import Origin
 
@@ -83,39 +83,43 @@ class SurveyFlight:
         return shapely.make_valid(shapely.transform(ground, convert))
 
 
-def load_flights(
-    sources: Sequence[pathlib.Path], scenario: Scenario | None = None
-) -> list[SurveyFlight]:
-    """Return the flights in runs, campaigns' folders or plan files, reading each once.
+def load_flights(sources: Sequence[Source], scenario: Scenario | None = None) -> list[SurveyFlight]:
+    """Return the flights in runs, campaigns' folders, logs or plan files, reading each once.
 
     If a real aircraft flew any of them, the campaign is real, and its rehearsals do not count.
     Raises BadInputError if one cannot be read, or is not of the survey of `scenario` (by default,
     that of the first flight).
     """
     flights = []
-    for source in {path.resolve(): path for path in expanded(sources)}.values():
+    each: dict[Source, Source] = {}
+    for given in sources:
+        if isinstance(given, pathlib.Path):
+            each |= {run.resolve(): run for run in expanded([given])}
+        else:
+            each[given] = given
+    for source in each.values():
         try:
-            results = load_results(source)
+            results = load_results(source) if isinstance(source, pathlib.Path) else source
         except CutShortError:
             if source in sources:
                 raise
             continue  # `lost_runs` names it
         scenario = scenario or results.scenario
-        flight = SurveyFlight(source, results, scenario)
+        flight = SurveyFlight(path_of(source), results, scenario)
         if cause := _foreign(flight):
-            raise BadInputError(f"{source}: {cause}")
+            raise BadInputError(f"{flight.source}: {cause}")
         flights.append(flight)
     if any(flight.was_on_an_aircraft for flight in flights):
         return [replace(flight, counts=not flight.is_rehearsal) for flight in flights]
     return flights
 
 
-def lost_runs(sources: Sequence[pathlib.Path], flights: list[SurveyFlight]) -> list[str]:
+def lost_runs(sources: Sequence[Source], flights: list[SurveyFlight]) -> list[str]:
     """Return a warning for each run among the sources that is too damaged to count."""
     read = {flight.source.resolve() for flight in flights}
     return [
         f"{run}: holds no record that can be read, so any ground that it imaged is not counted."
-        for run in all_run_folders(sources)
+        for run in all_run_folders(list(map(path_of, sources)))
         if run.resolve() not in read
     ]
 

@@ -14,6 +14,7 @@ from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.areas import area_keys
 from isarac_planner.inputs.loading import parse_scenario
 from isarac_planner.model import coverage
+from isarac_planner.runs.results import Source
 from isarac_planner.schema.fields import MAX_CORNERS
 from isarac_planner.schema.scenario import Scenario
 
@@ -101,7 +102,7 @@ def resume_survey(scenario: Scenario, runs: Sequence[str | PathLike[str]]) -> Sc
     return at_best_angle(resumed(scenario, [pathlib.Path(run) for run in runs]).scenario)
 
 
-def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
+def resumed(scenario: Scenario, runs: Sequence[Source]) -> Resumed:
     """Add the runs' ground to the scenario and keep its start angle, or raise BadInputError."""
     if scenario.survey.area is None:
         raise BadInputError("after: only a survey can go on from a run, and survey.area is not set")
@@ -109,7 +110,8 @@ def resumed(scenario: Scenario, runs: Sequence[pathlib.Path]) -> Resumed:
     for flight in flights:
         if flight.results.summary is None:
             raise BadInputError(
-                f"{flight.source}: is a plan, and has imaged nothing; name a run's folder"
+                f"{flight.source}: is a plan, and has imaged nothing; name a run's folder, or "
+                "after the plan the log of its flight"
             )
     ground = coverage.with_earlier(scenario, all_ground(flights))
     keys = _as_keys(ground.intersection(scenario.survey.area.shape().buffer(_RIM_M)))

@@ -4,7 +4,6 @@ import sys
 import termios
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from isarac_planner.campaign.folders import CampaignFolder, FleetFolder, expanded
 from isarac_planner.campaign.resume import Resumed, resumed
@@ -16,6 +15,7 @@ from isarac_planner.flight.state import Outcome
 from isarac_planner.nodes import environment
 from isarac_planner.nodes.options import MissionOptions, check_options, is_connected
 from isarac_planner.report.survey_page import write_survey_page
+from isarac_planner.runs.results import Source
 from isarac_planner.schema.scenario import Scenario
 
 _GOOD_ENDS = Outcome.COMPLETED, Outcome.LOW_BATTERY  # after any other, a person must decide
@@ -24,7 +24,7 @@ _UNFINISHED = Outcome.ABORTED.exit_status
 
 
 def fly_all_sorties(
-    scenario: Scenario, after: Sequence[Path], options: MissionOptions, domain: environment.Domain
+    scenario: Scenario, after: Sequence[Source], options: MissionOptions, domain: environment.Domain
 ) -> int:
     """Fly until the survey has its coverage, and return the exit status.
 
@@ -67,7 +67,7 @@ def fly_all_sorties(
 
 
 def _progress(
-    scenario: Scenario, after: Sequence[Path], folder: CampaignFolder, options: MissionOptions
+    scenario: Scenario, after: Sequence[Source], folder: CampaignFolder, options: MissionOptions
 ) -> Resumed:
     """Read the runs so far, say what they imaged, and bring the campaign's report up to date."""
     progress = resumed(scenario, [*after, folder.path])
@@ -86,7 +86,11 @@ def _progress(
         lost = [
             f"{run}: has lost its summary.json, so its ground is flown again." for run in unknown
         ]
-        known = [flight.source for flight in progress.flights if flight.source not in unknown]
+        known = [
+            flight.results if flight.results.log else flight.source
+            for flight in progress.flights
+            if flight.source not in unknown
+        ]
         progress = replace(resumed(scenario, known), lost=[*progress.lost, *lost])
     if progress.flights or progress.lost:
         show_progress(progress)

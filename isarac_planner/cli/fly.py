@@ -15,7 +15,7 @@ from isarac_planner.cli.options import (
     SigningKey,
     SystemId,
 )
-from isarac_planner.cli.resuming import left_after
+from isarac_planner.cli.resuming import flown_before, left_after
 from isarac_planner.errors import BadInputError
 from isarac_planner.inputs.loading import is_plan_file, load_scenario, parse_overrides
 from isarac_planner.planning.reuse import stored_plan
@@ -109,9 +109,10 @@ def fly(
         simulator=simulator,
         plan=None if after else stored_plan(scenario, overrides),
     )
+    flown = flown_before(after, scenario)
     if all_sorties:
         from isarac_planner.cli.all_sorties import fly_all_sorties
 
-        raise typer.Exit(fly_all_sorties(loaded, after or [], options, domain))
-    if left := left_after(loaded, after):
+        raise typer.Exit(fly_all_sorties(loaded, flown, options, domain))
+    if left := left_after(loaded, flown):
         raise typer.Exit(fly_once(left, options, domain, Signals()).exit_status)

@@ -27,7 +27,12 @@ Faults = Annotated[
 ]
 After = Annotated[
     list[Path] | None,
-    typer.Option("--after", metavar="RUN", help="Leave out the ground that this run has imaged."),
+    typer.Option(
+        "--after",
+        metavar="RUN|LOG",
+        help="Leave out the ground that this flight imaged. A log needs its plan, as SCENARIO or "
+        "as the --after before it.",
+    ),
 ]
 MoreSources = Annotated[
     list[Path] | None,

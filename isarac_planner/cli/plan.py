@@ -12,7 +12,7 @@ from isarac_planner import outputs, planning
 from isarac_planner.cli.check import show_plan
 from isarac_planner.cli.console import console, progress_bar, say
 from isarac_planner.cli.options import After, NoMargins, ScenarioFile, Settings, require_folder_for
-from isarac_planner.cli.resuming import left_after
+from isarac_planner.cli.resuming import flown_before, left_after
 from isarac_planner.errors import BadInputError, CoverageError
 from isarac_planner.inputs.loading import load_scenario, parse_overrides
 from isarac_planner.planning.plan_file import sortie_file
@@ -52,7 +52,8 @@ def plan(
     if scenario and output.exists() and output.samefile(scenario):
         raise BadInputError(f"{output}: is the scenario itself; name another file for the plan")
     outputs.claim(output, outputs.PLAN)
-    if (left := left_after(loaded, after, is_hurried=deadline is not None)) is None:
+    flown = flown_before(after, scenario)
+    if (left := left_after(loaded, flown, is_hurried=deadline is not None)) is None:
         if output.is_file():
             say(f"Warning: no plan was written, so {output} is an earlier one.", "yellow")
         return

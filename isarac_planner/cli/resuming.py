@@ -9,10 +9,20 @@ from isarac_planner.schema.scenario import Scenario
 
 if TYPE_CHECKING:
     from isarac_planner.campaign.resume import Resumed
+    from isarac_planner.runs.results import Source
+
+
+def flown_before(after: Sequence[Path] | None, scenario_file: Path | None) -> "list[Source]":
+    """Return what --after names, with each log read against its plan. Raises BadInputError."""
+    if not after:
+        return []
+    from isarac_planner.tracks.missions import with_logs  # its readers are slow to import
+
+    return with_logs(after, scenario_file)
 
 
 def left_after(
-    scenario: Scenario, runs: Sequence[Path] | None, *, is_hurried: bool = False
+    scenario: Scenario, runs: "Sequence[Source] | None", *, is_hurried: bool = False
 ) -> Scenario | None:
     """Print the progress of `runs`; return the scenario for the ground left, or None if done."""
     if not (runs or scenario.survey.imaged):

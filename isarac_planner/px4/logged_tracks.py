@@ -31,9 +31,13 @@ _JUMP_WITHIN_S = 0.5  # over a longer step the velocity explains too little
 _NOTABLE_JUMP_M = 0.05
 _SAME_PLACE_M = 0.2
 _GNSS_TOPICS = "vehicle_gnss", "vehicle_gps_position", "sensor_gps"
-_TOPICS = "vehicle_local_position", "vehicle_attitude", "vehicle_land_detected", *_GNSS_TOPICS
+_TOPICS = (
+    *("vehicle_local_position", "vehicle_attitude", "vehicle_land_detected", "battery_status"),
+    *_GNSS_TOPICS,
+)
 _MESSAGES = (
-    *("HEARTBEAT", "SYSTEM_TIME", "GPS_RAW_INT", "EXTENDED_SYS_STATE"),
+    *("HEARTBEAT", "AUTOPILOT_VERSION", "SYSTEM_TIME", "SYS_STATUS", "EXTENDED_SYS_STATE"),
+    "GPS_RAW_INT",
     *("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "ATTITUDE", "ATTITUDE_QUATERNION"),
 )
 
@@ -78,6 +82,10 @@ def read_ulog(file: Path) -> LoggedTrack:
     places = _on_the_earth(columns("x", "y", "z"), columns("ref_lat", "ref_lon", "ref_alt"))
     velocity_mps = columns("vy", "vx", "vz") * [1, 1, -1]
     track = LoggedTrack(file, time_s[rows], False, places, Datum.SEA, velocity_mps)
+    track = replace(track, vehicle=logs.vehicle_of(log))
+    if "remaining" in (battery := topics.get("battery_status", {})):
+        shares = np.where(battery["remaining"] >= 0, battery["remaining"], np.nan)
+        track = replace(track, charge=logs.held(track.time_s, battery["timestamp"] / 1e6, shares))
     if turns := topics.get("vehicle_attitude"):
         wxyz = [turns[f"q[{part}]"] for part in range(4)]
         track = replace(track, attitude=_attitude(np.column_stack([_sampled_s(turns), *wxyz])))
@@ -107,22 +115,27 @@ def _sampled_s(topic: dict[str, Any]) -> Array:
 def read_tlog(file: Path) -> list[LoggedTrack]:
     """Return a track for each vehicle in a tlog, and for each time that it was switched on."""
     senders: dict[tuple[int, int], list[_Boot]] = defaultdict(lambda: [_Boot()])
+    identities: dict[tuple[int, int], tlog.Identity] = defaultdict(tlog.Identity)
     for stamp_s, message in tlog.messages(file, _MESSAGES):
-        boots = senders[message.get_srcSystem(), message.get_srcComponent()]
+        ids = message.get_srcSystem(), message.get_srcComponent()
+        identities[ids].take(message)
+        boots = senders[ids]
         if getattr(message, "time_boot_ms", math.inf) < 1000 * boots[-1].time_s - tlog.REBOOT_MS:
             boots.append(_Boot())
         boots[-1].take(stamp_s, message)
-    vehicles = [boots for boots in senders.values() if any(boot.is_autopilot for boot in boots)]
-    if not vehicles:
+    if not (vehicles := {ids: it.vehicle for ids, it in identities.items() if it.is_autopilot}):
         raise BadInputError("holds no heartbeat of an autopilot")
-    return [boot.track(file) for boots in vehicles for boot in boots]
+    return [
+        replace(boot.track(file), vehicle=vehicle)
+        for ids, vehicle in vehicles.items()
+        for boot in senders[ids]
+    ]
 
 
 class _Boot:
     """One component's messages from one boot, as rows that begin with the time since that boot."""
 
     def __init__(self) -> None:
-        self.is_autopilot = False
         self.time_s = 0.0
         self._rows: dict[str, list[tuple[float, ...]]] = defaultdict(list)
 
@@ -131,8 +144,8 @@ class _Boot:
             self.time_s = message.time_boot_ms / 1000
             self._add("station", stamp_s)
         match message.get_type():
-            case "HEARTBEAT":
-                self.is_autopilot |= tlog.is_of_autopilot(message)
+            case "SYS_STATUS" if message.battery_remaining >= 0:
+                self._add("charge", message.battery_remaining / 100)
             case "SYSTEM_TIME":
                 self._add("clock", message.time_unix_usec / 1e6)
             case "GPS_RAW_INT":
@@ -158,6 +171,8 @@ class _Boot:
         if len(landed := self._table("landed", 2)):
             is_landed = logs.held(track.time_s, landed[:, 0], landed[:, 1], math.inf) == 1
             track = replace(track, is_landed=is_landed)
+        if len(charge := self._table("charge", 2)):
+            track = replace(track, charge=logs.held(track.time_s, charge[:, 0], charge[:, 1]))
         if len(gnss := self._table("gnss", 3)):
             track = replace(track, fixed_share=float(np.mean(gnss[:, 2] == _FIX_RTK)))
         track = _without_resets(track, np.zeros_like(np.diff(track.time_s), bool))

@@ -13,6 +13,7 @@ import numpy as np
 from pyulog import ULog
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.flight.state import VehicleKind
 from isarac_planner.model.arrays import Array
 from isarac_planner.px4.batteries import summing_monitor
 from isarac_planner.px4.telemetry import MULTIROTORS
@@ -181,10 +182,7 @@ def read_ulog(file: Path, batteries: Collection[int]) -> PowerLog:
     Raises BadInputError, whose message is to follow the file's name.
     """
     log = parsed(file, _TOPICS)
-    if (
-        "SITL" in str(log.msg_info_dict.get("ver_hw"))
-        or log.initial_parameters.get("SYS_HITL", 0) > 0
-    ):
+    if vehicle_of(log) != VehicleKind.AIRCRAFT:
         raise BadInputError(SIMULATED)
     if (kind := log.initial_parameters.get("MAV_TYPE")) and kind not in MULTIROTORS:
         raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {kind}")
@@ -216,6 +214,14 @@ def parsed(file: Path, names: Sequence[str]) -> Any:
             return ULog(str(file), list(names))
     except Exception as error:  # a damaged file raises whatever its bytes lead to
         raise BadInputError(f"is a ULog that cannot be read: {error!r}") from None
+
+
+def vehicle_of(log: Any) -> VehicleKind:
+    """Return what wrote a ULog. A vehicle with no sign of simulation is real."""
+    if "SITL" in str(log.msg_info_dict.get("ver_hw")):
+        return VehicleKind.SITL
+    is_in_the_loop = log.initial_parameters.get("SYS_HITL", 0) > 0
+    return VehicleKind.HARDWARE_IN_THE_LOOP if is_in_the_loop else VehicleKind.AIRCRAFT
 
 
 def topics(log: Any, name: str) -> list[dict[str, Any]]:

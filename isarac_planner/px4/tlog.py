@@ -80,10 +80,6 @@ def boot_time_s(file: Path, unix_s: float) -> float:
     return float((boot_s - stamp_s)[near].max())  # by the message with the least delay
 
 
-def is_of_autopilot(heartbeat: Any) -> bool:
-    return heartbeat.autopilot != mavlink.MAV_AUTOPILOT_INVALID
-
-
 def messages(file: Path, names: Collection[str]) -> Iterator[tuple[float, Any]]:
     """Yield the stamp in seconds and the message, for each packet of a type in `names`.
 
@@ -111,27 +107,41 @@ def messages(file: Path, names: Collection[str]) -> Iterator[tuple[float, Any]]:
             at += size + _STAMP_BYTES
 
 
-class _Sender:
-    """One component's messages, timed by its own clock, which in a simulation is not the tlog's."""
+class Identity:
+    """What one component of a tlog is, by its HEARTBEAT and its AUTOPILOT_VERSION."""
 
     def __init__(self) -> None:
         self.is_autopilot = False
-        self._kind = 0  # MAV_TYPE
-        self._is_in_the_loop = False
-        self._platform = VehicleKind.AIRCRAFT
+        self.kind = 0  # MAV_TYPE
+        self.vehicle = VehicleKind.AIRCRAFT
+
+    def take(self, message: Any) -> None:
+        vehicle = self.vehicle
+        match message.get_type():
+            case "HEARTBEAT" if message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
+                self.is_autopilot = True
+                self.kind = message.type
+                if message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED:
+                    vehicle = VehicleKind.HARDWARE_IN_THE_LOOP
+            case "AUTOPILOT_VERSION":
+                vehicle = decode_firmware(message, is_in_the_loop=False).platform
+        if self.vehicle == VehicleKind.AIRCRAFT:
+            self.vehicle = vehicle
+
+
+class _Sender(Identity):
+    """One component's messages, timed by its own clock, which in a simulation is not the tlog's."""
+
+    def __init__(self) -> None:
+        super().__init__()
         self._boot_ms = 0
         self._booted_s = 0.0
         # Rows that begin with the time, by the message or by the battery's number.
         self._rows: dict[str | int, list[tuple[float, ...]]] = defaultdict(list)
 
     def take(self, message: Any) -> None:
+        super().take(message)
         match kind := message.get_type():
-            case "HEARTBEAT" if is_of_autopilot(message):
-                self.is_autopilot = True
-                self._kind = message.type
-                self._is_in_the_loop |= bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
-            case "AUTOPILOT_VERSION":
-                self._platform = decode_firmware(message, is_in_the_loop=False).platform
             case "LOCAL_POSITION_NED":
                 self._advance(message.time_boot_ms)
                 self._add(kind, message.vy, message.vx, -message.vz)
@@ -147,10 +157,10 @@ class _Sender:
                 self._add(message.id + 1, *pack_of(message))
 
     def log(self, batteries: Collection[int]) -> PowerLog:
-        if self._platform == VehicleKind.SITL or self._is_in_the_loop:
+        if self.vehicle in (VehicleKind.SITL, VehicleKind.HARDWARE_IN_THE_LOOP):
             raise BadInputError(SIMULATED)
-        if self._kind not in MULTIROTORS:
-            raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {self._kind}")
+        if self.kind not in MULTIROTORS:
+            raise BadInputError(f"is not of a multirotor: its MAV_TYPE is {self.kind}")
         rows = {key: np.array(samples) for key, samples in self._rows.items()}
         motions = [
             rows[key] for key in ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT") if key in rows
@@ -176,7 +186,7 @@ class _Sender:
             power_w=power_w,
             landed=newest("EXTENDED_SYS_STATE"),
             height_m=newest("height"),
-            is_simulated=self._platform == VehicleKind.SIMULATOR,
+            is_simulated=self.vehicle == VehicleKind.SIMULATOR,
             notes=notes,
             doubts=doubts,
         )

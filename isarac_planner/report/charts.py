@@ -133,7 +133,7 @@ def envelope(sheet: Figure, results: PassResults) -> None:
 def tracking_error(sheet: Figure, results: PassResults) -> None:
     flown = results.traces[-1].path
     rules = results.scenario.replanning
-    error_m, error_mps = tracking_errors(flown, results.in_force())
+    error_m, error_mps = tracking_errors(flown, results.followed or results.in_force())
     panels = [
         ("Position error", "m", error_m, rules.position_error_m),
         ("Velocity error", "m/s", error_mps, rules.velocity_error_mps),
@@ -141,7 +141,8 @@ def tracking_error(sheet: Figure, results: PassResults) -> None:
     for axes, (title, unit, error, threshold) in zip(sheet.subplots(1, 2), panels, strict=True):
         _timeline(axes, results, title, f"error ({unit})")
         axes.plot(flown.time_s, error, label="from the plan in force", **style.LINE_STYLES["flown"])
-        _limit(axes, threshold, "threshold to replan")
+        if not results.log:
+            _limit(axes, threshold, "threshold to replan")
         axes.set_ylim(bottom=0)
 
 

@@ -18,7 +18,7 @@ from isarac_planner.report.platform_map import platform_map
 from isarac_planner.report.verdict import judge
 from isarac_planner.report.web_map import MapAssets, map_scene
 from isarac_planner.runs.folder import RunFolder
-from isarac_planner.runs.results import PassResults, load_results
+from isarac_planner.runs.results import PassResults, load_results, path_of
 
 Chart = Callable[[Figure, PassResults], None]
 
@@ -38,13 +38,15 @@ _CHARTS: dict[Chart, str] = {
 }
 
 
-def write_report(source: str | PathLike[str], output: str | PathLike[str] | None = None) -> Path:
-    """Write the report on a plan file or a run folder, and return its path.
+def write_report(
+    source: str | PathLike[str] | PassResults, output: str | PathLike[str] | None = None
+) -> Path:
+    """Write the report on a plan file, a run folder or a log's flight, and return its path.
 
-    Without `output`, the page goes beside the plan or into the run folder.
+    Without `output`, the page goes beside the file or into the run folder.
     """
-    source = Path(source)
-    results = load_results(source)
+    results = source if isinstance(source, PassResults) else load_results(Path(source))
+    source = path_of(source) if isinstance(source, PassResults) else Path(source)
     default = RunFolder(source).report if source.is_dir() else source.with_suffix(".html")
     target = Path(output) if output else default
     write_page(results, image_folder(source), target)
@@ -58,6 +60,8 @@ def write_page(results: PassResults, images: Path, target: Path) -> None:
 def _has_data(chart: Chart, results: PassResults) -> bool:
     if chart is charts.drain:  # drawn even if the flight turned back before its pass
         return results.battery is not None
+    if results.log and chart in (charts.power, charts.energies):  # a log has neither
+        return False
     if chart is charts.tracking_error:
         return bool(results.flown and results.plans)
     if chart is maps.profile and results.scenario.site.elevation_model is None:

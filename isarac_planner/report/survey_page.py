@@ -21,6 +21,7 @@ from isarac_planner.report.page import fill_template, svg_base64
 from isarac_planner.report.text.fleets import fleet_rows
 from isarac_planner.report.verdict import Headline, SortieResult, judge, survey_headlines
 from isarac_planner.report.web_map import MapAssets, map_scene
+from isarac_planner.runs.results import Source, path_of
 
 _COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
 _MOST_LABELS = 12
@@ -32,21 +33,22 @@ def beside(sources: Sequence[Path], name: str) -> Path:
     return sources[0] / name if is_one_folder else sources[0].absolute().parent / f"survey_{name}"
 
 
-def require_flights(sources: Sequence[Path]) -> list[SurveyFlight]:
+def require_flights(sources: Sequence[Source]) -> list[SurveyFlight]:
     """Load the flights of one survey. Raise BadInputError if `sources` hold none."""
     if not (flights := load_flights(sources)):
-        raise BadInputError(f"{sources[0]}: holds no run yet")
+        raise BadInputError(f"{path_of(sources[0])}: holds no run yet")
     return flights
 
 
-def write_survey_report(sources: Sequence[Path], output: Path | None = None) -> Path:
+def write_survey_report(sources: Sequence[Source], output: Path | None = None) -> Path:
     """Write the report on several runs or plans of one survey, and return its path.
 
     Raise BadInputError if the sources cannot be read or the page cannot be written.
     """
     flights = require_flights(sources)
-    target = output or beside(sources, "report.html")
-    write_survey_page(flights, beside(sources, "image") if len(sources) == 1 else None, target)
+    paths = list(map(path_of, sources))
+    target = output or beside(paths, "report.html")
+    write_survey_page(flights, beside(paths, "image") if len(paths) == 1 else None, target)
     return target
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isarac_planner.model import coverage, image_quality
-from isarac_planner.model.constraints import Limit
+from isarac_planner.model.constraints import Limit, energy
 from isarac_planner.model.constraints.catalogue import flown_limits
 from isarac_planner.model.coverage import imaged_ground, with_earlier
 from isarac_planner.model.image_quality import unseen_excesses
@@ -38,6 +38,12 @@ from isarac_planner.runs.results import PassResults, Trace
 from isarac_planner.runs.summary import PlatformFigures
 from isarac_planner.schema.radio import Radar
 from isarac_planner.site.airspace import Airspace
+
+# A log lacks the transmitter's power, and a mission is not held to the energy of the plan's pass.
+_NOT_IN_A_LOG = {
+    limit.name
+    for limit in (energy.UAV_ENERGY, energy.PEAK_POWER, energy.PLATFORM_ENERGY, energy.USER_RATES)
+}
 
 
 class Headline(NamedTuple):
@@ -199,13 +205,15 @@ def judge(results: PassResults) -> Verdict:
         is_paper = results.scenario.model == "paper"
         reason = "The paper's model, which no aircraft can fly." if is_paper else ""
         warnings += plan_warnings(first) if first else []
-    # Rates add up over slots, so only a whole pass can be set beside the baselines.
+    # Rates add up over slots, so only a whole pass can be set beside the baselines. A log has none.
     whole = [
         candidate
         for candidate in results.traces
-        if len(candidate.path) == candidate.path.assignment.slot_count
+        if len(candidate.path) == candidate.path.assignment.slot_count and not results.log
     ]
     aircraft = aircraft_rows(first) + look_rows(first) if first else []
+    if results.summary:  # a log's current is not read
+        aircraft += battery_rows(results.summary.battery)[1 if results.log else 0 :]
     gains = _gains(results, whole[-1]) if whole else []
     link = []
     if results.scenario.is_survey:  # a survey's path does not seek rate, so coverage leads
@@ -220,9 +228,9 @@ def judge(results: PassResults) -> Verdict:
         limits=limits,
         warnings=warnings,
         survey=survey_rows(first) if first else [],
-        users=user_rows(trace.path, trace.power_w) if trace else [],
+        users=user_rows(trace.path, trace.power_w) if trace and not results.log else [],
         ground=ground_rows(first) + failsafe_rows(first) if first else [],
-        aircraft=aircraft + (battery_rows(results.summary.battery) if results.summary else []),
+        aircraft=aircraft,
         platform=_platform_rows(results),
         budget=(radar_rows(trace.path, trace.power_w) if trace else [])
         + (trial_rows(first) if first else []),
@@ -236,7 +244,7 @@ def _platform_rows(results: PassResults) -> list[tuple[str, str]]:
     rows = []
     for first in results.plans[:1]:
         rows += transmitter_rows(first) + link_rows(first) + window_rows(first, after)
-    if results.flown and results.summary:
+    if results.flown and results.summary and not results.log:
         figures = PlatformFigures.of(results.flown.path, results.summary.flight)
         rows.append(("platform", str(figures)))
     return rows
@@ -246,6 +254,8 @@ def _limits(results: PassResults, trace: Trace | None) -> list[tuple[Limit, int 
     if trace is None:
         return []
     limits = flown_limits(trace.path, trace.power_w) if results.summary else results.plans[0].limits
+    if results.log:
+        limits = [limit for limit in limits if limit.name not in _NOT_IN_A_LOG]
     return [(limit, limit.worst_slot(trace.path)) for limit in limits]
 
 

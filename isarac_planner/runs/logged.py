@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from isarac_planner.flight.state import VehicleKind
 from isarac_planner.model.arrays import Array, Mask
 
 _GAP_STEPS = 2.5  # of the usual step, so that one lost row makes no gap
@@ -62,6 +63,8 @@ class LoggedTrack:
     is_landed: Mask | None = None  # where the autopilot says so
     transmitter_places: Array | None = None  # in the form of `places`
     fixed_share: float | None = None  # of the GNSS solutions, that have an RTK fix
+    charge: Array | None = None  # the share of a full battery; NaN is not known
+    vehicle: VehicleKind = VehicleKind.AIRCRAFT  # unless the log shows a simulation
     notes: tuple[str, ...] = ()  # for the user; each is to follow the file's name
 
 

@@ -40,7 +40,7 @@ class Trace:
 
 @dataclass(eq=False)
 class PassResults:
-    """A plan file, or a run with its first plan and its replans."""
+    """A plan file, or a run with its first plan and its replans, or a log with its plan."""
 
     name: str
     scenario: Scenario
@@ -50,6 +50,8 @@ class PassResults:
     gaps: list[str] = field(default_factory=list)  # what could not be read
     battery: Array | None = None  # the rows of battery.csv
     readings: list[Reading] = field(default_factory=list)  # of a run, from arming on
+    log: pathlib.Path | None = None  # of a mission that was flown from a ground station
+    followed: Path | None = None  # for a log: the plan's nearest state in each slot that images
 
     @property
     def title(self) -> str:
@@ -80,6 +82,14 @@ class PassResults:
         for plan in self.plans[1:]:
             reference.adopt(plan)
         return reference.path
+
+
+Source = pathlib.Path | PassResults  # a file or a folder, or a flight that was read from a log
+
+
+def path_of(source: Source) -> pathlib.Path:
+    """Return the file or the folder that a source stands for."""
+    return source if isinstance(source, pathlib.Path) else source.log or pathlib.Path(source.name)
 
 
 def load_results(path: pathlib.Path) -> PassResults:

@@ -72,6 +72,8 @@ class Provenance(BaseModel, frozen=True):
 
     @property
     def vehicle_in_words(self) -> str:
+        if self.vehicle and not self.firmware:  # by a log
+            return self.vehicle
         if self.started_utc is None:
             return "not recorded"
         if self.vehicle == "simulator":

@@ -31,17 +31,15 @@ class Tie(NamedTuple):
     note: str = ""  # to follow the file's name
 
 
-def tie(track: LoggedTrack, site: Site, given: Origin | None = None) -> Tie:
+def tie(track: LoggedTrack, site: Site, given: Origin | None = None, other_cure: str = "") -> Tie:
     """Return how a track in degrees lies on a site, or raise BadInputError if that is not known.
 
-    `given` is a point on the ground whose height counts as the track's do.
+    `given` is a point on the ground whose height counts as the track's do. `other_cure` says
+    how a user may give one, and ends in "or".
     """
     origin = given or (Origin(*site.origin) if site.origin else None)
     stand = _stand(track, origin)
-    cure = (
-        "--origin LAT,LON,HEIGHT: the origin on the ground, with its height counted as the log's "
-        f"are, from {track.datum}"
-    )
+    cure = f"{other_cure} a log that begins before the take-off".lstrip()
     if origin is None:
         if stand is None:
             cause = "is in degrees and shows no take-off, so it needs"
@@ -52,10 +50,12 @@ def tie(track: LoggedTrack, site: Site, given: Origin | None = None) -> Tie:
         if given:
             return Tie(origin)
         cause = f"does not show the aircraft standing within {_NEAR_M:g} m of site.origin"
+        if (nearest_m := np.hypot(*origin.to_metres(track.places).T).min()) > _NEAR_M:
+            cause = f"comes no nearer than {nearest_m:,.0f} m to site.origin"
         if track.datum == Datum.ELLIPSOID:
             raise BadInputError(
                 f"{cause}, so its heights above the ellipsoid cannot be tied to the site's above "
-                f"the sea. Give the log from before the take-off, or {cure}.",
+                f"the sea. It needs {cure}.",
                 track.source,
             )
         return Tie(origin, note=f"{cause}, so its heights are taken to count as the origin's does.")
@@ -67,10 +67,12 @@ def tie(track: LoggedTrack, site: Site, given: Origin | None = None) -> Tie:
     )
     if given:
         if abs(above_m) > _CLIMB_M:
-            raise BadInputError(f"{stood}. Give {cure}.", track.source)
+            advice = f"Count the height in --origin as the log does, from {track.datum}."
+            raise BadInputError(f"{stood}. {advice}", track.source)
         return Tie(origin)
     least_m, most_m = (0.0, 0.0) if track.datum == Datum.SEA else _GEOID_M
-    if not least_m - _MOST_ERROR_M < above_m < most_m + _MOST_ERROR_M:
+    is_explained = least_m - _MOST_ERROR_M < above_m < most_m + _MOST_ERROR_M
+    if track.is_landed is None and not is_explained:  # it may have hovered there
         raise BadInputError(
             f"{stood}. No datum explains that; check the height in site.origin.", track.source
         )

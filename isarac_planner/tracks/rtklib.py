@@ -41,6 +41,7 @@ def leap_seconds(gps_s: float) -> int:
 
 def read_pos(file: Path, text: str) -> LoggedTrack:
     """Return the track in the text of a .pos file, or raise BadInputError."""
+    text = "\n".join(text.splitlines())
     headers = {(system, mark.strip(), form) for system, mark, form in _COLUMNS.findall(text)}
     if not headers:
         raise BadInputError(

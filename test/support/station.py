@@ -107,6 +107,35 @@ def refusals(findings):
     return [each.words for each in refusing(findings.objections, is_real=findings.is_real)]
 
 
+def flown_mission(plan, **options):
+    """A ground station's tlog of a plan's mission on the stand-in, with its streams at 10 Hz."""
+    autopilot = Autopilot(**options)
+    upload(plan, autopilot)
+    station = mavlink.MAVLink(None, 255, 190)
+    version = mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
+    request = station.command_long_encode(
+        1, 1, mavlink.MAV_CMD_REQUEST_MESSAGE, 0, version, *[0] * 6
+    )
+    autopilot.receive(request.pack(station))
+    for stream in (30, 31, 32, 33, 331):  # the attitudes and the positions
+        slow = station.command_long_encode(1, 1, 511, 0, stream, 100_000, *[0] * 5)
+        autopilot.receive(slow.pack(station))
+    packets = []
+
+    def step():
+        stamp = round(1.8e15 + 1e6 * autopilot.commander.time_s).to_bytes(8, "big")
+        packets.extend(stamp + packet for packet in autopilot.step())
+
+    for _ in range(round(8 / STEP_S)):
+        step()
+    assert autopilot.commander.start_mission()
+    while autopilot.commander.armed:
+        step()
+    for _ in range(round(2 / STEP_S)):
+        step()
+    return b"".join(packets)
+
+
 def upload(plan, autopilot, passes=lambda: True, tolerance_m=0.5, fence_copy=None):
     """On a fake clock."""
     client = Client(lambda packet: passes() and autopilot.receive(packet), len)

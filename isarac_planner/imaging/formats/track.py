@@ -181,7 +181,8 @@ def _in_metres(
     track: LoggedTrack, scenario: Scenario, given: Origin | None
 ) -> tuple[LoggedTrack, Origin]:
     """Return a track in degrees as it lies in the frame that is tangent at the returned origin."""
-    origin, raised_m, note = tie(track, scenario.site, given)
+    cure = "--origin LAT,LON,HEIGHT, with the ground's height as the log counts it, or"
+    origin, raised_m, note = tie(track, scenario.site, given, cure)
 
     def converted_m(places: Array) -> Array:
         return TangentFrame(origin).from_geodetic_m(places + np.array([0, 0, raised_m]))
@@ -257,6 +258,7 @@ def _mounted(
         attitude = Attitude.level(time_s, course_rad)
     yaw_rad = attitude.yaw_rad
     known_s = spans_s(time_s), spans_s(attitude.time_s), transmitter.spans_s
+    doubts = _doubts(track, is_within(time_s, transmitter.spans_s), settings)
 
     def antenna_m(arm_m: tuple[float, float, float] | None) -> motion.Positions:
         if not arm_m:
@@ -274,7 +276,7 @@ def _mounted(
         is_known=lambda at_s: np.all([is_within(at_s, spans) for spans in known_s], axis=0),
         span_s=(float(time_s[0]), float(time_s[-1])),
         origin=None,
-        notes=[f"{track.source}: {note}" for note in (*_doubts(track, settings), *track.notes)],
+        notes=[f"{track.source}: {note}" for note in (*doubts, *track.notes)],
     )
 
 
@@ -295,18 +297,20 @@ def _through(time_s: Array, points_m: Array) -> motion.Positions:
     return lambda at_s: spline_m(np.clip(at_s, time_s[0], time_s[-1]))
 
 
-def _doubts(track: LoggedTrack, settings: FocusSettings) -> list[str]:
-    """Return what may blur or move the image, each in words that follow the track's name."""
+def _doubts(track: LoggedTrack, is_lit: Mask, settings: FocusSettings) -> list[str]:
+    """Return what may blur or move the image, each in words that follow the track's name.
+
+    `is_lit` marks the rows for which the transmitter is known. No others are focused.
+    """
     doubts = []
-    parts = stretches(track.time_s)
-    steps_s = np.diff(track.time_s)
-    gaps = [rows.start - 1 for rows in parts[1:]]
+    steps_s = np.diff(track.time_s) * (is_lit[:-1] | is_lit[1:])
+    gaps = [rows.stop - 1 for rows in stretches(track.time_s)[:-1] if steps_s[rows.stop - 1]]
     if gaps:
         doubts.append(
             f"has {len(gaps)} gap{'s' * (len(gaps) > 1)}, of {steps_s[gaps].sum():.1f} s in all, "
             "in which nothing can be focused."
         )
-    if (step_s := np.delete(steps_s, gaps).max()) > _LONGEST_STEP_S + 1e-3:
+    if (step_s := np.delete(steps_s, gaps).max(initial=0)) > _LONGEST_STEP_S + 1e-3:
         doubts.append(f"has rows up to {step_s:.2g} s apart, which may blur the image.")
     if track.fixed_share is not None and track.fixed_share < 1:
         doubts.append(
