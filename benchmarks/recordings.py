@@ -8,19 +8,14 @@ docs/recordings.md.
 
 import contextlib
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import rasterio
 
-import ofdm_recording
 from isarac_planner.imaging import job
 from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.formats.frames import TangentFrame
@@ -30,6 +25,7 @@ from isarac_planner.imaging.settings import ImageSettings
 from isarac_planner.planning import plan, save_plan
 from isarac_planner.scenario import load_scenario
 from point_recordings import Collection, write_cphd, write_gotcha
+from rehearsal import cost
 
 
 def gotcha(data: Path, folder: Path) -> None:
@@ -82,22 +78,9 @@ def round_trip(folder: Path) -> None:
     )
 
 
-def cost(*arguments: object) -> np.ndarray:
-    """The seconds and the peak megabytes of one `isarac focus`."""
-    command = [sys.executable, "-m", "isarac_planner.cli", "focus", *map(str, arguments)]
-    began_s = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return np.array([time.perf_counter() - began_s, usage.ru_maxrss / 1024])
-
-
 def written(kind: str, times: int, folder: Path) -> list[Path]:
     """A recording that is so many times as long as the shortest."""
     folder.mkdir()
-    if kind == "SigMF":
-        setup = replace(ofdm_recording.Setup(), rate_hz=40e6, duration_s=0.3 * times)
-        return ofdm_recording.record(setup, folder)[2:4]
     collection = Collection(pulses=4000 * times, samples=512)
     if kind == "CPHD":
         return [write_cphd(collection, folder / "a.cphd")]
@@ -105,20 +88,15 @@ def written(kind: str, times: int, folder: Path) -> list[Path]:
 
 
 def length(folder: Path) -> None:
-    # Another process writes the files, since a child's peak memory starts from its parent's.
-    with ProcessPoolExecutor(1) as writer:
-        for kind in ("CPHD", "Gotcha", "SigMF"):
-            costs = []
-            for times in (1, 10):
-                files = writer.submit(written, kind, times, folder / f"{kind}{times}").result()
-                place = "2,-30" if kind == "SigMF" else "7,-4"
-                options = "--extent=80", "--pixel=0.5", f"--target={place}", "--out", folder / "out"
-                costs.append(cost(*files, *options))
-            (short_s, short_mb), (long_s, long_mb) = costs
-            print(
-                f"{kind}, ten times as long: {long_mb:.0f} MB / {short_mb:.0f} MB = "
-                f"{long_mb / short_mb:.2f}, and {long_s / short_s:.1f} times the time"
-            )
+    for kind in ("CPHD", "Gotcha"):
+        options = "--extent=80", "--pixel=0.5", "--target=7,-4", "--out", folder / "out"
+        (short_s, short_mb), (long_s, long_mb) = (
+            cost(*written(kind, times, folder / f"{kind}{times}"), *options) for times in (1, 10)
+        )
+        print(
+            f"{kind}, ten times as long: {long_mb:.0f} MB / {short_mb:.0f} MB = "
+            f"{long_mb / short_mb:.2f}, and {long_s / short_s:.1f} times the time"
+        )
 
 
 if __name__ == "__main__":

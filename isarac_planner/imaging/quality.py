@@ -110,8 +110,8 @@ def search_grid_m(center_m: Array, half_cells: Array, step_cells: float, steps_m
     return center_m + np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2) @ steps_m
 
 
-def find_peak(power_at: _Power, cells_per_m: Array, reach_m: float) -> tuple[Array, float]:
-    """Return the brightest place within `reach_m` of (0, 0) and its power, by ever finer grids."""
+def find_peak(power_at: _Power, cells_per_m: Array, reach_m: Array | float) -> tuple[Array, float]:
+    """Return the brightest place within `reach_m` of (0, 0) along each axis, and its power."""
     steps_m = cell_steps_m(cells_per_m)
     reach_cells = reach_m / np.linalg.norm(steps_m, axis=1).clip(1e-9)
     half_cells = np.clip(reach_cells, 1, _MOST_SEARCH_CELLS)

@@ -15,7 +15,7 @@ from isarac_planner.imaging.recording import Dwell, cell_sizes_m
 from isarac_planner.model.arrays import Array
 
 _SEARCH_M = 3.0
-_SEARCH_CELLS = 2.0  # used instead of _SEARCH_M if it reaches further
+_SEARCH_CELLS = 2.0  # used instead of _SEARCH_M along an axis on which it reaches further
 _SURROUNDINGS_CELLS = np.array([24, 48])  # to each side, in range and in azimuth
 _LEAST_SURROUNDINGS = 50  # cells, whose median is then good to 1 dB
 _CLEAR_CELLS = 3  # left out beside both axes through a peak, along which its sidelobes lie
@@ -54,12 +54,14 @@ def measure(
     dwell = focuser.dwell
     ground = focuser.ground
     axes = _axes(focuser, target.place_m)
-    search_m = search_m or max(_SEARCH_M, _SEARCH_CELLS * float(cell_sizes_m(axes).max()))
+    reach_m = np.maximum(_SEARCH_M, _SEARCH_CELLS * cell_sizes_m(axes))
+    if search_m:
+        reach_m[:] = search_m
 
     def power_near(offsets_m: Array) -> Array:
         return focuser.power(ground.points_m(target.place_m + offsets_m))
 
-    offset_m, peak_power = quality.find_peak(power_near, axes, search_m)
+    offset_m, peak_power = quality.find_peak(power_near, axes, reach_m)
     peak_m = target.place_m + offset_m
     point_m = ground.points_m(peak_m[None])
     axes = _axes(focuser, peak_m)
@@ -83,8 +85,8 @@ def measure(
     is_outshone = max(cut.level_db.max() for cut in cuts) > 0.01
     if is_outshone or (snr_db is not None and snr_db < _LEAST_CONTRAST_DB):
         warnings.append(
-            f"{target}: no point within {search_m:.3g} m stands out from what is round it, so its "
-            "figures are not those of a target. Check the place, or give --search."
+            f"{target}: no point within {reach_m.min():.3g} m stands out from what is round it, so "
+            "its figures are not those of a target. Check the place, or give --search."
         )
     ends = dwell.ends
     if not ground.is_seen(peak_m[None], ends.transmitter_m[1], ends.receiver_m[1])[0]:

@@ -8,13 +8,14 @@ import pytest
 from scipy.ndimage import maximum_filter
 
 from isarac_planner.imaging.simulate.scene import TARGET_M2
-from support.imaging import focused, formed, straight
+from support.imaging import focused, formed, read_map, straight
 
 pytest.importorskip("sarkit", reason="the extra `image` is not installed")
 
 from autofocus import error_rad
+from clock_offsets import wander_m
 from isarac_planner.imaging.focus import focuser
-from point_recordings import Collection, write_cphd
+from point_recordings import Collection, line, write_cphd
 
 SEVERAL = Collection(
     points=((7, -4, 0, 1), (-12, 15, 0, 0.7), (20, 21, 0, 0.5), (-3, -19, 0, 0.6)),
@@ -72,6 +73,61 @@ def test_a_long_aperture_is_mended_in_groups_of_pulses(isarac, monkeypatch):
     monkeypatch.setattr(focuser, "_BLOCK_BINS", 50_000)
     blurred = replace(SEVERAL, phase_rad=error_rad("order 2", SEVERAL.pulses, 0))
     assert target_of(isarac, blurred, "--autofocus")[0]["peak_db"] == pytest.approx(0, abs=0.5)
+
+
+SWATH = Collection(
+    points=tuple((x + y / 9, y + x / 11, 0, 1) for x in (-25, 0, 25) for y in (-30, -10, 10, 30)),
+    transmitter_m=line([1500, 2600, 10_000], [-26, 15, 0]),
+    receiver_m=line([-8, 50, 40], [8, 0, 0]),
+    pulses=384,
+    samples=192,
+    carrier_hz=2e9,
+    bandwidth_hz=150e6,
+    half_side_m=45,
+    noise=2,
+)
+
+
+def peaks_across_the_swath_db(isarac, collection, *options):
+    write_cphd(collection, Path("a.cphd"))
+    places = [f"--target={x},{y}" for x, y, *_ in collection.points]
+    document = focused(isarac, "a.cphd", *places, "--search=6", "--pixel=1", *options)
+    return np.array([target["peak_db"] for target in document["targets"]])
+
+
+@pytest.mark.quick_cases(2)
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_monostatic", [False, True], ids=["bistatic", "monostatic"])
+def test_ten_centimetres_of_track_error_are_mended_all_across_the_swath(
+    isarac, is_monostatic, seed
+):
+    """The receiver sees the points from 27 to 63 degrees off the nadir, so no one phase will do."""
+    clean = replace(SWATH, transmitter_m=SWATH.receiver_m, receiver_m=None, samples=256)
+    clean = clean if is_monostatic else SWATH
+    error_m = wander_m(np.random.default_rng(seed), 0.1, 0.6)(clean.time_s)
+    blurred = replace(clean, error_m=error_m)
+    clean_db = peaks_across_the_swath_db(isarac, clean)
+    assert (clean_db - peaks_across_the_swath_db(isarac, blurred)).max() > 3
+    assert peaks_across_the_swath_db(isarac, blurred, "--autofocus") == pytest.approx(
+        clean_db, abs=0.5
+    )
+
+
+def test_two_legs_that_disagree_are_brought_together(isarac):
+    """One leg's track is 0.5 m behind and the other's as far ahead, which is over a cell in all."""
+    back = replace(SWATH, receiver_m=line([8, 55, 45], [-8, 0, 0]))
+    files = [
+        write_cphd(replace(leg, error_m=np.array([east_m, 0, 0])), Path(f"leg{east_m}.cphd"))
+        for leg, east_m in ((SWATH, 0.5), (back, -0.5))
+    ]
+    peaks_db = []
+    for options in ([], ["--autofocus"]):
+        focused(isarac, *files, "--pixel=0.1", *options)
+        level_db, x_m, y_m = read_map("out/image.tif")
+        peaks_db.append(
+            [np.nanmax(level_db[np.hypot(x_m - x, y_m - y) < 0.3]) for x, y, *_ in SWATH.points]
+        )
+    assert np.subtract(*peaks_db).max() < -2
 
 
 @pytest.mark.parametrize("duration_s", [4, 10])  # in the first, the targets are a close row

@@ -10,7 +10,7 @@ import scipy.fft
 from numpy.polynomial import polynomial
 from scipy.ndimage import maximum_filter
 
-from isarac_planner.imaging.autofocus.guard import LONE_SHAKING
+from isarac_planner.imaging.autofocus.guard import LONE_SHAKING, OVER_SIDELOBES
 from isarac_planner.imaging.autofocus.phase_gradient import SAMPLES_PER_CELL, Patch
 from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.recording import Complex, unit_phasors
@@ -23,7 +23,6 @@ _IN_A_BLOCK = 3  # at most, so that one bright village does not decide for the w
 _MOST_PEAKS = 400
 _LEAST_CONTRAST = 30.0  # of a point over the image's median, which speckle does not reach
 _LEAST_SHARE = 1e-3  # of the brightest point's power
-_OVER_SIDELOBES = 4.0
 _BLUR_CELLS = 3.0  # in azimuth, over which a blurred point's sidelobes fall to a half
 _WINDOWS_CELLS = 8, 16, 32, 48
 _DRIFT_CELLS = 4  # by which a correction may have moved a point in azimuth
@@ -56,7 +55,7 @@ def bright_places_m(patch: Patch) -> Array:
     samples, peaks = np.argwhere(is_peak)[order], power[is_peak][order]
     apart = (samples[:, None] - samples) / SAMPLES_PER_CELL
     falls = (1 + (np.pi * apart[..., 0]) ** 2) * (1 + (apart[..., 1] / _BLUR_CELLS) ** 2)
-    samples = samples[peaks > _OVER_SIDELOBES * np.tril(peaks / falls, -1).max(axis=1, initial=0)]
+    samples = samples[peaks > OVER_SIDELOBES * np.tril(peaks / falls, -1).max(axis=1, initial=0)]
     blocks = (_BLOCKS * samples // power.shape) @ [_BLOCKS, 1]
     rank = np.tril(blocks[:, None] == blocks, -1).sum(axis=1)
     return patch.points_m[tuple(samples[rank < _IN_A_BLOCK].T)][:, :2]

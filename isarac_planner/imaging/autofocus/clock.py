@@ -4,6 +4,7 @@ At the wrong time, the track has the wrong wobble, and bright points blur. So ea
 apertures is focused with the track at every offset, and its brightest points give a score.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 from scipy.interpolate import make_interp_spline
-from scipy.signal import detrend
+from scipy.special import stdtrit
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.focuser import backproject
@@ -32,9 +33,10 @@ _MOST_BEARINGS = 256
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a probe
 # Speckle's score varies by 0.6 dB, so the mean gain of n probes has 0.85 dB / sqrt(n) by chance.
 _CLEAR_GAIN_DB = 3.0  # over sqrt(n)
-_LEAST_T = 2.0, 6.0  # Student's t of a clear gain, and of a small one
-_SMALL_GAIN_DB = 0.1
-_SMALL_OFFSET_S = 0.5  # a small gain may move the clock by no more
+_CHANCES = 0.02, 0.002  # of such a gain by luck, at most: for an offset within _NEAR_S, and past it
+_NEAR_S = 0.5  # also the widest span of offsets that counts as one answer, unless it is far from 0
+_DECOYS = 60  # far offsets; if the stamps beat them all, the others are not tried
+_OVER_DECOYS_DB = 0.5
 _TIE_SHARE = 0.1  # of the gain; an offset that falls short of the best by less fits as well
 
 
@@ -65,7 +67,7 @@ class ClockOffset:
     """The time that must be added to the radio's to give the track's."""
 
     later_s: float
-    within_s: float  # offsets this near fit as well
+    error_s: float  # its standard error, by the jackknife
     gain_db: float  # of the bright points
 
 
@@ -83,39 +85,58 @@ def clock_offset(
         scorers = on_track
     if len(scorers) < PROBES[0]:
         return None
-    offsets_s = _offsets_s(scorers, reach_s)
-    scores_db = np.array([[scorer.score_db(at_s) for at_s in offsets_s] for scorer in scorers])
+    offsets_s, scores_db = _scored(scorers, _offsets_s(scorers, reach_s))
     if np.isnan(scores_db).all(axis=1).any():
         return None
     usual_db = np.nanmedian(scores_db, axis=1)
     scores_db = np.nan_to_num(scores_db - usual_db[:, None])  # where the track says nothing
-    stamped_db = scores_db[:, np.abs(offsets_s).argmin()]
     chosen = (scores_db.sum(axis=0) - scores_db).argmax(axis=1)
-    gains_db = scores_db[np.arange(len(scorers)), chosen] - stamped_db
-    gain_db = float(gains_db.mean())
-    root = math.sqrt(len(scorers))
-    student_t = gain_db * root / max(gains_db.std(ddof=1), 1e-9)
-    is_clear = gain_db > _CLEAR_GAIN_DB / root and student_t > _LEAST_T[0]
-    if not (is_clear or (gain_db > _SMALL_GAIN_DB and student_t > _LEAST_T[1])):
-        return None
-    fits_s = _fitting_spans_s(offsets_s, scores_db.mean(axis=0), _TIE_SHARE * gain_db)
-    (first_s, last_s), *rivals_s = fits_s
-    near_s = np.abs(fits_s).min(axis=1)
-    is_sure = (not rivals_s or near_s[1] > 2 * near_s[0]) and first_s * last_s >= 0
-    is_sure &= last_s - first_s < max(near_s[0] / 4, _SMALL_OFFSET_S)
-    if not (is_clear or (is_sure and near_s[0] < _SMALL_OFFSET_S)):
+    heights_db = scores_db[np.arange(len(scorers)), chosen]
+    gains_db = heights_db - scores_db[:, np.abs(offsets_s).argmin()]
+    tie_db = _TIE_SHARE * max(gains_db.mean(), heights_db.mean(), 1e-3)
+    fits_s = _fitting_spans_s(offsets_s, scores_db.mean(axis=0), tie_db)
+    first_s, last_s = fits_s[0]
+    near_s, *rivals_s = np.abs(fits_s).min(axis=1) * (fits_s.prod(axis=1) > 0)
+    is_sure = _is_clear(heights_db, _CHANCES[0]) and min(rivals_s, default=math.inf) > 2 * near_s
+    is_sure &= last_s - first_s < max(near_s / 4, _NEAR_S)
+    if not _is_clear(gains_db, _CHANCES[0 if is_sure and near_s < _NEAR_S else 1]):
         return None
     if not is_sure:
         spans = ", ".join(f"{first_s:+.2f} to {last_s:+.2f} s" for first_s, last_s in fits_s[:3])
         raise BadInputError(
-            f"the echoes focus {gain_db:.1f} dB better if the radio's clock is moved against the "
-            f"track's, but they fit {spans} alike. Give --start, or --clock-reach to narrow the "
-            "search; --clock-reach 0 trusts the stamps."
+            f"the echoes focus {gains_db.mean():.1f} dB better if the radio's clock is moved "
+            f"against the track's, but do not show clearly by how much: {spans}. Give --start, "
+            "or --clock-reach to narrow the search; --clock-reach 0 trusts the stamps."
         )
     fine_s = np.linspace(first_s, last_s, min(round((last_s - first_s) / _STEP_S) + 1, 101))
-    fine_db = np.array([[scorer.score_db(at_s) for scorer in scorers] for at_s in fine_s])
-    best_s = fine_s[np.nan_to_num(fine_db - usual_db).sum(axis=1).argmax()]
-    return ClockOffset(float(best_s), float(last_s - first_s) / 2, gain_db)
+    fine_db = np.array([[scorer.score_db(at_s) for at_s in fine_s] for scorer in scorers])
+    fine_db = np.nan_to_num(fine_db - usual_db[:, None])
+    best_s = float(fine_s[fine_db.sum(axis=0).argmax()])
+    left_out_s = fine_s[(fine_db.sum(axis=0) - fine_db).argmax(axis=1)]
+    error_s = max(math.sqrt(len(scorers) - 1) * float(left_out_s.std()), _STEP_S)
+    return ClockOffset(best_s, error_s, float(gains_db.mean()))
+
+
+def _is_clear(gains_db: Array, chance: float) -> bool:
+    """Return whether the probes' gains are large, and too alike for luck, by Student's t."""
+    by_luck_db = -stdtrit(len(gains_db) - 1, chance) * gains_db.std(ddof=1)
+    return bool(gains_db.mean() > max(_CLEAR_GAIN_DB, by_luck_db) / math.sqrt(len(gains_db)))
+
+
+def _scored(scorers: list["_Scorer"], offsets_s: Array) -> tuple[Array, Array]:
+    """Return the offsets that are worth trying, and their scores (probes, offsets)."""
+
+    @functools.cache
+    def scores_db(later_s: float) -> list[float]:
+        return [scorer.score_db(later_s) for scorer in scorers]
+
+    is_near = np.abs(offsets_s) < _NEAR_S
+    decoys_s = offsets_s[~is_near][:: max(len(offsets_s) // _DECOYS, 1)]
+    over_db = np.reshape([scores_db(at_s) for at_s in decoys_s], (-1, len(scorers))) - scores_db(0)
+    over_db = over_db.mean(axis=1)[np.isfinite(over_db).all(axis=1)]
+    if len(over_db) > _DECOYS / 2 and over_db.max() < -_OVER_DECOYS_DB:
+        offsets_s = np.union1d(offsets_s[is_near], decoys_s)
+    return offsets_s, np.transpose([scores_db(at_s) for at_s in offsets_s])
 
 
 def _offsets_s(scorers: list["_Scorer"], reach_s: float) -> Array:
@@ -169,7 +190,8 @@ class _Scorer:
     def wobble_changes(self, offsets_s: Array) -> Array:
         """Return how much the track's bends change from each offset to the next, in wavelengths."""
         rows = self._table(offsets_s[:, None] + np.linspace(self._time_s[0], self._time_s[-1], 9))
-        change_m = np.diff(detrend(rows[..., 3:6], axis=1), axis=0)
+        straight = np.linalg.qr(np.vander(np.arange(9.0), 2))[0]
+        change_m = np.diff((np.eye(9) - straight @ straight.T) @ rows[..., 3:6], axis=0)
         is_known = rows[1:, :, 9].min(axis=1) > 0
         return is_known * np.sqrt((change_m**2).sum(axis=2).mean(axis=1)) / self._wavelength_m
 

@@ -30,6 +30,7 @@ _LEAST_SHARPENING = 1.1
 LONE_SHAKING = 0.05  # the amplitude's variance that a neighbouring point 10 dB down causes
 _ROW_SHAKING = 0.21  # an equally bright neighbour causes 0.23, and speckle 0.27
 _NEAR_CELLS = 2.5
+OVER_SIDELOBES = 4.0  # a peak of its own has this many times the power of their envelope
 _LOBE_CELLS = 0.5, 1.25  # for a focused point, the inner reach has 0.92 of the outer's energy
 _FOCUSED_SHARE = 0.85
 # A phase that is random at each pulse has second differences of 1.8 rad RMS. Correcting such an
@@ -86,19 +87,32 @@ def _is_an_error(parts: Complex, phase_rad: Array, *, do_halves_agree: bool) -> 
     amplitude_variance = _shaking(parts)
     if amplitude_variance < min(explained, _ROW_SHAKING if do_halves_agree else LONE_SHAKING):
         return True
-    if not _is_smeared(parts):
+    # A point that is steady in a narrow window is only a little blurred, and has neighbours.
+    if not _is_smeared(parts) or _shaking_alone(parts) < LONE_SHAKING:
         return False
-    focused = windowed(parts * np.exp(1j * phase_rad), LEAST_WINDOW_CELLS)
-    # The window makes the amplitude droop over the last eighth at each end.
-    end = parts.shape[1] // LEAST_WINDOW_CELLS
-    is_lone = _shaking(focused[:, end:-end]) < min(explained, LONE_SHAKING)
+    is_lone = _shaking_alone(parts * np.exp(1j * phase_rad)) < min(explained, LONE_SHAKING)
     return do_halves_agree or is_lone
 
 
+def _shaking_alone(parts: Complex) -> float:
+    """Return `_shaking` in the narrowest window, which makes an eighth at each end droop."""
+    end = parts.shape[1] // LEAST_WINDOW_CELLS
+    return _shaking(windowed(parts, LEAST_WINDOW_CELLS)[:, end:-end])
+
+
 def _have_other_points(one: Patch, other: Patch) -> bool:
-    """Return whether the halves' brightest points differ in azimuth, so neither is a sidelobe."""
-    first, second = (half.power.max(axis=0).argmax() for half in (one, other))
-    return bool(abs(first - second) > _NEAR_CELLS * SAMPLES_PER_CELL)
+    """Return whether the halves' brightest points are two, and neither is a sidelobe in range.
+
+    Such a sidelobe has its point's azimuth, or else that of another point in the same row.
+    """
+    (near, first), (far, second) = (
+        np.unravel_index(half.power.argmax(), half.power.shape) for half in (one, other)
+    )
+    lines = len(one.power) - 1 - near, far  # from the middle
+    apart_cells = (sum(lines) + 1) / SAMPLES_PER_CELL + 2
+    fainter, brighter = sorted([one.power.max(), other.power.max()])
+    is_own = min(lines) > 0 and fainter > OVER_SIDELOBES * brighter / (np.pi * apart_cells) ** 2
+    return bool(is_own and abs(first - second) > _NEAR_CELLS * SAMPLES_PER_CELL)
 
 
 def _is_smeared(parts: Complex) -> bool:

@@ -79,7 +79,7 @@ def solved(focuser: Focuser, area: Any) -> tuple[Correction, Sightings | None]:
         if tried is fit or not _is_better(tried.points, fit.points):
             break
         fit, focuser = tried, tried.focuser
-    return focuser.correction, fit and fit.sightings()
+    return focuser.correction, fit.sightings() if fit else None
 
 
 def _is_better(after: Histories, before: Histories) -> bool:
@@ -128,13 +128,13 @@ class _Fit:
 
     def error_m(self) -> Array:
         """Return the error (MOMENTS, 4) that best explains the phases, with that applied so far."""
-        return np.asarray(_SHAPES @ self._posterior()[0].reshape(_TERMS, _UNKNOWNS))
+        return np.asarray(_SHAPES @ self._posterior(may_move=False)[0].reshape(_TERMS, _UNKNOWNS))
 
     def sightings(self) -> Sightings | None:
         if not self.is_lone.any():
             return None
         dwell = self.focuser.dwell
-        root_m = self._posterior()[1].reshape(_TERMS, _UNKNOWNS, -1)
+        root_m = self._posterior(may_move=True)[1].reshape(_TERMS, _UNKNOWNS, -1)
         errors_m = np.einsum("mt,tuz->muz", _SHAPES, root_m)
         paths_m = np.einsum("pmu,muz->pmz", self._paths, errors_m)
         range_cells = paths_m.mean(axis=1) * dwell.bandwidth_hz / LIGHT_SPEED_MPS
@@ -153,8 +153,12 @@ class _Fit:
             modes_m=errors_m @ modes,
         )
 
-    def _posterior(self) -> tuple[Array, Array]:
-        """Return the coefficients of the whole error, and a square root of their covariance."""
+    def _posterior(self, *, may_move: bool) -> tuple[Array, Array]:
+        """Return the coefficients of the whole error, and a square root of their covariance.
+
+        Unless `may_move`, there is no offset and little drift, which would move the image far in
+        order to fit a small bend.
+        """
         rad_per_m = -2 * np.pi / self._wavelength_m
         terms = np.einsum("mt,pmu->pmtu", _SHAPES, self._paths).reshape(*self._phase_rad.shape, -1)
         design = rad_per_m * self._bends @ terms
@@ -165,7 +169,9 @@ class _Fit:
         common_rad = self.focuser.correction.phase_at_rad((ALONG + 1) / 2)
         shown_rad2 = ((phase_rad - common_rad) @ _SHAPES / MOMENTS) ** 2
         shown_rad2 = np.maximum(shown_rad2 - noise_rad2[:, None], 0).mean(axis=0)
-        usual_m = np.r_[_USUAL_M, 2 * np.sqrt(shown_rad2[2:]) / abs(rad_per_m)].repeat(_UNKNOWNS)
+        bends_m = 2 * np.sqrt(shown_rad2[2:]) / abs(rad_per_m)
+        straight_m = _USUAL_M if may_move else (0, np.linalg.norm(bends_m))
+        usual_m = np.r_[straight_m, bends_m].repeat(_UNKNOWNS)
         design *= usual_m
         misfit_rad2 = np.zeros(len(noise_rad2))
         for _ in range(3):  # a point that does not fit, such as one on a roof, counts for less

@@ -92,8 +92,8 @@ class SampledRecording:
             self._track = self._track.shifted(offset.later_s)
             notes.append(
                 f"The echoes were taken {offset.later_s:+.3f} s later on the track's clock than "
-                f"is stated, to within {offset.within_s:.3f} s. That is corrected, and gains "
-                f"{offset.gain_db:.1f} dB."
+                f"is stated, with a standard error of {offset.error_s:.3f} s. That is corrected, "
+                f"and gains {offset.gain_db:.1f} dB."
             )
         spans, left_out = self._flown_spans(correlations)
         return Recording(

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.formats.frames import TangentFrame
 from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.imaging.simulate import motion
-from isarac_planner.inputs.loading import load_scenario
+from isarac_planner.inputs.loading import is_plan_file, load_scenario
 from isarac_planner.model import geometry
 from isarac_planner.model.arrays import Array, Mask
 from isarac_planner.model.transmitter import ground_of, stated_motion
+from isarac_planner.planning import load_plan
 from isarac_planner.px4.tlog import boot_time_s
 from isarac_planner.runs.folder import RunFolder
 from isarac_planner.runs.logged import Attitude, LoggedTrack, is_within, spans_s, stretches
@@ -29,6 +31,7 @@ from isarac_planner.tracks.reading import is_log, read_log, read_positions
 
 _LONGEST_STEP_S = 0.25  # a multirotor's wobble between sparser rows is more than a wavelength / 16
 _SAME_ORIGIN_M = 1.0
+_COURSE_M = 20.0  # a radian between two courses counts as this much between their places
 _ALWAYS_S = np.array([[-math.inf, math.inf]])
 
 
@@ -247,15 +250,11 @@ def _mounted(
     logged_m = _through(time_s, _steadied_m(track))
     attitude = track.attitude
     if attitude is None:
-        if scenario.radar.look_side == "either":
-            raise BadInputError(
-                "lacks the yaw, which radar.look_side: either needs; give --attitude, or a column "
-                "yaw_rad",
-                track.source,
-            )
         half_s = scenario.radar.cpi_s / 2
-        course_rad = geometry.course_rad(logged_m(time_s + half_s) - logged_m(time_s - half_s))
-        attitude = Attitude.level(time_s, course_rad)
+        yaw_rad = geometry.course_rad(logged_m(time_s + half_s) - logged_m(time_s - half_s))
+        if scenario.radar.look_side == "either":
+            yaw_rad += _planned_skew_rad(track, yaw_rad, settings.scenario)
+        attitude = Attitude.level(time_s, yaw_rad)
     yaw_rad = attitude.yaw_rad
     known_s = spans_s(time_s), spans_s(attitude.time_s), transmitter.spans_s
     doubts = _doubts(track, is_within(time_s, transmitter.spans_s), settings)
@@ -278,6 +277,22 @@ def _mounted(
         origin=None,
         notes=[f"{track.source}: {note}" for note in (*doubts, *track.notes)],
     )
+
+
+def _planned_skew_rad(track: LoggedTrack, course_rad: Array, plan_file: Path | None) -> Array:
+    """Return the yaw less the course at each row, as on the plan's nearest leg of that course."""
+    if not (plan_file and is_plan_file(plan_file)):
+        raise BadInputError(
+            "lacks the yaw, which radar.look_side: either needs; give --attitude, a column "
+            "yaw_rad, or the plan.json that was flown as --scenario",
+            track.source,
+        )
+    path = load_plan(plan_file).path
+    legs = path.is_imaging
+    ahead_m = _COURSE_M * geometry.direction(geometry.course_rad(path.velocity_mps[legs]))
+    planned = KDTree(np.column_stack([path.position_m[legs, :2], ahead_m]))
+    flown = np.column_stack([track.places[:, :2], _COURSE_M * geometry.direction(course_rad)])
+    return path.skew_rad[legs][planned.query(flown)[1]]
 
 
 def _steadied_m(track: LoggedTrack) -> Array:
@@ -320,8 +335,8 @@ def _doubts(track: LoggedTrack, is_lit: Mask, settings: FocusSettings) -> list[s
     has_arm = settings.lever_arm_m or settings.reference_arm_m
     if track.attitude is None and (has_arm or track.transmitter_places is None):
         doubts.append(
-            "has no attitude, so the aircraft is taken to fly level with its nose along its "
-            "course. --attitude gives the true one."
+            "has no attitude, so the aircraft is taken to fly level along its course. "
+            "--attitude gives the true one."
         )
     elif track.attitude and has_arm and not track.attitude.has_tilt:
         doubts.append("has only the yaw, so the aircraft is taken to fly level.")
