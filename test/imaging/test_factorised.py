@@ -57,6 +57,7 @@ class Scene:
     bandwidth_hz: float = 150e6
     side: int = 400  # in pixels
     hop_hz: float = 0.0  # by which every other pulse's band is higher
+    drift: float = 0.0  # by which all frequencies grow in half the dwell, as a share
 
     @property
     def pixel_m(self):
@@ -71,6 +72,7 @@ class Scene:
         first_hz = (
             self.carrier_hz - self.bandwidth_hz / 2 + np.arange(self.pulses) % 2 * self.hop_hz
         )
+        first_hz, step_hz = [first_hz, step_hz] * (1 + self.drift * along[:, 0])
         noise = np.random.default_rng(0).standard_normal((self.pulses, self.frequencies, 2))
         samples = noise.view(complex)[..., 0]
         rows = first_hz, step_hz, reference_m, *antennas_m
@@ -152,6 +154,7 @@ SCENES = {
         carrier_hz=9.6e9,
         receiver=line([0, -4e5, 6e5], [4000, 0, 0]),
     ),
+    "drifting band": replace(PLAIN, drift=1e-3, pulses=976),  # each block has its own scale
     "long dwell": replace(PLAIN, pulses=5000, side=200),
 }
 
@@ -185,7 +188,8 @@ def generated(seed):
 
 
 def test_a_generated_scene_is_true_or_else_left_to_the_direct_kernel(no_spot_check):
-    errors_db = [factorised_error_db(generated(seed)) for seed in range(20)]
+    seeds = [*range(20), 107, 297]  # in the last two, the receiver flies close to the ground
+    errors_db = [factorised_error_db(generated(seed)) for seed in seeds]
     errors_db = [each for each in errors_db if each is not None]
     assert len(errors_db) >= 12
     assert max(errors_db) < -40
