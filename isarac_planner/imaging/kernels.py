@@ -26,12 +26,14 @@ _FLOATS = types.Array(types.float32, 1, "C")
 _FLOAT_BYTES = 4  # the only alignment that is promised
 _BLOCK = 512  # points whose working arrays stay in the first-level cache
 _F = np.float32
-STRIP = 16  # bins that `_weighted_sum` makes at once
+STRIP = 16  # bins that `_filter` and `_combine` make at once
 TAPS = 8  # of the filter that reads a coarse profile between its bins
 LEAD = TAPS // 2 - 1  # bins before the place wanted, where those taps begin
 PLACES = 512  # between two bins, each with taps of its own
 COARSENING = 4  # bins of the direct kernel in a bin of a coarse profile
 PAD = STRIP + TAPS  # zeros at each end of a coarse profile, which are read beyond its window
+_STRIP = ir.VectorType(ir.FloatType(), 2 * STRIP)
+_INDEX = ir.IntType(32)
 _FAR_M = 1e30  # fast arithmetic has no infinity
 _FAINTEST_EXPONENT = 40.0  # 350 dB down in the beam; fainter echoes would be slow to add
 _inlined: Any = numba.njit(inline="always", fastmath=True, error_model="numpy")
@@ -82,50 +84,73 @@ def add_four(_: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
     return _signature(source, target), generate
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _weighted_sum(_: Any, source: Any, weights: Any, turn: Any, target: Any) -> Any:
-    """Sum STRIP bins at once: `bins[place + j] = turn * sum(w[tap + k] * x[first + j + k * step])`.
+class _Strips:
+    """The vector instructions on STRIP complex bins that `_filter` and `_combine` share."""
 
-    `source` is (x, first, step), `weights` is (w, tap, count of terms), and `target` is (bins,
-    place). The weights are float32, and `turn` and the other arrays are complex64.
-    """
-    lanes = 2 * STRIP
-    vector = ir.VectorType(ir.FloatType(), lanes)
-    index = ir.IntType(32)
-    fused = ["contract"]
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        """The first three arguments are the source, the weights and the target: (array, index)."""
+        self.builder = builder
+        pointers = []
+        for kind, pair in zip(signature.args[:3], arguments, strict=False):
+            array, index = cgutils.unpack_tuple(builder, pair)
+            data = context.make_array(kind[0])(context, builder, array).data
+            pointers.append(builder.gep(data, [index]))
+        self.source, self.weights, self.target = pointers
+
+    def load(self, offset: Any, bins: int = STRIP) -> Any:
+        kind = ir.VectorType(ir.FloatType(), 2 * bins).as_pointer()
+        pointer = self.builder.bitcast(self.builder.gep(self.source, [offset]), kind)
+        return self.builder.load(pointer, align=_FLOAT_BYTES)
+
+    def store(self, strip: Any) -> None:
+        pointer = self.builder.bitcast(self.target, _STRIP.as_pointer())
+        self.builder.store(strip, pointer, align=_FLOAT_BYTES)
+
+    def pick(self, vector: Any, lanes: list[int]) -> Any:
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
+
+    def add(self, total: Any, strip: Any, factor: Any) -> Any:
+        """Return `total + strip * factor`, for a real factor."""
+        factors = self.builder.insert_element(_STRIP(None), factor, _INDEX(0))
+        term = self.builder.fmul(strip, self.pick(factors, [0] * 2 * STRIP), flags=["fast"])
+        return self.builder.fadd(total, term, flags=["fast"])
+
+    def weight(self, index: Any) -> Any:
+        return self.builder.load(self.builder.gep(self.weights, [index]))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _filter(_: Any, source: Any, taps: Any, target: Any, turn: Any) -> Any:
+    """Do `target[j] = turn * sum(taps[k] * source[j + k])` for STRIP bins j and TAPS taps k."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def unpacked(at: int) -> Any:
-            array, first, *rest = cgutils.unpack_tuple(builder, arguments[at])
-            data = context.make_array(signature.args[at][0])(context, builder, array).data
-            return builder.gep(data, [first]), *rest
+        strips = _Strips(context, builder, signature, arguments)
+        window = strips.load(_INDEX(0), STRIP + TAPS)  # shifting it is quicker than loading again
+        total = _STRIP(None)
+        for tap in range(TAPS):
+            shifted = strips.pick(window, [2 * tap + lane for lane in range(2 * STRIP)])
+            total = strips.add(total, shifted, strips.weight(_INDEX(tap)))
+        swapped = strips.pick(total, [lane ^ 1 for lane in range(2 * STRIP)])
+        times_j = builder.fmul(swapped, _STRIP([-1.0, 1.0] * STRIP))
+        cos, sin = (builder.extract_value(arguments[3], part) for part in (0, 1))
+        strips.store(strips.add(strips.add(_STRIP(None), total, cos), times_j, sin))
 
-        def shuffled(value: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(value, value, ir.VectorType(index, lanes)(order))
+    return types.void(source, taps, target, types.complex64), generate
 
-        def spread(value: Any) -> Any:
-            return shuffled(builder.insert_element(vector(None), value, index(0)), [0] * lanes)
 
-        (read, step), (weight, count), (written,) = unpacked(0), unpacked(1), unpacked(3)
-        total = cgutils.alloca_once(builder, vector)
-        builder.store(vector(None), total)
-        with cgutils.for_range(builder, count) as loop:
-            strip = builder.gep(read, [builder.mul(loop.index, step)])
-            term = builder.load(builder.bitcast(strip, vector.as_pointer()), align=_FLOAT_BYTES)
-            factor = spread(builder.load(builder.gep(weight, [loop.index])))
-            term = builder.fmul(term, factor, flags=fused)
-            builder.store(builder.fadd(builder.load(total), term, flags=fused), total)
-        cos, sin = (spread(builder.extract_value(arguments[2], part)) for part in (0, 1))
-        summed = builder.load(total)
-        swapped = shuffled(summed, [lane ^ 1 for lane in range(lanes)])
-        across = builder.fmul(swapped, builder.fmul(sin, vector([-1.0, 1.0] * STRIP)))
-        turned = builder.fadd(builder.fmul(summed, cos), across)
-        builder.store(turned, builder.bitcast(written, vector.as_pointer()), align=_FLOAT_BYTES)
+@intrinsic  # type: ignore[untyped-decorator]
+def _combine(_: Any, source: Any, weights: Any, target: Any, count: Any) -> Any:
+    """Do `target[j] = sum(weights[k] * source[j + k * STRIP])` for STRIP bins j and `count` k."""
 
-    kinds = [source[0].dtype, weights[0].dtype, turn, target[0].dtype]
-    if kinds != [types.complex64, types.float32, types.complex64, types.complex64]:
-        return None
-    return types.void(source, weights, turn, target), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        strips = _Strips(context, builder, signature, arguments)
+        total = cgutils.alloca_once_value(builder, _STRIP(None))
+        with cgutils.for_range(builder, arguments[3]) as loop:
+            strip = strips.load(builder.mul(loop.index, loop.index.type(STRIP)))
+            builder.store(strips.add(builder.load(total), strip, strips.weight(loop.index)), total)
+        strips.store(builder.load(total))
+
+    return types.void(source, weights, target, types.intp), generate
 
 
 def deposit(
@@ -395,14 +420,14 @@ def _merge(tables: Any, level: int, center_m: Any, paths_m: Any, parent: Any, ti
     for strip in range(0, bins, STRIP):
         for at in range(inputs):
             low = min(max(places[at] // PLACES + strip, 0), parent_bins + PAD)
-            read = parent, at * (parent_bins + 2 * PAD) + low, 1
-            taps = filters, places[at] % PLACES * TAPS, TAPS
-            _weighted_sum(read, taps, turns[at], (centered, at * STRIP))
+            read = parent, at * (parent_bins + 2 * PAD) + low
+            taps = filters, places[at] % PLACES * TAPS
+            _filter(read, taps, (centered, at * STRIP), turns[at])
         for at in range(stop - first_node):
             row = np.uint64(first_node + at)
-            read = centered, spans[row, 0] * STRIP, STRIP
+            read = centered, spans[row, 0] * STRIP
             written = tile, at * (bins + 2 * PAD) + PAD + strip
-            _weighted_sum(read, (weights, spans[row, 1], spans[row, 2]), np.complex64(1), written)
+            _combine(read, (weights, spans[row, 1]), written, spans[row, 2])
 
 
 @_compiled  # type: ignore[untyped-decorator]
@@ -418,10 +443,10 @@ def _refine(tables: Any, center_m: Any, tile: Any, legs: Any, profiles: Any) -> 
             legs[node, 4 + axis] = antennas_m[first_node + node, 3 + axis] - center_m[axis]
         legs[node, 8], legs[node, 9] = COARSENING * (bins // 2), 0
         for strip in range(0, bins, STRIP):
-            read = tile, node * (bins + 2 * PAD) + PAD + strip - LEAD, 1
+            read = tile, node * (bins + 2 * PAD) + PAD + strip - LEAD
             for part in range(COARSENING):
-                taps = filters, part * PLACES // COARSENING * TAPS, TAPS
-                _weighted_sum(read, taps, np.complex64(1), (strips, part * STRIP))
+                taps = filters, part * PLACES // COARSENING * TAPS
+                _filter(read, taps, (strips, part * STRIP), 1)
             for fine in range(COARSENING * STRIP):
                 value = strips[fine % COARSENING * STRIP + fine // COARSENING]
                 profiles[node, np.uint64(COARSENING * strip + fine)] = value
