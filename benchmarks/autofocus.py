@@ -1,4 +1,4 @@
-"""Two methods of autofocus under one guard, on real echoes with a known error added.
+"""Autofocus on real echoes with a known error added, and across simulated swaths.
 
     python benchmarks/autofocus.py GOTCHA_FOLDER
 
@@ -6,62 +6,68 @@ The folder has the .mat files of pass 1, HH, azimuths 1 to 4 of the Gotcha Volum
 (US Air Force Research Laboratory). See docs/autofocus.md.
 """
 
+import contextlib
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import minimize
 
+from clock_offsets import wander_m
 from isarac_planner.imaging import targets
-from isarac_planner.imaging.autofocus import phase_gradient
 from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
-from isarac_planner.imaging.autofocus.phase_gradient import Patch
+from isarac_planner.imaging.autofocus.track_error import solved
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
 from isarac_planner.imaging.focus.surface import FocalSurface
+from isarac_planner.imaging.formats.cphd_reader import read_cphd
 from isarac_planner.imaging.formats.gotcha import read_gotcha
 from isarac_planner.imaging.recording import Dwell, Pulses
+from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.model.arrays import Array
-from point_recordings import Collection, write_gotcha
+from point_recordings import Collection, line, write_cphd, write_gotcha
 
 TARGET_M = np.array([-15.6, 21.6])
 ERROR_RAD = 3.0
+KINDS = "order 2", "order 6", "order 12", "smooth noise", "random walk", "vibration", "white"
 SEEDS = 4
 SHARP_SCENES = 300
-ORDERS = 6  # of the phase, from the second up; the first only moves the image, and is not seen
-QUADRATIC_RAD = np.arange(-24, 24.1, 1.0)
 
 
-def sharpening_phase_rad(parts: Array) -> Array:
-    """The phase that makes some pixels sharpest, from what each pulse adds: (pulses, pixels)."""
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(parts)), ORDERS)[:, 2:]
-
-    def blur(weights: Array) -> tuple[float, Array]:
-        """What is minimised, and its gradient, for those weights of the basis."""
-        turn = np.exp(1j * basis @ weights)
-        image = turn @ parts
-        power = np.abs(image) ** 2
-        sharpness = power @ power
-        slope = -4 * (turn * (parts @ (power * image.conj()))).imag
-        return -np.log(sharpness), -basis.T @ slope / sharpness
-
-    # The quadratic term has the most local optima, and is searched first.
-    tried = np.abs(np.exp(1j * np.outer(QUADRATIC_RAD, basis[:, 0])) @ parts) ** 4
-    first = np.r_[QUADRATIC_RAD[tried.sum(axis=1).argmax()], np.zeros(ORDERS - 2)]
-    return np.asarray(basis @ minimize(blur, first, jac=True, method="BFGS", tol=1e-3).x)
+def across(xs_m: tuple[int, ...], ys_m: tuple[int, ...]) -> tuple[tuple[float, ...], ...]:
+    return tuple((x + y / 9, y + x / 11, 0, 1) for x in xs_m for y in ys_m)
 
 
-def sharpest_rad(patch: Patch) -> Array:
-    """The peer: the polynomial that makes the brightest pixels sharpest."""
-    brightest = np.argsort(patch.power, axis=None)[-1500:]
-    points_m = patch.points_m.reshape(-1, 3)[brightest]
-    return sharpening_phase_rad(patch.focuser.contributions(points_m))
-
-
-METHODS = {"phase gradient": phase_gradient.phase_gradient_rad, "sharpness": sharpest_rad}
+UNDER_A_HAPS = Collection(
+    points=across((-25, 0, 25), (-30, -10, 10, 30)),
+    transmitter_m=line([1500, 2600, 10_000], [-26, 15, 0]),
+    receiver_m=line([-8, 50, 40], [8, 0, 0]),
+    pulses=384,
+    samples=192,
+    carrier_hz=2e9,
+    bandwidth_hz=150e6,
+    half_side_m=45,
+    noise=2,
+)
+SWATHS = {
+    "under a HAPS": UNDER_A_HAPS,
+    "under a mast": replace(
+        UNDER_A_HAPS,
+        points=across((-20, 0, 20), (-30, 0, 30)),
+        transmitter_m=line([0, 200, 30]),
+        receiver_m=line([-5, 60, 50], [10, 0, 0]),
+        duration_s=1,
+        samples=32,
+        carrier_hz=5.8e9,
+        bandwidth_hz=20e6,
+    ),
+    "monostatic": replace(
+        UNDER_A_HAPS, transmitter_m=UNDER_A_HAPS.receiver_m, receiver_m=None, samples=256
+    ),
+}
 
 
 def error_rad(kind: str, count: int, seed: int) -> Array:
@@ -90,11 +96,40 @@ def with_error(dwell: Dwell, phase_rad: Array) -> Dwell:
     return replace(dwell, read=read)
 
 
-def figures(dwell: Dwell, phase_rad: Array | None = None) -> dict:
-    focuser = Focuser(dwell, FocalSurface(), is_precise=True)
-    if phase_rad is not None:
-        focuser = focuser.corrected(Correction(phase_rad))
-    return targets.measure(focuser, targets.NamedTarget(TARGET_M), 6.0)[0]
+def peaks_db(dwell: Dwell, area: Any, places_m: Any) -> Array:
+    """Each place's peak without autofocus, after the phase gradient alone, and after all of it."""
+    focuser = Focuser(dwell, FocalSurface())
+    phase_rad = guarded_phase_rad(focuser, area)
+    common = Correction() if phase_rad is None else Correction(phase_rad)
+    return np.array(
+        [
+            [
+                targets.measure(focuser.corrected(correction), targets.NamedTarget(place_m), 6.0)[
+                    0
+                ]["peak_db"]
+                for place_m in places_m
+            ]
+            for correction in (Correction(), common, solved(focuser, area)[0])
+        ]
+    )
+
+
+def is_changed(focuser: Focuser, area: Any) -> bool:
+    correction = solved(focuser, area)[0]
+    return bool(correction.phase_rad.any() or correction.error_m.any())
+
+
+def show(name: str, losses_db: Array) -> None:
+    """`losses_db` is (seeds, the three methods, places)."""
+    columns = np.swapaxes(losses_db, 0, 1)
+    print(f"{name:13}", *(f"{loss.mean():5.1f} ({loss.max():.1f})" for loss in columns), flush=True)
+
+
+def swath_peaks_db(scene: Collection) -> Array:
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        file = write_cphd(scene, Path(folder, "a.cphd"))
+        dwell = read_cphd([file], FocusSettings(), stack)[0].dwell_at(0)
+        return peaks_db(dwell, shapely.box(-45, -45, 45, 45), np.array(scene.points)[:, :2])
 
 
 def harmed_scenes() -> int:
@@ -109,37 +144,25 @@ def harmed_scenes() -> int:
         scene = Collection(tuple(map(tuple, points)), noise=rng.choice([0, 1, 3]))
         with tempfile.TemporaryDirectory() as folder:
             dwell = read_gotcha(write_gotcha(scene, Path(folder))).dwell_at(0)
-            found = guarded_phase_rad(Focuser(dwell, FocalSurface()), shapely.box(-30, -30, 30, 30))
-        harmed += found is not None
+            harmed += is_changed(Focuser(dwell, FocalSurface()), shapely.box(-30, -30, 30, 30))
     return harmed
 
 
 def main() -> None:
     clean = read_gotcha(sorted(Path(sys.argv[1]).glob("*.mat"))).dwell_at(0)
-    peak_db = figures(clean)["peak_db"]
-    print("The target's peak under the clean one, in dB: the mean and the worst")
-    for kind in (
-        "order 2",
-        "order 6",
-        "order 12",
-        "smooth noise",
-        "random walk",
-        "vibration",
-        "white",
-    ):
-        losses_db: dict[str, list[float]] = {name: [] for name in ("none", *METHODS)}
-        for seed in range(SEEDS):
-            dwell = with_error(clean, error_rad(kind, clean.count, seed))
-            losses_db["none"].append(peak_db - figures(dwell)["peak_db"])
-            for name, method in METHODS.items():
-                found = guarded_phase_rad(Focuser(dwell, FocalSurface()), clean.ground, method)
-                losses_db[name].append(peak_db - figures(dwell, found)["peak_db"])
-        words = (f"{name} {np.mean(it):.2f}, {max(it):.2f}" for name, it in losses_db.items())
-        print(f"{kind:13}", "; ".join(words), flush=True)
+    clean_db = peaks_db(clean, clean.ground, [TARGET_M])[0]
+    print("dB lost, in the mean and at worst: as it is, by the phase gradient, and in 3D too")
+    for kind in KINDS:
+        dwells = [with_error(clean, error_rad(kind, clean.count, seed)) for seed in range(SEEDS)]
+        show(kind, clean_db - [peaks_db(dwell, clean.ground, [TARGET_M]) for dwell in dwells])
+    for name, scene in SWATHS.items():
+        rngs = map(np.random.default_rng, range(2 * SEEDS))
+        scenes = [replace(scene, error_m=wander_m(rng, 0.1, 0.6)(scene.time_s)) for rng in rngs]
+        show(name, swath_peaks_db(scene)[0] - list(map(swath_peaks_db, scenes)))
     corners_m = [(x, y) for x in range(-60, 60, 30) for y in range(-60, 60, 30)]
     areas = [clean.ground, *(shapely.box(x, y, x + 30, y + 30) for x, y in corners_m)]
     focuser = Focuser(clean, FocalSurface())
-    changed = [guarded_phase_rad(focuser, area) is not None for area in areas]
+    changed = [is_changed(focuser, area) for area in areas]
     print(f"Without an error it changes {sum(changed)} of {len(areas)}: the whole, and its squares")
     print(f"It changes {harmed_scenes()} of {SHARP_SCENES} sharp scenes of a few points")
 

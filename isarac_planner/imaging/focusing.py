@@ -52,8 +52,7 @@ class Focusing:
         self, recording: Recording, progress: Callable[[int, int], None]
     ) -> tuple[dict[int, Correction], AutofocusFigures]:
         """Return the corrections by dwell index, where one is needed, and their statistics."""
-        # SciPy's signal processing is slow to import.
-        from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
+        # SciPy's parts that autofocus needs are slow to import.
         from isarac_planner.imaging.autofocus.registration import registered
         from isarac_planner.imaging.autofocus.track_error import solved
 
@@ -61,10 +60,7 @@ class Focusing:
         seen = {}
         squares_rad2 = []
         for index, dwell in enumerate(recording.in_order()):
-            focuser = Focuser(dwell, self.ground)
-            if (phase_rad := guarded_phase_rad(focuser, self.grid.box)) is not None:
-                focuser = focuser.corrected(Correction(phase_rad))
-            correction, sightings = solved(focuser, self.grid.box)
+            correction, sightings = solved(Focuser(dwell, self.ground), self.grid.box)
             if correction.phase_rad.any() or correction.error_m.any():
                 corrections[index] = correction
                 squares_rad2.append(_bend_rad2(dwell, correction))

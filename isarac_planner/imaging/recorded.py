@@ -6,12 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.job import claim_image, require_free
 from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.installation import require_extra
 
 __all__ = ["FocusSettings", "focus_files"]
+_HEAP_BYTES = 30_000_000
 
 
 def focus_files(
@@ -46,6 +49,8 @@ def focus_files(
     require_free(folder, None)
     if settings.terrain and settings.terrain.resolve() == (folder / "image.tif").resolve():
         raise BadInputError(f"{settings.terrain}: is where the image would go; name another folder")
+    # Once a block this large is freed, glibc keeps smaller ones, and does not page them in anew.
+    np.empty(_HEAP_BYTES, np.uint8)
     with contextlib.ExitStack() as stack:
         recording, ground = open_recording(paths, settings, stack, progress)
         claim_image(folder, is_simulated=recording.is_simulated)

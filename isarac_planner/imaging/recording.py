@@ -153,7 +153,7 @@ class Dwell:
     echo_power: float | None = None
     blind_m: float = 0.0  # an echo is lost unless its path is this much longer than the direct one
 
-    @property
+    @functools.cached_property
     def ends(self) -> Marks:
         """The geometry at the first pulse, the middle one and the last."""
         return self.marks.at(np.array([0, (self.count - 1) / 2, self.count - 1]))

@@ -12,7 +12,7 @@ from support.imaging import focused, formed, read_map, straight
 
 pytest.importorskip("sarkit", reason="the extra `image` is not installed")
 
-from autofocus import error_rad
+from autofocus import SWATHS, error_rad
 from clock_offsets import wander_m
 from isarac_planner.imaging.focus import focuser
 from point_recordings import Collection, line, write_cphd
@@ -75,17 +75,7 @@ def test_a_long_aperture_is_mended_in_groups_of_pulses(isarac, monkeypatch):
     assert target_of(isarac, blurred, "--autofocus")[0]["peak_db"] == pytest.approx(0, abs=0.5)
 
 
-SWATH = Collection(
-    points=tuple((x + y / 9, y + x / 11, 0, 1) for x in (-25, 0, 25) for y in (-30, -10, 10, 30)),
-    transmitter_m=line([1500, 2600, 10_000], [-26, 15, 0]),
-    receiver_m=line([-8, 50, 40], [8, 0, 0]),
-    pulses=384,
-    samples=192,
-    carrier_hz=2e9,
-    bandwidth_hz=150e6,
-    half_side_m=45,
-    noise=2,
-)
+SWATH = SWATHS["under a HAPS"]
 
 
 def peaks_across_the_swath_db(isarac, collection, *options):
@@ -97,13 +87,10 @@ def peaks_across_the_swath_db(isarac, collection, *options):
 
 @pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("is_monostatic", [False, True], ids=["bistatic", "monostatic"])
-def test_ten_centimetres_of_track_error_are_mended_all_across_the_swath(
-    isarac, is_monostatic, seed
-):
+@pytest.mark.parametrize("name", ["under a HAPS", "monostatic"])
+def test_ten_centimetres_of_track_error_are_mended_all_across_the_swath(isarac, name, seed):
     """The receiver sees the points from 27 to 63 degrees off the nadir, so no one phase will do."""
-    clean = replace(SWATH, transmitter_m=SWATH.receiver_m, receiver_m=None, samples=256)
-    clean = clean if is_monostatic else SWATH
+    clean = SWATHS[name]
     error_m = wander_m(np.random.default_rng(seed), 0.1, 0.6)(clean.time_s)
     blurred = replace(clean, error_m=error_m)
     clean_db = peaks_across_the_swath_db(isarac, clean)
@@ -111,6 +98,18 @@ def test_ten_centimetres_of_track_error_are_mended_all_across_the_swath(
     assert peaks_across_the_swath_db(isarac, blurred, "--autofocus") == pytest.approx(
         clean_db, abs=0.5
     )
+
+
+def test_a_slightly_blurred_row_of_points_is_not_merged(isarac):
+    """The cells are so long in range that the near and the far half both see the row."""
+    row = tuple((x, 0, 0, 1) for x in (-22, -11, -5.5, 0, 11, 16.5, 22))
+    clean = replace(SWATHS["under a mast"], points=row, bandwidth_hz=8e6, noise=0.2)
+    for seed in range(4):
+        error_m = wander_m(np.random.default_rng(seed), 0.03, 0.6)(clean.time_s)
+        write_cphd(replace(clean, error_m=error_m), Path("a.cphd"))
+        places = [f"--target={x},0" for x, *_ in row]
+        document = focused(isarac, "a.cphd", *places, "--autofocus", "--pixel=2")
+        assert [it["peak_db"] for it in document["targets"]] == pytest.approx([0] * 7, abs=0.7)
 
 
 def test_two_legs_that_disagree_are_brought_together(isarac):

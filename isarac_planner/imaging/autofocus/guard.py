@@ -4,8 +4,7 @@ A phase can be found that sharpens any image: it lines up grains of speckle, or 
 points into one.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from isarac_planner.imaging.focus.focuser import Correction, Focuser
 from isarac_planner.imaging.recording import Complex
 from isarac_planner.model.arrays import Array, wrap_rad
 
-Estimator: TypeAlias = Callable[[Patch], Array]  # of the phase to add to each group of pulses
 _LEAST_LINES = 8
 _LEAST_SHARPENING = 1.1
 LONE_SHAKING = 0.05  # the amplitude's variance that a neighbouring point 10 dB down causes
@@ -38,9 +36,7 @@ _FOCUSED_SHARE = 0.85
 _MOST_BEND_RAD = 1.5
 
 
-def guarded_phase_rad(
-    focuser: Focuser, area: Any, estimate: Estimator = phase_gradient_rad
-) -> Array | None:
+def guarded_phase_rad(focuser: Focuser, area: Any) -> Array | None:
     """Return the phase correction for a dwell's ground within `area`, or None if it is doubtful.
 
     The data is split into two halves with independent speckle, and each half's estimate must
@@ -59,22 +55,24 @@ def guarded_phase_rad(
         Patch(Focuser(focuser.dwell, focuser.ground, band=band), patch.points_m, patch.is_used)
         for band in (slice(middle), slice(middle, None))
     ]
-    is_agreed_by_range = _agree(by_range, estimate)
-    if not (is_agreed_by_range or _agree(by_band, estimate)):
+    is_agreed_by_range = _agree(by_range)
+    if not (is_agreed_by_range or _agree(by_band)):
         return None
-    phase_rad = estimate(patch)
+    phase_rad = phase_gradient_rad(patch)
     are_apart = is_agreed_by_range and _have_other_points(*by_range)
     is_error = _is_an_error(patch.parts, phase_rad, do_halves_agree=are_apart)
     is_traceable = np.mean(wrap_rad(np.diff(phase_rad, 2)) ** 2) < _MOST_BEND_RAD**2
     return phase_rad if is_error and is_traceable and _is_sharpened(patch, phase_rad) else None
 
 
-def _agree(halves: list[Patch], estimate: Estimator) -> bool:
+def _agree(halves: list[Patch]) -> bool:
     """Return whether each half's estimate sharpens the other half."""
     one, other = halves
     if not (one.power.any() and other.power.any()):
         return False
-    return _is_sharpened(other, estimate(one)) and _is_sharpened(one, estimate(other))
+    return _is_sharpened(other, phase_gradient_rad(one)) and _is_sharpened(
+        one, phase_gradient_rad(other)
+    )
 
 
 def _is_an_error(parts: Complex, phase_rad: Array, *, do_halves_agree: bool) -> bool:

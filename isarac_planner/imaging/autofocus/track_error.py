@@ -17,6 +17,7 @@ from isarac_planner.imaging.autofocus.bright_points import (
     bright_places_m,
     follow,
 )
+from isarac_planner.imaging.autofocus.guard import guarded_phase_rad
 from isarac_planner.imaging.autofocus.phase_gradient import OVER_CLUTTER, patch_of
 from isarac_planner.imaging.focus.focuser import Correction, Focuser
 from isarac_planner.model.arrays import Array
@@ -62,10 +63,13 @@ class Sightings:
 
 
 def solved(focuser: Focuser, area: Any) -> tuple[Correction, Sightings | None]:
-    """Return the focuser's correction with the track's error added, and the points in `area`.
+    """Return a dwell's correction by its ground within `area`, and the lone points there.
 
-    The correction is the focuser's own if the points do not clearly show an error.
+    The phase gradient first removes what all the ground shares, even if that is quick. Each step
+    is taken only if the echoes clearly show an error.
     """
+    if (phase_rad := guarded_phase_rad(focuser, area)) is not None:
+        focuser = focuser.corrected(Correction(phase_rad))
     fit = None
     # Points that were too blurred to stand out may do so after a first correction.
     for _ in range(_SEARCHES):

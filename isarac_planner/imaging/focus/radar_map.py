@@ -1,9 +1,12 @@
 """Holds the map of the ground's reflectivity, to which each dwell adds its look, and its grid."""
 
 import decimal
+import functools
 import itertools
 import math
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,8 +23,8 @@ from isarac_planner.model.radar import LARGEST_CELL, LIGHT_SPEED_MPS
 
 MAX_PIXELS = 50_000_000
 LEAST_GAIN = 0.01  # further out of the beam, an image is mostly the sidelobes of what is in it
-_TILE_PIXELS = 250_000
-_TILES_AT_ONCE = 5  # which share one pass over the pulses
+_TILE_PIXELS = 60_000
+_TILES_AT_ONCE = 20  # which share one pass over the pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,8 @@ class Grid:
         columns, rows = np.ceil(size_m / pixel_m - 1e-9).astype(int).clip(1).tolist()
         return cls(bounds_m[0], pixel_m, (rows, columns))
 
-    def tiles(self, area: Any) -> Iterator[tuple[tuple[Any, Any], Array]]:
-        """Yield the pixels in a polygon a tile at a time: (rows, columns), and places (n, 2)."""
+    def tiles(self, area: Any) -> Iterator[tuple[Any, Array]]:
+        """Yield the pixels in a polygon a tile at a time: flat indices, and places (n, 2)."""
         if area.is_empty:
             return
         shapely.prepare(area)
@@ -57,7 +60,7 @@ class Grid:
             row, column = np.mgrid[first : min(first + lines, north), west:east].reshape(2, -1)
             places_m = self.corner_m + (np.array([column, row]).T + 0.5) * self.pixel_m
             if (is_inside := shapely.contains_xy(area, *places_m.T)).any():
-                yield (row[is_inside], column[is_inside]), rows_of(places_m, is_inside)
+                yield (row * self.shape[1] + column)[is_inside], rows_of(places_m, is_inside)
 
     @property
     def box(self) -> Any:
@@ -86,10 +89,11 @@ class AutofocusFigures:
 class _Tile(NamedTuple):
     """The part of one of the grid's tiles that a dwell images."""
 
-    pixels: tuple[Any, Any]  # rows and columns
+    pixels: Any  # their indices in the flattened grid
     points_m: Array
-    gain: Array
+    weight: Array
     cells_per_m2: Array
+    unit_power: Array  # of a target of 1 m^2
 
 
 class RadarMap:
@@ -107,43 +111,30 @@ class RadarMap:
 
     def add(self, focuser: Focuser) -> None:
         """Focus one dwell's ground, and add it to the average."""
-        imaged = self._imaged(focuser)
-        while tiles := list(itertools.islice(imaged, _TILES_AT_ONCE)):
-            self._add_tiles(focuser, tiles)
-            tiles.clear()  # before the next ones take up memory
-
-    def _imaged(self, focuser: Focuser) -> Iterator[_Tile]:
-        dwell = focuser.dwell
-        ends = dwell.ends
-        area = self.grid.box if dwell.footprint is None else dwell.footprint
-        for (rows, columns), places_m in self.grid.tiles(area):
-            points_m = focuser.ground.points_m(places_m)
-            gain = dwell.gain(points_m)
-            cells_per_m2 = _cells_per_m2(focuser, points_m)
-            is_used = dwell.covers(points_m) & (gain > LEAST_GAIN) & (cells_per_m2 > 0)
-            is_used[is_used] = focuser.ground.is_seen(
-                rows_of(places_m, is_used), ends.transmitter_m[1], ends.receiver_m[1]
-            )
-            if is_used.any():
-                pixels = rows[is_used], columns[is_used]
-                points_m = rows_of(points_m, is_used)
-                yield _Tile(pixels, points_m, gain[is_used], cells_per_m2[is_used])
+        footprint = focuser.dwell.footprint
+        tiles = self.grid.tiles(self.grid.box if footprint is None else footprint)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            while some := list(itertools.islice(tiles, _TILES_AT_ONCE)):
+                imaged = pool.map(functools.partial(_imaged, focuser), *zip(*some, strict=True))
+                if seen := [tile for tile in imaged if len(tile.weight)]:
+                    self._add_tiles(focuser, seen)
 
     def _add_tiles(self, focuser: Focuser, tiles: list[_Tile]) -> None:
         joined_m = np.hstack([tile.points_m.T for tile in tiles]).T
         image = quickest_image(focuser, joined_m, self.grid.pixel_m)
-        parts = np.split(image, np.cumsum([len(tile.gain) for tile in tiles[:-1]], dtype=int))
-        for (pixels, points_m, gain, cells_per_m2), part in zip(tiles, parts, strict=True):
-            cross_section_m2 = np.abs(part) ** 2 / focuser.power_per_m2(points_m, gain)
-            weight = gain * cells_per_m2
-            self._weight[pixels] += weight
+        parts = np.split(image, np.cumsum([len(tile.weight) for tile in tiles[:-1]], dtype=int))
+        for (pixels, _, weight, cells_per_m2, unit_power), part in zip(tiles, parts, strict=True):
+            cross_section_m2 = (part.real**2 + part.imag**2) / unit_power
+            total = self._weight.take(pixels) + weight
+            self._weight.put(pixels, total)
             # A running mean, since a sum of uncalibrated powers could overflow single precision.
-            share = weight / self._weight[pixels]
+            share = weight / total
             for mean, value in (
                 (self._sigma0, cross_section_m2 * cells_per_m2),
                 (self._cross_section_m2, cross_section_m2 * focuser.taper.peak_loss),
             ):
-                mean[pixels] += share * (value - mean[pixels])
+                before = mean.take(pixels)
+                mean.put(pixels, before + share * (value - before))
 
     @property
     def sigma0(self) -> NDArray[np.float32]:
@@ -157,6 +148,21 @@ class RadarMap:
 
     def _where_seen(self, mean: NDArray[np.float32]) -> NDArray[np.float32]:
         return np.where(self._weight > 0, mean, np.float32(np.nan))
+
+
+def _imaged(focuser: Focuser, pixels: Any, places_m: Array) -> _Tile:
+    """Return those of a tile's pixels that a dwell images, with their calibration."""
+    dwell, ends = focuser.dwell, focuser.dwell.ends
+    points_m = focuser.ground.points_m(places_m)
+    gain = dwell.gain(points_m)
+    cells_per_m2 = _cells_per_m2(focuser, points_m)
+    is_used = dwell.covers(points_m) & (gain > LEAST_GAIN) & (cells_per_m2 > 0)
+    is_used[is_used] = focuser.ground.is_seen(
+        rows_of(places_m, is_used), ends.transmitter_m[1], ends.receiver_m[1]
+    )
+    points_m, gain, cells_per_m2 = rows_of(points_m, is_used), gain[is_used], cells_per_m2[is_used]
+    unit_power = focuser.power_per_m2(points_m, gain)
+    return _Tile(pixels[is_used], points_m, gain * cells_per_m2, cells_per_m2, unit_power)
 
 
 def _cells_per_m2(focuser: Focuser, points_m: Array) -> Array:

@@ -28,6 +28,7 @@ _MOST_CLIPPED_PULSES = 0.1
 _BLOCKS = 8  # of pulses, in which the direct signal is sought
 _BLOCK = np.arange(0, 256, 7)  # a block's pulses, over which the drone flies some 30 wavelengths
 _NOTABLE_CELLS = 0.25
+_REPORTED_PULSES = 64
 
 
 class Correlation:
@@ -74,7 +75,8 @@ class Correlation:
             total += pulse.spectra[1].real
             power[pulse.index], clipped[pulse.index] = pulse.power, pulse.clipped
             is_heard[pulse.index], is_solid[pulse.index] = pulse.is_heard, pulse.is_solid
-            progress((pulse.index + 1) / self.count)
+            if not pulse.index % _REPORTED_PULSES:
+                progress(pulse.index / self.count)
         self._scratch.truncate(self._first_byte + self.count * 2 * total.size * 8)
         self.offsets_hz, self._band = self._occupied(total)
         self.cell_s = 1 / (self.step_hz * len(self.offsets_hz))

@@ -22,7 +22,7 @@ from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 SPARE_LAGS = 32  # past the farthest ground, for its sidelobes
 _FLAT_SHARE = 0.75  # of the lags that are kept; the rest fade out
 _SEGMENT_LAGS = 64  # an echo overlaps its reference in all but this share of a segment
-_BATCH_SAMPLES = 1 << 17  # for one thread at a time; they fit in a processor's cache
+_BATCH_SAMPLES = 1 << 18  # for one thread at a time; they fit in a processor's cache
 _THREADS = min(os.cpu_count() or 1, 8)
 _HEARD = 30.0  # a correlation's peak over its median; noise alone reaches about 10
 _SOLID = 300.0  # the same, of a pulse that is clear enough to follow
@@ -175,7 +175,10 @@ class Correlator:
             peaks / np.maximum(np.median(profiles, axis=1), 1e-300),
             self.lags[profiles.argmax(axis=1)],
         )
-        return [Pulse(*row) for row in zip(indices, coarse, *columns, strict=True)]
+        return [
+            Pulse(*row)
+            for row in zip(indices, coarse, *map(np.ndarray.tolist, columns), strict=True)
+        ]
 
 
 class _Follower:
@@ -190,14 +193,15 @@ class _Follower:
 
     def lateness(self, pulse: Pulse) -> int:
         """Return by how many samples the echo has become late at a pulse, which is usually 0."""
-        if np.isnan(pulse.clipped).any():
+        if math.isnan(sum(pulse.clipped)):
             return 0
         if not self.anchors:
             late = 0 if pulse.match > _SURE_MATCH else self._searched(pulse, None)
             late = late or self._outside(pulse.peak_lag if pulse.is_solid else 0)
         elif self._is_like(pulse, anchor := self.anchors[0]):
             self._next_search, self._wait = 0, 1
-            late = _shift(pulse, anchor) if pulse.index - anchor.index <= FRESH_PULSES else 0
+            is_fresh = pulse.index - anchor.index <= FRESH_PULSES
+            late = _shift(pulse, anchor) if is_fresh and pulse.peak_lag != anchor.peak_lag else 0
         elif pulse.power < _LEAST_MATCH * anchor.power and not pulse.is_heard:
             return 0  # the transmitter is off
         elif (late := self._searched(pulse, anchor)) == 0 and self.anchors:

@@ -54,10 +54,11 @@ class Channel:
             start = max(capture.first - first, 0)
             stop = min(capture.first + capture.count - first, count)
             if stop > start:
-                stored = stream.read(capture, first + start - capture.first, stop - start)
-                scaled = np.multiply(stored, stream.scale, dtype=np.float32)
-                samples.view(np.complex64)[start:stop] = scaled.view(np.complex64)[:, self._column]
-                counted = _at_rails(stored[-start % _COUNTED_EVERY :: _COUNTED_EVERY, self._column])
+                stored = stream.read(
+                    capture, first + start - capture.first, stop - start, self._column
+                )
+                np.multiply(stored, stream.scale, out=samples[start:stop], dtype=np.float32)
+                counted = _at_rails(stored[-start % _COUNTED_EVERY :: _COUNTED_EVERY])
                 is_clipped[-(-start // _COUNTED_EVERY) :][: len(counted)] = counted
         per_part = count // _COUNTED_EVERY // parts
         shares = is_clipped[: per_part * parts].reshape(parts, per_part).mean(axis=1)
@@ -154,7 +155,8 @@ def _at_rails(values: Any) -> Any:
     """
     if not len(values):
         return np.zeros(0)
+    values = values.T.copy()  # NumPy is slow along short rows
     low, high = values.min(), values.max()
     least = 0 if values.dtype.kind == "f" else _LEAST_LEVELS
     is_extreme = ((values == low) | (values == high)) & (float(high) - float(low) > least)
-    return (is_extreme[:, 0] + 0.0 + is_extreme[:, 1]) / 2
+    return is_extreme.mean(axis=0, dtype=np.float32)

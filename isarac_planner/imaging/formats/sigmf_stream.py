@@ -68,12 +68,14 @@ class Stream:
         self.first_index: int | None = None  # the core:global_index of sample 0
         self.captures = self._placed(captures, fields)
 
-    def read(self, capture: Capture, skipped: int, count: int) -> Any:
-        """Return samples of a capture as they are stored: (count, channels, I and Q)."""
+    def read(self, capture: Capture, skipped: int, count: int, channel: int) -> Any:
+        """Return one channel's samples of a capture as they are stored: (count, I and Q)."""
         with blaming(self.name):
             start = capture.byte + skipped * self._sample_bytes
-            values = np.fromfile(self._data, self._type, 2 * count * self.channels, offset=start)
-            return values.reshape(count, self.channels, 2)
+            whole = f"V{2 * self._type.itemsize}"  # NumPy copies a sample far quicker as one item
+            samples = np.fromfile(self._data, whole, count * self.channels, offset=start)
+            own = np.ascontiguousarray(samples[channel :: self.channels])
+            return own.view(self._type).reshape(count, 2)
 
     def check_hash(self) -> None:
         """Raise BadInputError if the samples do not have the SHA-512 that is given for them."""
