@@ -4,6 +4,7 @@ A phase can be found that sharpens any image: it lines up grains of speckle, or 
 points into one.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from isarac_planner.imaging.autofocus.phase_gradient import (
     windowed,
     wobble_of,
 )
-from isarac_planner.imaging.focus.focuser import Correction, Focuser
+from isarac_planner.imaging.focus.focuser import Focuser
 from isarac_planner.imaging.recording import Complex
 from isarac_planner.model.arrays import Array, wrap_rad
 
@@ -52,7 +53,7 @@ def guarded_phase_rad(focuser: Focuser, area: Any) -> Array | None:
     far = slice(count // 2 + SAMPLES_PER_CELL, None)
     by_range = [patch.lines(near), patch.lines(far)]
     by_band = [
-        Patch(Focuser(focuser.dwell, focuser.ground, band=band), patch.points_m, patch.is_used)
+        replace(patch, focuser=focuser.within(band))
         for band in (slice(middle), slice(middle, None))
     ]
     is_agreed_by_range = _agree(by_range)
@@ -128,8 +129,8 @@ def _shaking(parts: Complex) -> float:
 
 
 def _is_sharpened(patch: Patch, phase_rad: Array) -> bool:
-    corrected = patch.focuser.corrected(Correction(phase_rad))
-    after = _sharpness(Patch(corrected, patch.points_m, patch.is_used).power[patch.is_used])
+    corrected = patch.focuser.corrected(replace(patch.focuser.correction, phase_rad=phase_rad))
+    after = _sharpness(replace(patch, focuser=corrected).power[patch.is_used])
     return after > _LEAST_SHARPENING * _sharpness(patch.power[patch.is_used])
 
 

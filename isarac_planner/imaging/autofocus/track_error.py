@@ -34,7 +34,8 @@ _PLACE_CELLS = 0.04  # the least error of a peak's place
 _MISFIT_TERMS = 4  # over which a point's misfit is taken to be spread
 _MODEL_RAD2 = 0.002  # a point's phase fits no better, however steady it is
 _SETTLED_RAD2 = 0.02  # of a phase, which costs 0.1 dB
-_LEAST_GAIN_DB = 0.1  # of the points' peaks, in the mean
+# A real object is no point, and its own phase may bend by over ten times its amplitude's variance.
+_OVER_SHAKING = 20.0
 
 
 def _orthonormal_terms() -> Array:
@@ -65,11 +66,19 @@ class Sightings:
 def solved(focuser: Focuser, area: Any) -> tuple[Correction, Sightings | None]:
     """Return a dwell's correction by its ground within `area`, and the lone points there.
 
-    The phase gradient first removes what all the ground shares, even if that is quick. Each step
-    is taken only if the echoes clearly show an error.
+    Lone points show a smooth error in three dimensions. The phase gradient then removes what all
+    the ground shares, even if that is quick. Each step is taken only if the echoes clearly call
+    for it.
     """
+    focuser, fit = _fitted(focuser, area)
     if (phase_rad := guarded_phase_rad(focuser, area)) is not None:
-        focuser = focuser.corrected(Correction(phase_rad))
+        correction = replace(focuser.correction, phase_rad=phase_rad)
+        focuser, fit = _fitted(focuser.corrected(correction), area)
+    return focuser.correction, fit.sightings() if fit else None
+
+
+def _fitted(focuser: Focuser, area: Any) -> tuple[Focuser, "_Fit | None"]:
+    """Return the focuser with the error that its lone points show, and their last fit."""
     fit = None
     # Points that were too blurred to stand out may do so after a first correction.
     for _ in range(_SEARCHES):
@@ -83,19 +92,19 @@ def solved(focuser: Focuser, area: Any) -> tuple[Correction, Sightings | None]:
         if tried is fit or not _is_better(tried.points, fit.points):
             break
         fit, focuser = tried, tried.focuser
-    return focuser.correction, fit.sightings() if fit else None
+    return focuser, fit
 
 
 def _is_better(after: Histories, before: Histories) -> bool:
-    """Return whether the lone points are brighter, both the steadiest and the brightest."""
+    """Return whether the lone points gain more than a fit to their clutter could give them."""
     if not (is_lone := after.is_lone | before.is_lone).any():
         return False
-    gains_db = 10 * np.log10(after.power[is_lone] / before.power[is_lone])
-    steadiness = 1 / (np.minimum(after.shaking, before.shaking) + _MODEL_RAD2)
-    return all(
-        np.average(gains_db, weights=weights[is_lone]) > _LEAST_GAIN_DB
-        for weights in (steadiness, before.power)
-    )
+    gains = np.log(after.power[is_lone] / before.power[is_lone])  # about the variance removed
+    shaking = np.minimum(after.shaking, before.shaking)[is_lone]
+    steadiness = 1 / (shaking + _MODEL_RAD2)
+    by_clutter = _OVER_SHAKING * np.average(shaking, weights=steadiness) / np.sqrt(len(gains))
+    is_clear = np.average(gains, weights=steadiness) > max(by_clutter, _SETTLED_RAD2)
+    return bool(is_clear and np.average(gains, weights=before.power[is_lone]) > _SETTLED_RAD2)
 
 
 class _Fit:

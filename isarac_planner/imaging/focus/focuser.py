@@ -120,6 +120,10 @@ class Focuser:
         other.correction = correction
         return other
 
+    def within(self, band: slice) -> "Focuser":
+        """Return a focuser with this one's correction, for only some of the frequencies."""
+        return Focuser(self.dwell, self.ground, self.taper, band=band).corrected(self.correction)
+
     def image(self, points_m: Array) -> Complex:
         """Return the complex image at points (n, 3)."""
         offsets_m = points_m - self.dwell.center_m
