@@ -87,6 +87,7 @@ nav:
       - reports.md
       - imaging.md
       - recordings.md
+      - samples.md
       - tracks.md
       - studies.md
       - extending.md

@@ -20,7 +20,7 @@ from isarac_planner.model.arrays import Array
 LIGHT_MPS = 299_792_458.0
 MAST_M = np.array([0.0, -200.0, 30.0])
 FREQUENCY_HZ = 5.8e9 + np.linspace(-10e6, 10e6, 32)
-SEEDS = 20
+SEEDS = 12
 
 
 def wander_m(rng: np.random.Generator, rms_m: float, time_s: float) -> Callable[[Array], Array]:

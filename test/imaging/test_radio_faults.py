@@ -138,6 +138,15 @@ def test_the_cables_delay_is_measured_and_applied(isarac, samples, tmp_path, del
     assert "cables" not in warnings_of_a_right_map(isarac, *FILES)
 
 
+def test_the_mirror_image_under_the_drone_is_not_taken_for_the_direct_signal(isarac, samples):
+    """It is 11 dB stronger than the direct signal, and as steady."""
+    low = replace(SETUP, receiver_m=line([0, 0, 40], [2, 0, 0]), echo_delay_s=30e-9)
+    receiver.record(replace(low, targets=(TARGET, (0.15, 0, 0, 600.0))), Path())
+    Path("antenna.yaml").write_text("radar: {look_angle_deg: 68, elevation_beamwidth_deg: 10}")
+    document = focused(isarac, *FILES, *OPTIONS, "--taper=hann")
+    assert document["targets"][0]["position_m"] == pytest.approx(TARGET[:2], abs=2)
+
+
 def test_a_given_delay_overrules_the_measured_one(isarac, samples, tmp_path):
     """20 ns are 6.0 m of path, and a path grows by 0.96 m for each metre to the south."""
     receiver.record(replace(SETUP, echo_delay_s=20e-9), tmp_path)

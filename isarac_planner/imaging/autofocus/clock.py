@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 from scipy.interpolate import make_interp_spline
-from scipy.special import stdtrit
+from scipy.special import gammaincc, stdtrit
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.focuser import backproject
@@ -33,11 +33,16 @@ _MOST_BEARINGS = 256
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a probe
 # Speckle's score varies by 0.6 dB, so the mean gain of n probes has 0.85 dB / sqrt(n) by chance.
 _CLEAR_GAIN_DB = 3.0  # over sqrt(n)
-_CHANCES = 0.02, 0.002  # of such a gain by luck, at most: for an offset within _NEAR_S, and past it
-_NEAR_S = 0.5  # also the widest span of offsets that counts as one answer, unless it is far from 0
+_GAIN_CHANCES = 0.02, 0.002  # of such a gain by luck, at most: to move the clock, and to refuse
+_PEAK_CHANCE = 1e-4  # by luck, that each probe ranks the others' choice so high
+_NEAR_S = 0.5  # the widest span of offsets that counts as one answer, unless it is far from 0
+# An offset that gains little counts only past so many standard errors, and past such a time.
+_LEAST_ERRORS = 5.0
+_LEAST_OFFSET_S = 0.05
 _DECOYS = 60  # far offsets; if the stamps beat them all, the others are not tried
 _OVER_DECOYS_DB = 0.5
 _TIE_SHARE = 0.1  # of the gain; an offset that falls short of the best by less fits as well
+_TIE_DB = 0.05, 0.4  # the bounds of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +94,22 @@ def clock_offset(
     if np.isnan(scores_db).all(axis=1).any():
         return None
     usual_db = np.nanmedian(scores_db, axis=1)
+    is_scored = np.isfinite(scores_db)
     scores_db = np.nan_to_num(scores_db - usual_db[:, None])  # where the track says nothing
     chosen = (scores_db.sum(axis=0) - scores_db).argmax(axis=1)
     heights_db = scores_db[np.arange(len(scorers)), chosen]
     gains_db = heights_db - scores_db[:, np.abs(offsets_s).argmin()]
-    tie_db = _TIE_SHARE * max(gains_db.mean(), heights_db.mean(), 1e-3)
+    tie_db = np.clip(_TIE_SHARE * max(gains_db.mean(), heights_db.mean()), *_TIE_DB)
     fits_s = _fitting_spans_s(offsets_s, scores_db.mean(axis=0), tie_db)
     first_s, last_s = fits_s[0]
     near_s, *rivals_s = np.abs(fits_s).min(axis=1) * (fits_s.prod(axis=1) > 0)
-    is_sure = _is_clear(heights_db, _CHANCES[0]) and min(rivals_s, default=math.inf) > 2 * near_s
+    beaten = (is_scored & (scores_db > heights_db[:, None])).sum(axis=1)
+    ranks = (beaten + 1) / (is_scored.sum(axis=1) + 1)
+    by_luck = gammaincc(len(scorers), -np.log(ranks).sum())  # by Fisher's method
+    is_sure = by_luck < _PEAK_CHANCE and min(rivals_s, default=math.inf) > 2 * near_s
     is_sure &= last_s - first_s < max(near_s / 4, _NEAR_S)
-    if not _is_clear(gains_db, _CHANCES[0 if is_sure and near_s < _NEAR_S else 1]):
+    is_clear = _is_clear(gains_db, _GAIN_CHANCES[0 if is_sure else 1])
+    if not (is_clear or (is_sure and near_s < _NEAR_S and gains_db.mean() > 0)):
         return None
     if not is_sure:
         spans = ", ".join(f"{first_s:+.2f} to {last_s:+.2f} s" for first_s, last_s in fits_s[:3])
@@ -114,6 +124,8 @@ def clock_offset(
     best_s = float(fine_s[fine_db.sum(axis=0).argmax()])
     left_out_s = fine_s[(fine_db.sum(axis=0) - fine_db).argmax(axis=1)]
     error_s = max(math.sqrt(len(scorers) - 1) * float(left_out_s.std()), _STEP_S)
+    if not (is_clear or abs(best_s) > max(_LEAST_ERRORS * error_s, _LEAST_OFFSET_S)):
+        return None
     return ClockOffset(best_s, error_s, float(gains_db.mean()))
 
 

@@ -196,9 +196,11 @@ class Correlation:
             block = _BLOCK[len(run) > _BLOCK]
             starts = np.unique(np.linspace(0, len(run) - block[-1] - 1, _BLOCKS).astype(int))
             indices = run[starts[:, None] + block]
-            spectra = [self._stored(index, index + 1)[0][0] for index in indices.ravel().tolist()]
-            blocks = np.reshape(spectra, (*indices.shape, -1))
-            found = direct_signal.arrivals(blocks, self.step_hz, delays_s)
+            stored = [self._stored(index, index + 1) for index in indices.ravel().tolist()]
+            cross, own = np.swapaxes(stored, 0, 1).reshape(2, *indices.shape, -1)
+            found = direct_signal.arrivals(
+                cross, own.real.mean(axis=(0, 1)), self.step_hz, delays_s
+            )
             if found.is_swapped:
                 raise BadInputError(
                     f"{self._pair.file}: its echoes come before the reference. Give the echo first "

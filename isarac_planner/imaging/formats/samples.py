@@ -26,6 +26,7 @@ from isarac_planner.model.transmitter import Transmitter
 _PULSES_PER_WAVELENGTH = 8  # of flight; an echo from the beam's edge then loses 0.03 dB in a pulse
 _LEAST_PULSES = 64  # in a dwell
 _LEAST_PROBE_PULSES = 32
+_BEAM_MARGIN = 1.5  # of its width, in the search for the clock's offset; a wind may skew the beam
 _SURVEY_STEP_S = 0.25  # at most, at which the geometry is sampled before compression
 _LEAST_HEIGHT_M = 1.0
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a dwell
@@ -227,7 +228,7 @@ class SampledRecording:
                 )
             )
         ahead_m, aside_m = np.abs(aperture.outline_rays(self._radar, 0.0)[1:, :2]).T
-        beam_rad = 2 * float(np.arctan2(ahead_m, aside_m).max())
+        beam_rad = 2 * _BEAM_MARGIN * float(np.arctan2(ahead_m, aside_m).max())
         return clock.clock_offset(probes, self._state, beam_rad, reach_s)
 
     def _state(self, time_s: Array) -> clock.Geometry:
