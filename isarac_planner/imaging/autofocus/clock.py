@@ -21,7 +21,9 @@ from isarac_planner.imaging.recording import Echoes, PhaseHistory, unit_phasors
 from isarac_planner.model.arrays import Array, Mask
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
-PROBES = 4, 8  # at least and at most
+PROBES = 4, 16  # at least and at most
+_FIRST_PROBES = 8  # if these gain nothing, the others are not tried
+_NO_GAIN_DB = 0.1
 PROBE_PULSES = 192  # at most; more would only lower the noise
 _STEP_S = 0.005  # of the table of the track, and of the finest search
 _LONGEST_STEP_S = 0.2
@@ -33,6 +35,7 @@ _MOST_BEARINGS = 256
 _LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a probe
 # Speckle's score varies by 0.6 dB, so the mean gain of n probes has 0.85 dB / sqrt(n) by chance.
 _CLEAR_GAIN_DB = 3.0  # over sqrt(n)
+_CAP_DB = 1.5  # of one gain in the test for luck, where a very large one would count as scatter
 _GAIN_CHANCES = 0.02, 0.002  # of such a gain by luck, at most: to move the clock, and to refuse
 _PEAK_CHANCE = 1e-4  # by luck, that each probe ranks the others' choice so high
 _NEAR_S = 0.5  # the widest span of offsets that counts as one answer, unless it is far from 0
@@ -90,49 +93,75 @@ def clock_offset(
         scorers = on_track
     if len(scorers) < PROBES[0]:
         return None
-    offsets_s, scores_db = _scored(scorers, _offsets_s(scorers, reach_s))
-    if np.isnan(scores_db).all(axis=1).any():
-        return None
-    usual_db = np.nanmedian(scores_db, axis=1)
-    is_scored = np.isfinite(scores_db)
-    scores_db = np.nan_to_num(scores_db - usual_db[:, None])  # where the track says nothing
-    chosen = (scores_db.sum(axis=0) - scores_db).argmax(axis=1)
-    heights_db = scores_db[np.arange(len(scorers)), chosen]
-    gains_db = heights_db - scores_db[:, np.abs(offsets_s).argmin()]
-    tie_db = np.clip(_TIE_SHARE * max(gains_db.mean(), heights_db.mean()), *_TIE_DB)
-    fits_s = _fitting_spans_s(offsets_s, scores_db.mean(axis=0), tie_db)
+    if len(scorers) > _FIRST_PROBES:
+        some = [scorers[at * len(scorers) // _FIRST_PROBES] for at in range(_FIRST_PROBES)]
+        if _Scores(some, reach_s).gains_db.mean() < _NO_GAIN_DB:
+            return None
+    scores = _Scores(scorers, reach_s)
+    gain_db = float(scores.gains_db.mean())
+    fits_s = scores.fitting_spans_s()
     first_s, last_s = fits_s[0]
     near_s, *rivals_s = np.abs(fits_s).min(axis=1) * (fits_s.prod(axis=1) > 0)
-    beaten = (is_scored & (scores_db > heights_db[:, None])).sum(axis=1)
-    ranks = (beaten + 1) / (is_scored.sum(axis=1) + 1)
-    by_luck = gammaincc(len(scorers), -np.log(ranks).sum())  # by Fisher's method
-    is_sure = by_luck < _PEAK_CHANCE and min(rivals_s, default=math.inf) > 2 * near_s
+    is_sure = scores.is_peaked and min(rivals_s, default=math.inf) > 2 * near_s
     is_sure &= last_s - first_s < max(near_s / 4, _NEAR_S)
-    is_clear = _is_clear(gains_db, _GAIN_CHANCES[0 if is_sure else 1])
-    if not (is_clear or (is_sure and near_s < _NEAR_S and gains_db.mean() > 0)):
+    is_clear = scores.has_clear_gain(_GAIN_CHANCES[0 if is_sure else 1])
+    if not (is_clear or (is_sure and near_s < _NEAR_S and gain_db > 0)):
         return None
     if not is_sure:
         spans = ", ".join(f"{first_s:+.2f} to {last_s:+.2f} s" for first_s, last_s in fits_s[:3])
         raise BadInputError(
-            f"the echoes focus {gains_db.mean():.1f} dB better if the radio's clock is moved "
+            f"the echoes focus {gain_db:.1f} dB better if the radio's clock is moved "
             f"against the track's, but do not show clearly by how much: {spans}. Give --start, "
             "or --clock-reach to narrow the search; --clock-reach 0 trusts the stamps."
         )
     fine_s = np.linspace(first_s, last_s, min(round((last_s - first_s) / _STEP_S) + 1, 101))
     fine_db = np.array([[scorer.score_db(at_s) for at_s in fine_s] for scorer in scorers])
-    fine_db = np.nan_to_num(fine_db - usual_db[:, None])
+    fine_db = np.nan_to_num(fine_db - scores.usual_db)
     best_s = float(fine_s[fine_db.sum(axis=0).argmax()])
     left_out_s = fine_s[(fine_db.sum(axis=0) - fine_db).argmax(axis=1)]
     error_s = max(math.sqrt(len(scorers) - 1) * float(left_out_s.std()), _STEP_S)
     if not (is_clear or abs(best_s) > max(_LEAST_ERRORS * error_s, _LEAST_OFFSET_S)):
         return None
-    return ClockOffset(best_s, error_s, float(gains_db.mean()))
+    return ClockOffset(best_s, error_s, gain_db)
 
 
-def _is_clear(gains_db: Array, chance: float) -> bool:
-    """Return whether the probes' gains are large, and too alike for luck, by Student's t."""
-    by_luck_db = -stdtrit(len(gains_db) - 1, chance) * gains_db.std(ddof=1)
-    return bool(gains_db.mean() > max(_CLEAR_GAIN_DB, by_luck_db) / math.sqrt(len(gains_db)))
+class _Scores:
+    """Each probe's score at each offset, and its score at the offset that the others choose."""
+
+    def __init__(self, scorers: list["_Scorer"], reach_s: float) -> None:
+        self._offsets_s, scores_db = _scored(scorers, _offsets_s(scorers, reach_s))
+        self._is_scored = np.isfinite(scores_db)
+        self.usual_db = np.ma.median(np.ma.masked_invalid(scores_db), axis=1).filled(0)[:, None]
+        self._db = np.nan_to_num(scores_db - self.usual_db)  # 0 where the track says nothing
+        chosen = (self._db.sum(axis=0) - self._db).argmax(axis=1)
+        self._heights_db = self._db[np.arange(len(scorers)), chosen]
+        self.gains_db = self._heights_db - self._db[:, np.abs(self._offsets_s).argmin()]
+
+    @property
+    def is_peaked(self) -> bool:
+        """Whether the probes rank each other's choice too high for luck, by Fisher's method."""
+        beaten = (self._is_scored & (self._db > self._heights_db[:, None])).sum(axis=1)
+        ranks = (beaten + 1) / (self._is_scored.sum(axis=1) + 1)
+        return bool(gammaincc(len(ranks), -np.log(ranks).sum()) < _PEAK_CHANCE)
+
+    def has_clear_gain(self, chance: float) -> bool:
+        """Return whether the gains are large, and too steady for luck by Student's t."""
+        root = math.sqrt(len(self.gains_db))
+        capped_db = self.gains_db.clip(-_CAP_DB, _CAP_DB)
+        by_luck_db = -stdtrit(len(capped_db) - 1, chance) * capped_db.std(ddof=1) / root
+        return bool(self.gains_db.mean() > _CLEAR_GAIN_DB / root and capped_db.mean() > by_luck_db)
+
+    def fitting_spans_s(self) -> Array:
+        """Return the spans of offsets (n, 2) that score as well as the best, nearest to 0 first."""
+        gain_db = max(self.gains_db.mean(), self._heights_db.mean())
+        tie_db = np.clip(_TIE_SHARE * gain_db, *_TIE_DB)
+        short_db = self._db.mean(axis=0).max() - self._db.mean(axis=0)
+        # A span lasts while the score stays near the top, and reaches the offsets beside it.
+        is_edge = np.diff(short_db < 2 * tie_db, prepend=False, append=False)
+        edges = np.flatnonzero(is_edge).reshape(-1, 2)
+        edges = edges[[short_db[first:stop].min() < tie_db for first, stop in edges]]
+        spans_s = self._offsets_s[np.clip(edges - [1, 0], 0, len(short_db) - 1)]
+        return spans_s[np.abs(spans_s).min(axis=1).argsort()]
 
 
 def _scored(scorers: list["_Scorer"], offsets_s: Array) -> tuple[Array, Array]:
@@ -159,16 +188,6 @@ def _offsets_s(scorers: list["_Scorer"], reach_s: float) -> Array:
     way = np.r_[0, np.cumsum(np.maximum(change / _STEP_WAVELENGTHS, _STEP_S / _LONGEST_STEP_S))]
     kept = np.unique(np.floor(way - way[len(way) // 2]), return_index=True)[1]
     return offsets_s[kept]
-
-
-def _fitting_spans_s(offsets_s: Array, score_db: Array, tie_db: float) -> Array:
-    """Return the spans of offsets (n, 2) that score as well as the best, the nearest to 0 first."""
-    # A span lasts while the score stays near the top, and reaches the offsets beside it.
-    is_high = score_db > score_db.max() - 2 * tie_db
-    edges = np.flatnonzero(np.diff(is_high, prepend=False, append=False)).reshape(-1, 2)
-    edges = edges[[score_db[first:stop].max() > score_db.max() - tie_db for first, stop in edges]]
-    spans_s = offsets_s[np.clip(edges - [1, 0], 0, len(offsets_s) - 1)]
-    return spans_s[np.abs(spans_s).min(axis=1).argsort()]
 
 
 class _Scorer:
