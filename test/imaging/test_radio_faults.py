@@ -113,6 +113,17 @@ def test_both_channels_may_lose_packets_again_and_again(isarac, samples):
     assert document["targets"][0]["peak_db"] == pytest.approx(13.0, abs=0.3)
 
 
+def test_bright_ground_that_fades_and_swells_is_no_slip(isarac, samples):
+    """Six points outshine the direct signal, two to a range cell, far ahead and far behind."""
+    points = [(x, y, 0, 30_000) for y in (-60, -72, -84) for x in (-150, 150)]
+    receiver.record(replace(SETUP, targets=tuple(points)), Path())
+    assert focused(isarac, *FILES, *OPTIONS[:3])["warnings"] == []
+    echo = np.fromfile("echo.sigmf-data", "<i2").reshape(-1, 2)
+    files = save("echo", without(echo, THIRD, 2)), FILES[1]
+    (warning,) = focused(isarac, *files, *OPTIONS[:3])["warnings"]
+    assert "The echo lost 2 samples" in warning
+
+
 def test_an_echo_that_goes_dead_is_left_out(isarac, samples):
     samples[0][2 * THIRD :] = np.random.default_rng(0).normal(0, 11, (THIRD, 2))
     files = save("echo", samples[0]), save("reference", samples[1])

@@ -29,6 +29,7 @@ _SOLID = 300.0  # the same, of a pulse that is clear enough to follow
 _LEAST_MATCH = 0.3  # of the match before; LTE's strongest false peak has 0.04
 _SURE_MATCH = 0.25  # no false peak matches this well
 FRESH_PULSES = 4  # after more, the ground has changed, and only the direct signal is the same
+_COMPARED_PULSES = 16  # before and after what seems to be a slip
 _SEARCH_LAGS = 1 << 14, 1 << 21  # either way: the size of a few packets, and of a large buffer
 _SEARCH_SAMPLES = 1 << 16
 
@@ -39,6 +40,7 @@ class Pulse:
 
     index: int
     spectra: Any  # (2, lags): the cross spectrum, and the reference's power spectrum
+    profile: Any  # the correlation's power at each lag
     clipped: Any  # the share of the echo's and of the reference's values; NaN if any are missing
     power: float  # of the reference
     match: float  # the squared coefficient of correlation at its peak
@@ -103,6 +105,11 @@ class Correlator:
                     yield from held
                     held = [pulse]
             yield from held
+
+    def following(self, index: int, count: int) -> list[Pulse]:
+        """Return up to `count` pulses after the one at `index`."""
+        indices = range(index + 1, min(index + 1 + count, self.count))
+        return self._batch(indices, self._behind) if indices else []
 
     def strongest_lag(self, index: int, reach: int) -> tuple[int, float] | None:
         """Return the lag of the best match at a pulse and that match, or None if there is none.
@@ -175,10 +182,8 @@ class Correlator:
             peaks / np.maximum(np.median(profiles, axis=1), 1e-300),
             self.lags[profiles.argmax(axis=1)],
         )
-        return [
-            Pulse(*row)
-            for row in zip(indices, coarse, *map(np.ndarray.tolist, columns), strict=True)
-        ]
+        rows = zip(indices, coarse, profiles, *map(np.ndarray.tolist, columns), strict=True)
+        return [Pulse(*row) for row in rows]
 
 
 class _Follower:
@@ -186,8 +191,7 @@ class _Follower:
 
     def __init__(self, correlator: Correlator) -> None:
         self._correlator = correlator
-        # The older of the last two solid pulses is the anchor, since the newer may be half slipped.
-        self.anchors: deque[Pulse] = deque(maxlen=2)
+        self.anchors: deque[Pulse] = deque(maxlen=_COMPARED_PULSES)  # the last solid pulses
         self._next_search = 0
         self._wait = 1  # pulses; it grows while a search, which is slow, finds nothing
 
@@ -195,13 +199,15 @@ class _Follower:
         """Return by how many samples the echo has become late at a pulse, which is usually 0."""
         if math.isnan(sum(pulse.clipped)):
             return 0
+        # The anchor is the last solid pulse but one, since the last may be half slipped.
         if not self.anchors:
             late = 0 if pulse.match > _SURE_MATCH else self._searched(pulse, None)
             late = late or self._outside(pulse.peak_lag if pulse.is_solid else 0)
-        elif self._is_like(pulse, anchor := self.anchors[0]):
+        elif self._is_like(pulse, anchor := self.anchors[-min(len(self.anchors), 2)]):
             self._next_search, self._wait = 0, 1
             is_fresh = pulse.index - anchor.index <= FRESH_PULSES
-            late = _shift(pulse, anchor) if is_fresh and pulse.peak_lag != anchor.peak_lag else 0
+            is_moved = is_fresh and pulse.peak_lag != anchor.peak_lag and _is_shifted(pulse, anchor)
+            late = self._lasting_shift(pulse) if is_moved else 0
         elif pulse.power < _LEAST_MATCH * anchor.power and not pulse.is_heard:
             return 0  # the transmitter is off
         elif (late := self._searched(pulse, anchor)) == 0 and self.anchors:
@@ -213,6 +219,21 @@ class _Follower:
     def _is_like(self, pulse: Pulse, anchor: Pulse) -> bool:
         dimmed = min(pulse.power / anchor.power, 1) ** 2
         return pulse.is_heard and pulse.match > _LEAST_MATCH * dimmed * anchor.match
+
+    def _lasting_shift(self, pulse: Pulse) -> int:
+        """Return the lag by which the mean profile after a pulse lies later than that before it.
+
+        Single pulses would mislead, as echoes of the ground fade and swell between them.
+        """
+        after = self._correlator.following(pulse.index, _COMPARED_PULSES)
+        later, earlier = (
+            np.sum([one.profile for one in some], 0) for some in (after, self.anchors)
+        )
+        if not (norm := np.linalg.norm(later) * np.linalg.norm(earlier)) > 0:
+            return 0
+        unlike = 1 - np.correlate(later, earlier, "same") / norm
+        best, still = int(unlike.argmin()), len(unlike) // 2
+        return best - still if unlike[best] < unlike[still] / 2 else 0
 
     def _searched(self, pulse: Pulse, anchor: Pulse | None) -> int:
         """Return the lateness that a search of far more lags finds, just after the pulse."""
@@ -227,9 +248,10 @@ class _Follower:
                 break
         if found is None:
             return 0
-        if anchor and pulse.index - anchor.index <= FRESH_PULSES and found[1] > anchor.match / 2:
-            return found[0] - anchor.peak_lag
-        if not (late := self._outside(found[0])):
+        late = self._outside(found[0])
+        if anchor and pulse.index - anchor.index <= FRESH_PULSES:
+            late = late - anchor.peak_lag if late else self._lasting_shift(pulse)
+        if not late:
             self.anchors.clear()  # the channels are in step, and what they hear has changed
         return late
 
@@ -238,7 +260,6 @@ class _Follower:
         return 0 if -SPARE_LAGS / 2 <= lag <= self._correlator.flat_lags else int(lag)
 
 
-def _shift(pulse: Pulse, anchor: Pulse) -> int:
-    """Return the lag by which a pulse's correlation lies after an earlier one's."""
-    alike = np.abs(scipy.fft.ifft(pulse.spectra[0] * anchor.spectra[0].conj()))
-    return (int(alike.argmax()) + len(alike) // 2) % len(alike) - len(alike) // 2
+def _is_shifted(pulse: Pulse, anchor: Pulse) -> bool:
+    """Return whether a pulse's correlation is most like an earlier one's at some other lag."""
+    return bool(np.abs(scipy.fft.ifft(pulse.spectra[0] * anchor.spectra[0].conj())).argmax())
