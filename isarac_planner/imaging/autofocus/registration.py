@@ -17,7 +17,7 @@ from isarac_planner.model.arrays import Array
 _REACH_SIGMAS = 4.0  # within which two sightings may be of one point
 _MOST_UNLIKE = 4.0  # the ratio of one point's two cross sections
 _NEIGHBOURS = 24  # of a sighting, with which it is compared
-_MEDIAN_CHI2 = 1.386  # of two degrees of freedom
+_QUARTILE_CHI2 = 0.575  # the lowest, of two degrees of freedom
 _LEAST_SCALE = 1e-3  # of the usual variance of a track's errors
 _NOTABLE_CELLS = 0.15  # images that are shifted by less show one peak
 _MISFITS_SIGMAS = 30.0, 15.0, 8.0, 4.0, 3.0, 3.0  # past which a pair counts for little, by round
@@ -43,8 +43,9 @@ def registered(seen: dict[int, Sightings]) -> dict[int, tuple[Array, float]]:
         return {}
     apart_m = places_m[one] - places_m[other]
     noise_m2, spread_m2 = noise_m2[one] + noise_m2[other], spread_m2[one] + spread_m2[other]
-    # On a good track most pairs agree, and one that does not is then no pair at all.
-    scale = max(np.median(_chi2(apart_m, noise_m2 + spread_m2)) / _MEDIAN_CHI2, _LEAST_SCALE)
+    # On a good track the true pairs agree, and the false ones of a close row stand out.
+    scale = np.percentile(_chi2(apart_m, noise_m2 + spread_m2), 25) / _QUARTILE_CHI2
+    scale = max(scale, _LEAST_SCALE)
     chi2 = _chi2(apart_m, noise_m2 + scale * spread_m2)
     weights = likelihood = 1 / (1 + (chi2 / _REACH_SIGMAS**2) ** 4)
     whitening = np.linalg.inv(np.linalg.cholesky(noise_m2))
