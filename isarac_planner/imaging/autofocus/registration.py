@@ -45,7 +45,7 @@ def registered(seen: dict[int, Sightings]) -> dict[int, tuple[Array, float]]:
     noise_m2, spread_m2 = noise_m2[one] + noise_m2[other], spread_m2[one] + spread_m2[other]
     # On a good track the true pairs agree, and the false ones of a close row stand out.
     scale = np.percentile(_chi2(apart_m, noise_m2 + spread_m2), 25) / _QUARTILE_CHI2
-    scale = max(scale, _LEAST_SCALE)
+    scale = np.maximum(scale, _LEAST_SCALE)
     chi2 = _chi2(apart_m, noise_m2 + scale * spread_m2)
     weights = likelihood = 1 / (1 + (chi2 / _REACH_SIGMAS**2) ** 4)
     whitening = np.linalg.inv(np.linalg.cholesky(noise_m2))

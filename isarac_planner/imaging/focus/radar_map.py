@@ -1,12 +1,11 @@
 """Holds the map of the ground's reflectivity, to which each dwell adds its look, and its grid."""
 
 import decimal
-import functools
 import itertools
 import math
 import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -114,9 +113,11 @@ class RadarMap:
         footprint = focuser.dwell.footprint
         tiles = self.grid.tiles(self.grid.box if footprint is None else footprint)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            while some := list(itertools.islice(tiles, _TILES_AT_ONCE)):
-                imaged = pool.map(functools.partial(_imaged, focuser), *zip(*some, strict=True))
-                if seen := [tile for tile in imaged if len(tile.weight)]:
+            while imaged := [
+                pool.submit(_imaged, focuser, *tile)
+                for tile in itertools.islice(tiles, _TILES_AT_ONCE)
+            ]:
+                if seen := [tile for tile in map(Future.result, imaged) if len(tile.weight)]:
                     self._add_tiles(focuser, seen)
 
     def _add_tiles(self, focuser: Focuser, tiles: list[_Tile]) -> None:

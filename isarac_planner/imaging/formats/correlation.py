@@ -69,8 +69,11 @@ class Correlation:
         power = np.zeros(self.count)
         clipped = np.full((self.count, 2), np.nan)
         is_heard, is_solid = np.zeros((2, self.count), bool)
+        expected = -1
         for pulse in self._correlator.pulses(late):
-            self._scratch.seek(self._first_byte + pulse.index * pulse.spectra.nbytes)
+            if pulse.index != expected:  # a seek would flush the file's buffer
+                self._scratch.seek(self._first_byte + pulse.index * pulse.spectra.nbytes)
+            expected = pulse.index + 1
             self._scratch.write(pulse.spectra.tobytes())
             total += pulse.spectra[1].real
             power[pulse.index], clipped[pulse.index] = pulse.power, pulse.clipped

@@ -22,7 +22,7 @@ from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 SPARE_LAGS = 32  # past the farthest ground, for its sidelobes
 _FLAT_SHARE = 0.75  # of the lags that are kept; the rest fade out
 _SEGMENT_LAGS = 64  # an echo overlaps its reference in all but this share of a segment
-_BATCH_SAMPLES = 1 << 18  # for one thread at a time; they fit in a processor's cache
+_BATCH_SAMPLES = 1 << 19  # for one thread at a time; with fewer, Python's own work would count
 _THREADS = min(os.cpu_count() or 1, 8)
 _HEARD = 30.0  # a correlation's peak over its median; noise alone reaches about 10
 _SOLID = 300.0  # the same, of a pulse that is clear enough to follow

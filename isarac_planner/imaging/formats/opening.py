@@ -37,6 +37,7 @@ _OPTIONS = {  # the options that only one format takes, by their field in FocusS
 _SHADE_M = 1000.0  # of terrain that is read beyond the image, since it may cast a shadow there
 _SWATH_HEIGHTS = 8.0  # how far to the side of its track a beam is taken to reach at most
 _OFF_PLANE_M = 1.0
+_BUFFER_BYTES = 1 << 18
 
 
 def open_recording(
@@ -149,7 +150,8 @@ def _open_samples(
         ground = _ground(flown.origin, box_m[:, :2], flown.is_tangent, settings, flown.notes)
     sampled = samples.SampledRecording(pair, flown, ground, settings)
     try:
-        return sampled.read(stack.enter_context(tempfile.TemporaryFile()), progress), ground
+        scratch = stack.enter_context(tempfile.TemporaryFile(buffering=_BUFFER_BYTES))
+        return sampled.read(scratch, progress), ground
     except OSError as error:
         raise BadInputError(
             f"{tempfile.gettempdir()}: cannot be written: {error.strerror}"
