@@ -209,6 +209,12 @@ def test_an_index_or_a_time_places_each_channel_and_its_gaps(isarac, samples, ke
     assert warnings_of_a_right_map(isarac, *FILES) == ""
 
 
+@pytest.mark.parametrize("late", [20_000, 10_000_000])
+def test_two_channels_of_one_stream_may_be_stamped_apart(isarac, samples, late):
+    files = save("echo", samples[0]), save("reference", samples[1], {"datetime": stamp(late)})
+    warnings_of_a_right_map(isarac, *files)
+
+
 def test_headers_offsets_and_unsigned_samples(isarac, samples):
     both = np.stack(samples, axis=1) / np.abs(samples[1]).max() * 120 + 127.4
     parts = np.split(both.round().astype("u1").ravel(), [4 * THIRD])

@@ -150,8 +150,8 @@ def _open_samples(
         ground = _ground(flown.origin, box_m[:, :2], flown.is_tangent, settings, flown.notes)
     sampled = samples.SampledRecording(pair, flown, ground, settings)
     try:
-        scratch = stack.enter_context(tempfile.TemporaryFile(buffering=_BUFFER_BYTES))
-        return sampled.read(scratch, progress), ground
+        scratch = tempfile.TemporaryFile(buffering=_BUFFER_BYTES)  # noqa: SIM115
+        return sampled.read(stack.enter_context(scratch), progress), ground
     except OSError as error:
         raise BadInputError(
             f"{tempfile.gettempdir()}: cannot be written: {error.strerror}"

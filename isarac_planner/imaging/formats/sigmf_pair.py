@@ -14,6 +14,7 @@ from isarac_planner.imaging.formats.sigmf_stream import JITTER_S, Capture, Strea
 
 _REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|reference|direct)(?![a-z])")
 _BRIDGED_S = 0.1  # a longer gap ends a span of samples
+_UNDONE_SAMPLES = 1 << 20
 _COUNTED_EVERY = 13  # of the samples, for the share that is clipped
 _LEAST_LEVELS = 8  # a signal that spans fewer of a converter's steps is faint, and not clipped
 
@@ -93,18 +94,13 @@ class SigmfPair:
         echoes, references = [], []
         end = 0
         for echo, reference in pairs:
-            length = echo.captures[-1].first + echo.captures[-1].count
             # Files that follow one another may overlap a little by their stamps.
             if end - (place := _apart(first, echo)) > min(JITTER_S * self.rate_hz, end / 2):
                 raise BadInputError(f"{echo.name}: begins before the recording before it ends")
             place = max(place, end)
-            end = place + length
+            end = place + echo.length
             echoes.append((echo, place))
-            if (echo.first_index, reference.first_index) == (None, None):
-                references.append((reference, place + _apart(echo, reference)))
-            else:
-                lead = (reference.first_index or 0) - (echo.first_index or 0)
-                references.append((reference, place + lead))
+            references.append((reference, place + _lead(echo, reference)))
         self.echo = Channel(echoes, 0)
         self.reference = Channel(references, first.channels - 1)
 
@@ -119,6 +115,17 @@ def _apart(one: Stream, other: Stream) -> int:
     if one.started and other.started:
         return round((other.started - one.started).total_seconds() * one.rate_hz)
     return 0
+
+
+def _lead(echo: Stream, reference: Stream) -> int:
+    """Return by how many samples a reference begins after its echo, by index or by time."""
+    counted = (reference.first_index or 0) - (echo.first_index or 0)
+    if (echo.first_index, reference.first_index) != (None, None) and abs(counted) < echo.length:
+        return counted
+    # Two files of one length are of one stream, whenever a computer stamped each. A small
+    # difference is trusted, since the correlation can undo it.
+    stamped = _apart(echo, reference)
+    return stamped if echo.length != reference.length or abs(stamped) < _UNDONE_SAMPLES else 0
 
 
 def _paired(streams: list[Stream], source: object) -> list[tuple[Stream, Stream]]:

@@ -67,6 +67,7 @@ class Stream:
         self.started: datetime | None = None  # the time of sample 0
         self.first_index: int | None = None  # the core:global_index of sample 0
         self.captures = self._placed(captures, fields)
+        self.length = self.captures[-1].first + self.captures[-1].count  # with its gaps
 
     def read(self, capture: Capture, skipped: int, count: int, channel: int) -> Any:
         """Return one channel's samples of a capture as they are stored: (count, I and Q)."""
