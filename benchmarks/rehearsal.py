@@ -75,7 +75,8 @@ def errors(folder: Path, truths_m: list[list[float]]) -> np.ndarray:
         power = np.nan_to_num(10 ** (raster.read(1) / 10))
         to_map = pyproj.Transformer.from_crs("EPSG:4326", raster.crs, always_xy=True)
         rows, columns = np.indices(power.shape) + 0.5
-        x_m, y_m = raster.transform * (columns, rows)
+        x_m = raster.bounds.left + columns * raster.res[0]
+        y_m = raster.bounds.top - rows * raster.res[1]
     for truth_m, target in zip(truths_m, document["targets"], strict=True):
         true_x_m, true_y_m = to_map.transform(*frame(folder).transform(*truth_m, 0)[:2])
         # The example's legs run east or west, so azimuth is x and range is y.

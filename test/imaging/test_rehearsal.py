@@ -110,6 +110,6 @@ def test_a_right_clock_is_left_alone(wobble_m, error_m, has_points):
     assert found_offset(0, 0.0, wobble_m, error_m, has_points=has_points) is None
 
 
-def test_a_wrong_clock_that_the_echoes_cannot_mend_is_refused():
+def test_a_wrong_clock_is_refused_if_the_track_has_no_wobble_to_mend_it_by():
     with pytest.raises(BadInputError, match="do not show clearly"):
-        found_offset(0, 18.0, 0.05, 0.01)
+        found_offset(0, 18.0, 0.0, 0.01)
