@@ -194,7 +194,7 @@ def test_the_error_has_the_stated_size():
 @pytest.mark.quick_cases(0)
 def test_the_default_plan_from_the_command(isarac, default_plan):
     save_plan(default_plan, "plan.json")
-    status, output = isarac("image", "plan.json")
+    status, output = isarac("image", "plan.json", "--nav-error=0")
     assert (status, "simulated echoes" in output, "focusing" in output) == (0, True, True)
     document = json.loads(Path("plan_image/image.json").read_text())
     assert (document["simulated"], len(document["targets"])) == (True, 7)

@@ -151,7 +151,7 @@ def test_the_echoes_follow_the_standards_signal_model(isarac):
 @pytest.mark.quick_cases(0)
 def test_the_flood_examples_image_shows_the_flood(isarac):
     scenario = load_scenario(share_path("config/flood_survey.yaml"))
-    imaged(isarac, plan(scenario), "--pixel=1")
+    imaged(isarac, plan(scenario), "--pixel=1", "--taper=taylor")  # or land spills into the water
     level_db, x_m, y_m = read_map("made/image.tif")
     water = shapely.union_all([shapely.Polygon(each) for each in scenario.scene.water_m])
     is_water = shapely.contains_xy(water, x_m, y_m)
