@@ -115,8 +115,7 @@ def peaks_db(dwell: Dwell, area: Any, places_m: Any) -> Array:
 
 
 def is_changed(focuser: Focuser, area: Any) -> bool:
-    correction = solved(focuser, area)[0]
-    return bool(correction.phase_rad.any() or correction.error_m.any())
+    return not solved(focuser, area)[0].is_zero
 
 
 def show(name: str, losses_db: Array) -> None:

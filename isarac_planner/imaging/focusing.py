@@ -61,7 +61,7 @@ class Focusing:
         squares_rad2 = []
         for index, dwell in enumerate(recording.in_order()):
             correction, sightings = solved(Focuser(dwell, self.ground), self.grid.box)
-            if correction.phase_rad.any() or correction.error_m.any():
+            if not correction.is_zero:
                 corrections[index] = correction
                 squares_rad2.append(_bend_rad2(dwell, correction))
             if sightings:

@@ -22,6 +22,7 @@ from isarac_planner.site.geodesy import Origin
 Complex: TypeAlias = NDArray[np.complex128]
 Beam: TypeAlias = Callable[[Array], Array]  # the antennas' gain in power towards points (n, 3)
 LEAST_PULSES = 8  # in a dwell; fewer have no azimuth to speak of
+LEAST_WAVELENGTHS = 2.0  # that the receiver must move, for an aperture
 _MARKS = 65
 _LINGERING = 0.5  # of the mean rate at which the line of sight turns
 _FARTHEST_M = 50_000.0  # of a dwell's ground, where a still antenna leaves it without bound
@@ -233,7 +234,7 @@ class Dwell:
         corners_m = (cells @ np.linalg.pinv(self.center_axes)).clip(-_FARTHEST_M, _FARTHEST_M)
         return shapely.multipoints(self.center_m[:2] + corners_m).convex_hull
 
-    def sights(self, antennas: Marks | Pulses) -> Array:
+    def sights(self, antennas: Marks) -> Array:
         """Return the sums (n, 3) of the unit vectors from the centre to the two antennas."""
         to_transmitter = _unit(antennas.transmitter_m - self.center_m)
         return to_transmitter + _unit(antennas.receiver_m - self.center_m)

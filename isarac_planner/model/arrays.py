@@ -27,3 +27,8 @@ def from_db(value_db: float) -> float:
 def wrap_rad(angle_rad: Array | float) -> Array:
     """Return the angle wrapped into [-pi, pi)."""
     return (np.asarray(angle_rad) + np.pi) % (2 * np.pi) - np.pi
+
+
+def true_runs(is_true: Mask) -> NDArray[np.intp]:
+    """Return a row for each run of true values: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(is_true, prepend=False, append=False)).reshape(-1, 2)

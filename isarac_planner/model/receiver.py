@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isarac_planner.model import geometry, radar
-from isarac_planner.model.arrays import Array, from_db
+from isarac_planner.model.arrays import Array, from_db, true_runs
 from isarac_planner.model.path import Path
 from isarac_planner.schema.radio import Radar
 
@@ -29,7 +29,7 @@ def recording_windows_s(path: Path) -> Array:
 
     Each is longer than its imaging by a coherent interval, so that its ends have whole apertures.
     """
-    edges = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(path.is_imaging)
     half_s = path.scenario.radar.cpi_s / 2
     windows_s = (path.start.slot + edges) * path.slot_s + [-half_s, half_s]
     is_apart = windows_s[1:, 0] > windows_s[:-1, 1]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from isarac_planner.errors import BadInputError
+from isarac_planner.model.arrays import true_runs
 from isarac_planner.planning.result import Plan
 from isarac_planner.schema.scenario import Scenario
 
@@ -124,7 +125,6 @@ def _legs(plan: Plan) -> list[ImagedLeg]:
 
     path = plan.path
     is_sound = valid_imaging_slots(path.without_margins(), plan.power_w)
-    changes = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False))
     rows = np.arange(len(path))
     return [
         ImagedLeg(
@@ -133,5 +133,5 @@ def _legs(plan: Plan) -> list[ImagedLeg]:
             last_slot=path.start.slot + end,
             ground=swept_ground(path, is_sound & (first <= rows) & (rows < end)),
         )
-        for first, end in changes.reshape(-1, 2).tolist()
+        for first, end in true_runs(path.is_imaging).tolist()
     ]

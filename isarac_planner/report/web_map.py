@@ -22,7 +22,7 @@ from PIL import Image
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.model import coverage, link
-from isarac_planner.model.arrays import Array
+from isarac_planner.model.arrays import Array, true_runs
 from isarac_planner.model.path import Path
 from isarac_planner.model.world import World
 from isarac_planner.planning import Plan
@@ -359,9 +359,8 @@ def _out_and_home(results: PassResults, frame: MapFrame) -> dict[str, Any]:
 
 def _legs(path: Path, frame: MapFrame) -> list[dict[str, Any]]:
     """Return a leg for each unbroken run of imaging slots, with its bearing and beam at mid-leg."""
-    changes = np.flatnonzero(np.diff(path.is_imaging, prepend=False, append=False))
     imaging_legs = []
-    for number, (first, end) in enumerate(changes.reshape(-1, 2).tolist(), start=1):
+    for number, (first, end) in enumerate(true_runs(path.is_imaging).tolist(), start=1):
         middle = (first + end - 1) // 2
         position_m = path.position_m[middle]
         beam_m = np.where(

@@ -106,27 +106,21 @@ def ulog_bytes(
     """By PX4's description of the ULog format, at a site 1500 m above the sea."""
     packs = packs or in_parallel(batteries, amperes)
 
-    def message(letter, body):
-        return struct.pack("<HB", len(body), ord(letter)) + body
-
-    def keyed(letter, key, value):
-        return message(letter, bytes([len(key)]) + key.encode() + value)
-
     formats = {
         "vehicle_local_position": "float z;float vx;float vy;float vz;float ref_alt;"
         "bool v_xy_valid;bool z_global;",
         "vehicle_land_detected": "bool landed;",
         "battery_status": "float voltage_v;float current_a;bool connected;uint8_t source;",
     }
-    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), message("B", bytes(40))]
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), ulog_message("B", bytes(40))]
     for name, fields in formats.items():
-        parts.append(message("F", f"{name}:uint64_t timestamp;{fields}".encode()))
-    parts.append(keyed("I", f"char[{len(board)}] ver_hw", board.encode()))
-    parts.append(keyed("P", "int32_t MAV_TYPE", struct.pack("<i", kind)))
+        parts.append(ulog_message("F", f"{name}:uint64_t timestamp;{fields}".encode()))
+    parts.append(ulog_keyed("I", f"char[{len(board)}] ver_hw", board.encode()))
+    parts.append(ulog_keyed("P", "int32_t MAV_TYPE", struct.pack("<i", kind)))
     topics = [(0, "vehicle_local_position"), (0, "vehicle_land_detected")]
     topics += [(instance, "battery_status") for instance in range(len(packs(0, 1)))]
     for number, (instance, name) in enumerate(topics):
-        parts.append(message("A", struct.pack("<BH", instance, number) + name.encode()))
+        parts.append(ulog_message("A", struct.pack("<BH", instance, number) + name.encode()))
     for (time_s, east, north, up, power_w), landed in zip(rows, is_landed(rows), strict=True):
         monitors = [
             struct.pack("<ff?B", volts, amperes, volts > 0, source)
@@ -134,7 +128,9 @@ def ulog_bytes(
         ]
         position = struct.pack("<5f??", -10, north, east, -up, 1490, has_gps, True)
         for number, body in enumerate([position, bytes([int(landed)]), *monitors]):
-            parts.append(message("D", struct.pack("<HQ", number, int(1e6 * (time_s + 9))) + body))
+            parts.append(
+                ulog_message("D", struct.pack("<HQ", number, int(1e6 * (time_s + 9))) + body)
+            )
     return b"".join(parts)
 
 
@@ -152,3 +148,11 @@ def uav_of(found, **keys):
 
 def level(*speeds_mps):
     return np.outer(speeds_mps, [1, 0, 0])
+
+
+def ulog_message(letter, body):
+    return struct.pack("<HB", len(body), ord(letter)) + body
+
+
+def ulog_keyed(letter, key, value):
+    return ulog_message(letter, bytes([len(key)]) + key.encode() + value)

@@ -8,6 +8,7 @@ import pyproj
 from pymavlink.dialects.v20 import common as mavlink
 
 from isarac_sim.globe import Globe
+from support.flight_logs import ulog_keyed, ulog_message
 
 SITE = 47.4, 8.5, 500.0
 GEOID_M = 47.0  # of the sea over the ellipsoid there
@@ -73,12 +74,6 @@ def estimates(time_s, track_m, height_error_m=3.0):
 def ulog_bytes(time_s, track_m, wxyz=(1, 0, 0, 0), reset=(np.inf, 0.0), board="PX4_FMU_V6X"):
     """A ULog whose fixes come 110 ms late. At `reset`'s time, it jumps north by its metres."""
 
-    def message(letter, body):
-        return struct.pack("<HB", len(body), ord(letter)) + body
-
-    def keyed(letter, key, value):
-        return message(letter, bytes([len(key)]) + key.encode() + value)
-
     formats = {
         "vehicle_local_position": "double ref_lat;double ref_lon;float ref_alt;float x;float y;"
         "float z;float vx;float vy;float vz;uint8_t xy_reset_counter;bool xy_valid;bool z_valid;"
@@ -87,11 +82,15 @@ def ulog_bytes(time_s, track_m, wxyz=(1, 0, 0, 0), reset=(np.inf, 0.0), board="P
         "vehicle_land_detected": "bool landed;",
         "vehicle_gps_position": "uint64_t time_utc_usec;uint8_t fix_type;",
     }
-    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), message("B", bytes(40))]
-    parts += [message("F", f"{it}:uint64_t timestamp;{formats[it]}".encode()) for it in formats]
-    parts.append(keyed("I", f"char[{len(board)}] ver_hw", board.encode()))
-    parts.append(keyed("P", "float EKF2_GPS_DELAY", struct.pack("<f", 110)))
-    parts += [message("A", struct.pack("<BH", 0, n) + it.encode()) for n, it in enumerate(formats)]
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), ulog_message("B", bytes(40))]
+    parts += [
+        ulog_message("F", f"{it}:uint64_t timestamp;{formats[it]}".encode()) for it in formats
+    ]
+    parts.append(ulog_keyed("I", f"char[{len(board)}] ver_hw", board.encode()))
+    parts.append(ulog_keyed("P", "float EKF2_GPS_DELAY", struct.pack("<f", 110)))
+    parts += [
+        ulog_message("A", struct.pack("<BH", 0, n) + it.encode()) for n, it in enumerate(formats)
+    ]
     _, ned_m, ned_mps = estimates(time_s, track_m)
     for at_s, position_m, velocity_mps in zip(time_s, ned_m, ned_mps, strict=True):
         resets = int(at_s >= reset[0])
@@ -103,7 +102,9 @@ def ulog_bytes(time_s, track_m, wxyz=(1, 0, 0, 0), reset=(np.inf, 0.0), board="P
             struct.pack("<QB", round(1e6 * (STARTED.timestamp() + at_s - 0.11)), 6),
         ]
         stamp_us = round(1e6 * (BOOT_S + at_s))
-        parts += [message("D", struct.pack("<HQ", n, stamp_us) + it) for n, it in enumerate(bodies)]
+        parts += [
+            ulog_message("D", struct.pack("<HQ", n, stamp_us) + it) for n, it in enumerate(bodies)
+        ]
     return b"".join(parts)
 
 

@@ -17,8 +17,8 @@ from scipy.special import gammaincc, stdtrit
 
 from isarac_planner.errors import BadInputError
 from isarac_planner.imaging.focus.focuser import backproject
-from isarac_planner.imaging.recording import Echoes, PhaseHistory, unit_phasors
-from isarac_planner.model.arrays import Array, Mask
+from isarac_planner.imaging.recording import LEAST_WAVELENGTHS, Echoes, PhaseHistory, unit_phasors
+from isarac_planner.model.arrays import Array, Mask, true_runs
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 
 PROBES = 4, 16  # at least and at most
@@ -32,7 +32,6 @@ _OVERSAMPLING = 4
 _RANGES = 6  # the brightest, half a cell apart
 _SAMPLES_PER_CELL = 2.5
 _MOST_BEARINGS = 256
-_LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a probe
 # Speckle's score varies by 0.6 dB, so the mean gain of n probes has 0.85 dB / sqrt(n) by chance.
 _CLEAR_GAIN_DB = 3.0  # over sqrt(n)
 _CAP_DB = 1.5  # of one gain in the test for luck, where a very large one would count as scatter
@@ -157,8 +156,7 @@ class _Scores:
         tie_db = np.clip(_TIE_SHARE * gain_db, *_TIE_DB)
         short_db = self._db.mean(axis=0).max() - self._db.mean(axis=0)
         # A span lasts while the score stays near the top, and reaches the offsets beside it.
-        is_edge = np.diff(short_db < 2 * tie_db, prepend=False, append=False)
-        edges = np.flatnonzero(is_edge).reshape(-1, 2)
+        edges = true_runs(short_db < 2 * tie_db)
         edges = edges[[short_db[first:stop].min() < tie_db for first, stop in edges]]
         spans_s = self._offsets_s[np.clip(edges - [1, 0], 0, len(short_db) - 1)]
         return spans_s[np.abs(spans_s).min(axis=1).argsort()]
@@ -231,7 +229,7 @@ class _Scorer:
         rows = self._table(self._time_s + later_s)
         transmitter_m, receiver_m, reference_m = rows[:, :3], rows[:, 3:6], rows[:, 6]
         flown_m = math.dist(receiver_m[0], receiver_m[-1])
-        if rows[:, 9].min() < 0.999 or flown_m < _LEAST_WAVELENGTHS * self._wavelength_m:
+        if rows[:, 9].min() < 0.999 or flown_m < LEAST_WAVELENGTHS * self._wavelength_m:
             return math.nan
         middle = rows[len(rows) // 2]
         nadir_m = np.array([*middle[3:5], middle[8]])

@@ -72,6 +72,10 @@ class Correction:
     # The receiver's true position less the track's, and a path that lengthens every echo.
     error_m: Array = field(default_factory=lambda: np.zeros((1, 4)))
 
+    @property
+    def is_zero(self) -> bool:
+        return not (self.phase_rad.any() or self.error_m.any())
+
     def phase_at_rad(self, share: Array) -> Array:
         """Return the phase at shares of the dwell, from 0 at its start to 1 at its end."""
         return _between_groups(self.phase_rad, share)
@@ -165,7 +169,7 @@ class Focuser:
 
     def _with_correction(self, history: PhaseHistory, first: int) -> PhaseHistory:
         correction = self.correction
-        if not (correction.phase_rad.any() or correction.error_m.any()):
+        if correction.is_zero:
             return history
         share = (first + np.arange(len(history)) + 0.5) / self.dwell.count
         error_m = correction.error_at_m(share)

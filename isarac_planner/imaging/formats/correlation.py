@@ -55,6 +55,7 @@ class Correlation:
         self.count = self._correlator.count
         self.pulse_s = self._correlator.length / pair.rate_hz
         self.step_hz = pair.rate_hz / len(self._correlator.lags)
+        self._pulse_bytes = 2 * len(self._correlator.lags) * np.dtype(np.complex64).itemsize
         self._start_s = samples.start / pair.rate_hz
         self._compress(0, delays_s, progress)
         if (late := round(np.median(self._direct_s) * pair.rate_hz)) > SPARE_LAGS / 2:
@@ -72,7 +73,7 @@ class Correlation:
         expected = -1
         for pulse in self._correlator.pulses(late):
             if pulse.index != expected:  # a seek would flush the file's buffer
-                self._scratch.seek(self._first_byte + pulse.index * pulse.spectra.nbytes)
+                self._scratch.seek(self._first_byte + pulse.index * self._pulse_bytes)
             expected = pulse.index + 1
             self._scratch.write(pulse.spectra.tobytes())
             total += pulse.spectra[1].real
@@ -80,7 +81,7 @@ class Correlation:
             is_heard[pulse.index], is_solid[pulse.index] = pulse.is_heard, pulse.is_solid
             if not pulse.index % _REPORTED_PULSES:
                 progress(pulse.index / self.count)
-        self._scratch.truncate(self._first_byte + self.count * 2 * total.size * 8)
+        self._scratch.truncate(self._first_byte + self.count * self._pulse_bytes)
         self.offsets_hz, self._band = self._occupied(total)
         self.cell_s = 1 / (self.step_hz * len(self.offsets_hz))
         self.notes = self._slip_notes()
@@ -114,18 +115,18 @@ class Correlation:
         responses[is_sound] = direct_signal.ground_responses(cross * unit_phasors(cycles), own.real)
         return responses
 
-    def beyond_cables_s(self, given_s: float | None) -> float:
-        """Return by how much the direct signal is later than the cables' delay `given_s`."""
-        if given_s is None:
-            return 0.0
-        return (self.direct_s or 0.0) - given_s
+    def sound_runs(self, longest_step: float) -> list[NDArray[np.int64]]:
+        """Return the indices of the sound pulses, cut where two are over `longest_step` apart."""
+        sound = np.flatnonzero(self.is_sound)
+        runs = np.split(sound, np.flatnonzero(np.diff(sound) > longest_step) + 1)
+        return runs if len(sound) else []
 
     def cable_notes(self, given_s: float | None) -> list[str]:
         """Return what a user should know of the cables' delay, as measured and as given."""
         if self.direct_s is None:
             unknown = "The echo shows no direct signal, so the cables are taken to be equally long."
             return [] if given_s is not None else [unknown]
-        if abs(self.beyond_cables_s(given_s)) <= _NOTABLE_CELLS * self.cell_s:
+        if given_s is None or abs(self.direct_s - given_s) <= _NOTABLE_CELLS * self.cell_s:
             return []
         return [
             f"The direct signal comes {1e9 * self.direct_s:.1f} ns later in the echo than in the "
@@ -135,9 +136,8 @@ class Correlation:
     def _stored(self, first: int, stop: int) -> tuple[Any, Any]:
         """Read the cross and reference spectra of pulses `first` to `stop`, within the band."""
         lags = len(self._correlator.lags)
-        pulse_bytes = 2 * lags * np.dtype(np.complex64).itemsize
-        self._scratch.seek(self._first_byte + first * pulse_bytes)
-        stored = self._scratch.read((stop - first) * pulse_bytes)
+        self._scratch.seek(self._first_byte + first * self._pulse_bytes)
+        stored = self._scratch.read((stop - first) * self._pulse_bytes)
         spectra = np.frombuffer(stored, np.complex64).reshape(-1, 2, lags)[..., self._band]
         return spectra[:, 0], spectra[:, 1]
 
@@ -189,12 +189,12 @@ class Correlation:
         It is measured anew after each break, in which a channel may have slipped unseen. Raises
         BadInputError if the echoes come before their reference.
         """
-        sound = np.flatnonzero(self.is_sound)
-        runs = np.split(sound, np.flatnonzero(np.diff(sound) > FRESH_PULSES) + 1)
+        runs = self.sound_runs(FRESH_PULSES)
+        shortest = min(_BLOCK[-1] / 4, max(map(len, runs), default=0))
         self.direct_s: float | None = None
         direct_s = np.zeros(self.count)
-        for run in runs if len(sound) else []:
-            if len(run) < min(_BLOCK[-1] / 4, max(map(len, runs))):
+        for run in runs:
+            if len(run) < shortest:
                 continue
             block = _BLOCK[len(run) > _BLOCK]
             starts = np.unique(np.linspace(0, len(run) - block[-1] - 1, _BLOCKS).astype(int))

@@ -14,12 +14,19 @@ from isarac_planner.imaging.focus.surface import FocalSurface
 from isarac_planner.imaging.formats.correlation import Correlation
 from isarac_planner.imaging.formats.sigmf_pair import SigmfPair
 from isarac_planner.imaging.formats.track import AntennaTracks
-from isarac_planner.imaging.recording import Dwell, Marks, Pulses, Recording, overlapping_firsts
+from isarac_planner.imaging.recording import (
+    LEAST_WAVELENGTHS,
+    Dwell,
+    Marks,
+    Pulses,
+    Recording,
+    overlapping_firsts,
+)
 from isarac_planner.imaging.settings import FocusSettings
 from isarac_planner.imaging.simulate import aperture
 from isarac_planner.imaging.simulate.aperture import SPACING
 from isarac_planner.model import geometry
-from isarac_planner.model.arrays import Array, Mask, from_db
+from isarac_planner.model.arrays import Array, Mask, from_db, true_runs
 from isarac_planner.model.radar import LIGHT_SPEED_MPS
 from isarac_planner.model.transmitter import Transmitter
 
@@ -29,7 +36,6 @@ _LEAST_PROBE_PULSES = 32
 _BEAM_MARGIN = 1.5  # of its width, in the search for the clock's offset; a wind may skew the beam
 _SURVEY_STEP_S = 0.25  # at most, at which the geometry is sampled before compression
 _LEAST_HEIGHT_M = 1.0
-_LEAST_WAVELENGTHS = 2.0  # that the receiver must move in a dwell
 _LONGEST_HOLE = 0.1  # of a coherent interval; a longer run of unsound pulses ends a stretch
 _LEAST_SOUND = 0.5  # of a dwell's pulses
 _NOTABLE_S = 0.01
@@ -149,10 +155,8 @@ class SampledRecording:
     def _stretches(self, correlation: Correlation) -> tuple[list[range], int]:
         """Return the runs of pulses that have no long hole, and the pulses in an interval."""
         length = round(self._radar.cpi_s / correlation.pulse_s)
-        sound = np.flatnonzero(correlation.is_sound)
         hole = max(_LONGEST_HOLE * min(length, correlation.count), 1)
-        runs = np.split(sound, np.flatnonzero(np.diff(sound) > hole) + 1)
-        return [range(run[0], run[-1] + 1) for run in runs if len(run)], length
+        return [range(run[0], run[-1] + 1) for run in correlation.sound_runs(hole)], length
 
     def _flown_spans(
         self, correlations: list[Correlation]
@@ -165,8 +169,7 @@ class SampledRecording:
             for stretch in stretches:
                 is_known = self._track.is_known(correlation.time_s(np.array(stretch)))
                 untracked_s += np.count_nonzero(~is_known) * correlation.pulse_s
-                edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False))
-                for first, stop in (stretch.start + edges).reshape(-1, 2).tolist():
+                for first, stop in (stretch.start + true_runs(is_known)).tolist():
                     tracked.append((correlation, first, stop - first, min(length, stop - first)))
         if untracked_s and not tracked:
             raise _out_of_time(self._pair, self._track)
@@ -252,7 +255,7 @@ class SampledRecording:
     def _is_flying(self, correlation: Correlation, first: int, count: int) -> bool:
         time_s = correlation.time_s(first + np.array([0, count / 2, count - 1]))
         start_m, _, end_m = self._track.receiver_m(time_s)
-        is_moving = math.dist(start_m, end_m) > _LEAST_WAVELENGTHS * self._wavelength_m
+        is_moving = math.dist(start_m, end_m) > LEAST_WAVELENGTHS * self._wavelength_m
         return is_moving and bool(self._is_airborne(time_s).all())
 
     def _seen_m(self, time_s: float) -> Array:
@@ -281,7 +284,7 @@ class SampledRecording:
         (transmitter_m,), (receiver_m,), (direct_m,) = self._geometry(middle_s)
         # The responses count from the direct signal's arrival in the echo's channel.
         if (cables_s := self._settings.echo_delay_s) is not None:
-            late_m = LIGHT_SPEED_MPS * correlation.beyond_cables_s(cables_s)
+            late_m = LIGHT_SPEED_MPS * ((correlation.direct_s or 0.0) - cables_s)
         else:
             late_m = math.dist(transmitter_m, receiver_m) - direct_m
 

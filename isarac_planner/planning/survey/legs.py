@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isarac_planner.model import geometry, sensing
-from isarac_planner.model.arrays import Array, Points, as_places, as_points
+from isarac_planner.model.arrays import Array, Points, as_places, as_points, true_runs
 from isarac_planner.planning.effort import Deadline
 from isarac_planner.planning.survey import segments, views
 from isarac_planner.planning.survey.corridor import Corridor, band_m
@@ -222,8 +222,7 @@ class Legs:
         centers_m = points_m + np.array([[to_left_m], [-to_left_m]])
         left, right = self._assignment.airspace.holds(centers_m, 1.005 * radius_m + margin_m)
         runs = []
-        changes = np.flatnonzero(np.diff(is_clear, prepend=False, append=False))
-        for first, end in changes.reshape(-1, 2):
+        for first, end in true_runs(is_clear):
             if len(rows := first + np.flatnonzero((left | right)[first:end])):
                 runs.append(_ClearRun(along_m[rows], left[rows].astype(int) - right[rows]))
         return runs

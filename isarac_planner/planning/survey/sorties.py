@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from isarac_planner.model import coverage
-from isarac_planner.model.arrays import Array, Mask, wrap_rad
+from isarac_planner.model.arrays import Array, Mask, true_runs, wrap_rad
 from isarac_planner.model.constraints import TOLERANCE
 from isarac_planner.model.constraints.image import image_excess
 from isarac_planner.model.path import Path
@@ -160,8 +160,7 @@ class Sorties:
         """
         yaw_rad = legs_rad.copy()
         step_rad = self._profile.yaw_rate_radps * path.slot_s
-        gaps = np.flatnonzero(np.diff(np.isnan(legs_rad), prepend=False, append=False))
-        for first, end in gaps.reshape(-1, 2).tolist():
+        for first, end in true_runs(np.isnan(legs_rad)).tolist():
             before_rad = yaw_rad[first - 1] if first else path.start_yaw_rad
             turn_rad = float(wrap_rad(legs_rad[end] - before_rad)) if end < len(path) else 0.0
             most_rad = step_rad * np.arange(1, end - first + 1)
